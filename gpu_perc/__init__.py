@@ -1,0 +1,76 @@
+"""Percolation and conduction in triangular random resistor networks."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from gpu_perc.errors import BackendError, GpuPercError, InputError, ResultsNotice, WriteError
+from gpu_perc.sweep import sweep
+
+if TYPE_CHECKING:
+    from gpu_perc.analysis.averages import averages
+    from gpu_perc.analysis.effective import effective_exponents
+    from gpu_perc.analysis.exponents import analyze
+    from gpu_perc.analysis.generators import compare_generators
+    from gpu_perc.analysis.ratio import three_point_ratio
+    from gpu_perc.analysis.status import status
+    from gpu_perc.networks import corner_conductances
+    from gpu_perc.report.distribution import plot_distribution
+    from gpu_perc.report.figures import plot
+    from gpu_perc.report.picture import show
+    from gpu_perc.reproduction import reproduce
+    from gpu_perc.results.combining import merge
+    from gpu_perc.results.reading import read_results
+    from gpu_perc.sweep.samples import connected_samples
+
+# These bring in pandas, SciPy or Matplotlib, so each is imported at its first use.
+_HOMES = {
+    "analyze": "analysis.exponents",
+    "averages": "analysis.averages",
+    "compare_generators": "analysis.generators",
+    "connected_samples": "sweep.samples",
+    "corner_conductances": "networks",
+    "effective_exponents": "analysis.effective",
+    "merge": "results.combining",
+    "plot": "report.figures",
+    "plot_distribution": "report.distribution",
+    "read_results": "results.reading",
+    "reproduce": "reproduction",
+    "show": "report.picture",
+    "status": "analysis.status",
+    "three_point_ratio": "analysis.ratio",
+}
+
+__all__ = [
+    "BackendError",
+    "GpuPercError",
+    "InputError",
+    "ResultsNotice",
+    "WriteError",
+    "analyze",
+    "averages",
+    "compare_generators",
+    "connected_samples",
+    "corner_conductances",
+    "effective_exponents",
+    "merge",
+    "plot",
+    "plot_distribution",
+    "read_results",
+    "reproduce",
+    "show",
+    "status",
+    "sweep",
+    "three_point_ratio",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("gpu-perc")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'gpu_perc' has no attribute '{name}'")
+    return getattr(import_module(f"gpu_perc.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

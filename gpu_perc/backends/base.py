@@ -1,0 +1,91 @@
+"""The interface of a back end, and what passes through it."""
+
+import operator
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpu_perc.stream import Stream
+
+Floats: TypeAlias = NDArray[np.float64]
+Bools: TypeAlias = NDArray[np.bool_]
+Ints: TypeAlias = NDArray[np.int64]
+Words: TypeAlias = NDArray[np.uint32]
+Indices: TypeAlias = NDArray[np.uint64]
+
+# No call crosses a multiple of this index: the kernels keep its high word out of the lanes.
+INDEX_BLOCK = 2**32
+# Sums are whole numbers of 2**-SUM_BITS, so that they are exact in any order.
+SUM_BITS = 1075
+
+
+class Stopped(Exception):
+    """Raised by a back end that finds its `Stop` set."""
+
+
+class Stop:
+    """A flag by which one thread ends the work of others, compiled kernels included."""
+
+    def __init__(self) -> None:
+        self.flag = np.zeros(1, np.uint8)
+
+    def set(self) -> None:
+        self.flag[0] = 1
+
+    def check(self) -> None:
+        if self.flag[0]:
+            raise Stopped
+
+
+@dataclass(frozen=True)
+class Tally:
+    """The statistics of a range of samples. Tallies add exactly."""
+
+    samples: int = 0
+    counts: tuple[int, ...] = (0, 0, 0, 0)  # AB, BC, CA, ABC
+    attempts: tuple[int, ...] = (0, 0, 0)  # the draws of each conditioned corner's region
+    sums: tuple[int, ...] = (0, 0, 0)  # of each pair's conductances
+    squares: tuple[int, ...] = (0, 0, 0)
+
+    def __add__(self, other: "Tally") -> "Tally":
+        return Tally(
+            self.samples + other.samples,
+            tuple(map(operator.add, self.counts, other.counts)),
+            tuple(map(operator.add, self.attempts, other.attempts)),
+            tuple(map(operator.add, self.sums, other.sums)),
+            tuple(map(operator.add, self.squares, other.squares)),
+        )
+
+
+class Connected(NamedTuple):
+    """The samples in which corners are connected, by rising index."""
+
+    indices: Indices
+    links: Bools  # (n, 3): AB, BC, CA
+    conductances: Floats  # (n, 3): 0 unless the pair is connected and in `Stream.pairs`
+
+
+class Backend(Protocol):
+    """Draws, screens and reduces. Every method may be called from several threads at once."""
+
+    name: str
+    detail: str  # the instruction set or the cards
+    max_slice: int  # the most samples to ask for in one call
+
+    def workers(self, stream: Stream | None, threads: int) -> int:
+        """How many calls are worth running at once."""
+
+    def memory(self, size: int, sparse: bool) -> int:
+        """The host bytes that one call needs at threshold, generously."""
+
+    def tally(self, stream: Stream, edges: Sequence[int], stop: Stop) -> list[Tally]:
+        """One tally for the samples between each two neighbouring edges."""
+
+    def connected(self, stream: Stream, first: int, count: int, stop: Stop) -> Connected:
+        """The connected samples among `count` from `first`."""
+
+    def reduce(self, g: Floats, scale: Floats, stop: Stop) -> Floats:
+        """The clamped conductances AB, BC and CA of the networks g[n] * scale[n]."""

@@ -1,0 +1,89 @@
+"""The kernel headers in SIMD lanes. kernels/cpu/ holds the drivers."""
+
+import importlib
+import os
+from collections.abc import Sequence
+from types import ModuleType
+
+import numpy as np
+
+from gpu_perc.backends.base import Connected, Floats, Stop, Stopped, Tally, Words
+from gpu_perc.backends.packing import (
+    FOUND_WORDS,
+    TALLY_WORDS,
+    pack,
+    split_edges,
+    unpack_found,
+    unpack_tallies,
+)
+from gpu_perc.errors import BackendError
+from gpu_perc.stream import Stream
+
+
+def _kernels(instruction_set: str) -> ModuleType:
+    try:
+        return importlib.import_module(f"gpu_perc.backends._cpu_{instruction_set}")
+    except ImportError as error:
+        cause = "were not built" if isinstance(error, ModuleNotFoundError) else f"fail ({error})"
+        raise BackendError(
+            f"the compiled kernels {cause}. Install a C++ compiler (g++ or clang++), then run "
+            "`pip install --force-reinstall --no-deps --no-cache-dir .` in the source folder."
+        ) from None
+
+
+def instruction_sets() -> list[str]:
+    """Those that this processor runs, widest first."""
+    return list(_kernels("baseline").instruction_sets())
+
+
+class CpuBackend:
+    name = "cpu"
+    max_slice = 2**26
+
+    def __init__(self, instruction_set: str | None = None) -> None:
+        available = instruction_sets()
+        self.detail = instruction_set or os.environ.get("GPU_PERC_ISA") or available[0]
+        if self.detail not in available:
+            raise BackendError(
+                f"this processor has no instruction set '{self.detail}'. Unset GPU_PERC_ISA, or "
+                f"set it to one of: {', '.join(available)}."
+            )
+        self._kernels = _kernels(self.detail)
+
+    def workers(self, stream: Stream | None, threads: int) -> int:
+        return threads
+
+    def memory(self, size: int, sparse: bool) -> int:
+        per_cell = 16 if sparse else 40 * self._kernels.real_lanes
+        return int(per_cell * size**2 // 2)
+
+    def tally(self, stream: Stream, edges: Sequence[int], stop: Stop) -> list[Tally]:
+        return self._run(stream, edges, 0, stop)[0]
+
+    def connected(self, stream: Stream, first: int, count: int, stop: Stop) -> Connected:
+        return self._run(stream, [first, first + count], count, stop)[1]
+
+    def reduce(self, g: Floats, scale: Floats, stop: Stop) -> Floats:
+        out = np.empty((len(g), 3))
+        if not self._kernels.reduce_networks(np.ascontiguousarray(g), scale, out, stop.flag):
+            raise Stopped
+        return out
+
+    def reduce_found(self, stream: Stream, high: int, found: Words, stop: Stop) -> Floats:
+        """The conductances of samples that were screened elsewhere."""
+        out, packed = np.zeros((len(found), 3)), pack(stream).view(np.uint8)
+        if not self._kernels.reduce_found(packed, stream.sparse, high, found, out, stop.flag):
+            raise Stopped
+        return out
+
+    def _run(
+        self, stream: Stream, edges: Sequence[int], room: int, stop: Stop
+    ) -> tuple[list[Tally], Connected]:
+        high, low, offsets = split_edges(edges)
+        words = np.empty((len(edges) - 1, TALLY_WORDS), np.uint64)
+        found, g = np.empty((room, FOUND_WORDS), np.uint32), np.empty((room, 3))
+        packed = pack(stream).view(np.uint8)
+        n = self._kernels.run(packed, stream.sparse, high, low, offsets, words, found, g, stop.flag)
+        if n < 0:
+            raise Stopped
+        return unpack_tallies(stream, edges, words), unpack_found(high, found[:n], g[:n])

@@ -1,0 +1,76 @@
+"""The NumPy back end: vectorised over samples, and independent of the kernel headers."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from gpu_perc.backends.base import Connected, Floats, Stop, Tally, Words
+from gpu_perc.backends.numpy.bonds import Samples
+from gpu_perc.backends.numpy.screen import screen, surviving_attempts
+from gpu_perc.backends.numpy.star_mesh import reduce_sample
+from gpu_perc.backends.numpy.star_triangle import reduce_networks
+from gpu_perc.backends.sums import tally_connected
+from gpu_perc.model import PAIRS
+from gpu_perc.stream import Stream
+
+_CACHED_CELLS = 2**15
+
+
+def draw(stream: Stream, first: int, count: int, stop: Stop) -> Samples:
+    """The samples with these indices, their conditioned regions redrawn."""
+    indices = np.uint64(first) + np.arange(count, dtype=np.uint64)
+    samples = Samples(stream, indices, np.zeros((count, 3), np.uint32), stop)
+    for corner in stream.conditioned_corners:
+        samples.attempts[:, corner] = surviving_attempts(samples, corner)
+    return samples
+
+
+def _reduce(samples: Samples) -> Floats:
+    stream = samples.stream
+    if not stream.pairs or not len(samples):
+        return np.zeros((len(samples), 3))
+    if stream.sparse:
+        return np.array([reduce_sample(samples[n : n + 1]) for n in range(len(samples))])
+    batches = samples.batches(stream.size**2, _CACHED_CELLS)
+    return np.concatenate([reduce_networks(batch.networks(), samples.stop) for batch in batches])
+
+
+def _connected(samples: Samples) -> Connected:
+    stream, links = samples.stream, screen(samples)
+    touched = links | np.roll(links, 1, axis=1)  # by corner
+    keep = links.any(axis=1) & touched[:, list(stream.conditioned_corners)].all(axis=1)
+    wanted = links[keep] & np.array([pair in stream.pairs for pair in PAIRS])
+    return Connected(samples.indices[keep], links[keep], np.where(wanted, _reduce(samples[keep]), 0))
+
+
+class NumpyBackend:
+    name = "numpy"
+    detail = f"NumPy {np.__version__}"
+    max_slice = 2**16
+
+    def workers(self, stream: Stream | None, threads: int) -> int:
+        return 1  # its steps are too short for threads to share the interpreter's lock
+
+    def memory(self, size: int, sparse: bool) -> int:
+        return (100 if sparse else 160) * size**2
+
+    def tally(self, stream: Stream, edges: Sequence[int], stop: Stop) -> list[Tally]:
+        samples = draw(stream, edges[0], edges[-1] - edges[0], stop)
+        draws = samples.attempts + np.isin(range(3), stream.conditioned_corners)
+        attempts = [draws[a - edges[0] : b - edges[0]].sum(axis=0) for a, b in pairwise(edges)]
+        return tally_connected(_connected(samples), edges, np.array(attempts))
+
+    def connected(self, stream: Stream, first: int, count: int, stop: Stop) -> Connected:
+        return _connected(draw(stream, first, count, stop))
+
+    def reduce(self, g: Floats, scale: Floats, stop: Stop) -> Floats:
+        step = max(1, _CACHED_CELLS // g.shape[2] ** 2)
+        scaled = (g[n : n + step] * scale[n : n + step, None, None, None] for n in range(0, len(g), step))
+        return np.concatenate([reduce_networks(batch, stop) for batch in scaled])
+
+    def reduce_found(self, stream: Stream, high: int, found: Words, stop: Stop) -> Floats:
+        """The conductances of samples that were screened elsewhere."""
+        indices = found[:, 0].astype(np.uint64) + np.uint64(high << 32)
+        wanted = (found[:, 1:2] >> np.arange(3) & 1) * [pair in stream.pairs for pair in PAIRS]
+        return np.where(wanted, _reduce(Samples(stream, indices, found[:, 2:], stop)), 0)

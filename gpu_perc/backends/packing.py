@@ -1,0 +1,82 @@
+"""The memory layouts shared with the compiled kernels: see kernels/lattice.cuh and tally.cuh."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpu_perc.backends.base import INDEX_BLOCK, Connected, Floats, Indices, Tally, Words
+from gpu_perc.disorder import KINDS
+from gpu_perc.model import PAIRS
+from gpu_perc.stream import Stream
+
+STREAM = np.dtype(
+    [
+        ("key", "u4", 4),
+        ("threshold", "u4", 3),
+        ("size", "u4"),
+        ("forced", "u4", 2),
+        ("condition", "u4"),
+        ("pairs", "u4"),
+        ("threefry", "u4"),
+        ("disorder", "u4"),
+        ("parameter", "f8", 2),
+    ]
+)
+FOUND_WORDS = 5  # low, links, and three attempts
+LIMBS = 66
+GAVE_UP = 7
+SUMS = 8
+TALLY_WORDS = SUMS + 6 * LIMBS
+
+
+@lru_cache(maxsize=256)
+def pack(stream: Stream) -> NDArray[np.void]:
+    """The `Stream` struct, as an array of one element."""
+    last, disorder = stream.size - 1, stream.model.disorder
+    no_cell = 0xFFFFFFFF
+    record = (
+        stream.key,
+        stream.thresholds,
+        stream.size,
+        (last << 16, last) if stream.model.corner_bonds == "conducting" else (no_cell, no_cell),
+        sum(1 << corner for corner in stream.conditioned_corners),
+        sum(1 << PAIRS.index(pair) for pair in stream.pairs),
+        stream.rng == "threefry",
+        KINDS.index(disorder.kind),
+        (*disorder.parameters, 0.0, 0.0)[:2],
+    )
+    return np.array([record], STREAM)
+
+
+def split_edges(edges: Sequence[int]) -> tuple[int, int, Words]:
+    """The high and low words of the first index, and the edges counted from it."""
+    high, low = divmod(edges[0], INDEX_BLOCK)
+    if edges[-1] > (high + 1) * INDEX_BLOCK:
+        raise ValueError("a batch may not cross a multiple of 2**32")
+    return high, low, np.array([edge - edges[0] for edge in edges], np.uint32)
+
+
+def unpack_tallies(stream: Stream, edges: Sequence[int], words: Indices) -> list[Tally]:
+    if words[:, GAVE_UP].any():
+        raise stream.too_rare()
+    limbs = words[:, SUMS:].reshape(-1, 6, LIMBS)
+    lows, carries = limbs.astype("<u4"), (limbs >> np.uint64(32)).astype("<u4")
+    tallies = []
+    for row, (first, end) in enumerate(pairwise(edges)):
+        sums = tuple(
+            int.from_bytes(low.tobytes(), "little") + (int.from_bytes(carry.tobytes(), "little") << 32)
+            for low, carry in zip(lows[row], carries[row], strict=True)
+        )
+        head = tuple(words[row, :GAVE_UP].tolist())
+        tallies.append(Tally(end - first, head[:4], head[4:], sums[0::2], sums[1::2]))
+    return tallies
+
+
+def unpack_found(high: int, found: Words, conductances: Floats) -> Connected:
+    order = np.argsort(found[:, 0])
+    indices = found[order, 0].astype(np.uint64) + np.uint64(high * INDEX_BLOCK)
+    links = (found[order, 1:2] >> np.arange(3) & 1).astype(bool)
+    return Connected(indices, links, conductances[order])

@@ -1,0 +1,94 @@
+"""From a file's bytes to UTF-8 with plain line ends, whatever saved it."""
+
+import codecs
+import gzip
+import zlib
+from pathlib import Path
+from typing import IO
+
+from gpu_perc.errors import InputError
+
+MAX_BYTES = 2 * 10**9  # about six million groups
+HEAD_BYTES = 2**20  # the header must start within these
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_OTHER_KINDS = {
+    b"PK\x03\x04": "a workbook or a zip archive",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook",
+    b"PAR1": "a Parquet file",
+    b"BZh": "compressed with bzip2",
+    b"\xfd7zXZ": "compressed with xz",
+}
+
+
+def read_bytes(path: Path) -> bytes:
+    """The file's content, unzipped."""
+    try:
+        with path.open("rb") as file:
+            if file.peek(2)[:2] != b"\x1f\x8b":
+                return _read(path, file, path.stat().st_size)
+            claimed = 0
+            if file.seekable():
+                file.seek(-min(4, path.stat().st_size), 2)
+                claimed = int.from_bytes(file.read(4), "little")  # noise if the file was cut
+                file.seek(0)
+            with gzip.GzipFile(fileobj=file) as unzipped:
+                # Deflate shrinks by 1032 at most, so a larger claim is the noise of a cut file.
+                size = claimed if claimed <= 1032 * path.stat().st_size else 0
+                return _read(path, unzipped, size)
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise InputError(f"{path}: the gzip data is damaged ({error}). Copy it again.") from None
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Give the path of a result file.") from None
+
+
+def _read(path: Path, file: IO[bytes] | gzip.GzipFile, size: int) -> bytes:
+    pieces = [file.read(HEAD_BYTES)]
+    for start, kind in _OTHER_KINDS.items():
+        if pieces[0].startswith(start):
+            raise InputError(f"{path} is {kind}. Save or unpack it as CSV; gzip is fine too.")
+    if len(pieces[0]) == HEAD_BYTES and b"lattice" not in as_utf8(pieces[0]).lower():
+        if size <= MAX_BYTES:
+            raise no_header(path)
+    total = 0
+    while pieces[-1]:
+        total += len(pieces[-1])
+        if max(size, total) > MAX_BYTES:
+            raise InputError(
+                f"{path} holds more than the limit of {MAX_BYTES // 10**9} GB (about six million "
+                "groups). Split it by model, and use a larger --group-size for new runs."
+            )
+        pieces.append(file.read(2**24))
+    return b"".join(pieces)
+
+
+def no_header(path: Path) -> InputError:
+    return InputError(
+        f"{path}, line 1: no header with the columns lattice, L, seed, group, samples, ... was "
+        "found. Give a file that `gpu-perc sweep` wrote."
+    )
+
+
+def as_utf8(data: bytes) -> bytes:
+    """The table's own fields are ASCII, so the choice among 8-bit code pages cannot change them."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    head = data[:200]
+    if encoding is None and 0.3 * len(head) < head.count(0) < 0.6 * len(head):
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    if encoding:
+        data = data.decode(encoding, "replace").encode()
+    elif not data.isascii():
+        try:
+            data.decode()
+        except UnicodeDecodeError:
+            data = data.replace(codecs.BOM_UTF8, b"").decode("cp1252", "replace").encode()
+    # Marks turn up mid-file after `cat`, and NULs at the end after a power cut.
+    data = data.replace(codecs.BOM_UTF8, b"").rstrip(b"\0\x1a")
+    if b"\r" in data:
+        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return data

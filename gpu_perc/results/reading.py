@@ -1,0 +1,119 @@
+"""The one reader of result files."""
+
+import io
+import os
+import re
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from gpu_perc.errors import InputError, ResultsNotice
+from gpu_perc.results.checking import checked, from_frame
+from gpu_perc.results.columns import (
+    BOND_P,
+    COLUMNS,
+    PROBABILITIES,
+    TEXT,
+    concatenated,
+    table_of,
+    with_types,
+)
+from gpu_perc.results.decoding import as_utf8, read_bytes
+from gpu_perc.results.merging import each_sample_once
+from gpu_perc.results.sections import Section, sections, split_fields
+
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+
+
+def read_results(*sources: Source | Iterable[Source]) -> pd.DataFrame:
+    """One table, a row a group, from result files or DataFrames, with each sample counted once.
+
+    Duplicates and torn last rows are left out with a `ResultsNotice` warning. Damaged rows,
+    contradictions and overlapping ranges raise `InputError`, with the file and the line.
+    """
+    flat: list[Source] = []
+    for source in sources:
+        if isinstance(source, str | os.PathLike | pd.DataFrame):
+            flat.append(source)
+        else:
+            flat.extend(source)
+    tables = []
+    for number, source in enumerate(flat, 1):
+        if isinstance(source, pd.DataFrame):
+            tables.append(from_frame(source, f"table {number}" if flat[1:] else "the table"))
+        else:
+            path = Path(source).expanduser()
+            tables.append(parse(read_bytes(path), path))
+    return with_types(each_sample_once(concatenated(tables))[COLUMNS]).reset_index(drop=True)
+
+
+def parse(data: bytes, path: Path) -> pd.DataFrame:
+    """The file's rows in their order, each with its place."""
+    text = as_utf8(data)
+    if not text.strip():
+        raise InputError(f"{path} is empty. Run `gpu-perc sweep --out {path}` to fill it.")
+    tables = []
+    for section in sections(text, path):
+        for line in section.torn_lines:
+            notice = f"{path}, line {line}: left out a torn row. Resuming the sweep computes it again."
+            warnings.warn(notice, ResultsNotice, stacklevel=2)
+        tables.append(_parse_section(section, path))
+    return concatenated(tables)
+
+
+def _decimal_mark(body: bytes, section: Section) -> str:
+    fractions = [section.names.index(name) for name in (*BOND_P, *PROBABILITIES)]
+    for line in body[:100_000].split(b"\n")[:100]:
+        fields = split_fields(line, section.delimiter)
+        if any(re.match(r"\d,\d", fields[k]) for k in fractions if k < len(fields)):
+            return ","
+    return "."
+
+
+def _parse_section(section: Section, path: Path) -> pd.DataFrame:
+    body = b"".join(section.pieces)
+    if b"#" in body:
+        body = re.sub(rb"(?m)^[ \t]*#.*$", b"", body)
+    if not body.strip():
+        return table_of([])
+    names = [name or f"other {k}" for k, name in enumerate(section.names)]
+    decimal = _decimal_mark(body, section)
+    header = section.delimiter.join(f'"{name}"' for name in names).encode()
+    try:
+        with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
+            raw = pd.read_csv(
+                io.BytesIO(header + b"\n" + body),
+                sep=section.delimiter,
+                usecols=COLUMNS,
+                index_col=False,
+                dtype=dict.fromkeys([*TEXT, "seed"], "category"),
+                decimal="." if decimal == section.delimiter else decimal,
+                skipinitialspace=True,
+                skip_blank_lines=False,
+                keep_default_na=False,
+                na_values=[""],
+                float_precision="round_trip",
+                low_memory=len(body) > 2**26,
+            )
+    except pd.errors.ParserError as error:
+        row = re.search(r"(?:row|line) (\d+)", str(error))
+        line = section.first_line + (int(row[1]) - 1 if row else 0)
+        raise InputError(f"{path}, line {line}: a quotation mark is never closed. Remove it.") from None
+    lines = section.first_line + _line_offsets(body, len(raw))
+    filled = raw.notna().any(axis=1).to_numpy()
+    raw = raw.assign(source=f"{path}, line", line=lines)[filled].reset_index(drop=True)
+    return checked(raw, decimal)
+
+
+def _line_offsets(body: bytes, rows: int) -> "np.ndarray[tuple[int], np.dtype[np.int64]]":
+    """A row is a line, unless a quoted remark in a column of the user's has line breaks."""
+    if b'"' in body and body.count(b"\n") + (not body.endswith(b"\n")) != rows:
+        quotes = np.cumsum([0] + [line.count(b'"') for line in body.split(b"\n")])
+        starts = np.flatnonzero(quotes % 2 == 0)[:rows]
+        if len(starts) == rows:
+            return starts
+    return np.arange(rows)

@@ -1,0 +1,69 @@
+"""The file's one dialect, and writing that leaves either the old content or the new."""
+
+import contextlib
+import gzip
+import os
+import shutil
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from pathlib import Path
+
+import pandas as pd
+
+from gpu_perc.errors import WriteError
+from gpu_perc.results.columns import COLUMNS, WHOLE, Row
+from gpu_perc.results.sections import HEADER
+
+
+def format_rows(rows: Iterable[Row]) -> bytes:
+    """Every text field comes from a fixed vocabulary, so none needs quotes."""
+    lines = (",".join(["" if x is None else str(x) for x in row]) + "\n" for row in rows)
+    return "".join(lines).encode()
+
+
+def format_table(table: pd.DataFrame) -> Iterator[bytes]:
+    """The rows' text, a piece at a time."""
+    for start in range(0, len(table), 2**15):
+        columns = []
+        for name in COLUMNS:
+            column = table[name].iloc[start : start + 2**15]
+            values = column.tolist()
+            if column.dtype.kind == "f":
+                convert = int if name in WHOLE else float
+                values = [convert(x) if x == x else None for x in values]
+            columns.append(values)
+        yield format_rows(zip(*columns, strict=True))
+
+
+def cannot_write(path: Path, error: OSError, advice: str = "") -> WriteError:
+    advice = advice or "Choose another path, or create the folder and make room in it."
+    return WriteError(f"cannot write {path}: {error.strerror or error}. {advice}")
+
+
+@contextlib.contextmanager
+def replacing(path: Path, pieces: Iterable[bytes]) -> Iterator[int]:
+    """Writes a file beside `path`, yields its descriptor, and then renames it to `path`."""
+    path = path.resolve()
+    temporary = path.with_name(f".{path.name}.part")
+    try:
+        with temporary.open("wb") as file:
+            file.writelines(pieces)
+            file.flush()
+            os.fsync(file.fileno())
+            if path.exists():
+                shutil.copymode(path, temporary)
+            yield file.fileno()
+        temporary.replace(path)
+    except OSError as error:
+        raise cannot_write(path, error) from None
+    finally:
+        with contextlib.suppress(OSError):
+            temporary.unlink()
+
+
+def write_table(table: pd.DataFrame, path: Path) -> None:
+    pieces: Iterable[bytes] = chain([HEADER + b"\n"], format_table(table))
+    if path.suffix == ".gz":
+        pieces = (gzip.compress(piece, mtime=0) for piece in pieces)
+    with replacing(path, pieces):
+        pass

@@ -1,0 +1,107 @@
+"""A stream is an endless numbered sequence of samples of one model at one size."""
+
+import hashlib
+import math
+import struct
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from gpu_perc.errors import InputError
+from gpu_perc.model import CORNERS, EVENTS, PAIRS, Model
+
+# Names the function from (stream, index) to bonds that docs/format.md specifies.
+STREAM_VERSION = 1
+GENERATORS = ("philox", "threefry")
+CONDITIONS = ("none", *EVENTS)
+REDUCTIONS = ("auto", "dense", "sparse")
+
+MAX_SIZE = 16384  # a walk keeps each coordinate in 14 bits
+MAX_DENSE_SIZE = 4096
+# The dense reduction clamps at 2**-200, which is exact to 1e-16 for bonds within 1e-25 to 1e25.
+MAX_DENSE_DECADES = 25
+MAX_ATTEMPTS = 2**28
+MAX_SEED = 2**63 - 1
+
+
+@dataclass(frozen=True)
+class Stream:
+    model: Model
+    size: int
+    seed: int
+    rng: str = "philox"
+    condition: str = "none"
+    # How the conductances are computed. It has no say in which samples are drawn.
+    reduction: str = field(default="auto", compare=False)
+
+    @cached_property
+    def thresholds(self) -> tuple[int, ...]:
+        """Bond k conducts if 31 random bits lie below thresholds[k]."""
+        return tuple(round(p * 2**31) for p in self.model.p)
+
+    @cached_property
+    def key(self) -> tuple[int, ...]:
+        """The generator's key. Disorder is left out, so that it leaves connectivity as it is."""
+        model = self.model
+        fields = ("gpu-perc", STREAM_VERSION, self.rng, self.seed, model.lattice, *self.thresholds)
+        text = " ".join(map(str, (*fields, model.corner_bonds, self.condition, self.size)))
+        return struct.unpack("<4I", hashlib.sha256(text.encode()).digest()[:16])
+
+    @property
+    def conditioned_corners(self) -> tuple[int, ...]:
+        return tuple(k for k, corner in enumerate(CORNERS) if corner in self.condition)
+
+    @property
+    def events(self) -> tuple[str, ...]:
+        """The events whose probability the stream estimates: those that imply its condition."""
+        return EVENTS if self.condition == "none" else tuple({self.condition: 0, "ABC": 0})
+
+    @property
+    def pairs(self) -> tuple[str, ...]:
+        """The pairs whose Gamma it estimates. A mean given all three corners is not Gamma."""
+        return tuple(event for event in self.events if event in PAIRS)
+
+    @property
+    def sparse(self) -> bool:
+        """The fixed rule for the reduction. docs/benchmarks.md gives the timings behind it."""
+        if self.reduction != "auto":
+            return self.reduction == "sparse"
+        if self.size > MAX_DENSE_SIZE or self.model.disorder.decades > MAX_DENSE_DECADES:
+            return True
+        return self.size > 48 and self.model.surplus < 0.1
+
+    def check(self) -> None:
+        """Refuse what could not be computed exactly, or would never end."""
+        if not self.sparse and self.size > MAX_DENSE_SIZE:
+            raise InputError(
+                f"--reduction dense goes up to L = {MAX_DENSE_SIZE}, not {self.size}. "
+                "Use --reduction sparse or auto."
+            )
+        if not self.sparse and self.model.disorder.decades > MAX_DENSE_DECADES:
+            raise InputError(
+                f"--disorder {self.model.disorder} is too wide for --reduction dense, whose limit "
+                f"is 1e-{MAX_DENSE_DECADES} to 1e{MAX_DENSE_DECADES}. Use --reduction sparse or auto."
+            )
+        for corner in self.conditioned_corners:
+            if self._log_attempts(corner) > math.log(MAX_ATTEMPTS):
+                raise self.too_rare()
+
+    def too_rare(self) -> InputError:
+        return InputError(
+            f"--condition {self.condition} cannot be met for {self.model} at L = {self.size}: a "
+            f"corner survives too rarely for the limit of {MAX_ATTEMPTS:,} attempts. Use smaller "
+            "sizes, come closer to threshold, or leave out --condition."
+        )
+
+    def _log_attempts(self, corner: int) -> float:
+        """A rough -ln P(the corner survives its region)."""
+        half, p = self.size // 2, self.model.p
+        if half == 0 or (half == 1 and self.model.corner_bonds == "conducting" and corner < 2):
+            return 0.0
+        onward = sum(p) - p[corner]
+        if onward == 0:
+            return math.inf
+        # Below threshold a path of `half` bonds decays with the correlation length.
+        deficit = max(0.0, -self.model.surplus)
+        decay = max(2 * deficit ** (4 / 3), -math.log(2 * onward))
+        dimension = self.model.exact_eta(CORNERS[corner]) or 0.0
+        return half * decay + dimension * math.log(max(1.0, half / 2))

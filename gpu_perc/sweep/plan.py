@@ -1,0 +1,181 @@
+"""What a sweep asks for, and which of its groups a file still owes."""
+
+import re
+import secrets
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from gpu_perc.errors import InputError
+from gpu_perc.model import Model
+from gpu_perc.parsing import choice, items, whole_number
+from gpu_perc.results.columns import STREAM, stream_of
+from gpu_perc.stream import CONDITIONS, GENERATORS, MAX_SEED, MAX_SIZE, REDUCTIONS, Stream
+
+PAPER_SIZES = (2, 4, 8, 16, 32, 64, 128, 256)
+MAX_SAMPLES = 10**18
+# The paper's. A conditioned sample costs as much as thousands of plain ones.
+PLAIN_DEFAULTS, CONDITIONED_DEFAULTS = (2 * 10**7, 10**6), (20_000, 1000)
+
+
+def new_seed() -> int:
+    """Ten digits: a spreadsheet shows, and saves, longer ones in exponent form."""
+    return 10**9 + secrets.randbelow(9 * 10**9)
+
+
+def parse_sizes(sizes: object) -> list[int]:
+    given = PAPER_SIZES if sizes is None else items(sizes, "--sizes")
+    return sorted({whole_number(size, "each of --sizes", 1, MAX_SIZE) for size in given})
+
+
+def parse_condition(condition: object) -> str:
+    text = str(condition or "none").strip()
+    spelled = {"BA": "AB", "CB": "BC", "AC": "CA"}.get(text.upper(), text)
+    return choice(spelled, "--condition", CONDITIONS)
+
+
+def _parse_shard(shard: object) -> tuple[int, int]:
+    text = "/".join(map(str, shard)) if isinstance(shard, tuple) else str(shard or "1/1")
+    match = re.fullmatch(r"\s*(\d+)\s*/\s*(\d+)\s*", text)
+    if not match or not 1 <= int(match[1]) <= int(match[2]):
+        raise InputError(f"--shard must be K/N with K from 1 to N, as in 3/16; not {text}.")
+    return int(match[1]), int(match[2])
+
+
+@dataclass(frozen=True)
+class Request:
+    """The options of a sweep, checked. A file fills in the seed and the group size if it can."""
+
+    streams: list[Stream]  # with a stand-in seed
+    samples: int
+    group_size: int | None
+    seed: int | None
+    shard: tuple[int, int]
+
+    @classmethod
+    def parse(
+        cls,
+        models: Sequence[Model],
+        *,
+        sizes: object = None,
+        samples: object = None,
+        group_size: object = None,
+        seed: object = None,
+        rng: object = "philox",
+        condition: object = None,
+        reduction: object = "auto",
+        shard: object = None,
+    ) -> "Request":
+        kind = choice(rng, "--rng", GENERATORS), parse_condition(condition)
+        method = choice(reduction, "--reduction", REDUCTIONS)
+        streams = [
+            Stream(model, size, 0, *kind, method)
+            for model in sorted(models, key=lambda model: model.p)
+            for size in parse_sizes(sizes)
+        ]
+        for stream in streams:
+            stream.check()
+        if samples is None:
+            samples = _defaults(streams[0])[0]
+        return cls(
+            streams,
+            whole_number(samples, "--samples", 1, MAX_SAMPLES),
+            None if group_size is None else whole_number(group_size, "--group-size", 1, MAX_SAMPLES),
+            None if seed is None else whole_number(seed, "--seed", 0, MAX_SEED),
+            _parse_shard(shard),
+        )
+
+
+def _defaults(stream: Stream) -> tuple[int, int]:
+    return PLAIN_DEFAULTS if stream.condition == "none" else CONDITIONED_DEFAULTS
+
+
+# What must agree between a command and the file that it adds to.
+_TRAITS: dict[str, Callable[[Stream], object]] = {
+    "lattice": lambda s: s.model.lattice,
+    "model": lambda s: replace(s.model, p=(0, 0, 0)) if s.model.lattice != "anisotropic" else s.model,
+    "--p": lambda s: s.model.p,
+    "--condition": lambda s: s.condition,
+    "--rng": lambda s: s.rng,
+}
+
+
+class Plan:
+    def __init__(self, request: Request, table: pd.DataFrame, file: str) -> None:
+        self.samples, self._shard, self._file = request.samples, request.shard, file
+        rows = {
+            stream_of(part.iloc[0].to_dict()): part
+            for _, part in table.groupby(STREAM, dropna=False, sort=False)
+        }
+        related = list(rows)
+        for name, trait in _TRAITS.items():
+            wanted = {trait(stream) for stream in request.streams}
+            if related and not (agreeing := [s for s in related if trait(s) in wanted]):
+                show = (lambda s: s.model) if name in ("model", "--p") else trait
+                raise self._conflict(name, map(show, related), show(request.streams[0]))
+            related = agreeing if related else []
+
+        seed = self._settle("--seed", request.seed, {stream.seed for stream in related})
+        if seed is None and self._shard[1] > 1:
+            raise InputError("--shard needs --seed, so that all shards belong to one run. Add it.")
+        self.seed = new_seed() if seed is None else seed
+        self.streams = [replace(stream, seed=self.seed) for stream in request.streams]
+        self._rows = {stream: rows[stream] for stream in self.streams if stream in rows}
+        alike = self._rows.values() or [rows[s] for s in related if s.seed == self.seed]
+        sizes = {int(size) for part in alike for size in part["group_size"].unique()}
+        group_size = self._settle("--group-size", request.group_size, sizes)
+        self.group_size = group_size or _defaults(self.streams[0])[1]
+        if self._rows and sizes != {self.group_size}:
+            raise self._conflict("--group-size", sizes, self.group_size)
+
+    def _conflict(self, name: str, held: Any, asked: object) -> InputError:
+        shown = " and ".join(sorted(set(map(str, held)))[:5])
+        return InputError(
+            f"{self._file} holds a run with {name} {shown}, but this command has {asked}. Match "
+            "the file to resume it, choose another --out, or replace the file with --overwrite."
+        )
+
+    def _settle(self, name: str, asked: int | None, held: set[int]) -> int | None:
+        if asked is None and len(held) > 1:
+            shown = ", ".join(map(str, sorted(held)[:5]))
+            raise InputError(f"{self._file} holds runs with {name} {shown}. Give {name} to pick one.")
+        if asked is not None and held and asked not in held:
+            raise self._conflict(name, held, asked)
+        return next(iter(held), None) if asked is None else asked
+
+    def _groups(self, stream: Stream) -> range:
+        # The size shifts the deal, so that runs of few groups are spread over the shards too.
+        k, n = self._shard
+        return range((k - 1 - stream.size.bit_length()) % n, -(-self.samples // self.group_size), n)
+
+    def length(self, group: int) -> int:
+        return min(self.group_size, self.samples - group * self.group_size)
+
+    def _done(self, stream: Stream) -> set[int]:
+        if stream not in self._rows:
+            return set()
+        rows, groups = self._rows[stream], self._groups(stream)
+        held = zip(rows["group"].tolist(), rows["samples"].tolist(), strict=True)
+        return {group for group, n in held if group in groups and n >= self.length(group)}
+
+    def owed(self, stream: Stream) -> Iterator[tuple[int, int]]:
+        """The ranges of indices to compute. A short group is computed again whole."""
+        done = self._done(stream)
+        for group in self._groups(stream):
+            if group not in done:
+                yield group * self.group_size, group * self.group_size + self.length(group)
+
+    def owed_samples(self, stream: Stream) -> int:
+        groups = self._groups(stream)
+        total = (len(groups) - 1) * self.group_size + self.length(groups[-1]) if groups else 0
+        return total - sum(map(self.length, self._done(stream)))
+
+    def held_rows(self) -> list[Any]:
+        """The index labels of the file's rows that belong to this sweep."""
+        labels: list[Any] = []
+        for stream, rows in self._rows.items():
+            groups = self._groups(stream)
+            labels += [label for label, group in rows["group"].items() if group in groups]
+        return labels

@@ -1,0 +1,61 @@
+"""Cuts a stream's owed groups into slices of work, and puts the groups together again.
+
+Slices are sized by the time that earlier ones took. Tallies add exactly, so this changes no bit.
+"""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+from gpu_perc.backends.base import INDEX_BLOCK, Tally
+from gpu_perc.results.columns import Row, row_of
+from gpu_perc.stream import Stream
+from gpu_perc.sweep.plan import Plan
+
+_MAX_GROUPS = 1024  # in one slice
+_GROWTH = 8
+
+
+class Slicer:
+    def __init__(self, plan: Plan, stream: Stream) -> None:
+        self.stream = stream
+        self.left = plan.owed_samples(stream)  # not yet handed out
+        self._plan = plan
+        self._ranges = plan.owed(stream)
+        self._next = next(self._ranges, None)
+        self._partial: dict[int, Tally] = {}
+        # Each conditioned sample keeps a lane busy for long, so it takes many to fill the lanes.
+        self._least = self._count = 64 if stream.condition == "none" else 512
+        self._samples, self._seconds = 0, 0.0
+
+    def take(self, most: int, workers: int) -> list[int]:
+        """The edges of the next slice: it may end inside a group, or hold many."""
+        assert self._next is not None
+        share = max(-(-self.left // workers), 8)  # the end of a stream is shared among the workers
+        edges = [self._next[0]]
+        limit = min(edges[0] + min(self._count, most, share), (edges[0] // INDEX_BLOCK + 1) * INDEX_BLOCK)
+        while self._next and self._next[0] == edges[-1] < limit and len(edges) <= _MAX_GROUPS:
+            end = self._next[1]
+            if end > limit and len(edges) > 1:
+                break
+            edges.append(min(end, limit))
+            self._next = (limit, end) if end > limit else next(self._ranges, None)
+        self.left -= edges[-1] - edges[0]
+        return edges
+
+    def pace(self, samples: int, seconds: float, target_seconds: float) -> None:
+        self._samples += samples
+        self._seconds += seconds
+        fitting = int(target_seconds * self._samples / max(self._seconds, 1e-9))
+        self._count = max(self._least, min(fitting, _GROWTH * self._samples))
+
+    def collect(self, edges: Sequence[int], tallies: Sequence[Tally]) -> list[Row]:
+        """The rows of the groups that this slice completes."""
+        rows, size = [], self._plan.group_size
+        for (first, _), tally in zip(pairwise(edges), tallies, strict=True):
+            group = first // size
+            total = tally + self._partial.pop(group) if group in self._partial else tally
+            if total.samples == self._plan.length(group):
+                rows.append(row_of(self.stream, size, group, total))
+            else:
+                self._partial[group] = total
+        return rows

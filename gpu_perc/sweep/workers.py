@@ -1,0 +1,88 @@
+"""Who computes the slices: the interface, and the threads of this process."""
+
+import time
+from collections.abc import Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Protocol, TypeAlias
+
+from gpu_perc import backends
+from gpu_perc.backends.base import Backend, Stop, Tally
+from gpu_perc.errors import BackendError
+from gpu_perc.machine import thread_count, workers_that_fit
+from gpu_perc.model import Model
+from gpu_perc.stream import Stream
+
+Timed: TypeAlias = tuple[list[Tally], float]
+
+
+class Workers(Protocol):
+    description: str
+    max_slice: int
+    slice_seconds: float
+
+    def prepare(self, streams: Sequence[Stream]) -> None:
+        """Refuses what cannot run, before any work."""
+
+    def count(self, stream: Stream) -> int:
+        """How many slices of this stream run at once."""
+
+    def in_flight(self, stream: Stream) -> int:
+        """How many slices may be handed out and not yet be back."""
+
+    def submit(self, stream: Stream, edges: Sequence[int]) -> Future[Timed]: ...
+
+    def close(self) -> None:
+        """Ends the slices that are still running."""
+
+
+def timed_tally(backend: Backend, stream: Stream, edges: Sequence[int], stop: Stop) -> Timed:
+    start = time.perf_counter()
+    try:
+        return backend.tally(stream, edges, stop), time.perf_counter() - start
+    except MemoryError:
+        raise BackendError(
+            f"out of memory at L = {stream.size}. Run the same command with fewer --threads, or on "
+            "a larger machine, to resume."
+        ) from None
+
+
+def memory_needed(backend: Backend, stream: Stream) -> int:
+    # Above threshold the backbone fills the triangle, and its elimination adds many bonds.
+    crowded = stream.sparse and stream.model.surplus * stream.size**0.75 > 4
+    mesh = min(1.0, 4 * stream.model.surplus**0.48) * 1000 * stream.size**2 if crowded else 0
+    return backend.memory(stream.size, stream.sparse) + int(mesh)
+
+
+class Threads:
+    def __init__(self, backend: str, threads: object, devices: Sequence[int] | str | int | None):
+        self._threads = thread_count(threads)
+        self._backend, self.description = backends.choose(backend, devices)
+        self.max_slice = self._backend.max_slice
+        self.slice_seconds = 0.25 if self._backend.name == "cpu" else 1.0
+        self._counts: dict[tuple[Model, int], int] = {}
+        self._stop = Stop()
+        self._pool: ThreadPoolExecutor | None = None
+
+    def prepare(self, streams: Sequence[Stream]) -> None:
+        for stream in streams:
+            wanted = self._backend.workers(stream, self._threads)
+            need = memory_needed(self._backend, stream)
+            self._counts[stream.model, stream.size] = workers_that_fit(wanted, need, stream.size)
+        self._widest = max(self._counts.values(), default=1)
+        self._pool = ThreadPoolExecutor(self._widest)
+
+    def count(self, stream: Stream) -> int:
+        return self._counts[stream.model, stream.size]
+
+    def in_flight(self, stream: Stream) -> int:
+        # A queue hides the time to write, but only the pool's own size keeps it from running.
+        return self.count(stream) * (2 if self.count(stream) == self._widest else 1)
+
+    def submit(self, stream: Stream, edges: Sequence[int]) -> Future[Timed]:
+        assert self._pool is not None
+        return self._pool.submit(timed_tally, self._backend, stream, edges, self._stop)
+
+    def close(self) -> None:
+        self._stop.set()
+        if self._pool:
+            self._pool.shutdown(cancel_futures=True)

@@ -1,0 +1,23 @@
+cmake_minimum_required(VERSION 3.18...3.31)
+project(gpu_perc_cpu LANGUAGES CXX)
+
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(nanobind CONFIG REQUIRED)
+
+function(add_kernels name)
+  nanobind_add_module(_cpu_${name} NOMINSIZE bindings.cpp)
+  target_compile_definitions(_cpu_${name} PRIVATE GP_MODULE_NAME=_cpu_${name})
+  # Unrolling is CUDA's and Clang's pragma; GCC needs the larger limit to unroll the rounds.
+  target_compile_options(_cpu_${name} PRIVATE -O3 -fno-math-errno -Wno-unknown-pragmas ${ARGN}
+    $<$<CXX_COMPILER_ID:GNU>:--param=max-completely-peeled-insns=2000>)
+  install(TARGETS _cpu_${name} LIBRARY DESTINATION gpu_perc/backends)
+endfunction()
+
+add_kernels(baseline)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+  set(avx2 -mavx2 -mfma -mbmi -mbmi2)
+  add_kernels(avx2 ${avx2})
+  add_kernels(avx512 ${avx2} -mavx512f -mavx512dq -mavx512bw -mavx512vl)
+endif()

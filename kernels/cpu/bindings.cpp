@@ -1,0 +1,106 @@
+// The Python module. It is built once for each instruction set, so that no function compiled for
+// a wider set can be linked into a narrower one. gpu_perc/backends/cpu.py is its only caller.
+#include <nanobind/nanobind.h>
+#include <nanobind/ndarray.h>
+
+#include "pipeline.hpp"
+
+namespace nb = nanobind;
+using namespace gp;
+
+namespace {
+
+template <class T, nb::ssize_t... Shape>
+using Array = nb::ndarray<T, nb::shape<Shape...>, nb::c_contig, nb::device::cpu>;
+using Flag = Array<const u8, 1>;
+using Packed = Array<const u8, sizeof(Stream)>;
+using Word = uint64_t;
+
+Stream unpack(const Packed& packed) {
+  Stream s;
+  std::memcpy(&s, packed.data(), sizeof s);
+  return s;
+}
+
+// Runs without the interpreter's lock. Returns false if it was stopped.
+template <class Work>
+bool completed(Work work) {
+  nb::gil_scoped_release unlocked;
+  try {
+    work();
+    return true;
+  } catch (const Stopped&) {
+    return false;
+  }
+}
+
+// Row r of `tallies` gets the samples from edges[r] to edges[r + 1], counted from (high, low).
+// If `kept` has room, it gets the connected samples too. Returns their number, or -1 if stopped.
+long long run(Packed packed, bool sparse, u32 high, u32 low, Array<const u32, -1> edges,
+              Array<Word, -1, kTallyWords> tallies, Array<u32, -1, 5> kept,
+              Array<double, -1, 3> kept_g, Flag flag) {
+  const Stream s = unpack(packed);
+  const Stop stop{flag.data()};
+  size_t count = 0;
+  const auto keep = [&](const std::vector<Found>& found, const std::vector<double>& g) {
+    if (!found.empty() && count + found.size() <= kept.shape(0)) {
+      std::memcpy(&kept(count, 0), found.data(), found.size() * sizeof(Found));
+      std::memcpy(&kept_g(count, 0), g.data(), g.size() * sizeof(double));
+    }
+    count += found.size();
+  };
+  const bool done = completed([&] {
+    Reducer reducer(s, sparse, stop);
+    for (size_t r = 0; r < tallies.shape(0); ++r) {
+      u64 tally[kTallyWords] = {};
+      simulate(s, {high, low + edges(r), edges(r + 1) - edges(r)}, reducer, tally, stop, keep);
+      std::copy_n(tally, kTallyWords, &tallies(r, 0));
+    }
+  });
+  return done ? (long long)count : -1;
+}
+
+bool reduce_found(Packed packed, bool sparse, u32 high, Array<const u32, -1, 5> found,
+                  Array<double, -1, 3> out, Flag flag) {
+  return completed([&] {
+    Reducer(unpack(packed), sparse, {flag.data()})
+        .reduce(high, reinterpret_cast<const Found*>(found.data()), found.shape(0), out.data());
+  });
+}
+
+bool reduce_networks(Array<const double, -1, 3, -1, -1> g, Array<const double, -1> scale,
+                     Array<double, -1, 3> out, Flag flag) {
+  return completed([&] {
+    Dense dense(u32(g.shape(2)), {flag.data()});
+    for (size_t n = 0; n < g.shape(0); n += kRealLanes) {
+      const u32 count = u32(std::min<size_t>(kRealLanes, g.shape(0) - n));
+      dense.reduce_networks(&g(n, 0, 0, 0), &scale(n), count, &out(n, 0));
+    }
+  });
+}
+
+nb::list instruction_sets() {
+  nb::list names;
+#ifdef __x86_64__
+  const bool avx2 = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") &&
+                    __builtin_cpu_supports("bmi") && __builtin_cpu_supports("bmi2");
+  if (avx2 && __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
+      __builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512vl")) {
+    names.append("avx512");
+  }
+  if (avx2) names.append("avx2");
+#endif
+  names.append("baseline");
+  return names;
+}
+
+}  // namespace
+
+#define GP_MODULE(name, m) NB_MODULE(name, m)
+GP_MODULE(GP_MODULE_NAME, m) {
+  m.def("run", &run);
+  m.def("reduce_found", &reduce_found);
+  m.def("reduce_networks", &reduce_networks);
+  m.def("instruction_sets", &instruction_sets, "Those that this processor runs, widest first.");
+  m.attr("real_lanes") = kRealLanes;
+}

@@ -1,0 +1,149 @@
+// The star-triangle reduction of whole triangles, a sample in each SIMD lane.
+#pragma once
+
+#include <algorithm>
+#include <vector>
+
+#include "../lattice.cuh"
+#include "../star_triangle.cuh"
+#include "lanes.hpp"
+#include "stop.hpp"
+
+namespace gp {
+
+class Dense {
+ public:
+  Dense(u32 size, Stop stop)
+      : size_(size), stop_(stop), cells_(size_t(size) * (size + 1) / 2), arms_(kDepth * size) {}
+
+  // Reduces up to kRealLanes networks of shape (3, L, L), each times its scale.
+  void reduce_networks(const double* g, const double* scale, u32 count, double* out) {
+    const size_t plane = size_t(size_) * size_;
+    for_each_cell([&](u32 i, u32 j, Cell& cell) {
+      for (u32 k = 0; k < 3; ++k) {
+        for (u32 lane = 0; lane < kRealLanes; ++lane) {
+          const u32 n = std::min(lane, count - 1);
+          cell.g[k][lane] = g[(3 * n + k) * plane + size_t(i) * size_ + j] * scale[n];
+        }
+        cell.g[k] = clamp(cell.g[k], kWeakest, kStrongest);
+      }
+    });
+    reduce(count, out);
+  }
+
+  // Draws and reduces up to Words::kLanes samples.
+  template <class Rng, bool Conditioned>
+  void reduce_samples(const Stream& s, u32 high, const Found* found, u32 count, double* out) {
+    draw<Rng, Conditioned>(s, high, found, count);
+    for (u32 first = 0; first < count; first += kRealLanes) {
+      const u32 used = std::min(kRealLanes, count - first);
+      const u32* bonds = bonds_.data() + first;
+      for_each_cell([&](u32 i, u32 j, Cell& cell) {
+        for (u32 k = 0; k < 3; ++k) cell.g[k] = one_where(bonds, k, kWeakest);
+        for (u32 lane = 0; s.disorder != kUnit && lane < used; ++lane) {
+          const Sample<u32> sample = sample_of(found[first + lane], high);
+          for (u32 k = 0; k < 3; ++k) {
+            if (bonds[lane] >> k & 1) cell.g[k][lane] = bond_value<Rng>(s, sample, cell_at(i, j), k);
+          }
+        }
+        bonds += Words::kLanes;
+      });
+      reduce(used, out + 3 * first);
+    }
+  }
+
+ private:
+  struct Cell {
+    Reals g[3];
+    GP_FN Arm<Reals> arm(int k) const { return {g[k], pair_sum(g[0], g[1], g[2])}; }
+  };
+
+  // So many steps follow each other down the triangle, a row apart, while the rows are in cache.
+  static constexpr u32 kDepth = 6;
+
+  GP_FN Cell* row(u32 j) { return cells_.data() + size_t(j) * (2 * size_ + 1 - j) / 2; }
+
+  template <class Visit>
+  GP_FN void for_each_cell(Visit visit) {
+    Cell* cell = cells_.data();
+    for (u32 j = 0; j < size_; ++j) {
+      stop_.check();
+      for (u32 i = 0; i + j < size_; ++i) visit(i, j, *cell++);
+    }
+  }
+
+  template <class Rng, bool Conditioned>
+  void draw(const Stream s, u32 high, const Found* found, u32 count) {
+    u32 low[Words::kLanes], attempt[3][Words::kLanes];
+    for (u32 lane = 0; lane < Words::kLanes; ++lane) {
+      const Found& one = found[std::min(lane, count - 1)];
+      low[lane] = one.low;
+      for (int k = 0; Conditioned && k < 3; ++k) attempt[k][lane] = one.attempt[k];
+    }
+    Sample<Words> sample{Words::load(low), Words(high), {}};
+    for (int k = 0; Conditioned && k < 3; ++k) sample.attempt[k] = Words::load(attempt[k]);
+    bonds_.resize(cells_.size() * Words::kLanes);
+    u32* bonds = bonds_.data();
+    for_each_cell([&](u32 i, u32 j, Cell&) {
+      cell_bonds<Rng, Conditioned>(s, sample, Words(cell_at(i, j))).store(bonds);
+      bonds += Words::kLanes;
+    });
+  }
+
+  // Turns row j of a triangle of side n into stars, and these into the bonds of the next triangle,
+  // in place. `to_a` brings the arms towards A of row j - 1, and takes those of row j.
+  GP_FN void step_row(u32 n, u32 j, Arm<Reals>* to_a, Reals (&corner)[3]) {
+    Cell* const here = row(j);
+    const u32 length = n - j;
+    Arm<Reals> to_b = here[0].arm(1);
+    const Arm<Reals> first_a{here[0].g[0], to_b.s}, first_c{here[0].g[2], to_b.s};
+    Cell* const before = j ? row(j - 1) : nullptr;
+    if (j) {
+      before[0].g[1] = in_series(to_a[0], first_c);
+    } else {
+      corner[2] += resistance(first_c);
+    }
+    to_a[0] = first_a;
+    for (u32 i = 1; i < length; ++i) {
+      const Cell cell = here[i];
+      const Arm<Reals> to_c = cell.arm(2);
+      if (j) {
+        star_to_triangle(to_a[i], to_b, to_c, here[i - 1].g[0], before[i].g[1], before[i - 1].g[2]);
+      } else {
+        here[i - 1].g[0] = in_series(to_b, to_c);
+      }
+      to_a[i] = {cell.g[0], to_c.s};
+      to_b = {cell.g[1], to_c.s};
+    }
+    if (j) {
+      before[length - 1].g[2] = in_series(to_a[length], to_b);
+    } else {
+      corner[1] += resistance(to_b);
+    }
+    if (length == 1) corner[0] += resistance(first_a);
+  }
+
+  void reduce(u32 count, double* out) {
+    Reals corner[3] = {};
+    for (u32 n = size_; n > 0; n -= std::min(n, kDepth)) {
+      stop_.check();
+      for (u32 front = 0; front < n; ++front) {
+        for (u32 lag = 0; lag < kDepth && lag <= front; ++lag) {
+          step_row(n - lag, front - lag, &arms_[lag * size_], corner);
+        }
+      }
+    }
+    for (u32 k = 0; k < 3; ++k) {
+      const Reals pair = reciprocal(corner[k] + corner[(k + 1) % 3]);  // equation 3.4
+      for (u32 lane = 0; lane < count; ++lane) out[3 * lane + k] = pair[lane];
+    }
+  }
+
+  const u32 size_;
+  const Stop stop_;
+  std::vector<Cell> cells_;
+  std::vector<Arm<Reals>> arms_;
+  std::vector<u32> bonds_;
+};
+
+}  // namespace gp

@@ -1,0 +1,99 @@
+// A batch from start to end: condition, screen, reduce, add up.
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "../tally.cuh"
+#include "backbone.hpp"
+#include "dense.hpp"
+#include "screen.hpp"
+
+namespace gp {
+
+// Calls body(Rng, Conditioned) with the types that the stream asks for.
+template <class Body>
+void specialise(const Stream& s, Body body) {
+  const auto with = [&](auto rng) {
+    s.condition ? body(rng, std::true_type{}) : body(rng, std::false_type{});
+  };
+  s.threefry ? with(Threefry{}) : with(Philox{});
+}
+
+// Takes its memory at the first connected sample, and keeps it.
+class Reducer {
+ public:
+  Reducer(const Stream& s, bool sparse, Stop stop) : s_(s), sparse_(sparse), stop_(stop) {}
+
+  // Three conductances a sample; 0 for a pair that is not connected or not wanted.
+  void reduce(u32 high, const Found* found, size_t count, double* out) {
+    if (count && s_.pairs) sparse_ ? by_backbone(high, found, count, out) : whole(high, found, count, out);
+    for (size_t n = 0; n < count; ++n) {
+      for (u32 k = 0; k < 3; ++k) {
+        out[3 * n + k] = (found[n].links & s_.pairs) >> k & 1 ? out[3 * n + k] : 0;
+      }
+    }
+  }
+
+ private:
+  void by_backbone(u32 high, const Found* found, size_t count, double* out) {
+    if (!backbone_) backbone_.emplace(s_, stop_);
+    for (size_t n = 0; n < count; ++n) backbone_->reduce(found[n], high, out + 3 * n);
+  }
+
+  void whole(u32 high, const Found* found, size_t count, double* out) {
+    if (!dense_) dense_.emplace(s_.size, stop_);
+    specialise(s_, [&](auto rng, auto conditioned) {
+      for (size_t n = 0; n < count; n += kLanes) {
+        dense_->reduce_samples<decltype(rng), decltype(conditioned)::value>(
+            s_, high, found + n, u32(std::min<size_t>(kLanes, count - n)), out + 3 * n);
+      }
+    });
+  }
+
+  const Stream s_;
+  const bool sparse_;
+  const Stop stop_;
+  std::optional<Dense> dense_;
+  std::optional<Backbone> backbone_;
+};
+
+// Fills `attempts` and counts them in the tally. Returns false if a corner never survived.
+template <class Rng>
+bool condition(const Stream& s, Batch batch, Attempts& attempts, u64* tally, Stop stop) {
+  attempts.assign(batch.count, {0, 0, 0});
+  for (u32 corner = 0; corner < 3; ++corner) {
+    if (!(s.condition >> corner & 1)) continue;
+    if (s.size > 1 && !find_attempts<Rng>(s, batch, corner, attempts, stop)) {
+      ++tally[kGaveUp];
+      return false;
+    }
+    for (const auto& sample : attempts) tally[kAttempts + corner] += sample[corner] + 1;
+  }
+  return true;
+}
+
+// Adds the batch to the tally, and shows each lot of connected samples to emit(found, g).
+template <class Emit>
+void simulate(const Stream& s, Batch batch, Reducer& reducer, u64* tally, Stop stop, Emit emit) {
+  constexpr size_t kLot = 2048;
+  specialise(s, [&](auto rng, auto conditioned) {
+    using Rng = decltype(rng);
+    Attempts attempts;
+    if (conditioned && !condition<Rng>(s, batch, attempts, tally, stop)) return;
+    Screen<Rng, decltype(conditioned)::value> screen(s, batch, attempts, stop);
+    std::vector<Found> found;
+    std::vector<double> g;
+    for (bool more = true; more; found.clear()) {
+      more = screen.fill(found, kLot);
+      g.resize(3 * found.size());
+      reducer.reduce(batch.high, found.data(), found.size(), g.data());
+      for (size_t n = 0; n < found.size(); ++n) {
+        add_sample(found[n].links, s.pairs, &g[3 * n], [&](u32 word, u64 x) { tally[word] += x; });
+      }
+      emit(found, g);
+    }
+  });
+}
+
+}  // namespace gp

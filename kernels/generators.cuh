@@ -1,0 +1,63 @@
+// Philox4x32-10 and Threefry4x32-20 (Salmon, Moraes, Dror and Shaw, 2011).
+// Each replaces a counter of four words by four random words.
+#pragma once
+
+#include "scalar.cuh"
+
+namespace gp {
+
+struct Philox {
+  template <class U>
+  static GP_FN void mix(U (&x)[4], const u32 (&key)[4]) {
+#pragma unroll
+    for (u32 round = 0; round < 10; ++round) {
+      U high0, low0, high1, low1;
+      multiply(x[0], 0xD2511F53u, high0, low0);
+      multiply(x[2], 0xCD9E8D57u, high1, low1);
+      x[0] = high1 ^ x[1] ^ U(key[0] + round * 0x9E3779B9u);
+      x[1] = low1;
+      x[2] = high0 ^ x[3] ^ U(key[1] + round * 0xBB67AE85u);
+      x[3] = low0;
+    }
+  }
+};
+
+struct Threefry {
+  template <class U>
+  static GP_FN void mix(U (&x)[4], const u32 (&key)[4]) {
+    const u32 k[5] = {key[0], key[1], key[2], key[3],
+                      0x1BD11BDAu ^ key[0] ^ key[1] ^ key[2] ^ key[3]};
+#pragma unroll
+    for (u32 block = 0; block <= 5; ++block) {
+      x[0] = x[0] + U(k[block % 5]);
+      x[1] = x[1] + U(k[(block + 1) % 5]);
+      x[2] = x[2] + U(k[(block + 2) % 5]);
+      x[3] = x[3] + U(k[(block + 3) % 5] + block);
+      if (block == 5) break;
+      if (block % 2 == 0) {
+        two_rounds<10, 26, 11, 21>(x);
+        two_rounds<13, 27, 23, 5>(x);
+      } else {
+        two_rounds<6, 20, 17, 11>(x);
+        two_rounds<25, 10, 18, 20>(x);
+      }
+    }
+  }
+
+ private:
+  template <int Turn, class U>
+  static GP_FN void stir(U& a, U& b) {
+    a = a + b;
+    b = (b << Turn | b >> (32 - Turn)) ^ a;
+  }
+
+  template <int T0, int T1, int T2, int T3, class U>
+  static GP_FN void two_rounds(U (&x)[4]) {
+    stir<T0>(x[0], x[1]);
+    stir<T1>(x[2], x[3]);
+    stir<T2>(x[0], x[3]);
+    stir<T3>(x[2], x[1]);
+  }
+};
+
+}  // namespace gp

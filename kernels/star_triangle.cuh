@@ -1,0 +1,49 @@
+// Equations 3.1 to 3.4 of Lajko and Turban, with one division a cell.
+//
+// Equation 3.1 gives an arm as gamma = S / g, with S = g1 g2 + g2 g3 + g3 g1. That quotient is
+// never formed: it is put into equation 3.2, and the result is brought to one denominator.
+#pragma once
+
+#include "scalar.cuh"
+
+namespace gp {
+
+// Empty bonds are given kWeakest, and every new bond is clamped. No 0 / 0 or overflow can then
+// occur, since a term has at most five factors, and a conductance moves by less than L**3 kWeakest.
+constexpr double kWeakest = 0x1p-200, kStrongest = 0x1p200;
+
+template <class R>
+struct Arm {
+  R g, s;  // the arm's resistance is g / s
+};
+
+// The numerator of equation 3.1.
+template <class R>
+GP_FN R pair_sum(R g1, R g2, R g3) {
+  return g1 * g2 + g3 * (g1 + g2);
+}
+
+// Equation 3.2: the bonds opposite the arms a, b and c of a down-pointing star.
+template <class R>
+GP_FN void star_to_triangle(Arm<R> a, Arm<R> b, Arm<R> c, R& facing_a, R& facing_b, R& facing_c) {
+  const R x = a.g * b.s, y = b.g * a.s;
+  const R inverse = reciprocal(a.g * b.g * c.s + c.g * (x + y));
+  const R scale = c.s * inverse;
+  facing_a = clamp(x * scale, kWeakest, kStrongest);
+  facing_b = clamp(y * scale, kWeakest, kStrongest);
+  facing_c = clamp(a.s * b.s * (c.g * inverse), kWeakest, kStrongest);
+}
+
+// Equation 3.2 under 3.3: a star on a side has two arms, in series.
+template <class R>
+GP_FN R in_series(Arm<R> a, Arm<R> b) {
+  return clamp(a.s * b.s * reciprocal(a.g * b.s + b.g * a.s), kWeakest, kStrongest);
+}
+
+// A term of equation 3.4.
+template <class R>
+GP_FN R resistance(Arm<R> arm) {
+  return arm.g * reciprocal(arm.s);
+}
+
+}  // namespace gp
