@@ -15,7 +15,9 @@ _CGROUP = Path("/sys/fs/cgroup")
 
 def cores() -> int:
     """Batch queues narrow the affinity, and containers set a quota."""
-    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    count = (
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    )
     with contextlib.suppress(OSError, ValueError):
         quota, period = map(int, (_CGROUP / "cpu.max").read_text().split())
         count = min(count, -(-quota // period))

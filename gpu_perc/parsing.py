@@ -67,7 +67,9 @@ def real_numbers(value: object, name: str) -> list[float]:
                 f"{MAX_RANGE:,} steps, as in 0.48:0.52:0.005."
             )
         start, stop, step = parts
-        numbers += [round(start + k * step, 12) for k in range(int((stop - start) / step + 1e-9) + 1)]
+        numbers += [
+            round(start + k * step, 12) for k in range(int((stop - start) / step + 1e-9) + 1)
+        ]
     return numbers
 
 

@@ -67,7 +67,7 @@ class Stream:
             return self.reduction == "sparse"
         if self.size > MAX_DENSE_SIZE or self.model.disorder.decades > MAX_DENSE_DECADES:
             return True
-        return self.size > 48 and self.model.surplus < 0.1
+        return self.size > 80 and self.model.surplus < 0.1
 
     def check(self) -> None:
         """Refuse what could not be computed exactly, or would never end."""

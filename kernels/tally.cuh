@@ -18,6 +18,22 @@ constexpr u32 kGaveUp = 7;    // the regions that reached kAttemptLimit
 constexpr u32 kSums = 8;      // for each pair, the limbs of its conductances and of their squares
 constexpr u32 kTallyWords = kSums + 6 * kLimbs;
 
+// Row r counts the samples from edges[r] to edges[r + 1], numbered from the batch's first.
+struct Tallies {
+  u64* words;
+  const u32* edges;
+  u32 rows;
+
+  GP_FN u32 row_of(u32 offset) const {
+    u32 row = 0;
+    for (u32 span = rows; span > 1; span -= span / 2) {
+      row += edges[row + span / 2] <= offset ? span / 2 : 0;
+    }
+    return row;
+  }
+  GP_FN u64* of(u32 offset) const { return words + u64(row_of(offset)) * kTallyWords; }
+};
+
 // x is a positive normal double. add(word, amount) does the addition.
 template <class Add>
 GP_FN void add_exactly(u32 first_limb, double x, Add add) {

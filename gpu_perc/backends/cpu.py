@@ -80,7 +80,7 @@ class CpuBackend:
         self, stream: Stream, edges: Sequence[int], room: int, stop: Stop
     ) -> tuple[list[Tally], Connected]:
         high, low, offsets = split_edges(edges)
-        words = np.empty((len(edges) - 1, TALLY_WORDS), np.uint64)
+        words = np.zeros((len(edges) - 1, TALLY_WORDS), np.uint64)
         found, g = np.empty((room, FOUND_WORDS), np.uint32), np.empty((room, 3))
         packed = pack(stream).view(np.uint8)
         n = self._kernels.run(packed, stream.sparse, high, low, offsets, words, found, g, stop.flag)

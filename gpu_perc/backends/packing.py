@@ -67,7 +67,8 @@ def unpack_tallies(stream: Stream, edges: Sequence[int], words: Indices) -> list
     tallies = []
     for row, (first, end) in enumerate(pairwise(edges)):
         sums = tuple(
-            int.from_bytes(low.tobytes(), "little") + (int.from_bytes(carry.tobytes(), "little") << 32)
+            int.from_bytes(low.tobytes(), "little")
+            + (int.from_bytes(carry.tobytes(), "little") << 32)
             for low, carry in zip(lows[row], carries[row], strict=True)
         )
         head = tuple(words[row, :GAVE_UP].tolist())

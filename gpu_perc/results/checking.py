@@ -79,7 +79,9 @@ def _restore_models(table: pd.DataFrame) -> None:
             if isinstance(value, float):
                 fits = abs(row[name] - value) < (1e-3 if name.startswith("angle") else 2e-9)
             else:
-                fits = name == "disorder" or (pd.isna(row[name]) if value is None else row[name] == value)
+                fits = name == "disorder" or (
+                    pd.isna(row[name]) if value is None else row[name] == value
+                )
             if not fits:
                 refuse(table, position, f"{name} is {row[name]}, but the row's model has {value}")
         restored.append(fields)

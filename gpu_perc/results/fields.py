@@ -33,7 +33,10 @@ def require(table: pd.DataFrame, good: "Bools | pd.Series[bool]", cause: str) ->
     if not good.all():
         position = int(np.argmin(np.asarray(good)))
         row = table.iloc[position].items()
-        shown = {str(k): f"{v:.15g}".replace("nan", "empty") if isinstance(v, float) else v for k, v in row}
+        shown = {
+            str(k): f"{v:.15g}".replace("nan", "empty") if isinstance(v, float) else v
+            for k, v in row
+        }
         refuse(table, position, cause.format(**shown))
 
 
@@ -80,7 +83,9 @@ def _seed(table: pd.DataFrame, position: int, text: str, number: Decimal) -> int
 def _numbers(table: pd.DataFrame, name: str, decimal: str) -> "np.ndarray[Any, Any]":
     column = table[name]
     if column.dtype.kind == "i" or (column.dtype.kind in "uf" and name != "seed"):
-        return column.to_numpy(np.int64 if column.dtype.kind == "i" and not column.hasnans else float)
+        return column.to_numpy(
+            np.int64 if column.dtype.kind == "i" and not column.hasnans else float
+        )
     codes, spellings = pd.factorize(column, use_na_sentinel=False)
     values: list[float] = []
     for position, spelling in zip(np.unique(codes, return_index=True)[1], spellings, strict=True):

@@ -63,7 +63,9 @@ class Journal:
             or lines[0] != HEADER
             or len(lines) <= len(rows)
             or b"\n" in data[self._length + 1 :].rstrip(b"\n")
-            or any(mark in data for mark in (b"\r", b'"', b" ", b"E+", b"\n\n", b"\n#", b"\nformat"))
+            or any(
+                mark in data for mark in (b"\r", b'"', b" ", b"E+", b"\n\n", b"\n#", b"\nformat")
+            )
             or b"".join(format_table(rows.iloc[probes])).split() != [lines[k + 1] for k in probes]
         )
 
@@ -129,5 +131,7 @@ class Journal:
         copy = next(name for name in names if not name.exists())
         with replacing(copy, [self.path.read_bytes()]):
             pass
-        notice = f"{self.path} was saved by another program: rewrote it, and kept it as {copy.name}."
+        notice = (
+            f"{self.path} was saved by another program: rewrote it, and kept it as {copy.name}."
+        )
         warnings.warn(notice, ResultsNotice, stacklevel=2)

@@ -59,7 +59,9 @@ def parse(data: bytes, path: Path) -> pd.DataFrame:
     tables = []
     for section in sections(text, path):
         for line in section.torn_lines:
-            notice = f"{path}, line {line}: left out a torn row. Resuming the sweep computes it again."
+            notice = (
+                f"{path}, line {line}: left out a torn row. Resuming the sweep computes it again."
+            )
             warnings.warn(notice, ResultsNotice, stacklevel=2)
         tables.append(_parse_section(section, path))
     return concatenated(tables)
@@ -102,7 +104,9 @@ def _parse_section(section: Section, path: Path) -> pd.DataFrame:
     except pd.errors.ParserError as error:
         row = re.search(r"(?:row|line) (\d+)", str(error))
         line = section.first_line + (int(row[1]) - 1 if row else 0)
-        raise InputError(f"{path}, line {line}: a quotation mark is never closed. Remove it.") from None
+        raise InputError(
+            f"{path}, line {line}: a quotation mark is never closed. Remove it."
+        ) from None
     lines = section.first_line + _line_offsets(body, len(raw))
     filled = raw.notna().any(axis=1).to_numpy()
     raw = raw.assign(source=f"{path}, line", line=lines)[filled].reset_index(drop=True)

@@ -103,7 +103,10 @@ def sections(text: bytes, path: Path) -> list[Section]:
     if not headers:
         raise no_header(path)
     for number, above in enumerate(text[: headers[0][0]].split(b"\n"), 1):
-        if any(name.encode() in above for name in GENERATORS) and len(re.findall(rb"\d+", above)) > 20:
+        if (
+            any(name.encode() in above for name in GENERATORS)
+            and len(re.findall(rb"\d+", above)) > 20
+        ):
             raise InputError(
                 f"{path}, line {number}: a row of data stands above the header, as after `sort`. "
                 "Move the header to the top."

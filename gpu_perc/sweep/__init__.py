@@ -84,6 +84,8 @@ def sweep(
     workers = Threads(backend, threads, device) if client is None else Cluster(client, backend)
     outcome = run(request, workers, out, overwrite, limit, observer)
     if not outcome.complete and observer is None:
-        warnings.warn("max_time ended the sweep before its last group.", ResultsNotice, stacklevel=2)
+        warnings.warn(
+            "max_time ended the sweep before its last group.", ResultsNotice, stacklevel=2
+        )
     outcome.table.attrs.update(backend=workers.description, complete=outcome.complete)
     return outcome.table

@@ -48,7 +48,9 @@ def run_slice(name: str, version: int, stream: Stream, edges: Sequence[int]) -> 
         for first in range(edges[0], edges[-1], backend.max_slice):
             end = min(first + backend.max_slice, edges[-1])
             inner = [k for k in range(len(tallies)) if edges[k] < end and edges[k + 1] > first]
-            parts, time = timed_tally(backend, stream, [first, *(edges[k] for k in inner[1:]), end], Stop())
+            parts, time = timed_tally(
+                backend, stream, [first, *(edges[k] for k in inner[1:]), end], Stop()
+            )
             for k, part in zip(inner, parts, strict=True):
                 tallies[k] += part
             seconds += time
@@ -114,7 +116,9 @@ class Cluster:
         try:
             if self._submitted > max(16, self._threads):  # workers come and go
                 self._count_threads()
-            future: Future[Timed] = self._executor.submit(run_slice, *self._task, stream, tuple(edges))
+            future: Future[Timed] = self._executor.submit(
+                run_slice, *self._task, stream, tuple(edges)
+            )
         except Exception as error:
             raise lost(error) from None
         return future

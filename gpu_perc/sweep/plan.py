@@ -82,7 +82,9 @@ class Request:
         return cls(
             streams,
             whole_number(samples, "--samples", 1, MAX_SAMPLES),
-            None if group_size is None else whole_number(group_size, "--group-size", 1, MAX_SAMPLES),
+            None
+            if group_size is None
+            else whole_number(group_size, "--group-size", 1, MAX_SAMPLES),
             None if seed is None else whole_number(seed, "--seed", 0, MAX_SEED),
             _parse_shard(shard),
         )
@@ -95,7 +97,9 @@ def _defaults(stream: Stream) -> tuple[int, int]:
 # What must agree between a command and the file that it adds to.
 _TRAITS: dict[str, Callable[[Stream], object]] = {
     "lattice": lambda s: s.model.lattice,
-    "model": lambda s: replace(s.model, p=(0, 0, 0)) if s.model.lattice != "anisotropic" else s.model,
+    "model": lambda s: (
+        replace(s.model, p=(0, 0, 0)) if s.model.lattice != "anisotropic" else s.model
+    ),
     "--p": lambda s: s.model.p,
     "--condition": lambda s: s.condition,
     "--rng": lambda s: s.rng,
@@ -140,7 +144,9 @@ class Plan:
     def _settle(self, name: str, asked: int | None, held: set[int]) -> int | None:
         if asked is None and len(held) > 1:
             shown = ", ".join(map(str, sorted(held)[:5]))
-            raise InputError(f"{self._file} holds runs with {name} {shown}. Give {name} to pick one.")
+            raise InputError(
+                f"{self._file} holds runs with {name} {shown}. Give {name} to pick one."
+            )
         if asked is not None and held and asked not in held:
             raise self._conflict(name, held, asked)
         return next(iter(held), None) if asked is None else asked

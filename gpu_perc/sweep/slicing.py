@@ -24,7 +24,8 @@ class Slicer:
         self._next = next(self._ranges, None)
         self._partial: dict[int, Tally] = {}
         # Each conditioned sample keeps a lane busy for long, so it takes many to fill the lanes.
-        self._least = self._count = 64 if stream.condition == "none" else 512
+        lanes_full = min(512, 2**19 // stream.size)
+        self._least = self._count = 64 if stream.condition == "none" else lanes_full
         self._samples, self._seconds = 0, 0.0
 
     def take(self, most: int, workers: int) -> list[int]:
@@ -32,7 +33,9 @@ class Slicer:
         assert self._next is not None
         share = max(-(-self.left // workers), 8)  # the end of a stream is shared among the workers
         edges = [self._next[0]]
-        limit = min(edges[0] + min(self._count, most, share), (edges[0] // INDEX_BLOCK + 1) * INDEX_BLOCK)
+        limit = min(
+            edges[0] + min(self._count, most, share), (edges[0] // INDEX_BLOCK + 1) * INDEX_BLOCK
+        )
         while self._next and self._next[0] == edges[-1] < limit and len(edges) <= _MAX_GROUPS:
             end = self._next[1]
             if end > limit and len(edges) > 1:

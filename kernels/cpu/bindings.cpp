@@ -14,7 +14,6 @@ template <class T, nb::ssize_t... Shape>
 using Array = nb::ndarray<T, nb::shape<Shape...>, nb::c_contig, nb::device::cpu>;
 using Flag = Array<const u8, 1>;
 using Packed = Array<const u8, sizeof(Stream)>;
-using Word = uint64_t;
 
 Stream unpack(const Packed& packed) {
   Stream s;
@@ -34,10 +33,10 @@ bool completed(Work work) {
   }
 }
 
-// Row r of `tallies` gets the samples from edges[r] to edges[r + 1], counted from (high, low).
+// Adds the samples between the edges, counted from (high, low), to the tallies.
 // If `kept` has room, it gets the connected samples too. Returns their number, or -1 if stopped.
 long long run(Packed packed, bool sparse, u32 high, u32 low, Array<const u32, -1> edges,
-              Array<Word, -1, kTallyWords> tallies, Array<u32, -1, 5> kept,
+              Array<u64, -1, kTallyWords> tallies, Array<u32, -1, 5> kept,
               Array<double, -1, 3> kept_g, Flag flag) {
   const Stream s = unpack(packed);
   const Stop stop{flag.data()};
@@ -49,14 +48,9 @@ long long run(Packed packed, bool sparse, u32 high, u32 low, Array<const u32, -1
     }
     count += found.size();
   };
-  const bool done = completed([&] {
-    Reducer reducer(s, sparse, stop);
-    for (size_t r = 0; r < tallies.shape(0); ++r) {
-      u64 tally[kTallyWords] = {};
-      simulate(s, {high, low + edges(r), edges(r + 1) - edges(r)}, reducer, tally, stop, keep);
-      std::copy_n(tally, kTallyWords, &tallies(r, 0));
-    }
-  });
+  const Tallies rows{tallies.data(), edges.data(), u32(tallies.shape(0))};
+  const bool done =
+      completed([&] { simulate(s, sparse, {high, low, edges(rows.rows)}, rows, stop, keep); });
   return done ? (long long)count : -1;
 }
 

@@ -58,30 +58,33 @@ class Reducer {
   std::optional<Backbone> backbone_;
 };
 
-// Fills `attempts` and counts them in the tally. Returns false if a corner never survived.
+// Fills `attempts` and counts them. Returns false if a corner never survived.
 template <class Rng>
-bool condition(const Stream& s, Batch batch, Attempts& attempts, u64* tally, Stop stop) {
+bool condition(const Stream& s, Batch batch, Attempts& attempts, Tallies tallies, Stop stop) {
   attempts.assign(batch.count, {0, 0, 0});
   for (u32 corner = 0; corner < 3; ++corner) {
     if (!(s.condition >> corner & 1)) continue;
     if (s.size > 1 && !find_attempts<Rng>(s, batch, corner, attempts, stop)) {
-      ++tally[kGaveUp];
+      ++tallies.of(0)[kGaveUp];
       return false;
     }
-    for (const auto& sample : attempts) tally[kAttempts + corner] += sample[corner] + 1;
+    for (u32 n = 0; n < batch.count; ++n) {
+      tallies.of(n)[kAttempts + corner] += attempts[n][corner] + 1;
+    }
   }
   return true;
 }
 
-// Adds the batch to the tally, and shows each lot of connected samples to emit(found, g).
+// Adds the batch to the tallies, and shows each lot of connected samples to emit(found, g).
 template <class Emit>
-void simulate(const Stream& s, Batch batch, Reducer& reducer, u64* tally, Stop stop, Emit emit) {
+void simulate(const Stream& s, bool sparse, Batch batch, Tallies tallies, Stop stop, Emit emit) {
   constexpr size_t kLot = 2048;
   specialise(s, [&](auto rng, auto conditioned) {
     using Rng = decltype(rng);
     Attempts attempts;
-    if (conditioned && !condition<Rng>(s, batch, attempts, tally, stop)) return;
+    if (conditioned && !condition<Rng>(s, batch, attempts, tallies, stop)) return;
     Screen<Rng, decltype(conditioned)::value> screen(s, batch, attempts, stop);
+    Reducer reducer(s, sparse, stop);
     std::vector<Found> found;
     std::vector<double> g;
     for (bool more = true; more; found.clear()) {
@@ -89,6 +92,7 @@ void simulate(const Stream& s, Batch batch, Reducer& reducer, u64* tally, Stop s
       g.resize(3 * found.size());
       reducer.reduce(batch.high, found.data(), found.size(), g.data());
       for (size_t n = 0; n < found.size(); ++n) {
+        u64* const tally = tallies.of(found[n].low - batch.low);
         add_sample(found[n].links, s.pairs, &g[3 * n], [&](u32 word, u64 x) { tally[word] += x; });
       }
       emit(found, g);

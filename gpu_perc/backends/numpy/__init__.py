@@ -41,7 +41,9 @@ def _connected(samples: Samples) -> Connected:
     touched = links | np.roll(links, 1, axis=1)  # by corner
     keep = links.any(axis=1) & touched[:, list(stream.conditioned_corners)].all(axis=1)
     wanted = links[keep] & np.array([pair in stream.pairs for pair in PAIRS])
-    return Connected(samples.indices[keep], links[keep], np.where(wanted, _reduce(samples[keep]), 0))
+    return Connected(
+        samples.indices[keep], links[keep], np.where(wanted, _reduce(samples[keep]), 0)
+    )
 
 
 class NumpyBackend:
@@ -66,7 +68,9 @@ class NumpyBackend:
 
     def reduce(self, g: Floats, scale: Floats, stop: Stop) -> Floats:
         step = max(1, _CACHED_CELLS // g.shape[2] ** 2)
-        scaled = (g[n : n + step] * scale[n : n + step, None, None, None] for n in range(0, len(g), step))
+        scaled = (
+            g[n : n + step] * scale[n : n + step, None, None, None] for n in range(0, len(g), step)
+        )
         return np.concatenate([reduce_networks(batch, stop) for batch in scaled])
 
     def reduce_found(self, stream: Stream, high: int, found: Words, stop: Stop) -> Floats:

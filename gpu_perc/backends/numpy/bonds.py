@@ -56,7 +56,9 @@ class Samples:
         bonds = np.zeros((len(self), 3, side, side), bool)
         rows = max(1, CACHED_DRAWS // side)
         for top in range(0, side, rows):
-            i, j = np.nonzero(np.arange(top, min(side, top + rows))[:, None] + np.arange(side) < side)
+            i, j = np.nonzero(
+                np.arange(top, min(side, top + rows))[:, None] + np.arange(side) < side
+            )
             i += top
             step = max(1, CACHED_DRAWS // len(i))
             for first in range(0, len(self), step):

@@ -26,7 +26,9 @@ def reduce_sample(sample: Samples) -> Floats:
     bonds[0, 2] &= cluster[1:, :-1]
     who, k, i, j = np.nonzero(bonds)
     ends = [row * (size + 1) + column for row, column in bond_ends(k, i, j)]
-    sites, node = np.unique(np.concatenate([[size, size * (size + 1), 0], *ends]), return_inverse=True)
+    sites, node = np.unique(
+        np.concatenate([[size, size * (size + 1), 0], *ends]), return_inverse=True
+    )
     entries = (sample.values(who, k, i, j), (node[3 : 3 + len(k)], node[3 + len(k) :]))
     half = sparse.csr_array(entries, shape=(len(sites), len(sites)))
     mesh = _eliminate(sparse.csr_array(half + half.T), node[:3], sample.stop)
