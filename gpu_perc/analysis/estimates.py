@@ -1,0 +1,153 @@
+"""A model's observables at each size, from all its runs, and resamplings of their groups."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from gpu_perc.analysis.runs import Observable, Run, observables
+from gpu_perc.backends.base import Bools, Floats
+from gpu_perc.model import LATTICES, Model
+from gpu_perc.results.columns import ATTEMPTS, COUNTS, GAMMAS, MODEL, SPREADS, model_of
+
+RESAMPLINGS = 1000
+# A logarithm, and the spread of a conductance, need so many connected samples.
+FEWEST_EVENTS = {"P": 5, "Gamma": 10}
+# A scatter of few groups is noisy, and would make noisy weights. So a fit's weights blend it with
+# the counting formula, as if that came from so many further groups.
+_FORMULA_GROUPS = 30
+_MAX_BLOCKS = 1000
+
+
+class Estimates:
+    """One model at one size. Each array has an entry for each observable; NaN is "unknown"."""
+
+    def __init__(self, model: Model, size: int, runs: list[Run]) -> None:
+        self.model, self.size, self._runs = model, size, runs
+        self.observables = observables(model)
+        self.names = [each.name for each in self.observables]
+        is_p = np.array([each.kind == "P" for each in self.observables])
+        values, events = np.array([r.values for r in runs]), np.array([r.events for r in runs])
+        self.events = events.sum(axis=0)
+        self.samples = np.sum([run.samples * (run.pooled > 0) for run in runs], axis=0)
+        self.groups = np.sum([run.groups * (run.pooled > 0) for run in runs], axis=0)
+
+        # Gamma is the plain mean over connected samples. P is weighted by each run's variance at
+        # the common value, for a run's own count would favour the runs that came out low.
+        weights = _shares(np.where(is_p, [run.exposure for run in runs], events))
+        common = (weights * values).sum(axis=0)
+        squares = sum(run.squares + run.events * (run.values - common) ** 2 for run in runs)
+        spreads = squares / np.maximum(self.events - 1, 1)
+        formulas = [run.counting_covariance(common, spreads) for run in runs]
+        variances = np.array([np.diag(formula) for formula in formulas])
+        precisions = np.divide(1, variances, out=np.zeros_like(variances), where=variances > 0)
+        comparable = is_p & ((variances > 0) | (weights == 0)).all(axis=0)
+        self._weights = weights = np.where(comparable, _shares(precisions), weights)
+
+        self.values = np.where(weights.any(axis=0), (weights * values).sum(axis=0), np.nan)
+        self.by_groups: Bools = np.any([run.by_groups for run in runs], axis=0)
+        self._counted = np.zeros_like(formulas[0])
+        scattered, steadied = np.zeros_like(formulas[0]), np.zeros(len(self.names))
+        for run, weight, formula in zip(runs, weights, formulas, strict=True):
+            scatter = run.deviations.T @ run.deviations
+            scattered += scatter * np.outer(weight, weight)
+            self._counted += formula * np.outer(weight * ~run.by_groups, weight * ~run.by_groups)
+            trust = run.by_groups * (run.even_groups - 1) / (run.even_groups - 1 + _FORMULA_GROUPS)
+            steadied += weight**2 * (trust * np.diag(scatter) + (1 - trust) * np.diag(formula))
+        self.covariance = scattered + self._counted
+        known = self.events >= np.where(is_p, 1, 2)
+        self.errors = np.where(known, np.sqrt(np.maximum(np.diag(self.covariance), 0)), np.nan)
+        self.steadied_errors = np.sqrt(np.maximum(steadied, 0))
+
+    def product(self, powers: dict[str, float]) -> tuple[float, float]:
+        """A product of powers of observables and its error, with their correlations."""
+        which = [self.names.index(name) for name in powers]
+        values, exponents = self.values[which], np.array(list(powers.values()))
+        if not (values > 0).all():
+            return np.nan, np.nan
+        value, slopes = float(np.prod(values**exponents)), exponents / values
+        variance = max(0.0, slopes @ self.covariance[np.ix_(which, which)] @ slopes)
+        return value, np.nan if np.isnan(self.errors[which]).any() else value * variance**0.5
+
+    @cached_property
+    def resampled(self) -> Floats:
+        """How the values move (RESAMPLINGS, observables) as groups are drawn with replacement."""
+        rng = np.random.default_rng([self.size, *str(self.model).encode()])
+        strengths, axes = np.linalg.eigh(self._counted / np.outer(self._scale, self._scale))
+        root = (axes * np.sqrt(np.maximum(strengths, 0))).T * self._scale
+        moves = rng.standard_normal((RESAMPLINGS, len(root))) @ root
+        for run, weight in zip(self._runs, self._weights, strict=True):
+            if run.by_groups.any():
+                n = min(run.groups, _MAX_BLOCKS)
+                blocks = np.add.reduceat(run.deviations, np.arange(n) * run.groups // n)
+                picks = rng.integers(n, size=(RESAMPLINGS, n)) + n * np.arange(RESAMPLINGS)[:, None]
+                times = np.bincount(picks.ravel(), minlength=picks.size).reshape(picks.shape)
+                moves += (times - 1.0) @ blocks * weight
+        return np.asarray(moves)
+
+    @property
+    def _scale(self) -> Floats:
+        return np.where(self.values > 0, self.values, 1.0)
+
+    def usable(self, name: str) -> bool:
+        k = self.names.index(name)
+        enough = self.events[k] >= FEWEST_EVENTS[self.observables[k].kind]
+        return bool(enough and self.errors[k] > 1e-12 * self.values[k])
+
+
+def _shares(amounts: Floats) -> Floats:
+    total = amounts.sum(axis=0)
+    return np.asarray(amounts / np.where(total > 0, total, 1))
+
+
+def estimates(table: pd.DataFrame) -> dict[Model, list[Estimates]]:
+    """For each model of a checked table, by rising size."""
+    numbers = ["samples", *COUNTS, *ATTEMPTS, *GAMMAS, *SPREADS]
+    columns = {name: table[name].to_numpy(float) for name in numbers}
+    runs: dict[Model, dict[int, list[Run]]] = {}
+    codes = table.groupby([*MODEL, "L", "condition"], dropna=False).ngroup().to_numpy()
+    order = np.argsort(codes, kind="stable")
+    for rows in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1) if len(table) else []:
+        first = table.iloc[rows[0]].to_dict()
+        model = model_of(first)
+        run = Run(observables(model), {name: column[rows] for name, column in columns.items()})
+        runs.setdefault(model, {}).setdefault(int(first["L"]), []).append(run)
+    lattices = [*LATTICES, "anisotropic"]
+    return {
+        model: [Estimates(model, size, runs[model][size]) for size in sorted(runs[model])]
+        for model in sorted(runs, key=lambda m: (lattices.index(m.lattice), m.p, str(m)))
+    }
+
+
+@dataclass(frozen=True)
+class Series:
+    """The logarithm of one observable against size: what a fit takes."""
+
+    sizes: Floats
+    logs: Floats
+    errors: Floats  # as reported
+    steadied: Floats  # for weights
+    resampled: Floats  # (sizes, RESAMPLINGS): how the logarithms move
+
+    @classmethod
+    def of(cls, by_size: list[Estimates], observable: Observable) -> "Series":
+        """From the sizes with enough connected samples."""
+        k = observables(by_size[0].model).index(observable)
+        usable = [each for each in by_size if each.usable(observable.name)]
+        values = np.array([each.values[k] for each in usable])
+        moves = np.array([each.resampled[:, k] for each in usable]).reshape(-1, RESAMPLINGS)
+        return cls(
+            np.array([each.size for each in usable], float),
+            np.log(values),
+            np.array([each.errors[k] for each in usable]) / values,
+            np.array([each.steadied_errors[k] for each in usable]) / values,
+            moves / values[:, None],
+        )
+
+    def __len__(self) -> int:
+        return len(self.sizes)
+
+    def __getitem__(self, which: slice | Bools) -> "Series":
+        parts = (self.sizes, self.logs, self.errors, self.steadied, self.resampled)
+        return Series(*(part[which] for part in parts))

@@ -1,0 +1,131 @@
+"""Weighted fits of ln A = a - x ln L + corrections, and the rule for the smallest size."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from gpu_perc.analysis.estimates import Series
+from gpu_perc.backends.base import Floats
+
+GOOD_FIT = 0.1  # the p-value from which a range of sizes is accepted
+
+
+@dataclass(frozen=True)
+class Fit:
+    form: str
+    smallest: float  # size
+    exponent: float
+    resampled: Floats  # how the exponent moves when the groups are resampled
+    chi2: float
+    dof: int
+    curve: Callable[[Floats], Floats]  # ln A at any sizes
+    parameter: float = np.nan  # the fitted omega or shift
+
+    @property
+    def error(self) -> float:
+        return float(np.sqrt(np.mean(self.resampled**2)))
+
+    @property
+    def p_value(self) -> float:
+        return p_value(self.chi2, self.dof)
+
+
+def p_value(chi2: float, dof: int) -> float:
+    return float(special.chdtrc(dof, chi2)) if dof > 0 else np.nan
+
+
+def solver(design: Floats, errors: Floats) -> Floats:
+    """The matrix that takes data to weighted least-squares coefficients. Designs may be stacked."""
+    weighted = design / errors[:, None]
+    norms = np.linalg.norm(weighted, axis=-2, keepdims=True)
+    inverse = np.linalg.pinv(weighted / norms, rtol=1e-13)
+    return np.asarray(inverse / norms.swapaxes(-1, -2) / errors)
+
+
+def best_design(designs: Floats, data: Floats, errors: Floats) -> tuple[int, Floats, float]:
+    """Which of the stacked designs fits best, its coefficients, and its chi-square."""
+    coefficients = solver(designs, errors) @ data
+    residuals = (np.einsum("dnk,dk->dn", designs, coefficients) - data) / errors
+    chi2 = np.sum(residuals**2, axis=1)
+    best = int(np.argmin(chi2))
+    return best, coefficients[best], float(chi2[best])
+
+
+@dataclass(frozen=True)
+class Form:
+    """`terms(L, q)` are the functions beside the constant; the exponent multiplies the first."""
+
+    name: str
+    terms: Callable[[Floats, Floats], list[Floats]]
+    grid: tuple[float, ...] = (0.0,)  # the values of q to try
+    sought: int = 0  # the coefficient that the fit is for
+
+    def for_a_limit(self) -> "Form":
+        """For a quantity that tends to a constant: its logarithm takes the exponent's place."""
+        return Form(self.name, lambda L, q: self.terms(L, q)[1:], self.grid, -1)
+
+    def design(self, sizes: Floats, q: Floats) -> Floats:
+        columns = np.broadcast_arrays(*self.terms(sizes, q[:, None]), np.ones((len(q), 1)))
+        return np.stack(columns, axis=-1)
+
+    @property
+    def parameters(self) -> int:
+        return self.design(np.array([2.0]), np.array(self.grid[-1:])).shape[2] + (
+            len(self.grid) > 1
+        )
+
+    def fit(self, series: Series) -> Fit:
+        sizes, logs, errors, grid = series.sizes, series.logs, series.steadied, np.array(self.grid)
+        best, coefficients, chi2 = best_design(self.design(sizes, grid), logs, errors)
+        if len(grid) > 1:  # twice more, on ever finer grids
+            for _ in range(2):
+                grid = np.linspace(grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)], 21)
+                best, coefficients, chi2 = best_design(self.design(sizes, grid), logs, errors)
+        q = grid[best : best + 1]
+        design = self.design(sizes, q)[0]
+        if len(grid) > 1:  # q scatters too
+            slope = (self.design(sizes, q + 1e-5)[0] - design) @ coefficients
+            design = np.insert(design, 1, slope, axis=1)
+        return Fit(
+            self.name,
+            float(sizes[0]),
+            float(coefficients[self.sought]),
+            solver(design, errors)[self.sought] @ series.resampled,
+            chi2,
+            len(series) - self.parameters,
+            lambda at: self.design(at, q)[0] @ coefficients,
+            float(q[0]) if len(grid) > 1 else np.nan,
+        )
+
+    def best_range(self, series: Series) -> Fit:
+        """The fit from the smallest size that is accepted. Without a spare size, it is exact."""
+        firsts = range(max(1, len(series) - self.parameters))
+        return first_good(self.fit(series[first:]) for first in firsts)
+
+
+def first_good(fits: Iterable[Fit]) -> Fit:
+    """The first acceptable fit, or else the least bad one."""
+    rejected = []
+    for fit in fits:
+        if fit.p_value >= GOOD_FIT:
+            return fit
+        rejected.append(fit)
+    return max(rejected, key=lambda fit: (fit.p_value, -fit.chi2))
+
+
+def powers(*omegas: float) -> Form:
+    name = ", ".join("1/L" if omega == 1 else f"L^-{omega:g}" for omega in omegas) or "none"
+    return Form(name, lambda L, _: [-np.log(L), *(L**-omega for omega in omegas)])
+
+
+def free_omega(*fixed: float) -> Form:
+    name = ", ".join(["L^-omega", *(f"L^-{omega:g}" for omega in fixed)])
+    grid = tuple(np.linspace(0.5, 1.9, 15))
+    return Form(name, lambda L, q: [-np.log(L), L**-q, *(L**-omega for omega in fixed)], grid)
+
+
+def shifted_size() -> Form:
+    grid = tuple(np.linspace(-1.5, 8.5, 21))
+    return Form("a shift of L", lambda L, q: [-np.log(L + q)], grid)

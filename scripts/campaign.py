@@ -1,0 +1,73 @@
+"""The measurement of docs/results.md. Run it again to resume; it ends when ROUNDS are done.
+
+The rule of analysis, fixed before the first sample was drawn:
+
+- Every group in docs/data counts, from both generators. Only the clock ends the run.
+- Each exponent is that of `gpu-perc analyze` with its default method (analysis/scaling.py): the
+  mean of the fits with corrections (1/L, L^-2) and (L^-omega, L^-2), each from the smallest size
+  with p >= 0.1. The statistical error comes from resampling groups. The systematic error reaches
+  the farther fit, or the first fit from twice its smallest size. They add in quadrature.
+- The joint t' applies the same rule to fits with one exponent for the three geometries.
+- The three-point ratio applies it without the term in ln L.
+- Other forms and smallest sizes are shown, and change no quoted value.
+"""
+
+import sys
+import time
+from pathlib import Path
+
+import gpu_perc
+
+DATA = Path(__file__).parents[1] / "docs" / "data"
+SIZES = sorted([2**k for k in range(2, 13)] + [3 * 2**k for k in range(1, 11)])
+ROUNDS = 10
+CORE_SECONDS = 6 * 3600
+# The seed, and the groups that a round adds at each size.
+GENERATORS = {"philox": (1, 8), "threefry": (2, 2)}
+# The share of the time. Triples need no reduction, and serve only eta and the ratio.
+RUNS = {
+    ("triangular", "AB"): 0.29,
+    ("square", "BC"): 0.29,
+    ("square", "AB"): 0.29,
+    ("triangular", "ABC"): 0.06,
+    ("square", "ABC"): 0.07,
+}
+
+
+def time_share(size: int) -> float:
+    """Within 10% of the least variance of t' among shares that are a power of L."""
+    return float(min(size, 1024) ** 0.2) * (0.5 if size > 1024 else 1)
+
+
+def group_size(size: int, condition: str, share: float) -> int:
+    """Two significant digits, from the time that a sample takes on one core with AVX-512."""
+    sample_seconds = 0.3e-6 + 3.1e-6 * (size / 16) ** 1.9 * (0.35 if condition == "ABC" else 1)
+    seconds = CORE_SECONDS * share * time_share(size) / sum(map(time_share, SIZES))
+    groups = ROUNDS * sum(groups for _, groups in GENERATORS.values())
+    return int(float(f"{seconds / groups / sample_seconds:.2g}"))
+
+
+def main(rounds: int) -> None:
+    DATA.mkdir(exist_ok=True)
+    for done in range(1, rounds + 1):
+        wall, cpu = time.monotonic(), time.process_time()
+        for rng, (seed, groups) in GENERATORS.items():
+            for (lattice, condition), share in RUNS.items():
+                for size in SIZES:
+                    each = group_size(size, condition, share)
+                    gpu_perc.sweep(
+                        lattice,
+                        size,
+                        done * groups * each,
+                        group_size=each,
+                        seed=seed,
+                        rng=rng,
+                        condition=condition,
+                        out=DATA / f"{lattice}-{condition}-{rng}.csv",
+                    )
+        wall, cpu = time.monotonic() - wall, time.process_time() - cpu
+        print(f"round {done}: {wall:.0f} s, {cpu:.0f} core-seconds", flush=True)
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]) if sys.argv[1:] else ROUNDS)
