@@ -8,7 +8,7 @@
 
 #include <vector>
 
-#include "star_mesh.hpp"
+#include "small_stars.hpp"
 #include "tiles.hpp"
 
 namespace gp {
@@ -156,7 +156,7 @@ class Backbone {
         further &= further - 1;
         if (!(further & (further - 1))) continue;  // two bonds in series
         const u32 to = node_[visit->place] = mesh_.add_node();
-        mesh_.link_new(from, to, 1 / resistance);
+        mesh_.link(from, to, 1 / resistance);
         from = to, resistance = 0;
       }
       mesh_.link(from, node_[visit->place], 1 / resistance);
@@ -167,7 +167,7 @@ class Backbone {
   const Stop stop_;
   Sample<u32> sample_{};
   Tiles tiles_;
-  StarMesh mesh_;
+  SmallStars mesh_;
   std::vector<u32> pending_, node_;
   std::vector<Visit> ears_;
 };

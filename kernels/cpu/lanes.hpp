@@ -155,6 +155,16 @@ GP_FN void multiply(Words x, u32 factor, Words& high, Words& low) {
   native::multiply(x.b, factor, high.b, low.b);
 }
 
+// Bit k: words[k] is x.
+GP_FN u32 matches_among_eight(const u32* words, u32 x) {
+#ifdef __AVX2__
+  const __m256i eight = _mm256_loadu_si256(reinterpret_cast<const __m256i*>(words));
+  return _mm256_movemask_ps(__m256(_mm256_cmpeq_epi32(eight, _mm256_set1_epi32(x))));
+#else
+  return lane_bits(equal(Words::load(words), Words(x)));
+#endif
+}
+
 // One register of doubles: a sample in each lane.
 constexpr u32 kRealLanes = kVectorBytes / 8;
 typedef double Reals __attribute__((vector_size(kVectorBytes)));

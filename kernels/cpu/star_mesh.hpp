@@ -23,13 +23,7 @@ class StarMesh {
   }
 
   // For two nodes that have no bond between them yet.
-  GP_FN void link_new(u32 a, u32 b, double g) { append(a, b, g), append(b, a, g); }
-
-  GP_FN void link(u32 a, u32 b, double g) {
-    const u32 at = find(a, b);
-    if (at == kNowhere) return link_new(a, b, g);
-    g_[at] += g, g_[find(b, a)] += g;
-  }
+  GP_FN void link(u32 a, u32 b, double g) { append(a, b, g), append(b, a, g); }
 
   // The conductances between the nodes 0 and 1, 1 and 2, 2 and 0.
   void reduce(double* out) {
