@@ -129,7 +129,8 @@ class Plan:
         self._rows = {stream: rows[stream] for stream in self.streams if stream in rows}
         alike = self._rows.values() or [rows[s] for s in related if s.seed == self.seed]
         sizes = {int(size) for part in alike for size in part["group_size"].unique()}
-        group_size = self._settle("--group-size", request.group_size, sizes)
+        # Sizes that are new to the file may have groups of their own size.
+        group_size = request.group_size or self._settle("--group-size", None, sizes)
         self.group_size = group_size or _defaults(self.streams[0])[1]
         if self._rows and sizes != {self.group_size}:
             raise self._conflict("--group-size", sizes, self.group_size)
