@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from gpu_perc.analysis.effective import effective_exponents
     from gpu_perc.analysis.exponents import analyze
     from gpu_perc.analysis.generators import compare_generators
+    from gpu_perc.analysis.joint import joint_conductivity
     from gpu_perc.analysis.ratio import three_point_ratio
     from gpu_perc.analysis.status import status
     from gpu_perc.networks import corner_conductances
@@ -30,6 +31,7 @@ _HOMES = {
     "connected_samples": "sweep.samples",
     "corner_conductances": "networks",
     "effective_exponents": "analysis.effective",
+    "joint_conductivity": "analysis.joint",
     "merge": "results.combining",
     "plot": "report.figures",
     "plot_distribution": "report.distribution",
@@ -52,6 +54,7 @@ __all__ = [
     "connected_samples",
     "corner_conductances",
     "effective_exponents",
+    "joint_conductivity",
     "merge",
     "plot",
     "plot_distribution",

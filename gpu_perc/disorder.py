@@ -72,5 +72,10 @@ class Disorder:
                 return -math.log10(_LEAST_DEVIATE) / (1 - alpha)
         return 0.0
 
+    @property
+    def keeps_exponent(self) -> bool:
+        """Whether t' is that of unit bonds. Enough weak bonds would set 1 / (nu (1 - alpha))."""
+        return self.kind != "powerlaw" or self.parameters[0] < 0.236
+
     def __str__(self) -> str:
         return ":".join([self.kind, *(f"{x:.12g}" for x in self.parameters)])

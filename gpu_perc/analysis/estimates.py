@@ -149,5 +149,8 @@ class Series:
         return len(self.sizes)
 
     def __getitem__(self, which: slice | Bools) -> "Series":
-        parts = (self.sizes, self.logs, self.errors, self.steadied, self.resampled)
-        return Series(*(part[which] for part in parts))
+        return Series(*(part[which] for part in self.parts))
+
+    @property
+    def parts(self) -> tuple[Floats, ...]:
+        return self.sizes, self.logs, self.errors, self.steadied, self.resampled

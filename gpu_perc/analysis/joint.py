@@ -1,9 +1,13 @@
 """One conductivity exponent from several geometries."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
+from gpu_perc.analysis.exponents import COLUMNS, exponents
+from gpu_perc.analysis.study import Sources, Study
 from gpu_perc.analysis.fitting import Fit
 from gpu_perc.analysis.scaling import Extrapolation, combined
 
@@ -33,3 +37,20 @@ def joint(geometries: Sequence[Extrapolation]) -> Extrapolation:
         joint_fit([(*each.fits, *each.checks)[k] for each in geometries]) for k in range(4)
     )
     return combined([fixed, free], [larger, local])
+
+
+def joint_conductivity(*results: Sources) -> pd.DataFrame:
+    """t' from all pair geometries with unit bonds together: one row as from `analyze`, or none."""
+    parts = [
+        each
+        for each in exponents(Study.of(*results))
+        if each.name.startswith("Gamma") and each.model.disorder.kind == "unit"
+    ]
+    parts = [each for each in parts if each.found and len(each.series) > 5]
+    rows = []
+    if len(parts) > 1:
+        widest = max(parts, key=lambda each: each.series.sizes[-1])
+        found = joint([each.found for each in parts if each.found])
+        row = replace(widest, name="Gamma", found=found, remark="").row()
+        rows.append(row | {"model": f"{len(parts)} geometries jointly"})
+    return pd.DataFrame(rows, columns=COLUMNS)

@@ -1,6 +1,5 @@
 """The result file while a sweep adds to it."""
 
-import contextlib
 import os
 import warnings
 from collections.abc import Iterable, Sequence
@@ -12,7 +11,7 @@ import pandas as pd
 from gpu_perc.errors import InputError, ResultsNotice, WriteError
 from gpu_perc.results import decoding
 from gpu_perc.results.columns import COLUMNS, Row, table_of
-from gpu_perc.results.locking import lock, open_locked
+from gpu_perc.results.locking import lock, open_locked, release
 from gpu_perc.results.merging import each_sample_once
 from gpu_perc.results.reading import parse
 from gpu_perc.results.sections import HEADER
@@ -102,10 +101,7 @@ class Journal:
             self._replace(chain([_HEAD], (lines[k] for k in table.index)))
 
     def close(self) -> None:
-        with contextlib.suppress(OSError):
-            if os.fstat(self._descriptor).st_size == 0:
-                self.path.unlink()
-        os.close(self._descriptor)
+        release(self._descriptor, self.path)
 
     def _write(self, text: bytes) -> None:
         try:

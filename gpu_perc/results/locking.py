@@ -1,5 +1,6 @@
 """One writer a file. The lock is the kernel's, so it ends with its process and leaves nothing."""
 
+import contextlib
 import errno
 import fcntl
 import os
@@ -43,3 +44,11 @@ def open_locked(path: Path) -> int:
             os.close(descriptor)
             raise
         os.close(descriptor)
+
+
+def release(descriptor: int, path: Path) -> None:
+    """A file that was created only to be locked goes too."""
+    with contextlib.suppress(OSError):
+        if path.stat().st_size == 0:
+            path.unlink()
+    os.close(descriptor)

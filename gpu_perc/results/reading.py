@@ -35,12 +35,7 @@ def read_results(*sources: Source | Iterable[Source]) -> pd.DataFrame:
     Duplicates and torn last rows are left out with a `ResultsNotice` warning. Damaged rows,
     contradictions and overlapping ranges raise `InputError`, with the file and the line.
     """
-    flat: list[Source] = []
-    for source in sources:
-        if isinstance(source, str | os.PathLike | pd.DataFrame):
-            flat.append(source)
-        else:
-            flat.extend(source)
+    flat = flattened(sources)
     tables = []
     for number, source in enumerate(flat, 1):
         if isinstance(source, pd.DataFrame):
@@ -49,6 +44,18 @@ def read_results(*sources: Source | Iterable[Source]) -> pd.DataFrame:
             path = Path(source).expanduser()
             tables.append(parse(read_bytes(path), path))
     return with_types(each_sample_once(concatenated(tables))[COLUMNS]).reset_index(drop=True)
+
+
+def flattened(sources: Iterable[Source | Iterable[Source]]) -> list[Source]:
+    flat: list[Source] = []
+    for source in sources:
+        if isinstance(source, str | os.PathLike | pd.DataFrame):
+            flat.append(source)
+        elif isinstance(source, Iterable) and not isinstance(source, bytes):
+            flat += flattened(source)
+        else:
+            raise InputError(f"results are a path or a DataFrame, not {type(source).__name__}.")
+    return flat
 
 
 def parse(data: bytes, path: Path) -> pd.DataFrame:

@@ -1,0 +1,140 @@
+"""Whether CUDA can run here, and what to install if not."""
+
+import ctypes
+import importlib
+import importlib.metadata
+import importlib.util
+import re
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+from gpu_perc.errors import BackendError
+
+_OLDEST_CARD = 50  # the compute capability at which NVRTC 12 starts
+
+
+def driver_version() -> int:
+    """The newest CUDA that the driver runs, as 1000 major + 10 minor; 0 without a driver."""
+    version = ctypes.c_int(0)
+    try:
+        ctypes.CDLL("libcuda.so.1").cuDriverGetVersion(ctypes.byref(version))
+    except OSError:
+        return 0
+    return version.value
+
+
+def cupy_packages() -> list[str]:
+    found = []
+    for name in ("cupy", "cupy-cuda11x", "cupy-cuda12x", "cupy-cuda13x"):
+        try:
+            found.append(f"{name} {importlib.metadata.version(name)}")
+        except importlib.metadata.PackageNotFoundError:
+            continue
+    return found
+
+
+def _install(major: int = 0) -> str:
+    major = major or (13 if driver_version() >= 13000 else 12)
+    return (
+        f'`pip install cupy-cuda{major}x "cuda-toolkit[nvrtc,cudart]=={major}.*"` (the extra '
+        f"gpu-perc[cuda{major}])"
+    )
+
+
+def _replace(major: int = 0) -> str:
+    names = " ".join(package.split()[0] for package in cupy_packages()) or "cupy"
+    return f"Run `pip uninstall -y {names}`, then {_install(major)}."
+
+
+def _dotted(version: int) -> str:
+    return f"{version // 1000}.{version % 1000 // 10}"
+
+
+def _first_line(error: Exception) -> str:
+    return re.split(r"\n|\. ", str(error).strip("\n= "))[0][:200] or type(error).__name__
+
+
+def load_cupy() -> Any:
+    if len(cupy_packages()) > 1:
+        raise BackendError(f"{' and '.join(cupy_packages())} are both installed. {_replace()}")
+    if sys.modules.get("cupy") is None and importlib.util.find_spec("cupy") is None:
+        driver = "" if driver_version() else ", and there is no NVIDIA driver"
+        raise BackendError(
+            f"CuPy is not installed{driver}. With an NVIDIA card and its driver, run {_install()}."
+        )
+    try:
+        return importlib.import_module("cupy")
+    except Exception as error:
+        raise BackendError(f"CuPy does not import ({_first_line(error)}). {_replace()}") from None
+
+
+def card_count(cupy: Any) -> int:
+    try:
+        count = int(cupy.cuda.runtime.getDeviceCount())
+    except RuntimeError as error:
+        driver, status = driver_version(), getattr(error, "status", None)
+        if not driver:
+            raise BackendError(
+                "there is no NVIDIA driver. On a machine with an NVIDIA card, install the driver "
+                f"(525 or newer), then {_install()}."
+            ) from None
+        if status == 35:  # cudaErrorInsufficientDriver
+            fix = _replace(12) if driver >= 12000 else "Update the driver to 525 or newer."
+            raise BackendError(
+                f"the driver runs CUDA up to {_dotted(driver)}, too old for this CuPy. {fix}"
+            ) from None
+        if status != 100:  # cudaErrorNoDevice
+            raise BackendError(
+                f"the driver fails ({_first_line(error)}). See whether `nvidia-smi` works."
+            ) from None
+        count = 0
+    if not count:
+        raise BackendError("no card is visible. Check `nvidia-smi` and CUDA_VISIBLE_DEVICES.")
+    return count
+
+
+def nvrtc_version(cupy: Any) -> str:
+    try:
+        return "{}.{}".format(*cupy.cuda.nvrtc.getVersion())
+    except Exception:
+        major = 13 if any("13x" in package for package in cupy_packages()) else 12
+        raise BackendError(f"NVRTC, CUDA's compiler, is missing. Run {_install(major)}.") from None
+
+
+def properties(cupy: Any, number: int) -> dict[str, Any]:
+    """Of a card that this NVRTC can compile for."""
+    version = nvrtc_version(cupy)
+    card: dict[str, Any] = cupy.cuda.runtime.getDeviceProperties(number)
+    capability = 10 * card["major"] + card["minor"]
+    if capability < min(cupy.cuda.nvrtc.getSupportedArchs()):
+        fix = _replace(12) if capability >= _OLDEST_CARD else "Use --backend cpu."
+        raise BackendError(
+            f"card {number}, {card['name'].decode()} (sm_{capability}), is too old for NVRTC "
+            f"{version}. {fix}"
+        )
+    return card
+
+
+def findings() -> Iterator[tuple[str, str]]:
+    """What is there, part by part."""
+    driver = driver_version()
+    yield "driver", f"for CUDA up to {_dotted(driver)}" if driver else "none"
+    yield "CuPy", ", ".join(cupy_packages()) or "none"
+    nvrtc, cards = "none", ["none"]
+    try:
+        cupy = load_cupy()
+        try:
+            nvrtc = nvrtc_version(cupy)
+        except BackendError as error:
+            nvrtc = str(error)
+        found = map(cupy.cuda.runtime.getDeviceProperties, range(card_count(cupy)))
+        cards = [
+            f"{n}: {card['name'].decode()}, sm_{card['major']}{card['minor']}, "
+            f"{card['multiProcessorCount']} multiprocessors, {card['totalGlobalMem'] / 1e9:.1f} GB"
+            for n, card in enumerate(found)
+        ]
+    except BackendError:
+        pass
+    yield "NVRTC", nvrtc
+    yield from (("card", card) for card in cards)

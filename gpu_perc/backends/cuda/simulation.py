@@ -1,0 +1,110 @@
+"""One call on one card: condition, screen, gather, reduce, add up. See kernels/cuda/screen.cu."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from gpu_perc.backends.base import Connected, Floats, Stop, Tally, Words
+from gpu_perc.backends.cuda import lockstep
+from gpu_perc.backends.cuda.card import BLOCK, Card, struct
+from gpu_perc.backends.packing import (
+    FOUND_WORDS,
+    TALLY_WORDS,
+    pack,
+    split_edges,
+    unpack_found,
+    unpack_tallies,
+)
+from gpu_perc.stream import Stream
+
+HostReduction: TypeAlias = Callable[[Stream, int, Words, Stop], Floats]
+
+BATCH = np.dtype([(name, "u4") for name in ("high", "low", "count", "offset")])
+TURNS = 8192  # of each thread in a launch: about 2e7 cycles on a full multiprocessor
+MAX_RUN = 32  # samples that a thread takes with one atomic addition
+MAX_QUEUE = 2**20
+_CARRIED_WORDS = 6
+_TALLY_ROWS = 128  # as many copies of the tallies as make this many rows
+
+
+class Simulation:
+    def __init__(
+        self, card: Card, stream: Stream, edges: Sequence[int], on_host: HostReduction, stop: Stop
+    ) -> None:
+        self._card, self._stream, self._edges = card, stream, edges
+        self._on_host, self._stop = on_host, stop
+        self._high, self._low, offsets = split_edges(edges)
+        self._count, rows, cupy = edges[-1] - edges[0], len(edges) - 1, card.cupy
+        # Each of these takes a quarter of the memory at most.
+        tasks = min(card.threads, 3 * self._count, card.memory // 4 // 68)
+        self._blocks = max(1, -(-tasks // BLOCK))
+        self._room = max(1, min(MAX_QUEUE, self._count, card.memory // 4 // 44))
+        self._batch = card.memory // 4 // 12 if stream.conditioned_corners else self._count
+        self._copies = max(1, min(_TALLY_ROWS, card.memory // 32 // TALLY_WORDS) // rows)
+
+        self._words = cupy.zeros((self._copies, rows, TALLY_WORDS), np.uint64)
+        self._rows = self._words, cupy.asarray(offsets), rows
+        self._queue = cupy.empty((self._room + self._blocks * BLOCK, FOUND_WORDS), np.uint32)
+        self._queued = 0
+
+    def tallies(self) -> list[Tally]:
+        pairs = int(pack(self._stream)["pairs"][0])
+        for count, g in self._lots():
+            inputs = self._queue, g, count, self._low, pairs, *self._rows, self._copies
+            self._card.launch("tally_samples", -(-count // BLOCK), *inputs)
+        return self._read_tallies()
+
+    def connected(self) -> Connected:
+        found, conductances = [np.zeros((0, FOUND_WORDS), np.uint32)], [np.zeros((0, 3))]
+        for count, g in self._lots():
+            found.append(self._queue[:count].get())
+            conductances.append(g.get())
+        self._read_tallies()  # raises if a corner never survived
+        return unpack_found(self._high, np.concatenate(found), np.concatenate(conductances))
+
+    def _read_tallies(self) -> list[Tally]:
+        return unpack_tallies(self._stream, self._edges, self._words.get().sum(axis=0))
+
+    def _lots(self) -> Iterator[tuple[int, Any]]:
+        """The queue's length and its conductances, each time that it is full, and at the end."""
+        stream, cupy = self._stream, self._card.cupy
+        corners = len(stream.conditioned_corners)
+        for offset in range(0, self._count, max(1, self._batch)):
+            count = min(self._batch, self._count - offset)
+            batch = struct(BATCH, self._high, self._low + offset, count, offset)
+            attempts = cupy.zeros((count if corners else 1, 3), np.uint32)
+            if corners:
+                name = f"condition_{stream.rng}"
+                for _ in self._launches(name, batch, corners * count, attempts, *self._rows):
+                    pass
+            run = 1 if corners else max(1, min(MAX_RUN, count // (8 * self._blocks * BLOCK)))
+            name = f"screen_{stream.rng}{'_conditioned' * bool(corners)}"
+            for _ in self._launches(name, batch, count, attempts, run, self._queue, self._room):
+                if self._queued >= self._room:
+                    yield self._reduce_queue()
+        if self._queued:
+            yield self._reduce_queue()
+
+    def _launches(self, name: str, batch: Any, tasks: int, *inputs: Any) -> Iterator[None]:
+        """Pauses after each launch, until all tasks are done."""
+        cupy, packed = self._card.cupy, pack(self._stream)
+        carried = cupy.zeros((self._blocks * BLOCK, _CARRIED_WORDS), np.uint32)
+        dealt, busy = 0, 0
+        while dealt < tasks or busy:
+            self._stop.check()
+            progress = cupy.asarray(np.array([dealt, self._queued, 0], np.uint64))
+            self._card.launch(name, self._blocks, packed, batch, TURNS, progress, carried, *inputs)
+            dealt, self._queued, busy = progress.get().tolist()
+            yield
+
+    def _reduce_queue(self) -> tuple[int, Any]:
+        stream, card, count = self._stream, self._card, self._queued
+        self._queued = 0
+        if not stream.pairs:
+            return count, card.cupy.zeros((count, 3), np.float64)
+        if stream.sparse:
+            g = self._on_host(stream, self._high, self._queue[:count].get(), self._stop)
+            return count, card.cupy.asarray(g)
+        inputs = pack(stream), self._high, self._queue
+        return count, lockstep.reduce(card, "reduce_samples", stream.size, count, inputs, self._stop)

@@ -1,0 +1,27 @@
+"""The text that CuPy compiles."""
+
+import functools
+import re
+from pathlib import Path
+
+_PACKAGE = Path(__file__).parents[2]
+
+
+def kernel_folder() -> Path:
+    """A wheel has it inside the package, and a checkout beside it."""
+    return next(path for path in (_PACKAGE / "kernels", _PACKAGE.parent / "kernels") if path.is_dir())
+
+
+@functools.cache
+def source() -> str:
+    """The headers are inlined, because CuPy's cache would not notice a change in one."""
+    seen: set[Path] = set()
+
+    def inlined(path: Path) -> str:
+        if path in seen:
+            return ""
+        seen.add(path)
+        text = path.read_text("utf-8").replace("#pragma once\n", "")
+        return re.sub(r'#include "(.+)"\n', lambda m: inlined((path.parent / m[1]).resolve()), text)
+
+    return "".join(inlined(path) for path in sorted((kernel_folder() / "cuda").glob("*.cu")))

@@ -1,0 +1,72 @@
+"""The corner conductances of a user's own networks."""
+
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+
+from gpu_perc import backends
+from gpu_perc.backends.base import Floats, Stop
+from gpu_perc.backends.scales import LEAK, centring_scales
+from gpu_perc.errors import InputError
+from gpu_perc.machine import thread_count, workers_that_fit
+from gpu_perc.stream import MAX_DENSE_SIZE
+
+_PIECE = 2**21  # entries
+
+
+def corner_conductances(g: Any, backend: str = "auto", *, threads: int | None = None) -> Any:
+    """The conductances AB, BC and CA, shape (n, 3), of the networks `g`, shape (n, 3, L, L).
+
+    `g[n, k, i, j]` is the bond of cell (i, j) that lies opposite corner A, B or C for k = 0, 1
+    or 2. Cells with i + j >= L lie outside the triangle and do not count. A pair that is not
+    connected gives exactly 0. A CuPy array stays on its card, and gives a CuPy array.
+
+    >>> corner_conductances(np.ones((1, 3, 1, 1))).round(12)
+    array([[1.5, 1.5, 1.5]])
+    """
+    if type(g).__module__.split(".")[0] == "cupy":
+        _check_form(g)
+        if backend not in ("auto", "cuda"):
+            raise InputError(f"g is a CuPy array. Pass g.get() to use the {backend} back end.")
+        from gpu_perc.backends.cuda import reduce_on_its_card
+
+        return reduce_on_its_card(g)
+    try:
+        g = np.ma.filled(g, 0) if np.ma.isMaskedArray(g) else np.asarray(g)
+    except ValueError:
+        raise InputError("g is ragged. Give one array of shape (n, 3, L, L).") from None
+    _check_form(g)
+    return _reduce_on_host(g, backend, thread_count(threads))
+
+
+def _check_form(g: Any) -> None:
+    if g.dtype.kind not in "biuf":
+        raise InputError(f"g must hold real numbers, not {g.dtype}. Convert it with astype(float).")
+    if g.ndim != 4 or g.shape[1] != 3 or g.shape[2] != g.shape[3] or not g.shape[2]:
+        fix = "For one network, pass g[None]." if g.ndim == 3 else "Reshape or transpose it."
+        raise InputError(f"g must have the shape (n, 3, L, L) with L >= 1, not {g.shape}. {fix}")
+    if g.shape[2] > MAX_DENSE_SIZE:
+        raise InputError(f"L = {g.shape[2]} is past the limit of {MAX_DENSE_SIZE} for own networks.")
+
+
+def _reduce_on_host(g: Any, name: str, threads: int) -> Floats:
+    backend, size, stop = backends.choose(name)[0], g.shape[2], Stop()
+    workers = workers_that_fit(backend.workers(None, threads), backend.memory(size, False), size)
+    most = _PIECE * (16 if backend.name == "cuda" else 1) // (3 * size**2)
+    step = 8 * max(1, min(most, -(-len(g) // workers)) // 8)  # whole SIMD vectors
+    firsts = range(0, len(g), step)
+
+    def piece(first: int) -> Floats:
+        return np.asarray(g[first : first + step], np.float64)
+
+    def reduce(first: int, scale: Floats) -> Floats:
+        scaled = backend.reduce(piece(first), scale, stop)
+        return np.where(scaled < LEAK, 0, scaled / scale[:, None])
+
+    scales = [centring_scales(piece(first), first) for first in firsts]
+    with ThreadPoolExecutor(workers) as pool:
+        try:
+            return np.concatenate([np.zeros((0, 3)), *pool.map(reduce, firsts, scales)])
+        finally:
+            stop.set()  # after Ctrl-C

@@ -1,0 +1,36 @@
+"""Merging result files into one."""
+
+import contextlib
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+import pandas as pd
+
+from gpu_perc.errors import InputError
+from gpu_perc.results.locking import open_locked, release
+from gpu_perc.results.reading import Source, flattened, read_results
+from gpu_perc.results.writing import write_table
+
+
+def merge(
+    *sources: Source | Iterable[Source],
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+) -> pd.DataFrame:
+    """`read_results`, written to `out`. An existing `out` must be a source, or `overwrite` set."""
+    flat = flattened(sources)
+    if out is None:
+        return read_results(flat)
+    path = Path(out).expanduser()
+    files = [Path(each).expanduser().resolve() for each in flat if not isinstance(each, pd.DataFrame)]
+    if path.is_file() and path.stat().st_size and not overwrite and path.resolve() not in files:
+        raise InputError(
+            f"{path} exists. List it among the files to merge, choose another --out, or replace it "
+            "with --overwrite."
+        )
+    with contextlib.ExitStack() as stack:
+        stack.callback(release, open_locked(path), path)
+        table = read_results(flat)
+        write_table(table, path)
+    return table

@@ -1,0 +1,93 @@
+"""Each connected sample on its own, in bounded memory."""
+
+from collections import deque
+from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gpu_perc import backends
+from gpu_perc.backends.base import INDEX_BLOCK, Backend, Connected, Stop
+from gpu_perc.machine import thread_count, workers_that_fit
+from gpu_perc.model import PAIRS, models_from_options
+from gpu_perc.stream import Stream
+from gpu_perc.sweep.plan import Request, new_seed
+from gpu_perc.sweep.workers import memory_needed
+
+_MOST_ROWS = 2**18
+
+
+def connected_samples(
+    lattice: str | None = None,
+    sizes: Any = None,
+    samples: int | float | str | None = None,
+    *,
+    seed: int | str | None = None,
+    p: Any = None,
+    free_corner_bonds: bool = False,
+    angles: Any = None,
+    probabilities: Any = None,
+    disorder: str | None = None,
+    condition: str | None = None,
+    rng: str = "philox",
+    reduction: str = "auto",
+    backend: str = "auto",
+    threads: int | str | None = None,
+    device: Any = None,
+) -> Iterator[pd.DataFrame]:
+    """The connected samples of the sweep with these arguments, a table of bounded size at a time.
+
+    The columns are model, L, seed, index, g_AB, g_BC and g_CA. A pair that is not connected has
+    0, and one whose Gamma the condition does not estimate is empty.
+
+    >>> rows = pd.concat(connected_samples("triangular", 1, 4, seed=1, p=1))
+    >>> rows["index"].tolist(), rows["g_AB"].round(9).tolist()
+    ([0, 1, 2, 3], [1.5, 1.5, 1.5, 1.5])
+    """
+    models = models_from_options(lattice, p, free_corner_bonds, angles, probabilities, disorder)
+    request = Request.parse(
+        models, sizes=sizes, samples=samples, seed=seed, rng=rng, condition=condition, reduction=reduction
+    )
+    chosen, cores = backends.choose(backend, device)[0], thread_count(threads)
+    drawn_seed = new_seed() if request.seed is None else request.seed
+    streams = [replace(stream, seed=drawn_seed) for stream in request.streams]
+    workers = [
+        workers_that_fit(chosen.workers(stream, cores), memory_needed(chosen, stream), stream.size)
+        for stream in streams
+    ]
+    return (
+        _table(stream, piece)
+        for stream, count in zip(streams, workers, strict=True)
+        for piece in pieces(chosen, stream, request.samples, count)
+    )
+
+
+def pieces(backend: Backend, stream: Stream, samples: int, workers: int = 1) -> Iterator[Connected]:
+    """By rising index. The pieces start small, for callers that want only the first sample."""
+    flying: deque[Future[Connected]] = deque()
+    first, stop = 0, Stop()
+    common = stream.condition != "none" or stream.model.surplus > 0.01
+    count, most = 1 if common else 64, min(backend.max_slice, _MOST_ROWS)
+    with ThreadPoolExecutor(workers) as pool:
+        try:
+            while first < samples or flying:
+                while first < samples and len(flying) < workers:
+                    share = -(-samples // workers)
+                    taken = min(count, share, samples - first, INDEX_BLOCK - first % INDEX_BLOCK)
+                    flying.append(pool.submit(backend.connected, stream, first, taken, stop))
+                    first, count = first + taken, min(2 * count, most)
+                yield flying.popleft().result()
+        finally:
+            stop.set()
+
+
+def _table(stream: Stream, found: Connected) -> pd.DataFrame:
+    values = {
+        f"g_{pair}": found.conductances[:, k] if pair in stream.pairs else np.nan
+        for k, pair in enumerate(PAIRS)
+    }
+    names = {"model": str(stream.model), "L": stream.size, "seed": stream.seed}
+    return pd.DataFrame(names | {"index": found.indices.astype(np.int64)} | values)

@@ -1,0 +1,48 @@
+// The connected samples in the screen's queue: their conductances, and their tallies.
+#include "../tally.cuh"
+#include "lockstep.cuh"
+
+namespace gp {
+
+template <class Rng>
+GP_FN void draw_values(const Stream& s, const Sample<u32>& sample, u32 cell, double (&g)[3]) {
+  const u32 bonds = cell_bonds<Rng, true>(s, sample, cell);
+  g[0] = g[1] = g[2] = 0;
+#pragma unroll 1
+  for (u32 k = 0; k < 3; ++k) {
+    if (!(bonds >> k & 1)) continue;
+    const double value = s.disorder == kUnit ? 1 : bond_value<Rng>(s, sample, cell, k);
+    g[0] = k == 0 ? value : g[0], g[1] = k == 1 ? value : g[1], g[2] = k == 2 ? value : g[2];
+  }
+}
+
+}  // namespace gp
+
+extern "C" __global__ void __launch_bounds__(256, 4)
+    reduce_samples(gp::Steps steps, double* scratch, double* out, gp::Stream s, gp::u32 high,
+                   const gp::Found* queue) {
+  using namespace gp;
+  const auto fill = [&](u64 n, u32 i, u32 j, double (&g)[3]) {
+    const Sample<u32> sample = sample_of(queue[n], high);
+    s.threefry ? draw_values<Threefry>(s, sample, cell_at(i, j), g)
+               : draw_values<Philox>(s, sample, cell_at(i, j), g);
+  };
+  const auto finish = [&](u64 n, u32 k, double g) {
+    out[3 * n + k] = (queue[n].links & s.pairs) >> k & 1 ? g : 0;
+  };
+  reduce_rows(steps, scratch, fill, finish);
+}
+
+// The sums are integers, so the order of the atomic additions changes no bit. There are several
+// copies of the tallies, since additions to one word would wait for each other.
+extern "C" __global__ void __launch_bounds__(128)
+    tally_samples(const gp::Found* queue, const double* g, gp::u32 count, gp::u32 low,
+                  gp::u32 pairs, gp::u64* words, const gp::u32* edges, gp::u32 rows,
+                  gp::u32 copies) {
+  using namespace gp;
+  const u32 n = blockIdx.x * blockDim.x + threadIdx.x;
+  if (n >= count) return;
+  const Tallies tallies{words + u64(n % copies) * rows * kTallyWords, edges, rows};
+  u64* const tally = tallies.of(queue[n].low - low);
+  add_sample(queue[n].links, pairs, g + 3ull * n, [&](u32 word, u64 x) { atomicAdd(tally + word, x); });
+}

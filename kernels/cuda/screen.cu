@@ -1,0 +1,123 @@
+// The hull walks, a sample in each thread.
+//
+// Walk lengths have a heavy tail, so no thread waits for its warp: all lanes run one loop, a step
+// a turn, and a lane whose sample is settled starts the next in the same turn. A launch makes a
+// fixed number of turns and leaves each thread's state for the next launch.
+#include "../hull_walk.cuh"
+#include "../tally.cuh"
+
+namespace gp {
+
+// Zeroed before a batch, and read by the host after each launch.
+struct Progress {
+  u64 dealt;  // the tasks handed out
+  u64 found;  // the length of the queue of connected samples
+  u64 busy;   // the threads that left work; zeroed before each launch
+};
+
+// One for each thread. All zero means "without a task".
+struct Carried {
+  u32 walk[3], known;
+  u32 task, left;
+};
+
+// `count` samples from the index (high, low). The tallies number them from `offset`.
+struct Batch {
+  u32 high, low, count, offset;
+};
+
+GP_FN u32 thread_number() { return blockIdx.x * blockDim.x + threadIdx.x; }
+
+// A task is one conditioned corner of one sample.
+template <class Rng>
+GP_FN void condition(const Stream& s, Batch batch, u32 turns, Progress* progress, Carried* carried,
+                     u32* attempts, Tallies tallies) {
+  Carried& own = carried[thread_number()];
+  u32 walk = own.walk[0], attempt = own.walk[1], corner = own.walk[2];
+  u32 task = own.task, left = own.left;
+  for (u32 turn = 0; turn < turns; ++turn) {
+    if (!left) {
+      const u64 ticket = atomicAdd(&progress->dealt, 1ull);
+      if (ticket >= u64(batch.count) * __popc(s.condition)) break;
+      const u32 nth = (ticket >= batch.count) + (ticket >= 2ull * batch.count);
+      corner = nth + (s.condition == 6 || (s.condition == 5 && nth));
+      task = u32(ticket) - nth * batch.count;
+      walk = first_walk(s.size, corner), attempt = 0, left = 1;
+    }
+    if (s.size > 1 && !advance_region<Rng>(walk, attempt, s, corner, batch.high, batch.low + task)) {
+      continue;
+    }
+    attempts[3ull * task + corner] = attempt;
+    u64* const tally = tallies.of(batch.offset + task);
+    atomicAdd(tally + (attempt < kAttemptLimit ? kAttempts + corner : kGaveUp), attempt + 1ull);
+    left = 0;
+  }
+  own = {{walk, attempt, corner}, 0, task, left};
+  if (left) atomicAdd(&progress->busy, 1ull);
+}
+
+// A task is a run of consecutive samples. A thread that finds the queue longer than `room` ends
+// its launch, so the queue needs one more place for each thread.
+template <class Rng, bool Conditioned>
+GP_FN void screen(const Stream& s, Batch batch, u32 turns, Progress* progress, Carried* carried,
+                  const u32* attempts, u32 run, Found* queue, u32 room) {
+  Carried& own = carried[thread_number()];
+  Race<u32> race{{own.walk[0], own.walk[1], own.walk[2]}, own.known};
+  Sample<u32> sample{batch.low + own.task, batch.high, {0, 0, 0}};
+  u32 left = own.left;
+  const auto load_attempts = [&] {
+    for (u32 k = 0; Conditioned && k < 3; ++k) {
+      sample.attempt[k] = attempts[3ull * (sample.low - batch.low) + k];
+    }
+  };
+  if (left) load_attempts();
+  for (u32 turn = 0; turn < turns; ++turn) {
+    if (!left) {
+      const u64 first = atomicAdd(&progress->dealt, u64(run));
+      if (first >= batch.count) break;
+      sample.low = batch.low + u32(first);
+      left = Conditioned ? 1 : min(run, batch.count - u32(first));
+      race = start_race<u32>(s.size);
+      load_attempts();
+    }
+    advance<Rng, Conditioned>(race, s, sample);
+    const u32 condition = Conditioned ? s.condition : 0;
+    if (!settled(race.known, condition)) continue;
+    const Found found{sample.low,
+                      links_of(race.known, condition),
+                      {sample.attempt[0], sample.attempt[1], sample.attempt[2]}};
+    race = start_race<u32>(s.size), ++sample.low, --left;
+    if (!found.links) continue;
+    const u64 place = atomicAdd(&progress->found, 1ull);
+    queue[place] = found;
+    if (place >= room) break;
+  }
+  own = {{race.walk[0], race.walk[1], race.walk[2]}, race.known, sample.low - batch.low, left};
+  if (left) atomicAdd(&progress->busy, 1ull);
+}
+
+}  // namespace gp
+
+#define GP_CONDITION(name, Rng)                                                                  \
+  extern "C" __global__ void __launch_bounds__(128)                                              \
+      name(gp::Stream s, gp::Batch batch, gp::u32 turns, gp::Progress* progress,                 \
+           gp::Carried* carried, gp::u32* attempts, gp::u64* words, const gp::u32* edges,        \
+           gp::u32 rows) {                                                                       \
+    gp::condition<gp::Rng>(s, batch, turns, progress, carried, attempts, {words, edges, rows}); \
+  }
+
+// Under a condition `run` is 1, since each sample brings its own attempts.
+#define GP_SCREEN(name, Rng, Conditioned)                                                        \
+  extern "C" __global__ void __launch_bounds__(128)                                              \
+      name(gp::Stream s, gp::Batch batch, gp::u32 turns, gp::Progress* progress,                 \
+           gp::Carried* carried, const gp::u32* attempts, gp::u32 run, gp::Found* queue,         \
+           gp::u32 room) {                                                                       \
+    gp::screen<gp::Rng, Conditioned>(s, batch, turns, progress, carried, attempts, run, queue, room); \
+  }
+
+GP_CONDITION(condition_philox, Philox)
+GP_CONDITION(condition_threefry, Threefry)
+GP_SCREEN(screen_philox, Philox, false)
+GP_SCREEN(screen_threefry, Threefry, false)
+GP_SCREEN(screen_philox_conditioned, Philox, true)
+GP_SCREEN(screen_threefry_conditioned, Threefry, true)
