@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from gpu_perc.analysis.exponents import analyze
     from gpu_perc.analysis.generators import compare_generators
     from gpu_perc.analysis.joint import joint_conductivity
-    from gpu_perc.analysis.ratio import three_point_ratio
+    from gpu_perc.analysis.products import corner_dimensions, three_point_ratio
     from gpu_perc.analysis.status import status
     from gpu_perc.networks import corner_conductances
     from gpu_perc.report.distribution import plot_distribution
@@ -30,6 +30,7 @@ _HOMES = {
     "compare_generators": "analysis.generators",
     "connected_samples": "sweep.samples",
     "corner_conductances": "networks",
+    "corner_dimensions": "analysis.products",
     "effective_exponents": "analysis.effective",
     "joint_conductivity": "analysis.joint",
     "merge": "results.combining",
@@ -39,7 +40,7 @@ _HOMES = {
     "reproduce": "reproduction",
     "show": "report.picture",
     "status": "analysis.status",
-    "three_point_ratio": "analysis.ratio",
+    "three_point_ratio": "analysis.products",
 }
 
 __all__ = [
@@ -53,6 +54,7 @@ __all__ = [
     "compare_generators",
     "connected_samples",
     "corner_conductances",
+    "corner_dimensions",
     "effective_exponents",
     "joint_conductivity",
     "merge",

@@ -2,6 +2,8 @@
 
 import contextlib
 import os
+import platform
+import re
 import resource
 from pathlib import Path
 
@@ -22,6 +24,13 @@ def cores() -> int:
         quota, period = map(int, (_CGROUP / "cpu.max").read_text().split())
         count = min(count, -(-quota // period))
     return count
+
+
+def processor() -> str:
+    with contextlib.suppress(OSError):
+        if name := re.search(r"model name\s*: (.+)", Path("/proc/cpuinfo").read_text()):
+            return name[1]
+    return platform.processor() or "unknown processor"
 
 
 def thread_count(threads: object) -> int:

@@ -47,7 +47,9 @@ def _check_form(g: Any) -> None:
         fix = "For one network, pass g[None]." if g.ndim == 3 else "Reshape or transpose it."
         raise InputError(f"g must have the shape (n, 3, L, L) with L >= 1, not {g.shape}. {fix}")
     if g.shape[2] > MAX_DENSE_SIZE:
-        raise InputError(f"L = {g.shape[2]} is past the limit of {MAX_DENSE_SIZE} for own networks.")
+        raise InputError(
+            f"L = {g.shape[2]} is past the limit of {MAX_DENSE_SIZE} for own networks."
+        )
 
 
 def _reduce_on_host(g: Any, name: str, threads: int) -> Floats:

@@ -6,7 +6,17 @@ import pandas as pd
 from gpu_perc.analysis.estimates import Estimates
 from gpu_perc.analysis.study import Sources, Study
 
-_COLUMNS = ["model", "L", "observable", "value", "error", "samples", "connected", "error_from", "note"]
+_COLUMNS = [
+    "model",
+    "L",
+    "observable",
+    "value",
+    "error",
+    "samples",
+    "connected",
+    "error_from",
+    "note",
+]
 
 
 def averages(*results: Sources) -> pd.DataFrame:

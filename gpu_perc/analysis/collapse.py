@@ -45,7 +45,9 @@ class Points:
     def of(cls, critical: Model, scan: Scan, observable: Observable) -> "Points":
         each = [Series.of(by_size, observable) for by_size in scan.values()]
         distances = np.repeat([model.p[0] - critical.p[0] for model in scan], list(map(len, each)))
-        return cls(distances, Series(*map(np.concatenate, zip(*(s.parts for s in each), strict=True))))
+        return cls(
+            distances, Series(*map(np.concatenate, zip(*(s.parts for s in each), strict=True)))
+        )
 
     @property
     def x(self) -> Floats:
@@ -66,7 +68,18 @@ class Points:
 def _design(points: Points, nus: Floats, terms: int) -> Floats:
     sizes, u = points.series.sizes, points.distances
     x = u * sizes ** (1 / nus[:, None])
-    columns = [x, x**2, x / sizes, x**3, x / sizes**2, x**2 / sizes, x * u, x**4, x**5, x**3 / sizes]
+    columns = [
+        x,
+        x**2,
+        x / sizes,
+        x**3,
+        x / sizes**2,
+        x**2 / sizes,
+        x * u,
+        x**4,
+        x**5,
+        x**3 / sizes,
+    ]
     own_levels = (sizes == size for size in points.sizes)
     return np.stack(np.broadcast_arrays(*columns[:terms], *own_levels), axis=-1).astype(float)
 
@@ -76,13 +89,17 @@ def _fit(points: Points, most_terms: int) -> Fit:
     terms = max(1, min(most_terms, spare - 1, 10 if len(points.sizes) > 3 else 4))
     nus = np.linspace(0.8, 2.2, 29)
     for _ in range(3):
-        best, coefficients, chi2 = best_design(_design(points, nus, terms), series.logs, series.steadied)
+        best, coefficients, chi2 = best_design(
+            _design(points, nus, terms), series.logs, series.steadied
+        )
         nu, step = nus[best : best + 1], nus[1] - nus[0]
         nus = np.linspace(nu[0] - step, nu[0] + step, 21)
     design = _design(points, nu, terms)[0]
     slope = (_design(points, nu + 1e-6, terms)[0] - design) @ coefficients / 1e-6
     resampled = solver(np.column_stack([slope, design]), series.steadied)[0] @ series.resampled
-    return Fit("collapse", float(points.sizes[0]), float(nu[0]), resampled, chi2, spare - terms, np.log)
+    return Fit(
+        "collapse", float(points.sizes[0]), float(nu[0]), resampled, chi2, spare - terms, np.log
+    )
 
 
 def fit_nu(points: Points) -> Extrapolation:

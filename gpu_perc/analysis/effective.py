@@ -53,7 +53,13 @@ def effective_exponents(*results: Sources) -> pd.DataFrame:
     for model, by_size in Study.of(*results).models.items():
         for observable in by_size[0].observables:
             each = Effective.of(Series.of(by_size, observable))
-            columns = each.sizes, each.below.astype(int), each.above.astype(int), each.values, each.errors
+            columns = (
+                each.sizes,
+                each.below.astype(int),
+                each.above.astype(int),
+                each.values,
+                each.errors,
+            )
             rows += [(str(model), observable.name, *row) for row in zip(*columns, strict=True)]
     names = ["model", "observable", "L", "L_below", "L_above", "exponent", "error"]
     return pd.DataFrame(rows, columns=names)

@@ -34,7 +34,11 @@ class Exponent:
 
     def row(self) -> dict[str, object]:
         row: dict[str, object] = {"model": str(self.model), "observable": self.name}
-        row |= {"expected": self.expected[0], "expected_error": self.expected[1], "method": self.method}
+        row |= {
+            "expected": self.expected[0],
+            "expected_error": self.expected[1],
+            "method": self.method,
+        }
         if not (found := self.found):
             return row | {"corrections": "", "reason": self.remark, "note": ""}
         fit = found.fits[0]
@@ -83,7 +87,9 @@ def _expected(model: Model, observable: Observable) -> tuple[float, float]:
     return PUBLISHED_T if model.disorder.keeps_exponent else (np.nan, np.nan)
 
 
-def _exponent(model: Model, by_size: list[Estimates], observable: Observable, method: str) -> Exponent:
+def _exponent(
+    model: Model, by_size: list[Estimates], observable: Observable, method: str
+) -> Exponent:
     series, found = Series.of(by_size, observable), None
     event, fewest = observable.events[0], (paper if method == "paper" else scaling).FEWEST_SIZES
     run = [at for at in by_size if at.samples[at.names.index(observable.name)]]
@@ -104,26 +110,38 @@ def _exponent(model: Model, by_size: list[Estimates], observable: Observable, me
     elif not run:
         remark = f"No run estimates it. Run without --condition, or with --condition {event}."
     elif len(series) < fewest or (method == "paper" and len(paper.Effective.of(series).sizes) < 3):
-        remark = f"The fit needs {fewest} sizes and has {len(series)}. Add --sizes. {remark}".strip()
+        remark = (
+            f"The fit needs {fewest} sizes and has {len(series)}. Add --sizes. {remark}".strip()
+        )
     elif method == "paper":
         angles = [model.angles[CORNERS.index(corner)] for corner in event]
         found = paper.extrapolate(series, observable.kind == "Gamma" and angles == [45, 45])
     else:
         found = scaling.extrapolate(series)
     if found and not 0 < found.error < 1:
-        found, remark = None, f"The sizes do not fix it. Spread --sizes more widely. {remark}".strip()
-    return Exponent(model, observable.name, method, series, _expected(model, observable), found, remark)
+        found, remark = (
+            None,
+            f"The sizes do not fix it. Spread --sizes more widely. {remark}".strip(),
+        )
+    return Exponent(
+        model, observable.name, method, series, _expected(model, observable), found, remark
+    )
 
 
 def _nu(critical: Model, scan: collapse.Scan) -> Exponent:
-    points = collapse.Points.of(critical, scan, collapse.commonest(critical)).within(collapse.WINDOW)
+    points = collapse.Points.of(critical, scan, collapse.commonest(critical)).within(
+        collapse.WINDOW
+    )
     enough = len(points.distances) >= 3 * len(points.sizes) >= 3 * collapse.FEWEST_SIZES
     found = collapse.fit_nu(points) if enough else None
     remark = ""
     if not found or not (found.error < 0.5 and 0.8 < found.value < 2.2):
         near = critical.p[0] + np.array([-0.02, 0.02])
-        found, remark = None, (
-            f"It needs {collapse.FEWEST_SIZES} sizes, each with 3 well-sampled values of p within "
-            f"L^(-3/4) of p_c. Try --p {near[0]:.3f}:{near[1]:.3f}:0.005 --sizes 8,16,32,64,128."
+        found, remark = (
+            None,
+            (
+                f"It needs {collapse.FEWEST_SIZES} sizes, each with 3 well-sampled values of p within "
+                f"L^(-3/4) of p_c. Try --p {near[0]:.3f}:{near[1]:.3f}:0.005 --sizes 8,16,32,64,128."
+            ),
         )
     return Exponent(critical, "nu", "default", points.series, (NU, 0.0), found, remark)

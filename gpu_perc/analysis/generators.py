@@ -18,11 +18,14 @@ def compare_generators(*results: Sources) -> pd.DataFrame:
             pairs = [(a, b) for a in first[model] for b in second[model] if a.size == b.size]
             for k, name in enumerate(first[model][0].names):
                 terms = [
-                    (a.values[k] - b.values[k]) ** 2 / (a.steadied_errors[k] ** 2 + b.steadied_errors[k] ** 2)
+                    (a.values[k] - b.values[k]) ** 2
+                    / (a.steadied_errors[k] ** 2 + b.steadied_errors[k] ** 2)
                     for a, b in pairs
                     if a.usable(name) and b.usable(name)
                 ]
                 if terms:
-                    rows.append((str(model), name, sum(terms), len(terms), p_value(sum(terms), len(terms))))
+                    rows.append(
+                        (str(model), name, sum(terms), len(terms), p_value(sum(terms), len(terms)))
+                    )
     found = pd.DataFrame(rows, columns=["model", "observable", "chi2", "dof", "p_value"])
     return found.assign(agree=found["p_value"] * len(found) >= FALSE_ALARMS)

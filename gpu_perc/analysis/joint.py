@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from gpu_perc.analysis.exponents import COLUMNS, exponents
-from gpu_perc.analysis.study import Sources, Study
 from gpu_perc.analysis.fitting import Fit
 from gpu_perc.analysis.scaling import Extrapolation, combined
+from gpu_perc.analysis.study import Sources, Study
 
 
 def joint_fit(fits: Sequence[Fit]) -> Fit:

@@ -10,10 +10,12 @@ from gpu_perc.backends.base import Floats
 
 FEWEST_SIZES = 5  # for three effective exponents
 OMEGAS = np.linspace(0.3, 2, 171)
-LARGE_SIZE = 16  # "at large size": the effective exponents within this factor of the last
 
 
-def _line(sizes: Floats, values: Floats, errors: Floats, omegas: Floats) -> tuple[float, Floats, float]:
+
+def _line(
+    sizes: Floats, values: Floats, errors: Floats, omegas: Floats
+) -> tuple[float, Floats, float]:
     """The omega that gives the best straight line in L**-omega, the line, and its chi-square."""
     designs = np.stack(np.broadcast_arrays(1.0, sizes ** -omegas[:, None]), axis=-1)
     best, line, chi2 = best_design(designs, values, errors)
@@ -22,8 +24,11 @@ def _line(sizes: Floats, values: Floats, errors: Floats, omegas: Floats) -> tupl
 
 def extrapolate(series: Series, non_monotonic: bool = False) -> Extrapolation:
     effective = Effective.of(series)
-    large = effective.sizes >= min(effective.sizes[-1] / LARGE_SIZE, effective.sizes[-3])
-    sizes, values, errors = (x[large] for x in (effective.sizes, effective.values, effective.errors))
+    # "At large size": from L = 8, within a factor 16 of the last, and at least three.
+    large = effective.sizes >= min(max(8, effective.sizes[-1] / 16), effective.sizes[-3])
+    sizes, values, errors = (
+        x[large] for x in (effective.sizes, effective.values, effective.errors)
+    )
     omega, line, chi2 = _line(sizes, values, errors, OMEGAS)
     value = float(line[0])
 
@@ -36,12 +41,16 @@ def extrapolate(series: Series, non_monotonic: bool = False) -> Extrapolation:
     if non_monotonic:
         extremes = [_line(sizes, values + sign * errors, errors, OMEGAS)[1][0] for sign in (1, -1)]
         error = max(statistical, *(abs(extreme - value) for extreme in extremes))
-        notes.append("Not monotonic: the error comes from extrapolating the ends of the error bars.")
+        notes.append(
+            "Not monotonic: the error comes from extrapolating the ends of the error bars."
+        )
     else:
         rest = effective.above[large] < series.sizes[-1]
         rest[:2] = True
         omegas = OMEGAS if rest.sum() > 2 else np.array([omega])
-        error = statistical + abs(_line(sizes[rest], values[rest], errors[rest], omegas)[1][0] - value)
+        error = statistical + abs(
+            _line(sizes[rest], values[rest], errors[rest], omegas)[1][0] - value
+        )
     if omega in OMEGAS[[0, -1]]:
         # The method has failed, and its own errors cannot show that.
         error = max(error, statistical + abs(values[-1] - value), errors[-1])
@@ -54,7 +63,9 @@ def extrapolate(series: Series, non_monotonic: bool = False) -> Extrapolation:
         return np.asarray(-value * np.log(at) + line[1] / omega * at**-omega)
 
     smallest = float(effective.below[large].min())
-    fit = Fit("L^-omega", smallest, value, weights @ series.resampled, chi2, len(sizes) - 3, curve, omega)
+    fit = Fit(
+        "L^-omega", smallest, value, weights @ series.resampled, chi2, len(sizes) - 3, curve, omega
+    )
     return Extrapolation(
         value,
         statistical,

@@ -2,7 +2,7 @@
 
 Theory suggests powers of 1/L, but a fit that trusts them has too small an error if they are not
 all there is. A fit with a free leading power is safe and noisy. Their mean keeps its coverage in
-both cases: scripts/coverage.py measures it.
+both cases: scripts/error_coverage.py measures it.
 """
 
 from collections.abc import Callable, Sequence

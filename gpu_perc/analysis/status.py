@@ -1,17 +1,20 @@
 """What a result file holds so far."""
 
+from collections.abc import Iterable
+
 import pandas as pd
 
-from gpu_perc.analysis.study import Sources, Study
+from gpu_perc.analysis.study import Study
 from gpu_perc.results.columns import MODEL, STREAM, model_of
+from gpu_perc.results.reading import Source, read_results
 
 
-def status(*results: Sources) -> pd.DataFrame:
+def status(*results: Source | Iterable[Source]) -> pd.DataFrame:
     """One row for each model and size, with the relative error of each observable.
 
     `missing` counts the groups before a stream's last that are absent, as in an unmerged shard.
     """
-    study = Study.of(*results)
+    study = Study(read_results(*results))
     precision = {
         (model, at.size): {
             name: error / value if value > 0 else float("nan")
@@ -27,9 +30,13 @@ def status(*results: Sources) -> pd.DataFrame:
         rows[key] = {
             "model": str(key[0]),
             "L": key[1],
-            **{name: " ".join(map(str, sorted(set(part[name])))) for name in ("condition", "rng", "seed")},
+            **{
+                name: " ".join(map(str, sorted(set(part[name]))))
+                for name in ("condition", "rng", "seed")
+            },
             "groups": len(part),
             "missing": int((groups.max() + 1 - groups.size()).sum()),
             "samples": int(part["samples"].sum()),
         }
-    return pd.DataFrame([rows[key] | errors for key, errors in precision.items()])
+    table = pd.DataFrame([rows[key] | errors for key, errors in precision.items()])
+    return table if rows else pd.DataFrame(columns=["model", "L", "groups", "missing", "samples"])

@@ -1,10 +1,20 @@
 """Three back ends behind one interface, and the choice between them."""
 
+import sys
 from collections.abc import Sequence
+from pathlib import Path
 
 from gpu_perc.backends.base import Backend
 from gpu_perc.errors import BackendError, InputError
 from gpu_perc.parsing import choice
+
+# Python started in a checkout imports that, and finds the compiled kernels in the installed copy.
+__path__ += [
+    str(folder)
+    for entry in sys.path
+    if (folder := Path(entry, "gpu_perc", "backends").absolute()).is_dir()
+    and str(folder) not in __path__
+]
 
 NAMES = ("cuda", "cpu", "numpy")  # best first
 
@@ -22,6 +32,19 @@ def load(name: str, devices: Sequence[int] | str | int | None = None) -> Backend
     from gpu_perc.backends.numpy import NumpyBackend
 
     return NumpyBackend()
+
+
+def variants(name: str) -> list[Backend]:
+    """The back end on each card, or with each instruction set."""
+    if name == "cuda":
+        from gpu_perc.backends.cuda import CudaBackend, probe
+
+        return [CudaBackend(number) for number in range(probe.card_count(probe.load_cupy()))]
+    if name == "cpu":
+        from gpu_perc.backends.cpu import CpuBackend, instruction_sets
+
+        return [CpuBackend(instruction_set) for instruction_set in instruction_sets()]
+    return [load(name)]
 
 
 def choose(

@@ -1,5 +1,6 @@
 """The kernel headers in SIMD lanes. kernels/cpu/ holds the drivers."""
 
+import functools
 import importlib
 import os
 from collections.abc import Sequence
@@ -16,19 +17,25 @@ from gpu_perc.backends.packing import (
     unpack_found,
     unpack_tallies,
 )
+from gpu_perc.backends.sources import cpu_digest
 from gpu_perc.errors import BackendError
 from gpu_perc.stream import Stream
 
 
+@functools.cache
 def _kernels(instruction_set: str) -> ModuleType:
     try:
-        return importlib.import_module(f"gpu_perc.backends._cpu_{instruction_set}")
+        module = importlib.import_module(f"gpu_perc.backends._cpu_{instruction_set}")
     except ImportError as error:
         cause = "were not built" if isinstance(error, ModuleNotFoundError) else f"fail ({error})"
-        raise BackendError(
-            f"the compiled kernels {cause}. Install a C++ compiler (g++ or clang++), then run "
-            "`pip install --force-reinstall --no-deps --no-cache-dir .` in the source folder."
-        ) from None
+    else:
+        if module.digest == cpu_digest():
+            return module
+        cause = "were built from other sources"
+    raise BackendError(
+        f"the compiled kernels {cause}. With a C++ compiler (g++ or clang++) installed, run "
+        "`pip install --force-reinstall --no-deps --no-cache-dir .` in the source folder."
+    )
 
 
 def instruction_sets() -> list[str]:

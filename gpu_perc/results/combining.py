@@ -23,7 +23,9 @@ def merge(
     if out is None:
         return read_results(flat)
     path = Path(out).expanduser()
-    files = [Path(each).expanduser().resolve() for each in flat if not isinstance(each, pd.DataFrame)]
+    files = [
+        Path(each).expanduser().resolve() for each in flat if not isinstance(each, pd.DataFrame)
+    ]
     if path.is_file() and path.stat().st_size and not overwrite and path.resolve() not in files:
         raise InputError(
             f"{path} exists. List it among the files to merge, choose another --out, or replace it "

@@ -67,3 +67,15 @@ def write_table(table: pd.DataFrame, path: Path) -> None:
         pieces = (gzip.compress(piece, mtime=0) for piece in pieces)
     with replacing(path, pieces):
         pass
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path, [text.encode()]):
+        pass
+
+
+def make_folder(path: Path) -> None:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise cannot_write(path, error, "Give --out a folder that you may write to.") from None

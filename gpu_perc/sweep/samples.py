@@ -49,7 +49,13 @@ def connected_samples(
     """
     models = models_from_options(lattice, p, free_corner_bonds, angles, probabilities, disorder)
     request = Request.parse(
-        models, sizes=sizes, samples=samples, seed=seed, rng=rng, condition=condition, reduction=reduction
+        models,
+        sizes=sizes,
+        samples=samples,
+        seed=seed,
+        rng=rng,
+        condition=condition,
+        reduction=reduction,
     )
     chosen, cores = backends.choose(backend, device)[0], thread_count(threads)
     drawn_seed = new_seed() if request.seed is None else request.seed

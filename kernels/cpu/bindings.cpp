@@ -96,5 +96,6 @@ GP_MODULE(GP_MODULE_NAME, m) {
   m.def("reduce_found", &reduce_found);
   m.def("reduce_networks", &reduce_networks);
   m.def("instruction_sets", &instruction_sets, "Those that this processor runs, widest first.");
+  m.attr("digest") = GP_DIGEST;
   m.attr("real_lanes") = kRealLanes;
 }

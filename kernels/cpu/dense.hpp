@@ -43,7 +43,8 @@ class Dense {
         for (u32 lane = 0; s.disorder != kUnit && lane < used; ++lane) {
           const Sample<u32> sample = sample_of(found[first + lane], high);
           for (u32 k = 0; k < 3; ++k) {
-            if (bonds[lane] >> k & 1) cell.g[k][lane] = bond_value<Rng>(s, sample, cell_at(i, j), k);
+            if (bonds[lane] >> k & 1)
+              cell.g[k][lane] = bond_value<Rng>(s, sample, cell_at(i, j), k);
           }
         }
         bonds += Words::kLanes;

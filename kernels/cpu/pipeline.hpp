@@ -27,7 +27,8 @@ class Reducer {
 
   // Three conductances a sample; 0 for a pair that is not connected or not wanted.
   void reduce(u32 high, const Found* found, size_t count, double* out) {
-    if (count && s_.pairs) sparse_ ? by_backbone(high, found, count, out) : whole(high, found, count, out);
+    if (count && s_.pairs)
+      sparse_ ? by_backbone(high, found, count, out) : whole(high, found, count, out);
     for (size_t n = 0; n < count; ++n) {
       for (u32 k = 0; k < 3; ++k) {
         out[3 * n + k] = (found[n].links & s_.pairs) >> k & 1 ? out[3 * n + k] : 0;

@@ -56,7 +56,9 @@ class Tiles {
  private:
   static constexpr u32 kAbsent = ~0u, kCells = kSide + 1;
 
-  GP_FN u32& entry(Point origin) { return directory_[origin.j / kSide * across_ + origin.i / kSide]; }
+  GP_FN u32& entry(Point origin) {
+    return directory_[origin.j / kSide * across_ + origin.i / kSide];
+  }
 
   __attribute__((noinline)) void add(Point origin) {
     stop_.check();

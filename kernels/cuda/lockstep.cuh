@@ -92,7 +92,8 @@ GP_FN void reduce_rows(Steps steps, double* scratch, Fill fill, Finish finish) {
   if (steps.in_shared) {
     reduce_row(steps, row, shared + threadIdx.y * steps.row_words, fill, finish);
   } else {
-    reduce_row(steps, row, scratch + u64(row < steps.count ? row : 0) * steps.row_words, fill, finish);
+    reduce_row(steps, row, scratch + u64(row < steps.count ? row : 0) * steps.row_words, fill,
+               finish);
   }
 }
 

@@ -57,7 +57,8 @@ extern "C" __global__ void __launch_bounds__(128)
   const bool empty = extremes[2 * n] == 0;
   const double high = empty ? 1 : from_bits(extremes[2 * n]);
   const double low = empty ? 1 : from_bits(~extremes[2 * n + 1]);
-  if (!(high > 0 && high <= limits.strongest && low >= limits.weakest && high <= low * limits.range)) {
+  if (!(high > 0 && high <= limits.strongest && low >= limits.weakest &&
+        high <= low * limits.range)) {
     atomicMax(refused, count - n);
   }
   scale[n] = from_bits((2046 - ((bits_of(high) >> 52) + (bits_of(low) >> 52)) / 2) << 52);

@@ -44,5 +44,6 @@ extern "C" __global__ void __launch_bounds__(128)
   if (n >= count) return;
   const Tallies tallies{words + u64(n % copies) * rows * kTallyWords, edges, rows};
   u64* const tally = tallies.of(queue[n].low - low);
-  add_sample(queue[n].links, pairs, g + 3ull * n, [&](u32 word, u64 x) { atomicAdd(tally + word, x); });
+  add_sample(queue[n].links, pairs, g + 3ull * n,
+             [&](u32 word, u64 x) { atomicAdd(tally + word, x); });
 }

@@ -44,7 +44,8 @@ GP_FN void condition(const Stream& s, Batch batch, u32 turns, Progress* progress
       task = u32(ticket) - nth * batch.count;
       walk = first_walk(s.size, corner), attempt = 0, left = 1;
     }
-    if (s.size > 1 && !advance_region<Rng>(walk, attempt, s, corner, batch.high, batch.low + task)) {
+    if (s.size > 1 &&
+        !advance_region<Rng>(walk, attempt, s, corner, batch.high, batch.low + task)) {
       continue;
     }
     attempts[3ull * task + corner] = attempt;
@@ -98,21 +99,20 @@ GP_FN void screen(const Stream& s, Batch batch, u32 turns, Progress* progress, C
 
 }  // namespace gp
 
-#define GP_CONDITION(name, Rng)                                                                  \
-  extern "C" __global__ void __launch_bounds__(128)                                              \
-      name(gp::Stream s, gp::Batch batch, gp::u32 turns, gp::Progress* progress,                 \
-           gp::Carried* carried, gp::u32* attempts, gp::u64* words, const gp::u32* edges,        \
-           gp::u32 rows) {                                                                       \
-    gp::condition<gp::Rng>(s, batch, turns, progress, carried, attempts, {words, edges, rows}); \
+#define GP_CONDITION(name, Rng)                                                                   \
+  extern "C" __global__ void __launch_bounds__(128) name(                                         \
+      gp::Stream s, gp::Batch batch, gp::u32 turns, gp::Progress* progress, gp::Carried* carried, \
+      gp::u32* attempts, gp::u64* words, const gp::u32* edges, gp::u32 rows) {                    \
+    gp::condition<gp::Rng>(s, batch, turns, progress, carried, attempts, {words, edges, rows});   \
   }
 
 // Under a condition `run` is 1, since each sample brings its own attempts.
-#define GP_SCREEN(name, Rng, Conditioned)                                                        \
-  extern "C" __global__ void __launch_bounds__(128)                                              \
-      name(gp::Stream s, gp::Batch batch, gp::u32 turns, gp::Progress* progress,                 \
-           gp::Carried* carried, const gp::u32* attempts, gp::u32 run, gp::Found* queue,         \
-           gp::u32 room) {                                                                       \
-    gp::screen<gp::Rng, Conditioned>(s, batch, turns, progress, carried, attempts, run, queue, room); \
+#define GP_SCREEN(name, Rng, Conditioned)                                                         \
+  extern "C" __global__ void __launch_bounds__(128) name(                                         \
+      gp::Stream s, gp::Batch batch, gp::u32 turns, gp::Progress* progress, gp::Carried* carried, \
+      const gp::u32* attempts, gp::u32 run, gp::Found* queue, gp::u32 room) {                     \
+    gp::screen<gp::Rng, Conditioned>(s, batch, turns, progress, carried, attempts, run, queue,    \
+                                     room);                                                       \
   }
 
 GP_CONDITION(condition_philox, Philox)

@@ -31,7 +31,9 @@ def _card_numbers(devices: Sequence[int] | str | int | None, count: int) -> list
         return sorted({whole_number(each, "--device", 0, count - 1) for each in given})
     except InputError:
         cards = ",".join(map(str, range(count)))
-        raise InputError(f"--device {devices} is no card here. Choose among {cards}, or all.") from None
+        raise InputError(
+            f"--device {devices} is no card here. Choose among {cards}, or all."
+        ) from None
 
 
 class OneCard:
@@ -68,7 +70,9 @@ class OneCard:
 
     def reduce(self, g: Floats, scale: Floats, stop: Stop) -> Floats:
         card, upload = self._card, self._card.cupy.asarray
-        out: Floats = card.run(lambda: networks.reduce(card, upload(g), upload(scale), 0, stop).get())
+        out: Floats = card.run(
+            lambda: networks.reduce(card, upload(g), upload(scale), 0, stop).get()
+        )
         return out * scale[:, None]
 
 

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from gpu_perc.backends.cuda.probe import properties
-from gpu_perc.backends.cuda.source import source
+from gpu_perc.backends.sources import cuda_source
 from gpu_perc.errors import BackendError
 
 T = TypeVar("T")
@@ -37,8 +37,10 @@ class Card:
             self.name = facts["name"].decode()
             self.multiprocessors: int = facts["multiProcessorCount"]
             self.threads = self.multiprocessors * min(1024, facts["maxThreadsPerMultiProcessor"])
-            self.shared_bytes: int = max(facts["sharedMemPerBlock"], facts["sharedMemPerBlockOptin"])
-            module = cupy.RawModule(code=source())
+            self.shared_bytes: int = max(
+                facts["sharedMemPerBlock"], facts["sharedMemPerBlockOptin"]
+            )
+            module = cupy.RawModule(code=cuda_source())
             self._kernels = {name: module.get_function(name) for name in KERNELS}
             for name in REDUCTIONS if self.shared_bytes > facts["sharedMemPerBlock"] else ():
                 self._kernels[name].max_dynamic_shared_size_bytes = self.shared_bytes
@@ -46,7 +48,12 @@ class Card:
             self.memory: int = cupy.cuda.runtime.memGetInfo()[0] // 4
 
     def launch(
-        self, name: str, blocks: int, *arguments: Any, block: tuple[int, ...] = (BLOCK,), shared: int = 0
+        self,
+        name: str,
+        blocks: int,
+        *arguments: Any,
+        block: tuple[int, ...] = (BLOCK,),
+        shared: int = 0,
     ) -> None:
         """A Python int goes as 32 bits; CuPy itself would send 64."""
         typed = tuple(np.uint32(x) if isinstance(x, int) else x for x in arguments)

@@ -35,7 +35,12 @@ class Shape:
             return cls(BLOCK, 1, row_words, False)
         # The triangle shrinks, so a wider row would idle in most steps.
         width = min(BLOCK, max(4, 2 ** (size * size // 16).bit_length()))
-        return cls(width, max(1, min(BLOCK // width, shared_bytes // 2 // (8 * row_words))), row_words, True)
+        return cls(
+            width,
+            max(1, min(BLOCK // width, shared_bytes // 2 // (8 * row_words))),
+            row_words,
+            True,
+        )
 
 
 def _stars(side: int) -> int:
@@ -54,7 +59,9 @@ def _sides(size: int, stars_each: int) -> Iterator[int]:
     yield 0
 
 
-def reduce(card: Card, kernel: str, size: int, count: int, inputs: tuple[Any, ...], stop: Stop) -> Any:
+def reduce(
+    card: Card, kernel: str, size: int, count: int, inputs: tuple[Any, ...], stop: Stop
+) -> Any:
     """The conductances (count, 3), on the card."""
     shape, budget = Shape.of(size, card.shared_bytes), LAUNCH_STARS * card.multiprocessors
     wave = 2 * card.multiprocessors * shape.rows
@@ -69,7 +76,9 @@ def reduce(card: Card, kernel: str, size: int, count: int, inputs: tuple[Any, ..
         rows = min(together, count - first)
         for before, after in pairwise(sides):
             stop.check()
-            steps = struct(STEPS, first, rows, size, before, after, shape.in_shared, shape.row_words)
+            steps = struct(
+                STEPS, first, rows, size, before, after, shape.in_shared, shape.row_words
+            )
             card.launch(
                 kernel,
                 -(-rows // shape.rows),

@@ -30,7 +30,9 @@ def centring_scales(card: Card, g: Any) -> Any:
         card.launch("survey_networks", blocks, g, layout, np.uint64(first), extremes)
     scale = cupy.empty(count, np.float64)
     limits = struct(LIMITS, scales.WEAKEST, scales.STRONGEST, scales.MAX_RANGE * (1 + 1e-9))
-    card.launch("scale_networks", -(-count // BLOCK), extremes, np.uint64(count), limits, scale, refused)
+    card.launch(
+        "scale_networks", -(-count // BLOCK), extremes, np.uint64(count), limits, scale, refused
+    )
     if from_end := int(refused.get()[0]):
         first = count - from_end
         scales.centring_scales(g[first : first + 1].get(), first)

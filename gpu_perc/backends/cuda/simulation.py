@@ -107,4 +107,6 @@ class Simulation:
             g = self._on_host(stream, self._high, self._queue[:count].get(), self._stop)
             return count, card.cupy.asarray(g)
         inputs = pack(stream), self._high, self._queue
-        return count, lockstep.reduce(card, "reduce_samples", stream.size, count, inputs, self._stop)
+        return count, lockstep.reduce(
+            card, "reduce_samples", stream.size, count, inputs, self._stop
+        )

@@ -1,19 +1,29 @@
-"""The text that CuPy compiles."""
+"""The kernels' source files, which ship with the package."""
 
 import functools
+import hashlib
 import re
 from pathlib import Path
 
-_PACKAGE = Path(__file__).parents[2]
+_PACKAGE = Path(__file__).parents[1]
 
 
 def kernel_folder() -> Path:
     """A wheel has it inside the package, and a checkout beside it."""
-    return next(path for path in (_PACKAGE / "kernels", _PACKAGE.parent / "kernels") if path.is_dir())
+    return next(
+        path for path in (_PACKAGE / "kernels", _PACKAGE.parent / "kernels") if path.is_dir()
+    )
+
+
+def cpu_digest() -> str:
+    """As kernels/cpu/CMakeLists.txt computes it."""
+    paths = [*kernel_folder().glob("*.cuh"), *kernel_folder().glob("cpu/*.[ch]pp")]
+    digests = sorted(hashlib.sha256(path.read_bytes()).hexdigest() for path in paths)
+    return hashlib.sha256(";".join(digests).encode()).hexdigest()
 
 
 @functools.cache
-def source() -> str:
+def cuda_source() -> str:
     """The headers are inlined, because CuPy's cache would not notice a change in one."""
     seen: set[Path] = set()
 

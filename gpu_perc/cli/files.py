@@ -1,0 +1,64 @@
+"""The commands that read result files."""
+
+from pathlib import Path
+from typing import Annotated
+
+import gpu_perc
+from gpu_perc.cli import options as o
+from gpu_perc.parsing import choice
+
+
+def analyze(
+    files: o.Files,
+    method: o.Method = "default",
+    format: Annotated[str, o.option("NAME", "table, csv, json or latex.")] = "table",
+    only: Annotated[
+        str | None,
+        o.option(
+            "TABLE",
+            "averages, effective, ratio, corners, generators, exponents or joint.  "
+            "[default: all in a table, else exponents]",
+        ),
+    ] = None,
+) -> None:
+    """Averages and exponents, with errors."""
+    from gpu_perc.analysis.exponents import METHODS
+    from gpu_perc.analysis.study import Study
+    from gpu_perc.report.analysis import FORMATS, TABLES, report
+
+    chosen = choice(method, "--method", METHODS), choice(format, "--format", FORMATS)
+    table = only and choice(only, "table", list(TABLES))
+    print(report(Study.of(files), *chosen, table))
+
+
+def plot(
+    files: o.Files,
+    out: Annotated[
+        Path, o.option("PATH", "A folder, or one .pdf, .svg or .png file for all figures.")
+    ] = Path("figures"),
+    format: Annotated[str, o.option("NAME", "In a folder: pdf, svg or png.")] = "pdf",
+    method: o.Method = "default",
+) -> None:
+    """Figures: effective exponents, averages, and the collapse off threshold."""
+    figures = gpu_perc.plot(files, out=out, format=format, method=method)
+    for name in figures:
+        print(out / f"{name}.{format.lower()}" if out.expanduser().is_dir() else out)
+
+
+def status(files: o.Files) -> None:
+    """What is done by model and size, and the precision reached."""
+    from gpu_perc.report import sheets
+
+    table = gpu_perc.status(files)
+    print(
+        "\n\n".join(sheet.text() for sheet in sheets.status(table)) or "No group is finished yet."
+    )
+
+
+def merge(
+    files: o.Files,
+    out: Annotated[Path, o.option("FILE", "The merged file; it may be one of the others.")],
+    overwrite: o.Overwrite = False,
+) -> None:
+    """Join result files, counting each sample once."""
+    print(f"{out} holds {len(gpu_perc.merge(files, out=out, overwrite=overwrite)):,} groups.")

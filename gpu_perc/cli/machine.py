@@ -1,0 +1,85 @@
+"""The commands that examine this machine."""
+
+import platform
+from typing import Annotated
+
+import typer
+
+import gpu_perc
+from gpu_perc.cli import options as o
+from gpu_perc.cli.exits import FAILED
+from gpu_perc.errors import BackendError
+from gpu_perc.parsing import seconds
+
+
+def _heading() -> str:
+    from gpu_perc.machine import cores, processor
+
+    system = f"Python {platform.python_version()}, {platform.system()} {platform.machine()}"
+    return f"gpu-perc {gpu_perc.__version__}, {system}, {processor()}, {cores()} cores"
+
+
+def doctor() -> None:
+    """Test each back end, and say how to get those that are missing."""
+    from gpu_perc import backends
+    from gpu_perc.backends.agreement import check_known_answers
+    from gpu_perc.backends.cuda.probe import findings
+
+    print(_heading())
+    for part, finding in findings():
+        print(f"  {part}: {finding}")
+    healthy = True
+    for name in backends.NAMES:
+        try:
+            variants = backends.variants(name)
+        except BackendError as error:
+            print(f"{name}: not available: {error}")
+            continue
+        for backend in variants:
+            try:
+                check_known_answers(backend)
+                print(f"{name} ({backend.detail}): passes the known-answer test")
+            except BackendError as error:
+                print(f"{name} ({backend.detail}): FAILS: {error}")
+                healthy = False
+    print(f"--backend auto takes {backends.choose()[0].name}.")
+    raise typer.Exit(0 if healthy else FAILED)
+
+
+def bench(
+    lattice: o.Lattice = None,
+    sizes: Annotated[str, o.option("L,L,...", "The sizes to time.")] = "16,64,256",
+    time: Annotated[str, o.option("TIME", "For each back end and size.")] = "1s",
+    condition: o.Condition = None,
+    threads: o.Threads = None,
+    device: o.Device = None,
+) -> None:
+    """Time the available back ends side by side."""
+    from gpu_perc import backends
+    from gpu_perc.model import models_from_options
+    from gpu_perc.report.layout import Sheet
+    from gpu_perc.sweep.plan import Request
+    from gpu_perc.sweep.timing import samples_per_second
+    from gpu_perc.sweep.workers import Threads
+
+    streams = Request.parse(models_from_options(lattice), sizes=sizes, condition=condition).streams
+    each, lines, notes = seconds(time, "--time"), [], []
+    for name in backends.NAMES:
+        cards = device if name == "cuda" else None
+        try:
+            detail = backends.load(name, cards).detail
+        except BackendError as error:
+            notes.append(f"{name} is not available: {error}")
+            continue
+        rates = [
+            samples_per_second(Threads(name, threads, cards), stream, each) for stream in streams
+        ]
+        lines.append([f"{name} ({detail})", *(f"{rate:.3g}" for rate in rates)])
+    title = f"Samples a second: {streams[0].model}, condition {streams[0].condition}"
+    title += f", {threads} threads" * bool(threads)
+    print(_heading())
+    print(
+        Sheet(
+            title, ["back end", *(f"L = {stream.size}" for stream in streams)], lines, notes
+        ).text()
+    )

@@ -1,0 +1,1 @@
+"""Terminal tables, LaTeX and figures."""

@@ -1,0 +1,89 @@
+"""The distribution of g / Gamma across sizes."""
+
+import os
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from gpu_perc.backends.base import Floats
+from gpu_perc.errors import InputError
+from gpu_perc.model import PAIRS
+from gpu_perc.parsing import choice
+from gpu_perc.report import canvas
+
+_BINS_PER_E = 512  # fine enough to be regrouped once Gamma is known
+_LINES = ("-", "--", "-.", ":")
+
+
+@dataclass
+class Histogram:
+    """Of ln g, in memory that does not grow with the samples."""
+
+    counts: Counter[int] = field(default_factory=Counter)
+    total: float = 0.0
+
+    def add(self, g: Floats) -> None:
+        bins, counts = np.unique(np.floor(np.log(g) * _BINS_PER_E).astype(int), return_counts=True)
+        self.counts.update(dict(zip(bins.tolist(), counts.tolist(), strict=True)))
+        self.total += float(g.sum())
+
+    def cumulative(self) -> tuple[Floats, Floats]:
+        """Values of g / Gamma, and the share of the samples below each."""
+        bins, counts = np.array(sorted(self.counts.items())).T
+        below = np.cumsum(counts) / counts.sum()
+        edges = np.exp(np.column_stack([bins, bins + 1]) / _BINS_PER_E) * counts.sum() / self.total
+        return edges.ravel(), np.column_stack([np.r_[0, below[:-1]], below]).ravel()
+
+
+def plot_distribution(
+    samples: pd.DataFrame | Iterable[pd.DataFrame],
+    *,
+    pair: str | None = None,
+    out: str | os.PathLike[str] | None = None,
+) -> Figure:
+    """`samples` come from `connected_samples`. `pair` defaults to the one most often connected."""
+    pairs = PAIRS if pair is None else (choice(pair, "--pair", PAIRS),)
+    path = None if out is None else canvas.check_path(out)
+    histograms: dict[str, dict[tuple[object, ...], Histogram]] = {name: {} for name in pairs}
+    for table in [samples] if isinstance(samples, pd.DataFrame) else samples:
+        if not {"model", "L", *(f"g_{name}" for name in pairs)} <= set(table.columns):
+            raise InputError("the distribution needs the tables of gpu_perc.connected_samples.")
+        for key, rows in table.groupby(["model", "L"]):
+            for name in pairs:
+                g = rows[f"g_{name}"].to_numpy()
+                if (g > 0).any():
+                    histograms[name].setdefault(key, Histogram()).add(g[g > 0])
+    pair = max(pairs, key=lambda name: sum(h.counts.total() for h in histograms[name].values()))
+    if not histograms[pair]:
+        raise InputError(
+            f"no sample has a conductance between {pair[0]} and {pair[1]}. Run more --samples, or "
+            f"--condition {pair}."
+        )
+    with canvas.styled():
+        figure = _draw(histograms[pair], pair)
+    if path:
+        canvas.save(figure, path)
+    return figure
+
+
+def _draw(histograms: dict[tuple[object, ...], Histogram], pair: str) -> Figure:
+    figure = Figure(canvas.COLUMN, layout="constrained")
+    axes = figure.add_subplot()
+    curves = [each.cumulative() for each in histograms.values()]
+    ends = np.array([np.interp([0.0005, 0.9995], below, x) for x, below in curves])
+    low, high = 0.95 * ends.min(), 1.05 * ends.max()
+    wide, models = high > 30 * low, {model for model, _ in histograms}
+    for k, ((model, size), histogram) in enumerate(histograms.items()):
+        bins = int(np.clip(2 * histogram.counts.total() ** (1 / 3), 8, 60))
+        edges = (np.geomspace if wide else np.linspace)(low, high, bins + 1)
+        density = np.diff(np.interp(edges, *curves[k])) / np.diff(np.log(edges) if wide else edges)
+        label = f"{model}, " * (len(models) > 1) + f"$L={size}$"
+        axes.stairs(density, edges, color=canvas.colour(k), ls=_LINES[k % 4], label=label)
+    axes.set(xscale="log" if wide else "linear", xlabel=rf"$g_{{{pair}}}\,/\,\Gamma_{{{pair}}}$")
+    axes.set_ylabel(r"density in $\ln g$" if wide else "probability density")
+    axes.legend(title=str(*models) if len(models) == 1 else None, title_fontsize=8)
+    return figure

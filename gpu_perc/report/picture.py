@@ -1,0 +1,172 @@
+"""A picture of one sample, in its true shape."""
+
+import os
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import ListedColormap, LogNorm
+from matplotlib.figure import Figure
+
+from gpu_perc import backends
+from gpu_perc.analysis.currents import Network
+from gpu_perc.backends.base import Backend, Bools, Floats, Stop
+from gpu_perc.backends.numpy import draw
+from gpu_perc.backends.numpy.star_mesh import reduce_sample
+from gpu_perc.errors import InputError
+from gpu_perc.model import CORNERS, PAIRS, models_from_options
+from gpu_perc.parsing import choice, whole_number
+from gpu_perc.report import canvas
+from gpu_perc.stream import MAX_SEED, Stream
+from gpu_perc.sweep.plan import Request
+from gpu_perc.sweep.samples import pieces
+
+MAX_SIZE = 2048
+SEARCHED = {"plain": 2**24, "conditioned": 2**10}
+_WIDTH = 5.0  # inches
+
+
+def show(
+    lattice: str | None = None,
+    size: int | str = 64,
+    *,
+    seed: int | str = 1,
+    index: int | str | None = None,
+    pair: str | None = None,
+    p: float | str | None = None,
+    free_corner_bonds: bool = False,
+    angles: Any = None,
+    probabilities: Any = None,
+    disorder: str | None = None,
+    condition: str | None = None,
+    rng: str = "philox",
+    backend: str = "auto",
+    out: str | os.PathLike[str] | None = None,
+) -> Figure:
+    """Sample `index` of the sweep with these arguments, or the first in which `pair` is connected.
+
+    Without `pair`, any pair will do. The figure's label is its caption.
+    """
+    models = models_from_options(lattice, p, free_corner_bonds, angles, probabilities, disorder)
+    if len(models) > 1:
+        raise InputError("a picture shows one sample. Give --p a single value.")
+    size = whole_number(size, "the --size of a picture", 1, MAX_SIZE)
+    request = Request.parse(models, sizes=size, seed=seed, rng=rng, condition=condition)
+    stream = replace(request.streams[0], seed=request.seed or 0)
+    wanted = stream.pairs or PAIRS if pair is None else (choice(pair, "--pair", PAIRS),)
+    path = None if out is None else canvas.check_path(out)
+    chosen = backends.choose(backend)[0]
+    if index is None:
+        index = _first_connected(chosen, stream, wanted)
+    index = whole_number(index, "--index", 0, MAX_SEED)
+
+    sample, found = draw(stream, index, 1, Stop()), chosen.connected(stream, index, 1, Stop())
+    pair = next((name for name in wanted if found.links[:, PAIRS.index(name)].any()), None)
+    caption = f"{stream.model}, L = {size}, seed {stream.seed}, sample {index}"
+    caption += f", {stream.rng}" * (stream.rng != "philox")
+    caption += f", condition {stream.condition}" * (stream.condition != "none")
+    if pair:
+        g = found.conductances[0] if pair in stream.pairs else reduce_sample(sample)
+        caption += f"\nconductance {pair} = {g[PAIRS.index(pair)]:.9g}"
+    else:
+        caption += f"\nnot connected: {', '.join(wanted)}"
+    with canvas.styled():
+        figure = _draw(Network.of(sample), stream.model.angles or (60, 60, 60), pair, caption)
+    if path:
+        canvas.save(figure, path)
+    return figure
+
+
+def _first_connected(backend: Backend, stream: Stream, pairs: tuple[str, ...]) -> int:
+    searched = SEARCHED["plain" if stream.condition == "none" else "conditioned"]
+    for piece in pieces(backend, stream, searched):
+        hits = piece.indices[piece.links[:, [PAIRS.index(pair) for pair in pairs]].any(axis=1)]
+        if len(hits):
+            return int(hits[0])
+    raise InputError(
+        f"none of the first {searched:,} samples has {' or '.join(pairs)} connected. Add "
+        f"--condition {pairs[0]}, lower --size, raise --p, or give an --index."
+    )
+
+
+def _positions(sites: Any, size: int, angles: tuple[float, float, float]) -> Floats:
+    """By the law of sines, with the longest side 1."""
+    a, b, c = np.radians(angles)
+    to_b, to_a = np.array([np.sin(a), 0]), np.sin(b) * np.array([np.cos(c), np.sin(c)])
+    i, j = np.divmod(np.asarray(sites)[..., None], size + 1)
+    return np.asarray((i * to_b + j * to_a) / size / np.sin([a, b, c]).max())
+
+
+def _draw(
+    network: Network, angles: tuple[float, float, float], pair: str | None, caption: str
+) -> Figure:
+    size = network.size
+    corners, lines = (
+        _positions(sites, size, angles) for sites in (network.corners, network.ends.T)
+    )
+    extent = np.ptp(corners, axis=0) + 0.14
+    scale = _WIDTH / max(extent)
+    figure = Figure((_WIDTH + 0.8, max(2.4, scale * extent[1]) + 0.5), layout="constrained")
+    figure.set_label(caption)
+    axes = figure.add_subplot(
+        aspect="equal", xlim=(-0.07, extent[0] - 0.07), ylim=(-0.07, extent[1] - 0.07)
+    )
+    axes.set_axis_off()
+    axes.fill(*corners.T, color="#fafafa", ec="0.8", lw=0.4)
+    for name, corner in zip(CORNERS, corners, strict=True):
+        outward = corner - corners.mean(axis=0)
+        axes.text(
+            *corner + 0.04 * outward / np.hypot(*outward), name, ha="center", va="center", size=12
+        )
+    pitch = 72 * scale / size  # points between sites
+    ends = [CORNERS.index(corner) for corner in pair or CORNERS]
+    cluster = network.cluster(ends)
+
+    def plain(bonds: Bools, colour: str, width: float, label: str) -> None:
+        """One broken line draws far faster than a collection."""
+        points = np.pad(lines[bonds], ((0, 0), (0, 1), (0, 0)), constant_values=np.nan).reshape(
+            -1, 2
+        )
+        axes.plot(
+            *points.T,
+            color=colour,
+            lw=width,
+            solid_capstyle="round",
+            rasterized=size > 128,
+            snap=False,
+        )
+        axes.plot([], [], color=colour, lw=2, label=label)
+
+    plain(~cluster, "0.82", min(1.0, 0.3 * pitch), "bond")
+    plain(cluster, "#7fb2d6", min(1.8, 0.6 * pitch), "corner cluster")
+    if pair:
+        _draw_current(axes, network, ends, lines, float(np.clip(0.6 * pitch, 0.7, 3)))
+    figure.legend(loc="upper right", fontsize=9)
+    figure.supxlabel(caption, size=9)
+    return figure
+
+
+def _draw_current(
+    axes: Axes, network: Network, ends: list[int], lines: Floats, width: float
+) -> None:
+    backbone = network.backbone(*ends)
+    signed = network.currents(backbone, *ends)
+    drawn = LineCollection([], lw=width, capstyle="round", rasterized=network.size > 128)
+    if network.conserves(backbone, signed):
+        least = 10.0 ** -np.clip(np.ceil(np.log10(network.size) - 0.5), 1, 2)
+        share = np.clip(np.abs(signed), least, 1)
+        drawn.set_segments(list(lines[backbone][np.argsort(share)]))
+        drawn.set(array=np.sort(share), norm=LogNorm(least, 1))
+        drawn.set_cmap(ListedColormap(colormaps["inferno_r"](np.linspace(0.12, 0.97, 256))))
+        bar = axes.figure.colorbar(drawn, ax=axes, shrink=0.5, extend="min", anchor=(0, 0.2), pad=0)
+        bar.set_label("backbone: share of the current")
+    else:
+        drawn.set(
+            segments=list(lines[backbone]),
+            color="black",
+            label="backbone (disorder too\nwide for currents)",
+        )
+    axes.add_collection(drawn).set_zorder(3)

@@ -1,0 +1,28 @@
+"""Values rounded to their errors."""
+
+import math
+
+MISSING = "-"
+
+
+def with_error(value: float, error: float) -> str:
+    """Two digits of the error, in brackets, in units of the last digit shown.
+
+    >>> with_error(0.98291, 0.00123), with_error(4.4312e-5, 9.97e-7), with_error(2.0, 0)
+    ('0.9829(12)', '4.43(10)e-05', '2')
+    """
+    if not math.isfinite(value):
+        return MISSING
+    if not error > 0:
+        return f"{value:.8g}" if error == 0 or value == 0 else f"{value:.2g}(?)"
+    power = math.floor(math.log10(max(abs(value), error)))
+    if -3 <= power < 4 and error < 99.5:
+        power = 0
+    last = max(int(f"{error:.1e}".split("e")[1]) - 1, power - 15)
+    decimals = max(0, power - last)
+    digits = round(error / 10.0 ** (power - decimals))
+    return f"{value / 10.0**power:.{decimals}f}({digits})" + (f"e{power:+03d}" if power else "")
+
+
+def number(value: float, style: str = ".3g") -> str:
+    return format(value, style) if math.isfinite(value) else MISSING

@@ -1,0 +1,105 @@
+"""What the product is tested against. Nothing here shares code with it."""
+
+import hashlib
+import math
+import struct
+from fractions import Fraction
+
+import numpy as np
+import randomgen
+from scipy import sparse
+from scipy.sparse import csgraph, linalg
+
+
+def _graph(g):
+    size = g.shape[1]
+    k, i, j = np.nonzero(g * (np.add.outer(np.arange(size), np.arange(size)) < size))
+    offsets = np.array([[0, size + 1], [0, 1], [size + 1, 1]])
+    ends = (i * (size + 1) + j)[:, None] + offsets[k]
+    half = sparse.coo_array((g[k, i, j].astype(float), ends.T), ((size + 1) ** 2,) * 2)
+    return (half + half.T).tocsr(), [size, size * (size + 1), 0]
+
+
+def links(g):
+    graph, corners = _graph(g)
+    labels = csgraph.connected_components(graph)[1][corners]
+    return labels == np.roll(labels, -1)
+
+
+def kirchhoff(g):
+    """AB, BC and CA of one network (3, L, L), by a sparse LU."""
+    graph, corners = _graph(g)
+    labels, out = csgraph.connected_components(graph)[1], np.zeros(3)
+    for k, (a, b) in enumerate(zip(corners, np.roll(corners, -1), strict=True)):
+        if labels[a] == labels[b]:
+            sites = np.flatnonzero((labels == labels[a]) & (np.arange(len(labels)) != b))
+            matrix = csgraph.laplacian(graph).tocsr()[sites][:, sites].tocsc()
+            out[k] = 1 / np.atleast_1d(linalg.spsolve(matrix, 1.0 * (sites == a)))[sites == a][0]
+    return out
+
+
+def kirchhoff_exact(g):
+    """The same by Gaussian elimination in rationals, for any spread of values."""
+    graph, corners = _graph(g)
+    out = []
+    for a, b in zip(corners, np.roll(corners, -1), strict=True):
+        matrix = np.array([[-Fraction(x) for x in row] for row in graph.toarray()])
+        matrix -= np.diag(matrix.sum(axis=1))
+        for site in range(len(matrix)):
+            if site not in (a, b) and matrix[site, site]:
+                near = np.flatnonzero(matrix[site])
+                row = matrix[site, near]
+                matrix[np.ix_(near, near)] -= np.outer(row, row) / matrix[site, site]
+        out.append(float(-matrix[a, b]))
+    return np.array(out)
+
+
+def random_words(rng, key, counter):
+    generator = randomgen.Philox if rng == "philox" else randomgen.ThreeFry
+    words = key[:2] if rng == "philox" else key
+    whole_key, before = (sum(int(w) << 32 * k for k, w in enumerate(x)) for x in (words, counter))
+    bits = generator(key=whole_key, counter=(before - 1) % 2**128, number=4, width=32)
+    return [int(word) for word in bits.random_raw(4)]
+
+
+def specified_network(stream, index):
+    """The conductances (3, L, L) of a sample, from the text of docs/format.md."""
+    model, size, half = stream.model, stream.size, stream.size // 2
+    thresholds = [round(p * 2**31) for p in model.p]
+    fields = ["gpu-perc", 1, stream.rng, stream.seed, model.lattice, *thresholds]
+    text = " ".join(map(str, [*fields, model.corner_bonds, stream.condition, size]))
+    key = struct.unpack("<4I", hashlib.sha256(text.encode()).digest()[:16])
+    g = np.zeros((3, size, size))
+
+    def words(i, j, second):
+        return random_words(stream.rng, key, [i + 2**16 * j, second, index >> 32, index % 2**32])
+
+    def fill(origin, side, attempt):
+        for i, j in ((origin[0] + x, origin[1] + y) for x in range(side) for y in range(side - x)):
+            g[:, i, j] = [w // 2 < t for w, t in zip(words(i, j, attempt), thresholds, strict=False)]
+        if model.corner_bonds == "conducting":
+            g[1, 0, -1] = g[0, -1, 0] = 1
+
+    fill((0, 0), size, 0)
+    for corner, (i, j) in enumerate([(0, size - half), (size - half, 0), (0, 0)]):
+        attempt = 0
+        while "ABC"[corner] in stream.condition and half:
+            if survives(g[:, i : i + half, j : j + half], corner):
+                break
+            fill((i, j), half, attempt := attempt + 1)
+    a, b = (*model.disorder.parameters, 0, 0)[:2]
+    for k, i, j in np.argwhere(g).tolist() if model.disorder.kind != "unit" else ():
+        u, v = ((w + 0.5) / 2**32 for w in words(i, j, (k + 1) * 2**28)[:2])
+        if model.disorder.kind == "lognormal":
+            g[k, i, j] = math.exp(a * math.sqrt(-2 * math.log(u)) * math.cos(2 * math.pi * v))
+        else:
+            g[k, i, j] = a + (b - a) * u if model.disorder.kind == "uniform" else u ** (1 / (1 - a))
+    return g
+
+
+def survives(g, corner):
+    """Whether the corner reaches the opposite side."""
+    graph, corners = _graph(g)
+    labels, side = csgraph.connected_components(graph)[1], g.shape[1]
+    i, j = np.divmod(np.arange(len(labels)), side + 1)
+    return bool((labels[(j == 0, i == 0, i + j == side)[corner]] == labels[corners[corner]]).any())

@@ -1,0 +1,1 @@
+"""A CUDA card made of host threads, and as much of CuPy as the back end uses."""

@@ -1,0 +1,46 @@
+import os
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from gpu_perc.model import models_from_options
+from gpu_perc.stream import Stream
+
+ROOT = Path(__file__).parents[1]
+DATA = Path(__file__).parent / "data"
+PAIRS = ["AB", "BC", "CA"]
+
+
+def need(present, what):
+    """CI has everything, so there a missing tool fails."""
+    if not present:
+        (pytest.fail if os.environ.get("GPU_PERC_TEST_ALL") else pytest.skip)(f"needs {what}")
+
+
+def stream(size, seed=1, rng="philox", condition="none", reduction="auto", **model):
+    return Stream(models_from_options(**model)[0], size, seed, rng, condition, reduction)
+
+
+def reference(name, lattice, corner_bonds, size):
+    table = pd.read_csv(DATA / f"{name}.csv")
+    rows = table[(table.lattice == lattice) & (table.corner_bonds == corner_bonds) & (size == table.L)]
+    assert len(rows)
+    return rows.set_index("observable")
+
+
+def assert_same_groups(a, b):
+    """The same counts, and the same Gammas but for rounding."""
+    rounded = [name for name in a if name.startswith(("Gamma", "sd"))]
+    pd.testing.assert_frame_equal(a.drop(columns=rounded), b.drop(columns=rounded), check_exact=True)
+    np.testing.assert_allclose(a.filter(like="Gamma"), b.filter(like="Gamma"), rtol=1e-11)
+    np.testing.assert_allclose(a.filter(like="sd_"), b.filter(like="sd_"), rtol=1e-6, atol=1e-7)
+
+
+def wait_for_rows(path, rows, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not Path(path).exists() or Path(path).read_bytes().count(b"\n") <= rows:
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
