@@ -34,10 +34,14 @@ def compile_for(capability: int, source: str | None = None) -> Compiled:
 
     program = nvrtc.createProgram(source or cuda_source(), "kernels.cu", [], [])
     try:
-        nvrtc.compileProgram(program, [*CUPY_OPTIONS, f"-arch=sm_{capability}", "--ptxas-options=-v"])
+        nvrtc.compileProgram(
+            program, [*CUPY_OPTIONS, f"-arch=sm_{capability}", "--ptxas-options=-v"]
+        )
     except nvrtc.NVRTCError:
         raise RuntimeError(nvrtc.getProgramLog(program)) from None
-    pattern = r"properties for (\w+)\n\D*(\d+) bytes stack frame, (\d+) bytes spill.*\n.*Used (\d+) reg"
+    pattern = (
+        r"properties for (\w+)\n\D*(\d+) bytes stack frame, (\d+) bytes spill.*\n.*Used (\d+) reg"
+    )
     report = re.findall(pattern, nvrtc.getProgramLog(program))
     return Compiled(
         nvrtc.getPTX(program).decode(),
@@ -51,7 +55,7 @@ def loops(cubin: bytes) -> dict[str, list[Counter[str]]]:
     """For each kernel, the instructions from each label to the last branch back to it."""
     tool = next(Path(sysconfig.get_path("purelib"), "nvidia").glob("*/bin/nvdisasm"))
     with tempfile.NamedTemporaryFile() as file:
-        Path(file.name).write_bytes(cubin)
+        Path(file.name).write_bytes(cubin + b"\0")  # CuPy drops the last byte
         listing = subprocess.check_output([tool, "-c", file.name], text=True)
     found = {}
     for name, body in re.findall(r"^\.text\.(\w+):(.*?)(?=^//-----|\Z)", listing, re.S | re.M):
@@ -73,12 +77,17 @@ def main(capability: int) -> None:
     by_kernel = loops(compiled.cubin)
     print("| kernel | registers | threads that the registers allow | hot loop |\n|---|---|---|---|")
     for name in KERNELS[:8]:
-        block, registers = REDUCTION_BLOCK if name in REDUCTIONS else BLOCK, compiled.registers[name]
+        block, registers = (
+            REDUCTION_BLOCK if name in REDUCTIONS else BLOCK,
+            compiled.registers[name],
+        )
         threads = 65536 // (-(-registers // 8) * 8 * block) * block
         if name in REDUCTIONS:
             stars = (loop for loop in by_kernel[name] if loop["STS"] == 3 and loop["LDS"] == 9)
             loop = min(stars, key=Counter.total)
-            hot = f"{loop.total()} a cell, {doubles(loop)} in double, {loop['MUFU.RCP64H']} division"
+            hot = (
+                f"{loop.total()} a cell, {doubles(loop)} in double, {loop['MUFU.RCP64H']} division"
+            )
         else:
             hot = f"{max(loop.total() for loop in by_kernel[name])} a step"
         print(f"| `{name}` | {registers} | {threads} | {hot} |")

@@ -7,15 +7,16 @@ from types import SimpleNamespace
 
 import hypothesis
 import pytest
-from standin.machine import Machine
-from standin.process import COMPILER
-from standin.substitute import cupy_on
-from support import need
 
 from gpu_perc import BackendError, backends
 from gpu_perc.backends import cpu
 from gpu_perc.backends.cuda import probe
 from gpu_perc.cli import main
+
+from standin.machine import Machine
+from standin.process import COMPILER
+from standin.substitute import cupy_on
+from support import need
 
 hypothesis.settings.register_profile(
     "seeded",

@@ -76,7 +76,9 @@ def specified_network(stream, index):
 
     def fill(origin, side, attempt):
         for i, j in ((origin[0] + x, origin[1] + y) for x in range(side) for y in range(side - x)):
-            g[:, i, j] = [w // 2 < t for w, t in zip(words(i, j, attempt), thresholds, strict=False)]
+            g[:, i, j] = [
+                w // 2 < t for w, t in zip(words(i, j, attempt), thresholds, strict=False)
+            ]
         if model.corner_bonds == "conducting":
             g[1, 0, -1] = g[0, -1, 0] = 1
 

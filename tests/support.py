@@ -26,7 +26,9 @@ def stream(size, seed=1, rng="philox", condition="none", reduction="auto", **mod
 
 def reference(name, lattice, corner_bonds, size):
     table = pd.read_csv(DATA / f"{name}.csv")
-    rows = table[(table.lattice == lattice) & (table.corner_bonds == corner_bonds) & (size == table.L)]
+    rows = table[
+        (table.lattice == lattice) & (table.corner_bonds == corner_bonds) & (size == table.L)
+    ]
     assert len(rows)
     return rows.set_index("observable")
 
@@ -34,7 +36,9 @@ def reference(name, lattice, corner_bonds, size):
 def assert_same_groups(a, b):
     """The same counts, and the same Gammas but for rounding."""
     rounded = [name for name in a if name.startswith(("Gamma", "sd"))]
-    pd.testing.assert_frame_equal(a.drop(columns=rounded), b.drop(columns=rounded), check_exact=True)
+    pd.testing.assert_frame_equal(
+        a.drop(columns=rounded), b.drop(columns=rounded), check_exact=True
+    )
     np.testing.assert_allclose(a.filter(like="Gamma"), b.filter(like="Gamma"), rtol=1e-11)
     np.testing.assert_allclose(a.filter(like="sd_"), b.filter(like="sd_"), rtol=1e-6, atol=1e-7)
 

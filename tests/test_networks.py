@@ -5,10 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
-from oracle import kirchhoff, kirchhoff_exact
-from support import PAIRS, reference
 
 from gpu_perc import InputError, corner_conductances
+
+from oracle import kirchhoff, kirchhoff_exact
+from support import PAIRS, reference
 
 
 def assert_kirchhoff(g, name, solve=kirchhoff):
@@ -42,7 +43,9 @@ def test_any_unit_will_do(backend, unit):
     g[g < 0.5] = 0
     expected = unit * np.array(list(map(kirchhoff, g)))
     assert 0 < np.count_nonzero(expected) < expected.size
-    np.testing.assert_allclose(corner_conductances(unit * g, backend.name), expected, rtol=1e-9, atol=0)
+    np.testing.assert_allclose(
+        corner_conductances(unit * g, backend.name), expected, rtol=1e-9, atol=0
+    )
 
 
 def test_the_widest_range_is_exact(backend):
@@ -95,7 +98,9 @@ def test_enumeration_gives_the_exact_table(lattice, corner_bonds, size):
     assert weights @ found.all(axis=1) == pytest.approx(exact["P_ABC"], rel=1e-10)
     for pair, values in zip(PAIRS, found.T, strict=True):
         assert weights @ (values > 0) == pytest.approx(exact[f"P_{pair}"], rel=1e-10)
-        assert weights @ values / exact[f"P_{pair}"] == pytest.approx(exact[f"Gamma_{pair}"], rel=1e-10)
+        assert weights @ values / exact[f"P_{pair}"] == pytest.approx(
+            exact[f"Gamma_{pair}"], rel=1e-10
+        )
 
 
 def spoiled(value):

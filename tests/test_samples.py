@@ -3,15 +3,16 @@
 import functools
 
 import numpy as np
-import oracle
 import pandas as pd
 import pytest
-from support import DATA, PAIRS, assert_same_groups, stream
 
 import gpu_perc
 from gpu_perc.backends.base import Stop, Stopped, Tally
 from gpu_perc.backends.numpy import NumpyBackend, draw
 from gpu_perc.results.columns import stream_of
+
+import oracle
+from support import DATA, PAIRS, assert_same_groups, stream
 
 
 @functools.cache
@@ -85,7 +86,9 @@ def test_hull_walks_and_reductions_agree_with_labelling_and_kirchhoff(backend, c
 @pytest.mark.parametrize("lattice", ["triangular", "square"])
 def test_dense_and_sparse_agree_on_large_triangles(compiled, lattice):
     dense, sparse = (
-        compiled.connected(stream(300, condition="AB", reduction=kind, lattice=lattice), 0, 60, Stop())
+        compiled.connected(
+            stream(300, condition="AB", reduction=kind, lattice=lattice), 0, 60, Stop()
+        )
         for kind in ("dense", "sparse")
     )
     assert len(dense.indices) > 8
@@ -105,10 +108,16 @@ def test_the_largest_size_is_sound(compiled):
     assert 0.4 < g * 16384**0.9825 / 0.74 < 2.5
 
 
-@pytest.mark.parametrize("condition", ["none", "AB"])
-def test_tallies_add_exactly_however_they_are_cut(backend, condition):
-    samples, edges = stream(5, condition=condition, disorder="lognormal:3"), [0, 1, 1, 33, 34, 700]
-    whole, parts = backend.tally(samples, [0, 700], Stop())[0], backend.tally(samples, edges, Stop())
+@pytest.mark.parametrize(("condition", "reduction"), [("none", "dense"), ("AB", "sparse")])
+def test_tallies_add_exactly_however_they_are_cut(backend, condition, reduction):
+    samples, edges = (
+        stream(7, condition=condition, reduction=reduction, disorder="lognormal:3"),
+        [0, 1, 1, 33, 34, 700],
+    )
+    whole, parts = (
+        backend.tally(samples, [0, 700], Stop())[0],
+        backend.tally(samples, edges, Stop()),
+    )
     assert sum(parts, Tally()) == whole
     assert parts[4] == backend.tally(samples, [34, 700], Stop())[0]
     g = backend.connected(samples, 0, 700, Stop()).conductances[:, 0]

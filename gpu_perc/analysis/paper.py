@@ -12,7 +12,6 @@ FEWEST_SIZES = 5  # for three effective exponents
 OMEGAS = np.linspace(0.3, 2, 171)
 
 
-
 def _line(
     sizes: Floats, values: Floats, errors: Floats, omegas: Floats
 ) -> tuple[float, Floats, float]:

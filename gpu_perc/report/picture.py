@@ -15,7 +15,7 @@ from gpu_perc import backends
 from gpu_perc.analysis.currents import Network
 from gpu_perc.backends.base import Backend, Bools, Floats, Stop
 from gpu_perc.backends.numpy import draw
-from gpu_perc.backends.numpy.star_mesh import reduce_sample
+from gpu_perc.backends.numpy.star_mesh import reduce_clusters
 from gpu_perc.errors import InputError
 from gpu_perc.model import CORNERS, PAIRS, models_from_options
 from gpu_perc.parsing import choice, whole_number
@@ -69,7 +69,7 @@ def show(
     caption += f", {stream.rng}" * (stream.rng != "philox")
     caption += f", condition {stream.condition}" * (stream.condition != "none")
     if pair:
-        g = found.conductances[0] if pair in stream.pairs else reduce_sample(sample)
+        g = found.conductances[0] if pair in stream.pairs else reduce_clusters(sample)[0]
         caption += f"\nconductance {pair} = {g[PAIRS.index(pair)]:.9g}"
     else:
         caption += f"\nnot connected: {', '.join(wanted)}"

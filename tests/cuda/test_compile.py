@@ -3,18 +3,21 @@
 import inspect
 
 import pytest
-from standin.machine import signatures
 
 from gpu_perc.backends.cuda.card import KERNELS
 from gpu_perc.backends.sources import cuda_source
 
+from standin.machine import signatures
+
 
 @pytest.mark.parametrize("age", ["old", "middle", "new"])
 def test_every_kernel_compiles_without_spills(nvrtc, nvrtc_version, age):
-    from cupy.cuda.nvrtc import getSupportedArchs
+    import cupy
 
     oldest = 60 if nvrtc_version.startswith("12") else 75
-    compiled = nvrtc.compile_for({"old": oldest, "middle": 86, "new": max(getSupportedArchs())}[age])
+    compiled = nvrtc.compile_for(
+        {"old": oldest, "middle": 86, "new": max(cupy.cuda.nvrtc.getSupportedArchs())}[age]
+    )
     assert set(signatures(compiled.ptx)) == set(KERNELS)
     assert compiled.local_bytes == dict.fromkeys(KERNELS, 0)
     assert max(compiled.registers.values()) <= 64  # room for 1024 threads

@@ -1,9 +1,10 @@
 import sys
 
 import pytest
-from standin.substitute import CUDARuntimeError
 
 from gpu_perc.backends.cuda import probe
+
+from standin.substitute import CUDARuntimeError
 
 
 def raising(error):

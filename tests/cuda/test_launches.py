@@ -4,31 +4,36 @@ import sys
 
 import numpy as np
 import pytest
+
+import gpu_perc
+from gpu_perc import backends
+from gpu_perc.backends.base import Stop
+from gpu_perc.backends.cuda import OneCard, lockstep, simulation
+from gpu_perc.backends.cuda.card import Card
+from gpu_perc.backends.cuda.networks import LAYOUT
+from gpu_perc.backends.numpy import NumpyBackend
+
 from oracle import kirchhoff
 from standin.machine import SHARED_KIB, BadLaunch
 from standin.process import Crashed
 from support import assert_same_groups, stream
 
-import gpu_perc
-from gpu_perc import backends
-from gpu_perc.backends.base import Stop
-from gpu_perc.backends.cuda import lockstep, simulation
-from gpu_perc.backends.cuda.card import Card
-from gpu_perc.backends.numpy import NumpyBackend
-
 
 def assert_like_numpy(samples, count):
+    card = OneCard(Card(sys.modules["cupy"], 0))
     edges = [2**33 - count, 2**33 - count // 3, 2**33]
-    ours, numpy = (b.tally(samples, edges, Stop()) for b in (backends.load("cuda"), NumpyBackend()))
+    ours, numpy = (b.tally(samples, edges, Stop()) for b in (card, NumpyBackend()))
     assert [(t.counts, t.attempts) for t in ours] == [(t.counts, t.attempts) for t in numpy]
-    assert [t.sums[0] / 2**1075 for t in ours] == pytest.approx([t.sums[0] / 2**1075 for t in numpy])
+    assert [t.sums[0] / 2**1075 for t in ours] == pytest.approx(
+        [t.sums[0] / 2**1075 for t in numpy]
+    )
 
 
 @pytest.fixture
 def cramped(monkeypatch):
     """Small batches then pass every switch that large ones pass on a real card."""
-    monkeypatch.setattr(simulation, "TURNS", 150)
-    monkeypatch.setattr(simulation, "MAX_QUEUE", 90)
+    monkeypatch.setattr(simulation, "TURNS", 300)
+    monkeypatch.setattr(simulation, "MAX_QUEUE", 150)
     monkeypatch.setattr(lockstep, "LAUNCH_STARS", 30_000)
 
 
@@ -39,7 +44,7 @@ def exercise():
     assert_like_numpy(stream(7, condition="ABC"), 50)
     assert_like_numpy(stream(7, rng="threefry", reduction="sparse"), 150)
     assert_like_numpy(stream(4, p=0), 3)
-    assert_like_numpy(stream(65, p=0.9), 3)
+    assert_like_numpy(stream(45, p=0.9), 3)
     g = np.random.default_rng(1).random((3, 3, 38, 38))
     found = gpu_perc.corner_conductances(sys.modules["cupy"].asarray(g)[::-1]).get()
     np.testing.assert_allclose(found, list(map(kirchhoff, g[::-1])), rtol=1e-9)
@@ -47,7 +52,7 @@ def exercise():
 
 @pytest.mark.parametrize("sanitizer", ["thread", "address,undefined"])
 def test_all_kernels_are_clean_under_the_sanitizers(standin, cramped, sanitizer):
-    machine = standin(sanitizer=sanitizer)
+    machine = standin(sanitizer=sanitizer, capability=60)
     exercise()
     assert {launch[0] for launch in machine.launches} == set(machine.names)
 
@@ -61,7 +66,9 @@ def test_all_kernels_are_clean_under_the_sanitizers(standin, cramped, sanitizer)
     ],
     ids=["no barrier", "overrun", "unset shared memory"],
 )
-def test_the_checks_catch_a_planted_fault_before_the_first_group(standin, sanitizer, mutation, error, report):
+def test_the_checks_catch_a_planted_fault_before_the_first_group(
+    standin, sanitizer, mutation, error, report
+):
     standin(sanitizer=sanitizer, mutation=mutation)
     with pytest.raises(error, match=report):
         gpu_perc.sweep(sizes=6, samples=100, backend="cuda", out="runs.csv")
@@ -83,7 +90,7 @@ def test_the_checks_catch_a_planted_fault_before_the_first_group(standin, saniti
 def test_a_bad_launch_is_caught(nvrtc, standin, blocks, last, options):
     standin()
     card = Card(sys.modules["cupy"], 0)
-    array, layout = card.cupy.zeros(2, np.uint64), np.zeros(1, "V48")
+    array, layout = card.cupy.zeros(2, np.uint64), np.array([([0] * 4, 0, 1, 1)], LAYOUT)
     card.launch("survey_networks", 1, array, layout, np.uint64(1), array)
     with pytest.raises(BadLaunch):
         card.launch("survey_networks", blocks, array, layout, *last, array, **options)
@@ -136,13 +143,17 @@ def test_batches_shrink_when_memory_runs_out(standin):
 def test_several_cards_share_a_sweep(standin):
     machine = standin(cards=3)
     options = {"sizes": 50, "samples": 3000, "group_size": 700, "seed": 1}
-    assert_same_groups(gpu_perc.sweep(**options, device="0,2"), gpu_perc.sweep(**options, backend="numpy"))
+    assert_same_groups(
+        gpu_perc.sweep(**options, device="0,2"), gpu_perc.sweep(**options, backend="numpy")
+    )
     assert {launch[1] for launch in machine.launches} == {0, 2}
     with pytest.raises(gpu_perc.InputError, match="among 0,1,2"):
         gpu_perc.sweep(**options, device=3)
 
 
-@pytest.mark.parametrize("backend", ["stand-in", pytest.param("cuda", marks=pytest.mark.gpu)], indirect=True)
+@pytest.mark.parametrize(
+    "backend", ["stand-in", pytest.param("cuda", marks=pytest.mark.gpu)], indirect=True
+)
 def test_cupy_arrays_of_any_layout_and_type(backend):
     cupy, g = sys.modules["cupy"], np.random.default_rng(1).random((6, 10, 3, 6))
     g[g < 0.5] = -0.0

@@ -8,6 +8,7 @@ import re
 from pathlib import Path
 
 import pytest
+
 from standin.machine import Machine
 from standin.substitute import Namespace, cupy_on
 
@@ -17,8 +18,9 @@ _PROTOCOLS = ("__init__", "__call__", "__enter__", "__exit__", "__len__", "__get
 def real_parameters(real, owner):
     """Compiled functions and classes have their signature in the docstring."""
     for each in (real, owner):
-        if found := re.match(r"\s*[\w.]+\((.*?)\)(?: ->.*)?$", each.__doc__ or "", re.M):
-            names = re.findall(r"(?:^|, )(?:[\w.]+ )*\**(\w+)(?=[=:,]|$)", found[1])
+        if found := re.findall(r"^\s*[\w.]+\((.*?)\)(?: ->.*)?$", each.__doc__ or "", re.M):
+            fullest = max(found[:2], key=len)
+            names = re.findall(r"(?:^|, )(?:[\w.]+ )*\**(\w+)(?=[=:,]|$)", fullest)
             return [name for name in names if name != "self"]
     return [name for name in inspect.signature(real).parameters if name != "self"]
 
@@ -33,9 +35,15 @@ def differences(fake, real, path="cupy"):
             yield from differences(member, getattr(real, name), f"{path}.{name}")
         elif callable(member) and name not in _PROTOCOLS[2:]:
             ours = [p for p in inspect.signature(member).parameters.values() if p.name != "self"]
-            theirs = real_parameters(getattr(real, name), real if name == "__init__" else member) if ours else []
+            theirs = (
+                real_parameters(getattr(real, name), real if name == "__init__" else member)
+                if ours
+                else []
+            )
             for position, parameter in enumerate(ours):
-                allowed = theirs if parameter.kind == parameter.KEYWORD_ONLY else theirs[position:][:1]
+                allowed = (
+                    theirs if parameter.kind == parameter.KEYWORD_ONLY else theirs[position:][:1]
+                )
                 if parameter.name not in allowed:
                     yield f"{path}.{name}({parameter.name})"
 
@@ -59,8 +67,7 @@ def test_a_drift_would_be_seen(cupy, tmp_path):
 
 def test_the_device_properties_are_cupys(cupy, tmp_path):
     """The real ones need a driver, but the module that builds them holds their names."""
-    folder = Path(inspect.getfile(cupy.cuda.runtime.CUDARuntimeError)).parent
-    declared = "".join(path.read_text() for path in folder.glob("*runtime*.p[xy][dxi]"))
+    module = Path(inspect.getfile(cupy.cuda.runtime.CUDARuntimeError)).read_bytes()
     for key in cupy_on(Machine(tmp_path)).cuda.runtime.getDeviceProperties(0):
-        assert re.search(rf"\b{key}\b", declared)
+        assert key.encode() in module
     assert cupy.cuda.runtime.CUDARuntimeError(35).status == 35

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <math.h>
+#include <semaphore.h>
 
 #include <algorithm>
 #include <barrier>
@@ -62,23 +63,36 @@ struct Block {
 inline thread_local Block* block;
 inline thread_local unsigned thread;
 
+// Threads are kept between launches, since starting one is slow under ThreadSanitizer.
+struct Worker {
+  Worker() {
+    sem_init(&start, 0, 0), sem_init(&done, 0, 0);
+    std::thread([this] {
+      while (sem_wait(&start) == 0) job(), sem_post(&done);
+    }).detach();
+  }
+  std::function<void()> job;
+  sem_t start, done;
+};
+
 inline void launch(unsigned grid, dim3 shape, size_t shared_bytes, std::function<void()> kernel) {
+  static std::deque<Worker> workers;
   const unsigned threads = shape.x * shape.y, at_once = std::min(grid, 2u);
   std::deque<Block> blocks;
   for (unsigned b = 0; b < grid; ++b) blocks.emplace_back(threads, shared_bytes);
-  {
-    std::vector<std::jthread> running;
-    for (unsigned n = 0; n < at_once * threads; ++n) {
-      running.emplace_back([&, n] {
-        thread = n / at_once, threadIdx = {thread % shape.x, thread / shape.x}, blockDim = shape;
-        for (unsigned b = n % at_once; b < grid; b += at_once) {
-          block = &blocks[b], blockIdx = {b, 0};
-          kernel();
-          block->barrier.arrive_and_drop();
-        }
-      });
-    }
+  while (workers.size() < at_once * threads) workers.emplace_back();
+  for (unsigned n = 0; n < at_once * threads; ++n) {
+    workers[n].job = [&, n] {
+      thread = n / at_once, threadIdx = {thread % shape.x, thread / shape.x}, blockDim = shape;
+      for (unsigned b = n % at_once; b < grid; b += at_once) {
+        block = &blocks[b], blockIdx = {b, 0};
+        kernel();
+        block->barrier.arrive_and_drop();
+      }
+    };
+    sem_post(&workers[n].start);
   }
+  for (unsigned n = 0; n < at_once * threads; ++n) sem_wait(&workers[n].done);
   for (const Block& each : blocks) {
     if (std::ranges::count(each.met, each.met[0]) != threads) fail("a barrier was divergent");
   }

@@ -27,9 +27,14 @@ class Signature:
 def signatures(ptx):
     found = {}
     for name, parameters, directives in re.findall(r"\.entry (\w+)\(([^)]*)\)([^{]*)\{", ptx):
-        listed = re.findall(r"\.param(?: \.align \d+)? \.([usfb])(\d+)[^,\[]*(?:\[(\d+)\])?", parameters)
+        listed = re.findall(
+            r"\.param(?: \.align \d+)? \.([usfb])(\d+)[^,\[]*(?:\[(\d+)\])?", parameters
+        )
         found[name] = Signature(
-            [(int(bits) // 8 * int(n or 1), "b" if n else kind.replace("b", "?")) for kind, bits, n in listed],
+            [
+                (int(bits) // 8 * int(n or 1), "b" if n else kind.replace("b", "?"))
+                for kind, bits, n in listed
+            ],
             int(re.search(r"\.maxntid (\d+)", directives)[1]),
         )
     return found
@@ -68,7 +73,9 @@ class Machine:
             if self._mutation:
                 assert self._mutation[0] in source
                 source = source.replace(*self._mutation)
-            written = re.findall(r"__launch_bounds__\([\d, ]+\)\s+(\w+)\(|^GP_[A-Z]+\((\w+),", source, re.M)
+            written = re.findall(
+                r"__launch_bounds__\([\d, ]+\)\s+(\w+)\(|^GP_[A-Z]+\((\w+),", source, re.M
+            )
             self.names = [a or b for a, b in written if a != "name"]
             self._process = Process(build(source, self.names, self._sanitizer, self._folder))
 
@@ -98,7 +105,9 @@ class Machine:
         if not (1 <= blocks < 2**31 and x >= 1 and y >= 1 and x * y <= 1024):
             raise BadLaunch(f"{name}: no card runs the grid {grid} of blocks {block}")
         if not 0 <= shared <= shared_limit <= 1024 * SHARED_KIB[self.capability]:
-            raise BadLaunch(f"{name}: {shared} bytes of shared memory, with the limit {shared_limit}")
+            raise BadLaunch(
+                f"{name}: {shared} bytes of shared memory, with the limit {shared_limit}"
+            )
         if any(each.device.id != self.current for each in arguments if hasattr(each, "address")):
             raise BadLaunch(f"{name}: an array is on another card")
         if self._signatures:

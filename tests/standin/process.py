@@ -29,7 +29,9 @@ def build(source, names, sanitizer, folder):
             flags = ["-std=c++20", "-O1", "-pthread", "-Wno-unknown-pragmas", f"-I{work}"]
             flags += [f"-fsanitize={sanitizer}", "-fno-sanitize-recover=all"] * bool(sanitizer)
             flags += ["-DKERNELS=" + "".join(f"KERNEL({name})" for name in names)]
-            subprocess.run([COMPILER, *flags, HERE / "server.cpp", "-o", f"{work}/card"], check=True)
+            subprocess.run(
+                [COMPILER, *flags, HERE / "server.cpp", "-o", f"{work}/card"], check=True
+            )
             Path(work, "card").replace(folder / "card")
     return folder / "card"
 
@@ -51,7 +53,9 @@ class Process:
         """Returns the bytes that were asked for, and the answer's word."""
         with self._lock:
             try:
-                self._process.stdin.write(struct.pack(f"{1 + len(words)}Q", ord(request), *words) + data)
+                self._process.stdin.write(
+                    struct.pack(f"{1 + len(words)}Q", ord(request), *words) + data
+                )
                 self._process.stdin.flush()
             except BrokenPipeError:
                 pass

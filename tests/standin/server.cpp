@@ -1,7 +1,5 @@
 // The card as a process of its own, so that Python reaches its memory only by copies.
 // process.py sends the requests, and writes kernels.inc and KERNELS.
-#include <map>
-#include <string>
 #include <tuple>
 
 #include "device.hpp"
@@ -10,7 +8,7 @@
 using standin::u64;
 
 void receive(void* to, size_t bytes) {
-  if (bytes && std::fread(to, 1, bytes, stdin) != bytes) std::exit(0);
+  if (bytes && std::fread(to, 1, bytes, stdin) != bytes) std::_Exit(0);
 }
 
 u64 word() {

@@ -94,7 +94,9 @@ def cupy_on(machine):
 
         def _fetch(self):
             mirror = self._allocation.mirror
-            mirror.flat = np.frombuffer(machine.read(self._allocation.address, mirror.nbytes), self.dtype)
+            mirror.flat = np.frombuffer(
+                machine.read(self._allocation.address, mirror.nbytes), self.dtype
+            )
             return self._view.copy()
 
         def get(self):
@@ -105,7 +107,9 @@ def cupy_on(machine):
             return _array(self._allocation, self._view.transpose(*axes))
 
         def astype(self, dtype, *, copy=True):
-            return self if self.dtype == dtype and not copy else asarray(self._fetch().astype(dtype))
+            return (
+                self if self.dtype == dtype and not copy else asarray(self._fetch().astype(dtype))
+            )
 
     def _array(allocation, view):
         array = ndarray()
@@ -138,7 +142,9 @@ def cupy_on(machine):
             self._limits[machine.current] = size
 
         def __call__(self, grid, block, args, *, shared_mem=0):
-            machine.launch(self._name, grid, block, args, shared_mem, self.max_dynamic_shared_size_bytes)
+            machine.launch(
+                self._name, grid, block, args, shared_mem, self.max_dynamic_shared_size_bytes
+            )
 
     class RawModule:
         def __init__(self, *, code):

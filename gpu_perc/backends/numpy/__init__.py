@@ -8,7 +8,7 @@ import numpy as np
 from gpu_perc.backends.base import Connected, Floats, Stop, Tally, Words
 from gpu_perc.backends.numpy.bonds import Samples
 from gpu_perc.backends.numpy.screen import screen, surviving_attempts
-from gpu_perc.backends.numpy.star_mesh import reduce_sample
+from gpu_perc.backends.numpy.star_mesh import reduce_clusters
 from gpu_perc.backends.numpy.star_triangle import reduce_networks
 from gpu_perc.backends.sums import tally_connected
 from gpu_perc.model import PAIRS
@@ -31,7 +31,7 @@ def _reduce(samples: Samples) -> Floats:
     if not stream.pairs or not len(samples):
         return np.zeros((len(samples), 3))
     if stream.sparse:
-        return np.array([reduce_sample(samples[n : n + 1]) for n in range(len(samples))])
+        return np.concatenate(list(map(reduce_clusters, samples.batches(stream.size**2))))
     batches = samples.batches(stream.size**2, _CACHED_CELLS)
     return np.concatenate([reduce_networks(batch.networks(), samples.stop) for batch in batches])
 

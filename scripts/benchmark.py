@@ -1,0 +1,134 @@
+"""The figures of docs/benchmarks.md: `benchmark.py [PART...]`, on an idle machine.
+
+Each ratio compares timings of one run. They alternate, and the best of each counts.
+"""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import baselines
+import benchmark_runs
+from benchmark_runs import best_of
+
+import gpu_perc
+from gpu_perc import backends
+from gpu_perc.backends.base import Backend, Stop
+from gpu_perc.backends.cpu import CpuBackend, instruction_sets
+from gpu_perc.backends.sources import kernel_folder
+from gpu_perc.machine import cores, processor
+from gpu_perc.model import Model
+from gpu_perc.stream import Stream
+
+TRIANGULAR = Model.on_lattice("triangular")
+
+
+def per_sample(backend: Backend, stream: Stream, samples: int) -> float:
+    start = time.perf_counter()
+    for first in range(0, samples, backend.max_slice):
+        backend.tally(stream, [first, min(samples, first + backend.max_slice)], Stop())
+    return (time.perf_counter() - start) / samples
+
+
+def kernels(folder: Path) -> None:
+    program = baselines.build("scalar.cpp", folder / "scalar")
+    for size in (16, 64, 256):
+        stream = Stream(TRIANGULAR, size, 1)
+        timers: dict[str, Callable[[], float]] = {
+            "(a) SciPy": partial(baselines.with_scipy, size, 0.7),
+            "(b) scalar C++": lambda size=size: baselines.scalar(program, size, 1.0)[0],  # type: ignore[misc]
+            "numpy": partial(per_sample, backends.load("numpy"), stream, 2**16),
+        }
+        for name in instruction_sets():
+            timers[f"cpu {name}"] = partial(per_sample, CpuBackend(name), stream, 10**6)
+        times = dict(zip(timers, best_of(3, *timers.values()), strict=True))
+        print(f"L = {size}; (b) finds P, Gamma = {baselines.scalar(program, size, 1.0)[1:]}")
+        for name, seconds in times.items():
+            a, b = times["(a) SciPy"] / seconds, times["(b) scalar C++"] / seconds
+            print(f"  {name:16}{seconds * 1e6:10.3f} us a sample {a:8.1f} x (a) {b:7.2f} x (b)")
+
+
+def large(_: Path) -> None:
+    streams = (Stream(TRIANGULAR, size, 1) for size in (256, 2560))
+    small, big = best_of(2, *(partial(per_sample, CpuBackend(), s, 2 * 10**7) for s in streams))
+    print(f"L = 2560 against 256: {big * 1e6:.3f} / {small * 1e6:.3f} us = {big / small:.2f}")
+
+
+def switch(_: Path) -> None:
+    """The timings behind the rule in Stream.sparse."""
+    for p, sizes in (
+        (None, (48, 64, 96)),
+        (0.38, (64, 128, 256)),
+        (0.45, (256, 512)),
+        (0.6, (512,)),
+    ):
+        for size in sizes:
+            model = Model.on_lattice("triangular", p)
+            streams = (Stream(model, size, 1, "philox", "AB", kind) for kind in ("dense", "sparse"))
+            samples = 32 * max(1, 4 * 10**7 // size**3)
+            dense, sparse = best_of(
+                2, *(partial(per_sample, CpuBackend(), s, samples) for s in streams)
+            )
+            print(f"{model}, L = {size}: sparse is {dense / sparse:.2f} times as fast as dense")
+
+
+def conditioning(_: Path) -> None:
+    """Time to a given error is the time times the squared error."""
+    for lattice, name, event in (("triangular", "P_ABC", "ABC"), ("square", "Gamma_AB", "AB")):
+        costs, found = [], []
+        for samples, condition in ((10**8, "none"), (20_000, event)):
+            start = time.perf_counter()
+            table = gpu_perc.sweep(lattice, 256, samples, seed=1, condition=condition, threads=1)
+            costs.append((time.perf_counter() - start) / samples)
+            found.append(gpu_perc.averages(table).set_index("observable").loc[name].to_dict())
+        plain, conditioned = found
+        variance = (conditioned["error"] / conditioned["value"]) ** 2 * conditioned["samples"]
+        if name == "P_ABC":  # so few plain samples connect that the binomial law says more
+            gain = costs[0] / conditioned["value"] / (costs[1] * variance)
+        else:  # both draw from one distribution of conductances
+            rates = [each["connected"] / each["samples"] for each in (plain, conditioned)]
+            gain = costs[0] / rates[0] / (costs[1] / rates[1])
+        print(f"{lattice} {name}, L = 256: {gain:.0f} times less time with --condition {event}")
+
+
+def unit_bonds(folder: Path) -> None:
+    """What the code for disorder costs a run without it. Angles and p are only three numbers."""
+    bare = Path(shutil.copytree(kernel_folder(), folder / "bare"))
+    for path in bare.glob("cpu/*.hpp"):
+        path.write_text(
+            path.read_text().replace("s_.disorder", "kUnit").replace("s.disorder", "kUnit")
+        )
+    programs = [
+        baselines.build("unit_bonds.cpp", folder / f"unit{n}", k)
+        for n, k in enumerate((None, bare))
+    ]
+
+    def seconds(program: Path, size: int) -> float:
+        arguments = map(str, (size, 500_000, int(Stream(TRIANGULAR, size, 1).sparse), 0))
+        return float(subprocess.check_output([program, *arguments]).split()[0])
+
+    for size in (16, 64, 256):
+        whole, without = best_of(25, *(partial(seconds, program, size) for program in programs))
+        print(f"L = {size}: unit bonds take {whole / without - 1:+.1%} for the option of disorder")
+
+
+PARTS = {
+    part.__name__: part
+    for part in (kernels, large, switch, conditioning, unit_bonds, *benchmark_runs.PARTS)
+}
+
+if __name__ == "__main__":
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    if unknown := set(sys.argv[1:]) - set(PARTS):
+        sys.exit(f"There is no part {', '.join(unknown)}. Choose among: {', '.join(PARTS)}.")
+    print(f"{processor()}, {cores()} cores")
+    for chosen in sys.argv[1:] or PARTS:
+        print(f"== {chosen}", flush=True)
+        with tempfile.TemporaryDirectory() as temporary:
+            PARTS[chosen](Path(temporary))

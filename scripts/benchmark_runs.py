@@ -1,0 +1,114 @@
+"""The parts of benchmark.py that time whole runs: threads, Dask, memory and files."""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+import gpu_perc
+from gpu_perc.results.journal import Journal
+
+
+def best_of(repeats: int, *timers: Callable[[], float]) -> list[float]:
+    return list(
+        map(min, zip(*([timer() for timer in timers] for _ in range(repeats)), strict=True))
+    )
+
+
+def timed(function: Callable[..., object], *arguments: Any, **options: Any) -> float:
+    start = time.perf_counter()
+    function(*arguments, **options)
+    return time.perf_counter() - start
+
+
+def _sweep(samples: int, **options: Any) -> float:
+    return timed(
+        gpu_perc.sweep, "triangular", [16, 64, 256], samples, seed=1, backend="cpu", **options
+    )
+
+
+def scaling(_: Path) -> None:
+    from distributed import Client, LocalCluster
+
+    def two_processes() -> float:
+        return max(pool.map(partial(_sweep, threads=1), [10**7] * 2))
+
+    with (
+        ProcessPoolExecutor(2, get_context("spawn")) as pool,
+        LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        ) as cluster,
+        Client(cluster) as client,
+    ):
+        on_threads, on_dask = (
+            partial(_sweep, 2 * 10**7, **o) for o in ({"threads": 2}, {"client": client})
+        )
+        processes, threads, dask = best_of(3, two_processes, on_threads, on_dask)
+    print(f"two threads: {processes / threads:.0%} of two processes ({threads:.2f} s)")
+    print(f"two one-core Dask workers: {threads / dask:.0%} of two threads")
+
+
+def _command(line: str, folder: Path) -> tuple[float, float]:
+    """Its seconds, and its peak memory in MB."""
+    start = time.perf_counter()
+    command, quiet = [sys.executable, "-m", "gpu_perc", *line.split()], subprocess.DEVNULL
+    process = subprocess.Popen(command, cwd=folder, stdout=quiet, stderr=quiet)
+    _, process.returncode, usage = os.wait4(process.pid, 0)
+    if process.returncode:
+        sys.exit(f"`gpu-perc {line}` failed.")
+    return time.perf_counter() - start, usage.ru_maxrss / 1024
+
+
+def memory(folder: Path) -> None:
+    for options in (
+        "--samples 1e6",
+        "--samples 2e7 --group-size 2e7",
+        "--sizes 64,256 --samples 2e5 --backend numpy",
+        "--sizes 256 --p 0.6 --samples 1000",
+        "--sizes 4096 --condition AB --samples 40 --threads 1",
+        "--sizes 16384 --condition AB --samples 8 --threads 1",
+    ):
+        seconds, peak = _command(f"sweep --overwrite --seed 1 {options}", folder)
+        print(f"sweep {options}: {peak:.0f} MB, {seconds:.1f} s")
+    print(f"--help: {_command('--help', folder)[0]:.2f} s")
+
+
+def files(folder: Path) -> None:
+    # Each group is written on its own, which is the most that writing can cost.
+    start = time.perf_counter()
+    table = gpu_perc.sweep(seed=1)
+    run, journal = time.perf_counter() - start, Journal(folder / "paper.csv")
+    journal.begin()
+    writing = sum(timed(journal.append, [row]) for row in table.itertuples(index=False))
+    journal.close()
+    print(f"writing the {len(table)} groups of a paper-sized run: {writing / run:.2%} of its time")
+
+    small = gpu_perc.sweep("square", [2, 4, 8, 16, 32], 200_000, group_size=100, seed=1)
+    for copies in (10, 100):
+        path, groups = folder / f"{copies}.csv", 2000 * copies
+        rows = pd.concat(small.assign(group=small["group"] + 2000 * k) for k in range(copies))
+        gpu_perc.merge(rows, out=path)
+        times = {
+            "read": timed(gpu_perc.read_results, path),
+            "resume": timed(
+                gpu_perc.sweep, "square", [2, 4, 8, 16, 32], 100 * groups + 100, out=path
+            ),
+            "merge": timed(gpu_perc.merge, path, out=folder / f"merged{copies}.csv"),
+            "analyze": _command(f"analyze {path}", folder)[0],
+        }
+        print(f"{len(rows):,} rows:", ", ".join(f"{name} {t:.1f} s" for name, t in times.items()))
+
+
+def reproduce(folder: Path) -> None:
+    print("reproduce: {:.0f} s, {:.0f} MB".format(*_command("reproduce", folder)))
+
+
+PARTS = (scaling, memory, files, reproduce)

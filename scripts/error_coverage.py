@@ -1,0 +1,117 @@
+"""How often the errors hold the truth: `error_coverage.py synthetic|real [SETS]`.
+
+The synthetic sets have the paper's sizes and counts, and six kinds of corrections to scaling.
+"""
+
+import sys
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import pandas as pd
+
+import gpu_perc
+from gpu_perc.analysis.exponents import METHODS
+from gpu_perc.analysis.study import Study
+from gpu_perc.backends.base import Floats
+from gpu_perc.model import PAIRS, Model
+from gpu_perc.results.columns import ATTEMPTS, MODEL, model_fields
+
+SIZES = 2.0 ** np.arange(1, 9)
+GROUP_SIZE = 10**6
+SPREAD = 0.2  # of a conductance, relative to its mean, as measured
+# The correction to ln A, for an amplitude b and a number c between -1 and 1.
+CORRECTIONS: dict[str, Callable[[Floats, float, float], Floats]] = {
+    "1/L, L^-2 (assumed)": lambda L, b, c: b / L * (1 + c / L),
+    "a shift of L": lambda L, b, c: np.sign(b) * 2 * np.log1p(abs(b) / 2 / L) + c / (L + 2) ** 2,
+    "L^-0.75 and its powers": lambda L, b, c: np.sign(b) * np.log1p(abs(b) * L**-0.75),
+    "1/L, L^-1.5": lambda L, b, c: np.sign(b) * np.log1p(abs(b) / L * (1 + c / 2 / L**0.5)),
+    "L^-1.3": lambda L, b, c: b * L**-1.3,
+    "ln L / L": lambda L, b, c: b * (1 + 0.15 * np.log(L)) / (L + 1),
+}
+
+
+def synthetic(kind: str, rng: np.random.Generator) -> tuple[Study, dict[str, float]]:
+    """Groups of the triangular lattice's form, and their exponents."""
+    truth = {
+        "P_AB": rng.uniform(1.9, 2.3),
+        "P_ABC": rng.uniform(2.9, 3.2),
+        "Gamma_AB": rng.uniform(0.9, 1.1),
+    }
+    amplitudes = {"P_AB": -2.5, "P_ABC": -3.5, "Gamma_AB": rng.choice([-0.6, 0.6])}
+    groups, curves = rng.choice([10, 20, 40]), []
+    for (name, exponent), at_2 in zip(truth.items(), (0.22, 0.1, 0.5), strict=True):
+        correction = CORRECTIONS[kind](
+            SIZES, amplitudes[name] * rng.uniform(0.6, 1.3), rng.uniform(-1, 1)
+        )
+        curves.append(
+            np.repeat(at_2 * (SIZES / 2) ** -exponent * np.exp(correction - correction[0]), groups)
+        )
+    pair, triple, gamma = curves
+    alone = np.maximum(pair - triple, 0)
+    counts = rng.multinomial(
+        GROUP_SIZE, np.column_stack([alone, alone, alone, triple, 1 - 3 * alone - triple])
+    )
+    table = pd.DataFrame(
+        {"L": np.repeat(SIZES, groups), "samples": GROUP_SIZE, "n_ABC": counts[:, 3]}
+    )
+    for k, name in enumerate(PAIRS):
+        table[f"n_{name}"] = n = counts[:, k] + counts[:, 3]
+        noise = SPREAD * rng.standard_normal(len(n)) / np.sqrt(np.maximum(n, 1))
+        table[f"Gamma_{name}"], table[f"sd_{name}"] = gamma * (1 + noise), SPREAD * gamma
+    fields = dict(zip(MODEL, model_fields(Model.on_lattice("triangular")), strict=True))
+    return Study(table.assign(condition="none", **fields, **dict.fromkeys(ATTEMPTS, 0))), truth
+
+
+def synthetic_fits(sets: int) -> Iterator[pd.DataFrame]:
+    rng = np.random.default_rng(0)
+    for kind in (list(CORRECTIONS) * sets)[:sets]:
+        study, truth = synthetic(kind, rng)
+        for method in METHODS:
+            found = gpu_perc.analyze(study, method=method)
+            yield found.assign(expected=found["observable"].map(truth), kind=kind)
+
+
+def real_fits(seeds: int) -> Iterator[pd.DataFrame]:
+    for seed in range(1, seeds + 1):
+        runs = [
+            gpu_perc.sweep(lattice, SIZES[:-1].tolist(), 2 * 10**6, group_size=10**5, seed=seed)
+            for lattice in ("triangular", "square")
+        ]
+        for method in METHODS:
+            found = gpu_perc.analyze(runs, method=method)
+            yield found[found["expected_error"] == 0].assign(kind="real seeds")
+
+
+def coverage(fits: pd.DataFrame) -> dict[str, float]:
+    """`width` is the median error over the real rms deviation, at its worst over the observables."""
+    off = (fits["exponent"] - fits["expected"]).abs()
+    by = [fits["model"], fits["observable"]]
+    width = fits["error"].groupby(by).median() / (off**2).groupby(by).mean() ** 0.5
+    within = {f"{n} sigma": float((off <= n * fits["error"]).mean()) for n in (1, 2)}
+    return {
+        "fits": len(fits),
+        "failed": int(off.isna().sum()),
+        **within,
+        "width": float(width.max()),
+    }
+
+
+def main(source: str, sets: int) -> None:
+    fits = pd.concat(
+        (synthetic_fits if source == "synthetic" else real_fits)(sets), ignore_index=True
+    )
+    for method, each in fits.groupby("method"):
+        parts = {
+            "all": each,
+            **dict(iter(each.groupby("kind"))),
+            **dict(iter(each.groupby("observable"))),
+        }
+        table = pd.DataFrame.from_dict(
+            {name: coverage(part) for name, part in parts.items()}, "index"
+        )
+        print(f"--method {method}\n{table.round(2)}")
+
+
+if __name__ == "__main__":
+    _source = sys.argv[1] if sys.argv[1:] else "synthetic"
+    main(_source, int(sys.argv[2]) if sys.argv[2:] else 300 if _source == "synthetic" else 20)

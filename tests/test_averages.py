@@ -1,0 +1,117 @@
+"""Averages, their errors, and the tables that need no extrapolation."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import gpu_perc
+from gpu_perc.analysis.study import Study
+
+from support import DATA, PAIRS, reference
+
+SQUARE = gpu_perc.read_results(DATA / "format-1.csv")
+
+
+def by_name(*results):
+    return gpu_perc.averages(*results).set_index("observable")
+
+
+def test_pooled_pairs_take_their_errors_from_the_groups():
+    rows = SQUARE[SQUARE.L == 4]
+    found, pooled = by_name(rows), (rows.P_BC + rows.P_CA) / 2
+    assert set(found.index) == {"P_AB", "P_BC", "P_ABC", "Gamma_AB", "Gamma_BC", "G_AB", "G_BC"}
+    assert found.loc["P_BC", ["value", "error"]].tolist() == pytest.approx(
+        [pooled.mean(), pooled.sem()]
+    )
+    g = (rows.P_BC * rows.Gamma_BC + rows.P_CA * rows.Gamma_CA) / 2
+    assert found.loc["G_BC", ["value", "error"]].tolist() == pytest.approx([g.mean(), g.sem()])
+
+
+def test_gamma_is_the_mean_over_connected_samples_whatever_the_groups():
+    options = {"sizes": 9, "samples": 5000, "seed": 1}
+    g = pd.concat(gpu_perc.connected_samples(**options))[[f"g_{pair}" for pair in PAIRS]].to_numpy()
+    for group_size in (5000, 4990, 7):
+        found = by_name(gpu_perc.sweep(**options, group_size=group_size))
+        assert found.value["Gamma_AB"] == pytest.approx(g[g > 0].mean(), rel=1e-12)
+        assert found.value["G_AB"] == pytest.approx(g.mean(), rel=1e-12)
+
+
+@pytest.mark.parametrize("groups", [1, 25])
+@pytest.mark.parametrize("conditions", [["none"], ["AB"], ["none", "BC", "ABC"]])
+def test_errors_match_the_scatter_about_the_exact_values(compiled, conditions, groups):
+    runs = [
+        gpu_perc.sweep(
+            sizes=3, samples=150 * 1000, group_size=1000 // groups, seed=1, condition=condition
+        )
+        for condition in conditions
+    ]
+    table = pd.concat(runs)
+
+    found = pd.concat(by_name(Study(rows)) for _, rows in table.groupby(table.group // groups))
+    exact = reference("exact", "triangular", "random", 3).value
+    for name in ("P_AB", "P_ABC", "Gamma_AB"):
+        pulls = (found.value[name] - exact[name]) / found.error[name]
+        assert abs(pulls.mean()) < 0.3
+        # From one group, the error of a pooled Gamma is an upper bound.
+        assert (0.7 if groups == 1 and name == "Gamma_AB" else 0.83) < pulls.std() < 1.2
+
+
+def test_conditioned_and_plain_runs_combine_at_their_weights():
+    plain = gpu_perc.sweep(sizes=16, samples=40_000, seed=1)
+    conditioned = gpu_perc.sweep(sizes=16, samples=2000, seed=1, condition="CA")
+    parts, both = [by_name(plain), by_name(conditioned)], by_name(plain, conditioned)
+    for name in ("P_AB", "P_ABC", "Gamma_AB"):
+        values, weights = np.array([[p.value[name], p.error[name] ** -2] for p in parts]).T
+        assert both.error[name] == pytest.approx(weights.sum() ** -0.5, rel=0.1)
+        assert abs(both.value[name] - np.average(values, weights=weights)) < 0.3 * both.error[name]
+
+
+def test_a_run_that_counts_zero_still_has_its_weight():
+    empty = gpu_perc.sweep(sizes=64, samples=2000, seed=1)
+    conditioned = gpu_perc.sweep(sizes=64, samples=30, seed=1, condition="ABC")
+    assert empty.n_ABC.sum() == 0
+    assert (
+        0.9 < by_name(empty, conditioned).value["P_ABC"] / by_name(conditioned).value["P_ABC"] < 1
+    )
+
+
+def test_models_are_kept_apart():
+    found = gpu_perc.averages(DATA / "pinned-format-1.csv")
+    assert found.model.nunique() == 4
+    assert set(found[found.model.str.startswith("angles")].observable) == {
+        "P_CA",
+        "P_ABC",
+        "Gamma_CA",
+        "G_CA",
+    }
+
+
+@pytest.mark.parametrize(
+    ("sizes", "low", "high"), [([2, 4, 8, 16], 4, 16), ([2, 4, 32], 2, 32), ([4, 8], 4, 8)]
+)
+def test_effective_exponents_follow_equation_4_1(sizes, low, high):
+    rows = SQUARE[SQUARE.L.isin(sizes)]
+    p = gpu_perc.averages(rows).query("observable == 'P_BC'").set_index("L")
+    last = gpu_perc.effective_exponents(rows).query("observable == 'P_BC'").iloc[-1]
+    assert pytest.approx(np.sqrt(low * high)) == last.L
+    assert last.exponent == pytest.approx(np.log(p.value[low] / p.value[high]) / np.log(high / low))
+    assert last.error == pytest.approx(
+        np.hypot(*(p.error / p.value)[[low, high]]) / np.log(high / low)
+    )
+
+
+def test_the_ratio_and_its_error():
+    rows = SQUARE[SQUARE.L == 4]
+    each = rows.P_ABC / np.sqrt(rows.P_AB * rows.P_BC * rows.P_CA)
+    found = gpu_perc.three_point_ratio(rows).iloc[0]
+    assert found.ratio == pytest.approx(each.mean(), rel=2e-3)
+    assert found.error == pytest.approx(each.sem(), rel=0.05)
+    assert found.expected == pytest.approx(1.0299268)
+
+
+def test_generators_are_compared(cli):
+    other = gpu_perc.sweep("square", [2, 4, 8], 25000, group_size=2500, seed=1, rng="threefry")
+    gpu_perc.merge(SQUARE, other, out="runs.csv")
+    assert "philox and threefry agree" in cli("analyze runs.csv").out
+    biased = gpu_perc.compare_generators(SQUARE, other.assign(Gamma_BC=1.02 * other.Gamma_BC))
+    assert biased[~biased.agree].observable.tolist() == ["Gamma_BC"]
