@@ -11,6 +11,7 @@ import pytest
 import gpu_perc
 from gpu_perc import InputError, ResultsNotice
 from gpu_perc.results import decoding
+from gpu_perc.results.reading import EXACT_FLOATS
 
 from support import DATA
 
@@ -21,7 +22,7 @@ CLEAN = gpu_perc.read_results(DATA / "format-1.csv")
 
 
 def resaved(change=lambda table: table, **options):
-    table = pd.read_csv(io.StringIO(TEXT), float_precision="round_trip")
+    table = pd.read_csv(io.StringIO(TEXT), **EXACT_FLOATS)
     return change(table).to_csv(**{"index": False} | options)
 
 

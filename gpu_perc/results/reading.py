@@ -6,7 +6,7 @@ import re
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -27,6 +27,9 @@ from gpu_perc.results.merging import each_sample_once
 from gpu_perc.results.sections import Section, sections, split_fields
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+# pandas reads floats exactly from 3.1 on, and before that only on request.
+_PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
+EXACT_FLOATS: dict[str, Any] = {} if _PANDAS >= (3, 1) else {"float_precision": "round_trip"}
 
 
 def read_results(*sources: Source | Iterable[Source]) -> pd.DataFrame:
@@ -105,8 +108,8 @@ def _parse_section(section: Section, path: Path) -> pd.DataFrame:
                 skip_blank_lines=False,
                 keep_default_na=False,
                 na_values=[""],
-                float_precision="round_trip",
                 low_memory=len(body) > 2**26,
+                **EXACT_FLOATS,
             )
     except pd.errors.ParserError as error:
         row = re.search(r"(?:row|line) (\d+)", str(error))
