@@ -89,7 +89,7 @@ class Model:
             )
         if abs(a + b + c - 180) > 1e-5:
             raise InputError(
-                f"--angles {shown} sum to {a + b + c:.9g} degrees. Change one so that they sum to 180."
+                f"--angles {shown} sum to {a + b + c:.9g} degrees. Change one to make it 180."
             )
         return cls(ANISOTROPIC, _critical_probabilities((a, b, c)), (a, b, c))
 

@@ -40,7 +40,7 @@ def items(value: object, name: str) -> list[object]:
     found: list[object]
     if isinstance(value, str):
         found = [part for part in re.split(r"[,\s]+", value) if part]
-    elif isinstance(value, Iterable) and getattr(value, "ndim", 1):
+    elif isinstance(value, Iterable) and getattr(value, "ndim", None) != 0:
         found = list(value)
     else:
         found = [value]

@@ -79,7 +79,7 @@ class Stream:
         if not self.sparse and self.model.disorder.decades > MAX_DENSE_DECADES:
             raise InputError(
                 f"--disorder {self.model.disorder} is too wide for --reduction dense, whose limit "
-                f"is 1e-{MAX_DENSE_DECADES} to 1e{MAX_DENSE_DECADES}. Use --reduction sparse or auto."
+                f"is 1e-{MAX_DENSE_DECADES} to 1e{MAX_DENSE_DECADES}. Use --reduction sparse."
             )
         for corner in self.conditioned_corners:
             if self._log_attempts(corner) > math.log(MAX_ATTEMPTS):

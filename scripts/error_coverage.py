@@ -16,7 +16,7 @@ from gpu_perc.backends.base import Floats
 from gpu_perc.model import PAIRS, Model
 from gpu_perc.results.columns import ATTEMPTS, MODEL, model_fields
 
-SIZES = 2.0 ** np.arange(1, 9)
+SIZES: Floats = np.exp2(np.arange(1.0, 9))
 GROUP_SIZE = 10**6
 SPREAD = 0.2  # of a conductance, relative to its mean, as measured
 # The correction to ln A, for an amplitude b and a number c between -1 and 1.
@@ -83,7 +83,7 @@ def real_fits(seeds: int) -> Iterator[pd.DataFrame]:
 
 
 def coverage(fits: pd.DataFrame) -> dict[str, float]:
-    """`width` is the median error over the real rms deviation, at its worst over the observables."""
+    """`width` is the median error over the real rms deviation, for the worst observable."""
     off = (fits["exponent"] - fits["expected"]).abs()
     by = [fits["model"], fits["observable"]]
     width = fits["error"].groupby(by).median() / (off**2).groupby(by).mean() ** 0.5

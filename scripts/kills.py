@@ -1,4 +1,4 @@
-"""Kills a sweep at random moments, and compares the end with an unbroken run: `kills.py [KILLS]`."""
+"""Kills a sweep at random moments, and compares it with an unbroken run: `kills.py [KILLS]`."""
 
 import random
 import subprocess

@@ -33,7 +33,7 @@ def test_gamma_is_the_mean_over_connected_samples_whatever_the_groups():
     for group_size in (5000, 4990, 7):
         found = by_name(gpu_perc.sweep(**options, group_size=group_size))
         assert found.value["Gamma_AB"] == pytest.approx(g[g > 0].mean(), rel=1e-12)
-        assert found.value["G_AB"] == pytest.approx(g.mean(), rel=1e-12)
+        assert found.value["G_AB"] == pytest.approx(g.sum() / 3 / 5000, rel=1e-12)
 
 
 @pytest.mark.parametrize("groups", [1, 25])

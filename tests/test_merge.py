@@ -37,13 +37,12 @@ def test_any_files_merge_to_their_union(parts):
 @pytest.mark.parametrize("shards", [3, 20])
 def test_merged_shards_are_the_single_run(cli, shards):
     gpu_perc.sweep(**RUN, out="whole.csv")
+    line = "sweep --sizes 2,5 --samples 1000 --group-size 150 --seed 1"
     for k in range(1, shards + 1):
-        cli(
-            f"sweep --sizes 2,5 --samples 1000 --group-size 150 --seed 1 --shard {k}/{shards} --out {k}.csv"
-        )
+        cli(f"{line} --shard {k}/{shards} --out {k}.csv")
     cli(f"merge {' '.join(f'{k}.csv' for k in range(1, shards + 1))} --out all.csv")
     assert Path("all.csv").read_bytes() == Path("whole.csv").read_bytes()
-    assert gpu_perc.status("3.csv")["missing"].sum() > 0
+    assert gpu_perc.status("6.csv" if shards > 6 else "3.csv")["missing"].sum() > 0
 
 
 def test_two_back_ends_give_duplicates(cli, compiled):

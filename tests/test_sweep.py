@@ -37,7 +37,7 @@ def test_the_file_the_function_and_pandas_agree(cli):
     pd.testing.assert_frame_equal(gpu_perc.read_results("runs.csv"), table, check_exact=True)
     pd.testing.assert_frame_equal(pd.read_csv("runs.csv"), table)
     assert table.samples.tolist() == [1000, 1000, 500] * 3
-    assert (table.P_BC == table.n_BC / table.samples).all()
+    assert (table.n_BC / table.samples == table.P_BC).all()
     assert (table.Gamma_AB.isna() == (table.n_AB == 0)).all()
     assert table.Gamma_AB.isna().any()
     assert "Back end: " in shown.err

@@ -25,7 +25,7 @@ def averages(*results: Sources) -> pd.DataFrame:
     `error_from` is "groups" for their scatter, or "counts" where groups or events are too few.
     A value or an error that is missing has its reason in `note`.
     """
-    rows = []
+    rows: list[tuple[object, ...]] = []
     for model, by_size in Study.of(*results).models.items():
         for at in by_size:
             for k, name in enumerate(at.names):

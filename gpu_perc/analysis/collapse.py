@@ -103,7 +103,7 @@ def _fit(points: Points, most_terms: int) -> Fit:
 
 
 def fit_nu(points: Points) -> Extrapolation:
-    """The points have FEWEST_SIZES sizes. The checks are a larger smallest size and half the window."""
+    """Needs FEWEST_SIZES sizes. The checks are a larger smallest size and half the window."""
     smallest = points.sizes[: len(points.sizes) - FEWEST_SIZES + 1]
     fit = first_good(_fit(points.within(WINDOW, size), 9) for size in smallest)
     larger = points.within(WINDOW, min(2 * fit.smallest, points.sizes[-3]))

@@ -42,7 +42,7 @@ class Network:
         return np.isin(labels[self.ends[0]], labels[[self.corners[k] for k in corners]])
 
     def backbone(self, source: int, drain: int) -> Bools:
-        """The bonds on a path without loops between two connected corners, by Tarjan's lowpoints."""
+        """The bonds on a path without loops between connected corners (Tarjan's lowpoints)."""
         order, parents = csgraph.depth_first_order(self._graph(), self.corners[source])
         rank = np.zeros(len(parents), int)
         rank[order] = np.arange(len(order))
@@ -59,11 +59,8 @@ class Network:
 
     def currents(self, backbone: Bools, source: int, drain: int) -> Floats:
         """Each backbone bond's share of the whole current, by Kirchhoff's laws."""
-        ends, g, laplacian = (
-            self.ends[:, backbone],
-            self.g[backbone],
-            csgraph.laplacian(self._graph(backbone)),
-        )
+        ends, g, graph = self.ends[:, backbone], self.g[backbone], self._graph(backbone)
+        laplacian = sparse.diags_array(np.asarray(graph.sum(axis=0))) - graph
         free = np.setdiff1d(ends, self.corners[drain])
         potential = np.zeros((self.size + 1) ** 2)
         matrix = sparse.csc_array(sparse.csr_array(laplacian)[free][:, free])

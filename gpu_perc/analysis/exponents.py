@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gpu_perc.analysis import collapse, paper, scaling
+from gpu_perc.analysis.effective import Effective
 from gpu_perc.analysis.estimates import FEWEST_EVENTS, Estimates, Series
 from gpu_perc.analysis.runs import Observable
 from gpu_perc.analysis.scaling import Extrapolation
@@ -97,8 +98,8 @@ def _exponent(
     remark = ""
     if thin:
         remark = (
-            f"L = {', '.join(thin)} left out, with under {FEWEST_EVENTS[observable.kind]} connected "
-            f"samples: run more --samples, or --condition {event}."
+            f"L = {', '.join(thin)} left out, with under {FEWEST_EVENTS[observable.kind]} "
+            f"connected samples: run more --samples, or --condition {event}."
         )
     if not model.critical:
         remark = (
@@ -109,7 +110,7 @@ def _exponent(
         remark = "A bond that always conducts makes the network one-dimensional. Use --angles."
     elif not run:
         remark = f"No run estimates it. Run without --condition, or with --condition {event}."
-    elif len(series) < fewest or (method == "paper" and len(paper.Effective.of(series).sizes) < 3):
+    elif len(series) < fewest or (method == "paper" and len(Effective.of(series).sizes) < 3):
         remark = (
             f"The fit needs {fewest} sizes and has {len(series)}. Add --sizes. {remark}".strip()
         )
@@ -119,10 +120,8 @@ def _exponent(
     else:
         found = scaling.extrapolate(series)
     if found and not 0 < found.error < 1:
-        found, remark = (
-            None,
-            f"The sizes do not fix it. Spread --sizes more widely. {remark}".strip(),
-        )
+        found = None
+        remark = f"The sizes do not fix it. Spread --sizes more widely. {remark}".strip()
     return Exponent(
         model, observable.name, method, series, _expected(model, observable), found, remark
     )
@@ -137,11 +136,9 @@ def _nu(critical: Model, scan: collapse.Scan) -> Exponent:
     remark = ""
     if not found or not (found.error < 0.5 and 0.8 < found.value < 2.2):
         near = critical.p[0] + np.array([-0.02, 0.02])
-        found, remark = (
-            None,
-            (
-                f"It needs {collapse.FEWEST_SIZES} sizes, each with 3 well-sampled values of p within "
-                f"L^(-3/4) of p_c. Try --p {near[0]:.3f}:{near[1]:.3f}:0.005 --sizes 8,16,32,64,128."
-            ),
+        found = None
+        remark = (
+            f"It needs {collapse.FEWEST_SIZES} sizes, each with 3 well-sampled values of p within "
+            f"L^(-3/4) of p_c. Try --p {near[0]:.3f}:{near[1]:.3f}:0.005 --sizes 8,16,32,64,128."
         )
     return Exponent(critical, "nu", "default", points.series, (NU, 0.0), found, remark)

@@ -72,9 +72,8 @@ class Form:
 
     @property
     def parameters(self) -> int:
-        return self.design(np.array([2.0]), np.array(self.grid[-1:])).shape[2] + (
-            len(self.grid) > 1
-        )
+        linear: int = self.design(np.array([2.0]), np.array(self.grid[-1:])).shape[2]
+        return linear + (len(self.grid) > 1)
 
     def fit(self, series: Series) -> Fit:
         sizes, logs, errors, grid = series.sizes, series.logs, series.steadied, np.array(self.grid)

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from gpu_perc.analysis.exponents import COLUMNS, exponents
-from gpu_perc.analysis.fitting import Fit
-from gpu_perc.analysis.scaling import Extrapolation, combined
+from gpu_perc.analysis.fitting import Fit, p_value
+from gpu_perc.analysis.scaling import FAILED_FIT, Extrapolation, combined
 from gpu_perc.analysis.study import Sources, Study
 
 
@@ -36,7 +36,14 @@ def joint(geometries: Sequence[Extrapolation]) -> Extrapolation:
     fixed, free, larger, local = (
         joint_fit([(*each.fits, *each.checks)[k] for each in geometries]) for k in range(4)
     )
-    return combined([fixed, free], [larger, local])
+    found = combined([fixed, free], [larger, local])
+    off, errors = np.array([[each.value - found.value, each.error] for each in geometries]).T
+    if p_value(float(np.sum((off / errors) ** 2)), len(geometries) - 1) >= FAILED_FIT:
+        return found
+    systematic = max(found.systematic, float(np.abs(off).max()))
+    error = float(np.hypot(found.statistical, systematic))
+    note = "The geometries disagree, so the error reaches the farthest one. Add larger sizes."
+    return replace(found, systematic=systematic, error=error, notes=[note])
 
 
 def joint_conductivity(*results: Sources) -> pd.DataFrame:

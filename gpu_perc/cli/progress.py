@@ -1,6 +1,7 @@
 """Shows how a sweep goes, and stops it on a signal."""
 
 import datetime
+import math
 import signal
 import sys
 import time
@@ -21,7 +22,7 @@ _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 def _cost(stream: Stream) -> float:
     """Of a sample, relative to other sizes: enough for a fair guess of the time left."""
     if stream.condition != "none":
-        return 1 + stream.size**1.9 / 20
+        return 1 + math.pow(stream.size, 1.9) / 20
     if stream.model.surplus > 0.01:
         return 1 + float(stream.size) ** (2 if stream.sparse else 3) / 500
     return min(stream.size.bit_length(), 7)

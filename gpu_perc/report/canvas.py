@@ -58,6 +58,11 @@ def marks(k: int) -> dict[str, Any]:
     }
 
 
+def limit_marks(k: int) -> dict[str, Any]:
+    """Full symbols, for the extrapolation of series k."""
+    return marks(k) | {"mfc": colour(k), "zorder": 4, "capsize": 2}
+
+
 @contextlib.contextmanager
 def styled() -> Iterator[None]:
     with mpl.rc_context(_STYLE):

@@ -13,7 +13,7 @@ from gpu_perc.analysis.exponents import Exponent
 from gpu_perc.analysis.scaling import Extrapolation
 from gpu_perc.backends.base import Floats
 from gpu_perc.model import NU, THREE_POINT_RATIO, Model, corner_dimension
-from gpu_perc.report.canvas import colour, marks
+from gpu_perc.report.canvas import colour, limit_marks, marks
 from gpu_perc.report.layout import symbol
 from gpu_perc.report.rounding import with_error
 
@@ -42,8 +42,7 @@ def effective_exponents(axes: Axes, exponents: Sequence[Exponent], least_size: f
             label += rf", $\omega={omega:.2f}$" * (each.method == "paper")
             x = np.linspace(1e-9, max(2 * found.fits[0].smallest, sizes[0]) ** -omega, 200)
             axes.plot(x, _fitted_exponent(found, x ** (-1 / omega)), ":", color=colour(k), lw=1)
-            filled = marks(k) | {"mfc": colour(k), "zorder": 4, "capsize": 2}
-            axes.errorbar(0, found.value, found.error, **filled)
+            axes.errorbar(0, found.value, found.error, **limit_marks(k))
             shown += [found.value - found.error, found.value + found.error]
         axes.errorbar(sizes**-omega, values, errors, label=label, **marks(k))
         # The few samples of the largest sizes must not set the scale.
@@ -100,8 +99,7 @@ def ratio(axes: Axes, table: pd.DataFrame) -> None:
         axes.errorbar(
             1 / finite["L"], finite["ratio"], finite["error"], label=str(model), **marks(k)
         )
-        filled = marks(k) | {"mfc": colour(k), "zorder": 4, "capsize": 2}
-        axes.errorbar(1 / limit["L"], limit["ratio"], limit["error"], **filled)
+        axes.errorbar(1 / limit["L"], limit["ratio"], limit["error"], **limit_marks(k))
     axes.axhline(THREE_POINT_RATIO, color="0.45", lw=0.6, ls=(0, (6, 3)), zorder=0)
     axes.set(xlabel="$1/L$", ylabel=r"$P_{ABC}\,/\sqrt{P_{AB}P_{BC}P_{CA}}$")
     axes.legend()

@@ -118,9 +118,8 @@ def _draw(
     axes.fill(*corners.T, color="#fafafa", ec="0.8", lw=0.4)
     for name, corner in zip(CORNERS, corners, strict=True):
         outward = corner - corners.mean(axis=0)
-        axes.text(
-            *corner + 0.04 * outward / np.hypot(*outward), name, ha="center", va="center", size=12
-        )
+        x, y = corner + 0.04 * outward / np.hypot(*outward)
+        axes.text(x, y, name, ha="center", va="center", size=12)
     pitch = 72 * scale / size  # points between sites
     ends = [CORNERS.index(corner) for corner in pair or CORNERS]
     cluster = network.cluster(ends)

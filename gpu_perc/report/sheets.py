@@ -95,8 +95,10 @@ def ratio(table: pd.DataFrame) -> Iterator[Sheet]:
 
 def corners(table: pd.DataFrame) -> Iterator[Sheet]:
     lines = [
-        [row["model"], row["corner"], f"{row['angle']:g}", with_error(row["x"], row["error"])]
-        + [f"{row['expected']:.4f}", number(row["sigmas"], "+.1f")]
+        [
+            *(row["model"], row["corner"], f"{row['angle']:g}", with_error(row["x"], row["error"])),
+            *(f"{row['expected']:.4f}", number(row["sigmas"], "+.1f")),
+        ]
         for row in records(table)
     ]
     if lines:
@@ -124,7 +126,7 @@ def generators(table: pd.DataFrame) -> Iterator[Sheet]:
 def status(table: pd.DataFrame) -> Iterator[Sheet]:
     for model, rows in _by_model(table):
         names = [
-            n for n in table if n.startswith(("P_", "Gamma_")) and any(r[n] >= 0 for r in rows)
+            n for n in rows[0] if n.startswith(("P_", "Gamma_")) and any(r[n] >= 0 for r in rows)
         ]
         lines = [
             [str(row["L"]), *(f"{row[name]:,}" for name in ("groups", "missing", "samples"))]

@@ -52,9 +52,9 @@ def _read(path: Path, file: IO[bytes] | gzip.GzipFile, size: int) -> bytes:
     for start, kind in _OTHER_KINDS.items():
         if pieces[0].startswith(start):
             raise InputError(f"{path} is {kind}. Save or unpack it as CSV; gzip is fine too.")
-    if len(pieces[0]) == HEAD_BYTES and b"lattice" not in as_utf8(pieces[0]).lower():
-        if size <= MAX_BYTES:
-            raise no_header(path)
+    long_and_allowed = len(pieces[0]) == HEAD_BYTES and size <= MAX_BYTES
+    if long_and_allowed and b"lattice" not in as_utf8(pieces[0]).lower():
+        raise no_header(path)
     total = 0
     while pieces[-1]:
         total += len(pieces[-1])

@@ -54,8 +54,8 @@ def _refuse_overlap(table: pd.DataFrame, these: Ints, those: Ints) -> None:
         row = table.iloc[these[0]]
         raise InputError(
             f"{_describe(table, these[0])} and {_describe(table, those[0])} overlap: both use seed "
-            f"{row['seed']} at L = {row['L']}, so they share samples and cannot be added. Leave one "
-            "run out, and give new runs another --seed or the same --group-size."
+            f"{row['seed']} at L = {row['L']}, so they share samples and cannot be added. Leave "
+            "one run out, and give new runs another --seed or the same --group-size."
         )
 
 

@@ -102,7 +102,8 @@ def _parse_section(section: Section, path: Path) -> pd.DataFrame:
                 sep=section.delimiter,
                 usecols=COLUMNS,
                 index_col=False,
-                dtype=dict.fromkeys([*TEXT, "seed"], "category"),
+                # A seed stays text, so that lost digits can be seen.
+                dtype=dict.fromkeys(TEXT, "category") | {"seed": "object"},
                 decimal="." if decimal == section.delimiter else decimal,
                 skipinitialspace=True,
                 skip_blank_lines=False,

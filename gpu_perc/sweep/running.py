@@ -61,8 +61,9 @@ def run(
         plan = Plan(request, journal.table if journal else table_of([]), str(out))
         slicers = [Slicer(plan, stream) for stream in plan.streams]
         owed = sum(slicer.left for slicer in slicers)
-        held = journal.table.index.isin(plan.held_rows()) if journal else []
+        held = plan.held_rows()
         if journal:
+            held = journal.table.index.isin(held).tolist()  # `begin` may number the rows anew
             journal.begin()
         observer.started(plan, workers.description, owed)
 
@@ -80,7 +81,7 @@ def run(
         if journal:
             table.index += journal.lines - len(rows)
             journal.arrange(_joined(journal.table, table))
-            table = _joined(journal.table[held], table)
+            table = _joined(journal.table.loc[held], table)
         return Outcome(with_types(in_order(table)).reset_index(drop=True), owed == 0)
 
 

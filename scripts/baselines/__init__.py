@@ -27,7 +27,9 @@ def with_scipy(size: int, seconds: float) -> float:
         joined = corners[labels[corners] == np.sort(labels[corners])[1]]
         if len(joined) > 1:
             free = np.setdiff1d(np.flatnonzero(labels == labels[joined[0]]), joined[0])
-            matrix = sparse.csr_array(csgraph.laplacian(graph + graph.T))[free][:, free]
+            both = graph + graph.T
+            laplacian = sparse.diags_array(np.asarray(both.sum(axis=0))) - both
+            matrix = sparse.csr_array(laplacian)[free][:, free]
             linalg.splu(sparse.csc_array(matrix)).solve(1.0 * (free[:, None] == joined[1:]))
         samples += 1
     return (time.perf_counter() - start) / samples

@@ -10,7 +10,15 @@ int main(int, char** arguments) {
   using namespace gp;
   const auto number = [&](int k) { return u32(std::atoi(arguments[k])); };
   const u32 threshold = 745813244, edges[2] = {0, number(2)};
-  const Stream s{{1, 2, 3, 4}, {threshold, threshold, threshold}, number(1), {~0u, ~0u}, 0, 7, 0, number(4), {}};
+  const Stream s{{1, 2, 3, 4},
+                 {threshold, threshold, threshold},
+                 number(1),
+                 {~0u, ~0u},
+                 0,
+                 7,
+                 0,
+                 number(4),
+                 {}};
   const u8 never = 0;
   u64 words[kTallyWords] = {};
   const auto start = std::chrono::steady_clock::now();

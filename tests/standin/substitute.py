@@ -1,4 +1,4 @@
-"""The substitute for CuPy. cuda/test_surface.py holds each public name here against the real one."""
+"""The substitute for CuPy. cuda/test_surface.py checks each public name against the real one."""
 
 import types
 import weakref

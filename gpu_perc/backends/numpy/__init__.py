@@ -39,7 +39,8 @@ def _reduce(samples: Samples) -> Floats:
 def _connected(samples: Samples) -> Connected:
     stream, links = samples.stream, screen(samples)
     touched = links | np.roll(links, 1, axis=1)  # by corner
-    keep = links.any(axis=1) & touched[:, list(stream.conditioned_corners)].all(axis=1)
+    met = touched[:, list(stream.conditioned_corners)].all(axis=1)
+    keep = np.flatnonzero(links.any(axis=1) & met)
     wanted = links[keep] & np.array([pair in stream.pairs for pair in PAIRS])
     return Connected(
         samples.indices[keep], links[keep], np.where(wanted, _reduce(samples[keep]), 0)

@@ -38,7 +38,7 @@ class Samples:
         return generator([(i | j << 16).astype(np.uint32), second_word, high, low], self.stream.key)
 
     def cell_bonds(self, who: Ints, i: Ints, j: Ints) -> Bools:
-        """Whether the bonds g1, g2, g3 (first axis) of the cells (i, j) conduct in samples `who`."""
+        """Whether the bonds g1, g2, g3 (first axis) of cells (i, j) conduct in samples `who`."""
         size, half = self.stream.size, self.stream.size // 2
         attempt = np.zeros(1, np.uint32)
         for corner in self.stream.conditioned_corners:
@@ -79,7 +79,7 @@ class Samples:
             return first + (disorder.parameters[1] - first) * u
         if disorder.kind == "powerlaw":
             return np.exp(np.log(u) / (1 - first))
-        return np.exp(first * np.sqrt(-2 * np.log(u)) * np.cos(2 * np.pi * v))
+        return np.asarray(np.exp(first * np.sqrt(-2 * np.log(u)) * np.cos(2 * np.pi * v)))
 
     def networks(self) -> Floats:
         """The conductances (n, 3, L, L)."""

@@ -61,7 +61,7 @@ def _eliminate(
         arms = mesh[np.flatnonzero(going)][:, staying]
         arms.sort_indices()
         shares = arms.copy()
-        shares.data /= np.repeat(arms @ np.ones(len(staying)), np.diff(arms.indptr))
+        shares.data /= np.repeat(np.asarray(arms @ np.ones(len(staying))), np.diff(arms.indptr))
         upper = sparse.triu(mesh[staying][:, staying] + arms.T @ shares, k=1)
         mesh, kept = sparse.csr_array(upper + upper.T), np.searchsorted(staying, kept)
         who, site = who[staying], site[staying]
