@@ -44,7 +44,7 @@ class Journal:
 
     def _read(self) -> None:
         data = decoding.read_bytes(self.path)
-        if _HEAD.startswith(data):
+        if _HEAD.startswith(data.rstrip(b"\0")):  # a power cut leaves NULs
             return
         try:
             rows = parse(data, self.path)
