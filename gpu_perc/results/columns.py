@@ -34,6 +34,7 @@ TEXT = ["lattice", "corner_bonds", "disorder", "condition", "rng"]
 ALWAYS_WHOLE = ["format", "L", "seed", *RANGE]
 WHOLE = [*ALWAYS_WHOLE, *COUNTS, *ATTEMPTS]
 ORDER = [*STREAM, "group_size", "group"]
+_TEXT_TYPE = pd.Series([""]).dtype  # object before pandas 3
 
 Row: TypeAlias = tuple[Any, ...]  # in the order of COLUMNS, with None for an empty field
 
@@ -94,9 +95,13 @@ def row_of(stream: Stream, group_size: int, group: int, tally: Tally) -> Row:
 
 def with_types(table: pd.DataFrame) -> pd.DataFrame:
     """The types that pandas gives the file: a count is a float only if some row leaves it empty."""
-    types: dict[str, Any] = dict.fromkeys(COLUMNS, "float64")
-    types |= {name: "int64" for name in WHOLE if not table[name].isna().any()}
-    return table.astype(types | dict.fromkeys(TEXT, str))
+    columns = dict(table.items())
+    for name in COLUMNS:
+        whole = name in WHOLE and not columns[name].hasnans
+        wanted = _TEXT_TYPE if name in TEXT else np.dtype("int64" if whole else "float64")
+        if columns[name].dtype != wanted:
+            columns[name] = columns[name].astype(wanted)
+    return pd.DataFrame(columns, copy=False)
 
 
 def table_of(rows: Sequence[Row]) -> pd.DataFrame:

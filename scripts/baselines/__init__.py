@@ -14,15 +14,22 @@ from gpu_perc.backends.sources import kernel_folder
 def with_scipy(size: int, seconds: float) -> float:
     """Baseline (a): label the clusters, and solve the connected samples. Seconds a sample."""
     i, j = np.nonzero(np.add.outer(np.arange(size), np.arange(size)) < size)
-    cell, sites = i * (size + 1) + j, (size + 1) ** 2
-    ends = np.array(
-        [np.r_[cell, cell, cell + size + 1], np.r_[cell + size + 1, cell + 1, cell + 1]]
-    )
-    corners, rng = np.array([size, size * (size + 1), 0]), np.random.default_rng(1)
+    number = np.zeros((size + 1, size + 1), np.int32)
+    sites = (size + 1) * (size + 2) // 2
+    number[np.add.outer(np.arange(size + 1), np.arange(size + 1)) <= size] = np.arange(sites)
+    low, right, up = number[i, j], number[i + 1, j], number[i, j + 1]
+    # Bonds sorted by their first site are a CSR matrix as they stand.
+    first = np.r_[low, low, right]
+    second = np.r_[right, up, up][np.argsort(first, kind="stable")]
+    rows, ones = np.searchsorted(np.sort(first), np.arange(sites + 1)), np.ones(len(first))
+    corners, rng = number[[0, size, 0], [size, 0, 0]], np.random.default_rng(1)
+    p, drawn = 2 * np.sin(np.pi / 18), np.zeros(len(first) + 1, np.int32)
     start, samples = time.perf_counter(), 0
     while time.perf_counter() < start + seconds:
-        a, b = ends[:, rng.random(ends.shape[1]) < 2 * np.sin(np.pi / 18)]
-        graph = sparse.csr_array((np.ones(len(a)), (a, b)), (sites, sites))
+        conducts = rng.random(len(first), np.float32) < np.float32(p)
+        np.cumsum(conducts, out=drawn[1:])
+        parts = ones[: drawn[-1]], second.compress(conducts), drawn[rows]
+        graph = sparse.csr_array(parts, (sites, sites))
         labels = csgraph.connected_components(graph, directed=False)[1]
         joined = corners[labels[corners] == np.sort(labels[corners])[1]]
         if len(joined) > 1:
