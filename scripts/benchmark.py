@@ -5,6 +5,7 @@ Each ratio compares timings of one run. They alternate, and the best of each cou
 
 import os
 import shutil
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -110,12 +111,15 @@ def unit_bonds(folder: Path) -> None:
     ]
 
     def seconds(program: Path, size: int) -> float:
-        arguments = map(str, (size, 500_000, int(Stream(TRIANGULAR, size, 1).sparse), 0))
+        arguments = map(str, (size, 200_000, int(Stream(TRIANGULAR, size, 1).sparse), 0))
         return float(subprocess.check_output([program, *arguments]).split()[0])
 
     for size in (16, 64, 256):
-        whole, without = best_of(25, *(partial(seconds, program, size) for program in programs))
-        print(f"L = {size}: unit bonds take {whole / without - 1:+.1%} for the option of disorder")
+        # The effect is smaller than the machine's drift, so each timing has a close neighbour.
+        first, second = (partial(seconds, program, size) for program in programs)
+        ratios = [(first() / second()) * (1 / second() * first()) for _ in range(50)]
+        cost = statistics.median(ratios) ** 0.5 - 1
+        print(f"L = {size}: unit bonds take {cost:+.1%} for the option of disorder")
 
 
 PARTS = {

@@ -1,6 +1,6 @@
 """The parts of benchmark.py that time whole runs: threads, Dask, memory and files."""
 
-import os
+import signal
 import subprocess
 import sys
 import time
@@ -56,22 +56,25 @@ def scaling(_: Path) -> None:
     print(f"two one-core Dask workers: {threads / dask:.0%} of two threads")
 
 
+# A process starts with the peak memory of its parent, so a small one stands in between.
+_MEASURE = """import resource, subprocess, sys
+subprocess.run(sys.argv[1:], capture_output=True, check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"""
+
+
 def _command(line: str, folder: Path) -> tuple[float, float]:
     """Its seconds, and its peak memory in MB."""
     start = time.perf_counter()
-    command, quiet = [sys.executable, "-m", "gpu_perc", *line.split()], subprocess.DEVNULL
-    process = subprocess.Popen(command, cwd=folder, stdout=quiet, stderr=quiet)
-    _, process.returncode, usage = os.wait4(process.pid, 0)
-    if process.returncode:
-        sys.exit(f"`gpu-perc {line}` failed.")
-    return time.perf_counter() - start, usage.ru_maxrss / 1024
+    command = [sys.executable, "-c", _MEASURE, sys.executable, "-m", "gpu_perc", *line.split()]
+    peak = int(subprocess.check_output(command, cwd=folder))
+    return time.perf_counter() - start, peak / 1024
 
 
 def memory(folder: Path) -> None:
     for options in (
         "--samples 1e6",
         "--samples 2e7 --group-size 2e7",
-        "--sizes 64,256 --samples 2e5 --backend numpy",
+        "--sizes 256 --samples 2e5 --backend numpy",
         "--sizes 256 --p 0.6 --samples 1000",
         "--sizes 4096 --condition AB --samples 40 --threads 1",
         "--sizes 16384 --condition AB --samples 8 --threads 1",
@@ -79,6 +82,22 @@ def memory(folder: Path) -> None:
         seconds, peak = _command(f"sweep --overwrite --seed 1 {options}", folder)
         print(f"sweep {options}: {peak:.0f} MB, {seconds:.1f} s")
     print(f"--help: {_command('--help', folder)[0]:.2f} s")
+
+
+def interruption(folder: Path) -> None:
+    for options in (
+        "--samples 1e12",
+        "--sizes 2048 --p 0.6",
+        "--sizes 16384 --condition AB",
+        "--sizes 256 --backend numpy",
+    ):
+        command = [sys.executable, "-m", "gpu_perc", "sweep", "--overwrite", *options.split()]
+        with subprocess.Popen(command, cwd=folder, stderr=subprocess.PIPE) as process:
+            assert process.stderr
+            process.stderr.readline()  # the run has begun
+            time.sleep(2)
+            process.send_signal(signal.SIGINT)
+            print(f"sweep {options}: ends {timed(process.communicate):.2f} s after Ctrl-C")
 
 
 def files(folder: Path) -> None:
@@ -111,4 +130,4 @@ def reproduce(folder: Path) -> None:
     print("reproduce: {:.0f} s, {:.0f} MB".format(*_command("reproduce", folder)))
 
 
-PARTS = (scaling, memory, files, reproduce)
+PARTS = (scaling, memory, interruption, files, reproduce)

@@ -60,7 +60,8 @@ class Network:
     def currents(self, backbone: Bools, source: int, drain: int) -> Floats:
         """Each backbone bond's share of the whole current, by Kirchhoff's laws."""
         ends, g, graph = self.ends[:, backbone], self.g[backbone], self._graph(backbone)
-        laplacian = sparse.diags_array(np.asarray(graph.sum(axis=0))) - graph
+        totals: Floats = np.asarray(graph.sum(axis=0))
+        laplacian = sparse.diags_array(totals) - graph
         free = np.setdiff1d(ends, self.corners[drain])
         potential = np.zeros((self.size + 1) ** 2)
         matrix = sparse.csc_array(sparse.csr_array(laplacian)[free][:, free])

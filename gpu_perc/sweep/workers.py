@@ -13,6 +13,8 @@ from gpu_perc.model import Model
 from gpu_perc.stream import Stream
 
 Timed: TypeAlias = tuple[list[Tally], float]
+# Long beside the tail of a slice, in which only a few long walks are left.
+_SLICE_SECONDS = {"cpu": 0.25, "cuda": 1.0, "numpy": 6.0}
 
 
 class Workers(Protocol):
@@ -58,7 +60,7 @@ class Threads:
         self._threads = thread_count(threads)
         self._backend, self.description = backends.choose(backend, devices)
         self.max_slice = self._backend.max_slice
-        self.slice_seconds = 0.25 if self._backend.name == "cpu" else 1.0
+        self.slice_seconds = _SLICE_SECONDS[self._backend.name]
         self._counts: dict[tuple[Model, int], int] = {}
         self._stop = Stop()
         self._pool: ThreadPoolExecutor | None = None
