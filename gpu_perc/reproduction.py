@@ -133,6 +133,7 @@ def sheet(table: pd.DataFrame) -> Sheet:
         lines.append([*line, theory, number(row["sigmas"], "+.1f")])
     notes = [
         "paper: Lajko and Turban. its method, default: these runs, extrapolated in two ways.",
+        sheets.PAPER_METHOD_NOTE,
         "theory: conformal invariance for eta, and Grassberger's value for t'. sigmas: default "
         "against theory.",
     ]

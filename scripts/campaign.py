@@ -2,7 +2,7 @@
 
 The rule of analysis, fixed before the first sample was drawn:
 
-- Every group in docs/data counts, from both generators. Only the clock ends the run.
+- Every group that it writes counts, from both generators. Only the clock ends the run.
 - Each exponent is that of `gpu-perc analyze` with its default method (analysis/scaling.py): the
   mean of the fits with corrections (1/L, L^-2) and (L^-omega, L^-2), each from the smallest size
   with p >= 0.1. The statistical error comes from resampling groups. The systematic error reaches
@@ -39,12 +39,16 @@ def time_share(size: int) -> float:
     return float(min(size, 1024) ** 0.2) * (0.5 if size > 1024 else 1)
 
 
+def sample_seconds(size: int, condition: str) -> float:
+    """Roughly, on one core with AVX-512."""
+    return float(0.3e-6 + 3.1e-6 * (size / 16) ** 1.9 * (0.35 if condition == "ABC" else 1))
+
+
 def group_size(size: int, condition: str, share: float) -> int:
-    """Two significant digits, from the time that a sample takes on one core with AVX-512."""
-    sample_seconds = 0.3e-6 + 3.1e-6 * (size / 16) ** 1.9 * (0.35 if condition == "ABC" else 1)
+    """With two significant digits."""
     seconds = CORE_SECONDS * share * time_share(size) / sum(map(time_share, SIZES))
     groups = ROUNDS * sum(groups for _, groups in GENERATORS.values())
-    return int(float(f"{seconds / groups / sample_seconds:.2g}"))
+    return int(float(f"{seconds / groups / sample_seconds(size, condition):.2g}"))
 
 
 def main(rounds: int) -> None:

@@ -56,7 +56,7 @@ def effective_exponents(axes: Axes, exponents: Sequence[Exponent], least_size: f
     axes.set_ylim(min(shown) - 0.06 * span, max(shown) + (0.08 + 0.1 * len(exponents)) * span)
     conduction = exponents[0].name.startswith("Gamma")
     axes.set_xlabel(r"$L^{-\omega}$" if exponents[0].method == "paper" else "$1/L$")
-    axes.set_ylabel(r"$t'_{\rm eff}$" if conduction else r"$\eta_{\rm eff}$")
+    axes.set_ylabel(r"$(\zeta/\nu)_{\rm eff}$" if conduction else r"$\eta_{\rm eff}$")
     axes.legend(
         loc="upper right",
         title=None if several_models else str(exponents[0].model),

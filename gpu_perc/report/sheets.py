@@ -8,6 +8,11 @@ import pandas as pd
 from gpu_perc.report.layout import Sheet
 from gpu_perc.report.rounding import MISSING, number, with_error
 
+PAPER_METHOD_NOTE = (
+    "The paper's method allows for one correction to scaling, and its errors are often too small. "
+    "Quote the default method."
+)
+
 
 def records(table: pd.DataFrame) -> list[Any]:
     return table.to_dict("records")
@@ -76,6 +81,7 @@ def exponents(table: pd.DataFrame) -> Iterator[Sheet]:
         notes.append(
             f"{'; '.join(places) if len(places) < 4 else f'{len(places)} models'}: {remark}"
         )
+    notes += [PAPER_METHOD_NOTE] * (table["method"].iloc[0] == "paper")
     title = f"Exponents by the {table['method'].iloc[0]} method: eta for P, t' for Gamma"
     yield Sheet(title, header, lines, notes)
 
