@@ -100,8 +100,11 @@ class Stream:
         onward = sum(p) - p[corner]
         if onward == 0:
             return math.inf
-        # Below threshold a path of `half` bonds decays with the correlation length.
-        deficit = max(0.0, -self.model.surplus)
-        decay = max(2 * deficit ** (4 / 3), -math.log(2 * onward))
+        # Below threshold a path of `half` bonds decays with the correlation length. Far below, it
+        # decays with the chance of a bond onward from the row of sites that it has reached.
+        decay = 0.0
+        if self.model.surplus < 0 and not self.model.critical:
+            row = (1 + p[corner]) / (1 - p[corner])
+            decay = max(2 * (-self.model.surplus) ** (4 / 3), -math.log(2 * onward * row))
         dimension = self.model.exact_eta(CORNERS[corner]) or 0.0
         return half * decay + dimension * math.log(max(1.0, half / 2))

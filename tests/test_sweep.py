@@ -136,6 +136,14 @@ def test_bad_input_is_refused_before_any_work(cli, options, message):
     assert not list(Path().iterdir())
 
 
+@pytest.mark.parametrize(
+    "model", [{"angles": "90,60,30"}, {"angles": "80,80,20"}, {"probabilities": "0,0.3,0.69"}]
+)
+def test_a_sharp_corner_can_be_conditioned(compiled, model):
+    table = gpu_perc.sweep(**model, sizes=96, samples=8, condition="BC", seed=1)
+    assert 8 < table.attempts_C[0] < 2**28
+
+
 def test_an_unwritable_file_and_too_little_memory_are_refused(cli, monkeypatch):
     assert "cannot write missing/runs.csv" in cli("sweep --out missing/runs.csv", 1).err
     monkeypatch.setattr(machine, "free_memory", lambda: 10**8)
