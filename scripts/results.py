@@ -25,7 +25,7 @@ from gpu_perc.report.sheets import expectation, records
 
 PAGE = DATA.parent / "results.md"
 FORMS = (powers(1), powers(1, 2), powers(1, 2, 3), shifted_size(), free_omega(), free_omega(2))
-SMALLEST = (8, 16, 32, 64, 128, 256)
+SMALLEST = (8, 16, 32, 64, 128)
 
 
 def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -72,7 +72,9 @@ def by_form(study: Study, kind: str) -> str:
         fits = [form.best_range(each.series) for each in found]
         cells = [f"{shown(fit)}, {fit.smallest:.0f}" for fit in fits]
         rows.append([form.name, *cells, *[shown(joint_fit(fits))] * (kind == "Gamma")])
-    return markdown(["corrections", *map(corners_of, found), *["jointly"] * (kind == "Gamma")], rows)
+    return markdown(
+        ["corrections", *map(corners_of, found), *["jointly"] * (kind == "Gamma")], rows
+    )
 
 
 def from_size(form: Form, geometries: Sequence[Series], smallest: float) -> Fit:
@@ -181,15 +183,18 @@ def stability(axes: Axes, geometries: Sequence[Exponent]) -> None:
     axes.set(xlabel="smallest $L$", ylabel=r"$\zeta/\nu$", ylim=published + np.array([-7, 9]) / 1e3)
     axes.set_title(corners_of(geometries[0]) if len(geometries) == 1 else "jointly")
     if geometries[1:]:
-        axes.legend(loc="upper right", ncols=2)
+        axes.legend(loc="lower left", ncols=2)
 
 
 def figures(study: Study, shapes: Study, scan: Study, folder: Path) -> None:
     conduction = of_kind(study, "Gamma")
-    drawn = dict(panels_of(study, "default"))
-    effective = partial(panels.effective_exponents, least_size=16)
+    ratio = gpu_perc.three_point_ratio(study).query("8 <= L <= 128 or L == inf")
+    effective = partial(panels.effective_exponents, between=(24, 384))
     each = {
-        "conduction": [partial(effective, exponents=conduction), drawn["ratio"]],
+        "conduction": [
+            partial(effective, exponents=conduction),
+            partial(panels.ratio, table=ratio),
+        ],
         "stability": [
             partial(stability, geometries=some) for some in (*zip(conduction), conduction)
         ],

@@ -26,13 +26,16 @@ def _fitted_exponent(found: Extrapolation, sizes: Floats) -> Floats:
     return np.asarray(np.mean(drops, axis=0) / np.log(4))
 
 
-def effective_exponents(axes: Axes, exponents: Sequence[Exponent], least_size: float = 0) -> None:
+def effective_exponents(
+    axes: Axes, exponents: Sequence[Exponent], between: tuple[float, float] = (0, np.inf)
+) -> None:
     """Figures 5 to 7. Full symbols are extrapolations, and dashes the expected values."""
     several_models = len({each.model for each in exponents}) > 1
     shown = []
     for k, each in enumerate(exponents):
         effective, found = Effective.of(each.series), each.found
-        omega, keep = found.omega if found else 1, effective.sizes >= least_size
+        omega = found.omega if found else 1
+        keep = (between[0] <= effective.sizes) & (effective.sizes <= between[1])
         sizes, values, errors = (
             x[keep] for x in (effective.sizes, effective.values, effective.errors)
         )
