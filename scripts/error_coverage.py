@@ -1,4 +1,4 @@
-"""How often the errors hold the truth: `error_coverage.py synthetic|real [SETS]`.
+"""How often the errors hold the truth: `error_coverage.py synthetic [SETS] | real [SAMPLES]`.
 
 The synthetic sets have the paper's sizes and counts, and six kinds of corrections to scaling.
 """
@@ -71,10 +71,12 @@ def synthetic_fits(sets: int) -> Iterator[pd.DataFrame]:
             yield found.assign(expected=found["observable"].map(truth), kind=kind)
 
 
-def real_fits(seeds: int) -> Iterator[pd.DataFrame]:
-    for seed in range(1, seeds + 1):
+def real_fits(samples: int) -> Iterator[pd.DataFrame]:
+    for seed in range(1, 21):
         runs = [
-            gpu_perc.sweep(lattice, SIZES[:-1].tolist(), 2 * 10**6, group_size=10**5, seed=seed)
+            gpu_perc.sweep(
+                lattice, SIZES[:-1].tolist(), samples, group_size=samples // 20, seed=seed
+            )
             for lattice in ("triangular", "square")
         ]
         for method in METHODS:
@@ -96,10 +98,7 @@ def coverage(fits: pd.DataFrame) -> dict[str, float]:
     }
 
 
-def main(source: str, sets: int) -> None:
-    fits = pd.concat(
-        (synthetic_fits if source == "synthetic" else real_fits)(sets), ignore_index=True
-    )
+def main(fits: pd.DataFrame) -> None:
     for method, each in fits.groupby("method"):
         parts = {
             "all": each,
@@ -113,5 +112,6 @@ def main(source: str, sets: int) -> None:
 
 
 if __name__ == "__main__":
-    _source = sys.argv[1] if sys.argv[1:] else "synthetic"
-    main(_source, int(sys.argv[2]) if sys.argv[2:] else 300 if _source == "synthetic" else 20)
+    _source, _count = (real_fits, 10**7) if sys.argv[1:2] == ["real"] else (synthetic_fits, 300)
+    _count = int(float(sys.argv[2])) if sys.argv[2:] else _count
+    main(pd.concat(_source(_count), ignore_index=True))

@@ -19,7 +19,7 @@ from gpu_perc.analysis.joint import joint_fit
 from gpu_perc.analysis.study import Study
 from gpu_perc.model import CORNERS, PUBLISHED_T
 from gpu_perc.report import canvas, panels
-from gpu_perc.report.figures import panels_of, side_by_side
+from gpu_perc.report.figures import Panel, panels_of, side_by_side
 from gpu_perc.report.rounding import number, with_error
 from gpu_perc.report.sheets import expectation, records
 
@@ -190,7 +190,7 @@ def figures(study: Study, shapes: Study, scan: Study, folder: Path) -> None:
     conduction = of_kind(study, "Gamma")
     ratio = gpu_perc.three_point_ratio(study).query("8 <= L <= 128 or L == inf")
     effective = partial(panels.effective_exponents, between=(24, 384))
-    each = {
+    each: dict[str, Sequence[Panel]] = {
         "conduction": [
             partial(effective, exponents=conduction),
             partial(panels.ratio, table=ratio),
