@@ -61,4 +61,5 @@ def merge(
     overwrite: o.Overwrite = False,
 ) -> None:
     """Join result files, counting each sample once."""
-    print(f"{out} holds {len(gpu_perc.merge(files, out=out, overwrite=overwrite)):,} groups.")
+    table = gpu_perc.merge(files, out=out, overwrite=overwrite)
+    print(f"Saved in {out}. Groups: {len(table):,}.")

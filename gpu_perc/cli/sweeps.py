@@ -76,7 +76,7 @@ def sweep(
 
     for sheet in sheets.averages(gpu_perc.averages(Study(table))):
         print(sheet.text(), end="\n\n")
-    print(f"{out} holds the {len(table):,} groups of seed {watcher.seed}.")
+    print(f"Saved in {out}, with seed {watcher.seed}. Groups: {len(table):,}.")
 
 
 def reproduce(

@@ -18,7 +18,8 @@ GP_FN void draw_values(const Stream& s, const Sample<u32>& sample, u32 cell, dou
 
 }  // namespace gp
 
-extern "C" __global__ void __launch_bounds__(256, 4)
+// Four blocks would make it spill from sm_100 on. Before that, it leaves room for four anyway.
+extern "C" __global__ void __launch_bounds__(256, 3)
     reduce_samples(gp::Steps steps, double* scratch, double* out, gp::Stream s, gp::u32 high,
                    const gp::Found* queue) {
   using namespace gp;

@@ -20,11 +20,11 @@ def test_every_kernel_compiles_without_spills(nvrtc, nvrtc_version, age):
     )
     assert set(signatures(compiled.ptx)) == set(KERNELS)
     assert compiled.local_bytes == dict.fromkeys(KERNELS, 0)
-    assert max(compiled.registers.values()) <= 64  # room for 1024 threads
+    assert max(compiled.registers.values()) <= 80  # room for 768 threads
 
 
 def test_a_spill_and_a_standard_header_would_be_seen(nvrtc):
-    starved = cuda_source().replace("__launch_bounds__(256, 4)", "__launch_bounds__(1024, 2)")
+    starved = cuda_source().replace("__launch_bounds__(256, 3)", "__launch_bounds__(1024, 2)")
     assert nvrtc.compile_for(80, starved).local_bytes["reduce_samples"] > 0
     with pytest.raises(RuntimeError, match="cstdint"):
         nvrtc.compile_for(86, "#include <cstdint>\n")
