@@ -1,11 +1,15 @@
-"""Kills a sweep at random moments, and compares it with an unbroken run: `kills.py [KILLS]`."""
+"""Kills a sweep, cuts its file, and compares each end with an unbroken run: `kills.py [KILLS]`."""
 
 import random
 import subprocess
 import sys
 import tempfile
 import time
+import warnings
+from functools import partial
 from pathlib import Path
+
+import gpu_perc
 
 
 def _start(out: Path, samples: int) -> "subprocess.Popen[bytes]":
@@ -31,11 +35,28 @@ def survives(kills: int, samples_a_kill: int, folder: Path) -> bool:
     return broken.read_bytes() == whole.read_bytes() != b""
 
 
+def survives_cuts(step: int, folder: Path) -> bool:
+    """Cuts the last row at every `step`-th byte."""
+    path = folder / "cut.csv"
+    resume = partial(gpu_perc.sweep, "square", [3, 6], 900, group_size=300, seed=4, out=path)
+    resume()
+    whole = path.read_bytes()
+    for end in range(whole.rindex(b"\n", 0, -1), len(whole), step):
+        path.write_bytes(whole[:end])
+        with warnings.catch_warnings(action="ignore", category=gpu_perc.ResultsNotice):
+            resume()
+        if path.read_bytes() != whole:
+            return False
+    return True
+
+
 if __name__ == "__main__":
     count = int(sys.argv[1]) if sys.argv[1:] else 50
     with tempfile.TemporaryDirectory() as temporary:
-        same = survives(count, 300_000, Path(temporary))
-    print(
-        f"After {count} kills the file is {'identical to' if same else 'NOT'} the unbroken run's."
-    )
-    sys.exit(not same)
+        outcomes = {
+            f"{count} kills": survives(count, 300_000, Path(temporary)),
+            "a cut at each byte of the last row": survives_cuts(1, Path(temporary)),
+        }
+    for damage, same in outcomes.items():
+        print(f"After {damage}, the file is {'' if same else 'NOT '}the unbroken run's.")
+    sys.exit(not all(outcomes.values()))

@@ -80,4 +80,4 @@ def test_merge_never_overwrites_silently(cli):
     gpu_perc.sweep(**RUN, out="a.csv")
     gpu_perc.sweep(**RUN | {"seed": 2}, out="b.csv")
     assert "b.csv exists" in cli("merge a.csv --out b.csv", 2).err
-    assert "28 groups" in cli("merge a.csv b.csv --out b.csv").out
+    assert "Groups: 28" in cli("merge a.csv b.csv --out b.csv").out

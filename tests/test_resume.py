@@ -51,10 +51,10 @@ def test_a_new_size_may_have_its_own_group_size():
     assert gpu_perc.read_results(FILE).groupby("L").size().tolist() == [3, 3, 9]
 
 
-def test_a_cut_at_every_byte_of_the_last_row():
+def test_cuts_in_the_last_row(tmp_path_factory):
+    assert kills.survives_cuts(7, tmp_path_factory.mktemp("cuts"))
     whole = unbroken()
-    start = whole.rindex(b"\n", 0, -1) + 1
-    for end in range(start + 1, len(whole) - 1):
+    for end in range(-12, -1):  # in the last number, and in the word after it
         FILE.write_bytes(whole[:end])
         with pytest.warns(ResultsNotice, match="line 7: left out a torn row"):
             assert resume() == 300
