@@ -1,6 +1,6 @@
 """The figures of docs/benchmarks.md: `benchmark.py [PART...]`, on an idle machine.
 
-Each ratio compares timings of one run. They alternate, and the best of each counts.
+Each ratio compares timings of one run. They alternate, against the drift of the machine.
 """
 
 import os

@@ -1,6 +1,7 @@
 """The parts of benchmark.py that time whole runs: threads, Dask, memory and files."""
 
 import signal
+import statistics
 import subprocess
 import sys
 import time
@@ -51,9 +52,13 @@ def scaling(_: Path) -> None:
         on_threads, on_dask = (
             partial(_sweep, 2 * 10**7, **o) for o in ({"threads": 2}, {"client": client})
         )
-        processes, threads, dask = best_of(3, two_processes, on_threads, on_dask)
-    print(f"two threads: {processes / threads:.0%} of two processes ({threads:.2f} s)")
-    print(f"two one-core Dask workers: {threads / dask:.0%} of two threads")
+        # Speed drifts from minute to minute, so each ratio is taken between neighbouring runs.
+        rounds = [(two_processes(), on_threads(), on_dask()) for _ in range(5)]
+    for name, ratios in (
+        ("two threads against two processes", [a / b for a, b, _ in rounds]),
+        ("two one-core Dask workers against two threads", [b / c for _, b, c in rounds]),
+    ):
+        print(f"{name}: {statistics.median(ratios):.0%} ({min(ratios):.0%} to {max(ratios):.0%})")
 
 
 # A process starts with the peak memory of its parent, so a small one stands in between.

@@ -17,7 +17,7 @@ pytestmark = pytest.mark.filterwarnings(
     "ignore::DeprecationWarning",
     "ignore::pytest.PytestUnraisableExceptionWarning",
 )
-RUN = {"sizes": [4, 20], "samples": 200_000, "group_size": 7000, "seed": 1}
+RUN = {"sizes": [4, 20], "samples": 400_000, "group_size": 7000, "seed": 1}
 
 
 @pytest.fixture(scope="module")

@@ -56,6 +56,7 @@ def test_threads_and_slices_change_no_bit(monkeypatch, options):
     options = options | {"samples": 9000, "group_size": 4000, "seed": 1}
     table = gpu_perc.sweep(threads=1, **options)
     monkeypatch.setattr(slicing, "_GROWTH", 1)
+    monkeypatch.setattr(slicing, "_FIRST_SLICE", 64)
     assert table.equals(gpu_perc.sweep(threads=3, **options))
 
 

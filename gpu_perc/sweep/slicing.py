@@ -13,6 +13,7 @@ from gpu_perc.sweep.plan import Plan
 
 _MAX_GROUPS = 1024  # in one slice
 _GROWTH = 8
+_FIRST_SLICE = 2**15  # where a sample is known to be cheap at any size
 
 
 class Slicer:
@@ -26,6 +27,8 @@ class Slicer:
         # Each conditioned sample keeps a lane busy for long, so it takes many to fill the lanes.
         lanes_full = min(512, 2**19 // stream.size)
         self._least = self._count = 64 if stream.condition == "none" else lanes_full
+        if stream.condition == "none" and (stream.model.critical or stream.model.surplus < 0):
+            self._count = _FIRST_SLICE
         self._samples, self._seconds = 0, 0.0
 
     def take(self, most: int, workers: int) -> list[int]:
