@@ -14,7 +14,7 @@ from matplotlib.axes import Axes
 import gpu_perc
 from gpu_perc.analysis.estimates import Series
 from gpu_perc.analysis.exponents import Exponent, exponents
-from gpu_perc.analysis.fitting import GOOD_FIT, Fit, Form, free_omega, powers, shifted_size
+from gpu_perc.analysis.fitting import GOOD_FIT, Fit, Form, free_omega, p_value, powers, shifted_size
 from gpu_perc.analysis.joint import joint_fit
 from gpu_perc.analysis.study import Study
 from gpu_perc.model import CORNERS, PUBLISHED_T
@@ -23,7 +23,8 @@ from gpu_perc.report.figures import Panel, panels_of, side_by_side
 from gpu_perc.report.rounding import number, with_error
 from gpu_perc.report.sheets import expectation, records
 
-PAGE = DATA.parent / "results.md"
+PAGE, README = DATA.parent / "results.md", DATA.parents[1] / "README.md"
+HEADLINE = r"t' = 0\.\d+\(\d+\)"
 FORMS = (powers(1), powers(1, 2), powers(1, 2, 3), shifted_size(), free_omega(), free_omega(2))
 SMALLEST = (8, 16, 32, 64, 128)
 
@@ -75,6 +76,20 @@ def by_form(study: Study, kind: str) -> str:
     return markdown(
         ["corrections", *map(corners_of, found), *["jointly"] * (kind == "Gamma")], rows
     )
+
+
+def quoted(study: Study) -> tuple[float, float]:
+    """The joint t', with an error that reaches every form that recovers the exact eta."""
+    (joint,), distances = records(gpu_perc.joint_conductivity(study)), []
+    percolation, conduction = of_kind(study, "P"), of_kind(study, "Gamma")
+    for form in FORMS:
+        etas = [(form.best_range(each.series), each.expected[0]) for each in percolation]
+        chi2 = sum(((fit.exponent - exact) / fit.error) ** 2 for fit, exact in etas)
+        if p_value(chi2, len(etas)) >= 0.01:
+            fit = joint_fit([form.best_range(each.series) for each in conduction])
+            distances.append(abs(fit.exponent - joint["exponent"]))
+    systematic = max([joint["systematic"], *distances])
+    return joint["exponent"], float(np.hypot(joint["statistical"], systematic))
 
 
 def from_size(form: Form, geometries: Sequence[Series], smallest: float) -> Fit:
@@ -151,6 +166,7 @@ def nu(scan: Study) -> str:
 
 def tables(study: Study, shapes: Study, scan: Study) -> dict[str, str]:
     return {
+        "quoted": f"**t' = {with_error(*quoted(study))}**\n",
         "t": values(study, "Gamma"),
         "eta": values(study, "P"),
         "ratio": ratios(study),
@@ -218,6 +234,8 @@ def main() -> None:
         start = page.index(mark := f"<!-- {name} -->\n") + len(mark)
         page = page[:start] + re.sub(r"\A(.+\n)*", table, page[start:])
     PAGE.write_text(page)
+    (headline,) = re.findall(HEADLINE, page)
+    README.write_text(re.sub(HEADLINE, headline, README.read_text()))
     study, shapes, scan = found
     figures(study, shapes, scan, PAGE.parent / "figures")
 

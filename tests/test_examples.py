@@ -71,9 +71,9 @@ def test_links_and_paths_lead_somewhere():
 def test_the_results_page_shows_what_the_data_gives():
     """Up to the errors' digits, which depend on NumPy's resampling."""
     study = results.studies()[0]
-    joint = gpu_perc.joint_conductivity(study).iloc[0]
+    exponent, error = results.quoted(study)
     for page in ("results.md", "README.md"):
-        value, digits = re.search(r"jointly\D*(0\.\d+)\((\d\d)\)", TEXTS[page]).groups()
-        assert float(value) == pytest.approx(joint.exponent, abs=joint.error / 10)
-        assert int(digits) * 10.0 ** (2 - len(value)) == pytest.approx(joint.error, rel=0.1)
+        value, digits = re.search(r"t' = (0\.\d+)\((\d\d)\)", TEXTS[page]).groups()
+        assert float(value) == pytest.approx(exponent, abs=error / 10)
+        assert int(digits) * 10.0 ** (2 - len(value)) == pytest.approx(error, rel=0.1)
     assert results.sample_counts(study) in TEXTS["results.md"]
