@@ -106,5 +106,6 @@ class Stream:
         if self.model.surplus < 0 and not self.model.critical:
             row = (1 + p[corner]) / (1 - p[corner])
             decay = max(2 * (-self.model.surplus) ** (4 / 3), -math.log(2 * onward * row))
-        dimension = self.model.exact_eta(CORNERS[corner]) or 0.0
-        return half * decay + dimension * math.log(max(1.0, half / 2))
+        # At threshold row k is passed with the chance k / (k + x), which gives L**-x in the end.
+        x = self.model.exact_eta(CORNERS[corner]) or 0.0
+        return half * decay + math.lgamma(half + x + 1) - math.lgamma(half + 1) - math.lgamma(x + 1)

@@ -12,6 +12,11 @@ from gpu_perc.stream import Stream
 ROOT = Path(__file__).parents[1]
 DATA = Path(__file__).parent / "data"
 PAIRS = ["AB", "BC", "CA"]
+DASK_WARNINGS = pytest.mark.filterwarnings(
+    "ignore::ResourceWarning",
+    "ignore::DeprecationWarning",
+    "ignore::pytest.PytestUnraisableExceptionWarning",
+)
 
 
 def need(present, what):

@@ -10,13 +10,9 @@ import gpu_perc
 from gpu_perc.sweep import cluster
 from gpu_perc.sweep.running import Observer
 
-from support import need
+from support import DASK_WARNINGS, need
 
-pytestmark = pytest.mark.filterwarnings(
-    "ignore::ResourceWarning",
-    "ignore::DeprecationWarning",
-    "ignore::pytest.PytestUnraisableExceptionWarning",
-)
+pytestmark = DASK_WARNINGS
 RUN = {"sizes": [4, 20], "samples": 400_000, "group_size": 7000, "seed": 1}
 
 

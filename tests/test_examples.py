@@ -15,7 +15,7 @@ from gpu_perc.cli import app
 from gpu_perc.results.columns import COLUMNS
 from gpu_perc.sweep.plan import Request
 
-from support import ROOT
+from support import DASK_WARNINGS, ROOT
 
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
 TEXTS = {name: path.read_text("utf-8") for name, path in PAGES.items()}
@@ -30,6 +30,7 @@ def test_the_docstrings():
     assert not any(outcome.failed for outcome in outcomes)
 
 
+@DASK_WARNINGS
 @pytest.mark.parametrize("page", [name for name, text in TEXTS.items() if BLOCK.search(text)])
 def test_a_pages_examples_run_with_fewer_samples(compiled, cli, monkeypatch, page):
     parse = Request.parse
@@ -40,7 +41,7 @@ def test_a_pages_examples_run_with_fewer_samples(compiled, cli, monkeypatch, pag
         return replace(request, samples=min(request.samples, samples))
 
     monkeypatch.setattr(Request, "parse", fewer)
-    names, ran = {}, 0
+    names, ran = {"__name__": "__main__"}, 0
     for language, code in BLOCK.findall(TEXTS[page]):
         if language == "python":
             exec(code, names)

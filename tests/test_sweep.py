@@ -138,10 +138,16 @@ def test_bad_input_is_refused_before_any_work(cli, options, message):
 
 
 @pytest.mark.parametrize(
-    "model", [{"angles": "90,60,30"}, {"angles": "80,80,20"}, {"probabilities": "0,0.3,0.69"}]
+    ("size", "model"),
+    [
+        (96, {"angles": "90,60,30"}),
+        (96, {"angles": "80,80,20"}),
+        (8, {"angles": "89,89,2"}),
+        (96, {"probabilities": "0,0.3,0.69"}),
+    ],
 )
-def test_a_sharp_corner_can_be_conditioned(compiled, model):
-    table = gpu_perc.sweep(**model, sizes=96, samples=8, condition="BC", seed=1)
+def test_a_sharp_corner_can_be_conditioned(compiled, size, model):
+    table = gpu_perc.sweep(**model, sizes=size, samples=8, condition="BC", seed=1)
     assert 8 < table.attempts_C[0] < 2**28
 
 

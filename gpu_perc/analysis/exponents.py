@@ -111,9 +111,7 @@ def _exponent(
     elif not run:
         remark = f"No run estimates it. Run without --condition, or with --condition {event}."
     elif len(series) < fewest or (method == "paper" and len(Effective.of(series).sizes) < 3):
-        remark = (
-            f"The fit needs {fewest} sizes and has {len(series)}. Add --sizes. {remark}".strip()
-        )
+        remark = f"The fit needs {fewest} sizes and has {len(series)}. {remark or 'Add --sizes.'}"
     elif method == "paper":
         angles = [model.angles[CORNERS.index(corner)] for corner in event]
         found = paper.extrapolate(series, observable.kind == "Gamma" and angles == [45, 45])
@@ -121,7 +119,7 @@ def _exponent(
         found = scaling.extrapolate(series)
     if found and not 0 < found.error < 1:
         found = None
-        remark = f"The sizes do not fix it. Spread --sizes more widely. {remark}".strip()
+        remark = f"The sizes do not fix it. {remark or 'Spread --sizes more widely.'}"
     return Exponent(
         model, observable.name, method, series, _expected(model, observable), found, remark
     )
