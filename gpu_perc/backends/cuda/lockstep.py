@@ -14,8 +14,7 @@ STEPS = np.dtype(
     [("first", "u8")] + [(x, "u4") for x in ("count", "size", "from", "to", "shared", "row_words")]
 )
 BLOCK = 256
-# A launch gives each multiprocessor about so many stars. With two double-precision units, the
-# fewest that a card has, they take 3e7 cycles: short enough for a display and for Ctrl-C.
+# A launch gives each multiprocessor about so many stars, for the sake of a display and of Ctrl-C.
 LAUNCH_STARS = 2**21
 
 

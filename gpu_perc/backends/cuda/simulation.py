@@ -21,7 +21,7 @@ from gpu_perc.stream import Stream
 HostReduction: TypeAlias = Callable[[Stream, int, Words, Stop], Floats]
 
 BATCH = np.dtype([(name, "u4") for name in ("high", "low", "count", "offset")])
-TURNS = 8192  # of each thread in a launch: about 2e7 cycles on a full multiprocessor
+TURNS = 8192  # of each thread in a launch, which must not hold up a display
 MAX_RUN = 32  # samples that a thread takes with one atomic addition
 MAX_QUEUE = 2**20
 _CARRIED_WORDS = 6
