@@ -78,7 +78,7 @@ def samples(
     import pandas as pd
 
     from gpu_perc.report.canvas import check_path
-    from gpu_perc.results.writing import replacing
+    from gpu_perc.results.writing import write_file
 
     if out.exists() and not overwrite:
         raise InputError(f"{out} exists. Choose another --out, or replace it with --overwrite.")
@@ -100,8 +100,7 @@ def samples(
         threads=threads,
         device=device,
     )
-    with replacing(out, _as_csv(tables)):
-        pass
+    write_file(out, _as_csv(tables))
     print(f"The connected samples are in {out}.")
     if plot:
         with pd.read_csv(out, chunksize=2**18) as chunks:

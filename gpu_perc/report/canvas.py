@@ -11,7 +11,7 @@ import matplotlib as mpl
 from matplotlib.figure import Figure
 
 from gpu_perc.errors import InputError
-from gpu_perc.results.writing import replacing
+from gpu_perc.results.writing import write_file
 
 FORMATS = ("pdf", "svg", "png")
 COLUMN = (3.4, 2.9)  # inches: a journal's column
@@ -84,5 +84,4 @@ def save(figure: Figure, path: Path) -> None:
     undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind)
     with styled():
         figure.savefig(data, format=kind, dpi=300, metadata=undated)
-    with replacing(path, [data.getvalue()]):
-        pass
+    write_file(path, [data.getvalue()])

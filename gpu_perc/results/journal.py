@@ -15,7 +15,7 @@ from gpu_perc.results.locking import lock, open_locked, release
 from gpu_perc.results.merging import each_sample_once
 from gpu_perc.results.reading import parse
 from gpu_perc.results.sections import HEADER
-from gpu_perc.results.writing import cannot_write, format_rows, format_table, replacing
+from gpu_perc.results.writing import cannot_write, format_rows, format_table, replacing, write_file
 
 _HEAD = HEADER + b"\n"
 
@@ -125,8 +125,7 @@ class Journal:
     def _keep_copy(self) -> None:
         names = (self.path.with_name(f"{self.path.name}.bak{n or ''}") for n in count())
         copy = next(name for name in names if not name.exists())
-        with replacing(copy, [self.path.read_bytes()]):
-            pass
+        write_file(copy, [self.path.read_bytes()])
         notice = (
             f"{self.path} was saved by another program: rewrote it, and kept it as {copy.name}."
         )

@@ -61,17 +61,20 @@ def replacing(path: Path, pieces: Iterable[bytes]) -> Iterator[int]:
             temporary.unlink()
 
 
-def write_table(table: pd.DataFrame, path: Path) -> None:
-    pieces: Iterable[bytes] = chain([HEADER + b"\n"], format_table(table))
-    if path.suffix == ".gz":
-        pieces = (gzip.compress(piece, mtime=0) for piece in pieces)
+def write_file(path: Path, pieces: Iterable[bytes]) -> None:
     with replacing(path, pieces):
         pass
 
 
+def write_table(table: pd.DataFrame, path: Path) -> None:
+    pieces: Iterable[bytes] = chain([HEADER + b"\n"], format_table(table))
+    if path.suffix == ".gz":
+        pieces = (gzip.compress(piece, mtime=0) for piece in pieces)
+    write_file(path, pieces)
+
+
 def write_text(path: Path, text: str) -> None:
-    with replacing(path, [text.encode()]):
-        pass
+    write_file(path, [text.encode()])
 
 
 def make_folder(path: Path) -> None:
