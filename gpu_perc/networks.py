@@ -6,21 +6,26 @@ from typing import Any
 import numpy as np
 
 from gpu_perc import backends
-from gpu_perc.backends.base import Floats, Stop
-from gpu_perc.backends.scales import LEAK, centring_scales
+from gpu_perc.backends.base import Backend, Floats, Stop
+from gpu_perc.backends.scales import LEAK, centring_scales, conducting_bonds, surplus_of
 from gpu_perc.errors import InputError
 from gpu_perc.machine import thread_count, workers_that_fit
 from gpu_perc.stream import MAX_DENSE_SIZE
 
 _PIECE = 2**21  # entries
+# A network stays on one multiprocessor, and a card has dozens. Less than this cannot fill it.
+_FEWEST, _FEWEST_ENTRIES = 32, 2**18
 
 
-def corner_conductances(g: Any, backend: str = "auto", *, threads: int | None = None) -> Any:
+def corner_conductances(
+    g: Any, backend: str = "auto", *, threads: int | None = None, reduce_on: str | None = None
+) -> Any:
     """The conductances AB, BC and CA, shape (n, 3), of the networks `g`, shape (n, 3, L, L).
 
     `g[n, k, i, j]` is the bond of cell (i, j) that lies opposite corner A, B or C for k = 0, 1
     or 2. Cells with i + j >= L lie outside the triangle and do not count. A pair that is not
     connected gives exactly 0. A CuPy array stays on its card, and gives a CuPy array.
+    `reduce_on` is "card", "host" or "both"; by default a CuPy array is left to its card.
 
     >>> corner_conductances(np.ones((1, 3, 1, 1))).round(12)
     array([[1.5, 1.5, 1.5]])
@@ -31,13 +36,17 @@ def corner_conductances(g: Any, backend: str = "auto", *, threads: int | None = 
             raise InputError(f"g is a CuPy array. Pass g.get() to use the {backend} back end.")
         from gpu_perc.backends.cuda import reduce_on_its_card
 
-        return reduce_on_its_card(g)
+        where = backends.settled_name(backend, None, reduce_on or "card")[1]
+        return reduce_on_its_card(g, where, thread_count(threads))
     try:
         g = np.ma.filled(g, 0) if np.ma.isMaskedArray(g) else np.asarray(g)
     except ValueError:
         raise InputError("g is ragged. Give one array of shape (n, 3, L, L).") from None
     _check_form(g)
-    return _reduce_on_host(g, backend, thread_count(threads))
+    cores, fills_a_card = thread_count(threads), len(g) >= _FEWEST and g.size >= _FEWEST_ENTRIES
+    chosen = backends.choose(backend, None, reduce_on, cores, fills_a_card)
+    chosen.warn_of_failure()
+    return _reduce_in_pieces(g, chosen.backend, cores)
 
 
 def _check_form(g: Any) -> None:
@@ -52,8 +61,8 @@ def _check_form(g: Any) -> None:
         )
 
 
-def _reduce_on_host(g: Any, name: str, threads: int) -> Floats:
-    backend, size, stop = backends.choose(name)[0], g.shape[2], Stop()
+def _reduce_in_pieces(g: Any, backend: Backend, threads: int) -> Floats:
+    size, stop = g.shape[2], Stop()
     workers = workers_that_fit(backend.workers(None, threads), backend.memory(size, False), size)
     most = _PIECE * (16 if backend.name == "cuda" else 1) // (3 * size**2)
     step = 8 * max(1, min(most, -(-len(g) // workers)) // 8)  # whole SIMD vectors
@@ -63,10 +72,12 @@ def _reduce_on_host(g: Any, name: str, threads: int) -> Floats:
         return np.asarray(g[first : first + step], np.float64)
 
     def reduce(first: int, scale: Floats) -> Floats:
-        scaled = backend.reduce(piece(first), scale, stop)
+        scaled = backend.reduce(piece(first), scale, stop, surplus)
         return np.where(scaled < LEAK, 0, scaled / scale[:, None])
 
     scales = [centring_scales(piece(first), first) for first in firsts]
+    conducting = sum((conducting_bonds(piece(first)) for first in firsts), np.zeros(3, int))
+    surplus = surplus_of(conducting, len(g), size)
     with ThreadPoolExecutor(workers) as pool:
         try:
             return np.concatenate([np.zeros((0, 3)), *pool.map(reduce, firsts, scales)])

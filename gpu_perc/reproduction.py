@@ -54,6 +54,7 @@ def reproduce(
     device: Any = None,
     overwrite: bool = False,
     observer: Observer | None = None,
+    reduce_on: str = "both",
 ) -> pd.DataFrame:
     """Writes the data, table 1 and the figures into the folder `out`, and returns table 1.
 
@@ -70,6 +71,7 @@ def reproduce(
             backend=backend,
             threads=threads,
             device=device,
+            reduce_on=reduce_on,
             out=folder / f"{lattice}.csv",
             overwrite=overwrite and lattice not in tables,
             observer=observer,

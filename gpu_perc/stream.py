@@ -3,7 +3,7 @@
 import hashlib
 import math
 import struct
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from gpu_perc.errors import InputError
@@ -21,6 +21,16 @@ MAX_DENSE_SIZE = 4096
 MAX_DENSE_DECADES = 25
 MAX_ATTEMPTS = 2**28
 MAX_SEED = 2**63 - 1
+
+
+def sparse_pays(size: int, surplus: float, on_card: bool = False) -> bool:
+    """Whether the sparse reduction is the faster. `surplus` is that of `Model`.
+
+    docs/benchmarks.md has the timings behind the host's rule, and docs/gpu.md the card's counts.
+    """
+    if on_card:
+        return surplus < 0.3 and size > 16 * 100 ** max(0.0, surplus)
+    return size > 80 and surplus < 0.1
 
 
 @dataclass(frozen=True)
@@ -62,12 +72,17 @@ class Stream:
 
     @property
     def sparse(self) -> bool:
-        """The fixed rule for the reduction. docs/benchmarks.md gives the timings behind it."""
+        """Whether the host takes the sparse reduction. The rule is fixed, so that runs repeat."""
         if self.reduction != "auto":
             return self.reduction == "sparse"
         if self.size > MAX_DENSE_SIZE or self.model.disorder.decades > MAX_DENSE_DECADES:
             return True
-        return self.size > 80 and self.model.surplus < 0.1
+        return sparse_pays(self.size, self.model.surplus)
+
+    def as_on_a_card(self) -> "Stream":
+        """With the reduction that a card takes. The host takes the same when it helps a card."""
+        pays = self.reduction == "auto" and sparse_pays(self.size, self.model.surplus, on_card=True)
+        return replace(self, reduction="sparse") if pays else self
 
     def check(self) -> None:
         """Refuse what could not be computed exactly, or would never end."""

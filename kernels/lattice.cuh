@@ -2,6 +2,7 @@
 // docs/format.md specifies this function. Changing it would change the meaning of every seed.
 #pragma once
 
+#include "elementary.cuh"
 #include "generators.cuh"
 
 namespace gp {
@@ -82,13 +83,10 @@ GP_FN double bond_value(const Stream& s, const Sample<u32>& sample, u32 cell, u3
   Rng::mix(x, s.key);
   const double u = (x[0] + 0.5) * 0x1p-32, v = (x[1] + 0.5) * 0x1p-32;
   if (s.disorder == kUniform) return s.parameter[0] + (s.parameter[1] - s.parameter[0]) * u;
-  if (s.disorder == kPowerLaw) return exp(log(u) / (1 - s.parameter[0]));
-#ifdef __CUDACC__
-  const double cosine = cospi(2 * v);  // cos() would bring a table in local memory
-#else
-  const double cosine = cos(6.283185307179586 * v);
-#endif
-  return exp(s.parameter[0] * sqrt(-2 * log(u)) * cosine);
+  const double ln_u = logarithm(u);
+  return exponential(s.disorder == kPowerLaw
+                         ? ln_u / (1 - s.parameter[0])
+                         : s.parameter[0] * sqrt(-2 * ln_u) * cosine_of_turns(v));
 }
 
 }  // namespace gp

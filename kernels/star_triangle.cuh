@@ -20,24 +20,24 @@ struct Arm {
 // The numerator of equation 3.1.
 template <class R>
 GP_FN R pair_sum(R g1, R g2, R g3) {
-  return g1 * g2 + g3 * (g1 + g2);
+  return fused(g3, g1 + g2, g1 * g2);
 }
 
 // Equation 3.2: the bonds opposite the arms a, b and c of a down-pointing star.
 template <class R>
 GP_FN void star_to_triangle(Arm<R> a, Arm<R> b, Arm<R> c, R& facing_a, R& facing_b, R& facing_c) {
   const R x = a.g * b.s, y = b.g * a.s;
-  const R inverse = reciprocal(a.g * b.g * c.s + c.g * (x + y));
+  const R inverse = reciprocal(fused(c.g, x + y, a.g * b.g * c.s));
   const R scale = c.s * inverse;
   facing_a = clamp(x * scale, kWeakest, kStrongest);
   facing_b = clamp(y * scale, kWeakest, kStrongest);
   facing_c = clamp(a.s * b.s * (c.g * inverse), kWeakest, kStrongest);
 }
 
-// Equation 3.2 under 3.3: a star on a side has two arms, in series.
+// Equation 3.3: an arm from outside the triangle does not conduct.
 template <class R>
-GP_FN R in_series(Arm<R> a, Arm<R> b) {
-  return clamp(a.s * b.s * reciprocal(a.g * b.s + b.g * a.s), kWeakest, kStrongest);
+GP_FN Arm<R> outside() {
+  return {R{} + 1, R{}};
 }
 
 // A term of equation 3.4.

@@ -101,7 +101,7 @@ def conditioning(_: Path) -> None:
 def unit_bonds(folder: Path) -> None:
     """What the code for disorder costs a run without it. Angles and p are only three numbers."""
     bare = Path(shutil.copytree(kernel_folder(), folder / "bare"))
-    for path in bare.glob("cpu/*.hpp"):
+    for path in [*bare.glob("cpu/*.hpp"), *bare.glob("sparse/*.cuh")]:
         path.write_text(
             path.read_text().replace("s_.disorder", "kUnit").replace("s.disorder", "kUnit")
         )

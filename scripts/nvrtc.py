@@ -13,7 +13,7 @@ from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
-from gpu_perc.backends.cuda.card import BLOCK, KERNELS, REDUCTIONS
+from gpu_perc.backends.cuda.card import BLOCK, KERNELS, OPTIONS, REDUCTIONS
 from gpu_perc.backends.cuda.lockstep import BLOCK as REDUCTION_BLOCK
 from gpu_perc.backends.sources import cuda_source
 
@@ -35,7 +35,7 @@ def compile_for(capability: int, source: str | None = None) -> Compiled:
     program = nvrtc.createProgram(source or cuda_source(), "kernels.cu", [], [])
     try:
         nvrtc.compileProgram(
-            program, [*CUPY_OPTIONS, f"-arch=sm_{capability}", "--ptxas-options=-v"]
+            program, [*OPTIONS, *CUPY_OPTIONS, f"-arch=sm_{capability}", "--ptxas-options=-v"]
         )
     except nvrtc.NVRTCError:
         raise RuntimeError(nvrtc.getProgramLog(program)) from None

@@ -1,21 +1,20 @@
 import contextlib
+import gc
 import os
 import shutil
 import subprocess
 import sys
 from types import SimpleNamespace
 
+import emulator
 import hypothesis
 import pytest
 
 from gpu_perc import BackendError, backends
-from gpu_perc.backends import cpu
+from gpu_perc.backends import cpu, cuda
 from gpu_perc.backends.cuda import probe
 from gpu_perc.cli import main
 
-from standin.machine import Machine
-from standin.process import COMPILER
-from standin.substitute import cupy_on
 from support import need
 
 hypothesis.settings.register_profile(
@@ -28,6 +27,26 @@ hypothesis.settings.register_profile(
 )
 hypothesis.settings.load_profile("seeded")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+NO_CARD = emulator.Hardware(cards=0)
+
+
+def _emulated_machine():
+    """The machine, or why there is none. A real card comes first, unless GPU_PERC_EMULATE=1."""
+    if probe.driver_version() and not os.environ.get("GPU_PERC_EMULATE"):
+        return None, "GPU_PERC_EMULATE=1, since this machine has a real card"
+    if not shutil.which(emulator.COMPILER):
+        return None, "a C++ compiler"
+    try:
+        machine = emulator.machine()
+    except emulator.Fault as fault:
+        return None, f"the emulator: {fault}"
+    # CuPy asks only once which card to compile for. That must not depend on the tests' order.
+    assert sys.modules["cupy"].cuda.Device(0).compute_capability == "86"
+    machine.reset(NO_CARD)
+    return machine, ""
+
+
+MACHINE, NO_MACHINE = _emulated_machine()
 
 
 @pytest.fixture(autouse=True)
@@ -61,44 +80,54 @@ def compiled():
 
 
 @pytest.fixture
-def standin(tmp_path_factory, nvrtc_version, monkeypatch):
-    """A function that puts a stand-in card in CuPy's place, and returns its machine."""
-    need(shutil.which(COMPILER), "a C++ compiler")
-    folder, ptx = tmp_path_factory.getbasetemp(), None
-    folder = folder.parent if "PYTEST_XDIST_WORKER" in os.environ else folder
-    if nvrtc_version:
-        import nvrtc
+def emulated():
+    """A function that plugs in emulated cards, and returns their machine. They look for races."""
+    need(MACHINE, NO_MACHINE)
 
-        ptx = nvrtc.compile_for(86).ptx
-    with contextlib.ExitStack() as stack:
+    def plug_in(**hardware):
+        cuda.open_card.cache_clear()
+        cuda.reduced.clear()
+        MACHINE.reset(emulator.Hardware(**{"check_races": True} | hardware))
+        return MACHINE
 
-        def install(**options):
-            machine = Machine(folder / "standin", ptx, **options)
-            stack.callback(machine.close)
-            monkeypatch.setitem(sys.modules, "cupy", cupy_on(machine))
-            return machine
+    yield plug_in
+    faults, cupy = MACHINE.faults, sys.modules.get("cupy")
+    cuda.open_card.cache_clear()
+    if cupy:  # so that the next test finds the cards empty
+        gc.collect(0)
+        MACHINE.reset(emulator.Hardware(cards=MACHINE.hardware.cards))
+        for number in reversed(range(MACHINE.hardware.cards)):
+            cupy.cuda.Device(number).use()
+            cupy.get_default_memory_pool().free_all_blocks()
+    MACHINE.reset(NO_CARD)
+    assert faults == []
 
-        yield install
+
+@pytest.fixture
+def card(request):
+    """The real card if there is one, and else an emulated one. Tests with it are marked `gpu`."""
+    if MACHINE or not probe.driver_version():
+        request.getfixturevalue("emulated")()
+    cuda.reduced.clear()
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "card" in item.fixturenames:
+            item.add_marker(pytest.mark.gpu)
 
 
 @pytest.fixture(
-    params=[
-        *("numpy", "avx512", "avx2", "baseline", "stand-in"),
-        pytest.param("cuda", marks=pytest.mark.gpu),
-    ]
+    params=["numpy", "avx512", "avx2", "baseline", pytest.param("cuda", marks=pytest.mark.gpu)]
 )
 def backend(request, monkeypatch):
     """Each back end in turn. Its `name` selects the same one in the public functions."""
     kind = request.param
-    if kind == "stand-in":
-        request.getfixturevalue("standin")()
-    if kind in ("stand-in", "cuda", "numpy"):
-        try:
-            return backends.load("numpy" if kind == "numpy" else "cuda")
-        except BackendError as error:
-            if kind != "cuda":
-                raise
-            pytest.skip(f"no GPU: {str(error).split('. ')[0]}")
+    if kind == "cuda":
+        request.getfixturevalue("card")
+    if kind in ("cuda", "numpy"):
+        return backends.load(kind, reduce_on="card")
     request.getfixturevalue("compiled")
     if kind not in cpu.instruction_sets():
         pytest.skip(f"this processor has no {kind}")

@@ -1,7 +1,9 @@
 import os
 import time
+from dataclasses import replace
 from pathlib import Path
 
+import emulator
 import numpy as np
 import pandas as pd
 import pytest
@@ -23,6 +25,12 @@ def need(present, what):
     """CI has everything, so there a missing tool fails."""
     if not present:
         (pytest.fail if os.environ.get("GPU_PERC_TEST_ALL") else pytest.skip)(f"needs {what}")
+
+
+def without_race_checks():
+    """They slow an emulated card down too much for the largest cases."""
+    if emulator.machine.cache_info().currsize:
+        emulator.machine().hardware = replace(emulator.machine().hardware, check_races=False)
 
 
 def stream(size, seed=1, rng="philox", condition="none", reduction="auto", **model):

@@ -7,17 +7,20 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from gpu_perc import InputError, corner_conductances
+from gpu_perc.backends.scales import conducting_bonds, surplus_of
+from gpu_perc.stream import sparse_pays
 
 from oracle import kirchhoff, kirchhoff_exact
-from support import PAIRS, reference
+from support import PAIRS, reference, without_race_checks
 
 
 def assert_kirchhoff(g, name, solve=kirchhoff):
     """With no absolute tolerance, so a pair is 0 exactly when it is not connected."""
-    np.testing.assert_allclose(corner_conductances(g, name), list(map(solve, g)), rtol=1e-9, atol=0)
+    found = corner_conductances(g, name, reduce_on="card" if name == "cuda" else None)
+    np.testing.assert_allclose(found, list(map(solve, g)), rtol=1e-9, atol=0)
 
 
-# On the stand-in card the shape of a block changes at 8, 12, 16, 23, 32 and 46, and at 65 the
+# On the emulated card the shape of a block changes at 8, 12, 16, 23, 32 and 46, and at 65 the
 # triangle leaves shared memory.
 @pytest.mark.parametrize("size", [1, 2, 3, 7, 8, 13, 31, 32, 64, 65])
 def test_diluted_full_and_weighted_networks_obey_kirchhoff(backend, size):
@@ -25,6 +28,15 @@ def test_diluted_full_and_weighted_networks_obey_kirchhoff(backend, size):
     shape = (count, 3, size, size)
     g = 1.0 * (rng.random(shape) < np.linspace(1, 0.35, count)[:, None, None, None])
     g[1::2] *= rng.lognormal(0, 2, shape)[1::2]
+    assert_kirchhoff(g, backend.name)
+
+
+@pytest.mark.parametrize("size", [81, 93])
+def test_networks_near_threshold_take_the_sparse_reduction(backend, size):
+    rng, shape = np.random.default_rng(size), (6, 3, size, size)
+    g = rng.lognormal(0, 2, shape) * (rng.random(shape) < 0.355)
+    g[0], g[1:4, 0, :, 0], g[2:5, 1, 0, :] = 0, 0.5, 3  # nothing; the side BC; the side CA
+    assert sparse_pays(size, surplus_of(conducting_bonds(g), len(g), size))
     assert_kirchhoff(g, backend.name)
 
 
@@ -62,6 +74,8 @@ def overflowing():
 
 def test_a_large_triangle_whose_unclamped_values_overflow(backend, overflowing):
     g, expected = overflowing
+    if backend.name == "cuda":
+        without_race_checks()
     assert expected.all()
     np.testing.assert_allclose(corner_conductances(g, backend.name)[0], expected, rtol=1e-9)
 

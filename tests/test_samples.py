@@ -60,6 +60,15 @@ def test_the_widest_disorder_is_exact(backend):
         assert_samples(backend, samples, 0, specified(samples, 0, 12, oracle.kirchhoff_exact))
 
 
+@pytest.mark.parametrize("disorder", ["lognormal:0.3", "lognormal:40", "powerlaw:-3", "powerlaw:0.9"])
+def test_the_kernels_own_functions_agree_with_numpys(compiled, disorder):
+    """They compute exp, ln and cos themselves. An error in the exponent grows with its size."""
+    samples = stream(1, probabilities="1,0,0", disorder=disorder, reduction="sparse")
+    g = draw(samples, 0, 50_000, Stop()).networks()[:, 0, 0, 0]
+    ours = compiled.connected(samples, 0, len(g), Stop()).conductances[:, 1]
+    assert np.abs(ours / g - 1).max() < 1e-15 * (1 + np.abs(np.log(g)).max())
+
+
 @functools.cache
 def labelled(samples, count):
     networks = draw(samples, 0, count, Stop()).networks()

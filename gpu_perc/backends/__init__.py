@@ -1,11 +1,13 @@
 """Three back ends behind one interface, and the choice between them."""
 
 import sys
+import warnings
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 from gpu_perc.backends.base import Backend
-from gpu_perc.errors import BackendError, InputError
+from gpu_perc.errors import BackendError, InputError, ResultsNotice
 from gpu_perc.parsing import choice
 
 # Python started in a checkout imports that, and finds the compiled kernels in the installed copy.
@@ -17,14 +19,20 @@ __path__ += [
 ]
 
 NAMES = ("cuda", "cpu", "numpy")  # best first
+REDUCE_ON = ("card", "host", "both")
 
 
-def load(name: str, devices: Sequence[int] | str | int | None = None) -> Backend:
+def load(
+    name: str,
+    devices: Sequence[int] | str | int | None = None,
+    reduce_on: str = "both",
+    threads: int | None = None,
+) -> Backend:
     """Raises BackendError, with the cause and the fix, if the back end cannot run here."""
     if name == "cuda":
         from gpu_perc.backends.cuda import CudaBackend
 
-        return CudaBackend(devices)
+        return CudaBackend(devices, reduce_on, threads)
     if name == "cpu":
         from gpu_perc.backends.cpu import CpuBackend
 
@@ -34,38 +42,65 @@ def load(name: str, devices: Sequence[int] | str | int | None = None) -> Backend
     return NumpyBackend()
 
 
-def variants(name: str) -> list[Backend]:
-    """The back end on each card, or with each instruction set."""
-    if name == "cuda":
-        from gpu_perc.backends.cuda import CudaBackend, probe
+@dataclass(frozen=True)
+class Choice:
+    backend: Backend
+    description: str  # which it is, and why
+    # Why a machine that has an NVIDIA driver or card cannot use it; otherwise empty.
+    card_failure: str = ""
 
-        return [CudaBackend(number) for number in range(probe.card_count(probe.load_cupy()))]
-    if name == "cpu":
-        from gpu_perc.backends.cpu import CpuBackend, instruction_sets
+    def warn_of_failure(self) -> None:
+        """For callers that have no other place to show the description."""
+        if self.card_failure:
+            notice = f"using the {self.backend.name} back end, not cuda: {self.card_failure}"
+            warnings.warn(notice, ResultsNotice, stacklevel=3)
 
-        return [CpuBackend(instruction_set) for instruction_set in instruction_sets()]
-    return [load(name)]
+
+def settled_name(name: str, devices: object, reduce_on: str | None) -> tuple[str, str]:
+    """The back end's name and who reduces, checked. An option that needs a card selects cuda."""
+    name = choice(name, "back end", ("auto", *NAMES))
+    where = choice("both" if reduce_on is None else reduce_on, "--reduce-on", REDUCE_ON)
+    for option, given in (("--device", devices is not None), ("--reduce-on card", where == "card")):
+        if given and name not in ("auto", "cuda"):
+            raise InputError(f"{option} needs a CUDA card, so it cannot go with --backend {name}.")
+        name = "cuda" if given else name
+    return name, where
 
 
 def choose(
-    name: str = "auto", devices: Sequence[int] | str | int | None = None
-) -> tuple[Backend, str]:
-    """The back end, and a sentence on which it is and why. Only `auto` ever falls back."""
-    name = choice(name, "back end", ("auto", *NAMES))
-    if devices is not None:
-        if name not in ("auto", "cuda"):
-            raise InputError(f"--device picks CUDA cards, so it cannot go with --backend {name}.")
-        name = "cuda"
-    passed_over = ""
+    name: str = "auto",
+    devices: Sequence[int] | str | int | None = None,
+    reduce_on: str | None = None,
+    threads: int | None = None,
+    fills_a_card: bool = True,
+) -> Choice:
+    """Only `auto` ever falls back. It leaves a job that cannot fill a card to the CPU."""
+    from gpu_perc.backends.cuda import probe
+
+    name, where = settled_name(name, devices, reduce_on)
+    passed_over, failure, advice = "", "", ""
     for candidate in NAMES if name == "auto" else (name,):
         try:
-            backend = load(candidate, devices)
+            if name == "auto" and candidate == "cuda" and not fills_a_card and _compiled():
+                probe.card_count(probe.load_cupy())  # a missing card is the better reason
+                passed_over = " Not cuda: this job is too small to fill a card."
+                continue
+            backend = load(candidate, devices, where, threads)
         except BackendError as error:
             if name != "auto":
                 raise BackendError(f"the {name} back end cannot run: {error}") from None
             passed_over += f" Not {candidate}: {str(error).split('. ')[0]}."
+            advice = " `gpu-perc doctor` gives the fix."
+            failure = str(error) if candidate == "cuda" and probe.has_a_card() else failure
         else:
             break
     why = "the best that works here" if name == "auto" else "as requested"
-    advice = " `gpu-perc doctor` gives the fix." if passed_over else ""
-    return backend, f"Back end: {backend.name} ({backend.detail}), {why}.{passed_over}{advice}"
+    sentence = f"Back end: {backend.name} ({backend.detail}), {why}.{passed_over}{advice}"
+    return Choice(backend, sentence, failure)
+
+
+def _compiled() -> bool:
+    try:
+        return bool(load("cpu"))
+    except BackendError:
+        return False

@@ -1,6 +1,6 @@
 """Quick checks that a back end computes what it should, here and now."""
 
-from typing import NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
 import numpy as np
 
@@ -10,8 +10,27 @@ from gpu_perc.errors import BackendError
 from gpu_perc.model import Model
 from gpu_perc.stream import GENERATORS, Stream
 
+if TYPE_CHECKING:
+    from gpu_perc.backends.cuda import OneCard
+
 _TOLERANCE = 10**10  # one part in
 _PINNED_COUNTS = ((61, 69, 80, 13), (74, 64, 60, 12))  # by generator
+# The counter, the key and the output of three known answers for each generator, from the file
+# kat_vectors of Random123 (Salmon, Moraes, Dror and Shaw). Philox takes the key's first two words.
+_PI = "243f6a88 85a308d3 13198a2e 03707344 a4093822 299f31d0 082efa98 ec4e6c89 "
+PUBLISHED_ANSWERS = {
+    "philox": (
+        "00000000 " * 8 + "6627e8d5 e169c58d bc57ac4c 9b00dbd8",
+        "ffffffff " * 8 + "408f276d 41c83b0e a20bc7c6 6d5451fd",
+        _PI + "d16cfe09 94fdcceb 5001e420 24126ea1",
+    ),
+    "threefry": (
+        "00000000 " * 8 + "9c6ca96a e17eae66 fc10ecd4 5256a7d8",
+        "ffffffff " * 8 + "2a881696 57012287 f6c7446e a16a6732",
+        _PI + "59cd1dbb b8879579 86b5d00c ac8b6d84",
+    ),
+}
+LARGE_SIZE = 512
 
 
 def _fail(backend: Backend, what: str) -> NoReturn:
@@ -53,3 +72,19 @@ def check_known_answers(backend: Backend) -> None:
         for reduction in ("dense", "sparse"):
             check_samples(backend, Stream(Model.on_lattice("square"), 5, 1, rng, "AB", reduction))
     check_networks(backend, 70)
+
+
+def check_card(card: "OneCard") -> None:
+    """The generators' published answers, and one large sample that the card reduces alone."""
+    for rng, lines in PUBLISHED_ANSWERS.items():
+        words = np.array([[int(word, 16) for word in line.split()] for line in lines], np.uint32)
+        counters, keys, answers = (part.copy() for part in np.hsplit(words, 3))
+        if not np.array_equal(card.mix(rng, counters, keys), answers):
+            _fail(card, f"the published answers of {rng}")
+    large = Stream(Model.on_lattice("triangular"), LARGE_SIZE, 1, condition="AB")
+    found = card.connected(large, 0, 4, Stop())
+    expected = NumpyBackend().connected(large, 0, 4, Stop())
+    if not np.array_equal(found.indices, expected.indices) or not np.allclose(
+        found.conductances, expected.conductances, rtol=1 / _TOLERANCE, atol=0
+    ):
+        _fail(card, f"NumPy on a sparse sample with L = {LARGE_SIZE}")

@@ -78,6 +78,9 @@ class Backend(Protocol):
     def workers(self, stream: Stream | None, threads: int) -> int:
         """How many calls are worth running at once."""
 
+    def lanes(self, stream: Stream) -> int:
+        """How many samples a card works on at once; 0 without a card."""
+
     def memory(self, size: int, sparse: bool) -> int:
         """The host bytes that one call needs at threshold, generously."""
 
@@ -87,5 +90,8 @@ class Backend(Protocol):
     def connected(self, stream: Stream, first: int, count: int, stop: Stop) -> Connected:
         """The connected samples among `count` from `first`."""
 
-    def reduce(self, g: Floats, scale: Floats, stop: Stop) -> Floats:
-        """The clamped conductances AB, BC and CA of the networks g[n] * scale[n]."""
+    def reduce(self, g: Floats, scale: Floats, stop: Stop, surplus: float = 1.0) -> Floats:
+        """The clamped conductances AB, BC and CA of the networks g[n] * scale[n].
+
+        `surplus` is that of `Model`, for the share of the bonds that conduct. It picks the method.
+        """

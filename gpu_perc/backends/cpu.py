@@ -8,6 +8,7 @@ from types import ModuleType
 
 import numpy as np
 
+from gpu_perc.backends.arenas import arena_bytes
 from gpu_perc.backends.base import Connected, Floats, Stop, Stopped, Tally, Words
 from gpu_perc.backends.packing import (
     FOUND_WORDS,
@@ -19,7 +20,7 @@ from gpu_perc.backends.packing import (
 )
 from gpu_perc.backends.sources import cpu_digest
 from gpu_perc.errors import BackendError
-from gpu_perc.stream import Stream
+from gpu_perc.stream import Stream, sparse_pays
 
 
 @functools.cache
@@ -43,6 +44,10 @@ def instruction_sets() -> list[str]:
     return list(_kernels("baseline").instruction_sets())
 
 
+def _arena(stream: Stream) -> int:
+    return arena_bytes(stream.size, stream.model.surplus) if stream.sparse else 0
+
+
 class CpuBackend:
     name = "cpu"
     max_slice = 2**26
@@ -60,6 +65,13 @@ class CpuBackend:
     def workers(self, stream: Stream | None, threads: int) -> int:
         return threads
 
+    def lanes(self, stream: Stream) -> int:
+        return 0
+
+    def rounds_like_a_card(self, sparse: bool) -> bool:
+        """The dense reduction fuses products with sums, which the oldest processors cannot."""
+        return sparse or self._kernels.fuses
+
     def memory(self, size: int, sparse: bool) -> int:
         per_cell = 16 if sparse else 40 * self._kernels.real_lanes
         return int(per_cell * size**2 // 2)
@@ -70,16 +82,23 @@ class CpuBackend:
     def connected(self, stream: Stream, first: int, count: int, stop: Stop) -> Connected:
         return self._run(stream, [first, first + count], count, stop)[1]
 
-    def reduce(self, g: Floats, scale: Floats, stop: Stop) -> Floats:
+    def reduce(self, g: Floats, scale: Floats, stop: Stop, surplus: float = 1.0) -> Floats:
+        size = g.shape[2]
+        return self.reduce_given(
+            g, scale, sparse_pays(size, surplus) * arena_bytes(size, surplus), stop
+        )
+
+    def reduce_given(self, g: Floats, scale: Floats, arena: int, stop: Stop) -> Floats:
+        """`reduce`, in an arena of so many bytes; or by the dense reduction if that is 0."""
         out = np.empty((len(g), 3))
-        if not self._kernels.reduce_networks(np.ascontiguousarray(g), scale, out, stop.flag):
+        if not self._kernels.reduce_networks(np.ascontiguousarray(g), scale, arena, out, stop.flag):
             raise Stopped
         return out
 
     def reduce_found(self, stream: Stream, high: int, found: Words, stop: Stop) -> Floats:
         """The conductances of samples that were screened elsewhere."""
         out, packed = np.zeros((len(found), 3)), pack(stream).view(np.uint8)
-        if not self._kernels.reduce_found(packed, stream.sparse, high, found, out, stop.flag):
+        if not self._kernels.reduce_found(packed, _arena(stream), high, found, out, stop.flag):
             raise Stopped
         return out
 
@@ -90,7 +109,9 @@ class CpuBackend:
         words = np.zeros((len(edges) - 1, TALLY_WORDS), np.uint64)
         found, g = np.empty((room, FOUND_WORDS), np.uint32), np.empty((room, 3))
         packed = pack(stream).view(np.uint8)
-        n = self._kernels.run(packed, stream.sparse, high, low, offsets, words, found, g, stop.flag)
+        n = self._kernels.run(
+            packed, _arena(stream), high, low, offsets, words, found, g, stop.flag
+        )
         if n < 0:
             raise Stopped
         return unpack_tallies(stream, edges, words), unpack_found(high, found[:n], g[:n])

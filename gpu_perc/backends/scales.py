@@ -1,8 +1,11 @@
 """The range of bond values that the dense reduction takes, and the scale that centres it."""
 
+import math
+from collections.abc import Iterable
+
 import numpy as np
 
-from gpu_perc.backends.base import Floats
+from gpu_perc.backends.base import Floats, Ints
 from gpu_perc.errors import InputError
 from gpu_perc.stream import MAX_DENSE_DECADES
 
@@ -35,3 +38,16 @@ def centring_scales(g: Floats, first: int = 0) -> Floats:
             f"{WEAKEST:g} to {STRONGEST:g}. Set negligible bonds to 0, or change the unit."
         )
     return np.asarray(np.ldexp(1.0, 1 - (np.frexp(low)[1] + np.frexp(high)[1]) // 2))
+
+
+def conducting_bonds(g: Floats) -> Ints:
+    """How many bonds of each direction conduct, in all the networks (n, 3, L, L)."""
+    size = g.shape[2]
+    inside = np.add.outer(np.arange(size), np.arange(size)) < size
+    return np.asarray((np.count_nonzero(g, axis=0) * inside).sum(axis=(1, 2)))
+
+
+def surplus_of(conducting: Iterable[int], networks: int, size: int) -> float:
+    """`Model.surplus`, if these bonds had been drawn at random. It only picks the reduction."""
+    p = [count / max(1, networks * size * (size + 1) // 2) for count in conducting]
+    return float(sum(p) - math.prod(p) - 1)

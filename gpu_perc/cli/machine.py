@@ -1,13 +1,14 @@
 """The commands that examine this machine."""
 
 import platform
+from functools import partial
 from typing import Annotated
 
 import typer
 
 import gpu_perc
 from gpu_perc.cli import options as o
-from gpu_perc.cli.exits import FAILED
+from gpu_perc.cli.exits import FAILED, say
 from gpu_perc.errors import BackendError
 from gpu_perc.parsing import seconds
 
@@ -19,30 +20,25 @@ def _heading() -> str:
     return f"gpu-perc {gpu_perc.__version__}, {system}, {processor()}, {cores()} cores"
 
 
-def doctor() -> None:
-    """Test each back end, and say how to get those that are missing."""
-    from gpu_perc import backends
-    from gpu_perc.backends.agreement import check_known_answers
+def _print_machine() -> None:
     from gpu_perc.backends.cuda.probe import findings
 
     print(_heading())
     for part, finding in findings():
         print(f"  {part}: {finding}")
+
+
+def doctor() -> None:
+    """Test each back end, and say how to get those that are missing."""
+    from gpu_perc import backends
+    from gpu_perc.backends.checkup import checkup
+
+    _print_machine()
     healthy = True
-    for name in backends.NAMES:
-        try:
-            variants = backends.variants(name)
-        except BackendError as error:
-            print(f"{name}: not available: {error}")
-            continue
-        for backend in variants:
-            try:
-                check_known_answers(backend)
-                print(f"{name} ({backend.detail}): passes the known-answer test")
-            except BackendError as error:
-                print(f"{name} ({backend.detail}): FAILS: {error}")
-                healthy = False
-    print(f"--backend auto takes {backends.choose()[0].name}.")
+    for line, failed in checkup():
+        print(line)
+        healthy &= not failed
+    print(f"--backend auto takes {backends.choose().backend.name}.")
     raise typer.Exit(0 if healthy else FAILED)
 
 
@@ -54,7 +50,7 @@ def bench(
     threads: o.Threads = None,
     device: o.Device = None,
 ) -> None:
-    """Time the available back ends side by side."""
+    """Time the available back ends side by side, and a card with each --reduce-on."""
     from gpu_perc import backends
     from gpu_perc.model import models_from_options
     from gpu_perc.report.layout import Sheet
@@ -71,13 +67,16 @@ def bench(
         except BackendError as error:
             notes.append(f"{name} is not available: {error}")
             continue
-        rates = [
-            samples_per_second(Threads(name, threads, cards), stream, each) for stream in streams
-        ]
-        lines.append([f"{name} ({detail})", *(f"{rate:.3g}" for rate in rates)])
+        for where in backends.REDUCE_ON if name == "cuda" else ("both",):
+            workers = partial(Threads, name, threads, cards, where)
+            rates = [samples_per_second(workers(), stream, each) for stream in streams]
+            label = f"cuda --reduce-on {where}" if name == "cuda" else f"{name} ({detail})"
+            lines.append([label, *(f"{rate:.3g}" for rate in rates)])
+        notes += [f"cuda ran on {detail}."] * (name == "cuda")
     title = f"Samples a second: {streams[0].model}, condition {streams[0].condition}"
     title += f", {threads} threads" * bool(threads)
-    print(_heading())
+    say("To report these timings, paste all that follows.")
+    _print_machine()
     print(
         Sheet(
             title, ["back end", *(f"L = {stream.size}" for stream in streams)], lines, notes

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import gpu_perc
 from gpu_perc.cli import options as o
+from gpu_perc.cli.exits import say
 from gpu_perc.errors import InputError
 from gpu_perc.model import PAIRS
 from gpu_perc.parsing import choice
@@ -73,6 +74,7 @@ def samples(
     backend: o.Backend = "auto",
     threads: o.Threads = None,
     device: o.Device = None,
+    reduce_on: o.ReduceOn = "both",
 ) -> None:
     """Save each connected sample's index and conductances."""
     import pandas as pd
@@ -99,6 +101,7 @@ def samples(
         backend=backend,
         threads=threads,
         device=device,
+        reduce_on=reduce_on,
     )
     write_file(out, _as_csv(tables))
     print(f"The connected samples are in {out}.")
@@ -109,4 +112,7 @@ def samples(
 
 
 def _as_csv(tables: "Iterator[pd.DataFrame]") -> Iterator[bytes]:
-    return (table.to_csv(index=False, header=not k).encode() for k, table in enumerate(tables))
+    for k, table in enumerate(tables):
+        if not k:
+            say(table.attrs["backend"])
+        yield table.to_csv(index=False, header=not k).encode()

@@ -36,6 +36,7 @@ def sweep(
     backend: o.Backend = "auto",
     threads: o.Threads = None,
     device: o.Device = None,
+    reduce_on: o.ReduceOn = "both",
     max_time: Annotated[
         str | None, o.option("TIME", "Stop after 12h, say, with status 75.")
     ] = None,
@@ -61,6 +62,7 @@ def sweep(
             backend=backend,
             threads=threads,
             device=device,
+            reduce_on=reduce_on,
             out=out,
             overwrite=overwrite,
             max_time=max_time,
@@ -89,6 +91,7 @@ def reproduce(
     backend: o.Backend = "auto",
     threads: o.Threads = None,
     device: o.Device = None,
+    reduce_on: o.ReduceOn = "both",
     overwrite: o.Overwrite = False,
 ) -> None:
     """Run the whole paper: its data, table 1 and figures."""
@@ -105,6 +108,7 @@ def reproduce(
             backend=backend,
             threads=threads,
             device=device,
+            reduce_on=reduce_on,
             overwrite=overwrite,
             observer=watcher,
         )

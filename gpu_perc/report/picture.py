@@ -58,7 +58,7 @@ def show(
     stream = replace(request.streams[0], seed=request.seed or 0)
     wanted = stream.pairs or PAIRS if pair is None else (choice(pair, "--pair", PAIRS),)
     path = None if out is None else canvas.check_path(out)
-    chosen = backends.choose(backend)[0]
+    chosen = backends.choose(backend, fills_a_card=False).backend
     if index is None:
         index = _first_connected(chosen, stream, wanted)
     index = whole_number(index, "--index", 0, MAX_SEED)

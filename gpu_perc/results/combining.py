@@ -8,9 +8,9 @@ from pathlib import Path
 import pandas as pd
 
 from gpu_perc.errors import InputError
-from gpu_perc.results.locking import open_locked, release
-from gpu_perc.results.reading import Source, flattened, read_results
-from gpu_perc.results.writing import write_table
+from gpu_perc.results.locking import LockedFile
+from gpu_perc.results.reading import Source, flattened, read_sources
+from gpu_perc.results.writing import file_text
 
 
 def merge(
@@ -21,7 +21,7 @@ def merge(
     """`read_results`, written to `out`. An existing `out` must be a source, or `overwrite` set."""
     flat = flattened(sources)
     if out is None:
-        return read_results(flat)
+        return read_sources(flat)
     path = Path(out).expanduser()
     files = [
         Path(each).expanduser().resolve() for each in flat if not isinstance(each, pd.DataFrame)
@@ -31,8 +31,7 @@ def merge(
             f"{path} exists. List it among the files to merge, choose another --out, or replace it "
             "with --overwrite."
         )
-    with contextlib.ExitStack() as stack:
-        stack.callback(release, open_locked(path), path)
-        table = read_results(flat)
-        write_table(table, path)
+    with contextlib.closing(LockedFile(path)) as file:
+        table = read_sources(flat, file)
+        file.replace(file_text(table, path))
     return table

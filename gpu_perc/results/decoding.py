@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import zlib
+from io import BufferedReader
 from pathlib import Path
 from typing import IO
 
@@ -26,10 +27,10 @@ _OTHER_KINDS = {
 }
 
 
-def read_bytes(path: Path) -> bytes:
-    """The file's content, unzipped."""
+def read_bytes(path: Path, opened: BufferedReader | None = None) -> bytes:
+    """The file's content, unzipped. It is read from `opened` if that is given."""
     try:
-        with path.open("rb") as file:
+        with opened or path.open("rb") as file:
             if file.peek(2)[:2] != b"\x1f\x8b":
                 return _read(path, file, path.stat().st_size)
             claimed = 0
@@ -43,6 +44,11 @@ def read_bytes(path: Path) -> bytes:
                 return _read(path, unzipped, size)
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
         raise InputError(f"{path}: the gzip data is damaged ({error}). Copy it again.") from None
+    except PermissionError as error:
+        raise InputError(
+            f"{path}: {error.strerror}. Check its rights. On an SMB share, a sweep's lock also "
+            "shuts out readers until the sweep ends."
+        ) from None
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Give the path of a result file.") from None
 

@@ -1,9 +1,9 @@
 """The result file while a sweep adds to it."""
 
-import os
+import contextlib
 import warnings
-from collections.abc import Iterable, Sequence
-from itertools import chain, count
+from collections.abc import Iterator, Sequence
+from itertools import chain
 from pathlib import Path
 
 import pandas as pd
@@ -11,11 +11,11 @@ import pandas as pd
 from gpu_perc.errors import InputError, ResultsNotice, WriteError
 from gpu_perc.results import decoding
 from gpu_perc.results.columns import COLUMNS, Row, table_of
-from gpu_perc.results.locking import lock, open_locked, release
+from gpu_perc.results.locking import Changed, LockedFile
 from gpu_perc.results.merging import each_sample_once
 from gpu_perc.results.reading import parse
 from gpu_perc.results.sections import HEADER
-from gpu_perc.results.writing import cannot_write, format_rows, format_table, replacing, write_file
+from gpu_perc.results.writing import cannot_write, format_rows, format_table, write_file
 
 _HEAD = HEADER + b"\n"
 
@@ -30,9 +30,10 @@ class Journal:
                 f"is one, and use --out {path.with_suffix('')}."
             )
         self.path = path
-        self._descriptor = open_locked(path)
+        self._file = LockedFile(path)
+        self._added: list[bytes] = []
         self._length = 0  # of the part that can be added to as it is
-        self._foreign = False
+        self._foreign = self._ends_well = False
         self.lines = 0  # rows in the file; the index of `table` numbers them
         self.table = table_of([])
         try:
@@ -43,7 +44,7 @@ class Journal:
             raise
 
     def _read(self) -> None:
-        data = decoding.read_bytes(self.path)
+        data = decoding.read_bytes(self.path, self._file.reader())
         if _HEAD.startswith(data.rstrip(b"\0")):  # a power cut leaves NULs
             return
         try:
@@ -56,9 +57,10 @@ class Journal:
         self.lines = len(rows)
         lines = data.split(b"\n", len(rows) + 1)[: len(rows) + 1]
         self._length = sum(map(len, lines)) + len(lines) - 1
+        self._ends_well = data[self._length :] == b"\n"
         probes = sorted({*range(0, len(rows), 1 + len(rows) // 200), *range(len(rows))[-1:]})
         self._foreign = (
-            len(data) != os.fstat(self._descriptor).st_size
+            len(data) != self._file.size
             or lines[0] != HEADER
             or len(lines) <= len(rows)
             or b"\n" in data[self._length + 1 :].rstrip(b"\n")
@@ -70,62 +72,76 @@ class Journal:
 
     def begin(self) -> None:
         """Makes the file end in a whole row of the one dialect."""
-        if self._foreign:
-            self._keep_copy()
-            self._replace(chain([_HEAD], format_table(self.table)))
-            self.table = self.table.reset_index(drop=True)
-            self.lines = len(self.table)
-        elif self._length:
-            if os.pread(self._descriptor, 2, self._length) == b"\n":
-                self._length += 1
-            else:
-                self._write(b"\n")
-        else:
-            self._write(_HEAD)
+        with self._writing():
+            if self._foreign:
+                self._keep_copy()
+                self._file.replace(chain([_HEAD], format_table(self.table)))
+                self.table = self.table.reset_index(drop=True)
+                self.lines = len(self.table)
+            elif not self._ends_well:
+                self._file.append(b"\n" if self._length else _HEAD, keep=self._length)
 
     def append(self, rows: Sequence[Row]) -> None:
         text = format_rows(rows)
-        if self._length + len(text) > decoding.MAX_BYTES:
+        if self._file.size + len(text) > decoding.MAX_BYTES:
             raise WriteError(
                 f"{self.path} has reached the limit of {decoding.MAX_BYTES // 10**9} GB. Go on in "
                 "another file, with another --seed and a larger --group-size."
             )
-        self._write(text)
+        self._added.append(text)
+        with self._writing():
+            self._file.append(text)
         self.lines += len(rows)
 
     def arrange(self, table: pd.DataFrame) -> None:
         """Leaves just the rows that the table's index numbers, in its order."""
-        if not table.index.equals(pd.RangeIndex(self.lines)):
-            with self.path.open("rb") as file:
-                lines = file.readlines()[1:]
-            self._replace(chain([_HEAD], (lines[k] for k in table.index)))
+        with self._writing():
+            self._file.check()
+            if not table.index.equals(pd.RangeIndex(self.lines)):
+                with self._file.reader() as file:
+                    lines = file.readlines()[1:]
+                self._file.replace(chain([_HEAD], (lines[k] for k in table.index)))
 
     def close(self) -> None:
-        release(self._descriptor, self.path)
+        self._file.close()
 
-    def _write(self, text: bytes) -> None:
+    @contextlib.contextmanager
+    def _writing(self) -> Iterator[None]:
         try:
-            os.ftruncate(self._descriptor, self._length)
-            written = 0
-            while written < len(text):
-                written += os.pwrite(self._descriptor, text[written:], self._length + written)
-            os.fsync(self._descriptor)
+            yield
+        except Changed as error:
+            if not self._added:
+                raise
+            # The other writer may have cut off any of this sweep's rows, so all of them are kept.
+            rescued = self._new_file(f"{self.path.stem}.rescued{{}}{self.path.suffix}")
+            write_file(rescued, [_HEAD, *self._added])
+            raise WriteError(
+                f"{error} This sweep has stopped, and its groups are in {rescued}. When the other "
+                f"has ended, run `gpu-perc merge {self.path} {rescued} --out {self.path}`."
+            ) from None
+        except WriteError:
+            raise
         except OSError as error:
             advice = "The groups in it are safe: make room, then run the same command to resume."
             raise cannot_write(self.path, error, advice) from None
-        self._length += len(text)
 
-    def _replace(self, pieces: Iterable[bytes]) -> None:
-        with replacing(self.path, pieces) as descriptor:
-            lock(descriptor, self.path)
-            old, self._descriptor = self._descriptor, os.dup(descriptor)
-        os.close(old)
-        self._length = os.fstat(self._descriptor).st_size
+    def _new_file(self, pattern: str) -> Path:
+        """Creates a file beside this one. A number goes at the pattern's last {} if need be."""
+        before, _, after = pattern.rpartition("{}")
+        number = 0
+        while True:
+            path = self.path.with_name(f"{before}{number or ''}{after}")
+            try:
+                path.touch(exist_ok=False)
+            except FileExistsError:
+                number += 1
+            else:
+                return path
 
     def _keep_copy(self) -> None:
-        names = (self.path.with_name(f"{self.path.name}.bak{n or ''}") for n in count())
-        copy = next(name for name in names if not name.exists())
-        write_file(copy, [self.path.read_bytes()])
+        copy = self._new_file(f"{self.path.name}.bak{{}}")
+        with self._file.reader() as file:
+            write_file(copy, [file.read()])
         notice = (
             f"{self.path} was saved by another program: rewrote it, and kept it as {copy.name}."
         )

@@ -23,6 +23,7 @@ from gpu_perc.results.columns import (
     with_types,
 )
 from gpu_perc.results.decoding import as_utf8, read_bytes
+from gpu_perc.results.locking import LockedFile
 from gpu_perc.results.merging import each_sample_once
 from gpu_perc.results.sections import Section, sections, split_fields
 
@@ -38,14 +39,21 @@ def read_results(*sources: Source | Iterable[Source]) -> pd.DataFrame:
     Duplicates and torn last rows are left out with a `ResultsNotice` warning. Damaged rows,
     contradictions and overlapping ranges raise `InputError`, with the file and the line.
     """
-    flat = flattened(sources)
+    return read_sources(flattened(sources))
+
+
+def read_sources(flat: list[Source], locked: LockedFile | None = None) -> pd.DataFrame:
+    """A source that is the locked file is read through its lock."""
     tables = []
     for number, source in enumerate(flat, 1):
         if isinstance(source, pd.DataFrame):
             tables.append(from_frame(source, f"table {number}" if flat[1:] else "the table"))
         else:
             path = Path(source).expanduser()
-            tables.append(parse(read_bytes(path), path))
+            ours = locked and path.exists() and path.samefile(locked.path)
+            tables.append(
+                parse(read_bytes(path, locked.reader() if locked and ours else None), path)
+            )
     return with_types(each_sample_once(concatenated(tables))[COLUMNS]).reset_index(drop=True)
 
 

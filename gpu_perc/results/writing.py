@@ -46,7 +46,7 @@ def replacing(path: Path, pieces: Iterable[bytes]) -> Iterator[int]:
     path = path.resolve()
     temporary = path.with_name(f".{path.name}.part")
     try:
-        with temporary.open("wb") as file:
+        with temporary.open("w+b") as file:
             file.writelines(pieces)
             file.flush()
             os.fsync(file.fileno())
@@ -54,6 +54,8 @@ def replacing(path: Path, pieces: Iterable[bytes]) -> Iterator[int]:
                 shutil.copymode(path, temporary)
             yield file.fileno()
         temporary.replace(path)
+    except WriteError:
+        raise
     except OSError as error:
         raise cannot_write(path, error) from None
     finally:
@@ -66,11 +68,12 @@ def write_file(path: Path, pieces: Iterable[bytes]) -> None:
         pass
 
 
-def write_table(table: pd.DataFrame, path: Path) -> None:
+def file_text(table: pd.DataFrame, path: Path) -> Iterable[bytes]:
+    """The whole file, a piece at a time, and zipped if its name says so."""
     pieces: Iterable[bytes] = chain([HEADER + b"\n"], format_table(table))
     if path.suffix == ".gz":
         pieces = (gzip.compress(piece, mtime=0) for piece in pieces)
-    write_file(path, pieces)
+    return pieces
 
 
 def write_text(path: Path, text: str) -> None:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from gpu_perc.errors import InputError, ResultsNotice
 from gpu_perc.model import models_from_options
-from gpu_perc.parsing import choice, seconds
+from gpu_perc.parsing import seconds
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -44,6 +44,7 @@ def sweep(
     shard: str | tuple[int, int] | None = None,
     client: Any = None,
     observer: Observer | None = None,
+    reduce_on: str = "both",
 ) -> pd.DataFrame:
     """Simulate, and return one row a group. The arguments are the options of `gpu-perc sweep`.
 
@@ -58,7 +59,7 @@ def sweep(
     models = models_from_options(lattice, p, free_corner_bonds, angles, probabilities, disorder)
     limit = None if max_time is None else seconds(max_time, "--max-time")
 
-    from gpu_perc.backends import NAMES
+    from gpu_perc.backends import settled_name
     from gpu_perc.sweep.cluster import Cluster
     from gpu_perc.sweep.plan import Request
     from gpu_perc.sweep.running import run
@@ -75,13 +76,17 @@ def sweep(
         reduction=reduction,
         shard=shard,
     )
-    backend = choice(backend, "back end", ("auto", *NAMES))
+    backend, reduce_on = settled_name(backend, device, reduce_on)
     if client is not None and (threads is not None or device is not None):
         raise InputError(
             "on a cluster the workers set their own threads and cards. Leave out --threads and "
             "--device, and start each worker with --nthreads and CUDA_VISIBLE_DEVICES."
         )
-    workers = Threads(backend, threads, device) if client is None else Cluster(client, backend)
+    workers = (
+        Threads(backend, threads, device, reduce_on, request.fills_a_card)
+        if client is None
+        else Cluster(client, backend, reduce_on)
+    )
     outcome = run(request, workers, out, overwrite, limit, observer)
     if not outcome.complete and observer is None:
         warnings.warn(

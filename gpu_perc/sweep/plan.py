@@ -89,6 +89,12 @@ class Request:
             _parse_shard(shard),
         )
 
+    @property
+    def fills_a_card(self) -> bool:
+        """A card gives a sample to each thread; above threshold it gives each a whole block."""
+        crowded = any(stream.model.surplus > 0.1 and stream.size > 64 for stream in self.streams)
+        return self.samples >= (32 if crowded else 1024)
+
 
 def _defaults(stream: Stream) -> tuple[int, int]:
     return PLAIN_DEFAULTS if stream.condition == "none" else CONDITIONED_DEFAULTS

@@ -98,7 +98,7 @@ def _slices(
     flying: dict[Future[Timed], tuple[Slicer, list[int]]] = {}
     while (waiting or flying) and not should_stop():
         while waiting and len(flying) < workers.in_flight(stream := waiting[0].stream):
-            edges = waiting[0].take(workers.max_slice, workers.count(stream))
+            edges = waiting[0].take(workers.max_slice, workers.count(stream), workers.lanes(stream))
             flying[workers.submit(stream, edges)] = waiting[0], edges
             if not waiting[0].left:
                 waiting.popleft()

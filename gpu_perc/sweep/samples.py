@@ -15,6 +15,7 @@ from gpu_perc.machine import thread_count, workers_that_fit
 from gpu_perc.model import PAIRS, models_from_options
 from gpu_perc.stream import Stream
 from gpu_perc.sweep.plan import Request, new_seed
+from gpu_perc.sweep.slicing import fill
 from gpu_perc.sweep.workers import memory_needed
 
 _MOST_ROWS = 2**18
@@ -37,11 +38,13 @@ def connected_samples(
     backend: str = "auto",
     threads: int | str | None = None,
     device: Any = None,
+    reduce_on: str = "both",
 ) -> Iterator[pd.DataFrame]:
     """The connected samples of the sweep with these arguments, a table of bounded size at a time.
 
     The columns are model, L, seed, index, g_AB, g_BC and g_CA. A pair that is not connected has
-    0, and one whose Gamma the condition does not estimate is empty.
+    0, and one whose Gamma the condition does not estimate is empty. Each table's
+    `attrs["backend"]` says what ran and why.
 
     >>> rows = pd.concat(connected_samples("triangular", 1, 4, seed=1, p=1))
     >>> rows["index"].tolist(), rows["g_AB"].round(9).tolist()
@@ -57,7 +60,10 @@ def connected_samples(
         condition=condition,
         reduction=reduction,
     )
-    chosen, cores = backends.choose(backend, device)[0], thread_count(threads)
+    cores = thread_count(threads)
+    choice = backends.choose(backend, device, reduce_on, cores, request.fills_a_card)
+    choice.warn_of_failure()
+    chosen = choice.backend
     drawn_seed = new_seed() if request.seed is None else request.seed
     streams = [replace(stream, seed=drawn_seed) for stream in request.streams]
     workers = [
@@ -65,7 +71,7 @@ def connected_samples(
         for stream in streams
     ]
     return (
-        _table(stream, piece)
+        _table(stream, piece, choice.description)
         for stream, count in zip(streams, workers, strict=True)
         for piece in pieces(chosen, stream, request.samples, count)
     )
@@ -76,7 +82,11 @@ def pieces(backend: Backend, stream: Stream, samples: int, workers: int = 1) -> 
     flying: deque[Future[Connected]] = deque()
     first, stop = 0, Stop()
     common = stream.condition != "none" or stream.model.surplus > 0.01
-    count, most = 1 if common else 64, min(backend.max_slice, _MOST_ROWS)
+    lanes, most = backend.lanes(stream), _MOST_ROWS
+    count = max(1 if common else 64, lanes)
+    if lanes and not common:  # under one in L / 4 is connected, and a card needs many to be busy
+        most = max(most, min(fill(stream, lanes), most * stream.size // 4))
+    most = min(most, backend.max_slice)
     with ThreadPoolExecutor(workers) as pool:
         try:
             while first < samples or flying:
@@ -90,10 +100,12 @@ def pieces(backend: Backend, stream: Stream, samples: int, workers: int = 1) -> 
             stop.set()
 
 
-def _table(stream: Stream, found: Connected) -> pd.DataFrame:
+def _table(stream: Stream, found: Connected, backend: str) -> pd.DataFrame:
     values = {
         f"g_{pair}": found.conductances[:, k] if pair in stream.pairs else np.nan
         for k, pair in enumerate(PAIRS)
     }
     names = {"model": str(stream.model), "L": stream.size, "seed": stream.seed}
-    return pd.DataFrame(names | {"index": found.indices.astype(np.int64)} | values)
+    table = pd.DataFrame(names | {"index": found.indices.astype(np.int64)} | values)
+    table.attrs["backend"] = backend
+    return table

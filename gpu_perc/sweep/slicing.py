@@ -14,6 +14,18 @@ from gpu_perc.sweep.plan import Plan
 _MAX_GROUPS = 1024  # in one slice
 _GROWTH = 8
 _FIRST_SLICE = 2**15  # where a sample is known to be cheap at any size
+_WALKS_A_LANE = 8
+
+
+def fill(stream: Stream, lanes: int) -> int:
+    """The samples that keep a card's lanes busy for most of a slice, however long that takes.
+
+    A slice lasts at least as long as its longest walk, so a smaller slice would end no sooner.
+    Each lane needs several times that walk's work. A hull has about L**1.75 cells at threshold,
+    which is what each conditioned sample walks; a plain sample walks only about 40 on average.
+    """
+    rare = stream.condition == "none" and stream.model.surplus < 0.01
+    return int(_WALKS_A_LANE * lanes * (1 + rare * stream.size**1.75 / 40))
 
 
 class Slicer:
@@ -31,15 +43,19 @@ class Slicer:
             self._count = _FIRST_SLICE
         self._samples, self._seconds = 0, 0.0
 
-    def take(self, most: int, workers: int) -> list[int]:
-        """The edges of the next slice: it may end inside a group, or hold many."""
+    def take(self, most: int, workers: int, lanes: int = 0) -> list[int]:
+        """The edges of the next slice: it may end inside a group, or hold many.
+
+        `lanes` is the number of samples that a card works on at once, if a card gets the slice.
+        """
         assert self._next is not None
+        # A card's first slices are smaller, so that groups reach the file early.
+        filling = min(fill(self.stream, lanes), max(lanes, _GROWTH * self._samples))
+        count, groups = max(self._count, filling), _MAX_GROUPS * (32 if lanes else 1)
         share = max(-(-self.left // workers), 8)  # the end of a stream is shared among the workers
         edges = [self._next[0]]
-        limit = min(
-            edges[0] + min(self._count, most, share), (edges[0] // INDEX_BLOCK + 1) * INDEX_BLOCK
-        )
-        while self._next and self._next[0] == edges[-1] < limit and len(edges) <= _MAX_GROUPS:
+        limit = min(edges[0] + min(count, most, share), (edges[0] // INDEX_BLOCK + 1) * INDEX_BLOCK)
+        while self._next and self._next[0] == edges[-1] < limit and len(edges) <= groups:
             end = self._next[1]
             if end > limit and len(edges) > 1:
                 break

@@ -28,6 +28,9 @@ class Workers(Protocol):
     def count(self, stream: Stream) -> int:
         """How many slices of this stream run at once."""
 
+    def lanes(self, stream: Stream) -> int:
+        """How many samples at once the card takes that gets the next slice; 0 for no card."""
+
     def in_flight(self, stream: Stream) -> int:
         """How many slices may be handed out and not yet be back."""
 
@@ -56,9 +59,17 @@ def memory_needed(backend: Backend, stream: Stream) -> int:
 
 
 class Threads:
-    def __init__(self, backend: str, threads: object, devices: Sequence[int] | str | int | None):
+    def __init__(
+        self,
+        backend: str,
+        threads: object,
+        devices: Sequence[int] | str | int | None,
+        reduce_on: str = "both",
+        fills_a_card: bool = True,
+    ) -> None:
         self._threads = thread_count(threads)
-        self._backend, self.description = backends.choose(backend, devices)
+        chosen = backends.choose(backend, devices, reduce_on, self._threads, fills_a_card)
+        self._backend, self.description = chosen.backend, chosen.description
         self.max_slice = self._backend.max_slice
         self.slice_seconds = _SLICE_SECONDS[self._backend.name]
         self._counts: dict[tuple[Model, int], int] = {}
@@ -75,6 +86,9 @@ class Threads:
 
     def count(self, stream: Stream) -> int:
         return self._counts[stream.model, stream.size]
+
+    def lanes(self, stream: Stream) -> int:
+        return self._backend.lanes(stream)
 
     def in_flight(self, stream: Stream) -> int:
         # A queue hides the time to write, but only the pool's own size keeps it from running.

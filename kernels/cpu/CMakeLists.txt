@@ -7,7 +7,7 @@ find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(nanobind CONFIG REQUIRED)
 
 # gpu_perc/backends/cpu.py refuses modules that were built from other sources than its own.
-file(GLOB sources ../*.cuh *.hpp *.cpp)
+file(GLOB sources ../*.cuh ../sparse/*.cuh *.hpp *.cpp)
 set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${sources})
 foreach(source IN LISTS sources)
   file(SHA256 ${source} digest)
@@ -20,8 +20,8 @@ function(add_kernels name)
   nanobind_add_module(_cpu_${name} NOMINSIZE bindings.cpp)
   target_compile_definitions(_cpu_${name} PRIVATE GP_MODULE_NAME=_cpu_${name} GP_DIGEST="${digest}")
   # Unrolling is CUDA's and Clang's pragma; GCC needs the larger limit to unroll the rounds.
-  target_compile_options(_cpu_${name} PRIVATE -O3 -fno-math-errno -Wno-unknown-pragmas ${ARGN}
-    $<$<CXX_COMPILER_ID:GNU>:--param=max-completely-peeled-insns=2000>)
+  target_compile_options(_cpu_${name} PRIVATE -O3 -fno-math-errno -ffp-contract=off
+    -Wno-unknown-pragmas ${ARGN} $<$<CXX_COMPILER_ID:GNU>:--param=max-completely-peeled-insns=2000>)
   install(TARGETS _cpu_${name} LIBRARY DESTINATION gpu_perc/backends)
 endfunction()
 

@@ -35,7 +35,7 @@ bool completed(Work work) {
 
 // Adds the samples between the edges, counted from (high, low), to the tallies.
 // If `kept` has room, it gets the connected samples too. Returns their number, or -1 if stopped.
-long long run(Packed packed, bool sparse, u32 high, u32 low, Array<const u32, -1> edges,
+long long run(Packed packed, u64 arena, u32 high, u32 low, Array<const u32, -1> edges,
               Array<u64, -1, kTallyWords> tallies, Array<u32, -1, 5> kept,
               Array<double, -1, 3> kept_g, Flag flag) {
   const Stream s = unpack(packed);
@@ -50,21 +50,30 @@ long long run(Packed packed, bool sparse, u32 high, u32 low, Array<const u32, -1
   };
   const Tallies rows{tallies.data(), edges.data(), u32(tallies.shape(0))};
   const bool done =
-      completed([&] { simulate(s, sparse, {high, low, edges(rows.rows)}, rows, stop, keep); });
+      completed([&] { simulate(s, arena, {high, low, edges(rows.rows)}, rows, stop, keep); });
   return done ? (long long)count : -1;
 }
 
-bool reduce_found(Packed packed, bool sparse, u32 high, Array<const u32, -1, 5> found,
+bool reduce_found(Packed packed, u64 arena, u32 high, Array<const u32, -1, 5> found,
                   Array<double, -1, 3> out, Flag flag) {
   return completed([&] {
-    Reducer(unpack(packed), sparse, {flag.data()})
+    Reducer(unpack(packed), arena, {flag.data()})
         .reduce(high, reinterpret_cast<const Found*>(found.data()), found.shape(0), out.data());
   });
 }
 
-bool reduce_networks(Array<const double, -1, 3, -1, -1> g, Array<const double, -1> scale,
+bool reduce_networks(Array<const double, -1, 3, -1, -1> g, Array<const double, -1> scale, u64 arena,
                      Array<double, -1, 3> out, Flag flag) {
   return completed([&] {
+    if (arena) {
+      Sparse sparse(arena, {flag.data()});
+      const long long size = g.shape(2);
+      for (size_t n = 0; n < g.shape(0); ++n) {
+        const Given network{&g(n, 0, 0, 0), {size * size, size, 1}, scale(n), u32(size)};
+        sparse.reduce(network, &out(n, 0));
+      }
+      return;
+    }
     Dense dense(u32(g.shape(2)), {flag.data()});
     for (size_t n = 0; n < g.shape(0); n += kRealLanes) {
       const u32 count = u32(std::min<size_t>(kRealLanes, g.shape(0) - n));
@@ -97,5 +106,6 @@ GP_MODULE(GP_MODULE_NAME, m) {
   m.def("reduce_networks", &reduce_networks);
   m.def("instruction_sets", &instruction_sets, "Those that this processor runs, widest first.");
   m.attr("digest") = GP_DIGEST;
+  m.attr("fuses") = kFuses;
   m.attr("real_lanes") = kRealLanes;
 }

@@ -5,8 +5,9 @@
 #include <vector>
 
 #include "../lattice.cuh"
-#include "../star_triangle.cuh"
 #include "lanes.hpp"
+// This one needs the operations of lanes.hpp.
+#include "../star_triangle.cuh"
 #include "stop.hpp"
 
 namespace gp {
@@ -96,11 +97,12 @@ class Dense {
   GP_FN void step_row(u32 n, u32 j, Arm<Reals>* to_a, Reals (&corner)[3]) {
     Cell* const here = row(j);
     const u32 length = n - j;
+    Reals unused;
     Arm<Reals> to_b = here[0].arm(1);
     const Arm<Reals> first_a{here[0].g[0], to_b.s}, first_c{here[0].g[2], to_b.s};
     Cell* const before = j ? row(j - 1) : nullptr;
     if (j) {
-      before[0].g[1] = in_series(to_a[0], first_c);
+      star_to_triangle(to_a[0], outside<Reals>(), first_c, unused, before[0].g[1], unused);
     } else {
       corner[2] += resistance(first_c);
     }
@@ -111,13 +113,14 @@ class Dense {
       if (j) {
         star_to_triangle(to_a[i], to_b, to_c, here[i - 1].g[0], before[i].g[1], before[i - 1].g[2]);
       } else {
-        here[i - 1].g[0] = in_series(to_b, to_c);
+        star_to_triangle(outside<Reals>(), to_b, to_c, here[i - 1].g[0], unused, unused);
       }
       to_a[i] = {cell.g[0], to_c.s};
       to_b = {cell.g[1], to_c.s};
     }
     if (j) {
-      before[length - 1].g[2] = in_series(to_a[length], to_b);
+      star_to_triangle(to_a[length], to_b, outside<Reals>(), unused, unused,
+                       before[length - 1].g[2]);
     } else {
       corner[1] += resistance(to_b);
     }

@@ -155,21 +155,28 @@ GP_FN void multiply(Words x, u32 factor, Words& high, Words& low) {
   native::multiply(x.b, factor, high.b, low.b);
 }
 
-// Bit k: words[k] is x.
-GP_FN u32 matches_among_eight(const u32* words, u32 x) {
-#ifdef __AVX2__
-  const __m256i eight = _mm256_loadu_si256(reinterpret_cast<const __m256i*>(words));
-  return _mm256_movemask_ps(__m256(_mm256_cmpeq_epi32(eight, _mm256_set1_epi32(x))));
-#else
-  return lane_bits(equal(Words::load(words), Words(x)));
-#endif
-}
-
 // One register of doubles: a sample in each lane.
 constexpr u32 kRealLanes = kVectorBytes / 8;
 typedef double Reals __attribute__((vector_size(kVectorBytes)));
 
 GP_FN Reals reciprocal(Reals x) { return 1.0 / x; }
+
+// a b + c, rounded once as on a card, if the instruction set can.
+#if defined(__FMA__) || defined(__ARM_FEATURE_FMA)
+constexpr bool kFuses = true;
+#else
+constexpr bool kFuses = false;
+#endif
+
+GP_FN Reals fused(Reals a, Reals b, Reals c) {
+#if defined(__AVX512F__)
+  return _mm512_fmadd_pd(a, b, c);
+#elif defined(__AVX2__)
+  return _mm256_fmadd_pd(a, b, c);
+#else
+  return kFuses ? Reals{fma(a[0], b[0], c[0]), fma(a[1], b[1], c[1])} : a * b + c;
+#endif
+}
 
 GP_FN Reals clamp(Reals x, double low, double high) {
   const Reals floor = Reals{} + low, ceiling = Reals{} + high;

@@ -5,9 +5,9 @@
 #include <vector>
 
 #include "../tally.cuh"
-#include "backbone.hpp"
 #include "dense.hpp"
 #include "screen.hpp"
+#include "sparse.hpp"
 
 namespace gp {
 
@@ -23,12 +23,13 @@ void specialise(const Stream& s, Body body) {
 // Takes its memory at the first connected sample, and keeps it.
 class Reducer {
  public:
-  Reducer(const Stream& s, bool sparse, Stop stop) : s_(s), sparse_(sparse), stop_(stop) {}
+  // With an arena of so many bytes the reduction is sparse, and with none it is dense.
+  Reducer(const Stream& s, u64 arena, Stop stop) : s_(s), arena_(arena), stop_(stop) {}
 
   // Three conductances a sample; 0 for a pair that is not connected or not wanted.
   void reduce(u32 high, const Found* found, size_t count, double* out) {
     if (count && s_.pairs)
-      sparse_ ? by_backbone(high, found, count, out) : whole(high, found, count, out);
+      arena_ ? by_backbone(high, found, count, out) : whole(high, found, count, out);
     for (size_t n = 0; n < count; ++n) {
       for (u32 k = 0; k < 3; ++k) {
         out[3 * n + k] = (found[n].links & s_.pairs) >> k & 1 ? out[3 * n + k] : 0;
@@ -38,8 +39,8 @@ class Reducer {
 
  private:
   void by_backbone(u32 high, const Found* found, size_t count, double* out) {
-    if (!backbone_) backbone_.emplace(s_, stop_);
-    for (size_t n = 0; n < count; ++n) backbone_->reduce(found[n], high, out + 3 * n);
+    if (!sparse_) sparse_.emplace(arena_, stop_);
+    for (size_t n = 0; n < count; ++n) sparse_->reduce(Drawn{s_, found + n, high}, out + 3 * n);
   }
 
   void whole(u32 high, const Found* found, size_t count, double* out) {
@@ -53,10 +54,10 @@ class Reducer {
   }
 
   const Stream s_;
-  const bool sparse_;
+  const u64 arena_;
   const Stop stop_;
   std::optional<Dense> dense_;
-  std::optional<Backbone> backbone_;
+  std::optional<Sparse> sparse_;
 };
 
 // Fills `attempts` and counts them. Returns false if a corner never survived.
@@ -78,14 +79,14 @@ bool condition(const Stream& s, Batch batch, Attempts& attempts, Tallies tallies
 
 // Adds the batch to the tallies, and shows each lot of connected samples to emit(found, g).
 template <class Emit>
-void simulate(const Stream& s, bool sparse, Batch batch, Tallies tallies, Stop stop, Emit emit) {
+void simulate(const Stream& s, u64 arena, Batch batch, Tallies tallies, Stop stop, Emit emit) {
   constexpr size_t kLot = 2048;
   specialise(s, [&](auto rng, auto conditioned) {
     using Rng = decltype(rng);
     Attempts attempts;
     if (conditioned && !condition<Rng>(s, batch, attempts, tallies, stop)) return;
     Screen<Rng, decltype(conditioned)::value> screen(s, batch, attempts, stop);
-    Reducer reducer(s, sparse, stop);
+    Reducer reducer(s, arena, stop);
     std::vector<Found> found;
     std::vector<double> g;
     for (bool more = true; more; found.clear()) {

@@ -11,12 +11,14 @@ namespace gp {
 
 // What one launch does. A large triangle takes several, so that each stays short.
 struct Steps {
-  u64 first;      // the sample of the grid's first row
-  u32 count;      // the rows in use
-  u32 size;       // L
-  u32 from, to;   // the side before and after
-  u32 in_shared;  // else each row has its place in `scratch`
-  u32 row_words;  // 4 + 3 L (L + 1): the arms of the corners, then two buffers
+  u64 first;       // the sample of the grid's first row
+  u32 count;       // the rows in use
+  u32 size;        // L
+  u32 from, to;    // the side before and after
+  u32 in_shared;   // else each row has its place in `scratch`
+  u32 row_words;   // 4 + 3 L (L + 1): the arms of the corners, then two buffers
+  u32 fills;       // whether it begins by filling the first buffer
+  u32 begin, end;  // the cells or stars that it takes of each step, if one step is too long
 };
 
 GP_FN u32 triangular(u32 n) { return n * (n + 1) / 2; }
@@ -27,16 +29,17 @@ GP_FN u32 diagonal_of(u32 place) {
   return d - (triangular(d) > place);
 }
 
-// Equation 3.3: an arm from outside the triangle does not conduct.
+// Equation 3.3: the arm of a cell outside the triangle is `outside()`.
 GP_FN Arm<double> arm_of(const double* g, u32 plane, u32 place, u32 k, bool inside) {
   double bond[3] = {0, 0, 0};
   if (inside) bond[0] = g[place], bond[1] = g[plane + place], bond[2] = g[2 * plane + place];
   return {inside ? bond[k] : 1, pair_sum(bond[0], bond[1], bond[2])};
 }
 
-GP_FN void step(const double* g, double* next, u32 plane, u32 side) {
+GP_FN void step(const double* g, double* next, u32 plane, u32 side, u32 begin, u32 end) {
+  end = least(end, triangular(side + 1));
 #pragma unroll 1
-  for (u32 star = threadIdx.x; star < triangular(side + 1); star += blockDim.x) {
+  for (u32 star = begin + threadIdx.x; star < end; star += blockDim.x) {
     const u32 d = diagonal_of(star), i = star - triangular(d);
     const bool a = i < d, b = i > 0, c = d < side;
     double facing_a, facing_b, facing_c;
@@ -55,10 +58,10 @@ GP_FN void reduce_row(Steps steps, u32 row, double* corner, Fill fill, Finish fi
   const bool used = row < steps.count;
   const u32 plane = triangular(steps.size), x = threadIdx.x;
   double* const buffers = corner + 4;
-  if (used && steps.from == steps.size) {
+  if (used && steps.fills) {
     if (x < 3) corner[x] = 0;
 #pragma unroll 1
-    for (u32 place = x; place < plane; place += blockDim.x) {
+    for (u32 place = steps.begin + x; place < least(steps.end, plane); place += blockDim.x) {
       const u32 d = diagonal_of(place), i = place - triangular(d);
       double g[3];
       fill(steps.first + row, i, d - i, g);
@@ -71,12 +74,12 @@ GP_FN void reduce_row(Steps steps, u32 row, double* corner, Fill fill, Finish fi
     if (!used) continue;
     const u32 turn = (steps.size - side) % 2;
     const double* const g = buffers + 3 * plane * turn;
-    if (x < 3) {
+    if (x < 3 && steps.begin == 0) {
       const u32 place = pick(x, triangular(side - 1), triangular(side) - 1, 0u);
       const double sum = pair_sum(g[place], g[plane + place], g[2 * plane + place]);
       corner[x] += resistance(Arm<double>{g[x * plane + place], sum});
     }
-    if (side > 1) step(g, buffers + 3 * plane * (1 - turn), plane, side);
+    if (side > 1) step(g, buffers + 3 * plane * (1 - turn), plane, side, steps.begin, steps.end);
   }
   __syncthreads();
   if (used && steps.to == 0 && x < 3) {

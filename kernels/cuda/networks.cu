@@ -1,5 +1,6 @@
 // A user's own networks, of any strides: the device's side of gpu_perc/networks.py.
 #include "lockstep.cuh"
+#include "rows.cuh"
 
 namespace gp {
 
@@ -17,9 +18,10 @@ struct Limits {
   double weakest, strongest, range;
 };
 
-GP_FN u64 warp_max(u64 x) {
+template <class Join>
+GP_FN u64 across_warp(u64 x, Join join) {
   for (u32 distance = 16; distance; distance /= 2) {
-    x = max(x, __shfl_xor_sync(0xFFFFFFFF, x, distance));
+    x = join(x, __shfl_xor_sync(0xFFFFFFFF, x, distance));
   }
   return x;
 }
@@ -28,22 +30,31 @@ GP_FN u64 warp_max(u64 x) {
 
 // Gives each network the bits of its largest bond, and the inverted bits of its least that
 // conducts. As integers, infinity, NaN and negative values lie above every valid bond.
+// `conducting` counts the bonds of each direction that conduct, in all networks together.
 extern "C" __global__ void __launch_bounds__(128)
-    survey_networks(const double* g, gp::Layout layout, gp::u64 first_warp, gp::u64* extremes) {
+    survey_networks(const double* g, gp::Layout layout, gp::u64 first_warp, gp::u64* extremes,
+                    gp::u64* conducting) {
   using namespace gp;
   const u64 warp = first_warp + (u64(blockIdx.x) * blockDim.x + threadIdx.x) / 32;
   const u64 n = warp / layout.warps_each;
   if (n >= layout.count) return;
   const u32 size = layout.size, lane = threadIdx.x % 32;
   u64 largest = 0, least = 0;
+  u32 counts[3] = {};
   for (u32 place = warp % layout.warps_each * 32 + lane; place < 3 * size * size;
        place += 32 * layout.warps_each) {
-    const u32 i = place / size % size, j = place % size;
-    const u64 bits = bits_of(layout.at(g, n, place / size / size, i, j));
+    const u32 k = place / size / size, i = place / size % size, j = place % size;
+    const u64 bits = bits_of(layout.at(g, n, k, i, j));
     if (bits << 1 == 0 || (i + j >= size && bits < 0x7FFull << 52)) continue;
     largest = max(largest, bits), least = max(least, ~bits);
+    counts[0] += k == 0, counts[1] += k == 1, counts[2] += k == 2;
   }
-  largest = warp_max(largest), least = warp_max(least);
+  for (u32 k = 0; k < 3; ++k) {
+    const u64 count = across_warp(counts[k], [](u64 a, u64 b) { return a + b; });
+    if (lane == 0) atomicAdd(conducting + k, count);
+  }
+  const auto larger = [](u64 a, u64 b) { return max(a, b); };
+  largest = across_warp(largest, larger), least = across_warp(least, larger);
   if (lane == 0) atomicMax(extremes + 2 * n, largest), atomicMax(extremes + 2 * n + 1, least);
 }
 
@@ -76,4 +87,18 @@ extern "C" __global__ void __launch_bounds__(256, 4)
     out[3 * n + k] = pair < leak ? 0 : pair * reciprocal(scale[n]);
   };
   reduce_rows(steps, scratch, fill, finish);
+}
+
+extern "C" __global__ void __launch_bounds__(128, 5)
+    reduce_sparse_networks(gp::Rows rows, char* arenas, gp::u32* board, const gp::u32* tasks,
+                           double* out, const double* g, gp::Layout layout, const double* scale,
+                           double) {
+  using namespace gp;
+  const long long* const stride = layout.stride;
+  reduce_in_arenas(
+      rows, arenas, board, tasks,
+      [&](u32 n) {
+        return Given{g + n * stride[0], {stride[1], stride[2], stride[3]}, scale[n], layout.size};
+      },
+      [&](u64 n, u32 k, double pair) { out[3 * n + k] = pair * reciprocal(scale[n]); });
 }

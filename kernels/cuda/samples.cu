@@ -1,6 +1,7 @@
 // The connected samples in the screen's queue: their conductances, and their tallies.
 #include "../tally.cuh"
 #include "lockstep.cuh"
+#include "rows.cuh"
 
 namespace gp {
 
@@ -32,6 +33,24 @@ extern "C" __global__ void __launch_bounds__(256, 3)
     out[3 * n + k] = (queue[n].links & s.pairs) >> k & 1 ? g : 0;
   };
   reduce_rows(steps, scratch, fill, finish);
+}
+
+extern "C" __global__ void __launch_bounds__(128, 5)
+    reduce_sparse_samples(gp::Rows rows, char* arenas, gp::u32* board, const gp::u32* tasks,
+                          double* out, gp::Stream s, gp::u32 high, const gp::Found* queue) {
+  using namespace gp;
+  reduce_in_arenas(
+      rows, arenas, board, tasks, [&](u32 n) { return Drawn{s, queue + n, high}; },
+      [&](u64 n, u32 k, double g) {
+        out[3 * n + k] = (queue[n].links & s.pairs) >> k & 1 ? g : 0;
+      });
+}
+
+// Puts the conductances that the host has computed among those of the card.
+extern "C" __global__ void __launch_bounds__(128)
+    place_conductances(double* out, const gp::u32* samples, const double* g, gp::u32 count) {
+  const gp::u64 n = blockIdx.x * blockDim.x + threadIdx.x;
+  for (gp::u32 k = 0; k < 3 && n < count; ++k) out[3ull * samples[n] + k] = g[3 * n + k];
 }
 
 // The sums are integers, so the order of the atomic additions changes no bit. There are several

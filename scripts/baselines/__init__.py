@@ -48,6 +48,7 @@ def build(source: str, program: Path, kernels: Path | None = None) -> Path:
         "-O3",
         "-march=native",
         "-fno-math-errno",
+        "-ffp-contract=off",
         f"-I{kernels or kernel_folder()}",
     ]
     flags += ["--param=max-completely-peeled-insns=2000"]

@@ -1,13 +1,14 @@
 """NVRTC on the very text that CuPy gets."""
 
 import inspect
+import re
 
 import pytest
+from emulator import ptx
 
 from gpu_perc.backends.cuda.card import KERNELS
+from gpu_perc.backends.cuda.rows import ROWS_A_MULTIPROCESSOR
 from gpu_perc.backends.sources import cuda_source
-
-from standin.machine import signatures
 
 
 @pytest.mark.parametrize("age", ["old", "middle", "new"])
@@ -18,9 +19,13 @@ def test_every_kernel_compiles_without_spills(nvrtc, nvrtc_version, age):
     compiled = nvrtc.compile_for(
         {"old": oldest, "middle": 86, "new": max(cupy.cuda.nvrtc.getSupportedArchs())}[age]
     )
-    assert set(signatures(compiled.ptx)) == set(KERNELS)
+    assert set(ptx.kernels(compiled.ptx)) == set(KERNELS)
     assert compiled.local_bytes == dict.fromkeys(KERNELS, 0)
-    assert max(compiled.registers.values()) <= 80  # room for 768 threads
+    for name, registers in compiled.registers.items():
+        threads = 32 * ROWS_A_MULTIPROCESSOR if "sparse" in name else 768
+        assert registers * threads <= 2**16
+    # Without a rounding of its own, the assembler would be free to fuse a product with a sum.
+    assert not re.search(r"\b(mul|add|sub)\.f64", compiled.ptx)
 
 
 def test_a_spill_and_a_standard_header_would_be_seen(nvrtc):

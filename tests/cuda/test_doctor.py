@@ -1,36 +1,75 @@
+"""What a first contact with a card meets: each fault is named with its fix, and `auto` goes on."""
+
+import errno
+import os
+import subprocess
 import sys
 
+import numpy as np
 import pytest
 
+import gpu_perc
+from gpu_perc.backends import agreement
 from gpu_perc.backends.cuda import probe
 
-from standin.substitute import CUDARuntimeError
+from support import ROOT
 
 
 def raising(error):
-    def call():
+    def call(*_, **__):
         raise error
 
     return call
 
 
 @pytest.fixture
-def card(standin, monkeypatch):
+def machine(emulated, monkeypatch):
     monkeypatch.setattr(probe, "driver_version", lambda: 12040)
     monkeypatch.setattr(probe, "cupy_packages", lambda: ["cupy-cuda13x 14.3"])
-    return standin()
+    return emulated()
 
 
-def test_a_card_that_works(card, cli):
+def test_a_card_that_works(card, cli, monkeypatch):
     out = cli("doctor").out
-    assert "0: host stand-in, sm_86" in out
-    assert "cuda (card 0: host stand-in): passes" in out
+    assert "card: 0: " in out
+    assert "published answers and a sparse sample with L = 512" in out
     assert "auto takes cuda" in out
+    wrong = {"philox": [agreement.PUBLISHED_ANSWERS["philox"][0].replace("d8", "d9")]}
+    monkeypatch.setattr(agreement, "PUBLISHED_ANSWERS", wrong)
+    assert "differs from the published answers of philox" in cli("doctor", 1).out
 
 
-def test_a_wrong_answer_is_unhealthy(standin, cli):
-    standin(mutation=("if (x < 3) corner[x] = 0;", ""))
-    assert "cuda (card 0: host stand-in): FAILS" in cli("doctor", 1).out
+def plant(fault, machine, emulated, monkeypatch):
+    cupy = sys.modules["cupy"]
+    cuda = cupy.cuda
+    if fault == "no CuPy":
+        monkeypatch.setitem(sys.modules, "cupy", None)
+    elif fault == "two CuPys":
+        monkeypatch.setattr(probe, "cupy_packages", lambda: ["cupy 14.0", "cupy-cuda12x 14.3"])
+    elif fault.endswith("driver"):
+        too_old = raising(cuda.runtime.CUDARuntimeError(35))
+        monkeypatch.setattr(cuda.runtime, "getDeviceCount", too_old)
+        monkeypatch.setattr(probe, "driver_version", lambda: 12040 * (fault == "old driver"))
+    elif fault == "no card":
+        emulated(cards=0)
+    elif fault == "no NVRTC":
+        monkeypatch.setattr(
+            cuda.nvrtc, "getVersion", raising(RuntimeError("libnvrtc.so is absent"))
+        )
+    elif fault == "old card":
+        emulated(capability=61)
+        monkeypatch.setattr(cuda.nvrtc, "getSupportedArchs", lambda: (75, 120))
+    elif fault == "new card":
+        emulated(capability=120)
+        monkeypatch.setattr(probe, "cupy_packages", lambda: ["cupy-cuda12x 14.3"])
+        monkeypatch.setattr(cuda.nvrtc, "getSupportedArchs", lambda: (50, 90))
+    else:
+        error = {
+            "no headers": RuntimeError("Failed to find CUDA headers. Please install them"),
+            "full cache": OSError(errno.ENOSPC, os.strerror(errno.ENOSPC)),
+            "read-only cache": OSError(errno.EROFS, os.strerror(errno.EROFS)),
+        }[fault]
+        monkeypatch.setattr(cupy.RawModule, "get_function", raising(error))
 
 
 @pytest.mark.parametrize(
@@ -43,31 +82,57 @@ def test_a_wrong_answer_is_unhealthy(standin, cli):
         ("no card", "no card is visible", "CUDA_VISIBLE_DEVICES"),
         ("no NVRTC", "NVRTC, CUDA's compiler, is missing", "cuda-toolkit[nvrtc,cudart]==13.*"),
         ("old card", "(sm_61), is too old", "pip install cupy-cuda12x"),
+        ("new card", "(sm_120), is newer than NVRTC", "cudart]==12.*,>=12.9"),
+        ("no headers", "header files are missing", "cuda-toolkit[nvrtc,cudart]"),
+        ("full cache", "No space left", "Set CUPY_CACHE_DIR"),
+        ("read-only cache", "Read-only file system", "Set CUPY_CACHE_DIR"),
     ],
 )
-def test_what_is_missing_is_named_with_its_fix(card, cli, monkeypatch, fault, cause, fix):
-    cuda = sys.modules["cupy"].cuda
-    if fault == "no CuPy":
-        monkeypatch.setitem(sys.modules, "cupy", None)
-    elif fault == "two CuPys":
-        monkeypatch.setattr(probe, "cupy_packages", lambda: ["cupy 14.0", "cupy-cuda12x 14.3"])
-    elif fault.endswith("driver"):
-        cuda.runtime.getDeviceCount = raising(CUDARuntimeError(35))
-        monkeypatch.setattr(probe, "driver_version", lambda: 12040 * (fault == "old driver"))
-    elif fault == "no card":
-        card.cards = 0
-    elif fault == "no NVRTC":
-        cuda.nvrtc.getVersion = raising(RuntimeError("libnvrtc.so was not found"))
-    else:
-        card.capability, cuda.nvrtc.getSupportedArchs = 61, lambda: (75, 120)
+def test_what_is_missing_is_named(machine, emulated, cli, monkeypatch, fault, cause, fix):
+    plant(fault, machine, emulated, monkeypatch)
+    monkeypatch.setattr(agreement, "check_known_answers", lambda backend: None)
     for text in (cli("doctor").out, cli("sweep --backend cuda", 1).err):
         assert cause in text
         assert fix in text
-    assert "Not cuda: " in cli("sweep --sizes 2 --samples 10").err
+    fallback = cli("sweep --sizes 2 --samples 2000").err
+    assert "Not cuda: " in fallback
+    assert cause in fallback
 
 
-def test_bench_has_a_line_for_each_back_end(cli):
+def test_a_cache_folder_that_cannot_be_made(emulated, tmp_path):
+    (tmp_path / "file").touch()
+    command = [sys.executable, ROOT / "scripts/emulate.py", "--", "sweep", "--backend", "cuda"]
+    environment = os.environ | {"CUPY_CACHE_DIR": str(tmp_path / "file/cache")}
+    error = subprocess.run(command, env=environment, capture_output=True, text=True).stderr
+    assert "file/cache (Not a directory). Set CUPY_CACHE_DIR" in error
+    assert "Traceback" not in error
+    assert "uninstall" not in error
+
+
+def test_a_fallback_keeps_its_reason_in_every_function(machine, emulated, monkeypatch, cli):
+    plant("full cache", machine, emulated, monkeypatch)
+    with pytest.warns(gpu_perc.ResultsNotice, match="not cuda: CuPy cannot write its cache"):
+        gpu_perc.corner_conductances(np.ones((400, 3, 16, 16)))
+    with pytest.warns(gpu_perc.ResultsNotice, match="not cuda: CuPy cannot write its cache"):
+        table = next(gpu_perc.connected_samples(sizes=2, samples=2000))
+    assert "Not cuda: CuPy cannot write" in table.attrs["backend"]
+    assert "Not cuda: CuPy cannot write" in cli("samples --sizes 2 --samples 2000").err
+
+
+def test_auto_leaves_a_small_job_to_the_cpu(machine, compiled):
+    gpu_perc.corner_conductances(np.ones((1, 3, 300, 300)))
+    gpu_perc.show(size=8)
+    assert "too small to fill a card" in gpu_perc.sweep(sizes=9, samples=10).attrs["backend"]
+    assert not machine.opened
+    assert "Back end: cuda" in gpu_perc.sweep(sizes=2, samples=2000).attrs["backend"]
+    machine.launches.clear()
+    gpu_perc.corner_conductances(np.ones((1400, 3, 8, 8)))
+    assert machine.launches
+
+
+def test_bench_times_each_back_end_and_each_way_to_reduce(card, cli):
     out = cli("bench --sizes 4 --time 0.1").out
-    line = next(line for line in out.splitlines() if line.startswith("  numpy ("))
-    assert float(line.split()[-1]) > 0
-    assert "cuda" in out
+    for start in ("numpy (", *(f"cuda --reduce-on {where}" for where in ("card", "host", "both"))):
+        line = next(line for line in out.splitlines() if line.startswith(f"  {start}"))
+        assert float(line.split()[-1]) > 0
+    assert all(part in out for part in ("gpu-perc 0.", "CuPy: ", "NVRTC: ", "card: 0: "))

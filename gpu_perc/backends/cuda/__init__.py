@@ -3,24 +3,30 @@
 import contextlib
 import functools
 import threading
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from gpu_perc.backends import agreement
-from gpu_perc.backends.base import Connected, Floats, Stop, Tally
-from gpu_perc.backends.cpu import CpuBackend
+from gpu_perc.backends.base import Connected, Floats, Stop, Tally, Words
 from gpu_perc.backends.cuda import networks
-from gpu_perc.backends.cuda.card import Card
+from gpu_perc.backends.cuda.card import CALLS, Card
 from gpu_perc.backends.cuda.probe import card_count, load_cupy
+from gpu_perc.backends.cuda.sharing import Reducers
 from gpu_perc.backends.cuda.simulation import Simulation
-from gpu_perc.backends.numpy import NumpyBackend
 from gpu_perc.backends.scales import LEAK
-from gpu_perc.errors import BackendError, InputError
+from gpu_perc.errors import InputError
+from gpu_perc.machine import cores
 from gpu_perc.parsing import items, whole_number
 from gpu_perc.stream import Stream
 
-_open_card = functools.cache(Card)
+# How many samples and networks this process has reduced on a "card" and on the "host".
+reduced: Counter[str] = Counter()
+open_card = functools.cache(Card)
+_PER_THREAD_STREAM = 2  # cudaStreamPerThread
 
 
 def _card_numbers(devices: Sequence[int] | str | int | None, count: int) -> list[int]:
@@ -37,43 +43,57 @@ def _card_numbers(devices: Sequence[int] | str | int | None, count: int) -> list
 
 
 class OneCard:
-    """The back end on a single card, unchecked."""
+    """The back end on a single card, unchecked. By default the card reduces alone."""
 
     name = "cuda"
     max_slice = 2**31
 
-    def __init__(self, card: Card) -> None:
-        self._card = card
+    def __init__(self, card: Card, reducers: Reducers | None = None) -> None:
+        self.card, self._reducers = card, reducers or Reducers("card", 1, Counter())
         self.detail = f"card {card.number}: {card.name}"
-        try:
-            self._host: CpuBackend | NumpyBackend = CpuBackend()
-        except BackendError:
-            self._host = NumpyBackend()
 
     def workers(self, stream: Stream | None, threads: int) -> int:
-        # While one call reduces on a core of the host, the card screens for the others.
-        on_host = stream is not None and stream.sparse and stream.pairs
-        return max(2, self._host.workers(stream, threads) if on_host else 0)
+        return CALLS
+
+    def lanes(self, stream: Stream) -> int:
+        return self.card.threads
 
     def memory(self, size: int, sparse: bool) -> int:
-        return self._host.memory(size, True) if sparse else 0
+        return self._reducers.host.memory(size, True) if sparse else 0
 
     def _simulation(self, stream: Stream, edges: Sequence[int], stop: Stop) -> Simulation:
-        return Simulation(self._card, stream, edges, self._host.reduce_found, stop)
+        return Simulation(self.card, stream, edges, self._reducers, stop)
 
     def tally(self, stream: Stream, edges: Sequence[int], stop: Stop) -> list[Tally]:
-        return self._card.run(lambda: self._simulation(stream, edges, stop).tallies())
+        return self.card.run(lambda: self._simulation(stream, edges, stop).tallies())
 
     def connected(self, stream: Stream, first: int, count: int, stop: Stop) -> Connected:
         edges = [first, first + count]
-        return self._card.run(lambda: self._simulation(stream, edges, stop).connected())
+        return self.card.run(lambda: self._simulation(stream, edges, stop).connected())
 
-    def reduce(self, g: Floats, scale: Floats, stop: Stop) -> Floats:
-        card, upload = self._card, self._card.cupy.asarray
-        out: Floats = card.run(
-            lambda: networks.reduce(card, upload(g), upload(scale), 0, stop).get()
-        )
-        return out * scale[:, None]
+    def reduce(self, g: Floats, scale: Floats, stop: Stop, surplus: float = 1.0) -> Floats:
+        card, upload = self.card, self.card.cupy.asarray
+
+        def work() -> Any:
+            inputs = upload(g), upload(scale), surplus, 0, self._reducers, stop
+            return networks.reduce(card, *inputs).get()
+
+        return np.asarray(card.run(work) * scale[:, None])
+
+    def mix(self, rng: str, counters: Words, keys: Words) -> Words:
+        """The generator's output for each counter and key, both of shape (n, 4)."""
+
+        def work() -> Any:
+            words, upload = self.card.cupy.asarray(counters), self.card.cupy.asarray
+            self.card.launch(
+                "mix_counters", 1, words, upload(keys), len(keys), int(rng != "philox")
+            )
+            # One of CuPy's own kernels, as a user's arrays may need. Ours compile without headers.
+            words = words.astype(np.int64)
+            self.card.wait()
+            return words.get()
+
+        return np.asarray(self.card.run(work), np.uint32)
 
 
 class CudaBackend:
@@ -82,18 +102,31 @@ class CudaBackend:
     name = "cuda"
     max_slice = OneCard.max_slice
 
-    def __init__(self, devices: Sequence[int] | str | int | None = None) -> None:
-        cupy = load_cupy()
+    def __init__(
+        self,
+        devices: Sequence[int] | str | int | None = None,
+        reduce_on: str = "both",
+        threads: int | None = None,
+    ) -> None:
+        cupy, reducers = load_cupy(), Reducers(reduce_on, threads or cores(), reduced)
         numbers = _card_numbers(devices, card_count(cupy))
-        self._calls = {OneCard(_open_card(cupy, number)): 0 for number in numbers}
+        self._calls = {OneCard(open_card(cupy, number), reducers): 0 for number in numbers}
         self._first = next(iter(self._calls))
         self.detail = ", ".join(card.detail for card in self._calls)
         self._lock = threading.Lock()
-        self._check_samples = functools.cache(agreement.check_samples)
-        self._check_networks = functools.cache(agreement.check_networks)
+        # Streams compare equal whatever their reduction, so that is a key of its own.
+        self._check_samples = functools.cache(
+            lambda card, stream, _sparse: agreement.check_samples(OneCard(card), stream)
+        )
+        self._check_networks = functools.cache(
+            lambda card, size: agreement.check_networks(OneCard(card), size)
+        )
 
     def workers(self, stream: Stream | None, threads: int) -> int:
-        return max(2 * len(self._calls), self._first.workers(stream, threads))
+        return CALLS * len(self._calls)
+
+    def lanes(self, stream: Stream) -> int:
+        return max(card.lanes(stream) for card in self._calls)
 
     def memory(self, size: int, sparse: bool) -> int:
         return self._first.memory(size, sparse)
@@ -106,20 +139,26 @@ class CudaBackend:
         with self._card(stream) as card:
             return card.connected(stream, first, count, stop)
 
-    def reduce(self, g: Floats, scale: Floats, stop: Stop) -> Floats:
+    def reduce(self, g: Floats, scale: Floats, stop: Stop, surplus: float = 1.0) -> Floats:
         with self._card(None) as card:
-            return card.reduce(g, scale, stop)
+            return card.reduce(g, scale, stop, surplus)
+
+    def _check(self, card: OneCard, stream: Stream) -> None:
+        """The same kernels as for the stream itself, at sizes that NumPy does at once."""
+        sparse = stream.as_on_a_card().sparse
+        small = replace(
+            stream, size=min(stream.size, 6), seed=0, reduction="sparse" if sparse else "dense"
+        )
+        self._check_samples(card.card, small, sparse)
+        if not sparse:
+            self._check_networks(card.card, min(stream.size, 128))
 
     @contextlib.contextmanager
     def _card(self, stream: Stream | None) -> Iterator[OneCard]:
         with self._lock:
             card = min(self._calls, key=self._calls.__getitem__)
             if stream:
-                # The same kernels as for the stream itself, at sizes that NumPy does at once.
-                small = replace(stream, size=min(stream.size, 6), seed=0, reduction="auto")
-                self._check_samples(card, small)
-                if not stream.sparse:
-                    self._check_networks(card, min(stream.size, 128))
+                self._check(card, stream)
             self._calls[card] += 1
         try:
             yield card
@@ -128,14 +167,20 @@ class CudaBackend:
                 self._calls[card] -= 1
 
 
-def reduce_on_its_card(g: Any) -> Any:
+def reduce_on_its_card(g: Any, reduce_on: str, threads: int) -> Any:
     """`corner_conductances` for a CuPy array. It keeps to the caller's stream, which filled it."""
-    card = _open_card(load_cupy(), g.device.id)
+    cupy, stop = load_cupy(), Stop()
+    card, stream = open_card(cupy, g.device.id), cupy.cuda.get_current_stream(g.device.id)
+    if stream.ptr == _PER_THREAD_STREAM:  # which is another stream in the card's own thread
+        stream.synchronize()
 
     def work() -> Any:
         if not len(g):
-            return card.cupy.empty((0, 3), float)
-        doubles = g.astype(float, copy=False)
-        return networks.reduce(card, doubles, networks.centring_scales(card, doubles), LEAK, Stop())
+            return cupy.empty((0, 3), float)
+        doubles, reducers = g.astype(float, copy=False), Reducers(reduce_on, threads, reduced)
+        return networks.reduce(card, doubles, *networks.survey(card, doubles), LEAK, reducers, stop)
 
-    return card.run(work, own_stream=False)
+    try:
+        return card.run(work, stream)
+    finally:
+        stop.set()  # after Ctrl-C

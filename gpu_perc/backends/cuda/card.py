@@ -1,26 +1,30 @@
-"""One card: its compiled kernels, its limits, and the memory that a call may take."""
+"""One card: its compiled kernels, its limits, and the threads that drive it."""
 
 import contextlib
-import threading
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 import numpy as np
 
-from gpu_perc.backends.cuda.probe import properties
+from gpu_perc.backends.cuda.probe import compile_failure, properties
 from gpu_perc.backends.sources import cuda_source
-from gpu_perc.errors import BackendError
+from gpu_perc.errors import BackendError, GpuPercError
 
 T = TypeVar("T")
 
-BLOCK = 128  # threads, in all kernels but the reduction
+BLOCK = 128  # threads, in all kernels but the dense reduction
+CALLS = 2  # at once, so that one call's last long walks overlap with the next call
+OPTIONS = ("--fmad=false",)  # the host must be able to round alike
 REDUCTIONS = ("reduce_samples", "reduce_networks")
 KERNELS = (
     *(f"condition_{rng}" for rng in ("philox", "threefry")),
     *(f"screen_{rng}{kind}" for rng in ("philox", "threefry") for kind in ("", "_conditioned")),
-    *(*REDUCTIONS, "tally_samples", "survey_networks", "scale_networks"),
+    *(*REDUCTIONS, "reduce_sparse_samples", "reduce_sparse_networks"),
+    *("tally_samples", "place_conductances", "survey_networks", "scale_networks", "mix_counters"),
 )
 _LEAST_MEMORY = 2**16
+_TAKEN = 46  # cudaErrorDevicesUnavailable
 
 
 def struct(dtype: np.dtype[np.void], *fields: object) -> Any:
@@ -29,23 +33,36 @@ def struct(dtype: np.dtype[np.void], *fields: object) -> Any:
 
 
 class Card:
+    """All work on a card runs in the card's own threads, which never touch another card.
+
+    A caller's thread could not go back to its previous card without opening a context there.
+    """
+
     def __init__(self, cupy: Any, number: int) -> None:
         self.cupy, self.number = cupy, number
-        self._local = threading.local()
-        with self._failures(), cupy.cuda.Device(number):
+        with self._failures():
             facts = properties(cupy, number)
-            self.name = facts["name"].decode()
-            self.multiprocessors: int = facts["multiProcessorCount"]
-            self.threads = self.multiprocessors * min(1024, facts["maxThreadsPerMultiProcessor"])
-            self.shared_bytes: int = max(
-                facts["sharedMemPerBlock"], facts["sharedMemPerBlockOptin"]
-            )
-            module = cupy.RawModule(code=cuda_source())
-            self._kernels = {name: module.get_function(name) for name in KERNELS}
-            for name in REDUCTIONS if self.shared_bytes > facts["sharedMemPerBlock"] else ():
-                self._kernels[name].max_dynamic_shared_size_bytes = self.shared_bytes
-            # For each call. Several run at once, and other programs may use the card.
-            self.memory: int = cupy.cuda.runtime.memGetInfo()[0] // 4
+        self.name = facts["name"].decode()
+        self.multiprocessors: int = facts["multiProcessorCount"]
+        self.threads: int = self.multiprocessors * min(1024, facts["maxThreadsPerMultiProcessor"])
+        self.shared_bytes: int = max(facts["sharedMemPerBlock"], facts["sharedMemPerBlockOptin"])
+        self.memory = _LEAST_MEMORY  # what one call may take
+        # They last as long as the card, since CuPy's pool reuses memory only within one stream.
+        self._streams: list[Any] = []
+        self._drivers = ThreadPoolExecutor(CALLS, f"card-{number}")
+        self.run(lambda: self._load(facts["sharedMemPerBlock"]))
+
+    def _load(self, default_shared_bytes: int) -> None:
+        module = self.cupy.RawModule(code=cuda_source(), options=OPTIONS)
+        self._kernels = {name: module.get_function(name) for name in KERNELS}
+        for name in REDUCTIONS if self.shared_bytes > default_shared_bytes else ():
+            self._kernels[name].max_dynamic_shared_size_bytes = self.shared_bytes
+        self._measure_memory()
+
+    def _measure_memory(self) -> None:
+        """A quarter of the free memory is left to other programs."""
+        free = self.cupy.cuda.runtime.memGetInfo()[0] * 3 // 4
+        self.memory = max(_LEAST_MEMORY, free // CALLS)
 
     def launch(
         self,
@@ -55,28 +72,44 @@ class Card:
         block: tuple[int, ...] = (BLOCK,),
         shared: int = 0,
     ) -> None:
-        """A Python int goes as 32 bits; CuPy itself would send 64."""
+        """Returns when the kernel has ended. A Python int goes as 32 bits; CuPy would send 64."""
         typed = tuple(np.uint32(x) if isinstance(x, int) else x for x in arguments)
         self._kernels[name]((blocks,), block, typed, shared_mem=shared)
+        self.wait()
 
     def wait(self) -> None:
-        self.cupy.cuda.get_current_stream().synchronize()
+        """Sleeps until the card has caught up. Every other way to wait keeps a core spinning."""
+        event = self.cupy.cuda.Event(block=True, disable_timing=True)
+        event.record()
+        event.synchronize()
 
-    def run(self, work: Callable[[], T], own_stream: bool = True) -> T:
-        """Does the work on this card, again with less memory as long as that runs out."""
-        cupy = self.cupy
-        with self._failures(), cupy.cuda.Device(self.number):
-            # A stream for each thread lets one call's tail overlap with the next call.
-            if own_stream and not hasattr(self._local, "stream"):
-                self._local.stream = cupy.cuda.Stream(non_blocking=True)
-            with self._local.stream if own_stream else contextlib.nullcontext():
-                while (memory := self.memory) >= _LEAST_MEMORY:
-                    try:
-                        return work()
-                    except cupy.cuda.memory.OutOfMemoryError:
-                        self.memory = min(self.memory, memory // 2)
-                    cupy.get_default_memory_pool().free_all_blocks()
-            self.memory = cupy.cuda.runtime.memGetInfo()[0] // 4  # a smaller task may still fit
+    def run(self, work: Callable[[], T], stream: Any = None) -> T:
+        """Does the work on this card: in the given CUDA stream, or else in one of the card's."""
+        return self._drivers.submit(self._drive, work, stream).result()
+
+    def _drive(self, work: Callable[[], T], stream: Any) -> T:
+        cuda = self.cupy.cuda
+        with self._failures():
+            cuda.Device(self.number).use()
+            try:
+                own = self._streams.pop()
+            except IndexError:
+                own = cuda.Stream(non_blocking=True)
+            try:
+                with stream or own:
+                    return self._within_memory(work)
+            finally:
+                self._streams.append(own)
+
+    def _within_memory(self, work: Callable[[], T]) -> T:
+        """Tries again with half the memory, as long as that runs out."""
+        while (memory := self.memory) >= _LEAST_MEMORY:
+            try:
+                return work()
+            except self.cupy.cuda.memory.OutOfMemoryError:
+                self.memory = min(self.memory, memory // 2)
+            self.cupy.get_default_memory_pool().free_all_blocks()
+        self._measure_memory()  # a smaller task may still fit
         raise BackendError(
             f"card {self.number} ({self.name}) is out of memory. Close the programs that use it, "
             "choose another with --device, or use --backend cpu."
@@ -84,15 +117,17 @@ class Card:
 
     @contextlib.contextmanager
     def _failures(self) -> Iterator[None]:
-        cuda = self.cupy.cuda
         try:
             yield
-        except (
-            cuda.runtime.CUDARuntimeError,
-            cuda.driver.CUDADriverError,
-            cuda.compiler.CompileException,
-        ) as error:
-            raise BackendError(
+        except GpuPercError:
+            raise
+        except (RuntimeError, OSError, self.cupy.cuda.compiler.CompileException) as error:
+            if getattr(error, "status", None) == _TAKEN:
+                raise BackendError(
+                    f"card {self.number} is in exclusive use by another program. Choose another "
+                    "with --device, or use --backend cpu."
+                ) from None
+            raise compile_failure(error) or BackendError(
                 f"CUDA failed on card {self.number} ({str(error).strip()[:500]}). Please report "
                 "this with the output of `gpu-perc doctor`; --backend cpu gives the same samples."
             ) from None

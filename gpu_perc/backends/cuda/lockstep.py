@@ -1,21 +1,21 @@
 """The launches of the dense reduction: see kernels/cuda/lockstep.cuh."""
 
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpu_perc.backends.base import Stop
 from gpu_perc.backends.cuda.card import Card, struct
+from gpu_perc.backends.cuda.lot import Lot
 
-STEPS = np.dtype(
-    [("first", "u8")] + [(x, "u4") for x in ("count", "size", "from", "to", "shared", "row_words")]
-)
+_WORDS = "count", "size", "from", "to", "shared", "row_words", "fills", "begin", "end", "padding"
+STEPS = np.dtype([("first", "u8"), *((name, "u4") for name in _WORDS)])
 BLOCK = 256
 # A launch gives each multiprocessor about so many stars, for the sake of a display and of Ctrl-C.
 LAUNCH_STARS = 2**21
+_STARS_A_FILL = 12  # drawing a cell with disordered bonds costs as much as so many stars
 
 
 @dataclass(frozen=True)
@@ -46,44 +46,73 @@ def _stars(side: int) -> int:
     return (side + 1) * (side + 2) // 2
 
 
-def _sides(size: int, stars_each: int) -> Iterator[int]:
-    """The sides at which launches start and end."""
-    spent = 0
-    yield size
-    for side in range(size, 1, -1):
-        spent += _stars(side)
-        if spent + _stars(side - 1) > stars_each:
-            spent = 0
-            yield side - 1
-    yield 0
+class Span(NamedTuple):
+    """What one launch does to each of its triangles."""
+
+    before: int  # the side
+    after: int
+    fills: bool = False
+    begin: int = 0  # the cells or stars that it takes
+    end: int = 2**32 - 1
 
 
-def reduce(
-    card: Card, kernel: str, size: int, count: int, inputs: tuple[Any, ...], stop: Stop
-) -> Any:
-    """The conductances (count, 3), on the card."""
-    shape, budget = Shape.of(size, card.shared_bytes), LAUNCH_STARS * card.multiprocessors
-    wave = 2 * card.multiprocessors * shape.rows
-    stars = sum(max(_stars(side), shape.width) for side in range(1, size + 1))
-    together = max(1, min(count, wave * max(1, budget // stars // wave)))
-    if not shape.in_shared:
-        together = max(1, min(together, card.memory // 2 // (8 * shape.row_words)))
-    scratch = card.cupy.empty(1 if shape.in_shared else together * shape.row_words, np.float64)
-    out = card.cupy.empty((count, 3), np.float64)
-    sides = [size, 0] if shape.in_shared else list(_sides(size, budget // together))
-    for first in range(0, count, together):
-        rows = min(together, count - first)
-        for before, after in pairwise(sides):
-            stop.check()
-            steps = struct(
-                STEPS, first, rows, size, before, after, shape.in_shared, shape.row_words
-            )
-            card.launch(
-                kernel,
-                -(-rows // shape.rows),
-                *(steps, scratch, out, *inputs),
-                block=(shape.width, shape.rows),
-                shared=8 * shape.rows * shape.row_words * shape.in_shared,
-            )
-            card.wait()
-    return out
+def spans(size: int, stars_each: int) -> Iterator[Span]:
+    """For a triangle in global memory. No launch takes more than `stars_each` of its stars."""
+    cells_each = max(1, stars_each // _STARS_A_FILL)
+    for begin in range(0, _stars(size - 1), cells_each):
+        yield Span(size, size, True, begin, begin + cells_each)
+    side = size
+    while side > 1 and _stars(side) > stars_each:
+        for begin in range(0, _stars(side), stars_each):
+            yield Span(side, side - 1, False, begin, begin + stars_each)
+        side -= 1
+    while side:
+        before, spent = side, 0
+        while side and (side == before or spent + _stars(side) <= stars_each):
+            side, spent = side - 1, spent + _stars(side)
+        yield Span(before, side)
+
+
+def rows_that_fit(card: Card, size: int) -> int:
+    shape = Shape.of(size, card.shared_bytes)
+    return 2**31 if shape.in_shared else card.memory * 7 // 8 // (8 * shape.row_words)
+
+
+class Lockstep:
+    """Takes a lot in waves. All triangles of a wave shrink together."""
+
+    def __init__(self, card: Card, lot: Lot, out: Any) -> None:
+        self._card, self._lot, self._out = card, lot, out
+        self._shape = shape = Shape.of(lot.size, card.shared_bytes)
+        if shape.in_shared:
+            stars = sum(max(_stars(side), shape.width) for side in range(1, lot.size + 1))
+            stars += _STARS_A_FILL * max(_stars(lot.size - 1), shape.width)
+            blocks_each = max(1, LAUNCH_STARS * shape.width // BLOCK // stars)
+            self._most = blocks_each * shape.rows * card.multiprocessors
+        else:
+            self._most = min(2 * card.multiprocessors, rows_that_fit(card, lot.size))
+        words = 1 if shape.in_shared else min(self._most, lot.count) * shape.row_words
+        self._scratch = card.cupy.empty(words, np.float64)
+        self._first = self.dealt = 0
+        self._spans: deque[Span] = deque()
+        self.held = self.outgrown = np.zeros(0, np.int64)
+
+    def launch(self, limit: int) -> None:
+        card, shape, size = self._card, self._shape, self._lot.size
+        if not self._spans:
+            self._first, self.dealt = self.dealt, min(limit, self.dealt + self._most)
+            # A triangle stays on one multiprocessor, so a lone one gets only that one's stars.
+            sharing = -(-(self.dealt - self._first) // card.multiprocessors)
+            whole = [Span(size, 0, True)]
+            self._spans += whole if shape.in_shared else spans(size, LAUNCH_STARS // sharing)
+        span, rows = self._spans.popleft(), self.dealt - self._first
+        layout = span.before, span.after, shape.in_shared, shape.row_words
+        steps = struct(STEPS, self._first, rows, size, *layout, span.fills, span.begin, span.end, 0)
+        card.launch(
+            f"reduce_{self._lot.kind}",
+            -(-rows // shape.rows),
+            *(steps, self._scratch, self._out, *self._lot.inputs),
+            block=(shape.width, shape.rows),
+            shared=8 * shape.rows * shape.row_words * shape.in_shared,
+        )
+        self.held = np.arange(self._first if self._spans else self.dealt, self.dealt)

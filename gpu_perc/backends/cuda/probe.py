@@ -4,6 +4,7 @@ import ctypes
 import importlib
 import importlib.metadata
 import importlib.util
+import os
 import re
 import sys
 from collections.abc import Iterator
@@ -34,10 +35,15 @@ def cupy_packages() -> list[str]:
     return found
 
 
+def _cupy_major() -> int:
+    return 13 if any("13x" in package for package in cupy_packages()) else 12
+
+
 def _install(major: int = 0) -> str:
     major = major or (13 if driver_version() >= 13000 else 12)
+    toolkit = f"=={major}.*" + ",>=12.9" * (major == 12)
     return (
-        f'`pip install cupy-cuda{major}x "cuda-toolkit[nvrtc,cudart]=={major}.*"` (the extra '
+        f'`pip install cupy-cuda{major}x "cuda-toolkit[nvrtc,cudart]{toolkit}"` (the extra '
         f"gpu-perc[cuda{major}])"
     )
 
@@ -66,7 +72,21 @@ def load_cupy() -> Any:
     try:
         return importlib.import_module("cupy")
     except Exception as error:
-        raise BackendError(f"CuPy does not import ({_first_line(error)}). {_replace()}") from None
+        broken = BackendError(f"CuPy does not import ({_first_line(error)}). {_replace()}")
+        raise compile_failure(error) or broken from None
+
+
+def compile_failure(error: Exception) -> BackendError | None:
+    """The message, if what CuPy needs for compiling a kernel is at fault."""
+    if isinstance(error, OSError) and error.errno:  # a library that does not load has no number
+        folder = os.environ.get("CUPY_CACHE_DIR", "~/.cupy/kernel_cache")
+        return BackendError(
+            f"CuPy cannot write its cache {folder} ({error.strerror}). Set CUPY_CACHE_DIR to a "
+            "folder that you may write to, and that has room."
+        )
+    if re.search(r"CUDA (toolkit )?headers|CUDA root dir|open source file", str(error), re.I):
+        return BackendError(f"CUDA's header files are missing. Run {_install(_cupy_major())}.")
+    return None
 
 
 def card_count(cupy: Any) -> int:
@@ -94,12 +114,22 @@ def card_count(cupy: Any) -> int:
     return count
 
 
+def has_a_card() -> bool:
+    """Whether the user has reason to expect a card. Hiding them all is a choice, and no failure."""
+    if os.environ.get("CUDA_VISIBLE_DEVICES") in ("", "-1"):
+        return False
+    try:
+        return bool(driver_version() or card_count(load_cupy()))
+    except BackendError:
+        return False
+
+
 def nvrtc_version(cupy: Any) -> str:
     try:
         return "{}.{}".format(*cupy.cuda.nvrtc.getVersion())
     except Exception:
-        major = 13 if any("13x" in package for package in cupy_packages()) else 12
-        raise BackendError(f"NVRTC, CUDA's compiler, is missing. Run {_install(major)}.") from None
+        fix = _install(_cupy_major())
+        raise BackendError(f"NVRTC, CUDA's compiler, is missing. Run {fix}.") from None
 
 
 def properties(cupy: Any, number: int) -> dict[str, Any]:
@@ -112,6 +142,13 @@ def properties(cupy: Any, number: int) -> dict[str, Any]:
         raise BackendError(
             f"card {number}, {card['name'].decode()} (sm_{capability}), is too old for NVRTC "
             f"{version}. {fix}"
+        )
+    if capability > max(cupy.cuda.nvrtc.getSupportedArchs()):
+        # CUDA 12 ends with Blackwell cards, whose compute capability is at most 12.1.
+        fix = f"Run {_install(12)}." if capability <= 121 and _cupy_major() == 12 else _replace(13)
+        raise BackendError(
+            f"card {number}, {card['name'].decode()} (sm_{capability}), is newer than NVRTC "
+            f"{version} knows. {fix}"
         )
     return card
 
@@ -134,7 +171,7 @@ def findings() -> Iterator[tuple[str, str]]:
             f"{card['multiProcessorCount']} multiprocessors, {card['totalGlobalMem'] / 1e9:.1f} GB"
             for n, card in enumerate(found)
         ]
-    except BackendError:
+    except (BackendError, RuntimeError):  # the back end's own line then names the cause
         pass
     yield "NVRTC", nvrtc
     yield from (("card", card) for card in cards)

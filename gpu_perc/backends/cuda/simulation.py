@@ -1,13 +1,16 @@
 """One call on one card: condition, screen, gather, reduce, add up. See kernels/cuda/screen.cu."""
 
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any, TypeAlias
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from gpu_perc.backends.base import Connected, Floats, Stop, Tally, Words
-from gpu_perc.backends.cuda import lockstep
+from gpu_perc.backends.arenas import arena_bytes
+from gpu_perc.backends.base import Connected, Ints, Stop, Tally
 from gpu_perc.backends.cuda.card import BLOCK, Card, struct
+from gpu_perc.backends.cuda.lot import HostJob, Lot
+from gpu_perc.backends.cuda.sharing import Reducers
 from gpu_perc.backends.packing import (
     FOUND_WORDS,
     TALLY_WORDS,
@@ -17,8 +20,6 @@ from gpu_perc.backends.packing import (
     unpack_tallies,
 )
 from gpu_perc.stream import Stream
-
-HostReduction: TypeAlias = Callable[[Stream, int, Words, Stop], Floats]
 
 BATCH = np.dtype([(name, "u4") for name in ("high", "low", "count", "offset")])
 TURNS = 8192  # of each thread in a launch, which must not hold up a display
@@ -30,18 +31,18 @@ _TALLY_ROWS = 128  # as many copies of the tallies as make this many rows
 
 class Simulation:
     def __init__(
-        self, card: Card, stream: Stream, edges: Sequence[int], on_host: HostReduction, stop: Stop
+        self, card: Card, stream: Stream, edges: Sequence[int], reducers: Reducers, stop: Stop
     ) -> None:
-        self._card, self._stream, self._edges = card, stream, edges
-        self._on_host, self._stop = on_host, stop
+        self._card, self._stream, self._edges = card, stream.as_on_a_card(), edges
+        self._reducers, self._stop = reducers, stop
         self._high, self._low, offsets = split_edges(edges)
         self._count, rows, cupy = edges[-1] - edges[0], len(edges) - 1, card.cupy
-        # Each of these takes a quarter of the memory at most.
-        tasks = min(card.threads, 3 * self._count, card.memory // 4 // 68)
+        # Each of these takes a 32nd of the memory at most, and the reduction gets the rest.
+        tasks = min(card.threads, 3 * self._count, card.memory // 32 // 68)
         self._blocks = max(1, -(-tasks // BLOCK))
-        self._room = max(1, min(MAX_QUEUE, self._count, card.memory // 4 // 44))
-        self._batch = card.memory // 4 // 12 if stream.conditioned_corners else self._count
-        self._copies = max(1, min(_TALLY_ROWS, card.memory // 32 // TALLY_WORDS) // rows)
+        self._room = max(1, min(MAX_QUEUE, self._count, card.memory // 32 // 44))
+        self._batch = card.memory // 32 // 12 if stream.conditioned_corners else self._count
+        self._copies = max(1, min(_TALLY_ROWS, card.memory // 256 // TALLY_WORDS) // rows)
 
         self._words = cupy.zeros((self._copies, rows, TALLY_WORDS), np.uint64)
         self._rows = self._words, cupy.asarray(offsets), rows
@@ -103,10 +104,11 @@ class Simulation:
         self._queued = 0
         if not stream.pairs:
             return count, card.cupy.zeros((count, 3), np.float64)
-        if stream.sparse:
-            g = self._on_host(stream, self._high, self._queue[:count].get(), self._stop)
-            return count, card.cupy.asarray(g)
+        arena = arena_bytes(stream.size, stream.model.surplus) if stream.sparse else 0
         inputs = pack(stream), self._high, self._queue
-        return count, lockstep.reduce(
-            card, "reduce_samples", stream.size, count, inputs, self._stop
-        )
+        lot = Lot("samples", stream.size, count, inputs, arena, self._for_host)
+        return count, self._reducers.reduce(card, lot, self._stop)
+
+    def _for_host(self, samples: Ints) -> HostJob:
+        found = self._queue[samples.min() : samples.max() + 1].get()[samples - samples.min()]
+        return partial(self._reducers.host.reduce_found, self._stream, self._high, found)

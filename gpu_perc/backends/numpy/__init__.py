@@ -55,6 +55,12 @@ class NumpyBackend:
     def workers(self, stream: Stream | None, threads: int) -> int:
         return 1  # its steps are too short for threads to share the interpreter's lock
 
+    def lanes(self, stream: Stream) -> int:
+        return 0
+
+    def rounds_like_a_card(self, sparse: bool) -> bool:
+        return False
+
     def memory(self, size: int, sparse: bool) -> int:
         return (100 if sparse else 160) * size**2
 
@@ -67,12 +73,15 @@ class NumpyBackend:
     def connected(self, stream: Stream, first: int, count: int, stop: Stop) -> Connected:
         return _connected(draw(stream, first, count, stop))
 
-    def reduce(self, g: Floats, scale: Floats, stop: Stop) -> Floats:
+    def reduce(self, g: Floats, scale: Floats, stop: Stop, surplus: float = 1.0) -> Floats:
         step = max(1, _CACHED_CELLS // g.shape[2] ** 2)
         scaled = (
             g[n : n + step] * scale[n : n + step, None, None, None] for n in range(0, len(g), step)
         )
         return np.concatenate([reduce_networks(batch, stop) for batch in scaled])
+
+    def reduce_given(self, g: Floats, scale: Floats, arena: int, stop: Stop) -> Floats:
+        return self.reduce(g, scale, stop)
 
     def reduce_found(self, stream: Stream, high: int, found: Words, stop: Stop) -> Floats:
         """The conductances of samples that were screened elsewhere."""

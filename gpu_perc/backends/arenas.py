@@ -1,0 +1,20 @@
+"""The size of an arena: the block of memory in which the sparse reduction takes one sample."""
+
+import math
+
+LEAST_ARENA = 8192  # as in kernels/sparse/reduction.cuh
+# A factor on the first arena. A sample that outgrows it is retried in a larger one, so this changes
+# no result, and the tests lower it to see that.
+GENEROSITY = 1.0
+
+
+def arena_bytes(size: int, surplus: float) -> int:
+    """Enough for over 99% of the connected samples. The formula is a fit to their measured needs.
+
+    At threshold the backbone has about L**1.65 bonds. Above it, where `Model.surplus` is positive,
+    the backbone fills a share of the triangle, and its elimination adds many bonds.
+    """
+    surplus = max(0.0, surplus)
+    crowded = 40 * size**2 * math.exp(3.2 * surplus) * min(1.0, 10 * surplus) ** 0.48
+    wanted = GENEROSITY * (32_000 + max(90 * size**1.65, crowded))
+    return max(LEAST_ARENA, 256 * math.ceil(wanted / 256))

@@ -1,0 +1,51 @@
+"""What `gpu-perc doctor` tests: each card, each instruction set, and NumPy."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+from gpu_perc import backends
+from gpu_perc.backends import agreement, cpu
+from gpu_perc.backends.base import Backend
+from gpu_perc.backends.cuda import OneCard, open_card, probe
+from gpu_perc.errors import BackendError
+
+
+def _card(number: int) -> OneCard:
+    return OneCard(open_card(probe.load_cupy(), number))
+
+
+def _variants(name: str) -> list[Callable[[], Backend]]:
+    if name == "cuda":
+        return [partial(_card, number) for number in range(probe.card_count(probe.load_cupy()))]
+    if name == "cpu":
+        return [partial(cpu.CpuBackend, each) for each in cpu.instruction_sets()]
+    return [partial(backends.load, name)]
+
+
+def _verdict(backend: Backend) -> tuple[str, bool]:
+    label = f"{backend.name} ({backend.detail})"
+    try:
+        agreement.check_known_answers(backend)
+        if isinstance(backend, OneCard):
+            agreement.check_card(backend)
+    except BackendError as error:
+        return f"{label}: FAILS: {error}", True
+    more = (
+        f", the generators' published answers and a sparse sample with L = {agreement.LARGE_SIZE}"
+    )
+    return f"{label}: passes the known-answer test{more * isinstance(backend, OneCard)}", False
+
+
+def checkup() -> Iterator[tuple[str, bool]]:
+    """A line for each, and whether it failed. One that is merely missing has not failed."""
+    for name in backends.NAMES:
+        try:
+            variants = _variants(name)
+        except BackendError as error:
+            yield f"{name}: not available: {error}", False
+            continue
+        for load in variants:
+            try:
+                yield _verdict(load())
+            except BackendError as error:  # one card may be taken, and the next one free
+                yield f"{name}: not available: {error}", False

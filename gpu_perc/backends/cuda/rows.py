@@ -1,0 +1,53 @@
+"""The launches of the sparse reduction: see kernels/cuda/rows.cuh."""
+
+from typing import Any
+
+import numpy as np
+
+from gpu_perc.backends.base import Ints
+from gpu_perc.backends.cuda.card import BLOCK, Card, struct
+from gpu_perc.backends.cuda.lot import Lot
+
+ROWS = np.dtype([("arena_bytes", "u8"), ("cycles", "u8"), ("count", "u4"), ("limit", "u4")])
+# A launch ends after so many cycles, about 0.05 s, for the sake of a display and of Ctrl-C.
+LAUNCH_CYCLES = 80_000_000
+# The kernel's registers leave room for so many rows. More would have to wait for a second wave.
+ROWS_A_MULTIPROCESSOR = 20
+_ROWS_A_BLOCK = BLOCK // 32
+_NONE, _HELD = 0xFFFFFFFF, 2
+
+
+def rows_that_fit(card: Card, arena: int) -> int:
+    """The screen and its queue take the rest of a call's memory."""
+    most = min(card.threads // 32, ROWS_A_MULTIPROCESSOR * card.multiprocessors)
+    return min(most, card.memory * 7 // 8 // arena)
+
+
+class Rows:
+    def __init__(self, card: Card, lot: Lot, tasks: Ints, arena: int, out: Any) -> None:
+        self._card, self._kernel, self._arena = card, f"reduce_sparse_{lot.kind}", arena
+        self._rows = rows = min(len(tasks), rows_that_fit(card, arena))
+        self._board = card.cupy.empty(_HELD + rows + len(tasks), np.uint32)
+        self._state = np.array([0, 0] + [_NONE] * rows, np.uint32)
+        arenas, listed = card.cupy.empty(rows * arena, np.uint8), tasks.astype(np.uint32)
+        self._arguments = arenas, self._board, card.cupy.asarray(listed), out, *lot.inputs
+        self.dealt, self.held = 0, tasks[:0]
+
+    def launch(self, limit: int) -> None:
+        state = self._board[: len(self._state)]
+        self._state[0] = self.dealt
+        state.set(self._state)
+        self._card.launch(
+            self._kernel,
+            -(-self._rows // _ROWS_A_BLOCK),
+            *(struct(ROWS, self._arena, LAUNCH_CYCLES, self._rows, limit), *self._arguments),
+            block=(32, _ROWS_A_BLOCK),
+        )
+        self._state = state.get()
+        self.dealt, held = min(limit, int(self._state[0])), self._state[_HELD:]
+        self.held = held[held != _NONE].astype(np.int64)
+
+    @property
+    def outgrown(self) -> Ints:
+        first = len(self._state)
+        return np.asarray(self._board[first : first + int(self._state[1])].get(), np.int64)

@@ -1,0 +1,123 @@
+// The crew is whoever works on one sample in the sparse reduction. On a card that is one row of a
+// thread block, which is one warp. cpu/crew.hpp gives the same names to a thread of the host.
+//
+// All lanes follow the same path through the reduction and may read anything. They write only
+// inside the functions below, and see each other's writes after a `meet`.
+#pragma once
+
+#include "../scalar.cuh"
+
+namespace gp::crew {
+
+using Word = u32;
+constexpr u32 kAll = 0xFFFFFFFF;
+
+GP_FN void meet() { __syncwarp(); }
+
+// One lane does the work, between two meetings.
+template <class Work>
+GP_FN void alone(Work work) {
+  meet();
+  if (threadIdx.x == 0) work();
+  meet();
+}
+
+// work(n) for each n, in any order.
+template <class Work>
+GP_FN void share(u32 begin, u32 end, Work work) {
+#pragma unroll 1
+  for (u32 n = begin + threadIdx.x; n < end; n += 32) work(n);
+}
+
+// out[x] = work(x) for x from 0 to 31, where x is a Word.
+template <class Work>
+GP_FN void fill_32(u32* out, Work work) {
+  out[threadIdx.x] = work(threadIdx.x);
+}
+
+// Adds each pick(n) that is not kNone to a list of `count` entries, in order, and returns the new
+// count. The list needs one spare place, and may be the one that `pick` reads. Ends with a meeting.
+template <class Pick>
+GP_FN u32 gather(u32 begin, u32 end, u32* out, u32 count, Pick pick) {
+#pragma unroll 1
+  for (; begin < end; begin += 32) {
+    const u32 picked = begin + threadIdx.x < end ? pick(begin + threadIdx.x) : kNone;
+    const u32 lanes = __ballot_sync(kAll, picked != kNone);
+    meet();
+    if (picked != kNone) out[count + __popc(lanes & ((1u << threadIdx.x) - 1))] = picked;
+    count += __popc(lanes);
+  }
+  meet();
+  return count;
+}
+
+// Eight words that are searched at once.
+struct Eight {
+  uint4 low, high;
+
+  GP_FN explicit Eight(const u32* from)
+      : low(reinterpret_cast<const uint4*>(from)[0]),
+        high(reinterpret_cast<const uint4*>(from)[1]) {}
+
+  template <class Visit>
+  GP_FN void each(Visit visit) const {
+    visit(0, low.x), visit(1, low.y), visit(2, low.z), visit(3, low.w);
+    visit(4, high.x), visit(5, high.y), visit(6, high.z), visit(7, high.w);
+  }
+
+  // Bit k: word k is x.
+  GP_FN u32 matches(u32 x) const {
+    u32 bits = 0;
+    each([&](u32 k, u32 word) { bits = word == x ? bits | 1 << k : bits; });
+    return bits;
+  }
+
+  // Bit k, for k up to 5: word k is not kNone, and an earlier word is the same.
+  GP_FN u32 repeats() const {
+    u32 bits = 0;
+    each([&](u32 k, u32 word) {
+      if (k < 6 && word != kNone && (matches(word) & ((1 << k) - 1))) bits |= 1 << k;
+    });
+    return bits;
+  }
+};
+
+// work(turn, node_at(turn)) for each turn whose node is not kNone, with the result of doing them
+// one after the other. The work may touch the node and its neighbours, and only join those.
+//
+// Each lane takes a turn and claims these nodes. The earliest turn wins a claim, and the lanes that
+// win all of theirs go ahead together (deterministic reservations: Blelloch and others, 2012).
+// `claims` has a word for each node, which is kNone before and after.
+template <class NodeAt, class Neighbours, class Work>
+GP_FN void in_order(u32 count, u32* claims, NodeAt node_at, Neighbours neighbours, Work work) {
+  u32 dealt = 0, turn = 0, node = kNone;
+  while (true) {
+    const u32 idle = __ballot_sync(kAll, node == kNone);
+    if (idle == kAll && dealt >= count) return;
+    if (node == kNone) {
+      turn = dealt + __popc(idle & ((1u << threadIdx.x) - 1));
+      if (turn < count) node = node_at(turn);
+    }
+    dealt += __popc(idle);
+    const Eight near(neighbours(node == kNone ? 0 : node));
+    const auto each_claim = [&](auto visit) {
+      visit(claims + node);
+      near.each([&](u32, u32 other) {
+        if (other != kNone) visit(claims + other);
+      });
+    };
+    if (node != kNone) each_claim([&](u32* claim) { atomicMin(claim, turn); });
+    meet();
+    u32 earliest = kNone;
+    if (node != kNone) each_claim([&](u32* claim) { earliest = least(earliest, *claim); });
+    meet();
+    if (earliest == turn) {
+      each_claim([](u32* claim) { *claim = kNone; });
+      work(turn, node);
+      node = kNone;
+    }
+    meet();
+  }
+}
+
+}  // namespace gp::crew

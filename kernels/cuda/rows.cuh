@@ -1,0 +1,59 @@
+// The sparse reduction on a card: a sample in each row of a thread block, and a row is a warp.
+//
+// Each row owns an arena, and takes the next task from a queue when it has finished one. A launch
+// ends by the clock, between two pieces of work. That changes no result, and the next launch goes
+// on.
+#pragma once
+
+#include "crew.cuh"
+// This one needs the crew.
+#include "../sparse/reduction.cuh"
+
+namespace gp {
+
+// Filled by gpu_perc/backends/cuda/rows.py.
+struct Rows {
+  u64 arena_bytes;
+  u64 cycles;  // after which the launch ends
+  u32 count;   // of the rows
+  u32 limit;   // the tasks from this one on are not the card's
+};
+
+// `board` has these two counters, then for each row the task that it holds or kNone, and then the
+// tasks that outgrew their arena.
+constexpr u32 kDealt = 0, kTooLarge = 1, kHeld = 2;
+
+// Task t is the sample tasks[t]. source_of(sample) gives its bonds, and finish(sample, k, g) takes
+// a pair's conductance.
+template <class SourceOf, class Finish>
+GP_FN void reduce_in_arenas(Rows rows, char* arenas, u32* board, const u32* tasks,
+                            SourceOf source_of, Finish finish) {
+  const u32 row = blockIdx.x * blockDim.y + threadIdx.y;
+  if (row >= rows.count) return;
+  const long long deadline = clock64() + rows.cycles;
+  Arena& arena = *reinterpret_cast<Arena*>(arenas + row * rows.arena_bytes);
+  u32& held = board[kHeld + row];
+  do {
+    if (held == kNone) {
+      crew::alone([&] {
+        const u32 task = atomicAdd(board + kDealt, 1u);
+        if (task < rows.limit) held = task, arena.stage = kStart, arena.bytes = rows.arena_bytes;
+      });
+      if (held == kNone) return;
+    }
+    const u32 sample = tasks[held];
+    reduce_a_piece(arena, source_of(sample));
+    if (arena.stage < kDone) continue;
+    if (arena.stage == kDone && threadIdx.x < 3) {
+      finish(sample, threadIdx.x, arena.conductance[threadIdx.x]);
+    }
+    crew::alone([&] {
+      if (arena.stage == kOutgrown) {
+        board[kHeld + rows.count + atomicAdd(board + kTooLarge, 1u)] = held;
+      }
+      held = kNone;
+    });
+  } while (__all_sync(crew::kAll, clock64() < deadline));
+}
+
+}  // namespace gp

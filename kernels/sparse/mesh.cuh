@@ -1,0 +1,144 @@
+// Turns the backbone into a mesh. Its nodes are the corners, numbered 0 to 2, and the sites at
+// which the backbone branches. The bonds between two nodes are in series, and become one.
+//
+// A cut is a visit to a node. So each stretch of an ear between two cuts is a bond of the mesh.
+#pragma once
+
+#include "backbone.cuh"
+
+namespace gp {
+
+constexpr u32 kSlots = 8;
+
+// A node's bonds. A lattice site has six at most, so there is room for two more.
+struct alignas(32) Node {
+  u32 to[kSlots];    // kNone in a free slot
+  double g[kSlots];  // 0 in a free slot
+};
+
+template <class Source>
+class MeshBuilder {
+ public:
+  GP_FN MeshBuilder(Arena& arena, const Source& source)
+      : a_(arena), source_(source), tiles_(arena, source.size()) {}
+
+  // One lane's work, once the backbone is complete.
+  GP_FN void begin() const {
+    const u64 tile_bytes = a_.used - a_.tiles;
+    a_.stage = kFindCuts, a_.cut_count = 0, a_.node_count = 3;
+    a_.numbers = a_.take(2 * tile_bytes);
+    a_.cuts = a_.take(4ull * a_.walk.visits + 4);
+    for (u32 corner = 0; corner < 3 && a_.stage != kOutgrown; ++corner) {
+      const u32 place = tiles_.locate(corner_point(corner, source_.size()));
+      if (place != kNone) tiles_.sites[place + 1] = kBonds, number_at(place) = corner;
+    }
+  }
+
+  GP_FN void find_cuts() const {
+    const u8* const notes = tiles_.sites + 1;
+    const u32* const last = &a_.visit(0);
+    u32 count = a_.cut_count;
+    const auto work = [&](u32 begin, u32 end) {
+      count = crew::gather(begin, end, a_.at<u32>(a_.cuts), count, [&](u32 n) {
+        return count_bits(notes[place_of(*(last - n))]) > 2 ? n : kNone;
+      });
+      crew::alone([&] { a_.cut_count = count; });
+    };
+    a_.next_piece(a_.walk.visits, work, [&] {
+      a_.stage = kFindNodes, a_.used = a_.cuts + 4ull * count;
+      a_.list = a_.take(4ull * count + 16);
+    });
+  }
+
+  // An ear's two ends lie on earlier ears or are corners. Each of its other cuts is a new node.
+  GP_FN void find_nodes() const {
+    const u32 *const cuts = a_.at<u32>(a_.cuts), *const last = &a_.visit(0);
+    u32 count = a_.node_count;
+    const auto work = [&](u32 begin, u32 end) {
+      count = crew::gather(begin + !begin, end, a_.at<u32>(a_.list), count, [&](u32 n) {
+        const u32 visit = *(last - cuts[n]), before = *(last - cuts[n] + 1);
+        return place_of(visit) | -u32((exit_of(visit) == kEnd) | (exit_of(before) == kEnd));
+      });
+      crew::alone([&] { a_.node_count = count; });
+    };
+    a_.next_piece(a_.cut_count, work, [&] {
+      a_.stage = kNumberNodes, a_.used = a_.list + 4ull * count + 4;
+      a_.nodes = a_.take(sizeof(Node) * u64(count));
+      a_.claims = a_.take(4ull * count);
+    });
+  }
+
+  GP_FN void number_nodes() const {
+    Node* const nodes = a_.at<Node>(a_.nodes);
+    u32 *const places = a_.at<u32>(a_.list), *const claims = a_.at<u32>(a_.claims);
+    u32* const numbers = a_.at<u32>(a_.numbers);
+    const auto work = [&](u32 begin, u32 end) {
+      crew::share(begin, end, [&](u32 node) {
+        if (node >= 3) numbers[places[node] / 2] = node;
+        nodes[node] = {{kNone, kNone, kNone, kNone, kNone, kNone, kNone, kNone}, {}};
+        claims[node] = kNone;
+      });
+    };
+    a_.next_piece(a_.node_count, work, [&] { a_.stage = kJoinNodes; });
+  }
+
+  // A bond's slot is the direction in which it leaves the node, so no two bonds want the same.
+  GP_FN void join_nodes() const {
+    Node* const nodes = a_.at<Node>(a_.nodes);
+    const u32 *const cuts = a_.at<u32>(a_.cuts), *const last = &a_.visit(0);
+    const u32* const numbers = a_.at<u32>(a_.numbers);
+    const bool unit_bonds = source_.unit_bonds();
+    const auto work = [&](u32 begin, u32 end) {
+      crew::share(begin, end, [&](u32 n) {
+        const u32 out = exit_of(*(last - cuts[n]));
+        if (out == kEnd) return;
+        const u32 first = cuts[n], next = cuts[n + 1], in = (exit_of(*(last - next + 1)) + 3) % 6;
+        double resistance = unit_bonds ? next - first : 0;
+#pragma unroll 1
+        for (u32 k = first; !unit_bonds && k < next; ++k) resistance += resistance_of(*(last - k));
+        const u32 a = numbers[place_of(*(last - first)) / 2];
+        const u32 b = numbers[place_of(*(last - next)) / 2];
+        nodes[a].to[out] = b, nodes[b].to[in] = a;
+        nodes[a].g[out] = nodes[b].g[in] = reciprocal(resistance);
+      });
+    };
+    a_.next_piece(a_.cut_count, work, [&] { a_.stage = kMergeBonds; });
+  }
+
+  // Adds up the bonds that join the same two nodes, and lists the nodes, the newest first.
+  GP_FN void merge_bonds() const {
+    Node* const nodes = a_.at<Node>(a_.nodes);
+    u32* const list = a_.at<u32>(a_.list);
+    const u32 count = a_.node_count;
+    const auto work = [&](u32 begin, u32 end) {
+      crew::share(begin, end, [&](u32 number) {
+        Node& node = nodes[number];
+        const crew::Eight to(node.to);
+        for (u32 repeated = to.repeats(); repeated; repeated &= repeated - 1) {
+          const u32 slot = lowest_bit(repeated);
+          node.g[lowest_bit(to.matches(node.to[slot]))] += node.g[slot];
+          node.to[slot] = kNone, node.g[slot] = 0;
+        }
+        list[count - 1 - number] = number;
+      });
+    };
+    a_.next_piece(count, work, [&] {
+      a_.stage = kSmallStars, a_.listed = count - 3, a_.most = 3, a_.hub_count = 0;
+    });
+  }
+
+ private:
+  GP_FN u32& number_at(u32 place) const { return a_.at<u32>(a_.numbers)[place / 2]; }
+
+  GP_FN double resistance_of(u32 visit) const {
+    const Point p = tiles_.point(place_of(visit));
+    const u32 exit = exit_of(visit);
+    return reciprocal(source_.conductance(p.i - (exit / 2 == 1), p.j - (exit / 2 == 2), exit % 3));
+  }
+
+  Arena& a_;
+  const Source& source_;
+  const Tiles tiles_;
+};
+
+}  // namespace gp

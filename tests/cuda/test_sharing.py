@@ -1,0 +1,139 @@
+"""Who reduces, and that it changes no bit."""
+
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import gpu_perc
+from gpu_perc import backends
+from gpu_perc.backends import arenas, cpu
+from gpu_perc.backends.base import Stop
+from gpu_perc.backends.cuda import open_card, reduced, rows
+from gpu_perc.backends.numpy import draw
+
+from support import assert_same_groups, stream
+
+pytestmark = pytest.mark.usefixtures("compiled")
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"sizes": [3, 16, 17, 100], "condition": "AB", "samples": 120},
+        {"sizes": [7, 40], "lattice": "square", "samples": 3000, "rng": "threefry"},
+        {"sizes": [9, 33], "disorder": "lognormal:3", "condition": "CA", "samples": 100},
+        {"sizes": [9, 33], "disorder": "powerlaw:0.9", "p": 0.7, "samples": 20},
+        {"sizes": [9, 70], "disorder": "uniform:1:2", "p": 0.6, "samples": 12},
+        {"sizes": 40, "disorder": "powerlaw:0.5", "p": 0.4, "samples": 60, "reduction": "dense"},
+    ],
+)
+def test_the_file_does_not_depend_on_who_reduces(card, options):
+    options = {"seed": 1, "group_size": 50, "overwrite": True} | options
+    counts = {}
+    for where in (*backends.REDUCE_ON, "card"):
+        reduced.clear()
+        table = gpu_perc.sweep(**options, backend="cuda", reduce_on=where, out=f"{where}.csv")
+        counts[where] = reduced["card"], reduced["host"]
+        assert Path(f"{where}.csv").read_bytes() == Path("card.csv").read_bytes()
+    assert_same_groups(table, gpu_perc.sweep(**options, backend="cpu"))
+    total = sum(map(len, gpu_perc.connected_samples(**_of_samples(options), backend="cpu")))
+    assert (counts["card"], counts["host"], sum(counts["both"])) == ((total, 0), (0, total), total)
+
+
+def _of_samples(options):
+    return {name: x for name, x in options.items() if name not in ("group_size", "overwrite")}
+
+
+def test_every_instruction_set_rounds_the_sparse_reduction_like_the_card(card):
+    samples = stream(60, condition="AB", disorder="lognormal:20")
+    expected = backends.load("cuda", reduce_on="card").connected(samples, 0, 40, Stop())
+    for name in cpu.instruction_sets():
+        found = cpu.CpuBackend(name).connected(samples, 0, 40, Stop())
+        np.testing.assert_array_equal(found.conductances, expected.conductances)
+
+
+def test_both_take_from_the_queue(card):
+    backends.load("cuda", threads=1).tally(stream(40, condition="AB"), [0, 400], Stop())
+    assert reduced["card"] > 0 < reduced["host"]
+
+
+def test_a_card_that_never_finishes_delays_nothing(card, monkeypatch):
+    launch = rows.Rows.launch
+
+    def crawl(self, limit):
+        launch(self, limit) if not self.dealt else time.sleep(0.001)
+
+    monkeypatch.setattr(rows, "LAUNCH_CYCLES", 1)
+    backend, samples = backends.load("cuda"), stream(90, condition="AB")
+    backend.tally(samples, [0, 1], Stop())
+    monkeypatch.setattr(rows.Rows, "launch", crawl)
+    assert backend.tally(samples, [0, 99], Stop()) == cpu.CpuBackend().tally(
+        samples, [0, 99], Stop()
+    )
+
+
+@pytest.mark.parametrize("options", [{"condition": "AB"}, {"p": 0.9, "reduction": "sparse"}])
+def test_a_sample_that_outgrows_its_arena_is_retried(card, monkeypatch, options):
+    samples, edges = stream(90 if "condition" in options else 30, **options), [0, 12]
+    expected, arenas_used, rows_class = (
+        cpu.CpuBackend().tally(samples, edges, Stop()),
+        [],
+        rows.Rows,
+    )
+    monkeypatch.setattr(arenas, "GENEROSITY", 1e-9)
+    monkeypatch.setattr(rows, "Rows", lambda *a: arenas_used.append(a[3]) or rows_class(*a))
+    for where in ("card", "both"):
+        assert backends.load("cuda", reduce_on=where).tally(samples, edges, Stop()) == expected
+        assert where == "both" or (reduced["host"], min(arenas_used)) == (0, arenas.LEAST_ARENA)
+    assert len(set(arenas_used)) > 2
+    assert cpu.CpuBackend().tally(samples, edges, Stop()) == expected
+
+
+def test_an_arena_of_any_size_gives_the_result_or_a_retry(emulated, monkeypatch):
+    """So every stage runs out of room in turn, while the emulator watches the bounds."""
+    emulated()
+    backend, samples = (
+        backends.load("cuda", reduce_on="card"),
+        stream(33, p=0.6, reduction="sparse"),
+    )
+    expected = cpu.CpuBackend().tally(samples, [0, 2], Stop())
+    for generosity in np.geomspace(0.02, 1, 40):
+        monkeypatch.setattr(arenas, "GENEROSITY", generosity)
+        assert backend.tally(samples, [0, 2], Stop()) == expected
+        assert cpu.CpuBackend().tally(samples, [0, 2], Stop()) == expected
+
+
+@pytest.mark.parametrize("options", [{"condition": "AB"}, {"p": 0.8}])
+def test_the_host_takes_a_sample_that_cannot_fit_the_card(emulated, options):
+    emulated()
+    samples, backend = stream(150, **options), backends.load("cuda", reduce_on="card")
+    backend.tally(samples, [7, 7], Stop())
+    open_card(sys.modules["cupy"], 0).memory = 100_000
+    found = backend.tally(samples, [0, 6], Stop())
+    assert found == cpu.CpuBackend().tally(samples, [0, 6], Stop())
+    assert (reduced["card"], reduced["host"] > 0) == (0, True)
+
+
+def test_samples_and_own_networks_take_the_same_path(card):
+    options = {"sizes": 30, "samples": 60, "seed": 1, "condition": "AB", "disorder": "uniform"}
+    g = draw(stream(30, condition="AB", disorder="uniform"), 0, 60, Stop()).networks()
+    tables, arrays = [], []
+    for where in backends.REDUCE_ON:
+        reduced.clear()
+        tables.append(
+            pd.concat(gpu_perc.connected_samples(**options, backend="cuda", reduce_on=where))
+        )
+        arrays.append(gpu_perc.corner_conductances(g, "cuda", reduce_on=where))
+        assert where == "both" or reduced[where] == reduced.total() == len(tables[0]) + len(g)
+        assert tables[-1].equals(tables[0])
+        np.testing.assert_array_equal(arrays[-1], arrays[0])
+    np.testing.assert_allclose(arrays[0][tables[0]["index"], 0], tables[0].g_AB, rtol=1e-12)
+
+
+def test_reducing_on_the_card_needs_a_card(cli):
+    assert "cannot go with --backend cpu" in cli("sweep --reduce-on card --backend cpu", 2).err
+    assert "card, host, both" in cli("sweep --reduce-on gpu", 2).err
