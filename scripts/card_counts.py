@@ -1,4 +1,4 @@
-"""The tables of docs/gpu.md, from the emulator: `card_counts.py [targets] [switch]`.
+"""The tables of docs/gpu.md, from the emulator: `card_counts.py [targets] [host] [switch]`.
 
 `targets` needs valgrind, which counts the instructions of `cpu` with AVX2 on the same samples.
 """
@@ -17,7 +17,7 @@ import emulator
 from gpu_perc.backends.arenas import arena_bytes
 from gpu_perc.backends.base import Stop
 from gpu_perc.backends.cpu import CpuBackend
-from gpu_perc.backends.cuda import CudaBackend, rows
+from gpu_perc.backends.cuda import CudaBackend, open_card, rows
 from gpu_perc.model import Model
 from gpu_perc.stream import Stream
 from gpu_perc.sweep.slicing import fill
@@ -57,13 +57,14 @@ def _cpu_instructions() -> list[int]:
         return [int(re.findall(r"^(?:summary|totals): (\d+)", text, re.M)[0]) for text in texts]
 
 
-def on_card(stream: Stream, samples: int) -> tuple[dict[str, dict[str, float]], float]:
+def on_card(stream: Stream, samples: int, card: emulator.Hardware = SMALL_CARD) -> tuple[dict[str, dict[str, float]], float]:
     """The emulator's report, and the seconds that the host has worked."""
     machine = emulator.machine()
-    machine.reset(SMALL_CARD)
+    machine.reset(card)
+    open_card.cache_clear()
     backend = CudaBackend(reduce_on="card")
     backend.tally(stream, [2**32, 2**32 + 1], Stop())  # the checks before a first slice
-    machine.reset(SMALL_CARD)
+    machine.reset(card)
     start = time.process_time()
     backend.tally(stream, [0, samples], Stop())
     return machine.report(), time.process_time() - start - machine.seconds
@@ -98,10 +99,8 @@ def _seconds(report: dict[str, dict[str, float]], stream: Stream, latency: str) 
 def targets() -> None:
     for stream, on_cpu in zip(CASES, _cpu_instructions(), strict=True):
         samples = _samples(stream)
-        report, host = on_card(stream, samples)
-        start = time.process_time()
-        CpuBackend().tally(stream, [0, samples], Stop())
-        cpu_seconds, warps = time.process_time() - start, _total(report, "warp_instructions")
+        report = on_card(stream, samples)[0]
+        warps = _total(report, "warp_instructions")
         lanes = sum(k["warp_instructions"] * k["active_lanes"] for k in report.values()) / warps
         longest = max(counts["critical_path_cycles"] for counts in report.values()) / HERTZ
         bounds = (
@@ -111,9 +110,24 @@ def targets() -> None:
         print(
             f"L = {stream.size}, condition {stream.condition}, {samples} samples: "
             f"{warps / samples:.3g} warp instructions a sample, {on_cpu / samples:.3g} on cpu, "
-            f"ratio {warps / on_cpu:.2f}; active lanes {lanes:.0%}; host {host / cpu_seconds:.1%} "
-            f"in {_total(report, 'launches')} launches; longest launch {longest:.3f} s; "
+            f"ratio {warps / on_cpu:.2f}; active lanes {lanes:.0%}; "
+            f"longest launch {longest:.3f} s; "
             f"{_rows(stream)} rows; bounds {', '.join(bounds)} samples a second",
+            flush=True,
+        )
+
+
+def host() -> None:
+    """On a card of full size. A slice that fills it would take hours here, and lower the share."""
+    card = emulator.Hardware(multiprocessors=MULTIPROCESSORS, threads_each=1536, memory=2**32)
+    for stream, samples in zip(CASES, (2**21, 2**22, 2**22, 2048, 512), strict=True):
+        report, seconds = on_card(stream, samples, card)
+        start = time.process_time()
+        CpuBackend().tally(stream, [0, samples], Stop())
+        print(
+            f"L = {stream.size}, condition {stream.condition}, {samples} samples: the host works "
+            f"{seconds / (time.process_time() - start):.1%} as long as cpu, in "
+            f"{_total(report, 'launches')} launches",
             flush=True,
         )
 
@@ -133,5 +147,5 @@ def switch() -> None:
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ("targets", "switch"):
-        {"targets": targets, "switch": switch, "mark": _mark_and_run}[part]()
+    for part in sys.argv[1:] or ("targets", "host", "switch"):
+        {"targets": targets, "host": host, "switch": switch, "mark": _mark_and_run}[part]()

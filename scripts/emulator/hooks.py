@@ -95,11 +95,13 @@ def _check_launches(cupy: Any, api: Api, machine: Machine) -> None:
             setattr(self._kernel, name, value)
 
         def __call__(self, grid: Any, block: Any, args: tuple[Any, ...], **options: Any) -> None:
+            start = time.thread_time()
             try:
                 check_arguments(api.objects[self._kernel.kernel.ptr].kernel, args)
             except Fault as fault:
                 machine.faults.append(str(fault))
                 raise cupy.cuda.driver.CUDADriverError(FAILURE) from None
+            machine.seconds += time.thread_time() - start
             self._kernel(grid, block, args, **options)
 
     module, kernel = cupy.RawModule, cupy.RawKernel
