@@ -77,5 +77,26 @@ class Disorder:
         """Whether t' is that of unit bonds. Enough weak bonds would set 1 / (nu (1 - alpha))."""
         return self.kind != "powerlaw" or self.parameters[0] < 0.236
 
+    @property
+    def is_mild(self) -> bool:
+        """Whether the bonds are so alike that no few samples can dominate a mean."""
+        return self.kind in ("unit", "uniform") or (
+            self.kind == "lognormal" and self.parameters[0] <= 1
+        )
+
+    @property
+    def weak_bond_correction(self) -> float:
+        """The omega of the correction to scaling that arbitrarily weak bonds add; else infinite.
+
+        With the density g**-alpha near 0, the weakest of the L**(1/nu) bonds that carry the whole
+        current has the resistance L**(1 / (nu (1 - alpha))). That competes with L**t'.
+        """
+        match self.kind, self.parameters:
+            case "powerlaw", (alpha,):
+                return abs(0.75 / (1 - alpha) - 0.98)
+            case "uniform", (low, high) if low < high / 30:
+                return 0.98 - 0.75
+        return math.inf
+
     def __str__(self) -> str:
         return ":".join([self.kind, *(f"{x:.12g}" for x in self.parameters)])

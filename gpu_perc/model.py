@@ -118,6 +118,16 @@ class Model:
             return None
         return sum(corner_dimension(self.angles[CORNERS.index(corner)]) for corner in event)
 
+    def slow_correction(self, pair: str, size: float) -> float:
+        """How far t' may still be from its limit at this size, unseen by any fit.
+
+        That happens between sharp corners, and where the bonds' probabilities differ by direction.
+        The constants are empirical: docs/analysis.md says how they were set and tried.
+        """
+        sharpness = max(0.0, (self.exact_eta(pair) or 0) - 2)
+        anisotropy = (max(self.p) - min(self.p)) * (self.lattice == ANISOTROPIC)
+        return float((0.01 * sharpness + 0.018 * anisotropy) * (128 / size) ** 0.6)
+
     def equivalent_pairs(self) -> dict[str, tuple[str, ...]]:
         """The pairs that a mirror image maps on each other, under the first one's name.
 
@@ -172,3 +182,21 @@ def models_from_options(
         models = [Model.on_lattice(name, value, free_corner_bonds) for value in values]
     distribution = Disorder.parse(disorder)
     return [replace(model, disorder=distribution) for model in dict.fromkeys(models)]
+
+
+def options_from_name(name: str) -> dict[str, object]:
+    """The arguments of `models_from_options` for the model that has this name.
+
+    >>> options_from_name("square p=0.6 free-corner-bonds uniform:0:1")
+    {'lattice': 'square', 'p': '0.6', 'free_corner_bonds': True, 'disorder': 'uniform:0:1'}
+    """
+    options: dict[str, object] = {}
+    for word in str(name).split():
+        option, _, value = word.partition("=")
+        if option in ("p", "angles", "probabilities"):
+            options[option] = value
+        elif word == "free-corner-bonds":
+            options["free_corner_bonds"] = True
+        else:
+            options["disorder" if options else "lattice"] = word
+    return options

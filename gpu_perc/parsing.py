@@ -20,6 +20,12 @@ def whole_number(value: object, name: str, low: int, high: int) -> int:
         number = Decimal(str(value).strip())
     except InvalidOperation:
         number = Decimal("NaN")
+    if (
+        isinstance(value, float)
+        and abs(value) < 2**53
+        and math.isclose(value, round(value), rel_tol=1e-13)
+    ):
+        number = Decimal(round(value))  # as from numpy.geomspace
     if not number.is_finite() or not low <= number <= high or number != int(number):
         raise InputError(f"{name} must be a whole number from {low} to {high:,}, not {value}.")
     return int(number)
@@ -39,7 +45,7 @@ def items(value: object, name: str) -> list[object]:
     """One value, a collection, or text with commas, as a list that is not empty."""
     found: list[object]
     if isinstance(value, str):
-        found = [part for part in re.split(r"[,\s]+", value) if part]
+        found = [part for part in re.split(r"[,\s]+", value.strip("[]() ")) if part]
     elif isinstance(value, Iterable) and getattr(value, "ndim", None) != 0:
         found = list(value)
     else:
@@ -49,14 +55,37 @@ def items(value: object, name: str) -> list[object]:
     return found
 
 
-def real_numbers(value: object, name: str) -> list[float]:
-    """Numbers and ranges `start:stop:step`; a range includes its stop.
+def _continued(numbers: list[float], last: float, name: str) -> list[float]:
+    """The values that `...` stands for, after `numbers` and before `last`."""
+    options: dict[tuple[float, ...], None] = {}
+    if len(numbers) > 1 and 0 < numbers[-2] < numbers[-1] < last:
+        for forth, back in ((float, float), (math.log, math.exp)):  # equal steps, or equal factors
+            *earlier, at = (forth(x) for x in numbers[-3:] if x > 0)
+            step = at - earlier[-1]
+            steps = (forth(last) - at) / step
+            regular = math.isclose(at - earlier[0], len(earlier) * step)
+            if regular and math.isclose(steps, round(steps)) and steps < MAX_RANGE:
+                options[tuple(round(back(at + k * step), 9) for k in range(1, round(steps)))] = None
+    if len(options) != 1:
+        raise InputError(
+            f"{name}: the values before ... must show one rule that leads to the value after it. "
+            "Give three of them, as in 2,4,8,...,64 or 8,16,24,...,64."
+        )
+    return list(*options)
 
-    >>> real_numbers("0.3,0.48:0.52:0.02", "p")
-    [0.3, 0.48, 0.5, 0.52]
+
+def real_numbers(value: object, name: str) -> list[float]:
+    """Numbers, ranges `start:stop:step` that include their stop, and lists continued by `...`.
+
+    >>> real_numbers("0.3,0.48:0.52:0.02", "p"), real_numbers("2,4,8,...,32", "sizes")
+    ([0.3, 0.48, 0.5, 0.52], [2.0, 4.0, 8.0, 16.0, 32.0])
     """
     numbers: list[float] = []
-    for item in items(value, name):
+    given = items(value, name)
+    for item, following in zip(given, [*given[1:], 0], strict=True):
+        if str(item) in ("...", "\N{HORIZONTAL ELLIPSIS}", str(...)):
+            numbers += _continued(numbers, real_number(following, name), name)
+            continue
         parts = [real_number(part, name) for part in str(item).split(":")]
         if len(parts) == 1:
             numbers += parts
@@ -64,7 +93,7 @@ def real_numbers(value: object, name: str) -> list[float]:
         if len(parts) != 3 or parts[2] <= 0 or not 0 <= parts[1] - parts[0] <= MAX_RANGE * parts[2]:
             raise InputError(
                 f"{name}: {item} is no range. Write start:stop:step, rising and with at most "
-                f"{MAX_RANGE:,} steps, as in 0.48:0.52:0.005."
+                f"{MAX_RANGE:,} steps, as in 8:64:8 or 0.48:0.52:0.005."
             )
         start, stop, step = parts
         numbers += [

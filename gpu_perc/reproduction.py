@@ -6,13 +6,14 @@ from typing import Any
 
 import pandas as pd
 
-from gpu_perc.analysis.exponents import METHODS, analyze
+from gpu_perc.analysis.exponents import analyze
+from gpu_perc.analysis.options import FitOptions
 from gpu_perc.analysis.study import Study
 from gpu_perc.report import canvas, sheets
 from gpu_perc.report.analysis import report
 from gpu_perc.report.figures import panels_of, side_by_side
 from gpu_perc.report.layout import Sheet
-from gpu_perc.report.rounding import number, with_error
+from gpu_perc.report.rounding import number
 from gpu_perc.results.writing import make_folder, write_text
 from gpu_perc.sweep import sweep
 from gpu_perc.sweep.plan import PAPER_SIZES
@@ -36,6 +37,7 @@ _FULL = [
     ("square", PAPER_SIZES, 4 * 10**7, 10**6),
 ]
 _QUICK = [(lattice, PAPER_SIZES[:-2], 10**6, 5 * 10**4) for lattice in ("triangular", "square")]
+_FILE_WIDTH = 120
 _FIGURES = {
     "percolation-triangular": "figure5",
     "percolation-square": "figure6",
@@ -83,10 +85,12 @@ def reproduce(
     study = Study.of(*tables.values())
     table = table_1(study)
     write_text(folder / "table1.csv", table.to_csv(index=False))
-    write_text(folder / "table1.txt", sheet(table).text() + "\n")
+    write_text(folder / "table1.txt", sheet(table).text(_FILE_WIDTH) + "\n")
     write_text(folder / "table1.tex", sheet(table).latex() + "\n")
-    write_text(folder / "analysis.txt", report(study) + "\n")
-    for name, panel in panels_of(study, "paper"):
+    write_text(folder / "analysis.txt", report(study, FitOptions(), width=_FILE_WIDTH) + "\n")
+    for name, panel in panels_of(study, FitOptions("paper")):
+        if name.startswith(("residuals", "stability")):
+            continue
         figure = side_by_side([panel])
         for kind in ("pdf", "png"):
             canvas.save(figure, folder / f"{_FIGURES.get(name, name)}.{kind}")
@@ -106,10 +110,13 @@ def table_1(study: Study) -> pd.DataFrame:
             "published_omega",
         ],
     )
-    default, paper = (analyze(study, method=m).set_index(["model", "observable"]) for m in METHODS)
+    default, paper = (
+        analyze(study, method=m).set_index(["model", "observable"]) for m in ("default", "paper")
+    )
     ours = default[["exponent", "error", "expected", "expected_error", "sigmas"]].join(
         paper[["exponent", "error", "omega"]].add_prefix("paper_method_")
     )
+    ours = ours.join(default[["reliable", "note"]]).assign(paper_method_reliable=paper["reliable"])
     return published.join(ours, on=["model", "observable"])
 
 
@@ -126,10 +133,11 @@ def sheet(table: pd.DataFrame) -> Sheet:
             published,
             f"{row['published_omega']}",
         ]
-        line += [with_error(row["paper_method_exponent"], row["paper_method_error"])]
+        by_paper = {name: row[f"paper_method_{name}"] for name in ("exponent", "error", "reliable")}
+        line += [sheets.measured(by_paper, "exponent")]
         line += [
             number(row["paper_method_omega"], ".2f"),
-            with_error(row["exponent"], row["error"]),
+            sheets.measured(row, "exponent"),
         ]
         theory = sheets.expectation(row["expected"], row["expected_error"])
         lines.append([*line, theory, number(row["sigmas"], "+.1f")])
@@ -139,5 +147,10 @@ def sheet(table: pd.DataFrame) -> Sheet:
         "theory: conformal invariance for eta, and Grassberger's value for t'. sigmas: default "
         "against theory.",
     ]
+    notes += [
+        f"{r['model']} {r['observable']}: {r['note']}"
+        for r in sheets.records(table)
+        if not r["reliable"]
+    ]
     title = "Table 1: eta for P, t' for Gamma"
-    return Sheet(title, [*header, "default", "theory", "sigmas"], lines, notes)
+    return Sheet(title, [*header, "default", "theory", "sigmas"], lines, notes, keys=2)

@@ -57,7 +57,9 @@ def _cpu_instructions() -> list[int]:
         return [int(re.findall(r"^(?:summary|totals): (\d+)", text, re.M)[0]) for text in texts]
 
 
-def on_card(stream: Stream, samples: int, card: emulator.Hardware = SMALL_CARD) -> tuple[dict[str, dict[str, float]], float]:
+def on_card(
+    stream: Stream, samples: int, card: emulator.Hardware = SMALL_CARD
+) -> tuple[dict[str, dict[str, float]], float]:
     """The emulator's report, and the seconds that the host has worked."""
     machine = emulator.machine()
     machine.reset(card)

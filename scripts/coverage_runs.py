@@ -29,7 +29,7 @@ MODELS: dict[str, dict[str, dict[str, Any]]] = {
         for law in ("lognormal:0.7", "uniform:0:1", "lognormal:2")
     },
 }
-SEEDS = {"tuning": range(1, 13), "judging": range(101, 121)}
+SEEDS = {"tuning": range(1, 7), "judging": range(101, 121)}
 
 
 def runs(folder: Path, part: str) -> Iterator[Path]:

@@ -1,22 +1,28 @@
-"""How often the errors hold the truth: `error_coverage.py synthetic [SETS] | real [SAMPLES]`.
+"""How often the errors hold the truth: `error_coverage.py synthetic [SETS] | real FOLDER`.
 
 The synthetic sets have the paper's sizes and counts, and six kinds of corrections to scaling.
+The real runs are the judging runs of coverage_runs.py, which are made in the folder if need be.
 """
 
+import itertools
 import sys
 from collections.abc import Callable, Iterator
+from pathlib import Path
 
+import coverage_runs
 import numpy as np
 import pandas as pd
 
 import gpu_perc
-from gpu_perc.analysis.exponents import METHODS
+from gpu_perc.analysis.options import METHODS
 from gpu_perc.analysis.study import Study
 from gpu_perc.backends.base import Floats
-from gpu_perc.model import PAIRS, Model
+from gpu_perc.model import LATTICES, PAIRS, Model
 from gpu_perc.results.columns import ATTEMPTS, MODEL, model_fields
 
 SIZES: Floats = np.exp2(np.arange(1.0, 9))
+RANGES = ((2, 32), (4, 64), (2, 128))
+BEST_T = 0.9834  # of docs/results.md; its error is small beside those of these runs
 GROUP_SIZE = 10**6
 SPREAD = 0.2  # of a conductance, relative to its mean, as measured
 # The correction to ln A, for an amplitude b and a number c between -1 and 1.
@@ -71,17 +77,14 @@ def synthetic_fits(sets: int) -> Iterator[pd.DataFrame]:
             yield found.assign(expected=found["observable"].map(truth), kind=kind)
 
 
-def real_fits(samples: int) -> Iterator[pd.DataFrame]:
-    for seed in range(1, 21):
-        runs = [
-            gpu_perc.sweep(
-                lattice, SIZES[:-1].tolist(), samples, group_size=samples // 20, seed=seed
-            )
-            for lattice in ("triangular", "square")
-        ]
-        for method in METHODS:
-            found = gpu_perc.analyze(runs, method=method)
-            yield found[found["expected_error"] == 0].assign(kind="real seeds")
+def real_fits(folder: Path) -> Iterator[pd.DataFrame]:
+    for path in coverage_runs.runs(folder, "judging"):
+        study = Study.of(path)
+        for (low, high), method in itertools.product(RANGES, METHODS):
+            found = gpu_perc.analyze(study, method=method, min_size=low, max_size=high)
+            found = found[found["expected"].notna() & ~found["reason"].str.startswith("No run")]
+            expected = found["expected"].where(found["expected_error"] == 0, BEST_T)
+            yield found.assign(expected=expected, kind=f"L = {low} to {high}")
 
 
 def coverage(fits: pd.DataFrame) -> dict[str, float]:
@@ -90,11 +93,15 @@ def coverage(fits: pd.DataFrame) -> dict[str, float]:
     by = [fits["model"], fits["observable"]]
     width = fits["error"].groupby(by).median() / (off**2).groupby(by).mean() ** 0.5
     within = {f"{n} sigma": float((off <= n * fits["error"]).mean()) for n in (1, 2)}
+    pulls = (off / fits["error"])[fits["reliable"]]
     return {
         "fits": len(fits),
         "failed": int(off.isna().sum()),
         **within,
         "width": float(width.max()),
+        "reliable": float(fits["reliable"].mean()),
+        "of those, 2 sigma": float((pulls <= 2).mean()),
+        "worst": float(pulls.max()),
     }
 
 
@@ -104,14 +111,23 @@ def main(fits: pd.DataFrame) -> None:
             "all": each,
             **dict(iter(each.groupby("kind"))),
             **dict(iter(each.groupby("observable"))),
+            **dict(iter(each.groupby("model"))),
+            "two-point, both lattices, L = 2 to 128": each[
+                each["model"].isin(LATTICES)
+                & (each["observable"] != "P_ABC")
+                & each["kind"].str.endswith("128")
+            ],
         }
         table = pd.DataFrame.from_dict(
-            {name: coverage(part) for name, part in parts.items()}, "index"
+            {name: coverage(part) for name, part in parts.items() if len(part)}, "index"
         )
-        print(f"--method {method}\n{table.round(2)}")
+        print(f"--method {method}\n{table.round(3).to_string()}")
 
 
 if __name__ == "__main__":
-    _source, _count = (real_fits, 10**7) if sys.argv[1:2] == ["real"] else (synthetic_fits, 300)
-    _count = int(float(sys.argv[2])) if sys.argv[2:] else _count
-    main(pd.concat(_source(_count), ignore_index=True))
+    if sys.argv[1:2] == ["real"]:
+        main(pd.concat(real_fits(Path(sys.argv[2])), ignore_index=True))
+    else:
+        main(
+            pd.concat(synthetic_fits(int(sys.argv[2]) if sys.argv[2:] else 300), ignore_index=True)
+        )

@@ -16,14 +16,16 @@ from gpu_perc.analysis.estimates import Series
 from gpu_perc.analysis.exponents import Exponent, exponents
 from gpu_perc.analysis.fitting import GOOD_FIT, Fit, Form, free_omega, p_value, powers, shifted_size
 from gpu_perc.analysis.joint import joint_fit
+from gpu_perc.analysis.options import FitOptions
 from gpu_perc.analysis.study import Study
 from gpu_perc.model import CORNERS, PUBLISHED_T
-from gpu_perc.report import canvas, panels
+from gpu_perc.report import canvas, fit_panels, frames, panels
 from gpu_perc.report.figures import Panel, panels_of, side_by_side
 from gpu_perc.report.rounding import number, with_error
 from gpu_perc.report.sheets import expectation, records
 
 PAGE, README = DATA.parent / "results.md", DATA.parents[1] / "README.md"
+RULE = FitOptions("two-fits")  # the campaign fixed it before its runs
 HEADLINE = r"t' = 0\.\d+\(\d+\)"
 FORMS = (powers(1), powers(1, 2), powers(1, 2, 3), shifted_size(), free_omega(), free_omega(2))
 SMALLEST = (8, 16, 32, 64, 128)
@@ -40,20 +42,27 @@ def corners_of(each: Exponent) -> str:
     return "-".join(f"{each.model.angles[CORNERS.index(corner)]:g}" for corner in event)
 
 
-def of_kind(study: Study, kind: str) -> list[Exponent]:
-    return [each for each in exponents(study) if each.name.startswith(kind)]
+def of_kind(study: Study, kind: str, rule: FitOptions = RULE) -> list[Exponent]:
+    return [each for each in exponents(study, rule) if each.name.startswith(kind)]
 
 
-def values(study: Study, kind: str) -> str:
-    rows = [(corners_of(each), each.row()) for each in of_kind(study, kind)]
+def values(study: Study, kind: str, rule: FitOptions = RULE) -> str:
+    rows = [(corners_of(each), each.row()) for each in of_kind(study, kind, rule)]
     if kind == "Gamma":
-        rows += [("**jointly**", row) for row in records(gpu_perc.joint_conductivity(study))]
+        rows += [
+            ("**jointly**", row)
+            for row in records(gpu_perc.joint_conductivity(study, method=rule.method))
+        ]
     table = pd.DataFrame([row | {"corners": corners} for corners, row in rows])
     return markdown(
         ["corners", "value", "statistical", "systematic", "expected", "sigmas", "omega"],
         (
             [
-                *(row["corners"], with_error(row["exponent"], row["error"])),
+                *(
+                    row["corners"],
+                    with_error(row["exponent"], row["error"])
+                    + " !" * (rule != RULE and not row["reliable"]),
+                ),
                 *(number(row[name], ".5f") for name in ("statistical", "systematic")),
                 expectation(row["expected"], row["expected_error"]),
                 *(number(row["sigmas"], "+.1f"), number(row["omega"], ".2f")),
@@ -80,7 +89,7 @@ def by_form(study: Study, kind: str) -> str:
 
 def quoted(study: Study) -> tuple[float, float]:
     """The joint t', with an error that reaches every form that recovers the exact eta."""
-    (joint,), distances = records(gpu_perc.joint_conductivity(study)), []
+    (joint,), distances = records(gpu_perc.joint_conductivity(study, method=RULE.method)), []
     percolation, conduction = of_kind(study, "P"), of_kind(study, "Gamma")
     for form in FORMS:
         etas = [(form.best_range(each.series), each.expected[0]) for each in percolation]
@@ -105,7 +114,7 @@ def by_smallest(study: Study) -> str:
 
 
 def ratios(study: Study) -> str:
-    limits = gpu_perc.three_point_ratio(study).query("L == inf")
+    limits = gpu_perc.three_point_ratio(study, method=RULE.method).query("L == inf")
     return markdown(
         ["model", "ratio", "relative error", "sigmas from 1.0299268"],
         (
@@ -120,7 +129,7 @@ def ratios(study: Study) -> str:
 
 def generators(study: Study) -> str:
     alone = [
-        gpu_perc.analyze(Study(rows)).set_index(["model", "observable"])
+        gpu_perc.analyze(Study(rows), method=RULE.method).set_index(["model", "observable"])
         for _, rows in study.table.groupby("rng")
     ]
     rows = []
@@ -176,7 +185,9 @@ def tables(study: Study, shapes: Study, scan: Study) -> dict[str, str]:
         "generators": generators(study),
         "samples": sample_counts(study),
         "corners": corners(shapes),
-        "t by shape": values(shapes, "Gamma"),
+        "t by default": values(study, "Gamma", FitOptions()),
+        "eta by default": values(study, "P", FitOptions()),
+        "t by shape": values(shapes, "Gamma", FitOptions()),
         "ratio by shape": ratios(shapes),
         "nu": nu(scan),
     }
@@ -196,16 +207,14 @@ def stability(axes: Axes, geometries: Sequence[Exponent]) -> None:
     axes.set_xscale("log")
     axes.set_xticks(SMALLEST, list(map(str, SMALLEST)))
     axes.set_xticks([], minor=True)
-    axes.set(xlabel="smallest $L$", ylabel=r"$\zeta/\nu$", ylim=published + np.array([-7, 9]) / 1e3)
-    axes.set_title(corners_of(geometries[0]) if len(geometries) == 1 else "jointly")
-    if geometries[1:]:
-        axes.legend(loc="lower left", ncols=2)
+    axes.set(xlabel="smallest $L$", ylabel="$t'$", ylim=published + np.array([-7, 9]) / 1e3)
+    frames.legend(axes, corners_of(geometries[0]) if len(geometries) == 1 else "jointly")
 
 
 def figures(study: Study, shapes: Study, scan: Study, folder: Path) -> None:
     conduction = of_kind(study, "Gamma")
-    ratio = gpu_perc.three_point_ratio(study).query("8 <= L <= 128 or L == inf")
-    effective = partial(panels.effective_exponents, between=(24, 384))
+    ratio = gpu_perc.three_point_ratio(study, method=RULE.method).query("8 <= L <= 128 or L == inf")
+    effective = partial(fit_panels.effective_exponents, between=(24, 384))
     each: dict[str, Sequence[Panel]] = {
         "conduction": [
             partial(effective, exponents=conduction),
@@ -215,8 +224,8 @@ def figures(study: Study, shapes: Study, scan: Study, folder: Path) -> None:
             partial(stability, geometries=some) for some in (*zip(conduction), conduction)
         ],
         "beyond": [
-            dict(panels_of(shapes, "default"))["corners"],
-            dict(panels_of(scan, "default"))["collapse-square"],
+            dict(panels_of(shapes, FitOptions()))["corners"],
+            dict(panels_of(scan, FitOptions()))["collapse-square"],
         ],
     }
     for name, some in each.items():

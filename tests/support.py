@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from gpu_perc.analysis.estimates import RESAMPLINGS, Series
 from gpu_perc.model import models_from_options
 from gpu_perc.stream import Stream
 
@@ -61,3 +62,17 @@ def wait_for_rows(path, rows, seconds=120):
     while not Path(path).exists() or Path(path).read_bytes().count(b"\n") <= rows:
         assert time.monotonic() < deadline
         time.sleep(0.01)
+
+
+SIZES = 2.0 ** np.arange(1, 10)
+
+
+def series(logs, error=1e-4, seed=0):
+    errors = np.full(len(SIZES), error)
+    return Series(
+        SIZES,
+        logs,
+        errors,
+        errors,
+        error * np.random.default_rng(seed).standard_normal((len(SIZES), RESAMPLINGS)),
+    )

@@ -7,23 +7,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from gpu_perc.analysis import joint, paper, scaling
-from gpu_perc.analysis.estimates import RESAMPLINGS, Series
+from gpu_perc.analysis import joint, paper, two_fits
 
-from support import DATA
-
-SIZES = 2.0 ** np.arange(1, 10)
-
-
-def series(logs, error=1e-4, seed=0):
-    errors = np.full(len(SIZES), error)
-    return Series(
-        SIZES,
-        logs,
-        errors,
-        errors,
-        error * np.random.default_rng(seed).standard_normal((len(SIZES), RESAMPLINGS)),
-    )
+from support import DATA, SIZES, series
 
 
 def test_the_default_errors_cover_the_truth_and_are_not_inflated():
@@ -36,22 +22,22 @@ def test_the_default_errors_cover_the_truth_and_are_not_inflated():
 
 def test_exact_corrections_give_the_exact_exponent_and_limit():
     corrections = 0.3 + 0.7 / SIZES - 2 / SIZES**2
-    found = scaling.extrapolate(series(corrections - 1.25 * np.log(SIZES)))
+    found = two_fits.extrapolate(series(corrections - 1.25 * np.log(SIZES)))
     assert found.value == pytest.approx(1.25, abs=1e-5)
     assert found.systematic < 1e-5 < found.statistical
-    assert scaling.extrapolate(series(corrections), limit=True).value == pytest.approx(
+    assert two_fits.extrapolate(series(corrections), limit=True).value == pytest.approx(
         0.3, abs=1e-5
     )
 
 
 def test_sizes_that_spoil_the_fit_are_left_out():
-    found = scaling.extrapolate(series(0.05 * (SIZES == 4) + 1 / SIZES - 2 * np.log(SIZES)))
+    found = two_fits.extrapolate(series(0.05 * (SIZES == 4) + 1 / SIZES - 2 * np.log(SIZES)))
     assert found.fits[0].smallest == 8
     assert found.value == pytest.approx(2, abs=1e-5)
 
 
 def test_a_fit_that_fails_gets_no_small_error():
-    found = scaling.extrapolate(series(0.05 * (-1) ** np.arange(9) - np.log(SIZES)))
+    found = two_fits.extrapolate(series(0.05 * (-1) ** np.arange(9) - np.log(SIZES)))
     assert found.error > 0.1
     assert "No range of sizes fits" in found.notes[0]
 
@@ -75,14 +61,14 @@ def test_the_papers_systematic_error_is_the_shift_without_the_largest_size():
 
 def test_a_joint_fit_gains_from_agreement_and_widens_on_disagreement():
     def fit(exponent, seed):
-        return scaling.extrapolate(series(1 / SIZES - exponent * np.log(SIZES), seed=seed))
+        return two_fits.extrapolate(series(1 / SIZES - exponent * np.log(SIZES), seed=seed))
 
     one = fit(1, 0)
     assert joint.joint([one, fit(1, 1)]).error == pytest.approx(one.error / 2**0.5, rel=0.1)
     assert joint.joint([one, fit(1.01, 1)]).error > 0.004
 
 
-@pytest.mark.parametrize("method", ["default", "paper"])
+@pytest.mark.parametrize("method", ["default", "two-fits", "paper"])
 @pytest.mark.parametrize(
     "options",
     [
@@ -109,7 +95,7 @@ def test_thin_data_gets_a_value_or_a_reason(cli, options, method):
             assert "--" in row["reason"]
         else:
             assert row["error"] > 0.005
-            assert row["sigmas"] is None or abs(row["sigmas"]) < 5 or row["note"]
+            assert row["sigmas"] is None or abs(row["sigmas"]) < 5 or not row["reliable"]
     assert "nan" not in cli(f"analyze runs.csv --method {method}").out + cli("status runs.csv").out
     if method == "default":
         cli("plot runs.csv", 2 if options.endswith(("--samples 1", "--p 0")) else 0)

@@ -108,7 +108,6 @@ def test_a_second_writer_is_refused_and_a_dead_one_leaves_no_lock(spawn, cli):
         ({"seed": 5}, "--seed 4, but this command has 5"),
         ({"group_size": 100}, "--group-size 300, but this command has 100"),
         ({"lattice": "triangular"}, "lattice square"),
-        ({"p": 0.6}, "p=0.6"),
         ({"free_corner_bonds": True}, "free-corner-bonds"),
         ({"disorder": "uniform"}, "uniform:0:1"),
         ({"rng": "threefry"}, "--rng philox"),

@@ -60,7 +60,9 @@ def test_the_widest_disorder_is_exact(backend):
         assert_samples(backend, samples, 0, specified(samples, 0, 12, oracle.kirchhoff_exact))
 
 
-@pytest.mark.parametrize("disorder", ["lognormal:0.3", "lognormal:40", "powerlaw:-3", "powerlaw:0.9"])
+@pytest.mark.parametrize(
+    "disorder", ["lognormal:0.3", "lognormal:40", "powerlaw:-3", "powerlaw:0.9"]
+)
 def test_the_kernels_own_functions_agree_with_numpys(compiled, disorder):
     """They compute exp, ln and cos themselves. An error in the exponent grows with its size."""
     samples = stream(1, probabilities="1,0,0", disorder=disorder, reduction="sparse")

@@ -1,8 +1,8 @@
-"""The exponent nu, from the collapse of P on the variable x = (p - p_c) L**(1/nu).
+"""The exponent nu and the threshold, from the collapse of P on x = (p - p_c) L**(1/nu).
 
 The fit is ln P = h(L) + c1 x + ... + c5 x**5 + corrections. Each size has its own h, so eta does
 not enter. The corrections are x / L, x**2 / L, x / L**2, and x (p - p_c) for the curvature of the
-scaling field.
+scaling field. The threshold is then where the levels h(L) + eta ln L stop drifting with L.
 """
 
 from collections.abc import Mapping
@@ -10,10 +10,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gpu_perc.analysis.estimates import Estimates, Series
-from gpu_perc.analysis.fitting import Fit, best_design, first_good, solver
+from gpu_perc.analysis import averaging, methods
+from gpu_perc.analysis.estimates import FEWEST_EVENTS, Estimates, Series
+from gpu_perc.analysis.fitting import (
+    FAILED_FIT,
+    Extrapolation,
+    Fit,
+    best_design,
+    first_good,
+    solver,
+)
+from gpu_perc.analysis.options import FitOptions
 from gpu_perc.analysis.runs import Observable
-from gpu_perc.analysis.scaling import Extrapolation, combined
+from gpu_perc.analysis.two_fits import combined
 from gpu_perc.backends.base import Bools, Floats
 from gpu_perc.model import LATTICES, NU, Model
 
@@ -32,22 +41,34 @@ def scans(models: Scan) -> dict[Model, Scan]:
     return {critical: scan for critical, scan in found.items() if len(scan) > 1}
 
 
-def commonest(critical: Model) -> Observable:
-    return Observable("P", max(critical.equivalent_pairs().values(), key=len))
+def best_sampled(scan: Scan, kind: str) -> Observable:
+    """The observable of this kind with the most usable points, and then the most events."""
+    every = [at for by_size in scan.values() for at in by_size]
+
+    def sampled(observable: Observable) -> tuple[int, float]:
+        k = every[0].observables.index(observable)
+        return sum(at.usable(observable.name) for at in every), sum(at.events[k] for at in every)
+
+    return max((each for each in every[0].observables if each.kind == kind), key=sampled)
 
 
 @dataclass(frozen=True)
 class Points:
+    observable: Observable
     distances: Floats  # p - p_c
     series: Series
+    ran: tuple[tuple[float, int], ...]  # the distance and the size of every run, usable or not
 
     @classmethod
-    def of(cls, critical: Model, scan: Scan, observable: Observable) -> "Points":
+    def of(cls, critical: Model, scan: Scan) -> "Points":
+        observable, p_c = best_sampled(scan, "P"), critical.p[0]
         each = [Series.of(by_size, observable) for by_size in scan.values()]
-        distances = np.repeat([model.p[0] - critical.p[0] for model in scan], list(map(len, each)))
-        return cls(
-            distances, Series(*map(np.concatenate, zip(*(s.parts for s in each), strict=True)))
+        distances = np.repeat([model.p[0] - p_c for model in scan], list(map(len, each)))
+        sizes, logs, errors, steadied, resampled = map(
+            np.concatenate, zip(*(series.parts for series in each), strict=True)
         )
+        ran = tuple((model.p[0] - p_c, at.size) for model in scan for at in scan[model])
+        return cls(observable, distances, Series(sizes, logs, errors, steadied, resampled), ran)
 
     @property
     def x(self) -> Floats:
@@ -57,12 +78,12 @@ class Points:
     def sizes(self) -> Floats:
         return np.unique(self.series.sizes)
 
-    def within(self, window: float, smallest: float = 2) -> "Points":
+    def within(self, window: float, smallest: float = 2, largest: float = np.inf) -> "Points":
         """A size needs two points to say anything."""
         sizes = self.series.sizes
-        keep: Bools = (np.abs(self.x) <= window) & (sizes >= smallest)
+        keep: Bools = (np.abs(self.x) <= window) & (sizes >= smallest) & (sizes <= largest)
         keep &= (keep & (sizes == sizes[:, None])).sum(axis=1) >= 2
-        return Points(self.distances[keep], self.series[keep])
+        return replace(self, distances=self.distances[keep], series=self.series[keep])
 
 
 def _design(points: Points, nus: Floats, terms: int) -> Floats:
@@ -97,16 +118,100 @@ def _fit(points: Points, most_terms: int) -> Fit:
     design = _design(points, nu, terms)[0]
     slope = (_design(points, nu + 1e-6, terms)[0] - design) @ coefficients / 1e-6
     resampled = solver(np.column_stack([slope, design]), series.steadied)[0] @ series.resampled
-    return Fit(
-        "collapse", float(points.sizes[0]), float(nu[0]), resampled, chi2, spare - terms, np.log
-    )
+    smallest, largest = points.sizes[[0, -1]].tolist()
+    return Fit("collapse", smallest, largest, float(nu[0]), resampled, chi2, spare - terms, np.log)
 
 
-def fit_nu(points: Points) -> Extrapolation:
-    """Needs FEWEST_SIZES sizes. The checks are a larger smallest size and half the window."""
+def _nu_by_two_fits(points: Points) -> Extrapolation:
+    """The checks are a larger smallest size and half the window."""
     smallest = points.sizes[: len(points.sizes) - FEWEST_SIZES + 1]
     fit = first_good(_fit(points.within(WINDOW, size), 9) for size in smallest)
     larger = points.within(WINDOW, min(2 * fit.smallest, points.sizes[-3]))
     narrower = points.within(np.abs(points.x).max() / 2, fit.smallest)
     checks = [_fit(each, 9) for each in (larger, narrower) if len(each.sizes) >= 3]
     return combined([fit], [*checks, _fit(points.within(WINDOW, points.sizes[-2]), 2)])
+
+
+def _nu(points: Points) -> Extrapolation:
+    """The default method's average, over smallest sizes, two windows and the number of terms."""
+    parts = (
+        points.within(window, size)
+        for window in (WINDOW, 0.6 * np.abs(points.x).max())
+        for size in points.sizes[:-2]
+    )
+    # Seven terms hold two corrections to the slope. One alone would give too small an error.
+    enough = (part for part in parts if len(part.sizes) >= FEWEST_SIZES)
+    return averaging.average([_fit(part, terms) for part in enough for terms in (7, 9)])
+
+
+def _threshold(
+    critical: Model, points: Points, nu: float, options: FitOptions
+) -> Extrapolation | str:
+    """The levels are those of ln P at the p about which x was taken, whether or not that is p_c."""
+    series, sizes = points.series, points.sizes
+    design = _design(points, np.array([nu]), min(9, len(series) - len(sizes) - 1))[0]
+    weights = solver(design, series.steadied)
+    slope, rows = weights[0] @ series.logs, weights[-len(sizes) :]
+    levels = rows @ series.logs + (critical.exact_eta(points.observable.events[0]) or 0) * np.log(
+        sizes
+    )
+    errors = np.sqrt(rows**2 @ series.steadied**2)
+    found = methods.extrapolate(
+        Series(sizes, levels, errors, errors, rows @ series.resampled),
+        replace(options, method="default", corrections=None),
+        methods.Quantity(lambda form: form.leading_with(lambda L: -slope * L ** (1 / nu))),
+    )
+    return found if isinstance(found, str) else replace(found, value=critical.p[0] + found.value)
+
+
+def _what_is_missing(critical: Model, points: Points, options: FitOptions) -> str:
+    low, high = options.sizes
+    sizes = sorted({size for _, size in points.ran if max(2, low) <= size <= high})
+    near = [size for distance, size in points.ran if abs(distance) * size ** (1 / NU) <= WINDOW]
+    if len(sizes) < FEWEST_SIZES:
+        missing = [str(size) for size in (4, 8, 16, 32, 64) if size not in sizes]
+        fix = (
+            f"Add --sizes {','.join(missing)}"
+            if (low, high) == (0, np.inf)
+            else "Widen --min-size and --max-size"
+        )
+        return f"It needs {FEWEST_SIZES} sizes and has {len(sizes)}. {fix}."
+    if lacking := [size for size in sizes if near.count(size) < 3]:
+        step = float(f"{0.4 * sizes[-1] ** (-1 / NU):.1g}")
+        values = ",".join(
+            f"{round(critical.p[0], 4) + k * step:.4f}" for k in (-1.5, -0.5, 0.5, 1.5)
+        )
+        return (
+            f"Each size needs 3 values of p within L^(-3/4) of p_c = {critical.p[0]:.9g}, and L = "
+            f"{', '.join(map(str, lacking))} has fewer. Add --p {values}."
+        )
+    return (
+        f"Too few values of p have {FEWEST_EVENTS['P']} connected samples. Run more --samples, or "
+        f"--condition {points.observable.events[0]} with another --out."
+    )
+
+
+def fit_scan(
+    critical: Model, points: Points, options: FitOptions
+) -> tuple[Extrapolation | str, Extrapolation | str]:
+    """nu and the threshold. In place of either stands the reason why there is none."""
+    near = points.within(WINDOW, max(2, options.sizes[0]), options.sizes[1])
+    if not len(near.distances) >= 3 * len(near.sizes) >= 3 * FEWEST_SIZES:
+        return (reason := _what_is_missing(critical, points, options)), reason
+    default = _nu(near)
+    if not (default.error < 0.5 and 0.8 < default.value < 2.2):
+        reason = "The averages are too noisy to fix nu. Run 10 times the --samples."
+        return reason, reason
+    doubts, largest = [], int(near.sizes[-1])
+    if largest < methods.TRUSTED_LARGEST or largest < 8 * near.sizes[0]:
+        doubts.append(
+            f"The sizes must span a factor 8 and reach L = {methods.TRUSTED_LARGEST}. Add --sizes "
+            f"{max(methods.TRUSTED_LARGEST, 8 * int(near.sizes[0]))}."
+        )
+    elif not max(fit.p_value for fit in default.fits if fit.dof > 0) >= FAILED_FIT:
+        doubts.append(f"The sizes do not collapse. Add --sizes {2 * largest},{4 * largest}.")
+    found = _nu_by_two_fits(near) if options.method == "two-fits" else default
+    nu: Extrapolation | str = replace(found, doubts=doubts)
+    if not (found.error < 0.5 and 0.8 < found.value < 2.2):
+        nu = f"This fit's error is {found.error:.2g}, which fixes nothing. Leave out --method."
+    return nu, _threshold(critical, near, default.value, options)

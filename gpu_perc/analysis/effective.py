@@ -47,10 +47,10 @@ class Effective:
         return np.sqrt(self.slopes**2 @ self.series.errors**2)
 
 
-def effective_exponents(*results: Sources) -> pd.DataFrame:
+def effective_exponents(*results: Sources, model: str | None = None) -> pd.DataFrame:
     """One row for each model, observable and size. Sizes with too few events are left out."""
     rows = []
-    for model, by_size in Study.of(*results).models.items():
+    for name, by_size in Study.of(*results, model=model).models.items():
         for observable in by_size[0].observables:
             each = Effective.of(Series.of(by_size, observable))
             columns = (
@@ -60,6 +60,6 @@ def effective_exponents(*results: Sources) -> pd.DataFrame:
                 each.values,
                 each.errors,
             )
-            rows += [(str(model), observable.name, *row) for row in zip(*columns, strict=True)]
+            rows += [(str(name), observable.name, *row) for row in zip(*columns, strict=True)]
     names = ["model", "observable", "L", "L_below", "L_above", "exponent", "error"]
     return pd.DataFrame(rows, columns=names)

@@ -1,6 +1,7 @@
 """A model's observables at each size, from all its runs, and resamplings of their groups."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -32,13 +33,20 @@ class Estimates:
         self.events = events.sum(axis=0)
         self.samples = np.sum([run.samples * (run.pooled > 0) for run in runs], axis=0)
         self.groups = np.sum([run.groups * (run.pooled > 0) for run in runs], axis=0)
+        self.conditioned = any(run.conditioned for run in runs)
+        # The plain samples that would say as much. Pooled pairs are correlated, and count as one.
+        self.trials = np.sum([run.exposure / np.maximum(run.pooled, 1) for run in runs], axis=0)
+        tried = np.sum([run.pooled * (run.samples + run.redraws) for run in runs], axis=0)
+        self.misses = tried - self.events
 
         # Gamma is the plain mean over connected samples. P is weighted by each run's variance at
         # the common value, for a run's own count would favour the runs that came out low.
         weights = _shares(np.where(is_p, [run.exposure for run in runs], events))
         common = (weights * values).sum(axis=0)
         squares = sum(run.squares + run.events * (run.values - common) ** 2 for run in runs)
-        spreads = squares / np.maximum(self.events - 1, 1)
+        self.spreads = spreads = squares / np.maximum(self.events - 1, 1)  # variances of g
+        largest = np.max([run.largest_squares * run.by_groups for run in runs], axis=0)
+        self.largest_share = largest / np.maximum(squares + self.events * common**2, 1e-300)
         formulas = [run.counting_covariance(common, spreads) for run in runs]
         variances = np.array([np.diag(formula) for formula in formulas])
         precisions = np.divide(1, variances, out=np.zeros_like(variances), where=variances > 0)
@@ -129,6 +137,7 @@ class Series:
     errors: Floats  # as reported
     steadied: Floats  # for weights
     resampled: Floats  # (sizes, RESAMPLINGS): how the logarithms move
+    thin: tuple[int, ...] = ()  # the sizes that were run, but have too few connected samples
 
     @classmethod
     def of(cls, by_size: list[Estimates], observable: Observable) -> "Series":
@@ -149,8 +158,13 @@ class Series:
         return len(self.sizes)
 
     def __getitem__(self, which: slice | Bools) -> "Series":
-        return Series(*(part[which] for part in self.parts))
+        sizes, logs, errors, steadied, resampled = (part[which] for part in self.parts)
+        return Series(sizes, logs, errors, steadied, resampled)
+
+    def between(self, low: float, high: float, ran: Sequence[int] = ()) -> "Series":
+        thin = tuple(size for size in ran if size not in self.sizes)
+        return replace(self[(low <= self.sizes) & (self.sizes <= high)], thin=thin)
 
     @property
-    def parts(self) -> tuple[Floats, ...]:
+    def parts(self) -> tuple[Floats, Floats, Floats, Floats, Floats]:
         return self.sizes, self.logs, self.errors, self.steadied, self.resampled

@@ -1,25 +1,23 @@
 """The exponents of a study, beside what theory or the literature expects."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from gpu_perc.analysis import collapse, paper, scaling
-from gpu_perc.analysis.effective import Effective
+from gpu_perc.analysis import collapse, methods, tails
 from gpu_perc.analysis.estimates import FEWEST_EVENTS, Estimates, Series
+from gpu_perc.analysis.fitting import Extrapolation
+from gpu_perc.analysis.options import FitOptions
 from gpu_perc.analysis.runs import Observable
-from gpu_perc.analysis.scaling import Extrapolation
 from gpu_perc.analysis.study import Sources, Study
-from gpu_perc.model import CORNERS, NU, PUBLISHED_T, Model
-from gpu_perc.parsing import choice
+from gpu_perc.model import CORNERS, LATTICES, NU, PUBLISHED_T, Model
 
-METHODS = ("default", "paper")
 COLUMNS = [
     *("model", "observable", "exponent", "error", "statistical", "systematic"),
     *("expected", "expected_error", "sigmas", "method", "corrections", "omega", "L_min", "L_max"),
-    *("chi2", "dof", "p_value", "reason", "note"),
+    *("chi2", "dof", "p_value", "reason", "note", "reliable"),
 ]
 
 
@@ -28,56 +26,79 @@ class Exponent:
     model: Model
     name: str
     method: str
-    series: Series
+    series: Series  # all sizes, also those outside the user's range
     expected: tuple[float, float]  # and its error; NaN if nothing is expected
     found: Extrapolation | None
     remark: str  # without an extrapolation, the reason
 
+    @property
+    def reliable(self) -> bool:
+        return bool(self.found and not self.found.doubts)
+
     def row(self) -> dict[str, object]:
         row: dict[str, object] = {"model": str(self.model), "observable": self.name}
-        row |= {
-            "expected": self.expected[0],
-            "expected_error": self.expected[1],
-            "method": self.method,
-        }
+        row |= dict(zip(("expected", "expected_error"), self.expected, strict=True))
+        row |= {"method": self.method, "reliable": self.reliable}
         if not (found := self.found):
-            return row | {"corrections": "", "reason": self.remark, "note": ""}
-        fit = found.fits[0]
+            return row | {"corrections": "", "reason": self.remark, "note": self.remark}
+        fit, omegas = found.fits[0], (f.parameter for f in found.fits if f.parameter > 0)
         return row | {
             "exponent": found.value,
             "error": found.error,
             "statistical": found.statistical,
             "systematic": found.systematic,
             "sigmas": (found.value - self.expected[0]) / np.hypot(found.error, self.expected[1]),
-            "corrections": "; ".join(each.form for each in found.fits),
-            "omega": found.fits[-1].parameter,
+            "corrections": "; ".join(dict.fromkeys(each.form for each in found.fits)),
+            "omega": next(omegas, np.nan),
             "L_min": fit.smallest,
-            "L_max": self.series.sizes.max(),
+            "L_max": fit.largest,
             "chi2": fit.chi2,
             "dof": fit.dof,
             "p_value": fit.p_value,
             "reason": "",
-            "note": " ".join([*found.notes, self.remark]).strip(),
+            "note": " ".join([*found.doubts, *found.notes, self.remark]).strip(),
         }
 
 
-def analyze(*results: Sources, method: str = "default") -> pd.DataFrame:
+def table_of(rows: Iterable[dict[str, object]]) -> pd.DataFrame:
+    return pd.DataFrame(list(rows), columns=COLUMNS).astype({"reliable": bool})
+
+
+def analyze(
+    *results: Sources,
+    method: str = "default",
+    min_size: int | str | None = None,
+    max_size: int | str | None = None,
+    corrections: Iterable[float | str] | float | str | None = None,
+    model: str | None = None,
+) -> pd.DataFrame:
     """One row for each model and observable: eta for a P, t' for a Gamma, and nu for a scan of p.
 
-    `results` are tables or result files. `method` is "default" or "paper". Where no exponent can
-    be fitted it is NaN, and `reason` says why and what to run.
+    `results` are tables or result files. Where no exponent can be fitted it is NaN, and `reason`
+    says why and what to run. Where `reliable` is false, `note` does.
     """
-    rows = [each.row() for each in exponents(Study.of(*results), method)]
-    return pd.DataFrame(rows, columns=COLUMNS)
+    options = FitOptions.parse(method, min_size, max_size, corrections)
+    return exponent_table(Study.of(*results, model=model), options)
 
 
-def exponents(study: Study, method: str = "default") -> Iterator[Exponent]:
-    method = choice(method, "--method", METHODS)
-    for model, by_size in study.models.items():
-        for observable in by_size[0].observables:
-            yield _exponent(model, by_size, observable, method)
-    for critical, scan in collapse.scans(study.models).items():
-        yield _nu(critical, scan)
+def exponent_table(study: Study, options: FitOptions) -> pd.DataFrame:
+    return table_of(each.row() for each in exponents(study, options))
+
+
+def exponents(study: Study, options: FitOptions) -> list[Exponent]:
+    """Each is fitted once for a study, however many tables and figures show it."""
+
+    def fit() -> list[Exponent]:
+        found = [
+            _exponent(model, by_size, observable, options)
+            for model, by_size in study.models.items()
+            for observable in by_size[0].observables
+        ]
+        for critical, scan in collapse.scans(study.models).items():
+            found += _of_a_scan(critical, scan, options)
+        return found
+
+    return study.once(("exponents", options), fit)
 
 
 def _expected(model: Model, observable: Observable) -> tuple[float, float]:
@@ -88,55 +109,94 @@ def _expected(model: Model, observable: Observable) -> tuple[float, float]:
     return PUBLISHED_T if model.disorder.keeps_exponent else (np.nan, np.nan)
 
 
+def _off_threshold(model: Model) -> str:
+    if model.lattice not in LATTICES:
+        return (
+            f"Off threshold there is no power law, and here p1 + p2 + p3 - p1 p2 p3 is "
+            f"{1 + model.surplus:.7g}, not 1. Use --angles for a network at threshold."
+        )
+    threshold = LATTICES[model.lattice][0][0]
+    return (
+        f"Off threshold there is no power law, and the threshold is p_c = {threshold:.9g}. Leave "
+        "out --p for the exponents, or give it a range around p_c for nu."
+    )
+
+
+def _conductance(
+    model: Model, by_size: list[Estimates], observable: Observable
+) -> methods.Quantity:
+    assert model.angles
+    event, doubts = observable.events[0], []
+    k = by_size[0].names.index(observable.name) if by_size else 0
+    if heavy := [at.size for at in by_size if tails.heavy_tail(at, k)]:
+        beyond = [at.size for at in by_size if at.size > heavy[-1]]
+        fix = f"Use --min-size {beyond[0]}" if beyond else tails.HEAVY_TAIL.capitalize()
+        doubts.append(f"Up to L = {heavy[-1]}, the means have too heavy a tail. {fix}.")
+    if (power := model.disorder.weak_bond_correction) < 0.5:
+        doubts.append(
+            f"The weakest bonds of {model.disorder} add a correction L^-{power:.2f}, which no "
+            "range of sizes can tell from the exponent. Run a --disorder that keeps away from 0, "
+            "such as uniform:0.1:1, or compare the effective exponents at large --sizes."
+        )
+    angles = [model.angles[CORNERS.index(corner)] for corner in event]
+    return methods.Quantity(
+        None, angles == [45, 45], lambda size: model.slow_correction(event, size), tuple(doubts)
+    )
+
+
 def _exponent(
-    model: Model, by_size: list[Estimates], observable: Observable, method: str
+    model: Model, by_size: list[Estimates], observable: Observable, options: FitOptions
 ) -> Exponent:
-    series, found = Series.of(by_size, observable), None
-    event, fewest = observable.events[0], (paper if method == "paper" else scaling).FEWEST_SIZES
-    run = [at for at in by_size if at.samples[at.names.index(observable.name)]]
-    thin = [str(at.size) for at in run if not at.usable(observable.name) and at.size > 2]
+    series, (low, high) = Series.of(by_size, observable), options.sizes
+    event, name = observable.events[0], observable.name
+    run = [at for at in by_size if at.samples[at.names.index(name)]]
+    chosen = [at for at in run if low <= at.size <= high]
     remark = ""
-    if thin:
+    if thin := [at for at in chosen if not at.usable(name) and at.size > 2]:
+        other = f", or --condition {event} with another --out" * (not thin[-1].conditioned)
         remark = (
-            f"L = {', '.join(thin)} left out, with under {FEWEST_EVENTS[observable.kind]} "
-            f"connected samples: run more --samples, or --condition {event}."
+            f"L = {', '.join(str(at.size) for at in thin)} left out, with under "
+            f"{FEWEST_EVENTS[observable.kind]} connected samples: run more --samples{other}."
         )
+    found: Extrapolation | str
     if not model.critical:
-        remark = (
-            "Off threshold there is no power law. Leave out --p for the exponents, or give it a "
-            "range around p_c for nu."
-        )
+        found, remark = _off_threshold(model), ""
     elif model.angles is None:
-        remark = "A bond that always conducts makes the network one-dimensional. Use --angles."
-    elif not run:
-        remark = f"No run estimates it. Run without --condition, or with --condition {event}."
-    elif len(series) < fewest or (method == "paper" and len(Effective.of(series).sizes) < 3):
-        remark = f"The fit needs {fewest} sizes and has {len(series)}. {remark or 'Add --sizes.'}"
-    elif method == "paper":
-        angles = [model.angles[CORNERS.index(corner)] for corner in event]
-        found = paper.extrapolate(series, observable.kind == "Gamma" and angles == [45, 45])
-    else:
-        found = scaling.extrapolate(series)
-    if found and not 0 < found.error < 1:
-        found = None
-        remark = f"The sizes do not fix it. {remark or 'Spread --sizes more widely.'}"
-    return Exponent(
-        model, observable.name, method, series, _expected(model, observable), found, remark
-    )
-
-
-def _nu(critical: Model, scan: collapse.Scan) -> Exponent:
-    points = collapse.Points.of(critical, scan, collapse.commonest(critical)).within(
-        collapse.WINDOW
-    )
-    enough = len(points.distances) >= 3 * len(points.sizes) >= 3 * collapse.FEWEST_SIZES
-    found = collapse.fit_nu(points) if enough else None
-    remark = ""
-    if not found or not (found.error < 0.5 and 0.8 < found.value < 2.2):
-        near = critical.p[0] + np.array([-0.02, 0.02])
-        found = None
-        remark = (
-            f"It needs {collapse.FEWEST_SIZES} sizes, each with 3 well-sampled values of p within "
-            f"L^(-3/4) of p_c. Try --p {near[0]:.3f}:{near[1]:.3f}:0.005 --sizes 8,16,32,64,128."
+        found, remark = (
+            "A bond that always conducts makes a chain of the network. Use --angles.",
+            "",
         )
-    return Exponent(critical, "nu", "default", points.series, (NU, 0.0), found, remark)
+    elif not run:
+        found = f"No run estimates it. Run without --condition, or with --condition {event}."
+    else:
+        quantity = methods.Quantity()
+        if observable.kind == "Gamma":
+            quantity = _conductance(model, [at for at in chosen if at.usable(name)], observable)
+        within = series.between(low, high, ran=[at.size for at in chosen])
+        found = methods.extrapolate(within, options, quantity)
+    expected = _expected(model, observable)
+    if isinstance(found, str):
+        reason = f"{found} {remark}".strip()
+        return Exponent(model, name, options.method, series, expected, None, reason)
+    return Exponent(model, name, options.method, series, expected, found, remark)
+
+
+def _of_a_scan(critical: Model, scan: collapse.Scan, options: FitOptions) -> list[Exponent]:
+    points = collapse.Points.of(critical, scan)
+    nu, threshold = collapse.fit_scan(critical, points, options)
+    rows = (
+        ("nu", NU, nu, "two-fits" if options.method == "two-fits" else "default"),
+        ("p_c", critical.p[0], threshold, "default"),
+    )
+    found = []
+    for name, expected, fit, method in rows:
+        known = critical, name, method, points.series, (expected, 0.0)
+        if isinstance(fit, str):
+            found.append(Exponent(*known, None, fit))
+        elif method != options.method:
+            remark = f"By the {method} method, since --method {options.method} has no such fit."
+            found.append(Exponent(*known, fit, remark))
+        else:
+            remark = "--corrections does not apply to a scan." * (options.corrections is not None)
+            found.append(Exponent(*known, fit, remark))
+    return found

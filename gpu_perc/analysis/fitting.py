@@ -1,7 +1,8 @@
 """Weighted fits of ln A = a - x ln L + corrections, and the rule for the smallest size."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -10,18 +11,22 @@ from gpu_perc.analysis.estimates import Series
 from gpu_perc.backends.base import Floats
 
 GOOD_FIT = 0.1  # the p-value from which a range of sizes is accepted
+FAILED_FIT = 1e-3  # below this p-value the corrections do not describe the data
 
 
 @dataclass(frozen=True)
 class Fit:
     form: str
     smallest: float  # size
+    largest: float
     exponent: float
     resampled: Floats  # how the exponent moves when the groups are resampled
     chi2: float
     dof: int
     curve: Callable[[Floats], Floats]  # ln A at any sizes
     parameter: float = np.nan  # the fitted omega or shift
+    # What the corrections still add to the exponent, or to the limit, at a size.
+    correction: Callable[[float], float] = lambda _: 0.0
 
     @property
     def error(self) -> float:
@@ -30,6 +35,27 @@ class Fit:
     @property
     def p_value(self) -> float:
         return p_value(self.chi2, self.dof)
+
+
+@dataclass(frozen=True)
+class Extrapolation:
+    value: float
+    statistical: float
+    systematic: float
+    error: float
+    fits: Sequence[Fit]  # the first one's chi-square is reported
+    omega: float = 1  # the leading correction, for plots
+    notes: Sequence[str] = ()
+    checks: Sequence[Fit] = ()
+    effective: Callable[[Floats], Floats] | None = None  # if the fit is to the effective exponents
+    weights: Sequence[float] = ()  # of the fits, if they are averaged; the largest comes first
+    remaining: float = 0.0  # what the corrections still amount to at the largest size
+    doubts: Sequence[str] = ()  # why the error may not hold, each with what to run
+
+    def widened(self, allowance: float) -> "Extrapolation":
+        systematic = float(np.hypot(self.systematic, allowance))
+        error = float(np.hypot(self.statistical, systematic))
+        return replace(self, systematic=systematic, error=error)
 
 
 def p_value(chi2: float, dof: int) -> float:
@@ -66,11 +92,15 @@ class Form:
         """For a quantity that tends to a constant: its logarithm takes the exponent's place."""
         return Form(self.name, lambda L, q: self.terms(L, q)[1:], self.grid, -1)
 
+    def leading_with(self, term: Callable[[Floats], Floats]) -> "Form":
+        """For the coefficient of another function than -ln L."""
+        return Form(self.name, lambda L, q: [term(L), *self.terms(L, q)[1:]], self.grid)
+
     def design(self, sizes: Floats, q: Floats) -> Floats:
-        columns = np.broadcast_arrays(*self.terms(sizes, q[:, None]), np.ones((len(q), 1)))
+        columns = np.broadcast_arrays(*self.terms(sizes, q[:, None]), np.ones((len(q), len(sizes))))
         return np.stack(columns, axis=-1)
 
-    @property
+    @cached_property
     def parameters(self) -> int:
         linear: int = self.design(np.array([2.0]), np.array(self.grid[-1:])).shape[2]
         return linear + (len(self.grid) > 1)
@@ -89,13 +119,47 @@ class Form:
             design = np.insert(design, 1, slope, axis=1)
         return Fit(
             self.name,
-            float(sizes[0]),
+            *(float(sizes[0]), float(sizes[-1])),
             float(coefficients[self.sought]),
             solver(design, errors)[self.sought] @ series.resampled,
             chi2,
             len(series) - self.parameters,
             lambda at: self.design(at, q)[0] @ coefficients,
             float(q[0]) if len(grid) > 1 else np.nan,
+        )
+
+    def refit(self, series: Series) -> Fit:
+        """Like `fit`, but q is searched anew in each resampling. So its bounds limit the error."""
+        sizes, errors = series.sizes, series.steadied
+        grid = np.linspace(self.grid[0], self.grid[-1], 4 * len(self.grid) - 3)
+        designs = self.design(sizes, grid)
+        solvers = solver(designs, errors)
+        # Takes data to residuals, in units of their errors.
+        residuals = (np.eye(len(sizes)) - designs @ solvers) / errors[:, None]
+        own, moves = residuals @ series.logs, series.resampled
+        chi2, weights = np.sum(own**2, axis=1), solvers[:, self.sought]
+        values, best = weights @ series.logs, int(np.argmin(chi2))
+        chosen = np.zeros(moves.shape[1], int)
+        if len(grid) > 1:
+            moved = residuals @ moves + own[..., None]
+            chosen = np.einsum("qnr,qnr->qr", moved, moved).argmin(axis=0)
+        coefficients, q = solvers[best] @ series.logs, grid[best : best + 1]
+
+        def correction(size: float) -> float:
+            ends = self.design(np.array([size / 2, size]), q)[0]
+            if self.sought:
+                return float(ends[1, :-1] @ coefficients[:-1])
+            change = ends[1] - ends[0]
+            return float(change[1:] @ coefficients[1:] / change[0])
+
+        return Fit(
+            *(self.name, float(sizes[0]), float(sizes[-1]), float(values[best])),
+            values[chosen] - values[best] + np.sum(weights[chosen] * moves.T, axis=1),
+            float(chi2[best]),
+            len(series) - self.parameters,
+            lambda at: self.design(at, q)[0] @ coefficients,
+            float(q[0]) if len(grid) > 1 else np.nan,
+            correction,
         )
 
     def best_range(self, series: Series) -> Fit:

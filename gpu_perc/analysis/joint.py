@@ -1,15 +1,18 @@
 """One conductivity exponent from several geometries."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from gpu_perc.analysis.exponents import COLUMNS, exponents
-from gpu_perc.analysis.fitting import Fit, p_value
-from gpu_perc.analysis.scaling import FAILED_FIT, Extrapolation, combined
+from gpu_perc.analysis.exponents import Exponent, exponents, table_of
+from gpu_perc.analysis.fitting import FAILED_FIT, Extrapolation, Fit, p_value
+from gpu_perc.analysis.options import FitOptions
 from gpu_perc.analysis.study import Sources, Study
+from gpu_perc.analysis.two_fits import combined
+
+_FEWEST_FOR_TWO_FITS = 6  # sizes, so that every geometry has the same two forms
 
 
 def joint_fit(fits: Sequence[Fit]) -> Fit:
@@ -20,44 +23,97 @@ def joint_fit(fits: Sequence[Fit]) -> Fit:
     values, errors = np.array([[fit.exponent, fit.error] for fit in fits]).T
     weights = errors**-2 / np.sum(errors**-2)
     value = float(weights @ values)
-    return Fit(
-        fits[0].form,
-        min(fit.smallest for fit in fits),
-        value,
-        weights @ np.array([fit.resampled for fit in fits]),
-        float(np.sum(((values - value) / errors) ** 2)) + sum(fit.chi2 for fit in fits),
-        len(fits) - 1 + sum(fit.dof for fit in fits),
-        fits[0].curve,
+    return replace(
+        fits[0],
+        smallest=min(fit.smallest for fit in fits),
+        largest=max(fit.largest for fit in fits),
+        exponent=value,
+        resampled=weights @ np.array([fit.resampled for fit in fits]),
+        chi2=float(np.sum(((values - value) / errors) ** 2)) + sum(fit.chi2 for fit in fits),
+        dof=len(fits) - 1 + sum(fit.dof for fit in fits),
+        parameter=np.nan,
     )
 
 
-def joint(geometries: Sequence[Extrapolation]) -> Extrapolation:
-    """The default method, with each of its fits made jointly."""
+def _by_two_fits(geometries: Sequence[Extrapolation]) -> Extrapolation:
     fixed, free, larger, local = (
         joint_fit([(*each.fits, *each.checks)[k] for each in geometries]) for k in range(4)
     )
-    found = combined([fixed, free], [larger, local])
+    return combined([fixed, free], [larger, local])
+
+
+def _weighted_mean(geometries: Sequence[Extrapolation]) -> Extrapolation:
+    """The geometries may all err on one side, so their systematic errors do not average out."""
+    values, errors, statistical, systematic = np.array(
+        [[each.value, each.error, each.statistical, each.systematic] for each in geometries]
+    ).T
+    weights = errors**-2 / np.sum(errors**-2)
+    parts = float(np.linalg.norm(weights * statistical)), float(weights @ systematic)
+    fit = joint_fit([each.fits[0] for each in geometries])
+    return Extrapolation(float(weights @ values), *parts, float(np.hypot(*parts)), [fit])
+
+
+def joint(geometries: Sequence[Extrapolation]) -> Extrapolation:
+    by_two_fits = all(each.checks for each in geometries)
+    found = _by_two_fits(geometries) if by_two_fits else _weighted_mean(geometries)
     off, errors = np.array([[each.value - found.value, each.error] for each in geometries]).T
     if p_value(float(np.sum((off / errors) ** 2)), len(geometries) - 1) >= FAILED_FIT:
         return found
     systematic = max(found.systematic, float(np.abs(off).max()))
     error = float(np.hypot(found.statistical, systematic))
-    note = "The geometries disagree, so the error reaches the farthest one. Add larger sizes."
-    return replace(found, systematic=systematic, error=error, notes=[note])
+    doubt = "The geometries disagree, so the error reaches the farthest one. Add larger --sizes."
+    return replace(found, systematic=systematic, error=error, doubts=[doubt])
 
 
-def joint_conductivity(*results: Sources) -> pd.DataFrame:
+def joint_conductivity(
+    *results: Sources,
+    method: str = "default",
+    min_size: int | str | None = None,
+    max_size: int | str | None = None,
+    corrections: Iterable[float | str] | float | str | None = None,
+    model: str | None = None,
+) -> pd.DataFrame:
     """t' from all pair geometries with unit bonds together: one row as from `analyze`, or none."""
-    parts = [
+    options = FitOptions.parse(method, min_size, max_size, corrections)
+    return joint_table(Study.of(*results, model=model), options)
+
+
+def _why_not(each: Exponent, options: FitOptions) -> str:
+    if each.model.disorder.kind != "unit":
+        return "disordered bonds"
+    if not each.found:
+        return "no exponent"
+    fitted = len(each.series.between(*options.sizes))
+    if options.method == "two-fits" and fitted < _FEWEST_FOR_TWO_FITS:
+        return f"under {_FEWEST_FOR_TWO_FITS} sizes"
+    return ""
+
+
+def joint_table(study: Study, options: FitOptions) -> pd.DataFrame:
+    every = [
         each
-        for each in exponents(Study.of(*results))
-        if each.name.startswith("Gamma") and each.model.disorder.kind == "unit"
+        for each in exponents(study, options)
+        if each.name.startswith("Gamma") and each.model.critical and len(each.series)
     ]
-    parts = [each for each in parts if each.found and len(each.series) > 5]
-    rows = []
-    if len(parts) > 1:
-        widest = max(parts, key=lambda each: each.series.sizes[-1])
-        found = joint([each.found for each in parts if each.found])
-        row = replace(widest, name="Gamma", found=found, remark="").row()
-        rows.append(row | {"model": f"{len(parts)} geometries jointly"})
-    return pd.DataFrame(rows, columns=COLUMNS)
+    if len(every) < 2:
+        return table_of([])
+    reasons = [_why_not(each, options) for each in every]
+    trusted = sum(each.reliable and not why for each, why in zip(every, reasons, strict=True))
+    if options.method == "default" and trusted > 1:
+        reasons = [
+            why or "not reliable" * (not each.reliable)
+            for each, why in zip(every, reasons, strict=True)
+        ]
+    parts = [each for each, why in zip(every, reasons, strict=True) if not why]
+    left_out = [f"{e.model} {e.name} ({why})" for e, why in zip(every, reasons, strict=True) if why]
+    remark = f"Left out: {'; '.join(left_out)}." * bool(left_out)
+    found = joint([each.found for each in parts if each.found]) if len(parts) > 1 else None
+    if not found:
+        remark = f"It needs two geometries: add --sizes, or another --lattice. {remark}"
+    elif doubtful := [f"{each.model} {each.name}" for each in parts if not each.reliable]:
+        doubt = (
+            f"It rests on fits that are not reliable ({'; '.join(doubtful)}): follow their notes."
+        )
+        found = replace(found, doubts=[*found.doubts, doubt])
+    row = replace((parts or every)[0], name="Gamma", found=found, remark=remark).row()
+    return table_of([row | {"model": f"{len(parts)} geometries jointly"}])

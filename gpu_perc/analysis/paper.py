@@ -4,8 +4,7 @@ import numpy as np
 
 from gpu_perc.analysis.effective import Effective
 from gpu_perc.analysis.estimates import Series
-from gpu_perc.analysis.fitting import Fit, best_design, solver
-from gpu_perc.analysis.scaling import Extrapolation
+from gpu_perc.analysis.fitting import Extrapolation, Fit, best_design, solver
 from gpu_perc.backends.base import Floats
 
 FEWEST_SIZES = 5  # for three effective exponents
@@ -63,7 +62,15 @@ def extrapolate(series: Series, non_monotonic: bool = False) -> Extrapolation:
 
     smallest = float(effective.below[large].min())
     fit = Fit(
-        "L^-omega", smallest, value, weights @ series.resampled, chi2, len(sizes) - 3, curve, omega
+        "L^-omega",
+        smallest,
+        float(series.sizes[-1]),
+        value,
+        weights @ series.resampled,
+        chi2,
+        len(sizes) - 3,
+        curve,
+        omega,
     )
     return Extrapolation(
         value,

@@ -1,16 +1,19 @@
 """Products of probabilities: the three-point ratio, and the dimension of a single corner."""
 
 from collections import Counter
+from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from gpu_perc.analysis import scaling
-from gpu_perc.analysis.estimates import Estimates, Series
+from gpu_perc.analysis import methods
+from gpu_perc.analysis.estimates import RESAMPLINGS, Estimates, Series
+from gpu_perc.analysis.fitting import Form
+from gpu_perc.analysis.options import FitOptions
 from gpu_perc.analysis.study import Sources, Study
+from gpu_perc.analysis.tails import verdict
 from gpu_perc.model import CORNERS, PAIRS, THREE_POINT_RATIO, Model, corner_dimension
-
-_FEWEST_SIZES = 4
 
 
 def _pooled(model: Model, powers: dict[str, float]) -> dict[str, float]:
@@ -35,43 +38,108 @@ def _series(by_size: list[Estimates], powers: dict[str, float]) -> Series:
         steadying.append(steadied / plain)
     sizes = np.array([at.size for at in usable], float)
     return Series(
-        sizes, np.log(values), errors / values, errors / values * steadying, np.array(moves)
+        sizes,
+        np.log(values),
+        errors / values,
+        errors / values * steadying,
+        np.array(moves).reshape(-1, RESAMPLINGS),
     )
 
 
-def _with_sigmas(rows: list[tuple[object, ...]], columns: list[str]) -> pd.DataFrame:
-    table = pd.DataFrame(rows, columns=[*columns, "error", "expected"])
+def _table(rows: list[tuple[object, ...]], columns: list[str]) -> pd.DataFrame:
+    table = pd.DataFrame(rows, columns=[*columns, "error", "expected", "reliable", "note"])
     distance = table[columns[-1]] - table["expected"]
-    return table.assign(sigmas=distance / table["error"].where(table["error"] > 0))
+    table.insert(len(columns) + 2, "sigmas", distance / table["error"].where(table["error"] > 0))
+    return table.astype({"reliable": bool})
 
 
-def three_point_ratio(*results: Sources) -> pd.DataFrame:
+def _fitted(
+    by_size: list[Estimates],
+    powers: dict[str, float],
+    options: FitOptions,
+    quantity: methods.Quantity,
+) -> tuple[float, float, bool, str]:
+    """The value, its error, whether that is reliable, and a note."""
+    series = _series(by_size, powers).between(*options.sizes, ran=[at.size for at in by_size])
+    found = methods.extrapolate(series, options, quantity)
+    if isinstance(found, str):
+        return np.nan, np.nan, False, found
+    return found.value, found.error, not found.doubts, " ".join([*found.doubts, *found.notes])
+
+
+def _estimated(by_size: list[Estimates], powers: dict[str, float]) -> list[Estimates]:
+    """A conditioned run may leave a factor out."""
+    return [at for at in by_size if all(at.samples[at.names.index(name)] for name in powers)]
+
+
+def three_point_ratio(
+    *results: Sources,
+    method: str = "default",
+    min_size: int | str | None = None,
+    max_size: int | str | None = None,
+    corrections: Iterable[float | str] | float | str | None = None,
+    model: str | None = None,
+) -> pd.DataFrame:
     """P_ABC / sqrt(P_AB P_BC P_CA) by model and size, where none of them is 0 or unknown.
 
     At threshold, `expected` is the universal limit, and a last row with L infinite extrapolates.
     """
+    options = FitOptions.parse(method, min_size, max_size, corrections)
+    return ratio_table(Study.of(*results, model=model), options)
+
+
+def ratio_table(study: Study, options: FitOptions) -> pd.DataFrame:
+    remark = ""
+    if options.method == "paper":
+        options = replace(options, method="default")
+        remark = "By the default method, since --method paper has no such fit."
     rows: list[tuple[object, ...]] = []
-    for model, by_size in Study.of(*results).models.items():
+    for model, every in study.models.items():
         powers = _pooled(model, {"ABC": 1.0} | dict.fromkeys(PAIRS, -0.5))
         expected = THREE_POINT_RATIO if model.critical and model.angles else np.nan
-        found = [(float(at.size), *at.product(powers)) for at in by_size]
-        if expected > 0 and len(series := _series(by_size, powers)) >= _FEWEST_SIZES:
-            limit = scaling.extrapolate(series, limit=True)
-            if 0 < limit.error < 0.5:
-                found.append((np.inf, np.exp(limit.value), np.exp(limit.value) * limit.error))
-        rows += [(str(model), *row, expected) for row in found if row[1] > 0]
-    return _with_sigmas(rows, ["model", "L", "ratio"])
+        by_size, empty = _estimated(every, powers), []
+        for at in by_size:
+            ratio, error = at.product(powers)
+            doubt = max(verdict(at, at.names.index(name)).doubt for name in powers)
+            if ratio > 0:
+                rows.append((str(model), float(at.size), ratio, error, expected, not doubt, doubt))
+            else:
+                empty.append(str(at.size))
+        if expected > 0 and len(by_size) - len(empty) > 1:
+            log, error, reliable, note = _fitted(
+                by_size, powers, options, methods.Quantity(Form.for_a_limit)
+            )
+            lost = f"L = {', '.join(empty)} left out, with no sample that connects all corners."
+            note = " ".join(filter(None, [note, remark, lost * bool(empty)]))
+            rows.append(
+                (str(model), np.inf, np.exp(log), np.exp(log) * error, expected, reliable, note)
+            )
+    return _table(rows, ["model", "L", "ratio"])
 
 
-def corner_dimensions(*results: Sources) -> pd.DataFrame:
+def corner_dimensions(
+    *results: Sources,
+    method: str = "default",
+    min_size: int | str | None = None,
+    max_size: int | str | None = None,
+    corrections: Iterable[float | str] | float | str | None = None,
+    model: str | None = None,
+) -> pd.DataFrame:
     """x for each different corner at threshold, from sqrt(P_AB P_CA / P_BC) ~ L**-x(A)."""
+    options = FitOptions.parse(method, min_size, max_size, corrections)
+    return corner_table(Study.of(*results, model=model), options)
+
+
+def corner_table(study: Study, options: FitOptions) -> pd.DataFrame:
     rows: list[tuple[object, ...]] = []
-    for model, by_size in Study.of(*results).models.items():
+    for model, every in study.models.items():
         angles = model.angles if model.critical and model.angles else ()
         for angle in dict.fromkeys(angles):
             corner = CORNERS[angles.index(angle)]
             powers = _pooled(model, {pair: 0.5 if corner in pair else -0.5 for pair in PAIRS})
-            if len(series := _series(by_size, powers)) >= _FEWEST_SIZES:
-                x = scaling.extrapolate(series)
-                rows.append((str(model), corner, angle, x.value, x.error, corner_dimension(angle)))
-    return _with_sigmas(rows, ["model", "corner", "angle", "x"])
+            if by_size := _estimated(every, powers):
+                x, error, *verdicts = _fitted(by_size, powers, options, methods.Quantity())
+                rows.append(
+                    (str(model), corner, angle, x, error, corner_dimension(angle), *verdicts)
+                )
+    return _table(rows, ["model", "corner", "angle", "x"])

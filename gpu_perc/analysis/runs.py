@@ -55,6 +55,7 @@ class Run:
         # The pooled (k - 1) / (n - 1) is as unbiased as each group's, and scatters less.
         self._survival = float(survival(np.array(self.samples), drawn))
         redrawn = drawn > 0
+        self.conditioned, self.redraws = bool(redrawn.any()), np.sum(drawn[redrawn] - self.samples)
         self._survival_variance = float(np.sum(1 / self.samples - 1 / drawn[redrawn]))
         luck = (share[:, None] - attempts[:, redrawn] / drawn[redrawn]).sum(axis=1)
 
@@ -62,6 +63,7 @@ class Run:
         self.events = np.array([self._counts[each.columns].sum() for each in wanted])
         self.exposure = self.pooled * self.samples / max(self._survival, 1e-300)
         self.values, self.squares = np.zeros(len(wanted)), np.zeros(len(wanted))
+        self.largest_squares = np.zeros(len(wanted))  # of any one group, about zero
         self.deviations = np.zeros((self.groups, len(wanted)))
         for k, each in enumerate(wanted):
             if not self.events[k]:
@@ -77,6 +79,7 @@ class Run:
                 off = np.where(np.abs(g / self.values[k] - 1) > 1e-13, g - self.values[k], 0)
                 self.deviations[:, k] = (n * off).sum(axis=1) / self.events[k]
                 self.squares[k] = np.sum(n * off**2 + np.maximum(n - 1, 0) * sd**2)
+                self.largest_squares[k] = np.sum(n * g**2 + np.maximum(n - 1, 0) * sd**2, 1).max()
         self.by_groups = (self.even_groups > MIN_GROUPS - 0.5) & (self.events >= MIN_EVENTS)
         # A group pulls the mean towards itself; for equal groups this is the usual n / (n - 1).
         self.deviations *= self.by_groups / np.sqrt(np.maximum(1 - share, 1e-9))[:, None]

@@ -1,34 +1,69 @@
 """A table of groups with its estimates, so that several questions share one pass over it."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import replace
 from functools import cached_property
-from typing import TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import pandas as pd
 
 from gpu_perc.analysis.estimates import Estimates, estimates
 from gpu_perc.errors import InputError
-from gpu_perc.model import Model
+from gpu_perc.model import LATTICES, Model
+from gpu_perc.results.columns import MODEL, model_of
 from gpu_perc.results.reading import Source, read_results
+
+T = TypeVar("T")
+
+
+def _words(name: object) -> list[str]:
+    return re.findall(r"[\w.]+", str(name).lower())
 
 
 class Study:
     def __init__(self, table: pd.DataFrame) -> None:
         """The table has been checked."""
         self.table = table
+        self._answers: dict[Hashable, Any] = {}
 
     @classmethod
-    def of(cls, *sources: "Sources") -> "Study":
+    def of(cls, *sources: "Sources", model: str | None = None) -> "Study":
+        """With `model`, only the runs of the model that has this name."""
         if len(sources) == 1 and isinstance(sources[0], Study):
-            return sources[0]
-        table = read_results(*(each.table if isinstance(each, Study) else each for each in sources))
-        if table.empty:
+            study = sources[0]
+        else:
+            study = cls(read_results(*(s.table if isinstance(s, Study) else s for s in sources)))
+        if study.table.empty:
             raise InputError("there is no finished group to work on. Run `gpu-perc sweep` first.")
-        return cls(table)
+        return study if model is None else study._only(model)
+
+    def _only(self, name: str) -> "Study":
+        named: dict[str, list[pd.DataFrame]] = {}
+        scans: dict[str, list[pd.DataFrame]] = {}
+        for _, rows in self.table.groupby(MODEL, dropna=False, sort=False):
+            model = model_of(rows.iloc[0].to_dict())
+            named[str(model)] = [rows]
+            if model.lattice in LATTICES:
+                critical = replace(model, p=LATTICES[model.lattice][0])
+                scans.setdefault(f"{critical} scan", []).append(rows)
+        named |= {scan: parts for scan, parts in scans.items() if len(parts) > 1}
+        for known, parts in named.items():
+            if _words(known) == _words(name):
+                return Study(pd.concat(parts, ignore_index=True))
+        choices = ", ".join(f"'{known}'" for known in named)
+        raise InputError(f"these runs have no --model '{name}'. Choose one of: {choices}.")
 
     @cached_property
     def models(self) -> dict[Model, list[Estimates]]:
         return estimates(self.table)
+
+    def once(self, question: Hashable, work: Callable[[], T]) -> T:
+        """The work's result, which is kept for the next time that this question is asked."""
+        if question not in self._answers:
+            self._answers[question] = work()
+        answer: T = self._answers[question]
+        return answer
 
 
 Sources: TypeAlias = Source | Iterable[Source] | Study

@@ -10,6 +10,7 @@ import typer
 import gpu_perc
 from gpu_perc.cli import files, machine, single, sweeps
 from gpu_perc.cli.exits import BAD_INPUT, FAILED, INTERRUPTED, say
+from gpu_perc.cli.repeats import Command
 from gpu_perc.errors import GpuPercError, InputError, ResultsNotice
 
 app = typer.Typer(
@@ -24,7 +25,7 @@ for _command in (
     *(sweeps.reproduce, sweeps.sweep, files.analyze, files.plot, files.status, files.merge),
     *(single.show, single.samples, machine.doctor, machine.bench),
 ):
-    app.command()(_command)
+    app.command(cls=Command)(_command)
 
 
 def _print_version(wanted: bool) -> None:
@@ -44,6 +45,7 @@ def _options(
 ) -> None:
     # The matrices are tiny, and idle BLAS threads spin on the cores that the kernels need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.pop("MPLBACKEND", None)  # the commands only save figures, whatever started them
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -20,15 +20,22 @@ def analyze(
             "[default: all in a table, else exponents]",
         ),
     ] = None,
+    min_size: o.MinSize = None,
+    max_size: o.MaxSize = None,
+    corrections: o.Corrections = None,
+    model: o.Model = None,
 ) -> None:
     """Averages and exponents, with errors."""
-    from gpu_perc.analysis.exponents import METHODS
+    from gpu_perc.analysis.options import FitOptions
     from gpu_perc.analysis.study import Study
     from gpu_perc.report.analysis import FORMATS, TABLES, report
 
-    chosen = choice(method, "--method", METHODS), choice(format, "--format", FORMATS)
+    chosen = (
+        FitOptions.parse(method, min_size, max_size, corrections),
+        choice(format, "--format", FORMATS),
+    )
     table = only and choice(only, "table", list(TABLES))
-    print(report(Study.of(files), *chosen, table))
+    print(report(Study.of(files, model=model), *chosen, table))
 
 
 def plot(
@@ -38,11 +45,20 @@ def plot(
     ] = Path("figures"),
     format: Annotated[str, o.option("NAME", "In a folder: pdf, svg or png.")] = "pdf",
     method: o.Method = "default",
+    min_size: o.MinSize = None,
+    max_size: o.MaxSize = None,
+    corrections: o.Corrections = None,
+    model: o.Model = None,
 ) -> None:
-    """Figures: effective exponents, averages, and the collapse off threshold."""
-    figures = gpu_perc.plot(files, out=out, format=format, method=method)
-    for name in figures:
-        print(out / f"{name}.{format.lower()}" if out.expanduser().is_dir() else out)
+    """Figures: effective exponents, residuals, averages, and the collapse of a scan."""
+    steering = {
+        "min_size": min_size,
+        "max_size": max_size,
+        "corrections": corrections,
+        "model": model,
+    }
+    for figure in gpu_perc.plot(files, out=out, format=format, method=method, **steering).values():
+        print(getattr(figure, "path", out))
 
 
 def status(files: o.Files) -> None:

@@ -45,5 +45,14 @@ Threads = Annotated[str | None, option("N", "[default: all cores]")]
 Device = Annotated[str | None, option("N,N,...", "The CUDA cards, or all.  [default: 0]")]
 ReduceOn = Annotated[str, option("WHERE", "With a card, who reduces: card, host or both.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what --out holds.")]
-Method = Annotated[str, option("NAME", "The extrapolation: default or paper.")]
+Method = Annotated[str, option("NAME", "The extrapolation: default, two-fits or paper.")]
+MinSize = Annotated[str | None, option("L", "Fit no size below this.")]
+MaxSize = Annotated[str | None, option("L", "Fit no size above this.")]
+Corrections = Annotated[
+    str | None,
+    option("POWER,...", "Fit only these powers of 1/L, such as 1,2; `free` is a fitted one."),
+]
+Model = Annotated[
+    str | None, option("NAME", "Only this model of the files, named as in the tables.")
+]
 Pair = Annotated[str | None, option("PAIR", "AB, BC or CA.")]

@@ -1,12 +1,15 @@
 """The commands that look at single samples."""
 
+import signal
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, NoReturn
+
+import typer
 
 import gpu_perc
 from gpu_perc.cli import options as o
-from gpu_perc.cli.exits import say
+from gpu_perc.cli.exits import UNFINISHED, say
 from gpu_perc.errors import InputError
 from gpu_perc.model import PAIRS
 from gpu_perc.parsing import choice
@@ -17,7 +20,9 @@ if TYPE_CHECKING:
 
 def show(
     lattice: o.Lattice = None,
-    size: Annotated[str, o.option("L", "Up to 2048.", "--size", "--sizes")] = "64",
+    size: Annotated[
+        str | None, o.option("L", "Up to 2048.  [default: 64]", "--size", "--sizes")
+    ] = None,
     seed: o.FixedSeed = "1",
     index: Annotated[str | None, o.option("N", "[default: the first connected sample]")] = None,
     pair: o.Pair = None,
@@ -32,6 +37,10 @@ def show(
     condition: o.Condition = None,
     rng: o.Rng = "philox",
     backend: o.Backend = "auto",
+    source: Annotated[
+        Path | None,
+        o.option("FILE", "A file of `samples`, whose row gives the model and seed.", "--from"),
+    ] = None,
 ) -> None:
     """Draw one sample, with its cluster, backbone and current."""
     figure = gpu_perc.show(
@@ -48,6 +57,7 @@ def show(
         rng=rng,
         backend=backend,
         out=out,
+        source=source,
     )
     print(f"{figure.get_label()}\nSaved as {out}.")
 
@@ -77,16 +87,21 @@ def samples(
     reduce_on: o.ReduceOn = "both",
 ) -> None:
     """Save each connected sample's index and conductances."""
-    import pandas as pd
-
     from gpu_perc.report.canvas import check_path
-    from gpu_perc.results.writing import write_file
+    from gpu_perc.sweep.plan import parse_condition
 
     if out.exists() and not overwrite:
         raise InputError(f"{out} exists. Choose another --out, or replace it with --overwrite.")
+    if not out.expanduser().parent.is_dir():
+        raise InputError(f"the folder {out.parent} does not exist. Create it, or choose another.")
     if plot:
         check_path(plot)
-    pair = pair and choice(pair, "--pair", PAIRS)
+    pair, corners = pair and choice(pair, "--pair", PAIRS), parse_condition(condition)
+    if plot and corners != "none" and (corners not in PAIRS or pair not in (None, corners)):
+        raise InputError(
+            f"--condition {corners} gives no conductances of {pair or 'a pair'}, so --plot would "
+            f"have nothing to draw. Use --condition {pair or PAIRS[0]}, or leave out --plot."
+        )
     tables = gpu_perc.connected_samples(
         *(lattice, sizes, samples),
         seed=seed,
@@ -103,16 +118,31 @@ def samples(
         device=device,
         reduce_on=reduce_on,
     )
-    write_file(out, _as_csv(tables))
+    _save(tables, out.expanduser())
     print(f"The connected samples are in {out}.")
     if plot:
-        with pd.read_csv(out, chunksize=2**18) as chunks:
-            gpu_perc.plot_distribution(chunks, pair=pair, out=plot)
+        gpu_perc.plot_distribution(out, pair=pair, out=plot)
         print(f"Their distribution is in {plot}.")
 
 
-def _as_csv(tables: "Iterator[pd.DataFrame]") -> Iterator[bytes]:
-    for k, table in enumerate(tables):
-        if not k:
-            say(table.attrs["backend"])
-        yield table.to_csv(index=False, header=not k).encode()
+def _save(tables: "Iterator[pd.DataFrame]", out: Path) -> None:
+    from gpu_perc.results.sample_file import write_samples
+
+    def stop(*_: object) -> NoReturn:
+        raise typer.Exit(UNFINISHED)
+
+    rows, started, before = 0, False, signal.signal(signal.SIGTERM, stop)
+    try:
+        for table in write_samples(tables, out):
+            if not started:
+                say(table.attrs["backend"])
+            rows, started = rows + len(table), True
+    except (KeyboardInterrupt, typer.Exit):
+        say(
+            f"Stopped. The first {rows:,} connected samples are in {out}."
+            if started
+            else "Stopped."
+        )
+        raise
+    finally:
+        signal.signal(signal.SIGTERM, before)

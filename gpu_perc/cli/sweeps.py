@@ -10,8 +10,10 @@ from gpu_perc.cli import options as o
 from gpu_perc.cli.exits import say
 
 
-def _stopped(out: Path, status: int) -> NoReturn:
-    say(f"Stopped. The finished groups are in {out}; run the same command to resume.")
+def _stopped(out: Path, status: int, advice: str = "") -> NoReturn:
+    say(
+        f"Stopped. {advice or f'The finished groups are in {out}; run the same command to resume.'}"
+    )
     raise typer.Exit(status)
 
 
@@ -71,14 +73,16 @@ def sweep(
             observer=watcher,
         )
     if not table.attrs["complete"]:
-        _stopped(out, watcher.exit_status)
+        _stopped(out, watcher.exit_status, table.attrs["advice"])
 
     from gpu_perc.analysis.study import Study
     from gpu_perc.report import sheets
 
-    for sheet in sheets.averages(gpu_perc.averages(Study(table))):
+    for sheet in sheets.averages(gpu_perc.averages(Study(table))) if len(table) else ():
         print(sheet.text(), end="\n\n")
-    print(f"Saved in {out}, with seed {watcher.seed}. Groups: {len(table):,}.")
+    held = table.attrs["groups_in_file"]
+    own = f", of which {len(table):,} are this command's" * (held > len(table))
+    print(f"Saved in {out}, with seed {watcher.seed}. Groups: {held:,}{own}.")
 
 
 def reproduce(

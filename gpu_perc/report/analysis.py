@@ -3,15 +3,17 @@
 import json
 import math
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import pandas as pd
 
 from gpu_perc.analysis.averages import averages
 from gpu_perc.analysis.effective import effective_exponents
-from gpu_perc.analysis.exponents import analyze
+from gpu_perc.analysis.exponents import exponent_table
 from gpu_perc.analysis.generators import compare_generators
-from gpu_perc.analysis.joint import joint_conductivity
-from gpu_perc.analysis.products import corner_dimensions, three_point_ratio
+from gpu_perc.analysis.joint import joint_table
+from gpu_perc.analysis.options import FitOptions
+from gpu_perc.analysis.products import corner_table, ratio_table
 from gpu_perc.analysis.study import Study
 from gpu_perc.report import sheets
 from gpu_perc.report.layout import Sheet
@@ -19,20 +21,33 @@ from gpu_perc.report.layout import Sheet
 FORMATS = ("table", "csv", "json", "latex")
 
 
-def _joint(table: pd.DataFrame) -> Iterator[Sheet]:
-    for sheet in sheets.exponents(table) if len(table) else ():
-        sheet.title = "The conductivity exponent t' from a joint fit"
-        yield sheet
+class Table(NamedTuple):
+    compute: Callable[[Study, FitOptions], pd.DataFrame]
+    sheets: Callable[[pd.DataFrame], Iterator[Sheet]]
+    needs: str  # what is missing if it is empty
 
 
-TABLES: dict[str, tuple[Callable[..., pd.DataFrame], Callable[[pd.DataFrame], Iterator[Sheet]]]] = {
-    "averages": (averages, sheets.averages),
-    "effective": (effective_exponents, sheets.effective),
-    "ratio": (three_point_ratio, sheets.ratio),
-    "corners": (corner_dimensions, sheets.corners),
-    "generators": (compare_generators, sheets.generators),
-    "exponents": (analyze, sheets.exponents),
-    "joint": (joint_conductivity, _joint),
+_EVERY_PAIR = "a run without --condition, or one with each of --condition AB, BC and CA"
+TABLES = {
+    "averages": Table(lambda study, _: averages(study), sheets.averages, "a finished group"),
+    "effective": Table(
+        lambda study, _: effective_exponents(study),
+        sheets.effective,
+        "two --sizes with enough connected samples",
+    ),
+    "ratio": Table(
+        ratio_table, sheets.ratio, f"samples that connect all corners, from {_EVERY_PAIR}"
+    ),
+    "corners": Table(corner_table, sheets.corners, f"a model at threshold, and {_EVERY_PAIR}"),
+    "generators": Table(
+        lambda study, _: compare_generators(study),
+        sheets.generators,
+        "the same model and sizes with each --rng",
+    ),
+    "exponents": Table(exponent_table, sheets.exponents, "a finished group"),
+    "joint": Table(
+        joint_table, sheets.joint, "two geometries at threshold, as --lattice square has"
+    ),
 }
 
 
@@ -49,22 +64,21 @@ def as_json(table: pd.DataFrame) -> str:
 
 
 def report(
-    study: Study, method: str = "default", form: str = "table", only: str | None = None
+    study: Study,
+    options: FitOptions,
+    form: str = "table",
+    only: str | None = None,
+    width: int | None = None,
 ) -> str:
     """A terminal gets every table, and the other formats the exponents, unless `only` names one."""
-
-    def table(name: str) -> pd.DataFrame:
-        return analyze(study, method=method) if name == "exponents" else TABLES[name][0](study)
-
+    names = [only] if only else list(TABLES) if form == "table" else ["exponents"]
+    tables = {name: TABLES[name].compute(study, options) for name in names}
     if form == "json":
-        return as_json(table(only or "exponents"))
+        return as_json(tables[names[0]])
     if form == "csv":
-        return table(only or "exponents").to_csv(index=False).rstrip("\n")
-    if form == "latex":
-        names, layout = [only or "exponents"], Sheet.latex
-    else:
-        # The joint fit belongs to the default method.
-        every = [name for name in TABLES if name != "joint" or method == "default"]
-        names, layout = [only] if only else every, Sheet.text
-    parts = [layout(sheet) for name in names for sheet in TABLES[name][1](table(name))]
-    return "\n\n".join(parts) or "% " * (form == "latex") + f"These runs give no table '{only}'."
+        return tables[names[0]].to_csv(index=False).rstrip("\n")
+    if form == "latex" and not only and tables["exponents"]["exponent"].isna().all():
+        tables = {"averages": averages(study)} | tables  # they are all that such runs give
+    found = [sheet for name, table in tables.items() for sheet in TABLES[name].sheets(table)]
+    found = found or [Sheet(f"The table '{names[0]}' needs {TABLES[names[0]].needs}.", [], [])]
+    return "\n\n".join(sheet.latex() if form == "latex" else sheet.text(width) for sheet in found)

@@ -3,18 +3,21 @@
 import contextlib
 import io
 import os
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from gpu_perc.errors import InputError
 from gpu_perc.results.writing import write_file
 
 FORMATS = ("pdf", "svg", "png")
-COLUMN = (3.4, 2.9)  # inches: a journal's column
+COLUMN = (3.4, 2.6)  # inches: a journal's column, without the legend
 
 _STYLE: dict[Any, Any] = {
     "font.family": "STIXGeneral",
@@ -69,6 +72,33 @@ def styled() -> Iterator[None]:
         yield
 
 
+class Sketch(Figure):
+    """A figure that a notebook shows as a picture, even if pyplot was never imported."""
+
+    def __init__(self, inches: tuple[float, float]) -> None:
+        super().__init__(inches, layout="constrained")
+        self.path: Path | None = None  # where it was last saved
+
+    def make_room_for_legends(self, rows: int = 1) -> None:
+        renderer = FigureCanvasAgg(self).get_renderer()  # type: ignore[no-untyped-call]
+        legends = [legend for axes in self.axes if (legend := axes.get_legend())]
+        tallest = max((legend.get_window_extent(renderer).height for legend in legends), default=0)
+        self.set_figheight(self.get_figheight() + rows * tallest / self.dpi)
+
+    def _repr_png_(self) -> bytes:
+        return _encoded(self, "png", 150)
+
+
+class Gallery(dict[str, Figure]):
+    """Figures by name. A notebook shows them all."""
+
+    def _ipython_display_(self) -> None:
+        display = import_module("IPython.display").display
+        for name, figure in self.items():
+            print(name)
+            display(figure)
+
+
 def check_path(path: str | os.PathLike[str]) -> Path:
     """Refuses, before any work, a path that no figure could be saved to."""
     path = Path(path).expanduser()
@@ -79,9 +109,24 @@ def check_path(path: str | os.PathLike[str]) -> Path:
     return path
 
 
-def save(figure: Figure, path: Path) -> None:
-    kind, data = path.suffix[1:].lower(), io.BytesIO()
-    undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind)
+def _encoded(figure: Figure, kind: str, dpi: int, title: str = "") -> bytes:
+    undated: dict[str, Any] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind, {})
     with styled():
-        figure.savefig(data, format=kind, dpi=300, metadata=undated)
-    write_file(path, [data.getvalue()])
+        metadata = undated | ({"Title": title} if title else {})
+        figure.savefig(data := io.BytesIO(), format=kind, dpi=dpi, metadata=metadata)
+    return data.getvalue()
+
+
+def save(figure: Figure, path: Path, models: Sequence[str] = ()) -> None:
+    """The models' names go into the file's title, where `models_in` finds them again."""
+    title = f"gpu-perc [{'; '.join(models)}]" * bool(models)
+    write_file(path, [_encoded(figure, path.suffix[1:].lower(), 300, title)])
+    if isinstance(figure, Sketch):
+        figure.path = path
+
+
+def models_in(path: Path) -> set[str]:
+    """Those that a saved figure shows; none if there is no such figure."""
+    text = path.read_bytes().replace(b"\\\n", b"") if path.is_file() else b""  # PDF breaks lines
+    title = re.search(rb"gpu-perc \[([ -~]*?)\]", text)
+    return set(title[1].decode().split("; ")) if title else set()

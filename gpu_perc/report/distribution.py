@@ -13,7 +13,8 @@ from gpu_perc.backends.base import Floats
 from gpu_perc.errors import InputError
 from gpu_perc.model import PAIRS
 from gpu_perc.parsing import choice
-from gpu_perc.report import canvas
+from gpu_perc.report import canvas, frames
+from gpu_perc.results.sample_file import sample_tables
 
 _BINS_PER_E = 512  # fine enough to be regrouped once Gamma is known
 _LINES = ("-", "--", "-.", ":")
@@ -40,18 +41,19 @@ class Histogram:
 
 
 def plot_distribution(
-    samples: pd.DataFrame | Iterable[pd.DataFrame],
+    samples: pd.DataFrame | Iterable[pd.DataFrame] | str | os.PathLike[str],
     *,
     pair: str | None = None,
     out: str | os.PathLike[str] | None = None,
 ) -> Figure:
-    """`samples` come from `connected_samples`. `pair` defaults to the one most often connected."""
+    """`samples` come from `connected_samples`, or from the file of `gpu-perc samples`.
+
+    `pair` defaults to the one most often connected.
+    """
     pairs = PAIRS if pair is None else (choice(pair, "--pair", PAIRS),)
     path = None if out is None else canvas.check_path(out)
     histograms: dict[str, dict[tuple[object, ...], Histogram]] = {name: {} for name in pairs}
-    for table in [samples] if isinstance(samples, pd.DataFrame) else samples:
-        if not {"model", "L", *(f"g_{name}" for name in pairs)} <= set(table.columns):
-            raise InputError("the distribution needs the tables of gpu_perc.connected_samples.")
+    for table in sample_tables(samples, ["model", "L", *(f"g_{name}" for name in pairs)]):
         for key, rows in table.groupby(["model", "L"]):
             for name in pairs:
                 g = rows[f"g_{name}"].to_numpy()
@@ -71,7 +73,7 @@ def plot_distribution(
 
 
 def _draw(histograms: dict[tuple[object, ...], Histogram], pair: str) -> Figure:
-    figure = Figure(canvas.COLUMN, layout="constrained")
+    figure = canvas.Sketch(canvas.COLUMN)
     axes = figure.add_subplot()
     curves = [each.cumulative() for each in histograms.values()]
     ends = np.array([np.interp([0.0005, 0.9995], below, x) for x, below in curves])
@@ -85,5 +87,8 @@ def _draw(histograms: dict[tuple[object, ...], Histogram], pair: str) -> Figure:
         axes.stairs(density, edges, color=canvas.colour(k), ls=_LINES[k % 4], label=label)
     axes.set(xscale="log" if wide else "linear", xlabel=rf"$g_{{{pair}}}\,/\,\Gamma_{{{pair}}}$")
     axes.set_ylabel(r"density in $\ln g$" if wide else "probability density")
-    axes.legend(title=str(*models) if len(models) == 1 else None, title_fontsize=8)
+    if wide:
+        frames.plain_log_ticks(axes.xaxis)
+    frames.legend(axes, *models if len(models) == 1 else ())
+    figure.make_room_for_legends()
     return figure

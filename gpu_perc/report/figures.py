@@ -1,9 +1,10 @@
-"""Which figures a study gives."""
+"""Which figures a study gives, and where they are saved."""
 
 import os
 import re
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TypeAlias
@@ -11,17 +12,21 @@ from typing import TypeAlias
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gpu_perc.analysis import collapse, products
+from gpu_perc.analysis import collapse, methods, products
 from gpu_perc.analysis.exponents import Exponent, exponents
+from gpu_perc.analysis.fitting import Extrapolation
+from gpu_perc.analysis.options import FitOptions
 from gpu_perc.analysis.study import Sources, Study
 from gpu_perc.errors import InputError, ResultsNotice
 from gpu_perc.model import LATTICES
 from gpu_perc.parsing import choice
-from gpu_perc.report import canvas, panels
+from gpu_perc.report import canvas, fit_panels, panels
 from gpu_perc.results.writing import make_folder
 
 Panel: TypeAlias = Callable[[Axes], None]
 _MOST_SERIES = 4  # in the panel of all conductances
+_MOST_REFITS = 7
+_SHARED = ("conduction", "ratio", "corners")  # these names do not say which models they show
 
 
 def plot(
@@ -29,16 +34,22 @@ def plot(
     out: str | os.PathLike[str] | None = None,
     format: str = "pdf",
     method: str = "default",
+    min_size: int | str | None = None,
+    max_size: int | str | None = None,
+    corrections: Iterable[float | str] | float | str | None = None,
+    model: str | None = None,
 ) -> dict[str, Figure]:
     """The figures by name. With a folder as `out`, each is saved there as `format`.
 
     If `out` ends in .pdf, .svg or .png, that one file gets them all, side by side.
     """
+    options = FitOptions.parse(method, min_size, max_size, corrections)
     format, path = choice(format, "--format", canvas.FORMATS), Path(out or "").expanduser()
     in_one_file = bool(re.fullmatch(r"\.[A-Za-z]{3,4}", path.suffix)) and not path.is_dir()
     if in_one_file:
         canvas.check_path(path)
-    found = dict(panels_of(Study.of(*results), method))
+    study = Study.of(*results, model=model)
+    found = dict(panels_of(study, options))
     if not found:
         raise InputError(
             "no corners are connected in these runs, so there is nothing to plot. Run more "
@@ -47,12 +58,16 @@ def plot(
     if in_one_file:
         figure = side_by_side(list(found.values()))
         canvas.save(figure, path)
-        return {path.stem: figure}
-    figures = {name: side_by_side([panel]) for name, panel in found.items()}
+        return canvas.Gallery({path.stem: figure})
+    figures = canvas.Gallery({name: side_by_side([panel]) for name, panel in found.items()})
     if out is not None:
         make_folder(path)
+        models = list(dict.fromkeys(re.sub(r" p=\S+", "", str(each)) for each in study.models))
         for name, figure in figures.items():
-            canvas.save(figure, path / f"{name}.{format}")
+            file = path / f"{name}.{format}"
+            if name in _SHARED and canvas.models_in(file) - set(models):
+                file = path / f"{_name(name, ' '.join(models))[:200]}.{format}"
+            canvas.save(figure, file, models)
     return figures
 
 
@@ -60,9 +75,10 @@ def side_by_side(each: Sequence[Panel]) -> Figure:
     across = min(3, len(each)) if len(each) != 4 else 2
     down = -(-len(each) // across)
     with canvas.styled():
-        figure = Figure((canvas.COLUMN[0] * across, canvas.COLUMN[1] * down), layout="constrained")
+        figure = canvas.Sketch((canvas.COLUMN[0] * across, canvas.COLUMN[1] * down))
         for k, panel in enumerate(each, 1):
             panel(figure.add_subplot(down, across, k))
+        figure.make_room_for_legends(down)
     return figure
 
 
@@ -70,29 +86,63 @@ def _name(kind: str, model: object) -> str:
     return re.sub(r"[^\w.]+", "-", f"{kind} {model}")
 
 
-def panels_of(study: Study, method: str) -> Iterator[tuple[str, Panel]]:
-    critical = [
-        each for each in exponents(study, method) if each.model.critical and each.name != "nu"
-    ]
-    drawable = [each for each in critical if len(each.series) > 1]
-    conduction = [each for each in drawable if each.name.startswith("Gamma")]
-    chosen: dict[str, list[Exponent]] = {}
+def _by_smallest_size(each: Exponent, options: FitOptions) -> dict[float, Extrapolation]:
+    series = each.series.between(0, options.sizes[1])
+    fewest = max(methods.fewest_sizes(options), min(len(series) - 1, methods.TRUSTED_SIZES))
+    sizes = series.sizes[: len(series) - fewest + 1].tolist()
+    refits = {
+        size: methods.extrapolate(
+            series.between(size, options.sizes[1]),
+            replace(options, min_size=int(size)),
+            methods.Quantity(),
+        )
+        for size in sizes[:: -(-len(sizes) // _MOST_REFITS)]
+    }
+    return {size: fit for size, fit in refits.items() if not isinstance(fit, str)}
+
+
+def _stability(axes: Axes, exponents: Sequence[Exponent], options: FitOptions) -> None:
+    fit_panels.stability(axes, exponents, [_by_smallest_size(each, options) for each in exponents])
+
+
+def _exponent_panels(drawable: list[Exponent], options: FitOptions) -> Iterator[tuple[str, Panel]]:
+    families: dict[str, list[Exponent]] = {}
     for each in drawable:
-        if each.name.startswith("P"):
-            chosen.setdefault(_name("percolation", each.model), []).append(each)
-    for each in conduction:
-        name = _name("conduction", each.model) if len(conduction) > _MOST_SERIES else "conduction"
-        chosen.setdefault(name, []).append(each)
-    for name, series in chosen.items():
-        yield name, partial(panels.effective_exponents, exponents=series)
+        kind = "conduction" if each.name.startswith("Gamma") else "percolation"
+        families.setdefault(_name(kind, each.model), []).append(each)
+    conduction = [each for each in drawable if each.name.startswith("Gamma")]
+    together = 0 < len(conduction) <= _MOST_SERIES
+    for name, family in families.items():
+        if not (together and name.startswith("conduction")):
+            yield name, partial(fit_panels.effective_exponents, exponents=family)
+    if together:
+        yield "conduction", partial(fit_panels.effective_exponents, exponents=conduction)
+    for name, family in families.items():
+        if fitted := [each for each in family if each.found]:
+            yield f"residuals-{name}", partial(fit_panels.residuals, exponents=fitted)
+            yield f"stability-{name}", partial(_stability, exponents=fitted, options=options)
+
+
+def panels_of(study: Study, options: FitOptions) -> Iterator[tuple[str, Panel]]:
+    drawable = [
+        each
+        for each in exponents(study, options)
+        if each.model.critical and each.name not in ("nu", "p_c") and len(each.series) > 1
+    ]
+    yield from _exponent_panels(drawable, options)
 
     scans = collapse.scans(study.models)
     for model, scan in scans.items():
-        if len(collapse.Points.of(model, scan, collapse.commonest(model)).sizes):
+        if len(collapse.Points.of(model, scan).sizes):
             yield (
                 _name("collapse", model),
                 partial(panels.scaling_collapse, critical=model, scan=scan),
             )
+        for kind in ("P", "Gamma"):
+            name = collapse.best_sampled(scan, kind).name
+            if any(at.events[at.names.index(name)] for by_size in scan.values() for at in by_size):
+                panel = partial(panels.against_p, critical=model, scan=scan, kind=kind)
+                yield _name(f"scan {kind}", model), panel
     if not drawable and not scans:
         notice = (
             "effective exponents need two well-sampled sizes at threshold: plotted the averages."
@@ -103,10 +153,10 @@ def panels_of(study: Study, method: str) -> Iterator[tuple[str, Panel]]:
         if not in_scan and any(at.events.any() for at in by_size):
             yield _name("averages", model), partial(panels.averages, by_size=by_size)
 
-    ratio = products.three_point_ratio(study).dropna()
+    ratio = products.ratio_table(study, options).dropna(subset=["ratio", "expected"])
     if len(ratio) > 2:
         yield "ratio", partial(panels.ratio, table=ratio)
     if any(model.lattice not in LATTICES for model in study.models):
-        corners = products.corner_dimensions(study)
+        corners = products.corner_table(study, options).dropna(subset="x")
         if len(corners):
             yield "corners", partial(panels.corner_dimensions, table=corners)

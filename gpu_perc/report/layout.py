@@ -1,20 +1,20 @@
 """A table of text, laid out for a terminal or for LaTeX."""
 
 import re
+import shutil
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
-_SPECIAL = {
-    "\\": r"\textbackslash{}",
-    "^": r"\^{}",
-    "~": r"\~{}",
-    "<": "$<$",
-    ">": "$>$",
-    "|": "$|$",
-}
+DOUBT = "!"  # follows a value that is not reliable
+DOUBT_NOTE = f"{DOUBT} marks a value whose error may not hold."
+_WIDEST_PROSE = 100
+
+_SPECIAL = {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", "--": "-{}-", "`": r"\`{}"}
+_SPECIAL |= {sign: f"${sign}$" for sign in "<>|"}
 _SYMBOLS = {"chi2/dof": r"$\chi^2$/dof", "omega": r"$\omega$", "nu": r"$\nu$", "Gamma": r"$\Gamma$"}
 _SYMBOLS |= {"L": "$L$", "L_min": r"$L_{\min}$", "inf": r"$\infty$", "-": "--", "p": "$p$"}
+_SYMBOLS |= {"p_c": "$p_c$", DOUBT: r"$^\dagger$"}
 
 
 def symbol(observable: str) -> str:
@@ -26,11 +26,35 @@ def symbol(observable: str) -> str:
 def _latex(cell: str) -> str:
     if cell in _SYMBOLS:
         return _SYMBOLS[cell]
+    if cell.endswith(DOUBT):
+        return _latex(cell[:-1]) + _SYMBOLS[DOUBT]
     if re.fullmatch(r"(P|G|Gamma)_[ABC]+", cell):
         return symbol(cell)
-    if numeric := re.fullmatch(r"([-+]?\d[\d.()?]*)(?:e([-+]\d+))?", cell):
+    if numeric := re.fullmatch(r"([-+<>]?\d[\d.()?]*)(?:e([-+]\d+))?", cell):
         return f"${numeric[1]}" + (rf"\times10^{{{int(numeric[2])}}}$" if numeric[2] else "$")
-    return re.sub(r"[\\^~<>|&%$#_{}]", lambda m: _SPECIAL.get(m[0], "\\" + m[0]), cell)
+    return re.sub(r"--|[\\^~<>|&%$#_{}`]", lambda m: _SPECIAL.get(m[0], "\\" + m[0]), cell)
+
+
+def _prose(text: str) -> str:
+    words = text.split()
+    return " ".join(_latex(word) if word not in ("-", "p") else word for word in words)
+
+
+def terminal_width() -> int:
+    """80 where the output is no terminal, unless the variable COLUMNS says otherwise."""
+    return shutil.get_terminal_size().columns
+
+
+def wrapped(text: str, width: int, first: str = "", rest: str = "  ") -> str:
+    """No word is cut, so neither is a number or an option."""
+    return textwrap.fill(
+        text,
+        min(width, _WIDEST_PROSE),
+        initial_indent=first,
+        subsequent_indent=rest,
+        break_on_hyphens=False,
+        break_long_words=False,
+    )
 
 
 @dataclass
@@ -39,33 +63,50 @@ class Sheet:
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     notes: list[str] = field(default_factory=list)
+    keys: int = 1  # the first columns, which say what a row is
 
-    def text(self) -> str:
-        table = [self.header, *self.rows] if self.rows else []
-        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-        lines = ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
-        notes = [
-            textwrap.fill(
-                note, 100, initial_indent="  * ", subsequent_indent="    ", break_on_hyphens=False
+    def _blocks(self, width: int) -> Iterator[list[tuple[str, ...]]]:
+        """The columns in sets that fit the width. Each set begins with the keys."""
+        columns = list(zip(self.header, *self.rows, strict=True)) if self.rows else []
+        block = keys = columns[: self.keys]
+        for column in columns[self.keys :]:
+            needed = sum(2 + max(map(len, each)) for each in (*block, column))
+            if needed > width and block != keys:
+                yield block
+                block = keys
+            block = [*block, column]
+        if block:
+            yield block
+
+    def _notes(self) -> list[str]:
+        marked = any(cell.endswith(DOUBT) for row in self.rows for cell in row)
+        return [DOUBT_NOTE] * marked + self.notes
+
+    def text(self, width: int | None = None) -> str:
+        """A table that is wider than the terminal goes on below, under the same keys."""
+        width, blocks = width or terminal_width(), []
+        for block in self._blocks(width):
+            widths = [max(map(len, column)) for column in block]
+            rows = zip(*block, strict=True)
+            blocks.append(
+                "\n".join("  " + "  ".join(map(str.ljust, r, widths)).rstrip() for r in rows)
             )
-            for note in self.notes
-        ]
-        return "\n".join([self.title, *lines, *notes])
+        notes = [wrapped(note, width, "  * ", "    ") for note in self._notes()]
+        return "\n".join([wrapped(self.title, width), *filter(None, ["\n\n".join(blocks)]), *notes])
 
     def latex(self) -> str:
-        """A tabular that needs no package. The title and the notes are comments."""
-        rows = [" & ".join(map(_latex, row)) + r" \\" for row in (self.header, *self.rows)]
-        comments = ["% " + " ".join(line.split()) for line in (self.title, *self.notes)]
-        begin = r"\begin{tabular}{" + "l" * len(self.header) + "}"
-        return "\n".join(
-            [
-                *comments,
-                begin,
-                r"\hline",
-                rows[0],
-                r"\hline",
-                *rows[1:],
-                r"\hline",
-                r"\end{tabular}",
-            ]
-        )
+        """The title, the table and the notes, in a box that needs no package."""
+        lines = [
+            r"\par\noindent\begin{minipage}{\linewidth}",
+            _prose(self.title) + r"\par\smallskip",
+        ]
+        for block in self._blocks(width=84):  # about what a page holds in small type
+            head, *body = (
+                " & ".join(map(_latex, row)) + r" \\" for row in zip(*block, strict=True)
+            )
+            lines += [r"{\footnotesize\begin{tabular}{" + "l" * len(block) + "}", r"\hline", head]
+            lines += [r"\hline", *body, r"\hline", r"\end{tabular}}\par\smallskip"]
+        lines += [
+            r"{\footnotesize\raggedright " + _prose(note) + r"\par}" for note in self._notes()
+        ]
+        return "\n".join([*lines, r"\end{minipage}\par\bigskip"])

@@ -20,6 +20,7 @@ from gpu_perc.errors import InputError
 from gpu_perc.model import CORNERS, PAIRS, models_from_options
 from gpu_perc.parsing import choice, whole_number
 from gpu_perc.report import canvas
+from gpu_perc.results.sample_file import options_of_sample
 from gpu_perc.stream import MAX_SEED, Stream
 from gpu_perc.sweep.plan import Request
 from gpu_perc.sweep.samples import pieces
@@ -31,7 +32,7 @@ _WIDTH = 5.0  # inches
 
 def show(
     lattice: str | None = None,
-    size: int | str = 64,
+    size: int | str | None = None,
     *,
     seed: int | str = 1,
     index: int | str | None = None,
@@ -45,15 +46,27 @@ def show(
     rng: str = "philox",
     backend: str = "auto",
     out: str | os.PathLike[str] | None = None,
+    source: Any = None,
 ) -> Figure:
     """Sample `index` of the sweep with these arguments, or the first in which `pair` is connected.
 
-    Without `pair`, any pair will do. The figure's label is its caption.
+    Without `pair`, any pair will do. The figure's label is its caption. `source` is a file or a
+    table of connected samples, whose row then gives the model, seed, condition and generator.
     """
+    if source is not None:
+        given = (lattice, p, angles, probabilities, disorder, condition, free_corner_bonds or None)
+        if any(option is not None for option in given):
+            raise InputError("--from gives the model and the condition. Leave out their options.")
+        wanted_index, wanted_size = (
+            None if x is None else whole_number(x, name, 0, MAX_SEED)
+            for x, name in ((index, "--index"), (size, "--size"))
+        )
+        listed = options_of_sample(source, wanted_index, wanted_size)
+        return show(**listed, pair=pair, backend=backend, out=out)
     models = models_from_options(lattice, p, free_corner_bonds, angles, probabilities, disorder)
     if len(models) > 1:
         raise InputError("a picture shows one sample. Give --p a single value.")
-    size = whole_number(size, "the --size of a picture", 1, MAX_SIZE)
+    size = whole_number(64 if size is None else size, "the --size of a picture", 1, MAX_SIZE)
     request = Request.parse(models, sizes=size, seed=seed, rng=rng, condition=condition)
     stream = replace(request.streams[0], seed=request.seed or 0)
     wanted = stream.pairs or PAIRS if pair is None else (choice(pair, "--pair", PAIRS),)
@@ -109,7 +122,7 @@ def _draw(
     )
     extent = np.ptp(corners, axis=0) + 0.14
     scale = _WIDTH / max(extent)
-    figure = Figure((_WIDTH + 0.8, max(2.4, scale * extent[1]) + 0.5), layout="constrained")
+    figure = canvas.Sketch((_WIDTH + 0.8, max(2.4, scale * extent[1]) + 0.5))
     figure.set_label(caption)
     axes = figure.add_subplot(
         aspect="equal", xlim=(-0.07, extent[0] - 0.07), ylim=(-0.07, extent[1] - 0.07)

@@ -26,3 +26,14 @@ def with_error(value: float, error: float) -> str:
 
 def number(value: float, style: str = ".3g") -> str:
     return format(value, style) if math.isfinite(value) else MISSING
+
+
+def limit(lower: float, upper: float) -> str:
+    """A one-sided limit on a probability, with two digits of its distance from 0 or 1.
+
+    >>> limit(0, 1.498e-6), limit(1 - 1.498e-6, 1)
+    ('<1.5e-06', '>0.9999985')
+    """
+    if lower == 0:
+        return f"<{upper:.2g}"
+    return f">{lower:.{1 - math.floor(math.log10(max(1 - lower, 1e-15)))}f}"

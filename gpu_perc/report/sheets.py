@@ -1,12 +1,14 @@
 """The analysis' tables, rounded and arranged for reading."""
 
-from collections.abc import Iterator
+import math
+import re
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import pandas as pd
 
-from gpu_perc.report.layout import Sheet
-from gpu_perc.report.rounding import MISSING, number, with_error
+from gpu_perc.report.layout import DOUBT, Sheet
+from gpu_perc.report.rounding import MISSING, limit, number, with_error
 
 PAPER_METHOD_NOTE = (
     "The paper's method allows for one correction to scaling, and its errors are often too small. "
@@ -22,30 +24,65 @@ def _by_model(table: pd.DataFrame) -> Iterator[tuple[str, list[Any]]]:
     return ((str(model), records(part)) for model, part in table.groupby("model", sort=False))
 
 
+def measured(row: Any, name: str) -> str:
+    """The value with its error, or its limit; and the mark, if it is not reliable."""
+    if not math.isnan(row.get("lower", math.nan)):
+        return limit(row["lower"], row["upper"]) + DOUBT
+    text = with_error(row[name], row["error"])
+    return text + DOUBT * (text != MISSING and not row.get("reliable", True))
+
+
+def _notes(rows: Iterable[Any], place: Callable[[Any], str], prefix: str = "") -> list[str]:
+    """Each different note once, after the places that it belongs to."""
+    places: dict[str, dict[str, None]] = {}
+    for row in rows:
+        if row["note"]:
+            places.setdefault(row["note"].rstrip("."), {})[place(row)] = None
+    return [f"{prefix}{', '.join(where)}: {note}." for note, where in places.items()]
+
+
+def _grid(title: str, corner: str, cells: dict[tuple[float, str], str], names: list[str]) -> Sheet:
+    keys = sorted({key for key, _ in cells})
+    lines = [[f"{key:.9g}", *(cells.get((key, name), MISSING) for name in names)] for key in keys]
+    return Sheet(title, [corner, *names], lines)
+
+
+def _observables(rows: list[Any]) -> list[str]:
+    names = {row["observable"] for row in rows}
+    return sorted(names, key=lambda name: (name[0] != "P", name[1] == "_", len(name), name))
+
+
 def _by_size(title: str, rows: list[Any], value: str) -> Sheet:
     """A line for each size, and a column for each observable."""
-    names = sorted(
-        {row["observable"] for row in rows}, key=lambda n: (n[0] != "P", n[1] == "_", len(n), n)
-    )
-    cells = {(row["L"], row["observable"]): with_error(row[value], row["error"]) for row in rows}
-    sizes = sorted({row["L"] for row in rows})
-    lines = [
-        [f"{size:.5g}", *(cells.get((size, name), MISSING) for name in names)] for size in sizes
-    ]
-    return Sheet(title, ["L", *names], lines)
+    cells = {(float(f"{row['L']:.5g}"), row["observable"]): measured(row, value) for row in rows}
+    return _grid(title, "L", cells, _observables(rows))
+
+
+def _against_p(name: str, rows: list[Any]) -> Iterator[Sheet]:
+    """For each P and each Gamma, a line for each p and a column for each size."""
+    for observable in (each for each in _observables(rows) if not each.startswith("G_")):
+        own = [row for row in rows if row["observable"] == observable]
+        cells = {(row["p"], f"L = {row['L']}"): measured(row, "value") for row in own}
+        sizes = [f"L = {size}" for size in sorted({row["L"] for row in own})]
+        sheet = _grid(f"{observable} against p: {name}", "p", cells, sizes)
+        sheet.notes = _notes(own, lambda row: str(row["L"]), "Some p at L = ")
+        yield sheet
 
 
 def averages(table: pd.DataFrame) -> Iterator[Sheet]:
-    for model, rows in _by_model(table):
-        sheet = _by_size(f"Averages: {model}", rows, "value")
-        sizes: dict[str, dict[int, None]] = {}
-        for row in rows:
-            if row["note"]:
-                sizes.setdefault(row["note"], {})[row["L"]] = None
-        sheet.notes = [f"L = {', '.join(map(str, at))}: {note}." for note, at in sizes.items()]
-        if any(row["error_from"] == "counts" and not row["note"] for row in rows):
-            sheet.notes.append("Where groups or events are few, errors come from the counts.")
-        yield sheet
+    families = table["model"].map(lambda name: re.sub(r" p=\S+", "", name))
+    for family, part in table.groupby(families, sort=False):
+        if part["p"].nunique() > 1:
+            yield from _against_p(str(family), records(part))
+        for model, rows in _by_model(part):
+            if part["p"].nunique() > 1 and model != family:
+                continue
+            sheet = _by_size(f"Averages: {model}", rows, "value")
+            own = (row for row in rows if not row["observable"].startswith("G_"))
+            sheet.notes = _notes(own, lambda row: f"{row['observable']} at L = {row['L']}")
+            if any(row["error_from"] == "counts" and not row["note"] for row in rows):
+                sheet.notes.append("Where groups or events are few, errors come from the counts.")
+            yield sheet
 
 
 def effective(table: pd.DataFrame) -> Iterator[Sheet]:
@@ -54,79 +91,91 @@ def effective(table: pd.DataFrame) -> Iterator[Sheet]:
 
 
 def expectation(value: float, error: float) -> str:
-    return f"{value:.4f}({error * 1e4:.0f})" if error > 0 else number(value, ".5g")
+    return (
+        f"{value:.4f}({error * 1e4:.0f})"
+        if error > 0
+        else number(value, ".6g" if value < 1 else ".5g")
+    )
 
 
-def exponents(table: pd.DataFrame) -> Iterator[Sheet]:
-    """One sheet for all models. A model with no exponent at all has only a note."""
-    header = ["model", "observable", "exponent", "stat.", "syst.", "expected", "sigmas"]
-    header += ["L_min", "omega", "chi2/dof", "p"]
-    lines, remarks = [], dict[str, dict[str, list[str]]]()
+def _exponent_line(row: Any) -> list[str]:
+    line = [row["observable"], measured(row, "exponent")]
+    line += [expectation(row["expected"], row["expected_error"]), number(row["sigmas"], "+.1f")]
+    line += [number(row[name], "#.2g") for name in ("statistical", "systematic")]
+    fit = MISSING if row["reason"] else f"{row['chi2']:.1f}/{row['dof']:.0f}"
+    return [*line, number(row["L_min"], ".0f"), number(row["omega"], ".2f"), fit]
+
+
+def exponents(table: pd.DataFrame, what: str = "eta for P, t' for Gamma") -> Iterator[Sheet]:
+    """A sheet for each model. The models with no exponent at all share one, with only notes."""
+    header = ["", "value", "expected", "sigmas", "stat.", "syst.", "L_min", "omega", "chi2/dof"]
+    without: list[Any] = []
     for model, rows in _by_model(table):
-        for row in rows:
-            if remark := row["reason"] or row["note"]:
-                remarks.setdefault(remark, {}).setdefault(model, []).append(row["observable"])
-            if not all(each["reason"] for each in rows):
-                fit = MISSING if row["reason"] else f"{row['chi2']:.1f}/{row['dof']:.0f}"
-                line = [model, row["observable"], with_error(row["exponent"], row["error"])]
-                line += [number(row[name], "#.2g") for name in ("statistical", "systematic")]
-                line += [expectation(row["expected"], row["expected_error"])]
-                line += [number(row["sigmas"], "+.1f"), number(row["L_min"], ".0f")]
-                lines.append(
-                    [*line, number(row["omega"], ".2f"), fit, number(row["p_value"], ".2f")]
-                )
-    notes = []
-    for remark, where in remarks.items():
-        places = [f"{model} {', '.join(names)}" for model, names in where.items()]
-        notes.append(
-            f"{'; '.join(places) if len(places) < 4 else f'{len(places)} models'}: {remark}"
-        )
-    notes += [PAPER_METHOD_NOTE] * (table["method"].iloc[0] == "paper")
-    title = f"Exponents by the {table['method'].iloc[0]} method: eta for P, t' for Gamma"
-    yield Sheet(title, header, lines, notes)
+        if all(row["reason"] for row in rows):
+            without += rows
+            continue
+        notes = _notes(rows, lambda row: row["observable"])
+        method = rows[0]["method"]
+        notes += [PAPER_METHOD_NOTE] * (method == "paper")
+        title = f"Exponents of {model} by the {method} method: {what}"
+        yield Sheet(title, header, list(map(_exponent_line, rows)), notes)
+    if without:
+        models: dict[str, dict[str, list[str]]] = {}
+        for row in without:
+            models.setdefault(row["reason"], {}).setdefault(row["model"], []).append(
+                row["observable"]
+            )
+        notes = []
+        for reason, where in models.items():
+            places = [f"{model} {', '.join(names)}" for model, names in where.items()]
+            notes.append(
+                f"{'; '.join(places) if len(places) < 4 else f'{len(places)} models'}: {reason}"
+            )
+        yield Sheet("No exponents", header, [], notes)
+
+
+def joint(table: pd.DataFrame) -> Iterator[Sheet]:
+    for sheet in exponents(table):
+        method, parts = table["method"].iloc[0], table["model"].iloc[0]
+        sheet.title = f"The conductivity exponent t' from {parts}, by the {method} method"
+        yield sheet
 
 
 def ratio(table: pd.DataFrame) -> Iterator[Sheet]:
     for model, rows in _by_model(table):
         lines = [
-            [
-                f"{row['L']:.0f}",
-                with_error(row["ratio"], row["error"]),
-                number(row["expected"], ".8g"),
-            ]
+            [f"{row['L']:.0f}", measured(row, "ratio"), number(row["expected"], ".8g")]
             for row in rows
         ]
-        yield Sheet(f"P_ABC / sqrt(P_AB P_BC P_CA): {model}", ["L", "ratio", "limit"], lines)
+        notes = _notes(rows, lambda row: f"{row['L']:.0f}", "L = ")
+        yield Sheet(f"P_ABC / sqrt(P_AB P_BC P_CA): {model}", ["L", "ratio", "limit"], lines, notes)
 
 
 def corners(table: pd.DataFrame) -> Iterator[Sheet]:
-    lines = [
-        [
-            *(row["model"], row["corner"], f"{row['angle']:g}", with_error(row["x"], row["error"])),
-            *(f"{row['expected']:.4f}", number(row["sigmas"], "+.1f")),
+    for model, rows in _by_model(table):
+        lines = [
+            [
+                *(row["corner"], f"{row['angle']:g}", measured(row, "x")),
+                *(f"{row['expected']:.4f}", number(row["sigmas"], "+.1f")),
+            ]
+            for row in rows
         ]
-        for row in records(table)
-    ]
-    if lines:
-        yield Sheet(
-            "Corner dimensions", ["model", "corner", "angle", "x", "expected", "sigmas"], lines
+        header, notes = (
+            ["corner", "angle", "x", "expected", "sigmas"],
+            _notes(rows, lambda r: r["corner"]),
         )
+        yield Sheet(f"Corner dimensions: {model}", header, lines, notes)
 
 
 def generators(table: pd.DataFrame) -> Iterator[Sheet]:
-    lines = [
-        [
-            row["model"],
-            row["observable"],
-            f"{row['chi2']:.1f}/{row['dof']}",
-            f"{row['p_value']:.2g}",
+    for model, rows in _by_model(table):
+        lines = [
+            [row["observable"], f"{row['chi2']:.1f}/{row['dof']}", f"{row['p_value']:.2g}"]
+            for row in rows
         ]
-        for row in records(table)
-    ]
-    if lines:
-        verdict = "agree" if table["agree"].all() else "DISAGREE"
-        title = f"The generators philox and threefry {verdict}"
-        yield Sheet(title, ["model", "observable", "chi2/dof", "p"], lines)
+        verdict = "agree" if all(row["agree"] for row in rows) else "DISAGREE"
+        title = f"The generators philox and threefry {verdict}: {model}"
+        yield Sheet(title, ["observable", "chi2/dof", "p"], lines)
 
 
 def status(table: pd.DataFrame) -> Iterator[Sheet]:

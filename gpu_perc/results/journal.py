@@ -31,6 +31,7 @@ class Journal:
             )
         self.path = path
         self._file = LockedFile(path)
+        self.is_new = not self._file.size
         self._added: list[bytes] = []
         self._length = 0  # of the part that can be added to as it is
         self._foreign = self._ends_well = False
@@ -101,6 +102,7 @@ class Journal:
                 with self._file.reader() as file:
                     lines = file.readlines()[1:]
                 self._file.replace(chain([_HEAD], (lines[k] for k in table.index)))
+                self.lines = len(table)
 
     def close(self) -> None:
         self._file.close()

@@ -89,8 +89,12 @@ def sweep(
     )
     outcome = run(request, workers, out, overwrite, limit, observer)
     if not outcome.complete and observer is None:
-        warnings.warn(
-            "max_time ended the sweep before its last group.", ResultsNotice, stacklevel=2
-        )
-    outcome.table.attrs.update(backend=workers.description, complete=outcome.complete)
+        notice = f"max_time ended the sweep before its last group. {outcome.advice}".strip()
+        warnings.warn(notice, ResultsNotice, stacklevel=2)
+    outcome.table.attrs.update(
+        backend=workers.description,
+        complete=outcome.complete,
+        groups_in_file=outcome.groups_in_file,
+        advice=outcome.advice,
+    )
     return outcome.table

@@ -8,11 +8,13 @@ from typing import Any
 
 import pandas as pd
 
+from gpu_perc.backends.base import Tally
 from gpu_perc.errors import InputError
 from gpu_perc.model import Model
-from gpu_perc.parsing import choice, items, whole_number
+from gpu_perc.parsing import choice, real_numbers, whole_number
 from gpu_perc.results.columns import STREAM, stream_of
 from gpu_perc.stream import CONDITIONS, GENERATORS, MAX_SEED, MAX_SIZE, REDUCTIONS, Stream
+from gpu_perc.sweep.unfinished import Unfinished
 
 PAPER_SIZES = (2, 4, 8, 16, 32, 64, 128, 256)
 MAX_SAMPLES = 10**18
@@ -26,8 +28,9 @@ def new_seed() -> int:
 
 
 def parse_sizes(sizes: object) -> list[int]:
-    given = PAPER_SIZES if sizes is None else items(sizes, "--sizes")
-    return sorted({whole_number(size, "each of --sizes", 1, MAX_SIZE) for size in given})
+    given = PAPER_SIZES if sizes is None else real_numbers(sizes, "--sizes")
+    rounded = (f"{size:.12g}" for size in given)
+    return sorted({whole_number(size, "each of --sizes", 1, MAX_SIZE) for size in rounded})
 
 
 def parse_condition(condition: object) -> str:
@@ -106,14 +109,16 @@ _TRAITS: dict[str, Callable[[Stream], object]] = {
     "model": lambda s: (
         replace(s.model, p=(0, 0, 0)) if s.model.lattice != "anisotropic" else s.model
     ),
-    "--p": lambda s: s.model.p,
     "--condition": lambda s: s.condition,
     "--rng": lambda s: s.rng,
 }
 
 
 class Plan:
-    def __init__(self, request: Request, table: pd.DataFrame, file: str) -> None:
+    def __init__(
+        self, request: Request, table: pd.DataFrame, file: str, unfinished: Unfinished | None = None
+    ) -> None:
+        self.unfinished = unfinished or Unfinished()
         self.samples, self._shard, self._file = request.samples, request.shard, file
         rows = {
             stream_of(part.iloc[0].to_dict()): part
@@ -123,11 +128,12 @@ class Plan:
         for name, trait in _TRAITS.items():
             wanted = {trait(stream) for stream in request.streams}
             if related and not (agreeing := [s for s in related if trait(s) in wanted]):
-                show = (lambda s: s.model) if name in ("model", "--p") else trait
+                show = (lambda s: s.model) if name == "model" else trait
                 raise self._conflict(name, map(show, related), show(request.streams[0]))
             related = agreeing if related else []
 
         seed = self._settle("--seed", request.seed, {stream.seed for stream in related})
+        seed = self.unfinished.seed_of(request.streams) if seed is None else seed
         if seed is None and self._shard[1] > 1:
             raise InputError("--shard needs --seed, so that all shards belong to one run. Add it.")
         self.seed = new_seed() if seed is None else seed
@@ -137,6 +143,7 @@ class Plan:
         sizes = {int(size) for part in alike for size in part["group_size"].unique()}
         # Sizes that are new to the file may have groups of their own size.
         group_size = request.group_size or self._settle("--group-size", None, sizes)
+        group_size = group_size or self.unfinished.group_size_of(self.streams)
         self.group_size = group_size or _defaults(self.streams[0])[1]
         if self._rows and sizes != {self.group_size}:
             raise self._conflict("--group-size", sizes, self.group_size)
@@ -175,14 +182,26 @@ class Plan:
 
     def owed(self, stream: Stream) -> Iterator[tuple[int, int]]:
         """The ranges of indices to compute. A short group is computed again whole."""
-        done = self._done(stream)
+        done, begun = self._done(stream), self.begun(stream)
         for group in self._groups(stream):
             if group not in done:
-                yield group * self.group_size, group * self.group_size + self.length(group)
+                first = group * self.group_size
+                yield first + begun.get(group, Tally()).samples, first + self.length(group)
+
+    def begun(self, stream: Stream) -> dict[int, Tally]:
+        """The first samples of the groups that a stopped sweep has left unfinished."""
+        held = self.unfinished.of(stream, self.group_size)
+        done, groups = self._done(stream) if held else (), self._groups(stream)
+        return {
+            group: tally
+            for group, tally in held.items()
+            if group in groups and group not in done and tally.samples < self.length(group)
+        }
 
     def owed_samples(self, stream: Stream) -> int:
         groups = self._groups(stream)
         total = (len(groups) - 1) * self.group_size + self.length(groups[-1]) if groups else 0
+        total -= sum(tally.samples for tally in self.begun(stream).values())
         return total - sum(map(self.length, self._done(stream)))
 
     def held_rows(self) -> list[Any]:

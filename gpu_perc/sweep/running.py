@@ -18,6 +18,7 @@ from gpu_perc.stream import Stream
 from gpu_perc.sweep.cluster import Cluster, lost
 from gpu_perc.sweep.plan import Plan, Request
 from gpu_perc.sweep.slicing import Slicer
+from gpu_perc.sweep.unfinished import Unfinished
 from gpu_perc.sweep.workers import Timed, Workers
 
 
@@ -38,6 +39,8 @@ class Observer:
 class Outcome:
     table: pd.DataFrame  # this sweep's groups, those from before included
     complete: bool
+    groups_in_file: int  # those of other sweeps included
+    advice: str  # if the time was too short for a single group
 
 
 def run(
@@ -54,11 +57,12 @@ def run(
     with contextlib.ExitStack() as stack:
         stack.callback(workers.close)
         workers.prepare(request.streams)
-        journal = None
+        journal, unfinished = None, Unfinished()
         if out is not None:
             journal = Journal(Path(out).expanduser(), overwrite)
             stack.callback(journal.close)
-        plan = Plan(request, journal.table if journal else table_of([]), str(out))
+            unfinished = Unfinished(journal.path, overwrite or journal.is_new)
+        plan = Plan(request, journal.table if journal else table_of([]), str(out), unfinished)
         slicers = [Slicer(plan, stream) for stream in plan.streams]
         owed = sum(slicer.left for slicer in slicers)
         held = plan.held_rows()
@@ -68,21 +72,51 @@ def run(
         observer.started(plan, workers.description, owed)
 
         rows: list[Row] = []
-        for stream, samples, finished in _slices(
-            slicers, workers, lambda: observer.wants_stop() or time.monotonic() > deadline
-        ):
-            if journal and finished:
-                journal.append(finished)
-            rows += finished
-            owed -= samples
-            observer.advanced(stream, samples)
+        start, saved_before = time.monotonic(), _begun_samples(slicers)
+        try:
+            for stream, samples, finished in _slices(
+                slicers, workers, lambda: observer.wants_stop() or time.monotonic() > deadline
+            ):
+                if journal and finished:
+                    journal.append(finished)
+                rows += finished
+                owed -= samples
+                observer.advanced(stream, samples)
+        finally:
+            for slicer in slicers:
+                unfinished.note(slicer.stream, plan.group_size, slicer.begun)
+            with contextlib.suppress(OSError):  # on a full disk, the first error is the one to show
+                unfinished.save()
+        advice = ""
+        if owed and not rows and time.monotonic() > deadline:
+            gained = (_begun_samples(slicers) - saved_before) * bool(journal)
+            advice = _too_short(plan, gained, time.monotonic() - start)
 
         table = table_of(rows)
         if journal:
             table.index += journal.lines - len(rows)
             journal.arrange(_joined(journal.table, table))
             table = _joined(journal.table.loc[held], table)
-        return Outcome(with_types(in_order(table)).reset_index(drop=True), owed == 0)
+        table = with_types(in_order(table)).reset_index(drop=True)
+        return Outcome(table, owed == 0, journal.lines if journal else len(table), advice)
+
+
+def _begun_samples(slicers: list[Slicer]) -> int:
+    return sum(tally.samples for slicer in slicers for tally in slicer.begun.values())
+
+
+def _too_short(plan: Plan, gained: int, seconds: float) -> str:
+    if not gained:
+        return (
+            "No group was finished in this time, and no sample was saved, so the same command "
+            "would get no further. Raise --max-time, or start afresh with a smaller --group-size."
+        )
+    return (
+        f"No group was finished in this time, since one takes about "
+        f"{plan.length(0) * seconds / gained:.2g} s. Its {gained:,} new samples are saved, and the "
+        "same command goes on from them. A longer --max-time, or a fresh start with a smaller "
+        "--group-size, gives rows sooner."
+    )
 
 
 def _joined(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """Each connected sample on its own, in bounded memory."""
 
+import time
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -19,6 +20,7 @@ from gpu_perc.sweep.slicing import fill
 from gpu_perc.sweep.workers import memory_needed
 
 _MOST_ROWS = 2**18
+_PIECE_SECONDS = 1.0
 
 
 def connected_samples(
@@ -42,9 +44,9 @@ def connected_samples(
 ) -> Iterator[pd.DataFrame]:
     """The connected samples of the sweep with these arguments, a table of bounded size at a time.
 
-    The columns are model, L, seed, index, g_AB, g_BC and g_CA. A pair that is not connected has
-    0, and one whose Gamma the condition does not estimate is empty. Each table's
-    `attrs["backend"]` says what ran and why.
+    The columns are model, L, seed, index, g_AB, g_BC, g_CA, condition and rng. A pair that
+    is not connected has 0, and one whose Gamma the condition does not estimate is empty.
+    Each table's `attrs["backend"]` says what ran and why.
 
     >>> rows = pd.concat(connected_samples("triangular", 1, 4, seed=1, p=1))
     >>> rows["index"].tolist(), rows["g_AB"].round(9).tolist()
@@ -95,7 +97,11 @@ def pieces(backend: Backend, stream: Stream, samples: int, workers: int = 1) -> 
                     taken = min(count, share, samples - first, INDEX_BLOCK - first % INDEX_BLOCK)
                     flying.append(pool.submit(backend.connected, stream, first, taken, stop))
                     first, count = first + taken, min(2 * count, most)
-                yield flying.popleft().result()
+                start = time.monotonic()
+                piece = flying.popleft().result()
+                if not lanes and time.monotonic() - start > _PIECE_SECONDS:
+                    count = most = max(1, count // 2)  # a run that is stopped loses little
+                yield piece
         finally:
             stop.set()
 
@@ -107,5 +113,6 @@ def _table(stream: Stream, found: Connected, backend: str) -> pd.DataFrame:
     }
     names = {"model": str(stream.model), "L": stream.size, "seed": stream.seed}
     table = pd.DataFrame(names | {"index": found.indices.astype(np.int64)} | values)
+    table = table.assign(condition=stream.condition, rng=stream.rng)
     table.attrs["backend"] = backend
     return table

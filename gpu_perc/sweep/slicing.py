@@ -35,7 +35,8 @@ class Slicer:
         self._plan = plan
         self._ranges = plan.owed(stream)
         self._next = next(self._ranges, None)
-        self._partial: dict[int, Tally] = {}
+        self.begun = plan.begun(stream)  # each unfinished group's samples, up to its first gap
+        self._early: dict[int, Tally] = {}  # the parts behind a gap, by their first index
         # Each conditioned sample keeps a lane busy for long, so it takes many to fill the lanes.
         lanes_full = min(512, 2**19 // stream.size)
         self._least = self._count = 64 if stream.condition == "none" else lanes_full
@@ -74,10 +75,12 @@ class Slicer:
         """The rows of the groups that this slice completes."""
         rows, size = [], self._plan.group_size
         for (first, _), tally in zip(pairwise(edges), tallies, strict=True):
-            group = first // size
-            total = tally + self._partial.pop(group) if group in self._partial else tally
+            group, self._early[first] = first // size, tally
+            total = self.begun.pop(group, Tally())
+            while total.samples < size and (index := group * size + total.samples) in self._early:
+                total = total + self._early.pop(index) if total.samples else self._early.pop(index)
             if total.samples == self._plan.length(group):
                 rows.append(row_of(self.stream, size, group, total))
-            else:
-                self._partial[group] = total
+            elif total.samples:
+                self.begun[group] = total
         return rows

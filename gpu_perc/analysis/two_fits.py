@@ -1,34 +1,26 @@
-"""The default extrapolation: two fits with different corrections to scaling, and their mean.
+"""The method `two-fits`: two fits with different corrections to scaling, and their mean.
 
 Theory suggests powers of 1/L, but a fit that trusts them has too small an error if they are not
-all there is. A fit with a free leading power is safe and noisy. Their mean keeps its coverage in
-both cases: scripts/error_coverage.py measures it.
+all there is. A fit with a free leading power is safe and noisy. Each starts at the smallest
+size that its chi-square accepts.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
 
 import numpy as np
 
 from gpu_perc.analysis.estimates import Series
-from gpu_perc.analysis.fitting import GOOD_FIT, Fit, Form, free_omega, powers
-from gpu_perc.backends.base import Floats
+from gpu_perc.analysis.fitting import (
+    FAILED_FIT,
+    GOOD_FIT,
+    Extrapolation,
+    Fit,
+    Form,
+    free_omega,
+    powers,
+)
 
 FEWEST_SIZES = 3
-FAILED_FIT = 1e-3  # below this p-value the corrections do not describe the data
-
-
-@dataclass(frozen=True)
-class Extrapolation:
-    value: float
-    statistical: float
-    systematic: float
-    error: float
-    fits: Sequence[Fit]  # the first one's chi-square is reported
-    omega: float  # the leading correction, for plots
-    notes: list[str] = field(default_factory=list)
-    checks: Sequence[Fit] = ()
-    effective: Callable[[Floats], Floats] | None = None  # if the fit is to the effective exponents
 
 
 def _forms(sizes: int) -> tuple[Form, Form]:

@@ -1,0 +1,90 @@
+"""The default extrapolation: an average over forms of the corrections and over smallest sizes.
+
+Each fit is weighted by Akaike's information criterion, with the sizes left out counted as free
+parameters (Jay and Neil, arXiv 2008.01069). docs/analysis.md gives the reasons for the rest.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from gpu_perc.analysis.estimates import Series
+from gpu_perc.analysis.fitting import Extrapolation, Fit, Form, free_omega, powers
+from gpu_perc.analysis.options import FitOptions
+
+FEWEST_SIZES = 3
+FORMS = (
+    powers(1, 2),
+    powers(1, 1.5),
+    powers(1, 2, 3),
+    powers(1, 1.5, 2),
+    free_omega(),
+    free_omega(2),
+)
+# This share of what the corrections still amount to at the largest size counts as unknown.
+UNKNOWN_SHARE = 0.2
+
+
+def average(fits: Sequence[Fit]) -> Extrapolation:
+    """The fits are to the same data, of which each may leave some out."""
+    values, errors = np.array([[fit.exponent, max(fit.error, 1e-300)] for fit in fits]).T
+    # If even the best fit misses, the data's errors are scaled up as the Particle Data Group does.
+    # Otherwise one stray point would hand all weight to the wildest curves.
+    misfit = max(1.0, min((fit.chi2 / fit.dof for fit in fits if fit.dof > 1), default=1.0))
+    errors = errors * misfit**0.5
+    # This is chi2 + 2 (parameters + points left out), less a constant.
+    criterion = np.array([fit.chi2 / misfit - 2 * fit.dof for fit in fits])
+    # The prior weight of a fit is its inverse variance. With equal priors, the fits that have left
+    # out nearly all sizes would set the error, although they say nothing.
+    logs = -2 * np.log(errors) - criterion / 2
+    weights = np.exp(logs - logs.max())
+    weights /= weights.sum()
+    value = float(weights @ values)
+    statistical, systematic = (float(np.sqrt(weights @ x**2)) for x in (errors, values - value))
+    order = np.argsort(-weights, kind="stable")
+    return Extrapolation(
+        *(value, statistical, systematic, float(np.hypot(statistical, systematic))),
+        fits=[fits[k] for k in order],
+        weights=weights[order].tolist(),
+    )
+
+
+def forms_for(sizes: int, corrections: tuple[float | None, ...] | None) -> list[Form]:
+    if corrections is not None:
+        fixed = [power for power in corrections if power is not None]
+        return [free_omega(*fixed) if None in corrections else powers(*fixed)]
+    return [*FORMS, *[powers(1)] * (sizes < 5), *[powers()] * (sizes < 4)]
+
+
+def candidates(series: Series, forms: Sequence[Form]) -> list[Fit]:
+    """Each form from each smallest size that leaves it enough sizes."""
+    return [
+        form.refit(series[first:])
+        for form in forms
+        for first in range(len(series) - form.parameters + 1)
+    ]
+
+
+def extrapolate(
+    series: Series, options: FitOptions, adapt: Callable[[Form], Form] | None = None
+) -> Extrapolation:
+    """The decay exponent; or what the forms are for once `adapt` has changed them."""
+    if not options.min_size and np.sum(series.sizes >= 2) >= max(FEWEST_SIZES, fewest(options)):
+        series = series[series.sizes >= 2]
+    forms = [adapt(form) if adapt else form for form in forms_for(len(series), options.corrections)]
+    if options.corrections is not None and options.min_size:  # nothing is left to choose
+        return average([forms[0].refit(series)])
+    found = average(candidates(series, forms))
+    largest = series.sizes[-1]
+    left = sum(
+        w * fit.correction(largest) for w, fit in zip(found.weights, found.fits, strict=True)
+    )
+    return replace(found, remaining=abs(left)).widened(UNKNOWN_SHARE * abs(left))
+
+
+def fewest(options: FitOptions) -> int:
+    """The sizes that a fit needs."""
+    if options.corrections is None:
+        return FEWEST_SIZES
+    return forms_for(0, options.corrections)[0].parameters

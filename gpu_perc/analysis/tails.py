@@ -1,0 +1,71 @@
+"""Whether an average and its error can be trusted, and limits where a count is all or nothing."""
+
+import math
+from typing import NamedTuple
+
+from scipy import special
+
+from gpu_perc.analysis.estimates import FEWEST_EVENTS, Estimates
+
+CONFIDENCE = 0.95  # of a one-sided limit
+# A few samples dominate a mean if the variance is over _WIDE times its square, and either
+# (sum g)**2 / sum g**2 is below _FEWEST_EFFECTIVE, or one of ten or more groups holds over
+# _LARGEST_SHARE of sum g**2.
+_WIDE, _FEWEST_EFFECTIVE, _LARGEST_SHARE = 2, 100, 0.5
+HEAVY_TAIL = "run many more --samples, larger --sizes or a narrower --disorder"
+
+
+class Verdict(NamedTuple):
+    doubt: str = ""  # why it cannot be trusted, and what to run
+    lower: float = math.nan  # the limits, if there is one in place of an error
+    upper: float = math.nan
+
+
+def verdict(at: Estimates, k: int) -> Verdict:
+    """For observable k."""
+    observable, events = at.observables[k], int(at.events[k])
+    if all(p in (0, 1) for p in at.model.p) and at.model.disorder.kind == "unit" and events:
+        return Verdict()  # every sample is the same
+    more = "run more --samples"
+    if not at.conditioned:
+        more += f", or --condition {observable.events[0]} with another --out"
+    fewest = FEWEST_EVENTS[observable.kind]
+    if observable.kind == "P":
+        # The chance that none of n trials succeeds, or that none fails, is 5% at the limit.
+        edge, level = -math.expm1(math.log(1 - CONFIDENCE) / at.trials[k]), f"{CONFIDENCE:.0%}"
+        if not events:
+            return Verdict(
+                f"no connected sample, so P has an upper limit at {level}: {more}", 0, edge
+            )
+        if not at.misses[k]:
+            doubt = (
+                f"every sample is connected, so P has a lower limit at {level}: run more --samples"
+            )
+            return Verdict(doubt, 1 - edge, 1)
+        if at.misses[k] < fewest:
+            return Verdict(f"under {fewest} samples are not connected: run more --samples")
+    if events < fewest:
+        found = f"under {fewest} connected samples" if events else "no connected sample"
+        return Verdict(f"{found}: {more}")
+    if observable.kind == "P":
+        return Verdict()
+    if not at.errors[k] > 0 and at.size > 1:
+        return Verdict("all connected samples are alike, so there is no error: run more --samples")
+    return Verdict(heavy_tail(at, k))
+
+
+def heavy_tail(at: Estimates, k: int) -> str:
+    """Why the mean conductance k may be far too low, or nothing."""
+    events, disorder = at.events[k], at.model.disorder
+    if disorder.kind == "lognormal" and (width := disorder.parameters[0] / at.size**0.5) > 1:
+        # A large conductance needs L strong bonds in a row, so ln g has a tail of this width. The
+        # samples reach as far into it as has the chance 1 / n, and miss the mean's share beyond.
+        missed = special.ndtr(width + special.ndtri(1 / events))
+        if missed > min(0.1, at.errors[k] / at.values[k]):
+            return f"the mean lies in a tail of {disorder} that these samples miss: {HEAVY_TAIL}"
+    relative_variance = at.spreads[k] / at.values[k] ** 2
+    dominated = events / (1 + relative_variance) < _FEWEST_EFFECTIVE
+    wide = relative_variance > _WIDE and not disorder.is_mild
+    if wide and (dominated or at.largest_share[k] > _LARGEST_SHARE):
+        return f"a few samples dominate the mean: {HEAVY_TAIL}"
+    return ""

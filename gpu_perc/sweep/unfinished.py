@@ -1,0 +1,61 @@
+"""The groups that a stopped sweep had begun. They wait beside the result file, as exact sums.
+
+Losing this file costs only time. So one that cannot be read is ignored.
+"""
+
+import contextlib
+import json
+from collections.abc import Sequence
+from dataclasses import astuple
+from pathlib import Path
+
+from gpu_perc.backends.base import Tally
+from gpu_perc.results.writing import write_text
+from gpu_perc.stream import STREAM_VERSION, Stream
+
+_Key = tuple[str, int, int]  # what a stream is but for its seed; the seed; the group size
+
+
+def _name(stream: Stream) -> str:
+    parts = stream.model, *stream.model.p, stream.size, stream.rng, stream.condition, stream.sparse
+    return " ".join(map(str, (STREAM_VERSION, *parts)))
+
+
+class Unfinished:
+    def __init__(self, results: Path | None = None, overwrite: bool = False) -> None:
+        self._path = results and results.with_name(f".{results.name}.unfinished")
+        self._held: dict[_Key, dict[int, Tally]] = {}
+        with contextlib.suppress(OSError, ValueError, TypeError):
+            entries = json.loads(self._path.read_text()) if self._path and not overwrite else []
+            for name, seed, size, group, (samples, *sums) in entries:
+                tally = Tally(int(samples), *(tuple(map(int, each)) for each in sums))
+                self._held.setdefault((name, seed, size), {})[group] = tally
+
+    def seed_of(self, streams: Sequence[Stream]) -> int | None:
+        names = set(map(_name, streams))
+        return next((seed for name, seed, _ in self._held if name in names), None)
+
+    def group_size_of(self, streams: Sequence[Stream]) -> int | None:
+        known = {(_name(stream), stream.seed) for stream in streams}
+        return next((size for name, seed, size in self._held if (name, seed) in known), None)
+
+    def of(self, stream: Stream, group_size: int) -> dict[int, Tally]:
+        return self._held.get((_name(stream), stream.seed, group_size), {}) if self._held else {}
+
+    def note(self, stream: Stream, group_size: int, begun: dict[int, Tally]) -> None:
+        """These take the place of all that was held for the stream."""
+        name = _name(stream)
+        self._held = {key: held for key, held in self._held.items() if key[0] != name}
+        if begun:
+            self._held[name, stream.seed, group_size] = begun
+
+    def save(self) -> None:
+        entries = [
+            [*key, group, astuple(tally)]
+            for key, groups in self._held.items()
+            for group, tally in groups.items()
+        ]
+        if self._path and entries:
+            write_text(self._path, json.dumps(entries))
+        elif self._path:
+            self._path.unlink(missing_ok=True)
