@@ -4,49 +4,54 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from gpu_perc.errors import BackendError, GpuPercError, InputError, ResultsNotice, WriteError
+from gpu_perc.model.measures import Measure, declare_measure
 from gpu_perc.sweep import sweep
 
 if TYPE_CHECKING:
     from gpu_perc.analysis.averages import averages
+    from gpu_perc.analysis.corners import corner_dimensions, three_point_ratio
     from gpu_perc.analysis.effective import effective_exponents
     from gpu_perc.analysis.exponents import analyze
     from gpu_perc.analysis.generators import compare_generators
     from gpu_perc.analysis.joint import joint_conductivity
-    from gpu_perc.analysis.products import corner_dimensions, three_point_ratio
     from gpu_perc.analysis.status import status
-    from gpu_perc.networks import corner_conductances
+    from gpu_perc.backends.own_networks import corner_conductances
     from gpu_perc.report.distribution import plot_distribution
     from gpu_perc.report.figures import plot
     from gpu_perc.report.picture import show
-    from gpu_perc.reproduction import reproduce
-    from gpu_perc.results.combining import merge
-    from gpu_perc.results.reading import read_results
+    from gpu_perc.report.reproduction import reproduce
+    from gpu_perc.sweep.running import Observer
     from gpu_perc.sweep.samples import connected_samples
+    from gpu_perc.table.merge import merge
+    from gpu_perc.table.reading import read_results
 
 # These bring in pandas, SciPy or Matplotlib, so each is imported at its first use.
 _HOMES = {
+    "Observer": "sweep.running",
     "analyze": "analysis.exponents",
     "averages": "analysis.averages",
     "compare_generators": "analysis.generators",
     "connected_samples": "sweep.samples",
-    "corner_conductances": "networks",
-    "corner_dimensions": "analysis.products",
+    "corner_conductances": "backends.own_networks",
+    "corner_dimensions": "analysis.corners",
     "effective_exponents": "analysis.effective",
     "joint_conductivity": "analysis.joint",
-    "merge": "results.combining",
+    "merge": "table.merge",
     "plot": "report.figures",
     "plot_distribution": "report.distribution",
-    "read_results": "results.reading",
-    "reproduce": "reproduction",
+    "read_results": "table.reading",
+    "reproduce": "report.reproduction",
     "show": "report.picture",
     "status": "analysis.status",
-    "three_point_ratio": "analysis.products",
+    "three_point_ratio": "analysis.corners",
 }
 
 __all__ = [
     "BackendError",
     "GpuPercError",
     "InputError",
+    "Measure",
+    "Observer",
     "ResultsNotice",
     "WriteError",
     "analyze",
@@ -55,6 +60,7 @@ __all__ = [
     "connected_samples",
     "corner_conductances",
     "corner_dimensions",
+    "declare_measure",
     "effective_exponents",
     "joint_conductivity",
     "merge",

@@ -22,12 +22,12 @@ import gpu_perc
 from gpu_perc import backends
 from gpu_perc.backends.base import Backend, Stop
 from gpu_perc.backends.cpu import CpuBackend, instruction_sets
+from gpu_perc.backends.machine import cores, processor
 from gpu_perc.backends.sources import kernel_folder
-from gpu_perc.machine import cores, processor
-from gpu_perc.model import Model
-from gpu_perc.stream import Stream
+from gpu_perc.model import triangle
+from gpu_perc.model.stream import Stream
 
-TRIANGULAR = Model.on_lattice("triangular")
+TRIANGULAR = triangle.on_lattice("triangular")
 
 
 def per_sample(backend: Backend, stream: Stream, samples: int) -> float:
@@ -70,7 +70,7 @@ def switch(_: Path) -> None:
         (0.6, (512,)),
     ):
         for size in sizes:
-            model = Model.on_lattice("triangular", p)
+            model = triangle.on_lattice("triangular", p)
             streams = (Stream(model, size, 1, "philox", "AB", kind) for kind in ("dense", "sparse"))
             samples = 32 * max(1, 4 * 10**7 // size**3)
             dense, sparse = best_of(

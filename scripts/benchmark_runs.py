@@ -15,7 +15,7 @@ from typing import Any
 import pandas as pd
 
 import gpu_perc
-from gpu_perc.results.journal import Journal
+from gpu_perc.table.journal import Journal
 
 
 def best_of(repeats: int, *timers: Callable[[], float]) -> list[float]:

@@ -18,8 +18,8 @@ from gpu_perc.backends.arenas import arena_bytes
 from gpu_perc.backends.base import Stop
 from gpu_perc.backends.cpu import CpuBackend
 from gpu_perc.backends.cuda import CudaBackend, open_card, rows
-from gpu_perc.model import Model
-from gpu_perc.stream import Stream
+from gpu_perc.model import triangle
+from gpu_perc.model.stream import Stream
 from gpu_perc.sweep.slicing import fill
 
 # One block of threads, and a slice that fills it as a sweep's slice fills a real card.
@@ -28,7 +28,7 @@ SMALL_CARD = emulator.Hardware(threads_each=128, memory=2**30)
 # cycle, and needs sixteen cycles for one in double precision.
 MULTIPROCESSORS, HERTZ, ISSUED, DOUBLE_CYCLES, MEMORY = 28, 1.7e9, 4, 16, 12e9
 
-TRIANGULAR = Model.on_lattice("triangular")
+TRIANGULAR = triangle.on_lattice("triangular")
 CASES = [
     *(Stream(TRIANGULAR, size, 1) for size in (16, 64, 256)),
     *(Stream(TRIANGULAR, size, 1, condition="AB") for size in (256, 1024)),
@@ -138,7 +138,7 @@ def switch() -> None:
     """The counts behind the card's rule for dense or sparse."""
     cases = [(None, size) for size in (8, 12, 16, 20, 24, 32, 64)]
     for p, size in [*cases, (0.38, 32), (0.45, 32), (0.45, 96), (0.6, 96)]:
-        stream, found = Stream(Model.on_lattice("triangular", p), size, 1, condition="AB"), []
+        stream, found = Stream(triangle.on_lattice("triangular", p), size, 1, condition="AB"), []
         for reduction in ("dense", "sparse"):
             report = on_card(replace(stream, reduction=reduction), 2**14 // size)[0]
             report = {name: counts for name, counts in report.items() if "reduce" in name}

@@ -14,11 +14,12 @@ import numpy as np
 import pandas as pd
 
 import gpu_perc
-from gpu_perc.analysis.options import METHODS
+from gpu_perc.analysis.steering import METHODS
 from gpu_perc.analysis.study import Study
 from gpu_perc.backends.base import Floats
-from gpu_perc.model import LATTICES, PAIRS, Model
-from gpu_perc.results.columns import ATTEMPTS, MODEL, model_fields
+from gpu_perc.model import triangle
+from gpu_perc.model.triangle import LATTICES, PAIRS
+from gpu_perc.table.format_1 import FORMAT_1
 
 SIZES: Floats = np.exp2(np.arange(1.0, 9))
 RANGES = ((2, 32), (4, 64), (2, 128))
@@ -64,8 +65,10 @@ def synthetic(kind: str, rng: np.random.Generator) -> tuple[Study, dict[str, flo
         table[f"n_{name}"] = n = counts[:, k] + counts[:, 3]
         noise = SPREAD * rng.standard_normal(len(n)) / np.sqrt(np.maximum(n, 1))
         table[f"Gamma_{name}"], table[f"sd_{name}"] = gamma * (1 + noise), SPREAD * gamma
-    fields = dict(zip(MODEL, model_fields(Model.on_lattice("triangular")), strict=True))
-    return Study(table.assign(condition="none", **fields, **dict.fromkeys(ATTEMPTS, 0))), truth
+    fields = FORMAT_1.describe(triangle.on_lattice("triangular"))
+    return Study(
+        table.assign(condition="none", **fields, **dict.fromkeys(FORMAT_1.attempts, 0))
+    ), truth
 
 
 def synthetic_fits(sets: int) -> Iterator[pd.DataFrame]:

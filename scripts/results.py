@@ -16,9 +16,10 @@ from gpu_perc.analysis.estimates import Series
 from gpu_perc.analysis.exponents import Exponent, exponents
 from gpu_perc.analysis.fitting import GOOD_FIT, Fit, Form, free_omega, p_value, powers, shifted_size
 from gpu_perc.analysis.joint import joint_fit
-from gpu_perc.analysis.options import FitOptions
+from gpu_perc.analysis.steering import FitOptions
 from gpu_perc.analysis.study import Study
-from gpu_perc.model import CORNERS, PUBLISHED_T
+from gpu_perc.model.theory import PUBLISHED_T
+from gpu_perc.model.triangle import CORNERS
 from gpu_perc.report import canvas, fit_panels, frames, panels
 from gpu_perc.report.figures import Panel, panels_of, side_by_side
 from gpu_perc.report.rounding import number, with_error

@@ -14,6 +14,7 @@ from gpu_perc import BackendError, backends
 from gpu_perc.backends import cpu, cuda
 from gpu_perc.backends.cuda import probe
 from gpu_perc.cli import main
+from gpu_perc.model import measures
 
 from support import need
 
@@ -133,6 +134,14 @@ def backend(request, monkeypatch):
         pytest.skip(f"this processor has no {kind}")
     monkeypatch.setenv("GPU_PERC_ISA", kind)
     return backends.load("cpu")
+
+
+@pytest.fixture
+def own_measures():
+    """Forgets the measures that a test declares."""
+    yield
+    for measure in measures.own_measures():
+        del measures.MEASURES[measure.name]
 
 
 @pytest.fixture

@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 from gpu_perc.analysis.estimates import RESAMPLINGS, Series
-from gpu_perc.model import models_from_options
-from gpu_perc.stream import Stream
+from gpu_perc.model.choosing import models_from_options
+from gpu_perc.model.stream import Stream
 
 ROOT = Path(__file__).parents[1]
 DATA = Path(__file__).parent / "data"

@@ -1,6 +1,7 @@
 """P, Gamma and G = P Gamma by size."""
 
 from collections.abc import Iterator
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
@@ -8,25 +9,49 @@ import pandas as pd
 from gpu_perc.analysis.estimates import Estimates
 from gpu_perc.analysis.study import Sources, Study
 from gpu_perc.analysis.tails import verdict
-from gpu_perc.model import LATTICES
-from gpu_perc.results.columns import ANGLES, BOND_P
+from gpu_perc.model.measures import GAMMA, P
+from gpu_perc.options import ModelChoice, public
+from gpu_perc.table.format_1 import ANGLES, BOND_P
+from gpu_perc.table.rows import FORMATS
 
+_NUMBERS = ["p", *BOND_P, *ANGLES]
 _COLUMNS = [
     *("model", "L", "observable", "value", "error", "samples", "connected", "error_from", "note"),
-    *("reliable", "lower", "upper", "p", *BOND_P, *ANGLES),
+    *("reliable", "lower", "upper", *_NUMBERS),
 ]
 
 
-def averages(*results: Sources, model: str | None = None) -> pd.DataFrame:
-    """One row for each model, size and observable. Equivalent pairs are pooled.
+@public
+def averages(*results: Sources, **options: Unpack[ModelChoice]) -> pd.DataFrame:
+    """P, Gamma and G = P Gamma at each size, with their errors.
 
-    `error_from` is "groups" for their scatter, or "counts" where groups or events are too few.
-    Where `reliable` is false, `note` says why and what to run.
+    P is the probability that terminals are connected, and Gamma their mean conductance when they
+    are. Pairs that a mirror maps on each other are pooled.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row for each `model`, size `L` and `observable`, with its `value` and `error`, from so
+        many `samples`, of which so many were `connected`. `error_from` is "groups" for their
+        scatter, or "counts" where groups or events are few. Where `reliable` is false, `note` says
+        why and what to run. If none or all samples connect, `lower` and `upper` give a one-sided
+        95% limit. `p`, `p1`, `p2`, `p3` and the `angle_` columns give the model in numbers.
+
+    Raises
+    ------
+    InputError
+        If the results are damaged, contradict each other or hold no group, or an option is wrong.
+
+    Examples
+    --------
+    >>> runs = gpu_perc.sweep(sizes=1, samples=10, p=1)
+    >>> gpu_perc.averages(runs)["value"].round(9).tolist()
+    [1.0, 1.0, 1.5, 1.5]
     """
     rows: list[tuple[object, ...]] = []
-    for each, by_size in Study.of(*results, model=model).models.items():
-        p = each.p[0] if each.lattice in LATTICES else np.nan
-        numbers = p, *each.p, *(each.angles or [np.nan] * len(ANGLES))
+    for each, by_size in Study.of(*results, **options).models.items():
+        described = FORMATS[-1].describe(each) | {"p": each.p[0] if each.at_threshold else None}
+        numbers = [np.nan if described[name] is None else described[name] for name in _NUMBERS]
         rows += [(str(each), at.size, *row, *numbers) for at in by_size for row in _rows(at)]
     return pd.DataFrame(rows, columns=_COLUMNS).astype({"reliable": bool})
 
@@ -39,8 +64,8 @@ def _rows(at: Estimates) -> Iterator[tuple[object, ...]]:
         error = at.errors[k] if np.isnan(lower) else np.nan
         counts = int(at.samples[k]), int(at.events[k]), "groups" if at.by_groups[k] else "counts"
         yield name, at.values[k], error, *counts, doubt, not doubt, lower, upper
-        if name.startswith("Gamma"):
-            pair = name.removeprefix("Gamma")
-            product = at.product({"P" + pair: 1, name: 1}) if at.events[k] else (0, np.nan)
-            doubt = doubt or verdict(at, at.names.index("P" + pair)).doubt
-            yield "G" + pair, *product, *counts, doubt, not doubt, np.nan, np.nan
+        if at.observables[k].measure == GAMMA:
+            pair = at.observables[k].events[0]
+            product = at.product({P.column(pair): 1, name: 1}) if at.events[k] else (0, np.nan)
+            doubt = doubt or verdict(at, at.names.index(P.column(pair))).doubt
+            yield f"G_{pair}", *product, *counts, doubt, not doubt, np.nan, np.nan

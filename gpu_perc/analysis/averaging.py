@@ -11,7 +11,7 @@ import numpy as np
 
 from gpu_perc.analysis.estimates import Series
 from gpu_perc.analysis.fitting import Extrapolation, Fit, Form, free_omega, powers
-from gpu_perc.analysis.options import FitOptions
+from gpu_perc.analysis.steering import FitOptions
 
 FEWEST_SIZES = 3
 FORMS = (

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gpu_perc.analysis import averaging, methods
-from gpu_perc.analysis.estimates import FEWEST_EVENTS, Estimates, Series
+from gpu_perc.analysis.estimates import Estimates, Series
 from gpu_perc.analysis.fitting import (
     FAILED_FIT,
     Extrapolation,
@@ -20,11 +20,13 @@ from gpu_perc.analysis.fitting import (
     first_good,
     solver,
 )
-from gpu_perc.analysis.options import FitOptions
 from gpu_perc.analysis.runs import Observable
+from gpu_perc.analysis.steering import FitOptions
 from gpu_perc.analysis.two_fits import combined
 from gpu_perc.backends.base import Bools, Floats
-from gpu_perc.model import LATTICES, NU, Model
+from gpu_perc.model.measures import Measure, P
+from gpu_perc.model.shape import Model
+from gpu_perc.model.theory import NU
 
 WINDOW = 1.0  # of |x|. It only selects points, so the exact nu in it biases nothing.
 FEWEST_SIZES = 4
@@ -36,20 +38,20 @@ def scans(models: Scan) -> dict[Model, Scan]:
     """The runs that differ only in p, under their model at threshold."""
     found: dict[Model, dict[Model, list[Estimates]]] = {}
     for model, by_size in models.items():
-        if model.lattice in LATTICES:
-            found.setdefault(replace(model, p=LATTICES[model.lattice][0]), {})[model] = by_size
+        if critical := model.at_threshold:
+            found.setdefault(critical, {})[model] = by_size
     return {critical: scan for critical, scan in found.items() if len(scan) > 1}
 
 
-def best_sampled(scan: Scan, kind: str) -> Observable:
-    """The observable of this kind with the most usable points, and then the most events."""
+def best_sampled(scan: Scan, measure: Measure) -> Observable:
+    """The observable of this measure with the most usable points, and then the most events."""
     every = [at for by_size in scan.values() for at in by_size]
 
     def sampled(observable: Observable) -> tuple[int, float]:
         k = every[0].observables.index(observable)
         return sum(at.usable(observable.name) for at in every), sum(at.events[k] for at in every)
 
-    return max((each for each in every[0].observables if each.kind == kind), key=sampled)
+    return max((each for each in every[0].observables if each.measure == measure), key=sampled)
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,7 @@ class Points:
 
     @classmethod
     def of(cls, critical: Model, scan: Scan) -> "Points":
-        observable, p_c = best_sampled(scan, "P"), critical.p[0]
+        observable, p_c = best_sampled(scan, P), critical.p[0]
         each = [Series.of(by_size, observable) for by_size in scan.values()]
         distances = np.repeat([model.p[0] - p_c for model in scan], list(map(len, each)))
         sizes, logs, errors, steadied, resampled = map(
@@ -186,7 +188,7 @@ def _what_is_missing(critical: Model, points: Points, options: FitOptions) -> st
             f"{', '.join(map(str, lacking))} has fewer. Add --p {values}."
         )
     return (
-        f"Too few values of p have {FEWEST_EVENTS['P']} connected samples. Run more --samples, or "
+        f"Too few values of p have {P.fewest_events} connected samples. Run more --samples, or "
         f"--condition {points.observable.events[0]} with another --out."
     )
 

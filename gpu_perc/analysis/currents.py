@@ -1,4 +1,4 @@
-"""The parts of one sample: the corners' clusters, a backbone, and the current through it."""
+"""The parts of one triangle: the corners' clusters, a backbone, and the current through it."""
 
 import warnings
 from dataclasses import dataclass

@@ -1,6 +1,7 @@
 """Effective exponents: equation 4.1."""
 
 from dataclasses import dataclass
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import pandas as pd
 from gpu_perc.analysis.estimates import Series
 from gpu_perc.analysis.study import Sources, Study
 from gpu_perc.backends.base import Floats
+from gpu_perc.options import ModelChoice, public
 
 
 @dataclass(frozen=True)
@@ -47,10 +49,29 @@ class Effective:
         return np.sqrt(self.slopes**2 @ self.series.errors**2)
 
 
-def effective_exponents(*results: Sources, model: str | None = None) -> pd.DataFrame:
-    """One row for each model, observable and size. Sizes with too few events are left out."""
+@public
+def effective_exponents(*results: Sources, **options: Unpack[ModelChoice]) -> pd.DataFrame:
+    """The local slope of each average against L: the paper's equation 4.1.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row for each `model`, `observable` and size `L`, with the `exponent` between the sizes
+        `L_below` and `L_above`, and its `error`. Sizes with too few connected samples are left out.
+
+    Raises
+    ------
+    InputError
+        If the results are damaged, contradict each other or hold no group, or an option is wrong.
+
+    Examples
+    --------
+    >>> runs = gpu_perc.sweep(sizes=[2, 4, 8, 16, 32], samples=20_000, group_size=1000, seed=1)
+    >>> gpu_perc.effective_exponents(runs).loc[0, ["L_below", "L", "L_above"]].tolist() == [2, 4, 8]
+    True
+    """
     rows = []
-    for name, by_size in Study.of(*results, model=model).models.items():
+    for name, by_size in Study.of(*results, **options).models.items():
         for observable in by_size[0].observables:
             each = Effective.of(Series.of(by_size, observable))
             columns = (

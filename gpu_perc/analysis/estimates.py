@@ -9,12 +9,11 @@ import pandas as pd
 
 from gpu_perc.analysis.runs import Observable, Run, observables
 from gpu_perc.backends.base import Bools, Floats
-from gpu_perc.model import LATTICES, Model
-from gpu_perc.results.columns import ATTEMPTS, COUNTS, GAMMAS, MODEL, SPREADS, model_of
+from gpu_perc.model.measures import GAMMA
+from gpu_perc.model.shape import Model
+from gpu_perc.table.rows import format_of, model_of
 
 RESAMPLINGS = 1000
-# A logarithm, and the spread of a conductance, need so many connected samples.
-FEWEST_EVENTS = {"P": 5, "Gamma": 10}
 # A scatter of few groups is noisy, and would make noisy weights. So a fit's weights blend it with
 # the counting formula, as if that came from so many further groups.
 _FORMULA_GROUPS = 30
@@ -26,9 +25,9 @@ class Estimates:
 
     def __init__(self, model: Model, size: int, runs: list[Run]) -> None:
         self.model, self.size, self._runs = model, size, runs
-        self.observables = observables(model)
+        self.observables = runs[0].wanted
         self.names = [each.name for each in self.observables]
-        is_p = np.array([each.kind == "P" for each in self.observables])
+        is_p = np.array([each.is_probability for each in self.observables])
         values, events = np.array([r.values for r in runs]), np.array([r.events for r in runs])
         self.events = events.sum(axis=0)
         self.samples = np.sum([run.samples * (run.pooled > 0) for run in runs], axis=0)
@@ -100,7 +99,7 @@ class Estimates:
 
     def usable(self, name: str) -> bool:
         k = self.names.index(name)
-        enough = self.events[k] >= FEWEST_EVENTS[self.observables[k].kind]
+        enough = self.events[k] >= self.observables[k].measure.fewest_events
         return bool(enough and self.errors[k] > 1e-12 * self.values[k])
 
 
@@ -111,17 +110,28 @@ def _shares(amounts: Floats) -> Floats:
 
 def estimates(table: pd.DataFrame) -> dict[Model, list[Estimates]]:
     """For each model of a checked table, by rising size."""
-    numbers = ["samples", *COUNTS, *ATTEMPTS, *GAMMAS, *SPREADS]
+    form = format_of(table)
+    measures = GAMMA, *form.measures
+    numbers = [
+        "samples",
+        *form.counts,
+        *form.attempts,
+        *(n for m in measures for n in form.of_measure(m)),
+    ]
     columns = {name: table[name].to_numpy(float) for name in numbers}
     runs: dict[Model, dict[int, list[Run]]] = {}
-    codes = table.groupby([*MODEL, "L", "condition"], dropna=False).ngroup().to_numpy()
+    codes = table.groupby([*form.model, "L", "condition"], dropna=False).ngroup().to_numpy()
     order = np.argsort(codes, kind="stable")
     for rows in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1) if len(table) else []:
         first = table.iloc[rows[0]].to_dict()
         model = model_of(first)
-        run = Run(observables(model), {name: column[rows] for name, column in columns.items()})
+        run = Run(
+            model.shape,
+            observables(model, measures),
+            {name: column[rows] for name, column in columns.items()},
+        )
         runs.setdefault(model, {}).setdefault(int(first["L"]), []).append(run)
-    lattices = [*LATTICES, "anisotropic"]
+    lattices = form.words["lattice"]
     return {
         model: [Estimates(model, size, runs[model][size]) for size in sorted(runs[model])]
         for model in sorted(runs, key=lambda m: (lattices.index(m.lattice), m.p, str(m)))
@@ -141,17 +151,18 @@ class Series:
 
     @classmethod
     def of(cls, by_size: list[Estimates], observable: Observable) -> "Series":
-        """From the sizes with enough connected samples."""
-        k = observables(by_size[0].model).index(observable)
+        """From the sizes with enough connected samples. One that grows is turned upside down."""
+        sign = -1 if observable.measure.grows else 1
+        k = by_size[0].observables.index(observable)
         usable = [each for each in by_size if each.usable(observable.name)]
         values = np.array([each.values[k] for each in usable])
         moves = np.array([each.resampled[:, k] for each in usable]).reshape(-1, RESAMPLINGS)
         return cls(
             np.array([each.size for each in usable], float),
-            np.log(values),
+            sign * np.log(values),
             np.array([each.errors[k] for each in usable]) / values,
             np.array([each.steadied_errors[k] for each in usable]) / values,
-            moves / values[:, None],
+            sign * moves / values[:, None],
         )
 
     def __len__(self) -> int:

@@ -2,17 +2,22 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
 
 from gpu_perc.analysis import collapse, methods, tails
-from gpu_perc.analysis.estimates import FEWEST_EVENTS, Estimates, Series
+from gpu_perc.analysis.estimates import Estimates, Series
 from gpu_perc.analysis.fitting import Extrapolation
-from gpu_perc.analysis.options import FitOptions
 from gpu_perc.analysis.runs import Observable
+from gpu_perc.analysis.steering import FitOptions
 from gpu_perc.analysis.study import Sources, Study
-from gpu_perc.model import CORNERS, LATTICES, NU, PUBLISHED_T, Model
+from gpu_perc.model.measures import UNKNOWN, Measure
+from gpu_perc.model.shape import Model
+from gpu_perc.model.theory import NU
+from gpu_perc.options import FitChoices, public
 
 COLUMNS = [
     *("model", "observable", "exponent", "error", "statistical", "systematic"),
@@ -30,6 +35,7 @@ class Exponent:
     expected: tuple[float, float]  # and its error; NaN if nothing is expected
     found: Extrapolation | None
     remark: str  # without an extrapolation, the reason
+    measure: Measure | None = None  # None for the results of a scan
 
     @property
     def reliable(self) -> bool:
@@ -60,29 +66,40 @@ class Exponent:
         }
 
 
-def table_of(rows: Iterable[dict[str, object]]) -> pd.DataFrame:
+def exponent_rows(rows: Iterable[dict[str, object]]) -> pd.DataFrame:
     return pd.DataFrame(list(rows), columns=COLUMNS).astype({"reliable": bool})
 
 
-def analyze(
-    *results: Sources,
-    method: str = "default",
-    min_size: int | str | None = None,
-    max_size: int | str | None = None,
-    corrections: Iterable[float | str] | float | str | None = None,
-    model: str | None = None,
-) -> pd.DataFrame:
-    """One row for each model and observable: eta for a P, t' for a Gamma, and nu for a scan of p.
+@public
+def analyze(*results: Sources, **options: Unpack[FitChoices]) -> pd.DataFrame:
+    """Fit the exponents: eta for each P, t' for each Gamma, and nu and p_c for a scan of p.
 
-    `results` are tables or result files. Where no exponent can be fitted it is NaN, and `reason`
-    says why and what to run. Where `reliable` is false, `note` does.
+    Returns
+    -------
+    pandas.DataFrame
+        One row for each `model` and `observable`. `exponent` has the `error` whose parts are
+        `statistical` and `systematic`, and lies so many `sigmas` from `expected`, which has an
+        `expected_error`. `method` and `corrections` say how it was fitted. `omega`, `L_min`,
+        `L_max`, `chi2`, `dof` and `p_value` describe the best fit. Without an exponent, `reason`
+        says why. Where `reliable` is false, `note` says why and what to run.
+
+    Raises
+    ------
+    InputError
+        If the results are damaged, contradict each other or hold no group, or an option is wrong.
+
+    Examples
+    --------
+    >>> runs = gpu_perc.sweep(sizes=[2, 4, 8, 16, 32], samples=20_000, group_size=1000, seed=1)
+    >>> found = gpu_perc.analyze(runs)
+    >>> found["expected"].tolist(), bool((found["sigmas"].abs() < 3).all())
+    ([2.0, 3.0, 0.9825], True)
     """
-    options = FitOptions.parse(method, min_size, max_size, corrections)
-    return exponent_table(Study.of(*results, model=model), options)
+    return exponent_table(Study.of(*results, model=options["model"]), FitOptions.parse(**options))
 
 
 def exponent_table(study: Study, options: FitOptions) -> pd.DataFrame:
-    return table_of(each.row() for each in exponents(study, options))
+    return exponent_rows(each.row() for each in exponents(study, options))
 
 
 def exponents(study: Study, options: FitOptions) -> list[Exponent]:
@@ -101,31 +118,7 @@ def exponents(study: Study, options: FitOptions) -> list[Exponent]:
     return study.once(("exponents", options), fit)
 
 
-def _expected(model: Model, observable: Observable) -> tuple[float, float]:
-    if not model.critical or model.angles is None:
-        return np.nan, np.nan
-    if observable.kind == "P":
-        return model.exact_eta(observable.events[0]) or np.nan, 0.0
-    return PUBLISHED_T if model.disorder.keeps_exponent else (np.nan, np.nan)
-
-
-def _off_threshold(model: Model) -> str:
-    if model.lattice not in LATTICES:
-        return (
-            f"Off threshold there is no power law, and here p1 + p2 + p3 - p1 p2 p3 is "
-            f"{1 + model.surplus:.7g}, not 1. Use --angles for a network at threshold."
-        )
-    threshold = LATTICES[model.lattice][0][0]
-    return (
-        f"Off threshold there is no power law, and the threshold is p_c = {threshold:.9g}. Leave "
-        "out --p for the exponents, or give it a range around p_c for nu."
-    )
-
-
-def _conductance(
-    model: Model, by_size: list[Estimates], observable: Observable
-) -> methods.Quantity:
-    assert model.angles
+def _mean(model: Model, by_size: list[Estimates], observable: Observable) -> methods.Quantity:
     event, doubts = observable.events[0], []
     k = by_size[0].names.index(observable.name) if by_size else 0
     if heavy := [at.size for at in by_size if tails.heavy_tail(at, k)]:
@@ -138,10 +131,8 @@ def _conductance(
             "range of sizes can tell from the exponent. Run a --disorder that keeps away from 0, "
             "such as uniform:0.1:1, or compare the effective exponents at large --sizes."
         )
-    angles = [model.angles[CORNERS.index(corner)] for corner in event]
-    return methods.Quantity(
-        None, angles == [45, 45], lambda size: model.slow_correction(event, size), tuple(doubts)
-    )
+    allowance = partial(model.shape.slow_correction, model, event)
+    return methods.Quantity(None, model.shape.overshoots(model, event), allowance, tuple(doubts))
 
 
 def _exponent(
@@ -153,32 +144,33 @@ def _exponent(
     chosen = [at for at in run if low <= at.size <= high]
     remark = ""
     if thin := [at for at in chosen if not at.usable(name) and at.size > 2]:
-        other = f", or --condition {event} with another --out" * (not thin[-1].conditioned)
+        other = f", or --condition {event} with another --out" * (
+            bool(model.shape.conditions) and not thin[-1].conditioned
+        )
         remark = (
             f"L = {', '.join(str(at.size) for at in thin)} left out, with under "
-            f"{FEWEST_EVENTS[observable.kind]} connected samples: run more --samples{other}."
+            f"{observable.measure.fewest_events} connected samples: run more --samples{other}."
         )
     found: Extrapolation | str
-    if not model.critical:
-        found, remark = _off_threshold(model), ""
-    elif model.angles is None:
-        found, remark = (
-            "A bond that always conducts makes a chain of the network. Use --angles.",
-            "",
-        )
+    if no_law := model.shape.why_no_exponents(model):
+        found, remark = no_law, ""
     elif not run:
         found = f"No run estimates it. Run without --condition, or with --condition {event}."
     else:
         quantity = methods.Quantity()
-        if observable.kind == "Gamma":
-            quantity = _conductance(model, [at for at in chosen if at.usable(name)], observable)
+        if not observable.is_probability:
+            quantity = _mean(model, [at for at in chosen if at.usable(name)], observable)
         within = series.between(low, high, ran=[at.size for at in chosen])
         found = methods.extrapolate(within, options, quantity)
-    expected = _expected(model, observable)
+    expected = UNKNOWN if no_law else observable.measure.expected(model, event)
     if isinstance(found, str):
         reason = f"{found} {remark}".strip()
-        return Exponent(model, name, options.method, series, expected, None, reason)
-    return Exponent(model, name, options.method, series, expected, found, remark)
+        return Exponent(
+            model, name, options.method, series, expected, None, reason, observable.measure
+        )
+    return Exponent(
+        model, name, options.method, series, expected, found, remark, observable.measure
+    )
 
 
 def _of_a_scan(critical: Model, scan: collapse.Scan, options: FitOptions) -> list[Exponent]:

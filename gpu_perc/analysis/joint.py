@@ -1,16 +1,19 @@
 """One conductivity exponent from several geometries."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
 
-from gpu_perc.analysis.exponents import Exponent, exponents, table_of
+from gpu_perc.analysis.exponents import Exponent, exponent_rows, exponents
 from gpu_perc.analysis.fitting import FAILED_FIT, Extrapolation, Fit, p_value
-from gpu_perc.analysis.options import FitOptions
+from gpu_perc.analysis.steering import FitOptions
 from gpu_perc.analysis.study import Sources, Study
 from gpu_perc.analysis.two_fits import combined
+from gpu_perc.model.measures import GAMMA
+from gpu_perc.options import FitChoices, public
 
 _FEWEST_FOR_TWO_FITS = 6  # sizes, so that every geometry has the same two forms
 
@@ -65,17 +68,30 @@ def joint(geometries: Sequence[Extrapolation]) -> Extrapolation:
     return replace(found, systematic=systematic, error=error, doubts=[doubt])
 
 
-def joint_conductivity(
-    *results: Sources,
-    method: str = "default",
-    min_size: int | str | None = None,
-    max_size: int | str | None = None,
-    corrections: Iterable[float | str] | float | str | None = None,
-    model: str | None = None,
-) -> pd.DataFrame:
-    """t' from all pair geometries with unit bonds together: one row as from `analyze`, or none."""
-    options = FitOptions.parse(method, min_size, max_size, corrections)
-    return joint_table(Study.of(*results, model=model), options)
+@public
+def joint_conductivity(*results: Sources, **options: Unpack[FitChoices]) -> pd.DataFrame:
+    """One conductivity exponent t' from all geometries with unit bonds together.
+
+    A geometry is a model together with a pair of its terminals.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row with the columns of `analyze`, whose `note` names the geometries that were left out.
+        It is empty if the results have only one geometry.
+
+    Raises
+    ------
+    InputError
+        If the results are damaged, contradict each other or hold no group, or an option is wrong.
+
+    Examples
+    --------
+    >>> runs = gpu_perc.sweep("square", [2, 4, 8, 16], samples=20_000, seed=1)
+    >>> gpu_perc.joint_conductivity(runs)["model"].tolist()
+    ['2 geometries jointly']
+    """
+    return joint_table(Study.of(*results, model=options["model"]), FitOptions.parse(**options))
 
 
 def _why_not(each: Exponent, options: FitOptions) -> str:
@@ -93,10 +109,10 @@ def joint_table(study: Study, options: FitOptions) -> pd.DataFrame:
     every = [
         each
         for each in exponents(study, options)
-        if each.name.startswith("Gamma") and each.model.critical and len(each.series)
+        if each.measure == GAMMA and each.model.critical and len(each.series)
     ]
     if len(every) < 2:
-        return table_of([])
+        return exponent_rows([])
     reasons = [_why_not(each, options) for each in every]
     trusted = sum(each.reliable and not why for each, why in zip(every, reasons, strict=True))
     if options.method == "default" and trusted > 1:
@@ -115,5 +131,5 @@ def joint_table(study: Study, options: FitOptions) -> pd.DataFrame:
             f"It rests on fits that are not reliable ({'; '.join(doubtful)}): follow their notes."
         )
         found = replace(found, doubts=[*found.doubts, doubt])
-    row = replace((parts or every)[0], name="Gamma", found=found, remark=remark).row()
-    return table_of([row | {"model": f"{len(parts)} geometries jointly"}])
+    row = replace((parts or every)[0], name=GAMMA.name, found=found, remark=remark).row()
+    return exponent_rows([row | {"model": f"{len(parts)} geometries jointly"}])

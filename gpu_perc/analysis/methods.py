@@ -11,8 +11,8 @@ from gpu_perc.analysis import averaging, paper, two_fits
 from gpu_perc.analysis.effective import Effective
 from gpu_perc.analysis.estimates import Series
 from gpu_perc.analysis.fitting import FAILED_FIT, Extrapolation, Form
-from gpu_perc.analysis.options import FitOptions
-from gpu_perc.stream import MAX_SIZE
+from gpu_perc.analysis.steering import FitOptions
+from gpu_perc.model.stream import MAX_SIZE
 
 # A reliable fit has so many sizes, spans this factor in L, and reaches this size.
 TRUSTED_SIZES, TRUSTED_SPAN, TRUSTED_LARGEST = 5, 16, 32

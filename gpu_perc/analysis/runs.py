@@ -3,14 +3,15 @@
 Deviations are taken to first order, so a group that counts zero needs no logarithm.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from gpu_perc.backends.base import Floats
-from gpu_perc.model import EVENTS, Model
-from gpu_perc.results.columns import ATTEMPTS, COUNTS, GAMMAS, SPREADS, survival
+from gpu_perc.model.measures import Measure, P, attempts_of, count_of
+from gpu_perc.model.shape import Model, Shape
+from gpu_perc.table.rows import survival
 
 # With fewer groups or fewer events than these, their scatter says less than the counts do.
 MIN_GROUPS, MIN_EVENTS = 10, 30
@@ -18,36 +19,46 @@ MIN_GROUPS, MIN_EVENTS = 10, 30
 
 @dataclass(frozen=True)
 class Observable:
-    kind: str  # "P" or "Gamma"
-    events: tuple[str, ...]  # equivalent ones are pooled
+    """A measure for one event. Events that a mirror maps on each other are pooled."""
+
+    measure: Measure
+    events: tuple[str, ...]
 
     @property
     def name(self) -> str:
-        return f"{self.kind}_{self.events[0]}"
+        return self.measure.column(self.events[0])
 
     @property
-    def columns(self) -> list[int]:
-        return [EVENTS.index(event) for event in self.events]
+    def is_probability(self) -> bool:
+        return self.measure == P
 
 
-def observables(model: Model) -> list[Observable]:
-    classes = list(model.equivalent_pairs().values())
-    probabilities = [Observable("P", events) for events in (*classes, ("ABC",))]
-    return probabilities + [Observable("Gamma", pairs) for pairs in classes]
+def observables(model: Model, measures: Sequence[Measure]) -> list[Observable]:
+    shape = model.shape
+    pairs, others = shape.mirrors(model), [(event,) for event in shape.events[len(shape.pairs) :]]
+    probabilities = [Observable(P, events) for events in (*pairs, *others)]
+    return probabilities + [Observable(each, events) for each in measures for events in pairs]
 
 
 class Run:
     """Every array of results has one entry for each of the model's observables."""
 
-    def __init__(self, wanted: list[Observable], rows: Mapping[str, Floats]) -> None:
-        def stacked(names: list[str]) -> Floats:
-            return np.column_stack([rows[name] for name in names])
+    def __init__(self, shape: Shape, wanted: list[Observable], rows: Mapping[str, Floats]) -> None:
+        def stacked(names: Iterable[str]) -> Floats:
+            return np.array([rows[name] for name in names]).T
 
-        self._wanted = wanted
-        counts, samples, attempts = stacked(COUNTS), rows["samples"], stacked(ATTEMPTS)
-        self._known = ~np.isnan(counts[0])
-        counts, gammas = np.nan_to_num(counts), np.nan_to_num(stacked(GAMMAS))
-        self._counts = counts.sum(axis=0)
+        self._shape, self.wanted = shape, wanted
+        samples, attempts = rows["samples"], stacked(map(attempts_of, shape.terminals))
+        self._counts = {event: np.nansum(rows[count_of(event)]) for event in shape.events}
+        counts = [stacked(map(count_of, each.events)) for each in wanted]
+        self.pooled = np.array([np.sum(~np.isnan(n[0])) for n in counts])
+        for k, each in enumerate(wanted):  # a user's measure may be missing from some groups
+            measured = (
+                ~np.isnan(stacked(map(each.measure.column, each.events)))
+                if not each.is_probability
+                else True
+            )
+            counts[k] = np.nan_to_num(counts[k]) * measured
         self.samples, self.groups = float(samples.sum()), len(samples)
         share, drawn = samples / self.samples, attempts.sum(axis=0)
         self.even_groups = float(1 / np.sum(share**2))  # equal groups that would say as much
@@ -59,8 +70,7 @@ class Run:
         self._survival_variance = float(np.sum(1 / self.samples - 1 / drawn[redrawn]))
         luck = (share[:, None] - attempts[:, redrawn] / drawn[redrawn]).sum(axis=1)
 
-        self.pooled = np.array([self._known[each.columns].sum() for each in wanted])
-        self.events = np.array([self._counts[each.columns].sum() for each in wanted])
+        self.events = np.array([n.sum() for n in counts])
         self.exposure = self.pooled * self.samples / max(self._survival, 1e-300)
         self.values, self.squares = np.zeros(len(wanted)), np.zeros(len(wanted))
         self.largest_squares = np.zeros(len(wanted))  # of any one group, about zero
@@ -68,13 +78,14 @@ class Run:
         for k, each in enumerate(wanted):
             if not self.events[k]:
                 continue
-            n = counts[:, each.columns]
-            if each.kind == "P":
+            n = counts[k]
+            if each.is_probability:
                 self.values[k] = self.events[k] / self.exposure[k]
                 surplus = n.sum(axis=1) / self.events[k] - share
                 self.deviations[:, k] = self.values[k] * (surplus + luck)
             else:
-                g, sd = gammas[:, each.columns], np.nan_to_num(stacked(SPREADS))[:, each.columns]
+                columns = each.measure.column, each.measure.spread_column
+                g, sd = (np.nan_to_num(stacked(map(name, each.events))) for name in columns)
                 self.values[k] = np.sum(n * g) / self.events[k]
                 off = np.where(np.abs(g / self.values[k] - 1) > 1e-13, g - self.values[k], 0)
                 self.deviations[:, k] = (n * off).sum(axis=1) / self.events[k]
@@ -86,20 +97,20 @@ class Run:
 
     def counting_covariance(self, values: Floats, spreads: Floats) -> Floats:
         """What independent samples imply, given each P and the variance of each conductance."""
-        wanted = self._wanted
-        triple = values[[each.name for each in wanted].index("P_ABC")]
+        wanted, shape = self.wanted, self._shape
+        everything = shape.both(shape.pairs[0], shape.pairs[-1])  # any two events together imply it
+        joint = values[wanted.index(Observable(P, (everything,)))]
         covariance = np.zeros((len(wanted), len(wanted)))
         for a in np.flatnonzero(self.pooled):
             m = self.pooled[a]
-            if wanted[a].kind == "Gamma":
+            if not wanted[a].is_probability:
                 # Pairs of one sample are taken as fully correlated, which errs on the safe side.
-                terms = self.events[a] + m * (m - 1) * self._counts[3]
+                terms = self.events[a] + m * (m - 1) * self._counts[everything]
                 covariance[a, a] = spreads[a] * terms / max(self.events[a], 1) ** 2
                 continue
             for b in np.flatnonzero(self.pooled):
-                if wanted[b].kind == "P":
-                    # Two different events happen together exactly when all corners are connected.
-                    together = triple + (a == b) * (values[a] - triple) / m
+                if wanted[b].is_probability:
+                    together = joint + (a == b) * (values[a] - joint) / m
                     product = values[a] * values[b]
                     covariance[a, b] = (together * self._survival - product) / self.samples
                     covariance[a, b] += product * self._survival_variance

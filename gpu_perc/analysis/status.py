@@ -5,14 +5,31 @@ from collections.abc import Iterable
 import pandas as pd
 
 from gpu_perc.analysis.study import Study
-from gpu_perc.results.columns import MODEL, STREAM, model_of
-from gpu_perc.results.reading import Source, read_results
+from gpu_perc.options import public
+from gpu_perc.table.reading import Source, read_results
+from gpu_perc.table.rows import format_of, model_of
 
 
+@public
 def status(*results: Source | Iterable[Source]) -> pd.DataFrame:
-    """One row for each model and size, with the relative error of each observable.
+    """What the results hold so far, and the precision that they reach.
 
-    `missing` counts the groups before a stream's last that are absent, as in an unmerged shard.
+    Returns
+    -------
+    pandas.DataFrame
+        One row for each `model` and size `L`, with its `condition`, `rng` and `seed`, and the
+        number of `groups` and `samples`. `missing` counts the absent groups before the last, as in
+        a shard that is not merged yet. A column for each observable has its relative error.
+
+    Raises
+    ------
+    InputError
+        If the results are damaged or contradict each other.
+
+    Examples
+    --------
+    >>> gpu_perc.status(gpu_perc.sweep(sizes=4, samples=300, group_size=100))["groups"].tolist()
+    [3]
     """
     study = Study(read_results(*results))
     precision = {
@@ -23,10 +40,10 @@ def status(*results: Source | Iterable[Source]) -> pd.DataFrame:
         for model, by_size in study.models.items()
         for at in by_size
     }
-    rows = {}
-    for _, part in study.table.groupby([*MODEL, "L"], dropna=False):
+    form, rows = format_of(study.table), {}
+    for _, part in study.table.groupby([*form.model, "L"], dropna=False):
         key = model_of(part.iloc[0].to_dict()), int(part["L"].iloc[0])
-        groups = part.groupby([*STREAM, "group_size"], dropna=False)["group"]
+        groups = part.groupby([*form.stream, "group_size"], dropna=False)["group"]
         rows[key] = {
             "model": str(key[0]),
             "L": key[1],

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Hashable, Iterable
-from dataclasses import replace
 from functools import cached_property
 from typing import Any, TypeAlias, TypeVar
 
@@ -10,9 +9,9 @@ import pandas as pd
 
 from gpu_perc.analysis.estimates import Estimates, estimates
 from gpu_perc.errors import InputError
-from gpu_perc.model import LATTICES, Model
-from gpu_perc.results.columns import MODEL, model_of
-from gpu_perc.results.reading import Source, read_results
+from gpu_perc.model.shape import Model
+from gpu_perc.table.reading import Source, read_results
+from gpu_perc.table.rows import format_of, model_of
 
 T = TypeVar("T")
 
@@ -41,11 +40,10 @@ class Study:
     def _only(self, name: str) -> "Study":
         named: dict[str, list[pd.DataFrame]] = {}
         scans: dict[str, list[pd.DataFrame]] = {}
-        for _, rows in self.table.groupby(MODEL, dropna=False, sort=False):
+        for _, rows in self.table.groupby(format_of(self.table).model, dropna=False, sort=False):
             model = model_of(rows.iloc[0].to_dict())
             named[str(model)] = [rows]
-            if model.lattice in LATTICES:
-                critical = replace(model, p=LATTICES[model.lattice][0])
+            if critical := model.at_threshold:
                 scans.setdefault(f"{critical} scan", []).append(rows)
         named |= {scan: parts for scan, parts in scans.items() if len(parts) > 1}
         for known, parts in named.items():

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from scipy import special
 
-from gpu_perc.analysis.estimates import FEWEST_EVENTS, Estimates
+from gpu_perc.analysis.estimates import Estimates
+from gpu_perc.model.measures import GAMMA
 
 CONFIDENCE = 0.95  # of a one-sided limit
 # A few samples dominate a mean if the variance is over _WIDE times its square, and either
@@ -27,10 +28,10 @@ def verdict(at: Estimates, k: int) -> Verdict:
     if all(p in (0, 1) for p in at.model.p) and at.model.disorder.kind == "unit" and events:
         return Verdict()  # every sample is the same
     more = "run more --samples"
-    if not at.conditioned:
+    if at.model.shape.conditions and not at.conditioned:
         more += f", or --condition {observable.events[0]} with another --out"
-    fewest = FEWEST_EVENTS[observable.kind]
-    if observable.kind == "P":
+    fewest = observable.measure.fewest_events
+    if observable.is_probability:
         # The chance that none of n trials succeeds, or that none fails, is 5% at the limit.
         edge, level = -math.expm1(math.log(1 - CONFIDENCE) / at.trials[k]), f"{CONFIDENCE:.0%}"
         if not events:
@@ -47,7 +48,7 @@ def verdict(at: Estimates, k: int) -> Verdict:
     if events < fewest:
         found = f"under {fewest} connected samples" if events else "no connected sample"
         return Verdict(f"{found}: {more}")
-    if observable.kind == "P":
+    if observable.is_probability:
         return Verdict()
     if not at.errors[k] > 0 and at.size > 1:
         return Verdict("all connected samples are alike, so there is no error: run more --samples")
@@ -55,9 +56,13 @@ def verdict(at: Estimates, k: int) -> Verdict:
 
 
 def heavy_tail(at: Estimates, k: int) -> str:
-    """Why the mean conductance k may be far too low, or nothing."""
+    """Why the mean k may be far too low, or nothing."""
     events, disorder = at.events[k], at.model.disorder
-    if disorder.kind == "lognormal" and (width := disorder.parameters[0] / at.size**0.5) > 1:
+    if (
+        at.observables[k].measure == GAMMA
+        and disorder.kind == "lognormal"
+        and (width := disorder.parameters[0] / at.size**0.5) > 1
+    ):
         # A large conductance needs L strong bonds in a row, so ln g has a tail of this width. The
         # samples reach as far into it as has the chance 1 / n, and miss the mean's share beyond.
         missed = special.ndtr(width + special.ndtri(1 / events))

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from gpu_perc.backends.base import Backend
 from gpu_perc.errors import BackendError, InputError, ResultsNotice
-from gpu_perc.parsing import choice
+from gpu_perc.options.parsing import choice
 
 # Python started in a checkout imports that, and finds the compiled kernels in the installed copy.
 __path__ += [

@@ -1,14 +1,15 @@
-"""Quick checks that a back end computes what it should, here and now."""
+"""Quick checks on triangles that a back end computes what it should, here and now."""
 
 from typing import TYPE_CHECKING, NoReturn
 
 import numpy as np
 
-from gpu_perc.backends.base import Backend, Stop, Tally
+from gpu_perc.backends.base import Backend, Stop
 from gpu_perc.backends.numpy import NumpyBackend
 from gpu_perc.errors import BackendError
-from gpu_perc.model import Model
-from gpu_perc.stream import GENERATORS, Stream
+from gpu_perc.model import triangle
+from gpu_perc.model.measures import Tally, count_of
+from gpu_perc.model.stream import GENERATORS, Stream
 
 if TYPE_CHECKING:
     from gpu_perc.backends.cuda import OneCard
@@ -41,9 +42,8 @@ def _fail(backend: Backend, what: str) -> NoReturn:
 
 
 def _alike(a: Tally, b: Tally) -> bool:
-    sums = zip(a.sums + a.squares, b.sums + b.squares, strict=True)
-    close = all(abs(x - y) * _TOLERANCE <= y for x, y in sums)
-    return close and (a.counts, a.attempts) == (b.counts, b.attempts)
+    """Counts are far too small to differ within the tolerance."""
+    return all(abs(a[name] - b[name]) * _TOLERANCE <= b[name] for name in {*a.totals, *b.totals})
 
 
 def check_samples(backend: Backend, stream: Stream) -> None:
@@ -66,11 +66,14 @@ def check_known_answers(backend: Backend) -> None:
     if not np.allclose(backend.reduce(np.ones((1, 3, 2, 2)), np.ones(1), Stop()), 0.9, 1e-12, 0):
         _fail(backend, "the exact conductance 9/10 of the full triangle with L = 2")
     for rng, counts in zip(GENERATORS, _PINNED_COUNTS, strict=True):
-        stream = Stream(Model.on_lattice("triangular"), 8, 1, rng)
-        if backend.tally(stream, [0, 2000], Stop())[0].counts != counts:
+        stream = Stream(triangle.on_lattice("triangular"), 8, 1, rng)
+        (tally,) = backend.tally(stream, [0, 2000], Stop())
+        if tuple(tally[count_of(event)] for event in stream.events) != counts:
             _fail(backend, f"the known counts of seed 1 with {rng}")
         for reduction in ("dense", "sparse"):
-            check_samples(backend, Stream(Model.on_lattice("square"), 5, 1, rng, "AB", reduction))
+            check_samples(
+                backend, Stream(triangle.on_lattice("square"), 5, 1, rng, "AB", reduction)
+            )
     check_networks(backend, 70)
 
 
@@ -81,7 +84,7 @@ def check_card(card: "OneCard") -> None:
         counters, keys, answers = (part.copy() for part in np.hsplit(words, 3))
         if not np.array_equal(card.mix(rng, counters, keys), answers):
             _fail(card, f"the published answers of {rng}")
-    large = Stream(Model.on_lattice("triangular"), LARGE_SIZE, 1, condition="AB")
+    large = Stream(triangle.on_lattice("triangular"), LARGE_SIZE, 1, condition="AB")
     found = card.connected(large, 0, 4, Stop())
     expected = NumpyBackend().connected(large, 0, 4, Stop())
     if not np.array_equal(found.indices, expected.indices) or not np.allclose(

@@ -1,14 +1,13 @@
 """The interface of a back end, and what passes through it."""
 
-import operator
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpu_perc.stream import Stream
+from gpu_perc.model.measures import Tally
+from gpu_perc.model.stream import Stream
 
 Floats: TypeAlias = NDArray[np.float64]
 Bools: TypeAlias = NDArray[np.bool_]
@@ -18,8 +17,6 @@ Indices: TypeAlias = NDArray[np.uint64]
 
 # No call crosses a multiple of this index: the kernels keep its high word out of the lanes.
 INDEX_BLOCK = 2**32
-# Sums are whole numbers of 2**-SUM_BITS, so that they are exact in any order.
-SUM_BITS = 1075
 
 
 class Stopped(Exception):
@@ -40,32 +37,12 @@ class Stop:
             raise Stopped
 
 
-@dataclass(frozen=True)
-class Tally:
-    """The statistics of a range of samples. Tallies add exactly."""
-
-    samples: int = 0
-    counts: tuple[int, ...] = (0, 0, 0, 0)  # AB, BC, CA, ABC
-    attempts: tuple[int, ...] = (0, 0, 0)  # the draws of each conditioned corner's region
-    sums: tuple[int, ...] = (0, 0, 0)  # of each pair's conductances
-    squares: tuple[int, ...] = (0, 0, 0)
-
-    def __add__(self, other: "Tally") -> "Tally":
-        return Tally(
-            self.samples + other.samples,
-            tuple(map(operator.add, self.counts, other.counts)),
-            tuple(map(operator.add, self.attempts, other.attempts)),
-            tuple(map(operator.add, self.sums, other.sums)),
-            tuple(map(operator.add, self.squares, other.squares)),
-        )
-
-
 class Connected(NamedTuple):
-    """The samples in which corners are connected, by rising index."""
+    """The samples in which any terminals are connected, by rising index."""
 
     indices: Indices
-    links: Bools  # (n, 3): AB, BC, CA
-    conductances: Floats  # (n, 3): 0 unless the pair is connected and in `Stream.pairs`
+    links: Bools  # (n, pairs): whether each of the shape's pairs is connected
+    conductances: Floats  # likewise: 0 unless the pair is connected and in `Stream.pairs`
 
 
 class Backend(Protocol):
@@ -91,7 +68,7 @@ class Backend(Protocol):
         """The connected samples among `count` from `first`."""
 
     def reduce(self, g: Floats, scale: Floats, stop: Stop, surplus: float = 1.0) -> Floats:
-        """The clamped conductances AB, BC and CA of the networks g[n] * scale[n].
+        """The clamped conductances between the corners of the triangles g[n] * scale[n].
 
         `surplus` is that of `Model`, for the share of the bonds that conduct. It picks the method.
         """

@@ -9,9 +9,10 @@ from types import ModuleType
 import numpy as np
 
 from gpu_perc.backends.arenas import arena_bytes
-from gpu_perc.backends.base import Connected, Floats, Stop, Stopped, Tally, Words
+from gpu_perc.backends.base import Connected, Floats, Stop, Stopped, Words
 from gpu_perc.backends.packing import (
     FOUND_WORDS,
+    SLOTS,
     TALLY_WORDS,
     pack,
     split_edges,
@@ -20,7 +21,8 @@ from gpu_perc.backends.packing import (
 )
 from gpu_perc.backends.sources import cpu_digest
 from gpu_perc.errors import BackendError
-from gpu_perc.stream import Stream, sparse_pays
+from gpu_perc.model.measures import Tally
+from gpu_perc.model.stream import Stream, sparse_pays
 
 
 @functools.cache
@@ -90,14 +92,14 @@ class CpuBackend:
 
     def reduce_given(self, g: Floats, scale: Floats, arena: int, stop: Stop) -> Floats:
         """`reduce`, in an arena of so many bytes; or by the dense reduction if that is 0."""
-        out = np.empty((len(g), 3))
+        out = np.empty((len(g), SLOTS))
         if not self._kernels.reduce_networks(np.ascontiguousarray(g), scale, arena, out, stop.flag):
             raise Stopped
         return out
 
     def reduce_found(self, stream: Stream, high: int, found: Words, stop: Stop) -> Floats:
         """The conductances of samples that were screened elsewhere."""
-        out, packed = np.zeros((len(found), 3)), pack(stream).view(np.uint8)
+        out, packed = np.zeros((len(found), SLOTS)), pack(stream).view(np.uint8)
         if not self._kernels.reduce_found(packed, _arena(stream), high, found, out, stop.flag):
             raise Stopped
         return out
@@ -107,11 +109,11 @@ class CpuBackend:
     ) -> tuple[list[Tally], Connected]:
         high, low, offsets = split_edges(edges)
         words = np.zeros((len(edges) - 1, TALLY_WORDS), np.uint64)
-        found, g = np.empty((room, FOUND_WORDS), np.uint32), np.empty((room, 3))
+        found, g = np.empty((room, FOUND_WORDS), np.uint32), np.empty((room, SLOTS))
         packed = pack(stream).view(np.uint8)
         n = self._kernels.run(
             packed, _arena(stream), high, low, offsets, words, found, g, stop.flag
         )
         if n < 0:
             raise Stopped
-        return unpack_tallies(stream, edges, words), unpack_found(high, found[:n], g[:n])
+        return unpack_tallies(stream, edges, words), unpack_found(stream, high, found[:n], g[:n])

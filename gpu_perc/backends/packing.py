@@ -7,10 +7,10 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from gpu_perc.backends.base import INDEX_BLOCK, Connected, Floats, Indices, Tally, Words
-from gpu_perc.disorder import KINDS
-from gpu_perc.model import PAIRS
-from gpu_perc.stream import Stream
+from gpu_perc.backends.base import INDEX_BLOCK, Connected, Floats, Indices, Words
+from gpu_perc.model.disorder import KINDS
+from gpu_perc.model.measures import GAMMA, Tally, attempts_of, count_of
+from gpu_perc.model.stream import Stream
 
 STREAM = np.dtype(
     [
@@ -25,11 +25,13 @@ STREAM = np.dtype(
         ("parameter", "f8", 2),
     ]
 )
+SLOTS = 3  # the kernels have room for so many terminals, and so many pairs
 FOUND_WORDS = 5  # low, links, and three attempts
 LIMBS = 66
+ATTEMPTS = 4
 GAVE_UP = 7
 SUMS = 8
-TALLY_WORDS = SUMS + 6 * LIMBS
+TALLY_WORDS = SUMS + 2 * SLOTS * LIMBS
 
 
 @lru_cache(maxsize=256)
@@ -43,7 +45,7 @@ def pack(stream: Stream) -> NDArray[np.void]:
         stream.size,
         (last << 16, last) if stream.model.corner_bonds == "conducting" else (no_cell, no_cell),
         sum(1 << corner for corner in stream.conditioned_corners),
-        sum(1 << PAIRS.index(pair) for pair in stream.pairs),
+        sum(1 << stream.model.shape.pairs.index(pair) for pair in stream.pairs),
         stream.rng == "threefry",
         KINDS.index(disorder.kind),
         (*disorder.parameters, 0.0, 0.0)[:2],
@@ -62,22 +64,27 @@ def split_edges(edges: Sequence[int]) -> tuple[int, int, Words]:
 def unpack_tallies(stream: Stream, edges: Sequence[int], words: Indices) -> list[Tally]:
     if words[:, GAVE_UP].any():
         raise stream.too_rare()
-    limbs = words[:, SUMS:].reshape(-1, 6, LIMBS)
+    limbs = words[:, SUMS:].reshape(-1, 2 * SLOTS, LIMBS)
     lows, carries = limbs.astype("<u4"), (limbs >> np.uint64(32)).astype("<u4")
-    tallies = []
+    shape, tallies = stream.model.shape, []
+    counted = list(map(count_of, shape.events)), list(map(attempts_of, shape.terminals))
+    summed = [name for pair in shape.pairs for name in GAMMA.sums(pair)]
     for row, (first, end) in enumerate(pairwise(edges)):
         sums = tuple(
             int.from_bytes(low.tobytes(), "little")
             + (int.from_bytes(carry.tobytes(), "little") << 32)
             for low, carry in zip(lows[row], carries[row], strict=True)
         )
-        head = tuple(words[row, :GAVE_UP].tolist())
-        tallies.append(Tally(end - first, head[:4], head[4:], sums[0::2], sums[1::2]))
+        head = words[row, :GAVE_UP].tolist()
+        totals = dict(zip(summed, sums, strict=False))
+        for names, values in zip(counted, (head, head[ATTEMPTS:]), strict=True):
+            totals.update(zip(names, values, strict=False))
+        tallies.append(Tally.of(end - first, totals))
     return tallies
 
 
-def unpack_found(high: int, found: Words, conductances: Floats) -> Connected:
-    order = np.argsort(found[:, 0])
+def unpack_found(stream: Stream, high: int, found: Words, conductances: Floats) -> Connected:
+    order, pairs = np.argsort(found[:, 0]), len(stream.model.shape.pairs)
     indices = found[order, 0].astype(np.uint64) + np.uint64(high * INDEX_BLOCK)
-    links = (found[order, 1:2] >> np.arange(3) & 1).astype(bool)
-    return Connected(indices, links, conductances[order])
+    links = (found[order, 1:2] >> np.arange(pairs) & 1).astype(bool)
+    return Connected(indices, links, conductances[order, :pairs])

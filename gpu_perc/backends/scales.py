@@ -7,7 +7,7 @@ import numpy as np
 
 from gpu_perc.backends.base import Floats, Ints
 from gpu_perc.errors import InputError
-from gpu_perc.stream import MAX_DENSE_DECADES
+from gpu_perc.model.stream import MAX_DENSE_DECADES
 
 # Within these no result overflows, and no connected pair underflows to 0.
 WEAKEST, STRONGEST = 1e-290, 1e290

@@ -1,16 +1,17 @@
 """The commands that read result files."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import gpu_perc
 from gpu_perc.cli import options as o
-from gpu_perc.parsing import choice
+from gpu_perc.options import FitChoices
+from gpu_perc.options.parsing import choice
 
 
+@o.taking(FitChoices)
 def analyze(
     files: o.Files,
-    method: o.Method = "default",
     format: Annotated[str, o.option("NAME", "table, csv, json or latex.")] = "table",
     only: Annotated[
         str | None,
@@ -20,44 +21,32 @@ def analyze(
             "[default: all in a table, else exponents]",
         ),
     ] = None,
-    min_size: o.MinSize = None,
-    max_size: o.MaxSize = None,
-    corrections: o.Corrections = None,
-    model: o.Model = None,
+    **options: Any,
 ) -> None:
     """Averages and exponents, with errors."""
-    from gpu_perc.analysis.options import FitOptions
+    from gpu_perc.analysis.steering import FitOptions
     from gpu_perc.analysis.study import Study
     from gpu_perc.report.analysis import FORMATS, TABLES, report
 
     chosen = (
-        FitOptions.parse(method, min_size, max_size, corrections),
+        FitOptions.parse(**options),
         choice(format, "--format", FORMATS),
     )
     table = only and choice(only, "table", list(TABLES))
-    print(report(Study.of(files, model=model), *chosen, table))
+    print(report(Study.of(files, model=options["model"]), *chosen, table))
 
 
+@o.taking(FitChoices)
 def plot(
     files: o.Files,
     out: Annotated[
         Path, o.option("PATH", "A folder, or one .pdf, .svg or .png file for all figures.")
     ] = Path("figures"),
     format: Annotated[str, o.option("NAME", "In a folder: pdf, svg or png.")] = "pdf",
-    method: o.Method = "default",
-    min_size: o.MinSize = None,
-    max_size: o.MaxSize = None,
-    corrections: o.Corrections = None,
-    model: o.Model = None,
+    **options: Any,
 ) -> None:
     """Figures: effective exponents, residuals, averages, and the collapse of a scan."""
-    steering = {
-        "min_size": min_size,
-        "max_size": max_size,
-        "corrections": corrections,
-        "model": model,
-    }
-    for figure in gpu_perc.plot(files, out=out, format=format, method=method, **steering).values():
+    for figure in gpu_perc.plot(files, out=out, format=format, **options).values():
         print(getattr(figure, "path", out))
 
 
@@ -71,11 +60,12 @@ def status(files: o.Files) -> None:
     )
 
 
+@o.taking("overwrite")
 def merge(
     files: o.Files,
     out: Annotated[Path, o.option("FILE", "The merged file; it may be one of the others.")],
-    overwrite: o.Overwrite = False,
+    **options: Any,
 ) -> None:
     """Join result files, counting each sample once."""
-    table = gpu_perc.merge(files, out=out, overwrite=overwrite)
+    table = gpu_perc.merge(files, out=out, **options)
     print(f"Saved in {out}. Groups: {len(table):,}.")

@@ -2,7 +2,7 @@
 
 import platform
 from functools import partial
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -10,11 +10,11 @@ import gpu_perc
 from gpu_perc.cli import options as o
 from gpu_perc.cli.exits import FAILED, say
 from gpu_perc.errors import BackendError
-from gpu_perc.parsing import seconds
+from gpu_perc.options.parsing import seconds
 
 
 def _heading() -> str:
-    from gpu_perc.machine import cores, processor
+    from gpu_perc.backends.machine import cores, processor
 
     system = f"Python {platform.python_version()}, {platform.system()} {platform.machine()}"
     return f"gpu-perc {gpu_perc.__version__}, {system}, {processor()}, {cores()} cores"
@@ -42,23 +42,22 @@ def doctor() -> None:
     raise typer.Exit(0 if healthy else FAILED)
 
 
+@o.taking("lattice", ..., "condition", "threads", "device")
 def bench(
-    lattice: o.Lattice = None,
     sizes: Annotated[str, o.option("L,L,...", "The sizes to time.")] = "16,64,256",
     time: Annotated[str, o.option("TIME", "For each back end and size.")] = "1s",
-    condition: o.Condition = None,
-    threads: o.Threads = None,
-    device: o.Device = None,
+    **options: Any,
 ) -> None:
     """Time the available back ends side by side, and a card with each --reduce-on."""
     from gpu_perc import backends
-    from gpu_perc.model import models_from_options
+    from gpu_perc.model.choosing import models_from_options
     from gpu_perc.report.layout import Sheet
     from gpu_perc.sweep.plan import Request
     from gpu_perc.sweep.timing import samples_per_second
     from gpu_perc.sweep.workers import Threads
 
-    streams = Request.parse(models_from_options(lattice), sizes=sizes, condition=condition).streams
+    streams = Request.parse(models_from_options(**options), sizes=sizes, **options).streams
+    threads, device = options["threads"], options["device"]
     each, lines, notes = seconds(time, "--time"), [], []
     for name in backends.NAMES:
         cards = device if name == "cuda" else None

@@ -1,58 +1,57 @@
-"""The options that several commands share. They stay text: the functions behind them parse it."""
+"""Gives a command the options that gpu_perc.options declares. Their values stay text."""
 
+import inspect
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from gpu_perc.options import OPTIONS
+from gpu_perc.options.declaring import declared_in
 
-def option(metavar: str, help: str, *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=help)
-
-
+Command = Callable[..., None]
 Files = Annotated[
     list[Path], typer.Argument(metavar="FILE...", help="Result files.", readable=False)
 ]
-Lattice = Annotated[str | None, option("NAME", "triangular or square.  [default: triangular]")]
-Sizes = Annotated[str | None, option("L,L,...", "From 1 to 16384.  [default: 2,4,8,...,256]")]
-Samples = Annotated[str | None, option("N", "For each size.  [default: 2e7; 2e4 with --condition]")]
-Seed = Annotated[str | None, option("N", "Names the samples.  [default: the file's, or a new one]")]
-FixedSeed = Annotated[str, option("N", "Names the samples.")]
-P = Annotated[
-    str | None,
-    option("P", "Bond probability, a list, or start:stop:step.  [default: the threshold]", "--p"),
-]
-FreeCornerBonds = Annotated[
-    bool,
-    typer.Option(
-        "--free-corner-bonds", help="Square lattice: the bonds at A and B are random too."
-    ),
-]
-Angles = Annotated[
-    str | None, option("A,B,C", "The critical network with these corners, in degrees.")
-]
-Probabilities = Annotated[str | None, option("P1,P2,P3", "For the bonds opposite A, B and C.")]
-Disorder = Annotated[
-    str | None, option("KIND", "Bond values: uniform:LOW:HIGH, lognormal:SIGMA or powerlaw:ALPHA.")
-]
-Condition = Annotated[
-    str | None, option("CORNERS", "AB, BC, CA or ABC: redraw these corners until they survive.")
-]
-Rng = Annotated[str, option("NAME", "philox or threefry.")]
-Reduction = Annotated[str, option("NAME", "auto, dense or sparse.")]
-Backend = Annotated[str, option("NAME", "auto, cuda, cpu or numpy.")]
-Threads = Annotated[str | None, option("N", "[default: all cores]")]
-Device = Annotated[str | None, option("N,N,...", "The CUDA cards, or all.  [default: 0]")]
-ReduceOn = Annotated[str, option("WHERE", "With a card, who reduces: card, host or both.")]
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what --out holds.")]
-Method = Annotated[str, option("NAME", "The extrapolation: default, two-fits or paper.")]
-MinSize = Annotated[str | None, option("L", "Fit no size below this.")]
-MaxSize = Annotated[str | None, option("L", "Fit no size above this.")]
-Corrections = Annotated[
-    str | None,
-    option("POWER,...", "Fit only these powers of 1/L, such as 1,2; `free` is a fitted one."),
-]
-Model = Annotated[
-    str | None, option("NAME", "Only this model of the files, named as in the tables.")
-]
-Pair = Annotated[str | None, option("PAIR", "AB, BC or CA.")]
+
+
+def option(metavar: str, help: str, *names: str) -> Any:
+    """For an option that only one command has."""
+    return typer.Option(*names, metavar=metavar, help=help)
+
+
+FixedSeed = Annotated[str, option("N", OPTIONS["seed"].help)]
+Pair = Annotated[str | None, option("PAIR", "Two terminals, by their letters.")]
+
+
+def _parameter(name: str) -> inspect.Parameter:
+    declared, flag = OPTIONS[name], "--" + name.replace("_", "-")
+    text = declared.help + f"  [default: {declared.otherwise}]" * bool(declared.otherwise)
+    annotation: Any = Annotated[str | None, option(declared.metavar, text, flag)]
+    if declared.default is False:
+        annotation = Annotated[bool, typer.Option(flag, help=text)]
+    kind = inspect.Parameter.KEYWORD_ONLY
+    return inspect.Parameter(name, kind, default=declared.default, annotation=annotation)
+
+
+def taking(*wanted: object) -> Callable[[Command], Command]:
+    """The command gets these options, given by name or by group, in its `**options`.
+
+    They are listed in this order, and `...` marks the place of the command's own.
+    """
+
+    def decorate(command: Command) -> Command:
+        own = list(inspect.signature(command).parameters.values())[:-1]
+        listed: dict[str, inspect.Parameter] = {}
+        for each in wanted if ... in wanted else (..., *wanted):
+            if each is ...:
+                listed |= {p.name: p.replace(kind=p.KEYWORD_ONLY) for p in own}
+            else:
+                names = [each] if isinstance(each, str) else declared_in(each)
+                listed |= {name: _parameter(name) for name in names if name not in listed}
+        command.__signature__ = inspect.Signature(list(listed.values()))  # type: ignore[attr-defined]
+        command.__annotations__ = {name: each.annotation for name, each in listed.items()}
+        return command
+
+    return decorate

@@ -12,7 +12,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
 from gpu_perc.cli.exits import INTERRUPTED, UNFINISHED, say
-from gpu_perc.stream import Stream
+from gpu_perc.model.stream import Stream
 from gpu_perc.sweep.plan import Plan
 from gpu_perc.sweep.running import Observer
 

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import pandas as pd
 
 from gpu_perc.analysis.averages import averages
+from gpu_perc.analysis.corners import EVERY_PAIR, corner_table, ratio_table
 from gpu_perc.analysis.effective import effective_exponents
 from gpu_perc.analysis.exponents import exponent_table
 from gpu_perc.analysis.generators import compare_generators
 from gpu_perc.analysis.joint import joint_table
-from gpu_perc.analysis.options import FitOptions
-from gpu_perc.analysis.products import corner_table, ratio_table
+from gpu_perc.analysis.steering import FitOptions
 from gpu_perc.analysis.study import Study
 from gpu_perc.report import sheets
 from gpu_perc.report.layout import Sheet
@@ -27,7 +27,6 @@ class Table(NamedTuple):
     needs: str  # what is missing if it is empty
 
 
-_EVERY_PAIR = "a run without --condition, or one with each of --condition AB, BC and CA"
 TABLES = {
     "averages": Table(lambda study, _: averages(study), sheets.averages, "a finished group"),
     "effective": Table(
@@ -36,9 +35,9 @@ TABLES = {
         "two --sizes with enough connected samples",
     ),
     "ratio": Table(
-        ratio_table, sheets.ratio, f"samples that connect all corners, from {_EVERY_PAIR}"
+        ratio_table, sheets.ratio, f"samples that connect all corners, from {EVERY_PAIR}"
     ),
-    "corners": Table(corner_table, sheets.corners, f"a model at threshold, and {_EVERY_PAIR}"),
+    "corners": Table(corner_table, sheets.corners, f"a model at threshold, and {EVERY_PAIR}"),
     "generators": Table(
         lambda study, _: compare_generators(study),
         sheets.generators,

@@ -11,10 +11,10 @@ from matplotlib.figure import Figure
 
 from gpu_perc.backends.base import Floats
 from gpu_perc.errors import InputError
-from gpu_perc.model import PAIRS
-from gpu_perc.parsing import choice
+from gpu_perc.model.shape import Shape
+from gpu_perc.options import public
 from gpu_perc.report import canvas, frames
-from gpu_perc.results.sample_file import sample_tables
+from gpu_perc.table.sample_file import sample_tables
 
 _BINS_PER_E = 512  # fine enough to be regrouped once Gamma is known
 _LINES = ("-", "--", "-.", ":")
@@ -40,26 +40,58 @@ class Histogram:
         return edges.ravel(), np.column_stack([np.r_[0, below[:-1]], below]).ravel()
 
 
+@public
 def plot_distribution(
     samples: pd.DataFrame | Iterable[pd.DataFrame] | str | os.PathLike[str],
     *,
     pair: str | None = None,
     out: str | os.PathLike[str] | None = None,
 ) -> Figure:
-    """`samples` come from `connected_samples`, or from the file of `gpu-perc samples`.
+    """Draw the distribution of the conductance g, in units of its mean, for each size.
 
-    `pair` defaults to the one most often connected.
+    Parameters
+    ----------
+    samples : DataFrame, iterator of DataFrames, or path
+        What `connected_samples` gives, or the file of `gpu-perc samples`.
+    pair : str, optional
+        The two terminals, by their letters. The default is the pair that is most often connected.
+    out : path, optional
+        A file ending in .png, .pdf or .svg. By default nothing is saved.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A histogram for each model and size.
+
+    Raises
+    ------
+    InputError
+        If no sample has a conductance for the pair, or the iterator is used up.
+    WriteError
+        If `out` cannot be written.
+
+    Examples
+    --------
+    >>> samples = gpu_perc.connected_samples(sizes=[4, 8], samples=2000, seed=1)
+    >>> len(gpu_perc.plot_distribution(samples).axes[0].patches)
+    2
     """
-    pairs = PAIRS if pair is None else (choice(pair, "--pair", PAIRS),)
     path = None if out is None else canvas.check_path(out)
-    histograms: dict[str, dict[tuple[object, ...], Histogram]] = {name: {} for name in pairs}
-    for table in sample_tables(samples, ["model", "L", *(f"g_{name}" for name in pairs)]):
-        for key, rows in table.groupby(["model", "L"]):
-            for name in pairs:
-                g = rows[f"g_{name}"].to_numpy()
-                if (g > 0).any():
-                    histograms[name].setdefault(key, Histogram()).add(g[g > 0])
-    pair = max(pairs, key=lambda name: sum(h.counts.total() for h in histograms[name].values()))
+    histograms: dict[str, dict[tuple[object, ...], Histogram]] = {}
+    for table in sample_tables(samples, ["model", "L"]):
+        pairs = tuple(name[2:] for name in table.columns if name.startswith("g_"))
+        if not pairs:
+            raise InputError(
+                "the samples have no conductances. Give those of gpu_perc.connected_samples."
+            )
+        for name in pairs if pair is None else [Shape.event_named(pair, "--pair", pairs)]:
+            by_run = histograms.setdefault(name, {})
+            for key, rows in table.groupby(["model", "L"]):
+                if ((g := rows[f"g_{name}"].to_numpy()) > 0).any():
+                    by_run.setdefault(key, Histogram()).add(g[g > 0])
+    pair = max(
+        histograms, key=lambda name: sum(h.counts.total() for h in histograms[name].values())
+    )
     if not histograms[pair]:
         raise InputError(
             f"no sample has a conductance between {pair[0]} and {pair[1]}. Run more --samples, or "

@@ -3,25 +3,26 @@
 import os
 import re
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TypeAlias
+from typing import TypeAlias, Unpack
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gpu_perc.analysis import collapse, methods, products
+from gpu_perc.analysis import collapse, corners, methods
 from gpu_perc.analysis.exponents import Exponent, exponents
 from gpu_perc.analysis.fitting import Extrapolation
-from gpu_perc.analysis.options import FitOptions
+from gpu_perc.analysis.steering import FitOptions
 from gpu_perc.analysis.study import Sources, Study
 from gpu_perc.errors import InputError, ResultsNotice
-from gpu_perc.model import LATTICES
-from gpu_perc.parsing import choice
+from gpu_perc.model.measures import GAMMA, P
+from gpu_perc.options import FitChoices, public
+from gpu_perc.options.parsing import choice
 from gpu_perc.report import canvas, fit_panels, panels
-from gpu_perc.results.writing import make_folder
+from gpu_perc.table.writing import make_folder
 
 Panel: TypeAlias = Callable[[Axes], None]
 _MOST_SERIES = 4  # in the panel of all conductances
@@ -29,31 +30,52 @@ _MOST_REFITS = 7
 _SHARED = ("conduction", "ratio", "corners")  # these names do not say which models they show
 
 
+@public
 def plot(
     *results: Sources,
     out: str | os.PathLike[str] | None = None,
     format: str = "pdf",
-    method: str = "default",
-    min_size: int | str | None = None,
-    max_size: int | str | None = None,
-    corrections: Iterable[float | str] | float | str | None = None,
-    model: str | None = None,
+    **options: Unpack[FitChoices],
 ) -> dict[str, Figure]:
-    """The figures by name. With a folder as `out`, each is saved there as `format`.
+    """Draw the averages, the effective exponents and the fits.
 
-    If `out` ends in .pdf, .svg or .png, that one file gets them all, side by side.
+    Parameters
+    ----------
+    out : path, optional
+        A folder for the figures, or one file ending in .pdf, .svg or .png that gets them all side
+        by side. By default nothing is saved.
+    format : str, default "pdf"
+        The kind of the files in a folder: pdf, svg or png.
+
+    Returns
+    -------
+    dict of matplotlib.figure.Figure
+        The figures by name, such as "conduction". A notebook shows them all.
+
+    Raises
+    ------
+    InputError
+        If the results are damaged, contradict each other or hold no group, or an option is wrong.
+    WriteError
+        If `out` cannot be written.
+
+    Examples
+    --------
+    >>> runs = gpu_perc.sweep(sizes=[2, 4], samples=2000, seed=1)
+    >>> "conduction" in gpu_perc.plot(runs)
+    True
     """
-    options = FitOptions.parse(method, min_size, max_size, corrections)
+    steering = FitOptions.parse(**options)
     format, path = choice(format, "--format", canvas.FORMATS), Path(out or "").expanduser()
     in_one_file = bool(re.fullmatch(r"\.[A-Za-z]{3,4}", path.suffix)) and not path.is_dir()
     if in_one_file:
         canvas.check_path(path)
-    study = Study.of(*results, model=model)
-    found = dict(panels_of(study, options))
+    study = Study.of(*results, model=options["model"])
+    found = dict(panels_of(study, steering))
     if not found:
         raise InputError(
             "no corners are connected in these runs, so there is nothing to plot. Run more "
-            "--samples, smaller --sizes, or --condition AB."
+            "--samples, smaller --sizes, or a --condition."
         )
     if in_one_file:
         figure = side_by_side(list(found.values()))
@@ -108,12 +130,13 @@ def _stability(axes: Axes, exponents: Sequence[Exponent], options: FitOptions) -
 def _exponent_panels(drawable: list[Exponent], options: FitOptions) -> Iterator[tuple[str, Panel]]:
     families: dict[str, list[Exponent]] = {}
     for each in drawable:
-        kind = "conduction" if each.name.startswith("Gamma") else "percolation"
+        assert each.measure
+        kind = each.measure.figure or each.measure.name
         families.setdefault(_name(kind, each.model), []).append(each)
-    conduction = [each for each in drawable if each.name.startswith("Gamma")]
+    conduction = [each for each in drawable if each.measure == GAMMA]
     together = 0 < len(conduction) <= _MOST_SERIES
     for name, family in families.items():
-        if not (together and name.startswith("conduction")):
+        if not (together and family[0].measure == GAMMA):
             yield name, partial(fit_panels.effective_exponents, exponents=family)
     if together:
         yield "conduction", partial(fit_panels.effective_exponents, exponents=conduction)
@@ -127,7 +150,7 @@ def panels_of(study: Study, options: FitOptions) -> Iterator[tuple[str, Panel]]:
     drawable = [
         each
         for each in exponents(study, options)
-        if each.model.critical and each.name not in ("nu", "p_c") and len(each.series) > 1
+        if each.model.critical and each.measure and len(each.series) > 1
     ]
     yield from _exponent_panels(drawable, options)
 
@@ -138,11 +161,11 @@ def panels_of(study: Study, options: FitOptions) -> Iterator[tuple[str, Panel]]:
                 _name("collapse", model),
                 partial(panels.scaling_collapse, critical=model, scan=scan),
             )
-        for kind in ("P", "Gamma"):
-            name = collapse.best_sampled(scan, kind).name
+        for measure in (P, GAMMA):
+            name = collapse.best_sampled(scan, measure).name
             if any(at.events[at.names.index(name)] for by_size in scan.values() for at in by_size):
-                panel = partial(panels.against_p, critical=model, scan=scan, kind=kind)
-                yield _name(f"scan {kind}", model), panel
+                panel = partial(panels.against_p, critical=model, scan=scan, measure=measure)
+                yield _name(f"scan {measure.name}", model), panel
     if not drawable and not scans:
         notice = (
             "effective exponents need two well-sampled sizes at threshold: plotted the averages."
@@ -153,10 +176,10 @@ def panels_of(study: Study, options: FitOptions) -> Iterator[tuple[str, Panel]]:
         if not in_scan and any(at.events.any() for at in by_size):
             yield _name("averages", model), partial(panels.averages, by_size=by_size)
 
-    ratio = products.ratio_table(study, options).dropna(subset=["ratio", "expected"])
+    ratio = corners.ratio_table(study, options).dropna(subset=["ratio", "expected"])
     if len(ratio) > 2:
         yield "ratio", partial(panels.ratio, table=ratio)
-    if any(model.lattice not in LATTICES for model in study.models):
-        corners = products.corner_table(study, options).dropna(subset="x")
-        if len(corners):
-            yield "corners", partial(panels.corner_dimensions, table=corners)
+    if any(not model.at_threshold for model in study.models):
+        dimensions = corners.corner_table(study, options).dropna(subset="x")
+        if len(dimensions):
+            yield "corners", partial(panels.corner_dimensions, table=dimensions)

@@ -18,7 +18,8 @@ from gpu_perc.report.sheets import expectation
 
 
 def _exponent_symbol(each: Exponent) -> str:
-    return "t'" if each.name.startswith("Gamma") else r"\eta"
+    assert each.measure
+    return each.measure.exponent
 
 
 def _one_model(exponents: Sequence[Exponent]) -> object:

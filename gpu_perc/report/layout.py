@@ -6,6 +6,8 @@ import textwrap
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
+from gpu_perc.model.measures import MEASURES, measure_named
+
 DOUBT = "!"  # follows a value that is not reliable
 DOUBT_NOTE = f"{DOUBT} marks a value whose error may not hold."
 _WIDEST_PROSE = 100
@@ -20,7 +22,7 @@ _SYMBOLS |= {"p_c": "$p_c$", DOUBT: r"$^\dagger$"}
 def symbol(observable: str) -> str:
     """For LaTeX and for figures."""
     kind, _, event = observable.partition("_")
-    return "$" + kind.replace("Gamma", r"\Gamma") + "_{" + event + "}$"
+    return f"${kind if kind == 'G' else measure_named(kind).label}_{{{event}}}$"
 
 
 def _latex(cell: str) -> str:
@@ -28,7 +30,7 @@ def _latex(cell: str) -> str:
         return _SYMBOLS[cell]
     if cell.endswith(DOUBT):
         return _latex(cell[:-1]) + _SYMBOLS[DOUBT]
-    if re.fullmatch(r"(P|G|Gamma)_[ABC]+", cell):
+    if re.fullmatch(rf"(G|{'|'.join(MEASURES)})_[A-Z]+", cell):
         return symbol(cell)
     if numeric := re.fullmatch(r"([-+<>]?\d[\d.()?]*)(?:e([-+]\d+))?", cell):
         return f"${numeric[1]}" + (rf"\times10^{{{int(numeric[2])}}}$" if numeric[2] else "$")

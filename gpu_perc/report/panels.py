@@ -7,9 +7,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from gpu_perc.analysis import collapse
+from gpu_perc.analysis.corners import RATIO_LABEL
 from gpu_perc.analysis.estimates import Estimates
 from gpu_perc.analysis.tails import CONFIDENCE, verdict
-from gpu_perc.model import THREE_POINT_RATIO, Model, corner_dimension
+from gpu_perc.model.measures import Measure
+from gpu_perc.model.shape import Model
+from gpu_perc.model.triangle import THREE_POINT_RATIO, corner_dimension
 from gpu_perc.report import frames
 from gpu_perc.report.canvas import limit_marks, marks
 from gpu_perc.report.layout import symbol
@@ -45,7 +48,8 @@ def _averages(
 
 
 def averages(axes: Axes, by_size: Sequence[Estimates]) -> None:
-    axes.set(xscale="log", yscale="log", xlabel="$L$", ylabel=r"$P$, $\Gamma$")
+    labels = dict.fromkeys(f"${each.measure.label}$" for each in by_size[0].observables)
+    axes.set(xscale="log", yscale="log", xlabel="$L$", ylabel=", ".join(labels))
     for k, name in enumerate(by_size[0].names):
         _averages(axes, [at.size for at in by_size], by_size, k, marks(k) | {"label": symbol(name)})
     frames.plain_log_ticks(axes.xaxis)
@@ -53,8 +57,8 @@ def averages(axes: Axes, by_size: Sequence[Estimates]) -> None:
     frames.legend(axes, by_size[0].model)
 
 
-def against_p(axes: Axes, critical: Model, scan: collapse.Scan, kind: str) -> None:
-    observable = collapse.best_sampled(scan, kind)
+def against_p(axes: Axes, critical: Model, scan: collapse.Scan, measure: Measure) -> None:
+    observable = collapse.best_sampled(scan, measure)
     every = [at for by_size in scan.values() for at in by_size]
     sizes, k = sorted({at.size for at in every}), every[0].observables.index(observable)
     axes.set(yscale="log", xlabel="$p$", ylabel=symbol(observable.name))
@@ -104,7 +108,7 @@ def ratio(axes: Axes, table: pd.DataFrame) -> None:
     sharp = table[(table["error"] < 0.03) & table["reliable"]]
     ends = [*(sharp["ratio"] - sharp["error"]), *(sharp["ratio"] + sharp["error"])]
     frames.limit_range(axes, drawn, [THREE_POINT_RATIO, *ends])
-    axes.set(xlabel="$1/L$", ylabel=r"$P_{ABC}\,/\sqrt{P_{AB}P_{BC}P_{CA}}$")
+    axes.set(xlabel="$1/L$", ylabel=RATIO_LABEL)
     frames.legend(axes)
 
 

@@ -1,8 +1,8 @@
-"""A picture of one sample, in its true shape."""
+"""A picture of one triangle, in its true shape."""
 
 import os
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from matplotlib import colormaps
@@ -17,19 +17,22 @@ from gpu_perc.backends.base import Backend, Bools, Floats, Stop
 from gpu_perc.backends.numpy import draw
 from gpu_perc.backends.numpy.star_mesh import reduce_clusters
 from gpu_perc.errors import InputError
-from gpu_perc.model import CORNERS, PAIRS, models_from_options
-from gpu_perc.parsing import choice, whole_number
+from gpu_perc.model.choosing import models_from_options
+from gpu_perc.model.stream import MAX_SEED, Stream
+from gpu_perc.model.triangle import CORNERS
+from gpu_perc.options import ShowOptions, public
+from gpu_perc.options.parsing import whole_number
 from gpu_perc.report import canvas
-from gpu_perc.results.sample_file import options_of_sample
-from gpu_perc.stream import MAX_SEED, Stream
 from gpu_perc.sweep.plan import Request
 from gpu_perc.sweep.samples import pieces
+from gpu_perc.table.sample_file import options_of_sample
 
 MAX_SIZE = 2048
 SEARCHED = {"plain": 2**24, "conditioned": 2**10}
 _WIDTH = 5.0  # inches
 
 
+@public
 def show(
     lattice: str | None = None,
     size: int | str | None = None,
@@ -37,53 +40,81 @@ def show(
     seed: int | str = 1,
     index: int | str | None = None,
     pair: str | None = None,
-    p: float | str | None = None,
-    free_corner_bonds: bool = False,
-    angles: Any = None,
-    probabilities: Any = None,
-    disorder: str | None = None,
-    condition: str | None = None,
-    rng: str = "philox",
-    backend: str = "auto",
     out: str | os.PathLike[str] | None = None,
     source: Any = None,
+    **options: Unpack[ShowOptions],
 ) -> Figure:
-    """Sample `index` of the sweep with these arguments, or the first in which `pair` is connected.
+    """Draw one sample, with its cluster, its backbone and the current through it.
 
-    Without `pair`, any pair will do. The figure's label is its caption. `source` is a file or a
-    table of connected samples, whose row then gives the model, seed, condition and generator.
+    The backbone is the part of the cluster that can carry current between the terminals.
+
+    Parameters
+    ----------
+    size : int, optional
+        The size L, up to 2048. The default is 64.
+    seed : int, default 1
+        A whole number that names the samples, as in `sweep`.
+    index : int, optional
+        The number of the sample. The default is the first one in which `pair` is connected.
+    pair : str, optional
+        The two terminals between which the current flows, by their letters. By default any pair
+        will do.
+    out : path, optional
+        A file ending in .png, .pdf or .svg. By default nothing is saved.
+    source : DataFrame or path, optional
+        Samples from `connected_samples`, or the file of `gpu-perc samples`. The row with this
+        `index` and `size` then gives the model, the seed, the condition and the generator.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Its label is its caption, which gives the index and the conductance.
+
+    Raises
+    ------
+    InputError
+        If an option cannot be used, or no connected sample is found.
+    BackendError
+        If a back end that was asked for cannot run.
+    WriteError
+        If `out` cannot be written.
+
+    Examples
+    --------
+    >>> gpu_perc.show(size=1, p=1).get_label().splitlines()[0]
+    'triangular p=1, L = 1, seed 1, sample 0'
     """
     if source is not None:
-        given = (lattice, p, angles, probabilities, disorder, condition, free_corner_bonds or None)
-        if any(option is not None for option in given):
+        if lattice or any(x for name, x in options.items() if name not in ("rng", "backend")):
             raise InputError("--from gives the model and the condition. Leave out their options.")
         wanted_index, wanted_size = (
             None if x is None else whole_number(x, name, 0, MAX_SEED)
             for x, name in ((index, "--index"), (size, "--size"))
         )
         listed = options_of_sample(source, wanted_index, wanted_size)
-        return show(**listed, pair=pair, backend=backend, out=out)
-    models = models_from_options(lattice, p, free_corner_bonds, angles, probabilities, disorder)
+        return show(**listed, pair=pair, backend=options["backend"], out=out)
+    models = models_from_options(lattice, **options)
     if len(models) > 1:
         raise InputError("a picture shows one sample. Give --p a single value.")
     size = whole_number(64 if size is None else size, "the --size of a picture", 1, MAX_SIZE)
-    request = Request.parse(models, sizes=size, seed=seed, rng=rng, condition=condition)
+    request = Request.parse(models, sizes=size, seed=seed, **options)
     stream = replace(request.streams[0], seed=request.seed or 0)
-    wanted = stream.pairs or PAIRS if pair is None else (choice(pair, "--pair", PAIRS),)
+    shape, pairs = stream.model.shape, stream.model.shape.pairs
+    wanted = stream.pairs or pairs if pair is None else (shape.event_named(pair, "--pair", pairs),)
     path = None if out is None else canvas.check_path(out)
-    chosen = backends.choose(backend, fills_a_card=False).backend
+    chosen = backends.choose(options["backend"], fills_a_card=False).backend
     if index is None:
         index = _first_connected(chosen, stream, wanted)
     index = whole_number(index, "--index", 0, MAX_SEED)
 
     sample, found = draw(stream, index, 1, Stop()), chosen.connected(stream, index, 1, Stop())
-    pair = next((name for name in wanted if found.links[:, PAIRS.index(name)].any()), None)
+    pair = next((name for name in wanted if found.links[:, pairs.index(name)].any()), None)
     caption = f"{stream.model}, L = {size}, seed {stream.seed}, sample {index}"
     caption += f", {stream.rng}" * (stream.rng != "philox")
     caption += f", condition {stream.condition}" * (stream.condition != "none")
     if pair:
         g = found.conductances[0] if pair in stream.pairs else reduce_clusters(sample)[0]
-        caption += f"\nconductance {pair} = {g[PAIRS.index(pair)]:.9g}"
+        caption += f"\nconductance {pair} = {g[pairs.index(pair)]:.9g}"
     else:
         caption += f"\nnot connected: {', '.join(wanted)}"
     with canvas.styled():
@@ -96,7 +127,9 @@ def show(
 def _first_connected(backend: Backend, stream: Stream, pairs: tuple[str, ...]) -> int:
     searched = SEARCHED["plain" if stream.condition == "none" else "conditioned"]
     for piece in pieces(backend, stream, searched):
-        hits = piece.indices[piece.links[:, [PAIRS.index(pair) for pair in pairs]].any(axis=1)]
+        hits = piece.indices[
+            piece.links[:, list(map(stream.model.shape.pairs.index, pairs))].any(axis=1)
+        ]
         if len(hits):
             return int(hits[0])
     raise InputError(
@@ -105,7 +138,7 @@ def _first_connected(backend: Backend, stream: Stream, pairs: tuple[str, ...]) -
     )
 
 
-def _positions(sites: Any, size: int, angles: tuple[float, float, float]) -> Floats:
+def _positions(sites: Any, size: int, angles: tuple[float, ...]) -> Floats:
     """By the law of sines, with the longest side 1."""
     a, b, c = np.radians(angles)
     to_b, to_a = np.array([np.sin(a), 0]), np.sin(b) * np.array([np.cos(c), np.sin(c)])
@@ -113,9 +146,7 @@ def _positions(sites: Any, size: int, angles: tuple[float, float, float]) -> Flo
     return np.asarray((i * to_b + j * to_a) / size / np.sin([a, b, c]).max())
 
 
-def _draw(
-    network: Network, angles: tuple[float, float, float], pair: str | None, caption: str
-) -> Figure:
+def _draw(network: Network, angles: tuple[float, ...], pair: str | None, caption: str) -> Figure:
     size = network.size
     corners, lines = (
         _positions(sites, size, angles) for sites in (network.corners, network.ends.T)

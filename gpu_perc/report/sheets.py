@@ -7,6 +7,8 @@ from typing import Any
 
 import pandas as pd
 
+from gpu_perc.analysis.corners import RATIO_TITLE
+from gpu_perc.model.measures import MEASURES
 from gpu_perc.report.layout import DOUBT, Sheet
 from gpu_perc.report.rounding import MISSING, limit, number, with_error
 
@@ -49,7 +51,9 @@ def _grid(title: str, corner: str, cells: dict[tuple[float, str], str], names: l
 
 def _observables(rows: list[Any]) -> list[str]:
     names = {row["observable"] for row in rows}
-    return sorted(names, key=lambda name: (name[0] != "P", name[1] == "_", len(name), name))
+    return sorted(
+        names, key=lambda name: ([*MEASURES, "G"].index(name.partition("_")[0]), len(name), name)
+    )
 
 
 def _by_size(title: str, rows: list[Any], value: str) -> Sheet:
@@ -148,7 +152,7 @@ def ratio(table: pd.DataFrame) -> Iterator[Sheet]:
             for row in rows
         ]
         notes = _notes(rows, lambda row: f"{row['L']:.0f}", "L = ")
-        yield Sheet(f"P_ABC / sqrt(P_AB P_BC P_CA): {model}", ["L", "ratio", "limit"], lines, notes)
+        yield Sheet(f"{RATIO_TITLE}: {model}", ["L", "ratio", "limit"], lines, notes)
 
 
 def corners(table: pd.DataFrame) -> Iterator[Sheet]:
@@ -181,7 +185,7 @@ def generators(table: pd.DataFrame) -> Iterator[Sheet]:
 def status(table: pd.DataFrame) -> Iterator[Sheet]:
     for model, rows in _by_model(table):
         names = [
-            n for n in rows[0] if n.startswith(("P_", "Gamma_")) and any(r[n] >= 0 for r in rows)
+            n for n in rows[0] if n.partition("_")[0] in MEASURES and any(r[n] >= 0 for r in rows)
         ]
         lines = [
             [str(row["L"]), *(f"{row[name]:,}" for name in ("groups", "missing", "samples"))]

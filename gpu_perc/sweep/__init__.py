@@ -3,16 +3,15 @@
 This module imports the rest late, so that `import gpu_perc` stays light.
 """
 
-from __future__ import annotations
-
 import os
 import warnings
-from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, Unpack
 
 from gpu_perc.errors import InputError, ResultsNotice
-from gpu_perc.model import models_from_options
-from gpu_perc.parsing import seconds
+from gpu_perc.model.choosing import models_from_options
+from gpu_perc.options import Count, Numbers, SweepOptions, public
+from gpu_perc.options.parsing import seconds
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,44 +19,60 @@ if TYPE_CHECKING:
     from gpu_perc.sweep.running import Observer
 
 
+@public
 def sweep(
     lattice: str | None = None,
-    sizes: Iterable[int] | int | str | None = None,
-    samples: int | float | str | None = None,
+    sizes: Numbers = None,
+    samples: Count = None,
     *,
-    group_size: int | float | str | None = None,
-    seed: int | str | None = None,
-    p: Iterable[float] | float | str | None = None,
-    free_corner_bonds: bool = False,
-    angles: Iterable[float] | str | None = None,
-    probabilities: Iterable[float] | str | None = None,
-    disorder: str | None = None,
-    condition: str | None = None,
-    rng: str = "philox",
-    reduction: str = "auto",
-    backend: str = "auto",
-    threads: int | str | None = None,
-    device: Sequence[int] | int | str | None = None,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
-    max_time: float | str | None = None,
-    shard: str | tuple[int, int] | None = None,
     client: Any = None,
-    observer: Observer | None = None,
-    reduce_on: str = "both",
-) -> pd.DataFrame:
-    """Simulate, and return one row a group. The arguments are the options of `gpu-perc sweep`.
+    observer: "Observer | None" = None,
+    measure: str | Iterable[str] | None = None,
+    **options: Unpack[SweepOptions],
+) -> "pd.DataFrame":
+    """Draw samples at each size, and return their averages group by group.
 
-    With `out`, each group is written as it ends, and a second call resumes or extends the file.
-    `client` is a Dask client or a scheduler's address. The table's `attrs` hold "backend", which
-    says what ran and why, and "complete", which is False if `max_time` ended the run.
+    A sample is one random network. A group is a run of consecutive samples, and the scatter between
+    groups later gives the errors.
 
-    >>> table = sweep("square", sizes=[4, 8], samples=3000, group_size=1000, seed=1)
+    Parameters
+    ----------
+    out : path, optional
+        A file to which each group is written as it ends. A second call resumes or extends it. By
+        default nothing is written.
+    client : distributed.Client or str, optional
+        A Dask cluster to run on, or its scheduler's address.
+    measure : str or list, optional
+        The names of measures from `declare_measure`, whose columns are added.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row for each group, with the columns of the result file: the model, `L`, `seed`, `group`
+        and `samples`; for each set of terminals the count `n_` and the probability `P_` that they
+        are connected; and for each pair the mean conductance `Gamma_` and its standard deviation
+        `sd_`. In its `attrs`, "backend" says what ran and why, and "complete" is False if the sweep
+        was stopped.
+
+    Raises
+    ------
+    InputError
+        If an option cannot be used, or `out` holds another run.
+    BackendError
+        If a back end that was asked for, or the cluster, cannot run.
+    WriteError
+        If `out` cannot be written.
+
+    Examples
+    --------
+    >>> table = gpu_perc.sweep("square", sizes=[4, 8], samples=3000, group_size=1000, seed=1)
     >>> table["L"].tolist(), table["group"].tolist()
     ([4, 4, 4, 8, 8, 8], [0, 1, 2, 0, 1, 2])
     """
-    models = models_from_options(lattice, p, free_corner_bonds, angles, probabilities, disorder)
-    limit = None if max_time is None else seconds(max_time, "--max-time")
+    models, time = models_from_options(lattice, **options), options["max_time"]
+    limit = None if time is None else seconds(time, "--max-time")
 
     from gpu_perc.backends import settled_name
     from gpu_perc.sweep.cluster import Cluster
@@ -65,18 +80,9 @@ def sweep(
     from gpu_perc.sweep.running import run
     from gpu_perc.sweep.workers import Threads
 
-    request = Request.parse(
-        models,
-        sizes=sizes,
-        samples=samples,
-        group_size=group_size,
-        seed=seed,
-        rng=rng,
-        condition=condition,
-        reduction=reduction,
-        shard=shard,
-    )
-    backend, reduce_on = settled_name(backend, device, reduce_on)
+    request = Request.parse(models, sizes=sizes, samples=samples, measure=measure, **options)
+    threads, device = options["threads"], options["device"]
+    backend, reduce_on = settled_name(options["backend"], device, options["reduce_on"])
     if client is not None and (threads is not None or device is not None):
         raise InputError(
             "on a cluster the workers set their own threads and cards. Leave out --threads and "

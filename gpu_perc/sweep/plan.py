@@ -8,13 +8,13 @@ from typing import Any
 
 import pandas as pd
 
-from gpu_perc.backends.base import Tally
 from gpu_perc.errors import InputError
-from gpu_perc.model import Model
-from gpu_perc.parsing import choice, real_numbers, whole_number
-from gpu_perc.results.columns import STREAM, stream_of
-from gpu_perc.stream import CONDITIONS, GENERATORS, MAX_SEED, MAX_SIZE, REDUCTIONS, Stream
+from gpu_perc.model.measures import GAMMA, Measure, P, Tally, count_of, measure_named
+from gpu_perc.model.shape import Model, Shape
+from gpu_perc.model.stream import CONDITION_FREE, GENERATORS, MAX_SEED, MAX_SIZE, REDUCTIONS, Stream
+from gpu_perc.options.parsing import choice, items, real_numbers, whole_number
 from gpu_perc.sweep.unfinished import Unfinished
+from gpu_perc.table.rows import format_for, format_of, stream_of, widest
 
 PAPER_SIZES = (2, 4, 8, 16, 32, 64, 128, 256)
 MAX_SAMPLES = 10**18
@@ -33,10 +33,14 @@ def parse_sizes(sizes: object) -> list[int]:
     return sorted({whole_number(size, "each of --sizes", 1, MAX_SIZE) for size in rounded})
 
 
-def parse_condition(condition: object) -> str:
-    text = str(condition or "none").strip()
-    spelled = {"BA": "AB", "CB": "BC", "AC": "CA"}.get(text.upper(), text)
-    return choice(spelled, "--condition", CONDITIONS)
+def parse_condition(condition: object, shape: Shape) -> str:
+    allowed = (CONDITION_FREE, *shape.conditions)
+    return shape.event_named(condition or CONDITION_FREE, "--condition", allowed)
+
+
+def _parse_measures(measure: object) -> tuple[Measure, ...]:
+    named = map(measure_named, [] if measure is None else items(measure, "measure"))
+    return tuple(each for each in dict.fromkeys(named) if each not in (P, GAMMA))
 
 
 def _parse_shard(shard: object) -> tuple[int, int]:
@@ -70,11 +74,14 @@ class Request:
         condition: object = None,
         reduction: object = "auto",
         shard: object = None,
+        measure: object = None,
+        **_: object,
     ) -> "Request":
-        kind = choice(rng, "--rng", GENERATORS), parse_condition(condition)
+        """Options that have no say in the samples are ignored."""
+        kind = choice(rng, "--rng", GENERATORS), parse_condition(condition, models[0].shape)
         method = choice(reduction, "--reduction", REDUCTIONS)
         streams = [
-            Stream(model, size, 0, *kind, method)
+            Stream(model, size, 0, *kind, method, _parse_measures(measure))
             for model in sorted(models, key=lambda model: model.p)
             for size in parse_sizes(sizes)
         ]
@@ -106,9 +113,7 @@ def _defaults(stream: Stream) -> tuple[int, int]:
 # What must agree between a command and the file that it adds to.
 _TRAITS: dict[str, Callable[[Stream], object]] = {
     "lattice": lambda s: s.model.lattice,
-    "model": lambda s: (
-        replace(s.model, p=(0, 0, 0)) if s.model.lattice != "anisotropic" else s.model
-    ),
+    "model": lambda s: s.model.at_threshold or s.model,
     "--condition": lambda s: s.condition,
     "--rng": lambda s: s.rng,
 }
@@ -120,9 +125,10 @@ class Plan:
     ) -> None:
         self.unfinished = unfinished or Unfinished()
         self.samples, self._shard, self._file = request.samples, request.shard, file
+        self.format = widest(format_of(table), format_for(request.streams))
         rows = {
             stream_of(part.iloc[0].to_dict()): part
-            for _, part in table.groupby(STREAM, dropna=False, sort=False)
+            for _, part in table.groupby(format_of(table).stream, dropna=False, sort=False)
         }
         related = list(rows)
         for name, trait in _TRAITS.items():
@@ -177,6 +183,9 @@ class Plan:
         if stream not in self._rows:
             return set()
         rows, groups = self._rows[stream], self._groups(stream)
+        for measure in stream.measures:  # a group that was run without one is run again
+            for pair in stream.pairs:
+                rows = rows[rows[measure.column(pair)].notna() | (rows[count_of(pair)] == 0)]
         held = zip(rows["group"].tolist(), rows["samples"].tolist(), strict=True)
         return {group for group, n in held if group in groups and n >= self.length(group)}
 

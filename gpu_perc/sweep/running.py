@@ -12,26 +12,36 @@ from pathlib import Path
 import pandas as pd
 
 from gpu_perc.errors import GpuPercError
-from gpu_perc.results.columns import ORDER, Row, in_order, table_of, with_types
-from gpu_perc.results.journal import Journal
-from gpu_perc.stream import Stream
+from gpu_perc.model.stream import Stream
 from gpu_perc.sweep.cluster import Cluster, lost
 from gpu_perc.sweep.plan import Plan, Request
 from gpu_perc.sweep.slicing import Slicer
 from gpu_perc.sweep.unfinished import Unfinished
 from gpu_perc.sweep.workers import Timed, Workers
+from gpu_perc.table.journal import Journal
+from gpu_perc.table.rows import Row, format_for, format_of, in_order, table_of, with_types
 
 
 class Observer:
-    """Hears how a sweep goes, and may end it. This one does neither."""
+    """Hears how a sweep goes, and may end it. This one does neither: override its methods.
+
+    Examples
+    --------
+    >>> class Impatient(gpu_perc.Observer):
+    ...     def wants_stop(self):
+    ...         return True
+    >>> gpu_perc.sweep(sizes=8, observer=Impatient()).attrs["complete"]
+    False
+    """
 
     def started(self, plan: Plan, workers: str, owed_samples: int) -> None:
-        pass
+        """Called once, with the `plan`, what computes it, and how many samples are to be drawn."""
 
     def advanced(self, stream: Stream, samples: int) -> None:
-        pass
+        """Called each time that so many more `samples` of a `stream` are done."""
 
     def wants_stop(self) -> bool:
+        """Asked about ten times a second. True ends the sweep, and the finished groups are kept."""
         return False
 
 
@@ -57,12 +67,12 @@ def run(
     with contextlib.ExitStack() as stack:
         stack.callback(workers.close)
         workers.prepare(request.streams)
-        journal, unfinished = None, Unfinished()
+        journal, unfinished, form = None, Unfinished(), format_for(request.streams)
         if out is not None:
-            journal = Journal(Path(out).expanduser(), overwrite)
+            journal = Journal(Path(out).expanduser(), overwrite, form)
             stack.callback(journal.close)
             unfinished = Unfinished(journal.path, overwrite or journal.is_new)
-        plan = Plan(request, journal.table if journal else table_of([]), str(out), unfinished)
+        plan = Plan(request, journal.table if journal else table_of([], form), str(out), unfinished)
         slicers = [Slicer(plan, stream) for stream in plan.streams]
         owed = sum(slicer.left for slicer in slicers)
         held = plan.held_rows()
@@ -92,7 +102,7 @@ def run(
             gained = (_begun_samples(slicers) - saved_before) * bool(journal)
             advice = _too_short(plan, gained, time.monotonic() - start)
 
-        table = table_of(rows)
+        table = table_of(rows, plan.format)
         if journal:
             table.index += journal.lines - len(rows)
             journal.arrange(_joined(journal.table, table))
@@ -122,7 +132,7 @@ def _too_short(plan: Plan, gained: int, seconds: float) -> str:
 def _joined(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
     """A new row takes the place of the short group that it completes."""
     both = pd.concat([table for table in (old, new) if len(table)] or [new])
-    return in_order(both.drop_duplicates(ORDER, keep="last"))
+    return in_order(both.drop_duplicates(format_of(both).order, keep="last"))
 
 
 def _slices(

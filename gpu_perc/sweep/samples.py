@@ -5,16 +5,17 @@ from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
 
 from gpu_perc import backends
 from gpu_perc.backends.base import INDEX_BLOCK, Backend, Connected, Stop
-from gpu_perc.machine import thread_count, workers_that_fit
-from gpu_perc.model import PAIRS, models_from_options
-from gpu_perc.stream import Stream
+from gpu_perc.backends.machine import thread_count, workers_that_fit
+from gpu_perc.model.choosing import models_from_options
+from gpu_perc.model.stream import Stream
+from gpu_perc.options import Count, Numbers, RunOptions, public
 from gpu_perc.sweep.plan import Request, new_seed
 from gpu_perc.sweep.slicing import fill
 from gpu_perc.sweep.workers import memory_needed
@@ -23,47 +24,43 @@ _MOST_ROWS = 2**18
 _PIECE_SECONDS = 1.0
 
 
+@public
 def connected_samples(
     lattice: str | None = None,
-    sizes: Any = None,
-    samples: int | float | str | None = None,
-    *,
-    seed: int | str | None = None,
-    p: Any = None,
-    free_corner_bonds: bool = False,
-    angles: Any = None,
-    probabilities: Any = None,
-    disorder: str | None = None,
-    condition: str | None = None,
-    rng: str = "philox",
-    reduction: str = "auto",
-    backend: str = "auto",
-    threads: int | str | None = None,
-    device: Any = None,
-    reduce_on: str = "both",
+    sizes: Numbers = None,
+    samples: Count = None,
+    **options: Unpack[RunOptions],
 ) -> Iterator[pd.DataFrame]:
-    """The connected samples of the sweep with these arguments, a table of bounded size at a time.
+    """The connected samples of the sweep with these arguments, one by one.
 
-    The columns are model, L, seed, index, g_AB, g_BC, g_CA, condition and rng. A pair that
-    is not connected has 0, and one whose Gamma the condition does not estimate is empty.
-    Each table's `attrs["backend"]` says what ran and why.
+    Returns
+    -------
+    iterator of pandas.DataFrame
+        Tables of bounded size, with one row for each sample in which any terminals are connected.
+        The columns are `model`, `L`, `seed`, `index`, the conductance `g_` of each pair,
+        `condition` and `rng`. A pair that is not connected has 0, and one that the condition does
+        not estimate is empty. Each table's `attrs["backend"]` says what ran and why.
 
-    >>> rows = pd.concat(connected_samples("triangular", 1, 4, seed=1, p=1))
-    >>> rows["index"].tolist(), rows["g_AB"].round(9).tolist()
-    ([0, 1, 2, 3], [1.5, 1.5, 1.5, 1.5])
+    Raises
+    ------
+    InputError
+        If an option cannot be used as it is. The message names the cause and the fix.
+    BackendError
+        If a back end that was asked for cannot run.
+
+    Examples
+    --------
+    >>> rows = pd.concat(gpu_perc.connected_samples("triangular", 1, 4, seed=1, p=1))
+    >>> rows["index"].tolist(), rows.filter(like="g_").round(9).values[0].tolist()
+    ([0, 1, 2, 3], [1.5, 1.5, 1.5])
     """
-    models = models_from_options(lattice, p, free_corner_bonds, angles, probabilities, disorder)
-    request = Request.parse(
-        models,
-        sizes=sizes,
-        samples=samples,
-        seed=seed,
-        rng=rng,
-        condition=condition,
-        reduction=reduction,
+    models = models_from_options(lattice, **options)
+    request = Request.parse(models, sizes=sizes, samples=samples, **options)
+    cores, machine = (
+        thread_count(options["threads"]),
+        (options["backend"], options["device"], options["reduce_on"]),
     )
-    cores = thread_count(threads)
-    choice = backends.choose(backend, device, reduce_on, cores, request.fills_a_card)
+    choice = backends.choose(*machine, cores, request.fills_a_card)
     choice.warn_of_failure()
     chosen = choice.backend
     drawn_seed = new_seed() if request.seed is None else request.seed
@@ -83,7 +80,7 @@ def pieces(backend: Backend, stream: Stream, samples: int, workers: int = 1) -> 
     """By rising index. The pieces start small, for callers that want only the first sample."""
     flying: deque[Future[Connected]] = deque()
     first, stop = 0, Stop()
-    common = stream.condition != "none" or stream.model.surplus > 0.01
+    common = not stream.rarely_connects
     lanes, most = backend.lanes(stream), _MOST_ROWS
     count = max(1 if common else 64, lanes)
     if lanes and not common:  # under one in L / 4 is connected, and a card needs many to be busy
@@ -109,7 +106,7 @@ def pieces(backend: Backend, stream: Stream, samples: int, workers: int = 1) -> 
 def _table(stream: Stream, found: Connected, backend: str) -> pd.DataFrame:
     values = {
         f"g_{pair}": found.conductances[:, k] if pair in stream.pairs else np.nan
-        for k, pair in enumerate(PAIRS)
+        for k, pair in enumerate(stream.model.shape.pairs)
     }
     names = {"model": str(stream.model), "L": stream.size, "seed": stream.seed}
     table = pd.DataFrame(names | {"index": found.indices.astype(np.int64)} | values)

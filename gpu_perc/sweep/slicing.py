@@ -1,17 +1,20 @@
-"""Cuts a stream's owed groups into slices of work, and puts the groups together again.
+"""Cuts a stream's owed groups into slices, and puts the groups together again.
 
+A group is the samples of one row of the table. A slice is the samples of one call of a back end.
 Slices are sized by the time that earlier ones took. Tallies add exactly, so this changes no bit.
 """
 
 from collections.abc import Sequence
 from itertools import pairwise
 
-from gpu_perc.backends.base import INDEX_BLOCK, Tally
-from gpu_perc.results.columns import Row, row_of
-from gpu_perc.stream import Stream
+from gpu_perc.backends.base import INDEX_BLOCK
+from gpu_perc.model.measures import Tally
+from gpu_perc.model.stream import Stream
 from gpu_perc.sweep.plan import Plan
+from gpu_perc.table.rows import Row, row_of
 
 _MAX_GROUPS = 1024  # in one slice
+_MOST_WITH_MEASURES = 2**20  # since their connected samples are held in memory
 _GROWTH = 8
 _FIRST_SLICE = 2**15  # where a sample is known to be cheap at any size
 _WALKS_A_LANE = 8
@@ -24,8 +27,7 @@ def fill(stream: Stream, lanes: int) -> int:
     Each lane needs several times that walk's work. A hull has about L**1.75 cells at threshold,
     which is what each conditioned sample walks; a plain sample walks only about 40 on average.
     """
-    rare = stream.condition == "none" and stream.model.surplus < 0.01
-    return int(_WALKS_A_LANE * lanes * (1 + rare * stream.size**1.75 / 40))
+    return int(_WALKS_A_LANE * lanes * (1 + stream.rarely_connects * stream.size**1.75 / 40))
 
 
 class Slicer:
@@ -54,6 +56,7 @@ class Slicer:
         filling = min(fill(self.stream, lanes), max(lanes, _GROWTH * self._samples))
         count, groups = max(self._count, filling), _MAX_GROUPS * (32 if lanes else 1)
         share = max(-(-self.left // workers), 8)  # the end of a stream is shared among the workers
+        most = min(most, _MOST_WITH_MEASURES) if self.stream.measures else most
         edges = [self._next[0]]
         limit = min(edges[0] + min(count, most, share), (edges[0] // INDEX_BLOCK + 1) * INDEX_BLOCK)
         while self._next and self._next[0] == edges[-1] < limit and len(edges) <= groups:
@@ -80,7 +83,7 @@ class Slicer:
             while total.samples < size and (index := group * size + total.samples) in self._early:
                 total = total + self._early.pop(index) if total.samples else self._early.pop(index)
             if total.samples == self._plan.length(group):
-                rows.append(row_of(self.stream, size, group, total))
+                rows.append(row_of(self._plan.format, self.stream, size, group, total))
             elif total.samples:
                 self.begun[group] = total
         return rows

@@ -6,19 +6,18 @@ Losing this file costs only time. So one that cannot be read is ignored.
 import contextlib
 import json
 from collections.abc import Sequence
-from dataclasses import astuple
 from pathlib import Path
 
-from gpu_perc.backends.base import Tally
-from gpu_perc.results.writing import write_text
-from gpu_perc.stream import STREAM_VERSION, Stream
+from gpu_perc.model.measures import Tally
+from gpu_perc.model.stream import STREAM_VERSION, Stream
+from gpu_perc.table.writing import write_text
 
 _Key = tuple[str, int, int]  # what a stream is but for its seed; the seed; the group size
 
 
 def _name(stream: Stream) -> str:
     parts = stream.model, *stream.model.p, stream.size, stream.rng, stream.condition, stream.sparse
-    return " ".join(map(str, (STREAM_VERSION, *parts)))
+    return " ".join(map(str, (STREAM_VERSION, *parts, *(each.name for each in stream.measures))))
 
 
 class Unfinished:
@@ -27,8 +26,10 @@ class Unfinished:
         self._held: dict[_Key, dict[int, Tally]] = {}
         with contextlib.suppress(OSError, ValueError, TypeError):
             entries = json.loads(self._path.read_text()) if self._path and not overwrite else []
-            for name, seed, size, group, (samples, *sums) in entries:
-                tally = Tally(int(samples), *(tuple(map(int, each)) for each in sums))
+            for name, seed, size, group, samples, totals in entries:
+                tally = Tally(
+                    int(samples), {key: int(total) for key, total in dict(totals).items()}
+                )
                 self._held.setdefault((name, seed, size), {})[group] = tally
 
     def seed_of(self, streams: Sequence[Stream]) -> int | None:
@@ -51,7 +52,7 @@ class Unfinished:
 
     def save(self) -> None:
         entries = [
-            [*key, group, astuple(tally)]
+            [*key, group, tally.samples, tally.totals]
             for key, groups in self._held.items()
             for group, tally in groups.items()
         ]

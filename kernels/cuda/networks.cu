@@ -1,4 +1,4 @@
-// A user's own networks, of any strides: the device's side of gpu_perc/networks.py.
+// A user's own networks, of any strides: the device's side of gpu_perc/backends/own_networks.py.
 #include "lockstep.cuh"
 #include "rows.cuh"
 

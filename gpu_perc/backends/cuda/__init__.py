@@ -11,17 +11,19 @@ from typing import Any
 import numpy as np
 
 from gpu_perc.backends import agreement
-from gpu_perc.backends.base import Connected, Floats, Stop, Tally, Words
+from gpu_perc.backends.base import Connected, Floats, Stop, Words
 from gpu_perc.backends.cuda import networks
 from gpu_perc.backends.cuda.card import CALLS, Card
 from gpu_perc.backends.cuda.probe import card_count, load_cupy
 from gpu_perc.backends.cuda.sharing import Reducers
 from gpu_perc.backends.cuda.simulation import Simulation
+from gpu_perc.backends.machine import cores
+from gpu_perc.backends.packing import SLOTS
 from gpu_perc.backends.scales import LEAK
 from gpu_perc.errors import InputError
-from gpu_perc.machine import cores
-from gpu_perc.parsing import items, whole_number
-from gpu_perc.stream import Stream
+from gpu_perc.model.measures import Tally
+from gpu_perc.model.stream import Stream
+from gpu_perc.options.parsing import items, whole_number
 
 # How many samples and networks this process has reduced on a "card" and on the "host".
 reduced: Counter[str] = Counter()
@@ -176,7 +178,7 @@ def reduce_on_its_card(g: Any, reduce_on: str, threads: int) -> Any:
 
     def work() -> Any:
         if not len(g):
-            return cupy.empty((0, 3), float)
+            return cupy.empty((0, SLOTS), float)
         doubles, reducers = g.astype(float, copy=False), Reducers(reduce_on, threads, reduced)
         return networks.reduce(card, doubles, *networks.survey(card, doubles), LEAK, reducers, stop)
 

@@ -10,7 +10,7 @@ from gpu_perc.backends.base import Floats, Ints, Stop
 from gpu_perc.backends.cuda.card import BLOCK, Card, struct
 from gpu_perc.backends.cuda.lot import HostJob, Lot
 from gpu_perc.backends.cuda.sharing import Reducers
-from gpu_perc.stream import sparse_pays
+from gpu_perc.model.stream import sparse_pays
 
 LAYOUT = np.dtype([("stride", "i8", 4), ("count", "u8"), ("size", "u4"), ("warps_each", "u4")])
 LIMITS = np.dtype([(name, "f8") for name in ("weakest", "strongest", "range")])

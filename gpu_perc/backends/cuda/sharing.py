@@ -18,9 +18,10 @@ from gpu_perc.backends.cpu import CpuBackend
 from gpu_perc.backends.cuda import lockstep, rows
 from gpu_perc.backends.cuda.card import BLOCK, Card
 from gpu_perc.backends.cuda.lot import HostJob, Launches, Lot
+from gpu_perc.backends.machine import free_memory
 from gpu_perc.backends.numpy import NumpyBackend
+from gpu_perc.backends.packing import SLOTS
 from gpu_perc.errors import BackendError
-from gpu_perc.machine import free_memory
 
 _JOB_SECONDS = 0.05  # as long as a launch, since jobs are handed out between launches
 _GROWTH = 4  # of the arena, for the samples that have outgrown one
@@ -41,8 +42,8 @@ class Reducers:
         self._job_sizes: dict[tuple[str, int, int], int] = {}
 
     def reduce(self, card: Card, lot: Lot, stop: Stop) -> Any:
-        """The conductances (count, 3), on the card."""
-        out = card.cupy.empty((lot.count, 3), np.float64)
+        """The conductances (count, SLOTS), on the card."""
+        out = card.cupy.empty((lot.count, SLOTS), np.float64)
         helps = self.where == "both" and self.host.rounds_like_a_card(bool(lot.arena))
         tasks, arena, on_host = np.arange(lot.count), lot.arena, 0
         while len(tasks):

@@ -7,19 +7,21 @@ from typing import Any
 import numpy as np
 
 from gpu_perc.backends.arenas import arena_bytes
-from gpu_perc.backends.base import Connected, Ints, Stop, Tally
+from gpu_perc.backends.base import Connected, Ints, Stop
 from gpu_perc.backends.cuda.card import BLOCK, Card, struct
 from gpu_perc.backends.cuda.lot import HostJob, Lot
 from gpu_perc.backends.cuda.sharing import Reducers
 from gpu_perc.backends.packing import (
     FOUND_WORDS,
+    SLOTS,
     TALLY_WORDS,
     pack,
     split_edges,
     unpack_found,
     unpack_tallies,
 )
-from gpu_perc.stream import Stream
+from gpu_perc.model.measures import Tally
+from gpu_perc.model.stream import Stream
 
 BATCH = np.dtype([(name, "u4") for name in ("high", "low", "count", "offset")])
 TURNS = 8192  # of each thread in a launch, which must not hold up a display
@@ -38,7 +40,7 @@ class Simulation:
         self._high, self._low, offsets = split_edges(edges)
         self._count, rows, cupy = edges[-1] - edges[0], len(edges) - 1, card.cupy
         # Each of these takes a 32nd of the memory at most, and the reduction gets the rest.
-        tasks = min(card.threads, 3 * self._count, card.memory // 32 // 68)
+        tasks = min(card.threads, SLOTS * self._count, card.memory // 32 // 68)
         self._blocks = max(1, -(-tasks // BLOCK))
         self._room = max(1, min(MAX_QUEUE, self._count, card.memory // 32 // 44))
         self._batch = card.memory // 32 // 12 if stream.conditioned_corners else self._count
@@ -57,12 +59,14 @@ class Simulation:
         return self._read_tallies()
 
     def connected(self) -> Connected:
-        found, conductances = [np.zeros((0, FOUND_WORDS), np.uint32)], [np.zeros((0, 3))]
+        found, conductances = [np.zeros((0, FOUND_WORDS), np.uint32)], [np.zeros((0, SLOTS))]
         for count, g in self._lots():
             found.append(self._queue[:count].get())
             conductances.append(g.get())
         self._read_tallies()  # raises if a corner never survived
-        return unpack_found(self._high, np.concatenate(found), np.concatenate(conductances))
+        return unpack_found(
+            self._stream, self._high, np.concatenate(found), np.concatenate(conductances)
+        )
 
     def _read_tallies(self) -> list[Tally]:
         return unpack_tallies(self._stream, self._edges, self._words.get().sum(axis=0))
@@ -74,7 +78,7 @@ class Simulation:
         for offset in range(0, self._count, max(1, self._batch)):
             count = min(self._batch, self._count - offset)
             batch = struct(BATCH, self._high, self._low + offset, count, offset)
-            attempts = cupy.zeros((count if corners else 1, 3), np.uint32)
+            attempts = cupy.zeros((count if corners else 1, SLOTS), np.uint32)
             if corners:
                 name = f"condition_{stream.rng}"
                 for _ in self._launches(name, batch, corners * count, attempts, *self._rows):
@@ -103,7 +107,7 @@ class Simulation:
         stream, card, count = self._stream, self._card, self._queued
         self._queued = 0
         if not stream.pairs:
-            return count, card.cupy.zeros((count, 3), np.float64)
+            return count, card.cupy.zeros((count, SLOTS), np.float64)
         arena = arena_bytes(stream.size, stream.model.surplus) if stream.sparse else 0
         inputs = pack(stream), self._high, self._queue
         lot = Lot("samples", stream.size, count, inputs, arena, self._for_host)

@@ -1,18 +1,19 @@
-"""The NumPy back end: vectorised over samples, and independent of the kernel headers."""
+"""The NumPy back end: triangles vectorised over samples, independent of the kernel headers."""
 
 from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
 
-from gpu_perc.backends.base import Connected, Floats, Stop, Tally, Words
+from gpu_perc.backends.base import Connected, Floats, Stop, Words
+from gpu_perc.backends.exact_sums import between, counts_of, sums_of
 from gpu_perc.backends.numpy.bonds import Samples
 from gpu_perc.backends.numpy.screen import screen, surviving_attempts
 from gpu_perc.backends.numpy.star_mesh import reduce_clusters
 from gpu_perc.backends.numpy.star_triangle import reduce_networks
-from gpu_perc.backends.sums import tally_connected
-from gpu_perc.model import PAIRS
-from gpu_perc.stream import Stream
+from gpu_perc.model.measures import GAMMA, Tally, attempts_of
+from gpu_perc.model.stream import Stream
+from gpu_perc.model.triangle import PAIRS
 
 _CACHED_CELLS = 2**15
 
@@ -67,8 +68,12 @@ class NumpyBackend:
     def tally(self, stream: Stream, edges: Sequence[int], stop: Stop) -> list[Tally]:
         samples = draw(stream, edges[0], edges[-1] - edges[0], stop)
         draws = samples.attempts + np.isin(range(3), stream.conditioned_corners)
-        attempts = [draws[a - edges[0] : b - edges[0]].sum(axis=0) for a, b in pairwise(edges)]
-        return tally_connected(_connected(samples), edges, np.array(attempts))
+        tallies, names = [], list(map(attempts_of, stream.model.shape.terminals))
+        for (a, b), found in zip(pairwise(edges), between(_connected(samples), edges), strict=True):
+            drawn = draws[a - edges[0] : b - edges[0]].sum(axis=0).tolist()
+            tally = Tally.of(b - a, dict(zip(names, drawn, strict=False)))
+            tallies.append(tally + counts_of(stream, found) + sums_of(stream, found, [GAMMA]))
+        return tallies
 
     def connected(self, stream: Stream, first: int, count: int, stop: Stop) -> Connected:
         return _connected(draw(stream, first, count, stop))

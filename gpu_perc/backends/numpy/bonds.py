@@ -6,7 +6,7 @@ import numpy as np
 
 from gpu_perc.backends.base import Bools, Floats, Indices, Ints, Stop, Words
 from gpu_perc.backends.numpy.generators import philox, threefry
-from gpu_perc.stream import MAX_ATTEMPTS, Stream
+from gpu_perc.model.stream import MAX_ATTEMPTS, Stream
 
 CACHED_DRAWS = 2**15  # so many draws at a time keep the generator's arrays in cache
 

@@ -5,7 +5,7 @@ import numpy as np
 from gpu_perc.backends.base import Bools, Ints, Words
 from gpu_perc.backends.numpy.bonds import Samples
 from gpu_perc.backends.numpy.clusters import links_by_labelling, reaches
-from gpu_perc.stream import MAX_ATTEMPTS
+from gpu_perc.model.stream import MAX_ATTEMPTS
 
 # For each of the six directions: the step, and the cell (relative to the site) that owns the bond.
 _STEP_I, _STEP_J = np.array([[1, 0, -1, -1, 0, 1], [0, 1, 1, 0, -1, -1]])

@@ -1,0 +1,68 @@
+"""How a user steers a fit."""
+
+import math
+import re
+from dataclasses import dataclass
+
+from gpu_perc.errors import InputError
+from gpu_perc.options.parsing import choice, items, real_number, whole_number
+
+METHODS = ("default", "two-fits", "paper")
+FREE = "free"
+_MOST_CORRECTIONS = 5
+
+
+@dataclass(frozen=True)
+class FitOptions:
+    method: str = "default"
+    min_size: int | None = None
+    max_size: int | None = None
+    # The powers of 1/L among the corrections to scaling, with None for one that is fitted.
+    corrections: tuple[float | None, ...] | None = None
+
+    @classmethod
+    def parse(
+        cls,
+        method: object = "default",
+        min_size: object = None,
+        max_size: object = None,
+        corrections: object = None,
+        **_: object,
+    ) -> "FitOptions":
+        low, high = (
+            None if size is None else whole_number(size, name, 1, 2**31)
+            for size, name in ((min_size, "--min-size"), (max_size, "--max-size"))
+        )
+        if low and high and low > high:
+            raise InputError(f"--min-size {low} is above --max-size {high}. Swap them.")
+        name = choice(method, "--method", METHODS)
+        if corrections is not None and name != "default":
+            raise InputError(
+                f"--method {name} has its own corrections. Leave out --method or --corrections."
+            )
+        return cls(name, low, high, None if corrections is None else _corrections(corrections))
+
+    @property
+    def sizes(self) -> tuple[float, float]:
+        return self.min_size or 0, self.max_size or math.inf
+
+
+def _corrections(text: object) -> tuple[float | None, ...]:
+    words = [str(item).strip().lower() for item in items(text, "--corrections")]
+    if words == ["none"]:
+        return ()
+    example = "Give powers of 1/L, as in 1,2 or 1,1.5; `free` for one that is fitted; or `none`."
+    powers: list[float | None] = []
+    for word in words:
+        if word not in (FREE, "omega") and not re.fullmatch(r"[\d.]*\d\.?(/[1-9]\d*)?", word):
+            raise InputError(f"--corrections {word} is no power. {example}")
+        above, _, below = word.partition("/")
+        free = word in (FREE, "omega")
+        powers.append(None if free else real_number(above, "--corrections") / int(below or 1))
+    in_range = all(power is None or 0 < power <= 10 for power in powers)
+    if len(set(powers)) < len(powers) or len(powers) > _MOST_CORRECTIONS or not in_range:
+        raise InputError(
+            f"--corrections takes up to {_MOST_CORRECTIONS} different powers, each above 0 and at "
+            f"most 10. {example}"
+        )
+    return tuple(powers)

@@ -1,0 +1,102 @@
+"""The distribution of a conducting bond's value."""
+
+import math
+import re
+from dataclasses import dataclass
+
+from gpu_perc.errors import InputError
+from gpu_perc.options.parsing import choice, real_number
+
+KINDS = ("unit", "uniform", "lognormal", "powerlaw")
+_DEFAULTS = {"unit": (), "uniform": (0.0, 1.0), "lognormal": (1.0,), "powerlaw": (0.5,)}
+_FORMS = {
+    "unit": "unit",
+    "uniform": "uniform:LOW:HIGH with 0 <= LOW < HIGH",
+    "lognormal": "lognormal:SIGMA with SIGMA > 0",
+    "powerlaw": "powerlaw:ALPHA with ALPHA < 1 (density g**-ALPHA on 0 < g < 1)",
+}
+# A uniform deviate is (word + 1/2) / 2**32, which bounds every distribution.
+_LEAST_DEVIATE = 2.0**-33
+# Conductances are squared, and the squares must be normal doubles.
+MAX_DECADES = 120
+
+
+@dataclass(frozen=True)
+class Disorder:
+    kind: str = "unit"
+    parameters: tuple[float, ...] = ()
+
+    @classmethod
+    def parse(cls, text: object) -> "Disorder":
+        """Read `kind[:parameter...]`.
+
+        >>> str(Disorder.parse("log-normal:2")), str(Disorder.parse("uniform"))
+        ('lognormal:2', 'uniform:0:1')
+        """
+        if text is None:
+            return cls()
+        name, *rest = re.split(r"[:,]", str(text))
+        kind = choice(re.sub(r"[-_ ]", "", name), "--disorder distribution", KINDS)
+        given = tuple(float(f"{real_number(x, '--disorder'):.12g}") + 0.0 for x in rest)
+        disorder = cls(kind, given or _DEFAULTS[kind])
+        if not disorder._well_formed():
+            raise InputError(f"--disorder {text} is no distribution. Write {_FORMS[kind]}.")
+        if disorder.decades > MAX_DECADES:
+            raise InputError(
+                f"--disorder {text} is too wide for an exact result: bond values must stay between "
+                f"1e-{MAX_DECADES} and 1e{MAX_DECADES}. The limits are lognormal:40 and "
+                "powerlaw:0.917."
+            )
+        return disorder
+
+    def _well_formed(self) -> bool:
+        match self.kind, self.parameters:
+            case "uniform", (low, high):
+                return 0 <= low < high
+            case "lognormal", (sigma,):
+                return sigma > 0
+            case "powerlaw", (alpha,):
+                return alpha < 1
+        return self == Disorder()
+
+    @property
+    def decades(self) -> float:
+        """The largest |log10 g| that can be drawn."""
+        match self.kind, self.parameters:
+            case "uniform", (low, high):
+                least = max(low + (high - low) * _LEAST_DEVIATE, 5e-324)
+                return max(abs(math.log10(least)), abs(math.log10(high)))
+            case "lognormal", (sigma,):
+                return sigma * math.sqrt(-2 * math.log(_LEAST_DEVIATE)) / math.log(10)
+            case "powerlaw", (alpha,):
+                return -math.log10(_LEAST_DEVIATE) / (1 - alpha)
+        return 0.0
+
+    @property
+    def keeps_exponent(self) -> bool:
+        """Whether t' is that of unit bonds. Enough weak bonds would set 1 / (nu (1 - alpha))."""
+        return self.kind != "powerlaw" or self.parameters[0] < 0.236
+
+    @property
+    def is_mild(self) -> bool:
+        """Whether the bonds are so alike that no few samples can dominate a mean."""
+        return self.kind in ("unit", "uniform") or (
+            self.kind == "lognormal" and self.parameters[0] <= 1
+        )
+
+    @property
+    def weak_bond_correction(self) -> float:
+        """The omega of the correction to scaling that arbitrarily weak bonds add; else infinite.
+
+        With the density g**-alpha near 0, the weakest of the L**(1/nu) bonds that carry the whole
+        current has the resistance L**(1 / (nu (1 - alpha))). That competes with L**t'.
+        """
+        match self.kind, self.parameters:
+            case "powerlaw", (alpha,):
+                return abs(0.75 / (1 - alpha) - 0.98)
+            case "uniform", (low, high) if low < high / 30:
+                return 0.98 - 0.75
+        return math.inf
+
+    def __str__(self) -> str:
+        return ":".join([self.kind, *(f"{x:.12g}" for x in self.parameters)])

@@ -1,0 +1,132 @@
+"""A model, and the questions that its shape answers for the rest of the program."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+from gpu_perc.errors import InputError
+from gpu_perc.model.disorder import Disorder
+from gpu_perc.options.parsing import choice
+
+# A draw resolves a probability to 2**-31, and a spreadsheet keeps about nine decimals.
+P_DECIMALS = 9
+
+
+def probability(p: float, name: str) -> float:
+    if not 0 <= p <= 1:
+        raise InputError(f"{name} is a probability and must lie between 0 and 1, not {p:g}.")
+    return round(p, P_DECIMALS) + 0.0
+
+
+@dataclass(frozen=True)
+class Shape(ABC):
+    """A terminal is where current enters or leaves. An event says that some terminals connect."""
+
+    name: ClassVar[str]
+    terminals: ClassVar[str]  # a letter for each
+    pairs: ClassVar[tuple[str, ...]]  # the events that have a conductance
+    events: ClassVar[tuple[str, ...]]  # the pairs, and then any others
+    conditions: ClassVar[tuple[str, ...]]  # the events whose terminals can be conditioned
+
+    @staticmethod
+    def event_named(text: object, option: str, among: tuple[str, ...]) -> str:
+        """The letters of an event may come in any order."""
+        letters = sorted(str(text).strip().upper())
+        return choice(
+            next((each for each in among if sorted(each) == letters), text), option, among
+        )
+
+    def estimated(self, condition: str) -> tuple[str, ...]:
+        """The events whose probability a run can estimate: those that imply its condition."""
+        needed = set(condition) & set(self.terminals)
+        return tuple(event for event in self.events if needed <= set(event))
+
+    def both(self, first: str, second: str) -> str:
+        """The event that happens exactly when both of these do."""
+        return next(event for event in self.events if set(event) == {*first, *second})
+
+    def samples_with_a_link(self, counts: dict[str, Any]) -> Any:
+        """How many samples have any terminals connected, from the count of each event."""
+        total = sum(counts[pair] for pair in self.pairs)
+        return total - (len(self.pairs) - 1) * counts[self.events[-1]]
+
+    @abstractmethod
+    def cells(self, size: int) -> int:
+        """How many cells a sample has. A cell holds one bond of each direction."""
+
+    @abstractmethod
+    def model_name(self, model: "Model") -> str:
+        """Without the disorder."""
+
+    @abstractmethod
+    def surplus(self, model: "Model") -> float:
+        """Zero at threshold, negative below it, and 1 if every bond conducts."""
+
+    @abstractmethod
+    def at_threshold(self, model: "Model") -> "Model | None":
+        """The model that differs only in --p and is critical, if one number p describes it."""
+
+    @abstractmethod
+    def mirrors(self, model: "Model") -> list[tuple[str, ...]]:
+        """The pairs, in sets that a mirror image maps on each other."""
+
+    @abstractmethod
+    def exact_eta(self, model: "Model", event: str) -> float | None:
+        """The exponent of the event's probability, or None if it follows no power law."""
+
+    def why_no_exponents(self, model: "Model") -> str:
+        """The reason and the fix; or nothing, if the averages follow power laws."""
+        if model.critical or not (critical := model.at_threshold):
+            return ""
+        return (
+            f"Off threshold there is no power law, and the threshold is p_c = {critical.p[0]:.9g}. "
+            "Leave out --p for the exponents, or give it a range around p_c for nu."
+        )
+
+    def slow_correction(self, model: "Model", pair: str, size: float) -> float:
+        """How far the pair's t' may still be from its limit at this size, unseen by any fit."""
+        return 0.0
+
+    def overshoots(self, model: "Model", pair: str) -> bool:
+        """Whether the pair's effective t' is known to pass its limit and turn back."""
+        return False
+
+    def log_attempts(self, model: "Model", size: int, terminal: int) -> float:
+        """A rough -ln P(the terminal reaches the far side of the region that is conditioned)."""
+        return 0.0
+
+
+@dataclass(frozen=True)
+class Model:
+    """All that decides how a sample of any size is drawn."""
+
+    shape: Shape
+    lattice: str
+    p: tuple[float, ...]  # for the bonds of each direction
+    angles: tuple[float, ...] | None = None  # at the terminals, if those are corners
+    corner_bonds: str = "random"  # or "conducting"
+    disorder: Disorder = field(default_factory=Disorder)
+
+    @property
+    def surplus(self) -> float:
+        return self.shape.surplus(self)
+
+    @property
+    def critical(self) -> bool:
+        """Within what six decimals of p allow: that moves no P by 1% up to the largest L."""
+        return abs(self.surplus) < 2e-6
+
+    @property
+    def at_threshold(self) -> "Model | None":
+        return self.shape.at_threshold(self)
+
+    def exact_eta(self, event: str) -> float | None:
+        return self.shape.exact_eta(self, event)
+
+    def equivalent_pairs(self) -> dict[str, tuple[str, ...]]:
+        """The pairs that a mirror image maps on each other, under the first one's name."""
+        return {pairs[0]: pairs for pairs in self.shape.mirrors(self)}
+
+    def __str__(self) -> str:
+        disorder = [str(self.disorder)] * (self.disorder != Disorder())
+        return " ".join([self.shape.model_name(self), *disorder])

@@ -1,0 +1,169 @@
+"""The triangle between the corners A, B and C: its lattices, and what theory knows of it.
+
+Its sites are (i, j) with i + j <= L. Bond k of a cell lies opposite corner k, and conducts with
+the probability p[k]. The equations are those of Lajko and Turban.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from gpu_perc.errors import InputError
+from gpu_perc.model.shape import P_DECIMALS, Model, Shape, probability
+from gpu_perc.options.parsing import choice
+
+CORNERS = "ABC"
+PAIRS = ("AB", "BC", "CA")
+# P_ABC / sqrt(P_AB P_BC P_CA) at large L: Simmons, Kleban and Ziff.
+THREE_POINT_RATIO: float = 2**3.5 * math.pi**2.5 / (3**0.75 * math.gamma(1 / 3) ** 4.5)
+
+_TRIANGULAR_P = 0.3472963553338607  # 2 sin(pi / 18), spelled out so that no libm has a say
+# The probabilities at threshold, and the angles.
+LATTICES = {
+    "triangular": ((_TRIANGULAR_P, _TRIANGULAR_P, _TRIANGULAR_P), (60.0, 60.0, 60.0)),
+    "square": ((0.5, 0.5, 0.0), (45.0, 45.0, 90.0)),
+}
+ANISOTROPIC = "anisotropic"
+ANGLE_DECIMALS = 6
+
+
+def corner_dimension(degrees: float) -> float:
+    """Equation 2.12 with x_s = 1/3: x = pi / (3 theta)."""
+    return 60 / degrees
+
+
+def critical_probability(degrees: float) -> float:
+    """For the bonds opposite a corner: isoradial percolation (Grimmett and Manolescu)."""
+    closed, opened = (math.sin(math.radians(x / 3)) for x in (2 * degrees, 180 - 2 * degrees))
+    return opened / (opened + closed)
+
+
+def _critical_probabilities(angles: Sequence[float]) -> tuple[float, ...]:
+    return tuple(round(critical_probability(angle), P_DECIMALS) for angle in angles)
+
+
+def _critical_angle(p: float) -> float:
+    """The inverse of `critical_probability`."""
+    return 1.5 * math.degrees(math.atan2(math.sqrt(3) * (1 - p), 1 + p))
+
+
+@dataclass(frozen=True)
+class Triangle(Shape):
+    name = "triangle"
+    terminals = CORNERS
+    pairs = PAIRS
+    events = conditions = (*PAIRS, CORNERS)
+
+    def cells(self, size: int) -> int:
+        return size * (size + 1) // 2
+
+    def model_name(self, model: Model) -> str:
+        if critical := model.at_threshold:
+            free = model.lattice == "square" and model.corner_bonds == "random"
+            parts = [model.lattice] + [f"p={model.p[0]:.9g}"] * (model.p != critical.p)
+            return " ".join(parts + ["free-corner-bonds"] * free)
+        if model.angles and model.p == _critical_probabilities(model.angles):
+            return "angles=" + ",".join(f"{angle:.9g}" for angle in model.angles)
+        return "probabilities=" + ",".join(f"{p:.9g}" for p in model.p)
+
+    def surplus(self, model: Model) -> float:
+        return sum(model.p) - math.prod(model.p) - 1
+
+    def at_threshold(self, model: Model) -> Model | None:
+        return replace(model, p=LATTICES[model.lattice][0]) if model.lattice in LATTICES else None
+
+    def mirrors(self, model: Model) -> list[tuple[str, ...]]:
+        """Two pairs are alike if the corners that they leave out are.
+
+        >>> on_lattice("square").equivalent_pairs()
+        {'AB': ('AB',), 'BC': ('BC', 'CA')}
+        """
+        classes: dict[object, tuple[str, ...]] = {}
+        for k, pair in enumerate(PAIRS):
+            third = (k + 2) % 3
+            kind = (model.p[third], model.corner_bonds == "conducting" and third == 2)
+            classes[kind] = (*classes.get(kind, ()), pair)
+        return list(classes.values())
+
+    def exact_eta(self, model: Model, event: str) -> float | None:
+        """Equations 2.10 and 2.11: the sum of the dimensions of the corners involved."""
+        if model.angles is None or not model.critical:
+            return None
+        return sum(corner_dimension(model.angles[CORNERS.index(corner)]) for corner in event)
+
+    def why_no_exponents(self, model: Model) -> str:
+        if model.critical:
+            chain = "A bond that always conducts makes a chain of the network. Use --angles."
+            return "" if model.angles else chain
+        return super().why_no_exponents(model) or (
+            f"Off threshold there is no power law, and here p1 + p2 + p3 - p1 p2 p3 is "
+            f"{1 + model.surplus:.7g}, not 1. Use --angles for a network at threshold."
+        )
+
+    def slow_correction(self, model: Model, pair: str, size: float) -> float:
+        """It arises between sharp corners, and where the probabilities differ by direction.
+
+        The constants are empirical: docs/analysis.md says how they were set and tried.
+        """
+        sharpness = max(0.0, (model.exact_eta(pair) or 0) - 2)
+        anisotropy = (max(model.p) - min(model.p)) * (model.lattice == ANISOTROPIC)
+        return float((0.01 * sharpness + 0.018 * anisotropy) * (128 / size) ** 0.6)
+
+    def overshoots(self, model: Model, pair: str) -> bool:
+        return all(model.angles and model.angles[CORNERS.index(corner)] == 45 for corner in pair)
+
+    def log_attempts(self, model: Model, size: int, terminal: int) -> float:
+        half, p = size // 2, model.p
+        if half == 0 or (half == 1 and model.corner_bonds == "conducting" and terminal < 2):
+            return 0.0
+        onward = sum(p) - p[terminal]
+        if onward == 0:
+            return math.inf
+        # Below threshold a path of `half` bonds decays with the correlation length. Far below, it
+        # decays with the chance of a bond onward from the line of sites that it has reached.
+        decay = 0.0
+        if model.surplus < 0 and not model.critical:
+            line = (1 + p[terminal]) / (1 - p[terminal])
+            decay = max(2 * (-model.surplus) ** (4 / 3), -math.log(2 * onward * line))
+        # At threshold line k is passed with the chance k / (k + x), which gives L**-x in the end.
+        x = model.exact_eta(CORNERS[terminal]) or 0.0
+        return half * decay + math.lgamma(half + x + 1) - math.lgamma(half + 1) - math.lgamma(x + 1)
+
+
+TRIANGLE = Triangle()
+
+
+def on_lattice(lattice: str, p: float | None = None, free: bool = False) -> Model:
+    """`free` makes the square lattice's single bonds at A and B random like the others."""
+    lattice = choice(lattice, "lattice", tuple(LATTICES))
+    probabilities, angles = LATTICES[lattice]
+    if p is not None and abs(p - probabilities[0]) > 0.6 * 10**-P_DECIMALS:
+        p = probability(p, "--p")
+        probabilities = (p, p, p if probabilities[2] else 0.0)
+    forced = lattice == "square" and not free
+    return Model(TRIANGLE, lattice, probabilities, angles, "conducting" if forced else "random")
+
+
+def with_angles(angles: Sequence[float]) -> Model:
+    shown = ",".join(f"{angle:g}" for angle in angles)
+    rounded = tuple(round(angle, ANGLE_DECIMALS) for angle in angles)
+    if not all(0 < angle <= 90 for angle in rounded):
+        raise InputError(
+            f"--angles {shown}: each angle must be above 0 and at most 90 degrees, since an "
+            "obtuse corner would need a negative probability. Try 80,60,40."
+        )
+    if abs(sum(rounded) - 180) > 1e-5:
+        raise InputError(
+            f"--angles {shown} sum to {sum(rounded):.9g} degrees. Change one to make it 180."
+        )
+    return Model(TRIANGLE, ANISOTROPIC, _critical_probabilities(rounded), rounded)
+
+
+def with_probabilities(p: Sequence[float]) -> Model:
+    """Such a network has angles only at threshold."""
+    model = Model(
+        TRIANGLE, ANISOTROPIC, tuple(probability(x, "each of --probabilities") for x in p)
+    )
+    if not model.critical or max(model.p) == 1:
+        return model
+    return replace(model, angles=tuple(round(_critical_angle(x), ANGLE_DECIMALS) for x in model.p))

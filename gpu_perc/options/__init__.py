@@ -1,0 +1,143 @@
+"""The options, each with its default and its help. The commands and the functions share them.
+
+A function takes a group as `**options: Unpack[Group]`, so an editor completes its names, and
+`@public` spells them out for `help()`. Each option may be given as text, as on the command line.
+"""
+
+import os
+from collections.abc import Callable, Iterable, Sequence
+from typing import Annotated, Any, TypeAlias, TypedDict
+
+from gpu_perc.options.declaring import Arguments, Option, Result, declared_in, with_declared_options
+
+Count: TypeAlias = int | float | str | None
+Numbers: TypeAlias = Iterable[float] | float | str | None
+Path: TypeAlias = str | os.PathLike[str]
+_LIST = "float, list or str"
+
+
+# fmt: off
+class _Others(TypedDict, total=False):
+    """Those that functions spell out themselves, mostly because they may come by position."""
+
+    lattice: Annotated[str | None, Option(
+        None, "NAME", "str", "The lattice: triangular or square.", "triangular")]
+    sizes: Annotated[Numbers, Option(
+        None, "L,L,...", "int, list or str",
+        "The sizes L, from 1 to 16384: a list, 2,4,8,...,64, or start:stop:step.", "2,4,8,...,256")]
+    samples: Annotated[Count, Option(
+        None, "N", "int or str", "How many samples to draw at each size.",
+        "2e7, or 2e4 with --condition")]
+    overwrite: Annotated[bool, Option(False, "", "bool", "Replace what --out holds.")]
+    observer: Annotated[Any, Option(
+        None, "", "Observer", "Hears how the sweep goes, and may stop it.")]
+    results: Annotated[Any, Option(
+        None, "FILE...", "DataFrame, path, or list of these",
+        "Tables from `sweep`, or result files. A sample that is in several counts once.")]
+
+
+class GeneratorOption(TypedDict, total=False):
+    rng: Annotated[str, Option(
+        "philox", "NAME", "str", "The generator of random numbers: philox or threefry.")]
+
+
+class BackendOption(TypedDict, total=False):
+    backend: Annotated[str, Option(
+        "auto", "NAME", "str",
+        "What computes: cuda, cpu, numpy, or auto for the best that works here.")]
+
+
+class ModelOptions(GeneratorOption, total=False):
+    """Which samples are drawn."""
+
+    p: Annotated[Numbers, Option(
+        None, "P", _LIST,
+        "The probability that a bond conducts: a value, a list, or start:stop:step.",
+        "the threshold")]
+    free_corner_bonds: Annotated[bool, Option(
+        False, "", "bool",
+        "On the square lattice, let the single bonds at the two sharp corners be random too.")]
+    angles: Annotated[Numbers, Option(
+        None, "A,B,C", _LIST,
+        "The critical network whose corners have these angles, in degrees, each at most 90.")]
+    probabilities: Annotated[Numbers, Option(
+        None, "P1,P2,P3", _LIST, "The probabilities of the bonds opposite each corner.")]
+    disorder: Annotated[str | None, Option(
+        None, "KIND", "str",
+        "The values of the bonds: uniform:LOW:HIGH, lognormal:SIGMA or powerlaw:ALPHA.",
+        "1 for every bond")]
+    condition: Annotated[str | None, Option(
+        None, "CORNERS", "str",
+        "Two or all of the corners, by their letters. The region of each is redrawn until the "
+        "corner reaches its far side, which makes connected samples common without any bias.")]
+
+
+class MachineOptions(BackendOption, total=False):
+    """What computes them."""
+
+    threads: Annotated[Count, Option(
+        None, "N", "int or str", "How many of the processor's cores to use.", "all")]
+    device: Annotated[Sequence[int] | int | str | None, Option(
+        None, "N,N,...", "int, list or str", "The CUDA cards by number, or all.", "0")]
+    reduce_on: Annotated[str, Option(
+        "both", "WHERE", "str",
+        "With a card, who computes the conductances: card, host or both. It changes no result.")]
+
+
+class RunOptions(ModelOptions, MachineOptions, total=False):
+    seed: Annotated[Count, Option(
+        None, "N", "int or str", "A whole number that names the samples.",
+        "that of the file that is resumed, or else a new one")]
+    reduction: Annotated[str, Option(
+        "auto", "NAME", "str",
+        "How conductances are computed: auto, dense or sparse. It changes only their rounding.")]
+
+
+class SweepOptions(RunOptions, total=False):
+    group_size: Annotated[Count, Option(
+        None, "N", "int or str", "The samples of a group, which gives one row of the table.",
+        "1e6, or 1e3 with --condition")]
+    max_time: Annotated[float | str | None, Option(
+        None, "TIME", "float or str",
+        "Stop after this time, in seconds or as in 12h. The same call then goes on.")]
+    shard: Annotated[str | tuple[int, int] | None, Option(
+        None, "K/N", "str or tuple", "Run only part K of N of the groups, counted from 1.")]
+
+
+class ShowOptions(ModelOptions, BackendOption, total=False):
+    pass
+
+
+class ReproduceOptions(MachineOptions, GeneratorOption, total=False):
+    pass
+
+
+class ModelChoice(TypedDict, total=False):
+    model: Annotated[str | None, Option(
+        None, "NAME", "str", "Take only this model of the results, named as in the tables.")]
+
+
+class FitChoices(ModelChoice, total=False):
+    """How exponents are fitted."""
+
+    method: Annotated[str, Option(
+        "default", "NAME", "str", "The extrapolation to large sizes: default, two-fits or paper.")]
+    min_size: Annotated[Count, Option(None, "L", "int or str", "Fit no size below this.")]
+    max_size: Annotated[Count, Option(None, "L", "int or str", "Fit no size above this.")]
+    corrections: Annotated[Iterable[float | str] | float | str | None, Option(
+        None, "POWER,...", _LIST,
+        "Fit only these powers of 1/L as corrections to scaling, such as 1,2. The word free stands "
+        "for a power that is fitted.", "an average over several forms")]
+# fmt: on
+
+
+OPTIONS = {
+    name: option
+    for group in (_Others, SweepOptions, FitChoices)
+    for name, (_, option) in declared_in(group).items()
+}
+
+
+def public(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Shows the function's options in its signature, and their help in its docstring."""
+    return with_declared_options(function, OPTIONS)

@@ -1,0 +1,89 @@
+"""Lets a function take options that are declared elsewhere, and still show them as its own."""
+
+import functools
+import inspect
+import re
+import textwrap
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, Any, ParamSpec, TypeVar, get_args, get_origin, get_type_hints
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Option:
+    """One option of the commands, which is also an argument of the functions."""
+
+    default: object
+    metavar: str  # stands for the value in --help
+    kind: str  # the type, in the words of a docstring
+    help: str
+    otherwise: str = ""  # what happens without the option, if the default does not say it
+
+
+def declared_in(group: Any) -> dict[str, tuple[Any, Option]]:
+    """The type and the declaration of each entry of a TypedDict."""
+    hints = get_type_hints(group, include_extras=True)
+    return {
+        name: get_args(hint)[:2] for name, hint in hints.items() if get_origin(hint) is Annotated
+    }
+
+
+def _entry(parameter: inspect.Parameter, option: Option) -> str:
+    name, default, text = parameter.name, parameter.default, option.help
+    if parameter.kind == parameter.VAR_POSITIONAL:
+        heading = f"*{name} : {option.kind}"
+    elif default is None:
+        heading = f"{name} : {option.kind}, optional"
+        text += f" The default is {option.otherwise}." * bool(option.otherwise)
+    else:
+        heading = f"{name} : {option.kind}, default {default!r}"
+    text = re.sub(r"--([a-z-]+)", lambda flag: f"`{flag[1].replace('-', '_')}`", text)
+    return heading + "\n" + textwrap.indent(textwrap.fill(text, 88), "    ") + "\n"
+
+
+def _documented(text: str, signature: inspect.Signature, known: dict[str, Option]) -> str:
+    """With an entry for each argument. The docstring's own entry wins over a known one."""
+    heading = "Parameters\n----------\n"
+    before, own, after = re.fullmatch(  # type: ignore[union-attr]
+        rf"(.*?)(?:{heading}(.*?)\n)?(Returns\n-----.*)", inspect.cleandoc(text), re.S
+    ).groups("")
+    entries = {m[1]: m[0] for m in re.finditer(r"^\*?(\w+) : .*\n(?:    .*\n)+", own, re.M)}
+    listed = (
+        entries.get(name) or _entry(each, known[name])
+        for name, each in signature.parameters.items()
+    )
+    return f"{before}{heading}{''.join(listed)}\n{after}\n"
+
+
+def with_declared_options(
+    function: Callable[Arguments, Result], known: dict[str, Option]
+) -> Callable[Arguments, Result]:
+    """Spells out `**options: Unpack[Group]` in the signature and the docstring.
+
+    The function then gets every option of the group, with its default where none was given.
+    """
+    signature, defaults = inspect.signature(function), dict[str, Any]()
+    parameters = list(signature.parameters.values())
+    if (last := parameters[-1]).kind == last.VAR_KEYWORD:
+        parameters.pop()
+        for name, (kind, option) in declared_in(get_args(last.annotation)[0]).items():
+            defaults[name] = option.default
+            parameters.append(
+                inspect.Parameter(name, last.KEYWORD_ONLY, default=option.default, annotation=kind)
+            )
+    signature = signature.replace(parameters=parameters)
+
+    @functools.wraps(function)
+    def checked(*arguments: Any, **given: Any) -> Any:
+        if unknown := set(given) - set(signature.parameters):
+            raise TypeError(
+                f"{function.__name__}() got an unexpected keyword argument '{min(unknown)}'"
+            )
+        return function(*arguments, **defaults | given)
+
+    checked.__signature__ = signature  # type: ignore[attr-defined]
+    checked.__doc__ = function.__doc__ and _documented(function.__doc__, signature, known)
+    return checked

@@ -1,0 +1,120 @@
+"""Every row must be one that a sweep could have written."""
+
+import numpy as np
+import pandas as pd
+
+from gpu_perc.errors import InputError
+from gpu_perc.model.measures import GAMMA, count_of
+from gpu_perc.model.stream import MAX_SIZE
+from gpu_perc.table.fields import cleaned, is_rounded, place, refuse, require
+from gpu_perc.table.formats import Format
+from gpu_perc.table.rows import FORMATS, format_of, survival, with_types
+from gpu_perc.table.sections import newer_format
+
+
+def checked(raw: pd.DataFrame, decimal: str = ".") -> pd.DataFrame:
+    """The table with its proper types, and with what rounding took restored where it can be."""
+    form = format_of(raw)
+    table = cleaned(raw, form, decimal)
+    if (newer := (table["format"] > FORMATS[-1].number).to_numpy()).any():
+        position = int(newer.argmax())
+        version = int(table["format"].iloc[position])
+        raise InputError(f"{place(table, position)}: {newer_format(version)}")
+    require(table, table["format"].between(1, form.number), "there is no format {format}")
+    table["condition"] = table["condition"].replace({e.lower(): e for e in form.shape.conditions})
+    for name, words in form.words.items():
+        if words:
+            require(
+                table, table[name].isin(words), f"{name} is '{{{name}}}', not {' or '.join(words)}"
+            )
+    table = with_types(table)
+    _check_ranges(table)
+    _restore_models(table, form)
+    _check_counts(table, form)
+    _check_means(table, form)
+    return with_types(table)
+
+
+def from_frame(frame: pd.DataFrame, label: str = "the table") -> pd.DataFrame:
+    """A user's DataFrame, checked like a file."""
+    columns = format_of(frame).columns
+    if missing := [name for name in columns if name not in frame.columns]:
+        raise InputError(
+            f"{label} lacks the column {', '.join(missing)}. Pass all the columns that "
+            "gpu_perc.sweep or gpu_perc.read_results gave."
+        )
+    raw = frame[columns].reset_index(drop=True)
+    return checked(raw.assign(source=f"{label}, row", line=np.arange(len(raw))))
+
+
+def _check_ranges(table: pd.DataFrame) -> None:
+    require(table, table["L"].between(1, MAX_SIZE), f"L is {{L}}, not from 1 to {MAX_SIZE}")
+    require(table, table["seed"] >= 0, "the seed {seed} is negative")
+    require(
+        table,
+        (table["samples"] >= 1) & (table["samples"] <= table["group_size"]),
+        "samples is {samples}, not from 1 to the group_size {group_size}",
+    )
+    last = (table["group"] + 1.0) * table["group_size"]
+    require(table, (table["group"] >= 0) & (last < 2.0**63), "there is no group {group}")
+
+
+def _restore_models(table: pd.DataFrame, form: Format) -> None:
+    codes = table.groupby(form.model, dropna=False, sort=False).ngroup().to_numpy()
+    restored = []
+    for position in np.unique(codes, return_index=True)[1]:
+        row = table.iloc[position]
+        try:
+            fields = form.describe(form.model_of(row.to_dict()))
+        except InputError as error:
+            refuse(table, position, f"the row describes no model ({str(error).rstrip('.')})")
+        for name, value in fields.items():
+            if isinstance(value, float):
+                fits = abs(row[name] - value) < (1e-3 if name.startswith("angle") else 2e-9)
+            else:
+                fits = name == "disorder" or (
+                    pd.isna(row[name]) if value is None else row[name] == value
+                )
+            if not fits:
+                refuse(table, position, f"{name} is {row[name]}, but the row's model has {value}")
+        restored.append(fields)
+    if restored:
+        models = pd.DataFrame(restored, columns=form.model).iloc[codes]
+        table[form.model] = models.set_axis(table.index)
+
+
+def _check_counts(table: pd.DataFrame, form: Format) -> None:
+    samples, shape = table["samples"], form.shape
+    for terminal, name in zip(shape.terminals, form.attempts, strict=True):
+        redrawn = table["condition"].isin([each for each in shape.conditions if terminal in each])
+        good = np.where(redrawn, table[name] >= samples, table[name] == 0)
+        require(table, good, f"{name} is {{{name}}} for {{samples}} samples under {{condition}}")
+    weight = survival(samples.to_numpy(float), table[form.attempts].to_numpy(float))
+    for event, n, p in zip(shape.events, form.counts, form.probabilities, strict=True):
+        conditions = [each for each in form.words["condition"] if event in shape.estimated(each)]
+        estimated = table["condition"].isin(conditions)
+        good = np.where(estimated, (table[n] >= 0) & (table[n] <= samples), table[n].isna())
+        require(table, good, f"{n} is {{{n}}} for {{samples}} samples with condition {{condition}}")
+        expected = (table[n] / samples).to_numpy() * weight
+        require(
+            table,
+            is_rounded(table[p].to_numpy(), expected),
+            f"{p} = {{{p}}} contradicts the count {n} = {{{n}}} of {{samples}} samples",
+        )
+        table[p] = expected
+    every = form.counts[-1]  # of the samples that connect all terminals
+    for n in form.counts[:-1]:
+        require(table, ~(table[every] > table[n]), f"{every} = {{{every}}} exceeds {n} = {{{n}}}")
+    connected = shape.samples_with_a_link({event: table[count_of(event)] for event in shape.events})
+    require(table, ~(connected > samples), "the counts add up to more than the {samples} samples")
+
+
+def _check_means(table: pd.DataFrame, form: Format) -> None:
+    for measure in (GAMMA, *form.measures):
+        for pair in form.shape.pairs:
+            n, mean, spread = count_of(pair), measure.column(pair), measure.spread_column(pair)
+            absent = table[mean].isna()
+            # A user's own measure may be missing from rows that were run without it.
+            good = np.where(table[n] > 0, (table[mean] > 0) | absent & (measure != GAMMA), absent)
+            require(table, good, f"{mean} is {{{mean}}} although {n} is {{{n}}}")
+            require(table, ~(table[spread] < 0), f"{spread} is negative")

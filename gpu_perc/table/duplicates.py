@@ -1,0 +1,86 @@
+"""Drops the rows that repeat samples, so that each sample counts once."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from gpu_perc.backends.base import Ints
+from gpu_perc.errors import InputError, ResultsNotice
+from gpu_perc.model.measures import GAMMA
+from gpu_perc.table.fields import is_rounded, place
+from gpu_perc.table.formats import Format
+from gpu_perc.table.rows import format_of, in_order
+
+
+def each_sample_once(table: pd.DataFrame) -> pd.DataFrame:
+    """The rows in order, without duplicates and without short groups that were since completed."""
+    if table.empty:
+        return table
+    form = format_of(table)
+    stream = table.groupby(form.stream, dropna=False, sort=False).ngroup().to_numpy()
+    samples, size = table["samples"].to_numpy(), table["group_size"].to_numpy()
+    first = table["group"].to_numpy() * size
+    order = np.lexsort((-_measured(table, form), -samples, first, stream))
+
+    # Of the rows that start at one sample, the longest stays; and then the one with most measures.
+    leads = np.r_[True, (np.diff(stream[order]) != 0) | (np.diff(first[order]) != 0)]
+    kept = order[leads]
+    dropped, keeper = order[~leads], kept[np.cumsum(leads) - 1][~leads]
+    whole = samples[dropped] == samples[keeper]
+    clash = ~whole & (size[dropped] != size[keeper])
+    _refuse_overlap(table, dropped[clash], keeper[clash])
+    ends = first[kept] + samples[kept]
+    clash = (np.diff(stream[kept]) == 0) & (first[kept][1:] < ends[:-1])
+    _refuse_overlap(table, kept[:-1][clash], kept[1:][clash])
+    _refuse_contradiction(table, dropped, keeper)
+
+    for which, what in ((whole, "duplicate row"), (~whole, "short group")):
+        if count := int(which.sum()):
+            a, b = place(table, dropped[which][0]), place(table, keeper[which][0])
+            notice = f"dropped {count:,} {what}{'s' * (count > 1)}: the samples of {a} are in {b}."
+            warnings.warn(notice, ResultsNotice, stacklevel=2)
+    return in_order(table.iloc[kept])
+
+
+def _measured(table: pd.DataFrame, form: Format) -> Ints:
+    names = [name for measure in form.measures for name in form.means(measure)]
+    return np.asarray(table[names].notna().to_numpy().sum(axis=1))
+
+
+def _describe(table: pd.DataFrame, position: int) -> str:
+    row = table.iloc[position]
+    first = row["group"] * row["group_size"]
+    return (
+        f"{place(table, position)} (samples {first:,} to {first + row['samples'] - 1:,}, "
+        f"group size {row['group_size']:,})"
+    )
+
+
+def _refuse_overlap(table: pd.DataFrame, these: Ints, those: Ints) -> None:
+    if len(these):
+        row = table.iloc[these[0]]
+        raise InputError(
+            f"{_describe(table, these[0])} and {_describe(table, those[0])} overlap: both use seed "
+            f"{row['seed']} at L = {row['L']}, so they share samples and cannot be added. Leave "
+            "one run out, and give new runs another --seed or the same --group-size."
+        )
+
+
+def _refuse_contradiction(table: pd.DataFrame, dropped: Ints, keeper: Ints) -> None:
+    form, samples = format_of(table), table["samples"].to_numpy()
+    more = samples[keeper] - samples[dropped]
+    for name in (*form.counts, *form.attempts, *form.means(GAMMA)):
+        values = table[name].to_numpy(float)
+        a, b = values[dropped], values[keeper]
+        if name in form.means(GAMMA):
+            bad = (more == 0) & ~(is_rounded(a, b) | is_rounded(b, a))
+        else:
+            bad = (a > b) | ((b - a > more) & ((more == 0) | (name in form.counts)))
+        if bad.any():
+            k = int(bad.argmax())
+            raise InputError(
+                f"{_describe(table, dropped[k])} and {_describe(table, keeper[k])} contradict each "
+                f"other: {name} is {a[k]:.15g} in one and {b[k]:.15g} in the other, for the same "
+                "stream. Delete both rows and run the sweep again to compute that group anew."
+            )

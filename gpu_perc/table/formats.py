@@ -1,0 +1,92 @@
+"""A file format is a value: its columns, their types, and the way between a row and its model."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+from gpu_perc.model.measures import GAMMA, Measure, P, attempts_of, count_of
+from gpu_perc.model.shape import Model, Shape
+from gpu_perc.model.stream import CONDITION_FREE, GENERATORS
+
+RANGE = ["group_size", "group", "samples"]
+
+
+@dataclass(frozen=True)
+class Format:
+    number: int
+    shape: Shape = field(compare=False)  # whose terminals name the columns
+    # The columns that describe the model. A column of words lists those that it may hold.
+    model_columns: Mapping[str, tuple[str, ...] | type] = field(compare=False)
+    describe: Callable[[Model], dict[str, Any]] = field(compare=False)
+    # The model that a row was written for, even if a spreadsheet has rounded its numbers.
+    model_of: Callable[[Mapping[Any, Any]], Model] = field(compare=False)
+    measures: tuple[Measure, ...] = ()  # a user's own, whose columns follow the others
+
+    def with_measures(self, *measures: Measure) -> "Format":
+        every = sorted({*self.measures, *measures}, key=lambda measure: measure.name)
+        return replace(self, measures=tuple(every)) if measures else self
+
+    @cached_property
+    def model(self) -> list[str]:
+        return list(self.model_columns)
+
+    @cached_property
+    def stream(self) -> list[str]:
+        return [*self.model, "condition", "rng", "seed", "L"]
+
+    @cached_property
+    def order(self) -> list[str]:
+        """The rows of a file are sorted by these."""
+        return [*self.stream, "group_size", "group"]
+
+    @cached_property
+    def counts(self) -> list[str]:
+        return [count_of(event) for event in self.shape.events]
+
+    @cached_property
+    def attempts(self) -> list[str]:
+        return [attempts_of(terminal) for terminal in self.shape.terminals]
+
+    @cached_property
+    def probabilities(self) -> list[str]:
+        return [P.column(event) for event in self.shape.events]
+
+    def means(self, measure: Measure) -> list[str]:
+        return [measure.column(pair) for pair in self.shape.pairs]
+
+    def of_measure(self, measure: Measure) -> list[str]:
+        return [*self.means(measure), *map(measure.spread_column, self.shape.pairs)]
+
+    @cached_property
+    def columns(self) -> list[str]:
+        """A word comes last, so that a row cut at any byte is seen to be torn."""
+        measured = [
+            name for measure in (GAMMA, *self.measures) for name in self.of_measure(measure)
+        ]
+        return [
+            *("format", *self.model, "condition", "L", "seed", *RANGE),
+            *(*self.counts, *self.attempts, *self.probabilities, *measured, "rng"),
+        ]
+
+    @cached_property
+    def header(self) -> bytes:
+        return ",".join(self.columns).encode() + b"\n"
+
+    @cached_property
+    def words(self) -> dict[str, tuple[str, ...]]:
+        """What each column of text may hold. No words at all mean that it may hold any."""
+        kinds = {
+            **self.model_columns,
+            "condition": (CONDITION_FREE, *self.shape.conditions),
+            "rng": GENERATORS,
+        }
+        return {name: kind for name, kind in kinds.items() if isinstance(kind, tuple)}
+
+    @cached_property
+    def never_empty(self) -> list[str]:
+        return ["format", "L", "seed", *RANGE]
+
+    @cached_property
+    def whole(self) -> set[str]:
+        return {*self.never_empty, *self.counts, *self.attempts}

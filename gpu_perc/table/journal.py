@@ -1,0 +1,159 @@
+"""The result file while a sweep adds to it."""
+
+import contextlib
+import warnings
+from collections.abc import Iterator, Sequence
+from itertools import chain
+from pathlib import Path
+
+import pandas as pd
+
+from gpu_perc.errors import InputError, ResultsNotice, WriteError
+from gpu_perc.table import decoding
+from gpu_perc.table.duplicates import each_sample_once
+from gpu_perc.table.format_1 import FORMAT_1
+from gpu_perc.table.formats import Format
+from gpu_perc.table.locking import Changed, LockedFile
+from gpu_perc.table.reading import parse
+from gpu_perc.table.rows import Row, format_of, in_format, table_of, widest
+from gpu_perc.table.writing import cannot_write, format_rows, format_table, write_file
+
+
+class Journal:
+    """Opening locks and reads the file. Nothing in it changes before `begin`."""
+
+    def __init__(self, path: Path, overwrite: bool = False, form: Format = FORMAT_1) -> None:
+        """`form` is what the new rows need. The file's own columns are kept too."""
+        if path.suffix in (".gz", ".bz2", ".xz", ".zip", ".zst", ".xlsx"):
+            raise InputError(
+                f"a sweep adds plain CSV rows, so it cannot write {path}. Unpack the file if there "
+                f"is one, and use --out {path.with_suffix('')}."
+            )
+        self.path = path
+        self._file = LockedFile(path)
+        self.is_new = not self._file.size
+        self._added: list[bytes] = []
+        self._length = 0  # of the part that can be added to as it is
+        self._foreign = self._ends_well = False
+        self.lines = 0  # rows in the file; the index of `table` numbers them
+        self.format, self.table = form, table_of([], form)
+        self._too_narrow = False
+        try:
+            if not overwrite:
+                self._read()
+        except BaseException:
+            self.close()
+            raise
+
+    def _read(self) -> None:
+        data = decoding.read_bytes(self.path, self._file.reader())
+        if self.format.header.startswith(data.rstrip(b"\0")):  # a power cut leaves NULs
+            return
+        try:
+            rows = parse(data, self.path)
+        except InputError as error:
+            raise InputError(
+                f"{error} Nothing was changed; another --out, or --overwrite, starts afresh."
+            ) from None
+        held = (
+            format_of(rows)
+            if len(rows)
+            else format_of(data.strip().decode(errors="replace").split(","))
+        )
+        self.format = widest(held, self.format)
+        self._too_narrow = self.format != held
+        self.table = in_format(each_sample_once(rows), self.format)[self.format.columns]
+        self.lines = len(rows)
+        lines = data.split(b"\n", len(rows) + 1)[: len(rows) + 1]
+        self._length = sum(map(len, lines)) + len(lines) - 1
+        self._ends_well = data[self._length :] == b"\n"
+        probes = sorted({*range(0, len(rows), 1 + len(rows) // 200), *range(len(rows))[-1:]})
+        self._foreign = (
+            len(data) != self._file.size
+            or lines[0] != held.header[:-1]
+            or len(lines) <= len(rows)
+            or b"\n" in data[self._length + 1 :].rstrip(b"\n")
+            or any(
+                mark in data for mark in (b"\r", b'"', b" ", b"E+", b"\n\n", b"\n#", b"\nformat")
+            )
+            or b"".join(format_table(rows.iloc[probes])).split() != [lines[k + 1] for k in probes]
+        )
+
+    def begin(self) -> None:
+        """Makes the file end in a whole row of the one dialect."""
+        with self._writing():
+            if self._foreign:
+                self._keep_copy()
+            if self._foreign or self._too_narrow:
+                self._file.replace(chain([self.format.header], format_table(self.table)))
+                self.table = self.table.reset_index(drop=True)
+                self.lines = len(self.table)
+            elif not self._ends_well:
+                self._file.append(b"\n" if self._length else self.format.header, keep=self._length)
+
+    def append(self, rows: Sequence[Row]) -> None:
+        text = format_rows(rows)
+        if self._file.size + len(text) > decoding.MAX_BYTES:
+            raise WriteError(
+                f"{self.path} has reached the limit of {decoding.MAX_BYTES // 10**9} GB. Go on in "
+                "another file, with another --seed and a larger --group-size."
+            )
+        self._added.append(text)
+        with self._writing():
+            self._file.append(text)
+        self.lines += len(rows)
+
+    def arrange(self, table: pd.DataFrame) -> None:
+        """Leaves just the rows that the table's index numbers, in its order."""
+        with self._writing():
+            self._file.check()
+            if not table.index.equals(pd.RangeIndex(self.lines)):
+                with self._file.reader() as file:
+                    lines = file.readlines()[1:]
+                self._file.replace(chain([self.format.header], (lines[k] for k in table.index)))
+                self.lines = len(table)
+
+    def close(self) -> None:
+        self._file.close()
+
+    @contextlib.contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except Changed as error:
+            if not self._added:
+                raise
+            # The other writer may have cut off any of this sweep's rows, so all of them are kept.
+            rescued = self._new_file(f"{self.path.stem}.rescued{{}}{self.path.suffix}")
+            write_file(rescued, [self.format.header, *self._added])
+            raise WriteError(
+                f"{error} This sweep has stopped, and its groups are in {rescued}. When the other "
+                f"has ended, run `gpu-perc merge {self.path} {rescued} --out {self.path}`."
+            ) from None
+        except WriteError:
+            raise
+        except OSError as error:
+            advice = "The groups in it are safe: make room, then run the same command to resume."
+            raise cannot_write(self.path, error, advice) from None
+
+    def _new_file(self, pattern: str) -> Path:
+        """Creates a file beside this one. A number goes at the pattern's last {} if need be."""
+        before, _, after = pattern.rpartition("{}")
+        number = 0
+        while True:
+            path = self.path.with_name(f"{before}{number or ''}{after}")
+            try:
+                path.touch(exist_ok=False)
+            except FileExistsError:
+                number += 1
+            else:
+                return path
+
+    def _keep_copy(self) -> None:
+        copy = self._new_file(f"{self.path.name}.bak{{}}")
+        with self._file.reader() as file:
+            write_file(copy, [file.read()])
+        notice = (
+            f"{self.path} was saved by another program: rewrote it, and kept it as {copy.name}."
+        )
+        warnings.warn(notice, ResultsNotice, stacklevel=2)

@@ -1,0 +1,107 @@
+"""Rows and tables in any format: which format they have, and the way from a tally to a row."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from gpu_perc.backends.base import Floats
+from gpu_perc.model.measures import GAMMA, P, Tally, count_of, own_measures
+from gpu_perc.model.shape import Model
+from gpu_perc.model.stream import Stream
+from gpu_perc.table.format_1 import FORMAT_1
+from gpu_perc.table.formats import Format
+
+FORMATS = (FORMAT_1,)  # by rising number
+_TEXT_TYPE = pd.Series([""]).dtype  # object before pandas 3
+
+Row: TypeAlias = tuple[Any, ...]  # in the order of a format's columns, with None for an empty field
+
+
+def format_of(columns: Iterable[Any]) -> Format:
+    """The newest format whose model columns are there, with the measures whose columns are."""
+    names = set(columns)
+    found = next((each for each in FORMATS[::-1] if names >= {*each.model}), FORMATS[0])
+    return found.with_measures(*(m for m in own_measures() if names >= {*found.of_measure(m)}))
+
+
+def format_for(streams: Sequence[Stream]) -> Format:
+    """The format in which these streams' rows are written."""
+    return FORMAT_1.with_measures(*streams[0].measures)
+
+
+def widest(*formats: Format) -> Format:
+    """The format that has the columns of all."""
+    newest = max(formats, key=lambda each: each.number)
+    return newest.with_measures(*(measure for each in formats for measure in each.measures))
+
+
+def model_of(row: Mapping[Any, Any]) -> Model:
+    return format_of(row).model_of(row)
+
+
+def stream_of(row: Mapping[Any, Any]) -> Stream:
+    return Stream(model_of(row), int(row["L"]), int(row["seed"]), row["rng"], row["condition"])
+
+
+def survival(samples: Floats, attempts: Floats) -> Floats:
+    """P(all conditioned terminals survive). The last axis of `attempts` has 0 for the others.
+
+    The draws stop at the k-th success, so k / n would be too high; (k - 1) / (n - 1) is unbiased.
+    """
+    each = np.ones(attempts.shape)
+    np.divide(samples[..., None] - 1, attempts - 1, out=each, where=attempts > 1)
+    return np.asarray(each.prod(axis=-1))
+
+
+def row_of(form: Format, stream: Stream, group_size: int, group: int, tally: Tally) -> Row:
+    fields = form.describe(stream.model) | {name: tally[name] for name in form.attempts}
+    fields |= {"format": form.number, "condition": stream.condition, "rng": stream.rng}
+    fields |= {"L": stream.size, "seed": stream.seed, "samples": tally.samples}
+    fields |= {"group_size": group_size, "group": group}
+    weight = 1.0
+    if stream.conditioned_corners:
+        attempts = np.array([tally[name] for name in form.attempts], float)
+        weight = float(survival(np.array(float(tally.samples)), attempts))
+    for event in stream.events:
+        fields[count_of(event)] = n = tally[count_of(event)]
+        fields[P.column(event)] = n / tally.samples * weight
+    for measure in (GAMMA, *stream.measures):
+        for pair in stream.pairs:
+            names = measure.column(pair), measure.spread_column(pair)
+            fields.update(zip(names, measure.mean_and_spread(tally, pair), strict=True))
+    return tuple(map(fields.get, form.columns))
+
+
+def with_types(table: pd.DataFrame) -> pd.DataFrame:
+    """The types that pandas gives the file: a count is a float only if some row leaves it empty."""
+    form, columns = format_of(table), dict(table.items())
+    for name in form.columns:
+        whole = name in form.whole and not columns[name].hasnans
+        wanted = _TEXT_TYPE if name in form.words else np.dtype("int64" if whole else "float64")
+        if columns[name].dtype != wanted:
+            columns[name] = columns[name].astype(wanted)
+    return pd.DataFrame(columns, copy=False)
+
+
+def table_of(rows: Sequence[Row], form: Format = FORMAT_1) -> pd.DataFrame:
+    return with_types(pd.DataFrame(rows, columns=form.columns))
+
+
+def in_format(table: pd.DataFrame, form: Format) -> pd.DataFrame:
+    """With the columns of a format that is at least as wide as its own, and then any others."""
+    if format_of(table) == form:
+        return table
+    others = [name for name in table.columns if name not in form.columns]
+    return with_types(table.reindex(columns=[*form.columns, *others]))
+
+
+def concatenated(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    filled = [table for table in tables if len(table)] or [table_of([])]
+    form = widest(*map(format_of, filled))
+    return pd.concat([in_format(table, form) for table in filled], ignore_index=True)
+
+
+def in_order(table: pd.DataFrame) -> pd.DataFrame:
+    return table.sort_values(format_of(table).order, kind="stable")

@@ -1,0 +1,101 @@
+"""The file of `gpu-perc samples`, which has one row for each connected sample."""
+
+import csv
+import io
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from gpu_perc.errors import InputError
+from gpu_perc.model.choosing import options_from_name
+from gpu_perc.table.decoding import as_utf8
+from gpu_perc.table.writing import cannot_write
+
+_ROWS_AT_ONCE = 2**18
+_FIX = "Give the tables of gpu_perc.connected_samples, or the file that `gpu-perc samples` wrote."
+
+
+def write_samples(tables: Iterable[pd.DataFrame], path: Path) -> Iterator[pd.DataFrame]:
+    """Yields each table once it is in the file, so that a run that is stopped keeps its rows."""
+    for number, table in enumerate(tables):
+        try:
+            with path.open("ab" if number else "wb", buffering=0) as file:
+                file.write(table.to_csv(index=False, header=not number).encode())
+        except OSError as error:
+            raise cannot_write(path, error) from None
+        yield table
+
+
+def _read(path: Path) -> Iterator[pd.DataFrame]:
+    try:
+        with path.open("rb") as file:
+            head = file.read(4096)
+        # A file that another program has saved is read whole, and a plain one piece by piece.
+        plain = head.startswith((b"model,", b"\x1f\x8b")) and b"\r" not in head[:100]
+        text = b"" if plain else as_utf8(path.read_bytes())
+        delimiter = max(",;\t", key=lambda mark: text.partition(b"\n")[0].count(mark.encode()))
+        decimal = "," if delimiter != "," and b"0," in text else "."
+        source: Any = path if plain else io.BytesIO(text)
+        with pd.read_csv(source, sep=delimiter, decimal=decimal, chunksize=_ROWS_AT_ONCE) as pieces:
+            yield from pieces
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror or error}. {_FIX}") from None
+    except (ValueError, csv.Error, EOFError) as error:
+        raise InputError(f"{path} is no table of samples ({str(error).strip()}). {_FIX}") from None
+
+
+def sample_tables(samples: object, columns: Sequence[str]) -> Iterator[pd.DataFrame]:
+    """From a path, a table or an iterator of tables, each of which must have these columns."""
+    if isinstance(samples, str | os.PathLike):
+        samples = _read(Path(samples).expanduser())
+    tables: Iterable[Any] = (
+        [samples]
+        if isinstance(samples, pd.DataFrame) or not isinstance(samples, Iterable)
+        else samples
+    )
+    seen = False
+    for table in tables:
+        if missing := [name for name in columns if name not in getattr(table, "columns", ())]:
+            raise InputError(f"the samples lack the column {', '.join(missing)}. {_FIX}")
+        numbers = (
+            name for name in table.columns if name in ("L", "index") or str(name).startswith("g_")
+        )
+        if texts := [
+            name for name in numbers if len(table) and table[name].dtype.kind not in "iuf"
+        ]:
+            raise InputError(f"the samples' column {texts[0]} holds text. {_FIX}")
+        seen = True
+        yield table
+    if not seen:
+        raise InputError(
+            "the iterator of samples is empty or used up: it gives its tables only once. Call "
+            "gpu_perc.connected_samples again, or keep its tables with pandas.concat."
+        )
+
+
+def options_of_sample(samples: object, index: int | None, size: int | None) -> dict[str, Any]:
+    """The arguments of `show` for this sample of the file; by default for its first."""
+    names = ["model", "L", "seed", "condition", "rng"]
+    found: list[dict[Any, Any]] = []
+    for table in sample_tables(samples, [*names, "index"]):
+        for name, wanted in (("index", index), ("L", size)):
+            table = table if wanted is None else table[table[name] == wanted]
+        found += table[[*names, "index"]].drop_duplicates(names).to_dict("records")
+        if found and index is None:
+            found = found[:1]
+            break
+    if not found:
+        raise InputError(
+            "the file lists no such sample. Take --index and --size from one of its rows."
+        )
+    if len(found) > 1:
+        where = ", ".join(f"{row['model']} at L = {row['L']}" for row in found[:6])
+        raise InputError(
+            f"the file has sample {index} of {where}. Add --size; or leave out --from, and give "
+            "the row's model, --seed, --condition and --rng."
+        )
+    row = found[0]
+    return options_from_name(row.pop("model")) | {"size": row.pop("L")} | row

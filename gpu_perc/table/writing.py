@@ -1,0 +1,87 @@
+"""The file's one dialect, and writing that leaves either the old content or the new."""
+
+import contextlib
+import gzip
+import os
+import shutil
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from pathlib import Path
+
+import pandas as pd
+
+from gpu_perc.errors import WriteError
+from gpu_perc.table.rows import Row, format_of
+
+
+def format_rows(rows: Iterable[Row]) -> bytes:
+    """Every text field comes from a fixed vocabulary, so none needs quotes."""
+    lines = (",".join(["" if x is None else str(x) for x in row]) + "\n" for row in rows)
+    return "".join(lines).encode()
+
+
+def format_table(table: pd.DataFrame) -> Iterator[bytes]:
+    """The rows' text, a piece at a time."""
+    form = format_of(table)
+    for start in range(0, len(table), 2**15):
+        columns = []
+        for name in form.columns:
+            column = table[name].iloc[start : start + 2**15]
+            values = column.tolist()
+            if column.dtype.kind == "f":
+                convert = int if name in form.whole else float
+                values = [convert(x) if x == x else None for x in values]
+            columns.append(values)
+        yield format_rows(zip(*columns, strict=True))
+
+
+def cannot_write(path: Path, error: OSError, advice: str = "") -> WriteError:
+    advice = advice or "Choose another path, or create the folder and make room in it."
+    return WriteError(f"cannot write {path}: {error.strerror or error}. {advice}")
+
+
+@contextlib.contextmanager
+def replacing(path: Path, pieces: Iterable[bytes]) -> Iterator[int]:
+    """Writes a file beside `path`, yields its descriptor, and then renames it to `path`."""
+    path = path.resolve()
+    temporary = path.with_name(f".{path.name}.part")
+    try:
+        with temporary.open("w+b") as file:
+            file.writelines(pieces)
+            file.flush()
+            os.fsync(file.fileno())
+            if path.exists():
+                shutil.copymode(path, temporary)
+            yield file.fileno()
+        temporary.replace(path)
+    except WriteError:
+        raise
+    except OSError as error:
+        raise cannot_write(path, error) from None
+    finally:
+        with contextlib.suppress(OSError):
+            temporary.unlink()
+
+
+def write_file(path: Path, pieces: Iterable[bytes]) -> None:
+    with replacing(path, pieces):
+        pass
+
+
+def file_text(table: pd.DataFrame, path: Path) -> Iterable[bytes]:
+    """The whole file, a piece at a time, and zipped if its name says so."""
+    pieces: Iterable[bytes] = chain([format_of(table).header], format_table(table))
+    if path.suffix == ".gz":
+        pieces = (gzip.compress(piece, mtime=0) for piece in pieces)
+    return pieces
+
+
+def write_text(path: Path, text: str) -> None:
+    write_file(path, [text.encode()])
+
+
+def make_folder(path: Path) -> None:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise cannot_write(path, error, "Give --out a folder that you may write to.") from None

@@ -1,0 +1,198 @@
+"""What only the CUDA back end does, on emulated cards. The contract tests run on them too."""
+
+import sys
+
+import numpy as np
+import pytest
+from emulator.card import SHARED_KIB
+
+import gpu_perc
+from gpu_perc import backends
+from gpu_perc.backends.base import Stop
+from gpu_perc.backends.cuda import OneCard, lockstep, open_card, rows, simulation
+from gpu_perc.backends.cuda import card as cards
+from gpu_perc.backends.numpy import NumpyBackend
+
+from oracle import kirchhoff
+from support import assert_same_groups, stream
+
+
+def launched(machine, prefix):
+    return [launch for launch in machine.launches if launch.name.startswith(prefix)]
+
+
+def assert_like_numpy(samples, count):
+    alone = OneCard(open_card(sys.modules["cupy"], 0))
+    edges = [2**33 - count, 2**33 - count // 3, 2**33]
+    ours, numpy = (b.tally(samples, edges, Stop()) for b in (alone, NumpyBackend()))
+    for a, b in zip(ours, numpy, strict=True):
+        assert a.totals.keys() == b.totals.keys()
+        for name, total in b.totals.items():
+            assert abs(a[name] - total) <= (total // 10**11 if name.startswith("s") else 0)
+
+
+def test_every_kernel_is_clean_in_short_launches(emulated, monkeypatch, compiled):
+    """Small batches then pass every switch that large ones pass on a real card."""
+    monkeypatch.setattr(simulation, "TURNS", 300)
+    monkeypatch.setattr(simulation, "MAX_QUEUE", 150)
+    monkeypatch.setattr(lockstep, "LAUNCH_STARS", 3000)
+    monkeypatch.setattr(rows, "LAUNCH_CYCLES", 1)
+    machine = emulated(multiprocessors=2)
+    assert_like_numpy(stream(9), 4500)
+    assert_like_numpy(stream(5, rng="threefry", condition="CA", disorder="lognormal:1"), 170)
+    assert_like_numpy(stream(7, condition="ABC"), 50)
+    assert_like_numpy(stream(7, rng="threefry", reduction="sparse"), 150)
+    assert_like_numpy(stream(4, p=0), 3)
+    assert_like_numpy(stream(80, p=0.9), 3)
+    assert_like_numpy(stream(40, p=1, reduction="sparse"), 3)
+    g = np.random.default_rng(1).random((3, 3, 38, 38))
+    for networks in (g, np.where(np.arange(38) == 0, g, g * (g < 0.3))):
+        found = gpu_perc.corner_conductances(sys.modules["cupy"].asarray(networks)[::-1]).get()
+        np.testing.assert_allclose(found, list(map(kirchhoff, networks[::-1])), rtol=1e-9)
+    gpu_perc.sweep(sizes=4, samples=9, p=1, backend="cuda", reduce_on="host")
+    assert {launch.name for launch in machine.launches} >= {*cards.KERNELS} - {"mix_counters"}
+
+
+@pytest.mark.parametrize(
+    ("fault", "report"),
+    [
+        (("__syncthreads();\n    if (!used)", "if (!used)"), "a data race"),
+        (("if (x < 3) corner[x] = 0;", ""), "differs from NumPy"),
+    ],
+    ids=["no barrier", "unset shared memory"],
+)
+def test_a_planted_fault_is_caught_before_the_first_group(emulated, monkeypatch, fault, report):
+    source = cards.cuda_source()
+    assert fault[0] in source
+    monkeypatch.setattr(cards, "cuda_source", lambda: source.replace(*fault))
+    machine = emulated()
+    with pytest.raises(gpu_perc.BackendError, match=report):
+        gpu_perc.sweep(sizes=6, samples=100, backend="cuda", out="runs.csv")
+    assert gpu_perc.read_results("runs.csv").empty
+    machine.faults.clear()
+
+
+@pytest.mark.parametrize("kib", sorted(set(SHARED_KIB.values())))
+def test_every_size_has_a_block_that_real_cards_run(kib):
+    for size in range(1, 4097):
+        shape = lockstep.Shape.of(size, 1024 * kib)
+        assert 3 <= shape.width <= shape.width * shape.rows <= 256
+        assert not shape.in_shared or 8 * shape.rows * shape.row_words <= 1024 * kib
+        assert shape.row_words < 2**31
+
+
+@pytest.mark.parametrize(("capability", "last_in_shared"), [(60, 44), (90, 97)])
+def test_both_sides_of_the_switch_to_global_memory(emulated, capability, last_in_shared):
+    machine = emulated(capability=capability)
+    for size in (last_in_shared, last_in_shared + 1):
+        assert_like_numpy(stream(size, p=0.8), 3)
+        shared = launched(machine, "reduce_samples")[-1].shared_bytes
+        assert bool(shared) == (size == last_in_shared)
+
+
+@pytest.mark.parametrize("size", [65, 300, 4096])
+def test_no_dense_launch_takes_more_than_its_stars_and_all_stars_are_taken(size):
+    budget, stars, cells = lockstep.LAUNCH_STARS // 2, 0, 0
+    for span in lockstep.spans(size, budget):
+        steps = [(side + 1) * (side + 2) // 2 for side in range(span.after + 1, span.before + 1)]
+        taken = sum(min(step, span.end) - span.begin for step in steps)
+        filled = span.fills * (min(span.end, size * (size + 1) // 2) - span.begin)
+        assert taken + filled <= budget
+        stars, cells = stars + taken, cells + filled
+    assert cells == size * (size + 1) // 2
+    assert stars == sum((side + 1) * (side + 2) // 2 for side in range(1, size + 1))
+
+
+def test_a_lone_sample_gets_short_launches_on_a_card_of_any_width(emulated):
+    """The longest chain takes at most 0.1 s at 1.7 GHz, even if no load ever hits a cache."""
+    machine = emulated(multiprocessors=84, check_races=False)
+    alone = backends.load("cuda", reduce_on="card")
+    alone.reduce(np.ones((1, 3, 260, 260)), np.ones(1), Stop())
+    assert len(alone.connected(stream(512, condition="AB"), 0, 4, Stop()).indices)
+    assert len(launched(machine, "reduce_networks")) > 2 < len(launched(machine, "reduce_sparse"))
+    assert max(launch.counts["path_far_cycles"] for launch in machine.launches) < 0.1 * 1.7e9
+
+
+@pytest.mark.parametrize("size", [16, 24])
+def test_connected_samples_are_gathered_and_only_counters_come_back(emulated, monkeypatch, size):
+    monkeypatch.setattr(simulation, "TURNS", 100)
+    machine, backend = emulated(), backends.load("cuda", reduce_on="card")
+    backend.tally(stream(size), [0, 1], Stop())
+    machine.launches.clear()
+    downloads = []
+    for count in (5_000, 20_000):
+        machine.downloaded = 0
+        backend.tally(stream(size), [0, count], Stop())
+        downloads.append(machine.downloaded)
+    assert len(launched(machine, "screen")) > 20
+    assert len(launched(machine, "reduce")) == len(launched(machine, "tally")) == 2
+    assert downloads[1] - downloads[0] < 2000  # 24 bytes a launch
+
+
+def test_no_thread_spins_while_it_waits(emulated):
+    machine = emulated()
+    options = {"sizes": [5, 30], "samples": 300, "condition": "AB", "backend": "cuda"}
+    for where in backends.REDUCE_ON:
+        gpu_perc.sweep(**options, reduce_on=where)
+        list(gpu_perc.connected_samples(**options, reduce_on=where))
+        g = sys.modules["cupy"].asarray(np.ones((2, 3, 4, 4), np.float32))[::-1]
+        gpu_perc.corner_conductances(g, reduce_on=where)
+    assert machine.spinning_waits == 0
+    g.astype(float).get()
+    assert machine.spinning_waits == 1
+
+
+def test_batches_shrink_when_memory_runs_out(emulated):
+    machine = emulated()
+    open_card(sys.modules["cupy"], 0)
+    machine.others_use = machine.free_bytes(0) - 150_000
+    assert_like_numpy(stream(3, condition="AB"), 9000)
+    machine.others_use = machine.hardware.memory
+    (opened := open_card(sys.modules["cupy"], 0)).run(
+        opened.cupy.get_default_memory_pool().free_all_blocks
+    )
+    with pytest.raises(gpu_perc.BackendError, match="out of memory"):
+        assert_like_numpy(stream(3), 10**5)
+    machine.others_use = 0
+    assert_like_numpy(stream(3), 100)
+
+
+def test_several_cards_share_a_sweep(emulated):
+    machine = emulated(cards=3)
+    options = {"sizes": 50, "samples": 3000, "group_size": 700, "seed": 1}
+    assert_same_groups(
+        gpu_perc.sweep(**options, device="0,2"), gpu_perc.sweep(**options, backend="numpy")
+    )
+    assert {launch.card for launch in machine.launches} == machine.opened == {0, 2}
+    with pytest.raises(gpu_perc.InputError, match="among 0,1,2"):
+        gpu_perc.sweep(**options, device=3)
+
+
+def test_another_card_is_used_without_opening_card_0(emulated, cli):
+    machine = emulated(cards=2, taken=(0,))
+    cli("sweep --sizes 4,30 --samples 2000 --device 1")
+    cli("samples --sizes 4 --samples 200 --device 1")
+    assert machine.opened == {1}
+    assert "card 0 is in exclusive use" in cli("sweep --backend cuda", 1).err
+
+
+def test_cupy_arrays_of_any_layout_and_type(card):
+    cupy, g = sys.modules["cupy"], np.random.default_rng(1).random((6, 10, 3, 6))
+    g[g < 0.5] = -0.0
+    for host in (g * 1e-200, g.astype(np.float32), g > 0, g[:, :0]):
+        found = gpu_perc.corner_conductances(cupy.asarray(host).transpose(1, 2, 0, 3)[::-2])
+        expected = gpu_perc.corner_conductances(host.transpose(1, 2, 0, 3)[::-2], "numpy")
+        np.testing.assert_allclose(found.get(), expected, rtol=1e-11, atol=0)
+    for value, message in ((np.nan, "is nan"), (-1, "is -1"), (1e60, "network 7 range")):
+        g[1, 7, 0, 1] = value
+        with pytest.raises(gpu_perc.InputError, match=message):
+            gpu_perc.corner_conductances(cupy.asarray(g).transpose(1, 2, 0, 3))
+
+
+def test_a_cupy_array_stays_on_its_card(emulated):
+    machine, cupy = emulated(cards=2), sys.modules["cupy"]
+    with cupy.cuda.Device(1):
+        g = cupy.asarray(np.ones((5, 3, 8, 8)))
+    assert gpu_perc.corner_conductances(g).device.id == 1
+    assert machine.downloaded == 32  # whether all is valid, and how many bonds conduct
+    assert cupy.cuda.Device().id == 0

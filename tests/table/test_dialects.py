@@ -1,0 +1,118 @@
+"""Files as spreadsheets and shells hand them back."""
+
+import gzip
+import io
+import re
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import gpu_perc
+from gpu_perc import InputError, ResultsNotice
+from gpu_perc.table import decoding
+from gpu_perc.table.reading import EXACT_FLOATS
+
+from support import DATA
+
+FILE = Path("runs.csv")
+TEXT = (DATA / "format-1.csv").read_text()
+HEADER, *ROWS = TEXT.splitlines(keepends=True)
+CLEAN = gpu_perc.read_results(DATA / "format-1.csv")
+
+
+def resaved(change=lambda table: table, **options):
+    table = pd.read_csv(io.StringIO(TEXT), **EXACT_FLOATS)
+    return change(table).to_csv(**{"index": False} | options)
+
+
+DIALECTS = {
+    "byte-order mark": TEXT.encode("utf-8-sig"),
+    "UTF-16": TEXT.replace(",", "\t").encode("utf-16"),
+    "UTF-16 without a mark": TEXT.encode("utf-16-be"),
+    "code page": resaved(lambda t: t.assign(remark="café, 5 €")).encode("cp1252"),
+    "CRLF": TEXT.replace("\n", "\r\n"),
+    "CR": TEXT.replace("\n", "\r"),
+    "decimal commas": resaved(sep=";", decimal=","),
+    "quoted decimal commas": resaved(decimal=",", quoting=1),
+    "sep line": "sep=;\n" + TEXT.replace(",", ";"),
+    "quotes": resaved(quoting=1),
+    "spaces": TEXT.replace(",", " , "),
+    "upper case": TEXT.upper(),
+    "lower case": TEXT.lower(),
+    "reordered": resaved(lambda t: t.iloc[::-1, ::-1]),
+    "index": resaved(index=True),
+    "remarks": resaved(lambda t: t.assign(remark='two\nlines, "lattice" samples')),
+    "blank rows": TEXT.replace("\n", "\n\n,,,\n"),
+    "title": "Square lattice, 25000 samples\n\n" + TEXT,
+    "cat": HEADER + "".join(ROWS[:7]) + HEADER + "".join(ROWS[7:]),
+    "cat without a newline": HEADER + "".join(ROWS[:7]).rstrip() + HEADER + "".join(ROWS[7:]),
+    "cat of two dialects": resaved(lambda t: t[:7])
+    + resaved(lambda t: t[7:], sep=";", decimal=","),
+    "exponents": TEXT.replace(",2500,", ",2.5E+03,"),
+    "floats": resaved(
+        lambda t: t.astype(dict.fromkeys(["L", "seed", "samples", "n_AB", "format"], float))
+    ),
+    "15 digits": resaved(float_format="%.15g"),
+    "gzip": gzip.compress(TEXT.encode()),
+}
+
+
+def write(content):
+    FILE.write_bytes(content if isinstance(content, bytes) else content.encode())
+
+
+@pytest.mark.parametrize("name", DIALECTS)
+def test_a_dialect_reads_like_the_clean_file_and_resumes_in_one_dialect(name):
+    write(DIALECTS[name])
+    before = FILE.read_bytes()
+    pd.testing.assert_frame_equal(gpu_perc.read_results(FILE), CLEAN, rtol=1e-14)
+    with pytest.warns(ResultsNotice, match="saved by another program"):
+        gpu_perc.sweep("square", 2, 27500, out=FILE)
+    assert Path("runs.csv.bak").read_bytes() == before
+    assert FILE.read_text().startswith(HEADER)
+    table = pd.read_csv(FILE)
+    assert len(table) == 51
+    pd.testing.assert_frame_equal(table[table.group < 10].reset_index(drop=True), CLEAN, rtol=1e-12)
+
+
+def with_field(name, value):
+    fields = ROWS[3].split(",")
+    fields[HEADER.strip().split(",").index(name)] = value
+    return TEXT.replace(ROWS[3], ",".join(fields))
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (resaved(lambda t: t.drop(columns="n_BC")), "line 1: the header lacks the column n_BC"),
+        (with_field("P_AB", "0.9"), "line 5: P_AB = 0.9 contradicts"),
+        (with_field("format", "2"), "line 5: format 2 is newer"),
+        ("format,lattice,L,seed,group,samples\n2,square,4,1,0,9\n", "line 1: format 2 is newer"),
+        (with_field("samples", "many"), "line 5: samples is 'many'"),
+        (with_field("samples", "2.5"), "line 5: samples is 2.5, which is no whole"),
+        (with_field("seed", "1.23457E+17"), "line 5: the seed 1.23457E+17 has lost digits"),
+        (with_field("Gamma_BC", ""), "line 5: Gamma_BC is empty"),
+        (with_field("lattice", "=cmd()"), "line 5: lattice is '=cmd()'"),
+        (with_field("p2", "0.4"), "line 5: p2 is 0.4"),
+        (TEXT.replace(ROWS[3], ROWS[3][:90] + "\n"), "line 5: "),
+        (TEXT.replace(ROWS[3], ROWS[3].rstrip()), "line 5: "),
+        ("".join(sorted([HEADER, *ROWS])), "line 1: a row of data stands above the header"),
+        ("a,b\n1,2\n", "line 1: no header"),
+        ("", "is empty"),
+        (b"PK\x03\x04" + bytes(40), "is a workbook"),
+        (DIALECTS["gzip"][:-30], "gzip data is damaged"),
+    ],
+    ids=lambda value: value if len(value) < 60 and isinstance(value, str) else "",
+)
+def test_damage_is_named_with_its_file_and_line(content, message):
+    write(content)
+    with pytest.raises(InputError, match="runs.csv.*" + re.escape(message)):
+        gpu_perc.read_results(FILE)
+
+
+def test_a_missing_file_and_one_past_the_limit(cli):
+    assert "No such file" in cli("analyze runs.csv", 2).err
+    with FILE.open("wb") as file:
+        file.truncate(decoding.MAX_BYTES + 1)
+    assert "limit of 2 GB" in cli("status runs.csv", 2).err

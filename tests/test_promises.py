@@ -1,0 +1,52 @@
+"""A program written against the release 7773bd5 keeps working. The data file describes it."""
+
+import inspect
+import json
+
+import pytest
+import typer
+
+import gpu_perc
+from gpu_perc.cli import app
+
+from support import DATA
+
+RELEASED = json.loads((DATA / "interface-7773bd5.json").read_text())
+
+
+@pytest.mark.parametrize("name", RELEASED["functions"])
+def test_a_function_takes_the_same_arguments(name):
+    now = inspect.signature(getattr(gpu_perc, name)).parameters
+    for position, entry in enumerate(RELEASED["functions"][name]):
+        argument, kind, *default = entry.split(" ", 2)
+        assert now[argument].kind.name == kind
+        assert kind == "KEYWORD_ONLY" or list(now).index(argument) == position
+        if (name, argument) == ("show", "size"):  # None stands for the same default
+            assert "L = 64," in gpu_perc.show(index=0, p=0).get_label()
+        else:
+            assert not default or repr(now[argument].default) == default[0]
+    required = [each for each in now.values() if each.default is each.empty]
+    assert len(required) == sum(entry.count(" ") == 1 for entry in RELEASED["functions"][name])
+
+
+def test_the_classes_and_the_flags_are_there():
+    for name, bases in RELEASED["classes"].items():
+        assert {*bases} <= {base.__name__ for base in getattr(gpu_perc, name).__mro__}
+    commands = typer.main.get_command(app).commands
+    for name, flags in RELEASED["flags"].items():
+        assert {*flags} <= {flag for each in commands[name].params for flag in each.opts}
+
+
+@pytest.mark.parametrize("name", RELEASED["columns"])
+def test_a_table_begins_with_the_same_columns(name):
+    function, columns = getattr(gpu_perc, name), RELEASED["columns"][name]
+    if name in ("sweep", "connected_samples"):
+        table = function(sizes=2, samples=5)
+        table = table if name == "sweep" else next(table)
+    else:
+        table = function(DATA / "format-1.csv")
+    assert list(table.columns)[: len(columns)] == columns
+
+
+def test_the_figures_keep_their_names():
+    assert {*RELEASED["figures"]} <= {*gpu_perc.plot(DATA / "format-1.csv")}
