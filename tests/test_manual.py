@@ -30,7 +30,7 @@ BLOCK = re.compile(r"^```(sh|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 MODULES = [
     found.name
     for found in pkgutil.walk_packages(gpu_perc.__path__, "gpu_perc.")
-    if "._" not in found.name
+    if "._" not in found.name and ".gpu_perc" not in found.name  # an editable install's echo
 ]
 
 
@@ -75,6 +75,7 @@ def test_a_misspelt_option_is_an_error():
 
 @DASK_WARNINGS
 @pytest.mark.parametrize("page", [name for name, text in TEXTS.items() if BLOCK.search(text)])
+@pytest.mark.slow
 def test_a_pages_examples_run_with_fewer_samples(compiled, cli, monkeypatch, page, own_measures):
     parse = Request.parse
 
@@ -112,6 +113,7 @@ def test_links_and_paths_lead_somewhere():
             assert (ROOT / path).exists(), (name, path)
 
 
+@pytest.mark.slow
 def test_the_results_page_shows_what_the_data_gives():
     """Up to the errors' digits, which depend on NumPy's resampling."""
     study = results.studies()[0]

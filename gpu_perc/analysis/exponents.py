@@ -90,7 +90,7 @@ def analyze(*results: Sources, **options: Unpack[FitChoices]) -> pd.DataFrame:
 
     Examples
     --------
-    >>> runs = gpu_perc.sweep(sizes=[2, 4, 8, 16, 32], samples=20_000, group_size=1000, seed=1)
+    >>> runs = gpu_perc.sweep(sizes=[2, 4, 8, 16, 32], samples=200_000, seed=1)
     >>> found = gpu_perc.analyze(runs)
     >>> found["expected"].tolist(), bool((found["sigmas"].abs() < 3).all())
     ([2.0, 3.0, 0.9825], True)

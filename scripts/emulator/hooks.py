@@ -117,7 +117,7 @@ def _check_allocations(cupy: Any, api: Api, machine: Machine) -> None:
     """CuPy's pool rounds sizes up and reuses memory, which would hide overruns and stale reads."""
     pool = cupy.get_default_memory_pool()
     hardware, machine.hardware = machine.hardware, Hardware(cards=MOST_CARDS)
-    pool.used_bytes(), cupy.cuda.get_current_stream()  # each counts the cards at its first use
+    pool.used_bytes(), cupy.cuda.Stream.null.use()  # each counts the cards at its first use
     machine.hardware = hardware
 
     def allocate(size: int) -> Any:

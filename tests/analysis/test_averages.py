@@ -38,6 +38,7 @@ def test_gamma_is_the_mean_over_connected_samples_whatever_the_groups():
 
 @pytest.mark.parametrize("groups", [1, 25])
 @pytest.mark.parametrize("conditions", [["none"], ["AB"], ["none", "BC", "ABC"]])
+@pytest.mark.slow
 def test_errors_match_the_scatter_about_the_exact_values(compiled, conditions, groups):
     runs = [
         gpu_perc.sweep(

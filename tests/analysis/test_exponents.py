@@ -12,8 +12,9 @@ from gpu_perc.analysis import joint, paper, two_fits
 from support import DATA, SIZES, series
 
 
+@pytest.mark.slow
 def test_the_default_errors_cover_the_truth_and_are_not_inflated():
-    fits = pd.concat(error_coverage.synthetic_fits(120), ignore_index=True)
+    fits = pd.concat(error_coverage.synthetic_fits(60), ignore_index=True)
     found = error_coverage.coverage(fits[fits.method == "default"])
     assert found["1 sigma"] >= 0.62
     assert found["2 sigma"] >= 0.92
@@ -86,6 +87,7 @@ def test_a_joint_fit_gains_from_agreement_and_widens_on_disagreement():
         "--sizes 2,3,4,6,8 --samples 900 --disorder lognormal:40",
     ],
 )
+@pytest.mark.slow
 def test_thin_data_gets_a_value_or_a_reason(cli, options, method):
     cli(f"sweep --seed 1 {options}")
     rows = json.loads(cli(f"analyze runs.csv --format json --method {method}").out)

@@ -24,6 +24,7 @@ def by_name(table):
     return table.set_index("observable")
 
 
+@pytest.mark.slow
 def test_a_sharp_triangle_is_widened_and_marked():
     runs = gpu_perc.sweep(
         angles="85,75,20", sizes="2,4,8,...,128", samples=2e6, group_size=1e5, seed=1
@@ -37,6 +38,7 @@ def test_a_sharp_triangle_is_widened_and_marked():
     assert not former.reliable
 
 
+@pytest.mark.slow
 def test_the_error_is_steady_between_seeds_and_as_data_grows():
     options = {"disorder": "powerlaw:0.2", "sizes": "4,8,16,32,64", "condition": "AB"}
     rows = []
@@ -84,6 +86,7 @@ def test_a_heavy_tail_is_marked(disorder, size, samples, note):
     assert note in found.note["Gamma_AB"]
 
 
+@pytest.mark.slow
 def test_a_mean_that_is_called_reliable_holds_its_exact_value():
     """One bond of lognormal:SIGMA has the mean exp(SIGMA**2 / 2)."""
     pulls, marked = [], 0
@@ -189,6 +192,7 @@ def test_a_scan_gives_the_threshold_and_tables_against_p(cli):
 
 
 @pytest.mark.parametrize("condition", ["BC", "AB"])
+@pytest.mark.slow
 def test_a_conditioned_scan_gives_nu_and_its_collapse(condition):
     runs = gpu_perc.sweep(
         "square", "8,16,32,64", 1e4, p="0.46:0.54:0.02", condition=condition, seed=5
@@ -213,6 +217,7 @@ def test_many_odd_sizes_give_an_exponent():
         ("--sizes 4,8 --p 0.3,0.4", "nu", 2),
     ],
 )
+@pytest.mark.slow
 def test_following_the_advice_gives_a_reliable_fit(cli, first, name, steps):
     options = dict(re.findall(r"(--\w+) (\S+)", first))
     for step in range(steps + 1):

@@ -28,6 +28,7 @@ def pulls(table, expected):
 
 @pytest.mark.parametrize("rng", ["philox", "threefry"])
 @pytest.mark.parametrize(("lattice", "corner_bonds"), MODELS)
+@pytest.mark.slow
 def test_sweeps_agree_with_the_sampled_table(compiled, lattice, corner_bonds, rng):
     table = gpu_perc.sweep(lattice, [4, 8, 32, 128], 3e6, group_size=3e4, seed=1, rng=rng)
     found = pd.concat(
@@ -51,6 +52,7 @@ def test_sweeps_agree_with_the_sampled_table(compiled, lattice, corner_bonds, rn
         ("square", "conducting", 4, "BC"),
     ],
 )
+@pytest.mark.slow
 def test_conditioned_groups_of_20_are_unbiased(lattice, corner_bonds, size, condition):
     options = {"condition": condition, "free_corner_bonds": corner_bonds == "random", "seed": 1}
     table = gpu_perc.sweep(lattice, size, 200_000, group_size=20, **options)
@@ -64,6 +66,7 @@ def test_conditioned_groups_of_20_are_unbiased(lattice, corner_bonds, size, cond
         assert pulls(table.assign(**{f"P_{condition}": naive}), exact)[f"P_{condition}"] > 5
 
 
+@pytest.mark.slow
 def test_conditioned_groups_of_one_sample_are_unbiased():
     table = gpu_perc.sweep("triangular", 3, 20_000, group_size=1, condition="AB", seed=1)
     assert pulls(table, reference("exact", "triangular", "random", 3)).abs().max() < 3.5
@@ -71,6 +74,7 @@ def test_conditioned_groups_of_one_sample_are_unbiased():
 
 @pytest.mark.parametrize("condition", ["AB", "BC", "ABC"])
 @pytest.mark.parametrize(("lattice", "corner_bonds"), MODELS)
+@pytest.mark.slow
 def test_conditioned_sweeps_agree_with_the_sampled_table(
     compiled, lattice, corner_bonds, condition
 ):
@@ -78,6 +82,7 @@ def test_conditioned_sweeps_agree_with_the_sampled_table(
     assert pulls(table, reference("sampled", lattice, corner_bonds, 16)).abs().max() < 3.5
 
 
+@pytest.mark.slow
 def test_conditioned_and_plain_runs_agree_at_an_odd_size_with_any_angles(compiled):
     options = {"angles": "80,60,40", "sizes": 11, "seed": 1, "disorder": "uniform"}
     plain = gpu_perc.averages(gpu_perc.sweep(samples=4e6, group_size=1e5, **options))
@@ -90,6 +95,7 @@ def test_conditioned_and_plain_runs_agree_at_an_odd_size_with_any_angles(compile
     assert pulls(table, expected).abs().max() < 3.5
 
 
+@pytest.mark.slow
 def test_angles_give_their_corner_dimensions(compiled):
     table = gpu_perc.sweep(
         angles="85,55,40", sizes=[2, 4, 8, 16, 32, 64], samples=5e6, group_size=1e5, seed=1
@@ -100,6 +106,7 @@ def test_angles_give_their_corner_dimensions(compiled):
     assert ((found.x - 60 / found.angle).abs() < 3 * found.error).all()
 
 
+@pytest.mark.slow
 def test_a_scan_of_p_gives_nu(compiled):
     table = gpu_perc.sweep(
         "square", [4, 8, 16, 32], 4e5, group_size=2e4, p="0.44:0.56:0.02", seed=1

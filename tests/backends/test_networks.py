@@ -60,6 +60,7 @@ def test_any_unit_will_do(backend, unit):
     )
 
 
+@pytest.mark.slow
 def test_the_widest_range_is_exact(backend):
     g = np.random.default_rng(3).choice([0, 1e-20, 1, 1e30], (12, 3, 4, 4))
     assert_kirchhoff(g, backend.name, kirchhoff_exact)
@@ -72,6 +73,7 @@ def overflowing():
     return g, kirchhoff(g[0])
 
 
+@pytest.mark.slow
 def test_a_large_triangle_whose_unclamped_values_overflow(backend, overflowing):
     g, expected = overflowing
     if backend.name == "cuda":
@@ -87,6 +89,7 @@ def test_no_networks_and_arrays_of_any_layout(backend):
 
 
 @given(arrays(float, (2, 3, 3, 3), elements=st.sampled_from([0.0, 1.0]) | st.floats(1e-20, 1e20)))
+@pytest.mark.slow
 def test_any_small_network_is_exact(g):
     for name in ("auto", "numpy"):
         assert_kirchhoff(g, name, kirchhoff_exact)

@@ -55,6 +55,7 @@ def test_samples_are_those_that_the_format_specifies(backend, first, options, re
     assert_samples(backend, samples, first, specified(samples, first, 40, oracle.kirchhoff))
 
 
+@pytest.mark.slow
 def test_the_widest_disorder_is_exact(backend):
     for disorder in ("lognormal:40", "powerlaw:0.917", "lognormal:8"):
         samples = stream(3, p=0.7, disorder=disorder)
@@ -113,6 +114,7 @@ def test_long_walks_at_threshold_agree_with_numpy(compiled):
     np.testing.assert_allclose(ours.conductances, numpy.conductances, rtol=1e-11, atol=0)
 
 
+@pytest.mark.slow
 def test_the_largest_size_is_sound(compiled):
     """No other method reaches it, but a conductance near 0.8 / L would be no accident."""
     pieces = (compiled.connected(stream(16384, condition="AB"), n, 1, Stop()) for n in range(20))

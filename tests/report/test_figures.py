@@ -71,6 +71,7 @@ def faults(figure):
 
 
 @pytest.mark.parametrize("runs", RUNS)
+@pytest.mark.slow
 def test_nothing_overlaps(compiled, runs):
     figures = gpu_perc.plot(RUNS[runs]())
     assert {name: found for name, f in figures.items() if (found := list(faults(f)))} == {}
@@ -99,6 +100,7 @@ def test_the_figures_say_what_they_show():
 
 
 @pytest.mark.parametrize("kind", canvas.FORMATS)
+@pytest.mark.slow
 def test_another_models_figures_replace_nothing(cli, kind):
     cli("sweep --sizes 2,4,8 --samples 3000 --seed 1 --lattice square --out a.csv")
     cli("sweep --sizes 2,4,8 --samples 3000 --seed 1 --out b.csv")
@@ -112,6 +114,7 @@ def test_another_models_figures_replace_nothing(cli, kind):
 
 
 @pytest.mark.parametrize("width", [60, 80])
+@pytest.mark.slow
 def test_tables_fit_the_terminal_and_keep_their_numbers(cli, monkeypatch, width):
     def numbers(text):
         return sorted(re.findall(r"\d[\d.]*\(\d+\)(?:e[-+]\d+)?", text))
@@ -133,6 +136,7 @@ def test_latex_typesets_names_and_notes_and_is_never_empty(cli):
 
 
 @pytest.mark.filterwarnings("ignore")
+@pytest.mark.slow
 def test_the_example_notebook_shows_its_pictures(compiled, tmp_path):
     notebook = nbformat.read(ROOT / "docs/example.ipynb", as_version=4)
     nbclient.execute(notebook, cwd=str(tmp_path))
@@ -145,6 +149,7 @@ def test_the_example_notebook_shows_its_pictures(compiled, tmp_path):
     assert (tmp_path / "figures/conduction.pdf").exists()
 
 
+@pytest.mark.slow
 def test_a_notebooks_matplotlib_setting_does_no_harm_where_it_is_not_installed():
     hidden = "import sys, gpu_perc; sys.modules['matplotlib_inline'] = None; gpu_perc.show(size=4)"
     environment = os.environ | {"MPLBACKEND": "module://matplotlib_inline.backend_inline"}

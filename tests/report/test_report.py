@@ -36,6 +36,7 @@ def test_a_rounded_value_reads_back(value, share):
     assert abs(int(digits) * unit - error) <= 0.51 * unit
 
 
+@pytest.mark.slow
 def test_all_latex_compiles(cli):
     need(shutil.which("pdflatex"), "pdflatex")
     files = f"{FILE} {DATA / 'pinned-format-1.csv'}"
@@ -53,6 +54,7 @@ def test_all_latex_compiles(cli):
 @pytest.mark.parametrize(
     ("kind", "start"), [("pdf", b"%PDF"), ("svg", b"<?xml"), ("png", b"\x89PNG")]
 )
+@pytest.mark.slow
 def test_figures_are_saved_in_a_folder_or_in_one_file(cli, kind, start):
     paths = (
         cli(f"plot {FILE} --format {kind}").out.split()
@@ -71,6 +73,7 @@ def test_a_figure_shows_the_analysed_numbers():
         assert np.isclose(drawn.astype(float), point).all(axis=1).any()
 
 
+@pytest.mark.slow
 def test_reproduce_writes_the_data_the_table_and_the_figures(cli, compiled):
     assert "0.9829(12)" in cli("reproduce --quick --out folder").out
     table = pd.read_csv("folder/table1.csv")

@@ -27,6 +27,7 @@ def client():
         yield client
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_local_result(client, cli):
     address = client.scheduler.address
     line = f"sweep --scheduler {address} --angles 80,60,40 --condition AB --disorder uniform"

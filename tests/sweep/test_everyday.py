@@ -28,6 +28,7 @@ class Brief(Observer):
 
 
 @pytest.mark.parametrize("options", [{}, {"condition": "AB", "disorder": "lognormal:1"}])
+@pytest.mark.slow
 def test_short_runs_add_up_to_groups_that_none_could_finish(monkeypatch, options):
     monkeypatch.setattr(slicing, "_GROWTH", 0)
     monkeypatch.setattr(slicing, "_FIRST_SLICE", 64)
@@ -46,6 +47,7 @@ def test_short_runs_add_up_to_groups_that_none_could_finish(monkeypatch, options
     assert sorted(path.name for path in Path().iterdir()) == ["runs.csv", "whole.csv"]
 
 
+@pytest.mark.slow
 def test_a_time_limit_below_one_group_says_what_is_saved(cli, compiled):
     line = "sweep --sizes 256 --samples 2e9 --group-size 2e9 --max-time 1s"
     first, second = (cli(line, 75).err for _ in range(2))
@@ -59,6 +61,7 @@ def test_a_time_limit_below_one_group_says_what_is_saved(cli, compiled):
 
 
 @pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 75)])
+@pytest.mark.slow
 def test_an_interrupted_samples_keeps_its_rows(spawn, number, status):
     process = spawn("samples --sizes 64 --samples 1e15 --seed 1")
     wait_for_rows("samples.csv", 20)

@@ -51,6 +51,7 @@ def test_a_new_size_may_have_its_own_group_size():
     assert gpu_perc.read_results(FILE).groupby("L").size().tolist() == [3, 3, 9]
 
 
+@pytest.mark.slow
 def test_cuts_in_the_last_row(tmp_path_factory):
     assert kills.survives_cuts(7, tmp_path_factory.mktemp("cuts"))
     whole = unbroken()
@@ -66,6 +67,7 @@ def test_cuts_in_the_last_row(tmp_path_factory):
 
 
 @given(st.floats(0, 1), st.integers(1, 900), st.sampled_from([b"", b"\0" * 40]))
+@pytest.mark.slow
 def test_any_prefix_of_any_shorter_run_resumes(share, samples, junk):
     short = unbroken(samples=samples)
     FILE.write_bytes(short[: int(share * len(short))] + junk)
@@ -74,6 +76,7 @@ def test_any_prefix_of_any_shorter_run_resumes(share, samples, junk):
     assert FILE.read_bytes() == unbroken()
 
 
+@pytest.mark.slow
 def test_kills_at_random_moments(compiled, tmp_path):
     assert kills.survives(4, 200_000, tmp_path)
 

@@ -177,6 +177,7 @@ def test_help_imports_nothing_heavy():
 
 
 @pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 75)])
+@pytest.mark.slow
 def test_a_signal_ends_a_long_reduction_and_keeps_the_groups(spawn, number, status):
     """The second size would take hours."""
     process = spawn("sweep --sizes 2,1500 --p 0.6 --samples 1e4 --group-size 1e3 --threads 1")
@@ -188,6 +189,7 @@ def test_a_signal_ends_a_long_reduction_and_keeps_the_groups(spawn, number, stat
     assert gpu_perc.read_results("runs.csv").L.tolist() == [2] * 10
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_a_bar_and_a_log_gets_lines():
     ours, theirs = pty.openpty()
     command = [

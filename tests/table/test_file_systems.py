@@ -89,6 +89,7 @@ class Intruder(Observer):
 
 @pytest.mark.parametrize("chance", [1, 2, 3])
 @pytest.mark.parametrize("size", [2, 9], ids=["it reorders the file", "it appends"])
+@pytest.mark.slow
 def test_two_writers_with_locks_of_their_own_lose_nothing(monkeypatch, chance, size):
     flock_gives(monkeypatch, None)
     intruder = Intruder(chance, sizes=size)

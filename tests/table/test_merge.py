@@ -22,6 +22,7 @@ MIXED = gpu_perc.read_results(DATA / "pinned-format-1.csv", DATA / "format-1.csv
         st.lists(st.integers(0, len(MIXED) - 1), min_size=1, unique=True), min_size=1, max_size=3
     )
 )
+@pytest.mark.slow
 def test_any_files_merge_to_their_union(parts):
     names = [f"{k}.csv{'.gz' * k}" for k in range(len(parts))]
     for name, rows in zip(names, parts, strict=True):
@@ -35,6 +36,7 @@ def test_any_files_merge_to_their_union(parts):
 
 
 @pytest.mark.parametrize("shards", [3, 20])
+@pytest.mark.slow
 def test_merged_shards_are_the_single_run(cli, shards):
     gpu_perc.sweep(**RUN, out="whole.csv")
     line = "sweep --sizes 2,5 --samples 1000 --group-size 150 --seed 1"

@@ -12,6 +12,7 @@ from gpu_perc.backends.sources import cuda_source
 
 
 @pytest.mark.parametrize("age", ["old", "middle", "new"])
+@pytest.mark.slow
 def test_every_kernel_compiles_without_spills(nvrtc, nvrtc_version, age):
     import cupy
 
@@ -28,6 +29,7 @@ def test_every_kernel_compiles_without_spills(nvrtc, nvrtc_version, age):
     assert not re.search(r"\b(mul|add|sub)\.f64", compiled.ptx)
 
 
+@pytest.mark.slow
 def test_a_spill_and_a_standard_header_would_be_seen(nvrtc):
     starved = cuda_source().replace("__launch_bounds__(256, 3)", "__launch_bounds__(1024, 2)")
     assert nvrtc.compile_for(80, starved).local_bytes["reduce_samples"] > 0

@@ -29,6 +29,7 @@ def machine(emulated, monkeypatch):
     return emulated()
 
 
+@pytest.mark.slow
 def test_a_card_that_works(card, cli, monkeypatch):
     out = cli("doctor").out
     assert "card: 0: " in out
@@ -99,6 +100,7 @@ def test_what_is_missing_is_named(machine, emulated, cli, monkeypatch, fault, ca
     assert cause in fallback
 
 
+@pytest.mark.slow
 def test_a_cache_folder_that_cannot_be_made(emulated, tmp_path):
     (tmp_path / "file").touch()
     command = [sys.executable, ROOT / "scripts/emulate.py", "--", "sweep", "--backend", "cuda"]
@@ -130,6 +132,7 @@ def test_auto_leaves_a_small_job_to_the_cpu(machine, compiled):
     assert machine.launches
 
 
+@pytest.mark.slow
 def test_bench_times_each_back_end_and_each_way_to_reduce(card, cli):
     out = cli("bench --sizes 4 --time 0.1").out
     for start in ("numpy (", *(f"cuda --reduce-on {where}" for where in ("card", "host", "both"))):

@@ -127,6 +127,7 @@ def test_the_counts(launch):
     assert two_warps["path_instructions"] == six["warp_instructions"]
 
 
+@pytest.mark.slow
 def test_the_script_runs_a_command_and_reports(emulated):
     line = "--report r.json -- sweep --sizes 8,24 --samples 200 --condition AB --reduce-on card"
     subprocess.run([sys.executable, ROOT / "scripts/emulate.py", *line.split()], check=True)

@@ -61,6 +61,7 @@ def test_every_kernel_is_clean_in_short_launches(emulated, monkeypatch, compiled
     ],
     ids=["no barrier", "unset shared memory"],
 )
+@pytest.mark.slow
 def test_a_planted_fault_is_caught_before_the_first_group(emulated, monkeypatch, fault, report):
     source = cards.cuda_source()
     assert fault[0] in source
@@ -82,6 +83,7 @@ def test_every_size_has_a_block_that_real_cards_run(kib):
 
 
 @pytest.mark.parametrize(("capability", "last_in_shared"), [(60, 44), (90, 97)])
+@pytest.mark.slow
 def test_both_sides_of_the_switch_to_global_memory(emulated, capability, last_in_shared):
     machine = emulated(capability=capability)
     for size in (last_in_shared, last_in_shared + 1):
@@ -103,6 +105,7 @@ def test_no_dense_launch_takes_more_than_its_stars_and_all_stars_are_taken(size)
     assert stars == sum((side + 1) * (side + 2) // 2 for side in range(1, size + 1))
 
 
+@pytest.mark.slow
 def test_a_lone_sample_gets_short_launches_on_a_card_of_any_width(emulated):
     """The longest chain takes at most 0.1 s at 1.7 GHz, even if no load ever hits a cache."""
     machine = emulated(multiprocessors=84, check_races=False)
@@ -129,6 +132,7 @@ def test_connected_samples_are_gathered_and_only_counters_come_back(emulated, mo
     assert downloads[1] - downloads[0] < 2000  # 24 bytes a launch
 
 
+@pytest.mark.slow
 def test_no_thread_spins_while_it_waits(emulated):
     machine = emulated()
     options = {"sizes": [5, 30], "samples": 300, "condition": "AB", "backend": "cuda"}
@@ -142,6 +146,7 @@ def test_no_thread_spins_while_it_waits(emulated):
     assert machine.spinning_waits == 1
 
 
+@pytest.mark.slow
 def test_batches_shrink_when_memory_runs_out(emulated):
     machine = emulated()
     open_card(sys.modules["cupy"], 0)

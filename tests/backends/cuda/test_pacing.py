@@ -58,6 +58,7 @@ def client(emulated):
 
 
 @DASK_WARNINGS
+@pytest.mark.slow
 def test_dask_fills_a_workers_card_and_stops_it(emulated, client, monkeypatch):
     machine, counts, tally = emulated(threads_each=1024), [], cuda.CudaBackend.tally
 

@@ -31,6 +31,7 @@ pytestmark = pytest.mark.usefixtures("compiled")
         {"sizes": 40, "disorder": "powerlaw:0.5", "p": 0.4, "samples": 60, "reduction": "dense"},
     ],
 )
+@pytest.mark.slow
 def test_the_file_does_not_depend_on_who_reduces(card, options):
     options = {"seed": 1, "group_size": 50, "overwrite": True} | options
     counts = {}
@@ -77,6 +78,7 @@ def test_a_card_that_never_finishes_delays_nothing(card, monkeypatch):
 
 
 @pytest.mark.parametrize("options", [{"condition": "AB"}, {"p": 0.9, "reduction": "sparse"}])
+@pytest.mark.slow
 def test_a_sample_that_outgrows_its_arena_is_retried(card, monkeypatch, options):
     samples, edges = stream(90 if "condition" in options else 30, **options), [0, 12]
     expected, arenas_used, rows_class = (
@@ -93,6 +95,7 @@ def test_a_sample_that_outgrows_its_arena_is_retried(card, monkeypatch, options)
     assert cpu.CpuBackend().tally(samples, edges, Stop()) == expected
 
 
+@pytest.mark.slow
 def test_an_arena_of_any_size_gives_the_result_or_a_retry(emulated, monkeypatch):
     """So every stage runs out of room in turn, while the emulator watches the bounds."""
     emulated()
