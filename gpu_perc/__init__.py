@@ -1,4 +1,4 @@
-"""Percolation and conduction in triangular random resistor networks."""
+"""Percolation and conduction in two-dimensional random resistor networks."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from gpu_perc.analysis.joint import joint_conductivity
     from gpu_perc.analysis.status import status
     from gpu_perc.backends.own_networks import corner_conductances
+    from gpu_perc.backends.own_rectangles import conductance
     from gpu_perc.report.distribution import plot_distribution
     from gpu_perc.report.figures import plot
     from gpu_perc.report.picture import show
@@ -31,6 +32,7 @@ _HOMES = {
     "analyze": "analysis.exponents",
     "averages": "analysis.averages",
     "compare_generators": "analysis.generators",
+    "conductance": "backends.own_rectangles",
     "connected_samples": "sweep.samples",
     "corner_conductances": "backends.own_networks",
     "corner_dimensions": "analysis.corners",
@@ -57,6 +59,7 @@ __all__ = [
     "analyze",
     "averages",
     "compare_generators",
+    "conductance",
     "connected_samples",
     "corner_conductances",
     "corner_dimensions",

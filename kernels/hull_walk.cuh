@@ -25,8 +25,7 @@ struct Frame {
 
 GP_FN Frame whole_triangle(u32 size) { return {0, 0, size - 1}; }
 
-GP_FN Frame corner_region(u32 size, u32 corner) {
-  const u32 half = size / 2;
+GP_FN Frame corner_region(u32 size, u32 half, u32 corner) {
   return {corner == 1 ? size - half : 0, corner == 0 ? size - half : 0,
           corner == 2 ? half - 1 : size - 1};
 }
@@ -116,7 +115,7 @@ GP_FN u32 links_of(u32 known, u32 condition) {
 template <class Rng, class U>
 GP_FN U advance_region(U& walk, U& attempt, const Stream& s, u32 corner, U high, U low) {
   const U bonds = draw_cell<Rng>(s, walk & U(kCellBits), attempt, high, low);
-  const U verdict = cross_cell(walk, bonds, corner_region(s.size, corner));
+  const U verdict = cross_cell(walk, bonds, corner_region(s.size, s.region, corner));
   const auto failed = equal(verdict, U(1u << corner));
   walk = select(failed, U(first_walk(s.size, corner)), walk);
   attempt = select(failed, attempt + U(1), attempt);

@@ -7,19 +7,40 @@
 
 namespace gp {
 
-enum Disorder : u32 { kUnit, kUniform, kLogNormal, kPowerLaw };
+enum Disorder : u32 { kUnit, kUniform, kLogNormal, kPowerLaw, kBinary };
+
+// A rectangle has `height` rows of sites, and its bars are the columns 0 and `span`. Their own
+// bonds conduct perfectly. It lies in a triangle, with its first bar at the corner C, so that the
+// same reductions serve both shapes: its conductance is that of the pair BC.
+struct Bars {
+  u32 span, height;  // both 0 for a triangle
+
+  GP_FN bool hold(u32 i, u32 j, u32 k) const {
+    return k == 1 && (i == 0 || i == span) && j + 1 < height;
+  }
+  // The dense reduction also needs a perfect lead from the second bar to the corner B.
+  GP_FN bool hold_or_lead(u32 i, u32 j, u32 k) const {
+    return hold(i, j, k) || (span && k == 0 && j == 0 && i >= span);
+  }
+};
+constexpr u32 kBetweenBars = 2;  // the pair BC, as a bit
+// A bar's bond in the sparse reduction: 1e30 times the strongest bond that can be drawn.
+constexpr double kBarBond = 1e150;
 
 // Filled by gpu_perc/backends/packing.py.
 struct Stream {
   u32 key[4];
   u32 threshold[3];  // bond k conducts if 31 random bits lie below threshold[k]
-  u32 size;          // L
+  u32 size;          // L; for a rectangle, the side of the triangle that holds it
   u32 forced[2];     // the cells at A and B if their corner bonds always conduct, else no cell
   u32 condition;     // bit X: the region of corner X is redrawn until X survives
   u32 pairs;         // bit k: the conductance of pair k (AB, BC, CA) is wanted
   u32 threefry;
   u32 disorder;
-  double parameter[2];
+  u32 sites;   // sites are occupied at random, and not bonds
+  u32 region;  // the side of a corner's region
+  Bars bars;
+  double parameter[3];
 };
 
 // The counter's second word holds the attempt, and above it what the draw is for.
@@ -48,18 +69,55 @@ GP_FN U cell_at(U i, U j) {
   return i | j << 16;
 }
 
-// A corner's region is the triangle of side L / 2 at that corner.
+// A corner's region is the triangle of side `region` at that corner.
 template <class U>
 GP_FN U attempt_at(const Stream& s, const Sample<U>& sample, U cell) {
-  const U i = cell & U(0xFFFF), j = cell >> 16, inner(s.size - s.size / 2 - 1);
-  const U at_c = select(below(i + j, U(s.size / 2)), sample.attempt[2], U(0));
+  const U i = cell & U(0xFFFF), j = cell >> 16, inner(s.size - s.region - 1);
+  const U at_c = select(below(i + j, U(s.region)), sample.attempt[2], U(0));
   const U at_b = select(below(inner, i), sample.attempt[1], at_c);
   return select(below(inner, j), sample.attempt[0], at_b);
+}
+
+// The generator, as a type that also says that sites are diluted. The screen is compiled for each.
+template <class Rng>
+struct OfSites : Rng {};
+template <class Rng>
+constexpr bool kOfSites = false;
+template <class Rng>
+constexpr bool kOfSites<OfSites<Rng>> = true;
+
+// All bits are set if the site is occupied.
+template <class Rng, class U>
+GP_FN U draw_site(const Stream& s, U site, U attempt, U high, U low) {
+  U x[4] = {site, attempt, high, low};
+  Rng::mix(x, s.key);
+  return select(below(x[0] >> 1, U(s.threshold[0])), U(kNone), U(0));
+}
+
+// A bond conducts if both its sites are occupied. occupied(site) takes a site's `cell_at`.
+template <class U, class Occupied>
+GP_FN U bonds_between_sites(const Stream& s, U cell, Occupied occupied) {
+  const U own = occupied(cell), right = occupied(cell + U(1)), up = occupied(cell + U(1 << 16));
+  return (own & ((right & U(1)) | (up & U(2)))) | (right & up & U(s.threshold[2] ? 4 : 0));
+}
+
+// In a triangle, whose corners are always occupied.
+template <class Rng, class U, class AttemptOf>
+GP_FN U draw_three_sites(const Stream& s, U cell, AttemptOf attempt_of, U high, U low) {
+  return bonds_between_sites(s, cell, [&](U site) {
+    U occupied = draw_site<Rng>(s, site, attempt_of(site), high, low);
+    occupied = select(equal(site, U(0)), U(kNone), occupied);
+    occupied = select(equal(site, U(s.size)), U(kNone), occupied);
+    return select(equal(site, U(s.size << 16)), U(kNone), occupied);
+  });
 }
 
 // Bit k tells whether bond k of the cell conducts.
 template <class Rng, class U>
 GP_FN U draw_cell(const Stream& s, U cell, U attempt, U high, U low) {
+  if constexpr (kOfSites<Rng>) {
+    return draw_three_sites<Rng>(s, cell, [&](U) { return attempt; }, high, low);
+  }
   // Words 1 and 2 are the same in all lanes of a plain run, which spares two of Philox's products.
   U x[4] = {cell, attempt, high, low};
   Rng::mix(x, s.key);
@@ -72,8 +130,43 @@ GP_FN U draw_cell(const Stream& s, U cell, U attempt, U high, U low) {
 
 template <class Rng, bool Conditioned, class U>
 GP_FN U cell_bonds(const Stream& s, const Sample<U>& sample, U cell) {
+  if constexpr (kOfSites<Rng> && Conditioned) {
+    // A region has the sites of its cells. For C, those are the cells of a region one larger.
+    const auto attempt_of = [&](U site) {
+      const U sum = (site & U(0xFFFF)) + (site >> 16);
+      return select(equal(sum, U(s.region)), sample.attempt[2], attempt_at(s, sample, site));
+    };
+    return draw_three_sites<Rng>(s, cell, attempt_of, sample.high, sample.low);
+  }
   const U attempt = Conditioned ? attempt_at(s, sample, cell) : U(0);
   return draw_cell<Rng>(s, cell, attempt, sample.high, sample.low);
+}
+
+// The bonds of the cell (i, j) of a rectangle, with those of the bars. It may lie outside.
+template <class Rng, class U>
+GP_FN U rectangle_bonds(const Stream& s, const Sample<U>& sample, U i, U j) {
+  const auto on_bar = [&](U column, U yes, U no) {
+    return select(equal(column, U(0)), yes, select(equal(column, U(s.bars.span)), yes, no));
+  };
+  const auto occupied = [&](U site) {
+    const U drawn = draw_site<Rng>(s, site, U(0), sample.high, sample.low);
+    return on_bar(site & U(0xFFFF), U(kNone), drawn);
+  };
+  const U cell = cell_at(i, j);
+  const U drawn = s.sites ? bonds_between_sites(s, cell, occupied)
+                          : draw_cell<Rng>(s, cell, U(0), sample.high, sample.low);
+  const U along = select(below(i, U(s.bars.span)), drawn & U(1), U(0));
+  const U across = select(below(i, U(s.bars.span + 1)), on_bar(i, U(2), drawn & U(2)), U(0));
+  return select(below(j, U(s.bars.height)), along, U(0)) |
+         select(below(j + U(1), U(s.bars.height)), across, U(0));
+}
+
+// For any model. A triangle's cell must lie inside it, or its result be ignored.
+template <class Rng, bool Conditioned, class U>
+GP_FN U any_bonds(const Stream& s, const Sample<U>& sample, U i, U j) {
+  if (s.bars.span) return rectangle_bonds<Rng>(s, sample, i, j);
+  return s.sites ? cell_bonds<OfSites<Rng>, Conditioned>(s, sample, cell_at(i, j))
+                 : cell_bonds<Rng, Conditioned>(s, sample, cell_at(i, j));
 }
 
 // The conductance of bond k of a cell, given that it conducts, in a disordered model.
@@ -83,6 +176,7 @@ GP_FN double bond_value(const Stream& s, const Sample<u32>& sample, u32 cell, u3
   Rng::mix(x, s.key);
   const double u = (x[0] + 0.5) * 0x1p-32, v = (x[1] + 0.5) * 0x1p-32;
   if (s.disorder == kUniform) return s.parameter[0] + (s.parameter[1] - s.parameter[0]) * u;
+  if (s.disorder == kBinary) return u < s.parameter[2] ? s.parameter[0] : s.parameter[1];
   const double ln_u = logarithm(u);
   return exponential(s.disorder == kPowerLaw
                          ? ln_u / (1 - s.parameter[0])

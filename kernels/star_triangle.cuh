@@ -11,6 +11,8 @@ namespace gp {
 // Empty bonds are given kWeakest, and every new bond is clamped. No 0 / 0 or overflow can then
 // occur, since a term has at most five factors, and a conductance moves by less than L**3 kWeakest.
 constexpr double kWeakest = 0x1p-200, kStrongest = 0x1p200;
+// A connected pair conducts far more than this, and the clamp alone far less.
+constexpr double kLeak = 1e-42;
 
 template <class R>
 struct Arm {

@@ -16,15 +16,18 @@ from pathlib import Path
 
 import baselines
 import benchmark_runs
+import numpy as np
+from baselines.rectangles import of_image, of_random_bonds
 from benchmark_runs import best_of
 
 import gpu_perc
 from gpu_perc import backends
-from gpu_perc.backends.base import Backend, Stop
+from gpu_perc.backends.base import Backend, Floats, Stop
 from gpu_perc.backends.cpu import CpuBackend, instruction_sets
 from gpu_perc.backends.machine import cores, processor
 from gpu_perc.backends.sources import kernel_folder
 from gpu_perc.model import triangle
+from gpu_perc.model.rectangle import with_aspect
 from gpu_perc.model.stream import Stream
 
 TRIANGULAR = triangle.on_lattice("triangular")
@@ -79,6 +82,49 @@ def switch(_: Path) -> None:
             print(f"{model}, L = {size}: sparse is {dense / sparse:.2f} times as fast as dense")
 
 
+def _seconds(work: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def rectangles(folder: Path) -> None:
+    program, square = baselines.build("scalar_rectangle.cpp", folder / "scalar"), with_aspect(1)
+
+    def script(size: int, count: int) -> float:
+        rng = np.random.default_rng(1)
+        return _seconds(lambda: [of_random_bonds(size, rng) for _ in range(count)]) / count
+
+    for size, count in ((64, 300), (512, 20)):
+        ours, a, b = best_of(
+            3,
+            partial(per_sample, CpuBackend(), Stream(square, size, 1), 10 * count),
+            partial(script, size, count),
+            lambda size=size: baselines.scalar(program, size, 0.7)[0],  # type: ignore[misc]
+        )
+        print(
+            f"L = {size}: {ours * 1e6:.0f} us a sample, {a / ours:.1f} x (a), {b / ours:.1f} x (b)"
+        )
+    images = np.random.default_rng(1).random((64, 256, 256)) < 0.592746
+    solve = partial(gpu_perc.conductance, images, threads=1)
+
+    def by_script() -> Floats:
+        return np.array([of_image(image) for image in images])
+
+    np.testing.assert_allclose(solve(), by_script(), rtol=1e-8)
+    ours, a = best_of(3, partial(_seconds, solve), partial(_seconds, by_script))
+    print(f"images of 256 x 256: {ours / len(images) * 1e3:.2f} ms each, {a / ours:.1f} x (a)")
+    small, big = (
+        per_sample(CpuBackend(), Stream(square, size, 1), n)
+        for size, n in ((256, 1000), (2560, 30))
+    )
+    print(f"L = 2560 against 256: {big / small:.0f} times the time, for 100 times the area")
+    for size in (8, 16, 24, 32):
+        streams = (Stream(square, size, 1, reduction=kind) for kind in ("dense", "sparse"))
+        dense, sparse = best_of(2, *(partial(per_sample, CpuBackend(), s, 5000) for s in streams))
+        print(f"L = {size}: sparse is {dense / sparse:.2f} times as fast as dense")
+
+
 def conditioning(_: Path) -> None:
     """Time to a given error is the time times the squared error."""
     for lattice, name, event in (("triangular", "P_ABC", "ABC"), ("square", "Gamma_AB", "AB")):
@@ -124,7 +170,15 @@ def unit_bonds(folder: Path) -> None:
 
 PARTS = {
     part.__name__: part
-    for part in (kernels, large, switch, conditioning, unit_bonds, *benchmark_runs.PARTS)
+    for part in (
+        kernels,
+        large,
+        switch,
+        rectangles,
+        conditioning,
+        unit_bonds,
+        *benchmark_runs.PARTS,
+    )
 }
 
 if __name__ == "__main__":

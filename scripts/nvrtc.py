@@ -76,7 +76,7 @@ def main(capability: int) -> None:
     compiled = compile_for(capability)
     by_kernel = loops(compiled.cubin)
     print("| kernel | registers | threads that the registers allow | hot loop |\n|---|---|---|---|")
-    for name in KERNELS[:8]:
+    for name in (name for name in KERNELS if name.startswith(("condition", "screen", *REDUCTIONS))):
         block, registers = (
             REDUCTION_BLOCK if name in REDUCTIONS else BLOCK,
             compiled.registers[name],

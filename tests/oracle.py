@@ -105,3 +105,100 @@ def survives(g, corner):
     labels, side = csgraph.connected_components(graph)[1], g.shape[1]
     i, j = np.divmod(np.arange(len(labels)), side + 1)
     return bool((labels[(j == 0, i == 0, i + j == side)[corner]] == labels[corners[corner]]).any())
+
+
+def between_bars(along, across):
+    """The conductance of bonds along (L, H) and across (L - 1, H - 1). Each bar is one site."""
+    length, height = along.shape
+    site = np.arange((length + 1) * height).reshape(length + 1, height)
+    site[0], site[-1] = 0, site[-1, 0]
+    ends = [
+        np.r_[site[:-1].ravel(), site[1:-1, :-1].ravel()],
+        np.r_[site[1:].ravel(), site[1:-1, 1:].ravel()],
+    ]
+    half = sparse.csr_array(
+        (np.r_[along.ravel(), across.ravel()].astype(float), ends), (site.size,) * 2
+    )
+    half.eliminate_zeros()
+    graph, drain = half + half.T, site[-1, 0]
+    labels = csgraph.connected_components(graph)[1]
+    if labels[0] != labels[drain]:
+        return 0.0
+    free = np.flatnonzero((labels == labels[0]) & (np.arange(site.size) != drain))
+    matrix = csgraph.laplacian(graph).tocsr()[free][:, free].tocsc()
+    return 1 / np.atleast_1d(linalg.spsolve(matrix, 1.0 * (free == 0)))[0]
+
+
+def bonds_of_image(image):
+    def harmonic(a, b):
+        return np.divide(2 * a * b, a + b, out=np.zeros(a.shape), where=a + b > 0)
+
+    image = image.astype(float)
+    along = np.vstack([2 * image[:1], harmonic(image[:-1], image[1:]), 2 * image[-1:]])
+    return along, harmonic(image[:, :-1], image[:, 1:])
+
+
+class Format2:
+    """A sample of a rectangle or with random sites, from the text of docs/format.md."""
+
+    def __init__(self, stream, index, height=0):
+        model, self.stream, self.index, self.height = stream.model, stream, index, height
+        self.thresholds = [round(p * 2**31) for p in model.p]
+        fields = ["gpu-perc", 1, stream.rng, stream.seed, model.lattice, *self.thresholds, "random"]
+        fields += [stream.condition, stream.size, model.shape.name, model.dilution, height]
+        self.key = struct.unpack(
+            "<4I", hashlib.sha256(" ".join(map(str, fields)).encode()).digest()[:16]
+        )
+
+    def words(self, i, j, second=0):
+        counter = [i + 2**16 * j, second, self.index >> 32, self.index % 2**32]
+        return random_words(self.stream.rng, self.key, counter)
+
+    def present(self, i, j, k=0, attempt=0):
+        return self.words(i, j, attempt)[k] // 2 < self.thresholds[k]
+
+    def value(self, i, j, k):
+        disorder = self.stream.model.disorder
+        if disorder.kind == "unit":
+            return 1.0
+        first, second, share = disorder.parameters  # of a binary law
+        return first if (self.words(i, j, (k + 1) * 2**28)[0] + 0.5) / 2**32 < share else second
+
+    def rectangle(self):
+        sites = self.stream.model.dilution == "site"
+        span = self.stream.size + sites
+
+        def bond(i, j, k):
+            ends = (i, j), (i + 1 - k, j + k)
+            occupied = (x in (0, span) or self.present(x, y) for x, y in ends)
+            return (all(occupied) if sites else self.present(i, j, k)) * self.value(i, j, k)
+
+        along = [[bond(i, j, 0) for j in range(self.height)] for i in range(span)]
+        across = [[bond(i, j, 1) for j in range(self.height - 1)] for i in range(1, span)]
+        return np.array(along), np.array(across)
+
+    def triangle(self):
+        size, half = self.stream.size, (self.stream.size - 1) // 2
+        occupied = {}
+
+        def fill(origin, side, attempt):
+            for x, y in ((u, v) for u in range(side + 1) for v in range(side + 1 - u)):
+                i, j = origin[0] + x, origin[1] + y
+                corner = (i, j) in ((0, 0), (0, size), (size, 0))
+                occupied[i, j] = corner or self.present(i, j, 0, attempt)
+            g = np.zeros((3, size, size))
+            for i, j in ((u, v) for u in range(size) for v in range(size - u)):
+                a, b, c = occupied[i, j], occupied[i + 1, j], occupied[i, j + 1]
+                g[:, i, j] = a and b, a and c, b and c and self.thresholds[2] > 0
+            return g
+
+        g = fill((0, 0), size, 0)
+        for corner, (i, j) in enumerate([(0, size - half), (size - half, 0), (0, 0)]):
+            attempt = 0
+            while "ABC"[corner] in self.stream.condition and half:
+                if survives(g[:, i : i + half, j : j + half], corner):
+                    break
+                g = fill((i, j), half, attempt := attempt + 1)
+        for k, i, j in np.argwhere(g).tolist():
+            g[k, i, j] = self.value(i, j, k)
+        return g

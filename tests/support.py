@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 from gpu_perc.analysis.estimates import RESAMPLINGS, Series
+from gpu_perc.backends.base import Stop
 from gpu_perc.model.choosing import models_from_options
 from gpu_perc.model.stream import Stream
 
@@ -76,3 +77,16 @@ def series(logs, error=1e-4, seed=0):
         errors,
         error * np.random.default_rng(seed).standard_normal((len(SIZES), RESAMPLINGS)),
     )
+
+
+def assert_samples(backend, samples, first, expected):
+    """`expected` has the conductances of every sample, connected or not."""
+    links = expected > 0
+    touched = links | np.roll(links, 1, axis=1)
+    kept = links.any(axis=1) & touched[:, list(samples.conditioned_corners)].all(axis=1)
+    assert kept.any()
+    found = backend.connected(samples, first, len(expected), Stop())
+    assert found.indices.tolist() == [first + n for n in np.flatnonzero(kept).tolist()]
+    np.testing.assert_array_equal(found.links, links[kept])
+    wanted = expected[kept] * [pair in samples.pairs for pair in samples.model.shape.pairs]
+    np.testing.assert_allclose(found.conductances, wanted, rtol=1e-9, atol=0)

@@ -14,10 +14,10 @@ from gpu_perc.options import ModelChoice, public
 from gpu_perc.table.format_1 import ANGLES, BOND_P
 from gpu_perc.table.rows import FORMATS
 
-_NUMBERS = ["p", *BOND_P, *ANGLES]
+_NUMBERS = ["p", *BOND_P, *ANGLES, "aspect"]
 _COLUMNS = [
     *("model", "L", "observable", "value", "error", "samples", "connected", "error_from", "note"),
-    *("reliable", "lower", "upper", *_NUMBERS),
+    *("reliable", "lower", "upper", *_NUMBERS, "expected"),
 ]
 
 
@@ -36,6 +36,7 @@ def averages(*results: Sources, **options: Unpack[ModelChoice]) -> pd.DataFrame:
         scatter, or "counts" where groups or events are few. Where `reliable` is false, `note` says
         why and what to run. If none or all samples connect, `lower` and `upper` give a one-sided
         95% limit. `p`, `p1`, `p2`, `p3` and the `angle_` columns give the model in numbers.
+        So does `aspect`. For the P of a critical rectangle, `expected` is Cardy's value.
 
     Raises
     ------
@@ -52,7 +53,14 @@ def averages(*results: Sources, **options: Unpack[ModelChoice]) -> pd.DataFrame:
     for each, by_size in Study.of(*results, **options).models.items():
         described = FORMATS[-1].describe(each) | {"p": each.p[0] if each.at_threshold else None}
         numbers = [np.nan if described[name] is None else described[name] for name in _NUMBERS]
-        rows += [(str(each), at.size, *row, *numbers) for at in by_size for row in _rows(at)]
+        limits = {
+            P.column(event): each.shape.limit_of_p(each, event) for event in each.shape.events
+        }
+        rows += [
+            (str(each), at.size, *row, *numbers, limits.get(str(row[0])) or np.nan)
+            for at in by_size
+            for row in _rows(at)
+        ]
     return pd.DataFrame(rows, columns=_COLUMNS).astype({"reliable": bool})
 
 

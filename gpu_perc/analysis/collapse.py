@@ -187,9 +187,11 @@ def _what_is_missing(critical: Model, points: Points, options: FitOptions) -> st
             f"Each size needs 3 values of p within L^(-3/4) of p_c = {critical.p[0]:.9g}, and L = "
             f"{', '.join(map(str, lacking))} has fewer. Add --p {values}."
         )
+    other = f", or --condition {points.observable.events[0]} with another --out" * bool(
+        critical.shape.conditions
+    )
     return (
-        f"Too few values of p have {P.fewest_events} connected samples. Run more --samples, or "
-        f"--condition {points.observable.events[0]} with another --out."
+        f"Too few values of p have {P.fewest_events} connected samples. Run more --samples{other}."
     )
 
 

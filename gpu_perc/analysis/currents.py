@@ -1,4 +1,4 @@
-"""The parts of one triangle: the corners' clusters, a backbone, and the current through it."""
+"""The parts of one sample: the corners' clusters, a backbone, and the current through it."""
 
 import warnings
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse import csgraph, linalg
 
 from gpu_perc.backends.base import Bools, Floats, Ints
-from gpu_perc.backends.numpy.bonds import Samples
+from gpu_perc.backends.numpy.bonds import PERFECT, Samples
 from gpu_perc.backends.numpy.star_mesh import bond_ends
 
 
@@ -19,17 +19,20 @@ class Network:
     size: int
     ends: Ints  # (2, bonds)
     g: Floats
+    corners: list[int]  # the sites of the terminals; of a bar, its lowest
 
     @classmethod
     def of(cls, sample: Samples) -> "Network":
-        size = sample.stream.size
-        who, k, i, j = np.nonzero(sample.triangle(size))
+        size, (span, _) = sample.stream.side, sample.stream.bars
+        bonds = sample.triangle(size)
+        if span:
+            bonds[:, 0, span:] = False  # the lead, which only the reductions need
+        who, k, i, j = np.nonzero(bonds)
         ends = np.array([row * (size + 1) + column for row, column in bond_ends(k, i, j)])
-        return cls(size, ends, sample.values(who, k, i, j))
-
-    @property
-    def corners(self) -> list[int]:
-        return [self.size, self.size * (self.size + 1), 0]
+        g = sample.values(who, k, i, j)
+        # Kirchhoff's laws are solved by subtraction, for which a bar must not be too perfect.
+        g = np.minimum(g, 1e6 * size * g[g < PERFECT].max(initial=1e-300))
+        return cls(size, ends, g, [0, span * (size + 1)] if span else [size, size * (size + 1), 0])
 
     def _graph(self, bonds: Bools | slice = slice(None)) -> "sparse.csr_array[np.float64]":
         shape = ((self.size + 1) ** 2, (self.size + 1) ** 2)

@@ -1,7 +1,7 @@
 """The exponents of a study, beside what theory or the literature expects."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Unpack
 
@@ -10,11 +10,11 @@ import pandas as pd
 
 from gpu_perc.analysis import collapse, methods, tails
 from gpu_perc.analysis.estimates import Estimates, Series
-from gpu_perc.analysis.fitting import Extrapolation
+from gpu_perc.analysis.fitting import Extrapolation, Form
 from gpu_perc.analysis.runs import Observable
 from gpu_perc.analysis.steering import FitOptions
 from gpu_perc.analysis.study import Sources, Study
-from gpu_perc.model.measures import UNKNOWN, Measure
+from gpu_perc.model.measures import UNKNOWN, Measure, P
 from gpu_perc.model.shape import Model
 from gpu_perc.model.theory import NU
 from gpu_perc.options import FitChoices, public
@@ -111,6 +111,7 @@ def exponents(study: Study, options: FitOptions) -> list[Exponent]:
             for model, by_size in study.models.items()
             for observable in by_size[0].observables
         ]
+        found += [limit for each in found if (limit := _limit(each, options))]
         for critical, scan in collapse.scans(study.models).items():
             found += _of_a_scan(critical, scan, options)
         return found
@@ -130,6 +131,11 @@ def _mean(model: Model, by_size: list[Estimates], observable: Observable) -> met
             f"The weakest bonds of {model.disorder} add a correction L^-{power:.2f}, which no "
             "range of sizes can tell from the exponent. Run a --disorder that keeps away from 0, "
             "such as uniform:0.1:1, or compare the effective exponents at large --sizes."
+        )
+    if by_size and by_size[-1].size < 10 * model.disorder.contrast**0.5 > 10:
+        doubts.append(
+            f"A composite with the contrast {model.disorder.contrast:g} crosses over slowly. "
+            f"Run --sizes beyond {10 * model.disorder.contrast**0.5:.0f}, or a smaller contrast."
         )
     allowance = partial(model.shape.slow_correction, model, event)
     return methods.Quantity(None, model.shape.overshoots(model, event), allowance, tuple(doubts))
@@ -161,6 +167,7 @@ def _exponent(
         if not observable.is_probability:
             quantity = _mean(model, [at for at in chosen if at.usable(name)], observable)
         within = series.between(low, high, ran=[at.size for at in chosen])
+        quantity = replace(quantity, doubts=(*quantity.doubts, *_distortion(model, within)))
         found = methods.extrapolate(within, options, quantity)
     expected = UNKNOWN if no_law else observable.measure.expected(model, event)
     if isinstance(found, str):
@@ -171,6 +178,32 @@ def _exponent(
     return Exponent(
         model, name, options.method, series, expected, found, remark, observable.measure
     )
+
+
+def _limit(probability: Exponent, options: FitOptions) -> Exponent | None:
+    """What P tends to, where that is a number between 0 and 1."""
+    model, event = probability.model, probability.name.partition("_")[2]
+    if probability.measure != P or (expected := model.shape.limit_of_p(model, event)) is None:
+        return None
+    options = replace(options, method="default") if options.method == "paper" else options
+    series = probability.series.between(*options.sizes)
+    quantity = methods.Quantity(Form.for_a_limit, doubts=_distortion(model, series))
+    known = model, "P_limit", options.method, probability.series, (expected, 0.0)
+    if isinstance(log := methods.extrapolate(series, options, quantity), str):
+        return Exponent(*known, None, log)
+    value = float(np.exp(log.value))
+    found = replace(
+        log,
+        value=value,
+        statistical=value * log.statistical,
+        systematic=value * log.systematic,
+        error=value * log.error,
+    )
+    return Exponent(*known, found, "P at infinite size, beside Cardy's value.")
+
+
+def _distortion(model: Model, series: Series) -> tuple[str, ...]:
+    return tuple(filter(None, [model.shape.distortion(map(int, series.sizes))]))
 
 
 def _of_a_scan(critical: Model, scan: collapse.Scan, options: FitOptions) -> list[Exponent]:

@@ -90,7 +90,7 @@ def _larger(series: Series, options: FitOptions, factor: int) -> str:
     sizes = [largest << k for k in range(1, factor.bit_length()) if largest << k <= MAX_SIZE]
     if not sizes:
         return "Run more --samples"
-    return f"Run --sizes {','.join(map(str, sizes))}, with --condition where few are connected"
+    return f"Run --sizes {','.join(map(str, sizes))}, with enough --samples"
 
 
 def _by_default(series: Series, options: FitOptions, quantity: Quantity) -> Extrapolation:

@@ -8,7 +8,7 @@ from types import ModuleType
 
 import numpy as np
 
-from gpu_perc.backends.arenas import arena_bytes
+from gpu_perc.backends.arenas import arena_bytes, arena_for
 from gpu_perc.backends.base import Connected, Floats, Stop, Stopped, Words
 from gpu_perc.backends.packing import (
     FOUND_WORDS,
@@ -22,7 +22,7 @@ from gpu_perc.backends.packing import (
 from gpu_perc.backends.sources import cpu_digest
 from gpu_perc.errors import BackendError
 from gpu_perc.model.measures import Tally
-from gpu_perc.model.stream import Stream, sparse_pays
+from gpu_perc.model.stream import Stream
 
 
 @functools.cache
@@ -47,7 +47,7 @@ def instruction_sets() -> list[str]:
 
 
 def _arena(stream: Stream) -> int:
-    return arena_bytes(stream.size, stream.model.surplus) if stream.sparse else 0
+    return arena_bytes(stream.side, stream.model.surplus) if stream.sparse else 0
 
 
 class CpuBackend:
@@ -85,10 +85,7 @@ class CpuBackend:
         return self._run(stream, [first, first + count], count, stop)[1]
 
     def reduce(self, g: Floats, scale: Floats, stop: Stop, surplus: float = 1.0) -> Floats:
-        size = g.shape[2]
-        return self.reduce_given(
-            g, scale, sparse_pays(size, surplus) * arena_bytes(size, surplus), stop
-        )
+        return self.reduce_given(g, scale, arena_for(g.shape, surplus), stop)
 
     def reduce_given(self, g: Floats, scale: Floats, arena: int, stop: Stop) -> Floats:
         """`reduce`, in an arena of so many bytes; or by the dense reduction if that is 0."""

@@ -1,11 +1,13 @@
 """The corner conductances of a user's own triangles."""
 
+import math
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 
 from gpu_perc import backends
+from gpu_perc.backends.arenas import arena_for, side_of
 from gpu_perc.backends.base import Backend, Floats, Stop
 from gpu_perc.backends.machine import thread_count, workers_that_fit
 from gpu_perc.backends.scales import LEAK, centring_scales, conducting_bonds, surplus_of
@@ -52,19 +54,40 @@ def corner_conductances(
     >>> gpu_perc.corner_conductances(np.ones((1, 3, 1, 1))).round(12)
     array([[1.5, 1.5, 1.5]])
     """
-    if type(g).__module__.split(".")[0] == "cupy":
-        _check_form(g)
+    g = as_array(g, "g")
+    _check_form(g)
+    return reduce_networks(g, backend, threads, reduce_on)
+
+
+def is_on_a_card(array: Any) -> bool:
+    return type(array).__module__.split(".")[0] == "cupy"
+
+
+def as_array(given: Any, name: str) -> Any:
+    """A CuPy array as it is, and the rest as a NumPy array. A masked entry does not conduct."""
+    try:
+        if not is_on_a_card(given):
+            given = np.ma.filled(given, 0) if np.ma.isMaskedArray(given) else np.asarray(given)
+    except ValueError:
+        raise InputError(f"{name} is ragged. Give one array, or networks of one size.") from None
+    if given.dtype.kind not in "biuf":
+        raise InputError(
+            f"{name} must hold real numbers, not {given.dtype}. Convert it with astype(float)."
+        )
+    return given
+
+
+def reduce_networks(g: Any, backend: str, threads: object, reduce_on: str | None) -> Any:
+    """AB, BC and CA of the networks (n, planes, length, width): see kernels/network.cuh."""
+    if is_on_a_card(g):
         if backend not in ("auto", "cuda"):
-            raise InputError(f"g is a CuPy array. Pass g.get() to use the {backend} back end.")
+            raise InputError(
+                f"this is a CuPy array. Pass its .get() to use the {backend} back end."
+            )
         from gpu_perc.backends.cuda import reduce_on_its_card
 
         where = backends.settled_name(backend, None, reduce_on or "card")[1]
         return reduce_on_its_card(g, where, thread_count(threads))
-    try:
-        g = np.ma.filled(g, 0) if np.ma.isMaskedArray(g) else np.asarray(g)
-    except ValueError:
-        raise InputError("g is ragged. Give one array of shape (n, 3, L, L).") from None
-    _check_form(g)
     cores, fills_a_card = thread_count(threads), len(g) >= _FEWEST and g.size >= _FEWEST_ENTRIES
     chosen = backends.choose(backend, None, reduce_on, cores, fills_a_card)
     chosen.warn_of_failure()
@@ -72,8 +95,6 @@ def corner_conductances(
 
 
 def _check_form(g: Any) -> None:
-    if g.dtype.kind not in "biuf":
-        raise InputError(f"g must hold real numbers, not {g.dtype}. Convert it with astype(float).")
     if g.ndim != 4 or g.shape[1] != 3 or g.shape[2] != g.shape[3] or not g.shape[2]:
         fix = "For one network, pass g[None]." if g.ndim == 3 else "Reshape or transpose it."
         raise InputError(f"g must have the shape (n, 3, L, L) with L >= 1, not {g.shape}. {fix}")
@@ -84,24 +105,29 @@ def _check_form(g: Any) -> None:
 
 
 def _reduce_in_pieces(g: Any, backend: Backend, threads: int) -> Floats:
-    size, stop = g.shape[2], Stop()
-    workers = workers_that_fit(backend.workers(None, threads), backend.memory(size, False), size)
-    most = _PIECE * (16 if backend.name == "cuda" else 1) // (3 * size**2)
-    step = 8 * max(1, min(most, -(-len(g) // workers)) // 8)  # whole SIMD vectors
-    firsts = range(0, len(g), step)
+    size, stop = side_of(g.shape), Stop()
+    most = max(1, _PIECE * (16 if backend.name == "cuda" else 1) // math.prod(g.shape[1:]))
+    step = max(1, min(most, -(-len(g) // backend.workers(None, threads))))
 
     def piece(first: int) -> Floats:
-        return np.asarray(g[first : first + step], np.float64)
+        return np.ascontiguousarray(g[first : first + step], np.float64)
 
-    def reduce(first: int, scale: Floats) -> Floats:
+    def reduce(first: int) -> Floats:
+        scale = scales[first : first + step]
         scaled = backend.reduce(piece(first), scale, stop, surplus)
         return np.where(scaled < LEAK, 0, scaled / scale[:, None])
 
-    scales = [centring_scales(piece(first), first) for first in firsts]
-    conducting = sum((conducting_bonds(piece(first)) for first in firsts), np.zeros(3, int))
-    surplus = surplus_of(conducting, len(g), size)
+    scales, conducting = np.zeros(len(g)), np.zeros(g.shape[1], int)
+    for first in range(0, len(g), step):
+        scales[first : first + step] = centring_scales(part := piece(first), first)
+        conducting += conducting_bonds(part)
+    surplus = surplus_of(conducting, g.shape)
+    arena = arena_for(g.shape, surplus) if backend.name != "numpy" else 0
+    step = step if arena else 8 * max(1, step // 8)  # the dense reduction takes whole SIMD vectors
+    need = arena // (1 + (surplus > 0)) or backend.memory(size, False)
+    workers = workers_that_fit(backend.workers(None, threads), need, max(g.shape[2:]))
     with ThreadPoolExecutor(workers) as pool:
         try:
-            return np.concatenate([np.zeros((0, 3)), *pool.map(reduce, firsts, scales)])
+            return np.concatenate([np.zeros((0, 3)), *pool.map(reduce, range(0, len(g), step))])
         finally:
             stop.set()  # after Ctrl-C

@@ -22,7 +22,10 @@ STREAM = np.dtype(
         ("pairs", "u4"),
         ("threefry", "u4"),
         ("disorder", "u4"),
-        ("parameter", "f8", 2),
+        ("sites", "u4"),
+        ("region", "u4"),
+        ("bars", "u4", 2),
+        ("parameter", "f8", 3),
     ]
 )
 SLOTS = 3  # the kernels have room for so many terminals, and so many pairs
@@ -34,6 +37,11 @@ SUMS = 8
 TALLY_WORDS = SUMS + 2 * SLOTS * LIMBS
 
 
+def first_slot(stream: Stream) -> int:
+    """Where the shape's pairs begin among the kernels'. A rectangle's bars are the second."""
+    return int(bool(stream.bars[0]))
+
+
 @lru_cache(maxsize=256)
 def pack(stream: Stream) -> NDArray[np.void]:
     """The `Stream` struct, as an array of one element."""
@@ -42,13 +50,18 @@ def pack(stream: Stream) -> NDArray[np.void]:
     record = (
         stream.key,
         stream.thresholds,
-        stream.size,
+        stream.side,
         (last << 16, last) if stream.model.corner_bonds == "conducting" else (no_cell, no_cell),
         sum(1 << corner for corner in stream.conditioned_corners),
-        sum(1 << stream.model.shape.pairs.index(pair) for pair in stream.pairs),
+        sum(
+            1 << stream.model.shape.pairs.index(pair) + first_slot(stream) for pair in stream.pairs
+        ),
         stream.rng == "threefry",
         KINDS.index(disorder.kind),
-        (*disorder.parameters, 0.0, 0.0)[:2],
+        stream.model.dilution == "site",
+        stream.region,
+        stream.bars,
+        (*disorder.parameters, 0.0, 0.0, 0.0)[:3],
     )
     return np.array([record], STREAM)
 
@@ -66,7 +79,7 @@ def unpack_tallies(stream: Stream, edges: Sequence[int], words: Indices) -> list
         raise stream.too_rare()
     limbs = words[:, SUMS:].reshape(-1, 2 * SLOTS, LIMBS)
     lows, carries = limbs.astype("<u4"), (limbs >> np.uint64(32)).astype("<u4")
-    shape, tallies = stream.model.shape, []
+    shape, slot, tallies = stream.model.shape, first_slot(stream), []
     counted = list(map(count_of, shape.events)), list(map(attempts_of, shape.terminals))
     summed = [name for pair in shape.pairs for name in GAMMA.sums(pair)]
     for row, (first, end) in enumerate(pairwise(edges)):
@@ -76,15 +89,20 @@ def unpack_tallies(stream: Stream, edges: Sequence[int], words: Indices) -> list
             for low, carry in zip(lows[row], carries[row], strict=True)
         )
         head = words[row, :GAVE_UP].tolist()
-        totals = dict(zip(summed, sums, strict=False))
-        for names, values in zip(counted, (head, head[ATTEMPTS:]), strict=True):
+        totals = dict(zip(summed, sums[2 * slot :], strict=False))
+        for names, values in zip(counted, (head[slot:], head[ATTEMPTS:]), strict=True):
             totals.update(zip(names, values, strict=False))
         tallies.append(Tally.of(end - first, totals))
     return tallies
 
 
 def unpack_found(stream: Stream, high: int, found: Words, conductances: Floats) -> Connected:
-    order, pairs = np.argsort(found[:, 0]), len(stream.model.shape.pairs)
+    order, slots = (
+        np.argsort(found[:, 0]),
+        first_slot(stream) + np.arange(len(stream.model.shape.pairs)),
+    )
+    if stream.bars[0]:  # no screen has left out the others
+        order = order[conductances[order, slots[0]] > 0]
     indices = found[order, 0].astype(np.uint64) + np.uint64(high * INDEX_BLOCK)
-    links = (found[order, 1:2] >> np.arange(pairs) & 1).astype(bool)
-    return Connected(indices, links, conductances[order, :pairs])
+    links = (found[order, 1:2] >> slots & 1).astype(bool)
+    return Connected(indices, links, conductances[order[:, None], slots])

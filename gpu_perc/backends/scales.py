@@ -5,9 +5,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from gpu_perc.backends.arenas import IMAGE_PLANES, TRIANGLE_PLANES
 from gpu_perc.backends.base import Floats, Ints
 from gpu_perc.errors import InputError
 from gpu_perc.model.stream import MAX_DENSE_DECADES
+from gpu_perc.model.theory import SITE_THRESHOLDS
 
 # Within these no result overflows, and no connected pair underflows to 0.
 WEAKEST, STRONGEST = 1e-290, 1e290
@@ -16,18 +18,30 @@ MAX_RANGE = 10.0 ** (2 * MAX_DENSE_DECADES)
 LEAK = 1e-42
 
 
+def _inside(g: Floats) -> Floats:
+    """With zeros outside a triangle."""
+    size = g.shape[2]
+    return (
+        g * (np.add.outer(np.arange(size), np.arange(size)) < size)
+        if g.shape[1] == TRIANGLE_PLANES
+        else g
+    )
+
+
 def centring_scales(g: Floats, first: int = 0) -> Floats:
-    """A power of two for each network (n, 3, L, L). `first` numbers them in messages."""
+    """A power of two for each network (n, planes, length, width). `first` numbers them."""
     if not (g.min() >= 0 and g.max() < np.inf):
         n, *rest = np.argwhere(~((g >= 0) & (g < np.inf)))[0].tolist()
+        triangle = g.shape[1] == TRIANGLE_PLANES
         raise InputError(
-            f"g{[first + n, *rest]} is {g[n, *rest]}, but a conductance is finite and not "
-            "negative. Use 0 for an empty bond, and for the entries outside the triangle."
+            f"{f'g{[first + n, *rest]}' if triangle else f'an entry of network {first + n}'} is "
+            f"{g[n, *rest]}, but a conductance is finite and not negative. Use 0 for what does not "
+            f"conduct{', and for the entries outside the triangle' * triangle}."
         )
-    size = g.shape[2]
-    inside = np.add.outer(np.arange(size), np.arange(size)) < size
-    high = np.where(inside, g, 0).max(axis=(1, 2, 3))
-    low = np.where(inside & (g > 0), g, np.inf).min(axis=(1, 2, 3))
+    # As integers, the bits of doubles keep their order, and those of a zero less one come last.
+    bits = np.abs(_inside(g)).reshape(len(g), -1).view(np.uint64)
+    high = bits.max(axis=1).view(float)
+    low = (np.subtract(bits, np.uint64(1), out=bits).min(axis=1) + np.uint64(1)).view(float)
     low, high = np.where(high > 0, [low, high], 1)
     bad = (low < WEAKEST) | (high > STRONGEST) | (high / MAX_RANGE > low * (1 + 1e-9))
     if bad.any():
@@ -41,13 +55,15 @@ def centring_scales(g: Floats, first: int = 0) -> Floats:
 
 
 def conducting_bonds(g: Floats) -> Ints:
-    """How many bonds of each direction conduct, in all the networks (n, 3, L, L)."""
-    size = g.shape[2]
-    inside = np.add.outer(np.arange(size), np.arange(size)) < size
-    return np.asarray((np.count_nonzero(g, axis=0) * inside).sum(axis=(1, 2)))
+    """How many entries of each plane conduct, in all the networks."""
+    return np.array([np.count_nonzero(plane > 0) for plane in _inside(g).swapaxes(0, 1)])
 
 
-def surplus_of(conducting: Iterable[int], networks: int, size: int) -> float:
-    """`Model.surplus`, if these bonds had been drawn at random. It only picks the reduction."""
-    p = [count / max(1, networks * size * (size + 1) // 2) for count in conducting]
-    return float(sum(p) - math.prod(p) - 1)
+def surplus_of(conducting: Iterable[int], shape: tuple[int, ...]) -> float:
+    """`Model.surplus`, if these entries had been drawn at random. It only picks the reduction."""
+    networks, planes, length, width = shape
+    cells = length * (length + 1) // 2 if planes == TRIANGLE_PLANES else length * width
+    p = [count / max(1, networks * cells) for count in conducting][:planes]
+    if planes == IMAGE_PLANES:
+        return (p[0] - SITE_THRESHOLDS["square"]) / (1 - SITE_THRESHOLDS["square"])
+    return float(sum(p) - math.prod(p) * (planes == TRIANGLE_PLANES) - 1)

@@ -8,13 +8,13 @@ from typing import Annotated
 import typer
 
 import gpu_perc
-from gpu_perc.cli import files, machine, single, sweeps
+from gpu_perc.cli import files, machine, single, solving, sweeps
 from gpu_perc.cli.exits import BAD_INPUT, FAILED, INTERRUPTED, say
 from gpu_perc.cli.repeats import Command
 from gpu_perc.errors import GpuPercError, InputError, ResultsNotice
 
 app = typer.Typer(
-    help="Percolation and conduction between the corners of random resistor networks.",
+    help="Percolation and conduction in two-dimensional random resistor networks.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -23,7 +23,7 @@ app = typer.Typer(
 )
 for _command in (
     *(sweeps.reproduce, sweeps.sweep, files.analyze, files.plot, files.status, files.merge),
-    *(single.show, single.samples, machine.doctor, machine.bench),
+    *(single.show, single.samples, solving.solve, machine.doctor, machine.bench),
 ):
     app.command(cls=Command)(_command)
 

@@ -21,7 +21,7 @@ _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 def _cost(stream: Stream) -> float:
     """Of a sample, relative to other sizes: enough for a fair guess of the time left."""
-    if stream.condition != "none":
+    if stream.condition != "none" or stream.bars[0]:
         return 1 + math.pow(stream.size, 1.9) / 20
     if stream.model.surplus > 0.01:
         return 1 + float(stream.size) ** (2 if stream.sparse else 3) / 500

@@ -1,12 +1,40 @@
 """From a user's options to models, and from a model's name back to those options."""
 
+import re
 from dataclasses import replace
 
 from gpu_perc.errors import InputError
-from gpu_perc.model import triangle
+from gpu_perc.model import rectangle, triangle
 from gpu_perc.model.disorder import Disorder
 from gpu_perc.model.shape import Model
-from gpu_perc.options.parsing import real_numbers, three_numbers
+from gpu_perc.options.parsing import choice, real_number, real_numbers, three_numbers
+
+SHAPE_KINDS = (triangle.Triangle, rectangle.Rectangle)
+SHAPES = tuple(kind.name for kind in SHAPE_KINDS)
+DILUTIONS = ("bond", "site")
+_WITHOUT_MEANING = {
+    "--shape triangle": {"--aspect": "a triangle has --angles. Add --shape rectangle"},
+    "--shape rectangle": {
+        "--angles": "its corners are right angles. Use --aspect",
+        "--probabilities": "its bonds share one probability. Use --p",
+        "--free-corner-bonds": "it has bars, and no bond is forced. Leave the option out",
+        "--condition": "its bars are often connected, so there is no rare event. Leave it out",
+    },
+    "--dilution site": {
+        "--angles": "angles come from bonds whose probabilities differ by direction. Use --lattice",
+        "--probabilities": "a site has no direction. Use --p",
+        "--free-corner-bonds": "no bond is forced between sites. Leave the option out",
+    },
+}
+
+
+def _ratio(aspect: object) -> float:
+    """A number, or a fraction such as 3/2 or 16:9."""
+    parts = [
+        real_number(part, "--aspect")
+        for part in re.split("[/:]", str(1 if aspect is None else aspect), maxsplit=1)
+    ]
+    return parts[0] / parts[1] if parts[1:] and parts[1] else parts[0] * (len(parts) == 1)
 
 
 def models_from_options(
@@ -16,6 +44,10 @@ def models_from_options(
     angles: object = None,
     probabilities: object = None,
     disorder: object = None,
+    shape: object = "triangle",
+    aspect: object = None,
+    dilution: object = "bond",
+    condition: object = None,
     **_: object,
 ) -> list[Model]:
     """One model for each value of `p`. Options that have no say in the model are ignored."""
@@ -26,15 +58,34 @@ def models_from_options(
             f"{given[0]} sets all three bond probabilities, so it cannot go with {given[1]}. "
             "Leave one of them out."
         )
-    if angles is not None:
+    is_rectangle = choice(shape, "--shape", SHAPES) == "rectangle"
+    kind = choice(dilution, "--dilution", DILUTIONS)
+    chosen = {
+        *given,
+        *["--free-corner-bonds"] * free_corner_bonds,
+        *["--aspect"] * (aspect is not None),
+    }
+    chosen |= {"--condition"} if str(condition).lower() != "none" else set()
+    for setting in (
+        "--shape rectangle" if is_rectangle else "--shape triangle",
+        f"--dilution {kind}",
+    ):
+        for option, why in _WITHOUT_MEANING.get(setting, {}).items():
+            if option in chosen:
+                raise InputError(f"{option} has no meaning with {setting}: {why}.")
+    values = [None] if p is None else real_numbers(p, "--p")
+    if is_rectangle:
+        if lattice is not None and choice(lattice, "lattice", tuple(triangle.LATTICES)) != "square":
+            raise InputError("a rectangle lies on the square lattice. Leave out --lattice.")
+        models = [rectangle.with_aspect(_ratio(aspect), value, kind) for value in values]
+    elif angles is not None:
         models = [triangle.with_angles(three_numbers(angles, "--angles", "80,60,40"))]
     elif probabilities is not None:
         three = three_numbers(probabilities, "--probabilities", "0.2,0.3,0.5")
         models = [triangle.with_probabilities(three)]
     else:
         name = "triangular" if lattice is None else lattice
-        values = [None] if p is None else real_numbers(p, "--p")
-        models = [triangle.on_lattice(name, value, free_corner_bonds) for value in values]
+        models = [triangle.on_lattice(name, value, free_corner_bonds, kind) for value in values]
     distribution = Disorder.parse(disorder)
     return [replace(model, disorder=distribution) for model in dict.fromkeys(models)]
 
@@ -48,8 +99,10 @@ def options_from_name(name: str) -> dict[str, object]:
     options: dict[str, object] = {}
     for word in str(name).split():
         option, _, value = word.partition("=")
-        if option in ("p", "angles", "probabilities"):
+        if option in ("p", "angles", "probabilities", "aspect"):
             options[option] = value
+        elif word in (*SHAPES, *DILUTIONS):
+            options["shape" if word in SHAPES else "dilution"] = word
         elif word == "free-corner-bonds":
             options["free_corner_bonds"] = True
         else:

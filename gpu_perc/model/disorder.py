@@ -7,13 +7,21 @@ from dataclasses import dataclass
 from gpu_perc.errors import InputError
 from gpu_perc.options.parsing import choice, real_number
 
-KINDS = ("unit", "uniform", "lognormal", "powerlaw")
-_DEFAULTS = {"unit": (), "uniform": (0.0, 1.0), "lognormal": (1.0,), "powerlaw": (0.5,)}
+KINDS = ("unit", "uniform", "lognormal", "powerlaw", "binary")
+_DEFAULTS = {
+    "binary": (),
+    "unit": (),
+    "uniform": (0.0, 1.0),
+    "lognormal": (1.0,),
+    "powerlaw": (0.5,),
+}
 _FORMS = {
     "unit": "unit",
     "uniform": "uniform:LOW:HIGH with 0 <= LOW < HIGH",
     "lognormal": "lognormal:SIGMA with SIGMA > 0",
     "powerlaw": "powerlaw:ALPHA with ALPHA < 1 (density g**-ALPHA on 0 < g < 1)",
+    "binary": "binary:G1:G2[:SHARE] with both values above 0 (an insulator is --p), "
+    "and the share of G1 between 0 and 1",
 }
 # A uniform deviate is (word + 1/2) / 2**32, which bounds every distribution.
 _LEAST_DEVIATE = 2.0**-33
@@ -38,6 +46,7 @@ class Disorder:
         name, *rest = re.split(r"[:,]", str(text))
         kind = choice(re.sub(r"[-_ ]", "", name), "--disorder distribution", KINDS)
         given = tuple(float(f"{real_number(x, '--disorder'):.12g}") + 0.0 for x in rest)
+        given += (0.5,) * (kind == "binary" and len(given) == 2)
         disorder = cls(kind, given or _DEFAULTS[kind])
         if not disorder._well_formed():
             raise InputError(f"--disorder {text} is no distribution. Write {_FORMS[kind]}.")
@@ -57,6 +66,8 @@ class Disorder:
                 return sigma > 0
             case "powerlaw", (alpha,):
                 return alpha < 1
+            case "binary", (first, second, share):
+                return min(first, second) > 0 and 0 <= share <= 1
         return self == Disorder()
 
     @property
@@ -70,6 +81,8 @@ class Disorder:
                 return sigma * math.sqrt(-2 * math.log(_LEAST_DEVIATE)) / math.log(10)
             case "powerlaw", (alpha,):
                 return -math.log10(_LEAST_DEVIATE) / (1 - alpha)
+            case "binary", (first, second, _):
+                return max(abs(math.log10(first)), abs(math.log10(second)))
         return 0.0
 
     @property
@@ -97,6 +110,11 @@ class Disorder:
             case "uniform", (low, high) if low < high / 30:
                 return 0.98 - 0.75
         return math.inf
+
+    @property
+    def contrast(self) -> float:
+        """The stronger value of a two-phase composite over the weaker; otherwise 1."""
+        return max(self.parameters[:2]) / min(self.parameters[:2]) if self.kind == "binary" else 1.0
 
     def __str__(self) -> str:
         return ":".join([self.kind, *(f"{x:.12g}" for x in self.parameters)])

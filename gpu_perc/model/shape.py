@@ -1,11 +1,14 @@
 """A model, and the questions that its shape answers for the rest of the program."""
 
+import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 from gpu_perc.errors import InputError
 from gpu_perc.model.disorder import Disorder
+from gpu_perc.model.theory import BOND_THRESHOLDS, SITE_THRESHOLDS
 from gpu_perc.options.parsing import choice
 
 # A draw resolves a probability to 2**-31, and a spreadsheet keeps about nine decimals.
@@ -16,6 +19,24 @@ def probability(p: float, name: str) -> float:
     if not 0 <= p <= 1:
         raise InputError(f"{name} is a probability and must lie between 0 and 1, not {p:g}.")
     return round(p, P_DECIMALS) + 0.0
+
+
+def threshold(lattice: str, dilution: str) -> float:
+    return (SITE_THRESHOLDS if dilution == "site" else BOND_THRESHOLDS)[lattice]
+
+
+def on_each_direction(lattice: str, p: float) -> tuple[float, ...]:
+    """The square lattice is the triangular one without its last direction."""
+    return p, p, p if lattice == "triangular" else 0.0
+
+
+def lattice_probabilities(lattice: str, dilution: str, p: float | None) -> tuple[float, ...]:
+    """For this --p; by default, and within rounding of it, for the threshold."""
+    critical = threshold(lattice, dilution)
+    at_threshold = p is None or abs(p - critical) <= 0.6 * 10**-P_DECIMALS
+    return on_each_direction(
+        lattice, critical if p is None or at_threshold else probability(p, "--p")
+    )
 
 
 @dataclass(frozen=True)
@@ -54,17 +75,25 @@ class Shape(ABC):
     def cells(self, size: int) -> int:
         """How many cells a sample has. A cell holds one bond of each direction."""
 
+    def bars(self, model: "Model", size: int) -> tuple[int, int]:
+        """The column of the second bar and the rows of sites, if the terminals are bars; else 0."""
+        return 0, 0
+
+    def region(self, model: "Model", size: int) -> int:
+        """The side of the region at a terminal that --condition redraws."""
+        return 0
+
+    def limit_of_p(self, model: "Model", event: str) -> float | None:
+        """What the event's probability tends to at large sizes, if that is neither 0 nor 1."""
+        return None
+
+    def distortion(self, sizes: Iterable[int]) -> str:
+        """A warning, if these sizes do not all have the same shape; or nothing."""
+        return ""
+
     @abstractmethod
     def model_name(self, model: "Model") -> str:
         """Without the disorder."""
-
-    @abstractmethod
-    def surplus(self, model: "Model") -> float:
-        """Zero at threshold, negative below it, and 1 if every bond conducts."""
-
-    @abstractmethod
-    def at_threshold(self, model: "Model") -> "Model | None":
-        """The model that differs only in --p and is critical, if one number p describes it."""
 
     @abstractmethod
     def mirrors(self, model: "Model") -> list[tuple[str, ...]]:
@@ -106,10 +135,17 @@ class Model:
     angles: tuple[float, ...] | None = None  # at the terminals, if those are corners
     corner_bonds: str = "random"  # or "conducting"
     disorder: Disorder = field(default_factory=Disorder)
+    dilution: str = (
+        "bond"  # or "site": then p is that of a site, or 0 for a direction without bonds
+    )
 
     @property
     def surplus(self) -> float:
-        return self.shape.surplus(self)
+        """Zero at threshold, negative below it, and 1 if every bond conducts."""
+        if self.dilution == "site":
+            critical = threshold(self.lattice, "site")
+            return (self.p[0] - critical) / (1 - critical)
+        return sum(self.p) - math.prod(self.p) - 1
 
     @property
     def critical(self) -> bool:
@@ -118,7 +154,12 @@ class Model:
 
     @property
     def at_threshold(self) -> "Model | None":
-        return self.shape.at_threshold(self)
+        """The critical model that differs only in --p, if one number p describes this one."""
+        if self.lattice not in SITE_THRESHOLDS:
+            return None
+        return replace(
+            self, p=on_each_direction(self.lattice, threshold(self.lattice, self.dilution))
+        )
 
     def exact_eta(self, event: str) -> float | None:
         return self.shape.exact_eta(self, event)

@@ -21,20 +21,21 @@ REDUCTIONS = ("auto", "dense", "sparse")
 
 MAX_SIZE = 16384  # a walk keeps each coordinate in 14 bits
 MAX_DENSE_SIZE = 4096
+LARGEST_DENSE_RECTANGLE = 48  # near threshold, as the side of the triangle that holds it
 # The dense reduction clamps at 2**-200, which is exact to 1e-16 for bonds within 1e-25 to 1e25.
 MAX_DENSE_DECADES = 25
 MAX_ATTEMPTS = 2**28
 MAX_SEED = 2**63 - 1
 
 
-def sparse_pays(size: int, surplus: float, on_card: bool = False) -> bool:
+def sparse_pays(size: int, surplus: float, on_card: bool = False, bars: bool = False) -> bool:
     """Whether the sparse reduction is the faster. `surplus` is that of `Model`.
 
     docs/benchmarks.md has the timings behind the host's rule, and docs/gpu.md the card's counts.
     """
     if on_card:
         return surplus < 0.3 and size > 16 * 100 ** max(0.0, surplus)
-    return size > 80 and surplus < 0.1
+    return size > (LARGEST_DENSE_RECTANGLE if bars else 80) and surplus < 0.1
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,22 @@ class Stream:
         model = self.model
         fields = ("gpu-perc", STREAM_VERSION, self.rng, self.seed, model.lattice, *self.thresholds)
         text = " ".join(map(str, (*fields, model.corner_bonds, self.condition, self.size)))
+        if self.bars[0] or model.dilution != "bond":
+            text += f" {model.shape.name} {model.dilution} {self.bars[1]}"
         return struct.unpack("<4I", hashlib.sha256(text.encode()).digest()[:16])
+
+    @cached_property
+    def bars(self) -> tuple[int, int]:
+        return self.model.shape.bars(self.model, self.size)
+
+    @property
+    def side(self) -> int:
+        """Of the triangle that the reductions work on. A rectangle is laid into one."""
+        return sum(self.bars) - 1 if self.bars[0] else self.size
+
+    @property
+    def region(self) -> int:
+        return self.model.shape.region(self.model, self.size)
 
     @cached_property
     def conditioned_corners(self) -> tuple[int, ...]:
@@ -79,27 +95,28 @@ class Stream:
     @property
     def rarely_connects(self) -> bool:
         """Whether most samples are settled within a few cells of a terminal, at any size."""
-        return not self.conditioned_corners and self.model.surplus < 0.01
+        return not self.conditioned_corners and not self.bars[0] and self.model.surplus < 0.01
 
     @property
     def sparse(self) -> bool:
         """Whether the host takes the sparse reduction. The rule is fixed, so that runs repeat."""
         if self.reduction != "auto":
             return self.reduction == "sparse"
-        if self.size > MAX_DENSE_SIZE or self.model.disorder.decades > MAX_DENSE_DECADES:
+        if self.side > MAX_DENSE_SIZE or self.model.disorder.decades > MAX_DENSE_DECADES:
             return True
-        return sparse_pays(self.size, self.model.surplus)
+        return sparse_pays(self.side, self.model.surplus, bars=bool(self.bars[0]))
 
     def as_on_a_card(self) -> "Stream":
         """With the reduction that a card takes. The host takes the same when it helps a card."""
-        pays = self.reduction == "auto" and sparse_pays(self.size, self.model.surplus, on_card=True)
+        pays = self.reduction == "auto" and sparse_pays(self.side, self.model.surplus, on_card=True)
         return replace(self, reduction="sparse") if pays else self
 
     def check(self) -> None:
         """Refuse what could not be computed exactly, or would never end."""
-        if not self.sparse and self.size > MAX_DENSE_SIZE:
+        if self.side > MAX_DENSE_SIZE and not self.sparse:
+            what = "L + H" if self.bars[0] else "L"
             raise InputError(
-                f"--reduction dense goes up to L = {MAX_DENSE_SIZE}, not {self.size}. "
+                f"--reduction dense goes up to {what} = {MAX_DENSE_SIZE}, not {self.side}. "
                 "Use --reduction sparse or auto."
             )
         if not self.sparse and self.model.disorder.decades > MAX_DENSE_DECADES:

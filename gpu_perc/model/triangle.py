@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from gpu_perc.errors import InputError
-from gpu_perc.model.shape import P_DECIMALS, Model, Shape, probability
+from gpu_perc.model.shape import P_DECIMALS, Model, Shape, lattice_probabilities, probability
 from gpu_perc.options.parsing import choice
 
 CORNERS = "ABC"
@@ -17,12 +17,7 @@ PAIRS = ("AB", "BC", "CA")
 # P_ABC / sqrt(P_AB P_BC P_CA) at large L: Simmons, Kleban and Ziff.
 THREE_POINT_RATIO: float = 2**3.5 * math.pi**2.5 / (3**0.75 * math.gamma(1 / 3) ** 4.5)
 
-_TRIANGULAR_P = 0.3472963553338607  # 2 sin(pi / 18), spelled out so that no libm has a say
-# The probabilities at threshold, and the angles.
-LATTICES = {
-    "triangular": ((_TRIANGULAR_P, _TRIANGULAR_P, _TRIANGULAR_P), (60.0, 60.0, 60.0)),
-    "square": ((0.5, 0.5, 0.0), (45.0, 45.0, 90.0)),
-}
+LATTICES = {"triangular": (60.0, 60.0, 60.0), "square": (45.0, 45.0, 90.0)}  # their angles
 ANISOTROPIC = "anisotropic"
 ANGLE_DECIMALS = 6
 
@@ -59,18 +54,19 @@ class Triangle(Shape):
 
     def model_name(self, model: Model) -> str:
         if critical := model.at_threshold:
-            free = model.lattice == "square" and model.corner_bonds == "random"
-            parts = [model.lattice] + [f"p={model.p[0]:.9g}"] * (model.p != critical.p)
+            sites = model.dilution == "site"
+            free = model.lattice == "square" and model.corner_bonds == "random" and not sites
+            parts = (
+                [model.lattice] + ["site"] * sites + [f"p={model.p[0]:.9g}"] * (model != critical)
+            )
             return " ".join(parts + ["free-corner-bonds"] * free)
         if model.angles and model.p == _critical_probabilities(model.angles):
             return "angles=" + ",".join(f"{angle:.9g}" for angle in model.angles)
         return "probabilities=" + ",".join(f"{p:.9g}" for p in model.p)
 
-    def surplus(self, model: Model) -> float:
-        return sum(model.p) - math.prod(model.p) - 1
-
-    def at_threshold(self, model: Model) -> Model | None:
-        return replace(model, p=LATTICES[model.lattice][0]) if model.lattice in LATTICES else None
+    def region(self, model: Model, size: int) -> int:
+        """Regions of side L / 2 share no bond. To share no site either, they must be shorter."""
+        return (size - (model.dilution == "site")) // 2
 
     def mirrors(self, model: Model) -> list[tuple[str, ...]]:
         """Two pairs are alike if the corners that they leave out are.
@@ -113,7 +109,7 @@ class Triangle(Shape):
         return all(model.angles and model.angles[CORNERS.index(corner)] == 45 for corner in pair)
 
     def log_attempts(self, model: Model, size: int, terminal: int) -> float:
-        half, p = size // 2, model.p
+        half, p = self.region(model, size), model.p
         if half == 0 or (half == 1 and model.corner_bonds == "conducting" and terminal < 2):
             return 0.0
         onward = sum(p) - p[terminal]
@@ -133,15 +129,19 @@ class Triangle(Shape):
 TRIANGLE = Triangle()
 
 
-def on_lattice(lattice: str, p: float | None = None, free: bool = False) -> Model:
+def on_lattice(
+    lattice: str, p: float | None = None, free: bool = False, dilution: str = "bond"
+) -> Model:
     """`free` makes the square lattice's single bonds at A and B random like the others."""
     lattice = choice(lattice, "lattice", tuple(LATTICES))
-    probabilities, angles = LATTICES[lattice]
-    if p is not None and abs(p - probabilities[0]) > 0.6 * 10**-P_DECIMALS:
-        p = probability(p, "--p")
-        probabilities = (p, p, p if probabilities[2] else 0.0)
-    forced = lattice == "square" and not free
-    return Model(TRIANGLE, lattice, probabilities, angles, "conducting" if forced else "random")
+    forced = lattice == "square" and not free and dilution == "bond"
+    probabilities, corner_bonds = (
+        lattice_probabilities(lattice, dilution, p),
+        "conducting" if forced else "random",
+    )
+    return Model(
+        TRIANGLE, lattice, probabilities, LATTICES[lattice], corner_bonds, dilution=dilution
+    )
 
 
 def with_angles(angles: Sequence[float]) -> Model:

@@ -21,13 +21,14 @@ class _Others(TypedDict, total=False):
     """Those that functions spell out themselves, mostly because they may come by position."""
 
     lattice: Annotated[str | None, Option(
-        None, "NAME", "str", "The lattice: triangular or square.", "triangular")]
+        None, "NAME", "str", "The lattice: triangular or square.",
+        "triangular for a triangle")]
     sizes: Annotated[Numbers, Option(
         None, "L,L,...", "int, list or str",
         "The sizes L, from 1 to 16384: a list, 2,4,8,...,64, or start:stop:step.", "2,4,8,...,256")]
     samples: Annotated[Count, Option(
         None, "N", "int or str", "How many samples to draw at each size.",
-        "2e7, or 2e4 with --condition")]
+        "2e7, or 2e4 for a rectangle or with --condition")]
     overwrite: Annotated[bool, Option(False, "", "bool", "Replace what --out holds.")]
     observer: Annotated[Any, Option(
         None, "", "Observer", "Hears how the sweep goes, and may stop it.")]
@@ -50,9 +51,16 @@ class BackendOption(TypedDict, total=False):
 class ModelOptions(GeneratorOption, total=False):
     """Which samples are drawn."""
 
+    shape: Annotated[str, Option(
+        "triangle", "NAME", "str",
+        "A triangle between its corners, or a rectangle between two bars, whose length is L.")]
+    aspect: Annotated[float | str | None, Option(
+        None, "RATIO", "float or str", "A rectangle's length over height, as in 2 or 1/3.", "1")]
+    dilution: Annotated[str, Option(
+        "bond", "NAME", "str", "What is present with the probability --p: each bond or site.")]
     p: Annotated[Numbers, Option(
         None, "P", _LIST,
-        "The probability that a bond conducts: a value, a list, or start:stop:step.",
+        "The probability of a bond or a site: a value, a list, or start:stop:step.",
         "the threshold")]
     free_corner_bonds: Annotated[bool, Option(
         False, "", "bool",
@@ -64,7 +72,8 @@ class ModelOptions(GeneratorOption, total=False):
         None, "P1,P2,P3", _LIST, "The probabilities of the bonds opposite each corner.")]
     disorder: Annotated[str | None, Option(
         None, "KIND", "str",
-        "The values of the bonds: uniform:LOW:HIGH, lognormal:SIGMA or powerlaw:ALPHA.",
+        "The values of the bonds: uniform:LOW:HIGH, lognormal:SIGMA, powerlaw:ALPHA or "
+        "binary:G1:G2[:SHARE].",
         "1 for every bond")]
     condition: Annotated[str | None, Option(
         None, "CORNERS", "str",
@@ -96,7 +105,7 @@ class RunOptions(ModelOptions, MachineOptions, total=False):
 class SweepOptions(RunOptions, total=False):
     group_size: Annotated[Count, Option(
         None, "N", "int or str", "The samples of a group, which gives one row of the table.",
-        "1e6, or 1e3 with --condition")]
+        "1e6, or 1e3 for a rectangle or with --condition")]
     max_time: Annotated[float | str | None, Option(
         None, "TIME", "float or str",
         "Stop after this time, in seconds or as in 12h. The same call then goes on.")]

@@ -46,7 +46,9 @@ def _fitted_exponent(found: Extrapolation, sizes: Floats) -> Floats:
 
 def _expected_lines(axes: Axes, exponents: Sequence[Exponent]) -> list[float]:
     first = {
-        each.expected: k for k, each in reversed(list(enumerate(exponents))) if each.expected[0] > 0
+        each.expected: k
+        for k, each in reversed(list(enumerate(exponents)))
+        if each.expected[0] >= 0
     }
     for (value, error), k in sorted(first.items()):
         label = f"expected: {expectation(value, error)}"

@@ -16,7 +16,7 @@ _SPECIAL = {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", "--": "-{}-",
 _SPECIAL |= {sign: f"${sign}$" for sign in "<>|"}
 _SYMBOLS = {"chi2/dof": r"$\chi^2$/dof", "omega": r"$\omega$", "nu": r"$\nu$", "Gamma": r"$\Gamma$"}
 _SYMBOLS |= {"L": "$L$", "L_min": r"$L_{\min}$", "inf": r"$\infty$", "-": "--", "p": "$p$"}
-_SYMBOLS |= {"p_c": "$p_c$", DOUBT: r"$^\dagger$"}
+_SYMBOLS |= {"p_c": "$p_c$", "P_limit": r"$P_\infty$", DOUBT: r"$^\dagger$"}
 
 
 def symbol(observable: str) -> str:

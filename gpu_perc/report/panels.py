@@ -52,9 +52,12 @@ def averages(axes: Axes, by_size: Sequence[Estimates]) -> None:
     axes.set(xscale="log", yscale="log", xlabel="$L$", ylabel=", ".join(labels))
     for k, name in enumerate(by_size[0].names):
         _averages(axes, [at.size for at in by_size], by_size, k, marks(k) | {"label": symbol(name)})
+    model = by_size[0].model
+    if limit := model.shape.limit_of_p(model, model.shape.pairs[0]):
+        frames.expected_line(axes, limit, 0, f"Cardy's $P$: {limit:.4g}")
     frames.plain_log_ticks(axes.xaxis)
     frames.plain_log_ticks(axes.yaxis)
-    frames.legend(axes, by_size[0].model)
+    frames.legend(axes, model)
 
 
 def against_p(axes: Axes, critical: Model, scan: collapse.Scan, measure: Measure) -> None:
@@ -85,7 +88,7 @@ def scaling_collapse(axes: Axes, critical: Model, scan: collapse.Scan) -> None:
         frames.points(
             axes, points.x[at], scaled[at], (scaled * points.series.errors)[at], style, ms=3.5
         )
-    axes.set_ylabel(f"$L^{{{eta:.3g}}}$ {symbol(points.observable.name)}")
+    axes.set_ylabel(f"$L^{{{eta:.3g}}}$ " * bool(eta) + symbol(points.observable.name))
     axes.locator_params(axis="x", nbins=6)
     frames.plain_log_ticks(axes.yaxis)
     frames.legend(axes, critical)

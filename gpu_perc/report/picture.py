@@ -1,4 +1,4 @@
-"""A picture of one triangle, in its true shape."""
+"""A picture of one sample, in its true shape."""
 
 import os
 from dataclasses import replace
@@ -19,8 +19,7 @@ from gpu_perc.backends.numpy.star_mesh import reduce_clusters
 from gpu_perc.errors import InputError
 from gpu_perc.model.choosing import models_from_options
 from gpu_perc.model.stream import MAX_SEED, Stream
-from gpu_perc.model.triangle import CORNERS
-from gpu_perc.options import ShowOptions, public
+from gpu_perc.options import OPTIONS, ShowOptions, public
 from gpu_perc.options.parsing import whole_number
 from gpu_perc.report import canvas
 from gpu_perc.sweep.plan import Request
@@ -85,7 +84,11 @@ def show(
     'triangular p=1, L = 1, seed 1, sample 0'
     """
     if source is not None:
-        if lattice or any(x for name, x in options.items() if name not in ("rng", "backend")):
+        if lattice or any(
+            x != OPTIONS[name].default
+            for name, x in options.items()
+            if name not in ("rng", "backend")
+        ):
             raise InputError("--from gives the model and the condition. Leave out their options.")
         wanted_index, wanted_size = (
             None if x is None else whole_number(x, name, 0, MAX_SEED)
@@ -107,6 +110,8 @@ def show(
         index = _first_connected(chosen, stream, wanted)
     index = whole_number(index, "--index", 0, MAX_SEED)
 
+    if stream.side > 2 * MAX_SIZE:
+        raise InputError(f"a picture has at most L + H = {2 * MAX_SIZE}. Lower --size.")
     sample, found = draw(stream, index, 1, Stop()), chosen.connected(stream, index, 1, Stop())
     pair = next((name for name in wanted if found.links[:, pairs.index(name)].any()), None)
     caption = f"{stream.model}, L = {size}, seed {stream.seed}, sample {index}"
@@ -118,14 +123,16 @@ def show(
     else:
         caption += f"\nnot connected: {', '.join(wanted)}"
     with canvas.styled():
-        figure = _draw(Network.of(sample), stream.model.angles or (60, 60, 60), pair, caption)
+        figure = _draw(Network.of(sample), stream, pair, caption)
     if path:
         canvas.save(figure, path)
     return figure
 
 
 def _first_connected(backend: Backend, stream: Stream, pairs: tuple[str, ...]) -> int:
-    searched = SEARCHED["plain" if stream.condition == "none" else "conditioned"]
+    searched = SEARCHED[
+        "plain" if stream.condition == "none" and not stream.bars[0] else "conditioned"
+    ]
     for piece in pieces(backend, stream, searched):
         hits = piece.indices[
             piece.links[:, list(map(stream.model.shape.pairs.index, pairs))].any(axis=1)
@@ -133,24 +140,31 @@ def _first_connected(backend: Backend, stream: Stream, pairs: tuple[str, ...]) -
         if len(hits):
             return int(hits[0])
     raise InputError(
-        f"none of the first {searched:,} samples has {' or '.join(pairs)} connected. Add "
-        f"--condition {pairs[0]}, lower --size, raise --p, or give an --index."
+        f"none of the first {searched:,} samples has {' or '.join(pairs)} connected. "
+        + f"Add --condition {pairs[0]}; or " * bool(stream.model.shape.conditions)
+        + "lower --size, raise --p, or give an --index."
     )
 
 
-def _positions(sites: Any, size: int, angles: tuple[float, ...]) -> Floats:
-    """By the law of sines, with the longest side 1."""
-    a, b, c = np.radians(angles)
+def _positions(sites: Any, stream: Stream) -> Floats:
+    """With the longest side 1. A triangle's follow from the law of sines."""
+    i, j = np.divmod(np.asarray(sites)[..., None], stream.side + 1)
+    if stream.bars[0]:
+        return np.asarray(np.concatenate([i, j], axis=-1) / max(stream.bars[0], stream.bars[1] - 1))
+    a, b, c = np.radians(stream.model.angles or (60, 60, 60))
     to_b, to_a = np.array([np.sin(a), 0]), np.sin(b) * np.array([np.cos(c), np.sin(c)])
-    i, j = np.divmod(np.asarray(sites)[..., None], size + 1)
-    return np.asarray((i * to_b + j * to_a) / size / np.sin([a, b, c]).max())
+    return np.asarray((i * to_b + j * to_a) / stream.size / np.sin([a, b, c]).max())
 
 
-def _draw(network: Network, angles: tuple[float, ...], pair: str | None, caption: str) -> Figure:
-    size = network.size
-    corners, lines = (
-        _positions(sites, size, angles) for sites in (network.corners, network.ends.T)
-    )
+def _draw(network: Network, stream: Stream, pair: str | None, caption: str) -> Figure:
+    (span, height), names = stream.bars, stream.model.shape.terminals
+    size, outline = max(span, height - 1) or stream.size, network.corners
+    if span:
+        outline = [*outline, outline[1] + height - 1, height - 1]
+    corners, lines = (_positions(sites, stream) for sites in (outline, network.ends.T))
+    terminals = corners
+    if span:
+        terminals = (corners[:2] + corners[:1:-1]) / 2
     extent = np.ptp(corners, axis=0) + 0.14
     scale = _WIDTH / max(extent)
     figure = canvas.Sketch((_WIDTH + 0.8, max(2.4, scale * extent[1]) + 0.5))
@@ -160,12 +174,12 @@ def _draw(network: Network, angles: tuple[float, ...], pair: str | None, caption
     )
     axes.set_axis_off()
     axes.fill(*corners.T, color="#fafafa", ec="0.8", lw=0.4)
-    for name, corner in zip(CORNERS, corners, strict=True):
+    for name, corner in zip(names, terminals, strict=True):
         outward = corner - corners.mean(axis=0)
         x, y = corner + 0.04 * outward / np.hypot(*outward)
         axes.text(x, y, name, ha="center", va="center", size=12)
     pitch = 72 * scale / size  # points between sites
-    ends = [CORNERS.index(corner) for corner in pair or CORNERS]
+    ends = [names.index(name) for name in pair or names]
     cluster = network.cluster(ends)
 
     def plain(bonds: Bools, colour: str, width: float, label: str) -> None:
@@ -184,10 +198,21 @@ def _draw(network: Network, angles: tuple[float, ...], pair: str | None, caption
         axes.plot([], [], color=colour, lw=2, label=label)
 
     plain(~cluster, "0.82", min(1.0, 0.3 * pitch), "bond")
-    plain(cluster, "#7fb2d6", min(1.8, 0.6 * pitch), "corner cluster")
+    plain(
+        cluster,
+        "#7fb2d6",
+        min(1.8, 0.6 * pitch),
+        "cluster of the bars" if span else "corner cluster",
+    )
     if pair:
         _draw_current(axes, network, ends, lines, float(np.clip(0.6 * pitch, 0.7, 3)))
-    figure.legend(loc="upper right", fontsize=9)
+    if span:
+        axes.vlines(
+            terminals[:, 0], 0, corners[2, 1], color="0.2", lw=4, zorder=4, capstyle="projecting"
+        )
+    figure.legend(
+        loc="outside upper center" if span else "upper right", fontsize=9, ncols=2 if span else 1
+    )
     figure.supxlabel(caption, size=9)
     return figure
 

@@ -84,6 +84,10 @@ def averages(table: pd.DataFrame) -> Iterator[Sheet]:
             sheet = _by_size(f"Averages: {model}", rows, "value")
             own = (row for row in rows if not row["observable"].startswith("G_"))
             sheet.notes = _notes(own, lambda row: f"{row['observable']} at L = {row['L']}")
+            limits = {row["observable"]: row["expected"] for row in rows if row["expected"] > 0}
+            sheet.notes += [
+                f"{name} tends to Cardy's value, {x:.6f}." for name, x in limits.items()
+            ]
             if any(row["error_from"] == "counts" and not row["note"] for row in rows):
                 sheet.notes.append("Where groups or events are few, errors come from the counts.")
             yield sheet

@@ -2,13 +2,14 @@
 
 import re
 import secrets
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
 
-from gpu_perc.errors import InputError
+from gpu_perc.errors import InputError, ResultsNotice
 from gpu_perc.model.measures import GAMMA, Measure, P, Tally, count_of, measure_named
 from gpu_perc.model.shape import Model, Shape
 from gpu_perc.model.stream import CONDITION_FREE, GENERATORS, MAX_SEED, MAX_SIZE, REDUCTIONS, Stream
@@ -18,8 +19,8 @@ from gpu_perc.table.rows import format_for, format_of, stream_of, widest
 
 PAPER_SIZES = (2, 4, 8, 16, 32, 64, 128, 256)
 MAX_SAMPLES = 10**18
-# The paper's. A conditioned sample costs as much as thousands of plain ones.
-PLAIN_DEFAULTS, CONDITIONED_DEFAULTS = (2 * 10**7, 10**6), (20_000, 1000)
+# The paper's. A conditioned sample or a rectangle costs as much as thousands of plain ones.
+PLAIN_DEFAULTS, OFTEN_CONNECTED_DEFAULTS = (2 * 10**7, 10**6), (20_000, 1000)
 
 
 def new_seed() -> int:
@@ -87,6 +88,8 @@ class Request:
         ]
         for stream in streams:
             stream.check()
+        if distortion := models[0].shape.distortion(parse_sizes(sizes)):
+            warnings.warn(distortion, ResultsNotice, stacklevel=4)
         if samples is None:
             samples = _defaults(streams[0])[0]
         return cls(
@@ -107,11 +110,14 @@ class Request:
 
 
 def _defaults(stream: Stream) -> tuple[int, int]:
-    return PLAIN_DEFAULTS if stream.condition == "none" else CONDITIONED_DEFAULTS
+    return (
+        OFTEN_CONNECTED_DEFAULTS if stream.conditioned_corners or stream.bars[0] else PLAIN_DEFAULTS
+    )
 
 
 # What must agree between a command and the file that it adds to.
 _TRAITS: dict[str, Callable[[Stream], object]] = {
+    "shape": lambda s: s.model.shape.name,
     "lattice": lambda s: s.model.lattice,
     "model": lambda s: s.model.at_threshold or s.model,
     "--condition": lambda s: s.condition,

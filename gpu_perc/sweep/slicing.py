@@ -42,7 +42,9 @@ class Slicer:
         # Each conditioned sample keeps a lane busy for long, so it takes many to fill the lanes.
         lanes_full = min(512, 2**19 // stream.size)
         self._least = self._count = 64 if stream.condition == "none" else lanes_full
-        if stream.condition == "none" and (stream.model.critical or stream.model.surplus < 0):
+        if stream.bars[0] and stream.sparse:  # each sample is much work, and fills no lanes
+            self._least = self._count = 1
+        elif stream.rarely_connects and (stream.model.critical or stream.model.surplus < 0):
             self._count = _FIRST_SLICE
         self._samples, self._seconds = 0, 0.0
 
@@ -55,7 +57,9 @@ class Slicer:
         # A card's first slices are smaller, so that groups reach the file early.
         filling = min(fill(self.stream, lanes), max(lanes, _GROWTH * self._samples))
         count, groups = max(self._count, filling), _MAX_GROUPS * (32 if lanes else 1)
-        share = max(-(-self.left // workers), 8)  # the end of a stream is shared among the workers
+        share = max(
+            -(-self.left // workers), min(8, self._least)
+        )  # the end of a stream is shared among the workers
         most = min(most, _MOST_WITH_MEASURES) if self.stream.measures else most
         edges = [self._next[0]]
         limit = min(edges[0] + min(count, most, share), (edges[0] // INDEX_BLOCK + 1) * INDEX_BLOCK)

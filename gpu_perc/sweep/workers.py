@@ -68,7 +68,7 @@ def memory_needed(backend: Backend, stream: Stream) -> int:
         if crowded
         else 0
     )
-    return backend.memory(stream.size, stream.sparse) + int(mesh)
+    return backend.memory(stream.side, stream.sparse) + int(mesh)
 
 
 class Threads:

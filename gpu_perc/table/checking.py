@@ -3,12 +3,15 @@
 import numpy as np
 import pandas as pd
 
+from gpu_perc.backends.base import Bools, Ints
 from gpu_perc.errors import InputError
+from gpu_perc.model.choosing import SHAPE_KINDS
 from gpu_perc.model.measures import GAMMA, count_of
-from gpu_perc.model.stream import MAX_SIZE
+from gpu_perc.model.shape import Model
+from gpu_perc.model.stream import CONDITION_FREE, MAX_SIZE
 from gpu_perc.table.fields import cleaned, is_rounded, place, refuse, require
 from gpu_perc.table.formats import Format
-from gpu_perc.table.rows import FORMATS, format_of, survival, with_types
+from gpu_perc.table.rows import FORMATS, format_of, oldest_for, survival, with_types
 from gpu_perc.table.sections import newer_format
 
 
@@ -20,7 +23,9 @@ def checked(raw: pd.DataFrame, decimal: str = ".") -> pd.DataFrame:
         position = int(newer.argmax())
         version = int(table["format"].iloc[position])
         raise InputError(f"{place(table, position)}: {newer_format(version)}")
-    require(table, table["format"].between(1, form.number), "there is no format {format}")
+    require(table, table["format"] >= 1, "there is no format {format}")
+    lacking = ", ".join(name for name in FORMATS[-1].columns if name not in raw)
+    require(table, table["format"] <= form.number, f"format {{format}} needs the column {lacking}")
     table["condition"] = table["condition"].replace({e.lower(): e for e in form.shape.conditions})
     for name, words in form.words.items():
         if words:
@@ -29,7 +34,8 @@ def checked(raw: pd.DataFrame, decimal: str = ".") -> pd.DataFrame:
             )
     table = with_types(table)
     _check_ranges(table)
-    _restore_models(table, form)
+    for model, rows in _restore_models(table, form):
+        _check_shape(table, form, model, rows)
     _check_counts(table, form)
     _check_means(table, form)
     return with_types(table)
@@ -59,18 +65,24 @@ def _check_ranges(table: pd.DataFrame) -> None:
     require(table, (table["group"] >= 0) & (last < 2.0**63), "there is no group {group}")
 
 
-def _restore_models(table: pd.DataFrame, form: Format) -> None:
+def _restore_models(table: pd.DataFrame, form: Format) -> list[tuple[Model, Ints]]:
+    """Returns each model with the positions of its rows."""
     codes = table.groupby(form.model, dropna=False, sort=False).ngroup().to_numpy()
-    restored = []
+    restored, found = [], []
     for position in np.unique(codes, return_index=True)[1]:
         row = table.iloc[position]
         try:
-            fields = form.describe(form.model_of(row.to_dict()))
+            found.append(form.model_of(row.to_dict()))
+            fields = form.describe(found[-1])
         except InputError as error:
             refuse(table, position, f"the row describes no model ({str(error).rstrip('.')})")
         for name, value in fields.items():
             if isinstance(value, float):
-                fits = abs(row[name] - value) < (1e-3 if name.startswith("angle") else 2e-9)
+                fits = abs(row[name] - value) < (
+                    1e-3
+                    if name.startswith("angle")
+                    else 2e-9 * max(1, 5 * value * (name == "aspect"))
+                )
             else:
                 fits = name == "disorder" or (
                     pd.isna(row[name]) if value is None else row[name] == value
@@ -81,6 +93,32 @@ def _restore_models(table: pd.DataFrame, form: Format) -> None:
     if restored:
         models = pd.DataFrame(restored, columns=form.model).iloc[codes]
         table[form.model] = models.set_axis(table.index)
+    order = np.argsort(codes, kind="stable")
+    return list(
+        zip(found, np.split(order, np.flatnonzero(np.diff(codes[order])) + 1), strict=False)
+    )
+
+
+def _check_shape(table: pd.DataFrame, form: Format, model: Model, rows: Ints) -> None:
+    """What depends on the model: its format, its conditions and its heights."""
+
+    def require_here(good: Bools, cause: str) -> None:
+        if not good.all():
+            require(table.iloc[rows], good, cause)
+
+    number, allowed = oldest_for(model).number, (CONDITION_FREE, *model.shape.conditions)
+    require_here(
+        table["format"].to_numpy()[rows] == number, f"{model} has format {number}, not {{format}}"
+    )
+    require_here(
+        table["condition"].iloc[rows].isin(allowed).to_numpy(),
+        f"{model} has no condition {{condition}}",
+    )
+    if "H" in form.sizes:
+        sizes, inverse = np.unique(table["L"].to_numpy()[rows], return_inverse=True)
+        heights = np.array([model.shape.bars(model, size)[1] for size in sizes.tolist()])[inverse]
+        given = np.nan_to_num(table["H"].to_numpy(float)[rows])
+        require_here(given == heights, f"H is {{H}}, which {model} does not have at L = {{L}}")
 
 
 def _check_counts(table: pd.DataFrame, form: Format) -> None:
@@ -93,6 +131,10 @@ def _check_counts(table: pd.DataFrame, form: Format) -> None:
     for event, n, p in zip(shape.events, form.counts, form.probabilities, strict=True):
         conditions = [each for each in form.words["condition"] if event in shape.estimated(each)]
         estimated = table["condition"].isin(conditions)
+        if "shape" in table:
+            estimated &= table["shape"].isin(
+                [each.name for each in SHAPE_KINDS if event in each.events]
+            )
         good = np.where(estimated, (table[n] >= 0) & (table[n] <= samples), table[n].isna())
         require(table, good, f"{n} is {{{n}}} for {{samples}} samples with condition {{condition}}")
         expected = (table[n] / samples).to_numpy() * weight

@@ -46,4 +46,8 @@ FORMAT_1 = Format(
     },
     _describe,
     _model_of,
+    can_describe=lambda model: (
+        (model.shape, model.dilution) == (triangle.TRIANGLE, "bond")
+        and model.disorder.kind != "binary"
+    ),
 )

@@ -21,6 +21,10 @@ class Format:
     describe: Callable[[Model], dict[str, Any]] = field(compare=False)
     # The model that a row was written for, even if a spreadsheet has rounded its numbers.
     model_of: Callable[[Mapping[Any, Any]], Model] = field(compare=False)
+    can_describe: Callable[[Model], bool] = field(compare=False)
+    sizes: tuple[str, ...] = ("L",)
+    # What its own columns hold in the rows of an older format. The others are empty there.
+    defaults: Mapping[str, str] = field(default_factory=dict, compare=False)
     measures: tuple[Measure, ...] = ()  # a user's own, whose columns follow the others
 
     def with_measures(self, *measures: Measure) -> "Format":
@@ -65,7 +69,7 @@ class Format:
             name for measure in (GAMMA, *self.measures) for name in self.of_measure(measure)
         ]
         return [
-            *("format", *self.model, "condition", "L", "seed", *RANGE),
+            *("format", *self.model, "condition", *self.sizes, "seed", *RANGE),
             *(*self.counts, *self.attempts, *self.probabilities, *measured, "rng"),
         ]
 
@@ -89,4 +93,4 @@ class Format:
 
     @cached_property
     def whole(self) -> set[str]:
-        return {*self.never_empty, *self.counts, *self.attempts}
+        return {*self.never_empty, *self.sizes, *self.counts, *self.attempts}

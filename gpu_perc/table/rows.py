@@ -11,9 +11,10 @@ from gpu_perc.model.measures import GAMMA, P, Tally, count_of, own_measures
 from gpu_perc.model.shape import Model
 from gpu_perc.model.stream import Stream
 from gpu_perc.table.format_1 import FORMAT_1
+from gpu_perc.table.format_2 import FORMAT_2
 from gpu_perc.table.formats import Format
 
-FORMATS = (FORMAT_1,)  # by rising number
+FORMATS = (FORMAT_1, FORMAT_2)  # by rising number
 _TEXT_TYPE = pd.Series([""]).dtype  # object before pandas 3
 
 Row: TypeAlias = tuple[Any, ...]  # in the order of a format's columns, with None for an empty field
@@ -26,9 +27,13 @@ def format_of(columns: Iterable[Any]) -> Format:
     return found.with_measures(*(m for m in own_measures() if names >= {*found.of_measure(m)}))
 
 
+def oldest_for(model: Model) -> Format:
+    return next(each for each in FORMATS if each.can_describe(model))
+
+
 def format_for(streams: Sequence[Stream]) -> Format:
     """The format in which these streams' rows are written."""
-    return FORMAT_1.with_measures(*streams[0].measures)
+    return oldest_for(streams[0].model).with_measures(*streams[0].measures)
 
 
 def widest(*formats: Format) -> Format:
@@ -57,9 +62,13 @@ def survival(samples: Floats, attempts: Floats) -> Floats:
 
 def row_of(form: Format, stream: Stream, group_size: int, group: int, tally: Tally) -> Row:
     fields = form.describe(stream.model) | {name: tally[name] for name in form.attempts}
-    fields |= {"format": form.number, "condition": stream.condition, "rng": stream.rng}
+    fields |= {
+        "format": oldest_for(stream.model).number,
+        "condition": stream.condition,
+        "rng": stream.rng,
+    }
     fields |= {"L": stream.size, "seed": stream.seed, "samples": tally.samples}
-    fields |= {"group_size": group_size, "group": group}
+    fields |= {"H": stream.bars[1] or None, "group_size": group_size, "group": group}
     weight = 1.0
     if stream.conditioned_corners:
         attempts = np.array([tally[name] for name in form.attempts], float)
@@ -94,6 +103,7 @@ def in_format(table: pd.DataFrame, form: Format) -> pd.DataFrame:
     if format_of(table) == form:
         return table
     others = [name for name in table.columns if name not in form.columns]
+    table = table.assign(**{name: x for name, x in form.defaults.items() if name not in table})
     return with_types(table.reindex(columns=[*form.columns, *others]))
 
 

@@ -10,7 +10,7 @@ from gpu_perc.errors import InputError
 from gpu_perc.model.measures import own_measures
 from gpu_perc.model.stream import GENERATORS
 from gpu_perc.table.decoding import no_header
-from gpu_perc.table.rows import FORMATS, format_of
+from gpu_perc.table.rows import FORMATS, format_of, widest
 
 _MAX_LINE = 100_000
 
@@ -86,7 +86,7 @@ def _check_names(names: list[str | None], first_row: list[str], where: str) -> N
     version = dict(zip(names, first_row, strict=False)).get("format", "")
     if version.isdigit() and int(version) > FORMATS[-1].number:
         raise InputError(f"{where}: {newer_format(int(version))}")
-    columns = format_of(names).columns
+    columns = widest(format_of(names), *(f for f in FORMATS if str(f.number) == version)).columns
     if missing := [name for name in columns if name not in names]:
         raise InputError(
             f"{where}: the header lacks the column {', '.join(missing)}. Keep all columns when "

@@ -62,22 +62,24 @@ bool reduce_found(Packed packed, u64 arena, u32 high, Array<const u32, -1, 5> fo
   });
 }
 
-bool reduce_networks(Array<const double, -1, 3, -1, -1> g, Array<const double, -1> scale, u64 arena,
-                     Array<double, -1, 3> out, Flag flag) {
-  return completed([&] {
+bool reduce_networks(Array<const double, -1, -1, -1, -1> g, Array<const double, -1> scale,
+                     u64 arena, Array<double, -1, 3> out, Flag flag) {
+  const u32 planes = u32(g.shape(1)), length = u32(g.shape(2)), width = u32(g.shape(3));
+  const long long plane = (long long)length * width;
+  const double *const first = g.data(), *const scales = scale.data();
+  const auto network = [=](size_t n) {
+    return Network{first + n * planes * plane, {plane, width, 1}, scales[n], planes, length, width};
+  };
+  return !g.shape(0) || completed([&] {
     if (arena) {
       Sparse sparse(arena, {flag.data()});
-      const long long size = g.shape(2);
-      for (size_t n = 0; n < g.shape(0); ++n) {
-        const Given network{&g(n, 0, 0, 0), {size * size, size, 1}, scale(n), u32(size)};
-        sparse.reduce(network, &out(n, 0));
-      }
+      for (size_t n = 0; n < g.shape(0); ++n) sparse.reduce(Given{network(n)}, &out(n, 0));
       return;
     }
-    Dense dense(u32(g.shape(2)), {flag.data()});
+    Dense dense(network(0).side(), {flag.data()});
     for (size_t n = 0; n < g.shape(0); n += kRealLanes) {
       const u32 count = u32(std::min<size_t>(kRealLanes, g.shape(0) - n));
-      dense.reduce_networks(&g(n, 0, 0, 0), &scale(n), count, &out(n, 0));
+      dense.reduce_networks([&](u32 lane) { return network(n + lane); }, count, &out(n, 0));
     }
   });
 }

@@ -7,7 +7,7 @@
 #include "../lattice.cuh"
 #include "lanes.hpp"
 // This one needs the operations of lanes.hpp.
-#include "../star_triangle.cuh"
+#include "../network.cuh"
 #include "stop.hpp"
 
 namespace gp {
@@ -17,17 +17,17 @@ class Dense {
   Dense(u32 size, Stop stop)
       : size_(size), stop_(stop), cells_(size_t(size) * (size + 1) / 2), arms_(kDepth * size) {}
 
-  // Reduces up to kRealLanes networks of shape (3, L, L), each times its scale.
-  void reduce_networks(const double* g, const double* scale, u32 count, double* out) {
-    const size_t plane = size_t(size_) * size_;
+  // Reduces up to kRealLanes networks. network(n) gives each.
+  template <class NetworkOf>
+  void reduce_networks(NetworkOf network, u32 count, double* out) {
     for_each_cell([&](u32 i, u32 j, Cell& cell) {
-      for (u32 k = 0; k < 3; ++k) {
-        for (u32 lane = 0; lane < kRealLanes; ++lane) {
-          const u32 n = std::min(lane, count - 1);
-          cell.g[k][lane] = g[(3 * n + k) * plane + size_t(i) * size_ + j] * scale[n];
-        }
-        cell.g[k] = clamp(cell.g[k], kWeakest, kStrongest);
+      cell = {};
+      for (u32 lane = 0; lane < count; ++lane) {
+        double bond[3];
+        network(lane).fill(i, j, bond);
+        for (u32 k = 0; k < 3; ++k) cell.g[k][lane] = bond[k];
       }
+      for (u32 k = 0; k < 3; ++k) cell.g[k] = clamp(cell.g[k], kWeakest, kStrongest);
     });
     reduce(count, out);
   }
@@ -47,6 +47,9 @@ class Dense {
             if (bonds[lane] >> k & 1)
               cell.g[k][lane] = bond_value<Rng>(s, sample, cell_at(i, j), k);
           }
+        }
+        for (u32 k = 0; s.bars.span && k < 2; ++k) {
+          if (s.bars.hold_or_lead(i, j, k)) cell.g[k] = Reals{} + kStrongest;
         }
         bonds += Words::kLanes;
       });
@@ -87,7 +90,9 @@ class Dense {
     bonds_.resize(cells_.size() * Words::kLanes);
     u32* bonds = bonds_.data();
     for_each_cell([&](u32 i, u32 j, Cell&) {
-      cell_bonds<Rng, Conditioned>(s, sample, Words(cell_at(i, j))).store(bonds);
+      const bool outside = s.bars.span && (i > s.bars.span || j >= s.bars.height);
+      (outside ? Words(0) : any_bonds<Rng, Conditioned>(s, sample, Words(i), Words(j)))
+          .store(bonds);
       bonds += Words::kLanes;
     });
   }

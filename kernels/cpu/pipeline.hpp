@@ -11,6 +11,8 @@
 
 namespace gp {
 
+constexpr size_t kLot = 2048;  // the samples that are reduced at a time
+
 // Calls body(Rng, Conditioned) with the types that the stream asks for.
 template <class Body>
 void specialise(const Stream& s, Body body) {
@@ -32,7 +34,8 @@ class Reducer {
       arena_ ? by_backbone(high, found, count, out) : whole(high, found, count, out);
     for (size_t n = 0; n < count; ++n) {
       for (u32 k = 0; k < 3; ++k) {
-        out[3 * n + k] = (found[n].links & s_.pairs) >> k & 1 ? out[3 * n + k] : 0;
+        const bool leaks = !arena_ && out[3 * n + k] < kLeak;
+        out[3 * n + k] = (found[n].links & s_.pairs) >> k & 1 && !leaks ? out[3 * n + k] : 0;
       }
     }
   }
@@ -66,7 +69,7 @@ bool condition(const Stream& s, Batch batch, Attempts& attempts, Tallies tallies
   attempts.assign(batch.count, {0, 0, 0});
   for (u32 corner = 0; corner < 3; ++corner) {
     if (!(s.condition >> corner & 1)) continue;
-    if (s.size > 1 && !find_attempts<Rng>(s, batch, corner, attempts, stop)) {
+    if (s.region && !find_attempts<Rng>(s, batch, corner, attempts, stop)) {
       ++tallies.of(0)[kGaveUp];
       return false;
     }
@@ -77,28 +80,46 @@ bool condition(const Stream& s, Batch batch, Attempts& attempts, Tallies tallies
   return true;
 }
 
-// Adds the batch to the tallies, and shows each lot of connected samples to emit(found, g).
+// Shows each lot of connected samples to take(found).
+template <class Rng, bool Conditioned, class Take>
+void screen_batch(const Stream& s, Batch batch, Tallies tallies, Stop stop, Take take) {
+  Attempts attempts;
+  if (Conditioned && !condition<Rng>(s, batch, attempts, tallies, stop)) return;
+  Screen<Rng, Conditioned> screen(s, batch, attempts, stop);
+  std::vector<Found> found;
+  for (bool more = true; more; found.clear()) {
+    more = screen.fill(found, kLot);
+    take(found);
+  }
+}
+
+// Adds the batch to the tallies, and shows each lot of reduced samples to emit(found, g).
 template <class Emit>
 void simulate(const Stream& s, u64 arena, Batch batch, Tallies tallies, Stop stop, Emit emit) {
-  constexpr size_t kLot = 2048;
+  Reducer reducer(s, arena, stop);
+  std::vector<double> g;
+  const auto take = [&](const std::vector<Found>& found) {
+    g.resize(3 * found.size());
+    reducer.reduce(batch.high, found.data(), found.size(), g.data());
+    for (size_t n = 0; n < found.size(); ++n) {
+      u64* const tally = tallies.of(found[n].low - batch.low);
+      add_sample(found[n].links, s.pairs, &g[3 * n], [&](u32 word, u64 x) { tally[word] += x; });
+    }
+    emit(found, g);
+  };
+  if (s.bars.span) {  // half of all rectangles are connected, so a screen would not pay
+    std::vector<Found> every;
+    for (u32 n = 0; n < batch.count; ++n) {
+      every.push_back({batch.low + n, kBetweenBars, {}});
+      if (every.size() == kLot || n + 1 == batch.count) take(every), every.clear();
+    }
+    return;
+  }
   specialise(s, [&](auto rng, auto conditioned) {
     using Rng = decltype(rng);
-    Attempts attempts;
-    if (conditioned && !condition<Rng>(s, batch, attempts, tallies, stop)) return;
-    Screen<Rng, decltype(conditioned)::value> screen(s, batch, attempts, stop);
-    Reducer reducer(s, arena, stop);
-    std::vector<Found> found;
-    std::vector<double> g;
-    for (bool more = true; more; found.clear()) {
-      more = screen.fill(found, kLot);
-      g.resize(3 * found.size());
-      reducer.reduce(batch.high, found.data(), found.size(), g.data());
-      for (size_t n = 0; n < found.size(); ++n) {
-        u64* const tally = tallies.of(found[n].low - batch.low);
-        add_sample(found[n].links, s.pairs, &g[3 * n], [&](u32 word, u64 x) { tally[word] += x; });
-      }
-      emit(found, g);
-    }
+    constexpr bool kConditioned = decltype(conditioned)::value;
+    s.sites ? screen_batch<OfSites<Rng>, kConditioned>(s, batch, tallies, stop, take)
+            : screen_batch<Rng, kConditioned>(s, batch, tallies, stop, take);
   });
 }
 

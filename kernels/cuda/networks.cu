@@ -7,10 +7,15 @@ namespace gp {
 struct Layout {
   long long stride[4];  // in doubles
   u64 count;
-  u32 size, warps_each;
+  u32 planes, length, width, warps_each;
 
-  GP_FN double at(const double* g, u64 n, u32 k, u32 i, u32 j) const {
-    return g[(long long)n * stride[0] + k * stride[1] + i * stride[2] + j * stride[3]];
+  GP_FN Network network(const double* g, u64 n, double scale) const {
+    return {g + (long long)n * stride[0],
+            {stride[1], stride[2], stride[3]},
+            scale,
+            planes,
+            length,
+            width};
   }
 };
 
@@ -38,14 +43,16 @@ extern "C" __global__ void __launch_bounds__(128)
   const u64 warp = first_warp + (u64(blockIdx.x) * blockDim.x + threadIdx.x) / 32;
   const u64 n = warp / layout.warps_each;
   if (n >= layout.count) return;
-  const u32 size = layout.size, lane = threadIdx.x % 32;
+  const Network network = layout.network(g, n, 1);
+  const u32 length = layout.length, width = layout.width, lane = threadIdx.x % 32;
   u64 largest = 0, least = 0;
   u32 counts[3] = {};
-  for (u32 place = warp % layout.warps_each * 32 + lane; place < 3 * size * size;
+  for (u32 place = warp % layout.warps_each * 32 + lane; place < layout.planes * length * width;
        place += 32 * layout.warps_each) {
-    const u32 k = place / size / size, i = place / size % size, j = place % size;
-    const u64 bits = bits_of(layout.at(g, n, k, i, j));
-    if (bits << 1 == 0 || (i + j >= size && bits < 0x7FFull << 52)) continue;
+    const u32 k = place / width / length, i = place / width % length, j = place % width;
+    const u64 bits = bits_of(network.at(k, i, j));
+    const bool outside = layout.planes == Network::kTriangle && i + j >= length;
+    if (bits << 1 == 0 || (outside && bits < 0x7FFull << 52)) continue;
     largest = max(largest, bits), least = max(least, ~bits);
     counts[0] += k == 0, counts[1] += k == 1, counts[2] += k == 2;
   }
@@ -81,7 +88,7 @@ extern "C" __global__ void __launch_bounds__(256, 4)
                     gp::Layout layout, const double* scale, double leak) {
   using namespace gp;
   const auto fill = [&](u64 n, u32 i, u32 j, double (&bond)[3]) {
-    for (u32 k = 0; k < 3; ++k) bond[k] = fabs(layout.at(g, n, k, i, j)) * scale[n];  // or -0
+    layout.network(g, n, scale[n]).fill(i, j, bond);
   };
   const auto finish = [&](u64 n, u32 k, double pair) {
     out[3 * n + k] = pair < leak ? 0 : pair * reciprocal(scale[n]);
@@ -94,11 +101,7 @@ extern "C" __global__ void __launch_bounds__(128, 5)
                            double* out, const double* g, gp::Layout layout, const double* scale,
                            double) {
   using namespace gp;
-  const long long* const stride = layout.stride;
   reduce_in_arenas(
-      rows, arenas, board, tasks,
-      [&](u32 n) {
-        return Given{g + n * stride[0], {stride[1], stride[2], stride[3]}, scale[n], layout.size};
-      },
+      rows, arenas, board, tasks, [&](u32 n) { return Given{layout.network(g, n, scale[n])}; },
       [&](u64 n, u32 k, double pair) { out[3 * n + k] = pair * reciprocal(scale[n]); });
 }

@@ -6,13 +6,16 @@
 namespace gp {
 
 template <class Rng>
-GP_FN void draw_values(const Stream& s, const Sample<u32>& sample, u32 cell, double (&g)[3]) {
-  const u32 bonds = cell_bonds<Rng, true>(s, sample, cell);
+GP_FN void draw_values(const Stream& s, const Sample<u32>& sample, u32 i, u32 j, double (&g)[3]) {
+  const u32 bonds = any_bonds<Rng, true>(s, sample, i, j);
   g[0] = g[1] = g[2] = 0;
 #pragma unroll 1
   for (u32 k = 0; k < 3; ++k) {
-    if (!(bonds >> k & 1)) continue;
-    const double value = s.disorder == kUnit ? 1 : bond_value<Rng>(s, sample, cell, k);
+    const bool bar = s.bars.hold_or_lead(i, j, k);
+    if (!bar && !(bonds >> k & 1)) continue;
+    const double value = bar                   ? kStrongest
+                         : s.disorder == kUnit ? 1
+                                               : bond_value<Rng>(s, sample, cell_at(i, j), k);
     g[0] = k == 0 ? value : g[0], g[1] = k == 1 ? value : g[1], g[2] = k == 2 ? value : g[2];
   }
 }
@@ -26,11 +29,11 @@ extern "C" __global__ void __launch_bounds__(256, 3)
   using namespace gp;
   const auto fill = [&](u64 n, u32 i, u32 j, double (&g)[3]) {
     const Sample<u32> sample = sample_of(queue[n], high);
-    s.threefry ? draw_values<Threefry>(s, sample, cell_at(i, j), g)
-               : draw_values<Philox>(s, sample, cell_at(i, j), g);
+    s.threefry ? draw_values<Threefry>(s, sample, i, j, g)
+               : draw_values<Philox>(s, sample, i, j, g);
   };
   const auto finish = [&](u64 n, u32 k, double g) {
-    out[3 * n + k] = (queue[n].links & s.pairs) >> k & 1 ? g : 0;
+    out[3 * n + k] = (queue[n].links & s.pairs) >> k & 1 && g >= kLeak ? g : 0;
   };
   reduce_rows(steps, scratch, fill, finish);
 }

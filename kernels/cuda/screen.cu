@@ -44,8 +44,7 @@ GP_FN void condition(const Stream& s, Batch batch, u32 turns, Progress* progress
       task = u32(ticket) - nth * batch.count;
       walk = first_walk(s.size, corner), attempt = 0, left = 1;
     }
-    if (s.size > 1 &&
-        !advance_region<Rng>(walk, attempt, s, corner, batch.high, batch.low + task)) {
+    if (s.region && !advance_region<Rng>(walk, attempt, s, corner, batch.high, batch.low + task)) {
       continue;
     }
     attempts[3ull * task + corner] = attempt;
@@ -115,9 +114,19 @@ GP_FN void screen(const Stream& s, Batch batch, u32 turns, Progress* progress, C
                                      room);                                                       \
   }
 
-GP_CONDITION(condition_philox, Philox)
-GP_CONDITION(condition_threefry, Threefry)
-GP_SCREEN(screen_philox, Philox, false)
-GP_SCREEN(screen_threefry, Threefry, false)
-GP_SCREEN(screen_philox_conditioned, Philox, true)
-GP_SCREEN(screen_threefry_conditioned, Threefry, true)
+#define GP_WALKS(name, Rng)            \
+  GP_CONDITION(condition_##name, Rng)  \
+  GP_SCREEN(screen_##name, Rng, false) \
+  GP_SCREEN(screen_##name##_conditioned, Rng, true)
+
+GP_WALKS(philox, Philox)
+GP_WALKS(threefry, Threefry)
+GP_WALKS(philox_sites, OfSites<gp::Philox>)
+GP_WALKS(threefry_sites, OfSites<gp::Threefry>)
+
+// Half of all rectangles are connected, so each goes to the reduction without a screen.
+extern "C" __global__ void __launch_bounds__(128)
+    queue_rectangles(gp::Found* queue, gp::u32 low, gp::u32 count) {
+  const gp::u32 n = gp::thread_number();
+  if (n < count) queue[n] = {low + n, gp::kBetweenBars, {0, 0, 0}};
+}

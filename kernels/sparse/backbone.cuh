@@ -47,23 +47,19 @@ struct TurnTable {
 };
 GP_TABLE TurnTable kTurns;
 
-GP_FN Point corner_point(u32 corner, u32 size) {
-  return {corner == 1 ? size : 0, corner == 0 ? size : 0};
-}
-
 // The stage kTrace. It is one lane's work, and pauses when it needs a tile.
 class Tracer {
  public:
   enum Doing : u32 { kCornerA, kCornerB, kCornerC, kChoosing, kWalking, kMarking };
 
-  GP_FN Tracer(Arena& arena, u32 size)
+  GP_FN Tracer(Arena& arena, Outline outline)
       : arena_(arena),
-        tiles_(arena, size),
+        tiles_(arena, outline.size),
         sites_(tiles_.sites),
         pending_(arena.at<u32>(arena.pending)),
         last_visit_(&arena.visit(0)),
         w_(arena.walk),
-        size_(size) {}
+        outline_(outline) {}
 
   // Returns true when the backbone is complete.
   GP_FN bool trace(u32 links) {
@@ -96,7 +92,7 @@ class Tracer {
   GP_FN bool add_corner(u32 links) {
     const u32 corner = w_.doing, lead = pick(corner, 1 << 1, 1 << 5, 1 << 4);
     if (!(links & pick(corner, 5, 3, 6))) return true;
-    const u32 place = locate(corner_point(corner, size_));
+    const u32 place = locate(outline_.corner(corner));
     if (place == kNone) return false;
     sites_[place] |= kMarked | lead, sites_[place + 1] = u8(lead);
     pending_[w_.pending++] = w_.start = place;
@@ -110,7 +106,8 @@ class Tracer {
       const u8* const site = sites_ + w_.start;
       used = site[1], unsettled = site[0] & kBonds & ~used;
       if (unsettled) break;
-      if (!w_.pending) return false;
+      // Without an ear from the first bar, there is none from the second.
+      if (!w_.pending || (outline_.bars.span && !w_.visits)) return false;
       w_.start = pending_[--w_.pending];
     }
     w_.first = 64 * lowest_bit(used) + unsettled;  // the first one after a backbone bond
@@ -180,7 +177,7 @@ class Tracer {
   u8* const sites_;
   u32 *const pending_, *const last_visit_;
   Walk w_;
-  const u32 size_;
+  const Outline outline_;
 };
 
 }  // namespace gp

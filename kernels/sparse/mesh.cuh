@@ -20,7 +20,7 @@ template <class Source>
 class MeshBuilder {
  public:
   GP_FN MeshBuilder(Arena& arena, const Source& source)
-      : a_(arena), source_(source), tiles_(arena, source.size()) {}
+      : a_(arena), source_(source), tiles_(arena, source.outline().size) {}
 
   // One lane's work, once the backbone is complete.
   GP_FN void begin() const {
@@ -28,8 +28,15 @@ class MeshBuilder {
     a_.stage = kFindCuts, a_.cut_count = 0, a_.node_count = 3;
     a_.numbers = a_.take(2 * tile_bytes);
     a_.cuts = a_.take(4ull * a_.walk.visits + 4);
-    for (u32 corner = 0; corner < 3 && a_.stage != kOutgrown; ++corner) {
-      const u32 place = tiles_.locate(corner_point(corner, source_.size()));
+    // Every site of a bar is a node, so that no bar's bond is in series with another.
+    const Bars bars = source_.outline().bars;
+#pragma unroll 1
+    for (u32 n = 0; n < 2 * bars.height; ++n) {
+      const u32 place = tiles_.locate({n % 2 * bars.span, n / 2});
+      if (place != kNone) tiles_.sites[place + 1] = kBonds;
+    }
+    for (u32 corner = bars.span ? 1 : 0; corner < 3 && a_.stage != kOutgrown; ++corner) {
+      const u32 place = tiles_.locate(source_.outline().corner(corner));
       if (place != kNone) tiles_.sites[place + 1] = kBonds, number_at(place) = corner;
     }
   }
@@ -88,14 +95,17 @@ class MeshBuilder {
     const u32 *const cuts = a_.at<u32>(a_.cuts), *const last = &a_.visit(0);
     const u32* const numbers = a_.at<u32>(a_.numbers);
     const bool unit_bonds = source_.unit_bonds();
+    const Bars bars = source_.outline().bars;
     const auto work = [&](u32 begin, u32 end) {
       crew::share(begin, end, [&](u32 n) {
         const u32 out = exit_of(*(last - cuts[n]));
         if (out == kEnd) return;
         const u32 first = cuts[n], next = cuts[n + 1], in = (exit_of(*(last - next + 1)) + 3) % 6;
-        double resistance = unit_bonds ? next - first : 0;
+        const bool bar = bars.span && next - first == 1 && out % 3 == 1 && is_bar(*(last - first));
+        double resistance = bar ? 1 / kBarBond : unit_bonds ? next - first : 0;
 #pragma unroll 1
-        for (u32 k = first; !unit_bonds && k < next; ++k) resistance += resistance_of(*(last - k));
+        for (u32 k = first; !unit_bonds && !bar && k < next; ++k)
+          resistance += resistance_of(*(last - k));
         const u32 a = numbers[place_of(*(last - first)) / 2];
         const u32 b = numbers[place_of(*(last - next)) / 2];
         nodes[a].to[out] = b, nodes[b].to[in] = a;
@@ -129,6 +139,11 @@ class MeshBuilder {
 
  private:
   GP_FN u32& number_at(u32 place) const { return a_.at<u32>(a_.numbers)[place / 2]; }
+
+  GP_FN bool is_bar(u32 visit) const {
+    const u32 i = tiles_.point(place_of(visit)).i;
+    return i == 0 || i == source_.outline().bars.span;
+  }
 
   GP_FN double resistance_of(u32 visit) const {
     const Point p = tiles_.point(place_of(visit));

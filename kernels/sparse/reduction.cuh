@@ -57,13 +57,13 @@ GP_FN void reduce_a_piece(Arena& a, const Source& source) {
   using Builder = MeshBuilder<Source>;
   switch (a.stage) {
     case kStart:
-      return lay_out(a, source.size());
+      return lay_out(a, source.outline().size);
     case kTrace:
       return crew::alone([&] {
-        if (Tracer(a, source.size()).trace(source.links())) Builder(a, source).begin();
+        if (Tracer(a, source.outline()).trace(source.links())) Builder(a, source).begin();
       });
     case kDraw:
-      return Tiles(a, source.size()).draw(a, source);
+      return Tiles(a, source.outline().size).draw(a, source);
     case kFindCuts:
       return Builder(a, source).find_cuts();
     case kFindNodes:

@@ -6,6 +6,7 @@
 #pragma once
 
 #include "arena.cuh"
+#include "sources.cuh"
 
 namespace gp {
 
@@ -15,10 +16,6 @@ constexpr u32 kBonds = 63, kMarked = 64, kRim = 128;
 // bounds check. The sites inside the rim touch 32 x 32 cells. The tile ends in its first site's
 // point.
 constexpr u32 kSide = 31, kStride = kSide + 2, kTileBytes = 2208;
-
-struct Point {
-  u32 i, j;
-};
 
 class Tiles {
  public:
@@ -52,7 +49,7 @@ class Tiles {
     if (arena.stage == kOutgrown) return;
 
     // cells[y][x] is the cell (origin.i + x - 1, origin.j + y - 1).
-    const u32 rows = least(32, source.size() - (origin.i + origin.j) + 2), skipped = origin.j == 0;
+    const u32 rows = source.outline().rows_from(origin), skipped = origin.j == 0;
     u32(*const cells)[32] = arena.cells;
     if (skipped) crew::share(0, 32, [&](u32 x) { cells[0][x] = 0; });
     source.fill(cells + skipped, origin.i - 1, origin.j - 1 + skipped, rows - skipped);

@@ -8,20 +8,10 @@
 #include <cstdlib>
 #include <utility>
 
-#include "cpu/star_mesh.hpp"
+#include "random.hpp"
+#include "star_mesh.hpp"
 
 using namespace gp;
-
-// xoshiro256+, by Blackman and Vigna.
-struct Random {
-  u64 s[4] = {0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB, 1};
-  u64 operator()() {
-    const u64 result = s[0] + s[3], t = s[1] << 17;
-    s[2] ^= s[0], s[3] ^= s[1], s[1] ^= s[2], s[0] ^= s[3], s[2] ^= t;
-    s[3] = s[3] << 45 | s[3] >> 19;
-    return result;
-  }
-};
 
 int main(int, char** arguments) {
   const int size = std::atoi(arguments[1]), width = size + 3;
@@ -37,8 +27,7 @@ int main(int, char** arguments) {
   for (int j = 0; j <= size; ++j) std::fill_n(&mark[site(0, j)], size + 1 - j, 0);
   std::vector<int> queue(mark.size());
   std::vector<std::pair<int, int>> bonds(3 * mark.size());
-  const u8 never = 0;
-  StarMesh mesh({&never});
+  StarMesh mesh;
   Random random;
 
   const auto start = std::chrono::steady_clock::now();

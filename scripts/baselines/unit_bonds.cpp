@@ -18,6 +18,9 @@ int main(int, char** arguments) {
                  7,
                  0,
                  number(4),
+                 0,
+                 number(1) / 2,
+                 {},
                  {}};
   const u8 never = 0;
   u64 words[kTallyWords] = {};

@@ -36,7 +36,7 @@ def test_networks_near_threshold_take_the_sparse_reduction(backend, size):
     rng, shape = np.random.default_rng(size), (6, 3, size, size)
     g = rng.lognormal(0, 2, shape) * (rng.random(shape) < 0.355)
     g[0], g[1:4, 0, :, 0], g[2:5, 1, 0, :] = 0, 0.5, 3  # nothing; the side BC; the side CA
-    assert sparse_pays(size, surplus_of(conducting_bonds(g), len(g), size))
+    assert sparse_pays(size, surplus_of(conducting_bonds(g), g.shape))
     assert_kirchhoff(g, backend.name)
 
 

@@ -13,25 +13,12 @@ from gpu_perc.model.measures import Tally
 from gpu_perc.table.rows import stream_of
 
 import oracle
-from support import DATA, PAIRS, assert_same_groups, stream
+from support import DATA, assert_same_groups, assert_samples, stream
 
 
 @functools.cache
 def specified(samples, first, count, solve):
     return np.array([solve(oracle.specified_network(samples, first + n)) for n in range(count)])
-
-
-def assert_samples(backend, samples, first, expected):
-    """`expected` has the conductances of every sample, connected or not."""
-    links = expected > 0
-    touched = links | np.roll(links, 1, axis=1)
-    kept = links.any(axis=1) & touched[:, list(samples.conditioned_corners)].all(axis=1)
-    assert kept.any()
-    found = backend.connected(samples, first, len(expected), Stop())
-    assert found.indices.tolist() == [first + n for n in np.flatnonzero(kept).tolist()]
-    np.testing.assert_array_equal(found.links, links[kept])
-    wanted = expected[kept] * [pair in samples.pairs for pair in PAIRS]
-    np.testing.assert_allclose(found.conductances, wanted, rtol=1e-9, atol=0)
 
 
 @pytest.mark.parametrize("reduction", ["dense", "sparse"])

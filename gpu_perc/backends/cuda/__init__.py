@@ -148,12 +148,13 @@ class CudaBackend:
     def _check(self, card: OneCard, stream: Stream) -> None:
         """The same kernels as for the stream itself, at sizes that NumPy does at once."""
         sparse = stream.as_on_a_card().sparse
-        small = replace(
-            stream, size=min(stream.size, 6), seed=0, reduction="sparse" if sparse else "dense"
-        )
+        size = min(stream.size, 6)
+        while size > 1 and stream.model.shape.cells(size) > 1000:  # a very tall rectangle
+            size -= 1
+        small = replace(stream, size=size, seed=0, reduction="sparse" if sparse else "dense")
         self._check_samples(card.card, small, sparse)
         if not sparse:
-            self._check_networks(card.card, min(stream.size, 128))
+            self._check_networks(card.card, min(stream.side, 128))
 
     @contextlib.contextmanager
     def _card(self, stream: Stream | None) -> Iterator[OneCard]:

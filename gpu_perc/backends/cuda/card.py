@@ -17,9 +17,11 @@ BLOCK = 128  # threads, in all kernels but the dense reduction
 CALLS = 2  # at once, so that one call's last long walks overlap with the next call
 OPTIONS = ("--fmad=false",)  # the host must be able to round alike
 REDUCTIONS = ("reduce_samples", "reduce_networks")
+_WALKS = "philox", "threefry", "philox_sites", "threefry_sites"
 KERNELS = (
-    *(f"condition_{rng}" for rng in ("philox", "threefry")),
-    *(f"screen_{rng}{kind}" for rng in ("philox", "threefry") for kind in ("", "_conditioned")),
+    *(f"condition_{walk}" for walk in _WALKS),
+    *(f"screen_{walk}{kind}" for walk in _WALKS for kind in ("", "_conditioned")),
+    "queue_rectangles",
     *(*REDUCTIONS, "reduce_sparse_samples", "reduce_sparse_networks"),
     *("tally_samples", "place_conductances", "survey_networks", "scale_networks", "mix_counters"),
 )

@@ -1,26 +1,26 @@
 """Networks that are on a card: see kernels/cuda/networks.cu."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from gpu_perc.backends import scales
-from gpu_perc.backends.arenas import arena_bytes
+from gpu_perc.backends.arenas import arena_for, side_of
 from gpu_perc.backends.base import Floats, Ints, Stop
 from gpu_perc.backends.cuda.card import BLOCK, Card, struct
 from gpu_perc.backends.cuda.lot import HostJob, Lot
 from gpu_perc.backends.cuda.sharing import Reducers
-from gpu_perc.model.stream import sparse_pays
 
-LAYOUT = np.dtype([("stride", "i8", 4), ("count", "u8"), ("size", "u4"), ("warps_each", "u4")])
+_WORDS = "planes", "length", "width", "warps_each"
+LAYOUT = np.dtype([("stride", "i8", 4), ("count", "u8"), *((name, "u4") for name in _WORDS)])
 LIMITS = np.dtype([(name, "f8") for name in ("weakest", "strongest", "range")])
 WARP_ENTRIES = 4096
 
 
 def _layout(g: Any) -> Any:
-    size = g.shape[2]
-    warps = -(-3 * size**2 // WARP_ENTRIES)
-    return struct(LAYOUT, [stride // 8 for stride in g.strides], len(g), size, warps)
+    warps = -(-math.prod(g.shape[1:]) // WARP_ENTRIES)
+    return struct(LAYOUT, [stride // 8 for stride in g.strides], *g.shape, warps)
 
 
 def survey(card: Card, g: Any) -> tuple[Any, float]:
@@ -40,15 +40,14 @@ def survey(card: Card, g: Any) -> tuple[Any, float]:
     if from_end:
         first = count - from_end
         scales.centring_scales(g[first : first + 1].get(), first)
-    return scale, scales.surplus_of(conducting, count, g.shape[2])
+    return scale, scales.surplus_of(conducting, g.shape)
 
 
 def reduce(
     card: Card, g: Any, scale: Any, surplus: float, leak: float, reducers: Reducers, stop: Stop
 ) -> Any:
     """The conductances in the units of `g`. A scaled one below `leak` becomes 0."""
-    size = g.shape[2]
-    arena = sparse_pays(size, surplus, on_card=True) * arena_bytes(size, surplus)
+    size, arena = side_of(g.shape), arena_for(g.shape, surplus, on_card=True)
 
     def for_host(which: Ints) -> HostJob:
         runs = np.split(which, np.flatnonzero(np.diff(which) != 1) + 1)

@@ -75,20 +75,32 @@ class Simulation:
         """The queue's length and its conductances, each time that it is full, and at the end."""
         stream, cupy = self._stream, self._card.cupy
         corners = len(stream.conditioned_corners)
+        walk = stream.rng + "_sites" * (stream.model.dilution == "site")
+        if stream.bars[0]:
+            yield from self._unscreened()
+            return
         for offset in range(0, self._count, max(1, self._batch)):
             count = min(self._batch, self._count - offset)
             batch = struct(BATCH, self._high, self._low + offset, count, offset)
             attempts = cupy.zeros((count if corners else 1, SLOTS), np.uint32)
             if corners:
-                name = f"condition_{stream.rng}"
+                name = f"condition_{walk}"
                 for _ in self._launches(name, batch, corners * count, attempts, *self._rows):
                     pass
             run = 1 if corners else max(1, min(MAX_RUN, count // (8 * self._blocks * BLOCK)))
-            name = f"screen_{stream.rng}{'_conditioned' * bool(corners)}"
+            name = f"screen_{walk}{'_conditioned' * bool(corners)}"
             for _ in self._launches(name, batch, count, attempts, run, self._queue, self._room):
                 if self._queued >= self._room:
                     yield self._reduce_queue()
         if self._queued:
+            yield self._reduce_queue()
+
+    def _unscreened(self) -> Iterator[tuple[int, Any]]:
+        for offset in range(0, self._count, self._room):
+            self._queued = count = min(self._room, self._count - offset)
+            self._card.launch(
+                "queue_rectangles", -(-count // BLOCK), self._queue, self._low + offset, count
+            )
             yield self._reduce_queue()
 
     def _launches(self, name: str, batch: Any, tasks: int, *inputs: Any) -> Iterator[None]:
@@ -108,9 +120,9 @@ class Simulation:
         self._queued = 0
         if not stream.pairs:
             return count, card.cupy.zeros((count, SLOTS), np.float64)
-        arena = arena_bytes(stream.size, stream.model.surplus) if stream.sparse else 0
+        arena = arena_bytes(stream.side, stream.model.surplus) if stream.sparse else 0
         inputs = pack(stream), self._high, self._queue
-        lot = Lot("samples", stream.size, count, inputs, arena, self._for_host)
+        lot = Lot("samples", stream.side, count, inputs, arena, self._for_host)
         return count, self._reducers.reduce(card, lot, self._stop)
 
     def _for_host(self, samples: Ints) -> HostJob:

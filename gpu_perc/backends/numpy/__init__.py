@@ -5,9 +5,11 @@ from itertools import pairwise
 
 import numpy as np
 
+from gpu_perc.backends.arenas import IMAGE_PLANES, TRIANGLE_PLANES, side_of
 from gpu_perc.backends.base import Connected, Floats, Stop, Words
 from gpu_perc.backends.exact_sums import between, counts_of, sums_of
-from gpu_perc.backends.numpy.bonds import Samples
+from gpu_perc.backends.numpy.bonds import PERFECT, Samples, is_perfect
+from gpu_perc.backends.numpy.clusters import links_by_labelling
 from gpu_perc.backends.numpy.screen import screen, surviving_attempts
 from gpu_perc.backends.numpy.star_mesh import reduce_clusters
 from gpu_perc.backends.numpy.star_triangle import reduce_networks
@@ -32,12 +34,43 @@ def _reduce(samples: Samples) -> Floats:
     if not stream.pairs or not len(samples):
         return np.zeros((len(samples), 3))
     if stream.sparse:
-        return np.concatenate(list(map(reduce_clusters, samples.batches(stream.size**2))))
-    batches = samples.batches(stream.size**2, _CACHED_CELLS)
+        return np.concatenate(list(map(reduce_clusters, samples.batches(stream.side**2))))
+    batches = samples.batches(stream.side**2, _CACHED_CELLS)
     return np.concatenate([reduce_networks(batch.networks(), samples.stop) for batch in batches])
 
 
+def _between_bars(samples: Samples) -> Floats:
+    """The conductances of the triangles that hold these rectangles: 0 but for a connected BC."""
+    found, keep = np.zeros((len(samples), 3)), np.flatnonzero(links_by_labelling(samples)[:, 1])
+    found[keep, 1] = _reduce(samples[keep])[:, 1]
+    return found
+
+
+def _in_a_triangle(g: Floats) -> Floats:
+    """The bonds of a user's networks, as kernels/network.cuh defines them."""
+    count, planes, length, width = g.shape
+    if planes == TRIANGLE_PLANES:
+        return g
+    side, span = side_of(g.shape), length + (planes == IMAGE_PLANES)
+    bonds = np.zeros((count, 3, side, side))
+    if planes == IMAGE_PLANES:
+        with np.errstate(divide="ignore"):
+            half = np.pad(
+                0.5 / np.abs(g[:, 0]), ((0, 0), (1, 1), (0, 0))
+            )  # resistances; a bar has none
+        bonds[:, 0, :span, :width] = 1 / (half[:, :-1] + half[:, 1:])
+        bonds[:, 1, 1:span, : width - 1] = 1 / (half[:, 1:-1, :-1] + half[:, 1:-1, 1:])
+    else:
+        bonds[:, :2, :span, :width] = g
+    k, i, j = np.ogrid[:3, :side, :side]
+    return np.where(is_perfect((span, width), k, i, j), PERFECT, bonds)
+
+
 def _connected(samples: Samples) -> Connected:
+    if samples.stream.bars[0]:
+        g = _between_bars(samples)[:, 1:2]
+        keep = np.flatnonzero(g)
+        return Connected(samples.indices[keep], g[keep] > 0, g[keep])
     stream, links = samples.stream, screen(samples)
     touched = links | np.roll(links, 1, axis=1)  # by corner
     met = touched[:, list(stream.conditioned_corners)].all(axis=1)
@@ -79,11 +112,11 @@ class NumpyBackend:
         return _connected(draw(stream, first, count, stop))
 
     def reduce(self, g: Floats, scale: Floats, stop: Stop, surplus: float = 1.0) -> Floats:
-        step = max(1, _CACHED_CELLS // g.shape[2] ** 2)
+        step = max(1, _CACHED_CELLS // side_of(g.shape) ** 2)
         scaled = (
             g[n : n + step] * scale[n : n + step, None, None, None] for n in range(0, len(g), step)
         )
-        return np.concatenate([reduce_networks(batch, stop) for batch in scaled])
+        return np.concatenate([reduce_networks(_in_a_triangle(batch), stop) for batch in scaled])
 
     def reduce_given(self, g: Floats, scale: Floats, arena: int, stop: Stop) -> Floats:
         return self.reduce(g, scale, stop)
@@ -91,5 +124,7 @@ class NumpyBackend:
     def reduce_found(self, stream: Stream, high: int, found: Words, stop: Stop) -> Floats:
         """The conductances of samples that were screened elsewhere."""
         indices = found[:, 0].astype(np.uint64) + np.uint64(high << 32)
+        if stream.bars[0]:
+            return _between_bars(Samples(stream, indices, found[:, 2:], stop))
         wanted = (found[:, 1:2] >> np.arange(3) & 1) * [pair in stream.pairs for pair in PAIRS]
         return np.where(wanted, _reduce(Samples(stream, indices, found[:, 2:], stop)), 0)

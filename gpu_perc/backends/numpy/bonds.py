@@ -11,6 +11,18 @@ from gpu_perc.model.stream import MAX_ATTEMPTS, Stream
 CACHED_DRAWS = 2**15  # so many draws at a time keep the generator's arrays in cache
 
 
+PERFECT = 1e150  # a bar's bond: 1e30 times the strongest that can be drawn
+
+
+def is_perfect(bars: tuple[int, int], k: Ints | int, i: Ints, j: Ints) -> Bools:
+    """A rectangle lies in a triangle, with its first bar at the corner C. Perfect bonds make the
+    bars, and lead from the second one to the corner B. So its conductance is that of the pair BC.
+    """
+    span, height = bars
+    on_bar = (k == 1) & ((i == 0) | (i == span)) & (j < height - 1)
+    return np.asarray(on_bar | ((k == 0) & (j == 0) & (i >= span) & (span > 0)))
+
+
 @dataclass(frozen=True)
 class Samples:
     """Some samples of a stream."""
@@ -39,17 +51,37 @@ class Samples:
 
     def cell_bonds(self, who: Ints, i: Ints, j: Ints) -> Bools:
         """Whether the bonds g1, g2, g3 (first axis) of cells (i, j) conduct in samples `who`."""
-        size, half = self.stream.size, self.stream.size // 2
-        attempt = np.zeros(1, np.uint32)
-        for corner in self.stream.conditioned_corners:
-            in_region = (j >= size - half, i >= size - half, i + j < half)[corner]
-            attempt = np.where(in_region, self.attempts[who, corner], attempt)
-        words = self._draw(who, i, j, attempt)
-        bonds = np.array([words[k] >> 1 < self.stream.thresholds[k] for k in range(3)])
-        if self.stream.model.corner_bonds == "conducting":
-            bonds[1] |= j == size - 1
-            bonds[0] |= i == size - 1
+        stream = self.stream
+        if stream.model.dilution == "site":
+            own, right, up = (
+                self._occupied(who, x, y) for x, y in ((i, j), (i + 1, j), (i, j + 1))
+            )
+            bonds = np.array([own & right, own & up, right & up & (stream.thresholds[2] > 0)])
+        else:
+            words = self._draw(who, i, j, self._attempt(who, i, j, i + j + 1))
+            bonds = np.array([words[k] >> 1 < stream.thresholds[k] for k in range(3)])
+        if stream.model.corner_bonds == "conducting":
+            bonds[1] |= j == stream.size - 1
+            bonds[0] |= i == stream.size - 1
+        if stream.bars[0]:
+            span, height = stream.bars
+            for k, inside in enumerate([(i < span) & (j < height), (i < span) & (j < height - 1)]):
+                bonds[k] = bonds[k] & inside | is_perfect(stream.bars, k, i, j)
         return bonds
+
+    def _attempt(self, who: Ints, i: Ints, j: Ints, reach: Ints) -> Words:
+        """The accepted draw of the region of a cell or site, whose largest i + j is `reach`."""
+        size, half, attempt = self.stream.size, self.stream.region, np.zeros(1, np.uint32)
+        for corner in self.stream.conditioned_corners:
+            in_region = (j >= size - half, i >= size - half, reach <= half)[corner]
+            attempt = np.where(in_region, self.attempts[who, corner], attempt)
+        return attempt
+
+    def _occupied(self, who: Ints, i: Ints, j: Ints) -> Bools:
+        size, span = self.stream.size, self.stream.bars[0]
+        terminal = (i == 0) | (i == span) if span else (i == size) | (j == size) | (i + j == 0)
+        word = self._draw(who, i, j, self._attempt(who, i, j, i + j))[0]
+        return np.asarray(terminal | (word >> 1 < self.stream.thresholds[0]))
 
     def triangle(self, side: int, origin: tuple[int, int] = (0, 0)) -> Bools:
         """The bonds (n, 3, side, side) of the triangle whose cell (0, 0) is `origin`."""
@@ -69,6 +101,9 @@ class Samples:
 
     def values(self, who: Ints, k: Ints, i: Ints, j: Ints) -> Floats:
         """The conductances of these bonds, given that they conduct."""
+        return np.where(is_perfect(self.stream.bars, k, i, j), PERFECT, self._drawn(who, k, i, j))
+
+    def _drawn(self, who: Ints, k: Ints, i: Ints, j: Ints) -> Floats:
         disorder = self.stream.model.disorder
         if disorder.kind == "unit":
             return np.ones(len(who))
@@ -77,14 +112,16 @@ class Samples:
         first = disorder.parameters[0]
         if disorder.kind == "uniform":
             return first + (disorder.parameters[1] - first) * u
+        if disorder.kind == "binary":
+            return np.where(u < disorder.parameters[2], first, disorder.parameters[1])
         if disorder.kind == "powerlaw":
             return np.exp(np.log(u) / (1 - first))
         return np.asarray(np.exp(first * np.sqrt(-2 * np.log(u)) * np.cos(2 * np.pi * v)))
 
     def networks(self) -> Floats:
         """The conductances (n, 3, L, L)."""
-        g = self.triangle(self.stream.size).astype(np.float64)
-        if self.stream.model.disorder.kind != "unit":
+        g = self.triangle(self.stream.side).astype(np.float64)
+        if self.stream.model.disorder.kind != "unit" or self.stream.bars[0]:
             where = np.nonzero(g)
             g[where] = self.values(*where)
         return g

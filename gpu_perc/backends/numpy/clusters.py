@@ -28,7 +28,7 @@ def corner_labels(labels: NDArray[np.int32]) -> NDArray[np.int32]:
 
 
 def links_by_labelling(samples: Samples) -> Bools:
-    size = samples.stream.size
+    size = samples.stream.side
     links = [np.zeros((0, 3), bool)]
     for batch in samples.batches(size**2):
         corners = corner_labels(label_sites(batch.triangle(size)))

@@ -65,7 +65,7 @@ def _walk(samples: Samples, max_steps: int) -> tuple[Bools, Ints]:
 
 def surviving_attempts(samples: Samples, corner: int) -> Words:
     """Each sample's first draw of the corner's region in which the corner reaches the far side."""
-    half = samples.stream.size // 2
+    half = samples.stream.region
     accepted, waiting, tried = np.zeros(len(samples), np.uint32), np.arange(len(samples)), 0
     while half and len(waiting):
         if tried >= MAX_ATTEMPTS:

@@ -20,7 +20,7 @@ def bond_ends(k: Ints, i: Ints, j: Ints) -> tuple[tuple[Ints, Ints], tuple[Ints,
 
 def reduce_clusters(samples: Samples) -> Floats:
     """The conductances AB, BC and CA of connected samples, reduced as one network."""
-    size = samples.stream.size
+    size = samples.stream.side
     bonds = samples.triangle(size)
     labels = label_sites(bonds)
     shared = np.sort(corner_labels(labels))[:, 1]  # two corners have the median label

@@ -1,5 +1,6 @@
 """What only the CUDA back end does, on emulated cards. The contract tests run on them too."""
 
+import itertools
 import sys
 
 import numpy as np
@@ -43,6 +44,9 @@ def test_every_kernel_is_clean_in_short_launches(emulated, monkeypatch, compiled
     assert_like_numpy(stream(7, condition="ABC"), 50)
     assert_like_numpy(stream(7, rng="threefry", reduction="sparse"), 150)
     assert_like_numpy(stream(4, p=0), 3)
+    assert_like_numpy(stream(3, shape="rectangle"), 400)
+    for rng, condition in itertools.product(("philox", "threefry"), ("none", "AB")):
+        assert_like_numpy(stream(6, rng=rng, condition=condition, dilution="site"), 60)
     assert_like_numpy(stream(80, p=0.9), 3)
     assert_like_numpy(stream(40, p=1, reduction="sparse"), 3)
     g = np.random.default_rng(1).random((3, 3, 38, 38))

@@ -1,0 +1,94 @@
+"""The rectangle between the bars A and B, on the square lattice.
+
+L is its length along the current, and H its height in sites. With random bonds, the columns 0 and L
+are the bars. With random sites there are L columns of sites, and a bar beyond each end.
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from gpu_perc.errors import InputError
+from gpu_perc.model.shape import Model, Shape, lattice_probabilities
+
+MAX_SIDE = 16384
+_ASPECT_DIGITS = 9  # which a spreadsheet keeps
+
+
+def cardy(aspect: float) -> float:
+    """The chance of a crossing along a large critical rectangle, by Cardy's formula (1992).
+
+    >>> round(cardy(1), 6), round(cardy(2), 6)
+    (0.5, 0.175647)
+    """
+    if aspect < 1:
+        return 1 - cardy(1 / aspect)
+    from scipy import special
+
+    # The cross-ratio of the corners, from Jacobi's theta functions of the nome.
+    nome = math.exp(-math.pi * aspect)
+    theta2 = 2 * sum(nome ** ((n + 0.5) ** 2) for n in range(6))
+    theta3 = 1 + 2 * sum(nome ** (n * n) for n in range(1, 6))
+    m, scale = (theta2 / theta3) ** 4, 3 * math.gamma(2 / 3) / math.gamma(1 / 3) ** 2
+    return float(scale * m ** (1 / 3) * special.hyp2f1(1 / 3, 2 / 3, 4 / 3, m))
+
+
+@dataclass(frozen=True)
+class Rectangle(Shape):
+    aspect: float = 1.0  # L / H
+
+    name = "rectangle"
+    terminals = "AB"
+    pairs = events = ("AB",)
+    conditions = ()
+
+    def height(self, size: int) -> int:
+        return max(1, math.floor(size / self.aspect + 0.5))
+
+    def cells(self, size: int) -> int:
+        return size * self.height(size)
+
+    def bars(self, model: Model, size: int) -> tuple[int, int]:
+        if (height := self.height(size)) > MAX_SIDE:
+            raise InputError(
+                f"L = {size} at --aspect {self.aspect:g} has the height {height:,}, past the "
+                f"limit of {MAX_SIDE:,}. Use smaller --sizes or a larger --aspect."
+            )
+        return size + (model.dilution == "site"), height
+
+    def model_name(self, model: Model) -> str:
+        parts = [self.name] + [f"aspect={self.aspect:.9g}"] * (self.aspect != 1)
+        parts += ["site"] * (model.dilution == "site")
+        return " ".join(parts + [f"p={model.p[0]:.9g}"] * (model != model.at_threshold))
+
+    def mirrors(self, model: Model) -> list[tuple[str, ...]]:
+        return [self.pairs]
+
+    def exact_eta(self, model: Model, event: str) -> float | None:
+        return 0.0 if model.critical else None
+
+    def limit_of_p(self, model: Model, event: str) -> float | None:
+        return cardy(self.aspect) if model.critical else None
+
+    def distortion(self, sizes: Iterable[int]) -> str:
+        odd = [
+            size
+            for size in sizes
+            if not math.isclose(size / self.aspect, self.height(size), rel_tol=1e-5)
+        ]
+        heights = ", ".join(f"L = {size} has H = {self.height(size)}" for size in odd[:6])
+        return heights and (
+            f"At --aspect {self.aspect:g} some heights are rounded "
+            f"({heights}{', ...' * (len(odd) > 6)}). An aspect that drifts with L biases the "
+            "exponents: choose --sizes that give whole heights."
+        )
+
+
+def with_aspect(aspect: float, p: float | None = None, dilution: str = "bond") -> Model:
+    if not 1 / MAX_SIDE <= aspect <= MAX_SIDE:
+        raise InputError(
+            f"--aspect is length over height, from 1/{MAX_SIDE} to {MAX_SIDE}; not {aspect:g}. "
+            "Try 2 or 1/2."
+        )
+    shape = Rectangle(float(f"{aspect:.{_ASPECT_DIGITS}g}"))
+    return Model(shape, "square", lattice_probabilities("square", dilution, p), dilution=dilution)
