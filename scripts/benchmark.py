@@ -97,7 +97,7 @@ def rectangles(folder: Path) -> None:
 
     for size, count in ((64, 300), (512, 20)):
         ours, a, b = best_of(
-            3,
+            5,
             partial(per_sample, CpuBackend(), Stream(square, size, 1), 10 * count),
             partial(script, size, count),
             lambda size=size: baselines.scalar(program, size, 0.7)[0],  # type: ignore[misc]

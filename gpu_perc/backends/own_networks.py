@@ -15,7 +15,7 @@ from gpu_perc.errors import InputError
 from gpu_perc.model.stream import MAX_DENSE_SIZE
 from gpu_perc.options import public
 
-_PIECE = 2**21  # entries
+_PIECE, _CARD_PIECE = 2**18, 2**25  # entries; the host's piece stays in its cache
 # A network stays on one multiprocessor, and a card has dozens. Less than this cannot fill it.
 _FEWEST, _FEWEST_ENTRIES = 32, 2**18
 
@@ -106,7 +106,7 @@ def _check_form(g: Any) -> None:
 
 def _reduce_in_pieces(g: Any, backend: Backend, threads: int) -> Floats:
     size, stop = side_of(g.shape), Stop()
-    most = max(1, _PIECE * (16 if backend.name == "cuda" else 1) // math.prod(g.shape[1:]))
+    most = max(1, (_CARD_PIECE if backend.name == "cuda" else _PIECE) // math.prod(g.shape[1:]))
     step = max(1, min(most, -(-len(g) // backend.workers(None, threads))))
 
     def piece(first: int) -> Floats:
@@ -117,9 +117,11 @@ def _reduce_in_pieces(g: Any, backend: Backend, threads: int) -> Floats:
         scaled = backend.reduce(piece(first), scale, stop, surplus)
         return np.where(scaled < LEAK, 0, scaled / scale[:, None])
 
-    scales, conducting = np.zeros(len(g)), np.zeros(g.shape[1], int)
+    scales, conducting = np.ones(len(g)), np.zeros(g.shape[1], int)
     for first in range(0, len(g), step):
-        scales[first : first + step] = centring_scales(part := piece(first), first)
+        part = g[first : first + step]
+        if g.dtype != bool:  # which is always valid, and needs no scale
+            scales[first : first + step] = centring_scales(part := piece(first), first)
         conducting += conducting_bonds(part)
     surplus = surplus_of(conducting, g.shape)
     arena = arena_for(g.shape, surplus) if backend.name != "numpy" else 0

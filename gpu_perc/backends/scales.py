@@ -56,7 +56,7 @@ def centring_scales(g: Floats, first: int = 0) -> Floats:
 
 def conducting_bonds(g: Floats) -> Ints:
     """How many entries of each plane conduct, in all the networks."""
-    return np.array([np.count_nonzero(plane > 0) for plane in _inside(g).swapaxes(0, 1)])
+    return np.array([np.count_nonzero(plane) for plane in _inside(g).swapaxes(0, 1)])
 
 
 def surplus_of(conducting: Iterable[int], shape: tuple[int, ...]) -> float:

@@ -28,12 +28,13 @@ class MeshBuilder {
     a_.stage = kFindCuts, a_.cut_count = 0, a_.node_count = 3;
     a_.numbers = a_.take(2 * tile_bytes);
     a_.cuts = a_.take(4ull * a_.walk.visits + 4);
-    // Every site of a bar is a node, so that no bar's bond is in series with another.
+    // Where the backbone leaves a bar there is a node, so a stretch lies all on a bar or all off
+    // it.
     const Bars bars = source_.outline().bars;
 #pragma unroll 1
     for (u32 n = 0; n < 2 * bars.height; ++n) {
       const u32 place = tiles_.locate({n % 2 * bars.span, n / 2});
-      if (place != kNone) tiles_.sites[place + 1] = kBonds;
+      if (place != kNone && tiles_.sites[place + 1] & kAlong) tiles_.sites[place + 1] = kBonds;
     }
     for (u32 corner = bars.span ? 1 : 0; corner < 3 && a_.stage != kOutgrown; ++corner) {
       const u32 place = tiles_.locate(source_.outline().corner(corner));
@@ -101,7 +102,7 @@ class MeshBuilder {
         const u32 out = exit_of(*(last - cuts[n]));
         if (out == kEnd) return;
         const u32 first = cuts[n], next = cuts[n + 1], in = (exit_of(*(last - next + 1)) + 3) % 6;
-        const bool bar = bars.span && next - first == 1 && out % 3 == 1 && is_bar(*(last - first));
+        const bool bar = bars.span && out % 3 == 1 && is_bar(*(last - first));
         double resistance = bar ? 1 / kBarBond : unit_bonds ? next - first : 0;
 #pragma unroll 1
         for (u32 k = first; !unit_bonds && !bar && k < next; ++k)

@@ -75,7 +75,9 @@ struct Given {
     const Network own = network;
 #pragma unroll 1
     for (u32 x = 0; x < 32; ++x) {  // neighbours in j are neighbours in memory, as a rule
-      crew::share(0, rows, [&](u32 y) { cells[y][x] = own.bonds(first_i + x, first_j + y); });
+      const u32 i = first_i + x, plain = least(rows, own.plain_cells(i, first_j));
+      crew::share(0, plain, [&](u32 y) { cells[y][x] = own.plain_bonds(i, first_j + y); });
+      crew::share(plain, rows, [&](u32 y) { cells[y][x] = own.bonds(i, first_j + y); });
     }
   }
 

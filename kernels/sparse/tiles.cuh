@@ -11,6 +11,7 @@
 namespace gp {
 
 constexpr u32 kBonds = 63, kMarked = 64, kRim = 128;
+constexpr u32 kAlong = 1 | 1 << 3;  // the two directions that lead from bar to bar
 
 // A tile has a rim of stand-ins for its neighbours' sites, so a step is one addition and needs no
 // bounds check. The sites inside the rim touch 32 x 32 cells. The tile ends in its first site's

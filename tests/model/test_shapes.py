@@ -93,7 +93,7 @@ def test_sweeps_agree_with_the_exact_and_the_sampled_table(compiled):
         pulls(gpu_perc.sweep(**options_of(*case), samples=1e5, group_size=2000), rows)
         for case, rows in (each.values for each in cases(True) + cases(False))
     )
-    assert len(found) > 40
+    assert len(found) == 40
     assert found.abs().max() < 4
     assert stats.chi2.sf((found**2).sum(), len(found)) > 1e-3
 
