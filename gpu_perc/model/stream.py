@@ -21,7 +21,7 @@ REDUCTIONS = ("auto", "dense", "sparse")
 
 MAX_SIZE = 16384  # a walk keeps each coordinate in 14 bits
 MAX_DENSE_SIZE = 4096
-LARGEST_DENSE_RECTANGLE = 32  # near threshold, as the side of the triangle that holds it
+LARGEST_DENSE_RECTANGLE = 24  # near threshold, as the side of the triangle that holds it
 # The dense reduction clamps at 2**-200, which is exact to 1e-16 for bonds within 1e-25 to 1e25.
 MAX_DENSE_DECADES = 25
 MAX_ATTEMPTS = 2**28

@@ -25,8 +25,28 @@ GP_FN void fill_32(u32* out, Work work) {
   for (u32 x = 0; x < 32; x += Words::kLanes) work(Words::lane_numbers() + Words(x)).store(out + x);
 }
 
+template <class Work>
+GP_FN void fill_column(u32 (*out)[32], u32 column, u32 rows, Work work) {
+  u32 made[32];
+  fill_32(made, work);
+  for (u32 y = 0; y < rows; ++y) out[y][column] = made[y];
+}
+
 template <class Pick>
 GP_FN u32 gather(u32 begin, u32 end, u32* out, u32 count, Pick pick) {
+  // Sixteen picks come first, so that their loads need not wait for the stores' addresses.
+  for (; begin + 16 <= end; begin += 16) {
+    u32 picked[16];
+    for (u32 n = 0; n < 16; ++n) picked[n] = pick(begin + n);
+#ifdef __AVX512F__
+    const __m512i all = _mm512_loadu_si512(picked);
+    const __mmask16 kept = _mm512_cmpneq_epu32_mask(all, _mm512_set1_epi32(-1));
+    _mm512_storeu_si512(out + count, _mm512_maskz_compress_epi32(kept, all));
+    count += count_bits(kept);
+#else
+    for (const u32 each : picked) out[count] = each, count += each != kNone;
+#endif
+  }
   for (u32 n = begin; n < end; ++n) {
     const u32 picked = pick(n);
     out[count] = picked, count += picked != kNone;

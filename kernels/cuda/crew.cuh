@@ -35,6 +35,12 @@ GP_FN void fill_32(u32* out, Work work) {
   out[threadIdx.x] = work(threadIdx.x);
 }
 
+// out[y][column] = work(y) for y below `rows`, which is at most 32.
+template <class Work>
+GP_FN void fill_column(u32 (*out)[32], u32 column, u32 rows, Work work) {
+  if (threadIdx.x < rows) out[threadIdx.x][column] = work(threadIdx.x);
+}
+
 // Adds each pick(n) that is not kNone to a list of `count` entries, in order, and returns the new
 // count. The list needs one spare place, and may be the one that `pick` reads. Ends with a meeting.
 template <class Pick>

@@ -120,12 +120,15 @@ class Tracer {
   // following the notes from the start leaves out the loops. Returns false if a tile is missing.
   GP_FN bool walk() {
     u8* site = sites_ + w_.place;
-    u32 row = w_.turn, open;
+    const Turn* turns = kTurns.at + w_.turn;  // a pointer spares an addition between two loads
+    u32 open;
     while ((open = *site) <= kBonds) {
-      const Turn turn = kTurns.at[row + open];
+      const Turn& turn = turns[open];
+      const int step = turn.step, next = turn.next;
       site[1] = turn.bit;
-      site += turn.step, row = turn.next;
+      site += step, turns = kTurns.at + next;
     }
+    const u32 row = u32(turns - kTurns.at);
     w_.place = u32(site - sites_), w_.turn = row;
     if (open & kRim) {
       const u32 place = locate(tiles_.point(w_.place));

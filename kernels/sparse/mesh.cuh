@@ -9,6 +9,7 @@
 namespace gp {
 
 constexpr u32 kSlots = 8;
+constexpr u32 kOnBar = 255;  // the note of a node on a bar
 
 // A node's bonds. A lattice site has six at most, so there is room for two more.
 struct alignas(32) Node {
@@ -34,11 +35,12 @@ class MeshBuilder {
 #pragma unroll 1
     for (u32 n = 0; n < 2 * bars.height; ++n) {
       const u32 place = tiles_.locate({n % 2 * bars.span, n / 2});
-      if (place != kNone && tiles_.sites[place + 1] & kAlong) tiles_.sites[place + 1] = kBonds;
+      if (place != kNone && tiles_.sites[place + 1] & kAlong) tiles_.sites[place + 1] = kOnBar;
     }
+    const u8 note = bars.span ? kOnBar : kBonds;
     for (u32 corner = bars.span ? 1 : 0; corner < 3 && a_.stage != kOutgrown; ++corner) {
       const u32 place = tiles_.locate(source_.outline().corner(corner));
-      if (place != kNone) tiles_.sites[place + 1] = kBonds, number_at(place) = corner;
+      if (place != kNone) tiles_.sites[place + 1] = note, number_at(place) = corner;
     }
   }
 
@@ -96,13 +98,13 @@ class MeshBuilder {
     const u32 *const cuts = a_.at<u32>(a_.cuts), *const last = &a_.visit(0);
     const u32* const numbers = a_.at<u32>(a_.numbers);
     const bool unit_bonds = source_.unit_bonds();
-    const Bars bars = source_.outline().bars;
+    const u8* const notes = tiles_.sites + 1;
     const auto work = [&](u32 begin, u32 end) {
       crew::share(begin, end, [&](u32 n) {
         const u32 out = exit_of(*(last - cuts[n]));
         if (out == kEnd) return;
         const u32 first = cuts[n], next = cuts[n + 1], in = (exit_of(*(last - next + 1)) + 3) % 6;
-        const bool bar = bars.span && out % 3 == 1 && is_bar(*(last - first));
+        const bool bar = (notes[place_of(*(last - first))] == kOnBar) & (out % 3 == 1);
         double resistance = bar ? 1 / kBarBond : unit_bonds ? next - first : 0;
 #pragma unroll 1
         for (u32 k = first; !unit_bonds && !bar && k < next; ++k)
@@ -140,11 +142,6 @@ class MeshBuilder {
 
  private:
   GP_FN u32& number_at(u32 place) const { return a_.at<u32>(a_.numbers)[place / 2]; }
-
-  GP_FN bool is_bar(u32 visit) const {
-    const u32 i = tiles_.point(place_of(visit)).i;
-    return i == 0 || i == source_.outline().bars.span;
-  }
 
   GP_FN double resistance_of(u32 visit) const {
     const Point p = tiles_.point(place_of(visit));

@@ -52,6 +52,19 @@ struct Drawn {
     const Stream own = s;
     const Sample<U> sample{
         U(found->low), U(high), {U(found->attempt[0]), U(found->attempt[1]), U(found->attempt[2])}};
+    // A tile that reaches only a little way over the second bar is drawn by columns.
+    if (const u32 columns = own.bars.span + 1 - first_i; own.bars.span && 2 * columns < rows) {
+      crew::share(0, 32 * rows, [&](u32 n) { (&cells[0][0])[n] = 0; });
+      crew::meet();
+#pragma unroll 1
+      for (u32 x = 0; x < columns; ++x) {
+        const U i((first_i + x) & 0xFFFF);
+        crew::fill_column(cells, x, rows, [&](U y) {
+          return rectangle_bonds<Rng>(own, sample, i, y + U(first_j));
+        });
+      }
+      return;
+    }
 #pragma unroll 1
     for (u32 y = 0; y < rows; ++y) {
       crew::fill_32(cells[y], [&](U x) {
