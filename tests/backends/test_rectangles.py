@@ -81,6 +81,7 @@ def test_the_seeds_of_a_format_2_file_keep_their_meaning(backend):
             **options_from_name(held.model),
             **{"sizes": held.size, "samples": 60, "seed": held.seed, "rng": held.rng},
             condition=held.condition,
+            group_size=60,
             backend=backend.name,
         )
         assert_same_groups(again, gpu_perc.read_results(rows))

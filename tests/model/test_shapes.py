@@ -88,6 +88,7 @@ def options_of(shape, lattice, dilution, size, height, p):
     return kind | {"dilution": dilution, "sizes": size, "p": p, "seed": 1}
 
 
+@pytest.mark.slow
 def test_sweeps_agree_with_the_exact_and_the_sampled_table(compiled):
     found = pd.concat(
         pulls(gpu_perc.sweep(**options_of(*case), samples=1e5, group_size=2000), rows)
@@ -119,6 +120,7 @@ def test_conditioned_and_plain_sites_agree(compiled, size):
     assert pulls(table, plain.rename(columns={"error": "value_err"})).abs().max() < 3.5
 
 
+@pytest.mark.slow
 def test_the_self_dual_rectangle_and_cardys_value(compiled):
     square = gpu_perc.sweep(shape="rectangle", sizes=[7, 40], samples=2e4, seed=1)
     assert (abs(square.groupby("L").n_AB.sum() - 1e4) < 3.5 * 2e4**0.5 / 2).all()
@@ -147,7 +149,7 @@ def test_both_formats_read_merge_resume_and_analyse_together(cli):
     cli(f"{line} --samples 400 --out all.csv")
     cli("sweep --lattice square --sizes 2,3 --samples 25000 --out all.csv")
     table = pd.read_csv("all.csv")
-    own = table[(table["shape"] == "rectangle") & (table.seed == 1)]
+    own = table[(table.dilution == "site") & (table.seed == 1)]
     assert (own.groupby("H").samples.sum() == 400).all()
     assert set(table.format[table.corner_bonds == "conducting"]) == {1}
     columns = ["observable", "value", "error"]

@@ -87,8 +87,9 @@ def with_field(name, value):
     [
         (resaved(lambda t: t.drop(columns="n_BC")), "line 1: the header lacks the column n_BC"),
         (with_field("P_AB", "0.9"), "line 5: P_AB = 0.9 contradicts"),
-        (with_field("format", "2"), "line 5: format 2 is newer"),
-        ("format,lattice,L,seed,group,samples\n2,square,4,1,0,9\n", "line 1: format 2 is newer"),
+        (with_field("format", "2"), "line 5: format 2 needs the column shape"),
+        (with_field("format", "9"), "line 5: format 9 is newer"),
+        ("format,lattice,L,seed,group,samples\n9,square,4,1,0,9\n", "line 1: format 9 is newer"),
         (with_field("samples", "many"), "line 5: samples is 'many'"),
         (with_field("samples", "2.5"), "line 5: samples is 2.5, which is no whole"),
         (with_field("seed", "1.23457E+17"), "line 5: the seed 1.23457E+17 has lost digits"),

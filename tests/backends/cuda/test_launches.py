@@ -32,6 +32,7 @@ def assert_like_numpy(samples, count):
             assert abs(a[name] - total) <= (total // 10**11 if name.startswith("s") else 0)
 
 
+@pytest.mark.slow
 def test_every_kernel_is_clean_in_short_launches(emulated, monkeypatch, compiled):
     """Small batches then pass every switch that large ones pass on a real card."""
     monkeypatch.setattr(simulation, "TURNS", 300)
