@@ -85,7 +85,7 @@ def issue_cycles(counts: dict[str, float]) -> float:
 
 def _rows(stream: Stream) -> int:
     fitting = MEMORY * 3 / 4 * 7 / 8 // arena_bytes(stream.size, 0)
-    return int(min(fitting, rows.ROWS_A_MULTIPROCESSOR * MULTIPROCESSORS))
+    return int(min(fitting, rows.rows_a_multiprocessor(86) * MULTIPROCESSORS))
 
 
 def _seconds(report: dict[str, dict[str, float]], stream: Stream, latency: str) -> float:

@@ -51,7 +51,10 @@ def verdict(at: Estimates, k: int) -> Verdict:
     if observable.is_probability:
         return Verdict()
     if not at.errors[k] > 0 and at.size > 1:
-        return Verdict("all connected samples are alike, so there is no error: run more --samples")
+        return Verdict(
+            "all connected samples are alike, so there is no error: run more --samples, unless "
+            "the shape has room for one path only"
+        )
     return Verdict(heavy_tail(at, k))
 
 

@@ -96,7 +96,7 @@ extern "C" __global__ void __launch_bounds__(256, 4)
   reduce_rows(steps, scratch, fill, finish);
 }
 
-extern "C" __global__ void __launch_bounds__(128, 5)
+extern "C" __global__ void __launch_bounds__(128, gp::kSparseBlocks)
     reduce_sparse_networks(gp::Rows rows, char* arenas, gp::u32* board, const gp::u32* tasks,
                            double* out, const double* g, gp::Layout layout, const double* scale,
                            double) {

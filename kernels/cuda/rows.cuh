@@ -11,6 +11,9 @@
 
 namespace gp {
 
+// The blocks on one multiprocessor. From sm_100 on, five would leave a thread too few registers.
+constexpr int kSparseBlocks = __CUDA_ARCH__ < 1000 ? 5 : 4;
+
 // Filled by gpu_perc/backends/cuda/rows.py.
 struct Rows {
   u64 arena_bytes;

@@ -38,7 +38,7 @@ extern "C" __global__ void __launch_bounds__(256, 3)
   reduce_rows(steps, scratch, fill, finish);
 }
 
-extern "C" __global__ void __launch_bounds__(128, 5)
+extern "C" __global__ void __launch_bounds__(128, gp::kSparseBlocks)
     reduce_sparse_samples(gp::Rows rows, char* arenas, gp::u32* board, const gp::u32* tasks,
                           double* out, gp::Stream s, gp::u32 high, const gp::Found* queue) {
   using namespace gp;

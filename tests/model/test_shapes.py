@@ -13,7 +13,7 @@ from scipy import stats
 
 import gpu_perc
 
-from support import DATA
+from support import DATA, assert_same_groups
 
 REFERENCE = pd.read_csv(DATA / "two_terminal.csv").fillna({"H": 0})
 CASE = ["shape", "lattice", "dilution", "L", "H", "p"]
@@ -232,3 +232,12 @@ def test_solve_reads_each_kind_of_file_and_guesses_nothing(cli):
         ("no.png", "No such file"),
     ):
         assert message in cli(f"solve {name}", 2).err
+
+
+def test_shards_of_rectangles_merge_to_the_single_run(cli):
+    line = "sweep --shape rectangle --dilution site --sizes 4,30 --samples 400 --group-size 50"
+    cli(f"{line} --seed 1 --out whole.csv")
+    for k in (1, 2):
+        cli(f"{line} --seed 1 --shard {k}/2 --out {k}.csv")
+    cli("merge 1.csv 2.csv --out merged.csv")
+    assert_same_groups(gpu_perc.read_results("merged.csv"), gpu_perc.read_results("whole.csv"))

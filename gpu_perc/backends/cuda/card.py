@@ -45,6 +45,7 @@ class Card:
         with self._failures():
             facts = properties(cupy, number)
         self.name = facts["name"].decode()
+        self.capability: int = 10 * facts["major"] + facts["minor"]
         self.multiprocessors: int = facts["multiProcessorCount"]
         self.threads: int = self.multiprocessors * min(1024, facts["maxThreadsPerMultiProcessor"])
         self.shared_bytes: int = max(facts["sharedMemPerBlock"], facts["sharedMemPerBlockOptin"])

@@ -11,15 +11,18 @@ from gpu_perc.backends.cuda.lot import Lot
 ROWS = np.dtype([("arena_bytes", "u8"), ("cycles", "u8"), ("count", "u4"), ("limit", "u4")])
 # A launch ends after so many cycles, about 0.05 s, for the sake of a display and of Ctrl-C.
 LAUNCH_CYCLES = 80_000_000
-# The kernel's registers leave room for so many rows. More would have to wait for a second wave.
-ROWS_A_MULTIPROCESSOR = 20
 _ROWS_A_BLOCK = BLOCK // 32
 _NONE, _HELD = 0xFFFFFFFF, 2
 
 
+def rows_a_multiprocessor(capability: int) -> int:
+    """What the kernel's registers leave room for. More would have to wait for a second wave."""
+    return 20 if capability < 100 else 16
+
+
 def rows_that_fit(card: Card, arena: int) -> int:
     """The screen and its queue take the rest of a call's memory."""
-    most = min(card.threads // 32, ROWS_A_MULTIPROCESSOR * card.multiprocessors)
+    most = min(card.threads // 32, rows_a_multiprocessor(card.capability) * card.multiprocessors)
     return min(most, card.memory * 7 // 8 // arena)
 
 

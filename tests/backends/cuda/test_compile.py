@@ -7,7 +7,7 @@ import pytest
 from emulator import ptx
 
 from gpu_perc.backends.cuda.card import KERNELS
-from gpu_perc.backends.cuda.rows import ROWS_A_MULTIPROCESSOR
+from gpu_perc.backends.cuda.rows import rows_a_multiprocessor
 from gpu_perc.backends.sources import cuda_source
 
 
@@ -17,13 +17,12 @@ def test_every_kernel_compiles_without_spills(nvrtc, nvrtc_version, age):
     import cupy
 
     oldest = 60 if nvrtc_version.startswith("12") else 75
-    compiled = nvrtc.compile_for(
-        {"old": oldest, "middle": 86, "new": max(cupy.cuda.nvrtc.getSupportedArchs())}[age]
-    )
+    capability = {"old": oldest, "middle": 86, "new": max(cupy.cuda.nvrtc.getSupportedArchs())}[age]
+    compiled = nvrtc.compile_for(capability)
     assert set(ptx.kernels(compiled.ptx)) == set(KERNELS)
     assert compiled.local_bytes == dict.fromkeys(KERNELS, 0)
     for name, registers in compiled.registers.items():
-        threads = 32 * ROWS_A_MULTIPROCESSOR if "sparse" in name else 768
+        threads = 32 * rows_a_multiprocessor(capability) if "sparse" in name else 768
         assert registers * threads <= 2**16
     # Without a rounding of its own, the assembler would be free to fuse a product with a sum.
     assert not re.search(r"\b(mul|add|sub)\.f64", compiled.ptx)
