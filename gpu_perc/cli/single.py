@@ -82,7 +82,10 @@ def _save(tables: "Iterator[pd.DataFrame]", out: Path) -> None:
     def stop(*_: object) -> NoReturn:
         raise typer.Exit(UNFINISHED)
 
-    rows, started, before = 0, False, signal.signal(signal.SIGTERM, stop)
+    # A job that a script started in the background would otherwise ignore SIGINT.
+    handlers: dict[int, Any] = {signal.SIGINT: signal.default_int_handler, signal.SIGTERM: stop}
+    before = {number: signal.signal(number, handler) for number, handler in handlers.items()}
+    rows, started = 0, False
     try:
         for table in write_samples(tables, out):
             if not started:
@@ -96,4 +99,5 @@ def _save(tables: "Iterator[pd.DataFrame]", out: Path) -> None:
         )
         raise
     finally:
-        signal.signal(signal.SIGTERM, before)
+        for number, handler in before.items():
+            signal.signal(number, handler)

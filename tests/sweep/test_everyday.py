@@ -63,7 +63,10 @@ def test_a_time_limit_below_one_group_says_what_is_saved(cli, compiled):
 @pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 75)])
 @pytest.mark.slow
 def test_an_interrupted_samples_keeps_its_rows(spawn, number, status):
-    process = spawn("samples --sizes 64 --samples 1e15 --seed 1")
+    process = spawn(
+        "samples --sizes 64 --samples 1e15 --seed 1",
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_IGN),  # as in a background job
+    )
     wait_for_rows("samples.csv", 20)
     process.send_signal(number)
     assert "connected samples are in samples.csv" in process.communicate(timeout=60)[1]
