@@ -14,7 +14,7 @@ from support import DATA, SIZES, series
 
 @pytest.mark.slow
 def test_the_default_errors_cover_the_truth_and_are_not_inflated():
-    fits = pd.concat(error_coverage.synthetic_fits(60), ignore_index=True)
+    fits = pd.concat(error_coverage.synthetic_fits(120), ignore_index=True)
     found = error_coverage.coverage(fits[fits.method == "default"])
     assert found["1 sigma"] >= 0.62
     assert found["2 sigma"] >= 0.92
