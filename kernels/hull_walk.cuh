@@ -11,9 +11,9 @@
 
 namespace gp {
 
-// A walk is one word. From the lowest bit: i (14 bits), entry vertex (2), j (14), corner (2).
+// A walk is one word. From the lowest bit: i (14 bits), entry vertex (2), j (14).
 constexpr u32 kCellBits = 0x3FFF3FFF;
-constexpr u32 kEnded = 0xFFFFFFFF;
+constexpr u32 kEnded = 1u << 30;
 
 // A verdict has bit X for "corner X is isolated", and bit kLinked + X for "X reaches X + 1".
 constexpr u32 kLinked = 3;
@@ -21,6 +21,12 @@ constexpr u32 kLinked = 3;
 // The cells that a walk may visit.
 struct Frame {
   u32 min_i, min_j, max_sum;
+
+  template <class U>
+  GP_FN U cell_of(U corner) const {
+    return pick(corner, cell_at(min_i, max_sum - min_i), cell_at(max_sum - min_j, min_j),
+                cell_at(min_i, min_j));
+  }
 };
 
 GP_FN Frame whole_triangle(u32 size) { return {0, 0, size - 1}; }
@@ -31,71 +37,91 @@ GP_FN Frame corner_region(u32 size, u32 half, u32 corner) {
 }
 
 GP_FN u32 first_walk(u32 size, u32 corner) {
-  return pick(corner, (size - 1) << 16, size - 1, 0u) | corner << 14 | corner << 30;
+  return whole_triangle(size).cell_of(corner) | corner << 14;
 }
 
-// One binary digit of the exit vertex, for each 8 * entry + bonds. Bond k is opposite vertex k.
-constexpr u32 exit_digits(u32 digit) {
+// The exit vertex for each of a cell's eight states, two bits each. Bond k is opposite vertex k.
+constexpr u32 exits_from(u32 entry) {
   u32 table = 0;
-  for (u32 slot = 0; slot < 24; ++slot) {
-    const u32 entry = slot / 8, next = (entry + 1) % 3, last = (entry + 2) % 3;
-    const bool to_last = slot >> next & 1;
-    const bool to_next = (slot >> last & 1) || (to_last && (slot >> entry & 1));
-    table |= ((to_next ? next : to_last ? last : entry) >> digit & 1) << slot;
+  for (u32 bonds = 0; bonds < 8; ++bonds) {
+    const u32 next = (entry + 1) % 3, last = (entry + 2) % 3;
+    const bool to_last = bonds >> next & 1;
+    const bool to_next = (bonds >> last & 1) || (to_last && (bonds >> entry & 1));
+    table |= (to_next ? next : to_last ? last : entry) << 2 * bonds;
   }
   return table;
 }
-constexpr u32 kExitLow = exit_digits(0), kExitHigh = exit_digits(1) << 1;
+constexpr u32 kExitsFromA = exits_from(0), kExitsFromB = exits_from(1), kExitsFromC = exits_from(2);
 
-// Cross one cell. Returns the verdict, which is 0 while the walk goes on.
+// The walk of one corner, and what its last step found.
 template <class U>
-GP_FN U cross_cell(U& walk, U bonds, const Frame& frame) {
-  constexpr u32 kI = 1, kJ = 1u << 16, kByB = 1u << 14, kByC = 2u << 14;
-  const U slot = (walk >> 11 & U(24)) | bonds;
-  const U exit = (U(kExitLow) >> slot & U(1)) | (U(kExitHigh) >> slot & U(2));
+struct Walker {
+  U walk, corner;
+  U exit;  // in the two lowest bits, which are all that `pick` reads
+  decltype(equal(walk, walk)) ended;
 
-  // Bit X: the cell touches the side opposite corner X.
-  const U i = walk & U(0x3FFF), j = walk >> 16 & U(0x3FFF);
-  U sides = select(equal(j, U(frame.min_j)), U(1), U(0));
-  sides = select(equal(i, U(frame.min_i)), sides | U(2), sides);
-  sides = select(equal(i + j, U(frame.max_sum)), sides | U(4), sides);
-  const auto on_side = share_bit(sides, pick(exit, 2, 4, 1));
+  GP_FN U cell() const { return walk & U(kCellBits); }
 
-  const U corner = walk >> 30, own = pick(corner, 1, 2, 4), target = pick(corner, 2, 4, 1);
-  const U linked = (sides & own) << kLinked;
-  const U isolated = select(equal(exit, corner), own, target);
-  const U verdict = select(equal(pick(exit, 1, 2, 4), target), linked, isolated);
+  // A walk that ends stays where it is, so more steps do no harm.
+  GP_FN void cross(U bonds, const Frame& frame) {
+    constexpr u32 kI = 1, kJ = 1u << 16, kByB = 1u << 14, kByC = 2u << 14;
+    exit = pick(walk >> 14, kExitsFromA, kExitsFromB, kExitsFromC) >> (bonds + bonds);
+    // Behind the exits A, B and C lie the sides on which i, i + j and j are at their bounds.
+    const auto on_side = equal(dot(cell(), pick(exit, kI, kI + kJ, kJ)),
+                               pick(exit, frame.min_i, frame.max_sum, frame.min_j));
+    // On its own side the walk skips the empty cell outside, until it has reached X + 1.
+    const U target = pick(corner, 1, 2, 0);
+    const auto slides = but_not(equal(exit & U(3), target), equal(cell(), frame.cell_of(target)));
+    const U along = pick(corner, kI - kJ, kByB - kI, kJ + kByC);
+    const U inward = pick(exit, kJ - kI + kByB, kI + kByC, 0u - kJ);
+    ended = but_not(on_side, slides);
+    walk = select(ended, walk, cell() + select(on_side, along, inward));
+  }
 
-  // On its own side the walk skips the empty cell outside.
-  const U inward = pick(exit, kJ - kI + kByB, kI + kByC, 0u - kJ);
-  const U along = pick(exit, kJ + kByC, kI - kJ, kByB - kI);
-  walk = (walk & U(~(3u << 14))) + select(on_side, along, inward);
-  return select(on_side, verdict, U(0));
-}
+  // 0 while the walk goes on.
+  GP_FN U verdict() const {
+    const U own = pick(corner, 1, 2, 4), target = pick(corner, 2, 4, 1);
+    const U reached = pick(exit, 1, 2, 4);
+    const U isolated = select(equal(reached, own), own, target);
+    return select(ended, select(equal(reached, target), own << kLinked, isolated), U(0));
+  }
+};
 
-// A sample's three walks take turns, so its cost is set by the second smallest cluster.
+// A sample's three walks. Any two verdicts settle it, so its cost is set by the second smallest
+// cluster.
 template <class U>
 struct Race {
-  U walk[3];  // a queue, with the ended walks last
+  U walk[3];  // by corner
   U known;    // the verdicts so far
 };
 
-template <class U>
-GP_FN Race<U> start_race(u32 size) {
-  return {{U(first_walk(size, 0)), U(first_walk(size, 1)), U(first_walk(size, 2))}, U(0)};
+// Under a condition, walk(X) tells how far each corner's walk has already come. Once a conditioned
+// corner is lost nothing else matters, and while none is, two walks give two verdicts. So one is
+// left out: that of the second corner of a pair, or of C.
+template <class WalkOf>
+GP_FN Race<u32> start_race(u32 condition, WalkOf walk) {
+  return {{condition == 5 ? kEnded : walk(0), condition == 3 ? kEnded : walk(1),
+           condition >= 6 ? kEnded : walk(2)},
+          0};
 }
 
-template <class Rng, bool Conditioned, class U>
-GP_FN void advance(Race<U>& race, const Stream& s, const Sample<U>& sample) {
-  U walk = race.walk[0];
-  const U bonds = cell_bonds<Rng, Conditioned>(s, sample, walk & U(kCellBits));
-  const U verdict = cross_cell(walk, bonds, whole_triangle(s.size));
-  walk = select(equal(verdict, U(0)), walk, U(kEnded));
-  const auto alone = equal(race.walk[1], U(kEnded)), two = equal(race.walk[2], U(kEnded));
-  race.walk[0] = select(alone, walk, race.walk[1]);
-  race.walk[1] = select(alone, U(kEnded), select(two, walk, race.walk[2]));
-  race.walk[2] = select(two, U(kEnded), walk);
-  race.known = race.known | verdict;
+// The walk to go on with: the one that is nearest to the side on which it would isolate its corner.
+template <class U>
+GP_FN Walker<U> nearest_walker(const Race<U>& race, u32 size) {
+  const U from_ca = race.walk[0] & U(kEnded | 0x3FFF), from_bc = race.walk[2] >> 16;
+  const U sum = dot(race.walk[1] & U(kEnded | kCellBits), U(0x10001));
+  const U from_ab = (U(size - 1) - sum) & U(0xFFFF);
+  const auto b = below(from_ab, from_ca), c = below(from_bc, least(from_ab, from_ca));
+  return {select(c, race.walk[2], select(b, race.walk[1], race.walk[0])),
+          select(c, U(2), select(b, U(1), U(0)))};
+}
+
+template <class U>
+GP_FN void record(Race<U>& race, const Walker<U>& walker) {
+  const U walk = select(walker.ended, U(kEnded), walker.walk);
+#pragma unroll
+  for (u32 k = 0; k < 3; ++k) race.walk[k] = select(equal(walker.corner, U(k)), walk, race.walk[k]);
+  race.known = race.known | walker.verdict();
 }
 
 // Any two different verdicts settle all three pairs. So does the loss of a conditioned corner.
@@ -110,16 +136,23 @@ GP_FN u32 links_of(u32 known, u32 condition) {
   return links & (links - 1) ? 7 : links;
 }
 
+// Where the search in each corner's region ended.
+struct Survivor {
+  u32 attempt[3], walk[3];
+};
+
 // One step of the search for a draw of a corner's region in which the corner reaches the far side.
-// Returns a word that is not 0 once `attempt` is that draw.
-template <class Rng, class U>
-GP_FN U advance_region(U& walk, U& attempt, const Stream& s, u32 corner, U high, U low) {
-  const U bonds = draw_cell<Rng>(s, walk & U(kCellBits), attempt, high, low);
-  const U verdict = cross_cell(walk, bonds, corner_region(s.size, s.region, corner));
-  const auto failed = equal(verdict, U(1u << corner));
-  walk = select(failed, U(first_walk(s.size, corner)), walk);
-  attempt = select(failed, attempt + U(1), attempt);
-  return (verdict & U(~(1u << corner))) | (attempt & U(kAttemptLimit));
+// Returns a word that is not 0 once `attempt` is that draw. `walk` has then done a part of the
+// corner's walk through the whole triangle.
+template <class U>
+GP_FN U cross_region(U& walk, U& attempt, U bonds, const Stream& s, u32 corner) {
+  Walker<U> walker{walk, U(corner)};
+  walker.cross(bonds, corner_region(s.size, s.region, corner));
+  const auto far = but_not(walker.ended, equal(walker.exit & U(3), U(corner)));
+  const auto failed = but_not(walker.ended, far);
+  walk = select(failed, U(first_walk(s.size, corner)), walker.walk);
+  attempt = attempt + select(failed, U(1), U(0));
+  return select(far, U(kNone), U(0));
 }
 
 }  // namespace gp

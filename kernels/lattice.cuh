@@ -69,11 +69,12 @@ GP_FN U cell_at(U i, U j) {
   return i | j << 16;
 }
 
-// A corner's region is the triangle of side `region` at that corner.
+// A corner's region is the triangle of side `region` at that corner. It has the sites of its cells.
+// For C those are the cells of a region one larger, so `site` is 1 for a site and 0 for a cell.
 template <class U>
-GP_FN U attempt_at(const Stream& s, const Sample<U>& sample, U cell) {
+GP_FN U attempt_at(const Stream& s, const Sample<U>& sample, U cell, u32 site = 0) {
   const U i = cell & U(0xFFFF), j = cell >> 16, inner(s.size - s.region - 1);
-  const U at_c = select(below(i + j, U(s.region)), sample.attempt[2], U(0));
+  const U at_c = select(below(i + j, U(s.region + site)), sample.attempt[2], U(0));
   const U at_b = select(below(inner, i), sample.attempt[1], at_c);
   return select(below(inner, j), sample.attempt[0], at_b);
 }
@@ -101,15 +102,24 @@ GP_FN U bonds_between_sites(const Stream& s, U cell, Occupied occupied) {
   return (own & ((right & U(1)) | (up & U(2)))) | (right & up & U(s.threshold[2] ? 4 : 0));
 }
 
+template <class U>
+GP_FN U is_corner(const Stream& s, U site) {
+  const U at_a = select(equal(site, U(s.size << 16)), U(kNone), U(0));
+  return select(equal(site, U(0)), U(kNone), select(equal(site, U(s.size)), U(kNone), at_a));
+}
+
 // In a triangle, whose corners are always occupied.
 template <class Rng, class U, class AttemptOf>
 GP_FN U draw_three_sites(const Stream& s, U cell, AttemptOf attempt_of, U high, U low) {
   return bonds_between_sites(s, cell, [&](U site) {
-    U occupied = draw_site<Rng>(s, site, attempt_of(site), high, low);
-    occupied = select(equal(site, U(0)), U(kNone), occupied);
-    occupied = select(equal(site, U(s.size)), U(kNone), occupied);
-    return select(equal(site, U(s.size << 16)), U(kNone), occupied);
+    return draw_site<Rng>(s, site, attempt_of(site), high, low) | is_corner(s, site);
   });
+}
+
+template <class U>
+GP_FN U forced_bonds(const Stream& s, U cell) {
+  return select(equal(cell, U(s.forced[0])), U(2), U(0)) |
+         select(equal(cell, U(s.forced[1])), U(1), U(0));
 }
 
 // Bit k tells whether bond k of the cell conducts.
@@ -121,21 +131,25 @@ GP_FN U draw_cell(const Stream& s, U cell, U attempt, U high, U low) {
   // Words 1 and 2 are the same in all lanes of a plain run, which spares two of Philox's products.
   U x[4] = {cell, attempt, high, low};
   Rng::mix(x, s.key);
-  U bonds = select(below(x[0] >> 1, U(s.threshold[0])), U(1), U(0));
-  bonds = select(below(x[1] >> 1, U(s.threshold[1])), bonds | U(2), bonds);
-  bonds = select(below(x[2] >> 1, U(s.threshold[2])), bonds | U(4), bonds);
-  bonds = select(equal(cell, U(s.forced[0])), bonds | U(2), bonds);
-  return select(equal(cell, U(s.forced[1])), bonds | U(1), bonds);
+  const auto bond = [&](u32 k) GP_INLINE {
+    return select(below(x[k] >> 1, U(s.threshold[k])), U(1 << k), U(0));
+  };
+  // Only the square lattice has forced bonds, and it has no third bond.
+  return bond(0) | bond(1) | (s.threshold[2] ? bond(2) : forced_bonds(s, cell));
+}
+
+// Compiles the work twice, so that a lattice with two bonds a cell does not draw a third.
+template <class Work>
+GP_FN void by_lattice(Stream s, Work work) {
+  if (s.threshold[2]) return work(s);
+  s.threshold[2] = 0;
+  work(s);
 }
 
 template <class Rng, bool Conditioned, class U>
 GP_FN U cell_bonds(const Stream& s, const Sample<U>& sample, U cell) {
   if constexpr (kOfSites<Rng> && Conditioned) {
-    // A region has the sites of its cells. For C, those are the cells of a region one larger.
-    const auto attempt_of = [&](U site) {
-      const U sum = (site & U(0xFFFF)) + (site >> 16);
-      return select(equal(sum, U(s.region)), sample.attempt[2], attempt_at(s, sample, site));
-    };
+    const auto attempt_of = [&](U site) { return attempt_at(s, sample, site, 1); };
     return draw_three_sites<Rng>(s, cell, attempt_of, sample.high, sample.low);
   }
   const U attempt = Conditioned ? attempt_at(s, sample, cell) : U(0);
@@ -167,6 +181,15 @@ GP_FN U any_bonds(const Stream& s, const Sample<U>& sample, U i, U j) {
   if (s.bars.span) return rectangle_bonds<Rng>(s, sample, i, j);
   return s.sites ? cell_bonds<OfSites<Rng>, Conditioned>(s, sample, cell_at(i, j))
                  : cell_bonds<Rng, Conditioned>(s, sample, cell_at(i, j));
+}
+
+// One draw, for any model: the bonds of a cell, or with random sites whether a site is occupied.
+// The corners of the triangle that holds a rectangle lie on its bars or outside it.
+template <class Rng, class U>
+GP_FN U site_or_cell(const Stream& s, const Sample<U>& sample, U place) {
+  const U attempt = attempt_at(s, sample, place, s.sites);
+  const U drawn = draw_cell<Rng>(s, place, attempt, sample.high, sample.low);
+  return s.sites ? (drawn | is_corner(s, place)) & U(1) : drawn;
 }
 
 // The conductance of bond k of a cell, given that it conducts, in a disordered model.

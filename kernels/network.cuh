@@ -27,16 +27,6 @@ struct Network {
 
   GP_FN u32 has(u32 k, u32 i, u32 j) const { return bits_of(at(k, i, j)) << 1 != 0; }
 
-  // How many cells of an image, from (i, j) on in j, touch neither a bar nor an edge.
-  GP_FN u32 plain_cells(u32 i, u32 j) const {
-    return planes == kImage && i > 0 && i < length && j < width ? width - 1 - j : 0;
-  }
-
-  // `bonds` for such a cell, without a branch.
-  GP_FN u32 plain_bonds(u32 i, u32 j) const {
-    return -has(0, i - 1, j) & (has(0, i, j) | has(0, i - 1, j + 1) << 1);
-  }
-
   // Bit k tells whether bond k of the cell conducts. The cell may lie outside.
   GP_FN u32 bonds(u32 i, u32 j) const {
     if (planes == kTriangle) {

@@ -6,10 +6,15 @@
 
 #ifdef __CUDACC__
 #define GP_FN __device__ __forceinline__
+#define GP_INLINE
+#define GP_STAGE GP_FN
 #define GP_TABLE __constant__ constexpr
 #else
 #include <math.h>
-#define GP_FN inline __attribute__((always_inline))
+#define GP_INLINE __attribute__((always_inline))  // for a lambda
+#define GP_FN inline GP_INLINE
+// A stage of the sparse reduction: one function with all its lambdas, and all registers to itself.
+#define GP_STAGE inline __attribute__((noinline, flatten))
 #define GP_TABLE constexpr
 #endif
 
@@ -26,11 +31,22 @@ GP_FN u32 least(u32 a, u32 b) { return a < b ? a : b; }
 GP_FN bool equal(u32 a, u32 b) { return a == b; }
 GP_FN bool differ(u32 a, u32 b) { return a != b; }
 GP_FN bool share_bit(u32 a, u32 b) { return (a & b) != 0; }
-// Both operands lie in [0, 2**31].
+// For a below 2**31, and b up to that.
 GP_FN bool below(u32 a, u32 b) { return a < b; }
 GP_FN u32 select(bool mask, u32 yes, u32 no) { return mask ? yes : no; }
-GP_FN u32 pick(u32 k, u32 x0, u32 x1, u32 x2) { return k == 0 ? x0 : k == 1 ? x1 : x2; }
+GP_FN bool but_not(bool a, bool b) { return a && !b; }
+// By the two lowest bits of k.
+GP_FN u32 pick(u32 k, u32 x0, u32 x1, u32 x2) { return k & 2 ? x2 : k & 1 ? x1 : x0; }
+// Each word is two numbers of 16 bits. Those and the result are below 2**15.
+GP_FN u32 dot(u32 a, u32 b) { return a * (b << 16 | b >> 16) >> 16; }
 
+template <class Work>
+GP_FN void each_register(u32 (&x)[4], Work work) {
+  work(x);
+}
+
+// A vector's products come out with their lanes crossed, and crossing again undoes that.
+GP_FN u32 crossed(u32 x) { return x; }
 GP_FN void multiply(u32 a, u32 b, u32& high, u32& low) {
   const u64 product = u64(a) * b;
   high = u32(product >> 32);
@@ -52,12 +68,12 @@ GP_FN u32 count_bits(u32 x) { return __builtin_popcount(x); }
 GP_FN u32 lowest_bit(u32 x) { return __builtin_ctz(x); }
 #endif
 
-// For bounds that are powers of two. Positive doubles are ordered like their high words, and a
-// workstation GPU compares integers 32 to 64 times faster than doubles.
-GP_FN double clamp(double x, double low, double high) {
-  const u32 floor = u32(bits_of(low) >> 32), ceiling = u32(bits_of(high) >> 32);
-  const u32 word = u32(bits_of(x) >> 32), kept = least(word < floor ? floor : word, ceiling);
-  return from_bits(u64(kept) << 32 | (word - floor < ceiling - floor ? u32(bits_of(x)) : 0));
+// For a bound that is a power of two. Positive doubles are ordered like their high words, and a
+// workstation GPU compares integers 32 to 64 times faster than doubles. The low word stays, so the
+// result may pass the bound by a millionth.
+GP_FN double cap(double x, double high) {
+  return from_bits(u64(least(u32(bits_of(x) >> 32), u32(bits_of(high) >> 32))) << 32 |
+                   u32(bits_of(x)));
 }
 
 }  // namespace gp

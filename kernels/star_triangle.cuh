@@ -8,8 +8,9 @@
 
 namespace gp {
 
-// Empty bonds are given kWeakest, and every new bond is clamped. No 0 / 0 or overflow can then
-// occur, since a term has at most five factors, and a conductance moves by less than L**3 kWeakest.
+// Empty bonds are given kWeakest. Every new bond gets that added, and is capped at kStrongest. No
+// 0 / 0 or overflow can then occur, since a term has at most five factors, and a conductance moves
+// by less than L**3 kWeakest.
 constexpr double kWeakest = 0x1p-200, kStrongest = 0x1p200;
 // A connected pair conducts far more than this, and the clamp alone far less.
 constexpr double kLeak = 1e-42;
@@ -31,9 +32,10 @@ GP_FN void star_to_triangle(Arm<R> a, Arm<R> b, Arm<R> c, R& facing_a, R& facing
   const R x = a.g * b.s, y = b.g * a.s;
   const R inverse = reciprocal(fused(c.g, x + y, a.g * b.g * c.s));
   const R scale = c.s * inverse;
-  facing_a = clamp(x * scale, kWeakest, kStrongest);
-  facing_b = clamp(y * scale, kWeakest, kStrongest);
-  facing_c = clamp(a.s * b.s * (c.g * inverse), kWeakest, kStrongest);
+  const R floor = R{} + kWeakest;
+  facing_a = cap(fused(x, scale, floor), kStrongest);
+  facing_b = cap(fused(y, scale, floor), kStrongest);
+  facing_c = cap(fused(a.s * b.s, c.g * inverse, floor), kStrongest);
 }
 
 // Equation 3.3: an arm from outside the triangle does not conduct.

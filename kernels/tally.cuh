@@ -48,9 +48,10 @@ GP_FN void add_exactly(u32 first_limb, double x, Add add) {
 template <class Add>
 GP_FN void add_sample(u32 links, u32 pairs, const double* conductance, Add add) {
   if (links == 7) add(kCounts + 3, 1);
-  for (u32 k = 0; k < 3; ++k) {
+  for (; links; links &= links - 1) {
+    const u32 k = lowest_bit(links);
     // No screen sees a rectangle, so only its conductance tells whether it is connected.
-    if (!(links >> k & 1) || (pairs >> k & 1 && bits_of(conductance[k]) == 0)) continue;
+    if (pairs >> k & 1 && bits_of(conductance[k]) == 0) continue;
     add(kCounts + k, 1);
     if (!(pairs >> k & 1)) continue;
     add_exactly(kSums + 2 * k * kLimbs, conductance[k], add);

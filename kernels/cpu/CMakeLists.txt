@@ -20,8 +20,10 @@ function(add_kernels name)
   nanobind_add_module(_cpu_${name} NOMINSIZE bindings.cpp)
   target_compile_definitions(_cpu_${name} PRIVATE GP_MODULE_NAME=_cpu_${name} GP_DIGEST="${digest}")
   # Unrolling is CUDA's and Clang's pragma; GCC needs the larger limit to unroll the rounds.
+  # It must also leave the order of their operations alone, or it runs out of registers.
+  set(gnu --param=max-completely-peeled-insns=2000 -fno-tree-ter -fno-tree-reassoc)
   target_compile_options(_cpu_${name} PRIVATE -O3 -fno-math-errno -ffp-contract=off
-    -Wno-unknown-pragmas ${ARGN} $<$<CXX_COMPILER_ID:GNU>:--param=max-completely-peeled-insns=2000>)
+    -Wno-unknown-pragmas ${ARGN} "$<$<CXX_COMPILER_ID:GNU>:${gnu}>")
   install(TARGETS _cpu_${name} LIBRARY DESTINATION gpu_perc/backends)
 endfunction()
 

@@ -49,8 +49,11 @@ long long run(Packed packed, u64 arena, u32 high, u32 low, Array<const u32, -1> 
     count += found.size();
   };
   const Tallies rows{tallies.data(), edges.data(), u32(tallies.shape(0))};
-  const bool done =
-      completed([&] { simulate(s, arena, {high, low, edges(rows.rows)}, rows, stop, keep); });
+  const Batch batch{high, low, edges(rows.rows)};
+  const bool done = completed([&] {
+    kept.shape(0) ? simulate(s, arena, batch, rows, stop, keep)
+                  : tally(s, arena, batch, rows, stop);
+  });
   return done ? (long long)count : -1;
 }
 

@@ -7,6 +7,7 @@
 namespace gp::crew {
 
 using Word = Words;
+constexpr bool kHasVectors = true;
 
 GP_FN void meet() {}
 
@@ -21,15 +22,75 @@ GP_FN void share(u32 begin, u32 end, Work work) {
 }
 
 template <class Work>
-GP_FN void fill_32(u32* out, Work work) {
-  for (u32 x = 0; x < 32; x += Words::kLanes) work(Words::lane_numbers() + Words(x)).store(out + x);
+GP_FN void fill_8_by_4(u8* out, Work work) {
+  for (u32 first = 0; first < 32; first += Words::kLanes) {
+    const Words lane = Words::lane_numbers() + Words(first);
+    u8 bytes[Words::kLanes];
+    narrow(work(lane & Words(7), lane >> 3), bytes);
+    for (u32 n = 0; n < Words::kLanes; n += 8) std::memcpy(out + 4 * (first + n), bytes + n, 8);
+  }
 }
 
 template <class Work>
-GP_FN void fill_column(u32 (*out)[32], u32 column, u32 rows, Work work) {
-  u32 made[32];
-  fill_32(made, work);
-  for (u32 y = 0; y < rows; ++y) out[y][column] = made[y];
+GP_FN void by_rows(u32* out, Work work) {
+  for (u32 y = 0; y < 32; y += Words::kLanes) {
+    work(Words::lane_numbers() + Words(y), [y](const u32* plane) GP_INLINE {
+      return Words::load(plane + y);
+    }).store(out + y);
+  }
+}
+
+GP_FN void split_bits(const u8* bytes, u32 (&bits)[3]) {
+  for (u32 k = 0; k < 3; ++k) {
+    bits[k] = 0;
+#ifdef __SSE2__
+    for (u32 x = 0; x < 32; x += 16) {
+      const __m128i some = _mm_load_si128(reinterpret_cast<const __m128i*>(bytes + x));
+      bits[k] |= u32(_mm_movemask_epi8(_mm_slli_epi32(some, 7 - k))) << x;
+    }
+#else
+    for (u32 x = 0; x < 32; ++x) bits[k] |= u32(bytes[x] >> k & 1) << x;
+#endif
+  }
+}
+
+// One row of `spread_bits`. Bit x of words[32 * k] becomes bit k of out[x].
+GP_FN void spread_row(const u32* words, u16* out) {
+#ifdef __AVX2__
+  const __m256i own_byte =
+      _mm256_setr_epi64x(0, 0x0202020202020202, 0x0101010101010101, 0x0303030303030303);
+  const __m256i own_bit = _mm256_set1_epi64x(0x8040201008040201), zero{};
+  __m256i sum = zero;
+  for (u32 k = 6; k--;) {
+    const __m256i bits = _mm256_shuffle_epi8(_mm256_set1_epi32(words[32 * k]), own_byte) & own_bit;
+    sum = _mm256_sub_epi8(_mm256_add_epi8(sum, sum), _mm256_cmpeq_epi8(bits, own_bit));
+  }
+  _mm256_storeu_si256(reinterpret_cast<__m256i*>(out), _mm256_unpacklo_epi8(sum, zero));
+  _mm256_storeu_si256(reinterpret_cast<__m256i*>(out + 16), _mm256_unpackhi_epi8(sum, zero));
+#else
+  typedef u16 Halves __attribute__((vector_size(16)));
+  for (u32 x = 0; x < 32; x += 16) {
+    Halves low{}, high{};
+    const Halves own_bit{1, 2, 4, 8, 16, 32, 64, 128};
+    for (u32 k = 6; k--;) {
+      const Halves bits = Halves{} + u16(words[32 * k] >> x);
+      low += low - Halves((bits & own_bit) == own_bit);
+      high += high - Halves((bits & own_bit << 8) == own_bit << 8);
+    }
+    std::memcpy(out + x, &low, sizeof low), std::memcpy(out + x + 8, &high, sizeof high);
+  }
+#endif
+}
+
+template <class Work>
+GP_FN void spread_bits(u16* out, u32 rows, Work work) {
+  alignas(64) u32 planes[6][32];
+  for (u32 y = 0; y < 32; y += Words::kLanes) {
+    Words bits[6];
+    work([y](const u32* plane) GP_INLINE { return Words::load(plane + y); }, bits);
+    for (u32 k = 0; k < 6; ++k) bits[k].store(planes[k] + y);
+  }
+  for (u32 y = 0; y < rows; ++y) spread_row(planes[0] + y, out + 32 * y);
 }
 
 template <class Pick>
@@ -61,6 +122,14 @@ GP_FN void in_order(u32 count, u32*, NodeAt node_at, Neighbours, Work work) {
   }
 }
 
+GP_FN void clear_eight(u32* words, double* reals) {
+  for (u32 k = 0; k < 8; ++k) words[k] = kNone;
+  for (u32 k = 0; k < 8; k += kRealLanes) {
+    const Reals zero{};
+    std::memcpy(reals + k, &zero, sizeof zero);
+  }
+}
+
 struct Eight {
 #ifdef __AVX2__
   __m256i words;
@@ -69,9 +138,9 @@ struct Eight {
     return _mm256_movemask_ps(__m256(_mm256_cmpeq_epi32(words, _mm256_set1_epi32(x))));
   }
 #else
-  Words words;
-  GP_FN explicit Eight(const u32* from) : words(Words::load(from)) {}
-  GP_FN u32 matches(u32 x) const { return lane_bits(equal(words, Words(x))); }
+  Wide<2> words;
+  GP_FN explicit Eight(const u32* from) : words(Wide<2>::load(from)) {}
+  GP_FN u32 matches(u32 x) const { return lane_bits(equal(words, Wide<2>(x))); }
 #endif
 
   GP_FN u32 repeats() const {

@@ -27,7 +27,7 @@ class Dense {
         network(lane).fill(i, j, bond);
         for (u32 k = 0; k < 3; ++k) cell.g[k][lane] = bond[k];
       }
-      for (u32 k = 0; k < 3; ++k) cell.g[k] = clamp(cell.g[k], kWeakest, kStrongest);
+      for (u32 k = 0; k < 3; ++k) cell.g[k] = cap(cell.g[k] + kWeakest, kStrongest);
     });
     reduce(count, out);
   }
@@ -36,6 +36,7 @@ class Dense {
   template <class Rng, bool Conditioned>
   void reduce_samples(const Stream& s, u32 high, const Found* found, u32 count, double* out) {
     draw<Rng, Conditioned>(s, high, found, count);
+    if (s.disorder == kUnit && !s.bars.span) return reduce_drawn(count, out);
     for (u32 first = 0; first < count; first += kRealLanes) {
       const u32 used = std::min(kRealLanes, count - first);
       const u32* bonds = bonds_.data() + first;
@@ -57,6 +58,13 @@ class Dense {
     }
   }
 
+  // Reduces Words::kLanes triangles. bonds(cell) gives the bits of each cell in turn.
+  template <class Bonds>
+  void reduce_unit_bonds(double* out, Bonds bonds) {
+    store_bonds([&](u32 i, u32 j) { return bonds(cell_at(i, j)); });
+    reduce_drawn(Words::kLanes, out);
+  }
+
  private:
   struct Cell {
     Reals g[3];
@@ -65,6 +73,7 @@ class Dense {
 
   // So many steps follow each other down the triangle, a row apart, while the rows are in cache.
   static constexpr u32 kDepth = 6;
+  static constexpr u32 kInCache = 16;  // a whole triangle of this side is in cache anyway
 
   GP_FN Cell* row(u32 j) { return cells_.data() + size_t(j) * (2 * size_ + 1 - j) / 2; }
 
@@ -87,14 +96,29 @@ class Dense {
     }
     Sample<Words> sample{Words::load(low), Words(high), {}};
     for (int k = 0; Conditioned && k < 3; ++k) sample.attempt[k] = Words::load(attempt[k]);
-    bonds_.resize(cells_.size() * Words::kLanes);
-    u32* bonds = bonds_.data();
-    for_each_cell([&](u32 i, u32 j, Cell&) {
+    store_bonds([&](u32 i, u32 j) GP_INLINE {
       const bool outside = s.bars.span && (i > s.bars.span || j >= s.bars.height);
-      (outside ? Words(0) : any_bonds<Rng, Conditioned>(s, sample, Words(i), Words(j)))
-          .store(bonds);
-      bonds += Words::kLanes;
+      return outside ? Words(0) : any_bonds<Rng, Conditioned>(s, sample, Words(i), Words(j));
     });
+  }
+
+  template <class Bonds>
+  GP_FN void store_bonds(Bonds bonds) {
+    bonds_.resize(cells_.size() * Words::kLanes);
+    u32* to = bonds_.data();
+    for_each_cell([&](u32 i, u32 j, Cell&)
+                      GP_INLINE { bonds(i, j).store(to), to += Words::kLanes; });
+  }
+
+  void reduce_drawn(u32 count, double* out) {
+    for (u32 first = 0; first < count; first += kRealLanes) {
+      const u32* bonds = bonds_.data() + first;
+      for (Cell& cell : cells_) {
+        for (u32 k = 0; k < 3; ++k) cell.g[k] = one_where(bonds, k, kWeakest);
+        bonds += Words::kLanes;
+      }
+      reduce(std::min(kRealLanes, count - first), out + 3 * first);
+    }
   }
 
   // Turns row j of a triangle of side n into stars, and these into the bonds of the next triangle,
@@ -134,10 +158,11 @@ class Dense {
 
   void reduce(u32 count, double* out) {
     Reals corner[3] = {};
-    for (u32 n = size_; n > 0; n -= std::min(n, kDepth)) {
+    const u32 depth = size_ > kInCache ? kDepth : 1;
+    for (u32 n = size_; n > 0; n -= std::min(n, depth)) {
       stop_.check();
       for (u32 front = 0; front < n; ++front) {
-        for (u32 lag = 0; lag < kDepth && lag <= front; ++lag) {
+        for (u32 lag = 0; lag < depth && lag <= front; ++lag) {
           step_row(n - lag, front - lag, &arms_[lag * size_], corner);
         }
       }

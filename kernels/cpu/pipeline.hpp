@@ -1,17 +1,20 @@
 // A batch from start to end: condition, screen, reduce, add up.
 #pragma once
 
+#include <functional>
 #include <optional>
 #include <vector>
 
 #include "../tally.cuh"
 #include "dense.hpp"
+#include "patterns.hpp"
 #include "screen.hpp"
 #include "sparse.hpp"
 
 namespace gp {
 
-constexpr size_t kLot = 2048;  // the samples that are reduced at a time
+constexpr size_t kLot = 2048;       // the samples that are reduced at a time
+constexpr u32 kSearched = 1 << 14;  // and those whose regions are searched together
 
 // Calls body(Rng, Conditioned) with the types that the stream asks for.
 template <class Body>
@@ -32,10 +35,11 @@ class Reducer {
   void reduce(u32 high, const Found* found, size_t count, double* out) {
     if (count && s_.pairs)
       arena_ ? by_backbone(high, found, count, out) : whole(high, found, count, out);
+    const double leak = arena_ ? 0 : kLeak;
     for (size_t n = 0; n < count; ++n) {
       for (u32 k = 0; k < 3; ++k) {
-        const bool leaks = !arena_ && out[3 * n + k] < kLeak;
-        out[3 * n + k] = (found[n].links & s_.pairs) >> k & 1 && !leaks ? out[3 * n + k] : 0;
+        const bool counts = (found[n].links & s_.pairs) >> k & (out[3 * n + k] >= leak);
+        out[3 * n + k] = from_bits(bits_of(out[3 * n + k]) & -u64(counts));
       }
     }
   }
@@ -49,9 +53,9 @@ class Reducer {
   void whole(u32 high, const Found* found, size_t count, double* out) {
     if (!dense_) dense_.emplace(s_.size, stop_);
     specialise(s_, [&](auto rng, auto conditioned) {
-      for (size_t n = 0; n < count; n += kLanes) {
+      for (size_t n = 0; n < count; n += Words::kLanes) {
         dense_->reduce_samples<decltype(rng), decltype(conditioned)::value>(
-            s_, high, found + n, u32(std::min<size_t>(kLanes, count - n)), out + 3 * n);
+            s_, high, found + n, u32(std::min<size_t>(Words::kLanes, count - n)), out + 3 * n);
       }
     });
   }
@@ -63,18 +67,21 @@ class Reducer {
   std::optional<Sparse> sparse_;
 };
 
-// Fills `attempts` and counts them. Returns false if a corner never survived.
+// Searches the regions of the conditioned corners, and counts the attempts. `first` is the place of
+// these samples in the tallies. Returns false if a corner never survived.
 template <class Rng>
-bool condition(const Stream& s, Batch batch, Attempts& attempts, Tallies tallies, Stop stop) {
-  attempts.assign(batch.count, {0, 0, 0});
+bool condition(const Stream& s, Batch batch, std::vector<Survivor>& survivors, Tallies tallies,
+               u32 first, Stop stop) {
+  survivors.assign(batch.count,
+                   {{}, {first_walk(s.size, 0), first_walk(s.size, 1), first_walk(s.size, 2)}});
   for (u32 corner = 0; corner < 3; ++corner) {
     if (!(s.condition >> corner & 1)) continue;
-    if (s.region && !find_attempts<Rng>(s, batch, corner, attempts, stop)) {
+    if (s.region && !find_attempts<Rng>(s, batch, corner, survivors.data(), stop)) {
       ++tallies.of(0)[kGaveUp];
       return false;
     }
     for (u32 n = 0; n < batch.count; ++n) {
-      tallies.of(n)[kAttempts + corner] += attempts[n][corner] + 1;
+      tallies.of(first + n)[kAttempts + corner] += survivors[n].attempt[corner] + 1;
     }
   }
   return true;
@@ -83,19 +90,29 @@ bool condition(const Stream& s, Batch batch, Attempts& attempts, Tallies tallies
 // Shows each lot of connected samples to take(found).
 template <class Rng, bool Conditioned, class Take>
 void screen_batch(const Stream& s, Batch batch, Tallies tallies, Stop stop, Take take) {
-  Attempts attempts;
-  if (Conditioned && !condition<Rng>(s, batch, attempts, tallies, stop)) return;
-  Screen<Rng, Conditioned> screen(s, batch, attempts, stop);
+  Screen<Rng, Conditioned> screen(s, batch.high, stop);
+  std::vector<Survivor> survivors;
   std::vector<Found> found;
-  for (bool more = true; more; found.clear()) {
-    more = screen.fill(found, kLot);
-    take(found);
+  for (u32 first = 0, count; first < batch.count; first += count) {
+    count = least(batch.count - first, screen.kDue);
+    if (Conditioned && first % kSearched == 0) {
+      const Batch part{batch.high, batch.low + first, least(batch.count - first, kSearched)};
+      if (!condition<Rng>(s, part, survivors, tallies, first, stop)) return;
+    }
+    screen.take(batch.low + first, count, Conditioned ? &survivors[first % kSearched] : nullptr,
+                found);
+    if (found.size() >= kLot) take(found), found.clear();
   }
+  screen.finish(found);
+  take(found);
 }
 
-// Adds the batch to the tallies, and shows each lot of reduced samples to emit(found, g).
-template <class Emit>
-void simulate(const Stream& s, u64 arena, Batch batch, Tallies tallies, Stop stop, Emit emit) {
+// Gets a lot of connected samples, and their three conductances each.
+using Emit = std::function<void(const std::vector<Found>&, const std::vector<double>&)>;
+
+// Adds the batch to the tallies, and shows each lot to `emit`, if there is one.
+inline void simulate(const Stream& s, u64 arena, Batch batch, Tallies tallies, Stop stop,
+                     const Emit& emit) {
   Reducer reducer(s, arena, stop);
   std::vector<double> g;
   const auto take = [&](const std::vector<Found>& found) {
@@ -105,7 +122,7 @@ void simulate(const Stream& s, u64 arena, Batch batch, Tallies tallies, Stop sto
       u64* const tally = tallies.of(found[n].low - batch.low);
       add_sample(found[n].links, s.pairs, &g[3 * n], [&](u32 word, u64 x) { tally[word] += x; });
     }
-    emit(found, g);
+    if (emit) emit(found, g);
   };
   if (s.bars.span) {  // half of all rectangles are connected, so a screen would not pay
     std::vector<Found> every;
@@ -121,6 +138,13 @@ void simulate(const Stream& s, u64 arena, Batch batch, Tallies tallies, Stop sto
     s.sites ? screen_batch<OfSites<Rng>, kConditioned>(s, batch, tallies, stop, take)
             : screen_batch<Rng, kConditioned>(s, batch, tallies, stop, take);
   });
+}
+
+// As `simulate`, where only the tallies are wanted.
+inline void tally(const Stream& s, u64 arena, Batch batch, Tallies tallies, Stop stop) {
+  if (arena || !Patterns::pay(s, tallies)) return simulate(s, arena, batch, tallies, stop, {});
+  const Patterns patterns(s, stop);
+  s.threefry ? patterns.tally<Threefry>(batch, tallies) : patterns.tally<Philox>(batch, tallies);
 }
 
 }  // namespace gp

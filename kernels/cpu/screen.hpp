@@ -1,166 +1,191 @@
-// The hull walks of many samples in SIMD lanes. A lane takes a new sample as soon as it is free.
+// The hull walks of many samples in SIMD lanes.
+//
+// All samples of a queue take a few steps, and then those that are not settled are packed together
+// again. Most walks end at once and some go on for long, so the older a sample, the more steps it
+// takes. Drawing and walking are separate loops, since each needs all the registers.
 #pragma once
 
 #include <algorithm>
-#include <array>
 #include <vector>
 
 #include "../hull_walk.cuh"
-#include "lanes.hpp"
+#include "queue.hpp"
 #include "stop.hpp"
 
 namespace gp {
-
-constexpr u32 kLanes = Words::kLanes;
-constexpr u32 kAllLanes = u32((1ull << kLanes) - 1);
-// With so few samples left, scalar steps are cheaper than a step of all lanes.
-constexpr int kScalarTail = kLanes / 8;
-constexpr u32 kStepsPerCheck = 1 << 12;
 
 // `count` samples from the index (high, low). They share the high word.
 struct Batch {
   u32 high, low, count;
 };
 
-using Attempts = std::vector<std::array<u32, 3>>;
-
-template <class Visit>
-GP_FN void for_each_lane(u32 lanes, Visit visit) {
-  for (; lanes; lanes &= lanes - 1) visit(u32(__builtin_ctz(lanes)));
-}
-
 // Finds each sample's first draw of a corner's region in which the corner survives.
 // Returns false if one of them reached kAttemptLimit.
 template <class Rng>
-bool find_attempts(const Stream s, const Batch batch, u32 corner, Attempts& found, Stop stop) {
-  u32 walks[kLanes] = {}, attempts[kLanes] = {}, lows[kLanes] = {};
-  u32 next = 0, busy = 0, free = kAllLanes;
-  while (true) {
-    for_each_lane(free, [&](u32 lane) {
-      if (busy >> lane & 1) found[lows[lane] - batch.low][corner] = attempts[lane];
-      busy &= ~(1u << lane);
-      if (next == batch.count) return;
-      busy |= 1u << lane;
-      walks[lane] = first_walk(s.size, corner), attempts[lane] = 0, lows[lane] = batch.low + next++;
-    });
-    if (__builtin_popcount(busy) <= kScalarTail) break;
+bool find_attempts(const Stream& stream, Batch batch, u32 corner, Survivor* found, Stop stop) {
+  enum : u32 { kLow, kWalk, kAttempt, kBonds, kDone, kColumns };
+  constexpr u32 kAtOnce = 256;
+  Queue queue(kColumns, kAtOnce);
+  const Columns tasks = queue.columns();
+  for (u32 next = 0; next < batch.count || queue.size;) {
     stop.check();
-    Words walk = Words::load(walks), attempt = Words::load(attempts);
-    const Words low = Words::load(lows), high(batch.high);
-    free = 0;
-    for (u32 step = 0; step < kStepsPerCheck && !free; ++step) {
-      const Words done = advance_region<Rng>(walk, attempt, s, corner, high, low);
-      free = lane_bits(differ(done, Words(0))) & busy;
+    for (; next < batch.count && queue.size < kAtOnce; ++next) {
+      queue.push({batch.low + next, found[next].walk[corner], 0u});
     }
-    walk.store(walks), attempt.store(attempts);
-    if (lane_bits(equal(attempt, Words(kAttemptLimit))) & busy) return false;
+    const u32 count = queue.size;
+    by_lattice(stream, [&](const Stream& s) GP_INLINE {
+      for (u32 steps = least(s.region, 256); steps; --steps) {
+        by_words(count, tasks.at(kBonds, 0), [&](auto wide, size_t n) GP_INLINE {
+          using U = decltype(wide);
+          return draw_cell<Rng>(s, tasks.load<U>(kWalk, n) & U(kCellBits),
+                                tasks.load<U>(kAttempt, n), U(batch.high), tasks.load<U>(kLow, n));
+        });
+        by_registers(count, [&](size_t n, u32) GP_INLINE {
+          Register walk = tasks.load<Register>(kWalk, n), tries = tasks.load<Register>(kAttempt, n);
+          cross_region(walk, tries, tasks.load<Register>(kBonds, n), s, corner)
+              .store(tasks.at(kDone, n));
+          walk.store(tasks.at(kWalk, n)), tries.store(tasks.at(kAttempt, n));
+        });
+      }
+    });
+    queue.size = 0;
+    for (u32 n = 0; n < count; ++n) {
+      const u32 low = *tasks.at(kLow, n), walk = *tasks.at(kWalk, n);
+      const u32 attempt = *tasks.at(kAttempt, n);
+      if (attempt >= kAttemptLimit) return false;
+      found[low - batch.low].walk[corner] = walk, found[low - batch.low].attempt[corner] = attempt;
+      if (!*tasks.at(kDone, n)) queue.push({low, walk, attempt});
+    }
   }
-  bool within_limit = true;
-  for_each_lane(busy, [&](u32 lane) {
-    u32 walk = walks[lane], attempt = attempts[lane];
-    while (!advance_region<Rng>(walk, attempt, s, corner, batch.high, lows[lane])) stop.check();
-    found[lows[lane] - batch.low][corner] = attempt;
-    within_limit &= attempt < kAttemptLimit;
-  });
-  return within_limit;
+  return true;
 }
 
 template <class Rng, bool Conditioned>
 class Screen {
  public:
-  Screen(const Stream& s, Batch batch, const Attempts& attempts, Stop stop)
-      : s_(s), batch_(batch), attempts_(attempts), stop_(stop) {
-    deal(kAllLanes);
+  static constexpr u32 kDue = 512;  // a queue has its turn when it is this long
+
+  Screen(const Stream& s, u32 high, Stop stop) : s_(s), high_(high), stop_(stop) {
+    for (u32 age = 0; age < kAges; ++age) queues_.emplace_back(kColumns, 2 * kDue);
   }
 
-  // Appends connected samples until there are `enough`. Returns false when the batch is done.
-  bool fill(std::vector<Found>& found, size_t enough) {
-    while (__builtin_popcount(busy_) > kScalarTail) {
-      if (found.size() >= enough) return true;
-      stop_.check();
-      deal(run_lanes(found));
+  // Takes on at most kDue samples, and appends those that have by now turned out to be connected.
+  void take(u32 low, u32 count, const Survivor* survivors, std::vector<Found>& found) {
+    enter(low, count, survivors);
+    for (u32 age = 0; queues_[age].size >= kDue; age = least(age + 1, kAges - 1)) {
+      step(age, kDue, found);
     }
-    for_each_lane(busy_, [&](u32 lane) { finish_alone(lane, found); });
-    busy_ = 0;
-    return false;
+  }
+
+  // Appends the rest.
+  void finish(std::vector<Found>& found) {
+    for (u32 age = 0; age < kAges; ++age) {
+      while (queues_[age].size) {
+        step(age, least(queues_[age].size, kDue), found);
+        for (u32 next = least(age + 1, kAges - 1); queues_[next].size >= kDue;
+             next = least(next + 1, kAges - 1)) {
+          step(next, kDue, found);
+        }
+      }
+    }
   }
 
  private:
-  // Gives each of these lanes a run of consecutive samples; shorter runs towards the end.
-  void deal(u32 lanes) {
-    for_each_lane(lanes, [&](u32 lane) {
-      const u32 left = batch_.count - next_;
-      busy_ = (busy_ & ~(1u << lane)) | u32(left > 0) << lane;
-      if (!left) return;
-      const Race<u32> race = start_race<u32>(s_.size);
-      for (int k = 0; k < 3; ++k) {
-        walk_[k][lane] = race.walk[k];
-        if (Conditioned) attempt_[k][lane] = attempts_[next_][k];
+  using R = Register;
+  static constexpr u32 kSteps[] = {1, 1, 1, 1, 2, 2, 2, 3, 3, 4, 5, 6, 8, 11, 16, 23, 32, 48, 64};
+  static constexpr u32 kAges = std::size(kSteps);
+  enum Column : u32 { kLow, kWalk, kKnown = kWalk + 3, kAttempt };
+  static constexpr u32 kColumns = kAttempt + 3 * Conditioned;
+
+  void enter(u32 low, u32 count, const Survivor* survivors) {
+    Queue& queue = queues_[0];
+    if constexpr (Conditioned) {
+      for (u32 n = 0; n < count; ++n) {
+        const u32 *const a = survivors[n].attempt, *const walk = survivors[n].walk;
+        const Race<u32> race = start_race(s_.condition, [&](u32 k) { return walk[k]; });
+        queue.push({low + n, race.walk[0], race.walk[1], race.walk[2], 0u, a[0], a[1], a[2]});
       }
-      known_[lane] = 0;
-      low_[lane] = batch_.low + next_;
-      next_ += Conditioned ? 1 : std::clamp(left / (8 * kLanes), 1u, 1024u);
-      end_[lane] = batch_.low + next_;
+    } else {
+      const Columns tasks = queue.columns().from(queue.size);
+      const u32 size = s_.size;
+      by_registers(count, [&](size_t n, u32) GP_INLINE {
+        (R::lane_numbers() + R(low + u32(n))).store(tasks.at(kLow, n));
+        for (u32 k = 0; k < 3; ++k) R(first_walk(size, k)).store(tasks.at(kWalk + k, n));
+        R(0).store(tasks.at(kKnown, n));
+      });
+      queue.size += count;
+    }
+  }
+
+  static GP_FN Race<R> race_at(Columns tasks, size_t n) {
+    const auto load = [&](u32 column) GP_INLINE { return tasks.load<R>(column, n); };
+    return {{load(kWalk), load(kWalk + 1), load(kWalk + 2)}, load(kKnown)};
+  }
+
+  GP_FN Walker<R> crossing(size_t n, u32 size) const {
+    Walker<R> walker{R::load(walk_ + n), R::load(corner_ + n)};
+    walker.cross(R::load(bonds_ + n), whole_triangle(size));
+    return walker;
+  }
+
+  // The last `count` samples of a queue take their steps, and move on to the next queue.
+  void step(u32 age, u32 count, std::vector<Found>& found) {
+    stop_.check();
+    const Columns tasks = queues_[age].columns().from(queues_[age].size -= count);
+    const u32 size = s_.size, high = high_;
+    by_registers(count, [&](size_t n, u32) GP_INLINE {
+      const Walker<R> walker = nearest_walker(race_at(tasks, n), size);
+      walker.walk.store(walk_ + n), walker.corner.store(corner_ + n);
     });
-  }
-
-  GP_FN void keep(u32 lane, u32 low, u32 known, std::vector<Found>& found) const {
-    const u32 links = links_of(known, s_.condition);
-    if (!links) return;
-    found.push_back({low, links, {attempt_[0][lane], attempt_[1][lane], attempt_[2][lane]}});
-  }
-
-  // Steps all lanes until some have used up their runs, and returns those.
-  u32 run_lanes(std::vector<Found>& found) {
-    const Stream s = s_;
-    const u32 busy = busy_;
-    const Race<Words> start = start_race<Words>(s.size);
-    Race<Words> race;
-    Sample<Words> sample;
-    for (int k = 0; k < 3; ++k) {
-      race.walk[k] = Words::load(walk_[k]), sample.attempt[k] = Words::load(attempt_[k]);
-    }
-    race.known = Words::load(known_), sample.low = Words::load(low_);
-    sample.high = Words(batch_.high);
-
-    u32 spent = 0;
-    for (u32 step = 0; step < kStepsPerCheck && !spent; ++step) {
-      advance<Rng, Conditioned>(race, s, sample);
-      const Masks done = settled(race.known, Conditioned ? s.condition : 0);
-      const Words known = select(done, race.known, Words(0));
-      const u32 linked = lane_bits(share_bit(known, Words(7 << kLinked))) & busy;
-      if (linked) sample.low.store(low_), known.store(known_);
-      for (int k = 0; k < 3; ++k) race.walk[k] = select(done, start.walk[k], race.walk[k]);
-      race.known = race.known ^ known;
-      sample.low = select(done, sample.low + Words(1), sample.low);
-      spent = lane_bits(equal(sample.low, Words::load(end_))) & busy;
-      for_each_lane(linked, [&](u32 lane) { keep(lane, low_[lane], known_[lane], found); });
-    }
-    for (int k = 0; k < 3; ++k) race.walk[k].store(walk_[k]);
-    race.known.store(known_), sample.low.store(low_);
-    return spent;
-  }
-
-  void finish_alone(u32 lane, std::vector<Found>& found) const {
-    Race<u32> race{{walk_[0][lane], walk_[1][lane], walk_[2][lane]}, known_[lane]};
-    Sample<u32> sample{
-        low_[lane], batch_.high, {attempt_[0][lane], attempt_[1][lane], attempt_[2][lane]}};
-    for (; sample.low != end_[lane]; ++sample.low, race = start_race<u32>(s_.size)) {
-      while (!settled(race.known, s_.condition)) {
-        advance<Rng, Conditioned>(race, s_, sample);
-        stop_.check();
+    by_lattice(s_, [&](const Stream& s) GP_INLINE {
+      for (u32 steps = kSteps[age];;) {
+        by_words(count, bonds_, [&](auto wide, size_t n) GP_INLINE {
+          using U = decltype(wide);
+          Sample<U> sample{tasks.load<U>(kLow, n), U(high), {}};
+          for (u32 k = 0; Conditioned && k < 3; ++k) {
+            sample.attempt[k] = tasks.load<U>(kAttempt + k, n);
+          }
+          return cell_bonds<Rng, Conditioned>(s, sample, U::load(walk_ + n) & U(kCellBits));
+        });
+        if (!--steps) break;
+        by_registers(count,
+                     [&](size_t n, u32) GP_INLINE { crossing(n, size).walk.store(walk_ + n); });
       }
-      keep(lane, sample.low, race.known, found);
+    });
+    sort_out(tasks, count, queues_[least(age + 1, kAges - 1)], found);
+  }
+
+  // Ends the last step.
+  GP_FN void sort_out(Columns tasks, u32 count, Queue& older, std::vector<Found>& found) {
+    const Columns open = older.columns(), linked = linked_.columns();
+    const u32 size = s_.size, condition = Conditioned ? s_.condition : 0;
+    u32 open_count = older.size, linked_count = 0;
+    by_registers(count, [&](size_t n, u32 lanes) GP_INLINE {
+      Race<R> race = race_at(tasks, n);
+      record(race, crossing(n, size));
+      R task[kColumns] = {tasks.load<R>(kLow, n), race.walk[0], race.walk[1], race.walk[2],
+                          race.known};
+      for (u32 k = kAttempt; k < kColumns; ++k) task[k] = tasks.load<R>(k, n);
+      const u32 done = lane_bits(settled(race.known, condition));
+      open_count = open.pack(open_count, task, lanes & ~done);
+      if (const u32 some = lanes & done & lane_bits(below(R((1 << kLinked) - 1), race.known))) {
+        linked_count = linked.pack(linked_count, task, some);
+      }
+    });
+    older.size = open_count;
+    for (u32 n = 0; n < linked_count; ++n) {
+      Found one{*linked.at(kLow, n), links_of(*linked.at(kKnown, n), condition), {}};
+      for (u32 k = 0; Conditioned && k < 3; ++k) one.attempt[k] = *linked.at(kAttempt + k, n);
+      if (one.links) found.push_back(one);
     }
   }
 
   const Stream s_;
-  const Batch batch_;
-  const Attempts& attempts_;
+  const u32 high_;
   const Stop stop_;
-  u32 next_ = 0, busy_ = 0;
-  alignas(64) u32 walk_[3][kLanes] = {}, attempt_[3][kLanes] = {};
-  alignas(64) u32 known_[kLanes] = {}, low_[kLanes] = {}, end_[kLanes] = {};
+  std::vector<Queue> queues_;  // by age
+  Queue linked_{kColumns, kDue};
+  alignas(64) u32 walk_[kDue] = {}, corner_[kDue] = {}, bonds_[kDue] = {};  // of the walkers
 };
 
 }  // namespace gp

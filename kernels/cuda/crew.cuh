@@ -10,6 +10,7 @@
 namespace gp::crew {
 
 using Word = u32;
+constexpr bool kHasVectors = false;
 constexpr u32 kAll = 0xFFFFFFFF;
 
 GP_FN void meet() { __syncwarp(); }
@@ -29,16 +30,51 @@ GP_FN void share(u32 begin, u32 end, Work work) {
   for (u32 n = begin + threadIdx.x; n < end; n += 32) work(n);
 }
 
-// out[x] = work(x) for x from 0 to 31, where x is a Word.
+// out[32 y + x] = work(x, y), below 128, for x below 8 and y below 4. These are Words.
 template <class Work>
-GP_FN void fill_32(u32* out, Work work) {
-  out[threadIdx.x] = work(threadIdx.x);
+GP_FN void fill_8_by_4(u8* out, Work work) {
+  out[threadIdx.x / 8 * 32 + threadIdx.x % 8] = u8(work(threadIdx.x % 8, threadIdx.x / 8));
 }
 
-// out[y][column] = work(y) for y below `rows`, which is at most 32.
+// out[y] = work(y, row) for y below 32, where row(plane) is plane[y]. These are Words.
 template <class Work>
-GP_FN void fill_column(u32 (*out)[32], u32 column, u32 rows, Work work) {
-  if (threadIdx.x < rows) out[threadIdx.x][column] = work(threadIdx.x);
+GP_FN void by_rows(u32* out, Work work) {
+  out[threadIdx.x] = work(threadIdx.x, [](const u32* plane) { return plane[threadIdx.x]; });
+}
+
+// Bit x of bits[k] is bit k of bytes[x].
+GP_FN void split_bits(const u8* bytes, u32 (&bits)[3]) {
+  bits[0] = bits[1] = bits[2] = 0;
+#pragma unroll
+  for (u32 x = 0; x < 32; x += 4) {
+    const u32 four = *reinterpret_cast<const u32*>(bytes + x);
+#pragma unroll
+    for (u32 k = 0; k < 3; ++k) bits[k] |= (four >> k & 0x01010101) * 0x10204080 >> 28 << x;
+  }
+}
+
+// The reverse, for the first rows: work(row, bits) gives six words for the row y, and bit x of
+// bits[k] becomes bit k of out[32 y + x].
+template <class Work>
+GP_FN void spread_bits(u16* out, u32 rows, Work work) {
+  if (threadIdx.x >= rows) return;
+  u32 bits[6];
+  work([](const u32* plane) { return plane[threadIdx.x]; }, bits);
+#pragma unroll 1
+  for (u32 x = 0; x < 32; x += 4) {
+    u32 four = 0;
+#pragma unroll
+    for (u32 k = 0; k < 6; ++k) four |= ((bits[k] >> x & 15) * 0x204081 & 0x01010101) << k;
+    u32* const pairs = reinterpret_cast<u32*>(out + 32 * threadIdx.x + x);
+    pairs[0] = (four & 0xFF) | (four & 0xFF00) << 8,
+    pairs[1] = (four >> 16 & 0xFF) | four >> 24 << 16;
+  }
+}
+
+// Eight words of kNone, and eight doubles of 0.
+GP_FN void clear_eight(u32* words, double* reals) {
+  for (u32 k = 0; k < 2; ++k) reinterpret_cast<uint4*>(words)[k] = {kNone, kNone, kNone, kNone};
+  for (u32 k = 0; k < 4; ++k) reinterpret_cast<double2*>(reals)[k] = {0, 0};
 }
 
 // Adds each pick(n) that is not kNone to a list of `count` entries, in order, and returns the new

@@ -31,7 +31,7 @@ GP_FN u32 thread_number() { return blockIdx.x * blockDim.x + threadIdx.x; }
 // A task is one conditioned corner of one sample.
 template <class Rng>
 GP_FN void condition(const Stream& s, Batch batch, u32 turns, Progress* progress, Carried* carried,
-                     u32* attempts, Tallies tallies) {
+                     Survivor* survivors, Tallies tallies) {
   Carried& own = carried[thread_number()];
   u32 walk = own.walk[0], attempt = own.walk[1], corner = own.walk[2];
   u32 task = own.task, left = own.left;
@@ -44,10 +44,11 @@ GP_FN void condition(const Stream& s, Batch batch, u32 turns, Progress* progress
       task = u32(ticket) - nth * batch.count;
       walk = first_walk(s.size, corner), attempt = 0, left = 1;
     }
-    if (s.region && !advance_region<Rng>(walk, attempt, s, corner, batch.high, batch.low + task)) {
-      continue;
+    if (s.region && attempt < kAttemptLimit) {
+      const u32 bonds = draw_cell<Rng>(s, walk & kCellBits, attempt, batch.high, batch.low + task);
+      if (!cross_region(walk, attempt, bonds, s, corner)) continue;
     }
-    attempts[3ull * task + corner] = attempt;
+    survivors[task].attempt[corner] = attempt, survivors[task].walk[corner] = walk;
     u64* const tally = tallies.of(batch.offset + task);
     atomicAdd(tally + (attempt < kAttemptLimit ? kAttempts + corner : kGaveUp), attempt + 1ull);
     left = 0;
@@ -60,33 +61,45 @@ GP_FN void condition(const Stream& s, Batch batch, u32 turns, Progress* progress
 // its launch, so the queue needs one more place for each thread.
 template <class Rng, bool Conditioned>
 GP_FN void screen(const Stream& s, Batch batch, u32 turns, Progress* progress, Carried* carried,
-                  const u32* attempts, u32 run, Found* queue, u32 room) {
+                  const Survivor* survivors, u32 run, Found* queue, u32 room) {
+  // Steps between two choices of a walk. More of them save choosing, and are lost after its end.
+  constexpr u32 kSteps = Conditioned ? 8 : 2;
   Carried& own = carried[thread_number()];
   Race<u32> race{{own.walk[0], own.walk[1], own.walk[2]}, own.known};
   Sample<u32> sample{batch.low + own.task, batch.high, {0, 0, 0}};
   u32 left = own.left;
   const auto load_attempts = [&] {
     for (u32 k = 0; Conditioned && k < 3; ++k) {
-      sample.attempt[k] = attempts[3ull * (sample.low - batch.low) + k];
+      sample.attempt[k] = survivors[sample.low - batch.low].attempt[k];
     }
   };
+  const u32 condition = Conditioned ? s.condition : 0;
+  const auto start = [&] {
+    race = start_race(condition, [&](u32 k) {
+      return condition >> k & 1 ? survivors[sample.low - batch.low].walk[k] : first_walk(s.size, k);
+    });
+  };
   if (left) load_attempts();
-  for (u32 turn = 0; turn < turns; ++turn) {
+  for (u32 turn = 0; turn < turns; turn += kSteps) {
     if (!left) {
       const u64 first = atomicAdd(&progress->dealt, u64(run));
       if (first >= batch.count) break;
       sample.low = batch.low + u32(first);
       left = Conditioned ? 1 : min(run, batch.count - u32(first));
-      race = start_race<u32>(s.size);
-      load_attempts();
+      start(), load_attempts();
     }
-    advance<Rng, Conditioned>(race, s, sample);
-    const u32 condition = Conditioned ? s.condition : 0;
+    Walker<u32> walker = nearest_walker(race, s.size);
+#pragma unroll 1
+    for (u32 step = 0; step < kSteps; ++step) {
+      walker.cross(cell_bonds<Rng, Conditioned>(s, sample, walker.cell()), whole_triangle(s.size));
+    }
+    record(race, walker);
     if (!settled(race.known, condition)) continue;
     const Found found{sample.low,
                       links_of(race.known, condition),
                       {sample.attempt[0], sample.attempt[1], sample.attempt[2]}};
-    race = start_race<u32>(s.size), ++sample.low, --left;
+    if (!Conditioned) start();
+    ++sample.low, --left;
     if (!found.links) continue;
     const u64 place = atomicAdd(&progress->found, 1ull);
     queue[place] = found;
@@ -101,16 +114,16 @@ GP_FN void screen(const Stream& s, Batch batch, u32 turns, Progress* progress, C
 #define GP_CONDITION(name, Rng)                                                                   \
   extern "C" __global__ void __launch_bounds__(128) name(                                         \
       gp::Stream s, gp::Batch batch, gp::u32 turns, gp::Progress* progress, gp::Carried* carried, \
-      gp::u32* attempts, gp::u64* words, const gp::u32* edges, gp::u32 rows) {                    \
-    gp::condition<gp::Rng>(s, batch, turns, progress, carried, attempts, {words, edges, rows});   \
+      gp::Survivor* survivors, gp::u64* words, const gp::u32* edges, gp::u32 rows) {              \
+    gp::condition<gp::Rng>(s, batch, turns, progress, carried, survivors, {words, edges, rows});  \
   }
 
 // Under a condition `run` is 1, since each sample brings its own attempts.
 #define GP_SCREEN(name, Rng, Conditioned)                                                         \
   extern "C" __global__ void __launch_bounds__(128) name(                                         \
       gp::Stream s, gp::Batch batch, gp::u32 turns, gp::Progress* progress, gp::Carried* carried, \
-      const gp::u32* attempts, gp::u32 run, gp::Found* queue, gp::u32 room) {                     \
-    gp::screen<gp::Rng, Conditioned>(s, batch, turns, progress, carried, attempts, run, queue,    \
+      const gp::Survivor* survivors, gp::u32 run, gp::Found* queue, gp::u32 room) {               \
+    gp::screen<gp::Rng, Conditioned>(s, batch, turns, progress, carried, survivors, run, queue,   \
                                      room);                                                       \
   }
 

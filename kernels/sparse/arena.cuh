@@ -35,10 +35,16 @@ struct Walk {
   u32 pending, visits;  // the lengths of these two lists
 };
 
+// For the tile that is being drawn. Row y of a plane is its word y + 1, between two spare ones.
+struct alignas(32) Scratch {
+  u8 cells[32][32];
+  u32 kept[32], bonds[3][34], alive[2][34];
+};
+
 // The arena begins with this. The arrays that follow it are found by their offsets.
 struct alignas(32) Arena {
   u64 bytes, used;
-  u64 directory, pending, tiles, cuts, numbers, list, nodes, claims, hubs, missing, to, g;
+  u64 directory, pending, tiles, cuts, numbers, list, nodes, claims, chosen, hubs, missing, to, g;
   Stage stage;
   u32 cursor;  // how far the stage has come in its list
   Walk walk;
@@ -46,7 +52,7 @@ struct alignas(32) Arena {
   u32 cut_count, node_count, listed, kept, most;
   u32 hub_count, pool_room, pool_used, arm;
   double inverse, conductance[3];
-  alignas(32) u32 cells[33][32];  // of the tile that is being drawn
+  Scratch scratch;
 
   template <class T>
   GP_FN T* at(u64 offset) {

@@ -44,13 +44,14 @@ class MeshBuilder {
     }
   }
 
-  GP_FN void find_cuts() const {
+  GP_STAGE void find_cuts() const {
     const u8* const notes = tiles_.sites + 1;
     const u32* const last = &a_.visit(0);
     u32 count = a_.cut_count;
     const auto work = [&](u32 begin, u32 end) {
       count = crew::gather(begin, end, a_.at<u32>(a_.cuts), count, [&](u32 n) {
-        return count_bits(notes[place_of(*(last - n))]) > 2 ? n : kNone;
+        const u32 bonds = notes[place_of(*(last - n))], rest = bonds & (bonds - 1);
+        return n | -u32((rest & (rest - 1)) == 0);  // a node has three bonds or more
       });
       crew::alone([&] { a_.cut_count = count; });
     };
@@ -61,7 +62,7 @@ class MeshBuilder {
   }
 
   // An ear's two ends lie on earlier ears or are corners. Each of its other cuts is a new node.
-  GP_FN void find_nodes() const {
+  GP_STAGE void find_nodes() const {
     const u32 *const cuts = a_.at<u32>(a_.cuts), *const last = &a_.visit(0);
     u32 count = a_.node_count;
     const auto work = [&](u32 begin, u32 end) {
@@ -75,17 +76,18 @@ class MeshBuilder {
       a_.stage = kNumberNodes, a_.used = a_.list + 4ull * count + 4;
       a_.nodes = a_.take(sizeof(Node) * u64(count));
       a_.claims = a_.take(4ull * count);
+      a_.chosen = a_.take(4 * (least(kPiece, a_.cut_count + 3) + 16));
     });
   }
 
-  GP_FN void number_nodes() const {
+  GP_STAGE void number_nodes() const {
     Node* const nodes = a_.at<Node>(a_.nodes);
     u32 *const places = a_.at<u32>(a_.list), *const claims = a_.at<u32>(a_.claims);
     u32* const numbers = a_.at<u32>(a_.numbers);
     const auto work = [&](u32 begin, u32 end) {
       crew::share(begin, end, [&](u32 node) {
         if (node >= 3) numbers[places[node] / 2] = node;
-        nodes[node] = {{kNone, kNone, kNone, kNone, kNone, kNone, kNone, kNone}, {}};
+        crew::clear_eight(nodes[node].to, nodes[node].g);
         claims[node] = kNone;
       });
     };
@@ -93,24 +95,30 @@ class MeshBuilder {
   }
 
   // A bond's slot is the direction in which it leaves the node, so no two bonds want the same.
-  GP_FN void join_nodes() const {
+  GP_STAGE void join_nodes() const {
     Node* const nodes = a_.at<Node>(a_.nodes);
     const u32 *const cuts = a_.at<u32>(a_.cuts), *const last = &a_.visit(0);
     const u32* const numbers = a_.at<u32>(a_.numbers);
-    const bool unit_bonds = source_.unit_bonds();
+    const bool unit_bonds = source_.unit_bonds(), bars = source_.outline().bars.span;
+    u32* const node_at = a_.at<u32>(a_.chosen);
     const u8* const notes = tiles_.sites + 1;
     const auto work = [&](u32 begin, u32 end) {
-      crew::share(begin, end, [&](u32 n) {
-        const u32 out = exit_of(*(last - cuts[n]));
+      // The nodes are looked up first, so that no load has to wait for the address of a store.
+      crew::share(begin, least(end + 1, a_.cut_count),
+                  [&](auto n) { node_at[n - begin] = numbers[place_of(*(last - cuts[n])) / 2]; });
+      crew::meet();
+      crew::share(begin, end, [&](auto n) {
+        const u32 first = cuts[n], visit = *(last - first), out = exit_of(visit);
         if (out == kEnd) return;
-        const u32 first = cuts[n], next = cuts[n + 1], in = (exit_of(*(last - next + 1)) + 3) % 6;
-        const bool bar = (notes[place_of(*(last - first))] == kOnBar) & (out % 3 == 1);
-        double resistance = bar ? 1 / kBarBond : unit_bonds ? next - first : 0;
+        const u32 next = cuts[n + 1], a = node_at[n - begin], b = node_at[n + 1 - begin];
+        const u32 in = 0x210543 >> 4 * exit_of(*(last - next + 1)) & 7;  // the opposite direction
+        double resistance = unit_bonds ? int(next - first) : 0;
+        if (bars && notes[place_of(visit)] == kOnBar && out % 3 == 1) {
+          resistance = 1 / kBarBond;
+        } else if (!unit_bonds) {
 #pragma unroll 1
-        for (u32 k = first; !unit_bonds && !bar && k < next; ++k)
-          resistance += resistance_of(*(last - k));
-        const u32 a = numbers[place_of(*(last - first)) / 2];
-        const u32 b = numbers[place_of(*(last - next)) / 2];
+          for (u32 k = first; k < next; ++k) resistance += resistance_of(*(last - k));
+        }
         nodes[a].to[out] = b, nodes[b].to[in] = a;
         nodes[a].g[out] = nodes[b].g[in] = reciprocal(resistance);
       });
@@ -119,20 +127,23 @@ class MeshBuilder {
   }
 
   // Adds up the bonds that join the same two nodes, and lists the nodes, the newest first.
-  GP_FN void merge_bonds() const {
+  GP_STAGE void merge_bonds() const {
     Node* const nodes = a_.at<Node>(a_.nodes);
-    u32* const list = a_.at<u32>(a_.list);
+    u32 *const list = a_.at<u32>(a_.list), *const doubled = a_.at<u32>(a_.chosen);
     const u32 count = a_.node_count;
     const auto work = [&](u32 begin, u32 end) {
-      crew::share(begin, end, [&](u32 number) {
-        Node& node = nodes[number];
+      const u32 found = crew::gather(begin, end, doubled, 0, [&](u32 number) {
+        list[count - 1 - number] = number;
+        return number | -u32(!crew::Eight(nodes[number].to).repeats());
+      });
+      crew::share(0, found, [&](u32 n) {
+        Node& node = nodes[doubled[n]];
         const crew::Eight to(node.to);
         for (u32 repeated = to.repeats(); repeated; repeated &= repeated - 1) {
           const u32 slot = lowest_bit(repeated);
           node.g[lowest_bit(to.matches(node.to[slot]))] += node.g[slot];
           node.to[slot] = kNone, node.g[slot] = 0;
         }
-        list[count - 1 - number] = number;
       });
     };
     a_.next_piece(count, work, [&] {

@@ -46,7 +46,7 @@ GP_FN bool eliminate_small(Node* nodes, u32 v, u32 used) {
 }
 
 // The stage kSmallStars: one sweep over the list. Eliminated nodes leave kNone in it.
-GP_FN void sweep_small_stars(Arena& arena) {
+GP_STAGE void sweep_small_stars(Arena& arena) {
   Node* const nodes = arena.at<Node>(arena.nodes);
   const u32 most = arena.most;
   const auto work = [&](u32 begin, u32 end) {

@@ -18,9 +18,14 @@ struct Outline {
     return {k == 1 ? (bars.span ? bars.span : size) : 0, k == 0 ? size : 0};
   }
 
-  // How many rows of cells matter for the tile that begins at this site.
-  GP_FN u32 rows_from(Point origin) const {
-    return least(32, bars.span ? bars.height - origin.j + 1 : size - (origin.i + origin.j) + 2);
+  // How many rows of sites the shape has from this one upwards.
+  GP_FN u32 rows_from(Point p) const {
+    return bars.span ? bars.height - p.j : size + 1 - p.i - p.j;
+  }
+
+  // Whether a site lies beyond the shape, as then do all those above it and to its right.
+  GP_FN bool beyond(int i, int j) const {
+    return bars.span ? i > int(bars.span) || j >= int(bars.height) : i + j > int(size);
   }
 };
 
@@ -33,9 +38,13 @@ struct Drawn {
   GP_FN u32 links() const { return found->links; }
   GP_FN bool unit_bonds() const { return s.disorder == kUnit; }
 
-  // cells[y][x] gets the bonds of the cell (i + x, j + y), and 0 outside the shape.
-  GP_FN void fill(u32 (*cells)[32], u32 i, u32 j, u32 rows) const {
-    s.threefry ? fill_by<Threefry>(cells, i, j, rows) : fill_by<Philox>(cells, i, j, rows);
+  GP_FN bool of_sites() const { return s.sites; }
+  GP_FN bool has_diagonals() const { return s.threshold[2]; }
+
+  // cells[y][x] gets the bonds of the cell (i + x, j + y), or whether that site is occupied. It may
+  // get anything for a bar, or outside the shape.
+  GP_FN void fill(u8 (*cells)[32], u32 i, u32 j) const {
+    s.threefry ? fill_by<Threefry>(cells, i, j) : fill_by<Philox>(cells, i, j);
   }
 
   // Of a bond that conducts, and is no bar's.
@@ -47,32 +56,38 @@ struct Drawn {
 
  private:
   template <class Rng>
-  GP_FN void fill_by(u32 (*cells)[32], u32 first_i, u32 first_j, u32 rows) const {
+  GP_FN void fill_by(u8 (*cells)[32], u32 first_i, u32 first_j) const {
     using U = crew::Word;
     const Stream own = s;
-    const Sample<U> sample{
-        U(found->low), U(high), {U(found->attempt[0]), U(found->attempt[1]), U(found->attempt[2])}};
-    // A tile that reaches only a little way over the second bar is drawn by columns.
-    if (const u32 columns = own.bars.span + 1 - first_i; own.bars.span && 2 * columns < rows) {
-      crew::share(0, 32 * rows, [&](u32 n) { (&cells[0][0])[n] = 0; });
-      crew::meet();
+    const Outline shape = outline();
+    const auto each_block = [&](auto draw) GP_INLINE {
 #pragma unroll 1
-      for (u32 x = 0; x < columns; ++x) {
-        const U i((first_i + x) & 0xFFFF);
-        crew::fill_column(cells, x, rows, [&](U y) {
-          return rectangle_bonds<Rng>(own, sample, i, y + U(first_j));
+      for (u32 block = 0; block < 32; ++block) {
+        const u32 x = block % 4 * 8, y = block / 4 * 4;
+        if (shape.beyond(first_i + x, first_j + y)) continue;
+        crew::fill_8_by_4(&cells[y][x], [&](U right, U up) GP_INLINE {
+          return draw(cell_at((right + U(first_i + x)) & U(0xFFFF), up + U(first_j + y)));
         });
       }
-      return;
-    }
-#pragma unroll 1
-    for (u32 y = 0; y < rows; ++y) {
-      crew::fill_32(cells[y], [&](U x) {
-        const U i = (x + U(first_i)) & U(0xFFFF), j(first_j + y);  // i = -1 lies outside too
-        const U bonds = any_bonds<Rng, true>(own, sample, i, j);
-        return select(below(i + j, U(own.size)), bonds, U(0));
+    };
+    const U low(found->low);
+    // Most tiles lie in one region. With one attempt for all lanes, a draw is cheaper.
+    const auto region_at = [&](u32 i, u32 j) {
+      return attempt_at(own, {0, 0, {1, 2, 3}}, cell_at(i, j));
+    };
+    const u32 region = region_at(first_i + 31, first_j + 31);
+    if (crew::kHasVectors && !own.sites &&
+        (!own.condition ||
+         region == region_at(first_i + (first_i == kNone), first_j + (first_j == kNone)))) {
+      const U attempt(region ? found->attempt[region - 1] : 0);
+      return by_lattice(own, [&](const Stream& known) GP_INLINE {
+        each_block([&](U cell)
+                       GP_INLINE { return draw_cell<Rng>(known, cell, attempt, U(high), low); });
       });
     }
+    const Sample<U> sample{
+        low, U(high), {U(found->attempt[0]), U(found->attempt[1]), U(found->attempt[2])}};
+    each_block([&](U cell) GP_INLINE { return site_or_cell<Rng>(own, sample, cell); });
   }
 };
 
@@ -84,13 +99,23 @@ struct Given {
   GP_FN u32 links() const { return network.planes == Network::kTriangle ? 7 : kBetweenBars; }
   GP_FN bool unit_bonds() const { return false; }
 
-  GP_FN void fill(u32 (*cells)[32], u32 first_i, u32 first_j, u32 rows) const {
+  GP_FN bool of_sites() const { return network.planes == Network::kImage; }
+  GP_FN bool has_diagonals() const { return network.planes == Network::kTriangle; }
+
+  GP_FN void fill(u8 (*cells)[32], u32 first_i, u32 first_j) const {
     const Network own = network;
+    const u32 begin = first_j == kNone, end = least(32, own.width - first_j);
 #pragma unroll 1
     for (u32 x = 0; x < 32; ++x) {  // neighbours in j are neighbours in memory, as a rule
-      const u32 i = first_i + x, plain = least(rows, own.plain_cells(i, first_j));
-      crew::share(0, plain, [&](u32 y) { cells[y][x] = own.plain_bonds(i, first_j + y); });
-      crew::share(plain, rows, [&](u32 y) { cells[y][x] = own.bonds(i, first_j + y); });
+      const u32 i = first_i + x - of_sites();  // column i of the sites is line i - 1 of the pixels
+      if (i >= own.length) continue;
+      crew::share(begin, end, [&](u32 y) {
+        const u32 j = first_j + y;
+        u32 bits = own.has(0, i, j);
+        if (own.planes > 1) bits |= own.has(1, i, j) << 1;
+        if (own.planes > 2) bits |= own.has(2, i, j) << 2;
+        cells[y][x] = u8(bits);
+      });
     }
   }
 

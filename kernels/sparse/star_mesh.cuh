@@ -40,7 +40,7 @@ class StarMesh {
     a_.next_piece(a_.hub_count, work, [&] { a_.stage = kHandOver; });
   }
 
-  GP_FN void hand_over() const {
+  GP_STAGE void hand_over() const {
     const u32* const numbers = a_.at<u32>(a_.claims);
     const auto work = [&](u32 begin, u32 end) {
       crew::share(begin, end, [&](u32 hub) {
@@ -60,7 +60,7 @@ class StarMesh {
   }
 
   // The stage kLargeStars: one sweep over the list. A piece may end between two arms of a star.
-  GP_FN void sweep() const {
+  GP_STAGE void sweep() const {
     u32 cursor = a_.cursor, arm = a_.arm;
     double inverse = arm ? a_.inverse : 0;
     const u32 listed = a_.listed, most = a_.most;

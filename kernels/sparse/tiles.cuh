@@ -5,8 +5,7 @@
 // Directions 0 to 5 are (1,0) (0,1) (-1,1) (-1,0) (0,-1) (1,-1).
 #pragma once
 
-#include "arena.cuh"
-#include "sources.cuh"
+#include "planes.cuh"
 
 namespace gp {
 
@@ -14,9 +13,8 @@ constexpr u32 kBonds = 63, kMarked = 64, kRim = 128;
 constexpr u32 kAlong = 1 | 1 << 3;  // the two directions that lead from bar to bar
 
 // A tile has a rim of stand-ins for its neighbours' sites, so a step is one addition and needs no
-// bounds check. The sites inside the rim touch 32 x 32 cells. The tile ends in its first site's
-// point.
-constexpr u32 kSide = 31, kStride = kSide + 2, kTileBytes = 2208;
+// bounds check. No step leads to its first or last site, which hold its column and row instead.
+constexpr u32 kSide = 30, kStride = kSide + 2, kTileBytes = 2 * kStride * kStride;
 
 class Tiles {
  public:
@@ -29,8 +27,8 @@ class Tiles {
 
   GP_FN Point point(u32 place) const {
     const u32 site = place % kTileBytes / 2;
-    const Point origin = origin_of(place - 2 * site);
-    return {origin.i + site % kStride - 1, origin.j + site / kStride - 1};
+    const u16* const tile = reinterpret_cast<const u16*>(sites + (place - 2 * site));
+    return {tile[0] * kSide + site % kStride - 1, tile[kLast] * kSide + site / kStride - 1};
   }
 
   GP_FN u32 tile_of(Point p) const { return p.j / kSide * across_ + p.i / kSide; }
@@ -43,42 +41,32 @@ class Tiles {
 
   // The stage kDraw.
   template <class Source>
-  GP_FN void draw(Arena& arena, const Source& source) const {
+  GP_STAGE void draw(Arena& arena, const Source& source) const {
     const u32 tile = arena.wanted_tile, first = u32(arena.used - arena.tiles);
     const Point origin{tile % across_ * kSide, tile / across_ * kSide};
     crew::alone([&] { arena.stage = kTrace, arena.take(kTileBytes); });
     if (arena.stage == kOutgrown) return;
 
-    // cells[y][x] is the cell (origin.i + x - 1, origin.j + y - 1).
-    const u32 rows = source.outline().rows_from(origin), skipped = origin.j == 0;
-    u32(*const cells)[32] = arena.cells;
-    if (skipped) crew::share(0, 32, [&](u32 x) { cells[0][x] = 0; });
-    source.fill(cells + skipped, origin.i - 1, origin.j - 1 + skipped, rows - skipped);
+    source.fill(arena.scratch.cells, origin.i - 1, origin.j - 1);
     crew::meet();
+    const Planes planes(arena.scratch, source.outline(), origin);
+    planes.read(source.of_sites(), source.has_diagonals());
+    planes.prune();
 
     u16* const out = reinterpret_cast<u16*>(sites + first);
-#pragma unroll 1
-    for (u32 y = 1; y < rows; ++y) {
-      const u32 *const here = &cells[0][0] + 32 * y, *const under = here - 32;
-      u16* const row = out + y * kStride + 1;
-      crew::share(0, 32, [&](auto x) {
-        const u32 own = here[x + 1], left = here[x], below = under[x + 1];
-        row[x] = u16((own & 3) | (left & 4) | (left & 1) << 3 | (below & 6) << 3);
-      });
-    }
+    planes.write(out, 1 + least(kSide, source.outline().rows_from(origin)));
     crew::meet();
-    crew::share(0, 32, [&](u32 x) {  // once round the rim
-      out[x] = out[x * kStride + 32] = out[32 * kStride + 1 + x] = out[(x + 1) * kStride] = kRim;
+    crew::share(0, kStride, [&](u32 x) { out[x] = out[kLast - x] = kRim; });
+    crew::share(0, kStride, [&](u32 y) { out[y * kStride] = out[kLast - y * kStride] = kRim; });
+    crew::alone([&] {
+      directory_[tile] = first, out[0] = u16(origin.i / kSide), out[kLast] = u16(origin.j / kSide);
     });
-    crew::alone([&] { directory_[tile] = first, origin_of(first) = origin; });
   }
 
   u8* const sites;
 
  private:
-  GP_FN Point& origin_of(u32 first) const {
-    return reinterpret_cast<Point*>(sites + first + kTileBytes)[-1];
-  }
+  static constexpr u32 kLast = kStride * kStride - 1;
 
   u32* const directory_;
   const u32 across_;

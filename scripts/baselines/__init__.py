@@ -51,7 +51,7 @@ def build(source: str, program: Path, kernels: Path | None = None) -> Path:
         "-ffp-contract=off",
         f"-I{kernels or kernel_folder()}",
     ]
-    flags += ["--param=max-completely-peeled-insns=2000"]
+    flags += ["--param=max-completely-peeled-insns=2000", "-fno-tree-ter", "-fno-tree-reassoc"]
     subprocess.run(["g++", *flags, Path(__file__).with_name(source), "-o", program], check=True)
     return program
 

@@ -25,7 +25,7 @@ int main(int, char** arguments) {
   const u8 never = 0;
   u64 words[kTallyWords] = {};
   const auto start = std::chrono::steady_clock::now();
-  simulate(s, number(3) << 22, {0, 0, edges[1]}, {words, edges, 1}, {&never}, [](auto&, auto&) {});
+  tally(s, number(3) << 22, {0, 0, edges[1]}, {words, edges, 1}, {&never});
   const std::chrono::duration<double> elapsed = std::chrono::steady_clock::now() - start;
   std::printf("%g %llu\n", elapsed.count(), words[kCounts]);
 }

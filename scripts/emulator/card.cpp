@@ -225,7 +225,8 @@ extern "C" char* reach(Warp& seen, u32 lane, Space space, u64 address, u32 size,
   if (launch.check_races) {
     History* const at = space == kShared ? &block.histories[address / 2] : memory.history(address);
     const Actor actor{warp.first_thread + lane, now, warp.met, block.met, launched};
-    for (u32 k = 0; 2 * k < size; ++k) check(at[k].allows(actor, access), "a data race");
+    for (u32 k = 0; 2 * k < size; ++k)
+      check(at[k].allows(actor, access, address, size), "a data race");
   }
   return space == kShared ? &block.shared[address] : reinterpret_cast<char*>(address);
 }

@@ -47,8 +47,7 @@ struct __attribute__((packed)) Trace {
   }
 };
 
-// One for every two bytes.
-struct History {
+struct ByteHistory {
   Trace write, read;
 
   // Returns false if the access races with an earlier one of another thread.
@@ -57,6 +56,18 @@ struct History {
     if (access != kRead && !read.precedes(a)) return false;
     (access == kRead ? read : write).add(a, access == kAtomic);
     return true;
+  }
+};
+
+// Two bytes share one history, which halves the work, until one of them is accessed alone.
+struct History {
+  ByteHistory of[2];
+  bool parted;
+
+  bool allows(const Actor& a, Access access, u64 address, u32 size) {
+    if (size > 1) return of[0].allows(a, access) && (!parted || of[1].allows(a, access));
+    if (!parted) of[1] = of[0], parted = true;
+    return of[address % 2].allows(a, access);
   }
 };
 

@@ -95,6 +95,39 @@ def test_dense_and_sparse_agree_on_large_triangles(compiled, lattice):
     np.testing.assert_allclose(sparse.conductances, dense.conductances, rtol=1e-10, atol=0)
 
 
+@pytest.mark.parametrize("size", [29, 30, 31, 59, 60, 61])
+def test_a_corner_may_lie_anywhere_near_the_edge_of_a_tile(compiled, size):
+    for options in ({}, {"lattice": "square"}, {"dilution": "site"}):
+        dense, sparse = (
+            compiled.connected(
+                stream(size, condition="ABC", reduction=kind, **options), 0, 40, Stop()
+            )
+            for kind in ("dense", "sparse")
+        )
+        assert len(dense.indices) > 5
+        np.testing.assert_allclose(sparse.conductances, dense.conductances, rtol=1e-11, atol=0)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"size": 1},
+        {"size": 2, "rng": "threefry"},
+        {"size": 2, "angles": "80,60,40"},
+        {"size": 3, "lattice": "square", "free_corner_bonds": True},
+        {"size": 4, "lattice": "square"},
+    ],
+)
+def test_counting_patterns_gives_the_sums_of_reducing_each_sample(compiled, options):
+    """Groups that are long enough take the table of patterns, and short ones do not."""
+    samples = stream(**options)
+    short = {1: 8, 2: 500}.get(samples.size, 4000)
+    edges = list(range(5, 5 + 140 * short, short))
+    whole = compiled.tally(samples, [edges[0], edges[-1]], Stop())[0]
+    assert whole["n_ABC"] > 0
+    assert whole == sum(compiled.tally(samples, edges, Stop()), Tally())
+
+
 def test_long_walks_at_threshold_agree_with_numpy(compiled):
     ours, numpy = (b.connected(stream(200), 0, 30_000, Stop()) for b in (compiled, NumpyBackend()))
     assert ours.indices.tolist() == numpy.indices.tolist() != []

@@ -43,7 +43,7 @@ class Simulation:
         tasks = min(card.threads, SLOTS * self._count, card.memory // 32 // 68)
         self._blocks = max(1, -(-tasks // BLOCK))
         self._room = max(1, min(MAX_QUEUE, self._count, card.memory // 32 // 44))
-        self._batch = card.memory // 32 // 12 if stream.conditioned_corners else self._count
+        self._batch = card.memory // 32 // 24 if stream.conditioned_corners else self._count
         self._copies = max(1, min(_TALLY_ROWS, card.memory // 256 // TALLY_WORDS) // rows)
 
         self._words = cupy.zeros((self._copies, rows, TALLY_WORDS), np.uint64)
@@ -82,14 +82,14 @@ class Simulation:
         for offset in range(0, self._count, max(1, self._batch)):
             count = min(self._batch, self._count - offset)
             batch = struct(BATCH, self._high, self._low + offset, count, offset)
-            attempts = cupy.zeros((count if corners else 1, SLOTS), np.uint32)
+            survivors = cupy.zeros((count if corners else 1, 2, SLOTS), np.uint32)
             if corners:
                 name = f"condition_{walk}"
-                for _ in self._launches(name, batch, corners * count, attempts, *self._rows):
+                for _ in self._launches(name, batch, corners * count, survivors, *self._rows):
                     pass
             run = 1 if corners else max(1, min(MAX_RUN, count // (8 * self._blocks * BLOCK)))
             name = f"screen_{walk}{'_conditioned' * bool(corners)}"
-            for _ in self._launches(name, batch, count, attempts, run, self._queue, self._room):
+            for _ in self._launches(name, batch, count, survivors, run, self._queue, self._room):
                 if self._queued >= self._room:
                     yield self._reduce_queue()
         if self._queued:

@@ -25,6 +25,10 @@ KERNEL neighbour(int* out, int meet) {
   if (meet == 2) __syncthreads();
   out[512 + blockIdx.x * blockDim.x + threadIdx.x] = out[(threadIdx.x + 1) % blockDim.x];
 }
+KERNEL bytes(char* out, int sharing, int read) {
+  out[threadIdx.x / sharing] = 1;
+  if (threadIdx.x == 0 && read) out[64] = *reinterpret_cast<volatile short*>(out) >> 8;
+}
 KERNEL loop(double* x, const int* turns, int stride) {
   double y = x[threadIdx.x * stride];
   #pragma unroll 1
@@ -104,6 +108,13 @@ def test_races_within_a_warp_a_block_and_a_grid(launch):
         launch.refused("a data race", "neighbour", out, meet, **options)
     launch("neighbour", out, 1)
     launch("neighbour", out, 2, threads=64)
+
+
+def test_neighbouring_bytes_are_told_apart(launch):
+    out = launch.ints(32)
+    launch("bytes", out, 1, 0)
+    launch.refused("a data race", "bytes", out, 2, 0)
+    launch.refused("a data race", "bytes", out, 1, 1)
 
 
 def test_the_counts(launch):
