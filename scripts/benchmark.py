@@ -1,8 +1,10 @@
-"""The figures of docs/benchmarks.md: `benchmark.py [PART...]`, on an idle machine.
+"""The figures of docs/benchmarks.md: `benchmark.py [--baseline COMMIT] [PART...]`, on an idle
+machine.
 
 Each ratio compares timings of one run. They alternate, against the drift of the machine.
 """
 
+import argparse
 import os
 import shutil
 import statistics
@@ -15,6 +17,7 @@ from functools import partial
 from pathlib import Path
 
 import baselines
+import benchmark_baseline
 import benchmark_runs
 import numpy as np
 from baselines.rectangles import of_image, of_random_bonds
@@ -181,12 +184,29 @@ PARTS = {
     )
 }
 
-if __name__ == "__main__":
+
+def main() -> None:
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    if unknown := set(sys.argv[1:]) - set(PARTS):
-        sys.exit(f"There is no part {', '.join(unknown)}. Choose among: {', '.join(PARTS)}.")
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART")
+    parser.add_argument("--baseline", metavar="COMMIT", help="compare with this earlier version")
+    arguments = parser.parse_args()
+    known = [*benchmark_baseline.CASES, "instructions"] if arguments.baseline else list(PARTS)
+    if unknown := set(arguments.parts) - set(known):
+        sys.exit(f"There is no part {', '.join(unknown)}. Choose among: {', '.join(known)}.")
     print(f"{processor()}, {cores()} cores")
-    for chosen in sys.argv[1:] or PARTS:
-        print(f"== {chosen}", flush=True)
-        with tempfile.TemporaryDirectory() as temporary:
-            PARTS[chosen](Path(temporary))
+    with tempfile.TemporaryDirectory() as kept:
+        old = arguments.baseline and benchmark_baseline.installed(arguments.baseline, Path(kept))
+        for part in arguments.parts or known:
+            print(f"== {part}", flush=True)
+            with tempfile.TemporaryDirectory() as temporary:
+                if not old:
+                    PARTS[part](Path(temporary))
+                elif part == "instructions":
+                    benchmark_baseline.count_instructions(old, Path(temporary))
+                else:
+                    benchmark_baseline.compare(part, old, Path(temporary))
+
+
+if __name__ == "__main__":
+    main()

@@ -12,7 +12,7 @@ from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
+from benchmark_baseline import many_rows
 
 import gpu_perc
 from gpu_perc.table.journal import Journal
@@ -115,10 +115,8 @@ def files(folder: Path) -> None:
     journal.close()
     print(f"writing the {len(table)} groups of a paper-sized run: {writing / run:.2%} of its time")
 
-    small = gpu_perc.sweep("square", [2, 4, 8, 16, 32], 200_000, group_size=100, seed=1)
     for copies in (10, 100):
-        path, groups = folder / f"{copies}.csv", 2000 * copies
-        rows = pd.concat(small.assign(group=small["group"] + 2000 * k) for k in range(copies))
+        path, groups, rows = folder / f"{copies}.csv", 2000 * copies, many_rows(copies)
         gpu_perc.merge(rows, out=path)
         times = {
             "read": timed(gpu_perc.read_results, path),

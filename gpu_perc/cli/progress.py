@@ -73,7 +73,7 @@ class Watcher(Observer):
         if workers != self._workers:
             say(workers)
         self._workers = workers
-        held = " (the rest is in the file)" if plan.held_rows() else ""
+        held = " (the rest is in the file)" if plan.held.any() else ""
         models = list(dict.fromkeys(str(stream.model) for stream in plan.streams))
         name = models[0] if len(models) == 1 else f"{len(models)} models"
         say(f"{name}, seed {plan.seed}: {owed_samples:,} samples to go{held}.")

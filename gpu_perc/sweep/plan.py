@@ -5,17 +5,20 @@ import secrets
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from gpu_perc.backends.base import Bools, Ints
 from gpu_perc.errors import InputError, ResultsNotice
 from gpu_perc.model.measures import GAMMA, Measure, P, Tally, count_of, measure_named
 from gpu_perc.model.shape import Model, Shape
 from gpu_perc.model.stream import CONDITION_FREE, GENERATORS, MAX_SEED, MAX_SIZE, REDUCTIONS, Stream
 from gpu_perc.options.parsing import choice, items, real_numbers, whole_number
 from gpu_perc.sweep.unfinished import Unfinished
-from gpu_perc.table.rows import format_for, format_of, stream_of, widest
+from gpu_perc.table.rows import format_for, format_of, ranks, stream_of, widest
 
 PAPER_SIZES = (2, 4, 8, 16, 32, 64, 128, 256)
 MAX_SAMPLES = 10**18
@@ -132,9 +135,13 @@ class Plan:
         self.unfinished = unfinished or Unfinished()
         self.samples, self._shard, self._file = request.samples, request.shard, file
         self.format = widest(format_of(table), format_for(request.streams))
+        streams = ranks(table, format_of(table).stream)
+        self._table = table
         rows = {
-            stream_of(part.iloc[0].to_dict()): part
-            for _, part in table.groupby(format_of(table).stream, dropna=False, sort=False)
+            stream_of(table.iloc[part[0]].to_dict()): part
+            for part in np.split(
+                np.argsort(streams, kind="stable"), np.cumsum(np.bincount(streams))
+            )[:-1]
         }
         related = list(rows)
         for name, trait in _TRAITS.items():
@@ -152,7 +159,7 @@ class Plan:
         self.streams = [replace(stream, seed=self.seed) for stream in request.streams]
         self._rows = {stream: rows[stream] for stream in self.streams if stream in rows}
         alike = self._rows.values() or [rows[s] for s in related if s.seed == self.seed]
-        sizes = {int(size) for part in alike for size in part["group_size"].unique()}
+        sizes = {int(size) for part in alike for size in table["group_size"].iloc[part].unique()}
         # Sizes that are new to the file may have groups of their own size.
         group_size = request.group_size or self._settle("--group-size", None, sizes)
         group_size = group_size or self.unfinished.group_size_of(self.streams)
@@ -185,21 +192,35 @@ class Plan:
     def length(self, group: int) -> int:
         return min(self.group_size, self.samples - group * self.group_size)
 
-    def _done(self, stream: Stream) -> set[int]:
-        if stream not in self._rows:
-            return set()
-        rows, groups = self._rows[stream], self._groups(stream)
+    def _dealt(self, stream: Stream) -> Ints:
+        """The positions of the file's rows whose groups this sweep asks for."""
+        rows, groups = self._rows.get(stream, np.zeros(0, np.int64)), self._groups(stream)
+        group = self._table["group"].to_numpy()[rows]
+        return np.compress((group % groups.step == groups.start) & (group < groups.stop), rows)
+
+    def _done(self, stream: Stream) -> Ints:
+        """The groups that need no more work, in rising order."""
+        rows = self._dealt(stream)
+
+        def column(name: str) -> Ints:
+            return self._table[name].to_numpy()[rows]
+
+        group = column("group")
+        done = column("samples") >= self._lengths(group)
         for measure in stream.measures:  # a group that was run without one is run again
             for pair in stream.pairs:
-                rows = rows[rows[measure.column(pair)].notna() | (rows[count_of(pair)] == 0)]
-        held = zip(rows["group"].tolist(), rows["samples"].tolist(), strict=True)
-        return {group for group, n in held if group in groups and n >= self.length(group)}
+                done &= ~np.isnan(column(measure.column(pair))) | (column(count_of(pair)) == 0)
+        return np.sort(group[done])
+
+    def _lengths(self, groups: Ints) -> Ints:
+        return np.minimum(self.group_size, self.samples - groups * self.group_size)
 
     def owed(self, stream: Stream) -> Iterator[tuple[int, int]]:
         """The ranges of indices to compute. A short group is computed again whole."""
-        done, begun = self._done(stream), self.begun(stream)
-        for group in self._groups(stream):
-            if group not in done:
+        groups, begun = self._groups(stream), self.begun(stream)
+        bounds = np.r_[-1, self._done(stream) // groups.step, len(groups)]
+        for gap in np.flatnonzero(np.diff(bounds) > 1):
+            for group in groups[int(bounds[gap]) + 1 : int(bounds[gap + 1])]:
                 first = group * self.group_size
                 yield first + begun.get(group, Tally()).samples, first + self.length(group)
 
@@ -217,12 +238,16 @@ class Plan:
         groups = self._groups(stream)
         total = (len(groups) - 1) * self.group_size + self.length(groups[-1]) if groups else 0
         total -= sum(tally.samples for tally in self.begun(stream).values())
-        return total - sum(map(self.length, self._done(stream)))
+        return total - int(self._lengths(self._done(stream)).sum())
+
+    @cached_property
+    def held(self) -> Bools:
+        """Which rows of the file belong to this sweep."""
+        held = np.zeros(len(self._table), bool)
+        for stream in self._rows:
+            held[self._dealt(stream)] = True
+        return held
 
     def held_rows(self) -> list[Any]:
-        """The index labels of the file's rows that belong to this sweep."""
-        labels: list[Any] = []
-        for stream, rows in self._rows.items():
-            groups = self._groups(stream)
-            labels += [label for label, group in rows["group"].items() if group in groups]
-        return labels
+        """The index labels of those rows."""
+        return list(self._table.index[self.held])

@@ -9,8 +9,10 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
+from gpu_perc.backends.base import Bools
 from gpu_perc.errors import GpuPercError
 from gpu_perc.model.stream import Stream
 from gpu_perc.sweep.cluster import Cluster, lost
@@ -19,7 +21,7 @@ from gpu_perc.sweep.slicing import Slicer
 from gpu_perc.sweep.unfinished import Unfinished
 from gpu_perc.sweep.workers import Timed, Workers
 from gpu_perc.table.journal import Journal
-from gpu_perc.table.rows import Row, format_for, format_of, in_order, table_of, with_types
+from gpu_perc.table.rows import Row, chosen, format_for, in_order, sort_keys, table_of, with_types
 
 
 class Observer:
@@ -75,9 +77,7 @@ def run(
         plan = Plan(request, journal.table if journal else table_of([], form), str(out), unfinished)
         slicers = [Slicer(plan, stream) for stream in plan.streams]
         owed = sum(slicer.left for slicer in slicers)
-        held = plan.held_rows()
         if journal:
-            held = journal.table.index.isin(held).tolist()  # `begin` may number the rows anew
             journal.begin()
         observer.started(plan, workers.description, owed)
 
@@ -105,9 +105,10 @@ def run(
         table = table_of(rows, plan.format)
         if journal:
             table.index += journal.lines - len(rows)
-            journal.arrange(_joined(journal.table, table))
-            table = _joined(journal.table.loc[held], table)
-        table = with_types(in_order(table)).reset_index(drop=True)
+            table = _joined(journal, table, plan.held)
+        else:
+            table = in_order(table)
+        table = with_types(table).reset_index(drop=True)
         return Outcome(table, owed == 0, journal.lines if journal else len(table), advice)
 
 
@@ -129,10 +130,18 @@ def _too_short(plan: Plan, gained: int, seconds: float) -> str:
     )
 
 
-def _joined(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
-    """A new row takes the place of the short group that it completes."""
-    both = pd.concat([table for table in (old, new) if len(table)] or [new])
-    return in_order(both.drop_duplicates(format_of(both).order, keep="last"))
+def _joined(journal: Journal, new: pd.DataFrame, held: Bools) -> pd.DataFrame:
+    """Puts the file in order, and returns its `held` rows and the new ones.
+
+    A new row takes the place of the short group that it completes.
+    """
+    both = pd.concat([table for table in (journal.table, new) if len(table)] or [new])
+    keys = sort_keys(both)
+    order, last = np.lexsort(keys), np.ones(len(both), bool)
+    last[:-1] = np.any([np.diff(key[order]) != 0 for key in keys], axis=0)
+    order = order[last]
+    journal.arrange(both.index.to_numpy()[order])
+    return chosen(both, order[np.r_[held, np.ones(len(new), bool)][order]])
 
 
 def _slices(

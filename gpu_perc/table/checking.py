@@ -3,15 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from gpu_perc.backends.base import Bools, Ints
+from gpu_perc.backends.base import Bools, Floats, Ints
 from gpu_perc.errors import InputError
 from gpu_perc.model.choosing import SHAPE_KINDS
 from gpu_perc.model.measures import GAMMA, count_of
 from gpu_perc.model.shape import Model
 from gpu_perc.model.stream import CONDITION_FREE, MAX_SIZE
-from gpu_perc.table.fields import cleaned, is_rounded, place, refuse, require
+from gpu_perc.table.fields import cleaned, is_rounded, place, refuse, require, with_places
 from gpu_perc.table.formats import Format
-from gpu_perc.table.rows import FORMATS, format_of, oldest_for, survival, with_types
+from gpu_perc.table.rows import FORMATS, format_of, oldest_for, ranks, survival, with_types
 from gpu_perc.table.sections import newer_format
 
 
@@ -26,13 +26,14 @@ def checked(raw: pd.DataFrame, decimal: str = ".") -> pd.DataFrame:
     require(table, table["format"] >= 1, "there is no format {format}")
     lacking = ", ".join(name for name in FORMATS[-1].columns if name not in raw)
     require(table, table["format"] <= form.number, f"format {{format}} needs the column {lacking}")
-    table["condition"] = table["condition"].replace({e.lower(): e for e in form.shape.conditions})
+    capitals = {each.lower(): each for each in form.shape.conditions}
+    table["condition"] = table["condition"].cat.rename_categories(capitals)
     for name, words in form.words.items():
         if words:
             require(
                 table, table[name].isin(words), f"{name} is '{{{name}}}', not {' or '.join(words)}"
             )
-    table = with_types(table)
+    table = with_types(table, text=False)
     _check_ranges(table)
     for model, rows in _restore_models(table, form):
         _check_shape(table, form, model, rows)
@@ -50,7 +51,7 @@ def from_frame(frame: pd.DataFrame, label: str = "the table") -> pd.DataFrame:
             "gpu_perc.sweep or gpu_perc.read_results gave."
         )
     raw = frame[columns].reset_index(drop=True)
-    return checked(raw.assign(source=f"{label}, row", line=np.arange(len(raw))))
+    return checked(with_places(raw, f"{label}, row", np.arange(len(raw))))
 
 
 def _check_ranges(table: pd.DataFrame) -> None:
@@ -67,9 +68,11 @@ def _check_ranges(table: pd.DataFrame) -> None:
 
 def _restore_models(table: pd.DataFrame, form: Format) -> list[tuple[Model, Ints]]:
     """Returns each model with the positions of its rows."""
-    codes = table.groupby(form.model, dropna=False, sort=False).ngroup().to_numpy()
+    codes = pd.factorize(ranks(table, form.model))[0]
+    order = np.argsort(codes, kind="stable")
+    parts = np.split(order, np.flatnonzero(np.diff(codes[order])) + 1) if len(table) else []
     restored, found = [], []
-    for position in np.unique(codes, return_index=True)[1]:
+    for position in (int(part[0]) for part in parts):
         row = table.iloc[position]
         try:
             found.append(form.model_of(row.to_dict()))
@@ -90,13 +93,13 @@ def _restore_models(table: pd.DataFrame, form: Format) -> list[tuple[Model, Ints
             if not fits:
                 refuse(table, position, f"{name} is {row[name]}, but the row's model has {value}")
         restored.append(fields)
-    if restored:
-        models = pd.DataFrame(restored, columns=form.model).iloc[codes]
-        table[form.model] = models.set_axis(table.index)
-    order = np.argsort(codes, kind="stable")
-    return list(
-        zip(found, np.split(order, np.flatnonzero(np.diff(codes[order])) + 1), strict=False)
-    )
+    models = pd.DataFrame(restored, columns=form.model)
+    given = table[form.model].iloc[[part[0] for part in parts]].reset_index(drop=True)
+    for name in form.model:
+        wanted = models[name].astype("category" if name in form.words else float)
+        if not wanted.astype(object).equals(given[name].astype(object)):
+            table[name] = wanted.array.take(codes)
+    return list(zip(found, parts, strict=True))
 
 
 def _check_shape(table: pd.DataFrame, form: Format, model: Model, rows: Ints) -> None:
@@ -127,7 +130,9 @@ def _check_counts(table: pd.DataFrame, form: Format) -> None:
         redrawn = table["condition"].isin([each for each in shape.conditions if terminal in each])
         good = np.where(redrawn, table[name] >= samples, table[name] == 0)
         require(table, good, f"{name} is {{{name}}} for {{samples}} samples under {{condition}}")
-    weight = survival(samples.to_numpy(float), table[form.attempts].to_numpy(float))
+    weight: Floats | float = 1.0
+    if (table["condition"] != CONDITION_FREE).any():
+        weight = survival(samples.to_numpy(float), table[form.attempts].to_numpy(float))
     for event, n, p in zip(shape.events, form.counts, form.probabilities, strict=True):
         conditions = [each for each in form.words["condition"] if event in shape.estimated(each)]
         estimated = table["condition"].isin(conditions)

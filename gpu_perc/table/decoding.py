@@ -61,6 +61,9 @@ def _read(path: Path, file: IO[bytes] | gzip.GzipFile, size: int) -> bytes:
     long_and_allowed = len(pieces[0]) == HEAD_BYTES and size <= MAX_BYTES
     if long_and_allowed and b"lattice" not in as_utf8(pieces[0]).lower():
         raise no_header(path)
+    if long_and_allowed and isinstance(file, BufferedReader) and file.seekable():
+        file.seek(0)
+        pieces = [file.read(size)]  # in one piece, which spares a copy
     total = 0
     while pieces[-1]:
         total += len(pieces[-1])
@@ -70,7 +73,7 @@ def _read(path: Path, file: IO[bytes] | gzip.GzipFile, size: int) -> bytes:
                 "groups). Split it by model, and use a larger --group-size for new runs."
             )
         pieces.append(file.read(2**24))
-    return b"".join(pieces)
+    return b"".join(pieces[:-1])
 
 
 def no_header(path: Path) -> InputError:

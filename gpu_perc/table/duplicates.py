@@ -10,7 +10,7 @@ from gpu_perc.errors import InputError, ResultsNotice
 from gpu_perc.model.measures import GAMMA
 from gpu_perc.table.fields import is_rounded, place
 from gpu_perc.table.formats import Format
-from gpu_perc.table.rows import format_of, in_order
+from gpu_perc.table.rows import chosen, format_of, ranks
 
 
 def each_sample_once(table: pd.DataFrame) -> pd.DataFrame:
@@ -18,7 +18,7 @@ def each_sample_once(table: pd.DataFrame) -> pd.DataFrame:
     if table.empty:
         return table
     form = format_of(table)
-    stream = table.groupby(form.stream, dropna=False, sort=False).ngroup().to_numpy()
+    stream = ranks(table, form.stream)
     samples, size = table["samples"].to_numpy(), table["group_size"].to_numpy()
     first = table["group"].to_numpy() * size
     order = np.lexsort((-_measured(table, form), -samples, first, stream))
@@ -40,7 +40,7 @@ def each_sample_once(table: pd.DataFrame) -> pd.DataFrame:
             a, b = place(table, dropped[which][0]), place(table, keeper[which][0])
             notice = f"dropped {count:,} {what}{'s' * (count > 1)}: the samples of {a} are in {b}."
             warnings.warn(notice, ResultsNotice, stacklevel=2)
-    return in_order(table.iloc[kept])
+    return chosen(table, kept[np.lexsort((first[kept], size[kept], stream[kept]))])
 
 
 def _measured(table: pd.DataFrame, form: Format) -> Ints:

@@ -1,6 +1,5 @@
 """Numbers and words as spreadsheets spell them."""
 
-import math
 import re
 from decimal import Decimal, InvalidOperation
 from typing import Any, NoReturn
@@ -8,13 +7,18 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from gpu_perc.backends.base import Bools, Floats
+from gpu_perc.backends.base import Bools, Floats, Ints
 from gpu_perc.errors import InputError
 from gpu_perc.table.formats import Format
 
 # Where each row came from, for messages: a file and its line, or a table and its row.
 PLACE = ["source", "line"]
 _EMPTY = ("", "nan", "na", "n/a", "#n/a", "null", "none", "<na>", "-")
+
+
+def with_places(table: pd.DataFrame, source: str, lines: Ints) -> pd.DataFrame:
+    sources = pd.Categorical.from_codes(np.zeros(len(table), np.int8), pd.Index([source]))
+    return table.assign(source=sources, line=lines)
 
 
 def place(table: pd.DataFrame, position: int) -> str:
@@ -42,6 +46,8 @@ def require(table: pd.DataFrame, good: "Bools | pd.Series[bool]", cause: str) ->
 
 def is_rounded(shown: Floats, true: Floats) -> Bools:
     """Whether `shown` is `true`, perhaps rounded to three or more digits by a spreadsheet."""
+    if (same := np.asarray(shown == true)).all():
+        return same
     same = np.isclose(shown, true, rtol=1e-10, atol=0, equal_nan=True)
     doubtful = ~same & (shown > 0) & (true > 0)
     a, b = shown[doubtful], true[doubtful]
@@ -97,21 +103,27 @@ def _numbers(table: pd.DataFrame, name: str, decimal: str) -> "np.ndarray[Any, A
     return np.array(values, np.int64 if name == "seed" else float)[codes]
 
 
+def _words(column: "pd.Series[Any]") -> "pd.Categorical[str]":
+    spelled = pd.Categorical(column)
+    words = [str(word).strip().lower() for word in spelled.categories]
+    # An empty field has the code -1.
+    return pd.Categorical(words + [""] * bool(column.hasnans)).take(spelled.codes)
+
+
 def cleaned(raw: pd.DataFrame, form: Format, decimal: str = ".") -> pd.DataFrame:
     """The columns as numbers and lower-case words. `raw` has the format's columns and PLACE."""
-    table = raw[PLACE].copy()
+    columns: dict[str, Any] = {name: raw[name] for name in PLACE}
     for name in form.columns:
         if name in form.words:
-            codes, spellings = pd.factorize(raw[name], use_na_sentinel=False)
-            words = ["" if pd.isna(word) else str(word).strip().lower() for word in spellings]
-            table[name] = np.array(words, object)[codes]
+            columns[name] = _words(raw[name])
             continue
-        table[name] = values = _numbers(raw, name, decimal)
+        columns[name] = values = _numbers(raw, name, decimal)
         if values.dtype.kind == "f":
-            require(table, np.abs(values) != math.inf, f"{name} is infinite")
+            table = pd.DataFrame({key: columns[key] for key in (*PLACE, name)}, copy=False)
+            require(table, ~np.isinf(values), f"{name} is infinite")
             if name in form.never_empty:
                 require(table, ~np.isnan(values), f"{name} is empty")
             if name in form.whole:
                 whole = np.isnan(values) | ((values == np.floor(values)) & (np.abs(values) < 2**63))
                 require(table, whole, f"{name} is {{{name}}}, which is no whole number")
-    return table
+    return pd.DataFrame(columns, copy=False)

@@ -40,11 +40,6 @@ class Format:
         return [*self.model, "condition", "rng", "seed", "L"]
 
     @cached_property
-    def order(self) -> list[str]:
-        """The rows of a file are sorted by these."""
-        return [*self.stream, "group_size", "group"]
-
-    @cached_property
     def counts(self) -> list[str]:
         return [count_of(event) for event in self.shape.events]
 

@@ -6,8 +6,10 @@ from collections.abc import Iterator, Sequence
 from itertools import chain
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
+from gpu_perc.backends.base import Ints
 from gpu_perc.errors import InputError, ResultsNotice, WriteError
 from gpu_perc.table import decoding
 from gpu_perc.table.duplicates import each_sample_once
@@ -17,6 +19,20 @@ from gpu_perc.table.locking import Changed, LockedFile
 from gpu_perc.table.reading import parse
 from gpu_perc.table.rows import Row, format_of, in_format, table_of, widest
 from gpu_perc.table.writing import cannot_write, format_rows, format_table, write_file
+
+
+def _line_starts(data: bytes) -> Ints:
+    """The offset of each line, and at last one past the end, as if a newline stood there."""
+    text, step = np.frombuffer(data, np.uint8), 2**18
+    starts = (np.flatnonzero(text[k : k + step] == 10) + k + 1 for k in range(0, len(text), step))
+    return np.concatenate([[0], *starts, [len(data) + 1]])
+
+
+def _stretches(data: bytes, lines: Ints) -> Iterator[memoryview]:
+    """The text of these lines. Those that follow each other come in one piece."""
+    starts, breaks = _line_starts(data), np.flatnonzero(np.diff(lines) != 1)
+    for first, last in zip(lines[np.r_[0, breaks + 1]], lines[np.r_[breaks, -1]], strict=True):
+        yield memoryview(data)[starts[first] : starts[last + 1]]
 
 
 class Journal:
@@ -64,19 +80,25 @@ class Journal:
         self._too_narrow = self.format != held
         self.table = in_format(each_sample_once(rows), self.format)[self.format.columns]
         self.lines = len(rows)
-        lines = data.split(b"\n", len(rows) + 1)[: len(rows) + 1]
-        self._length = sum(map(len, lines)) + len(lines) - 1
+        self._foreign = len(data) != self._file.size or not self._is_ours(data, rows, held)
+
+    def _is_ours(self, data: bytes, rows: pd.DataFrame, held: Format) -> bool:
+        """Whether the text is in the one dialect, but for a torn last row. Notes where it ends."""
+        starts = _line_starts(data)
+        if len(starts) < len(rows) + 2:
+            return False
+        self._length = int(starts[len(rows) + 1]) - 1
         self._ends_well = data[self._length :] == b"\n"
         probes = sorted({*range(0, len(rows), 1 + len(rows) // 200), *range(len(rows))[-1:]})
-        self._foreign = (
-            len(data) != self._file.size
-            or lines[0] != held.header[:-1]
-            or len(lines) <= len(rows)
+        openings = np.frombuffer(data, np.uint8)[starts[1:][starts[1:] < len(data)]]
+        return not (
+            data[: starts[1] - 1] != held.header[:-1]
             or b"\n" in data[self._length + 1 :].rstrip(b"\n")
-            or any(
-                mark in data for mark in (b"\r", b'"', b" ", b"E+", b"\n\n", b"\n#", b"\nformat")
-            )
-            or b"".join(format_table(rows.iloc[probes])).split() != [lines[k + 1] for k in probes]
+            or any(mark in data for mark in (b"\r", b'"', b" "))
+            or (b"E" in data and b"E+" in data)  # one byte is found much faster
+            or np.isin(openings, list(b"\n#f")).any()  # a gap, a remark or another header
+            or b"".join(format_table(rows.iloc[probes])).split()
+            != [data[starts[k + 1] : starts[k + 2] - 1] for k in probes]
         )
 
     def begin(self) -> None:
@@ -103,15 +125,15 @@ class Journal:
             self._file.append(text)
         self.lines += len(rows)
 
-    def arrange(self, table: pd.DataFrame) -> None:
-        """Leaves just the rows that the table's index numbers, in its order."""
+    def arrange(self, rows: Ints) -> None:
+        """Leaves just the rows with these numbers, in this order."""
         with self._writing():
             self._file.check()
-            if not table.index.equals(pd.RangeIndex(self.lines)):
+            if not np.array_equal(rows, np.arange(self.lines)):
                 with self._file.reader() as file:
-                    lines = file.readlines()[1:]
-                self._file.replace(chain([self.format.header], (lines[k] for k in table.index)))
-                self.lines = len(table)
+                    data = file.read()
+                self._file.replace(chain([self.format.header], _stretches(data, rows + 1)))
+                self.lines = len(rows)
 
     def close(self) -> None:
         self._file.close()

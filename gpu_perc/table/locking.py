@@ -103,7 +103,7 @@ class LockedFile:
         os.fsync(self._descriptor)
         self.size, self._tail = self.size + len(text), (self._tail + text)[-_TAIL:]
 
-    def replace(self, pieces: Iterable[bytes]) -> None:
+    def replace(self, pieces: Iterable[bytes | memoryview]) -> None:
         with replacing(self.path, pieces) as descriptor:
             self.check()
             _lock(descriptor, self.path, quietly=True)

@@ -16,9 +16,11 @@ from gpu_perc.options import public
 from gpu_perc.table.checking import checked, from_frame
 from gpu_perc.table.decoding import as_utf8, read_bytes
 from gpu_perc.table.duplicates import each_sample_once
+from gpu_perc.table.fields import with_places
 from gpu_perc.table.locking import LockedFile
 from gpu_perc.table.rows import concatenated, format_of, table_of, with_types
 from gpu_perc.table.sections import Section, sections, split_fields
+from gpu_perc.table.untouched import parse_untouched
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 # pandas reads floats exactly from 3.1 on, and before that only on request.
@@ -87,8 +89,10 @@ def flattened(sources: Iterable[Source | Iterable[Source]]) -> list[Source]:
 
 def parse(data: bytes, path: Path) -> pd.DataFrame:
     """The file's rows in their order, each with its place."""
+    if (untouched := parse_untouched(data, path)) is not None:
+        return untouched
     text = as_utf8(data)
-    if not text.strip():
+    if not text or text.isspace():
         raise InputError(f"{path} is empty. Run `gpu-perc sweep --out {path}` to fill it.")
     tables = []
     for section in sections(text, path):
@@ -116,7 +120,7 @@ def _parse_section(section: Section, path: Path) -> pd.DataFrame:
     body = b"".join(section.pieces)
     if b"#" in body:
         body = re.sub(rb"(?m)^[ \t]*#.*$", b"", body)
-    if not body.strip():
+    if not body or body.isspace():
         return table_of([])
     names = [name or f"other {k}" for k, name in enumerate(section.names)]
     form, decimal = format_of(section.names), _decimal_mark(body, section)
@@ -146,7 +150,7 @@ def _parse_section(section: Section, path: Path) -> pd.DataFrame:
         ) from None
     lines = section.first_line + _line_offsets(body, len(raw))
     filled = raw.notna().any(axis=1).to_numpy()
-    raw = raw.assign(source=f"{path}, line", line=lines)[filled].reset_index(drop=True)
+    raw = with_places(raw, f"{path}, line", lines)[filled].reset_index(drop=True)
     return checked(raw, decimal)
 
 

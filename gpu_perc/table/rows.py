@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from gpu_perc.backends.base import Floats
+from gpu_perc.backends.base import Floats, Ints
 from gpu_perc.model.measures import GAMMA, P, Tally, count_of, own_measures
 from gpu_perc.model.shape import Model
 from gpu_perc.model.stream import Stream
@@ -83,13 +83,21 @@ def row_of(form: Format, stream: Stream, group_size: int, group: int, tally: Tal
     return tuple(map(fields.get, form.columns))
 
 
-def with_types(table: pd.DataFrame) -> pd.DataFrame:
-    """The types that pandas gives the file: a count is a float only if some row leaves it empty."""
+def with_types(table: pd.DataFrame, text: bool = True) -> pd.DataFrame:
+    """The types that pandas gives the file: a count is a float only if some row leaves it empty.
+
+    Without `text`, the columns of words stay as they are.
+    """
     form, columns = format_of(table), dict(table.items())
     for name in form.columns:
+        if name in form.words and not text:
+            continue
         whole = name in form.whole and not columns[name].hasnans
         wanted = _TEXT_TYPE if name in form.words else np.dtype("int64" if whole else "float64")
-        if columns[name].dtype != wanted:
+        if isinstance(words := columns[name].array, pd.Categorical):  # far faster than `astype`
+            spelled = words.categories.astype(wanted).array.take(words.codes)
+            columns[name] = pd.Series(spelled, table.index, wanted)
+        elif columns[name].dtype != wanted:
             columns[name] = columns[name].astype(wanted)
     return pd.DataFrame(columns, copy=False)
 
@@ -113,5 +121,32 @@ def concatenated(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat([in_format(table, form) for table in filled], ignore_index=True)
 
 
+def ranks(table: pd.DataFrame, names: list[str]) -> Ints:
+    """Numbers the rows in the order of these columns. Rows that agree in them share a number."""
+    # As a rule a row is like the one before, so only the first of each run is looked up.
+    changes = np.arange(len(table)) == 0
+    for name in names:
+        values = table[name].array
+        if isinstance(values, pd.Categorical):
+            values = pd.array(values.codes)
+        elif table[name].dtype == np.float64:  # as bits, an empty field equals itself
+            values = pd.array(table[name].to_numpy().view(np.int64))
+        changes[1:] |= np.asarray(values[1:] != values[:-1], bool)
+    firsts = np.flatnonzero(changes)
+    numbers = table[names].iloc[firsts].groupby(names, dropna=False, observed=True).ngroup()
+    return np.repeat(numbers.to_numpy(np.int64), np.diff(firsts, append=len(table)))
+
+
+def chosen(table: pd.DataFrame, positions: Ints) -> pd.DataFrame:
+    """These rows, without a copy if they are all rows in their order."""
+    return table if np.array_equal(positions, np.arange(len(table))) else table.iloc[positions]
+
+
+def sort_keys(table: pd.DataFrame) -> tuple[Ints, ...]:
+    """For `numpy.lexsort`: the order of a file's rows."""
+    stream = ranks(table, format_of(table).stream)
+    return table["group"].to_numpy(), table["group_size"].to_numpy(), stream
+
+
 def in_order(table: pd.DataFrame) -> pd.DataFrame:
-    return table.sort_values(format_of(table).order, kind="stable")
+    return chosen(table, np.lexsort(sort_keys(table)))

@@ -44,11 +44,13 @@ def _as_header(line: bytes) -> tuple[list[str | None], str] | None:
 
 def _header_lines(text: bytes) -> Iterator[tuple[int, int, list[str | None], str]]:
     lowered, end = text.lower(), 0
-    for hit in re.finditer(rb"samples|lattice", lowered):
-        if hit.start() < end:
+    for hit in sorted(
+        hit.start() for word in (b"samples", b"lattice") for hit in re.finditer(word, lowered)
+    ):
+        if hit < end:
             continue
-        start = text.rfind(b"\n", 0, hit.start()) + 1
-        end = text.find(b"\n", hit.start()) + 1 or len(text)
+        start = text.rfind(b"\n", 0, hit) + 1
+        end = text.find(b"\n", hit) + 1 or len(text)
         line = text[start:end].rstrip(b"\n")
         for ours in (each.header[:-1] for each in FORMATS):
             if start and line.endswith(ours):  # `cat` after a row that had no newline

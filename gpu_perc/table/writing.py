@@ -7,7 +7,9 @@ import shutil
 from collections.abc import Iterable, Iterator
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from gpu_perc.errors import WriteError
@@ -20,19 +22,21 @@ def format_rows(rows: Iterable[Row]) -> bytes:
     return "".join(lines).encode()
 
 
+def _texts(column: "pd.Series[Any]", whole: bool) -> list[str]:
+    """Each distinct value is spelled once."""
+    codes, values = pd.factorize(column)
+    spelled = list(map(str, (values.astype("int64") if whole else values).tolist()))
+    texts: list[str] = np.array([*spelled, ""], object)[codes].tolist()
+    return texts
+
+
 def format_table(table: pd.DataFrame) -> Iterator[bytes]:
-    """The rows' text, a piece at a time."""
+    """The rows' text as from `format_rows`, a piece at a time."""
     form = format_of(table)
     for start in range(0, len(table), 2**15):
-        columns = []
-        for name in form.columns:
-            column = table[name].iloc[start : start + 2**15]
-            values = column.tolist()
-            if column.dtype.kind == "f":
-                convert = int if name in form.whole else float
-                values = [convert(x) if x == x else None for x in values]
-            columns.append(values)
-        yield format_rows(zip(*columns, strict=True))
+        piece = table.iloc[start : start + 2**15]
+        columns = [_texts(piece[name], name in form.whole) for name in form.columns]
+        yield "\n".join([*map(",".join, zip(*columns, strict=True)), ""]).encode()
 
 
 def cannot_write(path: Path, error: OSError, advice: str = "") -> WriteError:
@@ -41,7 +45,7 @@ def cannot_write(path: Path, error: OSError, advice: str = "") -> WriteError:
 
 
 @contextlib.contextmanager
-def replacing(path: Path, pieces: Iterable[bytes]) -> Iterator[int]:
+def replacing(path: Path, pieces: Iterable[bytes | memoryview]) -> Iterator[int]:
     """Writes a file beside `path`, yields its descriptor, and then renames it to `path`."""
     path = path.resolve()
     temporary = path.with_name(f".{path.name}.part")

@@ -81,7 +81,8 @@ def test_kills_at_random_moments(compiled, tmp_path):
     assert kills.survives(4, 200_000, tmp_path)
 
 
-def test_a_full_disk_gives_a_message_and_a_file_that_resumes(spawn):
+def test_a_full_disk_gives_a_message_and_a_file_that_resumes(spawn, monkeypatch):
+    monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")  # the limit would cut Python's own files
     line = "sweep --lattice square --sizes 3,6 --samples 9000 --group-size 300 --seed 4"
     process = spawn(
         line, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (5000, 5000))

@@ -27,7 +27,7 @@ KERNEL neighbour(int* out, int meet) {
 }
 KERNEL bytes(char* out, int sharing, int read) {
   out[threadIdx.x / sharing] = 1;
-  if (threadIdx.x == 0 && read) out[64] = *reinterpret_cast<volatile short*>(out) >> 8;
+  if (threadIdx.x == 0 && read) out[64] = reinterpret_cast<short*>(out)[read - 1] / 3;
 }
 KERNEL loop(double* x, const int* turns, int stride) {
   double y = x[threadIdx.x * stride];

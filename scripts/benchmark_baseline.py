@@ -1,0 +1,136 @@
+"""The part of benchmark.py that times this checkout against an earlier commit.
+
+Each timing is a process of its own, which warms up first and uses the public functions only. The
+two versions take turns, and each ratio is the median over the turns.
+"""
+
+import os
+import re
+import shutil
+import statistics
+import subprocess
+import sys
+import tarfile
+import venv
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import gpu_perc
+
+TURNS = 5
+_TIMER = """import shutil, time, gpu_perc
+from functools import partial
+sweep = partial(gpu_perc.sweep, seed=1, backend="cpu", threads=1)
+sweep(sizes=2, samples=10), gpu_perc.merge, gpu_perc.read_results
+{before}
+start = time.perf_counter()
+{work}
+print(time.perf_counter() - start)"""
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    work: str
+    before: str = ""
+    instruction_set: str = ""
+
+
+def _sweep(name: str, arguments: str, instruction_set: str = "") -> Case:
+    return Case(name, f"sweep({arguments})", instruction_set=instruction_set)
+
+
+_LATTICES = [_sweep(name, f"{name!r}, samples=4e6") for name in ("triangular", "square")]
+_CONDITIONED = [
+    _sweep(f"AB, L = {size}", f"sizes={size}, samples={samples}, condition='AB'")
+    for size, samples in ((256, 8000), (1024, 600), (4096, 64))
+]
+CASES = {
+    "targets": [*_LATTICES, *_CONDITIONED],
+    "others": [
+        _sweep("p = 0.38", "p=0.38, sizes=[16, 64, 128], samples=5e4"),
+        _sweep("p = 0.6", "p=0.6, sizes=[16, 64, 128], samples=2000"),
+        _sweep("disorder", "samples=1e6, disorder='lognormal:1'"),
+        _sweep("Threefry", "samples=2e6, rng='threefry'"),
+        _sweep("SSE2", "samples=1e6", "baseline"),
+        _sweep("SSE2, AB", "sizes=[64, 256], samples=3000, condition='AB'", "baseline"),
+    ],
+    "files": [
+        Case("read", "gpu_perc.read_results('rows.csv')"),
+        Case(
+            "resume",
+            "sweep('square', [2, 4, 8, 16, 32], 20_000_100, out='resumed.csv')",
+            before="shutil.copy('rows.csv', 'resumed.csv')",
+        ),
+        Case("merge", "gpu_perc.merge('rows.csv', out='merged.csv', overwrite=True)"),
+    ],
+    "reproduce": [Case("reproduce", "gpu_perc.reproduce(overwrite=True, backend='cpu')")],
+}
+
+
+def installed(baseline: str, folder: Path) -> Path:
+    """The Python of an environment with that commit. Such a Python may be given in its place."""
+    if Path(baseline).is_file():
+        return Path(baseline).absolute()
+    archive = ["git", "archive", "--output", str(folder / "source.tar"), baseline]
+    subprocess.run(archive, cwd=Path(__file__).parent.parent, check=True)
+    with tarfile.open(folder / "source.tar") as source:
+        source.extractall(folder / "source", filter="data")
+    venv.create(folder / "env", with_pip=True)
+    python = folder / "env/bin/python"
+    subprocess.run([python, "-m", "pip", "install", "-q", folder / "source"], check=True)
+    return python
+
+
+def many_rows(copies: int) -> pd.DataFrame:
+    """Ten thousand real groups for each copy. Their means differ, as in a real file."""
+    real = gpu_perc.sweep("square", [2, 4, 8, 16, 32], 200_000, group_size=100, seed=1)
+    rows = pd.concat(real.assign(group=real["group"] + 2000 * k) for k in range(copies))
+    means = rows.filter(regex="Gamma|sd_")
+    rows[means.columns] = means * np.random.default_rng(1).uniform(0.99, 1, means.shape)
+    return rows
+
+
+def _run(case: Case, command: list[str | Path], folder: Path) -> subprocess.CompletedProcess[str]:
+    environment = os.environ | {"GPU_PERC_ISA": case.instruction_set, "PYTHONHASHSEED": "0"}
+    program = _TIMER.format(before=case.before, work=case.work)
+    options = {"cwd": folder, "env": environment, "capture_output": True, "check": True}
+    return subprocess.run([*command, "-c", program], text=True, **options)  # type: ignore[call-overload,no-any-return]
+
+
+def compare(part: str, old: Path, folder: Path) -> None:
+    if part == "files":
+        gpu_perc.merge(many_rows(100), out=folder / "rows.csv")
+    for case in CASES[part]:
+        turns = [
+            [float(_run(case, [python], folder).stdout) for python in (old, sys.executable)]
+            for _ in range(TURNS if part in ("targets", "others") else 3)
+        ]
+        before, now = map(statistics.median, zip(*turns, strict=True))
+        ratios = [a / b for a, b in turns]
+        print(
+            f"{case.name:14}{before:7.2f} s, now{now:7.2f} s: {statistics.median(ratios):.2f} "
+            f"times as fast ({min(ratios):.2f} to {max(ratios):.2f})",
+            flush=True,
+        )
+
+
+def count_instructions(old: Path, folder: Path) -> None:
+    """Valgrind's counts do not drift. It runs AVX2 at most."""
+    if not shutil.which("valgrind"):
+        sys.exit("Counting instructions needs valgrind. Install it.")
+
+    def count(case: Case, python: str | Path) -> int:
+        tool = ["valgrind", "--tool=cachegrind", "--cache-sim=no", "--cachegrind-out-file=counts"]
+        report = _run(case, [*tool, python], folder).stderr
+        return int(re.findall(r"I\s+refs:\s+([\d,]+)", report)[-1].replace(",", ""))
+
+    start_up = {python: count(Case("", ""), python) for python in (old, sys.executable)}
+    for case in CASES["targets"]:
+        before, now = (count(case, python) - spent for python, spent in start_up.items())
+        print(
+            f"{case.name:14}{before:.3g}, now {now:.3g}: {before / now:.2f} times fewer", flush=True
+        )
