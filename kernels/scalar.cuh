@@ -28,6 +28,7 @@ using u64 = unsigned long long;
 constexpr u32 kNone = ~0u;
 
 GP_FN u32 least(u32 a, u32 b) { return a < b ? a : b; }
+GP_FN u32 greatest(u32 a, u32 b) { return a < b ? b : a; }
 GP_FN bool equal(u32 a, u32 b) { return a == b; }
 GP_FN bool differ(u32 a, u32 b) { return a != b; }
 GP_FN bool share_bit(u32 a, u32 b) { return (a & b) != 0; }

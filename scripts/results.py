@@ -13,9 +13,10 @@ from matplotlib.axes import Axes
 
 import gpu_perc
 from gpu_perc.analysis.estimates import Series
-from gpu_perc.analysis.exponents import Exponent, exponents
+from gpu_perc.analysis.exponents import exponents
 from gpu_perc.analysis.fitting import GOOD_FIT, Fit, Form, free_omega, p_value, powers, shifted_size
 from gpu_perc.analysis.joint import joint_fit
+from gpu_perc.analysis.outcome import Exponent
 from gpu_perc.analysis.steering import FitOptions
 from gpu_perc.analysis.study import Study
 from gpu_perc.model.theory import PUBLISHED_T

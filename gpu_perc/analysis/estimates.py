@@ -9,7 +9,7 @@ import pandas as pd
 
 from gpu_perc.analysis.runs import Observable, Run, observables
 from gpu_perc.backends.base import Bools, Floats
-from gpu_perc.model.measures import GAMMA
+from gpu_perc.model.measures import GAMMA, LN_G, Measure, in_their_order
 from gpu_perc.model.shape import Model
 from gpu_perc.table.rows import format_of, model_of
 
@@ -32,6 +32,8 @@ class Estimates:
         self.events = events.sum(axis=0)
         self.samples = np.sum([run.samples * (run.pooled > 0) for run in runs], axis=0)
         self.groups = np.sum([run.groups * (run.pooled > 0) for run in runs], axis=0)
+        # A size that was run without a further measure has no samples of it.
+        self.samples *= np.any([run.measured for run in runs], axis=0)
         self.conditioned = any(run.conditioned for run in runs)
         # The plain samples that would say as much. Pooled pairs are correlated, and count as one.
         self.trials = np.sum([run.exposure / np.maximum(run.pooled, 1) for run in runs], axis=0)
@@ -93,14 +95,19 @@ class Estimates:
                 moves += (times - 1.0) @ blocks * weight
         return np.asarray(moves)
 
+    @cached_property
+    def scales(self) -> Floats:
+        """What each error is relative to."""
+        return np.array(list(map(Observable.scale, self.observables, self.values)))
+
     @property
     def _scale(self) -> Floats:
-        return np.where(self.values > 0, self.values, 1.0)
+        return np.where(self.scales > 0, self.scales, 1.0)
 
     def usable(self, name: str) -> bool:
         k = self.names.index(name)
         enough = self.events[k] >= self.observables[k].measure.fewest_events
-        return bool(enough and self.errors[k] > 1e-12 * self.values[k])
+        return bool(enough and self.errors[k] > 1e-12 * self.scales[k] > 0)
 
 
 def _shares(amounts: Floats) -> Floats:
@@ -111,23 +118,30 @@ def _shares(amounts: Floats) -> Floats:
 def estimates(table: pd.DataFrame) -> dict[Model, list[Estimates]]:
     """For each model of a checked table, by rising size."""
     form = format_of(table)
-    measures = GAMMA, *form.measures
     numbers = [
         "samples",
         *form.counts,
         *form.attempts,
-        *(n for m in measures for n in form.of_measure(m)),
+        *(n for m in (GAMMA, *form.measures) for n in form.of_measure(m)),
     ]
     columns = {name: table[name].to_numpy(float) for name in numbers}
     runs: dict[Model, dict[int, list[Run]]] = {}
     codes = table.groupby([*form.model, "L", "condition"], dropna=False).ngroup().to_numpy()
     order = np.argsort(codes, kind="stable")
-    for rows in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1) if len(table) else []:
-        first = table.iloc[rows[0]].to_dict()
+    parts = np.split(order, np.flatnonzero(np.diff(codes[order])) + 1) if len(table) else []
+    firsts = [table.iloc[rows[0]].to_dict() for rows in parts]
+    held: dict[Model, set[Measure]] = {}  # a model has only the measures that it was run with
+    for rows, first in zip(parts, firsts, strict=True):
+        held.setdefault(model_of(first), set()).update(
+            each
+            for each in form.measures
+            if not all(np.isnan(columns[name][rows]).all() for name in form.means(each))
+        )
+    for rows, first in zip(parts, firsts, strict=True):
         model = model_of(first)
         run = Run(
             model.shape,
-            observables(model, measures),
+            observables(model, (GAMMA, *in_their_order(held[model]))),
             {name: column[rows] for name, column in columns.items()},
         )
         runs.setdefault(model, {}).setdefault(int(first["L"]), []).append(run)
@@ -156,13 +170,14 @@ class Series:
         k = by_size[0].observables.index(observable)
         usable = [each for each in by_size if each.usable(observable.name)]
         values = np.array([each.values[k] for each in usable])
+        scales = np.array([each.scales[k] for each in usable])
         moves = np.array([each.resampled[:, k] for each in usable]).reshape(-1, RESAMPLINGS)
         return cls(
             np.array([each.size for each in usable], float),
-            sign * np.log(values),
-            np.array([each.errors[k] for each in usable]) / values,
-            np.array([each.steadied_errors[k] for each in usable]) / values,
-            sign * moves / values[:, None],
+            values if observable.measure == LN_G else sign * np.log(values),
+            np.array([each.errors[k] for each in usable]) / scales,
+            np.array([each.steadied_errors[k] for each in usable]) / scales,
+            sign * moves / scales[:, None],
         )
 
     def __len__(self) -> int:

@@ -96,6 +96,11 @@ class Form:
         """For the coefficient of another function than -ln L."""
         return Form(self.name, lambda L, q: [term(L), *self.terms(L, q)[1:]], self.grid)
 
+    def with_power(self, omega: float) -> "Form":
+        """With one more correction."""
+        name = f"L^-{omega:g}, {self.name}".removesuffix(", none")
+        return Form(name, lambda L, q: [*self.terms(L, q), L**-omega], self.grid)
+
     def design(self, sizes: Floats, q: Floats) -> Floats:
         columns = np.broadcast_arrays(*self.terms(sizes, q[:, None]), np.ones((len(q), len(sizes))))
         return np.stack(columns, axis=-1)

@@ -7,12 +7,13 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from gpu_perc.analysis.exponents import Exponent, exponent_rows, exponents
+from gpu_perc.analysis.exponents import exponents
 from gpu_perc.analysis.fitting import FAILED_FIT, Extrapolation, Fit, p_value
+from gpu_perc.analysis.outcome import Exponent, exponent_rows
 from gpu_perc.analysis.steering import FitOptions
 from gpu_perc.analysis.study import Sources, Study
 from gpu_perc.analysis.two_fits import combined
-from gpu_perc.model.measures import GAMMA
+from gpu_perc.model.measures import COUNTS, GAMMA
 from gpu_perc.options import FitChoices, public
 
 _FEWEST_FOR_TWO_FITS = 6  # sizes, so that every geometry has the same two forms
@@ -78,7 +79,8 @@ def joint_conductivity(*results: Sources, **options: Unpack[FitChoices]) -> pd.D
     -------
     pandas.DataFrame
         One row with the columns of `analyze`, whose `note` names the geometries that were left out.
-        It is empty if the results have only one geometry.
+        It is empty if the results have only one geometry. If two or more have control variates, a
+        second row has the controlled t'.
 
     Raises
     ------
@@ -106,13 +108,19 @@ def _why_not(each: Exponent, options: FitOptions) -> str:
 
 
 def joint_table(study: Study, options: FitOptions) -> pd.DataFrame:
-    every = [
-        each
-        for each in exponents(study, options)
-        if each.measure == GAMMA and each.model.critical and len(each.series)
+    fitted = [
+        each for each in exponents(study, options) if each.model.critical and len(each.series)
     ]
-    if len(every) < 2:
-        return exponent_rows([])
+    plain = [each for each in fitted if each.measure == GAMMA and not each.controls]
+    controlled = [each for each in fitted if each.controls and each.measure not in COUNTS]
+    kinds = (
+        (GAMMA.name, plain, options),
+        ("controlled", controlled, replace(options, method="default")),
+    )
+    return exponent_rows(_joint_row(*kind) for kind in kinds if len(kind[1]) > 1)
+
+
+def _joint_row(name: str, every: list[Exponent], options: FitOptions) -> dict[str, object]:
     reasons = [_why_not(each, options) for each in every]
     trusted = sum(each.reliable and not why for each, why in zip(every, reasons, strict=True))
     if options.method == "default" and trusted > 1:
@@ -131,5 +139,5 @@ def joint_table(study: Study, options: FitOptions) -> pd.DataFrame:
             f"It rests on fits that are not reliable ({'; '.join(doubtful)}): follow their notes."
         )
         found = replace(found, doubts=[*found.doubts, doubt])
-    row = replace((parts or every)[0], name=GAMMA.name, found=found, remark=remark).row()
-    return exponent_rows([row | {"model": f"{len(parts)} geometries jointly"}])
+    row = replace((parts or every)[0], name=name, found=found, remark=remark).row()
+    return row | {"model": f"{len(parts)} geometries jointly"}

@@ -31,6 +31,7 @@ class Quantity:
     # A systematic error, by the largest size, for corrections that are too slow to be fitted.
     allowance: Callable[[float], float] = lambda _: 0.0
     doubts: tuple[str, ...] = ()
+    slow: float = 0  # the power of a correction that theory knows to be there
 
 
 def fewest_sizes(options: FitOptions) -> int:
@@ -57,7 +58,7 @@ def extrapolate(series: Series, options: FitOptions, quantity: Quantity) -> Extr
     elif default and options == plain:
         found = default
     else:
-        found = averaging.extrapolate(series, options, quantity.adapt)
+        found = averaging.extrapolate(series, options, quantity.adapt, quantity.slow)
     if not 0 < found.error < 1:
         if default and 0 < default.error < 1:
             other = "--corrections" if options.method == "default" else "--method"
@@ -94,7 +95,10 @@ def _larger(series: Series, options: FitOptions, factor: int) -> str:
 
 
 def _by_default(series: Series, options: FitOptions, quantity: Quantity) -> Extrapolation:
-    found, largest = averaging.extrapolate(series, options, quantity.adapt), series.sizes[-1]
+    found, largest = (
+        averaging.extrapolate(series, options, quantity.adapt, quantity.slow),
+        series.sizes[-1],
+    )
     allowance, doubts, notes = quantity.allowance(largest), list(quantity.doubts), []
     if _is_short(series):
         doubts.append(

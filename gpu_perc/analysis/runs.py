@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpu_perc.backends.base import Floats
-from gpu_perc.model.measures import Measure, P, attempts_of, count_of
+from gpu_perc.model.measures import LN_G, Measure, P, attempts_of, count_of
 from gpu_perc.model.shape import Model, Shape
 from gpu_perc.table.rows import survival
 
@@ -27,6 +27,10 @@ class Observable:
     @property
     def name(self) -> str:
         return self.measure.column(self.events[0])
+
+    def scale(self, value: float) -> float:
+        """What an error is relative to. A logarithm's error is relative as it stands."""
+        return 1.0 if self.measure == LN_G else value
 
     @property
     def is_probability(self) -> bool:
@@ -52,13 +56,12 @@ class Run:
         self._counts = {event: np.nansum(rows[count_of(event)]) for event in shape.events}
         counts = [stacked(map(count_of, each.events)) for each in wanted]
         self.pooled = np.array([np.sum(~np.isnan(n[0])) for n in counts])
-        for k, each in enumerate(wanted):  # a user's measure may be missing from some groups
-            measured = (
-                ~np.isnan(stacked(map(each.measure.column, each.events)))
-                if not each.is_probability
-                else True
-            )
-            counts[k] = np.nan_to_num(counts[k]) * measured
+        self.measured = np.ones(len(wanted), bool)
+        for k, each in enumerate(wanted):  # a further measure may be missing from some groups
+            counts[k] = np.nan_to_num(counts[k])
+            if not each.is_probability and counts[k].any():
+                counts[k] *= ~np.isnan(stacked(map(each.measure.column, each.events)))
+                self.measured[k] = counts[k].any()
         self.samples, self.groups = float(samples.sum()), len(samples)
         share, drawn = samples / self.samples, attempts.sum(axis=0)
         self.even_groups = float(1 / np.sum(share**2))  # equal groups that would say as much
@@ -86,8 +89,8 @@ class Run:
             else:
                 columns = each.measure.column, each.measure.spread_column
                 g, sd = (np.nan_to_num(stacked(map(name, each.events))) for name in columns)
-                self.values[k] = np.sum(n * g) / self.events[k]
-                off = np.where(np.abs(g / self.values[k] - 1) > 1e-13, g - self.values[k], 0)
+                self.values[k] = mean = np.sum(n * g) / self.events[k]
+                off = np.where(np.abs(g - mean) > 1e-13 * abs(mean), g - mean, 0)
                 self.deviations[:, k] = (n * off).sum(axis=1) / self.events[k]
                 self.squares[k] = np.sum(n * off**2 + np.maximum(n - 1, 0) * sd**2)
                 self.largest_squares[k] = np.sum(n * g**2 + np.maximum(n - 1, 0) * sd**2, 1).max()

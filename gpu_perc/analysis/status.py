@@ -34,8 +34,8 @@ def status(*results: Source | Iterable[Source]) -> pd.DataFrame:
     study = Study(read_results(*results))
     precision = {
         (model, at.size): {
-            name: error / value if value > 0 else float("nan")
-            for name, value, error in zip(at.names, at.values, at.errors, strict=True)
+            name: error / scale if scale > 0 else float("nan")
+            for name, scale, error in zip(at.names, at.scales, at.errors, strict=True)
         }
         for model, by_size in study.models.items()
         for at in by_size

@@ -5,13 +5,14 @@ from collections.abc import Callable, Hashable, Iterable
 from functools import cached_property
 from typing import Any, TypeAlias, TypeVar
 
+import numpy as np
 import pandas as pd
 
 from gpu_perc.analysis.estimates import Estimates, estimates
 from gpu_perc.errors import InputError
 from gpu_perc.model.shape import Model
 from gpu_perc.table.reading import Source, read_results
-from gpu_perc.table.rows import format_of, model_of
+from gpu_perc.table.rows import format_of, model_of, ranks
 
 T = TypeVar("T")
 
@@ -51,6 +52,12 @@ class Study:
                 return Study(pd.concat(parts, ignore_index=True))
         choices = ", ".join(f"'{known}'" for known in named)
         raise InputError(f"these runs have no --model '{name}'. Choose one of: {choices}.")
+
+    def rows_of(self, model: Model) -> pd.DataFrame:
+        numbers = ranks(self.table, format_of(self.table).model)
+        firsts = np.unique(numbers, return_index=True)[1]
+        own = np.array([model_of(self.table.iloc[first].to_dict()) == model for first in firsts])
+        return self.table.loc[own[numbers]]
 
     @cached_property
     def models(self) -> dict[Model, list[Estimates]]:

@@ -6,14 +6,17 @@ from typing import NamedTuple
 from scipy import special
 
 from gpu_perc.analysis.estimates import Estimates
-from gpu_perc.model.measures import GAMMA
+from gpu_perc.model.measures import ANATOMY, GAMMA, LN_G, RED, R
 
 CONFIDENCE = 0.95  # of a one-sided limit
 # A few samples dominate a mean if the variance is over _WIDE times its square, and either
 # (sum g)**2 / sum g**2 is below _FEWEST_EFFECTIVE, or one of ten or more groups holds over
 # _LARGEST_SHARE of sum g**2.
 _WIDE, _FEWEST_EFFECTIVE, _LARGEST_SHARE = 2, 100, 0.5
-HEAVY_TAIL = "run many more --samples, larger --sizes or a narrower --disorder"
+HEAVY_TAIL = (
+    "run many more --samples, larger --sizes or a narrower --disorder, or take the typical "
+    "conductance with --measure ln_g"
+)
 
 
 class Verdict(NamedTuple):
@@ -50,6 +53,8 @@ def verdict(at: Estimates, k: int) -> Verdict:
         return Verdict(f"{found}: {more}")
     if observable.is_probability:
         return Verdict()
+    if observable.measure == RED and at.values[k] * events < fewest and at.size > 1:
+        return Verdict(f"under {fewest} red bonds were seen: run more --samples")
     if not at.errors[k] > 0 and at.size > 1:
         return Verdict(
             "all connected samples are alike, so there is no error: run more --samples, unless "
@@ -61,13 +66,19 @@ def verdict(at: Estimates, k: int) -> Verdict:
 def heavy_tail(at: Estimates, k: int) -> str:
     """Why the mean k may be far too low, or nothing."""
     events, disorder = at.events[k], at.model.disorder
+    if (measure := at.observables[k].measure) in (LN_G, *ANATOMY):
+        return ""  # bounded by the number of bonds, or a logarithm
+    if measure == R and not disorder.has_finite_resistance:
+        return f"the weakest bonds of {disorder} leave R no finite variance: use --measure ln_g"
+    # A large conductance needs L strong bonds in a row, and a large resistance one weak red bond.
+    in_a_row = {GAMMA: at.size, R: 1}.get(measure)
     if (
-        at.observables[k].measure == GAMMA
+        in_a_row
         and disorder.kind == "lognormal"
-        and (width := disorder.parameters[0] / at.size**0.5) > 1
+        and (width := disorder.parameters[0] / in_a_row**0.5) > 1
     ):
-        # A large conductance needs L strong bonds in a row, so ln g has a tail of this width. The
-        # samples reach as far into it as has the chance 1 / n, and miss the mean's share beyond.
+        # So ln g has a tail of this width. The samples reach as far into it as has the chance
+        # 1 / n, and miss the mean's share beyond.
         missed = special.ndtr(width + special.ndtri(1 / events))
         if missed > min(0.1, at.errors[k] / at.values[k]):
             return f"the mean lies in a tail of {disorder} that these samples miss: {HEAVY_TAIL}"

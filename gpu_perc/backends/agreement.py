@@ -46,10 +46,18 @@ def _alike(a: Tally, b: Tally) -> bool:
     return all(abs(a[name] - b[name]) * _TOLERANCE <= b[name] for name in {*a.totals, *b.totals})
 
 
+def _same_anatomy(backend: Backend, stream: Stream) -> bool:
+    ours, numpy = (
+        np.asarray(each.measured(stream, [0, 40], Stop())[1].anatomy)
+        for each in (backend, NumpyBackend())
+    )
+    return ours.shape == numpy.shape and np.allclose(ours, numpy, rtol=1 / _TOLERANCE, atol=0)
+
+
 def check_samples(backend: Backend, stream: Stream) -> None:
     edges = [2**32 + offset for offset in (0, 70, 200)]
     ours, numpy = (each.tally(stream, edges, Stop()) for each in (backend, NumpyBackend()))
-    if not all(map(_alike, ours, numpy)):
+    if not all(map(_alike, ours, numpy)) or (stream.anatomy and not _same_anatomy(backend, stream)):
         _fail(backend, f"NumPy on a test batch ({stream.model}, L = {stream.size})")
 
 

@@ -2,7 +2,7 @@
 
 import math
 
-from gpu_perc.model.stream import MAX_DENSE_SIZE, sparse_pays
+from gpu_perc.model.stream import MAX_DENSE_SIZE, Stream, sparse_pays
 
 IMAGE_PLANES, TRIANGLE_PLANES = 1, 3  # the second axis of a user's networks; a rectangle's has 2
 LEAST_ARENA = 8192  # as in kernels/sparse/reduction.cuh
@@ -21,6 +21,10 @@ def arena_bytes(size: int, surplus: float) -> int:
     crowded = 40 * size**2 * math.exp(3.2 * surplus) * min(1.0, 10 * surplus) ** 0.48
     wanted = GENEROSITY * (32_000 + max(90 * size**1.65, crowded))
     return max(LEAST_ARENA, 256 * math.ceil(wanted / 256))
+
+
+def arena_for_anatomy(stream: Stream) -> int:
+    return arena_bytes(stream.side, stream.model.surplus) * (3 if stream.with_currents else 2)
 
 
 def side_of(shape: tuple[int, ...]) -> int:

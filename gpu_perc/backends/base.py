@@ -43,6 +43,7 @@ class Connected(NamedTuple):
     indices: Indices
     links: Bools  # (n, pairs): whether each of the shape's pairs is connected
     conductances: Floats  # likewise: 0 unless the pair is connected and in `Stream.pairs`
+    anatomy: Floats | None = None  # (n, pairs, ANATOMY), where the stream's measures need it
 
 
 class Backend(Protocol):
@@ -66,6 +67,11 @@ class Backend(Protocol):
 
     def connected(self, stream: Stream, first: int, count: int, stop: Stop) -> Connected:
         """The connected samples among `count` from `first`."""
+
+    def measured(
+        self, stream: Stream, edges: Sequence[int], stop: Stop
+    ) -> tuple[list[Tally], Connected]:
+        """The tallies without any sums, and the connected samples with their anatomy."""
 
     def reduce(self, g: Floats, scale: Floats, stop: Stop, surplus: float = 1.0) -> Floats:
         """The clamped conductances between the corners of the triangles g[n] * scale[n].

@@ -8,10 +8,12 @@ from types import ModuleType
 
 import numpy as np
 
-from gpu_perc.backends.arenas import arena_bytes, arena_for
-from gpu_perc.backends.base import Connected, Floats, Stop, Stopped, Words
+from gpu_perc.backends.arenas import arena_bytes, arena_for, arena_for_anatomy
+from gpu_perc.backends.base import INDEX_BLOCK, Connected, Floats, Stop, Stopped, Words
+from gpu_perc.backends.measuring import measured
 from gpu_perc.backends.packing import (
     FOUND_WORDS,
+    RESULTS,
     SLOTS,
     TALLY_WORDS,
     pack,
@@ -82,7 +84,16 @@ class CpuBackend:
         return self._run(stream, edges, 0, stop)[0]
 
     def connected(self, stream: Stream, first: int, count: int, stop: Stop) -> Connected:
-        return self._run(stream, [first, first + count], count, stop)[1]
+        _, found, g = self._run(stream, [first, first + count], count, stop)
+        return unpack_found(stream, first // INDEX_BLOCK, found, g)
+
+    def measured(
+        self, stream: Stream, edges: Sequence[int], stop: Stop
+    ) -> tuple[list[Tally], Connected]:
+        return measured(self, stream, edges, stop, one_pass=stream.sparse)
+
+    def screen(self, stream: Stream, edges: Sequence[int], stop: Stop) -> tuple[list[Tally], Words]:
+        return self._run(stream, edges, edges[-1] - edges[0], stop, reduce=False)[:2]
 
     def reduce(self, g: Floats, scale: Floats, stop: Stop, surplus: float = 1.0) -> Floats:
         return self.reduce_given(g, scale, arena_for(g.shape, surplus), stop)
@@ -101,16 +112,24 @@ class CpuBackend:
             raise Stopped
         return out
 
+    def dissect_found(self, stream: Stream, high: int, found: Words, stop: Stop) -> Floats:
+        out, packed = np.zeros((len(found), RESULTS)), pack(stream).view(np.uint8)
+        inputs = packed, arena_for_anatomy(stream), high, found, stream.with_currents
+        if not self._kernels.dissect_found(*inputs, out, stop.flag):
+            raise Stopped
+        return out
+
     def _run(
-        self, stream: Stream, edges: Sequence[int], room: int, stop: Stop
-    ) -> tuple[list[Tally], Connected]:
+        self, stream: Stream, edges: Sequence[int], room: int, stop: Stop, reduce: bool = True
+    ) -> tuple[list[Tally], Words, Floats]:
         high, low, offsets = split_edges(edges)
         words = np.zeros((len(edges) - 1, TALLY_WORDS), np.uint64)
         found, g = np.empty((room, FOUND_WORDS), np.uint32), np.empty((room, SLOTS))
-        packed = pack(stream).view(np.uint8)
+        packed = pack(stream).copy()
+        packed["pairs"] *= reduce
         n = self._kernels.run(
-            packed, _arena(stream), high, low, offsets, words, found, g, stop.flag
+            packed.view(np.uint8), _arena(stream), high, low, offsets, words, found, g, stop.flag
         )
         if n < 0:
             raise Stopped
-        return unpack_tallies(stream, edges, words), unpack_found(stream, high, found[:n], g[:n])
+        return unpack_tallies(stream, edges, words), found[:n], g[:n]

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from gpu_perc.backends.base import INDEX_BLOCK, Connected, Floats, Indices, Words
 from gpu_perc.model.disorder import KINDS
-from gpu_perc.model.measures import GAMMA, Tally, attempts_of, count_of
+from gpu_perc.model.measures import ANATOMY, GAMMA, Tally, attempts_of, count_of
 from gpu_perc.model.stream import Stream
 
 STREAM = np.dtype(
@@ -29,6 +29,7 @@ STREAM = np.dtype(
     ]
 )
 SLOTS = 3  # the kernels have room for so many terminals, and so many pairs
+RESULTS = SLOTS + len(ANATOMY)  # of a dissection
 FOUND_WORDS = 5  # low, links, and three attempts
 LIMBS = 66
 ATTEMPTS = 4

@@ -50,7 +50,7 @@ def samples(
     pair: o.Pair = None,
     **options: Any,
 ) -> None:
-    """Save each connected sample's index and conductances."""
+    """Save each connected sample's index, conductances and measures."""
     from gpu_perc.report.canvas import check_path
     from gpu_perc.sweep.plan import parse_condition
 

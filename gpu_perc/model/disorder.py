@@ -91,6 +91,16 @@ class Disorder:
         return self.kind != "powerlaw" or self.parameters[0] < 0.236
 
     @property
+    def has_finite_resistance(self) -> bool:
+        """Whether the resistance of a bond has a mean and a variance that samples can find."""
+        match self.kind, self.parameters:
+            case "powerlaw", (alpha,):
+                return alpha < -1
+            case "uniform", (low, high):
+                return low > high * 1e-4
+        return True
+
+    @property
     def is_mild(self) -> bool:
         """Whether the bonds are so alike that no few samples can dominate a mean."""
         return self.kind in ("unit", "uniform") or (

@@ -2,13 +2,14 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from itertools import combinations
 from typing import Any
 
 from gpu_perc.errors import InputError
 from gpu_perc.model.shape import Model
-from gpu_perc.model.theory import PUBLISHED_T
+from gpu_perc.model.theory import BACKBONE_DIMENSION, NU, PATH_DIMENSION, PUBLISHED_T
 from gpu_perc.options.parsing import choice
 
 # Sums are whole numbers of 2**-SUM_BITS, so that they are exact in any order.
@@ -57,7 +58,7 @@ class Measure:
         It begins the names of the measure's columns and observables. Letters and digits only.
     of_conductance : callable or None
         Takes an array with the pair's conductance in each connected sample, and returns the
-        measure's value in each, between 1e-150 and 1e150. It is None only for the probability P.
+        measure's value in each, between 1e-150 and 1e150. It is None only for built-in measures.
     label : str
         The measure's symbol, in TeX's notation for formulas.
     exponent : str, default "x"
@@ -71,8 +72,8 @@ class Measure:
 
     Examples
     --------
-    >>> Measure("R", lambda g: 1 / g, "R", exponent="t'", grows=True).name
-    'R'
+    >>> Measure("root", lambda g: g**0.5, "g^{1/2}", exponent="t'/2").name
+    'root'
     """
 
     name: str
@@ -88,7 +89,7 @@ class Measure:
     @property
     def fewest_events(self) -> int:
         """A logarithm of a count, and the spread of a mean, need so many connected samples."""
-        return 10 if self.of_conductance else 5
+        return 5 if self == P else 10
 
     def column(self, event: str) -> str:
         return f"{self.name}_{event}"
@@ -105,8 +106,31 @@ class Measure:
         """Equation 2.5, rounded once. The mean needs one connected sample, and the spread two."""
         n, (total, squares) = tally[count_of(pair)], map(tally.__getitem__, self.sums(pair))
         mean = total / (n << SUM_BITS) if n else None
-        scatter = max(0, (n * squares << SUM_BITS) - total**2)
-        return mean, math.sqrt(scatter / (n * (n - 1) << 2 * SUM_BITS)) if n > 1 else None
+        variance = _scatter(n, squares, total, total)
+        return mean, None if variance is None else math.sqrt(max(0.0, variance))
+
+
+def _scatter(n: int, products: int, first: int, second: int) -> float | None:
+    """The unbiased covariance from exact sums, rounded once."""
+    if n < 2:
+        return None
+    return ((n * products << SUM_BITS) - first * second) / (n * (n - 1) << 2 * SUM_BITS)
+
+
+@dataclass(frozen=True)
+class Covariance:
+    """Of two measures, over the samples in which a pair is connected."""
+
+    first: Measure
+    second: Measure
+
+    def column(self, pair: str) -> str:
+        """This also names the sum of their products in a tally."""
+        return f"cov_{self.first.name}_{self.second.column(pair)}"
+
+    def of(self, tally: Tally, pair: str) -> float | None:
+        first, second = (tally[each.sums(pair)[0]] for each in (self.first, self.second))
+        return _scatter(tally[count_of(pair)], tally[self.column(pair)], first, second)
 
 
 def _eta(model: Model, event: str) -> tuple[float, float]:
@@ -118,19 +142,38 @@ def _conductivity_exponent(model: Model, pair: str) -> tuple[float, float]:
     return PUBLISHED_T if model.disorder.keeps_exponent else UNKNOWN
 
 
+def _logarithm(g: Any) -> Any:
+    import numpy as np  # late, so that `import gpu_perc` stays light
+
+    return np.log(g)
+
+
 P = Measure("P", None, "P", r"\eta", expected=_eta, figure="percolation")
 GAMMA = Measure(
     "Gamma", lambda g: g, r"\Gamma", "t'", expected=_conductivity_exponent, figure="conduction"
 )
-MEASURES = {each.name: each for each in (P, GAMMA)}  # every sweep has these two
-_RESERVED = ("p", "gamma", "g", "n", "sd", "attempts", "angle", "nu")
+R = Measure("R", lambda g: 1 / g, "R", "t'", grows=True, expected=_conductivity_exponent)
+# Its exponent is that of its exponential, the typical conductance.
+LN_G = Measure("ln_g", _logarithm, r"\ln g", "t'", expected=_conductivity_exponent)
+BACKBONE = Measure(
+    "backbone", None, r"\mathrm{backbone}", "d_B", True, lambda *_: (BACKBONE_DIMENSION, 0.0)
+)
+RED = Measure("red", None, r"\mathrm{red}", r"1/\nu", True, lambda *_: (1 / NU, 0.0))
+PATH = Measure("path", None, r"\mathrm{path}", r"d_{\min}", True, lambda *_: PATH_DIMENSION)
+I4, I6 = (Measure(f"i{n}", None, rf"\Sigma i^{n}", f"x^{{({n})}}", True) for n in (4, 6))
+
+COUNTS, CURRENTS = (BACKBONE, RED, PATH), (I4, I6)
+ANATOMY = (*COUNTS, *CURRENTS)  # the kernels give these, in this order
+BUILT_IN = (R, LN_G, *ANATOMY)  # what --measure offers
+MEASURES = {each.name: each for each in (P, GAMMA, *BUILT_IN)}  # every sweep has the first two
+_RESERVED = ("p", "gamma", "g", "n", "sd", "attempts", "angle", "nu", "all", "cov")
 
 
 def declare_measure(measure: Measure) -> Measure:
     """Make a measure of your own known, so that `sweep` can take it and files with it can be read.
 
-    Its values are computed in Python, from a second pass over the samples. A program that has not
-    declared it reads the same files, without its columns.
+    Its values are computed in Python. A program that has not declared it reads the same files,
+    without its columns.
 
     Parameters
     ----------
@@ -140,7 +183,7 @@ def declare_measure(measure: Measure) -> Measure:
     Returns
     -------
     Measure
-        The same measure.
+        The same measure. For the resistance 1 / g under the name R, it is the built-in one.
 
     Raises
     ------
@@ -149,17 +192,22 @@ def declare_measure(measure: Measure) -> Measure:
 
     Examples
     --------
-    >>> resistance = gpu_perc.declare_measure(gpu_perc.Measure("R", lambda g: 1 / g, "R"))
-    >>> runs = gpu_perc.sweep(sizes=1, samples=10, p=1, measure="R")
-    >>> runs.filter(regex="^R_").round(3).values.tolist()
-    [[0.667, 0.667, 0.667]]
+    >>> square = gpu_perc.declare_measure(gpu_perc.Measure("square", lambda g: g**2, "g^2"))
+    >>> runs = gpu_perc.sweep(sizes=1, samples=10, p=1, measure="square")
+    >>> runs.filter(regex="^square_").round(3).values.tolist()
+    [[2.25, 2.25, 2.25]]
     """
-    name = measure.name
-    if not re.fullmatch(r"[A-Za-z][A-Za-z\d]*", name) or name.lower() in _RESERVED:
+    import numpy as np
+
+    name, function, trial = measure.name, measure.of_conductance, np.array([0.1, 1.0, 7.0])
+    if name == R.name and callable(function) and np.allclose(function(trial), 1 / trial):
+        return R
+    taken = (*_RESERVED, *(each.name.lower() for each in BUILT_IN))
+    if not re.fullmatch(r"[A-Za-z][A-Za-z\d]*", name) or name.lower() in taken:
         raise InputError(
             f"a measure cannot be named '{name}'. Choose another word of letters and digits."
         )
-    if not callable(measure.of_conductance):
+    if not callable(function):
         raise InputError(f"the measure {name} needs a function of the conductances.")
     MEASURES[name] = measure
     return measure
@@ -169,6 +217,28 @@ def measure_named(name: object) -> Measure:
     return MEASURES[choice(name, "measure", tuple(MEASURES))]
 
 
+def name_and_event(observable: str) -> tuple[str, str]:
+    name, _, event = observable.rpartition("_")
+    return name, event
+
+
 def own_measures() -> list[Measure]:
     """Those that users have declared."""
-    return [each for each in MEASURES.values() if each not in (P, GAMMA)]
+    return [each for each in optional_measures() if each not in BUILT_IN]
+
+
+def optional_measures() -> list[Measure]:
+    return list(MEASURES.values())[2:]
+
+
+def in_their_order(measures: Iterable[Measure]) -> tuple[Measure, ...]:
+    """Each once: first the built-in ones, and then a user's own by name."""
+    given = set(measures)
+    own = sorted(given - {P, GAMMA, *BUILT_IN}, key=lambda each: each.name)
+    return (*(each for each in BUILT_IN if each in given), *own)
+
+
+def covariances(measures: Iterable[Measure]) -> list[Covariance]:
+    """Those that are kept: between any two of Gamma and these measures, if they are built in."""
+    built_in = (each for each in in_their_order(measures) if each in BUILT_IN)
+    return [Covariance(*two) for two in combinations((GAMMA, *built_in), 2)]

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from gpu_perc.errors import InputError
-from gpu_perc.model.measures import Measure
+from gpu_perc.model.measures import ANATOMY, CURRENTS, Measure
 from gpu_perc.model.shape import Model
 
 # Names the function from (stream, index) to bonds that docs/format.md specifies.
@@ -93,6 +93,15 @@ class Stream:
     def pairs(self) -> tuple[str, ...]:
         """The pairs whose Gamma it estimates. A mean given that more is connected is not Gamma."""
         return tuple(event for event in self.events if event in self.model.shape.pairs)
+
+    @property
+    def anatomy(self) -> tuple[Measure, ...]:
+        """The measures that need more than a sample's conductances."""
+        return tuple(each for each in self.measures if each in ANATOMY)
+
+    @property
+    def with_currents(self) -> bool:
+        return any(each in CURRENTS for each in self.measures)
 
     @property
     def rarely_connects(self) -> bool:

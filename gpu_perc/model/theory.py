@@ -7,3 +7,7 @@ BOND_THRESHOLDS = {"triangular": 0.3472963553338607, "square": 0.5}
 SITE_THRESHOLDS = {"triangular": 0.5, "square": 0.592746051}
 # t' = zeta / nu and its error: Grassberger 1999, as equation 2.9 of the paper quotes it.
 PUBLISHED_T = (0.9825, 0.0008)
+# The bonds of the backbone grow as L to this power (Nolin, Qian, Sun and Zhuang, arXiv 2309.05050).
+BACKBONE_DIMENSION = 1.6433331633
+# Likewise for a shortest path, with its error (Zhou, Yang, Deng and Ziff, arXiv 1112.3428).
+PATH_DIMENSION = (1.13077, 0.00002)

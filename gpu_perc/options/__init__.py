@@ -100,6 +100,10 @@ class RunOptions(ModelOptions, MachineOptions, total=False):
     reduction: Annotated[str, Option(
         "auto", "NAME", "str",
         "How conductances are computed: auto, dense or sparse. It changes only their rounding.")]
+    measure: Annotated[Iterable[str] | str | None, Option(
+        None, "NAME,...", "str or list",
+        "What else to measure in each connected sample: any of R, ln_g, backbone, red, path, i4 "
+        "and i6, or all. In Python, also a name from declare_measure.")]
 
 
 class SweepOptions(RunOptions, total=False):
@@ -114,7 +118,9 @@ class SweepOptions(RunOptions, total=False):
 
 
 class ShowOptions(ModelOptions, BackendOption, total=False):
-    pass
+    mark: Annotated[Iterable[str] | str | None, Option(
+        None, "NAME,...", "str or list",
+        "Mark the red bonds (red), a shortest path (path), or both (all).")]
 
 
 class ReproduceOptions(MachineOptions, GeneratorOption, total=False):
@@ -142,7 +148,7 @@ class FitChoices(ModelChoice, total=False):
 
 OPTIONS = {
     name: option
-    for group in (_Others, SweepOptions, FitChoices)
+    for group in (_Others, SweepOptions, ShowOptions, FitChoices)
     for name, (_, option) in declared_in(group).items()
 }
 

@@ -13,8 +13,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gpu_perc.analysis import collapse, corners, methods
-from gpu_perc.analysis.exponents import Exponent, exponents
+from gpu_perc.analysis.exponents import exponents
 from gpu_perc.analysis.fitting import Extrapolation
+from gpu_perc.analysis.outcome import Exponent
 from gpu_perc.analysis.steering import FitOptions
 from gpu_perc.analysis.study import Sources, Study
 from gpu_perc.errors import InputError, ResultsNotice

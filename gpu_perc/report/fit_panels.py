@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from gpu_perc.analysis.effective import Effective
-from gpu_perc.analysis.exponents import Exponent
 from gpu_perc.analysis.fitting import Extrapolation
+from gpu_perc.analysis.outcome import Exponent
 from gpu_perc.backends.base import Floats
 from gpu_perc.report import frames
 from gpu_perc.report.canvas import colour, limit_marks, marks

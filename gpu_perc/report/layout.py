@@ -6,7 +6,7 @@ import textwrap
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
-from gpu_perc.model.measures import MEASURES, measure_named
+from gpu_perc.model.measures import MEASURES, measure_named, name_and_event
 
 DOUBT = "!"  # follows a value that is not reliable
 DOUBT_NOTE = f"{DOUBT} marks a value whose error may not hold."
@@ -21,8 +21,9 @@ _SYMBOLS |= {"p_c": "$p_c$", "P_limit": r"$P_\infty$", DOUBT: r"$^\dagger$"}
 
 def symbol(observable: str) -> str:
     """For LaTeX and for figures."""
-    kind, _, event = observable.partition("_")
-    return f"${kind if kind == 'G' else measure_named(kind).label}_{{{event}}}$"
+    observable, space, remark = observable.partition(" ")
+    kind, event = name_and_event(observable)
+    return f"${kind if kind == 'G' else measure_named(kind).label}_{{{event}}}${space}{remark}"
 
 
 def _latex(cell: str) -> str:
@@ -30,7 +31,7 @@ def _latex(cell: str) -> str:
         return _SYMBOLS[cell]
     if cell.endswith(DOUBT):
         return _latex(cell[:-1]) + _SYMBOLS[DOUBT]
-    if re.fullmatch(rf"(G|{'|'.join(MEASURES)})_[A-Z]+", cell):
+    if re.fullmatch(rf"(G|{'|'.join(MEASURES)})_[A-Z]+( [a-z]+)?", cell):
         return symbol(cell)
     if numeric := re.fullmatch(r"([-+<>]?\d[\d.()?]*)(?:e([-+]\d+))?", cell):
         return f"${numeric[1]}" + (rf"\times10^{{{int(numeric[2])}}}$" if numeric[2] else "$")

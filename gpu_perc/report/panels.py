@@ -10,7 +10,7 @@ from gpu_perc.analysis import collapse
 from gpu_perc.analysis.corners import RATIO_LABEL
 from gpu_perc.analysis.estimates import Estimates
 from gpu_perc.analysis.tails import CONFIDENCE, verdict
-from gpu_perc.model.measures import Measure
+from gpu_perc.model.measures import LN_G, Measure
 from gpu_perc.model.shape import Model
 from gpu_perc.model.triangle import THREE_POINT_RATIO, corner_dimension
 from gpu_perc.report import frames
@@ -48,10 +48,19 @@ def _averages(
 
 
 def averages(axes: Axes, by_size: Sequence[Estimates]) -> None:
-    labels = dict.fromkeys(f"${each.measure.label}$" for each in by_size[0].observables)
-    axes.set(xscale="log", yscale="log", xlabel="$L$", ylabel=", ".join(labels))
-    for k, name in enumerate(by_size[0].names):
-        _averages(axes, [at.size for at in by_size], by_size, k, marks(k) | {"label": symbol(name)})
+    """A logarithmic axis has no place for ln g, so that is left out."""
+    shown = {k: each for k, each in enumerate(by_size[0].observables) if each.measure != LN_G}
+    labels = dict.fromkeys(f"${each.measure.label}$" for each in shown.values())
+    axes.set(
+        xscale="log",
+        yscale="log",
+        xlabel="$L$",
+        ylabel=", ".join(labels) if len(labels) < 4 else "mean",
+    )
+    for k, each in shown.items():
+        _averages(
+            axes, [at.size for at in by_size], by_size, k, marks(k) | {"label": symbol(each.name)}
+        )
     model = by_size[0].model
     if limit := model.shape.limit_of_p(model, model.shape.pairs[0]):
         frames.expected_line(axes, limit, 0, f"Cardy's $P$: {limit:.4g}")

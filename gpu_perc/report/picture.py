@@ -13,14 +13,16 @@ from matplotlib.figure import Figure
 
 from gpu_perc import backends
 from gpu_perc.analysis.currents import Network
-from gpu_perc.backends.base import Backend, Bools, Floats, Stop
+from gpu_perc.backends.base import Backend, Bools, Floats, Ints, Stop
 from gpu_perc.backends.numpy import draw
+from gpu_perc.backends.numpy.anatomy import Dissection
 from gpu_perc.backends.numpy.star_mesh import reduce_clusters
+from gpu_perc.backends.packing import first_slot
 from gpu_perc.errors import InputError
 from gpu_perc.model.choosing import models_from_options
 from gpu_perc.model.stream import MAX_SEED, Stream
 from gpu_perc.options import OPTIONS, ShowOptions, public
-from gpu_perc.options.parsing import whole_number
+from gpu_perc.options.parsing import choice, items, whole_number
 from gpu_perc.report import canvas
 from gpu_perc.sweep.plan import Request
 from gpu_perc.sweep.samples import pieces
@@ -29,6 +31,8 @@ from gpu_perc.table.sample_file import options_of_sample
 MAX_SIZE = 2048
 SEARCHED = {"plain": 2**24, "conditioned": 2**10}
 _WIDTH = 5.0  # inches
+# The label, the colour, the width against the backbone's, and the layer: beneath it or on it.
+_MARKS = {"path": ("shortest path", "#00c08b", 2.4, 2.5), "red": ("red bonds", "#ff1010", 1.5, 3.5)}
 
 
 @public
@@ -45,7 +49,8 @@ def show(
 ) -> Figure:
     """Draw one sample, with its cluster, its backbone and the current through it.
 
-    The backbone is the part of the cluster that can carry current between the terminals.
+    The backbone is the part of the cluster that can carry current between the terminals. A red
+    bond is one whose removal would part them.
 
     Parameters
     ----------
@@ -87,7 +92,7 @@ def show(
         if lattice or any(
             x != OPTIONS[name].default
             for name, x in options.items()
-            if name not in ("rng", "backend")
+            if name not in ("rng", "backend", "mark")
         ):
             raise InputError("--from gives the model and the condition. Leave out their options.")
         wanted_index, wanted_size = (
@@ -95,7 +100,7 @@ def show(
             for x, name in ((index, "--index"), (size, "--size"))
         )
         listed = options_of_sample(source, wanted_index, wanted_size)
-        return show(**listed, pair=pair, backend=options["backend"], out=out)
+        return show(**listed, pair=pair, backend=options["backend"], mark=options["mark"], out=out)
     models = models_from_options(lattice, **options)
     if len(models) > 1:
         raise InputError("a picture shows one sample. Give --p a single value.")
@@ -104,6 +109,7 @@ def show(
     stream = replace(request.streams[0], seed=request.seed or 0)
     shape, pairs = stream.model.shape, stream.model.shape.pairs
     wanted = stream.pairs or pairs if pair is None else (shape.event_named(pair, "--pair", pairs),)
+    marks = _parse_marks(options["mark"])
     path = None if out is None else canvas.check_path(out)
     chosen = backends.choose(options["backend"], fills_a_card=False).backend
     if index is None:
@@ -122,11 +128,21 @@ def show(
         caption += f"\nconductance {pair} = {g[pairs.index(pair)]:.9g}"
     else:
         caption += f"\nnot connected: {', '.join(wanted)}"
+    marked = {}
+    if pair and marks:
+        parts = Dissection(sample, np.array([first_slot(stream) + pairs.index(pair)]))
+        marked = {name: parts.ends[:, getattr(parts, name)] for name in marks}
     with canvas.styled():
-        figure = _draw(Network.of(sample), stream, pair, caption)
+        figure = _draw(Network.of(sample), stream, pair, caption, marked)
     if path:
         canvas.save(figure, path)
     return figure
+
+
+def _parse_marks(mark: object) -> list[str]:
+    given = [] if mark is None else items(mark, "--mark")
+    names = {choice(each, "--mark", (*_MARKS, "all")) for each in given}
+    return [name for name in _MARKS if names & {name, "all"}]
 
 
 def _first_connected(backend: Backend, stream: Stream, pairs: tuple[str, ...]) -> int:
@@ -156,7 +172,10 @@ def _positions(sites: Any, stream: Stream) -> Floats:
     return np.asarray((i * to_b + j * to_a) / stream.size / np.sin([a, b, c]).max())
 
 
-def _draw(network: Network, stream: Stream, pair: str | None, caption: str) -> Figure:
+def _draw(
+    network: Network, stream: Stream, pair: str | None, caption: str, marked: dict[str, Ints]
+) -> Figure:
+    """`marked` has the two ends of the bonds of each mark."""
     (span, height), names = stream.bars, stream.model.shape.terminals
     size, outline = max(span, height - 1) or stream.size, network.corners
     if span:
@@ -206,6 +225,13 @@ def _draw(network: Network, stream: Stream, pair: str | None, caption: str) -> F
     )
     if pair:
         _draw_current(axes, network, ends, lines, float(np.clip(0.6 * pitch, 0.7, 3)))
+    for name, sites in marked.items():
+        label, colour, width, layer = _MARKS[name]
+        style: dict[str, Any] = {"color": colour, "zorder": layer, "capstyle": "round"}
+        bonds = LineCollection(list(_positions(sites.T, stream)), **style)
+        bonds.set(lw=width * np.clip(0.6 * pitch, 0.9, 3), rasterized=size > 128)
+        axes.add_collection(bonds)
+        axes.plot([], [], color=colour, lw=2, label=f"{label}: {sites.shape[1]:,}")
     if span:
         axes.vlines(
             terminals[:, 0], 0, corners[2, 1], color="0.2", lw=4, zorder=4, capstyle="projecting"

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from gpu_perc.analysis.corners import RATIO_TITLE
-from gpu_perc.model.measures import MEASURES
+from gpu_perc.model.measures import MEASURES, name_and_event
 from gpu_perc.report.layout import DOUBT, Sheet
 from gpu_perc.report.rounding import MISSING, limit, number, with_error
 
@@ -52,7 +52,7 @@ def _grid(title: str, corner: str, cells: dict[tuple[float, str], str], names: l
 def _observables(rows: list[Any]) -> list[str]:
     names = {row["observable"] for row in rows}
     return sorted(
-        names, key=lambda name: ([*MEASURES, "G"].index(name.partition("_")[0]), len(name), name)
+        names, key=lambda name: ([*MEASURES, "G"].index(name_and_event(name)[0]), len(name), name)
     )
 
 
@@ -99,8 +99,9 @@ def effective(table: pd.DataFrame) -> Iterator[Sheet]:
 
 
 def expectation(value: float, error: float) -> str:
+    digits = 5 if error < 1e-4 else 4
     return (
-        f"{value:.4f}({error * 1e4:.0f})"
+        f"{value:.{digits}f}({error * 10**digits:.0f})"
         if error > 0
         else number(value, ".6g" if value < 1 else ".5g")
     )
@@ -125,7 +126,9 @@ def exponents(table: pd.DataFrame, what: str = "eta for P, t' for Gamma") -> Ite
         notes = _notes(rows, lambda row: row["observable"])
         method = rows[0]["method"]
         notes += [PAPER_METHOD_NOTE] * (method == "paper")
+        further = any(name_and_event(row["observable"])[0] in list(MEASURES)[2:] for row in rows)
         title = f"Exponents of {model} by the {method} method: {what}"
+        title += ", and the power of L for the rest" * further
         yield Sheet(title, header, list(map(_exponent_line, rows)), notes)
     if without:
         models: dict[str, dict[str, list[str]]] = {}
@@ -143,10 +146,11 @@ def exponents(table: pd.DataFrame, what: str = "eta for P, t' for Gamma") -> Ite
 
 
 def joint(table: pd.DataFrame) -> Iterator[Sheet]:
-    for sheet in exponents(table):
-        method, parts = table["method"].iloc[0], table["model"].iloc[0]
-        sheet.title = f"The conductivity exponent t' from {parts}, by the {method} method"
-        yield sheet
+    for _, rows in table.groupby("model", sort=False):
+        for sheet in exponents(rows):
+            method, parts = rows["method"].iloc[0], rows["model"].iloc[0]
+            sheet.title = f"The conductivity exponent t' from {parts}, by the {method} method"
+            yield sheet
 
 
 def ratio(table: pd.DataFrame) -> Iterator[Sheet]:
@@ -189,7 +193,7 @@ def generators(table: pd.DataFrame) -> Iterator[Sheet]:
 def status(table: pd.DataFrame) -> Iterator[Sheet]:
     for model, rows in _by_model(table):
         names = [
-            n for n in rows[0] if n.partition("_")[0] in MEASURES and any(r[n] >= 0 for r in rows)
+            n for n in rows[0] if name_and_event(n)[0] in MEASURES and any(r[n] >= 0 for r in rows)
         ]
         lines = [
             [str(row["L"]), *(f"{row[name]:,}" for name in ("groups", "missing", "samples"))]

@@ -5,7 +5,6 @@ This module imports the rest late, so that `import gpu_perc` stays light.
 
 import os
 import warnings
-from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, Unpack
 
 from gpu_perc.errors import InputError, ResultsNotice
@@ -29,7 +28,6 @@ def sweep(
     overwrite: bool = False,
     client: Any = None,
     observer: "Observer | None" = None,
-    measure: str | Iterable[str] | None = None,
     **options: Unpack[SweepOptions],
 ) -> "pd.DataFrame":
     """Draw samples at each size, and return their averages group by group.
@@ -44,8 +42,6 @@ def sweep(
         default nothing is written.
     client : distributed.Client or str, optional
         A Dask cluster to run on, or its scheduler's address.
-    measure : str or list, optional
-        The names of measures from `declare_measure`, whose columns are added.
 
     Returns
     -------
@@ -53,7 +49,8 @@ def sweep(
         One row for each group, with the columns of the result file: the model, `L`, `seed`, `group`
         and `samples`; for each set of terminals the count `n_` and the probability `P_` that they
         are connected; and for each pair the mean conductance `Gamma_` and its standard deviation
-        `sd_`. In its `attrs`, "backend" says what ran and why, and "complete" is False if the sweep
+        `sd_`. Each `measure` adds its mean, its `sd_`, and covariances `cov_`.
+        In its `attrs`, "backend" says what ran and why, and "complete" is False if the sweep
         was stopped.
 
     Raises
@@ -80,7 +77,7 @@ def sweep(
     from gpu_perc.sweep.running import run
     from gpu_perc.sweep.workers import Threads
 
-    request = Request.parse(models, sizes=sizes, samples=samples, measure=measure, **options)
+    request = Request.parse(models, sizes=sizes, samples=samples, **options)
     threads, device = options["threads"], options["device"]
     backend, reduce_on = settled_name(options["backend"], device, options["reduce_on"])
     if client is not None and (threads is not None or device is not None):

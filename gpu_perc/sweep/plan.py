@@ -13,7 +13,16 @@ import pandas as pd
 
 from gpu_perc.backends.base import Bools, Ints
 from gpu_perc.errors import InputError, ResultsNotice
-from gpu_perc.model.measures import GAMMA, Measure, P, Tally, count_of, measure_named
+from gpu_perc.model.measures import (
+    BUILT_IN,
+    MEASURES,
+    Measure,
+    Tally,
+    count_of,
+    covariances,
+    in_their_order,
+    measure_named,
+)
 from gpu_perc.model.shape import Model, Shape
 from gpu_perc.model.stream import CONDITION_FREE, GENERATORS, MAX_SEED, MAX_SIZE, REDUCTIONS, Stream
 from gpu_perc.options.parsing import choice, items, real_numbers, whole_number
@@ -43,8 +52,9 @@ def parse_condition(condition: object, shape: Shape) -> str:
 
 
 def _parse_measures(measure: object) -> tuple[Measure, ...]:
-    named = map(measure_named, [] if measure is None else items(measure, "measure"))
-    return tuple(each for each in dict.fromkeys(named) if each not in (P, GAMMA))
+    given = [] if measure is None else items(measure, "--measure")
+    names = {choice(each, "measure", (*MEASURES, "all")) for each in given}
+    return in_their_order([*BUILT_IN * ("all" in names), *map(measure_named, names - {"all"})])
 
 
 def _parse_shard(shard: object) -> tuple[int, int]:
@@ -128,6 +138,16 @@ _TRAITS: dict[str, Callable[[Stream], object]] = {
 }
 
 
+def _measures_in(table: pd.DataFrame, parts: list[Ints]) -> list[Measure]:
+    """Those that any of these rows has."""
+    form = format_of(table)
+    return [
+        measure
+        for measure in form.measures
+        if any(table[form.means(measure)].iloc[rows].notna().any(axis=None) for rows in parts)
+    ]
+
+
 class Plan:
     def __init__(
         self, request: Request, table: pd.DataFrame, file: str, unfinished: Unfinished | None = None
@@ -156,9 +176,13 @@ class Plan:
         if seed is None and self._shard[1] > 1:
             raise InputError("--shard needs --seed, so that all shards belong to one run. Add it.")
         self.seed = new_seed() if seed is None else seed
-        self.streams = [replace(stream, seed=self.seed) for stream in request.streams]
+        # The run's rows may be computed again, and must then keep their measures.
+        self._asked = request.streams[0].measures
+        run = [rows[stream] for stream in related if stream.seed == self.seed]
+        measures = in_their_order([*self._asked, *_measures_in(table, run)])
+        self.streams = [replace(s, seed=self.seed, measures=measures) for s in request.streams]
         self._rows = {stream: rows[stream] for stream in self.streams if stream in rows}
-        alike = self._rows.values() or [rows[s] for s in related if s.seed == self.seed]
+        alike = self._rows.values() or run
         sizes = {int(size) for part in alike for size in table["group_size"].iloc[part].unique()}
         # Sizes that are new to the file may have groups of their own size.
         group_size = request.group_size or self._settle("--group-size", None, sizes)
@@ -166,6 +190,9 @@ class Plan:
         self.group_size = group_size or _defaults(self.streams[0])[1]
         if self._rows and sizes != {self.group_size}:
             raise self._conflict("--group-size", sizes, self.group_size)
+        for stream in self._rows if self._asked else ():  # nor may a row come back shorter
+            held = table[["group", "samples"]].iloc[self._dealt(stream)].to_numpy()
+            self.samples = int(np.max(held @ [self.group_size, 1], initial=self.samples))
 
     def _conflict(self, name: str, held: Any, asked: object) -> InputError:
         shown = " and ".join(sorted(set(map(str, held)))[:5])
@@ -207,9 +234,11 @@ class Plan:
 
         group = column("group")
         done = column("samples") >= self._lengths(group)
-        for measure in stream.measures:  # a group that was run without one is run again
-            for pair in stream.pairs:
-                done &= ~np.isnan(column(measure.column(pair))) | (column(count_of(pair)) == 0)
+        for pair in stream.pairs:  # a group that was run without a measure is run again
+            for measure in self._asked:
+                done &= ~np.isnan(column(measure.column(pair))) | (column(count_of(pair)) < 1)
+            for each in covariances(self._asked):
+                done &= ~np.isnan(column(each.column(pair))) | (column(count_of(pair)) < 2)
         return np.sort(group[done])
 
     def _lengths(self, groups: Ints) -> Ints:

@@ -12,6 +12,7 @@ import pandas as pd
 
 from gpu_perc import backends
 from gpu_perc.backends.base import INDEX_BLOCK, Backend, Connected, Stop
+from gpu_perc.backends.exact_sums import values_of
 from gpu_perc.backends.machine import thread_count, workers_that_fit
 from gpu_perc.model.choosing import models_from_options
 from gpu_perc.model.stream import Stream
@@ -39,7 +40,8 @@ def connected_samples(
         Tables of bounded size, with one row for each sample in which any terminals are connected.
         The columns are `model`, `L`, `seed`, `index`, the conductance `g_` of each pair,
         `condition` and `rng`. A pair that is not connected has 0, and one that the condition does
-        not estimate is empty. Each table's `attrs["backend"]` says what ran and why.
+        not estimate is empty. Each `measure` adds columns such as `red_AB`, which are empty where
+        the pair is not connected. Each table's `attrs["backend"]` says what ran and why.
 
     Raises
     ------
@@ -92,7 +94,7 @@ def pieces(backend: Backend, stream: Stream, samples: int, workers: int = 1) -> 
                 while first < samples and len(flying) < workers:
                     share = -(-samples // workers)
                     taken = min(count, share, samples - first, INDEX_BLOCK - first % INDEX_BLOCK)
-                    flying.append(pool.submit(backend.connected, stream, first, taken, stop))
+                    flying.append(pool.submit(_connected, backend, stream, first, taken, stop))
                     first, count = first + taken, min(2 * count, most)
                 start = time.monotonic()
                 piece = flying.popleft().result()
@@ -103,11 +105,22 @@ def pieces(backend: Backend, stream: Stream, samples: int, workers: int = 1) -> 
             stop.set()
 
 
+def _connected(backend: Backend, stream: Stream, first: int, count: int, stop: Stop) -> Connected:
+    if stream.anatomy:
+        return backend.measured(stream, [first, first + count], stop)[1]
+    return backend.connected(stream, first, count, stop)
+
+
 def _table(stream: Stream, found: Connected, backend: str) -> pd.DataFrame:
     values = {
         f"g_{pair}": found.conductances[:, k] if pair in stream.pairs else np.nan
         for k, pair in enumerate(stream.model.shape.pairs)
     }
+    for measure in stream.measures:
+        for k, pair in enumerate(stream.model.shape.pairs):
+            values[measure.column(pair)] = column = np.full(len(found.indices), np.nan)
+            if pair in stream.pairs:
+                column[found.links[:, k]] = values_of(measure, found, k)
     names = {"model": str(stream.model), "L": stream.size, "seed": stream.seed}
     table = pd.DataFrame(names | {"index": found.indices.astype(np.int64)} | values)
     table = table.assign(condition=stream.condition, rng=stream.rng)

@@ -14,7 +14,7 @@ from gpu_perc.sweep.plan import Plan
 from gpu_perc.table.rows import Row, row_of
 
 _MAX_GROUPS = 1024  # in one slice
-_MOST_WITH_MEASURES = 2**20  # since their connected samples are held in memory
+_MOST_WITH_MEASURES = 2**17  # since their connected samples are held in memory
 _GROWTH = 8
 _FIRST_SLICE = 2**15  # where a sample is known to be cheap at any size
 _WALKS_A_LANE = 8
@@ -60,7 +60,9 @@ class Slicer:
         share = max(
             -(-self.left // workers), min(8, self._least)
         )  # the end of a stream is shared among the workers
-        most = min(most, _MOST_WITH_MEASURES) if self.stream.measures else most
+        if self.stream.measures:  # where it is rare, under one sample in L / 4 is connected
+            rarity = max(1, self.stream.size // 4) if self.stream.rarely_connects else 1
+            most = min(most, _MOST_WITH_MEASURES * rarity)
         edges = [self._next[0]]
         limit = min(edges[0] + min(count, most, share), (edges[0] // INDEX_BLOCK + 1) * INDEX_BLOCK)
         while self._next and self._next[0] == edges[-1] < limit and len(edges) <= groups:

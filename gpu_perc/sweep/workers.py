@@ -7,8 +7,8 @@ from typing import Protocol, TypeAlias
 
 from gpu_perc import backends
 from gpu_perc.backends.base import Backend, Stop
-from gpu_perc.backends.exact_sums import between, sums_of
 from gpu_perc.backends.machine import thread_count, workers_that_fit
+from gpu_perc.backends.measuring import tally_all
 from gpu_perc.errors import BackendError
 from gpu_perc.model.measures import Tally
 from gpu_perc.model.shape import Model
@@ -45,14 +45,7 @@ class Workers(Protocol):
 def timed_tally(backend: Backend, stream: Stream, edges: Sequence[int], stop: Stop) -> Timed:
     start = time.perf_counter()
     try:
-        tallies = backend.tally(stream, edges, stop)
-        if stream.measures:  # a user's own, which the kernels do not know
-            found = between(backend.connected(stream, edges[0], edges[-1] - edges[0], stop), edges)
-            tallies = [
-                t + sums_of(stream, part, stream.measures)
-                for t, part in zip(tallies, found, strict=True)
-            ]
-        return tallies, time.perf_counter() - start
+        return tally_all(backend, stream, edges, stop), time.perf_counter() - start
     except MemoryError:
         raise BackendError(
             f"out of memory at L = {stream.size}. Run the same command with fewer --threads, or on "
@@ -62,13 +55,14 @@ def timed_tally(backend: Backend, stream: Stream, edges: Sequence[int], stop: St
 
 def memory_needed(backend: Backend, stream: Stream) -> int:
     # Above threshold the backbone fills the triangle, and its elimination adds many bonds.
-    crowded = stream.sparse and stream.model.surplus * stream.size**0.75 > 4
+    sparse = stream.sparse or bool(stream.anatomy)
+    crowded = sparse and stream.model.surplus * stream.size**0.75 > 4
     mesh = (
         min(1.0, 4 * stream.model.surplus**0.48) * 2000 * stream.model.shape.cells(stream.size)
         if crowded
         else 0
     )
-    return backend.memory(stream.side, stream.sparse) + int(mesh)
+    return (backend.memory(stream.side, stream.sparse) + int(mesh)) * (2 if stream.anatomy else 1)
 
 
 class Threads:

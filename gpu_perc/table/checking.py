@@ -6,7 +6,7 @@ import pandas as pd
 from gpu_perc.backends.base import Bools, Floats, Ints
 from gpu_perc.errors import InputError
 from gpu_perc.model.choosing import SHAPE_KINDS
-from gpu_perc.model.measures import GAMMA, count_of
+from gpu_perc.model.measures import GAMMA, LN_G, RED, count_of, covariances
 from gpu_perc.model.shape import Model
 from gpu_perc.model.stream import CONDITION_FREE, MAX_SIZE
 from gpu_perc.table.fields import cleaned, is_rounded, place, refuse, require, with_places
@@ -161,7 +161,20 @@ def _check_means(table: pd.DataFrame, form: Format) -> None:
         for pair in form.shape.pairs:
             n, mean, spread = count_of(pair), measure.column(pair), measure.spread_column(pair)
             absent = table[mean].isna()
-            # A user's own measure may be missing from rows that were run without it.
-            good = np.where(table[n] > 0, (table[mean] > 0) | absent & (measure != GAMMA), absent)
+            possible = table[mean] >= 0 if measure == RED else table[mean] > 0
+            # A further measure is missing from the rows that were run without it.
+            allowed = possible | (measure == LN_G) | absent & (measure != GAMMA)
+            good = np.where(table[n] > 0, allowed, absent)
             require(table, good, f"{mean} is {{{mean}}} although {n} is {{{n}}}")
             require(table, ~(table[spread] < 0), f"{spread} is negative")
+    for each in covariances(form.measures):
+        for pair in form.shape.pairs:
+            name, (a, b) = each.column(pair), (each.first, each.second)
+            sd_a, sd_b, mean_a, mean_b = (
+                table[column(pair)].to_numpy()
+                for column in (a.spread_column, b.spread_column, a.column, b.column)
+            )
+            # A spreadsheet may have rounded them, and a variance near 0 is all rounding.
+            bound = 1.02 * (sd_a + 1e-6 * np.abs(mean_a)) * (sd_b + 1e-6 * np.abs(mean_b))
+            cause = f"{name} = {{{name}}} exceeds the product of the two standard deviations"
+            require(table, ~(np.abs(table[name].to_numpy()) > bound), cause)

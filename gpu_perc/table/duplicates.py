@@ -35,12 +35,24 @@ def each_sample_once(table: pd.DataFrame) -> pd.DataFrame:
     _refuse_overlap(table, kept[:-1][clash], kept[1:][clash])
     _refuse_contradiction(table, dropped, keeper)
 
+    table = _with_measures_of(table, dropped[whole], keeper[whole])
     for which, what in ((whole, "duplicate row"), (~whole, "short group")):
         if count := int(which.sum()):
             a, b = place(table, dropped[which][0]), place(table, keeper[which][0])
             notice = f"dropped {count:,} {what}{'s' * (count > 1)}: the samples of {a} are in {b}."
             warnings.warn(notice, ResultsNotice, stacklevel=2)
     return chosen(table, kept[np.lexsort((first[kept], size[kept], stream[kept]))])
+
+
+def _with_measures_of(table: pd.DataFrame, dropped: Ints, keeper: Ints) -> pd.DataFrame:
+    """A row that stays takes over the measures that only its duplicates have."""
+    form, filled = format_of(table), {}
+    names = [name for measure in form.measures for name in form.of_measure(measure)]
+    for name in (*names, *form.covariances) if len(dropped) else ():
+        filled[name] = values = table[name].to_numpy(copy=True)
+        lacking = np.isnan(values[keeper]) & ~np.isnan(values[dropped])
+        values[keeper[lacking]] = values[dropped[lacking]]
+    return pd.DataFrame(dict(table.items()) | filled, copy=False) if filled else table
 
 
 def _measured(table: pd.DataFrame, form: Format) -> Ints:

@@ -18,7 +18,7 @@ _EMPTY = ("", "nan", "na", "n/a", "#n/a", "null", "none", "<na>", "-")
 
 def with_places(table: pd.DataFrame, source: str, lines: Ints) -> pd.DataFrame:
     sources = pd.Categorical.from_codes(np.zeros(len(table), np.int8), pd.Index([source]))
-    return table.assign(source=sources, line=lines)
+    return pd.DataFrame(dict(table.items()) | {"source": sources, "line": lines}, copy=False)
 
 
 def place(table: pd.DataFrame, position: int) -> str:

@@ -5,7 +5,15 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-from gpu_perc.model.measures import GAMMA, Measure, P, attempts_of, count_of
+from gpu_perc.model.measures import (
+    GAMMA,
+    Measure,
+    P,
+    attempts_of,
+    count_of,
+    covariances,
+    in_their_order,
+)
 from gpu_perc.model.shape import Model, Shape
 from gpu_perc.model.stream import CONDITION_FREE, GENERATORS
 
@@ -25,11 +33,11 @@ class Format:
     sizes: tuple[str, ...] = ("L",)
     # What its own columns hold in the rows of an older format. The others are empty there.
     defaults: Mapping[str, str] = field(default_factory=dict, compare=False)
-    measures: tuple[Measure, ...] = ()  # a user's own, whose columns follow the others
+    measures: tuple[Measure, ...] = ()  # beside P and Gamma; their columns follow the others
 
     def with_measures(self, *measures: Measure) -> "Format":
-        every = sorted({*self.measures, *measures}, key=lambda measure: measure.name)
-        return replace(self, measures=tuple(every)) if measures else self
+        every = in_their_order([*self.measures, *measures])
+        return replace(self, measures=every) if measures else self
 
     @cached_property
     def model(self) -> list[str]:
@@ -58,6 +66,12 @@ class Format:
         return [*self.means(measure), *map(measure.spread_column, self.shape.pairs)]
 
     @cached_property
+    def covariances(self) -> list[str]:
+        return [
+            each.column(pair) for each in covariances(self.measures) for pair in self.shape.pairs
+        ]
+
+    @cached_property
     def columns(self) -> list[str]:
         """A word comes last, so that a row cut at any byte is seen to be torn."""
         measured = [
@@ -65,7 +79,8 @@ class Format:
         ]
         return [
             *("format", *self.model, "condition", *self.sizes, "seed", *RANGE),
-            *(*self.counts, *self.attempts, *self.probabilities, *measured, "rng"),
+            *(*self.counts, *self.attempts, *self.probabilities, *measured),
+            *(*self.covariances, "rng"),
         ]
 
     @cached_property

@@ -7,7 +7,15 @@ import numpy as np
 import pandas as pd
 
 from gpu_perc.backends.base import Floats, Ints
-from gpu_perc.model.measures import GAMMA, P, Tally, count_of, own_measures
+from gpu_perc.model.measures import (
+    BUILT_IN,
+    GAMMA,
+    P,
+    Tally,
+    count_of,
+    covariances,
+    optional_measures,
+)
 from gpu_perc.model.shape import Model
 from gpu_perc.model.stream import Stream
 from gpu_perc.table.format_1 import FORMAT_1
@@ -24,7 +32,11 @@ def format_of(columns: Iterable[Any]) -> Format:
     """The newest format whose model columns are there, with the measures whose columns are."""
     names = set(columns)
     found = next((each for each in FORMATS[::-1] if names >= {*each.model}), FORMATS[0])
-    return found.with_measures(*(m for m in own_measures() if names >= {*found.of_measure(m)}))
+    held = (each for each in optional_measures() if each.spread_column("AB") in names)
+    # A built-in measure counts even if some columns are lost, so that the loss is reported.
+    return found.with_measures(
+        *(m for m in held if m in BUILT_IN or names >= {*found.of_measure(m)})
+    )
 
 
 def oldest_for(model: Model) -> Format:
@@ -80,6 +92,8 @@ def row_of(form: Format, stream: Stream, group_size: int, group: int, tally: Tal
         for pair in stream.pairs:
             names = measure.column(pair), measure.spread_column(pair)
             fields.update(zip(names, measure.mean_and_spread(tally, pair), strict=True))
+    for each in covariances(stream.measures):
+        fields.update({each.column(pair): each.of(tally, pair) for pair in stream.pairs})
     return tuple(map(fields.get, form.columns))
 
 

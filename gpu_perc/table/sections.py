@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from gpu_perc.errors import InputError
-from gpu_perc.model.measures import own_measures
+from gpu_perc.model.measures import optional_measures
 from gpu_perc.model.stream import GENERATORS
 from gpu_perc.table.decoding import no_header
 from gpu_perc.table.rows import FORMATS, format_of, widest
@@ -33,7 +33,7 @@ def split_fields(line: bytes, delimiter: str) -> list[str]:
 
 
 def _as_header(line: bytes) -> tuple[list[str | None], str] | None:
-    known = {name.lower(): name for name in FORMATS[-1].with_measures(*own_measures()).columns}
+    known = {name.lower(): name for name in FORMATS[-1].with_measures(*optional_measures()).columns}
     for delimiter in ",;\t| ":
         fields = split_fields(line.lstrip(b"# "), delimiter)
         names = [known.get(re.sub(r"[\s-]+", "_", item.lower())) for item in fields]

@@ -7,7 +7,7 @@ find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(nanobind CONFIG REQUIRED)
 
 # gpu_perc/backends/cpu.py refuses modules that were built from other sources than its own.
-file(GLOB sources ../*.cuh ../sparse/*.cuh *.hpp *.cpp)
+file(GLOB sources ../*.cuh ../sparse/*.cuh ../anatomy/*.cuh *.hpp *.cpp)
 set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${sources})
 foreach(source IN LISTS sources)
   file(SHA256 ${source} digest)

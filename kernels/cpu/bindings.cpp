@@ -65,6 +65,18 @@ bool reduce_found(Packed packed, u64 arena, u32 high, Array<const u32, -1, 5> fo
   });
 }
 
+bool dissect_found(Packed packed, u64 arena, u32 high, Array<const u32, -1, 5> found,
+                   bool with_currents, Array<double, -1, kResults> out, Flag flag) {
+  const Stream s = unpack(packed);
+  const Found* const first = reinterpret_cast<const Found*>(found.data());
+  return completed([&] {
+    Sparse sparse(arena, {flag.data()});
+    for (size_t n = 0; n < found.shape(0); ++n) {
+      sparse.reduce(Dissected{{s, first + n, high}, with_currents}, &out(n, 0), kResults);
+    }
+  });
+}
+
 bool reduce_networks(Array<const double, -1, -1, -1, -1> g, Array<const double, -1> scale,
                      u64 arena, Array<double, -1, 3> out, Flag flag) {
   const u32 planes = u32(g.shape(1)), length = u32(g.shape(2)), width = u32(g.shape(3));
@@ -108,6 +120,7 @@ nb::list instruction_sets() {
 GP_MODULE(GP_MODULE_NAME, m) {
   m.def("run", &run);
   m.def("reduce_found", &reduce_found);
+  m.def("dissect_found", &dissect_found);
   m.def("reduce_networks", &reduce_networks);
   m.def("instruction_sets", &instruction_sets, "Those that this processor runs, widest first.");
   m.attr("digest") = GP_DIGEST;

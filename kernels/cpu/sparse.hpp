@@ -7,7 +7,7 @@
 #include "crew.hpp"
 #include "stop.hpp"
 // This one needs the crew.
-#include "../sparse/reduction.cuh"
+#include "../anatomy/dissection.cuh"
 
 namespace gp {
 
@@ -18,12 +18,12 @@ class Sparse {
 
   // A sample that outgrows the arena starts again in a larger one.
   template <class Source>
-  void reduce(const Source& source, double* out) {
+  void reduce(const Source& source, double* out, u32 results = 3) {
     for (arena_->stage = kStart; arena_->stage != kDone; stop_.check()) {
       if (arena_->stage == kOutgrown) allocate(2 * arena_->bytes);
       reduce_a_piece(*arena_, source);
     }
-    for (u32 k = 0; k < 3; ++k) out[k] = arena_->conductance[k];
+    for (u32 k = 0; k < results; ++k) out[k] = arena_->results[k];
   }
 
  private:

@@ -7,7 +7,7 @@
 
 #include "crew.cuh"
 // This one needs the crew.
-#include "../sparse/reduction.cuh"
+#include "../anatomy/dissection.cuh"
 
 namespace gp {
 
@@ -26,9 +26,9 @@ struct Rows {
 // tasks that outgrew their arena.
 constexpr u32 kDealt = 0, kTooLarge = 1, kHeld = 2;
 
-// Task t is the sample tasks[t]. source_of(sample) gives its bonds, and finish(sample, k, g) takes
-// a pair's conductance.
-template <class SourceOf, class Finish>
+// Task t is the sample tasks[t]. source_of(sample) gives its bonds, and finish(sample, k, x) takes
+// each of its first results.
+template <u32 Results = 3, class SourceOf, class Finish>
 GP_FN void reduce_in_arenas(Rows rows, char* arenas, u32* board, const u32* tasks,
                             SourceOf source_of, Finish finish) {
   const u32 row = blockIdx.x * blockDim.y + threadIdx.y;
@@ -47,8 +47,8 @@ GP_FN void reduce_in_arenas(Rows rows, char* arenas, u32* board, const u32* task
     const u32 sample = tasks[held];
     reduce_a_piece(arena, source_of(sample));
     if (arena.stage < kDone) continue;
-    if (arena.stage == kDone && threadIdx.x < 3) {
-      finish(sample, threadIdx.x, arena.conductance[threadIdx.x]);
+    if (arena.stage == kDone && threadIdx.x < Results) {
+      finish(sample, threadIdx.x, arena.results[threadIdx.x]);
     }
     crew::alone([&] {
       if (arena.stage == kOutgrown) {

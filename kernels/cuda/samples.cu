@@ -49,11 +49,26 @@ extern "C" __global__ void __launch_bounds__(128, gp::kSparseBlocks)
       });
 }
 
-// Puts the conductances that the host has computed among those of the card.
+// Each entry of the queue names one pair of a sample.
+extern "C" __global__ void __launch_bounds__(128, gp::kSparseBlocks)
+    reduce_sparse_anatomies(gp::Rows rows, char* arenas, gp::u32* board, const gp::u32* tasks,
+                            double* out, gp::Stream s, gp::u32 high, const gp::Found* queue,
+                            gp::u32 with_currents) {
+  using namespace gp;
+  reduce_in_arenas<kResults>(
+      rows, arenas, board, tasks,
+      [&](u32 n) { return Dissected{{s, queue + n, high}, with_currents}; },
+      [&](u64 n, u32 k, double x) { out[kResults * n + k] = x; });
+}
+
+// Puts the results that the host has computed among those of the card.
 extern "C" __global__ void __launch_bounds__(128)
-    place_conductances(double* out, const gp::u32* samples, const double* g, gp::u32 count) {
+    place_conductances(double* out, const gp::u32* samples, const double* g, gp::u32 count,
+                       gp::u32 width) {
   const gp::u64 n = blockIdx.x * blockDim.x + threadIdx.x;
-  for (gp::u32 k = 0; k < 3 && n < count; ++k) out[3ull * samples[n] + k] = g[3 * n + k];
+  for (gp::u32 k = 0; k < width && n < count; ++k) {
+    out[gp::u64(width) * samples[n] + k] = g[width * n + k];
+  }
 }
 
 // The sums are integers, so the order of the atomic additions changes no bit. There are several

@@ -22,7 +22,14 @@ enum Stage : u32 {
   kRenumber,    // star_mesh.cuh, as are the next two
   kHandOver,
   kLargeStars,
-  kDropNodes,  // after a sweep of either kind
+  kDropNodes,      // after a sweep of either kind
+  kListStretches,  // those of ../anatomy/, which a plain reduction skips
+  kFollowEars,
+  kCountRed,
+  kFindPath,
+  kNameHubs,
+  kFindDrops,
+  kAddCurrents,
   kDone,
   kOutgrown,  // the arena is too small
 };
@@ -41,6 +48,14 @@ struct alignas(32) Scratch {
   u32 kept[32], bonds[3][34], alive[2][34];
 };
 
+// The conductances AB, BC and CA, and then the five numbers of a pair's anatomy.
+constexpr u32 kResults = 8;
+
+struct Anatomy {
+  u64 stretches, traits, waiting, drops;  // offsets
+  u32 first_ear, reach, waiting_count;
+};
+
 // The arena begins with this. The arrays that follow it are found by their offsets.
 struct alignas(32) Arena {
   u64 bytes, used;
@@ -51,7 +66,8 @@ struct alignas(32) Arena {
   u32 pending_room, wanted_tile;
   u32 cut_count, node_count, listed, kept, most;
   u32 hub_count, pool_room, pool_used, arm;
-  double inverse, conductance[3];
+  double inverse, results[kResults];
+  Anatomy anatomy;
   Scratch scratch;
 
   template <class T>

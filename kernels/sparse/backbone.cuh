@@ -17,6 +17,7 @@ constexpr u32 kEnd = 6;  // the direction of an ear's last visit
 GP_FN u32 visit_to(u32 place, u32 exit) { return place << 2 | exit; }
 GP_FN u32 place_of(u32 visit) { return visit >> 3 << 1; }
 GP_FN u32 exit_of(u32 visit) { return visit & 7; }
+GP_FN u32 opposite(u32 direction) { return 0x210543 >> 4 * direction & 7; }
 
 struct alignas(8) Turn {
   short step, next;   // to the next site; and the row of the table to use there

@@ -29,8 +29,7 @@ class MeshBuilder {
     a_.stage = kFindCuts, a_.cut_count = 0, a_.node_count = 3;
     a_.numbers = a_.take(2 * tile_bytes);
     a_.cuts = a_.take(4ull * a_.walk.visits + 4);
-    // Where the backbone leaves a bar there is a node, so a stretch lies all on a bar or all off
-    // it.
+    // The backbone leaves a bar at a node, so a stretch lies all on a bar or all off it.
     const Bars bars = source_.outline().bars;
 #pragma unroll 1
     for (u32 n = 0; n < 2 * bars.height; ++n) {
@@ -111,7 +110,7 @@ class MeshBuilder {
         const u32 first = cuts[n], visit = *(last - first), out = exit_of(visit);
         if (out == kEnd) return;
         const u32 next = cuts[n + 1], a = node_at[n - begin], b = node_at[n + 1 - begin];
-        const u32 in = 0x210543 >> 4 * exit_of(*(last - next + 1)) & 7;  // the opposite direction
+        const u32 in = opposite(exit_of(*(last - next + 1)));
         double resistance = unit_bonds ? int(next - first) : 0;
         if (bars && notes[place_of(visit)] == kOnBar && out % 3 == 1) {
           resistance = 1 / kBarBond;

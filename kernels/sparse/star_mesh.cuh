@@ -96,9 +96,9 @@ class StarMesh {
     const auto in_series = [](double a, double b) {
       return a > 0 && b > 0 ? a * (b / (a + b)) : 0;
     };
-    a_.conductance[0] = ab + in_series(bc, ca);
-    a_.conductance[1] = bc + in_series(ca, ab);
-    a_.conductance[2] = ca + in_series(ab, bc);
+    a_.results[0] = ab + in_series(bc, ca);
+    a_.results[1] = bc + in_series(ca, ab);
+    a_.results[2] = ca + in_series(ab, bc);
     a_.stage = kDone;
   }
 

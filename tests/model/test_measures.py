@@ -61,10 +61,15 @@ def test_an_unknown_measure_is_an_error(toy):
         lambda name: symbol(f"{name}_AB"),
         lambda name: gpu_perc.sweep(measure=name),
     ):
-        with pytest.raises(gpu_perc.InputError, match=r"unknown measure 'mass'.*P, Gamma, root"):
+        with pytest.raises(
+            gpu_perc.InputError, match=r"unknown measure 'mass'.*P, Gamma, R, .*root"
+        ):
             ask("mass")
     with pytest.raises(gpu_perc.InputError, match="cannot be named"):
         gpu_perc.declare_measure(gpu_perc.Measure("Gamma", np.sqrt, "x"))
+    with pytest.raises(gpu_perc.InputError, match="cannot be named"):
+        gpu_perc.declare_measure(gpu_perc.Measure("R", np.sqrt, "x"))
+    assert gpu_perc.declare_measure(gpu_perc.Measure("R", np.reciprocal, "R")) is measure_named("R")
     gpu_perc.declare_measure(gpu_perc.Measure("log", np.log, "x"))
     with pytest.raises(gpu_perc.InputError, match="between 1e-150"):
         gpu_perc.sweep(**RUN, measure="log")

@@ -53,7 +53,7 @@ def enumerated(shape, lattice, dilution, size, height, p):
 
 def cases(exact):
     rows = REFERENCE[(REFERENCE["shape"] == "rectangle") | (REFERENCE.dilution == "site")]
-    rows = rows[(rows.samples == "all") == exact]
+    rows = rows[((rows.samples == "all") == exact) & rows.observable.str.match("P_|Gamma_")]
     return [
         pytest.param(key, part, id="-".join(map(str, key[:5]))) for key, part in rows.groupby(CASE)
     ]
@@ -89,14 +89,18 @@ def options_of(shape, lattice, dilution, size, height, p):
 
 
 @pytest.mark.slow
-def test_sweeps_agree_with_the_exact_and_the_sampled_table(compiled):
+def test_sweeps_agree_with_every_row_of_the_table(compiled):
+    """A case's measures are correlated, so each kind has a chi-square of its own."""
     found = pd.concat(
-        pulls(gpu_perc.sweep(**options_of(*case), samples=1e5, group_size=2000), rows)
-        for case, rows in (each.values for each in cases(True) + cases(False))
+        pulls(
+            gpu_perc.sweep(**options_of(*case), samples=2e5, group_size=5000, measure="all"), rows
+        )
+        for case, rows in REFERENCE.groupby(CASE)
     )
-    assert len(found) == 40
+    assert len(found) == len(REFERENCE) == 243
     assert found.abs().max() < 4
-    assert stats.chi2.sf((found**2).sum(), len(found)) > 1e-3
+    for _, kind in found.groupby(lambda name: name.rpartition("_")[0]):
+        assert stats.chi2.sf((kind**2).sum(), len(kind)) > 1e-3
 
 
 @pytest.mark.parametrize(

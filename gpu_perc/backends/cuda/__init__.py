@@ -16,8 +16,9 @@ from gpu_perc.backends.cuda import networks
 from gpu_perc.backends.cuda.card import CALLS, Card
 from gpu_perc.backends.cuda.probe import card_count, load_cupy
 from gpu_perc.backends.cuda.sharing import Reducers
-from gpu_perc.backends.cuda.simulation import Simulation
+from gpu_perc.backends.cuda.simulation import Simulation, lot_of_samples
 from gpu_perc.backends.machine import cores
+from gpu_perc.backends.measuring import measured
 from gpu_perc.backends.packing import SLOTS
 from gpu_perc.backends.scales import LEAK
 from gpu_perc.errors import InputError
@@ -73,6 +74,36 @@ class OneCard:
         edges = [first, first + count]
         return self.card.run(lambda: self._simulation(stream, edges, stop).connected())
 
+    def measured(
+        self, stream: Stream, edges: Sequence[int], stop: Stop
+    ) -> tuple[list[Tally], Connected]:
+        stream = stream.as_on_a_card()
+        return measured(self, stream, edges, stop, one_pass=stream.sparse)
+
+    def screen(self, stream: Stream, edges: Sequence[int], stop: Stop) -> tuple[list[Tally], Words]:
+        return self.card.run(lambda: self._simulation(stream, edges, stop).screened())
+
+    def reduce_found(self, stream: Stream, high: int, found: Words, stop: Stop) -> Floats:
+        return self._in_lots(stream, high, found, stop, dissected=False)
+
+    def dissect_found(self, stream: Stream, high: int, found: Words, stop: Stop) -> Floats:
+        return self._in_lots(stream, high, found, stop, dissected=True)
+
+    def _in_lots(
+        self, stream: Stream, high: int, found: Words, stop: Stop, dissected: bool
+    ) -> Floats:
+        card = self.card
+
+        def work() -> Floats:
+            step, parts = max(1, card.memory // 16 // 96), []  # the arenas get the rest
+            for first in range(0, len(found), step):
+                queue = card.cupy.asarray(found[first : first + step])
+                lot = lot_of_samples(stream, high, queue, self._reducers, dissected)
+                parts.append(self._reducers.reduce(card, lot, stop).get())
+            return np.concatenate(parts)
+
+        return card.run(work)
+
     def reduce(self, g: Floats, scale: Floats, stop: Stop, surplus: float = 1.0) -> Floats:
         card, upload = self.card, self.card.cupy.asarray
 
@@ -116,9 +147,9 @@ class CudaBackend:
         self._first = next(iter(self._calls))
         self.detail = ", ".join(card.detail for card in self._calls)
         self._lock = threading.Lock()
-        # Streams compare equal whatever their reduction, so that is a key of its own.
+        # Streams compare equal whatever their reduction and measures, so these are keys too.
         self._check_samples = functools.cache(
-            lambda card, stream, _sparse: agreement.check_samples(OneCard(card), stream)
+            lambda card, stream, *_: agreement.check_samples(OneCard(card), stream)
         )
         self._check_networks = functools.cache(
             lambda card, size: agreement.check_networks(OneCard(card), size)
@@ -141,6 +172,12 @@ class CudaBackend:
         with self._card(stream) as card:
             return card.connected(stream, first, count, stop)
 
+    def measured(
+        self, stream: Stream, edges: Sequence[int], stop: Stop
+    ) -> tuple[list[Tally], Connected]:
+        with self._card(stream) as card:
+            return card.measured(stream, edges, stop)
+
     def reduce(self, g: Floats, scale: Floats, stop: Stop, surplus: float = 1.0) -> Floats:
         with self._card(None) as card:
             return card.reduce(g, scale, stop, surplus)
@@ -152,7 +189,7 @@ class CudaBackend:
         while size > 1 and stream.model.shape.cells(size) > 1000:  # a very tall rectangle
             size -= 1
         small = replace(stream, size=size, seed=0, reduction="sparse" if sparse else "dense")
-        self._check_samples(card.card, small, sparse)
+        self._check_samples(card.card, small, sparse, small.anatomy)
         if not sparse:
             self._check_networks(card.card, min(stream.side, 128))
 

@@ -22,7 +22,7 @@ KERNELS = (
     *(f"condition_{walk}" for walk in _WALKS),
     *(f"screen_{walk}{kind}" for walk in _WALKS for kind in ("", "_conditioned")),
     "queue_rectangles",
-    *(*REDUCTIONS, "reduce_sparse_samples", "reduce_sparse_networks"),
+    *(*REDUCTIONS, "reduce_sparse_samples", "reduce_sparse_anatomies", "reduce_sparse_networks"),
     *("tally_samples", "place_conductances", "survey_networks", "scale_networks", "mix_counters"),
 )
 _LEAST_MEMORY = 2**16

@@ -5,19 +5,21 @@ from dataclasses import dataclass
 from typing import Any, Protocol, TypeAlias
 
 from gpu_perc.backends.base import Floats, Ints, Stop
+from gpu_perc.backends.packing import SLOTS
 
 HostJob: TypeAlias = Callable[[Stop], Floats]
 
 
 @dataclass(frozen=True)
 class Lot:
-    kind: str  # "samples" or "networks", as in the names of the kernels
+    kind: str  # "samples", "anatomies" or "networks", as in the names of the kernels
     size: int  # L
     count: int
     inputs: tuple[Any, ...]  # the kernels' last arguments
     arena: int  # the bytes of the sparse reduction's first arena; 0 for the dense reduction
     # Fetches what the host needs for some of them, and returns the job that reduces those.
     for_host: Callable[[Ints], HostJob]
+    width: int = SLOTS  # the results for each
 
 
 class Launches(Protocol):

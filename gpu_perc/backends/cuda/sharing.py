@@ -20,7 +20,6 @@ from gpu_perc.backends.cuda.card import BLOCK, Card
 from gpu_perc.backends.cuda.lot import HostJob, Launches, Lot
 from gpu_perc.backends.machine import free_memory
 from gpu_perc.backends.numpy import NumpyBackend
-from gpu_perc.backends.packing import SLOTS
 from gpu_perc.errors import BackendError
 
 _JOB_SECONDS = 0.05  # as long as a launch, since jobs are handed out between launches
@@ -42,8 +41,8 @@ class Reducers:
         self._job_sizes: dict[tuple[str, int, int], int] = {}
 
     def reduce(self, card: Card, lot: Lot, stop: Stop) -> Any:
-        """The conductances (count, SLOTS), on the card."""
-        out = card.cupy.empty((lot.count, SLOTS), np.float64)
+        """The results (count, width), on the card."""
+        out = card.cupy.empty((lot.count, lot.width), np.float64)
         helps = self.where == "both" and self.host.rounds_like_a_card(bool(lot.arena))
         tasks, arena, on_host = np.arange(lot.count), lot.arena, 0
         while len(tasks):
@@ -139,7 +138,7 @@ class _HostJobs:
             return 0
         samples, g = map(np.concatenate, zip(*self._results, strict=True))
         uploaded = map(card.cupy.asarray, (samples.astype(np.uint32), g))
-        card.launch("place_conductances", -(-len(g) // BLOCK), out, *uploaded, len(g))
+        card.launch("place_conductances", -(-len(g) // BLOCK), out, *uploaded, *g.shape)
         return len(g)
 
 

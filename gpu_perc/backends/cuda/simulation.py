@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from gpu_perc.backends.arenas import arena_bytes
-from gpu_perc.backends.base import Connected, Ints, Stop
+from gpu_perc.backends.arenas import arena_bytes, arena_for_anatomy
+from gpu_perc.backends.base import Connected, Ints, Stop, Words
 from gpu_perc.backends.cuda.card import BLOCK, Card, struct
 from gpu_perc.backends.cuda.lot import HostJob, Lot
 from gpu_perc.backends.cuda.sharing import Reducers
 from gpu_perc.backends.packing import (
     FOUND_WORDS,
+    RESULTS,
     SLOTS,
     TALLY_WORDS,
     pack,
@@ -53,26 +54,38 @@ class Simulation:
 
     def tallies(self) -> list[Tally]:
         pairs = int(pack(self._stream)["pairs"][0])
-        for count, g in self._lots():
-            inputs = self._queue, g, count, self._low, pairs, *self._rows, self._copies
+        for count in self._lots():
+            inputs = (
+                self._queue,
+                self._reduce_queue(count),
+                count,
+                self._low,
+                pairs,
+                *self._rows,
+                self._copies,
+            )
             self._card.launch("tally_samples", -(-count // BLOCK), *inputs)
         return self._read_tallies()
 
     def connected(self) -> Connected:
         found, conductances = [np.zeros((0, FOUND_WORDS), np.uint32)], [np.zeros((0, SLOTS))]
-        for count, g in self._lots():
+        for count in self._lots():
             found.append(self._queue[:count].get())
-            conductances.append(g.get())
+            conductances.append(self._reduce_queue(count).get())
         self._read_tallies()  # raises if a corner never survived
         return unpack_found(
             self._stream, self._high, np.concatenate(found), np.concatenate(conductances)
         )
 
+    def screened(self) -> tuple[list[Tally], Words]:
+        found = [self._queue[:count].get() for count in self._lots()]
+        return self._read_tallies(), np.concatenate([np.zeros((0, FOUND_WORDS), np.uint32), *found])
+
     def _read_tallies(self) -> list[Tally]:
         return unpack_tallies(self._stream, self._edges, self._words.get().sum(axis=0))
 
-    def _lots(self) -> Iterator[tuple[int, Any]]:
-        """The queue's length and its conductances, each time that it is full, and at the end."""
+    def _lots(self) -> Iterator[int]:
+        """The queue's length, each time that it is full, and at the end."""
         stream, cupy = self._stream, self._card.cupy
         corners = len(stream.conditioned_corners)
         walk = stream.rng + "_sites" * (stream.model.dilution == "site")
@@ -91,17 +104,17 @@ class Simulation:
             name = f"screen_{walk}{'_conditioned' * bool(corners)}"
             for _ in self._launches(name, batch, count, survivors, run, self._queue, self._room):
                 if self._queued >= self._room:
-                    yield self._reduce_queue()
+                    yield self._take_queue()
         if self._queued:
-            yield self._reduce_queue()
+            yield self._take_queue()
 
-    def _unscreened(self) -> Iterator[tuple[int, Any]]:
+    def _unscreened(self) -> Iterator[int]:
         for offset in range(0, self._count, self._room):
             self._queued = count = min(self._room, self._count - offset)
             self._card.launch(
                 "queue_rectangles", -(-count // BLOCK), self._queue, self._low + offset, count
             )
-            yield self._reduce_queue()
+            yield self._take_queue()
 
     def _launches(self, name: str, batch: Any, tasks: int, *inputs: Any) -> Iterator[None]:
         """Pauses after each launch, until all tasks are done."""
@@ -115,16 +128,30 @@ class Simulation:
             dealt, self._queued, busy = progress.get().tolist()
             yield
 
-    def _reduce_queue(self) -> tuple[int, Any]:
-        stream, card, count = self._stream, self._card, self._queued
-        self._queued = 0
-        if not stream.pairs:
-            return count, card.cupy.zeros((count, SLOTS), np.float64)
-        arena = arena_bytes(stream.side, stream.model.surplus) if stream.sparse else 0
-        inputs = pack(stream), self._high, self._queue
-        lot = Lot("samples", stream.side, count, inputs, arena, self._for_host)
-        return count, self._reducers.reduce(card, lot, self._stop)
+    def _take_queue(self) -> int:
+        count, self._queued = self._queued, 0
+        return count
 
-    def _for_host(self, samples: Ints) -> HostJob:
-        found = self._queue[samples.min() : samples.max() + 1].get()[samples - samples.min()]
-        return partial(self._reducers.host.reduce_found, self._stream, self._high, found)
+    def _reduce_queue(self, count: int) -> Any:
+        if not self._stream.pairs:
+            return self._card.cupy.zeros((count, SLOTS), np.float64)
+        lot = lot_of_samples(self._stream, self._high, self._queue[:count], self._reducers)
+        return self._reducers.reduce(self._card, lot, self._stop)
+
+
+def lot_of_samples(
+    stream: Stream, high: int, queue: Any, reducers: Reducers, dissected: bool = False
+) -> Lot:
+    """`queue` lies on the card."""
+
+    def for_host(samples: Ints) -> HostJob:
+        found = queue[samples.min() : samples.max() + 1].get()[samples - samples.min()]
+        work = reducers.host.dissect_found if dissected else reducers.host.reduce_found
+        return partial(work, stream, high, found)
+
+    size, inputs = (stream.side, len(queue)), (pack(stream), high, queue)
+    if dissected:
+        every = *inputs, int(stream.with_currents)
+        return Lot("anatomies", *size, every, arena_for_anatomy(stream), for_host, RESULTS)
+    arena = arena_bytes(stream.side, stream.model.surplus) if stream.sparse else 0
+    return Lot("samples", *size, inputs, arena, for_host)

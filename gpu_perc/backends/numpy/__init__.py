@@ -6,13 +6,16 @@ from itertools import pairwise
 import numpy as np
 
 from gpu_perc.backends.arenas import IMAGE_PLANES, TRIANGLE_PLANES, side_of
-from gpu_perc.backends.base import Connected, Floats, Stop, Words
+from gpu_perc.backends.base import Bools, Connected, Floats, Stop, Words
 from gpu_perc.backends.exact_sums import between, counts_of, sums_of
+from gpu_perc.backends.measuring import measured
+from gpu_perc.backends.numpy.anatomy import Dissection
 from gpu_perc.backends.numpy.bonds import PERFECT, Samples, is_perfect
 from gpu_perc.backends.numpy.clusters import links_by_labelling
 from gpu_perc.backends.numpy.screen import screen, surviving_attempts
 from gpu_perc.backends.numpy.star_mesh import reduce_clusters
 from gpu_perc.backends.numpy.star_triangle import reduce_networks
+from gpu_perc.backends.packing import RESULTS
 from gpu_perc.model.measures import GAMMA, Tally, attempts_of
 from gpu_perc.model.stream import Stream
 from gpu_perc.model.triangle import PAIRS
@@ -66,18 +69,38 @@ def _in_a_triangle(g: Floats) -> Floats:
     return np.where(is_perfect((span, width), k, i, j), PERFECT, bonds)
 
 
+def _screened(samples: Samples) -> tuple[Samples, Bools]:
+    """The triangles that count as connected, and their links."""
+    links = screen(samples)
+    touched = links | np.roll(links, 1, axis=1)  # by corner
+    met = touched[:, list(samples.stream.conditioned_corners)].all(axis=1)
+    keep = np.flatnonzero(links.any(axis=1) & met)
+    return samples[keep], links[keep]
+
+
 def _connected(samples: Samples) -> Connected:
     if samples.stream.bars[0]:
         g = _between_bars(samples)[:, 1:2]
         keep = np.flatnonzero(g)
         return Connected(samples.indices[keep], g[keep] > 0, g[keep])
-    stream, links = samples.stream, screen(samples)
-    touched = links | np.roll(links, 1, axis=1)  # by corner
-    met = touched[:, list(stream.conditioned_corners)].all(axis=1)
-    keep = np.flatnonzero(links.any(axis=1) & met)
-    wanted = links[keep] & np.array([pair in stream.pairs for pair in PAIRS])
-    return Connected(
-        samples.indices[keep], links[keep], np.where(wanted, _reduce(samples[keep]), 0)
+    samples, links = _screened(samples)
+    wanted = links & np.array([pair in samples.stream.pairs for pair in PAIRS])
+    return Connected(samples.indices, links, np.where(wanted, _reduce(samples), 0))
+
+
+def _attempts(samples: Samples, edges: Sequence[int]) -> list[Tally]:
+    draws = samples.attempts + np.isin(range(3), samples.stream.conditioned_corners)
+    names = list(map(attempts_of, samples.stream.model.shape.terminals))
+    parts = (draws[a - edges[0] : b - edges[0]] for a, b in pairwise(edges))
+    return [
+        Tally.of(len(part), dict(zip(names, part.sum(axis=0).tolist(), strict=False)))
+        for part in parts
+    ]
+
+
+def _listed(stream: Stream, high: int, found: Words, stop: Stop) -> Samples:
+    return Samples(
+        stream, found[:, 0].astype(np.uint64) + np.uint64(high << 32), found[:, 2:], stop
     )
 
 
@@ -100,13 +123,24 @@ class NumpyBackend:
 
     def tally(self, stream: Stream, edges: Sequence[int], stop: Stop) -> list[Tally]:
         samples = draw(stream, edges[0], edges[-1] - edges[0], stop)
-        draws = samples.attempts + np.isin(range(3), stream.conditioned_corners)
-        tallies, names = [], list(map(attempts_of, stream.model.shape.terminals))
-        for (a, b), found in zip(pairwise(edges), between(_connected(samples), edges), strict=True):
-            drawn = draws[a - edges[0] : b - edges[0]].sum(axis=0).tolist()
-            tally = Tally.of(b - a, dict(zip(names, drawn, strict=False)))
-            tallies.append(tally + counts_of(stream, found) + sums_of(stream, found, [GAMMA]))
-        return tallies
+        parts = between(_connected(samples), edges)
+        return [
+            tally + counts_of(stream, found) + sums_of(stream, found, [GAMMA])
+            for tally, found in zip(_attempts(samples, edges), parts, strict=True)
+        ]
+
+    def measured(
+        self, stream: Stream, edges: Sequence[int], stop: Stop
+    ) -> tuple[list[Tally], Connected]:
+        return measured(self, stream, edges, stop, one_pass=False)
+
+    def screen(self, stream: Stream, edges: Sequence[int], stop: Stop) -> tuple[list[Tally], Words]:
+        samples = draw(stream, edges[0], edges[-1] - edges[0], stop)
+        kept, links = samples, np.tile([False, True, False], (len(samples), 1))
+        if not stream.bars[0]:
+            kept, links = _screened(samples)
+        words = kept.indices.astype(np.uint32), links @ [1, 2, 4], kept.attempts
+        return _attempts(samples, edges), np.column_stack(words).astype(np.uint32)
 
     def connected(self, stream: Stream, first: int, count: int, stop: Stop) -> Connected:
         return _connected(draw(stream, first, count, stop))
@@ -123,8 +157,18 @@ class NumpyBackend:
 
     def reduce_found(self, stream: Stream, high: int, found: Words, stop: Stop) -> Floats:
         """The conductances of samples that were screened elsewhere."""
-        indices = found[:, 0].astype(np.uint64) + np.uint64(high << 32)
+        samples = _listed(stream, high, found, stop)
         if stream.bars[0]:
-            return _between_bars(Samples(stream, indices, found[:, 2:], stop))
+            return _between_bars(samples)
         wanted = (found[:, 1:2] >> np.arange(3) & 1) * [pair in stream.pairs for pair in PAIRS]
-        return np.where(wanted, _reduce(Samples(stream, indices, found[:, 2:], stop)), 0)
+        return np.where(wanted, _reduce(samples), 0)
+
+    def dissect_found(self, stream: Stream, high: int, found: Words, stop: Stop) -> Floats:
+        results = np.zeros((len(found), RESULTS))
+        results[:, :3] = self.reduce_found(stream, high, found, stop)
+        connected, step = np.flatnonzero(results.any(axis=1)), max(1, 2**18 // stream.side**2)
+        for first in range(0, len(connected), step):
+            part = found[which := connected[first : first + step]]
+            pair = part[:, 1].astype(np.int64) >> 1
+            results[which, 3:] = Dissection(_listed(stream, high, part, stop), pair).totals()
+        return results
