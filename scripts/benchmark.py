@@ -21,7 +21,7 @@ import benchmark_baseline
 import benchmark_runs
 import numpy as np
 from baselines.rectangles import of_image, of_random_bonds
-from benchmark_runs import best_of
+from benchmark_runs import best_of, timed
 
 import gpu_perc
 from gpu_perc import backends
@@ -61,6 +61,21 @@ def kernels(folder: Path) -> None:
             print(f"  {name:16}{seconds * 1e6:10.3f} us a sample {a:8.1f} x (a) {b:7.2f} x (b)")
 
 
+def floor(folder: Path) -> None:
+    """A sample beside the generator calls that it cannot avoid."""
+    program = baselines.build("floor.cpp", folder / "floor")
+    for size in (16, 64, 256):
+        stream, turns = Stream(TRIANGULAR, size, 1), []
+        for _ in range(5):
+            cells, call = map(float, subprocess.check_output([program, str(size)]).split())
+            turns.append((per_sample(CpuBackend(), stream, 4 * 10**6), call))
+        sample, call = map(statistics.median, zip(*turns, strict=True))
+        print(
+            f"L = {size}: a sample takes {sample * 1e9:.0f} ns, and its floor is {cells:.1f} cells "
+            f"at {call * 1e9:.2f} ns = {cells * call * 1e9:.0f} ns"
+        )
+
+
 def large(_: Path) -> None:
     streams = (Stream(TRIANGULAR, size, 1) for size in (256, 2560))
     small, big = best_of(2, *(partial(per_sample, CpuBackend(), s, 2 * 10**7) for s in streams))
@@ -70,7 +85,7 @@ def large(_: Path) -> None:
 def switch(_: Path) -> None:
     """The timings behind the rule in Stream.sparse."""
     for p, sizes in (
-        (None, (48, 64, 96)),
+        (None, (32, 48, 64, 96)),
         (0.38, (64, 128, 256)),
         (0.45, (256, 512)),
         (0.6, (512,)),
@@ -128,6 +143,22 @@ def rectangles(folder: Path) -> None:
         print(f"L = {size}: sparse is {dense / sparse:.2f} times as fast as dense")
 
 
+def measures(_: Path) -> None:
+    """Whole sweeps, so that the sums in Python count too."""
+    counts = "R,ln_g,backbone,red,path"
+    for name, samples, options in (
+        ("plain triangles", 5e6, {}),
+        ("conditioned on AB", 2000, {"condition": "AB"}),
+        ("rectangles", 600, {"shape": "rectangle"}),
+    ):
+        sweep = partial(timed, gpu_perc.sweep, sizes=256, samples=samples, seed=1, threads=1)
+        turns = [
+            [sweep(**options, measure=each) for each in (None, counts, "all")] for _turn in range(7)
+        ]
+        some, every = (statistics.median(turn[k] / turn[0] for turn in turns) for k in (1, 2))
+        print(f"{name}, L = 256: {some:.2f} times the time with {counts}, {every:.2f} with all")
+
+
 def conditioning(_: Path) -> None:
     """Time to a given error is the time times the squared error."""
     for lattice, name, event in (("triangular", "P_ABC", "ABC"), ("square", "Gamma_AB", "AB")):
@@ -175,9 +206,11 @@ PARTS = {
     part.__name__: part
     for part in (
         kernels,
+        floor,
         large,
         switch,
         rectangles,
+        measures,
         conditioning,
         unit_bonds,
         *benchmark_runs.PARTS,

@@ -43,7 +43,7 @@ def _sweep(name: str, arguments: str, instruction_set: str = "") -> Case:
     return Case(name, f"sweep({arguments})", instruction_set=instruction_set)
 
 
-_LATTICES = [_sweep(name, f"{name!r}, samples=4e6") for name in ("triangular", "square")]
+_LATTICES = [_sweep(name, f"{name!r}, samples=1e7") for name in ("triangular", "square")]
 _CONDITIONED = [
     _sweep(f"AB, L = {size}", f"sizes={size}, samples={samples}, condition='AB'")
     for size, samples in ((256, 8000), (1024, 600), (4096, 64))

@@ -32,7 +32,11 @@ def format_of(columns: Iterable[Any]) -> Format:
     """The newest format whose model columns are there, with the measures whose columns are."""
     names = set(columns)
     found = next((each for each in FORMATS[::-1] if names >= {*each.model}), FORMATS[0])
-    held = (each for each in optional_measures() if each.spread_column("AB") in names)
+    held = (
+        each
+        for each in optional_measures()
+        if names & {each.column("AB"), each.spread_column("AB")}
+    )
     # A built-in measure counts even if some columns are lost, so that the loss is reported.
     return found.with_measures(
         *(m for m in held if m in BUILT_IN or names >= {*found.of_measure(m)})
@@ -138,17 +142,20 @@ def concatenated(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
 def ranks(table: pd.DataFrame, names: list[str]) -> Ints:
     """Numbers the rows in the order of these columns. Rows that agree in them share a number."""
     # As a rule a row is like the one before, so only the first of each run is looked up.
-    changes = np.arange(len(table)) == 0
-    for name in names:
-        values = table[name].array
-        if isinstance(values, pd.Categorical):
-            values = pd.array(values.codes)
-        elif table[name].dtype == np.float64:  # as bits, an empty field equals itself
-            values = pd.array(table[name].to_numpy().view(np.int64))
+    changes, columns = np.arange(len(table)) == 0, [table[name].array for name in names]
+    for column in columns:
+        values: Any = column.codes if isinstance(column, pd.Categorical) else column
+        if values.dtype.kind in "fi":  # as bits, an empty field equals itself
+            values = np.asarray(values).view(f"i{values.dtype.itemsize}")
         changes[1:] |= np.asarray(values[1:] != values[:-1], bool)
     firsts = np.flatnonzero(changes)
-    numbers = table[names].iloc[firsts].groupby(names, dropna=False, observed=True).ngroup()
-    return np.repeat(numbers.to_numpy(np.int64), np.diff(firsts, append=len(table)))
+    numbers = np.zeros(len(firsts), np.int64)
+    for column in columns:
+        codes, distinct = pd.factorize(pd.Index(column.take(firsts)), sort=True)
+        if len(distinct) + (codes < 0).any() > 1:  # empty fields, whose code is -1, come last
+            mixed = numbers * (len(distinct) + 1) + codes % (len(distinct) + 1)
+            numbers = np.unique(mixed, return_inverse=True)[1]
+    return np.repeat(numbers, np.diff(firsts, append=len(table)))
 
 
 def chosen(table: pd.DataFrame, positions: Ints) -> pd.DataFrame:

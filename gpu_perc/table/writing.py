@@ -2,16 +2,19 @@
 
 import contextlib
 import gzip
+import io
 import os
 import shutil
 from collections.abc import Iterable, Iterator
 from itertools import chain
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow
+from pyarrow import compute, csv
 
+from gpu_perc.backends.base import Floats
 from gpu_perc.errors import WriteError
 from gpu_perc.table.rows import Row, format_of
 
@@ -22,21 +25,28 @@ def format_rows(rows: Iterable[Row]) -> bytes:
     return "".join(lines).encode()
 
 
-def _texts(column: "pd.Series[Any]", whole: bool) -> list[str]:
-    """Each distinct value is spelled once."""
-    codes, values = pd.factorize(column)
-    spelled = list(map(str, (values.astype("int64") if whole else values).tolist()))
-    texts: list[str] = np.array([*spelled, ""], object)[codes].tolist()
-    return texts
+def _spelled(values: Floats) -> pyarrow.Array:
+    """As Python spells them. Arrow is ten times as fast, and agrees on plain fractions."""
+    plain = (np.abs(values) >= 1e-4) & (np.abs(values) < 1e9) & (values != np.floor(values))
+    codes, others = pd.factorize(np.where(plain, np.nan, values))
+    by_python = pyarrow.array([*map(str, others.tolist()), ""]).take(codes % (len(others) + 1))
+    by_arrow = pyarrow.array(values, mask=~plain).cast(pyarrow.string())
+    return compute.coalesce(by_arrow, by_python)
 
 
 def format_table(table: pd.DataFrame) -> Iterator[bytes]:
     """The rows' text as from `format_rows`, a piece at a time."""
-    form = format_of(table)
+    form, options = format_of(table), csv.WriteOptions(include_header=False, quoting_style="none")
     for start in range(0, len(table), 2**15):
-        piece = table.iloc[start : start + 2**15]
-        columns = [_texts(piece[name], name in form.whole) for name in form.columns]
-        yield "\n".join([*map(",".join, zip(*columns, strict=True)), ""]).encode()
+        piece, columns, text = table.iloc[start : start + 2**15], {}, io.BytesIO()
+        for name in form.columns:
+            if name in form.words or name in form.whole:
+                kind = pyarrow.int64() if name in form.whole else pyarrow.string()
+                columns[name] = pyarrow.array(piece[name]).cast(kind, safe=False)
+            else:
+                columns[name] = _spelled(piece[name].to_numpy(float))
+        csv.write_csv(pyarrow.table(columns), text, options)
+        yield text.getvalue()
 
 
 def cannot_write(path: Path, error: OSError, advice: str = "") -> WriteError:
