@@ -70,17 +70,17 @@ def extrapolate(
     series: Series,
     options: FitOptions,
     adapt: Callable[[Form], Form] | None = None,
-    slow: float = 0,
+    known: Sequence[Form] = (),
 ) -> Extrapolation:
     """The decay exponent; or what the forms are for once `adapt` has changed them.
 
-    Unless the user gives the corrections, each form also gets the power `slow`.
+    Unless the user gives the corrections, each form also gets the `known` ones.
     """
     if not options.min_size and np.sum(series.sizes >= 2) >= max(FEWEST_SIZES, fewest(options)):
         series = series[series.sizes >= 2]
     forms = [adapt(form) if adapt else form for form in forms_for(len(series), options.corrections)]
-    if slow and options.corrections is None:
-        forms = [form.with_power(slow) for form in forms]
+    for each in known if options.corrections is None else ():
+        forms = [form.with_terms_of(each) for form in forms]
     if options.corrections is not None and options.min_size:  # nothing is left to choose
         return average([forms[0].refit(series)])
     found = average(candidates(series, forms))

@@ -5,15 +5,15 @@ logarithms, has far less noise, and an exponent that differs from t' by a known 
 like any other series. docs/analysis.md gives the reasons.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from gpu_perc.analysis import methods
-from gpu_perc.analysis.estimates import Estimates, Series, estimates
-from gpu_perc.analysis.foreknowledge import distortion, of_a_mean, slow_power
+from gpu_perc.analysis.estimates import Series, estimates
+from gpu_perc.analysis.foreknowledge import distortion, known_corrections, of_a_mean
 from gpu_perc.analysis.outcome import Exponent
 from gpu_perc.analysis.runs import MIN_EVENTS, Observable
 from gpu_perc.analysis.steering import FitOptions
@@ -123,35 +123,42 @@ def controlled_series(
     return series, weights[1:], float(np.sqrt(max(0, weights @ typical @ weights) / typical[0, 0]))
 
 
-def _fitted(
-    rows: pd.DataFrame,
-    by_size: list[Estimates],
-    target: Observable,
+def controlled_exponent(
+    study: Study,
+    model: Model,
+    pairs: tuple[str, ...],
+    measure: Measure,
     controls: Sequence[Measure],
     options: FitOptions,
-) -> Iterator[Exponent]:
-    model, pair = by_size[0].model, target.events[0]
-    if not controls or not (made := controlled_series(rows, model, target, controls)):
-        return
+) -> Exponent | None:
+    """For pairs that are mirror images. It is None if too few samples have these measures."""
+    by_size, target, pair = study.models[model], Observable(measure, pairs), pairs[0]
+    made = study.once(
+        (model, target, *controls),
+        lambda: controlled_series(study.rows_of(model), model, target, controls),
+    )
+    if not made:
+        return None
     (series, multiples, left), (low, high) = made, options.sizes
     within = series.between(low, high)
     quantity = of_a_mean(model, [at for at in by_size if at.size in within.sizes], target)
     quantity = replace(
         quantity,
         doubts=(*quantity.doubts, *distortion(model, within)),
-        slow=slow_power(model, target.measure, *controls),
+        known=known_corrections(model, target.measure, *controls),
     )
     found = methods.extrapolate(within, replace(options, method="default"), quantity)
     name = f"{target.name} {'freed' if target.measure in COUNTS else 'controlled'}"
     known = model, name, "default", series, target.measure.expected(model, pair)
     if isinstance(found, str):
-        yield Exponent(*known, None, found, target.measure, tuple(controls))
-        return
+        return Exponent(*known, None, found, measure, tuple(controls))
     uncertain = np.linalg.norm(multiples * [each.expected(model, pair)[1] for each in controls])
     remark = (
         f"The controls {', '.join(each.name for each in controls)} leave {left:.0%} of the noise."
     )
-    yield Exponent(*known, found.widened(float(uncertain)), remark, target.measure, tuple(controls))
+    return Exponent(
+        *known, found.widened(float(uncertain)), remark, target.measure, tuple(controls)
+    )
 
 
 def controlled_exponents(study: Study, options: FitOptions) -> list[Exponent]:
@@ -164,9 +171,12 @@ def controlled_exponents(study: Study, options: FitOptions) -> list[Exponent]:
             continue
         # R follows the counts most closely, but under disorder only ln g has mild tails.
         liked = (R, LN_G, GAMMA) if model.disorder.kind == "unit" else (LN_G, GAMMA)
-        conduction, rows = next(each for each in liked if each in held), study.rows_of(model)
+        conduction = next(each for each in liked if each in held)
         for pairs in model.shape.mirrors(model):
             for measure in (conduction, *controls):
                 others = [each for each in controls if each != measure]
-                found += _fitted(rows, by_size, Observable(measure, pairs), others, options)
+                if others and (
+                    fit := controlled_exponent(study, model, pairs, measure, others, options)
+                ):
+                    found.append(fit)
     return found

@@ -96,10 +96,10 @@ class Form:
         """For the coefficient of another function than -ln L."""
         return Form(self.name, lambda L, q: [term(L), *self.terms(L, q)[1:]], self.grid)
 
-    def with_power(self, omega: float) -> "Form":
-        """With one more correction."""
-        name = f"L^-{omega:g}, {self.name}".removesuffix(", none")
-        return Form(name, lambda L, q: [*self.terms(L, q), L**-omega], self.grid)
+    def with_terms_of(self, other: "Form") -> "Form":
+        """With the corrections of another form as well, which has no q."""
+        name = f"{other.name}, {self.name}".removesuffix(", none")
+        return Form(name, lambda L, q: [*self.terms(L, q), *other.terms(L, q)[1:]], self.grid)
 
     def design(self, sizes: Floats, q: Floats) -> Floats:
         columns = np.broadcast_arrays(*self.terms(sizes, q[:, None]), np.ones((len(q), len(sizes))))
@@ -186,6 +186,11 @@ def first_good(fits: Iterable[Fit]) -> Fit:
 def powers(*omegas: float) -> Form:
     name = ", ".join("1/L" if omega == 1 else f"L^-{omega:g}" for omega in omegas) or "none"
     return Form(name, lambda L, _: [-np.log(L), *(L**-omega for omega in omegas)])
+
+
+def logarithmic() -> Form:
+    """What two corrections amount to whose powers both lie near 1."""
+    return Form("ln(L)/L", lambda L, _: [-np.log(L), np.log(L) / L])
 
 
 def free_omega(*fixed: float) -> Form:

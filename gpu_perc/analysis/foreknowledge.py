@@ -4,22 +4,30 @@ from functools import partial
 
 from gpu_perc.analysis import methods, tails
 from gpu_perc.analysis.estimates import Estimates, Series
+from gpu_perc.analysis.fitting import Form, logarithmic, powers
 from gpu_perc.analysis.runs import Observable
-from gpu_perc.model.measures import COUNTS, RED, Measure, R
+from gpu_perc.model.measures import COUNTS, PATH, RED, Measure, R
 from gpu_perc.model.shape import Model
 from gpu_perc.model.theory import NU
 
 
-def slow_power(model: Model, *measures: Measure) -> float:
-    """A corner adds a constant to each count, which for the red bonds fades only slowly."""
-    return 1 / NU if RED in measures and model.shape.conditions else 0
+def known_corrections(model: Model, *measures: Measure) -> tuple[Form, ...]:
+    """A corner adds a constant to a measure that grows as L^x, and so a correction L^-x.
+
+    For the red bonds that fades slowly. For R and the path, it nearly coincides with 1/L.
+    """
+    if not model.shape.conditions:
+        return ()
+    slow, resonant = RED in measures, bool({R, PATH} & {*measures})
+    return (powers(1 / NU),) * slow + (logarithmic(),) * resonant
 
 
 def of_a_mean(model: Model, by_size: list[Estimates], observable: Observable) -> methods.Quantity:
     event, doubts = observable.events[0], []
     allowance = partial(model.shape.slow_correction, model, event)
+    known = known_corrections(model, observable.measure)
     if observable.measure in COUNTS:  # the values of the bonds have no say in these
-        return methods.Quantity(allowance=allowance, slow=slow_power(model, observable.measure))
+        return methods.Quantity(allowance=allowance, known=known)
     k = by_size[0].names.index(observable.name) if by_size else 0
     if heavy := [at.size for at in by_size if tails.heavy_tail(at, k)]:
         beyond = [at.size for at in by_size if at.size > heavy[-1]]
@@ -38,7 +46,9 @@ def of_a_mean(model: Model, by_size: list[Estimates], observable: Observable) ->
             f"A composite with the contrast {model.disorder.contrast:g} crosses over slowly. "
             f"Run --sizes beyond {10 * model.disorder.contrast**0.5:.0f}, or a smaller contrast."
         )
-    return methods.Quantity(None, model.shape.overshoots(model, event), allowance, tuple(doubts))
+    return methods.Quantity(
+        None, model.shape.overshoots(model, event), allowance, tuple(doubts), known
+    )
 
 
 def distortion(model: Model, series: Series) -> tuple[str, ...]:

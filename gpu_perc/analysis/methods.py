@@ -31,7 +31,7 @@ class Quantity:
     # A systematic error, by the largest size, for corrections that are too slow to be fitted.
     allowance: Callable[[float], float] = lambda _: 0.0
     doubts: tuple[str, ...] = ()
-    slow: float = 0  # the power of a correction that theory knows to be there
+    known: tuple[Form, ...] = ()  # corrections that theory knows to be there
 
 
 def fewest_sizes(options: FitOptions) -> int:
@@ -42,7 +42,7 @@ def fewest_sizes(options: FitOptions) -> int:
 
 def extrapolate(series: Series, options: FitOptions, quantity: Quantity) -> Extrapolation | str:
     """The result, or else the reason why there is none. The series is within the user's sizes."""
-    fewest = fewest_sizes(options)
+    fewest = fewest_sizes(options) + 2 * len(quantity.known)
     if len(series) < fewest:
         return f"The fit needs {fewest} sizes and has {len(series)}. {_add_sizes(series, options)}."
     if options.method == "paper" and len(Effective.of(series).sizes) < 3:
@@ -58,7 +58,7 @@ def extrapolate(series: Series, options: FitOptions, quantity: Quantity) -> Extr
     elif default and options == plain:
         found = default
     else:
-        found = averaging.extrapolate(series, options, quantity.adapt, quantity.slow)
+        found = averaging.extrapolate(series, options, quantity.adapt, quantity.known)
     if not 0 < found.error < 1:
         if default and 0 < default.error < 1:
             other = "--corrections" if options.method == "default" else "--method"
@@ -96,7 +96,7 @@ def _larger(series: Series, options: FitOptions, factor: int) -> str:
 
 def _by_default(series: Series, options: FitOptions, quantity: Quantity) -> Extrapolation:
     found, largest = (
-        averaging.extrapolate(series, options, quantity.adapt, quantity.slow),
+        averaging.extrapolate(series, options, quantity.adapt, quantity.known),
         series.sizes[-1],
     )
     allowance, doubts, notes = quantity.allowance(largest), list(quantity.doubts), []

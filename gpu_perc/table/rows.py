@@ -117,7 +117,8 @@ def with_types(table: pd.DataFrame, text: bool = True) -> pd.DataFrame:
             columns[name] = pd.Series(spelled, table.index, wanted)
         elif columns[name].dtype != wanted:
             columns[name] = columns[name].astype(wanted)
-    return pd.DataFrame(columns, copy=False)
+    # pandas warns of a table in more than 100 pieces, and a copy joins them.
+    return pd.DataFrame(columns, copy=len(columns) > 80)
 
 
 def table_of(rows: Sequence[Row], form: Format = FORMAT_1) -> pd.DataFrame:
