@@ -6,6 +6,7 @@ nav:
   - Tutorial: tutorial.md
   - Terms: terms.md
   - Method: method.md
+  - Measures: measures.md
   - Analysis: analysis.md
   - Commands: commands.md
   - Python: python.md

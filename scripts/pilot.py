@@ -55,7 +55,7 @@ def time_share(sizes: Sequence[int], power: float = 0.5) -> Floats:
 
 
 def report() -> None:
-    """The cost and the noise by size, and the error of t' that each share of the time would give."""
+    """The cost and the noise by size, and the error of t' for several shares of the time."""
     costs, sizes = pd.read_csv(FOLDER / "costs.txt", sep=" "), np.array(SIZES, float)
     for name in SYSTEMS:
         study = Study.of(FOLDER / f"{name}.csv")

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse import csgraph, linalg
 
 from gpu_perc.backends.base import Bools, Floats, Ints
-from gpu_perc.backends.numpy.bonds import PERFECT, Samples
+from gpu_perc.backends.numpy.bonds import Samples, is_perfect
 from gpu_perc.backends.numpy.star_mesh import bond_ends
 
 
@@ -17,22 +17,22 @@ class Network:
     """The conducting bonds of a sample. Site (i, j) has the number i (L + 1) + j."""
 
     size: int
-    ends: Ints  # (2, bonds)
+    sites: Ints  # (2, bonds)
+    ends: Ints  # likewise, but a bar counts as one site
     g: Floats
     corners: list[int]  # the sites of the terminals; of a bar, its lowest
 
     @classmethod
     def of(cls, sample: Samples) -> "Network":
-        size, (span, _) = sample.stream.side, sample.stream.bars
-        bonds = sample.triangle(size)
-        if span:
-            bonds[:, 0, span:] = False  # the lead, which only the reductions need
+        size, bars = sample.stream.side, sample.stream.bars
+        bonds = sample.triangle(size) & ~is_perfect(bars, *np.ogrid[:3, :size, :size])
         who, k, i, j = np.nonzero(bonds)
-        ends = np.array([row * (size + 1) + column for row, column in bond_ends(k, i, j)])
-        g = sample.values(who, k, i, j)
-        # Kirchhoff's laws are solved by subtraction, for which a bar must not be too perfect.
-        g = np.minimum(g, 1e6 * size * g[g < PERFECT].max(initial=1e-300))
-        return cls(size, ends, g, [0, span * (size + 1)] if span else [size, size * (size + 1), 0])
+        ends = sites = np.array([row * (size + 1) + column for row, column in bond_ends(k, i, j)])
+        corners = [size, size * (size + 1), 0]
+        if span := bars[0]:
+            corners, column = [0, span * (size + 1)], sites // (size + 1)
+            ends = np.select([column == 0, column == span], corners, sites)
+        return cls(size, sites, ends, sample.values(who, k, i, j), corners)
 
     def _graph(self, bonds: Bools | slice = slice(None)) -> "sparse.csr_array[np.float64]":
         shape = ((self.size + 1) ** 2, (self.size + 1) ** 2)

@@ -6,7 +6,7 @@ from typer.core import TyperCommand
 
 from gpu_perc.cli.exits import say
 
-_LISTS = ("sizes", "p", "device", "corrections", "conducting")
+_LISTS = ("sizes", "p", "device", "corrections", "conducting", "measure", "mark")
 
 
 class Command(TyperCommand):
@@ -33,7 +33,7 @@ class Command(TyperCommand):
                 rest.append(word)
         merged = []
         for option, each in given.items():
-            adds_up = option.name in _LISTS and self.name != "show"
+            adds_up = option.name in _LISTS and (self.name, option.name) != ("show", "p")
             if len(set(each)) > 1 and not adds_up:
                 times = f"{option.opts[0]} is given {len(each)} times"
                 say(f"Note: {times}, and the last one counts: {each[-1]}.")

@@ -77,7 +77,9 @@ def effective_exponents(
         drawn.append(frames.points(axes, sizes**-omega, values, errors, marks(k), label=label))
     frames.limit_range(axes, drawn, _expected_lines(axes, exponents))
     axes.set_xlabel(r"$L^{-\omega}$" if exponents[0].method == "paper" else "$1/L$")
-    axes.set_ylabel(rf"${{{_exponent_symbol(exponents[0])}}}_{{\rm eff}}$")
+    symbol = _exponent_symbol(exponents[0])
+    base = f"{{{symbol}}}" if "_" in symbol else symbol  # TeX refuses a double subscript
+    axes.set_ylabel(rf"${base}_{{\rm eff}}$")
     frames.legend(axes, _one_model(exponents))
 
 

@@ -180,7 +180,7 @@ def _draw(
     size, outline = max(span, height - 1) or stream.size, network.corners
     if span:
         outline = [*outline, outline[1] + height - 1, height - 1]
-    corners, lines = (_positions(sites, stream) for sites in (outline, network.ends.T))
+    corners, lines = (_positions(sites, stream) for sites in (outline, network.sites.T))
     terminals = corners
     if span:
         terminals = (corners[:2] + corners[:1:-1]) / 2

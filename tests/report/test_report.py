@@ -119,3 +119,17 @@ def test_the_backbone_carries_all_the_current():
         np.testing.assert_array_equal(np.abs(currents) > 1e-11, backbone[cluster])
         power = np.sum(network.currents(backbone, 0, 1) ** 2 / network.g[backbone])
         assert 1 / power == pytest.approx(oracle.kirchhoff(sample.networks()[0])[0])
+
+
+def test_a_picture_has_the_backbone_and_the_marks_that_a_sweep_measures(cli):
+    """A loop from a bar back to the same bar is no backbone."""
+    options = {"shape": "rectangle", "dilution": "site", "seed": 1}
+    rows = pd.concat(gpu_perc.connected_samples(**options, sizes=12, samples=12, measure="all"))
+    samples = stream(12, **options)
+    for index, backbone in zip(rows["index"], rows.backbone_AB, strict=True):
+        assert Network.of(draw(samples, index, 1, Stop())).backbone(0, 1).sum() == backbone
+    row = rows.iloc[rows.red_AB.argmax()]
+    figure = gpu_perc.show(**options, size=12, index=row["index"], mark="all")
+    labels = {text.get_text() for text in figure.legends[0].get_texts()}
+    assert {f"red bonds: {row.red_AB:.0f}", f"shortest path: {row.path_AB:.0f}"} < labels
+    assert "unknown --mark 'blue'" in cli("show --mark blue", 2).err
