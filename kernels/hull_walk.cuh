@@ -143,15 +143,15 @@ struct Survivor {
 
 // One step of the search for a draw of a corner's region in which the corner reaches the far side.
 // Returns a word that is not 0 once `attempt` is that draw. `walk` has then done a part of the
-// corner's walk through the whole triangle.
+// corner's walk through the whole triangle. The search tries every `stride`-th draw.
 template <class U>
-GP_FN U cross_region(U& walk, U& attempt, U bonds, const Stream& s, u32 corner) {
+GP_FN U cross_region(U& walk, U& attempt, U stride, U bonds, const Stream& s, u32 corner) {
   Walker<U> walker{walk, U(corner)};
   walker.cross(bonds, corner_region(s.size, s.region, corner));
   const auto far = but_not(walker.ended, equal(walker.exit & U(3), U(corner)));
   const auto failed = but_not(walker.ended, far);
   walk = select(failed, U(first_walk(s.size, corner)), walker.walk);
-  attempt = attempt + select(failed, U(1), U(0));
+  attempt = attempt + select(failed, stride, U(0));
   return select(far, U(kNone), U(0));
 }
 

@@ -43,13 +43,17 @@ def _sweep(name: str, arguments: str, instruction_set: str = "") -> Case:
     return Case(name, f"sweep({arguments})", instruction_set=instruction_set)
 
 
-_LATTICES = [_sweep(name, f"{name!r}, samples=1e7") for name in ("triangular", "square")]
-_CONDITIONED = [
-    _sweep(f"AB, L = {size}", f"sizes={size}, samples={samples}, condition='AB'")
-    for size, samples in ((256, 8000), (1024, 600), (4096, 64))
-]
+def _targets(share: float = 1, instruction_set: str = "") -> list[Case]:
+    """With that share of the samples."""
+    work = {name: f"{name!r}, samples={share * 1e7:.0f}" for name in ("triangular", "square")}
+    for size, samples in ((256, 8000), (1024, 600), (4096, 64)):
+        work[f"AB, L = {size}"] = f"sizes={size}, samples={share * samples:.0f}, condition='AB'"
+    return [_sweep(name, arguments, instruction_set) for name, arguments in work.items()]
+
+
 CASES = {
-    "targets": [*_LATTICES, *_CONDITIONED],
+    "targets": _targets(),
+    "avx2": _targets(instruction_set="avx2"),
     "others": [
         _sweep("p = 0.38", "p=0.38, sizes=[16, 64, 128], samples=5e4"),
         _sweep("p = 0.6", "p=0.6, sizes=[16, 64, 128], samples=2000"),
@@ -107,7 +111,7 @@ def compare(part: str, old: Path, folder: Path) -> None:
     for case in CASES[part]:
         turns = [
             [float(_run(case, [python], folder).stdout) for python in (old, sys.executable)]
-            for _ in range(TURNS if part in ("targets", "others") else 3)
+            for _ in range(3 if part in ("files", "reproduce") else TURNS)
         ]
         before, now = map(statistics.median, zip(*turns, strict=True))
         ratios = [a / b for a, b in turns]
@@ -119,7 +123,7 @@ def compare(part: str, old: Path, folder: Path) -> None:
 
 
 def count_instructions(old: Path, folder: Path) -> None:
-    """Valgrind's counts do not drift. It runs AVX2 at most."""
+    """Valgrind's counts do not drift. It runs AVX2 at most, and slowly."""
     if not shutil.which("valgrind"):
         sys.exit("Counting instructions needs valgrind. Install it.")
 
@@ -129,7 +133,7 @@ def count_instructions(old: Path, folder: Path) -> None:
         return int(re.findall(r"I\s+refs:\s+([\d,]+)", report)[-1].replace(",", ""))
 
     start_up = {python: count(Case("", ""), python) for python in (old, sys.executable)}
-    for case in CASES["targets"]:
+    for case in _targets(0.1):
         before, now = (count(case, python) - spent for python, spent in start_up.items())
         print(
             f"{case.name:14}{before:.3g}, now {now:.3g}: {before / now:.2f} times fewer", flush=True

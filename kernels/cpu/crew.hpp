@@ -6,7 +6,7 @@
 
 namespace gp::crew {
 
-using Word = Words;
+using Word = Wide<kVectorBytes == 64 ? 2 : 4>;  // at most a warp's 32 lanes
 constexpr bool kHasVectors = true;
 
 GP_FN void meet() {}
@@ -23,19 +23,19 @@ GP_FN void share(u32 begin, u32 end, Work work) {
 
 template <class Work>
 GP_FN void fill_8_by_4(u8* out, Work work) {
-  for (u32 first = 0; first < 32; first += Words::kLanes) {
-    const Words lane = Words::lane_numbers() + Words(first);
-    u8 bytes[Words::kLanes];
-    narrow(work(lane & Words(7), lane >> 3), bytes);
-    for (u32 n = 0; n < Words::kLanes; n += 8) std::memcpy(out + 4 * (first + n), bytes + n, 8);
+  for (u32 first = 0; first < 32; first += Word::kLanes) {
+    const Word lane = Word::lane_numbers() + Word(first);
+    u8 bytes[Word::kLanes];
+    narrow(work(lane & Word(7), lane >> 3), bytes);
+    for (u32 n = 0; n < Word::kLanes; n += 8) std::memcpy(out + 4 * (first + n), bytes + n, 8);
   }
 }
 
 template <class Work>
 GP_FN void by_rows(u32* out, Work work) {
-  for (u32 y = 0; y < 32; y += Words::kLanes) {
-    work(Words::lane_numbers() + Words(y), [y](const u32* plane) GP_INLINE {
-      return Words::load(plane + y);
+  for (u32 y = 0; y < 32; y += Word::kLanes) {
+    work(Word::lane_numbers() + Word(y), [y](const u32* plane) GP_INLINE {
+      return Word::load(plane + y);
     }).store(out + y);
   }
 }
@@ -85,9 +85,9 @@ GP_FN void spread_row(const u32* words, u16* out) {
 template <class Work>
 GP_FN void spread_bits(u16* out, u32 rows, Work work) {
   alignas(64) u32 planes[6][32];
-  for (u32 y = 0; y < 32; y += Words::kLanes) {
-    Words bits[6];
-    work([y](const u32* plane) GP_INLINE { return Words::load(plane + y); }, bits);
+  for (u32 y = 0; y < 32; y += Word::kLanes) {
+    Word bits[6];
+    work([y](const u32* plane) GP_INLINE { return Word::load(plane + y); }, bits);
     for (u32 k = 0; k < 6; ++k) bits[k].store(planes[k] + y);
   }
   for (u32 y = 0; y < rows; ++y) spread_row(planes[0] + y, out + 32 * y);
@@ -116,8 +116,12 @@ GP_FN u32 gather(u32 begin, u32 end, u32* out, u32 count, Pick pick) {
 }
 
 template <class NodeAt, class Neighbours, class Work>
-GP_FN void in_order(u32 count, u32*, NodeAt node_at, Neighbours, Work work) {
+GP_FN void in_order(u32 count, u32*, NodeAt node_at, Neighbours neighbours, Work work) {
   for (u32 turn = 0; turn < count; ++turn) {
+    // A large mesh does not fit the cache.
+    if (const u32 later = node_at(turn + 64); later != kNone) {
+      __builtin_prefetch(neighbours(later)), __builtin_prefetch(neighbours(later) + 16);
+    }
     if (const u32 node = node_at(turn); node != kNone) work(turn, node);
   }
 }

@@ -172,7 +172,7 @@ struct Wide {
     return load(numbers);
   }
 };
-using Words = Wide<kVectorBytes == 64 ? 2 : 4>;
+using Words = Wide<4>;
 
 template <u32 N>
 struct Masks {
@@ -228,23 +228,26 @@ GP_FN void each_register(Wide<N> (&x)[4], Work work) {
 }
 
 // The lowest byte of each lane, which must be below 128.
-GP_FN void narrow(Words x, u8* bytes) {
+template <u32 N>
+GP_FN void narrow(Wide<N> x, u8* bytes) {
 #if defined(__AVX2__) && !defined(__AVX512F__)
+  static_assert(N == 4);
   using native::Ints;
   const Ints mixed = _mm256_packs_epi16(_mm256_packs_epi32(Ints(x.v[0]), Ints(x.v[1])),
                                         _mm256_packs_epi32(Ints(x.v[2]), Ints(x.v[3])));
   const Ints sorted = _mm256_permutevar8x32_epi32(mixed, _mm256_setr_epi32(0, 4, 1, 5, 2, 6, 3, 7));
   std::memcpy(bytes, &sorted, sizeof sorted);
 #else
-  u32 words[Words::kLanes];
+  u32 words[x.kLanes];
   x.store(words);
-  for (u32 lane = 0; lane < Words::kLanes; ++lane) bytes[lane] = u8(words[lane]);
+  for (u32 lane = 0; lane < x.kLanes; ++lane) bytes[lane] = u8(words[lane]);
 #endif
 }
 
 // A set of lanes is a word with one bit for each.
 template <u32 N>
 GP_FN u32 lane_bits(Masks<N> m) {
+  static_assert(N * native::kWidth <= 32);
   u32 bits = 0;
   GP_REGISTERS(r) bits |= native::lane_bits(m.v[r]) << r * native::kWidth;
   return bits;

@@ -33,7 +33,7 @@ struct Columns {
 class Queue {
  public:
   Queue(u32 columns, u32 room)
-      : stride_(room + 3 * Words::kLanes / 2), words_(new u32[columns * stride_]()) {}
+      : stride_(room + Words::kLanes + Register::kLanes), words_(new u32[columns * stride_]()) {}
 
   GP_FN Columns columns() const { return {words_.get(), stride_}; }
 
@@ -58,12 +58,12 @@ GP_FN void by_registers(u32 count, Work work) {
   }
 }
 
-// out[n] = work(U{}, n), where U is as wide as pays. A few tasks are done sooner in one register.
+// out[n] = work(U{}, n), where U is as wide as pays. A few tasks are done sooner by registers.
 template <class Work>
 GP_FN void by_words(u32 count, u32* out, Work work) {
   size_t n = 0;
-  for (; n + Register::kLanes < count; n += Words::kLanes) work(Words{}, n).store(out + n);
-  if (n < count) work(Register{}, n).store(out + n);
+  for (; n + Words::kLanes / 2 < count; n += Words::kLanes) work(Words{}, n).store(out + n);
+  for (; n < count; n += Register::kLanes) work(Register{}, n).store(out + n);
 }
 
 }  // namespace gp

@@ -8,57 +8,9 @@
 #include <algorithm>
 #include <vector>
 
-#include "../hull_walk.cuh"
-#include "queue.hpp"
-#include "stop.hpp"
+#include "attempts.hpp"
 
 namespace gp {
-
-// `count` samples from the index (high, low). They share the high word.
-struct Batch {
-  u32 high, low, count;
-};
-
-// Finds each sample's first draw of a corner's region in which the corner survives.
-// Returns false if one of them reached kAttemptLimit.
-template <class Rng>
-bool find_attempts(const Stream& stream, Batch batch, u32 corner, Survivor* found, Stop stop) {
-  enum : u32 { kLow, kWalk, kAttempt, kBonds, kDone, kColumns };
-  constexpr u32 kAtOnce = 256;
-  Queue queue(kColumns, kAtOnce);
-  const Columns tasks = queue.columns();
-  for (u32 next = 0; next < batch.count || queue.size;) {
-    stop.check();
-    for (; next < batch.count && queue.size < kAtOnce; ++next) {
-      queue.push({batch.low + next, found[next].walk[corner], 0u});
-    }
-    const u32 count = queue.size;
-    by_lattice(stream, [&](const Stream& s) GP_INLINE {
-      for (u32 steps = least(s.region, 256); steps; --steps) {
-        by_words(count, tasks.at(kBonds, 0), [&](auto wide, size_t n) GP_INLINE {
-          using U = decltype(wide);
-          return draw_cell<Rng>(s, tasks.load<U>(kWalk, n) & U(kCellBits),
-                                tasks.load<U>(kAttempt, n), U(batch.high), tasks.load<U>(kLow, n));
-        });
-        by_registers(count, [&](size_t n, u32) GP_INLINE {
-          Register walk = tasks.load<Register>(kWalk, n), tries = tasks.load<Register>(kAttempt, n);
-          cross_region(walk, tries, tasks.load<Register>(kBonds, n), s, corner)
-              .store(tasks.at(kDone, n));
-          walk.store(tasks.at(kWalk, n)), tries.store(tasks.at(kAttempt, n));
-        });
-      }
-    });
-    queue.size = 0;
-    for (u32 n = 0; n < count; ++n) {
-      const u32 low = *tasks.at(kLow, n), walk = *tasks.at(kWalk, n);
-      const u32 attempt = *tasks.at(kAttempt, n);
-      if (attempt >= kAttemptLimit) return false;
-      found[low - batch.low].walk[corner] = walk, found[low - batch.low].attempt[corner] = attempt;
-      if (!*tasks.at(kDone, n)) queue.push({low, walk, attempt});
-    }
-  }
-  return true;
-}
 
 template <class Rng, bool Conditioned>
 class Screen {

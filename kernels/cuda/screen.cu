@@ -46,7 +46,7 @@ GP_FN void condition(const Stream& s, Batch batch, u32 turns, Progress* progress
     }
     if (s.region && attempt < kAttemptLimit) {
       const u32 bonds = draw_cell<Rng>(s, walk & kCellBits, attempt, batch.high, batch.low + task);
-      if (!cross_region(walk, attempt, bonds, s, corner)) continue;
+      if (!cross_region(walk, attempt, 1u, bonds, s, corner)) continue;
     }
     survivors[task].attempt[corner] = attempt, survivors[task].walk[corner] = walk;
     u64* const tally = tallies.of(batch.offset + task);

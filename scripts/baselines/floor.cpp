@@ -1,6 +1,7 @@
 // The floor of a sample of the triangular lattice. Usage: floor L. Prints the mean number of
 // distinct cells that the screen's walks visit, and the seconds of one call of Philox in full
 // lanes.
+#include <algorithm>
 #include <chrono>
 #include <cstdio>
 #include <cstdlib>
@@ -39,5 +40,7 @@ int main(int, char** arguments) {
   }
   const std::chrono::duration<double> elapsed = std::chrono::steady_clock::now() - start;
   std::printf("%g %g\n", cells / kSamples, elapsed.count() / kCalls);
-  return lane_bits(equal(sum, Words(0))) != 0;  // so that the calls are not optimised away
+  u32 sums[Words::kLanes];
+  sum.store(sums);
+  return std::count(sums, std::end(sums), 0u) != 0;  // so that no call is optimised away
 }
