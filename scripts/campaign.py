@@ -1,4 +1,4 @@
-"""The measurement of docs/results.md. Run it again to resume; it ends when ROUNDS are done.
+"""The corner campaign of docs/results.md. Run it again to resume; it ends when ROUNDS are done.
 
 The rule of analysis, fixed before the first sample was drawn:
 

@@ -1,41 +1,44 @@
 """Rebuilds the tables and figures of docs/results.md from docs/data."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import results_controlled
 from beyond import FOLDER
 from campaign import DATA
-from matplotlib.axes import Axes
+from controlled_rule import Quoted
+from results_markdown import filled, markdown, paragraph
 
 import gpu_perc
-from gpu_perc.analysis.estimates import Series
+from gpu_perc.analysis import averaging
 from gpu_perc.analysis.exponents import exponents
-from gpu_perc.analysis.fitting import GOOD_FIT, Fit, Form, free_omega, p_value, powers, shifted_size
+from gpu_perc.analysis.fitting import (
+    GOOD_FIT,
+    Fit,
+    free_omega,
+    logarithmic,
+    p_value,
+    powers,
+    shifted_size,
+)
 from gpu_perc.analysis.joint import joint_fit
 from gpu_perc.analysis.outcome import Exponent
 from gpu_perc.analysis.steering import FitOptions
 from gpu_perc.analysis.study import Study
-from gpu_perc.model.theory import PUBLISHED_T
 from gpu_perc.model.triangle import CORNERS
-from gpu_perc.report import canvas, fit_panels, frames, panels
+from gpu_perc.report import canvas, fit_panels, panels
 from gpu_perc.report.figures import Panel, panels_of, side_by_side
 from gpu_perc.report.rounding import number, with_error
 from gpu_perc.report.sheets import expectation, records
 
 PAGE, README = DATA.parent / "results.md", DATA.parents[1] / "README.md"
-RULE = FitOptions("two-fits")  # the campaign fixed it before its runs
+RULE = FitOptions("two-fits")  # campaign.py fixed it before its runs
 HEADLINE = r"t' = 0\.\d+\(\d+\)"
 FORMS = (powers(1), powers(1, 2), powers(1, 2, 3), shifted_size(), free_omega(), free_omega(2))
-SMALLEST = (8, 16, 32, 64, 128)
-
-
-def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    lines = [header, ["---"] * len(header), *rows]
-    return "".join("| " + " | ".join(map(str, line)) + " |\n" for line in lines)
 
 
 def corners_of(each: Exponent) -> str:
@@ -103,15 +106,23 @@ def quoted(study: Study) -> tuple[float, float]:
     return joint["exponent"], float(np.hypot(joint["statistical"], systematic))
 
 
-def from_size(form: Form, geometries: Sequence[Series], smallest: float) -> Fit:
-    return joint_fit([form.fit(series[series.sizes >= smallest]) for series in geometries])
-
-
-def by_smallest(study: Study) -> str:
-    geometries = [each.series for each in of_kind(study, "Gamma")]
+def with_a_logarithm(study: Study) -> str:
+    """The default method's average, with the term that a corner's constant resistance adds."""
+    found = [
+        averaging.extrapolate(each.series, FitOptions(), known=[logarithmic()])
+        for each in of_kind(study, "Gamma")
+    ]
     return markdown(
-        ["corrections", *(f"from {size}" for size in SMALLEST)],
-        ([f.name, *(shown(from_size(f, geometries, size)) for size in SMALLEST)] for f in FORMS),
+        ["corners", *map(corners_of, of_kind(study, "Gamma"))],
+        [["t'", *(with_error(each.value, each.error) for each in found)]],
+    )
+
+
+def comparison(study: Study, controlled: Study) -> str:
+    (plain, plain_error), (value, error) = quoted(study), Quoted.of(controlled).result
+    return paragraph(
+        f"It gives {with_error(plain, plain_error)}, which is "
+        f"{(plain - value) / np.hypot(plain_error, error):+.1f} sigma from the quoted value."
     )
 
 
@@ -177,12 +188,10 @@ def nu(scan: Study) -> str:
 
 def tables(study: Study, shapes: Study, scan: Study) -> dict[str, str]:
     return {
-        "quoted": f"**t' = {with_error(*quoted(study))}**\n",
-        "t": values(study, "Gamma"),
         "eta": values(study, "P"),
         "ratio": ratios(study),
         "t by form": by_form(study, "Gamma"),
-        "t by smallest size": by_smallest(study),
+        "t with a logarithm": with_a_logarithm(study),
         "eta by form": by_form(study, "P"),
         "generators": generators(study),
         "samples": sample_counts(study),
@@ -195,24 +204,6 @@ def tables(study: Study, shapes: Study, scan: Study) -> dict[str, str]:
     }
 
 
-def stability(axes: Axes, geometries: Sequence[Exponent]) -> None:
-    """Full symbols are fits that their chi-square accepts."""
-    for k, form in enumerate(FORMS):
-        axes.errorbar([], [], label=form.name, **canvas.marks(k))
-        for size in SMALLEST:
-            fit = from_size(form, [each.series for each in geometries], size)
-            marks = canvas.marks(k) | {"mfc": canvas.colour(k)} if fit.p_value >= GOOD_FIT else {}
-            at = size * 2 ** (0.1 * (k - 2.5))
-            axes.errorbar(at, fit.exponent, fit.error, ms=3.5, **(marks or canvas.marks(k)))
-    published, error = PUBLISHED_T
-    axes.axhspan(published - error, published + error, color="0.88", lw=0, zorder=-1)
-    axes.set_xscale("log")
-    axes.set_xticks(SMALLEST, list(map(str, SMALLEST)))
-    axes.set_xticks([], minor=True)
-    axes.set(xlabel="smallest $L$", ylabel="$t'$", ylim=published + np.array([-7, 9]) / 1e3)
-    frames.legend(axes, corners_of(geometries[0]) if len(geometries) == 1 else "jointly")
-
-
 def figures(study: Study, shapes: Study, scan: Study, folder: Path) -> None:
     conduction = of_kind(study, "Gamma")
     ratio = gpu_perc.three_point_ratio(study, method=RULE.method).query("8 <= L <= 128 or L == inf")
@@ -221,9 +212,6 @@ def figures(study: Study, shapes: Study, scan: Study, folder: Path) -> None:
         "conduction": [
             partial(effective, exponents=conduction),
             partial(panels.ratio, table=ratio),
-        ],
-        "stability": [
-            partial(stability, geometries=some) for some in (*zip(conduction), conduction)
         ],
         "beyond": [
             dict(panels_of(shapes, FitOptions()))["corners"],
@@ -240,15 +228,13 @@ def studies() -> list[Study]:
 
 
 def main() -> None:
-    found, page = studies(), PAGE.read_text()
-    for name, table in tables(*found).items():
-        start = page.index(mark := f"<!-- {name} -->\n") + len(mark)
-        page = page[:start] + re.sub(r"\A(.+\n)*", table, page[start:])
-    PAGE.write_text(page)
-    (headline,) = re.findall(HEADLINE, page)
-    README.write_text(re.sub(HEADLINE, headline, README.read_text()))
-    study, shapes, scan = found
+    (study, shapes, scan), controlled = studies(), results_controlled.load()
+    parts = tables(study, shapes, scan) | results_controlled.parts(controlled)
+    parts["comparison"] = comparison(study, controlled)
+    PAGE.write_text(filled(PAGE.read_text(), parts))
+    README.write_text(re.sub(HEADLINE, parts["quoted"].strip("*\n"), README.read_text()))
     figures(study, shapes, scan, PAGE.parent / "figures")
+    results_controlled.figures(controlled, PAGE.parent / "figures")
 
 
 if __name__ == "__main__":

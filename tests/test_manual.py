@@ -13,7 +13,9 @@ import pandas as pd
 import pytest
 import reference
 import results
+import results_controlled
 import typer
+from controlled_rule import Quoted
 
 import gpu_perc
 from gpu_perc.cli import app
@@ -116,10 +118,11 @@ def test_links_and_paths_lead_somewhere():
 @pytest.mark.slow
 def test_the_results_page_shows_what_the_data_gives():
     """Up to the errors' digits, which depend on NumPy's resampling."""
-    study = results.studies()[0]
-    exponent, error = results.quoted(study)
+    study = results_controlled.load()
+    exponent, error = Quoted.of(study).result
     for page in ("results.md", "README.md"):
         value, digits = re.search(r"t' = (0\.\d+)\((\d\d)\)", TEXTS[page]).groups()
         assert float(value) == pytest.approx(exponent, abs=error / 10)
         assert int(digits) * 10.0 ** (2 - len(value)) == pytest.approx(error, rel=0.1)
-    assert results.sample_counts(study) in TEXTS["results.md"]
+    assert results_controlled.samples(study) in TEXTS["results.md"]
+    assert results.sample_counts(results.studies()[0]) in TEXTS["results.md"]
