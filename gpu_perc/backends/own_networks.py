@@ -1,4 +1,4 @@
-"""The corner conductances of a user's own triangles."""
+"""The corner conductances of a user's own triangles, and the reduction that rectangles share."""
 
 import math
 from concurrent.futures import ThreadPoolExecutor

@@ -1,22 +1,21 @@
 """Shows how a sweep goes, and stops it on a signal."""
 
+import contextlib
 import datetime
 import math
 import signal
 import sys
 import time
 from types import FrameType
-from typing import Any, Self
+from typing import Self
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
-from gpu_perc.cli.exits import INTERRUPTED, UNFINISHED, say
+from gpu_perc.cli.exits import INTERRUPTED, UNFINISHED, handling, say
 from gpu_perc.model.stream import Stream
 from gpu_perc.sweep.plan import Plan
 from gpu_perc.sweep.running import Observer
-
-_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
 def _cost(stream: Stream) -> float:
@@ -37,16 +36,15 @@ class Watcher(Observer):
         self._signalled = False
         self._workers = ""
         self._bar: Progress | None = None
-        self._handlers: list[Any] = []
+        self._signals = contextlib.ExitStack()
 
     def __enter__(self) -> Self:
-        self._handlers = [signal.signal(number, self._on_signal) for number in _SIGNALS]
+        self._signals.enter_context(handling(self._on_signal, self._on_signal))
         return self
 
     def __exit__(self, *_: object) -> None:
         self._remove_bar()
-        for number, handler in zip(_SIGNALS, self._handlers, strict=True):
-            signal.signal(number, handler)
+        self._signals.close()
 
     def _on_signal(self, number: int, _: FrameType | None) -> None:
         self.exit_status = INTERRUPTED if number == signal.SIGINT else UNFINISHED

@@ -9,7 +9,7 @@ import typer
 
 import gpu_perc
 from gpu_perc.cli import options as o
-from gpu_perc.cli.exits import UNFINISHED, say
+from gpu_perc.cli.exits import UNFINISHED, handling, say
 from gpu_perc.errors import InputError
 from gpu_perc.model.choosing import models_from_options
 from gpu_perc.options import OPTIONS, RunOptions, ShowOptions
@@ -82,15 +82,13 @@ def _save(tables: "Iterator[pd.DataFrame]", out: Path) -> None:
     def stop(*_: object) -> NoReturn:
         raise typer.Exit(UNFINISHED)
 
-    # A job that a script started in the background would otherwise ignore SIGINT.
-    handlers: dict[int, Any] = {signal.SIGINT: signal.default_int_handler, signal.SIGTERM: stop}
-    before = {number: signal.signal(number, handler) for number, handler in handlers.items()}
     rows, started = 0, False
     try:
-        for table in write_samples(tables, out):
-            if not started:
-                say(table.attrs["backend"])
-            rows, started = rows + len(table), True
+        with handling(signal.default_int_handler, stop):
+            for table in write_samples(tables, out):
+                if not started:
+                    say(table.attrs["backend"])
+                rows, started = rows + len(table), True
     except (KeyboardInterrupt, typer.Exit):
         say(
             f"Stopped. The first {rows:,} connected samples are in {out}."
@@ -98,6 +96,3 @@ def _save(tables: "Iterator[pd.DataFrame]", out: Path) -> None:
             else "Stopped."
         )
         raise
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)

@@ -37,7 +37,8 @@ def test_a_cluster_gives_the_local_result(client, cli):
     )
     assert gpu_perc.read_results("runs.csv").equals(local)
     sites = {"shape": "rectangle", "dilution": "site", "sizes": 30, "samples": 2000, "seed": 1}
-    assert gpu_perc.sweep(**sites, client=client).equals(gpu_perc.sweep(**sites))
+    for options in (sites, sites | {"measure": "all"}):
+        assert gpu_perc.sweep(**options, client=client).equals(gpu_perc.sweep(**options))
 
 
 def test_a_killed_worker_loses_nothing_and_tasks_stay_bounded(client):
