@@ -55,7 +55,8 @@ CASES = {
     "targets": _targets(),
     "avx2": _targets(instruction_set="avx2"),
     "others": [
-        _sweep("p = 0.38", "p=0.38, sizes=[16, 64, 128], samples=5e4"),
+        _sweep("p = 0.38, 64", "p=0.38, sizes=64, samples=2e5"),
+        _sweep("p = 0.38, 128", "p=0.38, sizes=128, samples=4e4"),
         _sweep("p = 0.6", "p=0.6, sizes=[16, 64, 128], samples=2000"),
         _sweep("disorder", "samples=1e6, disorder='lognormal:1'"),
         _sweep("Threefry", "samples=2e6, rng='threefry'"),

@@ -37,7 +37,7 @@ def sparse_pays(size: int, surplus: float, on_card: bool = False, bars: bool = F
         return surplus < 0.3 and size > 16 * 100 ** max(0.0, surplus)
     if bars:
         return size > LARGEST_DENSE_RECTANGLE and surplus < (0.3 if size > 256 else 0.1)
-    return size > 48 and surplus < 0.1
+    return size > (48 if surplus < 0.04 else 80) and surplus < 0.1
 
 
 @dataclass(frozen=True)

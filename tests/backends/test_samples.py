@@ -83,6 +83,11 @@ def test_hull_walks_and_reductions_agree_with_labelling_and_kirchhoff(backend, c
     assert_samples(backend, samples, 0, labelled(samples, count))
 
 
+@pytest.mark.parametrize(("p", "first"), [(None, 49), (0.36, 49), (0.38, 81), (0.45, 4097)])
+def test_the_sparse_reduction_starts_later_above_threshold(p, first):
+    assert [stream(size, p=p).sparse for size in (first - 1, first)] == [False, True]
+
+
 @pytest.mark.parametrize("lattice", ["triangular", "square"])
 def test_dense_and_sparse_agree_on_large_triangles(compiled, lattice):
     dense, sparse = (
