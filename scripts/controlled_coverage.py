@@ -120,6 +120,6 @@ if __name__ == "__main__":
     if sys.argv[1:2] == ["real"]:
         show("real runs", real_fits())
     else:
-        _sets = int(sys.argv[2]) if sys.argv[2:] else 180
+        _sets = int(sys.argv[2]) if sys.argv[2:] else 54
         show("analyze, with the pilot's counts", synthetic_fits(_sets))
         show("the campaign's rule, with its counts", synthetic_campaigns(_sets))

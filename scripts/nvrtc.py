@@ -1,6 +1,6 @@
 """Compiles the product's CUDA source as CuPy would, without a driver.
 
-As a script it prints the table of docs/gpu.md. That needs nvidia-cuda-nvdisasm from PyPI.
+As a script it prints each kernel's registers and hot loop. That needs nvidia-cuda-nvdisasm from PyPI.
 """
 
 import functools
@@ -53,7 +53,9 @@ def compile_for(capability: int, source: str | None = None) -> Compiled:
 
 def loops(cubin: bytes) -> dict[str, list[Counter[str]]]:
     """For each kernel, the instructions from each label to the last branch back to it."""
-    tool = next(Path(sysconfig.get_path("purelib"), "nvidia").glob("*/bin/nvdisasm"))
+    tool = next(Path(sysconfig.get_path("purelib"), "nvidia").glob("*/bin/nvdisasm"), None)
+    if not tool:
+        sys.exit("This needs the disassembler. Run `pip install nvidia-cuda-nvdisasm`.")
     with tempfile.NamedTemporaryFile() as file:
         Path(file.name).write_bytes(cubin + b"\0")  # CuPy drops the last byte
         listing = subprocess.check_output([tool, "-c", file.name], text=True)
