@@ -1,6 +1,6 @@
 """Compiles the product's CUDA source as CuPy would, without a driver.
 
-As a script it prints each kernel's registers and hot loop. That needs nvidia-cuda-nvdisasm from PyPI.
+As a script it prints the kernels' registers and hot loops, with nvidia-cuda-nvdisasm from PyPI.
 """
 
 import functools
