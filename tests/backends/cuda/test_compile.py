@@ -8,7 +8,6 @@ from emulator import ptx
 
 from gpu_perc.backends.cuda.card import KERNELS
 from gpu_perc.backends.cuda.rows import rows_a_multiprocessor
-from gpu_perc.backends.sources import cuda_source
 
 
 @pytest.mark.parametrize("age", ["old", "middle", "new"])
@@ -28,10 +27,17 @@ def test_every_kernel_compiles_without_spills(nvrtc, nvrtc_version, age):
     assert not re.search(r"\b(mul|add|sub)\.f64", compiled.ptx)
 
 
-@pytest.mark.slow
 def test_a_spill_and_a_standard_header_would_be_seen(nvrtc):
-    starved = cuda_source().replace("__launch_bounds__(256, 3)", "__launch_bounds__(1024, 2)")
-    assert nvrtc.compile_for(80, starved).local_bytes["reduce_samples"] > 0
+    kernel = """extern "C" __global__ __launch_bounds__(BOUNDS) void hoard(volatile double* x) {
+      double held[40];
+      for (int k = 0; k < 40; ++k) held[k] = x[k];
+      for (int k = 0; k < 40; ++k) x[k] = held[39 - k];
+    }"""
+    roomy, starved = (
+        nvrtc.compile_for(80, kernel.replace("BOUNDS", bounds)).local_bytes["hoard"]
+        for bounds in ("128, 1", "1024, 2")
+    )
+    assert roomy == 0 < starved
     with pytest.raises(RuntimeError, match="cstdint"):
         nvrtc.compile_for(86, "#include <cstdint>\n")
 
