@@ -19,7 +19,7 @@ from gpu_perc.analysis.foreknowledge import known_corrections
 from gpu_perc.analysis.outcome import Exponent
 from gpu_perc.analysis.steering import FitOptions
 from gpu_perc.analysis.study import Study
-from gpu_perc.model.measures import COUNTS, GAMMA, LN_G, R
+from gpu_perc.model.measures import COUNTS, GAMMA, LN_G, Measure, R
 from gpu_perc.model.shape import Model
 from gpu_perc.report import canvas, fit_panels, frames
 from gpu_perc.report.figures import side_by_side
@@ -52,7 +52,7 @@ def _controlled(study: Study) -> list[Exponent]:
 
 
 def systems(study: Study, found: Combined) -> str:
-    plain = gpu_perc.analyze(study).query("observable == 'R_AB'").set_index("model")
+    rows = gpu_perc.analyze(study).set_index(["observable", "model"])
     precisions = np.array([x.error for x in found.systems]) ** 2 + np.square(found.shifts)
     weights = 1 / precisions / np.sum(1 / precisions)
     header = "system", "plain", "controlled", "statistical", "forms", "without the backbone"
@@ -61,8 +61,8 @@ def systems(study: Study, found: Combined) -> str:
         (
             [
                 NAMES[name],
-                with_error(plain["exponent"][name], plain["error"][name]),
-                _shown(each) + " !" * bool(each.doubts),
+                with_error(rows["exponent"]["R_AB", name], rows["error"]["R_AB", name]),
+                _shown(each) + " !" * (not rows["reliable"]["R_AB controlled", name]),
                 *(f"{each.statistical:.5f}", f"{each.systematic:.5f}"),
                 *(f"{shift:+.5f}", f"{weight:.0%}"),
             ]
@@ -127,6 +127,29 @@ def by_form(study: Study) -> str:
     )
 
 
+def with_a_slow_term(study: Study) -> str:
+    """Each system's fits once more, with the term L^-0.75 that the rule gives only to corners."""
+
+    def cell(model: Model, target: Measure) -> str:
+        controls = [each for each in COUNTS if each != target]
+        fit = controlled_exponent(
+            study, model, model.shape.mirrors(model)[0], target, controls, DEFAULT
+        )
+        assert fit
+        terms = known_corrections(model, target, *controls) or [powers(0.75)]
+        return _shown(averaging.extrapolate(fit.series, DEFAULT, known=terms))
+
+    first = next(iter(study.models))
+    return markdown(
+        ["measure", *_names(study), "known"],
+        (
+            [target.name, *(cell(model, target) for model in study.models)]
+            + ["-" if target == R else expectation(*target.expected(first, "AB"))]
+            for target in (R, *COUNTS)
+        ),
+    )
+
+
 def _variations(study: Study) -> Iterator[tuple[str, Combined]]:
     yield "none", combined(study, R)
     for size in SMALLEST[1:]:
@@ -187,6 +210,7 @@ def parts(study: Study) -> dict[str, str]:
         "systems": systems(study, quoted.conduction),
         "budget": budget(quoted),
         "known": known(study, quoted),
+        "slow term": with_a_slow_term(study),
         "by form": by_form(study),
         "variations": variations(study),
         "controlled generators": generators(study),

@@ -7,6 +7,7 @@ like any other series. docs/analysis.md gives the reasons.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,8 @@ from gpu_perc.backends.base import Floats
 from gpu_perc.model.measures import COUNTS, GAMMA, LN_G, Measure, R, count_of, covariances
 from gpu_perc.model.shape import Model
 from gpu_perc.table.rows import format_of
+
+WORST_MISS = 3  # sigmas
 
 
 @dataclass(frozen=True)
@@ -161,6 +164,20 @@ def controlled_exponent(
     )
 
 
+def _judged(controlled: Exponent, freed: Sequence[Exponent]) -> Exponent:
+    """Forms that miss a known exponent cannot be trusted with an unknown one."""
+    if not controlled.found:
+        return controlled
+    misses = [
+        f"{row['observable']} misses its known value by {sigmas:.1f} sigma, so a correction may "
+        "be slower than those of the fit. Try --corrections 0.75,1,2, or a larger --min-size."
+        for row in (each.row() for each in freed if each.reliable)
+        if (sigmas := abs(cast(float, row["sigmas"]))) > WORST_MISS
+    ]
+    doubts = (*controlled.found.doubts, *misses)
+    return replace(controlled, found=replace(controlled.found, doubts=doubts))
+
+
 def controlled_exponents(study: Study, options: FitOptions) -> list[Exponent]:
     """For each geometry with controls: t', and then each control with the others as its own."""
     found: list[Exponent] = []
@@ -173,10 +190,11 @@ def controlled_exponents(study: Study, options: FitOptions) -> list[Exponent]:
         liked = (R, LN_G, GAMMA) if model.disorder.kind == "unit" else (LN_G, GAMMA)
         conduction = next(each for each in liked if each in held)
         for pairs in model.shape.mirrors(model):
-            for measure in (conduction, *controls):
-                others = [each for each in controls if each != measure]
-                if others and (
-                    fit := controlled_exponent(study, model, pairs, measure, others, options)
-                ):
-                    found.append(fit)
+            fits = [
+                controlled_exponent(study, model, pairs, measure, others, options)
+                for measure in (conduction, *controls)
+                if (others := [each for each in controls if each != measure])
+            ]
+            freed = [each for each in fits[1:] if each]
+            found += [*([_judged(fits[0], freed)] if fits[0] else []), *freed]
     return found

@@ -72,6 +72,18 @@ def test_the_error_of_the_paths_exponent_is_carried(squares, monkeypatch):
     assert unsure.error == pytest.approx(np.hypot(exact.error, moved.exponent - exact.exponent))
 
 
+def test_a_freed_control_that_misses_marks_the_controlled_fit(squares):
+    def fit(bend):
+        rows = squares.table.copy()
+        for name in (name for name in rows if "path" in name):
+            rows[name] *= rows.L**bend
+        return gpu_perc.analyze(rows, max_size=512).set_index("observable").loc["R_AB controlled"]
+
+    sound, bent = fit(0), fit(0.02)
+    assert (sound.reliable, bent.reliable) == (True, False)
+    assert "path_AB freed misses its known value" in bent.note
+
+
 def test_every_report_shows_them(compiled, cli):
     sizes = {"sizes": [3, 4, 6, 8, 12, 16, 24, 32], "samples": 600, "group_size": 50}
     gpu_perc.sweep(**SQUARES | sizes | {"measure": "all"}, out="a.csv")

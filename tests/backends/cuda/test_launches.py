@@ -55,7 +55,7 @@ def test_every_kernel_is_clean_in_short_launches(emulated, monkeypatch, compiled
         found = gpu_perc.corner_conductances(sys.modules["cupy"].asarray(networks)[::-1]).get()
         np.testing.assert_allclose(found, list(map(kirchhoff, networks[::-1])), rtol=1e-9)
     gpu_perc.sweep(sizes=4, samples=9, p=1, backend="cuda", reduce_on="host")
-    measured = {"sizes": 12, "samples": 6, "condition": "ABC", "measure": "all", "seed": 1}
+    measured = {"sizes": 12, "samples": 12, "condition": "AB", "measure": "all", "seed": 1}
     assert_same_groups(
         gpu_perc.sweep(**measured, backend="cuda", reduce_on="card"),
         gpu_perc.sweep(**measured, backend="numpy"),
