@@ -143,8 +143,10 @@ def with_a_slow_term(study: Study) -> str:
     return markdown(
         ["measure", *_names(study), "known"],
         (
-            [target.name, *(cell(model, target) for model in study.models)]
-            + ["-" if target == R else expectation(*target.expected(first, "AB"))]
+            [
+                *(target.name, *(cell(model, target) for model in study.models)),
+                "-" if target == R else expectation(*target.expected(first, "AB")),
+            ]
             for target in (R, *COUNTS)
         ),
     )

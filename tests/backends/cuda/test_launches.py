@@ -4,6 +4,7 @@ import itertools
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 from emulator.card import SHARED_KIB
 
@@ -56,9 +57,10 @@ def test_every_kernel_is_clean_in_short_launches(emulated, monkeypatch, compiled
         np.testing.assert_allclose(found, list(map(kirchhoff, networks[::-1])), rtol=1e-9)
     gpu_perc.sweep(sizes=4, samples=9, p=1, backend="cuda", reduce_on="host")
     measured = {"sizes": 12, "samples": 12, "condition": "AB", "measure": "all", "seed": 1}
-    assert_same_groups(
+    pd.testing.assert_frame_equal(
         gpu_perc.sweep(**measured, backend="cuda", reduce_on="card"),
         gpu_perc.sweep(**measured, backend="numpy"),
+        rtol=1e-9,
     )
     assert {launch.name for launch in machine.launches} >= {*cards.KERNELS} - {"mix_counters"}
 
