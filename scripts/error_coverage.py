@@ -23,7 +23,7 @@ from gpu_perc.table.format_1 import FORMAT_1
 
 SIZES: Floats = np.exp2(np.arange(1.0, 9))
 RANGES = ((2, 32), (4, 64), (2, 128))
-BEST_T = 0.9834  # of docs/results.md; its error is small beside those of these runs
+BEST_T = 0.9834  # of the corner campaign; its error is small beside those of these runs
 GROUP_SIZE = 10**6
 SPREAD = 0.2  # of a conductance, relative to its mean, as measured
 # The correction to ln A, for an amplitude b and a number c between -1 and 1.
