@@ -196,13 +196,22 @@ def samples(study: Study) -> str:
     )
 
 
-def progress() -> str:
+def progress(study: Study) -> str:
     spent = campaign.finished()
     rounds = len(spent) // (len(campaign.SHARES) * len(campaign.GENERATORS))
-    return paragraph(
-        f"The data holds {rounds} of the plan's {campaign.ROUNDS} rounds, which took "
-        f"{sum(spent.values()) / 3600:.1f} core-hours."
+    text = (
+        f"The data holds {rounds} rounds, which took {sum(spent.values()) / 3600:.1f} core-hours. "
+        f"The plan has {campaign.ROUNDS} rounds, and was meant to take at least 8 core-hours."
     )
+    if rounds > campaign.ROUNDS:
+        ends = {rng: campaign.ROUNDS * groups for rng, (_, groups) in campaign.GENERATORS.items()}
+        planned = Study(study.table.loc[study.table["group"] < study.table["rng"].map(ends)])
+        text += (
+            " Its rounds were quicker than the pilot foretold, so more were added to reach that "
+            "time, whatever their results. The planned rounds alone give "
+            f"{with_error(*Quoted.of(planned).result)}."
+        )
+    return paragraph(text)
 
 
 def parts(study: Study) -> dict[str, str]:
@@ -217,7 +226,7 @@ def parts(study: Study) -> dict[str, str]:
         "variations": variations(study),
         "controlled generators": generators(study),
         "controlled samples": samples(study),
-        "progress": progress(),
+        "progress": progress(study),
     }
 
 
