@@ -127,8 +127,8 @@ def by_form(study: Study) -> str:
     )
 
 
-def with_a_slow_term(study: Study) -> str:
-    """Each system's fits once more, with the term L^-0.75 that the rule gives only to corners."""
+def with_a_further_term(study: Study, term: Form) -> str:
+    """Each system's fits once more, with a term that the rule gives only to corners."""
 
     def cell(model: Model, target: Measure) -> str:
         controls = [each for each in COUNTS if each != target]
@@ -136,7 +136,7 @@ def with_a_slow_term(study: Study) -> str:
             study, model, model.shape.mirrors(model)[0], target, controls, DEFAULT
         )
         assert fit
-        terms = known_corrections(model, target, *controls) or [powers(0.75)]
+        terms = known_corrections(model, target, *controls) or [term]
         return _shown(averaging.extrapolate(fit.series, DEFAULT, known=terms))
 
     first = next(iter(study.models))
@@ -221,7 +221,8 @@ def parts(study: Study) -> dict[str, str]:
         "systems": systems(study, quoted.conduction),
         "budget": budget(quoted),
         "known": known(study, quoted),
-        "slow term": with_a_slow_term(study),
+        "logarithmic term": with_a_further_term(study, logarithmic()),
+        "slow term": with_a_further_term(study, powers(0.75)),
         "by form": by_form(study),
         "variations": variations(study),
         "controlled generators": generators(study),

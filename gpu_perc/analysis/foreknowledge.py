@@ -6,7 +6,7 @@ from gpu_perc.analysis import methods, tails
 from gpu_perc.analysis.estimates import Estimates, Series
 from gpu_perc.analysis.fitting import Form, logarithmic, powers
 from gpu_perc.analysis.runs import Observable
-from gpu_perc.model.measures import COUNTS, PATH, RED, Measure, R
+from gpu_perc.model.measures import BACKBONE, COUNTS, PATH, RED, Measure, R
 from gpu_perc.model.shape import Model
 from gpu_perc.model.theory import NU
 
@@ -27,6 +27,8 @@ def of_a_mean(model: Model, by_size: list[Estimates], observable: Observable) ->
     allowance = partial(model.shape.slow_correction, model, event)
     known = known_corrections(model, observable.measure)
     if observable.measure in COUNTS:  # the values of the bonds have no say in these
+        if not model.shape.conditions and observable.measure in (BACKBONE, PATH):
+            known = (logarithmic(),)  # what a bar adds to them is nearly a correction 1/L
         return methods.Quantity(allowance=allowance, known=known)
     k = by_size[0].names.index(observable.name) if by_size else 0
     if heavy := [at.size for at in by_size if tails.heavy_tail(at, k)]:

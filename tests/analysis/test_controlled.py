@@ -1,5 +1,6 @@
 """The exponents of the further measures, and the fit with control variates."""
 
+import controlled_campaign
 import controlled_coverage
 import error_coverage
 import numpy as np
@@ -126,3 +127,13 @@ def test_the_controlled_errors_cover_the_truth():
     assert found["failed"] == 0
     assert found["2 sigma"] >= 0.92
     assert found["width"] < 3
+
+
+@pytest.mark.parametrize("system", ["bonds", "sites"])
+def test_between_bars_the_plain_errors_hold_at_high_precision(system):
+    rows = gpu_perc.read_results(*controlled_campaign.FOLDER.glob(f"{system}-*.csv"))
+    first_rounds = rows[rows.group < np.where(rows.rng == "philox", 96, 23)]
+    found = gpu_perc.analyze(first_rounds).set_index("observable")
+    counts = found.loc[["backbone_AB", "red_AB", "path_AB"]]
+    assert counts.sigmas.abs().max() < 2.5
+    assert counts.error[["backbone_AB", "path_AB"]].max() < 0.003
