@@ -9,7 +9,7 @@ from gpu_perc.backends.cuda.card import BLOCK, Card, struct
 from gpu_perc.backends.cuda.lot import Lot
 
 ROWS = np.dtype([("arena_bytes", "u8"), ("cycles", "u8"), ("count", "u4"), ("limit", "u4")])
-# A launch ends after so many cycles, about 0.05 s, for the sake of a display and of Ctrl-C.
+# A launch ends after so many cycles, for the sake of a display and of Ctrl-C.
 LAUNCH_CYCLES = 80_000_000
 _ROWS_A_BLOCK = BLOCK // 32
 _NONE, _HELD = 0xFFFFFFFF, 2
