@@ -1,4 +1,6 @@
-"""How often the controlled fits' errors hold: `controlled_coverage.py synthetic [SETS] | real`.
+"""How often the controlled fits' errors hold.
+
+Run `controlled_coverage.py synthetic [SETS] | rule SETS | real`.
 
 The synthetic sets have the pilot's scatter, and the six kinds of corrections of error_coverage.py.
 They are made with the pilot's counts, and with the campaign's for its rule. The real runs are short
@@ -8,17 +10,19 @@ ones of five models, on which only the freed controls have an exact answer.
 import functools
 import itertools
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import controlled_campaign as campaign
 import numpy as np
 import pandas as pd
 import pilot
+from campaigns import conductivity
 from controlled_rule import Quoted
 from error_coverage import BEST_T, CORRECTIONS, coverage
 
 import gpu_perc
+from gpu_perc.analysis import quoting
 from gpu_perc.analysis.study import Study
 from gpu_perc.backends.base import Floats
 from gpu_perc.model.measures import COUNTS, GAMMA, R, covariances
@@ -48,13 +52,15 @@ def _pilot(system: str) -> tuple[pd.DataFrame, Floats]:
 
 
 def synthetic(
-    system: str, kind: str, t: float, rng: np.random.Generator, full: bool
+    system: str, kind: str, t: float, rng: np.random.Generator, counts: dict[int, int] | None = None
 ) -> pd.DataFrame:
-    """The groups of a system with t' = t. Each measure has corrections of its own."""
+    """The groups of a system with t' = t. Each measure has corrections of its own.
+
+    `counts` has the samples at each size. By default they are the pilot's.
+    """
     rows, scatter = _pilot(system)
-    if full:
-        groups = campaign.ROUNDS * sum(each for _, each in campaign.GENERATORS.values())
-        rows = rows.assign(samples=groups * rows["L"].map(campaign.group_sizes(system)))
+    if counts:
+        rows = rows[rows["L"].isin(counts)].assign(samples=lambda x: x["L"].map(counts))
     rows = rows.loc[rows.index.repeat(GROUPS)].assign(samples=lambda x: x["samples"] // GROUPS + 1)
     sizes, n = rows["L"].to_numpy(float), np.ceil(rows["samples"] * rows["share"]).to_numpy()
     noise = rng.multivariate_normal(np.zeros(len(MEASURES)), scatter, len(rows)).T / np.sqrt(n)
@@ -83,15 +89,32 @@ def synthetic_fits(sets: int) -> Iterator[pd.DataFrame]:
     rng, cases = np.random.default_rng(0), itertools.product(CORRECTIONS, pilot.SYSTEMS)
     for kind, system in itertools.islice(itertools.cycle(cases), sets):
         t = rng.uniform(0.97, 1)
-        yield _controlled_rows(Study(synthetic(system, kind, t, rng, False)), t).assign(kind=kind)
+        yield _controlled_rows(Study(synthetic(system, kind, t, rng)), t).assign(kind=kind)
 
 
-def synthetic_campaigns(sets: int) -> Iterator[pd.DataFrame]:
+def _controlled_counts() -> dict[str, dict[int, int]]:
+    groups = campaign.ROUNDS * sum(each for _, each in campaign.GENERATORS.values())
+    return {
+        system: {size: groups * each for size, each in campaign.group_sizes(system).items()}
+        for system in pilot.SYSTEMS
+    }
+
+
+def _conductivity_counts() -> dict[str, dict[int, int]]:
+    return {
+        system: {L: conductivity.ROUNDS * each[k] for L, each in conductivity.GROUP_SIZES.items()}
+        for k, system in enumerate(conductivity.SYSTEMS)
+    }
+
+
+def synthetic_campaigns(
+    sets: int, rule: Callable[[Study], Any], counts: dict[str, dict[int, int]]
+) -> Iterator[pd.DataFrame]:
     rng = np.random.default_rng(1)
     for kind in itertools.islice(itertools.cycle(CORRECTIONS), sets):
         t = rng.uniform(0.97, 1)
-        tables = [synthetic(system, kind, t, rng, True) for system in pilot.SYSTEMS]
-        quoted = Quoted.of(Study(concatenated(tables)))
+        tables = [synthetic(system, kind, t, rng, each) for system, each in counts.items()]
+        quoted = rule(Study(concatenated(tables)))
         row = dict(zip(("exponent", "error"), quoted.result, strict=True))
         names = {"model": "campaign", "observable": "t'", "kind": kind}
         yield pd.DataFrame([row | names | {"expected": t, "reliable": True}])
@@ -119,7 +142,10 @@ def show(title: str, each: Iterator[pd.DataFrame]) -> None:
 if __name__ == "__main__":
     if sys.argv[1:2] == ["real"]:
         show("real runs", real_fits())
+    elif sys.argv[1:2] == ["rule"]:
+        _trials = synthetic_campaigns(int(sys.argv[2]), quoting.Quoted.of, _conductivity_counts())
+        show("the rule of the campaign for t'", _trials)
     else:
         _sets = int(sys.argv[2]) if sys.argv[2:] else 54
         show("analyze, with the pilot's counts", synthetic_fits(_sets))
-        show("the campaign's rule, with its counts", synthetic_campaigns(_sets))
+        show("the campaign's rule", synthetic_campaigns(_sets, Quoted.of, _controlled_counts()))

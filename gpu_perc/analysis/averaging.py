@@ -10,8 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from gpu_perc.analysis.estimates import Series
-from gpu_perc.analysis.fitting import Extrapolation, Fit, Form, free_omega, powers
-from gpu_perc.analysis.steering import FitOptions
+from gpu_perc.analysis.fitting import Extrapolation, Fit, Form, free_omega, logarithmic, powers
+from gpu_perc.analysis.steering import FREE, LOG, FitOptions
 
 FEWEST_SIZES = 3
 FORMS = (
@@ -50,10 +50,11 @@ def average(fits: Sequence[Fit]) -> Extrapolation:
     )
 
 
-def forms_for(sizes: int, corrections: tuple[float | None, ...] | None) -> list[Form]:
+def forms_for(sizes: int, corrections: tuple[float | str, ...] | None) -> list[Form]:
     if corrections is not None:
-        fixed = [power for power in corrections if power is not None]
-        return [free_omega(*fixed) if None in corrections else powers(*fixed)]
+        fixed = [power for power in corrections if not isinstance(power, str)]
+        form = free_omega(*fixed) if FREE in corrections else powers(*fixed)
+        return [form.with_terms_of(logarithmic()) if LOG in corrections else form]
     return [*FORMS, *[powers(1)] * (sizes < 5), *[powers()] * (sizes < 4)]
 
 

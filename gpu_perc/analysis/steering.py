@@ -8,7 +8,7 @@ from gpu_perc.errors import InputError
 from gpu_perc.options.parsing import choice, items, real_number, whole_number
 
 METHODS = ("default", "two-fits", "paper")
-FREE = "free"
+FREE, LOG = "free", "log"  # a power that is fitted, and the term ln(L)/L
 _MOST_CORRECTIONS = 5
 
 
@@ -17,8 +17,8 @@ class FitOptions:
     method: str = "default"
     min_size: int | None = None
     max_size: int | None = None
-    # The powers of 1/L among the corrections to scaling, with None for one that is fitted.
-    corrections: tuple[float | None, ...] | None = None
+    # The corrections to scaling: powers of 1/L, FREE and LOG.
+    corrections: tuple[float | str, ...] | None = None
 
     @classmethod
     def parse(
@@ -47,19 +47,24 @@ class FitOptions:
         return self.min_size or 0, self.max_size or math.inf
 
 
-def _corrections(text: object) -> tuple[float | None, ...]:
+def _corrections(text: object) -> tuple[float | str, ...]:
     words = [str(item).strip().lower() for item in items(text, "--corrections")]
     if words == ["none"]:
         return ()
-    example = "Give powers of 1/L, as in 1,2 or 1,1.5; `free` for one that is fitted; or `none`."
-    powers: list[float | None] = []
+    example = (
+        "Give powers of 1/L, as in 1,2 or 1,1.5; `free` for one that is fitted; `log` for "
+        "ln(L)/L; or `none`."
+    )
+    powers: list[float | str] = []
     for word in words:
-        if word not in (FREE, "omega") and not re.fullmatch(r"[\d.]*\d\.?(/[1-9]\d*)?", word):
+        if word in (FREE, "omega", LOG):
+            powers.append(LOG if word == LOG else FREE)
+        elif re.fullmatch(r"[\d.]*\d\.?(/[1-9]\d*)?", word):
+            above, _, below = word.partition("/")
+            powers.append(real_number(above, "--corrections") / int(below or 1))
+        else:
             raise InputError(f"--corrections {word} is no power. {example}")
-        above, _, below = word.partition("/")
-        free = word in (FREE, "omega")
-        powers.append(None if free else real_number(above, "--corrections") / int(below or 1))
-    in_range = all(power is None or 0 < power <= 10 for power in powers)
+    in_range = all(isinstance(power, str) or 0 < power <= 10 for power in powers)
     if len(set(powers)) < len(powers) or len(powers) > _MOST_CORRECTIONS or not in_range:
         raise InputError(
             f"--corrections takes up to {_MOST_CORRECTIONS} different powers, each above 0 and at "

@@ -142,7 +142,7 @@ class FitChoices(ModelChoice, total=False):
     corrections: Annotated[Iterable[float | str] | float | str | None, Option(
         None, "POWER,...", _LIST,
         "Fit only these powers of 1/L as corrections to scaling, such as 1,2. The word free stands "
-        "for a power that is fitted.", "an average over several forms")]
+        "for a power that is fitted, and log for ln(L)/L.", "an average over several forms")]
 # fmt: on
 
 
