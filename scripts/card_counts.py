@@ -20,7 +20,7 @@ from gpu_perc.backends.cpu import CpuBackend
 from gpu_perc.backends.cuda import CudaBackend, open_card, rows
 from gpu_perc.model import triangle
 from gpu_perc.model.stream import Stream
-from gpu_perc.sweep.slicing import fill
+from gpu_perc.sweep.pacing import fill
 
 # One block of threads, and a slice that fills it as a sweep's slice fills a real card.
 SMALL_CARD = emulator.Hardware(threads_each=128, memory=2**30)

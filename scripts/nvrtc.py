@@ -29,10 +29,10 @@ class Compiled:
 
 
 @functools.cache
-def compile_for(capability: int, source: str | None = None) -> Compiled:
+def compile_for(capability: int, source: str) -> Compiled:
     from cupy.cuda import nvrtc
 
-    program = nvrtc.createProgram(source or cuda_source(), "kernels.cu", [], [])
+    program = nvrtc.createProgram(source, "kernels.cu", [], [])
     try:
         nvrtc.compileProgram(
             program, [*OPTIONS, *CUPY_OPTIONS, f"-arch=sm_{capability}", "--ptxas-options=-v"]
@@ -51,6 +51,7 @@ def compile_for(capability: int, source: str | None = None) -> Compiled:
     )
 
 
+@functools.cache
 def loops(cubin: bytes) -> dict[str, list[Counter[str]]]:
     """For each kernel, the instructions from each label to the last branch back to it."""
     tool = next(Path(sysconfig.get_path("purelib"), "nvidia").glob("*/bin/nvdisasm"), None)
@@ -75,10 +76,10 @@ def doubles(loop: Counter[str]) -> int:
 
 
 def main(capability: int) -> None:
-    compiled = compile_for(capability)
-    by_kernel = loops(compiled.cubin)
     print("| kernel | registers | threads that the registers allow | hot loop |\n|---|---|---|---|")
     for name in (name for name in KERNELS if name.startswith(("condition", "screen", *REDUCTIONS))):
+        compiled = compile_for(capability, cuda_source(KERNELS[name]))
+        by_kernel = loops(compiled.cubin)
         block, registers = (
             REDUCTION_BLOCK if name in REDUCTIONS else BLOCK,
             compiled.registers[name],

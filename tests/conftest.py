@@ -29,6 +29,8 @@ hypothesis.settings.register_profile(
 hypothesis.settings.load_profile("seeded")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 NO_CARD = emulator.Hardware(cards=0)
+# CuPy asks only once which card to compile for, so a run of the tests has one capability.
+CAPABILITY = int(os.environ.get("GPU_PERC_TEST_CAPABILITY", "86"))
 
 
 def _emulated_machine():
@@ -41,8 +43,8 @@ def _emulated_machine():
         machine = emulator.machine()
     except emulator.Fault as fault:
         return None, f"the emulator: {fault}"
-    # CuPy asks only once which card to compile for. That must not depend on the tests' order.
-    assert sys.modules["cupy"].cuda.Device(0).compute_capability == "86"
+    machine.reset(emulator.Hardware(capability=CAPABILITY))
+    assert sys.modules["cupy"].cuda.Device(0).compute_capability == str(CAPABILITY)
     machine.reset(NO_CARD)
     return machine, ""
 
@@ -88,7 +90,9 @@ def emulated():
     def plug_in(**hardware):
         cuda.open_card.cache_clear()
         cuda.reduced.clear()
-        MACHINE.reset(emulator.Hardware(**{"check_races": True} | hardware))
+        MACHINE.reset(
+            emulator.Hardware(**{"check_races": True, "capability": CAPABILITY} | hardware)
+        )
         return MACHINE
 
     yield plug_in

@@ -1,12 +1,14 @@
 """Three back ends behind one interface, and the choice between them."""
 
+import math
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from gpu_perc.backends.base import Backend
+from gpu_perc.backends.base import Backend, WrongAnswer
+from gpu_perc.backends.machine import cores
 from gpu_perc.errors import BackendError, InputError, ResultsNotice
 from gpu_perc.options.parsing import choice
 
@@ -20,6 +22,9 @@ __path__ += [
 
 NAMES = ("cuda", "cpu", "numpy")  # best first
 REDUCE_ON = ("card", "host", "both")
+# A job that the CPU ends in about so many seconds is over before a card's kernels are compiled.
+CARD_SECONDS = 10.0
+_NUMPY_SLOWER = 50  # than the compiled kernels
 
 
 def load(
@@ -67,28 +72,37 @@ def settled_name(name: str, devices: object, reduce_on: str | None) -> tuple[str
     return name, where
 
 
+@dataclass(frozen=True)
+class Job:
+    """What a back end is chosen for."""
+
+    seconds: float = math.inf  # that one core would need
+    # Readies a back end for it. If that fails, `auto` goes on to the next.
+    prepare: Callable[[Backend], None] = lambda backend: None
+
+
 def choose(
     name: str = "auto",
     devices: Sequence[int] | str | int | None = None,
     reduce_on: str | None = None,
     threads: int | None = None,
-    fills_a_card: bool = True,
+    job: Job | None = None,
 ) -> Choice:
-    """Only `auto` ever falls back. It leaves a job that cannot fill a card to the CPU."""
+    """Only `auto` ever falls back. It leaves a short job to the CPU, without touching CUDA."""
     from gpu_perc.backends.cuda import probe
 
     name, where = settled_name(name, devices, reduce_on)
-    passed_over, failure, advice = "", "", ""
+    job, passed_over, failure, advice = job or Job(), "", "", ""
     for candidate in NAMES if name == "auto" else (name,):
+        if name == "auto" and candidate == "cuda" and _is_short(job, threads):
+            passed_over = " Not cuda: this job is too short to gain from a card."
+            continue
         try:
-            if name == "auto" and candidate == "cuda" and not fills_a_card and _compiled():
-                probe.card_count(probe.load_cupy())  # a missing card is the better reason
-                passed_over = " Not cuda: this job is too small to fill a card."
-                continue
             backend = load(candidate, devices, where, threads)
+            job.prepare(backend)
         except BackendError as error:
-            if name != "auto":
-                raise BackendError(f"the {name} back end cannot run: {error}") from None
+            if name != "auto" or isinstance(error, WrongAnswer):
+                raise BackendError(f"the {candidate} back end cannot run: {error}") from None
             passed_over += f" Not {candidate}: {str(error).split('. ')[0]}."
             advice = " `gpu-perc doctor` gives the fix."
             failure = str(error) if candidate == "cuda" and probe.has_a_card() else failure
@@ -97,6 +111,11 @@ def choose(
     why = "the best that works here" if name == "auto" else "as requested"
     sentence = f"Back end: {backend.name} ({backend.detail}), {why}.{passed_over}{advice}"
     return Choice(backend, sentence, failure)
+
+
+def _is_short(job: Job, threads: int | None) -> bool:
+    seconds = job.seconds / (threads or cores()) if _compiled() else _NUMPY_SLOWER * job.seconds
+    return seconds < CARD_SECONDS
 
 
 def _compiled() -> bool:

@@ -4,9 +4,8 @@ from typing import TYPE_CHECKING, NoReturn
 
 import numpy as np
 
-from gpu_perc.backends.base import Backend, Stop
+from gpu_perc.backends.base import Backend, Stop, WrongAnswer
 from gpu_perc.backends.numpy import NumpyBackend
-from gpu_perc.errors import BackendError
 from gpu_perc.model import triangle
 from gpu_perc.model.measures import Tally, count_of
 from gpu_perc.model.stream import GENERATORS, Stream
@@ -35,7 +34,7 @@ LARGE_SIZE = 512
 
 
 def _fail(backend: Backend, what: str) -> NoReturn:
-    raise BackendError(
+    raise WrongAnswer(
         f"the {backend.name} back end ({backend.detail}) differs from {what}, so it was stopped. "
         "Please report this with the output of `gpu-perc doctor`, and use another --backend."
     )

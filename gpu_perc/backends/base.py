@@ -6,6 +6,7 @@ from typing import NamedTuple, Protocol, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from gpu_perc.errors import BackendError
 from gpu_perc.model.measures import Tally
 from gpu_perc.model.stream import Stream
 
@@ -19,15 +20,25 @@ Indices: TypeAlias = NDArray[np.uint64]
 INDEX_BLOCK = 2**32
 
 
+class WrongAnswer(BackendError):
+    """A back end has failed a check. That is never passed over in silence."""
+
+
 class Stopped(Exception):
     """Raised by a back end that finds its `Stop` set."""
 
 
 class Stop:
-    """A flag by which one thread ends the work of others, compiled kernels included."""
+    """Passes between a call and the thread that waits for it, compiled kernels included.
+
+    That thread can end the call, and can see what share of it is done.
+    """
 
     def __init__(self) -> None:
         self.flag = np.zeros(1, np.uint8)
+        self.done = 0.0
+        self._whole: Stop | None = None
+        self._weight = 1.0
 
     def set(self) -> None:
         self.flag[0] = 1
@@ -35,6 +46,17 @@ class Stop:
     def check(self) -> None:
         if self.flag[0]:
             raise Stopped
+
+    def report(self, done: float) -> None:
+        gain, self.done = max(0.0, done - self.done), max(done, self.done)
+        if self._whole:
+            self._whole.report(self._whole.done + gain * self._weight)
+
+    def part(self, weight: float) -> "Stop":
+        """For a part of the work, which makes up this share of the whole."""
+        part = Stop()
+        part.flag, part._whole, part._weight = self.flag, self, weight
+        return part
 
 
 class Connected(NamedTuple):
@@ -52,6 +74,9 @@ class Backend(Protocol):
     name: str
     detail: str  # the instruction set or the cards
     max_slice: int  # the most samples to ask for in one call
+
+    def prepare(self, stream: Stream) -> None:
+        """Does what a first call would have to do first, such as compiling."""
 
     def workers(self, stream: Stream | None, threads: int) -> int:
         """How many calls are worth running at once."""

@@ -66,6 +66,9 @@ class CpuBackend:
             )
         self._kernels = _kernels(self.detail)
 
+    def prepare(self, stream: Stream) -> None:
+        """Nothing has to be."""
+
     def workers(self, stream: Stream | None, threads: int) -> int:
         return threads
 

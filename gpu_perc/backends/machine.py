@@ -9,21 +9,17 @@ from pathlib import Path
 
 import psutil
 
+from gpu_perc.backends import cgroups
 from gpu_perc.errors import InputError
 from gpu_perc.options.parsing import whole_number
 
-_CGROUP = Path("/sys/fs/cgroup")
-
 
 def cores() -> int:
-    """Batch queues narrow the affinity, and containers set a quota."""
+    """Batch queues narrow the affinity, and control groups may set a quota."""
     count = (
         len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     )
-    with contextlib.suppress(OSError, ValueError):
-        quota, period = map(int, (_CGROUP / "cpu.max").read_text().split())
-        count = min(count, -(-quota // period))
-    return count
+    return min([count, *cgroups.core_limits()])
 
 
 def processor() -> str:
@@ -39,8 +35,7 @@ def thread_count(threads: object) -> int:
 
 def free_memory() -> int:
     free, used = psutil.virtual_memory().available, psutil.Process().memory_info()
-    with contextlib.suppress(OSError, ValueError):
-        free = min(free, int((_CGROUP / "memory.max").read_text()) - used.rss)
+    free = min([free, *cgroups.memory_left(used.rss)])
     limit = resource.getrlimit(resource.RLIMIT_AS)[0]
     return int(free if limit == resource.RLIM_INFINITY else min(free, limit - used.vms))
 

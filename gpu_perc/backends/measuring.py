@@ -29,7 +29,7 @@ def measured(
     stages: Stages, stream: Stream, edges: Sequence[int], stop: Stop, one_pass: bool
 ) -> tuple[list[Tally], Connected]:
     """`Backend.measured`. With `one_pass`, a dissection rounds g just as the reduction does."""
-    high, (screened, found) = edges[0] // INDEX_BLOCK, stages.screen(stream, edges, stop)
+    high, (screened, found) = edges[0] // INDEX_BLOCK, stages.screen(stream, edges, stop.part(0.1))
     found = found[np.argsort(found[:, 0])]
     wanted = (found[:, 1:2] & pack(stream)["pairs"][0]) >> np.arange(SLOTS) & 1 > 0
     apart = wanted.any(axis=1)
@@ -37,13 +37,15 @@ def measured(
         apart &= found[:, 1] == 2**SLOTS - 1  # a pair's backbone is then not all that is traced
     g, anatomy = np.zeros((len(found), SLOTS)), None
     if apart.any():
-        g[apart] = stages.reduce_found(stream, high, found[apart], stop)
+        g[apart] = stages.reduce_found(
+            stream, high, found[apart], stop.part(0.3 if stream.anatomy else 0.9)
+        )
     if stream.anatomy:
         who, slot = np.nonzero(wanted & (~apart[:, None] | (g > 0)))
         pairs, results = found[who], np.zeros((len(found), SLOTS, RESULTS))
         pairs[:, 1] = 1 << slot
         if len(pairs):
-            results[who, slot] = stages.dissect_found(stream, high, pairs, stop)
+            results[who, slot] = stages.dissect_found(stream, high, pairs, stop.part(1 - stop.done))
         g[~apart] = results[:, range(SLOTS), range(SLOTS)][~apart]
         slots = slice(first_slot(stream), first_slot(stream) + len(stream.model.shape.pairs))
         anatomy = results[g[:, slots.start] > 0 if stream.bars[0] else slice(None), slots, SLOTS:]

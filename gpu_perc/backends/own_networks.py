@@ -2,13 +2,14 @@
 
 import math
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpu_perc import backends
 from gpu_perc.backends.arenas import arena_for, side_of
 from gpu_perc.backends.base import Backend, Floats, Stop
+from gpu_perc.backends.costs import reduction_seconds
 from gpu_perc.backends.machine import thread_count, workers_that_fit
 from gpu_perc.backends.scales import LEAK, centring_scales, conducting_bonds, surplus_of
 from gpu_perc.errors import InputError
@@ -16,8 +17,7 @@ from gpu_perc.model.stream import MAX_DENSE_SIZE
 from gpu_perc.options import public
 
 _PIECE, _CARD_PIECE = 2**18, 2**25  # entries; the host's piece stays in its cache
-# A network stays on one multiprocessor, and a card has dozens. Less than this cannot fill it.
-_FEWEST, _FEWEST_ENTRIES = 32, 2**18
+_FEWEST = 32
 
 
 @public
@@ -63,11 +63,18 @@ def is_on_a_card(array: Any) -> bool:
     return type(array).__module__.split(".")[0] == "cupy"
 
 
+def _unmasked(given: Any) -> Any:
+    """NumPy drops the masks of the arrays in a list."""
+    if isinstance(given, list | tuple):
+        return [_unmasked(each) for each in given]
+    return np.ma.filled(given, 0) if np.ma.isMaskedArray(given) else given
+
+
 def as_array(given: Any, name: str) -> Any:
     """A CuPy array as it is, and the rest as a NumPy array. A masked entry does not conduct."""
     try:
         if not is_on_a_card(given):
-            given = np.ma.filled(given, 0) if np.ma.isMaskedArray(given) else np.asarray(given)
+            given = np.asarray(_unmasked(given))
     except ValueError:
         raise InputError(f"{name} is ragged. Give one array, or networks of one size.") from None
     if given.dtype.kind not in "biuf":
@@ -88,10 +95,16 @@ def reduce_networks(g: Any, backend: str, threads: object, reduce_on: str | None
 
         where = backends.settled_name(backend, None, reduce_on or "card")[1]
         return reduce_on_its_card(g, where, thread_count(threads))
-    cores, fills_a_card = thread_count(threads), len(g) >= _FEWEST and g.size >= _FEWEST_ENTRIES
-    chosen = backends.choose(backend, None, reduce_on, cores, fills_a_card)
+    cores, survey = thread_count(threads), _Survey.of(g)
+    side, sparse = side_of(g.shape), bool(arena_for(g.shape, survey.surplus))
+    # A network stays on one multiprocessor, so a few of them leave a card idle.
+    seconds = len(g) * reduction_seconds(side, survey.surplus, sparse) if len(g) >= _FEWEST else 0
+    job = backends.Job(seconds)
+    if backend == "auto":  # which can go on to another, if a first call fails
+        job = backends.Job(seconds, lambda chosen: _try_out(chosen, g.shape[1]))
+    chosen = backends.choose(backend, None, reduce_on, cores, job)
     chosen.warn_of_failure()
-    return _reduce_in_pieces(g, chosen.backend, cores)
+    return _reduce_in_pieces(g, survey, chosen.backend, cores)
 
 
 def _check_form(g: Any) -> None:
@@ -104,26 +117,38 @@ def _check_form(g: Any) -> None:
         )
 
 
-def _reduce_in_pieces(g: Any, backend: Backend, threads: int) -> Floats:
-    size, stop = side_of(g.shape), Stop()
+def _try_out(backend: Backend, planes: int) -> None:
+    backend.reduce(np.ones((1, planes, 1, 1)), np.ones(1), Stop())
+
+
+class _Survey(NamedTuple):
+    scales: Floats
+    surplus: float
+
+    @classmethod
+    def of(cls, g: Any) -> "_Survey":
+        step = max(1, _PIECE // math.prod(g.shape[1:]))
+        scales, conducting = np.ones(len(g)), np.zeros(g.shape[1], int)
+        for first in range(0, len(g), step):
+            part = g[first : first + step]
+            if g.dtype != bool:  # which is always valid, and needs no scale
+                part = np.ascontiguousarray(part, np.float64)
+                scales[first : first + step] = centring_scales(part, first)
+            conducting += conducting_bonds(part)
+        return cls(scales, surplus_of(conducting, g.shape))
+
+
+def _reduce_in_pieces(g: Any, survey: _Survey, backend: Backend, threads: int) -> Floats:
+    size, stop, (scales, surplus) = side_of(g.shape), Stop(), survey
     most = max(1, (_CARD_PIECE if backend.name == "cuda" else _PIECE) // math.prod(g.shape[1:]))
     step = max(1, min(most, -(-len(g) // backend.workers(None, threads))))
 
-    def piece(first: int) -> Floats:
-        return np.ascontiguousarray(g[first : first + step], np.float64)
-
     def reduce(first: int) -> Floats:
+        piece = np.ascontiguousarray(g[first : first + step], np.float64)
         scale = scales[first : first + step]
-        scaled = backend.reduce(piece(first), scale, stop, surplus)
+        scaled = backend.reduce(piece, scale, stop, surplus)
         return np.where(scaled < LEAK, 0, scaled / scale[:, None])
 
-    scales, conducting = np.ones(len(g)), np.zeros(g.shape[1], int)
-    for first in range(0, len(g), step):
-        part = g[first : first + step]
-        if g.dtype != bool:  # which is always valid, and needs no scale
-            scales[first : first + step] = centring_scales(part := piece(first), first)
-        conducting += conducting_bonds(part)
-    surplus = surplus_of(conducting, g.shape)
     arena = arena_for(g.shape, surplus) if backend.name != "numpy" else 0
     step = step if arena else 8 * max(1, step // 8)  # the dense reduction takes whole SIMD vectors
     need = arena // (1 + (surplus > 0)) or backend.memory(size, False)

@@ -24,8 +24,8 @@ def cpu_digest() -> str:
 
 
 @functools.cache
-def cuda_source() -> str:
-    """The headers are inlined, because CuPy's cache would not notice a change in one."""
+def cuda_source(module: str) -> str:
+    """Of one file of kernels/cuda/. Its headers are inlined, so that CuPy's cache sees them."""
     seen: set[Path] = set()
 
     def inlined(path: Path) -> str:
@@ -35,4 +35,4 @@ def cuda_source() -> str:
         text = path.read_text("utf-8").replace("#pragma once\n", "")
         return re.sub(r'#include "(.+)"\n', lambda m: inlined((path.parent / m[1]).resolve()), text)
 
-    return "".join(inlined(path) for path in sorted((kernel_folder() / "cuda").glob("*.cu")))
+    return inlined(kernel_folder() / "cuda" / f"{module}.cu")

@@ -1,5 +1,6 @@
 """The commands: parse, call, print. Each imports what it needs late, so that --help is quick."""
 
+import logging
 import os
 import sys
 import warnings
@@ -48,7 +49,16 @@ def _options(
     os.environ.pop("MPLBACKEND", None)  # the commands only save figures, whatever started them
 
 
+class _Sayer(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage())
+
+
+_SAYER = _Sayer()
+
+
 def main(arguments: list[str] | None = None) -> None:
+    logging.getLogger("gpu_perc").addHandler(_SAYER)
     with warnings.catch_warnings(action="always", category=ResultsNotice):
         warnings.showwarning = lambda message, *_, **__: say(f"Note: {message}")
         try:

@@ -38,7 +38,7 @@ def doctor() -> None:
     for line, failed in checkup():
         print(line)
         healthy &= not failed
-    print(f"--backend auto takes {backends.choose().backend.name}.")
+    print(f"--backend auto takes {backends.choose().backend.name} for a long job.")
     raise typer.Exit(0 if healthy else FAILED)
 
 

@@ -111,7 +111,7 @@ def show(
     wanted = stream.pairs or pairs if pair is None else (shape.event_named(pair, "--pair", pairs),)
     marks = _parse_marks(options["mark"])
     path = None if out is None else canvas.check_path(out)
-    chosen = backends.choose(options["backend"], fills_a_card=False).backend
+    chosen = backends.choose(options["backend"], job=backends.Job(seconds=0)).backend
     if index is None:
         index = _first_connected(chosen, stream, wanted)
     index = whole_number(index, "--index", 0, MAX_SEED)

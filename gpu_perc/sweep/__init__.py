@@ -85,11 +85,13 @@ def sweep(
             "on a cluster the workers set their own threads and cards. Leave out --threads and "
             "--device, and start each worker with --nthreads and CUDA_VISIBLE_DEVICES."
         )
-    workers = (
-        Threads(backend, threads, device, reduce_on, request.fills_a_card)
-        if client is None
-        else Cluster(client, backend, reduce_on)
-    )
+    workers: Threads | Cluster
+    if client is None:
+        workers = Threads(backend, threads, device, reduce_on, request.job)
+        if observer is None:  # which would be told of the back end
+            workers.choice.warn_of_failure()
+    else:
+        workers = Cluster(client, backend, reduce_on)
     outcome = run(request, workers, out, overwrite, limit, observer)
     if not outcome.complete and observer is None:
         notice = f"max_time ended the sweep before its last group. {outcome.advice}".strip()

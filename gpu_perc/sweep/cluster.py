@@ -2,8 +2,10 @@
 
 import contextlib
 import functools
+import itertools
 import re
 import threading
+import time
 import uuid
 import weakref
 from collections import deque
@@ -18,11 +20,12 @@ from gpu_perc.errors import BackendError, GpuPercError
 from gpu_perc.model import stream as stream_module
 from gpu_perc.model.measures import Tally
 from gpu_perc.model.stream import Stream
-from gpu_perc.sweep.workers import Timed, memory_needed, timed_tally
+from gpu_perc.sweep.workers import Taker, Timed, memory_needed, timed_tally
 
 CONNECT_SECONDS = 10
+_SLICE_SECONDS = 1.0
 _loading = threading.Lock()
-_stops: weakref.WeakValueDictionary[str, Stop] = weakref.WeakValueDictionary()
+_stops: weakref.WeakValueDictionary[tuple[str, int], Stop] = weakref.WeakValueDictionary()
 _ended: deque[str] = deque(maxlen=1000)
 
 
@@ -62,19 +65,28 @@ def describe_worker(task: Task, stream: Stream, dask_worker: Any) -> tuple[str, 
 
 
 def stop_slices(sweep: str) -> None:
-    """A card's slice may last minutes, and Dask cannot cancel a task that has begun."""
+    """Dask cannot cancel a task that has begun."""
     _ended.append(sweep)
-    if stop := _stops.get(sweep):
-        stop.set()
+    for (name, _), stop in list(_stops.items()):
+        if name == sweep:
+            stop.set()
 
 
-def run_slice(task: Task, stream: Stream, edges: Sequence[int]) -> Timed | None:
+def slices_under_way(sweep: str) -> dict[int, float]:
+    """The share that is done of each, by its number."""
+    return {number: stop.done for (name, number), stop in list(_stops.items()) if name == sweep}
+
+
+def run_slice(
+    task: Task, number: int, for_a_card: bool, stream: Stream, edges: Sequence[int]
+) -> Timed | None:
     """Uses one core. The version is checked each time, since workers may join at any moment."""
     from distributed import get_worker
 
     choice, free_cores = _own_backend(task, get_worker().state.nthreads)
-    with _loading:
-        stop = _stops.setdefault(task.sweep, Stop())
+    if for_a_card and not choice.backend.lanes(stream):
+        return None  # it would keep a core busy for hours
+    _stops[task.sweep, number] = stop = Stop()
     if task.sweep not in _ended:
         with free_cores, contextlib.suppress(Stopped):
             return _tally_in_parts(choice.backend, stream, edges, stop)
@@ -86,12 +98,12 @@ def _tally_in_parts(backend: Backend, stream: Stream, edges: Sequence[int], stop
     for first in range(edges[0], edges[-1], backend.max_slice):
         end = min(first + backend.max_slice, edges[-1])
         inner = [k for k in range(len(tallies)) if edges[k] < end and edges[k + 1] > first]
-        parts, time = timed_tally(
-            backend, stream, [first, *(edges[k] for k in inner[1:]), end], stop
-        )
+        own_edges = [first, *(edges[k] for k in inner[1:]), end]
+        share = (end - first) / (edges[-1] - edges[0])
+        parts, spent = timed_tally(backend, stream, own_edges, stop.part(share))
         for k, part in zip(inner, parts, strict=True):
             tallies[k] += part
-        seconds += time
+        seconds += spent
     return tallies, seconds
 
 
@@ -112,9 +124,6 @@ def _connect(address: str) -> Any:
 
 
 class Cluster:
-    max_slice = 2**31
-    slice_seconds = 1.0
-
     def __init__(self, client: Any, backend: str, reduce_on: str = "both") -> None:
         """`client` is a distributed.Client, or the address of a scheduler."""
         self._owned = isinstance(client, str)
@@ -123,7 +132,10 @@ class Cluster:
         self._threads: dict[str, int] = {}  # by the worker's address
         self._kinds: dict[str, tuple[str, int]] = {}  # likewise, from `describe_worker`
         self._executors: dict[tuple[str, ...], Any] = {}
-        self._on_cards: list[Future[Timed]] = []
+        self._numbers = itertools.count()
+        self._on_cards: dict[Future[Timed | None], int] = {}  # with the slices' numbers
+        self._shares: dict[int, float] = {}  # of those slices, when the workers were last asked
+        self._asked = time.monotonic()
         self.description = ""
 
     def prepare(self, streams: Sequence[Stream]) -> None:
@@ -157,35 +169,52 @@ class Cluster:
     def in_flight(self, stream: Stream) -> int:
         return 2 * self.count(stream) + 1
 
-    def _next_workers(self) -> dict[str, int]:
-        """Those that should take the next slice, with their lanes. The cards come first."""
-        lanes = {address: self._kinds.get(address, ("", 0))[1] for address in self._threads}
-        cards = {address: count for address, count in lanes.items() if count}
-        room = 2 * sum(self._threads[address] for address in cards)
-        if len(self._on_cards) < room or len(cards) == len(lanes):
-            return cards
-        return {address: 0 for address in lanes if address not in cards} if cards else {}
+    def _lanes(self) -> dict[str, int]:
+        return {address: self._kinds.get(address, ("", 0))[1] for address in self._threads}
 
-    def lanes(self, stream: Stream) -> int:
-        self._on_cards = [future for future in self._on_cards if not future.done()]
-        return max(self._next_workers().values(), default=0)
+    def taker(self, stream: Stream) -> Taker:
+        """The cards come first."""
+        on_cards, self._on_cards = self._on_cards, {}
+        for future, number in on_cards.items():
+            if not future.done():
+                self._on_cards[future] = number
+            elif not future.exception() and future.result() is None:
+                self._meet_workers(running=True)  # it was declined, so a card may have gone
+        lanes = self._lanes()
+        room = 2 * sum(self._threads[address] for address, count in lanes.items() if count)
+        to_a_card = len(self._on_cards) < room or all(lanes.values())
+        return Taker(2**31, _SLICE_SECONDS, max(lanes.values(), default=0) if to_a_card else 0)
 
-    def submit(self, stream: Stream, edges: Sequence[int]) -> Future[Timed]:
-        """A card's slice would keep a core busy for hours, so each slice names its workers."""
-        self._submitted += 1
+    def submit(self, stream: Stream, edges: Sequence[int], taker: Taker) -> Future[Timed | None]:
+        """A slice names the workers of its kind. Others may get it, or it could wait for ever."""
+        self._submitted, number = self._submitted + 1, next(self._numbers)
+        lanes, for_a_card = self._lanes(), bool(taker.lanes)
+        key = tuple(address for address, count in lanes.items() if bool(count) == for_a_card)
+        key = key if any(lanes.values()) else ()
         try:
-            if (key := tuple(wanted := self._next_workers())) not in self._executors:
+            if key not in self._executors:
                 where = {"workers": list(key), "allow_other_workers": True} if key else {}
                 self._executors[key] = self._client.get_executor(pure=False, **where)
-            future: Future[Timed] = self._executors[key].submit(
-                run_slice, self._task, stream, tuple(edges)
+            future: Future[Timed | None] = self._executors[key].submit(
+                run_slice, self._task, number, for_a_card, stream, tuple(edges)
             )
-            self._on_cards += [future] * any(wanted.values())
+            if for_a_card:
+                self._on_cards[future] = number
             if not self._threads or self._submitted > max(16, len(self._threads)):
                 self._meet_workers(running=True)  # they come and go
         except Exception as error:
             raise lost(error) from None
         return future
+
+    def progress(self) -> dict[Future[Timed | None], float]:
+        """Only a card's slices last long enough to ask."""
+        if self._on_cards and time.monotonic() > self._asked + _SLICE_SECONDS:
+            cards = [address for address, count in self._lanes().items() if count]
+            with contextlib.suppress(Exception):  # a failure shows in the slices themselves
+                answers = self._client.run(slices_under_way, self._task.sweep, workers=cards)
+                self._shares = {k: x for each in answers.values() for k, x in each.items()}
+            self._asked = time.monotonic()
+        return {future: self._shares.get(k, 0.0) for future, k in self._on_cards.items()}
 
     def close(self) -> None:
         busy = not all(future.done() for future in self._on_cards)

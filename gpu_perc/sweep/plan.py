@@ -11,7 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gpu_perc.backends.base import Bools, Ints
+from gpu_perc.backends import Job
+from gpu_perc.backends.base import Backend, Bools, Ints
+from gpu_perc.backends.costs import sample_seconds
 from gpu_perc.errors import InputError, ResultsNotice
 from gpu_perc.model.measures import (
     BUILT_IN,
@@ -116,10 +118,15 @@ class Request:
         )
 
     @property
-    def fills_a_card(self) -> bool:
-        """A card gives a sample to each thread; above threshold it gives each a whole block."""
-        crowded = any(stream.model.surplus > 0.1 and stream.size > 64 for stream in self.streams)
-        return self.samples >= (32 if crowded else 1024)
+    def job(self) -> Job:
+        """All of it, so that a resumed sweep takes the back end that began it."""
+
+        def prepare(backend: Backend) -> None:
+            for stream in self.streams:
+                backend.prepare(stream)
+
+        seconds = self.samples * sum(map(sample_seconds, self.streams)) / self.shard[1]
+        return Job(seconds, prepare)
 
 
 def _defaults(stream: Stream) -> tuple[int, int]:

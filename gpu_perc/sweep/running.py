@@ -3,11 +3,12 @@
 import contextlib
 import os
 import time
-from collections import deque
-from collections.abc import Callable, Iterator
+from collections import Counter, deque
+from collections.abc import Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,7 @@ from gpu_perc.sweep.cluster import Cluster, lost
 from gpu_perc.sweep.plan import Plan, Request
 from gpu_perc.sweep.slicing import Slicer
 from gpu_perc.sweep.unfinished import Unfinished
-from gpu_perc.sweep.workers import Timed, Workers
+from gpu_perc.sweep.workers import Taker, Timed, Workers
 from gpu_perc.table.journal import Journal
 from gpu_perc.table.rows import Row, chosen, format_for, in_order, sort_keys, table_of, with_types
 
@@ -41,6 +42,12 @@ class Observer:
 
     def advanced(self, stream: Stream, samples: int) -> None:
         """Called each time that so many more `samples` of a `stream` are done."""
+
+    def under_way(self, samples: Mapping[Stream, int]) -> None:
+        """Called within long slices, with the `samples` of each stream that they have done so far.
+
+        These are estimates, and are lost if the sweep is stopped. `advanced` counts them later.
+        """
 
     def wants_stop(self) -> bool:
         """Asked about ten times a second. True ends the sweep, and the finished groups are kept."""
@@ -84,9 +91,7 @@ def run(
         rows: list[Row] = []
         start, saved_before = time.monotonic(), _begun_samples(slicers)
         try:
-            for stream, samples, finished in _slices(
-                slicers, workers, lambda: observer.wants_stop() or time.monotonic() > deadline
-            ):
+            for stream, samples, finished in _slices(slicers, workers, observer, deadline):
                 if journal and finished:
                     journal.append(finished)
                 rows += finished
@@ -144,24 +149,51 @@ def _joined(journal: Journal, new: pd.DataFrame, held: Bools) -> pd.DataFrame:
     return chosen(both, order[np.r_[held, np.ones(len(new), bool)][order]])
 
 
+class _Slice(NamedTuple):
+    slicer: Slicer
+    edges: list[int]
+    taker: Taker
+
+    @property
+    def samples(self) -> int:
+        return self.edges[-1] - self.edges[0]
+
+
 def _slices(
-    slicers: list[Slicer], workers: Workers, should_stop: Callable[[], bool]
+    slicers: list[Slicer], workers: Workers, observer: Observer, deadline: float
 ) -> Iterator[tuple[Stream, int, list[Row]]]:
     waiting = deque(slicer for slicer in slicers if slicer.left)
-    flying: dict[Future[Timed], tuple[Slicer, list[int]]] = {}
-    while (waiting or flying) and not should_stop():
+    flying: dict[Future[Timed | None], _Slice] = {}
+    while (waiting or flying) and not observer.wants_stop() and time.monotonic() <= deadline:
         while waiting and len(flying) < workers.in_flight(stream := waiting[0].stream):
-            edges = waiting[0].take(workers.max_slice, workers.count(stream), workers.lanes(stream))
-            flying[workers.submit(stream, edges)] = waiting[0], edges
+            taker = workers.taker(stream)
+            edges = waiting[0].take(taker, workers.count(stream))
+            flying[workers.submit(stream, edges, taker)] = _Slice(waiting[0], edges, taker)
             if not waiting[0].left:
                 waiting.popleft()
         for future in wait(flying, timeout=0.1, return_when=FIRST_COMPLETED).done:
-            slicer, edges = flying.pop(future)
-            try:
-                tallies, seconds = future.result()
-            except Exception as error:
-                if isinstance(workers, Cluster) and not isinstance(error, GpuPercError):
-                    raise lost(error) from None
-                raise
-            slicer.pace(edges[-1] - edges[0], seconds, workers.slice_seconds)
+            (slicer, edges, taker), result = flying.pop(future), _result(future, workers)
+            if result is None:
+                if not slicer.left:
+                    waiting.appendleft(slicer)
+                slicer.put_back(edges)
+                continue
+            tallies, seconds = result
+            slicer.pace(taker).note(edges[-1] - edges[0], seconds)
             yield slicer.stream, edges[-1] - edges[0], slicer.collect(edges, tallies)
+        under_way: Counter[Stream] = Counter()
+        for future, share in workers.progress().items():
+            if each := flying.get(future):
+                under_way[each.slicer.stream] += int(min(1.0, share) * each.samples)
+        # An observer need not be a subclass, and may then have only the other methods.
+        if under_way.total() and hasattr(observer, "under_way"):
+            observer.under_way(under_way)
+
+
+def _result(future: Future[Timed | None], workers: Workers) -> Timed | None:
+    try:
+        return future.result()
+    except Exception as error:
+        if isinstance(workers, Cluster) and not isinstance(error, GpuPercError):
+            raise lost(error) from None
+        raise

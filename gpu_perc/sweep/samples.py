@@ -17,8 +17,8 @@ from gpu_perc.backends.machine import thread_count, workers_that_fit
 from gpu_perc.model.choosing import models_from_options
 from gpu_perc.model.stream import Stream
 from gpu_perc.options import Count, Numbers, RunOptions, public
+from gpu_perc.sweep.pacing import Pace
 from gpu_perc.sweep.plan import Request, new_seed
-from gpu_perc.sweep.slicing import fill
 from gpu_perc.sweep.workers import memory_needed
 
 _MOST_ROWS = 2**18
@@ -62,7 +62,7 @@ def connected_samples(
         thread_count(options["threads"]),
         (options["backend"], options["device"], options["reduce_on"]),
     )
-    choice = backends.choose(*machine, cores, request.fills_a_card)
+    choice = backends.choose(*machine, cores, request.job)
     choice.warn_of_failure()
     chosen = choice.backend
     drawn_seed = new_seed() if request.seed is None else request.seed
@@ -80,35 +80,38 @@ def connected_samples(
 
 def pieces(backend: Backend, stream: Stream, samples: int, workers: int = 1) -> Iterator[Connected]:
     """By rising index. The pieces start small, for callers that want only the first sample."""
-    flying: deque[Future[Connected]] = deque()
-    first, stop = 0, Stop()
-    common = not stream.rarely_connects
-    lanes, most = backend.lanes(stream), _MOST_ROWS
-    count = max(1 if common else 64, lanes)
-    if lanes and not common:  # under one in L / 4 is connected, and a card needs many to be busy
-        most = max(most, min(fill(stream, lanes), most * stream.size // 4))
-    most = min(most, backend.max_slice)
+    flying: deque[tuple[Future[tuple[Connected, float]], int]] = deque()
+    first, stop, lanes = 0, Stop(), backend.lanes(stream)
+    pace, most = Pace(stream, _PIECE_SECONDS, lanes), _MOST_ROWS
+    if lanes and stream.rarely_connects:  # under one in L / 4 is connected
+        most *= max(1, stream.size // 4)
+    ramp = 64 if stream.rarely_connects else 1
     with ThreadPoolExecutor(workers) as pool:
         try:
             while first < samples or flying:
                 while first < samples and len(flying) < workers:
-                    share = -(-samples // workers)
-                    taken = min(count, share, samples - first, INDEX_BLOCK - first % INDEX_BLOCK)
-                    flying.append(pool.submit(_connected, backend, stream, first, taken, stop))
-                    first, count = first + taken, min(2 * count, most)
-                start = time.monotonic()
-                piece = flying.popleft().result()
-                if not lanes and time.monotonic() - start > _PIECE_SECONDS:
-                    count = most = max(1, count // 2)  # a run that is stopped loses little
+                    left = min(samples - first, INDEX_BLOCK - first % INDEX_BLOCK)
+                    taken = min(pace.count, ramp, most, backend.max_slice, left)
+                    taken = min(taken, -(-samples // workers))
+                    flying.append((pool.submit(_timed, backend, stream, first, taken, stop), taken))
+                    first, ramp = first + taken, min(most, 4 * ramp)
+                future, taken = flying.popleft()
+                piece, seconds = future.result()
+                pace.note(taken, seconds)
                 yield piece
         finally:
             stop.set()
 
 
-def _connected(backend: Backend, stream: Stream, first: int, count: int, stop: Stop) -> Connected:
+def _timed(
+    backend: Backend, stream: Stream, first: int, count: int, stop: Stop
+) -> tuple[Connected, float]:
+    start = time.perf_counter()
     if stream.anatomy:
-        return backend.measured(stream, [first, first + count], stop)[1]
-    return backend.connected(stream, first, count, stop)
+        found = backend.measured(stream, [first, first + count], stop)[1]
+    else:
+        found = backend.connected(stream, first, count, stop)
+    return found, time.perf_counter() - start
 
 
 def _table(stream: Stream, found: Connected, backend: str) -> pd.DataFrame:

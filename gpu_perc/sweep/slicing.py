@@ -1,33 +1,30 @@
 """Cuts a stream's owed groups into slices, and puts the groups together again.
 
 A group is the samples of one row of the table. A slice is the samples of one call of a back end.
-Slices are sized by the time that earlier ones took. Tallies add exactly, so this changes no bit.
 """
 
+from collections import deque
 from collections.abc import Sequence
 from itertools import pairwise
 
 from gpu_perc.backends.base import INDEX_BLOCK
 from gpu_perc.model.measures import Tally
 from gpu_perc.model.stream import Stream
+from gpu_perc.sweep.pacing import Pace
 from gpu_perc.sweep.plan import Plan
+from gpu_perc.sweep.workers import Taker
 from gpu_perc.table.rows import Row, row_of
 
-_MAX_GROUPS = 1024  # in one slice
+_MAX_GROUPS, _MAX_GROUPS_ON_A_CARD = 2**10, 2**15  # in one slice
 _MOST_WITH_MEASURES = 2**17  # since their connected samples are held in memory
-_GROWTH = 8
-_FIRST_SLICE = 2**15  # where a sample is known to be cheap at any size
-_WALKS_A_LANE = 8
 
 
-def fill(stream: Stream, lanes: int) -> int:
-    """The samples that keep a card's lanes busy for most of a slice, however long that takes.
-
-    A slice lasts at least as long as its longest walk, so a smaller slice would end no sooner.
-    Each lane needs several times that walk's work. A hull has about L**1.75 cells at threshold,
-    which is what each conditioned sample walks; a plain sample walks only about 40 on average.
-    """
-    return int(_WALKS_A_LANE * lanes * (1 + stream.rarely_connects * stream.size**1.75 / 40))
+def most_samples(stream: Stream) -> int:
+    """In one slice, whoever takes it."""
+    if not stream.measures:
+        return INDEX_BLOCK
+    # Where it is rare, under one sample in L / 4 is connected.
+    return _MOST_WITH_MEASURES * (max(1, stream.size // 4) if stream.rarely_connects else 1)
 
 
 class Slicer:
@@ -36,49 +33,43 @@ class Slicer:
         self.left = plan.owed_samples(stream)  # not yet handed out
         self._plan = plan
         self._ranges = plan.owed(stream)
-        self._next = next(self._ranges, None)
+        self._ahead: deque[tuple[int, int]] = deque()  # the ranges that come before those
         self.begun = plan.begun(stream)  # each unfinished group's samples, up to its first gap
         self._early: dict[int, Tally] = {}  # the parts behind a gap, by their first index
-        # Each conditioned sample keeps a lane busy for long, so it takes many to fill the lanes.
-        lanes_full = min(512, 2**19 // stream.size)
-        self._least = self._count = 64 if stream.condition == "none" else lanes_full
-        if stream.bars[0] and stream.sparse:  # each sample is much work, and fills no lanes
-            self._least = self._count = 1
-        elif stream.rarely_connects and (stream.model.critical or stream.model.surplus < 0):
-            self._count = _FIRST_SLICE
-        self._samples, self._seconds = 0, 0.0
+        self._paces: dict[Taker, Pace] = {}
 
-    def take(self, most: int, workers: int, lanes: int = 0) -> list[int]:
-        """The edges of the next slice: it may end inside a group, or hold many.
+    def pace(self, taker: Taker) -> Pace:
+        if taker not in self._paces:
+            self._paces[taker] = Pace(self.stream, taker.seconds, taker.lanes)
+        return self._paces[taker]
 
-        `lanes` is the number of samples that a card works on at once, if a card gets the slice.
-        """
-        assert self._next is not None
-        # A card's first slices are smaller, so that groups reach the file early.
-        filling = min(fill(self.stream, lanes), max(lanes, _GROWTH * self._samples))
-        count, groups = max(self._count, filling), _MAX_GROUPS * (32 if lanes else 1)
-        share = max(
-            -(-self.left // workers), min(8, self._least)
-        )  # the end of a stream is shared among the workers
-        if self.stream.measures:  # where it is rare, under one sample in L / 4 is connected
-            rarity = max(1, self.stream.size // 4) if self.stream.rarely_connects else 1
-            most = min(most, _MOST_WITH_MEASURES * rarity)
-        edges = [self._next[0]]
-        limit = min(edges[0] + min(count, most, share), (edges[0] // INDEX_BLOCK + 1) * INDEX_BLOCK)
-        while self._next and self._next[0] == edges[-1] < limit and len(edges) <= groups:
-            end = self._next[1]
-            if end > limit and len(edges) > 1:
+    def take(self, taker: Taker, workers: int) -> list[int]:
+        """The edges of the next slice: it may end inside a group, or hold many."""
+        pace = self.pace(taker)
+        # The end of a stream is shared among the workers.
+        share = max(-(-self.left // workers), min(8, pace.least))
+        count = min(pace.count, share, taker.most, most_samples(self.stream))
+        groups = _MAX_GROUPS_ON_A_CARD if taker.lanes else _MAX_GROUPS
+        first, end = self._ahead.popleft() if self._ahead else next(self._ranges)
+        limit = min(first + count, (first // INDEX_BLOCK + 1) * INDEX_BLOCK)
+        edges = [first, min(end, limit)]
+        if end > limit:
+            self._ahead.appendleft((limit, end))
+        while len(edges) <= groups and (following := self._peek()):
+            if following[0] != edges[-1] or following[1] > limit:
                 break
-            edges.append(min(end, limit))
-            self._next = (limit, end) if end > limit else next(self._ranges, None)
+            edges.append(self._ahead.popleft()[1])
         self.left -= edges[-1] - edges[0]
         return edges
 
-    def pace(self, samples: int, seconds: float, target_seconds: float) -> None:
-        self._samples += samples
-        self._seconds += seconds
-        fitting = int(target_seconds * self._samples / max(self._seconds, 1e-9))
-        self._count = max(self._least, min(fitting, _GROWTH * self._samples))
+    def _peek(self) -> tuple[int, int] | None:
+        if not self._ahead and (following := next(self._ranges, None)):
+            self._ahead.append(following)
+        return self._ahead[0] if self._ahead else None
+
+    def put_back(self, edges: Sequence[int]) -> None:
+        self._ahead.extendleft(reversed(list(pairwise(edges))))
+        self.left += edges[-1] - edges[0]
 
     def collect(self, edges: Sequence[int], tallies: Sequence[Tally]) -> list[Row]:
         """The rows of the groups that this slice completes."""

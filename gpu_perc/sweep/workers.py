@@ -3,7 +3,7 @@
 import time
 from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Protocol, TypeAlias
+from typing import NamedTuple, Protocol, TypeAlias
 
 from gpu_perc import backends
 from gpu_perc.backends.base import Backend, Stop
@@ -19,10 +19,16 @@ Timed: TypeAlias = tuple[list[Tally], float]
 _SLICE_SECONDS = {"cpu": 0.25, "cuda": 1.0, "numpy": 6.0}
 
 
+class Taker(NamedTuple):
+    """The kind of worker that gets a slice."""
+
+    most: int  # samples
+    seconds: float  # that a slice should last
+    lanes: int = 0  # the samples that its card works on at once; 0 without a card
+
+
 class Workers(Protocol):
     description: str
-    max_slice: int
-    slice_seconds: float
 
     def prepare(self, streams: Sequence[Stream]) -> None:
         """Refuses what cannot run, before any work."""
@@ -30,19 +36,24 @@ class Workers(Protocol):
     def count(self, stream: Stream) -> int:
         """How many slices of this stream run at once."""
 
-    def lanes(self, stream: Stream) -> int:
-        """How many samples at once the card takes that gets the next slice; 0 for no card."""
+    def taker(self, stream: Stream) -> Taker:
+        """Who should get the next slice."""
 
     def in_flight(self, stream: Stream) -> int:
         """How many slices may be handed out and not yet be back."""
 
-    def submit(self, stream: Stream, edges: Sequence[int]) -> Future[Timed]: ...
+    def submit(self, stream: Stream, edges: Sequence[int], taker: Taker) -> Future[Timed | None]:
+        """The result is None if another kind of worker got the slice, and has declined it."""
+
+    def progress(self) -> dict[Future[Timed | None], float]:
+        """The share that is done of the slices under way, where it is known."""
 
     def close(self) -> None:
         """Ends the slices that are still running."""
 
 
 def timed_tally(backend: Backend, stream: Stream, edges: Sequence[int], stop: Stop) -> Timed:
+    backend.prepare(stream)
     start = time.perf_counter()
     try:
         return tally_all(backend, stream, edges, stop), time.perf_counter() - start
@@ -72,15 +83,14 @@ class Threads:
         threads: object,
         devices: Sequence[int] | str | int | None,
         reduce_on: str = "both",
-        fills_a_card: bool = True,
+        job: backends.Job | None = None,
     ) -> None:
         self._threads = thread_count(threads)
-        chosen = backends.choose(backend, devices, reduce_on, self._threads, fills_a_card)
-        self._backend, self.description = chosen.backend, chosen.description
-        self.max_slice = self._backend.max_slice
-        self.slice_seconds = _SLICE_SECONDS[self._backend.name]
+        self.choice = backends.choose(backend, devices, reduce_on, self._threads, job)
+        self._backend, self.description = self.choice.backend, self.choice.description
         self._counts: dict[tuple[Model, int], int] = {}
         self._stop = Stop()
+        self._running: dict[Future[Timed | None], Stop] = {}
         self._pool: ThreadPoolExecutor | None = None
 
     def prepare(self, streams: Sequence[Stream]) -> None:
@@ -94,16 +104,25 @@ class Threads:
     def count(self, stream: Stream) -> int:
         return self._counts[stream.model, stream.size]
 
-    def lanes(self, stream: Stream) -> int:
-        return self._backend.lanes(stream)
+    def taker(self, stream: Stream) -> Taker:
+        backend = self._backend
+        return Taker(backend.max_slice, _SLICE_SECONDS[backend.name], backend.lanes(stream))
 
     def in_flight(self, stream: Stream) -> int:
         # A queue hides the time to write, but only the pool's own size keeps it from running.
         return self.count(stream) * (2 if self.count(stream) == self._widest else 1)
 
-    def submit(self, stream: Stream, edges: Sequence[int]) -> Future[Timed]:
+    def submit(self, stream: Stream, edges: Sequence[int], taker: Taker) -> Future[Timed | None]:
         assert self._pool is not None
-        return self._pool.submit(timed_tally, self._backend, stream, edges, self._stop)
+        stop = self._stop.part(0)
+        future: Future[Timed | None]
+        future = self._pool.submit(timed_tally, self._backend, stream, edges, stop)
+        self._running[future] = stop
+        return future
+
+    def progress(self) -> dict[Future[Timed | None], float]:
+        self._running = {each: stop for each, stop in self._running.items() if not each.done()}
+        return {future: stop.done for future, stop in self._running.items()}
 
     def close(self) -> None:
         self._stop.set()

@@ -33,7 +33,9 @@ GP_FN void reduce_in_arenas(Rows rows, char* arenas, u32* board, const u32* task
                             SourceOf source_of, Finish finish) {
   const u32 row = blockIdx.x * blockDim.y + threadIdx.y;
   if (row >= rows.count) return;
-  const long long deadline = clock64() + rows.cycles;
+  // The clock belongs to a multiprocessor, and a preempted warp may go on at another. Without a
+  // sign, a jump of the clock in either direction looks like a long time, and ends the launch.
+  const u64 start = clock64();
   Arena& arena = *reinterpret_cast<Arena*>(arenas + row * rows.arena_bytes);
   u32& held = board[kHeld + row];
   do {
@@ -56,7 +58,7 @@ GP_FN void reduce_in_arenas(Rows rows, char* arenas, u32* board, const u32* task
       }
       held = kNone;
     });
-  } while (__all_sync(crew::kAll, clock64() < deadline));
+  } while (__all_sync(crew::kAll, u64(clock64()) - start < rows.cycles));
 }
 
 }  // namespace gp

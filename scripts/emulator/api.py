@@ -6,6 +6,7 @@ It returns nothing, or the number of a CUDA error. A launch has ended when its c
 
 import ctypes
 import itertools
+import os
 import threading
 from ctypes import c_int, c_uint64
 from typing import Any
@@ -16,8 +17,9 @@ from emulator.ptx import Fault
 
 VERSION = 12090
 _OUT_OF_MEMORY, _TAKEN, _NO_CARD, _NO_SUCH_CARD, _NOT_FOUND = 2, 46, 100, 101, 500
-FAILURE = 719
+_NOT_INITIALISED, FAILURE = 3, 719
 _ERRORS = {
+    _NOT_INITIALISED: (b"cudaErrorInitializationError", b"initialization error"),
     _OUT_OF_MEMORY: (b"cudaErrorMemoryAllocation", b"out of memory"),
     _TAKEN: (b"cudaErrorDevicesUnavailable", b"CUDA-capable device(s) is/are busy or unavailable"),
     _NO_CARD: (b"cudaErrorNoDevice", b"no CUDA-capable device is detected"),
@@ -56,12 +58,23 @@ class Api:
 
     def _open(self, card: int) -> int | None:
         hardware = self._machine.hardware
+        if error := self._initialise():
+            return error
         if not 0 <= card < hardware.cards:
             return _NO_SUCH_CARD if hardware.cards else _NO_CARD
         if card in hardware.taken:
             return _TAKEN
+        if card not in self._machine.opened and self._is_full(card):
+            return _OUT_OF_MEMORY
         self._machine.opened.add(card)
         return None
+
+    def _initialise(self) -> int | None:
+        self._machine.process = self._machine.process or os.getpid()
+        return None if self._machine.process == os.getpid() else _NOT_INITIALISED
+
+    def _is_full(self, card: int) -> bool:
+        return self._machine.free_bytes(card) < self._machine.hardware.context_bytes
 
     def _text(self, error: int, which: int) -> int:
         fault = (b"cudaErrorLaunchFailure", "".join(self._machine.faults[-1:]).encode())
@@ -89,7 +102,7 @@ class Api:
 
     def cudaGetDeviceCount(self, out: int) -> int | None:
         _put(out, self._machine.hardware.cards, c_int)
-        return None if self._machine.hardware.cards else _NO_CARD
+        return self._initialise() if self._machine.hardware.cards else _NO_CARD
 
     def cudaGetDevice(self, out: int) -> None:
         _put(out, self.card, c_int)
@@ -222,6 +235,8 @@ class Api:
         self.cudaStreamSynchronize(self.objects[event]["stream"])
 
     def cuModuleLoadData(self, out: int, text: int) -> int | None:
+        if self._is_full(self.card):
+            return _OUT_OF_MEMORY
         self._new(out, (ptx.kernels(ctypes.string_at(text).decode()), {}))
         return self._open(self.card)
 

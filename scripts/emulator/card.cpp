@@ -12,6 +12,7 @@ struct Launch {
   const Kernel* kernel;
   char* arguments;
   const u64* variables;
+  u64 clock_jump;
   u32 blocks[3], threads[3];
   u32 argument_bytes, shared_bytes, resident_blocks, card, check_races;
 };
@@ -152,6 +153,7 @@ void start(ThreadBlock& block, u64 number, u32 threads, const Counts& before) {
     place(number, launch.blocks, warp.block);
     std::copy_n(launch.threads, 3, warp.threads), std::copy_n(launch.blocks, 3, warp.blocks);
     warp.owner = &block, warp.variables = launch.variables, warp.met = 0;
+    warp.clock_jump = launch.clock_jump, warp.readings = 0;
     warp.first_thread = number << kOfBlock | first;
     warp.instructions = before.path_instructions;
     warp.near_cycles = before.path_near_cycles, warp.far_cycles = before.path_far_cycles;

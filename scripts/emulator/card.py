@@ -31,6 +31,8 @@ class Hardware:
     memory: int = 2**29
     check_races: bool = False
     taken: tuple[int, ...] = ()  # the cards that are in exclusive mode, and in another's use
+    clock_jump: int = 0  # cycles, by which each warp's clock jumps within a launch
+    context_bytes: int = 0  # that must be free to open a card, and to load a module
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,7 @@ class Launched:
 class _Launch(ctypes.Structure):
     _fields_ = (
         *((name, c_void_p) for name in ("kernel", "arguments", "variables")),
+        ("clock_jump", c_uint64),
         *(("blocks", c_uint32 * 3), ("threads", c_uint32 * 3), ("numbers", c_uint32 * 5)),
     )
 
@@ -92,6 +95,8 @@ class Machine:
     spinning_waits: int = 0  # for a kernel, by a call that keeps a core busy
     seconds: float = 0.0  # of the host's processor, spent on emulating
     others_use: int = 0  # bytes of each card, as if by another program
+    peak_bytes: int = 0  # the most that was allocated on a card at once
+    process: int = 0  # in which CUDA was first used. A forked child cannot use it
 
     def __post_init__(self) -> None:
         self._lock = threading.RLock()  # the garbage collector may free memory at any moment
@@ -101,9 +106,11 @@ class Machine:
         """Other cards, and counts from zero. What is allocated stays so."""
         vars(self).update({k: v for k, v in vars(Machine(hardware)).items() if k[0] != "_"})
 
+    def allocated_bytes(self, card: int) -> int:
+        return sum(size for size, owner in list(self._allocations.values()) if owner == card)
+
     def free_bytes(self, card: int) -> int:
-        used = sum(size for size, owner in list(self._allocations.values()) if owner == card)
-        return max(0, self.hardware.memory - self.others_use - used)
+        return max(0, self.hardware.memory - self.others_use - self.allocated_bytes(card))
 
     def allocate(self, size: int, card: int) -> int:
         """The address, or 0 if the card is full."""
@@ -116,6 +123,7 @@ class Machine:
             if size > self.free_bytes(card) or address + size + _GAP > start + _ADDRESSES:
                 return 0
             self._allocations[address] = size, card
+            self.peak_bytes = max(self.peak_bytes, self.allocated_bytes(card))
             library().lend(address, size, card)
             return int(address)
 
@@ -160,7 +168,7 @@ class Machine:
         with self._lock:
             launch = _Launch(
                 *(function.code, ctypes.addressof(arguments), ctypes.addressof(variables)),
-                *(blocks, threads, numbers),
+                *(hardware.clock_jump % 2**64, blocks, threads, numbers),
             )
             counts = (c_uint64 * len(_COUNTS))()
             if message := library().run(ctypes.byref(launch), counts):

@@ -88,7 +88,7 @@ class Statement:
         if not self._types:
             refuse(self._instruction)
         kind = self._types[0]
-        if head in ("ld", "st") and rest in ("", "v2", "v4"):
+        if head in ("ld", "st") and rest in ("", "v2", "v4", "v8"):
             values, place = operands if head == "ld" else operands[::-1]
             each = [name(item) for item in re.findall(r"[^{},\s]+", values)]
             move = "{} = load<{}>(at, {});" if head == "ld" else "store<{1}>(at, {2}, {0});"

@@ -23,7 +23,7 @@ _SPECIAL = {
         *(("ctaid", "warp.block"), ("nctaid", "warp.blocks")),
     )
     for k, axis in enumerate("xyz")
-} | {"%laneid": "u64(lane)", "%clock64": "warp.far_cycles", "_": "unused"}
+} | {"%laneid": "u64(lane)", "%clock64": "clock_of(warp)", "_": "unused"}
 
 
 def cache_folder() -> Path:

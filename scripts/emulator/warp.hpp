@@ -22,7 +22,13 @@ struct Warp {
   u32 thread[32][3], threads[3], block[3], blocks[3];
   const u64* variables;
   u64 far_cycles;  // the clock, by the model of costs.py
+  u64 clock_jump;  // added to the clock from its second reading on, as after a preemption
+  u64 readings;
 };
+
+inline u64 clock_of(Warp& warp) {
+  return (1ull << 50) + warp.far_cycles + (warp.readings++ < 32 ? 0 : warp.clock_jump);
+}
 
 // A basic block: see flow.py. `run` returns the lanes that take its branch.
 struct Block {

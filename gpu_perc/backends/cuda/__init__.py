@@ -55,6 +55,9 @@ class OneCard:
         self.card, self._reducers = card, reducers or Reducers("card", 1, Counter())
         self.detail = f"card {card.number}: {card.name}"
 
+    def prepare(self, stream: Stream) -> None:
+        """Its kernels are compiled at their first launch."""
+
     def workers(self, stream: Stream | None, threads: int) -> int:
         return CALLS
 
@@ -95,11 +98,12 @@ class OneCard:
         card = self.card
 
         def work() -> Floats:
-            step, parts = max(1, card.memory // 16 // 96), []  # the arenas get the rest
+            step, parts = max(1, card.workspace.memory // 16 // 96), []  # the arenas get the rest
             for first in range(0, len(found), step):
                 queue = card.cupy.asarray(found[first : first + step])
                 lot = lot_of_samples(stream, high, queue, self._reducers, dissected)
-                parts.append(self._reducers.reduce(card, lot, stop).get())
+                part = stop.part(len(queue) / len(found))
+                parts.append(self._reducers.reduce(card, lot, part).get())
             return np.concatenate(parts)
 
         return card.run(work)
@@ -154,6 +158,11 @@ class CudaBackend:
         self._check_networks = functools.cache(
             lambda card, size: agreement.check_networks(OneCard(card), size)
         )
+
+    def prepare(self, stream: Stream) -> None:
+        with self._lock:
+            for card in self._calls:
+                self._check(card, stream)
 
     def workers(self, stream: Stream | None, threads: int) -> int:
         return CALLS * len(self._calls)
@@ -210,6 +219,7 @@ class CudaBackend:
 def reduce_on_its_card(g: Any, reduce_on: str, threads: int) -> Any:
     """`corner_conductances` for a CuPy array. It keeps to the caller's stream, which filled it."""
     cupy, stop = load_cupy(), Stop()
+    card_count(cupy)  # so that a forked child knows that CUDA has been used
     card, stream = open_card(cupy, g.device.id), cupy.cuda.get_current_stream(g.device.id)
     if stream.ptr == _PER_THREAD_STREAM:  # which is another stream in the card's own thread
         stream.synchronize()

@@ -1,13 +1,16 @@
 """One card: its compiled kernels, its limits, and the threads that drive it."""
 
 import contextlib
+import logging
+import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 import numpy as np
 
-from gpu_perc.backends.cuda.probe import compile_failure, properties
+from gpu_perc.backends.cuda.probe import compile_failure, properties, refuse_forked_child
+from gpu_perc.backends.cuda.workspace import LEAST_MEMORY, Workspace
 from gpu_perc.backends.sources import cuda_source
 from gpu_perc.errors import BackendError, GpuPercError
 
@@ -18,15 +21,25 @@ CALLS = 2  # at once, so that one call's last long walks overlap with the next c
 OPTIONS = ("--fmad=false",)  # the host must be able to round alike
 REDUCTIONS = ("reduce_samples", "reduce_networks")
 _WALKS = "philox", "threefry", "philox_sites", "threefry_sites"
-KERNELS = (
-    *(f"condition_{walk}" for walk in _WALKS),
-    *(f"screen_{walk}{kind}" for walk in _WALKS for kind in ("", "_conditioned")),
-    "queue_rectangles",
-    *(*REDUCTIONS, "reduce_sparse_samples", "reduce_sparse_anatomies", "reduce_sparse_networks"),
-    *("tally_samples", "place_conductances", "survey_networks", "scale_networks", "mix_counters"),
-)
-_LEAST_MEMORY = 2**16
-_TAKEN = 46  # cudaErrorDevicesUnavailable
+# The kernels of each file of kernels/cuda/. A file is compiled when a job first needs it.
+MODULES = {
+    "checks": ("mix_counters",),
+    "screen": (
+        *(f"condition_{walk}" for walk in _WALKS),
+        *(f"screen_{walk}{kind}" for walk in _WALKS for kind in ("", "_conditioned")),
+        "queue_rectangles",
+    ),
+    "dense_samples": ("reduce_samples",),
+    "sparse_samples": ("reduce_sparse_samples",),
+    "anatomies": ("reduce_sparse_anatomies",),
+    "results": ("tally_samples", "place_conductances"),
+    "survey": ("survey_networks", "scale_networks"),
+    "dense_networks": ("reduce_networks",),
+    "sparse_networks": ("reduce_sparse_networks",),
+}
+KERNELS = {kernel: module for module, kernels in MODULES.items() for kernel in kernels}
+# The runtime and the driver give these errors the same numbers.
+_OUT_OF_MEMORY, _TAKEN = 2, 46
 
 
 def struct(dtype: np.dtype[np.void], *fields: object) -> Any:
@@ -49,23 +62,51 @@ class Card:
         self.multiprocessors: int = facts["multiProcessorCount"]
         self.threads: int = self.multiprocessors * min(1024, facts["maxThreadsPerMultiProcessor"])
         self.shared_bytes: int = max(facts["sharedMemPerBlock"], facts["sharedMemPerBlockOptin"])
-        self.memory = _LEAST_MEMORY  # what one call may take
-        # They last as long as the card, since CuPy's pool reuses memory only within one stream.
-        self._streams: list[Any] = []
+        self._default_shared_bytes: int = facts["sharedMemPerBlock"]
+        self._kernels: dict[str, Any] = {}
+        self._compiling, self._lending = threading.Lock(), threading.Lock()
+        self._workspaces: list[Workspace] = []
+        self._idle: list[Workspace] = []
+        self._own = threading.local()
         self._drivers = ThreadPoolExecutor(CALLS, f"card-{number}")
-        self.run(lambda: self._load(facts["sharedMemPerBlock"]))
+        self.load("mix_counters")  # the smallest, which shows that the card can be used at all
 
-    def _load(self, default_shared_bytes: int) -> None:
-        module = self.cupy.RawModule(code=cuda_source(), options=OPTIONS)
-        self._kernels = {name: module.get_function(name) for name in KERNELS}
-        for name in REDUCTIONS if self.shared_bytes > default_shared_bytes else ():
-            self._kernels[name].max_dynamic_shared_size_bytes = self.shared_bytes
-        self._measure_memory()
+    @property
+    def workspace(self) -> Workspace:
+        """That of the call which asks."""
+        workspace: Workspace = self._own.workspace
+        return workspace
 
-    def _measure_memory(self) -> None:
-        """A quarter of the free memory is left to other programs."""
-        free = self.cupy.cuda.runtime.memGetInfo()[0] * 3 // 4
-        self.memory = max(_LEAST_MEMORY, free // CALLS)
+    def load(self, name: str) -> None:
+        self.run(lambda: self._kernel(name))
+
+    def _kernel(self, name: str) -> Any:
+        if name not in self._kernels:
+            with self._compiling:
+                if name not in self._kernels:
+                    self._compile(KERNELS[name])
+        return self._kernels[name]
+
+    def _compile(self, module: str) -> None:
+        if not self._kernels:
+            logging.getLogger("gpu_perc").warning(
+                "Compiling the kernels for card %d. That takes some seconds, unless CuPy has kept "
+                "them from an earlier run.",
+                self.number,
+            )
+        compiled = self.cupy.RawModule(code=cuda_source(module), options=OPTIONS)
+        for name in MODULES[module]:
+            kernel = compiled.get_function(name)
+            if name in REDUCTIONS and self.shared_bytes > self._default_shared_bytes:
+                kernel.max_dynamic_shared_size_bytes = self.shared_bytes
+            self._kernels[name] = kernel
+
+    def _share_of_memory(self) -> int:
+        """For one call. A quarter of what other programs have left free stays free."""
+        free: int = self.cupy.cuda.runtime.memGetInfo()[0]
+        free += self.cupy.get_default_memory_pool().free_bytes()
+        free += sum(each.slab_bytes for each in self._workspaces)
+        return max(LEAST_MEMORY, free * 3 // 4 // CALLS)
 
     def launch(
         self,
@@ -77,7 +118,7 @@ class Card:
     ) -> None:
         """Returns when the kernel has ended. A Python int goes as 32 bits; CuPy would send 64."""
         typed = tuple(np.uint32(x) if isinstance(x, int) else x for x in arguments)
-        self._kernels[name]((blocks,), block, typed, shared_mem=shared)
+        self._kernel(name)((blocks,), block, typed, shared_mem=shared)
         self.wait()
 
     def wait(self) -> None:
@@ -88,43 +129,65 @@ class Card:
 
     def run(self, work: Callable[[], T], stream: Any = None) -> T:
         """Does the work on this card: in the given CUDA stream, or else in one of the card's."""
+        refuse_forked_child()
         return self._drivers.submit(self._drive, work, stream).result()
 
     def _drive(self, work: Callable[[], T], stream: Any) -> T:
-        cuda = self.cupy.cuda
         with self._failures():
-            cuda.Device(self.number).use()
-            try:
-                own = self._streams.pop()
-            except IndexError:
-                own = cuda.Stream(non_blocking=True)
-            try:
-                with stream or own:
-                    return self._within_memory(work)
-            finally:
-                self._streams.append(own)
+            self.cupy.cuda.Device(self.number).use()
+            with self._lent_workspace() as workspace, stream or workspace.stream:
+                return self._within_memory(work)
+
+    @contextlib.contextmanager
+    def _lent_workspace(self) -> Iterator[Workspace]:
+        """The slabs are kept while any call runs, and are then given back to the card."""
+        with self._lending:
+            if not self._idle:
+                self._workspaces.append(Workspace(self.cupy))
+                self._idle.append(self._workspaces[-1])
+            self._own.workspace = workspace = self._idle.pop()
+        try:
+            yield workspace
+        finally:
+            with self._lending:
+                self._idle.append(workspace)
+                if len(self._idle) == len(self._workspaces):
+                    for each in self._idle:
+                        each.release()
 
     def _within_memory(self, work: Callable[[], T]) -> T:
-        """Tries again with half the memory, as long as that runs out."""
-        while (memory := self.memory) >= _LEAST_MEMORY:
+        """Tries again with half the memory, as long as that runs out. The next call starts anew."""
+        workspace = self.workspace
+        workspace.memory = self._share_of_memory()
+        while True:
             try:
                 return work()
-            except self.cupy.cuda.memory.OutOfMemoryError:
-                self.memory = min(self.memory, memory // 2)
+            except (MemoryError, RuntimeError) as error:
+                if not self._is_full(error) or workspace.memory < 2 * LEAST_MEMORY:
+                    raise
+            workspace.release()
             self.cupy.get_default_memory_pool().free_all_blocks()
-        self._measure_memory()  # a smaller task may still fit
-        raise BackendError(
-            f"card {self.number} ({self.name}) is out of memory. Close the programs that use it, "
-            "choose another with --device, or use --backend cpu."
-        )
+            workspace.memory //= 2
+
+    def _is_full(self, error: Exception) -> bool:
+        """The pool has an error of its own. A context, a module or a slab fails with a status."""
+        from_pool = isinstance(error, self.cupy.cuda.memory.OutOfMemoryError)
+        return from_pool or getattr(error, "status", None) == _OUT_OF_MEMORY
 
     @contextlib.contextmanager
     def _failures(self) -> Iterator[None]:
+        cuda = self.cupy.cuda
+        from_cupy = cuda.compiler.CompileException, cuda.memory.OutOfMemoryError
         try:
             yield
         except GpuPercError:
             raise
-        except (RuntimeError, OSError, self.cupy.cuda.compiler.CompileException) as error:
+        except (RuntimeError, OSError, *from_cupy) as error:
+            if self._is_full(error):
+                raise BackendError(
+                    f"card {self.number} is full: it is out of memory. Close the programs that "
+                    "use it, choose another with --device, or use --backend cpu."
+                ) from None
             if getattr(error, "status", None) == _TAKEN:
                 raise BackendError(
                     f"card {self.number} is in exclusive use by another program. Choose another "

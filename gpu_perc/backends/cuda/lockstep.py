@@ -75,7 +75,7 @@ def spans(size: int, stars_each: int) -> Iterator[Span]:
 
 def rows_that_fit(card: Card, size: int) -> int:
     shape = Shape.of(size, card.shared_bytes)
-    return 2**31 if shape.in_shared else card.memory * 7 // 8 // (8 * shape.row_words)
+    return 2**31 if shape.in_shared else card.workspace.slab_room // (8 * shape.row_words)
 
 
 class Lockstep:
@@ -91,8 +91,9 @@ class Lockstep:
             self._most = blocks_each * shape.rows * card.multiprocessors
         else:
             self._most = min(2 * card.multiprocessors, rows_that_fit(card, lot.size))
-        words = 1 if shape.in_shared else min(self._most, lot.count) * shape.row_words
-        self._scratch = card.cupy.empty(words, np.float64)
+        self._scratch = np.uint64(0)  # a null pointer
+        if not shape.in_shared:
+            self._scratch = card.workspace.slab(8 * min(self._most, lot.count) * shape.row_words)
         self._first = self.dealt = 0
         self._spans: deque[Span] = deque()
         self.held = self.outgrown = np.zeros(0, np.int64)

@@ -4,6 +4,7 @@ import ctypes
 import importlib
 import importlib.metadata
 import importlib.util
+import multiprocessing
 import os
 import re
 import sys
@@ -13,6 +14,22 @@ from typing import Any
 from gpu_perc.errors import BackendError
 
 _OLDEST_CARD = 50  # the compute capability at which NVRTC 12 starts
+_NOT_INITIALISED = 3  # cudaErrorInitializationError
+_FORKED = (
+    "this process was forked from one that had already used CUDA, so it cannot use a card. Start "
+    'it with spawn, as in multiprocessing.get_context("spawn"), or use the cpu back end.'
+)
+_initialised_in = 0  # the number of the process in which CUDA was first used
+
+
+def _is_forked_child() -> bool:
+    return _initialised_in not in (0, os.getpid())
+
+
+def refuse_forked_child() -> None:
+    """Such a child has neither its parent's CUDA contexts, nor the threads that drive them."""
+    if _is_forked_child():
+        raise BackendError(_FORKED)
 
 
 def driver_version() -> int:
@@ -62,6 +79,7 @@ def _first_line(error: Exception) -> str:
 
 
 def load_cupy() -> Any:
+    refuse_forked_child()
     if len(cupy_packages()) > 1:
         raise BackendError(f"{' and '.join(cupy_packages())} are both installed. {_replace()}")
     if sys.modules.get("cupy") is None and importlib.util.find_spec("cupy") is None:
@@ -90,10 +108,15 @@ def compile_failure(error: Exception) -> BackendError | None:
 
 
 def card_count(cupy: Any) -> int:
+    """Even this initialises CUDA."""
+    global _initialised_in
+    refuse_forked_child()
     try:
         count = int(cupy.cuda.runtime.getDeviceCount())
     except RuntimeError as error:
         driver, status = driver_version(), getattr(error, "status", None)
+        if status == _NOT_INITIALISED and multiprocessing.parent_process():
+            raise BackendError(_FORKED) from None  # the user's own code has used CUDA
         if not driver:
             raise BackendError(
                 "there is no NVIDIA driver. On a machine with an NVIDIA card, install the driver "
@@ -111,6 +134,7 @@ def card_count(cupy: Any) -> int:
         count = 0
     if not count:
         raise BackendError("no card is visible. Check `nvidia-smi` and CUDA_VISIBLE_DEVICES.")
+    _initialised_in = os.getpid()
     return count
 
 
@@ -119,7 +143,7 @@ def has_a_card() -> bool:
     if os.environ.get("CUDA_VISIBLE_DEVICES") in ("", "-1"):
         return False
     try:
-        return bool(driver_version() or card_count(load_cupy()))
+        return bool(driver_version() or _is_forked_child() or card_count(load_cupy()))
     except BackendError:
         return False
 

@@ -21,9 +21,13 @@ def rows_a_multiprocessor(capability: int) -> int:
 
 
 def rows_that_fit(card: Card, arena: int) -> int:
-    """The screen and its queue take the rest of a call's memory."""
     most = min(card.threads // 32, rows_a_multiprocessor(card.capability) * card.multiprocessors)
-    return min(most, card.memory * 7 // 8 // arena)
+    return min(most, card.workspace.slab_room // arena)
+
+
+def rows_a_block(card: Card, rows: int) -> int:
+    """A block stays on one multiprocessor, so a few rows must come in many blocks."""
+    return max(1, min(_ROWS_A_BLOCK, rows // (4 * card.multiprocessors)))
 
 
 class Rows:
@@ -32,7 +36,7 @@ class Rows:
         self._rows = rows = min(len(tasks), rows_that_fit(card, arena))
         self._board = card.cupy.empty(_HELD + rows + len(tasks), np.uint32)
         self._state = np.array([0, 0] + [_NONE] * rows, np.uint32)
-        arenas, listed = card.cupy.empty(rows * arena, np.uint8), tasks.astype(np.uint32)
+        arenas, listed = card.workspace.slab(rows * arena), tasks.astype(np.uint32)
         self._arguments = arenas, self._board, card.cupy.asarray(listed), out, *lot.inputs
         self.dealt, self.held = 0, tasks[:0]
 
@@ -40,11 +44,12 @@ class Rows:
         state = self._board[: len(self._state)]
         self._state[0] = self.dealt
         state.set(self._state)
+        each = rows_a_block(self._card, self._rows)
         self._card.launch(
             self._kernel,
-            -(-self._rows // _ROWS_A_BLOCK),
+            -(-self._rows // each),
             *(struct(ROWS, self._arena, LAUNCH_CYCLES, self._rows, limit), *self._arguments),
-            block=(32, _ROWS_A_BLOCK),
+            block=(32, each),
         )
         self._state = state.get()
         self.dealt, held = min(limit, int(self._state[0])), self._state[_HELD:]

@@ -52,11 +52,11 @@ class Reducers:
             elif self.where != "host" and not arena and lockstep.rows_that_fit(card, lot.size):
                 launches = lockstep.Lockstep(card, lot, out)
             with _HostJobs(self, lot, tasks) as jobs:
-                _share(launches, jobs, helps or not launches, stop)
+                _share(launches, jobs, helps or not launches, stop.part(1 - stop.done))
             on_host += jobs.place_results(card, out)
             outgrown = launches.outgrown if launches else tasks[:0]
             tasks = np.sort(tasks[outgrown[~jobs.done[outgrown]]])
-            arena = _next_arena(card, arena)
+            arena, launches = _next_arena(card, arena), None  # which lets go of the slab
         with _counting:
             self._counts.update(card=lot.count - on_host, host=on_host)
         return out
@@ -83,7 +83,7 @@ class Reducers:
 
 def _next_arena(card: Card, arena: int) -> int:
     """The last one that a card tries is all of its memory."""
-    largest = card.memory * 7 // 8 // 256 * 256
+    largest = card.workspace.slab_room
     return min(_GROWTH * arena, largest) if arena < largest else _GROWTH * arena
 
 
@@ -148,6 +148,8 @@ def _share(launches: Launches | None, jobs: _HostJobs, host_helps: bool, stop: S
     while True:
         stop.check()
         dealt, held = (launches.dealt, launches.held) if launches else (0, np.zeros(0, np.int64))
+        on_card = dealt - len(held)
+        stop.report((on_card + jobs.done[jobs.back :].sum()) / len(jobs.done))
         if host_helps and (dealt or not first_launch_alone):
             jobs.hand_out(dealt, held)
         if launches and (dealt < jobs.back or not jobs.done[held].all()):

@@ -40,12 +40,16 @@ class Simulation:
         self._reducers, self._stop = reducers, stop
         self._high, self._low, offsets = split_edges(edges)
         self._count, rows, cupy = edges[-1] - edges[0], len(edges) - 1, card.cupy
+        memory = card.workspace.memory
+        # The stages' shares of the work are a guess, which only the progress bar relies on.
+        self._screening = 0.1 if stream.pairs and not stream.rarely_connects else 0.9
+        self._screened = self._taken = 0.0  # the shares that have reached the queue, and left it
         # Each of these takes a 32nd of the memory at most, and the reduction gets the rest.
-        tasks = min(card.threads, SLOTS * self._count, card.memory // 32 // 68)
+        tasks = min(card.threads, SLOTS * self._count, memory // 32 // 68)
         self._blocks = max(1, -(-tasks // BLOCK))
-        self._room = max(1, min(MAX_QUEUE, self._count, card.memory // 32 // 44))
-        self._batch = card.memory // 32 // 24 if stream.conditioned_corners else self._count
-        self._copies = max(1, min(_TALLY_ROWS, card.memory // 256 // TALLY_WORDS) // rows)
+        self._room = max(1, min(MAX_QUEUE, self._count, memory // 32 // 44))
+        self._batch = memory // 32 // 24 if stream.conditioned_corners else self._count
+        self._copies = max(1, min(_TALLY_ROWS, memory // 256 // TALLY_WORDS) // rows)
 
         self._words = cupy.zeros((self._copies, rows, TALLY_WORDS), np.uint64)
         self._rows = self._words, cupy.asarray(offsets), rows
@@ -95,14 +99,18 @@ class Simulation:
         for offset in range(0, self._count, max(1, self._batch)):
             count = min(self._batch, self._count - offset)
             batch = struct(BATCH, self._high, self._low + offset, count, offset)
+            share = count / self._count
+            stages = self._stop.part(share * self._screening / (2 if corners else 1))
             survivors = cupy.zeros((count if corners else 1, 2, SLOTS), np.uint32)
             if corners:
                 name = f"condition_{walk}"
-                for _ in self._launches(name, batch, corners * count, survivors, *self._rows):
-                    pass
+                for done in self._launches(name, batch, corners * count, survivors, *self._rows):
+                    stages.report(done)
             run = 1 if corners else max(1, min(MAX_RUN, count // (8 * self._blocks * BLOCK)))
             name = f"screen_{walk}{'_conditioned' * bool(corners)}"
-            for _ in self._launches(name, batch, count, survivors, run, self._queue, self._room):
+            for done in self._launches(name, batch, count, survivors, run, self._queue, self._room):
+                stages.report(done + bool(corners))
+                self._screened = offset / self._count + share * done
                 if self._queued >= self._room:
                     yield self._take_queue()
         if self._queued:
@@ -114,10 +122,11 @@ class Simulation:
             self._card.launch(
                 "queue_rectangles", -(-count // BLOCK), self._queue, self._low + offset, count
             )
+            self._screened = (offset + count) / self._count
             yield self._take_queue()
 
-    def _launches(self, name: str, batch: Any, tasks: int, *inputs: Any) -> Iterator[None]:
-        """Pauses after each launch, until all tasks are done."""
+    def _launches(self, name: str, batch: Any, tasks: int, *inputs: Any) -> Iterator[float]:
+        """The share of the tasks that is done after each launch, until all are."""
         cupy, packed = self._card.cupy, pack(self._stream)
         carried = cupy.zeros((self._blocks * BLOCK, _CARRIED_WORDS), np.uint32)
         dealt, busy = 0, 0
@@ -126,7 +135,7 @@ class Simulation:
             progress = cupy.asarray(np.array([dealt, self._queued, 0], np.uint64))
             self._card.launch(name, self._blocks, packed, batch, TURNS, progress, carried, *inputs)
             dealt, self._queued, busy = progress.get().tolist()
-            yield
+            yield max(0, min(dealt, tasks) - busy) / tasks
 
     def _take_queue(self) -> int:
         count, self._queued = self._queued, 0
@@ -136,7 +145,10 @@ class Simulation:
         if not self._stream.pairs:
             return self._card.cupy.zeros((count, SLOTS), np.float64)
         lot = lot_of_samples(self._stream, self._high, self._queue[:count], self._reducers)
-        return self._reducers.reduce(self._card, lot, self._stop)
+        share, self._taken = self._screened - self._taken, self._screened
+        return self._reducers.reduce(
+            self._card, lot, self._stop.part(share * (1 - self._screening))
+        )
 
 
 def lot_of_samples(

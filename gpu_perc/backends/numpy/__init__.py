@@ -109,6 +109,9 @@ class NumpyBackend:
     detail = f"NumPy {np.__version__}"
     max_slice = 2**16
 
+    def prepare(self, stream: Stream) -> None:
+        """Nothing has to be."""
+
     def workers(self, stream: Stream | None, threads: int) -> int:
         return 1  # its steps are too short for threads to share the interpreter's lock
 

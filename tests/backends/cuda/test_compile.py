@@ -6,8 +6,9 @@ import re
 import pytest
 from emulator import ptx
 
-from gpu_perc.backends.cuda.card import KERNELS
+from gpu_perc.backends.cuda.card import MODULES
 from gpu_perc.backends.cuda.rows import rows_a_multiprocessor
+from gpu_perc.backends.sources import cuda_source, kernel_folder
 
 
 @pytest.mark.parametrize("age", ["old", "middle", "new"])
@@ -17,14 +18,16 @@ def test_every_kernel_compiles_without_spills(nvrtc, nvrtc_version, age):
 
     oldest = 60 if nvrtc_version.startswith("12") else 75
     capability = {"old": oldest, "middle": 86, "new": max(cupy.cuda.nvrtc.getSupportedArchs())}[age]
-    compiled = nvrtc.compile_for(capability)
-    assert set(ptx.kernels(compiled.ptx)) == set(KERNELS)
-    assert compiled.local_bytes == dict.fromkeys(KERNELS, 0)
-    for name, registers in compiled.registers.items():
-        threads = 32 * rows_a_multiprocessor(capability) if "sparse" in name else 768
-        assert registers * threads <= 2**16
-    # Without a rounding of its own, the assembler would be free to fuse a product with a sum.
-    assert not re.search(r"\b(mul|add|sub)\.f64", compiled.ptx)
+    assert {path.stem for path in kernel_folder().glob("cuda/*.cu")} == set(MODULES)
+    for module, kernels in MODULES.items():
+        compiled = nvrtc.compile_for(capability, cuda_source(module))
+        assert set(ptx.kernels(compiled.ptx)) == set(kernels)
+        assert compiled.local_bytes == dict.fromkeys(kernels, 0)
+        for name, registers in compiled.registers.items():
+            threads = 32 * rows_a_multiprocessor(capability) if "sparse" in name else 768
+            assert registers * threads <= 2**16
+        # Without a rounding of its own, the assembler would be free to fuse a product with a sum.
+        assert not re.search(r"\b(mul|add|sub)\.f64", compiled.ptx)
 
 
 def test_a_spill_and_a_standard_header_would_be_seen(nvrtc):

@@ -2,6 +2,7 @@
 
 import itertools
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from emulator.card import SHARED_KIB
 import gpu_perc
 from gpu_perc import backends
 from gpu_perc.backends.base import Stop
-from gpu_perc.backends.cuda import OneCard, lockstep, open_card, rows, simulation
+from gpu_perc.backends.cuda import OneCard, lockstep, open_card, reduced, rows, simulation
 from gpu_perc.backends.cuda import card as cards
 from gpu_perc.backends.numpy import NumpyBackend
 
@@ -75,13 +76,13 @@ def test_every_kernel_is_clean_in_short_launches(emulated, monkeypatch, compiled
 )
 @pytest.mark.slow
 def test_a_planted_fault_is_caught_before_the_first_group(emulated, monkeypatch, fault, report):
-    source = cards.cuda_source()
-    assert fault[0] in source
-    monkeypatch.setattr(cards, "cuda_source", lambda: source.replace(*fault))
+    source = cards.cuda_source
+    assert fault[0] in source("dense_samples")
+    monkeypatch.setattr(cards, "cuda_source", lambda module: source(module).replace(*fault))
     machine = emulated()
     with pytest.raises(gpu_perc.BackendError, match=report):
         gpu_perc.sweep(sizes=6, samples=100, backend="cuda", out="runs.csv")
-    assert gpu_perc.read_results("runs.csv").empty
+    assert not Path("runs.csv").exists()
     machine.faults.clear()
 
 
@@ -213,3 +214,21 @@ def test_a_cupy_array_stays_on_its_card(emulated):
     assert gpu_perc.corner_conductances(g).device.id == 1
     assert machine.downloaded == 32  # whether all is valid, and how many bonds conduct
     assert cupy.cuda.Device().id == 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "line",
+    [
+        "--lattice triangular --sizes 2,8,32 --samples 2e4",
+        "--lattice square --sizes 2,8,32 --samples 2e4",
+        "--condition AB --sizes 40 --samples 100",
+        "--shape rectangle --measure all --sizes 6,40 --samples 40",
+    ],
+)
+def test_the_main_job_gives_the_rows_of_the_cpu(card, compiled, cli, line):
+    cli(f"sweep {line} --seed 1 --reduce-on card --out card.csv")
+    assert reduced["card"] > 0 == reduced["host"]
+    cli(f"sweep {line} --seed 1 --backend cpu --out cpu.csv")
+    ours, theirs = map(gpu_perc.read_results, ("card.csv", "cpu.csv"))
+    pd.testing.assert_frame_equal(ours, theirs, rtol=1e-9, atol=1e-12)

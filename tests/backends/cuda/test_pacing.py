@@ -1,37 +1,125 @@
 """A card gets slices that keep it full, here and under Dask, and still stops at once."""
 
+import sys
 import threading
 import time
+from pathlib import Path
 
 import pytest
 
 import gpu_perc
 from gpu_perc.backends import cuda
 from gpu_perc.backends.base import Stop, Stopped
-from gpu_perc.sweep import cluster
+from gpu_perc.backends.cuda import rows
+from gpu_perc.model.choosing import models_from_options
+from gpu_perc.sweep import cluster, pacing
 from gpu_perc.sweep.plan import Plan, Request
 from gpu_perc.sweep.slicing import Slicer
-from gpu_perc.table.rows import table_of
+from gpu_perc.sweep.workers import Taker
+from gpu_perc.table.rows import format_for, table_of
 
-from support import DASK_WARNINGS, assert_same_groups, stream
+from support import DASK_WARNINGS, ROOT, assert_same_groups, stream
 
 LANES = 28 * 1024
+
+
+def modelled_slices(samples, seconds_of, slices=60):
+    """The samples and the seconds of each slice, with two of them under way."""
+    plan = Plan(
+        Request([samples], 10**15, 10**9, 1, (1, 1)), table_of([], format_for([samples])), ""
+    )
+    slicer, card = Slicer(plan, samples), Taker(2**31, 1.0, LANES)
+    counts = []
+    for _ in range(slices):
+        edges = slicer.take(card, 2)
+        counts.append(edges[-1] - edges[0])
+        if len(counts) > 1:
+            slicer.pace(card).note(counts[-2], seconds_of(counts[-2]))
+    return counts, list(map(seconds_of, counts))
 
 
 @pytest.mark.parametrize("condition", ["none", "AB"])
 @pytest.mark.parametrize("size", [16, 256, 4096, 16384])
 def test_a_modelled_card_stays_busy(size, condition):
-    """A step takes a microsecond, and a slice ends with a walk of L**1.75 steps on one lane."""
-    samples, tail = stream(size, condition=condition), 1e-6 * size**1.75
+    """A step takes a microsecond, and a slice ends with a walk of L**1.75 steps on one lane.
+
+    The other call fills the lanes during that walk, if a slice has as much work before it.
+    """
+    tail = 1e-6 * size**1.75
     each = (tail if condition == "AB" else 40e-6) / LANES
-    slicer = Slicer(Plan(Request([samples], 10**15, 10**9, 1, (1, 1)), table_of([]), ""), samples)
-    counts = []
-    for _ in range(12):
-        edges = slicer.take(2**31, 2, LANES)
-        counts.append(edges[-1] - edges[0])
-        slicer.pace(counts[-1], counts[-1] * each + tail, 1.0)
-    assert min(counts) >= LANES
-    assert max(counts[-3:]) * each > 4 * tail or max(counts[-3:]) >= 2 * 10**9
+    counts, times = modelled_slices(stream(size, condition=condition), lambda n: n * each + tail)
+    assert max(counts[-3:]) * each > (4 if size < 4096 else 2) * tail or max(counts[-3:]) >= 2e9
+    assert max(times) <= max(10, 4.1 * tail)
+
+
+@pytest.mark.parametrize("each", [1e-7, 1e-3, 0.3, 2.0])
+@pytest.mark.parametrize("options", [{"condition": "BC"}, {"shape": "rectangle", "measure": "all"}])
+def test_no_slice_is_long_on_a_card_of_any_speed(options, each):
+    """Such as one that holds nine arenas, of which each takes many seconds."""
+    (samples,) = Request.parse(models_from_options(**options), sizes=16384, **options).streams
+    assert max(modelled_slices(samples, lambda n: n * each)[1]) <= 10
+
+
+class Listener(gpu_perc.Observer):
+    def __init__(self):
+        self.heard = []
+
+    def advanced(self, stream, samples):
+        self.heard.append(None)
+
+    def under_way(self, samples):
+        self.heard.append(sum(samples.values()))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("options", [{"condition": "AB"}, {"shape": "rectangle", "measure": "red"}])
+def test_progress_is_heard_within_a_slice(emulated, monkeypatch, options):
+    monkeypatch.setattr(rows, "LAUNCH_CYCLES", 10**6)
+    monkeypatch.setattr(pacing, "_FIRST_SECONDS", 100)
+    emulated()
+    listener = Listener()
+    gpu_perc.sweep(sizes=100, samples=200, reduce_on="card", observer=listener, **options)
+    early = listener.heard[: listener.heard.index(None)]
+    assert len(set(early)) > 2
+    assert early == sorted(early)
+    assert early[-1] <= 200
+
+
+@pytest.mark.slow
+def test_a_stopped_sweep_on_a_wide_card_saves_groups_each_time(emulated, monkeypatch, compiled):
+    """A slice that filled this card would take hours."""
+    monkeypatch.setattr(pacing, "LONGEST_SECONDS", 1)
+    emulated(multiprocessors=28, threads_each=1536, memory=2 * 10**8, check_races=False)
+    options = {"sizes": 200, "condition": "BC", "group_size": 10, "seed": 1, "reduce_on": "card"}
+    gpu_perc.sweep(**options, samples=1)  # which compiles
+    saved = [0]
+    for _ in range(2):
+        with pytest.warns(gpu_perc.ResultsNotice, match="max_time"):
+            saved.append(len(gpu_perc.sweep(**options, samples=1e6, max_time=4, out="broken.csv")))
+    assert saved[0] < saved[1] < saved[2]
+    samples = 10 * (gpu_perc.read_results("broken.csv")["group"].max() + 2)
+    gpu_perc.sweep(**options, samples=samples, out="broken.csv")
+    gpu_perc.sweep(**options | {"reduce_on": "both"}, backend="cpu", samples=samples, out="cpu.csv")
+    assert Path("broken.csv").read_bytes() == Path("cpu.csv").read_bytes()
+
+
+@pytest.mark.parametrize("jump", [-(2**40), 2**40])
+def test_a_launch_ends_soon_and_advances_if_the_clock_jumps(emulated, monkeypatch, compiled, jump):
+    monkeypatch.setattr(rows, "LAUNCH_CYCLES", 10**5)
+    machine, samples = emulated(clock_jump=jump), stream(40, p=0.5, reduction="sparse")
+    found = gpu_perc.backends.load("cuda", reduce_on="card").tally(samples, [0, 16], Stop())
+    assert found == compiled.tally(samples, [0, 16], Stop())
+    lengths = [x.counts["path_far_cycles"] for x in machine.launches if "sparse" in x.name]
+    assert max(lengths) < sum(lengths) / 10
+
+
+def test_a_few_rows_are_spread_over_the_multiprocessors(emulated):
+    machine = emulated(multiprocessors=28, threads_each=1536)
+    gpu_perc.backends.load("cuda", reduce_on="card").tally(
+        stream(18, p=1, reduction="sparse"), [0, 9], Stop()
+    )
+    last = [x for x in machine.launches if x.name == "reduce_sparse_samples"][-1]
+    assert (last.blocks[0], last.threads[1]) == (9, 1)
 
 
 def test_a_stop_ends_a_long_slice_after_one_launch(emulated):
@@ -70,7 +158,7 @@ def test_dask_fills_a_workers_card_and_stops_it(emulated, client, monkeypatch):
     options = {"sizes": 4, "samples": 12_000, "condition": "AB", "seed": 1}
     table = gpu_perc.sweep(**options, client=client, reduce_on="card")
     assert_same_groups(table, gpu_perc.sweep(**options, backend="numpy"))
-    assert max(counts[:2]) >= 1000
+    assert max(counts) >= 1000
     assert cuda.reduced["card"] == table.n_AB.sum()
 
     with pytest.warns(gpu_perc.ResultsNotice, match="max_time"):
@@ -87,3 +175,41 @@ def test_a_dask_worker_says_why_it_has_no_card(emulated, client):
     emulated(taken=(0,))
     table = gpu_perc.sweep(sizes=4, samples=100, client=client)
     assert "not cuda: card 0 is in exclusive use" in table.attrs["backend"]
+
+
+@DASK_WARNINGS
+@pytest.mark.slow
+def test_a_cluster_of_a_card_and_a_cpu_goes_on_when_the_card_dies(emulated, compiled):
+    from distributed import Client, Nanny, Scheduler, SpecCluster
+
+    plug_in = f"import sys\nsys.path.append({str(ROOT / 'scripts')!r})\nimport emulator\n"
+    local = {"host": "127.0.0.1", "dashboard_address": None}
+    workers = {
+        name: {"cls": Nanny, "options": local | {"nthreads": 1, "preload": [plug_in + start]}}
+        for name, start in (
+            ("card", "emulator.machine()\n"),
+            ("cpu", "emulator.machine().reset(emulator.Hardware(cards=0))\n"),
+        )
+    }
+    options = {"sizes": 8, "condition": "AB", "group_size": 500, "seed": 1, "reduction": "sparse"}
+    with (
+        SpecCluster(workers, {"cls": Scheduler, "options": local}) as both,
+        Client(both) as client,
+    ):
+        addresses = {x["name"]: at for at, x in client.scheduler_info()["workers"].items()}
+        table = gpu_perc.sweep(**options, samples=50_000, client=client)
+        assert table.equals(gpu_perc.sweep(**options, samples=50_000, backend="cpu"))
+        on_card = client.run(lambda: sys.modules["gpu_perc.backends.cuda"].reduced.total())
+        assert on_card[addresses["cpu"]] == 0 < on_card[addresses["card"]] < table.n_AB.sum()
+
+        task = cluster.Task("auto", "both", 1, "a sweep")
+        hours = task, 0, True, stream(4096, condition="AB"), [0, 10**6]
+        assert client.submit(cluster.run_slice, *hours, workers=addresses["cpu"]).result(30) is None
+
+        class Retiring(gpu_perc.Observer):
+            def advanced(self, stream, samples):
+                if card := addresses.pop("card", None):
+                    client.retire_workers([card], close_workers=True)
+
+        table = gpu_perc.sweep(**options, samples=10**6, client=client, observer=Retiring())
+        assert table.equals(gpu_perc.sweep(**options, samples=10**6, backend="cpu"))

@@ -112,10 +112,12 @@ def test_an_arena_of_any_size_gives_the_result_or_a_retry(emulated, monkeypatch)
 
 @pytest.mark.parametrize("options", [{"condition": "AB"}, {"p": 0.8}])
 def test_the_host_takes_a_sample_that_cannot_fit_the_card(emulated, options):
-    emulated()
+    machine = emulated()
     samples, backend = stream(150, **options), backends.load("cuda", reduce_on="card")
     backend.tally(samples, [7, 7], Stop())
-    open_card(sys.modules["cupy"], 0).memory = 100_000
+    card = open_card(sys.modules["cupy"], 0)
+    card.run(card.cupy.get_default_memory_pool().free_all_blocks)
+    machine.others_use = machine.free_bytes(0) - 270_000
     found = backend.tally(samples, [0, 6], Stop())
     assert found == cpu.CpuBackend().tally(samples, [0, 6], Stop())
     assert (reduced["card"], reduced["host"] > 0) == (0, True)

@@ -1,23 +1,7 @@
-// A user's own networks, of any strides: the device's side of gpu_perc/backends/own_networks.py.
-#include "lockstep.cuh"
-#include "rows.cuh"
+// Checks a user's own networks, and finds their scales: see gpu_perc/backends/scales.py.
+#include "layout.cuh"
 
 namespace gp {
-
-struct Layout {
-  long long stride[4];  // in doubles
-  u64 count;
-  u32 planes, length, width, warps_each;
-
-  GP_FN Network network(const double* g, u64 n, double scale) const {
-    return {g + (long long)n * stride[0],
-            {stride[1], stride[2], stride[3]},
-            scale,
-            planes,
-            length,
-            width};
-  }
-};
 
 struct Limits {
   double weakest, strongest, range;
@@ -80,28 +64,4 @@ extern "C" __global__ void __launch_bounds__(128)
     atomicMax(refused, count - n);
   }
   scale[n] = from_bits((2046 - ((bits_of(high) >> 52) + (bits_of(low) >> 52)) / 2) << 52);
-}
-
-// A scaled conductance below `leak` is that of the clamp alone, and becomes 0.
-extern "C" __global__ void __launch_bounds__(256, 4)
-    reduce_networks(gp::Steps steps, double* scratch, double* out, const double* g,
-                    gp::Layout layout, const double* scale, double leak) {
-  using namespace gp;
-  const auto fill = [&](u64 n, u32 i, u32 j, double (&bond)[3]) {
-    layout.network(g, n, scale[n]).fill(i, j, bond);
-  };
-  const auto finish = [&](u64 n, u32 k, double pair) {
-    out[3 * n + k] = pair < leak ? 0 : pair * reciprocal(scale[n]);
-  };
-  reduce_rows(steps, scratch, fill, finish);
-}
-
-extern "C" __global__ void __launch_bounds__(128, gp::kSparseBlocks)
-    reduce_sparse_networks(gp::Rows rows, char* arenas, gp::u32* board, const gp::u32* tasks,
-                           double* out, const double* g, gp::Layout layout, const double* scale,
-                           double) {
-  using namespace gp;
-  reduce_in_arenas(
-      rows, arenas, board, tasks, [&](u32 n) { return Given{layout.network(g, n, scale[n])}; },
-      [&](u64 n, u32 k, double pair) { out[3 * n + k] = pair * reciprocal(scale[n]); });
 }

@@ -1,0 +1,34 @@
+"""How much of a card's memory a sweep takes."""
+
+import sys
+
+import pytest
+
+import gpu_perc
+from gpu_perc.backends.cuda import open_card, reduced
+
+
+@pytest.mark.slow
+def test_a_sweep_of_rising_sizes_leaves_a_quarter_free_and_gives_its_arenas_back(emulated):
+    machine = emulated(multiprocessors=28, threads_each=1536, memory=2**24, check_races=False)
+    before = machine.allocated_bytes(0)  # the tables of the kernels that other tests have loaded
+    sizes = [20, 30, 45, 60, 80, 100, 130, 170]
+    gpu_perc.sweep(sizes=sizes, samples=300, condition="AB", seed=1, reduce_on="card")
+    assert reduced["host"] == 0
+    assert 2**24 / 4 < machine.peak_bytes - before <= 2**24 * 3 / 4
+    assert machine.allocated_bytes(0) - before < 2**24 / 8
+
+
+def test_the_share_comes_back_after_memory_has_run_out(emulated):
+    machine = emulated(memory=2**24)
+    card, shares = open_card(sys.modules["cupy"], 0), []
+
+    def greedy():
+        shares.append(card.workspace.memory)
+        machine.others_use = 2**24 - 2**21  # another program has come since the call began
+        card.workspace.slab(card.workspace.slab_room)
+
+    card.run(greedy)
+    machine.others_use = 0
+    assert shares[-1] < shares[0] / 2
+    assert card.run(lambda: card.workspace.memory) >= shares[0]
