@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 
 from gpu_perc.backends.own_networks import as_array, is_on_a_card, reduce_networks
+from gpu_perc.backends.scales import centring_scales
 from gpu_perc.errors import InputError
 from gpu_perc.model.rectangle import MAX_SIDE
-from gpu_perc.options import public
-from gpu_perc.options.parsing import whole_number
+from gpu_perc.options import Numbers, public
+from gpu_perc.options.parsing import items, real_number, whole_number
 
+_MOST_STRETCH = 1e9
 _BETWEEN_BARS = 1  # among the pairs of the triangle that holds a rectangle
 
 
@@ -22,6 +24,7 @@ def conductance(
     along: Any = None,
     across: Any = None,
     axis: int = 0,
+    pixel_size: Numbers = None,
     backend: str = "auto",
     threads: int | None = None,
     reduce_on: str | None = None,
@@ -47,6 +50,9 @@ def conductance(
     axis : int, default 0
         The axis of one image along which the current flows: 0 from its first row to its last, or 1
         from its first column to its last. With 1, the bonds' last two axes are swapped likewise.
+    pixel_size : two floats, optional
+        The width and the height of a pixel, in any one unit. By default pixels are square. In the
+        formulas above, L and H are then lengths, and not counts of pixels.
     reduce_on : str, optional
         With a card, who computes: card, host or both. The default is card for a CuPy array, and
         both otherwise.
@@ -81,7 +87,12 @@ def conductance(
             f"each side must be from 1 to the limit of {MAX_SIDE:,}, and the shape is "
             f"{first.shape}. Cut a larger network into parts."
         )
-    if images is None:
+    width, height = (1, 1) if pixel_size is None else parse_pixel_size(pixel_size, "pixel_size")
+    if images is None and pixel_size is not None:
+        raise InputError("pixel_size is for images. Bonds have their sizes in their values.")
+    if width != height:
+        networks = _bonds(*_bonds_of_pixels(stack, width / height if swapped else height / width))
+    elif images is None:
         networks = _bonds(stack, _stack(as_array(across, "across"), "across", swapped))
     else:
         networks = stack[:, None]
@@ -89,6 +100,32 @@ def conductance(
     if first.ndim == 3:
         return found
     return found[0] if is_on_a_card(found) else float(found[0])
+
+
+def parse_pixel_size(given: object, name: str) -> tuple[float, float]:
+    """The width and the height. One number stands for both."""
+    sides = [real_number(each, name) for each in items(given, name)]
+    if len(sides) > 2 or not 0 < max(sides) <= _MOST_STRETCH * min(sides):
+        raise InputError(
+            f"{name} takes a pixel's width and height, as in 1,4. They must be above 0, and "
+            f"within a factor {_MOST_STRETCH:g} of each other."
+        )
+    return sides[0], sides[-1]
+
+
+def _bonds_of_pixels(stack: Any, stretch: float) -> tuple[Any, Any]:
+    """`along` and `across`, for pixels that are `stretch` times as long as they are broad."""
+    module = sys.modules["cupy"] if is_on_a_card(stack) else np
+    with stack.device if module is not np else np.errstate(divide="ignore"):
+        pixels = stack.astype(float)
+        if not ((pixels >= 0) & (pixels < np.inf)).all():
+            centring_scales((pixels if module is np else pixels.get())[:, None])  # which refuses it
+        halves = module.zeros((len(stack), stack.shape[1] + 2, stack.shape[2]))  # a bar has none
+        halves[:, 1:-1] = 0.5 / abs(pixels)  # resistances
+        inner = halves[:, 1:-1]
+        return 1 / stretch / (halves[:, :-1] + halves[:, 1:]), stretch / (
+            inner[..., :-1] + inner[..., 1:]
+        )
 
 
 def _stack(array: Any, name: str, swapped: bool) -> Any:

@@ -227,7 +227,9 @@ def test_solve_reads_each_kind_of_file_and_guesses_nothing(cli):
             )
     assert "\n./=a.npy,1,9,14," in cli("solve =a.npy --format csv").out
     assert "grey values 255, 0" in cli("solve grey.tif", 2).err
-    assert "colours #ff0000, #000000" in cli("solve red.png --conducting 255", 2).err
+    assert "15 (#ff0000), 0 (#000000)" in cli("solve red.png", 2).err
+    Image.open("red.png").convert("RGB").save("rgb.png")
+    assert "colours #ff0000, #000000" in cli("solve rgb.png --conducting 255", 2).err
     np.save("nan.npy", [[1, np.nan]])
     Path("text.png").write_text("no image")
     for name, message in (
