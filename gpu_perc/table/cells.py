@@ -8,7 +8,8 @@ from typing import NamedTuple
 from gpu_perc.errors import InputError
 from gpu_perc.table.decoding import as_utf8
 
-_COMMENTS = ("#", "%", "//")
+# A spreadsheet's error, such as #DIV/0!, is no comment.
+_COMMENT = re.compile(r"""[ "]*(%|//|```|#(?!N/A|[A-Z/0]+[!?]|##+\s*[,;\t]))""")
 _LINES_LOOKED_AT = 200
 _WORDS = {"true": 1.0, "false": 0.0}
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
@@ -45,7 +46,7 @@ def rows_of(lines: Sequence[str], skip: int = 0) -> Iterator[Row]:
     kept = [
         (number, line)
         for number, line in enumerate(lines, 1)
-        if number > skip and line.strip(' \t,;|"') and not line.lstrip(' "').startswith(_COMMENTS)
+        if number > skip and line.strip(' \t,;|"') and not _COMMENT.match(line)
     ]
     if kept and re.fullmatch(r'"?sep=.\W*', kept[0][1], re.I):  # as Excel takes it
         separator = kept.pop(0)[1].partition("=")[2][0]

@@ -243,6 +243,7 @@ REFUSED = {
     "noise": (raw(bytes(range(256))), "no known format"),
     "ragged": (raw("1,1,0\n1,1\n"), "line 2: it has 2 cells"),
     "a slip": (raw("1,1,0\n1,x,0\n"), "line 2, column 2: 'x'"),
+    "an error of a spreadsheet": (raw("#DIV/0!,1,0\n1,1,0\n"), "line 1, column 1"),
     "a hole": (raw("1,1,0\n1,,0\n"), "line 2, column 2: it is empty"),
     "numbered or not": (raw("0,1,2\n1,1,0\n"), "--header yes"),
     "thousands": (raw("1,250;0\n2,500;0\n"), "thousands"),
