@@ -1,4 +1,4 @@
-"""Percolation and conduction in two-dimensional random resistor networks."""
+"""Percolation and conduction in random resistor networks."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -15,12 +15,15 @@ if TYPE_CHECKING:
     from gpu_perc.analysis.generators import compare_generators
     from gpu_perc.analysis.joint import joint_conductivity
     from gpu_perc.analysis.status import status
-    from gpu_perc.backends.own_networks import corner_conductances
-    from gpu_perc.backends.own_rectangles import conductance
     from gpu_perc.report.distribution import plot_distribution
+    from gpu_perc.report.fields import plot_fields
     from gpu_perc.report.figures import plot
     from gpu_perc.report.picture import show
     from gpu_perc.report.reproduction import reproduce
+    from gpu_perc.solving.network import Network
+    from gpu_perc.solving.rectangles import conductance
+    from gpu_perc.solving.solution import Solution, solve
+    from gpu_perc.solving.triangles import corner_conductances
     from gpu_perc.sweep.running import Observer
     from gpu_perc.sweep.samples import connected_samples
     from gpu_perc.table.merge import merge
@@ -28,18 +31,22 @@ if TYPE_CHECKING:
 
 # These bring in pandas, SciPy or Matplotlib, so each is imported at its first use.
 _HOMES = {
+    "Network": "solving.network",
+    "Solution": "solving.solution",
+    "solve": "solving.solution",
     "Observer": "sweep.running",
     "analyze": "analysis.exponents",
     "averages": "analysis.averages",
     "compare_generators": "analysis.generators",
-    "conductance": "backends.own_rectangles",
+    "conductance": "solving.rectangles",
     "connected_samples": "sweep.samples",
-    "corner_conductances": "backends.own_networks",
+    "corner_conductances": "solving.triangles",
     "corner_dimensions": "analysis.corners",
     "effective_exponents": "analysis.effective",
     "joint_conductivity": "analysis.joint",
     "merge": "table.merge",
     "plot": "report.figures",
+    "plot_fields": "report.fields",
     "plot_distribution": "report.distribution",
     "read_results": "table.reading",
     "reproduce": "report.reproduction",
@@ -53,8 +60,10 @@ __all__ = [
     "GpuPercError",
     "InputError",
     "Measure",
+    "Network",
     "Observer",
     "ResultsNotice",
+    "Solution",
     "WriteError",
     "analyze",
     "averages",
@@ -69,9 +78,11 @@ __all__ = [
     "merge",
     "plot",
     "plot_distribution",
+    "plot_fields",
     "read_results",
     "reproduce",
     "show",
+    "solve",
     "status",
     "sweep",
     "three_point_ratio",

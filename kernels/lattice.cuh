@@ -4,43 +4,30 @@
 
 #include "elementary.cuh"
 #include "generators.cuh"
+#include "outline.cuh"
 
 namespace gp {
 
 enum Disorder : u32 { kUnit, kUniform, kLogNormal, kPowerLaw, kBinary };
 
-// A rectangle has `height` rows of sites, and its bars are the columns 0 and `span`. Their own
-// bonds conduct perfectly. It lies in a triangle, with its first bar at the corner C, so that the
-// same reductions serve both shapes: its conductance is that of the pair BC.
-struct Bars {
-  u32 span, height;  // both 0 for a triangle
-
-  GP_FN bool hold(u32 i, u32 j, u32 k) const {
-    return k == 1 && (i == 0 || i == span) && j + 1 < height;
-  }
-  // The dense reduction also needs a perfect lead from the second bar to the corner B.
-  GP_FN bool hold_or_lead(u32 i, u32 j, u32 k) const {
-    return hold(i, j, k) || (span && k == 0 && j == 0 && i >= span);
-  }
-};
-constexpr u32 kBetweenBars = 2;  // the pair BC, as a bit
-// A bar's bond in the sparse reduction: 1e30 times the strongest bond that can be drawn.
-constexpr double kBarBond = 1e150;
-
 // Filled by gpu_perc/backends/packing.py.
 struct Stream {
-  u32 key[4];
-  u32 threshold[3];  // bond k conducts if 31 random bits lie below threshold[k]
-  u32 size;          // L; for a rectangle, the side of the triangle that holds it
-  u32 forced[2];     // the cells at A and B if their corner bonds always conduct, else no cell
-  u32 condition;     // bit X: the region of corner X is redrawn until X survives
-  u32 pairs;         // bit k: the conductance of pair k (AB, BC, CA) is wanted
-  u32 threefry;
-  u32 disorder;
-  u32 sites;   // sites are occupied at random, and not bonds
-  u32 region;  // the side of a corner's region
-  Bars bars;
-  double parameter[3];
+  u32 key[4];           // of the generator
+  u32 threshold[3];     // bond k conducts if 31 random bits lie below threshold[k]
+  u32 size;             // Outline::length
+  u32 forced[2];        // the cells at A and B if their corner bonds always conduct, else no cell
+  u32 condition;        // bit X: the region of corner X is redrawn until X survives
+  u32 pairs;            // bit k: the conductance of pair k is wanted
+  u32 threefry;         // whether that is the generator, and not Philox
+  u32 disorder;         // the law of a bond's value, as a Disorder
+  u32 sites;            // whether sites are occupied at random, and not bonds
+  u32 region;           // the side of a corner's region
+  u32 height;           // Outline::height
+  u32 directions;       // the bonds of a cell: 2 or 3
+  double parameter[3];  // of the law of disorder
+
+  GP_FN Outline outline() const { return {size, height}; }
+  GP_FN bool has_diagonals() const { return directions == 3; }
 };
 
 // The counter's second word holds the attempt, and above it what the draw is for.
@@ -55,9 +42,9 @@ struct Sample {
 
 // A connected sample on its way from the screen to the reduction.
 struct Found {
-  u32 low;    // of the index; no batch crosses a multiple of 2**32
-  u32 links;  // bit k: pair k is connected
-  u32 attempt[3];
+  u32 low;         // of the index; no batch crosses a multiple of 2**32
+  u32 links;       // bit k: pair k is connected
+  u32 attempt[3];  // as in Sample
 };
 
 GP_FN Sample<u32> sample_of(const Found& found, u32 high) {
@@ -99,7 +86,7 @@ GP_FN U draw_site(const Stream& s, U site, U attempt, U high, U low) {
 template <class U, class Occupied>
 GP_FN U bonds_between_sites(const Stream& s, U cell, Occupied occupied) {
   const U own = occupied(cell), right = occupied(cell + U(1)), up = occupied(cell + U(1 << 16));
-  return (own & ((right & U(1)) | (up & U(2)))) | (right & up & U(s.threshold[2] ? 4 : 0));
+  return (own & ((right & U(1)) | (up & U(2)))) | (right & up & U(s.has_diagonals() ? 4 : 0));
 }
 
 template <class U>
@@ -135,14 +122,14 @@ GP_FN U draw_cell(const Stream& s, U cell, U attempt, U high, U low) {
     return select(below(x[k] >> 1, U(s.threshold[k])), U(1 << k), U(0));
   };
   // Only the square lattice has forced bonds, and it has no third bond.
-  return bond(0) | bond(1) | (s.threshold[2] ? bond(2) : forced_bonds(s, cell));
+  return bond(0) | bond(1) | (s.has_diagonals() ? bond(2) : forced_bonds(s, cell));
 }
 
 // Compiles the work twice, so that a lattice with two bonds a cell does not draw a third.
 template <class Work>
 GP_FN void by_lattice(Stream s, Work work) {
-  if (s.threshold[2]) return work(s);
-  s.threshold[2] = 0;
+  if (s.has_diagonals()) return work(s);
+  s.directions = 2;
   work(s);
 }
 
@@ -156,35 +143,28 @@ GP_FN U cell_bonds(const Stream& s, const Sample<U>& sample, U cell) {
   return draw_cell<Rng>(s, cell, attempt, sample.high, sample.low);
 }
 
-// The bonds of the cell (i, j) of a rectangle, with those of the bars. It may lie outside.
+// The bonds 0 and 1 of the cell (i, j) of a rectangle, for i below its length. Bond 1 must be
+// ignored on the first bar and in the top row.
 template <class Rng, class U>
 GP_FN U rectangle_bonds(const Stream& s, const Sample<U>& sample, U i, U j) {
-  const auto on_bar = [&](U column, U yes, U no) {
-    return select(equal(column, U(0)), yes, select(equal(column, U(s.bars.span)), yes, no));
-  };
   const auto occupied = [&](U site) {
-    const U drawn = draw_site<Rng>(s, site, U(0), sample.high, sample.low);
-    return on_bar(site & U(0xFFFF), U(kNone), drawn);
+    const U drawn = draw_site<Rng>(s, site, U(0), sample.high, sample.low),
+            column = site & U(0xFFFF);
+    return select(equal(column, U(0)), U(kNone), select(equal(column, U(s.size)), U(kNone), drawn));
   };
-  const U cell = cell_at(i, j);
-  const U drawn = s.sites ? bonds_between_sites(s, cell, occupied)
-                          : draw_cell<Rng>(s, cell, U(0), sample.high, sample.low);
-  const U along = select(below(i, U(s.bars.span)), drawn & U(1), U(0));
-  const U across = select(below(i, U(s.bars.span + 1)), on_bar(i, U(2), drawn & U(2)), U(0));
-  return select(below(j, U(s.bars.height)), along, U(0)) |
-         select(below(j + U(1), U(s.bars.height)), across, U(0));
+  return s.sites ? bonds_between_sites(s, cell_at(i, j), occupied)
+                 : draw_cell<Rng>(s, cell_at(i, j), U(0), sample.high, sample.low);
 }
 
-// For any model. A triangle's cell must lie inside it, or its result be ignored.
+// The bonds of a cell inside a triangle.
 template <class Rng, bool Conditioned, class U>
-GP_FN U any_bonds(const Stream& s, const Sample<U>& sample, U i, U j) {
-  if (s.bars.span) return rectangle_bonds<Rng>(s, sample, i, j);
-  return s.sites ? cell_bonds<OfSites<Rng>, Conditioned>(s, sample, cell_at(i, j))
-                 : cell_bonds<Rng, Conditioned>(s, sample, cell_at(i, j));
+GP_FN U triangle_bonds(const Stream& s, const Sample<U>& sample, U cell) {
+  return s.sites ? cell_bonds<OfSites<Rng>, Conditioned>(s, sample, cell)
+                 : cell_bonds<Rng, Conditioned>(s, sample, cell);
 }
 
 // One draw, for any model: the bonds of a cell, or with random sites whether a site is occupied.
-// The corners of the triangle that holds a rectangle lie on its bars or outside it.
+// In a rectangle, what `is_corner` names lies on a bar or outside.
 template <class Rng, class U>
 GP_FN U site_or_cell(const Stream& s, const Sample<U>& sample, U place) {
   const U attempt = attempt_at(s, sample, place, s.sites);

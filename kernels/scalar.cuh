@@ -61,18 +61,23 @@ GP_FN double reciprocal(double x) { return __drcp_rn(x); }
 GP_FN double fused(double a, double b, double c) { return __fma_rn(a, b, c); }
 GP_FN u32 count_bits(u32 x) { return __popc(x); }
 GP_FN u32 lowest_bit(u32 x) { return __ffs(x) - 1; }
+GP_FN u32 bit_length(u32 x) { return 32 - __clz(x); }
 #else
 GP_FN u64 bits_of(double x) { return __builtin_bit_cast(u64, x); }
 GP_FN double from_bits(u64 bits) { return __builtin_bit_cast(double, bits); }
 GP_FN double reciprocal(double x) { return 1.0 / x; }
 GP_FN u32 count_bits(u32 x) { return __builtin_popcount(x); }
 GP_FN u32 lowest_bit(u32 x) { return __builtin_ctz(x); }
+GP_FN u32 bit_length(u32 x) { return x ? 32 - __builtin_clz(x) : 0; }
 #endif
 
 // For a bound that is a power of two. Positive doubles are ordered like their high words, and a
 // workstation GPU compares integers 32 to 64 times faster than doubles. The low word stays, so the
 // result may pass the bound by a millionth.
 GP_FN double cap(double x, double high) {
+#if defined(__SSE2__) && !defined(__SSE4_1__)
+  return x < high ? x : high;  // as cpu/lanes.hpp does for these oldest processors
+#endif
   return from_bits(u64(least(u32(bits_of(x) >> 32), u32(bits_of(high) >> 32))) << 32 |
                    u32(bits_of(x)));
 }

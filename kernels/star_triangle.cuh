@@ -20,6 +20,12 @@ struct Arm {
   R g, s;  // the arm's resistance is g / s
 };
 
+// A bond as the dense reduction first takes it.
+template <class R>
+GP_FN R clamped(R g) {
+  return cap(g + kWeakest, kStrongest);
+}
+
 // The numerator of equation 3.1.
 template <class R>
 GP_FN R pair_sum(R g1, R g2, R g3) {

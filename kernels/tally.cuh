@@ -50,7 +50,7 @@ GP_FN void add_sample(u32 links, u32 pairs, const double* conductance, Add add) 
   if (links == 7) add(kCounts + 3, 1);
   for (; links; links &= links - 1) {
     const u32 k = lowest_bit(links);
-    // No screen sees a rectangle, so only its conductance tells whether it is connected.
+    // Where no screen has seen a sample, only its conductance tells whether it is connected.
     if (pairs >> k & 1 && bits_of(conductance[k]) == 0) continue;
     add(kCounts + k, 1);
     if (!(pairs >> k & 1)) continue;

@@ -22,12 +22,15 @@ import benchmark_runs
 import numpy as np
 from baselines.rectangles import of_image, of_random_bonds
 from benchmark_runs import best_of, timed
+from benchmarks import networks
 
 import gpu_perc
 from gpu_perc import backends
-from gpu_perc.backends.base import Backend, Floats, Stop
+from gpu_perc.arrays import Floats
+from gpu_perc.backends.base import Backend, Stop
 from gpu_perc.backends.cpu import CpuBackend, instruction_sets
 from gpu_perc.backends.machine import cores, processor
+from gpu_perc.backends.reductions import SPARSE, reduction_of
 from gpu_perc.backends.sources import kernel_folder
 from gpu_perc.model import triangle
 from gpu_perc.model.rectangle import with_aspect
@@ -181,7 +184,7 @@ def conditioning(_: Path) -> None:
 def unit_bonds(folder: Path) -> None:
     """What the code for disorder costs a run without it. Angles and p are only three numbers."""
     bare = Path(shutil.copytree(kernel_folder(), folder / "bare"))
-    for path in [*bare.glob("cpu/*.hpp"), *bare.glob("sparse/*.cuh")]:
+    for path in [*bare.glob("cpu/*.hpp"), *bare.glob("trace/*.cuh")]:
         path.write_text(
             path.read_text().replace("s_.disorder", "kUnit").replace("s.disorder", "kUnit")
         )
@@ -191,7 +194,9 @@ def unit_bonds(folder: Path) -> None:
     ]
 
     def seconds(program: Path, size: int) -> float:
-        arguments = map(str, (size, 200_000, int(Stream(TRIANGULAR, size, 1).sparse), 0))
+        arguments = map(
+            str, (size, 200_000, int(reduction_of(Stream(TRIANGULAR, size, 1)) is SPARSE), 0)
+        )
         return float(subprocess.check_output([program, *arguments]).split()[0])
 
     for size in (16, 64, 256):
@@ -213,6 +218,7 @@ PARTS = {
         measures,
         conditioning,
         unit_bonds,
+        *networks.PARTS,
         *benchmark_runs.PARTS,
     )
 }

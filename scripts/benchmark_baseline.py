@@ -54,6 +54,27 @@ def _targets(share: float = 1, instruction_set: str = "") -> list[Case]:
 CASES = {
     "targets": _targets(),
     "avx2": _targets(instruction_set="avx2"),
+    "threshold": [
+        _sweep(
+            f"{kind}, {size}", f"shape='rectangle', dilution='{kind}', sizes={size}, samples={n}"
+        )
+        for kind in ("bond", "site")
+        for size, n in ((8, 5e5), (24, 5e4), (64, 1e4), (256, 1e3), (1024, 64))
+    ],
+    "crowded": [
+        *(
+            _sweep(
+                f"{kind}, {size}, p = {p}",
+                f"shape='rectangle', dilution='{kind}', sizes={size}, p={p}, samples={n}",
+            )
+            for kind, p in (("bond", 0.7), ("site", 0.7), ("bond", 1))
+            for size, n in ((64, 2000), (256, 32))
+        ),
+        _sweep(
+            "lognormal:10", "shape='rectangle', sizes=256, p=1, samples=1, disorder='lognormal:10'"
+        ),
+        _sweep("all measures", "shape='rectangle', sizes=256, p=1, samples=1, measure='all'"),
+    ],
     "others": [
         _sweep("p = 0.38, 64", "p=0.38, sizes=64, samples=2e5"),
         _sweep("p = 0.38, 128", "p=0.38, sizes=128, samples=4e4"),
@@ -117,7 +138,7 @@ def compare(part: str, old: Path, folder: Path) -> None:
         before, now = map(statistics.median, zip(*turns, strict=True))
         ratios = [a / b for a, b in turns]
         print(
-            f"{case.name:14}{before:7.2f} s, now{now:7.2f} s: {statistics.median(ratios):.2f} "
+            f"{case.name:20}{before:7.3f} s, now{now:7.3f} s: {statistics.median(ratios):.2f} "
             f"times as fast ({min(ratios):.2f} to {max(ratios):.2f})",
             flush=True,
         )

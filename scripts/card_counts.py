@@ -14,10 +14,10 @@ from pathlib import Path
 
 import emulator
 
-from gpu_perc.backends.arenas import arena_bytes
 from gpu_perc.backends.base import Stop
 from gpu_perc.backends.cpu import CpuBackend
 from gpu_perc.backends.cuda import CudaBackend, open_card, rows
+from gpu_perc.backends.reductions import SPARSE, Load
 from gpu_perc.model import triangle
 from gpu_perc.model.stream import Stream
 from gpu_perc.sweep.pacing import fill
@@ -84,7 +84,7 @@ def issue_cycles(counts: dict[str, float]) -> float:
 
 
 def _rows(stream: Stream) -> int:
-    fitting = MEMORY * 3 / 4 * 7 / 8 // arena_bytes(stream.size, 0)
+    fitting = MEMORY * 3 / 4 * 3 / 4 // SPARSE.memory(Load.of(stream))
     return int(min(fitting, rows.rows_a_multiprocessor(86) * MULTIPROCESSORS))
 
 

@@ -24,7 +24,7 @@ from error_coverage import BEST_T, CORRECTIONS, coverage
 import gpu_perc
 from gpu_perc.analysis import quoting
 from gpu_perc.analysis.study import Study
-from gpu_perc.backends.base import Floats
+from gpu_perc.arrays import Floats
 from gpu_perc.model.measures import COUNTS, GAMMA, R, covariances
 from gpu_perc.table.rows import concatenated
 

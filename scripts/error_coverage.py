@@ -16,7 +16,7 @@ import pandas as pd
 import gpu_perc
 from gpu_perc.analysis.steering import METHODS
 from gpu_perc.analysis.study import Study
-from gpu_perc.backends.base import Floats
+from gpu_perc.arrays import Floats
 from gpu_perc.model import triangle
 from gpu_perc.model.triangle import LATTICES, PAIRS
 from gpu_perc.table.format_1 import FORMAT_1

@@ -18,7 +18,7 @@ from gpu_perc.analysis.fitting import powers, solver
 from gpu_perc.analysis.foreknowledge import known_corrections
 from gpu_perc.analysis.runs import Observable
 from gpu_perc.analysis.study import Study
-from gpu_perc.backends.base import Floats
+from gpu_perc.arrays import Floats
 from gpu_perc.model.measures import COUNTS, R
 
 FOLDER = Path(__file__).parents[1] / "docs" / "data" / "pilot"

@@ -202,3 +202,56 @@ class Format2:
         for k, i, j in np.argwhere(g).tolist():
             g[k, i, j] = self.value(i, j, k)
         return g
+
+
+def graph_of_rectangle(along, across):
+    """The arguments of `solved`."""
+    site = np.arange((len(along) + 1) * along.shape[1]).reshape(-1, along.shape[1])
+    first = np.r_[site[:-1].ravel(), site[1:-1, :-1].ravel()]
+    second = np.r_[site[1:].ravel(), site[1:-1, 1:].ravel()]
+    return np.c_[first, second], np.r_[along.ravel(), across.ravel()], site.size, site[0], site[-1]
+
+
+def _held_and_free(bonds, g, sites, source, sink):
+    half = sparse.csr_array((np.ones(np.count_nonzero(g)), bonds[g > 0].T), (sites, sites))
+    labels, held = csgraph.connected_components(half, directed=False)[1], np.r_[source, sink]
+    reached = np.isin(labels, labels[held])
+    return reached, np.setdiff1d(np.flatnonzero(reached), held)
+
+
+def _results(bonds, g, source, reached, potential):
+    current = g * (potential[bonds[:, 0]] - potential[bonds[:, 1]])
+    outward = np.isin(bonds[:, 0], source).astype(int) - np.isin(bonds[:, 1], source)
+    return (
+        float(current @ outward),
+        np.where(reached, potential.astype(float), np.nan),
+        current.astype(float),
+    )
+
+
+def solved(bonds, g, sites, source, sink):
+    """The conductance, the potentials and the currents of any graph, by a sparse LU."""
+    reached, free = _held_and_free(bonds, g, sites, source, sink)
+    half = sparse.csr_array((g.astype(float), bonds.T), (sites, sites))
+    matrix, potential = csgraph.laplacian(half + half.T).tocsr(), np.zeros(sites)
+    potential[source] = 1
+    if len(free):
+        potential[free] = linalg.spsolve(matrix[free][:, free].tocsc(), -matrix[free] @ potential)
+    return _results(bonds, g, source, reached, potential)
+
+
+def solved_exactly(bonds, g, sites, source, sink):
+    """The same in rationals, for any spread of values."""
+    reached, free = _held_and_free(bonds, g, sites, source, sink)
+    g, matrix = np.array([Fraction(x) for x in g]), np.full((sites, sites), Fraction(0))
+    for (a, b), value in zip(bonds, g, strict=True):
+        for row, column, sign in ((a, a, 1), (b, b, 1), (a, b, -1), (b, a, -1)):
+            matrix[row, column] += sign * value
+    for site in free:
+        matrix[site] /= matrix[site, site]
+        for other in free:
+            if other != site and matrix[other, site]:
+                matrix[other] -= matrix[other, site] * matrix[site]
+    potential = np.full(sites, Fraction(0))
+    potential[source], potential[free] = 1, -matrix[free][:, np.atleast_1d(source)].sum(axis=1)
+    return _results(bonds, g, source, reached, potential)

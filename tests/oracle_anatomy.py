@@ -10,9 +10,12 @@ from scipy.sparse import linalg
 NAMES = ["R", "ln_g", "backbone", "red", "path", "i4", "i6"]
 
 
-def bonds_of(g, bars, pair):
-    """The sites and the value of each bond of g (3, L, L). The terminals are "s" and "t"."""
-    size, (span, _) = g.shape[1], bars
+def bonds_of(g, pair):
+    """The sites and the value of each bond of a triangle (3, L, L) or a rectangle (2, L, H).
+
+    The terminals are "s" and "t".
+    """
+    size, span = g.shape[1], g.shape[1] if len(g) == 2 else 0
     corners = [(0, size), (size, 0), (0, 0)]
     named = {} if span else {corners[pair]: "s", corners[(pair + 1) % 3]: "t"}
 

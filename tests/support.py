@@ -90,3 +90,8 @@ def assert_samples(backend, samples, first, expected):
     np.testing.assert_array_equal(found.links, links[kept])
     wanted = expected[kept] * [pair in samples.pairs for pair in samples.model.shape.pairs]
     np.testing.assert_allclose(found.conductances, wanted, rtol=1e-9, atol=0)
+
+
+def on(backend):
+    """The options that make a public function use this back end alone."""
+    return {"backend": backend.name, "reduce_on": "card" if backend.name == "cuda" else None}

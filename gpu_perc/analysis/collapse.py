@@ -23,7 +23,7 @@ from gpu_perc.analysis.fitting import (
 from gpu_perc.analysis.runs import Observable
 from gpu_perc.analysis.steering import FitOptions
 from gpu_perc.analysis.two_fits import combined
-from gpu_perc.backends.base import Bools, Floats
+from gpu_perc.arrays import Bools, Floats
 from gpu_perc.model.measures import Measure, P
 from gpu_perc.model.shape import Model
 from gpu_perc.model.theory import NU

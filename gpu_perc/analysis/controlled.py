@@ -19,7 +19,7 @@ from gpu_perc.analysis.outcome import Exponent
 from gpu_perc.analysis.runs import MIN_EVENTS, Observable
 from gpu_perc.analysis.steering import FitOptions
 from gpu_perc.analysis.study import Study
-from gpu_perc.backends.base import Floats
+from gpu_perc.arrays import Floats
 from gpu_perc.model.measures import COUNTS, GAMMA, LN_G, Measure, R, count_of, covariances
 from gpu_perc.model.shape import Model
 from gpu_perc.table.rows import format_of

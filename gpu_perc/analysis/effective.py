@@ -8,7 +8,7 @@ import pandas as pd
 
 from gpu_perc.analysis.estimates import Series
 from gpu_perc.analysis.study import Sources, Study
-from gpu_perc.backends.base import Floats
+from gpu_perc.arrays import Floats
 from gpu_perc.options import ModelChoice, public
 
 

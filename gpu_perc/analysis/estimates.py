@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gpu_perc.analysis.runs import Observable, Run, observables
-from gpu_perc.backends.base import Bools, Floats
+from gpu_perc.arrays import Bools, Floats
 from gpu_perc.model.measures import GAMMA, LN_G, Measure, in_their_order
 from gpu_perc.model.shape import Model
 from gpu_perc.table.rows import format_of, model_of

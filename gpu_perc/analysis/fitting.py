@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from gpu_perc.analysis.estimates import Series
-from gpu_perc.backends.base import Floats
+from gpu_perc.arrays import Floats
 
 GOOD_FIT = 0.1  # the p-value from which a range of sizes is accepted
 FAILED_FIT = 1e-3  # below this p-value the corrections do not describe the data

@@ -5,7 +5,7 @@ import numpy as np
 from gpu_perc.analysis.effective import Effective
 from gpu_perc.analysis.estimates import Series
 from gpu_perc.analysis.fitting import Extrapolation, Fit, best_design, solver
-from gpu_perc.backends.base import Floats
+from gpu_perc.arrays import Floats
 
 FEWEST_SIZES = 5  # for three effective exponents
 OMEGAS = np.linspace(0.3, 2, 171)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpu_perc.backends.base import Floats
+from gpu_perc.arrays import Floats
 from gpu_perc.model.measures import LN_G, Measure, P, attempts_of, count_of
 from gpu_perc.model.shape import Model, Shape
 from gpu_perc.table.rows import survival

@@ -1,4 +1,4 @@
-"""Quick checks on triangles that a back end computes what it should, here and now."""
+"""Quick checks that a back end computes what it should, here and now."""
 
 from typing import TYPE_CHECKING, NoReturn
 
@@ -9,6 +9,8 @@ from gpu_perc.backends.numpy import NumpyBackend
 from gpu_perc.model import triangle
 from gpu_perc.model.measures import Tally, count_of
 from gpu_perc.model.stream import GENERATORS, Stream
+from gpu_perc.networks.plane import PlaneNetwork, RectangleNetwork, TriangleNetwork
+from gpu_perc.networks.stack import Stack
 
 if TYPE_CHECKING:
     from gpu_perc.backends.cuda import OneCard
@@ -60,17 +62,27 @@ def check_samples(backend: Backend, stream: Stream) -> None:
         _fail(backend, f"NumPy on a test batch ({stream.model}, L = {stream.size})")
 
 
-def check_networks(backend: Backend, size: int) -> None:
-    g, scale = np.random.default_rng(size).random((2, 3, size, size)), np.ones(2)
-    ours, numpy = (each.reduce(g, scale, Stop()) for each in (backend, NumpyBackend()))
+def smaller(network: PlaneNetwork) -> PlaneNetwork:
+    """Of the same kind, with no side that NumPy takes long for."""
+    length, height = network.outline
+    if isinstance(network, RectangleNetwork):
+        return RectangleNetwork(min(length, 40), min(height, 40))
+    return TriangleNetwork(min(length, 128))
+
+
+def check_networks(backend: Backend, network: PlaneNetwork) -> None:
+    g = np.random.default_rng(network.cells).random((2, *network.array_shape))
+    stack = Stack(network, g, reduction="dense", scales=np.ones(2))
+    ours, numpy = (each.reduce(stack, Stop()) for each in (backend, NumpyBackend()))
     if not np.allclose(ours, numpy, rtol=1 / _TOLERANCE, atol=0):
-        _fail(backend, f"NumPy on test networks (L = {size})")
+        _fail(backend, f"NumPy on test networks ({network})")
 
 
 def check_known_answers(backend: Backend) -> None:
     """Against Kirchhoff's laws and the pinned counts of one seed, then against NumPy."""
     # The full triangle of side 2 has the corner-to-corner resistance 10 / 9.
-    if not np.allclose(backend.reduce(np.ones((1, 3, 2, 2)), np.ones(1), Stop()), 0.9, 1e-12, 0):
+    full = Stack(TriangleNetwork(2), np.ones((1, 3, 2, 2)), scales=np.ones(1))
+    if not np.allclose(backend.reduce(full, Stop()), 0.9, 1e-12, 0):
         _fail(backend, "the exact conductance 9/10 of the full triangle with L = 2")
     for rng, counts in zip(GENERATORS, _PINNED_COUNTS, strict=True):
         stream = Stream(triangle.on_lattice("triangular"), 8, 1, rng)
@@ -81,7 +93,8 @@ def check_known_answers(backend: Backend) -> None:
             check_samples(
                 backend, Stream(triangle.on_lattice("square"), 5, 1, rng, "AB", reduction)
             )
-    check_networks(backend, 70)
+    check_networks(backend, TriangleNetwork(70))
+    check_networks(backend, RectangleNetwork(40, 36))
 
 
 def check_card(card: "OneCard") -> None:

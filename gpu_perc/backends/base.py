@@ -1,21 +1,19 @@
 """The interface of a back end, and what passes through it."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol, TypeAlias
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpu_perc.errors import BackendError
+from gpu_perc.arrays import Bools, Floats, Indices
+from gpu_perc.errors import BackendError, InputError
 from gpu_perc.model.measures import Tally
 from gpu_perc.model.stream import Stream
+from gpu_perc.networks.stack import Stack
 
-Floats: TypeAlias = NDArray[np.float64]
-Bools: TypeAlias = NDArray[np.bool_]
-Ints: TypeAlias = NDArray[np.int64]
-Words: TypeAlias = NDArray[np.uint32]
-Indices: TypeAlias = NDArray[np.uint64]
-
+# Scaled, a connected pair conducts above 1e-34, and the dense reduction's clamp alone below 1e-47.
+LEAK = 1e-42
 # No call crosses a multiple of this index: the kernels keep its high word out of the lanes.
 INDEX_BLOCK = 2**32
 
@@ -28,17 +26,27 @@ class Stopped(Exception):
     """Raised by a back end that finds its `Stop` set."""
 
 
+class TooLarge(InputError):
+    """Its arguments are the bytes that a sample needs at least, and those that are free."""
+
+    def __str__(self) -> str:
+        needed, free = (each / 1e9 for each in self.args)
+        return (
+            f"the elimination of one sample needs at least {needed:.3g} GB of memory, and "
+            f"{free:.3g} GB are free. Use a smaller network, or a machine with more memory."
+        )
+
+
 class Stop:
     """Passes between a call and the thread that waits for it, compiled kernels included.
 
     That thread can end the call, and can see what share of it is done.
     """
 
-    def __init__(self) -> None:
-        self.flag = np.zeros(1, np.uint8)
-        self.done = 0.0
-        self._whole: Stop | None = None
-        self._weight = 1.0
+    def __init__(self, ending_with: "Stop | None" = None) -> None:
+        self.flag: NDArray[np.uint8] = ending_with.flag if ending_with else np.zeros(1, np.uint8)
+        self.own_share = np.zeros(1)  # what is done, apart from its parts
+        self._parts: list[tuple[float, Stop]] = []
 
     def set(self) -> None:
         self.flag[0] = 1
@@ -48,14 +56,15 @@ class Stop:
             raise Stopped
 
     def report(self, done: float) -> None:
-        gain, self.done = max(0.0, done - self.done), max(done, self.done)
-        if self._whole:
-            self._whole.report(self._whole.done + gain * self._weight)
+        self.own_share[0] = max(done, self.own_share[0])
+
+    @property
+    def done(self) -> float:
+        return float(self.own_share[0]) + sum(weight * part.done for weight, part in self._parts)
 
     def part(self, weight: float) -> "Stop":
         """For a part of the work, which makes up this share of the whole."""
-        part = Stop()
-        part.flag, part._whole, part._weight = self.flag, self, weight
+        self._parts.append((weight, part := Stop(self)))
         return part
 
 
@@ -74,6 +83,7 @@ class Backend(Protocol):
     name: str
     detail: str  # the instruction set or the cards
     max_slice: int  # the most samples to ask for in one call
+    memory_factor: float  # the host memory that it needs, over what a reduction states
 
     def prepare(self, stream: Stream) -> None:
         """Does what a first call would have to do first, such as compiling."""
@@ -83,9 +93,6 @@ class Backend(Protocol):
 
     def lanes(self, stream: Stream) -> int:
         """How many samples a card works on at once; 0 without a card."""
-
-    def memory(self, size: int, sparse: bool) -> int:
-        """The host bytes that one call needs at threshold, generously."""
 
     def tally(self, stream: Stream, edges: Sequence[int], stop: Stop) -> list[Tally]:
         """One tally for the samples between each two neighbouring edges."""
@@ -98,8 +105,8 @@ class Backend(Protocol):
     ) -> tuple[list[Tally], Connected]:
         """The tallies without any sums, and the connected samples with their anatomy."""
 
-    def reduce(self, g: Floats, scale: Floats, stop: Stop, surplus: float = 1.0) -> Floats:
-        """The clamped conductances between the corners of the triangles g[n] * scale[n].
+    def reduce(self, stack: Stack, stop: Stop, threads: int = 1) -> Floats:
+        """The results (n, Stack.width) of a surveyed stack of doubles, in the stack's own unit.
 
-        `surplus` is that of `Model`, for the share of the bonds that conduct. It picks the method.
+        It may share one sample among so many threads.
         """

@@ -5,11 +5,13 @@ import importlib
 import os
 from collections.abc import Sequence
 from types import ModuleType
+from typing import NamedTuple
 
 import numpy as np
 
-from gpu_perc.backends.arenas import arena_bytes, arena_for, arena_for_anatomy
-from gpu_perc.backends.base import INDEX_BLOCK, Connected, Floats, Stop, Stopped, Words
+from gpu_perc.arrays import Floats, Words
+from gpu_perc.backends.base import INDEX_BLOCK, LEAK, Connected, Stop
+from gpu_perc.backends.machine import free_memory
 from gpu_perc.backends.measuring import measured
 from gpu_perc.backends.packing import (
     FOUND_WORDS,
@@ -17,14 +19,18 @@ from gpu_perc.backends.packing import (
     SLOTS,
     TALLY_WORDS,
     pack,
+    pack_graph,
     split_edges,
     unpack_found,
     unpack_tallies,
 )
+from gpu_perc.backends.reductions import SPARSE, Load, choose, reduction_of
 from gpu_perc.backends.sources import cpu_digest
 from gpu_perc.errors import BackendError
 from gpu_perc.model.measures import Tally
 from gpu_perc.model.stream import Stream
+from gpu_perc.networks.graph import GraphNetwork
+from gpu_perc.networks.stack import Stack
 
 
 @functools.cache
@@ -48,13 +54,25 @@ def instruction_sets() -> list[str]:
     return list(_kernels("baseline").instruction_sets())
 
 
-def _arena(stream: Stream) -> int:
-    return arena_bytes(stream.side, stream.model.surplus) if stream.sparse else 0
+class Method(NamedTuple):
+    """As in kernels/cpu/sparse.hpp."""
+
+    sparse: bool
+    arena: int
+    memory: int
+    threads: int
+
+    @classmethod
+    def of(cls, load: Load, threads: int = 1) -> "Method":
+        if choose(load) is SPARSE:
+            return cls(True, SPARSE.memory(load), max(0, free_memory()), threads)
+        return cls(False, 0, 0, threads)
 
 
 class CpuBackend:
     name = "cpu"
     max_slice = 2**26
+    memory_factor = 1.0
 
     def __init__(self, instruction_set: str | None = None) -> None:
         available = instruction_sets()
@@ -79,10 +97,6 @@ class CpuBackend:
         """The dense reduction fuses products with sums, which the oldest processors cannot."""
         return sparse or self._kernels.fuses
 
-    def memory(self, size: int, sparse: bool) -> int:
-        per_cell = 16 if sparse else 40 * self._kernels.real_lanes
-        return int(per_cell * size**2 // 2)
-
     def tally(self, stream: Stream, edges: Sequence[int], stop: Stop) -> list[Tally]:
         return self._run(stream, edges, 0, stop)[0]
 
@@ -93,33 +107,34 @@ class CpuBackend:
     def measured(
         self, stream: Stream, edges: Sequence[int], stop: Stop
     ) -> tuple[list[Tally], Connected]:
-        return measured(self, stream, edges, stop, one_pass=stream.sparse)
+        return measured(self, stream, edges, stop, one_pass=reduction_of(stream) is SPARSE)
 
     def screen(self, stream: Stream, edges: Sequence[int], stop: Stop) -> tuple[list[Tally], Words]:
         return self._run(stream, edges, edges[-1] - edges[0], stop, reduce=False)[:2]
 
-    def reduce(self, g: Floats, scale: Floats, stop: Stop, surplus: float = 1.0) -> Floats:
-        return self.reduce_given(g, scale, arena_for(g.shape, surplus), stop)
-
-    def reduce_given(self, g: Floats, scale: Floats, arena: int, stop: Stop) -> Floats:
-        """`reduce`, in an arena of so many bytes; or by the dense reduction if that is 0."""
-        out = np.empty((len(g), SLOTS))
-        if not self._kernels.reduce_networks(np.ascontiguousarray(g), scale, arena, out, stop.flag):
-            raise Stopped
+    def reduce(self, stack: Stack, stop: Stop, threads: int = 1) -> Floats:
+        out, method = np.zeros((len(stack), stack.width)), Method.of(Load.of(stack), threads)
+        if isinstance(graph := stack.network, GraphNetwork):
+            packed = pack_graph(graph, [each.ctypes.data for each in graph.tables]).view(np.uint8)
+            self._kernels.reduce_graphs(packed, stack.values, stack.scales, out, method, stop)
+        else:
+            self._kernels.reduce_arrays(stack.values, stack.scales, out, method, stop)
+        pairs = out[:, : stack.network.pairs]
+        if not method.sparse:
+            pairs[pairs < LEAK] = 0
+        pairs /= stack.scales[:, None]
         return out
 
     def reduce_found(self, stream: Stream, high: int, found: Words, stop: Stop) -> Floats:
         """The conductances of samples that were screened elsewhere."""
         out, packed = np.zeros((len(found), SLOTS)), pack(stream).view(np.uint8)
-        if not self._kernels.reduce_found(packed, _arena(stream), high, found, out, stop.flag):
-            raise Stopped
+        self._kernels.reduce_found(packed, high, found, out, Method.of(Load.of(stream)), stop)
         return out
 
     def dissect_found(self, stream: Stream, high: int, found: Words, stop: Stop) -> Floats:
         out, packed = np.zeros((len(found), RESULTS)), pack(stream).view(np.uint8)
-        inputs = packed, arena_for_anatomy(stream), high, found, stream.with_currents
-        if not self._kernels.dissect_found(*inputs, out, stop.flag):
-            raise Stopped
+        method = Method.of(Load.of_anatomy(stream))
+        self._kernels.dissect_found(packed, high, found, stream.with_currents, out, method, stop)
         return out
 
     def _run(
@@ -128,11 +143,10 @@ class CpuBackend:
         high, low, offsets = split_edges(edges)
         words = np.zeros((len(edges) - 1, TALLY_WORDS), np.uint64)
         found, g = np.empty((room, FOUND_WORDS), np.uint32), np.empty((room, SLOTS))
-        packed = pack(stream).copy()
-        packed["pairs"] *= reduce
+        packed, method = pack(stream).copy(), Method.of(Load.of(stream))
+        if not reduce:
+            packed["pairs"] = 0
         n = self._kernels.run(
-            packed.view(np.uint8), _arena(stream), high, low, offsets, words, found, g, stop.flag
+            packed.view(np.uint8), high, low, offsets, words, found, g, method, stop
         )
-        if n < 0:
-            raise Stopped
         return unpack_tallies(stream, edges, words), found[:n], g[:n]

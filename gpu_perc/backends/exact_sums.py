@@ -5,7 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from gpu_perc.backends.base import Connected, Floats
+from gpu_perc.arrays import Floats
+from gpu_perc.backends.base import Connected
 from gpu_perc.errors import InputError
 from gpu_perc.model.measures import (
     ANATOMY,

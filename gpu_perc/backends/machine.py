@@ -40,11 +40,11 @@ def free_memory() -> int:
     return int(free if limit == resource.RLIM_INFINITY else min(free, limit - used.vms))
 
 
-def workers_that_fit(workers: int, bytes_each: int, size: int) -> int:
+def workers_that_fit(workers: int, bytes_each: int, what: object) -> int:
     free = free_memory()
     if bytes_each > free:
         raise InputError(
-            f"L = {size} needs about {bytes_each / 1e9:.2g} GB of memory, and {free / 1e9:.2g} GB "
+            f"{what} needs about {bytes_each / 1e9:.2g} GB of memory, and {free / 1e9:.2g} GB "
             "are free. Use a smaller size, or a machine with more memory."
         )
     return max(1, min(workers, free // max(1, bytes_each)))

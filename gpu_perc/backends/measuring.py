@@ -5,9 +5,10 @@ from typing import Protocol
 
 import numpy as np
 
-from gpu_perc.backends.base import INDEX_BLOCK, Backend, Connected, Floats, Stop, Words
+from gpu_perc.arrays import Floats, Words
+from gpu_perc.backends.base import INDEX_BLOCK, Backend, Connected, Stop
 from gpu_perc.backends.exact_sums import between, counts_of, sums_of
-from gpu_perc.backends.packing import RESULTS, SLOTS, first_slot, pack, unpack_found
+from gpu_perc.backends.packing import RESULTS, SLOTS, pack, unpack_found
 from gpu_perc.model.measures import GAMMA, Tally, attempts_of
 from gpu_perc.model.stream import Stream
 
@@ -47,11 +48,10 @@ def measured(
         if len(pairs):
             results[who, slot] = stages.dissect_found(stream, high, pairs, stop.part(1 - stop.done))
         g[~apart] = results[:, range(SLOTS), range(SLOTS)][~apart]
-        slots = slice(first_slot(stream), first_slot(stream) + len(stream.model.shape.pairs))
-        anatomy = results[g[:, slots.start] > 0 if stream.bars[0] else slice(None), slots, SLOTS:]
+        anatomy = results[..., SLOTS:]
     names = list(map(attempts_of, stream.model.shape.terminals))
     tallies = [Tally.of(each.samples, {name: each[name] for name in names}) for each in screened]
-    return tallies, unpack_found(stream, high, found, g)._replace(anatomy=anatomy)
+    return tallies, unpack_found(stream, high, found, g, anatomy)
 
 
 def tally_all(backend: Backend, stream: Stream, edges: Sequence[int], stop: Stop) -> list[Tally]:

@@ -1,4 +1,4 @@
-"""The memory layouts shared with the compiled kernels: see kernels/lattice.cuh and tally.cuh."""
+"""The memory layouts shared with the compiled kernels: see their structures of the same names."""
 
 from collections.abc import Sequence
 from functools import lru_cache
@@ -7,10 +7,12 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from gpu_perc.backends.base import INDEX_BLOCK, Connected, Floats, Indices, Words
+from gpu_perc.arrays import Floats, Indices, Words
+from gpu_perc.backends.base import INDEX_BLOCK, Connected
 from gpu_perc.model.disorder import KINDS
 from gpu_perc.model.measures import ANATOMY, GAMMA, Tally, attempts_of, count_of
 from gpu_perc.model.stream import Stream
+from gpu_perc.networks.graph import GraphNetwork, Tables
 
 STREAM = np.dtype(
     [
@@ -24,10 +26,12 @@ STREAM = np.dtype(
         ("disorder", "u4"),
         ("sites", "u4"),
         ("region", "u4"),
-        ("bars", "u4", 2),
+        ("height", "u4"),
+        ("directions", "u4"),
         ("parameter", "f8", 3),
     ]
 )
+GRAPH = np.dtype([("tables", "u8", len(Tables._fields)), ("counts", "u4", 3), ("padding", "u4")])
 SLOTS = 3  # the kernels have room for so many terminals, and so many pairs
 RESULTS = SLOTS + len(ANATOMY)  # of a dissection
 FOUND_WORDS = 5  # low, links, and three attempts
@@ -38,9 +42,9 @@ SUMS = 8
 TALLY_WORDS = SUMS + 2 * SLOTS * LIMBS
 
 
-def first_slot(stream: Stream) -> int:
-    """Where the shape's pairs begin among the kernels'. A rectangle's bars are the second."""
-    return int(bool(stream.bars[0]))
+def pack_graph(graph: GraphNetwork, addresses: Sequence[int]) -> NDArray[np.void]:
+    """The `Graph` struct, with the addresses of its tables on the host or on a card."""
+    return np.array([(addresses, (graph.nodes, graph.bonds, graph.sites), 0)], GRAPH)
 
 
 @lru_cache(maxsize=256)
@@ -51,17 +55,16 @@ def pack(stream: Stream) -> NDArray[np.void]:
     record = (
         stream.key,
         stream.thresholds,
-        stream.side,
+        stream.network.outline[0],
         (last << 16, last) if stream.model.corner_bonds == "conducting" else (no_cell, no_cell),
         sum(1 << corner for corner in stream.conditioned_corners),
-        sum(
-            1 << stream.model.shape.pairs.index(pair) + first_slot(stream) for pair in stream.pairs
-        ),
+        sum(1 << stream.model.shape.pairs.index(pair) for pair in stream.pairs),
         stream.rng == "threefry",
         KINDS.index(disorder.kind),
         stream.model.dilution == "site",
         stream.region,
-        stream.bars,
+        stream.network.outline[1],
+        3 if stream.thresholds[2] else 2,
         (*disorder.parameters, 0.0, 0.0, 0.0)[:3],
     )
     return np.array([record], STREAM)
@@ -80,7 +83,7 @@ def unpack_tallies(stream: Stream, edges: Sequence[int], words: Indices) -> list
         raise stream.too_rare()
     limbs = words[:, SUMS:].reshape(-1, 2 * SLOTS, LIMBS)
     lows, carries = limbs.astype("<u4"), (limbs >> np.uint64(32)).astype("<u4")
-    shape, slot, tallies = stream.model.shape, first_slot(stream), []
+    shape, tallies = stream.model.shape, []
     counted = list(map(count_of, shape.events)), list(map(attempts_of, shape.terminals))
     summed = [name for pair in shape.pairs for name in GAMMA.sums(pair)]
     for row, (first, end) in enumerate(pairwise(edges)):
@@ -90,20 +93,22 @@ def unpack_tallies(stream: Stream, edges: Sequence[int], words: Indices) -> list
             for low, carry in zip(lows[row], carries[row], strict=True)
         )
         head = words[row, :GAVE_UP].tolist()
-        totals = dict(zip(summed, sums[2 * slot :], strict=False))
-        for names, values in zip(counted, (head[slot:], head[ATTEMPTS:]), strict=True):
+        totals = dict(zip(summed, sums, strict=False))
+        for names, values in zip(counted, (head, head[ATTEMPTS:]), strict=True):
             totals.update(zip(names, values, strict=False))
         tallies.append(Tally.of(end - first, totals))
     return tallies
 
 
-def unpack_found(stream: Stream, high: int, found: Words, conductances: Floats) -> Connected:
-    order, slots = (
-        np.argsort(found[:, 0]),
-        first_slot(stream) + np.arange(len(stream.model.shape.pairs)),
-    )
-    if stream.bars[0]:  # no screen has left out the others
-        order = order[conductances[order, slots[0]] > 0]
+def unpack_found(
+    stream: Stream, high: int, found: Words, conductances: Floats, anatomy: Floats | None = None
+) -> Connected:
+    """Where no screen has seen a sample, only its conductance tells whether it is connected."""
+    pairs = stream.model.shape.pairs
+    links = (found[:, 1:2] >> np.arange(len(pairs), dtype=np.uint32) & 1).astype(bool)
+    links &= (conductances[:, : len(pairs)] > 0) | ~np.isin(pairs, stream.pairs)
+    order = np.argsort(found[:, 0])
+    order = order[links[order].any(axis=1)]
     indices = found[order, 0].astype(np.uint64) + np.uint64(high * INDEX_BLOCK)
-    links = (found[order, 1:2] >> slots & 1).astype(bool)
-    return Connected(indices, links, conductances[order[:, None], slots])
+    anatomy = None if anatomy is None else anatomy[order, : len(pairs)]
+    return Connected(indices, links[order], conductances[order, : len(pairs)], anatomy)

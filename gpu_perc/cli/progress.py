@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from types import FrameType
 from typing import Self
 
-from gpu_perc.backends.costs import sample_seconds
+from gpu_perc.backends.reductions import sample_seconds
 from gpu_perc.cli.bar import Bar
 from gpu_perc.cli.exits import INTERRUPTED, UNFINISHED, handling, say
 from gpu_perc.model.stream import Stream

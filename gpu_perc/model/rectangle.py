@@ -7,9 +7,13 @@ are the bars. With random sites there are L columns of sites, and a bar beyond e
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from gpu_perc.errors import InputError
-from gpu_perc.model.shape import Model, Shape, lattice_probabilities
+from gpu_perc.model.shape import Model, Shape, dilution_words, lattice_probabilities
+
+if TYPE_CHECKING:
+    from gpu_perc.networks.plane import PlaneNetwork
 
 MAX_SIDE = 16384
 _ASPECT_DIGITS = 9  # which a spreadsheet keeps
@@ -45,21 +49,24 @@ class Rectangle(Shape):
     def height(self, size: int) -> int:
         return max(1, math.floor(size / self.aspect + 0.5))
 
-    def cells(self, size: int) -> int:
-        return size * self.height(size)
+    def network(self, model: Model, size: int) -> "PlaneNetwork":
+        from gpu_perc.networks.plane import RectangleNetwork  # late, since it brings in NumPy
 
-    def bars(self, model: Model, size: int) -> tuple[int, int]:
         if (height := self.height(size)) > MAX_SIDE:
             raise InputError(
                 f"L = {size} at --aspect {self.aspect:g} has the height {height:,}, past the "
                 f"limit of {MAX_SIDE:,}. Use smaller --sizes or a larger --aspect."
             )
-        return size + (model.dilution == "site"), height
+        return RectangleNetwork(size + 1 if model.dilution == "site" else size, height)
+
+    def axes(self, model: Model) -> tuple[tuple[float, float], tuple[float, float]]:
+        return (1, 0), (0, 1)
 
     def model_name(self, model: Model) -> str:
-        parts = [self.name] + [f"aspect={self.aspect:.9g}"] * (self.aspect != 1)
-        parts += ["site"] * (model.dilution == "site")
-        return " ".join(parts + [f"p={model.p[0]:.9g}"] * (model != model.at_threshold))
+        parts = [self.name]
+        if self.aspect != 1:
+            parts.append(f"aspect={self.aspect:.9g}")
+        return " ".join([*parts, *dilution_words(model)])
 
     def mirrors(self, model: Model) -> list[tuple[str, ...]]:
         return [self.pairs]
@@ -79,7 +86,7 @@ class Rectangle(Shape):
         heights = ", ".join(f"L = {size} has H = {self.height(size)}" for size in odd[:6])
         return heights and (
             f"At --aspect {self.aspect:g} some heights are rounded "
-            f"({heights}{', ...' * (len(odd) > 6)}). An aspect that drifts with L biases the "
+            f"({heights}{', ...' if odd[6:] else ''}). An aspect that drifts with L biases the "
             "exponents: choose --sizes that give whole heights."
         )
 

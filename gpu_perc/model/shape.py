@@ -4,12 +4,15 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from gpu_perc.errors import InputError
 from gpu_perc.model.disorder import Disorder
-from gpu_perc.model.theory import BOND_THRESHOLDS, SITE_THRESHOLDS
+from gpu_perc.model.lattices import LATTICES
 from gpu_perc.options.parsing import choice
+
+if TYPE_CHECKING:
+    from gpu_perc.networks.plane import PlaneNetwork
 
 # A draw resolves a probability to 2**-31, and a spreadsheet keeps about nine decimals.
 P_DECIMALS = 9
@@ -22,12 +25,12 @@ def probability(p: float, name: str) -> float:
 
 
 def threshold(lattice: str, dilution: str) -> float:
-    return (SITE_THRESHOLDS if dilution == "site" else BOND_THRESHOLDS)[lattice]
+    return LATTICES[lattice].threshold(dilution)
 
 
 def on_each_direction(lattice: str, p: float) -> tuple[float, ...]:
-    """The square lattice is the triangular one without its last direction."""
-    return p, p, p if lattice == "triangular" else 0.0
+    """For the three bonds that a cell can have. Those that the lattice lacks never conduct."""
+    return tuple(p if k < len(LATTICES[lattice].bonds) else 0.0 for k in range(3))
 
 
 def lattice_probabilities(lattice: str, dilution: str, p: float | None) -> tuple[float, ...]:
@@ -72,12 +75,16 @@ class Shape(ABC):
         return total - (len(self.pairs) - 1) * counts[self.events[-1]]
 
     @abstractmethod
-    def cells(self, size: int) -> int:
-        """How many cells a sample has. A cell holds one bond of each direction."""
+    def network(self, model: "Model", size: int) -> "PlaneNetwork":
+        """The sites, bonds and terminals of every sample of this size."""
 
-    def bars(self, model: "Model", size: int) -> tuple[int, int]:
-        """The column of the second bar and the rows of sites, if the terminals are bars; else 0."""
-        return 0, 0
+    def height(self, size: int) -> int:
+        """The second size, H, if the shape has one; otherwise 0."""
+        return 0
+
+    @abstractmethod
+    def axes(self, model: "Model") -> tuple[tuple[float, float], tuple[float, float]]:
+        """Where a step in i and a step in j lead, in a picture of the true shape."""
 
     def region(self, model: "Model", size: int) -> int:
         """The side of the region at a terminal that --condition redraws."""
@@ -135,9 +142,7 @@ class Model:
     angles: tuple[float, ...] | None = None  # at the terminals, if those are corners
     corner_bonds: str = "random"  # or "conducting"
     disorder: Disorder = field(default_factory=Disorder)
-    dilution: str = (
-        "bond"  # or "site": then p is that of a site, or 0 for a direction without bonds
-    )
+    dilution: str = "bond"  # with "site", p is a site's, or 0 for a direction without bonds
 
     @property
     def surplus(self) -> float:
@@ -155,7 +160,7 @@ class Model:
     @property
     def at_threshold(self) -> "Model | None":
         """The critical model that differs only in --p, if one number p describes this one."""
-        if self.lattice not in SITE_THRESHOLDS:
+        if self.lattice not in LATTICES:
             return None
         return replace(
             self, p=on_each_direction(self.lattice, threshold(self.lattice, self.dilution))
@@ -169,5 +174,11 @@ class Model:
         return {pairs[0]: pairs for pairs in self.shape.mirrors(self)}
 
     def __str__(self) -> str:
-        disorder = [str(self.disorder)] * (self.disorder != Disorder())
-        return " ".join([self.shape.model_name(self), *disorder])
+        name = self.shape.model_name(self)
+        return name if self.disorder == Disorder() else f"{name} {self.disorder}"
+
+
+def dilution_words(model: Model) -> list[str]:
+    """For the name of a model that one number p describes. Bonds at threshold need no word."""
+    words = ["site"] if model.dilution == "site" else []
+    return words if model == model.at_threshold else [*words, f"p={model.p[0]:.9g}"]

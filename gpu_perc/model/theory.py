@@ -1,10 +1,6 @@
 """The values that theory and the literature give for percolation in two dimensions."""
 
 NU = 4 / 3
-# The first is 2 sin(pi / 18), spelled out so that no library's rounding has a say.
-BOND_THRESHOLDS = {"triangular": 0.3472963553338607, "square": 0.5}
-# The thresholds of site percolation. The second is Jacobsen's 0.59274605079, to nine decimals.
-SITE_THRESHOLDS = {"triangular": 0.5, "square": 0.592746051}
 # t' = zeta / nu and its error: Grassberger 1999, as equation 2.9 of the paper quotes it.
 PUBLISHED_T = (0.9825, 0.0008)
 # The bonds of the backbone grow as L to this power (Nolin, Qian, Sun and Zhuang, arXiv 2309.05050).

@@ -7,10 +7,21 @@ the probability p[k]. The equations are those of Lajko and Turban.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 from gpu_perc.errors import InputError
-from gpu_perc.model.shape import P_DECIMALS, Model, Shape, lattice_probabilities, probability
+from gpu_perc.model.shape import (
+    P_DECIMALS,
+    Model,
+    Shape,
+    dilution_words,
+    lattice_probabilities,
+    probability,
+)
 from gpu_perc.options.parsing import choice
+
+if TYPE_CHECKING:
+    from gpu_perc.networks.plane import PlaneNetwork
 
 CORNERS = "ABC"
 PAIRS = ("AB", "BC", "CA")
@@ -49,17 +60,22 @@ class Triangle(Shape):
     pairs = PAIRS
     events = conditions = (*PAIRS, CORNERS)
 
-    def cells(self, size: int) -> int:
-        return size * (size + 1) // 2
+    def network(self, model: Model, size: int) -> "PlaneNetwork":
+        from gpu_perc.networks.plane import TriangleNetwork  # late, since it brings in NumPy
+
+        return TriangleNetwork(size)
+
+    def axes(self, model: Model) -> tuple[tuple[float, float], tuple[float, float]]:
+        """By the law of sines."""
+        a, b, c = map(math.radians, model.angles or (60, 60, 60))
+        return (math.sin(a), 0), (math.sin(b) * math.cos(c), math.sin(b) * math.sin(c))
 
     def model_name(self, model: Model) -> str:
-        if critical := model.at_threshold:
-            sites = model.dilution == "site"
-            free = model.lattice == "square" and model.corner_bonds == "random" and not sites
-            parts = (
-                [model.lattice] + ["site"] * sites + [f"p={model.p[0]:.9g}"] * (model != critical)
-            )
-            return " ".join(parts + ["free-corner-bonds"] * free)
+        if model.at_threshold:
+            parts = [model.lattice, *dilution_words(model)]
+            if (model.lattice, model.corner_bonds, model.dilution) == ("square", "random", "bond"):
+                parts.append("free-corner-bonds")
+            return " ".join(parts)
         if model.angles and model.p == _critical_probabilities(model.angles):
             return "angles=" + ",".join(f"{angle:.9g}" for angle in model.angles)
         return "probabilities=" + ",".join(f"{p:.9g}" for p in model.p)

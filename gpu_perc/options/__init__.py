@@ -14,6 +14,12 @@ Count: TypeAlias = int | float | str | None
 Numbers: TypeAlias = Iterable[float] | float | str | None
 Path: TypeAlias = str | os.PathLike[str]
 _LIST = "float, list or str"
+_REDUCTION = Option(
+    "auto",
+    "NAME",
+    "str",
+    "How conductances are computed: auto, dense or sparse. It changes only their rounding.",
+)
 
 
 # fmt: off
@@ -93,13 +99,28 @@ class MachineOptions(BackendOption, total=False):
         "With a card, who computes the conductances: card, host or both. It changes no result.")]
 
 
+class SolvingOptions(TypedDict, total=False):
+    """How a user's own networks are computed."""
+
+    threads: Annotated[Count, Option(
+        None, "N", "int or str", "How many of the processor's cores to use.", "all")]
+    reduce_on: Annotated[str | None, Option(
+        None, "WHERE", "str", "With a card, who computes: card, host or both.",
+        "card for a CuPy array, which then stays on its card, and both otherwise")]
+    reduction: Annotated[str, _REDUCTION]
+    progress: Annotated[Callable[[float], object] | None, Option(
+        None, "", "callable", "It is called ten times a second with the share that is done.")]
+
+
+class SolveOptions(BackendOption, SolvingOptions, total=False):
+    pass
+
+
 class RunOptions(ModelOptions, MachineOptions, total=False):
     seed: Annotated[Count, Option(
         None, "N", "int or str", "A whole number that names the samples.",
         "that of the file that is resumed, or else a new one")]
-    reduction: Annotated[str, Option(
-        "auto", "NAME", "str",
-        "How conductances are computed: auto, dense or sparse. It changes only their rounding.")]
+    reduction: Annotated[str, _REDUCTION]
     measure: Annotated[Iterable[str] | str | None, Option(
         None, "NAME,...", "str or list",
         "What else to measure in each connected sample: any of R, ln_g, backbone, red, path, i4 "

@@ -37,7 +37,8 @@ def _entry(parameter: inspect.Parameter, option: Option) -> str:
         heading = f"*{name} : {option.kind}"
     elif default is None:
         heading = f"{name} : {option.kind}, optional"
-        text += f" The default is {option.otherwise}." * bool(option.otherwise)
+        if option.otherwise:
+            text += f" The default is {option.otherwise}."
     else:
         heading = f"{name} : {option.kind}, default {default!r}"
     text = re.sub(r"--([a-z-]+)", lambda flag: f"`{flag[1].replace('-', '_')}`", text)
@@ -65,11 +66,12 @@ def with_declared_options(
 
     The function then gets every option of the group, with its default where none was given.
     """
-    signature, defaults = inspect.signature(function), dict[str, Any]()
+    signature, defaults, known = inspect.signature(function), dict[str, Any](), dict(known)
     parameters = list(signature.parameters.values())
     if (last := parameters[-1]).kind == last.VAR_KEYWORD:
         parameters.pop()
         for name, (kind, option) in declared_in(get_args(last.annotation)[0]).items():
+            known[name] = option
             defaults[name] = option.default
             parameters.append(
                 inspect.Parameter(name, last.KEYWORD_ONLY, default=option.default, annotation=kind)

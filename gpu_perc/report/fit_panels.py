@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from gpu_perc.analysis.effective import Effective
 from gpu_perc.analysis.fitting import Extrapolation
 from gpu_perc.analysis.outcome import Exponent
-from gpu_perc.backends.base import Floats
+from gpu_perc.arrays import Floats
 from gpu_perc.report import frames
 from gpu_perc.report.canvas import colour, limit_marks, marks
 from gpu_perc.report.layout import symbol

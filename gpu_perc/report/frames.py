@@ -11,7 +11,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
-from gpu_perc.backends.base import Bools, Floats
+from gpu_perc.arrays import Bools, Floats
 from gpu_perc.report import canvas
 
 DAGGER = r"$^\dagger$"

@@ -58,7 +58,7 @@ def describe_worker(task: Task, stream: Stream, dask_worker: Any) -> tuple[str, 
     """Its back end, with the reason if that is not the best one; and the lanes of its card."""
     choice = _own_backend(task, dask_worker.state.nthreads)[0]
     backend = choice.backend
-    workers_that_fit(1, memory_needed(backend, stream), stream.size)
+    workers_that_fit(1, memory_needed(backend, stream), stream.network)
     reasons = re.findall(r"Not (\w+: .*?)\.(?: |$)", choice.description)
     kind = "; not ".join([backend.detail, *reasons])
     return f"{backend.name} ({kind})", backend.lanes(stream)

@@ -5,7 +5,7 @@ A slice that is stopped is lost, so slices start small, and grow by the time tha
 
 from collections import deque
 
-from gpu_perc.backends.costs import sample_seconds
+from gpu_perc.backends.reductions import Load, reduction_of, sample_seconds
 from gpu_perc.model.stream import Stream
 
 # A card's slices grow no further once they last so long, even if they do not fill it.
@@ -59,4 +59,4 @@ class Pace:
 def _filling_simd_lanes(stream: Stream) -> int:
     if stream.conditioned_corners:  # each keeps a lane busy for long
         return min(512, 2**19 // stream.size)
-    return 1 if stream.sparse and not stream.rarely_connects else 64
+    return 64 if stream.rarely_connects else reduction_of(stream).together(Load.of(stream))

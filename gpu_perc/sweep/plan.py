@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gpu_perc.arrays import Bools, Ints
 from gpu_perc.backends import Job
-from gpu_perc.backends.base import Backend, Bools, Ints
-from gpu_perc.backends.costs import sample_seconds
+from gpu_perc.backends.base import Backend
+from gpu_perc.backends.reductions import reduction_of, sample_seconds
 from gpu_perc.errors import InputError, ResultsNotice
 from gpu_perc.model.measures import (
     BUILT_IN,
@@ -56,7 +57,8 @@ def parse_condition(condition: object, shape: Shape) -> str:
 def _parse_measures(measure: object) -> tuple[Measure, ...]:
     given = [] if measure is None else items(measure, "--measure")
     names = {choice(each, "measure", (*MEASURES, "all")) for each in given}
-    return in_their_order([*BUILT_IN * ("all" in names), *map(measure_named, names - {"all"})])
+    named = map(measure_named, names - {"all"})
+    return in_their_order([*BUILT_IN, *named] if "all" in names else named)
 
 
 def _parse_shard(shard: object) -> tuple[int, int]:
@@ -102,6 +104,7 @@ class Request:
             for size in parse_sizes(sizes)
         ]
         for stream in streams:
+            reduction_of(stream)  # which refuses one that cannot take it
             stream.check()
         if distortion := models[0].shape.distortion(parse_sizes(sizes)):
             warnings.warn(distortion, ResultsNotice, stacklevel=4)
@@ -130,9 +133,7 @@ class Request:
 
 
 def _defaults(stream: Stream) -> tuple[int, int]:
-    return (
-        OFTEN_CONNECTED_DEFAULTS if stream.conditioned_corners or stream.bars[0] else PLAIN_DEFAULTS
-    )
+    return PLAIN_DEFAULTS if stream.mostly_screened_out else OFTEN_CONNECTED_DEFAULTS
 
 
 # What must agree between a command and the file that it adds to.

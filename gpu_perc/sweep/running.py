@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from gpu_perc.backends.base import Bools
+from gpu_perc.arrays import Bools
 from gpu_perc.errors import GpuPercError
 from gpu_perc.model.stream import Stream
 from gpu_perc.sweep.cluster import Cluster, lost

@@ -68,7 +68,9 @@ def connected_samples(
     drawn_seed = new_seed() if request.seed is None else request.seed
     streams = [replace(stream, seed=drawn_seed) for stream in request.streams]
     workers = [
-        workers_that_fit(chosen.workers(stream, cores), memory_needed(chosen, stream), stream.size)
+        workers_that_fit(
+            chosen.workers(stream, cores), memory_needed(chosen, stream), stream.network
+        )
         for stream in streams
     ]
     return (

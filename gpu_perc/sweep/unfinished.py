@@ -8,6 +8,7 @@ import json
 from collections.abc import Sequence
 from pathlib import Path
 
+from gpu_perc.backends.reductions import SPARSE, reduction_of
 from gpu_perc.model.measures import Tally
 from gpu_perc.model.stream import STREAM_VERSION, Stream
 from gpu_perc.table.writing import write_text
@@ -16,7 +17,8 @@ _Key = tuple[str, int, int]  # what a stream is but for its seed; the seed; the 
 
 
 def _name(stream: Stream) -> str:
-    parts = stream.model, *stream.model.p, stream.size, stream.rng, stream.condition, stream.sparse
+    sparse = reduction_of(stream) is SPARSE  # since the two round differently
+    parts = stream.model, *stream.model.p, stream.size, stream.rng, stream.condition, sparse
     return " ".join(map(str, (STREAM_VERSION, *parts, *(each.name for each in stream.measures))))
 
 

@@ -9,6 +9,7 @@ from gpu_perc import backends
 from gpu_perc.backends.base import Backend, Stop
 from gpu_perc.backends.machine import thread_count, workers_that_fit
 from gpu_perc.backends.measuring import tally_all
+from gpu_perc.backends.reductions import sample_memory
 from gpu_perc.errors import BackendError
 from gpu_perc.model.measures import Tally
 from gpu_perc.model.shape import Model
@@ -65,15 +66,7 @@ def timed_tally(backend: Backend, stream: Stream, edges: Sequence[int], stop: St
 
 
 def memory_needed(backend: Backend, stream: Stream) -> int:
-    # Above threshold the backbone fills the triangle, and its elimination adds many bonds.
-    sparse = stream.sparse or bool(stream.anatomy)
-    crowded = sparse and stream.model.surplus * stream.size**0.75 > 4
-    mesh = (
-        min(1.0, 4 * stream.model.surplus**0.48) * 2000 * stream.model.shape.cells(stream.size)
-        if crowded
-        else 0
-    )
-    return (backend.memory(stream.side, stream.sparse) + int(mesh)) * (2 if stream.anatomy else 1)
+    return int(backend.memory_factor * sample_memory(stream))
 
 
 class Threads:
@@ -97,7 +90,7 @@ class Threads:
         for stream in streams:
             wanted = self._backend.workers(stream, self._threads)
             need = memory_needed(self._backend, stream)
-            self._counts[stream.model, stream.size] = workers_that_fit(wanted, need, stream.size)
+            self._counts[stream.model, stream.size] = workers_that_fit(wanted, need, stream.network)
         self._widest = max(self._counts.values(), default=1)
         self._pool = ThreadPoolExecutor(self._widest)
 
@@ -114,7 +107,7 @@ class Threads:
 
     def submit(self, stream: Stream, edges: Sequence[int], taker: Taker) -> Future[Timed | None]:
         assert self._pool is not None
-        stop = self._stop.part(0)
+        stop = Stop(ending_with=self._stop)
         future: Future[Timed | None]
         future = self._pool.submit(timed_tally, self._backend, stream, edges, stop)
         self._running[future] = stop

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from gpu_perc.backends.base import Bools, Floats, Ints
+from gpu_perc.arrays import Bools, Floats, Ints
 from gpu_perc.errors import InputError
 from gpu_perc.model.choosing import SHAPE_KINDS
 from gpu_perc.model.measures import GAMMA, LN_G, RED, count_of, covariances
@@ -119,7 +119,7 @@ def _check_shape(table: pd.DataFrame, form: Format, model: Model, rows: Ints) ->
     )
     if "H" in form.sizes:
         sizes, inverse = np.unique(table["L"].to_numpy()[rows], return_inverse=True)
-        heights = np.array([model.shape.bars(model, size)[1] for size in sizes.tolist()])[inverse]
+        heights = np.array([model.shape.height(size) for size in sizes.tolist()])[inverse]
         given = np.nan_to_num(table["H"].to_numpy(float)[rows])
         require_here(given == heights, f"H is {{H}}, which {model} does not have at L = {{L}}")
 

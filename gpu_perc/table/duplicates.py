@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from gpu_perc.backends.base import Ints
+from gpu_perc.arrays import Ints
 from gpu_perc.errors import InputError, ResultsNotice
 from gpu_perc.model.measures import GAMMA
 from gpu_perc.table.fields import is_rounded, place

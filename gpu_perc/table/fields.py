@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from gpu_perc.backends.base import Bools, Floats, Ints
+from gpu_perc.arrays import Bools, Floats, Ints
 from gpu_perc.errors import InputError
 from gpu_perc.table.formats import Format
 

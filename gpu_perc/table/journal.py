@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gpu_perc.backends.base import Ints
+from gpu_perc.arrays import Ints
 from gpu_perc.errors import InputError, ResultsNotice, WriteError
 from gpu_perc.table import decoding
 from gpu_perc.table.duplicates import each_sample_once

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from gpu_perc.backends.base import Floats, Ints
+from gpu_perc.arrays import Floats, Ints
 from gpu_perc.model.measures import (
     BUILT_IN,
     GAMMA,
@@ -84,7 +84,11 @@ def row_of(form: Format, stream: Stream, group_size: int, group: int, tally: Tal
         "rng": stream.rng,
     }
     fields |= {"L": stream.size, "seed": stream.seed, "samples": tally.samples}
-    fields |= {"H": stream.bars[1] or None, "group_size": group_size, "group": group}
+    fields |= {
+        "H": stream.model.shape.height(stream.size) or None,
+        "group_size": group_size,
+        "group": group,
+    }
     weight = 1.0
     if stream.conditioned_corners:
         attempts = np.array([tally[name] for name in form.attempts], float)

@@ -14,7 +14,7 @@ import pandas as pd
 import pyarrow
 from pyarrow import compute, csv
 
-from gpu_perc.backends.base import Floats
+from gpu_perc.arrays import Floats
 from gpu_perc.errors import WriteError
 from gpu_perc.table.rows import Row, format_of
 

@@ -65,11 +65,11 @@ GP_STAGE void follow_ears(Arena& a) {
       a.results[kBackbone] = parts.bonds, a.anatomy.first_ear = first_ear;
     });
   };
-  a.next_piece(a.cut_count, work, [&] { a.stage = kCountRed; });
+  a.next_piece(a.trace.cut_count, work, [&] { a.stage = kCountRed; });
 }
 
 // The stage kCountRed. What nothing bypasses is red.
-GP_FN void count_red(Arena& a, const Dissected& source) {
+GP_FN void count_red(Arena& a, u32 source) {
   const Stretch* const stretches = a.at<Stretch>(a.anatomy.stretches);
   const auto work = [&](u32 begin, u32 end) {
     crew::alone([&] {
@@ -84,8 +84,8 @@ GP_FN void count_red(Arena& a, const Dissected& source) {
   };
   a.next_piece(a.anatomy.first_ear, work, [&] {
     a.stage = kFindPath, a.anatomy.waiting_count = 1;
-    a.at<Traits>(a.anatomy.traits)[source.terminal(0)].distance = 0;
-    *a.at<u64>(a.anatomy.waiting) = source.terminal(0);
+    a.at<Traits>(a.anatomy.traits)[source].distance = 0;
+    *a.at<u64>(a.anatomy.waiting) = source;
   });
 }
 
@@ -116,19 +116,18 @@ struct Heap {
 };
 
 // The stage kFindPath, by Dijkstra's method. An entry of the heap is a distance and a node.
-GP_STAGE void find_path(Arena& a, const Dissected& source) {
-  const Node* const nodes = a.at<Node>(a.nodes);
+GP_STAGE void find_path(Arena& a, u32 goal) {
+  const Node* const nodes = a.at<Node>(a.mesh.nodes);
   Traits* const traits = a.at<Traits>(a.anatomy.traits);
   crew::alone([&] {
     Heap heap{a.at<u64>(a.anatomy.waiting), a.anatomy.waiting_count};
-    const u32 goal = source.terminal(1);
 #pragma unroll 1
     for (u32 turn = 0; turn < kPiece; ++turn) {
       const u64 nearest = heap.pop();
       const u32 node = u32(nearest), distance = u32(nearest >> 32);
-      if (node == goal) return void((a.results[kPath] = distance, a.stage = kMergeBonds));
+      if (node == goal) return void((a.results[kPath] = distance, a.stage = kJoinBars));
       if (distance != traits[node].distance) continue;
-      for (u32 used = crew::Eight(nodes[node].to).matches(kNone) ^ 0xFF; used; used &= used - 1) {
+      for (u32 used = nodes[node].used(); used; used &= used - 1) {
         const u32 slot = lowest_bit(used), next = nodes[node].to[slot];
         const u32 further = distance + traits[node].bonds[slot];
         if (further >= traits[next].distance) continue;

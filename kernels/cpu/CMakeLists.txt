@@ -4,10 +4,11 @@ project(gpu_perc_cpu LANGUAGES CXX)
 set(CMAKE_CXX_STANDARD 17)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
 find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(Threads REQUIRED)
 find_package(nanobind CONFIG REQUIRED)
 
 # gpu_perc/backends/cpu.py refuses modules that were built from other sources than its own.
-file(GLOB sources ../*.cuh ../sparse/*.cuh ../anatomy/*.cuh *.hpp *.cpp)
+file(GLOB sources ../*.cuh ../sparse/*.cuh ../trace/*.cuh ../anatomy/*.cuh *.hpp *.cpp)
 set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${sources})
 foreach(source IN LISTS sources)
   file(SHA256 ${source} digest)
@@ -24,6 +25,7 @@ function(add_kernels name)
   set(gnu --param=max-completely-peeled-insns=2000 -fno-tree-ter -fno-tree-reassoc)
   target_compile_options(_cpu_${name} PRIVATE -O3 -fno-math-errno -ffp-contract=off
     -Wno-unknown-pragmas ${ARGN} "$<$<CXX_COMPILER_ID:GNU>:${gnu}>")
+  target_link_libraries(_cpu_${name} PRIVATE Threads::Threads)
   install(TARGETS _cpu_${name} LIBRARY DESTINATION gpu_perc/backends)
 endfunction()
 

@@ -12,8 +12,8 @@ namespace {
 
 template <class T, nb::ssize_t... Shape>
 using Array = nb::ndarray<T, nb::shape<Shape...>, nb::c_contig, nb::device::cpu>;
-using Flag = Array<const u8, 1>;
 using Packed = Array<const u8, sizeof(Stream)>;
+using Results = Array<double, -1, -1>;
 
 Stream unpack(const Packed& packed) {
   Stream s;
@@ -21,25 +21,43 @@ Stream unpack(const Packed& packed) {
   return s;
 }
 
-// Runs without the interpreter's lock. Returns false if it was stopped.
+// The arrays of a Stop of gpu_perc/backends/base.py.
+Stop stop_of(nb::handle stop) {
+  return {nb::cast<Array<const u8, 1>>(stop.attr("flag")).data(),
+          nb::cast<Array<double, 1>>(stop.attr("own_share")).data()};
+}
+
+// From a Method of gpu_perc/backends/cpu.py.
+Method method_of(nb::tuple method) {
+  return {nb::cast<bool>(method[0]), nb::cast<u64>(method[1]), nb::cast<u64>(method[2]),
+          nb::cast<u32>(method[3])};
+}
+
+// Runs work(method, stop) without the interpreter's lock, and raises the errors of base.py.
 template <class Work>
-bool completed(Work work) {
-  nb::gil_scoped_release unlocked;
+void unlocked(nb::tuple method, nb::handle stop, Work work) {
+  const auto raise = [](const char* name, nb::handle value) {
+    PyErr_SetObject(nb::module_::import_("gpu_perc.backends.base").attr(name).ptr(), value.ptr());
+    throw nb::python_error();
+  };
+  const Method own_method = method_of(method);
+  const Stop own_stop = stop_of(stop);
   try {
-    work();
-    return true;
+    nb::gil_scoped_release released;
+    work(own_method, own_stop);
   } catch (const Stopped&) {
-    return false;
+    raise("Stopped", nb::none());
+  } catch (const TooLarge& needed) {
+    raise("TooLarge", nb::make_tuple(needed.bytes, own_method.memory));
   }
 }
 
 // Adds the samples between the edges, counted from (high, low), to the tallies.
-// If `kept` has room, it gets the connected samples too. Returns their number, or -1 if stopped.
-long long run(Packed packed, u64 arena, u32 high, u32 low, Array<const u32, -1> edges,
-              Array<u64, -1, kTallyWords> tallies, Array<u32, -1, 5> kept,
-              Array<double, -1, 3> kept_g, Flag flag) {
+// If `kept` has room, it gets the connected samples too. Returns their number.
+size_t run(Packed packed, u32 high, u32 low, Array<const u32, -1> edges,
+           Array<u64, -1, kTallyWords> tallies, Array<u32, -1, 5> kept, Array<double, -1, 3> kept_g,
+           nb::tuple how, nb::handle control) {
   const Stream s = unpack(packed);
-  const Stop stop{flag.data()};
   size_t count = 0;
   const auto keep = [&](const std::vector<Found>& found, const std::vector<double>& g) {
     if (!found.empty() && count + found.size() <= kept.shape(0)) {
@@ -50,51 +68,75 @@ long long run(Packed packed, u64 arena, u32 high, u32 low, Array<const u32, -1> 
   };
   const Tallies rows{tallies.data(), edges.data(), u32(tallies.shape(0))};
   const Batch batch{high, low, edges(rows.rows)};
-  const bool done = completed([&] {
-    kept.shape(0) ? simulate(s, arena, batch, rows, stop, keep)
-                  : tally(s, arena, batch, rows, stop);
+  unlocked(how, control, [&](Method method, Stop stop) {
+    kept.shape(0) ? simulate(s, method, batch, rows, stop, keep)
+                  : tally(s, method, batch, rows, stop);
   });
-  return done ? (long long)count : -1;
+  return count;
 }
 
-bool reduce_found(Packed packed, u64 arena, u32 high, Array<const u32, -1, 5> found,
-                  Array<double, -1, 3> out, Flag flag) {
-  return completed([&] {
-    Reducer(unpack(packed), arena, {flag.data()})
+void reduce_found(Packed packed, u32 high, Array<const u32, -1, 5> found, Array<double, -1, 3> out,
+                  nb::tuple how, nb::handle control) {
+  unlocked(how, control, [&](Method method, Stop stop) {
+    Reducer(unpack(packed), method, stop)
         .reduce(high, reinterpret_cast<const Found*>(found.data()), found.shape(0), out.data());
   });
 }
 
-bool dissect_found(Packed packed, u64 arena, u32 high, Array<const u32, -1, 5> found,
-                   bool with_currents, Array<double, -1, kResults> out, Flag flag) {
+void dissect_found(Packed packed, u32 high, Array<const u32, -1, 5> found, bool with_currents,
+                   Array<double, -1, kResults> out, nb::tuple how, nb::handle control) {
   const Stream s = unpack(packed);
   const Found* const first = reinterpret_cast<const Found*>(found.data());
-  return completed([&] {
-    Sparse sparse(arena, {flag.data()});
-    for (size_t n = 0; n < found.shape(0); ++n) {
-      sparse.reduce(Dissected{{s, first + n, high}, with_currents}, &out(n, 0), kResults);
+  unlocked(how, control, [&](Method method, Stop stop) {
+    Sparse sparse(method);
+    for (size_t n = 0, count = found.shape(0); n < count; ++n) {
+      const Dissected source{{{s, first + n, high}}, with_currents};
+      sparse.reduce(source, &out(n, 0), kResults, stop.part(n, n + 1, count));
     }
   });
 }
 
-bool reduce_networks(Array<const double, -1, -1, -1, -1> g, Array<const double, -1> scale,
-                     u64 arena, Array<double, -1, 3> out, Flag flag) {
+// The results are scaled, here and below.
+void reduce_arrays(Array<const double, -1, -1, -1, -1> g, Array<const double, -1> scale,
+                   Array<double, -1, 3> out, nb::tuple how, nb::handle control) {
   const u32 planes = u32(g.shape(1)), length = u32(g.shape(2)), width = u32(g.shape(3));
   const long long plane = (long long)length * width;
   const double *const first = g.data(), *const scales = scale.data();
+  const size_t count = g.shape(0);
   const auto network = [=](size_t n) {
-    return Network{first + n * planes * plane, {plane, width, 1}, scales[n], planes, length, width};
+    return GivenArray{
+        first + n * planes * plane, {plane, width, 1}, scales[n], planes, length, width};
   };
-  return !g.shape(0) || completed([&] {
-    if (arena) {
-      Sparse sparse(arena, {flag.data()});
-      for (size_t n = 0; n < g.shape(0); ++n) sparse.reduce(Given{network(n)}, &out(n, 0));
-      return;
+  if (!count) return;
+  unlocked(how, control, [&](Method method, Stop stop) {
+    if (method.sparse) {
+      Sparse sparse(method);
+      for (size_t n = 0; n < count; ++n) {
+        sparse.reduce(Traced<Given>{{network(n)}}, &out(n, 0), 3, stop.part(n, n + 1, count));
+      }
+    } else if (const Outline outline = network(0).outline(); outline.has_bars()) {
+      Rectangles(outline, method.threads).reduce_networks(network, count, out.data(), stop);
+    } else {
+      Triangles dense(outline.length, stop);
+      for (size_t n = 0; n < count; n += kRealLanes) {
+        const u32 used = u32(std::min<size_t>(kRealLanes, count - n));
+        dense.reduce_networks([&](u32 lane) { return network(n + lane); }, used, &out(n, 0));
+      }
     }
-    Dense dense(network(0).side(), {flag.data()});
-    for (size_t n = 0; n < g.shape(0); n += kRealLanes) {
-      const u32 count = u32(std::min<size_t>(kRealLanes, g.shape(0) - n));
-      dense.reduce_networks([&](u32 lane) { return network(n + lane); }, count, &out(n, 0));
+  });
+}
+
+// A row of `out` gets the conductance, and then the fields if it has room for them.
+void reduce_graphs(Array<const u8, sizeof(Graph)> packed, Array<const double, -1, -1> g,
+                   Array<const double, -1> scale, Results out, nb::tuple how, nb::handle control) {
+  Graph graph;
+  std::memcpy(&graph, packed.data(), sizeof graph);
+  unlocked(how, control, [&](Method method, Stop stop) {
+    Sparse sparse(method);
+    for (size_t n = 0, count = g.shape(0); n < count; ++n) {
+      const Searched source{graph, g.data() + n * graph.bonds, 1, scale(n),
+                            out.shape(1) > 1 ? &out(n, 1) : nullptr};
+      sparse.reduce(source, &out(n, 0), 1, stop.part(n, n + 1, count));
     }
   });
 }
@@ -121,7 +163,8 @@ GP_MODULE(GP_MODULE_NAME, m) {
   m.def("run", &run);
   m.def("reduce_found", &reduce_found);
   m.def("dissect_found", &dissect_found);
-  m.def("reduce_networks", &reduce_networks);
+  m.def("reduce_arrays", &reduce_arrays);
+  m.def("reduce_graphs", &reduce_graphs);
   m.def("instruction_sets", &instruction_sets, "Those that this processor runs, widest first.");
   m.attr("digest") = GP_DIGEST;
   m.attr("fuses") = kFuses;

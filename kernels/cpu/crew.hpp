@@ -9,6 +9,12 @@ namespace gp::crew {
 using Word = Wide<kVectorBytes == 64 ? 2 : 4>;  // at most a warp's 32 lanes
 constexpr bool kHasVectors = true;
 
+using Real = Reals;
+constexpr u32 kRealColumns = kRealLanes, kTileColumns = 2 * kRealLanes;
+
+GP_FN Real load(const double* from) { return load_reals(from); }
+GP_FN void store(double* to, Real x) { store_reals(to, x); }
+
 GP_FN void meet() {}
 
 template <class Work>
@@ -119,10 +125,10 @@ template <class NodeAt, class Neighbours, class Work>
 GP_FN void in_order(u32 count, u32*, NodeAt node_at, Neighbours neighbours, Work work) {
   for (u32 turn = 0; turn < count; ++turn) {
     // A large mesh does not fit the cache.
-    if (const u32 later = node_at(turn + 64); later != kNone) {
+    if (const u32 later = node_at(turn + 64); int(later) >= 0) {
       __builtin_prefetch(neighbours(later)), __builtin_prefetch(neighbours(later) + 16);
     }
-    if (const u32 node = node_at(turn); node != kNone) work(turn, node);
+    if (const u32 node = node_at(turn); int(node) >= 0) work(turn, node);
   }
 }
 

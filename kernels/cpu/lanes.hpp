@@ -263,6 +263,13 @@ GP_FN void for_each_lane(u32 lanes, Visit visit) {
 constexpr u32 kRealLanes = kVectorBytes / 8;
 typedef double Reals __attribute__((vector_size(kVectorBytes)));
 
+GP_FN Reals load_reals(const double* from) {
+  Reals x;
+  std::memcpy(&x, from, sizeof x);
+  return x;
+}
+GP_FN void store_reals(double* to, Reals x) { std::memcpy(to, &x, sizeof x); }
+
 GP_FN Reals reciprocal(Reals x) { return 1.0 / x; }
 
 // a b + c, rounded once as on a card, if the instruction set can.
@@ -281,6 +288,8 @@ GP_FN Reals fused(Reals a, Reals b, Reals c) {
   return kFuses ? Reals{fma(a[0], b[0], c[0]), fma(a[1], b[1], c[1])} : a * b + c;
 #endif
 }
+
+GP_FN double fused(double a, double b, double c) { return kFuses ? fma(a, b, c) : a * b + c; }
 
 GP_FN Reals cap(Reals x, double high) {
 #if defined(__SSE2__) && !defined(__SSE4_1__)

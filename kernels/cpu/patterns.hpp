@@ -5,8 +5,8 @@
 #include <vector>
 
 #include "../tally.cuh"
-#include "dense.hpp"
 #include "screen.hpp"
+#include "triangles.hpp"
 
 namespace gp {
 
@@ -14,7 +14,8 @@ class Patterns {
  public:
   // Whether this is the faster way. The sums are the same as those of the dense reduction.
   static bool pay(const Stream& s, Tallies tallies) {
-    if (s.size > kLargest || s.condition || s.sites || s.bars.span || s.disorder != kUnit) {
+    if (s.size > kLargest || s.condition || s.sites || s.outline().has_bars() ||
+        s.disorder != kUnit) {
       return false;
     }
     const u32 bits = u32(random_bonds(s).size());
@@ -22,7 +23,7 @@ class Patterns {
   }
 
   Patterns(const Stream& s, Stop stop) : s_(s), stop_(stop), random_(random_bonds(s)) {
-    Dense dense(s.size, stop);
+    Triangles dense(s.size, stop);
     for (u32 first = 0; first < 1u << random_.size(); first += Words::kLanes) {
       const Words pattern = Words::lane_numbers() + Words(first);
       u32 bit = 0;

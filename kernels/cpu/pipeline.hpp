@@ -6,10 +6,11 @@
 #include <vector>
 
 #include "../tally.cuh"
-#include "dense.hpp"
 #include "patterns.hpp"
+#include "rectangles.hpp"
 #include "screen.hpp"
 #include "sparse.hpp"
+#include "triangles.hpp"
 
 namespace gp {
 
@@ -28,14 +29,14 @@ void specialise(const Stream& s, Body body) {
 // Takes its memory at the first connected sample, and keeps it.
 class Reducer {
  public:
-  // With an arena of so many bytes the reduction is sparse, and with none it is dense.
-  Reducer(const Stream& s, u64 arena, Stop stop) : s_(s), arena_(arena), stop_(stop) {}
+  Reducer(const Stream& s, Method method, Stop stop) : s_(s), method_(method), stop_(stop) {}
 
   // Three conductances a sample; 0 for a pair that is not connected or not wanted.
   void reduce(u32 high, const Found* found, size_t count, double* out) {
-    if (count && s_.pairs)
-      arena_ ? by_backbone(high, found, count, out) : whole(high, found, count, out);
-    const double leak = arena_ ? 0 : kLeak;
+    if (count && s_.pairs) {
+      method_.sparse ? by_backbone(high, found, count, out) : whole(high, found, count, out);
+    }
+    const double leak = method_.sparse ? 0 : kLeak;
     for (size_t n = 0; n < count; ++n) {
       for (u32 k = 0; k < 3; ++k) {
         const bool counts = (found[n].links & s_.pairs) >> k & (out[3 * n + k] >= leak);
@@ -46,24 +47,33 @@ class Reducer {
 
  private:
   void by_backbone(u32 high, const Found* found, size_t count, double* out) {
-    if (!sparse_) sparse_.emplace(arena_, stop_);
-    for (size_t n = 0; n < count; ++n) sparse_->reduce(Drawn{s_, found + n, high}, out + 3 * n);
+    if (!sparse_) sparse_.emplace(method_);
+    for (size_t n = 0; n < count; ++n) {
+      sparse_->reduce(Traced<Drawn>{{s_, found + n, high}}, out + 3 * n, 3,
+                      stop_.part(n, n + 1, count));
+    }
   }
 
   void whole(u32 high, const Found* found, size_t count, double* out) {
-    if (!dense_) dense_.emplace(s_.size, stop_);
+    if (s_.outline().has_bars()) {
+      if (!rectangles_) rectangles_.emplace(s_.outline(), method_.threads);
+      return s_.threefry ? rectangles_->reduce_samples<Threefry>(s_, high, found, count, out, stop_)
+                         : rectangles_->reduce_samples<Philox>(s_, high, found, count, out, stop_);
+    }
+    if (!triangles_) triangles_.emplace(s_.size, stop_);
     specialise(s_, [&](auto rng, auto conditioned) {
       for (size_t n = 0; n < count; n += Words::kLanes) {
-        dense_->reduce_samples<decltype(rng), decltype(conditioned)::value>(
+        triangles_->reduce_samples<decltype(rng), decltype(conditioned)::value>(
             s_, high, found + n, u32(std::min<size_t>(Words::kLanes, count - n)), out + 3 * n);
       }
     });
   }
 
   const Stream s_;
-  const u64 arena_;
+  const Method method_;
   const Stop stop_;
-  std::optional<Dense> dense_;
+  std::optional<Triangles> triangles_;
+  std::optional<Rectangles> rectangles_;
   std::optional<Sparse> sparse_;
 };
 
@@ -111,9 +121,9 @@ void screen_batch(const Stream& s, Batch batch, Tallies tallies, Stop stop, Take
 using Emit = std::function<void(const std::vector<Found>&, const std::vector<double>&)>;
 
 // Adds the batch to the tallies, and shows each lot to `emit`, if there is one.
-inline void simulate(const Stream& s, u64 arena, Batch batch, Tallies tallies, Stop stop,
+inline void simulate(const Stream& s, Method method, Batch batch, Tallies tallies, Stop stop,
                      const Emit& emit) {
-  Reducer reducer(s, arena, stop);
+  Reducer reducer(s, method, stop);
   std::vector<double> g;
   const auto take = [&](const std::vector<Found>& found) {
     g.resize(3 * found.size());
@@ -124,10 +134,10 @@ inline void simulate(const Stream& s, u64 arena, Batch batch, Tallies tallies, S
     }
     if (emit) emit(found, g);
   };
-  if (s.bars.span) {  // half of all rectangles are connected, so a screen would not pay
+  if (s.outline().has_bars()) {  // half of all rectangles are connected, so a screen would not pay
     std::vector<Found> every;
     for (u32 n = 0; n < batch.count; ++n) {
-      every.push_back({batch.low + n, kBetweenBars, {}});
+      every.push_back({batch.low + n, s.outline().all_pairs(), {}});
       if (every.size() == kLot || n + 1 == batch.count) take(every), every.clear();
     }
     return;
@@ -141,8 +151,9 @@ inline void simulate(const Stream& s, u64 arena, Batch batch, Tallies tallies, S
 }
 
 // As `simulate`, where only the tallies are wanted.
-inline void tally(const Stream& s, u64 arena, Batch batch, Tallies tallies, Stop stop) {
-  if (arena || !Patterns::pay(s, tallies)) return simulate(s, arena, batch, tallies, stop, {});
+inline void tally(const Stream& s, Method method, Batch batch, Tallies tallies, Stop stop) {
+  if (method.sparse || !Patterns::pay(s, tallies))
+    return simulate(s, method, batch, tallies, stop, {});
   const Patterns patterns(s, stop);
   s.threefry ? patterns.tally<Threefry>(batch, tallies) : patterns.tally<Philox>(batch, tallies);
 }

@@ -1,29 +1,52 @@
 // The sparse reduction on one thread of the host.
 #pragma once
 
+#include <algorithm>
 #include <cstdlib>
 #include <memory>
 
 #include "crew.hpp"
 #include "stop.hpp"
-// This one needs the crew.
+// These need the crew.
 #include "../anatomy/dissection.cuh"
+#include "../sparse/reduction.cuh"
+#include "../sparse/search.cuh"
 
 namespace gp {
 
+// How to reduce. gpu_perc/backends/cpu.py fills it.
+struct Method {
+  bool sparse;  // or else dense
+  u64 arena;    // the bytes to begin with. Pages take no memory until they are used
+  u64 memory;   // the most that a sample may need
+  u32 threads;  // for a lone rectangle
+};
+
+struct TooLarge {
+  u64 bytes;  // that a sample needs at least
+};
+
 class Sparse {
  public:
-  // An arena's pages take no memory until they are used, so `bytes` may be generous.
-  Sparse(u64 bytes, Stop stop) : stop_(stop) { allocate(bytes); }
+  explicit Sparse(Method method) : most_(method.memory) { allocate(std::min(method.arena, most_)); }
 
-  // A sample that outgrows the arena starts again in a larger one.
+  // A sample that outgrows the arena starts again in a larger one. The need of its fronts is known
+  // before the first of them is begun.
   template <class Source>
-  void reduce(const Source& source, double* out, u32 results = 3) {
-    for (arena_->stage = kStart; arena_->stage != kDone; stop_.check()) {
-      if (arena_->stage == kOutgrown) allocate(2 * arena_->bytes);
-      reduce_a_piece(*arena_, source);
+  void reduce(const Source& source, double* out, u32 results, Stop stop) {
+    Arena* a = arena_.get();
+    for (a->stage = kStart; a->stage != kDone; stop.check()) {
+      if (a->stage == kOutgrown) {
+        if (std::max(a->used, a->bytes + 256) > most_) throw TooLarge{std::max(a->used, a->bytes)};
+        a = allocate(std::min(most_, std::max(2 * a->bytes, a->used + a->used / 4)));
+      }
+      reduce_a_piece(*a, source);
+      if (a->stage == kCloseFront || a->stage == kHandBack) {
+        stop.report(a->tree.worked / (a->tree.work * (a->mesh.undoes ? 3 : 1)));
+      }
     }
-    for (u32 k = 0; k < results; ++k) out[k] = arena_->results[k];
+    std::copy_n(a->results, results, out);
+    stop.report(1);
   }
 
  private:
@@ -31,15 +54,17 @@ class Sparse {
     void operator()(Arena* arena) const { std::free(arena); }
   };
 
-  void allocate(u64 bytes) {
+  Arena* allocate(u64 bytes) {
+    bytes = std::max<u64>(bytes / 256 * 256, 8192);
     arena_.reset();
     arena_.reset(static_cast<Arena*>(std::aligned_alloc(64, bytes)));
     if (!arena_) throw std::bad_alloc();
     std::memset(arena_.get(), 0, sizeof(Arena));
     arena_->bytes = bytes;
+    return arena_.get();
   }
 
-  const Stop stop_;
+  const u64 most_;
   std::unique_ptr<Arena, Free> arena_;
 };
 

@@ -1,4 +1,4 @@
-// Lets another thread end a long computation.
+// Lets another thread end a long computation, and see how far it has come.
 #pragma once
 
 #include "../scalar.cuh"
@@ -8,9 +8,23 @@ namespace gp {
 struct Stopped {};
 
 struct Stop {
-  const u8* flag;
+  const u8* flag;                // set by the other thread
+  double* done = nullptr;        // the share of the whole call, for the other thread
+  double before = 0, share = 1;  // where this part of the work begins in the whole, and its length
+
+  GP_FN bool is_set() const { return __atomic_load_n(flag, __ATOMIC_RELAXED); }
   GP_FN void check() const {
-    if (__atomic_load_n(flag, __ATOMIC_RELAXED)) throw Stopped{};
+    if (is_set()) throw Stopped{};
+  }
+
+  GP_FN void report(double part) const {
+    double now = before + part * share;
+    if (done) __atomic_store(done, &now, __ATOMIC_RELAXED);
+  }
+
+  // For the items from `first` to `end` among `count` that are alike.
+  GP_FN Stop part(double first, double end, double count) const {
+    return {flag, done, before + share * first / count, share * (end - first) / count};
   }
 };
 

@@ -13,6 +13,13 @@ using Word = u32;
 constexpr bool kHasVectors = false;
 constexpr u32 kAll = 0xFFFFFFFF;
 
+// What a lane holds of a matrix's row in one register, the columns of that, and those of a tile.
+using Real = double;
+constexpr u32 kRealColumns = 1, kTileColumns = 1;
+
+GP_FN Real load(const double* from) { return *from; }
+GP_FN void store(double* to, Real x) { *to = x; }
+
 GP_FN void meet() { __syncwarp(); }
 
 // One lane does the work, between two meetings.
@@ -124,8 +131,9 @@ struct Eight {
   }
 };
 
-// work(turn, node_at(turn)) for each turn whose node is not kNone, with the result of doing them
-// one after the other. The work may touch the node and its neighbours, and only join those.
+// work(turn, node_at(turn)) for each turn, with the result of doing them one after the other. The
+// work may touch the node and its neighbours, and only join those. A node or a neighbour whose
+// highest bit is set is left out.
 //
 // Each lane takes a turn and claims these nodes. The earliest turn wins a claim, and the lanes that
 // win all of theirs go ahead together (deterministic reservations: Blelloch and others, 2012).
@@ -139,13 +147,14 @@ GP_FN void in_order(u32 count, u32* claims, NodeAt node_at, Neighbours neighbour
     if (node == kNone) {
       turn = dealt + __popc(idle & ((1u << threadIdx.x) - 1));
       if (turn < count) node = node_at(turn);
+      if (int(node) < 0) node = kNone;
     }
     dealt += __popc(idle);
     const Eight near(neighbours(node == kNone ? 0 : node));
     const auto each_claim = [&](auto visit) {
       visit(claims + node);
       near.each([&](u32, u32 other) {
-        if (other != kNone) visit(claims + other);
+        if (int(other) >= 0) visit(claims + other);
       });
     };
     if (node != kNone) each_claim([&](u32* claim) { atomicMin(claim, turn); });

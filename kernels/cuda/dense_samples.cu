@@ -1,22 +1,28 @@
 // The dense reduction of the samples in the screen's queue.
 #include "../lattice.cuh"
 #include "lockstep.cuh"
+#include "waves.cuh"
 
 namespace gp {
 
-template <class Rng>
-GP_FN void draw_values(const Stream& s, const Sample<u32>& sample, u32 i, u32 j, double (&g)[3]) {
-  const u32 bonds = any_bonds<Rng, true>(s, sample, i, j);
-  g[0] = g[1] = g[2] = 0;
+// The values of those of the first Count bonds that conduct.
+template <class Rng, u32 Count>
+GP_FN void draw_values(const Stream& s, const Sample<u32>& sample, u32 cell, u32 bonds,
+                       double (&g)[Count]) {
+#pragma unroll
+  for (u32 k = 0; k < Count; ++k) g[k] = 0;
 #pragma unroll 1
-  for (u32 k = 0; k < 3; ++k) {
-    const bool bar = s.bars.hold_or_lead(i, j, k);
-    if (!bar && !(bonds >> k & 1)) continue;
-    const double value = bar                   ? kStrongest
-                         : s.disorder == kUnit ? 1
-                                               : bond_value<Rng>(s, sample, cell_at(i, j), k);
-    g[0] = k == 0 ? value : g[0], g[1] = k == 1 ? value : g[1], g[2] = k == 2 ? value : g[2];
+  for (bonds &= (1 << Count) - 1; bonds; bonds &= bonds - 1) {
+    const u32 own = lowest_bit(bonds);
+    const double value = s.disorder == kUnit ? 1 : bond_value<Rng>(s, sample, cell, own);
+#pragma unroll
+    for (u32 k = 0; k < Count; ++k) g[k] = k == own ? value : g[k];
   }
+}
+
+template <class Work>
+GP_FN void with_generator(const Stream& s, Work work) {
+  s.threefry ? work(Threefry{}) : work(Philox{});
 }
 
 }  // namespace gp
@@ -28,11 +34,28 @@ extern "C" __global__ void __launch_bounds__(256, 3)
   using namespace gp;
   const auto fill = [&](u64 n, u32 i, u32 j, double (&g)[3]) {
     const Sample<u32> sample = sample_of(queue[n], high);
-    s.threefry ? draw_values<Threefry>(s, sample, i, j, g)
-               : draw_values<Philox>(s, sample, i, j, g);
+    with_generator(s, [&](auto rng) {
+      using Rng = decltype(rng);
+      draw_values<Rng>(s, sample, cell_at(i, j),
+                       triangle_bonds<Rng, true>(s, sample, cell_at(i, j)), g);
+    });
   };
   const auto finish = [&](u64 n, u32 k, double g) {
     out[3 * n + k] = (queue[n].links & s.pairs) >> k & 1 && g >= kLeak ? g : 0;
   };
   reduce_rows(steps, scratch, fill, finish);
+}
+
+extern "C" __global__ void __launch_bounds__(128)
+    fill_samples(gp::Wave wave, double* scratch, gp::u64 begin, gp::u32 cells, gp::Stream s,
+                 gp::u32 high, const gp::Found* queue) {
+  using namespace gp;
+  fill_wave(wave, scratch, begin, cells, [&](u64 n, u32 i, u32 j, u32 count, double (&g)[2]) {
+    const Sample<u32> sample = sample_of(queue[n], high);
+    with_generator(s, [&](auto rng) {
+      using Rng = decltype(rng);
+      const u32 bonds = rectangle_bonds<Rng>(s, sample, i, j) & ((1 << count) - 1);
+      draw_values<Rng>(s, sample, cell_at(i, j), bonds, g);
+    });
+  });
 }

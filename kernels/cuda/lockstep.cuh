@@ -65,7 +65,7 @@ GP_FN void reduce_row(Steps steps, u32 row, double* corner, Fill fill, Finish fi
       const u32 d = diagonal_of(place), i = place - triangular(d);
       double g[3];
       fill(steps.first + row, i, d - i, g);
-      for (u32 k = 0; k < 3; ++k) buffers[k * plane + place] = cap(g[k] + kWeakest, kStrongest);
+      for (u32 k = 0; k < 3; ++k) buffers[k * plane + place] = clamped(g[k]);
     }
   }
 #pragma unroll 1

@@ -3,12 +3,10 @@
 
 // Puts the results that the host has computed among those of the card.
 extern "C" __global__ void __launch_bounds__(128)
-    place_conductances(double* out, const gp::u32* samples, const double* g, gp::u32 count,
-                       gp::u32 width) {
-  const gp::u64 n = blockIdx.x * blockDim.x + threadIdx.x;
-  for (gp::u32 k = 0; k < width && n < count; ++k) {
-    out[gp::u64(width) * samples[n] + k] = g[width * n + k];
-  }
+    place_conductances(double* out, const gp::u32* samples, const double* g, gp::u64 count,
+                       gp::u64 width) {
+  const gp::u64 n = gp::u64(blockIdx.x) * blockDim.x + threadIdx.x;
+  if (n < count * width) out[width * samples[n / width] + n % width] = g[n];
 }
 
 // The sums are integers, so the order of the atomic additions changes no bit. There are several

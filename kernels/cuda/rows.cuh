@@ -7,7 +7,7 @@
 
 #include "crew.cuh"
 // This one needs the crew.
-#include "../anatomy/dissection.cuh"
+#include "../sparse/reduction.cuh"
 
 namespace gp {
 
@@ -16,10 +16,10 @@ constexpr int kSparseBlocks = __CUDA_ARCH__ < 1000 ? 5 : 4;
 
 // Filled by gpu_perc/backends/cuda/rows.py.
 struct Rows {
-  u64 arena_bytes;
-  u64 cycles;  // after which the launch ends
-  u32 count;   // of the rows
-  u32 limit;   // the tasks from this one on are not the card's
+  u64 arena_bytes;  // of each row
+  u64 cycles;       // after which the launch ends
+  u32 count;        // of the rows
+  u32 limit;        // the tasks from this one on are not the card's
 };
 
 // `board` has these two counters, then for each row the task that it holds or kNone, and then the

@@ -17,8 +17,10 @@ struct Progress {
 
 // One for each thread. All zero means "without a task".
 struct Carried {
-  u32 walk[3], known;
-  u32 task, left;
+  u32 walk[3], known;   // its Race; in the search of a region only the first walk is used
+  u32 task;             // its sample, counted from the batch's first
+  u32 left;             // the samples of its run that are not settled, with that one
+  u32 attempt, corner;  // how far the search of a region has come, and whose region that is
 };
 
 // `count` samples from the index (high, low). The tallies number them from `offset`.
@@ -33,7 +35,7 @@ template <class Rng>
 GP_FN void condition(const Stream& s, Batch batch, u32 turns, Progress* progress, Carried* carried,
                      Survivor* survivors, Tallies tallies) {
   Carried& own = carried[thread_number()];
-  u32 walk = own.walk[0], attempt = own.walk[1], corner = own.walk[2];
+  u32 walk = own.walk[0], attempt = own.attempt, corner = own.corner;
   u32 task = own.task, left = own.left;
   for (u32 turn = 0; turn < turns; ++turn) {
     if (!left) {
@@ -53,7 +55,7 @@ GP_FN void condition(const Stream& s, Batch batch, u32 turns, Progress* progress
     atomicAdd(tally + (attempt < kAttemptLimit ? kAttempts + corner : kGaveUp), attempt + 1ull);
     left = 0;
   }
-  own = {{walk, attempt, corner}, 0, task, left};
+  own = {{walk, 0, 0}, 0, task, left, attempt, corner};
   if (left) atomicAdd(&progress->busy, 1ull);
 }
 
@@ -105,7 +107,8 @@ GP_FN void screen(const Stream& s, Batch batch, u32 turns, Progress* progress, C
     queue[place] = found;
     if (place >= room) break;
   }
-  own = {{race.walk[0], race.walk[1], race.walk[2]}, race.known, sample.low - batch.low, left};
+  own = {
+      {race.walk[0], race.walk[1], race.walk[2]}, race.known, sample.low - batch.low, left, 0, 0};
   if (left) atomicAdd(&progress->busy, 1ull);
 }
 
@@ -137,9 +140,9 @@ GP_WALKS(threefry, Threefry)
 GP_WALKS(philox_sites, OfSites<gp::Philox>)
 GP_WALKS(threefry_sites, OfSites<gp::Threefry>)
 
-// Half of all rectangles are connected, so each goes to the reduction without a screen.
+// For a network that has no screen. Each sample goes to the reduction, with these pairs.
 extern "C" __global__ void __launch_bounds__(128)
-    queue_rectangles(gp::Found* queue, gp::u32 low, gp::u32 count) {
+    queue_all(gp::Found* queue, gp::u32 low, gp::u32 count, gp::u32 pairs) {
   const gp::u32 n = gp::thread_number();
-  if (n < count) queue[n] = {low + n, gp::kBetweenBars, {0, 0, 0}};
+  if (n < count) queue[n] = {low + n, pairs, {0, 0, 0}};
 }

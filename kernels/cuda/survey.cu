@@ -4,7 +4,8 @@
 namespace gp {
 
 struct Limits {
-  double weakest, strongest, range;
+  double weakest, strongest;  // of any bond
+  double range;               // the largest ratio within one network
 };
 
 template <class Join>
@@ -19,7 +20,8 @@ GP_FN u64 across_warp(u64 x, Join join) {
 
 // Gives each network the bits of its largest bond, and the inverted bits of its least that
 // conducts. As integers, infinity, NaN and negative values lie above every valid bond.
-// `conducting` counts the bonds of each direction that conduct, in all networks together.
+// `conducting` counts the bonds of each direction that conduct, in all networks together. For
+// an image it counts the pixels, and then those whose left neighbour conducts too.
 extern "C" __global__ void __launch_bounds__(128)
     survey_networks(const double* g, gp::Layout layout, gp::u64 first_warp, gp::u64* extremes,
                     gp::u64* conducting) {
@@ -27,7 +29,7 @@ extern "C" __global__ void __launch_bounds__(128)
   const u64 warp = first_warp + (u64(blockIdx.x) * blockDim.x + threadIdx.x) / 32;
   const u64 n = warp / layout.warps_each;
   if (n >= layout.count) return;
-  const Network network = layout.network(g, n, 1);
+  const GivenArray network = layout.network(g, n, 1);
   const u32 length = layout.length, width = layout.width, lane = threadIdx.x % 32;
   u64 largest = 0, least = 0;
   u32 counts[3] = {};
@@ -35,10 +37,11 @@ extern "C" __global__ void __launch_bounds__(128)
        place += 32 * layout.warps_each) {
     const u32 k = place / width / length, i = place / width % length, j = place % width;
     const u64 bits = bits_of(network.at(k, i, j));
-    const bool outside = layout.planes == Network::kTriangle && i + j >= length;
+    const bool outside = layout.planes == GivenArray::kTriangle && i + j >= length;
     if (bits << 1 == 0 || (outside && bits < 0x7FFull << 52)) continue;
     largest = max(largest, bits), least = max(least, ~bits);
     counts[0] += k == 0, counts[1] += k == 1, counts[2] += k == 2;
+    if (layout.planes == GivenArray::kImage && j) counts[1] += network.has(0, i, j - 1);
   }
   for (u32 k = 0; k < 3; ++k) {
     const u64 count = across_warp(counts[k], [](u64 a, u64 b) { return a + b; });

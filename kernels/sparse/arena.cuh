@@ -11,63 +11,157 @@ namespace gp {
 
 enum Stage : u32 {
   kStart,
-  kTrace,     // backbone.cuh
-  kDraw,      // tiles.cuh
-  kFindCuts,  // mesh.cuh, as are the next four
+  // The ways in, which give a mesh. That of a plane network is in ../trace/.
+  kTrace,
+  kDraw,
+  kFindCuts,
   kFindNodes,
   kNumberNodes,
   kJoinNodes,
-  kMergeBonds,
-  kSmallStars,  // small_stars.cuh
-  kRenumber,    // star_mesh.cuh, as are the next two
-  kHandOver,
-  kLargeStars,
-  kDropNodes,      // after a sweep of either kind
-  kListStretches,  // those of ../anatomy/, which a plain reduction skips
+  kListStretches,  // this and the next three are in ../anatomy/, and only for its measures
   kFollowEars,
   kCountRed,
   kFindPath,
-  kNameHubs,
-  kFindDrops,
-  kAddCurrents,
+  kJoinBars,
+  kMergeBonds,
+  kForgetSites,  // search.cuh, the way in of any graph
+  kSearch,
+  kBuildNodes,
+  // The elimination.
+  kSmallStars,  // small_stars.cuh
+  kDropNodes,
+  kListMembers,  // tree.cuh
+  kListLinks,
+  kSplit,
+  kPlaceMembers,
+  kChainLinks,
+  kCountBorders,
+  kPlaceFronts,
+  kFillBorders,
+  kOpenFront,  // fronts.cuh
+  kAddLinks,
+  kEliminate,
+  kCloseFront,
+  // Undoing it, for the fields: undo.cuh.
+  kOpenDrops,
+  kInheritDrops,
+  kFarDrops,
+  kNearDrops,
+  kHandBack,
+  kUndoSmallStars,
+  kDeliver,  // the source takes what it wants of the fields
   kDone,
   kOutgrown,  // the arena is too small
 };
 
-// A piece takes so many items of a list, or makes so many short walks.
-constexpr u32 kPiece = 1024, kWalksInAPiece = 256;
+// A piece takes so many items of a list, makes so many short walks, or does about so many
+// operations on a matrix.
+constexpr u32 kPiece = 1024, kWalksInAPiece = 256, kOperations = 1 << 16;
+
+// The conductances of three pairs, and then the five numbers of one pair's anatomy.
+constexpr u32 kResults = 8;
+
+// In the structures below, a u64 is the offset of an array in the arena.
 
 struct Walk {
-  u32 doing, start, first, place, turn;
-  u32 pending, visits;  // the lengths of these two lists
+  u32 doing;    // a Tracer::Doing
+  u32 seeded;   // the terminals that have been put on the backbone
+  u32 start;    // the place of the backbone site from which it set out
+  u32 first;    // its first turn, as an entry of the table of turns
+  u32 place;    // where it is
+  u32 turn;     // the row of that table to use there
+  u32 pending;  // the length of Trace::pending
+  u32 visits;   // how many are stored at the arena's end
+};
+
+struct Trace {
+  u64 directory;     // for each tile its first place, or kNone until it is drawn
+  u64 pending;       // a stack of the backbone sites that may have unsettled bonds
+  u64 tiles;         // in the order in which they were drawn
+  u64 cuts;          // the visits that are to a node
+  u64 numbers;       // for each site of the tiles that is a node, its number
+  u64 places;        // for each node, its place in the tiles
+  u64 piece;         // room for a short list, within one piece
+  u32 pending_room;  // the most that `pending` holds
+  u32 wanted_tile;   // the one to draw next
+  u32 cut_count;     // the length of `cuts`
+  Walk walk;
 };
 
 // For the tile that is being drawn. Row y of a plane is its word y + 1, between two spare ones.
 struct alignas(32) Scratch {
-  u8 cells[32][32];
-  u32 kept[32], bonds[3][34], alive[2][34];
+  u8 cells[32][32];  // as the source gives them
+  u32 kept[32];      // the sites that no pruning may remove
+  u32 bonds[3][34];  // a plane for each direction
+  u32 alive[2][34];  // the sites that are left, before and after a round of pruning
 };
-
-// The conductances AB, BC and CA, and then the five numbers of a pair's anatomy.
-constexpr u32 kResults = 8;
 
 struct Anatomy {
-  u64 stretches, traits, waiting, drops;  // offsets
-  u32 first_ear, reach, waiting_count;
+  u64 stretches;      // a Stretch for each cut
+  u64 traits;         // Traits for each node
+  u64 waiting;        // the heap of the search for a shortest path
+  u32 waiting_count;  // its length
+  u32 first_ear;      // the stretches of the first ear; 0 until its end is found
+  u32 reach;          // how far along that ear the bypasses seen so far lead
 };
 
-// The arena begins with this. The arrays that follow it are found by their offsets.
+struct Search {
+  u64 names;   // for each site the name of its node, or kNone until it is reached
+  u64 sites;   // for each node, its site
+  u32 joined;  // whether a bond to the sink has been seen
+};
+
+struct Mesh {
+  u64 nodes;         // a Node for each, the terminals first
+  u64 claims;        // a word for each node, for crew::in_order
+  u64 list;          // the names of the nodes that are left, without the terminals
+  u64 log;           // the nodes that went as small stars, in their order
+  u64 drops;         // for each slot of a node, the fall of the potential along its bond
+  u64 potentials;    // for each node
+  u32 node_count;    // with the terminals
+  u32 terminals;     // how many there are
+  u32 listed;        // the length of `list`
+  u32 kept;          // its new length, while it is being shortened
+  u32 most;          // the degree up to which the present sweep goes
+  u32 logged;        // the length of `log`
+  u32 undoes;        // whether fields are wanted. Only then are `log` to `potentials` there
+  double direct[3];  // for each pair, bonds between its terminals that the way in has set aside
+};
+
+// A position is a node's place in the order of the elimination. The terminals come last.
+struct Tree {
+  u64 members;            // a Member for each position
+  u64 positions;          // for each node that is left, its place in `members`
+  u64 owners;             // for each position, the front that eliminates it
+  u64 heads;              // for each position, the first Link that has it as its later end
+  u64 links;              // a Link for each bond that is left
+  u64 fronts;             // a Front for each, a parent before its children
+  u64 borders;            // for each border site of each front, its row in the parent's matrix
+  u64 matrices;           // those of the present front and of its ancestors
+  u64 weights;            // the stars of all pivots, if the elimination is to be undone
+  u64 border_count;       // the length of `borders`
+  u64 matrix_count;       // that of `matrices`, in doubles
+  u64 weight_count;       // likewise for `weights`
+  u32 link_count;         // the length of `links`
+  u32 front_count;        // that of `fronts`
+  u32 low, middle, high;  // where a split has come: see Splitter::split
+  u32 front;              // the one that is being worked on
+  u32 panel;              // its first pivot among those that are being worked on
+  float work, worked;     // the operations of all fronts, and of those that are done
+};
+
+// The arena begins with this.
 struct alignas(32) Arena {
-  u64 bytes, used;
-  u64 directory, pending, tiles, cuts, numbers, list, nodes, claims, chosen, hubs, missing, to, g;
-  Stage stage;
-  u32 cursor;  // how far the stage has come in its list
-  Walk walk;
-  u32 pending_room, wanted_tile;
-  u32 cut_count, node_count, listed, kept, most;
-  u32 hub_count, pool_room, pool_used, arm;
-  double inverse, results[kResults];
+  u64 bytes;    // its size
+  u64 used;     // the end of its last array, which may lie beyond it once it is outgrown
+  Stage stage;  // what to do next
+  u32 cursor;   // how far that stage has come
+  Trace trace;
   Anatomy anatomy;
+  Search search;
+  Mesh mesh;
+  Tree tree;
+  double results[kResults];
   Scratch scratch;
 
   template <class T>
@@ -78,24 +172,48 @@ struct alignas(32) Arena {
   // The backbone's visits are stored from the arena's end downwards.
   GP_FN u32& visit(u32 n) { return at<u32>(bytes)[~(long long)n]; }
 
-  // The offset of a new array. If there is no room for it, the stage becomes kOutgrown.
+  // One lane's work, at the stage kStart.
+  GP_FN void begin(Stage first) { stage = first, cursor = 0, used = sizeof *this, trace.walk = {}; }
+
+  // Makes the last array longer. If there is no room, the stage becomes kOutgrown.
+  GP_FN bool extend(u64 size) {
+    used += size;
+    if (used + 4ull * trace.walk.visits > bytes) stage = kOutgrown;
+    return stage != kOutgrown;
+  }
+
+  // The offset of a new array, likewise.
   GP_FN u64 take(u64 size) {
-    const u64 offset = (used + 31) / 32 * 32;
-    used = offset + size;
-    if (used + 4ull * walk.visits > bytes) stage = kOutgrown;
+    const u64 offset = used = (used + 63) / 64 * 64;
+    extend(size);
     return offset;
   }
 
   // work(begin, end) takes the next piece of a list, and `then` runs alone after the last one.
   template <class Work, class Then>
-  GP_FN void next_piece(u32 count, Work work, Then then) {
-    const u32 begin = cursor, end = least(count, begin + kPiece);
+  GP_FN void next_piece(u32 count, Work work, Then then, u32 piece = kPiece) {
+    const u32 begin = cursor, end = least(count, begin + piece);
     work(begin, end);
     crew::alone([&] {
       cursor = end == count ? 0 : end;
-      if (end == count) then();
+      if (end == count && stage != kOutgrown) then();
     });
   }
+
+  // Likewise, where one lane does work(n) for each item in turn.
+  template <class Work, class Then>
+  GP_FN void next_piece_alone(u32 count, Work work, Then then) {
+    const auto in_turn = [&](u32 begin, u32 end) {
+      crew::alone([&] {
+#pragma unroll 1
+        for (u32 n = begin; n < end; ++n) work(n);
+      });
+    };
+    next_piece(count, in_turn, then);
+  }
 };
+
+// gpu_perc/backends/reductions.py gives no smaller arena.
+static_assert(sizeof(Arena) < 8192);
 
 }  // namespace gp

@@ -1,33 +1,40 @@
-// The first stage of the elimination: nodes with at most five bonds, which are 99% of a backbone.
+// The first part of the elimination: nodes with at most five bonds, which are 99% of a backbone.
 //
 // The star-mesh rule is equation 3.2 for any number of arms: a node with bonds g_a gives way to
 // bonds g_a g_b / (the sum of the g) between its neighbours. Nothing is ever subtracted.
-// Each node has eight slots, searched by one comparison, so an elimination is straight code.
+// A node's slots are searched by one comparison, so an elimination is straight code.
 #pragma once
 
-#include "mesh.cuh"
+#include "nodes.cuh"
+#include "tree.cuh"
 
 namespace gp {
 
 constexpr u32 kSmallest = 3, kLargestSmall = 5;  // the degrees up to which a sweep may go
+constexpr u32 kGone = 1u << 30;                  // marks an eliminated node in the list
 
-// Returns false, and does nothing, if a neighbour's slots might not suffice.
+// Returns false, and does nothing, if a new bond might find no slot.
 template <u32 Degree>
 GP_FN bool eliminate_small(Node* nodes, u32 v, u32 used) {
-  u32 to[Degree], free[Degree];
+  u32 to[Degree], free[Degree], wide = 0;
   double g[Degree], sum = 0;
   bool room = true;
 #pragma unroll
   for (u32 k = 0; k < Degree; ++k, used &= used - 1) {
     to[k] = nodes[v].to[lowest_bit(used)], g[k] = nodes[v].g[lowest_bit(used)];
     sum = k ? sum + g[k] : g[k];
-    free[k] = Degree > 2 ? crew::Eight(nodes[to[k]].to).matches(kNone) : 0;
-    room &= count_bits(free[k]) + 2 >= Degree;
+    if (is_wide(to[k])) {
+      free[k] = 0, ++wide;
+    } else {
+      free[k] = Degree > 2 ? crew::Eight(nodes[to[k]].to).matches(kNone) : 0;
+      room &= count_bits(free[k]) + 2 >= Degree;
+    }
   }
-  if (!room) return false;
+  if (!room || wide > 1) return false;
   const double inverse = reciprocal(sum);
 #pragma unroll
   for (u32 k = 0; k < Degree; ++k) {
+    if (is_wide(to[k])) continue;
     Node& node = nodes[to[k]];
     const crew::Eight held(node.to);
     const u32 own = held.matches(v);
@@ -45,32 +52,61 @@ GP_FN bool eliminate_small(Node* nodes, u32 v, u32 used) {
   return true;
 }
 
-// The stage kSmallStars: one sweep over the list. Eliminated nodes leave kNone in it.
-GP_STAGE void sweep_small_stars(Arena& arena) {
-  Node* const nodes = arena.at<Node>(arena.nodes);
-  const u32 most = arena.most;
+GP_FN bool try_to_eliminate(Node* nodes, u32 v, u32 most) {
+  const u32 used = nodes[v].used(), degree = count_bits(used);
+  if (degree == 3) return eliminate_small<3>(nodes, v, used);
+  if (degree == 2) return eliminate_small<2>(nodes, v, used);
+  if (degree > most) return false;
+  if (degree == 4) return eliminate_small<4>(nodes, v, used);
+  if (degree == 5) return eliminate_small<5>(nodes, v, used);
+  return degree == 0 || eliminate_small<1>(nodes, v, used);
+}
+
+// The stage kSmallStars: one sweep over the list.
+GP_STAGE void sweep_small_stars(Arena& a) {
+  Mesh& mesh = a.mesh;
+  Node* const nodes = a.at<Node>(mesh.nodes);
+  const u32 most = mesh.most;
   const auto work = [&](u32 begin, u32 end) {
     // Nodes that are close in the list are neighbours, and would have to wait for each other. So
     // the turns go across 32 strands of the list.
-    u32* const list = arena.at<u32>(arena.list) + begin;
+    u32* const list = a.at<u32>(mesh.list) + begin;
     const u32 count = end - begin, strand = (count + 31) / 32;
     const auto entry = [&](u32 turn) { return turn % 32 * strand + turn / 32; };
+    const auto name_at = [&](u32 turn) { return entry(turn) < count ? list[entry(turn)] : kNone; };
     crew::in_order(
-        32 * strand, arena.at<u32>(arena.claims),
-        [&](u32 turn) { return entry(turn) < count ? list[entry(turn)] : kNone; },
-        [&](u32 v) { return nodes[v].to; },
+        32 * strand, a.at<u32>(mesh.claims), name_at, [&](u32 v) { return nodes[v].to; },
         [&](u32 turn, u32 v) {
-          const u32 used = crew::Eight(nodes[v].to).matches(kNone) ^ 0xFF,
-                    degree = count_bits(used);
-          const bool gone = degree == 3     ? eliminate_small<3>(nodes, v, used)
-                            : degree == 2   ? eliminate_small<2>(nodes, v, used)
-                            : degree > most ? false
-                            : degree == 4   ? eliminate_small<4>(nodes, v, used)
-                                            : degree == 5 && eliminate_small<5>(nodes, v, used);
-          if (gone) list[entry(turn)] = kNone;
+          if (try_to_eliminate(nodes, v, most)) list[entry(turn)] = v | kGone;
         });
+    if (!mesh.undoes) return;
+    const u32 logged =
+        crew::gather(0, 32 * strand, a.at<u32>(mesh.log), mesh.logged, [&](u32 turn) {
+          const u32 name = name_at(turn);
+          return name != kNone && name & kGone ? name ^ kGone : kNone;
+        });
+    crew::alone([&] { mesh.logged = logged; });
   };
-  arena.next_piece(arena.listed, work, [&] { arena.stage = kDropNodes, arena.kept = 0; });
+  a.next_piece(mesh.listed, work, [&] { a.stage = kDropNodes, mesh.kept = 0; });
+}
+
+// The stage kDropNodes. The degree up to which a sweep goes rises if it has removed less than an
+// eighth of the nodes. What then remains goes to the fronts.
+GP_FN void drop_nodes(Arena& a) {
+  Mesh& mesh = a.mesh;
+  u32* const list = a.at<u32>(mesh.list);
+  u32 kept = mesh.kept;
+  const auto work = [&](u32 begin, u32 end) {
+    kept = crew::gather(begin, end, list, kept,
+                        [&](u32 n) { return list[n] & kGone ? kNone : list[n]; });
+    crew::alone([&] { mesh.kept = kept; });
+  };
+  a.next_piece(mesh.listed, work, [&] {
+    const bool fruitful = 8ull * kept < 7ull * mesh.listed;
+    mesh.listed = kept, mesh.most = fruitful ? kSmallest : mesh.most + 1;
+    a.stage = kSmallStars;
+    if (!kept || mesh.most > kLargestSmall) begin_tree(a);
+  });
 }
 
 }  // namespace gp

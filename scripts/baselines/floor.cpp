@@ -27,7 +27,8 @@ static size_t distinct_cells(const Stream& s, u32 sample) {
 
 int main(int, char** arguments) {
   const u32 threshold = 745813244, size = u32(std::atoi(arguments[1]));
-  const Stream s{{size, 2, 3, 4}, {threshold, threshold, threshold}, size, {kNone, kNone}};
+  Stream s{{size, 2, 3, 4}, {threshold, threshold, threshold}, size, {kNone, kNone}};
+  s.directions = 3;
   constexpr u32 kSamples = 400000, kCalls = 1 << 27;
   double cells = 0;
   for (u32 sample = 0; sample < kSamples; ++sample) cells += double(distinct_cells(s, sample));

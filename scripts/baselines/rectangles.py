@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy import ndimage, sparse
 from scipy.sparse import linalg
 
-from gpu_perc.backends.base import Bools, Floats
+from gpu_perc.arrays import Bools, Floats
 
 
 def _solved(spanning: Bools, along: Bools, across: Bools, bars: tuple[Floats, Floats]) -> float:

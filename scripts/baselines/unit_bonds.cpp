@@ -20,12 +20,13 @@ int main(int, char** arguments) {
                  number(4),
                  0,
                  number(1) / 2,
-                 {},
+                 0,
+                 3,
                  {}};
   const u8 never = 0;
   u64 words[kTallyWords] = {};
   const auto start = std::chrono::steady_clock::now();
-  tally(s, number(3) << 22, {0, 0, edges[1]}, {words, edges, 1}, {&never});
+  tally(s, {number(3) != 0, 1 << 22, 1ull << 40, 1}, {0, 0, edges[1]}, {words, edges, 1}, {&never});
   const std::chrono::duration<double> elapsed = std::chrono::steady_clock::now() - start;
   std::printf("%g %llu\n", elapsed.count(), words[kCounts]);
 }

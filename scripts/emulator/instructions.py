@@ -30,6 +30,7 @@ _EXPRESSIONS = {
     "shf.l.wrap": "(u64(b) << 32 | a) << c % 32 >> 32",
     "shf.r.wrap": "(u64(b) << 32 | a) >> c % 32",
     **{"bfe": "extract(a, u8(b), u8(c))", "bfi": "insert(a, b, u8(c), u8(d))"},
+    "rsqrt.approx": "1 / __builtin_sqrt(a)",
     "prmt": "permute(a, b, c)",
 }
 _COMPARISONS = {"eq": "a == b", "ne": "a < b || a > b", "num": "a == a && b == b"}

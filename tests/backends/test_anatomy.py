@@ -11,7 +11,7 @@ import pytest
 
 import gpu_perc
 from gpu_perc import backends
-from gpu_perc.backends import arenas
+from gpu_perc.backends import reductions
 from gpu_perc.backends.base import Stop
 from gpu_perc.backends.exact_sums import exact_sum, values_of
 from gpu_perc.backends.measuring import tally_all
@@ -33,7 +33,7 @@ def values(found, k):
 @functools.cache
 def expected(samples, count, k):
     networks, exact = draw(samples, 0, count, Stop()).networks(), samples.model.disorder.decades > 9
-    found = {n: anatomy(bonds_of(g, samples.bars, k), exact) for n, g in enumerate(networks)}
+    found = {n: anatomy(bonds_of(g, k), exact) for n, g in enumerate(networks)}
     return {n: each for n, each in found.items() if each}
 
 
@@ -86,7 +86,7 @@ def test_card_and_host_give_the_same_bits_in_any_arena(card, compiled, monkeypat
     without_race_checks()
     samples = measuring(size=130, shape="rectangle", p=0.53)
     wanted = compiled.measured(samples, [0, 3], Stop())[1]
-    monkeypatch.setattr(arenas, "GENEROSITY", 0.05)
+    monkeypatch.setattr(reductions, "GENEROSITY", 0.05)
     found = backends.load("cuda", reduce_on=where).measured(samples, [0, 3], Stop())[1]
     assert wanted.anatomy[:, 0, 0].max() > 5000
     np.testing.assert_array_equal(found.anatomy, wanted.anatomy)

@@ -54,10 +54,10 @@ def test_samples_are_those_that_the_format_specifies(backend, height, options, r
 
 @functools.cache
 def solved(samples):
-    (span, height), networks = samples.bars, draw(samples, 0, 8, Stop()).networks()
-    if not span:
+    networks = draw(samples, 0, 8, Stop()).networks()
+    if samples.model.shape.name == "triangle":
         return np.array(list(map(oracle.kirchhoff, networks)))
-    bonds = ((g[0, :span, :height], g[1, 1:span, : height - 1]) for g in networks)
+    bonds = ((g[0], g[1, 1:, :-1]) for g in networks)
     return np.array([[oracle.between_bars(*each)] for each in bonds])
 
 

@@ -9,6 +9,7 @@ import pytest
 import gpu_perc
 from gpu_perc.backends.base import Stop, Stopped
 from gpu_perc.backends.numpy import NumpyBackend, draw
+from gpu_perc.backends.reductions import SPARSE, reduction_of
 from gpu_perc.model.measures import Tally
 from gpu_perc.table.rows import stream_of
 
@@ -83,9 +84,17 @@ def test_hull_walks_and_reductions_agree_with_labelling_and_kirchhoff(backend, c
     assert_samples(backend, samples, 0, labelled(samples, count))
 
 
-@pytest.mark.parametrize(("p", "first"), [(None, 49), (0.36, 49), (0.38, 81), (0.45, 4097)])
-def test_the_sparse_reduction_starts_later_above_threshold(p, first):
-    assert [stream(size, p=p).sparse for size in (first - 1, first)] == [False, True]
+@pytest.mark.parametrize("shape", ["triangle", "rectangle"])
+def test_the_sparse_reduction_starts_later_above_threshold(shape):
+    def first(p):
+        sizes = (2**k for k in range(15))
+        return next(
+            (L for L in sizes if reduction_of(stream(L, p=p, shape=shape)) is SPARSE), 2**15
+        )
+
+    assert 16 < first(None) <= 128
+    assert first(None) < first(0.7) <= first(1) > 4096
+    assert reduction_of(stream(4, p=1, shape=shape, disorder="lognormal:10")) is SPARSE
 
 
 @pytest.mark.parametrize("lattice", ["triangular", "square"])

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from PIL import Image, ImageOps
 
 import gpu_perc
-from gpu_perc.cli import solving
+from gpu_perc.cli import solved
 from gpu_perc.cli.bar import Bar
 from gpu_perc.images import page, read_pages
 from gpu_perc.images.page import Choices
@@ -308,7 +308,7 @@ def test_any_tiff_is_read_back(kind, shape, order, compression, tile, layout, fl
 def test_a_stack_is_read_page_by_page_with_progress(cli, monkeypatch, write):
     data, shown = np.zeros((100, 400, 400), "u1"), []
     write(data)()
-    monkeypatch.setattr(solving, "_PIXELS_AT_ONCE", 1)
+    monkeypatch.setattr(solved, "_PIXELS_AT_ONCE", 1)
     monkeypatch.setattr(Bar, "show", lambda self, share, text: shown.append(share))
     cli("solve f --conducting 0=0")
     tracemalloc.start()
@@ -316,13 +316,13 @@ def test_a_stack_is_read_page_by_page_with_progress(cli, monkeypatch, write):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < data.nbytes / 2
-    assert shown[:100] == pytest.approx(np.arange(1, 101) / 100)
+    assert {round(100 * share, 6) for share in shown} >= set(range(1, 101))
 
 
 def test_the_pages_of_a_tiff_are_counted_before_any_is_solved(cli, monkeypatch):
     tiff(stack(9))()
     monkeypatch.setattr(page, "MAX_PAGES", 8)
-    monkeypatch.setattr(gpu_perc, "conductance", None, raising=False)
+    monkeypatch.setattr(gpu_perc, "solve", None, raising=False)
     assert "9 images, past the limit" in cli("solve f --conducting 1", 2).err
 
 

@@ -5,13 +5,15 @@ import functools
 import threading
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from concurrent.futures import Future
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from gpu_perc.arrays import Floats, Words
 from gpu_perc.backends import agreement
-from gpu_perc.backends.base import Connected, Floats, Stop, Words
+from gpu_perc.backends.base import Connected, Stop
 from gpu_perc.backends.cuda import networks
 from gpu_perc.backends.cuda.card import CALLS, Card
 from gpu_perc.backends.cuda.probe import card_count, load_cupy
@@ -19,11 +21,11 @@ from gpu_perc.backends.cuda.sharing import Reducers
 from gpu_perc.backends.cuda.simulation import Simulation, lot_of_samples
 from gpu_perc.backends.machine import cores
 from gpu_perc.backends.measuring import measured
-from gpu_perc.backends.packing import SLOTS
-from gpu_perc.backends.scales import LEAK
+from gpu_perc.backends.reductions import SPARSE, as_on_a_card, reduction_of
 from gpu_perc.errors import InputError
 from gpu_perc.model.measures import Tally
 from gpu_perc.model.stream import Stream
+from gpu_perc.networks.stack import Stack
 from gpu_perc.options.parsing import items, whole_number
 
 # How many samples and networks this process has reduced on a "card" and on the "host".
@@ -50,6 +52,7 @@ class OneCard:
 
     name = "cuda"
     max_slice = 2**31
+    memory_factor = 1.0  # the host may have to help
 
     def __init__(self, card: Card, reducers: Reducers | None = None) -> None:
         self.card, self._reducers = card, reducers or Reducers("card", 1, Counter())
@@ -64,9 +67,6 @@ class OneCard:
     def lanes(self, stream: Stream) -> int:
         return self.card.threads
 
-    def memory(self, size: int, sparse: bool) -> int:
-        return self._reducers.host.memory(size, True) if sparse else 0
-
     def _simulation(self, stream: Stream, edges: Sequence[int], stop: Stop) -> Simulation:
         return Simulation(self.card, stream, edges, self._reducers, stop)
 
@@ -80,8 +80,8 @@ class OneCard:
     def measured(
         self, stream: Stream, edges: Sequence[int], stop: Stop
     ) -> tuple[list[Tally], Connected]:
-        stream = stream.as_on_a_card()
-        return measured(self, stream, edges, stop, one_pass=stream.sparse)
+        stream = as_on_a_card(stream)
+        return measured(self, stream, edges, stop, one_pass=reduction_of(stream) is SPARSE)
 
     def screen(self, stream: Stream, edges: Sequence[int], stop: Stop) -> tuple[list[Tally], Words]:
         return self.card.run(lambda: self._simulation(stream, edges, stop).screened())
@@ -108,14 +108,25 @@ class OneCard:
 
         return card.run(work)
 
-    def reduce(self, g: Floats, scale: Floats, stop: Stop, surplus: float = 1.0) -> Floats:
+    def reduce(self, stack: Stack, stop: Stop, threads: int = 1) -> Floats:
         card, upload = self.card, self.card.cupy.asarray
 
-        def work() -> Any:
-            inputs = upload(g), upload(scale), surplus, 0, self._reducers, stop
-            return networks.reduce(card, *inputs).get()
+        def work(first: int, end: int) -> Any:
+            own = replace(
+                stack,
+                values=upload(stack.values[first:end]),
+                scales=upload(stack.scales[first:end]),
+            )
+            return networks.reduce(
+                card, own, self._reducers, stop.part(len(own) / len(stack))
+            ).get()
 
-        return np.asarray(card.run(work) * scale[:, None])
+        def in_parts() -> list[Any]:
+            each = 8 * (stack.entries + stack.width)
+            step = max(1, card.workspace.memory // 8 // each)  # the arenas get the rest
+            return [work(first, first + step) for first in range(0, len(stack), step)]
+
+        return np.concatenate(card.run(in_parts))
 
     def mix(self, rng: str, counters: Words, keys: Words) -> Words:
         """The generator's output for each counter and key, both of shape (n, 4)."""
@@ -137,7 +148,7 @@ class CudaBackend:
     """Gives each call to the least busy card, which first has to agree with NumPy."""
 
     name = "cuda"
-    max_slice = OneCard.max_slice
+    max_slice, memory_factor = OneCard.max_slice, OneCard.memory_factor
 
     def __init__(
         self,
@@ -148,7 +159,6 @@ class CudaBackend:
         cupy, reducers = load_cupy(), Reducers(reduce_on, threads or cores(), reduced)
         numbers = _card_numbers(devices, card_count(cupy))
         self._calls = {OneCard(open_card(cupy, number), reducers): 0 for number in numbers}
-        self._first = next(iter(self._calls))
         self.detail = ", ".join(card.detail for card in self._calls)
         self._lock = threading.Lock()
         # Streams compare equal whatever their reduction and measures, so these are keys too.
@@ -156,7 +166,7 @@ class CudaBackend:
             lambda card, stream, *_: agreement.check_samples(OneCard(card), stream)
         )
         self._check_networks = functools.cache(
-            lambda card, size: agreement.check_networks(OneCard(card), size)
+            lambda card, network: agreement.check_networks(OneCard(card), network)
         )
 
     def prepare(self, stream: Stream) -> None:
@@ -169,9 +179,6 @@ class CudaBackend:
 
     def lanes(self, stream: Stream) -> int:
         return max(card.lanes(stream) for card in self._calls)
-
-    def memory(self, size: int, sparse: bool) -> int:
-        return self._first.memory(size, sparse)
 
     def tally(self, stream: Stream, edges: Sequence[int], stop: Stop) -> list[Tally]:
         with self._card(stream) as card:
@@ -187,20 +194,18 @@ class CudaBackend:
         with self._card(stream) as card:
             return card.measured(stream, edges, stop)
 
-    def reduce(self, g: Floats, scale: Floats, stop: Stop, surplus: float = 1.0) -> Floats:
+    def reduce(self, stack: Stack, stop: Stop, threads: int = 1) -> Floats:
         with self._card(None) as card:
-            return card.reduce(g, scale, stop, surplus)
+            return card.reduce(stack, stop)
 
     def _check(self, card: OneCard, stream: Stream) -> None:
         """The same kernels as for the stream itself, at sizes that NumPy does at once."""
-        sparse = stream.as_on_a_card().sparse
-        size = min(stream.size, 6)
-        while size > 1 and stream.model.shape.cells(size) > 1000:  # a very tall rectangle
-            size -= 1
-        small = replace(stream, size=size, seed=0, reduction="sparse" if sparse else "dense")
-        self._check_samples(card.card, small, sparse, small.anatomy)
-        if not sparse:
-            self._check_networks(card.card, min(stream.side, 128))
+        small = replace(as_on_a_card(stream), size=min(stream.size, 6), seed=0)
+        while small.size > 1 and small.network.cells > 1000:  # a very tall rectangle
+            small = replace(small, size=small.size - 1)
+        self._check_samples(card.card, small, small.reduction, small.anatomy)
+        if reduction_of(small) is not SPARSE:  # its launches change with the size
+            self._check_networks(card.card, agreement.smaller(stream.network))
 
     @contextlib.contextmanager
     def _card(self, stream: Stream | None) -> Iterator[OneCard]:
@@ -216,21 +221,19 @@ class CudaBackend:
                 self._calls[card] -= 1
 
 
-def reduce_on_its_card(g: Any, reduce_on: str, threads: int) -> Any:
-    """`corner_conductances` for a CuPy array. It keeps to the caller's stream, which filled it."""
-    cupy, stop = load_cupy(), Stop()
+def reduce_on_its_card(stack: Stack, reduce_on: str, threads: int, stop: Stop) -> Future[Any]:
+    """For a stack in a CuPy array. It keeps to the caller's stream, which filled that."""
+    cupy, device = load_cupy(), stack.values.device.id
     card_count(cupy)  # so that a forked child knows that CUDA has been used
-    card, stream = open_card(cupy, g.device.id), cupy.cuda.get_current_stream(g.device.id)
+    card, stream = open_card(cupy, device), cupy.cuda.get_current_stream(device)
     if stream.ptr == _PER_THREAD_STREAM:  # which is another stream in the card's own thread
         stream.synchronize()
 
     def work() -> Any:
-        if not len(g):
-            return cupy.empty((0, SLOTS), float)
-        doubles, reducers = g.astype(float, copy=False), Reducers(reduce_on, threads, reduced)
-        return networks.reduce(card, doubles, *networks.survey(card, doubles), LEAK, reducers, stop)
+        if not len(stack):
+            return cupy.empty((0, stack.width), float)
+        doubles = replace(stack, values=stack.values.astype(float, copy=False))
+        reducers = Reducers(reduce_on, threads, reduced)
+        return networks.reduce(card, networks.surveyed(card, doubles), reducers, stop)
 
-    try:
-        return card.run(work, stream)
-    finally:
-        stop.set()  # after Ctrl-C
+    return card.submit(work, stream)

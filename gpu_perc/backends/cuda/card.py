@@ -4,7 +4,7 @@ import contextlib
 import logging
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, TypeVar
 
 import numpy as np
@@ -27,15 +27,17 @@ MODULES = {
     "screen": (
         *(f"condition_{walk}" for walk in _WALKS),
         *(f"screen_{walk}{kind}" for walk in _WALKS for kind in ("", "_conditioned")),
-        "queue_rectangles",
+        "queue_all",
     ),
-    "dense_samples": ("reduce_samples",),
+    "dense_samples": ("reduce_samples", "fill_samples"),
+    "rectangles": ("propagate_bonds", "finish_rectangles"),
     "sparse_samples": ("reduce_sparse_samples",),
     "anatomies": ("reduce_sparse_anatomies",),
     "results": ("tally_samples", "place_conductances"),
     "survey": ("survey_networks", "scale_networks"),
-    "dense_networks": ("reduce_networks",),
+    "dense_networks": ("reduce_networks", "fill_networks"),
     "sparse_networks": ("reduce_sparse_networks",),
+    "sparse_graphs": ("reduce_sparse_graphs",),
 }
 KERNELS = {kernel: module for module, kernels in MODULES.items() for kernel in kernels}
 # The runtime and the driver give these errors the same numbers.
@@ -129,8 +131,11 @@ class Card:
 
     def run(self, work: Callable[[], T], stream: Any = None) -> T:
         """Does the work on this card: in the given CUDA stream, or else in one of the card's."""
+        return self.submit(work, stream).result()
+
+    def submit(self, work: Callable[[], T], stream: Any = None) -> Future[T]:
         refuse_forked_child()
-        return self._drivers.submit(self._drive, work, stream).result()
+        return self._drivers.submit(self._drive, work, stream)
 
     def _drive(self, work: Callable[[], T], stream: Any) -> T:
         with self._failures():

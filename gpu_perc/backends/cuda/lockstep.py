@@ -1,4 +1,4 @@
-"""The launches of the dense reduction: see kernels/cuda/lockstep.cuh."""
+"""The launches of the dense reduction of triangles: see kernels/cuda/lockstep.cuh."""
 
 from collections import deque
 from collections.abc import Iterator
@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpu_perc.backends.cuda.card import Card, struct
-from gpu_perc.backends.cuda.lot import Lot
+from gpu_perc.backends.cuda.lot import NULL, Lot
 
 _WORDS = "count", "size", "from", "to", "shared", "row_words", "fills", "begin", "end", "padding"
 STEPS = np.dtype([("first", "u8"), *((name, "u4") for name in _WORDS)])
@@ -73,7 +73,7 @@ def spans(size: int, stars_each: int) -> Iterator[Span]:
         yield Span(before, side)
 
 
-def rows_that_fit(card: Card, size: int) -> int:
+def _rows_that_fit(card: Card, size: int) -> int:
     shape = Shape.of(size, card.shared_bytes)
     return 2**31 if shape.in_shared else card.workspace.slab_room // (8 * shape.row_words)
 
@@ -81,25 +81,31 @@ def rows_that_fit(card: Card, size: int) -> int:
 class Lockstep:
     """Takes a lot in waves. All triangles of a wave shrink together."""
 
+    @staticmethod
+    def fits(card: Card, lot: Lot) -> bool:
+        return _rows_that_fit(card, lot.load.network.breadth) > 0
+
     def __init__(self, card: Card, lot: Lot, out: Any) -> None:
+        self._size = size = lot.load.network.breadth
         self._card, self._lot, self._out = card, lot, out
-        self._shape = shape = Shape.of(lot.size, card.shared_bytes)
+        self._shape = shape = Shape.of(size, card.shared_bytes)
         if shape.in_shared:
-            stars = sum(max(_stars(side), shape.width) for side in range(1, lot.size + 1))
-            stars += _STARS_A_FILL * max(_stars(lot.size - 1), shape.width)
+            stars = sum(max(_stars(side), shape.width) for side in range(1, size + 1))
+            stars += _STARS_A_FILL * max(_stars(size - 1), shape.width)
             blocks_each = max(1, LAUNCH_STARS * shape.width // BLOCK // stars)
             self._most = blocks_each * shape.rows * card.multiprocessors
         else:
-            self._most = min(2 * card.multiprocessors, rows_that_fit(card, lot.size))
-        self._scratch = np.uint64(0)  # a null pointer
+            self._most = min(2 * card.multiprocessors, _rows_that_fit(card, size))
+        self._scratch = NULL
         if not shape.in_shared:
             self._scratch = card.workspace.slab(8 * min(self._most, lot.count) * shape.row_words)
         self._first = self.dealt = 0
+        self.share_of_held = 0.0
         self._spans: deque[Span] = deque()
         self.held = self.outgrown = np.zeros(0, np.int64)
 
     def launch(self, limit: int) -> None:
-        card, shape, size = self._card, self._shape, self._lot.size
+        card, shape, size = self._card, self._shape, self._size
         if not self._spans:
             self._first, self.dealt = self.dealt, min(limit, self.dealt + self._most)
             # A triangle stays on one multiprocessor, so a lone one gets only that one's stars.
@@ -114,6 +120,7 @@ class Lockstep:
             -(-rows // shape.rows),
             *(steps, self._scratch, self._out, *self._lot.inputs),
             block=(shape.width, shape.rows),
-            shared=8 * shape.rows * shape.row_words * shape.in_shared,
+            shared=8 * shape.rows * shape.row_words if shape.in_shared else 0,
         )
+        self.share_of_held = 1 - (span.after / size) ** 3
         self.held = np.arange(self._first if self._spans else self.dealt, self.dealt)

@@ -4,22 +4,31 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeAlias
 
-from gpu_perc.backends.base import Floats, Ints, Stop
-from gpu_perc.backends.packing import SLOTS
+import numpy as np
 
+from gpu_perc.arrays import Floats, Ints
+from gpu_perc.backends.base import Stop
+from gpu_perc.backends.packing import SLOTS
+from gpu_perc.backends.reductions import SPARSE, Load, choose
+
+NULL = np.uint64(0)  # as a kernel's pointer
 HostJob: TypeAlias = Callable[[Stop], Floats]
 
 
 @dataclass(frozen=True)
 class Lot:
-    kind: str  # "samples", "anatomies" or "networks", as in the names of the kernels
-    size: int  # L
+    kind: str  # "samples", "anatomies", "networks" or "graphs", as in the names of the kernels
+    load: Load  # which names its reduction
     count: int
     inputs: tuple[Any, ...]  # the kernels' last arguments
-    arena: int  # the bytes of the sparse reduction's first arena; 0 for the dense reduction
     # Fetches what the host needs for some of them, and returns the job that reduces those.
     for_host: Callable[[Ints], HostJob]
     width: int = SLOTS  # the results for each
+    scales: Any = NULL  # those of a user's networks
+
+    @property
+    def sparse(self) -> bool:
+        return choose(self.load) is SPARSE
 
 
 class Launches(Protocol):
@@ -27,6 +36,7 @@ class Launches(Protocol):
 
     dealt: int  # the tasks before this one have been begun
     held: Ints  # of those, the unfinished ones
+    share_of_held: float  # how far those have come, as far as that is known
 
     @property
     def outgrown(self) -> Ints:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gpu_perc.backends.base import Ints
+from gpu_perc.arrays import Ints
 from gpu_perc.backends.cuda.card import BLOCK, Card, struct
 from gpu_perc.backends.cuda.lot import Lot
 
@@ -38,7 +38,7 @@ class Rows:
         self._state = np.array([0, 0] + [_NONE] * rows, np.uint32)
         arenas, listed = card.workspace.slab(rows * arena), tasks.astype(np.uint32)
         self._arguments = arenas, self._board, card.cupy.asarray(listed), out, *lot.inputs
-        self.dealt, self.held = 0, tasks[:0]
+        self.dealt, self.held, self.share_of_held = 0, tasks[:0], 0.0
 
     def launch(self, limit: int) -> None:
         state = self._board[: len(self._state)]

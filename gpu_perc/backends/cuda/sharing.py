@@ -13,17 +13,25 @@ from typing import Any
 
 import numpy as np
 
-from gpu_perc.backends.base import Floats, Ints, Stop
+from gpu_perc.arrays import Floats, Ints
+from gpu_perc.backends.base import Stop
 from gpu_perc.backends.cpu import CpuBackend
-from gpu_perc.backends.cuda import lockstep, rows
+from gpu_perc.backends.cuda import bands, lockstep, rows
 from gpu_perc.backends.cuda.card import BLOCK, Card
 from gpu_perc.backends.cuda.lot import HostJob, Launches, Lot
 from gpu_perc.backends.machine import free_memory
 from gpu_perc.backends.numpy import NumpyBackend
+from gpu_perc.backends.reductions import SPARSE, Load, choose
 from gpu_perc.errors import BackendError
+from gpu_perc.networks.base import BaseNetwork
+from gpu_perc.networks.plane import RectangleNetwork, TriangleNetwork
 
 _JOB_SECONDS = 0.05  # as long as a launch, since jobs are handed out between launches
 _GROWTH = 4  # of the arena, for the samples that have outgrown one
+_DENSE: dict[type[BaseNetwork], type[lockstep.Lockstep | bands.Bands]] = {
+    TriangleNetwork: lockstep.Lockstep,
+    RectangleNetwork: bands.Bands,
+}
 _counting = threading.Lock()
 
 
@@ -38,19 +46,15 @@ class Reducers:
         self.where, self._counts = where, counts
         self.threads = self.host.workers(None, threads)
         self._pools: dict[int, ThreadPoolExecutor] = {}
-        self._job_sizes: dict[tuple[str, int, int], int] = {}
+        self._job_sizes: dict[Load, int] = {}
 
     def reduce(self, card: Card, lot: Lot, stop: Stop) -> Any:
         """The results (count, width), on the card."""
         out = card.cupy.empty((lot.count, lot.width), np.float64)
-        helps = self.where == "both" and self.host.rounds_like_a_card(bool(lot.arena))
-        tasks, arena, on_host = np.arange(lot.count), lot.arena, 0
+        helps = self.where == "both" and self.host.rounds_like_a_card(lot.sparse)
+        tasks, arena, on_host = np.arange(lot.count), SPARSE.memory(lot.load), 0
         while len(tasks):
-            launches: Launches | None = None
-            if self.where != "host" and arena and rows.rows_that_fit(card, arena):
-                launches = rows.Rows(card, lot, tasks, arena, out)
-            elif self.where != "host" and not arena and lockstep.rows_that_fit(card, lot.size):
-                launches = lockstep.Lockstep(card, lot, out)
+            launches = None if self.where == "host" else _launches(card, lot, tasks, arena, out)
             with _HostJobs(self, lot, tasks) as jobs:
                 _share(launches, jobs, helps or not launches, stop.part(1 - stop.done))
             on_host += jobs.place_results(card, out)
@@ -63,7 +67,7 @@ class Reducers:
 
     def pool(self, lot: Lot) -> tuple[ThreadPoolExecutor, int]:
         """The host's threads, as many as its memory allows. All lots of all cards share them."""
-        each = lot.arena or self.host.memory(lot.size, False)
+        each = int(self.host.memory_factor * choose(lot.load).memory(lot.load))
         fitting = free_memory() // each if each > 2**24 else self.threads
         threads = (
             self.threads if fitting >= self.threads else 2 ** max(1, fitting).bit_length() // 2
@@ -73,12 +77,19 @@ class Reducers:
         return self._pools[threads], threads
 
     def job_size(self, lot: Lot) -> int:
-        """A dense job starts with enough samples for the widest SIMD lanes."""
-        return self._job_sizes.get((lot.kind, lot.size, lot.arena), 1 if lot.arena else 8)
+        return max(choose(lot.load).together(lot.load), self._job_sizes.get(lot.load, 0))
 
     def pace(self, lot: Lot, tasks: int, seconds: float) -> None:
         fitting = min(_JOB_SECONDS * tasks / max(seconds, 1e-9), 16 * self.job_size(lot))
-        self._job_sizes[lot.kind, lot.size, lot.arena] = max(1 if lot.arena else 8, int(fitting))
+        self._job_sizes[lot.load] = int(fitting)
+
+
+def _launches(card: Card, lot: Lot, tasks: Ints, arena: int, out: Any) -> Launches | None:
+    """None if not even one sample fits the card."""
+    if lot.sparse:
+        return rows.Rows(card, lot, tasks, arena, out) if rows.rows_that_fit(card, arena) else None
+    dense = _DENSE[type(lot.load.network)]
+    return dense(card, lot, out) if dense.fits(card, lot) else None
 
 
 def _next_arena(card: Card, arena: int) -> int:
@@ -123,7 +134,7 @@ class _HostJobs:
                 return
             self.begun[which] = True
             job = self.lot.for_host(self._tasks[which])
-            self.running[self._pool.submit(_timed, job, self._stop)] = which
+            self.running[self._pool.submit(_timed, job, Stop(self._stop))] = which
 
     def collect(self, seconds: float) -> None:
         for future in wait(self.running, seconds, FIRST_COMPLETED).done:
@@ -138,17 +149,19 @@ class _HostJobs:
             return 0
         samples, g = map(np.concatenate, zip(*self._results, strict=True))
         uploaded = map(card.cupy.asarray, (samples.astype(np.uint32), g))
-        card.launch("place_conductances", -(-len(g) // BLOCK), out, *uploaded, *g.shape)
+        card.launch(
+            "place_conductances", -(-g.size // BLOCK), out, *uploaded, *map(np.uint64, g.shape)
+        )
         return len(g)
 
 
 def _share(launches: Launches | None, jobs: _HostJobs, host_helps: bool, stop: Stop) -> None:
     # A card ends most dense lots in one launch, sooner than the host could begin.
-    first_launch_alone = bool(launches) and not jobs.lot.arena
+    first_launch_alone = bool(launches) and not jobs.lot.sparse
     while True:
         stop.check()
         dealt, held = (launches.dealt, launches.held) if launches else (0, np.zeros(0, np.int64))
-        on_card = dealt - len(held)
+        on_card = dealt - len(held) * (1 - launches.share_of_held) if launches else 0
         stop.report((on_card + jobs.done[jobs.back :].sum()) / len(jobs.done))
         if host_helps and (dealt or not first_launch_alone):
             jobs.hand_out(dealt, held)

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from gpu_perc.backends.arenas import arena_bytes, arena_for_anatomy
-from gpu_perc.backends.base import Connected, Ints, Stop, Words
+from gpu_perc.arrays import Ints, Words
+from gpu_perc.backends.base import Connected, Stop
 from gpu_perc.backends.cuda.card import BLOCK, Card, struct
 from gpu_perc.backends.cuda.lot import HostJob, Lot
 from gpu_perc.backends.cuda.sharing import Reducers
@@ -21,6 +21,7 @@ from gpu_perc.backends.packing import (
     unpack_found,
     unpack_tallies,
 )
+from gpu_perc.backends.reductions import Load, as_on_a_card
 from gpu_perc.model.measures import Tally
 from gpu_perc.model.stream import Stream
 
@@ -28,7 +29,7 @@ BATCH = np.dtype([(name, "u4") for name in ("high", "low", "count", "offset")])
 TURNS = 8192  # of each thread in a launch, which must not hold up a display
 MAX_RUN = 32  # samples that a thread takes with one atomic addition
 MAX_QUEUE = 2**20
-_CARRIED_WORDS = 6
+_CARRIED_WORDS = 8
 _TALLY_ROWS = 128  # as many copies of the tallies as make this many rows
 
 
@@ -36,7 +37,7 @@ class Simulation:
     def __init__(
         self, card: Card, stream: Stream, edges: Sequence[int], reducers: Reducers, stop: Stop
     ) -> None:
-        self._card, self._stream, self._edges = card, stream.as_on_a_card(), edges
+        self._card, self._stream, self._edges = card, as_on_a_card(stream), edges
         self._reducers, self._stop = reducers, stop
         self._high, self._low, offsets = split_edges(edges)
         self._count, rows, cupy = edges[-1] - edges[0], len(edges) - 1, card.cupy
@@ -45,7 +46,7 @@ class Simulation:
         self._screening = 0.1 if stream.pairs and not stream.rarely_connects else 0.9
         self._screened = self._taken = 0.0  # the shares that have reached the queue, and left it
         # Each of these takes a 32nd of the memory at most, and the reduction gets the rest.
-        tasks = min(card.threads, SLOTS * self._count, memory // 32 // 68)
+        tasks = min(card.threads, SLOTS * self._count, memory // 32 // 76)
         self._blocks = max(1, -(-tasks // BLOCK))
         self._room = max(1, min(MAX_QUEUE, self._count, memory // 32 // 44))
         self._batch = memory // 32 // 24 if stream.conditioned_corners else self._count
@@ -92,8 +93,8 @@ class Simulation:
         """The queue's length, each time that it is full, and at the end."""
         stream, cupy = self._stream, self._card.cupy
         corners = len(stream.conditioned_corners)
-        walk = stream.rng + "_sites" * (stream.model.dilution == "site")
-        if stream.bars[0]:
+        walk = f"{stream.rng}_sites" if stream.model.dilution == "site" else stream.rng
+        if not stream.network.screened:
             yield from self._unscreened()
             return
         for offset in range(0, self._count, max(1, self._batch)):
@@ -107,7 +108,7 @@ class Simulation:
                 for done in self._launches(name, batch, corners * count, survivors, *self._rows):
                     stages.report(done)
             run = 1 if corners else max(1, min(MAX_RUN, count // (8 * self._blocks * BLOCK)))
-            name = f"screen_{walk}{'_conditioned' * bool(corners)}"
+            name = f"screen_{walk}_conditioned" if corners else f"screen_{walk}"
             for done in self._launches(name, batch, count, survivors, run, self._queue, self._room):
                 stages.report(done + bool(corners))
                 self._screened = offset / self._count + share * done
@@ -119,9 +120,8 @@ class Simulation:
     def _unscreened(self) -> Iterator[int]:
         for offset in range(0, self._count, self._room):
             self._queued = count = min(self._room, self._count - offset)
-            self._card.launch(
-                "queue_rectangles", -(-count // BLOCK), self._queue, self._low + offset, count
-            )
+            inputs = self._queue, self._low + offset, count, 2**self._stream.network.pairs - 1
+            self._card.launch("queue_all", -(-count // BLOCK), *inputs)
             self._screened = (offset + count) / self._count
             yield self._take_queue()
 
@@ -161,9 +161,8 @@ def lot_of_samples(
         work = reducers.host.dissect_found if dissected else reducers.host.reduce_found
         return partial(work, stream, high, found)
 
-    size, inputs = (stream.side, len(queue)), (pack(stream), high, queue)
+    inputs = pack(stream), high, queue
     if dissected:
         every = *inputs, int(stream.with_currents)
-        return Lot("anatomies", *size, every, arena_for_anatomy(stream), for_host, RESULTS)
-    arena = arena_bytes(stream.side, stream.model.surplus) if stream.sparse else 0
-    return Lot("samples", *size, inputs, arena, for_host)
+        return Lot("anatomies", Load.of_anatomy(stream), len(queue), every, for_host, RESULTS)
+    return Lot("samples", Load.of(stream), len(queue), inputs, for_host)

@@ -1,26 +1,35 @@
-"""The NumPy back end: triangles vectorised over samples, independent of the kernel headers."""
+"""The NumPy back end: networks vectorised over samples, independent of the kernel headers."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 import numpy as np
 
-from gpu_perc.backends.arenas import IMAGE_PLANES, TRIANGLE_PLANES, side_of
-from gpu_perc.backends.base import Bools, Connected, Floats, Stop, Words
+from gpu_perc.arrays import Floats, Words
+from gpu_perc.backends.base import INDEX_BLOCK, LEAK, Connected, Stop
 from gpu_perc.backends.exact_sums import between, counts_of, sums_of
 from gpu_perc.backends.measuring import measured
 from gpu_perc.backends.numpy.anatomy import Dissection
-from gpu_perc.backends.numpy.bonds import PERFECT, Samples, is_perfect
-from gpu_perc.backends.numpy.clusters import links_by_labelling
+from gpu_perc.backends.numpy.bond_propagation import reduce_rectangles
+from gpu_perc.backends.numpy.bonds import Samples
 from gpu_perc.backends.numpy.screen import screen, surviving_attempts
-from gpu_perc.backends.numpy.star_mesh import reduce_clusters
-from gpu_perc.backends.numpy.star_triangle import reduce_networks
-from gpu_perc.backends.packing import RESULTS
+from gpu_perc.backends.numpy.star_mesh import Bonds
+from gpu_perc.backends.numpy.star_triangle import reduce_triangles
+from gpu_perc.backends.packing import RESULTS, SLOTS, pack, unpack_found
+from gpu_perc.backends.reductions import SPARSE, reduction_of
 from gpu_perc.model.measures import GAMMA, Tally, attempts_of
 from gpu_perc.model.stream import Stream
-from gpu_perc.model.triangle import PAIRS
+from gpu_perc.networks.base import BaseNetwork
+from gpu_perc.networks.graph import GraphNetwork
+from gpu_perc.networks.plane import RectangleNetwork, TriangleNetwork
+from gpu_perc.networks.stack import Stack
 
-_CACHED_CELLS = 2**15
+# The dense reduction of each kind of network, and the cells of a batch that it takes fastest.
+_DENSE: dict[type[BaseNetwork], tuple[Callable[[Floats, Stop], Floats], int]] = {
+    TriangleNetwork: (reduce_triangles, 2**14),
+    RectangleNetwork: (reduce_rectangles, 2**20),
+}
+_SPARSE_CELLS = 2**18
 
 
 def draw(stream: Stream, first: int, count: int, stop: Stop) -> Samples:
@@ -32,60 +41,20 @@ def draw(stream: Stream, first: int, count: int, stop: Stop) -> Samples:
     return samples
 
 
-def _reduce(samples: Samples) -> Floats:
-    stream = samples.stream
-    if not stream.pairs or not len(samples):
-        return np.zeros((len(samples), 3))
-    if stream.sparse:
-        return np.concatenate(list(map(reduce_clusters, samples.batches(stream.side**2))))
-    batches = samples.batches(stream.side**2, _CACHED_CELLS)
-    return np.concatenate([reduce_networks(batch.networks(), samples.stop) for batch in batches])
+def _dense(network: BaseNetwork, g: Floats, stop: Stop) -> Floats:
+    reduce, cells = _DENSE[type(network)]
+    step, parts = max(1, cells // network.cells), []
+    for first in range(0, len(g), step):
+        parts.append(reduce(g[first : first + step], stop.part(min(step, len(g) - first) / len(g))))
+    return np.where((found := np.concatenate(parts)) < LEAK, 0, found)
 
 
-def _between_bars(samples: Samples) -> Floats:
-    """The conductances of the triangles that hold these rectangles: 0 but for a connected BC."""
-    found, keep = np.zeros((len(samples), 3)), np.flatnonzero(links_by_labelling(samples)[:, 1])
-    found[keep, 1] = _reduce(samples[keep])[:, 1]
-    return found
-
-
-def _in_a_triangle(g: Floats) -> Floats:
-    """The bonds of a user's networks, as kernels/network.cuh defines them."""
-    count, planes, length, width = g.shape
-    if planes == TRIANGLE_PLANES:
-        return g
-    side, span = side_of(g.shape), length + (planes == IMAGE_PLANES)
-    bonds = np.zeros((count, 3, side, side))
-    if planes == IMAGE_PLANES:
-        with np.errstate(divide="ignore"):
-            half = np.pad(
-                0.5 / np.abs(g[:, 0]), ((0, 0), (1, 1), (0, 0))
-            )  # resistances; a bar has none
-        bonds[:, 0, :span, :width] = 1 / (half[:, :-1] + half[:, 1:])
-        bonds[:, 1, 1:span, : width - 1] = 1 / (half[:, 1:-1, :-1] + half[:, 1:-1, 1:])
-    else:
-        bonds[:, :2, :span, :width] = g
-    k, i, j = np.ogrid[:3, :side, :side]
-    return np.where(is_perfect((span, width), k, i, j), PERFECT, bonds)
-
-
-def _screened(samples: Samples) -> tuple[Samples, Bools]:
-    """The triangles that count as connected, and their links."""
-    links = screen(samples)
-    touched = links | np.roll(links, 1, axis=1)  # by corner
-    met = touched[:, list(samples.stream.conditioned_corners)].all(axis=1)
-    keep = np.flatnonzero(links.any(axis=1) & met)
-    return samples[keep], links[keep]
-
-
-def _connected(samples: Samples) -> Connected:
-    if samples.stream.bars[0]:
-        g = _between_bars(samples)[:, 1:2]
-        keep = np.flatnonzero(g)
-        return Connected(samples.indices[keep], g[keep] > 0, g[keep])
-    samples, links = _screened(samples)
-    wanted = links & np.array([pair in samples.stream.pairs for pair in PAIRS])
-    return Connected(samples.indices, links, np.where(wanted, _reduce(samples), 0))
+def _with_fields(graph: GraphNetwork, bonds: Bonds, stop: Stop) -> Floats:
+    conductances, at_nodes, in_bonds = bonds.fields(stop)
+    potentials = np.full((len(conductances), graph.nodes), np.nan)
+    currents = np.zeros((len(conductances), graph.bonds))
+    potentials[bonds.owners, bonds.numbers], currents[*bonds.places] = at_nodes, in_bonds
+    return np.column_stack([conductances, potentials[:, graph.node_of], currents])
 
 
 def _attempts(samples: Samples, edges: Sequence[int]) -> list[Tally]:
@@ -108,6 +77,7 @@ class NumpyBackend:
     name = "numpy"
     detail = f"NumPy {np.__version__}"
     max_slice = 2**16
+    memory_factor = 8.0
 
     def prepare(self, stream: Stream) -> None:
         """Nothing has to be."""
@@ -121,16 +91,21 @@ class NumpyBackend:
     def rounds_like_a_card(self, sparse: bool) -> bool:
         return False
 
-    def memory(self, size: int, sparse: bool) -> int:
-        return (100 if sparse else 160) * size**2
-
     def tally(self, stream: Stream, edges: Sequence[int], stop: Stop) -> list[Tally]:
-        samples = draw(stream, edges[0], edges[-1] - edges[0], stop)
-        parts = between(_connected(samples), edges)
+        tallies, found = self.screen(stream, edges, stop)
+        parts = between(self._connected(stream, edges[0], found, stop), edges)
         return [
-            tally + counts_of(stream, found) + sums_of(stream, found, [GAMMA])
-            for tally, found in zip(_attempts(samples, edges), parts, strict=True)
+            tally + counts_of(stream, part) + sums_of(stream, part, [GAMMA])
+            for tally, part in zip(tallies, parts, strict=True)
         ]
+
+    def connected(self, stream: Stream, first: int, count: int, stop: Stop) -> Connected:
+        found = self.screen(stream, [first, first + count], stop)[1]
+        return self._connected(stream, first, found, stop)
+
+    def _connected(self, stream: Stream, first: int, found: Words, stop: Stop) -> Connected:
+        high = first // INDEX_BLOCK
+        return unpack_found(stream, high, found, self.reduce_found(stream, high, found, stop))
 
     def measured(
         self, stream: Stream, edges: Sequence[int], stop: Stop
@@ -139,39 +114,53 @@ class NumpyBackend:
 
     def screen(self, stream: Stream, edges: Sequence[int], stop: Stop) -> tuple[list[Tally], Words]:
         samples = draw(stream, edges[0], edges[-1] - edges[0], stop)
-        kept, links = samples, np.tile([False, True, False], (len(samples), 1))
-        if not stream.bars[0]:
-            kept, links = _screened(samples)
-        words = kept.indices.astype(np.uint32), links @ [1, 2, 4], kept.attempts
-        return _attempts(samples, edges), np.column_stack(words).astype(np.uint32)
+        kept, links = samples, np.ones((len(samples), stream.network.pairs), bool)
+        if stream.network.screened:
+            links = screen(samples)
+            touched = links | np.roll(links, 1, axis=1)  # by corner
+            met = links.any(axis=1) & touched[:, list(stream.conditioned_corners)].all(axis=1)
+            kept, links = samples[np.flatnonzero(met)], links[met]
+        words = kept.indices.astype(np.uint32), links @ (1 << np.arange(links.shape[1]))
+        return _attempts(samples, edges), np.column_stack([*words, kept.attempts]).astype(np.uint32)
 
-    def connected(self, stream: Stream, first: int, count: int, stop: Stop) -> Connected:
-        return _connected(draw(stream, first, count, stop))
-
-    def reduce(self, g: Floats, scale: Floats, stop: Stop, surplus: float = 1.0) -> Floats:
-        step = max(1, _CACHED_CELLS // side_of(g.shape) ** 2)
-        scaled = (
-            g[n : n + step] * scale[n : n + step, None, None, None] for n in range(0, len(g), step)
-        )
-        return np.concatenate([reduce_networks(_in_a_triangle(batch), stop) for batch in scaled])
-
-    def reduce_given(self, g: Floats, scale: Floats, arena: int, stop: Stop) -> Floats:
-        return self.reduce(g, scale, stop)
+    def reduce(self, stack: Stack, stop: Stop, threads: int = 1) -> Floats:
+        network, g = stack.network, stack.scaled_bonds()
+        if reduction_of(stack) is not SPARSE:
+            return np.asarray(_dense(network, g, stop) / stack.scales[:, None])
+        bonds = Bonds.of(network, g > 0, lambda *places: g[places])
+        if not (stack.fields and isinstance(network, GraphNetwork)):
+            found = bonds.between_terminals().conductances(stop)[:, : stack.width]
+            return np.asarray(found / stack.scales[:, None])
+        found = _with_fields(network, bonds, stop)
+        found[:, :1] /= stack.scales[:, None]
+        found[:, 1 + network.sites :] /= stack.scales[:, None]
+        return found
 
     def reduce_found(self, stream: Stream, high: int, found: Words, stop: Stop) -> Floats:
         """The conductances of samples that were screened elsewhere."""
-        samples = _listed(stream, high, found, stop)
-        if stream.bars[0]:
-            return _between_bars(samples)
-        wanted = (found[:, 1:2] >> np.arange(3) & 1) * [pair in stream.pairs for pair in PAIRS]
-        return np.where(wanted, _reduce(samples), 0)
+        if not stream.pairs or not len(found):
+            return np.zeros((len(found), SLOTS))
+        samples, network = _listed(stream, high, found, stop), stream.network
+        if reduction_of(stream) is SPARSE:
+            batches = samples.batches(network.cells, _SPARSE_CELLS)
+            parts = [batch.bonds().between_terminals().conductances(stop) for batch in batches]
+        else:
+            batches = samples.batches(network.cells)
+            parts = [
+                _dense(network, each.networks(), stop.part(1 / len(batches))) for each in batches
+            ]
+        wanted = (found[:, 1:2] & pack(stream)["pairs"][0]) >> np.arange(SLOTS) & 1
+        return np.where(wanted, np.concatenate(parts), 0)
 
     def dissect_found(self, stream: Stream, high: int, found: Words, stop: Stop) -> Floats:
         results = np.zeros((len(found), RESULTS))
-        results[:, :3] = self.reduce_found(stream, high, found, stop)
-        connected, step = np.flatnonzero(results.any(axis=1)), max(1, 2**18 // stream.side**2)
+        results[:, :SLOTS] = self.reduce_found(stream, high, found, stop)
+        connected = np.flatnonzero(results.any(axis=1))
+        step = max(1, _SPARSE_CELLS // stream.network.cells)
         for first in range(0, len(connected), step):
             part = found[which := connected[first : first + step]]
-            pair = part[:, 1].astype(np.int64) >> 1
-            results[which, 3:] = Dissection(_listed(stream, high, part, stop), pair).totals()
+            parts = Dissection(
+                _listed(stream, high, part, stop).bonds(), part[:, 1].astype(np.int64) >> 1
+            )
+            results[which, SLOTS:] = parts.totals(stream.with_currents, stop)
         return results

@@ -1,51 +1,32 @@
 """The backbone, the red bonds, a shortest path and the currents, bond by bond."""
 
-from functools import cached_property
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from gpu_perc.backends.base import Bools, Floats, Ints
-from gpu_perc.backends.numpy.bonds import Samples, is_perfect
-from gpu_perc.backends.numpy.clusters import corner_labels, label_sites
-from gpu_perc.backends.numpy.star_mesh import Step, bond_ends, drops_before, eliminate
+from gpu_perc.arrays import Bools, Floats, Ints
+from gpu_perc.backends.base import Stop
+from gpu_perc.backends.numpy.star_mesh import Bonds
 
 
 class Dissection:
-    """Of samples in each of which one pair is connected: AB, BC or CA for a `pair` of 0, 1 or 2.
+    """Of samples in each of which one pair is connected, which `pair` gives by its number.
 
-    Each array has an entry for each bond of the pairs' clusters. A bar counts as one site.
+    `path`, `red` and `backbone` have an entry for each of `bonds`: those of the pairs' clusters.
     """
 
-    def __init__(self, samples: Samples, pair: Ints) -> None:
-        self._samples, size, bars = samples, samples.stream.side, samples.stream.bars
-        count, self._area = len(samples), (size + 1) ** 2
-        bonds = samples.triangle(size)
-        labels = label_sites(bonds)
-        cluster = labels == corner_labels(labels)[np.arange(count), pair, None, None]
-        bonds[:, :2] &= cluster[:, None, :-1, :-1]
-        bonds[:, 2] &= cluster[:, 1:, :-1]
-        bonds &= ~is_perfect(bars, *np.ogrid[:3, :size, :size])
-        self.who, *self._cells = np.nonzero(bonds)
-        # The sites, (2, bonds), with (i, j) as i (size + 1) + j.
-        self.ends = np.array([i * (size + 1) + j for i, j in bond_ends(*self._cells)])
-        corners, sites = np.array([size, size * (size + 1), 0]), self.ends
-        if bars[0]:
-            column = sites // (size + 1)
-            sites = np.select([column == 0, column == bars[0]], [corners[2], corners[1]], sites)
-        terminals = corners[[pair, (pair + 1) % 3]] + np.arange(count) * self._area
-        self._sites, nodes = np.unique(
-            np.c_[terminals, sites + self.who * self._area], return_inverse=True
-        )
-        self._terminals, self._nodes = np.hsplit(nodes.reshape(2, -1), [count])
+    def __init__(self, bonds: Bonds, pair: Ints) -> None:
+        two = np.take_along_axis(bonds.terminals, np.column_stack([pair, (pair + 1) % 3]), axis=1)
+        self.bonds = replace(bonds, terminals=two).between_terminals()
         self.path, self.red, self.backbone = self._parts()
 
     def _parts(self) -> tuple[Bools, Bools, Bools]:
         """The samples are joined in series to one graph, in which each bond is a node as well."""
-        (starts, goals), sites = self._terminals, len(self._sites)
-        middles, total = sites + np.arange(len(self.who)), sites + len(self.who)
-        edges = np.r_[self._nodes.ravel(), goals[:-1]], np.r_[middles, middles, starts[1:]]
+        (starts, goals), sites = self.bonds.terminals.T, len(self.bonds.owners)
+        middles, total = sites + np.arange(len(self.bonds.g)), sites + len(self.bonds.g)
+        edges = np.r_[self.bonds.ends.ravel(), goals[:-1]], np.r_[middles, middles, starts[1:]]
         half = sparse.csr_array((np.ones(len(edges[0])), edges), (total, total))
         graph = sparse.csr_array(half + half.T)
 
@@ -68,30 +49,11 @@ class Dissection:
         block, path = np.array(blocks)[rank[sites:]], path[sites:]
         return path, path & (np.bincount(block)[block] == 1), np.isin(block, block[path])
 
-    @cached_property
-    def currents(self) -> Floats:
-        """Each bond's share of the whole current, without its sign."""
-        backbone, count = self.backbone, len(self._samples)
-        g = self._samples.values(*(each[backbone] for each in (self.who, *self._cells)))
-        used, nodes = np.unique(
-            np.c_[self._terminals, self._nodes[:, backbone]], return_inverse=True
-        )
-        terminals, (first, second) = np.hsplit(nodes.reshape(2, -1), [count])
-        half, steps = sparse.csr_array((g, (first, second)), (len(used),) * 2), list[Step]()
-        who, site = np.divmod(self._sites[used], self._area)
-        mesh = sparse.csr_array(half + half.T)
-        mesh, _ = eliminate(mesh, who, site, terminals.ravel(), self._samples.stop, steps)
-        half = sparse.csr_array(sparse.triu(mesh))
-        half.data = 1 / half.data
-        drops = sparse.csr_array(half - half.T)
-        for step in reversed(steps):
-            drops = drops_before(step, drops)
-        currents = np.zeros(len(backbone))
-        currents[backbone] = g * np.abs(drops[first, second])
-        return currents
-
-    def totals(self) -> Floats:
-        """(samples, ANATOMY). The currents' two sums are 0 unless the stream asks for one."""
-        currents = self.currents if self._samples.stream.with_currents else 0.0 * self.who
-        parts = self.backbone, self.red, self.path, currents**4, currents**6
-        return np.column_stack([np.bincount(self.who, part) for part in parts])
+    def totals(self, with_currents: bool, stop: Stop) -> Floats:
+        """(samples, ANATOMY). The currents' two sums are 0 unless they are asked for."""
+        who, shares = self.bonds.places[0], np.zeros(len(self.backbone))
+        if with_currents:
+            conductances, _, currents = self.bonds.only(self.backbone).fields(stop)
+            shares[self.backbone] = currents / conductances[who[self.backbone]]
+        parts = self.backbone, self.red, self.path, shares**4, shares**6
+        return np.column_stack([np.bincount(who, part) for part in parts])

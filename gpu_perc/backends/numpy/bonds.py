@@ -4,23 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpu_perc.backends.base import Bools, Floats, Indices, Ints, Stop, Words
+from gpu_perc.arrays import Bools, Floats, Indices, Ints, Words
+from gpu_perc.backends.base import Stop
 from gpu_perc.backends.numpy.generators import philox, threefry
+from gpu_perc.backends.numpy.star_mesh import Bonds
 from gpu_perc.model.stream import MAX_ATTEMPTS, Stream
+from gpu_perc.networks.plane import PlaneNetwork, TriangleNetwork
 
 CACHED_DRAWS = 2**15  # so many draws at a time keep the generator's arrays in cache
-
-
-PERFECT = 1e150  # a bar's bond: 1e30 times the strongest that can be drawn
-
-
-def is_perfect(bars: tuple[int, int], k: Ints | int, i: Ints, j: Ints) -> Bools:
-    """A rectangle lies in a triangle, with its first bar at the corner C. Perfect bonds make the
-    bars, and lead from the second one to the corner B. So its conductance is that of the pair BC.
-    """
-    span, height = bars
-    on_bar = (k == 1) & ((i == 0) | (i == span)) & (j < height - 1)
-    return np.asarray(on_bar | ((k == 0) & (j == 0) & (i >= span) & (span > 0)))
 
 
 @dataclass(frozen=True)
@@ -63,10 +54,6 @@ class Samples:
         if stream.model.corner_bonds == "conducting":
             bonds[1] |= j == stream.size - 1
             bonds[0] |= i == stream.size - 1
-        if stream.bars[0]:
-            span, height = stream.bars
-            for k, inside in enumerate([(i < span) & (j < height), (i < span) & (j < height - 1)]):
-                bonds[k] = bonds[k] & inside | is_perfect(stream.bars, k, i, j)
         return bonds
 
     def _attempt(self, who: Ints, i: Ints, j: Ints, reach: Ints) -> Words:
@@ -78,32 +65,37 @@ class Samples:
         return attempt
 
     def _occupied(self, who: Ints, i: Ints, j: Ints) -> Bools:
-        size, span = self.stream.size, self.stream.bars[0]
-        terminal = (i == 0) | (i == span) if span else (i == size) | (j == size) | (i + j == 0)
+        terminal = self.stream.network.terminal_at(i, j) >= 0
         word = self._draw(who, i, j, self._attempt(who, i, j, i + j))[0]
         return np.asarray(terminal | (word >> 1 < self.stream.thresholds[0]))
 
     def triangle(self, side: int, origin: tuple[int, int] = (0, 0)) -> Bools:
         """The bonds (n, 3, side, side) of the triangle whose cell (0, 0) is `origin`."""
-        bonds = np.zeros((len(self), 3, side, side), bool)
-        rows = max(1, CACHED_DRAWS // side)
-        for top in range(0, side, rows):
-            i, j = np.nonzero(
-                np.arange(top, min(side, top + rows))[:, None] + np.arange(side) < side
-            )
+        return self.conducting(TriangleNetwork(side), origin)
+
+    def conducting(self, network: PlaneNetwork, origin: tuple[int, int] = (0, 0)) -> Bools:
+        """Which of the network's bonds conduct, if its cell (0, 0) is laid on `origin`."""
+        planes, length, width = network.array_shape
+        inside = np.broadcast_to(network.inside(), network.array_shape)
+        bonds, rows = np.zeros((len(self), *inside.shape), bool), max(1, CACHED_DRAWS // width)
+        for top in range(0, length, rows):
+            i, j = np.nonzero(inside[0, top : top + rows])
             i += top
             step = max(1, CACHED_DRAWS // len(i))
             for first in range(0, len(self), step):
                 who = np.arange(first, min(len(self), first + step))[:, None]
                 drawn = self.cell_bonds(who, i + origin[0], j + origin[1])
-                bonds[first : first + step, :, i, j] = drawn.swapaxes(0, 1)
+                bonds[first : first + step, :, i, j] = drawn[:planes].swapaxes(0, 1)
+        bonds &= inside
         return bonds
+
+    def bonds(self) -> Bonds:
+        """Those that are connected to a terminal."""
+        network = self.stream.network
+        return Bonds.of(network, self.conducting(network), self.values)
 
     def values(self, who: Ints, k: Ints, i: Ints, j: Ints) -> Floats:
         """The conductances of these bonds, given that they conduct."""
-        return np.where(is_perfect(self.stream.bars, k, i, j), PERFECT, self._drawn(who, k, i, j))
-
-    def _drawn(self, who: Ints, k: Ints, i: Ints, j: Ints) -> Floats:
         disorder = self.stream.model.disorder
         if disorder.kind == "unit":
             return np.ones(len(who))
@@ -119,9 +111,9 @@ class Samples:
         return np.asarray(np.exp(first * np.sqrt(-2 * np.log(u)) * np.cos(2 * np.pi * v)))
 
     def networks(self) -> Floats:
-        """The conductances (n, 3, L, L)."""
-        g = self.triangle(self.stream.side).astype(np.float64)
-        if self.stream.model.disorder.kind != "unit" or self.stream.bars[0]:
+        """The conductances, with the network's `array_shape` for each sample."""
+        g = self.conducting(self.stream.network).astype(np.float64)
+        if self.stream.model.disorder.kind != "unit":
             where = np.nonzero(g)
             g[where] = self.values(*where)
         return g

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from gpu_perc.backends.base import Bools
+from gpu_perc.arrays import Bools
 from gpu_perc.backends.numpy.bonds import Samples
 
 # On a grid of half the spacing, sites and bonds are pixels, and these neighbours touch.
@@ -28,7 +28,7 @@ def corner_labels(labels: NDArray[np.int32]) -> NDArray[np.int32]:
 
 
 def links_by_labelling(samples: Samples) -> Bools:
-    size = samples.stream.side
+    size = samples.stream.size
     links = [np.zeros((0, 3), bool)]
     for batch in samples.batches(size**2):
         corners = corner_labels(label_sites(batch.triangle(size)))

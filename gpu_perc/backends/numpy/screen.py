@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpu_perc.backends.base import Bools, Ints, Words
+from gpu_perc.arrays import Bools, Ints, Words
 from gpu_perc.backends.numpy.bonds import Samples
 from gpu_perc.backends.numpy.clusters import links_by_labelling, reaches
 from gpu_perc.model.stream import MAX_ATTEMPTS

@@ -1,18 +1,21 @@
-"""The sparse reduction: eliminate the corner cluster's sites by the star-mesh rule.
+"""The sparse reduction: eliminate the sites of the terminals' clusters by the star-mesh rule.
 
 A sparse LU would subtract, and lose digits on widely spread conductances. This never does.
 """
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse import csgraph
 
-from gpu_perc.backends.base import Floats, Ints, Stop
-from gpu_perc.backends.numpy.bonds import Samples
-from gpu_perc.backends.numpy.clusters import corner_labels, label_sites
+from gpu_perc.arrays import Bools, Floats, Ints
+from gpu_perc.backends.base import Stop
+from gpu_perc.networks.base import BaseNetwork
 
-_NEVER = 2**62  # the rank of a corner
+_NEVER = 2**62  # the rank of a terminal
 Mesh: TypeAlias = "sparse.csr_array[np.float64]"
 
 
@@ -25,32 +28,81 @@ class Step(NamedTuple):
     shares: Mesh  # (going, staying): each arm's share of its star's conductance
 
 
-def bond_ends(k: Ints, i: Ints, j: Ints) -> tuple[tuple[Ints, Ints], tuple[Ints, Ints]]:
-    """The two sites of bond k of the cell (i, j)."""
-    return (i + (k == 2), j), (i + (k == 0), j + (k != 0))
+@dataclass(frozen=True)
+class Bonds:
+    """The conducting bonds of some samples, as one graph. Its nodes are numbered through."""
+
+    places: Ints  # (1 + axes, bonds): each bond's sample, and its place in that sample's array
+    ends: Ints  # (2, bonds)
+    g: Floats
+    terminals: Ints  # (samples, terminals)
+    owners: Ints  # for each node, its sample
+    numbers: Ints  # and its number in the network
+
+    @classmethod
+    def of(cls, network: BaseNetwork, conducts: Bools, values: Callable[..., Floats]) -> "Bonds":
+        """Those that are connected to a terminal. values(*places) gives their conductances."""
+        places = np.array(np.nonzero(conducts))
+        ends = network.ends(*places[1:]) + places[0] * network.nodes
+        firsts = np.arange(len(conducts))[:, None] * network.nodes
+        terminals, count = firsts + np.arange(network.terminals), len(conducts) * network.nodes
+        clusters = clusters_of(ends, count)
+        reached = np.isin(clusters, clusters[terminals])
+        kept, nodes = reached[ends[0]] & (ends[0] != ends[1]), np.cumsum(reached) - 1
+        owners, numbers = np.divmod(np.flatnonzero(reached), network.nodes)
+        places = places[:, kept]
+        return cls(places, nodes[ends[:, kept]], values(*places), nodes[terminals], owners, numbers)
+
+    def only(self, kept: Bools) -> "Bonds":
+        """With these bonds, and the nodes that they or the terminals need."""
+        used = np.zeros(len(self.owners), bool)
+        used[self.ends[:, kept]] = used[self.terminals] = True
+        nodes = np.cumsum(used) - 1
+        parts = nodes[self.ends[:, kept]], self.g[kept], nodes[self.terminals]
+        return Bonds(self.places[:, kept], *parts, self.owners[used], self.numbers[used])
+
+    def clusters(self) -> Ints:
+        return clusters_of(self.ends, len(self.owners))
+
+    def between_terminals(self) -> "Bonds":
+        """Those in a cluster that has two terminals or more."""
+        clusters = self.clusters()
+        shared = np.bincount(clusters[self.terminals].ravel(), minlength=len(clusters)) > 1
+        return self.only(shared[clusters[self.ends[0]]])
+
+    def conductances(self, stop: Stop, steps: list[Step] | None = None) -> Floats:
+        """AB, BC and CA of each sample. With two terminals the last two are 0."""
+        half = sparse.csr_array((self.g, tuple(self.ends)), (len(self.owners),) * 2)
+        mesh = sparse.csr_array(half + half.T)
+        mesh, kept = eliminate(mesh, self.owners, self.numbers, self.terminals.ravel(), stop, steps)
+        kept, g = kept.reshape(self.terminals.shape), np.zeros((len(self.terminals), 3))
+        for k in range(3 if len(kept.T) == 3 else 1):
+            g[:, k] = mesh[kept[:, k], kept[:, (k + 1) % 3]]
+        a, b = np.roll(g, -1, axis=1), np.roll(g, -2, axis=1)
+        return np.asarray(g + a * np.divide(b, a + b, out=np.zeros_like(g), where=b > 0))
+
+    def fields(self, stop: Stop) -> tuple[Floats, Floats, Floats]:
+        """For two terminals at the potentials 1 and 0: the conductance of each sample, the
+        potential of each node, and the current of each bond."""
+        steps = list[Step]()
+        conductances = self.conductances(stop, steps)[:, 0]
+        order = np.argsort(np.argsort(self.terminals.ravel()))  # their numbers in the last mesh
+        source, sink = order[::2], order[1::2]
+        potentials = np.isin(np.arange(len(order)), source).astype(float)
+        half = sparse.csr_array((np.ones(len(source)), (source, sink)), (len(order),) * 2)
+        drops = sparse.csr_array(half - half.T)
+        for step in reversed(steps):
+            drops, after = drops_before(step, drops), potentials
+            potentials = np.empty(step.mesh.shape[0])
+            potentials[step.staying] = after
+            potentials[step.going] = (step.shares @ after) / (step.shares @ np.ones(len(after)))
+        currents = self.g * drops[*self.ends] if len(self.g) else self.g
+        return conductances, potentials, currents
 
 
-def reduce_clusters(samples: Samples) -> Floats:
-    """The conductances AB, BC and CA of connected samples, reduced as one network."""
-    size = samples.stream.side
-    bonds = samples.triangle(size)
-    labels = label_sites(bonds)
-    shared = np.sort(corner_labels(labels))[:, 1]  # two corners have the median label
-    cluster = labels == shared[:, None, None]
-    bonds[:, :2] &= cluster[:, None, :-1, :-1]
-    bonds[:, 2] &= cluster[:, 1:, :-1]
-    who, k, i, j = np.nonzero(bonds)
-    area, shape = (size + 1) ** 2, labels.shape
-    corners = (np.arange(len(samples))[:, None] * area + [size, size * (size + 1), 0]).ravel()
-    ends = [np.ravel_multi_index((who, *end), shape) for end in bond_ends(k, i, j)]
-    sites, nodes = np.unique(np.concatenate([corners, *ends]), return_inverse=True)
-    kept, first, second = np.split(nodes, [len(corners), len(corners) + len(k)])
-    half = sparse.csr_array((samples.values(who, k, i, j), (first, second)), (len(sites),) * 2)
-    mesh = sparse.csr_array(half + half.T)
-    mesh, kept = eliminate(mesh, *np.divmod(sites, area), kept, samples.stop)
-    g = np.asarray(mesh[kept, np.roll(kept.reshape(-1, 3), -1, axis=1).ravel()]).reshape(-1, 3)
-    a, b = np.roll(g, -1, axis=1), np.roll(g, -2, axis=1)
-    return np.asarray(g + a * np.divide(b, a + b, out=np.zeros_like(g), where=b > 0))
+def clusters_of(ends: Ints, nodes: int) -> Ints:
+    graph = sparse.csr_array((np.ones(ends.shape[1], bool), tuple(ends)), (nodes, nodes))
+    return np.asarray(csgraph.connected_components(graph, directed=False)[1], np.int64)
 
 
 def eliminate(

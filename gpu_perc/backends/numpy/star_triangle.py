@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from gpu_perc.backends.base import Floats, Stop
+from gpu_perc.arrays import Floats
+from gpu_perc.backends.base import Stop
 
 # Equation 3.1 is 0 / 0 on empty bonds, and its results outgrow a double on large triangles.
 # Clamping every bond cures both, and moves a conductance by less than L**3 * WEAKEST.
@@ -31,7 +32,7 @@ def star_to_triangle(arms: Floats) -> Floats:
     return g
 
 
-def reduce_networks(networks: Floats, stop: Stop) -> Floats:
+def reduce_triangles(networks: Floats, stop: Stop) -> Floats:
     """The conductances AB, BC and CA of networks (n, 3, L, L)."""
     g = np.moveaxis(networks, 0, -1).copy()
     resistance = np.zeros((3, len(networks)))

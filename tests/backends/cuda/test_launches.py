@@ -57,6 +57,14 @@ def test_every_kernel_is_clean_in_short_launches(emulated, monkeypatch, compiled
         found = gpu_perc.corner_conductances(sys.modules["cupy"].asarray(networks)[::-1]).get()
         np.testing.assert_allclose(found, list(map(kirchhoff, networks[::-1])), rtol=1e-9)
     gpu_perc.sweep(sizes=4, samples=9, p=1, backend="cuda", reduce_on="host")
+    for shape in ((2, 50, 45), (3, 5, 60)):
+        images = np.random.default_rng(1).random(shape)
+        found = gpu_perc.conductance(images, reduce_on="card", reduction="dense")
+        np.testing.assert_array_equal(
+            found,
+            gpu_perc.solve(images, reduce_on="host", backend="cuda", reduction="dense").conductance,
+        )
+    assert gpu_perc.solve(images, fields=True, reduce_on="card").conductance == pytest.approx(found)
     measured = {"sizes": 12, "samples": 12, "condition": "AB", "measure": "all", "seed": 1}
     pd.testing.assert_frame_equal(
         gpu_perc.sweep(**measured, backend="cuda", reduce_on="card"),
@@ -123,7 +131,9 @@ def test_a_lone_sample_gets_short_launches_on_a_card_of_any_width(emulated):
     """The longest chain takes at most 0.1 s at 1.7 GHz, even if no load ever hits a cache."""
     machine = emulated(multiprocessors=84, check_races=False)
     alone = backends.load("cuda", reduce_on="card")
-    alone.reduce(np.ones((1, 3, 260, 260)), np.ones(1), Stop())
+    gpu_perc.corner_conductances(np.ones((1, 3, 260, 260)), reduce_on="card", reduction="dense")
+    gpu_perc.conductance(np.ones((150, 150)), reduce_on="card", reduction="dense")
+    gpu_perc.solve(np.ones((150, 150)), reduce_on="card", fields=True)
     assert len(alone.connected(stream(512, condition="AB"), 0, 4, Stop()).indices)
     assert len(launched(machine, "reduce_networks")) > 2 < len(launched(machine, "reduce_sparse"))
     assert max(launch.counts["path_far_cycles"] for launch in machine.launches) < 0.1 * 1.7e9

@@ -10,7 +10,7 @@ import pytest
 
 import gpu_perc
 from gpu_perc import backends
-from gpu_perc.backends import arenas, cpu
+from gpu_perc.backends import cpu, reductions
 from gpu_perc.backends.base import Stop
 from gpu_perc.backends.cuda import open_card, reduced, rows
 from gpu_perc.backends.numpy import draw
@@ -86,11 +86,11 @@ def test_a_sample_that_outgrows_its_arena_is_retried(card, monkeypatch, options)
         [],
         rows.Rows,
     )
-    monkeypatch.setattr(arenas, "GENEROSITY", 1e-9)
+    monkeypatch.setattr(reductions, "GENEROSITY", 1e-9)
     monkeypatch.setattr(rows, "Rows", lambda *a: arenas_used.append(a[3]) or rows_class(*a))
     for where in ("card", "both"):
         assert backends.load("cuda", reduce_on=where).tally(samples, edges, Stop()) == expected
-        assert where == "both" or (reduced["host"], min(arenas_used)) == (0, arenas.LEAST_ARENA)
+        assert where == "both" or (reduced["host"], min(arenas_used)) == (0, reductions.LEAST_ARENA)
     assert len(set(arenas_used)) > 2
     assert cpu.CpuBackend().tally(samples, edges, Stop()) == expected
 
@@ -105,7 +105,7 @@ def test_an_arena_of_any_size_gives_the_result_or_a_retry(emulated, monkeypatch)
     )
     expected = cpu.CpuBackend().tally(samples, [0, 2], Stop())
     for generosity in np.geomspace(0.02, 1, 40):
-        monkeypatch.setattr(arenas, "GENEROSITY", generosity)
+        monkeypatch.setattr(reductions, "GENEROSITY", generosity)
         assert backend.tally(samples, [0, 2], Stop()) == expected
         assert cpu.CpuBackend().tally(samples, [0, 2], Stop()) == expected
 

@@ -1,20 +1,22 @@
 """The conductance of a user's own rectangles: images, or arrays of bonds."""
 
-import contextlib
-import sys
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Unpack
 
 import numpy as np
 
-from gpu_perc.backends.own_networks import as_array, is_on_a_card, reduce_networks
-from gpu_perc.backends.scales import centring_scales
+from gpu_perc.arrays import as_array, is_on_a_card, on_its_device, on_the_host
 from gpu_perc.errors import InputError
 from gpu_perc.model.rectangle import MAX_SIDE
-from gpu_perc.options import Numbers, public
+from gpu_perc.networks.pixels import as_planes, face_conductances
+from gpu_perc.networks.plane import RectangleNetwork
+from gpu_perc.networks.stack import Stack, check_entries
+from gpu_perc.options import Numbers, SolveOptions, public
 from gpu_perc.options.parsing import items, real_number, whole_number
+from gpu_perc.solving.running import reduce_stack
 
 _MOST_STRETCH = 1e9
-_BETWEEN_BARS = 1  # among the pairs of the triangle that holds a rectangle
 
 
 @public
@@ -25,9 +27,7 @@ def conductance(
     across: Any = None,
     axis: int = 0,
     pixel_size: Numbers = None,
-    backend: str = "auto",
-    threads: int | None = None,
-    reduce_on: str | None = None,
+    **options: Unpack[SolveOptions],
 ) -> Any:
     """The conductance between the two bars of your own rectangles.
 
@@ -53,9 +53,6 @@ def conductance(
     pixel_size : two floats, optional
         The width and the height of a pixel, in any one unit. By default pixels are square. In the
         formulas above, L and H are then lengths, and not counts of pixels.
-    reduce_on : str, optional
-        With a card, who computes: card, host or both. The default is card for a CuPy array, and
-        both otherwise.
 
     Returns
     -------
@@ -79,27 +76,65 @@ def conductance(
     """
     if (images is None) == (along is None) or (along is None) != (across is None):
         raise InputError("give either images, or the bonds as both along= and across=.")
-    swapped = whole_number(axis, "axis", -2, 1) % 2 == 1
-    first = as_array(*((along, "along") if images is None else (images, "images")))
-    stack = _stack(first, "along" if images is None else "images", swapped)
-    if not 1 <= min(stack.shape[1:]) <= max(stack.shape[1:]) <= MAX_SIDE:
-        raise InputError(
-            f"each side must be from 1 to the limit of {MAX_SIDE:,}, and the shape is "
-            f"{first.shape}. Cut a larger network into parts."
-        )
-    width, height = (1, 1) if pixel_size is None else parse_pixel_size(pixel_size, "pixel_size")
-    if images is None and pixel_size is not None:
+    if images is not None:
+        given = Images.of(images, axis, pixel_size)
+        return given.as_given(reduce_stack(given.stack(), options)[:, 0])
+    if pixel_size is not None:
         raise InputError("pixel_size is for images. Bonds have their sizes in their values.")
-    if width != height:
-        networks = _bonds(*_bonds_of_pixels(stack, width / height if swapped else height / width))
-    elif images is None:
-        networks = _bonds(stack, _stack(as_array(across, "across"), "across", swapped))
-    else:
-        networks = stack[:, None]
-    found = reduce_networks(networks, backend, threads, reduce_on)[:, _BETWEEN_BARS]
-    if first.ndim == 3:
-        return found
-    return found[0] if is_on_a_card(found) else float(found[0])
+    given = Images.of(along, axis, None, "along")
+    others = _in_a_stack(as_array(across, "across"), "across", given.swapped)
+    return given.as_given(reduce_stack(_of_bonds(given.pixels, others), options)[:, 0])
+
+
+@dataclass(frozen=True)
+class Images:
+    """A user's images, turned so that the current flows along their first axis."""
+
+    pixels: Any  # (n, along the current, across it)
+    sides: tuple[float, float]  # of a pixel, likewise
+    swapped: bool  # whether they were turned
+    alone: bool  # whether one image was given, and no stack
+
+    @classmethod
+    def of(cls, given: Any, axis: object, pixel_size: object, name: str = "images") -> "Images":
+        swapped, array = whole_number(axis, "axis", -2, 1) % 2 == 1, as_array(given, name)
+        pixels = _in_a_stack(array, name, swapped)
+        if not 1 <= min(pixels.shape[1:]) <= max(pixels.shape[1:]) <= MAX_SIDE:
+            raise InputError(
+                f"each side must be from 1 to the limit of {MAX_SIDE:,}, and the shape is "
+                f"{array.shape}. Cut a larger network into parts."
+            )
+        width, height = (1, 1) if pixel_size is None else parse_pixel_size(pixel_size, "pixel_size")
+        return cls(
+            pixels, (width, height) if swapped else (height, width), swapped, array.ndim == 2
+        )
+
+    def pixel_name(self, number: int, index: Sequence[int]) -> str:
+        row, column = index[-2:][::-1] if self.swapped else index[-2:]
+        return f"the pixel in row {row}, column {column} of image {number}"
+
+    def faces(self) -> list[Any]:
+        with on_its_device(self.pixels):
+            if not ((self.pixels >= 0) & (self.pixels < np.inf)).all():
+                check_entries(on_the_host(self.pixels), self.pixel_name)
+        return face_conductances(self.pixels, self.sides)
+
+    def stack(self) -> Stack:
+        if self.sides[0] != self.sides[1]:
+            return _of_bonds(*self.faces())
+        _, length, height = self.pixels.shape
+        network = RectangleNetwork(length + 1, height)
+        return Stack(network, self.pixels[:, None], of_pixels=True, entry_name=self.pixel_name)
+
+    def as_given(self, array: Any) -> Any:
+        """A result with the samples along its first axis, and perhaps the axes of the pixels."""
+        if self.swapped and array.ndim == 3:
+            array = array.swapaxes(1, 2)
+        return one_sample(array) if self.alone else array
+
+
+def one_sample(array: Any) -> Any:
+    return float(array[0]) if array.ndim == 1 and not is_on_a_card(array) else array[0]
 
 
 def parse_pixel_size(given: object, name: str) -> tuple[float, float]:
@@ -113,22 +148,7 @@ def parse_pixel_size(given: object, name: str) -> tuple[float, float]:
     return sides[0], sides[-1]
 
 
-def _bonds_of_pixels(stack: Any, stretch: float) -> tuple[Any, Any]:
-    """`along` and `across`, for pixels that are `stretch` times as long as they are broad."""
-    module = sys.modules["cupy"] if is_on_a_card(stack) else np
-    with stack.device if module is not np else np.errstate(divide="ignore"):
-        pixels = stack.astype(float)
-        if not ((pixels >= 0) & (pixels < np.inf)).all():
-            centring_scales((pixels if module is np else pixels.get())[:, None])  # which refuses it
-        halves = module.zeros((len(stack), stack.shape[1] + 2, stack.shape[2]))  # a bar has none
-        halves[:, 1:-1] = 0.5 / abs(pixels)  # resistances
-        inner = halves[:, 1:-1]
-        return 1 / stretch / (halves[:, :-1] + halves[:, 1:]), stretch / (
-            inner[..., :-1] + inner[..., 1:]
-        )
-
-
-def _stack(array: Any, name: str, swapped: bool) -> Any:
+def _in_a_stack(array: Any, name: str, swapped: bool) -> Any:
     """As (n, along the current, across it)."""
     if array.ndim not in (2, 3):
         raise InputError(
@@ -139,7 +159,7 @@ def _stack(array: Any, name: str, swapped: bool) -> Any:
     return stack.swapaxes(1, 2) if swapped else stack
 
 
-def _bonds(along: Any, across: Any) -> Any:
+def _of_bonds(along: Any, across: Any) -> Stack:
     count, length, height = along.shape
     if across.shape != (count, length - 1, height - 1):
         raise InputError(
@@ -148,9 +168,4 @@ def _bonds(along: Any, across: Any) -> Any:
         )
     if is_on_a_card(along) != is_on_a_card(across):
         raise InputError("along and across must both be CuPy arrays, or neither.")
-    on_card = is_on_a_card(along)
-    with along.device if on_card else contextlib.nullcontext():
-        kind = np.result_type(along.dtype, across.dtype)
-        bonds = (sys.modules["cupy"] if on_card else np).zeros((count, 2, length, height), kind)
-        bonds[:, 0], bonds[:, 1, 1:, :-1] = along, across
-    return bonds
+    return Stack(RectangleNetwork(length, height), as_planes(along, across))

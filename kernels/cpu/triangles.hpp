@@ -6,15 +6,15 @@
 
 #include "../lattice.cuh"
 #include "lanes.hpp"
-// This one needs the operations of lanes.hpp.
-#include "../network.cuh"
 #include "stop.hpp"
+// This one needs the operations of lanes.hpp.
+#include "../star_triangle.cuh"
 
 namespace gp {
 
-class Dense {
+class Triangles {
  public:
-  Dense(u32 size, Stop stop)
+  Triangles(u32 size, Stop stop)
       : size_(size), stop_(stop), cells_(size_t(size) * (size + 1) / 2), arms_(kDepth * size) {}
 
   // Reduces up to kRealLanes networks. network(n) gives each.
@@ -23,11 +23,9 @@ class Dense {
     for_each_cell([&](u32 i, u32 j, Cell& cell) {
       cell = {};
       for (u32 lane = 0; lane < count; ++lane) {
-        double bond[3];
-        network(lane).fill(i, j, bond);
-        for (u32 k = 0; k < 3; ++k) cell.g[k][lane] = bond[k];
+        for (u32 k = 0; k < 3; ++k) cell.g[k][lane] = network(lane).conductance(i, j, k);
       }
-      for (u32 k = 0; k < 3; ++k) cell.g[k] = cap(cell.g[k] + kWeakest, kStrongest);
+      for (u32 k = 0; k < 3; ++k) cell.g[k] = clamped(cell.g[k]);
     });
     reduce(count, out);
   }
@@ -36,21 +34,18 @@ class Dense {
   template <class Rng, bool Conditioned>
   void reduce_samples(const Stream& s, u32 high, const Found* found, u32 count, double* out) {
     draw<Rng, Conditioned>(s, high, found, count);
-    if (s.disorder == kUnit && !s.bars.span) return reduce_drawn(count, out);
+    if (s.disorder == kUnit) return reduce_drawn(count, out);
     for (u32 first = 0; first < count; first += kRealLanes) {
       const u32 used = std::min(kRealLanes, count - first);
       const u32* bonds = bonds_.data() + first;
       for_each_cell([&](u32 i, u32 j, Cell& cell) {
         for (u32 k = 0; k < 3; ++k) cell.g[k] = one_where(bonds, k, kWeakest);
-        for (u32 lane = 0; s.disorder != kUnit && lane < used; ++lane) {
+        for (u32 lane = 0; lane < used; ++lane) {
           const Sample<u32> sample = sample_of(found[first + lane], high);
           for (u32 k = 0; k < 3; ++k) {
             if (bonds[lane] >> k & 1)
               cell.g[k][lane] = bond_value<Rng>(s, sample, cell_at(i, j), k);
           }
-        }
-        for (u32 k = 0; s.bars.span && k < 2; ++k) {
-          if (s.bars.hold_or_lead(i, j, k)) cell.g[k] = Reals{} + kStrongest;
         }
         bonds += Words::kLanes;
       });
@@ -97,8 +92,7 @@ class Dense {
     Sample<Words> sample{Words::load(low), Words(high), {}};
     for (int k = 0; Conditioned && k < 3; ++k) sample.attempt[k] = Words::load(attempt[k]);
     store_bonds([&](u32 i, u32 j) GP_INLINE {
-      const bool outside = s.bars.span && (i > s.bars.span || j >= s.bars.height);
-      return outside ? Words(0) : any_bonds<Rng, Conditioned>(s, sample, Words(i), Words(j));
+      return triangle_bonds<Rng, Conditioned>(s, sample, Words(cell_at(i, j)));
     });
   }
 

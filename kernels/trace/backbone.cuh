@@ -1,4 +1,4 @@
-// Finds the backbone: the bonds that can carry current between the corners.
+// Finds the backbone: the bonds that can carry current between the terminals.
 //
 // It grows ear by ear. From a backbone site, a walk follows the face next to a backbone bond until
 // it meets the backbone again. The loops that it closes on the way hang by one site and are dead
@@ -51,23 +51,26 @@ GP_TABLE TurnTable kTurns;
 // The stage kTrace. It is one lane's work, and pauses when it needs a tile.
 class Tracer {
  public:
-  enum Doing : u32 { kCornerA, kCornerB, kCornerC, kChoosing, kWalking, kMarking };
+  enum Doing : u32 { kSeeding, kChoosing, kWalking, kMarking };
 
   GP_FN Tracer(Arena& arena, Outline outline)
       : arena_(arena),
-        tiles_(arena, outline.size),
+        tiles_(arena, outline),
         sites_(tiles_.sites),
-        pending_(arena.at<u32>(arena.pending)),
+        pending_(arena.at<u32>(arena.trace.pending)),
         last_visit_(&arena.visit(0)),
-        w_(arena.walk),
+        w_(arena.trace.walk),
         outline_(outline) {}
 
   // Returns true when the backbone is complete.
   GP_FN bool trace(u32 links) {
     // Between two rims an ear has fewer sites than a tile.
     const u64 room = (arena_.bytes - arena_.used) / 4;
-    const u32 most_visits = u32(room < kNone ? room : kNone), most_pending = arena_.pending_room;
-    while (w_.doing < kChoosing && add_corner(links)) ++w_.doing;
+    const u32 most_visits = u32(room < kNone ? room : kNone),
+              most_pending = arena_.trace.pending_room;
+    while (w_.doing == kSeeding && seed(links)) {
+      if (++w_.seeded == outline_.terminals()) w_.doing = kChoosing;
+    }
     bool going = w_.doing >= kChoosing, complete = false;
     for (u32 walks = 0; going && walks < kWalksInAPiece; ++walks) {
       if (w_.doing == kChoosing && (complete = !choose())) break;
@@ -77,7 +80,7 @@ class Tracer {
           w_.visits + kSide * kSide + 2 < most_visits && w_.pending + kSide * kSide < most_pending;
       going ? mark() : void(arena_.stage = kOutgrown);
     }
-    arena_.walk = w_;
+    arena_.trace.walk = w_;
     return complete;
   }
 
@@ -85,15 +88,18 @@ class Tracer {
   // Returns kNone, and asks for the tile, if that is missing.
   GP_FN u32 locate(Point p) {
     const u32 place = tiles_.locate(p);
-    if (place == kNone) arena_.stage = kDraw, arena_.wanted_tile = tiles_.tile_of(p);
+    if (place == kNone) arena_.stage = kDraw, arena_.trace.wanted_tile = tiles_.tile_of(p);
     return place;
   }
 
-  // A connected corner gets a backbone bond that points outward: the lead that brings the current.
-  GP_FN bool add_corner(u32 links) {
-    const u32 corner = w_.doing, lead = pick(corner, 1 << 1, 1 << 5, 1 << 4);
-    if (!(links & pick(corner, 5, 3, 6))) return true;
-    const u32 place = locate(outline_.corner(corner));
+  // A connected terminal gets a backbone bond that points outward: the lead that brings the
+  // current. The terminal at (0, 0) comes last, and the first walk sets out from there.
+  GP_FN bool seed(u32 links) {
+    const u32 k = outline_.has_bars() ? 1 - w_.seeded : w_.seeded;
+    const Point point = outline_.terminal(k);
+    const u32 lead = point.j ? 1 << 1 : point.i ? 1 << 5 : 1 << 4;
+    if (!(links & pick(k, 5, 3, 6))) return true;
+    const u32 place = locate(point);
     if (place == kNone) return false;
     sites_[place] |= kMarked | lead, sites_[place + 1] = u8(lead);
     pending_[w_.pending++] = w_.start = place;
@@ -108,7 +114,7 @@ class Tracer {
       used = site[1], unsettled = site[0] & kBonds & ~used;
       if (unsettled) break;
       // Without an ear from the first bar, there is none from the second.
-      if (!w_.pending || (outline_.bars.span && !w_.visits)) return false;
+      if (!w_.pending || (outline_.has_bars() && !w_.visits)) return false;
       w_.start = pending_[--w_.pending];
     }
     w_.first = 64 * lowest_bit(used) + unsettled;  // the first one after a backbone bond

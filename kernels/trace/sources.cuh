@@ -1,45 +1,22 @@
-// Where the bonds of a sparse reduction come from: a sample of a stream, or a user's own array.
+// Where the bonds of a plane network come from: a sample of a stream, or a user's own array.
 #pragma once
 
-#include "../network.cuh"
+#include "../given.cuh"
+#include "../lattice.cuh"
 
 namespace gp {
 
-struct Point {
-  u32 i, j;
-};
-
-// The triangle that a source is or lies in, and what the reduction asks of its outline.
-struct Outline {
-  u32 size;
-  Bars bars;
-
-  GP_FN Point corner(u32 k) const {
-    return {k == 1 ? (bars.span ? bars.span : size) : 0, k == 0 ? size : 0};
-  }
-
-  // How many rows of sites the shape has from this one upwards.
-  GP_FN u32 rows_from(Point p) const {
-    return bars.span ? bars.height - p.j : size + 1 - p.i - p.j;
-  }
-
-  // Whether a site lies beyond the shape, as then do all those above it and to its right.
-  GP_FN bool beyond(int i, int j) const {
-    return bars.span ? i > int(bars.span) || j >= int(bars.height) : i + j > int(size);
-  }
-};
-
 struct Drawn {
   const Stream& s;
-  const Found* found;
-  u32 high;
+  const Found* found;  // the sample
+  u32 high;            // the upper word of its index
 
-  GP_FN Outline outline() const { return {s.size, s.bars}; }
+  GP_FN Outline outline() const { return s.outline(); }
   GP_FN u32 links() const { return found->links; }
   GP_FN bool unit_bonds() const { return s.disorder == kUnit; }
 
   GP_FN bool of_sites() const { return s.sites; }
-  GP_FN bool has_diagonals() const { return s.threshold[2]; }
+  GP_FN bool has_diagonals() const { return s.has_diagonals(); }
 
   // cells[y][x] gets the bonds of the cell (i + x, j + y), or whether that site is occupied. It may
   // get anything for a bar, or outside the shape.
@@ -93,17 +70,17 @@ struct Drawn {
 
 // A user's network for the sparse reduction. No screen has seen it.
 struct Given {
-  Network network;
+  GivenArray network;
 
-  GP_FN Outline outline() const { return {network.side(), network.bars()}; }
-  GP_FN u32 links() const { return network.planes == Network::kTriangle ? 7 : kBetweenBars; }
+  GP_FN Outline outline() const { return network.outline(); }
+  GP_FN u32 links() const { return outline().all_pairs(); }
   GP_FN bool unit_bonds() const { return false; }
 
-  GP_FN bool of_sites() const { return network.planes == Network::kImage; }
-  GP_FN bool has_diagonals() const { return network.planes == Network::kTriangle; }
+  GP_FN bool of_sites() const { return network.planes == GivenArray::kImage; }
+  GP_FN bool has_diagonals() const { return network.planes == GivenArray::kTriangle; }
 
   GP_FN void fill(u8 (*cells)[32], u32 first_i, u32 first_j) const {
-    const Network own = network;
+    const GivenArray own = network;
     const u32 begin = first_j == kNone, end = least(32, own.width - first_j);
 #pragma unroll 1
     for (u32 x = 0; x < 32; ++x) {  // neighbours in j are neighbours in memory, as a rule

@@ -18,12 +18,14 @@ constexpr u32 kSide = 30, kStride = kSide + 2, kTileBytes = 2 * kStride * kStrid
 
 class Tiles {
  public:
-  GP_FN Tiles(Arena& arena, u32 size)
-      : sites(arena.at<u8>(arena.tiles)),
-        directory_(arena.at<u32>(arena.directory)),
-        across_(across(size)) {}
+  GP_FN Tiles(Arena& arena, Outline outline)
+      : sites(arena.at<u8>(arena.trace.tiles)),
+        directory_(arena.at<u32>(arena.trace.directory)),
+        across_(outline.length / kSide + 1) {}
 
-  static GP_FN u32 across(u32 size) { return size / kSide + 1; }
+  static GP_FN u32 count(Outline outline) {
+    return (outline.length / kSide + 1) * ((outline.rows() - 1) / kSide + 1);
+  }
 
   GP_FN Point point(u32 place) const {
     const u32 site = place % kTileBytes / 2;
@@ -42,9 +44,9 @@ class Tiles {
   // The stage kDraw.
   template <class Source>
   GP_STAGE void draw(Arena& arena, const Source& source) const {
-    const u32 tile = arena.wanted_tile, first = u32(arena.used - arena.tiles);
+    const u32 tile = arena.trace.wanted_tile, first = u32(arena.used - arena.trace.tiles);
     const Point origin{tile % across_ * kSide, tile / across_ * kSide};
-    crew::alone([&] { arena.stage = kTrace, arena.take(kTileBytes); });
+    crew::alone([&] { arena.stage = kTrace, arena.extend(kTileBytes); });
     if (arena.stage == kOutgrown) return;
 
     source.fill(arena.scratch.cells, origin.i - 1, origin.j - 1);

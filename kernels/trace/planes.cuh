@@ -2,7 +2,7 @@
 // In this form a few operations trim the tile to its shape, and cut off most of its dead ends.
 #pragma once
 
-#include "arena.cuh"
+#include "../sparse/arena.cuh"
 #include "sources.cuh"
 
 namespace gp {
@@ -33,7 +33,7 @@ class Planes {
     });
     crew::by_rows(s_.bonds[1] + 1, [&](U y, auto row) GP_INLINE {
       const U drawn = inside(y) & (of_sites ? row(first) & row(first + 1) : row(s_.bonds[1] + 1));
-      const u32 height = outline_.bars.height;
+      const u32 height = outline_.height;
       return height ? select(row_below(y, height - 1), drawn | U(on_bars), U(0)) : drawn;
     });
     crew::by_rows(s_.bonds[2] + 1, [&](U y, auto row) GP_INLINE {
@@ -43,7 +43,7 @@ class Planes {
     crew::meet();
   }
 
-  // Removes the sites that have one bond, again and again. The corners stay, and so do the sites
+  // Removes the sites that have one bond, again and again. The terminals stay, and so do the sites
   // with a bond to the rim, since the next tile has that bond too.
   GP_FN void prune() const {
     using U = crew::Word;
@@ -55,8 +55,8 @@ class Planes {
       return row(s_.alive[0] + 1) | d[0] | d[1] | d[2] | d[3] | d[4] | d[5];
     });
     crew::alone([&] {
-      for (u32 corner = outline_.bars.span ? 1 : 0; corner < 3; ++corner) {
-        const u32 x = outline_.corner(corner).i - i_, y = outline_.corner(corner).j - j_;
+      for (u32 k = 0; k < outline_.terminals(); ++k) {
+        const u32 x = outline_.terminal(k).i - i_, y = outline_.terminal(k).j - j_;
         if (x < 32 && y < 32) s_.kept[y] |= 1u << x;
       }
     });
@@ -86,9 +86,9 @@ class Planes {
 
  private:
   GP_FN u32 bars() const {
-    const u32 first = -i_, second = outline_.bars.span - i_;
-    return outline_.bars.span ? (first < 32 ? 1u << first : 0) | (second < 32 ? 1u << second : 0)
-                              : 0;
+    const u32 first = -i_, second = outline_.length - i_;
+    return outline_.has_bars() ? (first < 32 ? 1u << first : 0) | (second < 32 ? 1u << second : 0)
+                               : 0;
   }
 
   // Whether the row y is one of the lattice's first `count`.
@@ -100,10 +100,10 @@ class Planes {
   // The cells of the row y that lie inside the shape. The last one of a row is never needed.
   template <class U>
   GP_FN U inside(U y) const {
-    const Bars bars = outline_.bars;
-    const U count = bars.span ? U(bars.span - i_) : U(outline_.size - i_ - j_) - y;
+    const bool bars = outline_.has_bars();
+    const U count = bars ? U(outline_.length - i_) : U(outline_.length - i_ - j_) - y;
     const U bits = U(kNone >> 1) >> (U(31) - least(count, U(31))) & U(i_ < 0 ? ~1u : kNone);
-    return select(row_below(y, bars.span ? bars.height : outline_.size - i_), bits, U(0));
+    return select(row_below(y, bars ? outline_.height : outline_.length - i_), bits, U(0));
   }
 
   // The bonds that lead to a site of the plane alive[which]. row(plane) reads a plane.

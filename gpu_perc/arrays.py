@@ -1,0 +1,54 @@
+"""The types of arrays, and what is the same for NumPy's and CuPy's."""
+
+import contextlib
+import sys
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpu_perc.errors import InputError
+
+Floats: TypeAlias = NDArray[np.float64]
+Bools: TypeAlias = NDArray[np.bool_]
+Ints: TypeAlias = NDArray[np.int64]
+Words: TypeAlias = NDArray[np.uint32]
+Indices: TypeAlias = NDArray[np.uint64]
+
+
+def is_on_a_card(array: Any) -> bool:
+    return type(array).__module__.split(".")[0] == "cupy"
+
+
+def module_of(array: Any) -> Any:
+    return sys.modules["cupy"] if is_on_a_card(array) else np
+
+
+def on_its_device(array: Any) -> Any:
+    """A context in which new arrays are made where this one is."""
+    return array.device if is_on_a_card(array) else contextlib.nullcontext()
+
+
+def on_the_host(array: Any) -> Any:
+    return array.get() if is_on_a_card(array) else array
+
+
+def _unmasked(given: Any) -> Any:
+    """NumPy drops the masks of the arrays in a list."""
+    if isinstance(given, list | tuple):
+        return [_unmasked(each) for each in given]
+    return np.ma.filled(given, 0) if np.ma.isMaskedArray(given) else given
+
+
+def as_array(given: Any, name: str) -> Any:
+    """A CuPy array as it is, and the rest as a NumPy array. A masked entry does not conduct."""
+    try:
+        if not is_on_a_card(given):
+            given = np.asarray(_unmasked(given))
+    except ValueError:
+        raise InputError(f"{name} is ragged. Give one array, or networks of one size.") from None
+    if given.dtype.kind not in "biuf":
+        raise InputError(
+            f"{name} must hold real numbers, not {given.dtype}. Convert it with astype(float)."
+        )
+    return given

@@ -1,0 +1,136 @@
+"""The launches of bond propagation: see kernels/cuda/rectangles.cu."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gpu_perc.backends.cuda import lockstep
+from gpu_perc.backends.cuda.card import BLOCK, Card, struct
+from gpu_perc.backends.cuda.lot import Lot
+
+WAVE = np.dtype(
+    [
+        ("first", "u8"),
+        ("words", "u8"),
+        *((name, "u4") for name in ("length", "height", "count", "lanes")),
+    ]
+)
+TICKS = np.dtype(
+    [(name, "u4") for name in ("columns", "each", "number", "first_band", "bands", "slots")]
+)
+_NARROW = 8  # up to this breadth a row has too few diagonals for a warp, and gets one thread
+_FEWEST_TICKS = 16  # of a launch, or the launches themselves would take most of the time
+_THREADS = 1024  # on a multiprocessor
+_STARS_A_FILL = 12
+
+
+@dataclass(frozen=True)
+class Schedule:
+    length: int
+    height: int
+    lanes: int  # that share a row
+    columns: int  # of a band
+    ticks: int  # of each band in one launch
+
+    @classmethod
+    def of(cls, length: int, height: int, samples: int, threads: int) -> "Schedule":
+        """A few samples get many short bands at once, so that they too fill the threads."""
+        breadth = min(length, height)
+        lanes = 1 if breadth <= _NARROW else 32
+        rows = max(1, lockstep.LAUNCH_STARS // _THREADS // (1 + math.ceil(breadth / lanes)))
+        ticks = min(rows, max(_FEWEST_TICKS, 2 * height * samples * lanes // threads))
+        columns = max(1, min(length - 1, rows // min(ticks, height)))
+        if ticks >= height:  # one band after the other
+            return cls(length, height, lanes, columns, height + columns)
+        return cls(length, height, lanes, max(1, min(columns, ticks // 4)), ticks)
+
+    @property
+    def bands(self) -> int:
+        return math.ceil((self.length - 1) / self.columns)
+
+    @property
+    def slots(self) -> int:
+        """The most bands that have begun and not ended."""
+        return max(
+            1,
+            min(
+                self.bands,
+                (self.height + self.columns + self.ticks) // (self.ticks + self.columns) + 1,
+            ),
+        )
+
+    @property
+    def words(self) -> int:
+        return self.height * (2 * self.length + self.slots * self.columns)
+
+    def launches(self) -> Iterator[tuple[int, int, int]]:
+        """The number of each, its first band, and how many bands it has."""
+        lag, band_ticks = self.ticks + self.columns, self.height + self.columns - 1
+        for number in range(math.ceil(((self.bands - 1) * lag + band_ticks) / self.ticks)):
+            first = max(0, (number * self.ticks - band_ticks) // lag + 1)
+            last = min(self.bands - 1, ((number + 1) * self.ticks - 1) // lag)
+            if first <= last:
+                yield number, first, last + 1 - first
+
+
+def _schedule(card: Card, lot: Lot) -> Schedule:
+    _, length, height = lot.load.network.array_shape
+    fitting = max(1, card.workspace.slab_room // (24 * length * height))
+    return Schedule.of(length, height, min(lot.count, fitting), card.threads)
+
+
+class Bands:
+    """Takes a lot in waves."""
+
+    @staticmethod
+    def fits(card: Card, lot: Lot) -> bool:
+        return 8 * _schedule(card, lot).words <= card.workspace.slab_room
+
+    def __init__(self, card: Card, lot: Lot, out: Any) -> None:
+        self._card, self._lot, self._out = card, lot, out
+        self._schedule = schedule = _schedule(card, lot)
+        filling = max(1, 2 * card.threads // (schedule.lanes * schedule.slots))
+        self._most = min(lot.count, filling, card.workspace.slab_room // (8 * schedule.words))
+        self._scratch = card.workspace.slab(8 * self._most * schedule.words)
+        self._wave: Iterator[float] = iter(())
+        self.dealt, self.share_of_held = 0, 0.0
+        self.held = self.outgrown = np.zeros(0, np.int64)
+
+    def launch(self, limit: int) -> None:
+        if not len(self.held):
+            self.held = np.arange(self.dealt, min(limit, self.dealt + self._most))
+            self._wave, self.dealt = (
+                self._launches(self.dealt, len(self.held)),
+                self.dealt + len(self.held),
+            )
+        self.share_of_held = next(self._wave)
+        if self.share_of_held == 1:
+            self.held = self.held[:0]
+
+    def _launches(self, first: int, count: int) -> Iterator[float]:
+        """The share of the wave that is done after each."""
+        card, plan, scratch = self._card, self._schedule, self._scratch
+        wave = struct(WAVE, first, plan.words, plan.length, plan.height, count, plan.lanes)
+        cells = count * plan.length * plan.height
+        step = max(1, lockstep.LAUNCH_STARS // _STARS_A_FILL) * card.multiprocessors
+        for begin in range(0, cells, step):
+            own = min(step, cells - begin)
+            inputs = wave, scratch, np.uint64(begin), own, *self._lot.inputs
+            card.launch(f"fill_{self._lot.kind}", -(-own // BLOCK), *inputs)
+            yield 0
+        for number, band, bands in plan.launches():
+            ticks = struct(TICKS, plan.columns, plan.ticks, number, band, bands, plan.slots)
+            # Small blocks spread a few warps over many multiprocessors.
+            threads = count * bands * plan.lanes
+            block = BLOCK if threads >= card.threads // 2 else 32
+            card.launch(
+                "propagate_bonds", -(-threads // block), wave, ticks, scratch, block=(block,)
+            )
+            yield band / plan.bands
+        card.launch(
+            "finish_rectangles", -(-count // BLOCK), wave, scratch, self._out, self._lot.scales
+        )
+        yield 1

@@ -1,0 +1,212 @@
+"""The work of the command `solve`: from its files to its table and its outputs."""
+
+import contextlib
+import functools
+import itertools
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import gpu_perc
+from gpu_perc.cli.bar import Bar
+from gpu_perc.cli.exits import say
+from gpu_perc.errors import InputError
+from gpu_perc.images import Image, read_images
+from gpu_perc.images.page import Choices
+from gpu_perc.images.phases import Phase, parse_phases
+from gpu_perc.options.parsing import choice
+from gpu_perc.solving.rectangles import parse_pixel_size
+from gpu_perc.solving.solution import Solution
+from gpu_perc.table import edges, field_files
+
+_PIXELS_AT_ONCE = 2**22
+
+
+@dataclass(frozen=True)
+class Outputs:
+    fields: Path | None
+    plot: Path | None
+
+    @classmethod
+    def checked(cls, files: list[Path], fields: Path | None, plot: Path | None) -> "Outputs":
+        outputs = cls(fields and fields.expanduser(), plot and plot.expanduser())
+        if outputs.wanted and len(files) > 1:
+            raise InputError("--fields and --plot take one FILE. Run the command for each.")
+        for path in filter(None, (outputs.fields, outputs.plot)):
+            if path.exists() and files[0].exists() and path.samefile(files[0]):
+                raise InputError(f"{path} is the file to solve, and would be lost. Choose another.")
+        if outputs.plot:
+            from gpu_perc.report.canvas import check_path
+
+            check_path(outputs.plot)
+        return outputs
+
+    @property
+    def wanted(self) -> bool:
+        return bool(self.fields or self.plot)
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    columns: dict[str, str]  # each with its format on a terminal
+    rows: list[tuple[Any, ...]]
+    note: str
+
+    def show(self, form: str) -> None:
+        import pandas as pd
+
+        from gpu_perc.report.analysis import as_json
+        from gpu_perc.report.layout import Sheet
+
+        table = pd.DataFrame(self.rows, columns=list(self.columns))
+        if form == "json":
+            print(as_json(table))
+        elif form == "csv":  # a spreadsheet would take a name that begins with = for a formula
+            names = table["file"].str.replace(r"^(?=[-=+@\s])", "./", regex=True)
+            print(table.assign(file=names).to_csv(index=False), end="")
+        else:
+            lines = [list(map(format, row, self.columns.values())) for row in self.rows]
+            print(Sheet(self.title, list(self.columns), lines, [self.note], keys=2).text())
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How images are read."""
+
+    phases: list[Phase] | None
+    choices: Choices
+    pixel_size: tuple[float, float] | None
+
+    @classmethod
+    def parse(
+        cls, conducting: str | None, size: str | None, colour: bool | None, header: bool | None
+    ) -> "Reading":
+        phases = None if conducting is None else parse_phases(conducting)
+        if colour is None and any(phase.colour for phase in phases or ()):
+            colour = True
+        return cls(
+            phases,
+            Choices(colour, header),
+            None if size is None else parse_pixel_size(size, "--pixel-size"),
+        )
+
+
+def of_images(
+    files: list[Path], reading: Reading, axis: int, outputs: Outputs, options: dict[str, Any]
+) -> Table:
+    if outputs.fields:
+        field_files.check_suffix(outputs.fields, field_files.OF_IMAGES)
+    rows, kept = [], []
+    with contextlib.closing(Bar(patience=0.5)) as bar:
+        for done, path in enumerate(files):
+
+            def show(share: float, done: int = done, path: Path = path) -> None:
+                bar.show((done + share) / len(files), path.name)
+
+            images, empty = (
+                read_images(path, reading.phases, reading.choices, reading.pixel_size),
+                [],
+            )
+            solving = options | {"axis": axis, "fields": outputs.wanted}
+            for number, (image, found) in enumerate(_solved(path, images, solving, show)):
+                length, height = (
+                    image.conductivities.shape[axis],
+                    image.conductivities.shape[1 - axis],
+                )
+                stretch = image.pixel_size[1 - axis] / image.pixel_size[axis]
+                if not (share := np.count_nonzero(image.conductivities) / (length * height)):
+                    empty.append(number)
+                g = float(found.conductance)
+                rows.append(
+                    (str(path), number, length, height, share, g, g * stretch * length / height)
+                )
+                if outputs.fields or (outputs.plot and not number):
+                    kept.append((found, image.pixel_size))
+            if empty:
+                more = f", nor of {len(empty) - 1:,} further images" if empty[1:] else ""
+                say(f"Note: no pixel of image {empty[0]} in {path} conducts{more}.")
+    if outputs.fields:
+        field_files.write_image_fields(outputs.fields, [found for found, _ in kept])
+    if outputs.plot:
+        gpu_perc.plot_fields(kept[0][0], pixel_size=kept[0][1], out=outputs.plot)
+        if rows[1:]:
+            say(f"Note: {outputs.plot} shows image 0.")
+    columns = dict.fromkeys(["file", "image", "L", "H"], "")
+    columns |= {"conducting": ".4f", "conductance": ".9g", "conductivity": ".9g"}
+    note = "L is the length along the current. conducting is the share of the pixels that conduct."
+    return Table("Conductance between two bars", columns, rows, note)
+
+
+def _solved(
+    path: Path, images: Iterator[Image], options: dict[str, Any], show: Callable[[float], None]
+) -> Iterator[tuple[Image, Solution]]:
+    """Images that are alike are solved together, a few million pixels at a time."""
+    number, batch = 0, list[Image]()
+
+    def progress(share: float) -> None:
+        show((number + share * len(batch)) / batch[0].total)
+
+    for (shape, size), alike in itertools.groupby(
+        images, lambda x: (x.conductivities.shape, x.pixel_size)
+    ):
+        while batch := list(
+            itertools.islice(alike, max(1, _PIXELS_AT_ONCE // (shape[0] * shape[1])))
+        ):
+            stack = np.array([image.conductivities for image in batch])
+            try:
+                found = gpu_perc.solve(stack, pixel_size=size, progress=progress, **options)
+            except InputError as error:
+                where = f"{path}, counting from image {number}" if number else path
+                raise InputError(f"{where}: {error}") from None
+            yield from ((image, found[k]) for k, image in enumerate(batch))
+            number += len(batch)
+
+
+def of_graphs(
+    files: list[Path],
+    terminals: tuple[str, str],
+    values: str | None,
+    header: bool | None,
+    positions: Path | None,
+    outputs: Outputs,
+    options: dict[str, Any],
+) -> Table:
+    kind = values and choice(values.lower().removesuffix("s") + "s", "--values", edges.KINDS)
+    if outputs.fields:
+        field_files.check_suffix(outputs.fields, field_files.OF_GRAPHS)
+    if bool(outputs.plot) != bool(positions):
+        raise InputError("a graph is drawn with both --plot and --positions. Add the other.")
+    rows = []
+    for path in files:
+        listed = edges.read_edges(path, kind, header)
+        points = positions and edges.read_positions(positions.expanduser(), listed)
+        source, sink = map(listed.terminal, terminals, ("--source", "--sink"))
+        if both := sorted({*source} & {*sink}):
+            raise InputError(
+                f"the site {listed.names[both[0]]} is in both terminals. Take it out of one."
+            )
+        network = gpu_perc.Network(listed.bonds, source, sink, sites=len(listed.names))
+        with contextlib.closing(Bar(patience=0.5)) as bar:
+            progress = functools.partial(bar.show, text=path.name)
+            found = gpu_perc.solve(
+                network, listed.g, fields=outputs.wanted, progress=progress, **options
+            )
+        if not found.conductance:
+            say(f"Note: no path joins the source and the sink in {path}.")
+        if outputs.fields:
+            field_files.write_graph_fields(outputs.fields, listed, found)
+        if outputs.plot:
+            gpu_perc.plot_fields(found, network, points, out=outputs.plot)
+        resistance = 1 / found.conductance if found.conductance else np.inf
+        rows.append((str(path), network.sites, len(listed.bonds), found.conductance, resistance))
+    columns = {"file": "", "sites": "", "bonds": "", "conductance": ".12g", "resistance": ".12g"}
+    return Table(
+        "Conductance between the source and the sink",
+        columns,
+        rows,
+        "The unit is that of the file.",
+    )

@@ -1,0 +1,1 @@
+"""Networks: their sites, bonds and terminals. The values of the bonds come separately."""

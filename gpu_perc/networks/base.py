@@ -1,0 +1,84 @@
+"""What every network tells the reductions."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
+
+import numpy as np
+
+from gpu_perc.arrays import Ints
+
+# The dense reduction clamps at 2**-200, which is exact to 1e-16 for bonds within 1e-25 to 1e25.
+MAX_DENSE_DECADES = 25
+
+
+class BaseNetwork(ABC):
+    """Its nodes are numbered from 0, the terminals first. A terminal may stand for many sites.
+
+    Pair k is the terminals k and (k + 1) % 3, so two terminals make one pair, and three make three.
+    """
+
+    terminals: ClassVar[int]
+    # The ratio by which the conducting bonds of one of a user's samples may differ.
+    widest_range: ClassVar[float] = 10.0 ** (2 * MAX_DENSE_DECADES)
+    traced: ClassVar[bool] = True  # whether its backbone can be traced in the plane
+
+    @property
+    def pairs(self) -> int:
+        return 1 if self.terminals == 2 else 3
+
+    @property
+    @abstractmethod
+    def array_shape(self) -> tuple[int, ...]:
+        """Of an array with the values of one sample's bonds."""
+
+    def inside(self) -> Any:
+        """Which entries of such an array are bonds, as Booleans that broadcast against it."""
+        return np.True_
+
+    @property
+    @abstractmethod
+    def nodes(self) -> int:
+        """A number above that of every node."""
+
+    @abstractmethod
+    def ends(self, *index: Ints) -> Ints:
+        """The two nodes (2, bonds) of the bonds at these places of the array."""
+
+    @property
+    @abstractmethod
+    def cells(self) -> int:
+        """About as many as it has sites."""
+
+    @property
+    @abstractmethod
+    def breadth(self) -> int:
+        """About the sites of a cut that halves it."""
+
+    @property
+    @abstractmethod
+    def front_work(self) -> float:
+        """About the products that dense fronts need if every bond conducts."""
+
+    @property
+    def dense_steps(self) -> float | None:
+        """The star-triangle steps of the dense reduction; None if that cannot take it."""
+        return None
+
+    @property
+    def dense_doubles(self) -> int:
+        """What the dense reduction keeps of one sample."""
+        return 0
+
+    @property
+    def dense_in_stacks(self) -> bool:
+        """Whether the dense reduction needs several samples to fill a processor's lanes."""
+        return False
+
+    @abstractmethod
+    def surplus(self, shares: list[float]) -> float:
+        """`Model.surplus`, if bonds were drawn at random. Each plane of the array has a share: its
+        conducting entries over the cells."""
+
+    @abstractmethod
+    def __str__(self) -> str:
+        """For messages."""

@@ -1,0 +1,108 @@
+"""Any graph between a source and a sink, analysed once for all of its samples."""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from gpu_perc.arrays import Ints, Words
+from gpu_perc.model.disorder import MAX_DECADES
+from gpu_perc.networks import ordering
+from gpu_perc.networks.base import BaseNetwork
+
+MAX_SITES, MAX_BONDS = 2**28, 2**30 - 1  # the kernels number slots and arcs in 31 bits
+
+
+class Tables(NamedTuple):
+    """The arrays of the kernels' Graph, in its order: see kernels/sparse/search.cuh."""
+
+    starts: Words
+    arcs: Words
+    codes: Words
+    ends: Words
+    merged: Words
+
+
+class GraphNetwork(BaseNetwork):
+    """`bonds` (bonds, 2) has the sites of each bond, and `source` and `sink` have distinct sites.
+
+    With `codes` for the sites, and the sizes of the `separators` that they give, it needs no
+    analysis.
+    """
+
+    terminals, traced, widest_range = 2, False, 10.0 ** (2 * MAX_DECADES)
+
+    def __init__(
+        self,
+        bonds: Ints,
+        sites: int,
+        source: Ints,
+        sink: Ints,
+        codes: Words | None = None,
+        separators: list[int] | None = None,
+    ) -> None:
+        self.sites, self.bonds = sites, len(bonds)
+        inner = np.ones(sites, bool)
+        inner[source] = inner[sink] = False
+        self._inner = np.flatnonzero(inner)
+        if codes is None or separators is None:
+            own = (np.cumsum(inner) - 1)[bonds[inner[bonds].all(axis=1)]]
+            inner_codes, separators = ordering.dissect(len(self._inner), own.T)
+            order = np.argsort(inner_codes, kind="stable")  # neighbours then lie close in memory
+            self._inner, self._codes = self._inner[order], inner_codes[order]
+        else:
+            self._codes = codes[self._inner]
+        self._separators = np.array([1, *separators], float)
+        self.node_of = np.zeros(sites, np.uint32)  # for each site
+        self.node_of[sink], self.node_of[self._inner] = 1, np.arange(2, self.nodes)
+        self._ends = self.node_of[bonds]
+
+    @cached_property
+    def tables(self) -> Tables:
+        tails = self._ends.view(np.int32).ravel()  # arc 2 n + k leaves end k of bond n
+        heads = self._ends.view(np.int32)[:, ::-1].ravel()
+        arcs = np.flatnonzero(tails != heads).astype(np.int32)
+        # Each change from rows to columns is a stable sort, the first by head and the next by tail.
+        each = np.arange(len(arcs) + 1, dtype=np.int32)
+        by_head = sparse.csr_array((arcs, heads[arcs], each), (len(arcs), self.nodes)).tocsc()
+        parts = by_head.data, tails[by_head.data], by_head.indptr
+        by_tail = sparse.csr_array(parts, (self.nodes, self.nodes)).tocsc()
+        return Tables(
+            by_tail.indptr.astype(np.uint32),
+            np.column_stack([by_tail.indices, by_tail.data]).astype(np.uint32),
+            np.r_[np.zeros(2, np.uint32), self._codes],
+            np.ascontiguousarray(self._ends),
+            self.node_of,
+        )
+
+    @property
+    def array_shape(self) -> tuple[int, ...]:
+        return (self.bonds,)
+
+    @property
+    def nodes(self) -> int:
+        return 2 + len(self._inner)
+
+    def ends(self, *index: Ints) -> Ints:
+        return self._ends[index].T.astype(np.int64)
+
+    @property
+    def cells(self) -> int:
+        return self.nodes
+
+    @property
+    def breadth(self) -> int:
+        return int(self._separators.max())
+
+    @property
+    def front_work(self) -> float:
+        return 4 * float(np.sum(self._separators**3))
+
+    def surplus(self, shares: list[float]) -> float:
+        """Most graphs begin to percolate at about one bond a site."""
+        return math.tanh(shares[0] - 1)
+
+    def __str__(self) -> str:
+        return f"a network of {self.sites:,} sites and {self.bonds:,} bonds"

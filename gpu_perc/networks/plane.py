@@ -1,0 +1,180 @@
+"""The networks that lie on a grid of cells. kernels/outline.cuh has the same two.
+
+Bond k of the cell (i, j) is entry (k, i, j) of a sample's array. Bond 0 joins the sites (i, j) and
+(i + 1, j), bond 1 joins (i, j) and (i, j + 1), and bond 2 joins (i + 1, j) and (i, j + 1).
+"""
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from gpu_perc.arrays import Bools, Ints
+from gpu_perc.networks.base import BaseNetwork
+
+MAX_DENSE_TRIANGLE = 4096
+_LARGEST_STACKED = 2**17  # cells, as in kernels/cpu/rectangles.hpp
+
+
+class PlaneNetwork(BaseNetwork):
+    screened: ClassVar[bool]  # whether hull walks first sort out the samples that are not connected
+    terminal_word: ClassVar[str]
+
+    @property
+    @abstractmethod
+    def outline(self) -> tuple[int, int]:
+        """The fields of the kernels' Outline."""
+
+    @property
+    @abstractmethod
+    def corners(self) -> list[tuple[int, int]]:
+        """The sites at the corners of its shape, in their order round it."""
+
+    @property
+    @abstractmethod
+    def terminal_sites(self) -> list[list[tuple[int, int]]]:
+        """For each terminal its site, or the two ends of its line of sites."""
+
+    @abstractmethod
+    def terminal_at(self, i: Ints, j: Ints) -> Ints:
+        """The number of the terminal that each site belongs to, or -1."""
+
+    @property
+    def nodes(self) -> int:
+        return self.terminals + math.prod(side + 1 for side in self.array_shape[1:])
+
+    def sites_of(self, k: Ints, i: Ints, j: Ints) -> Ints:
+        """The i and j of both ends of these bonds, as (ends, 2, bonds)."""
+        return np.array([(i + (k == 2), j), (i + (k == 0), j + (k != 0))])
+
+    def ends(self, *index: Ints) -> Ints:
+        i, j = self.sites_of(*index).swapaxes(0, 1)
+        terminal = self.terminal_at(i, j)
+        return np.where(terminal < 0, self.terminals + i * (self.array_shape[2] + 1) + j, terminal)
+
+
+@dataclass(frozen=True)
+class TriangleNetwork(PlaneNetwork):
+    """The sites with i + j <= size. Its terminals are the corners A, B and C."""
+
+    size: int
+
+    terminals, screened, terminal_word = 3, True, "corners"
+
+    @property
+    def outline(self) -> tuple[int, int]:
+        return self.size, 0
+
+    @property
+    def corners(self) -> list[tuple[int, int]]:
+        return [(0, self.size), (self.size, 0), (0, 0)]
+
+    @property
+    def terminal_sites(self) -> list[list[tuple[int, int]]]:
+        return [[corner] for corner in self.corners]
+
+    def terminal_at(self, i: Ints, j: Ints) -> Ints:
+        return np.select([j == self.size, i == self.size, i + j == 0], [0, 1, 2], -1)
+
+    @property
+    def array_shape(self) -> tuple[int, ...]:
+        return 3, self.size, self.size
+
+    def inside(self) -> Bools:
+        return np.arange(self.size)[:, None] < np.arange(self.size, 0, -1)
+
+    @property
+    def cells(self) -> int:
+        return self.size * (self.size + 1) // 2
+
+    @property
+    def breadth(self) -> int:
+        return self.size
+
+    @property
+    def front_work(self) -> float:
+        return 3.0 * self.size**3
+
+    @property
+    def dense_steps(self) -> float | None:
+        return self.cells * (self.size + 2) / 3 if self.size <= MAX_DENSE_TRIANGLE else None
+
+    @property
+    def dense_doubles(self) -> int:
+        return 5 * self.cells
+
+    @property
+    def dense_in_stacks(self) -> bool:
+        return True
+
+    def surplus(self, shares: list[float]) -> float:
+        return sum(shares) - math.prod(shares) - 1
+
+    def __str__(self) -> str:
+        return f"L = {self.size}"
+
+
+@dataclass(frozen=True)
+class RectangleNetwork(PlaneNetwork):
+    """`height` rows of sites. Its terminals are the bars A and B: the columns 0 and `length`."""
+
+    length: int
+    height: int
+
+    terminals, screened, terminal_word = 2, False, "bars"
+
+    @property
+    def outline(self) -> tuple[int, int]:
+        return self.length, self.height
+
+    @property
+    def corners(self) -> list[tuple[int, int]]:
+        return [(0, 0), (self.length, 0), (self.length, self.height - 1), (0, self.height - 1)]
+
+    @property
+    def terminal_sites(self) -> list[list[tuple[int, int]]]:
+        return [[(i, 0), (i, self.height - 1)] for i in (0, self.length)]
+
+    def terminal_at(self, i: Ints, j: Ints) -> Ints:
+        return np.select([i == 0, i == self.length], [0, 1], -1)
+
+    @property
+    def array_shape(self) -> tuple[int, ...]:
+        return 2, self.length, self.height
+
+    def inside(self) -> Any:
+        bonds = np.ones(self.array_shape, bool)
+        bonds[1, 0] = bonds[1, :, -1] = False  # none lies along a bar, or leads out of the top row
+        return bonds
+
+    @property
+    def cells(self) -> int:
+        return self.length * self.height
+
+    @property
+    def breadth(self) -> int:
+        return min(self.length, self.height)
+
+    @property
+    def front_work(self) -> float:
+        return (13.0 * self.cells - 4 * self.breadth**2) * self.breadth
+
+    @property
+    def dense_steps(self) -> float | None:
+        return (self.cells / 2 - self.breadth**2 / 6) * self.breadth
+
+    @property
+    def dense_doubles(self) -> int:
+        return 2 * self.cells
+
+    @property
+    def dense_in_stacks(self) -> bool:
+        return self.cells <= _LARGEST_STACKED
+
+    def surplus(self, shares: list[float]) -> float:
+        return sum(shares) - 1
+
+    def __str__(self) -> str:
+        return f"a rectangle of {self.length:,} by {self.height:,} bonds"

@@ -1,0 +1,1 @@
+"""The functions that solve a user's own networks: triangles, rectangles, images and graphs."""

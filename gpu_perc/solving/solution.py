@@ -1,0 +1,167 @@
+"""The conductance, the potentials and the currents of a user's own graphs and images."""
+
+import functools
+from dataclasses import dataclass
+from typing import Any, Unpack
+
+import numpy as np
+
+from gpu_perc.arrays import as_array, module_of, on_its_device
+from gpu_perc.errors import InputError
+from gpu_perc.networks import pixels
+from gpu_perc.networks.stack import Stack, check_entries
+from gpu_perc.options import Numbers, SolveOptions, public
+from gpu_perc.solving.network import Network, analysed
+from gpu_perc.solving.rectangles import Images, one_sample
+from gpu_perc.solving.running import reduce_stack
+
+
+@dataclass(frozen=True)
+class Solution:
+    """What `solve` has found, with the source at the potential 1 and the sink at 0.
+
+    For a stack, each array has the samples along a further first axis, and `found[k]` is the
+    solution of sample k. Without `fields`, all but the conductance are None.
+
+    Parameters
+    ----------
+    conductance : float
+        Between the source and the sink. It is exactly 0 if no path joins them.
+    potential : array, optional
+        Of each site, or of each pixel. It is NaN where neither terminal reaches.
+    current : array, or tuple of two arrays, optional
+        For a graph, that of each bond, which is positive from its first site to its second. A bond
+        that floats, or that lies within one terminal, has 0. For an image, the currents through the
+        faces of the pixels along each axis, positive towards a higher index. They have the shapes
+        (rows + 1, columns) and (rows, columns + 1).
+    current_density : array, optional
+        For an image, the size of each pixel's current density. Its part along an axis is the mean
+        current through the pixel's two faces, over the width of a face.
+
+    Examples
+    --------
+    >>> gpu_perc.solve(np.ones((2, 3)), fields=True).current_density.round(9)
+    array([[0.5, 0.5, 0.5],
+           [0.5, 0.5, 0.5]])
+    """
+
+    conductance: Any
+    potential: Any = None
+    current: Any = None
+    current_density: Any = None
+
+    def __getitem__(self, sample: int) -> "Solution":
+        def own(part: Any) -> Any:
+            if isinstance(part, tuple):
+                return tuple(map(own, part))
+            return None if part is None else part[sample]
+
+        return Solution(*map(own, vars(self).values()))
+
+
+@public
+def solve(
+    network: Any,
+    g: Any = None,
+    *,
+    fields: bool = False,
+    axis: int = 0,
+    pixel_size: Numbers = None,
+    **options: Unpack[SolveOptions],
+) -> Solution:
+    """Solve Kirchhoff's laws on your own graph or image, for one sample or for thousands.
+
+    No two conductances or potentials are ever subtracted, so the results keep their accuracy at any
+    contrast.
+
+    Parameters
+    ----------
+    network : Network, or array of shape (rows, columns) or (n, rows, columns)
+        A graph, or images of conductivities as `conductance` takes them. An image's source is the
+        bar before its first row, or before its first column.
+    g : array of shape (m,) or (n, m), optional
+        The conductance of each of a graph's bonds in each sample; 0 is a missing bond. The default
+        is the values that came with the network, or else 1. A CuPy array stays on its card.
+    fields : bool, default False
+        Whether to give the potentials and the currents too.
+    axis : int, default 0
+        For an image, as in `conductance`.
+    pixel_size : two floats, optional
+        Likewise.
+
+    Returns
+    -------
+    Solution
+        It has NumPy's arrays, or CuPy's if those were given.
+
+    Raises
+    ------
+    InputError
+        If a shape is wrong, an entry is NaN or negative, the bonds of one sample differ by over a
+        factor 1e240 (1e50 for an image without fields), or the memory would not suffice.
+    BackendError
+        If a back end that was asked for cannot run.
+
+    Examples
+    --------
+    >>> chain = gpu_perc.Network([(0, 1), (1, 2)], source=0, sink=2)
+    >>> found = gpu_perc.solve(chain, [3, 1], fields=True)
+    >>> found.conductance, found.potential.tolist(), found.current.tolist()
+    (0.75, [1.0, 0.75, 0.0], [0.75, 0.75])
+    """
+    if isinstance(network, Network):
+        if axis or pixel_size is not None:
+            raise InputError("axis and pixel_size are for images. A graph has its own terminals.")
+        return _of_graph(network, g, fields, options)
+    if g is not None or hasattr(network, "edges") or hasattr(network, "tocsr"):
+        raise InputError("for a graph, pass gpu_perc.Network(bonds, source, sink), and then g.")
+    images = Images.of(network, axis, pixel_size)
+    if fields:
+        return _of_images(images, options)
+    return Solution(images.as_given(reduce_stack(images.stack(), options)[:, 0]))
+
+
+def _of_graph(network: Network, g: Any, fields: bool, options: SolveOptions) -> Solution:
+    count = len(network.bonds)
+    if g is None:
+        g = np.ones(count) if network.g is None else network.g
+    g = as_array(g, "g")
+    if g.ndim not in (1, 2) or g.shape[-1] != count:
+        raise InputError(
+            f"g must have the shape ({count},) or (n, {count}), with a value for each bond; not "
+            f"{g.shape}. Reshape or transpose it."
+        )
+    alone, values = g.ndim == 1, g[None] if g.ndim == 1 else g
+
+    def name(sample: int, index: Any) -> str:
+        return f"g{index if alone else [sample, *index]}"
+
+    if module_of(g) is np:
+        check_entries(values, name)  # before the analysis, which may take seconds
+    found = reduce_stack(Stack(analysed(network), values, fields=fields, entry_name=name), options)
+    parts = [found[:, 0]]
+    if fields:
+        parts += [found[:, 1 : 1 + network.sites], found[:, 1 + network.sites :]]
+    return Solution(*map(one_sample, parts)) if alone else Solution(*parts)
+
+
+def _of_images(images: Images, options: SolveOptions) -> Solution:
+    faces, (count, *shape) = images.faces(), images.pixels.shape
+    graph, size = _graph_of_pixels(tuple(shape)), shape[0] * shape[1]
+    with on_its_device(images.pixels):
+        flat = [each.reshape(count, each.shape[1] * each.shape[2]) for each in faces]
+        found = reduce_stack(Stack(graph, module_of(faces[0]).hstack(flat), fields=True), options)
+        potential = found[:, 1 : 1 + size].reshape(count, *shape)
+    currents = pixels.face_currents(found[:, 1 + graph.sites :], faces)
+    density = pixels.current_density(currents, images.sides)
+    by_axis = tuple(map(images.as_given, currents[::-1] if images.swapped else currents))
+    conductance, potential, density = map(images.as_given, (found[:, 0], potential, density))
+    return Solution(conductance, potential, by_axis, density)
+
+
+def _graph_of_pixels(shape: tuple[int, ...]) -> Any:
+    """That of a small image is kept, for a loop over many."""
+    return (_kept_graph if np.prod(shape) <= 2**20 else pixels.graph_of_pixels)(shape)
+
+
+_kept_graph = functools.lru_cache(maxsize=1)(pixels.graph_of_pixels)

@@ -1,0 +1,81 @@
+"""Files of potentials and currents."""
+
+import csv
+import io
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from gpu_perc.errors import InputError
+from gpu_perc.solving.solution import Solution
+from gpu_perc.table.edges import Edges
+from gpu_perc.table.writing import write_file
+
+OF_IMAGES, OF_GRAPHS = (".npz", ".tif", ".tiff"), (".npz", ".csv")
+_NAMES = "conductance", "potential", "current_0", "current_1", "current_density"
+
+
+def check_suffix(path: Path, suffixes: Sequence[str]) -> None:
+    if path.suffix.lower() not in suffixes:
+        raise InputError(f"--fields {path} must end in {' or '.join(suffixes)}. Rename it.")
+    if not path.parent.is_dir():
+        raise InputError(f"the folder {path.parent} does not exist. Create it, or choose another.")
+
+
+def _as_text(name: str) -> str:
+    """A spreadsheet would take a name that begins with = for a formula."""
+    return f"'{name}" if re.match(r"[=+@\t\r]|-(?!\d+$)", name) else name
+
+
+def write_graph_fields(path: Path, edges: Edges, found: Solution) -> None:
+    if path.suffix.lower() == ".npz":
+        file = io.BytesIO()
+        arrays = {"sites": edges.names, "bonds": edges.bonds, "g": edges.g}
+        np.savez(
+            file,
+            **arrays,
+            conductance=found.conductance,
+            potential=found.potential,
+            current=found.current,
+        )  # type: ignore[arg-type]
+        return write_file(path, [file.getvalue()])
+    text, names = io.StringIO(), np.array(list(map(_as_text, edges.names)), object)
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(
+        ["first", "second", "conductance", "current", "potential_first", "potential_second"]
+    )
+    potentials = np.where(np.isnan(found.potential), "", found.potential.astype(object))
+    columns = (
+        *names[edges.bonds.T],
+        edges.g.tolist(),
+        found.current.tolist(),
+        *potentials[edges.bonds.T],
+    )
+    writer.writerows(zip(*columns, strict=True))
+    write_file(path, [text.getvalue().encode()])
+
+
+def write_image_fields(path: Path, found: Sequence[Solution]) -> None:
+    """One solution for each image. A TIFF has four pages for each, in the image's shape."""
+    file = io.BytesIO()
+    if path.suffix.lower() == ".npz":
+        if len({each.potential.shape for each in found}) > 1:
+            raise InputError(f"the images differ in shape, so {path} cannot hold them. Use .tif.")
+        parts = [(x.conductance, x.potential, *x.current, x.current_density) for x in found]
+        stacks = zip(*parts, strict=True) if found[1:] else parts[0]
+        np.savez(file, **dict(zip(_NAMES, stacks, strict=True)))
+    else:
+        import tifffile
+
+        with tifffile.TiffWriter(
+            file, bigtiff=sum(x.potential.size for x in found) > 2**26
+        ) as tiff:
+            for each in found:
+                down, right = each.current
+                centred = (down[1:] + down[:-1]) / 2, (right[:, 1:] + right[:, :-1]) / 2
+                pages = each.potential, *centred, each.current_density
+                for name, page in zip(_NAMES[1:], pages, strict=True):
+                    tiff.write(page, photometric="minisblack", description=name, metadata=None)
+    write_file(path, [file.getvalue()])

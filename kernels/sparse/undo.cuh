@@ -1,0 +1,150 @@
+// The fields, by undoing the elimination, with one terminal at the potential 1 and the rest at 0.
+//
+// An eliminated node's potential is the mean of its neighbours', weighted by its star's arms. So
+// the
+// **drop** from it to any neighbour is the same mean of the drops from all neighbours to that one.
+// A current is a bond times its drop. The difference of two potentials would lose all its digits in
+// a strong bond, and is never formed.
+#pragma once
+
+#include "fronts.cuh"
+
+namespace gp {
+
+// A front's matrix now gets the drop between any two of its sites, the parents first.
+class Undoing : OpenFront {
+ public:
+  GP_FN explicit Undoing(Arena& a) : OpenFront(a) {}
+
+  GP_STAGE void open(u32 source) const {
+    clear([&] {
+      a_.stage = kInheritDrops;
+      if (front_.parent != kNone) return;
+      for (u32 k = 0; k < size_; ++k) {
+        if (k != source) matrix_.row(source)[k] = 1, matrix_.row(k)[source] = -1;
+      }
+      potentials()[source] = 1, a_.stage = kHandBack;
+    });
+  }
+
+  GP_STAGE void inherit() const {
+    const Front& above = fronts_[front_.parent];
+    const Matrix parent = matrix_of(above);
+    const u32 *const rows = rows_in_parent(), border = front_.border;
+    const auto work = [&](u32 begin, u32 end) {
+#pragma unroll 1
+      for (u32 r = begin; r < end; ++r) {
+        const double* const from = parent.row(r < border ? rows[r] : above.rows());
+        double* const to = (r < border ? matrix_.row(pivots_ + r) : potentials()) + pivots_;
+        crew::share(0, border, [&](auto c) { to[c] = from[rows[c]]; });
+      }
+    };
+    a_.next_piece(border + 1, work, [&] { begin_panel_before(pivots_); }, rows_a_piece());
+  }
+
+  // The drops from a panel's pivots to the sites behind it, as far as they pass through those.
+  GP_STAGE void far_drops() const {
+    const u32 panel = tree_.panel, end = least(panel + kPanel, pivots_), far = first_far();
+    const Matrix m = matrix_, stars = weights();
+    const auto weight = [&](u64 own, u64 k)
+                            GP_INLINE { return stars.entries[own * stars.stride + k]; };
+    const auto work = [&](u32 begin, u32 stop) {
+      u32 row = panel;
+#pragma unroll 1
+      for (; row + 4 <= end; row += 4)
+        m.add_products<4>(row, far + begin, far + stop, far, size_, weight);
+#pragma unroll 1
+      for (; row < end; ++row) m.add_products<1>(row, far + begin, far + stop, far, size_, weight);
+    };
+    a_.next_piece(size_ - far, work, [&] { a_.stage = kNearDrops; }, kPanel);
+  }
+
+  // The rest of the panel's drops, from its last pivot to its first.
+  GP_STAGE void near_drops() const {
+    const u32 panel = tree_.panel, end = least(panel + kPanel, pivots_), far = first_far();
+    const Matrix m = matrix_, stars = weights();
+    const auto weight = [&](u64 own, u64 k)
+                            GP_INLINE { return stars.entries[own * stars.stride + k]; };
+    double* const v = potentials();
+    const auto work = [&](u32 begin, u32 stop) {
+#pragma unroll 1
+      for (u32 done = begin; done < stop; ++done) {
+        const u32 k = end - 1 - done;
+        m.add_products<1>(k, k + 1, far, k, size_, weight);
+        m.add_products<1>(k, far, size_, k, far, weight);
+        const double *const star = stars.row(k), *const drops = m.row(k);
+        // The weights add up to 1 only within rounding, and a potential of 1 should stay exact.
+        const double mean = sum_by_fours(k, size_, [&](u64 c) { return star[c] * v[c]; }) /
+                            sum_by_fours(k, size_, [&](u64 c) { return star[c]; });
+        crew::share(k + 1, size_, [&](auto c) { m.row(c)[k] = -drops[c]; });
+        crew::alone([&] { v[k] = mean; });
+      }
+    };
+    a_.next_piece(end - panel, work, [&] { begin_panel_before(panel); }, 1 + rows_a_piece() / 8);
+  }
+
+  // One lane's work. The drops go to where the links came from, and the next front is opened.
+  template <class Source>
+  GP_STAGE void hand_back(const Source& source) const {
+    const bool done = next_links([&](const Link& link) {
+      const double drop = matrix_.row(link.ends[0] - front_.first)[link.column];
+      const double onward = link.swapped ? -drop : drop;
+      link.loose ? source.note_drop(link.origin, onward)
+                 : void(a_.at<double>(a_.mesh.drops)[link.origin] = onward);
+    });
+    if (!done) return;
+    const Member* const members = a_.at<Member>(tree_.members) + front_.first;
+#pragma unroll 1
+    for (u32 k = 0; k < pivots_; ++k) {
+      a_.at<double>(a_.mesh.potentials)[number_of(members[k].name)] = potentials()[k];
+    }
+    u32 next = front_.child;
+    for (u32 up = tree_.front; next == kNone && up != kNone; up = fronts_[up].parent) {
+      next = fronts_[up].sibling;
+    }
+    tree_.worked += 2 * front_.work();
+    next == kNone ? void(a_.stage = kUndoSmallStars)
+                  : void((a_.stage = kOpenDrops, tree_.front = next));
+  }
+
+ private:
+  GP_FN double* potentials() const { return matrix_.row(front_.rows()); }
+
+  // The first site behind the panel that begins a tile on every target.
+  GP_FN u32 first_far() const {
+    return least(size_, (least(tree_.panel + kPanel, pivots_) + 15) / 16 * 16);
+  }
+
+  GP_FN void begin_panel_before(u32 end) const {
+    a_.stage = end ? kFarDrops : kHandBack, tree_.panel = (end - 1) / kPanel * kPanel;
+  }
+};
+
+// The stage kUndoSmallStars. Any two arms of a star had a bond when it was gone.
+GP_STAGE void undo_small_stars(Arena& a) {
+  const Mesh& mesh = a.mesh;
+  double* const potentials = a.at<double>(mesh.potentials);
+  const auto work = [&](u32 n) {
+    const u32 v = a.at<u32>(mesh.log)[mesh.logged - 1 - n];
+    const Node& star = a.at<Node>(mesh.nodes)[v];
+    double* const drops = a.at<double>(mesh.drops) + u64(kSlots) * v;
+    double total = 0, weighted = 0;
+    for (u32 arms = star.used(); arms; arms &= arms - 1) {
+      const u32 k = lowest_bit(arms);
+      total += star.g[k], weighted += star.g[k] * potentials[number_of(star.to[k])], drops[k] = 0;
+    }
+    potentials[v] = weighted / total;
+    const double inverse = reciprocal(total);
+    for (u32 arms = star.used(); arms; arms &= arms - 1) {
+      for (u32 others = arms & (arms - 1); others; others &= others - 1) {
+        const u32 first = lowest_bit(arms), second = lowest_bit(others);
+        const double drop = drop_between(a, star.to[first], star.to[second]);
+        drops[second] += star.g[first] * inverse * drop,
+            drops[first] -= star.g[second] * inverse * drop;
+      }
+    }
+  };
+  a.next_piece_alone(mesh.logged, work, [&] { a.stage = kDeliver; });
+}
+
+}  // namespace gp

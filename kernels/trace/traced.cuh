@@ -1,0 +1,78 @@
+// The way in for a plane network: trace its backbone, and merge the bonds that lie in series.
+#pragma once
+
+#include "../sparse/tree.cuh"
+#include "mesh.cuh"
+
+namespace gp {
+
+// The lower 15 bits, with a zero before each.
+GP_FN u32 spread_out(u32 x) {
+  x = (x | x << 8) & 0x00FF00FF, x = (x | x << 4) & 0x0F0F0F0F;
+  x = (x | x << 2) & 0x33333333;
+  return (x | x << 1) & 0x55555555;
+}
+
+// A source for sparse/reduction.cuh. `Bonds` is one of sources.cuh.
+template <class Bonds>
+struct Traced : Bonds {
+  static constexpr bool kMayUndo = false;
+
+  // The plane is halved along i and along j in turn.
+  GP_FN u32 code(Arena& a, u32 node) const {
+    const Outline outline = this->outline();
+    const Point p = Tiles(a, outline).point(a.at<u32>(a.trace.places)[node]);
+    const u32 extent = greatest(outline.length + 1, outline.rows());
+    return spread_out((p.i << kCodeBits / 2) / extent) << 1 |
+           spread_out((p.j << kCodeBits / 2) / extent);
+  }
+
+  // Only the terminals are wide, and their bonds are in Mesh::direct.
+  template <class Visit>
+  GP_FN void each_wide_bond(Arena&, u32, Visit) const {}
+
+  GP_FN void enter(Arena& a, bool undoes = false) const {
+    using Builder = MeshBuilder<Bonds>;
+    switch (a.stage) {
+      case kStart:
+        return lay_out(a);
+      case kTrace:
+        return crew::alone([&] {
+          if (Tracer(a, this->outline()).trace(this->links())) Builder(a, *this).begin();
+        });
+      case kDraw:
+        return Tiles(a, this->outline()).draw(a, static_cast<const Bonds&>(*this));
+      case kFindCuts:
+        return Builder(a, *this).find_cuts();
+      case kFindNodes:
+        return Builder(a, *this).find_nodes(undoes);
+      case kNumberNodes:
+        return Builder(a, *this).number_nodes();
+      case kJoinNodes:
+        return Builder(a, *this).join_nodes();
+      case kJoinBars:
+        return Builder(a, *this).join_bars();
+      default:
+        return Builder(a, *this).merge_bonds();
+    }
+  }
+
+ private:
+  GP_FN void lay_out(Arena& a) const {
+    const u32 tiles = Tiles::count(this->outline());
+    Trace& trace = a.trace;
+    crew::alone([&] {
+      a.begin(kTrace);
+      trace.pending_room = u32(a.bytes / 256) + kSide * kSide + 64;
+      trace.directory = a.take(4ull * tiles);
+      trace.pending = a.take(4ull * trace.pending_room);
+      trace.tiles = a.take(0);
+    });
+    if (a.stage == kOutgrown) return;
+    u32* const directory = a.at<u32>(trace.directory);
+    crew::share(0, tiles, [&](u32 tile) { directory[tile] = kNone; });
+    crew::meet();
+  }
+};
+
+}  // namespace gp
