@@ -39,10 +39,11 @@ struct Moved {
 template <class R>
 GP_FN Moved<R> move_diagonal(R b, R d, R t, Arm<R> right, R s) {
   const R x = d * right.s, total = fused(right.g, fused(d, s, t), x);
-  const R inverse = reciprocal(total * b), over_total = b * inverse, share = t * over_total;
-  const R floor = R{} + kWeakest;
-  return {cap(t * (total * inverse), kStrongest), cap(fused(share, right.s, floor), kStrongest),
-          fused(share * right.g, s, floor), fused(x * over_total, s, floor)};
+  // The numerators do not wait for the division.
+  const R inverse = reciprocal(total * b), sb = s * b, floor = R{} + kWeakest;
+  return {cap(t * total * inverse, kStrongest),
+          cap(fused(t * b * right.s, inverse, floor), kStrongest),
+          fused(t * right.g * sb, inverse, floor), fused(x * sb, inverse, floor)};
 }
 
 // One row, while one column is being removed. Its arrays are indexed by the column of a site.
@@ -81,21 +82,22 @@ struct Row {
     if (next_to_bar) *next_to_bar += to_bar * (right.g * inverse) * s;
   }
 
-  GP_FN void store(u32 i, Moved<R> moved) const {
+  GP_FN void store(u64 i, Moved<R> moved) const {
     below[i] = moved.below, along[i] = moved.along;
     above[i] = moved.above, diagonals[i] = moved.diagonal;
   }
 
   // Moves the diagonals from the site i on, one after the other. `left` is the bond that the site
   // had to its left when the row was begun.
-  GP_FN void move_in_turn(u32 i, R left) const {
-    R t = pair_sum(below[i], left, diagonals[i]);
-    for (; i <= last; ++i) {
-      const Arm<R> right = right_of(i);
-      const R next_left = along[i];
-      store(i, move_diagonal(left, diagonals[i], t, right, above[i]));
-      left = next_left, t = right.s;
+  GP_FN void move_in_turn(u64 i, R left) const {
+    R d = diagonals[i], t = pair_sum(below[i], left, d);
+    for (; i < last; ++i) {
+      const R next_left = along[i], next_below = below[i + 1], next_d = diagonals[i + 1];
+      const R next_t = pair_sum(next_below, next_left, next_d);
+      store(i, move_diagonal(left, d, t, {next_below, next_t}, above[i]));
+      left = next_left, d = next_d, t = next_t;
     }
+    store(i, move_diagonal(left, d, t, right_of(last), above[i]));
   }
 
   // All of the row's work, by one thread.

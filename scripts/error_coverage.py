@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 import gpu_perc
-from gpu_perc.analysis.steering import METHODS
+from gpu_perc.analysis.fit_options import METHODS
 from gpu_perc.analysis.study import Study
 from gpu_perc.arrays import Floats
 from gpu_perc.model import triangle

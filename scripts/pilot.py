@@ -15,7 +15,7 @@ import pandas as pd
 import gpu_perc
 from gpu_perc.analysis.controlled import controlled_series
 from gpu_perc.analysis.fitting import powers, solver
-from gpu_perc.analysis.foreknowledge import known_corrections
+from gpu_perc.analysis.known_corrections import known_corrections
 from gpu_perc.analysis.runs import Observable
 from gpu_perc.analysis.study import Study
 from gpu_perc.arrays import Floats

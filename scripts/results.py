@@ -16,6 +16,7 @@ from results_markdown import filled, markdown, paragraph
 import gpu_perc
 from gpu_perc.analysis import averaging
 from gpu_perc.analysis.exponents import exponents
+from gpu_perc.analysis.fit_options import FitOptions
 from gpu_perc.analysis.fitting import (
     GOOD_FIT,
     Fit,
@@ -27,7 +28,6 @@ from gpu_perc.analysis.fitting import (
 )
 from gpu_perc.analysis.joint import joint_fit
 from gpu_perc.analysis.outcome import Exponent
-from gpu_perc.analysis.steering import FitOptions
 from gpu_perc.analysis.study import Study
 from gpu_perc.model.triangle import CORNERS
 from gpu_perc.report import canvas, fit_panels, panels

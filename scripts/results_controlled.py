@@ -14,10 +14,10 @@ from results_markdown import markdown, paragraph
 import gpu_perc
 from gpu_perc.analysis import averaging
 from gpu_perc.analysis.controlled import controlled_exponent
+from gpu_perc.analysis.fit_options import FitOptions
 from gpu_perc.analysis.fitting import GOOD_FIT, Extrapolation, Form, logarithmic, powers
-from gpu_perc.analysis.foreknowledge import known_corrections
+from gpu_perc.analysis.known_corrections import known_corrections
 from gpu_perc.analysis.outcome import Exponent
-from gpu_perc.analysis.steering import FitOptions
 from gpu_perc.analysis.study import Study
 from gpu_perc.model.measures import COUNTS, GAMMA, LN_G, Measure, R
 from gpu_perc.model.shape import Model

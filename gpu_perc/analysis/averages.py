@@ -9,7 +9,7 @@ import pandas as pd
 from gpu_perc.analysis.estimates import Estimates
 from gpu_perc.analysis.study import Sources, Study
 from gpu_perc.analysis.tails import verdict
-from gpu_perc.model.measures import GAMMA, P
+from gpu_perc.model.measures import P
 from gpu_perc.options import ModelChoice, public
 from gpu_perc.table.format_1 import ANGLES, BOND_P
 from gpu_perc.table.rows import FORMATS
@@ -72,7 +72,7 @@ def _rows(at: Estimates) -> Iterator[tuple[object, ...]]:
         error = at.errors[k] if np.isnan(lower) else np.nan
         counts = int(at.samples[k]), int(at.events[k]), "groups" if at.by_groups[k] else "counts"
         yield name, at.values[k], error, *counts, doubt, not doubt, lower, upper
-        if at.observables[k].measure == GAMMA:
+        if at.observables[k].measure.traits.is_conductance:
             pair = at.observables[k].events[0]
             product = at.product({P.column(pair): 1, name: 1}) if at.events[k] else (0, np.nan)
             doubt = doubt or verdict(at, at.names.index(P.column(pair))).doubt

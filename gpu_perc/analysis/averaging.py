@@ -10,8 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from gpu_perc.analysis.estimates import Series
+from gpu_perc.analysis.fit_options import FREE, LOG, FitOptions
 from gpu_perc.analysis.fitting import Extrapolation, Fit, Form, free_omega, logarithmic, powers
-from gpu_perc.analysis.steering import FREE, LOG, FitOptions
 
 FEWEST_SIZES = 3
 FORMS = (
@@ -55,7 +55,7 @@ def forms_for(sizes: int, corrections: tuple[float | str, ...] | None) -> list[F
         fixed = [power for power in corrections if not isinstance(power, str)]
         form = free_omega(*fixed) if FREE in corrections else powers(*fixed)
         return [form.with_terms_of(logarithmic()) if LOG in corrections else form]
-    return [*FORMS, *[powers(1)] * (sizes < 5), *[powers()] * (sizes < 4)]
+    return [*FORMS, *(form for form, below in ((powers(1), 5), (powers(), 4)) if sizes < below)]
 
 
 def candidates(series: Series, forms: Sequence[Form]) -> list[Fit]:

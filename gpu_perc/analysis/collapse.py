@@ -10,18 +10,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gpu_perc.analysis import averaging, methods
+from gpu_perc.analysis import averaging, marks, methods
+from gpu_perc.analysis.advice import more_samples
 from gpu_perc.analysis.estimates import Estimates, Series
+from gpu_perc.analysis.fit_options import FitOptions
 from gpu_perc.analysis.fitting import (
-    FAILED_FIT,
     Extrapolation,
     Fit,
+    NoFit,
     best_design,
     first_good,
     solver,
 )
+from gpu_perc.analysis.known_corrections import Quantity
 from gpu_perc.analysis.runs import Observable
-from gpu_perc.analysis.steering import FitOptions
 from gpu_perc.analysis.two_fits import combined
 from gpu_perc.arrays import Bools, Floats
 from gpu_perc.model.measures import Measure, P
@@ -146,9 +148,7 @@ def _nu(points: Points) -> Extrapolation:
     return averaging.average([_fit(part, terms) for part in enough for terms in (7, 9)])
 
 
-def _threshold(
-    critical: Model, points: Points, nu: float, options: FitOptions
-) -> Extrapolation | str:
+def _threshold(critical: Model, points: Points, nu: float, options: FitOptions) -> Extrapolation:
     """The levels are those of ln P at the p about which x was taken, whether or not that is p_c."""
     series, sizes = points.series, points.sizes
     design = _design(points, np.array([nu]), min(9, len(series) - len(sizes) - 1))[0]
@@ -161,9 +161,9 @@ def _threshold(
     found = methods.extrapolate(
         Series(sizes, levels, errors, errors, rows @ series.resampled),
         replace(options, method="default", corrections=None),
-        methods.Quantity(lambda form: form.leading_with(lambda L: -slope * L ** (1 / nu))),
+        Quantity(critical, lambda form: form.leading_with(lambda L: -slope * L ** (1 / nu))),
     )
-    return found if isinstance(found, str) else replace(found, value=critical.p[0] + found.value)
+    return replace(found, value=critical.p[0] + found.value)
 
 
 def _what_is_missing(critical: Model, points: Points, options: FitOptions) -> str:
@@ -187,35 +187,38 @@ def _what_is_missing(critical: Model, points: Points, options: FitOptions) -> st
             f"Each size needs 3 values of p within L^(-3/4) of p_c = {critical.p[0]:.9g}, and L = "
             f"{', '.join(map(str, lacking))} has fewer. Add --p {values}."
         )
-    other = f", or --condition {points.observable.events[0]} with another --out" * bool(
-        critical.shape.conditions
-    )
-    return (
-        f"Too few values of p have {P.fewest_events} connected samples. Run more --samples{other}."
-    )
+    fix = more_samples(critical, points.observable.events[0])
+    return f"Too few values of p have {P.fewest_events} connected samples: {fix}."
 
 
-def fit_scan(
+def _near_with_nu(
     critical: Model, points: Points, options: FitOptions
-) -> tuple[Extrapolation | str, Extrapolation | str]:
-    """nu and the threshold. In place of either stands the reason why there is none."""
+) -> tuple[Points, Extrapolation]:
+    """The points that are fitted, and nu by the default method."""
     near = points.within(WINDOW, max(2, options.sizes[0]), options.sizes[1])
     if not len(near.distances) >= 3 * len(near.sizes) >= 3 * FEWEST_SIZES:
-        return (reason := _what_is_missing(critical, points, options)), reason
-    default = _nu(near)
-    if not (default.error < 0.5 and 0.8 < default.value < 2.2):
-        reason = "The averages are too noisy to fix nu. Run 10 times the --samples."
-        return reason, reason
-    doubts, largest = [], int(near.sizes[-1])
-    if largest < methods.TRUSTED_LARGEST or largest < 8 * near.sizes[0]:
-        doubts.append(
-            f"The sizes must span a factor 8 and reach L = {methods.TRUSTED_LARGEST}. Add --sizes "
-            f"{max(methods.TRUSTED_LARGEST, 8 * int(near.sizes[0]))}."
-        )
-    elif not max(fit.p_value for fit in default.fits if fit.dof > 0) >= FAILED_FIT:
-        doubts.append(f"The sizes do not collapse. Add --sizes {2 * largest},{4 * largest}.")
+        raise NoFit(_what_is_missing(critical, points, options))
+    if not _fixes_nu(default := _nu(near)):
+        raise NoFit("The averages are too noisy to fix nu. Run 10 times the --samples.")
+    return near, default
+
+
+def _fixes_nu(found: Extrapolation) -> bool:
+    return found.error < 0.5 and 0.8 < found.value < 2.2
+
+
+def fit_nu(critical: Model, points: Points, options: FitOptions) -> Extrapolation:
+    near, default = _near_with_nu(critical, points, options)
     found = _nu_by_two_fits(near) if options.method == "two-fits" else default
-    nu: Extrapolation | str = replace(found, doubts=doubts)
-    if not (found.error < 0.5 and 0.8 < found.value < 2.2):
-        nu = f"This fit's error is {found.error:.2g}, which fixes nothing. Leave out --method."
-    return nu, _threshold(critical, near, default.value, options)
+    if not _fixes_nu(found):
+        raise NoFit(
+            f"This fit's error is {found.error:.2g}, which fixes nothing. Leave out --method."
+        )
+    return replace(
+        found, doubts=marks.of_a_collapse(default, int(near.sizes[0]), int(near.sizes[-1]))
+    )
+
+
+def fit_threshold(critical: Model, points: Points, options: FitOptions) -> Extrapolation:
+    near, nu = _near_with_nu(critical, points, options)
+    return _threshold(critical, near, nu.value, options)

@@ -12,19 +12,18 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
-from gpu_perc.analysis import methods
+from gpu_perc.analysis import marks, methods
 from gpu_perc.analysis.estimates import Series, estimates
-from gpu_perc.analysis.foreknowledge import distortion, known_corrections, of_a_mean
+from gpu_perc.analysis.fit_options import FitOptions
+from gpu_perc.analysis.fitting import Extrapolation
+from gpu_perc.analysis.known_corrections import Quantity
 from gpu_perc.analysis.outcome import Exponent
 from gpu_perc.analysis.runs import MIN_EVENTS, Observable
-from gpu_perc.analysis.steering import FitOptions
 from gpu_perc.analysis.study import Study
 from gpu_perc.arrays import Floats
 from gpu_perc.model.measures import COUNTS, GAMMA, LN_G, Measure, R, count_of, covariances
 from gpu_perc.model.shape import Model
 from gpu_perc.table.rows import format_of
-
-WORST_MISS = 3  # sigmas
 
 
 @dataclass(frozen=True)
@@ -68,7 +67,7 @@ class _Moments:
         pooled = np.zeros((len(sizes), len(measures)))
         np.add.at(pooled, size_of, np.einsum("rp,rpm->rm", n, means))
         pooled /= np.bincount(size_of, n.sum(axis=1), len(sizes))[:, None]
-        is_log = np.array([each == LN_G for each in measures])
+        is_log = np.array([each.traits.logarithmic for each in measures])
         scales = np.where(is_log, 1, np.where(pooled > 0, pooled, np.nan))
         own = scales[size_of, None]
         return cls(
@@ -142,39 +141,30 @@ def controlled_exponent(
     )
     if not made:
         return None
-    (series, multiples, left), (low, high) = made, options.sizes
-    within = series.between(low, high)
-    quantity = of_a_mean(model, [at for at in by_size if at.size in within.sizes], target)
-    quantity = replace(
-        quantity,
-        doubts=(*quantity.doubts, *distortion(model, within)),
-        known=known_corrections(model, target.measure, *controls),
-    )
-    found = methods.extrapolate(within, replace(options, method="default"), quantity)
-    name = f"{target.name} {'freed' if target.measure in COUNTS else 'controlled'}"
-    known = model, name, "default", series, target.measure.expected(model, pair)
-    if isinstance(found, str):
-        return Exponent(*known, None, found, measure, tuple(controls))
+    series, multiples, left = made
     uncertain = np.linalg.norm(multiples * [each.expected(model, pair)[1] for each in controls])
-    remark = (
-        f"The controls {', '.join(each.name for each in controls)} leave {left:.0%} of the noise."
-    )
-    return Exponent(
-        *known, found.widened(float(uncertain)), remark, target.measure, tuple(controls)
-    )
+    names = ", ".join(each.name for each in controls)
+
+    def fit(options: FitOptions) -> Extrapolation:
+        within = series.between(*options.sizes)
+        doubts = marks.of_the_model(
+            model, [at for at in by_size if at.size in within.sizes], target
+        )
+        quantity = replace(Quantity.of(model, target, *controls), doubts=tuple(doubts))
+        found = methods.extrapolate(within, replace(options, method="default"), quantity)
+        notes = [*found.notes, f"The controls {names} leave {left:.0%} of the noise."]
+        return replace(found.widened(float(uncertain)), notes=notes)
+
+    name = f"{target.name} {'freed' if measure.traits.counts_bonds else 'controlled'}"
+    known = model, name, "default", series, measure.expected(model, pair)
+    return Exponent(*known, measure=measure, controls=tuple(controls), refit=fit).fitted(options)
 
 
 def _judged(controlled: Exponent, freed: Sequence[Exponent]) -> Exponent:
-    """Forms that miss a known exponent cannot be trusted with an unknown one."""
     if not controlled.found:
         return controlled
-    misses = [
-        f"{row['observable']} misses its known value by {sigmas:.1f} sigma, so a correction may "
-        "be slower than those of the fit. Try --corrections 0.75,1,2, or a larger --min-size."
-        for row in (each.row() for each in freed if each.reliable)
-        if (sigmas := abs(cast(float, row["sigmas"]))) > WORST_MISS
-    ]
-    doubts = (*controlled.found.doubts, *misses)
+    misses = {each.name: cast(float, each.row()["sigmas"]) for each in freed if each.reliable}
+    doubts = (*controlled.found.doubts, *marks.of_freed_controls(misses))
     return replace(controlled, found=replace(controlled.found, doubts=doubts))
 
 

@@ -9,8 +9,9 @@ import pandas as pd
 
 from gpu_perc.analysis import methods
 from gpu_perc.analysis.estimates import RESAMPLINGS, Estimates, Series
-from gpu_perc.analysis.fitting import Form
-from gpu_perc.analysis.steering import FitOptions
+from gpu_perc.analysis.fit_options import FitOptions
+from gpu_perc.analysis.fitting import Form, NoFit
+from gpu_perc.analysis.known_corrections import Quantity
 from gpu_perc.analysis.study import Sources, Study
 from gpu_perc.analysis.tails import verdict
 from gpu_perc.model.shape import Model
@@ -67,13 +68,14 @@ def _fitted(
     by_size: list[Estimates],
     powers: dict[str, float],
     options: FitOptions,
-    quantity: methods.Quantity,
+    quantity: Quantity,
 ) -> tuple[float, float, bool, str]:
     """The value, its error, whether that is reliable, and a note."""
     series = _series(by_size, powers).between(*options.sizes, ran=[at.size for at in by_size])
-    found = methods.extrapolate(series, options, quantity)
-    if isinstance(found, str):
-        return np.nan, np.nan, False, found
+    try:
+        found = methods.extrapolate(series, options, quantity)
+    except NoFit as reason:
+        return np.nan, np.nan, False, str(reason)
     return found.value, found.error, not found.doubts, " ".join([*found.doubts, *found.notes])
 
 
@@ -131,10 +133,10 @@ def _ratio_table(study: Study, options: FitOptions) -> pd.DataFrame:
                 empty.append(str(at.size))
         if expected > 0 and len(by_size) - len(empty) > 1:
             log, error, reliable, note = _fitted(
-                by_size, powers, options, methods.Quantity(Form.for_a_limit)
+                by_size, powers, options, Quantity(model, Form.for_a_limit)
             )
             lost = f"L = {', '.join(empty)} left out, with no sample that connects all corners."
-            note = " ".join(filter(None, [note, remark, lost * bool(empty)]))
+            note = " ".join(filter(None, [note, remark, lost if empty else ""]))
             rows.append(
                 (str(model), np.inf, np.exp(log), np.exp(log) * error, expected, reliable, note)
             )
@@ -178,7 +180,7 @@ def _corner_table(study: Study, options: FitOptions) -> pd.DataFrame:
             corner = CORNERS[angles.index(angle)]
             powers = _pooled(model, {pair: 0.5 if corner in pair else -0.5 for pair in PAIRS})
             if by_size := _estimated(every, powers):
-                x, error, *verdicts = _fitted(by_size, powers, options, methods.Quantity())
+                x, error, *verdicts = _fitted(by_size, powers, options, Quantity(model))
                 rows.append(
                     (str(model), corner, angle, x, error, corner_dimension(angle), *verdicts)
                 )

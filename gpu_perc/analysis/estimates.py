@@ -9,7 +9,7 @@ import pandas as pd
 
 from gpu_perc.analysis.runs import Observable, Run, observables
 from gpu_perc.arrays import Bools, Floats
-from gpu_perc.model.measures import GAMMA, LN_G, Measure, in_their_order
+from gpu_perc.model.measures import GAMMA, Measure, in_their_order
 from gpu_perc.model.shape import Model
 from gpu_perc.table.rows import format_of, model_of
 
@@ -174,7 +174,7 @@ class Series:
         moves = np.array([each.resampled[:, k] for each in usable]).reshape(-1, RESAMPLINGS)
         return cls(
             np.array([each.size for each in usable], float),
-            values if observable.measure == LN_G else sign * np.log(values),
+            values if observable.measure.traits.logarithmic else sign * np.log(values),
             np.array([each.errors[k] for each in usable]) / scales,
             np.array([each.steadied_errors[k] for each in usable]) / scales,
             sign * moves / scales[:, None],

@@ -1,21 +1,23 @@
 """The exponents of a study, beside what theory or the literature expects."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Unpack
 
 import numpy as np
 import pandas as pd
 
-from gpu_perc.analysis import collapse, methods
+from gpu_perc.analysis import collapse, marks, methods
+from gpu_perc.analysis.advice import more_samples
 from gpu_perc.analysis.controlled import controlled_exponents
 from gpu_perc.analysis.estimates import Estimates, Series
-from gpu_perc.analysis.fitting import Extrapolation, Form
-from gpu_perc.analysis.foreknowledge import distortion, of_a_mean
+from gpu_perc.analysis.fit_options import FitOptions
+from gpu_perc.analysis.fitting import Extrapolation, Form, NoFit
+from gpu_perc.analysis.known_corrections import Quantity
 from gpu_perc.analysis.outcome import Exponent, exponent_rows
 from gpu_perc.analysis.runs import Observable
-from gpu_perc.analysis.steering import FitOptions
 from gpu_perc.analysis.study import Sources, Study
-from gpu_perc.model.measures import UNKNOWN, P, name_and_event
+from gpu_perc.model.measures import UNKNOWN, name_and_event
 from gpu_perc.model.shape import Model
 from gpu_perc.model.theory import NU
 from gpu_perc.options import FitChoices, public
@@ -78,80 +80,90 @@ def exponents(study: Study, options: FitOptions) -> list[Exponent]:
 def _exponent(
     model: Model, by_size: list[Estimates], observable: Observable, options: FitOptions
 ) -> Exponent:
-    series, (low, high) = Series.of(by_size, observable), options.sizes
-    event, name = observable.events[0], observable.name
+    series, event, name = Series.of(by_size, observable), observable.events[0], observable.name
     run = [at for at in by_size if at.samples[at.names.index(name)]]
-    chosen = [at for at in run if low <= at.size <= high]
-    remark = ""
-    if thin := [at for at in chosen if not at.usable(name) and at.size > 2]:
-        other = f", or --condition {event} with another --out" * (
-            bool(model.shape.conditions) and not thin[-1].conditioned
+    no_law = model.shape.why_no_exponents(model)
+
+    def within(options: FitOptions) -> list[Estimates]:
+        return [at for at in run if options.sizes[0] <= at.size <= options.sizes[1]]
+
+    def fit(options: FitOptions) -> Extrapolation:
+        if no_law:
+            raise NoFit(no_law)
+        if not run:
+            raise NoFit(
+                f"No run estimates it. Run without --condition, or with --condition {event}."
+            )
+        doubts = marks.of_the_model(
+            model, [at for at in within(options) if at.usable(name)], observable
         )
-        remark = (
-            f"L = {', '.join(str(at.size) for at in thin)} left out, with under "
-            f"{observable.measure.fewest_events} connected samples: run more --samples{other}."
-        )
-    found: Extrapolation | str
-    if no_law := model.shape.why_no_exponents(model):
-        found, remark = no_law, ""
-    elif not run:
-        found = f"No run estimates it. Run without --condition, or with --condition {event}."
-    else:
-        quantity = methods.Quantity()
-        if not observable.is_probability:
-            quantity = of_a_mean(model, [at for at in chosen if at.usable(name)], observable)
-        within = series.between(low, high, ran=[at.size for at in chosen])
-        quantity = replace(quantity, doubts=(*quantity.doubts, *distortion(model, within)))
-        found = methods.extrapolate(within, options, quantity)
+        quantity = replace(Quantity.of(model, observable), doubts=tuple(doubts))
+        own = series.between(*options.sizes, ran=[at.size for at in within(options)])
+        return methods.extrapolate(own, options, quantity)
+
+    remark = "" if no_law else _left_out(model, within(options), observable)
     expected = UNKNOWN if no_law else observable.measure.expected(model, event)
-    if isinstance(found, str):
-        reason = f"{found} {remark}".strip()
-        return Exponent(
-            model, name, options.method, series, expected, None, reason, observable.measure
+    known = model, name, options.method, series, expected
+    return Exponent(*known, remark=remark, measure=observable.measure, refit=fit).fitted(options)
+
+
+def _left_out(model: Model, by_size: list[Estimates], observable: Observable) -> str:
+    fewest, remarks = observable.measure.fewest_events, []
+    unused = [at for at in by_size if not at.usable(observable.name) and at.size > 2]
+    if thin := [at for at in unused if at.events[at.names.index(observable.name)] < fewest]:
+        remarks.append(
+            f"L = {', '.join(str(at.size) for at in thin)} left out, with under {fewest} connected "
+            f"samples: {more_samples(model, observable.events[0], thin[-1].conditioned)}."
         )
-    return Exponent(
-        model, name, options.method, series, expected, found, remark, observable.measure
-    )
+    if alike := [str(at.size) for at in unused if at not in thin]:
+        remarks.append(f"L = {', '.join(alike)} left out, where all samples give the same value.")
+    return " ".join(remarks)
 
 
 def _limit(probability: Exponent, options: FitOptions) -> Exponent | None:
     """What P tends to, where that is a number between 0 and 1."""
     model, event = probability.model, name_and_event(probability.name)[1]
-    if probability.measure != P or (expected := model.shape.limit_of_p(model, event)) is None:
+    if (
+        not probability.traits.is_probability
+        or (expected := model.shape.limit_of_p(model, event)) is None
+    ):
         return None
+
+    def fit(options: FitOptions) -> Extrapolation:
+        series = probability.series.between(*options.sizes)
+        log = methods.extrapolate(series, options, Quantity(model, Form.for_a_limit))
+        value = float(np.exp(log.value))
+        errors = value * log.statistical, value * log.systematic, value * log.error
+        note = "P at infinite size, beside Cardy's value."
+        return replace(
+            log,
+            value=value,
+            statistical=errors[0],
+            systematic=errors[1],
+            error=errors[2],
+            notes=[*log.notes, note],
+        )
+
     options = replace(options, method="default") if options.method == "paper" else options
-    series = probability.series.between(*options.sizes)
-    quantity = methods.Quantity(Form.for_a_limit, doubts=distortion(model, series))
-    known = model, "P_limit", options.method, probability.series, (expected, 0.0)
-    if isinstance(log := methods.extrapolate(series, options, quantity), str):
-        return Exponent(*known, None, log)
-    value = float(np.exp(log.value))
-    found = replace(
-        log,
-        value=value,
-        statistical=value * log.statistical,
-        systematic=value * log.systematic,
-        error=value * log.error,
-    )
-    return Exponent(*known, found, "P at infinite size, beside Cardy's value.")
+    return Exponent(
+        model, "P_limit", options.method, probability.series, (expected, 0.0), refit=fit
+    ).fitted(options)
 
 
 def _of_a_scan(critical: Model, scan: collapse.Scan, options: FitOptions) -> list[Exponent]:
     points = collapse.Points.of(critical, scan)
-    nu, threshold = collapse.fit_scan(critical, points, options)
     rows = (
-        ("nu", NU, nu, "two-fits" if options.method == "two-fits" else "default"),
-        ("p_c", critical.p[0], threshold, "default"),
+        ("nu", NU, collapse.fit_nu, "two-fits" if options.method == "two-fits" else "default"),
+        ("p_c", critical.p[0], collapse.fit_threshold, "default"),
     )
     found = []
     for name, expected, fit, method in rows:
         known = critical, name, method, points.series, (expected, 0.0)
-        if isinstance(fit, str):
-            found.append(Exponent(*known, None, fit))
-        elif method != options.method:
+        each = Exponent(*known, refit=partial(fit, critical, points)).fitted(options)
+        if each.found and method != options.method:
             remark = f"By the {method} method, since --method {options.method} has no such fit."
-            found.append(Exponent(*known, fit, remark))
-        else:
-            remark = "--corrections does not apply to a scan." * (options.corrections is not None)
-            found.append(Exponent(*known, fit, remark))
+            each = replace(each, remark=remark)
+        elif each.found and options.corrections is not None:
+            each = replace(each, remark="--corrections does not apply to a scan.")
+        found.append(each)
     return found

@@ -14,6 +14,10 @@ GOOD_FIT = 0.1  # the p-value from which a range of sizes is accepted
 FAILED_FIT = 1e-3  # below this p-value the corrections do not describe the data
 
 
+class NoFit(Exception):
+    """There is no result. The text says why, and what to run."""
+
+
 @dataclass(frozen=True)
 class Fit:
     form: str

@@ -7,13 +7,14 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
+from gpu_perc.analysis import marks
 from gpu_perc.analysis.exponents import exponents
+from gpu_perc.analysis.fit_options import FitOptions
 from gpu_perc.analysis.fitting import FAILED_FIT, Extrapolation, Fit, p_value
 from gpu_perc.analysis.outcome import Exponent, exponent_rows
-from gpu_perc.analysis.steering import FitOptions
 from gpu_perc.analysis.study import Sources, Study
 from gpu_perc.analysis.two_fits import combined
-from gpu_perc.model.measures import COUNTS, GAMMA
+from gpu_perc.model.measures import GAMMA
 from gpu_perc.options import FitChoices, public
 
 _FEWEST_FOR_TWO_FITS = 6  # sizes, so that every geometry has the same two forms
@@ -65,8 +66,7 @@ def joint(geometries: Sequence[Extrapolation]) -> Extrapolation:
         return found
     systematic = max(found.systematic, float(np.abs(off).max()))
     error = float(np.hypot(found.statistical, systematic))
-    doubt = "The geometries disagree, so the error reaches the farthest one. Add larger --sizes."
-    return replace(found, systematic=systematic, error=error, doubts=[doubt])
+    return replace(found, systematic=systematic, error=error, doubts=[marks.DISAGREEMENT])
 
 
 @public
@@ -111,8 +111,8 @@ def joint_table(study: Study, options: FitOptions) -> pd.DataFrame:
     fitted = [
         each for each in exponents(study, options) if each.model.critical and len(each.series)
     ]
-    plain = [each for each in fitted if each.measure == GAMMA and not each.controls]
-    controlled = [each for each in fitted if each.controls and each.measure not in COUNTS]
+    plain = [each for each in fitted if each.traits.is_conductance and not each.controls]
+    controlled = [each for each in fitted if each.controls and not each.traits.counts_bonds]
     kinds = (
         (GAMMA.name, plain, options),
         ("controlled", controlled, replace(options, method="default")),
@@ -125,19 +125,16 @@ def _joint_row(name: str, every: list[Exponent], options: FitOptions) -> dict[st
     trusted = sum(each.reliable and not why for each, why in zip(every, reasons, strict=True))
     if options.method == "default" and trusted > 1:
         reasons = [
-            why or "not reliable" * (not each.reliable)
+            why or ("" if each.reliable else "not reliable")
             for each, why in zip(every, reasons, strict=True)
         ]
     parts = [each for each, why in zip(every, reasons, strict=True) if not why]
     left_out = [f"{e.model} {e.name} ({why})" for e, why in zip(every, reasons, strict=True) if why]
-    remark = f"Left out: {'; '.join(left_out)}." * bool(left_out)
+    remark = f"Left out: {'; '.join(left_out)}." if left_out else ""
     found = joint([each.found for each in parts if each.found]) if len(parts) > 1 else None
     if not found:
         remark = f"It needs two geometries: add --sizes, or another --lattice. {remark}"
     elif doubtful := [f"{each.model} {each.name}" for each in parts if not each.reliable]:
-        doubt = (
-            f"It rests on fits that are not reliable ({'; '.join(doubtful)}): follow their notes."
-        )
-        found = replace(found, doubts=[*found.doubts, doubt])
+        found = replace(found, doubts=[*found.doubts, marks.resting_on(doubtful)])
     row = replace((parts or every)[0], name=name, found=found, remark=remark).row()
     return row | {"model": f"{len(parts)} geometries jointly"}

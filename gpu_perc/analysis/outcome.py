@@ -1,14 +1,15 @@
 """One fitted exponent, and its row in a table."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from gpu_perc.analysis.estimates import Series
-from gpu_perc.analysis.fitting import Extrapolation
-from gpu_perc.model.measures import Measure
+from gpu_perc.analysis.fit_options import FitOptions
+from gpu_perc.analysis.fitting import Extrapolation, NoFit
+from gpu_perc.model.measures import Measure, Traits
 from gpu_perc.model.shape import Model
 
 COLUMNS = [
@@ -18,6 +19,10 @@ COLUMNS = [
 ]
 
 
+def _no_fit(options: FitOptions) -> Extrapolation:
+    raise NoFit("It has no fit of its own.")
+
+
 @dataclass(frozen=True)
 class Exponent:
     model: Model
@@ -25,10 +30,23 @@ class Exponent:
     method: str
     series: Series  # all sizes, also those outside the user's range
     expected: tuple[float, float]  # and its error; NaN if nothing is expected
-    found: Extrapolation | None
-    remark: str  # without an extrapolation, the reason
+    found: Extrapolation | None = None
+    remark: str = ""  # without an extrapolation, the reason
     measure: Measure | None = None  # None for the results of a scan
     controls: tuple[Measure, ...] = ()  # the control variates, if it has any
+    # Fits it with any options, or raises NoFit.
+    refit: Callable[[FitOptions], Extrapolation] = _no_fit
+
+    def fitted(self, options: FitOptions) -> "Exponent":
+        """With its extrapolation; or with the reason why there is none, before its remark."""
+        try:
+            return replace(self, found=self.refit(options))
+        except NoFit as reason:
+            return replace(self, found=None, remark=f"{reason} {self.remark}".strip())
+
+    @property
+    def traits(self) -> Traits:
+        return self.measure.traits if self.measure else Traits()
 
     @property
     def reliable(self) -> bool:

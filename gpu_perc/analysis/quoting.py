@@ -21,8 +21,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpu_perc.analysis.controlled import controlled_exponent
+from gpu_perc.analysis.fit_options import FitOptions
 from gpu_perc.analysis.fitting import Extrapolation
-from gpu_perc.analysis.steering import FitOptions
 from gpu_perc.analysis.study import Study
 from gpu_perc.errors import InputError
 from gpu_perc.model.measures import COUNTS, Measure, R

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpu_perc.arrays import Floats
-from gpu_perc.model.measures import LN_G, Measure, P, attempts_of, count_of
+from gpu_perc.model.measures import Measure, P, attempts_of, count_of
 from gpu_perc.model.shape import Model, Shape
 from gpu_perc.table.rows import survival
 
@@ -30,11 +30,11 @@ class Observable:
 
     def scale(self, value: float) -> float:
         """What an error is relative to. A logarithm's error is relative as it stands."""
-        return 1.0 if self.measure == LN_G else value
+        return 1.0 if self.measure.traits.logarithmic else value
 
     @property
     def is_probability(self) -> bool:
-        return self.measure == P
+        return self.measure.traits.is_probability
 
 
 def observables(model: Model, measures: Sequence[Measure]) -> list[Observable]:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from scipy import special
 
+from gpu_perc.analysis.advice import more_samples
 from gpu_perc.analysis.estimates import Estimates
-from gpu_perc.model.measures import ANATOMY, GAMMA, LN_G, RED, R
 
 CONFIDENCE = 0.95  # of a one-sided limit
 # A few samples dominate a mean if the variance is over _WIDE times its square, and either
@@ -30,9 +30,7 @@ def verdict(at: Estimates, k: int) -> Verdict:
     observable, events = at.observables[k], int(at.events[k])
     if all(p in (0, 1) for p in at.model.p) and at.model.disorder.kind == "unit" and events:
         return Verdict()  # every sample is the same
-    more = "run more --samples"
-    if at.model.shape.conditions and not at.conditioned:
-        more += f", or --condition {observable.events[0]} with another --out"
+    more = more_samples(at.model, observable.events[0], at.conditioned)
     fewest = observable.measure.fewest_events
     if observable.is_probability:
         # The chance that none of n trials succeeds, or that none fails, is 5% at the limit.
@@ -53,8 +51,10 @@ def verdict(at: Estimates, k: int) -> Verdict:
         return Verdict(f"{found}: {more}")
     if observable.is_probability:
         return Verdict()
-    if observable.measure == RED and at.values[k] * events < fewest and at.size > 1:
-        return Verdict(f"under {fewest} red bonds were seen: run more --samples")
+    if observable.measure.traits.may_vanish and at.values[k] * events < fewest and at.size > 1:
+        return Verdict(
+            f"under {fewest} {observable.measure.name} bonds were seen: run more --samples"
+        )
     if not at.errors[k] > 0 and at.size > 1:
         return Verdict(
             "all connected samples are alike, so there is no error: run more --samples, unless "
@@ -63,15 +63,21 @@ def verdict(at: Estimates, k: int) -> Verdict:
     return Verdict(heavy_tail(at, k))
 
 
+def typical_instead(at: Estimates) -> str:
+    if any(each.measure.traits.logarithmic for each in at.observables):
+        return "take the rows of ln_g instead"
+    return "use --measure ln_g"
+
+
 def heavy_tail(at: Estimates, k: int) -> str:
     """Why the mean k may be far too low, or nothing."""
     events, disorder = at.events[k], at.model.disorder
-    if (measure := at.observables[k].measure) in (LN_G, *ANATOMY):
+    traits = at.observables[k].measure.traits
+    if traits.logarithmic or traits.dissected is not None:
         return ""  # bounded by the number of bonds, or a logarithm
-    if measure == R and not disorder.has_finite_resistance:
-        return f"the weakest bonds of {disorder} leave R no finite variance: use --measure ln_g"
-    # A large conductance needs L strong bonds in a row, and a large resistance one weak red bond.
-    in_a_row = {GAMMA: at.size, R: 1}.get(measure)
+    if traits.infinite_with_weak_bonds and not disorder.has_finite_resistance:
+        return f"the weakest bonds of {disorder} leave R no finite variance: {typical_instead(at)}"
+    in_a_row = traits.bonds_in_tail and traits.bonds_in_tail(at.size)
     if (
         in_a_row
         and disorder.kind == "lognormal"

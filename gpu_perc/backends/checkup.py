@@ -33,7 +33,10 @@ def _verdict(backend: Backend) -> tuple[str, bool]:
     more = (
         f", the generators' published answers and a sparse sample with L = {agreement.LARGE_SIZE}"
     )
-    return f"{label}: passes the known-answer test{more * isinstance(backend, OneCard)}", False
+    return (
+        f"{label}: passes the known-answer test{more if isinstance(backend, OneCard) else ''}",
+        False,
+    )
 
 
 def checkup() -> Iterator[tuple[str, bool]]:

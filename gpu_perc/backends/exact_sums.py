@@ -9,9 +9,6 @@ from gpu_perc.arrays import Floats
 from gpu_perc.backends.base import Connected
 from gpu_perc.errors import InputError
 from gpu_perc.model.measures import (
-    ANATOMY,
-    BUILT_IN,
-    GAMMA,
     SUM_BITS,
     Measure,
     Tally,
@@ -72,14 +69,14 @@ def sums_of(stream: Stream, found: Connected, measures: Sequence[Measure]) -> Ta
 def values_of(measure: Measure, found: Connected, k: int) -> Floats:
     """In each sample in which the shape's pair k is connected."""
     connected = found.links[:, k]
-    if measure in ANATOMY:
+    if measure.traits.dissected is not None:
         assert found.anatomy is not None
-        return found.anatomy[connected, k, ANATOMY.index(measure)]
+        return found.anatomy[connected, k, measure.traits.dissected]
     assert measure.of_conductance
     g = found.conductances[connected, k]
     values = np.asarray(measure.of_conductance(g), float)
     fits = values.shape == g.shape and ((values > 1e-150) & (values < 1e150)).all()
-    if not fits and measure not in (GAMMA, *BUILT_IN):
+    if not fits and not measure.traits.built_in:
         raise InputError(
             f"the measure {measure.name} must give one value between 1e-150 and 1e150 for each "
             "conductance. Change its function."

@@ -72,7 +72,7 @@ class Dense(Reduction):
     name, on_a_card = "dense", 5.0
 
     def check(self, load: Load) -> None:
-        if load.network.dense_steps is None or load.undone:
+        if math.isinf(load.network.dense_seconds) or load.undone:
             raise InputError(
                 f"--reduction dense takes rectangles and triangles up to L = {MAX_DENSE_TRIANGLE}, "
                 f"and gives no fields. For {load.network}, use --reduction sparse or auto."
@@ -84,7 +84,7 @@ class Dense(Reduction):
             )
 
     def seconds(self, load: Load) -> float:
-        return 2e-8 + 5e-9 * load.network.cells + 0.75e-9 * (load.network.dense_steps or 0)
+        return 2e-8 + 6.3e-9 * load.network.cells + load.network.dense_seconds
 
     def memory(self, load: Load) -> int:
         return 8 * load.network.dense_doubles * self.together(load)
@@ -102,17 +102,16 @@ class Sparse(Reduction):
         """It takes any."""
 
     def seconds(self, load: Load) -> float:
-        network, share = load.network, _share_of_nodes(load)
-        seconds = (
-            2e-6 + network.cells * (2e-9 + 3e-7 * share) + 1e-10 * network.front_work * share**2
-        )
-        if not network.traced:
-            seconds += 3e-8 * network.cells
+        network = load.network
+        share = _share_of_nodes(load) * _chance_of_a_path(load)
+        each = (1e-8 if network.traced else 3e-8) + 2.6e-7 * share
+        seconds = 1.6e-6 + network.cells * each + 1.4e-10 * network.front_work * share**2
         return seconds * (2.5 if load.undone else 1)
 
     def memory(self, load: Load) -> int:
         """Enough for nearly all samples. The formula is a fit to their measured needs."""
         network, share = load.network, _share_of_nodes(load)
+        share = min(1.0, share + 0.25 * math.sqrt(max(0.0, load.surplus)))  # before small stars go
         each = 500.0 + (200 if load.dissected else 0)
         if load.undone:
             each += 150 + 70 * math.log2(1 + network.breadth * share)
@@ -128,14 +127,19 @@ class Sparse(Reduction):
 
 
 def _share_of_nodes(load: Load) -> float:
-    """About how many of the sites are branches of the backbone.
+    """About how many of the sites cost as much as one of a full lattice.
 
-    At threshold the backbone has the dimension 1.64. Above it, it is such a fractal only up to the
-    correlation length.
+    At threshold those are the branches of the backbone, which has the dimension 1.64.
     """
-    surplus = min(1.0, max(0.0, load.surplus))
-    fractal = 0.25 * math.pow(load.network.breadth, -0.36)
-    return min(1.0, max(fractal, 0.35 * math.sqrt(surplus)) + 0.65 * surplus)
+    return min(1.0, 0.25 * math.pow(load.network.breadth, -0.36) + 1.1 * max(0.0, load.surplus))
+
+
+def _chance_of_a_path(load: Load) -> float:
+    """Roughly. Each further square of a strip may break it, unless it is far above threshold."""
+    if load.surplus < -0.01:
+        return 0.0
+    breaking = math.exp(-1.7 * max(0.0, load.surplus) * load.network.breadth**0.75)
+    return math.exp(-max(0.0, load.network.elongation - 1) * breaking)
 
 
 DENSE, SPARSE = Dense(), Sparse()

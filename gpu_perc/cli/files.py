@@ -24,7 +24,7 @@ def analyze(
     **options: Any,
 ) -> None:
     """Averages and exponents, with errors."""
-    from gpu_perc.analysis.steering import FitOptions
+    from gpu_perc.analysis.fit_options import FitOptions
     from gpu_perc.analysis.study import Study
     from gpu_perc.report.analysis import FORMATS, TABLES, report
 

@@ -71,9 +71,11 @@ def bench(
             rates = [samples_per_second(workers(), stream, each) for stream in streams]
             label = f"cuda --reduce-on {where}" if name == "cuda" else f"{name} ({detail})"
             lines.append([label, *(f"{rate:.3g}" for rate in rates)])
-        notes += [f"cuda ran on {detail}."] * (name == "cuda")
+        if name == "cuda":
+            notes.append(f"cuda ran on {detail}.")
     title = f"Samples a second: {streams[0].model}, condition {streams[0].condition}"
-    title += f", {threads} threads" * bool(threads)
+    if threads:
+        title += f", {threads} threads"
     say("To report these timings, paste all that follows.")
     _print_machine()
     print(

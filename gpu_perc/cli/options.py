@@ -27,7 +27,9 @@ Pair = Annotated[str | None, option("PAIR", "Two terminals, by their letters.")]
 
 def _parameter(name: str) -> inspect.Parameter:
     declared, flag = OPTIONS[name], "--" + name.replace("_", "-")
-    text = declared.help + f"  [default: {declared.otherwise}]" * bool(declared.otherwise)
+    text = (
+        f"{declared.help}  [default: {declared.otherwise}]" if declared.otherwise else declared.help
+    )
     annotation: Any = Annotated[str | None, option(declared.metavar, text, flag)]
     if declared.default is False:
         annotation = Annotated[bool, typer.Option(flag, help=text)]

@@ -40,7 +40,7 @@ def sweep(
     for sheet in sheets.averages(gpu_perc.averages(Study(table))) if len(table) else ():
         print(sheet.text(), end="\n\n")
     held = table.attrs["groups_in_file"]
-    own = f", of which {len(table):,} are this command's" * (held > len(table))
+    own = f", of which {len(table):,} are this command's" if held > len(table) else ""
     print(f"Saved in {out}, with seed {watcher.seed}. Groups: {held:,}{own}.")
 
 

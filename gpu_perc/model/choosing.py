@@ -60,12 +60,12 @@ def models_from_options(
         )
     is_rectangle = choice(shape, "--shape", SHAPES) == "rectangle"
     kind = choice(dilution, "--dilution", DILUTIONS)
-    chosen = {
-        *given,
-        *["--free-corner-bonds"] * free_corner_bonds,
-        *["--aspect"] * (aspect is not None),
+    flags = {
+        "--free-corner-bonds": free_corner_bonds,
+        "--aspect": aspect is not None,
+        "--condition": str(condition).lower() != "none",
     }
-    chosen |= {"--condition"} if str(condition).lower() != "none" else set()
+    chosen = {*given, *(option for option, is_given in flags.items() if is_given)}
     for setting in (
         "--shape rectangle" if is_rectangle else "--shape triangle",
         f"--dilution {kind}",

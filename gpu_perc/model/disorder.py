@@ -46,7 +46,8 @@ class Disorder:
         name, *rest = re.split(r"[:,]", str(text))
         kind = choice(re.sub(r"[-_ ]", "", name), "--disorder distribution", KINDS)
         given = tuple(float(f"{real_number(x, '--disorder'):.12g}") + 0.0 for x in rest)
-        given += (0.5,) * (kind == "binary" and len(given) == 2)
+        if kind == "binary" and len(given) == 2:
+            given += (0.5,)
         disorder = cls(kind, given or _DEFAULTS[kind])
         if not disorder._well_formed():
             raise InputError(f"--disorder {text} is no distribution. Write {_FORMS[kind]}.")

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 from gpu_perc.errors import InputError
 from gpu_perc.model.shape import Model
@@ -48,6 +48,27 @@ class Tally:
         )
 
 
+class Traits(NamedTuple):
+    """What the program has to know of a measure, beside its values. Nothing asks which it is."""
+
+    built_in: bool = False
+    is_probability: bool = False  # it is the share of the samples that connect, and no mean
+    is_conductance: bool = False  # it is the conductance itself, which every row has
+    logarithmic: bool = False  # so it has either sign, and an error that is relative as it stands
+    may_vanish: bool = False  # in a connected sample
+    # Its place among the results of a dissection, if it needs more than the conductance.
+    dissected: int | None = None
+    from_currents: bool = False  # of the single bonds
+    counts_bonds: bool = False  # so their values have no say in it, and it can be a control variate
+    # How many bonds in a row must be extreme for it to be, at a size; None if it has no such tail.
+    bonds_in_tail: Callable[[int], int] | None = None
+    infinite_with_weak_bonds: bool = False
+    # A terminal adds a constant to a measure that grows as L^x, and so a correction L^-x. At a
+    # corner that is "slow" or "resonant" with 1/L, and along a bar it may be resonant too.
+    at_corners: str = ""
+    at_bars: str = ""
+
+
 @dataclass(frozen=True)
 class Measure:
     """A quantity that is averaged over the samples in which a pair of terminals is connected.
@@ -69,6 +90,8 @@ class Measure:
         Takes a critical model and a pair, and returns the exponent that is expected and its error.
     figure : str, optional
         Begins the names of its figures. By default that is the measure's name.
+    traits : Traits, optional
+        What is special about a built-in measure. Leave it out.
 
     Examples
     --------
@@ -85,18 +108,19 @@ class Measure:
         default=lambda model, event: UNKNOWN, compare=False
     )
     figure: str = ""
+    traits: Traits = field(default=Traits(), compare=False, repr=False)
 
     @property
     def fewest_events(self) -> int:
         """A logarithm of a count, and the spread of a mean, need so many connected samples."""
-        return 5 if self == P else 10
+        return 5 if self.traits.is_probability else 10
 
     def column(self, event: str) -> str:
         return f"{self.name}_{event}"
 
     def spread_column(self, pair: str) -> str:
         """Of the standard deviation of the values."""
-        return f"sd_{pair}" if self == GAMMA else f"sd_{self.column(pair)}"
+        return f"sd_{pair}" if self.traits.is_conductance else f"sd_{self.column(pair)}"
 
     def sums(self, pair: str) -> tuple[str, str]:
         """The names in a tally of the sum of its values, and of the sum of their squares."""
@@ -148,23 +172,79 @@ def _logarithm(g: Any) -> Any:
     return np.log(g)
 
 
-P = Measure("P", None, "P", r"\eta", expected=_eta, figure="percolation")
-GAMMA = Measure(
-    "Gamma", lambda g: g, r"\Gamma", "t'", expected=_conductivity_exponent, figure="conduction"
-)
-R = Measure("R", lambda g: 1 / g, "R", "t'", grows=True, expected=_conductivity_exponent)
-# Its exponent is that of its exponential, the typical conductance.
-LN_G = Measure("ln_g", _logarithm, r"\ln g", "t'", expected=_conductivity_exponent)
-BACKBONE = Measure(
-    "backbone", None, r"\mathrm{backbone}", "d_B", True, lambda *_: (BACKBONE_DIMENSION, 0.0)
-)
-RED = Measure("red", None, r"\mathrm{red}", r"1/\nu", True, lambda *_: (1 / NU, 0.0))
-PATH = Measure("path", None, r"\mathrm{path}", r"d_{\min}", True, lambda *_: PATH_DIMENSION)
-I4, I6 = (Measure(f"i{n}", None, rf"\Sigma i^{n}", f"x^{{({n})}}", True) for n in (4, 6))
+def _built_in(
+    name: str,
+    label: str,
+    exponent: str,
+    expected: Any,
+    grows: bool = False,
+    of: Any = None,
+    figure: str = "",
+    **traits: Any,
+) -> Measure:
+    return Measure(name, of, label, exponent, grows, expected, figure, Traits(True, **traits))
 
-COUNTS, CURRENTS = (BACKBONE, RED, PATH), (I4, I6)
-ANATOMY = (*COUNTS, *CURRENTS)  # the kernels give these, in this order
-BUILT_IN = (R, LN_G, *ANATOMY)  # what --measure offers
+
+def _count(name: str, exponent: str, expected: Any, **traits: Any) -> Measure:
+    label = rf"\mathrm{{{name}}}"
+    return _built_in(name, label, exponent, expected, True, counts_bonds=True, **traits)
+
+
+P = _built_in("P", "P", r"\eta", _eta, figure="percolation", is_probability=True)
+# A large conductance needs L strong bonds in a row, and a large resistance one weak red bond.
+GAMMA = _built_in(
+    "Gamma",
+    r"\Gamma",
+    "t'",
+    _conductivity_exponent,
+    of=lambda g: g,
+    figure="conduction",
+    is_conductance=True,
+    bonds_in_tail=lambda size: size,
+)
+R = _built_in(
+    "R",
+    "R",
+    "t'",
+    _conductivity_exponent,
+    grows=True,
+    of=lambda g: 1 / g,
+    bonds_in_tail=lambda size: 1,
+    infinite_with_weak_bonds=True,
+    at_corners="resonant",
+)
+# Its exponent is that of its exponential, the typical conductance.
+LN_G = _built_in("ln_g", r"\ln g", "t'", _conductivity_exponent, of=_logarithm, logarithmic=True)
+BACKBONE = _count(
+    "backbone", "d_B", lambda *_: (BACKBONE_DIMENSION, 0.0), dissected=0, at_bars="resonant"
+)
+RED = _count(
+    "red", r"1/\nu", lambda *_: (1 / NU, 0.0), dissected=1, may_vanish=True, at_corners="slow"
+)
+PATH = _count(
+    "path",
+    r"d_{\min}",
+    lambda *_: PATH_DIMENSION,
+    dissected=2,
+    at_corners="resonant",
+    at_bars="resonant",
+)
+I4, I6 = (
+    _built_in(
+        f"i{n}",
+        rf"\Sigma i^{n}",
+        f"x^{{({n})}}",
+        lambda *_: UNKNOWN,
+        grows=True,
+        dissected=place,
+        from_currents=True,
+    )
+    for place, n in enumerate((4, 6), 3)
+)
+
+BUILT_IN = (R, LN_G, BACKBONE, RED, PATH, I4, I6)  # what --measure offers
+COUNTS = tuple(each for each in BUILT_IN if each.traits.counts_bonds)
+ANATOMY = tuple(each for each in BUILT_IN if each.traits.dissected is not None)
 MEASURES = {each.name: each for each in (P, GAMMA, *BUILT_IN)}  # every sweep has the first two
 _RESERVED = ("p", "gamma", "g", "n", "sd", "attempts", "angle", "nu", "all", "cov")
 
@@ -224,7 +304,7 @@ def name_and_event(observable: str) -> tuple[str, str]:
 
 def own_measures() -> list[Measure]:
     """Those that users have declared."""
-    return [each for each in optional_measures() if each not in BUILT_IN]
+    return [each for each in optional_measures() if not each.traits.built_in]
 
 
 def optional_measures() -> list[Measure]:
@@ -234,11 +314,11 @@ def optional_measures() -> list[Measure]:
 def in_their_order(measures: Iterable[Measure]) -> tuple[Measure, ...]:
     """Each once: first the built-in ones, and then a user's own by name."""
     given = set(measures)
-    own = sorted(given - {P, GAMMA, *BUILT_IN}, key=lambda each: each.name)
+    own = sorted((each for each in given if not each.traits.built_in), key=lambda each: each.name)
     return (*(each for each in BUILT_IN if each in given), *own)
 
 
 def covariances(measures: Iterable[Measure]) -> list[Covariance]:
     """Those that are kept: between any two of Gamma and these measures, if they are built in."""
-    built_in = (each for each in in_their_order(measures) if each in BUILT_IN)
+    built_in = (each for each in in_their_order(measures) if each.traits.built_in)
     return [Covariance(*two) for two in combinations((GAMMA, *built_in), 2)]

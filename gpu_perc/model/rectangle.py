@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from gpu_perc.errors import InputError
+from gpu_perc.model.measures import Traits
 from gpu_perc.model.shape import Model, Shape, dilution_words, lattice_probabilities
 
 if TYPE_CHECKING:
@@ -76,6 +77,9 @@ class Rectangle(Shape):
 
     def limit_of_p(self, model: Model, event: str) -> float | None:
         return cardy(self.aspect) if model.critical else None
+
+    def terminal_correction(self, traits: Traits) -> str:
+        return traits.at_bars
 
     def distortion(self, sizes: Iterable[int]) -> str:
         odd = [

@@ -12,6 +12,7 @@ from gpu_perc.model.lattices import LATTICES
 from gpu_perc.options.parsing import choice
 
 if TYPE_CHECKING:
+    from gpu_perc.model.measures import Traits
     from gpu_perc.networks.plane import PlaneNetwork
 
 # A draw resolves a probability to 2**-31, and a spreadsheet keeps about nine decimals.
@@ -122,6 +123,10 @@ class Shape(ABC):
     def slow_correction(self, model: "Model", pair: str, size: float) -> float:
         """How far the pair's t' may still be from its limit at this size, unseen by any fit."""
         return 0.0
+
+    def terminal_correction(self, traits: "Traits") -> str:
+        """The kind of correction to scaling that its terminals add to such a measure, if any."""
+        return ""
 
     def overshoots(self, model: "Model", pair: str) -> bool:
         """Whether the pair's effective t' is known to pass its limit and turn back."""

@@ -11,7 +11,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from gpu_perc.errors import InputError
-from gpu_perc.model.measures import ANATOMY, CURRENTS, Measure
+from gpu_perc.model.measures import Measure
 from gpu_perc.model.shape import Model
 
 if TYPE_CHECKING:
@@ -80,11 +80,11 @@ class Stream:
     @property
     def anatomy(self) -> tuple[Measure, ...]:
         """The measures that need more than a sample's conductances."""
-        return tuple(each for each in self.measures if each in ANATOMY)
+        return tuple(each for each in self.measures if each.traits.dissected is not None)
 
     @property
     def with_currents(self) -> bool:
-        return any(each in CURRENTS for each in self.measures)
+        return any(each.traits.from_currents for each in self.measures)
 
     @property
     def mostly_screened_out(self) -> bool:

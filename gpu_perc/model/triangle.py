@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from gpu_perc.errors import InputError
+from gpu_perc.model.measures import Traits
 from gpu_perc.model.shape import (
     P_DECIMALS,
     Model,
@@ -120,6 +121,9 @@ class Triangle(Shape):
         sharpness = max(0.0, (model.exact_eta(pair) or 0) - 2)
         anisotropy = (max(model.p) - min(model.p)) * (model.lattice == ANISOTROPIC)
         return float((0.01 * sharpness + 0.018 * anisotropy) * (128 / size) ** 0.6)
+
+    def terminal_correction(self, traits: Traits) -> str:
+        return traits.at_corners
 
     def overshoots(self, model: Model, pair: str) -> bool:
         return all(model.angles and model.angles[CORNERS.index(corner)] == 45 for corner in pair)

@@ -1,5 +1,6 @@
 """What every network tells the reductions."""
 
+import math
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar
 
@@ -60,9 +61,14 @@ class BaseNetwork(ABC):
         """About the products that dense fronts need if every bond conducts."""
 
     @property
-    def dense_steps(self) -> float | None:
-        """The star-triangle steps of the dense reduction; None if that cannot take it."""
-        return None
+    def elongation(self) -> float:
+        """Its length along the current over its width."""
+        return 1.0
+
+    @property
+    def dense_seconds(self) -> float:
+        """For the star-triangle steps of the dense reduction; infinite if that cannot take it."""
+        return math.inf
 
     @property
     def dense_doubles(self) -> int:

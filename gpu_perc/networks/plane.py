@@ -98,8 +98,9 @@ class TriangleNetwork(PlaneNetwork):
         return 3.0 * self.size**3
 
     @property
-    def dense_steps(self) -> float | None:
-        return self.cells * (self.size + 2) / 3 if self.size <= MAX_DENSE_TRIANGLE else None
+    def dense_seconds(self) -> float:
+        steps = self.cells * (self.size + 2) / 3
+        return 0.89e-9 * steps if self.size <= MAX_DENSE_TRIANGLE else math.inf
 
     @property
     def dense_doubles(self) -> int:
@@ -162,8 +163,12 @@ class RectangleNetwork(PlaneNetwork):
         return (13.0 * self.cells - 4 * self.breadth**2) * self.breadth
 
     @property
-    def dense_steps(self) -> float | None:
-        return (self.cells / 2 - self.breadth**2 / 6) * self.breadth
+    def elongation(self) -> float:
+        return self.length / self.height
+
+    @property
+    def dense_seconds(self) -> float:
+        return 1.14e-9 * (self.cells / 2 - self.breadth**2 / 6) * self.breadth
 
     @property
     def dense_doubles(self) -> int:

@@ -11,9 +11,9 @@ from gpu_perc.analysis.averages import averages
 from gpu_perc.analysis.corners import EVERY_PAIR, corner_table, ratio_table
 from gpu_perc.analysis.effective import effective_exponents
 from gpu_perc.analysis.exponents import exponent_table
+from gpu_perc.analysis.fit_options import FitOptions
 from gpu_perc.analysis.generators import compare_generators
 from gpu_perc.analysis.joint import joint_table
-from gpu_perc.analysis.steering import FitOptions
 from gpu_perc.analysis.study import Study
 from gpu_perc.report import sheets
 from gpu_perc.report.layout import Sheet

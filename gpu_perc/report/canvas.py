@@ -119,7 +119,7 @@ def _encoded(figure: Figure, kind: str, dpi: int, title: str = "") -> bytes:
 
 def save(figure: Figure, path: Path, models: Sequence[str] = ()) -> None:
     """The models' names go into the file's title, where `models_in` finds them again."""
-    title = f"gpu-perc [{'; '.join(models)}]" * bool(models)
+    title = f"gpu-perc [{'; '.join(models)}]" if models else ""
     write_file(path, [_encoded(figure, path.suffix[1:].lower(), 300, title)])
     if isinstance(figure, Sketch):
         figure.path = path

@@ -115,7 +115,7 @@ def _draw(histograms: dict[tuple[object, ...], Histogram], pair: str) -> Figure:
         bins = int(np.clip(2 * histogram.counts.total() ** (1 / 3), 8, 60))
         edges = (np.geomspace if wide else np.linspace)(low, high, bins + 1)
         density = np.diff(np.interp(edges, *curves[k])) / np.diff(np.log(edges) if wide else edges)
-        label = f"{model}, " * (len(models) > 1) + f"$L={size}$"
+        label = (f"{model}, " if len(models) > 1 else "") + f"$L={size}$"
         axes.stairs(density, edges, color=canvas.colour(k), ls=_LINES[k % 4], label=label)
     axes.set(xscale="log" if wide else "linear", xlabel=rf"$g_{{{pair}}}\,/\,\Gamma_{{{pair}}}$")
     axes.set_ylabel(r"density in $\ln g$" if wide else "probability density")

@@ -1,5 +1,6 @@
 """Which figures a study gives, and where they are saved."""
 
+import contextlib
 import os
 import re
 import warnings
@@ -12,11 +13,11 @@ from typing import TypeAlias, Unpack
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gpu_perc.analysis import collapse, corners, methods
+from gpu_perc.analysis import collapse, corners, marks, methods
 from gpu_perc.analysis.exponents import exponents
-from gpu_perc.analysis.fitting import Extrapolation
+from gpu_perc.analysis.fit_options import FitOptions
+from gpu_perc.analysis.fitting import Extrapolation, NoFit
 from gpu_perc.analysis.outcome import Exponent
-from gpu_perc.analysis.steering import FitOptions
 from gpu_perc.analysis.study import Sources, Study
 from gpu_perc.errors import InputError, ResultsNotice
 from gpu_perc.model.measures import GAMMA, P
@@ -66,13 +67,13 @@ def plot(
     >>> "conduction" in gpu_perc.plot(runs)
     True
     """
-    steering = FitOptions.parse(**options)
+    fit_options = FitOptions.parse(**options)
     format, path = choice(format, "--format", canvas.FORMATS), Path(out or "").expanduser()
     in_one_file = bool(re.fullmatch(r"\.[A-Za-z]{3,4}", path.suffix)) and not path.is_dir()
     if in_one_file:
         canvas.check_path(path)
     study = Study.of(*results, model=options["model"])
-    found = dict(panels_of(study, steering))
+    found = dict(panels_of(study, fit_options))
     if not found:
         raise InputError(
             "no corners are connected in these runs, so there is nothing to plot. Run more "
@@ -110,18 +111,16 @@ def _name(kind: str, model: object) -> str:
 
 
 def _by_smallest_size(each: Exponent, options: FitOptions) -> dict[float, Extrapolation]:
-    series = each.series.between(0, options.sizes[1])
-    fewest = max(methods.fewest_sizes(options), min(len(series) - 1, methods.TRUSTED_SIZES))
+    """Each is what `analyze` gives with that --min-size."""
+    if each.controls:
+        options = replace(options, method="default")
+    series, refits = each.series.between(0, options.sizes[1]), {}
+    fewest = max(methods.fewest_sizes(options), min(len(series) - 1, marks.TRUSTED_SIZES))
     sizes = series.sizes[: len(series) - fewest + 1].tolist()
-    refits = {
-        size: methods.extrapolate(
-            series.between(size, options.sizes[1]),
-            replace(options, min_size=int(size)),
-            methods.Quantity(),
-        )
-        for size in sizes[:: -(-len(sizes) // _MOST_REFITS)]
-    }
-    return {size: fit for size, fit in refits.items() if not isinstance(fit, str)}
+    for size in sizes[:: -(-len(sizes) // _MOST_REFITS)]:
+        with contextlib.suppress(NoFit):
+            refits[size] = each.refit(replace(options, min_size=int(size)))
+    return refits
 
 
 def _stability(axes: Axes, exponents: Sequence[Exponent], options: FitOptions) -> None:
@@ -134,10 +133,10 @@ def _exponent_panels(drawable: list[Exponent], options: FitOptions) -> Iterator[
         assert each.measure
         kind = each.measure.figure or each.measure.name
         families.setdefault(_name(kind, each.model), []).append(each)
-    conduction = [each for each in drawable if each.measure == GAMMA]
+    conduction = [each for each in drawable if each.measure and each.measure.traits.is_conductance]
     together = 0 < len(conduction) <= _MOST_SERIES
     for name, family in families.items():
-        if not (together and family[0].measure == GAMMA):
+        if not (together and any(family[0] is each for each in conduction)):
             yield name, partial(fit_panels.effective_exponents, exponents=family)
     if together:
         yield "conduction", partial(fit_panels.effective_exponents, exponents=conduction)

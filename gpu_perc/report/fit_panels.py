@@ -69,7 +69,9 @@ def effective_exponents(
             x[keep] for x in (effective.sizes, effective.values, effective.errors)
         )
         if found:
-            label += f": {_result(each)}" + rf", $\omega={omega:.2f}$" * (each.method == "paper")
+            label += f": {_result(each)}" + (
+                rf", $\omega={omega:.2f}$" if each.method == "paper" else ""
+            )
             x = np.linspace(1e-9, max(2 * found.fits[0].smallest, sizes[0]) ** -omega, 200)
             axes.plot(x, _fitted_exponent(found, x ** (-1 / omega)), ":", color=colour(k), lw=1)
             limit = 0, found.value, found.error

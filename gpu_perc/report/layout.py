@@ -83,7 +83,7 @@ class Sheet:
 
     def _notes(self) -> list[str]:
         marked = any(cell.endswith(DOUBT) for row in self.rows for cell in row)
-        return [DOUBT_NOTE] * marked + self.notes
+        return ([DOUBT_NOTE] if marked else []) + self.notes
 
     def text(self, width: int | None = None) -> str:
         """A table that is wider than the terminal goes on below, under the same keys."""

@@ -10,7 +10,7 @@ from gpu_perc.analysis import collapse
 from gpu_perc.analysis.corners import RATIO_LABEL
 from gpu_perc.analysis.estimates import Estimates
 from gpu_perc.analysis.tails import CONFIDENCE, verdict
-from gpu_perc.model.measures import LN_G, Measure
+from gpu_perc.model.measures import Measure
 from gpu_perc.model.shape import Model
 from gpu_perc.model.triangle import THREE_POINT_RATIO, corner_dimension
 from gpu_perc.report import frames
@@ -49,7 +49,11 @@ def _averages(
 
 def averages(axes: Axes, by_size: Sequence[Estimates]) -> None:
     """A logarithmic axis has no place for ln g, so that is left out."""
-    shown = {k: each for k, each in enumerate(by_size[0].observables) if each.measure != LN_G}
+    shown = {
+        k: each
+        for k, each in enumerate(by_size[0].observables)
+        if not each.measure.traits.logarithmic
+    }
     labels = dict.fromkeys(f"${each.measure.label}$" for each in shown.values())
     axes.set(
         xscale="log",
@@ -97,7 +101,7 @@ def scaling_collapse(axes: Axes, critical: Model, scan: collapse.Scan) -> None:
         frames.points(
             axes, points.x[at], scaled[at], (scaled * points.series.errors)[at], style, ms=3.5
         )
-    axes.set_ylabel(f"$L^{{{eta:.3g}}}$ " * bool(eta) + symbol(points.observable.name))
+    axes.set_ylabel((f"$L^{{{eta:.3g}}}$ " if eta else "") + symbol(points.observable.name))
     axes.locator_params(axis="x", nbins=6)
     frames.plain_log_ticks(axes.yaxis)
     frames.legend(axes, critical)

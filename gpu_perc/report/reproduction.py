@@ -7,7 +7,7 @@ from typing import Unpack
 import pandas as pd
 
 from gpu_perc.analysis.exponents import analyze
-from gpu_perc.analysis.steering import FitOptions
+from gpu_perc.analysis.fit_options import FitOptions
 from gpu_perc.analysis.study import Study
 from gpu_perc.options import ReproduceOptions, public
 from gpu_perc.report import canvas, sheets

@@ -125,10 +125,10 @@ def exponents(table: pd.DataFrame, what: str = "eta for P, t' for Gamma") -> Ite
             continue
         notes = _notes(rows, lambda row: row["observable"])
         method = rows[0]["method"]
-        notes += [PAPER_METHOD_NOTE] * (method == "paper")
+        notes += [PAPER_METHOD_NOTE] if method == "paper" else []
         further = any(name_and_event(row["observable"])[0] in list(MEASURES)[2:] for row in rows)
         title = f"Exponents of {model} by the {method} method: {what}"
-        title += ", and the power of L for the rest" * further
+        title += ", and the power of L for the rest" if further else ""
         yield Sheet(title, header, list(map(_exponent_line, rows)), notes)
     if without:
         models: dict[str, dict[str, list[str]]] = {}
@@ -197,7 +197,7 @@ def status(table: pd.DataFrame) -> Iterator[Sheet]:
         ]
         lines = [
             [str(row["L"]), *(f"{row[name]:,}" for name in ("groups", "missing", "samples"))]
-            + [number(100 * row[name], ".2g") + "%" * (row[name] >= 0) for name in names]
+            + [number(100 * row[name], ".2g") + ("%" if row[name] >= 0 else "") for name in names]
             for row in rows
         ]
         runs = "; ".join(

@@ -87,7 +87,7 @@ def solve(
     axis : int, default 0
         For an image, as in `conductance`.
     pixel_size : two floats, optional
-        Likewise.
+        For an image, the width and the height of a pixel, as in `conductance`.
 
     Returns
     -------

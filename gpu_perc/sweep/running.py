@@ -104,7 +104,7 @@ def run(
                 unfinished.save()
         advice = ""
         if owed and not rows and time.monotonic() > deadline:
-            gained = (_begun_samples(slicers) - saved_before) * bool(journal)
+            gained = _begun_samples(slicers) - saved_before if journal else 0
             advice = _too_short(plan, gained, time.monotonic() - start)
 
         table = table_of(rows, plan.format)

@@ -6,7 +6,7 @@ import pandas as pd
 from gpu_perc.arrays import Bools, Floats, Ints
 from gpu_perc.errors import InputError
 from gpu_perc.model.choosing import SHAPE_KINDS
-from gpu_perc.model.measures import GAMMA, LN_G, RED, count_of, covariances
+from gpu_perc.model.measures import GAMMA, count_of, covariances
 from gpu_perc.model.shape import Model
 from gpu_perc.model.stream import CONDITION_FREE, MAX_SIZE
 from gpu_perc.table.fields import cleaned, is_rounded, place, refuse, require, with_places
@@ -161,9 +161,11 @@ def _check_means(table: pd.DataFrame, form: Format) -> None:
         for pair in form.shape.pairs:
             n, mean, spread = count_of(pair), measure.column(pair), measure.spread_column(pair)
             absent = table[mean].isna()
-            possible = table[mean] >= 0 if measure == RED else table[mean] > 0
+            possible = table[mean] >= 0 if measure.traits.may_vanish else table[mean] > 0
             # A further measure is missing from the rows that were run without it.
-            allowed = possible | (measure == LN_G) | absent & (measure != GAMMA)
+            allowed = (
+                possible | measure.traits.logarithmic | absent & (not measure.traits.is_conductance)
+            )
             good = np.where(table[n] > 0, allowed, absent)
             require(table, good, f"{mean} is {{{mean}}} although {n} is {{{n}}}")
             require(table, ~(table[spread] < 0), f"{spread} is negative")

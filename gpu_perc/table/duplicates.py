@@ -39,7 +39,8 @@ def each_sample_once(table: pd.DataFrame) -> pd.DataFrame:
     for which, what in ((whole, "duplicate row"), (~whole, "short group")):
         if count := int(which.sum()):
             a, b = place(table, dropped[which][0]), place(table, keeper[which][0])
-            notice = f"dropped {count:,} {what}{'s' * (count > 1)}: the samples of {a} are in {b}."
+            rows = f"{what}s" if count > 1 else what
+            notice = f"dropped {count:,} {rows}: the samples of {a} are in {b}."
             warnings.warn(notice, ResultsNotice, stacklevel=2)
     return chosen(table, kept[np.lexsort((first[kept], size[kept], stream[kept]))])
 

@@ -107,7 +107,7 @@ def _words(column: "pd.Series[Any]") -> "pd.Categorical[str]":
     spelled = pd.Categorical(column)
     words = [str(word).strip().lower() for word in spelled.categories]
     # An empty field has the code -1.
-    return pd.Categorical(words + [""] * bool(column.hasnans)).take(spelled.codes)
+    return pd.Categorical([*words, ""] if column.hasnans else words).take(spelled.codes)
 
 
 def cleaned(raw: pd.DataFrame, form: Format, decimal: str = ".") -> pd.DataFrame:

@@ -16,11 +16,11 @@ from gpu_perc.options import public
 from gpu_perc.table.checking import checked, from_frame
 from gpu_perc.table.decoding import as_utf8, read_bytes
 from gpu_perc.table.duplicates import each_sample_once
+from gpu_perc.table.fast_reader import parse_quickly
 from gpu_perc.table.fields import with_places
 from gpu_perc.table.locking import LockedFile
 from gpu_perc.table.rows import concatenated, format_of, table_of, with_types
 from gpu_perc.table.sections import Section, sections, split_fields
-from gpu_perc.table.untouched import parse_untouched
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 # pandas reads floats exactly from 3.1 on, and before that only on request.
@@ -89,8 +89,8 @@ def flattened(sources: Iterable[Source | Iterable[Source]]) -> list[Source]:
 
 def parse(data: bytes, path: Path) -> pd.DataFrame:
     """The file's rows in their order, each with its place."""
-    if (untouched := parse_untouched(data, path)) is not None:
-        return untouched
+    if (table := parse_quickly(data, path)) is not None:
+        return table
     text = as_utf8(data)
     if not text or text.isspace():
         raise InputError(f"{path} is empty. Run `gpu-perc sweep --out {path}` to fill it.")

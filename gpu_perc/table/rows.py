@@ -8,7 +8,6 @@ import pandas as pd
 
 from gpu_perc.arrays import Floats, Ints
 from gpu_perc.model.measures import (
-    BUILT_IN,
     GAMMA,
     P,
     Tally,
@@ -39,7 +38,7 @@ def format_of(columns: Iterable[Any]) -> Format:
     )
     # A built-in measure counts even if some columns are lost, so that the loss is reported.
     return found.with_measures(
-        *(m for m in held if m in BUILT_IN or names >= {*found.of_measure(m)})
+        *(m for m in held if m.traits.built_in or names >= {*found.of_measure(m)})
     )
 
 

@@ -17,10 +17,10 @@
 
 namespace gp {
 
-GP_FN void advance(const Row<Reals>& row) { row.advance(); }
+GP_FN void advance(const Row<Reals> row) { row.advance(); }
 
-GP_FN void advance(const Row<double>& row) {
-  u32 i = row.column + 1;
+GP_FN void advance(const Row<double> row) {
+  size_t i = row.column + 1;
   if (i + kRealLanes > row.last) return row.advance();
   Reals left = load_reals(row.along + i - 1);
   row.remove_site(row.right_of(row.column));

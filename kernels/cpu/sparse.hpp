@@ -1,6 +1,8 @@
 // The sparse reduction on one thread of the host.
 #pragma once
 
+#include <sys/mman.h>
+
 #include <algorithm>
 #include <cstdlib>
 #include <memory>
@@ -41,9 +43,7 @@ class Sparse {
         a = allocate(std::min(most_, std::max(2 * a->bytes, a->used + a->used / 4)));
       }
       reduce_a_piece(*a, source);
-      if (a->stage == kCloseFront || a->stage == kHandBack) {
-        stop.report(a->tree.worked / (a->tree.work * (a->mesh.undoes ? 3 : 1)));
-      }
+      if (a->stage == kCloseFront) stop.report(a->tree.worked / a->tree.work);
     }
     std::copy_n(a->results, results, out);
     stop.report(1);
@@ -59,6 +59,11 @@ class Sparse {
     arena_.reset();
     arena_.reset(static_cast<Arena*>(std::aligned_alloc(64, bytes)));
     if (!arena_) throw std::bad_alloc();
+#ifdef MADV_HUGEPAGE
+    // Small pages cost a fault for every 4 KiB that is first used.
+    const u64 skipped = -reinterpret_cast<u64>(arena_.get()) % 4096;
+    if (bytes > 1 << 24) madvise(arena_->at<char>(skipped), bytes - 4096, MADV_HUGEPAGE);
+#endif
     std::memset(arena_.get(), 0, sizeof(Arena));
     arena_->bytes = bytes;
     return arena_.get();

@@ -45,8 +45,7 @@ enum Stage : u32 {
   // Undoing it, for the fields: undo.cuh.
   kOpenDrops,
   kInheritDrops,
-  kFarDrops,
-  kNearDrops,
+  kFindDrops,
   kHandBack,
   kUndoSmallStars,
   kDeliver,  // the source takes what it wants of the fields
@@ -139,6 +138,7 @@ struct Tree {
   u64 borders;            // for each border site of each front, its row in the parent's matrix
   u64 matrices;           // those of the present front and of its ancestors
   u64 weights;            // the stars of all pivots, if the elimination is to be undone
+  u64 strongest;          // and for each position, the column of its star's strongest arm
   u64 border_count;       // the length of `borders`
   u64 matrix_count;       // that of `matrices`, in doubles
   u64 weight_count;       // likewise for `weights`

@@ -32,8 +32,10 @@ class OpenFront {
   GP_FN Matrix matrix_of(const Front& front) const {
     return {a_.at<double>(tree_.matrices) + front.matrix, front.stride()};
   }
-  GP_FN Matrix weights() const {
-    return {a_.at<double>(tree_.weights) + front_.weights, matrix_.stride};
+  // A pivot's arms as shares of its total, by their columns.
+  GP_FN double* star_of(u32 pivot) const {
+    return a_.at<double>(tree_.weights) + front_.weights + front_.weights_before(pivot) -
+           pivot / 4 * 4;
   }
   GP_FN const u32* rows_in_parent() const { return a_.at<u32>(tree_.borders) + front_.borders; }
   GP_FN u32 rows_a_piece() const { return 1 + kOperations / matrix_.stride; }
@@ -92,14 +94,13 @@ class Elimination : OpenFront {
   GP_STAGE void eliminate() const {
     u32 panel = tree_.panel, row = a_.cursor;
     const Matrix m = matrix_;
-    const auto factor = [&](u64 own, u64 k) GP_INLINE { return m.entries[k * m.stride + own]; };
     for (u32 spent = 0; panel < pivots_ && spent < 8 * kOperations;) {
       const u32 end = least(panel + kPanel, pivots_);
-      m.add_products<4>(row, panel, least(row, end), row, size_, factor);
+      m.add_products<4>(row, panel, least(row, end), size_);
       if (row < end) {
 #pragma unroll 1
         for (u32 k = row; k < least(row + 4, size_); ++k) {
-          m.add_products<1>(k, row, least(k, end), k, size_, factor);
+          m.add_products<1>(k, row, least(k, end), size_);
           if (k < end) make_pivot(k);
         }
       }
@@ -140,14 +141,25 @@ class Elimination : OpenFront {
     const double total = sum_by_fours(k, size_, [&](u64 c) { return row[c]; });
     const double inverse = total > 0 ? reciprocal(total) : 0, scale = sqrt(inverse);
     crew::meet();
-    double* const star = weights().row(k);
-    if (a_.mesh.undoes) {
-      crew::share(0, matrix_.stride, [&](auto c) { star[c] = c > k ? row[c] * inverse : 0; });
-      crew::meet();
-    }
+    if (a_.mesh.undoes) keep_star(k, inverse);
     crew::share(k / 4 * 4, front_.rows(),
                 [&](auto c) { row[c] = (row[c] < kNegligible ? 0 : row[c]) * scale; });
     crew::meet();
+  }
+
+  GP_FN void keep_star(u32 k, double inverse) const {
+    const double* const row = matrix_.row(k);
+    double* const star = star_of(k);
+    crew::share(k / 4 * 4, front_.rows(), [&](auto c) { star[c] = row[c] * inverse; });
+    crew::alone([&] {
+      u32 strongest = k + 1;
+      u64 most = 0;  // doubles that are not negative are ordered like their bits
+#pragma unroll 1
+      for (u32 c = k + 1; c < size_; ++c) {
+        if (bits_of(row[c]) > most) most = bits_of(row[c]), strongest = c;
+      }
+      a_.at<u32>(tree_.strongest)[front_.first + k] = strongest;
+    });
   }
 
   // Only the terminals are left.

@@ -12,16 +12,16 @@ struct Matrix {
 
   GP_FN double* row(u32 n) const { return entries + u64(n) * stride; }
 
-  // Rows rows from `first` on each get the sum over the rows k from `begin` to `end` of
-  // factor(row, k) times row k. That is done in the whole tiles that have the columns `from` to
-  // `to`.
-  template <u32 Rows, class Factor>
-  GP_FN void add_products(u32 first, u32 begin, u32 end, u32 from, u32 to, Factor factor) const {
+  // For Rows rows from `first` on, and for each earlier row k from `begin` to `end`, adds row k
+  // times its entry in the column of that row. This is done in the whole tiles that have the
+  // columns `first` to `size`.
+  template <u32 Rows>
+  GP_FN void add_products(u32 first, u32 begin, u32 end, u32 size) const {
     constexpr u32 kWidth = crew::kTileColumns, kParts = kWidth / crew::kRealColumns;
     if (begin >= end) return;
-    crew::share(from / kWidth, (to + kWidth - 1) / kWidth, [&](auto tile) GP_INLINE {
+    crew::share(first / kWidth, (size + kWidth - 1) / kWidth, [&](auto tile) GP_INLINE {
       double* const out = row(first) + tile * kWidth;
-      const double* in = row(begin) + tile * kWidth;
+      const double *in = row(begin) + tile * kWidth, *factors = row(begin) + first;
       crew::Real sums[Rows][kParts];
       const auto each = [&](auto visit) GP_INLINE {
 #pragma unroll
@@ -33,9 +33,9 @@ struct Matrix {
       each([&](u64 r, u32 at, crew::Real& sum)
                GP_INLINE { sum = crew::load(out + r * stride + at); });
 #pragma unroll 1
-      for (u64 k = begin; k < end; ++k, in += stride) {
+      for (u32 k = begin; k < end; ++k, in += stride, factors += stride) {
         each([&](u64 r, u32 at, crew::Real& sum)
-                 GP_INLINE { sum += factor(first + r, k) * crew::load(in + at); });
+                 GP_INLINE { sum += factors[r] * crew::load(in + at); });
       }
       each([&](u64 r, u32 at, crew::Real& sum)
                GP_INLINE { crew::store(out + r * stride + at, sum); });

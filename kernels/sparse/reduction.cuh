@@ -26,10 +26,8 @@ GP_FN void undo_a_piece(Arena& a, const Source& source) {
       return Undoing(a).open(source.terminal(0));
     case kInheritDrops:
       return Undoing(a).inherit();
-    case kFarDrops:
-      return Undoing(a).far_drops();
-    case kNearDrops:
-      return Undoing(a).near_drops();
+    case kFindDrops:
+      return Undoing(a).find_drops();
     case kHandBack:
       return crew::alone([&] { Undoing(a).hand_back(source); });
     case kUndoSmallStars:

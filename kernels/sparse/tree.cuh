@@ -51,6 +51,11 @@ struct alignas(8) Front {
   }
   // One more row has the potentials, when the elimination is undone.
   GP_FN u64 doubles() const { return u64(rows() + 1) * stride(); }
+  // The weights of the first pivots. Each has the columns from its own group of four on.
+  GP_FN u64 weights_before(u32 pivot) const {
+    const u64 groups = pivot / 4;
+    return u64(pivot) * rows() - 4 * groups * (2 * groups + pivot % 4 - 2);
+  }
   GP_FN float work() const { return float(pivots()) * size() * size(); }
 };
 
@@ -210,14 +215,15 @@ class Splitter {
       tree_.matrix_count = end > tree_.matrix_count ? end : tree_.matrix_count;
       front.borders = tree_.border_count, tree_.border_count += front.border;
       front.weights = tree_.weight_count,
-      tree_.weight_count += u64(front.pivots()) * front.stride();
+      tree_.weight_count += front.weights_before(front.pivots());
       tree_.work += front.work(), front.border = 0, front.latest = kNone;
     };
     a_.next_piece_alone(tree_.front_count, work, [&] {
       a_.stage = kFillBorders;
       tree_.borders = a_.take(4 * tree_.border_count),
       tree_.matrices = a_.take(8 * tree_.matrix_count);
-      if (a_.mesh.undoes) tree_.weights = a_.take(8 * tree_.weight_count);
+      if (!a_.mesh.undoes) return;
+      tree_.weights = a_.take(8 * tree_.weight_count), tree_.strongest = a_.take(4ull * count_);
     });
   }
 

@@ -39,48 +39,32 @@ class Undoing : OpenFront {
         crew::share(0, border, [&](auto c) { to[c] = from[rows[c]]; });
       }
     };
-    a_.next_piece(border + 1, work, [&] { begin_panel_before(pivots_); }, rows_a_piece());
+    a_.next_piece(border + 1, work, [&] { a_.stage = kFindDrops; }, rows_a_piece());
   }
 
-  // The drops from a panel's pivots to the sites behind it, as far as they pass through those.
-  GP_STAGE void far_drops() const {
-    const u32 panel = tree_.panel, end = least(panel + kPanel, pivots_), far = first_far();
-    const Matrix m = matrix_, stars = weights();
-    const auto weight = [&](u64 own, u64 k)
-                            GP_INLINE { return stars.entries[own * stars.stride + k]; };
-    const auto work = [&](u32 begin, u32 stop) {
-      u32 row = panel;
-#pragma unroll 1
-      for (; row + 4 <= end; row += 4)
-        m.add_products<4>(row, far + begin, far + stop, far, size_, weight);
-#pragma unroll 1
-      for (; row < end; ++row) m.add_products<1>(row, far + begin, far + stop, far, size_, weight);
-    };
-    a_.next_piece(size_ - far, work, [&] { a_.stage = kNearDrops; }, kPanel);
-  }
-
-  // The rest of the panel's drops, from its last pivot to its first.
-  GP_STAGE void near_drops() const {
-    const u32 panel = tree_.panel, end = least(panel + kPanel, pivots_), far = first_far();
-    const Matrix m = matrix_, stars = weights();
-    const auto weight = [&](u64 own, u64 k)
-                            GP_INLINE { return stars.entries[own * stars.stride + k]; };
+  // From the last pivot to the first. Only the drop along a pivot's strongest arm is found as a
+  // mean. Any other goes by way of that arm, and so over bonds that are about as strong as its own.
+  GP_STAGE void find_drops() const {
     double* const v = potentials();
-    const auto work = [&](u32 begin, u32 stop) {
+    const u32* const strongest = a_.at<u32>(tree_.strongest) + front_.first;
+    const auto work = [&](u32 begin, u32 end) {
 #pragma unroll 1
-      for (u32 done = begin; done < stop; ++done) {
-        const u32 k = end - 1 - done;
-        m.add_products<1>(k, k + 1, far, k, size_, weight);
-        m.add_products<1>(k, far, size_, k, far, weight);
-        const double *const star = stars.row(k), *const drops = m.row(k);
+      for (u32 done = begin; done < end; ++done) {
+        const u32 k = pivots_ - 1 - done;
+        const double *const star = star_of(k), *const onward = matrix_.row(strongest[k]);
+        const double arm = -sum_by_fours(k, size_, [&](u64 c) { return star[c] * onward[c]; });
         // The weights add up to 1 only within rounding, and a potential of 1 should stay exact.
         const double mean = sum_by_fours(k, size_, [&](u64 c) { return star[c] * v[c]; }) /
                             sum_by_fours(k, size_, [&](u64 c) { return star[c]; });
-        crew::share(k + 1, size_, [&](auto c) { m.row(c)[k] = -drops[c]; });
+        double *const drops = matrix_.row(k), *const column = matrix_.entries + k;
+        const u64 stride = matrix_.stride;
+        crew::meet();
+        crew::share(k + 1, size_, [&](auto c) { drops[c] = arm + onward[c]; });
+        crew::share(k + 1, size_, [&](auto c) { column[c * stride] = -drops[c]; });
         crew::alone([&] { v[k] = mean; });
       }
     };
-    a_.next_piece(end - panel, work, [&] { begin_panel_before(panel); }, 1 + rows_a_piece() / 8);
+    a_.next_piece(pivots_, work, [&] { a_.stage = kHandBack; }, 1 + rows_a_piece() / 16);
   }
 
   // One lane's work. The drops go to where the links came from, and the next front is opened.
@@ -102,22 +86,12 @@ class Undoing : OpenFront {
     for (u32 up = tree_.front; next == kNone && up != kNone; up = fronts_[up].parent) {
       next = fronts_[up].sibling;
     }
-    tree_.worked += 2 * front_.work();
     next == kNone ? void(a_.stage = kUndoSmallStars)
                   : void((a_.stage = kOpenDrops, tree_.front = next));
   }
 
  private:
   GP_FN double* potentials() const { return matrix_.row(front_.rows()); }
-
-  // The first site behind the panel that begins a tile on every target.
-  GP_FN u32 first_far() const {
-    return least(size_, (least(tree_.panel + kPanel, pivots_) + 15) / 16 * 16);
-  }
-
-  GP_FN void begin_panel_before(u32 end) const {
-    a_.stage = end ? kFarDrops : kHandBack, tree_.panel = (end - 1) / kPanel * kPanel;
-  }
 };
 
 // The stage kUndoSmallStars. Any two arms of a star had a bond when it was gone.

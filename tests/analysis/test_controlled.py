@@ -55,7 +55,8 @@ def test_each_exponent_stands_beside_its_known_value(squares):
         assert (rows.expected == value).all()
         assert (rows.sigmas.abs() < 3).all()
         assert len(rows) == (1 if name == "ln_g" else 2)
-    assert found.statistical["R_AB controlled"] < 0.6 * found.statistical["R_AB"]
+    alike = gpu_perc.analyze(squares, min_size=16, corrections="log,1,2").set_index("observable")
+    assert alike.statistical["R_AB controlled"] < 0.3 * alike.statistical["R_AB"]
     assert "leave 20% of the noise" in found.note["R_AB controlled"]
 
 
@@ -108,7 +109,7 @@ def test_every_report_shows_them(compiled, cli):
 def test_a_heavy_tail_points_to_the_typical_conductance(compiled, disorder):
     table = gpu_perc.sweep(**SQUARES, sizes=4, samples=2000, group_size=100, disorder=disorder)
     found = gpu_perc.averages(table).set_index("observable")
-    assert "--measure ln_g" in found.note["R_AB"]
+    assert "ln_g" in found.note["R_AB"]
     assert ("--measure ln_g" in found.note["Gamma_AB"]) == (disorder == "lognormal:8")
     assert found.reliable[["ln_g_AB", "red_AB"]].all()
 

@@ -9,7 +9,7 @@ import pytest
 
 import gpu_perc
 from gpu_perc.analysis import averaging
-from gpu_perc.analysis.steering import FitOptions
+from gpu_perc.analysis.fit_options import FitOptions
 from gpu_perc.analysis.study import Study
 from gpu_perc.model import measures, triangle
 
@@ -158,7 +158,7 @@ def test_a_steered_fit_is_the_plain_weighted_fit():
     [
         ("--min-size 32 --max-size 8", "Swap them"),
         ("--corrections 1,1", "different powers"),
-        ("--corrections log", "is no power"),
+        ("--corrections sine", "is no power"),
         ("--corrections 1 --method paper", "has its own corrections"),
         ("--model triangular", "Choose one of: 'square'"),
     ],

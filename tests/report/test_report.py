@@ -12,12 +12,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gpu_perc
-from gpu_perc.analysis.currents import Network
+from gpu_perc.backends import load
 from gpu_perc.backends.base import Stop
 from gpu_perc.backends.numpy import draw
 from gpu_perc.report.analysis import TABLES
 from gpu_perc.report.layout import Sheet
 from gpu_perc.report.rounding import with_error
+from gpu_perc.report.sample_drawing import Parts
 
 import oracle
 from support import DATA, need, stream
@@ -113,12 +114,10 @@ def test_the_backbone_carries_all_the_current():
         gpu_perc.connected_samples(sizes=14, samples=20, seed=1, condition="AB")
     )["index"]:
         sample = draw(samples, index, 1, Stop())
-        network = Network.of(sample)
-        backbone, cluster = network.backbone(0, 1), network.cluster([0])
-        currents = network.currents(cluster, 0, 1)
-        np.testing.assert_array_equal(np.abs(currents) > 1e-11, backbone[cluster])
-        power = np.sum(network.currents(backbone, 0, 1) ** 2 / network.g[backbone])
-        assert 1 / power == pytest.approx(oracle.kirchhoff(sample.networks()[0])[0])
+        parts, g = Parts.of(sample, "AB", load("numpy")), sample.networks()[0]
+        assert parts.shares.min() > 1e-11
+        power = np.sum(parts.shares**2 / g[*parts.named["backbone"]])
+        assert 1 / power == pytest.approx(oracle.kirchhoff(g)[0])
 
 
 def test_a_picture_has_the_backbone_and_the_marks_that_a_sweep_measures(cli):
@@ -127,7 +126,9 @@ def test_a_picture_has_the_backbone_and_the_marks_that_a_sweep_measures(cli):
     rows = pd.concat(gpu_perc.connected_samples(**options, sizes=12, samples=12, measure="all"))
     samples = stream(12, **options)
     for index, backbone in zip(rows["index"], rows.backbone_AB, strict=True):
-        assert Network.of(draw(samples, index, 1, Stop())).backbone(0, 1).sum() == backbone
+        assert (
+            len(Parts.of(draw(samples, index, 1, Stop()), "AB", load("numpy")).shares) == backbone
+        )
     row = rows.iloc[rows.red_AB.argmax()]
     figure = gpu_perc.show(**options, size=12, index=row["index"], mark="all")
     labels = {text.get_text() for text in figure.legends[0].get_texts()}

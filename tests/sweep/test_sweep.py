@@ -16,7 +16,7 @@ import gpu_perc
 from gpu_perc.backends import cpu, machine
 from gpu_perc.model import triangle
 from gpu_perc.model.triangle import critical_probability
-from gpu_perc.sweep import slicing
+from gpu_perc.sweep import pacing
 
 from support import wait_for_rows
 
@@ -55,8 +55,8 @@ def test_a_run_without_a_seed_records_one_that_a_spreadsheet_keeps():
 def test_threads_and_slices_change_no_bit(monkeypatch, options):
     options = options | {"samples": 9000, "group_size": 4000, "seed": 1}
     table = gpu_perc.sweep(threads=1, **options)
-    monkeypatch.setattr(slicing, "_GROWTH", 1)
-    monkeypatch.setattr(slicing, "_FIRST_SLICE", 64)
+    monkeypatch.setattr(pacing, "_GROWTH", 1)
+    monkeypatch.setattr(pacing, "_FIRST_SECONDS", 2e-5)
     assert table.equals(gpu_perc.sweep(threads=3, **options))
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import gpu_perc
-from gpu_perc.table import reading, untouched
+from gpu_perc.table import fast_reader, reading
 from gpu_perc.table.format_1 import FORMAT_1
 from gpu_perc.table.rows import ranks, table_of
 from gpu_perc.table.writing import format_rows, format_table
@@ -32,9 +32,9 @@ def mixed():
 
 
 def test_both_readers_give_the_same_table(mixed, monkeypatch):
-    assert untouched.parse_untouched(FILE.read_bytes(), FILE) is not None
+    assert fast_reader.parse_quickly(FILE.read_bytes(), FILE) is not None
     pd.testing.assert_frame_equal(gpu_perc.read_results(FILE), mixed, check_exact=True)
-    monkeypatch.setattr(reading, "parse_untouched", lambda *_: None)
+    monkeypatch.setattr(reading, "parse_quickly", lambda *_: None)
     pd.testing.assert_frame_equal(gpu_perc.read_results(FILE), mixed, check_exact=True)
 
 

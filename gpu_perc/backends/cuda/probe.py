@@ -58,7 +58,7 @@ def _cupy_major() -> int:
 
 def _install(major: int = 0) -> str:
     major = major or (13 if driver_version() >= 13000 else 12)
-    toolkit = f"=={major}.*" + ",>=12.9" * (major == 12)
+    toolkit = "==12.*,>=12.9" if major == 12 else f"=={major}.*"
     return (
         f'`pip install cupy-cuda{major}x "cuda-toolkit[nvrtc,cudart]{toolkit}"` (the extra '
         f"gpu-perc[cuda{major}])"

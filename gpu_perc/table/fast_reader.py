@@ -22,7 +22,7 @@ _LONGEST_HEADER = 2**16
 _ENDS = tuple(f",{name}\n".encode() for name in GENERATORS)  # of a row that is not torn
 
 
-def parse_untouched(data: bytes, path: Path) -> pd.DataFrame | None:
+def parse_quickly(data: bytes, path: Path) -> pd.DataFrame | None:
     """The checked rows with their places, or None if the file needs the tolerant reader."""
     form = format_of(data[:_LONGEST_HEADER].split(b"\n", 1)[0].decode(errors="replace").split(","))
     if not data.startswith(form.header) or not data.endswith(_ENDS) or b"\r" in data:

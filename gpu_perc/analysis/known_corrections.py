@@ -1,0 +1,44 @@
+"""What is known of a fit's corrections before it is made."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+from gpu_perc.analysis.fitting import Form, logarithmic, powers
+from gpu_perc.analysis.runs import Observable
+from gpu_perc.model.measures import Measure
+from gpu_perc.model.shape import Model
+from gpu_perc.model.theory import NU
+
+_FORMS = {"slow": powers(1 / NU), "resonant": logarithmic()}
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """What a series is fitted for, and what is known of it beforehand."""
+
+    model: Model
+    adapt: Callable[[Form], Form] | None = None  # if the fit is not for the decay exponent
+    non_monotonic: bool = False  # for the paper's method
+    # A systematic error, by the largest size, for corrections that are too slow to be fitted.
+    allowance: Callable[[float], float] = lambda _: 0.0
+    doubts: tuple[str, ...] = ()
+    known: tuple[Form, ...] = ()  # corrections that theory knows to be there
+
+    @classmethod
+    def of(cls, model: Model, observable: Observable, *controls: Measure) -> "Quantity":
+        if observable.is_probability:
+            return cls(model)
+        pair, measure = observable.events[0], observable.measure
+        return cls(
+            model,
+            non_monotonic=not measure.traits.counts_bonds and model.shape.overshoots(model, pair),
+            allowance=partial(model.shape.slow_correction, model, pair),
+            known=known_corrections(model, measure, *controls),
+        )
+
+
+def known_corrections(model: Model, *measures: Measure) -> tuple[Form, ...]:
+    """Those that the shape's terminals add to these measures: see `Traits`."""
+    kinds = {model.shape.terminal_correction(measure.traits) for measure in measures}
+    return tuple(form for kind, form in _FORMS.items() if kind in kinds)
