@@ -40,6 +40,8 @@ def more_sizes(
     for size in (unit << k for k in range(MAX_SIZE.bit_length()) if unit << k <= MAX_SIZE):
         if len(sizes) >= count and max(sizes) >= max(reach, span * min(sizes)):
             break
+        if model.shape.height(size) == 1:  # a chain, whose connected samples are all alike
+            continue
         if size in thin:
             wanted = [*added, *(x for x in thin if x >= size)]
             return f"Run more --samples at --sizes {_listed(wanted)}"

@@ -10,33 +10,38 @@ from gpu_perc.analysis.estimates import Estimates
 from gpu_perc.analysis.study import Sources, Study
 from gpu_perc.analysis.tails import verdict
 from gpu_perc.model.measures import P
+from gpu_perc.model.parameters import NAMES, curves, values_of
 from gpu_perc.options import ModelChoice, public
 from gpu_perc.table.format_1 import ANGLES, BOND_P
-from gpu_perc.table.rows import FORMATS
+from gpu_perc.table.format_3 import ALL_FORMATS
 
 _NUMBERS = ["p", *BOND_P, *ANGLES, "aspect"]
+_OF_DISORDER = [name for name in NAMES if name not in _NUMBERS]
 _COLUMNS = [
     *("model", "L", "observable", "value", "error", "samples", "connected", "error_from", "note"),
-    *("reliable", "lower", "upper", *_NUMBERS, "expected"),
+    *("reliable", "lower", "upper", *_NUMBERS, "expected", *_OF_DISORDER, "scan", "scanned"),
 ]
 
 
 @public
 def averages(*results: Sources, **options: Unpack[ModelChoice]) -> pd.DataFrame:
-    """P, Gamma and G = P Gamma at each size, with their errors.
+    """P, Gamma, G = P Gamma and the conductivity sigma at each size, with their errors.
 
     P is the probability that terminals are connected, and Gamma their mean conductance when they
-    are. Pairs that a mirror maps on each other are pooled.
+    are. Pairs that a mirror maps on each other are pooled. A rectangle's sigma is G over the
+    conductance of the full lattice of unit bonds, and a torus has that of its tensor.
 
     Returns
     -------
     pandas.DataFrame
         One row for each `model`, size `L` and `observable`, with its `value` and `error`, from so
         many `samples`, of which so many were `connected`. `error_from` is "groups" for their
-        scatter, or "counts" where groups or events are few. Where `reliable` is false, `note` says
-        why and what to run. If none or all samples connect, `lower` and `upper` give a one-sided
-        95% limit. `p`, `p1`, `p2`, `p3` and the `angle_` columns give the model in numbers.
-        So does `aspect`. For the P of a critical rectangle, `expected` is Cardy's value.
+        scatter, or "counts" where counting is exact or the groups are few. Where `reliable` is
+        false, `note` says why and what to run. If none or all samples connect, `lower` and `upper`
+        give a one-sided 95% limit. `p`, `p1`, `p2`, `p3` and the `angle_` columns give the model in
+        numbers. So do `aspect`, a composite's `share` and `contrast`, and a disorder's `width`
+        or `alpha`. `expected` is the limit of a critical P, where that is known. Models that differ
+        in one of these numbers share the name of their `scan`, and `scanned` names it.
 
     Raises
     ------
@@ -50,14 +55,22 @@ def averages(*results: Sources, **options: Unpack[ModelChoice]) -> pd.DataFrame:
     [1.0, 1.0, 1.5, 1.5]
     """
     rows: list[tuple[object, ...]] = []
-    for each, by_size in Study.of(*results, **options).models.items():
-        described = FORMATS[-1].describe(each) | {"p": each.p[0] if each.at_threshold else None}
-        numbers = [np.nan if described[name] is None else described[name] for name in _NUMBERS]
+    models = Study.of(*results, **options).models
+    scans = {
+        model: (curve.name, curve.parameter.name)
+        for curve in curves(models)
+        for model in curve.models
+    }
+    for each, by_size in models.items():
+        described = ALL_FORMATS.describe(each) | dict.fromkeys(NAMES) | values_of(each)
+        numbers = {name: np.nan if x is None else x for name, x in described.items()}
+        first, last = ([numbers[name] for name in names] for names in (_NUMBERS, _OF_DISORDER))
         limits = {
             P.column(event): each.shape.limit_of_p(each, event) for event in each.shape.events
         }
+        scan = scans.get(each, ("", ""))
         rows += [
-            (str(each), at.size, *row, *numbers, limits.get(str(row[0])) or np.nan)
+            (str(each), at.size, *row, *first, limits.get(str(row[0])) or np.nan, *last, *scan)
             for at in by_size
             for row in _rows(at)
         ]
@@ -70,10 +83,11 @@ def _rows(at: Estimates) -> Iterator[tuple[object, ...]]:
             continue
         doubt, lower, upper = verdict(at, k)
         error = at.errors[k] if np.isnan(lower) else np.nan
-        counts = int(at.samples[k]), int(at.events[k]), "groups" if at.by_groups[k] else "counts"
+        counts = int(at.samples[k]), int(at.events[k]), "groups" if at.from_groups[k] else "counts"
         yield name, at.values[k], error, *counts, doubt, not doubt, lower, upper
         if at.observables[k].measure.traits.is_conductance:
             pair = at.observables[k].events[0]
             product = at.product({P.column(pair): 1, name: 1}) if at.events[k] else (0, np.nan)
-            doubt = doubt or verdict(at, at.names.index(P.column(pair))).doubt
+            if not at.events[k] and at.exact[at.names.index(P.column(pair))]:
+                product, doubt = (0, 0), ""
             yield f"G_{pair}", *product, *counts, doubt, not doubt, np.nan, np.nan

@@ -72,7 +72,7 @@ def effective_exponents(*results: Sources, **options: Unpack[ModelChoice]) -> pd
     """
     rows = []
     for name, by_size in Study.of(*results, **options).models.items():
-        for observable in by_size[0].observables:
+        for observable in (each for each in by_size[0].observables if not each.is_component):
             each = Effective.of(Series.of(by_size, observable))
             columns = (
                 each.sizes,

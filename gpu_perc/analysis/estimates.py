@@ -7,10 +7,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from gpu_perc.analysis.runs import Observable, Run, observables
+from gpu_perc.analysis.runs import Observable, Run, observables, sigma_between_bars
 from gpu_perc.arrays import Bools, Floats
 from gpu_perc.model.measures import GAMMA, Measure, in_their_order
 from gpu_perc.model.shape import Model
+from gpu_perc.table.format_3 import ALL_FORMATS
 from gpu_perc.table.rows import format_of, model_of
 
 RESAMPLINGS = 1000
@@ -28,8 +29,8 @@ class Estimates:
         self.observables = runs[0].wanted
         self.names = [each.name for each in self.observables]
         is_p = np.array([each.is_probability for each in self.observables])
-        values, events = np.array([r.values for r in runs]), np.array([r.events for r in runs])
-        self.events = events.sum(axis=0)
+        values, terms = np.array([r.values for r in runs]), np.array([r.terms for r in runs])
+        self.events, self.terms = np.sum([run.events for run in runs], axis=0), terms.sum(axis=0)
         self.samples = np.sum([run.samples * (run.pooled > 0) for run in runs], axis=0)
         self.groups = np.sum([run.groups * (run.pooled > 0) for run in runs], axis=0)
         # A size that was run without a further measure has no samples of it.
@@ -42,12 +43,12 @@ class Estimates:
 
         # Gamma is the plain mean over connected samples. P is weighted by each run's variance at
         # the common value, for a run's own count would favour the runs that came out low.
-        weights = _shares(np.where(is_p, [run.exposure for run in runs], events))
+        weights = _shares(np.where(is_p, [run.exposure for run in runs], terms))
         common = (weights * values).sum(axis=0)
-        squares = sum(run.squares + run.events * (run.values - common) ** 2 for run in runs)
-        self.spreads = spreads = squares / np.maximum(self.events - 1, 1)  # variances of g
+        squares = sum(run.squares + run.terms * (run.values - common) ** 2 for run in runs)
+        self.spreads = spreads = squares / np.maximum(self.terms - 1, 1)  # variances of g
         largest = np.max([run.largest_squares * run.by_groups for run in runs], axis=0)
-        self.largest_share = largest / np.maximum(squares + self.events * common**2, 1e-300)
+        self.largest_share = largest / np.maximum(squares + self.terms * common**2, 1e-300)
         formulas = [run.counting_covariance(common, spreads) for run in runs]
         variances = np.array([np.diag(formula) for formula in formulas])
         precisions = np.divide(1, variances, out=np.zeros_like(variances), where=variances > 0)
@@ -67,7 +68,18 @@ class Estimates:
         self.covariance = scattered + self._counted
         known = self.events >= np.where(is_p, 1, 2)
         self.errors = np.where(known, np.sqrt(np.maximum(np.diag(self.covariance), 0)), np.nan)
+        self.exact = np.array([self._is_exact(k) for k in range(len(self.names))])
+        self.errors[self.exact] = 0
+        self.from_groups = np.any([run.by_groups & ~run.binomial for run in runs], axis=0)
         self.steadied_errors = np.sqrt(np.maximum(steadied, 0))
+
+    def _is_exact(self, k: int) -> bool:
+        """Whether the model leaves no room for chance in it."""
+        traits = self.observables[k].measure.traits
+        if not all(p in (0, 1) for p in self.model.p) or np.isnan(self.values[k]):
+            return False
+        unweighted = traits.is_probability or traits.counts_bonds
+        return unweighted or self.model.disorder.kind == "unit" or not self.events[k]
 
     def product(self, powers: dict[str, float]) -> tuple[float, float]:
         """A product of powers of observables and its error, with their correlations."""
@@ -122,6 +134,7 @@ def estimates(table: pd.DataFrame) -> dict[Model, list[Estimates]]:
         "samples",
         *form.counts,
         *form.attempts,
+        *form.of_sigma,
         *(n for m in (GAMMA, *form.measures) for n in form.of_measure(m)),
     ]
     columns = {name: table[name].to_numpy(float) for name in numbers}
@@ -139,13 +152,12 @@ def estimates(table: pd.DataFrame) -> dict[Model, list[Estimates]]:
         )
     for rows, first in zip(parts, firsts, strict=True):
         model = model_of(first)
-        run = Run(
-            model.shape,
-            observables(model, (GAMMA, *in_their_order(held[model]))),
-            {name: column[rows] for name, column in columns.items()},
-        )
+        own = {name: column[rows] for name, column in columns.items()}
+        if full := model.shape.full_conductance(model, int(first["L"])):
+            own |= sigma_between_bars(own, model.shape.conducts, full)
+        run = Run(model.shape, observables(model, (GAMMA, *in_their_order(held[model]))), own)
         runs.setdefault(model, {}).setdefault(int(first["L"]), []).append(run)
-    lattices = form.words["lattice"]
+    lattices = ALL_FORMATS.words["lattice"]
     return {
         model: [Estimates(model, size, runs[model][size]) for size in sorted(runs[model])]
         for model in sorted(runs, key=lambda m: (lattices.index(m.lattice), m.p, str(m)))

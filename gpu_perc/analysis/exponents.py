@@ -7,7 +7,7 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from gpu_perc.analysis import collapse, marks, methods
+from gpu_perc.analysis import collapse, crossing, marks, methods
 from gpu_perc.analysis.advice import more_samples
 from gpu_perc.analysis.controlled import controlled_exponents
 from gpu_perc.analysis.estimates import Estimates, Series
@@ -17,16 +17,17 @@ from gpu_perc.analysis.known_corrections import Quantity
 from gpu_perc.analysis.outcome import Exponent, exponent_rows
 from gpu_perc.analysis.runs import Observable
 from gpu_perc.analysis.study import Sources, Study
-from gpu_perc.model.measures import UNKNOWN, name_and_event
+from gpu_perc.model.measures import SIGMA, UNKNOWN, P, name_and_event
 from gpu_perc.model.shape import Model
-from gpu_perc.model.theory import NU
+from gpu_perc.model.theory import NU_IN
 from gpu_perc.options import FitChoices, public
 
 
 @public
 def analyze(*results: Sources, **options: Unpack[FitChoices]) -> pd.DataFrame:
-    """Fit the exponents: eta for each P, t' for each Gamma, and nu and p_c for a scan of p.
+    """Fit the exponents: eta for P, t' for Gamma, and nu, p_c and t for a scan of p.
 
+    The row "sigma" has t / nu, and a row such as "P_limit" has what a P tends to.
     Each further measure gets its own exponent. Those whose exponents are known also serve as
     control variates for t', in a row such as "R_AB controlled". In a row such as "red_AB freed",
     one of them is fitted with the others as its controls, which tests the method.
@@ -67,8 +68,13 @@ def exponents(study: Study, options: FitOptions) -> list[Exponent]:
             _exponent(model, by_size, observable, options)
             for model, by_size in study.models.items()
             for observable in by_size[0].observables
+            if not observable.is_component
         ]
         found += [limit for each in found if (limit := _limit(each, options))]
+        # The P of a torus has no power law. That of a rectangle keeps its row, with eta = 0.
+        found = [
+            x for x in found if x.model.shape.pairs or x.limit_of or not x.traits.is_probability
+        ]
         found += controlled_exponents(study, options)
         for critical, scan in collapse.scans(study.models).items():
             found += _of_a_scan(critical, scan, options)
@@ -134,7 +140,8 @@ def _limit(probability: Exponent, options: FitOptions) -> Exponent | None:
         log = methods.extrapolate(series, options, Quantity(model, Form.for_a_limit))
         value = float(np.exp(log.value))
         errors = value * log.statistical, value * log.systematic, value * log.error
-        note = "P at infinite size, beside Cardy's value."
+        note = "P at infinite size"
+        note += "." if np.isnan(expected) else f", beside {model.shape.limits_by}'s value."
         return replace(
             log,
             value=value,
@@ -145,21 +152,42 @@ def _limit(probability: Exponent, options: FitOptions) -> Exponent | None:
         )
 
     options = replace(options, method="default") if options.method == "paper" else options
-    return Exponent(
-        model, "P_limit", options.method, probability.series, (expected, 0.0), refit=fit
-    ).fitted(options)
+    name = "P_limit" if len(model.shape.events) == 1 else f"{probability.name}_limit"
+    known = model, name, options.method, probability.series, (expected, 0.0)
+    return Exponent(*known, measure=P, limit_of=probability.name, refit=fit).fitted(options)
+
+
+def _threshold(critical: Model, scan: collapse.Scan, options: FitOptions) -> Extrapolation:
+    """The best that the scan allows."""
+    try:
+        if critical.shape.matching_events(critical):
+            return crossing.matching_threshold(critical, scan, options)
+        return collapse.fit_threshold(critical, collapse.Points.of(critical, scan), options)
+    except NoFit as reason:
+        try:
+            rough = crossing.rough_threshold(critical, scan, options)
+        except NoFit:
+            raise reason from None
+        if "--p" in str(reason):  # the rough value knows better where to look
+            return rough
+        return replace(rough, doubts=[f"A rough value, from where the curves cross. {reason}"])
 
 
 def _of_a_scan(critical: Model, scan: collapse.Scan, options: FitOptions) -> list[Exponent]:
-    points = collapse.Points.of(critical, scan)
-    rows = (
-        ("nu", NU, collapse.fit_nu, "two-fits" if options.method == "two-fits" else "default"),
-        ("p_c", critical.p[0], collapse.fit_threshold, "default"),
-    )
+    points, nu = collapse.Points.of(critical, scan), NU_IN[critical.dimension]
+    for_nu = "two-fits" if options.method == "two-fits" else "default"
+    rows = [
+        ("nu", nu, partial(collapse.fit_nu, critical, points), for_nu),
+        ("p_c", (critical.p[0], 0.0), partial(_threshold, critical, scan), "default"),
+    ]
+    if critical.shape.conducts:
+        ratio, error = SIGMA.expected(critical, "")
+        t = ratio * nu[0], float(np.hypot(error * nu[0], ratio * nu[1]))
+        of_sigma = collapse.Points.of(critical, scan, SIGMA)
+        rows.append(("t", t, partial(collapse.fit_t, critical, of_sigma), "default"))
     found = []
     for name, expected, fit, method in rows:
-        known = critical, name, method, points.series, (expected, 0.0)
-        each = Exponent(*known, refit=partial(fit, critical, points)).fitted(options)
+        each = Exponent(critical, name, method, points.series, expected, refit=fit).fitted(options)
         if each.found and method != options.method:
             remark = f"By the {method} method, since --method {options.method} has no such fit."
             each = replace(each, remark=remark)

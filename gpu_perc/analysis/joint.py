@@ -10,7 +10,7 @@ import pandas as pd
 from gpu_perc.analysis import marks
 from gpu_perc.analysis.exponents import exponents
 from gpu_perc.analysis.fit_options import FitOptions
-from gpu_perc.analysis.fitting import FAILED_FIT, Extrapolation, Fit, p_value
+from gpu_perc.analysis.fitting import FAILED_FIT, GOOD_FIT, Extrapolation, Fit, p_value
 from gpu_perc.analysis.outcome import Exponent, exponent_rows
 from gpu_perc.analysis.study import Sources, Study
 from gpu_perc.analysis.two_fits import combined
@@ -62,8 +62,11 @@ def joint(geometries: Sequence[Extrapolation]) -> Extrapolation:
     by_two_fits = all(each.checks for each in geometries)
     found = _by_two_fits(geometries) if by_two_fits else _weighted_mean(geometries)
     off, errors = np.array([[each.value - found.value, each.error] for each in geometries]).T
-    if p_value(float(np.sum((off / errors) ** 2)), len(geometries) - 1) >= FAILED_FIT:
+    chi2, dof = float(np.sum((off / errors) ** 2)), len(geometries) - 1
+    if p_value(chi2, dof) >= GOOD_FIT:
         return found
+    if p_value(chi2, dof) >= FAILED_FIT:  # the Particle Data Group's factor
+        return found.widened(found.error * (chi2 / dof - 1) ** 0.5)
     systematic = max(found.systematic, float(np.abs(off).max()))
     error = float(np.hypot(found.statistical, systematic))
     return replace(found, systematic=systematic, error=error, doubts=[marks.DISAGREEMENT])
@@ -107,11 +110,30 @@ def _why_not(each: Exponent, options: FitOptions) -> str:
     return ""
 
 
+def _gives_t(each: Exponent) -> bool:
+    """A rectangle's sigma has the same samples as its Gamma."""
+    if each.model.shape.pairs:
+        return each.traits.is_conductance
+    return each.traits.over_all_samples and each.model.dimension == 2
+
+
+def _reaching(found: Extrapolation, others: Sequence[Extrapolation]) -> Extrapolation:
+    """With an error that reaches those that were left out and disagree."""
+    off = [abs(each.value - found.value) for each in others]
+    far = [
+        x for x, each in zip(off, others, strict=True) if x > 2 * np.hypot(each.error, found.error)
+    ]
+    if not far:
+        return found
+    note = "The error reaches a geometry that was left out and disagrees."
+    return replace(found.widened(max(far)), notes=[*found.notes, note])
+
+
 def joint_table(study: Study, options: FitOptions) -> pd.DataFrame:
     fitted = [
         each for each in exponents(study, options) if each.model.critical and len(each.series)
     ]
-    plain = [each for each in fitted if each.traits.is_conductance and not each.controls]
+    plain = [each for each in fitted if _gives_t(each) and not each.controls]
     controlled = [each for each in fitted if each.controls and not each.traits.counts_bonds]
     kinds = (
         (GAMMA.name, plain, options),
@@ -136,5 +158,8 @@ def _joint_row(name: str, every: list[Exponent], options: FitOptions) -> dict[st
         remark = f"It needs two geometries: add --sizes, or another --lattice. {remark}"
     elif doubtful := [f"{each.model} {each.name}" for each in parts if not each.reliable]:
         found = replace(found, doubts=[*found.doubts, marks.resting_on(doubtful)])
+    if found:
+        unreliable = (e for e, why in zip(every, reasons, strict=True) if why == "not reliable")
+        found = _reaching(found, [each.found for each in unreliable if each.found])
     row = replace((parts or every)[0], name=name, found=found, remark=remark).row()
     return row | {"model": f"{len(parts)} geometries jointly"}

@@ -1,5 +1,6 @@
 """What is known of a fit's corrections before it is made."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -8,9 +9,21 @@ from gpu_perc.analysis.fitting import Form, logarithmic, powers
 from gpu_perc.analysis.runs import Observable
 from gpu_perc.model.measures import Measure
 from gpu_perc.model.shape import Model
-from gpu_perc.model.theory import NU
+from gpu_perc.model.theory import NU, T_OVER_NU_IN
 
 _FORMS = {"slow": powers(1 / NU), "resonant": logarithmic()}
+SLOWEST_CORRECTION = 0.5  # the least power of 1/L that a fit can tell from the exponent
+
+
+def weak_bond_correction(model: Model) -> float:
+    """The power of the correction that arbitrarily weak bonds add; or infinity.
+
+    The weakest of the L**(1/nu) bonds that carry the whole current competes with the usual law.
+    """
+    if not model.disorder.weak_bond_power:
+        return math.inf
+    weak = model.dimension - 2 + model.disorder.weak_bond_power / model.nu
+    return abs(weak - T_OVER_NU_IN[model.dimension][0])
 
 
 @dataclass(frozen=True)
@@ -24,17 +37,21 @@ class Quantity:
     allowance: Callable[[float], float] = lambda _: 0.0
     doubts: tuple[str, ...] = ()
     known: tuple[Form, ...] = ()  # corrections that theory knows to be there
+    weak_bonds: bool = False  # whether one of those is theirs
 
     @classmethod
     def of(cls, model: Model, observable: Observable, *controls: Measure) -> "Quantity":
         if observable.is_probability:
             return cls(model)
         pair, measure = observable.events[0], observable.measure
+        power, known = weak_bond_correction(model), known_corrections(model, measure, *controls)
+        weak_bonds = SLOWEST_CORRECTION <= power < 0.95 and not measure.traits.counts_bonds
         return cls(
             model,
             non_monotonic=not measure.traits.counts_bonds and model.shape.overshoots(model, pair),
             allowance=partial(model.shape.slow_correction, model, pair),
-            known=known_corrections(model, measure, *controls),
+            known=(*known, powers(round(power, 2))) if weak_bonds else known,
+            weak_bonds=weak_bonds,
         )
 
 

@@ -6,11 +6,13 @@ A reason rests on the data and on the model. None looks at the value that is exp
 import math
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from gpu_perc.analysis import advice, tails
 from gpu_perc.analysis.estimates import Estimates, Series
 from gpu_perc.analysis.fit_options import FitOptions
 from gpu_perc.analysis.fitting import FAILED_FIT, Extrapolation
-from gpu_perc.analysis.known_corrections import Quantity
+from gpu_perc.analysis.known_corrections import SLOWEST_CORRECTION, Quantity, weak_bond_correction
 from gpu_perc.analysis.runs import Observable
 from gpu_perc.model.shape import Model
 
@@ -42,33 +44,51 @@ def of_the_model(
     model: Model, by_size: Sequence[Estimates], observable: Observable
 ) -> Iterator[str]:
     """For the mean of a measure at these sizes, whatever the fit."""
-    traits, disorder = observable.measure.traits, model.disorder
+    traits = observable.measure.traits
     if traits.is_probability or traits.counts_bonds or not by_size:
         return
     k = by_size[0].names.index(observable.name)
     if heavy := [at.size for at in by_size if tails.heavy_tail(at, k)]:
         beyond = [at.size for at in by_size if at.size > heavy[-1]]
         fix = tails.HEAVY_TAIL.capitalize()
-        if len(beyond) >= TRUSTED_SIZES:
+        if model.shape.pairs:
+            fix += f", or {tails.typical_instead(by_size[-1])}"
+        if len(beyond) >= TRUSTED_SIZES and beyond[-1] >= TRUSTED_SPAN * beyond[0]:
             fix = f"Use --min-size {beyond[0]}"
         elif beyond:
-            factor = 2 ** (TRUSTED_SIZES - len(beyond))
+            factor = 2 ** max(1, math.ceil(math.log2(TRUSTED_SPAN * beyond[0] / beyond[-1])))
             fix = advice.larger_sizes(beyond[-1], FitOptions(), factor)
             fix += f", and then use --min-size {beyond[0]}"
         elif traits.infinite_with_weak_bonds:
             fix = tails.typical_instead(by_size[-1]).capitalize()
         yield f"Up to L = {heavy[-1]}, the means have too heavy a tail. {fix}."
-    if (power := disorder.weak_bond_correction) < 0.5:
+    yield from of_the_disorder(model, by_size[-1].size)
+
+
+def of_the_disorder(model: Model, largest: int) -> Iterator[str]:
+    """For any measure that depends on the values of the bonds."""
+    disorder = model.disorder
+    if (power := weak_bond_correction(model)) < SLOWEST_CORRECTION:
         yield (
             f"The weakest bonds of {disorder} add a correction L^-{power:.2f}, which no range of "
             "sizes can tell from the exponent. Run a --disorder that keeps away from 0, such as "
             "uniform:0.1:1, or compare the effective exponents at large --sizes."
         )
-    if by_size[-1].size < 10 * disorder.contrast**0.5 > 10:
+    if largest < (needed := disorder.crossover(model.nu)):
         yield (
-            f"A composite with the contrast {disorder.contrast:g} crosses over slowly. "
-            f"Run --sizes beyond {10 * disorder.contrast**0.5:.0f}, or a smaller contrast."
+            f"The disorder {disorder} is so wide that the exponent crosses over slowly. Run "
+            f"--sizes beyond {needed:.0f}, or a narrower --disorder."
         )
+
+
+def _still_drifts(series: Series) -> bool:
+    """Whether the slope over the last third of the sizes differs from that over the one before."""
+    ends = len(series) - 1 - np.arange(3) * max(1, len(series) // 3)
+    spans = -np.diff(np.log(series.sizes[ends]))
+    weights = np.array([1 / spans[0], -1 / spans[0] - 1 / spans[1], 1 / spans[1]])
+    return bool(
+        abs(weights @ series.logs[ends]) > 2 * np.linalg.norm(weights * series.errors[ends])
+    )
 
 
 def of_the_default_fit(
@@ -87,6 +107,11 @@ def of_the_default_fit(
         doubts.append(
             f"At L = {largest} the corrections to scaling are still too large to extrapolate. "
             f"{advice.larger_sizes(largest, options, factor)}."
+        )
+    elif quantity.weak_bonds and _still_drifts(series):
+        doubts.append(
+            f"The weakest bonds of {model.disorder} add a slow correction, and the exponent still "
+            f"drifts. {advice.larger_sizes(largest, options, 4)}."
         )
     tested = [fit.p_value for fit in found.fits if fit.dof]
     if not tested and not doubts:

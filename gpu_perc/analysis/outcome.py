@@ -34,6 +34,7 @@ class Exponent:
     remark: str = ""  # without an extrapolation, the reason
     measure: Measure | None = None  # None for the results of a scan
     controls: tuple[Measure, ...] = ()  # the control variates, if it has any
+    limit_of: str = ""  # the name of a P, if this is no exponent but what that tends to
     # Fits it with any options, or raises NoFit.
     refit: Callable[[FitOptions], Extrapolation] = _no_fit
 

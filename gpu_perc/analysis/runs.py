@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpu_perc.arrays import Floats
-from gpu_perc.model.measures import Measure, P, attempts_of, count_of
+from gpu_perc.model.measures import GAMMA, SIGMA, Measure, P, attempts_of, count_of
 from gpu_perc.model.shape import Model, Shape
 from gpu_perc.table.rows import survival
 
@@ -36,12 +36,29 @@ class Observable:
     def is_probability(self) -> bool:
         return self.measure.traits.is_probability
 
+    @property
+    def is_component(self) -> bool:
+        """Of a tensor. Only the trace is fitted and drawn."""
+        return self.measure.traits.over_all_samples and self.events != ("",)
+
 
 def observables(model: Model, measures: Sequence[Measure]) -> list[Observable]:
     shape = model.shape
     pairs, others = shape.mirrors(model), [(event,) for event in shape.events[len(shape.pairs) :]]
     probabilities = [Observable(P, events) for events in (*pairs, *others)]
-    return probabilities + [Observable(each, events) for each in measures for events in pairs]
+    means = [Observable(each, events) for each in measures for events in pairs]
+    components = shape.components(model) or ("",) * bool(shape.conducts)
+    return probabilities + means + [Observable(SIGMA, (each,)) for each in components]
+
+
+def sigma_between_bars(rows: Mapping[str, Floats], pair: str, full: float) -> dict[str, Floats]:
+    """Its mean and spread in each row, from those of the conductance of the connected samples."""
+    n, samples = rows[count_of(pair)], rows["samples"]
+    mean, sd = (np.nan_to_num(rows[x(pair)]) / full for x in (GAMMA.column, GAMMA.spread_column))
+    mean[np.abs(mean - 1) < 1e-11] = 1  # as in a full lattice, whatever the rounding
+    squares = np.maximum(n - 1, 0) * sd**2 + n * (1 - n / samples) * mean**2
+    spread = np.sqrt(squares / np.maximum(samples - 1, 1))
+    return {SIGMA.column(""): n / samples * mean, SIGMA.spread_column(""): spread}
 
 
 class Run:
@@ -49,18 +66,22 @@ class Run:
 
     def __init__(self, shape: Shape, wanted: list[Observable], rows: Mapping[str, Floats]) -> None:
         def stacked(names: Iterable[str]) -> Floats:
-            return np.array([rows[name] for name in names]).T
+            return np.array([rows[name] for name in names]).reshape(-1, len(rows["samples"])).T
 
         self._shape, self.wanted = shape, wanted
         samples, attempts = rows["samples"], stacked(map(attempts_of, shape.terminals))
         self._counts = {event: np.nansum(rows[count_of(event)]) for event in shape.events}
-        counts = [stacked(map(count_of, each.events)) for each in wanted]
+        over_all = np.array([each.measure.traits.over_all_samples for each in wanted])
+        counts = [
+            samples[:, None] if of_all else stacked(map(count_of, each.events))
+            for each, of_all in zip(wanted, over_all, strict=True)
+        ]
         self.pooled = np.array([np.sum(~np.isnan(n[0])) for n in counts])
         self.measured = np.ones(len(wanted), bool)
         for k, each in enumerate(wanted):  # a further measure may be missing from some groups
             counts[k] = np.nan_to_num(counts[k])
             if not each.is_probability and counts[k].any():
-                counts[k] *= ~np.isnan(stacked(map(each.measure.column, each.events)))
+                counts[k] = counts[k] * ~np.isnan(stacked(map(each.measure.column, each.events)))
                 self.measured[k] = counts[k].any()
         self.samples, self.groups = float(samples.sum()), len(samples)
         share, drawn = samples / self.samples, attempts.sum(axis=0)
@@ -73,7 +94,8 @@ class Run:
         self._survival_variance = float(np.sum(1 / self.samples - 1 / drawn[redrawn]))
         luck = (share[:, None] - attempts[:, redrawn] / drawn[redrawn]).sum(axis=1)
 
-        self.events = np.array([n.sum() for n in counts])
+        self.terms = np.array([n.sum() for n in counts])  # of each mean
+        self.events = np.where(over_all, self._counts.get(shape.conducts, 0), self.terms)
         self.exposure = self.pooled * self.samples / max(self._survival, 1e-300)
         self.values, self.squares = np.zeros(len(wanted)), np.zeros(len(wanted))
         self.largest_squares = np.zeros(len(wanted))  # of any one group, about zero
@@ -89,30 +111,46 @@ class Run:
             else:
                 columns = each.measure.column, each.measure.spread_column
                 g, sd = (np.nan_to_num(stacked(map(name, each.events))) for name in columns)
-                self.values[k] = mean = np.sum(n * g) / self.events[k]
+                sd[sd < 5e-8 * np.abs(g)] = 0  # all that rounding leaves of equal values
+                self.values[k] = mean = np.sum(n * g) / self.terms[k]
                 off = np.where(np.abs(g - mean) > 1e-13 * abs(mean), g - mean, 0)
-                self.deviations[:, k] = (n * off).sum(axis=1) / self.events[k]
+                self.deviations[:, k] = (n * off).sum(axis=1) / self.terms[k]
                 self.squares[k] = np.sum(n * off**2 + np.maximum(n - 1, 0) * sd**2)
                 self.largest_squares[k] = np.sum(n * g**2 + np.maximum(n - 1, 0) * sd**2, 1).max()
         self.by_groups = (self.even_groups > MIN_GROUPS - 0.5) & (self.events >= MIN_EVENTS)
         # A group pulls the mean towards itself; for equal groups this is the usual n / (n - 1).
         self.deviations *= self.by_groups / np.sqrt(np.maximum(1 - share, 1e-9))[:, None]
+        # A plain count is binomial. The groups then give only its correlation with the others.
+        is_p = np.array([each.is_probability for each in wanted])
+        self.binomial = is_p & (self.pooled == 1) & (not self.conditioned)
+        for k in np.flatnonzero(self.binomial & self.by_groups):
+            error = (self.values[k] * (1 - self.values[k]) / self.samples) ** 0.5
+            scatter = np.linalg.norm(self.deviations[:, k])
+            self.by_groups[k] = scatter > 1e-6 * error > 0
+            self.deviations[:, k] *= error / scatter if self.by_groups[k] else 0
 
     def counting_covariance(self, values: Floats, spreads: Floats) -> Floats:
         """What independent samples imply, given each P and the variance of each conductance."""
         wanted, shape = self.wanted, self._shape
-        everything = shape.both(shape.pairs[0], shape.pairs[-1])  # any two events together imply it
-        joint = values[wanted.index(Observable(P, (everything,)))]
+        chances = {
+            event: value
+            for each, value in zip(wanted, values, strict=True)
+            for event in each.events
+            if each.is_probability
+        }
         covariance = np.zeros((len(wanted), len(wanted)))
         for a in np.flatnonzero(self.pooled):
-            m = self.pooled[a]
+            m, own = self.pooled[a], wanted[a].events
             if not wanted[a].is_probability:
                 # Pairs of one sample are taken as fully correlated, which errs on the safe side.
-                terms = self.events[a] + m * (m - 1) * self._counts[everything]
-                covariance[a, a] = spreads[a] * terms / max(self.events[a], 1) ** 2
+                shared = m * (m - 1) * self._counts[shape.both(own[0], own[-1])] if m > 1 else 0
+                covariance[a, a] = (
+                    spreads[a] * (self.terms[a] + shared) / max(self.terms[a], 1) ** 2
+                )
                 continue
             for b in np.flatnonzero(self.pooled):
                 if wanted[b].is_probability:
+                    joint = chances[shape.both(own[0], wanted[b].events[-1])]
                     together = joint + (a == b) * (values[a] - joint) / m
                     product = values[a] * values[b]
                     covariance[a, b] = (together * self._survival - product) / self.samples

@@ -6,7 +6,8 @@ import pandas as pd
 
 from gpu_perc.analysis.study import Study
 from gpu_perc.options import public
-from gpu_perc.table.reading import Source, read_results
+from gpu_perc.table.duplicates import Overlap
+from gpu_perc.table.reading import Source, read_rows, settled
 from gpu_perc.table.rows import format_of, model_of
 
 
@@ -20,6 +21,7 @@ def status(*results: Source | Iterable[Source]) -> pd.DataFrame:
         One row for each `model` and size `L`, with its `condition`, `rng` and `seed`, and the
         number of `groups` and `samples`. `missing` counts the absent groups before the last, as in
         a shard that is not merged yet. A column for each observable has its relative error.
+        Runs that share samples cannot be pooled: each then has its own rows, with its `group_size`.
 
     Raises
     ------
@@ -31,11 +33,24 @@ def status(*results: Source | Iterable[Source]) -> pd.DataFrame:
     >>> gpu_perc.status(gpu_perc.sweep(sizes=4, samples=300, group_size=100))["groups"].tolist()
     [3]
     """
-    study = Study(read_results(*results))
+    rows = read_rows(*results)
+    try:
+        return _of(Study(settled(rows)))
+    except Overlap:  # which only runs with different group sizes can
+        parts = (
+            _of(Study(settled(part))).assign(group_size=size)
+            for size, part in rows.groupby("group_size")
+        )
+        table = pd.concat(parts, ignore_index=True)
+        return table.sort_values(["model", "L"], kind="stable", ignore_index=True)
+
+
+def _of(study: Study) -> pd.DataFrame:
     precision = {
         (model, at.size): {
-            name: error / scale if scale > 0 else float("nan")
-            for name, scale, error in zip(at.names, at.scales, at.errors, strict=True)
+            each.name: error / scale if scale > 0 else float("nan")
+            for each, scale, error in zip(at.observables, at.scales, at.errors, strict=True)
+            if not each.is_component
         }
         for model, by_size in study.models.items()
         for at in by_size

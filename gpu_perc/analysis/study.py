@@ -10,8 +10,9 @@ import pandas as pd
 
 from gpu_perc.analysis.estimates import Estimates, estimates
 from gpu_perc.errors import InputError
+from gpu_perc.model.parameters import curves
 from gpu_perc.model.shape import Model
-from gpu_perc.table.reading import Source, read_results
+from gpu_perc.table.reading import Source, read_rows, settled
 from gpu_perc.table.rows import format_of, model_of, ranks
 
 T = TypeVar("T")
@@ -19,6 +20,18 @@ T = TypeVar("T")
 
 def _words(name: object) -> list[str]:
     return re.findall(r"[\w.]+", str(name).lower())
+
+
+def _only(table: pd.DataFrame, name: str) -> pd.DataFrame:
+    parts = table.groupby(format_of(table).model, dropna=False, sort=False)
+    rows = {model_of(part.iloc[0].to_dict()): part for _, part in parts}
+    named = {str(model): [model] for model in rows}
+    named |= {f"{curve.name} scan": curve.models for curve in curves(rows)}
+    for known, models in named.items():
+        if _words(known) == _words(name):
+            return pd.concat([rows[model] for model in models], ignore_index=True)
+    choices = ", ".join(f"'{known}'" for known in named)
+    raise InputError(f"these runs have no --model '{name}'. Choose one of: {choices}.")
 
 
 class Study:
@@ -30,28 +43,14 @@ class Study:
     @classmethod
     def of(cls, *sources: "Sources", model: str | None = None) -> "Study":
         """With `model`, only the runs of the model that has this name."""
-        if len(sources) == 1 and isinstance(sources[0], Study):
+        if model is None and len(sources) == 1 and isinstance(sources[0], Study):
             study = sources[0]
-        else:
-            study = cls(read_results(*(s.table if isinstance(s, Study) else s for s in sources)))
+        else:  # only the rows that are taken need be disjoint
+            rows = read_rows(*(s.table if isinstance(s, Study) else s for s in sources))
+            study = cls(settled(rows if model is None or rows.empty else _only(rows, model)))
         if study.table.empty:
             raise InputError("there is no finished group to work on. Run `gpu-perc sweep` first.")
-        return study if model is None else study._only(model)
-
-    def _only(self, name: str) -> "Study":
-        named: dict[str, list[pd.DataFrame]] = {}
-        scans: dict[str, list[pd.DataFrame]] = {}
-        for _, rows in self.table.groupby(format_of(self.table).model, dropna=False, sort=False):
-            model = model_of(rows.iloc[0].to_dict())
-            named[str(model)] = [rows]
-            if critical := model.at_threshold:
-                scans.setdefault(f"{critical} scan", []).append(rows)
-        named |= {scan: parts for scan, parts in scans.items() if len(parts) > 1}
-        for known, parts in named.items():
-            if _words(known) == _words(name):
-                return Study(pd.concat(parts, ignore_index=True))
-        choices = ", ".join(f"'{known}'" for known in named)
-        raise InputError(f"these runs have no --model '{name}'. Choose one of: {choices}.")
+        return study
 
     def rows_of(self, model: Model) -> pd.DataFrame:
         numbers = ranks(self.table, format_of(self.table).model)

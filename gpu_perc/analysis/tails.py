@@ -13,10 +13,7 @@ CONFIDENCE = 0.95  # of a one-sided limit
 # (sum g)**2 / sum g**2 is below _FEWEST_EFFECTIVE, or one of ten or more groups holds over
 # _LARGEST_SHARE of sum g**2.
 _WIDE, _FEWEST_EFFECTIVE, _LARGEST_SHARE = 2, 100, 0.5
-HEAVY_TAIL = (
-    "run many more --samples, larger --sizes or a narrower --disorder, or take the typical "
-    "conductance with --measure ln_g"
-)
+HEAVY_TAIL = "run many more --samples, larger --sizes or a narrower --disorder"
 
 
 class Verdict(NamedTuple):
@@ -28,8 +25,10 @@ class Verdict(NamedTuple):
 def verdict(at: Estimates, k: int) -> Verdict:
     """For observable k."""
     observable, events = at.observables[k], int(at.events[k])
-    if all(p in (0, 1) for p in at.model.p) and at.model.disorder.kind == "unit" and events:
-        return Verdict()  # every sample is the same
+    if at.exact[k]:
+        return Verdict()
+    if all(p in (0, 1) for p in at.model.p) and not events:
+        return Verdict("no sample can connect at this p")
     more = more_samples(at.model, observable.events[0], at.conditioned)
     fewest = observable.measure.fewest_events
     if observable.is_probability:
@@ -73,8 +72,11 @@ def heavy_tail(at: Estimates, k: int) -> str:
     """Why the mean k may be far too low, or nothing."""
     events, disorder = at.events[k], at.model.disorder
     traits = at.observables[k].measure.traits
-    if traits.logarithmic or traits.dissected is not None:
-        return ""  # bounded by the number of bonds, or a logarithm
+    if traits.logarithmic or traits.dissected is not None or at.observables[k].is_component:
+        return ""  # bounded by the number of bonds or by the trace, or a logarithm
+    fix = HEAVY_TAIL
+    if at.model.shape.pairs:
+        fix += f", or for the typical conductance {typical_instead(at)}"
     if traits.infinite_with_weak_bonds and not disorder.has_finite_resistance:
         return f"the weakest bonds of {disorder} leave R no finite variance: {typical_instead(at)}"
     in_a_row = traits.bonds_in_tail and traits.bonds_in_tail(at.size)
@@ -87,10 +89,11 @@ def heavy_tail(at: Estimates, k: int) -> str:
         # 1 / n, and miss the mean's share beyond.
         missed = special.ndtr(width + special.ndtri(1 / events))
         if missed > min(0.1, at.errors[k] / at.values[k]):
-            return f"the mean lies in a tail of {disorder} that these samples miss: {HEAVY_TAIL}"
-    relative_variance = at.spreads[k] / at.values[k] ** 2
+            return f"the mean lies in a tail of {disorder} that these samples miss: {fix}"
+    # That of the samples that conduct.
+    relative_variance = (1 + at.spreads[k] / at.values[k] ** 2) * events / at.terms[k] - 1
     dominated = events / (1 + relative_variance) < _FEWEST_EFFECTIVE
     wide = relative_variance > _WIDE and not disorder.is_mild
     if wide and (dominated or at.largest_share[k] > _LARGEST_SHARE):
-        return f"a few samples dominate the mean: {HEAVY_TAIL}"
+        return f"a few samples dominate the mean: {fix}"
     return ""

@@ -1,13 +1,15 @@
 """Quick checks that a back end computes what it should, here and now."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, NoReturn
 
 import numpy as np
 
 from gpu_perc.backends.base import Backend, Stop, WrongAnswer
+from gpu_perc.backends.measuring import tally_all
 from gpu_perc.backends.numpy import NumpyBackend
-from gpu_perc.model import triangle
-from gpu_perc.model.measures import Tally, count_of
+from gpu_perc.model import torus, triangle
+from gpu_perc.model.measures import SIGMA, Tally, count_of
 from gpu_perc.model.stream import GENERATORS, Stream
 from gpu_perc.networks.plane import PlaneNetwork, RectangleNetwork, TriangleNetwork
 from gpu_perc.networks.stack import Stack
@@ -44,7 +46,11 @@ def _fail(backend: Backend, what: str) -> NoReturn:
 
 def _alike(a: Tally, b: Tally) -> bool:
     """Counts are far too small to differ within the tolerance."""
-    return all(abs(a[name] - b[name]) * _TOLERANCE <= b[name] for name in {*a.totals, *b.totals})
+    scale = b[SIGMA.sums("")[0]]  # since a component of the tensor may cancel
+    return all(
+        abs(a[name] - b[name]) * _TOLERANCE <= max(b[name], scale * (SIGMA.name in name))
+        for name in {*a.totals, *b.totals}
+    )
 
 
 def _same_anatomy(backend: Backend, stream: Stream) -> bool:
@@ -56,8 +62,8 @@ def _same_anatomy(backend: Backend, stream: Stream) -> bool:
 
 
 def check_samples(backend: Backend, stream: Stream) -> None:
-    edges = [2**32 + offset for offset in (0, 70, 200)]
-    ours, numpy = (each.tally(stream, edges, Stop()) for each in (backend, NumpyBackend()))
+    edges, plain = [2**32 + offset for offset in (0, 70, 200)], replace(stream, measures=())
+    ours, numpy = (tally_all(each, plain, edges, Stop()) for each in (backend, NumpyBackend()))
     if not all(map(_alike, ours, numpy)) or (stream.anatomy and not _same_anatomy(backend, stream)):
         _fail(backend, f"NumPy on a test batch ({stream.model}, L = {stream.size})")
 
@@ -93,6 +99,7 @@ def check_known_answers(backend: Backend) -> None:
             check_samples(
                 backend, Stream(triangle.on_lattice("square"), 5, 1, rng, "AB", reduction)
             )
+    check_samples(backend, Stream(torus.on_lattice("cubic"), 3, 1))
     check_networks(backend, TriangleNetwork(70))
     check_networks(backend, RectangleNetwork(40, 36))
 

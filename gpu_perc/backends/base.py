@@ -69,7 +69,10 @@ class Stop:
 
 
 class Connected(NamedTuple):
-    """The samples in which any terminals are connected, by rising index."""
+    """The samples in which any terminals are connected, by rising index.
+
+    For a torus they are those that wrap, with its events and its components of sigma.
+    """
 
     indices: Indices
     links: Bools  # (n, pairs): whether each of the shape's pairs is connected
@@ -104,6 +107,9 @@ class Backend(Protocol):
         self, stream: Stream, edges: Sequence[int], stop: Stop
     ) -> tuple[list[Tally], Connected]:
         """The tallies without any sums, and the connected samples with their anatomy."""
+
+    def tori(self, stream: Stream, first: int, count: int, stop: Stop) -> Floats:
+        """The results of these samples of a torus, for which the three above do not serve."""
 
     def reduce(self, stack: Stack, stop: Stop, threads: int = 1) -> Floats:
         """The results (n, Stack.width) of a surveyed stack of doubles, in the stack's own unit.

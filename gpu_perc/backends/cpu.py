@@ -20,6 +20,8 @@ from gpu_perc.backends.packing import (
     TALLY_WORDS,
     pack,
     pack_graph,
+    pack_tori,
+    pack_torus,
     split_edges,
     unpack_found,
     unpack_tallies,
@@ -31,6 +33,7 @@ from gpu_perc.model.measures import Tally
 from gpu_perc.model.stream import Stream
 from gpu_perc.networks.graph import GraphNetwork
 from gpu_perc.networks.stack import Stack
+from gpu_perc.networks.torus import TorusNetwork
 
 
 @functools.cache
@@ -112,14 +115,23 @@ class CpuBackend:
     def screen(self, stream: Stream, edges: Sequence[int], stop: Stop) -> tuple[list[Tally], Words]:
         return self._run(stream, edges, edges[-1] - edges[0], stop, reduce=False)[:2]
 
+    def tori(self, stream: Stream, first: int, count: int, stop: Stop) -> Floats:
+        out, index = np.zeros((count, stream.network.results)), divmod(first, INDEX_BLOCK)
+        packed, method = pack(stream).view(np.uint8), Method.of(Load.of(stream))
+        self._kernels.reduce_tori(pack_tori(stream), packed, *index, out, method, stop)
+        return out
+
     def reduce(self, stack: Stack, stop: Stop, threads: int = 1) -> Floats:
         out, method = np.zeros((len(stack), stack.width)), Method.of(Load.of(stack), threads)
         if isinstance(graph := stack.network, GraphNetwork):
             packed = pack_graph(graph, [each.ctypes.data for each in graph.tables]).view(np.uint8)
             self._kernels.reduce_graphs(packed, stack.values, stack.scales, out, method, stop)
+        elif isinstance(torus := stack.network, TorusNetwork):
+            given = pack_torus(torus), torus.drive, stack.values, stack.scales
+            self._kernels.reduce_cells(*given, out, method, stop)
         else:
             self._kernels.reduce_arrays(stack.values, stack.scales, out, method, stop)
-        pairs = out[:, : stack.network.pairs]
+        pairs = out[:, : stack.network.conductances]
         if not method.sparse:
             pairs[pairs < LEAK] = 0
         pairs /= stack.scales[:, None]

@@ -9,6 +9,7 @@ from gpu_perc.arrays import Floats, Words
 from gpu_perc.backends.base import INDEX_BLOCK, Backend, Connected, Stop
 from gpu_perc.backends.exact_sums import between, counts_of, sums_of
 from gpu_perc.backends.packing import RESULTS, SLOTS, pack, unpack_found
+from gpu_perc.backends.wrapping import tally_tori, wrapping
 from gpu_perc.model.measures import GAMMA, Tally, attempts_of
 from gpu_perc.model.stream import Stream
 
@@ -56,6 +57,8 @@ def measured(
 
 def tally_all(backend: Backend, stream: Stream, edges: Sequence[int], stop: Stop) -> list[Tally]:
     """`Backend.tally`, with the sums of the stream's measures."""
+    if stream.components:
+        return tally_tori(backend, stream, edges, stop)
     if not stream.measures:
         return backend.tally(stream, edges, stop)
     tallies, found = backend.measured(stream, edges, stop)
@@ -63,3 +66,14 @@ def tally_all(backend: Backend, stream: Stream, edges: Sequence[int], stop: Stop
         tally + counts_of(stream, part) + sums_of(stream, part, (GAMMA, *stream.measures))
         for tally, part in zip(tallies, between(found, edges), strict=True)
     ]
+
+
+def connected_with_all(
+    backend: Backend, stream: Stream, first: int, count: int, stop: Stop
+) -> Connected:
+    """`Backend.connected`, with all that the stream measures."""
+    if stream.components:
+        return wrapping(backend, stream, first, count, stop)
+    if stream.anatomy:
+        return backend.measured(stream, [first, first + count], stop)[1]
+    return backend.connected(stream, first, count, stop)

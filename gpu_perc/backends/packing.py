@@ -1,5 +1,6 @@
 """The memory layouts shared with the compiled kernels: see their structures of the same names."""
 
+import math
 from collections.abc import Sequence
 from functools import lru_cache
 from itertools import pairwise
@@ -13,6 +14,7 @@ from gpu_perc.model.disorder import KINDS
 from gpu_perc.model.measures import ANATOMY, GAMMA, Tally, attempts_of, count_of
 from gpu_perc.model.stream import Stream
 from gpu_perc.networks.graph import GraphNetwork, Tables
+from gpu_perc.networks.torus import TorusNetwork
 
 STREAM = np.dtype(
     [
@@ -32,6 +34,17 @@ STREAM = np.dtype(
     ]
 )
 GRAPH = np.dtype([("tables", "u8", len(Tables._fields)), ("counts", "u4", 3), ("padding", "u4")])
+_ARM = [("offset", "i4"), ("bytes", "u1", 6), ("starts", "u2")]
+TORUS = np.dtype(
+    [
+        ("counts", "u4", 4),
+        ("extent", "u4", 3),
+        ("stride", "u4", 3),
+        ("degree", "u4", 4),
+        ("arms", _ARM, (4, 8)),
+    ]
+)
+_ALWAYS = 1 << 7
 SLOTS = 3  # the kernels have room for so many terminals, and so many pairs
 RESULTS = SLOTS + len(ANATOMY)  # of a dissection
 FOUND_WORDS = 5  # low, links, and three attempts
@@ -48,14 +61,35 @@ def pack_graph(graph: GraphNetwork, addresses: Sequence[int]) -> NDArray[np.void
 
 
 @lru_cache(maxsize=256)
+def pack_torus(network: TorusNetwork, of_sites: bool = False) -> NDArray[np.uint8]:
+    """The bytes of the `Torus` struct."""
+    lattice, packed = network.lattice, np.zeros(1, TORUS)
+    packed["counts"] = lattice.dimension, network.unit_cells, len(lattice.sites), len(lattice.bonds)
+    packed["extent"] = extents = (*network.extents, 1)[:3]
+    packed["stride"] = strides = [math.prod(extents[axis + 1 :]) for axis in range(3)]
+    degree, arms = packed["degree"][0], packed["arms"][0]
+    for number, (start, end, step) in enumerate(lattice.bonds):
+        sites, slots = (start, end), (degree[start], degree[end] + (start == end))
+        bits = (1 << start, 1 << end) if of_sites else (1 << number, _ALWAYS)
+        for own, other, sign in ((0, 1, 1), (1, 0, -1)):
+            offset = sign * sum(each * stride for each, stride in zip(step, strides, strict=False))
+            faces = sum(1 << 2 * axis + (sign * x > 0) for axis, x in enumerate(step) if x)
+            described = faces, bits[own], bits[other], sites[other], slots[other], number
+            arms[sites[own], slots[own]] = offset, described, sign > 0
+            degree[sites[own]] += 1
+    return packed.view(np.uint8)
+
+
+@lru_cache(maxsize=256)
 def pack(stream: Stream) -> NDArray[np.void]:
     """The `Stream` struct, as an array of one element."""
     last, disorder = stream.size - 1, stream.model.disorder
-    no_cell = 0xFFFFFFFF
+    no_cell, thresholds = 0xFFFFFFFF, (*stream.thresholds, 0, 0)[:3]
+    length, height = stream.plane.outline if stream.network.terminals else (stream.size, 0)
     record = (
         stream.key,
-        stream.thresholds,
-        stream.network.outline[0],
+        thresholds,
+        length,
         (last << 16, last) if stream.model.corner_bonds == "conducting" else (no_cell, no_cell),
         sum(1 << corner for corner in stream.conditioned_corners),
         sum(1 << stream.model.shape.pairs.index(pair) for pair in stream.pairs),
@@ -63,11 +97,16 @@ def pack(stream: Stream) -> NDArray[np.void]:
         KINDS.index(disorder.kind),
         stream.model.dilution == "site",
         stream.region,
-        stream.network.outline[1],
-        3 if stream.thresholds[2] else 2,
+        height,
+        3 if thresholds[2] else 2,
         (*disorder.parameters, 0.0, 0.0, 0.0)[:3],
     )
     return np.array([record], STREAM)
+
+
+def pack_tori(stream: Stream) -> NDArray[np.uint8]:
+    """Likewise, for a stream's."""
+    return pack_torus(stream.network, stream.model.dilution == "site")
 
 
 def split_edges(edges: Sequence[int]) -> tuple[int, int, Words]:

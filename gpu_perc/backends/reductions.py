@@ -104,7 +104,9 @@ class Sparse(Reduction):
     def seconds(self, load: Load) -> float:
         network = load.network
         share = _share_of_nodes(load) * _chance_of_a_path(load)
-        each = (1e-8 if network.traced else 3e-8) + 2.6e-7 * share
+        # The trace of a broken strip stays near its ends.
+        met = max(_chance_of_a_path(load), min(1.0, 4 / network.elongation))
+        each = (1e-8 * met if network.traced else 3e-8) + 2.6e-7 * share
         seconds = 1.6e-6 + network.cells * each + 1.4e-10 * network.front_work * share**2
         return seconds * (2.5 if load.undone else 1)
 
@@ -115,9 +117,14 @@ class Sparse(Reduction):
         each = 500.0 + (200 if load.dissected else 0)
         if load.undone:
             each += 150 + 70 * math.log2(1 + network.breadth * share)
-        fronts = 60 * (network.breadth * share) ** 2
+        # A cut through a volume meets far fewer branches than one through a plane of its size.
+        thick = network.breadth**2 > 16 * network.cells
+        cut = network.breadth * (min(1.0, 0.02 + max(0.0, load.surplus)) if thick else share)
+        fronts = 60 * cut**2
         way_in = (
-            400 * network.cells**0.5 + 8 * network.cells if network.traced else 130 * network.cells
+            400 * network.cells**0.5 + 8 * network.cells
+            if network.traced
+            else 130 * network.cells * (1 if network.terminals else 0.2)
         )
         wanted = GENEROSITY * (32_000 + way_in + each * share * network.cells + fronts)
         return max(LEAST_ARENA, 256 * math.ceil(wanted / 256))

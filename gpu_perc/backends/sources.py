@@ -17,7 +17,7 @@ def kernel_folder() -> Path:
 
 def cpu_digest() -> str:
     """As kernels/cpu/CMakeLists.txt computes it."""
-    patterns = "*.cuh", "sparse/*.cuh", "trace/*.cuh", "anatomy/*.cuh", "cpu/*.[ch]pp"
+    patterns = "*.cuh", "sparse/*", "trace/*", "anatomy/*", "torus/*", "cpu/*.[ch]pp"
     paths = [path for pattern in patterns for path in kernel_folder().glob(pattern)]
     digests = sorted(hashlib.sha256(path.read_bytes()).hexdigest() for path in paths)
     return hashlib.sha256(";".join(digests).encode()).hexdigest()

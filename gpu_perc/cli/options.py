@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from gpu_perc.options import OPTIONS
-from gpu_perc.options.declaring import declared_in
+from gpu_perc.options.declaring import LeftOut, declared_in
 
 Command = Callable[..., None]
 Files = Annotated[
@@ -27,14 +27,15 @@ Pair = Annotated[str | None, option("PAIR", "Two terminals, by their letters.")]
 
 def _parameter(name: str) -> inspect.Parameter:
     declared, flag = OPTIONS[name], "--" + name.replace("_", "-")
-    text = (
-        f"{declared.help}  [default: {declared.otherwise}]" if declared.otherwise else declared.help
-    )
+    default, otherwise = declared.default, declared.otherwise
+    if isinstance(default, LeftOut):
+        default, otherwise = None, default
+    text = f"{declared.help}  [default: {otherwise}]" if otherwise else declared.help
     annotation: Any = Annotated[str | None, option(declared.metavar, text, flag)]
     if declared.default is False:
         annotation = Annotated[bool, typer.Option(flag, help=text)]
     kind = inspect.Parameter.KEYWORD_ONLY
-    return inspect.Parameter(name, kind, default=declared.default, annotation=annotation)
+    return inspect.Parameter(name, kind, default=default, annotation=annotation)
 
 
 def taking(*wanted: object) -> Callable[[Command], Command]:

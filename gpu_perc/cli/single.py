@@ -52,6 +52,7 @@ def samples(
 ) -> None:
     """Save each connected sample's index, conductances and measures."""
     from gpu_perc.report.canvas import check_path
+    from gpu_perc.report.distribution import NothingToDraw
     from gpu_perc.sweep.plan import parse_condition
 
     if not options.pop("overwrite") and out.exists():
@@ -61,9 +62,15 @@ def samples(
     if plot:
         check_path(plot)
     shape = models_from_options(**options)[0].shape
+    if pair and not shape.pairs:
+        raise InputError("--pair needs terminals, and a torus has none. Leave it out.")
     pair = pair and shape.event_named(pair, "--pair", shape.pairs)
     corners = parse_condition(options["condition"], shape)
-    if plot and not {*shape.estimated(corners)} & {*([pair] if pair else shape.pairs)}:
+    if (
+        plot
+        and shape.pairs
+        and not {*shape.estimated(corners)} & {*([pair] if pair else shape.pairs)}
+    ):
         raise InputError(
             f"--condition {corners} gives no conductances of {pair or 'a pair'}, so --plot would "
             f"have nothing to draw. Use --condition {pair or shape.pairs[0]}, or leave out --plot."
@@ -72,8 +79,12 @@ def samples(
     _save(tables, out.expanduser())
     print(f"The connected samples are in {out}.")
     if plot:
-        gpu_perc.plot_distribution(out, pair=pair, out=plot)
-        print(f"Their distribution is in {plot}.")
+        try:
+            gpu_perc.plot_distribution(out, pair=pair, out=plot)
+        except NothingToDraw as error:
+            say(f"Note: {plot} was not drawn, since {error}")
+        else:
+            print(f"Their distribution is in {plot}.")
 
 
 def _save(tables: "Iterator[pd.DataFrame]", out: Path) -> None:

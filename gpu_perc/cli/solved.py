@@ -3,10 +3,11 @@
 import contextlib
 import functools
 import itertools
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,11 +15,11 @@ import gpu_perc
 from gpu_perc.cli.bar import Bar
 from gpu_perc.cli.exits import say
 from gpu_perc.errors import InputError
-from gpu_perc.images import Image, read_images
+from gpu_perc.images import read_images
 from gpu_perc.images.page import Choices
 from gpu_perc.images.phases import Phase, parse_phases
 from gpu_perc.options.parsing import choice
-from gpu_perc.solving.rectangles import parse_pixel_size
+from gpu_perc.solving.images import parse_pixel_size
 from gpu_perc.solving.solution import Solution
 from gpu_perc.table import edges, field_files
 
@@ -73,59 +74,76 @@ class Table:
             print(Sheet(self.title, list(self.columns), lines, [self.note], keys=2).text())
 
 
+class Sample(NamedTuple):
+    """An image or a volume."""
+
+    conductivities: Any
+    pixel_size: tuple[float, ...]
+    total: int  # the samples of its file
+
+
 @dataclass(frozen=True)
 class Reading:
     """How images are read."""
 
     phases: list[Phase] | None
     choices: Choices
-    pixel_size: tuple[float, float] | None
+    pixel_size: tuple[float, ...] | None
+    volume: bool
 
     @classmethod
     def parse(
-        cls, conducting: str | None, size: str | None, colour: bool | None, header: bool | None
+        cls,
+        conducting: str | None,
+        size: str | None,
+        colour: bool | None,
+        header: bool | None,
+        volume: bool,
     ) -> "Reading":
         phases = None if conducting is None else parse_phases(conducting)
         if colour is None and any(phase.colour for phase in phases or ()):
             colour = True
-        return cls(
-            phases,
-            Choices(colour, header),
-            None if size is None else parse_pixel_size(size, "--pixel-size"),
-        )
+        sides = None if size is None else parse_pixel_size(size, "--pixel-size", 2 + volume)
+        return cls(phases, Choices(colour, header), sides, volume)
+
+    def samples(self, path: Path) -> Iterator[Sample]:
+        plane = self.pixel_size and (self.pixel_size[0], self.pixel_size[1])
+        images = read_images(path, self.phases, self.choices, plane or None)
+        if not self.volume:
+            yield from (Sample(x.conductivities, x.pixel_size, x.total) for x in images)
+            return
+        slices = list(images)
+        if len({each.conductivities.shape for each in slices}) > 1:
+            raise InputError(f"the slices of {path} differ in shape. Leave out --volume.")
+        if not self.pixel_size:
+            say("Note: a slice is taken to be as deep as a pixel is wide. --pixel-size sets that.")
+        sides = self.pixel_size or (*slices[0].pixel_size, slices[0].pixel_size[0])
+        yield Sample(np.array([each.conductivities for each in slices]), sides, 1)
 
 
 def of_images(
-    files: list[Path], reading: Reading, axis: int, outputs: Outputs, options: dict[str, Any]
+    files: list[Path], reading: Reading, outputs: Outputs, options: dict[str, Any]
 ) -> Table:
     if outputs.fields:
         field_files.check_suffix(outputs.fields, field_files.OF_IMAGES)
     rows, kept = [], []
+    solving = options | {"fields": outputs.wanted, "volume": reading.volume}
     with contextlib.closing(Bar(patience=0.5)) as bar:
         for done, path in enumerate(files):
 
             def show(share: float, done: int = done, path: Path = path) -> None:
                 bar.show((done + share) / len(files), path.name)
 
-            images, empty = (
-                read_images(path, reading.phases, reading.choices, reading.pixel_size),
-                [],
-            )
-            solving = options | {"axis": axis, "fields": outputs.wanted}
-            for number, (image, found) in enumerate(_solved(path, images, solving, show)):
-                length, height = (
-                    image.conductivities.shape[axis],
-                    image.conductivities.shape[1 - axis],
-                )
-                stretch = image.pixel_size[1 - axis] / image.pixel_size[axis]
-                if not (share := np.count_nonzero(image.conductivities) / (length * height)):
-                    empty.append(number)
-                g = float(found.conductance)
+            empty = []
+            solved = _solved(path, reading.samples(path), solving, show)
+            for number, (sample, found) in enumerate(solved):
                 rows.append(
-                    (str(path), number, length, height, share, g, g * stretch * length / height)
+                    {"file": str(path), "image": number} | _row(sample, found, options["axis"])
                 )
+                if not rows[-1]["conducting"]:
+                    empty.append(number)
                 if outputs.fields or (outputs.plot and not number):
-                    kept.append((found, image.pixel_size))
+                    kept.append((found, sample.pixel_size[:2]))
             if empty:
                 more = f", nor of {len(empty) - 1:,} further images" if empty[1:] else ""
                 say(f"Note: no pixel of image {empty[0]} in {path} conducts{more}.")
@@ -135,34 +153,50 @@ def of_images(
         gpu_perc.plot_fields(kept[0][0], pixel_size=kept[0][1], out=outputs.plot)
         if rows[1:]:
             say(f"Note: {outputs.plot} shows image 0.")
-    columns = dict.fromkeys(["file", "image", "L", "H"], "")
-    columns |= {"conducting": ".4f", "conductance": ".9g", "conductivity": ".9g"}
-    note = "L is the length along the current. conducting is the share of the pixels that conduct."
-    return Table("Conductance between two bars", columns, rows, note)
+    columns = {name: ".9g" if isinstance(x, float) else "" for name, x in rows[0].items()}
+    title = f"Conductance between two {'plates' if reading.volume else 'bars'}"
+    note = "L is the length along the current."
+    if options["periodic"]:
+        axes = "through the slices, " * reading.volume + "down, and to the right"
+        title, note = "Conductivity tensor", f"The axes, from 0 on, run {axes}."
+    note += " conducting is the share of the pixels that conduct."
+    lines = [tuple(row.values()) for row in rows]
+    return Table(title, columns | {"conducting": ".4f"}, lines, note)
+
+
+def _row(sample: Sample, found: Solution, axis: int) -> dict[str, Any]:
+    shape = sample.conductivities.shape
+    share = {"conducting": float(np.count_nonzero(sample.conductivities) / math.prod(shape))}
+    if found.tensor is not None:
+        entries = itertools.combinations_with_replacement(range(len(shape)), 2)
+        tensor = {f"sigma_{i}{j}": float(found.tensor[i, j]) for i, j in entries}
+        return share | {"sigma": float(np.trace(found.tensor)) / len(shape)} | tensor
+    sizes = dict(zip("LHW", (shape[axis], *shape[:axis], *shape[axis + 1 :]), strict=False))
+    lengths, g = np.multiply(shape, sample.pixel_size[::-1]).tolist(), float(found.conductance)
+    conductivity = g * lengths[axis] ** 2 / math.prod(lengths)
+    return sizes | share | {"conductance": g, "conductivity": conductivity}
 
 
 def _solved(
-    path: Path, images: Iterator[Image], options: dict[str, Any], show: Callable[[float], None]
-) -> Iterator[tuple[Image, Solution]]:
+    path: Path, samples: Iterator[Sample], options: dict[str, Any], show: Callable[[float], None]
+) -> Iterator[tuple[Sample, Solution]]:
     """Images that are alike are solved together, a few million pixels at a time."""
-    number, batch = 0, list[Image]()
+    number, batch = 0, list[Sample]()
 
     def progress(share: float) -> None:
         show((number + share * len(batch)) / batch[0].total)
 
     for (shape, size), alike in itertools.groupby(
-        images, lambda x: (x.conductivities.shape, x.pixel_size)
+        samples, lambda x: (x.conductivities.shape, x.pixel_size)
     ):
-        while batch := list(
-            itertools.islice(alike, max(1, _PIXELS_AT_ONCE // (shape[0] * shape[1])))
-        ):
-            stack = np.array([image.conductivities for image in batch])
+        while batch := list(itertools.islice(alike, max(1, _PIXELS_AT_ONCE // math.prod(shape)))):
+            stack = np.array([each.conductivities for each in batch])
             try:
                 found = gpu_perc.solve(stack, pixel_size=size, progress=progress, **options)
             except InputError as error:
                 where = f"{path}, counting from image {number}" if number else path
                 raise InputError(f"{where}: {error}") from None
-            yield from ((image, found[k]) for k, image in enumerate(batch))
+            yield from ((each, found[k]) for k, each in enumerate(batch))
             number += len(batch)
 
 

@@ -21,7 +21,12 @@ def solve(
         ),
     ],
     axis: Annotated[
-        str, o.option("N", "The current flows down (0) or from left to right (1).")
+        str,
+        o.option(
+            "N",
+            "The current flows down (0) or from left to right (1). "
+            "In a volume it flows through the slices (0), down (1) or to the right (2).",
+        ),
     ] = "0",
     conducting: Annotated[
         _Text,
@@ -33,8 +38,19 @@ def solve(
     ] = None,
     pixel_size: Annotated[
         _Text,
-        o.option("WIDTH,HEIGHT", "Of a pixel, in any one unit.  [default: the file's, or square]"),
+        o.option(
+            "WIDTH,HEIGHT",
+            "Of a pixel, in any one unit; a volume's has a depth too.  "
+            "[default: the file's, or square]",
+        ),
     ] = None,
+    periodic: Annotated[
+        bool, typer.Option("--periodic", help="Give the tensor of an endless pattern of the image.")
+    ] = False,
+    volume: Annotated[
+        bool,
+        typer.Option("--volume", help="Take a file's slices as one sample in three dimensions."),
+    ] = False,
     channels: Annotated[
         _Text, o.option("NAME", "Whether 3 or 4 channels are a colour or slices.")
     ] = None,
@@ -84,14 +100,16 @@ def solve(
         colour = _either(
             channels and channels.replace("color", "colour"), "--channels", "colour", "slices"
         )
-        reading = solved.Reading.parse(conducting, pixel_size, colour, has_header)
-        table = solved.of_images(
-            files, reading, whole_number(axis, "--axis", 0, 1), outputs, options
-        )
+        if volume and colour is None and "#" not in (conducting or ""):
+            colour = False
+        reading = solved.Reading.parse(conducting, pixel_size, colour, has_header, volume)
+        options |= {"axis": whole_number(axis, "--axis", 0, 1 + volume), "periodic": periodic}
+        table = solved.of_images(files, reading, outputs, options)
     elif source is None or sink is None:
         raise InputError("a list of bonds needs both --source and --sink. Add the other.")
     else:
         given = {"conducting": conducting, "pixel_size": pixel_size, "channels": channels}
+        given |= {"periodic": "" if periodic else None, "volume": "" if volume else None}
         _refuse("images, and no list of bonds", **given, axis=None if axis == "0" else axis)
         table = solved.of_graphs(
             files, (source, sink), values, has_header, positions, outputs, options

@@ -2,23 +2,32 @@
 
 import re
 from dataclasses import replace
+from typing import Any
 
 from gpu_perc.errors import InputError
-from gpu_perc.model import rectangle, triangle
+from gpu_perc.model import rectangle, torus, triangle
 from gpu_perc.model.disorder import Disorder
+from gpu_perc.model.lattices import LATTICES
 from gpu_perc.model.shape import Model
-from gpu_perc.options.parsing import choice, real_number, real_numbers, three_numbers
+from gpu_perc.options.parsing import choice, items, real_number, real_numbers, three_numbers
 
-SHAPE_KINDS = (triangle.Triangle, rectangle.Rectangle)
+SHAPE_KINDS = (triangle.Triangle, rectangle.Rectangle, torus.Torus)
 SHAPES = tuple(kind.name for kind in SHAPE_KINDS)
 DILUTIONS = ("bond", "site")
 _WITHOUT_MEANING = {
     "--shape triangle": {"--aspect": "a triangle has --angles. Add --shape rectangle"},
     "--shape rectangle": {
         "--angles": "its corners are right angles. Use --aspect",
-        "--probabilities": "its bonds share one probability. Use --p",
         "--free-corner-bonds": "it has bars, and no bond is forced. Leave the option out",
-        "--condition": "its bars are often connected, so there is no rare event. Leave it out",
+        "--condition": "it redraws the corners of a triangle, and bars have none. Leave it out",
+    },
+    "--shape torus": {
+        "--aspect": "it has L cells along each lattice vector. Leave the option out",
+        "--angles": "it has no corners. Use --lattice",
+        "--probabilities": "its bonds share one probability. Use --p",
+        "--free-corner-bonds": "it has no corners. Leave the option out",
+        "--condition": "it has no corners to redraw. Leave the option out",
+        "--measure": "those measures lie between two terminals, and it has none. Leave it out",
     },
     "--dilution site": {
         "--angles": "angles come from bonds whose probabilities differ by direction. Use --lattice",
@@ -30,10 +39,7 @@ _WITHOUT_MEANING = {
 
 def _ratio(aspect: object) -> float:
     """A number, or a fraction such as 3/2 or 16:9."""
-    parts = [
-        real_number(part, "--aspect")
-        for part in re.split("[/:]", str(1 if aspect is None else aspect), maxsplit=1)
-    ]
+    parts = [real_number(part, "--aspect") for part in re.split("[/:]", str(aspect), maxsplit=1)]
     return parts[0] / parts[1] if parts[1:] and parts[1] else parts[0] * (len(parts) == 1)
 
 
@@ -44,40 +50,48 @@ def models_from_options(
     angles: object = None,
     probabilities: object = None,
     disorder: object = None,
-    shape: object = "triangle",
+    shape: object = None,
     aspect: object = None,
-    dilution: object = "bond",
+    dilution: object = None,
     condition: object = None,
+    measure: object = None,
     **_: object,
 ) -> list[Model]:
-    """One model for each value of `p`. Options that have no say in the model are ignored."""
+    """One model for each value of each option. Those that have no say in it are ignored."""
     options = {"--angles": angles, "--probabilities": probabilities, "--lattice": lattice, "--p": p}
     given = [name for name, value in options.items() if value is not None]
     if len(given) > 1 and given[0] != "--lattice":
         raise InputError(
-            f"{given[0]} sets all three bond probabilities, so it cannot go with {given[1]}. "
+            f"{given[0]} sets all bond probabilities, so it cannot go with {given[1]}. "
             "Leave one of them out."
         )
-    is_rectangle = choice(shape, "--shape", SHAPES) == "rectangle"
-    kind = choice(dilution, "--dilution", DILUTIONS)
+    shape = "triangle" if shape is None else choice(shape, "--shape", SHAPES)
+    kind = "bond" if dilution is None else choice(dilution, "--dilution", DILUTIONS)
     flags = {
         "--free-corner-bonds": free_corner_bonds,
         "--aspect": aspect is not None,
         "--condition": str(condition).lower() != "none",
+        "--measure": bool(measure),
     }
     chosen = {*given, *(option for option, is_given in flags.items() if is_given)}
-    for setting in (
-        "--shape rectangle" if is_rectangle else "--shape triangle",
-        f"--dilution {kind}",
-    ):
+    for setting in (f"--shape {shape}", f"--dilution {kind}"):
         for option, why in _WITHOUT_MEANING.get(setting, {}).items():
             if option in chosen:
                 raise InputError(f"{option} has no meaning with {setting}: {why}.")
     values = [None] if p is None else real_numbers(p, "--p")
-    if is_rectangle:
-        if lattice is not None and choice(lattice, "lattice", tuple(triangle.LATTICES)) != "square":
+    if shape == "torus":
+        name = "square" if lattice is None else lattice
+        models = [torus.on_lattice(name, value, kind) for value in values]
+    elif shape == "rectangle":
+        if lattice is not None and choice(lattice, "lattice", tuple(LATTICES)) != "square":
             raise InputError("a rectangle lies on the square lattice. Leave out --lattice.")
-        models = [rectangle.with_aspect(_ratio(aspect), value, kind) for value in values]
+        models = [
+            rectangle.with_aspect(ratio, value, kind)
+            if probabilities is None
+            else rectangle.with_probabilities(ratio, real_numbers(probabilities, "--probabilities"))
+            for ratio in ([1] if aspect is None else map(_ratio, items(aspect, "--aspect")))
+            for value in values
+        ]
     elif angles is not None:
         models = [triangle.with_angles(three_numbers(angles, "--angles", "80,60,40"))]
     elif probabilities is not None:
@@ -86,11 +100,11 @@ def models_from_options(
     else:
         name = "triangular" if lattice is None else lattice
         models = [triangle.on_lattice(name, value, free_corner_bonds, kind) for value in values]
-    distribution = Disorder.parse(disorder)
-    return [replace(model, disorder=distribution) for model in dict.fromkeys(models)]
+    laws = Disorder.parse_several(disorder)
+    return list(dict.fromkeys(replace(model, disorder=law) for law in laws for model in models))
 
 
-def options_from_name(name: str) -> dict[str, object]:
+def options_from_name(name: str) -> dict[str, Any]:
     """The arguments of `models_from_options` for the model that has this name.
 
     >>> options_from_name("square p=0.6 free-corner-bonds uniform:0:1")
@@ -106,5 +120,5 @@ def options_from_name(name: str) -> dict[str, object]:
         elif word == "free-corner-bonds":
             options["free_corner_bonds"] = True
         else:
-            options["disorder" if options else "lattice"] = word
+            options["lattice" if word in LATTICES else "disorder"] = word
     return options

@@ -2,10 +2,12 @@
 
 import math
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import product
 
 from gpu_perc.errors import InputError
-from gpu_perc.options.parsing import choice, real_number
+from gpu_perc.options.parsing import choice, items, real_number, real_numbers
 
 KINDS = ("unit", "uniform", "lognormal", "powerlaw", "binary")
 _DEFAULTS = {
@@ -59,6 +61,26 @@ class Disorder:
             )
         return disorder
 
+    @classmethod
+    def parse_several(cls, given: object) -> list["Disorder"]:
+        """From a list of laws, or from one whose parameters are lists.
+
+        >>> [str(each) for each in Disorder.parse_several("binary:1:10,100:0.5")]
+        ['binary:1:10:0.5', 'binary:1:100:0.5']
+        """
+        if isinstance(given, Iterable) and not isinstance(given, str):
+            return [law for each in items(given, "--disorder") for law in cls.parse_several(each)]
+        try:
+            return [cls.parse(given)]
+        except InputError:
+            if len(laws := re.split(r",\s*(?=[A-Za-z])", str(given))) > 1:
+                return [law for each in laws for law in cls.parse_several(each)]
+            name, *lists = str(given).split(":")
+            if not any("," in each for each in lists):
+                raise
+        values = product(*(real_numbers(each, "--disorder") for each in lists))
+        return [cls.parse(":".join([name, *map(str, each)])) for each in values]
+
     def _well_formed(self) -> bool:
         match self.kind, self.parameters:
             case "uniform", (low, high):
@@ -87,9 +109,14 @@ class Disorder:
         return 0.0
 
     @property
-    def keeps_exponent(self) -> bool:
-        """Whether t' is that of unit bonds. Enough weak bonds would set 1 / (nu (1 - alpha))."""
-        return self.kind != "powerlaw" or self.parameters[0] < 0.236
+    def weak_bond_power(self) -> float:
+        """The weakest of n bonds has a resistance of about n to this power."""
+        match self.kind, self.parameters:
+            case "powerlaw", (alpha,):
+                return 1 / (1 - alpha)
+            case "uniform", (low, high) if low < high / 30:
+                return 1.0
+        return 0.0
 
     @property
     def has_finite_resistance(self) -> bool:
@@ -108,19 +135,11 @@ class Disorder:
             self.kind == "lognormal" and self.parameters[0] <= 1
         )
 
-    @property
-    def weak_bond_correction(self) -> float:
-        """The omega of the correction to scaling that arbitrarily weak bonds add; else infinite.
-
-        With the density g**-alpha near 0, the weakest of the L**(1/nu) bonds that carry the whole
-        current has the resistance L**(1 / (nu (1 - alpha))). That competes with L**t'.
-        """
-        match self.kind, self.parameters:
-            case "powerlaw", (alpha,):
-                return abs(0.75 / (1 - alpha) - 0.98)
-            case "uniform", (low, high) if low < high / 30:
-                return 0.98 - 0.75
-        return math.inf
+    def crossover(self, nu: float) -> float:
+        """The size below which wide disorder has its own exponents. The factors are empirical."""
+        if self.kind == "lognormal":
+            return float(8 * (math.sqrt(2 * math.pi) * self.parameters[0]) ** nu)
+        return 10 * math.sqrt(self.contrast) if self.contrast > 1 else 0.0
 
     @property
     def contrast(self) -> float:

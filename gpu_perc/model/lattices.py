@@ -1,4 +1,8 @@
-"""The lattices. Each is one entry of a table."""
+"""The lattices. Each is one entry of a table.
+
+A cell may have 4 sites and 7 bonds, and a site 8 bonds. A bond ends in its own cell or the next.
+Lattice vector k has no part along the axes after k.
+"""
 
 import math
 from dataclasses import dataclass
@@ -26,8 +30,17 @@ class Lattice:
     def dimension(self) -> int:
         return len(self.vectors)
 
+    @property
+    def neighbours(self) -> float:
+        """Of a site, on average."""
+        return 2 * len(self.bonds) / len(self.sites)
+
     def threshold(self, dilution: str) -> float:
         return self.site_threshold if dilution == "site" else self.bond_threshold
+
+
+def _rhombus(side: float) -> tuple[tuple[float, ...], ...]:
+    return (side, 0), (side / 2, side * math.sqrt(3) / 2)
 
 
 # This is 2 sin(pi / 18), spelled out so that no library's rounding has a say.
@@ -37,7 +50,7 @@ LATTICES = {
     for each in (
         Lattice(
             "triangular",
-            vectors=((1, 0), (0.5, math.sqrt(3) / 2)),
+            vectors=_rhombus(1),
             sites=((0, 0),),
             bonds=(Bond(0, 0, (1, 0)), Bond(0, 0, (0, 1)), Bond(0, 0, (-1, 1))),
             bond_threshold=_TRIANGULAR,
@@ -50,6 +63,33 @@ LATTICES = {
             bonds=(Bond(0, 0, (1, 0)), Bond(0, 0, (0, 1))),
             bond_threshold=0.5,
             site_threshold=0.592746051,  # Jacobsen's 0.59274605079, to nine decimals
+        ),
+        Lattice(
+            "honeycomb",
+            vectors=_rhombus(math.sqrt(3)),
+            sites=((1 / 3, 1 / 3), (2 / 3, 2 / 3)),
+            bonds=(Bond(1, 0, (0, 0)), Bond(1, 0, (1, 0)), Bond(1, 0, (0, 1))),
+            bond_threshold=1 - _TRIANGULAR,
+            site_threshold=0.69704023,  # Jacobsen, arXiv 1401.7847
+        ),
+        Lattice(
+            "kagome",
+            vectors=_rhombus(2),
+            sites=((0, 0), (0.5, 0), (0, 0.5)),
+            bonds=(
+                *(Bond(0, 1, (0, 0)), Bond(0, 2, (0, 0)), Bond(1, 2, (0, 0))),
+                *(Bond(1, 0, (1, 0)), Bond(2, 0, (0, 1)), Bond(1, 2, (1, -1))),
+            ),
+            bond_threshold=0.524404999,  # likewise
+            site_threshold=1 - _TRIANGULAR,
+        ),
+        Lattice(
+            "cubic",
+            vectors=((1, 0, 0), (0, 1, 0), (0, 0, 1)),
+            sites=((0, 0, 0),),
+            bonds=(Bond(0, 0, (1, 0, 0)), Bond(0, 0, (0, 1, 0)), Bond(0, 0, (0, 0, 1))),
+            bond_threshold=0.24881182,  # Wang, Zhou, Zhang, Garoni and Deng, arXiv 1302.0421
+            site_threshold=0.3116077,
         ),
     )
 }

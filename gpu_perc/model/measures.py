@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from gpu_perc.errors import InputError
 from gpu_perc.model.shape import Model
-from gpu_perc.model.theory import BACKBONE_DIMENSION, NU, PATH_DIMENSION, PUBLISHED_T
+from gpu_perc.model.theory import BACKBONE_DIMENSION, NU, PATH_DIMENSION, T_OVER_NU_IN
 from gpu_perc.options.parsing import choice
 
 # Sums are whole numbers of 2**-SUM_BITS, so that they are exact in any order.
@@ -54,6 +54,7 @@ class Traits(NamedTuple):
     built_in: bool = False
     is_probability: bool = False  # it is the share of the samples that connect, and no mean
     is_conductance: bool = False  # it is the conductance itself, which every row has
+    over_all_samples: bool = False  # those that do not conduct count with 0
     logarithmic: bool = False  # so it has either sign, and an error that is relative as it stands
     may_vanish: bool = False  # in a connected sample
     # Its place among the results of a dissection, if it needs more than the conductance.
@@ -116,7 +117,7 @@ class Measure:
         return 5 if self.traits.is_probability else 10
 
     def column(self, event: str) -> str:
-        return f"{self.name}_{event}"
+        return f"{self.name}_{event}" if event else self.name
 
     def spread_column(self, pair: str) -> str:
         """Of the standard deviation of the values."""
@@ -128,7 +129,8 @@ class Measure:
 
     def mean_and_spread(self, tally: Tally, pair: str) -> tuple[float | None, float | None]:
         """Equation 2.5, rounded once. The mean needs one connected sample, and the spread two."""
-        n, (total, squares) = tally[count_of(pair)], map(tally.__getitem__, self.sums(pair))
+        n = tally.samples if self.traits.over_all_samples else tally[count_of(pair)]
+        total, squares = map(tally.__getitem__, self.sums(pair))
         mean = total / (n << SUM_BITS) if n else None
         variance = _scatter(n, squares, total, total)
         return mean, None if variance is None else math.sqrt(max(0.0, variance))
@@ -163,7 +165,10 @@ def _eta(model: Model, event: str) -> tuple[float, float]:
 
 
 def _conductivity_exponent(model: Model, pair: str) -> tuple[float, float]:
-    return PUBLISHED_T if model.disorder.keeps_exponent else UNKNOWN
+    """Or that of the weakest bonds, if they set a larger one (Kogut and Straley; Machta)."""
+    universal = T_OVER_NU_IN[model.dimension]
+    weak = model.dimension - 2 + model.disorder.weak_bond_power / model.nu
+    return universal if weak < universal[0] else (weak, 0.0)
 
 
 def _logarithm(g: Any) -> Any:
@@ -200,6 +205,15 @@ GAMMA = _built_in(
     of=lambda g: g,
     figure="conduction",
     is_conductance=True,
+    bonds_in_tail=lambda size: size,
+)
+# The conductivity. It has components where the other measures have pairs, and no user asks for it.
+SIGMA = _built_in(
+    "sigma",
+    r"\sigma",
+    r"t/\nu",
+    _conductivity_exponent,
+    over_all_samples=True,
     bonds_in_tail=lambda size: size,
 )
 R = _built_in(
@@ -299,7 +313,7 @@ def measure_named(name: object) -> Measure:
 
 def name_and_event(observable: str) -> tuple[str, str]:
     name, _, event = observable.rpartition("_")
-    return name, event
+    return (name, event) if name else (event, "")
 
 
 def own_measures() -> list[Measure]:

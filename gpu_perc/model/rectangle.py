@@ -5,13 +5,15 @@ are the bars. With random sites there are L columns of sites, and a bar beyond e
 """
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from gpu_perc.errors import InputError
+from gpu_perc.model.lattices import LATTICES
 from gpu_perc.model.measures import Traits
-from gpu_perc.model.shape import Model, Shape, dilution_words, lattice_probabilities
+from gpu_perc.model.shape import Model, Shape, dilution_words, lattice_probabilities, probability
+from gpu_perc.model.triangle import ANISOTROPIC, anisotropy_correction, critical_angle
 
 if TYPE_CHECKING:
     from gpu_perc.networks.plane import PlaneNetwork
@@ -46,6 +48,8 @@ class Rectangle(Shape):
     terminals = "AB"
     pairs = events = ("AB",)
     conditions = ()
+    conducts = "AB"
+    limits_by = "Cardy"
 
     def height(self, size: int) -> int:
         return max(1, math.floor(size / self.aspect + 0.5))
@@ -60,13 +64,18 @@ class Rectangle(Shape):
             )
         return RectangleNetwork(size + 1 if model.dilution == "site" else size, height)
 
-    def axes(self, model: Model) -> tuple[tuple[float, float], tuple[float, float]]:
-        return (1, 0), (0, 1)
+    def full_conductance(self, model: Model, size: int) -> float | None:
+        return self.height(size) / (size + 1 if model.dilution == "site" else size)
+
+    def axes(self, model: Model) -> tuple[tuple[float, ...], ...]:
+        return LATTICES["square"].vectors
 
     def model_name(self, model: Model) -> str:
         parts = [self.name]
         if self.aspect != 1:
             parts.append(f"aspect={self.aspect:.9g}")
+        if not model.at_threshold:
+            return " ".join([*parts, f"probabilities={model.p[0]:.9g},{model.p[1]:.9g}"])
         return " ".join([*parts, *dilution_words(model)])
 
     def mirrors(self, model: Model) -> list[tuple[str, ...]]:
@@ -76,7 +85,22 @@ class Rectangle(Shape):
         return 0.0 if model.critical else None
 
     def limit_of_p(self, model: Model, event: str) -> float | None:
-        return cardy(self.aspect) if model.critical else None
+        """Where the bonds differ by direction, the lattice is isotropic once it is stretched."""
+        if self.why_no_exponents(model):
+            return None
+        stretch = 1 if model.at_threshold else math.tan(math.radians(critical_angle(model.p[0])))
+        return cardy(self.aspect * stretch)
+
+    def why_no_exponents(self, model: Model) -> str:
+        if model.at_threshold or (model.critical and max(model.p) < 1):
+            return super().why_no_exponents(model)
+        return (
+            "There is a power law only at threshold. Give --probabilities between 0 and 1 that add "
+            "up to 1."
+        )
+
+    def slow_correction(self, model: Model, pair: str, size: float) -> float:
+        return anisotropy_correction(abs(model.p[0] - model.p[1]), size)
 
     def terminal_correction(self, traits: Traits) -> str:
         return traits.at_bars
@@ -103,3 +127,15 @@ def with_aspect(aspect: float, p: float | None = None, dilution: str = "bond") -
         )
     shape = Rectangle(float(f"{aspect:.{_ASPECT_DIGITS}g}"))
     return Model(shape, "square", lattice_probabilities("square", dilution, p), dilution=dilution)
+
+
+def with_probabilities(aspect: float, p: Sequence[float]) -> Model:
+    """For the bonds along the current, and for those across it."""
+    if len(p) != 2:
+        raise InputError(
+            "a rectangle's --probabilities are two numbers, along the current and across it, as "
+            "in 0.3,0.7."
+        )
+    along, across = (probability(each, "each of --probabilities") for each in p)
+    model = with_aspect(aspect, along)
+    return model if along == across else replace(model, lattice=ANISOTROPIC, p=(along, across, 0.0))

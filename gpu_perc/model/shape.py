@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from gpu_perc.errors import InputError
 from gpu_perc.model.disorder import Disorder
 from gpu_perc.model.lattices import LATTICES
+from gpu_perc.model.theory import NU_IN
 from gpu_perc.options.parsing import choice
 
 if TYPE_CHECKING:
     from gpu_perc.model.measures import Traits
-    from gpu_perc.networks.plane import PlaneNetwork
+    from gpu_perc.networks.base import BaseNetwork
 
 # A draw resolves a probability to 2**-31, and a spreadsheet keeps about nine decimals.
 P_DECIMALS = 9
@@ -52,6 +53,8 @@ class Shape(ABC):
     pairs: ClassVar[tuple[str, ...]]  # the events that have a conductance
     events: ClassVar[tuple[str, ...]]  # the pairs, and then any others
     conditions: ClassVar[tuple[str, ...]]  # the events whose terminals can be conditioned
+    conducts: ClassVar[str] = ""  # the event without which sigma is 0, if the shape has a sigma
+    limits_by: ClassVar[str] = ""  # who found the values of `limit_of_p`
 
     @staticmethod
     def event_named(text: object, option: str, among: tuple[str, ...]) -> str:
@@ -76,23 +79,47 @@ class Shape(ABC):
         return total - (len(self.pairs) - 1) * counts[self.events[-1]]
 
     @abstractmethod
-    def network(self, model: "Model", size: int) -> "PlaneNetwork":
+    def network(self, model: "Model", size: int) -> "BaseNetwork":
         """The sites, bonds and terminals of every sample of this size."""
+
+    def components(self, model: "Model") -> tuple[str, ...]:
+        """Those of the conductivity sigma that each sample gives. The trace's has no name."""
+        return ()
+
+    def full_conductance(self, model: "Model", size: int) -> float | None:
+        """That of the full lattice of unit bonds, if sigma is the mean conductance over this."""
+        return None
+
+    def surplus(self, model: "Model") -> float:
+        if model.dilution == "site":
+            return model.share_beyond_threshold
+        return sum(model.p) - math.prod(model.p) - 1
+
+    def words_in_key(self, model: "Model", size: int) -> tuple[object, ...]:
+        """What it adds to the text that gives a stream's key."""
+        return self.name, model.dilution, self.height(size)
+
+    def matching_events(self, model: "Model") -> tuple[str, ...]:
+        """Events whose probabilities add up to 1 at threshold, with only a correction L**-4."""
+        return ()
 
     def height(self, size: int) -> int:
         """The second size, H, if the shape has one; otherwise 0."""
         return 0
 
-    @abstractmethod
-    def axes(self, model: "Model") -> tuple[tuple[float, float], tuple[float, float]]:
-        """Where a step in i and a step in j lead, in a picture of the true shape."""
+    def axes(self, model: "Model") -> tuple[tuple[float, ...], ...]:
+        """Where a step along each lattice vector leads, in a picture of the true shape."""
+        return LATTICES[model.lattice].vectors
 
     def region(self, model: "Model", size: int) -> int:
         """The side of the region at a terminal that --condition redraws."""
         return 0
 
     def limit_of_p(self, model: "Model", event: str) -> float | None:
-        """What the event's probability tends to at large sizes, if that is neither 0 nor 1."""
+        """What the event's probability tends to at large sizes, if that is neither 0 nor 1.
+
+        It is NaN if the value is not known.
+        """
         return None
 
     def distortion(self, sizes: Iterable[int]) -> str:
@@ -143,7 +170,7 @@ class Model:
 
     shape: Shape
     lattice: str
-    p: tuple[float, ...]  # for the bonds of each direction
+    p: tuple[float, ...]  # for the bonds of each direction, or one for all
     angles: tuple[float, ...] | None = None  # at the terminals, if those are corners
     corner_bonds: str = "random"  # or "conducting"
     disorder: Disorder = field(default_factory=Disorder)
@@ -152,10 +179,21 @@ class Model:
     @property
     def surplus(self) -> float:
         """Zero at threshold, negative below it, and 1 if every bond conducts."""
-        if self.dilution == "site":
-            critical = threshold(self.lattice, "site")
-            return (self.p[0] - critical) / (1 - critical)
-        return sum(self.p) - math.prod(self.p) - 1
+        return self.shape.surplus(self)
+
+    @property
+    def share_beyond_threshold(self) -> float:
+        critical = threshold(self.lattice, self.dilution)
+        return (self.p[0] - critical) / (1 - critical)
+
+    @property
+    def dimension(self) -> int:
+        return LATTICES[self.lattice].dimension if self.lattice in LATTICES else 2
+
+    @property
+    def nu(self) -> float:
+        """The exponent of the correlation length."""
+        return NU_IN[self.dimension][0]
 
     @property
     def critical(self) -> bool:
@@ -167,9 +205,8 @@ class Model:
         """The critical model that differs only in --p, if one number p describes this one."""
         if self.lattice not in LATTICES:
             return None
-        return replace(
-            self, p=on_each_direction(self.lattice, threshold(self.lattice, self.dilution))
-        )
+        critical = on_each_direction(self.lattice, threshold(self.lattice, self.dilution))
+        return replace(self, p=critical[: len(self.p)])
 
     def exact_eta(self, event: str) -> float | None:
         return self.shape.exact_eta(self, event)

@@ -8,13 +8,14 @@ import math
 import struct
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 from gpu_perc.errors import InputError
 from gpu_perc.model.measures import Measure
 from gpu_perc.model.shape import Model
 
 if TYPE_CHECKING:
+    from gpu_perc.networks.base import BaseNetwork
     from gpu_perc.networks.plane import PlaneNetwork
 
 # Names the function from (stream, index) to bonds that docs/format.md specifies.
@@ -49,14 +50,22 @@ class Stream:
         """The generator's key. Disorder is left out, so that it leaves connectivity as it is."""
         model = self.model
         fields = ("gpu-perc", STREAM_VERSION, self.rng, self.seed, model.lattice, *self.thresholds)
-        text = " ".join(map(str, (*fields, model.corner_bonds, self.condition, self.size)))
-        if (height := model.shape.height(self.size)) or model.dilution != "bond":
-            text += f" {model.shape.name} {model.dilution} {height}"
+        own = model.shape.words_in_key(model, self.size)
+        text = " ".join(map(str, (*fields, model.corner_bonds, self.condition, self.size, *own)))
         return struct.unpack("<4I", hashlib.sha256(text.encode()).digest()[:16])
 
     @cached_property
-    def network(self) -> "PlaneNetwork":
+    def network(self) -> "BaseNetwork":
         return self.model.shape.network(self.model, self.size)
+
+    @property
+    def plane(self) -> "PlaneNetwork":
+        """The network, where it is known to have terminals."""
+        return cast("PlaneNetwork", self.network)
+
+    @property
+    def components(self) -> tuple[str, ...]:
+        return self.model.shape.components(self.model)
 
     @property
     def region(self) -> int:

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from gpu_perc.errors import InputError
+from gpu_perc.model import lattices
 from gpu_perc.model.measures import Traits
 from gpu_perc.model.shape import (
     P_DECIMALS,
@@ -49,9 +50,14 @@ def _critical_probabilities(angles: Sequence[float]) -> tuple[float, ...]:
     return tuple(round(critical_probability(angle), P_DECIMALS) for angle in angles)
 
 
-def _critical_angle(p: float) -> float:
+def critical_angle(p: float) -> float:
     """The inverse of `critical_probability`."""
     return 1.5 * math.degrees(math.atan2(math.sqrt(3) * (1 - p), 1 + p))
+
+
+def anisotropy_correction(difference: float, size: float) -> float:
+    """The part of `Shape.slow_correction` that this difference between probabilities causes."""
+    return float(0.018 * difference * (128 / size) ** 0.6)
 
 
 @dataclass(frozen=True)
@@ -80,6 +86,9 @@ class Triangle(Shape):
         if model.angles and model.p == _critical_probabilities(model.angles):
             return "angles=" + ",".join(f"{angle:.9g}" for angle in model.angles)
         return "probabilities=" + ",".join(f"{p:.9g}" for p in model.p)
+
+    def words_in_key(self, model: Model, size: int) -> tuple[object, ...]:
+        return () if model.dilution == "bond" else super().words_in_key(model, size)
 
     def region(self, model: Model, size: int) -> int:
         """Regions of side L / 2 share no bond. To share no site either, they must be shorter."""
@@ -120,7 +129,9 @@ class Triangle(Shape):
         """
         sharpness = max(0.0, (model.exact_eta(pair) or 0) - 2)
         anisotropy = (max(model.p) - min(model.p)) * (model.lattice == ANISOTROPIC)
-        return float((0.01 * sharpness + 0.018 * anisotropy) * (128 / size) ** 0.6)
+        return float(0.01 * sharpness * (128 / size) ** 0.6) + anisotropy_correction(
+            anisotropy, size
+        )
 
     def terminal_correction(self, traits: Traits) -> str:
         return traits.at_corners
@@ -153,6 +164,8 @@ def on_lattice(
     lattice: str, p: float | None = None, free: bool = False, dilution: str = "bond"
 ) -> Model:
     """`free` makes the square lattice's single bonds at A and B random like the others."""
+    if str(lattice).strip().lower() in set(lattices.LATTICES) - set(LATTICES):
+        raise InputError(f"the {lattice} lattice is offered only as a torus. Add --shape torus.")
     lattice = choice(lattice, "lattice", tuple(LATTICES))
     forced = lattice == "square" and not free and dilution == "bond"
     probabilities, corner_bonds = (
@@ -186,4 +199,4 @@ def with_probabilities(p: Sequence[float]) -> Model:
     )
     if not model.critical or max(model.p) == 1:
         return model
-    return replace(model, angles=tuple(round(_critical_angle(x), ANGLE_DECIMALS) for x in model.p))
+    return replace(model, angles=tuple(round(critical_angle(x), ANGLE_DECIMALS) for x in model.p))

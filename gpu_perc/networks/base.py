@@ -22,10 +22,22 @@ class BaseNetwork(ABC):
     # The ratio by which the conducting bonds of one of a user's samples may differ.
     widest_range: ClassVar[float] = 10.0 ** (2 * MAX_DENSE_DECADES)
     traced: ClassVar[bool] = True  # whether its backbone can be traced in the plane
+    screened: ClassVar[bool] = False  # whether hull walks first sort out what is not connected
+    results: ClassVar[int] = 3  # of a sample's reduction, without the fields
+
+    @property
+    def conductances(self) -> int:
+        """How many of the results are conductances. They come first."""
+        return self.pairs
+
+    @property
+    def field_entries(self) -> int:
+        """The potentials and the currents that follow the results, if it can give them."""
+        return 0
 
     @property
     def pairs(self) -> int:
-        return 1 if self.terminals == 2 else 3
+        return math.comb(self.terminals, 2)
 
     @property
     @abstractmethod

@@ -33,6 +33,7 @@ class GraphNetwork(BaseNetwork):
     """
 
     terminals, traced, widest_range = 2, False, 10.0 ** (2 * MAX_DECADES)
+    results = 1
 
     def __init__(
         self,
@@ -76,6 +77,10 @@ class GraphNetwork(BaseNetwork):
             np.ascontiguousarray(self._ends),
             self.node_of,
         )
+
+    @property
+    def field_entries(self) -> int:
+        return self.sites + self.bonds
 
     @property
     def array_shape(self) -> tuple[int, ...]:

@@ -58,7 +58,7 @@ def graph_of_pixels(shape: tuple[int, ...]) -> GraphNetwork:
         own = sites[1:-1] if axis else sites
         bonds.append(np.stack([own[_lower(axis)], own[_upper(axis)]], axis=-1).reshape(-1, 2))
     codes = codes_by_position(list(np.indices(shape, sparse=True)), max(shape)).ravel()
-    separators = [count // max(shape)] * (2 * max(shape) // min(shape))
+    separators = [count // max(shape)] * (2 * max(shape) // sorted(shape)[-2])
     terminals = np.array([count]), np.array([count + 1])
     return GraphNetwork(np.concatenate(bonds), count + 2, *terminals, codes, separators)
 
@@ -87,3 +87,15 @@ def current_density(currents: list[Any], sides: Sequence[float]) -> Any:
             mean = (current[_lower(axis)] + current[_upper(axis)]) * (side / math.prod(sides) / 2)
             density = module.hypot(density, mean)
     return density
+
+
+def periodic_faces(pixels: Any, sides: Sequence[float]) -> Any:
+    """The bonds (n, axes, *shape) from each pixel to the next. After the last comes the first."""
+    module = module_of(pixels)
+    with on_its_device(pixels), np.errstate(divide="ignore"):
+        halves = 0.5 / abs(pixels.astype(float, copy=False))
+        faces = [
+            math.prod(sides) / side**2 / (halves + module.roll(halves, -1, axis))
+            for axis, side in enumerate(sides, 1)
+        ]
+        return module.stack(faces, axis=1)

@@ -19,7 +19,6 @@ _LARGEST_STACKED = 2**17  # cells, as in kernels/cpu/rectangles.hpp
 
 
 class PlaneNetwork(BaseNetwork):
-    screened: ClassVar[bool]  # whether hull walks first sort out the samples that are not connected
     terminal_word: ClassVar[str]
 
     @property

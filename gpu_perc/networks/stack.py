@@ -11,7 +11,6 @@ from gpu_perc.arrays import Floats, Ints
 from gpu_perc.errors import InputError
 from gpu_perc.model.lattices import LATTICES
 from gpu_perc.networks.base import BaseNetwork
-from gpu_perc.networks.graph import GraphNetwork
 from gpu_perc.networks.pixels import as_planes, face_conductances
 
 # Within these no result overflows, and no connected pair underflows to 0.
@@ -30,7 +29,7 @@ class Stack:
     values: Any  # (n, *network.array_shape), or (n, 1, rows, columns) of pixels
     of_pixels: bool = False
     reduction: str = "auto"
-    fields: bool = False  # whether they are wanted. Only a graph gives them
+    fields: bool = False  # whether they are wanted. Only a graph or a torus gives them
     entry_name: Callable[[int, Sequence[int]], str] = entry_of_a_network  # for messages
     scales: Any = None  # a power of two for each sample, once the stack is surveyed
     surplus: float = 1.0  # that of `Model`, as if all samples had been drawn at random
@@ -45,10 +44,8 @@ class Stack:
 
     @property
     def width(self) -> int:
-        """Of a sample's results: the pairs' conductances, or a graph's and then its fields."""
-        if isinstance(self.network, GraphNetwork):
-            return 1 + self.network.sites + self.network.bonds if self.fields else 1
-        return 3
+        """Of a sample's results and fields."""
+        return self.network.results + self.fields * self.network.field_entries
 
     def part(self, first: int, end: int) -> "Stack":
         """On the host, as doubles in one block."""

@@ -8,7 +8,14 @@ import os
 from collections.abc import Callable, Iterable, Sequence
 from typing import Annotated, Any, TypeAlias, TypedDict
 
-from gpu_perc.options.declaring import Arguments, Option, Result, declared_in, with_declared_options
+from gpu_perc.options.declaring import (
+    Arguments,
+    LeftOut,
+    Option,
+    Result,
+    declared_in,
+    with_declared_options,
+)
 
 Count: TypeAlias = int | float | str | None
 Numbers: TypeAlias = Iterable[float] | float | str | None
@@ -27,14 +34,15 @@ class _Others(TypedDict, total=False):
     """Those that functions spell out themselves, mostly because they may come by position."""
 
     lattice: Annotated[str | None, Option(
-        None, "NAME", "str", "The lattice: triangular or square.",
-        "triangular for a triangle")]
+        None, "NAME", "str",
+        "The lattice: triangular or square; for a torus also honeycomb, kagome or cubic.",
+        "triangular for a triangle, and otherwise square")]
     sizes: Annotated[Numbers, Option(
         None, "L,L,...", "int, list or str",
         "The sizes L, from 1 to 16384: a list, 2,4,8,...,64, or start:stop:step.", "2,4,8,...,256")]
     samples: Annotated[Count, Option(
         None, "N", "int or str", "How many samples to draw at each size.",
-        "2e7, or 2e4 for a rectangle or with --condition")]
+        "2e7, or 2e4 for a rectangle, a torus or with --condition")]
     overwrite: Annotated[bool, Option(False, "", "bool", "Replace what --out holds.")]
     observer: Annotated[Any, Option(
         None, "", "Observer", "Hears how the sweep goes, and may stop it.")]
@@ -45,7 +53,7 @@ class _Others(TypedDict, total=False):
 
 class GeneratorOption(TypedDict, total=False):
     rng: Annotated[str, Option(
-        "philox", "NAME", "str", "The generator of random numbers: philox or threefry.")]
+        LeftOut("philox"), "NAME", "str", "The generator of random numbers: philox or threefry.")]
 
 
 class BackendOption(TypedDict, total=False):
@@ -58,12 +66,15 @@ class ModelOptions(GeneratorOption, total=False):
     """Which samples are drawn."""
 
     shape: Annotated[str, Option(
-        "triangle", "NAME", "str",
-        "A triangle between its corners, or a rectangle between two bars, whose length is L.")]
-    aspect: Annotated[float | str | None, Option(
-        None, "RATIO", "float or str", "A rectangle's length over height, as in 2 or 1/3.", "1")]
+        LeftOut("triangle"), "NAME", "str",
+        "A triangle between its corners, a rectangle of length L between two bars, or a torus of L "
+        "unit cells along each lattice vector.")]
+    aspect: Annotated[Numbers, Option(
+        None, "RATIO", _LIST,
+        "A rectangle's length over height, as in 2 or 1/3; or a list of these.", "1")]
     dilution: Annotated[str, Option(
-        "bond", "NAME", "str", "What is present with the probability --p: each bond or site.")]
+        LeftOut("bond"), "NAME", "str",
+        "What is present with the probability --p: each bond or site.")]
     p: Annotated[Numbers, Option(
         None, "P", _LIST,
         "The probability of a bond or a site: a value, a list, or start:stop:step.",
@@ -75,11 +86,13 @@ class ModelOptions(GeneratorOption, total=False):
         None, "A,B,C", _LIST,
         "The critical network whose corners have these angles, in degrees, each at most 90.")]
     probabilities: Annotated[Numbers, Option(
-        None, "P1,P2,P3", _LIST, "The probabilities of the bonds opposite each corner.")]
-    disorder: Annotated[str | None, Option(
-        None, "KIND", "str",
+        None, "P1,P2,P3", _LIST,
+        "The probabilities of the bonds opposite each corner. A rectangle takes two: along the "
+        "current, and across it.")]
+    disorder: Annotated[Iterable[str] | str | None, Option(
+        None, "KIND", "str or list",
         "The values of the bonds: uniform:LOW:HIGH, lognormal:SIGMA, powerlaw:ALPHA or "
-        "binary:G1:G2[:SHARE].",
+        "binary:G1:G2[:SHARE]. Any of these numbers may be a list, as in lognormal:1,2,4.",
         "1 for every bond")]
     condition: Annotated[str | None, Option(
         None, "CORNERS", "str",
@@ -130,7 +143,7 @@ class RunOptions(ModelOptions, MachineOptions, total=False):
 class SweepOptions(RunOptions, total=False):
     group_size: Annotated[Count, Option(
         None, "N", "int or str", "The samples of a group, which gives one row of the table.",
-        "1e6, or 1e3 for a rectangle or with --condition")]
+        "1e6, or 1e3 for a rectangle, a torus or with --condition")]
     max_time: Annotated[float | str | None, Option(
         None, "TIME", "float or str",
         "Stop after this time, in seconds or as in 12h. The same call then goes on.")]

@@ -23,6 +23,10 @@ class Option:
     otherwise: str = ""  # what happens without the option, if the default does not say it
 
 
+class LeftOut(str):
+    """A default that can be told from the same word when it is given, so that a file may set it."""
+
+
 def declared_in(group: Any) -> dict[str, tuple[Any, Option]]:
     """The type and the declaration of each entry of a TypedDict."""
     hints = get_type_hints(group, include_extras=True)

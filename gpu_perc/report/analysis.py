@@ -15,6 +15,7 @@ from gpu_perc.analysis.fit_options import FitOptions
 from gpu_perc.analysis.generators import compare_generators
 from gpu_perc.analysis.joint import joint_table
 from gpu_perc.analysis.study import Study
+from gpu_perc.model.parameters import curves
 from gpu_perc.report import sheets
 from gpu_perc.report.layout import Sheet
 
@@ -32,7 +33,7 @@ TABLES = {
     "effective": Table(
         lambda study, _: effective_exponents(study),
         sheets.effective,
-        "two --sizes with enough connected samples",
+        "two --sizes at threshold with enough connected samples",
     ),
     "ratio": Table(
         ratio_table, sheets.ratio, f"samples that connect all corners, from {EVERY_PAIR}"
@@ -62,6 +63,17 @@ def as_json(table: pd.DataFrame) -> str:
     return json.dumps(rows, indent=1)
 
 
+def _worth_reading(effective: pd.DataFrame, study: Study) -> pd.DataFrame:
+    """Without a scan's models off threshold, and without a P that tends to a constant."""
+    scanned = {model for curve in curves(study.models) for model in curve.models}
+    off = [str(model) for model in scanned if not model.critical]
+    bounded = [str(model) for model in study.models if model.shape.limits_by and model.critical]
+    constant = effective["model"].isin(bounded) & effective["observable"].map(
+        lambda x: x[:2] == "P_"
+    )
+    return effective[~effective["model"].isin(off) & ~constant.astype(bool)]
+
+
 def report(
     study: Study,
     options: FitOptions,
@@ -76,6 +88,8 @@ def report(
         return as_json(tables[names[0]])
     if form == "csv":
         return tables[names[0]].to_csv(index=False).rstrip("\n")
+    if "effective" in tables:
+        tables["effective"] = _worth_reading(tables["effective"], study)
     if form == "latex" and not only and tables["exponents"]["exponent"].isna().all():
         tables = {"averages": averages(study)} | tables  # they are all that such runs give
     found = [sheet for name, table in tables.items() for sheet in TABLES[name].sheets(table)]

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from gpu_perc.arrays import Floats
 from gpu_perc.errors import InputError
+from gpu_perc.model.measures import SIGMA
 from gpu_perc.model.shape import Shape
 from gpu_perc.options import public
 from gpu_perc.report import canvas, frames
@@ -18,6 +19,10 @@ from gpu_perc.table.sample_file import sample_tables
 
 _BINS_PER_E = 512  # fine enough to be regrouped once Gamma is known
 _LINES = ("-", "--", "-.", ":")
+
+
+class NothingToDraw(InputError):
+    pass
 
 
 @dataclass
@@ -79,6 +84,7 @@ def plot_distribution(
     path = None if out is None else canvas.check_path(out)
     histograms: dict[str, dict[tuple[object, ...], Histogram]] = {}
     for table in sample_tables(samples, ["model", "L"]):
+        table = table.rename(columns={SIGMA.name: "g_"})  # a torus has that, and no pair
         pairs = tuple(name[2:] for name in table.columns if name.startswith("g_"))
         if not pairs:
             raise InputError(
@@ -93,10 +99,9 @@ def plot_distribution(
         histograms, key=lambda name: sum(h.counts.total() for h in histograms[name].values())
     )
     if not histograms[pair]:
-        raise InputError(
-            f"no sample has a conductance between {pair[0]} and {pair[1]}. Run more --samples, or "
-            f"--condition {pair}."
-        )
+        between = f" between {pair[0]} and {pair[1]}" if pair else ""
+        fix = f", or --condition {pair}" if len(pairs) > 1 else ""
+        raise NothingToDraw(f"no sample has a conductance{between}. Run more --samples{fix}.")
     with canvas.styled():
         figure = _draw(histograms[pair], pair)
     if path:
@@ -118,6 +123,8 @@ def _draw(histograms: dict[tuple[object, ...], Histogram], pair: str) -> Figure:
         label = (f"{model}, " if len(models) > 1 else "") + f"$L={size}$"
         axes.stairs(density, edges, color=canvas.colour(k), ls=_LINES[k % 4], label=label)
     axes.set(xscale="log" if wide else "linear", xlabel=rf"$g_{{{pair}}}\,/\,\Gamma_{{{pair}}}$")
+    if not pair:
+        axes.set_xlabel(r"$\sigma$ over its mean among the samples that wrap")
     axes.set_ylabel(r"density in $\ln g$" if wide else "probability density")
     if wide:
         frames.plain_log_ticks(axes.xaxis)

@@ -14,8 +14,8 @@ from gpu_perc.errors import InputError
 from gpu_perc.options import Numbers, public
 from gpu_perc.report import canvas
 from gpu_perc.report.sample_drawing import CURRENT_COLOURS, coloured_lines
+from gpu_perc.solving.images import parse_pixel_size
 from gpu_perc.solving.network import Network
-from gpu_perc.solving.rectangles import parse_pixel_size
 from gpu_perc.solving.solution import Solution
 
 _DECADES = 3  # of the current that the colours span
@@ -49,7 +49,8 @@ def plot_fields(
     Returns
     -------
     matplotlib.figure.Figure
-        What neither terminal reaches is white, or light grey in a graph.
+        What neither terminal reaches is white, or light grey in a graph. Of a volume, the middle
+        slice is drawn.
 
     Raises
     ------
@@ -108,6 +109,10 @@ def _bar(axes: Axes, drawn: Any, label: str, extend: str = "neither") -> None:
 
 def _draw_image(left: Axes, right: Axes, found: Solution, aspect: float) -> None:
     potential, density = on_the_host(found.potential), on_the_host(found.current_density)
+    if potential.ndim == 3:
+        middle = potential.shape[0] // 2
+        potential, density = potential[middle], density[middle]
+        left.set_xlabel(f"slice {middle}")
     _bar(left, left.imshow(potential, aspect=aspect, vmin=0, vmax=1), "potential")
     most = density.max() or 1.0
     shown = np.where(np.isnan(potential), np.nan, np.maximum(density, most * 10.0**-_DECADES))

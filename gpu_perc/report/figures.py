@@ -20,15 +20,17 @@ from gpu_perc.analysis.fitting import Extrapolation, NoFit
 from gpu_perc.analysis.outcome import Exponent
 from gpu_perc.analysis.study import Sources, Study
 from gpu_perc.errors import InputError, ResultsNotice
-from gpu_perc.model.measures import GAMMA, P
+from gpu_perc.model.measures import GAMMA, SIGMA, P
+from gpu_perc.model.parameters import ASPECT, P_OF_ALL, Curve, curves
 from gpu_perc.options import FitChoices, public
 from gpu_perc.options.parsing import choice
-from gpu_perc.report import canvas, fit_panels, panels
+from gpu_perc.report import canvas, fit_panels, panels, scan_panels
 from gpu_perc.table.writing import make_folder
 
 Panel: TypeAlias = Callable[[Axes], None]
 _MOST_SERIES = 4  # in the panel of all conductances
 _MOST_REFITS = 7
+_MOST_ON_A_SHEET = 9
 _SHARED = ("conduction", "ratio", "corners")  # these names do not say which models they show
 
 
@@ -44,8 +46,8 @@ def plot(
     Parameters
     ----------
     out : path, optional
-        A folder for the figures, or one file ending in .pdf, .svg or .png that gets them all side
-        by side. By default nothing is saved.
+        A folder for the figures, or one file ending in .pdf, .svg or .png that gets them side by
+        side. Beyond nine they go on in numbered files. By default nothing is saved.
     format : str, default "pdf"
         The kind of the files in a folder: pdf, svg or png.
 
@@ -76,13 +78,11 @@ def plot(
     found = dict(panels_of(study, fit_options))
     if not found:
         raise InputError(
-            "no corners are connected in these runs, so there is nothing to plot. Run more "
-            "--samples, smaller --sizes, or a --condition."
+            "no sample is connected in these runs, so there is nothing to plot. Run more "
+            "--samples or smaller --sizes, or raise --p."
         )
     if in_one_file:
-        figure = side_by_side(list(found.values()))
-        canvas.save(figure, path)
-        return canvas.Gallery({path.stem: figure})
+        return _on_sheets(list(found.values()), path)
     figures = canvas.Gallery({name: side_by_side([panel]) for name, panel in found.items()})
     if out is not None:
         make_folder(path)
@@ -93,6 +93,19 @@ def plot(
                 file = path / f"{_name(name, ' '.join(models))[:200]}.{format}"
             canvas.save(figure, file, models)
     return figures
+
+
+def _on_sheets(each: list[Panel], path: Path) -> dict[str, Figure]:
+    count = -(-len(each) // _MOST_ON_A_SHEET)
+    step, sheets = -(-len(each) // count), canvas.Gallery()
+    for number, first in enumerate(range(0, len(each), step), 1):
+        own = path.with_stem(f"{path.stem}-{number}") if first else path
+        sheets[own.stem] = side_by_side(each[first : first + step])
+        canvas.save(sheets[own.stem], own)
+    if len(sheets) > 1:
+        notice = f"the {len(each)} panels fill {len(sheets)} sheets, from {path} to {own}."
+        warnings.warn(notice, ResultsNotice, stacklevel=3)
+    return sheets
 
 
 def side_by_side(each: Sequence[Panel]) -> Figure:
@@ -137,7 +150,8 @@ def _exponent_panels(drawable: list[Exponent], options: FitOptions) -> Iterator[
     together = 0 < len(conduction) <= _MOST_SERIES
     for name, family in families.items():
         if not (together and any(family[0] is each for each in conduction)):
-            yield name, partial(fit_panels.effective_exponents, exponents=family)
+            panel = fit_panels.limits if family[0].limit_of else fit_panels.effective_exponents
+            yield name, partial(panel, exponents=family)
     if together:
         yield "conduction", partial(fit_panels.effective_exponents, exponents=conduction)
     for name, family in families.items():
@@ -146,33 +160,44 @@ def _exponent_panels(drawable: list[Exponent], options: FitOptions) -> Iterator[
             yield f"stability-{name}", partial(_stability, exponents=fitted, options=options)
 
 
+def _scan_panels(curve: Curve, study: Study) -> Iterator[tuple[str, Panel]]:
+    scan, first = {model: study.models[model] for model in curve.models}, curve.models[0]
+    every = [at for by_size in scan.values() for at in by_size]
+    held = {each.measure for each in every[0].observables}
+    order = (P, SIGMA, GAMMA) if curve.parameter is ASPECT else (SIGMA, P, GAMMA)
+    if curve.parameter not in (P_OF_ALL, ASPECT):  # the values of the bonds have no say in P
+        held.discard(P)
+    for measure in (each for each in order if each in held):
+        name = collapse.best_sampled(scan, measure).name
+        if any(at.events[at.names.index(name)] for at in every):
+            panel = partial(scan_panels.against, curve=curve, models=scan, measure=measure)
+            along = "" if curve.parameter is P_OF_ALL else f" {curve.parameter.name}"
+            yield _name(f"scan {measure.name}{along}", curve.name.replace("...", "")), panel
+    if curve.parameter is P_OF_ALL and (critical := first.at_threshold):
+        for measure, kind in ((P, "collapse"), (SIGMA, "collapse sigma")):
+            if measure in held and len(collapse.Points.of(critical, scan, measure).sizes):
+                known = {"critical": critical, "scan": scan, "measure": measure}
+                yield _name(kind, critical), partial(scan_panels.scaling_collapse, **known)
+
+
 def panels_of(study: Study, options: FitOptions) -> Iterator[tuple[str, Panel]]:
+    scans = curves(study.models)
+    for curve in scans:
+        yield from _scan_panels(curve, study)
     drawable = [
         each
         for each in exponents(study, options)
         if each.model.critical and each.measure and len(each.series) > 1
+        if each.expected[0] != 0  # such a P has a limit instead
     ]
     yield from _exponent_panels(drawable, options)
-
-    scans = collapse.scans(study.models)
-    for model, scan in scans.items():
-        if len(collapse.Points.of(model, scan).sizes):
-            yield (
-                _name("collapse", model),
-                partial(panels.scaling_collapse, critical=model, scan=scan),
-            )
-        for measure in (P, GAMMA):
-            name = collapse.best_sampled(scan, measure).name
-            if any(at.events[at.names.index(name)] for by_size in scan.values() for at in by_size):
-                panel = partial(panels.against_p, critical=model, scan=scan, measure=measure)
-                yield _name(f"scan {measure.name}", model), panel
     if not drawable and not scans:
         notice = (
             "effective exponents need two well-sampled sizes at threshold: plotted the averages."
         )
         warnings.warn(notice, ResultsNotice, stacklevel=2)
     for model, by_size in study.models.items():
-        in_scan = not model.critical and any(model in scan for scan in scans.values())
+        in_scan = not model.critical and any(model in curve.models for curve in scans)
         if not in_scan and any(at.events.any() for at in by_size):
             yield _name("averages", model), partial(panels.averages, by_size=by_size)
 

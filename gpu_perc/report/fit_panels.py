@@ -19,7 +19,7 @@ from gpu_perc.report.sheets import expectation
 
 def _exponent_symbol(each: Exponent) -> str:
     assert each.measure
-    return each.measure.exponent
+    return r"\lim P" if each.limit_of else each.measure.exponent
 
 
 def _one_model(exponents: Sequence[Exponent]) -> object:
@@ -80,8 +80,29 @@ def effective_exponents(
     frames.limit_range(axes, drawn, _expected_lines(axes, exponents))
     axes.set_xlabel(r"$L^{-\omega}$" if exponents[0].method == "paper" else "$1/L$")
     symbol = _exponent_symbol(exponents[0])
-    base = f"{{{symbol}}}" if "_" in symbol else symbol  # TeX refuses a double subscript
+    base = (
+        f"({symbol})" if "/" in symbol else f"{{{symbol}}}" if "_" in symbol else symbol
+    )  # TeX refuses a double subscript
     axes.set_ylabel(rf"${base}_{{\rm eff}}$")
+    frames.legend(axes, _one_model(exponents))
+
+
+def limits(axes: Axes, exponents: Sequence[Exponent]) -> None:
+    """Each P against 1 / L. Full symbols are extrapolations, and dashes the expected values."""
+    drawn = []
+    for k, each in enumerate(exponents):
+        series, label = each.series, symbol(each.limit_of)
+        if found := each.found:
+            label += f": {_result(each)}"
+            x = np.linspace(1e-9, 1 / found.fits[0].smallest, 200)
+            axes.plot(x, np.exp(found.fits[0].curve(1 / x)), ":", color=colour(k), lw=1)
+            limit = 0, found.value, found.error
+            drawn.append(frames.points(axes, *limit, limit_marks(k), not each.reliable))
+        values = np.exp(series.logs)
+        points = 1 / series.sizes, values, values * series.errors
+        drawn.append(frames.points(axes, *points, marks(k), label=label))
+    frames.limit_range(axes, drawn, _expected_lines(axes, exponents))
+    axes.set(xlabel="$1/L$", ylabel="$P$")
     frames.legend(axes, _one_model(exponents))
 
 
@@ -126,7 +147,8 @@ def stability(
             np.array([[fit.value, fit.error] for fit in by_size.values()]).reshape(-1, 2).T
         )
         label = f"{_label(each, exponents)}: {_result(each)}"
-        drawn.append(frames.points(axes, sizes, values, errors, marks(k), label=label))
+        doubtful = np.array([bool(fit.doubts) for fit in by_size.values()], bool)
+        drawn.append(frames.points(axes, sizes, values, errors, marks(k), doubtful, label=label))
         value, error = each.found.value, each.found.error
         axes.axhspan(value - error, value + error, color=colour(k), alpha=0.12, lw=0)
     frames.limit_range(axes, drawn, _expected_lines(axes, exponents))

@@ -6,7 +6,7 @@ import textwrap
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
-from gpu_perc.model.measures import MEASURES, measure_named, name_and_event
+from gpu_perc.model.measures import MEASURES, SIGMA, measure_named, name_and_event
 
 DOUBT = "!"  # follows a value that is not reliable
 DOUBT_NOTE = f"{DOUBT} marks a value whose error may not hold."
@@ -16,14 +16,28 @@ _SPECIAL = {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", "--": "-{}-",
 _SPECIAL |= {sign: f"${sign}$" for sign in "<>|"}
 _SYMBOLS = {"chi2/dof": r"$\chi^2$/dof", "omega": r"$\omega$", "nu": r"$\nu$", "Gamma": r"$\Gamma$"}
 _SYMBOLS |= {"L": "$L$", "L_min": r"$L_{\min}$", "inf": r"$\infty$", "-": "--", "p": "$p$"}
-_SYMBOLS |= {"p_c": "$p_c$", "P_limit": r"$P_\infty$", DOUBT: r"$^\dagger$"}
+_SYMBOLS |= {"p_c": "$p_c$", "t": "$t$", "t'": "$t'$", "eta": r"$\eta$", DOUBT: r"$^\dagger$"}
+_SYMBOLS |= {
+    "P": "$P$",
+    "G": "$G$",
+    "R": "$R$",
+    "H": "$H$",
+    "t/nu": r"$t/\nu$",
+    "alpha": r"$\alpha$",
+}
+_OTHERS = r"P(_x|_any|_full)?(_limit)?|sigma(_[xyz]{2})?"  # observables without a pair
 
 
 def symbol(observable: str) -> str:
     """For LaTeX and for figures."""
     observable, space, remark = observable.partition(" ")
+    if observable.endswith("_limit"):
+        return rf"$\lim {symbol(observable.removesuffix('_limit'))[1:]}"
     kind, event = name_and_event(observable)
-    return f"${kind if kind == 'G' else measure_named(kind).label}_{{{event}}}${space}{remark}"
+    label = {"G": "G", SIGMA.name: SIGMA.label}.get(kind) or measure_named(kind).label
+    if len(event) > 2 and event.islower():
+        event = rf"\mathrm{{{event}}}"
+    return f"${label}_{{{event}}}${space}{remark}" if event else f"${label}${space}{remark}"
 
 
 def _latex(cell: str) -> str:
@@ -31,16 +45,23 @@ def _latex(cell: str) -> str:
         return _SYMBOLS[cell]
     if cell.endswith(DOUBT):
         return _latex(cell[:-1]) + _SYMBOLS[DOUBT]
-    if re.fullmatch(rf"(G|{'|'.join(MEASURES)})_[A-Z]+( [a-z]+)?", cell):
+    if re.fullmatch(rf"(G|{'|'.join(MEASURES)})_[A-Z]+( [a-z]+)?|{_OTHERS}", cell):
         return symbol(cell)
+    if size := re.fullmatch(r"L = \d+", cell):
+        return f"${size[0]}$"
+    if power := re.fullmatch(r"L\^(-[\d.]+)", cell):
+        return f"$L^{{{power[1]}}}$"
     if numeric := re.fullmatch(r"([-+<>]?\d[\d.()?]*)(?:e([-+]\d+))?", cell):
         return f"${numeric[1]}" + (rf"\times10^{{{int(numeric[2])}}}$" if numeric[2] else "$")
     return re.sub(r"--|[\\^~<>|&%$#_{}`]", lambda m: _SPECIAL.get(m[0], "\\" + m[0]), cell)
 
 
 def _prose(text: str) -> str:
-    words = text.split()
-    return " ".join(_latex(word) if word not in ("-", "p") else word for word in words)
+    def word(text: str) -> str:
+        core, mark = re.fullmatch(r"(.*?)([,.:;]?)", text).groups()  # type: ignore[union-attr]
+        return text if text == "-" else _latex(core) + mark
+
+    return " ".join(map(word, text.split()))
 
 
 def terminal_width() -> int:

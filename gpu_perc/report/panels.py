@@ -1,17 +1,16 @@
 """Each function draws one panel of averages."""
 
 from collections.abc import Sequence
+from itertools import count
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from gpu_perc.analysis import collapse
 from gpu_perc.analysis.corners import RATIO_LABEL
 from gpu_perc.analysis.estimates import Estimates
 from gpu_perc.analysis.tails import CONFIDENCE, verdict
-from gpu_perc.model.measures import Measure
-from gpu_perc.model.shape import Model
+from gpu_perc.model.measures import P
 from gpu_perc.model.triangle import THREE_POINT_RATIO, corner_dimension
 from gpu_perc.report import frames
 from gpu_perc.report.canvas import limit_marks, marks
@@ -19,7 +18,7 @@ from gpu_perc.report.layout import symbol
 from gpu_perc.report.rounding import with_error
 
 
-def _averages(
+def draw_averages(
     axes: Axes, x: Sequence[float], every: Sequence[Estimates], k: int, style: dict[str, object]
 ) -> None:
     """Observable k against x. A count of all or nothing is drawn as its limit, with an arrow."""
@@ -30,7 +29,13 @@ def _averages(
         for doubt, lower, upper in [verdict(at, k)]
     ]
     place, value, error, doubtful, lower, upper = np.array(rows).reshape(-1, 6).T
-    known = np.isnan(lower) & (value > 0)
+    if every[0].observables[k].measure.traits.logarithmic:
+        value, error = np.exp(value), np.exp(value) * error
+    linear = axes.get_yscale() == "linear"
+    if linear:  # where a limit lies too close to 0 or 1 to be told from it
+        close = (upper - lower < 0.01) | (value == 0) & np.isnan(lower)
+        lower[close], upper[close], doubtful[close] = np.nan, np.nan, False
+    known = np.isnan(lower) & ((value > 0) | linear & (value == 0))
     if known.any() or not np.isnan(lower).all():
         parts = place[known], value[known], error[known]
         frames.points(axes, *parts, style, doubtful[known] > 0, ls="-", lw=0.4)
@@ -48,63 +53,30 @@ def _averages(
 
 
 def averages(axes: Axes, by_size: Sequence[Estimates]) -> None:
-    """A logarithmic axis has no place for ln g, so that is left out."""
-    shown = {
-        k: each
-        for k, each in enumerate(by_size[0].observables)
-        if not each.measure.traits.logarithmic
-    }
+    """On a logarithmic axis, ln g appears as the typical conductance."""
+    shown = {k: each for k, each in enumerate(by_size[0].observables) if not each.is_component}
     labels = dict.fromkeys(f"${each.measure.label}$" for each in shown.values())
-    axes.set(
-        xscale="log",
-        yscale="log",
-        xlabel="$L$",
-        ylabel=", ".join(labels) if len(labels) < 4 else "mean",
-    )
+    axes.set(xscale="log", yscale="log", xlabel="$L$")
+    axes.set_ylabel(", ".join(labels) if len(labels) < 3 else "mean")
+    sizes, model, styles = [at.size for at in by_size], by_size[0].model, map(marks, count())
     for k, each in shown.items():
-        _averages(
-            axes, [at.size for at in by_size], by_size, k, marks(k) | {"label": symbol(each.name)}
-        )
-    model = by_size[0].model
-    if limit := model.shape.limit_of_p(model, model.shape.pairs[0]):
-        frames.expected_line(axes, limit, 0, f"Cardy's $P$: {limit:.4g}")
+        label = symbol(each.name)
+        if each.measure.traits.logarithmic:
+            label = rf"$\exp\,{label[1:]}"
+        draw_averages(axes, sizes, by_size, k, next(styles) | {"label": label})
+    for each in (x for x in shown.values() if x.measure.traits.is_conductance):
+        pair = each.events[0]
+        g, errors = np.array([at.product({P.column(pair): 1, each.name: 1}) for at in by_size]).T
+        if (g > 0).any():
+            style = next(styles) | {"label": symbol(f"G_{pair}")}
+            frames.points(axes, sizes, g, errors, style, ls="-", lw=0.4)
+    if len(model.shape.events) == 1 and (
+        limit := model.shape.limit_of_p(model, *model.shape.events)
+    ):
+        frames.expected_line(axes, limit, 0, f"{model.shape.limits_by}'s $P$: {limit:.4g}")
     frames.plain_log_ticks(axes.xaxis)
     frames.plain_log_ticks(axes.yaxis)
     frames.legend(axes, model)
-
-
-def against_p(axes: Axes, critical: Model, scan: collapse.Scan, measure: Measure) -> None:
-    observable = collapse.best_sampled(scan, measure)
-    every = [at for by_size in scan.values() for at in by_size]
-    sizes, k = sorted({at.size for at in every}), every[0].observables.index(observable)
-    axes.set(yscale="log", xlabel="$p$", ylabel=symbol(observable.name))
-    for size, style in zip(sizes, frames.size_styles(axes, sizes), strict=True):
-        own = sorted((at for at in every if at.size == size), key=lambda at: at.model.p)
-        _averages(axes, [at.model.p[0] for at in own], own, k, style | {"ms": 3.5})
-    label = f"$p_c={critical.p[0]:.6g}$"
-    axes.axvline(critical.p[0], color="0.45", lw=0.6, ls=(0, (6, 3)), zorder=0, label=label)
-    axes.locator_params(axis="x", nbins=5)
-    frames.plain_log_ticks(axes.yaxis)
-    frames.legend(axes, critical)
-
-
-def scaling_collapse(axes: Axes, critical: Model, scan: collapse.Scan) -> None:
-    """With the exact exponents, so that nothing is fitted."""
-    points = collapse.Points.of(critical, scan)
-    eta = critical.exact_eta(points.observable.events[0])
-    scaled = np.exp(points.series.logs) * points.series.sizes ** (eta or 0)
-    axes.set(yscale="log", xlabel=r"$(p-p_c)\,L^{1/\nu}$, with the exact $\nu=4/3$")
-    for size, style in zip(
-        points.sizes, frames.size_styles(axes, points.sizes.tolist()), strict=True
-    ):
-        at = points.series.sizes == size
-        frames.points(
-            axes, points.x[at], scaled[at], (scaled * points.series.errors)[at], style, ms=3.5
-        )
-    axes.set_ylabel((f"$L^{{{eta:.3g}}}$ " if eta else "") + symbol(points.observable.name))
-    axes.locator_params(axis="x", nbins=6)
-    frames.plain_log_ticks(axes.yaxis)
-    frames.legend(axes, critical)
 
 
 def ratio(axes: Axes, table: pd.DataFrame) -> None:

@@ -9,13 +9,16 @@ from matplotlib.figure import Figure
 from gpu_perc import backends
 from gpu_perc.backends.base import Backend, Stop
 from gpu_perc.backends.numpy import draw
+from gpu_perc.backends.wrapping import wrapping
 from gpu_perc.errors import InputError
 from gpu_perc.model.choosing import models_from_options
 from gpu_perc.model.stream import MAX_SEED, Stream
+from gpu_perc.networks.torus import TorusNetwork
 from gpu_perc.options import OPTIONS, ShowOptions, public
 from gpu_perc.options.parsing import choice, items, whole_number
 from gpu_perc.report import canvas
 from gpu_perc.report.sample_drawing import MARKS, Parts, draw_sample
+from gpu_perc.report.torus_drawing import draw_torus
 from gpu_perc.sweep.plan import Request
 from gpu_perc.sweep.samples import pieces
 from gpu_perc.table.sample_file import options_of_sample
@@ -56,7 +59,7 @@ def show(
         A file ending in .png, .pdf or .svg. By default nothing is saved.
     source : DataFrame or path, optional
         Samples from `connected_samples`, or the file of `gpu-perc samples`. The row with this
-        `index` and `size` then gives the model, the seed, the condition and the generator.
+        `index`, `size` and `p` then gives the model, the seed, the condition and the generator.
 
     Returns
     -------
@@ -79,16 +82,16 @@ def show(
     """
     if source is not None:
         if lattice or any(
-            x != OPTIONS[name].default
+            x is not None and x != OPTIONS[name].default
             for name, x in options.items()
-            if name not in ("rng", "backend", "mark")
+            if name not in ("rng", "backend", "mark", "p")
         ):
             raise InputError("--from gives the model and the condition. Leave out their options.")
         wanted_index, wanted_size = (
             None if x is None else whole_number(x, name, 0, MAX_SEED)
             for x, name in ((index, "--index"), (size, "--size"))
         )
-        listed = options_of_sample(source, wanted_index, wanted_size)
+        listed = options_of_sample(source, wanted_index, wanted_size, options["p"])
         return show(**listed, pair=pair, backend=options["backend"], mark=options["mark"], out=out)
     models = models_from_options(lattice, **options)
     if len(models) > 1:
@@ -97,30 +100,36 @@ def show(
     request = Request.parse(models, sizes=size, seed=seed, **options)
     stream = replace(request.streams[0], seed=request.seed or 0)
     shape, pairs = stream.model.shape, stream.model.shape.pairs
+    if not pairs and (pair or options["mark"]):
+        raise InputError("--pair and --mark need terminals, and a torus has none. Leave them out.")
+    if stream.network.cells > (MAX_SIZE + 1) ** 2:
+        raise InputError(f"a picture has at most about {MAX_SIZE**2:,} sites. Lower --size.")
     wanted = stream.pairs or pairs if pair is None else (shape.event_named(pair, "--pair", pairs),)
     marks = _parse_marks(options["mark"])
     path = None if out is None else canvas.check_path(out)
     chosen = backends.choose(options["backend"], job=backends.Job(seconds=0)).backend
     if index is None:
+        wanted = wanted or shape.events[:1]
         index = _first_connected(chosen, stream, wanted)
     index = whole_number(index, "--index", 0, MAX_SEED)
 
-    if sum(stream.network.outline) > 2 * MAX_SIZE + 1:
-        raise InputError(f"a picture has at most L + H = {2 * MAX_SIZE}. Lower --size.")
-    found = chosen.connected(stream, index, 1, Stop())
-    pair = next((name for name in wanted if found.links[:, pairs.index(name)].any()), None)
-    parts = Parts.of(draw(stream, index, 1, Stop()), pair, chosen)
     caption = f"{stream.model}, L = {size}, seed {stream.seed}, sample {index}"
     if stream.rng != "philox":
         caption += f", {stream.rng}"
     if stream.condition != "none":
         caption += f", condition {stream.condition}"
-    if pair:
-        caption += f"\nconductance {pair} = {parts.conductance:.9g}"
-    else:
-        caption += f"\nnot connected: {', '.join(wanted)}"
+    sample = draw(stream, index, 1, Stop())
     with canvas.styled():
-        figure = draw_sample(parts, stream, caption, marks)
+        if isinstance(torus := stream.network, TorusNetwork):
+            sigma = wrapping(chosen, stream, index, 1, Stop()).conductances[:, 0].sum()
+            figure = draw_torus(sample, torus, chosen, f"{caption}\nsigma = {sigma:.9g}")
+        else:
+            found = chosen.connected(stream, index, 1, Stop())
+            pair = next((name for name in wanted if found.links[:, pairs.index(name)].any()), None)
+            parts = Parts.of(sample, pair, chosen)
+            result = f"conductance {pair} = {parts.conductance:.9g}"
+            caption += f"\n{result}" if pair else f"\nnot connected: {', '.join(wanted)}"
+            figure = draw_sample(parts, stream, caption, marks)
     if path:
         canvas.save(figure, path)
     return figure
@@ -136,13 +145,12 @@ def _first_connected(backend: Backend, stream: Stream, pairs: tuple[str, ...]) -
     searched = SEARCHED["plain" if stream.mostly_screened_out else "conditioned"]
     for piece in pieces(backend, stream, searched):
         hits = piece.indices[
-            piece.links[:, list(map(stream.model.shape.pairs.index, pairs))].any(axis=1)
+            piece.links[:, list(map(stream.model.shape.events.index, pairs))].any(axis=1)
         ]
         if len(hits):
             return int(hits[0])
     fix = "Lower --size, raise --p, or give an --index."
     if pairs[0] in stream.model.shape.conditions and stream.mostly_screened_out:
         fix = f"Add --condition {pairs[0]}; or {fix.lower()}"
-    raise InputError(
-        f"none of the first {searched:,} samples has {' or '.join(pairs)} connected. {fix}"
-    )
+    wanted = "wraps along x" if stream.components else f"has {' or '.join(pairs)} connected"
+    raise InputError(f"none of the first {searched:,} samples {wanted}. {fix}")

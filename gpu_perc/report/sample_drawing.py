@@ -41,7 +41,7 @@ class Parts:
     @classmethod
     def of(cls, sample: Samples, pair: str | None, backend: Backend) -> "Parts":
         """`pair` is connected, if there is one."""
-        network, bonds = sample.stream.network, sample.bonds()
+        network, bonds = sample.stream.plane, sample.bonds()
         conducts = sample.conducting(network)
         who, *conducting = np.nonzero(conducts)
         anatomy = pair and Dissection(
@@ -66,7 +66,7 @@ class Parts:
 
 
 def draw_sample(parts: Parts, stream: Stream, caption: str, marks: list[str]) -> Figure:
-    network, model = stream.network, stream.model
+    network, model = stream.plane, stream.model
     axes_of_cells = np.array(model.shape.axes(model), float)
     outline = np.array(network.corners) @ axes_of_cells
     longest = np.linalg.norm(outline - np.roll(outline, 1, axis=0), axis=1).max()
@@ -95,12 +95,12 @@ def draw_sample(parts: Parts, stream: Stream, caption: str, marks: list[str]) ->
 
     pitch, many = 72 * scale / size, size > 128  # the points between two sites
     every, width = lines(parts.conducting), float(np.clip(0.6 * pitch, 0.7, 3))
-    _plain(axes, every[~parts.in_cluster], "0.82", min(1.0, 0.3 * pitch), "bond", many)
+    plain_lines(axes, every[~parts.in_cluster], "0.82", min(1.0, 0.3 * pitch), "bond", many)
     label = f"cluster of the {network.terminal_word}"
-    _plain(axes, every[parts.in_cluster], "#a9c3b2", min(1.8, 0.6 * pitch), label, many)
+    plain_lines(axes, every[parts.in_cluster], "#a9c3b2", min(1.8, 0.6 * pitch), label, many)
     if model.disorder.contrast > 1:
         strong = every[parts.values == parts.values.max(initial=0)]
-        _plain(axes, strong, "#9ecae1", 2.6 * width, "the better conductor", many)
+        plain_lines(axes, strong, "#9ecae1", 2.6 * width, "the better conductor", many)
     if parts.shares is not None:
         least = 10.0 ** -np.clip(np.ceil(np.log10(size) - 0.5), 1, 2)
         drawn = coloured_lines(lines(parts.named["backbone"]), parts.shares, least, 1)
@@ -132,7 +132,9 @@ def coloured_lines(lines: Floats, currents: Floats, least: float, most: float) -
     return drawn
 
 
-def _plain(axes: Axes, lines: Floats, colour: str, width: float, label: str, many: bool) -> None:
+def plain_lines(
+    axes: Axes, lines: Floats, colour: str, width: float, label: str, many: bool
+) -> None:
     """One broken line draws far faster than a collection."""
     points = np.pad(lines, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan).reshape(-1, 2)
     axes.plot(

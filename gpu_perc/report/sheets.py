@@ -8,7 +8,8 @@ from typing import Any
 import pandas as pd
 
 from gpu_perc.analysis.corners import RATIO_TITLE
-from gpu_perc.model.measures import MEASURES, name_and_event
+from gpu_perc.model.choosing import models_from_options, options_from_name
+from gpu_perc.model.measures import MEASURES, SIGMA, name_and_event
 from gpu_perc.report.layout import DOUBT, Sheet
 from gpu_perc.report.rounding import MISSING, limit, number, with_error
 
@@ -16,6 +17,7 @@ PAPER_METHOD_NOTE = (
     "The paper's method allows for one correction to scaling, and its errors are often too small. "
     "Quote the default method."
 )
+_EXPONENT_OF = {"P": "eta for P", "Gamma": "t' for Gamma", SIGMA.name: "t/nu for sigma"}
 
 
 def records(table: pd.DataFrame) -> list[Any]:
@@ -50,10 +52,9 @@ def _grid(title: str, corner: str, cells: dict[tuple[float, str], str], names: l
 
 
 def _observables(rows: list[Any]) -> list[str]:
-    names = {row["observable"] for row in rows}
-    return sorted(
-        names, key=lambda name: ([*MEASURES, "G"].index(name_and_event(name)[0]), len(name), name)
-    )
+    kinds = [*MEASURES, "G", SIGMA.name]
+    names = dict.fromkeys(row["observable"] for row in rows)
+    return sorted(names, key=lambda name: kinds.index(name_and_event(name)[0]))
 
 
 def _by_size(title: str, rows: list[Any], value: str) -> Sheet:
@@ -62,35 +63,38 @@ def _by_size(title: str, rows: list[Any], value: str) -> Sheet:
     return _grid(title, "L", cells, _observables(rows))
 
 
-def _against_p(name: str, rows: list[Any]) -> Iterator[Sheet]:
-    """For each P and each Gamma, a line for each p and a column for each size."""
-    for observable in (each for each in _observables(rows) if not each.startswith("G_")):
+def _of_a_scan(name: str, parameter: str, rows: list[Any]) -> Iterator[Sheet]:
+    """For each observable, a line for each value of the parameter and a column for each size."""
+    shown = [each for each in _observables(rows) if not re.match("G_|sigma_[xyz]", each)]
+    if parameter != "aspect":  # the conductivity comes first
+        shown.sort(key=lambda each: each != SIGMA.name)
+    for observable in shown:
         own = [row for row in rows if row["observable"] == observable]
-        cells = {(row["p"], f"L = {row['L']}"): measured(row, "value") for row in own}
-        sizes = [f"L = {size}" for size in sorted({row["L"] for row in own})]
-        sheet = _grid(f"{observable} against p: {name}", "p", cells, sizes)
-        sheet.notes = _notes(own, lambda row: str(row["L"]), "Some p at L = ")
+        cells = {(row[parameter], f"L = {row['L']}"): measured(row, "value") for row in own}
+        columns = [f"L = {size}" for size in sorted({row["L"] for row in own})]
+        if parameter == "aspect" and any(row["expected"] > 0 for row in own):
+            cells |= {(row[parameter], "Cardy"): f"{row['expected']:.6f}" for row in own}
+            columns.append("Cardy")
+        sheet = _grid(f"{observable} against {parameter}: {name}", parameter, cells, columns)
+        sheet.notes = _notes(own, lambda row: str(row["L"]), f"Some {parameter} at L = ")
         yield sheet
 
 
 def averages(table: pd.DataFrame) -> Iterator[Sheet]:
-    families = table["model"].map(lambda name: re.sub(r" p=\S+", "", name))
-    for family, part in table.groupby(families, sort=False):
-        if part["p"].nunique() > 1:
-            yield from _against_p(str(family), records(part))
-        for model, rows in _by_model(part):
-            if part["p"].nunique() > 1 and model != family:
-                continue
-            sheet = _by_size(f"Averages: {model}", rows, "value")
-            own = (row for row in rows if not row["observable"].startswith("G_"))
-            sheet.notes = _notes(own, lambda row: f"{row['observable']} at L = {row['L']}")
-            limits = {row["observable"]: row["expected"] for row in rows if row["expected"] > 0}
-            sheet.notes += [
-                f"{name} tends to Cardy's value, {x:.6f}." for name, x in limits.items()
-            ]
-            if any(row["error_from"] == "counts" and not row["note"] for row in rows):
-                sheet.notes.append("Where groups or events are few, errors come from the counts.")
-            yield sheet
+    for _, part in table[table["scan"] != ""].groupby(["scan", "scanned"], sort=False):
+        yield from _of_a_scan(part["scan"].iloc[0], part["scanned"].iloc[0], records(part))
+    at_threshold = (table["scanned"] == "p") & (table["scan"] == table["model"])
+    for model, rows in _by_model(table[(table["scan"] == "") | at_threshold]):
+        sheet = _by_size(f"Averages: {model}", rows, "value")
+        own = (row for row in rows if not re.match("G_|sigma_[xyz]", row["observable"]))
+        sheet.notes = _notes(own, lambda row: f"{row['observable']} at L = {row['L']}")
+        limits = {row["observable"]: row["expected"] for row in rows if row["expected"] > 0}
+        source = models_from_options(**options_from_name(model))[0].shape.limits_by
+        sheet.notes += [f"{name} tends to {source}'s value, {x:.6f}." for name, x in limits.items()]
+        means = (row for row in rows if not row["observable"].startswith("P_"))
+        if any(row["error_from"] == "counts" and not row["note"] for row in means):
+            sheet.notes.append("Where groups or events are few, errors come from the counts.")
+        yield sheet
 
 
 def effective(table: pd.DataFrame) -> Iterator[Sheet]:
@@ -111,11 +115,19 @@ def _exponent_line(row: Any) -> list[str]:
     line = [row["observable"], measured(row, "exponent")]
     line += [expectation(row["expected"], row["expected_error"]), number(row["sigmas"], "+.1f")]
     line += [number(row[name], "#.2g") for name in ("statistical", "systematic")]
-    fit = MISSING if row["reason"] else f"{row['chi2']:.1f}/{row['dof']:.0f}"
+    fit = MISSING if math.isnan(row["chi2"]) else f"{row['chi2']:.1f}/{row['dof']:.0f}"
     return [*line, number(row["L_min"], ".0f"), number(row["omega"], ".2f"), fit]
 
 
-def exponents(table: pd.DataFrame, what: str = "eta for P, t' for Gamma") -> Iterator[Sheet]:
+def _what_they_are(rows: list[Any]) -> str:
+    kinds = {name_and_event(row["observable"])[0] for row in rows}
+    words = [text for kind, text in _EXPONENT_OF.items() if kind in kinds]
+    if kinds & set(list(MEASURES)[2:]):
+        words.append("and the power of L for the rest")
+    return f": {', '.join(words)}" if words else ""
+
+
+def exponents(table: pd.DataFrame) -> Iterator[Sheet]:
     """A sheet for each model. The models with no exponent at all share one, with only notes."""
     header = ["", "value", "expected", "sigmas", "stat.", "syst.", "L_min", "omega", "chi2/dof"]
     without: list[Any] = []
@@ -123,13 +135,18 @@ def exponents(table: pd.DataFrame, what: str = "eta for P, t' for Gamma") -> Ite
         if all(row["reason"] for row in rows):
             without += rows
             continue
-        notes = _notes(rows, lambda row: row["observable"])
         method = rows[0]["method"]
-        notes += [PAPER_METHOD_NOTE] if method == "paper" else []
-        further = any(name_and_event(row["observable"])[0] in list(MEASURES)[2:] for row in rows)
-        title = f"Exponents of {model} by the {method} method: {what}"
-        title += ", and the power of L for the rest" if further else ""
-        yield Sheet(title, header, list(map(_exponent_line, rows)), notes)
+        limits = [row for row in rows if row["observable"].endswith("_limit")]
+        # A P that tends to a constant has no exponent.
+        rest = [row for row in rows if row not in limits and row["expected"] != 0]
+        for title, own in (
+            (f"Exponents of {model} by the {method} method{_what_they_are(rest)}", rest),
+            (f"What P tends to at large sizes: {model}", limits),
+        ):
+            notes = _notes(own, lambda row: row["observable"])
+            notes += [PAPER_METHOD_NOTE] if method == "paper" and own is rest else []
+            if own:
+                yield Sheet(title, header, list(map(_exponent_line, own)), notes)
     if without:
         models: dict[str, dict[str, list[str]]] = {}
         for row in without:
@@ -193,7 +210,9 @@ def generators(table: pd.DataFrame) -> Iterator[Sheet]:
 def status(table: pd.DataFrame) -> Iterator[Sheet]:
     for model, rows in _by_model(table):
         names = [
-            n for n in rows[0] if name_and_event(n)[0] in MEASURES and any(r[n] >= 0 for r in rows)
+            n
+            for n in rows[0]
+            if name_and_event(n)[0] in (*MEASURES, SIGMA.name) and any(r[n] >= 0 for r in rows)
         ]
         lines = [
             [str(row["L"]), *(f"{row[name]:,}" for name in ("groups", "missing", "samples"))]
@@ -205,6 +224,9 @@ def status(table: pd.DataFrame) -> Iterator[Sheet]:
             for name in ("seed", "rng", "condition")
         )
         note = "The last columns are relative errors."
+        if "group_size" in rows[0]:
+            sizes = ", ".join(f"{size:,}" for size in sorted({row["group_size"] for row in rows}))
+            note += f" Some runs share samples, so each group size ({sizes}) has its own line."
         yield Sheet(
             f"{model} ({runs})", ["L", "groups", "missing", "samples", *names], lines, [note]
         )

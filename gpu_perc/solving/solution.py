@@ -1,6 +1,7 @@
 """The conductance, the potentials and the currents of a user's own graphs and images."""
 
 import functools
+import math
 from dataclasses import dataclass
 from typing import Any, Unpack
 
@@ -11,8 +12,9 @@ from gpu_perc.errors import InputError
 from gpu_perc.networks import pixels
 from gpu_perc.networks.stack import Stack, check_entries
 from gpu_perc.options import Numbers, SolveOptions, public
+from gpu_perc.solving.cells import solve_cells
+from gpu_perc.solving.images import Images, one_sample, parse_axis
 from gpu_perc.solving.network import Network, analysed
-from gpu_perc.solving.rectangles import Images, one_sample
 from gpu_perc.solving.running import reduce_stack
 
 
@@ -21,7 +23,7 @@ class Solution:
     """What `solve` has found, with the source at the potential 1 and the sink at 0.
 
     For a stack, each array has the samples along a further first axis, and `found[k]` is the
-    solution of sample k. Without `fields`, all but the conductance are None.
+    solution of sample k. Without `fields`, the potentials and the currents are None.
 
     Parameters
     ----------
@@ -29,14 +31,18 @@ class Solution:
         Between the source and the sink. It is exactly 0 if no path joins them.
     potential : array, optional
         Of each site, or of each pixel. It is NaN where neither terminal reaches.
-    current : array, or tuple of two arrays, optional
+    current : array, or tuple of arrays, optional
         For a graph, that of each bond, which is positive from its first site to its second. A bond
         that floats, or that lies within one terminal, has 0. For an image, the currents through the
         faces of the pixels along each axis, positive towards a higher index. They have the shapes
-        (rows + 1, columns) and (rows, columns + 1).
+        (rows + 1, columns) and (rows, columns + 1), and a volume has three.
     current_density : array, optional
         For an image, the size of each pixel's current density. Its part along an axis is the mean
         current through the pixel's two faces, over the width of a face.
+    tensor : array, optional
+        For a periodic image, its conductivity tensor, whose indices are the axes of the array. Its
+        `conductance` is the current through one cell. Only clusters that wrap have a potential,
+        and each has the mean that it would have in a uniform image.
 
     Examples
     --------
@@ -49,6 +55,7 @@ class Solution:
     potential: Any = None
     current: Any = None
     current_density: Any = None
+    tensor: Any = None
 
     def __getitem__(self, sample: int) -> "Solution":
         def own(part: Any) -> Any:
@@ -67,6 +74,8 @@ def solve(
     fields: bool = False,
     axis: int = 0,
     pixel_size: Numbers = None,
+    periodic: bool = False,
+    volume: bool = False,
     **options: Unpack[SolveOptions],
 ) -> Solution:
     """Solve Kirchhoff's laws on your own graph or image, for one sample or for thousands.
@@ -88,6 +97,11 @@ def solve(
         For an image, as in `conductance`.
     pixel_size : two floats, optional
         For an image, the width and the height of a pixel, as in `conductance`.
+    periodic : bool, default False
+        Whether an image is one cell of an endless pattern. It then has a tensor, and its fields are
+        those of a potential that falls by 1 in each period along `axis`.
+    volume : bool, default False
+        Whether the last three axes are one sample (slices, rows, columns), as in `conductance`.
 
     Returns
     -------
@@ -98,7 +112,8 @@ def solve(
     ------
     InputError
         If a shape is wrong, an entry is NaN or negative, the bonds of one sample differ by over a
-        factor 1e240 (1e50 for an image without fields), or the memory would not suffice.
+        factor 1e240 (1e50 for an image without fields, and 1e20 for a periodic one), or the memory
+        would not suffice.
     BackendError
         If a back end that was asked for cannot run.
 
@@ -110,15 +125,26 @@ def solve(
     (0.75, [1.0, 0.75, 0.0], [0.75, 0.75])
     """
     if isinstance(network, Network):
-        if axis or pixel_size is not None:
-            raise InputError("axis and pixel_size are for images. A graph has its own terminals.")
+        if axis or pixel_size is not None or periodic or volume:
+            raise InputError(
+                "axis, pixel_size, periodic and volume are for images. A graph has its own "
+                "terminals."
+            )
         return _of_graph(network, g, fields, options)
     if g is not None or hasattr(network, "edges") or hasattr(network, "tocsr"):
         raise InputError("for a graph, pass gpu_perc.Network(bonds, source, sink), and then g.")
-    images = Images.of(network, axis, pixel_size)
-    if fields:
-        return _of_images(images, options)
-    return Solution(images.as_given(reduce_stack(images.stack(), options)[:, 0]))
+    dimension = 3 if volume else 2
+    axis = parse_axis(axis, dimension)
+    images = Images.of(network, 0 if periodic else axis, pixel_size, dimension)
+    if volume:
+        images.check_memory(periodic)
+    if periodic:
+        parts = solve_cells(images, axis, fields, options)
+    elif fields or volume:
+        parts = _as_a_graph(images, fields, options)
+    else:
+        parts = [reduce_stack(images.stack(), options)[:, 0]]
+    return Solution(*map(images.as_given, parts))
 
 
 def _of_graph(network: Network, g: Any, fields: bool, options: SolveOptions) -> Solution:
@@ -145,18 +171,18 @@ def _of_graph(network: Network, g: Any, fields: bool, options: SolveOptions) -> 
     return Solution(*map(one_sample, parts)) if alone else Solution(*parts)
 
 
-def _of_images(images: Images, options: SolveOptions) -> Solution:
+def _as_a_graph(images: Images, fields: bool, options: SolveOptions) -> list[Any]:
+    """The parts of a `Solution`, in its order."""
     faces, (count, *shape) = images.faces(), images.pixels.shape
-    graph, size = _graph_of_pixels(tuple(shape)), shape[0] * shape[1]
+    graph = _graph_of_pixels(tuple(shape))
     with on_its_device(images.pixels):
-        flat = [each.reshape(count, each.shape[1] * each.shape[2]) for each in faces]
-        found = reduce_stack(Stack(graph, module_of(faces[0]).hstack(flat), fields=True), options)
-        potential = found[:, 1 : 1 + size].reshape(count, *shape)
+        flat = [each.reshape(count, math.prod(each.shape[1:])) for each in faces]
+        found = reduce_stack(Stack(graph, module_of(faces[0]).hstack(flat), fields=fields), options)
+        if not fields:
+            return [found[:, 0]]
+        potential = found[:, 1 : 1 + math.prod(shape)].reshape(count, *shape)
     currents = pixels.face_currents(found[:, 1 + graph.sites :], faces)
-    density = pixels.current_density(currents, images.sides)
-    by_axis = tuple(map(images.as_given, currents[::-1] if images.swapped else currents))
-    conductance, potential, density = map(images.as_given, (found[:, 0], potential, density))
-    return Solution(conductance, potential, by_axis, density)
+    return [found[:, 0], potential, tuple(currents), pixels.current_density(currents, images.sides)]
 
 
 def _graph_of_pixels(shape: tuple[int, ...]) -> Any:

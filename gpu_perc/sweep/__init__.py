@@ -5,6 +5,7 @@ This module imports the rest late, so that `import gpu_perc` stays light.
 
 import os
 import warnings
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
 from gpu_perc.errors import InputError, ResultsNotice
@@ -38,8 +39,9 @@ def sweep(
     Parameters
     ----------
     out : path, optional
-        A file to which each group is written as it ends. A second call resumes or extends it. By
-        default nothing is written.
+        A file to which each group is written as it ends. A second call resumes or extends it, and
+        takes from it what it leaves out of the model, apart from `p`. By default nothing is
+        written.
     client : distributed.Client or str, optional
         A Dask cluster to run on, or its scheduler's address.
 
@@ -49,7 +51,8 @@ def sweep(
         One row for each group, with the columns of the result file: the model, `L`, `seed`, `group`
         and `samples`; for each set of terminals the count `n_` and the probability `P_` that they
         are connected; and for each pair the mean conductance `Gamma_` and its standard deviation
-        `sd_`. Each `measure` adds its mean, its `sd_`, and covariances `cov_`.
+        `sd_`. Each `measure` adds its mean, its `sd_`, and covariances `cov_`. A torus has `P_x`,
+        `P_any` and `P_full` for the ways in which it wraps, `sigma`, and the tensor's components.
         In its `attrs`, "backend" says what ran and why, and "complete" is False if the sweep
         was stopped.
 
@@ -68,7 +71,27 @@ def sweep(
     >>> table["L"].tolist(), table["group"].tolist()
     ([4, 4, 4, 8, 8, 8], [0, 1, 2, 0, 1, 2])
     """
-    models, time = models_from_options(lattice, **options), options["max_time"]
+    given = {"lattice": lattice, "sizes": sizes, "samples": samples, **options}
+    try:
+        return _run(given, out, overwrite, client, observer)
+    except InputError:
+        if out is None or overwrite or not Path(out).expanduser().is_file():
+            raise
+        from gpu_perc.sweep.inheriting import completed
+
+        if (inherited := completed(given, Path(out).expanduser())) is None:
+            raise
+    return _run(inherited, out, overwrite, client, observer)
+
+
+def _run(
+    options: dict[str, Any],
+    out: str | os.PathLike[str] | None,
+    overwrite: bool,
+    client: Any,
+    observer: "Observer | None",
+) -> "pd.DataFrame":
+    models, time = models_from_options(**options), options["max_time"]
     limit = None if time is None else seconds(time, "--max-time")
 
     from gpu_perc.backends import settled_name
@@ -77,7 +100,7 @@ def sweep(
     from gpu_perc.sweep.running import run
     from gpu_perc.sweep.workers import Threads
 
-    request = Request.parse(models, sizes=sizes, samples=samples, **options)
+    request = Request.parse(models, **options)
     threads, device = options["threads"], options["device"]
     backend, reduce_on = settled_name(options["backend"], device, options["reduce_on"])
     if client is not None and (threads is not None or device is not None):
@@ -95,7 +118,7 @@ def sweep(
     outcome = run(request, workers, out, overwrite, limit, observer)
     if not outcome.complete and observer is None:
         notice = f"max_time ended the sweep before its last group. {outcome.advice}".strip()
-        warnings.warn(notice, ResultsNotice, stacklevel=2)
+        warnings.warn(notice, ResultsNotice, stacklevel=3)
     outcome.table.attrs.update(
         backend=workers.description,
         complete=outcome.complete,

@@ -26,6 +26,7 @@ from gpu_perc.model.measures import (
     in_their_order,
     measure_named,
 )
+from gpu_perc.model.parameters import curves
 from gpu_perc.model.shape import Model, Shape
 from gpu_perc.model.stream import CONDITION_FREE, GENERATORS, MAX_SEED, MAX_SIZE, REDUCTIONS, Stream
 from gpu_perc.options.parsing import choice, items, real_numbers, whole_number
@@ -78,6 +79,7 @@ class Request:
     group_size: int | None
     seed: int | None
     shard: tuple[int, int]
+    names_p: bool = True  # or else it has taken the threshold
 
     @classmethod
     def parse(
@@ -93,10 +95,14 @@ class Request:
         reduction: object = "auto",
         shard: object = None,
         measure: object = None,
+        p: object = None,
         **_: object,
     ) -> "Request":
         """Options that have no say in the samples are ignored."""
-        kind = choice(rng, "--rng", GENERATORS), parse_condition(condition, models[0].shape)
+        kind = (
+            choice(rng or GENERATORS[0], "--rng", GENERATORS),
+            parse_condition(condition, models[0].shape),
+        )
         method = choice(reduction, "--reduction", REDUCTIONS)
         streams = [
             Stream(model, size, 0, *kind, method, _parse_measures(measure))
@@ -106,7 +112,8 @@ class Request:
         for stream in streams:
             reduction_of(stream)  # which refuses one that cannot take it
             stream.check()
-        if distortion := models[0].shape.distortion(parse_sizes(sizes)):
+        distortions = (model.shape.distortion(parse_sizes(sizes)) for model in models)
+        for distortion in filter(None, dict.fromkeys(distortions)):
             warnings.warn(distortion, ResultsNotice, stacklevel=4)
         if samples is None:
             samples = _defaults(streams[0])[0]
@@ -118,6 +125,7 @@ class Request:
             else whole_number(group_size, "--group-size", 1, MAX_SAMPLES),
             None if seed is None else whole_number(seed, "--seed", 0, MAX_SEED),
             _parse_shard(shard),
+            p is not None,
         )
 
     @property
@@ -144,6 +152,12 @@ _TRAITS: dict[str, Callable[[Stream], object]] = {
     "--condition": lambda s: s.condition,
     "--rng": lambda s: s.rng,
 }
+
+
+def _scanned_with(asked: set[Any], held: set[Any]) -> set[Any]:
+    """The models of a scan in the file, to which these models add further values."""
+    scans = (set(curve.models) for curve in curves([*held, *asked]))
+    return {model for scan in scans if scan & asked and len(scan & held) > 1 for model in scan}
 
 
 def _measures_in(table: pd.DataFrame, parts: list[Ints]) -> list[Measure]:
@@ -174,10 +188,20 @@ class Plan:
         related = list(rows)
         for name, trait in _TRAITS.items():
             wanted = {trait(stream) for stream in request.streams}
+            if name == "model":
+                wanted |= _scanned_with(wanted, {trait(stream) for stream in related})
             if related and not (agreeing := [s for s in related if trait(s) in wanted]):
                 show = (lambda s: s.model) if name == "model" else trait
                 raise self._conflict(name, map(show, related), show(request.streams[0]))
             related = agreeing if related else []
+
+        others = sorted({s.model.p[0] for s in related} - {s.model.p[0] for s in request.streams})
+        if others and not request.names_p:
+            notice = (
+                f"{file} also holds p = {', '.join(f'{x:.9g}' for x in others[:6])}"
+                f"{', ...' * bool(others[6:])}. Without --p, this sweep runs only the threshold."
+            )
+            warnings.warn(notice, ResultsNotice, stacklevel=2)
 
         seed = self._settle("--seed", request.seed, {stream.seed for stream in related})
         seed = self.unfinished.seed_of(request.streams) if seed is None else seed

@@ -14,7 +14,9 @@ from gpu_perc import backends
 from gpu_perc.backends.base import INDEX_BLOCK, Backend, Connected, Stop
 from gpu_perc.backends.exact_sums import values_of
 from gpu_perc.backends.machine import thread_count, workers_that_fit
+from gpu_perc.backends.measuring import connected_with_all
 from gpu_perc.model.choosing import models_from_options
+from gpu_perc.model.measures import SIGMA
 from gpu_perc.model.stream import Stream
 from gpu_perc.options import Count, Numbers, RunOptions, public
 from gpu_perc.sweep.pacing import Pace
@@ -41,7 +43,9 @@ def connected_samples(
         The columns are `model`, `L`, `seed`, `index`, the conductance `g_` of each pair,
         `condition` and `rng`. A pair that is not connected has 0, and one that the condition does
         not estimate is empty. Each `measure` adds columns such as `red_AB`, which are empty where
-        the pair is not connected. Each table's `attrs["backend"]` says what ran and why.
+        the pair is not connected. A torus has a row for each sample in which a loop winds, with
+        `wraps_x`, `wraps_any`, `wraps_full`, `sigma` and the tensor's components. Each table's
+        `attrs["backend"]` says what ran and why.
 
     Raises
     ------
@@ -109,10 +113,7 @@ def _timed(
     backend: Backend, stream: Stream, first: int, count: int, stop: Stop
 ) -> tuple[Connected, float]:
     start = time.perf_counter()
-    if stream.anatomy:
-        found = backend.measured(stream, [first, first + count], stop)[1]
-    else:
-        found = backend.connected(stream, first, count, stop)
+    found = connected_with_all(backend, stream, first, count, stop)
     return found, time.perf_counter() - start
 
 
@@ -121,6 +122,9 @@ def _table(stream: Stream, found: Connected, backend: str) -> pd.DataFrame:
         f"g_{pair}": found.conductances[:, k] if pair in stream.pairs else np.nan
         for k, pair in enumerate(stream.model.shape.pairs)
     }
+    if stream.components:
+        values |= {f"wraps_{name}": found.links[:, k] for k, name in enumerate(stream.events)}
+        values |= dict(zip(map(SIGMA.column, stream.components), found.conductances.T, strict=True))
     for measure in stream.measures:
         for k, pair in enumerate(stream.model.shape.pairs):
             values[measure.column(pair)] = column = np.full(len(found.indices), np.nan)

@@ -21,7 +21,7 @@ _MOST_WITH_MEASURES = 2**17  # since their connected samples are held in memory
 
 def most_samples(stream: Stream) -> int:
     """In one slice, whoever takes it."""
-    if not stream.measures:
+    if not stream.measures and not stream.components:
         return INDEX_BLOCK
     # Where it is rare, under one sample in L / 4 is connected.
     return _MOST_WITH_MEASURES * (max(1, stream.size // 4) if stream.rarely_connects else 1)

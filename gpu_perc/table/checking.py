@@ -1,13 +1,15 @@
 """Every row must be one that a sweep could have written."""
 
+from itertools import permutations
+
 import numpy as np
 import pandas as pd
 
 from gpu_perc.arrays import Bools, Floats, Ints
 from gpu_perc.errors import InputError
 from gpu_perc.model.choosing import SHAPE_KINDS
-from gpu_perc.model.measures import GAMMA, count_of, covariances
-from gpu_perc.model.shape import Model
+from gpu_perc.model.measures import GAMMA, SIGMA, P, attempts_of, count_of, covariances
+from gpu_perc.model.shape import Model, Shape
 from gpu_perc.model.stream import CONDITION_FREE, MAX_SIZE
 from gpu_perc.table.fields import cleaned, is_rounded, place, refuse, require, with_places
 from gpu_perc.table.formats import Format
@@ -24,9 +26,12 @@ def checked(raw: pd.DataFrame, decimal: str = ".") -> pd.DataFrame:
         version = int(table["format"].iloc[position])
         raise InputError(f"{place(table, position)}: {newer_format(version)}")
     require(table, table["format"] >= 1, "there is no format {format}")
-    lacking = ", ".join(name for name in FORMATS[-1].columns if name not in raw)
-    require(table, table["format"] <= form.number, f"format {{format}} needs the column {lacking}")
-    capitals = {each.lower(): each for each in form.shape.conditions}
+    for each in FORMATS[form.number :]:
+        lacking = ", ".join(name for name in each.columns if name not in raw)
+        require(
+            table, table["format"] != each.number, f"format {{format}} needs the column {lacking}"
+        )
+    capitals = {each.lower(): each for each in form.conditions}
     table["condition"] = table["condition"].cat.rename_categories(capitals)
     for name, words in form.words.items():
         if words:
@@ -37,7 +42,8 @@ def checked(raw: pd.DataFrame, decimal: str = ".") -> pd.DataFrame:
     _check_ranges(table)
     for model, rows in _restore_models(table, form):
         _check_shape(table, form, model, rows)
-    _check_counts(table, form)
+    for shape in form.shapes:
+        _check_counts(table, form, shape)
     _check_means(table, form)
     return with_types(table)
 
@@ -103,7 +109,7 @@ def _restore_models(table: pd.DataFrame, form: Format) -> list[tuple[Model, Ints
 
 
 def _check_shape(table: pd.DataFrame, form: Format, model: Model, rows: Ints) -> None:
-    """What depends on the model: its format, its conditions and its heights."""
+    """What depends on the model: its format, its conditions, its sigma and its heights."""
 
     def require_here(good: Bools, cause: str) -> None:
         if not good.all():
@@ -117,6 +123,20 @@ def _check_shape(table: pd.DataFrame, form: Format, model: Model, rows: Ints) ->
         table["condition"].iloc[rows].isin(allowed).to_numpy(),
         f"{model} has no condition {{condition}}",
     )
+    own = model.shape.components(model)
+    if lacking := [SIGMA.column(each) for each in own if each not in form.components]:
+        refuse(table, int(rows[0]), f"{model} needs the column {', '.join(lacking)}")
+    for component in form.components:
+        mean, spread = SIGMA.column(component), SIGMA.spread_column(component)
+        x = table[mean].to_numpy()[rows]
+        good = np.isnan(x) != (component in own)
+        if component in own:
+            conducting = table[count_of(model.shape.conducts)].to_numpy()[rows] > 0
+            signed = len(set(component)) > 1
+            possible = (x >= 0) | signed if component else x > 0
+            good &= np.where(conducting, possible, x == 0)
+        require_here(good, f"{mean} is {{{mean}}}, which contradicts the counts of {model}")
+        require_here(~(table[spread].to_numpy()[rows] < 0), f"{spread} is negative")
     if "H" in form.sizes:
         sizes, inverse = np.unique(table["L"].to_numpy()[rows], return_inverse=True)
         heights = np.array([model.shape.height(size) for size in sizes.tolist()])[inverse]
@@ -124,16 +144,19 @@ def _check_shape(table: pd.DataFrame, form: Format, model: Model, rows: Ints) ->
         require_here(given == heights, f"H is {{H}}, which {model} does not have at L = {{L}}")
 
 
-def _check_counts(table: pd.DataFrame, form: Format) -> None:
-    samples, shape = table["samples"], form.shape
-    for terminal, name in zip(shape.terminals, form.attempts, strict=True):
+def _check_counts(table: pd.DataFrame, form: Format, shape: Shape) -> None:
+    """Of the columns that this shape names."""
+    samples = table["samples"]
+    for terminal in shape.terminals:
+        name = attempts_of(terminal)
         redrawn = table["condition"].isin([each for each in shape.conditions if terminal in each])
         good = np.where(redrawn, table[name] >= samples, table[name] == 0)
         require(table, good, f"{name} is {{{name}}} for {{samples}} samples under {{condition}}")
     weight: Floats | float = 1.0
     if (table["condition"] != CONDITION_FREE).any():
         weight = survival(samples.to_numpy(float), table[form.attempts].to_numpy(float))
-    for event, n, p in zip(shape.events, form.counts, form.probabilities, strict=True):
+    for event in shape.events:
+        n, p = count_of(event), P.column(event)
         conditions = [each for each in form.words["condition"] if event in shape.estimated(each)]
         estimated = table["condition"].isin(conditions)
         if "shape" in table:
@@ -149,16 +172,17 @@ def _check_counts(table: pd.DataFrame, form: Format) -> None:
             f"{p} = {{{p}}} contradicts the count {n} = {{{n}}} of {{samples}} samples",
         )
         table[p] = expected
-    every = form.counts[-1]  # of the samples that connect all terminals
-    for n in form.counts[:-1]:
-        require(table, ~(table[every] > table[n]), f"{every} = {{{every}}} exceeds {n} = {{{n}}}")
+    for rarer, other in permutations(shape.events, 2):
+        if shape.both(rarer, other) == rarer:
+            a, b = count_of(rarer), count_of(other)
+            require(table, ~(table[a] > table[b]), f"{a} = {{{a}}} exceeds {b} = {{{b}}}")
     connected = shape.samples_with_a_link({event: table[count_of(event)] for event in shape.events})
     require(table, ~(connected > samples), "the counts add up to more than the {samples} samples")
 
 
 def _check_means(table: pd.DataFrame, form: Format) -> None:
     for measure in (GAMMA, *form.measures):
-        for pair in form.shape.pairs:
+        for pair in form.pairs:
             n, mean, spread = count_of(pair), measure.column(pair), measure.spread_column(pair)
             absent = table[mean].isna()
             possible = table[mean] >= 0 if measure.traits.may_vanish else table[mean] > 0
@@ -170,7 +194,7 @@ def _check_means(table: pd.DataFrame, form: Format) -> None:
             require(table, good, f"{mean} is {{{mean}}} although {n} is {{{n}}}")
             require(table, ~(table[spread] < 0), f"{spread} is negative")
     for each in covariances(form.measures):
-        for pair in form.shape.pairs:
+        for pair in form.pairs:
             name, (a, b) = each.column(pair), (each.first, each.second)
             sd_a, sd_b, mean_a, mean_b = (
                 table[column(pair)].to_numpy()

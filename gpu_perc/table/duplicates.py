@@ -13,6 +13,10 @@ from gpu_perc.table.formats import Format
 from gpu_perc.table.rows import chosen, format_of, ranks
 
 
+class Overlap(InputError):
+    """Two rows share some of their samples."""
+
+
 def each_sample_once(table: pd.DataFrame) -> pd.DataFrame:
     """The rows in order, without duplicates and without short groups that were since completed."""
     if table.empty:
@@ -73,7 +77,7 @@ def _describe(table: pd.DataFrame, position: int) -> str:
 def _refuse_overlap(table: pd.DataFrame, these: Ints, those: Ints) -> None:
     if len(these):
         row = table.iloc[these[0]]
-        raise InputError(
+        raise Overlap(
             f"{_describe(table, these[0])} and {_describe(table, those[0])} overlap: both use seed "
             f"{row['seed']} at L = {row['L']}, so they share samples and cannot be added. Leave "
             "one run out, and give new runs another --seed or the same --group-size."
@@ -83,10 +87,11 @@ def _refuse_overlap(table: pd.DataFrame, these: Ints, those: Ints) -> None:
 def _refuse_contradiction(table: pd.DataFrame, dropped: Ints, keeper: Ints) -> None:
     form, samples = format_of(table), table["samples"].to_numpy()
     more = samples[keeper] - samples[dropped]
-    for name in (*form.counts, *form.attempts, *form.means(GAMMA)):
+    means = [*form.means(GAMMA), *form.of_sigma[:1]]
+    for name in (*form.counts, *form.attempts, *means):
         values = table[name].to_numpy(float)
         a, b = values[dropped], values[keeper]
-        if name in form.means(GAMMA):
+        if name in means:
             bad = (more == 0) & ~(is_rounded(a, b) | is_rounded(b, a))
         else:
             bad = (a > b) | ((b - a > more) & ((more == 0) | (name in form.counts)))

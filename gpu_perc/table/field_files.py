@@ -4,7 +4,9 @@ import csv
 import io
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +16,6 @@ from gpu_perc.table.edges import Edges
 from gpu_perc.table.writing import write_file
 
 OF_IMAGES, OF_GRAPHS = (".npz", ".tif", ".tiff"), (".npz", ".csv")
-_NAMES = "conductance", "potential", "current_0", "current_1", "current_density"
 
 
 def check_suffix(path: Path, suffixes: Sequence[str]) -> None:
@@ -57,25 +58,35 @@ def write_graph_fields(path: Path, edges: Edges, found: Solution) -> None:
     write_file(path, [text.getvalue().encode()])
 
 
+def _named(found: Solution) -> dict[str, Any]:
+    currents = {f"current_{axis}": each for axis, each in enumerate(found.current)}
+    return {"potential": found.potential, **currents, "current_density": found.current_density}
+
+
 def write_image_fields(path: Path, found: Sequence[Solution]) -> None:
-    """One solution for each image. A TIFF has four pages for each, in the image's shape."""
+    """One solution for each image or volume. In a TIFF each field has the shape of that."""
     file = io.BytesIO()
     if path.suffix.lower() == ".npz":
         if len({each.potential.shape for each in found}) > 1:
             raise InputError(f"the images differ in shape, so {path} cannot hold them. Use .tif.")
-        parts = [(x.conductance, x.potential, *x.current, x.current_density) for x in found]
-        stacks = zip(*parts, strict=True) if found[1:] else parts[0]
-        np.savez(file, **dict(zip(_NAMES, stacks, strict=True)))
+        parts = [
+            {"conductance": x.conductance}
+            | _named(x)
+            | ({} if x.tensor is None else {"tensor": x.tensor})
+            for x in found
+        ]
+        stacks = {name: [each[name] for each in parts] for name in parts[0]}
+        np.savez(file, **(stacks if found[1:] else parts[0]))
     else:
         import tifffile
 
-        with tifffile.TiffWriter(
-            file, bigtiff=sum(x.potential.size for x in found) > 2**26
-        ) as tiff:
+        large = sum(x.potential.size for x in found) > 2**26
+        with tifffile.TiffWriter(file, bigtiff=large) as tiff:
             for each in found:
-                down, right = each.current
-                centred = (down[1:] + down[:-1]) / 2, (right[:, 1:] + right[:, :-1]) / 2
-                pages = each.potential, *centred, each.current_density
-                for name, page in zip(_NAMES[1:], pages, strict=True):
-                    tiff.write(page, photometric="minisblack", description=name, metadata=None)
+                centred = [
+                    (np.delete(faces, 0, axis) + np.delete(faces, -1, axis)) / 2
+                    for axis, faces in enumerate(each.current)
+                ]
+                for name, pages in _named(replace(each, current=centred)).items():
+                    tiff.write(pages, photometric="minisblack", description=name, metadata=None)
     write_file(path, [file.getvalue()])

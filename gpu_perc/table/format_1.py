@@ -37,7 +37,7 @@ def _model_of(row: Mapping[Any, Any]) -> Model:
 
 FORMAT_1 = Format(
     1,
-    triangle.TRIANGLE,
+    (triangle.TRIANGLE,),
     {
         "lattice": (*triangle.LATTICES, triangle.ANISOTROPIC),
         **dict.fromkeys(ANGLES + BOND_P, float),

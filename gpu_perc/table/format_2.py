@@ -10,11 +10,13 @@ from typing import Any
 
 from gpu_perc.errors import InputError
 from gpu_perc.model import rectangle, triangle
-from gpu_perc.model.choosing import DILUTIONS, SHAPES
+from gpu_perc.model.choosing import DILUTIONS
 from gpu_perc.model.disorder import Disorder
 from gpu_perc.model.shape import Model
 from gpu_perc.table.format_1 import FORMAT_1
 from gpu_perc.table.formats import Format
+
+_SHAPES = ("triangle", "rectangle")
 
 
 def _describe(model: Model) -> dict[str, Any]:
@@ -27,7 +29,10 @@ def _describe(model: Model) -> dict[str, Any]:
 
 
 def _model_of(row: Mapping[Any, Any]) -> Model:
-    if row["shape"] == "rectangle":
+    if (row["shape"], row["lattice"]) == ("rectangle", triangle.ANISOTROPIC):
+        p = float(row["p1"]), float(row["p2"])
+        model = rectangle.with_probabilities(float(row["aspect"]), p)
+    elif row["shape"] == "rectangle":
         model = rectangle.with_aspect(float(row["aspect"]), float(row["p1"]), row["dilution"])
     elif row["dilution"] == "bond":
         return FORMAT_1.model_of(row)
@@ -40,11 +45,11 @@ def _model_of(row: Mapping[Any, Any]) -> Model:
 
 FORMAT_2 = Format(
     2,
-    triangle.TRIANGLE,
-    {"shape": SHAPES, "dilution": DILUTIONS, "aspect": float, **FORMAT_1.model_columns},
+    (triangle.TRIANGLE,),
+    {"shape": _SHAPES, "dilution": DILUTIONS, "aspect": float, **FORMAT_1.model_columns},
     _describe,
     _model_of,
-    can_describe=lambda model: True,
+    can_describe=lambda model: model.shape.name in _SHAPES,
     sizes=("L", "H"),
     defaults={"shape": "triangle", "dilution": "bond"},
 )

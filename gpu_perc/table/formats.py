@@ -1,12 +1,13 @@
 """A file format is a value: its columns, their types, and the way between a row and its model."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 from gpu_perc.model.measures import (
     GAMMA,
+    SIGMA,
     Measure,
     P,
     attempts_of,
@@ -23,7 +24,7 @@ RANGE = ["group_size", "group", "samples"]
 @dataclass(frozen=True)
 class Format:
     number: int
-    shape: Shape = field(compare=False)  # whose terminals name the columns
+    shapes: tuple[Shape, ...]  # whose terminals and events name the columns
     # The columns that describe the model. A column of words lists those that it may hold.
     model_columns: Mapping[str, tuple[str, ...] | type] = field(compare=False)
     describe: Callable[[Model], dict[str, Any]] = field(compare=False)
@@ -31,9 +32,32 @@ class Format:
     model_of: Callable[[Mapping[Any, Any]], Model] = field(compare=False)
     can_describe: Callable[[Model], bool] = field(compare=False)
     sizes: tuple[str, ...] = ("L",)
-    # What its own columns hold in the rows of an older format. The others are empty there.
-    defaults: Mapping[str, str] = field(default_factory=dict, compare=False)
+    # What its own columns hold in the rows of another format. The others are empty there.
+    defaults: Mapping[str, str | int] = field(default_factory=dict, compare=False)
     measures: tuple[Measure, ...] = ()  # beside P and Gamma; their columns follow the others
+    components: tuple[str, ...] = ()  # of sigma
+
+    def with_components(self, components: Iterable[str]) -> "Format":
+        """Each list of components begins like any longer one."""
+        return replace(self, components=max(self.components, tuple(components), key=len))
+
+    @cached_property
+    def events(self) -> list[str]:
+        return [event for shape in self.shapes for event in shape.events]
+
+    @cached_property
+    def pairs(self) -> list[str]:
+        return [pair for shape in self.shapes for pair in shape.pairs]
+
+    @cached_property
+    def conditions(self) -> list[str]:
+        return [each for shape in self.shapes for each in shape.conditions]
+
+    @cached_property
+    def of_sigma(self) -> list[str]:
+        return [
+            name(each) for name in (SIGMA.column, SIGMA.spread_column) for each in self.components
+        ]
 
     def with_measures(self, *measures: Measure) -> "Format":
         every = in_their_order([*self.measures, *measures])
@@ -49,27 +73,25 @@ class Format:
 
     @cached_property
     def counts(self) -> list[str]:
-        return [count_of(event) for event in self.shape.events]
+        return [count_of(event) for event in self.events]
 
     @cached_property
     def attempts(self) -> list[str]:
-        return [attempts_of(terminal) for terminal in self.shape.terminals]
+        return [attempts_of(terminal) for shape in self.shapes for terminal in shape.terminals]
 
     @cached_property
     def probabilities(self) -> list[str]:
-        return [P.column(event) for event in self.shape.events]
+        return [P.column(event) for event in self.events]
 
     def means(self, measure: Measure) -> list[str]:
-        return [measure.column(pair) for pair in self.shape.pairs]
+        return [measure.column(pair) for pair in self.pairs]
 
     def of_measure(self, measure: Measure) -> list[str]:
-        return [*self.means(measure), *map(measure.spread_column, self.shape.pairs)]
+        return [*self.means(measure), *map(measure.spread_column, self.pairs)]
 
     @cached_property
     def covariances(self) -> list[str]:
-        return [
-            each.column(pair) for each in covariances(self.measures) for pair in self.shape.pairs
-        ]
+        return [each.column(pair) for each in covariances(self.measures) for pair in self.pairs]
 
     @cached_property
     def columns(self) -> list[str]:
@@ -80,7 +102,7 @@ class Format:
         return [
             *("format", *self.model, "condition", *self.sizes, "seed", *RANGE),
             *(*self.counts, *self.attempts, *self.probabilities, *measured),
-            *(*self.covariances, "rng"),
+            *(*self.covariances, *self.of_sigma, "rng"),
         ]
 
     @cached_property
@@ -92,7 +114,7 @@ class Format:
         """What each column of text may hold. No words at all mean that it may hold any."""
         kinds = {
             **self.model_columns,
-            "condition": (CONDITION_FREE, *self.shape.conditions),
+            "condition": (CONDITION_FREE, *self.conditions),
             "rng": GENERATORS,
         }
         return {name: kind for name, kind in kinds.items() if isinstance(kind, tuple)}

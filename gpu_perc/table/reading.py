@@ -61,6 +61,21 @@ def read_results(*sources: Source | Iterable[Source]) -> pd.DataFrame:
 
 def read_sources(flat: list[Source], locked: LockedFile | None = None) -> pd.DataFrame:
     """A source that is the locked file is read through its lock."""
+    return settled(_rows(flat, locked))
+
+
+def read_rows(*sources: Source | Iterable[Source]) -> pd.DataFrame:
+    """All rows, checked and with their places. They may repeat samples."""
+    return _rows(flattened(sources))
+
+
+def settled(rows: pd.DataFrame) -> pd.DataFrame:
+    """From those to a table in which each sample counts once."""
+    table = each_sample_once(rows)
+    return with_types(table[format_of(table).columns]).reset_index(drop=True)
+
+
+def _rows(flat: list[Source], locked: LockedFile | None = None) -> pd.DataFrame:
     tables = []
     for number, source in enumerate(flat, 1):
         if isinstance(source, pd.DataFrame):
@@ -71,8 +86,7 @@ def read_sources(flat: list[Source], locked: LockedFile | None = None) -> pd.Dat
             tables.append(
                 parse(read_bytes(path, locked.reader() if locked and ours else None), path)
             )
-    table = each_sample_once(concatenated(tables))
-    return with_types(table[format_of(table).columns]).reset_index(drop=True)
+    return concatenated(tables)
 
 
 def flattened(sources: Iterable[Source | Iterable[Source]]) -> list[Source]:

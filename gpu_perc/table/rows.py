@@ -9,6 +9,7 @@ import pandas as pd
 from gpu_perc.arrays import Floats, Ints
 from gpu_perc.model.measures import (
     GAMMA,
+    SIGMA,
     P,
     Tally,
     count_of,
@@ -17,20 +18,27 @@ from gpu_perc.model.measures import (
 )
 from gpu_perc.model.shape import Model
 from gpu_perc.model.stream import Stream
+from gpu_perc.model.torus import COMPONENTS
 from gpu_perc.table.format_1 import FORMAT_1
 from gpu_perc.table.format_2 import FORMAT_2
+from gpu_perc.table.format_3 import ALL_FORMATS, FORMAT_3
 from gpu_perc.table.formats import Format
 
-FORMATS = (FORMAT_1, FORMAT_2)  # by rising number
+FORMATS = (FORMAT_1, FORMAT_2, FORMAT_3)  # by rising number
+_EVERY_COMPONENT = ("", *COMPONENTS)
 _TEXT_TYPE = pd.Series([""]).dtype  # object before pandas 3
 
 Row: TypeAlias = tuple[Any, ...]  # in the order of a format's columns, with None for an empty field
 
 
 def format_of(columns: Iterable[Any]) -> Format:
-    """The newest format whose model columns are there, with the measures whose columns are."""
+    """The format that has these columns, with the measures whose columns are there."""
     names = set(columns)
-    found = next((each for each in FORMATS[::-1] if names >= {*each.model}), FORMATS[0])
+    found = FORMAT_2 if names >= {*FORMAT_2.model} else FORMAT_1
+    if names & {*FORMAT_3.counts, *FORMAT_3.probabilities}:
+        found = ALL_FORMATS if names & {*FORMAT_1.counts, "p1"} else FORMAT_3
+        if names & {SIGMA.column(each) for each in _EVERY_COMPONENT[len(found.components) :]}:
+            found = found.with_components(_EVERY_COMPONENT)
     held = (
         each
         for each in optional_measures()
@@ -48,13 +56,23 @@ def oldest_for(model: Model) -> Format:
 
 def format_for(streams: Sequence[Stream]) -> Format:
     """The format in which these streams' rows are written."""
-    return oldest_for(streams[0].model).with_measures(*streams[0].measures)
+    models = {stream.model for stream in streams}
+    form = widest(*map(oldest_for, models)).with_components(streams[0].components)
+    return form.with_measures(*streams[0].measures)
 
 
 def widest(*formats: Format) -> Format:
     """The format that has the columns of all."""
     newest = max(formats, key=lambda each: each.number)
+    if len({each.shapes for each in formats}) > 1:
+        newest = ALL_FORMATS
+    for each in formats:
+        newest = newest.with_components(each.components)
     return newest.with_measures(*(measure for each in formats for measure in each.measures))
+
+
+def every_column() -> list[str]:
+    return ALL_FORMATS.with_components(_EVERY_COMPONENT).with_measures(*optional_measures()).columns
 
 
 def model_of(row: Mapping[Any, Any]) -> Model:
@@ -99,6 +117,9 @@ def row_of(form: Format, stream: Stream, group_size: int, group: int, tally: Tal
         for pair in stream.pairs:
             names = measure.column(pair), measure.spread_column(pair)
             fields.update(zip(names, measure.mean_and_spread(tally, pair), strict=True))
+    for component in stream.components:
+        names = SIGMA.column(component), SIGMA.spread_column(component)
+        fields.update(zip(names, SIGMA.mean_and_spread(tally, component), strict=True))
     for each in covariances(stream.measures):
         fields.update({each.column(pair): each.of(tally, pair) for pair in stream.pairs})
     return tuple(map(fields.get, form.columns))

@@ -10,7 +10,8 @@ from typing import Any
 import pandas as pd
 
 from gpu_perc.errors import InputError
-from gpu_perc.model.choosing import options_from_name
+from gpu_perc.model.choosing import models_from_options, options_from_name
+from gpu_perc.options.parsing import real_number
 from gpu_perc.table.decoding import as_utf8
 from gpu_perc.table.writing import cannot_write
 
@@ -61,7 +62,9 @@ def sample_tables(samples: object, columns: Sequence[str]) -> Iterator[pd.DataFr
         if missing := [name for name in columns if name not in getattr(table, "columns", ())]:
             raise InputError(f"the samples lack the column {', '.join(missing)}. {_FIX}")
         numbers = (
-            name for name in table.columns if name in ("L", "index") or str(name).startswith("g_")
+            name
+            for name in table.columns
+            if name in ("L", "index") or str(name).startswith(("g_", "sigma"))
         )
         if texts := [
             name for name in numbers if len(table) and table[name].dtype.kind not in "iuf"
@@ -76,26 +79,37 @@ def sample_tables(samples: object, columns: Sequence[str]) -> Iterator[pd.DataFr
         )
 
 
-def options_of_sample(samples: object, index: int | None, size: int | None) -> dict[str, Any]:
+def _has_p(name: str, p: object) -> bool:
+    (model,) = models_from_options(**options_from_name(name))
+    return abs(model.p[0] - real_number(p, "--p")) < 1e-7
+
+
+def options_of_sample(
+    samples: object, index: int | None, size: int | None, p: object = None
+) -> dict[str, Any]:
     """The arguments of `show` for this sample of the file; by default for its first."""
     names = ["model", "L", "seed", "condition", "rng"]
     found: list[dict[Any, Any]] = []
     for table in sample_tables(samples, [*names, "index"]):
         for name, wanted in (("index", index), ("L", size)):
             table = table if wanted is None else table[table[name] == wanted]
+        if p is not None:
+            table = table[table["model"].isin([x for x in set(table["model"]) if _has_p(x, p)])]
         found += table[[*names, "index"]].drop_duplicates(names).to_dict("records")
         if found and index is None:
             found = found[:1]
             break
     if not found:
         raise InputError(
-            "the file lists no such sample. Take --index and --size from one of its rows."
+            "the file lists no such sample. Take --index, --size and --p from one of its rows."
         )
     if len(found) > 1:
         where = ", ".join(f"{row['model']} at L = {row['L']}" for row in found[:6])
-        raise InputError(
-            f"the file has sample {index} of {where}. Add --size; or leave out --from, and give "
-            "the row's model, --seed, --condition and --rng."
-        )
+        fix = "Leave out --from, and give the row's model, --seed, --condition and --rng"
+        if len({row["L"] for row in found}) > 1:
+            fix = "Add --size"
+        elif p is None and any(" p=" in row["model"] for row in found):
+            fix = "Add --p"
+        raise InputError(f"the file has sample {index} of {where}. {fix}.")
     row = found[0]
     return options_from_name(row.pop("model")) | {"size": row.pop("L")} | row

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from gpu_perc.errors import InputError
-from gpu_perc.model.measures import optional_measures
+from gpu_perc.model.measures import SIGMA
 from gpu_perc.model.stream import GENERATORS
 from gpu_perc.table.decoding import no_header
-from gpu_perc.table.rows import FORMATS, format_of, widest
+from gpu_perc.table.rows import FORMATS, every_column, format_of, widest
 
 _MAX_LINE = 100_000
 
@@ -33,13 +33,20 @@ def split_fields(line: bytes, delimiter: str) -> list[str]:
 
 
 def _as_header(line: bytes) -> tuple[list[str | None], str] | None:
-    known = {name.lower(): name for name in FORMATS[-1].with_measures(*optional_measures()).columns}
+    known = {name.lower(): name for name in every_column()}
     for delimiter in ",;\t| ":
         fields = split_fields(line.lstrip(b"# "), delimiter)
         names = [known.get(re.sub(r"[\s-]+", "_", item.lower())) for item in fields]
         if len(set(names)) > (len(FORMATS[0].columns) // 2 if delimiter == " " else 5):
-            return names, delimiter
+            return _without_strangers(names), delimiter
     return None
+
+
+def _without_strangers(names: list[str | None]) -> list[str | None]:
+    """A file of an older format may have a user's own column named p or sigma."""
+    form = format_of(names)
+    strangers = set() if form.components else {"p", SIGMA.name}
+    return [None if name in strangers else name for name in names]
 
 
 def _header_lines(text: bytes) -> Iterator[tuple[int, int, list[str | None], str]]:
@@ -88,7 +95,8 @@ def _check_names(names: list[str | None], first_row: list[str], where: str) -> N
     version = dict(zip(names, first_row, strict=False)).get("format", "")
     if version.isdigit() and int(version) > FORMATS[-1].number:
         raise InputError(f"{where}: {newer_format(int(version))}")
-    columns = widest(format_of(names), *(f for f in FORMATS if str(f.number) == version)).columns
+    held, named = format_of(names), [each for each in FORMATS if str(each.number) == version]
+    columns = widest(held, *named).columns
     if missing := [name for name in columns if name not in names]:
         raise InputError(
             f"{where}: the header lacks the column {', '.join(missing)}. Keep all columns when "

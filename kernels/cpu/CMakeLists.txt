@@ -8,7 +8,7 @@ find_package(Threads REQUIRED)
 find_package(nanobind CONFIG REQUIRED)
 
 # gpu_perc/backends/cpu.py refuses modules that were built from other sources than its own.
-file(GLOB sources ../*.cuh ../sparse/*.cuh ../trace/*.cuh ../anatomy/*.cuh *.hpp *.cpp)
+file(GLOB sources ../*.cuh ../sparse/*.cuh ../trace/*.cuh ../anatomy/*.cuh ../torus/*.cuh *.hpp *.cpp)
 set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${sources})
 foreach(source IN LISTS sources)
   file(SHA256 ${source} digest)

@@ -141,6 +141,40 @@ void reduce_graphs(Array<const u8, sizeof(Graph)> packed, Array<const double, -1
   });
 }
 
+Torus unpack(const Array<const u8, sizeof(Torus)>& packed) {
+  Torus torus;
+  std::memcpy(&torus, packed.data(), sizeof torus);
+  return torus;
+}
+
+// The samples of a stream from the index (high, low) on.
+void reduce_tori(Array<const u8, sizeof(Torus)> table, Packed packed, u32 high, u32 low,
+                 Array<double, -1, kResults> out, nb::tuple how, nb::handle control) {
+  const Torus torus = unpack(table);
+  const Stream s = unpack(packed);
+  unlocked(how, control, [&](Method method, Stop stop) {
+    Sparse sparse(method);
+    for (size_t n = 0, count = out.shape(0); n < count; ++n) {
+      const Periodic<DrawnCells> source{torus, {s, high, low + u32(n)}};
+      sparse.reduce(source, &out(n, 0), kResults, stop.part(n, n + 1, count));
+    }
+  });
+}
+
+// A row of `out` gets the results, and then the fields if it has room for them.
+void reduce_cells(Array<const u8, sizeof(Torus)> table, u32 drive, Array<const double, -1, -1> g,
+                  Array<const double, -1> scale, Results out, nb::tuple how, nb::handle control) {
+  const Torus torus = unpack(table);
+  unlocked(how, control, [&](Method method, Stop stop) {
+    Sparse sparse(method);
+    for (size_t n = 0, count = g.shape(0); n < count; ++n) {
+      double* const fields = out.shape(1) > kResults ? &out(n, kResults) : nullptr;
+      const Periodic<GivenCells> source{torus, {&g(n, 0), 1, scale(n)}, fields, drive};
+      sparse.reduce(source, &out(n, 0), kResults, stop.part(n, n + 1, count));
+    }
+  });
+}
+
 nb::list instruction_sets() {
   nb::list names;
 #ifdef __x86_64__
@@ -165,6 +199,8 @@ GP_MODULE(GP_MODULE_NAME, m) {
   m.def("dissect_found", &dissect_found);
   m.def("reduce_arrays", &reduce_arrays);
   m.def("reduce_graphs", &reduce_graphs);
+  m.def("reduce_tori", &reduce_tori);
+  m.def("reduce_cells", &reduce_cells);
   m.def("instruction_sets", &instruction_sets, "Those that this processor runs, widest first.");
   m.attr("digest") = GP_DIGEST;
   m.attr("fuses") = kFuses;

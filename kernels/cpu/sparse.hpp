@@ -13,6 +13,7 @@
 #include "../anatomy/dissection.cuh"
 #include "../sparse/reduction.cuh"
 #include "../sparse/search.cuh"
+#include "../torus/periodic.cuh"
 
 namespace gp {
 

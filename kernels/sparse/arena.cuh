@@ -24,8 +24,11 @@ enum Stage : u32 {
   kFindPath,
   kJoinBars,
   kMergeBonds,
-  kForgetSites,  // search.cuh, the way in of any graph
+  kForgetSites,  // search.cuh is the way in of any graph, and ../torus/periodic.cuh that of a torus
+  kDrawCells,
+  kMarkFaces,
   kSearch,
+  kNameNodes,
   kBuildNodes,
   // The elimination.
   kSmallStars,  // small_stars.cuh
@@ -42,6 +45,11 @@ enum Stage : u32 {
   kAddLinks,
   kEliminate,
   kCloseFront,
+  kLastMesh,  // only the terminals are left. The next four are in ../torus/windings.cuh
+  kFold,
+  kWind,
+  kUnwind,
+  kSpreadDrops,
   // Undoing it, for the fields: undo.cuh.
   kOpenDrops,
   kInheritDrops,
@@ -57,7 +65,8 @@ enum Stage : u32 {
 // operations on a matrix.
 constexpr u32 kPiece = 1024, kWalksInAPiece = 256, kOperations = 1 << 16;
 
-// The conductances of three pairs, and then the five numbers of one pair's anatomy.
+// The conductances of three pairs, and then the five numbers of one pair's anatomy; or the results
+// of a torus.
 constexpr u32 kResults = 8;
 
 // In the structures below, a u64 is the offset of an array in the arena.
@@ -110,6 +119,27 @@ struct Search {
   u32 joined;  // whether a bond to the sink has been seen
 };
 
+struct Wrapping {
+  u64 words;           // for each cell of a torus
+  u64 places;          // for each site that has been seen, its entry in the queue
+  u64 queue;           // a Reached for each site of the clusters that wrap, and of the present one
+  u64 entries;         // for each node, its entry in the queue
+  u64 ghosts;          // a Ghost for each wound bond
+  u64 mesh;            // the matrices of the WoundMesh
+  u32 axis, seed;      // the face that is being worked on, and its next site
+  u32 reached;         // the length of `queue`
+  u32 cluster;         // where the present cluster begins in it
+  u32 seams;           // how many seam nodes there are
+  u32 ghost_count;     // the length of `ghosts`
+  u32 earlier_ghosts;  // what that was before the present cluster
+  u32 named_seams, named_ghosts;  // those that have their numbers
+  u32 pivot;                      // the seam node that is going
+  u32 wound_axes;                 // a bit for each along which a loop winds
+  u32 spanned;                    // the number of directions that the loops span
+  long long first[3];             // the winding of the first loop
+  long long normal[3];            // its vector product with the first that has another direction
+};
+
 struct Mesh {
   u64 nodes;         // a Node for each, the terminals first
   u64 claims;        // a word for each node, for crew::in_order
@@ -159,6 +189,7 @@ struct alignas(32) Arena {
   Trace trace;
   Anatomy anatomy;
   Search search;
+  Wrapping wrapping;
   Mesh mesh;
   Tree tree;
   double results[kResults];

@@ -86,8 +86,8 @@ class Elimination : OpenFront {
       matrix_.row(link.ends[0] - front_.first)[link.column] += link.g;
     };
     if (!next_links(add)) return;
-    a_.stage = pivots_ ? kEliminate : kCloseFront, tree_.panel = 0;
-    if (front_.parent == kNone) finish();
+    a_.stage = front_.parent == kNone ? kLastMesh : pivots_ ? kEliminate : kCloseFront;
+    tree_.panel = 0;
   }
 
   // The cursor goes down the rows, four at a time, once for each panel.
@@ -133,6 +133,22 @@ class Elimination : OpenFront {
     a_.next_piece(border, work, then, rows_a_piece());
   }
 
+  // One lane's work, when only two or three terminals are left.
+  GP_FN void finish() const {
+    const double* const direct = a_.mesh.direct;
+    const bool three = size_ == 3;
+    const double ab = matrix_.row(0)[1] + direct[0];
+    const double bc = three ? matrix_.row(1)[2] + direct[1] : 0;
+    const double ca = three ? matrix_.row(0)[2] + direct[2] : 0;
+    const auto in_series = [](double a, double b) {
+      return a > 0 && b > 0 ? a * (b / (a + b)) : 0;
+    };
+    a_.results[0] = ab + in_series(bc, ca);
+    a_.results[1] = bc + in_series(ca, ab);
+    a_.results[2] = ca + in_series(ab, bc);
+    a_.stage = kDone;
+  }
+
  private:
   GP_FN void make_pivot(u32 k) const {
     double* const row = matrix_.row(k);
@@ -160,22 +176,6 @@ class Elimination : OpenFront {
       }
       a_.at<u32>(tree_.strongest)[front_.first + k] = strongest;
     });
-  }
-
-  // Only the terminals are left.
-  GP_FN void finish() const {
-    const double* const direct = a_.mesh.direct;
-    const bool three = size_ == 3;
-    const double ab = matrix_.row(0)[1] + direct[0];
-    const double bc = three ? matrix_.row(1)[2] + direct[1] : 0;
-    const double ca = three ? matrix_.row(0)[2] + direct[2] : 0;
-    const auto in_series = [](double a, double b) {
-      return a > 0 && b > 0 ? a * (b / (a + b)) : 0;
-    };
-    a_.results[0] = ab + in_series(bc, ca);
-    a_.results[1] = bc + in_series(ca, ab);
-    a_.results[2] = ca + in_series(ab, bc);
-    a_.stage = a_.mesh.undoes ? kOpenDrops : kDone;
   }
 };
 

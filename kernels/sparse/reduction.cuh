@@ -19,11 +19,22 @@
 
 namespace gp {
 
+// A source with other terminals has its own version of this, and needs no terminal(0).
+template <class Source>
+GP_FN void work_on_last_mesh(Arena& a, const Source& source) {
+  crew::alone([&] {
+    Elimination(a).finish();
+    if constexpr (Source::kMayUndo) {
+      if (a.mesh.undoes) Undoing(a).begin(source.terminal(0));
+    }
+  });
+}
+
 template <class Source>
 GP_FN void undo_a_piece(Arena& a, const Source& source) {
   switch (a.stage) {
     case kOpenDrops:
-      return Undoing(a).open(source.terminal(0));
+      return Undoing(a).open();
     case kInheritDrops:
       return Undoing(a).inherit();
     case kFindDrops:
@@ -71,6 +82,7 @@ GP_FN void reduce_a_piece(Arena& a, const Source& source) {
     case kCloseFront:
       return Elimination(a).close();
     default:
+      if (a.stage < kOpenDrops) return work_on_last_mesh(a, source);
       if constexpr (Source::kMayUndo) undo_a_piece(a, source);
   }
 }

@@ -1,10 +1,9 @@
 // The fields, by undoing the elimination, with one terminal at the potential 1 and the rest at 0.
 //
 // An eliminated node's potential is the mean of its neighbours', weighted by its star's arms. So
-// the
-// **drop** from it to any neighbour is the same mean of the drops from all neighbours to that one.
-// A current is a bond times its drop. The difference of two potentials would lose all its digits in
-// a strong bond, and is never formed.
+// the **drop** from it to any neighbour is the same mean of the drops from all neighbours to that
+// one. A current is a bond times its drop. The difference of two potentials would lose all its
+// digits in a strong bond, and is never formed.
 #pragma once
 
 #include "fronts.cuh"
@@ -16,15 +15,19 @@ class Undoing : OpenFront {
  public:
   GP_FN explicit Undoing(Arena& a) : OpenFront(a) {}
 
-  GP_STAGE void open(u32 source) const {
-    clear([&] {
-      a_.stage = kInheritDrops;
-      if (front_.parent != kNone) return;
-      for (u32 k = 0; k < size_; ++k) {
-        if (k != source) matrix_.row(source)[k] = 1, matrix_.row(k)[source] = -1;
-      }
-      potentials()[source] = 1, a_.stage = kHandBack;
-    });
+  // One lane's work, on the root front with its two or three terminals.
+  GP_FN void begin(u32 source) const {
+#pragma unroll 1
+    for (u32 r = 0; r < size_; ++r) {
+      potentials()[r] = r == source;
+#pragma unroll 1
+      for (u32 c = 0; c < size_; ++c) matrix_.row(r)[c] = (r == source) - (c == source);
+    }
+    a_.stage = kHandBack;
+  }
+
+  GP_STAGE void open() const {
+    clear([&] { a_.stage = kInheritDrops; });
   }
 
   GP_STAGE void inherit() const {

@@ -64,7 +64,7 @@ def images(_: Path) -> None:
 
 
 def large_image(_: Path) -> None:
-    _against_peers("(4096, 4096) log-normal", image("log-normal", (4096, 4096)), [peers.multigrid])
+    _against_peers("(4096, 4096) blobs", image("blobs", (4096, 4096)), [peers.multigrid])
 
 
 def fields(_: Path) -> None:

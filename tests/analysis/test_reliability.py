@@ -54,7 +54,7 @@ def test_the_error_is_steady_between_seeds_and_as_data_grows():
 
 def test_the_verdict_ignores_the_expected_value(monkeypatch):
     before = gpu_perc.analyze(FILE)
-    monkeypatch.setattr(measures, "PUBLISHED_T", (3.0, 0.001))
+    monkeypatch.setattr(measures, "T_OVER_NU_IN", {2: (3.0, 0.001)})
     after = gpu_perc.analyze(FILE)
     assert after.sigmas.abs().max() > 10
     pd.testing.assert_frame_equal(

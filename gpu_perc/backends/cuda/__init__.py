@@ -18,9 +18,10 @@ from gpu_perc.backends.cuda import networks
 from gpu_perc.backends.cuda.card import CALLS, Card
 from gpu_perc.backends.cuda.probe import card_count, load_cupy
 from gpu_perc.backends.cuda.sharing import Reducers
-from gpu_perc.backends.cuda.simulation import Simulation, lot_of_samples
+from gpu_perc.backends.cuda.simulation import Simulation, lot_of_samples, lot_of_tori
 from gpu_perc.backends.machine import cores
 from gpu_perc.backends.measuring import measured
+from gpu_perc.backends.packing import pack_tori
 from gpu_perc.backends.reductions import SPARSE, as_on_a_card, reduction_of
 from gpu_perc.errors import InputError
 from gpu_perc.model.measures import Tally
@@ -91,6 +92,20 @@ class OneCard:
 
     def dissect_found(self, stream: Stream, high: int, found: Words, stop: Stop) -> Floats:
         return self._in_lots(stream, high, found, stop, dissected=True)
+
+    def tori(self, stream: Stream, first: int, count: int, stop: Stop) -> Floats:
+        card = self.card
+
+        def work() -> Floats:
+            step, parts = max(1, card.workspace.memory // 16 // 96), []  # the arenas get the rest
+            table = card.cupy.asarray(pack_tori(stream))
+            for start in range(first, first + count, step):
+                own = min(step, first + count - start)
+                lot = lot_of_tori(stream, table, start, own, self._reducers)
+                parts.append(self._reducers.reduce(card, lot, stop.part(own / count)).get())
+            return np.concatenate(parts)
+
+        return card.run(work)
 
     def _in_lots(
         self, stream: Stream, high: int, found: Words, stop: Stop, dissected: bool
@@ -194,6 +209,10 @@ class CudaBackend:
         with self._card(stream) as card:
             return card.measured(stream, edges, stop)
 
+    def tori(self, stream: Stream, first: int, count: int, stop: Stop) -> Floats:
+        with self._card(stream) as card:
+            return card.tori(stream, first, count, stop)
+
     def reduce(self, stack: Stack, stop: Stop, threads: int = 1) -> Floats:
         with self._card(None) as card:
             return card.reduce(stack, stop)
@@ -201,11 +220,11 @@ class CudaBackend:
     def _check(self, card: OneCard, stream: Stream) -> None:
         """The same kernels as for the stream itself, at sizes that NumPy does at once."""
         small = replace(as_on_a_card(stream), size=min(stream.size, 6), seed=0)
-        while small.size > 1 and small.network.cells > 1000:  # a very tall rectangle
+        while small.size > 1 and small.network.cells > (1000 if small.pairs else 40):
             small = replace(small, size=small.size - 1)
         self._check_samples(card.card, small, small.reduction, small.anatomy)
         if reduction_of(small) is not SPARSE:  # its launches change with the size
-            self._check_networks(card.card, agreement.smaller(stream.network))
+            self._check_networks(card.card, agreement.smaller(stream.plane))
 
     @contextlib.contextmanager
     def _card(self, stream: Stream | None) -> Iterator[OneCard]:

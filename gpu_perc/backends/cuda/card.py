@@ -38,6 +38,8 @@ MODULES = {
     "dense_networks": ("reduce_networks", "fill_networks"),
     "sparse_networks": ("reduce_sparse_networks",),
     "sparse_graphs": ("reduce_sparse_graphs",),
+    "sparse_tori": ("reduce_sparse_tori",),
+    "sparse_cells": ("reduce_sparse_cells",),
 }
 KERNELS = {kernel: module for module, kernels in MODULES.items() for kernel in kernels}
 # The runtime and the driver give these errors the same numbers.

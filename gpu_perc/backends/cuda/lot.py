@@ -17,7 +17,7 @@ HostJob: TypeAlias = Callable[[Stop], Floats]
 
 @dataclass(frozen=True)
 class Lot:
-    kind: str  # "samples", "anatomies", "networks" or "graphs", as in the names of the kernels
+    kind: str  # the last word in the names of its kernels, such as "samples" or "graphs"
     load: Load  # which names its reduction
     count: int
     inputs: tuple[Any, ...]  # the kernels' last arguments

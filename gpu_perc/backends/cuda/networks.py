@@ -11,10 +11,11 @@ from gpu_perc.backends.base import Stop
 from gpu_perc.backends.cuda.card import BLOCK, Card, struct
 from gpu_perc.backends.cuda.lot import HostJob, Lot
 from gpu_perc.backends.cuda.sharing import Reducers
-from gpu_perc.backends.packing import pack_graph
+from gpu_perc.backends.packing import pack_graph, pack_torus
 from gpu_perc.backends.reductions import Load, reduction_of
 from gpu_perc.networks.graph import GraphNetwork
 from gpu_perc.networks.stack import STRONGEST, WEAKEST, Stack
+from gpu_perc.networks.torus import TorusNetwork
 
 _WORDS = "planes", "length", "width", "warps_each"
 LAYOUT = np.dtype([("stride", "i8", 4), ("count", "u8"), *((name, "u4") for name in _WORDS)])
@@ -23,7 +24,7 @@ WARP_ENTRIES = 4096
 
 
 def _layout(g: Any) -> Any:
-    g = g[:, None, None] if g.ndim == 2 else g  # the bonds of a graph
+    g = g[:, None, None] if g.ndim == 2 else g  # the bonds of a graph or a torus
     warps = -(-math.prod(g.shape[1:]) // WARP_ENTRIES)
     return struct(LAYOUT, [stride // 8 for stride in g.strides], *g.shape, warps)
 
@@ -70,6 +71,9 @@ def reduce(card: Card, stack: Stack, reducers: Reducers, stop: Stop) -> Any:
         packed = pack_graph(graph, [each.data.ptr for each in tables])
         strides = (np.int64(stride // 8) for stride in g.strides)
         kind, inputs = "graphs", (np.uint64(stack.width), packed, g, *strides, scales)
+    elif isinstance(torus := stack.network, TorusNetwork):
+        table, strides = card.cupy.asarray(pack_torus(torus)), (np.int64(x // 8) for x in g.strides)
+        kind, inputs = "cells", (np.uint64(stack.width), table, torus.drive, g, *strides, scales)
     else:
         inputs = g, _layout(g), scales
     lot = Lot(kind, Load.of(stack), len(stack), inputs, for_host, stack.width, scales)

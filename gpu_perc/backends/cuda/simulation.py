@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from gpu_perc.arrays import Ints, Words
-from gpu_perc.backends.base import Connected, Stop
+from gpu_perc.arrays import Floats, Ints, Words
+from gpu_perc.backends.base import INDEX_BLOCK, Connected, Stop
 from gpu_perc.backends.cuda.card import BLOCK, Card, struct
 from gpu_perc.backends.cuda.lot import HostJob, Lot
 from gpu_perc.backends.cuda.sharing import Reducers
@@ -166,3 +166,16 @@ def lot_of_samples(
         every = *inputs, int(stream.with_currents)
         return Lot("anatomies", Load.of_anatomy(stream), len(queue), every, for_host, RESULTS)
     return Lot("samples", Load.of(stream), len(queue), inputs, for_host)
+
+
+def lot_of_tori(stream: Stream, table: Any, first: int, count: int, reducers: Reducers) -> Lot:
+    """`table` is that of the torus, on the card."""
+
+    def on_the_host(samples: Ints, stop: Stop) -> Floats:
+        runs = np.split(samples, np.flatnonzero(np.diff(samples) != 1) + 1)
+        return np.concatenate(
+            [reducers.host.tori(stream, first + int(run[0]), len(run), stop) for run in runs]
+        )
+
+    inputs, width = (table, pack(stream), *divmod(first, INDEX_BLOCK)), stream.network.results
+    return Lot("tori", Load.of(stream), count, inputs, lambda n: partial(on_the_host, n), width)

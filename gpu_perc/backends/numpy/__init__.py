@@ -15,6 +15,7 @@ from gpu_perc.backends.numpy.bonds import Samples
 from gpu_perc.backends.numpy.screen import screen, surviving_attempts
 from gpu_perc.backends.numpy.star_mesh import Bonds
 from gpu_perc.backends.numpy.star_triangle import reduce_triangles
+from gpu_perc.backends.numpy.torus import drawn_bonds, reduce_tori
 from gpu_perc.backends.packing import RESULTS, SLOTS, pack, unpack_found
 from gpu_perc.backends.reductions import SPARSE, reduction_of
 from gpu_perc.model.measures import GAMMA, Tally, attempts_of
@@ -23,6 +24,7 @@ from gpu_perc.networks.base import BaseNetwork
 from gpu_perc.networks.graph import GraphNetwork
 from gpu_perc.networks.plane import RectangleNetwork, TriangleNetwork
 from gpu_perc.networks.stack import Stack
+from gpu_perc.networks.torus import TorusNetwork
 
 # The dense reduction of each kind of network, and the cells of a batch that it takes fastest.
 _DENSE: dict[type[BaseNetwork], tuple[Callable[[Floats, Stop], Floats], int]] = {
@@ -127,14 +129,25 @@ class NumpyBackend:
         network, g = stack.network, stack.scaled_bonds()
         if reduction_of(stack) is not SPARSE:
             return np.asarray(_dense(network, g, stop) / stack.scales[:, None])
-        bonds = Bonds.of(network, g > 0, lambda *places: g[places])
-        if not (stack.fields and isinstance(network, GraphNetwork)):
-            found = bonds.between_terminals().conductances(stop)[:, : stack.width]
-            return np.asarray(found / stack.scales[:, None])
-        found = _with_fields(network, bonds, stop)
-        found[:, :1] /= stack.scales[:, None]
-        found[:, 1 + network.sites :] /= stack.scales[:, None]
+        if isinstance(network, TorusNetwork):
+            found = reduce_tori(network, g, stack.fields, stop)
+        elif stack.fields and isinstance(network, GraphNetwork):
+            found = _with_fields(network, Bonds.of(network, g > 0, lambda *at: g[at]), stop)
+        else:
+            bonds = Bonds.of(network, g > 0, lambda *at: g[at]).between_terminals()
+            found = bonds.conductances(stop)[:, : stack.width]
+        found[:, : network.conductances] /= stack.scales[:, None]
+        if stack.fields:  # the currents come last
+            found[:, stack.width - stack.entries :] /= stack.scales[:, None]
         return found
+
+    def tori(self, stream: Stream, first: int, count: int, stop: Stop) -> Floats:
+        network = stream.network
+        assert isinstance(network, TorusNetwork)
+        batches = draw(stream, first, count, stop).batches(network.cells, _SPARSE_CELLS)
+        return np.concatenate(
+            [reduce_tori(network, drawn_bonds(each, network), False, stop) for each in batches]
+        )
 
     def reduce_found(self, stream: Stream, high: int, found: Words, stop: Stop) -> Floats:
         """The conductances of samples that were screened elsewhere."""

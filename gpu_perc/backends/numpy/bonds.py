@@ -33,12 +33,12 @@ class Samples:
         step = max(1, cells // cells_each)
         return [self[first : first + step] for first in range(0, len(self), step)]
 
-    def _draw(self, who: Ints, i: Ints, j: Ints, second_word: Words) -> list[Words]:
+    def draw(self, who: Ints, cell: Ints, second_word: Words) -> list[Words]:
         self.stop.check()
         index = self.indices[who]
         high, low = (index >> np.uint64(32)).astype(np.uint32), index.astype(np.uint32)
         generator = philox if self.stream.rng == "philox" else threefry
-        return generator([(i | j << 16).astype(np.uint32), second_word, high, low], self.stream.key)
+        return generator([cell.astype(np.uint32), second_word, high, low], self.stream.key)
 
     def cell_bonds(self, who: Ints, i: Ints, j: Ints) -> Bools:
         """Whether the bonds g1, g2, g3 (first axis) of cells (i, j) conduct in samples `who`."""
@@ -49,7 +49,7 @@ class Samples:
             )
             bonds = np.array([own & right, own & up, right & up & (stream.thresholds[2] > 0)])
         else:
-            words = self._draw(who, i, j, self._attempt(who, i, j, i + j + 1))
+            words = self.draw(who, i | j << 16, self._attempt(who, i, j, i + j + 1))
             bonds = np.array([words[k] >> 1 < stream.thresholds[k] for k in range(3)])
         if stream.model.corner_bonds == "conducting":
             bonds[1] |= j == stream.size - 1
@@ -65,8 +65,8 @@ class Samples:
         return attempt
 
     def _occupied(self, who: Ints, i: Ints, j: Ints) -> Bools:
-        terminal = self.stream.network.terminal_at(i, j) >= 0
-        word = self._draw(who, i, j, self._attempt(who, i, j, i + j))[0]
+        terminal = self.stream.plane.terminal_at(i, j) >= 0
+        word = self.draw(who, i | j << 16, self._attempt(who, i, j, i + j))[0]
         return np.asarray(terminal | (word >> 1 < self.stream.thresholds[0]))
 
     def triangle(self, side: int, origin: tuple[int, int] = (0, 0)) -> Bools:
@@ -91,15 +91,18 @@ class Samples:
 
     def bonds(self) -> Bonds:
         """Those that are connected to a terminal."""
-        network = self.stream.network
+        network = self.stream.plane
         return Bonds.of(network, self.conducting(network), self.values)
 
     def values(self, who: Ints, k: Ints, i: Ints, j: Ints) -> Floats:
         """The conductances of these bonds, given that they conduct."""
+        return self.values_in_cells(who, k, i | j << 16)
+
+    def values_in_cells(self, who: Ints, k: Ints, cell: Ints) -> Floats:
         disorder = self.stream.model.disorder
         if disorder.kind == "unit":
             return np.ones(len(who))
-        words = self._draw(who, i, j, ((k + 1) * MAX_ATTEMPTS).astype(np.uint32))
+        words = self.draw(who, cell, ((k + 1) * MAX_ATTEMPTS).astype(np.uint32))
         u, v = ((word.astype(np.float64) + 0.5) / 2**32 for word in words[:2])
         first = disorder.parameters[0]
         if disorder.kind == "uniform":
@@ -112,7 +115,7 @@ class Samples:
 
     def networks(self) -> Floats:
         """The conductances, with the network's `array_shape` for each sample."""
-        g = self.conducting(self.stream.network).astype(np.float64)
+        g = self.conducting(self.stream.plane).astype(np.float64)
         if self.stream.model.disorder.kind != "unit":
             where = np.nonzero(g)
             g[where] = self.values(*where)

@@ -90,12 +90,7 @@ class Bonds:
         source, sink = order[::2], order[1::2]
         potentials = np.isin(np.arange(len(order)), source).astype(float)
         half = sparse.csr_array((np.ones(len(source)), (source, sink)), (len(order),) * 2)
-        drops = sparse.csr_array(half - half.T)
-        for step in reversed(steps):
-            drops, after = drops_before(step, drops), potentials
-            potentials = np.empty(step.mesh.shape[0])
-            potentials[step.staying] = after
-            potentials[step.going] = (step.shares @ after) / (step.shares @ np.ones(len(after)))
+        potentials, drops = undo(steps, potentials, sparse.csr_array(half - half.T))
         currents = self.g * drops[*self.ends] if len(self.g) else self.g
         return conductances, potentials, currents
 
@@ -118,7 +113,7 @@ def eliminate(
         degree = np.diff(mesh.indptr).astype(np.int64)
         rank = degree << 32 | (site * 0x9E3779B1) & 0xFFFFFFFF
         rank[kept] = _NEVER
-        least_neighbour, least_degree = np.full(n, _NEVER), np.full(len(kept), n)
+        least_neighbour, least_degree = np.full(n, _NEVER), np.full(who.max() + 1, n)
         np.minimum.at(least_neighbour, np.repeat(np.arange(n), degree), rank[mesh.indices])
         going = rank < least_neighbour
         np.minimum.at(least_degree, who[going], degree[going])
@@ -134,6 +129,16 @@ def eliminate(
         mesh, kept = sparse.csr_array(upper + upper.T), np.searchsorted(staying, kept)
         who, site = who[staying], site[staying]
     return mesh, kept
+
+
+def undo(steps: list[Step], potentials: Floats, drops: Mesh) -> tuple[Floats, Mesh]:
+    """From the potentials and the drops of the last mesh to those of the first."""
+    for step in reversed(steps):
+        drops, after = drops_before(step, drops), potentials
+        potentials = np.empty(step.mesh.shape[0])
+        potentials[step.staying] = after
+        potentials[step.going] = (step.shares @ after) / (step.shares @ np.ones(len(after)))
+    return potentials, drops
 
 
 def drops_before(step: Step, drops: Mesh) -> Mesh:

@@ -1,0 +1,156 @@
+"""The conductivity of tori, as docs/method.md describes it.
+
+It lays a cluster out piece by piece, where a piece has no bond through a face. So it cuts the
+clusters open at other bonds than the kernels do.
+"""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from gpu_perc.arrays import Bools, Floats, Ints
+from gpu_perc.backends.base import Stop
+from gpu_perc.backends.numpy.bonds import Samples
+from gpu_perc.backends.numpy.star_mesh import Step, clusters_of, eliminate, undo
+from gpu_perc.networks.torus import ENTRIES, SPANNED, WOUND_AXES, TorusNetwork
+
+
+def drawn_bonds(samples: Samples, network: TorusNetwork) -> Floats:
+    """The conductances (n, bonds) of a stream's samples."""
+    stream, lattice, cells = samples.stream, network.lattice, network.unit_cells
+    of_sites, who = stream.model.dilution == "site", np.arange(len(samples))[:, None]
+    draws, cell = len(lattice.sites if of_sites else lattice.bonds), np.arange(cells)
+    words = [
+        word
+        for block in range(-(-draws // 4))
+        for word in samples.draw(who, cell, np.full(1, block, np.uint32))
+    ]
+    present: Bools = np.stack(words[:draws], axis=1) >> 1 < stream.thresholds[0]
+    if of_sites:
+        occupied = present.swapaxes(1, 2).reshape(len(samples), -1)
+        present = occupied[:, network.ends(np.arange(network.bonds))].all(axis=1)
+    g = present.reshape(len(samples), -1).astype(float)
+    sample, bond = np.nonzero(g)
+    g[sample, bond] = samples.values_in_cells(sample, *np.divmod(bond, cells))
+    return g
+
+
+def _laid_out(pieces: Ints, steps: Ints, count: int) -> Ints:
+    """The copy of the torus in which each piece lies, if bonds with these steps join pieces."""
+    images, neighbours = np.zeros((count, steps.shape[1]), np.int64), defaultdict(list)
+    for (first, second), step in zip(pieces.T.tolist(), steps, strict=True):
+        neighbours[first].append((second, step))
+        neighbours[second].append((first, -step))
+    seen: set[int] = set()
+    for start in neighbours:
+        waiting = [] if start in seen else [start]
+        seen.add(start)
+        for piece in waiting:
+            for other, step in neighbours[piece]:
+                if other not in seen:
+                    images[other] = images[piece] + step
+                    seen.add(other)
+                    waiting.append(other)
+    return images
+
+
+@dataclass
+class _WoundMesh:
+    """Between seam nodes. Only the entries above the diagonal count."""
+
+    g: Floats
+    w: Floats  # (nodes, nodes, dimension)
+    losses: Floats  # S
+
+    @classmethod
+    def of(cls, seams: Ints, windings: Ints, g: Floats) -> "_WoundMesh":
+        """From bonds between these seam nodes (2, bonds)."""
+        count, dimension = seams.max() + 1, windings.shape[1]
+        w = np.where((seams[0] > seams[1])[:, None], -windings, windings)
+        places = tuple(np.sort(seams, axis=0))
+        total, mean = np.zeros((count, count)), np.zeros((count, count, dimension))
+        np.add.at(total, places, g)
+        np.add.at(mean, places, (g / total[places] * (seams[0] != seams[1]))[:, None] * w)
+        off = w - mean[places]
+        return cls(np.triu(total, 1), mean, np.einsum("b,bi,bj->ij", g, off, off))
+
+    def eliminate(self, stop: Stop) -> None:
+        for pivot, star in enumerate(self.g):
+            stop.check()
+            arms = np.flatnonzero(star)
+            a, b = (arms[each] for each in np.triu_indices(len(arms), 1))
+            added, held = star[a] * (star[b] / star.sum()), self.g[a, b]
+            share = added / (held + added + 1e-300)
+            off = self.w[pivot, b] - self.w[pivot, a] - self.w[a, b]
+            self.losses += np.einsum("b,bi,bj->ij", held * share, off, off)
+            self.g[a, b] += added
+            self.w[a, b] += share[:, None] * off
+
+    def potentials(self, axis: int) -> Floats:
+        v = np.zeros(len(self.g))
+        for k in np.flatnonzero(self.g.any(axis=1))[::-1]:
+            v[k] = self.g[k] @ (v - self.w[k, :, axis]) / self.g[k].sum()
+        return v
+
+
+def reduce_tori(network: TorusNetwork, g: Floats, fields: bool, stop: Stop) -> Floats:
+    """As `Backend.reduce`, for conductances (n, bonds) near 1."""
+    found = np.zeros((len(g), network.results + fields * network.field_entries))
+    potentials, currents = np.hsplit(found[:, network.results :], [network.sites])
+    potentials[:] = np.nan
+    sample, bond = np.nonzero(g)
+    ends, steps = network.ends(bond) + sample * network.sites, network.windings(bond)
+    count, through = len(g) * network.sites, steps.any(axis=1)
+    pieces = clusters_of(ends[:, ~through], count)
+    images = _laid_out(pieces[ends[:, through]], steps[through], count)[pieces]
+    windings = images[ends[0]] + steps - images[ends[1]]
+    clusters = clusters_of(ends, count)
+    wraps = np.isin(clusters, clusters[ends[0, windings.any(axis=1)]])
+    if not wraps.any():
+        return found
+    sample, bond, windings = (each[wraps[ends[0]]] for each in (sample, bond, windings))
+    sites, wound = np.flatnonzero(wraps), np.flatnonzero(windings.any(axis=1))
+    ends = (np.cumsum(wraps) - 1)[ends[:, wraps[ends[0]]]]
+    seam_of_ghost, ghosts = ends[1, wound], len(sites) + np.arange(len(wound))
+    ends[1, wound], seams = ghosts, np.unique(seam_of_ghost)
+    owners, numbers = np.divmod(sites, network.sites)
+    owners, numbers = np.r_[owners, sample[wound]], np.r_[numbers, bond[wound]]
+    half = sparse.csr_array((g[sample, bond], tuple(ends)), (len(owners),) * 2)
+    kept, undone = np.r_[seams, ghosts], list[Step]() if fields else None
+    mesh = eliminate(sparse.csr_array(half + half.T), owners, numbers, kept, stop, undone)[0]
+
+    last, v = sparse.triu(mesh).tocoo(), np.zeros(len(kept))
+    seam_of = np.searchsorted(seams, np.r_[seams, seam_of_ghost])
+    shifts = np.r_[np.zeros((len(seams), windings.shape[1]), np.int64), windings[wound]]
+    for each in np.unique(owners[seams]):
+        own, links = np.flatnonzero(owners[kept] == each), owners[kept][last.row] == each
+        pairs, local = np.array([last.row[links], last.col[links]]), seam_of - own[0]
+        wound_mesh = _WoundMesh.of(
+            local[pairs], shifts[pairs[1]] - shifts[pairs[0]], last.data[links]
+        )
+        wound_mesh.eliminate(stop)
+        losses = np.pad(wound_mesh.losses, (0, 1))
+        found[each, : len(ENTRIES)] = [losses[entry] for entry in ENTRIES]
+        found[each, WOUND_AXES] = shifts[own].any(axis=0) @ (1 << np.arange(shifts.shape[1]))
+        found[each, SPANNED] = _rank(shifts[own])
+        if fields:
+            v[own] = wound_mesh.potentials(network.drive)[local[own]] - shifts[own, network.drive]
+    if undone is not None:
+        drops = sparse.csr_array((v[last.row] - v[last.col], (last.row, last.col)), mesh.shape)
+        v, drops = undo(undone, v, sparse.csr_array(drops - drops.T))
+        at_sites = v[: len(sites)] + images[sites, network.drive]
+        potentials[*np.divmod(sites, network.sites)] = at_sites
+        currents[sample, bond] = g[sample, bond] * drops[*ends]
+    return found
+
+
+def _rank(vectors: Ints) -> int:
+    """By elimination in integers."""
+    rank = 0
+    while len(vectors := vectors[vectors.any(axis=1)]):
+        column = np.flatnonzero(vectors[0])[0]
+        vectors = vectors * vectors[0, column] - np.outer(vectors[:, column], vectors[0])
+        rank += 1
+    return rank

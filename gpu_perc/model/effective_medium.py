@@ -1,0 +1,65 @@
+"""What mean-field theory gives for sigma, and the bounds that hold for any composite."""
+
+import math
+
+import numpy as np
+from scipy import optimize, special
+
+from gpu_perc.arrays import Floats
+from gpu_perc.model.disorder import Disorder
+from gpu_perc.model.lattices import LATTICES, Lattice
+from gpu_perc.model.shape import Model
+
+
+def full_conductivity(lattice: Lattice) -> float:
+    """With unit bonds of unit length, if the lattice is so regular that no site's potential shifts.
+
+    >>> round(full_conductivity(LATTICES["kagome"]), 6)
+    0.866025
+    """
+    return len(lattice.bonds) / lattice.dimension / abs(float(np.linalg.det(lattice.vectors)))
+
+
+def _law(disorder: Disorder) -> tuple[Floats, Floats]:
+    """Values of a conducting bond, with their weights."""
+    u = (np.arange(2000) + 0.5) / 2000
+    match disorder.kind, disorder.parameters:
+        case "binary", (first, second, share):
+            return np.array([first, second]), np.array([share, 1 - share])
+        case "uniform", (low, high):
+            values = low + (high - low) * u
+        case "lognormal", (width,):
+            values = np.exp(width * special.ndtri(u))
+        case "powerlaw", (alpha,):
+            values = u ** (1 / (1 - alpha))
+        case _:
+            values = np.ones(1)
+    return values, np.full(len(values), 1 / len(values))
+
+
+def effective_medium(model: Model) -> float:
+    """Bruggeman's and Kirkpatrick's sigma for bonds, and Watson and Leath's for square sites.
+
+    It is NaN for other sites.
+    """
+    lattice, p = LATTICES[model.lattice], model.p[0]
+    if model.dilution == "site":
+        known = model.lattice == "square" and model.disorder.kind == "unit"
+        return max(0, 1 - math.pi * (1 - p) * (1 + p) / 2) if known else math.nan
+    (values, weights), others = _law(model.disorder), lattice.neighbours / 2 - 1
+
+    def imbalance(log: float) -> float:
+        g = math.exp(log)
+        return p * float(weights @ ((values - g) / (values + others * g))) - (1 - p) / others
+
+    low, high = math.log(values.min()) - 30, math.log(values.max()) + 1
+    if imbalance(low) <= 0:
+        return 0.0
+    return math.exp(optimize.brentq(imbalance, low, high)) * full_conductivity(lattice)
+
+
+def wiener_bounds(model: Model) -> tuple[float, float]:
+    """The harmonic and the arithmetic mean of random bonds."""
+    (values, weights), p = _law(model.disorder), model.p[0]
+    full = full_conductivity(LATTICES[model.lattice])
+    return full * (p == 1) / float(weights @ (1 / values)), full * p * float(weights @ values)

@@ -1,0 +1,89 @@
+"""Each function draws one panel of a scan: an average against the parameter that was scanned."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from gpu_perc.analysis import collapse
+from gpu_perc.analysis.estimates import Estimates
+from gpu_perc.model.effective_medium import effective_medium, wiener_bounds
+from gpu_perc.model.measures import Measure
+from gpu_perc.model.parameters import ASPECT, P_OF_ALL, Curve
+from gpu_perc.model.shape import Model
+from gpu_perc.report import frames
+from gpu_perc.report.layout import symbol
+from gpu_perc.report.panels import draw_averages
+
+_THEORY = {"color": "0.35", "lw": 0.8, "zorder": 0}
+
+
+def _is_linear(model: Model, measure: Measure) -> bool:
+    """A triangle's P is small, and spans many decades."""
+    bounded = measure.traits.is_probability and bool(model.shape.limits_by)
+    return bounded or measure.traits.over_all_samples
+
+
+def against(
+    axes: Axes, curve: Curve, models: Mapping[Model, list[Estimates]], measure: Measure
+) -> None:
+    (parameter, members), scan = curve, {model: models[model] for model in curve.models}
+    observable, first = collapse.best_sampled(scan, measure), members[0]
+    every = [at for by_size in scan.values() for at in by_size]
+    sizes, k = sorted({at.size for at in every}), every[0].observables.index(observable)
+    linear = _is_linear(first, measure) and not parameter.logarithmic
+    axes.set(xlabel=parameter.label, ylabel=symbol(observable.name))
+    axes.set(xscale="log" if parameter.logarithmic else "linear")
+    axes.set(yscale="linear" if linear else "log")
+    for size, style in zip(sizes, frames.size_styles(axes, sizes), strict=True):
+        own = [at for at in every if at.size == size]
+        draw_averages(
+            axes, [parameter.of(at.model) or 0 for at in own], own, k, style | {"ms": 3.5}
+        )
+
+    ends = parameter.of(first) or 0, parameter.of(members[-1]) or 0
+    x = np.geomspace(*ends, 150) if parameter.logarithmic else np.linspace(*ends, 150)
+    between = [parameter.put(first, value) for value in x.tolist()]
+    if measure.traits.over_all_samples and first.at_threshold:
+        _draw_theory(axes, x, between)
+    elif measure.traits.is_probability and parameter is ASPECT and first.critical:
+        limits = [model.shape.limit_of_p(model, observable.events[0]) for model in between]
+        axes.plot(x, np.array(limits, float), label=f"{first.shape.limits_by}'s curve", **_THEORY)
+    if parameter is P_OF_ALL and (critical := first.at_threshold):
+        label = f"$p_c={critical.p[0]:.6g}$"
+        axes.axvline(critical.p[0], color="0.45", lw=0.6, ls=(0, (6, 3)), zorder=0, label=label)
+    if parameter.logarithmic:
+        frames.plain_log_ticks(axes.xaxis)
+    else:
+        axes.locator_params(axis="x", nbins=5)
+    if not linear:
+        frames.plain_log_ticks(axes.yaxis)
+    frames.legend(axes, curve.name)
+
+
+def _draw_theory(axes: Axes, x: "np.ndarray", models: list[Model]) -> None:
+    composite = models[0].disorder.kind == "binary"
+    if not np.isnan(medium := list(map(effective_medium, models))).all():
+        axes.plot(x, medium, label="Bruggeman" if composite else "effective medium", **_THEORY)
+    if composite and models[0].dilution == "bond":
+        axes.plot(x, list(map(wiener_bounds, models)), ":", label="Wiener's bounds", **_THEORY)
+
+
+def scaling_collapse(axes: Axes, critical: Model, scan: collapse.Scan, measure: Measure) -> None:
+    """With the known exponents, so that nothing is fitted."""
+    points = collapse.Points.of(critical, scan, measure)
+    power = measure.expected(critical, points.observable.events[0])[0]
+    scaled = np.exp(points.series.logs) * points.series.sizes**power
+    nu = "4/3" if critical.dimension == 2 else f"{critical.nu:.3f}"
+    axes.set_xlabel(rf"$(p-p_c)\,L^{{1/\nu}}$, with the known $\nu={nu}$")
+    axes.set_yscale("linear" if _is_linear(critical, measure) else "log")
+    styles = frames.size_styles(axes, points.sizes.tolist())
+    for size, style in zip(points.sizes, styles, strict=True):
+        at = points.series.sizes == size
+        errors = (scaled * points.series.errors)[at]
+        frames.points(axes, points.x[at], scaled[at], errors, style, ms=3.5)
+    axes.set_ylabel((f"$L^{{{power:.4g}}}$ " if power else "") + symbol(points.observable.name))
+    axes.locator_params(axis="x", nbins=6)
+    if axes.get_yscale() == "log":
+        frames.plain_log_ticks(axes.yaxis)
+    frames.legend(axes, critical)

@@ -1,0 +1,62 @@
+"""The options that a sweep takes from the file that it extends."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpu_perc.errors import InputError
+from gpu_perc.model.choosing import models_from_options, options_from_name
+from gpu_perc.model.shape import Model
+from gpu_perc.model.stream import CONDITION_FREE, Stream
+from gpu_perc.options.declaring import LeftOut
+from gpu_perc.sweep.plan import parse_condition
+from gpu_perc.table.reading import read_results
+from gpu_perc.table.rows import format_of, ranks, stream_of
+
+_LISTS = ("aspect", "disorder")  # whose values may differ within a scan
+
+
+def _streams_in(path: Path) -> list[Stream]:
+    try:
+        with warnings.catch_warnings(action="ignore"):  # the sweep itself gives them
+            table = read_results(path)
+    except InputError:
+        return []
+    firsts = np.unique(ranks(table, format_of(table).stream), return_index=True)[1]
+    return [stream_of(table.iloc[first].to_dict()) for first in firsts]
+
+
+def _family(model: Model) -> Model:
+    return model.at_threshold or model
+
+
+def completed(options: dict[str, Any], path: Path) -> dict[str, Any] | None:
+    """With those that were left out, if the others fit just one run of the file. p is never one."""
+    given = {
+        name: x
+        for name, x in options.items()
+        if x is not None and x is not False and not isinstance(x, LeftOut)
+    }
+    fitting = []
+    for stream in _streams_in(path):
+        own = options_from_name(str(stream.model)) | {"p": None, "rng": stream.rng}
+        own["condition"] = None if stream.condition == CONDITION_FREE else stream.condition
+        if own.get("shape") == "rectangle":
+            own.setdefault("aspect", "1")
+        try:
+            models = models_from_options(**own | given)
+            condition = parse_condition((own | given)["condition"], stream.model.shape)
+        except InputError:
+            continue
+        fits = _family(stream.model) in map(_family, models) and condition == stream.condition
+        if fits and str((own | given)["rng"]).lower() == stream.rng:
+            fitting.append({name: x for name, x in own.items() if name not in given})
+    taken: dict[str, Any] = {}
+    for name in {name for each in fitting for name in each}:
+        values = list(dict.fromkeys(each.get(name) for each in fitting))
+        if len(values) > 1 and (name not in _LISTS or None in values):
+            return None
+        taken[name] = values if len(values) > 1 else values[0]
+    return options | taken if any(x is not None for x in taken.values()) else None

@@ -1,0 +1,193 @@
+// The last mesh of a torus, whose bonds have windings.
+//
+// A unit field E drives a bond of the winding w with the voltage E . w, and the least dissipation
+// is E . S E. Eliminating a node joins its arms a and b with the winding w_b - w_a. Two parallel
+// bonds merge into one with their mean winding, and add g1 g2 / (g1 + g2) (w1 - w2) (w1 - w2) to S.
+#pragma once
+
+#include "../sparse/reduction.cuh"
+#include "cells.cuh"
+
+namespace gp {
+
+// The results are S as xx, yy, xy, zz, xz, yz; then a bit for each axis along which a loop winds;
+// and the number of directions that the loops span.
+constexpr u32 kComponents = 6, kWoundAxes = 6, kSpanned = 7;
+
+// A terminal that stands for a seam node as seen across the torus, at the end of one wound bond.
+struct Ghost {
+  Winding winding;  // of that bond
+  u32 seam;         // first the node's place in the search's queue, and then its number
+};
+
+// Its matrices are those of the conductances and of the windings along each axis, between seam
+// nodes. After them come one row for the star that is going, and one for each component of S.
+class WoundMesh : OpenFront {
+ public:
+  GP_FN WoundMesh(Arena& a, u32 dimension)
+      : OpenFront(a),
+        dimension_(dimension),
+        seams_(a.wrapping.seams),
+        mesh_{a.at<double>(a.wrapping.mesh), stride_for(a.wrapping.seams)} {}
+
+  static GP_FN u32 stride_for(u32 seams) { return (seams + 7) / 8 * 8; }
+  static GP_FN u32 rows_for(u32 seams, u32 dimension) {
+    return (1 + dimension) * seams + 1 + kComponents;
+  }
+
+  GP_STAGE void open() const {
+    const auto work = [&](u32 begin, u32 end) {
+      double* const first = mesh_.row(begin);
+      crew::share(0, (end - begin) * mesh_.stride, [&](auto n) { first[n] = 0; });
+    };
+    const auto then = [&] { a_.stage = kFold, a_.wrapping.pivot = 0; };
+    a_.next_piece(rows_for(seams_, dimension_), work, then, rows_a_piece());
+  }
+
+  // Lays each ghost on its seam node.
+  GP_STAGE void fold() const {
+    const auto work = [&](u32 begin, u32 end) {
+      crew::alone([&] {
+#pragma unroll 1
+        for (u32 r = begin; r < end; ++r) {
+#pragma unroll 1
+          for (u32 c = r + 1; c < size_; ++c) {
+            if (const double g = matrix_.row(r)[c]; g > 0) add_bond(terminal(r), terminal(c), g);
+          }
+        }
+      });
+    };
+    a_.next_piece(size_, work, [&] { a_.stage = kWind; }, 1 + rows_a_piece() / 64);
+  }
+
+  // The cursor is the arm of the present star that is joined to the later ones next, or 0.
+  GP_STAGE void eliminate() const {
+    u32 pivot = a_.wrapping.pivot, arm = a_.cursor;
+    for (u32 spent = 0; pivot < seams_ && spent < kOperations; spent += 32 + seams_ - pivot) {
+      if (!arm) open_star(pivot), arm = pivot + 1;
+      if (arm < seams_ && plane(0, pivot)[arm] > 0) {
+        dimension_ == 2 ? join_arm<2>(pivot, arm) : join_arm<3>(pivot, arm);
+      }
+      if (++arm >= seams_) ++pivot, arm = 0;
+    }
+    crew::alone([&] {
+      a_.wrapping.pivot = pivot, a_.cursor = arm;
+      if (pivot < seams_) return;
+#pragma unroll 1
+      for (u32 k = 0; k < kComponents; ++k) {
+        a_.results[k] = sum_by_fours(0, seams_, [&](u64 c) { return losses(k)[c]; });
+      }
+      a_.stage = a_.mesh.undoes ? kUnwind : kDone;
+    });
+  }
+
+  // The potentials of the seam nodes, if they fall by 1 in a period along this axis.
+  GP_STAGE void unwind(u32 axis) const {
+    double* const v = star();
+    const auto work = [&](u32 begin, u32 end) {
+      crew::alone([&] {
+#pragma unroll 1
+        for (u32 done = begin; done < end; ++done) {
+          const u32 k = seams_ - 1 - done;
+          const double *const g = plane(0, k), *const w = plane(1 + axis, k);
+          const double total = sum_by_fours(k, seams_, [&](u64 c) { return g[c]; });
+          const double sum = sum_by_fours(k, seams_, [&](u64 c) { return g[c] * (v[c] - w[c]); });
+          v[k] = total > 0 ? sum / total : 0;
+        }
+      });
+    };
+    a_.next_piece(seams_, work, [&] { a_.stage = kSpreadDrops; }, 1 + rows_a_piece() / 16);
+  }
+
+  // The root front gets its drops and potentials, from which undo.cuh goes on.
+  GP_STAGE void spread_drops(u32 axis) const {
+    const auto potential = [&](u32 n) {
+      const Ghost own = terminal(n);
+      return star()[own.seam] - along(own.winding, axis);
+    };
+    const auto work = [&](u32 begin, u32 end) {
+#pragma unroll 1
+      for (u32 r = begin; r < end; ++r) {
+        const double own = potential(r);
+        crew::share(0, size_, [&](u32 c) { matrix_.row(r)[c] = own - potential(c); });
+        crew::alone([&] { matrix_.row(front_.rows())[r] = own; });
+      }
+    };
+    a_.next_piece(size_, work, [&] { a_.stage = kHandBack; }, 1 + rows_a_piece() / 4);
+  }
+
+ private:
+  GP_FN double* plane(u32 k, u32 row) const { return mesh_.row(k * seams_ + row); }
+  GP_FN double* star() const { return plane(1 + dimension_, 0); }
+  GP_FN double* losses(u32 component) const { return plane(1 + dimension_, 1 + component); }
+  GP_FN Ghost terminal(u32 n) const {
+    return n < seams_ ? Ghost{0, n} : a_.at<Ghost>(a_.wrapping.ghosts)[n - seams_];
+  }
+
+  // add(component, its part of S) for this loss along this difference of windings.
+  template <u32 Dimension, class Real, class Add>
+  static GP_FN void dissipate(Real loss, const Real (&d)[Dimension], Add add) {
+    add(0, loss * d[0] * d[0]), add(1, loss * d[1] * d[1]), add(2, loss * d[0] * d[1]);
+    if constexpr (Dimension == 3) {
+      add(3, loss * d[2] * d[2]), add(4, loss * d[0] * d[2]), add(5, loss * d[1] * d[2]);
+    }
+  }
+
+  // One lane's work.
+  GP_FN void add_bond(Ghost from, Ghost to, double g) const {
+    const u32 r = least(from.seam, to.seam), c = greatest(from.seam, to.seam);
+    const Winding winding = r == from.seam ? to.winding - from.winding : from.winding - to.winding;
+    double d[3] = {0, 0, 0}, loss = g, share = 0;
+    if (r != c) {
+      double& held = plane(0, r)[c];
+      share = g / (held + g), loss = held * share, held += g;
+    }
+#pragma unroll
+    for (u32 k = 0; k < 3; ++k) {
+      if (k == dimension_) break;
+      double& held = plane(1 + k, r)[c];
+      d[k] = along(winding, k) - held, held += share * d[k];
+    }
+    dissipate(loss, d, [&](u32 component, double x) { losses(component)[c] += x; });
+  }
+
+  GP_FN void open_star(u32 pivot) const {
+    const double* const g = plane(0, pivot);
+    const double total = sum_by_fours(pivot, seams_, [&](u64 c) { return g[c]; });
+    const double inverse = total > 0 ? reciprocal(total) : 0;
+    crew::share(0, mesh_.stride, [&](auto c) { star()[c] = g[c] * inverse; });
+    crew::meet();
+  }
+
+  // Each column keeps its own sums, so the bits do not depend on how many lanes there are.
+  template <u32 Dimension>
+  GP_FN void join_arm(u32 pivot, u32 arm) const {
+    using crew::load;
+    using crew::Real;
+    constexpr u32 kWidth = crew::kRealColumns;
+    crew::alone([&] { star()[arm] = 0; });
+    const double own = plane(0, pivot)[arm];
+    crew::share(arm / kWidth, (seams_ + kWidth - 1) / kWidth, [&](u32 group) GP_INLINE {
+      const u32 c = group * kWidth;
+      const Real held = load(plane(0, arm) + c), added = own * load(star() + c);
+      const Real share = added / (held + added + 1e-300);
+      crew::store(plane(0, arm) + c, held + added);
+      Real d[Dimension];
+#pragma unroll
+      for (u32 k = 0; k < Dimension; ++k) {
+        const Real w = load(plane(1 + k, arm) + c);
+        d[k] = load(plane(1 + k, pivot) + c) - plane(1 + k, pivot)[arm] - w;
+        crew::store(plane(1 + k, arm) + c, w + share * d[k]);
+      }
+      dissipate(held * share, d, [&](u32 component, Real x) GP_INLINE {
+        crew::store(losses(component) + c, load(losses(component) + c) + x);
+      });
+    });
+    crew::meet();
+  }
+
+  const u32 dimension_, seams_;
+  const Matrix mesh_;
+};
+
+}  // namespace gp

@@ -1,0 +1,96 @@
+"""A user's own periodic images and volumes."""
+
+import io
+import itertools
+
+import numpy as np
+import oracle_torus
+import pandas as pd
+import pytest
+import tifffile
+
+import gpu_perc
+
+import oracle
+
+
+def image(shape, share, width=1, seed=1):
+    rng = np.random.default_rng(seed)
+    return rng.lognormal(0, width, shape) * (rng.random(shape) < share)
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (1, 4), (2, 2), (5, 6), (1, 2, 3), (3, 3, 3)])
+def test_the_tensor_obeys_kirchhoffs_laws(backend, shape):
+    images = [image(shape, *each) for each in ((1, 1), (0.7, 1), (0.6, 8, 2), (0, 1))]
+    found = gpu_perc.conductance(
+        images, periodic=True, volume=len(shape) == 3, backend=backend.name
+    )
+    for each, tensor in zip(images, found, strict=True):
+        s = oracle_torus.dissipation(oracle_torus.bonds_of_image(each), len(shape))
+        expected = s * np.outer(shape, shape) / np.prod(shape)
+        np.testing.assert_allclose(tensor, expected, atol=1e-10 * expected.max())
+
+
+@pytest.mark.parametrize("shape", [(1, 3), (2, 2), (24, 17), (6, 7, 8)])
+def test_periodic_fields_obey_ohms_and_kirchhoffs_laws(backend, shape):
+    pixels, options = image(shape, 0.75), {"periodic": True, "volume": len(shape) == 3}
+    for axis in range(len(shape)):
+        found = gpu_perc.solve(pixels, axis=axis, fields=True, backend=backend.name, **options)
+        v = found.potential
+        balance = sum(np.diff(current, axis=k) for k, current in enumerate(found.current))
+        assert np.abs(balance).max() < 1e-12
+        for k, current in enumerate(found.current):
+            other, last = np.roll(pixels, -1, k), np.indices(shape)[k] == shape[k] - 1
+            g = 2 * pixels * other / (pixels + other + 1e-300)
+            drop = np.nan_to_num(v - np.roll(v, -1, k) + last * (k == axis))
+            np.testing.assert_allclose(np.delete(current, 0, k), g * drop, atol=1e-11)
+            through = found.tensor[k, axis] * np.prod(shape) / shape[k] / shape[axis]
+            assert current.take(0, k).sum() == pytest.approx(through, abs=1e-11)
+        numpy = gpu_perc.solve(pixels, axis=axis, fields=True, backend="numpy", **options)
+        np.testing.assert_allclose(v, numpy.potential, atol=1e-10)
+
+
+def test_a_laminate_has_its_arithmetic_and_its_harmonic_mean(backend):
+    layers = np.array([1, 1e9, 3, 1e-9, 5])
+    means = 1 / np.mean(1 / layers), layers.mean(), layers.mean()
+    volume = np.broadcast_to(layers[:, None, None], (5, 4, 3))
+    options = {"backend": backend.name, "volume": True, "pixel_size": (1, 2, 7)}
+    tensor = gpu_perc.conductance(volume, periodic=True, **options)
+    np.testing.assert_allclose(np.diag(tensor), means, rtol=1e-11)
+    for axis, length in enumerate((35, 8, 3)):
+        g = gpu_perc.conductance(volume, axis=axis, **options)
+        assert g * length**2 / (35 * 8 * 3) == pytest.approx(means[axis], rel=1e-11)
+
+
+@pytest.mark.parametrize("axis", range(3))
+def test_a_volume_between_plates_obeys_kirchhoffs_laws(backend, axis):
+    pixels = image((4, 5, 6), 0.6)
+    g, place, count = pixels.ravel(), np.indices(pixels.shape)[axis].ravel(), pixels.size
+    bonds = [(a, b, value) for a, b, w, value in oracle_torus.bonds_of_image(pixels) if not w.any()]
+    for plate, end in enumerate((0, place.max())):
+        bonds += [(count + plate, site, 2 * g[site]) for site in np.flatnonzero(place == end)]
+    *ends, values = map(np.array, zip(*bonds, strict=True))
+    expected = oracle.solved(np.transpose(ends), values, count + 2, [count], [count + 1])
+    found = gpu_perc.solve(pixels, volume=True, axis=axis, fields=True, backend=backend.name)
+    assert found.conductance == pytest.approx(expected[0], rel=1e-10)
+    np.testing.assert_allclose(found.potential.ravel(), expected[1][:count], atol=1e-10)
+    assert found.current[axis].take(0, axis).sum() == pytest.approx(found.conductance)
+
+
+def test_a_volume_that_cannot_fit_is_refused_at_once():
+    for periodic in (False, True):
+        with pytest.raises(gpu_perc.InputError, match=r"at least \S+ GB"):
+            gpu_perc.solve(np.broadcast_to(True, (600,) * 3), volume=True, periodic=periodic)
+
+
+def test_the_command_gives_the_same(cli):
+    pixels = image((3, 5, 6), 0.8)
+    np.save("a.npy", pixels)
+    for volume, periodic in itertools.product((False, True), repeat=2):
+        flags = " --volume" * volume + " --periodic" * periodic
+        out = cli(f"solve a.npy{flags} --axis 1 --format csv --fields f.tif --plot f.png").out
+        table = pd.read_csv(io.StringIO(out))
+        found = gpu_perc.solve(pixels, axis=1, volume=volume, periodic=periodic, fields=True)
+        expected = found.tensor[..., 0, 1] if periodic else found.conductance
+        np.testing.assert_allclose(table["sigma_01" if periodic else "conductance"], expected)
+        np.testing.assert_allclose(tifffile.imread("f.tif", key=0), found.potential[0])
