@@ -16,13 +16,10 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-import baselines
-import benchmark_baseline
-import benchmark_runs
 import numpy as np
-from baselines.rectangles import of_image, of_random_bonds
-from benchmark_runs import best_of, timed
-from benchmarks import networks
+from benchmarks import baselines, networks, release, runs, tori
+from benchmarks.baselines.rectangles import of_image, of_random_bonds
+from benchmarks.runs import best_of, timed
 
 import gpu_perc
 from gpu_perc import backends
@@ -85,24 +82,6 @@ def large(_: Path) -> None:
     print(f"L = 2560 against 256: {big * 1e6:.3f} / {small * 1e6:.3f} us = {big / small:.2f}")
 
 
-def switch(_: Path) -> None:
-    """The timings behind the rule in Stream.sparse."""
-    for p, sizes in (
-        (None, (32, 48, 64, 96)),
-        (0.38, (64, 128, 256)),
-        (0.45, (256, 512)),
-        (0.6, (512,)),
-    ):
-        for size in sizes:
-            model = triangle.on_lattice("triangular", p)
-            streams = (Stream(model, size, 1, "philox", "AB", kind) for kind in ("dense", "sparse"))
-            samples = 32 * max(1, 4 * 10**7 // size**3)
-            dense, sparse = best_of(
-                2, *(partial(per_sample, CpuBackend(), s, samples) for s in streams)
-            )
-            print(f"{model}, L = {size}: sparse is {dense / sparse:.2f} times as fast as dense")
-
-
 def _seconds(work: Callable[[], object]) -> float:
     start = time.perf_counter()
     work()
@@ -140,10 +119,6 @@ def rectangles(folder: Path) -> None:
         for size, n in ((256, 1000), (2560, 30))
     )
     print(f"L = 2560 against 256: {big / small:.0f} times the time, for 100 times the area")
-    for size in (8, 16, 24, 32):
-        streams = (Stream(square, size, 1, reduction=kind) for kind in ("dense", "sparse"))
-        dense, sparse = best_of(2, *(partial(per_sample, CpuBackend(), s, 5000) for s in streams))
-        print(f"L = {size}: sparse is {dense / sparse:.2f} times as fast as dense")
 
 
 def measures(_: Path) -> None:
@@ -213,13 +188,13 @@ PARTS = {
         kernels,
         floor,
         large,
-        switch,
         rectangles,
         measures,
         conditioning,
         unit_bonds,
         *networks.PARTS,
-        *benchmark_runs.PARTS,
+        *tori.PARTS,
+        *runs.PARTS,
     )
 }
 
@@ -230,21 +205,21 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", metavar="PART")
     parser.add_argument("--baseline", metavar="COMMIT", help="compare with this earlier version")
     arguments = parser.parse_args()
-    known = [*benchmark_baseline.CASES, "instructions"] if arguments.baseline else list(PARTS)
+    known = [*release.CASES, "instructions"] if arguments.baseline else list(PARTS)
     if unknown := set(arguments.parts) - set(known):
         sys.exit(f"There is no part {', '.join(unknown)}. Choose among: {', '.join(known)}.")
     print(f"{processor()}, {cores()} cores")
     with tempfile.TemporaryDirectory() as kept:
-        old = arguments.baseline and benchmark_baseline.installed(arguments.baseline, Path(kept))
+        old = arguments.baseline and release.installed(arguments.baseline, Path(kept))
         for part in arguments.parts or known:
             print(f"== {part}", flush=True)
             with tempfile.TemporaryDirectory() as temporary:
                 if not old:
                     PARTS[part](Path(temporary))
                 elif part == "instructions":
-                    benchmark_baseline.count_instructions(old, Path(temporary))
+                    release.count_instructions(old, Path(temporary))
                 else:
-                    benchmark_baseline.compare(part, old, Path(temporary))
+                    release.compare(part, old, Path(temporary))
 
 
 if __name__ == "__main__":

@@ -68,7 +68,7 @@ def nvrtc_version():
 @pytest.fixture
 def nvrtc(nvrtc_version):
     need(nvrtc_version, "CuPy and NVRTC: the extra cuda12 or cuda13")
-    import nvrtc
+    from gpu import nvrtc
 
     return nvrtc
 

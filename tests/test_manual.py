@@ -11,13 +11,11 @@ import docstring_parser
 import numpy as np
 import pandas as pd
 import pytest
-import reference
-import results
-import results_controlled
 import typer
-from controlled_rule import Quoted
+from manual import reference, results
 
 import gpu_perc
+from gpu_perc.analysis.quoting import Quoted
 from gpu_perc.cli import app
 from gpu_perc.sweep.plan import Request
 from gpu_perc.table.rows import FORMATS
@@ -67,7 +65,7 @@ def test_a_public_function_explains_every_argument(name):
 
 
 def test_the_reference_page_is_what_the_docstrings_give():
-    assert reference.page() == TEXTS["api.md"], "run python scripts/reference.py"
+    assert reference.page() == TEXTS["api.md"], "run python -m manual.reference in scripts/"
 
 
 def test_a_misspelt_option_is_an_error():
@@ -104,7 +102,9 @@ def test_the_manual_names_every_option_function_and_column():
         for option in (each.opts[0] for each in command.params if each.opts[0].startswith("-")):
             assert re.search(f"`{option}[ `]", TEXTS["commands.md"]), option
     assert [name for name in gpu_perc.__all__ if f"`{name}" not in TEXTS["api.md"]] == []
-    assert [name for name in FORMATS[-1].columns if f"`{name}`" not in TEXTS["format.md"]] == []
+    assert [
+        name for form in FORMATS for name in form.columns if f"`{name}`" not in TEXTS["format.md"]
+    ] == []
 
 
 def test_links_and_paths_lead_somewhere():
@@ -118,11 +118,10 @@ def test_links_and_paths_lead_somewhere():
 @pytest.mark.slow
 def test_the_results_page_shows_what_the_data_gives():
     """Up to the errors' digits, which depend on NumPy's resampling."""
-    study = results_controlled.load()
+    study = results.squares()
     exponent, error = Quoted.of(study).result
     for page in ("results.md", "README.md"):
         value, digits = re.search(r"t' = (0\.\d+)\((\d\d)\)", TEXTS[page]).groups()
         assert float(value) == pytest.approx(exponent, abs=error / 10)
         assert int(digits) * 10.0 ** (2 - len(value)) == pytest.approx(error, rel=0.1)
-    assert results_controlled.samples(study) in TEXTS["results.md"]
-    assert results.sample_counts(results.studies()[0]) in TEXTS["results.md"]
+    assert results.extent(study) in TEXTS["results.md"]

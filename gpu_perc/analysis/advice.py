@@ -36,7 +36,7 @@ def more_sizes(
     )
     while unit % 2 == 0 and unit > 2 and not model.shape.distortion([unit // 2]):
         unit //= 2
-    sizes, added = [size for size in held if size > 1], []
+    sizes, added = [size for size in held if size > 1], list[int]()
     for size in (unit << k for k in range(MAX_SIZE.bit_length()) if unit << k <= MAX_SIZE):
         if len(sizes) >= count and max(sizes) >= max(reach, span * min(sizes)):
             break

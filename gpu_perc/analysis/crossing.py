@@ -1,5 +1,6 @@
 """The threshold from where curves cross, with no use of its known value."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -79,4 +80,4 @@ def matching_threshold(critical: Model, scan: Scan, options: FitOptions) -> Extr
     series = Series(sizes.astype(float), values, errors, errors, shifts)
     forms = [form.for_a_limit() for form in (powers(4), powers(3), powers(4, 6))]
     found = averaging.average(averaging.candidates(series, forms))
-    return Extrapolation(**vars(found) | {"notes": ["From the root of P_full = 1 - P_any."]})
+    return replace(found, notes=["From the root of P_full = 1 - P_any."])

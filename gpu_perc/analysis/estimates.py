@@ -68,9 +68,14 @@ class Estimates:
         self.covariance = scattered + self._counted
         known = self.events >= np.where(is_p, 1, 2)
         self.errors = np.where(known, np.sqrt(np.maximum(np.diag(self.covariance), 0)), np.nan)
+        # A plain count is binomial, and the scatter of groups would only estimate that error.
+        binomial = np.all([run.binomial | (run.pooled == 0) for run in runs], axis=0) & known
+        self.errors[binomial] = np.sqrt(np.maximum((weights**2 * variances).sum(axis=0), 0))[
+            binomial
+        ]
+        self.from_groups = self.by_groups & ~binomial
         self.exact = np.array([self._is_exact(k) for k in range(len(self.names))])
         self.errors[self.exact] = 0
-        self.from_groups = np.any([run.by_groups & ~run.binomial for run in runs], axis=0)
         self.steadied_errors = np.sqrt(np.maximum(steadied, 0))
 
     def _is_exact(self, k: int) -> bool:

@@ -120,14 +120,8 @@ class Run:
         self.by_groups = (self.even_groups > MIN_GROUPS - 0.5) & (self.events >= MIN_EVENTS)
         # A group pulls the mean towards itself; for equal groups this is the usual n / (n - 1).
         self.deviations *= self.by_groups / np.sqrt(np.maximum(1 - share, 1e-9))[:, None]
-        # A plain count is binomial. The groups then give only its correlation with the others.
         is_p = np.array([each.is_probability for each in wanted])
         self.binomial = is_p & (self.pooled == 1) & (not self.conditioned)
-        for k in np.flatnonzero(self.binomial & self.by_groups):
-            error = (self.values[k] * (1 - self.values[k]) / self.samples) ** 0.5
-            scatter = np.linalg.norm(self.deviations[:, k])
-            self.by_groups[k] = scatter > 1e-6 * error > 0
-            self.deviations[:, k] *= error / scatter if self.by_groups[k] else 0
 
     def counting_covariance(self, values: Floats, spreads: Floats) -> Floats:
         """What independent samples imply, given each P and the variance of each conductance."""

@@ -27,9 +27,10 @@ Pair = Annotated[str | None, option("PAIR", "Two terminals, by their letters.")]
 
 def _parameter(name: str) -> inspect.Parameter:
     declared, flag = OPTIONS[name], "--" + name.replace("_", "-")
-    default, otherwise = declared.default, declared.otherwise
-    if isinstance(default, LeftOut):
-        default, otherwise = None, default
+    left_out = isinstance(declared.default, LeftOut)
+    default, otherwise = (
+        (None, declared.default) if left_out else (declared.default, declared.otherwise)
+    )
     text = f"{declared.help}  [default: {otherwise}]" if otherwise else declared.help
     annotation: Any = Annotated[str | None, option(declared.metavar, text, flag)]
     if declared.default is False:

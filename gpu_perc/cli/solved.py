@@ -107,8 +107,8 @@ class Reading:
         return cls(phases, Choices(colour, header), sides, volume)
 
     def samples(self, path: Path) -> Iterator[Sample]:
-        plane = self.pixel_size and (self.pixel_size[0], self.pixel_size[1])
-        images = read_images(path, self.phases, self.choices, plane or None)
+        plane = (self.pixel_size[0], self.pixel_size[1]) if self.pixel_size else None
+        images = read_images(path, self.phases, self.choices, plane)
         if not self.volume:
             yield from (Sample(x.conductivities, x.pixel_size, x.total) for x in images)
             return

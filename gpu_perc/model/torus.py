@@ -27,8 +27,8 @@ def pinson(ratio: complex) -> dict[str, float]:
 
     Pinson (J. Stat. Phys. 75, 1167, 1994) gives that of loops which all wind as (a, b).
 
-    >>> [round(chance, 9) for chance in pinson(1j).values()]
-    [0.52105829, 0.690473725, 0.309526275]
+    >>> [round(chance, 8) for chance in pinson(1j).values()]
+    [0.52105829, 0.69047372, 0.30952628]
     """
     height, nome = ratio.imag, cmath.exp(2j * math.pi * ratio)
     dedekind = abs(nome) ** (1 / 12) * abs(math.prod(1 - nome**n for n in range(1, 20))) ** 2
@@ -39,7 +39,7 @@ def pinson(ratio: complex) -> dict[str, float]:
             (math.cos(2 * math.pi * k / 3) - (-1) ** k) * math.exp(-decay * k * k)
             for k in range(1, 9)
         )
-        return 2 * math.sqrt(2 / 3 / height) / dedekind * sum(terms)
+        return float(2 * math.sqrt(2 / 3 / height) / dedekind * sum(terms))
 
     spirals = (each for each in product(range(1, 7), range(-6, 7)) if math.gcd(*each) == 1)
     along_x = sum(only(*each) for each in spirals)

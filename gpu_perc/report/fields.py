@@ -136,7 +136,7 @@ def _draw_graph(left: Axes, right: Axes, found: Solution, network: Network, poin
     by_current = coloured_lines(lines[flowing], current[flowing], most * 10.0**-_DECADES, most)
     for axes, drawn, label in ((left, by_potential, "potential"), (right, by_current, "current")):
         for each in (LineCollection(list(lines), color=_IDLE), drawn):
-            each.set(**style)  # type: ignore[arg-type]
+            each.set(**style)
             axes.add_collection(each)
         axes.plot(*points[np.r_[network.source, network.sink]].T, "k.", ms=2)
         axes.set_aspect("equal")

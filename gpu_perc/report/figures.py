@@ -136,7 +136,7 @@ def _by_smallest_size(each: Exponent, options: FitOptions) -> dict[float, Extrap
     return refits
 
 
-def _stability(axes: Axes, exponents: Sequence[Exponent], options: FitOptions) -> None:
+def stability_panel(axes: Axes, exponents: Sequence[Exponent], options: FitOptions) -> None:
     fit_panels.stability(axes, exponents, [_by_smallest_size(each, options) for each in exponents])
 
 
@@ -157,7 +157,7 @@ def _exponent_panels(drawable: list[Exponent], options: FitOptions) -> Iterator[
     for name, family in families.items():
         if fitted := [each for each in family if each.found]:
             yield f"residuals-{name}", partial(fit_panels.residuals, exponents=fitted)
-            yield f"stability-{name}", partial(_stability, exponents=fitted, options=options)
+            yield f"stability-{name}", partial(stability_panel, exponents=fitted, options=options)
 
 
 def _scan_panels(curve: Curve, study: Study) -> Iterator[tuple[str, Panel]]:
@@ -176,8 +176,10 @@ def _scan_panels(curve: Curve, study: Study) -> Iterator[tuple[str, Panel]]:
     if curve.parameter is P_OF_ALL and (critical := first.at_threshold):
         for measure, kind in ((P, "collapse"), (SIGMA, "collapse sigma")):
             if measure in held and len(collapse.Points.of(critical, scan, measure).sizes):
-                known = {"critical": critical, "scan": scan, "measure": measure}
-                yield _name(kind, critical), partial(scan_panels.scaling_collapse, **known)
+                panel = partial(
+                    scan_panels.scaling_collapse, critical=critical, scan=scan, measure=measure
+                )
+                yield _name(kind, critical), panel
 
 
 def panels_of(study: Study, options: FitOptions) -> Iterator[tuple[str, Panel]]:

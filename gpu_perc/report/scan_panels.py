@@ -1,12 +1,14 @@
 """Each function draws one panel of a scan: an average against the parameter that was scanned."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from gpu_perc.analysis import collapse
 from gpu_perc.analysis.estimates import Estimates
+from gpu_perc.arrays import Floats
 from gpu_perc.model.effective_medium import effective_medium, wiener_bounds
 from gpu_perc.model.measures import Measure
 from gpu_perc.model.parameters import ASPECT, P_OF_ALL, Curve
@@ -15,7 +17,7 @@ from gpu_perc.report import frames
 from gpu_perc.report.layout import symbol
 from gpu_perc.report.panels import draw_averages
 
-_THEORY = {"color": "0.35", "lw": 0.8, "zorder": 0}
+_THEORY: dict[str, Any] = {"color": "0.35", "lw": 0.8, "zorder": 0}
 
 
 def _is_linear(model: Model, measure: Measure) -> bool:
@@ -61,7 +63,7 @@ def against(
     frames.legend(axes, curve.name)
 
 
-def _draw_theory(axes: Axes, x: "np.ndarray", models: list[Model]) -> None:
+def _draw_theory(axes: Axes, x: Floats, models: list[Model]) -> None:
     composite = models[0].disorder.kind == "binary"
     if not np.isnan(medium := list(map(effective_medium, models))).all():
         axes.plot(x, medium, label="Bruggeman" if composite else "effective medium", **_THEORY)

@@ -41,7 +41,7 @@ def completed(options: dict[str, Any], path: Path) -> dict[str, Any] | None:
     }
     fitting = []
     for stream in _streams_in(path):
-        own = options_from_name(str(stream.model)) | {"p": None, "rng": stream.rng}
+        own: dict[str, Any] = options_from_name(str(stream.model)) | {"p": None, "rng": stream.rng}
         own["condition"] = None if stream.condition == CONDITION_FREE else stream.condition
         if own.get("shape") == "rectangle":
             own.setdefault("aspect", "1")

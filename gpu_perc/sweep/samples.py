@@ -118,7 +118,7 @@ def _timed(
 
 
 def _table(stream: Stream, found: Connected, backend: str) -> pd.DataFrame:
-    values = {
+    values: dict[str, object] = {
         f"g_{pair}": found.conductances[:, k] if pair in stream.pairs else np.nan
         for k, pair in enumerate(stream.model.shape.pairs)
     }

@@ -33,14 +33,14 @@ def _as_text(name: str) -> str:
 def write_graph_fields(path: Path, edges: Edges, found: Solution) -> None:
     if path.suffix.lower() == ".npz":
         file = io.BytesIO()
-        arrays = {"sites": edges.names, "bonds": edges.bonds, "g": edges.g}
+        arrays: dict[str, Any] = {"sites": edges.names, "bonds": edges.bonds, "g": edges.g}
         np.savez(
             file,
             **arrays,
             conductance=found.conductance,
             potential=found.potential,
             current=found.current,
-        )  # type: ignore[arg-type]
+        )
         return write_file(path, [file.getvalue()])
     text, names = io.StringIO(), np.array(list(map(_as_text, edges.names)), object)
     writer = csv.writer(text, lineterminator="\n")

@@ -145,8 +145,12 @@ def choice(_: Path) -> None:
             (model,) = models_from_options(shape="rectangle", aspect=aspect, p=p, dilution=dilution)
             stream = Stream(model, size, 1)
             if stream.network.cells <= 2**20 + 2**10:
-                times = {x: _per_sample(replace(stream, reduction=x.name)) for x in (DENSE, SPARSE)}
-                ratios[f"{model}, L = {size}"] = times[reduction_of(stream)] / min(times.values())
+                times = {
+                    x.name: _per_sample(replace(stream, reduction=x.name)) for x in (DENSE, SPARSE)
+                }
+                ratios[f"{model}, L = {size}"] = times[reduction_of(stream).name] / min(
+                    times.values()
+                )
     worst = sorted(ratios, key=ratios.__getitem__)[-5:]
     print(f"{sum(x <= 1.3 for x in ratios.values())} of {len(ratios)} are within 1.3. The worst:")
     print("\n".join(f"  {name}: {ratios[name]:.2f}" for name in worst))

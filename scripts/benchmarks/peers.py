@@ -67,3 +67,22 @@ def of_image(image: Floats, solver: Solver) -> float:
     every = np.arange(count, dtype=np.int32)
     matrix = sparse.csr_array((np.r_[-g, -g, diagonal], (np.r_[a, b, every], np.r_[b, a, every])))
     return float(bars[1] @ solver(matrix, bars[0]))
+
+
+def of_torus(ends: Ints, windings: Ints, g: Floats, sites: int) -> Floats:
+    """S. Only a cluster with a bond through a face can wrap, and each is grounded at one site."""
+    ends, windings, g = ends[:, g > 0], windings[g > 0], g[g > 0]
+    graph = sparse.csr_array((g, tuple(ends)), (sites, sites))
+    labels = csgraph.connected_components(graph, directed=False)[1]
+    kept = np.isin(labels, labels[ends[0, windings.any(axis=1)]])
+    own = kept[ends[0]]
+    ends, windings, g = ends[:, own], windings[own], g[own]
+    kept[np.unique(labels, return_index=True)[1]] = False
+    rows = np.tile(np.arange(len(g)), 2)
+    drops = sparse.csc_array(
+        (np.repeat([1.0, -1.0], len(g)), (rows, ends.ravel())), (len(g), sites)
+    )
+    drops = drops[:, np.flatnonzero(kept)]
+    currents = sparse.csc_array(drops.multiply(g[:, None]))
+    voltages = windings - drops @ cholmod(drops.T @ currents, currents.T @ windings)
+    return np.asarray(voltages.T @ (g[:, None] * voltages))

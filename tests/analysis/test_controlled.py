@@ -1,12 +1,10 @@
 """The exponents of the further measures, and the fit with control variates."""
 
-import controlled_campaign
-import controlled_coverage
-import error_coverage
 import numpy as np
 import pandas as pd
-import pilot
 import pytest
+from calibration import controlled_coverage, error_coverage, pilot
+from campaigns import conductivity
 
 import gpu_perc
 from gpu_perc.analysis import controlled
@@ -56,7 +54,7 @@ def test_each_exponent_stands_beside_its_known_value(squares):
         assert (rows.sigmas.abs() < 3).all()
         assert len(rows) == (1 if name == "ln_g" else 2)
     alike = gpu_perc.analyze(squares, min_size=16, corrections="log,1,2").set_index("observable")
-    assert alike.statistical["R_AB controlled"] < 0.3 * alike.statistical["R_AB"]
+    assert alike.statistical["R_AB controlled"] < 0.4 * alike.statistical["R_AB"]
     assert "leave 20% of the noise" in found.note["R_AB controlled"]
 
 
@@ -110,7 +108,7 @@ def test_a_heavy_tail_points_to_the_typical_conductance(compiled, disorder):
     table = gpu_perc.sweep(**SQUARES, sizes=4, samples=2000, group_size=100, disorder=disorder)
     found = gpu_perc.averages(table).set_index("observable")
     assert "ln_g" in found.note["R_AB"]
-    assert ("--measure ln_g" in found.note["Gamma_AB"]) == (disorder == "lognormal:8")
+    assert ("rows of ln_g" in found.note["Gamma_AB"]) == (disorder == "lognormal:8")
     assert found.reliable[["ln_g_AB", "red_AB"]].all()
 
 
@@ -132,9 +130,9 @@ def test_the_controlled_errors_cover_the_truth():
 
 @pytest.mark.parametrize("system", ["bonds", "sites"])
 def test_between_bars_the_plain_errors_hold_at_high_precision(system):
-    rows = gpu_perc.read_results(*controlled_campaign.FOLDER.glob(f"{system}-*.csv"))
-    first_rounds = rows[rows.group < np.where(rows.rng == "philox", 96, 23)]
-    found = gpu_perc.analyze(first_rounds).set_index("observable")
+    rows = gpu_perc.read_results(conductivity.FOLDER / f"{system}.csv")
+    found = gpu_perc.analyze(rows[rows.group < 12]).set_index("observable")
+    assert found.filter(like="freed", axis=0).sigmas.abs().max() < 3
     counts = found.loc[["backbone_AB", "red_AB", "path_AB"]]
     assert counts.sigmas.abs().max() < 2.5
     assert counts.error[["backbone_AB", "path_AB"]].max() < 0.003

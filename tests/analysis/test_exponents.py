@@ -2,10 +2,10 @@
 
 import json
 
-import error_coverage
 import numpy as np
 import pandas as pd
 import pytest
+from calibration import error_coverage
 
 from gpu_perc.analysis import joint, paper, two_fits
 

@@ -5,7 +5,6 @@ import math
 from pathlib import Path
 
 import numpy as np
-import oracle_torus
 import pandas as pd
 import pytest
 from hypothesis import given
@@ -20,6 +19,7 @@ from gpu_perc.model.torus import pinson
 from gpu_perc.networks.stack import Stack
 from gpu_perc.networks.torus import ENTRIES, TorusNetwork
 
+import oracle_torus
 from support import DATA, stream, without_race_checks
 
 REFERENCE = pd.read_csv(DATA / "torus.csv")

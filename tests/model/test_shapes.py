@@ -193,7 +193,7 @@ def test_samples_and_show_know_rectangles(cli):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ("--shape rectangle --condition AB", "no rare event"),
+        ("--shape rectangle --condition AB", "bars have none"),
         ("--shape rectangle --angles 60,60,60", "Use --aspect"),
         ("--shape rectangle --lattice triangular", "square lattice"),
         ("--shape rectangle --aspect 0", "length over height"),

@@ -4,7 +4,6 @@ import io
 import itertools
 
 import numpy as np
-import oracle_torus
 import pandas as pd
 import pytest
 import tifffile
@@ -12,6 +11,7 @@ import tifffile
 import gpu_perc
 
 import oracle
+import oracle_torus
 
 
 def image(shape, share, width=1, seed=1):

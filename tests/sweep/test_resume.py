@@ -5,9 +5,9 @@ import shutil
 import warnings
 from pathlib import Path
 
-import kills
 import pandas as pd
 import pytest
+from calibration import kills
 from hypothesis import given
 from hypothesis import strategies as st
 

@@ -30,7 +30,7 @@ def drawn_bonds(samples: Samples, network: TorusNetwork) -> Floats:
     present: Bools = np.stack(words[:draws], axis=1) >> 1 < stream.thresholds[0]
     if of_sites:
         occupied = present.swapaxes(1, 2).reshape(len(samples), -1)
-        present = occupied[:, network.ends(np.arange(network.bonds))].all(axis=1)
+        present = occupied[:, network.ends(np.arange(network.bonds))].min(axis=1)
     g = present.reshape(len(samples), -1).astype(float)
     sample, bond = np.nonzero(g)
     g[sample, bond] = samples.values_in_cells(sample, *np.divmod(bond, cells))

@@ -102,7 +102,7 @@ def installed(baseline: str, folder: Path) -> Path:
     if Path(baseline).is_file():
         return Path(baseline).absolute()
     archive = ["git", "archive", "--output", str(folder / "source.tar"), baseline]
-    subprocess.run(archive, cwd=Path(__file__).parent.parent, check=True)
+    subprocess.run(archive, cwd=Path(__file__).parents[2], check=True)
     with tarfile.open(folder / "source.tar") as source:
         source.extractall(folder / "source", filter="data")
     venv.create(folder / "env", with_pip=True)

@@ -51,7 +51,10 @@ def _mark_and_run() -> None:
 def _cpu_instructions() -> list[int]:
     with tempfile.TemporaryDirectory() as folder:
         options = ["--tool=callgrind", "--dump-before=getppid", f"--callgrind-out-file={folder}/n"]
-        subprocess.run(["valgrind", "-q", *options, sys.executable, __file__, "mark"], check=True)
+        subprocess.run(
+            ["valgrind", "-q", *options, sys.executable, "-m", "gpu.card_counts", "mark"],
+            check=True,
+        )
         parts = sorted(Path(folder).glob("n.*"), key=lambda path: int(path.suffix[1:]))
         texts = [path.read_text() for path in parts[-2 * len(CASES) :][1::2]]
         return [int(re.findall(r"^(?:summary|totals): (\d+)", text, re.M)[0]) for text in texts]

@@ -9,11 +9,11 @@ import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-import coverage_runs
 import numpy as np
 import pandas as pd
 
 import gpu_perc
+from calibration import coverage_runs
 from gpu_perc.analysis.fit_options import METHODS
 from gpu_perc.analysis.study import Study
 from gpu_perc.arrays import Floats
@@ -23,7 +23,7 @@ from gpu_perc.table.format_1 import FORMAT_1
 
 SIZES: Floats = np.exp2(np.arange(1.0, 9))
 RANGES = ((2, 32), (4, 64), (2, 128))
-BEST_T = 0.9834  # of the corner campaign; its error is small beside those of these runs
+BEST_T = 0.9828  # within its error, which is small beside those of these runs
 GROUP_SIZE = 10**6
 SPREAD = 0.2  # of a conductance, relative to its mean, as measured
 # The correction to ln A, for an amplitude b and a number c between -1 and 1.

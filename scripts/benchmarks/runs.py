@@ -12,9 +12,8 @@ from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
-from benchmark_baseline import many_rows
-
 import gpu_perc
+from benchmarks.release import many_rows
 from gpu_perc.table.journal import Journal
 
 

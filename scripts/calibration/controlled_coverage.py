@@ -13,15 +13,13 @@ import sys
 from collections.abc import Callable, Iterator
 from typing import Any
 
-import controlled_campaign as campaign
 import numpy as np
 import pandas as pd
-import pilot
 from campaigns import conductivity
-from controlled_rule import Quoted
-from error_coverage import BEST_T, CORRECTIONS, coverage
 
 import gpu_perc
+from calibration import pilot
+from calibration.error_coverage import BEST_T, CORRECTIONS, coverage
 from gpu_perc.analysis import quoting
 from gpu_perc.analysis.study import Study
 from gpu_perc.arrays import Floats
@@ -92,14 +90,6 @@ def synthetic_fits(sets: int) -> Iterator[pd.DataFrame]:
         yield _controlled_rows(Study(synthetic(system, kind, t, rng)), t).assign(kind=kind)
 
 
-def _controlled_counts() -> dict[str, dict[int, int]]:
-    groups = campaign.ROUNDS * sum(each for _, each in campaign.GENERATORS.values())
-    return {
-        system: {size: groups * each for size, each in campaign.group_sizes(system).items()}
-        for system in pilot.SYSTEMS
-    }
-
-
 def _conductivity_counts() -> dict[str, dict[int, int]]:
     return {
         system: {L: conductivity.ROUNDS * each[k] for L, each in conductivity.GROUP_SIZES.items()}
@@ -148,4 +138,3 @@ if __name__ == "__main__":
     else:
         _sets = int(sys.argv[2]) if sys.argv[2:] else 54
         show("analyze, with the pilot's counts", synthetic_fits(_sets))
-        show("the campaign's rule", synthetic_campaigns(_sets, Quoted.of, _controlled_counts()))

@@ -2,9 +2,8 @@
 
 from itertools import product
 
-from campaign import DATA, sample_seconds
-
 import gpu_perc
+from campaigns.corners import DATA, sample_seconds
 from gpu_perc.model.triangle import PAIRS, TRIANGLE
 
 FOLDER = DATA / "beyond"

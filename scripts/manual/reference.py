@@ -10,11 +10,11 @@ import docstring_parser
 
 import gpu_perc
 
-PAGE = Path(__file__).parents[1] / "docs" / "api.md"
+PAGE = Path(__file__).parents[2] / "docs" / "api.md"
 _INTRODUCTION = """# API reference
 
-`python scripts/reference.py` writes this page from the docstrings, which `help()` shows too. The
-examples assume `import gpu_perc`, `import numpy as np` and `import pandas as pd`.
+This page is written from the docstrings, which `help()` shows too. The examples
+assume `import gpu_perc`, `import numpy as np` and `import pandas as pd`.
 """
 
 

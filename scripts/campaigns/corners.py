@@ -1,15 +1,6 @@
 """The corner campaign of docs/results.md. Run it again to resume; it ends when ROUNDS are done.
 
-The rule of analysis, fixed before the first sample was drawn:
-
-- Every group that it writes counts, from both generators. Only the clock ends the run.
-- Each exponent is that of `gpu-perc analyze` with its default method (analysis/scaling.py): the
-  mean of the fits with corrections (1/L, L^-2) and (L^-omega, L^-2), each from the smallest size
-  with p >= 0.1. The statistical error comes from resampling groups. The systematic error reaches
-  the farther fit, or the first fit from twice its smallest size. They add in quadrature.
-- The joint t' applies the same rule to fits with one exponent for the three geometries.
-- The three-point ratio applies it without the term in ln L.
-- Other forms and smallest sizes are shown, and change no quoted value.
+Every group that it writes counts, from both generators. Only the clock ends the run.
 """
 
 import sys
@@ -18,7 +9,7 @@ from pathlib import Path
 
 import gpu_perc
 
-DATA = Path(__file__).parents[1] / "docs" / "data"
+DATA = Path(__file__).parents[2] / "docs" / "data"
 SIZES = sorted([2**k for k in range(2, 13)] + [3 * 2**k for k in range(1, 11)])
 ROUNDS = 10
 CORE_SECONDS = 6 * 3600

@@ -1,0 +1,62 @@
+"""A torus at threshold beside a rectangle of as many sites, and beside a script around CHOLMOD."""
+
+import itertools
+import time
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+import gpu_perc
+from benchmarks import peers
+from benchmarks.networks import ONE_THREAD, best
+from gpu_perc.backends.base import Stop
+from gpu_perc.backends.cpu import CpuBackend
+from gpu_perc.backends.measuring import tally_all
+from gpu_perc.backends.numpy import draw
+from gpu_perc.backends.numpy.torus import drawn_bonds
+from gpu_perc.model import rectangle, torus
+from gpu_perc.model.stream import Stream
+from gpu_perc.networks.torus import TorusNetwork
+
+
+def _a_site(stream: Stream) -> float:
+    count = max(3, 10**7 // stream.network.cells)
+    seconds = best(partial(tally_all, CpuBackend(), stream, [0, count], Stop()), 0.6)[0]
+    return seconds / count / stream.network.cells
+
+
+def _by_script(stream: Stream) -> float:
+    """Its time for a site. It is checked on the stream's own samples, and spared their drawing."""
+    network, count = stream.network, max(4, 10**6 // stream.network.cells)
+    assert isinstance(network, TorusNetwork)
+    bonds = np.arange(network.bonds)
+    ends, windings = network.ends(bonds), network.windings(bonds)
+    g, start = drawn_bonds(draw(stream, 0, count, Stop()), network), time.perf_counter()
+    found = [peers.of_torus(ends, windings, each, network.sites)[0, 0] for each in g]
+    seconds = time.perf_counter() - start
+    np.testing.assert_allclose(found, CpuBackend().tori(stream, 0, count, Stop())[:, 0], atol=1e-8)
+    return seconds / count / network.cells
+
+
+def tori(_: Path) -> None:
+    for lattice, sizes in (("square", (81, 256, 810, 4096)), ("cubic", (22, 47, 101, 256))):
+        for size in sizes:
+            stream = Stream(torus.on_lattice(lattice), size, 1)
+            square = Stream(rectangle.with_aspect(1), round(stream.network.cells**0.5), 1)
+            ours = _a_site(stream)
+            line = f"{lattice}, L = {size}: {ours * 1e9:.1f} ns a site"
+            line += f", {ours / _a_site(square):.1f} times a rectangle's"
+            if size != sizes[-1]:
+                line += f", {_by_script(stream) / ours:.1f} times as fast as the script"
+            print(line, flush=True)
+
+
+def volumes(_: Path) -> None:
+    for (size, share), periodic in itertools.product(((200, 0.32), (64, 0.7)), (False, True)):
+        voxels = np.random.default_rng(1).random((size,) * 3) < share
+        work = partial(gpu_perc.conductance, voxels, volume=True, periodic=periodic, **ONE_THREAD)
+        print(f"{size}^3, share {share}, periodic={periodic}: {best(work)[0]:.1f} s", flush=True)
+
+
+PARTS = [tori, volumes]

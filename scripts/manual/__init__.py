@@ -1,0 +1,1 @@
+"""The pages that are generated. Run one with `python -m`, from scripts/."""

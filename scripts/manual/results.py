@@ -1,0 +1,148 @@
+"""Rebuilds the tables and figures of docs/results.md from docs/data.
+
+Each table follows its mark `<!-- name -->` in the page, up to an empty line.
+"""
+
+import re
+from collections.abc import Iterable, Sequence
+from functools import partial
+
+import pandas as pd
+from campaigns import conductivity, corners, shapes, tori
+
+import gpu_perc
+from gpu_perc.analysis import quoting
+from gpu_perc.analysis.exponents import exponents
+from gpu_perc.analysis.fit_options import FitOptions
+from gpu_perc.analysis.study import Study
+from gpu_perc.model.triangle import CORNERS
+from gpu_perc.report import canvas
+from gpu_perc.report.figures import panels_of, side_by_side, stability_panel
+from gpu_perc.report.rounding import number, with_error
+from gpu_perc.report.sheets import expectation, measured, records
+
+PAGE, README = corners.DATA.parent / "results.md", corners.DATA.parents[1] / "README.md"
+HEADLINE = r"t' = 0\.\d+\(\d+\)"
+
+
+def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "".join("| " + " | ".join(map(str, line)) + " |\n" for line in lines)
+
+
+def squares() -> Study:
+    return Study.of(sorted(conductivity.FOLDER.glob("*.csv")))
+
+
+def extent(study: Study) -> str:
+    rounds = study.table.groupby(["dilution", "L"]).size().min()
+    return (
+        f"The data holds {rounds} whole rounds of the plan's {conductivity.ROUNDS}, and "
+        f"{study.table['samples'].sum():,} samples.\n"
+    )
+
+
+def of_t(study: Study) -> dict[str, str]:
+    quoted = quoting.Quoted.of(study)
+    found, (value, error) = quoted.conduction, quoted.result
+    systems = (
+        [
+            f"{each.model.dilution}s",
+            with_error(each.fit.value, each.fit.statistical),
+            f"{each.fit.fits[0].chi2:.1f}/{each.fit.fits[0].dof}",
+            *(f"{x:.5f}" for x in (each.form_error, each.range_error)),
+        ]
+        for each in found.systems
+    )
+    budget = {
+        "statistical": f"{found.statistical:.5f}",
+        "the form, the range of sizes, and the path's exponent": f"{found.systematic:.5f}",
+        f"factor for the systems' disagreement, chi2 = {found.chi2:.1f}": f"{found.disagreement:.2f}",
+        "factor for the misses of the known exponents": f"{quoted.calibration:.2f}",
+        "**total**": f"**{error:.5f}**",
+    }
+    known = (
+        [
+            measure.name,
+            with_error(each.value, each.error),
+            expectation(*measure.expected(each.systems[0].model, "AB")),
+            f"{quoted.pulls[measure]:+.1f}",
+        ]
+        for measure, each in quoted.freed.items()
+    )
+    return {
+        "quoted": f"**t' = {with_error(value, error)}**\n",
+        "extent": extent(study),
+        "systems": markdown(["system", "t'", "chi2/dof", "form", "range"], systems),
+        "budget": markdown(["source", "size"], budget.items()),
+        "known": markdown(["measure", "freed", "known", "sigmas"], known),
+    }
+
+
+def beside_theory(first: str, table: pd.DataFrame, names: Iterable[str]) -> str:
+    rows = (
+        [
+            name,
+            measured(row, "exponent"),
+            expectation(row["expected"], row["expected_error"]),
+            number(row["sigmas"], "+.1f"),
+        ]
+        for name, row in zip(names, records(table), strict=True)
+    )
+    return markdown([first, "value", "expected", "sigmas"], rows)
+
+
+def of_corners(study: Study) -> dict[str, str]:
+    found = [each for each in exponents(study, FitOptions()) if each.traits.is_probability]
+    names = (
+        "-".join(f"{(each.model.angles or ())[CORNERS.index(x)]:g}" for x in each.name[2:])
+        for each in found
+    )
+    ratios = (
+        f"{measured(row, 'ratio')} on the {row['model']} lattice"
+        for row in records(gpu_perc.three_point_ratio(study).query("L == inf"))
+    )
+    return {
+        "eta": beside_theory("angles", pd.DataFrame([each.row() for each in found]), names),
+        "ratio": f"We find {', and '.join(ratios)}.\n",
+    }
+
+
+def of_tori() -> dict[str, str]:
+    table = gpu_perc.read_results(*tori.FILES.values())
+    found = gpu_perc.analyze(table).query("observable == 'sigma'")
+    rounds = table.groupby(["lattice", "L"]).size().min()
+    return {
+        "tori": beside_theory("lattice", found, found["model"].str.removeprefix("torus ")),
+        "extent of tori": f"The data holds {rounds} whole rounds of the plan's {tori.ROUNDS}.\n",
+    }
+
+
+def figures(study: Study, triangles: Study, scan: Study) -> None:
+    options = FitOptions.parse(corrections=quoting.CORRECTIONS, min_size=quoting.SMALLEST)
+    controlled = [each for each in exponents(study, options) if each.name == "R_AB controlled"]
+    stability = partial(stability_panel, exponents=controlled, options=options)
+    canvas.save(side_by_side([stability]), PAGE.parent / "figures" / "stability.svg")
+    beyond = [
+        dict(panels_of(triangles, FitOptions()))["corners"],
+        dict(panels_of(scan, FitOptions()))["collapse-square"],
+    ]
+    canvas.save(side_by_side(beyond), PAGE.parent / "figures" / "beyond.svg")
+
+
+def main() -> None:
+    study, scan = squares(), Study.of(shapes.FOLDER / "scan.csv")
+    parts = of_t(study) | of_corners(Study.of(sorted(corners.DATA.glob("*.csv")))) | of_tori()
+    (nu,) = records(gpu_perc.analyze(scan).query("observable == 'nu'"))
+    parts["nu"] = f"It gives nu = {measured(nu, 'exponent')}, {nu['sigmas']:+.1f} sigma from 4/3.\n"
+    page = PAGE.read_text()
+    for name, part in parts.items():
+        start = page.index(mark := f"<!-- {name} -->\n") + len(mark)
+        page = page[:start] + part + re.sub(r"\A(.+\n)*", "", page[start:])
+    PAGE.write_text(page)
+    README.write_text(re.sub(HEADLINE, parts["quoted"].strip("*\n"), README.read_text()))
+    figures(study, Study.of(sorted(shapes.FOLDER.glob("angles-*.csv"))), scan)
+
+
+if __name__ == "__main__":
+    main()
