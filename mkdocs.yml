@@ -5,6 +5,7 @@ nav:
   - index.md
   - Tutorial: tutorial.md
   - Terms: terms.md
+  - Your own images and graphs: networks.md
   - Method: method.md
   - Measures: measures.md
   - Analysis: analysis.md

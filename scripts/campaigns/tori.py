@@ -27,7 +27,7 @@ def main() -> None:
                 sites = size**lattice.dimension * len(lattice.sites)
                 each = SITES[lattice.dimension] // (sites + 200)
                 options = {"shape": "torus", "seed": SEED, "group_size": each, "out": FILES[name]}
-                gpu_perc.sweep(name, size, number * each, **options)  # type: ignore[arg-type]
+                gpu_perc.sweep(name, size, number * each, **options)
         print(f"round {number} of {ROUNDS} is done", flush=True)
 
 
