@@ -1,4 +1,4 @@
-"""A program written against the release 7773bd5 keeps working. The data file describes it."""
+"""A program written against a release keeps working. The data files describe the releases."""
 
 import inspect
 import json
@@ -12,12 +12,15 @@ from gpu_perc.cli import app
 from support import DATA
 
 RELEASED = json.loads((DATA / "interface-7773bd5.json").read_text())
+SECOND = json.loads((DATA / "interface-2fa4da7.json").read_text())
 
 
-@pytest.mark.parametrize("name", RELEASED["functions"])
-def test_a_function_takes_the_same_arguments(name):
+@pytest.mark.parametrize(
+    ("name", "entries"), [each for x in (RELEASED, SECOND) for each in x["functions"].items()]
+)
+def test_a_function_takes_the_same_arguments(name, entries):
     now = inspect.signature(getattr(gpu_perc, name)).parameters
-    for position, entry in enumerate(RELEASED["functions"][name]):
+    for position, entry in enumerate(entries):
         argument, kind, *default = entry.split(" ", 2)
         assert now[argument].kind.name == kind
         assert kind == "KEYWORD_ONLY" or list(now).index(argument) == position
@@ -26,14 +29,14 @@ def test_a_function_takes_the_same_arguments(name):
         else:
             assert not default or repr(now[argument].default) == default[0]
     required = [each for each in now.values() if each.default is each.empty]
-    assert len(required) == sum(entry.count(" ") == 1 for entry in RELEASED["functions"][name])
+    assert len(required) == sum(entry.count(" ") == 1 for entry in entries)
 
 
 def test_the_classes_and_the_flags_are_there():
     for name, bases in RELEASED["classes"].items():
         assert {*bases} <= {base.__name__ for base in getattr(gpu_perc, name).__mro__}
     commands = typer.main.get_command(app).commands
-    for name, flags in RELEASED["flags"].items():
+    for name, flags in (*RELEASED["flags"].items(), *SECOND["flags"].items()):
         assert {*flags} <= {flag for each in commands[name].params for flag in each.opts}
 
 
@@ -46,6 +49,13 @@ def test_a_table_begins_with_the_same_columns(name):
     else:
         table = function(DATA / "format-1.csv")
     assert list(table.columns)[: len(columns)] == columns
+
+
+def test_a_scan_of_rectangles_keeps_its_rows_and_figures(compiled):
+    table = gpu_perc.sweep(**SECOND["scan"])
+    assert {*SECOND["exponents"]} <= {*gpu_perc.analyze(table)["observable"]}
+    assert list(gpu_perc.averages(table))[: len(SECOND["averages"])] == SECOND["averages"]
+    assert {*SECOND["figures"]} <= {*gpu_perc.plot(table)}
 
 
 def test_the_figures_keep_their_names():

@@ -46,7 +46,8 @@ def extrapolate(series: Series, options: FitOptions, quantity: Quantity) -> Extr
             if marks.is_short(series)
             else "Run more --samples"
         )
-        raise NoFit(f"The error is {found.error:.2g}, which fixes nothing. {fix}.")
+        fix = quantity.doubts[0] if quantity.doubts else f"{fix}."
+        raise NoFit(f"The error is {found.error:.2g}, which fixes nothing. {fix}")
     if found is default:
         return found
     return replace(found, doubts=marks.of_another_fit(found, default, series, options, model))

@@ -100,7 +100,7 @@ def draw_sample(parts: Parts, stream: Stream, caption: str, marks: list[str]) ->
     plain_lines(axes, every[parts.in_cluster], "#a9c3b2", min(1.8, 0.6 * pitch), label, many)
     if model.disorder.contrast > 1:
         strong = every[parts.values == parts.values.max(initial=0)]
-        plain_lines(axes, strong, "#9ecae1", 2.6 * width, "the better conductor", many)
+        plain_lines(axes, strong, "0.6", 2.6 * width, "the better conductor", many)
     if parts.shares is not None:
         least = 10.0 ** -np.clip(np.ceil(np.log10(size) - 0.5), 1, 2)
         drawn = coloured_lines(lines(parts.named["backbone"]), parts.shares, least, 1)

@@ -125,7 +125,7 @@ def test_the_controlled_errors_cover_the_truth():
     )
     assert found["failed"] == 0
     assert found["2 sigma"] >= 0.92
-    assert found["width"] < 3
+    assert found["width"] < 4.5  # the fits pay for ln(L)/L, which most of these sets lack
 
 
 @pytest.mark.parametrize("system", ["bonds", "sites"])

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import gpu_perc
-from gpu_perc.sweep import slicing
+from gpu_perc.sweep import pacing
 from gpu_perc.sweep.plan import parse_sizes
 from gpu_perc.sweep.running import Observer
 
@@ -30,8 +30,8 @@ class Brief(Observer):
 @pytest.mark.parametrize("options", [{}, {"condition": "AB", "disorder": "lognormal:1"}])
 @pytest.mark.slow
 def test_short_runs_add_up_to_groups_that_none_could_finish(monkeypatch, options):
-    monkeypatch.setattr(slicing, "_GROWTH", 0)
-    monkeypatch.setattr(slicing, "_FIRST_SLICE", 64)
+    each = 256 if options else 64
+    monkeypatch.setattr(pacing.Pace, "count", property(lambda _: each, lambda *_: None), False)
     options = options | {"sizes": 5, "samples": 2600 * (1 + 3 * bool(options)), "threads": 1}
     first = gpu_perc.sweep(
         **options, group_size=options["samples"] // 2, out="runs.csv", observer=Brief()

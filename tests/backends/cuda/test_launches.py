@@ -65,6 +65,17 @@ def test_every_kernel_is_clean_in_short_launches(emulated, monkeypatch, compiled
             gpu_perc.solve(images, reduce_on="host", backend="cuda", reduction="dense").conductance,
         )
     assert gpu_perc.solve(images, fields=True, reduce_on="card").conductance == pytest.approx(found)
+    cells = [
+        gpu_perc.solve(images[:2, :, :9], periodic=True, fields=True, backend=name, reduce_on=where)
+        for name, where in (("cuda", "card"), ("numpy", None))
+    ]
+    np.testing.assert_allclose(*(each.potential for each in cells), atol=1e-10)
+    tori = {"shape": "torus", "sizes": 6, "samples": 5, "seed": 1}
+    pd.testing.assert_frame_equal(
+        gpu_perc.sweep(**tori, backend="cuda", reduce_on="card"),
+        gpu_perc.sweep(**tori, backend="numpy"),
+        rtol=1e-9,
+    )
     measured = {"sizes": 12, "samples": 12, "condition": "AB", "measure": "all", "seed": 1}
     pd.testing.assert_frame_equal(
         gpu_perc.sweep(**measured, backend="cuda", reduce_on="card"),
