@@ -217,6 +217,8 @@ def of_graphs(
     rows = []
     for path in files:
         listed = edges.read_edges(path, kind, header)
+        if alike := listed.alike_names():
+            say(f"Note: {alike[0]!r} and {alike[1]!r} in {path} count as two different sites.")
         points = positions and edges.read_positions(positions.expanduser(), listed)
         source, sink = map(listed.terminal, terminals, ("--source", "--sink"))
         if both := sorted({*source} & {*sink}):

@@ -5,6 +5,7 @@ A site is known by its name, which may be a number. So it does not matter where 
 
 import contextlib
 import re
+import unicodedata
 import warnings
 from collections import Counter
 from collections.abc import Iterator
@@ -35,6 +36,15 @@ class Edges:
     names: list[str]  # of the sites
     bonds: Ints  # (m, 2)
     g: Floats
+
+    def alike_names(self) -> list[str]:
+        """Two that differ only in case, spaces, width or a closing mark, if there are such."""
+        seen: dict[str, str] = {}
+        for name in self.names:
+            plain = "".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".,;\0")
+            if seen.setdefault(plain, name) != name:
+                return [seen[plain], name]
+        return []
 
     def terminal(self, text: str, option: str) -> list[int]:
         """From names with commas between them, ranges such as 0:9, or @ and a file of these."""

@@ -8,10 +8,12 @@ from campaigns import conductivity
 
 import gpu_perc
 from gpu_perc.analysis import controlled
+from gpu_perc.analysis.fit_options import FitOptions
 from gpu_perc.analysis.runs import Observable
 from gpu_perc.analysis.study import Study
 from gpu_perc.model import measures
 from gpu_perc.model.measures import COUNTS, R
+from gpu_perc.report.figures import panels_of, side_by_side
 
 SQUARES = {"shape": "rectangle", "measure": "R,ln_g,backbone,red,path", "seed": 1}
 
@@ -136,3 +138,24 @@ def test_between_bars_the_plain_errors_hold_at_high_precision(system):
     counts = found.loc[["backbone_AB", "red_AB", "path_AB"]]
     assert counts.sigmas.abs().max() < 2.5
     assert counts.error[["backbone_AB", "path_AB"]].max() < 0.003
+
+
+@pytest.mark.slow
+def test_each_point_of_the_stability_figure_is_what_analyze_gives(squares):
+    panel = dict(panels_of(squares, FitOptions()))["stability-R-rectangle"]
+    bars = side_by_side([panel]).axes[0].containers[1]
+    for size, value in list(zip(*bars.lines[0].get_data(), strict=True))[:1]:
+        found = gpu_perc.analyze(squares, min_size=round(size / 1.04**0.5)).set_index("observable")
+        assert value == pytest.approx(found.exponent["R_AB controlled"], rel=1e-12)
+
+
+@pytest.mark.slow
+def test_a_joint_error_reaches_a_system_that_is_left_out_and_disagrees():
+    bonds, sites, corners = (
+        gpu_perc.read_results(pilot.FOLDER / f"{name}.csv") for name in pilot.SYSTEMS
+    )
+    sites = sites[sites.L.isin([4, 6, 8, 12, 16, 24])].copy()  # too few for a reliable fit
+    for name in (name for name in sites if "Gamma" in name or name == "sd_AB"):
+        sites[name] *= sites.L**-0.2
+    joint = gpu_perc.joint_conductivity(bonds, sites, corners).iloc[0]
+    assert "not reliable" in joint.note and 0.15 < joint.error < 0.3

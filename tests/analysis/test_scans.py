@@ -54,6 +54,7 @@ def test_a_plain_probability_has_the_counting_error():
     assert (found.error, found.error_from) == (pytest.approx(0.0050, abs=1e-5), "counts")
 
 
+@pytest.mark.slow
 def test_a_scan_of_p_begins_with_kirkpatricks_curve(cli):
     cli(f"{S} --p 0:1:0.1 --sizes 4,8,16 --samples 300")
     out = cli("analyze runs.csv").out
@@ -89,6 +90,7 @@ def test_mean_field_theory_has_its_known_values():
         ("--p 1 --disorder lognormal:1,lognormal:2", "width", [1, 2], "effective medium"),
     ],
 )
+@pytest.mark.slow
 def test_any_parameter_is_scanned_in_one_file(cli, option, column, values, label):
     assert f" against {column}: " in cli(f"{S} {option} --sizes 4 --samples 200").out.split("\n")[0]
     assert sorted(set(gpu_perc.averages("runs.csv")[column])) == values
@@ -124,6 +126,7 @@ def test_a_file_gives_the_options_that_are_left_out(cli):
     assert "holds a run with" in cli("sweep --dilution bond --out a.csv", 2).err
 
 
+@pytest.mark.slow
 def test_a_coarse_scan_gives_a_rough_threshold_and_the_next_scan(cli):
     run = f"{S} --dilution site --sizes 8,16,32,64 --samples 4000"
     cli(f"{run} --p 0.3:0.9:0.1")
@@ -144,6 +147,7 @@ def test_a_coarse_scan_gives_a_rough_threshold_and_the_next_scan(cli):
         ("--sizes 4,8", "Gamma_AB", {}, "needs 3 sizes"),
     ],
 )
+@pytest.mark.slow
 def test_a_note_goes_when_it_is_followed(cli, run, name, options, note):
     cli(f"{S} {run} --samples 3000")
     before = row(name, **options).note
@@ -185,6 +189,7 @@ def test_single_samples_of_a_scan(cli):
     assert "p=1, L = 4" in cli("show --from samples.csv --size 4 --index 0 --p 1").out
 
 
+@pytest.mark.slow
 def test_a_limit_is_no_exponent(cli):
     cli(f"{S} --sizes 2,4,8,16,32 --samples 2000 --aspect 2 --measure ln_g")
     exponents, limits = cli("analyze runs.csv --only exponents").out.split("What P tends to")

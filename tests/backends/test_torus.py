@@ -20,7 +20,7 @@ from gpu_perc.networks.stack import Stack
 from gpu_perc.networks.torus import ENTRIES, TorusNetwork
 
 import oracle_torus
-from support import DATA, stream, without_race_checks
+from support import DASK_WARNINGS, DATA, stream, without_race_checks
 
 REFERENCE = pd.read_csv(DATA / "torus.csv")
 
@@ -69,6 +69,7 @@ def test_each_sample_obeys_kirchhoffs_laws(backend, lattice):
 
 
 @pytest.mark.parametrize(("lattice", "size"), [("kagome", 21), ("square", 70), ("cubic", 11)])
+@pytest.mark.slow
 def test_large_samples_agree_with_numpy(backend, lattice, size):
     without_race_checks()
     for more in ({"disorder": "lognormal:3"}, {"dilution": "site", "p": 0.8}):
@@ -120,6 +121,7 @@ def test_a_full_lattice_has_its_conductivity(backend):
         assert (found.error == 0).all() and found.reliable.all()
 
 
+@pytest.mark.slow
 def test_the_square_torus_tends_to_pinsons_values(compiled):
     found = averages(sizes=24, samples=100_000)
     for name, limit in (("P_x", 0.521058290), ("P_any", 0.690473725)):
@@ -199,6 +201,7 @@ def test_pinned_rows_keep_their_meaning(backend):
             assert now[name] == pytest.approx(row[name], rel=1e-10, abs=1e-13)
 
 
+@pytest.mark.slow
 def test_all_formats_resume_merge_and_analyse_together(cli):
     torus = "sweep --shape torus --sizes 2,3 --group-size 20 --seed 1"
     cli(f"{torus} --samples 100 --out whole.csv")
@@ -252,6 +255,7 @@ def test_what_is_not_offered_says_why(cli, options, message):
 
 
 @pytest.mark.parametrize("lattice", ["kagome", "cubic"])
+@pytest.mark.slow
 def test_single_samples_are_listed_and_drawn(cli, lattice):
     cli(f"samples --shape torus --lattice {lattice} --sizes 5 --samples 30 --seed 1 --plot a.png")
     row = pd.read_csv("samples.csv").query("wraps_x").iloc[0]
@@ -273,3 +277,13 @@ def test_a_scan_gives_the_threshold_and_the_exponents(compiled, cli, model, size
     assert (found.error < [0.15, 0.001, 0.25]).all()
     assert ("P_full = 1 - P_any" in found.note["p_c"]) == ("cubic" not in model)
     assert next(iter(gpu_perc.plot("runs.csv"))).startswith("scan-sigma")
+
+
+@DASK_WARNINGS
+@pytest.mark.slow
+def test_a_cluster_gives_the_same_rows():
+    from distributed import Client
+
+    options = {"shape": "torus", "sizes": 4, "samples": 90, "group_size": 30, "seed": 1}
+    with Client(processes=False, n_workers=1, dashboard_address=None) as client:
+        assert gpu_perc.sweep(**options, client=client).equals(gpu_perc.sweep(**options))

@@ -83,6 +83,7 @@ def test_a_volume_that_cannot_fit_is_refused_at_once():
             gpu_perc.solve(np.broadcast_to(True, (600,) * 3), volume=True, periodic=periodic)
 
 
+@pytest.mark.slow
 def test_the_command_gives_the_same(cli):
     pixels = image((3, 5, 6), 0.8)
     np.save("a.npy", pixels)
@@ -94,3 +95,17 @@ def test_the_command_gives_the_same(cli):
         expected = found.tensor[..., 0, 1] if periodic else found.conductance
         np.testing.assert_allclose(table["sigma_01" if periodic else "conductance"], expected)
         np.testing.assert_allclose(tifffile.imread("f.tif", key=0), found.potential[0])
+
+
+@pytest.mark.slow
+def test_a_cupy_array_stays_on_its_card(card):
+    import cupy
+
+    pixels = image((4, 5, 3), 0.8)
+    for options in ({"periodic": True}, {"volume": True}):
+        found = gpu_perc.solve(cupy.asarray(pixels), fields=True, **options)
+        expected = gpu_perc.solve(pixels, fields=True, backend="numpy", **options)
+        np.testing.assert_allclose(found.potential.get(), expected.potential, atol=1e-10)
+        np.testing.assert_allclose(
+            found.current_density.get(), expected.current_density, atol=1e-10
+        )

@@ -102,3 +102,8 @@ def test_the_fields_of_images_are_saved_and_drawn(cli):
     pages = tifffile.imread("f.tif")
     np.testing.assert_array_equal(pages[7], found.current_density[1])
     assert pages[2].sum(axis=0) == pytest.approx(found.conductance[0])
+
+
+def test_names_that_look_alike_get_a_note(cli):
+    Path("a.csv").write_text("In,a,1\nin,a,1\na,out,1\n")
+    assert "'In' and 'in'" in cli("solve a.csv --source in --sink out").err
