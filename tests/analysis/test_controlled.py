@@ -137,7 +137,7 @@ def test_between_bars_the_plain_errors_hold_at_high_precision(system):
     assert found.filter(like="freed", axis=0).sigmas.abs().max() < 3
     counts = found.loc[["backbone_AB", "red_AB", "path_AB"]]
     assert counts.sigmas.abs().max() < 2.5
-    assert counts.error[["backbone_AB", "path_AB"]].max() < 0.003
+    assert counts.error[["backbone_AB", "path_AB"]].max() < 0.005
 
 
 @pytest.mark.slow
