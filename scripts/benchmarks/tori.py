@@ -1,6 +1,5 @@
 """A torus at threshold beside a rectangle of as many sites, and beside a script around CHOLMOD."""
 
-import itertools
 import time
 from functools import partial
 from pathlib import Path
@@ -53,7 +52,8 @@ def tori(_: Path) -> None:
 
 
 def volumes(_: Path) -> None:
-    for (size, share), periodic in itertools.product(((200, 0.32), (64, 0.7)), (False, True)):
+    cases = (200, 0.32, False), (200, 0.32, True), (64, 0.7, False), (32, 0.7, True)
+    for size, share, periodic in cases:
         voxels = np.random.default_rng(1).random((size,) * 3) < share
         work = partial(gpu_perc.conductance, voxels, volume=True, periodic=periodic, **ONE_THREAD)
         print(f"{size}^3, share {share}, periodic={periodic}: {best(work)[0]:.1f} s", flush=True)
