@@ -47,6 +47,7 @@ def test_the_series_is_a_regression_on_the_single_samples(compiled, group_size):
     assert series.resampled.std() == pytest.approx(series.errors[0], rel=0.1)
 
 
+@pytest.mark.slow
 def test_each_exponent_stands_beside_its_known_value(squares):
     found = gpu_perc.analyze(squares).set_index("observable")
     known = {"R": 0.9825, "ln_g": 0.9825, "backbone": 1.6433331633, "red": 0.75, "path": 1.13077}
@@ -60,6 +61,7 @@ def test_each_exponent_stands_beside_its_known_value(squares):
     assert "leave 20% of the noise" in found.note["R_AB controlled"]
 
 
+@pytest.mark.slow
 def test_the_error_of_the_paths_exponent_is_carried(squares, monkeypatch):
     def fit(value, error):
         monkeypatch.setattr(measures, "PATH_DIMENSION", (value, error))
@@ -74,6 +76,7 @@ def test_the_error_of_the_paths_exponent_is_carried(squares, monkeypatch):
     assert unsure.error == pytest.approx(np.hypot(exact.error, moved.exponent - exact.exponent))
 
 
+@pytest.mark.slow
 def test_a_freed_control_that_misses_marks_the_controlled_fit(squares):
     def fit(bend):
         rows = squares.table.copy()
@@ -86,6 +89,7 @@ def test_a_freed_control_that_misses_marks_the_controlled_fit(squares):
     assert "path_AB freed misses its known value" in bent.note
 
 
+@pytest.mark.slow
 def test_every_report_shows_them(compiled, cli):
     sizes = {"sizes": [3, 4, 6, 8, 12, 16, 24, 32], "samples": 600, "group_size": 50}
     gpu_perc.sweep(**SQUARES | sizes | {"measure": "all"}, out="a.csv")

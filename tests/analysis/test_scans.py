@@ -114,6 +114,7 @@ def test_bonds_that_differ_by_direction_are_critical_where_they_add_up_to_1():
     ] == pytest.approx(7 / 16, abs=0.02)
 
 
+@pytest.mark.slow
 def test_a_file_gives_the_options_that_are_left_out(cli):
     for name, options in (
         ("a", "--shape rectangle --dilution site --aspect 2"),

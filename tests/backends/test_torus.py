@@ -90,13 +90,11 @@ def test_card_and_host_give_the_same_bits(card, compiled):
         )
 
 
-@pytest.mark.parametrize(
-    "share", [pytest.param(0.03), pytest.param(1, marks=pytest.mark.slow)], ids=["few", "all"]
-)
-def test_every_row_of_the_reference(compiled, share):
+@pytest.mark.slow
+def test_every_row_of_the_reference(compiled):
     pulls = []
     for row in REFERENCE.to_dict("records"):
-        samples = int(share * min(row["samples"], 400_000))
+        samples = min(row["samples"], 400_000)
         model = {name: row[name] for name in ("lattice", "dilution", "p")}
         found = averages(**model, sizes=row["L"], samples=samples)
         for name in ("P_x", "P_any", "P_full", "sigma", "sigma_xx"):
@@ -106,6 +104,7 @@ def test_every_row_of_the_reference(compiled, share):
     assert 0.7 < np.sqrt(np.mean(np.square(pulls))) < 1.2
 
 
+@pytest.mark.slow
 def test_a_full_lattice_has_its_conductivity(backend):
     full = {
         "square": 1,
@@ -168,6 +167,7 @@ def test_a_missing_bond_lowers_sigma_as_theory_says(compiled, lattice, size):
     assert (1 - sigma[1:].mean() / sigma[0]) * network.bonds == pytest.approx(z / (z - 2), rel=2e-3)
 
 
+@pytest.mark.slow
 def test_a_few_missing_sites_follow_the_series(compiled):
     found, c = averages(dilution="site", p=0.97, sizes=48, samples=6000), 0.03
     # The second order is 6 of these errors, and a torus of this size adds under 1e-4.

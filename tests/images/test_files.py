@@ -305,6 +305,7 @@ def test_any_tiff_is_read_back(kind, shape, order, compression, tile, layout, fl
 
 
 @pytest.mark.parametrize("write", [tiff, lambda data: saved(np.savez_compressed, data)])
+@pytest.mark.slow
 def test_a_stack_is_read_page_by_page_with_progress(cli, monkeypatch, write):
     data, shown = np.zeros((100, 300, 300), "u4"), []
     write(data)()

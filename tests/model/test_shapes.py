@@ -145,6 +145,7 @@ def test_the_identity_of_keller_and_dykhne(compiled, disorder, mean):
     assert abs(logs.mean() - mean) < 3.5 * logs.sem() < 0.02
 
 
+@pytest.mark.slow
 def test_both_formats_read_merge_resume_and_analyse_together(cli):
     line = "sweep --shape rectangle --dilution site --sizes 2,4,8 --group-size 100 --seed 1"
     cli(f"{line} --samples 250 --out part.csv")
