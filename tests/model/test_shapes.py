@@ -173,7 +173,7 @@ def test_both_formats_read_merge_resume_and_analyse_together(cli):
 def test_a_rounded_height_is_recorded_and_told(cli):
     assert (
         "L = 5 has H = 3"
-        in cli("sweep --shape rectangle --aspect 2 --sizes 4,5,8 --samples 9000 --seed 1").err
+        in cli("sweep --shape rectangle --aspect 2 --sizes 4,5,8 --samples 900 --seed 1").err
     )
     assert pd.read_csv("runs.csv").H.tolist() == [2, 3, 4]
     assert all("drifts" in note for note in gpu_perc.analyze("runs.csv").note)
