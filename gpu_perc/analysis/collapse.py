@@ -27,6 +27,7 @@ from gpu_perc.analysis.runs import Observable
 from gpu_perc.analysis.two_fits import combined
 from gpu_perc.arrays import Bools, Floats
 from gpu_perc.model.measures import Measure, P
+from gpu_perc.model.parameters import P_OF_ALL, curves
 from gpu_perc.model.shape import Model
 
 # Of |x|, by the dimension. It only selects points, so the known nu in it biases nothing.
@@ -39,11 +40,11 @@ Scan = Mapping[Model, list[Estimates]]
 
 def scans(models: Scan) -> dict[Model, Scan]:
     """The runs that differ only in p, under their model at threshold."""
-    found: dict[Model, dict[Model, list[Estimates]]] = {}
-    for model, by_size in models.items():
-        if critical := model.at_threshold:
-            found.setdefault(critical, {})[model] = by_size
-    return {critical: scan for critical, scan in found.items() if len(scan) > 1}
+    return {
+        critical: {model: models[model] for model in curve.models}
+        for curve in curves(models)
+        if curve.parameter is P_OF_ALL and (critical := curve.models[0].at_threshold)
+    }
 
 
 def best_sampled(scan: Scan, measure: Measure) -> Observable:

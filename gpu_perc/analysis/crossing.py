@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from gpu_perc.analysis import averaging
-from gpu_perc.analysis.collapse import Points, Scan, best_sampled
+from gpu_perc.analysis.collapse import Scan, best_sampled
 from gpu_perc.analysis.estimates import RESAMPLINGS, Series
 from gpu_perc.analysis.fit_options import FitOptions
 from gpu_perc.analysis.fitting import Extrapolation, Fit, NoFit, powers, solver
@@ -46,10 +46,12 @@ def rough_threshold(critical: Model, scan: Scan, options: FitOptions) -> Extrapo
     raise NoFit("The curves of P do not cross. Add values of --p on the other side.")
 
 
-def matching_threshold(critical: Model, scan: Scan, options: FitOptions) -> Extrapolation:
+def matching_threshold(
+    critical: Model, scan: Scan, window: float, options: FitOptions
+) -> Extrapolation:
     """The root of P_full + P_any = 1 at each size, extrapolated as L**-4 (Mertens and Ziff)."""
     names = list(map(P.column, critical.shape.matching_events(critical)))
-    window, roots = Points.of(critical, scan, P).window, []
+    roots = []
     every = [at for by_size in scan.values() for at in by_size]
     for size in sorted({at.size for at in every}):
         width = window * size ** (-1 / critical.nu)

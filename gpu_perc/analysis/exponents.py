@@ -157,12 +157,14 @@ def _limit(probability: Exponent, options: FitOptions) -> Exponent | None:
     return Exponent(*known, measure=P, limit_of=probability.name, refit=fit).fitted(options)
 
 
-def _threshold(critical: Model, scan: collapse.Scan, options: FitOptions) -> Extrapolation:
+def _threshold(
+    critical: Model, scan: collapse.Scan, points: collapse.Points, options: FitOptions
+) -> Extrapolation:
     """The best that the scan allows."""
     try:
         if critical.shape.matching_events(critical):
-            return crossing.matching_threshold(critical, scan, options)
-        return collapse.fit_threshold(critical, collapse.Points.of(critical, scan), options)
+            return crossing.matching_threshold(critical, scan, points.window, options)
+        return collapse.fit_threshold(critical, points, options)
     except NoFit as reason:
         try:
             rough = crossing.rough_threshold(critical, scan, options)
@@ -178,7 +180,7 @@ def _of_a_scan(critical: Model, scan: collapse.Scan, options: FitOptions) -> lis
     for_nu = "two-fits" if options.method == "two-fits" else "default"
     rows = [
         ("nu", nu, partial(collapse.fit_nu, critical, points), for_nu),
-        ("p_c", (critical.p[0], 0.0), partial(_threshold, critical, scan), "default"),
+        ("p_c", (critical.p[0], 0.0), partial(_threshold, critical, scan, points), "default"),
     ]
     if critical.shape.conducts:
         ratio, error = SIGMA.expected(critical, "")
