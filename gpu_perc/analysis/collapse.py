@@ -18,6 +18,7 @@ from gpu_perc.analysis.fitting import (
     Extrapolation,
     Fit,
     NoFit,
+    NoFitAtTheseP,
     best_design,
     first_good,
     solver,
@@ -176,7 +177,7 @@ def _threshold(critical: Model, points: Points, nu: float, options: FitOptions) 
     return replace(found, value=critical.p[0] + found.value)
 
 
-def _what_is_missing(critical: Model, points: Points, options: FitOptions) -> str:
+def _what_is_missing(critical: Model, points: Points, options: FitOptions) -> NoFit:
     low, high = options.sizes
     sizes = sorted({size for _, size in points.ran if max(2, low) <= size <= high})
     near = [
@@ -191,18 +192,18 @@ def _what_is_missing(critical: Model, points: Points, options: FitOptions) -> st
             if (low, high) == (0, np.inf)
             else "Widen --min-size and --max-size"
         )
-        return f"It needs {FEWEST_SIZES} sizes and has {len(sizes)}. {fix}."
+        return NoFit(f"It needs {FEWEST_SIZES} sizes and has {len(sizes)}. {fix}.")
     if lacking := [size for size in sizes if near.count(size) < 3]:
         step = float(f"{0.4 * points.window * sizes[-1] ** (-1 / points.nu):.1g}")
         values = ",".join(
             f"{round(critical.p[0], 4) + k * step:.4f}" for k in (-1.5, -0.5, 0.5, 1.5)
         )
-        return (
+        return NoFitAtTheseP(
             f"Each size needs 3 values of p close to p_c = {critical.p[0]:.9g}, and L = "
             f"{', '.join(map(str, lacking))} has fewer. Add --p {values}."
         )
     fix = more_samples(critical, points.observable.events[0])
-    return f"Too few values of p have {P.fewest_events} connected samples: {fix}."
+    return NoFit(f"Too few values of p have {P.fewest_events} connected samples: {fix}.")
 
 
 def _near_with_nu(
@@ -211,7 +212,7 @@ def _near_with_nu(
     """The points that are fitted, and nu by the default method."""
     near = points.within(points.window, max(2, options.sizes[0]), options.sizes[1])
     if not len(near.distances) >= 3 * len(near.sizes) >= 3 * FEWEST_SIZES:
-        raise NoFit(_what_is_missing(critical, points, options))
+        raise _what_is_missing(critical, points, options)
     if not _fixes_nu(default := _nu(near), near):
         raise NoFit("The averages are too noisy to fix nu. Run 10 times the --samples.")
     return near, default

@@ -5,11 +5,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from gpu_perc.analysis import averaging
+from gpu_perc.analysis import averaging, marks
 from gpu_perc.analysis.collapse import Scan, best_sampled
 from gpu_perc.analysis.estimates import RESAMPLINGS, Series
 from gpu_perc.analysis.fit_options import FitOptions
-from gpu_perc.analysis.fitting import Extrapolation, Fit, NoFit, powers, solver
+from gpu_perc.analysis.fitting import Extrapolation, Fit, NoFit, NoFitAtTheseP, powers, solver
 from gpu_perc.model.measures import P
 from gpu_perc.model.shape import Model
 
@@ -76,10 +76,13 @@ def matching_threshold(
             shifts = -np.polyval(weights @ moves, root) / polynomial.deriv()(root) * width
             roots.append((size, p.mean() + root * width, shifts))
     if len(roots) < _FEWEST_ROOTS:
-        raise NoFit(f"It needs {_FEWEST_ROOTS} --sizes with 3 values of --p around the threshold.")
+        raise NoFitAtTheseP(
+            f"It needs {_FEWEST_ROOTS} --sizes with 3 values of --p around the threshold."
+        )
     sizes, values, shifts = map(np.array, zip(*roots, strict=True))
     errors = shifts.reshape(-1, RESAMPLINGS).std(axis=1)
     series = Series(sizes.astype(float), values, errors, errors, shifts)
     forms = [form.for_a_limit() for form in (powers(4), powers(3), powers(4, 6))]
     found = averaging.average(averaging.candidates(series, forms))
-    return replace(found, notes=["From the root of P_full = 1 - P_any."])
+    doubts = marks.of_the_roots(found, len(sizes), int(sizes[-1]))
+    return replace(found, notes=["From the root of P_full = 1 - P_any."], doubts=doubts)

@@ -12,7 +12,7 @@ from gpu_perc.analysis.advice import more_samples
 from gpu_perc.analysis.controlled import controlled_exponents
 from gpu_perc.analysis.estimates import Estimates, Series
 from gpu_perc.analysis.fit_options import FitOptions
-from gpu_perc.analysis.fitting import Extrapolation, Form, NoFit
+from gpu_perc.analysis.fitting import Extrapolation, Form, NoFit, NoFitAtTheseP
 from gpu_perc.analysis.known_corrections import Quantity
 from gpu_perc.analysis.outcome import Exponent, exponent_rows
 from gpu_perc.analysis.runs import Observable
@@ -170,7 +170,7 @@ def _threshold(
             rough = crossing.rough_threshold(critical, scan, options)
         except NoFit:
             raise reason from None
-        if "--p" in str(reason):  # the rough value knows better where to look
+        if isinstance(reason, NoFitAtTheseP):  # the rough value knows better where to look
             return rough
         return replace(rough, doubts=[f"A rough value, from where the curves cross. {reason}"])
 

@@ -18,6 +18,10 @@ class NoFit(Exception):
     """There is no result. The text says why, and what to run."""
 
 
+class NoFitAtTheseP(NoFit):
+    """A scan has too few values of p near the threshold."""
+
+
 @dataclass(frozen=True)
 class Fit:
     form: str

@@ -21,6 +21,7 @@ TRUSTED_SIZES, TRUSTED_SPAN, TRUSTED_LARGEST = 5, 16, 32
 # Its corrections at the largest size are below this share of the exponent, or of 1 if that is more.
 TRUSTED_REMAINING = 0.05
 TRUSTED_ALLOWANCE = 0.01
+TRUSTED_ROOTS = 4
 WORST_MISS = 3  # sigmas, of a freed control
 _NARROWEST = 0.7  # another method's error, as a share of the default method's
 
@@ -172,9 +173,21 @@ def of_a_collapse(found: Extrapolation, smallest: int, largest: int) -> list[str
             f"The sizes must span a factor 8 and reach L = {TRUSTED_LARGEST}. Add --sizes "
             f"{max(TRUSTED_LARGEST, 8 * smallest)}."
         ]
-    if not max(fit.p_value for fit in found.fits if fit.dof > 0) >= FAILED_FIT:
+    if not _some_fit_holds(found):
         return [f"The sizes do not collapse. Add --sizes {2 * largest},{4 * largest}."]
     return []
+
+
+def of_the_roots(found: Extrapolation, sizes: int, largest: int) -> list[str]:
+    """For the threshold of a plane torus, whose corrections fade as fast as L**-4."""
+    fix = f"Add --sizes {2 * largest},{4 * largest}."
+    if sizes < TRUSTED_ROOTS:
+        return [f"The threshold needs {TRUSTED_ROOTS} sizes to show its corrections. {fix}"]
+    return [] if _some_fit_holds(found) else [f"No form of the corrections fits. {fix}"]
+
+
+def _some_fit_holds(found: Extrapolation) -> bool:
+    return max(fit.p_value for fit in found.fits if fit.dof > 0) >= FAILED_FIT
 
 
 def resting_on(doubtful: Sequence[str]) -> str:

@@ -208,6 +208,11 @@ class Model:
         critical = on_each_direction(self.lattice, threshold(self.lattice, self.dilution))
         return replace(self, p=critical[: len(self.p)])
 
+    @property
+    def family(self) -> "Model":
+        """What stands for all the models that differ from this one only in --p."""
+        return self.at_threshold or self
+
     def exact_eta(self, event: str) -> float | None:
         return self.shape.exact_eta(self, event)
 

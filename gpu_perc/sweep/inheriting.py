@@ -8,7 +8,6 @@ import numpy as np
 
 from gpu_perc.errors import InputError
 from gpu_perc.model.choosing import models_from_options, options_from_name
-from gpu_perc.model.shape import Model
 from gpu_perc.model.stream import CONDITION_FREE, Stream
 from gpu_perc.options.declaring import LeftOut
 from gpu_perc.sweep.plan import parse_condition
@@ -26,10 +25,6 @@ def _streams_in(path: Path) -> list[Stream]:
         return []
     firsts = np.unique(ranks(table, format_of(table).stream), return_index=True)[1]
     return [stream_of(table.iloc[first].to_dict()) for first in firsts]
-
-
-def _family(model: Model) -> Model:
-    return model.at_threshold or model
 
 
 def completed(options: dict[str, Any], path: Path) -> dict[str, Any] | None:
@@ -50,7 +45,8 @@ def completed(options: dict[str, Any], path: Path) -> dict[str, Any] | None:
             condition = parse_condition((own | given)["condition"], stream.model.shape)
         except InputError:
             continue
-        fits = _family(stream.model) in map(_family, models) and condition == stream.condition
+        families = {model.family for model in models}
+        fits = stream.model.family in families and condition == stream.condition
         if fits and str((own | given)["rng"]).lower() == stream.rng:
             fitting.append({name: x for name, x in own.items() if name not in given})
     taken: dict[str, Any] = {}

@@ -148,7 +148,7 @@ def _defaults(stream: Stream) -> tuple[int, int]:
 _TRAITS: dict[str, Callable[[Stream], object]] = {
     "shape": lambda s: s.model.shape.name,
     "lattice": lambda s: s.model.lattice,
-    "model": lambda s: s.model.at_threshold or s.model,
+    "model": lambda s: s.model.family,
     "--condition": lambda s: s.condition,
     "--rng": lambda s: s.rng,
 }

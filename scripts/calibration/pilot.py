@@ -3,12 +3,13 @@
 They have a seed of their own, and their samples enter no result.
 """
 
-from pathlib import Path
 from typing import Any
+
+from campaigns import DATA
 
 import gpu_perc
 
-FOLDER = Path(__file__).parents[2] / "docs" / "data" / "pilot"
+FOLDER = DATA / "pilot"
 SIZES = sorted([2**k for k in range(2, 13)] + [3 * 2**k for k in range(1, 11)])
 SYSTEMS: dict[str, dict[str, Any]] = {
     "bonds": {"shape": "rectangle"},

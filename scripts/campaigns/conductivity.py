@@ -1,4 +1,4 @@
-"""The campaign for t': `conductivity.py [THREADS]`. Run it again to resume.
+"""The campaign for t': `python -m campaigns.conductivity [THREADS]`. Run it again to resume.
 
 This plan, and the rule in gpu_perc/analysis/quoting.py, were fixed before its first sample.
 
@@ -11,17 +11,18 @@ This plan, and the rule in gpu_perc/analysis/quoting.py, were fixed before its f
 """
 
 import sys
-from pathlib import Path
 from typing import Any
 
 import gpu_perc
+from campaigns import DATA, rounds_left
 
-FOLDER = Path(__file__).parents[2] / "docs" / "data" / "conductivity"
+FOLDER = DATA / "conductivity"
 ROUNDS, SEED, MEASURES = 96, 21, "R,backbone,red,path"
 SYSTEMS: dict[str, dict[str, Any]] = {
     "bonds": {"shape": "rectangle"},
     "sites": {"shape": "rectangle", "dilution": "site"},
 }
+FILES = {name: FOLDER / f"{name}.csv" for name in SYSTEMS}
 # The samples of a group, by size and then by system.
 GROUP_SIZES = {
     8: (410_000, 120_000),
@@ -45,7 +46,7 @@ GROUP_SIZES = {
 
 def main(threads: int | None = None) -> None:
     FOLDER.mkdir(exist_ok=True)
-    for number in range(1, ROUNDS + 1):
+    for number in rounds_left(FILES.values(), ROUNDS):
         for size, group_sizes in GROUP_SIZES.items():
             for (name, system), each in zip(SYSTEMS.items(), group_sizes, strict=True):
                 gpu_perc.sweep(
@@ -56,7 +57,9 @@ def main(threads: int | None = None) -> None:
                     seed=SEED,
                     measure=MEASURES,
                     threads=threads,
-                    out=FOLDER / f"{name}.csv",
+                    # The measures need the sparse reduction anyway, so here it pays sooner.
+                    reduction="sparse" if size >= 24 else "auto",
+                    out=FILES[name],
                 )
         print(f"round {number} of {ROUNDS} is done", flush=True)
 

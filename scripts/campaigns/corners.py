@@ -5,11 +5,11 @@ Every group that it writes counts, from both generators. Only the clock ends the
 
 import sys
 import time
-from pathlib import Path
 
 import gpu_perc
+from campaigns import DATA
 
-DATA = Path(__file__).parents[2] / "docs" / "data"
+FOLDER = DATA / "corners"
 SIZES = sorted([2**k for k in range(2, 13)] + [3 * 2**k for k in range(1, 11)])
 ROUNDS = 10
 CORE_SECONDS = 6 * 3600
@@ -43,7 +43,7 @@ def group_size(size: int, condition: str, share: float) -> int:
 
 
 def main(rounds: int) -> None:
-    DATA.mkdir(exist_ok=True)
+    FOLDER.mkdir(exist_ok=True)
     for done in range(1, rounds + 1):
         wall, cpu = time.monotonic(), time.process_time()
         for rng, (seed, groups) in GENERATORS.items():
@@ -58,7 +58,7 @@ def main(rounds: int) -> None:
                         seed=seed,
                         rng=rng,
                         condition=condition,
-                        out=DATA / f"{lattice}-{condition}-{rng}.csv",
+                        out=FOLDER / f"{lattice}-{condition}-{rng}.csv",
                     )
         wall, cpu = time.monotonic() - wall, time.process_time() - cpu
         print(f"round {done}: {wall:.0f} s, {cpu:.0f} core-seconds", flush=True)

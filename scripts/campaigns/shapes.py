@@ -3,7 +3,8 @@
 from itertools import product
 
 import gpu_perc
-from campaigns.corners import DATA, sample_seconds
+from campaigns import DATA
+from campaigns.corners import sample_seconds
 from gpu_perc.model.triangle import PAIRS, TRIANGLE
 
 FOLDER = DATA / "beyond"

@@ -5,14 +5,11 @@ rounds of about three core-minutes, of which the cubic lattice gets half. Each e
 "sigma" of `gpu-perc analyze` with its default method, and every group counts.
 """
 
-from pathlib import Path
-
 import gpu_perc
+from campaigns import DATA, rounds_left
 from gpu_perc.model.lattices import LATTICES
 
-FILES = {
-    name: Path(__file__).parents[2] / "docs" / "data" / "tori" / f"{name}.csv" for name in LATTICES
-}
+FILES = {name: DATA / "tori" / f"{name}.csv" for name in LATTICES}
 ROUNDS, SEED = 20, 31
 # By the dimension: the sizes, and the sites of a group's samples at each.
 SIZES = {2: (4, 6, 8, 12, 16, 24, 32, 48, 64, 128), 3: (3, 4, 6, 8, 12, 16, 24, 32, 48, 64)}
@@ -20,7 +17,7 @@ SITES = {2: 5 * 10**7, 3: 4 * 10**8}
 
 
 def main() -> None:
-    for number in range(1, ROUNDS + 1):
+    for number in rounds_left(FILES.values(), ROUNDS):
         for name, lattice in LATTICES.items():
             FILES[name].parent.mkdir(exist_ok=True)
             for size in SIZES[lattice.dimension]:

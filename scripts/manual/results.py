@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from functools import partial
 
 import pandas as pd
-from campaigns import conductivity, corners, shapes, tori
+from campaigns import DATA, conductivity, corners, shapes, tori, whole_rounds
 
 import gpu_perc
 from gpu_perc.analysis import quoting
@@ -21,7 +21,7 @@ from gpu_perc.report.figures import panels_of, side_by_side, stability_panel
 from gpu_perc.report.rounding import number, with_error
 from gpu_perc.report.sheets import expectation, measured, records
 
-PAGE, README = corners.DATA.parent / "results.md", corners.DATA.parents[1] / "README.md"
+PAGE, README = DATA.parent / "results.md", DATA.parents[1] / "README.md"
 HEADLINE = r"t' = 0\.\d+\(\d+\)"
 
 
@@ -31,11 +31,11 @@ def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 
 def squares() -> Study:
-    return Study.of(sorted(conductivity.FOLDER.glob("*.csv")))
+    return Study.of(list(conductivity.FILES.values()))
 
 
 def extent(study: Study) -> str:
-    rounds = study.table.groupby(["dilution", "L"]).size().min()
+    rounds = whole_rounds(conductivity.FILES.values())
     return (
         f"The data holds {rounds} whole rounds of the plan's {conductivity.ROUNDS}, and "
         f"{study.table['samples'].sum():,} samples.\n"
@@ -111,7 +111,7 @@ def of_corners(study: Study) -> dict[str, str]:
 def of_tori() -> dict[str, str]:
     table = gpu_perc.read_results(*tori.FILES.values())
     found = gpu_perc.analyze(table).query("observable == 'sigma'")
-    rounds = table.groupby(["lattice", "L"]).size().min()
+    rounds = whole_rounds(tori.FILES.values())
     return {
         "tori": beside_theory("lattice", found, found["model"].str.removeprefix("torus ")),
         "extent of tori": f"The data holds {rounds} whole rounds of the plan's {tori.ROUNDS}.\n",
@@ -132,7 +132,7 @@ def figures(study: Study, triangles: Study, scan: Study) -> None:
 
 def main() -> None:
     study, scan = squares(), Study.of(shapes.FOLDER / "scan.csv")
-    parts = of_t(study) | of_corners(Study.of(sorted(corners.DATA.glob("*.csv")))) | of_tori()
+    parts = of_t(study) | of_corners(Study.of(sorted(corners.FOLDER.glob("*.csv")))) | of_tori()
     (nu,) = records(gpu_perc.analyze(scan).query("observable == 'nu'"))
     parts["nu"] = f"It gives nu = {measured(nu, 'exponent')}, {nu['sigmas']:+.1f} sigma from 4/3.\n"
     page = PAGE.read_text()

@@ -19,7 +19,7 @@ from gpu_perc.report import canvas
 from support import DATA, ROOT
 
 FILE = DATA / "format-1.csv"
-CAMPAIGN = ROOT / "docs/data"
+CAMPAIGN = ROOT / "docs/data/corners"
 RUNS = {
     "21 sizes": lambda: CAMPAIGN / "triangular-AB-threefry.csv",
     "five sizes": lambda: FILE,

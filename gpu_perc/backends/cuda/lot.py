@@ -31,6 +31,12 @@ class Lot:
         return choose(self.load) is SPARSE
 
 
+def runs_of(tasks: Ints) -> list[slice]:
+    """The runs of consecutive numbers among these, so that the host can take each at once."""
+    parts = np.split(tasks, np.flatnonzero(np.diff(tasks) != 1) + 1)
+    return [slice(int(part[0]), int(part[-1]) + 1) for part in parts]
+
+
 class Launches(Protocol):
     """The card's part in reducing a list of tasks. It takes them from the front."""
 

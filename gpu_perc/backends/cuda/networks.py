@@ -9,7 +9,7 @@ import numpy as np
 from gpu_perc.arrays import Floats, Ints
 from gpu_perc.backends.base import Stop
 from gpu_perc.backends.cuda.card import BLOCK, Card, struct
-from gpu_perc.backends.cuda.lot import HostJob, Lot
+from gpu_perc.backends.cuda.lot import HostJob, Lot, runs_of
 from gpu_perc.backends.cuda.sharing import Reducers
 from gpu_perc.backends.packing import pack_graph, pack_torus
 from gpu_perc.backends.reductions import Load, reduction_of
@@ -56,9 +56,8 @@ def reduce(card: Card, stack: Stack, reducers: Reducers, stop: Stop) -> Any:
     g, scales = stack.values, stack.scales
 
     def for_host(which: Ints) -> HostJob:
-        runs = np.split(which, np.flatnonzero(np.diff(which) != 1) + 1)
         values, factors = (
-            np.concatenate([_fetched(card, array[run[0] : run[-1] + 1]) for run in runs])
+            np.concatenate([_fetched(card, array[run]) for run in runs_of(which)])
             for array in (g, scales)
         )
         return lambda stop: reducers.host.reduce(

@@ -9,7 +9,7 @@ import numpy as np
 from gpu_perc.arrays import Floats, Ints, Words
 from gpu_perc.backends.base import INDEX_BLOCK, Connected, Stop
 from gpu_perc.backends.cuda.card import BLOCK, Card, struct
-from gpu_perc.backends.cuda.lot import HostJob, Lot
+from gpu_perc.backends.cuda.lot import HostJob, Lot, runs_of
 from gpu_perc.backends.cuda.sharing import Reducers
 from gpu_perc.backends.packing import (
     FOUND_WORDS,
@@ -172,9 +172,11 @@ def lot_of_tori(stream: Stream, table: Any, first: int, count: int, reducers: Re
     """`table` is that of the torus, on the card."""
 
     def on_the_host(samples: Ints, stop: Stop) -> Floats:
-        runs = np.split(samples, np.flatnonzero(np.diff(samples) != 1) + 1)
         return np.concatenate(
-            [reducers.host.tori(stream, first + int(run[0]), len(run), stop) for run in runs]
+            [
+                reducers.host.tori(stream, first + run.start, run.stop - run.start, stop)
+                for run in runs_of(samples)
+            ]
         )
 
     inputs, width = (table, pack(stream), *divmod(first, INDEX_BLOCK)), stream.network.results
