@@ -175,8 +175,10 @@ GP_FN U site_or_cell(const Stream& s, const Sample<U>& sample, U place) {
 // The conductance of bond k of a cell, given that it conducts, in a disordered model.
 template <class Rng>
 GP_FN double bond_value(const Stream& s, const Sample<u32>& sample, u32 cell, u32 k) {
-  u32 x[4] = {cell, (k + 1) << kAttemptBits, sample.high, sample.low};
-  Rng::mix(x, s.key);
+  // What Philox derives from the key and the index must not be kept from call to call. It would
+  // take about twenty of a card's registers.
+  u32 x[4] = {cell, (k + 1) << kAttemptBits, afresh(sample.high), afresh(sample.low)};
+  Rng::mix(x, {afresh(s.key[0]), afresh(s.key[1]), s.key[2], s.key[3]});
   const double u = (x[0] + 0.5) * 0x1p-32, v = (x[1] + 0.5) * 0x1p-32;
   if (s.disorder == kUniform) return s.parameter[0] + (s.parameter[1] - s.parameter[0]) * u;
   if (s.disorder == kBinary) return u < s.parameter[2] ? s.parameter[0] : s.parameter[1];

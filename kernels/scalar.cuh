@@ -62,6 +62,11 @@ GP_FN double fused(double a, double b, double c) { return __fma_rn(a, b, c); }
 GP_FN u32 count_bits(u32 x) { return __popc(x); }
 GP_FN u32 lowest_bit(u32 x) { return __ffs(x) - 1; }
 GP_FN u32 bit_length(u32 x) { return 32 - __clz(x); }
+// Hides x from the compiler, which then cannot move what follows from it out of the loops around.
+GP_FN u32 afresh(u32 x) {
+  asm volatile("" : "+r"(x));
+  return x;
+}
 #else
 GP_FN u64 bits_of(double x) { return __builtin_bit_cast(u64, x); }
 GP_FN double from_bits(u64 bits) { return __builtin_bit_cast(double, bits); }
@@ -69,6 +74,7 @@ GP_FN double reciprocal(double x) { return 1.0 / x; }
 GP_FN u32 count_bits(u32 x) { return __builtin_popcount(x); }
 GP_FN u32 lowest_bit(u32 x) { return __builtin_ctz(x); }
 GP_FN u32 bit_length(u32 x) { return x ? 32 - __builtin_clz(x) : 0; }
+GP_FN u32 afresh(u32 x) { return x; }
 #endif
 
 // For a bound that is a power of two. Positive doubles are ordered like their high words, and a

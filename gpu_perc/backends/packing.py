@@ -34,7 +34,7 @@ STREAM = np.dtype(
     ]
 )
 GRAPH = np.dtype([("tables", "u8", len(Tables._fields)), ("counts", "u4", 3), ("padding", "u4")])
-_ARM = [("offset", "i4"), ("bytes", "u1", 6), ("starts", "u2")]
+_ARM = [("offset", "i4"), ("bytes", "u1", 4), ("bond", "u2"), ("starts", "u2")]
 TORUS = np.dtype(
     [
         ("counts", "u4", 4),
@@ -74,8 +74,8 @@ def pack_torus(network: TorusNetwork, of_sites: bool = False) -> NDArray[np.uint
         for own, other, sign in ((0, 1, 1), (1, 0, -1)):
             offset = sign * sum(each * stride for each, stride in zip(step, strides, strict=False))
             faces = sum(1 << 2 * axis + (sign * x > 0) for axis, x in enumerate(step) if x)
-            described = faces, bits[own], bits[other], sites[other], slots[other], number
-            arms[sites[own], slots[own]] = offset, described, sign > 0
+            described = faces, bits[own], sites[other], slots[other]
+            arms[sites[own], slots[own]] = offset, described, number, sign > 0
             degree[sites[own]] += 1
     return packed.view(np.uint8)
 

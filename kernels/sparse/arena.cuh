@@ -27,6 +27,8 @@ enum Stage : u32 {
   kForgetSites,  // search.cuh is the way in of any graph, and ../torus/periodic.cuh that of a torus
   kDrawCells,
   kMarkFaces,
+  kOfferArms,
+  kPruneArms,
   kSearch,
   kNameNodes,
   kBuildNodes,
@@ -121,11 +123,13 @@ struct Search {
 
 struct Wrapping {
   u64 words;           // for each cell of a torus
+  u64 arms[2];         // likewise, before and after a round of pruning
   u64 places;          // for each site that has been seen, its entry in the queue
   u64 queue;           // a Reached for each site of the clusters that wrap, and of the present one
   u64 entries;         // for each node, its entry in the queue
   u64 ghosts;          // a Ghost for each wound bond
   u64 mesh;            // the matrices of the WoundMesh
+  u32 round;           // of the pruning
   u32 axis, seed;      // the face that is being worked on, and its next site
   u32 reached;         // the length of `queue`
   u32 cluster;         // where the present cluster begins in it

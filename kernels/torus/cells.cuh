@@ -10,7 +10,7 @@
 namespace gp {
 
 constexpr u32 kMostSites = 4, kMostArms = 8;  // of a cell, and of a site
-constexpr u32 kAlways = 1 << 7, kFaceShift = 8, kSeenShift = 16;
+constexpr u32 kAlways = 1 << 7, kFaceShift = 8, kFaces = 63 << kFaceShift, kSeenShift = 16;
 
 // How often a path passes through the faces along each axis, as three signed numbers of 21 bits.
 using Winding = long long;
@@ -24,14 +24,13 @@ GP_FN int along(Winding w, u32 axis) {
 
 // A bond, as seen from one of its ends.
 struct CellArm {
-  int offset;    // to the number of the other end's cell, unless the bond passes through a face
-  u8 faces;      // those that it would pass: bit 2 k is the low one along axis k, 2 k + 1 the high
-  u8 own_bit;    // it conducts if this bit is set in the word of its own cell
-  u8 other_bit;  // and this one in that of the other cell
-  u8 site;       // the other end, within its cell
-  u8 back;       // the same bond among the arms of the other end
-  u8 bond;       // its number in the cell in which it starts
-  u16 starts;    // whether it starts at this end
+  int offset;  // to the number of the other end's cell, unless the bond passes through a face
+  u8 faces;    // those that it would pass: bit 2 k is the low one along axis k, 2 k + 1 the high
+  u8 own_bit;  // it conducts if this bit is set in its cell's word, and likewise at the other end
+  u8 site;     // the other end, within its cell
+  u8 back;     // the same bond among the arms of the other end
+  u16 bond;    // its number in the cell in which it starts
+  u16 starts;  // whether it starts at this end
 };
 
 struct Step {
@@ -68,7 +67,7 @@ struct Torus {
 };
 
 // Where the bonds come from. Each has fill(torus, words, begin, end), which may write up to 31
-// words too many, and conductance(torus, cell, bond) for a bond that conducts.
+// words too many, and resistance(torus, cell, bond) for a bond that conducts.
 
 // A sample of a stream, as docs/format.md specifies it.
 struct DrawnCells {
@@ -83,11 +82,11 @@ struct DrawnCells {
                : fill_by<Philox>(draws, words, begin, end);
   }
 
-  GP_FN double conductance(const Torus&, u32 cell, u32 bond) const {
+  GP_FN double resistance(const Torus&, u32 cell, u32 bond) const {
     const Sample<u32> sample{low, high, {}};
     if (s.disorder == kUnit) return 1;
-    return s.threefry ? bond_value<Threefry>(s, sample, cell, bond)
-                      : bond_value<Philox>(s, sample, cell, bond);
+    return reciprocal(s.threefry ? bond_value<Threefry>(s, sample, cell, bond)
+                                 : bond_value<Philox>(s, sample, cell, bond));
   }
 
  private:
@@ -132,8 +131,8 @@ struct GivenCells {
     });
   }
 
-  GP_FN double conductance(const Torus& torus, u32 cell, u32 bond) const {
-    return at(torus, cell, bond) * scale;
+  GP_FN double resistance(const Torus& torus, u32 cell, u32 bond) const {
+    return reciprocal(at(torus, cell, bond) * scale);
   }
 
   GP_FN double at(const Torus& torus, u32 cell, u32 bond) const {

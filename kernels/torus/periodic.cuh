@@ -4,9 +4,10 @@
 // the infinite lattice. A bond that does not fit this layout is **wound**, and its far end is a
 // **seam** node. The bond then ends at a ghost of that node. Seam nodes and ghosts are the
 // terminals of an ordinary mesh, and only what is left of that has windings. At threshold they are
-// few.
+// few. The search goes from branch to branch, so a bond here may be a chain of bonds in series.
 #pragma once
 
+#include "arms.cuh"
 #include "windings.cuh"
 
 namespace gp {
@@ -54,15 +55,14 @@ struct Periodic {
   GP_FN void each_wide_bond(Arena& a, u32 name, Visit visit) const {
     if (number_of(name) >= a.wrapping.seams) return;  // a ghost's bond is listed at its start
     const Reached& own = entry_of(a, number_of(name));
-    each_bond(a, own, own.arms, [&](u32 other, u32 cell, const CellArm& arm) {
-      if (!is_wide(other) || other < name) return;
-      const u32 origin = 2 * (arm.bond * torus.cells + cell) + !arm.starts;
-      visit(other, cells.conductance(torus, cell, arm.bond), origin);
+    each_bond(a, own, own.arms, [&](u32 other, double g, u32 origin) {
+      if (is_wide(other) && other > name) visit(other, g, origin);
     });
   }
 
   GP_FN void note_drop(u32 origin, double drop) const {
-    set_current(origin / 2 % torus.cells, origin / 2 / torus.cells, origin % 2 ? -drop : drop);
+    const u32 cell = origin / 2 % torus.cells, bond = origin / 2 / torus.cells;
+    current_of(cell, bond) = cells.at(torus, cell, bond) * (origin % 2 ? -drop : drop) + 0.0;
   }
 
   GP_FN void enter(Arena& a) const {
@@ -73,6 +73,10 @@ struct Periodic {
         return draw_cells(a);
       case kMarkFaces:
         return mark_faces(a);
+      case kOfferArms:
+        return arms_of(a).offer();
+      case kPruneArms:
+        return arms_of(a).prune();
       case kSearch:
         return crew::alone([&] { search(a); });
       case kNameNodes:
@@ -90,6 +94,7 @@ struct Periodic {
   }
 
  private:
+  GP_FN Arms arms_of(Arena& a) const { return {a, torus, kMayUndo && fields}; }
   static GP_FN Reached* queue_of(Arena& a) { return a.at<Reached>(a.wrapping.queue); }
   static GP_FN const Reached& entry_of(Arena& a, u32 node) {
     return queue_of(a)[a.at<u32>(a.wrapping.entries)[node]];
@@ -98,20 +103,23 @@ struct Periodic {
     return a.at<u32>(a.wrapping.places)[u64(cell) * torus.sites + site];
   }
 
-  // visit(the other end's name, the cell in which the bond starts, arm) for each of these arms.
+  // visit(the other end's name, conductance, origin) for each of these arms. The origin names a
+  // bond and a direction along it, and is of use only for the fields.
   template <class Visit>
   GP_FN void each_bond(Arena& a, const Reached& own, u32 arms, Visit visit) const {
-    const u32 word = a.at<u32>(a.wrapping.words)[own.cell];
 #pragma unroll 1
     for (; arms; arms &= arms - 1) {
       const u32 k = lowest_bit(arms);
-      const CellArm& arm = torus.arms[own.site][k];
-      const u32 cell = torus.follow(own.cell, word, arm).cell;
+      double resistance = 0;
+      u32 last = 0;
+      const Chain chain = arms_of(a).follow(own.cell, own.site, k, [&](u32 cell, u32 bond) {
+        resistance += cells.resistance(torus, cell, bond), last = bond * torus.cells + cell;
+      });
       const u32 other =
           own.wound >> k & 1
               ? (a.wrapping.seams + own.ghosts + count_bits(own.wound & ((1 << k) - 1))) | kWide
-              : queue_of(a)[place_of(a, cell, arm.site)].name;
-      visit(other, arm.starts ? own.cell : cell, arm);
+              : queue_of(a)[place_of(a, chain.cell, chain.site)].name;
+      visit(other, reciprocal(resistance), 2 * last + !chain.starts);
     }
   }
 
@@ -119,7 +127,9 @@ struct Periodic {
     Wrapping& w = a.wrapping;
     a.begin(kDrawCells), w = {};
     for (double& result : a.results) result = 0;
-    w.words = a.take(4ull * torus.cells + 128), w.places = a.take(4ull * torus.cells * torus.sites);
+    w.words = Arms::take_words(a, torus);
+    for (u64& each : w.arms) each = Arms::take_words(a, torus);
+    w.places = a.take(4ull * torus.cells * torus.sites);
     w.queue = a.take(0);
   }
 
@@ -139,7 +149,7 @@ struct Periodic {
       });
     };
     a.next_piece(torus.cells_of_a_face(axis), work, [&] {
-      if (++a.wrapping.axis == torus.dimension) a.wrapping.axis = 0, a.stage = kSearch;
+      if (++a.wrapping.axis == torus.dimension) a.wrapping.axis = 0, a.stage = kOfferArms;
     });
   }
 
@@ -175,27 +185,20 @@ struct Periodic {
   GP_FN void visit(Arena& a, u32 entry, Reach reach) const {
     const u32* const words = a.at<u32>(a.wrapping.words);
     Reached& own = queue_of(a)[entry];
-    const u32 cell = own.cell, word = words[cell], known = own.arms;
-    const CellArm* const arms = torus.arms[own.site];
-    u32 open = 0;
-#pragma unroll 1
-    for (u32 k = 0, degree = torus.degree[own.site]; k < degree; ++k) {
-      const u32 other = words[torus.follow(cell, word, arms[k]).cell];
-      open |= (u32((word & arms[k].own_bit) != 0) & u32((other & arms[k].other_bit) != 0)) << k;
-    }
+    const Arms arms = arms_of(a);
+    const u32 cell = own.cell, site = own.site, known = own.arms, open = arms.of(cell, site);
     own.arms = u8(open);
 #pragma unroll 1
     for (u32 left = open & ~known; left; left &= left - 1) {
       const u32 k = lowest_bit(left);
-      const CellArm& arm = arms[k];
-      const Step step = torus.follow(cell, word, arm);
-      if (!(words[step.cell] >> (kSeenShift + arm.site) & 1)) {
-        reach(step.cell, arm.site, own.image + step.winding, entry, 1 << arm.back, k);
+      const Chain chain = arms.follow(cell, site, k);
+      if (!(words[chain.cell] >> (kSeenShift + chain.site) & 1)) {
+        reach(chain.cell, chain.site, own.image + chain.winding, entry, 1 << chain.back, k);
         continue;
       }
-      Reached& other = queue_of(a)[place_of(a, step.cell, arm.site)];
-      if (other.image == own.image + step.winding) continue;
-      if (arm.starts) {
+      Reached& other = queue_of(a)[place_of(a, chain.cell, chain.site)];
+      if (other.image == own.image + chain.winding) continue;
+      if (chain.starts) {
         own.wound |= 1 << k, ++a.wrapping.ghost_count;
         a.wrapping.seams += !other.is_seam, other.is_seam = 1;
       } else {
@@ -246,10 +249,9 @@ struct Periodic {
     own.ghosts = w.named_ghosts;
 #pragma unroll 1
     for (u32 left = own.wound; left; left &= left - 1) {
-      const CellArm& arm = torus.arms[own.site][lowest_bit(left)];
-      const Step step = torus.follow(own.cell, a.at<u32>(w.words)[own.cell], arm);
-      const u32 seam = place_of(a, step.cell, arm.site);
-      const Winding winding = own.image + step.winding - queue_of(a)[seam].image;
+      const Chain chain = arms_of(a).follow(own.cell, own.site, lowest_bit(left));
+      const u32 seam = place_of(a, chain.cell, chain.site);
+      const Winding winding = own.image + chain.winding - queue_of(a)[seam].image;
       a.at<Ghost>(w.ghosts)[w.named_ghosts++] = {winding, seam};
       add_loop(w, along(winding, 0), along(winding, 1), along(winding, 2));
     }
@@ -268,7 +270,7 @@ struct Periodic {
     }
   }
 
-  // Two bonds between the same two sites differ in their windings, so no slot is shared.
+  // Chains to the same node share a slot, and one that leads back to its own node is left out.
   GP_STAGE void build_nodes(Arena& a) const {
     const u32 terminals = a.mesh.terminals;
     const auto work = [&](u32 begin, u32 end) {
@@ -279,9 +281,11 @@ struct Periodic {
         Node& node = a.at<Node>(a.mesh.nodes)[number];
         crew::clear_eight(node.to, node.g);
         const Reached& own = entry_of(a, number);
-        u32 slot = 0;
-        each_bond(a, own, own.arms, [&](u32 other, u32 cell, const CellArm& arm) {
-          node.to[slot] = other, node.g[slot++] = cells.conductance(torus, cell, arm.bond);
+        u32 slots = 0;
+        each_bond(a, own, own.arms, [&](u32 other, double g, u32) {
+          if (other == number) return;
+          const u32 slot = lowest_bit(crew::Eight(node.to).matches(other) | 1 << slots);
+          node.to[slot] = other, node.g[slot] += g, slots += slot == slots;
         });
       });
     };
@@ -290,9 +294,6 @@ struct Periodic {
 
   GP_FN double& current_of(u32 cell, u32 bond) const {
     return fields[u64(torus.sites + bond) * torus.cells + cell];
-  }
-  GP_FN void set_current(u32 cell, u32 bond, double drop) const {
-    current_of(cell, bond) = cells.at(torus, cell, bond) * drop + 0.0;
   }
 
   // Its potential, and the currents of the bonds that start at it.
@@ -312,9 +313,9 @@ struct Periodic {
     if (!wraps) return void(fields[number] = from_bits(0x7FF8ull << 48));
     fields[number] =
         a.at<double>(a.mesh.potentials)[number_of(own->name)] + along(own->image, drive);
-    each_bond(a, *own, starting, [&](u32 other, u32, const CellArm& arm) {
+    each_bond(a, *own, starting, [&](u32 other, double, u32 origin) {
       if (is_wide(own->name) && is_wide(other)) return;  // it has been noted
-      set_current(cell, arm.bond, drop_between(a, own->name, other));
+      note_drop(origin, drop_between(a, own->name, other));
     });
   }
 };

@@ -91,6 +91,14 @@ def test_card_and_host_give_the_same_bits(card, compiled):
 
 
 @pytest.mark.slow
+def test_card_and_host_round_long_chains_alike(card, compiled):
+    options = {"shape": "torus", "sizes": 24, "samples": 6, "seed": 1, "disorder": "lognormal:1"}
+    host = gpu_perc.sweep(**options, backend="cpu")
+    assert host.sigma.item() > 0
+    assert host.equals(gpu_perc.sweep(**options, backend="cuda", reduce_on="card"))
+
+
+@pytest.mark.slow
 def test_every_row_of_the_reference(compiled):
     pulls = []
     for row in REFERENCE.to_dict("records"):

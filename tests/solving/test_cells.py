@@ -31,6 +31,18 @@ def test_the_tensor_obeys_kirchhoffs_laws(backend, shape):
         np.testing.assert_allclose(tensor, expected, atol=1e-10 * expected.max())
 
 
+@pytest.mark.parametrize(("shape", "share"), [((40, 33), 0.63), ((3, 50), 0.9), ((9, 12, 10), 0.4)])
+def test_dead_ends_and_chains_leave_the_tensor_as_it_is(backend, shape, share):
+    images = [image(shape, share, 3, seed) for seed in range(3)]
+    options = {"periodic": True, "volume": len(shape) == 3}
+    found, numpy = (
+        gpu_perc.conductance(images, backend=name, **options) for name in (backend.name, "numpy")
+    )
+    assert numpy.any()
+    for tensor, expected in zip(found, numpy, strict=True):
+        np.testing.assert_allclose(tensor, expected, atol=1e-11 * expected.max())
+
+
 @pytest.mark.parametrize("shape", [(1, 3), (2, 2), (24, 17), (6, 7, 8)])
 def test_periodic_fields_obey_ohms_and_kirchhoffs_laws(backend, shape):
     pixels, options = image(shape, 0.75), {"periodic": True, "volume": len(shape) == 3}
