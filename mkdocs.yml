@@ -3,21 +3,27 @@ theme: readthedocs
 exclude_docs: data/
 nav:
   - index.md
-  - Tutorial: tutorial.md
-  - Terms: terms.md
-  - Your own images and graphs: networks.md
-  - Method: method.md
-  - Measures: measures.md
-  - Analysis: analysis.md
-  - Commands: commands.md
-  - Python: python.md
-  - API reference: api.md
-  - File format: format.md
-  - GPUs: gpu.md
-  - Long runs and clusters: clusters.md
-  - Benchmarks: benchmarks.md
-  - Results: results.md
-  - Code: code.md
+  - Start:
+      - Tutorial: tutorial.md
+      - Terms: terms.md
+      - Results: results.md
+  - Guides:
+      - Your own images and graphs: networks.md
+      - Measures: measures.md
+      - Analysis: analysis.md
+      - Python: python.md
+      - Using a GPU: gpu.md
+      - Long runs and clusters: clusters.md
+  - Reference:
+      - Commands: commands.md
+      - API reference: api.md
+      - File format: format.md
+  - Internals:
+      - Method: method.md
+      - The fits: fits.md
+      - The CUDA kernels: cuda.md
+      - Benchmarks: benchmarks.md
+      - Code: code.md
 markdown_extensions:
   - tables
   - pymdownx.superfences

@@ -1,1 +1,1 @@
-"""From groups to averages to exponents. docs/analysis.md gives the rules and their reasons."""
+"""From groups to averages to exponents. docs/analysis.md and docs/fits.md give the rules."""

@@ -1,7 +1,7 @@
 """The default extrapolation: an average over forms of the corrections and over smallest sizes.
 
 Each fit is weighted by Akaike's information criterion, with the sizes left out counted as free
-parameters (Jay and Neil, arXiv 2008.01069). docs/analysis.md gives the reasons for the rest.
+parameters (Jay and Neil, arXiv 2008.01069). docs/fits.md gives the reasons for the rest.
 """
 
 from collections.abc import Callable, Sequence

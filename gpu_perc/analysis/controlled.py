@@ -2,7 +2,7 @@
 
 A sample with a long path has a high resistance. So ln R, less the right multiples of the controls'
 logarithms, has far less noise, and an exponent that differs from t' by a known amount. It is fitted
-like any other series. docs/analysis.md gives the reasons.
+like any other series. docs/fits.md gives the reasons.
 """
 
 from collections.abc import Sequence

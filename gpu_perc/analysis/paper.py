@@ -1,4 +1,4 @@
-"""The extrapolation of section 4 of the paper. docs/analysis.md lists the choices it leaves."""
+"""The extrapolation of section 4 of the paper. docs/fits.md lists the choices it leaves."""
 
 import numpy as np
 

@@ -46,7 +46,7 @@ class Load:
 
 class Reduction(ABC):
     name: str
-    # How much more it costs on a card, as against the other. This is an estimate: see docs/gpu.md.
+    # How much more it costs on a card, as against the other. This is an estimate: see docs/cuda.md.
     on_a_card: float
 
     @abstractmethod

@@ -125,7 +125,7 @@ class Triangle(Shape):
     def slow_correction(self, model: Model, pair: str, size: float) -> float:
         """It arises between sharp corners, and where the probabilities differ by direction.
 
-        The constants are empirical: docs/analysis.md says how they were set and tried.
+        The constants are empirical: docs/fits.md says how they were set and tried.
         """
         sharpness = max(0.0, (model.exact_eta(pair) or 0) - 2)
         anisotropy = (max(model.p) - min(model.p)) * (model.lattice == ANISOTROPIC)

@@ -82,6 +82,8 @@ def memory(folder: Path) -> None:
         "--sizes 256 --p 0.6 --samples 1000",
         "--sizes 4096 --condition AB --samples 40 --threads 1",
         "--sizes 16384 --condition AB --samples 8 --threads 1",
+        "--shape torus --sizes 1296 --samples 20 --threads 1",
+        "--shape torus --sizes 4096 --samples 4 --threads 1",
     ):
         seconds, peak = _command(f"sweep --overwrite --seed 1 {options}", folder)
         print(f"sweep {options}: {peak:.0f} MB, {seconds:.1f} s")

@@ -177,7 +177,7 @@ class Machine:
         self.launches.append(Launched(kernel.name, function.card, blocks, threads, shared, named))
 
     def report(self) -> dict[str, dict[str, float]]:
-        """By kernel. docs/gpu.md explains each entry."""
+        """By kernel. docs/cuda.md explains each entry."""
         found = {}
         for name in dict.fromkeys(launch.name for launch in self.launches):
             each = [launch.counts for launch in self.launches if launch.name == name]

@@ -1,4 +1,4 @@
-"""What a basic block costs a warp. docs/gpu.md explains the model and its limits."""
+"""What a basic block costs a warp. docs/cuda.md explains the model and its limits."""
 
 import re
 from collections import defaultdict

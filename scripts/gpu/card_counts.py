@@ -1,4 +1,4 @@
-"""The tables of docs/gpu.md, from the emulator: `card_counts.py [targets] [host] [switch]`.
+"""Estimates from the emulator's counts: `python -m gpu.card_counts [targets] [host] [switch]`.
 
 `targets` needs valgrind, which counts the instructions of `cpu` with AVX2 on the same samples.
 """

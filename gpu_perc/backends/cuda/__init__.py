@@ -1,4 +1,4 @@
-"""The CUDA back end: CuPy raw kernels from kernels/cuda/. docs/gpu.md gives their design."""
+"""The CUDA back end: CuPy raw kernels from kernels/cuda/. docs/cuda.md gives their design."""
 
 import contextlib
 import functools
