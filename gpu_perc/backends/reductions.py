@@ -121,11 +121,12 @@ class Sparse(Reduction):
         thick = network.breadth**2 > 16 * network.cells
         cut = network.breadth * (min(1.0, 0.02 + max(0.0, load.surplus)) if thick else share)
         fronts = 60 * cut**2
-        way_in = (
-            400 * network.cells**0.5 + 8 * network.cells
-            if network.traced
-            else 130 * network.cells * (1 if network.terminals else 0.2)
-        )
+        if network.traced:
+            way_in = 400 * network.cells**0.5 + 8 * network.cells
+        elif network.terminals:
+            way_in = 130 * network.cells
+        else:
+            way_in = 3000 * network.cells**0.5 + 30 * network.cells
         wanted = GENEROSITY * (32_000 + way_in + each * share * network.cells + fronts)
         return max(LEAST_ARENA, 256 * math.ceil(wanted / 256))
 

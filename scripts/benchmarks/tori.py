@@ -1,5 +1,6 @@
 """A torus at threshold beside a rectangle of as many sites, and beside a script around CHOLMOD."""
 
+import itertools
 import time
 from functools import partial
 from pathlib import Path
@@ -9,6 +10,7 @@ import numpy as np
 import gpu_perc
 from benchmarks import peers
 from benchmarks.networks import ONE_THREAD, best
+from gpu_perc.arrays import Floats
 from gpu_perc.backends.base import Stop
 from gpu_perc.backends.cpu import CpuBackend
 from gpu_perc.backends.measuring import tally_all
@@ -18,11 +20,17 @@ from gpu_perc.model import rectangle, torus
 from gpu_perc.model.stream import Stream
 from gpu_perc.networks.torus import TorusNetwork
 
+_TURNS = 12
 
-def _a_site(stream: Stream) -> float:
-    count = max(3, 10**7 // stream.network.cells)
-    seconds = best(partial(tally_all, CpuBackend(), stream, [0, count], Stop()), 0.6)[0]
-    return seconds / count / stream.network.cells
+
+def _a_site(*streams: Stream) -> Floats:
+    """Their mean times. A sample's cost varies widely, so they take many turns with new samples."""
+    count, seconds = max(2, 10**7 // streams[0].network.cells), np.zeros(len(streams))
+    for turn, (k, stream) in itertools.product(range(_TURNS), enumerate(streams)):
+        start = time.perf_counter()
+        tally_all(CpuBackend(), stream, [turn * count, (turn + 1) * count], Stop())
+        seconds[k] += (time.perf_counter() - start) / stream.network.cells
+    return seconds / (_TURNS * count)
 
 
 def _by_script(stream: Stream) -> float:
@@ -43,9 +51,9 @@ def tori(_: Path) -> None:
         for size in sizes:
             stream = Stream(torus.on_lattice(lattice), size, 1)
             square = Stream(rectangle.with_aspect(1), round(stream.network.cells**0.5), 1)
-            ours = _a_site(stream)
+            ours, between_bars = _a_site(stream, square)
             line = f"{lattice}, L = {size}: {ours * 1e9:.1f} ns a site"
-            line += f", {ours / _a_site(square):.1f} times a rectangle's"
+            line += f", {ours / between_bars:.1f} times a rectangle's"
             if size != sizes[-1]:
                 line += f", {_by_script(stream) / ours:.1f} times as fast as the script"
             print(line, flush=True)
