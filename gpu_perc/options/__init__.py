@@ -74,7 +74,7 @@ class ModelOptions(GeneratorOption, total=False):
         "A rectangle's length over height, as in 2 or 1/3; or a list of these.", "1")]
     dilution: Annotated[str, Option(
         LeftOut("bond"), "NAME", "str",
-        "What is present with the probability --p: each bond or site.")]
+        "Whether each bond or each site is present with the probability --p.")]
     p: Annotated[Numbers, Option(
         None, "P", _LIST,
         "The probability of a bond or a site: a value, a list, or start:stop:step.",
@@ -131,7 +131,7 @@ class SolveOptions(BackendOption, SolvingOptions, total=False):
 
 class RunOptions(ModelOptions, MachineOptions, total=False):
     seed: Annotated[Count, Option(
-        None, "N", "int or str", "A whole number that names the samples.",
+        None, "N", "int or str", "A whole number. The same seed gives the same samples.",
         "that of the file that is resumed, or else a new one")]
     reduction: Annotated[str, _REDUCTION]
     measure: Annotated[Iterable[str] | str | None, Option(

@@ -58,9 +58,10 @@ def items(value: object, name: str) -> list[object]:
 def _continued(numbers: list[float], last: float, name: str) -> list[float]:
     """The values that `...` stands for, after `numbers` and before `last`."""
     options: dict[tuple[float, ...], None] = {}
-    if len(numbers) > 1 and 0 < numbers[-2] < numbers[-1] < last:
-        for forth, back in ((float, float), (math.log, math.exp)):  # equal steps, or equal factors
-            *earlier, at = (forth(x) for x in numbers[-3:] if x > 0)
+    if len(numbers) > 1 and numbers[-2] < numbers[-1] < last:
+        rules = (float, float), (math.log, math.exp)  # equal steps, or equal factors
+        for forth, back in rules[: 2 if min(numbers[-3:]) > 0 else 1]:
+            *earlier, at = map(forth, numbers[-3:])
             step = at - earlier[-1]
             steps = (forth(last) - at) / step
             regular = math.isclose(at - earlier[0], len(earlier) * step)
@@ -79,6 +80,8 @@ def real_numbers(value: object, name: str) -> list[float]:
 
     >>> real_numbers("0.3,0.48:0.52:0.02", "p"), real_numbers("2,4,8,...,32", "sizes")
     ([0.3, 0.48, 0.5, 0.52], [2.0, 4.0, 8.0, 16.0, 32.0])
+    >>> real_numbers("0,0.1,0.2,...,0.4", "p"), real_numbers("-0.3,-0.2,...,0.1", "alpha")
+    ([0.0, 0.1, 0.2, 0.3, 0.4], [-0.3, -0.2, -0.1, 0.0, 0.1])
     """
     numbers: list[float] = []
     given = items(value, name)
@@ -99,7 +102,7 @@ def real_numbers(value: object, name: str) -> list[float]:
         numbers += [
             round(start + k * step, 12) for k in range(int((stop - start) / step + 1e-9) + 1)
         ]
-    return numbers
+    return [each + 0.0 for each in numbers]  # rounding may give -0.0, which would print as such
 
 
 def three_numbers(value: object, name: str, example: str) -> tuple[float, float, float]:

@@ -49,7 +49,7 @@ def show(
     size : int, optional
         The size L, up to 2048. The default is 64.
     seed : int, default 1
-        A whole number that names the samples, as in `sweep`.
+        A whole number. The same seed gives the same samples as in `sweep`.
     index : int, optional
         The number of the sample. The default is the first one in which `pair` is connected.
     pair : str, optional

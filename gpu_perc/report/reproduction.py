@@ -65,7 +65,7 @@ def reproduce(
     quick : bool, default False
         Draw 1e6 samples up to L = 64, and not the paper's 2e7 to 4e7 up to L = 256.
     seed : int, default 1
-        A whole number that names the samples.
+        A whole number. The same seed gives the same samples.
 
     Returns
     -------

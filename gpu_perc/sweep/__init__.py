@@ -39,9 +39,9 @@ def sweep(
     Parameters
     ----------
     out : path, optional
-        A file to which each group is written as it ends. A second call resumes or extends it, and
-        takes from it what it leaves out of the model, apart from `p`. By default nothing is
-        written.
+        A file to which each group is written as it ends. A second call resumes or extends it.
+        Options of the model that this call leaves out, apart from `p`, are then taken from the
+        file. By default nothing is written.
     client : distributed.Client or str, optional
         A Dask cluster to run on, or its scheduler's address.
 

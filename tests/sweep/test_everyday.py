@@ -136,6 +136,13 @@ def test_sizes_as_people_write_them(text, sizes):
     assert parse_sizes(text) == sizes
 
 
+def test_a_list_of_p_may_begin_at_zero():
+    table = gpu_perc.sweep(sizes=2, samples=5, p="0,0.25,...,1", seed=1)
+    assert table.p1.tolist() == [0, 0.25, 0.5, 0.75, 1]
+    with pytest.raises(gpu_perc.InputError, match="one rule"):
+        gpu_perc.sweep(sizes=2, samples=5, p="0,0.3,0.4,...,1")
+
+
 @pytest.mark.parametrize("text", ["2,4,...,64", "2,4,8,...,60", "4,...,8", "2,4,8,...", "4:8:1.5"])
 def test_a_list_that_could_mean_two_things_or_none_is_refused(text):
     with pytest.raises(gpu_perc.InputError, match="--sizes"):
