@@ -2,6 +2,7 @@ import contextlib
 import gc
 import os
 import shutil
+import signal
 import subprocess
 import sys
 from types import SimpleNamespace
@@ -166,6 +167,9 @@ def cli(capsys):
 def spawn():
     """Starts a command line in a process of its own."""
     with contextlib.ExitStack() as stack:
+        # A shell's background job ignores Ctrl-C, and the new process would inherit that.
+        before = signal.signal(signal.SIGINT, signal.default_int_handler)
+        stack.callback(signal.signal, signal.SIGINT, before)
 
         def start(line, **options):
             command = [sys.executable, "-m", "gpu_perc", *line.split()]
