@@ -11,6 +11,13 @@ namespace gp {
 constexpr u32 kPruningRounds = 4;
 
 class Planes {
+  // Whether the row y is one of the lattice's first `count`. Its type is deduced, so it has to
+  // stand before its uses.
+  template <class U>
+  GP_FN auto row_below(U y, u32 count) const {
+    return below((y + U(j_)) & U(kNone >> 1), U(count));
+  }
+
  public:
   // Bit x of row y stands for (origin.i + x - 1, origin.j + y - 1).
   GP_FN Planes(Scratch& scratch, Outline outline, Point origin)
@@ -89,12 +96,6 @@ class Planes {
     const u32 first = -i_, second = outline_.length - i_;
     return outline_.has_bars() ? (first < 32 ? 1u << first : 0) | (second < 32 ? 1u << second : 0)
                                : 0;
-  }
-
-  // Whether the row y is one of the lattice's first `count`.
-  template <class U>
-  GP_FN auto row_below(U y, u32 count) const {
-    return below((y + U(j_)) & U(kNone >> 1), U(count));
   }
 
   // The cells of the row y that lie inside the shape. The last one of a row is never needed.
