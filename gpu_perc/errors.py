@@ -18,4 +18,4 @@ class WriteError(GpuPercError, OSError):
 
 
 class ResultsNotice(UserWarning):
-    """Something was left out of a table, such as a duplicate or a torn row."""
+    """Something was left out of a table, such as a duplicate or a half-written row."""

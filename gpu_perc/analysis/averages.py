@@ -34,14 +34,15 @@ def averages(*results: Sources, **options: Unpack[ModelChoice]) -> pd.DataFrame:
     Returns
     -------
     pandas.DataFrame
-        One row for each `model`, size `L` and `observable`, with its `value` and `error`, from so
-        many `samples`, of which so many were `connected`. `error_from` is "groups" for their
-        scatter, or "counts" where counting is exact or the groups are few. Where `reliable` is
-        false, `note` says why and what to run. If none or all samples connect, `lower` and `upper`
-        give a one-sided 95% limit. `p`, `p1`, `p2`, `p3` and the `angle_` columns give the model in
-        numbers. So do `aspect`, a composite's `share` and `contrast`, and a disorder's `width`
-        or `alpha`. `expected` is the limit of a critical P, where that is known. Models that differ
-        in one of these numbers share the name of their `scan`, and `scanned` names it.
+        One row for each `model`, size `L` and `observable`, with its `value` and `error`. `samples`
+        counts the samples behind it, and `connected` those that were connected. `error_from` is
+        "groups" if the error comes from the scatter between groups, or "counts" where counting is
+        exact or the groups are few. Where `reliable` is false, `note` says why and what to run. If
+        none or all samples connect, `lower` and `upper` give a one-sided 95% limit. `expected` is
+        the limit of a critical P, where that is known. The model's numbers are in `p`, `p1`, `p2`,
+        `p3`, the `angle_` columns, `aspect`, a composite's `share` and `contrast`, and a disorder's
+        `width` or `alpha`. Models that differ in just one of these numbers have the same name in
+        `scan`, and `scanned` says which number that is.
 
     Raises
     ------

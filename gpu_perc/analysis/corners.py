@@ -150,9 +150,9 @@ def corner_dimensions(*results: Sources, **options: Unpack[FitChoices]) -> pd.Da
     Returns
     -------
     pandas.DataFrame
-        One row for each critical `model` and each `corner` with a different `angle`. `x` has an
-        `error`, and lies so many `sigmas` from `expected`, which is 60 degrees over the angle.
-        Where `reliable` is false, `note` says why and what to run.
+        One row for each critical `model` and each `corner` with a different `angle`, with `x` and
+        its `error`. `expected` is 60 degrees over the angle, and `sigmas` is the distance from it
+        in units of the error. Where `reliable` is false, `note` says why and what to run.
 
     Raises
     ------

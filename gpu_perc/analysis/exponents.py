@@ -35,11 +35,12 @@ def analyze(*results: Sources, **options: Unpack[FitChoices]) -> pd.DataFrame:
     Returns
     -------
     pandas.DataFrame
-        One row for each `model` and `observable`. `exponent` has the `error` whose parts are
-        `statistical` and `systematic`, and lies so many `sigmas` from `expected`, which has an
-        `expected_error`. `method` and `corrections` say how it was fitted. `omega`, `L_min`,
-        `L_max`, `chi2`, `dof` and `p_value` describe the best fit. Without an exponent, `reason`
-        says why. Where `reliable` is false, `note` says why and what to run.
+        One row for each `model` and `observable`, with its `exponent` and `error`. The error's two
+        parts are `statistical` and `systematic`. `expected` and `expected_error` give the known
+        value, and `sigmas` is the distance from it in standard errors. `method` and `corrections`
+        say how the exponent was fitted. `omega`, `L_min`, `L_max`, `chi2`, `dof` and `p_value`
+        describe the best fit. Without an exponent, `reason` says why. Where `reliable` is false,
+        `note` says why and what to run.
 
     Raises
     ------

@@ -45,7 +45,7 @@ class _Others(TypedDict, total=False):
         "2e7, or 2e4 for a rectangle, a torus or with --condition")]
     overwrite: Annotated[bool, Option(False, "", "bool", "Replace what --out holds.")]
     observer: Annotated[Any, Option(
-        None, "", "Observer", "Hears how the sweep goes, and may stop it.")]
+        None, "", "Observer", "It is told of the sweep's progress, and may stop it.")]
     results: Annotated[Any, Option(
         None, "FILE...", "DataFrame, path, or list of these",
         "Tables from `sweep`, or result files. A sample that is in several counts once.")]

@@ -33,9 +33,9 @@ class Solution:
         Of each site, or of each pixel. It is NaN where neither terminal reaches.
     current : array, or tuple of arrays, optional
         For a graph, that of each bond, which is positive from its first site to its second. A bond
-        that floats, or that lies within one terminal, has 0. For an image, the currents through the
-        faces of the pixels along each axis, positive towards a higher index. They have the shapes
-        (rows + 1, columns) and (rows, columns + 1), and a volume has three.
+        that neither terminal reaches, or that lies within one terminal, has 0. For an image, the
+        currents through the faces of the pixels along each axis, positive towards a higher index.
+        They have the shapes (rows + 1, columns) and (rows, columns + 1), and a volume has three.
     current_density : array, optional
         For an image, the size of each pixel's current density. Its part along an axis is the mean
         current through the pixel's two faces, over the width of a face.

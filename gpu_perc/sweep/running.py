@@ -26,7 +26,9 @@ from gpu_perc.table.rows import Row, chosen, format_for, in_order, sort_keys, ta
 
 
 class Observer:
-    """Hears how a sweep goes, and may end it. This one does neither: override its methods.
+    """Follows a sweep's progress, and may stop it. Subclass it, and override the methods you need.
+
+    A stream is the sequence of samples of one model at one size, with one seed.
 
     Examples
     --------
@@ -38,15 +40,19 @@ class Observer:
     """
 
     def started(self, plan: Plan, workers: str, owed_samples: int) -> None:
-        """Called once, with the `plan`, what computes it, and how many samples are to be drawn."""
+        """Called once, before the first sample.
+
+        `plan` lists the work, `workers` says in words what computes it, and `owed_samples` is the
+        number of samples that are still to be drawn.
+        """
 
     def advanced(self, stream: Stream, samples: int) -> None:
-        """Called each time that so many more `samples` of a `stream` are done."""
+        """Called when more of a `stream` is done, with the number of new `samples`."""
 
     def under_way(self, samples: Mapping[Stream, int]) -> None:
-        """Called within long slices, with the `samples` of each stream that they have done so far.
+        """Called during long work, with an estimate of the `samples` of each stream done so far.
 
-        These are estimates, and are lost if the sweep is stopped. `advanced` counts them later.
+        These samples are lost if the sweep is stopped. Otherwise `advanced` counts them later.
         """
 
     def wants_stop(self) -> bool:

@@ -32,7 +32,7 @@ EXACT_FLOATS: dict[str, Any] = {} if _PANDAS >= (3, 1) else {"float_precision": 
 def read_results(*sources: Source | Iterable[Source]) -> pd.DataFrame:
     """Read result files into one checked table, in which each sample counts once.
 
-    Duplicates and torn last rows are left out, with the warning `ResultsNotice`.
+    Duplicates and half-written last rows are left out, with the warning `ResultsNotice`.
 
     Parameters
     ----------

@@ -42,7 +42,7 @@ def _section(name: str, thing: Any) -> Iterator[str]:
         for method, function in vars(thing).items():
             if inspect.isfunction(function):
                 arguments = ", ".join(list(inspect.signature(function).parameters)[1:])
-                yield f"`{method}({arguments})`: {function.__doc__}"
+                yield f"`{method}({arguments})`: {_cell(function.__doc__)}"
     if example := source.partition("Examples\n--------\n")[2]:
         yield f"```pycon\n{example.strip()}\n```"
 
