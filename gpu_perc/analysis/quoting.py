@@ -24,6 +24,7 @@ from gpu_perc.analysis.controlled import controlled_exponent
 from gpu_perc.analysis.fit_options import FitOptions
 from gpu_perc.analysis.fitting import Extrapolation
 from gpu_perc.analysis.study import Study
+from gpu_perc.arrays import Floats
 from gpu_perc.errors import InputError
 from gpu_perc.model.measures import COUNTS, Measure, R
 from gpu_perc.model.shape import Model
@@ -73,6 +74,7 @@ class Combined:
     """The steps 4 and 5."""
 
     systems: Sequence[System]
+    weights: Floats
     value: float
     statistical: float
     systematic: float
@@ -89,6 +91,7 @@ class Combined:
         value = float(weights @ values)
         return cls(
             systems,
+            weights,
             value,
             float(np.linalg.norm(weights * statistical)),
             float(weights @ systematic),

@@ -45,25 +45,29 @@ def extent(study: Study) -> str:
 def of_t(study: Study) -> dict[str, str]:
     quoted = quoting.Quoted.of(study)
     found, (value, error) = quoted.conduction, quoted.result
+    names = [f"{each.model.dilution}s" for each in found.systems]
     systems = (
         [
-            f"{each.model.dilution}s",
+            name,
             with_error(each.fit.value, each.fit.statistical),
             f"{each.fit.fits[0].chi2:.1f}/{each.fit.fits[0].dof}",
             *(f"{x:.5f}" for x in (each.form_error, each.range_error)),
+            f"{weight:.1%}",
         ]
-        for each in found.systems
+        for name, each, weight in zip(names, found.systems, found.weights, strict=True)
     )
     budget = {
         "statistical": f"{found.statistical:.5f}",
         "the form, the range of sizes, and the path's exponent": f"{found.systematic:.5f}",
-        f"factor for their disagreement, chi2 = {found.chi2:.1f}": f"{found.disagreement:.2f}",
+        f"factor for the systems' disagreement, chi2 = {found.chi2:.1f}": f"{found.disagreement:.2f}",
         "factor for the misses of the known exponents": f"{quoted.calibration:.2f}",
         "**total**": f"**{error:.5f}**",
     }
     known = (
         [
             measure.name,
+            *(with_error(one.fit.value, one.fit.statistical) for one in each.systems),
+            f"{each.chi2:.1f}",
             with_error(each.value, each.error),
             expectation(*measure.expected(each.systems[0].model, "AB")),
             f"{quoted.pulls[measure]:+.1f}",
@@ -73,9 +77,9 @@ def of_t(study: Study) -> dict[str, str]:
     return {
         "quoted": f"**t' = {with_error(value, error)}**\n",
         "extent": extent(study),
-        "systems": markdown(["system", "t'", "chi2/dof", "form", "range"], systems),
+        "systems": markdown(["system", "t'", "chi2/dof", "form", "range", "weight"], systems),
         "budget": markdown(["source", "size"], budget.items()),
-        "known": markdown(["measure", "freed", "known", "sigmas"], known),
+        "known": markdown(["measure", *names, "chi2", "by the rule", "known", "sigmas"], known),
     }
 
 
