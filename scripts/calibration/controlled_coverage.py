@@ -90,7 +90,7 @@ def synthetic_fits(sets: int) -> Iterator[pd.DataFrame]:
         yield _controlled_rows(Study(synthetic(system, kind, t, rng)), t).assign(kind=kind)
 
 
-def _conductivity_counts() -> dict[str, dict[int, int]]:
+def conductivity_counts() -> dict[str, dict[int, int]]:
     return {
         system: {L: conductivity.ROUNDS * each[k] for L, each in conductivity.GROUP_SIZES.items()}
         for k, system in enumerate(conductivity.SYSTEMS)
@@ -133,7 +133,7 @@ if __name__ == "__main__":
     if sys.argv[1:2] == ["real"]:
         show("real runs", real_fits())
     elif sys.argv[1:2] == ["rule"]:
-        _trials = synthetic_campaigns(int(sys.argv[2]), quoting.Quoted.of, _conductivity_counts())
+        _trials = synthetic_campaigns(int(sys.argv[2]), quoting.Quoted.of, conductivity_counts())
         show("the rule of the campaign for t'", _trials)
     else:
         _sets = int(sys.argv[2]) if sys.argv[2:] else 54
