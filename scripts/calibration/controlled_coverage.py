@@ -10,7 +10,7 @@ ones of five models, on which only the freed controls have an exact answer.
 import functools
 import itertools
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -90,21 +90,20 @@ def synthetic_fits(sets: int) -> Iterator[pd.DataFrame]:
         yield _controlled_rows(Study(synthetic(system, kind, t, rng)), t).assign(kind=kind)
 
 
-def conductivity_counts() -> dict[str, dict[int, int]]:
-    return {
-        system: {L: conductivity.ROUNDS * each[k] for L, each in conductivity.GROUP_SIZES.items()}
-        for k, system in enumerate(conductivity.SYSTEMS)
-    }
+def synthetic_campaign(kind: str, t: float, rng: np.random.Generator) -> pd.DataFrame:
+    """The groups of both systems, with the counts of the campaign for t'."""
+    tables = []
+    for k, system in enumerate(conductivity.SYSTEMS):
+        counts = {L: conductivity.ROUNDS * each[k] for L, each in conductivity.GROUP_SIZES.items()}
+        tables.append(synthetic(system, kind, t, rng, counts))
+    return concatenated(tables)
 
 
-def synthetic_campaigns(
-    sets: int, rule: Callable[[Study], Any], counts: dict[str, dict[int, int]]
-) -> Iterator[pd.DataFrame]:
+def synthetic_campaigns(sets: int) -> Iterator[pd.DataFrame]:
     rng = np.random.default_rng(1)
     for kind in itertools.islice(itertools.cycle(CORRECTIONS), sets):
         t = rng.uniform(0.97, 1)
-        tables = [synthetic(system, kind, t, rng, each) for system, each in counts.items()]
-        quoted = rule(Study(concatenated(tables)))
+        quoted = quoting.Quoted.of(Study(synthetic_campaign(kind, t, rng)))
         row = dict(zip(("exponent", "error"), quoted.result, strict=True))
         names = {"model": "campaign", "observable": "t'", "kind": kind}
         yield pd.DataFrame([row | names | {"expected": t, "reliable": True}])
@@ -133,8 +132,7 @@ if __name__ == "__main__":
     if sys.argv[1:2] == ["real"]:
         show("real runs", real_fits())
     elif sys.argv[1:2] == ["rule"]:
-        _trials = synthetic_campaigns(int(sys.argv[2]), quoting.Quoted.of, conductivity_counts())
-        show("the rule of the campaign for t'", _trials)
+        show("the rule of the campaign for t'", synthetic_campaigns(int(sys.argv[2])))
     else:
         _sets = int(sys.argv[2]) if sys.argv[2:] else 54
         show("analyze, with the pilot's counts", synthetic_fits(_sets))

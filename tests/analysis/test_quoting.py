@@ -2,12 +2,11 @@
 
 import numpy as np
 import pytest
-from calibration.controlled_coverage import conductivity_counts, synthetic
+from calibration.controlled_coverage import synthetic_campaign
 
 from gpu_perc.analysis.quoting import Combined, Quoted
 from gpu_perc.analysis.study import Study
 from gpu_perc.model.measures import R
-from gpu_perc.table.rows import concatenated
 
 pytestmark = pytest.mark.slow
 T = 0.99
@@ -15,10 +14,7 @@ T = 0.99
 
 def campaign(column="R_AB", factor=lambda table: 1):
     """With one column of averages multiplied by a factor."""
-    rng = np.random.default_rng(0)
-    table = concatenated(
-        [synthetic(name, "ln L / L", T, rng, each) for name, each in conductivity_counts().items()]
-    )
+    table = synthetic_campaign("ln L / L", T, np.random.default_rng(0))
     return Study(table.assign(**{column: table[column] * factor(table)}))
 
 
