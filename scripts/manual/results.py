@@ -59,7 +59,7 @@ def of_t(study: Study) -> dict[str, str]:
     budget = {
         "statistical": f"{found.statistical:.5f}",
         "the form, the range of sizes, and the path's exponent": f"{found.systematic:.5f}",
-        f"factor for unequal systems, chi2 = {found.chi2:.1f}": f"{found.disagreement:.2f}",
+        f"factor for disagreement, chi2 = {found.chi2:.1f}": f"{found.disagreement:.2f}",
         "factor for the misses of the known exponents": f"{quoted.calibration:.2f}",
         "**total**": f"**{error:.5f}**",
     }
