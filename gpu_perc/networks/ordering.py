@@ -36,8 +36,21 @@ def _adjacency(count: int, first: Ints, second: Ints) -> Any:
 
 
 def _by_levels(graph: Any) -> Ints:
-    """Each site's place in the order of a search from the rim."""
-    return np.argsort(csgraph.reverse_cuthill_mckee(graph, symmetric_mode=True))
+    """Each site's place in the order of a search from the rim, one cluster after the other."""
+    clusters = csgraph.connected_components(graph, directed=False)[1]
+    order = np.arange(len(clusters))
+    for _ in range(2):  # the first search ends at the rim
+        last = np.unique(clusters[order[::-1]], return_index=True)[1]
+        order = search_order(graph, order[::-1][last])
+    return np.argsort(order[np.argsort(clusters[order], kind="stable")])
+
+
+def search_order(graph: Any, starts: Ints) -> Ints:
+    """The sites that a breadth-first search from all these sites reaches, in its order."""
+    root = graph.shape[0]
+    heads, rows = np.r_[graph.indices, starts], np.r_[graph.indptr, graph.nnz + len(starts)]
+    rooted = sparse.csr_array((np.ones(len(heads)), heads, rows), (root + 1, root + 1))
+    return np.asarray(csgraph.breadth_first_order(rooted, root)[0][1:], np.int64)
 
 
 def _by_metis(graph: Any) -> Ints | None:
