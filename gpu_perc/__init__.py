@@ -8,13 +8,13 @@ from gpu_perc.model.measures import Measure, declare_measure
 from gpu_perc.sweep import sweep
 
 if TYPE_CHECKING:
-    from gpu_perc.analysis.averages import averages
+    from gpu_perc.analysis.averages.by_size import averages
+    from gpu_perc.analysis.averages.effective import effective_exponents
+    from gpu_perc.analysis.averages.generators import compare_generators
+    from gpu_perc.analysis.averages.status import status
     from gpu_perc.analysis.corners import corner_dimensions, three_point_ratio
-    from gpu_perc.analysis.effective import effective_exponents
     from gpu_perc.analysis.exponents import analyze
-    from gpu_perc.analysis.generators import compare_generators
     from gpu_perc.analysis.joint import joint_conductivity
-    from gpu_perc.analysis.status import status
     from gpu_perc.report.distribution import plot_distribution
     from gpu_perc.report.fields import plot_fields
     from gpu_perc.report.figures import plot
@@ -36,13 +36,13 @@ _HOMES = {
     "solve": "solving.solution",
     "Observer": "sweep.running",
     "analyze": "analysis.exponents",
-    "averages": "analysis.averages",
-    "compare_generators": "analysis.generators",
+    "averages": "analysis.averages.by_size",
+    "compare_generators": "analysis.averages.generators",
     "conductance": "solving.rectangles",
     "connected_samples": "sweep.samples",
     "corner_conductances": "solving.triangles",
     "corner_dimensions": "analysis.corners",
-    "effective_exponents": "analysis.effective",
+    "effective_exponents": "analysis.averages.effective",
     "joint_conductivity": "analysis.joint",
     "merge": "table.merge",
     "plot": "report.figures",
@@ -51,7 +51,7 @@ _HOMES = {
     "read_results": "table.reading",
     "reproduce": "report.reproduction",
     "show": "report.picture",
-    "status": "analysis.status",
+    "status": "analysis.averages.status",
     "three_point_ratio": "analysis.corners",
 }
 

@@ -26,9 +26,9 @@ from gpu_perc import backends
 from gpu_perc.arrays import Floats
 from gpu_perc.backends.base import Backend, Stop
 from gpu_perc.backends.cpu import CpuBackend, instruction_sets
-from gpu_perc.backends.machine import cores, processor
 from gpu_perc.backends.reductions import SPARSE, reduction_of
 from gpu_perc.backends.sources import kernel_folder
+from gpu_perc.machine import cores, processor
 from gpu_perc.model import triangle
 from gpu_perc.model.rectangle import with_aspect
 from gpu_perc.model.stream import Stream

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from gpu_perc.analysis.estimates import RESAMPLINGS, Series
+from gpu_perc.analysis.averages.estimates import RESAMPLINGS, Series
 from gpu_perc.backends.base import Stop
 from gpu_perc.model.choosing import models_from_options
 from gpu_perc.model.stream import Stream

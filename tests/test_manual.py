@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import typer
+from campaigns.quoting import Quoted
 from manual import reference, results
 
 import gpu_perc
-from gpu_perc.analysis.quoting import Quoted
 from gpu_perc.cli import app
 from gpu_perc.sweep.plan import Request
 from gpu_perc.table.rows import FORMATS

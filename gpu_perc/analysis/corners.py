@@ -7,13 +7,13 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from gpu_perc.analysis import methods
-from gpu_perc.analysis.estimates import RESAMPLINGS, Estimates, Series
+from gpu_perc.analysis.averages.estimates import RESAMPLINGS, Estimates, Series
+from gpu_perc.analysis.averages.study import Sources, Study
+from gpu_perc.analysis.averages.tails import verdict
 from gpu_perc.analysis.fit_options import FitOptions
-from gpu_perc.analysis.fitting import Form, NoFit
-from gpu_perc.analysis.known_corrections import Quantity
-from gpu_perc.analysis.study import Sources, Study
-from gpu_perc.analysis.tails import verdict
+from gpu_perc.analysis.fitting import methods
+from gpu_perc.analysis.fitting.forms import Form, NoFit
+from gpu_perc.analysis.fitting.known_corrections import Quantity
 from gpu_perc.model.shape import Model
 from gpu_perc.model.triangle import CORNERS, PAIRS, THREE_POINT_RATIO, TRIANGLE, corner_dimension
 from gpu_perc.options import FitChoices, public

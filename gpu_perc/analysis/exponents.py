@@ -7,16 +7,17 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from gpu_perc.analysis import collapse, crossing, marks, methods
 from gpu_perc.analysis.advice import more_samples
-from gpu_perc.analysis.controlled import controlled_exponents
-from gpu_perc.analysis.estimates import Estimates, Series
+from gpu_perc.analysis.averages.estimates import Estimates, Series
+from gpu_perc.analysis.averages.runs import Observable
+from gpu_perc.analysis.averages.study import Sources, Study
 from gpu_perc.analysis.fit_options import FitOptions
-from gpu_perc.analysis.fitting import Extrapolation, Form, NoFit, NoFitAtTheseP
-from gpu_perc.analysis.known_corrections import Quantity
-from gpu_perc.analysis.outcome import Exponent, exponent_rows
-from gpu_perc.analysis.runs import Observable
-from gpu_perc.analysis.study import Sources, Study
+from gpu_perc.analysis.fitting import marks, methods
+from gpu_perc.analysis.fitting.controlled import controlled_exponents
+from gpu_perc.analysis.fitting.forms import Extrapolation, Form, NoFit, NoFitAtTheseP
+from gpu_perc.analysis.fitting.known_corrections import Quantity
+from gpu_perc.analysis.fitting.outcome import Exponent, exponent_rows
+from gpu_perc.analysis.scans import collapse, crossing
 from gpu_perc.model.measures import SIGMA, UNKNOWN, P, name_and_event
 from gpu_perc.model.shape import Model
 from gpu_perc.model.theory import NU_IN

@@ -7,13 +7,13 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from gpu_perc.analysis import marks
+from gpu_perc.analysis.averages.study import Sources, Study
 from gpu_perc.analysis.exponents import exponents
 from gpu_perc.analysis.fit_options import FitOptions
-from gpu_perc.analysis.fitting import FAILED_FIT, GOOD_FIT, Extrapolation, Fit, p_value
-from gpu_perc.analysis.outcome import Exponent, exponent_rows
-from gpu_perc.analysis.study import Sources, Study
-from gpu_perc.analysis.two_fits import combined
+from gpu_perc.analysis.fitting import marks
+from gpu_perc.analysis.fitting.forms import FAILED_FIT, GOOD_FIT, Extrapolation, Fit, p_value
+from gpu_perc.analysis.fitting.outcome import Exponent, exponent_rows
+from gpu_perc.analysis.fitting.two_fits import combined
 from gpu_perc.model.measures import GAMMA
 from gpu_perc.options import FitChoices, public
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from gpu_perc.backends.base import Backend, WrongAnswer
-from gpu_perc.backends.machine import cores
 from gpu_perc.errors import BackendError, InputError, ResultsNotice
+from gpu_perc.machine import cores
 from gpu_perc.options.parsing import choice
 
 # Python started in a checkout imports that, and finds the compiled kernels in the installed copy.

@@ -11,7 +11,6 @@ import numpy as np
 
 from gpu_perc.arrays import Floats, Words
 from gpu_perc.backends.base import INDEX_BLOCK, LEAK, Connected, Stop
-from gpu_perc.backends.machine import free_memory
 from gpu_perc.backends.measuring import measured
 from gpu_perc.backends.packing import (
     FOUND_WORDS,
@@ -29,6 +28,7 @@ from gpu_perc.backends.packing import (
 from gpu_perc.backends.reductions import SPARSE, Load, choose, reduction_of
 from gpu_perc.backends.sources import cpu_digest
 from gpu_perc.errors import BackendError
+from gpu_perc.machine import free_memory
 from gpu_perc.model.measures import Tally
 from gpu_perc.model.stream import Stream
 from gpu_perc.networks.graph import GraphNetwork

@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 
 from gpu_perc.errors import InputError
 from gpu_perc.model.stream import Stream
-from gpu_perc.networks.base import MAX_DENSE_DECADES, BaseNetwork
-from gpu_perc.networks.plane import MAX_DENSE_TRIANGLE
+from gpu_perc.networks.base import BaseNetwork
+from gpu_perc.networks.limits import MAX_DENSE_DECADES, MAX_DENSE_TRIANGLE
 from gpu_perc.networks.stack import Stack
 
 LEAST_ARENA = 8192  # as in kernels/sparse/arena.cuh

@@ -24,8 +24,8 @@ def analyze(
     **options: Any,
 ) -> None:
     """Averages and exponents, with errors."""
+    from gpu_perc.analysis.averages.study import Study
     from gpu_perc.analysis.fit_options import FitOptions
-    from gpu_perc.analysis.study import Study
     from gpu_perc.report.analysis import FORMATS, TABLES, report
 
     chosen = (

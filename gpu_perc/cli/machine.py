@@ -14,7 +14,7 @@ from gpu_perc.options.parsing import seconds
 
 
 def _heading() -> str:
-    from gpu_perc.backends.machine import cores, processor
+    from gpu_perc.machine import cores, processor
 
     system = f"Python {platform.python_version()}, {platform.system()} {platform.machine()}"
     return f"gpu-perc {gpu_perc.__version__}, {system}, {processor()}, {cores()} cores"

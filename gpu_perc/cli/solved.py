@@ -15,13 +15,13 @@ import gpu_perc
 from gpu_perc.cli.bar import Bar
 from gpu_perc.cli.exits import say
 from gpu_perc.errors import InputError
-from gpu_perc.images import read_images
-from gpu_perc.images.page import Choices
-from gpu_perc.images.phases import Phase, parse_phases
+from gpu_perc.files import edges, field_files
+from gpu_perc.files.images import read_images
+from gpu_perc.files.images.page import Choices
+from gpu_perc.files.images.phases import Phase, parse_phases
 from gpu_perc.options.parsing import choice
 from gpu_perc.solving.images import parse_pixel_size
 from gpu_perc.solving.solution import Solution
-from gpu_perc.table import edges, field_files
 
 _PIXELS_AT_ONCE = 2**22
 

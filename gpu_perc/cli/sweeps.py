@@ -34,7 +34,7 @@ def sweep(
     if not table.attrs["complete"]:
         _stopped(out, watcher.exit_status, table.attrs["advice"])
 
-    from gpu_perc.analysis.study import Study
+    from gpu_perc.analysis.averages.study import Study
     from gpu_perc.report import sheets
 
     for sheet in sheets.averages(gpu_perc.averages(Study(table))) if len(table) else ():

@@ -7,8 +7,8 @@ from typing import Any
 from gpu_perc.errors import InputError
 from gpu_perc.model import rectangle, torus, triangle
 from gpu_perc.model.disorder import Disorder
-from gpu_perc.model.lattices import LATTICES
 from gpu_perc.model.shape import Model
+from gpu_perc.networks.lattices import LATTICES
 from gpu_perc.options.parsing import choice, items, real_number, real_numbers, three_numbers
 
 SHAPE_KINDS = (triangle.Triangle, rectangle.Rectangle, torus.Torus)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from itertools import product
 
 from gpu_perc.errors import InputError
+from gpu_perc.networks.limits import MAX_DECADES
 from gpu_perc.options.parsing import choice, items, real_number, real_numbers
 
 KINDS = ("unit", "uniform", "lognormal", "powerlaw", "binary")
@@ -27,8 +28,6 @@ _FORMS = {
 }
 # A uniform deviate is (word + 1/2) / 2**32, which bounds every distribution.
 _LEAST_DEVIATE = 2.0**-33
-# Conductances are squared, and the squares must be normal doubles.
-MAX_DECADES = 120
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ from scipy import optimize, special
 
 from gpu_perc.arrays import Floats
 from gpu_perc.model.disorder import Disorder
-from gpu_perc.model.lattices import LATTICES, Lattice
 from gpu_perc.model.shape import Model
+from gpu_perc.networks.lattices import LATTICES, Lattice
 
 
 def full_conductivity(lattice: Lattice) -> float:

@@ -10,15 +10,15 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from gpu_perc.errors import InputError
-from gpu_perc.model.lattices import LATTICES
 from gpu_perc.model.measures import Traits
 from gpu_perc.model.shape import Model, Shape, dilution_words, lattice_probabilities, probability
 from gpu_perc.model.triangle import ANISOTROPIC, anisotropy_correction, critical_angle
+from gpu_perc.networks.lattices import LATTICES
+from gpu_perc.networks.limits import MAX_SIDE
 
 if TYPE_CHECKING:
     from gpu_perc.networks.plane import PlaneNetwork
 
-MAX_SIDE = 16384
 _ASPECT_DIGITS = 9  # which a spreadsheet keeps
 
 

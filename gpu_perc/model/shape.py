@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from gpu_perc.errors import InputError
 from gpu_perc.model.disorder import Disorder
-from gpu_perc.model.lattices import LATTICES
 from gpu_perc.model.theory import NU_IN
+from gpu_perc.networks.lattices import LATTICES
 from gpu_perc.options.parsing import choice
 
 if TYPE_CHECKING:

@@ -10,14 +10,14 @@ from itertools import product
 from typing import TYPE_CHECKING
 
 from gpu_perc.errors import InputError
-from gpu_perc.model.lattices import LATTICES
 from gpu_perc.model.shape import Model, Shape, dilution_words, lattice_probabilities
+from gpu_perc.networks.lattices import LATTICES
+from gpu_perc.networks.limits import MAX_SITES
 from gpu_perc.options.parsing import choice
 
 if TYPE_CHECKING:
     from gpu_perc.networks.torus import TorusNetwork
 
-MAX_SITES = 2**28
 MAX_DECADES, MAX_CONTRAST = 30, 1e20  # of the disorder: see `TorusNetwork.widest_range`
 COMPONENTS = ("xx", "yy", "xy", "zz", "xz", "yz")
 

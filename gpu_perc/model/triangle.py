@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from gpu_perc.errors import InputError
-from gpu_perc.model import lattices
 from gpu_perc.model.measures import Traits
 from gpu_perc.model.shape import (
     P_DECIMALS,
@@ -20,6 +19,7 @@ from gpu_perc.model.shape import (
     lattice_probabilities,
     probability,
 )
+from gpu_perc.networks import lattices
 from gpu_perc.options.parsing import choice
 
 if TYPE_CHECKING:

@@ -7,9 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from gpu_perc.arrays import Ints
-
-# The dense reduction clamps at 2**-200, which is exact to 1e-16 for bonds within 1e-25 to 1e25.
-MAX_DENSE_DECADES = 25
+from gpu_perc.networks.limits import MAX_DENSE_DECADES
 
 
 class BaseNetwork(ABC):

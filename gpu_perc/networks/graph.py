@@ -8,11 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from gpu_perc.arrays import Ints, Words
-from gpu_perc.model.disorder import MAX_DECADES
 from gpu_perc.networks import ordering
 from gpu_perc.networks.base import BaseNetwork
-
-MAX_SITES, MAX_BONDS = 2**28, 2**30 - 1  # the kernels number slots and arcs in 31 bits
+from gpu_perc.networks.limits import MAX_DECADES
 
 
 class Tables(NamedTuple):

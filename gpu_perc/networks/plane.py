@@ -13,8 +13,8 @@ import numpy as np
 
 from gpu_perc.arrays import Bools, Ints
 from gpu_perc.networks.base import BaseNetwork
+from gpu_perc.networks.limits import MAX_DENSE_TRIANGLE
 
-MAX_DENSE_TRIANGLE = 4096
 _LARGEST_STACKED = 2**17  # cells, as in kernels/cpu/rectangles.hpp
 
 

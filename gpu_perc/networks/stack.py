@@ -9,8 +9,8 @@ import numpy as np
 
 from gpu_perc.arrays import Floats, Ints
 from gpu_perc.errors import InputError
-from gpu_perc.model.lattices import LATTICES
 from gpu_perc.networks.base import BaseNetwork
+from gpu_perc.networks.lattices import LATTICES
 from gpu_perc.networks.pixels import as_planes, face_conductances
 
 # Within these no result overflows, and no connected pair underflows to 0.

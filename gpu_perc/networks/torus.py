@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from gpu_perc.arrays import Floats, Ints, module_of
-from gpu_perc.model.lattices import Lattice
 from gpu_perc.networks.base import BaseNetwork
+from gpu_perc.networks.lattices import Lattice
 
 # The entries of a symmetric tensor, in the order in which the reductions give them.
 ENTRIES = ((0, 0), (1, 1), (0, 1), (2, 2), (0, 2), (1, 2))

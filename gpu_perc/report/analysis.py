@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from gpu_perc.analysis.averages import averages
+from gpu_perc.analysis.averages.by_size import averages
+from gpu_perc.analysis.averages.effective import effective_exponents
+from gpu_perc.analysis.averages.generators import compare_generators
+from gpu_perc.analysis.averages.study import Study
 from gpu_perc.analysis.corners import EVERY_PAIR, corner_table, ratio_table
-from gpu_perc.analysis.effective import effective_exponents
 from gpu_perc.analysis.exponents import exponent_table
 from gpu_perc.analysis.fit_options import FitOptions
-from gpu_perc.analysis.generators import compare_generators
 from gpu_perc.analysis.joint import joint_table
-from gpu_perc.analysis.study import Study
 from gpu_perc.model.parameters import curves
 from gpu_perc.report import sheets
 from gpu_perc.report.layout import Sheet

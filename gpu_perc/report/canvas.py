@@ -14,7 +14,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from gpu_perc.errors import InputError
-from gpu_perc.table.writing import write_file
+from gpu_perc.files.saving import write_file
 
 FORMATS = ("pdf", "svg", "png")
 COLUMN = (3.4, 2.6)  # inches: a journal's column, without the legend

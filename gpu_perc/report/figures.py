@@ -13,19 +13,21 @@ from typing import TypeAlias, Unpack
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gpu_perc.analysis import collapse, corners, marks, methods
+from gpu_perc.analysis import corners
+from gpu_perc.analysis.averages.study import Sources, Study
 from gpu_perc.analysis.exponents import exponents
 from gpu_perc.analysis.fit_options import FitOptions
-from gpu_perc.analysis.fitting import Extrapolation, NoFit
-from gpu_perc.analysis.outcome import Exponent
-from gpu_perc.analysis.study import Sources, Study
+from gpu_perc.analysis.fitting import marks, methods
+from gpu_perc.analysis.fitting.forms import Extrapolation, NoFit
+from gpu_perc.analysis.fitting.outcome import Exponent
+from gpu_perc.analysis.scans import collapse
 from gpu_perc.errors import InputError, ResultsNotice
+from gpu_perc.files.saving import make_folder
 from gpu_perc.model.measures import GAMMA, SIGMA, P
 from gpu_perc.model.parameters import ASPECT, P_OF_ALL, Curve, curves
 from gpu_perc.options import FitChoices, public
 from gpu_perc.options.parsing import choice
 from gpu_perc.report import canvas, fit_panels, panels, scan_panels
-from gpu_perc.table.writing import make_folder
 
 Panel: TypeAlias = Callable[[Axes], None]
 _MOST_SERIES = 4  # in the panel of all conductances

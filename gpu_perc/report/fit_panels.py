@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from gpu_perc.analysis.effective import Effective
-from gpu_perc.analysis.fitting import Extrapolation
-from gpu_perc.analysis.outcome import Exponent
+from gpu_perc.analysis.averages.effective import Effective
+from gpu_perc.analysis.fitting.forms import Extrapolation
+from gpu_perc.analysis.fitting.outcome import Exponent
 from gpu_perc.arrays import Floats
 from gpu_perc.report import frames
 from gpu_perc.report.canvas import colour, limit_marks, marks

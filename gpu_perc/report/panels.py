@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from gpu_perc.analysis.averages.estimates import Estimates
+from gpu_perc.analysis.averages.tails import CONFIDENCE, verdict
 from gpu_perc.analysis.corners import RATIO_LABEL
-from gpu_perc.analysis.estimates import Estimates
-from gpu_perc.analysis.tails import CONFIDENCE, verdict
 from gpu_perc.model.measures import P
 from gpu_perc.model.triangle import THREE_POINT_RATIO, corner_dimension
 from gpu_perc.report import frames

@@ -6,9 +6,10 @@ from typing import Unpack
 
 import pandas as pd
 
+from gpu_perc.analysis.averages.study import Study
 from gpu_perc.analysis.exponents import analyze
 from gpu_perc.analysis.fit_options import FitOptions
-from gpu_perc.analysis.study import Study
+from gpu_perc.files.saving import make_folder, write_text
 from gpu_perc.options import ReproduceOptions, public
 from gpu_perc.report import canvas, sheets
 from gpu_perc.report.analysis import report
@@ -18,7 +19,6 @@ from gpu_perc.report.rounding import number
 from gpu_perc.sweep import sweep
 from gpu_perc.sweep.plan import PAPER_SIZES
 from gpu_perc.sweep.running import Observer
-from gpu_perc.table.writing import make_folder, write_text
 
 # Table 1 of the paper: the angles, the exponent, its error, and omega.
 PUBLISHED = {

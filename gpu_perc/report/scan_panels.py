@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from gpu_perc.analysis import collapse
-from gpu_perc.analysis.estimates import Estimates
+from gpu_perc.analysis.averages.estimates import Estimates
+from gpu_perc.analysis.scans import collapse
 from gpu_perc.arrays import Floats
 from gpu_perc.model.effective_medium import effective_medium, wiener_bounds
 from gpu_perc.model.measures import Measure

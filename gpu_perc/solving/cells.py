@@ -7,8 +7,8 @@ import numpy as np
 
 from gpu_perc.arrays import module_of, on_its_device, on_the_host
 from gpu_perc.backends.numpy.star_mesh import clusters_of
-from gpu_perc.model.lattices import LATTICES
 from gpu_perc.networks import pixels
+from gpu_perc.networks.lattices import LATTICES
 from gpu_perc.networks.stack import Stack
 from gpu_perc.networks.torus import ENTRIES, TorusNetwork
 from gpu_perc.options import SolveOptions

@@ -9,11 +9,10 @@ import numpy as np
 
 from gpu_perc.arrays import as_array, is_on_a_card, on_its_device, on_the_host
 from gpu_perc.backends.base import TooLarge
-from gpu_perc.backends.machine import free_memory
 from gpu_perc.errors import InputError
-from gpu_perc.model.lattices import LATTICES
-from gpu_perc.model.rectangle import MAX_SIDE
-from gpu_perc.model.torus import MAX_SITES
+from gpu_perc.machine import free_memory
+from gpu_perc.networks.lattices import LATTICES
+from gpu_perc.networks.limits import MAX_SIDE, MAX_SITES
 from gpu_perc.networks.pixels import as_planes, face_conductances
 from gpu_perc.networks.plane import RectangleNetwork
 from gpu_perc.networks.stack import Stack, check_entries

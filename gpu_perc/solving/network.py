@@ -9,7 +9,8 @@ from scipy import sparse
 
 from gpu_perc.arrays import Floats, Ints, on_the_host
 from gpu_perc.errors import InputError
-from gpu_perc.networks.graph import MAX_BONDS, MAX_SITES, GraphNetwork
+from gpu_perc.networks.graph import GraphNetwork
+from gpu_perc.networks.limits import MAX_BONDS, MAX_SITES
 from gpu_perc.options.parsing import whole_number
 
 

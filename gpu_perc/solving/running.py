@@ -10,9 +10,9 @@ import numpy as np
 from gpu_perc import backends
 from gpu_perc.arrays import Floats, is_on_a_card
 from gpu_perc.backends.base import Backend, Stop
-from gpu_perc.backends.machine import free_memory, thread_count, workers_that_fit
 from gpu_perc.backends.reductions import SPARSE, Load, reduction_of
 from gpu_perc.errors import InputError
+from gpu_perc.machine import free_memory, thread_count, workers_that_fit
 from gpu_perc.model.stream import REDUCTIONS
 from gpu_perc.networks.plane import TriangleNetwork
 from gpu_perc.networks.stack import CACHED_ENTRIES, Stack

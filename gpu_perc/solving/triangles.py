@@ -4,7 +4,8 @@ from typing import Any, Unpack
 
 from gpu_perc.arrays import as_array
 from gpu_perc.errors import InputError
-from gpu_perc.networks.plane import MAX_DENSE_TRIANGLE, TriangleNetwork
+from gpu_perc.networks.limits import MAX_DENSE_TRIANGLE
+from gpu_perc.networks.plane import TriangleNetwork
 from gpu_perc.networks.stack import Stack
 from gpu_perc.options import SolvingOptions, public
 from gpu_perc.solving.running import reduce_stack

@@ -15,8 +15,8 @@ from typing import Any, NamedTuple
 
 from gpu_perc import backends
 from gpu_perc.backends.base import Backend, Stop, Stopped
-from gpu_perc.backends.machine import cores, workers_that_fit
 from gpu_perc.errors import BackendError, GpuPercError
+from gpu_perc.machine import cores, workers_that_fit
 from gpu_perc.model import stream as stream_module
 from gpu_perc.model.measures import Tally
 from gpu_perc.model.stream import Stream

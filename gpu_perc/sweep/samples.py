@@ -13,8 +13,8 @@ import pandas as pd
 from gpu_perc import backends
 from gpu_perc.backends.base import INDEX_BLOCK, Backend, Connected, Stop
 from gpu_perc.backends.exact_sums import values_of
-from gpu_perc.backends.machine import thread_count, workers_that_fit
 from gpu_perc.backends.measuring import connected_with_all
+from gpu_perc.machine import thread_count, workers_that_fit
 from gpu_perc.model.choosing import models_from_options
 from gpu_perc.model.measures import SIGMA
 from gpu_perc.model.stream import Stream

@@ -9,9 +9,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from gpu_perc.backends.reductions import SPARSE, reduction_of
+from gpu_perc.files.saving import write_text
 from gpu_perc.model.measures import Tally
 from gpu_perc.model.stream import STREAM_VERSION, Stream
-from gpu_perc.table.writing import write_text
 
 _Key = tuple[str, int, int]  # what a stream is but for its seed; the seed; the group size
 

@@ -7,10 +7,10 @@ from typing import NamedTuple, Protocol, TypeAlias
 
 from gpu_perc import backends
 from gpu_perc.backends.base import Backend, Stop
-from gpu_perc.backends.machine import thread_count, workers_that_fit
 from gpu_perc.backends.measuring import tally_all
 from gpu_perc.backends.reductions import sample_memory
 from gpu_perc.errors import BackendError
+from gpu_perc.machine import thread_count, workers_that_fit
 from gpu_perc.model.measures import Tally
 from gpu_perc.model.shape import Model
 from gpu_perc.model.stream import Stream

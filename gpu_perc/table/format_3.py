@@ -11,9 +11,9 @@ from typing import Any
 from gpu_perc.model import torus
 from gpu_perc.model.choosing import DILUTIONS, SHAPES
 from gpu_perc.model.disorder import Disorder
-from gpu_perc.model.lattices import LATTICES
 from gpu_perc.model.shape import Model
 from gpu_perc.model.triangle import ANISOTROPIC
+from gpu_perc.networks.lattices import LATTICES
 from gpu_perc.table.format_2 import FORMAT_2
 from gpu_perc.table.formats import Format
 

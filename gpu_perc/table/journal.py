@@ -11,14 +11,16 @@ import pandas as pd
 
 from gpu_perc.arrays import Ints
 from gpu_perc.errors import InputError, ResultsNotice, WriteError
-from gpu_perc.table import decoding
+from gpu_perc.files.saving import cannot_write, write_file
+from gpu_perc.files.text import MAX_BYTES
+from gpu_perc.table.decoding import read_bytes
 from gpu_perc.table.duplicates import each_sample_once
 from gpu_perc.table.format_1 import FORMAT_1
 from gpu_perc.table.formats import Format
 from gpu_perc.table.locking import Changed, LockedFile
 from gpu_perc.table.reading import parse
 from gpu_perc.table.rows import Row, format_of, in_format, table_of, widest
-from gpu_perc.table.writing import cannot_write, format_rows, format_table, write_file
+from gpu_perc.table.writing import format_rows, format_table
 
 
 def _line_starts(data: bytes) -> Ints:
@@ -62,7 +64,7 @@ class Journal:
             raise
 
     def _read(self) -> None:
-        data = decoding.read_bytes(self.path, self._file.reader())
+        data = read_bytes(self.path, self._file.reader())
         if self.format.header.startswith(data.rstrip(b"\0")):  # a power cut leaves NULs
             return
         try:
@@ -115,9 +117,9 @@ class Journal:
 
     def append(self, rows: Sequence[Row]) -> None:
         text = format_rows(rows)
-        if self._file.size + len(text) > decoding.MAX_BYTES:
+        if self._file.size + len(text) > MAX_BYTES:
             raise WriteError(
-                f"{self.path} has reached the limit of {decoding.MAX_BYTES // 10**9} GB. Go on in "
+                f"{self.path} has reached the limit of {MAX_BYTES // 10**9} GB. Go on in "
                 "another file, with another --seed and a larger --group-size."
             )
         self._added.append(text)

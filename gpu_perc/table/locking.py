@@ -15,7 +15,7 @@ from io import BufferedReader
 from pathlib import Path
 
 from gpu_perc.errors import InputError, ResultsNotice, WriteError
-from gpu_perc.table.writing import cannot_write, replacing
+from gpu_perc.files.saving import cannot_write, replacing
 
 _TAIL = 256  # bytes, which hold most of a row
 ADVICE = "give each job its own --out (with --shard K/N) and merge them"

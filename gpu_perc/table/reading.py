@@ -12,9 +12,10 @@ import numpy as np
 import pandas as pd
 
 from gpu_perc.errors import InputError, ResultsNotice
+from gpu_perc.files.text import as_utf8
 from gpu_perc.options import public
 from gpu_perc.table.checking import checked, from_frame
-from gpu_perc.table.decoding import as_utf8, read_bytes
+from gpu_perc.table.decoding import read_bytes
 from gpu_perc.table.duplicates import each_sample_once
 from gpu_perc.table.fast_reader import parse_quickly
 from gpu_perc.table.fields import with_places

@@ -10,10 +10,10 @@ from typing import Any
 import pandas as pd
 
 from gpu_perc.errors import InputError
+from gpu_perc.files.saving import cannot_write
+from gpu_perc.files.text import as_utf8
 from gpu_perc.model.choosing import models_from_options, options_from_name
 from gpu_perc.options.parsing import real_number
-from gpu_perc.table.decoding import as_utf8
-from gpu_perc.table.writing import cannot_write
 
 _ROWS_AT_ONCE = 2**18
 _FIX = "Give the tables of gpu_perc.connected_samples, or the file that `gpu-perc samples` wrote."

@@ -1,10 +1,7 @@
-"""The file's one dialect, and writing that leaves either the old content or the new."""
+"""The file's one dialect."""
 
-import contextlib
 import gzip
 import io
-import os
-import shutil
 from collections.abc import Iterable, Iterator
 from itertools import chain
 from pathlib import Path
@@ -15,7 +12,6 @@ import pyarrow
 from pyarrow import compute, csv
 
 from gpu_perc.arrays import Floats
-from gpu_perc.errors import WriteError
 from gpu_perc.table.rows import Row, format_of
 
 
@@ -49,53 +45,9 @@ def format_table(table: pd.DataFrame) -> Iterator[bytes]:
         yield text.getvalue()
 
 
-def cannot_write(path: Path, error: OSError, advice: str = "") -> WriteError:
-    advice = advice or "Choose another path, or create the folder and make room in it."
-    return WriteError(f"cannot write {path}: {error.strerror or error}. {advice}")
-
-
-@contextlib.contextmanager
-def replacing(path: Path, pieces: Iterable[bytes | memoryview]) -> Iterator[int]:
-    """Writes a file beside `path`, yields its descriptor, and then renames it to `path`."""
-    path = path.resolve()
-    temporary = path.with_name(f".{path.name}.part")
-    try:
-        with temporary.open("w+b") as file:
-            file.writelines(pieces)
-            file.flush()
-            os.fsync(file.fileno())
-            if path.exists():
-                shutil.copymode(path, temporary)
-            yield file.fileno()
-        temporary.replace(path)
-    except WriteError:
-        raise
-    except OSError as error:
-        raise cannot_write(path, error) from None
-    finally:
-        with contextlib.suppress(OSError):
-            temporary.unlink()
-
-
-def write_file(path: Path, pieces: Iterable[bytes]) -> None:
-    with replacing(path, pieces):
-        pass
-
-
 def file_text(table: pd.DataFrame, path: Path) -> Iterable[bytes]:
     """The whole file, a piece at a time, and zipped if its name says so."""
     pieces: Iterable[bytes] = chain([format_of(table).header], format_table(table))
     if path.suffix == ".gz":
         pieces = (gzip.compress(piece, mtime=0) for piece in pieces)
     return pieces
-
-
-def write_text(path: Path, text: str) -> None:
-    write_file(path, [text.encode()])
-
-
-def make_folder(path: Path) -> None:
-    try:
-        path.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise cannot_write(path, error, "Give --out a folder that you may write to.") from None

@@ -15,13 +15,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from campaigns import conductivity
+from campaigns import conductivity, quoting
 
 import gpu_perc
 from calibration import pilot
 from calibration.error_coverage import BEST_T, CORRECTIONS, coverage
-from gpu_perc.analysis import quoting
-from gpu_perc.analysis.study import Study
+from gpu_perc.analysis.averages.study import Study
 from gpu_perc.arrays import Floats
 from gpu_perc.model.measures import COUNTS, GAMMA, R, covariances
 from gpu_perc.table.rows import concatenated

@@ -14,8 +14,8 @@ import pandas as pd
 
 import gpu_perc
 from calibration import coverage_runs
+from gpu_perc.analysis.averages.study import Study
 from gpu_perc.analysis.fit_options import METHODS
-from gpu_perc.analysis.study import Study
 from gpu_perc.arrays import Floats
 from gpu_perc.model import triangle
 from gpu_perc.model.triangle import LATTICES, PAIRS

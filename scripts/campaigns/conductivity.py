@@ -1,6 +1,6 @@
 """The campaign for t': `python -m campaigns.conductivity [THREADS]`. Run it again to resume.
 
-This plan, and the rule in gpu_perc/analysis/quoting.py, were fixed before its first sample.
+This plan, and the rule in scripts/campaigns/quoting.py, were fixed before its first sample.
 
 - Two systems of squares between bars: self-dual random bonds for about 12 core-hours, and random
   sites for about 4.

@@ -7,7 +7,7 @@ rounds of about three core-minutes, of which the cubic lattice gets half. Each e
 
 import gpu_perc
 from campaigns import DATA, rounds_left
-from gpu_perc.model.lattices import LATTICES
+from gpu_perc.networks.lattices import LATTICES
 
 FILES = {name: DATA / "tori" / f"{name}.csv" for name in LATTICES}
 ROUNDS, SEED = 20, 31

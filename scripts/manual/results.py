@@ -8,13 +8,12 @@ from collections.abc import Iterable, Sequence
 from functools import partial
 
 import pandas as pd
-from campaigns import DATA, conductivity, corners, shapes, tori, whole_rounds
+from campaigns import DATA, conductivity, corners, quoting, shapes, tori, whole_rounds
 
 import gpu_perc
-from gpu_perc.analysis import quoting
+from gpu_perc.analysis.averages.study import Study
 from gpu_perc.analysis.exponents import exponents
 from gpu_perc.analysis.fit_options import FitOptions
-from gpu_perc.analysis.study import Study
 from gpu_perc.model.triangle import CORNERS
 from gpu_perc.report import canvas
 from gpu_perc.report.figures import panels_of, side_by_side, stability_panel

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import gpu_perc
-from gpu_perc.analysis.study import Study
+from gpu_perc.analysis.averages.study import Study
 
 from support import DATA, PAIRS, reference
 

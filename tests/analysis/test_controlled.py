@@ -7,10 +7,10 @@ from calibration import controlled_coverage, error_coverage, pilot
 from campaigns import conductivity
 
 import gpu_perc
-from gpu_perc.analysis import controlled
+from gpu_perc.analysis.averages.runs import Observable
+from gpu_perc.analysis.averages.study import Study
 from gpu_perc.analysis.fit_options import FitOptions
-from gpu_perc.analysis.runs import Observable
-from gpu_perc.analysis.study import Study
+from gpu_perc.analysis.fitting import controlled
 from gpu_perc.model import measures
 from gpu_perc.model.measures import COUNTS, R
 from gpu_perc.report.figures import panels_of, side_by_side

@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 from calibration import error_coverage
 
-from gpu_perc.analysis import joint, paper, two_fits
+from gpu_perc.analysis import joint
+from gpu_perc.analysis.fitting import paper, two_fits
 
 from support import DATA, SIZES, series
 

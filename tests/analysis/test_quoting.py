@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 from calibration.controlled_coverage import synthetic_campaign
+from campaigns.quoting import Combined, Quoted
 
-from gpu_perc.analysis.quoting import Combined, Quoted
-from gpu_perc.analysis.study import Study
+from gpu_perc.analysis.averages.study import Study
 from gpu_perc.model.measures import R
 
 pytestmark = pytest.mark.slow

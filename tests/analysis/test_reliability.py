@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 
 import gpu_perc
-from gpu_perc.analysis import averaging
+from gpu_perc.analysis.averages.study import Study
 from gpu_perc.analysis.fit_options import FitOptions
-from gpu_perc.analysis.study import Study
+from gpu_perc.analysis.fitting import averaging
 from gpu_perc.model import measures, triangle
 
 from support import DATA, ROOT, series

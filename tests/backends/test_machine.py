@@ -5,7 +5,8 @@ import os
 import pytest
 
 import gpu_perc
-from gpu_perc.backends import cgroups, machine
+from gpu_perc import machine
+from gpu_perc.machine import cgroups
 
 MB = 10**6
 JOB = "system.slice/slurmstepd.scope/job_7"

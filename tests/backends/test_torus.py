@@ -14,8 +14,8 @@ import gpu_perc
 from gpu_perc import backends
 from gpu_perc.backends.base import Stop
 from gpu_perc.backends.wrapping import wrapping
-from gpu_perc.model.lattices import LATTICES
 from gpu_perc.model.torus import pinson
+from gpu_perc.networks.lattices import LATTICES
 from gpu_perc.networks.stack import Stack
 from gpu_perc.networks.torus import ENTRIES, TorusNetwork
 

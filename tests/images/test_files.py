@@ -17,8 +17,8 @@ from PIL import Image, ImageOps
 import gpu_perc
 from gpu_perc.cli import solved
 from gpu_perc.cli.bar import Bar
-from gpu_perc.images import page, read_pages
-from gpu_perc.images.page import Choices
+from gpu_perc.files.images import page, read_pages
+from gpu_perc.files.images.page import Choices
 
 M = np.tile(np.arange(8) < 2, (8, 1))
 U8 = M.astype("u1")

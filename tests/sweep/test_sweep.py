@@ -13,7 +13,8 @@ import pandas as pd
 import pytest
 
 import gpu_perc
-from gpu_perc.backends import cpu, machine
+from gpu_perc import machine
+from gpu_perc.backends import cpu
 from gpu_perc.model import triangle
 from gpu_perc.model.triangle import critical_probability
 from gpu_perc.sweep import pacing

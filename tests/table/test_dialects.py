@@ -10,7 +10,7 @@ import pytest
 
 import gpu_perc
 from gpu_perc import InputError, ResultsNotice
-from gpu_perc.table import decoding
+from gpu_perc.files.text import MAX_BYTES
 from gpu_perc.table.reading import EXACT_FLOATS
 
 from support import DATA
@@ -115,5 +115,5 @@ def test_damage_is_named_with_its_file_and_line(content, message):
 def test_a_missing_file_and_one_past_the_limit(cli):
     assert "No such file" in cli("analyze runs.csv", 2).err
     with FILE.open("wb") as file:
-        file.truncate(decoding.MAX_BYTES + 1)
+        file.truncate(MAX_BYTES + 1)
     assert "limit of 2 GB" in cli("status runs.csv", 2).err

@@ -19,11 +19,11 @@ from gpu_perc.backends.cuda.card import CALLS, Card
 from gpu_perc.backends.cuda.probe import card_count, load_cupy
 from gpu_perc.backends.cuda.sharing import Reducers
 from gpu_perc.backends.cuda.simulation import Simulation, lot_of_samples, lot_of_tori
-from gpu_perc.backends.machine import cores
 from gpu_perc.backends.measuring import measured
 from gpu_perc.backends.packing import pack_tori
 from gpu_perc.backends.reductions import SPARSE, as_on_a_card, reduction_of
 from gpu_perc.errors import InputError
+from gpu_perc.machine import cores
 from gpu_perc.model.measures import Tally
 from gpu_perc.model.stream import Stream
 from gpu_perc.networks.stack import Stack

@@ -19,10 +19,10 @@ from gpu_perc.backends.cpu import CpuBackend
 from gpu_perc.backends.cuda import bands, lockstep, rows
 from gpu_perc.backends.cuda.card import BLOCK, Card
 from gpu_perc.backends.cuda.lot import HostJob, Launches, Lot
-from gpu_perc.backends.machine import free_memory
 from gpu_perc.backends.numpy import NumpyBackend
 from gpu_perc.backends.reductions import SPARSE, Load, choose
 from gpu_perc.errors import BackendError
+from gpu_perc.machine import free_memory
 from gpu_perc.networks.base import BaseNetwork
 from gpu_perc.networks.plane import RectangleNetwork, TriangleNetwork
 

@@ -1,0 +1,1 @@
+"""From groups to averages with their errors."""

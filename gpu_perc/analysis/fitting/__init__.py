@@ -1,0 +1,1 @@
+"""From averages to an exponent."""

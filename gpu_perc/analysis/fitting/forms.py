@@ -1,0 +1,212 @@
+"""Weighted fits of ln A = a - x ln L + corrections, and the rule for the smallest size."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from gpu_perc.analysis.averages.estimates import Series
+from gpu_perc.arrays import Floats
+
+GOOD_FIT = 0.1  # the p-value from which a range of sizes is accepted
+FAILED_FIT = 1e-3  # below this p-value the corrections do not describe the data
+
+
+class NoFit(Exception):
+    """There is no result. The text says why, and what to run."""
+
+
+class NoFitAtTheseP(NoFit):
+    """A scan has too few values of p near the threshold."""
+
+
+@dataclass(frozen=True)
+class Fit:
+    form: str
+    smallest: float  # size
+    largest: float
+    exponent: float
+    resampled: Floats  # how the exponent moves when the groups are resampled
+    chi2: float
+    dof: int
+    curve: Callable[[Floats], Floats]  # ln A at any sizes
+    parameter: float = np.nan  # the fitted omega or shift
+    # What the corrections still add to the exponent, or to the limit, at a size.
+    correction: Callable[[float], float] = lambda _: 0.0
+
+    @property
+    def error(self) -> float:
+        return float(np.sqrt(np.mean(self.resampled**2)))
+
+    @property
+    def p_value(self) -> float:
+        return p_value(self.chi2, self.dof)
+
+
+@dataclass(frozen=True)
+class Extrapolation:
+    value: float
+    statistical: float
+    systematic: float
+    error: float
+    fits: Sequence[Fit]  # the first one's chi-square is reported
+    omega: float = 1  # the leading correction, for plots
+    notes: Sequence[str] = ()
+    checks: Sequence[Fit] = ()
+    effective: Callable[[Floats], Floats] | None = None  # if the fit is to the effective exponents
+    weights: Sequence[float] = ()  # of the fits, if they are averaged; the largest comes first
+    remaining: float = 0.0  # what the corrections still amount to at the largest size
+    doubts: Sequence[str] = ()  # why the error may not hold, each with what to run
+
+    def widened(self, allowance: float) -> "Extrapolation":
+        systematic = float(np.hypot(self.systematic, allowance))
+        error = float(np.hypot(self.statistical, systematic))
+        return replace(self, systematic=systematic, error=error)
+
+
+def p_value(chi2: float, dof: int) -> float:
+    return float(special.chdtrc(dof, chi2)) if dof > 0 else np.nan
+
+
+def solver(design: Floats, errors: Floats) -> Floats:
+    """The matrix that takes data to weighted least-squares coefficients. Designs may be stacked."""
+    weighted = design / errors[:, None]
+    norms = np.linalg.norm(weighted, axis=-2, keepdims=True)
+    inverse = np.linalg.pinv(weighted / norms, rtol=1e-13)
+    return np.asarray(inverse / norms.swapaxes(-1, -2) / errors)
+
+
+def best_design(designs: Floats, data: Floats, errors: Floats) -> tuple[int, Floats, float]:
+    """Which of the stacked designs fits best, its coefficients, and its chi-square."""
+    coefficients = solver(designs, errors) @ data
+    residuals = (np.einsum("dnk,dk->dn", designs, coefficients) - data) / errors
+    chi2 = np.sum(residuals**2, axis=1)
+    best = int(np.argmin(chi2))
+    return best, coefficients[best], float(chi2[best])
+
+
+@dataclass(frozen=True)
+class Form:
+    """`terms(L, q)` are the functions beside the constant; the exponent multiplies the first."""
+
+    name: str
+    terms: Callable[[Floats, Floats], list[Floats]]
+    grid: tuple[float, ...] = (0.0,)  # the values of q to try
+    sought: int = 0  # the coefficient that the fit is for
+
+    def for_a_limit(self) -> "Form":
+        """For a quantity that tends to a constant: its logarithm takes the exponent's place."""
+        return Form(self.name, lambda L, q: self.terms(L, q)[1:], self.grid, -1)
+
+    def leading_with(self, term: Callable[[Floats], Floats]) -> "Form":
+        """For the coefficient of another function than -ln L."""
+        return Form(self.name, lambda L, q: [term(L), *self.terms(L, q)[1:]], self.grid)
+
+    def with_terms_of(self, other: "Form") -> "Form":
+        """With the corrections of another form as well, which has no q."""
+        name = f"{other.name}, {self.name}".removesuffix(", none")
+        return Form(name, lambda L, q: [*self.terms(L, q), *other.terms(L, q)[1:]], self.grid)
+
+    def design(self, sizes: Floats, q: Floats) -> Floats:
+        columns = np.broadcast_arrays(*self.terms(sizes, q[:, None]), np.ones((len(q), len(sizes))))
+        return np.stack(columns, axis=-1)
+
+    @cached_property
+    def parameters(self) -> int:
+        linear: int = self.design(np.array([2.0]), np.array(self.grid[-1:])).shape[2]
+        return linear + (len(self.grid) > 1)
+
+    def fit(self, series: Series) -> Fit:
+        sizes, logs, errors, grid = series.sizes, series.logs, series.steadied, np.array(self.grid)
+        best, coefficients, chi2 = best_design(self.design(sizes, grid), logs, errors)
+        if len(grid) > 1:  # twice more, on ever finer grids
+            for _ in range(2):
+                grid = np.linspace(grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)], 21)
+                best, coefficients, chi2 = best_design(self.design(sizes, grid), logs, errors)
+        q = grid[best : best + 1]
+        design = self.design(sizes, q)[0]
+        if len(grid) > 1:  # q scatters too
+            slope = (self.design(sizes, q + 1e-5)[0] - design) @ coefficients
+            design = np.insert(design, 1, slope, axis=1)
+        return Fit(
+            self.name,
+            *(float(sizes[0]), float(sizes[-1])),
+            float(coefficients[self.sought]),
+            solver(design, errors)[self.sought] @ series.resampled,
+            chi2,
+            len(series) - self.parameters,
+            lambda at: self.design(at, q)[0] @ coefficients,
+            float(q[0]) if len(grid) > 1 else np.nan,
+        )
+
+    def refit(self, series: Series) -> Fit:
+        """Like `fit`, but q is searched anew in each resampling. So its bounds limit the error."""
+        sizes, errors = series.sizes, series.steadied
+        grid = np.linspace(self.grid[0], self.grid[-1], 4 * len(self.grid) - 3)
+        designs = self.design(sizes, grid)
+        solvers = solver(designs, errors)
+        # Takes data to residuals, in units of their errors.
+        residuals = (np.eye(len(sizes)) - designs @ solvers) / errors[:, None]
+        own, moves = residuals @ series.logs, series.resampled
+        chi2, weights = np.sum(own**2, axis=1), solvers[:, self.sought]
+        values, best = weights @ series.logs, int(np.argmin(chi2))
+        chosen = np.zeros(moves.shape[1], int)
+        if len(grid) > 1:
+            moved = residuals @ moves + own[..., None]
+            chosen = np.einsum("qnr,qnr->qr", moved, moved).argmin(axis=0)
+        coefficients, q = solvers[best] @ series.logs, grid[best : best + 1]
+
+        def correction(size: float) -> float:
+            ends = self.design(np.array([size / 2, size]), q)[0]
+            if self.sought:
+                return float(ends[1, :-1] @ coefficients[:-1])
+            change = ends[1] - ends[0]
+            return float(change[1:] @ coefficients[1:] / change[0])
+
+        return Fit(
+            *(self.name, float(sizes[0]), float(sizes[-1]), float(values[best])),
+            values[chosen] - values[best] + np.sum(weights[chosen] * moves.T, axis=1),
+            float(chi2[best]),
+            len(series) - self.parameters,
+            lambda at: self.design(at, q)[0] @ coefficients,
+            float(q[0]) if len(grid) > 1 else np.nan,
+            correction,
+        )
+
+    def best_range(self, series: Series) -> Fit:
+        """The fit from the smallest size that is accepted. Without a spare size, it is exact."""
+        firsts = range(max(1, len(series) - self.parameters))
+        return first_good(self.fit(series[first:]) for first in firsts)
+
+
+def first_good(fits: Iterable[Fit]) -> Fit:
+    """The first acceptable fit, or else the least bad one."""
+    rejected = []
+    for fit in fits:
+        if fit.p_value >= GOOD_FIT:
+            return fit
+        rejected.append(fit)
+    return max(rejected, key=lambda fit: (fit.p_value, -fit.chi2))
+
+
+def powers(*omegas: float) -> Form:
+    name = ", ".join("1/L" if omega == 1 else f"L^-{omega:g}" for omega in omegas) or "none"
+    return Form(name, lambda L, _: [-np.log(L), *(L**-omega for omega in omegas)])
+
+
+def logarithmic() -> Form:
+    """What two corrections amount to whose powers both lie near 1."""
+    return Form("ln(L)/L", lambda L, _: [-np.log(L), np.log(L) / L])
+
+
+def free_omega(*fixed: float) -> Form:
+    name = ", ".join(["L^-omega", *(f"L^-{omega:g}" for omega in fixed)])
+    grid = tuple(np.linspace(0.5, 1.9, 15))
+    return Form(name, lambda L, q: [-np.log(L), L**-q, *(L**-omega for omega in fixed)], grid)
+
+
+def shifted_size() -> Form:
+    grid = tuple(np.linspace(-1.5, 8.5, 21))
+    return Form("a shift of L", lambda L, q: [-np.log(L + q)], grid)

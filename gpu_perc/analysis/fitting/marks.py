@@ -1,0 +1,199 @@
+"""Every reason to mark a fit as not reliable, each with what to run. tails.py has the averages'.
+
+A reason rests on the data and on the model. None looks at the value that is expected of the fit.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from gpu_perc.analysis import advice
+from gpu_perc.analysis.averages import tails
+from gpu_perc.analysis.averages.estimates import Estimates, Series
+from gpu_perc.analysis.averages.runs import Observable
+from gpu_perc.analysis.fit_options import FitOptions
+from gpu_perc.analysis.fitting.forms import FAILED_FIT, Extrapolation
+from gpu_perc.analysis.fitting.known_corrections import (
+    SLOWEST_CORRECTION,
+    Quantity,
+    weak_bond_correction,
+)
+from gpu_perc.model.shape import Model
+
+# A reliable fit has so many sizes, spans this factor in L, and reaches this size.
+TRUSTED_SIZES, TRUSTED_SPAN, TRUSTED_LARGEST = 5, 16, 32
+# Its corrections at the largest size are below this share of the exponent, or of 1 if that is more.
+TRUSTED_REMAINING = 0.05
+TRUSTED_ALLOWANCE = 0.01
+TRUSTED_ROOTS = 4
+WORST_MISS = 3  # sigmas, of a freed control
+_NARROWEST = 0.7  # another method's error, as a share of the default method's
+
+DISAGREEMENT = "The geometries disagree, so the error reaches the farthest one. Add larger --sizes."
+
+
+def is_short(series: Series) -> bool:
+    sizes = series.sizes
+    few = len(sizes) < TRUSTED_SIZES
+    return few or bool(sizes[-1] < max(TRUSTED_LARGEST, TRUSTED_SPAN * max(2, sizes[0])))
+
+
+def more_sizes(model: Model, series: Series, options: FitOptions, count: int = 0) -> str:
+    held, count = list(map(int, series.sizes)), max(count, TRUSTED_SIZES)
+    return advice.more_sizes(
+        model, held, series.thin, options, count, TRUSTED_SPAN, TRUSTED_LARGEST
+    )
+
+
+def of_the_model(
+    model: Model, by_size: Sequence[Estimates], observable: Observable
+) -> Iterator[str]:
+    """For the mean of a measure at these sizes, whatever the fit."""
+    traits = observable.measure.traits
+    if traits.is_probability or traits.counts_bonds or not by_size:
+        return
+    k = by_size[0].names.index(observable.name)
+    if heavy := [at.size for at in by_size if tails.heavy_tail(at, k)]:
+        beyond = [at.size for at in by_size if at.size > heavy[-1]]
+        fix = tails.HEAVY_TAIL.capitalize()
+        if model.shape.pairs:
+            fix += f", or {tails.typical_instead(by_size[-1])}"
+        if len(beyond) >= TRUSTED_SIZES and beyond[-1] >= TRUSTED_SPAN * beyond[0]:
+            fix = f"Use --min-size {beyond[0]}"
+        elif beyond:
+            factor = 2 ** max(1, math.ceil(math.log2(TRUSTED_SPAN * beyond[0] / beyond[-1])))
+            fix = advice.larger_sizes(beyond[-1], FitOptions(), factor)
+            fix += f", and then use --min-size {beyond[0]}"
+        elif traits.infinite_with_weak_bonds:
+            fix = tails.typical_instead(by_size[-1]).capitalize()
+        yield f"Up to L = {heavy[-1]}, the means have too heavy a tail. {fix}."
+    yield from of_the_disorder(model, by_size[-1].size)
+
+
+def of_the_disorder(model: Model, largest: int) -> Iterator[str]:
+    """For any measure that depends on the values of the bonds."""
+    disorder = model.disorder
+    if (power := weak_bond_correction(model)) < SLOWEST_CORRECTION:
+        yield (
+            f"The weakest bonds of {disorder} add a correction L^-{power:.2f}, which no range of "
+            "sizes can tell from the exponent. Run a --disorder that keeps away from 0, such as "
+            "uniform:0.1:1, or compare the effective exponents at large --sizes."
+        )
+    if largest < (needed := disorder.crossover(model.nu)):
+        yield (
+            f"The disorder {disorder} is so wide that the exponent crosses over slowly. Run "
+            f"--sizes beyond {needed:.0f}, or a narrower --disorder."
+        )
+
+
+def _still_drifts(series: Series) -> bool:
+    """Whether the slope over the last third of the sizes differs from that over the one before."""
+    ends = len(series) - 1 - np.arange(3) * max(1, len(series) // 3)
+    spans = -np.diff(np.log(series.sizes[ends]))
+    weights = np.array([1 / spans[0], -1 / spans[0] - 1 / spans[1], 1 / spans[1]])
+    return bool(
+        abs(weights @ series.logs[ends]) > 2 * np.linalg.norm(weights * series.errors[ends])
+    )
+
+
+def of_the_default_fit(
+    found: Extrapolation, series: Series, options: FitOptions, quantity: Quantity
+) -> list[str]:
+    model, largest, doubts = quantity.model, int(series.sizes[-1]), list(quantity.doubts)
+    if distortion := model.shape.distortion(map(int, series.sizes)):
+        doubts.append(distortion)
+    if is_short(series):
+        doubts.append(
+            f"A fit needs {TRUSTED_SIZES} sizes that span a factor {TRUSTED_SPAN} and reach L = "
+            f"{TRUSTED_LARGEST} to show its corrections. {more_sizes(model, series, options)}."
+        )
+    elif found.remaining > (limit := TRUSTED_REMAINING * max(1, abs(found.value))):
+        factor = 2 ** math.ceil(math.log2(2 * found.remaining / limit))
+        doubts.append(
+            f"At L = {largest} the corrections to scaling are still too large to extrapolate. "
+            f"{advice.larger_sizes(largest, options, factor)}."
+        )
+    elif quantity.weak_bonds and _still_drifts(series):
+        doubts.append(
+            f"The weakest bonds of {model.disorder} add a slow correction, and the exponent still "
+            f"drifts. {advice.larger_sizes(largest, options, 4)}."
+        )
+    tested = [fit.p_value for fit in found.fits if fit.dof]
+    if not tested and not doubts:
+        doubts.append(_untested(model, series, options))
+    elif not doubts and not max(tested) >= FAILED_FIT:
+        doubts.append(
+            f"No form of the corrections fits. {advice.larger_sizes(largest, options, 4)}."
+        )
+    if quantity.allowance(largest) > TRUSTED_ALLOWANCE:
+        factor = next(
+            2**k for k in range(1, 40) if quantity.allowance(largest * 2**k) <= TRUSTED_ALLOWANCE
+        )
+        doubts.append(
+            "In this shape the conductance converges more slowly than these sizes can show. "
+            f"{advice.larger_sizes(largest, options, factor)}."
+        )
+    return doubts
+
+
+def _untested(model: Model, series: Series, options: FitOptions) -> str:
+    fitted = int((series.sizes > 1).sum())
+    return f"No size is left to test the fit. {more_sizes(model, series, options, fitted + 1)}."
+
+
+def of_another_fit(
+    found: Extrapolation,
+    default: Extrapolation | None,
+    series: Series,
+    options: FitOptions,
+    model: Model,
+) -> list[str]:
+    """Only the default method's errors have been tried, so any other fit is held against it."""
+    if default is None:
+        return [_untested(model, series, options)]
+    if (
+        found.error >= _NARROWEST * default.error
+        and abs(found.value - default.value) <= found.error
+    ):
+        return list(default.doubts)
+    option = "--corrections" if options.method == "default" else "--method"
+    narrow = "The error does not cover other forms of the corrections."
+    return [*default.doubts, f"{narrow} Leave out {option} for one that does."]
+
+
+def of_freed_controls(misses: dict[str, float]) -> Iterator[str]:
+    """Forms that miss a known exponent cannot be trusted with an unknown one."""
+    for name, sigmas in misses.items():
+        if abs(sigmas) > WORST_MISS:
+            yield (
+                f"{name} misses its known value by {abs(sigmas):.1f} sigma, so a correction may be "
+                "slower than those of the fit. Try --corrections 0.75,1,2, or a larger --min-size."
+            )
+
+
+def of_a_collapse(found: Extrapolation, smallest: int, largest: int) -> list[str]:
+    if largest < TRUSTED_LARGEST or largest < 8 * smallest:
+        return [
+            f"The sizes must span a factor 8 and reach L = {TRUSTED_LARGEST}. Add --sizes "
+            f"{max(TRUSTED_LARGEST, 8 * smallest)}."
+        ]
+    if not _some_fit_holds(found):
+        return [f"The sizes do not collapse. Add --sizes {2 * largest},{4 * largest}."]
+    return []
+
+
+def of_the_roots(found: Extrapolation, sizes: int, largest: int) -> list[str]:
+    """For the threshold of a plane torus, whose corrections fade as fast as L**-4."""
+    fix = f"Add --sizes {2 * largest},{4 * largest}."
+    if sizes < TRUSTED_ROOTS:
+        return [f"The threshold needs {TRUSTED_ROOTS} sizes to show its corrections. {fix}"]
+    return [] if _some_fit_holds(found) else [f"No form of the corrections fits. {fix}"]
+
+
+def _some_fit_holds(found: Extrapolation) -> bool:
+    return max(fit.p_value for fit in found.fits if fit.dof > 0) >= FAILED_FIT
+
+
+def resting_on(doubtful: Sequence[str]) -> str:
+    return f"It rests on fits that are not reliable ({'; '.join(doubtful)}): follow their notes."

@@ -1,0 +1,62 @@
+"""Extrapolates one series by the chosen method, with the marks that it earns."""
+
+from dataclasses import replace
+
+from gpu_perc.analysis.averages.effective import Effective
+from gpu_perc.analysis.averages.estimates import Series
+from gpu_perc.analysis.fit_options import FitOptions
+from gpu_perc.analysis.fitting import averaging, marks, paper, two_fits
+from gpu_perc.analysis.fitting.forms import Extrapolation, NoFit
+from gpu_perc.analysis.fitting.known_corrections import Quantity
+
+
+def fewest_sizes(options: FitOptions) -> int:
+    return {"paper": paper.FEWEST_SIZES, "two-fits": two_fits.FEWEST_SIZES}.get(
+        options.method, averaging.fewest(options)
+    )
+
+
+def extrapolate(series: Series, options: FitOptions, quantity: Quantity) -> Extrapolation:
+    """Raises NoFit if there is no result. The series is within the user's sizes."""
+    plain, model = replace(options, method="default", corrections=None), quantity.model
+    fewest_by_default = averaging.FEWEST_SIZES + 2 * len(quantity.known)
+    fewest = fewest_by_default if options == plain else fewest_sizes(options)
+    if len(series) < fewest:
+        fix = marks.more_sizes(model, series, options, fewest)
+        raise NoFit(f"The fit needs {fewest} sizes and has {len(series)}. {fix}.")
+    if options.method == "paper" and len(Effective.of(series).sizes) < 3:
+        raise NoFit("The paper's method needs three effective exponents. Leave out --method.")
+    default = _by_default(series, plain, quantity) if len(series) >= fewest_by_default else None
+    if options.method == "paper":
+        found = paper.extrapolate(series, quantity.non_monotonic)
+    elif options.method == "two-fits":
+        found = two_fits.extrapolate(series, limit=quantity.adapt is not None)
+    elif default and options == plain:
+        found = default
+    else:
+        found = averaging.extrapolate(series, options, quantity.adapt, quantity.known)
+    if not 0 < found.error < 1:
+        if default and 0 < default.error < 1:
+            other = "--corrections" if options.method == "default" else "--method"
+            raise NoFit(
+                f"This fit's error is {found.error:.2g}, which fixes nothing. Leave out {other}."
+            )
+        fix = (
+            marks.more_sizes(model, series, options)
+            if marks.is_short(series)
+            else "Run more --samples"
+        )
+        fix = quantity.doubts[0] if quantity.doubts else f"{fix}."
+        raise NoFit(f"The error is {found.error:.2g}, which fixes nothing. {fix}")
+    if found is default:
+        return found
+    return replace(found, doubts=marks.of_another_fit(found, default, series, options, model))
+
+
+def _by_default(series: Series, options: FitOptions, quantity: Quantity) -> Extrapolation:
+    found = averaging.extrapolate(series, options, quantity.adapt, quantity.known)
+    allowance, notes = quantity.allowance(series.sizes[-1]), []
+    if found.error < allowance <= marks.TRUSTED_ALLOWANCE:
+        notes.append("Most of the error is the allowance for this shape's slow corrections.")
+    doubts = marks.of_the_default_fit(found, series, options, quantity)
+    return replace(found.widened(allowance), doubts=doubts, notes=notes)

@@ -1,0 +1,82 @@
+"""One fitted exponent, and its row in a table."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from gpu_perc.analysis.averages.estimates import Series
+from gpu_perc.analysis.fit_options import FitOptions
+from gpu_perc.analysis.fitting.forms import Extrapolation, NoFit
+from gpu_perc.model.measures import Measure, Traits
+from gpu_perc.model.shape import Model
+
+COLUMNS = [
+    *("model", "observable", "exponent", "error", "statistical", "systematic"),
+    *("expected", "expected_error", "sigmas", "method", "corrections", "omega", "L_min", "L_max"),
+    *("chi2", "dof", "p_value", "reason", "note", "reliable"),
+]
+
+
+def _no_fit(options: FitOptions) -> Extrapolation:
+    raise NoFit("It has no fit of its own.")
+
+
+@dataclass(frozen=True)
+class Exponent:
+    model: Model
+    name: str
+    method: str
+    series: Series  # all sizes, also those outside the user's range
+    expected: tuple[float, float]  # and its error; NaN if nothing is expected
+    found: Extrapolation | None = None
+    remark: str = ""  # without an extrapolation, the reason
+    measure: Measure | None = None  # None for the results of a scan
+    controls: tuple[Measure, ...] = ()  # the control variates, if it has any
+    limit_of: str = ""  # the name of a P, if this is no exponent but what that tends to
+    # Fits it with any options, or raises NoFit.
+    refit: Callable[[FitOptions], Extrapolation] = _no_fit
+
+    def fitted(self, options: FitOptions) -> "Exponent":
+        """With its extrapolation; or with the reason why there is none, before its remark."""
+        try:
+            return replace(self, found=self.refit(options))
+        except NoFit as reason:
+            return replace(self, found=None, remark=f"{reason} {self.remark}".strip())
+
+    @property
+    def traits(self) -> Traits:
+        return self.measure.traits if self.measure else Traits()
+
+    @property
+    def reliable(self) -> bool:
+        return bool(self.found and not self.found.doubts)
+
+    def row(self) -> dict[str, object]:
+        row: dict[str, object] = {"model": str(self.model), "observable": self.name}
+        row |= dict(zip(("expected", "expected_error"), self.expected, strict=True))
+        row |= {"method": self.method, "reliable": self.reliable}
+        if not (found := self.found):
+            return row | {"corrections": "", "reason": self.remark, "note": self.remark}
+        fit, omegas = found.fits[0], (f.parameter for f in found.fits if f.parameter > 0)
+        return row | {
+            "exponent": found.value,
+            "error": found.error,
+            "statistical": found.statistical,
+            "systematic": found.systematic,
+            "sigmas": (found.value - self.expected[0]) / np.hypot(found.error, self.expected[1]),
+            "corrections": "; ".join(dict.fromkeys(each.form for each in found.fits)),
+            "omega": next(omegas, np.nan),
+            "L_min": fit.smallest,
+            "L_max": fit.largest,
+            "chi2": fit.chi2,
+            "dof": fit.dof,
+            "p_value": fit.p_value,
+            "reason": "",
+            "note": " ".join([*found.doubts, *found.notes, self.remark]).strip(),
+        }
+
+
+def exponent_rows(rows: Iterable[dict[str, object]]) -> pd.DataFrame:
+    return pd.DataFrame(list(rows), columns=COLUMNS).astype({"reliable": bool})

@@ -1,0 +1,88 @@
+"""The threshold from where curves cross, with no use of its known value."""
+
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from gpu_perc.analysis.averages.estimates import RESAMPLINGS, Series
+from gpu_perc.analysis.fit_options import FitOptions
+from gpu_perc.analysis.fitting import averaging, marks
+from gpu_perc.analysis.fitting.forms import Extrapolation, Fit, NoFit, NoFitAtTheseP, powers, solver
+from gpu_perc.analysis.scans.collapse import Scan, best_sampled
+from gpu_perc.model.measures import P
+from gpu_perc.model.shape import Model
+
+_FEWEST_ROOTS = 3
+
+
+def rough_threshold(critical: Model, scan: Scan, options: FitOptions) -> Extrapolation:
+    """Where P L**eta of the two largest sizes cross, between two values of p that were run."""
+    observable, by_size = best_sampled(scan, P), dict[int, dict[float, float]]()
+    eta = critical.exact_eta(observable.events[0]) or 0
+    for at in (at for each in scan.values() for at in each):
+        k, (low, high) = at.observables.index(observable), options.sizes
+        if max(2, low) <= at.size <= high and at.samples[k]:
+            chance = (at.values[k] * at.trials[k] + 0.5) / (at.trials[k] + 1)
+            odds = chance * at.size**eta if eta else chance / (1 - chance)
+            by_size.setdefault(at.size, {})[at.model.p[0]] = float(np.log(odds))
+    for small, large in reversed(list(pairwise(sorted(by_size)))):
+        common = sorted(by_size[small].keys() & by_size[large].keys())
+        gaps = [(p, by_size[large][p] - by_size[small][p]) for p in common]
+        rises = [(b - a, p, q, a) for (p, a), (q, b) in pairwise(gaps) if a < 0 <= b]
+        if rises:
+            rise, p, q, below = max(rises)
+            value, width = p - below / rise * (q - p), large ** (-1 / critical.nu)
+            # Finite sizes shift a crossing too, by a small part of the transition's width.
+            error = float(np.hypot((q - p) / 4, width / 5))
+            step = float(f"{0.3 * width / (critical.dimension - 1):.1g}")
+            ends = (round(max(0, min(1, round(value, 3) + k * step)), 6) for k in (-3, 3))
+            doubt = (
+                f"A rough value, from where the curves of L = {small} and {large} cross. For a "
+                f"precise one, add --p {':'.join(f'{end:g}' for end in ends)}:{step:g}."
+            )
+            fit = Fit("crossing", small, large, value, np.zeros(1), np.nan, 0, np.log)
+            return Extrapolation(value, 0.0, error, error, [fit], doubts=[doubt])
+    raise NoFit("The curves of P do not cross. Add values of --p on the other side.")
+
+
+def matching_threshold(
+    critical: Model, scan: Scan, window: float, options: FitOptions
+) -> Extrapolation:
+    """The root of P_full + P_any = 1 at each size, extrapolated as L**-4 (Mertens and Ziff)."""
+    names = list(map(P.column, critical.shape.matching_events(critical)))
+    roots = []
+    every = [at for by_size in scan.values() for at in by_size]
+    for size in sorted({at.size for at in every}):
+        width = window * size ** (-1 / critical.nu)
+        own = [at for at in every if at.size == size and all(map(at.usable, names))]
+        k = [every[0].names.index(name) for name in names]
+        centre = min(own, key=lambda at: abs(at.values[k].sum() - 1), default=None)
+        own = [at for at in own if centre and abs(at.model.p[0] - centre.model.p[0]) <= width / 2]
+        if len(own) < 3 or not max(2, options.sizes[0]) <= size <= options.sizes[1]:
+            continue
+        p = np.array([at.model.p[0] for at in own])
+        excess = np.array([at.values[k].sum() - 1 for at in own])
+        moves = np.array([at.resampled[:, k].sum(axis=1) for at in own])
+        if excess.min() < 0 < excess.max():
+            # Its inverse hyperbolic tangent is nearly a straight line.
+            logs, moves = np.arctanh(excess), moves / (1 - excess**2)[:, None]
+            u = (p - p.mean()) / width
+            weights = solver(np.vander(u, min(4, len(p) - 1)), moves.std(axis=1))
+            polynomial = np.poly1d(weights @ logs)
+            root = float(
+                min(polynomial.roots, key=lambda x: abs(x - u[np.abs(excess).argmin()])).real
+            )
+            shifts = -np.polyval(weights @ moves, root) / polynomial.deriv()(root) * width
+            roots.append((size, p.mean() + root * width, shifts))
+    if len(roots) < _FEWEST_ROOTS:
+        raise NoFitAtTheseP(
+            f"It needs {_FEWEST_ROOTS} --sizes with 3 values of --p around the threshold."
+        )
+    sizes, values, shifts = map(np.array, zip(*roots, strict=True))
+    errors = shifts.reshape(-1, RESAMPLINGS).std(axis=1)
+    series = Series(sizes.astype(float), values, errors, errors, shifts)
+    forms = [form.for_a_limit() for form in (powers(4), powers(3), powers(4, 6))]
+    found = averaging.average(averaging.candidates(series, forms))
+    doubts = marks.of_the_roots(found, len(sizes), int(sizes[-1]))
+    return replace(found, notes=["From the root of P_full = 1 - P_any."], doubts=doubts)

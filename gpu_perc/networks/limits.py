@@ -1,0 +1,9 @@
+"""How large a network may be, and how far apart its values."""
+
+MAX_SIDE = 16384  # of a rectangle, an image or a volume
+MAX_SITES, MAX_BONDS = 2**28, 2**30 - 1  # the kernels number slots and arcs in 31 bits
+MAX_DENSE_TRIANGLE = 4096
+# Conductances are squared, and the squares must be normal doubles.
+MAX_DECADES = 120
+# The dense reduction clamps at 2**-200, which is exact to 1e-16 for bonds within 1e-25 to 1e25.
+MAX_DENSE_DECADES = 25
