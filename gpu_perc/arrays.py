@@ -33,6 +33,11 @@ def on_the_host(array: Any) -> Any:
     return array.get() if is_on_a_card(array) else array
 
 
+def one_sample(array: Any) -> Any:
+    """The first of a stack's results. A number on the host becomes a float."""
+    return float(array[0]) if array.ndim == 1 and not is_on_a_card(array) else array[0]
+
+
 def _unmasked(given: Any) -> Any:
     """NumPy drops the masks of the arrays in a list."""
     if isinstance(given, list | tuple):

@@ -13,6 +13,7 @@ struct GivenArray {
   const double* g;            // the first entry
   long long stride[3];        // in doubles
   double scale;               // a power of two
+  double face[2];             // of an image: see Lot
   u32 planes, length, width;  // the shape
 
   GP_FN Outline outline() const {
@@ -23,7 +24,7 @@ struct GivenArray {
     return g[k * stride[0] + i * stride[1] + j * stride[2]];
   }
 
-  GP_FN u32 has(u32 k, u32 i, u32 j) const { return bits_of(at(k, i, j)) << 1 != 0; }
+  GP_FN u32 has(u32 k, u32 i, u32 j) const { return conducts(at(k, i, j)); }
 
   // Of bond k of the cell (i, j), which must be one of the network's. In an image, column i of the
   // sites is line i - 1 of the pixels. Two half pixels lie in series between two centres, which
@@ -31,9 +32,9 @@ struct GivenArray {
   GP_FN double conductance(u32 i, u32 j, u32 k) const {
     if (planes != kImage) return at(k, i, j) * scale;
     const double a = at(0, i - (i > 0), j) * scale;
-    if (k == 0 && (i == 0 || i == length)) return 2 * a;
+    if (k == 0 && (i == 0 || i == length)) return 2 * a * face[0];
     const double b = at(0, i - k, j + k) * scale;
-    return a == b ? a : 2 * a * b / (a + b);
+    return (a == b ? a : 2 * a * b / (a + b)) * (k ? face[1] : face[0]);
   }
 };
 

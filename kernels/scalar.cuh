@@ -38,6 +38,11 @@ GP_FN u32 select(bool mask, u32 yes, u32 no) { return mask ? yes : no; }
 GP_FN bool but_not(bool a, bool b) { return a && !b; }
 // By the two lowest bits of k.
 GP_FN u32 pick(u32 k, u32 x0, u32 x1, u32 x2) { return k & 2 ? x2 : k & 1 ? x1 : x0; }
+// x[k], where an index that is not constant would cost a card its registers.
+template <class T>
+GP_FN T entry_of_three(const T* x, u32 k) {
+  return k == 0 ? x[0] : k == 1 ? x[1] : x[2];
+}
 // Each word is two numbers of 16 bits. Those and the result are below 2**15.
 GP_FN u32 dot(u32 a, u32 b) { return a * (b << 16 | b >> 16) >> 16; }
 
@@ -76,6 +81,9 @@ GP_FN u32 lowest_bit(u32 x) { return __builtin_ctz(x); }
 GP_FN u32 bit_length(u32 x) { return x ? 32 - __builtin_clz(x) : 0; }
 GP_FN u32 afresh(u32 x) { return x; }
 #endif
+
+GP_FN bool conducts(double bond) { return bits_of(bond) << 1; }
+GP_FN double not_a_number() { return from_bits(0x7FF8ull << 48); }
 
 // For a bound that is a power of two. Positive doubles are ordered like their high words, and a
 // workstation GPU compares integers 32 to 64 times faster than doubles. The low word stays, so the

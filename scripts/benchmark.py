@@ -26,12 +26,13 @@ from gpu_perc import backends
 from gpu_perc.arrays import Floats
 from gpu_perc.backends.base import Backend, Stop
 from gpu_perc.backends.cpu import CpuBackend, instruction_sets
-from gpu_perc.backends.reductions import SPARSE, reduction_of
 from gpu_perc.backends.sources import kernel_folder
 from gpu_perc.machine import cores, processor
 from gpu_perc.model import triangle
 from gpu_perc.model.rectangle import with_aspect
 from gpu_perc.model.stream import Stream
+from gpu_perc.reductions import reduction_of
+from gpu_perc.sampling import tally
 
 TRIANGULAR = triangle.on_lattice("triangular")
 
@@ -39,7 +40,7 @@ TRIANGULAR = triangle.on_lattice("triangular")
 def per_sample(backend: Backend, stream: Stream, samples: int) -> float:
     start = time.perf_counter()
     for first in range(0, samples, backend.max_slice):
-        backend.tally(stream, [first, min(samples, first + backend.max_slice)], Stop())
+        tally(backend, stream, [first, min(samples, first + backend.max_slice)], Stop())
     return (time.perf_counter() - start) / samples
 
 
@@ -170,7 +171,7 @@ def unit_bonds(folder: Path) -> None:
 
     def seconds(program: Path, size: int) -> float:
         arguments = map(
-            str, (size, 200_000, int(reduction_of(Stream(TRIANGULAR, size, 1)) is SPARSE), 0)
+            str, (size, 200_000, int(reduction_of(Stream(TRIANGULAR, size, 1)).name == "sparse"), 0)
         )
         return float(subprocess.check_output([program, *arguments]).split()[0])
 

@@ -12,6 +12,7 @@ from gpu_perc.analysis.averages.estimates import RESAMPLINGS, Series
 from gpu_perc.backends.base import Stop
 from gpu_perc.model.choosing import models_from_options
 from gpu_perc.model.stream import Stream
+from gpu_perc.sampling import connected
 
 ROOT = Path(__file__).parents[1]
 DATA = Path(__file__).parent / "data"
@@ -85,7 +86,7 @@ def assert_samples(backend, samples, first, expected):
     touched = links | np.roll(links, 1, axis=1)
     kept = links.any(axis=1) & touched[:, list(samples.conditioned_corners)].all(axis=1)
     assert kept.any()
-    found = backend.connected(samples, first, len(expected), Stop())
+    found = connected(backend, samples, first, len(expected), Stop())
     assert found.indices.tolist() == [first + n for n in np.flatnonzero(kept).tolist()]
     np.testing.assert_array_equal(found.links, links[kept])
     wanted = expected[kept] * [pair in samples.pairs for pair in samples.model.shape.pairs]

@@ -37,7 +37,7 @@ def load(
     if name == "cuda":
         from gpu_perc.backends.cuda import CudaBackend
 
-        return CudaBackend(devices, reduce_on, threads)
+        return CudaBackend.of(devices, reduce_on, threads)
     if name == "cpu":
         from gpu_perc.backends.cpu import CpuBackend
 

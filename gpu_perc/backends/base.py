@@ -1,16 +1,18 @@
 """The interface of a back end, and what passes through it."""
 
-from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpu_perc.arrays import Bools, Floats, Indices
+from gpu_perc.arrays import Ints, Words
+from gpu_perc.backends.lots import Layout, Lot, Results
 from gpu_perc.errors import BackendError, InputError
 from gpu_perc.model.measures import Tally
 from gpu_perc.model.stream import Stream
-from gpu_perc.networks.stack import Stack
 
 # Scaled, a connected pair conducts above 1e-34, and the dense reduction's clamp alone below 1e-47.
 LEAK = 1e-42
@@ -58,6 +60,9 @@ class Stop:
     def report(self, done: float) -> None:
         self.own_share[0] = max(done, self.own_share[0])
 
+    def finish(self) -> None:
+        self._parts, self.own_share[0] = [], 1
+
     @property
     def done(self) -> float:
         return float(self.own_share[0]) + sum(weight * part.done for weight, part in self._parts)
@@ -68,51 +73,77 @@ class Stop:
         return part
 
 
-class Connected(NamedTuple):
-    """The samples in which any terminals are connected, by rising index.
+class Launches(ABC):
+    """A card's part in reducing a list of samples, its tasks. It takes them from the front."""
 
-    For a torus they are those that wrap, with its events and its components of sigma.
-    """
+    fuses = False  # whether its kernels fuse products with sums, which old processors cannot
+    quick = False  # whether a lot mostly ends in one launch, before the host could begin
+    spreads = False  # whether a lone sample can fill the card
+    dealt = 0  # the tasks before this one have been begun
+    held: Ints = np.zeros(0, np.int64)  # of those, the unfinished ones
+    share_of_held = 0.0  # how far those have come, as far as that is known
 
-    indices: Indices
-    links: Bools  # (n, pairs): whether each of the shape's pairs is connected
-    conductances: Floats  # likewise: 0 unless the pair is connected and in `Stream.pairs`
-    anatomy: Floats | None = None  # (n, pairs, ANATOMY), where the stream's measures need it
+    @classmethod
+    @abstractmethod
+    def begin(cls, work: Any, tasks: Ints, arena: int) -> "Launches | None":
+        """With so many bytes for each, if it takes arenas. None if not even one sample fits."""
+
+    @property
+    def outgrown(self) -> Ints:
+        """Of the tasks, the ones that need a larger arena."""
+        return self.held[:0]
+
+    @abstractmethod
+    def launch(self, limit: int) -> None:
+        """One short launch, which begins no task from `limit` on."""
 
 
-class Backend(Protocol):
+@dataclass(frozen=True)
+class Route:
+    """How one reduction takes one kind of network, on every back end."""
+
+    kernel: str  # the name of its compiled code, on the processor and on a card
+    launches: type[Launches]  # how a card runs that
+    numpy: Callable[[Any, Results, Stop], None]
+    results: Layout  # of a sample, without its fields
+    fields: bool = False  # whether it can give them
+    doubles: bool = True  # whether a stack's values have to be doubles
+    tallies: bool = False  # whether the kernels can add up a stream's samples in the same pass
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A route, and what its reduction expects of one network."""
+
+    route: Route
+    memory: int  # the bytes that one sample needs, generously
+    together: int  # how many samples a call needs to fill a processor's lanes
+
+
+class Backend(ABC):
     """Draws, screens and reduces. Every method may be called from several threads at once."""
 
     name: str
     detail: str  # the instruction set or the cards
     max_slice: int  # the most samples to ask for in one call
-    memory_factor: float  # the host memory that it needs, over what a reduction states
+    memory_factor = 1.0  # the host memory that it needs, over what a reduction states
+    compiled = True  # whether it runs the kernels
+    lanes = 0  # how many samples its card works on at once; 0 without a card
+    cards: Sequence["Backend"] = ()  # each of its cards, reducing alone
 
-    def prepare(self, stream: Stream) -> None:
-        """Does what a first call would have to do first, such as compiling."""
-
-    def workers(self, stream: Stream | None, threads: int) -> int:
+    def workers(self, threads: int) -> int:
         """How many calls are worth running at once."""
+        return threads
 
-    def lanes(self, stream: Stream) -> int:
-        """How many samples a card works on at once; 0 without a card."""
+    @abstractmethod
+    def screen(self, stream: Stream, edges: Sequence[int], stop: Stop) -> tuple[list[Tally], Words]:
+        """A tally of the attempts between each two neighbouring edges, and the samples that may be
+        connected, as `Drawn.found`."""
 
-    def tally(self, stream: Stream, edges: Sequence[int], stop: Stop) -> list[Tally]:
-        """One tally for the samples between each two neighbouring edges."""
+    @abstractmethod
+    def run(self, plan: Plan, lot: Lot, out: Results, stop: Stop, threads: int = 1) -> None:
+        """A stack's results are those of its scaled values. So many threads may share a sample."""
 
-    def connected(self, stream: Stream, first: int, count: int, stop: Stop) -> Connected:
-        """The connected samples among `count` from `first`."""
-
-    def measured(
-        self, stream: Stream, edges: Sequence[int], stop: Stop
-    ) -> tuple[list[Tally], Connected]:
-        """The tallies without any sums, and the connected samples with their anatomy."""
-
-    def tori(self, stream: Stream, first: int, count: int, stop: Stop) -> Floats:
-        """The results of these samples of a torus, for which the three above do not serve."""
-
-    def reduce(self, stack: Stack, stop: Stop, threads: int = 1) -> Floats:
-        """The results (n, Stack.width) of a surveyed stack of doubles, in the stack's own unit.
-
-        It may share one sample among so many threads.
-        """
+    def tally(self, plan: Plan, stream: Stream, edges: Sequence[int], stop: Stop) -> list[Tally]:
+        """Screens, reduces and adds up in one pass, if it is compiled and the route tallies."""
+        raise NotImplementedError

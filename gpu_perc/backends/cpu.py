@@ -5,35 +5,26 @@ import importlib
 import os
 from collections.abc import Sequence
 from types import ModuleType
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
-from gpu_perc.arrays import Floats, Words
-from gpu_perc.backends.base import INDEX_BLOCK, LEAK, Connected, Stop
-from gpu_perc.backends.measuring import measured
+from gpu_perc.arrays import Words
+from gpu_perc.backends.base import Backend, Plan, Stop
+from gpu_perc.backends.lots import Lot, Results
 from gpu_perc.backends.packing import (
     FOUND_WORDS,
-    RESULTS,
-    SLOTS,
     TALLY_WORDS,
+    Packed,
     pack,
-    pack_graph,
-    pack_tori,
-    pack_torus,
     split_edges,
-    unpack_found,
     unpack_tallies,
 )
-from gpu_perc.backends.reductions import SPARSE, Load, choose, reduction_of
 from gpu_perc.backends.sources import cpu_digest
 from gpu_perc.errors import BackendError
 from gpu_perc.machine import free_memory
 from gpu_perc.model.measures import Tally
 from gpu_perc.model.stream import Stream
-from gpu_perc.networks.graph import GraphNetwork
-from gpu_perc.networks.stack import Stack
-from gpu_perc.networks.torus import TorusNetwork
 
 
 @functools.cache
@@ -57,25 +48,14 @@ def instruction_sets() -> list[str]:
     return list(_kernels("baseline").instruction_sets())
 
 
-class Method(NamedTuple):
-    """As in kernels/cpu/sparse.hpp."""
-
-    sparse: bool
-    arena: int
-    memory: int
-    threads: int
-
-    @classmethod
-    def of(cls, load: Load, threads: int = 1) -> "Method":
-        if choose(load) is SPARSE:
-            return cls(True, SPARSE.memory(load), max(0, free_memory()), threads)
-        return cls(False, 0, 0, threads)
+def _method(plan: Plan, threads: int = 1) -> tuple[int, int, int]:
+    """As in kernels/cpu/call.hpp."""
+    return plan.memory, max(0, free_memory()), threads
 
 
-class CpuBackend:
+class CpuBackend(Backend):
     name = "cpu"
     max_slice = 2**26
-    memory_factor = 1.0
 
     def __init__(self, instruction_set: str | None = None) -> None:
         available = instruction_sets()
@@ -86,79 +66,25 @@ class CpuBackend:
                 f"set it to one of: {', '.join(available)}."
             )
         self._kernels = _kernels(self.detail)
-
-    def prepare(self, stream: Stream) -> None:
-        """Nothing has to be."""
-
-    def workers(self, stream: Stream | None, threads: int) -> int:
-        return threads
-
-    def lanes(self, stream: Stream) -> int:
-        return 0
-
-    def rounds_like_a_card(self, sparse: bool) -> bool:
-        """The dense reduction fuses products with sums, which the oldest processors cannot."""
-        return sparse or self._kernels.fuses
-
-    def tally(self, stream: Stream, edges: Sequence[int], stop: Stop) -> list[Tally]:
-        return self._run(stream, edges, 0, stop)[0]
-
-    def connected(self, stream: Stream, first: int, count: int, stop: Stop) -> Connected:
-        _, found, g = self._run(stream, [first, first + count], count, stop)
-        return unpack_found(stream, first // INDEX_BLOCK, found, g)
-
-    def measured(
-        self, stream: Stream, edges: Sequence[int], stop: Stop
-    ) -> tuple[list[Tally], Connected]:
-        return measured(self, stream, edges, stop, one_pass=reduction_of(stream) is SPARSE)
+        self.fuses: bool = self._kernels.fuses  # products with sums, as a card does
 
     def screen(self, stream: Stream, edges: Sequence[int], stop: Stop) -> tuple[list[Tally], Words]:
-        return self._run(stream, edges, edges[-1] - edges[0], stop, reduce=False)[:2]
+        found = np.empty((edges[-1] - edges[0], FOUND_WORDS), np.uint32)
+        tallies, count = self._between("screen", stream, edges, found, (0, 0, 1), stop)
+        return tallies, found[:count]
 
-    def tori(self, stream: Stream, first: int, count: int, stop: Stop) -> Floats:
-        out, index = np.zeros((count, stream.network.results)), divmod(first, INDEX_BLOCK)
-        packed, method = pack(stream).view(np.uint8), Method.of(Load.of(stream))
-        self._kernels.reduce_tori(pack_tori(stream), packed, *index, out, method, stop)
-        return out
+    def tally(self, plan: Plan, stream: Stream, edges: Sequence[int], stop: Stop) -> list[Tally]:
+        return self._between(f"tally_{plan.route.kernel}", stream, edges, _method(plan), stop)[0]
 
-    def reduce(self, stack: Stack, stop: Stop, threads: int = 1) -> Floats:
-        out, method = np.zeros((len(stack), stack.width)), Method.of(Load.of(stack), threads)
-        if isinstance(graph := stack.network, GraphNetwork):
-            packed = pack_graph(graph, [each.ctypes.data for each in graph.tables]).view(np.uint8)
-            self._kernels.reduce_graphs(packed, stack.values, stack.scales, out, method, stop)
-        elif isinstance(torus := stack.network, TorusNetwork):
-            given = pack_torus(torus), torus.drive, stack.values, stack.scales
-            self._kernels.reduce_cells(*given, out, method, stop)
-        else:
-            self._kernels.reduce_arrays(stack.values, stack.scales, out, method, stop)
-        pairs = out[:, : stack.network.conductances]
-        if not method.sparse:
-            pairs[pairs < LEAK] = 0
-        pairs /= stack.scales[:, None]
-        return out
+    def run(self, plan: Plan, lot: Lot, out: Results, stop: Stop, threads: int = 1) -> None:
+        packed = Packed(lot, np.asarray, plan.route.doubles).writing_to(out)
+        kernel = getattr(self._kernels, plan.route.kernel)
+        kernel(packed.struct.view(np.uint8), _method(plan, threads), stop)
 
-    def reduce_found(self, stream: Stream, high: int, found: Words, stop: Stop) -> Floats:
-        """The conductances of samples that were screened elsewhere."""
-        out, packed = np.zeros((len(found), SLOTS)), pack(stream).view(np.uint8)
-        self._kernels.reduce_found(packed, high, found, out, Method.of(Load.of(stream)), stop)
-        return out
-
-    def dissect_found(self, stream: Stream, high: int, found: Words, stop: Stop) -> Floats:
-        out, packed = np.zeros((len(found), RESULTS)), pack(stream).view(np.uint8)
-        method = Method.of(Load.of_anatomy(stream))
-        self._kernels.dissect_found(packed, high, found, stream.with_currents, out, method, stop)
-        return out
-
-    def _run(
-        self, stream: Stream, edges: Sequence[int], room: int, stop: Stop, reduce: bool = True
-    ) -> tuple[list[Tally], Words, Floats]:
-        high, low, offsets = split_edges(edges)
+    def _between(
+        self, kernel: str, stream: Stream, edges: Sequence[int], *arguments: object
+    ) -> tuple[list[Tally], Any]:
         words = np.zeros((len(edges) - 1, TALLY_WORDS), np.uint64)
-        found, g = np.empty((room, FOUND_WORDS), np.uint32), np.empty((room, SLOTS))
-        packed, method = pack(stream).copy(), Method.of(Load.of(stream))
-        if not reduce:
-            packed["pairs"] = 0
-        n = self._kernels.run(
-            packed.view(np.uint8), high, low, offsets, words, found, g, method, stop
-        )
-        return unpack_tallies(stream, edges, words), found[:n], g[:n]
+        inputs = pack(stream).view(np.uint8), *split_edges(edges), words
+        returned = getattr(self._kernels, kernel)(*inputs, *arguments)
+        return unpack_tallies(stream, edges, words), returned

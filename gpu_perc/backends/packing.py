@@ -1,20 +1,23 @@
 """The memory layouts shared with the compiled kernels: see their structures of the same names."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpu_perc.arrays import Floats, Indices, Words
-from gpu_perc.backends.base import INDEX_BLOCK, Connected
+from gpu_perc.arrays import Indices, Words, is_on_a_card
+from gpu_perc.backends.base import INDEX_BLOCK
+from gpu_perc.backends.lots import Drawn, Lot, Results
 from gpu_perc.model.disorder import KINDS
-from gpu_perc.model.measures import ANATOMY, GAMMA, Tally, attempts_of, count_of
+from gpu_perc.model.measures import GAMMA, Tally, attempts_of, count_of
 from gpu_perc.model.stream import Stream
-from gpu_perc.networks.graph import GraphNetwork, Tables
-from gpu_perc.networks.torus import TorusNetwork
+from gpu_perc.networks.graph import Tables
+from gpu_perc.networks.lattices import Lattice
+from gpu_perc.networks.stack import Stack
 
 STREAM = np.dtype(
     [
@@ -44,9 +47,22 @@ TORUS = np.dtype(
         ("arms", _ARM, (4, 8)),
     ]
 )
+_LOT_WORDS = "type", "of_pixels", "high", "count", "results", "undoes", "drive"
+LOT = np.dtype(
+    [
+        *((name, "u8") for name in ("out", "tables", "width", "found")),
+        ("s", STREAM),
+        *((name, "u8") for name in ("values", "scales")),
+        ("stride", "i8", 4),
+        ("face", "f8", 3),
+        ("shape", "u4", 3),
+        *((name, "u4") for name in _LOT_WORDS),
+    ],
+    align=True,
+)
+_TYPES = {np.dtype(name): max(0, k - 1) for k, name in enumerate(("?", "u1", "u2", "f4", "f8"))}
 _ALWAYS = 1 << 7
 SLOTS = 3  # the kernels have room for so many terminals, and so many pairs
-RESULTS = SLOTS + len(ANATOMY)  # of a dissection
 FOUND_WORDS = 5  # low, links, and three attempts
 LIMBS = 66
 ATTEMPTS = 4
@@ -55,17 +71,69 @@ SUMS = 8
 TALLY_WORDS = SUMS + 2 * SLOTS * LIMBS
 
 
-def pack_graph(graph: GraphNetwork, addresses: Sequence[int]) -> NDArray[np.void]:
-    """The `Graph` struct, with the addresses of its tables on the host or on a card."""
-    return np.array([(addresses, (graph.nodes, graph.bonds, graph.sites), 0)], GRAPH)
+class Packed:
+    """The `Lot` struct, and the arrays that it points to. `place` puts one where it is needed."""
+
+    def __init__(self, lot: Lot, place: Callable[[Any], Any], doubles: bool) -> None:
+        self._place, self._arrays, self.struct = place, list[Any](), np.zeros(1, LOT)
+        self._set(count=len(lot), drive=lot.network.drive)
+        if tables := _TABLES.get(lot.network.kind):
+            self._set(tables=self.address(tables(self, lot)))
+        if isinstance(lot, Drawn):
+            undoes = lot.dissected and lot.stream.with_currents
+            self._set(s=pack(lot.stream), high=lot.high, undoes=undoes)
+            self._set(found=self.address(lot.found))
+        else:
+            self._set_values(lot, doubles)
+
+    def _set(self, **fields: object) -> None:
+        for name, value in fields.items():
+            self.struct[name] = value
+
+    def _set_values(self, stack: Stack, doubles: bool) -> None:
+        values = self._place(stack.values)
+        aligned = is_on_a_card(values) or values.flags.aligned
+        if doubles or values.dtype not in _TYPES or not aligned:
+            values = values.astype(float, copy=not aligned)
+        strides = [each // values.itemsize for each in values.strides]
+        self._set(values=self.address(values), type=_TYPES[values.dtype], undoes=stack.fields)
+        self._set(stride=(*strides, 0, 0)[:4], shape=(*values.shape[1:], 1, 1)[:3])
+        self._set(of_pixels=stack.network.of_pixels, face=(*stack.network.faces, 1, 1)[:3])
+        self._set(scales=self.address(stack.scales))
+
+    def address(self, array: Any) -> int:
+        self._arrays.append(placed := self._place(array))
+        return int(placed.data.ptr if is_on_a_card(placed) else placed.ctypes.data)
+
+    def writing_to(self, out: Results) -> "Packed":
+        fields = sum(x.shape[1] for x in (out.potential, out.current) if x is not None)
+        width = out.rows.shape[1]
+        self._set(out=self.address(out.rows), width=width, results=width - fields)
+        return self
+
+
+def _pack_graph(packed: Packed, stack: Any) -> NDArray[np.uint8]:
+    graph = stack.network
+    addresses = list(map(packed.address, graph.tables))
+    return np.array([(addresses, (graph.nodes, graph.bonds, graph.sites), 0)], GRAPH).view(np.uint8)
+
+
+def _pack_block(_: Packed, lot: Any) -> NDArray[np.uint8]:
+    of_sites = isinstance(lot, Drawn) and lot.stream.model.dilution == "site"
+    return _pack_torus(lot.network.lattice, lot.network.extents, of_sites)
+
+
+_TABLES: dict[str, Callable[[Packed, Any], NDArray[np.uint8]]] = {
+    "graph": _pack_graph,
+    **dict.fromkeys(("torus", "cell", "image", "volume"), _pack_block),
+}
 
 
 @lru_cache(maxsize=256)
-def pack_torus(network: TorusNetwork, of_sites: bool = False) -> NDArray[np.uint8]:
-    """The bytes of the `Torus` struct."""
-    lattice, packed = network.lattice, np.zeros(1, TORUS)
-    packed["counts"] = lattice.dimension, network.unit_cells, len(lattice.sites), len(lattice.bonds)
-    packed["extent"] = extents = (*network.extents, 1)[:3]
+def _pack_torus(lattice: Lattice, sides: tuple[int, ...], of_sites: bool) -> NDArray[np.uint8]:
+    packed = np.zeros(1, TORUS)
+    packed["counts"] = lattice.dimension, math.prod(sides), len(lattice.sites), len(lattice.bonds)
+    packed["extent"] = extents = (*sides, 1)[:3]
     packed["stride"] = strides = [math.prod(extents[axis + 1 :]) for axis in range(3)]
     degree, arms = packed["degree"][0], packed["arms"][0]
     for number, (start, end, step) in enumerate(lattice.bonds):
@@ -104,11 +172,6 @@ def pack(stream: Stream) -> NDArray[np.void]:
     return np.array([record], STREAM)
 
 
-def pack_tori(stream: Stream) -> NDArray[np.uint8]:
-    """Likewise, for a stream's."""
-    return pack_torus(stream.network, stream.model.dilution == "site")
-
-
 def split_edges(edges: Sequence[int]) -> tuple[int, int, Words]:
     """The high and low words of the first index, and the edges counted from it."""
     high, low = divmod(edges[0], INDEX_BLOCK)
@@ -137,17 +200,3 @@ def unpack_tallies(stream: Stream, edges: Sequence[int], words: Indices) -> list
             totals.update(zip(names, values, strict=False))
         tallies.append(Tally.of(end - first, totals))
     return tallies
-
-
-def unpack_found(
-    stream: Stream, high: int, found: Words, conductances: Floats, anatomy: Floats | None = None
-) -> Connected:
-    """Where no screen has seen a sample, only its conductance tells whether it is connected."""
-    pairs = stream.model.shape.pairs
-    links = (found[:, 1:2] >> np.arange(len(pairs), dtype=np.uint32) & 1).astype(bool)
-    links &= (conductances[:, : len(pairs)] > 0) | ~np.isin(pairs, stream.pairs)
-    order = np.argsort(found[:, 0])
-    order = order[links[order].any(axis=1)]
-    indices = found[order, 0].astype(np.uint64) + np.uint64(high * INDEX_BLOCK)
-    anatomy = None if anatomy is None else anatomy[order, : len(pairs)]
-    return Connected(indices, links[order], conductances[order, : len(pairs)], anatomy)

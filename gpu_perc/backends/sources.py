@@ -17,15 +17,16 @@ def kernel_folder() -> Path:
 
 def cpu_digest() -> str:
     """As kernels/cpu/CMakeLists.txt computes it."""
-    patterns = "*.cuh", "sparse/*", "trace/*", "anatomy/*", "torus/*", "cpu/*.[ch]pp"
-    paths = [path for pattern in patterns for path in kernel_folder().glob(pattern)]
+    every = (path for kind in ("*.cuh", "*.[ch]pp") for path in kernel_folder().rglob(kind))
+    paths = [path for path in every if path.parent.name != "cuda"]
     digests = sorted(hashlib.sha256(path.read_bytes()).hexdigest() for path in paths)
     return hashlib.sha256(";".join(digests).encode()).hexdigest()
 
 
 @functools.cache
 def cuda_source(module: str) -> str:
-    """Of one file of kernels/cuda/. Its headers are inlined, so that CuPy's cache sees them."""
+    """Of one file of kernels/cuda/, or of its variant `file:variant`. Its headers are inlined, so
+    that CuPy's cache sees them."""
     seen: set[Path] = set()
 
     def inlined(path: Path) -> str:
@@ -35,4 +36,6 @@ def cuda_source(module: str) -> str:
         text = path.read_text("utf-8").replace("#pragma once\n", "")
         return re.sub(r'#include "(.+)"\n', lambda m: inlined((path.parent / m[1]).resolve()), text)
 
-    return inlined(kernel_folder() / "cuda" / f"{module}.cu")
+    file, _, variant = module.partition(":")
+    names = f"#define GP_VARIANT {variant}\n#define GP_KERNEL {file}_{variant}\n" if variant else ""
+    return names + inlined(kernel_folder() / "cuda" / f"{file}.cu")

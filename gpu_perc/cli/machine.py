@@ -31,7 +31,7 @@ def _print_machine() -> None:
 def doctor() -> None:
     """Test each back end, and say how to get those that are missing."""
     from gpu_perc import backends
-    from gpu_perc.backends.checkup import checkup
+    from gpu_perc.sampling.checkup import checkup
 
     _print_machine()
     healthy = True

@@ -7,10 +7,10 @@ from collections.abc import Mapping
 from types import FrameType
 from typing import Self
 
-from gpu_perc.backends.reductions import sample_seconds
 from gpu_perc.cli.bar import Bar
 from gpu_perc.cli.exits import INTERRUPTED, UNFINISHED, handling, say
 from gpu_perc.model.stream import Stream
+from gpu_perc.reductions import sample_seconds
 from gpu_perc.sweep.plan import Plan
 from gpu_perc.sweep.running import Observer
 

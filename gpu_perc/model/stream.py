@@ -22,7 +22,6 @@ if TYPE_CHECKING:
 STREAM_VERSION = 1
 GENERATORS = ("philox", "threefry")
 CONDITION_FREE = "none"
-REDUCTIONS = ("auto", "dense", "sparse")
 
 MAX_SIZE = 16384  # a walk keeps each coordinate in 14 bits
 MAX_ATTEMPTS = 2**28

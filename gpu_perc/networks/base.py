@@ -6,8 +6,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from gpu_perc.arrays import Ints
-from gpu_perc.networks.limits import MAX_DENSE_DECADES
+from gpu_perc.arrays import Floats, Ints
+from gpu_perc.networks.limits import MAX_DECADES
 
 
 class BaseNetwork(ABC):
@@ -18,20 +18,20 @@ class BaseNetwork(ABC):
 
     terminals: ClassVar[int]
     # The ratio by which the conducting bonds of one of a user's samples may differ.
-    widest_range: ClassVar[float] = 10.0 ** (2 * MAX_DENSE_DECADES)
-    traced: ClassVar[bool] = True  # whether its backbone can be traced in the plane
+    widest_range: ClassVar[float] = 10.0 ** (2 * MAX_DECADES)
     screened: ClassVar[bool] = False  # whether hull walks first sort out what is not connected
-    results: ClassVar[int] = 3  # of a sample's reduction, without the fields
+    of_pixels: ClassVar[bool] = False  # whether a sample has values of pixels, and not of bonds
+    drive: int = 0  # the axis along which the potential falls
 
     @property
-    def conductances(self) -> int:
-        """How many of the results are conductances. They come first."""
-        return self.pairs
+    @abstractmethod
+    def kind(self) -> str:
+        """Its name in the table of the reductions."""
 
     @property
-    def field_entries(self) -> int:
-        """The potentials and the currents that follow the results, if it can give them."""
-        return 0
+    def fields(self) -> dict[str, int]:
+        """How many potentials and currents it has, if it can give them."""
+        return {}
 
     @property
     def pairs(self) -> int:
@@ -43,13 +43,32 @@ class BaseNetwork(ABC):
         """Of an array with the values of one sample's bonds."""
 
     def inside(self) -> Any:
-        """Which entries of such an array are bonds, as Booleans that broadcast against it."""
+        """Which of a sample's values count, as Booleans that broadcast against them."""
         return np.True_
+
+    def bonds_of(self, values: Floats) -> Floats:
+        """The bonds (n, *array_shape) of samples with these values, in units of `unit`."""
+        return np.asarray(values * self.inside())
+
+    @property
+    def unit(self) -> float:
+        """A power of two."""
+        return 1.0
+
+    @property
+    def faces(self) -> tuple[float, ...]:
+        """What a face along each axis conducts between two pixels of the value 1, in that unit."""
+        return (1.0,)
 
     @property
     @abstractmethod
     def nodes(self) -> int:
         """A number above that of every node."""
+
+    @property
+    def node_of(self) -> Any:
+        """An index with the node of each site that has a potential in the fields."""
+        return slice(self.terminals, None)
 
     @abstractmethod
     def ends(self, *index: Ints) -> Ints:
@@ -66,34 +85,17 @@ class BaseNetwork(ABC):
         """About the sites of a cut that halves it."""
 
     @property
-    @abstractmethod
-    def front_work(self) -> float:
-        """About the products that dense fronts need if every bond conducts."""
-
-    @property
     def elongation(self) -> float:
         """Its length along the current over its width."""
         return 1.0
 
-    @property
-    def dense_seconds(self) -> float:
-        """For the star-triangle steps of the dense reduction; infinite if that cannot take it."""
-        return math.inf
-
-    @property
-    def dense_doubles(self) -> int:
-        """What the dense reduction keeps of one sample."""
-        return 0
-
-    @property
-    def dense_in_stacks(self) -> bool:
-        """Whether the dense reduction needs several samples to fill a processor's lanes."""
-        return False
+    def counts(self, conducts: Any) -> list[Any]:
+        """What `surplus` needs to know of these samples' values that conduct."""
+        return [np.count_nonzero(conducts)]
 
     @abstractmethod
     def surplus(self, shares: list[float]) -> float:
-        """`Model.surplus`, if bonds were drawn at random. Each plane of the array has a share: its
-        conducting entries over the cells."""
+        """`Model.surplus`, if bonds were drawn at random. A share is a count over the cells."""
 
     @abstractmethod
     def __str__(self) -> str:

@@ -10,11 +10,10 @@ from scipy import sparse
 from gpu_perc.arrays import Ints, Words
 from gpu_perc.networks import ordering
 from gpu_perc.networks.base import BaseNetwork
-from gpu_perc.networks.limits import MAX_DECADES
 
 
 class Tables(NamedTuple):
-    """The arrays of the kernels' Graph, in its order: see kernels/sparse/search.cuh."""
+    """The arrays of the kernels' Graph, in its order: see kernels/networks/graph.cuh."""
 
     starts: Words
     arcs: Words
@@ -30,8 +29,8 @@ class GraphNetwork(BaseNetwork):
     analysis.
     """
 
-    terminals, traced, widest_range = 2, False, 10.0 ** (2 * MAX_DECADES)
-    results = 1
+    kind = "graph"
+    terminals = 2
 
     def __init__(
         self,
@@ -53,10 +52,10 @@ class GraphNetwork(BaseNetwork):
             self._inner, self._codes = self._inner[order], inner_codes[order]
         else:
             self._codes = codes[self._inner]
-        self._separators = np.array([1, *separators], float)
-        self.node_of = np.zeros(sites, np.uint32)  # for each site
-        self.node_of[sink], self.node_of[self._inner] = 1, np.arange(2, self.nodes)
-        self._ends = self.node_of[bonds]
+        self.separators = np.array([1, *separators], float)
+        self._node_of = np.zeros(sites, np.uint32)  # for each site
+        self._node_of[sink], self._node_of[self._inner] = 1, np.arange(2, self.nodes)
+        self._ends = self._node_of[bonds]
 
     @cached_property
     def tables(self) -> Tables:
@@ -73,12 +72,12 @@ class GraphNetwork(BaseNetwork):
             np.column_stack([by_tail.indices, by_tail.data]).astype(np.uint32),
             np.r_[np.zeros(2, np.uint32), self._codes],
             np.ascontiguousarray(self._ends),
-            self.node_of,
+            self._node_of,
         )
 
     @property
-    def field_entries(self) -> int:
-        return self.sites + self.bonds
+    def fields(self) -> dict[str, int]:
+        return {"potential": self.sites, "current": self.bonds}
 
     @property
     def array_shape(self) -> tuple[int, ...]:
@@ -87,6 +86,10 @@ class GraphNetwork(BaseNetwork):
     @property
     def nodes(self) -> int:
         return 2 + len(self._inner)
+
+    @property
+    def node_of(self) -> Words:
+        return self._node_of
 
     def ends(self, *index: Ints) -> Ints:
         return self._ends[index].T.astype(np.int64)
@@ -97,11 +100,7 @@ class GraphNetwork(BaseNetwork):
 
     @property
     def breadth(self) -> int:
-        return int(self._separators.max())
-
-    @property
-    def front_work(self) -> float:
-        return 4 * float(np.sum(self._separators**3))
+        return int(self.separators.max())
 
     def surplus(self, shares: list[float]) -> float:
         """Most graphs begin to percolate at about one bond a site."""

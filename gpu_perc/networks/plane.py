@@ -13,13 +13,12 @@ import numpy as np
 
 from gpu_perc.arrays import Bools, Ints
 from gpu_perc.networks.base import BaseNetwork
-from gpu_perc.networks.limits import MAX_DENSE_TRIANGLE
-
-_LARGEST_STACKED = 2**17  # cells, as in kernels/cpu/rectangles.hpp
+from gpu_perc.networks.limits import MAX_DENSE_DECADES
 
 
 class PlaneNetwork(BaseNetwork):
     terminal_word: ClassVar[str]
+    widest_range = 10.0 ** (2 * MAX_DENSE_DECADES)
 
     @property
     @abstractmethod
@@ -44,6 +43,9 @@ class PlaneNetwork(BaseNetwork):
     def nodes(self) -> int:
         return self.terminals + math.prod(side + 1 for side in self.array_shape[1:])
 
+    def counts(self, conducts: Any) -> list[Any]:
+        return [np.count_nonzero(plane) for plane in (conducts & self.inside()).swapaxes(0, 1)]
+
     def sites_of(self, k: Ints, i: Ints, j: Ints) -> Ints:
         """The i and j of both ends of these bonds, as (ends, 2, bonds)."""
         return np.array([(i + (k == 2), j), (i + (k == 0), j + (k != 0))])
@@ -60,7 +62,10 @@ class TriangleNetwork(PlaneNetwork):
 
     size: int
 
-    terminals, screened, terminal_word = 3, True, "corners"
+    kind = "triangle"
+    terminals = 3
+    terminal_word = "corners"
+    screened = True
 
     @property
     def outline(self) -> tuple[int, int]:
@@ -92,23 +97,6 @@ class TriangleNetwork(PlaneNetwork):
     def breadth(self) -> int:
         return self.size
 
-    @property
-    def front_work(self) -> float:
-        return 3.0 * self.size**3
-
-    @property
-    def dense_seconds(self) -> float:
-        steps = self.cells * (self.size + 2) / 3
-        return 0.89e-9 * steps if self.size <= MAX_DENSE_TRIANGLE else math.inf
-
-    @property
-    def dense_doubles(self) -> int:
-        return 5 * self.cells
-
-    @property
-    def dense_in_stacks(self) -> bool:
-        return True
-
     def surplus(self, shares: list[float]) -> float:
         return sum(shares) - math.prod(shares) - 1
 
@@ -123,7 +111,9 @@ class RectangleNetwork(PlaneNetwork):
     length: int
     height: int
 
-    terminals, screened, terminal_word = 2, False, "bars"
+    kind = "rectangle"
+    terminals = 2
+    terminal_word = "bars"
 
     @property
     def outline(self) -> tuple[int, int]:
@@ -158,24 +148,8 @@ class RectangleNetwork(PlaneNetwork):
         return min(self.length, self.height)
 
     @property
-    def front_work(self) -> float:
-        return (13.0 * self.cells - 4 * self.breadth**2) * self.breadth
-
-    @property
     def elongation(self) -> float:
         return self.length / self.height
-
-    @property
-    def dense_seconds(self) -> float:
-        return 1.14e-9 * (self.cells / 2 - self.breadth**2 / 6) * self.breadth
-
-    @property
-    def dense_doubles(self) -> int:
-        return 2 * self.cells
-
-    @property
-    def dense_in_stacks(self) -> bool:
-        return self.cells <= _LARGEST_STACKED
 
     def surplus(self, shares: list[float]) -> float:
         return sum(shares) - 1

@@ -16,9 +16,6 @@ from gpu_perc.networks.lattices import Lattice
 
 # The entries of a symmetric tensor, in the order in which the reductions give them.
 ENTRIES = ((0, 0), (1, 1), (0, 1), (2, 2), (0, 2), (1, 2))
-# After those, a result has a bit for each axis along which a loop winds, and the number of
-# directions that the loops span.
-WOUND_AXES, SPANNED = 6, 7
 
 
 @dataclass(frozen=True)
@@ -27,12 +24,9 @@ class TorusNetwork(BaseNetwork):
     extents: tuple[int, ...]  # the cells along each lattice vector
     drive: int = 0  # for fields, the vector along which the potential falls by 1 in a period
 
-    terminals, traced, results = 0, False, 8
+    kind = "torus"
+    terminals = 0
     widest_range = 1e20  # windings are subtracted, so theirs is a rounding error of 1e-32 g
-
-    @property
-    def conductances(self) -> int:
-        return len(ENTRIES)
 
     @property
     def unit_cells(self) -> int:
@@ -47,8 +41,8 @@ class TorusNetwork(BaseNetwork):
         return self.unit_cells * len(self.lattice.bonds)
 
     @property
-    def field_entries(self) -> int:
-        return self.sites + self.bonds
+    def fields(self) -> dict[str, int]:
+        return {"potential": self.sites, "current": self.bonds}
 
     @property
     def array_shape(self) -> tuple[int, ...]:
@@ -80,20 +74,22 @@ class TorusNetwork(BaseNetwork):
         within = np.array(self.lattice.sites, float)[kind]
         return np.asarray(np.transpose(np.unravel_index(cell, self.extents)) + within)
 
-    def tensor(self, results: Any, periods: Floats | None = None) -> Any:
-        """The conductivity (n, ENTRIES) from the results: A S A^T / det A.
+    @property
+    def periods(self) -> Floats:
+        """As columns, for bonds of unit length."""
+        return np.asarray(np.transpose(self.lattice.vectors) * self.extents)
 
-        The columns of A are the `periods`, by default those of the lattice with unit bonds.
-        """
-        a = np.transpose(self.lattice.vectors) * self.extents if periods is None else periods
+    def tensor(self, losses: Any) -> Any:
+        """The conductivity (n, ENTRIES) from S, likewise: A S A^T / det A, with the periods A."""
+        a = self.periods
         entries = ENTRIES[: len(a) * (len(a) + 1) // 2]
         volume = abs(float(np.prod(np.diag(a))))  # A is triangular
 
         def entry(i: int, j: int) -> Any:
             factors = [a[i, k] * a[j, m] + (k != m) * a[i, m] * a[j, k] for k, m in entries]
-            return sum(float(x) / volume * results[:, n] for n, x in enumerate(factors) if x)
+            return sum(float(x) / volume * losses[:, n] for n, x in enumerate(factors) if x)
 
-        return module_of(results).stack([entry(*each) for each in entries], axis=1)
+        return module_of(losses).stack([entry(*each) for each in entries], axis=1)
 
     @property
     def cells(self) -> int:
@@ -102,10 +98,6 @@ class TorusNetwork(BaseNetwork):
     @property
     def breadth(self) -> int:
         return 2 * self.unit_cells // max(self.extents)
-
-    @property
-    def front_work(self) -> float:
-        return 4.0 * self.breadth**3
 
     def surplus(self, shares: list[float]) -> float:
         share, critical = shares[0] * self.sites / self.bonds, self.lattice.bond_threshold

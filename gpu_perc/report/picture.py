@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 from gpu_perc import backends
 from gpu_perc.backends.base import Backend, Stop
 from gpu_perc.backends.numpy import draw
-from gpu_perc.backends.wrapping import wrapping
 from gpu_perc.errors import InputError
 from gpu_perc.model.choosing import models_from_options
 from gpu_perc.model.stream import MAX_SEED, Stream
@@ -19,6 +18,7 @@ from gpu_perc.options.parsing import choice, items, whole_number
 from gpu_perc.report import canvas
 from gpu_perc.report.sample_drawing import MARKS, Parts, draw_sample
 from gpu_perc.report.torus_drawing import draw_torus
+from gpu_perc.sampling import agreement, connected
 from gpu_perc.sweep.plan import Request
 from gpu_perc.sweep.samples import pieces
 from gpu_perc.table.sample_file import options_of_sample
@@ -119,12 +119,13 @@ def show(
     if stream.condition != "none":
         caption += f", condition {stream.condition}"
     sample = draw(stream, index, 1, Stop())
+    agreement.prepare(chosen, stream)
+    found = connected(chosen, stream, index, 1, Stop())
     with canvas.styled():
         if isinstance(torus := stream.network, TorusNetwork):
-            sigma = wrapping(chosen, stream, index, 1, Stop()).conductances[:, 0].sum()
+            sigma = found.conductances[:, 0].sum()
             figure = draw_torus(sample, torus, chosen, f"{caption}\nsigma = {sigma:.9g}")
         else:
-            found = chosen.connected(stream, index, 1, Stop())
             pair = next((name for name in wanted if found.links[:, pairs.index(name)].any()), None)
             parts = Parts.of(sample, pair, chosen)
             result = f"conductance {pair} = {parts.conductance:.9g}"

@@ -18,6 +18,7 @@ from gpu_perc.model.stream import Stream
 from gpu_perc.networks.graph import GraphNetwork
 from gpu_perc.networks.ordering import codes_by_position
 from gpu_perc.networks.stack import Stack
+from gpu_perc.reductions import reduce
 from gpu_perc.report import canvas
 
 _WIDTH = 5.0  # inches
@@ -61,8 +62,9 @@ class Parts:
         source, sink = backbone.terminals.T
         graph = GraphNetwork(backbone.ends.T, count, source, sink, codes, [network.breadth])
         stack = Stack(graph, backbone.g[None], fields=True).surveyed()
-        found = backend.reduce(stack, sample.stop)[0]
-        return cls(*parts, named, np.abs(found[1 + count :]) / found[0], found[0])
+        results = reduce(stack, backend, sample.stop)
+        conductance = results.conductances.item()
+        return cls(*parts, named, np.abs(results.current[0]) / conductance, conductance)
 
 
 def draw_sample(parts: Parts, stream: Stream, caption: str, marks: list[str]) -> Figure:

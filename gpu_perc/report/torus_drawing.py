@@ -8,6 +8,7 @@ from gpu_perc.backends.numpy.bonds import Samples
 from gpu_perc.backends.numpy.torus import drawn_bonds
 from gpu_perc.networks.stack import Stack
 from gpu_perc.networks.torus import TorusNetwork
+from gpu_perc.reductions import reduce
 from gpu_perc.report import canvas
 from gpu_perc.report.sample_drawing import coloured_lines, plain_lines
 
@@ -17,8 +18,8 @@ _PROJECTION = np.array([[1, 0], [0, 1], [0.42, 0.27]])
 def draw_torus(sample: Samples, network: TorusNetwork, backend: Backend, caption: str) -> Figure:
     """With the current under a field along the first lattice vector."""
     g, lattice = drawn_bonds(sample, network), network.lattice
-    found = backend.reduce(Stack(network, g, fields=True).surveyed(), sample.stop)[0]
-    potential, current = np.split(found[network.results :], [network.sites])
+    results = reduce(Stack(network, g, fields=True).surveyed(), backend, sample.stop)
+    potential, current, total = results.potential[0], results.current[0], results.conductances[0, 0]
     bonds, plane = np.flatnonzero(g), np.array(lattice.vectors) @ _PROJECTION[: lattice.dimension]
     start, end = network.ends(bonds)
     beyond = network.fractions(end) + network.windings(bonds) * network.extents
@@ -32,8 +33,8 @@ def draw_torus(sample: Samples, network: TorusNetwork, backend: Backend, caption
     if lattice.dimension == 2 or not wraps.any():  # in projection they would hide the rest
         plain_lines(axes, lines[~wraps], "0.82", min(1.0, 0.3 * pitch), "bond", many)
     plain_lines(axes, lines[wraps], "#a9c3b2", min(1.8, 0.6 * pitch), "cluster that wraps", many)
-    if found[0] > 0:
-        shares, least = np.abs(current[bonds]) / found[0], 0.1 / network.breadth**0.5
+    if total > 0:
+        shares, least = np.abs(current[bonds]) / total, 0.1 / network.breadth**0.5
         drawn = coloured_lines(lines[shares > 1e-9], shares[shares > 1e-9], least, 1)
         drawn.set(lw=float(np.clip(0.5 * pitch, 0.7, 2.5)), rasterized=many, zorder=3)
         bar = figure.colorbar(axes.add_collection(drawn), ax=axes, shrink=0.5, extend="min", pad=0)

@@ -2,10 +2,14 @@
 
 from typing import Any, Unpack
 
-from gpu_perc.arrays import as_array
+import numpy as np
+
+from gpu_perc.arrays import as_array, is_on_a_card, module_of, on_its_device, one_sample
 from gpu_perc.errors import InputError
+from gpu_perc.networks.plane import RectangleNetwork
+from gpu_perc.networks.stack import Stack
 from gpu_perc.options import Numbers, SolveOptions, public
-from gpu_perc.solving.images import Images, in_a_stack, of_bonds, parse_axis
+from gpu_perc.solving.images import check_sides, in_a_stack, parse_axis
 from gpu_perc.solving.running import reduce_stack
 from gpu_perc.solving.solution import solve
 
@@ -83,6 +87,25 @@ def conductance(
         return found.tensor if periodic else found.conductance
     if pixel_size is not None or periodic or volume:
         raise InputError("pixel_size, periodic and volume are for images. Leave them out.")
-    given = Images.of(along, parse_axis(axis, 2), None, name="along")
-    others = in_a_stack(as_array(across, "across"), "across", given.axis)
-    return given.as_given(reduce_stack(of_bonds(given.pixels, others), options)[:, 0])
+    along, across = as_array(along, "along"), as_array(across, "across")
+    given = in_a_stack(along, "along"), in_a_stack(across, "across")
+    stack = _of_bonds(*(each.swapaxes(1, 1 + parse_axis(axis, 2)) for each in given))
+    conductances = reduce_stack(stack, options).results.conductances[:, 0]
+    return one_sample(conductances) if along.ndim == 2 else conductances
+
+
+def _of_bonds(along: Any, across: Any) -> Stack:
+    count, length, height = along.shape
+    check_sides((length, height))
+    if across.shape != (count, length - 1, height - 1):
+        raise InputError(
+            f"along has {count} networks of {length} by {height} bonds, so across needs as many of "
+            f"{length - 1} by {height - 1}; it has {across.shape}. No bond lies along a bar."
+        )
+    if is_on_a_card(along) != is_on_a_card(across):
+        raise InputError("along and across must both be CuPy arrays, or neither.")
+    with on_its_device(along):
+        kind = np.result_type(along.dtype, across.dtype)
+        bonds = module_of(along).zeros((count, 2, length, height), kind)
+        bonds[:, 0], bonds[:, 1, 1:, :-1] = along, across
+    return Stack(RectangleNetwork(length, height), bonds)

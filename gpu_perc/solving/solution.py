@@ -1,21 +1,19 @@
 """The conductance, the potentials and the currents of a user's own graphs and images."""
 
-import functools
-import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any, Unpack
 
 import numpy as np
 
-from gpu_perc.arrays import as_array, module_of, on_its_device
+from gpu_perc.arrays import as_array, module_of, on_its_device, one_sample
 from gpu_perc.errors import InputError
-from gpu_perc.networks import pixels
 from gpu_perc.networks.stack import Stack, check_entries
+from gpu_perc.networks.torus import ENTRIES
 from gpu_perc.options import Numbers, SolveOptions, public
-from gpu_perc.solving.cells import solve_cells
-from gpu_perc.solving.images import Images, one_sample, parse_axis
+from gpu_perc.solving.images import in_a_stack, levelled, parse_axis, stack_of_images
 from gpu_perc.solving.network import Network, analysed
-from gpu_perc.solving.running import reduce_stack
+from gpu_perc.solving.running import Reduced, reduce_stack
 
 
 @dataclass(frozen=True)
@@ -58,10 +56,13 @@ class Solution:
     tensor: Any = None
 
     def __getitem__(self, sample: int) -> "Solution":
+        return self._with_each_array(lambda array: array[sample])
+
+    def _with_each_array(self, change: Callable[[Any], Any]) -> "Solution":
         def own(part: Any) -> Any:
             if isinstance(part, tuple):
                 return tuple(map(own, part))
-            return None if part is None else part[sample]
+            return None if part is None else change(part)
 
         return Solution(*map(own, vars(self).values()))
 
@@ -133,18 +134,12 @@ def solve(
         return _of_graph(network, g, fields, options)
     if g is not None or hasattr(network, "edges") or hasattr(network, "tocsr"):
         raise InputError("for a graph, pass gpu_perc.Network(bonds, source, sink), and then g.")
-    dimension = 3 if volume else 2
-    axis = parse_axis(axis, dimension)
-    images = Images.of(network, 0 if periodic else axis, pixel_size, dimension)
-    if volume:
-        images.check_memory(periodic)
-    if periodic:
-        parts = solve_cells(images, axis, fields, options)
-    elif fields or volume:
-        parts = _as_a_graph(images, fields, options)
-    else:
-        parts = [reduce_stack(images.stack(), options)[:, 0]]
-    return Solution(*map(images.as_given, parts))
+    dimension, array = 3 if volume else 2, as_array(network, "images")
+    pixels, axis = in_a_stack(array, "images", dimension), parse_axis(axis, dimension)
+    stack = replace(stack_of_images(pixels, axis, pixel_size, periodic), fields=fields)
+    with on_its_device(pixels):
+        found = _of_grid(reduce_stack(stack, options))
+    return found._with_each_array(one_sample) if array.ndim == dimension else found
 
 
 def _of_graph(network: Network, g: Any, fields: bool, options: SolveOptions) -> Solution:
@@ -164,30 +159,29 @@ def _of_graph(network: Network, g: Any, fields: bool, options: SolveOptions) -> 
 
     if module_of(g) is np:
         check_entries(values, name)  # before the analysis, which may take seconds
-    found = reduce_stack(Stack(analysed(network), values, fields=fields, entry_name=name), options)
-    parts = [found[:, 0]]
-    if fields:
-        parts += [found[:, 1 : 1 + network.sites], found[:, 1 + network.sites :]]
-    return Solution(*map(one_sample, parts)) if alone else Solution(*parts)
+    stack = Stack(analysed(network), values, fields=fields, entry_name=name)
+    results = reduce_stack(stack, options).results
+    found = Solution(results.conductances[:, 0], results.potential, results.current)
+    return found._with_each_array(one_sample) if alone else found
 
 
-def _as_a_graph(images: Images, fields: bool, options: SolveOptions) -> list[Any]:
-    """The parts of a `Solution`, in its order."""
-    faces, (count, *shape) = images.faces(), images.pixels.shape
-    graph = _graph_of_pixels(tuple(shape))
-    with on_its_device(images.pixels):
-        flat = [each.reshape(count, math.prod(each.shape[1:])) for each in faces]
-        found = reduce_stack(Stack(graph, module_of(faces[0]).hstack(flat), fields=fields), options)
-        if not fields:
-            return [found[:, 0]]
-        potential = found[:, 1 : 1 + math.prod(shape)].reshape(count, *shape)
-    currents = pixels.face_currents(found[:, 1 + graph.sites :], faces)
-    return [found[:, 0], potential, tuple(currents), pixels.current_density(currents, images.sides)]
-
-
-def _graph_of_pixels(shape: tuple[int, ...]) -> Any:
-    """That of a small image is kept, for a loop over many."""
-    return (_kept_graph if np.prod(shape) <= 2**20 else pixels.graph_of_pixels)(shape)
-
-
-_kept_graph = functools.lru_cache(maxsize=1)(pixels.graph_of_pixels)
+def _of_grid(reduced: Reduced) -> Solution:
+    grid: Any = reduced.stack.network
+    results, potential = reduced.results, reduced.results.potential
+    found = Solution(results.conductances[:, 0])
+    if not grid.terminals:
+        tensor = module_of(results.rows).empty((len(results), *[len(grid.extents)] * 2))
+        for entry, (i, j) in zip(grid.tensor(results.conductances).T, ENTRIES, strict=False):
+            tensor[:, i, j] = tensor[:, j, i] = entry
+        found = Solution(results.conductances[:, ENTRIES.index((grid.drive,) * 2)], tensor=tensor)
+    if potential is None:
+        return found
+    if not grid.terminals:
+        potential = levelled(reduced.stack, potential)
+    current = grid.by_faces(results.current)
+    return replace(
+        found,
+        potential=potential.reshape(len(results), *grid.extents),
+        current=current,
+        current_density=grid.current_density(current),
+    )

@@ -41,7 +41,7 @@ class Task(NamedTuple):
 @functools.cache
 def _load(name: str, reduce_on: str, threads: int) -> tuple[backends.Choice, threading.Semaphore]:
     choice = backends.choose(name, None, reduce_on, min(threads, cores()))
-    return choice, threading.Semaphore(max(cores(), choice.backend.workers(None, 1)))
+    return choice, threading.Semaphore(max(cores(), choice.backend.workers(1)))
 
 
 def _own_backend(task: Task, threads: int) -> tuple[backends.Choice, threading.Semaphore]:
@@ -61,7 +61,7 @@ def describe_worker(task: Task, stream: Stream, dask_worker: Any) -> tuple[str, 
     workers_that_fit(1, memory_needed(backend, stream), stream.network)
     reasons = re.findall(r"Not (\w+: .*?)\.(?: |$)", choice.description)
     kind = "; not ".join([backend.detail, *reasons])
-    return f"{backend.name} ({kind})", backend.lanes(stream)
+    return f"{backend.name} ({kind})", backend.lanes
 
 
 def stop_slices(sweep: str) -> None:
@@ -84,7 +84,7 @@ def run_slice(
     from distributed import get_worker
 
     choice, free_cores = _own_backend(task, get_worker().state.nthreads)
-    if for_a_card and not choice.backend.lanes(stream):
+    if for_a_card and not choice.backend.lanes:
         return None  # it would keep a core busy for hours
     _stops[task.sweep, number] = stop = Stop()
     if task.sweep not in _ended:

@@ -5,8 +5,9 @@ A slice that is stopped is lost, so slices start small, and grow by the time tha
 
 from collections import deque
 
-from gpu_perc.backends.reductions import Load, reduction_of, sample_seconds
 from gpu_perc.model.stream import Stream
+from gpu_perc.reductions import reduction_of, sample_seconds
+from gpu_perc.reductions.base import Load
 
 # A card's slices grow no further once they last so long, even if they do not fill it.
 LONGEST_SECONDS = 10.0

@@ -14,7 +14,6 @@ import pandas as pd
 from gpu_perc.arrays import Bools, Ints
 from gpu_perc.backends import Job
 from gpu_perc.backends.base import Backend
-from gpu_perc.backends.reductions import reduction_of, sample_seconds
 from gpu_perc.errors import InputError, ResultsNotice
 from gpu_perc.model.measures import (
     BUILT_IN,
@@ -28,8 +27,10 @@ from gpu_perc.model.measures import (
 )
 from gpu_perc.model.parameters import curves
 from gpu_perc.model.shape import Model, Shape
-from gpu_perc.model.stream import CONDITION_FREE, GENERATORS, MAX_SEED, MAX_SIZE, REDUCTIONS, Stream
+from gpu_perc.model.stream import CONDITION_FREE, GENERATORS, MAX_SEED, MAX_SIZE, Stream
 from gpu_perc.options.parsing import choice, items, real_numbers, whole_number
+from gpu_perc.reductions import CHOICES, reduction_of, sample_seconds
+from gpu_perc.sampling import agreement
 from gpu_perc.sweep.unfinished import Unfinished
 from gpu_perc.table.rows import format_for, format_of, ranks, stream_of, widest
 
@@ -103,7 +104,7 @@ class Request:
             choice(rng or GENERATORS[0], "--rng", GENERATORS),
             parse_condition(condition, models[0].shape),
         )
-        method = choice(reduction, "--reduction", REDUCTIONS)
+        method = choice(reduction, "--reduction", CHOICES)
         streams = [
             Stream(model, size, 0, *kind, method, _parse_measures(measure))
             for model in sorted(models, key=lambda model: model.p)
@@ -134,7 +135,7 @@ class Request:
 
         def prepare(backend: Backend) -> None:
             for stream in self.streams:
-                backend.prepare(stream)
+                agreement.prepare(backend, stream)
 
         seconds = self.samples * sum(map(sample_seconds, self.streams)) / self.shard[1]
         return Job(seconds, prepare)

@@ -11,14 +11,15 @@ import numpy as np
 import pandas as pd
 
 from gpu_perc import backends
-from gpu_perc.backends.base import INDEX_BLOCK, Backend, Connected, Stop
-from gpu_perc.backends.exact_sums import values_of
-from gpu_perc.backends.measuring import connected_with_all
+from gpu_perc.backends.base import INDEX_BLOCK, Backend, Stop
 from gpu_perc.machine import thread_count, workers_that_fit
 from gpu_perc.model.choosing import models_from_options
 from gpu_perc.model.measures import SIGMA
 from gpu_perc.model.stream import Stream
 from gpu_perc.options import Count, Numbers, RunOptions, public
+from gpu_perc.sampling import agreement, connected
+from gpu_perc.sampling.between_terminals import values_of
+from gpu_perc.sampling.exact_sums import Connected
 from gpu_perc.sweep.pacing import Pace
 from gpu_perc.sweep.plan import Request, new_seed
 from gpu_perc.sweep.workers import memory_needed
@@ -72,9 +73,7 @@ def connected_samples(
     drawn_seed = new_seed() if request.seed is None else request.seed
     streams = [replace(stream, seed=drawn_seed) for stream in request.streams]
     workers = [
-        workers_that_fit(
-            chosen.workers(stream, cores), memory_needed(chosen, stream), stream.network
-        )
+        workers_that_fit(chosen.workers(cores), memory_needed(chosen, stream), stream.network)
         for stream in streams
     ]
     return (
@@ -86,8 +85,9 @@ def connected_samples(
 
 def pieces(backend: Backend, stream: Stream, samples: int, workers: int = 1) -> Iterator[Connected]:
     """By rising index. The pieces start small, for callers that want only the first sample."""
+    agreement.prepare(backend, stream)
     flying: deque[tuple[Future[tuple[Connected, float]], int]] = deque()
-    first, stop, lanes = 0, Stop(), backend.lanes(stream)
+    first, stop, lanes = 0, Stop(), backend.lanes
     pace, most = Pace(stream, _PIECE_SECONDS, lanes), _MOST_ROWS
     if lanes and stream.rarely_connects:  # under one in L / 4 is connected
         most *= max(1, stream.size // 4)
@@ -113,7 +113,7 @@ def _timed(
     backend: Backend, stream: Stream, first: int, count: int, stop: Stop
 ) -> tuple[Connected, float]:
     start = time.perf_counter()
-    found = connected_with_all(backend, stream, first, count, stop)
+    found = connected(backend, stream, first, count, stop)
     return found, time.perf_counter() - start
 
 

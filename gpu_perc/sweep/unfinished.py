@@ -8,17 +8,19 @@ import json
 from collections.abc import Sequence
 from pathlib import Path
 
-from gpu_perc.backends.reductions import SPARSE, reduction_of
 from gpu_perc.files.saving import write_text
 from gpu_perc.model.measures import Tally
 from gpu_perc.model.stream import STREAM_VERSION, Stream
+from gpu_perc.reductions import reduction_of
 
+_AS_RELEASED = {"dense": "False", "sparse": "True"}
 _Key = tuple[str, int, int]  # what a stream is but for its seed; the seed; the group size
 
 
 def _name(stream: Stream) -> str:
-    sparse = reduction_of(stream) is SPARSE  # since the two round differently
-    parts = stream.model, *stream.model.p, stream.size, stream.rng, stream.condition, sparse
+    name = reduction_of(stream).name  # since each rounds in its own way
+    spelled = _AS_RELEASED.get(name, name)
+    parts = stream.model, *stream.model.p, stream.size, stream.rng, stream.condition, spelled
     return " ".join(map(str, (STREAM_VERSION, *parts, *(each.name for each in stream.measures))))
 
 

@@ -7,13 +7,13 @@ from typing import NamedTuple, Protocol, TypeAlias
 
 from gpu_perc import backends
 from gpu_perc.backends.base import Backend, Stop
-from gpu_perc.backends.measuring import tally_all
-from gpu_perc.backends.reductions import sample_memory
 from gpu_perc.errors import BackendError
 from gpu_perc.machine import thread_count, workers_that_fit
 from gpu_perc.model.measures import Tally
 from gpu_perc.model.shape import Model
 from gpu_perc.model.stream import Stream
+from gpu_perc.reductions import sample_memory
+from gpu_perc.sampling import agreement, tally
 
 Timed: TypeAlias = tuple[list[Tally], float]
 # Long beside the tail of a slice, in which only a few long walks are left.
@@ -54,10 +54,10 @@ class Workers(Protocol):
 
 
 def timed_tally(backend: Backend, stream: Stream, edges: Sequence[int], stop: Stop) -> Timed:
-    backend.prepare(stream)
+    agreement.prepare(backend, stream)
     start = time.perf_counter()
     try:
-        return tally_all(backend, stream, edges, stop), time.perf_counter() - start
+        return tally(backend, stream, edges, stop), time.perf_counter() - start
     except MemoryError:
         raise BackendError(
             f"out of memory at L = {stream.size}. Run the same command with fewer --threads, or on "
@@ -88,7 +88,7 @@ class Threads:
 
     def prepare(self, streams: Sequence[Stream]) -> None:
         for stream in streams:
-            wanted = self._backend.workers(stream, self._threads)
+            wanted = self._backend.workers(self._threads)
             need = memory_needed(self._backend, stream)
             self._counts[stream.model, stream.size] = workers_that_fit(wanted, need, stream.network)
         self._widest = max(self._counts.values(), default=1)
@@ -99,7 +99,7 @@ class Threads:
 
     def taker(self, stream: Stream) -> Taker:
         backend = self._backend
-        return Taker(backend.max_slice, _SLICE_SECONDS[backend.name], backend.lanes(stream))
+        return Taker(backend.max_slice, _SLICE_SECONDS[backend.name], backend.lanes)
 
     def in_flight(self, stream: Stream) -> int:
         # A queue hides the time to write, but only the pool's own size keeps it from running.

@@ -8,7 +8,8 @@ find_package(Threads REQUIRED)
 find_package(nanobind CONFIG REQUIRED)
 
 # gpu_perc/backends/cpu.py refuses modules that were built from other sources than its own.
-file(GLOB sources ../*.cuh ../sparse/*.cuh ../trace/*.cuh ../anatomy/*.cuh ../torus/*.cuh *.hpp *.cpp)
+file(GLOB_RECURSE sources ../*.cuh ../*.hpp ../*.cpp)
+list(FILTER sources EXCLUDE REGEX "/cuda/[^/]*$")
 set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${sources})
 foreach(source IN LISTS sources)
   file(SHA256 ${source} digest)

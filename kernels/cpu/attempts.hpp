@@ -2,8 +2,8 @@
 #pragma once
 
 #include "../hull_walk.cuh"
+#include "call.hpp"
 #include "queue.hpp"
-#include "stop.hpp"
 
 namespace gp {
 

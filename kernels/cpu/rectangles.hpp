@@ -10,8 +10,8 @@
 #include <vector>
 
 #include "../lattice.cuh"
+#include "call.hpp"
 #include "lanes.hpp"
-#include "stop.hpp"
 // This one needs the operations of lanes.hpp.
 #include "../bond_propagation.cuh"
 

@@ -5,8 +5,8 @@
 #include <vector>
 
 #include "../lattice.cuh"
+#include "call.hpp"
 #include "lanes.hpp"
-#include "stop.hpp"
 // This one needs the operations of lanes.hpp.
 #include "../star_triangle.cuh"
 

@@ -1,5 +1,5 @@
 // The dense reduction of the samples in the screen's queue.
-#include "../lattice.cuh"
+#include "../lot.cuh"
 #include "lockstep.cuh"
 #include "waves.cuh"
 
@@ -29,29 +29,27 @@ GP_FN void with_generator(const Stream& s, Work work) {
 
 // Four blocks would make it spill from sm_100 on. Before that, it leaves room for four anyway.
 extern "C" __global__ void __launch_bounds__(256, 3)
-    reduce_samples(gp::Steps steps, double* scratch, double* out, gp::Stream s, gp::u32 high,
-                   const gp::Found* queue) {
+    dense_samples(gp::Lot lot, gp::Steps steps, double* scratch) {
   using namespace gp;
+  const Stream& s = lot.s;
   const auto fill = [&](u64 n, u32 i, u32 j, double (&g)[3]) {
-    const Sample<u32> sample = sample_of(queue[n], high);
+    const Sample<u32> sample = sample_of(lot.found[n], lot.high);
     with_generator(s, [&](auto rng) {
       using Rng = decltype(rng);
       draw_values<Rng>(s, sample, cell_at(i, j),
                        triangle_bonds<Rng, true>(s, sample, cell_at(i, j)), g);
     });
   };
-  const auto finish = [&](u64 n, u32 k, double g) {
-    out[3 * n + k] = (queue[n].links & s.pairs) >> k & 1 && g >= kLeak ? g : 0;
-  };
-  reduce_rows(steps, scratch, fill, finish);
+  reduce_rows(steps, scratch, fill,
+              [&](u64 n, u32 k, double g) { lot.row(n)[k] = g < kLeak ? 0 : g; });
 }
 
 extern "C" __global__ void __launch_bounds__(128)
-    fill_samples(gp::Wave wave, double* scratch, gp::u64 begin, gp::u32 cells, gp::Stream s,
-                 gp::u32 high, const gp::Found* queue) {
+    fill_dense_samples(gp::Lot lot, gp::Wave wave, double* scratch, gp::u64 begin, gp::u32 cells) {
   using namespace gp;
+  const Stream& s = lot.s;
   fill_wave(wave, scratch, begin, cells, [&](u64 n, u32 i, u32 j, u32 count, double (&g)[2]) {
-    const Sample<u32> sample = sample_of(queue[n], high);
+    const Sample<u32> sample = sample_of(lot.found[n], lot.high);
     with_generator(s, [&](auto rng) {
       using Rng = decltype(rng);
       const u32 bonds = rectangle_bonds<Rng>(s, sample, i, j) & ((1 << count) - 1);

@@ -57,14 +57,14 @@ extern "C" __global__ void __launch_bounds__(128)
   }
 }
 
-// Without scales, `scale` is null. What conducts less than kLeak does so by the clamp alone.
+// What conducts less than kLeak does so by the clamp alone.
 extern "C" __global__ void __launch_bounds__(128)
-    finish_rectangles(gp::Wave wave, double* scratch, double* out, const double* scale) {
+    finish_rectangles(gp::Wave wave, double* scratch, double* out) {
   using namespace gp;
   const u32 own = blockIdx.x * blockDim.x + threadIdx.x;
   if (own >= wave.count) return;
   const u64 n = wave.first + own;
   const double g = wave.grid(scratch, own).conductance();
-  out[3 * n] = g < kLeak ? 0 : scale ? g * reciprocal(scale[n]) : g;
+  out[3 * n] = g < kLeak ? 0 : g;
   out[3 * n + 1] = out[3 * n + 2] = 0;
 }

@@ -1,11 +1,10 @@
-// Checks a user's own networks, and finds their scales: see gpu_perc/backends/scales.py.
-#include "layout.cuh"
+// Checks a user's own networks, and finds their scales: see gpu_perc/networks/stack.py.
+#include "../lot.cuh"
 
 namespace gp {
 
 struct Limits {
   double weakest, strongest;  // of any bond
-  double range;               // the largest ratio within one network
 };
 
 template <class Join>
@@ -21,27 +20,30 @@ GP_FN u64 across_warp(u64 x, Join join) {
 // Gives each network the bits of its largest bond, and the inverted bits of its least that
 // conducts. As integers, infinity, NaN and negative values lie above every valid bond.
 // `conducting` counts the bonds of each direction that conduct, in all networks together. For
-// an image it counts the pixels, and then those whose left neighbour conducts too.
+// pixels it counts those that conduct, and then those whose neighbour before them does too.
 extern "C" __global__ void __launch_bounds__(128)
-    survey_networks(const double* g, gp::Layout layout, gp::u64 first_warp, gp::u64* extremes,
+    survey_networks(gp::Lot lot, gp::u32 warps_each, gp::u64 first_warp, gp::u64* extremes,
                     gp::u64* conducting) {
   using namespace gp;
   const u64 warp = first_warp + (u64(blockIdx.x) * blockDim.x + threadIdx.x) / 32;
-  const u64 n = warp / layout.warps_each;
-  if (n >= layout.count) return;
-  const GivenArray network = layout.network(g, n, 1);
-  const u32 length = layout.length, width = layout.width, lane = threadIdx.x % 32;
+  const u64 n = warp / warps_each;
+  if (n >= lot.count) return;
+  const u32 length = lot.shape[1], width = lot.shape[2], lane = threadIdx.x % 32;
+  const bool of_planes = !lot.of_pixels && lot.tables == nullptr;
   u64 largest = 0, least = 0;
   u32 counts[3] = {};
-  for (u32 place = warp % layout.warps_each * 32 + lane; place < layout.planes * length * width;
-       place += 32 * layout.warps_each) {
+  for (u32 place = warp % warps_each * 32 + lane; place < lot.shape[0] * length * width;
+       place += 32 * warps_each) {
     const u32 k = place / width / length, i = place / width % length, j = place % width;
-    const u64 bits = bits_of(network.at(k, i, j));
-    const bool outside = layout.planes == GivenArray::kTriangle && i + j >= length;
+    const long long at =
+        n * lot.stride[0] + k * lot.stride[1] + i * lot.stride[2] + j * lot.stride[3];
+    const u64 bits = bits_of(lot.entry(at));
+    const bool outside = of_planes && lot.shape[0] == GivenArray::kTriangle && i + j >= length;
     if (bits << 1 == 0 || (outside && bits < 0x7FFull << 52)) continue;
     largest = max(largest, bits), least = max(least, ~bits);
-    counts[0] += k == 0, counts[1] += k == 1, counts[2] += k == 2;
-    if (layout.planes == GivenArray::kImage && j) counts[1] += network.has(0, i, j - 1);
+    const u32 plane = of_planes ? k : 0;
+    counts[0] += plane == 0, counts[1] += plane == 1, counts[2] += plane == 2;
+    if (lot.of_pixels && i) counts[1] += conducts(lot.entry(at - lot.stride[2]));
   }
   for (u32 k = 0; k < 3; ++k) {
     const u64 count = across_warp(counts[k], [](u64 a, u64 b) { return a + b; });
@@ -52,19 +54,18 @@ extern "C" __global__ void __launch_bounds__(128)
   if (lane == 0) atomicMax(extremes + 2 * n, largest), atomicMax(extremes + 2 * n + 1, least);
 }
 
-// The power of two that centres a network's range on 1. `refused` counts from the last network.
+// The power of two that centres a network's range on 1. `widest` gets the bits of the largest
+// ratio within one network, or those of a NaN if any has a value that is not allowed.
 extern "C" __global__ void __launch_bounds__(128)
     scale_networks(const gp::u64* extremes, gp::u64 count, gp::Limits limits, double* scale,
-                   gp::u64* refused) {
+                   gp::u64* widest) {
   using namespace gp;
   const u64 n = u64(blockIdx.x) * blockDim.x + threadIdx.x;
   if (n >= count) return;
   const bool empty = extremes[2 * n] == 0;
   const double high = empty ? 1 : from_bits(extremes[2 * n]);
   const double low = empty ? 1 : from_bits(~extremes[2 * n + 1]);
-  if (!(high > 0 && high <= limits.strongest && low >= limits.weakest &&
-        high <= low * limits.range)) {
-    atomicMax(refused, count - n);
-  }
+  const bool allowed = high > 0 && high <= limits.strongest && low >= limits.weakest;
+  atomicMax(widest, bits_of(allowed ? high / low : not_a_number()));
   scale[n] = from_bits((2046 - ((bits_of(high) >> 52) + (bits_of(low) >> 52)) / 2) << 52);
 }

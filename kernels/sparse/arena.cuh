@@ -248,7 +248,7 @@ struct alignas(32) Arena {
   }
 };
 
-// gpu_perc/backends/reductions.py gives no smaller arena.
+// gpu_perc/reductions/sparse.py gives no smaller arena.
 static_assert(sizeof(Arena) < 8192);
 
 }  // namespace gp

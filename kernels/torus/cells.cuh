@@ -1,73 +1,11 @@
-// A torus: a block of unit cells whose opposite faces are joined. The lattice is only a table.
-//
-// Each cell has a word of bits. The lowest seven say which of its bonds conduct, or with random
-// sites which of its sites are occupied. Then come kAlways, the faces that it touches, and the
-// sites that the search has seen.
+// Where the bonds of a torus come from. Each source has fill(torus, words, begin, end), which may
+// write up to 31 words too many, and resistance(torus, cell, bond) for a bond that conducts.
 #pragma once
 
 #include "../lattice.cuh"
+#include "../networks/torus.cuh"
 
 namespace gp {
-
-constexpr u32 kMostSites = 4, kMostArms = 8;  // of a cell, and of a site
-constexpr u32 kAlways = 1 << 7, kFaceShift = 8, kFaces = 63 << kFaceShift, kSeenShift = 16;
-
-// How often a path passes through the faces along each axis, as three signed numbers of 21 bits.
-using Winding = long long;
-constexpr u32 kWindingBits = 21;
-
-GP_FN int along(Winding w, u32 axis) {
-  constexpr Winding kHalf = 1 << (kWindingBits - 1);
-  const Winding raised = w + kHalf + (kHalf << kWindingBits) + (kHalf << 2 * kWindingBits);
-  return int((raised >> kWindingBits * axis & (2 * kHalf - 1)) - kHalf);
-}
-
-// A bond, as seen from one of its ends.
-struct CellArm {
-  int offset;  // to the number of the other end's cell, unless the bond passes through a face
-  u8 faces;    // those that it would pass: bit 2 k is the low one along axis k, 2 k + 1 the high
-  u8 own_bit;  // it conducts if this bit is set in its cell's word, and likewise at the other end
-  u8 site;     // the other end, within its cell
-  u8 back;     // the same bond among the arms of the other end
-  u16 bond;    // its number in the cell in which it starts
-  u16 starts;  // whether it starts at this end
-};
-
-struct Step {
-  u32 cell;
-  Winding winding;
-};
-
-// Filled by gpu_perc/backends/packing.py. Cells are numbered with the last axis running fastest.
-struct Torus {
-  u32 dimension;
-  u32 cells;               // all of them
-  u32 sites, bonds;        // of one cell
-  u32 extent[3];           // the cells along each axis
-  u32 stride[3];           // between the numbers of neighbours along it
-  u32 degree[kMostSites];  // the arms of each site of a cell
-  CellArm arms[kMostSites][kMostArms];
-
-  GP_FN Step follow(u32 cell, u32 word, const CellArm& arm) const {
-    Step step{cell + arm.offset, 0};
-#pragma unroll 1
-    for (u32 faces = word >> kFaceShift & arm.faces; faces; faces &= faces - 1) {
-      const u32 axis = lowest_bit(faces) / 2;
-      const int onward = lowest_bit(faces) % 2 ? 1 : -1;
-      step.cell -= onward * extent[axis] * stride[axis];
-      step.winding += onward * (Winding(1) << kWindingBits * axis);
-    }
-    return step;
-  }
-
-  GP_FN u32 cells_of_a_face(u32 axis) const { return cells / extent[axis]; }
-  GP_FN u32 on_low_face(u32 axis, u32 n) const {
-    return n / stride[axis] * stride[axis] * extent[axis] + n % stride[axis];
-  }
-};
-
-// Where the bonds come from. Each has fill(torus, words, begin, end), which may write up to 31
-// words too many, and resistance(torus, cell, bond) for a bond that conducts.
 
 // A sample of a stream, as docs/format.md specifies it.
 struct DrawnCells {
@@ -114,29 +52,28 @@ struct DrawnCells {
   }
 };
 
-// A user's own array (bonds of a cell, cells).
+// A user's own sample. `Bonds` is Pixels or Values.
+template <class Bonds>
 struct GivenCells {
   static constexpr bool kMayUndo = true;
 
-  const double* g;
-  long long stride;  // between its entries
-  double scale;      // a power of two
+  Bonds bonds;
 
   GP_FN void fill(const Torus& torus, u32* words, u32 begin, u32 end) const {
     crew::share(begin, end, [&](u32 cell) {
       u32 word = kAlways;
 #pragma unroll 1
-      for (u32 k = 0; k < torus.bonds; ++k) word |= (bits_of(at(torus, cell, k)) << 1 != 0) << k;
+      for (u32 k = 0; k < torus.bonds; ++k) word |= conducts(at(torus, cell, k)) << k;
       words[cell] = word;
     });
   }
 
   GP_FN double resistance(const Torus& torus, u32 cell, u32 bond) const {
-    return reciprocal(at(torus, cell, bond) * scale);
+    return reciprocal(at(torus, cell, bond));
   }
 
   GP_FN double at(const Torus& torus, u32 cell, u32 bond) const {
-    return g[((long long)bond * torus.cells + cell) * stride];
+    return bonds.value(bond * torus.cells + cell);
   }
 };
 

@@ -36,20 +36,7 @@ struct Periodic {
   double* fields = nullptr;  // gets the potentials and then the currents, if they are wanted
   u32 drive = 0;             // for those, the axis along which the potential falls by 1 a period
 
-  GP_FN u32 code(Arena& a, u32 node) const {
-    const u32 cell = entry_of(a, node).cell, dimension = torus.dimension;
-    const u32 longest = greatest(greatest(torus.extent[0], torus.extent[1]), torus.extent[2]);
-    const u32 bits = kCodeBits / dimension;
-    u32 code = 0;
-#pragma unroll 1
-    for (u32 axis = 0; axis < dimension; ++axis) {
-      const u32 place = (cell / torus.stride[axis] % torus.extent[axis] << bits) / longest;
-#pragma unroll 1
-      for (u32 k = 0; k < bits; ++k)
-        code |= (place >> k & 1) << (k * dimension + dimension - 1 - axis);
-    }
-    return code;
-  }
+  GP_FN u32 code(Arena& a, u32 node) const { return torus.code(entry_of(a, node).cell, kCodeBits); }
 
   template <class Visit>
   GP_FN void each_wide_bond(Arena& a, u32 name, Visit visit) const {
@@ -310,7 +297,7 @@ struct Periodic {
       if (!arm.starts) continue;
       wraps && own->arms >> k & 1 ? void(starting |= 1 << k) : void(current_of(cell, arm.bond) = 0);
     }
-    if (!wraps) return void(fields[number] = from_bits(0x7FF8ull << 48));
+    if (!wraps) return void(fields[number] = not_a_number());
     fields[number] =
         a.at<double>(a.mesh.potentials)[number_of(own->name)] + along(own->image, drive);
     each_bond(a, *own, starting, [&](u32 other, double, u32 origin) {

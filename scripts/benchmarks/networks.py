@@ -17,9 +17,10 @@ from benchmarks import peers
 from gpu_perc.arrays import Floats
 from gpu_perc.backends.base import Stop
 from gpu_perc.backends.cpu import CpuBackend
-from gpu_perc.backends.reductions import DENSE, SPARSE, reduction_of, sample_seconds
 from gpu_perc.model.choosing import models_from_options
 from gpu_perc.model.stream import Stream
+from gpu_perc.reductions import reduction_of, sample_seconds
+from gpu_perc.sampling import tally
 
 ONE_THREAD: dict[str, Any] = {"threads": 1, "backend": "cpu"}
 
@@ -129,7 +130,7 @@ def graphs(_: Path) -> None:
 def _per_sample(stream: Stream) -> float:
     count = 8 * max(1, round(0.001 / sample_seconds(stream)))
     count = 2 if sample_seconds(stream) > 0.01 else count
-    return best(partial(CpuBackend().tally, stream, [0, count], Stop()), 0.03)[0] / count
+    return best(partial(tally, CpuBackend(), stream, [0, count], Stop()), 0.03)[0] / count
 
 
 def choice(_: Path) -> None:
@@ -145,9 +146,7 @@ def choice(_: Path) -> None:
             (model,) = models_from_options(shape="rectangle", aspect=aspect, p=p, dilution=dilution)
             stream = Stream(model, size, 1)
             if stream.network.cells <= 2**20 + 2**10:
-                times = {
-                    x.name: _per_sample(replace(stream, reduction=x.name)) for x in (DENSE, SPARSE)
-                }
+                times = {x: _per_sample(replace(stream, reduction=x)) for x in ("dense", "sparse")}
                 ratios[f"{model}, L = {size}"] = times[reduction_of(stream).name] / min(
                     times.values()
                 )

@@ -13,12 +13,14 @@ from benchmarks.networks import ONE_THREAD, best
 from gpu_perc.arrays import Floats
 from gpu_perc.backends.base import Stop
 from gpu_perc.backends.cpu import CpuBackend
-from gpu_perc.backends.measuring import tally_all
 from gpu_perc.backends.numpy import draw
 from gpu_perc.backends.numpy.torus import drawn_bonds
 from gpu_perc.model import rectangle, torus
 from gpu_perc.model.stream import Stream
+from gpu_perc.networks.stack import Stack
 from gpu_perc.networks.torus import TorusNetwork
+from gpu_perc.reductions import reduce
+from gpu_perc.sampling import tally
 
 _TURNS = 12
 
@@ -28,7 +30,7 @@ def _a_site(*streams: Stream) -> Floats:
     count, seconds = max(2, 10**7 // streams[0].network.cells), np.zeros(len(streams))
     for turn, (k, stream) in itertools.product(range(_TURNS), enumerate(streams)):
         start = time.perf_counter()
-        tally_all(CpuBackend(), stream, [turn * count, (turn + 1) * count], Stop())
+        tally(CpuBackend(), stream, [turn * count, (turn + 1) * count], Stop())
         seconds[k] += (time.perf_counter() - start) / stream.network.cells
     return seconds / (_TURNS * count)
 
@@ -42,7 +44,8 @@ def _by_script(stream: Stream) -> float:
     g, start = drawn_bonds(draw(stream, 0, count, Stop()), network), time.perf_counter()
     found = [peers.of_torus(ends, windings, each, network.sites)[0, 0] for each in g]
     seconds = time.perf_counter() - start
-    np.testing.assert_allclose(found, CpuBackend().tori(stream, 0, count, Stop())[:, 0], atol=1e-8)
+    ours = reduce(Stack(network, g).surveyed(), CpuBackend(), Stop()).conductances[:, 0]
+    np.testing.assert_allclose(found, ours, atol=1e-8)
     return seconds / count / network.cells
 
 

@@ -17,9 +17,11 @@ import emulator
 from gpu_perc.backends.base import Stop
 from gpu_perc.backends.cpu import CpuBackend
 from gpu_perc.backends.cuda import CudaBackend, open_card, rows
-from gpu_perc.backends.reductions import SPARSE, Load
 from gpu_perc.model import triangle
 from gpu_perc.model.stream import Stream
+from gpu_perc.reductions import REDUCTIONS
+from gpu_perc.reductions.base import Load
+from gpu_perc.sampling import tally
 from gpu_perc.sweep.pacing import fill
 
 # One block of threads, and a slice that fills it as a sweep's slice fills a real card.
@@ -44,7 +46,7 @@ def _mark_and_run() -> None:
     for stream in CASES:
         backend = CpuBackend("avx2")
         os.getppid()
-        backend.tally(stream, [0, _samples(stream)], Stop())
+        tally(backend, stream, [0, _samples(stream)], Stop())
         os.getppid()
 
 
@@ -67,11 +69,9 @@ def on_card(
     machine = emulator.machine()
     machine.reset(card)
     open_card.cache_clear()
-    backend = CudaBackend(reduce_on="card")
-    backend.tally(stream, [2**32, 2**32 + 1], Stop())  # the checks before a first slice
-    machine.reset(card)
+    backend = CudaBackend.of(None, "card", None)
     start = time.process_time()
-    backend.tally(stream, [0, samples], Stop())
+    tally(backend, stream, [0, samples], Stop())
     return machine.report(), time.process_time() - start - machine.seconds
 
 
@@ -87,7 +87,7 @@ def issue_cycles(counts: dict[str, float]) -> float:
 
 
 def _rows(stream: Stream) -> int:
-    fitting = MEMORY * 3 / 4 * 3 / 4 // SPARSE.memory(Load.of(stream))
+    fitting = MEMORY * 3 / 4 * 3 / 4 // REDUCTIONS["sparse"].memory(Load.of(stream))
     return int(min(fitting, rows.rows_a_multiprocessor(86) * MULTIPROCESSORS))
 
 
@@ -128,7 +128,7 @@ def host() -> None:
     for stream, samples in zip(CASES, (2**21, 2**22, 2**22, 2048, 512), strict=True):
         report, seconds = on_card(stream, samples, card)
         start = time.process_time()
-        CpuBackend().tally(stream, [0, samples], Stop())
+        tally(CpuBackend(), stream, [0, samples], Stop())
         print(
             f"L = {stream.size}, condition {stream.condition}, {samples} samples: the host works "
             f"{seconds / (time.process_time() - start):.1%} as long as cpu, in "
@@ -144,7 +144,11 @@ def switch() -> None:
         stream, found = Stream(triangle.on_lattice("triangular", p), size, 1, condition="AB"), []
         for reduction in ("dense", "sparse"):
             report = on_card(replace(stream, reduction=reduction), 2**14 // size)[0]
-            report = {name: counts for name, counts in report.items() if "reduce" in name}
+            report = {
+                name: counts
+                for name, counts in report.items()
+                if name.startswith(tuple(REDUCTIONS))
+            }
             latencies = "", "all_paths_cycles_cached", "all_paths_cycles"
             found.append([_seconds(report, stream, latency) for latency in latencies])
         ratios = ", ".join(f"{dense / sparse:.2g}" for dense, sparse in zip(*found, strict=True))

@@ -11,12 +11,13 @@ import pytest
 
 import gpu_perc
 from gpu_perc import backends
-from gpu_perc.backends import reductions
 from gpu_perc.backends.base import Stop
-from gpu_perc.backends.exact_sums import exact_sum, values_of
-from gpu_perc.backends.measuring import tally_all
 from gpu_perc.backends.numpy import NumpyBackend, draw
 from gpu_perc.model.measures import BUILT_IN, SUM_BITS, Tally
+from gpu_perc.reductions import sparse as sparse_reduction
+from gpu_perc.sampling import connected, tally
+from gpu_perc.sampling.between_terminals import values_of
+from gpu_perc.sampling.exact_sums import exact_sum
 
 from oracle_anatomy import NAMES, anatomy, bonds_of
 from support import stream, without_race_checks
@@ -57,8 +58,8 @@ def expected(samples, count, k):
 )
 def test_each_measure_agrees_with_networkx_and_kirchhoff(backend, count, options):
     samples = measuring(**options)
-    found = backend.measured(samples, [0, count], Stop())[1]
-    plain = backend.connected(samples, 0, count, Stop())
+    found = connected(backend, samples, 0, count, Stop())
+    plain = connected(backend, samples, 0, count, Stop())
     for ours, theirs in zip(found[:3], plain[:3], strict=True):
         np.testing.assert_array_equal(ours, theirs)
     for k in map(samples.model.shape.pairs.index, samples.pairs):
@@ -69,14 +70,14 @@ def test_each_measure_agrees_with_networkx_and_kirchhoff(backend, count, options
 
 def test_a_balanced_bridge_is_backbone_although_it_has_no_current(backend):
     """At p = 1 no bond across a rectangle carries any."""
-    found = backend.measured(measuring(size=3, shape="rectangle", p=1), [0, 1], Stop())[1]
+    found = connected(backend, measuring(size=3, shape="rectangle", p=1), 0, 1, Stop())
     assert values(found, 0)[0] == pytest.approx([1, 0, 9 + 4, 0, 3, 9 / 3**4, 9 / 3**6], abs=1e-12)
 
 
 @pytest.mark.parametrize("options", [{"shape": "rectangle"}, {"condition": "AB", "p": 0.36}])
 def test_large_samples_agree_with_numpy(compiled, options):
     samples = measuring(size=300, **options)
-    ours, numpy = (each.measured(samples, [0, 6], Stop())[1] for each in (compiled, NumpyBackend()))
+    ours, numpy = (connected(each, samples, 0, 6, Stop()) for each in (compiled, NumpyBackend()))
     assert ours.anatomy[:, 0, 0].max() > 5000
     np.testing.assert_allclose(ours.anatomy, numpy.anatomy, rtol=1e-9)
 
@@ -85,9 +86,9 @@ def test_large_samples_agree_with_numpy(compiled, options):
 def test_card_and_host_give_the_same_bits_in_any_arena(card, compiled, monkeypatch, where):
     without_race_checks()
     samples = measuring(size=130, shape="rectangle", p=0.53)
-    wanted = compiled.measured(samples, [0, 3], Stop())[1]
-    monkeypatch.setattr(reductions, "GENEROSITY", 0.05)
-    found = backends.load("cuda", reduce_on=where).measured(samples, [0, 3], Stop())[1]
+    wanted = connected(compiled, samples, 0, 3, Stop())
+    monkeypatch.setattr(sparse_reduction, "GENEROSITY", 0.05)
+    found = connected(backends.load("cuda", reduce_on=where), samples, 0, 3, Stop())
     assert wanted.anatomy[:, 0, 0].max() > 5000
     np.testing.assert_array_equal(found.anatomy, wanted.anatomy)
 
@@ -98,10 +99,10 @@ def test_card_and_host_give_the_same_bits_in_any_arena(card, compiled, monkeypat
 def test_tallies_keep_the_plain_sums_and_add_exactly(backend, options):
     samples = measuring(**options)
     (whole,), (plain,) = (
-        tally_all(backend, samples, [3, 200], Stop()),
-        backend.tally(samples, [3, 200], Stop()),
+        tally(backend, samples, [3, 200], Stop()),
+        tally(backend, samples, [3, 200], Stop()),
     )
-    assert sum(tally_all(backend, samples, [3, 4, 4, 90, 200], Stop()), Tally()) == whole
+    assert sum(tally(backend, samples, [3, 4, 4, 90, 200], Stop()), Tally()) == whole
     assert {name: whole[name] for name in plain.totals} == plain.totals
 
 

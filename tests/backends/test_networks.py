@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from gpu_perc import InputError, corner_conductances
-from gpu_perc.backends.reductions import SPARSE, reduction_of
 from gpu_perc.networks.plane import TriangleNetwork
 from gpu_perc.networks.stack import Stack
+from gpu_perc.reductions import reduction_of
 
 from oracle import kirchhoff, kirchhoff_exact
 from support import PAIRS, reference, without_race_checks
@@ -37,7 +37,7 @@ def test_networks_near_threshold_take_the_sparse_reduction(backend, size):
     rng, shape = np.random.default_rng(size), (6, 3, size, size)
     g = rng.lognormal(0, 2, shape) * (rng.random(shape) < 0.355)
     g[0], g[1:4, 0, :, 0], g[2:5, 1, 0, :] = 0, 0.5, 3  # nothing; the side BC; the side CA
-    assert reduction_of(Stack(TriangleNetwork(size), g).surveyed()) is SPARSE
+    assert reduction_of(Stack(TriangleNetwork(size), g).surveyed()).name == "sparse"
     assert_kirchhoff(g, backend.name)
 
 

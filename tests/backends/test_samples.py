@@ -9,8 +9,9 @@ import pytest
 import gpu_perc
 from gpu_perc.backends.base import Stop, Stopped
 from gpu_perc.backends.numpy import NumpyBackend, draw
-from gpu_perc.backends.reductions import SPARSE, reduction_of
 from gpu_perc.model.measures import Tally
+from gpu_perc.reductions import reduction_of
+from gpu_perc.sampling import connected, tally
 from gpu_perc.table.rows import stream_of
 
 import oracle
@@ -57,7 +58,7 @@ def test_the_kernels_own_functions_agree_with_numpys(compiled, disorder):
     """They compute exp, ln and cos themselves. An error in the exponent grows with its size."""
     samples = stream(1, probabilities="1,0,0", disorder=disorder, reduction="sparse")
     g = draw(samples, 0, 50_000, Stop()).networks()[:, 0, 0, 0]
-    ours = compiled.connected(samples, 0, len(g), Stop()).conductances[:, 1]
+    ours = connected(compiled, samples, 0, len(g), Stop()).conductances[:, 1]
     assert np.abs(ours / g - 1).max() < 1e-15 * (1 + np.abs(np.log(g)).max())
 
 
@@ -89,19 +90,19 @@ def test_the_sparse_reduction_starts_later_above_threshold(shape):
     def first(p):
         sizes = (2**k for k in range(15))
         return next(
-            (L for L in sizes if reduction_of(stream(L, p=p, shape=shape)) is SPARSE), 2**15
+            (L for L in sizes if reduction_of(stream(L, p=p, shape=shape)).name == "sparse"), 2**15
         )
 
     assert 16 < first(None) <= 128
     assert first(None) < first(0.7) <= first(1) > 4096
-    assert reduction_of(stream(4, p=1, shape=shape, disorder="lognormal:10")) is SPARSE
+    assert reduction_of(stream(4, p=1, shape=shape, disorder="lognormal:10")).name == "sparse"
 
 
 @pytest.mark.parametrize("lattice", ["triangular", "square"])
 def test_dense_and_sparse_agree_on_large_triangles(compiled, lattice):
     dense, sparse = (
-        compiled.connected(
-            stream(300, condition="AB", reduction=kind, lattice=lattice), 0, 60, Stop()
+        connected(
+            compiled, stream(300, condition="AB", reduction=kind, lattice=lattice), 0, 60, Stop()
         )
         for kind in ("dense", "sparse")
     )
@@ -113,8 +114,8 @@ def test_dense_and_sparse_agree_on_large_triangles(compiled, lattice):
 def test_a_corner_may_lie_anywhere_near_the_edge_of_a_tile(compiled, size):
     for options in ({}, {"lattice": "square"}, {"dilution": "site"}):
         dense, sparse = (
-            compiled.connected(
-                stream(size, condition="ABC", reduction=kind, **options), 0, 40, Stop()
+            connected(
+                compiled, stream(size, condition="ABC", reduction=kind, **options), 0, 40, Stop()
             )
             for kind in ("dense", "sparse")
         )
@@ -137,13 +138,13 @@ def test_counting_patterns_gives_the_sums_of_reducing_each_sample(compiled, opti
     samples = stream(**options)
     short = {1: 8, 2: 500}.get(samples.size, 4000)
     edges = list(range(5, 5 + 140 * short, short))
-    whole = compiled.tally(samples, [edges[0], edges[-1]], Stop())[0]
+    whole = tally(compiled, samples, [edges[0], edges[-1]], Stop())[0]
     assert whole["n_ABC"] > 0
-    assert whole == sum(compiled.tally(samples, edges, Stop()), Tally())
+    assert whole == sum(tally(compiled, samples, edges, Stop()), Tally())
 
 
 def test_long_walks_at_threshold_agree_with_numpy(compiled):
-    ours, numpy = (b.connected(stream(200), 0, 30_000, Stop()) for b in (compiled, NumpyBackend()))
+    ours, numpy = (connected(b, stream(200), 0, 30_000, Stop()) for b in (compiled, NumpyBackend()))
     assert ours.indices.tolist() == numpy.indices.tolist() != []
     np.testing.assert_allclose(ours.conductances, numpy.conductances, rtol=1e-11, atol=0)
 
@@ -151,7 +152,7 @@ def test_long_walks_at_threshold_agree_with_numpy(compiled):
 @pytest.mark.slow
 def test_the_largest_size_is_sound(compiled):
     """No other method reaches it, but a conductance near 0.8 / L would be no accident."""
-    pieces = (compiled.connected(stream(16384, condition="AB"), n, 1, Stop()) for n in range(20))
+    pieces = (connected(compiled, stream(16384, condition="AB"), n, 1, Stop()) for n in range(20))
     g = next(piece for piece in pieces if len(piece.indices)).conductances[0, 0]
     assert 0.4 < g * 16384**0.9825 / 0.74 < 2.5
 
@@ -163,24 +164,24 @@ def test_tallies_add_exactly_however_they_are_cut(backend, condition, reduction)
         [0, 1, 1, 33, 34, 700],
     )
     whole, parts = (
-        backend.tally(samples, [0, 700], Stop())[0],
-        backend.tally(samples, edges, Stop()),
+        tally(backend, samples, [0, 700], Stop())[0],
+        tally(backend, samples, edges, Stop()),
     )
     assert sum(parts, Tally()) == whole
-    assert parts[4] == backend.tally(samples, [34, 700], Stop())[0]
-    g = backend.connected(samples, 0, 700, Stop()).conductances[:, 0]
+    assert parts[4] == tally(backend, samples, [34, 700], Stop())[0]
+    g = connected(backend, samples, 0, 700, Stop()).conductances[:, 0]
     assert whole["n_AB"] == np.count_nonzero(g)
     assert whole["sum_Gamma_AB"] / 2**1075 == pytest.approx(g.sum(), rel=1e-14)
     assert whole["squares_Gamma_AB"] / 2**1075 == pytest.approx(g @ g, rel=1e-14)
 
 
 def test_a_batch_without_a_connected_sample(backend):
-    assert backend.tally(stream(9, p=0), [5, 300], Stop()) == [Tally(295)]
-    assert backend.connected(stream(9, p=0), 5, 300, Stop()).conductances.shape == (0, 3)
+    assert tally(backend, stream(9, p=0), [5, 300], Stop()) == [Tally(295)]
+    assert connected(backend, stream(9, p=0), 5, 300, Stop()).conductances.shape == (0, 3)
 
 
 def test_indices_past_two_to_the_32_give_new_samples(backend):
-    low, high = (backend.connected(stream(3), first, 200, Stop()) for first in (0, 2**32))
+    low, high = (connected(backend, stream(3), first, 200, Stop()) for first in (0, 2**32))
     assert low.indices.tolist() != (high.indices - 2**32).tolist()
 
 
@@ -188,7 +189,7 @@ def test_a_stop_is_obeyed(backend):
     stop = Stop()
     stop.set()
     with pytest.raises(Stopped):
-        backend.tally(stream(8), [0, 1000], stop)
+        tally(backend, stream(8), [0, 1000], stop)
 
 
 def test_the_seeds_of_a_format_1_file_keep_their_meaning(backend):

@@ -13,11 +13,12 @@ from hypothesis import strategies as st
 import gpu_perc
 from gpu_perc import backends
 from gpu_perc.backends.base import Stop
-from gpu_perc.backends.wrapping import wrapping
 from gpu_perc.model.torus import pinson
 from gpu_perc.networks.lattices import LATTICES
 from gpu_perc.networks.stack import Stack
 from gpu_perc.networks.torus import ENTRIES, TorusNetwork
+from gpu_perc.reductions import reduce
+from gpu_perc.sampling import connected
 
 import oracle_torus
 from support import DASK_WARNINGS, DATA, stream, without_race_checks
@@ -32,7 +33,7 @@ def averages(**options):
 
 def results(lattice, extents, g):
     stack = Stack(TorusNetwork(LATTICES[lattice], extents), np.asarray(g, float)).surveyed()
-    return backends.load("cpu").reduce(stack, Stop())
+    return reduce(stack, backends.load("cpu"), Stop())
 
 
 @pytest.mark.parametrize("lattice", LATTICES)
@@ -47,7 +48,7 @@ def test_each_sample_obeys_kirchhoffs_laws(backend, lattice):
         (7 - 2 * dimension + (lattice != "kagome"), "site", {"disorder": "uniform:1:2"}),
     ):
         samples = stream(size, shape="torus", lattice=lattice, dilution=dilution, **more)
-        found = wrapping(backend, samples, first, 4, Stop())
+        found = connected(backend, samples, first, 4, Stop())
         rows = dict(
             zip(
                 found.indices.tolist(),
@@ -75,10 +76,12 @@ def test_large_samples_agree_with_numpy(backend, lattice, size):
     for more in ({"disorder": "lognormal:3"}, {"dilution": "site", "p": 0.8}):
         samples = stream(size, shape="torus", lattice=lattice, **more)
         ours, numpy = (
-            each.tori(samples, 0, 3, Stop()) for each in (backend, backends.load("numpy"))
+            connected(each, samples, 0, 3, Stop()) for each in (backend, backends.load("numpy"))
         )
-        assert numpy.any()
-        assert (np.abs(ours - numpy) <= 1e-10 * numpy[:, :6].max(axis=1, keepdims=True)).all()
+        assert ours.indices.tolist() == numpy.indices.tolist() != []
+        np.testing.assert_array_equal(ours.links, numpy.links)
+        largest = numpy.conductances.max(axis=1, keepdims=True)
+        assert (np.abs(ours.conductances - numpy.conductances) <= 1e-10 * largest).all()
 
 
 def test_card_and_host_give_the_same_bits(card, compiled):
@@ -145,7 +148,7 @@ def test_the_matching_relation_is_exact_on_self_matching_lattices(compiled, size
     of_sites = sites[:, triangular.ends(np.arange(triangular.bonds))].min(axis=1)
     of_bonds = np.arange(4**size**2)[:, None] >> np.arange(2 * size**2) & 1
     for lattice, g in (("triangular", of_sites), ("square", of_bonds)):
-        spanned = results(lattice, (size, size), g)[:, 7]
+        spanned = results(lattice, (size, size), g).spanned
         assert (spanned == 2).sum() == (spanned == 0).sum() > 0
 
 
@@ -155,7 +158,9 @@ def test_kagome_sites_wrap_as_honeycomb_bonds_do(compiled):
     of_sites = results("kagome", (2, 2), present[:, kagome.ends(np.arange(24))].min(axis=1))
     of_bonds = results("honeycomb", (2, 2), present)
     counts = (
-        np.unique(np.c_[each[:, 6:], present.sum(axis=1)], axis=0, return_counts=True)
+        np.unique(
+            np.c_[each.wound_axes, each.spanned, present.sum(axis=1)], axis=0, return_counts=True
+        )
         for each in (of_sites, of_bonds)
     )
     np.testing.assert_equal(*counts)
@@ -169,7 +174,7 @@ def test_a_missing_bond_lowers_sigma_as_theory_says(compiled, lattice, size):
     g = np.ones((1 + len(network.lattice.bonds), network.bonds))
     for k in range(1, len(g)):
         g[k, (k - 1) * network.unit_cells] = 0
-    tensor = network.tensor(results(lattice, network.extents, g))
+    tensor = network.tensor(results(lattice, network.extents, g).conductances)
     sigma = tensor[:, [0, 1, 3][: len(network.extents)]].mean(axis=1)
     z = {"square": 4, "triangular": 6, "honeycomb": 3, "kagome": 4, "cubic": 6}[lattice]
     assert (1 - sigma[1:].mean() / sigma[0]) * network.bonds == pytest.approx(z / (z - 2), rel=2e-3)
@@ -192,7 +197,7 @@ def test_the_dual_has_the_inverse_tensor_turned(length, height, width, seed):
     network = TorusNetwork(LATTICES["square"], (length, height))
     stack = Stack(network, np.array([g.ravel(), dual.ravel()])).surveyed()
     (xx, yy, xy), turned = network.tensor(
-        backends.choose("auto", job=backends.Job(0)).backend.reduce(stack, Stop())
+        reduce(stack, backends.choose("auto", job=backends.Job(0)).backend, Stop()).conductances
     )
     expected = np.array([xx, yy, xy]) / (xx * yy - xy**2)
     np.testing.assert_allclose(turned, expected, atol=1e-8 * expected.max())

@@ -91,7 +91,7 @@ def test_a_volume_between_plates_obeys_kirchhoffs_laws(backend, axis):
 
 def test_a_volume_that_cannot_fit_is_refused_at_once():
     for periodic in (False, True):
-        with pytest.raises(gpu_perc.InputError, match=r"at least \S+ GB"):
+        with pytest.raises(gpu_perc.InputError, match=r"needs .* GB"):
             gpu_perc.solve(np.broadcast_to(True, (600,) * 3), volume=True, periodic=periodic)
 
 

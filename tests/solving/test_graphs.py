@@ -10,9 +10,10 @@ from hypothesis import strategies as st
 from scipy import sparse, spatial
 
 from gpu_perc import InputError, Network, conductance, solve
-from gpu_perc.backends import cpu, reductions
+from gpu_perc.backends import cpu
 from gpu_perc.backends.cuda import reduced
 from gpu_perc.networks import ordering
+from gpu_perc.reductions import sparse as sparse_reduction
 
 import oracle
 from support import on, without_race_checks
@@ -183,7 +184,7 @@ def test_card_and_host_give_the_same_bits_in_any_arena(card, compiled, monkeypat
     for name in cpu.instruction_sets():
         monkeypatch.setenv("GPU_PERC_ISA", name)
         results.append(solve(network, g, fields=True, backend="cpu"))
-    monkeypatch.setattr(reductions, "GENEROSITY", 0.01)
+    monkeypatch.setattr(sparse_reduction, "GENEROSITY", 0.01)
     results += [
         solve(network, g, fields=True, backend="cuda", reduce_on=x) for x in ("card", "host")
     ]

@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from gpu_perc.arrays import Ints
+from gpu_perc.backends.base import Launches
 from gpu_perc.backends.cuda import lockstep
-from gpu_perc.backends.cuda.card import BLOCK, Card, struct
-from gpu_perc.backends.cuda.lot import Lot
+from gpu_perc.backends.cuda.card import BLOCK, struct
+from gpu_perc.backends.cuda.work import Work
 
 WAVE = np.dtype(
     [
@@ -76,28 +78,25 @@ class Schedule:
                 yield number, first, last + 1 - first
 
 
-def _schedule(card: Card, lot: Lot) -> Schedule:
-    _, length, height = lot.load.network.array_shape
-    fitting = max(1, card.workspace.slab_room // (24 * length * height))
-    return Schedule.of(length, height, min(lot.count, fitting), card.threads)
-
-
-class Bands:
+class Bands(Launches):
     """Takes a lot in waves."""
 
-    @staticmethod
-    def fits(card: Card, lot: Lot) -> bool:
-        return 8 * _schedule(card, lot).words <= card.workspace.slab_room
+    fuses = quick = spreads = True
 
-    def __init__(self, card: Card, lot: Lot, out: Any) -> None:
-        self._card, self._lot, self._out = card, lot, out
-        self._schedule = schedule = _schedule(card, lot)
+    @classmethod
+    def begin(cls, work: Work, tasks: Ints, arena: int) -> "Bands | None":
+        network: Any = work.lot.network
+        (length, height), room = network.outline, work.card.workspace.slab_room
+        samples = min(len(tasks), max(1, room // (24 * length * height)))
+        schedule = Schedule.of(length, height, samples, work.card.threads)
+        return cls(work, schedule) if 8 * schedule.words <= room else None
+
+    def __init__(self, work: Work, schedule: Schedule) -> None:
+        self._work, self._schedule, card = work, schedule, work.card
         filling = max(1, 2 * card.threads // (schedule.lanes * schedule.slots))
-        self._most = min(lot.count, filling, card.workspace.slab_room // (8 * schedule.words))
+        self._most = min(len(work.lot), filling, card.workspace.slab_room // (8 * schedule.words))
         self._scratch = card.workspace.slab(8 * self._most * schedule.words)
         self._wave: Iterator[float] = iter(())
-        self.dealt, self.share_of_held = 0, 0.0
-        self.held = self.outgrown = np.zeros(0, np.int64)
 
     def launch(self, limit: int) -> None:
         if not len(self.held):
@@ -112,14 +111,15 @@ class Bands:
 
     def _launches(self, first: int, count: int) -> Iterator[float]:
         """The share of the wave that is done after each."""
-        card, plan, scratch = self._card, self._schedule, self._scratch
+        card, plan, scratch = self._work.card, self._schedule, self._scratch
         wave = struct(WAVE, first, plan.words, plan.length, plan.height, count, plan.lanes)
         cells = count * plan.length * plan.height
         step = max(1, lockstep.LAUNCH_STARS // _STARS_A_FILL) * card.multiprocessors
         for begin in range(0, cells, step):
             own = min(step, cells - begin)
-            inputs = wave, scratch, np.uint64(begin), own, *self._lot.inputs
-            card.launch(f"fill_{self._lot.kind}", -(-own // BLOCK), *inputs)
+            self._work.launch(
+                -(-own // BLOCK), wave, scratch, np.uint64(begin), own, prefix="fill_"
+            )
             yield 0
         for number, band, bands in plan.launches():
             ticks = struct(TICKS, plan.columns, plan.ticks, number, band, bands, plan.slots)
@@ -130,7 +130,5 @@ class Bands:
                 "propagate_bonds", -(-threads // block), wave, ticks, scratch, block=(block,)
             )
             yield band / plan.bands
-        card.launch(
-            "finish_rectangles", -(-count // BLOCK), wave, scratch, self._out, self._lot.scales
-        )
+        card.launch("finish_rectangles", -(-count // BLOCK), wave, scratch, self._work.out.rows)
         yield 1

@@ -4,7 +4,7 @@ import contextlib
 import logging
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 import numpy as np
@@ -19,7 +19,8 @@ T = TypeVar("T")
 BLOCK = 128  # threads, in all kernels but the dense reduction
 CALLS = 2  # at once, so that one call's last long walks overlap with the next call
 OPTIONS = ("--fmad=false",)  # the host must be able to round alike
-REDUCTIONS = ("reduce_samples", "reduce_networks")
+REDUCTIONS = ("dense_samples", "dense_planes")
+_WAYS_IN = "samples", "anatomies", "planes", "graphs", "grids", "drawn_tori", "tori", "cells"
 _WALKS = "philox", "threefry", "philox_sites", "threefry_sites"
 # The kernels of each file of kernels/cuda/. A file is compiled when a job first needs it.
 MODULES = {
@@ -29,17 +30,11 @@ MODULES = {
         *(f"screen_{walk}{kind}" for walk in _WALKS for kind in ("", "_conditioned")),
         "queue_all",
     ),
-    "dense_samples": ("reduce_samples", "fill_samples"),
+    **{name: (name, f"fill_{name}") for name in REDUCTIONS},
     "rectangles": ("propagate_bonds", "finish_rectangles"),
-    "sparse_samples": ("reduce_sparse_samples",),
-    "anatomies": ("reduce_sparse_anatomies",),
+    **{f"sparse:{way}": (f"sparse_{way}",) for way in _WAYS_IN},
     "results": ("tally_samples", "place_conductances"),
     "survey": ("survey_networks", "scale_networks"),
-    "dense_networks": ("reduce_networks", "fill_networks"),
-    "sparse_networks": ("reduce_sparse_networks",),
-    "sparse_graphs": ("reduce_sparse_graphs",),
-    "sparse_tori": ("reduce_sparse_tori",),
-    "sparse_cells": ("reduce_sparse_cells",),
 }
 KERNELS = {kernel: module for module, kernels in MODULES.items() for kernel in kernels}
 # The runtime and the driver give these errors the same numbers.
@@ -133,11 +128,8 @@ class Card:
 
     def run(self, work: Callable[[], T], stream: Any = None) -> T:
         """Does the work on this card: in the given CUDA stream, or else in one of the card's."""
-        return self.submit(work, stream).result()
-
-    def submit(self, work: Callable[[], T], stream: Any = None) -> Future[T]:
         refuse_forked_child()
-        return self._drivers.submit(self._drive, work, stream)
+        return self._drivers.submit(self._drive, work, stream).result()
 
     def _drive(self, work: Callable[[], T], stream: Any) -> T:
         with self._failures():

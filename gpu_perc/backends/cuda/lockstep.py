@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpu_perc.arrays import Ints
+from gpu_perc.backends.base import Launches
 from gpu_perc.backends.cuda.card import Card, struct
-from gpu_perc.backends.cuda.lot import NULL, Lot
+from gpu_perc.backends.cuda.work import Work
 
 _WORDS = "count", "size", "from", "to", "shared", "row_words", "fills", "begin", "end", "padding"
 STEPS = np.dtype([("first", "u8"), *((name, "u4") for name in _WORDS)])
@@ -78,16 +80,18 @@ def _rows_that_fit(card: Card, size: int) -> int:
     return 2**31 if shape.in_shared else card.workspace.slab_room // (8 * shape.row_words)
 
 
-class Lockstep:
+class Lockstep(Launches):
     """Takes a lot in waves. All triangles of a wave shrink together."""
 
-    @staticmethod
-    def fits(card: Card, lot: Lot) -> bool:
-        return _rows_that_fit(card, lot.load.network.breadth) > 0
+    fuses = quick = True
 
-    def __init__(self, card: Card, lot: Lot, out: Any) -> None:
-        self._size = size = lot.load.network.breadth
-        self._card, self._lot, self._out = card, lot, out
+    @classmethod
+    def begin(cls, work: Work, tasks: Ints, arena: int) -> "Lockstep | None":
+        return cls(work) if _rows_that_fit(work.card, work.lot.network.breadth) else None
+
+    def __init__(self, work: Work) -> None:
+        self._work, card = work, work.card
+        self._size = size = work.lot.network.breadth
         self._shape = shape = Shape.of(size, card.shared_bytes)
         if shape.in_shared:
             stars = sum(max(_stars(side), shape.width) for side in range(1, size + 1))
@@ -96,16 +100,16 @@ class Lockstep:
             self._most = blocks_each * shape.rows * card.multiprocessors
         else:
             self._most = min(2 * card.multiprocessors, _rows_that_fit(card, size))
-        self._scratch = NULL
+        self._scratch: Any = np.uint64(0)  # a null pointer
         if not shape.in_shared:
-            self._scratch = card.workspace.slab(8 * min(self._most, lot.count) * shape.row_words)
-        self._first = self.dealt = 0
-        self.share_of_held = 0.0
+            self._scratch = card.workspace.slab(
+                8 * min(self._most, len(work.lot)) * shape.row_words
+            )
+        self._first = 0
         self._spans: deque[Span] = deque()
-        self.held = self.outgrown = np.zeros(0, np.int64)
 
     def launch(self, limit: int) -> None:
-        card, shape, size = self._card, self._shape, self._size
+        card, shape, size = self._work.card, self._shape, self._size
         if not self._spans:
             self._first, self.dealt = self.dealt, min(limit, self.dealt + self._most)
             # A triangle stays on one multiprocessor, so a lone one gets only that one's stars.
@@ -115,10 +119,9 @@ class Lockstep:
         span, rows = self._spans.popleft(), self.dealt - self._first
         layout = span.before, span.after, shape.in_shared, shape.row_words
         steps = struct(STEPS, self._first, rows, size, *layout, span.fills, span.begin, span.end, 0)
-        card.launch(
-            f"reduce_{self._lot.kind}",
+        self._work.launch(
             -(-rows // shape.rows),
-            *(steps, self._scratch, self._out, *self._lot.inputs),
+            *(steps, self._scratch),
             block=(shape.width, shape.rows),
             shared=8 * shape.rows * shape.row_words if shape.in_shared else 0,
         )

@@ -1,12 +1,11 @@
-"""The launches of the sparse reduction: see kernels/cuda/rows.cuh."""
-
-from typing import Any
+"""The launches of the sparse reduction: see kernels/cuda/sparse.cu."""
 
 import numpy as np
 
 from gpu_perc.arrays import Ints
+from gpu_perc.backends.base import Launches
 from gpu_perc.backends.cuda.card import BLOCK, Card, struct
-from gpu_perc.backends.cuda.lot import Lot
+from gpu_perc.backends.cuda.work import Work
 
 ROWS = np.dtype([("arena_bytes", "u8"), ("cycles", "u8"), ("count", "u4"), ("limit", "u4")])
 # A launch ends after so many cycles, for the sake of a display and of Ctrl-C.
@@ -30,23 +29,25 @@ def rows_a_block(card: Card, rows: int) -> int:
     return max(1, min(_ROWS_A_BLOCK, rows // (4 * card.multiprocessors)))
 
 
-class Rows:
-    def __init__(self, card: Card, lot: Lot, tasks: Ints, arena: int, out: Any) -> None:
-        self._card, self._kernel, self._arena = card, f"reduce_sparse_{lot.kind}", arena
+class Rows(Launches):
+    @classmethod
+    def begin(cls, work: Work, tasks: Ints, arena: int) -> "Rows | None":
+        return cls(work, tasks, arena) if rows_that_fit(work.card, arena) else None
+
+    def __init__(self, work: Work, tasks: Ints, arena: int) -> None:
+        self._work, self._arena, card = work, arena, work.card
         self._rows = rows = min(len(tasks), rows_that_fit(card, arena))
         self._board = card.cupy.empty(_HELD + rows + len(tasks), np.uint32)
         self._state = np.array([0, 0] + [_NONE] * rows, np.uint32)
         arenas, listed = card.workspace.slab(rows * arena), tasks.astype(np.uint32)
-        self._arguments = arenas, self._board, card.cupy.asarray(listed), out, *lot.inputs
-        self.dealt, self.held, self.share_of_held = 0, tasks[:0], 0.0
+        self._arguments = arenas, self._board, card.cupy.asarray(listed)
 
     def launch(self, limit: int) -> None:
         state = self._board[: len(self._state)]
         self._state[0] = self.dealt
         state.set(self._state)
-        each = rows_a_block(self._card, self._rows)
-        self._card.launch(
-            self._kernel,
+        each = rows_a_block(self._work.card, self._rows)
+        self._work.launch(
             -(-self._rows // each),
             *(struct(ROWS, self._arena, LAUNCH_CYCLES, self._rows, limit), *self._arguments),
             block=(32, each),

@@ -9,29 +9,21 @@ import threading
 import time
 from collections import Counter
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from typing import Any
 
 import numpy as np
 
 from gpu_perc.arrays import Floats, Ints
-from gpu_perc.backends.base import Stop
+from gpu_perc.backends.base import Backend, Launches, Plan, Stop
 from gpu_perc.backends.cpu import CpuBackend
-from gpu_perc.backends.cuda import bands, lockstep, rows
 from gpu_perc.backends.cuda.card import BLOCK, Card
-from gpu_perc.backends.cuda.lot import HostJob, Launches, Lot
+from gpu_perc.backends.cuda.work import Work
+from gpu_perc.backends.lots import Lot, Results
 from gpu_perc.backends.numpy import NumpyBackend
-from gpu_perc.backends.reductions import SPARSE, Load, choose
 from gpu_perc.errors import BackendError
 from gpu_perc.machine import free_memory
-from gpu_perc.networks.base import BaseNetwork
-from gpu_perc.networks.plane import RectangleNetwork, TriangleNetwork
 
 _JOB_SECONDS = 0.05  # as long as a launch, since jobs are handed out between launches
 _GROWTH = 4  # of the arena, for the samples that have outgrown one
-_DENSE: dict[type[BaseNetwork], type[lockstep.Lockstep | bands.Bands]] = {
-    TriangleNetwork: lockstep.Lockstep,
-    RectangleNetwork: bands.Bands,
-}
 _counting = threading.Lock()
 
 
@@ -40,34 +32,33 @@ class Reducers:
 
     def __init__(self, where: str, threads: int, counts: Counter[str]) -> None:
         try:
-            self.host: CpuBackend | NumpyBackend = CpuBackend()
+            self.host: Backend = (compiled := CpuBackend())
+            self._fuses = compiled.fuses
         except BackendError:
-            self.host = NumpyBackend()
+            self.host, self._fuses = NumpyBackend(), False
         self.where, self._counts = where, counts
-        self.threads = self.host.workers(None, threads)
+        self.threads = self.host.workers(threads)
         self._pools: dict[int, ThreadPoolExecutor] = {}
-        self._job_sizes: dict[Load, int] = {}
+        self._job_sizes: dict[tuple[str, int], int] = {}
 
-    def reduce(self, card: Card, lot: Lot, stop: Stop) -> Any:
-        """The results (count, width), on the card."""
-        out = card.cupy.empty((lot.count, lot.width), np.float64)
-        helps = self.where == "both" and self.host.rounds_like_a_card(lot.sparse)
-        tasks, arena, on_host = np.arange(lot.count), SPARSE.memory(lot.load), 0
+    def reduce(self, work: Work, stop: Stop) -> None:
+        kind, count = work.plan.route.launches, len(work.lot)
+        helps = self.where == "both" and self.host.compiled and (self._fuses or not kind.fuses)
+        tasks, arena, on_host = np.arange(count), work.plan.memory, 0
         while len(tasks):
-            launches = None if self.where == "host" else _launches(card, lot, tasks, arena, out)
-            with _HostJobs(self, lot, tasks) as jobs:
+            launches = None if self.where == "host" else kind.begin(work, tasks, arena)
+            with _HostJobs(self, work, tasks) as jobs:
                 _share(launches, jobs, helps or not launches, stop.part(1 - stop.done))
-            on_host += jobs.place_results(card, out)
+            on_host += jobs.place_results()
             outgrown = launches.outgrown if launches else tasks[:0]
             tasks = np.sort(tasks[outgrown[~jobs.done[outgrown]]])
-            arena, launches = _next_arena(card, arena), None  # which lets go of the slab
+            arena, launches = _next_arena(work.card, arena), None  # which lets go of the slab
         with _counting:
-            self._counts.update(card=lot.count - on_host, host=on_host)
-        return out
+            self._counts.update(card=count - on_host, host=on_host)
 
-    def pool(self, lot: Lot) -> tuple[ThreadPoolExecutor, int]:
+    def pool(self, plan: Plan) -> tuple[ThreadPoolExecutor, int]:
         """The host's threads, as many as its memory allows. All lots of all cards share them."""
-        each = int(self.host.memory_factor * choose(lot.load).memory(lot.load))
+        each = int(self.host.memory_factor * plan.memory)
         fitting = free_memory() // each if each > 2**24 else self.threads
         threads = (
             self.threads if fitting >= self.threads else 2 ** max(1, fitting).bit_length() // 2
@@ -76,20 +67,12 @@ class Reducers:
             self._pools[threads] = ThreadPoolExecutor(threads, "host")
         return self._pools[threads], threads
 
-    def job_size(self, lot: Lot) -> int:
-        return max(choose(lot.load).together(lot.load), self._job_sizes.get(lot.load, 0))
+    def job_size(self, plan: Plan) -> int:
+        return max(plan.together, self._job_sizes.get((plan.route.kernel, plan.memory), 0))
 
-    def pace(self, lot: Lot, tasks: int, seconds: float) -> None:
-        fitting = min(_JOB_SECONDS * tasks / max(seconds, 1e-9), 16 * self.job_size(lot))
-        self._job_sizes[lot.load] = int(fitting)
-
-
-def _launches(card: Card, lot: Lot, tasks: Ints, arena: int, out: Any) -> Launches | None:
-    """None if not even one sample fits the card."""
-    if lot.sparse:
-        return rows.Rows(card, lot, tasks, arena, out) if rows.rows_that_fit(card, arena) else None
-    dense = _DENSE[type(lot.load.network)]
-    return dense(card, lot, out) if dense.fits(card, lot) else None
+    def pace(self, plan: Plan, tasks: int, seconds: float) -> None:
+        fitting = min(_JOB_SECONDS * tasks / max(seconds, 1e-9), 16 * self.job_size(plan))
+        self._job_sizes[plan.route.kernel, plan.memory] = int(fitting)
 
 
 def _next_arena(card: Card, arena: int) -> int:
@@ -98,17 +81,12 @@ def _next_arena(card: Card, arena: int) -> int:
     return min(_GROWTH * arena, largest) if arena < largest else _GROWTH * arena
 
 
-def _timed(job: HostJob, stop: Stop) -> tuple[Floats, float]:
-    start = time.perf_counter()
-    return job(stop), time.perf_counter() - start
-
-
 class _HostJobs:
     """The host's part in a list of tasks. Only the thread that drives the card calls this."""
 
-    def __init__(self, reducers: Reducers, lot: Lot, tasks: Ints) -> None:
-        self._reducers, self.lot, self._tasks = reducers, lot, tasks
-        self._pool, self._threads = reducers.pool(lot)
+    def __init__(self, reducers: Reducers, work: Work, tasks: Ints) -> None:
+        self._reducers, self._work, self._tasks = reducers, work, tasks
+        self._pool, self._threads = reducers.pool(work.plan)
         self._stop, self._results = Stop(), list[tuple[Ints, Floats]]()
         self.running: dict[Future[tuple[Floats, float]], Ints] = {}
         self.back = len(tasks)  # the tasks from here on are the host's
@@ -125,7 +103,7 @@ class _HostJobs:
     def hand_out(self, dealt: int, held: Ints) -> None:
         """Keeps a job waiting for each thread. They shrink towards the end of the queue."""
         while len(self.running) < 2 * self._threads:
-            most = self._reducers.job_size(self.lot)
+            most = self._reducers.job_size(self._work.plan)
             if dealt < self.back:
                 share = max(1, (self.back - dealt) // (4 * self._threads))
                 which = np.arange(self.back - min(most, share), self.back)
@@ -133,21 +111,29 @@ class _HostJobs:
             elif not len(which := np.sort(held[~self.begun[held]])[-most:]):
                 return
             self.begun[which] = True
-            job = self.lot.for_host(self._tasks[which])
-            self.running[self._pool.submit(_timed, job, Stop(self._stop))] = which
+            lot = self._work.fetched(self._tasks[which])
+            self.running[self._pool.submit(self._timed, lot)] = which
+
+    def _timed(self, lot: Lot) -> tuple[Floats, float]:
+        start, like = time.perf_counter(), self._work.out
+        out = Results.of(np.empty((len(lot), like.rows.shape[1])), like.layout)
+        threads = max(1, self._threads // len(self._tasks))
+        self._reducers.host.run(self._work.plan, lot, out, Stop(self._stop), threads)
+        return out.rows, time.perf_counter() - start
 
     def collect(self, seconds: float) -> None:
         for future in wait(self.running, seconds, FIRST_COMPLETED).done:
             which, (g, spent) = self.running.pop(future), future.result()
-            self._reducers.pace(self.lot, len(which), spent)
+            self._reducers.pace(self._work.plan, len(which), spent)
             self._results.append((self._tasks[which], g))
             self.done[which] = True
 
-    def place_results(self, card: Card, out: Any) -> int:
+    def place_results(self) -> int:
         """Returns how many there are."""
         if not self._results:
             return 0
         samples, g = map(np.concatenate, zip(*self._results, strict=True))
+        card, out = self._work.card, self._work.out.rows
         uploaded = map(card.cupy.asarray, (samples.astype(np.uint32), g))
         card.launch(
             "place_conductances", -(-g.size // BLOCK), out, *uploaded, *map(np.uint64, g.shape)
@@ -156,14 +142,12 @@ class _HostJobs:
 
 
 def _share(launches: Launches | None, jobs: _HostJobs, host_helps: bool, stop: Stop) -> None:
-    # A card ends most dense lots in one launch, sooner than the host could begin.
-    first_launch_alone = bool(launches) and not jobs.lot.sparse
     while True:
         stop.check()
         dealt, held = (launches.dealt, launches.held) if launches else (0, np.zeros(0, np.int64))
         on_card = dealt - len(held) * (1 - launches.share_of_held) if launches else 0
         stop.report((on_card + jobs.done[jobs.back :].sum()) / len(jobs.done))
-        if host_helps and (dealt or not first_launch_alone):
+        if host_helps and (dealt or not launches or not launches.quick):
             jobs.hand_out(dealt, held)
         if launches and (dealt < jobs.back or not jobs.done[held].all()):
             launches.launch(jobs.back)

@@ -1,27 +1,24 @@
 """One call on one card: condition, screen, gather, reduce, add up. See kernels/cuda/screen.cu."""
 
 from collections.abc import Iterator, Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from gpu_perc.arrays import Floats, Ints, Words
-from gpu_perc.backends.base import INDEX_BLOCK, Connected, Stop
+from gpu_perc.arrays import Words
+from gpu_perc.backends.base import Plan, Stop
 from gpu_perc.backends.cuda.card import BLOCK, Card, struct
-from gpu_perc.backends.cuda.lot import HostJob, Lot, runs_of
 from gpu_perc.backends.cuda.sharing import Reducers
+from gpu_perc.backends.cuda.work import Work
+from gpu_perc.backends.lots import Drawn, Results
 from gpu_perc.backends.packing import (
     FOUND_WORDS,
-    RESULTS,
     SLOTS,
     TALLY_WORDS,
     pack,
     split_edges,
-    unpack_found,
     unpack_tallies,
 )
-from gpu_perc.backends.reductions import Load, as_on_a_card
 from gpu_perc.model.measures import Tally
 from gpu_perc.model.stream import Stream
 
@@ -34,11 +31,8 @@ _TALLY_ROWS = 128  # as many copies of the tallies as make this many rows
 
 
 class Simulation:
-    def __init__(
-        self, card: Card, stream: Stream, edges: Sequence[int], reducers: Reducers, stop: Stop
-    ) -> None:
-        self._card, self._stream, self._edges = card, as_on_a_card(stream), edges
-        self._reducers, self._stop = reducers, stop
+    def __init__(self, card: Card, stream: Stream, edges: Sequence[int], stop: Stop) -> None:
+        self._card, self._stream, self._edges, self._stop = card, stream, edges, stop
         self._high, self._low, offsets = split_edges(edges)
         self._count, rows, cupy = edges[-1] - edges[0], len(edges) - 1, card.cupy
         memory = card.workspace.memory
@@ -57,30 +51,17 @@ class Simulation:
         self._queue = cupy.empty((self._room + self._blocks * BLOCK, FOUND_WORDS), np.uint32)
         self._queued = 0
 
-    def tallies(self) -> list[Tally]:
-        pairs = int(pack(self._stream)["pairs"][0])
+    def tallies(self, plan: Plan, reducers: Reducers) -> list[Tally]:
+        card, pairs = self._card, int(pack(self._stream)["pairs"][0])
         for count in self._lots():
-            inputs = (
-                self._queue,
-                self._reduce_queue(count),
-                count,
-                self._low,
-                pairs,
-                *self._rows,
-                self._copies,
-            )
-            self._card.launch("tally_samples", -(-count // BLOCK), *inputs)
+            out = Results.of(card.cupy.empty((count, SLOTS), np.float64), plan.route.results)
+            share, self._taken = self._screened - self._taken, self._screened
+            if pairs:
+                work = Work(card, plan, Drawn(self._stream, self._high, self._queue[:count]), out)
+                reducers.reduce(work, self._stop.part(share * (1 - self._screening)))
+            inputs = self._queue, out.rows, count, self._low, pairs, *self._rows, self._copies
+            card.launch("tally_samples", -(-count // BLOCK), *inputs)
         return self._read_tallies()
-
-    def connected(self) -> Connected:
-        found, conductances = [np.zeros((0, FOUND_WORDS), np.uint32)], [np.zeros((0, SLOTS))]
-        for count in self._lots():
-            found.append(self._queue[:count].get())
-            conductances.append(self._reduce_queue(count).get())
-        self._read_tallies()  # raises if a corner never survived
-        return unpack_found(
-            self._stream, self._high, np.concatenate(found), np.concatenate(conductances)
-        )
 
     def screened(self) -> tuple[list[Tally], Words]:
         found = [self._queue[:count].get() for count in self._lots()]
@@ -140,44 +121,3 @@ class Simulation:
     def _take_queue(self) -> int:
         count, self._queued = self._queued, 0
         return count
-
-    def _reduce_queue(self, count: int) -> Any:
-        if not self._stream.pairs:
-            return self._card.cupy.zeros((count, SLOTS), np.float64)
-        lot = lot_of_samples(self._stream, self._high, self._queue[:count], self._reducers)
-        share, self._taken = self._screened - self._taken, self._screened
-        return self._reducers.reduce(
-            self._card, lot, self._stop.part(share * (1 - self._screening))
-        )
-
-
-def lot_of_samples(
-    stream: Stream, high: int, queue: Any, reducers: Reducers, dissected: bool = False
-) -> Lot:
-    """`queue` lies on the card."""
-
-    def for_host(samples: Ints) -> HostJob:
-        found = queue[samples.min() : samples.max() + 1].get()[samples - samples.min()]
-        work = reducers.host.dissect_found if dissected else reducers.host.reduce_found
-        return partial(work, stream, high, found)
-
-    inputs = pack(stream), high, queue
-    if dissected:
-        every = *inputs, int(stream.with_currents)
-        return Lot("anatomies", Load.of_anatomy(stream), len(queue), every, for_host, RESULTS)
-    return Lot("samples", Load.of(stream), len(queue), inputs, for_host)
-
-
-def lot_of_tori(stream: Stream, table: Any, first: int, count: int, reducers: Reducers) -> Lot:
-    """`table` is that of the torus, on the card."""
-
-    def on_the_host(samples: Ints, stop: Stop) -> Floats:
-        return np.concatenate(
-            [
-                reducers.host.tori(stream, first + run.start, run.stop - run.start, stop)
-                for run in runs_of(samples)
-            ]
-        )
-
-    inputs, width = (table, pack(stream), *divmod(first, INDEX_BLOCK)), stream.network.results
-    return Lot("tori", Load.of(stream), count, inputs, lambda n: partial(on_the_host, n), width)

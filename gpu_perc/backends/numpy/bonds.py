@@ -6,6 +6,7 @@ import numpy as np
 
 from gpu_perc.arrays import Bools, Floats, Indices, Ints, Words
 from gpu_perc.backends.base import Stop
+from gpu_perc.backends.lots import Drawn
 from gpu_perc.backends.numpy.generators import philox, threefry
 from gpu_perc.backends.numpy.star_mesh import Bonds
 from gpu_perc.model.stream import MAX_ATTEMPTS, Stream
@@ -22,6 +23,11 @@ class Samples:
     indices: Indices
     attempts: Words  # (n, 3): the draw of each corner's region
     stop: Stop
+
+    @classmethod
+    def of(cls, lot: Drawn, stop: Stop) -> "Samples":
+        indices = lot.found[:, 0].astype(np.uint64) + np.uint64(lot.high << 32)
+        return cls(lot.stream, indices, lot.found[:, 2:], stop)
 
     def __len__(self) -> int:
         return len(self.indices)

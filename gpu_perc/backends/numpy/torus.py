@@ -6,18 +6,20 @@ clusters open at other bonds than the kernels do.
 
 from collections import defaultdict
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from gpu_perc.arrays import Bools, Floats, Ints
 from gpu_perc.backends.base import Stop
+from gpu_perc.backends.lots import Results
 from gpu_perc.backends.numpy.bonds import Samples
 from gpu_perc.backends.numpy.star_mesh import Step, clusters_of, eliminate, undo
-from gpu_perc.networks.torus import ENTRIES, SPANNED, WOUND_AXES, TorusNetwork
+from gpu_perc.networks.torus import ENTRIES, TorusNetwork
 
 
-def drawn_bonds(samples: Samples, network: TorusNetwork) -> Floats:
+def drawn_bonds(samples: Samples, network: Any) -> Floats:
     """The conductances (n, bonds) of a stream's samples."""
     stream, lattice, cells = samples.stream, network.lattice, network.unit_cells
     of_sites, who = stream.model.dilution == "site", np.arange(len(samples))[:, None]
@@ -95,11 +97,10 @@ class _WoundMesh:
         return v
 
 
-def reduce_tori(network: TorusNetwork, g: Floats, fields: bool, stop: Stop) -> Floats:
-    """As `Backend.reduce`, for conductances (n, bonds) near 1."""
-    found = np.zeros((len(g), network.results + fields * network.field_entries))
-    potentials, currents = np.hsplit(found[:, network.results :], [network.sites])
-    potentials[:] = np.nan
+def reduce_tori(network: TorusNetwork, g: Floats, out: Results, stop: Stop) -> None:
+    """For conductances (n, bonds) near 1, and results that are 0."""
+    if fields := out.potential is not None:
+        out.potential[:] = np.nan
     sample, bond = np.nonzero(g)
     ends, steps = network.ends(bond) + sample * network.sites, network.windings(bond)
     count, through = len(g) * network.sites, steps.any(axis=1)
@@ -109,7 +110,7 @@ def reduce_tori(network: TorusNetwork, g: Floats, fields: bool, stop: Stop) -> F
     clusters = clusters_of(ends, count)
     wraps = np.isin(clusters, clusters[ends[0, windings.any(axis=1)]])
     if not wraps.any():
-        return found
+        return
     sample, bond, windings = (each[wraps[ends[0]]] for each in (sample, bond, windings))
     sites, wound = np.flatnonzero(wraps), np.flatnonzero(windings.any(axis=1))
     ends = (np.cumsum(wraps) - 1)[ends[:, wraps[ends[0]]]]
@@ -132,18 +133,17 @@ def reduce_tori(network: TorusNetwork, g: Floats, fields: bool, stop: Stop) -> F
         )
         wound_mesh.eliminate(stop)
         losses = np.pad(wound_mesh.losses, (0, 1))
-        found[each, : len(ENTRIES)] = [losses[entry] for entry in ENTRIES]
-        found[each, WOUND_AXES] = shifts[own].any(axis=0) @ (1 << np.arange(shifts.shape[1]))
-        found[each, SPANNED] = _rank(shifts[own])
+        out.conductances[each] = [losses[entry] for entry in ENTRIES]
+        out.wound_axes[each] = shifts[own].any(axis=0) @ (1 << np.arange(shifts.shape[1]))
+        out.spanned[each] = _rank(shifts[own])
         if fields:
             v[own] = wound_mesh.potentials(network.drive)[local[own]] - shifts[own, network.drive]
     if undone is not None:
         drops = sparse.csr_array((v[last.row] - v[last.col], (last.row, last.col)), mesh.shape)
         v, drops = undo(undone, v, sparse.csr_array(drops - drops.T))
         at_sites = v[: len(sites)] + images[sites, network.drive]
-        potentials[*np.divmod(sites, network.sites)] = at_sites
-        currents[sample, bond] = g[sample, bond] * drops[*ends]
-    return found
+        out.potential[*np.divmod(sites, network.sites)] = at_sites
+        out.current[sample, bond] = g[sample, bond] * drops[*ends]
 
 
 def _rank(vectors: Ints) -> int:

@@ -18,7 +18,9 @@ def test_every_kernel_compiles_without_spills(nvrtc, nvrtc_version, age):
 
     oldest = 60 if nvrtc_version.startswith("12") else 75
     capability = {"old": oldest, "middle": 86, "new": max(cupy.cuda.nvrtc.getSupportedArchs())}[age]
-    assert {path.stem for path in kernel_folder().glob("cuda/*.cu")} == set(MODULES)
+    assert {path.stem for path in kernel_folder().glob("cuda/*.cu")} == {
+        name.partition(":")[0] for name in MODULES
+    }
     for module, kernels in MODULES.items():
         compiled = nvrtc.compile_for(capability, cuda_source(module))
         assert set(ptx.kernels(compiled.ptx)) == set(kernels)

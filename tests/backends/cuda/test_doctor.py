@@ -12,9 +12,9 @@ import pytest
 
 import gpu_perc
 from gpu_perc import backends
-from gpu_perc.backends import agreement
 from gpu_perc.backends.cuda import open_card, probe
 from gpu_perc.backends.cuda.card import KERNELS
+from gpu_perc.sampling import agreement
 
 from support import ROOT
 
@@ -151,7 +151,7 @@ def test_auto_takes_the_card_for_a_long_job_and_compiles_only_its_kernels(
     error = cli("sweep --sizes 2 --samples 1e12 --max-time 0.1", 75).err
     assert error.index("Compiling the kernels for card 0") < error.index("Back end: cuda")
     loaded = {KERNELS[name] for name in open_card(sys.modules["cupy"], 0)._kernels}
-    assert loaded <= {"checks", "screen", "dense_samples", "dense_networks", "results"}
+    assert loaded <= {"checks", "screen", "dense_samples", "dense_planes", "results"}
     machine.launches.clear()
     monkeypatch.setattr(backends, "CARD_SECONDS", 1e-6)
     gpu_perc.corner_conductances(np.ones((100, 3, 8, 8)))

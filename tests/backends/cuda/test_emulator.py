@@ -145,8 +145,8 @@ def test_the_script_runs_a_command_and_reports(emulated):
     with open("r.json") as file, open("runs.csv") as rows:  # noqa: PTH123
         report, connected = json.load(file), sum(int(r.split(",")[16]) for r in list(rows)[1:])
     assert (report["reduced_on_card"], report["reduced_on_host"]) == (connected, 0)
-    for name in ("condition_philox", "reduce_samples", "reduce_sparse_samples"):
+    for name in ("condition_philox", "dense_samples", "sparse_samples"):
         counts = report["kernels"][name]
         assert 0 < counts["critical_path_instructions"] <= counts["warp_instructions"]
         assert 0 < counts["active_lanes"] <= 1 <= counts["launches"] <= counts["memory_sectors"]
-        assert bool(counts["double_operations"]) == name.startswith("reduce")
+        assert bool(counts["double_operations"]) == name.endswith("samples")

@@ -2,6 +2,7 @@
 
 import itertools
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -12,9 +13,12 @@ from emulator.card import SHARED_KIB
 import gpu_perc
 from gpu_perc import backends
 from gpu_perc.backends.base import Stop
-from gpu_perc.backends.cuda import OneCard, lockstep, open_card, reduced, rows, simulation
+from gpu_perc.backends.cuda import CudaBackend, lockstep, open_card, reduced, rows, simulation
 from gpu_perc.backends.cuda import card as cards
 from gpu_perc.backends.numpy import NumpyBackend
+from gpu_perc.networks.stack import Stack
+from gpu_perc.reductions import reduce
+from gpu_perc.sampling import connected, tally
 
 from oracle import kirchhoff
 from support import assert_same_groups, stream
@@ -25,9 +29,9 @@ def launched(machine, prefix):
 
 
 def assert_like_numpy(samples, count):
-    alone = OneCard(open_card(sys.modules["cupy"], 0))
+    alone = CudaBackend([open_card(sys.modules["cupy"], 0)])
     edges = [2**33 - count, 2**33 - count // 3, 2**33]
-    ours, numpy = (b.tally(samples, edges, Stop()) for b in (alone, NumpyBackend()))
+    ours, numpy = (tally(b, samples, edges, Stop()) for b in (alone, NumpyBackend()))
     for a, b in zip(ours, numpy, strict=True):
         assert a.totals.keys() == b.totals.keys()
         for name, total in b.totals.items():
@@ -70,6 +74,11 @@ def test_every_kernel_is_clean_in_short_launches(emulated, monkeypatch, compiled
         for name, where in (("cuda", "card"), ("numpy", None))
     ]
     np.testing.assert_allclose(*(each.potential for each in cells), atol=1e-10)
+    ring = gpu_perc.Network([(0, 1), (1, 2), (2, 3), (3, 0)], 0, 2)
+    assert gpu_perc.solve(ring, reduce_on="card").conductance == pytest.approx(1)
+    full = Stack(stream(3, shape="torus").network, np.ones((1, 18))).surveyed()
+    alone = backends.load("cuda", reduce_on="card")
+    assert reduce(full, alone, Stop()).conductances[0, :2] == pytest.approx([1, 1])
     tori = {"shape": "torus", "sizes": 6, "samples": 5, "seed": 1}
     pd.testing.assert_frame_equal(
         gpu_perc.sweep(**tori, backend="cuda", reduce_on="card"),
@@ -120,7 +129,7 @@ def test_both_sides_of_the_switch_to_global_memory(emulated, capability, last_in
     machine = emulated(capability=capability)
     for size in (last_in_shared, last_in_shared + 1):
         assert_like_numpy(stream(size, p=0.8), 3)
-        shared = launched(machine, "reduce_samples")[-1].shared_bytes
+        shared = launched(machine, "dense_samples")[-1].shared_bytes
         assert bool(shared) == (size == last_in_shared)
 
 
@@ -145,8 +154,8 @@ def test_a_lone_sample_gets_short_launches_on_a_card_of_any_width(emulated):
     gpu_perc.corner_conductances(np.ones((1, 3, 260, 260)), reduce_on="card", reduction="dense")
     gpu_perc.conductance(np.ones((150, 150)), reduce_on="card", reduction="dense")
     gpu_perc.solve(np.ones((150, 150)), reduce_on="card", fields=True)
-    assert len(alone.connected(stream(512, condition="AB"), 0, 4, Stop()).indices)
-    assert len(launched(machine, "reduce_networks")) > 2 < len(launched(machine, "reduce_sparse"))
+    assert len(connected(alone, stream(512, condition="AB"), 0, 4, Stop()).indices)
+    assert len(launched(machine, "dense_planes")) > 2 < len(launched(machine, "sparse"))
     assert max(launch.counts["path_far_cycles"] for launch in machine.launches) < 0.1 * 1.7e9
 
 
@@ -154,15 +163,15 @@ def test_a_lone_sample_gets_short_launches_on_a_card_of_any_width(emulated):
 def test_connected_samples_are_gathered_and_only_counters_come_back(emulated, monkeypatch, size):
     monkeypatch.setattr(simulation, "TURNS", 100)
     machine, backend = emulated(), backends.load("cuda", reduce_on="card")
-    backend.tally(stream(size), [0, 1], Stop())
+    tally(backend, stream(size), [0, 1], Stop())
     machine.launches.clear()
     downloads = []
     for count in (5_000, 20_000):
         machine.downloaded = 0
-        backend.tally(stream(size), [0, count], Stop())
+        tally(backend, stream(size), [0, count], Stop())
         downloads.append(machine.downloaded)
     assert len(launched(machine, "screen")) > 20
-    assert len(launched(machine, "reduce")) == len(launched(machine, "tally")) == 2
+    assert len(launched(machine, ("dense", "sparse"))) == len(launched(machine, "tally")) == 2
     assert downloads[1] - downloads[0] < 2000  # 24 bytes a launch
 
 
@@ -232,9 +241,13 @@ def test_a_cupy_array_stays_on_its_card(emulated):
     machine, cupy = emulated(cards=2), sys.modules["cupy"]
     with cupy.cuda.Device(1):
         g = cupy.asarray(np.ones((5, 3, 8, 8)))
-    assert gpu_perc.corner_conductances(g).device.id == 1
-    assert machine.downloaded == 32  # whether all is valid, and how many bonds conduct
-    assert cupy.cuda.Device().id == 0
+
+    def devices():
+        return gpu_perc.corner_conductances(g).device.id, cupy.cuda.Device().id
+
+    with ThreadPoolExecutor() as pool:  # CuPy counts the cards only once in a thread
+        assert pool.submit(devices).result() == (1, 0)
+    assert machine.downloaded == 32  # the widest contrast, and how many bonds conduct
 
 
 @pytest.mark.slow

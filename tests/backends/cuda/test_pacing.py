@@ -12,6 +12,7 @@ from gpu_perc.backends import cuda
 from gpu_perc.backends.base import Stop, Stopped
 from gpu_perc.backends.cuda import rows
 from gpu_perc.model.choosing import models_from_options
+from gpu_perc.sampling import tally
 from gpu_perc.sweep import cluster, pacing
 from gpu_perc.sweep.plan import Plan, Request
 from gpu_perc.sweep.slicing import Slicer
@@ -107,29 +108,32 @@ def test_a_stopped_sweep_on_a_wide_card_saves_groups_each_time(emulated, monkeyp
 def test_a_launch_ends_soon_and_advances_if_the_clock_jumps(emulated, monkeypatch, compiled, jump):
     monkeypatch.setattr(rows, "LAUNCH_CYCLES", 10**5)
     machine, samples = emulated(clock_jump=jump), stream(40, p=0.5, reduction="sparse")
-    found = gpu_perc.backends.load("cuda", reduce_on="card").tally(samples, [0, 16], Stop())
-    assert found == compiled.tally(samples, [0, 16], Stop())
+    found = tally(gpu_perc.backends.load("cuda", reduce_on="card"), samples, [0, 16], Stop())
+    assert found == tally(compiled, samples, [0, 16], Stop())
     lengths = [x.counts["path_far_cycles"] for x in machine.launches if "sparse" in x.name]
     assert max(lengths) < sum(lengths) / 10
 
 
 def test_a_few_rows_are_spread_over_the_multiprocessors(emulated):
     machine = emulated(multiprocessors=28, threads_each=1536)
-    gpu_perc.backends.load("cuda", reduce_on="card").tally(
-        stream(18, p=1, reduction="sparse"), [0, 9], Stop()
+    tally(
+        gpu_perc.backends.load("cuda", reduce_on="card"),
+        stream(18, p=1, reduction="sparse"),
+        [0, 9],
+        Stop(),
     )
-    last = [x for x in machine.launches if x.name == "reduce_sparse_samples"][-1]
+    last = [x for x in machine.launches if x.name == "sparse_samples"][-1]
     assert (last.blocks[0], last.threads[1]) == (9, 1)
 
 
 def test_a_stop_ends_a_long_slice_after_one_launch(emulated):
     machine, stop = emulated(), Stop()
     backend = gpu_perc.backends.load("cuda")
-    backend.tally(stream(256), [0, 1], Stop())
+    tally(backend, stream(256), [0, 1], Stop())
     seen = []
     threading.Timer(0.2, lambda: (stop.set(), seen.append(len(machine.launches)))).start()
     with pytest.raises(Stopped):
-        backend.tally(stream(256), [0, 2**31], stop)
+        tally(backend, stream(256), [0, 2**31], stop)
     assert len(machine.launches) <= seen[0] + 1
 
 
@@ -150,9 +154,9 @@ def client(emulated):
 def test_dask_fills_a_workers_card_and_stops_it(emulated, client, monkeypatch):
     machine, counts, tally = emulated(threads_each=1024), [], cuda.CudaBackend.tally
 
-    def counting(self, samples, edges, stop):
+    def counting(self, plan, samples, edges, stop):
         counts.append(edges[-1] - edges[0])
-        return tally(self, samples, edges, stop)
+        return tally(self, plan, samples, edges, stop)
 
     monkeypatch.setattr(cuda.CudaBackend, "tally", counting)
     options = {"sizes": 4, "samples": 12_000, "condition": "AB", "seed": 1}

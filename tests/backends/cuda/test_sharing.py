@@ -10,10 +10,12 @@ import pytest
 
 import gpu_perc
 from gpu_perc import backends
-from gpu_perc.backends import cpu, reductions
+from gpu_perc.backends import cpu
 from gpu_perc.backends.base import Stop
 from gpu_perc.backends.cuda import open_card, reduced, rows
 from gpu_perc.backends.numpy import draw
+from gpu_perc.reductions import sparse as sparse_reduction
+from gpu_perc.sampling import connected, tally
 
 from support import assert_same_groups, stream
 
@@ -51,14 +53,14 @@ def _of_samples(options):
 
 def test_every_instruction_set_rounds_the_sparse_reduction_like_the_card(card):
     samples = stream(60, condition="AB", disorder="lognormal:20")
-    expected = backends.load("cuda", reduce_on="card").connected(samples, 0, 40, Stop())
+    expected = connected(backends.load("cuda", reduce_on="card"), samples, 0, 40, Stop())
     for name in cpu.instruction_sets():
-        found = cpu.CpuBackend(name).connected(samples, 0, 40, Stop())
+        found = connected(cpu.CpuBackend(name), samples, 0, 40, Stop())
         np.testing.assert_array_equal(found.conductances, expected.conductances)
 
 
 def test_both_take_from_the_queue(card):
-    backends.load("cuda", threads=1).tally(stream(40, condition="AB"), [0, 400], Stop())
+    tally(backends.load("cuda", threads=1), stream(40, condition="AB"), [0, 400], Stop())
     assert reduced["card"] > 0 < reduced["host"]
 
 
@@ -70,10 +72,10 @@ def test_a_card_that_never_finishes_delays_nothing(card, monkeypatch):
 
     monkeypatch.setattr(rows, "LAUNCH_CYCLES", 1)
     backend, samples = backends.load("cuda"), stream(90, condition="AB")
-    backend.tally(samples, [0, 1], Stop())
+    tally(backend, samples, [0, 1], Stop())
     monkeypatch.setattr(rows.Rows, "launch", crawl)
-    assert backend.tally(samples, [0, 99], Stop()) == cpu.CpuBackend().tally(
-        samples, [0, 99], Stop()
+    assert tally(backend, samples, [0, 99], Stop()) == tally(
+        cpu.CpuBackend(), samples, [0, 99], Stop()
     )
 
 
@@ -81,18 +83,21 @@ def test_a_card_that_never_finishes_delays_nothing(card, monkeypatch):
 @pytest.mark.slow
 def test_a_sample_that_outgrows_its_arena_is_retried(card, monkeypatch, options):
     samples, edges = stream(90 if "condition" in options else 30, **options), [0, 12]
-    expected, arenas_used, rows_class = (
-        cpu.CpuBackend().tally(samples, edges, Stop()),
+    expected, arenas_used, begin = (
+        tally(cpu.CpuBackend(), samples, edges, Stop()),
         [],
-        rows.Rows,
+        rows.Rows.begin,
     )
-    monkeypatch.setattr(reductions, "GENEROSITY", 1e-9)
-    monkeypatch.setattr(rows, "Rows", lambda *a: arenas_used.append(a[3]) or rows_class(*a))
+    monkeypatch.setattr(sparse_reduction, "GENEROSITY", 1e-9)
+    monkeypatch.setattr(rows.Rows, "begin", lambda *a: arenas_used.append(a[2]) or begin(*a))
     for where in ("card", "both"):
-        assert backends.load("cuda", reduce_on=where).tally(samples, edges, Stop()) == expected
-        assert where == "both" or (reduced["host"], min(arenas_used)) == (0, reductions.LEAST_ARENA)
+        assert tally(backends.load("cuda", reduce_on=where), samples, edges, Stop()) == expected
+        assert where == "both" or (reduced["host"], min(arenas_used)) == (
+            0,
+            sparse_reduction.LEAST_ARENA,
+        )
     assert len(set(arenas_used)) > 2
-    assert cpu.CpuBackend().tally(samples, edges, Stop()) == expected
+    assert tally(cpu.CpuBackend(), samples, edges, Stop()) == expected
 
 
 @pytest.mark.slow
@@ -103,23 +108,23 @@ def test_an_arena_of_any_size_gives_the_result_or_a_retry(emulated, monkeypatch)
         backends.load("cuda", reduce_on="card"),
         stream(33, p=0.6, reduction="sparse"),
     )
-    expected = cpu.CpuBackend().tally(samples, [0, 2], Stop())
+    expected = tally(cpu.CpuBackend(), samples, [0, 2], Stop())
     for generosity in np.geomspace(0.02, 1, 40):
-        monkeypatch.setattr(reductions, "GENEROSITY", generosity)
-        assert backend.tally(samples, [0, 2], Stop()) == expected
-        assert cpu.CpuBackend().tally(samples, [0, 2], Stop()) == expected
+        monkeypatch.setattr(sparse_reduction, "GENEROSITY", generosity)
+        assert tally(backend, samples, [0, 2], Stop()) == expected
+        assert tally(cpu.CpuBackend(), samples, [0, 2], Stop()) == expected
 
 
 @pytest.mark.parametrize("options", [{"condition": "AB"}, {"p": 0.8}])
 def test_the_host_takes_a_sample_that_cannot_fit_the_card(emulated, options):
     machine = emulated()
     samples, backend = stream(150, **options), backends.load("cuda", reduce_on="card")
-    backend.tally(samples, [7, 7], Stop())
+    tally(backend, samples, [7, 7], Stop())
     card = open_card(sys.modules["cupy"], 0)
     card.run(card.cupy.get_default_memory_pool().free_all_blocks)
     machine.others_use = machine.free_bytes(0) - 270_000
-    found = backend.tally(samples, [0, 6], Stop())
-    assert found == cpu.CpuBackend().tally(samples, [0, 6], Stop())
+    found = tally(backend, samples, [0, 6], Stop())
+    assert found == tally(cpu.CpuBackend(), samples, [0, 6], Stop())
     assert (reduced["card"], reduced["host"] > 0) == (0, True)
 
 

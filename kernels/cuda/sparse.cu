@@ -3,11 +3,11 @@
 // Each row owns an arena, and takes the next task from a queue when it has finished one. A launch
 // ends by the clock, between two pieces of work. That changes no result, and the next launch goes
 // on.
-#pragma once
-
+//
+// This file is compiled once for each way in, which GP_VARIANT names. GP_KERNEL names its kernel.
 #include "crew.cuh"
 // This one needs the crew.
-#include "../sparse/reduction.cuh"
+#include "../sparse/ways_in.cuh"
 
 namespace gp {
 
@@ -26,11 +26,12 @@ struct Rows {
 // tasks that outgrew their arena.
 constexpr u32 kDealt = 0, kTooLarge = 1, kHeld = 2;
 
-// Task t is the sample tasks[t]. source_of(sample) gives its bonds, and finish(sample, k, x) takes
-// each of its first results.
-template <u32 Results = 3, class SourceOf, class Finish>
-GP_FN void reduce_in_arenas(Rows rows, char* arenas, u32* board, const u32* tasks,
-                            SourceOf source_of, Finish finish) {
+}  // namespace gp
+
+// Task t is the sample tasks[t].
+extern "C" __global__ void __launch_bounds__(128, gp::kSparseBlocks)
+    GP_KERNEL(gp::Lot lot, gp::Rows rows, char* arenas, gp::u32* board, const gp::u32* tasks) {
+  using namespace gp;
   const u32 row = blockIdx.x * blockDim.y + threadIdx.y;
   if (row >= rows.count) return;
   // The clock belongs to a multiprocessor, and a preempted warp may go on at another. Without a
@@ -47,10 +48,10 @@ GP_FN void reduce_in_arenas(Rows rows, char* arenas, u32* board, const u32* task
       if (held == kNone) return;
     }
     const u32 sample = tasks[held];
-    reduce_a_piece(arena, source_of(sample));
+    reduce_a_piece(arena, ways_in::GP_VARIANT(lot, sample));
     if (arena.stage < kDone) continue;
-    if (arena.stage == kDone && threadIdx.x < Results) {
-      finish(sample, threadIdx.x, arena.results[threadIdx.x]);
+    if (arena.stage == kDone && threadIdx.x < lot.results) {
+      lot.row(sample)[threadIdx.x] = arena.results[threadIdx.x];
     }
     crew::alone([&] {
       if (arena.stage == kOutgrown) {
@@ -60,5 +61,3 @@ GP_FN void reduce_in_arenas(Rows rows, char* arenas, u32* board, const u32* task
     });
   } while (__all_sync(crew::kAll, u64(clock64()) - start < rows.cycles));
 }
-
-}  // namespace gp

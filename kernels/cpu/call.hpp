@@ -1,4 +1,4 @@
-// Lets another thread end a long computation, and see how far it has come.
+// The terms of a call: what it may use, and how another thread ends it or sees how far it has come.
 #pragma once
 
 #include "../scalar.cuh"
@@ -6,6 +6,17 @@
 namespace gp {
 
 struct Stopped {};
+
+// What a call may use. gpu_perc/backends/cpu.py fills it.
+struct Method {
+  u64 arena;    // the bytes to begin with. Pages take no memory until they are used
+  u64 memory;   // the most that a sample may need
+  u32 threads;  // for a lone sample
+};
+
+struct TooLarge {
+  u64 bytes;  // that a sample needs at least
+};
 
 struct Stop {
   const u8* flag;                // set by the other thread

@@ -4,14 +4,15 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 from gpu_perc import backends
-from gpu_perc.backends import agreement, cpu
+from gpu_perc.backends import cpu
 from gpu_perc.backends.base import Backend
-from gpu_perc.backends.cuda import OneCard, open_card, probe
+from gpu_perc.backends.cuda import CudaBackend, open_card, probe
 from gpu_perc.errors import BackendError
+from gpu_perc.sampling import agreement
 
 
-def _card(number: int) -> OneCard:
-    return OneCard(open_card(probe.load_cupy(), number))
+def _card(number: int) -> CudaBackend:
+    return CudaBackend([open_card(probe.load_cupy(), number)])
 
 
 def _variants(name: str) -> list[Callable[[], Backend]]:
@@ -26,7 +27,7 @@ def _verdict(backend: Backend) -> tuple[str, bool]:
     label = f"{backend.name} ({backend.detail})"
     try:
         agreement.check_known_answers(backend)
-        if isinstance(backend, OneCard):
+        if backend.cards:
             agreement.check_card(backend)
     except BackendError as error:
         return f"{label}: FAILS: {error}", True
@@ -34,7 +35,7 @@ def _verdict(backend: Backend) -> tuple[str, bool]:
         f", the generators' published answers and a sparse sample with L = {agreement.LARGE_SIZE}"
     )
     return (
-        f"{label}: passes the known-answer test{more if isinstance(backend, OneCard) else ''}",
+        f"{label}: passes the known-answer test{more if backend.cards else ''}",
         False,
     )
 

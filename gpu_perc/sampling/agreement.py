@@ -1,21 +1,23 @@
 """Quick checks that a back end computes what it should, here and now."""
 
+import functools
+import threading
+from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 
 from gpu_perc.backends.base import Backend, Stop, WrongAnswer
-from gpu_perc.backends.measuring import tally_all
 from gpu_perc.backends.numpy import NumpyBackend
 from gpu_perc.model import torus, triangle
 from gpu_perc.model.measures import SIGMA, Tally, count_of
 from gpu_perc.model.stream import GENERATORS, Stream
 from gpu_perc.networks.plane import PlaneNetwork, RectangleNetwork, TriangleNetwork
 from gpu_perc.networks.stack import Stack
-
-if TYPE_CHECKING:
-    from gpu_perc.backends.cuda import OneCard
+from gpu_perc.reductions import reduce, reduction_of
+from gpu_perc.reductions.base import Load
+from gpu_perc.sampling import connected, tally
 
 _TOLERANCE = 10**10  # one part in
 _PINNED_COUNTS = ((61, 69, 80, 13), (74, 64, 60, 12))  # by generator
@@ -35,6 +37,7 @@ PUBLISHED_ANSWERS = {
     ),
 }
 LARGE_SIZE = 512
+_checking = threading.Lock()
 
 
 def _fail(backend: Backend, what: str) -> NoReturn:
@@ -55,7 +58,7 @@ def _alike(a: Tally, b: Tally) -> bool:
 
 def _same_anatomy(backend: Backend, stream: Stream) -> bool:
     ours, numpy = (
-        np.asarray(each.measured(stream, [0, 40], Stop())[1].anatomy)
+        np.asarray(connected(each, stream, 0, 40, Stop()).anatomy)
         for each in (backend, NumpyBackend())
     )
     return ours.shape == numpy.shape and np.allclose(ours, numpy, rtol=1 / _TOLERANCE, atol=0)
@@ -63,12 +66,34 @@ def _same_anatomy(backend: Backend, stream: Stream) -> bool:
 
 def check_samples(backend: Backend, stream: Stream) -> None:
     edges, plain = [2**32 + offset for offset in (0, 70, 200)], replace(stream, measures=())
-    ours, numpy = (tally_all(each, plain, edges, Stop()) for each in (backend, NumpyBackend()))
+    ours, numpy = (tally(each, plain, edges, Stop()) for each in (backend, NumpyBackend()))
     if not all(map(_alike, ours, numpy)) or (stream.anatomy and not _same_anatomy(backend, stream)):
         _fail(backend, f"NumPy on a test batch ({stream.model}, L = {stream.size})")
 
 
-def smaller(network: PlaneNetwork) -> PlaneNetwork:
+def prepare(backend: Backend, stream: Stream) -> None:
+    """Each card has to agree with NumPy before its first slice. That also compiles its kernels.
+
+    They are those of the stream itself, at sizes that NumPy does at once.
+    """
+    for card in backend.cards:
+        reduction = reduction_of(stream, card)
+        small = replace(stream, size=min(stream.size, 6), seed=0, reduction=reduction.name)
+        while small.size > 1 and small.network.cells > (1000 if small.pairs else 40):
+            small = replace(small, size=small.size - 1)
+        with _checking:
+            # Streams compare equal whatever their reduction and measures, so these are keys too.
+            _once(check_samples, card, small, small.reduction, small.anatomy)
+            if reduction.route(Load.of(stream)).launches.quick:  # these change with the size
+                _once(check_networks, card, _smaller(stream.plane))
+
+
+@functools.lru_cache(maxsize=4096)
+def _once(check: Callable[[Backend, Any], None], card: Backend, subject: Any, *_: object) -> None:
+    check(card, subject)
+
+
+def _smaller(network: PlaneNetwork) -> PlaneNetwork:
     """Of the same kind, with no side that NumPy takes long for."""
     length, height = network.outline
     if isinstance(network, RectangleNetwork):
@@ -79,7 +104,7 @@ def smaller(network: PlaneNetwork) -> PlaneNetwork:
 def check_networks(backend: Backend, network: PlaneNetwork) -> None:
     g = np.random.default_rng(network.cells).random((2, *network.array_shape))
     stack = Stack(network, g, reduction="dense", scales=np.ones(2))
-    ours, numpy = (each.reduce(stack, Stop()) for each in (backend, NumpyBackend()))
+    ours, numpy = (reduce(stack, each, Stop()).conductances for each in (backend, NumpyBackend()))
     if not np.allclose(ours, numpy, rtol=1 / _TOLERANCE, atol=0):
         _fail(backend, f"NumPy on test networks ({network})")
 
@@ -88,12 +113,12 @@ def check_known_answers(backend: Backend) -> None:
     """Against Kirchhoff's laws and the pinned counts of one seed, then against NumPy."""
     # The full triangle of side 2 has the corner-to-corner resistance 10 / 9.
     full = Stack(TriangleNetwork(2), np.ones((1, 3, 2, 2)), scales=np.ones(1))
-    if not np.allclose(backend.reduce(full, Stop()), 0.9, 1e-12, 0):
+    if not np.allclose(reduce(full, backend, Stop()).conductances, 0.9, 1e-12, 0):
         _fail(backend, "the exact conductance 9/10 of the full triangle with L = 2")
     for rng, counts in zip(GENERATORS, _PINNED_COUNTS, strict=True):
         stream = Stream(triangle.on_lattice("triangular"), 8, 1, rng)
-        (tally,) = backend.tally(stream, [0, 2000], Stop())
-        if tuple(tally[count_of(event)] for event in stream.events) != counts:
+        (total,) = tally(backend, stream, [0, 2000], Stop())
+        if tuple(total[count_of(event)] for event in stream.events) != counts:
             _fail(backend, f"the known counts of seed 1 with {rng}")
         for reduction in ("dense", "sparse"):
             check_samples(
@@ -104,7 +129,7 @@ def check_known_answers(backend: Backend) -> None:
     check_networks(backend, RectangleNetwork(40, 36))
 
 
-def check_card(card: "OneCard") -> None:
+def check_card(card: Any) -> None:
     """The generators' published answers, and one large sample that the card reduces alone."""
     for rng, lines in PUBLISHED_ANSWERS.items():
         words = np.array([[int(word, 16) for word in line.split()] for line in lines], np.uint32)
@@ -112,8 +137,8 @@ def check_card(card: "OneCard") -> None:
         if not np.array_equal(card.mix(rng, counters, keys), answers):
             _fail(card, f"the published answers of {rng}")
     large = Stream(triangle.on_lattice("triangular"), LARGE_SIZE, 1, condition="AB")
-    found = card.connected(large, 0, 4, Stop())
-    expected = NumpyBackend().connected(large, 0, 4, Stop())
+    found = connected(card, large, 0, 4, Stop())
+    expected = connected(NumpyBackend(), large, 0, 4, Stop())
     if not np.array_equal(found.indices, expected.indices) or not np.allclose(
         found.conductances, expected.conductances, rtol=1 / _TOLERANCE, atol=0
     ):

@@ -1,0 +1,86 @@
+"""The dense and the sparse reduction of each kind of lot. Each fills results that are 0."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from gpu_perc.arrays import Floats
+from gpu_perc.backends.base import LEAK, Stop
+from gpu_perc.backends.lots import Drawn, Lot, Results, part_of
+from gpu_perc.backends.numpy.anatomy import Dissection
+from gpu_perc.backends.numpy.bond_propagation import reduce_rectangles
+from gpu_perc.backends.numpy.bonds import Samples
+from gpu_perc.backends.numpy.star_mesh import Bonds
+from gpu_perc.backends.numpy.star_triangle import reduce_triangles
+from gpu_perc.backends.numpy.torus import drawn_bonds, reduce_tori
+from gpu_perc.networks.stack import Stack
+
+# The cells of the samples that each takes fastest at once.
+_TRIANGLES, _RECTANGLES, _SPARSE = 2**14, 2**20, 2**18
+
+
+def in_parts(lot: Lot, out: Results, stop: Stop, cells: int) -> Iterator[tuple[Any, Results, Stop]]:
+    step = max(1, cells // lot.network.cells)
+    for first in range(0, len(lot), step):
+        own, done = out[first : first + step], stop.part(min(step, len(lot) - first) / len(lot))
+        yield part_of(lot, slice(first, first + step)), own, done
+        done.finish()
+
+
+def bonds_of(lot: Lot, stop: Stop) -> Floats:
+    """In the network's `array_shape`."""
+    if isinstance(lot, Stack):
+        return lot.scaled_bonds()
+    samples = Samples.of(lot, stop)
+    return samples.networks() if lot.network.terminals else drawn_bonds(samples, lot.network)
+
+
+def _dense(
+    reduce: Callable[[Floats, Stop], Floats], cells: int, bonds: Callable[[Any, Stop], Floats]
+) -> Callable[[Lot, Results, Stop], None]:
+    def run(lot: Lot, out: Results, stop: Stop) -> None:
+        for part, own, done in in_parts(lot, out, stop, cells):
+            g = reduce(bonds(part, done), done)
+            own.conductances[:] = np.where(g < LEAK, 0, g)
+
+    return run
+
+
+dense_triangles = _dense(reduce_triangles, _TRIANGLES, bonds_of)
+dense_rectangles = _dense(reduce_rectangles, _RECTANGLES, bonds_of)
+dense_images = _dense(
+    reduce_rectangles, _RECTANGLES, lambda x, _: x.network.as_rectangles(x.scaled_bonds())
+)
+
+
+def sparse_samples(lot: Drawn, out: Results, stop: Stop) -> None:
+    for part, own, done in in_parts(lot, out, stop, _SPARSE):
+        own.conductances[:] = Samples.of(part, done).bonds().between_terminals().conductances(done)
+
+
+def sparse_anatomies(lot: Drawn, out: Results, stop: Stop) -> None:
+    sparse_samples(lot, out, stop.part(0.5))
+    for part, own, done in in_parts(lot, out, stop.part(0.5), _SPARSE):
+        pair = part.found[:, 1].astype(np.int64) >> 1
+        if (connected := own.conductances[np.arange(len(pair)), pair] > 0).any():
+            parts = Dissection(Samples.of(part, done)[connected].bonds(), pair[connected])
+            own.anatomy[connected] = parts.totals(lot.stream.with_currents, done)
+
+
+def sparse_stacks(stack: Stack, out: Results, stop: Stop) -> None:
+    network, g = stack.network, stack.scaled_bonds()
+    bonds = Bonds.of(network, g > 0, lambda *at: g[at])
+    if not stack.fields:
+        found = bonds.between_terminals().conductances(stop)
+        out.conductances[:] = found[:, : out.conductances.shape[1]]
+        return
+    at_nodes = np.full((len(g), network.nodes), np.nan)
+    conductances, potentials, currents = bonds.fields(stop)
+    at_nodes[bonds.owners, bonds.numbers], out.current[*bonds.places] = potentials, currents
+    out.conductances[:, 0], out.potential[:] = conductances, at_nodes[:, network.node_of]
+
+
+def sparse_tori(lot: Lot, out: Results, stop: Stop) -> None:
+    for part, own, done in in_parts(lot, out, stop, _SPARSE):
+        reduce_tori(part.network, bonds_of(part, done), own, done)

@@ -1,0 +1,48 @@
+"""The one table by which every reduction runs: by its name, and by the kind of the lot."""
+
+from functools import partial
+
+from gpu_perc.backends.base import Route
+from gpu_perc.backends.cuda.bands import Bands
+from gpu_perc.backends.cuda.lockstep import Lockstep
+from gpu_perc.backends.cuda.rows import Rows
+from gpu_perc.backends.numpy import eliminations as numpy
+from gpu_perc.backends.packing import SLOTS
+from gpu_perc.model.measures import ANATOMY
+from gpu_perc.networks.torus import ENTRIES
+
+_ONE = {"conductances": 1}
+_PAIRS = {"conductances": SLOTS}
+_DISSECTED = _PAIRS | {"anatomy": len(ANATOMY)}
+_WOUND = {"conductances": len(ENTRIES), "wound_axes": 1, "spanned": 1}
+
+_dense_samples = partial(Route, "dense_samples", results=_PAIRS, tallies=True)
+_dense_planes = partial(Route, "dense_planes", results=_PAIRS)
+_undone = partial(Route, fields=True)
+_TRACED_SAMPLES = Route("sparse_samples", Rows, numpy.sparse_samples, _PAIRS, tallies=True)
+_TRACED = Route("sparse_planes", Rows, numpy.sparse_stacks, _PAIRS)
+_SEARCHED = _undone("sparse_grids", Rows, numpy.sparse_stacks, _ONE, doubles=False)
+
+# Where there are several routes, the first that can give what is wanted is taken.
+ROUTES: dict[str, dict[str, list[Route]]] = {
+    "dense": {
+        "drawn triangle": [_dense_samples(Lockstep, numpy.dense_triangles)],
+        "drawn rectangle": [_dense_samples(Bands, numpy.dense_rectangles)],
+        "triangle": [_dense_planes(Lockstep, numpy.dense_triangles)],
+        "rectangle": [_dense_planes(Bands, numpy.dense_rectangles)],
+        "image": [_dense_planes(Bands, numpy.dense_images)],
+    },
+    "sparse": {
+        "drawn triangle": [_TRACED_SAMPLES],
+        "drawn rectangle": [_TRACED_SAMPLES],
+        "drawn torus": [Route("sparse_drawn_tori", Rows, numpy.sparse_tori, _WOUND)],
+        "anatomy": [_undone("sparse_anatomies", Rows, numpy.sparse_anatomies, _DISSECTED)],
+        "triangle": [_TRACED],
+        "rectangle": [_TRACED],
+        "image": [_TRACED, _SEARCHED],
+        "volume": [_SEARCHED],
+        "cell": [_undone("sparse_cells", Rows, numpy.sparse_tori, _WOUND, doubles=False)],
+        "torus": [_undone("sparse_tori", Rows, numpy.sparse_tori, _WOUND)],
+        "graph": [_undone("sparse_graphs", Rows, numpy.sparse_stacks, _ONE)],
+    },
+}

@@ -1,0 +1,93 @@
+"""Samples that have terminals: screened once, then reduced, and perhaps dissected pair by pair."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gpu_perc.arrays import Floats
+from gpu_perc.backends.base import INDEX_BLOCK, Backend, Stop
+from gpu_perc.backends.lots import Drawn
+from gpu_perc.errors import InputError
+from gpu_perc.model.measures import ANATOMY, GAMMA, Measure, Tally, count_of, covariances
+from gpu_perc.model.stream import Stream
+from gpu_perc.reductions import choose, reduce, reduction_of
+from gpu_perc.reductions.base import Load
+from gpu_perc.sampling.exact_sums import Connected, exact_sum
+
+
+def found(
+    backend: Backend, stream: Stream, edges: Sequence[int], stop: Stop
+) -> tuple[list[Tally], Connected]:
+    """The tallies of the attempts, and the connected samples."""
+    pairs, high = stream.model.shape.pairs, edges[0] // INDEX_BLOCK
+    tallies, words = backend.screen(stream, edges, stop.part(0.1))
+    words = words[np.argsort(words[:, 0])]
+    links = (words[:, 1:2] >> np.arange(len(pairs), dtype=np.uint32) & 1).astype(bool)
+    wanted = links & np.isin(pairs, stream.pairs)
+    apart = wanted.any(axis=1)
+    if stream.anatomy and reduction_of(stream, backend) is choose(Load.of_anatomy(stream)):
+        apart &= links.sum(axis=1) > 1  # a lone pair's dissection gives the very same conductance
+    g, anatomy = np.zeros(links.shape), None
+    share = stop.part(0.3 if stream.anatomy else 0.9)
+    g[apart] = reduce(Drawn(stream, high, words[apart]), backend, share).conductances[
+        :, : len(pairs)
+    ]
+    if stream.anatomy:
+        who, pair = np.nonzero(wanted & (~apart[:, None] | (g > 0)))
+        each, anatomy = words[who], np.zeros((*links.shape, len(ANATOMY)))
+        each[:, 1] = 1 << pair
+        dissected = reduce(Drawn(stream, high, each, True), backend, stop.part(1 - stop.done))
+        anatomy[who, pair], own = (
+            dissected.anatomy,
+            dissected.conductances[np.arange(len(who)), pair],
+        )
+        g[who, pair] = np.where(apart[who], g[who, pair], own)
+    # Where no screen has seen a sample, only its conductance tells whether it is connected.
+    links &= (g > 0) | ~wanted
+    kept = links.any(axis=1)
+    indices = words[kept, 0].astype(np.uint64) + np.uint64(high * INDEX_BLOCK)
+    anatomy = None if anatomy is None else anatomy[kept]
+    return tallies, Connected(indices, links[kept], (g * wanted)[kept], anatomy)
+
+
+def totals(stream: Stream, part: Connected) -> Tally:
+    return _counts_of(stream, part) + _sums_of(stream, part, (GAMMA, *stream.measures))
+
+
+def _counts_of(stream: Stream, found: Connected) -> Tally:
+    """An event has happened if all pairs among its terminals are connected."""
+    shape, counts = stream.model.shape, {}
+    for event in shape.events:
+        among = [k for k, pair in enumerate(shape.pairs) if set(pair) <= set(event)]
+        counts[count_of(event)] = int(found.links[:, among].all(axis=1).sum())
+    return Tally.of(0, counts)
+
+
+def _sums_of(stream: Stream, found: Connected, measures: Sequence[Measure]) -> Tally:
+    totals: dict[str, int] = {}
+    for pair in stream.pairs:
+        k = stream.model.shape.pairs.index(pair)
+        values = {measure: values_of(measure, found, k) for measure in measures}
+        for measure, x in values.items():
+            totals.update(zip(measure.sums(pair), map(exact_sum, (x, x**2)), strict=True))
+        for each in covariances(measures):
+            totals[each.column(pair)] = exact_sum(values[each.first] * values[each.second])
+    return Tally.of(0, totals)
+
+
+def values_of(measure: Measure, found: Connected, k: int) -> Floats:
+    """In each sample in which the shape's pair k is connected."""
+    connected = found.links[:, k]
+    if measure.traits.dissected is not None:
+        assert found.anatomy is not None
+        return found.anatomy[connected, k, measure.traits.dissected]
+    assert measure.of_conductance
+    g = found.conductances[connected, k]
+    values = np.asarray(measure.of_conductance(g), float)
+    fits = values.shape == g.shape and ((values > 1e-150) & (values < 1e150)).all()
+    if not fits and not measure.traits.built_in:
+        raise InputError(
+            f"the measure {measure.name} must give one value between 1e-150 and 1e150 for each "
+            "conductance. Change its function."
+        )
+    return values

@@ -1,0 +1,49 @@
+"""Connected samples that are in the host's memory, and exact sums over them."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from gpu_perc.arrays import Bools, Floats, Indices
+from gpu_perc.model.measures import SUM_BITS
+
+
+class Connected(NamedTuple):
+    """The samples in which any terminals are connected, by rising index.
+
+    For a torus they are those that wrap, with its events and its components of sigma.
+    """
+
+    indices: Indices
+    links: Bools  # (n, pairs): whether each of the shape's pairs is connected
+    conductances: Floats  # likewise: 0 unless the pair is connected and in `Stream.pairs`
+    anatomy: Floats | None = None  # (n, pairs, ANATOMY), where the stream's measures need it
+
+
+def exact_sum(values: Floats) -> int:
+    """The sum of up to 2**26 doubles without rounding, in units of 2**-SUM_BITS."""
+    if not len(values):
+        return 0
+    fractions, exponents = np.frexp(values)
+    lowest = int(exponents.min())
+    # Each half of a mantissa is so short that doubles add these exactly.
+    upper = np.trunc(fractions * 2**26)
+    halves = upper, (fractions * 2**26 - upper) * 2**27
+    high, low = (np.bincount(exponents - lowest, half).tolist() for half in halves)
+    total = sum(
+        (int(a) << 27) + int(b) << k for k, (a, b) in enumerate(zip(high, low, strict=True))
+    )
+    shift = lowest - 53 + SUM_BITS
+    return total << shift if shift >= 0 else total >> -shift
+
+
+def between(found: Connected, edges: Sequence[int]) -> list[Connected]:
+    """The samples between each two neighbouring edges."""
+    offsets = (found.indices - np.uint64(edges[0])).astype(np.int64)
+    cuts = np.searchsorted(offsets, [edge - edges[0] for edge in edges])
+    return [
+        Connected._make(None if part is None else part[a:b] for part in found)
+        for a, b in pairwise(cuts)
+    ]

@@ -1,0 +1,65 @@
+// A lot: the samples of one network that one call reduces. Every reduction takes this structure,
+// on the card and on the host. gpu_perc/backends/packing.py fills it.
+#pragma once
+
+#include "given.cuh"
+#include "lattice.cuh"
+
+namespace gp {
+
+struct Lot {
+  enum Type : u32 { kByte, kShort, kFloat, kDouble };
+
+  double* out;         // a row for each sample: its results, and then its fields
+  const void* tables;  // the network's Graph or Torus
+  u64 width;           // of a row
+
+  // Samples of a stream have these.
+  const Found* found;  // null for a stack
+  Stream s;
+
+  // A stack of a user's own samples has these. The results are those of the scaled values.
+  const void* values;
+  const double* scales;  // a power of two for each sample
+  long long stride[4];   // in entries: between samples, and along each axis of one
+  double face[3];        // a face along each axis conducts so much between two unit pixels
+  u32 shape[3];          // of one sample's values, with a 1 for each axis that it lacks
+  Type type;             // of the values. Only pixels may be other than doubles
+  u32 of_pixels;         // whether the values are pixels, and not bonds
+
+  u32 high;     // the upper word of the indices of a stream's samples
+  u32 count;    // of the samples
+  u32 results;  // the entries of a row before its fields
+  u32 undoes;   // whether fields or the moments of the currents are wanted
+  u32 drive;    // the axis along which the potential falls
+
+  GP_FN double* row(u64 n) const { return out + n * width; }
+  GP_FN double* fields(u64 n) const { return undoes ? row(n) + results : nullptr; }
+
+  // The entry at this offset from the first of all.
+  GP_FN double entry(long long offset) const {
+    if (type == kByte) return static_cast<const u8*>(values)[offset];
+    if (type == kShort) return static_cast<const u16*>(values)[offset];
+    if (type == kFloat) return static_cast<const float*>(values)[offset];
+    return static_cast<const double*>(values)[offset];
+  }
+
+  GP_FN const double* doubles(u64 n) const {
+    return static_cast<const double*>(values) + (long long)n * stride[0];
+  }
+
+  // An image is turned so that the current flows along its first axis.
+  GP_FN GivenArray plane(u64 n) const {
+    GivenArray own{
+        doubles(n), {stride[1], stride[2], stride[3]}, scales[n], {1, 1}, shape[0], shape[1],
+        shape[2]};
+    if (!of_pixels) return own;
+    own.planes = GivenArray::kImage;
+    own.length = drive ? shape[1] : shape[0], own.width = drive ? shape[0] : shape[1];
+    own.stride[1] = drive ? stride[2] : stride[1], own.stride[2] = drive ? stride[1] : stride[2];
+    own.face[0] = drive ? face[1] : face[0], own.face[1] = drive ? face[0] : face[1];
+    return own;
+  }
+};
+
+}  // namespace gp

@@ -1,0 +1,64 @@
+// Any graph between a source, which is site 0, and a sink, which is site 1.
+//
+// `Listed` and grid.cuh's `Pixels` each give one sample of such a network, with the same members.
+#pragma once
+
+#include "../lot.cuh"
+
+namespace gp {
+
+// One end of a bond.
+struct Arc {
+  u32 site;  // at the other end
+  u32 bond;  // twice its number, plus 1 if this is its second end
+};
+
+// Filled by gpu_perc/backends/packing.py.
+struct Graph {
+  const u32* starts;  // for each site its first arc, and then the number of all
+  const Arc* arcs;    // of all bonds but those from a site to itself
+  const u32* codes;   // for each site: see tree.cuh
+  const u32* ends;    // the two sites of each bond
+  const u32* merged;  // for each of the user's sites, its site here
+  u32 sites;          // with each terminal as one
+  u32 bonds;          // all of the user's
+  u32 own_sites;      // the user's
+};
+
+// A sample that has a value for each bond.
+struct Values {
+  const double* g;
+  long long stride;
+  double scale;
+
+  GP_FN Values(const Lot& lot, u32 n)
+      : g(lot.doubles(n)), stride(lot.stride[1]), scale(lot.scales[n]) {}
+  GP_FN double value(u64 bond) const { return g[(long long)bond * stride] * scale; }
+};
+
+struct Listed : Values {
+  const Graph& graph;
+
+  GP_FN Listed(const Lot& lot, u32 n)
+      : Values(lot, n), graph(*static_cast<const Graph*>(lot.tables)) {}
+
+  GP_FN u32 sites() const { return graph.sites; }
+  GP_FN u32 bonds() const { return graph.bonds; }
+  GP_FN u32 own_sites() const { return graph.own_sites; }
+  GP_FN u32 merged(u32 own_site) const { return graph.merged[own_site]; }
+  GP_FN u32 code(u32 site, u32) const { return graph.codes[site]; }
+  GP_FN u32 end(u64 bond, u32 which) const { return graph.ends[2 * bond + which]; }
+
+  // visit(arc, g) for each bond of a site, whether or not it conducts. Parallel bonds follow each
+  // other.
+  template <class Visit>
+  GP_FN void each_arc(u32 site, Visit visit) const {
+    const Arc* const arcs = graph.arcs;
+#pragma unroll 1
+    for (u32 n = graph.starts[site], last = graph.starts[site + 1]; n < last; ++n) {
+      visit(arcs[n], value(arcs[n].bond / 2));
+    }
+  }
+};
+
+}  // namespace gp

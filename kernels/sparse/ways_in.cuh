@@ -1,0 +1,36 @@
+// The source of sample n of a lot, for each kind of network that the sparse reduction takes.
+#pragma once
+
+#include "../anatomy/dissection.cuh"
+#include "../networks/grid.cuh"
+#include "../torus/periodic.cuh"
+#include "search.cuh"
+
+namespace gp::ways_in {
+
+GP_FN const Torus& torus_of(const Lot& lot) { return *static_cast<const Torus*>(lot.tables); }
+
+GP_FN Traced<Drawn> samples(const Lot& lot, u32 n) { return {{lot.s, lot.found + n, lot.high}}; }
+
+// Each entry of `found` names one pair of a sample.
+GP_FN Dissected anatomies(const Lot& lot, u32 n) { return {samples(lot, n), lot.undoes}; }
+
+GP_FN Traced<Given> planes(const Lot& lot, u32 n) { return {{lot.plane(n)}}; }
+
+GP_FN Searched<Listed> graphs(const Lot& lot, u32 n) { return {{lot, n}, lot.fields(n)}; }
+
+GP_FN Searched<Pixels> grids(const Lot& lot, u32 n) { return {{lot, n, false}, lot.fields(n)}; }
+
+GP_FN Periodic<DrawnCells> drawn_tori(const Lot& lot, u32 n) {
+  return {torus_of(lot), {lot.s, lot.high, lot.found[n].low}};
+}
+
+GP_FN Periodic<GivenCells<Values>> tori(const Lot& lot, u32 n) {
+  return {torus_of(lot), {{lot, n}}, lot.fields(n), lot.drive};
+}
+
+GP_FN Periodic<GivenCells<Pixels>> cells(const Lot& lot, u32 n) {
+  return {torus_of(lot), {{lot, n, true}}, lot.fields(n), lot.drive};
+}
+
+}  // namespace gp::ways_in
