@@ -5,11 +5,12 @@ import os
 import platform
 import re
 import resource
+from collections.abc import Iterator
 from pathlib import Path
 
 import psutil
 
-from gpu_perc.errors import InputError
+from gpu_perc.errors import InputError, TooLarge
 from gpu_perc.machine import cgroups
 from gpu_perc.options.parsing import whole_number
 
@@ -43,8 +44,17 @@ def free_memory() -> int:
 def workers_that_fit(workers: int, bytes_each: int, what: object) -> int:
     free = free_memory()
     if bytes_each > free:
-        raise InputError(
-            f"{what} needs about {bytes_each / 1e9:.2g} GB of memory, and {free / 1e9:.2g} GB "
-            "are free. Use a smaller size, or a machine with more memory."
-        )
+        raise TooLarge(str(what), free, 0, bytes_each)
     return max(1, min(workers, free // max(1, bytes_each)))
+
+
+@contextlib.contextmanager
+def within_memory(what: object) -> Iterator[None]:
+    """For memory that runs out in spite of the checks, as when another program has taken it."""
+    try:
+        yield
+    except MemoryError:
+        raise InputError(
+            f"{what} has run out of memory. Use fewer threads, fewer or smaller samples at once, "
+            "or a machine with more memory."
+        ) from None

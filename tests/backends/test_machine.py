@@ -36,6 +36,28 @@ TREES = {
         V2,
         {"cpu.max": "300000 100000", "memory.max": 600 * MB, "memory.current": 100 * MB},
     ),
+    "version 2, throttled, with a large cache of names": (
+        "0::/\n",
+        V2,
+        {
+            "cpu.max": "300000 100000",
+            "memory.max": "max",
+            "memory.high": 600 * MB,
+            "memory.current": 550 * MB,
+            "memory.stat": f"slab_reclaimable {450 * MB}\nslab_unreclaimable {50 * MB}",
+        },
+    ),
+    "version 1, with a limit above the container": (
+        "4:memory:/pod/own\n3:cpu,cpuacct:/pod/own\n",
+        V1.format("/pod/own"),
+        {
+            "cpu,cpuacct/cpu.cfs_quota_us": 300000,
+            "cpu,cpuacct/cpu.cfs_period_us": 100000,
+            "memory/memory.limit_in_bytes": 2**63 - 4096,
+            "memory/memory.usage_in_bytes": 100 * MB,
+            "memory/memory.stat": f"hierarchical_memory_limit {600 * MB}",
+        },
+    ),
     "version 1, under SLURM": (
         "5:cpuset:/elsewhere\n4:memory:/slurm/job_7/step_0\n3:cpu,cpuacct:/slurm/job_7\n0::/\n",
         V1.format("/"),
