@@ -33,6 +33,11 @@ def on_the_host(array: Any) -> Any:
     return array.get() if is_on_a_card(array) else array
 
 
+def sums_by(groups: Ints, values: Floats, count: int = 0) -> Floats:
+    """The sum of the values of each group, for at least so many groups."""
+    return np.asarray(np.bincount(groups, values, count), float)
+
+
 def one_sample(array: Any) -> Any:
     """The first of a stack's results. A number on the host becomes a float."""
     return float(array[0]) if array.ndim == 1 and not is_on_a_card(array) else array[0]

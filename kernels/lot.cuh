@@ -27,11 +27,17 @@ struct Lot {
   Type type;             // of the values. Only pixels may be other than doubles
   u32 of_pixels;         // whether the values are pixels, and not bonds
 
-  u32 high;     // the upper word of the indices of a stream's samples
-  u32 count;    // of the samples
-  u32 results;  // the entries of a row before its fields
-  u32 undoes;   // whether fields or the moments of the currents are wanted
-  u32 drive;    // the axis along which the potential falls
+  u32 high;      // the upper word of the indices of a stream's samples
+  u32 count;     // of the samples
+  u32 results;   // the entries of a row before its fields
+  u32 undoes;    // whether fields or the moments of the currents are wanted
+  u32 drive;     // the axis along which the potential falls
+  u32 periodic;  // whether the network has no terminals
+
+  // For the multigrid.
+  u32 iterations;  // the most along one axis
+  double tolerance;
+  double scale;  // of the bonds that are drawn: a power of two
 
   GP_FN double* row(u64 n) const { return out + n * width; }
   GP_FN double* fields(u64 n) const { return undoes ? row(n) + results : nullptr; }
@@ -47,6 +53,8 @@ struct Lot {
   GP_FN const double* doubles(u64 n) const {
     return static_cast<const double*>(values) + (long long)n * stride[0];
   }
+
+  GP_FN Outline outline() const { return found ? s.outline() : plane(0).outline(); }
 
   // An image is turned so that the current flows along its first axis.
   GP_FN GivenArray plane(u64 n) const {

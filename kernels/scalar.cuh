@@ -8,14 +8,21 @@
 #define GP_FN __device__ __forceinline__
 #define GP_INLINE
 #define GP_STAGE GP_FN
+#define GP_UNROLL _Pragma("unroll")
+#define GP_NO_LANES
 #define GP_TABLE __constant__ constexpr
 #else
 #include <math.h>
 #define GP_INLINE __attribute__((always_inline))  // for a lambda
 #define GP_FN inline GP_INLINE
 // A stage of the sparse reduction: one function with all its lambdas, and all registers to itself.
-#define GP_STAGE inline __attribute__((noinline, flatten))
+#define GP_FLAT __attribute__((noinline, flatten))
+#define GP_STAGE inline GP_FLAT
 #define GP_TABLE constexpr
+// A short loop that is gone before the compiler puts the one around it into lanes.
+#define GP_UNROLL _Pragma("GCC unroll 12")
+// In a loop that is too short to gain from lanes.
+#define GP_NO_LANES asm("")
 #endif
 
 namespace gp {
@@ -62,6 +69,8 @@ GP_FN void multiply(u32 a, u32 b, u32& high, u32& low) {
 #ifdef __CUDACC__
 GP_FN u64 bits_of(double x) { return u64(__double_as_longlong(x)); }
 GP_FN double from_bits(u64 bits) { return __longlong_as_double((long long)bits); }
+GP_FN u32 bits_of_real(float x) { return __float_as_uint(x); }
+GP_FN float real_from_bits(u32 bits) { return __uint_as_float(bits); }
 GP_FN double reciprocal(double x) { return __drcp_rn(x); }
 GP_FN double fused(double a, double b, double c) { return __fma_rn(a, b, c); }
 GP_FN u32 count_bits(u32 x) { return __popc(x); }
@@ -75,6 +84,8 @@ GP_FN u32 afresh(u32 x) {
 #else
 GP_FN u64 bits_of(double x) { return __builtin_bit_cast(u64, x); }
 GP_FN double from_bits(u64 bits) { return __builtin_bit_cast(double, bits); }
+GP_FN u32 bits_of_real(float x) { return __builtin_bit_cast(u32, x); }
+GP_FN float real_from_bits(u32 bits) { return __builtin_bit_cast(float, bits); }
 GP_FN double reciprocal(double x) { return 1.0 / x; }
 GP_FN u32 count_bits(u32 x) { return __builtin_popcount(x); }
 GP_FN u32 lowest_bit(u32 x) { return __builtin_ctz(x); }

@@ -122,6 +122,9 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "card" in item.fixturenames:
             item.add_marker(pytest.mark.gpu)
+        on_a_card = item.get_closest_marker("gpu") or "emulated" in item.fixturenames
+        if on_a_card and item.get_closest_marker("slow_on_a_card"):
+            item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture(

@@ -75,8 +75,8 @@ def specified_torus(stream, index):
     return found
 
 
-def dissipation(bonds, dimension):
-    """S, by Gaussian elimination in fractions. The field's components are further unknowns."""
+def _eliminated(bonds, dimension):
+    """By Gaussian elimination in fractions. The field's components are further unknowns."""
     sites = {site: n for n, site in enumerate({end for bond in bonds for end in bond[:2]})}
     matrix = np.full((len(sites) + dimension,) * 2, Fraction(0))
     for a, b, winding, g in bonds:
@@ -87,12 +87,29 @@ def dissipation(bonds, dimension):
         matrix[np.ix_(near, near)] += np.outer(voltage[near], voltage[near]).astype(
             object
         ) * Fraction(g)
+    rows = {}
     for site in range(len(sites)):
         if matrix[site, site]:
             near = np.flatnonzero(matrix[site])
-            row = matrix[site, near]
+            row, rows[site] = matrix[site, near], matrix[site] / matrix[site, site]
             matrix[np.ix_(near, near)] -= np.outer(row, row) / matrix[site, site]
-    return matrix[len(sites) :, len(sites) :].astype(float)
+    return sites, rows, matrix[len(sites) :, len(sites) :].astype(float)
+
+
+def dissipation(bonds, dimension):
+    """S."""
+    return _eliminated(bonds, dimension)[2]
+
+
+def currents(bonds, dimension, axis):
+    """In each bond, if the potential falls by 1 in a period along the axis."""
+    sites, rows, _ = _eliminated(bonds, dimension)
+    v = np.full(len(sites) + dimension, Fraction(0))
+    v[len(sites) + axis] = Fraction(1)
+    for site in reversed(rows):
+        v[site] = -rows[site] @ v
+    drops = (v[sites[a]] - v[sites[b]] + int(w[axis]) for a, b, w, _ in bonds)
+    return np.array([float(drop) * bond[3] for drop, bond in zip(drops, bonds, strict=True)])
 
 
 def tensor_of(lattice, size, s):

@@ -7,6 +7,7 @@ import emulator
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import ndimage
 
 from gpu_perc.analysis.averages.estimates import RESAMPLINGS, Series
 from gpu_perc.backends.base import Stop
@@ -96,3 +97,8 @@ def assert_samples(backend, samples, first, expected):
 def on(backend):
     """The options that make a public function use this back end alone."""
     return {"backend": backend.name, "reduce_on": "card" if backend.name == "cuda" else None}
+
+
+def blobs(shape, share, seed=1):
+    field = ndimage.gaussian_filter(np.random.default_rng(seed).random(shape), 2, mode="wrap")
+    return field < np.quantile(field, share)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from gpu_perc.arrays import Ints, Words
 from gpu_perc.backends.lots import Layout, Lot, Results
-from gpu_perc.errors import BackendError, InputError
+from gpu_perc.errors import BackendError
 from gpu_perc.model.measures import Tally
 from gpu_perc.model.stream import Stream
 
@@ -28,15 +28,8 @@ class Stopped(Exception):
     """Raised by a back end that finds its `Stop` set."""
 
 
-class TooLarge(InputError):
-    """Its arguments are the bytes that a sample needs at least, and those that are free."""
-
-    def __str__(self) -> str:
-        needed, free = (each / 1e9 for each in self.args)
-        return (
-            f"the elimination of one sample needs at least {needed:.3g} GB of memory, and "
-            f"{free:.3g} GB are free. Use a smaller network, or a machine with more memory."
-        )
+class Outgrown(Exception):
+    """Raised by the kernels, with the bytes that are free and the least that a sample needs."""
 
 
 class Stop:
@@ -104,11 +97,12 @@ class Route:
 
     kernel: str  # the name of its compiled code, on the processor and on a card
     launches: type[Launches]  # how a card runs that
-    numpy: Callable[[Any, Results, Stop], None]
+    numpy: Callable[[Any, Results, Stop, "Plan"], None]
     results: Layout  # of a sample, without its fields
     fields: bool = False  # whether it can give them
     doubles: bool = True  # whether a stack's values have to be doubles
     tallies: bool = False  # whether the kernels can add up a stream's samples in the same pass
+    suits: Callable[[Any], bool] = lambda network: True
 
 
 @dataclass(frozen=True)
@@ -118,6 +112,9 @@ class Plan:
     route: Route
     memory: int  # the bytes that one sample needs, generously
     together: int  # how many samples a call needs to fill a processor's lanes
+    tolerance: float = 0.0  # by which the bounds of an iteration may differ
+    iterations: int = 0  # after which it gives up
+    scale: float = 1.0  # by which it multiplies the bonds that it draws
 
 
 class Backend(ABC):

@@ -48,9 +48,9 @@ def instruction_sets() -> list[str]:
     return list(_kernels("baseline").instruction_sets())
 
 
-def _method(plan: Plan, threads: int = 1) -> tuple[int, int, int]:
-    """As in kernels/cpu/call.hpp."""
-    return plan.memory, max(0, free_memory()), threads
+def _method(plan: Plan, threads: int = 1, promised: int = 0) -> tuple[int, int, int]:
+    """As in kernels/cpu/call.hpp. So many bytes still count as free, but will get the results."""
+    return plan.memory, max(0, free_memory() - promised), threads
 
 
 class CpuBackend(Backend):
@@ -77,9 +77,9 @@ class CpuBackend(Backend):
         return self._between(f"tally_{plan.route.kernel}", stream, edges, _method(plan), stop)[0]
 
     def run(self, plan: Plan, lot: Lot, out: Results, stop: Stop, threads: int = 1) -> None:
-        packed = Packed(lot, np.asarray, plan.route.doubles).writing_to(out)
+        packed = Packed(lot, np.asarray, plan.route.doubles).to_run(plan, out)
         kernel = getattr(self._kernels, plan.route.kernel)
-        kernel(packed.struct.view(np.uint8), _method(plan, threads), stop)
+        kernel(packed.struct.view(np.uint8), _method(plan, threads, out.rows.nbytes), stop)
 
     def _between(
         self, kernel: str, stream: Stream, edges: Sequence[int], *arguments: object

@@ -7,10 +7,11 @@ from typing import Any, TypeAlias
 from gpu_perc.model.stream import Stream
 from gpu_perc.networks.base import BaseNetwork
 from gpu_perc.networks.stack import Stack
+from gpu_perc.networks.torus import ENTRIES
 
 # The names of a sample's results in the order of the kernels, and how many entries each has.
 Layout: TypeAlias = dict[str, int]
-_IN_UNITS_OF_CONDUCTANCE = "conductances", "current"
+_IN_UNITS_OF_CONDUCTANCE = "conductances", "lower", "upper", "current"
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,12 @@ class Results:
     anatomy: Any = None
     wound_axes: Any = None  # of a torus, a bit for each axis along which a loop winds
     spanned: Any = None  # and the number of directions that its loops span
+    # An iteration gives bounds on the conductance, or for a torus on the diagonal of S.
+    lower: Any = None
+    upper: Any = None
+    field_error: Any = None  # relative: see kernels/multigrid/control.cuh
+    iterations: Any = None  # along all axes
+    unclosed: Any = None  # the number of axes whose bounds are too far apart
     potential: Any = None
     current: Any = None
 
@@ -70,9 +77,17 @@ class Results:
     def __getitem__(self, samples: slice) -> "Results":
         return Results.of(self.rows[samples], self.layout)
 
-    def unscale(self, stack: Stack) -> None:
-        """From the results of its scaled values to those in the user's unit."""
-        scales = stack.scales[:, None] / stack.network.unit
+    def unscale(self, scales: Any) -> None:
+        """From the results of bonds that were multiplied by these to those of the bonds."""
         for name in self.layout.keys() & _IN_UNITS_OF_CONDUCTANCE:
             view = getattr(self, name)
             view /= scales
+
+    def take_exact(self, samples: Any, exact: "Results") -> None:
+        """For these samples, an elimination's results take the place of an iteration's."""
+        for name in self.layout.keys() & exact.layout.keys():
+            getattr(self, name)[samples, : exact.layout[name]] = getattr(exact, name)
+        for axis in range(1 if exact.spanned is None else 3):
+            own = exact.conductances[:, ENTRIES.index((axis, axis))]
+            self.lower[samples, axis] = self.upper[samples, axis] = own
+        self.unclosed[samples] = self.field_error[samples] = 0

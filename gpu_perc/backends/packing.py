@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpu_perc.arrays import Indices, Words, is_on_a_card
-from gpu_perc.backends.base import INDEX_BLOCK
+from gpu_perc.backends.base import INDEX_BLOCK, Plan
 from gpu_perc.backends.lots import Drawn, Lot, Results
 from gpu_perc.model.disorder import KINDS
 from gpu_perc.model.measures import GAMMA, Tally, attempts_of, count_of
@@ -45,9 +45,20 @@ TORUS = np.dtype(
         ("stride", "u4", 3),
         ("degree", "u4", 4),
         ("arms", _ARM, (4, 8)),
+        ("starts", "u1", 8),
     ]
 )
-_LOT_WORDS = "type", "of_pixels", "high", "count", "results", "undoes", "drive"
+_LOT_WORDS = (
+    "type",
+    "of_pixels",
+    "high",
+    "count",
+    "results",
+    "undoes",
+    "drive",
+    "periodic",
+    "iterations",
+)
 LOT = np.dtype(
     [
         *((name, "u8") for name in ("out", "tables", "width", "found")),
@@ -57,6 +68,7 @@ LOT = np.dtype(
         ("face", "f8", 3),
         ("shape", "u4", 3),
         *((name, "u4") for name in _LOT_WORDS),
+        *((name, "f8") for name in ("tolerance", "scale")),
     ],
     align=True,
 )
@@ -76,7 +88,7 @@ class Packed:
 
     def __init__(self, lot: Lot, place: Callable[[Any], Any], doubles: bool) -> None:
         self._place, self._arrays, self.struct = place, list[Any](), np.zeros(1, LOT)
-        self._set(count=len(lot), drive=lot.network.drive)
+        self._set(count=len(lot), drive=lot.network.drive, periodic=not lot.network.terminals)
         if tables := _TABLES.get(lot.network.kind):
             self._set(tables=self.address(tables(self, lot)))
         if isinstance(lot, Drawn):
@@ -105,10 +117,11 @@ class Packed:
         self._arrays.append(placed := self._place(array))
         return int(placed.data.ptr if is_on_a_card(placed) else placed.ctypes.data)
 
-    def writing_to(self, out: Results) -> "Packed":
+    def to_run(self, plan: Plan, out: Results) -> "Packed":
         fields = sum(x.shape[1] for x in (out.potential, out.current) if x is not None)
         width = out.rows.shape[1]
         self._set(out=self.address(out.rows), width=width, results=width - fields)
+        self._set(tolerance=plan.tolerance, iterations=plan.iterations, scale=plan.scale)
         return self
 
 
@@ -138,6 +151,7 @@ def _pack_torus(lattice: Lattice, sides: tuple[int, ...], of_sites: bool) -> NDA
     degree, arms = packed["degree"][0], packed["arms"][0]
     for number, (start, end, step) in enumerate(lattice.bonds):
         sites, slots = (start, end), (degree[start], degree[end] + (start == end))
+        packed["starts"][0, number] = 8 * start + slots[0]
         bits = (1 << start, 1 << end) if of_sites else (1 << number, _ALWAYS)
         for own, other, sign in ((0, 1, 1), (1, 0, -1)):
             offset = sign * sum(each * stride for each, stride in zip(step, strides, strict=False))

@@ -24,6 +24,7 @@ from gpu_perc.solving.images import parse_pixel_size
 from gpu_perc.solving.solution import Solution
 
 _PIXELS_AT_ONCE = 2**22
+_IN_FILES_ONLY = "lower", "upper", "tensor_error", "reduction"
 
 
 @dataclass(frozen=True)
@@ -50,28 +51,55 @@ class Outputs:
         return bool(self.fields or self.plot)
 
 
+class Bounded(NamedTuple):
+    """A terminal shows only those of its digits that hold."""
+
+    value: float
+    error: float
+    digits: int = 9
+
+
 @dataclass(frozen=True)
 class Table:
     title: str
-    columns: dict[str, str]  # each with its format on a terminal
-    rows: list[tuple[Any, ...]]
+    rows: list[dict[str, Any]]
     note: str
 
     def show(self, form: str) -> None:
         import pandas as pd
 
         from gpu_perc.report.analysis import as_json
-        from gpu_perc.report.layout import Sheet
 
-        table = pd.DataFrame(self.rows, columns=list(self.columns))
+        table = pd.DataFrame(
+            {name: x.value if isinstance(x, Bounded) else x for name, x in row.items()}
+            for row in self.rows
+        )
         if form == "json":
             print(as_json(table))
         elif form == "csv":  # a spreadsheet would take a name that begins with = for a formula
             names = table["file"].str.replace(r"^(?=[-=+@\s])", "./", regex=True)
             print(table.assign(file=names).to_csv(index=False), end="")
         else:
-            lines = [list(map(format, row, self.columns.values())) for row in self.rows]
-            print(Sheet(self.title, list(self.columns), lines, [self.note], keys=2).text())
+            print(self._text())
+
+    def _text(self) -> str:
+        from gpu_perc.report.layout import Sheet
+        from gpu_perc.report.rounding import holding
+
+        def cell(x: Any) -> str:
+            return (
+                holding(*x) if isinstance(x, Bounded) else format(x, ".4f" * isinstance(x, float))
+            )
+
+        columns, notes = [name for name in self.rows[0] if name not in _IN_FILES_ONLY], [self.note]
+        if any(row["reduction"] == "multigrid" for row in self.rows):
+            notes.append("The multigrid's bounds prove the digits shown, to 1 in the last place.")
+        lines = [[cell(row[name]) for name in columns] for row in self.rows]
+        return Sheet(self.title, columns, lines, notes, keys=2).text()
+
+
+def _bounds(found: Solution) -> dict[str, Any]:
+    return {"lower": float(found.lower), "upper": float(found.upper), "reduction": found.reduction}
 
 
 class Sample(NamedTuple):
@@ -153,28 +181,31 @@ def of_images(
         gpu_perc.plot_fields(kept[0][0], pixel_size=kept[0][1], out=outputs.plot)
         if rows[1:]:
             say(f"Note: {outputs.plot} shows image 0.")
-    columns = {name: ".9g" if isinstance(x, float) else "" for name, x in rows[0].items()}
     title = f"Conductance between two {'plates' if reading.volume else 'bars'}"
     note = "L is the length along the current."
     if options["periodic"]:
         axes = "through the slices, " * reading.volume + "down, and to the right"
         title, note = "Conductivity tensor", f"The axes, from 0 on, run {axes}."
     note += " conducting is the share of the pixels that conduct."
-    lines = [tuple(row.values()) for row in rows]
-    return Table(title, columns | {"conducting": ".4f"}, lines, note)
+    return Table(title, rows, note)
 
 
 def _row(sample: Sample, found: Solution, axis: int) -> dict[str, Any]:
     shape = sample.conductivities.shape
     share = {"conducting": float(np.count_nonzero(sample.conductivities) / math.prod(shape))}
     if found.tensor is not None:
+        both = np.array([found.tensor, found.tensor_error])
         entries = itertools.combinations_with_replacement(range(len(shape)), 2)
-        tensor = {f"sigma_{i}{j}": float(found.tensor[i, j]) for i, j in entries}
-        return share | {"sigma": float(np.trace(found.tensor)) / len(shape)} | tensor
+        row = {"sigma": Bounded(*(both.trace(axis1=1, axis2=2) / len(shape)).tolist())}
+        row |= {f"sigma_{i}{j}": Bounded(*both[:, i, j].tolist()) for i, j in entries}
+        return share | row | {"tensor_error": float(both[1].max()), "reduction": found.reduction}
     sizes = dict(zip("LHW", (shape[axis], *shape[:axis], *shape[axis + 1 :]), strict=False))
-    lengths, g = np.multiply(shape, sample.pixel_size[::-1]).tolist(), float(found.conductance)
-    conductivity = g * lengths[axis] ** 2 / math.prod(lengths)
-    return sizes | share | {"conductance": g, "conductivity": conductivity}
+    lengths, g = (
+        np.multiply(shape, sample.pixel_size[::-1]).tolist(),
+        Bounded(float(found.conductance), float(found.error)),
+    )
+    conductivity = Bounded(*(x * lengths[axis] ** 2 / math.prod(lengths) for x in g[:2]))
+    return sizes | share | {"conductance": g, "conductivity": conductivity} | _bounds(found)
 
 
 def _solved(
@@ -190,7 +221,11 @@ def _solved(
         samples, lambda x: (x.conductivities.shape, x.pixel_size)
     ):
         while batch := list(itertools.islice(alike, max(1, _PIXELS_AT_ONCE // math.prod(shape)))):
-            stack = np.array([each.conductivities for each in batch])
+            stack = (
+                np.array([x.conductivities for x in batch])
+                if batch[1:]
+                else batch[0].conductivities[None]
+            )
             try:
                 found = gpu_perc.solve(stack, pixel_size=size, progress=progress, **options)
             except InputError as error:
@@ -237,12 +272,18 @@ def of_graphs(
             field_files.write_graph_fields(outputs.fields, listed, found)
         if outputs.plot:
             gpu_perc.plot_fields(found, network, points, out=outputs.plot)
-        resistance = 1 / found.conductance if found.conductance else np.inf
-        rows.append((str(path), network.sites, len(listed.bonds), found.conductance, resistance))
-    columns = {"file": "", "sites": "", "bonds": "", "conductance": ".12g", "resistance": ".12g"}
+        sizes = {"file": str(path), "sites": network.sites, "bonds": len(listed.bonds)}
+        rows.append(sizes | _both_ways(found) | _bounds(found))
     return Table(
-        "Conductance between the source and the sink",
-        columns,
-        rows,
-        "The unit is that of the file.",
+        "Conductance between the source and the sink", rows, "The unit is that of the file."
     )
+
+
+def _both_ways(found: Solution) -> dict[str, Bounded]:
+    r, least, most = (
+        1 / x if x else math.inf for x in (found.conductance, found.upper, found.lower)
+    )
+    return {
+        "conductance": Bounded(found.conductance, found.error, 12),
+        "resistance": Bounded(r, most - least if found.error else 0, 12),
+    }

@@ -12,7 +12,7 @@ from gpu_perc.options.parsing import choice, whole_number
 _Text = str | None
 
 
-@o.taking("backend", "threads")
+@o.taking("reduction", "tolerance", "backend", "threads")
 def solve(
     files: Annotated[
         list[Path],

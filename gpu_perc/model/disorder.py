@@ -93,19 +93,24 @@ class Disorder:
         return self == Disorder()
 
     @property
-    def decades(self) -> float:
-        """The largest |log10 g| that can be drawn."""
+    def log_range(self) -> tuple[float, float]:
+        """The least and the greatest log10 g that can be drawn."""
         match self.kind, self.parameters:
             case "uniform", (low, high):
                 least = max(low + (high - low) * _LEAST_DEVIATE, 5e-324)
-                return max(abs(math.log10(least)), abs(math.log10(high)))
+                return math.log10(least), math.log10(high)
             case "lognormal", (sigma,):
-                return sigma * math.sqrt(-2 * math.log(_LEAST_DEVIATE)) / math.log(10)
+                most = sigma * math.sqrt(-2 * math.log(_LEAST_DEVIATE)) / math.log(10)
+                return -most, most
             case "powerlaw", (alpha,):
-                return -math.log10(_LEAST_DEVIATE) / (1 - alpha)
+                return math.log10(_LEAST_DEVIATE) / (1 - alpha), 0.0
             case "binary", (first, second, _):
-                return max(abs(math.log10(first)), abs(math.log10(second)))
-        return 0.0
+                return math.log10(min(first, second)), math.log10(max(first, second))
+        return 0.0, 0.0
+
+    @property
+    def decades(self) -> float:
+        return max(map(abs, self.log_range))
 
     @property
     def weak_bond_power(self) -> float:

@@ -21,6 +21,7 @@ class BaseNetwork(ABC):
     widest_range: ClassVar[float] = 10.0 ** (2 * MAX_DECADES)
     screened: ClassVar[bool] = False  # whether hull walks first sort out what is not connected
     of_pixels: ClassVar[bool] = False  # whether a sample has values of pixels, and not of bonds
+    unordered = False  # whether its sites have yet to get their codes for nested dissection
     drive: int = 0  # the axis along which the potential falls
 
     @property
@@ -96,6 +97,19 @@ class BaseNetwork(ABC):
     @abstractmethod
     def surplus(self, shares: list[float]) -> float:
         """`Model.surplus`, if bonds were drawn at random. A share is a count over the cells."""
+
+    def patches(self, shares: list[float]) -> float:
+        """The share of the space that has this surplus, if the rest is empty."""
+        return 1.0
+
+    @property
+    def bonds_a_cell(self) -> float:
+        return 2.0
+
+    @property
+    def seams(self) -> int:
+        """About how many of its sites have a bond round a torus."""
+        return 0
 
     @abstractmethod
     def __str__(self) -> str:

@@ -25,8 +25,8 @@ class Tables(NamedTuple):
 class GraphNetwork(BaseNetwork):
     """`bonds` (bonds, 2) has the sites of each bond, and `source` and `sink` have distinct sites.
 
-    With `codes` for the sites, and the sizes of the `separators` that they give, it needs no
-    analysis.
+    An elimination needs `codes` for the sites, and the sizes of the `separators` that they give.
+    Without them the graph is only searched, which is quick, and `ordered` finds them.
     """
 
     kind = "graph"
@@ -41,21 +41,31 @@ class GraphNetwork(BaseNetwork):
         codes: Words | None = None,
         separators: list[int] | None = None,
     ) -> None:
-        self.sites, self.bonds = sites, len(bonds)
-        inner = np.ones(sites, bool)
-        inner[source] = inner[sink] = False
-        self._inner = np.flatnonzero(inner)
+        self.sites, self.bonds, self._given = sites, len(bonds), (bonds, sites, source, sink)
+        self._is_inner = np.ones(sites, bool)
+        self._is_inner[source] = self._is_inner[sink] = False
+        self.unordered = codes is None
+        # In either order, neighbours lie close in memory.
         if codes is None or separators is None:
-            own = (np.cumsum(inner) - 1)[bonds[inner[bonds].all(axis=1)]]
-            inner_codes, separators = ordering.dissect(len(self._inner), own.T)
-            order = np.argsort(inner_codes, kind="stable")  # neighbours then lie close in memory
-            self._inner, self._codes = self._inner[order], inner_codes[order]
+            order, separators = ordering.search(sites, bonds.T, source)
+            codes = np.zeros(sites, np.uint32)
         else:
-            self._codes = codes[self._inner]
-        self.separators = np.array([1, *separators], float)
-        self._node_of = np.zeros(sites, np.uint32)  # for each site
+            order = np.argsort(codes, kind="stable")
+        self._inner = order[self._is_inner[order]]
+        self._codes, self.separators = codes[self._inner], np.array([1, *separators], float)
+        self._node_of = np.zeros(sites, np.uint32)
         self._node_of[sink], self._node_of[self._inner] = 1, np.arange(2, self.nodes)
-        self._ends = self._node_of[bonds]
+
+    @cached_property
+    def ordered(self) -> "GraphNetwork":
+        (bonds, *_), inner, codes = self._given, self._is_inner, np.zeros(self.sites, np.uint32)
+        own = (np.cumsum(inner) - 1)[bonds[inner[bonds].all(axis=1)]]
+        codes[inner], separators = ordering.dissect(len(self._inner), own.T)
+        return GraphNetwork(*self._given, codes, separators)
+
+    @cached_property
+    def _ends(self) -> Words:
+        return self._node_of[self._given[0]]
 
     @cached_property
     def tables(self) -> Tables:
@@ -101,6 +111,10 @@ class GraphNetwork(BaseNetwork):
     @property
     def breadth(self) -> int:
         return int(self.separators.max())
+
+    @property
+    def bonds_a_cell(self) -> float:
+        return self.bonds / self.nodes
 
     def surplus(self, shares: list[float]) -> float:
         """Most graphs begin to percolate at about one bond a site."""

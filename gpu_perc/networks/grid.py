@@ -53,12 +53,21 @@ class Grid(BaseNetwork):
         pairs = conducts[:, :, 1:] & conducts[:, :, :-1]
         return [np.count_nonzero(conducts), np.count_nonzero(pairs)]
 
-    def surplus(self, shares: list[float]) -> float:
+    def patches(self, shares: list[float]) -> float:
         """In a smooth image a conducting pixel has more conducting neighbours than their share."""
         share, columns = shares[0] * self.cells / math.prod(self.extents), self.extents[1]
-        if share > _SMOOTH_THRESHOLD[len(self.extents)] and columns > 1:
-            share = min(1, shares[1] / shares[0] * columns / (columns - 1))
-        return (share - self.lattice.site_threshold) / (1 - self.lattice.site_threshold)
+        if share <= _SMOOTH_THRESHOLD[len(self.extents)] or columns == 1:
+            return 1.0
+        return share / max(share, min(1, shares[1] / shares[0] * columns / (columns - 1)))
+
+    def surplus(self, shares: list[float]) -> float:
+        share = shares[0] * self.cells / math.prod(self.extents) / self.patches(shares)
+        threshold = LATTICES["square" if self.bonds_a_cell < 3 else "cubic"].site_threshold
+        return (share - threshold) / (1 - threshold)
+
+    @property
+    def bonds_a_cell(self) -> float:
+        return max(2, sum(extent > 1 for extent in self.extents))
 
     def bonds_of(self, values: Floats) -> Floats:
         with np.errstate(divide="ignore"):

@@ -35,6 +35,12 @@ class Lattice:
         """Of a site, on average."""
         return 2 * len(self.bonds) / len(self.sites)
 
+    @property
+    def is_a_grid(self) -> bool:
+        """Whether a cell has one site, and its bond k leads one step along vector k."""
+        axes = range(self.dimension)
+        return self.bonds == tuple(Bond(0, 0, tuple(int(a == k) for a in axes)) for k in axes)
+
     def threshold(self, dilution: str) -> float:
         return self.site_threshold if dilution == "site" else self.bond_threshold
 

@@ -7,3 +7,7 @@ MAX_DENSE_TRIANGLE = 4096
 MAX_DECADES = 120
 # The dense reduction clamps at 2**-200, which is exact to 1e-16 for bonds within 1e-25 to 1e25.
 MAX_DENSE_DECADES = 25
+# The multigrid's cycle is in single precision, whose range allows so many decades in one sample.
+MAX_MULTIGRID_DECADES = 30
+# Its bounds allow for the rounding of their sums, which sets them 5e-13 apart.
+LEAST_TOLERANCE = 1e-12

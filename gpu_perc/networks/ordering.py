@@ -53,6 +53,19 @@ def search_order(graph: Any, starts: Ints) -> Ints:
     return np.asarray(csgraph.breadth_first_order(rooted, root)[0][1:], np.int64)
 
 
+def search(count: int, ends: Ints, starts: Ints) -> tuple[Ints, list[int]]:
+    """All sites in the order of a search from these, and a guess at the sizes of the separators.
+
+    The front of the search separates what lies behind it, and so do the bonds that close loops.
+    """
+    graph = _adjacency(count, *ends)
+    order, places = search_order(graph, starts), np.full(count, -1)
+    places[order] = np.arange(len(order))
+    width = np.abs(places[ends[0]] - places[ends[1]]).max(initial=0)
+    width = max(1, min(int(width) // 5, ends.shape[1] - len(order) + len(starts)))
+    return np.r_[order, np.flatnonzero(places < 0)], [width] * max(1, min(2, len(order) // width))
+
+
 def _by_metis(graph: Any) -> Ints | None:
     """Each site's place in an order that has a separator after its two halves."""
     try:

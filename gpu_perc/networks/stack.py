@@ -14,6 +14,7 @@ from gpu_perc.networks.base import BaseNetwork
 # Within these no result overflows, and no connected pair underflows to 0.
 WEAKEST, STRONGEST = 1e-290, 1e290
 CACHED_ENTRIES = 2**18
+_MOST_PHASES = 8
 
 
 def entry_of_a_network(number: int, index: Sequence[int]) -> str:
@@ -26,10 +27,13 @@ class Stack:
     values: Any  # of each sample's bonds or pixels, in any real type and with any strides
     reduction: str = "auto"
     fields: bool = False  # whether they are wanted
+    tolerance: float = 1e-10  # by which the bounds of an iteration may differ
     entry_name: Callable[[int, Sequence[int]], str] = entry_of_a_network  # for messages
     # A survey finds these.
     scales: Any = None  # a power of two for each sample
     surplus: float = 1.0  # that of `Model`, as if all samples had been drawn at random
+    patches: float = 1.0  # the share of the space that is like that, if the rest is empty
+    graded: bool = False  # whether the values are spread over their range, and no few phases
     contrast: float = 1.0  # no two bonds of one sample differ by much more than this ratio
 
     def __len__(self) -> int:
@@ -44,6 +48,11 @@ class Stack:
         """For the arrays that have the samples along their first axis."""
         return replace(self, values=change(self.values), scales=change(self.scales))
 
+    @property
+    def bond_scales(self) -> Any:
+        """For each sample (n, 1), its scaled bonds over the true ones."""
+        return self.scales[:, None] / self.network.unit
+
     def scaled_bonds(self) -> Floats:
         """On the host, in the network's `array_shape`."""
         scales = self.scales.reshape(-1, *[1] * (self.values.ndim - 1))
@@ -52,7 +61,8 @@ class Stack:
     def with_survey(self, scales: Any, counts: Sequence[int], contrast: float) -> "Stack":
         """`counts` are those of `BaseNetwork.counts`, for all samples."""
         shares = [count / max(1, len(self) * self.network.cells) for count in counts]
-        return replace(self, scales=scales, surplus=self.network.surplus(shares), contrast=contrast)
+        surplus, patches = self.network.surplus(shares), self.network.patches(shares)
+        return replace(self, scales=scales, surplus=surplus, patches=patches, contrast=contrast)
 
     @property
     def stretch(self) -> float:
@@ -78,7 +88,9 @@ class Stack:
             low[n], high[n] = self._checked_range(n, low[n], high[n])
             contrasts[n] = high[n] / low[n]
         scales = np.ldexp(1.0, 1 - (np.frexp(low)[1] + np.frexp(high)[1]) // 2)
-        return self.with_survey(scales, counts.tolist(), float(contrasts.max(initial=1)))
+        some = self.values.flat[: self.entries : 1 + self.entries // 1000 * 2]
+        stack = replace(self, graded=len(np.unique(some)) > _MOST_PHASES)
+        return stack.with_survey(scales, counts.tolist(), float(contrasts.max(initial=1)))
 
     def _blocks(self) -> Iterator[tuple[slice, Any]]:
         """Parts that fit the cache. Only pixels are cut, and not along the axis that is counted."""

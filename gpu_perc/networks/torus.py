@@ -99,6 +99,14 @@ class TorusNetwork(BaseNetwork):
     def breadth(self) -> int:
         return 2 * self.unit_cells // max(self.extents)
 
+    @property
+    def bonds_a_cell(self) -> float:
+        return self.bonds / self.sites
+
+    @property
+    def seams(self) -> int:
+        return self.unit_cells - math.prod(extent - 1 for extent in self.extents)
+
     def surplus(self, shares: list[float]) -> float:
         share, critical = shares[0] * self.sites / self.bonds, self.lattice.bond_threshold
         return (share - critical) / (1 - critical)

@@ -25,7 +25,8 @@ _REDUCTION = Option(
     "auto",
     "NAME",
     "str",
-    "How conductances are computed: auto, dense or sparse. It changes only their rounding.",
+    "How conductances are computed: auto, the eliminations dense or sparse, or the iteration "
+    "multigrid. It changes only their last digits.",
 )
 
 
@@ -126,7 +127,10 @@ class SolvingOptions(TypedDict, total=False):
 
 
 class SolveOptions(BackendOption, SolvingOptions, total=False):
-    pass
+    tolerance: Annotated[float | str, Option(
+        1e-10, "SHARE", "float or str",
+        "By how much the bounds on a conductance may differ, as a share of it, from 1e-12 to 0.5. "
+        "Fields then hold to a hundred times that. A larger one makes the multigrid faster.")]
 
 
 class RunOptions(ModelOptions, MachineOptions, total=False):
@@ -182,7 +186,7 @@ class FitChoices(ModelChoice, total=False):
 
 OPTIONS = {
     name: option
-    for group in (_Others, SweepOptions, ShowOptions, FitChoices)
+    for group in (SolveOptions, _Others, SweepOptions, ShowOptions, FitChoices)
     for name, (_, option) in declared_in(group).items()
 }
 

@@ -1,16 +1,18 @@
 """What a reduction is asked to do, and what every reduction can say and do."""
 
+import contextlib
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from gpu_perc.backends.base import Backend, Plan, Route, Stop
+from gpu_perc.backends.base import Backend, Outgrown, Plan, Route, Stop
 from gpu_perc.backends.lots import Drawn, Lot, Results
-from gpu_perc.errors import InputError
+from gpu_perc.errors import InputError, TooLarge
 from gpu_perc.model.stream import Stream
 from gpu_perc.networks.base import BaseNetwork
-from gpu_perc.networks.stack import Stack
+from gpu_perc.networks.limits import LEAST_TOLERANCE
 from gpu_perc.reductions.table import ROUTES
 
 
@@ -22,20 +24,50 @@ class Load:
     kind: str  # in the table of the routes
     surplus: float  # that of `Model`
     wanted: str = "auto"  # the reduction that the user has named
-    decades: float = 0.0  # the largest |log10 g|
+    log_range: tuple[float, float] = (0.0, 0.0)  # the least and the greatest log10 g
     undone: bool = False  # whether currents or fields are wanted
+    # A sweep's is the least, since its errors are small differences between samples.
+    tolerance: float = LEAST_TOLERANCE
+    samples: float = math.inf  # that share the work of preparing the network
+    patches: float = 1.0  # these two are as in a `Stack`
+    graded: bool = False
+    of_sites: bool = False  # whether sites are missing, and not single bonds
+
+    @property
+    def decades(self) -> float:
+        """Between the weakest bond and the strongest."""
+        return self.log_range[1] - self.log_range[0]
 
     @classmethod
     def of(cls, samples: Stream | Lot) -> "Load":
-        if isinstance(samples, Stack):
-            network, decades = samples.network, round(math.log10(samples.contrast) / 2, 6)
-            return cls(
-                network, network.kind, samples.surplus, samples.reduction, decades, samples.fields
-            )
         if isinstance(samples, Drawn):
             return (cls.of_anatomy if samples.dissected else cls.of)(samples.stream)
-        model, kind = samples.model, f"drawn {samples.network.kind}"
-        return cls(samples.network, kind, model.surplus, samples.reduction, model.disorder.decades)
+        network = samples.network
+        if isinstance(samples, Stream):
+            model, kind = samples.model, f"drawn {network.kind}"
+            return cls(
+                network,
+                kind,
+                model.surplus,
+                samples.reduction,
+                model.disorder.log_range,
+                graded=model.disorder.kind not in ("unit", "binary"),
+                of_sites=model.dilution == "site",
+            )
+        most = round(math.log10(samples.contrast) / 2, 6)
+        return cls(
+            network,
+            network.kind,
+            samples.surplus,
+            samples.reduction,
+            log_range=(-most, most),
+            undone=samples.fields,
+            tolerance=samples.tolerance,
+            samples=max(1, len(samples)),
+            patches=samples.patches,
+            graded=samples.graded,
+            of_sites=network.of_pixels,
+        )
 
     @classmethod
     def of_anatomy(cls, stream: Stream) -> "Load":
@@ -52,7 +84,7 @@ class Reduction(ABC):
     def route(self, load: Load) -> Route:
         """Raises InputError if it cannot take the load."""
         for route in ROUTES[self.name].get(load.kind, ()):
-            if route.fields or not load.undone:
+            if (route.fields or not load.undone) and route.suits(load.network):
                 return route
         raise self._refusal(load)
 
@@ -70,6 +102,30 @@ class Reduction(ABC):
     def memory(self, load: Load) -> int:
         """The bytes that one thread needs, generously."""
 
+    def preparing_seconds(self, load: Load) -> float:
+        """For all samples of the network together."""
+        return 0.0
+
+    def all_seconds(self, load: Load) -> float:
+        """For one sample, with its share of the preparing."""
+        return self.seconds(load) + self.preparing_seconds(load) / load.samples
+
+    def feared_seconds(self, load: Load) -> float:
+        """Those of its `second_choice`, times the chance that this is needed."""
+        return 0.0
+
+    def least_memory(self, load: Load) -> int:
+        """The bytes that a sample which conducts needs for certain, where that is known."""
+        return 0
+
+    def prepared(self, lot: Lot) -> Lot:
+        """As `run` needs it. This is done once, before the lot is cut into pieces."""
+        return lot
+
+    def second_choice(self, load: Load) -> "Reduction":
+        """For the samples that it leaves `unclosed`."""
+        raise NotImplementedError
+
     def together(self, load: Load) -> int:
         """How many samples a call needs to fill a processor's lanes."""
         return 1
@@ -86,4 +142,29 @@ class Reduction(ABC):
     def run(self, lot: Lot, out: Results, backend: Backend, stop: Stop, threads: int = 1) -> None:
         """As `Backend.run`."""
         if len(lot):
-            backend.run(self.plan(Load.of(lot)), lot, out, stop, threads)
+            with self.explaining(load := Load.of(lot)):
+                backend.run(self.plan(load), lot, out, stop, threads)
+
+    @contextlib.contextmanager
+    def explaining(self, load: Load) -> Iterator[None]:
+        """The kernels know only what they have needed so far."""
+        try:
+            yield
+        except Outgrown as error:
+            raise TooLarge(str(load.network), *error.args, self.memory(load)) from None
+
+
+def able(reductions: Iterable[Reduction], load: Load) -> Iterator[Reduction]:
+    """Those that can take the load."""
+    for each in reductions:
+        with contextlib.suppress(InputError):
+            each.route(load)
+            yield each
+
+
+def fastest(reductions: Iterable[Reduction], load: Load, on_card: bool = False) -> Reduction:
+    def cost(each: Reduction) -> float:
+        own = each.seconds(load) * (each.on_a_card if on_card else 1)
+        return own + each.preparing_seconds(load) / load.samples + each.feared_seconds(load)
+
+    return min(able(reductions, load), key=cost)

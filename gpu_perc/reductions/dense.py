@@ -23,7 +23,7 @@ class Dense(Reduction):
         route = super().route(load)
         if _is_a_triangle(load) and load.network.breadth > MAX_DENSE_TRIANGLE:
             raise self._refusal(load)
-        if load.decades > MAX_DENSE_DECADES:
+        if max(map(abs, load.log_range)) > MAX_DENSE_DECADES:
             raise InputError(
                 "the values of the bonds are too wide for --reduction dense, whose limit is "
                 f"1e-{MAX_DENSE_DECADES} to 1e{MAX_DENSE_DECADES}. Use --reduction sparse."

@@ -1,8 +1,10 @@
 """The star-mesh rule on the sites that conduct. Its memory is one block, the arena."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
+from gpu_perc.backends.lots import Lot
 from gpu_perc.reductions.base import Load, Reduction
 
 LEAST_ARENA = 8192  # as in kernels/sparse/arena.cuh
@@ -18,23 +20,30 @@ class Sparse(Reduction):
     def seconds(self, load: Load) -> float:
         network = load.network
         share = _share_of_nodes(load) * _chance_of_a_path(load)
-        # The trace of a broken strip stays near its ends.
-        met = max(_chance_of_a_path(load), min(1.0, 4 / network.elongation))
-        each = (1e-8 * met if _is_traced(load) else 3e-8) + 2.6e-7 * share
-        seconds = 1.6e-6 + network.cells * each + 1.4e-10 * _front_work(load) * share**2
-        return seconds * (2.5 if load.undone else 1)
+        each = 3.5e-8 * network.bonds_a_cell if network.kind == "graph" else 2.6e-7
+        stars = network.cells * each * share + 1.4e-10 * _front_work(load, share)
+        if load.undone:
+            stars = 1.75 * stars + 1e-7 * network.cells
+        wound = 4e-10 * (network.seams * _share_of_a_cut(load)) ** 3
+        return 1.6e-6 + network.cells * _way_in(load) + stars + wound
+
+    def preparing_seconds(self, load: Load) -> float:
+        network = load.network
+        return network.unordered * network.cells * (7e-6 + 5e-7 * network.bonds_a_cell)
+
+    def prepared(self, lot: Lot) -> Lot:
+        network: Any = lot.network
+        return replace(lot, network=network.ordered) if network.unordered else lot
 
     def memory(self, load: Load) -> int:
         """Enough for nearly all samples. The formula is a fit to their measured needs."""
         network, share = load.network, _share_of_nodes(load)
-        share = min(1.0, share + 0.25 * math.sqrt(max(0.0, load.surplus)))  # before small stars go
+        share = min(1.0, share + 0.25 * math.sqrt(_surplus(load)))  # before small stars go
         each = 500.0 + (200 if load.kind == "anatomy" else 0)
         if load.undone:
             each += 150 + 70 * math.log2(1 + network.breadth * share)
-        # A cut through a volume meets far fewer branches than one through a plane of its size.
-        thick = network.breadth**2 > 16 * network.cells
-        cut = network.breadth * (min(1.0, 0.02 + max(0.0, load.surplus)) if thick else share)
-        fronts = 60 * cut**2
+        cut = network.breadth * (0.02 + _share_of_a_cut(load) if _is_thick(load) else share)
+        fronts = max(60 * cut**2, 160 * (network.seams * _share_of_a_cut(load)) ** 2)
         if _is_traced(load):
             way_in = 400 * network.cells**0.5 + 8 * network.cells
         elif network.terminals:
@@ -51,15 +60,38 @@ def _is_traced(load: Load) -> bool:
     return kind in ("triangle", "rectangle") or (kind == "image" and not load.undone)
 
 
-def _front_work(load: Load) -> float:
-    """About the products that dense fronts need if every bond conducts."""
+def _is_thick(load: Load) -> bool:
+    """A cut through a volume meets far fewer branches than one through a plane of its size."""
+    return load.network.breadth**2 > 4 * load.network.cells
+
+
+def _way_in(load: Load) -> float:
+    """The seconds for a cell."""
+    if _is_traced(load):  # the trace of a broken strip stays near its ends
+        return 1e-8 * max(_chance_of_a_path(load), min(1.0, 4 / load.network.elongation))
+    return 2e-8 * load.network.bonds_a_cell + 4e-8 * load.network.of_pixels
+
+
+def _front_work(load: Load, share: float) -> float:
+    """About the products that dense fronts need, if this share of the sites are nodes."""
     network: Any = load.network
     cells, breadth = network.cells, float(network.breadth)
-    if network.kind in ("rectangle", "image"):
-        return float((13 * cells - 4 * breadth**2) * breadth)
     if network.kind == "graph":
-        return 4 * float((network.separators**3).sum())
-    return {"triangle": 3, "volume": 8}.get(network.kind, 4) * breadth**3
+        return 4 * float((network.separators**3).sum()) * share**2
+    if network.kind == "triangle":
+        return 3 * breadth**3 * share**2
+    if _is_thick(load):
+        return float(1.3 * breadth**1.5 * cells * _share_of_a_cut(load) ** 3.3)
+    return float((13 * cells - 4 * min(cells, breadth**2)) * breadth * share**2)
+
+
+def _surplus(load: Load) -> float:
+    return max(0.0, load.surplus) * load.patches
+
+
+def _share_of_a_cut(load: Load) -> float:
+    """About how many of its sites belong to clusters that carry current."""
+    return _surplus(load) * (1 if load.of_sites else 2 - _surplus(load))
 
 
 def _share_of_nodes(load: Load) -> float:
@@ -67,12 +99,12 @@ def _share_of_nodes(load: Load) -> float:
 
     At threshold those are the branches of the backbone, which has the dimension 1.64.
     """
-    return min(1.0, 0.25 * math.pow(load.network.breadth, -0.36) + 1.1 * max(0.0, load.surplus))
+    return min(1.0, 0.25 * math.pow(load.network.breadth, -0.36) + 1.1 * _surplus(load))
 
 
 def _chance_of_a_path(load: Load) -> float:
     """Roughly. Each further square of a strip may break it, unless it is far above threshold."""
     if load.surplus < -0.01:
         return 0.0
-    breaking = math.exp(-1.7 * max(0.0, load.surplus) * load.network.breadth**0.75)
+    breaking = math.exp(-1.7 * _surplus(load) * load.network.breadth**0.75)
     return math.exp(-max(0.0, load.network.elongation - 1) * breaking)

@@ -5,8 +5,9 @@ from functools import partial
 from gpu_perc.backends.base import Route
 from gpu_perc.backends.cuda.bands import Bands
 from gpu_perc.backends.cuda.lockstep import Lockstep
-from gpu_perc.backends.cuda.rows import Rows
+from gpu_perc.backends.cuda.rows import Rows, Teams
 from gpu_perc.backends.numpy import eliminations as numpy
+from gpu_perc.backends.numpy import multigrid
 from gpu_perc.backends.packing import SLOTS
 from gpu_perc.model.measures import ANATOMY
 from gpu_perc.networks.torus import ENTRIES
@@ -15,6 +16,7 @@ _ONE = {"conductances": 1}
 _PAIRS = {"conductances": SLOTS}
 _DISSECTED = _PAIRS | {"anatomy": len(ANATOMY)}
 _WOUND = {"conductances": len(ENTRIES), "wound_axes": 1, "spanned": 1}
+_BOUNDED = _WOUND | {"lower": 3, "upper": 3, "field_error": 1, "iterations": 1, "unclosed": 1}
 
 _dense_samples = partial(Route, "dense_samples", results=_PAIRS, tallies=True)
 _dense_planes = partial(Route, "dense_planes", results=_PAIRS)
@@ -22,6 +24,13 @@ _undone = partial(Route, fields=True)
 _TRACED_SAMPLES = Route("sparse_samples", Rows, numpy.sparse_samples, _PAIRS, tallies=True)
 _TRACED = Route("sparse_planes", Rows, numpy.sparse_stacks, _PAIRS)
 _SEARCHED = _undone("sparse_grids", Rows, numpy.sparse_stacks, _ONE, doubles=False)
+_iterated = partial(Route, launches=Teams, numpy=multigrid.iterate, results=_BOUNDED, fields=True)
+_GRIDS = _iterated("multigrid_grids", doubles=False)
+_ARRAYS_OF_BONDS = _iterated("multigrid_grids")
+_TORI = [
+    _iterated("multigrid_grids", suits=lambda torus: torus.lattice.is_a_grid),
+    _iterated("multigrid_tori"),
+]
 
 # Where there are several routes, the first that can give what is wanted is taken.
 ROUTES: dict[str, dict[str, list[Route]]] = {
@@ -44,5 +53,15 @@ ROUTES: dict[str, dict[str, list[Route]]] = {
         "cell": [_undone("sparse_cells", Rows, numpy.sparse_tori, _WOUND, doubles=False)],
         "torus": [_undone("sparse_tori", Rows, numpy.sparse_tori, _WOUND)],
         "graph": [_undone("sparse_graphs", Rows, numpy.sparse_stacks, _ONE)],
+    },
+    "multigrid": {
+        "drawn rectangle": [_ARRAYS_OF_BONDS],
+        "drawn torus": _TORI,
+        "rectangle": [_ARRAYS_OF_BONDS],
+        "image": [_GRIDS],
+        "volume": [_GRIDS],
+        "cell": [_GRIDS],
+        "torus": _TORI,
+        "graph": [_iterated("multigrid_graphs")],
     },
 }

@@ -13,6 +13,7 @@ from gpu_perc.arrays import Floats, as_array, on_the_host
 from gpu_perc.errors import InputError
 from gpu_perc.options import Numbers, public
 from gpu_perc.report import canvas
+from gpu_perc.report.rounding import holding
 from gpu_perc.report.sample_drawing import CURRENT_COLOURS, coloured_lines
 from gpu_perc.solving.images import parse_pixel_size
 from gpu_perc.solving.network import Network
@@ -67,7 +68,7 @@ def plot_fields(
     path = None if out is None else canvas.check_path(out)
     if found.potential is None or np.ndim(on_the_host(found.conductance)):
         raise InputError("a figure shows one sample with its fields. Solve that with fields=True.")
-    label = f"conductance {float(found.conductance):.6g}"
+    label = f"conductance {holding(float(found.conductance), float(found.error), 6)}"
     with canvas.styled():
         figure = canvas.Sketch((7.4, 3.4))
         figure.set_label(label)

@@ -37,3 +37,20 @@ def limit(lower: float, upper: float) -> str:
     if lower == 0:
         return f"<{upper:.2g}"
     return f">{lower:.{1 - math.floor(math.log10(max(1 - lower, 1e-15)))}f}"
+
+
+def holding(value: float, error: float, digits: int) -> str:
+    """At most so many digits, of which the last is off by less than 1 in spite of the error.
+
+    >>> holding(55.447974, 4e-5, 9), holding(0.25, 1e-4, 9), holding(2 / 3, 0, 3), holding(6, 2, 9)
+    ('55.4480', '0.250', '0.667', '6.0(20)')
+    """
+    if not error > 0:
+        return f"{value:.{digits}g}"
+    if error == math.inf:
+        return f"{value:.1g}(?)"
+    last = math.ceil(math.log10(2 * error))
+    held = math.floor(math.log10(max(abs(value), error))) - last + 1
+    if held < 1:
+        return with_error(value, error)
+    return f"{value:#.{min(held, digits)}g}".replace(".e", "e").removesuffix(".")

@@ -25,9 +25,10 @@ def connected(backend: Backend, stream: Stream, first: int, count: int, stop: St
 
 def tally(backend: Backend, stream: Stream, edges: Sequence[int], stop: Stop) -> list[Tally]:
     """One for the samples between each two neighbouring edges."""
-    plan = reduction_of(stream, backend).plan(Load.of(stream))
-    if plan.route.tallies and backend.compiled and not stream.measures:
-        return backend.tally(plan, stream, edges, stop)
+    reduction, load = reduction_of(stream, backend), Load.of(stream)
+    if reduction.route(load).tallies and backend.compiled and not stream.measures:
+        with reduction.explaining(load):
+            return backend.tally(reduction.plan(load), stream, edges, stop)
     find, totals = _WAYS[stream.network.terminals > 0]
     drawn, found = find(backend, stream, edges, stop)
     return [a + totals(stream, b) for a, b in zip(drawn, between(found, edges), strict=True)]

@@ -65,7 +65,8 @@ def _same_anatomy(backend: Backend, stream: Stream) -> bool:
 
 
 def check_samples(backend: Backend, stream: Stream) -> None:
-    edges, plain = [2**32 + offset for offset in (0, 70, 200)], replace(stream, measures=())
+    offsets = (0, 2, 6) if stream.reduction == "multigrid" else (0, 70, 200)  # NumPy's is slow
+    edges, plain = [2**32 + offset for offset in offsets], replace(stream, measures=())
     ours, numpy = (tally(each, plain, edges, Stop()) for each in (backend, NumpyBackend()))
     if not all(map(_alike, ours, numpy)) or (stream.anatomy and not _same_anatomy(backend, stream)):
         _fail(backend, f"NumPy on a test batch ({stream.model}, L = {stream.size})")
@@ -125,6 +126,7 @@ def check_known_answers(backend: Backend) -> None:
                 backend, Stream(triangle.on_lattice("square"), 5, 1, rng, "AB", reduction)
             )
     check_samples(backend, Stream(torus.on_lattice("cubic"), 3, 1))
+    check_samples(backend, Stream(torus.on_lattice("cubic", 0.6), 3, 1, reduction="multigrid"))
     check_networks(backend, TriangleNetwork(70))
     check_networks(backend, RectangleNetwork(40, 36))
 

@@ -41,17 +41,22 @@ def _pixel_name(number: int, index: Sequence[int]) -> str:
     return f"the pixel in {', '.join(words)} of image {number}"
 
 
-def levelled(stack: Stack, potential: Any) -> Any:
+def levelled(potential: Any, drive: int) -> Any:
     """A periodic cluster's potential is free by a constant. It gets a uniform image's mean."""
-    network: Any = stack.network
-    sample, bond = np.nonzero(stack.with_each_array(on_the_host).scaled_bonds())
-    clusters = clusters_of(network.ends(bond) + sample * network.sites, potential.size)
-    uniform = 1 - (network.fractions(np.arange(network.sites)) + 0.5) / network.extents
+    from scipy import ndimage
+
     own = on_the_host(potential)
-    excess = np.bincount(clusters, (own - uniform[:, network.drive]).ravel()) / np.bincount(
-        clusters
+    touching = np.zeros((3,) * own.ndim, bool)  # within one sample
+    touching[1] = ndimage.generate_binary_structure(own.ndim - 1, 1)
+    pieces, count = ndimage.label(~np.isnan(own), touching)
+    faces = np.hstack(
+        [[pieces.take(end, a).ravel() for end in (0, -1)] for a in range(1, own.ndim)]
     )
-    return module_of(potential).asarray(own - excess[clusters].reshape(own.shape))
+    clusters = clusters_of(faces[:, faces.all(axis=0)].astype(np.int64), count + 1)[pieces]
+    length = own.shape[1 + drive]
+    uniform = 1 - (np.arange(length).reshape(-1, *[1] * (own.ndim - 2 - drive)) + 0.5) / length
+    sums, sizes = (np.bincount(clusters.ravel(), x) for x in ((own - uniform).ravel(), None))
+    return module_of(potential).asarray(own - (sums / np.maximum(sizes, 1))[clusters])
 
 
 def parse_axis(axis: object, dimension: int) -> int:

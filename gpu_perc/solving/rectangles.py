@@ -67,7 +67,7 @@ def conductance(
     ------
     InputError
         If a shape is wrong or past the limit, an entry is NaN or negative, or the conducting
-        entries of one network differ by over a factor 1e50.
+        entries of one network differ by over a factor 1e240 (1e50 for arrays of bonds).
     BackendError
         If a back end that was asked for cannot run.
 

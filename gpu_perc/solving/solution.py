@@ -8,6 +8,7 @@ import numpy as np
 
 from gpu_perc.arrays import as_array, module_of, on_its_device, one_sample
 from gpu_perc.errors import InputError
+from gpu_perc.machine import within_memory
 from gpu_perc.networks.stack import Stack, check_entries
 from gpu_perc.networks.torus import ENTRIES
 from gpu_perc.options import Numbers, SolveOptions, public
@@ -41,6 +42,15 @@ class Solution:
         For a periodic image, its conductivity tensor, whose indices are the axes of the array. Its
         `conductance` is the current through one cell. Only clusters that wrap have a potential,
         and each has the mean that it would have in a uniform image.
+    lower : float, optional
+        The true conductance is not below this. After an elimination it equals `conductance`.
+    upper : float, optional
+        Likewise, it is not above this. The two differ by at most the `tolerance` times it.
+    reduction : str, optional
+        What has computed it: dense, sparse or multigrid. In a stack that says multigrid, a sample
+        whose bounds would not close has been eliminated.
+    tensor_error : array, optional
+        No entry of `tensor` is further than this from the truth. After an elimination it is 0.
 
     Examples
     --------
@@ -54,6 +64,15 @@ class Solution:
     current: Any = None
     current_density: Any = None
     tensor: Any = None
+    lower: Any = None
+    upper: Any = None
+    reduction: str | None = None
+    tensor_error: Any = None
+
+    @property
+    def error(self) -> Any:
+        """The true conductance is no further than this from `conductance`."""
+        return 0 * self.conductance if self.lower is None else self.upper - self.lower
 
     def __getitem__(self, sample: int) -> "Solution":
         return self._with_each_array(lambda array: array[sample])
@@ -62,7 +81,7 @@ class Solution:
         def own(part: Any) -> Any:
             if isinstance(part, tuple):
                 return tuple(map(own, part))
-            return None if part is None else change(part)
+            return part if part is None or isinstance(part, str) else change(part)
 
         return Solution(*map(own, vars(self).values()))
 
@@ -81,8 +100,9 @@ def solve(
 ) -> Solution:
     """Solve Kirchhoff's laws on your own graph or image, for one sample or for thousands.
 
-    No two conductances or potentials are ever subtracted, so the results keep their accuracy at any
-    contrast.
+    An elimination is exact at any contrast. The multigrid, which is faster for large samples far
+    above threshold, gives bounds on the conductance. Where those will not close, the sample is
+    eliminated. If that would not fit the memory, the bounds come as they are, with a warning.
 
     Parameters
     ----------
@@ -113,8 +133,7 @@ def solve(
     ------
     InputError
         If a shape is wrong, an entry is NaN or negative, the bonds of one sample differ by over a
-        factor 1e240 (1e50 for an image without fields, and 1e20 for a periodic one), or the memory
-        would not suffice.
+        factor 1e240 (1e20 for a periodic one), or the memory would not suffice.
     BackendError
         If a back end that was asked for cannot run.
 
@@ -137,7 +156,7 @@ def solve(
     dimension, array = 3 if volume else 2, as_array(network, "images")
     pixels, axis = in_a_stack(array, "images", dimension), parse_axis(axis, dimension)
     stack = replace(stack_of_images(pixels, axis, pixel_size, periodic), fields=fields)
-    with on_its_device(pixels):
+    with on_its_device(pixels), within_memory(stack.network):
         found = _of_grid(reduce_stack(stack, options))
     return found._with_each_array(one_sample) if array.ndim == dimension else found
 
@@ -160,24 +179,41 @@ def _of_graph(network: Network, g: Any, fields: bool, options: SolveOptions) -> 
     if module_of(g) is np:
         check_entries(values, name)  # before the analysis, which may take seconds
     stack = Stack(analysed(network), values, fields=fields, entry_name=name)
-    results = reduce_stack(stack, options).results
-    found = Solution(results.conductances[:, 0], results.potential, results.current)
+    found = _bounded(reduced := reduce_stack(stack, options))
+    found = replace(found, potential=reduced.results.potential, current=reduced.results.current)
     return found._with_each_array(one_sample) if alone else found
+
+
+def _bounded(reduced: Reduced, axis: int = 0) -> Solution:
+    results = reduced.results
+    conductance = lower = upper = results.conductances[:, ENTRIES.index((axis, axis))]
+    if results.lower is not None:
+        lower, upper = results.lower[:, axis], results.upper[:, axis]
+    return Solution(conductance, lower=lower, upper=upper, reduction=reduced.reduction.name)
+
+
+def _with_tensor(reduced: Reduced) -> Solution:
+    """Two axes' errors bound that of their cross term, by the inequality of Cauchy and Schwarz."""
+    grid: Any = reduced.stack.network
+    results, dimension = reduced.results, len(grid.extents)
+    tensor, error = module_of(results.rows).zeros((2, len(results), dimension, dimension))
+    for entry, (i, j) in zip(grid.tensor(results.conductances).T, ENTRIES, strict=False):
+        tensor[:, i, j] = tensor[:, j, i] = entry
+        if results.lower is not None:
+            roots = module_of(error).sqrt(results.upper - results.lower)
+            factor = float(grid.periods[i, i] * grid.periods[j, j] / grid.periods.diagonal().prod())
+            error[:, i, j] = error[:, j, i] = roots[:, i] * roots[:, j] * factor
+    return replace(_bounded(reduced, grid.drive), tensor=tensor, tensor_error=error)
 
 
 def _of_grid(reduced: Reduced) -> Solution:
     grid: Any = reduced.stack.network
     results, potential = reduced.results, reduced.results.potential
-    found = Solution(results.conductances[:, 0])
-    if not grid.terminals:
-        tensor = module_of(results.rows).empty((len(results), *[len(grid.extents)] * 2))
-        for entry, (i, j) in zip(grid.tensor(results.conductances).T, ENTRIES, strict=False):
-            tensor[:, i, j] = tensor[:, j, i] = entry
-        found = Solution(results.conductances[:, ENTRIES.index((grid.drive,) * 2)], tensor=tensor)
+    found = _bounded(reduced) if grid.terminals else _with_tensor(reduced)
     if potential is None:
         return found
     if not grid.terminals:
-        potential = levelled(reduced.stack, potential)
+        potential = levelled(potential.reshape(len(results), *grid.extents), grid.drive)
     current = grid.by_faces(results.current)
     return replace(
         found,

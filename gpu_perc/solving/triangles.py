@@ -49,4 +49,5 @@ def corner_conductances(g: Any, backend: str = "auto", **options: Unpack[Solving
             f"L = {g.shape[2]} is past the limit of {MAX_DENSE_TRIANGLE} for own networks."
         )
     stack = Stack(TriangleNetwork(g.shape[2]), g, entry_name=lambda n, rest: f"g{[n, *rest]}")
-    return reduce_stack(stack, {"backend": backend, **options}).results.conductances
+    every: Any = {"backend": backend, **options}
+    return reduce_stack(stack, every).results.conductances

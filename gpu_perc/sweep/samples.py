@@ -12,7 +12,7 @@ import pandas as pd
 
 from gpu_perc import backends
 from gpu_perc.backends.base import INDEX_BLOCK, Backend, Stop
-from gpu_perc.machine import thread_count, workers_that_fit
+from gpu_perc.machine import thread_count, within_memory, workers_that_fit
 from gpu_perc.model.choosing import models_from_options
 from gpu_perc.model.measures import SIGMA
 from gpu_perc.model.stream import Stream
@@ -102,7 +102,8 @@ def pieces(backend: Backend, stream: Stream, samples: int, workers: int = 1) -> 
                     flying.append((pool.submit(_timed, backend, stream, first, taken, stop), taken))
                     first, ramp = first + taken, min(most, 4 * ramp)
                 future, taken = flying.popleft()
-                piece, seconds = future.result()
+                with within_memory(stream.network):
+                    piece, seconds = future.result()
                 pace.note(taken, seconds)
                 yield piece
         finally:

@@ -24,7 +24,7 @@ function(add_kernels name)
   # Unrolling is CUDA's and Clang's pragma; GCC needs the larger limit to unroll the rounds.
   # It must also leave the order of their operations alone, or it runs out of registers.
   set(gnu --param=max-completely-peeled-insns=2000 -fno-tree-ter -fno-tree-reassoc)
-  target_compile_options(_cpu_${name} PRIVATE -O3 -fno-math-errno -ffp-contract=off
+  target_compile_options(_cpu_${name} PRIVATE -O3 -fno-math-errno -fno-trapping-math -ffp-contract=off
     -Wno-unknown-pragmas ${ARGN} "$<$<CXX_COMPILER_ID:GNU>:${gnu}>")
   target_link_libraries(_cpu_${name} PRIVATE Threads::Threads)
   install(TARGETS _cpu_${name} LIBRARY DESTINATION gpu_perc/backends)

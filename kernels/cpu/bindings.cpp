@@ -3,6 +3,7 @@
 #include <nanobind/nanobind.h>
 #include <nanobind/ndarray.h>
 
+#include "multigrid.hpp"
 #include "pipeline.hpp"
 #include "sparse.hpp"
 
@@ -34,7 +35,7 @@ Method method_of(nb::tuple method) {
   return {nb::cast<u64>(method[0]), nb::cast<u64>(method[1]), nb::cast<u32>(method[2])};
 }
 
-// Runs work(method, stop) without the interpreter's lock, and raises the errors of base.py.
+// Runs work(method, stop) without the interpreter's lock, and raises its errors in Python.
 template <class Work>
 void unlocked(nb::tuple method, nb::handle stop, Work work) {
   const auto raise = [](const char* name, nb::handle value) {
@@ -49,7 +50,7 @@ void unlocked(nb::tuple method, nb::handle stop, Work work) {
   } catch (const Stopped&) {
     raise("Stopped", nb::none());
   } catch (const TooLarge& needed) {
-    raise("TooLarge", nb::make_tuple(needed.bytes, own_method.memory));
+    raise("Outgrown", nb::make_tuple(own_method.memory, needed.bytes));
   }
 }
 
@@ -119,6 +120,9 @@ GP_MODULE(GP_MODULE_NAME, m) {
   m.def("sparse_drawn_tori", &reduce<Sparse<ways_in::drawn_tori>>);
   m.def("sparse_tori", &reduce<Sparse<ways_in::tori>>);
   m.def("sparse_cells", &reduce<Sparse<ways_in::cells>>);
+  m.def("multigrid_grids", &reduce<multigrid::OnHost<multigrid::finest::grids>>);
+  m.def("multigrid_graphs", &reduce<multigrid::OnHost<multigrid::finest::graphs>>);
+  m.def("multigrid_tori", &reduce<multigrid::OnHost<multigrid::finest::tori>>);
   m.def("instruction_sets", &instruction_sets, "Those that this processor runs, widest first.");
   m.attr("digest") = GP_DIGEST;
   m.attr("fuses") = kFuses;

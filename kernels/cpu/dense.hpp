@@ -23,7 +23,7 @@ class Dense {
   explicit Dense(Method method) : threads_(method.threads) {}
 
   void reduce(const Lot& lot, Stop stop) {
-    const Outline outline = lot.found ? lot.s.outline() : lot.plane(0).outline();
+    const Outline outline = lot.outline();
     if (outline.has_bars()) {
       if (!rectangles_) rectangles_.emplace(outline, threads_);
       reduce_rectangles(lot, stop);

@@ -34,7 +34,7 @@ class Sparse {
         a = allocate(std::min(most_, std::max(2 * a->bytes, a->used + a->used / 4)));
       }
       reduce_a_piece(*a, source);
-      if (a->stage == kCloseFront) stop.report(a->tree.worked / a->tree.work);
+      if (a->stage >= kEliminate) stop.report(share_done(*a));
     }
     std::copy_n(a->results, results, out);
     stop.report(1);

@@ -37,6 +37,8 @@ struct Values {
 };
 
 struct Listed : Values {
+  static constexpr bool kPeriodic = false;
+
   const Graph& graph;
 
   GP_FN Listed(const Lot& lot, u32 n)

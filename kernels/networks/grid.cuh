@@ -77,18 +77,18 @@ struct Pixels {
   GP_FN double half(long long offset) const { return 0.5 / (fabs(lot.entry(offset)) * scale); }
   GP_FN long long step(u32 axis) const { return entry_of_three(lot.stride + 1, axis); }
 
+  GP_FN long long offset_of(u32 pixel) const {
+    const u32 line = pixel / lot.shape[2];
+    return first + line / lot.shape[1] * step(0) + line % lot.shape[1] * step(1) +
+           pixel % lot.shape[2] * step(2);
+  }
+
  private:
   GP_FN u32 inner_bonds() const { return block.dimension * block.cells; }
   GP_FN double across(u32 axis, double halves) const {
     return entry_of_three(lot.face, axis) / halves;
   }
   GP_FN double to_plate(u32 pixel) const { return across(lot.drive, half(offset_of(pixel))); }
-
-  GP_FN long long offset_of(u32 pixel) const {
-    const u32 line = pixel / lot.shape[2];
-    return first + line / lot.shape[1] * step(0) + line % lot.shape[1] * step(1) +
-           pixel % lot.shape[2] * step(2);
-  }
 
   template <class Visit>
   GP_FN void each_arc_of_a_plate(u32 plate, Visit visit) const {

@@ -47,6 +47,7 @@ struct Torus {
   u32 stride[3];           // between the numbers of neighbours along it
   u32 degree[kMostSites];  // the arms of each site of a cell
   CellArm arms[kMostSites][kMostArms];
+  u8 starts[8];  // for each bond of a cell, its place in `arms` at its start
 
   GP_FN Step follow(u32 cell, u32 word, const CellArm& arm) const {
     Step step{cell + arm.offset, 0};
@@ -61,6 +62,23 @@ struct Torus {
   }
 
   GP_FN u32 place(u32 cell, u32 axis) const { return cell / stride[axis] % extent[axis]; }
+
+  // The bits of its word for the faces that a cell touches.
+  GP_FN u32 faces_of(u32 cell) const {
+    u32 faces = 0;
+#pragma unroll 1
+    for (u32 axis = 0; axis < dimension; ++axis) {
+      const u32 own = place(cell, axis);
+      faces |= ((own == 0) | (own + 1 == extent[axis]) << 1) << (kFaceShift + 2 * axis);
+    }
+    return faces;
+  }
+
+  // Bond k of a cell as seen from its start, which this sets.
+  GP_FN const CellArm& arm_of(u32 k, u32& start) const {
+    start = starts[k] / kMostArms;
+    return arms[start][starts[k] % kMostArms];
+  }
 
   // For nested dissection: see ../sparse/tree.cuh. The block is halved along each axis in turn.
   GP_FN u32 code(u32 cell, u32 code_bits) const {

@@ -47,9 +47,11 @@ enum Stage : u32 {
   kAddLinks,
   kEliminate,
   kCloseFront,
-  kLastMesh,  // only the terminals are left. The next four are in ../torus/windings.cuh
+  kLastMesh,  // only the terminals are left. The next six are in ../torus/windings.cuh
   kFold,
   kWind,
+  kFindImbalance,
+  kPassImbalance,
   kUnwind,
   kSpreadDrops,
   // Undoing it, for the fields: undo.cuh.
@@ -129,7 +131,7 @@ struct Wrapping {
   u64 entries;         // for each node, its entry in the queue
   u64 ghosts;          // a Ghost for each wound bond
   u64 mesh;            // the matrices of the WoundMesh
-  u32 round;           // of the pruning
+  u32 round;           // of the pruning, and later of the search for the potentials
   u32 axis, seed;      // the face that is being worked on, and its next site
   u32 reached;         // the length of `queue`
   u32 cluster;         // where the present cluster begins in it
@@ -181,7 +183,7 @@ struct Tree {
   u32 low, middle, high;  // where a split has come: see Splitter::split
   u32 front;              // the one that is being worked on
   u32 panel;              // its first pivot among those that are being worked on
-  float work, worked;     // the operations of all fronts, and of those that are done
+  double work, worked;    // for the progress: all operations, and those that are done
 };
 
 // The arena begins with this.
@@ -208,7 +210,9 @@ struct alignas(32) Arena {
   GP_FN u32& visit(u32 n) { return at<u32>(bytes)[~(long long)n]; }
 
   // One lane's work, at the stage kStart.
-  GP_FN void begin(Stage first) { stage = first, cursor = 0, used = sizeof *this, trace.walk = {}; }
+  GP_FN void begin(Stage first) {
+    stage = first, cursor = 0, used = sizeof *this, trace.walk = {}, wrapping.seams = 0;
+  }
 
   // Makes the last array longer. If there is no room, the stage becomes kOutgrown.
   GP_FN bool extend(u64 size) {

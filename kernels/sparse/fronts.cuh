@@ -108,6 +108,7 @@ class Elimination : OpenFront {
       if ((row += 4) >= size_) row = panel += kPanel;
     }
     crew::alone([&] {
+      tree_.worked += work_of(least(panel, pivots_), size_) - work_of(tree_.panel, size_);
       tree_.panel = panel, a_.cursor = panel < pivots_ ? row : 0;
       if (panel >= pivots_) a_.stage = kCloseFront;
     });
@@ -128,7 +129,6 @@ class Elimination : OpenFront {
     const auto then = [&] {
       const bool last = front_.sibling == kNone;
       a_.stage = last ? kAddLinks : kOpenFront, tree_.front = last ? front_.parent : front_.sibling;
-      tree_.worked += front_.work();
     };
     a_.next_piece(border, work, then, rows_a_piece());
   }

@@ -48,6 +48,12 @@ GP_FN void undo_a_piece(Arena& a, const Source& source) {
   }
 }
 
+// About how far a sample has come.
+GP_FN float share_done(const Arena& a) {
+  if (a.stage < kOpenFront || !(a.tree.work > 0)) return 0;
+  return a.tree.worked < a.tree.work ? float(a.tree.worked) / float(a.tree.work) : 1;
+}
+
 // Does one piece of the work. Start with the stage kStart, and repeat until kDone or kOutgrown.
 template <class Source>
 GP_FN void reduce_a_piece(Arena& a, const Source& source) {

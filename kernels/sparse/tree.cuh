@@ -56,14 +56,21 @@ struct alignas(8) Front {
     const u64 groups = pivot / 4;
     return u64(pivot) * rows() - 4 * groups * (2 * groups + pivot % 4 - 2);
   }
-  GP_FN float work() const { return float(pivots()) * size() * size(); }
 };
+
+// Of the first pivots of a matrix. Undoing them, or keeping their windings, costs so many times
+// that.
+GP_FN double work_of(u32 pivots, u32 size) {
+  return double(pivots) * (3.0 * size * (size - pivots) + double(pivots) * pivots);
+}
+constexpr double kUndoingCost = 0.25, kWindingCost = 25;
 
 // One lane's work, after the small stars.
 GP_FN void begin_tree(Arena& a) {
   Tree& tree = a.tree;
   const u64 count = a.mesh.listed + a.mesh.terminals;
   a.stage = kListMembers, a.trace.walk.visits = 0, tree = {};
+  tree.work = kWindingCost * work_of(a.wrapping.seams, a.wrapping.seams);
   tree.members = a.take(sizeof(Member) * count), tree.positions = a.take(4ull * a.mesh.node_count);
   tree.owners = a.take(4 * count), tree.heads = a.take(4 * count), tree.links = a.take(0);
 }
@@ -216,7 +223,8 @@ class Splitter {
       front.borders = tree_.border_count, tree_.border_count += front.border;
       front.weights = tree_.weight_count,
       tree_.weight_count += front.weights_before(front.pivots());
-      tree_.work += front.work(), front.border = 0, front.latest = kNone;
+      tree_.work += (1 + kUndoingCost * a_.mesh.undoes) * work_of(front.pivots(), front.size());
+      front.border = 0, front.latest = kNone;
     };
     a_.next_piece_alone(tree_.front_count, work, [&] {
       a_.stage = kFillBorders;

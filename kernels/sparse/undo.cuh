@@ -64,7 +64,7 @@ class Undoing : OpenFront {
         crew::meet();
         crew::share(k + 1, size_, [&](auto c) { drops[c] = arm + onward[c]; });
         crew::share(k + 1, size_, [&](auto c) { column[c * stride] = -drops[c]; });
-        crew::alone([&] { v[k] = mean; });
+        crew::alone([&] { v[k] = mean, tree_.worked += kUndoingCost * work_of(1, size_ - k); });
       }
     };
     a_.next_piece(pivots_, work, [&] { a_.stage = kHandBack; }, 1 + rows_a_piece() / 16);

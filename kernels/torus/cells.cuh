@@ -3,7 +3,7 @@
 #pragma once
 
 #include "../lattice.cuh"
-#include "../networks/torus.cuh"
+#include "../networks/grid.cuh"
 
 namespace gp {
 
@@ -52,6 +52,25 @@ struct DrawnCells {
   }
 };
 
+// A bit for each of a cell's bonds that conducts.
+GP_FN u32 conducting(const Values& bonds, const Torus& torus, u32 cell) {
+  u32 word = 0;
+#pragma unroll 1
+  for (u32 k = 0; k < torus.bonds; ++k) word |= conducts(bonds.value(k * torus.cells + cell)) << k;
+  return word;
+}
+
+GP_FN u32 conducting(const Pixels& pixels, const Torus& torus, u32 cell) {
+  const long long own = pixels.offset_of(cell);
+  u32 word = 0;
+#pragma unroll 1
+  for (u32 k = 0; k < torus.bonds && pixels.lot.entry(own); ++k) {
+    const long long steps = torus.place(cell, k) + 1 < torus.extent[k] ? 1 : 1ll - torus.extent[k];
+    word |= (pixels.lot.entry(own + steps * pixels.step(k)) != 0) << k;
+  }
+  return word;
+}
+
 // A user's own sample. `Bonds` is Pixels or Values.
 template <class Bonds>
 struct GivenCells {
@@ -60,12 +79,8 @@ struct GivenCells {
   Bonds bonds;
 
   GP_FN void fill(const Torus& torus, u32* words, u32 begin, u32 end) const {
-    crew::share(begin, end, [&](u32 cell) {
-      u32 word = kAlways;
-#pragma unroll 1
-      for (u32 k = 0; k < torus.bonds; ++k) word |= conducts(at(torus, cell, k)) << k;
-      words[cell] = word;
-    });
+    crew::share(begin, end,
+                [&](u32 cell) { words[cell] = kAlways | conducting(bonds, torus, cell); });
   }
 
   GP_FN double resistance(const Torus& torus, u32 cell, u32 bond) const {

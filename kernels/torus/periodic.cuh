@@ -314,7 +314,9 @@ GP_FN void work_on_last_mesh(Arena& a, const Periodic<Cells>& source) {
   if (a.stage == kFold) return mesh.fold();
   if (a.stage == kWind) return mesh.eliminate();
   if constexpr (Cells::kMayUndo) {
-    a.stage == kUnwind ? mesh.unwind(source.drive) : mesh.spread_drops(source.drive);
+    if (a.stage == kFindImbalance) return mesh.find_imbalance(source.drive);
+    if (a.stage == kPassImbalance) return mesh.pass_imbalance();
+    a.stage == kUnwind ? mesh.unwind() : mesh.spread_drops(source.drive);
   }
 }
 

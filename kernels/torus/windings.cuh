@@ -20,8 +20,25 @@ struct Ghost {
   u32 seam;         // first the node's place in the search's queue, and then its number
 };
 
+// A number of 32 digits, as the sum of two.
+struct Long {
+  double high, low;
+
+  GP_FN void add(double x) {
+    const double sum = high + x, taken = sum - high;
+    const double rest = low + ((high - (sum - taken)) + (x - taken));
+    high = sum + rest, low = rest - (high - sum);
+  }
+};
+
+// The seam nodes' potentials are corrected until none changes by more than this. At the greatest
+// contrast, of 1e20, two rounds gain about ten digits.
+constexpr double kSettled = 0x1p-50;
+constexpr u32 kMostRounds = 10;
+
 // Its matrices are those of the conductances and of the windings along each axis, between seam
 // nodes. After them come one row for the star that is going, and one for each component of S.
+// When S is known, those hold the seam nodes' potentials and the currents that do not balance.
 class WoundMesh : OpenFront {
  public:
   GP_FN WoundMesh(Arena& a, u32 dimension)
@@ -46,18 +63,7 @@ class WoundMesh : OpenFront {
 
   // Lays each ghost on its seam node.
   GP_STAGE void fold() const {
-    const auto work = [&](u32 begin, u32 end) {
-      crew::alone([&] {
-#pragma unroll 1
-        for (u32 r = begin; r < end; ++r) {
-#pragma unroll 1
-          for (u32 c = r + 1; c < size_; ++c) {
-            if (const double g = matrix_.row(r)[c]; g > 0) add_bond(terminal(r), terminal(c), g);
-          }
-        }
-      });
-    };
-    a_.next_piece(size_, work, [&] { a_.stage = kWind; }, 1 + rows_a_piece() / 64);
+    each_bond([&](u32 r, u32 c, double g) { add_bond(terminal(r), terminal(c), g); }, kWind);
   }
 
   // The cursor is the arm of the present star that is joined to the later ones next, or 0.
@@ -71,57 +77,120 @@ class WoundMesh : OpenFront {
       if (++arm >= seams_) ++pivot, arm = 0;
     }
     crew::alone([&] {
+      tree_.worked += kWindingCost * work_of(pivot - a_.wrapping.pivot, seams_ - a_.wrapping.pivot);
       a_.wrapping.pivot = pivot, a_.cursor = arm;
       if (pivot < seams_) return;
 #pragma unroll 1
       for (u32 k = 0; k < kComponents; ++k) {
         a_.results[k] = sum_by_fours(0, seams_, [&](u64 c) { return losses(k)[c]; });
       }
-      a_.stage = a_.mesh.undoes ? kUnwind : kDone;
+#pragma unroll 1
+      for (u32 k = 0; k < seams_; ++k) potentials()[k] = imbalances()[k] = {0, 0};
+      a_.stage = a_.mesh.undoes ? kFindImbalance : kDone, a_.wrapping.round = 0;
     });
   }
 
-  // The potentials of the seam nodes, if they fall by 1 in a period along this axis.
-  GP_STAGE void unwind(u32 axis) const {
-    double* const v = star();
+  // The next three stages are one round, for potentials that fall by 1 in a period along an axis. A
+  // strong bond across the torus has a drop far below the rounding of that 1. So the potentials
+  // have 32 digits, and are corrected until the currents of the root front balance.
+  GP_STAGE void find_imbalance(u32 axis) const {
+    const auto work = [&](u32 r, u32 c, double g) {
+      const double current = g * drop(r, c, axis);
+      imbalances()[terminal(r).seam].add(-current), imbalances()[terminal(c).seam].add(current);
+    };
+    each_bond(work, kPassImbalance);
+  }
+
+  GP_STAGE void pass_imbalance() const {
+    const auto work = [&](u32 begin, u32 end) {
+#pragma unroll 1
+      for (u32 k = begin; k < end; ++k) {
+        const double own = imbalances()[k].high * inverse_of_total(k), *const g = plane(0, k);
+        crew::share(k + 1, seams_, [&](u32 c) { imbalances()[c].high += g[c] * own; });
+        crew::meet();
+      }
+    };
+    a_.next_piece(seams_, work, [&] { a_.stage = kUnwind; }, 1 + rows_a_piece() / 16);
+  }
+
+  GP_STAGE void unwind() const {
+    double* const change = star();
     const auto work = [&](u32 begin, u32 end) {
       crew::alone([&] {
 #pragma unroll 1
         for (u32 done = begin; done < end; ++done) {
           const u32 k = seams_ - 1 - done;
-          const double *const g = plane(0, k), *const w = plane(1 + axis, k);
-          const double total = sum_by_fours(k, seams_, [&](u64 c) { return g[c]; });
-          const double sum = sum_by_fours(k, seams_, [&](u64 c) { return g[c] * (v[c] - w[c]); });
-          v[k] = total > 0 ? sum / total : 0;
+          const double* const g = plane(0, k);
+          const double sum = sum_by_fours(k, seams_, [&](u64 c) { return g[c] * change[c]; });
+          change[k] = (imbalances()[k].high + sum) * inverse_of_total(k);
+          potentials()[k].add(change[k]), imbalances()[k] = {0, 0};
         }
       });
     };
-    a_.next_piece(seams_, work, [&] { a_.stage = kSpreadDrops; }, 1 + rows_a_piece() / 16);
+    const auto then = [&] {
+      u32 k = 0;
+#pragma unroll 1
+      while (k < seams_ && fabs(change[k]) < kSettled) ++k;
+      a_.stage = k < seams_ && ++a_.wrapping.round < kMostRounds ? kFindImbalance : kSpreadDrops;
+    };
+    a_.next_piece(seams_, work, then, 1 + rows_a_piece() / 16);
   }
 
   // The root front gets its drops and potentials, from which undo.cuh goes on.
   GP_STAGE void spread_drops(u32 axis) const {
-    const auto potential = [&](u32 n) {
-      const Ghost own = terminal(n);
-      return star()[own.seam] - along(own.winding, axis);
-    };
     const auto work = [&](u32 begin, u32 end) {
 #pragma unroll 1
       for (u32 r = begin; r < end; ++r) {
-        const double own = potential(r);
-        crew::share(0, size_, [&](u32 c) { matrix_.row(r)[c] = own - potential(c); });
-        crew::alone([&] { matrix_.row(front_.rows())[r] = own; });
+        const Ghost own = terminal(r);
+        crew::share(0, size_, [&](u32 c) { matrix_.row(r)[c] = drop(r, c, axis); });
+        crew::alone([&] {
+          matrix_.row(front_.rows())[r] = potentials()[own.seam].high - along(own.winding, axis);
+        });
       }
     };
-    a_.next_piece(size_, work, [&] { a_.stage = kHandBack; }, 1 + rows_a_piece() / 4);
+    a_.next_piece(size_, work, [&] { a_.stage = kHandBack; }, 1 + rows_a_piece() / 16);
   }
 
  private:
   GP_FN double* plane(u32 k, u32 row) const { return mesh_.row(k * seams_ + row); }
   GP_FN double* star() const { return plane(1 + dimension_, 0); }
   GP_FN double* losses(u32 component) const { return plane(1 + dimension_, 1 + component); }
+  GP_FN Long* potentials() const { return reinterpret_cast<Long*>(losses(0)); }
+  GP_FN Long* imbalances() const { return potentials() + seams_; }
   GP_FN Ghost terminal(u32 n) const {
     return n < seams_ ? Ghost{0, n} : a_.at<Ghost>(a_.wrapping.ghosts)[n - seams_];
+  }
+
+  // One lane does visit(row, column, g) for a piece of the root front's bonds.
+  template <class Visit>
+  GP_FN void each_bond(Visit visit, Stage next) const {
+    const auto work = [&](u32 begin, u32 end) {
+      crew::alone([&] {
+#pragma unroll 1
+        for (u32 r = begin; r < end; ++r) {
+#pragma unroll 1
+          for (u32 c = r + 1; c < size_; ++c) {
+            if (const double g = matrix_.row(r)[c]; g > 0) visit(r, c, g);
+          }
+        }
+      });
+    };
+    a_.next_piece(size_, work, [&] { a_.stage = next; }, 1 + rows_a_piece() / 64);
+  }
+
+  // From one terminal of the root front to another.
+  GP_FN double drop(u32 r, u32 c, u32 axis) const {
+    const Ghost from = terminal(r), to = terminal(c);
+    Long sum = potentials()[from.seam];
+    sum.add(along(to.winding - from.winding, axis));
+    sum.add(-potentials()[to.seam].high), sum.add(-potentials()[to.seam].low);
+    return sum.high;
+  }
+
+  GP_FN double inverse_of_total(u32 pivot) const {
+    const double* const g = plane(0, pivot);
+    const double total = sum_by_fours(pivot, seams_, [&](u64 c) { return g[c]; });
+    return total > 0 ? reciprocal(total) : 0;
   }
 
   // add(component, its part of S) for this loss along this difference of windings.
@@ -152,9 +221,7 @@ class WoundMesh : OpenFront {
   }
 
   GP_FN void open_star(u32 pivot) const {
-    const double* const g = plane(0, pivot);
-    const double total = sum_by_fours(pivot, seams_, [&](u64 c) { return g[c]; });
-    const double inverse = total > 0 ? reciprocal(total) : 0;
+    const double *const g = plane(0, pivot), inverse = inverse_of_total(pivot);
     crew::share(0, mesh_.stride, [&](auto c) { star()[c] = g[c] * inverse; });
     crew::meet();
   }

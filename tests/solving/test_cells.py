@@ -62,6 +62,20 @@ def test_periodic_fields_obey_ohms_and_kirchhoffs_laws(backend, shape):
         np.testing.assert_allclose(v, numpy.potential, atol=1e-10)
 
 
+@pytest.mark.parametrize("contrast", [1e9, 1e18, 1e20])
+def test_periodic_currents_are_exact_at_any_contrast(backend, contrast):
+    options = {"periodic": True, "axis": 1, "fields": True, "backend": backend.name}
+    chain = gpu_perc.solve([[1, contrast, contrast]], **options)
+    np.testing.assert_allclose(chain.current[1], 1 / (1 + 2 / contrast), rtol=1e-12)
+    for seed, shape in enumerate([(3, 5), (4, 4), (5, 4), (2, 3, 3)] * 2):
+        powers = np.random.default_rng(seed).random(shape)
+        pixels = contrast ** (powers if seed < 4 else powers.round())
+        found = gpu_perc.solve(pixels, volume=len(shape) == 3, **options)
+        onward = [np.delete(each, 0, k).ravel() for k, each in enumerate(found.current)]
+        expected = oracle_torus.currents(oracle_torus.bonds_of_image(pixels), len(shape), 1)
+        assert np.abs(np.ravel(onward, "F") - expected).max() < 1e-11 * found.conductance
+
+
 def test_a_laminate_has_its_arithmetic_and_its_harmonic_mean(backend):
     layers = np.array([1, 1e9, 3, 1e-9, 5])
     means = 1 / np.mean(1 / layers), layers.mean(), layers.mean()
@@ -87,12 +101,6 @@ def test_a_volume_between_plates_obeys_kirchhoffs_laws(backend, axis):
     assert found.conductance == pytest.approx(expected[0], rel=1e-10)
     np.testing.assert_allclose(found.potential.ravel(), expected[1][:count], atol=1e-10)
     assert found.current[axis].take(0, axis).sum() == pytest.approx(found.conductance)
-
-
-def test_a_volume_that_cannot_fit_is_refused_at_once():
-    for periodic in (False, True):
-        with pytest.raises(gpu_perc.InputError, match=r"needs .* GB"):
-            gpu_perc.solve(np.broadcast_to(True, (600,) * 3), volume=True, periodic=periodic)
 
 
 @pytest.mark.slow

@@ -1,6 +1,7 @@
 """`solve` on lists of bonds, and the files of fields."""
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -107,3 +108,20 @@ def test_the_fields_of_images_are_saved_and_drawn(cli):
 def test_names_that_look_alike_get_a_note(cli):
     Path("a.csv").write_text("In,a,1\nin,a,1\na,out,1\n")
     assert "'In' and 'in'" in cli("solve a.csv --source in --sink out").err
+
+
+def test_only_digits_that_hold_are_shown_and_files_get_the_bounds(cli):
+    voxels = np.random.default_rng(1).lognormal(0, 2, (12, 13, 14))
+    np.save("a.npy", voxels)
+    exact, lengths = gpu_perc.conductance(voxels, volume=True, reduction="sparse"), []
+    for tolerance in (1e-2, 1e-4, 1e-7):
+        line = f"solve a.npy --volume --reduction multigrid --tolerance {tolerance}"
+        shown = re.search(r"a\.npy .* (\S+) +\S+ *\n", cli(line).out)[1]
+        lengths.append(len(shown.partition(".")[2]))
+        assert abs(float(shown) - exact) < 10.0 ** -lengths[-1]
+        (row,) = json.loads(cli(f"{line} --format json").out)
+        assert row["lower"] < exact < row["upper"] < row["lower"] * (1 + tolerance)
+        assert row["reduction"] == "multigrid"
+    assert lengths[0] < lengths[1] < lengths[2]
+    assert f"{exact:.9g}" in cli("solve a.npy --volume --reduction sparse").out
+    assert "from 1e-12 to 0.5" in cli("solve a.npy --tolerance 2", 2).err

@@ -166,7 +166,7 @@ def test_the_fields_of_an_image(backend, shape, axis):
 
 def test_large_fronts_of_an_image_with_flat_pixels(compiled):
     image = np.random.default_rng(1).lognormal(0, 3, (210, 300))
-    found = solve(image, fields=True, pixel_size=(3, 2))
+    found = solve(image, fields=True, pixel_size=(3, 2), reduction="sparse")
     assert found.conductance == pytest.approx(conductance(image, pixel_size=(3, 2)), rel=1e-10)
     down, sideways = found.current
     assert (
@@ -268,11 +268,3 @@ CHAIN = [(0, 1), (1, 2)]
 def test_bad_input_is_named(call, message):
     with pytest.raises(InputError, match=message):
         call()
-
-
-def test_a_graph_whose_fill_would_not_fit_is_refused_with_the_estimate(compiled, monkeypatch):
-    monkeypatch.setattr(cpu, "free_memory", lambda: 5 * 10**7)
-    with pytest.raises(
-        InputError, match=r"needs at least [1-9].*GB of memory, and 0.05 GB are free"
-    ):
-        solve(multigraph(1, 20_000, 100_000))

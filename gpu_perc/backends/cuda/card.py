@@ -33,6 +33,7 @@ MODULES = {
     **{name: (name, f"fill_{name}") for name in REDUCTIONS},
     "rectangles": ("propagate_bonds", "finish_rectangles"),
     **{f"sparse:{way}": (f"sparse_{way}",) for way in _WAYS_IN},
+    **{f"multigrid:{kind}": (f"multigrid_{kind}",) for kind in ("grids", "graphs", "tori")},
     "results": ("tally_samples", "place_conductances"),
     "survey": ("survey_networks", "scale_networks"),
 }
@@ -110,15 +111,18 @@ class Card:
     def launch(
         self,
         name: str,
-        blocks: int,
+        blocks: int | tuple[int, int],
         *arguments: Any,
         block: tuple[int, ...] = (BLOCK,),
         shared: int = 0,
+        waits: bool = True,
     ) -> None:
-        """Returns when the kernel has ended. A Python int goes as 32 bits; CuPy would send 64."""
+        """A Python int goes as 32 bits; CuPy would send 64."""
         typed = tuple(np.uint32(x) if isinstance(x, int) else x for x in arguments)
-        self._kernel(name)((blocks,), block, typed, shared_mem=shared)
-        self.wait()
+        grid = blocks if isinstance(blocks, tuple) else (blocks,)
+        self._kernel(name)(grid, block, typed, shared_mem=shared)
+        if waits:
+            self.wait()
 
     def wait(self) -> None:
         """Sleeps until the card has caught up. Every other way to wait keeps a core spinning."""

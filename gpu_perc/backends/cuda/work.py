@@ -14,9 +14,11 @@ from gpu_perc.backends.packing import Packed
 class Work:
     def __init__(self, card: Card, plan: Plan, lot: Lot, out: Results) -> None:
         self.card, self.plan, self.lot, self.out = card, plan, lot, out
-        self._packed = Packed(lot, card.cupy.asarray, plan.route.doubles).writing_to(out)
+        self._packed = Packed(lot, card.cupy.asarray, plan.route.doubles).to_run(plan, out)
 
-    def launch(self, blocks: int, *arguments: Any, prefix: str = "", **options: Any) -> None:
+    def launch(
+        self, blocks: int | tuple[int, int], *arguments: Any, prefix: str = "", **options: Any
+    ) -> None:
         """The route's kernel."""
         name = prefix + self.plan.route.kernel
         self.card.launch(name, blocks, self._packed.struct, *arguments, **options)

@@ -56,4 +56,4 @@ class NumpyBackend(Backend):
 
     def run(self, plan: Plan, lot: Lot, out: Results, stop: Stop, threads: int = 1) -> None:
         out.rows[:] = 0
-        plan.route.numpy(lot, out, stop)
+        plan.route.numpy(lot, out, stop, plan)

@@ -2,7 +2,6 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from gpu_perc.arrays import Bools
 from gpu_perc.backends.numpy.bonds import Samples
@@ -14,6 +13,8 @@ _TOUCHING[1] = [[0, 1, 1], [1, 1, 1], [1, 1, 0]]
 
 def label_sites(bonds: Bools) -> NDArray[np.int32]:
     """The cluster (n, L + 1, L + 1) of each site, for bonds (n, 3, L, L)."""
+    from scipy import ndimage  # which is slow to import
+
     width = 2 * bonds.shape[2] + 1
     pixels = np.zeros((len(bonds), width, width), bool)
     pixels[:, ::2, ::2] = True

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gpu_perc.arrays import Floats
-from gpu_perc.backends.base import LEAK, Stop
+from gpu_perc.backends.base import LEAK, Plan, Stop
 from gpu_perc.backends.lots import Drawn, Lot, Results, part_of
 from gpu_perc.backends.numpy.anatomy import Dissection
 from gpu_perc.backends.numpy.bond_propagation import reduce_rectangles
@@ -38,8 +38,8 @@ def bonds_of(lot: Lot, stop: Stop) -> Floats:
 
 def _dense(
     reduce: Callable[[Floats, Stop], Floats], cells: int, bonds: Callable[[Any, Stop], Floats]
-) -> Callable[[Lot, Results, Stop], None]:
-    def run(lot: Lot, out: Results, stop: Stop) -> None:
+) -> Callable[[Lot, Results, Stop, Plan], None]:
+    def run(lot: Lot, out: Results, stop: Stop, plan: Plan) -> None:
         for part, own, done in in_parts(lot, out, stop, cells):
             g = reduce(bonds(part, done), done)
             own.conductances[:] = np.where(g < LEAK, 0, g)
@@ -54,13 +54,13 @@ dense_images = _dense(
 )
 
 
-def sparse_samples(lot: Drawn, out: Results, stop: Stop) -> None:
+def sparse_samples(lot: Drawn, out: Results, stop: Stop, plan: Plan) -> None:
     for part, own, done in in_parts(lot, out, stop, _SPARSE):
         own.conductances[:] = Samples.of(part, done).bonds().between_terminals().conductances(done)
 
 
-def sparse_anatomies(lot: Drawn, out: Results, stop: Stop) -> None:
-    sparse_samples(lot, out, stop.part(0.5))
+def sparse_anatomies(lot: Drawn, out: Results, stop: Stop, plan: Plan) -> None:
+    sparse_samples(lot, out, stop.part(0.5), plan)
     for part, own, done in in_parts(lot, out, stop.part(0.5), _SPARSE):
         pair = part.found[:, 1].astype(np.int64) >> 1
         if (connected := own.conductances[np.arange(len(pair)), pair] > 0).any():
@@ -68,7 +68,7 @@ def sparse_anatomies(lot: Drawn, out: Results, stop: Stop) -> None:
             own.anatomy[connected] = parts.totals(lot.stream.with_currents, done)
 
 
-def sparse_stacks(stack: Stack, out: Results, stop: Stop) -> None:
+def sparse_stacks(stack: Stack, out: Results, stop: Stop, plan: Plan) -> None:
     network, g = stack.network, stack.scaled_bonds()
     bonds = Bonds.of(network, g > 0, lambda *at: g[at])
     if not stack.fields:
@@ -81,6 +81,6 @@ def sparse_stacks(stack: Stack, out: Results, stop: Stop) -> None:
     out.conductances[:, 0], out.potential[:] = conductances, at_nodes[:, network.node_of]
 
 
-def sparse_tori(lot: Lot, out: Results, stop: Stop) -> None:
+def sparse_tori(lot: Lot, out: Results, stop: Stop, plan: Plan) -> None:
     for part, own, done in in_parts(lot, out, stop, _SPARSE):
         reduce_tori(part.network, bonds_of(part, done), own, done)

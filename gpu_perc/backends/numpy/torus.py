@@ -4,6 +4,7 @@ It lays a cluster out piece by piece, where a piece has no bond through a face. 
 clusters open at other bonds than the kernels do.
 """
 
+import math
 from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
@@ -17,6 +18,8 @@ from gpu_perc.backends.lots import Results
 from gpu_perc.backends.numpy.bonds import Samples
 from gpu_perc.backends.numpy.star_mesh import Step, clusters_of, eliminate, undo
 from gpu_perc.networks.torus import ENTRIES, TorusNetwork
+
+_SETTLED, _MOST_ROUNDS = 2.0**-50, 10  # as in kernels/torus/windings.cuh
 
 
 def drawn_bonds(samples: Samples, network: Any) -> Floats:
@@ -58,6 +61,14 @@ def _laid_out(pieces: Ints, steps: Ints, count: int) -> Ints:
     return images
 
 
+def laid_out(ends: Ints, steps: Ints, sites: int) -> tuple[Ints, Ints]:
+    """The copy of the torus in which each site lies, and the winding that each bond then has."""
+    through = steps.any(axis=1)
+    pieces = clusters_of(ends[:, ~through], sites)
+    images = _laid_out(pieces[ends[:, through]], steps[through], sites)[pieces]
+    return images, images[ends[0]] + steps - images[ends[1]]
+
+
 @dataclass
 class _WoundMesh:
     """Between seam nodes. Only the entries above the diagonal count."""
@@ -90,11 +101,33 @@ class _WoundMesh:
             self.g[a, b] += added
             self.w[a, b] += share[:, None] * off
 
-    def potentials(self, axis: int) -> Floats:
-        v = np.zeros(len(self.g))
-        for k in np.flatnonzero(self.g.any(axis=1))[::-1]:
-            v[k] = self.g[k] @ (v - self.w[k, :, axis]) / self.g[k].sum()
-        return v
+    def _change(self, imbalance: Floats) -> Floats:
+        """Of the potentials, that makes these currents into the nodes flow away."""
+        pivots, change = np.flatnonzero(totals := self.g.sum(axis=1)), np.zeros(len(self.g))
+        for k in pivots:
+            imbalance += self.g[k] * (imbalance[k] / totals[k])
+        for k in pivots[::-1]:
+            change[k] = (imbalance[k] + self.g[k] @ change) / totals[k]
+        return change
+
+    def fields(self, seams: Ints, windings: Ints, g: Floats) -> tuple[Floats, Floats]:
+        """The potentials, and the drops along the bonds of `of`, with the windings along one axis.
+
+        A strong bond's drop is far below the rounding of a winding. So a potential is a sum of
+        corrections, and each drop is added up exactly.
+        """
+        changes, drops = list[Floats](), windings.astype(float)
+        order = np.argsort(seams, axis=None, kind="stable")
+        starts = np.searchsorted(seams.ravel()[order], np.arange(1, len(self.g)))
+        for _ in range(_MOST_ROUNDS):
+            inflows = np.split(np.r_[-g * drops, g * drops][order], starts)
+            changes.append(self._change(np.array(list(map(math.fsum, inflows)))))
+            each = np.transpose(changes)
+            terms = np.column_stack([windings, each[seams[0]], -each[seams[1]]])
+            drops = np.array(list(map(math.fsum, terms.tolist())))
+            if np.abs(changes[-1]).max() < _SETTLED:
+                break
+        return np.sum(changes, axis=0), drops
 
 
 def reduce_tori(network: TorusNetwork, g: Floats, out: Results, stop: Stop) -> None:
@@ -103,10 +136,8 @@ def reduce_tori(network: TorusNetwork, g: Floats, out: Results, stop: Stop) -> N
         out.potential[:] = np.nan
     sample, bond = np.nonzero(g)
     ends, steps = network.ends(bond) + sample * network.sites, network.windings(bond)
-    count, through = len(g) * network.sites, steps.any(axis=1)
-    pieces = clusters_of(ends[:, ~through], count)
-    images = _laid_out(pieces[ends[:, through]], steps[through], count)[pieces]
-    windings = images[ends[0]] + steps - images[ends[1]]
+    count = len(g) * network.sites
+    images, windings = laid_out(ends, steps, count)
     clusters = clusters_of(ends, count)
     wraps = np.isin(clusters, clusters[ends[0, windings.any(axis=1)]])
     if not wraps.any():
@@ -123,27 +154,35 @@ def reduce_tori(network: TorusNetwork, g: Floats, out: Results, stop: Stop) -> N
     mesh = eliminate(sparse.csr_array(half + half.T), owners, numbers, kept, stop, undone)[0]
 
     last, v = sparse.triu(mesh).tocoo(), np.zeros(len(kept))
+    last_drops = np.zeros(last.nnz)
     seam_of = np.searchsorted(seams, np.r_[seams, seam_of_ghost])
     shifts = np.r_[np.zeros((len(seams), windings.shape[1]), np.int64), windings[wound]]
     for each in np.unique(owners[seams]):
         own, links = np.flatnonzero(owners[kept] == each), owners[kept][last.row] == each
         pairs, local = np.array([last.row[links], last.col[links]]), seam_of - own[0]
-        wound_mesh = _WoundMesh.of(
-            local[pairs], shifts[pairs[1]] - shifts[pairs[0]], last.data[links]
-        )
+        turns = shifts[pairs[1]] - shifts[pairs[0]]
+        wound_mesh = _WoundMesh.of(local[pairs], turns, last.data[links])
         wound_mesh.eliminate(stop)
         losses = np.pad(wound_mesh.losses, (0, 1))
         out.conductances[each] = [losses[entry] for entry in ENTRIES]
-        out.wound_axes[each] = shifts[own].any(axis=0) @ (1 << np.arange(shifts.shape[1]))
-        out.spanned[each] = _rank(shifts[own])
+        note_loops(shifts[own], out[each : each + 1])
         if fields:
-            v[own] = wound_mesh.potentials(network.drive)[local[own]] - shifts[own, network.drive]
+            at_seams, last_drops[links] = wound_mesh.fields(
+                local[pairs], turns[:, network.drive], last.data[links]
+            )
+            v[own] = at_seams[local[own]] - shifts[own, network.drive]
     if undone is not None:
-        drops = sparse.csr_array((v[last.row] - v[last.col], (last.row, last.col)), mesh.shape)
+        drops = sparse.csr_array((last_drops, (last.row, last.col)), mesh.shape)
         v, drops = undo(undone, v, sparse.csr_array(drops - drops.T))
         at_sites = v[: len(sites)] + images[sites, network.drive]
         out.potential[*np.divmod(sites, network.sites)] = at_sites
         out.current[sample, bond] = g[sample, bond] * drops[*ends]
+
+
+def note_loops(windings: Ints, out: Results) -> None:
+    """Of one sample."""
+    out.wound_axes[:] = windings.any(axis=0) @ (1 << np.arange(windings.shape[1]))
+    out.spanned[:] = _rank(windings)
 
 
 def _rank(vectors: Ints) -> int:

@@ -7,7 +7,7 @@ import pytest
 from emulator import ptx
 
 from gpu_perc.backends.cuda.card import MODULES
-from gpu_perc.backends.cuda.rows import rows_a_multiprocessor
+from gpu_perc.backends.cuda.rows import TEAM_THREADS, TEAMS_A_MULTIPROCESSOR, rows_a_multiprocessor
 from gpu_perc.backends.sources import cuda_source, kernel_folder
 
 
@@ -26,7 +26,10 @@ def test_every_kernel_compiles_without_spills(nvrtc, nvrtc_version, age):
         assert set(ptx.kernels(compiled.ptx)) == set(kernels)
         assert compiled.local_bytes == dict.fromkeys(kernels, 0)
         for name, registers in compiled.registers.items():
-            threads = 32 * rows_a_multiprocessor(capability) if "sparse" in name else 768
+            threads = {
+                "sparse": 32 * rows_a_multiprocessor(capability),
+                "multigrid": TEAM_THREADS * TEAMS_A_MULTIPROCESSOR,
+            }.get(name.partition("_")[0], 768)
             assert registers * threads <= 2**16
         # Without a rounding of its own, the assembler would be free to fuse a product with a sum.
         assert not re.search(r"\b(mul|add|sub)\.f64", compiled.ptx)

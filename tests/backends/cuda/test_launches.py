@@ -45,6 +45,7 @@ def test_every_kernel_is_clean_in_short_launches(emulated, monkeypatch, compiled
     monkeypatch.setattr(simulation, "MAX_QUEUE", 150)
     monkeypatch.setattr(lockstep, "LAUNCH_STARS", 3000)
     monkeypatch.setattr(rows, "LAUNCH_CYCLES", 1)
+    monkeypatch.setattr(rows, "LAUNCH_COST", 20_000)
     machine = emulated(multiprocessors=2)
     assert_like_numpy(stream(9), 4500)
     assert_like_numpy(stream(5, rng="threefry", condition="CA", disorder="lognormal:1"), 170)
@@ -75,7 +76,10 @@ def test_every_kernel_is_clean_in_short_launches(emulated, monkeypatch, compiled
     ]
     np.testing.assert_allclose(*(each.potential for each in cells), atol=1e-10)
     ring = gpu_perc.Network([(0, 1), (1, 2), (2, 3), (3, 0)], 0, 2)
-    assert gpu_perc.solve(ring, reduce_on="card").conductance == pytest.approx(1)
+    for name in ("sparse", "multigrid"):
+        assert gpu_perc.solve(ring, reduce_on="card", reduction=name).conductance == pytest.approx(
+            1
+        )
     full = Stack(stream(3, shape="torus").network, np.ones((1, 18))).surveyed()
     alone = backends.load("cuda", reduce_on="card")
     assert reduce(full, alone, Stop()).conductances[0, :2] == pytest.approx([1, 1])
@@ -85,6 +89,8 @@ def test_every_kernel_is_clean_in_short_launches(emulated, monkeypatch, compiled
         gpu_perc.sweep(**tori, backend="numpy"),
         rtol=1e-9,
     )
+    for lattice in ("square", "kagome"):
+        assert_like_numpy(stream(3, shape="torus", lattice=lattice, reduction="multigrid"), 6)
     measured = {"sizes": 12, "samples": 12, "condition": "AB", "measure": "all", "seed": 1}
     pd.testing.assert_frame_equal(
         gpu_perc.sweep(**measured, backend="cuda", reduce_on="card"),
@@ -258,6 +264,7 @@ def test_a_cupy_array_stays_on_its_card(emulated):
         "--lattice square --sizes 2,8,32 --samples 2e4",
         "--condition AB --sizes 40 --samples 100",
         "--shape rectangle --measure all --sizes 6,40 --samples 40",
+        "--shape torus --lattice cubic --p 0.3:1:0.1 --sizes 4,12 --samples 3",
     ],
 )
 def test_the_main_job_gives_the_rows_of_the_cpu(card, compiled, cli, line):

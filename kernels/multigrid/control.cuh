@@ -1,0 +1,148 @@
+// When to go on iterating, when to measure the residual afresh, and when to work out the bounds.
+#pragma once
+
+#include "../lot.cuh"
+#include "bounds.cuh"
+
+namespace gp::multigrid {
+
+// The cycle's own residual is in single precision. It holds until the gains have fallen so far. If
+// they rise again, it has already failed.
+constexpr double kFreshFor = 1e-10, kFreshIfRising = 1e-4;
+// The gap is at first taken to be so many times the expected error, without and with fields.
+constexpr double kFirstLooseness = 3, kFirstLoosenessOfFields = 30;
+// The bounds are worked out at least so often. It gives up once they have twice failed to narrow.
+constexpr u32 kUnprovenIterations = 40, kMostStalls = 2;
+// The power is a sum of at most 2048 terms in a row, whatever the size.
+constexpr double kSumRounding = 2048 * kRounding;
+
+GP_FN bool is_driven(const Hierarchy& h, u32 axis) {
+  return h.axes ? h.wound >> axis & 1 : h.joined;
+}
+
+// Whether a cluster with this fate carries current along the present axis.
+GP_FN bool carries_current(const Hierarchy& h, u32 fate) {
+  return h.axes ? fate >> h.axis & 1 : h.joined && fate;
+}
+
+// The potential of a node in a cluster that carries none.
+GP_FN double resting_potential(const Hierarchy& h, u32 node) {
+  return h.axes ? along(h.of[0].images[node], h.axis) : h.of[0].fates[node] == kAtSource;
+}
+
+// On a torus, rounds a potential so that it stays exact in the neighbouring copies.
+GP_FN double snapped(double potential, double periodic) {
+  const double shift = copysign(2 * periodic, potential);
+  return potential + shift - shift;
+}
+
+// The number of directions that the loops span. The integers may wrap round, but do not vanish.
+GP_FN u32 directions_spanned(const u64 (&m)[6]) {
+  const u64 xx = m[0], yy = m[1], xy = m[2], zz = m[3], xz = m[4], yz = m[5];
+  const u64 x = yy * zz - yz * yz, y = xx * zz - xz * xz, z = xx * yy - xy * xy;
+  if (xx * x - xy * (xy * zz - yz * xz) + xz * (xy * yz - yy * xz)) return 3;
+  return x | y | z ? 2 : (xx | yy | zz) != 0;
+}
+
+// The place of S[a][b] among the results, for a up to b.
+GP_FN u32 entry_of(u32 a, u32 b) { return kConductances + b * (b + 1) / 2 + (a == b ? 0 : a + 1); }
+
+struct Control {
+  Hierarchy& h;
+  const Lot& lot;
+
+  GP_FN bool gives_fields() const { return lot.undoes && (!h.axes || h.axis == lot.drive); }
+
+  // Fields hold to a hundred times the tolerance, in the norm whose square is the power. That says
+  // little of the current in a very strong bond, so the residual must be as small beside the whole
+  // current. Nor does it of a potential behind weak bonds, so none may still move by as much.
+  GP_FN double field_tolerance() const { return gives_fields() ? 100 * lot.tolerance : 1e30; }
+
+  // An entry of a direction counts as a move from this size on. A short step does not excuse it.
+  GP_FN Real much_of(Real length) const {
+    return Real(field_tolerance() / 10) / larger(fabsf(length), 1.0f);
+  }
+
+  GP_FN void begin_axes() const {
+    h.results[kWoundAxes] = h.wound, h.results[kSpanned] = directions_spanned(h.loops);
+    begin_axis(0);
+  }
+
+  GP_FN void begin_axis(u32 first) const {
+    h.borrowed = 0, h.course = {};
+    h.course.best_miss = 1e300;
+    for (h.axis = first; h.axis < greatest(h.axes, 1); ++h.axis) {
+      h.course.looseness = gives_fields() ? kFirstLoosenessOfFields : kFirstLooseness;
+      if (is_driven(h, h.axis) || gives_fields()) return h.go_to(kOpenAxis);
+    }
+    h.share = 1, h.step = kDone;
+  }
+
+  // After an iteration: whether to measure now. `moved` counts the potentials that it moved.
+  GP_FN bool wants_measurement(double moved) const {
+    Course& c = h.course;
+    const double power = c.power - c.saved, error = c.expected_error();
+    if (c.iterations == 1) c.first_error = c.looseness * error;
+    const bool is_known = power > 1e-5 * c.power, is_stuck = !(c.gain > 0);
+    const bool is_close = is_known && c.looseness * error <= wanted_gap(power) && !moved;
+    const bool is_due = c.iterations >= least(lot.iterations, c.last_proof + kUnprovenIterations);
+    c.proving = is_close || is_stuck || is_due, c.moved = moved > 0;
+    if (is_known) report(c.looseness * error, wanted_gap(power));
+    return c.proving || !is_known || c.gain < (c.rises ? kFreshIfRising : kFreshFor) * c.first_gain;
+  }
+
+  GP_FN Step after_measurement(double power, double rounding, double imbalance) const {
+    Course& c = h.course;
+    c.power = power, c.rounding = rounding + (kSumRounding + h.blur) * power;
+    c.saved = c.first_gain = 0, c.imbalance = imbalance;
+    if (!is_driven(h, h.axis)) return kDeliver;
+    return c.proving ? kOpenBounds : kRestart;
+  }
+
+  GP_FN Step after_bounds() const {
+    Course& c = h.course;
+    c.gap *= kMargin, c.proving = false, c.last_proof = c.iterations;
+    const double field_error = larger(sqrt(c.gap / c.power), sqrt(c.imbalance) / c.power);
+    const double field_miss = field_error / field_tolerance();
+    const double miss = larger(c.gap / wanted_gap(c.power), field_miss * field_miss);
+    const bool closed = miss <= 1 && !c.moved;
+    c.stalls += !(miss < c.best_miss / 2), c.best_miss = smaller(c.best_miss, miss);
+    if (!closed && c.stalls < kMostStalls && c.iterations < lot.iterations) {
+      const double found = miss * wanted_gap(c.power) / larger(c.expected_error(), 1e-300);
+      c.looseness = larger(2 * c.looseness, 1.5 * found);
+      return kRestart;
+    }
+    if (gives_fields()) h.results[kFieldError] = field_error;
+    const double lower = c.power - c.rounding - c.gap;
+    h.results[entry_of(h.axis, h.axis)] = c.power;
+    h.results[kLower + h.axis] = lower > 0 ? lower : 0;
+    h.results[kUpper + h.axis] = c.power + c.rounding;
+    h.results[kIterations] += c.iterations, h.results[kOpen] += !closed;
+    return kCrossTerms;
+  }
+
+  // Those with the first two axes.
+  GP_FN void note_cross_terms(const double (&terms)[2]) const {
+    if (h.axis > 0 && is_driven(h, 0)) h.results[entry_of(0, h.axis)] = terms[0];
+    if (h.axis > 1 && is_driven(h, 1)) h.results[entry_of(1, h.axis)] = terms[1];
+    if (gives_fields()) return h.go_to(kDeliver);
+    begin_axis(h.axis + 1);
+  }
+
+ private:
+  // The bounds then differ by at most the tolerance times the lower one.
+  GP_FN double wanted_gap(double power) const {
+    const double rounding = h.course.rounding / h.course.power, tolerance = lot.tolerance;
+    const double share = (tolerance - (2 + tolerance) * rounding) / (1 + tolerance);
+    return power * smaller(larger(0.999 * share, 1e-18), field_tolerance() * field_tolerance());
+  }
+
+  GP_FN void report(double gap, double wanted) const {
+    if (!(gap > 0 && wanted > 0)) return;
+    const double first = logarithm(larger(h.course.first_error / wanted, 2.0));
+    const double part = smaller(0.95, larger(0.0, 1 - logarithm(gap / wanted) / first));
+    h.share = larger(h.share, kSetUp + (1 - kSetUp) * (h.axis + part) / greatest(h.axes, 1));
+  }
+};
+
+}  // namespace gp::multigrid
