@@ -17,7 +17,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from benchmarks import baselines, networks, release, runs, tori
+from benchmarks import baselines, choosing, networks, release, runs, tori, volumes
 from benchmarks.baselines.rectangles import of_image, of_random_bonds
 from benchmarks.runs import best_of, timed
 
@@ -194,7 +194,9 @@ PARTS = {
         conditioning,
         unit_bonds,
         *networks.PARTS,
+        *volumes.PARTS,
         *tori.PARTS,
+        *choosing.PARTS,
         *runs.PARTS,
     )
 }
@@ -205,7 +207,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART")
     parser.add_argument("--baseline", metavar="COMMIT", help="compare with this earlier version")
+    parser.add_argument("--volumes", metavar="FOLDER", help="see benchmarks/volumes.py")
     arguments = parser.parse_args()
+    if arguments.volumes:
+        os.environ[volumes.FOLDER] = arguments.volumes
     known = [*release.CASES, "instructions"] if arguments.baseline else list(PARTS)
     if unknown := set(arguments.parts) - set(known):
         sys.exit(f"There is no part {', '.join(unknown)}. Choose among: {', '.join(known)}.")

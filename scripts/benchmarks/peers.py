@@ -1,6 +1,6 @@
-"""Careful scripts around CHOLMOD and PyAMG. Each solver gets only the spanning cluster.
+"""Careful scripts around other solvers. Each of those gets only the spanning cluster.
 
-They need `pip install pyamg "scikit-sparse<0.5"`, SuiteSparse, and a fast BLAS such as OpenBLAS.
+They need PyAMG, scikit-sparse before 0.5, petsc4py with hypre, TauFactor, and a fast BLAS.
 """
 
 from collections.abc import Callable
@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph
+from scipy.sparse import csgraph, linalg
 
 from gpu_perc.arrays import Floats, Ints
 
@@ -21,13 +21,60 @@ def cholmod(matrix: Any, right: Floats) -> Any:
     return cholesky(sparse.csc_matrix(matrix))(right)
 
 
-def multigrid(matrix: Any, right: Floats) -> Any:
-    """Conjugate gradients to 1e-8, with classical algebraic multigrid."""
-    import pyamg
+def pyamg(matrix: Any, right: Floats, residual: float = 1e-8) -> Any:
+    """Conjugate gradients with classical algebraic multigrid."""
+    from pyamg import ruge_stuben_solver
 
-    return pyamg.ruge_stuben_solver(sparse.csr_matrix(matrix)).solve(
-        right, tol=1e-8, accel="cg", maxiter=2000
-    )
+    levels = ruge_stuben_solver(sparse.csr_matrix(matrix))
+    return levels.solve(right, tol=residual, accel="cg", maxiter=2000)
+
+
+def hypre(matrix: Any, right: Floats, residual: float = 1e-5) -> Any:
+    """Conjugate gradients with BoomerAMG, set as its manual advises for three dimensions."""
+    from petsc4py import PETSc
+
+    settings = {"coarsen_type": "HMIS", "interp_type": "ext+i", "P_max": 4, "agg_nl": 1}
+    for name, value in settings.items():
+        PETSc.Options()[f"pc_hypre_boomeramg_{name}"] = value
+    own = PETSc.Mat().createAIJ(matrix.shape, csr=(matrix.indptr, matrix.indices, matrix.data))
+    solver, (found, given) = PETSc.KSP().create(), own.createVecs()
+    solver.setOperators(own)
+    solver.setType("cg")
+    solver.getPC().setType("hypre")
+    solver.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
+    solver.setTolerances(rtol=residual)
+    solver.setFromOptions()
+    given.array[:] = right
+    solver.solve(given, found)
+    potentials = found.array.copy()
+    solver.destroy()
+    own.destroy()
+    return potentials
+
+
+def gradients(matrix: Any, right: Floats) -> Any:
+    """SciPy's conjugate gradients, scaled by the diagonal."""
+    return linalg.cg(matrix, right, rtol=1e-10, M=sparse.diags_array(1 / matrix.diagonal()))[0]
+
+
+def lu(matrix: Any, right: Floats) -> Any:
+    return linalg.splu(sparse.csc_array(matrix), "MMD_AT_PLUS_A").solve(right)
+
+
+def taufactor(voxels: Any) -> float:
+    """With its own defaults, on the processor."""
+    import torch
+    from taufactor import MultiPhaseSolver, Solver
+
+    torch.set_num_threads(1)
+    if voxels.dtype == bool:
+        solver = Solver(voxels.astype(np.uint8), device="cpu")
+    else:
+        values, labels = np.unique(voxels, return_inverse=True)
+        phases = {k + 1: float(x) for k, x in enumerate(values) if x}
+        solver = MultiPhaseSolver((labels + 1) * (voxels > 0), phases, device="cpu")
+    solver.solve(verbose=False)
+    return float(np.ravel(solver.D_eff)[0] * voxels[0].size / len(voxels))
 
 
 def of_graph(bonds: Ints, g: Floats, sites: int, source: Ints, sink: Ints, solver: Solver) -> float:
@@ -47,6 +94,7 @@ def of_graph(bonds: Ints, g: Floats, sites: int, source: Ints, sink: Ints, solve
 
 
 def of_image(image: Floats, solver: Solver) -> float:
+    """Or of a volume."""
     from scipy import ndimage
 
     labels = ndimage.label(image > 0)[0]
@@ -54,11 +102,13 @@ def of_image(image: Floats, solver: Solver) -> float:
     if not (count := int(spanning.sum())):
         return 0.0
     number = np.cumsum(spanning, dtype=np.int32).reshape(image.shape) - 1
-    down, right = spanning[:-1] & spanning[1:], spanning[:, :-1] & spanning[:, 1:]
-    a, b = (
-        np.r_[number[:-1][down], number[:, :-1][right]],
-        np.r_[number[1:][down], number[:, 1:][right]],
-    )
+    firsts, seconds = [], []
+    for axis in range(image.ndim):
+        low, high = ((*[slice(None)] * axis, each) for each in (slice(-1), slice(1, None)))
+        both = spanning[low] & spanning[high]
+        firsts.append(number[low][both])
+        seconds.append(number[high][both])
+    a, b = np.concatenate(firsts), np.concatenate(seconds)
     values, bars = image[spanning].astype(float), np.zeros((2, count))
     g = 2 * values[a] * values[b] / (values[a] + values[b])
     for bar, row in zip(bars, (0, -1), strict=True):
@@ -66,10 +116,11 @@ def of_image(image: Floats, solver: Solver) -> float:
     diagonal = np.bincount(np.r_[a, b], np.r_[g, g], count) + bars.sum(axis=0)
     every = np.arange(count, dtype=np.int32)
     matrix = sparse.csr_array((np.r_[-g, -g, diagonal], (np.r_[a, b, every], np.r_[b, a, every])))
-    return float(bars[1] @ solver(matrix, bars[0]))
+    # This is the power, whose error is the square of that of the potentials.
+    return float(bars[0] @ (1 - solver(matrix, bars[0])))
 
 
-def of_torus(ends: Ints, windings: Ints, g: Floats, sites: int) -> Floats:
+def of_torus(ends: Ints, windings: Ints, g: Floats, sites: int, solver: Solver = cholmod) -> Floats:
     """S. Only a cluster with a bond through a face can wrap, and each is grounded at one site."""
     ends, windings, g = ends[:, g > 0], windings[g > 0], g[g > 0]
     graph = sparse.csr_array((g, tuple(ends)), (sites, sites))
@@ -84,5 +135,5 @@ def of_torus(ends: Ints, windings: Ints, g: Floats, sites: int) -> Floats:
     )
     drops = drops[:, np.flatnonzero(kept)]
     currents = sparse.csc_array(drops.multiply(g[:, None]))
-    voltages = windings - drops @ cholmod(drops.T @ currents, currents.T @ windings)
+    voltages = windings - drops @ solver(drops.T @ currents, currents.T @ windings)
     return np.asarray(voltages.T @ (g[:, None] * voltages))

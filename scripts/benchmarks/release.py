@@ -43,6 +43,12 @@ def _sweep(name: str, arguments: str, instruction_set: str = "") -> Case:
     return Case(name, f"sweep({arguments})", instruction_set=instruction_set)
 
 
+def _pixels(shape: tuple[int, ...], share: float, options: str) -> Case:
+    drawn = f"import numpy; a = numpy.random.default_rng(1).random({shape}) < {share}"
+    work = f"gpu_perc.solve(a, backend='cpu', threads=1, {options})"
+    return Case(f"{shape[1]}, {options.split(', ')[1]}", work, drawn + "; gpu_perc.solve([[1]])")
+
+
 def _targets(share: float = 1, instruction_set: str = "") -> list[Case]:
     """With that share of the samples."""
     work = {name: f"{name!r}, samples={share * 1e7:.0f}" for name in ("triangular", "square")}
@@ -60,6 +66,30 @@ CASES = {
         )
         for kind in ("bond", "site")
         for size, n in ((8, 5e5), (24, 5e4), (64, 1e4), (256, 1e3), (1024, 64))
+    ],
+    "threshold_tori": [
+        _sweep(f"{name}, {size}", f"shape='torus', lattice='{name}', sizes={size}, samples={n}")
+        for name, size, n in (
+            ("square", 16, 5e4),
+            ("square", 512, 80),
+            ("cubic", 8, 3e4),
+            ("cubic", 100, 30),
+        )
+    ],
+    "threshold_arrays": [
+        _pixels(shape, share, f"volume={len(shape) == 4}, {options}")
+        for shape, share in (
+            ((8, 1024, 1024), 0.5927),
+            ((3000, 32, 32), 0.5927),
+            ((1, 160, 160, 160), 0.3116),
+        )
+        for options in ("", "periodic=True", "fields=True")
+    ],
+    "composite": [
+        _sweep(
+            "cubic, 32",
+            "shape='torus', lattice='cubic', sizes=32, samples=1, p=1, disorder='binary:1:100'",
+        )
     ],
     "crowded": [
         *(

@@ -4,6 +4,7 @@ import itertools
 import time
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from gpu_perc.backends.numpy import draw
 from gpu_perc.backends.numpy.torus import drawn_bonds
 from gpu_perc.model import rectangle, torus
 from gpu_perc.model.stream import Stream
+from gpu_perc.networks.grid import Grid
 from gpu_perc.networks.stack import Stack
 from gpu_perc.networks.torus import TorusNetwork
 from gpu_perc.reductions import reduce
@@ -62,12 +64,19 @@ def tori(_: Path) -> None:
             print(line, flush=True)
 
 
-def volumes(_: Path) -> None:
-    cases = (200, 0.32, False), (200, 0.32, True), (64, 0.7, False), (32, 0.7, True)
-    for size, share, periodic in cases:
-        voxels = np.random.default_rng(1).random((size,) * 3) < share
-        work = partial(gpu_perc.conductance, voxels, volume=True, periodic=periodic, **ONE_THREAD)
-        print(f"{size}^3, share {share}, periodic={periodic}: {best(work)[0]:.1f} s", flush=True)
+def thin_cells(_: Path) -> None:
+    def script(pixels: Floats) -> Floats:
+        grid: Any = Grid.of(pixels.shape, (1,) * pixels.ndim, 0, periodic=True)
+        bonds, g = np.arange(grid.bonds), grid.bonds_of(pixels[None])[0]
+        return peers.of_torus(grid.ends(bonds), grid.windings(bonds), g, grid.sites, peers.lu)
+
+    for shape in ((8, 4000), (1, 200, 200), (4, 50, 50)):
+        pixels = np.random.default_rng(1).lognormal(0, 1, shape)
+        options = {"periodic": True, "volume": len(shape) == 3, **ONE_THREAD}
+        ours, found = best(partial(gpu_perc.solve, pixels, **options))
+        theirs, expected = best(partial(script, pixels))
+        np.testing.assert_allclose(found.conductance, expected[0, 0], rtol=1e-9)
+        print(f"{shape}: {ours:.3f} s, {theirs / ours:.1f} times SciPy's LU", flush=True)
 
 
-PARTS = [tori, volumes]
+PARTS = [tori, thin_cells]
