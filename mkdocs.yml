@@ -20,6 +20,7 @@ nav:
       - File format: format.md
   - Internals:
       - Method: method.md
+      - The multigrid: multigrid.md
       - The fits: fits.md
       - The CUDA kernels: cuda.md
       - Benchmarks: benchmarks.md
