@@ -133,7 +133,7 @@ class Grid : GridCycle {
     Real* const doubts = from_first(own_.doubts[Colour]);
     const Real at_ghosts = h_.axes ? 0 : 0.5f;
     const double periodic = h_.axes != 0;
-    const auto work = [=](auto n, double (&sums)[2]) {
+    const auto work = [=](Count n, double (&sums)[2]) {
       double g[6], falls[6];
       const double total = drop.stencil.bonds(n, g);
       Settled<double> own{};
