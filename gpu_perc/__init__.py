@@ -15,14 +15,20 @@ if TYPE_CHECKING:
     from gpu_perc.analysis.corners import corner_dimensions, three_point_ratio
     from gpu_perc.analysis.exponents import analyze
     from gpu_perc.analysis.joint import joint_conductivity
+    from gpu_perc.files.bonds import read_network
+    from gpu_perc.files.images import read_image
+    from gpu_perc.report.blocks import plot_blocks
     from gpu_perc.report.distribution import plot_distribution
     from gpu_perc.report.fields import plot_fields
     from gpu_perc.report.figures import plot
     from gpu_perc.report.picture import show
     from gpu_perc.report.reproduction import reproduce
+    from gpu_perc.solving.blocks import solve_blocks
+    from gpu_perc.solving.images import Image
     from gpu_perc.solving.network import Network
     from gpu_perc.solving.rectangles import conductance
-    from gpu_perc.solving.solution import Solution, solve
+    from gpu_perc.solving.solution import Solution
+    from gpu_perc.solving.solve import solve
     from gpu_perc.solving.triangles import corner_conductances
     from gpu_perc.sweep.running import Observer
     from gpu_perc.sweep.samples import connected_samples
@@ -33,7 +39,12 @@ if TYPE_CHECKING:
 _HOMES = {
     "Network": "solving.network",
     "Solution": "solving.solution",
-    "solve": "solving.solution",
+    "solve": "solving.solve",
+    "solve_blocks": "solving.blocks",
+    "Image": "solving.images",
+    "plot_blocks": "report.blocks",
+    "read_image": "files.images",
+    "read_network": "files.bonds",
     "Observer": "sweep.running",
     "analyze": "analysis.exponents",
     "averages": "analysis.averages.by_size",
@@ -58,6 +69,7 @@ _HOMES = {
 __all__ = [
     "BackendError",
     "GpuPercError",
+    "Image",
     "InputError",
     "Measure",
     "Network",
@@ -77,12 +89,16 @@ __all__ = [
     "joint_conductivity",
     "merge",
     "plot",
+    "plot_blocks",
     "plot_distribution",
     "plot_fields",
+    "read_image",
+    "read_network",
     "read_results",
     "reproduce",
     "show",
     "solve",
+    "solve_blocks",
     "status",
     "sweep",
     "three_point_ratio",

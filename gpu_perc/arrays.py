@@ -50,15 +50,34 @@ def _unmasked(given: Any) -> Any:
     return np.ma.filled(given, 0) if np.ma.isMaskedArray(given) else given
 
 
+def check_real(dtype: Any, name: str) -> None:
+    if dtype.kind == "c":
+        raise InputError(
+            f"{name} is complex. Complex conductances, as of an alternating current, are not "
+            "offered."
+        )
+    if dtype.kind not in "biuf":
+        raise InputError(f"{name} must hold real numbers, not {dtype}. Convert it to numbers.")
+
+
+def from_pandas(given: Any) -> Any:
+    """NumPy takes nullable columns for objects. A missing entry becomes NaN. The rest stays."""
+    if type(given).__module__.partition(".")[0] != "pandas" or not hasattr(given, "isna"):
+        return given
+    dtypes = list(given.dtypes) if given.ndim == 2 else [given.dtype]
+    if not dtypes or any(each.kind not in "biuf" for each in dtypes):
+        return given
+    if np.any(given.isna()):
+        return given.to_numpy(float, na_value=np.nan)
+    return given.to_numpy(np.result_type(*(getattr(x, "numpy_dtype", x.type) for x in dtypes)))
+
+
 def as_array(given: Any, name: str) -> Any:
     """A CuPy array as it is, and the rest as a NumPy array. A masked entry does not conduct."""
     try:
         if not is_on_a_card(given):
-            given = np.asarray(_unmasked(given))
+            given = np.asarray(_unmasked(from_pandas(given)))
     except ValueError:
         raise InputError(f"{name} is ragged. Give one array, or networks of one size.") from None
-    if given.dtype.kind not in "biuf":
-        raise InputError(
-            f"{name} must hold real numbers, not {given.dtype}. Convert it with astype(float)."
-        )
+    check_real(given.dtype, name)
     return given

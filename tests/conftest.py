@@ -1,6 +1,7 @@
 import contextlib
 import gc
 import os
+import shlex
 import shutil
 import signal
 import subprocess
@@ -158,7 +159,7 @@ def cli(capsys):
 
     def run(line, status=0):
         with pytest.raises(SystemExit) as stop:
-            main(line.split())
+            main(shlex.split(line) if "'" in line else line.split())
         out, err = capsys.readouterr()
         assert stop.value.code == status, err
         return SimpleNamespace(out=out, err=err)

@@ -6,7 +6,7 @@ from typer.core import TyperCommand
 
 from gpu_perc.cli.exits import say
 
-_LISTS = ("sizes", "p", "device", "corrections", "conducting", "measure", "mark")
+_LISTS = ("sizes", "p", "device", "corrections", "conducting", "measure", "mark", "blocks")
 
 
 class Command(TyperCommand):

@@ -11,6 +11,7 @@ import gpu_perc
 from gpu_perc.cli import options as o
 from gpu_perc.cli.exits import UNFINISHED, handling, say
 from gpu_perc.errors import InputError
+from gpu_perc.files.saving import check_output
 from gpu_perc.model.choosing import models_from_options
 from gpu_perc.options import OPTIONS, RunOptions, ShowOptions
 
@@ -55,12 +56,11 @@ def samples(
     from gpu_perc.report.distribution import NothingToDraw
     from gpu_perc.sweep.plan import parse_condition
 
-    if not options.pop("overwrite") and out.exists():
+    check_output(out.expanduser())
+    if not options.pop("overwrite") and out.expanduser().exists():
         raise InputError(f"{out} exists. Choose another --out, or replace it with --overwrite.")
-    if not out.expanduser().parent.is_dir():
-        raise InputError(f"the folder {out.parent} does not exist. Create it, or choose another.")
     if plot:
-        check_path(plot)
+        check_path(plot, out)
     shape = models_from_options(**options)[0].shape
     if pair and not shape.pairs:
         raise InputError("--pair needs terminals, and a torus has none. Leave it out.")

@@ -2,11 +2,19 @@
 
 import contextlib
 import os
+import re
 import shutil
+import zlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import IO
 
-from gpu_perc.errors import WriteError
+from gpu_perc.errors import InputError, WriteError
+from gpu_perc.files.opening import GZIP
+from gpu_perc.files.text import as_utf8
+
+_HEAD = 2**16
+_OF_RESULTS = {b"lattice", b"seed", b"group", b"samples"}
 
 
 def cannot_write(path: Path, error: OSError, advice: str = "") -> WriteError:
@@ -15,18 +23,16 @@ def cannot_write(path: Path, error: OSError, advice: str = "") -> WriteError:
 
 
 @contextlib.contextmanager
-def replacing(path: Path, pieces: Iterable[bytes | memoryview]) -> Iterator[int]:
-    """Writes a file beside `path`, yields its descriptor, and then renames it to `path`."""
+def _beside(path: Path) -> Iterator[IO[bytes]]:
+    """A new file, which takes the place of `path` once it is whole."""
     path = path.resolve()
     temporary = path.with_name(f".{path.name}.part")
     try:
         with temporary.open("w+b") as file:
-            file.writelines(pieces)
-            file.flush()
-            os.fsync(file.fileno())
             if path.exists():
                 shutil.copymode(path, temporary)
-            yield file.fileno()
+            yield file
+            _to_the_disk(file)
         temporary.replace(path)
     except WriteError:
         raise
@@ -37,13 +43,59 @@ def replacing(path: Path, pieces: Iterable[bytes | memoryview]) -> Iterator[int]
             temporary.unlink()
 
 
+def _to_the_disk(file: IO[bytes]) -> None:
+    file.flush()
+    os.fsync(file.fileno())
+
+
+@contextlib.contextmanager
+def replacing(path: Path, pieces: Iterable[bytes | memoryview]) -> Iterator[int]:
+    """Writes a file beside `path`, yields its descriptor, and then renames it to `path`."""
+    with _beside(path) as file:
+        file.writelines(pieces)
+        _to_the_disk(file)
+        yield file.fileno()
+
+
 def write_file(path: Path, pieces: Iterable[bytes]) -> None:
-    with replacing(path, pieces):
-        pass
+    with _beside(path) as file:
+        file.writelines(pieces)
+
+
+def check_output(path: Path, inputs: Iterable[Path] = ()) -> None:
+    """For all but result files. No output may replace one of those, or an input."""
+    if not path.parent.is_dir():
+        raise InputError(f"the folder {path.parent} does not exist. Create it, or choose another.")
+    for each in inputs:
+        if path.resolve() == each.resolve() or (
+            path.exists() and each.exists() and path.samefile(each)
+        ):
+            raise InputError(f"{path} is read by this command, and would be lost. Choose another.")
+    if _holds_results(path):
+        raise InputError(f"{path} has the results of a sweep, which would be lost. Choose another.")
+
+
+def _holds_results(path: Path) -> bool:
+    """Whether a line near its top names the columns that every format has, however it was saved."""
+    if not path.is_file() or not os.access(path, os.R_OK):
+        return False
+    with path.open("rb") as file:
+        head = file.read(_HEAD)
+    if head.startswith(GZIP):
+        with contextlib.suppress(zlib.error):
+            head = zlib.decompressobj(31).decompress(head, _HEAD)
+    lines = as_utf8(head).lower().split(b"\n")
+    return any({*re.findall(rb"[a-z]+", line)} >= _OF_RESULTS for line in lines)
+
+
+def output(path: Path) -> contextlib.AbstractContextManager[IO[bytes]]:
+    check_output(path)
+    return _beside(path)
 
 
 def write_text(path: Path, text: str) -> None:
-    write_file(path, [text.encode()])
+    with output(path) as file:
+        file.write(text.encode())
 
 
 def make_folder(path: Path) -> None:

@@ -25,7 +25,7 @@ def as_utf8(data: bytes) -> bytes:
         except UnicodeDecodeError:
             data = data.replace(codecs.BOM_UTF8, b"").decode("cp1252", "replace").encode()
     # Marks turn up mid-file after `cat`, and NULs at the end after a power cut.
-    data = data.replace(codecs.BOM_UTF8, b"").rstrip(b"\0\x1a")
+    data = (data if data.isascii() else data.replace(codecs.BOM_UTF8, b"")).rstrip(b"\0\x1a")
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return data

@@ -135,3 +135,9 @@ def seconds(value: object, name: str) -> float:
     if not re.fullmatch(f"(?:{term})+", text) or total <= 0:
         raise InputError(f"{name} must be a time such as 90s, 45m, 12h or 11:30:00, not {value}.")
     return float(total)
+
+
+def yes_or_no(value: object, name: str) -> bool | None:
+    if value is None or isinstance(value, bool):
+        return value
+    return choice(value, name, ("yes", "no")) == "yes"

@@ -14,7 +14,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from gpu_perc.errors import InputError
-from gpu_perc.files.saving import write_file
+from gpu_perc.files.saving import check_output, output
 
 FORMATS = ("pdf", "svg", "png")
 COLUMN = (3.4, 2.6)  # inches: a journal's column, without the legend
@@ -99,13 +99,12 @@ class Gallery(dict[str, Figure]):
             display(figure)
 
 
-def check_path(path: str | os.PathLike[str]) -> Path:
-    """Refuses, before any work, a path that no figure could be saved to."""
+def check_path(path: str | os.PathLike[str], *inputs: object) -> Path:
+    """Refuses, before any work, a path that no figure could be saved to. `inputs` may be paths."""
     path = Path(path).expanduser()
     if path.suffix[1:].lower() not in FORMATS:
         raise InputError(f"a figure cannot be saved as {path}. End its name in .pdf, .svg or .png.")
-    if not path.parent.is_dir():
-        raise InputError(f"the folder {path.parent} does not exist. Create it, or choose another.")
+    check_output(path, [Path(x).expanduser() for x in inputs if isinstance(x, str | os.PathLike)])
     return path
 
 
@@ -120,7 +119,8 @@ def _encoded(figure: Figure, kind: str, dpi: int, title: str = "") -> bytes:
 def save(figure: Figure, path: Path, models: Sequence[str] = ()) -> None:
     """The models' names go into the file's title, where `models_in` finds them again."""
     title = f"gpu-perc [{'; '.join(models)}]" if models else ""
-    write_file(path, [_encoded(figure, path.suffix[1:].lower(), 300, title)])
+    with output(path) as file:
+        file.write(_encoded(figure, path.suffix[1:].lower(), 300, title))
     if isinstance(figure, Sketch):
         figure.path = path
 

@@ -81,7 +81,7 @@ def plot_distribution(
     >>> len(gpu_perc.plot_distribution(samples).axes[0].patches)
     2
     """
-    path = None if out is None else canvas.check_path(out)
+    path = None if out is None else canvas.check_path(out, samples)
     histograms: dict[str, dict[tuple[object, ...], Histogram]] = {}
     for table in sample_tables(samples, ["model", "L"]):
         table = table.rename(columns={SIGMA.name: "g_"})  # a torus has that, and no pair

@@ -4,22 +4,21 @@ import os
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.colors import LogNorm, Normalize
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from gpu_perc.arrays import Floats, as_array, on_the_host
 from gpu_perc.errors import InputError
 from gpu_perc.options import Numbers, public
-from gpu_perc.report import canvas
+from gpu_perc.options.parsing import items
+from gpu_perc.report import canvas, image_fields
 from gpu_perc.report.rounding import holding
-from gpu_perc.report.sample_drawing import CURRENT_COLOURS, coloured_lines
+from gpu_perc.report.sample_drawing import CURRENT_COLOURS
 from gpu_perc.solving.images import parse_pixel_size
 from gpu_perc.solving.network import Network
 from gpu_perc.solving.solution import Solution
 
-_DECADES = 3  # of the current that the colours span
 _IDLE = "0.85"
 
 
@@ -30,6 +29,7 @@ def plot_fields(
     positions: Any = None,
     *,
     pixel_size: Numbers = None,
+    unit: str | None = None,
     out: str | os.PathLike[str] | None = None,
 ) -> Figure:
     """Draw the potential and the current of one sample, side by side.
@@ -42,16 +42,18 @@ def plot_fields(
         The graph that was solved. An image needs none.
     positions : array of shape (sites, 2), optional
         Where the graph's sites are drawn. Further columns are ignored.
-    pixel_size : two floats, optional
-        The width and the height of an image's pixel. By default pixels are square.
+    pixel_size : two or three floats, optional
+        The width, the height and the depth of a pixel. The default is that of the solution.
+    unit : str, optional
+        That of the pixel's size, for a scale bar. The default is that of an `Image`.
     out : path, optional
         A file ending in .png, .pdf or .svg. By default nothing is saved.
 
     Returns
     -------
     matplotlib.figure.Figure
-        What neither terminal reaches is white, or light grey in a graph. Of a volume, the middle
-        slice is drawn.
+        What neither terminal reaches is white, or light grey in a graph. Of a volume, the two
+        sections through its middle are drawn that lie along the current.
 
     Raises
     ------
@@ -70,18 +72,12 @@ def plot_fields(
         raise InputError("a figure shows one sample with its fields. Solve that with fields=True.")
     label = f"conductance {holding(float(found.conductance), float(found.error), 6)}"
     with canvas.styled():
-        figure = canvas.Sketch((7.4, 3.4))
-        figure.set_label(label)
-        left, right = figure.subplots(1, 2)
         if found.current_density is None:
-            _draw_graph(left, right, found, *_checked(found, network, positions))
+            figure: Figure = canvas.Sketch((7.4, 3.4))
+            _draw_graph(figure, found, *_checked(found, network, positions))
         else:
-            width, height = (
-                (1, 1) if pixel_size is None else parse_pixel_size(pixel_size, "pixel_size")
-            )
-            _draw_image(left, right, found, height / width)
-        for axes in (left, right):
-            axes.set(xticks=[], yticks=[])
+            figure = _draw_image(found, pixel_size, unit)
+        figure.set_label(label)
         figure.suptitle(label, size=9)
     if path:
         canvas.save(figure, path)
@@ -104,41 +100,49 @@ def _checked(found: Solution, network: Network | None, positions: Any) -> tuple[
     return network, points[:, :2]
 
 
-def _bar(axes: Axes, drawn: Any, label: str, extend: str = "neither") -> None:
-    axes.figure.colorbar(drawn, ax=axes, shrink=0.8, extend=extend).set_label(label)
+def _draw_image(found: Solution, pixel_size: Numbers, unit: str | None) -> Figure:
+    dimension, own = found.potential.ndim, found.contents
+    sides, scale = (own.sides, own.scale) if own else ((1.0,) * dimension, 1.0)
+    if pixel_size is not None:
+        count = 2 if len(items(pixel_size, "pixel_size")) == 2 else dimension
+        given = parse_pixel_size(pixel_size, "pixel_size", count)
+        sides, scale = (given[0],) * (dimension - count) + given[::-1], 1.0
+    elif own and unit is None:
+        unit = own.unit
+    lengths = tuple(side * scale for side in sides)
+    sections = image_fields.sections_of(found, lengths, own.axis if own else 0)
+    figure = canvas.Sketch((7.4, 0.4 + 3 * len(sections)))
+    # The solution's density is for a pixel of its own sides.
+    factor = own.sides[-1] / lengths[-1] if own and unit else 1
+    image_fields.draw(
+        figure, [x._replace(density=x.density * factor) for x in sections], unit or ""
+    )
+    return figure
 
 
-def _draw_image(left: Axes, right: Axes, found: Solution, aspect: float) -> None:
-    potential, density = on_the_host(found.potential), on_the_host(found.current_density)
-    if potential.ndim == 3:
-        middle = potential.shape[0] // 2
-        potential, density = potential[middle], density[middle]
-        left.set_xlabel(f"slice {middle}")
-    _bar(left, left.imshow(potential, aspect=aspect, vmin=0, vmax=1), "potential")
-    most = density.max() or 1.0
-    shown = np.where(np.isnan(potential), np.nan, np.maximum(density, most * 10.0**-_DECADES))
-    norm = LogNorm(most * 10.0**-_DECADES, most)
-    drawn = right.imshow(shown, aspect=aspect, norm=norm, cmap=CURRENT_COLOURS)
-    _bar(right, drawn, "current density", "min")
-
-
-def _draw_graph(left: Axes, right: Axes, found: Solution, network: Network, points: Floats) -> None:
+def _draw_graph(figure: Figure, found: Solution, network: Network, points: Floats) -> None:
     lines, current = points[network.bonds], np.abs(on_the_host(found.current))
     potential = on_the_host(found.potential)[network.bonds].mean(axis=1)
     style = {
         "lw": float(np.clip(60 / (1 + len(lines)) ** 0.5, 0.2, 2)),
         "rasterized": len(lines) > 5000,
     }
-    most, reached = current.max(initial=0) or 1.0, ~np.isnan(potential)
-    flowing = current >= most * 10.0**-_DECADES
+    (left, right), reached = figure.subplots(1, 2), ~np.isnan(potential)
+    norm, end = image_fields.colours_for(current[reached])
+    flowing = current > 0
     by_potential = LineCollection(
         list(lines[reached]), array=potential[reached], norm=Normalize(0, 1)
     )
-    by_current = coloured_lines(lines[flowing], current[flowing], most * 10.0**-_DECADES, most)
+    order = np.flatnonzero(flowing)[np.argsort(current[flowing])]  # the strongest lie on top
+    by_current = LineCollection(
+        list(lines[order]), array=current[order], norm=norm, cmap=CURRENT_COLOURS
+    )
     for axes, drawn, label in ((left, by_potential, "potential"), (right, by_current, "current")):
         for each in (LineCollection(list(lines), color=_IDLE), drawn):
             each.set(**style)
             axes.add_collection(each)
         axes.plot(*points[np.r_[network.source, network.sink]].T, "k.", ms=2)
-        axes.set_aspect("equal")
-        _bar(axes, drawn, label)
+        axes.set(aspect="equal", xticks=[], yticks=[])
+        figure.colorbar(
+            drawn, ax=axes, shrink=0.8, label=label, extend=end if axes is right else None
+        )

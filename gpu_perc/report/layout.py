@@ -88,6 +88,7 @@ class Sheet:
     rows: Sequence[Sequence[str]]
     notes: list[str] = field(default_factory=list)
     keys: int = 1  # the first columns, which say what a row is
+    once: int = 0  # the first of those, which a table that goes on below does not repeat
 
     def _blocks(self, width: int) -> Iterator[list[tuple[str, ...]]]:
         """The columns in sets that fit the width. Each set begins with the keys."""
@@ -97,7 +98,7 @@ class Sheet:
             needed = sum(2 + max(map(len, each)) for each in (*block, column))
             if needed > width and block != keys:
                 yield block
-                block = keys
+                block = keys = columns[self.once : self.keys]
             block = [*block, column]
         if block:
             yield block

@@ -80,6 +80,7 @@ def show(
     >>> gpu_perc.show(size=1, p=1).get_label().splitlines()[0]
     'triangular p=1, L = 1, seed 1, sample 0'
     """
+    path = None if out is None else canvas.check_path(out, source)
     if source is not None:
         if lattice or any(
             x is not None and x != OPTIONS[name].default
@@ -106,7 +107,6 @@ def show(
         raise InputError(f"a picture has at most about {MAX_SIZE**2:,} sites. Lower --size.")
     wanted = stream.pairs or pairs if pair is None else (shape.event_named(pair, "--pair", pairs),)
     marks = _parse_marks(options["mark"])
-    path = None if out is None else canvas.check_path(out)
     chosen = backends.choose(options["backend"], job=backends.Job(seconds=0)).backend
     if index is None:
         wanted = wanted or shape.events[:1]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,50 @@ from gpu_perc.options.parsing import items, real_number, whole_number
 
 _MOST_STRETCH = 1e9
 _AXES = ("slice", "row", "column")
+
+
+@dataclass(frozen=True, eq=False)
+class Image:
+    """An image or a volume with its calibration, as `read_image` gives it and `solve` takes it.
+
+    Parameters
+    ----------
+    conductivities : array
+        Of each pixel. Several samples lie along a further first axis.
+    pixel_size : two or three floats
+        The width and the height of a pixel, and in a volume its depth. They are 1 if all are equal.
+    scale : float, default 1.0
+        The length that 1 stands for in `pixel_size`. The conductance of a volume is in units of the
+        pixels' conductivity times this length.
+    unit : str, default ""
+        That of `scale`, such as "nm". It is empty if the file has none.
+    name : str, default ""
+        Which of a file's volumes this is, such as "channel 1".
+    place : tuple, optional
+        For a raster on a map: the outer corner of its first pixel, and the steps to the next column
+        and to the next row. Each is x + iy.
+
+    Examples
+    --------
+    >>> gpu_perc.Image(np.ones((2, 2)), (1, 4), 0.5, "nm").sides
+    (0.5, 2.0)
+    """
+
+    conductivities: Any = field(repr=False)
+    pixel_size: tuple[float, ...]
+    scale: float = 1.0
+    unit: str = ""
+    name: str = ""
+    place: Any = field(default=None, repr=False)
+
+    @property
+    def volume(self) -> bool:
+        return len(self.pixel_size) == 3
+
+    @property
+    def sides(self) -> tuple[float, ...]:
+        """Of a pixel, in the `unit`."""
+        return tuple(float(self.scale * side) for side in self.pixel_size)
 
 
 def stack_of_images(pixels: Any, axis: int, pixel_size: object, periodic: bool) -> Stack:

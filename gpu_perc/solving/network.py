@@ -1,17 +1,18 @@
 """A user's own graph, from an array of bonds, a sparse matrix or a graph of networkx."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from gpu_perc.arrays import Floats, Ints, on_the_host
+from gpu_perc.arrays import Floats, Ints, from_pandas, on_the_host
 from gpu_perc.errors import InputError
 from gpu_perc.networks.graph import GraphNetwork
 from gpu_perc.networks.limits import MAX_BONDS, MAX_SITES
 from gpu_perc.options.parsing import whole_number
+from gpu_perc.solving.both_ways import parse_both_ways
+from gpu_perc.solving.foreign import Converted, of_matrix, of_networkx
 
 
 class Network:
@@ -20,6 +21,7 @@ class Network:
     It may be any graph, with parallel bonds, loops, isolated sites and hubs. It is analysed once,
     at its first use. Its attributes are `bonds` (m, 2), the number of `sites`, the sites of
     `source` and `sink`, the values `g` that came with it, and any `names` of its sites.
+    If you set a terminal anew, it is analysed again.
 
     Parameters
     ----------
@@ -33,8 +35,13 @@ class Network:
         Likewise for the potential 0.
     sites : int, optional
         How many sites there are. The default is one more than the largest number in `bonds`.
-    weight : str, default "weight"
-        The attribute of a networkx edge that holds its conductance. An edge without it has 1.
+    weight : str or None, default "weight"
+        The attribute of a networkx edge that holds its conductance. An edge without it has 1, with
+        a notice. If no edge has a "weight", an attribute such as "conductance" or "resistance" is
+        taken as what it says. None gives unit bonds.
+    both_ways : str, optional
+        Whether an edge of a directed graph and its reverse count "once" or "twice". By default
+        they are one bond, with a notice, and must have the same value.
 
     Raises
     ------
@@ -54,45 +61,53 @@ class Network:
         sink: Any,
         *,
         sites: int | None = None,
-        weight: str = "weight",
+        weight: str | None = "weight",
+        both_ways: str | None = None,
     ) -> None:
-        self.names: list[Hashable] | None = None
-        self.g: Floats | None = None
+        given = Converted(bonds, None, 0)
         if hasattr(bonds, "tocsr"):
-            sites, (bonds, self.g) = sites or bonds.shape[0], _of_matrix(bonds)
+            given = of_matrix(bonds)
+            sites = sites or given.sites
         elif hasattr(bonds, "edges") and hasattr(bonds, "nodes"):
-            self.names, edges = list(bonds.nodes), list(bonds.edges(data=weight, default=1.0))
-            numbers = {name: number for number, name in enumerate(self.names)}
-            sites, bonds = len(numbers), [(numbers[a], numbers[b]) for a, b, _ in edges]
+            given = of_networkx(bonds, weight, parse_both_ways(both_ways))
+            sites, numbers = given.sites, _numbers_of(given.names or ())
             source, sink = _numbered(source, "source", numbers), _numbered(sink, "sink", numbers)
-            self.g = _weights(edges, weight)
-        self.bonds = _whole_numbers(bonds, "bonds")
-        if not self.bonds.size:
-            self.bonds = self.bonds.reshape(0, 2)
-        if self.bonds.ndim != 2 or self.bonds.shape[1] != 2 or len(self.bonds) > MAX_BONDS:
-            fix = "Transpose it." if self.bonds.shape[:1] == (2,) else "Give two sites a bond."
-            raise InputError(
-                f"bonds must have the shape (m, 2) with m up to {MAX_BONDS:,}, not "
-                f"{self.bonds.shape}. {fix}"
-            )
+        self.names: list[Hashable] | None = given.names
+        self.g: Floats | None = given.g
+        self._doubt = given.doubt
+        self.bonds: Ints = given.bonds
         masks = [len(x) for x in map(_as_array, (source, sink)) if x.dtype == bool and x.ndim == 1]
         if sites is None:
             sites = min(MAX_SITES, max([int(self.bonds.max(initial=1)) + 1, *masks]))
-        self.sites = whole_number(sites, "sites", 1, MAX_SITES)
-        self._check_range(self.bonds, "bonds")
-        self.source, self.sink = self._terminal(source, "source"), self._terminal(sink, "sink")
-        if len(both := np.intersect1d(self.source, self.sink)):
-            site = self.names[both[0]] if self.names else both[0]
-            raise InputError(f"site {site} is in both the source and the sink. Take it out of one.")
-        for array in (self.bonds, self.source, self.sink):
-            array.flags.writeable = False  # the analysis would not follow a change
+        self.sites = sites
+        self.source: Ints = source
+        self.sink: Ints = sink
+        self._check()
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name == "sites":
+            value = whole_number(value, "sites", 1, MAX_SITES)
+        elif name in ("bonds", "source", "sink"):
+            value = _bonds(value) if name == "bonds" else self._terminal(value, name)
+            value.flags.writeable = False  # the analysis would not follow a change
+        if name in ("bonds", "sites", "source", "sink"):
+            vars(self).pop("_analysed", None)
+        super().__setattr__(name, value)
 
     def __repr__(self) -> str:
         return f"<Network of {self.sites:,} sites and {len(self.bonds):,} bonds>"
 
     @cached_property
     def _analysed(self) -> GraphNetwork:
+        self._check()
         return GraphNetwork(self.bonds, self.sites, self.source, self.sink)
+
+    def _check(self) -> None:
+        for name in ("bonds", "source", "sink"):
+            self._check_range(getattr(self, name), name)
+        if len(both := np.intersect1d(self.source, self.sink)):
+            site = self.names[both[0]] if self.names else both[0]
+            raise InputError(f"site {site} is in both the source and the sink. Take it out of one.")
 
     def _check_range(self, sites: Ints, name: str) -> None:
         if sites.size and not 0 <= sites.min() <= sites.max() < self.sites:
@@ -103,6 +118,9 @@ class Network:
             )
 
     def _terminal(self, given: Any, name: str) -> Ints:
+        """Where sites have names, only an array holds their numbers, as the attribute does."""
+        if self.names and not isinstance(given, np.ndarray):
+            given = _numbered(given, name, _numbers_of(self.names))
         array = _as_array(given)
         if array.dtype == bool:
             if array.shape != (self.sites,):
@@ -122,11 +140,52 @@ def analysed(network: Network) -> GraphNetwork:
     return network._analysed
 
 
+def values_of(network: Network) -> Floats:
+    """Those that came with it, or else unit bonds."""
+    if network.g is None and network._doubt:
+        raise InputError(network._doubt)
+    return np.ones(len(network.bonds)) if network.g is None else network.g
+
+
+def named_network(
+    bonds: Ints, source: Ints, sink: Ints, names: Sequence[str], g: Floats
+) -> Network:
+    if len(both := np.intersect1d(source, sink)):
+        raise InputError(f"the site {names[both[0]]} is in both terminals. Take it out of one.")
+    network = Network(bonds, source, sink, sites=len(names))
+    network.names, network.g = list(names), g
+    return network
+
+
 def _as_array(given: Any) -> Any:
+    given = list(given) if isinstance(given, set | frozenset) else from_pandas(on_the_host(given))
     try:
-        return np.asarray(list(given) if isinstance(given, set | frozenset) else on_the_host(given))
+        return np.asarray(given)
     except ValueError:
         return np.array(None)
+
+
+def _bonds(given: Any) -> Ints:
+    array = _as_array(given)
+    if array.ndim == 2 and array.shape[1] == 3:
+        raise InputError(
+            f"bonds has the shape {array.shape}. If its columns are (from, to, value), give the "
+            "first two here, and the values to solve as g. If it is a matrix, make it sparse."
+            + " Transpose it if its rows are the two ends."
+            * (len(array) == 2)
+        )
+    if array.dtype.kind in "OUS" and array.ndim == 2:
+        raise InputError(
+            "bonds must have the numbers of sites, and it has names. Number them, or give a graph "
+            "of networkx, or read a file with read_network."
+        )
+    bonds = _whole_numbers(array, "bonds") if array.size else np.empty((0, 2), np.int64)
+    if bonds.ndim != 2 or bonds.shape[1] != 2 or len(bonds) > MAX_BONDS:
+        fix = "Transpose it." if bonds.shape[:1] == (2,) else "Give two sites a bond."
+        raise InputError(
+            f"bonds must have the shape (m, 2) with m up to {MAX_BONDS:,}, not {bonds.shape}. {fix}"
+        )
+    return bonds
 
 
 def _whole_numbers(given: Any, name: str) -> Ints:
@@ -142,47 +201,24 @@ def _whole_numbers(given: Any, name: str) -> Ints:
     return np.array(array, np.int64, order="C")
 
 
-def _numbered(terminal: Any, name: str, numbers: dict[Hashable, int]) -> list[int]:
-    """A tuple may be one node, as in a grid."""
+def _numbers_of(names: Iterable[Hashable]) -> dict[Hashable, int]:
+    return {name: number for number, name in enumerate(names)}
+
+
+def _numbered(terminal: Any, name: str, numbers: dict[Hashable, int]) -> Any:
+    """An array of numbers, or of Booleans. A tuple may be one node, as in a grid."""
     is_one = isinstance(terminal, Hashable) and terminal in numbers
     several = isinstance(terminal, Iterable) and not isinstance(terminal, str) and not is_one
+    if several and hasattr(terminal, "items") and _are_booleans([x for _, x in terminal.items()]):
+        terminal = [node for node, is_in in terminal.items() if is_in]  # by its keys, not its order
     nodes = list(terminal) if several else [terminal]
+    if _are_booleans(nodes) and not any(_are_booleans([node]) for node in numbers):
+        return np.array(nodes)  # which Python would take for the nodes 0 and 1
     for node in nodes:
         if not isinstance(node, Hashable) or node not in numbers:
             raise InputError(f"{name} has {node!r}, which is no node of the graph. Correct it.")
-    return [numbers[node] for node in nodes]
+    return np.array([numbers[node] for node in nodes], np.int64)
 
 
-def _weights(edges: list[tuple[Any, Any, Any]], weight: str) -> Floats:
-    g = np.empty(len(edges))
-    for k, (first, second, value) in enumerate(edges):
-        try:
-            g[k] = value
-        except (TypeError, ValueError):
-            raise InputError(
-                f"the edge {first, second} has the {weight} {value!r}. Give it a number."
-            ) from None
-    return g
-
-
-def _of_matrix(matrix: Any) -> tuple[Ints, Floats]:
-    """Each bond once, with its lower site first. The diagonal conducts nothing."""
-    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or matrix.dtype.kind not in "biuf":
-        raise InputError(f"a matrix must be square and real; this has the shape {matrix.shape}.")
-    entries = sparse.csr_array(matrix, dtype=float).tocoo()
-    if len(bad := np.flatnonzero(~((entries.data >= 0) & (entries.data < np.inf)))):
-        raise InputError(
-            f"the entry [{entries.row[bad[0]]}, {entries.col[bad[0]]}] of the matrix is "
-            f"{entries.data[bad[0]]}. Give the conductances themselves, and not their Laplacian."
-        )
-    upper, lower = (sparse.csr_array(sparse.triu(each, 1)) for each in (entries, entries.T))
-    larger = upper.maximum(lower).tocoo()
-    rows, columns = larger.row, larger.col
-    smaller = upper.minimum(lower)[rows, columns] if larger.nnz else larger.data
-    if len(odd := np.flatnonzero((smaller > 0) & (smaller < larger.data * (1 - 1e-12)))):
-        a, b = rows[odd[0]], columns[odd[0]]
-        raise InputError(
-            f"the entries [{a}, {b}] and [{b}, {a}] of the matrix differ, but a bond conducts "
-            "alike both ways. Make it symmetric, or give one of its triangles."
-        )
-    return np.column_stack([rows, columns]), larger.data
+def _are_booleans(items: list[Any]) -> bool:
+    return bool(items) and all(isinstance(each, bool | np.bool_) for each in items)

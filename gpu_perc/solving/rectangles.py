@@ -11,7 +11,7 @@ from gpu_perc.networks.stack import Stack
 from gpu_perc.options import Numbers, SolveOptions, public
 from gpu_perc.solving.images import check_sides, in_a_stack, parse_axis
 from gpu_perc.solving.running import reduce_stack
-from gpu_perc.solving.solution import solve
+from gpu_perc.solving.solve import solve
 
 
 @public
@@ -36,7 +36,7 @@ def conductance(
 
     Parameters
     ----------
-    images : array of shape (rows, columns) or (n, rows, columns), optional
+    images : Image, or array of shape (rows, columns) or (n, rows, columns), optional
         The conductivity of each pixel, as Booleans, integers or floats; 0 is an insulator. A side
         may have 16384 pixels. Here and below, a CuPy array stays on its card.
     along : array of shape (L, H) or (n, L, H), optional

@@ -1,20 +1,13 @@
-"""The conductance, the potentials and the currents of a user's own graphs and images."""
+"""What has been found for a user's own graph or image, and what follows from that."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any, Unpack
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
-from gpu_perc.arrays import as_array, module_of, on_its_device, one_sample
-from gpu_perc.errors import InputError
-from gpu_perc.machine import within_memory
-from gpu_perc.networks.stack import Stack, check_entries
-from gpu_perc.networks.torus import ENTRIES
-from gpu_perc.options import Numbers, SolveOptions, public
-from gpu_perc.solving.images import in_a_stack, levelled, parse_axis, stack_of_images
-from gpu_perc.solving.network import Network, analysed
-from gpu_perc.solving.running import Reduced, reduce_stack
+from gpu_perc.arrays import is_on_a_card, module_of, on_its_device, on_the_host
+from gpu_perc.solving.contents import Contents
 
 
 @dataclass(frozen=True)
@@ -23,6 +16,17 @@ class Solution:
 
     For a stack, each array has the samples along a further first axis, and `found[k]` is the
     solution of sample k. Without `fields`, the potentials and the currents are None.
+
+    `error` is the distance between the bounds. An image or a volume also has the numbers that are
+    quoted for porous media, along the axis of its current. For a graph these are None.
+
+    - `conductivity` is the conductance times the length along the current, over the area across it.
+    - `tortuosity` is the tortuosity factor: the mean conductivity of all pixels, over that of the
+      sample. It is infinite if the sample does not conduct.
+    - `formation_factor` is the conductivity of the conducting phase, over that of the sample. It
+      is NaN if several phases conduct.
+    - `conducting` is the share of the pixels that conduct, isolated ones too.
+    - `connected` is the share in clusters that join the two plates, or that wrap along the axis.
 
     Parameters
     ----------
@@ -51,6 +55,8 @@ class Solution:
         whose bounds would not close has been eliminated.
     tensor_error : array, optional
         No entry of `tensor` is further than this from the truth. After an elimination it is 0.
+    contents : object, optional
+        What it keeps of an image for the numbers above, which is about one bit for each pixel.
 
     Examples
     --------
@@ -68,156 +74,66 @@ class Solution:
     upper: Any = None
     reduction: str | None = None
     tensor_error: Any = None
+    contents: Contents | None = field(default=None, repr=False, compare=False)
 
     @property
     def error(self) -> Any:
-        """The true conductance is no further than this from `conductance`."""
-        return 0 * self.conductance if self.lower is None else self.upper - self.lower
+        if self.lower is None:
+            return 0 * self.conductance
+        with np.errstate(invalid="ignore"):  # a short circuit has infinite bounds
+            gap = self.upper - self.lower
+        return (
+            gap
+            if is_on_a_card(gap)
+            else self._like_conductance(np.nan_to_num(np.ravel(gap), posinf=np.inf))
+        )
+
+    @property
+    def conductivity(self) -> Any:
+        if self.contents is None:
+            return None
+        if self.tensor is None:
+            return self.conductance * self.contents.shape_factor
+        entries = self.tensor[..., self.contents.axis, self.contents.axis]
+        return entries if entries.ndim or is_on_a_card(entries) else float(entries)
+
+    @property
+    def tortuosity(self) -> Any:
+        return self.contents and self._over_conductivity(self.contents.mean)
+
+    @property
+    def formation_factor(self) -> Any:
+        return self.contents and self._over_conductivity(self.contents.only_phase)
+
+    @property
+    def conducting(self) -> Any:
+        return self.contents and self._like_conductance(self.contents.share)
+
+    @property
+    def connected(self) -> Any:
+        return self.contents and self._like_conductance(self.contents.connected)
+
+    def _over_conductivity(self, values: Any) -> Any:
+        sigma = np.ravel(on_the_host(self.conductivity))
+        ratios = np.where(np.isnan(values), np.nan, np.inf)
+        return self._like_conductance(np.divide(values, sigma, out=ratios, where=sigma > 0))
+
+    def _like_conductance(self, values: Any) -> Any:
+        """From an array on the host, with an entry for each sample."""
+        if not is_on_a_card(self.conductance):
+            return values if np.ndim(self.conductance) else float(values[0])
+        with on_its_device(self.conductance):
+            return module_of(self.conductance).asarray(values.reshape(self.conductance.shape))
 
     def __getitem__(self, sample: int) -> "Solution":
-        return self._with_each_array(lambda array: array[sample])
+        return self._part(lambda array: array[sample], sample)
 
-    def _with_each_array(self, change: Callable[[Any], Any]) -> "Solution":
+    def _part(self, change: Callable[[Any], Any], sample: int) -> "Solution":
         def own(part: Any) -> Any:
             if isinstance(part, tuple):
                 return tuple(map(own, part))
+            if isinstance(part, Contents):
+                return part[sample]
             return part if part is None or isinstance(part, str) else change(part)
 
         return Solution(*map(own, vars(self).values()))
-
-
-@public
-def solve(
-    network: Any,
-    g: Any = None,
-    *,
-    fields: bool = False,
-    axis: int = 0,
-    pixel_size: Numbers = None,
-    periodic: bool = False,
-    volume: bool = False,
-    **options: Unpack[SolveOptions],
-) -> Solution:
-    """Solve Kirchhoff's laws on your own graph or image, for one sample or for thousands.
-
-    An elimination is exact at any contrast. The multigrid, which is faster for large samples far
-    above threshold, gives bounds on the conductance. Where those will not close, the sample is
-    eliminated. If that would not fit the memory, the bounds come as they are, with a warning.
-
-    Parameters
-    ----------
-    network : Network, or array of shape (rows, columns) or (n, rows, columns)
-        A graph, or images of conductivities as `conductance` takes them. An image's source is the
-        bar before its first row, or before its first column.
-    g : array of shape (m,) or (n, m), optional
-        The conductance of each of a graph's bonds in each sample; 0 is a missing bond. The default
-        is the values that came with the network, or else 1. A CuPy array stays on its card.
-    fields : bool, default False
-        Whether to give the potentials and the currents too.
-    axis : int, default 0
-        For an image, as in `conductance`.
-    pixel_size : two floats, optional
-        For an image, the width and the height of a pixel, as in `conductance`.
-    periodic : bool, default False
-        Whether an image is one cell of an endless pattern. It then has a tensor, and its fields are
-        those of a potential that falls by 1 in each period along `axis`.
-    volume : bool, default False
-        Whether the last three axes are one sample (slices, rows, columns), as in `conductance`.
-
-    Returns
-    -------
-    Solution
-        It has NumPy's arrays, or CuPy's if those were given.
-
-    Raises
-    ------
-    InputError
-        If a shape is wrong, an entry is NaN or negative, the bonds of one sample differ by over a
-        factor 1e240 (1e20 for a periodic one), or the memory would not suffice.
-    BackendError
-        If a back end that was asked for cannot run.
-
-    Examples
-    --------
-    >>> chain = gpu_perc.Network([(0, 1), (1, 2)], source=0, sink=2)
-    >>> found = gpu_perc.solve(chain, [3, 1], fields=True)
-    >>> found.conductance, found.potential.tolist(), found.current.tolist()
-    (0.75, [1.0, 0.75, 0.0], [0.75, 0.75])
-    """
-    if isinstance(network, Network):
-        if axis or pixel_size is not None or periodic or volume:
-            raise InputError(
-                "axis, pixel_size, periodic and volume are for images. A graph has its own "
-                "terminals."
-            )
-        return _of_graph(network, g, fields, options)
-    if g is not None or hasattr(network, "edges") or hasattr(network, "tocsr"):
-        raise InputError("for a graph, pass gpu_perc.Network(bonds, source, sink), and then g.")
-    dimension, array = 3 if volume else 2, as_array(network, "images")
-    pixels, axis = in_a_stack(array, "images", dimension), parse_axis(axis, dimension)
-    stack = replace(stack_of_images(pixels, axis, pixel_size, periodic), fields=fields)
-    with on_its_device(pixels), within_memory(stack.network):
-        found = _of_grid(reduce_stack(stack, options))
-    return found._with_each_array(one_sample) if array.ndim == dimension else found
-
-
-def _of_graph(network: Network, g: Any, fields: bool, options: SolveOptions) -> Solution:
-    count = len(network.bonds)
-    if g is None:
-        g = np.ones(count) if network.g is None else network.g
-    g = as_array(g, "g")
-    if g.ndim not in (1, 2) or g.shape[-1] != count:
-        raise InputError(
-            f"g must have the shape ({count},) or (n, {count}), with a value for each bond; not "
-            f"{g.shape}. Reshape or transpose it."
-        )
-    alone, values = g.ndim == 1, g[None] if g.ndim == 1 else g
-
-    def name(sample: int, index: Any) -> str:
-        return f"g{index if alone else [sample, *index]}"
-
-    if module_of(g) is np:
-        check_entries(values, name)  # before the analysis, which may take seconds
-    stack = Stack(analysed(network), values, fields=fields, entry_name=name)
-    found = _bounded(reduced := reduce_stack(stack, options))
-    found = replace(found, potential=reduced.results.potential, current=reduced.results.current)
-    return found._with_each_array(one_sample) if alone else found
-
-
-def _bounded(reduced: Reduced, axis: int = 0) -> Solution:
-    results = reduced.results
-    conductance = lower = upper = results.conductances[:, ENTRIES.index((axis, axis))]
-    if results.lower is not None:
-        lower, upper = results.lower[:, axis], results.upper[:, axis]
-    return Solution(conductance, lower=lower, upper=upper, reduction=reduced.reduction.name)
-
-
-def _with_tensor(reduced: Reduced) -> Solution:
-    """Two axes' errors bound that of their cross term, by the inequality of Cauchy and Schwarz."""
-    grid: Any = reduced.stack.network
-    results, dimension = reduced.results, len(grid.extents)
-    tensor, error = module_of(results.rows).zeros((2, len(results), dimension, dimension))
-    for entry, (i, j) in zip(grid.tensor(results.conductances).T, ENTRIES, strict=False):
-        tensor[:, i, j] = tensor[:, j, i] = entry
-        if results.lower is not None:
-            roots = module_of(error).sqrt(results.upper - results.lower)
-            factor = float(grid.periods[i, i] * grid.periods[j, j] / grid.periods.diagonal().prod())
-            error[:, i, j] = error[:, j, i] = roots[:, i] * roots[:, j] * factor
-    return replace(_bounded(reduced, grid.drive), tensor=tensor, tensor_error=error)
-
-
-def _of_grid(reduced: Reduced) -> Solution:
-    grid: Any = reduced.stack.network
-    results, potential = reduced.results, reduced.results.potential
-    found = _bounded(reduced) if grid.terminals else _with_tensor(reduced)
-    if potential is None:
-        return found
-    if not grid.terminals:
-        potential = levelled(potential.reshape(len(results), *grid.extents), grid.drive)
-    current = grid.by_faces(results.current)
-    return replace(
-        found,
-        potential=potential.reshape(len(results), *grid.extents),
-        current=current,
-        current_density=grid.current_density(current),
-    )

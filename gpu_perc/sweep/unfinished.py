@@ -8,7 +8,7 @@ import json
 from collections.abc import Sequence
 from pathlib import Path
 
-from gpu_perc.files.saving import write_text
+from gpu_perc.files.saving import write_file
 from gpu_perc.model.measures import Tally
 from gpu_perc.model.stream import STREAM_VERSION, Stream
 from gpu_perc.reductions import reduction_of
@@ -61,6 +61,6 @@ class Unfinished:
             for group, tally in groups.items()
         ]
         if self._path and entries:
-            write_text(self._path, json.dumps(entries))
+            write_file(self._path, [json.dumps(entries).encode()])
         elif self._path:
             self._path.unlink(missing_ok=True)

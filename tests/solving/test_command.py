@@ -54,7 +54,6 @@ def test_a_list_as_people_save_it(cli, name):
         ("0,1,1\n1,2,-1\n", "", "line 2, column 3: the value -1 is negative"),
         ("0,1,1\n1,2,nan\n", "", "line 2, column 3: 'nan' is no number"),
         ("0,1,x\n1,2,1\n", "", "line 1, column 3: 'x' is no number"),
-        ("0,1,0\n1,2,1\n", "--values resistances", "perfect conductor"),
         ("0,1,1\n1,2,\n2,0,1\n", "", "line 2, column 3 is empty"),
         ("0,1.5,1\n1,2,1\n", "", "line 1: '1.5' is no site"),
         ("i,j,length\n0,2,1\n", "", "--values conductances"),
@@ -116,7 +115,7 @@ def test_only_digits_that_hold_are_shown_and_files_get_the_bounds(cli):
     exact, lengths = gpu_perc.conductance(voxels, volume=True, reduction="sparse"), []
     for tolerance in (1e-2, 1e-4, 1e-7):
         line = f"solve a.npy --volume --reduction multigrid --tolerance {tolerance}"
-        shown = re.search(r"a\.npy .* (\S+) +\S+ *\n", cli(line).out)[1]
+        shown = re.search(r"a\.npy(?: +\S+){5} +(\S+)", cli(line).out)[1]
         lengths.append(len(shown.partition(".")[2]))
         assert abs(float(shown) - exact) < 10.0 ** -lengths[-1]
         (row,) = json.loads(cli(f"{line} --format json").out)

@@ -1,145 +1,140 @@
 """Image files. A pixel's value is the number that is stored, and the content decides the format.
 
-Each reader checks a header, and then gives pages. `phases` turns those into conductivities.
+Each reader checks a header, and then gives pages. `phases` turns those into conductivities, and
+`reading` puts them together as samples.
 """
 
-import contextlib
-import io
-import logging
-import math
-import re
-import warnings
-from collections.abc import Callable, Iterator
-from importlib import import_module
+import os
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import Any
 
-from gpu_perc.errors import InputError, ResultsNotice
-from gpu_perc.files.images.page import Choices, Page, Pages, Unreadable
-from gpu_perc.files.images.phases import Assignment, Phase
+import numpy as np
 
-# How each format begins, and its name, module and reader. The decoders are slow to import.
-_FORMATS = {
-    rb"II[*+]\0|MM\0[*+]": ("TIFF", "tiff", "read_tiff"),
-    rb"\x89PNG": ("PNG", "png", "read_png"),
-    rb"\x93NUMPY": (".npy", "arrays", "read_npy"),
-    rb"PK\x03\x04|PK\x05\x06": (".npz", "arrays", "read_npz"),
-    rb"BM.{12}[\x0c-\x7c]\0\0\0": ("BMP", "pictures", "read_picture"),
-    rb"\xff\xd8\xff": ("JPEG", "pictures", "read_picture"),
-    rb"P[1-6]\s+[#\d]": ("PBM or PGM", "netpbm", "read_netpbm"),
-}
-_TEXT = ("text", "grids", "read_grid")
-_OTHER_KINDS = {
-    rb"GIF8": "a GIF",
-    rb"RIFF....WEBP": "a WebP image",
-    rb"%PDF": "a PDF",
-    rb"\x89HDF": "an HDF5 file",
-    rb"MATLAB": "a MATLAB file",
-    rb"\x1f\x8b": "compressed with gzip",
-    rb"\xd0\xcf\x11\xe0": "an Excel workbook",
-    rb".{128}DICM": "a DICOM file",
-    rb"\0\0\0\x0cjP  ": "a JPEG 2000 image",
-}
-_FIX = "Save it as TIFF, PNG, BMP, PGM, .npy or .npz, or as a grid of numbers in text."
+from gpu_perc.errors import InputError
+from gpu_perc.files.images.page import MAX_PAGES, Choices
+from gpu_perc.files.images.phases import parse_phases
+from gpu_perc.files.images.raw import parse_raw
+from gpu_perc.files.images.reading import Reader, Reading, parse_crop
+from gpu_perc.files.images.slices import sources_of
+from gpu_perc.options import Numbers, public
+from gpu_perc.options.parsing import choice, whole_number, yes_or_no
+from gpu_perc.solving.images import Image, parse_pixel_size
+from gpu_perc.solving.naming import RESISTANCES, parse_kind
+
+_Path = str | os.PathLike[str]
 
 
-class Image(NamedTuple):
-    conductivities: Any
-    pixel_size: tuple[float, float]  # the width and the height
-    total: int  # the images of its file
+def parse_reading(paths: Sequence[Path], given: dict[str, Any]) -> Reading:
+    """From the arguments of `read_image`, which are also the options of the command."""
+    raw = None if given["raw"] is None else parse_raw(given["raw"])
+    volume = given["volume"] or any(map(Path.is_dir, paths)) or bool(raw and raw.shape[2:])
+    kind, conducting = parse_kind(given["values"]), given["conducting"]
+    if kind and conducting is None:
+        conducting = "values"
+    phases = None if conducting is None else parse_phases(str(conducting))
+    colour = True if any(phase.colour for phase in phases or ()) else None
+    if channels := given["channels"]:
+        spelt = channels.replace("color", "colour")
+        colour = choice(spelt, "--channels", ("colour", "slices")) == "colour"
+    size, crop, index = given["pixel_size"], given["crop"], given["index"]
+    header = yes_or_no(given["header"], "--header")
+    return Reading(
+        Choices(colour, header, volume, raw, given["dataset"], calibrated=size is None),
+        phases,
+        resistances=kind == RESISTANCES,
+        pixel_size=None if size is None else parse_pixel_size(size, "--pixel-size", 2 + volume),
+        crop=() if crop is None else parse_crop(crop, 2 + volume),
+        index=None if index is None else whole_number(index, "--index", 0, MAX_PAGES),
+    )
 
 
-def _format(head: bytes) -> tuple[str, str, str]:
-    for start, found in _FORMATS.items():
-        if re.match(start, head, re.S):
-            return found
-    for start, kind in _OTHER_KINDS.items():
-        if re.match(start, head, re.S):
-            raise Unreadable(f"is {kind}, which is not read. {_FIX}")
-    if not head:
-        raise Unreadable("is empty. Copy or save it again.")
-    if re.search(rb"[\x01-\x08\x0e-\x19]", head) or head.count(0) > 0.8 * len(head):
-        raise Unreadable(f"is no readable image: its content is of no known format. {_FIX}")
-    return _TEXT
+@public
+def read_image(
+    path: _Path | Sequence[_Path],
+    *,
+    conducting: str | float | None = None,
+    values: str | None = None,
+    volume: bool = False,
+    pixel_size: Numbers = None,
+    crop: str | None = None,
+    index: int | None = None,
+    raw: str | None = None,
+    dataset: str | None = None,
+    channels: str | None = None,
+    header: bool | str | None = None,
+) -> Image:
+    """Read an image, a volume or a stack of such, as `gpu-perc solve` does.
 
+    Each argument is the option of that name. What was decided on the way comes as a
+    `ResultsNotice`.
 
-@contextlib.contextmanager
-def _decoding(path: Path, kind: str) -> Iterator[None]:
-    """Turns what a decoder raises into a message, and silences its remarks on harmless tags."""
-    disabled = logging.root.manager.disable
-    logging.disable(logging.ERROR)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            yield
-    except Unreadable as error:
-        raise InputError(f"{path} {error}") from None
-    except InputError as error:
-        raise InputError(f"{path}, {error}") from None
-    except MemoryError:
-        raise
-    except Exception as error:  # each decoder has errors of its own
-        if isinstance(error, OSError) and error.strerror:
-            raise InputError(f"{path}: {error.strerror}. Give the path of an image.") from None
-        raise InputError(
-            f"{path} is a {kind} file that is damaged, or of a kind that is not read "
-            f"({str(error)[:200] or type(error).__name__}). Copy or save it again."
-        ) from None
-    finally:
-        logging.disable(disabled)
+    Parameters
+    ----------
+    path : path, or list of paths
+        A file, or the slices of one volume as a folder or a list. Those are taken in natural order.
+    conducting : str or number, optional
+        Which pixels conduct: 255, "128:255" or "#ff0000"; with their conductivities, "0=1,255=100";
+        or "values". An array or a text needs none, since its numbers are conductivities.
+    values : str, optional
+        Whether those numbers are "conductances" or "resistances". The default is the first.
+    volume : bool, default False
+        Whether a file's slices are one sample. Its channels and frames are then samples of their
+        own. A folder, a list, and raw voxels with three sides always are a volume.
+    pixel_size : two or three floats, optional
+        The width, the height and the depth of a pixel, in the place of the file's calibration.
+    crop : str, optional
+        The part to take, as a range for each axis of a sample: "0:100,20:,:". As in Python, a range
+        counts from 0 and ends before its end.
+    index : int, optional
+        The number, from 0, of the only sample to take. By default all are taken.
+    raw : str, optional
+        The shape and the type of a file without a header, as in "100,200,300:uint8". The order is
+        slices, rows and columns. A type such as "uint16be" is big-endian.
+    dataset : str, optional
+        The name of the array to take from an HDF5 or .npz file.
+    channels : str, optional
+        Whether 3 or 4 channels are a "colour", or are "slices".
+    header : bool, optional
+        Whether a first row such as 0, 1, 2 numbers the columns of a text.
 
+    Returns
+    -------
+    Image
+        Pass it to `solve`. If the file has several samples, they lie along a further first axis.
 
-def read_pages(path: Path, choices: Choices) -> Iterator[tuple[Page, int]]:
-    """Each page, with the number of all."""
-    with contextlib.ExitStack() as stack:
-        with _decoding(path, "image"):
-            file: IO[bytes] = stack.enter_context(path.open("rb"))
-            if not file.seekable():
-                file = io.BytesIO(file.read())
-            kind, module, name = _format(file.read(512))
-            file.seek(0)
-        reader: Callable[[IO[bytes], Choices], Pages]
-        reader = getattr(import_module(f"gpu_perc.files.images.{module}"), name)
-        with _decoding(path, kind):
-            total, each = reader(file, choices)
-        pages = iter(each)
-        while True:
-            with _decoding(path, kind):
-                page = next(pages, None)
-            if page is None:
-                return
-            yield page, total
+    Raises
+    ------
+    InputError
+        If the file cannot be read or can be read in two ways, or its samples are not alike.
 
-
-def read_images(
-    path: Path,
-    phases: list[Phase] | None,
-    choices: Choices,
-    pixel_size: tuple[float, float] | None = None,
-) -> Iterator[Image]:
-    """What was decided on the way comes as a `ResultsNotice`, once for each file."""
-    assignment, said = Assignment(phases), set[str]()
-
-    def say(*notes: str) -> None:
-        for note in notes:
-            if note not in said:
-                said.add(note)
-                warnings.warn(f"{path} {note}", ResultsNotice, stacklevel=2)
-
-    for page, total in read_pages(path, choices):
-        say(*page.notes)
-        try:
-            conductivities, notes = assignment.conductivities(page)
-        except Unreadable as error:
-            inverted = " It is shown inverted, with 0 as white." if page.inverted else ""
-            raise InputError(f"{path} {error}{inverted}") from None
-        say(*notes)
-        width, height = pixel_size or page.pixel_size
-        if not min(height, width) > 0 or math.isclose(height, width, rel_tol=1e-6):
-            height = width = 1.0
-        elif not pixel_size:
-            say(
-                f"has pixels that are not square: they are {height / width:.6g} times as high as "
-                "wide, and are taken so. --pixel-size 1 makes them square."
-            )
-        yield Image(conductivities, (width, height), total)
-    say(*assignment.last_notes())
+    Examples
+    --------
+    >>> np.save("pores.npy", np.full((8, 4, 4), 255, np.uint8))
+    >>> image = gpu_perc.read_image("pores.npy", conducting=255, volume=True, pixel_size=1)
+    >>> image.conductivities.shape, round(gpu_perc.solve(image).conductance, 9)
+    ((8, 4, 4), 2.0)
+    """
+    given = dict(locals())
+    paths = [
+        Path(x).expanduser() for x in ([path] if isinstance(path, str | os.PathLike) else path)
+    ]
+    reading = parse_reading(paths, given | {"volume": volume or len(paths) > 1})
+    if len(sources := sources_of(paths, reading.choices)) != 1:
+        raise InputError("give one file, or files of one slice each. Read volumes one at a time.")
+    reader, whole = Reader(sources[0], reading), None
+    for number, image in reader.images(lambda share: None):
+        own = image.conductivities
+        if index is not None or reader.total == 1:
+            whole = image
+            continue
+        if whole is None:
+            stack = np.empty((reader.total, *own.shape), own.dtype)
+            whole = replace(image, conductivities=stack, name="")
+        if (own.shape, image.sides, image.unit) != (stack.shape[1:], whole.sides, whole.unit):
+            raise InputError(f"the samples of {paths[0]} differ in size. Take one with index=.")
+        stack = stack.astype(np.result_type(stack, own), copy=False)
+        stack[number], whole = own, replace(whole, conductivities=stack)
+    assert whole
+    return whole

@@ -1,12 +1,14 @@
 """One image as its file stores it, and what the readers of all formats share."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpu_perc.errors import InputError
+from gpu_perc.files.images.calibration import Calibration
+from gpu_perc.files.opening import Unreadable as Unreadable
 from gpu_perc.networks.limits import MAX_SIDE
 
 MAX_PAGES = 10**7
@@ -16,8 +18,11 @@ BLURRED = (
 )
 
 
-class Unreadable(InputError):
-    """Its text goes on from the file's name, as do the notes of a page."""
+class Raw(NamedTuple):
+    """What a user says of a file without a header."""
+
+    shape: tuple[int, ...]
+    dtype: Any
 
 
 @dataclass(frozen=True)
@@ -26,6 +31,10 @@ class Choices:
 
     colour: bool | None = None  # whether 3 or 4 channels are a colour, and not so many slices
     header: bool | None = None  # whether the first row of a text names the columns
+    volume: bool = False  # whether the slices are one sample
+    raw: Raw | None = None
+    dataset: str | None = None
+    calibrated: bool = True  # whether the file's own sides of a pixel count
 
 
 @dataclass(frozen=True)
@@ -36,8 +45,8 @@ class Page:
     palette: Any = None  # (entries, 3) of colours from 0 to 255, if the numbers are indices
     missing: Any = None  # Booleans: the pixels that the file marks as having no data
     are_conductivities: bool = False  # as in an array, where no number stands for a grey
-    pixel_size: tuple[float, float] = (1.0, 1.0)  # the width and the height of a pixel
-    notes: tuple[str, ...] = ()
+    calibration: Calibration = field(default_factory=Calibration)
+    notes: tuple[str, ...] = ()  # each goes on from the file's name
 
     def noting(self, *notes: str) -> "Page":
         return replace(self, notes=(*self.notes, *notes))
@@ -53,8 +62,8 @@ class Page:
             pixels = pixels[:, ::-1]
         if orientation in (3, 4, 7, 8):
             pixels = pixels[::-1]
-        size = self.pixel_size[::-1] if turned else self.pixel_size
-        return replace(self, pixels=pixels, pixel_size=size).noting(
+        calibration = replace(self.calibration.turned() if turned else self.calibration, place=None)
+        return replace(self, pixels=pixels, calibration=calibration).noting(
             f"is shown turned or mirrored (orientation {orientation}). --axis refers to the image "
             "as it is shown."
         )
@@ -70,11 +79,32 @@ class Page:
         return replace(self, missing=missing).noting(note)
 
 
+class Series(NamedTuple):
+    """Pages that follow each other in a file, as an array."""
+
+    name: str
+    # Each with its length, the slowest first. Z are slices, C and S channels, and T frames.
+    axes: list[tuple[str, int]]
+
+    @property
+    def pages(self) -> int:
+        return math.prod(count for _, count in self.axes)
+
+
 class Pages(NamedTuple):
     """A file whose header has been checked. Each page is decoded when it is asked for."""
 
     total: int
     each: Iterable[Page]
+    series: Sequence[Series] = ()  # without any, the pages are just one row of slices
+
+
+def chosen_dataset(names: list[str], wanted: str) -> str:
+    if (name := wanted.strip("/")) not in names:
+        raise Unreadable(
+            f"has no image '{wanted}'. Give one as --dataset: {', '.join(names[:20])}."
+        )
+    return name
 
 
 def check_size(rows: int, columns: int, pages: int = 1) -> None:
@@ -114,10 +144,3 @@ def of_channels(channels: Any, white: float) -> Page:
     if all((channels[..., k] == channels[..., 0]).all() for k in range(1, channels.shape[2])):
         return Page(channels[..., 0], white)
     return Page(channels, white)
-
-
-def size_from_resolution(across: object, down: object) -> tuple[float, float]:
-    """From the pixels in a unit of length. A file that is not calibrated has zeros or nothing."""
-    if isinstance(across, int | float) and isinstance(down, int | float) and min(across, down) > 0:
-        return 1 / across, 1 / down
-    return 1.0, 1.0

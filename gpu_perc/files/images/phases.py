@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -74,10 +74,30 @@ def _colours(page: Page, digits: int) -> Any:
     return packed if page.palette is None else packed[page.pixels]
 
 
+def _least_type(values: list[float]) -> type:
+    """That holds these exactly."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        kinds = (bool, np.uint8, np.float32)
+        return next((x for x in kinds if (np.array(values).astype(x) == values).all()), float)
+
+
+def _inverse(resistances: Any) -> Any:
+    if not np.all(resistances):
+        raise InputError(
+            "a pixel has the resistance 0, and an image may have no perfect conductor. Give it a "
+            "small one. If it is meant to insulate, give it inf or NoData."
+        )
+    with np.errstate(over="ignore"):
+        return np.divide(1.0, resistances, dtype=float)
+
+
 class Assignment:
     """Gives the pixels of one file their conductivities. `phases` is None without --conducting."""
 
-    def __init__(self, phases: list[Phase] | None) -> None:
+    def __init__(self, phases: list[Phase] | None, resistances: bool) -> None:
+        if resistances and phases:
+            phases = [replace(x, conductivity=float(_inverse(x.conductivity))) for x in phases]
+        self._inverts = resistances and not phases
         self._phases = phases
         self._unmatched = list(phases or [])
         self._seen: Counter[str] = Counter()  # the commonest values, while a phase is unmatched
@@ -109,7 +129,32 @@ class Assignment:
             )
         else:
             found = self._of_phases(page, self._numbers(page, is_bit, notes), notes)
-        return found if page.missing is None else np.where(page.missing, 0, found), notes
+        if self._inverts:
+            return _inverse(
+                found if page.missing is None else np.where(page.missing, np.inf, found)
+            ), notes
+        return found if page.missing is None else np.where(page.missing, False, found), notes
+
+    def check_alike(self, first: Page, page: Page) -> None:
+        """In the slices of one volume, a number must mean the same."""
+        if self._phases and all(phase.colour for phase in self._phases):
+            return
+        by_name = {first.white, page.white} == {1, 255} and any(
+            x.holds(255) for x in self._phases or ()
+        )
+        is_grey = all(
+            each.pixels.dtype.kind != "f" and not each.are_conductivities for each in (first, page)
+        )
+        differ = first.white != page.white and is_grey and not by_name
+        if (
+            differ
+            or first.inverted != page.inverted
+            or not np.array_equal(first.palette, page.palette)
+        ):
+            raise Unreadable(
+                "has a slice with other bits or another palette than the first, so its numbers "
+                "mean something else. Name colours in --conducting, as in '#ffffff'."
+            )
 
     def _numbers(self, page: Page, is_bit: bool, notes: list[str]) -> Any:
         """Those that the phases refer to."""
@@ -143,9 +188,7 @@ class Assignment:
         if numbers.dtype.kind == "f" and np.isnan(numbers[valid]).any():
             raise Unreadable("holds NaN. Replace it by a value that does or does not conduct.")
         phases = self._phases or []
-        found = np.zeros(
-            numbers.shape[:2], bool if all(x.conductivity == 1 for x in phases) else float
-        )
+        found = np.zeros(numbers.shape[:2], _least_type([x.conductivity for x in phases]))
         for phase in phases:
             if phase.colour:
                 where = _colours(page, len(phase.colour)) == int(phase.colour, 16)

@@ -7,6 +7,7 @@ from typing import IO
 import numpy as np
 from PIL import Image
 
+from gpu_perc.files.images.calibration import of_resolution
 from gpu_perc.files.images.page import (
     BLURRED,
     Choices,
@@ -15,7 +16,6 @@ from gpu_perc.files.images.page import (
     check_opaque,
     check_size,
     of_channels,
-    size_from_resolution,
 )
 
 ORIENTATION = 274  # the tag of TIFF and Exif
@@ -36,7 +36,8 @@ def read_picture(file: IO[bytes], choices: Choices) -> Pages:
         for number in range(count):
             picture.seek(number)
             resolution = picture.info.get("dpi") or picture.info.get("jfif_density") or (0, 0)
-            page = replace(_page(picture), pixel_size=size_from_resolution(*map(float, resolution)))
+            across, down = map(float, resolution)
+            page = replace(_page(picture), calibration=of_resolution(across, down))
             page = page.as_shown(picture.getexif().get(ORIENTATION))
             yield page.noting(BLURRED) if picture.format in ("JPEG", "MPO") else page
 

@@ -11,6 +11,7 @@ import numpy as np
 from PIL import Image
 
 from gpu_perc.files.images import pictures
+from gpu_perc.files.images.calibration import of_resolution
 from gpu_perc.files.images.page import (
     Choices,
     Page,
@@ -20,7 +21,6 @@ from gpu_perc.files.images.page import (
     check_size,
     cut_off,
     of_channels,
-    size_from_resolution,
 )
 
 SIGNATURE = b"\x89PNG\r\n\x1a\n"
@@ -76,8 +76,8 @@ def read_png(file: IO[bytes], choices: Choices) -> Pages:
             check_opaque((channels != np.frombuffer(transparent, ">u2")).any(axis=2), True)
         page = of_channels(channels, white)
     if b"pHYs" in chunks:
-        size = size_from_resolution(*struct.unpack(">II", chunks[b"pHYs"][:8]))
-        page = replace(page, pixel_size=size)
+        size = of_resolution(*struct.unpack(">II", chunks[b"pHYs"][:8]))
+        page = replace(page, calibration=size)
     exif = Image.Exif()
     if b"eXIf" in chunks:
         exif.load(bytes(chunks[b"eXIf"]))

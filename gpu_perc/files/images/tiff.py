@@ -2,7 +2,6 @@
 
 import json
 import math
-import re
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import IO, Any
@@ -10,6 +9,7 @@ from typing import IO, Any
 import numpy as np
 import tifffile
 
+from gpu_perc.files.images.calibration import Calibration
 from gpu_perc.files.images.page import (
     BLURRED,
     Choices,
@@ -20,13 +20,13 @@ from gpu_perc.files.images.page import (
     check_size,
     cut_off,
     of_channels,
-    size_from_resolution,
     white_of,
 )
 from gpu_perc.files.images.pictures import ORIENTATION
+from gpu_perc.files.images.tiff_tags import Calibrations, series_of
 from gpu_perc.machine import free_memory
 
-_RESOLUTIONS, _PIXEL_SCALE, _NO_DATA = (282, 283), 33550, 42113  # tags
+_NO_DATA = 42113  # a tag
 _JPEGS = (6, 7, 34892)  # compressions
 _MIN_IS_WHITE, _MIN_IS_BLACK, _RGB, _PALETTE, _CMYK, _YCBCR = 0, 1, 2, 3, 5, 6
 _COLOURS = {_MIN_IS_WHITE: 1, _MIN_IS_BLACK: 1, _PALETTE: 1, _RGB: 3, _YCBCR: 3, _CMYK: 4}
@@ -44,10 +44,19 @@ def read_tiff(file: IO[bytes], choices: Choices) -> Pages:
         check_size(page.imagelength, page.imagewidth, total := total + layout.count)
 
     def pages() -> Iterator[Page]:
+        calibrations = Calibrations(tiff, choices.calibrated)
         for page in _full_pages(tiff):
-            yield from _Layout(tiff, page, choices, from_tifffile).pages()
+            layout = _Layout(tiff, page, choices, from_tifffile)
+            yield from (each.noting(*notes) for each in layout.pages(calibrations.of(page)))
 
-    return Pages(total, pages())
+    series, notes = [], []
+    if choices.volume and total > 1:
+        series = series_of(
+            tifffile.TiffFile(file, offset=0, name="image.tif", _multifile=False), total
+        )
+        if not series and (tiff.is_ome or tiff.is_imagej):
+            notes.append("has a header that does not fit its pages. Each page is taken as a slice.")
+    return Pages(total, pages(), series)
 
 
 def _check_chain(tiff: Any) -> None:
@@ -89,6 +98,7 @@ class _Layout:
             self._slices = bands > 1 and not (choices.colour and bands in (3, 4))
         elif choices.colour is None:
             self._slices = self._may_be_slices and (from_tifffile or page.sampleformat == 3)
+            self._slices |= choices.volume and page.photometric == _RGB and len(tiff.pages) == 1
         else:
             self._slices = not choices.colour and page.photometric == _RGB
         self._repeats = self._unlisted_pages()
@@ -157,8 +167,8 @@ class _Layout:
                     depth, *shape[:2], -1
                 )
 
-    def pages(self) -> Iterator[Page]:
-        page, notes, size = self._page, self._notes(), self._pixel_size()
+    def pages(self, calibration: Calibration) -> Iterator[Page]:
+        page, notes = self._page, self._notes()
         bits = page.bitspersample if isinstance(page.bitspersample, int) else None
         white, no_data = white_of(page.dtype, bits), page.tags.valueof(_NO_DATA)
         for block in self._blocks():
@@ -167,7 +177,9 @@ class _Layout:
             else:
                 found = [self._of_channels(block, white)]
             for each in found:
-                each = replace(each, inverted=page.photometric == _MIN_IS_WHITE, pixel_size=size)
+                each = replace(
+                    each, inverted=page.photometric == _MIN_IS_WHITE, calibration=calibration
+                )
                 each = each.noting(*notes).as_shown(int(page.tags.valueof(ORIENTATION) or 1))
                 yield each.without(float(no_data.replace(",", "."))) if no_data else each
 
@@ -203,18 +215,3 @@ class _Layout:
                 "has planes that are read as a colour. For a stack, give --channels slices."
             )
         return notes
-
-    def _pixel_size(self) -> tuple[float, float]:
-        tags, description = self._page.tags, self._tiff.pages.first.description
-        if (scale := tags.valueof(_PIXEL_SCALE)) and scale[0] and scale[1]:
-            return abs(scale[0]), abs(scale[1])
-        ome = [re.search(rf'PhysicalSize{axis}="([\d.eE+-]+)"', description) for axis in "XY"]
-        if ome[0] and ome[1] and min(float(ome[0][1]), float(ome[1][1])) > 0:
-            return float(ome[0][1]), float(ome[1][1])
-        return size_from_resolution(*(_ratio(tags.valueof(tag)) for tag in _RESOLUTIONS))
-
-
-def _ratio(value: Any) -> object:
-    if isinstance(value, tuple):
-        return value[0] / value[1] if len(value) > 1 and value[1] else None
-    return value

@@ -15,9 +15,10 @@ from hypothesis import strategies as st
 from PIL import Image, ImageOps
 
 import gpu_perc
-from gpu_perc.cli import solved
 from gpu_perc.cli.bar import Bar
-from gpu_perc.files.images import page, read_pages
+from gpu_perc.cli.solving import images as solved
+from gpu_perc.files.images import page
+from gpu_perc.files.images.formats import pages_of
 from gpu_perc.files.images.page import Choices
 
 M = np.tile(np.arange(8) < 2, (8, 1))
@@ -267,7 +268,8 @@ def test_an_image_is_taken_as_it_is_shown(cli, orientation, compression):
         shown = np.asarray(ImageOps.exif_transpose(picture))
     tiff(stored, compression=compression, extratags=[(274, "H", 1, orientation, True)])()
     for name in ("f", "shown.png"):
-        ((found, _),) = read_pages(Path(name), Choices())
+        with pages_of(Path(name), Choices()) as pages:
+            (found,) = pages.each
         assert np.array_equal(found.pixels, shown)
     assert ("as it is shown" in cli("solve f --conducting values").err) == (orientation > 1)
 
@@ -299,9 +301,9 @@ def test_any_tiff_is_read_back(kind, shape, order, compression, tile, layout, fl
             written = data if layout == "planes" else np.moveaxis(data, 0, -1)
             options["planarconfig"] = "separate" if layout == "planes" else "contig"
     tifffile.imwrite("f", written, **options, **packing)
-    pages, totals = zip(*read_pages(Path("f"), Choices()), strict=True)
-    assert set(totals) == {len(data)}
-    np.testing.assert_array_equal([each.pixels for each in pages], data, strict=True)
+    with pages_of(Path("f"), Choices()) as pages:
+        assert pages.total == len(data)
+        np.testing.assert_array_equal([each.pixels for each in pages.each], data, strict=True)
 
 
 @pytest.mark.parametrize("write", [tiff, lambda data: saved(np.savez_compressed, data)])

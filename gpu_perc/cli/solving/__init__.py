@@ -1,0 +1,160 @@
+"""The command that solves a user's own images and lists of bonds."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from gpu_perc.cli import options as o
+from gpu_perc.errors import InputError
+from gpu_perc.options.parsing import choice
+
+_Text = str | None
+_OF_BOTH = "values", "header"
+_OF_LISTS = "columns", "comments", "both_ways"
+_OF_IMAGES = "conducting", "volume", "pixel_size", "crop", "index", "raw", "dataset", "channels"
+
+
+@o.taking("reduction", "tolerance", "backend", "threads")
+def solve(
+    files: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="FILE...",
+            help="Images, arrays, text grids, folders of slices, or lists of bonds.",
+            readable=False,
+        ),
+    ],
+    axis: Annotated[
+        str,
+        o.option(
+            "N",
+            "The current flows down (0) or from left to right (1). In a volume it flows through "
+            "the slices (0), down (1) or to the right (2). `all` gives each in turn.",
+        ),
+    ] = "0",
+    conducting: Annotated[
+        _Text,
+        o.option(
+            "VALUES",
+            "Which pixels of a grey or colour image conduct: 255, 128:255 or '#ff0000'; with "
+            "conductivities, 0=1,255=100; or `values` if the pixels are conductivities.",
+        ),
+    ] = None,
+    pixel_size: Annotated[
+        _Text,
+        o.option(
+            "WIDTH,HEIGHT",
+            "Of a pixel, in any one unit; a volume's has a depth too.  "
+            "[default: the file's, or square]",
+        ),
+    ] = None,
+    periodic: Annotated[
+        bool, typer.Option("--periodic", help="Give the tensor of an endless pattern of the image.")
+    ] = False,
+    volume: Annotated[
+        bool,
+        typer.Option(
+            "--volume",
+            help="Take a file's slices, or files of one slice each, as one sample in three "
+            "dimensions.",
+        ),
+    ] = False,
+    crop: Annotated[
+        _Text, o.option("RANGES", "Take a part, with a range for each axis: 0:100,20:,:")
+    ] = None,
+    blocks: Annotated[
+        _Text,
+        o.option("N,N,...", "Cut it into blocks of these sides, and give their mean and scatter."),
+    ] = None,
+    index: Annotated[
+        _Text, o.option("N", "Take only this image or volume of a file, counted from 0.")
+    ] = None,
+    raw: Annotated[
+        _Text,
+        o.option("SHAPE:TYPE", "The file has bare voxels: SLICES,ROWS,COLUMNS:uint8, say."),
+    ] = None,
+    dataset: Annotated[_Text, o.option("NAME", "The array to take from HDF5 or .npz.")] = None,
+    channels: Annotated[
+        _Text, o.option("NAME", "Whether 3 or 4 channels are a colour or slices.")
+    ] = None,
+    header: Annotated[
+        _Text, o.option("yes|no", "Whether a text's first row names its columns.")
+    ] = None,
+    values: Annotated[
+        _Text,
+        o.option(
+            "KIND",
+            "What a list or a raster gives: conductances or resistances.  [default: by its header]",
+        ),
+    ] = None,
+    source: Annotated[
+        _Text,
+        o.option(
+            "SITES",
+            "The file lists bonds, and these sites have the potential 1: a,b or 0:9 or @FILE.",
+        ),
+    ] = None,
+    sink: Annotated[_Text, o.option("SITES", "Likewise, those at the potential 0.")] = None,
+    columns: Annotated[
+        _Text,
+        o.option(
+            "FROM,TO[,VALUE]",
+            "A list's columns, by name or by number from 1.  [default: by its header]",
+        ),
+    ] = None,
+    both_ways: Annotated[
+        _Text, o.option("once|twice", "How a bond counts that is listed in both directions.")
+    ] = None,
+    comments: Annotated[
+        _Text, o.option("yes|no", "Whether a list's line such as #7,a,1 is a comment.")
+    ] = None,
+    positions: Annotated[
+        Path | None, o.option("FILE", "Each site with its x and y, for --plot.")
+    ] = None,
+    fields: Annotated[
+        Path | None,
+        o.option(
+            "FILE",
+            "Save the potentials and currents: .npz; for images .vti (ParaView), .ome.tif (Fiji), "
+            ".geo.tif or .asc (maps) or .tif; for bonds .csv.",
+        ),
+    ] = None,
+    plot: Annotated[
+        Path | None, o.option("FILE", "Draw them, or the blocks: .png, .pdf or .svg.")
+    ] = None,
+    format: Annotated[str, o.option("NAME", "table, csv or json.")] = "table",
+    **options: Any,
+) -> None:
+    """The conductance of your own images, volumes or graphs, with their potentials and currents."""
+    given = dict(locals())
+    from gpu_perc.cli.solving.outputs import Outputs
+
+    form, files = choice(format, "--format", ("table", "csv", "json")), _expanded(*files)
+    outputs = Outputs(*_expanded(fields, plot))
+    if source is None and sink is None:
+        from gpu_perc.cli.solving.images import of_images
+
+        _refuse("a list of bonds, which needs --source and --sink", given, *_OF_LISTS, "positions")
+        reading = {name: given[name] for name in (*_OF_BOTH, *_OF_IMAGES)}
+        table = of_images(files, reading, axis, blocks, outputs, options | {"periodic": periodic})
+    elif source is None or sink is None:
+        raise InputError("a list of bonds needs both --source and --sink. Add the other.")
+    else:
+        from gpu_perc.cli.solving.graphs import of_graphs
+
+        given["axis"] = None if axis == "0" else axis
+        _refuse("images, and no list of bonds", given, *_OF_IMAGES, "periodic", "blocks", "axis")
+        reading = {name: given[name] for name in ("source", "sink", *_OF_BOTH, *_OF_LISTS)}
+        table = of_graphs(files, reading, _expanded(positions)[0], outputs, options)
+    table.show(form)
+
+
+def _expanded(*paths: Path | None) -> list[Any]:
+    return [path and path.expanduser() for path in paths]
+
+
+def _refuse(what: str, given: dict[str, Any], *names: str) -> None:
+    for name in names:
+        if given[name] not in (None, False):
+            raise InputError(f"--{name.replace('_', '-')} is for {what}. Leave it out.")

@@ -1,0 +1,62 @@
+"""The work of `solve` on lists of bonds."""
+
+import contextlib
+import functools
+import math
+from pathlib import Path
+from typing import Any
+
+import gpu_perc
+from gpu_perc.cli.bar import Bar
+from gpu_perc.cli.exits import say
+from gpu_perc.cli.solving.outputs import Bounded, Outputs, Table, bounds_of
+from gpu_perc.errors import InputError
+from gpu_perc.files import fields
+from gpu_perc.files.bonds.positions import read_positions
+from gpu_perc.files.bonds.terminals import file_of
+from gpu_perc.files.fields.graphs import write_graph_fields
+from gpu_perc.solving.solution import Solution
+
+
+def of_graphs(
+    files: list[Path],
+    reading: dict[str, Any],
+    positions: Path | None,
+    outputs: Outputs,
+    options: dict[str, Any],
+) -> Table:
+    others = positions, file_of(reading["source"]), file_of(reading["sink"])
+    outputs.check(len(files), [*files, *filter(None, others)])
+    if outputs.fields:
+        fields.ending_of(outputs.fields, fields.OF_GRAPHS)
+    if bool(outputs.plot) != bool(positions):
+        raise InputError("a graph is drawn with both --plot and --positions. Add the other.")
+    rows = []
+    for path in files:
+        with contextlib.closing(Bar(patience=0.5)) as bar:
+            progress = functools.partial(bar.show, text=f"reading {path.name}")
+            network = gpu_perc.read_network(path, progress=progress, **reading)
+        points = positions and read_positions(positions, list(map(str, network.names or ())))
+        with contextlib.closing(Bar(patience=0.5)) as bar:
+            progress = functools.partial(bar.show, text=path.name)
+            found = gpu_perc.solve(network, fields=outputs.wanted, progress=progress, **options)
+        if not found.conductance:
+            say(f"Note: no path joins the source and the sink in {path}.")
+        if outputs.fields:
+            write_graph_fields(outputs.fields, network, found)
+        if outputs.plot:
+            gpu_perc.plot_fields(found, network, points, out=outputs.plot)
+        sizes = {"file": str(path), "sites": network.sites, "bonds": len(network.bonds)}
+        rows.append(sizes | _with_resistance(found) | bounds_of(found))
+    title = "Conductance between the source and the sink"
+    return Table(title, rows, ["The unit is that of the file."])
+
+
+def _with_resistance(found: Solution) -> dict[str, Bounded]:
+    r, least, most = (
+        1 / x if x else math.inf for x in (found.conductance, found.upper, found.lower)
+    )
+    return {
+        "conductance": Bounded(found.conductance, found.error, 12),
+        "resistance": Bounded(r, most - least if found.error else 0, 12),
+    }

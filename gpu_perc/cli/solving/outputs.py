@@ -1,0 +1,88 @@
+"""What `solve` gives: its table, and the files that it is asked to write."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from gpu_perc.errors import InputError
+from gpu_perc.files.saving import check_output
+from gpu_perc.solving.solution import Solution
+
+IN_FILES_ONLY = "lower", "upper", "tensor_error", "reduction"
+
+
+@dataclass(frozen=True)
+class Outputs:
+    fields: Path | None
+    plot: Path | None
+
+    @property
+    def wanted(self) -> bool:
+        return bool(self.fields or self.plot)
+
+    def check(self, count: int, inputs: Sequence[Path], beside: Iterable[Path] = ()) -> None:
+        """Before any work. `count` is that of the files to solve."""
+        if self.wanted and count > 1:
+            raise InputError("--fields and --plot take one FILE. Run the command for each.")
+        for path in filter(None, (self.fields, self.plot, *beside)):
+            check_output(path, inputs)
+        if self.plot:
+            from gpu_perc.report.canvas import check_path
+
+            check_path(self.plot)
+
+
+class Bounded(NamedTuple):
+    """A terminal shows only those of its digits that hold."""
+
+    value: float
+    error: float
+    digits: int = 9
+
+
+def bounds_of(found: Solution) -> dict[str, Any]:
+    return {"lower": float(found.lower), "upper": float(found.upper), "reduction": found.reduction}
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    rows: list[dict[str, Any]]
+    notes: list[str]
+    keys: Sequence[str] = ("file", "sites")  # the columns that say what a row is
+    hidden: Sequence[str] = IN_FILES_ONLY  # from a terminal
+
+    def show(self, form: str) -> None:
+        if form == "table":
+            return print(self._text())
+        import pandas as pd
+
+        from gpu_perc.report.analysis import as_json
+
+        table = pd.DataFrame(
+            {name: x.value if isinstance(x, Bounded) else x for name, x in row.items()}
+            for row in self.rows
+        )
+        if form == "json":
+            return print(as_json(table))
+        # A spreadsheet would take a name that begins with = for a formula.
+        names = table["file"].str.replace(r"^(?=[-=+@\s])", "./", regex=True)
+        print(table.assign(file=names).to_csv(index=False), end="")
+
+    def _text(self) -> str:
+        from gpu_perc.report.layout import Sheet
+        from gpu_perc.report.rounding import MISSING, holding
+
+        def cell(x: Any) -> str:
+            if isinstance(x, Bounded):
+                return holding(*x) if x.value == x.value else MISSING
+            return format(x, ".4f" * isinstance(x, float))
+
+        others = [name for name in self.rows[0] if name not in (*self.keys, *self.hidden)]
+        columns, notes = [*self.keys, *others], list(self.notes)
+        if any(row.get("reduction") == "multigrid" for row in self.rows):
+            notes.append("The multigrid's bounds prove the digits shown, to 1 in the last place.")
+        lines = [[cell(row[name]) for name in columns] for row in self.rows]
+        is_one_file = columns[0] == "file" and len({line[0] for line in lines}) == 1
+        return Sheet(self.title, columns, lines, notes, len(self.keys), int(is_one_file)).text()

@@ -1,0 +1,161 @@
+"""From a file to its sites, bonds and values, with one sentence on how it was read."""
+
+import contextlib
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from gpu_perc.arrays import Floats, Ints
+from gpu_perc.errors import InputError
+from gpu_perc.files import opening
+from gpu_perc.files.bonds import doubts
+from gpu_perc.files.bonds.columns import Columns, columns_of
+from gpu_perc.files.bonds.listing import Listing, listing_of
+from gpu_perc.files.bonds.matrix_market import read_matrix
+from gpu_perc.files.bonds.sites import Sites, sites_of
+from gpu_perc.files.cells import Cells, plain_text, release_memory
+from gpu_perc.files.text import MAX_BYTES
+from gpu_perc.solving.naming import CONDUCTANCES, RESISTANCES
+
+_IMAGES = rb"\x93NUMPY|\x89PNG|\x89HDF|II\*\0|MM\0\*|\xff\xd8\xff"
+_LISTED = 4  # lines of one kind
+
+
+@dataclass(frozen=True)
+class Choices:
+    """What a user has decided where a list can be read in two ways. None is undecided."""
+
+    columns: list[str]
+    kind: str | None
+    header: bool | None
+    comments: bool | None
+    both_ways: str | None
+
+
+class Bonds(NamedTuple):
+    sites: Sites
+    g: Floats
+    account: str  # it goes on from the file's name
+
+
+@contextlib.contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Errors get the file's name."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Check the path.") from None
+    except opening.Unreadable as error:
+        raise InputError(f"{path} {error}") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def text_of(path: Path) -> bytes:
+    with opening.opened(path) as file:
+        head = opening.head_of(file)
+        opening.refuse_other_formats(head)
+        if head.startswith(b"PK\x03"):
+            raise InputError(
+                "it is a zip archive, a workbook or an .npz file. Unpack it or save it as CSV, or "
+                "pass its matrix to gpu_perc.Network."
+            )
+        if re.match(_IMAGES, head) or opening.is_binary(head):
+            raise InputError("it is no text. Save it as CSV, with a bond or a site in each row.")
+        if file.seek(0, 2) > MAX_BYTES:
+            raise InputError(f"it has over {MAX_BYTES // 10**9} GB. Use gpu_perc.Network instead.")
+        file.seek(0)
+        return plain_text(file.read())
+
+
+def read_bonds(path: Path, choices: Choices, progress: Callable[[float], object]) -> Bonds:
+    with naming(path):
+        text = text_of(path)
+        if re.match(opening.MATRIX_MARKET, text, re.I):
+            return _of_matrix(text, choices)
+        cells = Cells(text, 0, choices.comments is not False, lambda share: progress(share / 2))
+        del text
+        release_memory()
+        wanted = [name for name in choices.columns if not name.isdecimal()]
+        listing = listing_of(cells, choices.header, wanted)
+        doubts.check_first_row(listing, choices.header)
+        columns = columns_of(listing, choices.columns, choices.kind)
+        sites = sites_of(listing, columns[:2])
+        release_memory()
+        progress(0.8)
+        if choices.comments is None:
+            doubts.check_comments(listing, columns, sites.names)
+        lines, remarks, g = cells.line[listing.rows], listing.remarks, np.ones(len(listing.rows))
+        if columns.value is not None:
+            where = f"column {min(columns.value + 1, listing.width)}"
+            g = _conductances(listing.numbers(columns.value), columns.kind, lines, where, remarks)
+        account = _account(listing, columns)
+        del cells, listing
+        release_memory()
+        return _counted(sites, g, lines, choices.both_ways, account, remarks)
+
+
+def _of_matrix(text: bytes, choices: Choices) -> Bonds:
+    if choices.columns:
+        raise InputError("it is a Matrix Market file, whose rules fix its columns. Drop --columns.")
+    count, bonds, values, lines, remarks = read_matrix(text)
+    account, g = "in Matrix Market's form. Each has the conductance 1.", np.ones(len(bonds))
+    if values is not None:
+        account = f"in Matrix Market's form. The values are {_kind_of(choices.kind)}."
+        g = _conductances(values, choices.kind, lines, "column 3", remarks)
+    sites = Sites(pa.array(np.arange(1, count + 1)).cast(pa.string()), bonds)
+    return _counted(sites, g, lines, choices.both_ways or "once", account, remarks)
+
+
+def _conductances(
+    values: Floats, kind: str | None, lines: Ints, column: str, remarks: list[str]
+) -> Floats:
+    if len(bad := np.flatnonzero(~(values >= 0))):
+        raise InputError(
+            f"line {lines[bad[0]]}, {column}: the value {values[bad[0]]:g} is negative, or no "
+            "number. Give each bond a conductance or a resistance."
+        )
+    with np.errstate(divide="ignore", over="ignore"):
+        g = 1 / np.abs(values) if kind == RESISTANCES else values
+    if len(perfect := lines[np.isinf(g)]):
+        remarks.append(f"Perfect conductors: {_lines(perfect.tolist())}.")
+    return g
+
+
+def _counted(
+    sites: Sites, g: Floats, lines: Ints, both_ways: str | None, account: str, remarks: list[str]
+) -> Bonds:
+    if len(repeated := doubts.repeated_rows(sites.bonds, g, lines, both_ways, remarks)):
+        sites, g = sites._replace(bonds=np.delete(sites.bonds, repeated, 0)), np.delete(g, repeated)
+    if sites.alike:
+        remarks.append("{!r} and {!r} count as two different sites.".format(*sites.alike))
+    count = f"{len(g):,} bond" + "s" * (len(g) != 1)
+    return Bonds(sites, g, " ".join([f"is read as {count}", account, *remarks]))
+
+
+def _kind_of(kind: str | None) -> str:
+    return kind or f"taken as {CONDUCTANCES}; if they are not, give --values {RESISTANCES}"
+
+
+def _lines(lines: list[int]) -> str:
+    more = f" and {len(lines) - _LISTED:,} more" if len(lines) > _LISTED else ""
+    return "line" + "s" * (len(lines) > 1) + " " + ", ".join(map(str, lines[:_LISTED])) + more
+
+
+def _account(listing: Listing, columns: Columns) -> str:
+    sites = (
+        f"between the sites of {listing.title(columns.first)} and {listing.title(columns.second)}"
+    )
+    values = "Each has the conductance 1"
+    if columns.value is not None:
+        values = f"The values of {listing.title(columns.value)} are {_kind_of(columns.kind)}"
+    count = listing.width if listing.attributes is None else len(listing.names)
+    unused = [listing.title(k) for k in range(count) if k not in columns[:3]]
+    rows = [f"{_lines(lines)} ({what})" for what, lines in listing.left_out.items() if lines]
+    left_out = "Left out: " + "; ".join(rows + unused) if rows or unused else "No row is left out"
+    return f"{sites}. {values}. {left_out}."

@@ -1,0 +1,83 @@
+"""The sites of a terminal, as a user names them."""
+
+import os
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gpu_perc.arrays import Ints
+from gpu_perc.errors import InputError
+from gpu_perc.files.bonds.reading import naming, text_of
+from gpu_perc.files.bonds.sites import whole
+from gpu_perc.files.cells import Cells, Strings, matching, numbers_in, split_line
+
+
+def file_of(terminal: object) -> Path | None:
+    """The one that lists its sites, if it is given so."""
+    if isinstance(terminal, os.PathLike):
+        return Path(terminal).expanduser()
+    is_file = isinstance(terminal, str) and terminal.startswith("@")
+    return Path(str(terminal)[1:]).expanduser() if is_file else None
+
+
+def sites_named(terminal: object, option: str, names: Strings, path: Path) -> Ints:
+    """From names with commas between them, ranges such as 0:9, or @ and a file of these."""
+    items = _items(terminal, names)
+    if not items:
+        raise InputError(f"{option} names no site. Give at least one.")
+    found = _numbers(items, names)
+    if (found < 0).any():  # 3.0 is 3, and (0,1) is (0, 1)
+        plain = [whole(x) or re.sub(r", *", ", ", x) for x in items]
+        found = np.where(found < 0, _numbers(plain, names), found)
+    ranges = [_range(items[k], option, names, path) for k in np.flatnonzero(found < 0)]
+    return np.concatenate([found[found >= 0], *ranges])
+
+
+def _numbers(items: list[str], names: Strings) -> Ints:
+    """-1 stands for an item that is no site."""
+    sought = pa.array(items, pa.string())
+    rows = np.flatnonzero(pc.is_in(names, sought))
+    among_those = pc.index_in(sought, names.take(rows)).fill_null(len(rows))
+    return np.asarray(np.r_[rows, -1][np.asarray(among_those)])
+
+
+def _items(terminal: object, names: Strings) -> list[str]:
+    if isinstance(terminal, str | tuple) and _numbers([str(terminal)], names)[0] >= 0:
+        return [str(terminal)]
+    if path := file_of(terminal):
+        with naming(path):
+            text = text_of(path)
+        lines = [line.strip() for line in text.decode().split("\n") if line.strip()]
+        if lines and (_numbers(lines, names) >= 0).all():  # names may have spaces or a #
+            return lines
+        cells = Cells(text, comments=not matching(names, "^[#%]").any())
+        found = [cell for row in cells.rows() for cell in row.cells if cell]
+        known = _numbers(found, names) >= 0
+        parts = ([x] if is_site else _split(x) for x, is_site in zip(found, known, strict=True))
+        return [item for part in parts for item in part]
+    if isinstance(terminal, Iterable) and not isinstance(terminal, str):
+        return list(map(str, terminal))
+    return _split(str(terminal))
+
+
+def _split(text: str) -> list[str]:
+    return [item for item in split_line(text, ",") if item]
+
+
+def _range(item: str, option: str, names: Strings, path: Path) -> Ints:
+    if ends := re.fullmatch(r"(-?\d+):(-?\d+)", item):
+        numbered = np.flatnonzero(matching(names, r"^-?\d+$"))
+        numbers = numbers_in(names.take(numbered))
+        if len(inside := numbered[(int(ends[1]) <= numbers) & (numbers <= int(ends[2]))]):
+            return inside
+    shown = names[:5].to_pylist()
+    if len(names) > 5:
+        shown[3:] = ["...", names[-1].as_py()]
+    raise InputError(
+        f"{option} {item} is no site of {path}, whose sites are {', '.join(shown)}. Name sites as "
+        "that file does."
+    )

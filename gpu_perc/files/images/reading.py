@@ -1,0 +1,202 @@
+"""From the pages of a source to its samples. A volume is held once, in its own type."""
+
+import contextlib
+import math
+import re
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpu_perc.errors import InputError, ResultsNotice, TooLarge
+from gpu_perc.files.images import samples
+from gpu_perc.files.images.calibration import DEGREES, Calibration
+from gpu_perc.files.images.formats import pages_of
+from gpu_perc.files.images.page import Choices, Page
+from gpu_perc.files.images.phases import Assignment, Phase
+from gpu_perc.files.images.slices import Source, pages_of_slices
+from gpu_perc.files.opening import Unreadable
+from gpu_perc.machine import free_memory
+from gpu_perc.networks.limits import MAX_SITES
+from gpu_perc.solving.images import Image
+
+_ALIKE = 1e-6  # by which sides may differ, as a file rounds them
+_LITTLE_MEMORY = 2**26
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How a user wants images to be read."""
+
+    choices: Choices
+    phases: list[Phase] | None = None
+    resistances: bool = False
+    pixel_size: tuple[float, ...] | None = None
+    crop: tuple[slice, ...] = ()  # along each axis of a sample
+    index: int | None = None  # of the one sample that is wanted
+
+
+def parse_crop(given: object, dimension: int) -> tuple[slice, ...]:
+    ranges = [re.fullmatch(r"\s*(\d*):(\d*)\s*", part) for part in str(given).split(",")]
+    if len(ranges) != dimension or not all(ranges):
+        axes = ", ".join(("slices", "rows", "columns")[-dimension:])
+        example = ",".join(("0:100", "20:", ":")[:dimension])
+        raise InputError(f"--crop takes a range for each of the {axes}, as in {example}.")
+    return tuple(slice(int(x[1] or 0), int(x[2]) if x[2] else None) for x in ranges if x)
+
+
+class Reader:
+    """What was decided on the way comes as a `ResultsNotice`, once for each source."""
+
+    def __init__(self, source: Source, reading: Reading) -> None:
+        self._source, self._reading, self._said = source, reading, set[str]()
+        self._assignment = Assignment(reading.phases, reading.resistances)
+        self._first: dict[int, Page] = {}  # of each volume that is being filled
+        self.total = 1  # the samples of the source, once the first has been read
+
+    def _say(self, *notes: str) -> None:
+        for note in notes:
+            if note not in self._said:
+                self._said.add(note)
+                warnings.warn(f"{self._source.name} {note}", ResultsNotice, stacklevel=4)
+
+    @contextlib.contextmanager
+    def _naming(self, path: Path, remark: str = "") -> Iterator[None]:
+        try:
+            yield
+        except Unreadable as error:
+            raise InputError(f"{path} {error}{remark}") from None
+
+    def images(self, progress: Callable[[float], object]) -> Iterator[tuple[int, Image]]:
+        """Each with its number. `progress` gets the share of a volume that has been read."""
+        source, choices = self._source, self._reading.choices
+        if source.slices:
+            seating = samples.as_volumes(len(source.slices), [])
+            yield from self._assembled(pages_of_slices(source.slices, choices), seating, progress)
+            return
+        with pages_of(source.name, choices) as (total, each, series):
+            with self._naming(source.name):
+                seating = (
+                    samples.as_volumes(total, series)
+                    if choices.volume
+                    else samples.as_images(total)
+                )
+            yield from self._assembled(((source.name, x) for x in each), seating, progress)
+
+    def _assembled(
+        self,
+        pages: Iterator[tuple[Path, Page]],
+        seating: samples.Seating,
+        progress: Callable[[float], object],
+    ) -> Iterator[tuple[int, Image]]:
+        self.total, wanted, volumes = seating.samples, self._reading.index, dict[int, Any]()
+        if wanted is not None and wanted >= self.total:
+            raise InputError(
+                f"{self._source.name} has the samples 0 to {self.total - 1}. Give one as --index."
+            )
+        self._say(*seating.notes)
+        for (path, page), seat in zip(pages, seating.seats, strict=False):
+            if wanted not in (None, seat.sample):
+                continue
+            with self._naming(path, " It is shown inverted, with 0 as white." * page.inverted):
+                if not self._reading.choices.volume:
+                    image = self._image(self._conductivities(page), page.calibration, seat)
+                else:
+                    progress(seat.slice / seat.slices)
+                    self._fill(volumes, page, seat)
+                    if seat.slice < seat.slices - 1:
+                        continue
+                    first = self._first.pop(seat.sample)
+                    image = self._image(volumes.pop(seat.sample), first.calibration, seat)
+            yield seat.sample, image
+            del image
+        self._say(*self._assignment.last_notes())
+
+    def _kept(self, axis: int, extent: int) -> slice:
+        """The part that is left by the crop. The axis counts from the end."""
+        part = self._reading.crop[axis] if self._reading.crop else slice(0, None)
+        stop = extent if part.stop is None else part.stop
+        if not part.start < stop <= extent:
+            raise Unreadable(
+                f"has {extent} {('slices', 'rows', 'columns')[axis]}, so --crop cannot take "
+                f"{part.start}:{stop} of them. A range counts from 0, and ends before its end."
+            )
+        return slice(part.start, stop)
+
+    def _conductivities(self, page: Page) -> Any:
+        self._say(*page.notes)
+        part = self._kept(-2, page.pixels.shape[0]), self._kept(-1, page.pixels.shape[1])
+        missing = None if page.missing is None else page.missing[part]
+        found, notes = self._assignment.conductivities(
+            replace(page, pixels=page.pixels[part], missing=missing)
+        )
+        self._say(*notes)
+        return found
+
+    def _fill(self, volumes: dict[int, Any], page: Page, seat: samples.Seat) -> None:
+        first, kept = self._first.setdefault(seat.sample, page), self._kept(-3, seat.slices)
+        if page.pixels.shape[:2] != first.pixels.shape[:2]:
+            raise Unreadable(
+                f"has a slice of the shape {page.pixels.shape[:2]}, and the first has "
+                f"{first.pixels.shape[:2]}. Such slices differ in shape, and make no volume."
+            )
+        self._assignment.check_alike(first, page)
+        if not kept.start <= seat.slice < kept.stop:
+            return
+        found = self._conductivities(page)
+        if seat.sample not in volumes:
+            volumes[seat.sample] = self._room((kept.stop - kept.start, *found.shape), found.dtype)
+        kind = np.result_type(volumes[seat.sample], found)
+        volumes[seat.sample] = volumes[seat.sample].astype(kind, copy=False)
+        volumes[seat.sample][seat.slice - kept.start] = found
+
+    def _room(self, shape: tuple[int, ...], kind: Any) -> Any:
+        if (needed := math.prod(shape) * kind.itemsize) > _LITTLE_MEMORY and needed > free_memory():
+            raise TooLarge(f"the volume of {self._source.name}", free_memory(), needed, needed)
+        if math.prod(shape) > 64 * MAX_SITES:  # blocks of a larger one than MAX_SITES can be solved
+            raise Unreadable(f"has the shape {shape}, which is too large. Take a part with --crop.")
+        return np.empty(shape, kind.newbyteorder("="))
+
+    def _image(self, conductivities: Any, calibration: Calibration, seat: samples.Seat) -> Image:
+        place, crop = calibration.place, self._reading.crop
+        if place and crop:
+            place = place.moved(crop[-2].start, crop[-1].start)
+        if seat.slices == 1 and conductivities.ndim == 3:
+            self._say("has only one slice, and is solved as a volume of that depth.")
+        if sides := self._reading.pixel_size:
+            return Image(conductivities, sides, name=seat.name, place=place)
+        sides, unit = self._sides(calibration, conductivities.ndim), calibration.unit
+        if max(sides) > (1 + _ALIKE) * min(sides):
+            return Image(conductivities, sides, 1.0, unit, seat.name, place)
+        scale = sides[0] if unit else 1.0
+        return Image(conductivities, (1.0,) * len(sides), scale, unit, seat.name, place)
+
+    def _sides(self, calibration: Calibration, dimension: int) -> tuple[float, ...]:
+        width, height, depth = calibration.width, calibration.height, calibration.depth
+        if math.isclose(height, width, rel_tol=_ALIKE):
+            height = width
+        else:
+            self._say(
+                f"has pixels that are not square: they are {height / width:.6g} times as high as "
+                "wide, and are taken so. --pixel-size 1 makes them square."
+            )
+        if calibration.unit == DEGREES:
+            self._say(
+                "has its pixels in degrees, which are taken as lengths. On the ground their width "
+                "is less by the cosine of the latitude. Project it, or give --pixel-size."
+            )
+        if dimension == 2:
+            return width, height
+        if depth is None:
+            self._say(
+                "has slices of unknown depth, taken to be a pixel's width. --pixel-size sets it."
+            )
+        elif not math.isclose(depth, width, rel_tol=_ALIKE):
+            self._say(
+                f"has slices that are {depth / width:.6g} times as deep as a pixel is wide, and "
+                "are taken so. --pixel-size 1 makes the voxels cubes."
+            )
+        return width, height, depth or width

@@ -1,0 +1,72 @@
+"""Which of a file's pages make up which sample. Channels and frames are samples of their own."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from gpu_perc.files.images.page import Series
+from gpu_perc.files.opening import Unreadable
+
+_AXES = {"C": "channel", "S": "channel", "T": "frame"}
+
+
+class Seat(NamedTuple):
+    """Of one page."""
+
+    sample: int
+    name: str = ""  # of the sample, if the file has several volumes
+    slice: int = 0
+    slices: int = 1
+
+
+class Seating(NamedTuple):
+    samples: int
+    seats: Iterator[Seat]
+    notes: Sequence[str] = ()
+
+
+def as_images(total: int) -> Seating:
+    return Seating(total, map(Seat, range(total)))
+
+
+def as_volumes(total: int, series: Sequence[Series]) -> Seating:
+    if all(each.pages == 1 for each in series):
+        series = [Series("", [("Z", total)])]
+    depths, notes = zip(*map(_axis_of_slices, series), strict=True)
+    counts = [x.pages // x.axes[z][1] if x.axes else 1 for x, z in zip(series, depths, strict=True)]
+
+    def seats() -> Iterator[Seat]:
+        for k, (each, z) in enumerate(zip(series, depths, strict=True)):
+            axes, before = each.axes or [("Z", 1)], sum(counts[:k])
+            others = [*axes[:z], *axes[z + 1 :]]
+            for index in np.ndindex(*(count for _, count in axes)):
+                rest = list(zip(others, index[:z] + index[z + 1 :], strict=True))
+                words = [each.name] * (len(series) > 1)
+                words += [f"{_AXES.get(axis, 'volume')} {at}" for (axis, _), at in rest]
+                strides = (math.prod(x[1] for x in others[n + 1 :]) for n in range(len(others)))
+                number = sum(at * stride for (_, at), stride in zip(rest, strides, strict=True))
+                yield Seat(before + number, ", ".join(words), index[z], axes[z][1])
+
+    return Seating(sum(counts), seats(), list(filter(None, notes)))
+
+
+def _axis_of_slices(series: Series) -> tuple[int, str]:
+    """With a note, unless the file names it so."""
+    letters = [axis for axis, _ in series.axes]
+    if "Z" in letters:
+        return letters.index("Z"), ""
+    if not letters:
+        return 0, ""
+    last, count = series.axes[-1]
+    if letters[1:] and last in "CT":
+        raise Unreadable(
+            "has channels or frames, and no slices. Leave out --volume, or save it with the axis "
+            "of its slices named Z."
+        )
+    if letters[1:]:
+        return len(letters) - 1, f"has several volumes. Its last axis of {count} is their slices."
+    if last in "CT":
+        return 0, f"has {count} {_AXES[last]}s and no slices, so they are taken as its slices."
+    return 0, ""

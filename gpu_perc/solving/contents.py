@@ -1,0 +1,132 @@
+"""What a solution keeps of its image or volume, for the numbers that are quoted with it."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpu_perc.arrays import Bools, Ints, is_on_a_card, on_the_host
+from gpu_perc.backends.numpy.star_mesh import clusters_of
+
+_PIXELS_AT_ONCE = 2**24
+
+
+class Summary(NamedTuple):
+    """Of each sample. It is taken at once, since the user may go on to change the array."""
+
+    bits: Any  # which pixels conduct, packed
+    mean: Any  # of the conductivities, or None for Booleans
+    most: Any
+
+    @classmethod
+    def of(cls, pixels: Any) -> "Summary":
+        axes, size = tuple(range(1, pixels.ndim)), math.prod(pixels.shape[1:])
+        step, bits = 1 + _PIXELS_AT_ONCE // size, np.empty((len(pixels), -(-size // 8)), np.uint8)
+        for first in range(0, len(pixels), step):
+            conducts = pixels[first : first + step].astype(bool, copy=False)
+            bits[first : first + step] = np.packbits(conducts.reshape(-1, size), axis=1)
+        if pixels.dtype == bool:
+            return cls(bits, None, None)
+        return cls(bits, pixels.mean(axes, dtype=float), pixels.max(axes).astype(float))
+
+
+@dataclass(frozen=True, eq=False)
+class Contents:
+    """Its arrays have the samples along a first axis."""
+
+    extents: tuple[int, ...]
+    sides: tuple[float, ...]  # of a pixel, along each axis
+    axis: int
+    periodic: bool
+    kept: Any  # a summary; or a copy on a card, which is fetched only if it is needed
+    scale: float = 1.0  # as in `Image`
+    unit: str = ""
+
+    @staticmethod
+    def keep(pixels: Any) -> Any:
+        return pixels.copy() if is_on_a_card(pixels) else Summary.of(pixels)
+
+    def __getitem__(self, samples: Any) -> "Contents":
+        if isinstance(samples, int | np.integer):
+            samples = slice(samples, samples + 1 or None)
+        if is_on_a_card(self.kept):
+            return replace(self, kept=self.kept[samples])
+        return replace(self, kept=Summary(*(None if x is None else x[samples] for x in self.kept)))
+
+    @cached_property
+    def _summary(self) -> Summary:
+        return Summary.of(on_the_host(self.kept)) if is_on_a_card(self.kept) else self.kept
+
+    @property
+    def shape_factor(self) -> float:
+        """The length along the current, over the area across it."""
+        lengths = [n * side for n, side in zip(self.extents, self.sides, strict=True)]
+        return lengths[self.axis] ** 2 / math.prod(lengths)
+
+    @cached_property
+    def share(self) -> Any:
+        """Of the pixels that conduct."""
+        return np.bitwise_count(self._summary.bits).sum(axis=1) / math.prod(self.extents)
+
+    @property
+    def mean(self) -> Any:
+        return self.share if self._summary.mean is None else self._summary.mean
+
+    @property
+    def only_phase(self) -> Any:
+        """The conductivity of all that conducts, or NaN if that has several."""
+        if (most := self._summary.most) is None:
+            return np.ones_like(self.share)
+        return np.where(self.mean >= self.share * most * (1 - 1e-12), most, np.nan)
+
+    @cached_property
+    def connected(self) -> Any:
+        size = math.prod(self.extents)
+        masks = (np.unpackbits(x, count=size).view(bool) for x in self._summary.bits)
+        return np.array([self._joined(x.reshape(self.extents)) / size for x in masks])
+
+    def _joined(self, conducts: Bools) -> int:
+        """The pixels of the clusters that join the plates, or that wrap along the axis."""
+        from scipy import ndimage
+
+        pieces, count = ndimage.label(conducts)
+        faces = [
+            np.array([pieces.take(end, axis).ravel() for end in (0, -1)], np.int64)
+            for axis in range(pieces.ndim)
+        ]
+        if self.periodic:
+            joined = _wrapping([x[:, x.all(axis=0)] for x in faces], self.axis, count + 1)
+        else:
+            joined = np.zeros(count + 1, bool)
+            joined[np.intersect1d(*faces[self.axis])] = True
+        joined[0] = False
+        parts = np.array_split(pieces, 1 + pieces.size // _PIXELS_AT_ONCE)
+        return sum(int(np.count_nonzero(joined[each])) for each in parts)
+
+
+def _wrapping(faces: list[Ints], axis: int, count: int) -> Bools:
+    """For each piece of a cell. `faces` has the pairs that touch through the cell's boundaries.
+
+    Each cluster is laid out in the endless pattern. It wraps if it then meets a copy of itself.
+    """
+    across = np.hstack([each for k, each in enumerate(faces) if k != axis])
+    sheets = clusters_of(across, count)
+    steps: dict[int, list[tuple[int, int]]] = {}
+    for first, last in np.unique(sheets[faces[axis]], axis=1).T.tolist():
+        steps.setdefault(last, []).append((first, 1))
+        steps.setdefault(first, []).append((last, -1))
+    wraps, periods = np.zeros(count, bool), dict[int, int]()
+    for start in steps:
+        if start in periods:
+            continue
+        periods[start], cluster, meets = 0, [start], False
+        for sheet in cluster:
+            for other, step in steps[sheet]:
+                if other not in periods:
+                    periods[other] = periods[sheet] + step
+                    cluster.append(other)
+                meets |= periods[other] != periods[sheet] + step
+        wraps[cluster] = meets
+    return wraps[sheets]
