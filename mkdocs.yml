@@ -9,6 +9,7 @@ nav:
       - Results: results.md
   - Guides:
       - Your own images and graphs: networks.md
+      - From a tomogram to its tortuosity: tomogram.md
       - Measures: measures.md
       - Analysis: analysis.md
       - Python: python.md
@@ -16,6 +17,7 @@ nav:
       - Long runs and clusters: clusters.md
   - Reference:
       - Commands: commands.md
+      - Your own files: files.md
       - API reference: api.md
       - File format: format.md
   - Internals:
