@@ -39,15 +39,17 @@ def _words_and_unit(name: str) -> tuple[list[str], str]:
     parts = re.fullmatch(r"(.*?)\s*(?:[(\[/]\s*(\D.*?|1/.*?)\s*[)\]]?)?", name, re.S)
     bare, unit = parts.groups("") if parts else (name, "")
     bare = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", bare)
-    return re.findall(r"[^\W\d_]+|\d+", bare.casefold()), unit.casefold()
+    return re.findall(r"[^\W\d_]+|\d+", bare.casefold()), unit
 
 
 def kind_of(name: str) -> str | None:
     """Whether values of this name are conductances or resistances, if it leaves no doubt."""
     words, unit = _words_and_unit(name)
-    by_unit = {kind for kind in KINDS if re.fullmatch(_UNITS[kind], unit)}
+    by_unit = {kind for kind in KINDS if re.fullmatch(_UNITS[kind], unit, re.I)}
     by_word = {kind for kind in KINDS for word in words if re.fullmatch(_WORDS[kind], word)}
     by_letter = {kind for kind in KINDS if re.fullmatch(_LETTERS[kind], "".join(words))}
+    if re.fullmatch(".?s", unit) and not by_letter:  # seconds
+        by_unit = set()
     kinds = (by_unit | by_word) or (set() if unit else by_letter)
     return kinds.pop() if len(kinds) == 1 else None
 

@@ -11,7 +11,7 @@ from gpu_perc.networks.stack import Stack
 from gpu_perc.options import Numbers, SolveOptions, public
 from gpu_perc.solving.images import check_sides, in_a_stack, parse_axis
 from gpu_perc.solving.running import reduce_stack
-from gpu_perc.solving.solve import solve
+from gpu_perc.solving.solve import solved
 
 
 @public
@@ -81,9 +81,7 @@ def conductance(
     if (images is None) == (along is None) or (along is None) != (across is None):
         raise InputError("give either images, or the bonds as both along= and across=.")
     if images is not None:
-        found = solve(
-            images, axis=axis, pixel_size=pixel_size, periodic=periodic, volume=volume, **options
-        )
+        found = solved(images, None, axis, pixel_size, periodic, volume, options, described=False)
         return found.tensor if periodic else found.conductance
     if pixel_size is not None or periodic or volume:
         raise InputError("pixel_size, periodic and volume are for images. Leave them out.")

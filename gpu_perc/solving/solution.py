@@ -80,13 +80,11 @@ class Solution:
     def error(self) -> Any:
         if self.lower is None:
             return 0 * self.conductance
-        with np.errstate(invalid="ignore"):  # a short circuit has infinite bounds
-            gap = self.upper - self.lower
-        return (
-            gap
-            if is_on_a_card(gap)
-            else self._like_conductance(np.nan_to_num(np.ravel(gap), posinf=np.inf))
-        )
+        if is_on_a_card(self.upper):
+            return self.upper - self.lower
+        lower, upper = np.ravel(self.lower), np.ravel(self.upper)  # a short circuit's are infinite
+        gaps = np.subtract(upper, lower, out=np.zeros(len(upper)), where=upper != lower)
+        return self._like_conductance(gaps)
 
     @property
     def conductivity(self) -> Any:

@@ -79,6 +79,22 @@ def solve(
     >>> found.conductance, found.potential.tolist(), found.current.tolist()
     (0.75, [1.0, 0.75, 0.0], [0.75, 0.75])
     """
+    return solved(network, g, axis, pixel_size, periodic, volume, options, fields=fields)
+
+
+def solved(
+    network: Any,
+    g: Any,
+    axis: int,
+    pixel_size: Numbers,
+    periodic: bool,
+    volume: bool,
+    options: SolveOptions,
+    *,
+    fields: bool = False,
+    described: bool = True,
+) -> Solution:
+    """Unless it is `described`, that of an image has no conductivity, and nothing that follows."""
     if isinstance(network, Network):
         if axis or pixel_size is not None or periodic or volume:
             raise InputError(
@@ -88,22 +104,23 @@ def solve(
         return _of_graph(network, g, fields, options)
     if g is not None or hasattr(network, "edges") or hasattr(network, "tocsr"):
         raise InputError("for a graph, pass gpu_perc.Network(bonds, source, sink), and then g.")
-    scale, unit = 1.0, ""
-    if isinstance(network, Image):
+    images, scale, unit = network, 1.0, ""
+    if isinstance(images, Image):
         if pixel_size is None:
-            pixel_size, scale, unit = network.pixel_size, network.scale, network.unit
-        if volume and not network.volume:
+            pixel_size, scale, unit = images.pixel_size, images.scale, images.unit
+        if volume and not images.volume:
             raise InputError("this Image is no volume. Give volume=True to read_image.")
-        network, volume = network.conductivities, network.volume
-    dimension, array = 3 if volume else 2, as_array(network, "images")
+        images, volume = images.conductivities, images.volume
+    dimension, array = 3 if volume else 2, as_array(images, "images")
     pixels, axis = in_a_stack(array, "images", dimension), parse_axis(axis, dimension)
     stack = replace(stack_of_images(pixels, axis, pixel_size, periodic), fields=fields)
     grid: Any = stack.network
     with on_its_device(pixels), within_memory(grid):
         found = _of_grid(reduce_stack(stack, options))
-        kept = Contents.keep(pixels)
-    contents = Contents(grid.extents, grid.sides, axis, periodic, kept, scale, unit)
-    found = replace(found, contents=contents)
+        if described:
+            kept = Contents.keep(pixels)
+            contents = Contents(grid.extents, grid.sides, axis, periodic, kept, scale, unit)
+            found = replace(found, contents=contents)
     return found._part(one_sample, 0) if array.ndim == dimension else found
 
 

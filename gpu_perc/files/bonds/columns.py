@@ -74,11 +74,13 @@ def _by_names(listing: Listing, kind: str | None) -> list[int]:
     elif len(pairs := site_columns(names)) == 1:
         sites = list(pairs[0])
     else:
-        sites = [k for k, name in enumerate(names) if not is_label(name) and not kind_of(name)]
+        sites = [k for k, name in enumerate(names) if name and not kind_of(name)]
+        if len(sites) > 2:
+            sites = [k for k in sites if not is_label(names[k])]
         if len(names) == 2:
             sites = [0, 1]
-        elif len(sites) == 3 and not pairs and not _counts_rows(listing, sites[0]):
-            sites = sites[:2]
+        elif len(sites) == 3 and not pairs and not any(map(kind_of, names)):
+            sites = [] if _labels_rows(listing, sites[0]) else sites[:2]
         if len(sites) != 2:
             raise InputError(
                 f"{_shown(listing)}, and it is not clear which hold the sites. {_SAY_WHICH}"
@@ -99,12 +101,17 @@ def _by_names(listing: Listing, kind: str | None) -> list[int]:
     )
 
 
-def _counts_rows(listing: Listing, k: int) -> bool:
-    """Whether this column may be an index, with the sites in the next two.
+def _labels_rows(listing: Listing, k: int) -> bool:
+    """Whether this column may only number or name the bonds, with their sites in the next two.
 
     In a chain the first sites count up too, but each bond then leads to the next.
     """
-    if len(listing.rows) < 2 or not (np.diff(index := numbers_in(listing.raw(k))) == 1).all():
+    first = listing.raw(k)
+    are_names = number_in(first[0].as_py()) is None
+    if len(first) < 2 or (are_names and number_in(listing.raw(k + 1)[0].as_py()) is None):
+        return False
+    index = np.full(len(first), np.nan) if are_names else numbers_in(first)
+    if not (len(first.unique()) == len(first) if are_names else (np.diff(index) == 1).all()):
         return False
     second, third = (numbers_in(listing.raw(k + step)) for step in (1, 2))
     if (third != third.round()).any() or (second == index + 1).all() or np.ptp(third) == 0:
@@ -120,10 +127,10 @@ def _by_content(listing: Listing) -> list[int]:
         )
     if listing.width > 3:
         raise InputError(f"{_shown(listing)}, and no header says what they hold. {_SAY_WHICH}")
-    if listing.width == 3 and _counts_rows(listing, 0):
+    if listing.width == 3 and _labels_rows(listing, 0):
         raise InputError(
-            "its first column counts up. If that only numbers the bonds, give --columns 2,3. If it "
-            "holds sites, and the third column the values, give --columns 1,2,3."
+            "its first column may only label the bonds. If so, give --columns 2,3. If it holds "
+            "sites, and the third column the values, give --columns 1,2,3."
         )
     return list(range(listing.width))
 

@@ -8,17 +8,26 @@ from gpu_perc.arrays import Floats, Ints
 from gpu_perc.errors import InputError
 from gpu_perc.files.bonds.columns import Columns
 from gpu_perc.files.bonds.listing import Listing
-from gpu_perc.files.cells import Strings, matching, numbers_in, split_line
+from gpu_perc.files.cells import Row, Strings, matching, numbers_in, split_line
 from gpu_perc.solving.both_ways import Opposed
+from gpu_perc.solving.naming import site_columns
 
 _BY_HAND = 10  # rows, up to which a list may have been typed with no order and no style
 _BY_CHANCE = 0.1  # the share of the rows below which opposed ones are taken as parallel bonds
 
 
 def check_first_row(listing: Listing, header: bool | None) -> None:
-    """A first row of whole numbers may count the sites and the bonds, or number the columns."""
+    """It may count the sites and the bonds, or number the columns, or name them as sites are."""
     row, below = listing.row(0), len(listing.rows) - 1
-    if header is not None or listing.names or not below or not all(map(str.isdecimal, row.cells)):
+    if header is not None or listing.names or not below:
+        return
+    if (
+        listing.width == 2
+        and site_columns(row.cells)
+        and re.fullmatch(r"\D\D+,\D\D+", ",".join(row.cells))
+    ):
+        raise _unclear(row, "name the columns")
+    if not all(map(str.isdecimal, row.cells)):
         return
     numbers = list(map(int, row.cells))
     counts = numbers[-1] == below and len({*numbers[:-1]}) == 1 and _counts(listing, numbers[0])
@@ -26,15 +35,18 @@ def check_first_row(listing: Listing, header: bool | None) -> None:
         return listing.leave_out_first("counts of sites and bonds")
     numbered = row.cells == list(map(str, range(listing.width))) and listing.cells.separator != " "
     if counts or (numbered and _stands_out(listing)):
-        other = "count the sites and the bonds" if counts else "number the columns"
-        raise InputError(
-            f"line {row.line}: {', '.join(row.cells)} may be a bond, or may {other}. Give "
-            "--header no if it is a bond, and else --header yes."
-        )
+        raise _unclear(row, "count the sites and the bonds" if counts else "number the columns")
     if numbered:
         listing.remarks.append(
             f"Line {row.line} is a bond; if it numbers the columns, give --header yes."
         )
+
+
+def _unclear(row: Row, other: str) -> InputError:
+    return InputError(
+        f"line {row.line}: {', '.join(row.cells)} may be a bond, or may {other}. Give --header no "
+        "if it is a bond, and else --header yes."
+    )
 
 
 def _counts(listing: Listing, sites: int) -> bool:

@@ -180,13 +180,14 @@ def _is_header(listing: Listing, row: Row, wanted: Collection[str], has_words: b
 
 def _take_header(listing: Listing, row: Row) -> list[str]:
     """With its copies, which joined files have, and with a row of units below it."""
-    copies = _copies(listing, row) & (bool(row.cells[0]) or listing.row(1).cells[0] != "")
+    copies = _copies(listing, row)
     if copies[1:].any():
         listing.left_out["repeated headers"] = listing.cells.line[listing.rows[copies]][1:].tolist()
         listing.rows = listing.rows[np.r_[True, ~copies[1:]]]
     listing.leave_out_first("header")
     units = listing.row(0).cells
-    if len(units) == len(row.cells) > 2 and all(re.fullmatch(r"\W*", x) for x in units[:2]):
+    has_no_sites = all(re.fullmatch(r"\W*", x) for x in units[:2])
+    if len(units) == len(row.cells) > 2 and has_no_sites and number_in(units[-1]) is None:
         listing.leave_out_first("units")
         bare = [re.sub(r"^\W+|\W+$", "", unit) for unit in units]
         return [f"{x} ({unit})" if unit else x for x, unit in zip(row.cells, bare, strict=True)]
