@@ -8,6 +8,9 @@
 
 namespace gp::multigrid {
 
+// A block whose sites are merged conducts about twice too well, so its correction is too small.
+constexpr Real kOvercorrection = 1.8f;
+
 class GridCycle : protected GridSteps {
  public:
   using GridSteps::GridSteps;
@@ -150,7 +153,7 @@ class GridCycle : protected GridSteps {
   GP_STAGE void prolong() const {
     Real* const red = own_.red;
     const auto work = [&](u32 node) {
-      const Real correction = first_.solution[node];
+      const Real correction = kOvercorrection * first_.solution[node];
       each_red(node, [&](u32 n, u32 is_member) { add_if(is_member, red + n, correction); });
     };
     team_.each(first_.nodes, work, [&] { exchange_then(kSmoothFinest, kRed, own_.red); }, 2);

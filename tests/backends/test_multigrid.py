@@ -168,14 +168,14 @@ def gallery():
 
 
 ITERATIONS = {
-    "pores": 7,
-    "periodic pores": 21,
-    "three phases": 6,
-    "metal in an insulator": 16,
+    "pores": 6,
+    "periodic pores": 19,
+    "three phases": 5,
+    "metal in an insulator": 14,
     "random voxels near threshold": 11,
     "lognormal voxels": 6,
     "random pixels": 7,
-    "a thin cell": 15,
+    "a thin cell": 14,
 }
 
 
