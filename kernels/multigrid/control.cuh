@@ -53,14 +53,15 @@ struct Control {
 
   GP_FN bool gives_fields() const { return lot.undoes && (!h.axes || h.axis == lot.drive); }
 
-  // Fields hold to a hundred times the tolerance, in the norm whose square is the power. That says
-  // little of the current in a very strong bond, so the residual must be as small beside the whole
-  // current. Nor does it of a potential behind weak bonds, so none may still move by as much.
-  GP_FN double field_tolerance() const { return gives_fields() ? 100 * lot.tolerance : 1e30; }
+  // Fields are to hold to a hundred times the tolerance. That is proven, with a margin, in the norm
+  // whose square is the power. This says little of the current in a very strong bond, so the
+  // residual must be as small beside the whole current. Nor does it of a potential behind weak
+  // bonds, which may creep. So none may still move by a thousandth of that.
+  GP_FN double field_tolerance() const { return gives_fields() ? 40 * lot.tolerance : 1e30; }
 
   // An entry of a direction counts as a move from this size on. A short step does not excuse it.
   GP_FN Real much_of(Real length) const {
-    return Real(field_tolerance() / 10) / larger(fabsf(length), 1.0f);
+    return Real(field_tolerance() / 1000) / larger(fabsf(length), 1.0f);
   }
 
   GP_FN void begin_axes() const {

@@ -167,6 +167,17 @@ def gallery():
     yield "a thin cell", rng.lognormal(0, 1, (8, 2000)), True
 
 
+@pytest.mark.parametrize("seed", [4, 52, 159, 192, 204, 210, 288])
+def test_potentials_that_creep_in_a_weak_phase_hold(backend, seed):
+    """They dissipate next to nothing, so the bounds close long before they have settled."""
+    rng = np.random.default_rng(seed)
+    pixels = np.where(blobs((20, 40), 0.3, seed), 1, 10 ** rng.uniform(7, 12))
+    pixels *= rng.random(pixels.shape) < 0.8
+    found = solve(pixels, fields=True, reduction="multigrid", **on(backend))
+    exact = solve(pixels, fields=True, reduction="sparse")
+    np.testing.assert_allclose(found.potential, exact.potential, rtol=0, atol=1e-8)
+
+
 ITERATIONS = {
     "pores": 6,
     "periodic pores": 19,

@@ -68,7 +68,7 @@ class _Network:
         self, potentials: Floats, pushes: Any, plan: Plan, fields: bool, stop: Stop
     ) -> _Bounds:
         """It improves the potentials. kernels/multigrid/control.cuh explains when it ends."""
-        tolerance, field_tolerance = plan.tolerance, 100 * plan.tolerance if fields else math.inf
+        tolerance, field_tolerance = plan.tolerance, 40 * plan.tolerance if fields else math.inf
         wanted = min(0.999 * (tolerance - 3 * _BLUR) / (1 + tolerance), field_tolerance**2)
         descent, looseness = Descent(self._hierarchy.levels[0]), 1.0
         power, residual, doubt = self._measured(potentials, pushes)
@@ -79,9 +79,8 @@ class _Network:
             potentials[self.free] += step[1:]
             power, residual, doubt = self._measured(potentials, pushes)
             stop.report(min(0.95, math.log(max(gain / power, wanted)) / math.log(wanted)))
-            moved = (
-                max(np.abs(step).max(), np.abs(smoothed[1:]).max(initial=0)) > field_tolerance / 10
-            )
+            longest = max(np.abs(step).max(), np.abs(smoothed[1:]).max(initial=0))
+            moved = longest > field_tolerance / 1000
             is_due = iteration >= min(plan.iterations, proven + _UNPROVEN_ITERATIONS)
             if not is_due and (moved or looseness * gain > wanted * power):
                 continue
