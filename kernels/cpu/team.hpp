@@ -38,6 +38,8 @@ constexpr bool kSpecialises = true;
 constexpr bool kFetchesAhead = true;
 GP_FN void fetch(const void* soon_read) { __builtin_prefetch(soon_read); }
 
+GP_FN Count as_one_index(Count sum) { return sum; }
+
 GP_FN void add_if(bool wanted, float* to, float x) {
   float unused = 0;
   float* const places[2] = {&unused, to};

@@ -18,6 +18,12 @@ constexpr bool kEvensLoops = false, kSpecialises = false, kFetchesAhead = false;
 
 GP_FN void fetch(const void*) {}
 
+// Or the compiler would keep an address in registers for each array and each offset.
+GP_FN Count as_one_index(Count sum) {
+  asm("" : "+r"(sum));
+  return sum;
+}
+
 GP_FN void or_at_once(u32* word, u32 bits) { atomicOr(word, bits); }
 GP_FN void add_at_once(u64* word, u64 x) { atomicAdd(word, x); }
 
@@ -56,7 +62,7 @@ struct Team {
   template <u32 Terms, class Work, class Then>
   GP_FN void sum(u32 count, Work work, Then then, u32 cost = 1) {
     const u32 size = chunk_size(count), chunks = chunks_of(count);
-    double sums[Terms];
+    double sums[Terms] = {};  // or they would keep their registers through all other steps
     if (takes_part(count, cost)) {
 #pragma unroll 1
       for (u32 chunk = thread() / 32; chunk < chunks; chunk += threads() / 32) {

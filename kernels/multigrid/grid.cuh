@@ -102,7 +102,7 @@ class Grid : GridCycle {
     const Real* remainder;
 
     GP_FN double operator()(Count n, u32 k) const {
-      const Count other = n + stencil.offsets[k];
+      const Count other = stencil.neighbour(n, k);
       return own[n] - others[other] + (Colour == kRed ? remainder[n] : -remainder[other]);
     }
   };
@@ -143,7 +143,7 @@ class Grid : GridCycle {
       }
       GP_UNROLL
       for (u32 k = 0; k < 6; ++k) {
-        const double other = drop.others[n + drop.stencil.offsets[k]];
+        const double other = drop.others[drop.stencil.neighbour(n, k)];
         falls[k] = Colour == kRed ? own.mean - other + own.remainder : drop(n, k);
       }
       const double inflow = -sum_of_six([&](u32 k) { return g[k] * falls[k]; });
@@ -241,8 +241,8 @@ class Grid : GridCycle {
       GP_UNROLL
       for (u32 k = 0; k < 6; ++k) {
         const double current = g[k] * drop(n, k);
-        sums[0] += current * (black[0][n] - red[0][n + drop.stencil.offsets[k]]);
-        sums[1] += current * (black[1][n] - red[1][n + drop.stencil.offsets[k]]);
+        sums[0] += current * (black[0][n] - red[0][drop.stencil.neighbour(n, k)]);
+        sums[1] += current * (black[1][n] - red[1][drop.stencil.neighbour(n, k)]);
       }
     };
     const auto then = [&](const double (&sums)[2]) { control_.note_cross_terms(sums); };

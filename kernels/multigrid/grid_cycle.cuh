@@ -209,7 +209,7 @@ class GridCycle : protected GridSteps {
       Real g[6];
       const Real total = stencil.bonds(n, g), own = direction[n];
       const Real outflow = sum_of_six([&](u32 k) {
-        return g[k] * (own - red[n + stencil.offsets[k]] - rest[n + stencil.offsets[k]]);
+        return g[k] * (own - red[stencil.neighbour(n, k)] - rest[stencil.neighbour(n, k)]);
       });
       change[n] = outflow * stencil.inverse(total);
       sums[0] = double(own) * outflow, sums[1] = double(own) * (total * residual[n]);

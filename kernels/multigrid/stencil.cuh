@@ -99,10 +99,13 @@ struct Stencil {
     of_halves = -layout.of_halves, has_remainders = -layout.has_remainders;
   }
 
-  GP_FN T resistance(const Real* at, u32 mask = kNone) const {
-    const T rounded = real_from_bits(bits_of_real(*at) & (mask >> 1));
+  GP_FN Count neighbour(Count n, u32 k) const { return as_one_index(n + offsets[k]); }
+
+  GP_FN T resistance(const Real* all, Count n, u32 mask = kNone) const {
+    const T rounded = real_from_bits(bits_of_real(all[n]) & (mask >> 1));
     if constexpr (Plain || sizeof(T) == sizeof(Real)) return rounded;
-    return rounded + real_from_bits(bits_of_real(at[to_remainders]) & mask & has_remainders);
+    const Real remainder = all[as_one_index(n + to_remainders)];
+    return rounded + real_from_bits(bits_of_real(remainder) & mask & has_remainders);
   }
 
   // Returns their sum.
@@ -112,14 +115,14 @@ struct Stencil {
     GP_UNROLL
     for (u32 a = 0; a < 3; ++a) {
       if constexpr (Plain) {
-        const T half = resistance(own[0] + n) + cut_off;
-        g[2 * a] = face[a] / (resistance(other[0] + n + offsets[2 * a]) + half);
-        g[2 * a + 1] = face[a] / (resistance(other[0] + n + offsets[2 * a + 1]) + half);
+        const T half = resistance(own[0], n) + cut_off;
+        g[2 * a] = face[a] / (resistance(other[0], neighbour(n, 2 * a)) + half);
+        g[2 * a + 1] = face[a] / (resistance(other[0], neighbour(n, 2 * a + 1)) + half);
       } else {
         const T backward =
-            resistance(other[a] + n + offsets[2 * a]) + resistance(own[a] + n, of_halves);
+            resistance(other[a], neighbour(n, 2 * a)) + resistance(own[a], n, of_halves);
         const T onward =
-            resistance(own[a] + n) + resistance(other[a] + n + offsets[2 * a + 1], of_halves);
+            resistance(own[a], n) + resistance(other[a], neighbour(n, 2 * a + 1), of_halves);
         g[2 * a] = face[a] / (backward + cut_off), g[2 * a + 1] = face[a] / (onward + cut_off);
       }
     }
@@ -132,12 +135,12 @@ struct Stencil {
   }
 
   GP_FN u32 leads_to_a_ghost(Count n, u32 k) const {
-    return bits_of_real(other[0][n + offsets[k]]) >> 31;
+    return bits_of_real(other[0][neighbour(n, k)]) >> 31;
   }
 
   // The sum of g (value - base) over the neighbours.
   GP_FN T weighted(Count n, const T (&g)[6], const T* values, T base = 0) const {
-    return sum_of_six([&](u32 k) { return g[k] * (values[n + offsets[k]] - base); });
+    return sum_of_six([&](u32 k) { return g[k] * (values[neighbour(n, k)] - base); });
   }
 
   // The potential at which a red site's currents balance. `total` is the sum of its bonds.
