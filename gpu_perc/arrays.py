@@ -1,6 +1,7 @@
 """The types of arrays, and what is the same for NumPy's and CuPy's."""
 
 import contextlib
+import functools
 import sys
 from typing import Any, TypeAlias
 
@@ -31,6 +32,19 @@ def on_its_device(array: Any) -> Any:
 
 def on_the_host(array: Any) -> Any:
     return array.get() if is_on_a_card(array) else array
+
+
+def as_doubles(array: Any) -> Any:
+    if is_on_a_card(array) and array.dtype == np.float32:
+        return _widening()(array)
+    return array.astype(float, copy=False)
+
+
+@functools.cache
+def _widening() -> Any:
+    """CuPy's own conversion turns a subnormal number into 0."""
+    code = 'asm("cvt.f64.f32 %0, %1;" : "=d"(y) : "f"(x))'
+    return sys.modules["cupy"].ElementwiseKernel("float32 x", "float64 y", code, "widened")
 
 
 def sums_by(groups: Ints, values: Floats, count: int = 0) -> Floats:

@@ -31,9 +31,9 @@ struct GivenArray {
   // gives their harmonic mean, and one half pixel lies between a centre and its bar.
   GP_FN double conductance(u32 i, u32 j, u32 k) const {
     if (planes != kImage) return at(k, i, j) * scale;
-    const double a = at(0, i - (i > 0), j) * scale;
+    const double a = at_most_perfect(at(0, i - (i > 0), j) * scale);
     if (k == 0 && (i == 0 || i == length)) return 2 * a * face[0];
-    const double b = at(0, i - k, j + k) * scale;
+    const double b = at_most_perfect(at(0, i - k, j + k) * scale);
     return (a == b ? a : 2 * a * b / (a + b)) * (k ? face[1] : face[0]);
   }
 };

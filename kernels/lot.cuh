@@ -1,4 +1,4 @@
-// A lot: the samples of one network that one call reduces. Every reduction takes this structure,
+// A lot: the samples that one call reduces. Every reduction takes this structure,
 // on the card and on the host. gpu_perc/backends/packing.py fills it.
 #pragma once
 
@@ -10,9 +10,13 @@ namespace gp {
 struct Lot {
   enum Type : u32 { kByte, kShort, kFloat, kDouble };
 
-  double* out;         // a row for each sample: its results, and then its fields
-  const void* tables;  // the network's Graph or Torus
+  // A row has a sample's `results`, then two numbers for each of its `pairs`, and then its fields.
+  // Those are the potentials under each drive, and then the currents under each.
+  double* out;
+  const void* tables;  // the network's Torus, or its Graphs
   u64 width;           // of a row
+  u64 pairs;           // of terminals, if the reduction gives their conductances and their mesh
+  u64 potentials, currents;  // under one drive
 
   // Samples of a stream have these.
   const Found* found;  // null for a stack
@@ -21,18 +25,25 @@ struct Lot {
   // A stack of a user's own samples has these. The results are those of the scaled values.
   const void* values;
   const double* scales;  // a power of two for each sample
+  const u32* graphs;     // for each sample the number of its Graph; null if all have the first
+  // A drive has a number for each terminal, in the order of `roles`: a current into each that is
+  // free, and then the potential of each that is held. Null stands for the potentials 1 and 0.
+  const double* drives;  // `drive_count` of them for each sample
+  const u32* roles;      // the numbers of the terminals, the free ones first
   long long stride[4];   // in entries: between samples, and along each axis of one
   double face[3];        // a face along each axis conducts so much between two unit pixels
   u32 shape[3];          // of one sample's values, with a 1 for each axis that it lacks
   Type type;             // of the values. Only pixels may be other than doubles
   u32 of_pixels;         // whether the values are pixels, and not bonds
+  u32 of_planes;         // whether they are the bonds of a triangle or a rectangle, by directions
 
   u32 high;      // the upper word of the indices of a stream's samples
   u32 count;     // of the samples
-  u32 results;   // the entries of a row before its fields
+  u32 results;   // at most kResults
   u32 undoes;    // whether fields or the moments of the currents are wanted
   u32 drive;     // the axis along which the potential falls
   u32 periodic;  // whether the network has no terminals
+  u32 drive_count, free;
 
   // For the multigrid.
   u32 iterations;  // the most along one axis
@@ -40,13 +51,13 @@ struct Lot {
   double scale;  // of the bonds that are drawn: a power of two
 
   GP_FN double* row(u64 n) const { return out + n * width; }
-  GP_FN double* fields(u64 n) const { return undoes ? row(n) + results : nullptr; }
+  GP_FN double* fields(u64 n) const { return undoes ? row(n) + results + 2 * pairs : nullptr; }
 
   // The entry at this offset from the first of all.
   GP_FN double entry(long long offset) const {
     if (type == kByte) return static_cast<const u8*>(values)[offset];
     if (type == kShort) return static_cast<const u16*>(values)[offset];
-    if (type == kFloat) return static_cast<const float*>(values)[offset];
+    if (type == kFloat) return widened(static_cast<const float*>(values)[offset]);
     return static_cast<const double*>(values)[offset];
   }
 

@@ -71,6 +71,12 @@ GP_FN u64 bits_of(double x) { return u64(__double_as_longlong(x)); }
 GP_FN double from_bits(u64 bits) { return __longlong_as_double((long long)bits); }
 GP_FN u32 bits_of_real(float x) { return __float_as_uint(x); }
 GP_FN float real_from_bits(u32 bits) { return __uint_as_float(bits); }
+// CuPy's compiler options would turn a subnormal float into 0.
+GP_FN double widened(float x) {
+  double wide;
+  asm("cvt.f64.f32 %0, %1;" : "=d"(wide) : "f"(x));
+  return wide;
+}
 GP_FN double reciprocal(double x) { return __drcp_rn(x); }
 GP_FN double fused(double a, double b, double c) { return __fma_rn(a, b, c); }
 GP_FN u32 count_bits(u32 x) { return __popc(x); }
@@ -86,6 +92,7 @@ GP_FN u64 bits_of(double x) { return __builtin_bit_cast(u64, x); }
 GP_FN double from_bits(u64 bits) { return __builtin_bit_cast(double, bits); }
 GP_FN u32 bits_of_real(float x) { return __builtin_bit_cast(u32, x); }
 GP_FN float real_from_bits(u32 bits) { return __builtin_bit_cast(float, bits); }
+GP_FN double widened(float x) { return x; }
 GP_FN double reciprocal(double x) { return 1.0 / x; }
 GP_FN u32 count_bits(u32 x) { return __builtin_popcount(x); }
 GP_FN u32 lowest_bit(u32 x) { return __builtin_ctz(x); }
@@ -95,6 +102,11 @@ GP_FN u32 afresh(u32 x) { return x; }
 
 GP_FN bool conducts(double bond) { return bits_of(bond) << 1; }
 GP_FN double not_a_number() { return from_bits(0x7FF8ull << 48); }
+
+// A perfect conductor has this value, once a sample is scaled. The others are weaker by so much
+// that the difference from infinity lies far below the rounding: see gpu_perc/networks/limits.py.
+constexpr double kPerfect = 0x1p400;
+GP_FN double at_most_perfect(double g) { return g < kPerfect ? g : kPerfect; }
 
 // For a bound that is a power of two. Positive doubles are ordered like their high words, and a
 // workstation GPU compares integers 32 to 64 times faster than doubles. The low word stays, so the

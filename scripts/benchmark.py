@@ -17,7 +17,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from benchmarks import baselines, choosing, networks, reading, release, runs, tori, volumes
+from benchmarks import baselines, choosing, graphs, networks, reading, release, runs, tori, volumes
 from benchmarks.baselines.rectangles import of_image, of_random_bonds
 from benchmarks.runs import best_of, timed
 
@@ -194,6 +194,7 @@ PARTS = {
         conditioning,
         unit_bonds,
         *networks.PARTS,
+        *graphs.PARTS,
         *volumes.PARTS,
         *reading.PARTS,
         *tori.PARTS,

@@ -2,8 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,9 @@ from gpu_perc.backends.lots import Layout, Lot, Results
 from gpu_perc.errors import BackendError
 from gpu_perc.model.measures import Tally
 from gpu_perc.model.stream import Stream
+
+Item = TypeVar("Item")
+Found = TypeVar("Found")
 
 # Scaled, a connected pair conducts above 1e-34, and the dense reduction's clamp alone below 1e-47.
 LEAK = 1e-42
@@ -66,6 +70,30 @@ class Stop:
         return part
 
 
+def side_by_side(
+    work: Callable[[Item, Stop], Found], items: Sequence[Item], stop: Stop, threads: int
+) -> list[Found]:
+    """The results of the work on each item. Each thread takes an equal run of them."""
+    count = min(threads, len(items))
+    runs = [items[k * len(items) // count : (k + 1) * len(items) // count] for k in range(count)]
+
+    def of_a_run(run: Sequence[Item]) -> list[Found]:
+        own = stop.part(1 / count)
+        if len(run) == 1:
+            return [work(run[0], own)]
+        found = []
+        for item in run:
+            own.check()
+            found.append(work(item, Stop(own)))
+            own.report(len(found) / len(run))
+        return found
+
+    if count <= 1:
+        return of_a_run(items) if count else []
+    with ThreadPoolExecutor(count) as pool:
+        return [found for run in pool.map(of_a_run, runs) for found in run]
+
+
 class Launches(ABC):
     """A card's part in reducing a list of samples, its tasks. It takes them from the front."""
 
@@ -99,6 +127,7 @@ class Route:
     launches: type[Launches]  # how a card runs that
     numpy: Callable[[Any, Results, Stop, "Plan"], None]
     results: Layout  # of a sample, without its fields
+    of_pairs: tuple[str, ...] = ()  # further results, with an entry for each pair of terminals
     fields: bool = False  # whether it can give them
     doubles: bool = True  # whether a stack's values have to be doubles
     tallies: bool = False  # whether the kernels can add up a stream's samples in the same pass

@@ -1,5 +1,6 @@
 """The kernel headers in SIMD lanes. kernels/cpu/ holds the drivers."""
 
+import contextlib
 import functools
 import importlib
 import os
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from gpu_perc.arrays import Words
-from gpu_perc.backends.base import Backend, Plan, Stop
+from gpu_perc.backends.base import Backend, Outgrown, Plan, Stop
 from gpu_perc.backends.lots import Lot, Results
 from gpu_perc.backends.packing import (
     FOUND_WORDS,
@@ -22,15 +23,16 @@ from gpu_perc.backends.packing import (
 )
 from gpu_perc.backends.sources import cpu_digest
 from gpu_perc.errors import BackendError
-from gpu_perc.machine import free_memory
+from gpu_perc.machine import LITTLE_MEMORY, free_memory
 from gpu_perc.model.measures import Tally
 from gpu_perc.model.stream import Stream
 
 
 @functools.cache
-def _kernels(instruction_set: str) -> ModuleType:
+def compiled(name: str) -> ModuleType:
+    """The kernels for an instruction set, or the analysis of graphs."""
     try:
-        module = importlib.import_module(f"gpu_perc.backends._cpu_{instruction_set}")
+        module = importlib.import_module(f"gpu_perc.backends._cpu_{name}")
     except ImportError as error:
         cause = "were not built" if isinstance(error, ModuleNotFoundError) else f"fail ({error})"
     else:
@@ -45,7 +47,7 @@ def _kernels(instruction_set: str) -> ModuleType:
 
 def instruction_sets() -> list[str]:
     """Those that this processor runs, widest first."""
-    return list(_kernels("baseline").instruction_sets())
+    return list(compiled("baseline").instruction_sets())
 
 
 def _method(plan: Plan, threads: int = 1, promised: int = 0) -> tuple[int, int, int]:
@@ -65,7 +67,7 @@ class CpuBackend(Backend):
                 f"this processor has no instruction set '{self.detail}'. Unset GPU_PERC_ISA, or "
                 f"set it to one of: {', '.join(available)}."
             )
-        self._kernels = _kernels(self.detail)
+        self._kernels = compiled(self.detail)
         self.fuses: bool = self._kernels.fuses  # products with sums, as a card does
 
     def screen(self, stream: Stream, edges: Sequence[int], stop: Stop) -> tuple[list[Tally], Words]:
@@ -77,9 +79,13 @@ class CpuBackend(Backend):
         return self._between(f"tally_{plan.route.kernel}", stream, edges, _method(plan), stop)[0]
 
     def run(self, plan: Plan, lot: Lot, out: Results, stop: Stop, threads: int = 1) -> None:
-        packed = Packed(lot, np.asarray, plan.route.doubles).to_run(plan, out)
-        kernel = getattr(self._kernels, plan.route.kernel)
-        kernel(packed.struct.view(np.uint8), _method(plan, threads, out.rows.nbytes), stop)
+        packed = Packed(lot, np.asarray, plan.route.doubles).with_tables({}).to_run(plan, out)
+        kernel = functools.partial(getattr(self._kernels, plan.route.kernel), packed.bytes)
+        if plan.memory < LITTLE_MEMORY // 16:  # to look up what is free takes longer than such work
+            with contextlib.suppress(Outgrown):
+                kernel((plan.memory, LITTLE_MEMORY, threads), stop)
+                return
+        kernel(_method(plan, threads, out.rows.nbytes), stop)
 
     def _between(
         self, kernel: str, stream: Stream, edges: Sequence[int], *arguments: object

@@ -1,4 +1,4 @@
-"""A lot is the samples of one network that one call reduces. It gives results with names."""
+"""A lot is the samples that one call reduces. It gives results with names."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -11,7 +11,7 @@ from gpu_perc.networks.torus import ENTRIES
 
 # The names of a sample's results in the order of the kernels, and how many entries each has.
 Layout: TypeAlias = dict[str, int]
-_IN_UNITS_OF_CONDUCTANCE = "conductances", "lower", "upper", "current"
+_IN_UNITS_OF_CONDUCTANCE = "conductances", "mesh", "lower", "upper", "current"
 
 
 @dataclass(frozen=True)
@@ -52,6 +52,7 @@ class Results:
     rows: Any
     layout: Layout
     conductances: Any  # of the pairs; or of a torus its S, by `ENTRIES`
+    mesh: Any = None  # for each pair, its bond in the network that has only the terminals left
     anatomy: Any = None
     wound_axes: Any = None  # of a torus, a bit for each axis along which a loop winds
     spanned: Any = None  # and the number of directions that its loops span
@@ -61,7 +62,7 @@ class Results:
     field_error: Any = None  # relative: see kernels/multigrid/control.cuh
     iterations: Any = None  # along all axes
     unclosed: Any = None  # the number of axes whose bounds are too far apart
-    potential: Any = None
+    potential: Any = None  # these two have the fields of each drive in turn
     current: Any = None
 
     @classmethod

@@ -1,15 +1,15 @@
 """The memory layouts shared with the compiled kernels: see their structures of the same names."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, MutableMapping, Sequence
 from functools import lru_cache
 from itertools import pairwise
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpu_perc.arrays import Indices, Words, is_on_a_card
+from gpu_perc.arrays import Indices, Words, as_doubles, is_on_a_card
 from gpu_perc.backends.base import INDEX_BLOCK, Plan
 from gpu_perc.backends.lots import Drawn, Lot, Results
 from gpu_perc.model.disorder import KINDS
@@ -19,6 +19,7 @@ from gpu_perc.networks.graph import Tables
 from gpu_perc.networks.lattices import Lattice
 from gpu_perc.networks.stack import Stack
 
+Kept: TypeAlias = MutableMapping[Any, list[Any]]
 STREAM = np.dtype(
     [
         ("key", "u4", 4),
@@ -36,7 +37,7 @@ STREAM = np.dtype(
         ("parameter", "f8", 3),
     ]
 )
-GRAPH = np.dtype([("tables", "u8", len(Tables._fields)), ("counts", "u4", 3), ("padding", "u4")])
+GRAPH = np.dtype([("tables", "u8", len(Tables._fields)), ("counts", "u4", 6)])
 _ARM = [("offset", "i4"), ("bytes", "u1", 4), ("bond", "u2"), ("starts", "u2")]
 TORUS = np.dtype(
     [
@@ -51,19 +52,23 @@ TORUS = np.dtype(
 _LOT_WORDS = (
     "type",
     "of_pixels",
+    "of_planes",
     "high",
     "count",
     "results",
     "undoes",
     "drive",
     "periodic",
+    "drive_count",
+    "free",
     "iterations",
 )
 LOT = np.dtype(
     [
-        *((name, "u8") for name in ("out", "tables", "width", "found")),
+        *((name, "u8") for name in ("out", "tables", "width", "pairs")),
+        *((name, "u8") for name in ("potentials", "currents", "found")),
         ("s", STREAM),
-        *((name, "u8") for name in ("values", "scales")),
+        *((name, "u8") for name in ("values", "scales", "graphs", "drives", "roles")),
         ("stride", "i8", 4),
         ("face", "f8", 3),
         ("shape", "u4", 3),
@@ -88,58 +93,88 @@ class Packed:
 
     def __init__(self, lot: Lot, place: Callable[[Any], Any], doubles: bool) -> None:
         self._place, self._arrays, self.struct = place, list[Any](), np.zeros(1, LOT)
-        self._set(count=len(lot), drive=lot.network.drive, periodic=not lot.network.terminals)
-        if tables := _TABLES.get(lot.network.kind):
-            self._set(tables=self.address(tables(self, lot)))
+        self._record, self._lot, network = self.struct[0], lot, lot.network
+        self._set(count=len(lot), drive=network.drive, periodic=not network.terminals)
+        self._set(drive_count=1)
         if isinstance(lot, Drawn):
             undoes = lot.dissected and lot.stream.with_currents
-            self._set(s=pack(lot.stream), high=lot.high, undoes=undoes)
+            self._set(s=pack(lot.stream)[0], high=lot.high, undoes=undoes)
             self._set(found=self.address(lot.found))
         else:
             self._set_values(lot, doubles)
 
+    @property
+    def bytes(self) -> NDArray[np.uint8]:
+        return self.struct.view(np.uint8)
+
     def _set(self, **fields: object) -> None:
         for name, value in fields.items():
-            self.struct[name] = value
+            self._record[name] = value
+
+    def with_tables(self, kept: Kept) -> "Packed":
+        """`kept` has those of the graphs that have been placed before, and gets a new one's."""
+        network: Any = self._lot.network
+        if network.kind == "graph":
+            if network not in kept:
+                tables = list(map(self._place, network.tables))
+                kept[network] = [self._place(_pack_graphs(network, tables)), *tables]
+            self._arrays += kept[network]
+            self._set(tables=_address_of(kept[network][0]))
+        elif network.kind in ("torus", "cell", "image", "volume"):
+            self._set(tables=self.address(_pack_block(self._lot)))
+        return self
 
     def _set_values(self, stack: Stack, doubles: bool) -> None:
         values = self._place(stack.values)
-        aligned = is_on_a_card(values) or values.flags.aligned
-        if doubles or values.dtype not in _TYPES or not aligned:
-            values = values.astype(float, copy=not aligned)
+        if not is_on_a_card(values) and not values.flags.aligned:
+            values = values.astype(float)
+        elif doubles or values.dtype not in _TYPES:
+            values = as_doubles(values)
         strides = [each // values.itemsize for each in values.strides]
         self._set(values=self.address(values), type=_TYPES[values.dtype], undoes=stack.fields)
         self._set(stride=(*strides, 0, 0)[:4], shape=(*values.shape[1:], 1, 1)[:3])
         self._set(of_pixels=stack.network.of_pixels, face=(*stack.network.faces, 1, 1)[:3])
+        self._set(of_planes=stack.network.kind in ("triangle", "rectangle"))
         self._set(scales=self.address(stack.scales))
+        if stack.graphs is not None:
+            self._set(graphs=self.address(stack.graphs))
+        if drives := stack.drives:
+            self._set(drives=self.address(drives.values), roles=self.address(drives.roles))
+            self._set(drive_count=len(drives), free=drives.free)
 
     def address(self, array: Any) -> int:
         self._arrays.append(placed := self._place(array))
-        return int(placed.data.ptr if is_on_a_card(placed) else placed.ctypes.data)
+        return _address_of(placed)
 
     def to_run(self, plan: Plan, out: Results) -> "Packed":
-        fields = sum(x.shape[1] for x in (out.potential, out.current) if x is not None)
-        width = out.rows.shape[1]
-        self._set(out=self.address(out.rows), width=width, results=width - fields)
+        layout, drives = out.layout, int(self._record["drive_count"])
+        self._set(out=self.address(out.rows), width=out.rows.shape[1])
+        self._set(results=sum(plan.route.results.values()), pairs=layout.get("mesh", 0))
+        if out.potential is not None:
+            self._set(
+                potentials=layout["potential"] // drives, currents=layout["current"] // drives
+            )
         self._set(tolerance=plan.tolerance, iterations=plan.iterations, scale=plan.scale)
         return self
 
 
-def _pack_graph(packed: Packed, stack: Any) -> NDArray[np.uint8]:
-    graph = stack.network
-    addresses = list(map(packed.address, graph.tables))
-    return np.array([(addresses, (graph.nodes, graph.bonds, graph.sites), 0)], GRAPH).view(np.uint8)
+def _address_of(array: Any) -> int:
+    return int(array.data.ptr if is_on_a_card(array) else array.ctypes.data)
 
 
-def _pack_block(_: Packed, lot: Any) -> NDArray[np.uint8]:
+def _pack_graphs(network: Any, tables: list[Any]) -> NDArray[np.uint8]:
+    """`tables` has those of all its members, one behind the other."""
+    addresses, records = list(map(_address_of, tables)), []
+    for each in network.members:
+        counts = each.nodes, each.bonds, each.sites, each.terminals, each.most_arcs, 0
+        records.append((addresses, counts))
+        addresses = [first + x.nbytes for first, x in zip(addresses, each.tables, strict=True)]
+    return np.array(records, GRAPH).view(np.uint8)
+
+
+def _pack_block(lot: Any) -> NDArray[np.uint8]:
     of_sites = isinstance(lot, Drawn) and lot.stream.model.dilution == "site"
     return _pack_torus(lot.network.lattice, lot.network.extents, of_sites)
-
-
-_TABLES: dict[str, Callable[[Packed, Any], NDArray[np.uint8]]] = {
-    "graph": _pack_graph,
-    **dict.fromkeys(("torus", "cell", "image", "volume"), _pack_block),
-}
 
 
 @lru_cache(maxsize=256)

@@ -1,6 +1,7 @@
 """From a file's bytes to UTF-8 with plain line ends, whatever saved it."""
 
 import codecs
+import re
 
 MAX_BYTES = 2 * 10**9  # of a text. In a result file that is about six million groups
 _MARKS = (
@@ -29,3 +30,8 @@ def as_utf8(data: bytes) -> bytes:
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return data
+
+
+def as_text(name: str) -> str:
+    """For a CSV. A spreadsheet would take a name that begins with = for a formula."""
+    return f"'{name}" if re.match(r"[=+@\t\r]|-(?!\d+$)", name) else name

@@ -14,6 +14,8 @@ from gpu_perc.errors import InputError, TooLarge
 from gpu_perc.machine import cgroups
 from gpu_perc.options.parsing import whole_number
 
+LITTLE_MEMORY = 2**24  # bytes that need no check
+
 
 def cores() -> int:
     """Batch queues narrow the affinity, and control groups may set a quota."""

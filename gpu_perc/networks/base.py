@@ -13,14 +13,16 @@ from gpu_perc.networks.limits import MAX_DECADES
 class BaseNetwork(ABC):
     """Its nodes are numbered from 0, the terminals first. A terminal may stand for many sites.
 
-    Pair k is the terminals k and (k + 1) % 3, so two terminals make one pair, and three make three.
+    A triangle's pair k is the terminals k and (k + 1) % 3. A graph's pairs are those of its first
+    terminal, then the others of its second, and so on.
     """
 
-    terminals: ClassVar[int]
+    terminals: int
     # The ratio by which the conducting bonds of one of a user's samples may differ.
     widest_range: ClassVar[float] = 10.0 ** (2 * MAX_DECADES)
     screened: ClassVar[bool] = False  # whether hull walks first sort out what is not connected
     of_pixels: ClassVar[bool] = False  # whether a sample has values of pixels, and not of bonds
+    takes_perfect: ClassVar[bool] = False  # whether a value may be infinite
     unordered = False  # whether its sites have yet to get their codes for nested dissection
     drive: int = 0  # the axis along which the potential falls
 

@@ -1,14 +1,14 @@
-"""Any graph between a source and a sink, analysed once for all of its samples."""
+"""Any graph with its terminals, analysed once for all of its samples."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from gpu_perc.arrays import Ints, Words
-from gpu_perc.networks import ordering
+from gpu_perc.arrays import Floats, Ints, Words
 from gpu_perc.networks.base import BaseNetwork
 
 
@@ -22,68 +22,12 @@ class Tables(NamedTuple):
     merged: Words
 
 
-class GraphNetwork(BaseNetwork):
-    """`bonds` (bonds, 2) has the sites of each bond, and `source` and `sink` have distinct sites.
-
-    An elimination needs `codes` for the sites, and the sizes of the `separators` that they give.
-    Without them the graph is only searched, which is quick, and `ordered` finds them.
-    """
-
+class _Graphs(BaseNetwork):
     kind = "graph"
-    terminals = 2
-
-    def __init__(
-        self,
-        bonds: Ints,
-        sites: int,
-        source: Ints,
-        sink: Ints,
-        codes: Words | None = None,
-        separators: list[int] | None = None,
-    ) -> None:
-        self.sites, self.bonds, self._given = sites, len(bonds), (bonds, sites, source, sink)
-        self._is_inner = np.ones(sites, bool)
-        self._is_inner[source] = self._is_inner[sink] = False
-        self.unordered = codes is None
-        # In either order, neighbours lie close in memory.
-        if codes is None or separators is None:
-            order, separators = ordering.search(sites, bonds.T, source)
-            codes = np.zeros(sites, np.uint32)
-        else:
-            order = np.argsort(codes, kind="stable")
-        self._inner = order[self._is_inner[order]]
-        self._codes, self.separators = codes[self._inner], np.array([1, *separators], float)
-        self._node_of = np.zeros(sites, np.uint32)
-        self._node_of[sink], self._node_of[self._inner] = 1, np.arange(2, self.nodes)
-
-    @cached_property
-    def ordered(self) -> "GraphNetwork":
-        (bonds, *_), inner, codes = self._given, self._is_inner, np.zeros(self.sites, np.uint32)
-        own = (np.cumsum(inner) - 1)[bonds[inner[bonds].all(axis=1)]]
-        codes[inner], separators = ordering.dissect(len(self._inner), own.T)
-        return GraphNetwork(*self._given, codes, separators)
-
-    @cached_property
-    def _ends(self) -> Words:
-        return self._node_of[self._given[0]]
-
-    @cached_property
-    def tables(self) -> Tables:
-        tails = self._ends.view(np.int32).ravel()  # arc 2 n + k leaves end k of bond n
-        heads = self._ends.view(np.int32)[:, ::-1].ravel()
-        arcs = np.flatnonzero(tails != heads).astype(np.int32)
-        # Each change from rows to columns is a stable sort, the first by head and the next by tail.
-        each = np.arange(len(arcs) + 1, dtype=np.int32)
-        by_head = sparse.csr_array((arcs, heads[arcs], each), (len(arcs), self.nodes)).tocsc()
-        parts = by_head.data, tails[by_head.data], by_head.indptr
-        by_tail = sparse.csr_array(parts, (self.nodes, self.nodes)).tocsc()
-        return Tables(
-            by_tail.indptr.astype(np.uint32),
-            np.column_stack([by_tail.indices, by_tail.data]).astype(np.uint32),
-            np.r_[np.zeros(2, np.uint32), self._codes],
-            np.ascontiguousarray(self._ends),
-            self._node_of,
-        )
+    takes_perfect = True
+    sites: int
+    bonds: int
+    separators: Floats  # their sizes, which are a guess until it is ordered
 
     @property
     def fields(self) -> dict[str, int]:
@@ -94,23 +38,17 @@ class GraphNetwork(BaseNetwork):
         return (self.bonds,)
 
     @property
-    def nodes(self) -> int:
-        return 2 + len(self._inner)
-
-    @property
-    def node_of(self) -> Words:
-        return self._node_of
-
-    def ends(self, *index: Ints) -> Ints:
-        return self._ends[index].T.astype(np.int64)
-
-    @property
     def cells(self) -> int:
         return self.nodes
 
-    @property
+    @cached_property
     def breadth(self) -> int:
         return int(self.separators.max())
+
+    @cached_property
+    def cubed_separators(self) -> float:
+        """A front's border also has the terminals that lie in its part."""
+        return float(((self.separators + self.terminals / 4) ** 3).sum())
 
     @property
     def bonds_a_cell(self) -> float:
@@ -120,5 +58,65 @@ class GraphNetwork(BaseNetwork):
         """Most graphs begin to percolate at about one bond a site."""
         return math.tanh(shares[0] - 1)
 
+
+@dataclass(eq=False)
+class GraphNetwork(_Graphs):
+    """gpu_perc/backends/graphs.py makes one, and finds the codes that an elimination needs."""
+
+    tables: Tables
+    terminals: int
+    most_arcs: int  # of a site that is no terminal
+    separators: Floats = field()
+    positions: Any = None  # of the user's sites, if they are known
+    unordered: bool = True
+    orders: dict[float, "GraphNetwork"] = field(default_factory=dict)  # by what each was worth
+
+    def __post_init__(self) -> None:
+        self.sites, self.bonds = len(self.tables.merged), len(self.tables.ends)
+
+    @property
+    def members(self) -> Sequence["GraphNetwork"]:
+        return (self,)
+
+    @property
+    def nodes(self) -> int:
+        return len(self.tables.codes)
+
+    @property
+    def node_of(self) -> Words:
+        return self.tables.merged
+
+    def ends(self, *index: Ints) -> Ints:
+        return self.tables.ends[index].T.astype(np.int64)
+
     def __str__(self) -> str:
-        return f"a network of {self.sites:,} sites and {self.bonds:,} bonds"
+        between = f" with {self.terminals:,} terminals" if self.terminals > 2 else ""
+        return f"a network of {self.sites:,} sites and {self.bonds:,} bonds{between}"
+
+
+class Bundle(_Graphs):
+    """Graphs of like size and with as many terminals. Each sample of a stack names its own.
+
+    The values and the fields of each are padded to those of the largest.
+    """
+
+    def __init__(self, members: Sequence[GraphNetwork]) -> None:
+        self.members, self._largest = members, max(members, key=lambda each: each.bonds)
+        self.terminals, self.separators = self._largest.terminals, self._largest.separators
+        self.sites, self.bonds = max(each.sites for each in members), self._largest.bonds
+        self.unordered = any(each.unordered for each in members)
+
+    @cached_property
+    def tables(self) -> Tables:
+        """Those of all members, one behind the other."""
+        return Tables(*map(np.concatenate, zip(*(x.tables for x in self.members), strict=True)))
+
+    @cached_property
+    def nodes(self) -> int:
+        return max(each.nodes for each in self.members)
+
+    def ends(self, *index: Ints) -> Ints:
+        raise NotImplementedError("each member has its own")
+
+    def __str__(self) -> str:
+        return str(self._largest)

@@ -135,6 +135,7 @@ class GridBetweenPlates(Grid):
     sides: tuple[float, ...] = ()
 
     terminals = 2
+    takes_perfect = True
 
     @property
     def kind(self) -> str:

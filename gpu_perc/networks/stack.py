@@ -1,4 +1,4 @@
-"""A stack: a user's own samples of one network, with the scale that centres each on 1."""
+"""A stack: a user's own samples, with the scale that centres each on 1."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -10,9 +10,12 @@ import numpy as np
 from gpu_perc.arrays import Floats
 from gpu_perc.errors import InputError
 from gpu_perc.networks.base import BaseNetwork
+from gpu_perc.networks.drives import Drives
+from gpu_perc.networks.limits import MAX_DECADES_BESIDE_PERFECT, PERFECT
 
 # Within these no result overflows, and no connected pair underflows to 0.
 WEAKEST, STRONGEST = 1e-290, 1e290
+BESIDE_PERFECT = 10.0**MAX_DECADES_BESIDE_PERFECT
 CACHED_ENTRIES = 2**18
 _MOST_PHASES = 8
 
@@ -29,12 +32,15 @@ class Stack:
     fields: bool = False  # whether they are wanted
     tolerance: float = 1e-10  # by which the bounds of an iteration may differ
     entry_name: Callable[[int, Sequence[int]], str] = entry_of_a_network  # for messages
+    drives: Drives | None = None  # for the fields. By default the source is at 1, and the sink at 0
+    graphs: Any = None  # in a bundle, the number of each sample's member
     # A survey finds these.
     scales: Any = None  # a power of two for each sample
     surplus: float = 1.0  # that of `Model`, as if all samples had been drawn at random
     patches: float = 1.0  # the share of the space that is like that, if the rest is empty
     graded: bool = False  # whether the values are spread over their range, and no few phases
     contrast: float = 1.0  # no two bonds of one sample differ by much more than this ratio
+    perfect: bool = False  # whether any value is infinite. The contrast is that of the others
 
     def __len__(self) -> int:
         return len(self.values)
@@ -46,7 +52,13 @@ class Stack:
 
     def with_each_array(self, change: Callable[[Any], Any]) -> "Stack":
         """For the arrays that have the samples along their first axis."""
-        return replace(self, values=change(self.values), scales=change(self.scales))
+        return replace(
+            self,
+            values=change(self.values),
+            scales=change(self.scales),
+            drives=self.drives and self.drives.with_values(change(self.drives.values)),
+            graphs=None if self.graphs is None else change(self.graphs),
+        )
 
     @property
     def bond_scales(self) -> Any:
@@ -56,13 +68,14 @@ class Stack:
     def scaled_bonds(self) -> Floats:
         """On the host, in the network's `array_shape`."""
         scales = self.scales.reshape(-1, *[1] * (self.values.ndim - 1))
-        return self.network.bonds_of(self.values.astype(float, copy=False) * scales)
+        values = self.values.astype(float, copy=False) * scales
+        return self.network.bonds_of(np.minimum(values, PERFECT, out=values))
 
-    def with_survey(self, scales: Any, counts: Sequence[int], contrast: float) -> "Stack":
+    def with_survey(self, scales: Any, counts: Sequence[int], **found: Any) -> "Stack":
         """`counts` are those of `BaseNetwork.counts`, for all samples."""
         shares = [count / max(1, len(self) * self.network.cells) for count in counts]
         surplus, patches = self.network.surplus(shares), self.network.patches(shares)
-        return replace(self, scales=scales, surplus=surplus, patches=patches, contrast=contrast)
+        return replace(self, scales=scales, surplus=surplus, patches=patches, **found)
 
     @property
     def stretch(self) -> float:
@@ -72,25 +85,33 @@ class Stack:
     def surveyed(self) -> "Stack":
         """On the host. It refuses what cannot be computed exactly."""
         low, high = np.full(len(self), np.inf), np.zeros(len(self))
-        counts = np.zeros(3, np.int64)
+        counts, perfect = np.zeros(3, np.int64), False
         for samples, block in self._blocks():
-            if block.dtype.kind in "if" and not (block.min() >= 0 and block.max() < np.inf):
-                self._refuse_entries(samples)
             own = self.network.counts(block if block.dtype == bool else block != 0)
             counts[: len(own)] += own
             least, most = _extremes(block, self.network.inside())
+            if block.dtype.kind in "if" and not (block.min() >= 0 and block.max() < np.inf):
+                self._check_entries(samples)
+                perfect, finite = True, np.where(block == np.inf, 0, block)
+                least, most = _extremes(finite, self.network.inside())
             low[samples], high[samples] = np.fmin(low[samples], least), np.fmax(high[samples], most)
-        low, high = np.where(high > 0, [low, high], 1)
+        low[high == 0] = high[high == 0] = 1
         with np.errstate(over="ignore"):
             contrasts = high / low * self.stretch
+        if perfect:
+            _check_beside_perfect(low.min(), high.max())
         doubtful = (low < WEAKEST) | (high > STRONGEST) | (contrasts > self.network.widest_range)
-        for n in np.flatnonzero(doubtful).tolist():
+        for n in doubtful.nonzero()[0].tolist():
             low[n], high[n] = self._checked_range(n, low[n], high[n])
             contrasts[n] = high[n] / low[n]
-        scales = np.ldexp(1.0, 1 - (np.frexp(low)[1] + np.frexp(high)[1]) // 2)
         some = self.values.flat[: self.entries : 1 + self.entries // 1000 * 2]
-        stack = replace(self, graded=len(np.unique(some)) > _MOST_PHASES)
-        return stack.with_survey(scales, counts.tolist(), float(contrasts.max(initial=1)))
+        return self.with_survey(
+            np.ldexp(1.0, 1 - (np.frexp(low)[1] + np.frexp(high)[1]) // 2),
+            counts.tolist(),
+            contrast=float(contrasts.max(initial=1)),
+            graded=len(set(some.tolist())) > _MOST_PHASES,
+            perfect=perfect,
+        )
 
     def _blocks(self) -> Iterator[tuple[slice, Any]]:
         """Parts that fit the cache. Only pixels are cut, and not along the axis that is counted."""
@@ -100,10 +121,25 @@ class Stack:
         for first in range(0, len(self) if self.entries else 0, step):
             samples = slice(first, first + step)
             parts = max(1, min(cuts, self.values.shape[axis]))
-            yield from ((samples, x) for x in np.array_split(self.values[samples], parts, axis))
+            own = self.values[samples]
+            yield from ((samples, x) for x in (np.array_split(own, parts, axis) if cuts else [own]))
 
-    def _refuse_entries(self, samples: slice) -> None:
-        check_entries(self.values[samples], lambda n, at: self.entry_name(samples.start + n, at))
+    def _check_entries(self, samples: slice) -> None:
+        values = self.values[samples]
+        allowed = (values >= 0) & (self.network.takes_perfect or values < np.inf)
+        if allowed.all():
+            return
+        n, *rest = np.argwhere(~allowed)[0].tolist()
+        entry = f"{self.entry_name(samples.start + n, rest)} is {values[n, *rest]}"
+        if values[n, *rest] == np.inf:
+            raise InputError(
+                f"{entry}, but only a graph, or an image or a volume that is not periodic, may "
+                "have perfect conductors. Give it a finite value, such as 1e12 times the others."
+            )
+        raise InputError(
+            f"{entry}, but a conductance is a number and not negative. Use 0 for what does not "
+            "conduct, and for entries that do not count."
+        )
 
     def _checked_range(self, n: int, low: float, high: float) -> tuple[float, float]:
         """That of the bonds decides. It may be narrower than that of the pixels."""
@@ -134,11 +170,9 @@ def _extremes(values: Any, inside: Any) -> tuple[Any, Any]:
     return np.where(most > 0, least, np.nan), most
 
 
-def check_entries(values: Any, name: Callable[[int, Sequence[int]], str]) -> None:
-    """On the host. name(sample, index) is that of an entry."""
-    if values.size and not (values.min() >= 0 and values.max() < np.inf):
-        n, *rest = np.argwhere(~((values >= 0) & (values < np.inf)))[0].tolist()
+def _check_beside_perfect(low: float, high: float) -> None:
+    if not 1 / BESIDE_PERFECT <= low <= high <= BESIDE_PERFECT:
         raise InputError(
-            f"{name(n, rest)} is {values[n, *rest]}, but a conductance is finite and not negative. "
-            "Use 0 for what does not conduct, and for entries that do not count."
+            f"the finite values range from {low:.3g} to {high:.3g}. Beside perfect conductors, the "
+            f"limits are {1 / BESIDE_PERFECT:g} to {BESIDE_PERFECT:g}. Change the unit."
         )

@@ -50,7 +50,8 @@ def reduce(lot: Lot, backend: Backend, stop: Stop) -> Results:
 
     def run(reduction: Reduction, own: Lot) -> Results:
         results = reduction.room_for(own, np)
-        reduction.run(reduction.prepared(own), results, backend, stop.part(1 - stop.done))
+        own = reduction.prepared(own, Stop(stop)) if backend.compiled else own
+        reduction.run(own, results, backend, stop.part(1 - stop.done))
         return results
 
     reduction = reduction_of(lot, backend)

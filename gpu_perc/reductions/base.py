@@ -8,10 +8,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from gpu_perc.backends.base import Backend, Outgrown, Plan, Route, Stop
-from gpu_perc.backends.lots import Drawn, Lot, Results
+from gpu_perc.backends.lots import Drawn, Layout, Lot, Results
 from gpu_perc.errors import InputError, TooLarge
 from gpu_perc.model.stream import Stream
 from gpu_perc.networks.base import BaseNetwork
+from gpu_perc.networks.graph import Bundle
 from gpu_perc.networks.limits import LEAST_TOLERANCE
 from gpu_perc.reductions.table import ROUTES
 
@@ -32,6 +33,8 @@ class Load:
     patches: float = 1.0  # these two are as in a `Stack`
     graded: bool = False
     of_sites: bool = False  # whether sites are missing, and not single bonds
+    perfect: bool = False  # whether there are perfect conductors
+    drives: int = 0  # how many are given, in place of the potentials 1 and 0
 
     @property
     def decades(self) -> float:
@@ -63,10 +66,12 @@ class Load:
             log_range=(-most, most),
             undone=samples.fields,
             tolerance=samples.tolerance,
-            samples=max(1, len(samples)),
+            samples=max(1, len(samples)) if samples.graphs is None else 1,
             patches=samples.patches,
             graded=samples.graded,
             of_sites=network.of_pixels,
+            perfect=samples.perfect,
+            drives=len(samples.drives or ()),
         )
 
     @classmethod
@@ -79,10 +84,16 @@ class Reduction(ABC):
     takes: str  # in words
     # How much more it costs on a card, as against the others. It is an estimate: see docs/cuda.md.
     on_a_card = 1.0
+    takes_perfect = False  # whether it takes perfect conductors
     finds_its_memory = True  # whether its kernels find their true need before the long work
 
     def route(self, load: Load) -> Route:
         """Raises InputError if it cannot take the load."""
+        if load.perfect and not self.takes_perfect:
+            raise InputError(
+                f"--reduction {self.name} takes no perfect conductors. Use --reduction sparse or "
+                "auto, or give them a finite value such as 1e8 times the others."
+            )
         for route in ROUTES[self.name].get(load.kind, ()):
             if (route.fields or not load.undone) and route.suits(load.network):
                 return route
@@ -118,8 +129,8 @@ class Reduction(ABC):
         """The bytes that a sample which conducts needs for certain, where that is known."""
         return 0
 
-    def prepared(self, lot: Lot) -> Lot:
-        """As `run` needs it. This is done once, before the lot is cut into pieces."""
+    def prepared(self, lot: Lot, stop: Stop, threads: int = 1) -> Lot:
+        """As the kernels need it. This is done once, before the lot is cut into pieces."""
         return lot
 
     def second_choice(self, load: Load) -> "Reduction":
@@ -133,11 +144,16 @@ class Reduction(ABC):
     def plan(self, load: Load) -> Plan:
         return Plan(self.route(load), self.memory(load), self.together(load))
 
+    def layout(self, load: Load) -> Layout:
+        route, fields = self.route(load), load.network.fields if load.undone else {}
+        of_pairs = dict.fromkeys(route.of_pairs, load.network.pairs)
+        return route.results | of_pairs | {x: n * max(1, load.drives) for x, n in fields.items()}
+
     def room_for(self, lot: Lot, module: Any) -> Results:
         """Results that are not yet filled, in NumPy's or CuPy's arrays."""
-        load = Load.of(lot)
-        layout = self.route(load).results | (load.network.fields if load.undone else {})
-        return Results.of(module.empty((len(lot), sum(layout.values()))), layout)
+        layout = self.layout(Load.of(lot))
+        make = module.zeros if isinstance(lot.network, Bundle) else module.empty  # for its padding
+        return Results.of(make((len(lot), sum(layout.values()))), layout)
 
     def run(self, lot: Lot, out: Results, backend: Backend, stop: Stop, threads: int = 1) -> None:
         """As `Backend.run`."""

@@ -25,6 +25,11 @@ class Multigrid(Reduction):
 
     def route(self, load: Load) -> Route:
         route = super().route(load)
+        if load.network.terminals > 2 or load.drives:
+            raise InputError(
+                "--reduction multigrid takes two terminals, at the potentials 1 and 0. Use "
+                "--reduction sparse or auto."
+            )
         if load.decades > MAX_MULTIGRID_DECADES:
             raise InputError(
                 "the values of the bonds are too wide for --reduction multigrid, whose limit is a "

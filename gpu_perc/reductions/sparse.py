@@ -4,18 +4,23 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from gpu_perc.backends.lots import Lot
+from gpu_perc.backends.base import Stop, side_by_side
+from gpu_perc.backends.graphs import ordered
+from gpu_perc.networks.graph import Bundle
 from gpu_perc.reductions.base import Load, Reduction
 
 LEAST_ARENA = 8192  # as in kernels/sparse/arena.cuh
 # A factor on the first arena. A sample that outgrows it is retried in a larger one, so this changes
 # no result, and the tests lower it to see that.
 GENEROSITY = 1.0
+# The seconds that a sample gains if a separator is made narrow, over the cube of its sites.
+_SAVED_BY_A_CUT = 2e-9
 
 
 class Sparse(Reduction):
     name = "sparse"
     takes = "any network"
+    takes_perfect = True
 
     def seconds(self, load: Load) -> float:
         network = load.network
@@ -23,17 +28,24 @@ class Sparse(Reduction):
         each = 3.5e-8 * network.bonds_a_cell if network.kind == "graph" else 2.6e-7
         stars = network.cells * each * share + 1.4e-10 * _front_work(load, share)
         if load.undone:
-            stars = 1.75 * stars + 1e-7 * network.cells
+            stars += max(1, load.drives) * (0.75 * stars + 1e-7 * network.cells)
         wound = 4e-10 * (network.seams * _share_of_a_cut(load)) ** 3
-        return 1.6e-6 + network.cells * _way_in(load) + stars + wound
+        return 1.6e-6 + network.cells * _way_in(load) + stars + wound + _halving(load)
 
     def preparing_seconds(self, load: Load) -> float:
         network = load.network
-        return network.unordered * network.cells * (7e-6 + 5e-7 * network.bonds_a_cell)
+        return network.unordered * network.cells * (1.5e-7 + 4e-8 * network.bonds_a_cell)
 
-    def prepared(self, lot: Lot) -> Lot:
-        network: Any = lot.network
-        return replace(lot, network=network.ordered) if network.unordered else lot
+    def prepared(self, lot: Any, stop: Stop, threads: int = 1) -> Any:
+        network = lot.network
+        if not network.unordered:
+            return lot
+        load, count = Load.of(lot), len(network.members)
+        worth = _SAVED_BY_A_CUT * load.samples * _share_of_nodes(load) ** 2 * (1 + load.undone)
+        members = side_by_side(
+            lambda graph, own: ordered(graph, worth, own), network.members, stop, threads
+        )
+        return replace(lot, network=Bundle(members) if count > 1 else members[0])
 
     def memory(self, load: Load) -> int:
         """Enough for nearly all samples. The formula is a fit to their measured needs."""
@@ -50,6 +62,7 @@ class Sparse(Reduction):
             way_in = 130 * network.cells
         else:
             way_in = 3000 * network.cells**0.5 + 30 * network.cells
+        fronts += 60 * network.terminals**2
         wanted = GENEROSITY * (32_000 + way_in + each * share * network.cells + fronts)
         return max(LEAST_ARENA, 256 * math.ceil(wanted / 256))
 
@@ -72,12 +85,18 @@ def _way_in(load: Load) -> float:
     return 2e-8 * load.network.bonds_a_cell + 4e-8 * load.network.of_pixels
 
 
+def _halving(load: Load) -> float:
+    """The seconds for the conductances of all pairs."""
+    terminals = load.network.terminals
+    return 3e-7 * terminals**2 + 2e-10 * terminals**3 if terminals > 3 else 0
+
+
 def _front_work(load: Load, share: float) -> float:
     """About the products that dense fronts need, if this share of the sites are nodes."""
     network: Any = load.network
     cells, breadth = network.cells, float(network.breadth)
     if network.kind == "graph":
-        return 4 * float((network.separators**3).sum()) * share**2
+        return float(4 * network.cubed_separators * share**2)
     if network.kind == "triangle":
         return 3 * breadth**3 * share**2
     if _is_thick(load):

@@ -12,7 +12,6 @@ from gpu_perc.backends.packing import SLOTS
 from gpu_perc.model.measures import ANATOMY
 from gpu_perc.networks.torus import ENTRIES
 
-_ONE = {"conductances": 1}
 _PAIRS = {"conductances": SLOTS}
 _DISSECTED = _PAIRS | {"anatomy": len(ANATOMY)}
 _WOUND = {"conductances": len(ENTRIES), "wound_axes": 1, "spanned": 1}
@@ -22,8 +21,15 @@ _dense_samples = partial(Route, "dense_samples", results=_PAIRS, tallies=True)
 _dense_planes = partial(Route, "dense_planes", results=_PAIRS)
 _undone = partial(Route, fields=True)
 _TRACED_SAMPLES = Route("sparse_samples", Rows, numpy.sparse_samples, _PAIRS, tallies=True)
-_TRACED = Route("sparse_planes", Rows, numpy.sparse_stacks, _PAIRS)
-_SEARCHED = _undone("sparse_grids", Rows, numpy.sparse_stacks, _ONE, doubles=False)
+_TRACED = Route("sparse_planes", Rows, numpy.sparse_planes, _PAIRS)
+_searched = partial(
+    _undone,
+    launches=Rows,
+    numpy=numpy.sparse_searched,
+    results={},
+    of_pairs=("conductances", "mesh"),
+)
+_SEARCHED = _searched("sparse_grids", doubles=False)
 _iterated = partial(Route, launches=Teams, numpy=multigrid.iterate, results=_BOUNDED, fields=True)
 _GRIDS = _iterated("multigrid_grids", doubles=False)
 _ARRAYS_OF_BONDS = _iterated("multigrid_grids")
@@ -52,7 +58,7 @@ ROUTES: dict[str, dict[str, list[Route]]] = {
         "volume": [_SEARCHED],
         "cell": [_undone("sparse_cells", Rows, numpy.sparse_tori, _WOUND, doubles=False)],
         "torus": [_undone("sparse_tori", Rows, numpy.sparse_tori, _WOUND)],
-        "graph": [_undone("sparse_graphs", Rows, numpy.sparse_stacks, _ONE)],
+        "graph": [_searched("sparse_graphs")],
     },
     "multigrid": {
         "drawn rectangle": [_ARRAYS_OF_BONDS],

@@ -32,16 +32,18 @@ def plot_fields(
     unit: str | None = None,
     out: str | os.PathLike[str] | None = None,
 ) -> Figure:
-    """Draw the potential and the current of one sample, side by side.
+    """Draw the potential and the current of one sample side by side, or its cumulative current.
 
     Parameters
     ----------
     found : Solution
-        From `solve` with `fields=True`, for one sample.
+        From `solve` with `fields=True` or `cumulative=True`, for one sample. With both, the
+        cumulative current is drawn.
     network : Network, optional
         The graph that was solved. An image needs none.
     positions : array of shape (sites, 2), optional
-        Where the graph's sites are drawn. Further columns are ignored.
+        Where the graph's sites are drawn. Further columns are ignored. The default is the
+        network's own.
     pixel_size : two or three floats, optional
         The width, the height and the depth of a pixel. The default is that of the solution.
     unit : str, optional
@@ -52,7 +54,7 @@ def plot_fields(
     Returns
     -------
     matplotlib.figure.Figure
-        What neither terminal reaches is white, or light grey in a graph. Of a volume, the two
+        What no terminal reaches is white, or light grey in a graph. Of a volume, the two
         sections through its middle are drawn that lie along the current.
 
     Raises
@@ -68,12 +70,15 @@ def plot_fields(
     'conductance 2'
     """
     path = None if out is None else canvas.check_path(out)
-    if found.potential is None or np.ndim(on_the_host(found.conductance)):
+    shown = found.potential if found.cumulative is None else found.cumulative
+    if shown is None or np.ndim(on_the_host(found.conductance)):
         raise InputError("a figure shows one sample with its fields. Solve that with fields=True.")
     label = f"conductance {holding(float(found.conductance), float(found.error), 6)}"
+    if found.cumulative is not None or len(found.terminals or ()) > 2:
+        label = f"{len(found.terminals or ()):,} terminals"
     with canvas.styled():
-        if found.current_density is None:
-            figure: Figure = canvas.Sketch((7.4, 3.4))
+        if shown.ndim == 1:
+            figure: Figure = canvas.Sketch((7.4 if found.cumulative is None else 4.4, 3.4))
             _draw_graph(figure, found, *_checked(found, network, positions))
         else:
             figure = _draw_image(found, pixel_size, unit)
@@ -84,8 +89,20 @@ def plot_fields(
     return figure
 
 
+def _flows(found: Solution) -> Any:
+    return on_the_host(found.current if found.cumulative is None else found.cumulative_bonds)
+
+
+def _reached(found: Solution, network: Network) -> Any:
+    """For each bond."""
+    if found.cumulative is not None:
+        return _flows(found) > 0
+    return ~np.isnan(on_the_host(found.potential)[network.bonds]).any(axis=1)
+
+
 def _checked(found: Solution, network: Network | None, positions: Any) -> tuple[Network, Floats]:
-    if network is None or positions is None or len(network.bonds) != len(found.current):
+    positions = network.positions if network and positions is None else positions
+    if network is None or positions is None or len(network.bonds) != len(_flows(found)):
         raise InputError("to draw a graph, give the network that was solved, and its positions.")
     points = on_the_host(as_array(positions, "positions"))
     if (
@@ -101,7 +118,7 @@ def _checked(found: Solution, network: Network | None, positions: Any) -> tuple[
 
 
 def _draw_image(found: Solution, pixel_size: Numbers, unit: str | None) -> Figure:
-    dimension, own = found.potential.ndim, found.contents
+    dimension, own = image_fields.maps_of(found)[1].ndim, found.contents
     sides, scale = (own.sides, own.scale) if own else ((1.0,) * dimension, 1.0)
     if pixel_size is not None:
         count = 2 if len(items(pixel_size, "pixel_size")) == 2 else dimension
@@ -111,38 +128,39 @@ def _draw_image(found: Solution, pixel_size: Numbers, unit: str | None) -> Figur
         unit = own.unit
     lengths = tuple(side * scale for side in sides)
     sections = image_fields.sections_of(found, lengths, own.axis if own else 0)
-    figure = canvas.Sketch((7.4, 0.4 + 3 * len(sections)))
+    figure = canvas.Sketch((7.4 if found.cumulative is None else 4.4, 0.4 + 3 * len(sections)))
     # The solution's density is for a pixel of its own sides.
     factor = own.sides[-1] / lengths[-1] if own and unit else 1
-    image_fields.draw(
-        figure, [x._replace(density=x.density * factor) for x in sections], unit or ""
-    )
+    sections = [x._replace(density=x.density * factor) for x in sections]
+    label = "current density" + f", in conductivity / {unit}" * bool(unit)
+    if found.current_density is None:
+        label = "current" if found.cumulative is None else "cumulative current"
+    image_fields.draw(figure, sections, unit or "", label, found.cumulative is None)
     return figure
 
 
 def _draw_graph(figure: Figure, found: Solution, network: Network, points: Floats) -> None:
-    lines, current = points[network.bonds], np.abs(on_the_host(found.current))
-    potential = on_the_host(found.potential)[network.bonds].mean(axis=1)
-    style = {
-        "lw": float(np.clip(60 / (1 + len(lines)) ** 0.5, 0.2, 2)),
-        "rasterized": len(lines) > 5000,
-    }
-    (left, right), reached = figure.subplots(1, 2), ~np.isnan(potential)
-    norm, end = image_fields.colours_for(current[reached])
-    flowing = current > 0
-    by_potential = LineCollection(
-        list(lines[reached]), array=potential[reached], norm=Normalize(0, 1)
-    )
-    order = np.flatnonzero(flowing)[np.argsort(current[flowing])]  # the strongest lie on top
+    lines, current = points[network.bonds], np.abs(_flows(found))
+    current[np.isnan(current)] = 0
+    norm, end = image_fields.colours_for(current[_reached(found, network)])
+    order = np.flatnonzero(current > 0)[np.argsort(current[current > 0])]  # the strongest on top
     by_current = LineCollection(
         list(lines[order]), array=current[order], norm=norm, cmap=CURRENT_COLOURS
     )
-    for axes, drawn, label in ((left, by_potential, "potential"), (right, by_current, "current")):
+    panels = [(by_current, "current" if found.cumulative is None else "cumulative current", end)]
+    if found.cumulative is None:
+        at_sites = on_the_host(found.potential)
+        potential, held = at_sites[network.bonds].mean(axis=1), at_sites[~np.isnan(at_sites)]
+        reached = ~np.isnan(potential)
+        norm = image_fields.span(held.min(), held.max()) if len(held) else Normalize(0, 1)
+        by_potential = LineCollection(list(lines[reached]), array=potential[reached], norm=norm)
+        panels.insert(0, (by_potential, "potential", "neither"))
+    width = float(np.clip(60 / (1 + len(lines)) ** 0.5, 0.2, 2))
+    for k, (drawn, label, extend) in enumerate(panels):
+        axes = figure.add_subplot(1, len(panels), 1 + k)
         for each in (LineCollection(list(lines), color=_IDLE), drawn):
-            each.set(**style)
+            each.set(lw=width, rasterized=len(lines) > 5000)
             axes.add_collection(each)
-        axes.plot(*points[np.r_[network.source, network.sink]].T, "k.", ms=2)
+        axes.plot(*points[np.concatenate(network.terminals)].T, "k.", ms=2)
         axes.set(aspect="equal", xticks=[], yticks=[])
-        figure.colorbar(
-            drawn, ax=axes, shrink=0.8, label=label, extend=end if axes is right else None
-        )
+        figure.colorbar(drawn, ax=axes, shrink=0.8, label=label, extend=extend)

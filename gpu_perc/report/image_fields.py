@@ -43,32 +43,48 @@ def span(low: float, high: float) -> Normalize:
     return Normalize(low - margin, high + margin)
 
 
+def maps_of(found: Solution) -> tuple[Any, Any]:
+    """The potential and the current. The first is NaN where nothing is drawn."""
+    if found.cumulative is not None:
+        return np.where(on_the_host(found.cumulative) > 0, 0, np.nan), found.cumulative
+    return (
+        found.potential,
+        found.current if found.current_density is None else found.current_density,
+    )
+
+
 def sections_of(found: Solution, sides: tuple[float, ...], drive: int) -> list[Section]:
     """`sides` are those of a pixel along each axis. A volume is cut through its middle."""
-    fields = found.potential, found.current_density
-    if found.potential.ndim == 2:
+    fields = maps_of(found)
+    if fields[0].ndim == 2:
         return [Section(on_the_host(fields[0]), on_the_host(fields[1]), sides[1], sides[0])]
     sections = []
     for cut in (axis for axis in range(3) if axis != drive):
-        middle, across = found.potential.shape[cut] // 2, 3 - cut - drive
+        middle, across = fields[0].shape[cut] // 2, 3 - cut - drive
         planes = [on_the_host(each[(slice(None),) * cut + (middle,)]) for each in fields]
         potential, density = (each if drive < across else each.T for each in planes)
-        label = f"{_AXES[cut]} {middle}; the current flows down, through the {_AXES[drive]}s"
+        label = f"{_AXES[cut]} {middle}"
+        if found.terminals is None:
+            label += f"; the current flows down, through the {_AXES[drive]}s"
         sections.append(Section(potential, density, sides[across], sides[drive], label))
     return sections
 
 
-def draw(figure: Figure, sections: list[Section], unit: str) -> None:
-    panels = figure.subplots(len(sections), 2, squeeze=False)
+def draw(figure: Figure, sections: list[Section], unit: str, label: str, both: bool) -> None:
+    """`label` is that of the current. Unless `both` are wanted, only that is drawn."""
+    panels = figure.subplots(len(sections), 1 + both, squeeze=False)
     reached = [~np.isnan(each.potential) for each in sections]
     potentials = np.concatenate([x.potential[~np.isnan(x.potential)] for x in sections])
     densities = np.concatenate([x.density[~np.isnan(x.potential)] for x in sections])
     by_potential = span(potentials.min(), potentials.max()) if len(potentials) else span(0, 1)
     by_current, end = colours_for(densities)
-    for (left, right), each, where in zip(panels, sections, reached, strict=True):
+    for left, right, each, where in zip(
+        panels[:, 0], panels[:, -1], sections, reached, strict=True
+    ):
         rows, columns = each.potential.shape
         extent = (0, columns * each.width, rows * each.height, 0)
-        first = left.imshow(each.potential, extent=extent, norm=by_potential)
+        if both:
+            first = left.imshow(each.potential, extent=extent, norm=by_potential)
         density = np.where(where, np.maximum(each.density, by_current.vmin or 0), np.nan)
         second = right.imshow(density, extent=extent, norm=by_current, cmap=CURRENT_COLOURS)
         left.set_xlabel(each.label)
@@ -77,9 +93,10 @@ def draw(figure: Figure, sections: list[Section], unit: str) -> None:
     for axes in panels.flat:
         axes.set(xticks=[], yticks=[])
     shrink = 0.8 / len(sections) ** 0.5
-    figure.colorbar(first, ax=panels[:, 0], shrink=shrink, label="potential")
-    bar = figure.colorbar(second, ax=panels[:, 1], shrink=shrink, extend=end)
-    bar.set_label("current density" + f", in conductivity / {unit}" * bool(unit), parse_math=False)
+    if both:
+        figure.colorbar(first, ax=panels[:, 0], shrink=shrink, label="potential")
+    bar = figure.colorbar(second, ax=panels[:, -1], shrink=shrink, extend=end)
+    bar.set_label(label, parse_math=False)
 
 
 def _scale_bar(axes: Axes, width: float, unit: str) -> None:

@@ -12,11 +12,10 @@ from matplotlib.figure import Figure
 
 from gpu_perc.arrays import Bools, Floats, Ints
 from gpu_perc.backends.base import Backend
+from gpu_perc.backends.graphs import graph_of
 from gpu_perc.backends.numpy.anatomy import Dissection
 from gpu_perc.backends.numpy.bonds import Samples
 from gpu_perc.model.stream import Stream
-from gpu_perc.networks.graph import GraphNetwork
-from gpu_perc.networks.ordering import codes_by_position
 from gpu_perc.networks.stack import Stack
 from gpu_perc.reductions import reduce
 from gpu_perc.report import canvas
@@ -58,9 +57,8 @@ class Parts:
         backbone, sites = anatomy.bonds.only(anatomy.backbone), network.sites_of(*named["backbone"])
         count, positions = len(backbone.owners), np.zeros((2, len(backbone.owners)), np.int64)
         positions[:, backbone.ends] = sites.swapaxes(0, 1)
-        codes = codes_by_position(list(positions), max(network.array_shape) + 1)
-        source, sink = backbone.terminals.T
-        graph = GraphNetwork(backbone.ends.T, count, source, sink, codes, [network.breadth])
+        terminals = list(backbone.terminals.T)
+        graph = graph_of(backbone.ends.T, count, terminals, positions.T, sample.stop)
         stack = Stack(graph, backbone.g[None], fields=True).surveyed()
         results = reduce(stack, backend, sample.stop)
         conductance = results.conductances.item()

@@ -119,6 +119,9 @@ def _summary(blocks: pd.DataFrame, side: int, shape: tuple[int, ...]) -> dict[st
         "covered": len(blocks) * side ** len(shape) / math.prod(shape),
         "insulating": int((blocks["conductivity"] == 0).sum()),
     }
-    for name, values in blocks.replace(np.inf, np.nan).items():
-        row |= {str(name): values.mean(), f"sd_{name}": values.std()}
+    for name, values in blocks.items():
+        finite = values.replace(np.inf, np.nan)
+        is_shorted = name == "conductivity" and np.isinf(values).any()
+        row |= {str(name): np.inf if is_shorted else finite.mean()}
+        row |= {f"sd_{name}": np.nan if is_shorted else finite.std()}
     return row | ({"tortuosity": np.inf} if row["insulating"] == len(blocks) else {})

@@ -30,8 +30,8 @@ _PAIRED = ({"in", "out"}, {"0", "1"}, {"1", "2"}, {"a", "b"}, {"i", "j"}, {"left
 _LABEL = r"((edge|bond|link|throat|row)s?)?(id|index|idx|key|no|nr|number|name|label)?|unnamed\d*"
 
 
-def parse_kind(given: str | None) -> str | None:
-    return given and choice(str(given).lower().removesuffix("s") + "s", "--values", KINDS)
+def parse_kind(given: str | None, option: str = "--values") -> str | None:
+    return given and choice(str(given).lower().removesuffix("s") + "s", option, KINDS)
 
 
 def _words_and_unit(name: str) -> tuple[list[str], str]:

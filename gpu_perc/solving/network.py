@@ -1,27 +1,30 @@
 """A user's own graph, from an array of bonds, a sparse matrix or a graph of networkx."""
 
-from collections.abc import Hashable, Iterable, Sequence
-from functools import cached_property
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from gpu_perc.arrays import Floats, Ints, from_pandas, on_the_host
+from gpu_perc.arrays import Floats, Ints, as_array, from_pandas, on_the_host
+from gpu_perc.backends.base import Stop
+from gpu_perc.backends.graphs import graph_of
 from gpu_perc.errors import InputError
 from gpu_perc.networks.graph import GraphNetwork
-from gpu_perc.networks.limits import MAX_BONDS, MAX_SITES
+from gpu_perc.networks.limits import MAX_BONDS, MAX_SITES, MAX_TERMINALS
 from gpu_perc.options.parsing import whole_number
 from gpu_perc.solving.both_ways import parse_both_ways
 from gpu_perc.solving.foreign import Converted, of_matrix, of_networkx
 
 
 class Network:
-    """A graph between a source and a sink, which `solve` takes with the values of its bonds.
+    """A graph with its terminals, which `solve` takes with the values of its bonds.
 
     It may be any graph, with parallel bonds, loops, isolated sites and hubs. It is analysed once,
-    at its first use. Its attributes are `bonds` (m, 2), the number of `sites`, the sites of
-    `source` and `sink`, the values `g` that came with it, and any `names` of its sites.
-    If you set a terminal anew, it is analysed again.
+    at its first use. Its attributes are `bonds` (m, 2), the number of `sites`, the sites of each of
+    its `terminals`, their `terminal_names`, the values `g` that came with it, and any `names` and
+    `positions` of its sites. `source` and `sink` are its first two terminals. If you set a terminal
+    anew, it is analysed again.
 
     Parameters
     ----------
@@ -29,10 +32,16 @@ class Network:
         The two sites of each bond, numbered from 0. A matrix holds the conductance between each two
         sites, above its diagonal, below it, or in both places. A graph of networkx keeps the order
         of its nodes and of its edges.
-    source : site, or collection of sites
+    source : site, or collection of sites, optional
         What is held at the potential 1. It may also be an array with a Boolean for each site.
-    sink : site, or collection of sites
+    sink : site, or collection of sites, optional
         Likewise for the potential 0.
+    terminals : list or dict, optional
+        In the place of those two, from 2 to 16384 terminals that are each given like them. The keys
+        of a dict are their names.
+    positions : array of shape (sites, 2) or (sites, 3), optional
+        Where the sites lie. They shorten the analysis, and change only the last digits of a result.
+        Where sites have names, it may be a dict by those.
     sites : int, optional
         How many sites there are. The default is one more than the largest number in `bonds`.
     weight : str or None, default "weight"
@@ -46,7 +55,7 @@ class Network:
     Raises
     ------
     InputError
-        If a site is out of range or in both terminals, a terminal is empty, or a shape is wrong.
+        If a site is out of range or in two terminals, a terminal is empty, or a shape is wrong.
 
     Examples
     --------
@@ -57,57 +66,108 @@ class Network:
     def __init__(
         self,
         bonds: Any,
-        source: Any,
-        sink: Any,
+        source: Any = None,
+        sink: Any = None,
         *,
+        terminals: Any = None,
+        positions: Any = None,
         sites: int | None = None,
         weight: str | None = "weight",
         both_ways: str | None = None,
     ) -> None:
+        if (source is None) != (sink is None) or (source is None) == (terminals is None):
+            raise InputError(
+                "a network needs a source and a sink, or else terminals=. Give one kind."
+            )
         given = Converted(bonds, None, 0)
         if hasattr(bonds, "tocsr"):
             given = of_matrix(bonds)
             sites = sites or given.sites
         elif hasattr(bonds, "edges") and hasattr(bonds, "nodes"):
             given = of_networkx(bonds, weight, parse_both_ways(both_ways))
-            sites, numbers = given.sites, _numbers_of(given.names or ())
-            source, sink = _numbered(source, "source", numbers), _numbered(sink, "sink", numbers)
+            sites = given.sites
         self.names: list[Hashable] | None = given.names
         self.g: Floats | None = given.g
         self._doubt = given.doubt
         self.bonds: Ints = given.bonds
-        masks = [len(x) for x in map(_as_array, (source, sink)) if x.dtype == bool and x.ndim == 1]
+        named = {"source": source, "sink": sink} if terminals is None else _named(terminals)
+        if self.names:
+            numbers = _numbers_of(self.names)
+            named = {key: _numbered(x, _title(key), numbers) for key, x in named.items()}
         if sites is None:
+            arrays = map(_as_array, named.values())
+            masks = [len(x) for x in arrays if x.dtype == bool and x.ndim == 1]
             sites = min(MAX_SITES, max([int(self.bonds.max(initial=1)) + 1, *masks]))
         self.sites = sites
-        self.source: Ints = source
-        self.sink: Ints = sink
+        self.terminal_names: list[Hashable] = []
+        self.terminals: Any = named
+        self.positions: Any = positions
         self._check()
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name == "sites":
             value = whole_number(value, "sites", 1, MAX_SITES)
-        elif name in ("bonds", "source", "sink"):
-            value = _bonds(value) if name == "bonds" else self._terminal(value, name)
-            value.flags.writeable = False  # the analysis would not follow a change
-        if name in ("bonds", "sites", "source", "sink"):
-            vars(self).pop("_analysed", None)
+        elif name == "bonds":
+            value = _frozen(_bonds(value))
+        elif name == "positions" and value is not None:
+            value = _frozen(self._positions(value))
+        elif name == "terminals":
+            named, numbers = _named(value), _numbers_of(self.names or ())
+            value = tuple(self._terminal(x, _title(key), numbers) for key, x in named.items())
+            self.terminal_names = list(named)
+        if name in ("bonds", "sites", "terminals", "positions"):
+            self._analysed: GraphNetwork | None = None
         super().__setattr__(name, value)
+
+    @property
+    def source(self) -> Any:
+        return self.terminals[0]
+
+    @source.setter
+    def source(self, sites: Any) -> None:
+        self._set_terminal(0, sites)
+
+    @property
+    def sink(self) -> Any:
+        return self.terminals[1]
+
+    @sink.setter
+    def sink(self, sites: Any) -> None:
+        self._set_terminal(1, sites)
+
+    def _set_terminal(self, number: int, sites: Any) -> None:
+        named = dict(zip(self.terminal_names, self.terminals, strict=True))
+        self.terminals = named | {self.terminal_names[number]: sites}
 
     def __repr__(self) -> str:
         return f"<Network of {self.sites:,} sites and {len(self.bonds):,} bonds>"
 
-    @cached_property
-    def _analysed(self) -> GraphNetwork:
-        self._check()
-        return GraphNetwork(self.bonds, self.sites, self.source, self.sink)
-
     def _check(self) -> None:
-        for name in ("bonds", "source", "sink"):
-            self._check_range(getattr(self, name), name)
-        if len(both := np.intersect1d(self.source, self.sink)):
-            site = self.names[both[0]] if self.names else both[0]
-            raise InputError(f"site {site} is in both the source and the sink. Take it out of one.")
+        self._check_range(self.bonds, "bonds")
+        if self.positions is not None and len(self.positions) != self.sites:
+            self._positions(self.positions)
+        sites = np.sort(np.concatenate(self.terminals))
+        if sites[-1] >= self.sites:
+            for key, own in zip(self.terminal_names, self.terminals, strict=True):
+                self._check_range(own, _title(key))
+        for site in sites[1:][sites[1:] == sites[:-1]][:1]:
+            named = zip(self.terminal_names, self.terminals, strict=True)
+            first, second, *_ = (_title(key) for key, own in named if site in own)
+            raise InputError(
+                f"site {self.names[site] if self.names else site} is in both the {first} and the "
+                f"{second}. Take it out of one."
+            )
+
+    def _positions(self, given: Any) -> Floats:
+        if isinstance(given, Mapping):
+            given = [given.get(name, np.nan) for name in self.names or range(self.sites)]
+        points = np.array(on_the_host(as_array(given, "positions")), float)
+        if points.shape not in ((self.sites, 2), (self.sites, 3)) or not np.isfinite(points).all():
+            raise InputError(
+                f"positions must be finite, in the shape ({self.sites}, 2) or ({self.sites}, 3); "
+                f"not {points.shape}. If the last sites have no bonds, give sites= too."
+            )
+        return points
 
     def _check_range(self, sites: Ints, name: str) -> None:
         if sites.size and not 0 <= sites.min() <= sites.max() < self.sites:
@@ -117,10 +177,10 @@ class Network:
                 f"from 0 to {self.sites - 1:,}. Correct it, or give the number of all as sites=."
             )
 
-    def _terminal(self, given: Any, name: str) -> Ints:
+    def _terminal(self, given: Any, name: str, numbers: dict[Hashable, int]) -> Ints:
         """Where sites have names, only an array holds their numbers, as the attribute does."""
         if self.names and not isinstance(given, np.ndarray):
-            given = _numbered(given, name, _numbers_of(self.names))
+            given = _numbered(given, name, numbers)
         array = _as_array(given)
         if array.dtype == bool:
             if array.shape != (self.sites,):
@@ -133,11 +193,19 @@ class Network:
         if not len(sites):
             raise InputError(f"{name} has no site. Give it at least one.")
         self._check_range(sites, name)
-        return np.unique(sites)
+        return _frozen(np.unique(sites) if len(sites) > 1 else sites)
 
 
-def analysed(network: Network) -> GraphNetwork:
+def analysed(network: Network, stop: Stop) -> GraphNetwork:
+    if not network._analysed:
+        network._check()
+        parts = network.bonds, network.sites, network.terminals, network.positions
+        network._analysed = graph_of(*parts, stop)
     return network._analysed
+
+
+def analysis_seconds(network: Network) -> float:
+    return 0 if network._analysed else 5e-5 + 1e-7 * (len(network.bonds) + network.sites)
 
 
 def values_of(network: Network) -> Floats:
@@ -148,13 +216,34 @@ def values_of(network: Network) -> Floats:
 
 
 def named_network(
-    bonds: Ints, source: Ints, sink: Ints, names: Sequence[str], g: Floats
+    bonds: Ints, terminals: Mapping[Any, Ints], names: Sequence[str], g: Floats
 ) -> Network:
-    if len(both := np.intersect1d(source, sink)):
-        raise InputError(f"the site {names[both[0]]} is in both terminals. Take it out of one.")
-    network = Network(bonds, source, sink, sites=len(names))
-    network.names, network.g = list(names), g
+    network = Network(bonds, 0, 1, sites=max(2, len(names)))
+    network.names, network.g, network.terminals = list(names), g, terminals
+    network._check()
     return network
+
+
+def _frozen(array: NDArray[Any]) -> NDArray[Any]:
+    array.flags.writeable = False  # the analysis would not follow a change
+    return array
+
+
+def _title(key: Hashable) -> str:
+    return str(key) if key in ("source", "sink") else f"terminal {key!r}"
+
+
+def _named(terminals: Any) -> dict[Hashable, Any]:
+    """Those of a list are named by their places in it."""
+    if isinstance(terminals, str | set | frozenset) or not np.iterable(terminals):
+        raise InputError("terminals must be a list or a dict, with the sites of each terminal.")
+    named = dict(terminals if isinstance(terminals, Mapping) else enumerate(on_the_host(terminals)))
+    if not 2 <= len(named) <= MAX_TERMINALS:
+        raise InputError(
+            f"there are {len(named):,} terminals. Give from 2 to {MAX_TERMINALS:,}, with the sites "
+            "of each."
+        )
+    return named
 
 
 def _as_array(given: Any) -> Any:

@@ -2,16 +2,15 @@
 
 from typing import Any, Unpack
 
-import numpy as np
-
-from gpu_perc.arrays import as_array, is_on_a_card, module_of, on_its_device, one_sample
+from gpu_perc.arrays import as_array, as_doubles, is_on_a_card, module_of, on_its_device, one_sample
 from gpu_perc.errors import InputError
 from gpu_perc.networks.plane import RectangleNetwork
 from gpu_perc.networks.stack import Stack
 from gpu_perc.options import Numbers, SolveOptions, public
+from gpu_perc.solving.graphs import Wanted
 from gpu_perc.solving.images import check_sides, in_a_stack, parse_axis
 from gpu_perc.solving.running import reduce_stack
-from gpu_perc.solving.solve import solved
+from gpu_perc.solving.solve import Geometry, of_images
 
 
 @public
@@ -37,8 +36,9 @@ def conductance(
     Parameters
     ----------
     images : Image, or array of shape (rows, columns) or (n, rows, columns), optional
-        The conductivity of each pixel, as Booleans, integers or floats; 0 is an insulator. A side
-        may have 16384 pixels. Here and below, a CuPy array stays on its card.
+        The conductivity of each pixel, as Booleans, integers or floats; 0 is an insulator, and
+        `inf` a perfect conductor. A side may have 16384 pixels.
+        Here and below, a CuPy array stays on its card.
     along : array of shape (L, H) or (n, L, H), optional
         The bonds along the current. `along[i, j]` joins the sites (i, j) and (i + 1, j), and the
         sites with i = 0 and i = L are the bars.
@@ -81,7 +81,8 @@ def conductance(
     if (images is None) == (along is None) or (along is None) != (across is None):
         raise InputError("give either images, or the bonds as both along= and across=.")
     if images is not None:
-        found = solved(images, None, axis, pixel_size, periodic, volume, options, described=False)
+        geometry = Geometry(axis, pixel_size, periodic, volume)
+        found = of_images(images, geometry, Wanted(), options, described=False)
         return found.tensor if periodic else found.conductance
     if pixel_size is not None or periodic or volume:
         raise InputError("pixel_size, periodic and volume are for images. Leave them out.")
@@ -103,7 +104,8 @@ def _of_bonds(along: Any, across: Any) -> Stack:
     if is_on_a_card(along) != is_on_a_card(across):
         raise InputError("along and across must both be CuPy arrays, or neither.")
     with on_its_device(along):
-        kind = np.result_type(along.dtype, across.dtype)
-        bonds = module_of(along).zeros((count, 2, length, height), kind)
+        if along.dtype != across.dtype:
+            along, across = as_doubles(along), as_doubles(across)
+        bonds = module_of(along).zeros((count, 2, length, height), along.dtype)
         bonds[:, 0], bonds[:, 1, 1:, :-1] = along, across
     return Stack(RectangleNetwork(length, height), bonds)

@@ -2,8 +2,8 @@
 
 import warnings
 from collections.abc import Callable
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,18 +14,22 @@ from gpu_perc.backends.base import Backend, Stop
 from gpu_perc.backends.cuda import CudaBackend
 from gpu_perc.backends.lots import Results, part_of
 from gpu_perc.errors import InputError, ResultsNotice, TooLarge
-from gpu_perc.machine import free_memory, thread_count, within_memory
-from gpu_perc.networks.limits import LEAST_TOLERANCE
+from gpu_perc.machine import LITTLE_MEMORY, free_memory, thread_count, within_memory
+from gpu_perc.networks.limits import LEAST_TOLERANCE, SHORT_CIRCUIT
 from gpu_perc.networks.plane import TriangleNetwork
 from gpu_perc.networks.stack import CACHED_ENTRIES, Stack
+from gpu_perc.networks.torus import ENTRIES
 from gpu_perc.options import SolveOptions
 from gpu_perc.options.parsing import choice, real_number
-from gpu_perc.reductions import CHOICES, close_bounds, leaner_than, reduce, reduction_of
+from gpu_perc.reductions import CHOICES, choose, close_bounds, leaner_than, reduce
 from gpu_perc.reductions.base import Load, Reduction
+from gpu_perc.solving.solution import Solution
+from gpu_perc.solving.waiting import SHORT_SECONDS, Progress, watch, watched
 
 _PIECE_ENTRIES = 2**25  # at most, since a route may have to convert them to doubles
 _PIECE_SECONDS = 0.05  # on a core; long beside the time to take memory for a piece
-_LITTLE_MEMORY = 2**24  # bytes that need no check
+_TINY = 256  # so few values need no threads, whose number takes long to look up
+_LONG_ON_A_WARP = 1e-3  # seconds on a core, from which the host helps with a few samples
 _FEWEST_ON_A_CARD = 32  # samples, where each stays on one multiprocessor
 
 
@@ -34,20 +38,39 @@ class Reduced(NamedTuple):
     results: Results  # in the user's unit, and in the kind of array that the stack has
     reduction: Reduction
 
+    def bounded(self, axis: int = 0) -> Solution:
+        """With the conductance of the first pair, or along this axis of a torus."""
+        results = self.results
+        conductance = lower = upper = results.conductances[:, ENTRIES.index((axis, axis))]
+        if results.lower is not None:
+            lower, upper = results.lower[:, axis], results.upper[:, axis]
+        return Solution(conductance, lower=lower, upper=upper, reduction=self.reduction.name)
+
 
 def reduce_stack(stack: Stack, options: SolveOptions) -> Reduced:
-    stack = replace(stack, reduction=choice(options["reduction"], "reduction", CHOICES))
-    stack = replace(stack, tolerance=_parse_tolerance(options.get("tolerance", stack.tolerance)))
-    threads, progress = thread_count(options["threads"]), _Progress(options["progress"])
+    stack = replace(
+        stack,
+        reduction=choice(options["reduction"], "reduction", CHOICES),
+        tolerance=_parse_tolerance(options.get("tolerance", stack.tolerance)),
+    )
+    is_tiny = (
+        options["threads"] is None and stack.values.size < _TINY and stack.network.pairs < _TINY
+    )
+    threads = 1 if is_tiny else thread_count(options["threads"])
+    progress = Progress(options["progress"])
 
     def run(reduction: Reduction, lot: Any) -> Results:
-        return _in_pieces(
-            reduction, reduction.prepared(lot), backend, threads, progress.next_phase()
-        )
+        load = Load.of(lot)
+        if backend.compiled and (seconds := reduction.preparing_seconds(load)):
+            share = seconds / load.samples / reduction.all_seconds(load)
+            prepare = partial(reduction.prepared, lot, threads=threads)
+            lot = watched(
+                prepare, len(lot) * (seconds + reduction.seconds(load)), progress.next_phase(share)
+            )
+        return _in_pieces(reduction, lot, backend, threads, progress.next_phase())
 
     with on_its_device(stack.values), within_memory(stack.network):
-        stack, backend = _surveyed(stack, options, threads)
-        reduction = reduction_of(stack, backend)
+        stack, backend, reduction = _surveyed(stack, options, threads)
         try:
             results = run(reduction, stack)
         except TooLarge:
@@ -58,9 +81,18 @@ def reduce_stack(stack: Stack, options: SolveOptions) -> Reduced:
             reduction = close_bounds(reduction, stack, results, run)
         except TooLarge as error:
             warnings.warn(_unclosed(stack, results, error), ResultsNotice, stacklevel=4)
+        if stack.perfect:
+            _mark_short_circuits(results)
         results.unscale(stack.bond_scales)
     progress.next_phase()(1)
     return Reduced(stack, results, reduction)
+
+
+def _mark_short_circuits(results: Results) -> None:
+    where, shorted = module_of(results.rows).where, results.conductances > SHORT_CIRCUIT
+    for each in (results.conductances, results.mesh):
+        if each is not None:
+            each[...] = where(shorted, np.inf, each)
 
 
 def _parse_tolerance(given: object) -> float:
@@ -72,18 +104,35 @@ def _parse_tolerance(given: object) -> float:
     return tolerance
 
 
-def _surveyed(stack: Stack, options: SolveOptions, threads: int) -> tuple[Stack, Backend]:
-    name = options["backend"]
+def _surveyed(
+    stack: Stack, options: SolveOptions, threads: int
+) -> tuple[Stack, Backend, Reduction]:
+    name, where = options["backend"], options["reduce_on"]
     if not is_on_a_card(stack.values):
         stack = stack.surveyed()
-        chosen = backends.choose(name, None, options["reduce_on"], threads, _job(stack, name))
+        load = Load.of(stack)
+        reduction = choose(load)
+        chosen = backends.choose(
+            name, None, where, threads, _job(reduction, load, len(stack), name)
+        )
         chosen.warn_of_failure()
-        return stack, chosen.backend
+        return (
+            stack,
+            chosen.backend,
+            choose(load, on_card=True) if chosen.backend.lanes else reduction,
+        )
     if name not in ("auto", "cuda"):
         raise InputError(f"this is a CuPy array. Pass its .get() to use the {name} back end.")
-    where = backends.settled_name(name, None, options["reduce_on"] or "card")[1]
-    card = CudaBackend.at(stack.values, where, threads)
-    return card.surveyed(stack), card
+    card = CudaBackend.at(
+        stack.values, backends.settled_name(name, None, where or "card")[1], threads
+    )
+    stack = card.surveyed(stack)
+    load = Load.of(stack)
+    reduction = choose(load, on_card=True)
+    is_long = reduction.seconds(load) > _LONG_ON_A_WARP
+    if not where and is_long and not _fills_a_card(reduction, load, len(stack)):
+        card = CudaBackend.at(stack.values, "both", threads)
+    return stack, card, reduction
 
 
 def _unclosed(stack: Stack, results: Results, error: TooLarge) -> str:
@@ -101,40 +150,27 @@ def _unclosed(stack: Stack, results: Results, error: TooLarge) -> str:
     )
 
 
-class _Progress:
-    """Each phase of the work gets what the ones before have left of the whole."""
-
-    def __init__(self, show: Callable[[float], object] | None) -> None:
-        self._show, self._done = show, 0.0
-
-    def next_phase(self) -> Callable[[float], None]:
-        before = self._done
-
-        def note(share: float) -> None:
-            self._done = max(self._done, 1.0 if share == 1 else before + (1 - before) * share)
-            if self._show:
-                self._show(self._done)
-
-        return note
-
-
-def _job(stack: Stack, name: str) -> backends.Job:
-    """A first call shows whether a card can be used, so that `auto` can go on to the CPU."""
-    load, reduction = Load.of(stack), reduction_of(stack)
+def _fills_a_card(reduction: Reduction, load: Load, samples: int) -> bool:
     shared = reduction.route(load).launches.spreads and reduction.together(load) == 1
-    seconds = len(stack) * reduction.seconds(load)
+    return shared or samples >= _FEWEST_ON_A_CARD
+
+
+def _job(reduction: Reduction, load: Load, samples: int, name: str) -> backends.Job:
+    """A first call shows whether a card can be used, so that `auto` can go on to the CPU."""
 
     def try_out(backend: Backend) -> None:
         if name == "auto" and backend.name == "cuda":
             small = Stack(TriangleNetwork(1), np.ones((1, 3, 1, 1)), scales=np.ones(1))
             reduce(small, backend, Stop())
 
-    return backends.Job(seconds if shared or len(stack) >= _FEWEST_ON_A_CARD else 0, try_out)
+    seconds = samples * reduction.seconds(load) if _fills_a_card(reduction, load, samples) else 0
+    return backends.Job(seconds, try_out)
 
 
-def _pieces(reduction: Reduction, stack: Stack, backend: Backend, threads: int) -> tuple[int, int]:
+def _pieces(
+    reduction: Reduction, stack: Stack, load: Load, backend: Backend, threads: int
+) -> tuple[int, int]:
     """The samples of a piece, and how many pieces run at once."""
-    load = Load.of(stack)
     count, entries, plan = max(1, len(stack)), max(1, stack.entries), reduction.plan(load)
     if is_on_a_card(stack.values):
         return count, 1
@@ -145,8 +181,8 @@ def _pieces(reduction: Reduction, stack: Stack, backend: Backend, threads: int) 
     step = plan.together * max(1, min(most, -(-count // workers)) // plan.together)
     need = int(backend.memory_factor * plan.memory)
     need += 8 * min(step, count) * entries if plan.route.doubles else 0
-    workers, held = min(workers, -(-count // step)), _bytes_of_fields(stack)
-    if need * workers + held < _LITTLE_MEMORY:
+    workers, held = min(workers, -(-count // step)), len(stack) * _bytes_held(reduction, load)
+    if need * workers + held < LITTLE_MEMORY:
         return step, workers
     free, is_found = free_memory(), backend.compiled and reduction.finds_its_memory
     certain = held + reduction.least_memory(load)
@@ -155,10 +191,9 @@ def _pieces(reduction: Reduction, stack: Stack, backend: Backend, threads: int) 
     return step, max(1, min(workers, (free - held) // need))
 
 
-def _bytes_of_fields(stack: Stack) -> int:
-    """A grid's are held a second time, by faces, while its current density is worked out."""
-    entries = sum(stack.network.fields.values()) * stack.fields * len(stack)
-    return 8 * entries * (2 if stack.network.of_pixels else 1)
+def _bytes_held(reduction: Reduction, load: Load) -> int:
+    """The results of a sample. A grid's are held again while its current density is worked out."""
+    return 8 * sum(reduction.layout(load).values()) * (2 if load.network.of_pixels else 1)
 
 
 def _in_pieces(
@@ -168,8 +203,12 @@ def _in_pieces(
     threads: int,
     progress: Callable[[float], None],
 ) -> Results:
-    step, workers = _pieces(reduction, stack, backend, threads)
+    load = Load.of(stack)
+    step, workers = _pieces(reduction, stack, load, backend, threads)
     results = reduction.room_for(stack, module_of(stack.values))
+    if not backend.lanes and len(stack) * reduction.seconds(load) < SHORT_SECONDS:
+        reduction.run(stack, results, backend, Stop())
+        return results
     count, done, stop, running = len(stack), 0, Stop(), dict[int, Stop]()
 
     def run(first: int) -> None:
@@ -187,15 +226,6 @@ def _in_pieces(
         partly = (min(step, count - first) * own.done for first, own in list(running.items()))
         return (done + sum(partly)) / count
 
-    with ThreadPoolExecutor(workers) as pool:
-        try:
-            waiting = {pool.submit(run, first) for first in range(0, count, step)}
-            while waiting:
-                ended, waiting = wait(waiting, 0.1, FIRST_EXCEPTION)
-                for future in ended:
-                    future.result()
-                if waiting:
-                    progress(min(0.999, share()))
-        finally:
-            stop.set()  # after Ctrl-C
+    jobs = [partial(run, first) for first in range(0, count, step)]
+    watch(jobs, workers, stop, lambda: progress(min(0.999, share())))
     return results

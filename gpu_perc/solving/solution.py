@@ -1,28 +1,37 @@
 """What has been found for a user's own graph or image, and what follows from that."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field, fields
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from gpu_perc.arrays import is_on_a_card, module_of, on_its_device, on_the_host
 from gpu_perc.solving.contents import Contents
+from gpu_perc.solving.terminals import matrix_of
 
 
 @dataclass(frozen=True)
 class Solution:
-    """What `solve` has found, with the source at the potential 1 and the sink at 0.
+    """What `solve` has found. By default the source has the potential 1, and the sink 0.
 
     For a stack, each array has the samples along a further first axis, and `found[k]` is the
     solution of sample k. Without `fields`, the potentials and the currents are None.
 
-    `error` is the distance between the bounds. An image or a volume also has the numbers that are
-    quoted for porous media, along the axis of its current. For a graph these are None.
+    `error` is the distance between the bounds. Two matrices have a row and a column for each
+    terminal, and 0 on their diagonals. A periodic sample has neither.
+
+    - `resistance` is that between two terminals while the others float. It is infinite if no path
+      joins them, and 0 if perfect conductors do.
+    - `mesh` has the conductances of the equivalent network on the terminals alone.
+
+    An image or a volume without `terminals` also has the numbers that are quoted for porous media,
+    along the axis of its current. Otherwise these are None.
 
     - `conductivity` is the conductance times the length along the current, over the area across it.
     - `tortuosity` is the tortuosity factor: the mean conductivity of all pixels, over that of the
-      sample. It is infinite if the sample does not conduct.
+      sample. It is infinite if the sample does not conduct, and NaN if a pixel is perfect.
     - `formation_factor` is the conductivity of the conducting phase, over that of the sample. It
       is NaN if several phases conduct.
     - `conducting` is the share of the pixels that conduct, isolated ones too.
@@ -31,14 +40,16 @@ class Solution:
     Parameters
     ----------
     conductance : float
-        Between the source and the sink. It is exactly 0 if no path joins them.
+        Between the source and the sink, which are the first two terminals. It is exactly 0 if no
+        path joins them.
     potential : array, optional
-        Of each site, or of each pixel. It is NaN where neither terminal reaches.
+        Of each site, or of each pixel. It is NaN where no terminal reaches that has a potential.
     current : array, or tuple of arrays, optional
         For a graph, that of each bond, which is positive from its first site to its second. A bond
-        that neither terminal reaches, or that lies within one terminal, has 0. For an image, the
+        that no terminal reaches, or that lies within one terminal, has 0. For an image, the
         currents through the faces of the pixels along each axis, positive towards a higher index.
         They have the shapes (rows + 1, columns) and (rows, columns + 1), and a volume has three.
+        An image with `terminals` has the current through each pixel, or through its whole region.
     current_density : array, optional
         For an image, the size of each pixel's current density. Its part along an axis is the mean
         current through the pixel's two faces, over the width of a face.
@@ -57,6 +68,15 @@ class Solution:
         No entry of `tensor` is further than this from the truth. After an elimination it is 0.
     contents : object, optional
         What it keeps of an image for the numbers above, which is about one bit for each pixel.
+    terminals : list, optional
+        Their names, in the order of the matrices. Those of an image are its labels.
+    cumulative : array, optional
+        The current through each site or pixel, added up over all pairs of terminals that are
+        joined. Each pair carries a unit current. The sites of a terminal all have its whole sum.
+    cumulative_bonds : array, optional
+        For a graph, that sum for the size of each bond's current.
+    pairs : tuple, optional
+        What it keeps for the two matrices.
 
     Examples
     --------
@@ -75,6 +95,26 @@ class Solution:
     reduction: str | None = None
     tensor_error: Any = None
     contents: Contents | None = field(default=None, repr=False, compare=False)
+    terminals: list[Hashable] | None = None
+    cumulative: Any = None
+    cumulative_bonds: Any = None
+    pairs: Any = field(default=None, repr=False, compare=False)
+
+    @cached_property
+    def resistance(self) -> Any:
+        if (conductances := self._of_pairs(0)) is None:
+            return None
+        with on_its_device(conductances), np.errstate(divide="ignore"):
+            return matrix_of(1 / conductances, 0)
+
+    @cached_property
+    def mesh(self) -> Any:
+        return None if (bonds := self._of_pairs(1)) is None else matrix_of(bonds, 0)
+
+    def _of_pairs(self, which: int) -> Any:
+        if self.pairs is not None or self.tensor is not None:
+            return self.pairs and self.pairs[which]
+        return module_of(self.conductance).asarray(self.conductance)[..., None]
 
     @property
     def error(self) -> Any:
@@ -113,6 +153,7 @@ class Solution:
 
     def _over_conductivity(self, values: Any) -> Any:
         sigma = np.ravel(on_the_host(self.conductivity))
+        values = np.where(np.isfinite(values), values, np.nan)
         ratios = np.where(np.isnan(values), np.nan, np.inf)
         return self._like_conductance(np.divide(values, sigma, out=ratios, where=sigma > 0))
 
@@ -123,15 +164,18 @@ class Solution:
         with on_its_device(self.conductance):
             return module_of(self.conductance).asarray(values.reshape(self.conductance.shape))
 
-    def __getitem__(self, sample: int) -> "Solution":
+    def __getitem__(self, sample: int | slice) -> "Solution":
         return self._part(lambda array: array[sample], sample)
 
-    def _part(self, change: Callable[[Any], Any], sample: int) -> "Solution":
+    def _part(self, change: Callable[[Any], Any], sample: int | slice) -> "Solution":
         def own(part: Any) -> Any:
             if isinstance(part, tuple):
                 return tuple(map(own, part))
             if isinstance(part, Contents):
                 return part[sample]
-            return part if part is None or isinstance(part, str) else change(part)
+            return part if part is None or isinstance(part, str | list) else change(part)
 
-        return Solution(*map(own, vars(self).values()))
+        return Solution(*(own(getattr(self, name)) for name in _NAMES))
+
+
+_NAMES = [each.name for each in fields(Solution)]

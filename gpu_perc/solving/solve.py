@@ -1,22 +1,40 @@
 """The conductance, the potentials and the currents of a user's own graphs and images."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, Unpack
-
-import numpy as np
 
 from gpu_perc.arrays import as_array, module_of, on_its_device, one_sample
 from gpu_perc.errors import InputError
 from gpu_perc.machine import within_memory
-from gpu_perc.networks.stack import Stack, check_entries
 from gpu_perc.networks.torus import ENTRIES
 from gpu_perc.options import Numbers, SolveOptions, public
 from gpu_perc.solving.contents import Contents
+from gpu_perc.solving.graphs import Wanted, of_graph, of_graphs
 from gpu_perc.solving.images import Image, in_a_stack, levelled, parse_axis, stack_of_images
-from gpu_perc.solving.network import Network, analysed, values_of
-from gpu_perc.solving.perfect import Merged
+from gpu_perc.solving.network import Network
+from gpu_perc.solving.rasters import of_raster
 from gpu_perc.solving.running import Reduced, reduce_stack
 from gpu_perc.solving.solution import Solution
+from gpu_perc.solving.terminals import Drive
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """The arguments of `solve` that only an image has."""
+
+    axis: int = 0
+    pixel_size: Numbers = None
+    periodic: bool = False
+    volume: bool = False
+    terminals: Any = None
+    neighbours: int | None = None
+    mean: str | None = None
+
+    def refuse(self, names: str, what: str) -> None:
+        for name in names.split():
+            given = getattr(self, name)
+            if given is not None and not (name in ("axis", "periodic", "volume") and not given):
+                raise InputError(f"{name} is for {what}. Leave it out.")
 
 
 @public
@@ -29,8 +47,14 @@ def solve(
     pixel_size: Numbers = None,
     periodic: bool = False,
     volume: bool = False,
+    terminals: Any = None,
+    neighbours: int | None = None,
+    mean: str | None = None,
+    potentials: Any = None,
+    currents: Any = None,
+    cumulative: bool = False,
     **options: Unpack[SolveOptions],
-) -> Solution:
+) -> Any:
     """Solve Kirchhoff's laws on your own graph or image, for one sample or for thousands.
 
     An elimination is exact at any contrast. The multigrid, which is faster for large samples far
@@ -39,14 +63,15 @@ def solve(
 
     Parameters
     ----------
-    network : Network, Image, or array of shape (rows, columns) or (n, rows, columns)
+    network : Network, list of them, Image, or array of shape (rows, columns) or (n, rows, columns)
         A graph, or images of conductivities as `conductance` takes them. An image's source is the
         bar before its first row, or before its first column. An `Image` brings its `pixel_size`,
-        and knows whether it is a volume.
+        and knows whether it is a volume. The networks of a list share the threads or a card.
     g : array of shape (m,) or (n, m), optional
         The conductance of each of a graph's bonds in each sample; 0 is a missing bond. The default
-        is the values that came with the network, or else 1. A CuPy array stays on its card. In
-        an array on the host, `inf` is a perfect conductor.
+        is the values that came with the network, or else 1. A CuPy array stays on its card. Here
+        and in an image, `inf` is a perfect conductor. A list of networks takes a list of these, and
+        gives arrays on the host.
     fields : bool, default False
         Whether to give the potentials and the currents too.
     axis : int, default 0
@@ -58,10 +83,27 @@ def solve(
         those of a potential that falls by 1 in each period along `axis`.
     volume : bool, default False
         Whether the last three axes are one sample (slices, rows, columns), as in `conductance`.
+    terminals : array or Image, optional
+        For an image, a label for each pixel. The pixels that share a whole number above 0 are one
+        terminal, and these take the place of the bars.
+    neighbours : int, optional
+        With `terminals`, whether a pixel has 4 or 8. The default is 4, and a voxel has 6. A
+        diagonal bond conducts less by the root of 2.
+    mean : str, optional
+        With `terminals`, whether a bond has the mean of its two pixels' "resistances", which is
+        the default, or of their "conductances". An insulating pixel has no bonds.
+    potentials : list or dict, optional
+        The potential of each terminal, in their order or by their names. One with None floats. By
+        default the first two have 1 and 0. This and the next imply `fields`.
+    currents : list or dict, optional
+        Likewise, the current that is fed into each terminal. Without `potentials` they must add up
+        to 0, and the terminal at which most current leaves has the potential 0.
+    cumulative : bool, default False
+        Whether to add up the currents of all pairs of terminals.
 
     Returns
     -------
-    Solution
+    Solution, or a list of them
         It has NumPy's arrays, or CuPy's if those were given.
 
     Raises
@@ -78,33 +120,36 @@ def solve(
     >>> found = gpu_perc.solve(chain, [3, 1], fields=True)
     >>> found.conductance, found.potential.tolist(), found.current.tolist()
     (0.75, [1.0, 0.75, 0.0], [0.75, 0.75])
+    >>> star = gpu_perc.Network([(0, 3), (1, 3), (2, 3)], terminals=[0, 1, 2])
+    >>> gpu_perc.solve(star, [1, 1 / 2, 1 / 4]).resistance.round(9)
+    array([[0., 3., 5.],
+           [3., 0., 6.],
+           [5., 6., 0.]])
     """
-    return solved(network, g, axis, pixel_size, periodic, volume, options, fields=fields)
-
-
-def solved(
-    network: Any,
-    g: Any,
-    axis: int,
-    pixel_size: Numbers,
-    periodic: bool,
-    volume: bool,
-    options: SolveOptions,
-    *,
-    fields: bool = False,
-    described: bool = True,
-) -> Solution:
-    """Unless it is `described`, that of an image has no conductivity, and nothing that follows."""
-    if isinstance(network, Network):
-        if axis or pixel_size is not None or periodic or volume:
-            raise InputError(
-                "axis, pixel_size, periodic and volume are for images. A graph has its own "
-                "terminals."
-            )
-        return _of_graph(network, g, fields, options)
+    wanted = Wanted(fields, potentials, currents, cumulative)
+    geometry = Geometry(axis, pixel_size, periodic, volume, terminals, neighbours, mean)
+    several = isinstance(network, list | tuple) and all(isinstance(x, Network) for x in network)
+    if several or isinstance(network, Network):
+        geometry.refuse(" ".join(vars(geometry)), "images. A graph has its own terminals")
+        return (of_graphs if several else of_graph)(network, g, wanted, options)
     if g is not None or hasattr(network, "edges") or hasattr(network, "tocsr"):
         raise InputError("for a graph, pass gpu_perc.Network(bonds, source, sink), and then g.")
-    images, scale, unit = network, 1.0, ""
+    return of_images(network, geometry, wanted, options)
+
+
+def of_images(
+    images: Any, geometry: Geometry, wanted: Wanted, options: SolveOptions, described: bool = True
+) -> Solution:
+    """Unless it is `described`, it has no conductivity, and nothing that follows from that."""
+    if geometry.terminals is not None:
+        geometry.refuse("axis periodic", "images without terminals")
+    elif wanted.drives or wanted.cumulative:
+        raise InputError(
+            "potentials, currents and cumulative need an image's terminals. Give them."
+        )
+    else:
+        geometry.refuse("neighbours mean", "images with terminals")
+    pixel_size, volume, scale, unit = geometry.pixel_size, geometry.volume, 1.0, ""
     if isinstance(images, Image):
         if pixel_size is None:
             pixel_size, scale, unit = images.pixel_size, images.scale, images.unit
@@ -112,68 +157,23 @@ def solved(
             raise InputError("this Image is no volume. Give volume=True to read_image.")
         images, volume = images.conductivities, images.volume
     dimension, array = 3 if volume else 2, as_array(images, "images")
-    pixels, axis = in_a_stack(array, "images", dimension), parse_axis(axis, dimension)
-    stack = replace(stack_of_images(pixels, axis, pixel_size, periodic), fields=fields)
+    pixels, axis = in_a_stack(array, "images", dimension), parse_axis(geometry.axis, dimension)
+    stack = stack_of_images(pixels, axis, pixel_size, geometry.periodic)
     grid: Any = stack.network
     with on_its_device(pixels), within_memory(grid):
-        found = _of_grid(reduce_stack(stack, options))
-        if described:
+        if geometry.terminals is not None:
+            found = of_raster(
+                stack, geometry.terminals, geometry.neighbours, geometry.mean, wanted, options
+            )
+        else:
+            found = _of_grid(reduce_stack(replace(stack, fields=wanted.fields), options))
+        if described and geometry.terminals is None:
             kept = Contents.keep(pixels)
-            contents = Contents(grid.extents, grid.sides, axis, periodic, kept, scale, unit)
+            contents = Contents(
+                grid.extents, grid.sides, axis, geometry.periodic, kept, scale, unit
+            )
             found = replace(found, contents=contents)
     return found._part(one_sample, 0) if array.ndim == dimension else found
-
-
-def _of_graph(network: Network, g: Any, fields: bool, options: SolveOptions) -> Solution:
-    count, g = len(network.bonds), as_array(values_of(network) if g is None else g, "g")
-    if g.ndim not in (1, 2) or g.shape[-1] != count:
-        raise InputError(
-            f"g must have the shape ({count},) or (n, {count}), with a value for each bond; not "
-            f"{g.shape}. Reshape or transpose it."
-        )
-    alone, values = g.ndim == 1, g[None] if g.ndim == 1 else g
-
-    def name(sample: int, index: Any) -> str:
-        return f"g{index if alone else [sample, *index]}"
-
-    is_perfect = module_of(g) is np and g.dtype.kind == "f" and g.max(initial=0) == np.inf
-    if module_of(g) is np:  # before the analysis, which may take seconds
-        check_entries(np.where(values == np.inf, 0, values) if is_perfect else values, name)
-    if is_perfect:
-        found = _stacked([_with_perfect_bonds(network, each, fields, options) for each in values])
-    else:
-        stack = Stack(analysed(network), values, fields=fields, entry_name=name)
-        found = _bounded(reduced := reduce_stack(stack, options))
-        found = replace(found, potential=reduced.results.potential, current=reduced.results.current)
-    return found._part(one_sample, 0) if alone else found
-
-
-def _with_perfect_bonds(network: Network, g: Any, fields: bool, options: SolveOptions) -> Solution:
-    merged = Merged.of(network, g)
-    if not (smaller := merged.smaller()):  # a short circuit has no fields
-        found = Solution(np.inf, lower=np.inf, upper=np.inf, reduction="sparse")
-        potential, current = np.full(network.sites, np.nan), np.full(len(g), np.nan)
-        return replace(found, potential=potential, current=current) if fields else found
-    found = _of_graph(smaller, np.where(merged.perfect, 0, g), fields, options)
-    if not fields:
-        return found
-    potential = found.potential[merged.clusters]
-    return replace(found, potential=potential, current=merged.currents(found.current))
-
-
-def _stacked(each: list[Solution]) -> Solution:
-    names = [x for x in vars(each[0]) if getattr(each[0], x) is not None and x != "reduction"]
-    arrays: dict[str, Any] = {x: np.array([getattr(one, x) for one in each]) for x in names}
-    used = [one.reduction for one in each]
-    return Solution(**arrays, reduction="multigrid" if "multigrid" in used else used[0])
-
-
-def _bounded(reduced: Reduced, axis: int = 0) -> Solution:
-    results = reduced.results
-    conductance = lower = upper = results.conductances[:, ENTRIES.index((axis, axis))]
-    if results.lower is not None:
-        lower, upper = results.lower[:, axis], results.upper[:, axis]
-    return Solution(conductance, lower=lower, upper=upper, reduction=reduced.reduction.name)
 
 
 def _with_tensor(reduced: Reduced) -> Solution:
@@ -187,16 +187,18 @@ def _with_tensor(reduced: Reduced) -> Solution:
             roots = module_of(error).sqrt(results.upper - results.lower)
             factor = float(grid.periods[i, i] * grid.periods[j, j] / grid.periods.diagonal().prod())
             error[:, i, j] = error[:, j, i] = roots[:, i] * roots[:, j] * factor
-    return replace(_bounded(reduced, grid.drive), tensor=tensor, tensor_error=error)
+    return replace(reduced.bounded(grid.drive), tensor=tensor, tensor_error=error)
 
 
 def _of_grid(reduced: Reduced) -> Solution:
     grid: Any = reduced.stack.network
     results, potential = reduced.results, reduced.results.potential
-    found = _bounded(reduced) if grid.terminals else _with_tensor(reduced)
+    found = reduced.bounded() if grid.terminals else _with_tensor(reduced)
     if potential is None:
         return found
-    if not grid.terminals:
+    if grid.terminals:
+        Drive.plain(2).void_impossible(results, reduced.stack.perfect)
+    else:
         potential = levelled(potential.reshape(len(results), *grid.extents), grid.drive)
     current = grid.by_faces(results.current)
     return replace(

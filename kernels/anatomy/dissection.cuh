@@ -13,7 +13,7 @@ struct Dissected : Traced<Drawn> {
   u32 with_currents;  // whether their moments are wanted
 
   GP_FN u32 terminal(u32 end) const { return (lowest_bit(links()) + end) % 3; }
-  GP_FN void note_drop(u32, double) const {}
+  GP_FN void note_drop(Arena&, u32, double) const {}
 
   GP_FN void enter(Arena& a) const {
     const Stage before = a.stage;

@@ -1,19 +1,14 @@
 // The Python module. It is built once for each instruction set, so that no function compiled for
 // a wider set can be linked into a narrower one. gpu_perc/backends/cpu.py is its only caller.
-#include <nanobind/nanobind.h>
-#include <nanobind/ndarray.h>
-
 #include "multigrid.hpp"
 #include "pipeline.hpp"
+#include "python.hpp"
 #include "sparse.hpp"
 
-namespace nb = nanobind;
 using namespace gp;
 
 namespace {
 
-template <class T, nb::ssize_t... Shape>
-using Array = nb::ndarray<T, nb::shape<Shape...>, nb::c_contig, nb::device::cpu>;
 template <class T>
 using Packed = Array<const u8, sizeof(T)>;
 
@@ -24,33 +19,14 @@ T unpack(const Packed<T>& packed) {
   return unpacked;
 }
 
-// The arrays of a Stop of gpu_perc/backends/base.py.
-Stop stop_of(nb::handle stop) {
-  return {nb::cast<Array<const u8, 1>>(stop.attr("flag")).data(),
-          nb::cast<Array<double, 1>>(stop.attr("own_share")).data()};
-}
-
-// From a Method of gpu_perc/backends/cpu.py.
-Method method_of(nb::tuple method) {
-  return {nb::cast<u64>(method[0]), nb::cast<u64>(method[1]), nb::cast<u32>(method[2])};
-}
-
-// Runs work(method, stop) without the interpreter's lock, and raises its errors in Python.
+// Runs work(method, stop). `how` is from gpu_perc/backends/cpu.py.
 template <class Work>
-void unlocked(nb::tuple method, nb::handle stop, Work work) {
-  const auto raise = [](const char* name, nb::handle value) {
-    PyErr_SetObject(nb::module_::import_("gpu_perc.backends.base").attr(name).ptr(), value.ptr());
-    throw nb::python_error();
-  };
-  const Method own_method = method_of(method);
-  const Stop own_stop = stop_of(stop);
+void unlocked(nb::tuple how, nb::handle control, Work work) {
+  const Method method{nb::cast<u64>(how[0]), nb::cast<u64>(how[1]), nb::cast<u32>(how[2])};
   try {
-    nb::gil_scoped_release released;
-    work(own_method, own_stop);
-  } catch (const Stopped&) {
-    raise("Stopped", nb::none());
+    gp::unlocked(control, [&](Stop stop) { work(method, stop); });
   } catch (const TooLarge& needed) {
-    raise("Outgrown", nb::make_tuple(own_method.memory, needed.bytes));
+    raise("Outgrown", nb::make_tuple(method.memory, needed.bytes));
   }
 }
 

@@ -18,9 +18,10 @@ GP_FN u64 across_warp(u64 x, Join join) {
 }  // namespace gp
 
 // Gives each network the bits of its largest bond, and the inverted bits of its least that
-// conducts. As integers, infinity, NaN and negative values lie above every valid bond.
+// conducts. As integers, NaN and negative values lie above every valid bond.
 // `conducting` counts the bonds of each direction that conduct, in all networks together. For
-// pixels it counts those that conduct, and then those whose neighbour before them does too.
+// pixels it counts those that conduct, and then those whose neighbour before them does too. Its
+// fourth word counts the perfect conductors, which the extremes leave out.
 extern "C" __global__ void __launch_bounds__(128)
     survey_networks(gp::Lot lot, gp::u32 warps_each, gp::u64 first_warp, gp::u64* extremes,
                     gp::u64* conducting) {
@@ -29,9 +30,9 @@ extern "C" __global__ void __launch_bounds__(128)
   const u64 n = warp / warps_each;
   if (n >= lot.count) return;
   const u32 length = lot.shape[1], width = lot.shape[2], lane = threadIdx.x % 32;
-  const bool of_planes = !lot.of_pixels && lot.tables == nullptr;
+  const bool of_planes = lot.of_planes;
   u64 largest = 0, least = 0;
-  u32 counts[3] = {};
+  u32 counts[4] = {};
   for (u32 place = warp % warps_each * 32 + lane; place < lot.shape[0] * length * width;
        place += 32 * warps_each) {
     const u32 k = place / width / length, i = place / width % length, j = place % width;
@@ -40,12 +41,17 @@ extern "C" __global__ void __launch_bounds__(128)
     const u64 bits = bits_of(lot.entry(at));
     const bool outside = of_planes && lot.shape[0] == GivenArray::kTriangle && i + j >= length;
     if (bits << 1 == 0 || (outside && bits < 0x7FFull << 52)) continue;
-    largest = max(largest, bits), least = max(least, ~bits);
+    if (bits == 0x7FFull << 52) {
+      ++counts[3];
+    } else {
+      largest = max(largest, bits), least = max(least, ~bits);
+    }
     const u32 plane = of_planes ? k : 0;
     counts[0] += plane == 0, counts[1] += plane == 1, counts[2] += plane == 2;
     if (lot.of_pixels && i) counts[1] += conducts(lot.entry(at - lot.stride[2]));
   }
-  for (u32 k = 0; k < 3; ++k) {
+#pragma unroll
+  for (u32 k = 0; k < 4; ++k) {
     const u64 count = across_warp(counts[k], [](u64 a, u64 b) { return a + b; });
     if (lane == 0) atomicAdd(conducting + k, count);
   }

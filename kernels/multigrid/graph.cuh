@@ -203,7 +203,7 @@ class Graphs {
   GP_STAGE void deliver() const {
     const Network own = network();
     const double* const v = own_.potentials[h_.axis];
-    double *const potentials = lot_.fields(sample_), *const currents = potentials + own.own_sites();
+    double *const potentials = lot_.fields(sample_), *const currents = potentials + lot_.potentials;
     const auto work = [&](u32 n) {
       if (n < own.own_sites()) {
         const u32 site = own.merged(n);

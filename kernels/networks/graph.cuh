@@ -1,4 +1,4 @@
-// Any graph between a source, which is site 0, and a sink, which is site 1.
+// Any graph. Its first sites are its terminals, of which site 0 is the source and site 1 the sink.
 //
 // `Listed` and grid.cuh's `Pixels` each give one sample of such a network, with the same members.
 #pragma once
@@ -23,6 +23,9 @@ struct Graph {
   u32 sites;          // with each terminal as one
   u32 bonds;          // all of the user's
   u32 own_sites;      // the user's
+  u32 terminals;
+  u32 most_arcs;  // of one site that is no terminal
+  u32 padding;
 };
 
 // A sample that has a value for each bond.
@@ -33,7 +36,9 @@ struct Values {
 
   GP_FN Values(const Lot& lot, u32 n)
       : g(lot.doubles(n)), stride(lot.stride[1]), scale(lot.scales[n]) {}
-  GP_FN double value(u64 bond) const { return g[(long long)bond * stride] * scale; }
+  GP_FN double value(u64 bond) const {
+    return at_most_perfect(g[(long long)bond * stride] * scale);
+  }
 };
 
 struct Listed : Values {
@@ -42,23 +47,28 @@ struct Listed : Values {
   const Graph& graph;
 
   GP_FN Listed(const Lot& lot, u32 n)
-      : Values(lot, n), graph(*static_cast<const Graph*>(lot.tables)) {}
+      : Values(lot, n),
+        graph(static_cast<const Graph*>(lot.tables)[lot.graphs ? lot.graphs[n] : 0]) {}
 
   GP_FN u32 sites() const { return graph.sites; }
+  GP_FN u32 terminals() const { return graph.terminals; }
+  GP_FN u32 most_arcs() const { return graph.most_arcs; }
   GP_FN u32 bonds() const { return graph.bonds; }
   GP_FN u32 own_sites() const { return graph.own_sites; }
   GP_FN u32 merged(u32 own_site) const { return graph.merged[own_site]; }
   GP_FN u32 code(u32 site, u32) const { return graph.codes[site]; }
   GP_FN u32 end(u64 bond, u32 which) const { return graph.ends[2 * bond + which]; }
 
-  // visit(arc, g) for each bond of a site, whether or not it conducts. Parallel bonds follow each
-  // other.
+  GP_FN u32 arcs(u32 site) const { return graph.starts[site + 1] - graph.starts[site]; }
+
+  // visit(arc, g) for a site's arcs from `first` to `end`, whether or not they conduct. Parallel
+  // bonds follow each other.
   template <class Visit>
-  GP_FN void each_arc(u32 site, Visit visit) const {
-    const Arc* const arcs = graph.arcs;
+  GP_FN void each_arc(u32 site, Visit visit, u32 first = 0, u32 end = kNone) const {
+    const Arc* const own = graph.arcs + graph.starts[site];
 #pragma unroll 1
-    for (u32 n = graph.starts[site], last = graph.starts[site + 1]; n < last; ++n) {
-      visit(arcs[n], value(arcs[n].bond / 2));
+    for (u32 n = first, last = least(end, arcs(site)); n < last; ++n) {
+      visit(own[n], value(own[n].bond / 2));
     }
   }
 };

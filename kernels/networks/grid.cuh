@@ -26,6 +26,8 @@ struct Pixels {
         periodic(periodic) {}
 
   GP_FN u32 sites() const { return block.cells + 2; }
+  GP_FN u32 terminals() const { return 2; }
+  GP_FN u32 most_arcs() const { return 6; }
   GP_FN u32 bonds() const { return inner_bonds() + block.cells_of_a_face(lot.drive); }
   GP_FN u32 own_sites() const { return block.cells; }
   GP_FN u32 merged(u32 pixel) const { return pixel + 2; }
@@ -48,10 +50,12 @@ struct Pixels {
     return axis == lot.drive ? across(axis, half(own)) : 0;
   }
 
-  // Between plates.
+  // These two are for a sample between plates. Only a plate's arcs can be taken in parts.
+  GP_FN u32 arcs(u32 site) const { return site < 2 ? block.cells_of_a_face(lot.drive) : 6; }
+
   template <class Visit>
-  GP_FN void each_arc(u32 site, Visit visit) const {
-    if (site < 2) return each_arc_of_a_plate(site, visit);
+  GP_FN void each_arc(u32 site, Visit visit, u32 first = 0, u32 end = kNone) const {
+    if (site < 2) return each_arc_of_a_plate(site, visit, first, least(end, arcs(site)));
     const u32 pixel = site - 2;
     const long long own = offset_of(pixel);
     const double own_half = half(own);
@@ -74,7 +78,9 @@ struct Pixels {
   }
 
   // The resistance of half of the pixel at this offset, which is infinite for an insulator.
-  GP_FN double half(long long offset) const { return 0.5 / (fabs(lot.entry(offset)) * scale); }
+  GP_FN double half(long long offset) const {
+    return 0.5 / at_most_perfect(fabs(lot.entry(offset)) * scale);
+  }
   GP_FN long long step(u32 axis) const { return entry_of_three(lot.stride + 1, axis); }
 
   GP_FN long long offset_of(u32 pixel) const {
@@ -91,10 +97,10 @@ struct Pixels {
   GP_FN double to_plate(u32 pixel) const { return across(lot.drive, half(offset_of(pixel))); }
 
   template <class Visit>
-  GP_FN void each_arc_of_a_plate(u32 plate, Visit visit) const {
+  GP_FN void each_arc_of_a_plate(u32 plate, Visit visit, u32 first, u32 end) const {
     const u32 axis = lot.drive, depth = plate * (block.extent[axis] - 1) * block.stride[axis];
 #pragma unroll 1
-    for (u32 n = 0; n < block.cells_of_a_face(axis); ++n) {
+    for (u32 n = first; n < end; ++n) {
       const u32 pixel = block.on_low_face(axis, n) + depth;
       const u32 bond = plate ? 2 * (axis * block.cells + pixel) + 1 : 2 * (inner_bonds() + n);
       visit(Arc{pixel + 2, bond}, to_plate(pixel));

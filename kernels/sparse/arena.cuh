@@ -47,8 +47,12 @@ enum Stage : u32 {
   kAddLinks,
   kEliminate,
   kCloseFront,
-  kLastMesh,  // only the terminals are left. The next six are in ../torus/windings.cuh
-  kFold,
+  kLastMesh,  // only the terminals are left
+  kHalve,     // pairs.cuh
+  kCopyHalf,
+  kPassCurrents,  // drives.cuh
+  kHoldTerminals,
+  kFold,  // this and the next five are in ../torus/windings.cuh
   kWind,
   kFindImbalance,
   kPassImbalance,
@@ -65,9 +69,9 @@ enum Stage : u32 {
   kOutgrown,  // the arena is too small
 };
 
-// A piece takes so many items of a list, makes so many short walks, or does about so many
-// operations on a matrix.
-constexpr u32 kPiece = 1024, kWalksInAPiece = 256, kOperations = 1 << 16;
+// A piece takes so many items of a list, makes so many short walks, follows about so many arcs, or
+// does about so many operations on a matrix.
+constexpr u32 kPiece = 1024, kWalksInAPiece = 256, kArcsInAPiece = 8192, kOperations = 1 << 16;
 
 // The conductances of three pairs, and then the five numbers of one pair's anatomy; or the results
 // of a torus.
@@ -120,7 +124,16 @@ struct Anatomy {
 struct Search {
   u64 names;   // for each site the name of its node, or kNone until it is reached
   u64 sites;   // for each node, its site
-  u32 joined;  // whether a bond to the sink has been seen
+  u32 joined;  // whether a bond to a terminal has been seen, other than the first
+};
+
+// The work on the last mesh of a graph.
+struct Ends {
+  u64 halves;    // a Half for each depth of pairs.cuh
+  u64 inverses;  // for each free terminal, the inverse of its star's conductance
+  u64 rises;     // and by how much its current lifts it above the mean of its neighbours
+  u32 depth;     // the present one, or 0 outside pairs.cuh
+  u32 drive;     // the number of the one whose fields are being found
 };
 
 struct Wrapping {
@@ -192,9 +205,11 @@ struct alignas(32) Arena {
   u64 used;     // the end of its last array, which may lie beyond it once it is outgrown
   Stage stage;  // what to do next
   u32 cursor;   // how far that stage has come
+  u32 within;   // and how far into that item, if it is long
   Trace trace;
   Anatomy anatomy;
   Search search;
+  Ends ends;
   Wrapping wrapping;
   Mesh mesh;
   Tree tree;
@@ -211,7 +226,8 @@ struct alignas(32) Arena {
 
   // One lane's work, at the stage kStart.
   GP_FN void begin(Stage first) {
-    stage = first, cursor = 0, used = sizeof *this, trace.walk = {}, wrapping.seams = 0;
+    stage = first, cursor = within = 0, used = sizeof *this;
+    trace.walk = {}, ends = {}, wrapping.seams = 0;
   }
 
   // Makes the last array longer. If there is no room, the stage becomes kOutgrown.
@@ -249,6 +265,19 @@ struct alignas(32) Arena {
       });
     };
     next_piece(count, in_turn, then);
+  }
+
+  // Likewise for items of uneven length. work(n) returns the arcs that it has followed. It gets the
+  // same item again until it leaves `within` at 0.
+  template <class Work, class Then>
+  GP_FN void next_arcs_alone(u32 count, Work work, Then then) {
+    crew::alone([&] {
+      u32 n = cursor;
+#pragma unroll 1
+      for (u32 spent = 0; n < count && spent < kArcsInAPiece; n += !within) spent += 1 + work(n);
+      cursor = n == count ? 0 : n;
+      if (n == count && stage != kOutgrown) then();
+    });
   }
 };
 

@@ -55,7 +55,7 @@ class OpenFront {
     const Link* const links = a_.at<Link>(tree_.links);
     u32 n = a_.cursor ? a_.cursor - 1 : front_.links;
 #pragma unroll 1
-    for (u32 spent = 0; n != kNone && spent < 8 * kPiece; ++spent, n = links[n].next)
+    for (u32 spent = 0; n != kNone && spent < kArcsInAPiece; ++spent, n = links[n].next)
       visit(links[n]);
     a_.cursor = n + 1;
     return n == kNone;
@@ -110,7 +110,8 @@ class Elimination : OpenFront {
     crew::alone([&] {
       tree_.worked += work_of(least(panel, pivots_), size_) - work_of(tree_.panel, size_);
       tree_.panel = panel, a_.cursor = panel < pivots_ ? row : 0;
-      if (panel >= pivots_) a_.stage = kCloseFront;
+      if (panel < pivots_) return;
+      a_.stage = front_.parent != kNone ? kCloseFront : a_.ends.depth ? kHalve : kPassCurrents;
     });
   }
 
@@ -157,7 +158,7 @@ class Elimination : OpenFront {
     const double total = sum_by_fours(k, size_, [&](u64 c) { return row[c]; });
     const double inverse = total > 0 ? reciprocal(total) : 0, scale = sqrt(inverse);
     crew::meet();
-    if (a_.mesh.undoes) keep_star(k, inverse);
+    if (a_.mesh.undoes && !a_.ends.depth) keep_star(k, inverse);
     crew::share(k / 4 * 4, front_.rows(),
                 [&](auto c) { row[c] = (row[c] < kNegligible ? 0 : row[c]) * scale; });
     crew::meet();
@@ -175,6 +176,7 @@ class Elimination : OpenFront {
         if (bits_of(row[c]) > most) most = bits_of(row[c]), strongest = c;
       }
       a_.at<u32>(tree_.strongest)[front_.first + k] = strongest;
+      if (front_.parent == kNone) a_.at<double>(a_.ends.inverses)[k] = inverse;
     });
   }
 };

@@ -6,10 +6,11 @@
 // A source has:
 //   enter(arena)                         one piece of its way in, from kStart to kSmallStars
 //   code(arena, node)                    where the node lies: see tree.cuh
-//   each_wide_bond(arena, name, visit)   the bonds that no node holds: see nodes.cuh
+//   each_wide_bond(arena, name, visit)   the bonds that no node holds: see nodes.cuh. It is a work
+//                                        for Arena::next_arcs_alone
 //   kMayUndo                             whether it can ask for the fields. It then also has:
 //   terminal(0)                          the one at the potential 1
-//   note_drop(origin, drop)              takes the drop along a bond that no node holds
+//   note_drop(arena, origin, drop)       takes the drop along a bond that no node holds
 //   deliver(arena)                       one piece of the stage kDeliver
 // `Searched` in search.cuh is the shortest example.
 #pragma once

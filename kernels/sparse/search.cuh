@@ -5,34 +5,39 @@
 #pragma once
 
 #include "../networks/graph.cuh"
-#include "tree.cuh"
+#include "drives.cuh"
+#include "pairs.cuh"
 
 namespace gp {
 
-// `Network` is Listed or Pixels.
+// `Network` is Listed or Pixels. It writes its sample's row itself.
 template <class Network>
 struct Searched {
   static constexpr bool kMayUndo = true;
 
   Network network;
-  double* fields;  // gets the potentials and then the currents; null if they are not wanted
+  const Lot& lot;
+  u32 sample;
 
-  GP_FN u32 terminal(u32 end) const { return end; }
   GP_FN u32 code(Arena& a, u32 node) const {
     return network.code(a.at<u32>(a.search.sites)[node], kCodeBits);
   }
 
   // visit(other, g, origin) for a wide node's bonds to the wide nodes before it.
   template <class Visit>
-  GP_FN void each_wide_bond(Arena& a, u32 name, Visit visit) const {
-    each_bond(a, number_of(name), [&](u32 other, double bond, Arc arc) {
+  GP_FN u32 each_wide_bond(Arena& a, u32 name, Visit visit) const {
+    const u32 first = a.within, arcs = network.arcs(a.at<u32>(a.search.sites)[number_of(name)]);
+    const u32 end = least(arcs, first + kArcsInAPiece);
+    const auto of_a_bond = [&](u32 other, double bond, Arc arc) {
       if (is_wide(other) && other < name) visit(other, bond, arc.bond);
-    });
+    };
+    each_bond(a, number_of(name), of_a_bond, first, end);
+    a.within = end < arcs ? end : 0;
+    return end - first;
   }
 
-  GP_FN void note_drop(u32 origin, double drop) const {
-    fields[network.own_sites() + u64(origin / 2)] =
-        network.value(origin / 2) * (origin % 2 ? -drop : drop) + 0.0;
+  GP_FN void note_drop(Arena& a, u32 origin, double drop) const {
+    currents(a)[origin / 2] = network.value(origin / 2) * (origin % 2 ? -drop : drop) + 0.0;
   }
 
   GP_FN void enter(Arena& a) const {
@@ -40,8 +45,10 @@ struct Searched {
       case kStart:
         return crew::alone([&] {
           a.begin(kForgetSites);
-          a.search.names = a.take(4ull * network.sites()),
+          a.search.names = a.take(4ull * network.sites());
           a.search.sites = a.take(4ull * network.sites() + 4);
+          a.ends.halves = a.take(sizeof(Half) * kMostHalves);
+          a.ends.inverses = a.take(8ull * lot.free), a.ends.rises = a.take(8ull * lot.free);
         });
       case kForgetSites:
         return forget_sites(a);
@@ -52,73 +59,101 @@ struct Searched {
     }
   }
 
+  GP_FN void work_on_last_mesh(Arena& a) const {
+    if (a.stage < kPassCurrents) {
+      const Halving halving(a, lot.row(sample), lot.pairs);
+      if (a.stage == kLastMesh) return halving.give_mesh();
+      if (a.stage == kCopyHalf) return halving.copy();
+      return crew::alone([&] {
+        if (!halving.go_on(lot.free)) a.stage = lot.undoes ? kEliminate : kDone;
+      });
+    }
+    const u64 first = (u64(sample) * lot.drive_count + a.ends.drive) * a.mesh.terminals;
+    const Driving driving(a, lot.drives ? lot.drives + first : nullptr, network.scale);
+    a.stage == kPassCurrents ? driving.pass_currents() : driving.hold_terminals();
+  }
+
   GP_STAGE void deliver(Arena& a) const {
     const u32* const names = a.at<u32>(a.search.names);
+    double* const potentials = lot.fields(sample) + a.ends.drive * lot.potentials;
+    double* const own_currents = currents(a);
     const auto work = [&](u32 begin, u32 end) {
       crew::share(begin, least(end, network.own_sites()), [&](u32 site) {
         const u32 name = names[network.merged(site)];
-        fields[site] =
+        potentials[site] =
             name == kNone ? not_a_number() : a.at<double>(a.mesh.potentials)[number_of(name)];
       });
       crew::share(begin, least(end, network.bonds()), [&](u64 bond) {
         const u32 from = names[network.end(bond, 0)], to = names[network.end(bond, 1)];
-        double& current = fields[network.own_sites() + bond];
         const double g = network.value(bond);
         if (from == to || !conducts(g)) {  // two sites that float are both kNone
-          current = 0;
+          own_currents[bond] = 0;
         } else if (!is_wide(from) || !is_wide(to)) {  // the others have been noted
-          current = g * drop_between(a, from, to) + 0.0;
+          own_currents[bond] = g * drop_between(a, from, to) + 0.0;
         }
       });
     };
-    a.next_piece(greatest(network.own_sites(), network.bonds()), work, [&] { a.stage = kDone; });
+    a.next_piece(greatest(network.own_sites(), network.bonds()), work, [&] {
+      a.tree.front = 0, a.stage = ++a.ends.drive < lot.drive_count ? kPassCurrents : kDone;
+    });
   }
 
  private:
-  // visit(the other end's name, g, arc) for each bond of a node that conducts.
+  GP_FN double* currents(Arena& a) const {
+    return lot.fields(sample) + lot.drive_count * lot.potentials + a.ends.drive * lot.currents;
+  }
+
+  // visit(the other end's name, g, arc) for those of a node's arcs that conduct.
   template <class Visit>
-  GP_FN void each_bond(Arena& a, u32 node, Visit visit) const {
+  GP_FN void each_bond(Arena& a, u32 node, Visit visit, u32 first = 0, u32 end = kNone) const {
     const u32 site = a.at<u32>(a.search.sites)[node], *const names = a.at<u32>(a.search.names);
-    network.each_arc(site, [&](Arc arc, double bond) {
+    const auto of_an_arc = [&](Arc arc, double bond) {
       if (conducts(bond)) visit(names[arc.site], bond, arc);
-    });
+    };
+    network.each_arc(site, of_an_arc, first, end);
   }
 
   GP_STAGE void forget_sites(Arena& a) const {
     u32 *const names = a.at<u32>(a.search.names), *const sites = a.at<u32>(a.search.sites);
+    const u32 terminals = network.terminals();
     const auto work = [&](u32 begin, u32 end) {
-      crew::share(begin, end, [&](auto site) { names[site] = kNone; });
+      crew::share(begin, least(end, terminals), [&](u32 node) {
+        const u32 site = lot.roles ? lot.roles[node] : node;
+        names[site] = node | kWide, sites[node] = site;
+      });
+      crew::share(greatest(begin, terminals), end, [&](auto site) { names[site] = kNone; });
     };
     const auto then = [&] {
-      for (u32 k = 0; k < 2; ++k) names[k] = k | kWide, sites[k] = k;
-      a.stage = kSearch, a.mesh.node_count = 2, a.search.joined = 0;
+      a.stage = kSearch, a.mesh.node_count = terminals, a.search.joined = 0;
     };
     a.next_piece(network.sites(), work, then, 16 * kPiece);
   }
 
-  // One lane's work. What only the sink reaches carries no current, and has only a potential.
+  // One lane's work. What only the last terminal reaches carries no current, and has only a
+  // potential. A site with more arcs than one piece follows is wide, however few of them conduct.
   GP_STAGE void search(Arena& a) const {
     u32 *const names = a.at<u32>(a.search.names), *const sites = a.at<u32>(a.search.sites);
     const Network own = network;
-    u32 node = a.cursor, count = a.mesh.node_count, joined = a.search.joined;
-    for (u32 spent = 0; node < count && spent < 8 * kPiece; ++node) {
-      if (node == 1 && !fields) continue;
-      const u32 site = sites[node];
+    const u32 terminals = own.terminals(), skipped = lot.undoes ? kNone : terminals - 1;
+    u32 node = a.cursor, first = a.within, count = a.mesh.node_count, joined = a.search.joined;
+    for (u32 spent = 0; node < count && spent < kArcsInAPiece; node += !first) {
+      if (node == skipped) continue;
+      const u32 site = sites[node], arcs = own.arcs(site), end = least(arcs, first + kArcsInAPiece);
       u32 degree = 0;
-      own.each_arc(site,
-                   [&](Arc arc, double bond) {  // without a branch, which could not be predicted
-                     const u32 open = conducts(bond), name = names[arc.site];
-                     const u32 fresh = open & (name == kNone);
-                     names[arc.site] = name ^ (~count & -fresh), sites[count] = arc.site;
-                     count += fresh, degree += open, joined |= open & (arc.site == 1), ++spent;
-                   });
-      if (degree > kSlots) names[site] |= kWide;
+      const auto follow = [&](Arc arc, double bond) {  // without a branch, which none could predict
+        const u32 open = conducts(bond), name = names[arc.site], fresh = open & (name == kNone);
+        names[arc.site] = name ^ (~count & -fresh), sites[count] = arc.site;
+        count += fresh, degree += open, joined |= open & (arc.site - 1 < terminals - 1);
+      };
+      own.each_arc(site, follow, first, end);
+      if (degree > kSlots || first) names[site] |= kWide;
+      spent += 1 + end - first, first = end < arcs ? end : 0;
     }
-    a.cursor = node, a.mesh.node_count = count, a.search.joined = joined;
+    a.cursor = node, a.within = first, a.mesh.node_count = count, a.search.joined = joined;
     if (node < count) return;
+    if (!joined && !lot.undoes) a.mesh.node_count = terminals;
     a.cursor = 0, a.stage = kBuildNodes;
-    if (joined || fields) return lay_out_mesh(a, 2, fields);
-    a.results[0] = 0, a.stage = kDone;
+    lay_out_mesh(a, terminals, lot.undoes);
   }
 
   GP_STAGE void build_nodes(Arena& a) const {
@@ -138,8 +173,14 @@ struct Searched {
         });
       });
     };
-    a.next_piece(count, work, [&] { a.stage = kSmallStars; });
+    const u32 piece = least(kPiece, 32 * (1 + kArcsInAPiece / (1 + network.most_arcs())));
+    a.next_piece(count, work, [&] { a.stage = kSmallStars; }, piece);
   }
 };
+
+template <class Network>
+GP_FN void work_on_last_mesh(Arena& a, const Searched<Network>& source) {
+  source.work_on_last_mesh(a);
+}
 
 }  // namespace gp

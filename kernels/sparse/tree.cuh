@@ -65,12 +65,29 @@ GP_FN double work_of(u32 pivots, u32 size) {
 }
 constexpr double kUndoingCost = 0.25, kWindingCost = 25;
 
+// The doubles for all matrices of pairs.cuh, which lie behind each other. The first is the root's.
+GP_FN u64 room_for_halves(u32 terminals) {
+  Front front{};
+  front.end = terminals;
+  u64 doubles = 2 * front.doubles();
+#pragma unroll 1
+  for (u32 half = terminals; half > 2; doubles += front.doubles()) {
+    half = (half + 1) / 2, front.end = 2 * half;
+  }
+  return doubles;
+}
+constexpr double kHalvingCost = 12;
+
 // One lane's work, after the small stars.
 GP_FN void begin_tree(Arena& a) {
   Tree& tree = a.tree;
   const u64 count = a.mesh.listed + a.mesh.terminals;
   a.stage = kListMembers, a.trace.walk.visits = 0, tree = {};
   tree.work = kWindingCost * work_of(a.wrapping.seams, a.wrapping.seams);
+  if (a.ends.halves) {
+    tree.matrix_count = room_for_halves(a.mesh.terminals);
+    tree.work = kHalvingCost * work_of(a.mesh.terminals, a.mesh.terminals);
+  }
   tree.members = a.take(sizeof(Member) * count), tree.positions = a.take(4ull * a.mesh.node_count);
   tree.owners = a.take(4 * count), tree.heads = a.take(4 * count), tree.links = a.take(0);
 }
@@ -105,7 +122,7 @@ class Splitter {
 
   template <class Source>
   GP_STAGE void list_links(const Source& source) const {
-    const auto work = [&](u32 n) {
+    const auto work = [&](u32 n) -> u32 {
       const u32 name = members_[n].name;
       if (is_wide(name)) {
         return source.each_wide_bond(a_, name, [&](u32 other, double g, u32 origin) {
@@ -118,8 +135,9 @@ class Splitter {
         if (node.to[slot] > name)
           add_link(n, node.to[slot], node.g[slot], kSlots * name + slot, false);
       }
+      return kSlots;
     };
-    a_.next_piece_alone(count_, work, [&] {
+    a_.next_arcs_alone(count_, work, [&] {
       a_.stage = kSplit, tree_.fronts = a_.take(0);
       add_front(kNone, inner_, count_, 0);  // the root, which has the terminals
       add_front(0, 0, inner_, kCodeBits);
@@ -195,7 +213,8 @@ class Splitter {
     const u32 *const owners = a_.at<u32>(tree_.owners), *const heads = a_.at<u32>(tree_.heads);
     u32* const borders = a_.at<u32>(tree_.borders);
     const auto work = [&](u32 later) {
-      for (u32 n = heads[later], next; n != kNone; n = next) {
+      u32 n = a_.within ? a_.within - 1 : heads[later], spent = 0;
+      for (u32 next; n != kNone && spent < kArcsInAPiece; n = next, ++spent) {
         Link& link = links_[n];
         Front* front = fronts_ + owners[link.ends[0]];
         next = link.next;
@@ -203,12 +222,14 @@ class Splitter {
         u32* row = &link.column;  // which waits for the row of `later` in this front
         for (; later >= front->end && front->latest != later; front = fronts_ + front->parent) {
           if (Fills) *row = front->size(), row = borders + front->borders + front->border;
-          front->latest = later, ++front->border;
+          front->latest = later, ++front->border, ++spent;
         }
         if (Fills) *row = later < front->end ? later - front->first : front->size() - 1;
       }
+      a_.within = n + 1;
+      return spent;
     };
-    a_.next_piece_alone(count_, work, [&] { a_.stage = Fills ? kOpenFront : kPlaceFronts; });
+    a_.next_arcs_alone(count_, work, [&] { a_.stage = Fills ? kOpenFront : kPlaceFronts; });
   }
 
   // A front's matrix lies behind its parent's, which is in use at the same time.

@@ -1,4 +1,4 @@
-// The fields, by undoing the elimination, with one terminal at the potential 1 and the rest at 0.
+// The fields, by undoing the elimination, from the potentials of the terminals.
 //
 // An eliminated node's potential is the mean of its neighbours', weighted by its star's arms. So
 // the **drop** from it to any neighbour is the same mean of the drops from all neighbours to that
@@ -15,7 +15,7 @@ class Undoing : OpenFront {
  public:
   GP_FN explicit Undoing(Arena& a) : OpenFront(a) {}
 
-  // One lane's work, on the root front with its two or three terminals.
+  // One lane's work, on a root front of two or three terminals. One has the potential 1.
   GP_FN void begin(u32 source) const {
 #pragma unroll 1
     for (u32 r = 0; r < size_; ++r) {
@@ -55,10 +55,15 @@ class Undoing : OpenFront {
       for (u32 done = begin; done < end; ++done) {
         const u32 k = pivots_ - 1 - done;
         const double *const star = star_of(k), *const onward = matrix_.row(strongest[k]);
-        const double arm = -sum_by_fours(k, size_, [&](u64 c) { return star[c] * onward[c]; });
-        // The weights add up to 1 only within rounding, and a potential of 1 should stay exact.
-        const double mean = sum_by_fours(k, size_, [&](u64 c) { return star[c] * v[c]; }) /
-                            sum_by_fours(k, size_, [&](u64 c) { return star[c]; });
+        const double rise = front_.parent == kNone ? a_.at<double>(a_.ends.rises)[k] : 0;
+        const double arm =
+            rise - sum_by_fours(k, size_, [&](u64 c) { return star[c] * onward[c]; });
+        // The weights add up to 1 only within rounding, and a potential of 1 should stay exact. A
+        // cluster in which no terminal is held gets NaN from its last pivot, and keeps it to
+        // itself.
+        const auto weighted = [&](u64 c) { return conducts(star[c]) ? star[c] * v[c] : 0; };
+        const double mean = rise + sum_by_fours(k, size_, weighted) /
+                                       sum_by_fours(k, size_, [&](u64 c) { return star[c]; });
         double *const drops = matrix_.row(k), *const column = matrix_.entries + k;
         const u64 stride = matrix_.stride;
         crew::meet();
@@ -76,7 +81,7 @@ class Undoing : OpenFront {
     const bool done = next_links([&](const Link& link) {
       const double drop = matrix_.row(link.ends[0] - front_.first)[link.column];
       const double onward = link.swapped ? -drop : drop;
-      link.loose ? source.note_drop(link.origin, onward)
+      link.loose ? source.note_drop(a_, link.origin, onward)
                  : void(a_.at<double>(a_.mesh.drops)[link.origin] = onward);
     });
     if (!done) return;

@@ -17,9 +17,9 @@ GP_FN Dissected anatomies(const Lot& lot, u32 n) { return {samples(lot, n), lot.
 
 GP_FN Traced<Given> planes(const Lot& lot, u32 n) { return {{lot.plane(n)}}; }
 
-GP_FN Searched<Listed> graphs(const Lot& lot, u32 n) { return {{lot, n}, lot.fields(n)}; }
+GP_FN Searched<Listed> graphs(const Lot& lot, u32 n) { return {{lot, n}, lot, n}; }
 
-GP_FN Searched<Pixels> grids(const Lot& lot, u32 n) { return {{lot, n, false}, lot.fields(n)}; }
+GP_FN Searched<Pixels> grids(const Lot& lot, u32 n) { return {{lot, n, false}, lot, n}; }
 
 GP_FN Periodic<DrawnCells> drawn_tori(const Lot& lot, u32 n) {
   return {torus_of(lot), {lot.s, lot.high, lot.found[n].low}};

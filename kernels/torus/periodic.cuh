@@ -39,15 +39,16 @@ struct Periodic {
   GP_FN u32 code(Arena& a, u32 node) const { return torus.code(entry_of(a, node).cell, kCodeBits); }
 
   template <class Visit>
-  GP_FN void each_wide_bond(Arena& a, u32 name, Visit visit) const {
-    if (number_of(name) >= a.wrapping.seams) return;  // a ghost's bond is listed at its start
+  GP_FN u32 each_wide_bond(Arena& a, u32 name, Visit visit) const {
+    if (number_of(name) >= a.wrapping.seams) return 0;  // a ghost's bond is listed at its start
     const Reached& own = entry_of(a, number_of(name));
     each_bond(a, own, own.arms, [&](u32 other, double g, u32 origin) {
       if (is_wide(other) && other > name) visit(other, g, origin);
     });
+    return kSlots;
   }
 
-  GP_FN void note_drop(u32 origin, double drop) const {
+  GP_FN void note_drop(Arena&, u32 origin, double drop) const {
     const u32 cell = origin / 2 % torus.cells, bond = origin / 2 / torus.cells;
     current_of(cell, bond) = cells.at(torus, cell, bond) * (origin % 2 ? -drop : drop) + 0.0;
   }
@@ -302,7 +303,7 @@ struct Periodic {
         a.at<double>(a.mesh.potentials)[number_of(own->name)] + along(own->image, drive);
     each_bond(a, *own, starting, [&](u32 other, double, u32 origin) {
       if (is_wide(own->name) && is_wide(other)) return;  // it has been noted
-      note_drop(origin, drop_between(a, own->name, other));
+      note_drop(a, origin, drop_between(a, own->name, other));
     });
   }
 };

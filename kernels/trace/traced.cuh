@@ -29,7 +29,9 @@ struct Traced : Bonds {
 
   // Only the terminals are wide, and their bonds are in Mesh::direct.
   template <class Visit>
-  GP_FN void each_wide_bond(Arena&, u32, Visit) const {}
+  GP_FN u32 each_wide_bond(Arena&, u32, Visit) const {
+    return 0;
+  }
 
   GP_FN void enter(Arena& a, bool undoes = false) const {
     using Builder = MeshBuilder<Bonds>;

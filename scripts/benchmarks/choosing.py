@@ -12,17 +12,18 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.networks import blobs, graph
+from benchmarks.graphs import graph
+from benchmarks.networks import blobs
 from gpu_perc.backends.base import Stop, Stopped
 from gpu_perc.backends.cpu import CpuBackend
 from gpu_perc.errors import InputError
 from gpu_perc.model.choosing import models_from_options
 from gpu_perc.model.stream import Stream
-from gpu_perc.networks.graph import GraphNetwork
 from gpu_perc.networks.stack import Stack
 from gpu_perc.reductions import REDUCTIONS, reduce, reduction_of, sample_seconds
 from gpu_perc.sampling import tally
 from gpu_perc.solving.images import stack_of_images
+from gpu_perc.solving.network import analysed
 
 Cases = Iterator[tuple[str, Stream | Stack]]
 
@@ -62,7 +63,7 @@ def graphs() -> Cases:
         for p, width, count in itertools.product(shares[kind], (0.3, 3), (1, 30)):
             shape = count, len(own.bonds)
             g = rng.lognormal(0, width, shape) * (rng.random(shape) < p)
-            stack = Stack(GraphNetwork(own.bonds, own.sites, own.source, own.sink), g)
+            stack = Stack(analysed(own, Stop()), g)
             yield f"{count} of {kind}, {sites} sites, p = {p}, width {width}", stack.surveyed()
 
 
@@ -95,7 +96,7 @@ def seconds(samples: Stream | Stack, name: str, limit: float) -> float:
         count = 8 * round(0.001 / each) if (each := sample_seconds(samples)) < 0.001 else 4
     times: list[float] = []
     while len(times) < 5 and sum(times) < 0.6:
-        vars(named.network).pop("ordered", None)
+        vars(named.network).get("orders", {}).clear()
         start, stop = time.perf_counter(), Stop()
         (timer := threading.Timer(min(600, 0.02 + limit * count), stop.set)).start()
         try:

@@ -1,4 +1,4 @@
-"""A user's own images and graphs beside the peers."""
+"""A user's own images beside the peers."""
 
 import itertools
 import math
@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import ndimage, spatial
+from scipy import ndimage
 
 import gpu_perc
 from benchmarks import peers
@@ -73,62 +73,4 @@ def fields(_: Path) -> None:
         _against_peers(f"{size} {kind} with fields", pixels, [peers.cholmod], fields=True)
 
 
-def graph(kind: str, sites: int) -> gpu_perc.Network:
-    if kind == "regular":  # with four bonds at each site
-        ends = np.random.default_rng(1).permutation(np.arange(4 * sites) // 4)
-        return gpu_perc.Network(ends.reshape(-1, 2), 0, 1)
-    points = np.random.default_rng(1).random((sites, 3 if kind == "3D" else 2))
-    if kind == "discs":  # with nine neighbours on average, which is twice the threshold
-        bonds = spatial.KDTree(points).query_pairs(
-            (9 / math.pi / sites) ** 0.5, output_type="ndarray"
-        )
-    else:
-        starts, others = spatial.Delaunay(points).vertex_neighbor_vertices
-        bonds = np.c_[np.repeat(np.arange(sites), np.diff(starts)), others]
-        bonds = bonds[bonds[:, 0] < bonds[:, 1]]
-    rim = sites ** (-1 / points.shape[1])
-    bonds = bonds[np.linalg.norm(np.subtract(*points[bonds.T]), axis=1) < 4 * rim]  # not the hull's
-    return gpu_perc.Network(bonds, points[:, 0] < rim, points[:, 0] > 1 - rim)
-
-
-def _afresh(network: gpu_perc.Network, g: Floats) -> gpu_perc.Solution:
-    own = gpu_perc.Network(network.bonds, network.source, network.sink, sites=network.sites)
-    return gpu_perc.solve(own, g, **ONE_THREAD)
-
-
-def graphs(_: Path) -> None:
-    """A first solve of one sample, and then many samples. Both count the graph's analysis."""
-    cases = [("Delaunay", n, p) for n in (10**4, 10**5) for p in (0.34, 1)]
-    cases += [
-        ("Delaunay", 10**6, 1),
-        ("discs", 10**4, 1),
-        ("discs", 10**5, 1),
-        ("3D", 10**4, 1),
-        ("3D", 10**4, 0.1),
-    ]
-    for kind, sites, p in cases:
-        network, rng = graph(kind, sites), np.random.default_rng(2)
-        shape = 100 if sites < 10**6 else 4, len(network.bonds)
-        g = rng.uniform(0.5, 1, shape) * (rng.random(shape) < p)
-        others = network.sites, network.source, network.sink, peers.cholmod
-        first = best(partial(_afresh, network, g[0]))[0]
-        ours, found = best(partial(_afresh, network, g))
-        start = time.perf_counter()
-        expected = [peers.of_graph(network.bonds, each, *others) for each in g]
-        theirs = time.perf_counter() - start
-        np.testing.assert_allclose(found.conductance, expected, rtol=1e-8)
-        print(
-            f"{kind}, {sites} sites, p = {p}: the first in {first:.3f} s, "
-            f"{theirs / len(g) / first:.1f} times CHOLMOD; each of {len(g)} in "
-            f"{ours / len(g) * 1e3:.2f} ms by {found.reduction}, {theirs / ours:.1f} times",
-            flush=True,
-        )
-    network = graph("regular", 20_000)
-    g, parts = np.ones(len(network.bonds)), (network.sites, network.source, network.sink)
-    ours, found = best(partial(_afresh, network, g))
-    theirs, value = best(partial(peers.of_graph, network.bonds, g, *parts, peers.gradients))
-    assert math.isclose(found.conductance, value, rel_tol=1e-8)
-    print(f"regular, 20000 sites: {ours:.3f} s, {theirs / ours:.2f} times SciPy's gradients")
-
-
-PARTS = [images, large_image, fields, graphs]
+PARTS = [images, large_image, fields]

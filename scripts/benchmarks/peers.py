@@ -93,6 +93,22 @@ def of_graph(bonds: Ints, g: Floats, sites: int, source: Ints, sink: Ints, solve
     return float(to_sink @ solver(inner, to_source) + matrix[0, 1])
 
 
+def of_terminals(pixels: Floats, labels: Ints) -> Floats:
+    """The resistances of a raster with four neighbours: one factor, and a solve a terminal."""
+    count, values = int(labels.max()), pixels.ravel()
+    node = np.where(
+        labels > 0, labels - 1, count - 1 + np.cumsum(labels == 0).reshape(labels.shape)
+    )
+    own = np.arange(pixels.size).reshape(pixels.shape)
+    a, b = np.r_[own[1:].flat, own[:, 1:].flat], np.r_[own[:-1].flat, own[:, :-1].flat]
+    g, ends = 2 / (1 / values[a] + 1 / values[b]), (node.ravel()[a], node.ravel()[b])
+    half = sparse.csr_array((g, ends), (node.max() + 1,) * 2)
+    grounded = sparse.csr_array(csgraph.laplacian(half + half.T))[1:, 1:]
+    inverse = np.zeros((count, count))
+    inverse[1:, 1:] = cholmod(grounded, np.eye(node.max(), count - 1, order="F"))[: count - 1]
+    return np.asarray(np.diag(inverse) + np.diag(inverse)[:, None] - 2 * inverse)
+
+
 def of_image(image: Floats, solver: Solver) -> float:
     """Or of a volume."""
     from scipy import ndimage

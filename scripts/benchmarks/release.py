@@ -30,6 +30,12 @@ start = time.perf_counter()
 {work}
 print(time.perf_counter() - start)"""
 
+_GRAPHS = (
+    "import numpy as np; from scipy import spatial; rng = np.random.default_rng(1); "
+    "solve = partial(gpu_perc.solve, backend='cpu', threads=1)"
+)
+_LADDER = "b = np.c_[np.arange(10) // 2, np.arange(10) // 2 + 1 + np.arange(10) % 2]"
+
 
 @dataclass(frozen=True)
 class Case:
@@ -47,6 +53,23 @@ def _pixels(shape: tuple[int, ...], share: float, options: str) -> Case:
     drawn = f"import numpy; a = numpy.random.default_rng(1).random({shape}) < {share}"
     work = f"gpu_perc.solve(a, backend='cpu', threads=1, {options})"
     return Case(f"{shape[1]}, {options.split(', ')[1]}", work, drawn + "; gpu_perc.solve([[1]])")
+
+
+def _graph(name: str, built: str, work: str) -> Case:
+    """`built` gives the bonds, the two terminals and the values."""
+    before = f"{_GRAPHS}; {built}; solve(gpu_perc.Network([(0, 1)], 0, 1))"
+    return Case(name, work, before)
+
+
+def _stack(sites: int, dimension: int, share: float, count: int) -> Case:
+    built = (
+        f"x = rng.random(({sites}, {dimension})); "
+        "i, j = spatial.Delaunay(x).vertex_neighbor_vertices; "
+        f"b = np.c_[np.repeat(np.arange({sites}), np.diff(i)), j]; b = b[b[:, 0] < b[:, 1]]; "
+        f"g = rng.uniform(0.5, 1, ({count}, len(b))); g *= rng.random(g.shape) < {share}"
+    )
+    work = "solve(gpu_perc.Network(b, x[:, 0] < 0.01, x[:, 0] > 0.99), g)"
+    return _graph(f"{count} of {sites} sites in {dimension}D, p = {share}", built, work)
 
 
 def _targets(share: float = 1, instruction_set: str = "") -> list[Case]:
@@ -84,6 +107,24 @@ CASES = {
             ((1, 160, 160, 160), 0.3116),
         )
         for options in ("", "periodic=True", "fields=True")
+    ],
+    "graphs": [
+        _graph(
+            "ten bonds",
+            f"{_LADDER}; n = gpu_perc.Network(b, 0, 6)",
+            "for _ in range(300): gpu_perc.solve(n)",
+        ),
+        _graph(
+            "with its Network",
+            _LADDER,
+            "for _ in range(300): gpu_perc.solve(gpu_perc.Network(b, 0, 6))",
+        ),
+        _stack(1000, 2, 1, 2000),
+        _stack(10_000, 2, 0.34, 1000),
+        _stack(10_000, 2, 1, 200),
+        _stack(100_000, 2, 1, 30),
+        _stack(10_000, 3, 0.1, 500),
+        _stack(3000, 3, 1, 100),
     ],
     "composite": [
         _sweep(

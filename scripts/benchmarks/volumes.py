@@ -36,7 +36,7 @@ gpu_perc.solve(voxels, volume=True, tolerance=1e-6, threads=1, backend="cpu")
 print((read("VmHWM") - before + voxels.nbytes) / voxels.size)"""
 
 
-def _solve(voxels: Any, **options: Any) -> gpu_perc.Solution:
+def _solve(voxels: Any, **options: Any) -> Any:
     options = {"tolerance": 1e-6} | ONE_THREAD | options
     return gpu_perc.solve(voxels, volume=True, **options)
 

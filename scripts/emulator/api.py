@@ -194,6 +194,8 @@ class Api:
         if self._on_card(source, size) > self._on_card(to, size):
             self._machine.downloaded += size
             self.cudaStreamSynchronize(stream)
+        elif self._on_card(to, size) > self._on_card(source, size):
+            self._machine.uploaded += size
         ctypes.memmove(to, source, size)
 
     def cudaMemcpy(self, to: int, source: int, size: int) -> None:

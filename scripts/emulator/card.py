@@ -92,6 +92,7 @@ class Machine:
     faults: list[str] = field(default_factory=list)
     opened: set[int] = field(default_factory=set)  # the cards that have a context
     downloaded: int = 0  # bytes
+    uploaded: int = 0
     spinning_waits: int = 0  # for a kernel, by a call that keeps a core busy
     seconds: float = 0.0  # of the host's processor, spent on emulating
     others_use: int = 0  # bytes of each card, as if by another program

@@ -84,7 +84,7 @@ def test_the_bounds_of_any_graph_enclose_the_exact_fraction(backend):
             Network(bonds, held[::2], held[1::2], sites=sites),
             values(rng, count, contrast, 0.8),
         )
-        found = iterated(Stack(analysed(network), g[None], tolerance=tolerance), backend)
+        found = iterated(Stack(analysed(network, Stop()), g[None], tolerance=tolerance), backend)
         exact = oracle.solved_exactly(bonds, g, sites, network.source, network.sink)[0]
         assert_encloses(found, np.array([exact]), tolerance)
         assert not found.unclosed or contrast > 1e8

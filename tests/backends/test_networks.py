@@ -134,7 +134,7 @@ def spoiled(value):
         (np.ones((1, 2, 4, 4)), "shape"),
         (np.ones((1, 3, 4, 5)), "shape"),
         (np.ones((1, 3, 0, 0)), "L >= 1"),
-        (np.ones((1, 3, 2, 2), complex), "real numbers"),
+        (np.ones((1, 3, 2, 2), complex), "is complex"),
         ([[1, 2], [3]], "ragged"),
         (np.broadcast_to(1.0, (1, 3, 5000, 5000)), "limit of 4096"),
         (spoiled(np.nan), r"g\[2, 1, 0, 1\] is nan"),

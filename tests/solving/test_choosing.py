@@ -10,7 +10,6 @@ import gpu_perc
 from gpu_perc import InputError, Network, ResultsNotice, machine, reductions, solve
 from gpu_perc.backends import cpu
 from gpu_perc.backends.base import Stopped
-from gpu_perc.networks import ordering
 from gpu_perc.solving import running
 
 from support import blobs, on, stream
@@ -64,7 +63,7 @@ def test_the_choice_for_sweeps():
 
 
 def test_a_graph_is_ordered_only_for_an_elimination(compiled, monkeypatch):
-    monkeypatch.setattr(ordering, "dissect", None)
+    monkeypatch.setattr(reductions.sparse, "ordered", None)
     assert solve(expander(20_000)).reduction == "multigrid"
 
 

@@ -12,7 +12,6 @@ from scipy import sparse, spatial
 from gpu_perc import InputError, Network, conductance, solve
 from gpu_perc.backends import cpu
 from gpu_perc.backends.cuda import reduced
-from gpu_perc.networks import ordering
 from gpu_perc.reductions import sparse as sparse_reduction
 
 import oracle
@@ -209,16 +208,6 @@ def test_cupy_arrays_stay_on_their_card(emulated):
     g[7, 2] = -1
     with pytest.raises(InputError, match=r"g\[2, 7\] is -1"):
         solve(network, cupy.asarray(g).T)
-
-
-@pytest.mark.parametrize("library", [True, False])
-def test_the_ordering_finds_short_separators(monkeypatch, library):
-    if not library:
-        monkeypatch.setitem(sys.modules, "pymetis", None)
-    network = mesh(10_000)
-    codes, separators = ordering.dissect(network.sites, network.bonds.T)
-    assert max(separators) < (200 if library else 600)
-    assert np.unique(codes, return_counts=True)[1].max() < (220 if library else 620)
 
 
 def test_a_matrix_and_a_graph_of_networkx():

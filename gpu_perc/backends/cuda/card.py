@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import threading
+import weakref
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
@@ -11,6 +12,8 @@ import numpy as np
 
 from gpu_perc.backends.cuda.probe import compile_failure, properties, refuse_forked_child
 from gpu_perc.backends.cuda.workspace import LEAST_MEMORY, Workspace
+from gpu_perc.backends.lots import Lot
+from gpu_perc.backends.packing import Kept, Packed
 from gpu_perc.backends.sources import cuda_source
 from gpu_perc.errors import BackendError, GpuPercError
 
@@ -65,6 +68,8 @@ class Card:
         self._default_shared_bytes: int = facts["sharedMemPerBlock"]
         self._kernels: dict[str, Any] = {}
         self._compiling, self._lending = threading.Lock(), threading.Lock()
+        self._tables: Kept = weakref.WeakKeyDictionary()
+        self._placing = threading.Lock()
         self._workspaces: list[Workspace] = []
         self._idle: list[Workspace] = []
         self._own = threading.local()
@@ -107,6 +112,16 @@ class Card:
         free += self.cupy.get_default_memory_pool().free_bytes()
         free += sum(each.slab_bytes for each in self._workspaces)
         return max(LEAST_MEMORY, free * 3 // 4 // CALLS)
+
+    def packed(self, lot: Lot, doubles: bool) -> Packed:
+        """A graph's tables come here once, and stay as long as it lives."""
+        packed = Packed(lot, self.cupy.asarray, doubles)
+        with self._placing:
+            is_new = lot.network.kind == "graph" and lot.network not in self._tables
+            packed.with_tables(self._tables)
+            if is_new:
+                self.wait()  # since other streams will read them
+        return packed
 
     def launch(
         self,

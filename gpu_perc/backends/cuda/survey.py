@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from gpu_perc.arrays import Indices
 from gpu_perc.backends.cuda.card import BLOCK, Card, struct
 from gpu_perc.backends.packing import Packed
-from gpu_perc.networks.stack import STRONGEST, WEAKEST, Stack
+from gpu_perc.networks.stack import BESIDE_PERFECT, STRONGEST, WEAKEST, Stack
 
 LIMITS = np.dtype([(name, "f8") for name in ("weakest", "strongest")])
 WARP_ENTRIES = 4096
@@ -15,7 +16,7 @@ WARP_ENTRIES = 4096
 def surveyed(card: Card, stack: Stack) -> Stack:
     """As `Stack.surveyed`. Only a stack that may have to be refused goes to the host."""
     cupy, count, each = card.cupy, len(stack), -(-stack.entries // WARP_ENTRIES)
-    extremes, totals = cupy.zeros((count, 2), np.uint64), cupy.zeros(4, np.uint64)
+    extremes, totals = cupy.zeros((count, 2), np.uint64), cupy.zeros(5, np.uint64)
     scales = cupy.empty(count, np.float64)
     packed = Packed(replace(stack, scales=scales), cupy.asarray, doubles=False)
     warps, most = count * each, 1024 * card.multiprocessors
@@ -26,7 +27,15 @@ def surveyed(card: Card, stack: Stack) -> Stack:
     card.launch("scale_networks", 1 + count // BLOCK, *scaling)
     found = totals.get()
     contrast = max(float(found[:1].view(float)[0]), 1.0) * stack.stretch
-    if contrast <= stack.network.widest_range:
-        return stack.with_survey(scales, found[1:].tolist(), contrast)
+    *counts, perfect = found[1:].tolist()
+    allowed = not perfect or (stack.network.takes_perfect and _suit_perfect(extremes.get()))
+    if allowed and contrast <= stack.network.widest_range:
+        return stack.with_survey(scales, counts, contrast=contrast, perfect=bool(perfect))
     on_host = replace(stack, values=stack.values.get()).surveyed()
     return replace(on_host, values=stack.values, scales=cupy.asarray(on_host.scales))
+
+
+def _suit_perfect(extremes: Indices) -> bool:
+    most, inverted_least = extremes[extremes[:, 0] > 0].T
+    values = np.r_[most, ~inverted_least].view(float)
+    return bool(np.all((values >= 1 / BESIDE_PERFECT) & (values <= BESIDE_PERFECT)))

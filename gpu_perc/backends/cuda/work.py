@@ -8,13 +8,12 @@ from gpu_perc.arrays import Ints
 from gpu_perc.backends.base import Plan
 from gpu_perc.backends.cuda.card import Card
 from gpu_perc.backends.lots import Lot, Results
-from gpu_perc.backends.packing import Packed
 
 
 class Work:
     def __init__(self, card: Card, plan: Plan, lot: Lot, out: Results) -> None:
         self.card, self.plan, self.lot, self.out = card, plan, lot, out
-        self._packed = Packed(lot, card.cupy.asarray, plan.route.doubles).to_run(plan, out)
+        self._packed = card.packed(lot, plan.route.doubles).to_run(plan, out)
 
     def launch(
         self, blocks: int | tuple[int, int], *arguments: Any, prefix: str = "", **options: Any

@@ -1,7 +1,9 @@
 """The NumPy back end: networks vectorised over samples, independent of the kernel headers."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -9,9 +11,11 @@ from gpu_perc.arrays import Words
 from gpu_perc.backends.base import Backend, Plan, Stop
 from gpu_perc.backends.lots import Lot, Results
 from gpu_perc.backends.numpy.bonds import Samples
+from gpu_perc.backends.numpy.eliminations import in_parts
 from gpu_perc.backends.numpy.screen import screen, surviving_attempts
 from gpu_perc.model.measures import Tally, attempts_of
 from gpu_perc.model.stream import Stream
+from gpu_perc.networks.stack import Stack
 
 
 def draw(stream: Stream, first: int, count: int, stop: Stop) -> Samples:
@@ -56,4 +60,17 @@ class NumpyBackend(Backend):
 
     def run(self, plan: Plan, lot: Lot, out: Results, stop: Stop, threads: int = 1) -> None:
         out.rows[:] = 0
+        if isinstance(lot, Stack) and lot.graphs is not None:
+            return _by_members(plan, lot, out, stop)
         plan.route.numpy(lot, out, stop, plan)
+
+
+def _by_members(plan: Plan, stack: Any, out: Results, stop: Stop) -> None:
+    for sample, padded, done in in_parts(stack, out, stop, 1):
+        member = stack.network.members[sample.graphs[0]]
+        layout = out.layout | (member.fields if stack.fields else {})
+        own = Results.of(np.zeros((1, sum(layout.values()))), layout)
+        alone = replace(sample, network=member, values=sample.values[:, : member.bonds])
+        plan.route.numpy(alone, own, done, plan)
+        for name, entries in layout.items():
+            getattr(padded, name)[:, :entries] = getattr(own, name)

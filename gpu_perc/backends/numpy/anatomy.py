@@ -8,7 +8,9 @@ from scipy.sparse import csgraph
 
 from gpu_perc.arrays import Bools, Floats, Ints
 from gpu_perc.backends.base import Stop
-from gpu_perc.backends.numpy.star_mesh import Bonds
+from gpu_perc.backends.numpy.star_mesh import Bonds, Step
+from gpu_perc.backends.numpy.terminals import driven
+from gpu_perc.networks.drives import Drives
 
 
 class Dissection:
@@ -53,7 +55,11 @@ class Dissection:
         """(samples, ANATOMY). The currents' two sums are 0 unless they are asked for."""
         who, shares = self.bonds.places[0], np.zeros(len(self.backbone))
         if with_currents:
-            conductances, _, currents = self.bonds.only(self.backbone).fields(stop)
-            shares[self.backbone] = currents / conductances[who[self.backbone]]
+            backbone, steps = self.bonds.only(self.backbone), list[Step]()
+            meshes = backbone.meshes(stop, steps)
+            plain = driven(meshes, Drives.plain(len(meshes)), 0, np.ones(1))
+            shares[self.backbone] = (
+                backbone.fields(steps, *plain)[1] / meshes[who[self.backbone], 0, 1]
+            )
         parts = self.backbone, self.red, self.path, shares**4, shares**6
         return np.column_stack([np.bincount(who, part) for part in parts])

@@ -11,9 +11,11 @@ from gpu_perc.backends.lots import Drawn, Lot, Results, part_of
 from gpu_perc.backends.numpy.anatomy import Dissection
 from gpu_perc.backends.numpy.bond_propagation import reduce_rectangles
 from gpu_perc.backends.numpy.bonds import Samples
-from gpu_perc.backends.numpy.star_mesh import Bonds
+from gpu_perc.backends.numpy.star_mesh import Bonds, Step
 from gpu_perc.backends.numpy.star_triangle import reduce_triangles
+from gpu_perc.backends.numpy.terminals import between_pairs, driven
 from gpu_perc.backends.numpy.torus import drawn_bonds, reduce_tori
+from gpu_perc.networks.drives import Drives
 from gpu_perc.networks.stack import Stack
 
 # The cells of the samples that each takes fastest at once.
@@ -68,17 +70,29 @@ def sparse_anatomies(lot: Drawn, out: Results, stop: Stop, plan: Plan) -> None:
             own.anatomy[connected] = parts.totals(lot.stream.with_currents, done)
 
 
-def sparse_stacks(stack: Stack, out: Results, stop: Stop, plan: Plan) -> None:
-    network, g = stack.network, stack.scaled_bonds()
-    bonds = Bonds.of(network, g > 0, lambda *at: g[at])
+def _conducting(stack: Stack) -> Bonds:
+    g = stack.scaled_bonds()
+    return Bonds.of(stack.network, g > 0, lambda *at: g[at])
+
+
+def sparse_planes(stack: Stack, out: Results, stop: Stop, plan: Plan) -> None:
+    out.conductances[:] = _conducting(stack).between_terminals().conductances(stop)
+
+
+def sparse_searched(stack: Stack, out: Results, stop: Stop, plan: Plan) -> None:
+    network, bonds, steps = stack.network, _conducting(stack), list[Step]()
+    meshes = bonds.meshes(stop, steps) if stack.fields else bonds.between_terminals().meshes(stop)
+    pairs = np.triu_indices(network.terminals, 1)
+    out.mesh[:], out.conductances[:] = meshes[:, *pairs], between_pairs(meshes, stop)[:, *pairs]
     if not stack.fields:
-        found = bonds.between_terminals().conductances(stop)
-        out.conductances[:] = found[:, : out.conductances.shape[1]]
         return
-    at_nodes = np.full((len(g), network.nodes), np.nan)
-    conductances, potentials, currents = bonds.fields(stop)
-    at_nodes[bonds.owners, bonds.numbers], out.current[*bonds.places] = potentials, currents
-    out.conductances[:, 0], out.potential[:] = conductances, at_nodes[:, network.node_of]
+    drives = stack.drives or Drives.plain(len(stack))
+    potentials, currents = (np.split(x, len(drives), axis=1) for x in (out.potential, out.current))
+    for number in range(len(drives)):
+        at_nodes = np.full((len(stack), network.nodes), np.nan)
+        found = bonds.fields(steps, *driven(meshes, drives, number, stack.bond_scales))
+        at_nodes[bonds.owners, bonds.numbers], currents[number][*bonds.places] = found
+        potentials[number][:] = at_nodes[:, network.node_of]
 
 
 def sparse_tori(lot: Lot, out: Results, stop: Stop, plan: Plan) -> None:

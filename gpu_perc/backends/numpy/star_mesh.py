@@ -13,6 +13,7 @@ from scipy.sparse import csgraph
 
 from gpu_perc.arrays import Bools, Floats, Ints
 from gpu_perc.backends.base import Stop
+from gpu_perc.backends.numpy.terminals import between_pairs
 from gpu_perc.networks.base import BaseNetwork
 
 _NEVER = 2**62  # the rank of a terminal
@@ -70,29 +71,32 @@ class Bonds:
         shared = np.bincount(clusters[self.terminals].ravel(), minlength=len(clusters)) > 1
         return self.only(shared[clusters[self.ends[0]]])
 
-    def conductances(self, stop: Stop, steps: list[Step] | None = None) -> Floats:
-        """AB, BC and CA of each sample. With two terminals the last two are 0."""
+    def meshes(self, stop: Stop, steps: list[Step] | None = None) -> Floats:
+        """For each sample, the bond between each two terminals once all other nodes are gone."""
         half = sparse.csr_array((self.g, tuple(self.ends)), (len(self.owners),) * 2)
         mesh = sparse.csr_array(half + half.T)
         mesh, kept = eliminate(mesh, self.owners, self.numbers, self.terminals.ravel(), stop, steps)
-        kept, g = kept.reshape(self.terminals.shape), np.zeros((len(self.terminals), 3))
-        for k in range(3 if len(kept.T) == 3 else 1):
-            g[:, k] = mesh[kept[:, k], kept[:, (k + 1) % 3]]
-        a, b = np.roll(g, -1, axis=1), np.roll(g, -2, axis=1)
-        return np.asarray(g + a * np.divide(b, a + b, out=np.zeros_like(g), where=b > 0))
+        left, (samples, count) = mesh[kept][:, kept].tocoo(), self.terminals.shape
+        meshes = np.zeros((samples * count, count))
+        meshes[left.row, left.col % count] = left.data
+        return meshes.reshape(samples, count, count)
 
-    def fields(self, stop: Stop) -> tuple[Floats, Floats, Floats]:
-        """For two terminals at the potentials 1 and 0: the conductance of each sample, the
-        potential of each node, and the current of each bond."""
-        steps = list[Step]()
-        conductances = self.conductances(stop, steps)[:, 0]
-        order = np.argsort(np.argsort(self.terminals.ravel()))  # their numbers in the last mesh
-        source, sink = order[::2], order[1::2]
-        potentials = np.isin(np.arange(len(order)), source).astype(float)
-        half = sparse.csr_array((np.ones(len(source)), (source, sink)), (len(order),) * 2)
-        potentials, drops = undo(steps, potentials, sparse.csr_array(half - half.T))
-        currents = self.g * drops[*self.ends] if len(self.g) else self.g
-        return conductances, potentials, currents
+    def conductances(self, stop: Stop) -> Floats:
+        """AB, BC and CA of each sample. With two terminals the last two are 0."""
+        found, g = between_pairs(self.meshes(stop), stop), np.zeros((len(self.terminals), 3))
+        g[:, 0] = found[:, 0, 1]
+        if found.shape[1] == 3:
+            g[:, 1], g[:, 2] = found[:, 1, 2], found[:, 0, 2]
+        return g
+
+    def fields(self, steps: list[Step], potentials: Floats, drops: Floats) -> tuple[Floats, Floats]:
+        """The potential of each node and the current of each bond, from the terminals' potentials
+        and the drops between them."""
+        own = np.argsort(np.argsort(self.terminals.ravel())).reshape(self.terminals.shape)
+        rows, columns = (x.ravel() for x in np.broadcast_arrays(own[:, :, None], own[:, None]))
+        last = sparse.csr_array((drops.ravel(), (rows, columns)), (own.size,) * 2)
+        at_nodes, along = undo(steps, potentials.ravel()[np.argsort(own.ravel())], last)
+        return at_nodes, self.g * along[*self.ends] if len(self.g) else self.g
 
 
 def clusters_of(ends: Ints, nodes: int) -> Ints:

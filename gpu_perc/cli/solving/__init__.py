@@ -1,5 +1,8 @@
 """The command that solves a user's own images and lists of bonds."""
 
+import os
+import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,6 +15,8 @@ from gpu_perc.options.parsing import choice
 _Text = str | None
 _OF_BOTH = "values", "header"
 _OF_LISTS = "columns", "comments", "both_ways"
+_OF_TERMINALS = "potentials", "currents", "cumulative"
+_OF_RASTERS = "neighbours", "mean"
 _OF_IMAGES = "conducting", "volume", "pixel_size", "crop", "index", "raw", "dataset", "channels"
 
 
@@ -96,6 +101,36 @@ def solve(
         ),
     ] = None,
     sink: Annotated[_Text, o.option("SITES", "Likewise, those at the potential 0.")] = None,
+    terminals: Annotated[
+        _Text,
+        o.option(
+            "SITES|FILE",
+            "Give the resistance of each pair of these terminals. For a list of bonds: a,b+c,0:9 "
+            "or @FILE or all, where + joins sites. For a raster: a file with their labels.",
+        ),
+    ] = None,
+    neighbours: Annotated[
+        _Text, o.option("4|8", "Those of a pixel, in a raster with --terminals.  [default: 4]")
+    ] = None,
+    mean: Annotated[
+        _Text,
+        o.option(
+            "KIND",
+            "There, a bond has the mean of its two pixels' resistances or conductances.  "
+            "[default: resistances]",
+        ),
+    ] = None,
+    potentials: Annotated[
+        _Text,
+        o.option(
+            "NAME=V,...",
+            "For the fields, those of some terminals. The others float.  "
+            "[default: 1 and 0 for the first two]",
+        ),
+    ] = None,
+    currents: Annotated[
+        _Text, o.option("NAME=I,...", "Likewise, the currents that are fed into some.")
+    ] = None,
     columns: Annotated[
         _Text,
         o.option(
@@ -120,34 +155,79 @@ def solve(
             ".geo.tif or .asc (maps) or .tif; for bonds .csv.",
         ),
     ] = None,
-    plot: Annotated[
-        Path | None, o.option("FILE", "Draw them, or the blocks: .png, .pdf or .svg.")
+    cumulative: Annotated[
+        Path | None,
+        o.option(
+            "FILE",
+            "Save the current through each site, added up over all pairs of --terminals: .npz; for "
+            "a raster .asc or .tif; for bonds .csv.",
+        ),
     ] = None,
-    format: Annotated[str, o.option("NAME", "table, csv or json.")] = "table",
+    plot: Annotated[
+        Path | None, o.option("FILE", "Draw one of those two, or the blocks: .png, .pdf or .svg.")
+    ] = None,
+    format: Annotated[
+        str, o.option("NAME", "table, csv or json; with --terminals also matrix.")
+    ] = "table",
     **options: Any,
 ) -> None:
     """The conductance of your own images, volumes or graphs, with their potentials and currents."""
     given = dict(locals())
     from gpu_perc.cli.solving.outputs import Outputs
 
-    form, files = choice(format, "--format", ("table", "csv", "json")), _expanded(*files)
-    outputs = Outputs(*_expanded(fields, plot))
-    if source is None and sink is None:
-        from gpu_perc.cli.solving.images import of_images
-
-        _refuse("a list of bonds, which needs --source and --sink", given, *_OF_LISTS, "positions")
-        reading = {name: given[name] for name in (*_OF_BOTH, *_OF_IMAGES)}
-        table = of_images(files, reading, axis, blocks, outputs, options | {"periodic": periodic})
-    elif source is None or sink is None:
-        raise InputError("a list of bonds needs both --source and --sink. Add the other.")
+    forms = "table", "csv", "json", *["matrix"] * (terminals is not None)
+    form, files = choice(format, "--format", forms), _expanded(*files)
+    outputs = Outputs(*_expanded(fields, plot, cumulative))
+    given["axis"] = None if axis == "0" else axis
+    if terminals is None:
+        _refuse("many terminals, which need --terminals", given, *_OF_TERMINALS, *_OF_RASTERS)
     else:
+        _refuse(
+            "a sample without --terminals", given, "source", "sink", "periodic", "blocks", "axis"
+        )
+    if (source is None) != (sink is None):
+        raise InputError("a list of bonds needs both --source and --sink. Add the other.")
+    labels = _file_of_labels(terminals)
+    if source is not None or (terminals is not None and not labels):
         from gpu_perc.cli.solving.graphs import of_graphs
 
-        given["axis"] = None if axis == "0" else axis
-        _refuse("images, and no list of bonds", given, *_OF_IMAGES, "periodic", "blocks", "axis")
-        reading = {name: given[name] for name in ("source", "sink", *_OF_BOTH, *_OF_LISTS)}
-        table = of_graphs(files, reading, _expanded(positions)[0], outputs, options)
-    table.show(form)
+        others = *_OF_IMAGES, *_OF_RASTERS, "periodic", "blocks", "axis"
+        _refuse("images, and no list of bonds", given, *others)
+        reading = {x: given[x] for x in ("source", "sink", "terminals", *_OF_BOTH, *_OF_LISTS)}
+        options |= _wanted(given, outputs, str)
+        return of_graphs(files, reading, _expanded(positions)[0], outputs, options).show(form)
+    needs = "--terminals @FILE, with the @" if labels else "--source and --sink"
+    _refuse(f"a list of bonds, which needs {needs}", given, *_OF_LISTS, "positions")
+    reading = {name: given[name] for name in (*_OF_BOTH, *_OF_IMAGES)}
+    if labels:
+        from gpu_perc.cli.solving.rasters import of_rasters
+
+        options |= _wanted(given, outputs, lambda name: int(name) if name.isdecimal() else name)
+        options |= {name: given[name] for name in _OF_RASTERS}
+        return of_rasters(files, reading, labels, outputs, options).show(form)
+    from gpu_perc.cli.solving.images import of_images
+
+    of_images(files, reading, axis, blocks, outputs, options | {"periodic": periodic}).show(form)
+
+
+def _file_of_labels(terminals: str | None) -> Path | None:
+    """Sites are at least two, so a single word can only be a file."""
+    if terminals is None or terminals.strip().lower() == "all" or terminals.startswith("@"):
+        return None
+    is_file = os.path.exists(path := Path(terminals).expanduser())  # noqa: PTH110, for long names
+    return path if is_file or not re.search("[,:]", terminals) else None
+
+
+def _wanted(given: dict[str, Any], outputs: Any, name_of: Callable[[str], Any]) -> dict[str, Any]:
+    from gpu_perc.cli.solving.pairs import parse_drive
+
+    wanted: dict[str, Any] = {"fields": outputs.wanted, "cumulative": bool(outputs.cumulative)}
+    for name in ("potentials", "currents"):
+        if given[name] is not None:
+            if not outputs.wanted:
+                raise InputError(f"--{name} changes only the fields. Add --fields FILE.")
+            wanted[name] = parse_drive(given[name], f"--{name}", name_of)
+    return wanted
 
 
 def _expanded(*paths: Path | None) -> list[Any]:

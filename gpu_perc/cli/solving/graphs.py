@@ -10,11 +10,12 @@ import gpu_perc
 from gpu_perc.cli.bar import Bar
 from gpu_perc.cli.exits import say
 from gpu_perc.cli.solving.outputs import Bounded, Outputs, Table, bounds_of
+from gpu_perc.cli.solving.pairs import Pairs
 from gpu_perc.errors import InputError
 from gpu_perc.files import fields
 from gpu_perc.files.bonds.positions import read_positions
 from gpu_perc.files.bonds.terminals import file_of
-from gpu_perc.files.fields.graphs import write_graph_fields
+from gpu_perc.files.fields.graphs import write_cumulative, write_graph_fields
 from gpu_perc.solving.solution import Solution
 
 
@@ -24,14 +25,14 @@ def of_graphs(
     positions: Path | None,
     outputs: Outputs,
     options: dict[str, Any],
-) -> Table:
-    others = positions, file_of(reading["source"]), file_of(reading["sink"])
+) -> Table | Pairs:
+    others = positions, *(file_of(reading[name]) for name in ("source", "sink", "terminals"))
     outputs.check(len(files), [*files, *filter(None, others)])
-    if outputs.fields:
-        fields.ending_of(outputs.fields, fields.OF_GRAPHS)
+    for out in filter(None, (outputs.fields, outputs.cumulative)):
+        fields.ending_of(out, fields.OF_GRAPHS)
     if bool(outputs.plot) != bool(positions):
         raise InputError("a graph is drawn with both --plot and --positions. Add the other.")
-    rows = []
+    rows, solved = [], []
     for path in files:
         with contextlib.closing(Bar(patience=0.5)) as bar:
             progress = functools.partial(bar.show, text=f"reading {path.name}")
@@ -39,15 +40,20 @@ def of_graphs(
         points = positions and read_positions(positions, list(map(str, network.names or ())))
         with contextlib.closing(Bar(patience=0.5)) as bar:
             progress = functools.partial(bar.show, text=path.name)
-            found = gpu_perc.solve(network, fields=outputs.wanted, progress=progress, **options)
-        if not found.conductance:
+            found = gpu_perc.solve(network, progress=progress, **options)
+        if not found.conductance and reading["terminals"] is None:
             say(f"Note: no path joins the source and the sink in {path}.")
         if outputs.fields:
             write_graph_fields(outputs.fields, network, found)
+        if outputs.cumulative:
+            write_cumulative(outputs.cumulative, network, found)
         if outputs.plot:
             gpu_perc.plot_fields(found, network, points, out=outputs.plot)
         sizes = {"file": str(path), "sites": network.sites, "bonds": len(network.bonds)}
         rows.append(sizes | _with_resistance(found) | bounds_of(found))
+        solved.append(({"file": str(path)}, found))
+    if reading["terminals"] is not None:
+        return Pairs(solved)
     title = "Conductance between the source and the sink"
     return Table(title, rows, ["The unit is that of the file."])
 

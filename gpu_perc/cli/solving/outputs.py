@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from gpu_perc.errors import InputError
 from gpu_perc.files.saving import check_output
+from gpu_perc.files.text import as_text
 from gpu_perc.solving.solution import Solution
 
 IN_FILES_ONLY = "lower", "upper", "tensor_error", "reduction"
@@ -16,16 +17,24 @@ IN_FILES_ONLY = "lower", "upper", "tensor_error", "reduction"
 class Outputs:
     fields: Path | None
     plot: Path | None
+    cumulative: Path | None = None
 
     @property
     def wanted(self) -> bool:
-        return bool(self.fields or self.plot)
+        """Whether the fields are. A figure shows the cumulative current if there is one."""
+        return bool(self.fields or (self.plot and not self.cumulative))
 
     def check(self, count: int, inputs: Sequence[Path], beside: Iterable[Path] = ()) -> None:
         """Before any work. `count` is that of the files to solve."""
-        if self.wanted and count > 1:
-            raise InputError("--fields and --plot take one FILE. Run the command for each.")
-        for path in filter(None, (self.fields, self.plot, *beside)):
+        paths = list(filter(None, (self.fields, self.plot, self.cumulative, *beside)))
+        if paths and count > 1:
+            options = "--cumulative takes" if self.cumulative else "--fields and --plot take"
+            raise InputError(f"{options} one FILE. Run the command for each.")
+        if self.cumulative and [x.resolve() for x in paths].count(self.cumulative.resolve()) > 1:
+            raise InputError(
+                f"{self.cumulative} would be written twice. Give --cumulative another."
+            )
+        for path in paths:
             check_output(path, inputs)
         if self.plot:
             from gpu_perc.report.canvas import check_path
@@ -68,6 +77,8 @@ class Table:
             return print(as_json(table))
         # A spreadsheet would take a name that begins with = for a formula.
         names = table["file"].str.replace(r"^(?=[-=+@\s])", "./", regex=True)
+        for column in {"first", "second"} & set(table):
+            table[column] = table[column].map(str).map(as_text)
         print(table.assign(file=names).to_csv(index=False), end="")
 
     def _text(self) -> str:

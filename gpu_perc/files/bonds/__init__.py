@@ -6,10 +6,10 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from gpu_perc.errors import ResultsNotice
+from gpu_perc.errors import InputError, ResultsNotice
 from gpu_perc.files.bonds.columns import parse_columns
 from gpu_perc.files.bonds.reading import Choices, read_bonds
-from gpu_perc.files.bonds.terminals import sites_named
+from gpu_perc.files.bonds.terminals import sites_named, terminals_named
 from gpu_perc.options import public
 from gpu_perc.options.parsing import yes_or_no
 from gpu_perc.solving.both_ways import parse_both_ways
@@ -20,9 +20,10 @@ from gpu_perc.solving.network import Network, named_network
 @public
 def read_network(
     path: str | os.PathLike[str],
-    source: Any,
-    sink: Any,
+    source: Any = None,
+    sink: Any = None,
     *,
+    terminals: Any = None,
     columns: str | Sequence[str | int] | None = None,
     values: str | None = None,
     header: bool | str | None = None,
@@ -39,11 +40,14 @@ def read_network(
     ----------
     path : path
         A text with the two sites of a bond in each row, and perhaps its value. It may be in gzip.
-    source : site, list of sites, or str
+    source : site, list of sites, or str, optional
         What is held at the potential 1, as the file names it. A text may be a list "a,b", a range
         "0:9", or "@" and a file of such.
-    sink : site, list of sites, or str
+    sink : site, list of sites, or str, optional
         Likewise for the potential 0.
+    terminals : list, dict or str, optional
+        In the place of those two, terminals that are each given like them. In a text, each site
+        is a terminal of its own unless + joins it to others: "3,7+8,42". It may also be "all".
     columns : str, or list of two or three, optional
         The columns of the two sites and of the value, by their names or by their numbers from 1.
         Without a third, each bond has the conductance 1. By default the header says which they are.
@@ -75,9 +79,13 @@ def read_network(
     >>> _ = pathlib.Path("bonds.csv").write_text("from,to,R (Ohm)\\nin,a,1\\na,out,3\\n")
     >>> with warnings.catch_warnings(action="ignore"):
     ...     network = gpu_perc.read_network("bonds.csv", "in", "out")
-    >>> network.names, gpu_perc.solve(network).conductance
+    >>> network.names, round(gpu_perc.solve(network).conductance, 12)
     (['in', 'a', 'out'], 0.25)
     """
+    if (source is None) != (sink is None) or (source is None) == (terminals is None):
+        raise InputError(
+            "a list of bonds needs a source and a sink, or else terminals. Give one kind."
+        )
     choices = Choices(
         parse_columns(columns),
         parse_kind(values),
@@ -88,6 +96,9 @@ def read_network(
     path = Path(path).expanduser()
     sites, g, account = read_bonds(path, choices, progress or (lambda share: None))
     warnings.warn(f"{path} {account}", ResultsNotice, stacklevel=3)
-    source = sites_named(source, "--source", sites.names, path)
-    sink = sites_named(sink, "--sink", sites.names, path)
-    return named_network(sites.bonds, source, sink, sites.names.to_pylist(), g)
+    if terminals is None:
+        given = {"source": source, "sink": sink}
+        named = {key: sites_named(x, f"--{key}", sites.names, path) for key, x in given.items()}
+    else:
+        named = terminals_named(terminals, sites.names, path)
+    return named_network(sites.bonds, named, sites.names.to_pylist(), g)

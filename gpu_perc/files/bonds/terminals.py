@@ -2,8 +2,9 @@
 
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -29,12 +30,63 @@ def sites_named(terminal: object, option: str, names: Strings, path: Path) -> In
     items = _items(terminal, names)
     if not items:
         raise InputError(f"{option} names no site. Give at least one.")
-    found = _numbers(items, names)
-    if (found < 0).any():  # 3.0 is 3, and (0,1) is (0, 1)
-        plain = [whole(x) or re.sub(r", *", ", ", x) for x in items]
-        found = np.where(found < 0, _numbers(plain, names), found)
+    found = _as_meant(items, names)
     ranges = [_range(items[k], option, names, path) for k in np.flatnonzero(found < 0)]
     return np.concatenate([found[found >= 0], *ranges])
+
+
+def terminals_named(given: Any, names: Strings, path: Path) -> dict[Any, Ints]:
+    """By their names. Each site of a text, a range or a file is a terminal, unless + joins it."""
+    if isinstance(given, Mapping):
+        return {key: sites_named(x, "--terminals", names, path) for key, x in given.items()}
+    if isinstance(given, str) and given.strip().lower() == "all":
+        groups = list(np.arange(len(names))[:, None])
+    elif isinstance(given, str | os.PathLike):
+        _check_rows(given, names)
+        groups, items = [], _items(given, names)
+        for item, site in zip(items, _as_meant(items, names), strict=True):
+            if site >= 0:
+                groups.append(np.array([site]))
+            elif "+" in item:
+                groups.append(sites_named(split_line(item, "+"), "--terminals", names, path))
+            else:
+                sites = _range(item, "--terminals", names, path)
+                groups += list(sites[np.argsort(numbers_in(names.take(sites))), None])
+    else:
+        groups = [sites_named(each, "--terminals", names, path) for each in given]
+    named: dict[Any, Ints] = {}
+    for sites in groups:
+        if (name := "+".join(names[k].as_py() for k in sites.tolist())) in named:
+            raise InputError(f"--terminals has {name} twice. Give each once.")
+        named[name] = sites
+    return named
+
+
+def _check_rows(given: object, names: Strings) -> None:
+    """Rows with several cells could be the sites of one terminal, or a site with its label."""
+    if not (path := file_of(given)):
+        return
+    with naming(path):
+        text = text_of(path)
+    lines = [line.strip() for line in text.decode().split("\n") if line.strip()]
+    if len(lines) < 2 or (_numbers(lines, names) >= 0).all():
+        return
+    rows = list(Cells(text, comments=not matching(names, "^[#%]").any()).rows())
+    for row in rows if rows[1:] else ():
+        if len(list(filter(None, row.cells))) > 1:
+            raise InputError(
+                f"{path}, line {row.line} has several cells. Give one terminal in each row, and "
+                "join the sites of one by + without spaces, as in 7+8."
+            )
+
+
+def _as_meant(items: list[str], names: Strings) -> Ints:
+    """3.0 is 3, and (0,1) is (0, 1)."""
+    found = _numbers(items, names)
+    if (found >= 0).all():
+        return found
+    plain = [whole(x) or re.sub(r", *", ", ", x) for x in items]
+    return np.where(found < 0, _numbers(plain, names), found)
 
 
 def _numbers(items: list[str], names: Strings) -> Ints:

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from gpu_perc.files.saving import output
 from gpu_perc.solving.images import Image
 from gpu_perc.solving.solution import Solution
 
+Maps: TypeAlias = dict[str, Any]  # each has a value for each pixel
 LARGE = 2**26  # pixels, from which a TIFF needs offsets of 64 bits
 
 
@@ -39,6 +40,11 @@ def write_npz(path: Path, samples: Sequence[Solved]) -> None:
     stacks = {name: [each[name] for each in parts] for name in parts[0]}
     with output(path) as file:
         np.savez(file, **(stacks if parts[1:] else parts[0]))
+
+
+def write_maps(path: Path, image: Image, maps: Maps) -> None:
+    with output(path) as file:
+        np.savez(file, **maps)
 
 
 def write_tiff(path: Path, samples: Sequence[Solved]) -> None:

@@ -2,22 +2,18 @@
 
 import csv
 import io
-import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from gpu_perc.files.saving import output
+from gpu_perc.files.text import as_text
 from gpu_perc.solving.network import Network
 from gpu_perc.solving.solution import Solution
 
 _COLUMNS = "first", "second", "conductance", "current", "potential_first", "potential_second"
-
-
-def _as_text(name: str) -> str:
-    """A spreadsheet would take a name that begins with = for a formula."""
-    return f"'{name}" if re.match(r"[=+@\t\r]|-(?!\d+$)", name) else name
 
 
 def write_graph_fields(path: Path, network: Network, found: Solution) -> None:
@@ -27,10 +23,24 @@ def write_graph_fields(path: Path, network: Network, found: Solution) -> None:
         arrays |= {name: getattr(found, name) for name in ("conductance", "potential", "current")}
         with output(path) as file:
             return np.savez(file, **arrays)
-    names = np.array(list(map(_as_text, sites)), object)
+    names = np.array(list(map(as_text, sites)), object)
     potentials = np.where(np.isnan(found.potential), "", found.potential.astype(object))
     columns = *names[bonds.T], g.tolist(), found.current.tolist(), *potentials[bonds.T]
+    _write_csv(path, [_COLUMNS, *zip(*columns, strict=True)])
+
+
+def write_cumulative(path: Path, network: Network, found: Solution) -> None:
+    sites = list(map(str, network.names or ()))
+    if path.suffix.lower() == ".npz":
+        with output(path) as file:
+            sums = {"cumulative": found.cumulative, "cumulative_bonds": found.cumulative_bonds}
+            return np.savez(file, sites=sites, bonds=network.bonds, **sums)
+    rows = zip(map(as_text, sites), found.cumulative.tolist(), strict=True)
+    _write_csv(path, [("site", "cumulative"), *rows])
+
+
+def _write_csv(path: Path, rows: Iterable[Iterable[Any]]) -> None:
     with output(path) as file:
         text = io.TextIOWrapper(file, "utf-8", newline="")
-        csv.writer(text, lineterminator="\n").writerows([_COLUMNS, *zip(*columns, strict=True)])
+        csv.writer(text, lineterminator="\n").writerows(rows)
         text.detach()

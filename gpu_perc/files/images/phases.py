@@ -42,7 +42,8 @@ def parse_phases(text: str) -> list[Phase]:
     phases = []
     for item in re.split(r"[,\s]+", text.strip()):
         which, _, value = item.lower().partition("=")
-        conductivity = real_number(value or 1, "a conductivity in --conducting")
+        name = "a conductivity in --conducting"
+        conductivity = np.inf if value == "inf" else real_number(value or 1, name)
         phase = None
         if re.fullmatch(r"#([\da-f]{6}){1,2}", which):
             phase = Phase(which, conductivity, colour=which[1:])
@@ -82,13 +83,8 @@ def _least_type(values: list[float]) -> type:
 
 
 def _inverse(resistances: Any) -> Any:
-    if not np.all(resistances):
-        raise InputError(
-            "a pixel has the resistance 0, and an image may have no perfect conductor. Give it a "
-            "small one. If it is meant to insulate, give it inf or NoData."
-        )
-    with np.errstate(over="ignore"):
-        return np.divide(1.0, resistances, dtype=float)
+    with np.errstate(divide="ignore", over="ignore"):
+        return np.divide(1.0, resistances + 0.0, dtype=float)
 
 
 class Assignment:
@@ -130,9 +126,15 @@ class Assignment:
         else:
             found = self._of_phases(page, self._numbers(page, is_bit, notes), notes)
         if self._inverts:
-            return _inverse(
+            found = _inverse(
                 found if page.missing is None else np.where(page.missing, np.inf, found)
-            ), notes
+            )
+            if np.isinf(found).any():
+                notes.append(
+                    "has pixels of the resistance 0, which are perfect conductors. If they are "
+                    "meant to insulate, give them inf or NoData."
+                )
+            return found, notes
         return found if page.missing is None else np.where(page.missing, False, found), notes
 
     def check_alike(self, first: Page, page: Page) -> None:

@@ -1,0 +1,173 @@
+"""The solution of a user's own graph, and of a list of different ones."""
+
+import itertools
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from gpu_perc.arrays import as_array, module_of, on_its_device, on_the_host, one_sample
+from gpu_perc.backends.base import side_by_side
+from gpu_perc.errors import InputError
+from gpu_perc.machine import thread_count
+from gpu_perc.networks.graph import Bundle, GraphNetwork
+from gpu_perc.networks.stack import Stack
+from gpu_perc.options import SolveOptions
+from gpu_perc.solving.cumulative import cumulative
+from gpu_perc.solving.network import Network, analysed, analysis_seconds, values_of
+from gpu_perc.solving.running import reduce_stack
+from gpu_perc.solving.solution import Solution
+from gpu_perc.solving.terminals import Drive, matrix_of
+from gpu_perc.solving.waiting import Progress, watched
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """The arguments of `solve` that say what is to be found."""
+
+    fields: bool = False
+    potentials: Any = None
+    currents: Any = None
+    cumulative: bool = False
+
+    @property
+    def drives(self) -> bool:
+        return self.potentials is not None or self.currents is not None
+
+
+def of_stack(
+    stack: Stack, names: list[Hashable], wanted: Wanted, options: SolveOptions
+) -> Solution:
+    progress, count, first = Progress(options["progress"]), len(stack), stack
+    if wanted.fields or wanted.drives:
+        drive = Drive.of(wanted.potentials, wanted.currents, names)
+        first = replace(stack, fields=True, drives=drive.for_stack(stack.values))
+    share = 1 / (1 + len(names)) if wanted.cumulative else 1
+    reduced = reduce_stack(first, _showing(options, progress.next_phase(share)))
+    results, pairs = reduced.results, reduced.results.conductances[:, : stack.network.pairs]
+    if first.fields:
+        drive.void_impossible(replace(results, conductances=pairs), reduced.stack.perfect)
+    found = replace(
+        reduced.bounded(),
+        potential=results.potential,
+        current=results.current,
+        terminals=names,
+        pairs=(pairs, pairs if results.mesh is None else results.mesh),
+    )
+    if not wanted.cumulative:
+        return found
+    maps = [np.empty((count, entries)) for entries in stack.network.fields.values()]
+    for n in range(count):
+        joined = matrix_of(on_the_host(pairs[n]), 1) > 0
+        own = _showing(options, progress.next_phase(1 / (count - n)))
+        maps[0][n], maps[1][n] = cumulative(
+            replace(stack, values=stack.values[n : n + 1]), joined, own
+        )
+    with on_its_device(pairs):
+        sites, bonds = map(module_of(pairs).asarray, maps)
+    return replace(found, cumulative=sites, cumulative_bonds=bonds)
+
+
+def _showing(options: SolveOptions, progress: Callable[[float], None]) -> Any:
+    return options | {"progress": progress}
+
+
+def _values(network: Network, g: Any, name: str) -> Any:
+    count, g = len(network.bonds), as_array(values_of(network) if g is None else g, name)
+    if g.ndim not in (1, 2) or g.shape[-1] != count:
+        raise InputError(
+            f"{name} must have the shape ({count},) or (n, {count}), with a value for each bond; "
+            f"not {g.shape}. Reshape or transpose it."
+        )
+    return g
+
+
+def _analysed(networks: Sequence[Network], options: SolveOptions) -> list[GraphNetwork]:
+    threads = thread_count(options["threads"]) if len(networks) > 1 else 1
+    return watched(
+        lambda stop: side_by_side(analysed, networks, stop, threads),
+        sum(map(analysis_seconds, networks)),
+        Progress(options["progress"]).next_phase(0),
+    )
+
+
+def of_graph(network: Network, g: Any, wanted: Wanted, options: SolveOptions) -> Solution:
+    g = _values(network, g, "g")
+
+    def name(sample: int, index: Any) -> str:
+        return f"g{index if g.ndim == 1 else [sample, *index]}"
+
+    stack = Stack(_analysed([network], options)[0], g[None] if g.ndim == 1 else g, entry_name=name)
+    found = of_stack(stack, network.terminal_names, wanted, options)
+    return found._part(one_sample, 0) if g.ndim == 1 else found
+
+
+def of_graphs(
+    networks: Sequence[Network], given: Any, wanted: Wanted, options: SolveOptions
+) -> list[Solution]:
+    given = [None] * len(networks) if given is None else given
+    if not hasattr(given, "__len__") or len(given) != len(networks):
+        raise InputError(
+            f"g must be a list with the values of each of the {len(networks):,} networks."
+        )
+    values = [
+        on_the_host(_values(network, g, f"g[{k}]"))
+        for k, (network, g) in enumerate(zip(networks, given, strict=True))
+    ]
+    graphs, progress = _analysed(networks, options), Progress(options["progress"])
+    found, left = dict[int, Solution](), sum(1 + each.size for each in values)
+    for members in _alike(networks, alone=wanted.cumulative, by_names=wanted.drives):
+        work = sum(1 + values[k].size for k in members)
+        own, left = _showing(options, progress.next_phase(work / left)), left - work
+        stack, rows = _bundled(members, graphs, values)
+        whole = of_stack(stack, networks[members[0]].terminal_names, wanted, own)
+        for k, samples in zip(members, rows, strict=True):
+            part = _unpadded(whole[samples], graphs[k], networks[k].terminal_names)
+            found[k] = part._part(one_sample, 0) if values[k].ndim == 1 else part
+    return [found[k] for k in range(len(networks))]
+
+
+def _alike(networks: Sequence[Network], alone: bool, by_names: bool) -> Iterator[list[int]]:
+    """Those that have the same terminals, and sizes within a factor 2."""
+
+    def terminals(k: int) -> str:
+        names = networks[k].terminal_names
+        return str(k if alone else names if by_names else len(names))
+
+    sizes = [64 + len(each.bonds) + each.sites for each in networks]
+    order = sorted(range(len(networks)), key=lambda k: (terminals(k), -sizes[k]))
+    for _, same in itertools.groupby(order, terminals):
+        members: list[int] = []
+        for k in same:
+            if members and 2 * sizes[k] < sizes[members[0]]:
+                yield members
+                members = []
+            members.append(k)
+        yield members
+
+
+def _bundled(
+    members: list[int], graphs: list[GraphNetwork], values: list[Any]
+) -> tuple[Stack, list[slice]]:
+    """With the samples of each member."""
+    network = Bundle([graphs[k] for k in members]) if members[1:] else graphs[members[0]]
+    counts = [len(values[k]) if values[k].ndim == 2 else 1 for k in members]
+    rows = list(itertools.starmap(slice, itertools.pairwise([0, *itertools.accumulate(counts)])))
+    padded = np.zeros((sum(counts), network.bonds))
+    for k, samples in zip(members, rows, strict=True):
+        padded[samples, : graphs[k].bonds] = values[k]
+    owners = np.repeat(np.arange(len(members), dtype=np.uint32), counts)
+
+    def name(sample: int, index: Any) -> str:
+        k, own = members[owners[sample]], sample - rows[owners[sample]].start
+        return f"g[{k}]{index if values[k].ndim == 1 else [own, *index]}"
+
+    return Stack(network, padded, entry_name=name, graphs=owners if members[1:] else None), rows
+
+
+def _unpadded(found: Solution, graph: GraphNetwork, names: list[Hashable]) -> Solution:
+    if found.potential is None:
+        return replace(found, terminals=names)
+    potential, current = found.potential[:, : graph.sites], found.current[:, : graph.bonds]
+    return replace(found, potential=potential, current=current, terminals=names)

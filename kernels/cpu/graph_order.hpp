@@ -1,0 +1,302 @@
+// The codes of a graph's sites: ../sparse/tree.cuh says how they are used. Any codes give the right
+// result, and good ones give it soon.
+//
+// Each site gets some coordinates: its distances from landmarks that lie far apart, or else its
+// position. A part is halved along the direction in which it spreads most. Where the fronts will
+// repay it, the cut is then moved to the narrowest place nearby.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <vector>
+
+#include "../networks/graph.cuh"
+#include "cuts.hpp"
+
+namespace gp {
+
+class GraphOrder {
+ public:
+  static constexpr u32 kBits = 30;
+  static constexpr u32 kCountedLevels = 12;
+
+  // `worth` is the seconds that a separator costs all samples together, over the cube of its sites.
+  GraphOrder(const Graph& graph, u32* codes, double worth, Stop stop)
+      : graph_(graph), codes_(codes), worth_(worth), stop_(stop), marks_(graph.sites) {}
+
+  // `positions` has two or three numbers for each site, or is null. `width` guesses the first cut.
+  void find(const float* positions, u32 dimension, double width) {
+    set_hubs_aside();
+    sites_.reserve(graph_.sites);
+    if (positions) {
+      place(positions, dimension);
+    } else {
+      for (u32 site = 0; site < graph_.sites; ++site) {
+        if (!marks_[site]) measure_cluster(site);
+      }
+    }
+    std::fill(marks_.begin(), marks_.end(), kNone);
+    halve(sites_.data(), sites_.data() + sites_.size(), 0, kBits, width);
+  }
+
+  // The sizes of the separators of the first levels, as tree.cuh finds them if all bonds conduct.
+  void count_separators(u32* sizes) const {
+    for (u32 site = graph_.terminals; site < graph_.sites; ++site) {
+      u32 differing = 0;
+      each_neighbour(site, [&](u32 other) {
+        const bool counts = (other >= graph_.terminals) & (codes_[other] < codes_[site]);
+        differing |= (codes_[site] ^ codes_[other]) & -u32(counts);
+      });
+      const u32 height = bit_length(differing);
+      if (height > kBits - kCountedLevels) ++sizes[(codes_[site] | 1 << kBits) >> height];
+    }
+  }
+
+ private:
+  static constexpr u32 kCoordinates = 6, kLeaf = 16, kTried = 31;
+  static constexpr u32 kLastCode = (1 << kBits) - 1;
+  // A cut may be moved within a narrow band of its part, or within a wide one. That pays if it
+  // saves so many seconds for each site of the part.
+  static constexpr double kNarrow = 0.1, kWide = 0.35, kNarrowPays = 1e-7, kWidePays = 1e-6;
+
+  struct Site {
+    float at[kCoordinates];
+    u32 cluster, number;
+  };
+
+  struct Direction {
+    float weights[kCoordinates];
+
+    GP_FN float operator()(const float* at) const {
+      const float* const w = weights;
+      return (w[0] * at[0] + w[1] * at[1] + w[2] * at[2]) +
+             (w[3] * at[3] + w[4] * at[4] + w[5] * at[5]);
+    }
+  };
+
+  template <class Visit>
+  GP_FN void each_neighbour(u32 site, Visit visit) const {
+    const Arc* arc = graph_.arcs + graph_.starts[site];
+    for (const Arc* const end = graph_.arcs + graph_.starts[site + 1]; arc < end; ++arc) {
+      visit(arc->site);
+    }
+  }
+
+  // A hub would bring all sites close together. With the last code it joins the first separator.
+  void set_hubs_aside() {
+    const u64 most = 64 + 16ull * graph_.starts[graph_.sites] / graph_.sites;
+    for (u32 site = 0; site < graph_.sites; ++site) {
+      if (site < graph_.terminals || graph_.starts[site + 1] - graph_.starts[site] > most) {
+        marks_[site] = kNone, codes_[site] = kLastCode;
+      }
+    }
+  }
+
+  // Along the axes, and along some diagonals.
+  void place(const float* positions, u32 dimension) {
+    for (u32 site = 0; site < graph_.sites; ++site) {
+      if (marks_[site]) continue;
+      const float* const own = positions + u64(site) * dimension;
+      const float x = own[0], y = own[1], z = dimension > 2 ? own[2] : 0, k = 0.7f;
+      sites_.push_back({{x, y, z, k * (x + y), k * (x - y), k * (x + z)}, 0, site});
+    }
+  }
+
+  // Each landmark lies as far as possible from those before. The first is the seed.
+  void measure_cluster(u32 seed) {
+    const u32 first = sites_.size(), count = search(seed, 1);
+    for (u32 n = 0; n < count; ++n) sites_.push_back({{}, first, queue_[n]});
+    Site* const begin = sites_.data() + first;
+    for (u32 k = 0; count > kLeaf && k < kCoordinates; ++k) {
+      u32 farthest = seed;
+      float distance = 0;
+      for (Site* site = begin; site < begin + count; ++site) {
+        site->at[k] = marks_[site->number] & kDistance;
+        const float nearest = *std::min_element(site->at, site->at + k + 1);
+        if (nearest > distance) distance = nearest, farthest = site->number;
+      }
+      if (k + 1 < kCoordinates) search(farthest, k + 2);
+    }
+  }
+
+  // A mark has the number of the last search above the distance that it found.
+  static constexpr u32 kSearchShift = 29, kDistance = (1 << kSearchShift) - 1;
+
+  // Returns how many sites it has reached, which are then in the queue.
+  GP_STAGE u32 search(u32 seed, u32 number) {
+    queue_.resize(graph_.sites + 1);
+    u32 *const marks = marks_.data(), *const queue = queue_.data(), count = 1;
+    const u32 least_mark = number << kSearchShift;
+    marks[seed] = least_mark, queue[0] = seed;
+    for (u32 next = 0; next < count; ++next) {
+      if (next % 4096 == 0) stop_.check();
+      if (next + 8 < count) __builtin_prefetch(graph_.arcs + graph_.starts[queue[next + 8]]);
+      const u32 mark = marks[queue[next]] + 1;
+      each_neighbour(queue[next], [&](u32 other) {
+        const u32 held = marks[other], fresh = held < least_mark;
+        marks[other] = held ^ ((held ^ mark) & -fresh), queue[count] = other, count += fresh;
+      });
+    }
+    return count;
+  }
+
+  // `cut` guesses the sites of this part's separator.
+  void halve(Site* begin, Site* end, u32 code, u32 bits, double cut) {
+    const u64 count = end - begin;
+    if (count <= kLeaf || !bits) return give(begin, end, code);
+    if (count > 4096) stop_.check();
+    Site *middle, *separator = end;
+    if (begin->cluster != end[-1].cluster) {
+      middle = between_clusters(begin, end);
+    } else {
+      const Direction along = widest(begin, count);
+      const bool has_bits = count <= u64(kLeaf) << bits >> 2;  // to spare for uneven halves
+      const double saved = worth_ * cut * cut * cut / count;
+      if (has_bits && saved > kNarrowPays) {
+        middle = at_narrowest(begin, separator, along, saved > kWidePays ? kWide : kNarrow);
+        cut = end - separator;
+      } else {
+        middle = at_median(begin, end, along), cut = 0;
+      }
+    }
+    give(separator, end, code | ((1 << bits) - 1));  // so it comes after both halves
+    halve(begin, middle, code, bits - 1, 0.7 * cut);
+    halve(middle, separator, code | 1 << (bits - 1), bits - 1, 0.7 * cut);
+  }
+
+  void give(const Site* begin, const Site* end, u32 code) {
+    for (const Site* site = begin; site < end; ++site) codes_[site->number] = code;
+    stop_.report(double(given_ += end - begin) / graph_.sites);
+  }
+
+  // The boundary that lies nearest to the middle.
+  static Site* between_clusters(Site* begin, Site* end) {
+    Site* const middle = begin + (end - begin) / 2;
+    const auto before = [](const Site& a, const Site& b) { return a.cluster < b.cluster; };
+    const auto [first, last] = std::equal_range(begin, end, *middle, before);
+    return last == end || (first != begin && middle - first <= last - middle) ? first : last;
+  }
+
+  // A few sites stand for the part, and more for a large one. visit(site) gets them.
+  template <class Visit>
+  static GP_FN void each_tried(const Site* begin, u64 count, Visit visit) {
+    const u64 step = 1 + count / (kTried + count / 256);
+    for (u64 n = step / 2; n < count; n += step) visit(begin[n]);
+  }
+
+  // Nearly the principal axis: three steps of the power method, from the widest coordinate.
+  static Direction widest(const Site* begin, u64 count) {
+    float sums[kCoordinates] = {}, moments[kCoordinates][kCoordinates] = {}, tried = 0;
+    each_tried(begin, count, [&](const Site& site) {
+      float x[kCoordinates];
+      for (u32 k = 0; k < kCoordinates; ++k) sums[k] += x[k] = site.at[k] - begin->at[k];
+      for (u32 k = 0; k < kCoordinates; ++k) {
+        for (u32 j = 0; j < kCoordinates; ++j) moments[k][j] += x[k] * x[j];
+      }
+      ++tried;
+    });
+    u32 first = 0;
+    for (u32 k = 0; k < kCoordinates; ++k) {
+      for (u32 j = 0; j < kCoordinates; ++j) moments[k][j] -= sums[k] * sums[j] / tried;
+      if (moments[k][k] > moments[first][first]) first = k;
+    }
+    Direction direction{};
+    direction.weights[first] = 1;
+    for (u32 step = 0; step < 3 && moments[first][first] > 0; ++step) {
+      const Direction before = direction;
+      for (u32 k = 0; k < kCoordinates; ++k)
+        direction.weights[k] = before(moments[k]) / moments[first][first];
+    }
+    return direction;
+  }
+
+  float quantile(const Site* begin, u64 count, Direction along, double share) {
+    values_.clear();
+    each_tried(begin, count, [&](const Site& site) { values_.push_back(along(site.at)); });
+    const auto wanted = values_.begin() + u64(share * values_.size());
+    std::nth_element(values_.begin(), wanted, values_.end());
+    return *wanted;
+  }
+
+  // Like std::partition, but without a branch.
+  template <class IsFirst>
+  static GP_FN Site* partition(Site* begin, Site* end, IsFirst is_first) {
+    for (Site* site = begin; site < end; ++site) {
+      const Site own = *site;
+      *site = *begin, *begin = own, begin += is_first(own);
+    }
+    return begin;
+  }
+
+  // Sites with the same coordinate stay together, unless the halves would be too uneven.
+  Site* at_median(Site* begin, Site* end, Direction along) {
+    const u64 count = end - begin;
+    const float median = quantile(begin, count, along, 0.5);
+    Site *const half = begin + count / 2, *const first = begin + count / 4,
+                *const last = end - count / 4;
+    Site* middle = partition(begin, end, [&](const Site& x) { return along(x.at) < median; });
+    if (middle < begin + count * 2 / 5) {
+      Site* const later =
+          partition(middle, end, [&](const Site& x) { return along(x.at) == median; });
+      if (later - half < half - middle) middle = later;
+    }
+    return first <= middle && middle <= last ? middle : half;
+  }
+
+  // Returns where the second half begins, and moves `end` to before the separator.
+  Site* at_narrowest(Site* begin, Site*& end, Direction along, double band) {
+    const u64 count = end - begin;
+    const float low = quantile(begin, count, along, 0.5 - band / 2);
+    const float high = quantile(begin, count, along, 0.5 + band / 2);
+    Site* const first = partition(begin, end, [&](const Site& x) { return along(x.at) < low; });
+    Site* const last = partition(first, end, [&](const Site& x) { return along(x.at) <= high; });
+    if (std::min(first - begin, end - last) < (end - begin) / 8)
+      return at_median(begin, end, along);
+    for (u32 n = 0; n < count; ++n) marks_[begin[n].number] = n;
+    fill_band(begin, first - begin, last - begin, along);
+    band_.cut(stop_);
+    for (u32 n = 0; n < count; ++n) marks_[begin[n].number] = kNone;
+    // For the moment, the sides take the place of the cluster.
+    const u32 cluster = begin->cluster;
+    for (Site* site = first; site < last; ++site) site->cluster = band_.side(site - first);
+    Site* const middle =
+        partition(first, last, [](const Site& x) { return x.cluster == Band::kNear; });
+    Site* const cut =
+        partition(middle, last, [](const Site& x) { return x.cluster == Band::kFar; });
+    for (Site* site = first; site < last; ++site) site->cluster = cluster;
+    end = std::rotate(cut, last, end);
+    return middle;
+  }
+
+  // With the sites from `first` to `last`. Each tries first the neighbours that lie further on.
+  void fill_band(const Site* sites, u32 first, u32 last, Direction along) {
+    band_.clear();
+    for (u32 n = first; n < last; ++n) {
+      bool enters = false, exits = false;
+      each_neighbour(sites[n].number, [&](u32 other) {
+        const u32 place = marks_[other];
+        enters |= place < first, exits |= place >= last && place != kNone;
+        if (first <= place && place < last) band_.neighbours.push_back(place - first);
+      });
+      const auto own = band_.neighbours.begin() + band_.starts.back();
+      const auto further = [&](u32 a, u32 b) {
+        return along(sites[first + a].at) > along(sites[first + b].at);
+      };
+      std::sort(own, band_.neighbours.end(), further);
+      band_.starts.push_back(band_.neighbours.size()), band_.exits.push_back(exits);
+      if (enters) band_.entries.push_back(n - first);
+    }
+  }
+
+  const Graph graph_;
+  u32* const codes_;
+  const double worth_;
+  const Stop stop_;
+  std::vector<u32> marks_, queue_;  // for each site
+  std::vector<Site> sites_;         // each part is a run of these, and so is each cluster
+  std::vector<float> values_;
+  Band band_;
+  u64 given_ = 0;
+};
+
+}  // namespace gp
