@@ -34,6 +34,15 @@ using u64 = unsigned long long;
 
 constexpr u32 kNone = ~0u;
 
+// A processor does not foresee reads that have gaps between them. A card has other warps to run.
+#ifdef __CUDACC__
+constexpr bool kFetchesAhead = false;
+GP_FN void fetch(const void*) {}
+#else
+constexpr bool kFetchesAhead = true;
+GP_FN void fetch(const void* soon_read) { __builtin_prefetch(soon_read); }
+#endif
+
 GP_FN u32 least(u32 a, u32 b) { return a < b ? a : b; }
 GP_FN u32 greatest(u32 a, u32 b) { return a < b ? b : a; }
 GP_FN bool equal(u32 a, u32 b) { return a == b; }

@@ -27,7 +27,8 @@ from gpu_perc.solving.solution import Solution
 from gpu_perc.solving.waiting import SHORT_SECONDS, Progress, watch, watched
 
 _PIECE_ENTRIES = 2**25  # at most, since a route may have to convert them to doubles
-_PIECE_SECONDS = 0.05  # on a core; long beside the time to take memory for a piece
+# A piece is long on a core, beside the time to begin it and to take its memory.
+_PIECE_SECONDS, _PIECE_SECONDS_A_BYTE = 0.05, 2e-8
 _TINY = 256  # so few values need no threads, whose number takes long to look up
 _LONG_ON_A_WARP = 1e-3  # seconds on a core, from which the host helps with a few samples
 _FEWEST_ON_A_CARD = 32  # samples, where each stays on one multiprocessor
@@ -176,9 +177,10 @@ def _pieces(
         return count, 1
     workers, most = backend.workers(threads), _PIECE_ENTRIES // entries
     if not backend.lanes:
-        worthwhile = max(CACHED_ENTRIES // entries, int(_PIECE_SECONDS / reduction.seconds(load)))
-        most = min(most, worthwhile)
-    step = plan.together * max(1, min(most, -(-count // workers)) // plan.together)
+        seconds = _PIECE_SECONDS + _PIECE_SECONDS_A_BYTE * plan.memory
+        most = min(most, max(CACHED_ENTRIES // entries, int(seconds / reduction.seconds(load))))
+    rounds = -(-count // (workers * max(1, most)))
+    step = plan.together * max(1, -(-count // (workers * rounds)) // plan.together)
     need = int(backend.memory_factor * plan.memory)
     need += 8 * min(step, count) * entries if plan.route.doubles else 0
     workers, held = min(workers, -(-count // step)), len(stack) * _bytes_held(reduction, load)

@@ -126,7 +126,7 @@ GP_FN void in_order(u32 count, u32*, NodeAt node_at, Neighbours neighbours, Work
   for (u32 turn = 0; turn < count; ++turn) {
     // A large mesh does not fit the cache.
     if (const u32 later = node_at(turn + 64); int(later) >= 0) {
-      __builtin_prefetch(neighbours(later)), __builtin_prefetch(neighbours(later) + 16);
+      fetch(neighbours(later)), fetch(neighbours(later) + 16);
     }
     if (const u32 node = node_at(turn); int(node) >= 0) work(turn, node);
   }

@@ -57,7 +57,7 @@ class GraphOrder {
   static constexpr u32 kLastCode = (1 << kBits) - 1;
   // A cut may be moved within a narrow band of its part, or within a wide one. That pays if it
   // saves so many seconds for each site of the part.
-  static constexpr double kNarrow = 0.1, kWide = 0.35, kNarrowPays = 1e-7, kWidePays = 1e-6;
+  static constexpr double kNarrow = 0.1, kWide = 0.35, kNarrowPays = 1e-7, kWidePays = 4e-6;
 
   struct Site {
     float at[kCoordinates];
@@ -130,7 +130,7 @@ class GraphOrder {
     marks[seed] = least_mark, queue[0] = seed;
     for (u32 next = 0; next < count; ++next) {
       if (next % 4096 == 0) stop_.check();
-      if (next + 8 < count) __builtin_prefetch(graph_.arcs + graph_.starts[queue[next + 8]]);
+      if (next + 8 < count) fetch(graph_.arcs + graph_.starts[queue[next + 8]]);
       const u32 mark = marks[queue[next]] + 1;
       each_neighbour(queue[next], [&](u32 other) {
         const u32 held = marks[other], fresh = held < least_mark;

@@ -69,7 +69,7 @@ struct GraphTables {
     };
     const auto enter = [&](u32 own) {
       if (own % 4096 == 0) stop.check();
-      if (own + 8 < count) __builtin_prefetch(unsorted + firsts[order[own + 8]]);
+      if (own + 8 < count) fetch(unsorted + firsts[order[own + 8]]);
       const u32 first = firsts[order[own]], end = firsts[order[own] + 1];
       for (u32 n = first; n < end; ++n) {
         const Arc arc = unsorted[n];

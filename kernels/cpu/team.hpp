@@ -34,10 +34,6 @@ constexpr bool kEvensLoops = true;
 // It has steps of their own for plain stencils, since it counts instructions, and a card bytes.
 constexpr bool kSpecialises = true;
 
-// A processor does not foresee reads that have gaps between them. A card has other warps to run.
-constexpr bool kFetchesAhead = true;
-GP_FN void fetch(const void* soon_read) { __builtin_prefetch(soon_read); }
-
 GP_FN Count as_one_index(Count sum) { return sum; }
 
 GP_FN void add_if(bool wanted, float* to, float x) {

@@ -14,9 +14,7 @@ using Count = int;  // an index that an offset may take below 0
 
 constexpr u32 kTeamThreads = 256;  // of a block
 constexpr u32 kRun = 1;            // the pixels of a line that are one item
-constexpr bool kEvensLoops = false, kSpecialises = false, kFetchesAhead = false;
-
-GP_FN void fetch(const void*) {}
+constexpr bool kEvensLoops = false, kSpecialises = false;
 
 // Or the compiler would keep an address in registers for each array and each offset.
 GP_FN Count as_one_index(Count sum) {

@@ -61,6 +61,19 @@ struct Listed : Values {
 
   GP_FN u32 arcs(u32 site) const { return graph.starts[site + 1] - graph.starts[site]; }
 
+  // For a walk through a list of sites, which has `left` more from here on. The place of a site's
+  // arcs, the arcs and their values are three reads, each of which needs the one before.
+  GP_FN void fetch_ahead(const u32* sites, u32 left) const {
+    if (!kFetchesAhead || left <= 24) return;
+    fetch(graph.starts + sites[24]);
+    const Arc* const later = graph.arcs + graph.starts[sites[16]];
+    const Arc* const soon = graph.arcs + graph.starts[sites[8]];
+    fetch(later), fetch(later + 7);
+    for (u32 n = 0, count = least(arcs(sites[8]), 32); n < count; ++n) {
+      fetch(g + (long long)(soon[n].bond / 2) * stride);
+    }
+  }
+
   // visit(arc, g) for a site's arcs from `first` to `end`, whether or not they conduct. Parallel
   // bonds follow each other.
   template <class Visit>

@@ -50,8 +50,10 @@ struct Pixels {
     return axis == lot.drive ? across(axis, half(own)) : 0;
   }
 
-  // These two are for a sample between plates. Only a plate's arcs can be taken in parts.
+  // These three are for a sample between plates. Only a plate's arcs can be taken in parts.
   GP_FN u32 arcs(u32 site) const { return site < 2 ? block.cells_of_a_face(lot.drive) : 6; }
+
+  GP_FN void fetch_ahead(const u32*, u32) const {}
 
   template <class Visit>
   GP_FN void each_arc(u32 site, Visit visit, u32 first = 0, u32 end = kNone) const {

@@ -71,7 +71,7 @@ enum Stage : u32 {
 
 // A piece takes so many items of a list, makes so many short walks, follows about so many arcs, or
 // does about so many operations on a matrix.
-constexpr u32 kPiece = 1024, kWalksInAPiece = 256, kArcsInAPiece = 8192, kOperations = 1 << 16;
+constexpr u32 kPiece = 1024, kWalksInAPiece = 256, kArcsInAPiece = 2048, kOperations = 1 << 16;
 
 // The conductances of three pairs, and then the five numbers of one pair's anatomy; or the results
 // of a torus.
@@ -122,9 +122,12 @@ struct Anatomy {
 };
 
 struct Search {
-  u64 names;   // for each site the name of its node, or kNone until it is reached
-  u64 sites;   // for each node, its site
-  u32 joined;  // whether a bond to a terminal has been seen, other than the first
+  u64 names;    // for each site the name of its node, or kNone until it is reached
+  u64 sites;    // for each node, its site
+  u64 reached;  // a Reached for each site, in the order of the search
+  u64 offers;   // room for a short list, within one piece
+  u32 kept;     // how many nodes have their names
+  u32 joined;   // whether a bond to a terminal has been seen, other than the first
 };
 
 // The work on the last mesh of a graph.

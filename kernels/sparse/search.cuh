@@ -1,7 +1,7 @@
 // The way in for a graph or a grid: a search from the terminals along the bonds that conduct.
 //
-// Each site that it reaches becomes a node. The nodes are listed from the last to the first, so the
-// first sweep of the small stars prunes the dead ends from their tips.
+// Each site that it reaches becomes a node, unless it lies in a dead end and no fields are wanted.
+// The nodes are listed from the last to the first, so a sweep takes a branch from its tip.
 #pragma once
 
 #include "../networks/graph.cuh"
@@ -26,12 +26,13 @@ struct Searched {
   // visit(other, g, origin) for a wide node's bonds to the wide nodes before it.
   template <class Visit>
   GP_FN u32 each_wide_bond(Arena& a, u32 name, Visit visit) const {
-    const u32 first = a.within, arcs = network.arcs(a.at<u32>(a.search.sites)[number_of(name)]);
-    const u32 end = least(arcs, first + kArcsInAPiece);
-    const auto of_a_bond = [&](u32 other, double bond, Arc arc) {
-      if (is_wide(other) && other < name) visit(other, bond, arc.bond);
+    const u32 site = a.at<u32>(a.search.sites)[number_of(name)], arcs = network.arcs(site);
+    const u32 first = a.within, end = least(arcs, first + kArcsInAPiece);
+    const auto of_an_arc = [&](Arc arc, double bond) {
+      const u32 other = a.at<u32>(a.search.names)[arc.site];
+      if (conducts(bond) && is_wide(other) && other < name) visit(other, bond, arc.bond);
     };
-    each_bond(a, number_of(name), of_a_bond, first, end);
+    network.each_arc(site, of_an_arc, first, end);
     a.within = end < arcs ? end : 0;
     return end - first;
   }
@@ -47,6 +48,9 @@ struct Searched {
           a.begin(kForgetSites);
           a.search.names = a.take(4ull * network.sites());
           a.search.sites = a.take(4ull * network.sites() + 4);
+          a.search.reached = a.take(sizeof(Reached) * (network.sites() + 1ull));
+          a.search.offers =
+              a.take(sizeof(Offer) * (least(kOffers + kArcsInAPiece, 2 * network.bonds()) + 1));
           a.ends.halves = a.take(sizeof(Half) * kMostHalves);
           a.ends.inverses = a.take(8ull * lot.free), a.ends.rises = a.take(8ull * lot.free);
         });
@@ -54,6 +58,10 @@ struct Searched {
         return forget_sites(a);
       case kSearch:
         return crew::alone([&] { search(a); });
+      case kPruneArms:
+        return prune(a);
+      case kNameNodes:
+        return name_nodes(a);
       default:
         return build_nodes(a);
     }
@@ -99,18 +107,19 @@ struct Searched {
   }
 
  private:
+  static constexpr u32 kOffers = 256;
+
+  struct Offer {
+    u32 site, from;
+  };
+
+  struct Reached {
+    u32 from;    // the place in the search of the site that has found this one
+    u32 degree;  // how many of its arcs conduct; huge if they take more than one piece
+  };
+
   GP_FN double* currents(Arena& a) const {
     return lot.fields(sample) + lot.drive_count * lot.potentials + a.ends.drive * lot.currents;
-  }
-
-  // visit(the other end's name, g, arc) for those of a node's arcs that conduct.
-  template <class Visit>
-  GP_FN void each_bond(Arena& a, u32 node, Visit visit, u32 first = 0, u32 end = kNone) const {
-    const u32 site = a.at<u32>(a.search.sites)[node], *const names = a.at<u32>(a.search.names);
-    const auto of_an_arc = [&](Arc arc, double bond) {
-      if (conducts(bond)) visit(names[arc.site], bond, arc);
-    };
-    network.each_arc(site, of_an_arc, first, end);
   }
 
   GP_STAGE void forget_sites(Arena& a) const {
@@ -133,43 +142,87 @@ struct Searched {
   // potential. A site with more arcs than one piece follows is wide, however few of them conduct.
   GP_STAGE void search(Arena& a) const {
     u32 *const names = a.at<u32>(a.search.names), *const sites = a.at<u32>(a.search.sites);
+    Reached* const reached = a.at<Reached>(a.search.reached);
+    Offer* const offers = a.at<Offer>(a.search.offers);
     const Network own = network;
     const u32 terminals = own.terminals(), skipped = lot.undoes ? kNone : terminals - 1;
     u32 node = a.cursor, first = a.within, count = a.mesh.node_count, joined = a.search.joined;
-    for (u32 spent = 0; node < count && spent < kArcsInAPiece; node += !first) {
-      if (node == skipped) continue;
-      const u32 site = sites[node], arcs = own.arcs(site), end = least(arcs, first + kArcsInAPiece);
-      u32 degree = 0;
-      const auto follow = [&](Arc arc, double bond) {  // without a branch, which none could predict
-        const u32 open = conducts(bond), name = names[arc.site], fresh = open & (name == kNone);
-        names[arc.site] = name ^ (~count & -fresh), sites[count] = arc.site;
-        count += fresh, degree += open, joined |= open & (arc.site - 1 < terminals - 1);
-      };
-      own.each_arc(site, follow, first, end);
-      if (degree > kSlots || first) names[site] |= kWide;
-      spent += 1 + end - first, first = end < arcs ? end : 0;
+    for (u32 spent = 0; node < count && spent < kArcsInAPiece;) {
+      // Neither loop has a branch on the sample, which none could predict. The first does not wait
+      // for the names, and the second has only the arcs that conduct.
+      u32 offered = 0;
+      for (; node < count && offered < kOffers && spent < kArcsInAPiece; node += !first) {
+        if (node == skipped) continue;
+        const u32 arcs = own.arcs(sites[node]), end = least(arcs, first + kArcsInAPiece);
+        const u32 before = offered;
+        const auto offer = [&](Arc arc, double bond) {
+          offers[offered] = {arc.site, node}, offered += conducts(bond);
+        };
+        own.fetch_ahead(sites + node, count - node);
+        own.each_arc(sites[node], offer, first, end);
+        reached[node].degree = first ? kNone : offered - before;
+        spent += 1 + end - first, first = end < arcs ? end : 0;
+      }
+#pragma unroll 1
+      for (u32 n = 0; n < offered; ++n) {
+        const Offer offer = offers[n];
+        const u32 fresh = names[offer.site] == kNone;
+        names[offer.site] &= fresh - 1, sites[count] = offer.site, reached[count].from = offer.from;
+        count += fresh, joined |= offer.site - 1 < terminals - 1;
+      }
     }
     a.cursor = node, a.within = first, a.mesh.node_count = count, a.search.joined = joined;
     if (node < count) return;
     if (!joined && !lot.undoes) a.mesh.node_count = terminals;
-    a.cursor = 0, a.stage = kBuildNodes;
-    lay_out_mesh(a, terminals, lot.undoes);
+    a.cursor = 0, a.stage = lot.undoes ? kNameNodes : kPruneArms, a.search.kept = terminals;
+  }
+
+  // From the last site to the first. One that has a single bond left takes that away with it.
+  GP_STAGE void prune(Arena& a) const {
+    Reached* const reached = a.at<Reached>(a.search.reached);
+    const u32 count = a.mesh.node_count;
+    const auto work = [&](u32 n) {
+      Reached& own = reached[count - 1 - n];
+      const u32 is_tip = own.degree == 1;
+      own.degree -= is_tip, reached[own.from].degree -= is_tip;
+    };
+    a.next_piece_alone(count - network.terminals(), work, [&] { a.stage = kNameNodes; });
+  }
+
+  GP_STAGE void name_nodes(Arena& a) const {
+    u32 *const names = a.at<u32>(a.search.names), *const sites = a.at<u32>(a.search.sites);
+    const Reached* const reached = a.at<Reached>(a.search.reached);
+    const u32 terminals = network.terminals();
+    const auto work = [&](u32 n) {
+      const u32 site = sites[terminals + n], degree = reached[terminals + n].degree;
+      const u32 node = a.search.kept;
+      names[site] = node | (degree > kSlots) * kWide | -u32(!degree);  // or kNone
+      sites[node] = site, a.search.kept = node + (degree > 0);
+    };
+    a.next_piece_alone(a.mesh.node_count - terminals, work, [&] {
+      a.mesh.node_count = a.search.kept, a.stage = kBuildNodes;
+      lay_out_mesh(a, terminals, lot.undoes);
+    });
   }
 
   GP_STAGE void build_nodes(Arena& a) const {
     const u32 count = a.mesh.node_count;
     const auto work = [&](u32 begin, u32 end) {
       crew::share(begin, end, [&](u32 number) {
+        network.fetch_ahead(a.at<u32>(a.search.sites) + number, count - number);
         const u32 name = a.at<u32>(a.search.names)[a.at<u32>(a.search.sites)[number]];
         a.at<u32>(a.mesh.list)[count - 1 - number] = name, a.at<u32>(a.mesh.claims)[number] = kNone;
         if (is_wide(name)) return;
         Node& node = a.at<Node>(a.mesh.nodes)[number];
         crew::clear_eight(node.to, node.g);
-        u32 used = 0;
-        each_bond(a, number, [&](u32 other, double bond, Arc) {
-          // Parallel bonds have their arcs side by side, and share a slot.
-          const u32 slot = used && node.to[used - 1] == other ? used - 1 : used++;
-          node.to[slot] = other, node.g[slot] += bond;
+        // Parallel bonds have their arcs side by side, and share a slot. An arc that does not count
+        // adds 0 to the last slot, which takes no branch.
+        u32 used = 0, last = kNone;
+        network.each_arc(a.at<u32>(a.search.sites)[number], [&](Arc arc, double bond) {
+          const u32 other = a.at<u32>(a.search.names)[arc.site];
+          const u32 counts = conducts(bond) & (other != kNone);
+          used += counts & (other != last), last ^= (last ^ other) & -counts;
+          node.to[used - (used > 0)] = last, node.g[used - (used > 0)] += bond * counts;
         });
       });
     };
