@@ -9,6 +9,7 @@ nav:
       - Results: results.md
   - Guides:
       - Your own images and graphs: networks.md
+      - Many terminals: terminals.md
       - From a tomogram to its tortuosity: tomogram.md
       - Measures: measures.md
       - Analysis: analysis.md

@@ -120,7 +120,7 @@ class SolvingOptions(TypedDict, total=False):
         None, "N", "int or str", "How many of the processor's cores to use.", "all")]
     reduce_on: Annotated[str | None, Option(
         None, "WHERE", "str", "With a card, who computes: card, host or both.",
-        "card for a CuPy array, which then stays on its card, and both otherwise")]
+        "both; but card for a CuPy array, unless it is a few samples that take long")]
     reduction: Annotated[str, _REDUCTION]
     progress: Annotated[Callable[[float], object] | None, Option(
         None, "", "callable", "It is called ten times a second with the share that is done.")]

@@ -92,8 +92,9 @@ def _compare(kind: str, sites: int, share: float, count: int) -> None:
 def first_solve(_: Path) -> None:
     for kind, sites in itertools.product(("Delaunay", "discs", "sticks"), (10**4, 10**5, 10**6)):
         _compare(kind, sites, 1, 1)
-    for case in (("Delaunay", 10**4, 0.35), ("Delaunay", 10**5, 0.34), ("3D", 10**4, 1)):
-        _compare(*case, 1)
+    for sites in (10**4, 10**5):
+        _compare("Delaunay", sites, 0.35, 1)
+    _compare("3D", 10**4, 1, 1)
     network = graph("regular", 20_000)
     g = np.ones((1, len(network.bonds)))
     ours, found = best(partial(_afresh, network, g))

@@ -103,7 +103,8 @@ def of_terminals(pixels: Floats, labels: Ints) -> Floats:
     a, b = np.r_[own[1:].flat, own[:, 1:].flat], np.r_[own[:-1].flat, own[:, :-1].flat]
     g, ends = 2 / (1 / values[a] + 1 / values[b]), (node.ravel()[a], node.ravel()[b])
     half = sparse.csr_array((g, ends), (node.max() + 1,) * 2)
-    grounded = sparse.csr_array(csgraph.laplacian(half + half.T))[1:, 1:]
+    both = half + half.T
+    grounded = sparse.csr_array(sparse.diags_array(both.sum(axis=0)) - both)[1:, 1:]
     inverse = np.zeros((count, count))
     inverse[1:, 1:] = cholmod(grounded, np.eye(node.max(), count - 1, order="F"))[: count - 1]
     return np.asarray(np.diag(inverse) + np.diag(inverse)[:, None] - 2 * inverse)

@@ -148,7 +148,6 @@ REFUSED = {
     "missing points": (raw("x,y,z,g\n1,1,1,1\n2,1,1,1\n1,2,2,1\n"), "--volume", "missing"),
     "a wide crop": (npy(V), "--volume --crop :,:9,:", "has 7 rows"),
     "a flat crop": (npy(V), "--volume --crop :,:", "slices, rows, columns"),
-    "no resistance": (npy(V), "--values resistances", "the resistance 0"),
     "complex": (npy(V * 1j), "", "not offered"),
     "MetaImage": (raw(MHD), ONE, "MetaImage"),
     "NRRD": (raw(b"NRRD0004\ntype: uchar\n\n" + V.tobytes()), ONE, "NRRD"),

@@ -119,10 +119,11 @@ def test_a_bad_entry_of_a_list_is_named():
         solve([chain, chain], [[1, 1]])
 
 
-def test_a_list_shares_one_launch(emulated):
+def test_a_list_shares_its_launches(emulated):
+    """Two calls run beside each other."""
     machine = emulated(multiprocessors=4)
     solve([discs(40 + k, k) for k in range(8)], backend="cuda", reduce_on="card")
-    assert [each.name for each in machine.launches].count("sparse_graphs") == 1
+    assert [each.name for each in machine.launches].count("sparse_graphs") == 2
 
 
 @pytest.mark.slow

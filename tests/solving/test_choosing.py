@@ -141,6 +141,7 @@ def test_a_stack_of_booleans_is_not_converted(compiled):
 
 
 def test_memory_that_runs_out_gets_a_message(compiled, monkeypatch):
+    monkeypatch.setattr(cpu, "LITTLE_MEMORY", 0)
     monkeypatch.setattr(cpu, "_method", lambda *_: (2**60, 2**62, 1))
     for name in ("sparse", "multigrid"):
         with pytest.raises(InputError, match="run out of memory"):

@@ -143,3 +143,10 @@ def test_bad_input_is_named(cli, line, message):
     Path("shifted.asc").write_text(HEAD.format(40) + f"7 -9999 2 0 11\n{NONE}\n")
     assert message in cli(line, 2).err
     assert Path("star.csv").read_text() == STAR
+
+
+def test_a_pixel_of_no_resistance_is_perfect_with_a_note(cli):
+    np.save("film.npy", [[2.0], [0.0], [3.0]])
+    shown = cli("solve film.npy --values resistances --format csv")
+    assert "the resistance 0, which are perfect conductors" in shown.err
+    assert pd.read_csv(io.StringIO(shown.out)).conductance[0] == pytest.approx(1 / 5, rel=1e-14)

@@ -163,7 +163,7 @@ def test_an_unwritable_file_and_too_little_memory_are_refused(cli, monkeypatch):
 
 def test_only_auto_falls_back(cli, monkeypatch, compiled):
     monkeypatch.setattr(cpu, "cpu_digest", lambda: "other")
-    monkeypatch.setattr(cpu, "_kernels", cpu._kernels.__wrapped__)
+    monkeypatch.setattr(cpu, "compiled", cpu.compiled.__wrapped__)
     monkeypatch.setitem(sys.modules, "cupy", None)
     assert "built from other sources" in cli("sweep --backend cpu", 1).err
     assert "Back end: numpy" in cli("sweep --sizes 2 --samples 5").err

@@ -253,7 +253,7 @@ def test_a_cupy_array_stays_on_its_card(emulated):
 
     with ThreadPoolExecutor() as pool:  # CuPy counts the cards only once in a thread
         assert pool.submit(devices).result() == (1, 0)
-    assert machine.downloaded == 32  # the widest contrast, and how many bonds conduct
+    assert machine.downloaded == 40  # the contrast, how many bonds conduct, and if any is perfect
 
 
 @pytest.mark.slow
