@@ -3,7 +3,7 @@
 Each pair carries a unit current while the others float. Its field is the difference of two others:
 those of a unit current from each of its terminals to one that is fixed. So there are only as many
 fields to find as terminals. The difference loses no digits that matter, since the sum has both of
-its terms too. The fields are found in blocks, of which two are held at a time.
+its terms too. The fields are found in blocks. A few blocks are held while all later ones pass.
 """
 
 import itertools
@@ -21,6 +21,7 @@ from gpu_perc.solving.running import reduce_stack
 from gpu_perc.solving.waiting import Progress
 
 _FEWEST_FIELDS, _BLOCK_ENTRIES = 8, 2**21  # a block has so many, whichever is more
+_HELD_BLOCKS = 4
 
 
 def through_sites(graph: GraphNetwork, sizes: Floats, at_terminals: Any) -> Floats:
@@ -39,23 +40,23 @@ def cumulative(stack: Stack, joined: Bools, options: SolveOptions) -> tuple[Floa
     size = max(_FEWEST_FIELDS, _BLOCK_ENTRIES // (graph.bonds + graph.sites))
     blocks = [order[first : first + size] for first in range(0, len(order), size)]
     turns = [
-        (first, second)
-        for first, second in itertools.combinations_with_replacement(range(len(blocks)), 2)
-        if first == second or clusters[blocks[first][-1]] == clusters[blocks[second][0]]
+        (k - first, blocks[k])
+        for first in range(0, len(blocks), _HELD_BLOCKS)
+        for k in range(first, len(blocks))
+        if clusters[blocks[k][0]] <= clusters[blocks[first : first + _HELD_BLOCKS][-1][-1]]
     ]
-    total, spare, progress = (
-        np.zeros(graph.bonds),
-        np.empty(graph.bonds),
-        Progress(options["progress"]),
-    )
-    for turn, (first, second) in enumerate(turns):
+    total, spare = np.zeros(graph.bonds), np.empty(graph.bonds)
+    progress, held = Progress(options["progress"]), dict[int, Floats]()
+    for turn, (place, block) in enumerate(turns):
+        if place == 0:
+            held.clear()
         own: Any = options | {"progress": progress.next_phase(1 / (len(turns) - turn))}
-        later = dict(zip(blocks[second].tolist(), _fields(stack, blocks[second], own), strict=True))
-        if first == second:
-            earlier = later
-        for (a, one), (b, other) in itertools.product(earlier.items(), later.items()):
+        passing = dict(zip(block.tolist(), _fields(stack, block, own), strict=True))
+        if place < _HELD_BLOCKS:
+            held |= passing
+        for a, b in itertools.product(held, passing):
             if a < b and joined[a, b]:
-                total += np.abs(np.subtract(one, other, out=spare), out=spare)
+                total += np.abs(np.subtract(held[a], passing[b], out=spare), out=spare)
     return through_sites(graph, total, partners), total
 
 

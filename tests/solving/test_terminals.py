@@ -151,7 +151,7 @@ def test_a_drive_that_no_steady_state_meets(backend):
     assert np.isnan(solve(pairs, [np.inf, 1], fields=True, **on(backend)).current).all()
 
 
-@pytest.mark.parametrize("block", [2, 100])
+@pytest.mark.parametrize("block", [1, 2, 100])
 def test_the_cumulative_current_is_the_sum_over_all_pairs(backend, block, monkeypatch):
     monkeypatch.setattr(cumulative, "_FEWEST_FIELDS", block)
     monkeypatch.setattr(cumulative, "_BLOCK_ENTRIES", 0)
