@@ -31,7 +31,8 @@ _LABEL = r"((edge|bond|link|throat|row)s?)?(id|index|idx|key|no|nr|number|name|l
 
 
 def parse_kind(given: str | None, option: str = "--values") -> str | None:
-    return given and choice(str(given).lower().removesuffix("s") + "s", option, KINDS)
+    plural = f"{given}s".lower()
+    return given and choice(plural if plural in KINDS else given, option, KINDS)
 
 
 def _words_and_unit(name: str) -> tuple[list[str], str]:

@@ -51,7 +51,9 @@ class Drive(NamedTuple):
                 f"the terminal {names[k]} has both a potential and a current. Give one as None."
             )
         if not held.any():
-            if not amps.any() or abs(amps.sum()) > _BALANCED * np.abs(amps).sum():
+            if not amps.any():
+                raise InputError("no terminal has a potential or a current. Give at least one.")
+            if abs(amps.sum()) > _BALANCED * np.abs(amps).sum():
                 raise InputError(
                     "no terminal has a potential, so currents must flow in and out that add up to "
                     f"0. They add up to {amps.sum():g}. Correct them, or give a potential."

@@ -252,6 +252,7 @@ IMAGE, LABELS = np.ones((2, 2)), np.array([[1, 0], [0, 2]])
         (lambda: solve(Network(STAR, 0, 1), potentials=[1]), "one for each of the 2"),
         (lambda: solve(Network(STAR, 0, 1), potentials={0: 1}), "no terminal's name"),
         (lambda: solve(Network(STAR, 0, 1), potentials=[1j, 0]), "finite real numbers"),
+        (lambda: solve(Network(STAR, 0, 1), currents=[0, None]), "a potential or a current"),
         (lambda: solve(Network(STAR, 0, 1), currents=[1, 1]), "They add up to 2"),
         (lambda: solve(Network(STAR, 0, 1), currents=[1, 0], potentials=[1, 0]), "both a"),
         (lambda: solve(Network(STAR, 0, 1), terminals=[0, 1]), "its own terminals"),
@@ -268,7 +269,7 @@ IMAGE, LABELS = np.ones((2, 2)), np.array([[1, 0], [0, 2]])
         (lambda: solve(IMAGE, terminals=LABELS / 4), "whole numbers"),
         (lambda: solve(IMAGE, terminals=LABELS, neighbours=6), "4 or 8"),
         (lambda: solve(IMAGE, terminals=LABELS, neighbours=8, pixel_size=(1, 2)), "square"),
-        (lambda: solve(IMAGE, terminals=LABELS, mean="geometric"), "resistances"),
+        (lambda: solve(IMAGE, terminals=LABELS, mean="geometric"), "'geometric'.*resistances"),
         (lambda: solve(-IMAGE, terminals=LABELS), "row 0, column 0"),
     ],
 )
