@@ -20,7 +20,11 @@
 #define GP_STAGE inline GP_FLAT
 #define GP_TABLE constexpr
 // A short loop that is gone before the compiler puts the one around it into lanes.
+#ifdef __clang__
+#define GP_UNROLL _Pragma("unroll")
+#else
 #define GP_UNROLL _Pragma("GCC unroll 12")
+#endif
 // In a loop that is too short to gain from lanes.
 #define GP_NO_LANES asm("")
 #endif

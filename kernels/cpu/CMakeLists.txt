@@ -25,7 +25,8 @@ function(add_kernels name source)
   # It must also leave the order of their operations alone, or it runs out of registers.
   set(gnu --param=max-completely-peeled-insns=2000 -fno-tree-ter -fno-tree-reassoc)
   target_compile_options(_cpu_${name} PRIVATE -O3 -fno-math-errno -fno-trapping-math -ffp-contract=off
-    -Wno-unknown-pragmas ${ARGN} "$<$<CXX_COMPILER_ID:GNU>:${gnu}>")
+    -Wno-unknown-pragmas ${ARGN} "$<$<CXX_COMPILER_ID:GNU>:${gnu}>"
+    "$<$<CXX_COMPILER_ID:Clang,AppleClang>:-Wno-pass-failed>")
   target_link_libraries(_cpu_${name} PRIVATE Threads::Threads)
   install(TARGETS _cpu_${name} LIBRARY DESTINATION gpu_perc/backends)
 endfunction()

@@ -12,8 +12,10 @@
 #include "call.hpp"
 #include "lanes.hpp"
 
+// Before a loop whose turns may run in lanes. Clang has to check that itself: with `assume_safety`
+// it lets the lanes share a turn's own small arrays, and gives wrong numbers.
 #ifdef __clang__
-#define GP_INDEPENDENT _Pragma("clang loop vectorize(assume_safety)")
+#define GP_INDEPENDENT _Pragma("clang loop vectorize(enable)")
 #else
 #define GP_INDEPENDENT _Pragma("GCC ivdep")
 #endif
