@@ -13,14 +13,16 @@ from gpu_perc.backends.numpy import NumpyBackend
 from gpu_perc.model import torus, triangle
 from gpu_perc.model.measures import SIGMA, Tally, count_of
 from gpu_perc.model.stream import GENERATORS, Stream
+from gpu_perc.networks.grid import Grid
 from gpu_perc.networks.plane import PlaneNetwork, RectangleNetwork, TriangleNetwork
 from gpu_perc.networks.stack import Stack
-from gpu_perc.reductions import reduce, reduction_of
+from gpu_perc.reductions import REDUCTIONS, reduce, reduction_of
 from gpu_perc.reductions.base import Load
 from gpu_perc.sampling import connected, tally
 
 _TOLERANCE = 10**10  # one part in
 _PINNED_COUNTS = ((61, 69, 80, 13), (74, 64, 60, 12))  # by generator
+_PINNED_ITERATIONS = 4  # all compiled kernels do the same arithmetic
 # The counter, the key and the output of three known answers for each generator, from the file
 # kat_vectors of Random123 (Salmon, Moraes, Dror and Shaw). Philox takes the key's first two words.
 _PI = "243f6a88 85a308d3 13198a2e 03707344 a4093822 299f31d0 082efa98 ec4e6c89 "
@@ -110,6 +112,24 @@ def check_networks(backend: Backend, network: PlaneNetwork) -> None:
         _fail(backend, f"NumPy on test networks ({network})")
 
 
+def check_bounds(backend: Backend) -> None:
+    """The multigrid alone, since an elimination would hide its faults by taking over.
+
+    Each voxel is the product of its layer and its column, so all columns have the same potentials.
+    """
+    rng, multigrid = np.random.default_rng(0), REDUCTIONS["multigrid"]
+    layers, columns = rng.lognormal(size=(8, 1, 1)), rng.lognormal(size=(6, 10))
+    voxels, exact = layers * columns, columns.sum() / (1 / layers).sum()
+    grid = Grid.of(voxels.shape, (1, 1, 1), 0, False)
+    stack = Stack(grid, voxels[None], reduction=multigrid.name, tolerance=1e-6).surveyed()
+    multigrid.run(stack, found := multigrid.room_for(stack, np), backend, Stop())
+    found.unscale(stack.bond_scales)
+    if not exact * (1 - 1e-6) <= found.lower[0, 0] <= exact <= found.upper[0, 0]:
+        _fail(backend, "the exact conductance of a layered volume, with the multigrid")
+    if backend.compiled and found.iterations[0, 0] != _PINNED_ITERATIONS:
+        _fail(backend, "the known number of the multigrid's iterations on a layered volume")
+
+
 def check_known_answers(backend: Backend) -> None:
     """Against Kirchhoff's laws and the pinned counts of one seed, then against NumPy."""
     # The full triangle of side 2 has the corner-to-corner resistance 10 / 9.
@@ -127,6 +147,7 @@ def check_known_answers(backend: Backend) -> None:
             )
     check_samples(backend, Stream(torus.on_lattice("cubic"), 3, 1))
     check_samples(backend, Stream(torus.on_lattice("cubic", 0.6), 3, 1, reduction="multigrid"))
+    check_bounds(backend)
     check_networks(backend, TriangleNetwork(70))
     check_networks(backend, RectangleNetwork(40, 36))
 

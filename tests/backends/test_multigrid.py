@@ -1,6 +1,7 @@
 """The multigrid's bounds and fields against eliminations, on every back end."""
 
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gpu_perc
-from gpu_perc import Network, solve
+from gpu_perc import Network, backends, solve
 from gpu_perc.backends import cpu
 from gpu_perc.backends.base import Stop
 from gpu_perc.backends.cuda import reduced, rows
@@ -199,6 +200,18 @@ def test_the_iterations_on_a_gallery(compiled):
         assert results.lower[0, 0] > 0 == results.unclosed
         found[name] = int(results.iterations[0, 0])
     assert found == ITERATIONS
+
+
+@pytest.mark.parametrize(
+    ("fault", "cause"),
+    [({"iterations": 1}, "exact conductance of a layered"), ({"tolerance": 1e-9}, "iterations")],
+)
+def test_doctor_finds_a_faulty_multigrid(compiled, cli, monkeypatch, fault, cause):
+    multigrid = REDUCTIONS["multigrid"]
+    plan = multigrid.plan
+    monkeypatch.setattr(multigrid, "plan", lambda load: replace(plan(load), **fault))
+    monkeypatch.setattr(backends, "NAMES", ["cpu"])
+    assert cause in cli("doctor", 1).out
 
 
 def everything(found):
