@@ -159,7 +159,8 @@ def test_a_lone_sample_gets_short_launches_on_a_card_of_any_width(emulated):
     alone = backends.load("cuda", reduce_on="card")
     gpu_perc.corner_conductances(np.ones((1, 3, 260, 260)), reduce_on="card", reduction="dense")
     gpu_perc.conductance(np.ones((150, 150)), reduce_on="card", reduction="dense")
-    gpu_perc.solve(np.ones((150, 150)), reduce_on="card", fields=True)
+    for reduction in ("sparse", "multigrid"):
+        gpu_perc.solve(np.ones((150, 150)), reduce_on="card", fields=True, reduction=reduction)
     assert len(connected(alone, stream(512, condition="AB"), 0, 4, Stop()).indices)
     assert len(launched(machine, "dense_planes")) > 2 < len(launched(machine, "sparse"))
     assert max(launch.counts["path_far_cycles"] for launch in machine.launches) < 0.1 * 1.7e9
