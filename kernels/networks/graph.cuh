@@ -62,9 +62,10 @@ struct Listed : Values {
   GP_FN u32 arcs(u32 site) const { return graph.starts[site + 1] - graph.starts[site]; }
 
   // For a walk through a list of sites, which has `left` more from here on. The place of a site's
-  // arcs, the arcs and their values are three reads, each of which needs the one before.
+  // arcs, the arcs and their values are three reads, each of which needs the one before. A small
+  // graph stays in the cache anyway.
   GP_FN void fetch_ahead(const u32* sites, u32 left) const {
-    if (!kFetchesAhead || left <= 24) return;
+    if (!kFetchesAhead || left <= 24 || graph.bonds < 1 << 14) return;
     fetch(graph.starts + sites[24]);
     const Arc* const later = graph.arcs + graph.starts[sites[16]];
     const Arc* const soon = graph.arcs + graph.starts[sites[8]];

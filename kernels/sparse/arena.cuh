@@ -277,7 +277,10 @@ struct alignas(32) Arena {
     crew::alone([&] {
       u32 n = cursor;
 #pragma unroll 1
-      for (u32 spent = 0; n < count && spent < kArcsInAPiece; n += !within) spent += 1 + work(n);
+      for (u32 spent = 0; n < count && spent < kArcsInAPiece; ++n) {
+        spent += 1 + work(n);
+        if (within) break;  // the piece is full
+      }
       cursor = n == count ? 0 : n;
       if (n == count && stage != kOutgrown) then();
     });

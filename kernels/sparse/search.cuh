@@ -216,13 +216,18 @@ struct Searched {
         Node& node = a.at<Node>(a.mesh.nodes)[number];
         crew::clear_eight(node.to, node.g);
         // Parallel bonds have their arcs side by side, and share a slot. An arc that does not count
-        // adds 0 to the last slot, which takes no branch.
-        u32 used = 0, last = kNone;
+        // clears the next slot once more, which takes no branch on the sample.
+        u32 used = 0, last = name;
         network.each_arc(a.at<u32>(a.search.sites)[number], [&](Arc arc, double bond) {
           const u32 other = a.at<u32>(a.search.names)[arc.site];
-          const u32 counts = conducts(bond) & (other != kNone);
-          used += counts & (other != last), last ^= (last ^ other) & -counts;
-          node.to[used - (used > 0)] = last, node.g[used - (used > 0)] += bond * counts;
+          if (other == last) {
+            node.g[used - 1] += bond;
+          } else if (used < kSlots) {
+            const u32 counts = conducts(bond) & (other != kNone);
+            node.to[used] = other | (counts - 1),
+            node.g[used] = from_bits(bits_of(bond) & -u64(counts));
+            used += counts, last ^= (last ^ other) & -counts;
+          }
         });
       });
     };
