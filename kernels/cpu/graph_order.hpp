@@ -3,7 +3,7 @@
 //
 // Each site gets some coordinates: its distances from landmarks that lie far apart, or else its
 // position. A part is halved along the direction in which it spreads most. Where the fronts will
-// repay it, the cut is then moved to the narrowest place nearby.
+// repay it, the cut is then moved to the narrowest place nearby, and other directions are tried.
 #pragma once
 
 #include <algorithm>
@@ -58,6 +58,9 @@ class GraphOrder {
   // A cut may be moved within a narrow band of its part, or within a wide one. That pays if it
   // saves so many seconds for each site of the part.
   static constexpr double kNarrow = 0.1, kWide = 0.35, kNarrowPays = 1e-7, kWidePays = 4e-6;
+  // Likewise for each further direction that is tried.
+  static constexpr double kDirectionPays = 2e-5;
+  static constexpr u32 kPairs = kCoordinates * (kCoordinates - 1) / 2;
 
   struct Site {
     float at[kCoordinates];
@@ -153,7 +156,8 @@ class GraphOrder {
       const bool has_bits = count <= u64(kLeaf) << bits >> 2;  // to spare for uneven halves
       const double saved = worth_ * cut * cut * cut / count;
       if (has_bits && saved > kNarrowPays) {
-        middle = at_narrowest(begin, separator, along, saved > kWidePays ? kWide : kNarrow);
+        middle = saved > kWidePays ? at_best(begin, separator, along)
+                                   : at_narrowest(begin, separator, along, kNarrow);
         cut = end - separator;
       } else {
         middle = at_median(begin, end, along), cut = 0;
@@ -241,6 +245,28 @@ class GraphOrder {
       if (later - half < half - middle) middle = later;
     }
     return first <= middle && middle <= last ? middle : half;
+  }
+
+  // Like at_narrowest. While the cut is dear, it also tries the differences of two coordinates, and
+  // takes the cut with the fewest sites for the pairs that it separates.
+  Site* at_best(Site* begin, Site*& end, Direction best) {
+    Site *const whole = end, *middle;
+    const auto cost_along = [&](Direction along) {
+      middle = at_narrowest(begin, end = whole, along, kWide);
+      return end == whole ? 1.0 : (whole - end) / (double(middle - begin) * (end - middle));
+    };
+    double least_cost = cost_along(best);
+    const double saved = worth_ * std::pow(whole - end, 3) / (whole - begin);
+    const u32 tries = std::min<double>(saved / kDirectionPays, kPairs);
+    if (tries < 2) return middle;
+    for (u32 n = 0; n < tries; ++n) {
+      Direction along{};
+      along.weights[n % kCoordinates] = 1;
+      along.weights[(n + 1 + n / kCoordinates) % kCoordinates] = -1;
+      if (const double cost = cost_along(along); cost < least_cost) least_cost = cost, best = along;
+    }
+    cost_along(best);
+    return middle;
   }
 
   // Returns where the second half begins, and moves `end` to before the separator.
