@@ -34,6 +34,7 @@ class GraphOrder {
       for (u32 site = 0; site < graph_.sites; ++site) {
         if (!marks_[site]) measure_cluster(site);
       }
+      if (saved_by(width, graph_.sites) > kWidePays) smooth();
     }
     std::fill(marks_.begin(), marks_.end(), kNone);
     halve(sites_.data(), sites_.data() + sites_.size(), 0, kBits, width);
@@ -53,7 +54,7 @@ class GraphOrder {
   }
 
  private:
-  static constexpr u32 kCoordinates = 6, kLeaf = 16, kTried = 31;
+  static constexpr u32 kCoordinates = 6, kLeaf = 16, kTried = 31, kSweeps = 3;
   static constexpr u32 kLastCode = (1 << kBits) - 1;
   // A cut may be moved within a narrow band of its part, or within a wide one. That pays if it
   // saves so many seconds for each site of the part.
@@ -84,6 +85,9 @@ class GraphOrder {
       visit(arc->site);
     }
   }
+
+  // The seconds for each site of a part that a better cut may save.
+  double saved_by(double cut, u64 sites) const { return worth_ * cut * cut * cut / sites; }
 
   // A hub would bring all sites close together. With the last code it joins the first separator.
   void set_hubs_aside() {
@@ -122,6 +126,23 @@ class GraphOrder {
     }
   }
 
+  // Distances are whole numbers, and rough. Each site in turn takes the mean with its neighbours.
+  void smooth() {
+    for (u32 n = 0; n < sites_.size(); ++n) marks_[sites_[n].number] = n;
+    for (u32 sweep = 0; sweep < kSweeps; ++sweep, stop_.check()) {
+      for (Site& site : sites_) {
+        Site sum = site;
+        float count = 1;
+        each_neighbour(site.number, [&](u32 other) {
+          if (marks_[other] == kNone) return;
+          for (u32 k = 0; k < kCoordinates; ++k) sum.at[k] += sites_[marks_[other]].at[k];
+          ++count;
+        });
+        for (u32 k = 0; k < kCoordinates; ++k) site.at[k] = sum.at[k] / count;
+      }
+    }
+  }
+
   // A mark has the number of the last search above the distance that it found.
   static constexpr u32 kSearchShift = 29, kDistance = (1 << kSearchShift) - 1;
 
@@ -154,7 +175,7 @@ class GraphOrder {
     } else {
       const Direction along = widest(begin, count);
       const bool has_bits = count <= u64(kLeaf) << bits >> 2;  // to spare for uneven halves
-      const double saved = worth_ * cut * cut * cut / count;
+      const double saved = saved_by(cut, count);
       if (has_bits && saved > kNarrowPays) {
         middle = saved > kWidePays ? at_best(begin, separator, along)
                                    : at_narrowest(begin, separator, along, kNarrow);
@@ -256,7 +277,7 @@ class GraphOrder {
       return end == whole ? 1.0 : (whole - end) / (double(middle - begin) * (end - middle));
     };
     double least_cost = cost_along(best);
-    const double saved = worth_ * std::pow(whole - end, 3) / (whole - begin);
+    const double saved = saved_by(whole - end, whole - begin);
     const u32 tries = std::min<double>(saved / kDirectionPays, kPairs);
     if (tries < 2) return middle;
     for (u32 n = 0; n < tries; ++n) {
