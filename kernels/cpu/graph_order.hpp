@@ -1,17 +1,17 @@
 // The codes of a graph's sites: ../sparse/tree.cuh says how they are used. Any codes give the right
 // result, and good ones give it soon.
 //
-// Each site gets some coordinates: its distances from landmarks that lie far apart, or else its
-// position. A part is halved along the direction in which it spreads most. Where the fronts will
-// repay it, the cut is then moved to the narrowest place nearby, and other directions are tried.
+// A part is a run of sites, and is halved along the direction in which their coordinates spread
+// most. Where the fronts will repay it, the cut is then moved to the narrowest place nearby, and
+// other directions are tried.
 #pragma once
 
 #include <algorithm>
 #include <cmath>
 #include <vector>
 
-#include "../networks/graph.cuh"
 #include "cuts.hpp"
+#include "graph_coordinates.hpp"
 
 namespace gp {
 
@@ -22,29 +22,22 @@ class GraphOrder {
 
   // `worth` is the seconds that a separator costs all samples together, over the cube of its sites.
   GraphOrder(const Graph& graph, u32* codes, double worth, Stop stop)
-      : graph_(graph), codes_(codes), worth_(worth), stop_(stop), marks_(graph.sites) {}
+      : graph_(graph), codes_(codes), worth_(worth), stop_(stop) {}
 
   // `positions` has two or three numbers for each site, or is null. `width` guesses the first cut.
   void find(const float* positions, u32 dimension, double width) {
-    set_hubs_aside();
-    sites_.reserve(graph_.sites);
-    if (positions) {
-      place(positions, dimension);
-    } else {
-      for (u32 site = 0; site < graph_.sites; ++site) {
-        if (!marks_[site]) measure_cluster(site);
-      }
-      if (saved_by(width, graph_.sites) > kWidePays) smooth();
-    }
-    std::fill(marks_.begin(), marks_.end(), kNone);
-    halve(sites_.data(), sites_.data() + sites_.size(), 0, kBits, width);
+    const bool smooths = saved_by(width, graph_.sites) > kWidePays;
+    std::vector<Site> sites = Coordinates(graph_, stop_).find(positions, dimension, smooths);
+    std::fill_n(codes_, graph_.sites, kLastCode);  // with which a hub joins the first separator
+    marks_.assign(graph_.sites, kNone);
+    halve(sites.data(), sites.data() + sites.size(), 0, kBits, width);
   }
 
   // The sizes of the separators of the first levels, as tree.cuh finds them if all bonds conduct.
   void count_separators(u32* sizes) const {
     for (u32 site = graph_.terminals; site < graph_.sites; ++site) {
       u32 differing = 0;
-      each_neighbour(site, [&](u32 other) {
+      each_neighbour(graph_, site, [&](u32 other) {
         const bool counts = (other >= graph_.terminals) & (codes_[other] < codes_[site]);
         differing |= (codes_[site] ^ codes_[other]) & -u32(counts);
       });
@@ -54,7 +47,9 @@ class GraphOrder {
   }
 
  private:
-  static constexpr u32 kCoordinates = 6, kLeaf = 16, kTried = 31, kSweeps = 3;
+  using Site = Coordinates::Site;
+
+  static constexpr u32 kCoordinates = Coordinates::kCount, kLeaf = Coordinates::kLeaf, kTried = 31;
   static constexpr u32 kLastCode = (1 << kBits) - 1;
   // A cut may be moved within a narrow band of its part, or within a wide one. That pays if it
   // saves so many seconds for each site of the part.
@@ -62,11 +57,6 @@ class GraphOrder {
   // Likewise for each further direction that is tried.
   static constexpr double kDirectionPays = 2e-5;
   static constexpr u32 kPairs = kCoordinates * (kCoordinates - 1) / 2;
-
-  struct Site {
-    float at[kCoordinates];
-    u32 cluster, number;
-  };
 
   struct Direction {
     float weights[kCoordinates];
@@ -78,91 +68,8 @@ class GraphOrder {
     }
   };
 
-  template <class Visit>
-  GP_FN void each_neighbour(u32 site, Visit visit) const {
-    const Arc* arc = graph_.arcs + graph_.starts[site];
-    for (const Arc* const end = graph_.arcs + graph_.starts[site + 1]; arc < end; ++arc) {
-      visit(arc->site);
-    }
-  }
-
   // The seconds for each site of a part that a better cut may save.
   double saved_by(double cut, u64 sites) const { return worth_ * cut * cut * cut / sites; }
-
-  // A hub would bring all sites close together. With the last code it joins the first separator.
-  void set_hubs_aside() {
-    const u64 most = 64 + 16ull * graph_.starts[graph_.sites] / graph_.sites;
-    for (u32 site = 0; site < graph_.sites; ++site) {
-      if (site < graph_.terminals || graph_.starts[site + 1] - graph_.starts[site] > most) {
-        marks_[site] = kNone, codes_[site] = kLastCode;
-      }
-    }
-  }
-
-  // Along the axes, and along some diagonals.
-  void place(const float* positions, u32 dimension) {
-    for (u32 site = 0; site < graph_.sites; ++site) {
-      if (marks_[site]) continue;
-      const float* const own = positions + u64(site) * dimension;
-      const float x = own[0], y = own[1], z = dimension > 2 ? own[2] : 0, k = 0.7f;
-      sites_.push_back({{x, y, z, k * (x + y), k * (x - y), k * (x + z)}, 0, site});
-    }
-  }
-
-  // Each landmark lies as far as possible from those before. The first is the seed.
-  void measure_cluster(u32 seed) {
-    const u32 first = sites_.size(), count = search(seed, 1);
-    for (u32 n = 0; n < count; ++n) sites_.push_back({{}, first, queue_[n]});
-    Site* const begin = sites_.data() + first;
-    for (u32 k = 0; count > kLeaf && k < kCoordinates; ++k) {
-      u32 farthest = seed;
-      float distance = 0;
-      for (Site* site = begin; site < begin + count; ++site) {
-        site->at[k] = marks_[site->number] & kDistance;
-        const float nearest = *std::min_element(site->at, site->at + k + 1);
-        if (nearest > distance) distance = nearest, farthest = site->number;
-      }
-      if (k + 1 < kCoordinates) search(farthest, k + 2);
-    }
-  }
-
-  // Distances are whole numbers, and rough. Each site in turn takes the mean with its neighbours.
-  void smooth() {
-    for (u32 n = 0; n < sites_.size(); ++n) marks_[sites_[n].number] = n;
-    for (u32 sweep = 0; sweep < kSweeps; ++sweep, stop_.check()) {
-      for (Site& site : sites_) {
-        Site sum = site;
-        float count = 1;
-        each_neighbour(site.number, [&](u32 other) {
-          if (marks_[other] == kNone) return;
-          for (u32 k = 0; k < kCoordinates; ++k) sum.at[k] += sites_[marks_[other]].at[k];
-          ++count;
-        });
-        for (u32 k = 0; k < kCoordinates; ++k) site.at[k] = sum.at[k] / count;
-      }
-    }
-  }
-
-  // A mark has the number of the last search above the distance that it found.
-  static constexpr u32 kSearchShift = 29, kDistance = (1 << kSearchShift) - 1;
-
-  // Returns how many sites it has reached, which are then in the queue.
-  GP_STAGE u32 search(u32 seed, u32 number) {
-    queue_.resize(graph_.sites + 1);
-    u32 *const marks = marks_.data(), *const queue = queue_.data(), count = 1;
-    const u32 least_mark = number << kSearchShift;
-    marks[seed] = least_mark, queue[0] = seed;
-    for (u32 next = 0; next < count; ++next) {
-      if (next % 4096 == 0) stop_.check();
-      if (next + 8 < count) fetch(graph_.arcs + graph_.starts[queue[next + 8]]);
-      const u32 mark = marks[queue[next]] + 1;
-      each_neighbour(queue[next], [&](u32 other) {
-        const u32 held = marks[other], fresh = held < least_mark;
-        marks[other] = held ^ ((held ^ mark) & -fresh), queue[count] = other, count += fresh;
-      });
-    }
-    return count;
-  }
 
   // `cut` guesses the sites of this part's separator.
   void halve(Site* begin, Site* end, u32 code, u32 bits, double cut) {
@@ -320,7 +227,7 @@ class GraphOrder {
     band_.clear();
     for (u32 n = first; n < last; ++n) {
       bool enters = false, exits = false;
-      each_neighbour(sites[n].number, [&](u32 other) {
+      each_neighbour(graph_, sites[n].number, [&](u32 other) {
         const u32 place = marks_[other];
         enters |= place < first, exits |= place >= last && place != kNone;
         if (first <= place && place < last) band_.neighbours.push_back(place - first);
@@ -339,8 +246,7 @@ class GraphOrder {
   u32* const codes_;
   const double worth_;
   const Stop stop_;
-  std::vector<u32> marks_, queue_;  // for each site
-  std::vector<Site> sites_;         // each part is a run of these, and so is each cluster
+  std::vector<u32> marks_;  // for each site, its place in the part that is being cut, or kNone
   std::vector<float> values_;
   Band band_;
   u64 given_ = 0;
