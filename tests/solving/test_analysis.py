@@ -52,6 +52,14 @@ def test_more_samples_repay_narrower_cuts(compiled):
     assert dear.cubed_separators < cheap.cubed_separators / 2
 
 
+def test_the_dearest_cuts_of_a_volume_are_tried_in_several_directions(compiled):
+    points = np.random.default_rng(1).random((3000, 3))
+    bonds = spatial.KDTree(points).query_pairs(0.11, output_type="ndarray")
+    graph = analysed(Network(bonds, 0, 1), Stop())
+    moved, tried = (graphs.ordered(graph, worth, Stop()) for worth in (1e-9, 1))
+    assert tried.cubed_separators < min(0.6 * moved.cubed_separators, 6e6)
+
+
 @pytest.mark.usefixtures("analyst")
 @pytest.mark.parametrize("kind", ["none", "true", "random", "all alike", "on a line", "huge"])
 def test_the_order_changes_only_the_rounding(kind):
