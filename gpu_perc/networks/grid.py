@@ -3,6 +3,7 @@
 Arrays have the samples along a further first axis.
 """
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -101,11 +102,12 @@ class Grid(BaseNetwork):
 
     def current_density(self, currents: tuple[Any, ...]) -> Any:
         """The size of the vector whose parts are the means over a pixel's faces, by their area."""
-        module, density = module_of(currents[0]), 0.0
-        for axis, (current, side) in enumerate(zip(currents, self.sides, strict=True)):
-            both = current[_layers(axis, slice(-1))] + current[_layers(axis, slice(1, None))]
-            density = module.hypot(density, both * (side / math.prod(self.sides) / 2))
-        return density
+        parts = (
+            (current[_layers(axis, slice(-1))] + current[_layers(axis, slice(1, None))])
+            * (side / math.prod(self.sides) / 2)
+            for axis, (current, side) in enumerate(zip(currents, self.sides, strict=True))
+        )
+        return functools.reduce(module_of(currents[0]).hypot, parts)
 
     def __str__(self) -> str:
         what = "an image" if len(self.extents) == 2 else "a volume"

@@ -62,12 +62,13 @@ struct Pixels {
     const long long own = offset_of(pixel);
     const double own_half = half(own);
 #pragma unroll 1
-    for (u32 side = 0; side < 2 * block.dimension; ++side) {
+    for (u32 side = 0, rest = pixel, place = 0; side < 2 * block.dimension; ++side) {
       const u32 axis = side / 2, onward = side % 2, bond = axis * block.cells + pixel;
       const u32 stride = block.stride[axis];
+      if (!onward) place = rest / stride, rest %= stride;
       Arc arc{onward ? site + stride : site - stride, onward ? 2 * bond : 2 * (bond - stride) + 1};
       double resistance = own_half;
-      if (block.place(pixel, axis) != onward * (block.extent[axis] - 1)) {
+      if (place != onward * (block.extent[axis] - 1)) {
         resistance += half(onward ? own + step(axis) : own - step(axis));
       } else if (axis == lot.drive) {
         arc.site = onward;

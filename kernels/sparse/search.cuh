@@ -92,9 +92,10 @@ struct Searched {
             name == kNone ? not_a_number() : a.at<double>(a.mesh.potentials)[number_of(name)];
       });
       crew::share(begin, least(end, network.bonds()), [&](u64 bond) {
-        const u32 from = names[network.end(bond, 0)], to = names[network.end(bond, 1)];
-        const double g = network.value(bond);
-        if (from == to || !conducts(g)) {  // two sites that float are both kNone
+        const u32 from = names[network.end(bond, 0)];
+        const u32 to = from == kNone ? kNone : names[network.end(bond, 1)];
+        const double g = to == kNone || to == from ? 0 : network.value(bond);
+        if (!conducts(g)) {
           own_currents[bond] = 0;
         } else if (!is_wide(from) || !is_wide(to)) {  // the others have been noted
           own_currents[bond] = g * drop_between(a, from, to) + 0.0;
