@@ -90,7 +90,7 @@ def assert_samples(backend, samples, first, expected):
     found = connected(backend, samples, first, len(expected), Stop())
     assert found.indices.tolist() == [first + n for n in np.flatnonzero(kept).tolist()]
     np.testing.assert_array_equal(found.links, links[kept])
-    wanted = expected[kept] * [pair in samples.pairs for pair in samples.model.shape.pairs]
+    wanted = expected[kept] * [pair in samples.pairs for pair in samples.model.outcomes.pairs]
     np.testing.assert_allclose(found.conductances, wanted, rtol=1e-9, atol=0)
 
 

@@ -1,12 +1,12 @@
 """What a note tells the user to run. Running it makes the note go."""
 
 from gpu_perc.analysis.fit_options import FitOptions
-from gpu_perc.model.shape import Model
+from gpu_perc.model.ensemble import Ensemble
 from gpu_perc.model.stream import MAX_SIZE
 
 
-def more_samples(model: Model, event: str, conditioned: bool = False) -> str:
-    if event in model.shape.conditions and not conditioned:
+def more_samples(model: Ensemble, event: str, conditioned: bool = False) -> str:
+    if event in model.outcomes.conditions and not conditioned:
         return f"run more --samples, or --condition {event} with another --out"
     return "run more --samples"
 
@@ -16,7 +16,7 @@ def _listed(sizes: list[int]) -> str:
 
 
 def more_sizes(
-    model: Model,
+    model: Ensemble,
     held: list[int],
     thin: tuple[int, ...],
     options: FitOptions,
@@ -31,16 +31,14 @@ def more_sizes(
     if options.min_size or options.max_size:
         return "Widen the range from --min-size to --max-size, or run more --sizes within it"
     # Halves and doubles of the sizes that are there keep the shape, wherever those do.
-    unit = next(
-        (size for size in (*held, *thin) if size > 1 and not model.shape.distortion([size])), 2
-    )
-    while unit % 2 == 0 and unit > 2 and not model.shape.distortion([unit // 2]):
+    unit = next((size for size in (*held, *thin) if size > 1 and not model.distortion([size])), 2)
+    while unit % 2 == 0 and unit > 2 and not model.distortion([unit // 2]):
         unit //= 2
     sizes, added = [size for size in held if size > 1], list[int]()
     for size in (unit << k for k in range(MAX_SIZE.bit_length()) if unit << k <= MAX_SIZE):
         if len(sizes) >= count and max(sizes) >= max(reach, span * min(sizes)):
             break
-        if model.shape.height(size) == 1:  # a chain, whose connected samples are all alike
+        if model.height(size) == 1:  # a chain, whose connected samples are all alike
             continue
         if size in thin:
             wanted = [*added, *(x for x in thin if x >= size)]

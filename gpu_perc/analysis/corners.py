@@ -14,8 +14,8 @@ from gpu_perc.analysis.fit_options import FitOptions
 from gpu_perc.analysis.fitting import methods
 from gpu_perc.analysis.fitting.forms import Form, NoFit
 from gpu_perc.analysis.fitting.known_corrections import Quantity
-from gpu_perc.model.shape import Model
-from gpu_perc.model.triangle import CORNERS, PAIRS, THREE_POINT_RATIO, TRIANGLE, corner_dimension
+from gpu_perc.model.ensemble import Ensemble
+from gpu_perc.model.triangle import CORNERS, PAIRS, THREE_POINT_RATIO, Triangle, corner_dimension
 from gpu_perc.options import FitChoices, public
 
 RATIO_TITLE = "P_ABC / sqrt(P_AB P_BC P_CA)"
@@ -23,13 +23,15 @@ RATIO_LABEL = r"$P_{ABC}\,/\sqrt{P_{AB}P_{BC}P_{CA}}$"
 EVERY_PAIR = "a run without --condition, or one with each of --condition AB, BC and CA"
 
 
-def _triangles(study: Study) -> list[tuple[Model, list[Estimates]]]:
-    return [(model, by_size) for model, by_size in study.models.items() if model.shape == TRIANGLE]
+def _triangles(study: Study) -> list[tuple[Triangle, list[Estimates]]]:
+    return [
+        (model, by_size) for model, by_size in study.models.items() if isinstance(model, Triangle)
+    ]
 
 
-def _pooled(model: Model, powers: dict[str, float]) -> dict[str, float]:
+def _pooled(model: Ensemble, powers: dict[str, float]) -> dict[str, float]:
     """Powers by event become powers by observable."""
-    first = {pair: name for name, same in model.equivalent_pairs().items() for pair in same}
+    first = {pair: same[0] for same in model.mirrors for pair in same}
     pooled: Counter[str] = Counter()
     for event, power in powers.items():
         pooled.update({f"P_{first.get(event, event)}": power})
@@ -122,7 +124,7 @@ def _ratio_table(study: Study, options: FitOptions) -> pd.DataFrame:
     rows: list[tuple[object, ...]] = []
     for model, every in _triangles(study):
         powers = _pooled(model, {"ABC": 1.0} | dict.fromkeys(PAIRS, -0.5))
-        expected = THREE_POINT_RATIO if model.critical and model.angles else np.nan
+        expected = THREE_POINT_RATIO if model.theory.critical and model.angles else np.nan
         by_size, empty = _estimated(every, powers), []
         for at in by_size:
             ratio, error = at.product(powers)
@@ -175,7 +177,7 @@ def corner_table(study: Study, options: FitOptions) -> pd.DataFrame:
 def _corner_table(study: Study, options: FitOptions) -> pd.DataFrame:
     rows: list[tuple[object, ...]] = []
     for model, every in _triangles(study):
-        angles = model.angles if model.critical and model.angles else ()
+        angles = model.angles if model.theory.critical and model.angles else ()
         for angle in dict.fromkeys(angles):
             corner = CORNERS[angles.index(angle)]
             powers = _pooled(model, {pair: 0.5 if corner in pair else -0.5 for pair in PAIRS})

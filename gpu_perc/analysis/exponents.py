@@ -18,9 +18,11 @@ from gpu_perc.analysis.fitting.forms import Extrapolation, Form, NoFit, NoFitAtT
 from gpu_perc.analysis.fitting.known_corrections import Quantity
 from gpu_perc.analysis.fitting.outcome import Exponent, exponent_rows
 from gpu_perc.analysis.scans import collapse, crossing
-from gpu_perc.model.measures import SIGMA, UNKNOWN, P, name_and_event
-from gpu_perc.model.shape import Model
-from gpu_perc.model.theory import NU_IN
+from gpu_perc.analysis.scans.points import Points, Scan, Transition
+from gpu_perc.model.ensemble import Ensemble
+from gpu_perc.model.measures import SIGMA, P, name_and_event
+from gpu_perc.model.parameters import curves
+from gpu_perc.model.theory import NU_IN, UNKNOWN
 from gpu_perc.options import FitChoices, public
 
 
@@ -75,22 +77,22 @@ def exponents(study: Study, options: FitOptions) -> list[Exponent]:
         found += [limit for each in found if (limit := _limit(each, options))]
         # The P of a torus has no power law. That of a rectangle keeps its row, with eta = 0.
         found = [
-            x for x in found if x.model.shape.pairs or x.limit_of or not x.traits.is_probability
+            x for x in found if x.model.outcomes.pairs or x.limit_of or not x.traits.is_probability
         ]
         found += controlled_exponents(study, options)
-        for critical, scan in collapse.scans(study.models).items():
-            found += _of_a_scan(critical, scan, options)
+        for scan in (Scan.of(curve, study.models) for curve in curves(study.models)):
+            found += _of_a_scan(scan, scan.known, options) if scan.known else []
         return found
 
     return study.once(("exponents", options), fit)
 
 
 def _exponent(
-    model: Model, by_size: list[Estimates], observable: Observable, options: FitOptions
+    model: Ensemble, by_size: list[Estimates], observable: Observable, options: FitOptions
 ) -> Exponent:
     series, event, name = Series.of(by_size, observable), observable.events[0], observable.name
     run = [at for at in by_size if at.samples[at.names.index(name)]]
-    no_law = model.shape.why_no_exponents(model)
+    no_law = model.theory.why_no_exponents
 
     def within(options: FitOptions) -> list[Estimates]:
         return [at for at in run if options.sizes[0] <= at.size <= options.sizes[1]]
@@ -115,7 +117,7 @@ def _exponent(
     return Exponent(*known, remark=remark, measure=observable.measure, refit=fit).fitted(options)
 
 
-def _left_out(model: Model, by_size: list[Estimates], observable: Observable) -> str:
+def _left_out(model: Ensemble, by_size: list[Estimates], observable: Observable) -> str:
     fewest, remarks = observable.measure.fewest_events, []
     unused = [at for at in by_size if not at.usable(observable.name) and at.size > 2]
     if thin := [at for at in unused if at.events[at.names.index(observable.name)] < fewest]:
@@ -133,7 +135,7 @@ def _limit(probability: Exponent, options: FitOptions) -> Exponent | None:
     model, event = probability.model, name_and_event(probability.name)[1]
     if (
         not probability.traits.is_probability
-        or (expected := model.shape.limit_of_p(model, event)) is None
+        or (expected := model.theory.limit_of_p(event)) is None
     ):
         return None
 
@@ -143,7 +145,7 @@ def _limit(probability: Exponent, options: FitOptions) -> Exponent | None:
         value = float(np.exp(log.value))
         errors = value * log.statistical, value * log.systematic, value * log.error
         note = "P at infinite size"
-        note += "." if np.isnan(expected) else f", beside {model.shape.limits_by}'s value."
+        note += "." if np.isnan(expected) else f", beside {model.theory.limits_by}'s value."
         return replace(
             log,
             value=value,
@@ -154,22 +156,20 @@ def _limit(probability: Exponent, options: FitOptions) -> Exponent | None:
         )
 
     options = replace(options, method="default") if options.method == "paper" else options
-    name = "P_limit" if len(model.shape.events) == 1 else f"{probability.name}_limit"
+    name = "P_limit" if len(model.outcomes.events) == 1 else f"{probability.name}_limit"
     known = model, name, options.method, probability.series, (expected, 0.0)
     return Exponent(*known, measure=P, limit_of=probability.name, refit=fit).fitted(options)
 
 
-def _threshold(
-    critical: Model, scan: collapse.Scan, points: collapse.Points, options: FitOptions
-) -> Extrapolation:
+def _threshold(scan: Scan, points: Points, options: FitOptions) -> Extrapolation:
     """The best that the scan allows."""
     try:
-        if critical.shape.matching_events(critical):
-            return crossing.matching_threshold(critical, scan, points.window, options)
-        return collapse.fit_threshold(critical, points, options)
+        if scan.model.theory.matching_events:
+            return crossing.matching_threshold(scan, points.about, options)
+        return collapse.fit_threshold(scan, points, options)
     except NoFit as reason:
         try:
-            rough = crossing.rough_threshold(critical, scan, options)
+            rough = crossing.rough_threshold(scan, points.about, options)
         except NoFit:
             raise reason from None
         if isinstance(reason, NoFitAtTheseP):  # the rough value knows better where to look
@@ -177,18 +177,19 @@ def _threshold(
         return replace(rough, doubts=[f"A rough value, from where the curves cross. {reason}"])
 
 
-def _of_a_scan(critical: Model, scan: collapse.Scan, options: FitOptions) -> list[Exponent]:
-    points, nu = collapse.Points.of(critical, scan), NU_IN[critical.dimension]
+def _of_a_scan(scan: Scan, known: Transition, options: FitOptions) -> list[Exponent]:
+    critical = scan.model
+    points, nu = Points.of(scan, scan.best_sampled(P), known), NU_IN[critical.dimension]
     for_nu = "two-fits" if options.method == "two-fits" else "default"
     rows = [
-        ("nu", nu, partial(collapse.fit_nu, critical, points), for_nu),
-        ("p_c", (critical.p[0], 0.0), partial(_threshold, critical, scan, points), "default"),
+        ("nu", nu, partial(collapse.fit_nu, scan, points), for_nu),
+        ("p_c", (known.threshold, 0.0), partial(_threshold, scan, points), "default"),
     ]
-    if critical.shape.conducts:
+    if critical.outcomes.conducts:
         ratio, error = SIGMA.expected(critical, "")
         t = ratio * nu[0], float(np.hypot(error * nu[0], ratio * nu[1]))
-        of_sigma = collapse.Points.of(critical, scan, SIGMA)
-        rows.append(("t", t, partial(collapse.fit_t, critical, of_sigma), "default"))
+        of_sigma = Points.of(scan, scan.best_sampled(SIGMA), known)
+        rows.append(("t", t, partial(collapse.fit_t, scan, of_sigma), "default"))
     found = []
     for name, expected, fit, method in rows:
         each = Exponent(critical, name, method, points.series, expected, refit=fit).fitted(options)

@@ -14,6 +14,7 @@ from gpu_perc.analysis.fitting import marks
 from gpu_perc.analysis.fitting.forms import FAILED_FIT, GOOD_FIT, Extrapolation, Fit, p_value
 from gpu_perc.analysis.fitting.outcome import Exponent, exponent_rows
 from gpu_perc.analysis.fitting.two_fits import combined
+from gpu_perc.model.disorder import Disorder
 from gpu_perc.model.measures import GAMMA
 from gpu_perc.options import FitChoices, public
 
@@ -100,7 +101,7 @@ def joint_conductivity(*results: Sources, **options: Unpack[FitChoices]) -> pd.D
 
 
 def _why_not(each: Exponent, options: FitOptions) -> str:
-    if each.model.disorder.kind != "unit":
+    if each.model.law != Disorder():
         return "disordered bonds"
     if not each.found:
         return "no exponent"
@@ -112,9 +113,8 @@ def _why_not(each: Exponent, options: FitOptions) -> str:
 
 def _gives_t(each: Exponent) -> bool:
     """A rectangle's sigma has the same samples as its Gamma."""
-    if each.model.shape.pairs:
-        return each.traits.is_conductance
-    return each.traits.over_all_samples and each.model.dimension == 2
+    own = each.traits.is_conductance if each.model.outcomes.pairs else each.traits.over_all_samples
+    return own and each.model.dimension == 2
 
 
 def _reaching(found: Extrapolation, others: Sequence[Extrapolation]) -> Extrapolation:
@@ -131,7 +131,9 @@ def _reaching(found: Extrapolation, others: Sequence[Extrapolation]) -> Extrapol
 
 def joint_table(study: Study, options: FitOptions) -> pd.DataFrame:
     fitted = [
-        each for each in exponents(study, options) if each.model.critical and len(each.series)
+        each
+        for each in exponents(study, options)
+        if each.model.theory.critical and len(each.series)
     ]
     plain = [each for each in fitted if _gives_t(each) and not each.controls]
     controlled = [each for each in fitted if each.controls and not each.traits.counts_bonds]

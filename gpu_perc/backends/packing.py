@@ -173,7 +173,7 @@ def _pack_graphs(network: Any, tables: list[Any]) -> NDArray[np.uint8]:
 
 
 def _pack_block(lot: Any) -> NDArray[np.uint8]:
-    of_sites = isinstance(lot, Drawn) and lot.stream.model.dilution == "site"
+    of_sites = isinstance(lot, Drawn) and lot.stream.in_kernels.of_sites
     return _pack_torus(lot.network.lattice, lot.network.extents, of_sites)
 
 
@@ -200,19 +200,21 @@ def _pack_torus(lattice: Lattice, sides: tuple[int, ...], of_sites: bool) -> NDA
 @lru_cache(maxsize=256)
 def pack(stream: Stream) -> NDArray[np.void]:
     """The `Stream` struct, as an array of one element."""
-    last, disorder = stream.size - 1, stream.model.disorder
+    last, disorder = stream.size - 1, stream.in_kernels.disorder
     no_cell, thresholds = 0xFFFFFFFF, (*stream.thresholds, 0, 0)[:3]
     length, height = stream.plane.outline if stream.network.terminals else (stream.size, 0)
     record = (
         stream.key,
         thresholds,
         length,
-        (last << 16, last) if stream.model.corner_bonds == "conducting" else (no_cell, no_cell),
+        (last << 16, last)
+        if stream.on_lattice.corner_bonds == "conducting"
+        else (no_cell, no_cell),
         sum(1 << corner for corner in stream.conditioned_corners),
-        sum(1 << stream.model.shape.pairs.index(pair) for pair in stream.pairs),
+        sum(1 << stream.model.outcomes.pairs.index(pair) for pair in stream.pairs),
         stream.rng == "threefry",
         KINDS.index(disorder.kind),
-        stream.model.dilution == "site",
+        stream.in_kernels.of_sites,
         stream.region,
         height,
         3 if thresholds[2] else 2,
@@ -234,9 +236,9 @@ def unpack_tallies(stream: Stream, edges: Sequence[int], words: Indices) -> list
         raise stream.too_rare()
     limbs = words[:, SUMS:].reshape(-1, 2 * SLOTS, LIMBS)
     lows, carries = limbs.astype("<u4"), (limbs >> np.uint64(32)).astype("<u4")
-    shape, tallies = stream.model.shape, []
-    counted = list(map(count_of, shape.events)), list(map(attempts_of, shape.terminals))
-    summed = [name for pair in shape.pairs for name in GAMMA.sums(pair)]
+    outcomes, tallies = stream.model.outcomes, []
+    counted = list(map(count_of, outcomes.events)), list(map(attempts_of, outcomes.terminals))
+    summed = [name for pair in outcomes.pairs for name in GAMMA.sums(pair)]
     for row, (first, end) in enumerate(pairwise(edges)):
         sums = tuple(
             int.from_bytes(low.tobytes(), "little")

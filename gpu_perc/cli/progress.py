@@ -10,7 +10,7 @@ from typing import Self
 from gpu_perc.cli.bar import Bar
 from gpu_perc.cli.exits import INTERRUPTED, UNFINISHED, handling, say
 from gpu_perc.model.stream import Stream
-from gpu_perc.reductions import sample_seconds
+from gpu_perc.sampling import sampler_of
 from gpu_perc.sweep.plan import Plan
 from gpu_perc.sweep.running import Observer
 
@@ -49,7 +49,7 @@ class Watcher(Observer):
 
     def started(self, plan: Plan, workers: str, owed_samples: int) -> None:
         self._work = sum(
-            plan.owed_samples(stream) * sample_seconds(stream) for stream in plan.streams
+            plan.owed_samples(stream) * sampler_of(stream).seconds for stream in plan.streams
         )
         self._done, self._samples, self.seed, self._bar = 0.0, 0, plan.seed, Bar()
         if workers != self._workers:
@@ -64,7 +64,7 @@ class Watcher(Observer):
     def advanced(self, stream: Stream, samples: int) -> None:
         self._samples += samples
         if self._samples < self._owed:
-            self._done += samples * sample_seconds(stream)
+            self._done += samples * sampler_of(stream).seconds
             self._show(stream, self._samples, self._done)
             return
         self._done, elapsed = self._work, self._bar.elapsed
@@ -72,7 +72,7 @@ class Watcher(Observer):
         say(f"100% in {elapsed:.1f} s, {self._samples / elapsed:.3g} samples/s.")
 
     def under_way(self, samples: Mapping[Stream, int]) -> None:
-        work = sum(count * sample_seconds(stream) for stream, count in samples.items())
+        work = sum(count * sampler_of(stream).seconds for stream, count in samples.items())
         self._show(next(iter(samples)), self._samples + sum(samples.values()), self._done + work)
 
     def _show(self, stream: Stream, samples: int, done: float) -> None:

@@ -13,6 +13,7 @@ from gpu_perc.cli.exits import UNFINISHED, handling, say
 from gpu_perc.errors import InputError
 from gpu_perc.files.saving import check_output
 from gpu_perc.model.choosing import models_from_options
+from gpu_perc.model.outcomes import event_named
 from gpu_perc.options import OPTIONS, RunOptions, ShowOptions
 
 if TYPE_CHECKING:
@@ -61,19 +62,21 @@ def samples(
         raise InputError(f"{out} exists. Choose another --out, or replace it with --overwrite.")
     if plot:
         check_path(plot, out)
-    shape = models_from_options(**options)[0].shape
-    if pair and not shape.pairs:
+    model = models_from_options(**options)[0]
+    outcomes = model.outcomes
+    if pair and not outcomes.pairs:
         raise InputError("--pair needs terminals, and a torus has none. Leave it out.")
-    pair = pair and shape.event_named(pair, "--pair", shape.pairs)
-    corners = parse_condition(options["condition"], shape)
+    pair = pair and event_named(pair, "--pair", outcomes.pairs)
+    corners = parse_condition(options["condition"], model)
     if (
         plot
-        and shape.pairs
-        and not {*shape.estimated(corners)} & {*([pair] if pair else shape.pairs)}
+        and outcomes.pairs
+        and not {*outcomes.estimated(corners)} & {*([pair] if pair else outcomes.pairs)}
     ):
         raise InputError(
             f"--condition {corners} gives no conductances of {pair or 'a pair'}, so --plot would "
-            f"have nothing to draw. Use --condition {pair or shape.pairs[0]}, or leave out --plot."
+            f"have nothing to draw. Use --condition {pair or outcomes.pairs[0]}, or leave out "
+            "--plot."
         )
     tables = gpu_perc.connected_samples(sizes=sizes, **options)
     _save(tables, out.expanduser())

@@ -7,12 +7,13 @@ from typing import Any
 from gpu_perc.errors import InputError
 from gpu_perc.model import rectangle, torus, triangle
 from gpu_perc.model.disorder import Disorder
-from gpu_perc.model.shape import Model
+from gpu_perc.model.ensemble import Ensemble
+from gpu_perc.model.on_lattice import OnLattice
 from gpu_perc.networks.lattices import LATTICES
 from gpu_perc.options.parsing import choice, items, real_number, real_numbers, three_numbers
 
 SHAPE_KINDS = (triangle.Triangle, rectangle.Rectangle, torus.Torus)
-SHAPES = tuple(kind.name for kind in SHAPE_KINDS)
+SHAPES = tuple(kind.shape for kind in SHAPE_KINDS)
 DILUTIONS = ("bond", "site")
 _WITHOUT_MEANING = {
     "--shape triangle": {"--aspect": "a triangle has --angles. Add --shape rectangle"},
@@ -56,7 +57,7 @@ def models_from_options(
     condition: object = None,
     measure: object = None,
     **_: object,
-) -> list[Model]:
+) -> list[Ensemble]:
     """One model for each value of each option. Those that have no say in it are ignored."""
     options = {"--angles": angles, "--probabilities": probabilities, "--lattice": lattice, "--p": p}
     given = [name for name, value in options.items() if value is not None]
@@ -79,6 +80,7 @@ def models_from_options(
             if option in chosen:
                 raise InputError(f"{option} has no meaning with {setting}: {why}.")
     values = [None] if p is None else real_numbers(p, "--p")
+    models: list[OnLattice]
     if shape == "torus":
         name = "square" if lattice is None else lattice
         models = [torus.on_lattice(name, value, kind) for value in values]

@@ -7,7 +7,7 @@ from scipy import optimize, special
 
 from gpu_perc.arrays import Floats
 from gpu_perc.model.disorder import Disorder
-from gpu_perc.model.shape import Model
+from gpu_perc.model.on_lattice import OnLattice
 from gpu_perc.networks.lattices import LATTICES, Lattice
 
 
@@ -37,7 +37,7 @@ def _law(disorder: Disorder) -> tuple[Floats, Floats]:
     return values, np.full(len(values), 1 / len(values))
 
 
-def effective_medium(model: Model) -> float:
+def effective_medium(model: OnLattice) -> float:
     """Bruggeman's and Kirkpatrick's sigma for bonds, and Watson and Leath's for square sites.
 
     It is NaN for other sites.
@@ -58,7 +58,7 @@ def effective_medium(model: Model) -> float:
     return math.exp(optimize.brentq(imbalance, low, high)) * full_conductivity(lattice)
 
 
-def wiener_bounds(model: Model) -> tuple[float, float]:
+def wiener_bounds(model: OnLattice) -> tuple[float, float]:
     """The harmonic and the arithmetic mean of random bonds."""
     (values, weights), p = _law(model.disorder), model.p[0]
     full = full_conductivity(LATTICES[model.lattice])

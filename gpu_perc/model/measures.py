@@ -8,13 +8,20 @@ from itertools import combinations
 from typing import Any, NamedTuple
 
 from gpu_perc.errors import InputError
-from gpu_perc.model.shape import Model
-from gpu_perc.model.theory import BACKBONE_DIMENSION, NU, PATH_DIMENSION, T_OVER_NU_IN
+from gpu_perc.model.ensemble import Ensemble
+from gpu_perc.model.theory import (
+    BACKBONE_DIMENSION,
+    NU,
+    NU_IN,
+    PATH_DIMENSION,
+    T_OVER_NU_IN,
+    UNKNOWN,
+)
 from gpu_perc.options.parsing import choice
 
 # Sums are whole numbers of 2**-SUM_BITS, so that they are exact in any order.
 SUM_BITS = 1075
-UNKNOWN = (math.nan, math.nan)
+TRACE = ""  # stands in the place of an event, for a mean that belongs to none
 
 
 def count_of(event: str) -> str:
@@ -105,7 +112,7 @@ class Measure:
     label: str
     exponent: str = "x"
     grows: bool = False
-    expected: Callable[[Model, str], tuple[float, float]] = field(
+    expected: Callable[[Ensemble, str], tuple[float, float]] = field(
         default=lambda model, event: UNKNOWN, compare=False
     )
     figure: str = ""
@@ -159,16 +166,28 @@ class Covariance:
         return _scatter(tally[count_of(pair)], tally[self.column(pair)], first, second)
 
 
-def _eta(model: Model, event: str) -> tuple[float, float]:
-    eta = model.exact_eta(event)
+def _eta(model: Ensemble, event: str) -> tuple[float, float]:
+    eta = model.theory.exact_eta(event)
     return UNKNOWN if eta is None else (eta, 0.0)
 
 
-def _conductivity_exponent(model: Model, pair: str) -> tuple[float, float]:
-    """Or that of the weakest bonds, if they set a larger one (Kogut and Straley; Machta)."""
-    universal = T_OVER_NU_IN[model.dimension]
-    weak = model.dimension - 2 + model.disorder.weak_bond_power / model.nu
+def weak_bond_exponent(model: Ensemble) -> float:
+    """The t / nu that the weakest bonds alone would give (Kogut and Straley; Machta); or else 0."""
+    if not model.law or not model.law.weak_bond_power:
+        return 0.0
+    return model.dimension - 2 + model.law.weak_bond_power / NU_IN[model.dimension][0]
+
+
+def _conductivity_exponent(model: Ensemble, pair: str) -> tuple[float, float]:
+    if not model.theory.universal:
+        return UNKNOWN
+    universal, weak = T_OVER_NU_IN[model.dimension], weak_bond_exponent(model)
     return universal if weak < universal[0] else (weak, 0.0)
+
+
+def _conductance_exponent(model: Ensemble, pair: str) -> tuple[float, float]:
+    value, error = _conductivity_exponent(model, pair)
+    return value - (model.dimension - 2), error
 
 
 def _logarithm(g: Any) -> Any:
@@ -201,7 +220,7 @@ GAMMA = _built_in(
     "Gamma",
     r"\Gamma",
     "t'",
-    _conductivity_exponent,
+    _conductance_exponent,
     of=lambda g: g,
     figure="conduction",
     is_conductance=True,
@@ -220,7 +239,7 @@ R = _built_in(
     "R",
     "R",
     "t'",
-    _conductivity_exponent,
+    _conductance_exponent,
     grows=True,
     of=lambda g: 1 / g,
     bonds_in_tail=lambda size: 1,
@@ -228,7 +247,7 @@ R = _built_in(
     at_corners="resonant",
 )
 # Its exponent is that of its exponential, the typical conductance.
-LN_G = _built_in("ln_g", r"\ln g", "t'", _conductivity_exponent, of=_logarithm, logarithmic=True)
+LN_G = _built_in("ln_g", r"\ln g", "t'", _conductance_exponent, of=_logarithm, logarithmic=True)
 BACKBONE = _count(
     "backbone", "d_B", lambda *_: (BACKBONE_DIMENSION, 0.0), dissected=0, at_bars="resonant"
 )

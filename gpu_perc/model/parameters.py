@@ -2,23 +2,25 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from gpu_perc.model.disorder import Disorder
-from gpu_perc.model.rectangle import Rectangle
-from gpu_perc.model.shape import Model, on_each_direction
+from gpu_perc.model.ensemble import Ensemble
 
 
 @dataclass(frozen=True)
 class Parameter:
     name: str  # of its column
     label: str  # of its axis
-    of: Callable[[Model], float | None]  # None for a model that lacks it
-    put: Callable[[Model, float], Model]  # the model with another value
+    of: Callable[[Any], float | None]  # None for a model that lacks it
+    put: Callable[[Any, float], Ensemble]  # the model with another value
+    rank: int = 0  # where several vary, the scans go along the lowest
     logarithmic: bool = False
+    only_values: bool = False  # whether it sets only the bonds' values, of the very same samples
 
 
 def _of_a_law(
+    rank: int,
     name: str,
     label: str,
     kind: str,
@@ -31,73 +33,62 @@ def _of_a_law(
         label,
         lambda m: of(*m.disorder.parameters) if m.disorder.kind == kind else None,
         lambda m, x: replace(m, disorder=Disorder(kind, put(x, *m.disorder.parameters))),
+        rank,
         logarithmic=name == "contrast",
+        only_values=True,
     )
 
 
-P_OF_ALL = Parameter(
-    "p",
-    "$p$",
-    lambda m: m.p[0] if m.at_threshold else None,
-    lambda m, x: replace(m, p=on_each_direction(m.lattice, x)[: len(m.p)]),
-)
-ASPECT = Parameter(
-    "aspect",
-    "aspect $L/H$",
-    lambda m: m.shape.aspect if isinstance(m.shape, Rectangle) else None,
-    lambda m, x: replace(m, shape=Rectangle(x)),
-)
 _CONTRAST = "contrast", "contrast $G_2/G_1$", "binary", lambda a, b, _: b / a
 _SPREAD = "width", "width of the uniform law", "uniform", lambda low, high: high - low
-PARAMETERS = (
-    P_OF_ALL,
-    ASPECT,
-    _of_a_law("share", "share of $G_1$", "binary", lambda *x: x[2], lambda x, a, b, _: (a, b, x)),
-    _of_a_law(*_CONTRAST, lambda x, a, _, share: (a, a * x, share)),
-    _of_a_law(*_CONTRAST, lambda x, _, b, share: (b / x, b, share)),
-    _of_a_law("width", r"width of $\ln g$", "lognormal", lambda x: x, lambda x, _: (x,)),
-    _of_a_law(*_SPREAD, lambda x, low, _: (low, low + x)),
-    _of_a_law(*_SPREAD, lambda x, _, high: (high - x, high)),
-    _of_a_law("alpha", r"$\alpha$", "powerlaw", lambda x: x, lambda x, _: (x,)),
+_OF_LAWS: tuple[Any, ...] = (
+    ("share", "share of $G_1$", "binary", lambda *x: x[2], lambda x, a, b, _: (a, b, x)),
+    (*_CONTRAST, lambda x, a, _, share: (a, a * x, share)),
+    (*_CONTRAST, lambda x, _, b, share: (b / x, b, share)),
+    ("width", r"width of $\ln g$", "lognormal", lambda x: x, lambda x, _: (x,)),
+    (*_SPREAD, lambda x, low, _: (low, low + x)),
+    (*_SPREAD, lambda x, _, high: (high - x, high)),
+    ("alpha", r"$\alpha$", "powerlaw", lambda x: x, lambda x, _: (x,)),
 )
-NAMES = tuple(dict.fromkeys(each.name for each in PARAMETERS))
+OF_DISORDER = tuple(_of_a_law(rank, *each) for rank, each in enumerate(_OF_LAWS, 2))
 
 
-def values_of(model: Model) -> dict[str, float]:
-    return {each.name: x for each in PARAMETERS if (x := each.of(model)) is not None}
+def values_of(model: Ensemble) -> dict[str, float]:
+    return {each.name: x for each in model.parameters if (x := each.of(model)) is not None}
 
 
 class Curve(NamedTuple):
     """Two or more models that differ only in one parameter, by its rising value."""
 
     parameter: Parameter
-    models: list[Model]
+    models: list[Ensemble]
+
+    @property
+    def critical(self) -> Ensemble | None:
+        """The model at its threshold, if that is known."""
+        first = self.models[0]
+        return first.theory.at_threshold if self.parameter is first.control else None
 
     @property
     def name(self) -> str:
         """What the models' names have in common."""
-        if self.parameter is P_OF_ALL:
-            return str(self.models[0].at_threshold)
-        first, *others = (str(model).split() for model in self.models)
-        words = []
-        for k, word in enumerate(first):
-            if all(word in other for other in others):
-                words.append(word)
-            elif ":" in word and k == len(first) - 1:
-                parts = zip(*(each[-1].split(":") for each in (first, *others)), strict=True)
-                words.append(":".join(x[0] if len(set(x)) == 1 else "..." for x in parts))
-        return " ".join(words)
+        return str(self.critical or self.models[0].scan_name(self.models[1:]))
 
 
-def curves(models: Iterable[Model]) -> list[Curve]:
-    """A model belongs to one at most, and the earlier parameters come first."""
-    left, found = list(dict.fromkeys(models)), []
-    for parameter in PARAMETERS:
-        families: dict[Model, dict[float, Model]] = {}
-        for model in left:
+def curves(models: Iterable[Ensemble]) -> list[Curve]:
+    """A model belongs to one at most. Among parameters of one rank, the most varied comes first."""
+    values: dict[Parameter, dict[Ensemble, float]] = {}
+    for model in models:
+        for parameter in model.parameters:
             if (value := parameter.of(model)) is not None:
+                values.setdefault(parameter, {})[model] = value
+    taken, found = set[Ensemble](), []
+    for parameter in sorted(values, key=lambda x: (x.rank, -len({*values[x].values()}))):
+        families: dict[Ensemble, dict[float, Ensemble]] = {}
+        for model, value in values[parameter].items():
+            if model not in taken:
                 families.setdefault(parameter.put(model, 1.0), {})[value] = model
         for family in (each for each in families.values() if len(each) > 1):
             found.append(Curve(parameter, [family[value] for value in sorted(family)]))
-            left = [model for model in left if model not in found[-1].models]
+            taken.update(family.values())
     return found

@@ -11,7 +11,9 @@ from typing import TYPE_CHECKING
 
 from gpu_perc.errors import InputError
 from gpu_perc.model.measures import Traits
-from gpu_perc.model.shape import Model, Shape, dilution_words, lattice_probabilities, probability
+from gpu_perc.model.on_lattice import LatticeTheory, OnLattice, lattice_probabilities, probability
+from gpu_perc.model.outcomes import AT_BARS
+from gpu_perc.model.parameters import Parameter
 from gpu_perc.model.triangle import ANISOTROPIC, anisotropy_correction, critical_angle
 from gpu_perc.networks.lattices import LATTICES
 from gpu_perc.networks.limits import MAX_SIDE
@@ -40,21 +42,59 @@ def cardy(aspect: float) -> float:
     return float(scale * m ** (1 / 3) * special.hyp2f1(1 / 3, 2 / 3, 4 / 3, m))
 
 
+ASPECT = Parameter(
+    "aspect", "aspect $L/H$", lambda m: m.aspect, lambda m, x: replace(m, aspect=x), rank=1
+)
+
+
+class _Theory(LatticeTheory["Rectangle"]):
+    limits_by = "Cardy"
+
+    def limit_of_p(self, event: str) -> float | None:
+        """Where the bonds differ by direction, the lattice is isotropic once it is stretched."""
+        if self.why_no_exponents:
+            return None
+        stretch = (
+            1 if self.at_threshold else math.tan(math.radians(critical_angle(self.model.p[0])))
+        )
+        return cardy(self.model.aspect * stretch)
+
+    @property
+    def why_no_exponents(self) -> str:
+        if self.at_threshold or (self.critical and max(self.model.p) < 1):
+            return super().why_no_exponents
+        return (
+            "There is a power law only at threshold. Give --probabilities between 0 and 1 that add "
+            "up to 1."
+        )
+
+    def slow_correction(self, pair: str, size: float) -> float:
+        return anisotropy_correction(abs(self.model.p[0] - self.model.p[1]), size)
+
+    def terminal_correction(self, traits: Traits) -> str:
+        return traits.at_bars
+
+
 @dataclass(frozen=True)
-class Rectangle(Shape):
+class Rectangle(OnLattice):
     aspect: float = 1.0  # L / H
 
-    name = "rectangle"
-    terminals = "AB"
-    pairs = events = ("AB",)
-    conditions = ()
-    conducts = "AB"
-    limits_by = "Cardy"
+    shape = "rectangle"
+    outcomes = AT_BARS
+    sampler = "plane"
+
+    @property
+    def parameters(self) -> Sequence[Parameter]:
+        return *super().parameters, ASPECT
+
+    @property
+    def theory(self) -> _Theory:
+        return _Theory(self)
 
     def height(self, size: int) -> int:
         return max(1, math.floor(size / self.aspect + 0.5))
 
-    def network(self, model: Model, size: int) -> "PlaneNetwork":
+    def network(self, size: int) -> "PlaneNetwork":
         from gpu_perc.networks.plane import RectangleNetwork  # late, since it brings in NumPy
 
         if (height := self.height(size)) > MAX_SIDE:
@@ -62,48 +102,22 @@ class Rectangle(Shape):
                 f"L = {size} at --aspect {self.aspect:g} has the height {height:,}, past the "
                 f"limit of {MAX_SIDE:,}. Use smaller --sizes or a larger --aspect."
             )
-        return RectangleNetwork(size + 1 if model.dilution == "site" else size, height)
+        return RectangleNetwork(size + self.of_sites, height)
 
-    def full_conductance(self, model: Model, size: int) -> float | None:
-        return self.height(size) / (size + 1 if model.dilution == "site" else size)
+    def full_conductance(self, size: int) -> float:
+        return self.height(size) / (size + self.of_sites)
 
-    def axes(self, model: Model) -> tuple[tuple[float, ...], ...]:
+    @property
+    def axes(self) -> tuple[tuple[float, ...], ...]:
         return LATTICES["square"].vectors
 
-    def model_name(self, model: Model) -> str:
-        parts = [self.name]
+    def _plain_name(self) -> str:
+        parts = [self.shape]
         if self.aspect != 1:
             parts.append(f"aspect={self.aspect:.9g}")
-        if not model.at_threshold:
-            return " ".join([*parts, f"probabilities={model.p[0]:.9g},{model.p[1]:.9g}"])
-        return " ".join([*parts, *dilution_words(model)])
-
-    def mirrors(self, model: Model) -> list[tuple[str, ...]]:
-        return [self.pairs]
-
-    def exact_eta(self, model: Model, event: str) -> float | None:
-        return 0.0 if model.critical else None
-
-    def limit_of_p(self, model: Model, event: str) -> float | None:
-        """Where the bonds differ by direction, the lattice is isotropic once it is stretched."""
-        if self.why_no_exponents(model):
-            return None
-        stretch = 1 if model.at_threshold else math.tan(math.radians(critical_angle(model.p[0])))
-        return cardy(self.aspect * stretch)
-
-    def why_no_exponents(self, model: Model) -> str:
-        if model.at_threshold or (model.critical and max(model.p) < 1):
-            return super().why_no_exponents(model)
-        return (
-            "There is a power law only at threshold. Give --probabilities between 0 and 1 that add "
-            "up to 1."
-        )
-
-    def slow_correction(self, model: Model, pair: str, size: float) -> float:
-        return anisotropy_correction(abs(model.p[0] - model.p[1]), size)
-
-    def terminal_correction(self, traits: Traits) -> str:
-        return traits.at_bars
+        if not self.at_threshold:
+            return " ".join([*parts, f"probabilities={self.p[0]:.9g},{self.p[1]:.9g}"])
+        return " ".join([*parts, *self._dilution_words()])
 
     def distortion(self, sizes: Iterable[int]) -> str:
         odd = [
@@ -119,17 +133,20 @@ class Rectangle(Shape):
         )
 
 
-def with_aspect(aspect: float, p: float | None = None, dilution: str = "bond") -> Model:
+def with_aspect(aspect: float, p: float | None = None, dilution: str = "bond") -> Rectangle:
     if not 1 / MAX_SIDE <= aspect <= MAX_SIDE:
         raise InputError(
             f"--aspect is length over height, from 1/{MAX_SIDE} to {MAX_SIDE}; not {aspect:g}. "
             "Try 2 or 1/2."
         )
-    shape = Rectangle(float(f"{aspect:.{_ASPECT_DIGITS}g}"))
-    return Model(shape, "square", lattice_probabilities("square", dilution, p), dilution=dilution)
+    probabilities, kept = (
+        lattice_probabilities("square", dilution, p),
+        f"{aspect:.{_ASPECT_DIGITS}g}",
+    )
+    return Rectangle("square", probabilities, dilution=dilution, aspect=float(kept))
 
 
-def with_probabilities(aspect: float, p: Sequence[float]) -> Model:
+def with_probabilities(aspect: float, p: Sequence[float]) -> Rectangle:
     """For the bonds along the current, and for those across it."""
     if len(p) != 2:
         raise InputError(

@@ -11,8 +11,9 @@ from functools import cached_property
 from typing import TYPE_CHECKING, cast
 
 from gpu_perc.errors import InputError
+from gpu_perc.model.ensemble import Ensemble, InKernels
 from gpu_perc.model.measures import Measure
-from gpu_perc.model.shape import Model
+from gpu_perc.model.on_lattice import OnLattice
 
 if TYPE_CHECKING:
     from gpu_perc.networks.base import BaseNetwork
@@ -30,7 +31,7 @@ MAX_SEED = 2**63 - 1
 
 @dataclass(frozen=True)
 class Stream:
-    model: Model
+    model: Ensemble
     size: int
     seed: int
     rng: str = "philox"
@@ -39,23 +40,30 @@ class Stream:
     reduction: str = field(default="auto", compare=False)
     measures: tuple[Measure, ...] = field(default=(), compare=False)  # beside P and Gamma
 
+    @property
+    def in_kernels(self) -> InKernels:
+        """The model, where it is known to be of this kind."""
+        return cast(InKernels, self.model)
+
+    @property
+    def on_lattice(self) -> OnLattice:
+        """Likewise."""
+        return cast(OnLattice, self.model)
+
     @cached_property
     def thresholds(self) -> tuple[int, ...]:
-        """Bond k conducts if 31 random bits lie below thresholds[k]."""
-        return tuple(round(p * 2**31) for p in self.model.p)
+        return self.on_lattice.thresholds
 
     @cached_property
     def key(self) -> tuple[int, ...]:
-        """The generator's key. Disorder is left out, so that it leaves connectivity as it is."""
-        model = self.model
-        fields = ("gpu-perc", STREAM_VERSION, self.rng, self.seed, model.lattice, *self.thresholds)
-        own = model.shape.words_in_key(model, self.size)
-        text = " ".join(map(str, (*fields, model.corner_bonds, self.condition, self.size, *own)))
+        """The generator's."""
+        own = self.model.key_words(self.size, self.condition)
+        text = " ".join(map(str, ("gpu-perc", STREAM_VERSION, self.rng, self.seed, *own)))
         return struct.unpack("<4I", hashlib.sha256(text.encode()).digest()[:16])
 
     @cached_property
     def network(self) -> "BaseNetwork":
-        return self.model.shape.network(self.model, self.size)
+        return self.in_kernels.network(self.size)
 
     @property
     def plane(self) -> "PlaneNetwork":
@@ -64,26 +72,26 @@ class Stream:
 
     @property
     def components(self) -> tuple[str, ...]:
-        return self.model.shape.components(self.model)
+        return self.model.components
 
     @property
     def region(self) -> int:
-        return self.model.shape.region(self.model, self.size)
+        return self.on_lattice.region(self.size)
 
     @cached_property
     def conditioned_corners(self) -> tuple[int, ...]:
-        terminals = self.model.shape.terminals
+        terminals = self.model.outcomes.terminals
         return tuple(k for k, terminal in enumerate(terminals) if terminal in self.condition)
 
     @cached_property
     def events(self) -> tuple[str, ...]:
         """The events whose probability the stream estimates."""
-        return self.model.shape.estimated(self.condition)
+        return self.model.outcomes.estimated(self.condition)
 
     @cached_property
     def pairs(self) -> tuple[str, ...]:
         """The pairs whose Gamma it estimates. A mean given that more is connected is not Gamma."""
-        return tuple(event for event in self.events if event in self.model.shape.pairs)
+        return tuple(event for event in self.events if event in self.model.outcomes.pairs)
 
     @property
     def anatomy(self) -> tuple[Measure, ...]:
@@ -97,19 +105,18 @@ class Stream:
     @property
     def mostly_screened_out(self) -> bool:
         """Whether the screen sees plain samples, of which it passes only some to the reduction."""
-        return self.network.screened and not self.conditioned_corners
+        screened = isinstance(self.model, InKernels) and self.network.screened
+        return screened and not self.conditioned_corners
 
     @property
     def rarely_connects(self) -> bool:
         """Whether most samples are settled within a few cells of a terminal, at any size."""
-        return self.mostly_screened_out and self.model.surplus < 0.01
+        return self.mostly_screened_out and self.in_kernels.surplus < 0.01
 
     def check(self) -> None:
         """Refuses what would never end."""
         for corner in self.conditioned_corners:
-            if self.model.shape.log_attempts(self.model, self.size, corner) > math.log(
-                MAX_ATTEMPTS
-            ):
+            if self.on_lattice.log_attempts(self.size, corner) > math.log(MAX_ATTEMPTS):
                 raise self.too_rare()
 
     def too_rare(self) -> InputError:

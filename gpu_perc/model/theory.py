@@ -1,5 +1,13 @@
-"""The values that theory and the literature give for percolation, by default in two dimensions."""
+"""What theory and the literature expect of a model. A value is for the plane unless it says so."""
 
+import math
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from gpu_perc.model.ensemble import Ensemble
+    from gpu_perc.model.measures import Traits
+
+UNKNOWN = (math.nan, math.nan)  # a value and its error
 NU = 4 / 3
 # t' = zeta / nu and its error: Grassberger 1999, as equation 2.9 of the paper quotes it.
 PUBLISHED_T = (0.9825, 0.0008)
@@ -11,3 +19,63 @@ PATH_DIMENSION = (1.13077, 0.00002)
 # 1302.0421), and t / nu from Batrouni, Hansen and Larson (cond-mat/9508041).
 NU_IN = {2: (NU, 0.0), 3: (1 / 1.1410, 0.0015 / 1.1410**2)}
 T_OVER_NU_IN = {2: PUBLISHED_T, 3: (2.282, 0.005)}
+
+
+class Theory:
+    """This one knows nothing. An ensemble may have a subclass that knows more."""
+
+    universal = False  # whether the exponents are those of percolation in its dimension
+    limits_by = ""  # who found the values of `limit_of_p`
+
+    @property
+    def at_threshold(self) -> "Ensemble | None":
+        """The critical model that differs only in its control parameter, if that is known."""
+        return None
+
+    @property
+    def critical(self) -> bool:
+        """Whether the model is known to be at threshold."""
+        return False
+
+    @property
+    def why_no_exponents(self) -> str:
+        """The reason and the fix; or nothing, if the averages may follow power laws."""
+        return ""
+
+    @property
+    def undecided(self) -> bool:
+        """Whether only the data can say if it is at threshold."""
+        return not self.critical and not self.why_no_exponents
+
+    @property
+    def guides_scans(self) -> bool:
+        """Whether the fits of a scan are made about the known threshold."""
+        return False
+
+    @property
+    def matching_events(self) -> tuple[str, ...]:
+        """Events whose probabilities add up to 1 at threshold, with only a correction L**-4."""
+        return ()
+
+    def exact_eta(self, event: str) -> float | None:
+        """The exponent of the event's probability, or None if no power law is known."""
+        return None
+
+    def limit_of_p(self, event: str) -> float | None:
+        """What the event's probability tends to at large sizes, if that is neither 0 nor 1.
+
+        It is NaN if the value is not known.
+        """
+        return None
+
+    def slow_correction(self, pair: str, size: float) -> float:
+        """How far the pair's t' may still be from its limit at this size, unseen by any fit."""
+        return 0.0
+
+    def terminal_correction(self, traits: "Traits") -> str:
+        """The kind of correction to scaling that the terminals add to such a measure, if any."""
+        return ""
+
+    def overshoots(self, pair: str) -> bool:
+        """Whether the pair's effective t' is known to pass its limit and turn back."""
+        return False

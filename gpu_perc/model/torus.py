@@ -10,7 +10,8 @@ from itertools import product
 from typing import TYPE_CHECKING
 
 from gpu_perc.errors import InputError
-from gpu_perc.model.shape import Model, Shape, dilution_words, lattice_probabilities
+from gpu_perc.model.on_lattice import LatticeTheory, OnLattice, lattice_probabilities
+from gpu_perc.model.outcomes import WINDINGS
 from gpu_perc.networks.lattices import LATTICES
 from gpu_perc.networks.limits import MAX_SITES
 from gpu_perc.options.parsing import choice
@@ -47,69 +48,58 @@ def pinson(ratio: complex) -> dict[str, float]:
     return {"x": full + along_x, "any": 1 - full, "full": full}
 
 
-@dataclass(frozen=True)
-class Torus(Shape):
-    name = "torus"
-    terminals = ""
-    pairs = conditions = ()
-    events = ("x", "any", "full")
-    conducts = "any"
+class _Theory(LatticeTheory["Torus"]):
     limits_by = "Pinson"
 
-    def both(self, first: str, second: str) -> str:
-        return min(first, second, key=("full", "x", "any").index)
+    def limit_of_p(self, event: str) -> float | None:
+        if not self.critical:
+            return None
+        if self.model.dimension > 2:
+            return math.nan
+        first, second = (complex(*each) for each in self.model.axes)
+        return pinson(second / first)[event]
 
-    def samples_with_a_link(self, counts: dict[str, object]) -> object:
-        return counts[self.conducts]
+    @property
+    def matching_events(self) -> tuple[str, ...]:
+        return ("full", "any") if self.model.dimension == 2 else ()
 
-    def components(self, model: Model) -> tuple[str, ...]:
-        return "", *COMPONENTS[: model.dimension * (model.dimension + 1) // 2]
 
-    def network(self, model: Model, size: int) -> "TorusNetwork":
+@dataclass(frozen=True)
+class Torus(OnLattice):
+    shape = "torus"
+    outcomes = WINDINGS
+    sampler = "torus"
+
+    @property
+    def theory(self) -> _Theory:
+        return _Theory(self)
+
+    @property
+    def components(self) -> tuple[str, ...]:
+        return "", *COMPONENTS[: self.dimension * (self.dimension + 1) // 2]
+
+    def network(self, size: int) -> "TorusNetwork":
         from gpu_perc.networks.torus import TorusNetwork  # late, since it brings in NumPy
 
-        network = TorusNetwork(LATTICES[model.lattice], (size,) * model.dimension)
+        network = TorusNetwork(LATTICES[self.lattice], (size,) * self.dimension)
         if network.sites > MAX_SITES:
             raise InputError(
-                f"the {model.lattice} torus of L = {size} has {network.sites:,} sites, past the "
+                f"the {self.lattice} torus of L = {size} has {network.sites:,} sites, past the "
                 f"limit of {MAX_SITES:,}. Use smaller --sizes."
             )
-        if model.disorder.decades > MAX_DECADES or model.disorder.contrast > MAX_CONTRAST:
+        if self.disorder.decades > MAX_DECADES or self.disorder.contrast > MAX_CONTRAST:
             raise InputError(
-                f"--disorder {model.disorder} is too wide for an exact result on a torus. The "
+                f"--disorder {self.disorder} is too wide for an exact result on a torus. The "
                 f"limits are lognormal:10, powerlaw:0.66 and a contrast of {MAX_CONTRAST:g}. Use "
                 "--shape rectangle."
             )
         return network
 
-    def surplus(self, model: Model) -> float:
-        return model.share_beyond_threshold
-
-    def model_name(self, model: Model) -> str:
-        return " ".join([self.name, model.lattice, *dilution_words(model)])
-
-    def mirrors(self, model: Model) -> list[tuple[str, ...]]:
-        return []
-
-    def exact_eta(self, model: Model, event: str) -> float | None:
-        return 0.0 if model.critical else None
-
-    def limit_of_p(self, model: Model, event: str) -> float | None:
-        if not model.critical:
-            return None
-        if model.dimension > 2:
-            return math.nan
-        first, second = (complex(*each) for each in LATTICES[model.lattice].vectors)
-        return pinson(second / first)[event]
-
-    def matching_events(self, model: Model) -> tuple[str, ...]:
-        return ("full", "any") if model.dimension == 2 else ()
+    def _plain_name(self) -> str:
+        return " ".join([self.shape, self.lattice, *self._dilution_words()])
 
 
-TORUS = Torus()
-
-
-def on_lattice(lattice: str, p: float | None = None, dilution: str = "bond") -> Model:
+def on_lattice(lattice: str, p: float | None = None, dilution: str = "bond") -> Torus:
     """All its bonds share one probability."""
     lattice = choice(lattice, "lattice", tuple(LATTICES))
-    return Model(TORUS, lattice, lattice_probabilities(lattice, dilution, p)[:1], dilution=dilution)
+    return Torus(lattice, lattice_probabilities(lattice, dilution, p)[:1], dilution=dilution)

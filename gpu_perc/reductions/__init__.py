@@ -75,18 +75,3 @@ def close_bounds(
     second = reduction.second_choice(Load.of(unclosed := part_of(lot, samples)))
     results.take_exact(samples, run(second, unclosed))
     return second if len(which) == len(lot) else reduction
-
-
-def _loads(stream: Stream) -> list[Load]:
-    return [Load.of(stream), Load.of_anatomy(stream)] if stream.anatomy else [Load.of(stream)]
-
-
-def sample_seconds(stream: Stream) -> float:
-    """With the screen and the further measures."""
-    if stream.rarely_connects:
-        return 1.5e-8 * min(stream.size.bit_length(), 7)
-    return sum(choose(load).seconds(load) for load in _loads(stream))
-
-
-def sample_memory(stream: Stream) -> int:
-    return max(choose(load).memory(load) for load in _loads(stream))

@@ -23,7 +23,7 @@ class Load:
 
     network: BaseNetwork
     kind: str  # in the table of the routes
-    surplus: float  # that of `Model`
+    surplus: float  # that of `InKernels`
     wanted: str = "auto"  # the reduction that the user has named
     log_range: tuple[float, float] = (0.0, 0.0)  # the least and the greatest log10 g
     undone: bool = False  # whether currents or fields are wanted
@@ -47,7 +47,7 @@ class Load:
             return (cls.of_anatomy if samples.dissected else cls.of)(samples.stream)
         network = samples.network
         if isinstance(samples, Stream):
-            model, kind = samples.model, f"drawn {network.kind}"
+            model, kind = samples.in_kernels, f"drawn {network.kind}"
             return cls(
                 network,
                 kind,
@@ -55,7 +55,7 @@ class Load:
                 samples.reduction,
                 model.disorder.log_range,
                 graded=model.disorder.kind not in ("unit", "binary"),
-                of_sites=model.dilution == "site",
+                of_sites=model.of_sites,
             )
         most = round(math.log10(samples.contrast) / 2, 6)
         return cls(
@@ -76,7 +76,9 @@ class Load:
 
     @classmethod
     def of_anatomy(cls, stream: Stream) -> "Load":
-        return cls(stream.network, "anatomy", stream.model.surplus, undone=stream.with_currents)
+        return cls(
+            stream.network, "anatomy", stream.in_kernels.surplus, undone=stream.with_currents
+        )
 
 
 class Reduction(ABC):

@@ -66,8 +66,10 @@ def as_json(table: pd.DataFrame) -> str:
 def _worth_reading(effective: pd.DataFrame, study: Study) -> pd.DataFrame:
     """Without a scan's models off threshold, and without a P that tends to a constant."""
     scanned = {model for curve in curves(study.models) for model in curve.models}
-    off = [str(model) for model in scanned if not model.critical]
-    bounded = [str(model) for model in study.models if model.shape.limits_by and model.critical]
+    off = [str(model) for model in scanned if not model.theory.critical]
+    bounded = [
+        str(model) for model in study.models if model.theory.limits_by and model.theory.critical
+    ]
     constant = effective["model"].isin(bounded) & effective["observable"].map(
         lambda x: x[:2] == "P_"
     )

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from gpu_perc.arrays import Floats
 from gpu_perc.errors import InputError
 from gpu_perc.model.measures import SIGMA
-from gpu_perc.model.shape import Shape
+from gpu_perc.model.outcomes import event_named
 from gpu_perc.options import public
 from gpu_perc.report import canvas, frames
 from gpu_perc.table.sample_file import sample_tables
@@ -90,7 +90,7 @@ def plot_distribution(
             raise InputError(
                 "the samples have no conductances. Give those of gpu_perc.connected_samples."
             )
-        for name in pairs if pair is None else [Shape.event_named(pair, "--pair", pairs)]:
+        for name in pairs if pair is None else [event_named(pair, "--pair", pairs)]:
             by_run = histograms.setdefault(name, {})
             for key, rows in table.groupby(["model", "L"]):
                 if ((g := rows[f"g_{name}"].to_numpy()) > 0).any():

@@ -20,11 +20,12 @@ from gpu_perc.analysis.fit_options import FitOptions
 from gpu_perc.analysis.fitting import marks, methods
 from gpu_perc.analysis.fitting.forms import Extrapolation, NoFit
 from gpu_perc.analysis.fitting.outcome import Exponent
-from gpu_perc.analysis.scans import collapse
+from gpu_perc.analysis.scans.points import Points, Scan
 from gpu_perc.errors import InputError, ResultsNotice
 from gpu_perc.files.saving import make_folder
 from gpu_perc.model.measures import GAMMA, SIGMA, P
-from gpu_perc.model.parameters import ASPECT, P_OF_ALL, Curve, curves
+from gpu_perc.model.parameters import curves
+from gpu_perc.model.rectangle import ASPECT
 from gpu_perc.options import FitChoices, public
 from gpu_perc.options.parsing import choice
 from gpu_perc.report import canvas, fit_panels, panels, scan_panels
@@ -162,36 +163,34 @@ def _exponent_panels(drawable: list[Exponent], options: FitOptions) -> Iterator[
             yield f"stability-{name}", partial(stability_panel, exponents=fitted, options=options)
 
 
-def _scan_panels(curve: Curve, study: Study) -> Iterator[tuple[str, Panel]]:
-    scan, first = {model: study.models[model] for model in curve.models}, curve.models[0]
-    every = [at for by_size in scan.values() for at in by_size]
+def _scan_panels(scan: Scan) -> Iterator[tuple[str, Panel]]:
+    every, parameter = scan.every, scan.curve.parameter
     held = {each.measure for each in every[0].observables}
-    order = (P, SIGMA, GAMMA) if curve.parameter is ASPECT else (SIGMA, P, GAMMA)
-    if curve.parameter not in (P_OF_ALL, ASPECT):  # the values of the bonds have no say in P
+    order = (P, SIGMA, GAMMA) if parameter is ASPECT else (SIGMA, P, GAMMA)
+    if parameter.only_values:  # which have no say in P
         held.discard(P)
     for measure in (each for each in order if each in held):
-        name = collapse.best_sampled(scan, measure).name
+        name = scan.best_sampled(measure).name
         if any(at.events[at.names.index(name)] for at in every):
-            panel = partial(scan_panels.against, curve=curve, models=scan, measure=measure)
-            along = "" if curve.parameter is P_OF_ALL else f" {curve.parameter.name}"
-            yield _name(f"scan {measure.name}{along}", curve.name.replace("...", "")), panel
-    if curve.parameter is P_OF_ALL and (critical := first.at_threshold):
-        for measure, kind in ((P, "collapse"), (SIGMA, "collapse sigma")):
-            if measure in held and len(collapse.Points.of(critical, scan, measure).sizes):
-                panel = partial(
-                    scan_panels.scaling_collapse, critical=critical, scan=scan, measure=measure
-                )
-                yield _name(kind, critical), panel
+            panel = partial(scan_panels.against, scan=scan, measure=measure)
+            along = "" if parameter is scan.model.control else f" {parameter.name}"
+            yield _name(f"scan {measure.name}{along}", scan.curve.name.replace("...", "")), panel
+    for measure, kind in ((P, "collapse"), (SIGMA, "collapse sigma")):
+        if scan.known and measure in held:
+            points = Points.of(scan, scan.best_sampled(measure), scan.known)
+            if len(points):
+                panel = partial(scan_panels.scaling_collapse, critical=scan.model, points=points)
+                yield _name(kind, scan.model), panel
 
 
 def panels_of(study: Study, options: FitOptions) -> Iterator[tuple[str, Panel]]:
     scans = curves(study.models)
     for curve in scans:
-        yield from _scan_panels(curve, study)
+        yield from _scan_panels(Scan.of(curve, study.models))
     drawable = [
         each
         for each in exponents(study, options)
-        if each.model.critical and each.measure and len(each.series) > 1
+        if each.model.theory.critical and each.measure and len(each.series) > 1
         if each.expected[0] != 0  # such a P has a limit instead
     ]
     yield from _exponent_panels(drawable, options)
@@ -201,14 +200,14 @@ def panels_of(study: Study, options: FitOptions) -> Iterator[tuple[str, Panel]]:
         )
         warnings.warn(notice, ResultsNotice, stacklevel=2)
     for model, by_size in study.models.items():
-        in_scan = not model.critical and any(model in curve.models for curve in scans)
+        in_scan = not model.theory.critical and any(model in curve.models for curve in scans)
         if not in_scan and any(at.events.any() for at in by_size):
             yield _name("averages", model), partial(panels.averages, by_size=by_size)
 
     ratio = corners.ratio_table(study, options).dropna(subset=["ratio", "expected"])
     if len(ratio) > 2:
         yield "ratio", partial(panels.ratio, table=ratio)
-    if any(not model.at_threshold for model in study.models):
+    if any(not model.theory.at_threshold for model in study.models):
         dimensions = corners.corner_table(study, options).dropna(subset="x")
         if len(dimensions):
             yield "corners", partial(panels.corner_dimensions, table=dimensions)

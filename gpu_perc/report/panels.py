@@ -70,10 +70,10 @@ def averages(axes: Axes, by_size: Sequence[Estimates]) -> None:
         if (g > 0).any():
             style = next(styles) | {"label": symbol(f"G_{pair}")}
             frames.points(axes, sizes, g, errors, style, ls="-", lw=0.4)
-    if len(model.shape.events) == 1 and (
-        limit := model.shape.limit_of_p(model, *model.shape.events)
+    if len(model.outcomes.events) == 1 and (
+        limit := model.theory.limit_of_p(*model.outcomes.events)
     ):
-        frames.expected_line(axes, limit, 0, f"{model.shape.limits_by}'s $P$: {limit:.4g}")
+        frames.expected_line(axes, limit, 0, f"{model.theory.limits_by}'s $P$: {limit:.4g}")
     frames.plain_log_ticks(axes.xaxis)
     frames.plain_log_ticks(axes.yaxis)
     frames.legend(axes, model)

@@ -11,6 +11,7 @@ from gpu_perc.backends.base import Backend, Stop
 from gpu_perc.backends.numpy import draw
 from gpu_perc.errors import InputError
 from gpu_perc.model.choosing import models_from_options
+from gpu_perc.model.outcomes import event_named
 from gpu_perc.model.stream import MAX_SEED, Stream
 from gpu_perc.networks.torus import TorusNetwork
 from gpu_perc.options import OPTIONS, ShowOptions, public
@@ -100,16 +101,16 @@ def show(
     size = whole_number(64 if size is None else size, "the --size of a picture", 1, MAX_SIZE)
     request = Request.parse(models, sizes=size, seed=seed, **options)
     stream = replace(request.streams[0], seed=request.seed or 0)
-    shape, pairs = stream.model.shape, stream.model.shape.pairs
+    outcomes, pairs = stream.model.outcomes, stream.model.outcomes.pairs
     if not pairs and (pair or options["mark"]):
         raise InputError("--pair and --mark need terminals, and a torus has none. Leave them out.")
     if stream.network.cells > (MAX_SIZE + 1) ** 2:
         raise InputError(f"a picture has at most about {MAX_SIZE**2:,} sites. Lower --size.")
-    wanted = stream.pairs or pairs if pair is None else (shape.event_named(pair, "--pair", pairs),)
+    wanted = stream.pairs or pairs if pair is None else (event_named(pair, "--pair", pairs),)
     marks = _parse_marks(options["mark"])
     chosen = backends.choose(options["backend"], job=backends.Job(seconds=0)).backend
     if index is None:
-        wanted = wanted or shape.events[:1]
+        wanted = wanted or outcomes.events[:1]
         index = _first_connected(chosen, stream, wanted)
     index = whole_number(index, "--index", 0, MAX_SEED)
 
@@ -146,12 +147,12 @@ def _first_connected(backend: Backend, stream: Stream, pairs: tuple[str, ...]) -
     searched = SEARCHED["plain" if stream.mostly_screened_out else "conditioned"]
     for piece in pieces(backend, stream, searched):
         hits = piece.indices[
-            piece.links[:, list(map(stream.model.shape.events.index, pairs))].any(axis=1)
+            piece.links[:, list(map(stream.model.outcomes.events.index, pairs))].any(axis=1)
         ]
         if len(hits):
             return int(hits[0])
     fix = "Lower --size, raise --p, or give an --index."
-    if pairs[0] in stream.model.shape.conditions and stream.mostly_screened_out:
+    if pairs[0] in stream.model.outcomes.conditions and stream.mostly_screened_out:
         fix = f"Add --condition {pairs[0]}; or {fix.lower()}"
     wanted = "wraps along x" if stream.components else f"has {' or '.join(pairs)} connected"
     raise InputError(f"none of the first {searched:,} samples {wanted}. {fix}")

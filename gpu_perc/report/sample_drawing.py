@@ -45,7 +45,7 @@ class Parts:
         conducts = sample.conducting(network)
         who, *conducting = np.nonzero(conducts)
         anatomy = pair and Dissection(
-            bonds, np.array([sample.stream.model.shape.pairs.index(pair)])
+            bonds, np.array([sample.stream.model.outcomes.pairs.index(pair)])
         )
         cluster = np.zeros_like(conducts)
         cluster[*(anatomy.bonds if anatomy else bonds).places] = True
@@ -66,8 +66,8 @@ class Parts:
 
 
 def draw_sample(parts: Parts, stream: Stream, caption: str, marks: list[str]) -> Figure:
-    network, model = stream.plane, stream.model
-    axes_of_cells = np.array(model.shape.axes(model), float)
+    network, model = stream.plane, stream.on_lattice
+    axes_of_cells = np.array(model.axes, float)
     outline = np.array(network.corners) @ axes_of_cells
     longest = np.linalg.norm(outline - np.roll(outline, 1, axis=0), axis=1).max()
     outline, axes_of_cells = outline / longest, axes_of_cells / longest
@@ -85,7 +85,7 @@ def draw_sample(parts: Parts, stream: Stream, caption: str, marks: list[str]) ->
     )
     axes.set_axis_off()
     axes.fill(*outline.T, color="#fafafa", ec="0.8", lw=0.4)
-    for name, sites in zip(model.shape.terminals, network.terminal_sites, strict=True):
+    for name, sites in zip(model.outcomes.terminals, network.terminal_sites, strict=True):
         points = np.array(sites) @ axes_of_cells
         outward = points.mean(axis=0) - outline.mean(axis=0)
         x, y = points.mean(axis=0) + 0.04 * outward / np.hypot(*outward)

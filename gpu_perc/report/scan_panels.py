@@ -1,18 +1,17 @@
 """Each function draws one panel of a scan: an average against the parameter that was scanned."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from gpu_perc.analysis.averages.estimates import Estimates
-from gpu_perc.analysis.scans import collapse
+from gpu_perc.analysis.scans.points import Points, Scan
 from gpu_perc.arrays import Floats
 from gpu_perc.model.effective_medium import effective_medium, wiener_bounds
+from gpu_perc.model.ensemble import Ensemble
 from gpu_perc.model.measures import Measure
-from gpu_perc.model.parameters import ASPECT, P_OF_ALL, Curve
-from gpu_perc.model.shape import Model
+from gpu_perc.model.on_lattice import OnLattice
+from gpu_perc.model.rectangle import ASPECT
 from gpu_perc.report import frames
 from gpu_perc.report.layout import symbol
 from gpu_perc.report.panels import draw_averages
@@ -20,18 +19,15 @@ from gpu_perc.report.panels import draw_averages
 _THEORY: dict[str, Any] = {"color": "0.35", "lw": 0.8, "zorder": 0}
 
 
-def _is_linear(model: Model, measure: Measure) -> bool:
+def _is_linear(model: Ensemble, measure: Measure) -> bool:
     """A triangle's P is small, and spans many decades."""
-    bounded = measure.traits.is_probability and bool(model.shape.limits_by)
+    bounded = measure.traits.is_probability and bool(model.outcomes.conducts)
     return bounded or measure.traits.over_all_samples
 
 
-def against(
-    axes: Axes, curve: Curve, models: Mapping[Model, list[Estimates]], measure: Measure
-) -> None:
-    (parameter, members), scan = curve, {model: models[model] for model in curve.models}
-    observable, first = collapse.best_sampled(scan, measure), members[0]
-    every = [at for by_size in scan.values() for at in by_size]
+def against(axes: Axes, scan: Scan, measure: Measure) -> None:
+    (parameter, members), every = scan.curve, scan.every
+    observable, first = scan.best_sampled(measure), members[0]
     sizes, k = sorted({at.size for at in every}), every[0].observables.index(observable)
     linear = _is_linear(first, measure) and not parameter.logarithmic
     axes.set(xlabel=parameter.label, ylabel=symbol(observable.name))
@@ -39,31 +35,31 @@ def against(
     axes.set(yscale="linear" if linear else "log")
     for size, style in zip(sizes, frames.size_styles(axes, sizes), strict=True):
         own = [at for at in every if at.size == size]
-        draw_averages(
-            axes, [parameter.of(at.model) or 0 for at in own], own, k, style | {"ms": 3.5}
-        )
+        draw_averages(axes, [scan.place(at.model) for at in own], own, k, style | {"ms": 3.5})
 
-    ends = parameter.of(first) or 0, parameter.of(members[-1]) or 0
+    ends = scan.place(first), scan.place(members[-1])
     x = np.geomspace(*ends, 150) if parameter.logarithmic else np.linspace(*ends, 150)
-    between = [parameter.put(first, value) for value in x.tolist()]
-    if measure.traits.over_all_samples and first.at_threshold:
+    between: list[Any] = [parameter.put(first, value) for value in x.tolist()]
+    if measure.traits.over_all_samples and isinstance(first, OnLattice) and first.at_threshold:
         _draw_theory(axes, x, between)
-    elif measure.traits.is_probability and parameter is ASPECT and first.critical:
-        limits = [model.shape.limit_of_p(model, observable.events[0]) for model in between]
-        axes.plot(x, np.array(limits, float), label=f"{first.shape.limits_by}'s curve", **_THEORY)
-    if parameter is P_OF_ALL and (critical := first.at_threshold):
-        label = f"$p_c={critical.p[0]:.6g}$"
-        axes.axvline(critical.p[0], color="0.45", lw=0.6, ls=(0, (6, 3)), zorder=0, label=label)
+    elif measure.traits.is_probability and parameter is ASPECT and first.theory.critical:
+        limits = [model.theory.limit_of_p(observable.events[0]) for model in between]
+        axes.plot(x, np.array(limits, float), label=f"{first.theory.limits_by}'s curve", **_THEORY)
+    if critical := scan.curve.critical:
+        label = f"$p_c={scan.place(critical):.6g}$"
+        axes.axvline(
+            scan.place(critical), color="0.45", lw=0.6, ls=(0, (6, 3)), zorder=0, label=label
+        )
     if parameter.logarithmic:
         frames.plain_log_ticks(axes.xaxis)
     else:
         axes.locator_params(axis="x", nbins=5)
     if not linear:
         frames.plain_log_ticks(axes.yaxis)
-    frames.legend(axes, curve.name)
+    frames.legend(axes, scan.curve.name)
 
 
-def _draw_theory(axes: Axes, x: Floats, models: list[Model]) -> None:
+def _draw_theory(axes: Axes, x: Floats, models: list[OnLattice]) -> None:
     composite = models[0].disorder.kind == "binary"
     if not np.isnan(medium := list(map(effective_medium, models))).all():
         axes.plot(x, medium, label="Bruggeman" if composite else "effective medium", **_THEORY)
@@ -71,12 +67,12 @@ def _draw_theory(axes: Axes, x: Floats, models: list[Model]) -> None:
         axes.plot(x, list(map(wiener_bounds, models)), ":", label="Wiener's bounds", **_THEORY)
 
 
-def scaling_collapse(axes: Axes, critical: Model, scan: collapse.Scan, measure: Measure) -> None:
+def scaling_collapse(axes: Axes, critical: Ensemble, points: Points) -> None:
     """With the known exponents, so that nothing is fitted."""
-    points = collapse.Points.of(critical, scan, measure)
+    measure = points.observable.measure
     power = measure.expected(critical, points.observable.events[0])[0]
     scaled = np.exp(points.series.logs) * points.series.sizes**power
-    nu = "4/3" if critical.dimension == 2 else f"{critical.nu:.3f}"
+    nu = "4/3" if critical.dimension == 2 else f"{points.about.nu:.3f}"
     axes.set_xlabel(rf"$(p-p_c)\,L^{{1/\nu}}$, with the known $\nu={nu}$")
     axes.set_yscale("linear" if _is_linear(critical, measure) else "log")
     styles = frames.size_styles(axes, points.sizes.tolist())

@@ -89,7 +89,7 @@ def averages(table: pd.DataFrame) -> Iterator[Sheet]:
         own = (row for row in rows if not re.match("G_|sigma_[xyz]", row["observable"]))
         sheet.notes = _notes(own, lambda row: f"{row['observable']} at L = {row['L']}")
         limits = {row["observable"]: row["expected"] for row in rows if row["expected"] > 0}
-        source = models_from_options(**options_from_name(model))[0].shape.limits_by
+        source = models_from_options(**options_from_name(model))[0].theory.limits_by
         sheet.notes += [f"{name} tends to {source}'s value, {x:.6f}." for name, x in limits.items()]
         means = (row for row in rows if not row["observable"].startswith("P_"))
         if any(row["error_from"] == "counts" and not row["note"] for row in means):

@@ -12,42 +12,76 @@ from gpu_perc.model.measures import ANATOMY, GAMMA, Measure, Tally, count_of, co
 from gpu_perc.model.stream import Stream
 from gpu_perc.reductions import choose, reduce, reduction_of
 from gpu_perc.reductions.base import Load
+from gpu_perc.sampling.base import KernelSampler
 from gpu_perc.sampling.exact_sums import Connected, exact_sum
 
 
-def found(
-    backend: Backend, stream: Stream, edges: Sequence[int], stop: Stop
-) -> tuple[list[Tally], Connected]:
-    """The tallies of the attempts, and the connected samples."""
-    pairs, high = stream.model.shape.pairs, edges[0] // INDEX_BLOCK
-    tallies, words = backend.screen(stream, edges, stop.part(0.1))
-    words = words[np.argsort(words[:, 0])]
-    links = (words[:, 1:2] >> np.arange(len(pairs), dtype=np.uint32) & 1).astype(bool)
-    wanted = links & np.isin(pairs, stream.pairs)
-    apart = wanted.any(axis=1)
-    if stream.anatomy and reduction_of(stream, backend) is choose(Load.of_anatomy(stream)):
-        apart &= links.sum(axis=1) > 1  # a lone pair's dissection gives the very same conductance
-    g, anatomy = np.zeros(links.shape), None
-    share = stop.part(0.3 if stream.anatomy else 0.9)
-    g[apart] = reduce(Drawn(stream, high, words[apart]), backend, share).conductances[
-        :, : len(pairs)
-    ]
-    if stream.anatomy:
-        who, pair = np.nonzero(wanted & (~apart[:, None] | (g > 0)))
-        each, anatomy = words[who], np.zeros((*links.shape, len(ANATOMY)))
-        each[:, 1] = 1 << pair
-        dissected = reduce(Drawn(stream, high, each, True), backend, stop.part(1 - stop.done))
-        anatomy[who, pair], own = (
-            dissected.anatomy,
-            dissected.conductances[np.arange(len(who)), pair],
-        )
-        g[who, pair] = np.where(apart[who], g[who, pair], own)
-    # Where no screen has seen a sample, only its conductance tells whether it is connected.
-    links &= (g > 0) | ~wanted
-    kept = links.any(axis=1)
-    indices = words[kept, 0].astype(np.uint64) + np.uint64(high * INDEX_BLOCK)
-    anatomy = None if anatomy is None else anatomy[kept]
-    return tallies, Connected(indices, links[kept], (g * wanted)[kept], anatomy)
+class PlaneSampler(KernelSampler):
+    @property
+    def seconds(self) -> float:
+        if self.stream.rarely_connects:  # which is the screen's time
+            return 1.5e-8 * min(self.stream.size.bit_length(), 7)
+        return super().seconds
+
+    @property
+    def together(self) -> int:
+        if self.stream.conditioned_corners:  # each keeps a lane busy for long
+            return min(512, 2**19 // self.stream.size)
+        return 64 if self.stream.rarely_connects else super().together
+
+    @property
+    def most(self) -> int:
+        if not self.stream.measures:
+            return INDEX_BLOCK
+        # Where it is rare, under one sample in L / 4 is connected.
+        return super().most * (max(1, self.stream.size // 4) if self.stream.rarely_connects else 1)
+
+    def tally(self, backend: Backend, edges: Sequence[int], stop: Stop) -> list[Tally]:
+        reduction, load = reduction_of(self.stream, backend), Load.of(self.stream)
+        if reduction.route(load).tallies and backend.compiled and not self.stream.measures:
+            with reduction.explaining(load):
+                return backend.tally(reduction.plan(load), self.stream, edges, stop)
+        return super().tally(backend, edges, stop)
+
+    def totals(self, part: Connected) -> Tally:
+        return totals(self.stream, part)
+
+    def found(
+        self, backend: Backend, edges: Sequence[int], stop: Stop
+    ) -> tuple[list[Tally], Connected]:
+        """The tallies of the attempts, and the connected samples."""
+        stream = self.stream
+        pairs, high = stream.model.outcomes.pairs, edges[0] // INDEX_BLOCK
+        tallies, words = backend.screen(stream, edges, stop.part(0.1))
+        words = words[np.argsort(words[:, 0])]
+        links = (words[:, 1:2] >> np.arange(len(pairs), dtype=np.uint32) & 1).astype(bool)
+        wanted = links & np.isin(pairs, stream.pairs)
+        apart = wanted.any(axis=1)
+        if stream.anatomy and reduction_of(stream, backend) is choose(Load.of_anatomy(stream)):
+            apart &= (
+                links.sum(axis=1) > 1
+            )  # a lone pair's dissection gives the very same conductance
+        g, anatomy = np.zeros(links.shape), None
+        share = stop.part(0.3 if stream.anatomy else 0.9)
+        g[apart] = reduce(Drawn(stream, high, words[apart]), backend, share).conductances[
+            :, : len(pairs)
+        ]
+        if stream.anatomy:
+            who, pair = np.nonzero(wanted & (~apart[:, None] | (g > 0)))
+            each, anatomy = words[who], np.zeros((*links.shape, len(ANATOMY)))
+            each[:, 1] = 1 << pair
+            dissected = reduce(Drawn(stream, high, each, True), backend, stop.part(1 - stop.done))
+            anatomy[who, pair], own = (
+                dissected.anatomy,
+                dissected.conductances[np.arange(len(who)), pair],
+            )
+            g[who, pair] = np.where(apart[who], g[who, pair], own)
+        # Where no screen has seen a sample, only its conductance tells whether it is connected.
+        links &= (g > 0) | ~wanted
+        kept = links.any(axis=1)
+        indices = words[kept, 0].astype(np.uint64) + np.uint64(high * INDEX_BLOCK)
+        anatomy = None if anatomy is None else anatomy[kept]
+        return tallies, Connected(indices, links[kept], (g * wanted)[kept], anatomy)
 
 
 def totals(stream: Stream, part: Connected) -> Tally:
@@ -56,9 +90,9 @@ def totals(stream: Stream, part: Connected) -> Tally:
 
 def _counts_of(stream: Stream, found: Connected) -> Tally:
     """An event has happened if all pairs among its terminals are connected."""
-    shape, counts = stream.model.shape, {}
-    for event in shape.events:
-        among = [k for k, pair in enumerate(shape.pairs) if set(pair) <= set(event)]
+    outcomes, counts = stream.model.outcomes, {}
+    for event in outcomes.events:
+        among = [k for k, pair in enumerate(outcomes.pairs) if set(pair) <= set(event)]
         counts[count_of(event)] = int(found.links[:, among].all(axis=1).sum())
     return Tally.of(0, counts)
 
@@ -66,7 +100,7 @@ def _counts_of(stream: Stream, found: Connected) -> Tally:
 def _sums_of(stream: Stream, found: Connected, measures: Sequence[Measure]) -> Tally:
     totals: dict[str, int] = {}
     for pair in stream.pairs:
-        k = stream.model.shape.pairs.index(pair)
+        k = stream.model.outcomes.pairs.index(pair)
         values = {measure: values_of(measure, found, k) for measure in measures}
         for measure, x in values.items():
             totals.update(zip(measure.sums(pair), map(exact_sum, (x, x**2)), strict=True))
@@ -76,7 +110,7 @@ def _sums_of(stream: Stream, found: Connected, measures: Sequence[Measure]) -> T
 
 
 def values_of(measure: Measure, found: Connected, k: int) -> Floats:
-    """In each sample in which the shape's pair k is connected."""
+    """In each sample in which pair k is connected."""
     connected = found.links[:, k]
     if measure.traits.dissected is not None:
         assert found.anatomy is not None

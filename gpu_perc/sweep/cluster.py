@@ -16,11 +16,11 @@ from typing import Any, NamedTuple
 from gpu_perc import backends
 from gpu_perc.backends.base import Backend, Stop, Stopped
 from gpu_perc.errors import BackendError, GpuPercError
-from gpu_perc.machine import cores, workers_that_fit
+from gpu_perc.machine import cores
 from gpu_perc.model import stream as stream_module
 from gpu_perc.model.measures import Tally
 from gpu_perc.model.stream import Stream
-from gpu_perc.sweep.workers import Taker, Timed, memory_needed, timed_tally
+from gpu_perc.sweep.workers import Taker, Timed, fitting_workers, timed_tally
 
 CONNECT_SECONDS = 10
 _SLICE_SECONDS = 1.0
@@ -58,7 +58,7 @@ def describe_worker(task: Task, stream: Stream, dask_worker: Any) -> tuple[str, 
     """Its back end, with the reason if that is not the best one; and the lanes of its card."""
     choice = _own_backend(task, dask_worker.state.nthreads)[0]
     backend = choice.backend
-    workers_that_fit(1, memory_needed(backend, stream), stream.network)
+    fitting_workers(1, backend, stream)
     reasons = re.findall(r"Not (\w+: .*?)\.(?: |$)", choice.description)
     kind = "; not ".join([backend.detail, *reasons])
     return f"{backend.name} ({kind})", backend.lanes

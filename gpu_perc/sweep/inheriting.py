@@ -42,7 +42,7 @@ def completed(options: dict[str, Any], path: Path) -> dict[str, Any] | None:
             own.setdefault("aspect", "1")
         try:
             models = models_from_options(**own | given)
-            condition = parse_condition((own | given)["condition"], stream.model.shape)
+            condition = parse_condition((own | given)["condition"], stream.model)
         except InputError:
             continue
         families = {model.family for model in models}

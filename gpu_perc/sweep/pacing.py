@@ -6,8 +6,7 @@ A slice that is stopped is lost, so slices start small, and grow by the time tha
 from collections import deque
 
 from gpu_perc.model.stream import Stream
-from gpu_perc.reductions import reduction_of, sample_seconds
-from gpu_perc.reductions.base import Load
+from gpu_perc.sampling import sampler_of
 
 # A card's slices grow no further once they last so long, even if they do not fill it.
 LONGEST_SECONDS = 10.0
@@ -37,8 +36,9 @@ class Pace:
 
     def __init__(self, stream: Stream, seconds: float, lanes: int = 0) -> None:
         self._seconds, self._filling = seconds, fill(stream, lanes)
-        self.least = 1 if lanes else _filling_simd_lanes(stream)
-        self._first = max(self.least, int(_FIRST_SECONDS / sample_seconds(stream)))
+        sampler = sampler_of(stream)
+        self.least = 1 if lanes else sampler.together
+        self._first = max(self.least, int(_FIRST_SECONDS / sampler.seconds))
         self.count = self._first  # for the next slice
         self._recent: deque[tuple[int, float]] = deque(maxlen=_REMEMBERED)
         self._shortest: deque[float] = deque(maxlen=_REMEMBERED)  # the times of the first slices
@@ -55,9 +55,3 @@ class Pace:
         longest = max(LONGEST_SECONDS, _SHORTEST_SLICES * shortest)
         wanted = max(rate * self._seconds, min(self._filling, rate * longest))
         self.count = max(self.least, int(min(wanted, _GROWTH * max(counts))))
-
-
-def _filling_simd_lanes(stream: Stream) -> int:
-    if stream.conditioned_corners:  # each keeps a lane busy for long
-        return min(512, 2**19 // stream.size)
-    return 64 if stream.rarely_connects else reduction_of(stream).together(Load.of(stream))

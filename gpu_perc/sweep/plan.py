@@ -3,7 +3,7 @@
 import re
 import secrets
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -15,6 +15,7 @@ from gpu_perc.arrays import Bools, Ints
 from gpu_perc.backends import Job
 from gpu_perc.backends.base import Backend
 from gpu_perc.errors import InputError, ResultsNotice
+from gpu_perc.model.ensemble import Ensemble
 from gpu_perc.model.measures import (
     BUILT_IN,
     MEASURES,
@@ -25,12 +26,12 @@ from gpu_perc.model.measures import (
     in_their_order,
     measure_named,
 )
+from gpu_perc.model.outcomes import event_named
 from gpu_perc.model.parameters import curves
-from gpu_perc.model.shape import Model, Shape
 from gpu_perc.model.stream import CONDITION_FREE, GENERATORS, MAX_SEED, MAX_SIZE, Stream
 from gpu_perc.options.parsing import choice, items, real_numbers, whole_number
-from gpu_perc.reductions import CHOICES, reduction_of, sample_seconds
-from gpu_perc.sampling import agreement
+from gpu_perc.reductions import CHOICES
+from gpu_perc.sampling import agreement, sampler_of
 from gpu_perc.sweep.unfinished import Unfinished
 from gpu_perc.table.rows import format_for, format_of, ranks, stream_of, widest
 
@@ -51,9 +52,9 @@ def parse_sizes(sizes: object) -> list[int]:
     return sorted({whole_number(size, "each of --sizes", 1, MAX_SIZE) for size in rounded})
 
 
-def parse_condition(condition: object, shape: Shape) -> str:
-    allowed = (CONDITION_FREE, *shape.conditions)
-    return shape.event_named(condition or CONDITION_FREE, "--condition", allowed)
+def parse_condition(condition: object, model: Ensemble) -> str:
+    allowed = (CONDITION_FREE, *model.outcomes.conditions)
+    return event_named(condition or CONDITION_FREE, "--condition", allowed)
 
 
 def _parse_measures(measure: object) -> tuple[Measure, ...]:
@@ -80,12 +81,12 @@ class Request:
     group_size: int | None
     seed: int | None
     shard: tuple[int, int]
-    names_p: bool = True  # or else it has taken the threshold
+    names_control: bool = True  # whether --p or the like is given. Or else it is at threshold
 
     @classmethod
     def parse(
         cls,
-        models: Sequence[Model],
+        models: Sequence[Ensemble],
         *,
         sizes: object = None,
         samples: object = None,
@@ -96,24 +97,22 @@ class Request:
         reduction: object = "auto",
         shard: object = None,
         measure: object = None,
-        p: object = None,
-        **_: object,
+        **others: object,
     ) -> "Request":
         """Options that have no say in the samples are ignored."""
         kind = (
             choice(rng or GENERATORS[0], "--rng", GENERATORS),
-            parse_condition(condition, models[0].shape),
+            parse_condition(condition, models[0]),
         )
         method = choice(reduction, "--reduction", CHOICES)
         streams = [
             Stream(model, size, 0, *kind, method, _parse_measures(measure))
-            for model in sorted(models, key=lambda model: model.p)
+            for model in sorted(models, key=lambda model: model.order)
             for size in parse_sizes(sizes)
         ]
         for stream in streams:
-            reduction_of(stream)  # which refuses one that cannot take it
-            stream.check()
-        distortions = (model.shape.distortion(parse_sizes(sizes)) for model in models)
+            sampler_of(stream).check()
+        distortions = (model.distortion(parse_sizes(sizes)) for model in models)
         for distortion in filter(None, dict.fromkeys(distortions)):
             warnings.warn(distortion, ResultsNotice, stacklevel=4)
         if samples is None:
@@ -126,7 +125,7 @@ class Request:
             else whole_number(group_size, "--group-size", 1, MAX_SAMPLES),
             None if seed is None else whole_number(seed, "--seed", 0, MAX_SEED),
             _parse_shard(shard),
-            p is not None,
+            not (control := models[0].control) or others.get(control.name) is not None,
         )
 
     @property
@@ -137,7 +136,7 @@ class Request:
             for stream in self.streams:
                 agreement.prepare(backend, stream)
 
-        seconds = self.samples * sum(map(sample_seconds, self.streams)) / self.shard[1]
+        seconds = self.samples * sum(sampler_of(x).seconds for x in self.streams) / self.shard[1]
         return Job(seconds, prepare)
 
 
@@ -145,20 +144,34 @@ def _defaults(stream: Stream) -> tuple[int, int]:
     return PLAIN_DEFAULTS if stream.mostly_screened_out else OFTEN_CONNECTED_DEFAULTS
 
 
-# What must agree between a command and the file that it adds to.
-_TRAITS: dict[str, Callable[[Stream], object]] = {
-    "shape": lambda s: s.model.shape.name,
-    "lattice": lambda s: s.model.lattice,
-    "model": lambda s: s.model.family,
-    "--condition": lambda s: s.condition,
-    "--rng": lambda s: s.rng,
-}
+def _traits(stream: Stream) -> dict[str, object]:
+    """What must agree between a command and the file that it adds to."""
+    model = stream.model
+    return {
+        **model.traits,
+        "model": model.family,
+        "--condition": stream.condition,
+        "--rng": stream.rng,
+    }
 
 
 def _scanned_with(asked: set[Any], held: set[Any]) -> set[Any]:
     """The models of a scan in the file, to which these models add further values."""
     scans = (set(curve.models) for curve in curves([*held, *asked]))
     return {model for scan in scans if scan & asked and len(scan & held) > 1 for model in scan}
+
+
+def _note_other_values(file: str, held: list[Stream], asked: list[Stream]) -> None:
+    control = asked[0].model.control
+    assert control
+    values = ({control.of(each.model) or 0.0 for each in streams} for streams in (held, asked))
+    if others := sorted(set.difference(*values)):
+        notice = (
+            f"{file} also holds {control.name} = {', '.join(f'{x:.9g}' for x in others[:6])}"
+            f"{', ...' * bool(others[6:])}. Without --{control.name}, this sweep runs only the "
+            "threshold."
+        )
+        warnings.warn(notice, ResultsNotice, stacklevel=3)
 
 
 def _measures_in(table: pd.DataFrame, parts: list[Ints]) -> list[Measure]:
@@ -186,23 +199,9 @@ class Plan:
                 np.argsort(streams, kind="stable"), np.cumsum(np.bincount(streams))
             )[:-1]
         }
-        related = list(rows)
-        for name, trait in _TRAITS.items():
-            wanted = {trait(stream) for stream in request.streams}
-            if name == "model":
-                wanted |= _scanned_with(wanted, {trait(stream) for stream in related})
-            if related and not (agreeing := [s for s in related if trait(s) in wanted]):
-                show = (lambda s: s.model) if name == "model" else trait
-                raise self._conflict(name, map(show, related), show(request.streams[0]))
-            related = agreeing if related else []
-
-        others = sorted({s.model.p[0] for s in related} - {s.model.p[0] for s in request.streams})
-        if others and not request.names_p:
-            notice = (
-                f"{file} also holds p = {', '.join(f'{x:.9g}' for x in others[:6])}"
-                f"{', ...' * bool(others[6:])}. Without --p, this sweep runs only the threshold."
-            )
-            warnings.warn(notice, ResultsNotice, stacklevel=2)
+        related = self._related(list(rows), request.streams)
+        if not request.names_control:
+            _note_other_values(file, related, request.streams)
 
         seed = self._settle("--seed", request.seed, {stream.seed for stream in related})
         seed = self.unfinished.seed_of(request.streams) if seed is None else seed
@@ -226,6 +225,20 @@ class Plan:
         for stream in self._rows if self._asked else ():  # nor may a row come back shorter
             held = table[["group", "samples"]].iloc[self._dealt(stream)].to_numpy()
             self.samples = int(np.max(held @ [self.group_size, 1], initial=self.samples))
+
+    def _related(self, held: list[Stream], asked: list[Stream]) -> list[Stream]:
+        """Those of the file that belong to the same run. A file must have some, or be empty."""
+        for name in _traits(asked[0]) if held else ():
+            wanted = {_traits(stream)[name] for stream in asked}
+            if name == "model":
+                wanted |= _scanned_with(wanted, {_traits(stream)[name] for stream in held})
+            if not (agreeing := [each for each in held if _traits(each)[name] in wanted]):
+                *theirs, own = (
+                    x.model if name == "model" else _traits(x)[name] for x in (*held, asked[0])
+                )
+                raise self._conflict(name, theirs, own)
+            held = agreeing
+        return held
 
     def _conflict(self, name: str, held: Any, asked: object) -> InputError:
         shown = " and ".join(sorted(set(map(str, held)))[:5])

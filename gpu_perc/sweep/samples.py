@@ -12,17 +12,17 @@ import pandas as pd
 
 from gpu_perc import backends
 from gpu_perc.backends.base import INDEX_BLOCK, Backend, Stop
-from gpu_perc.machine import thread_count, within_memory, workers_that_fit
+from gpu_perc.machine import thread_count, within_memory
 from gpu_perc.model.choosing import models_from_options
 from gpu_perc.model.measures import SIGMA
 from gpu_perc.model.stream import Stream
 from gpu_perc.options import Count, Numbers, RunOptions, public
-from gpu_perc.sampling import agreement, connected
+from gpu_perc.sampling import agreement, connected, sampler_of
 from gpu_perc.sampling.between_terminals import values_of
 from gpu_perc.sampling.exact_sums import Connected
 from gpu_perc.sweep.pacing import Pace
 from gpu_perc.sweep.plan import Request, new_seed
-from gpu_perc.sweep.workers import memory_needed
+from gpu_perc.sweep.workers import fitting_workers
 
 _MOST_ROWS = 2**18
 _PIECE_SECONDS = 1.0
@@ -72,10 +72,7 @@ def connected_samples(
     chosen = choice.backend
     drawn_seed = new_seed() if request.seed is None else request.seed
     streams = [replace(stream, seed=drawn_seed) for stream in request.streams]
-    workers = [
-        workers_that_fit(chosen.workers(cores), memory_needed(chosen, stream), stream.network)
-        for stream in streams
-    ]
+    workers = [fitting_workers(chosen.workers(cores), chosen, stream) for stream in streams]
     return (
         _table(stream, piece, choice.description)
         for stream, count in zip(streams, workers, strict=True)
@@ -102,7 +99,7 @@ def pieces(backend: Backend, stream: Stream, samples: int, workers: int = 1) -> 
                     flying.append((pool.submit(_timed, backend, stream, first, taken, stop), taken))
                     first, ramp = first + taken, min(most, 4 * ramp)
                 future, taken = flying.popleft()
-                with within_memory(stream.network):
+                with within_memory(sampler_of(stream)):
                     piece, seconds = future.result()
                 pace.note(taken, seconds)
                 yield piece
@@ -121,13 +118,13 @@ def _timed(
 def _table(stream: Stream, found: Connected, backend: str) -> pd.DataFrame:
     values: dict[str, object] = {
         f"g_{pair}": found.conductances[:, k] if pair in stream.pairs else np.nan
-        for k, pair in enumerate(stream.model.shape.pairs)
+        for k, pair in enumerate(stream.model.outcomes.pairs)
     }
     if stream.components:
         values |= {f"wraps_{name}": found.links[:, k] for k, name in enumerate(stream.events)}
         values |= dict(zip(map(SIGMA.column, stream.components), found.conductances.T, strict=True))
     for measure in stream.measures:
-        for k, pair in enumerate(stream.model.shape.pairs):
+        for k, pair in enumerate(stream.model.outcomes.pairs):
             values[measure.column(pair)] = column = np.full(len(found.indices), np.nan)
             if pair in stream.pairs:
                 column[found.links[:, k]] = values_of(measure, found, k)

@@ -10,21 +10,13 @@ from itertools import pairwise
 from gpu_perc.backends.base import INDEX_BLOCK
 from gpu_perc.model.measures import Tally
 from gpu_perc.model.stream import Stream
+from gpu_perc.sampling import sampler_of
 from gpu_perc.sweep.pacing import Pace
 from gpu_perc.sweep.plan import Plan
 from gpu_perc.sweep.workers import Taker
 from gpu_perc.table.rows import Row, row_of
 
 _MAX_GROUPS, _MAX_GROUPS_ON_A_CARD = 2**10, 2**15  # in one slice
-_MOST_WITH_MEASURES = 2**17  # since their connected samples are held in memory
-
-
-def most_samples(stream: Stream) -> int:
-    """In one slice, whoever takes it."""
-    if not stream.measures and not stream.components:
-        return INDEX_BLOCK
-    # Where it is rare, under one sample in L / 4 is connected.
-    return _MOST_WITH_MEASURES * (max(1, stream.size // 4) if stream.rarely_connects else 1)
 
 
 class Slicer:
@@ -48,7 +40,7 @@ class Slicer:
         pace = self.pace(taker)
         # The end of a stream is shared among the workers.
         share = max(-(-self.left // workers), min(8, pace.least))
-        count = min(pace.count, share, taker.most, most_samples(self.stream))
+        count = min(pace.count, share, taker.most, sampler_of(self.stream).most)
         groups = _MAX_GROUPS_ON_A_CARD if taker.lanes else _MAX_GROUPS
         first, end = self._ahead.popleft() if self._ahead else next(self._ranges)
         limit = min(first + count, (first // INDEX_BLOCK + 1) * INDEX_BLOCK)

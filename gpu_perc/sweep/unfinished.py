@@ -11,16 +11,23 @@ from pathlib import Path
 from gpu_perc.files.saving import write_file
 from gpu_perc.model.measures import Tally
 from gpu_perc.model.stream import STREAM_VERSION, Stream
-from gpu_perc.reductions import reduction_of
+from gpu_perc.sampling import sampler_of
 
 _AS_RELEASED = {"dense": "False", "sparse": "True"}
 _Key = tuple[str, int, int]  # what a stream is but for its seed; the seed; the group size
 
 
 def _name(stream: Stream) -> str:
-    name = reduction_of(stream).name  # since each rounds in its own way
+    name = sampler_of(stream).method  # since each rounds in its own way
     spelled = _AS_RELEASED.get(name, name)
-    parts = stream.model, *stream.model.p, stream.size, stream.rng, stream.condition, spelled
+    parts = (
+        stream.model,
+        *stream.model.fine_print,
+        stream.size,
+        stream.rng,
+        stream.condition,
+        spelled,
+    )
     return " ".join(map(str, (STREAM_VERSION, *parts, *(each.name for each in stream.measures))))
 
 

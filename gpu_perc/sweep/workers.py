@@ -9,11 +9,10 @@ from gpu_perc import backends
 from gpu_perc.backends.base import Backend, Stop
 from gpu_perc.errors import BackendError
 from gpu_perc.machine import thread_count, workers_that_fit
+from gpu_perc.model.ensemble import Ensemble
 from gpu_perc.model.measures import Tally
-from gpu_perc.model.shape import Model
 from gpu_perc.model.stream import Stream
-from gpu_perc.reductions import sample_memory
-from gpu_perc.sampling import agreement, tally
+from gpu_perc.sampling import agreement, sampler_of, tally
 
 Timed: TypeAlias = tuple[list[Tally], float]
 # Long beside the tail of a slice, in which only a few long walks are left.
@@ -65,8 +64,10 @@ def timed_tally(backend: Backend, stream: Stream, edges: Sequence[int], stop: St
         ) from None
 
 
-def memory_needed(backend: Backend, stream: Stream) -> int:
-    return int(backend.memory_factor * sample_memory(stream))
+def fitting_workers(wanted: int, backend: Backend, stream: Stream) -> int:
+    """As many as the memory allows. It raises TooLarge if that is none."""
+    sampler = sampler_of(stream)
+    return workers_that_fit(wanted, int(backend.memory_factor * sampler.memory), sampler)
 
 
 class Threads:
@@ -81,7 +82,7 @@ class Threads:
         self._threads = thread_count(threads)
         self.choice = backends.choose(backend, devices, reduce_on, self._threads, job)
         self._backend, self.description = self.choice.backend, self.choice.description
-        self._counts: dict[tuple[Model, int], int] = {}
+        self._counts: dict[tuple[Ensemble, int], int] = {}
         self._stop = Stop()
         self._running: dict[Future[Timed | None], Stop] = {}
         self._pool: ThreadPoolExecutor | None = None
@@ -89,8 +90,7 @@ class Threads:
     def prepare(self, streams: Sequence[Stream]) -> None:
         for stream in streams:
             wanted = self._backend.workers(self._threads)
-            need = memory_needed(self._backend, stream)
-            self._counts[stream.model, stream.size] = workers_that_fit(wanted, need, stream.network)
+            self._counts[stream.model, stream.size] = fitting_workers(wanted, self._backend, stream)
         self._widest = max(self._counts.values(), default=1)
         self._pool = ThreadPoolExecutor(self._widest)
 

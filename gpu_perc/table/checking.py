@@ -8,8 +8,9 @@ import pandas as pd
 from gpu_perc.arrays import Bools, Floats, Ints
 from gpu_perc.errors import InputError
 from gpu_perc.model.choosing import SHAPE_KINDS
+from gpu_perc.model.ensemble import Ensemble
 from gpu_perc.model.measures import GAMMA, SIGMA, P, attempts_of, count_of, covariances
-from gpu_perc.model.shape import Model, Shape
+from gpu_perc.model.outcomes import Outcomes
 from gpu_perc.model.stream import CONDITION_FREE, MAX_SIZE
 from gpu_perc.table.fields import cleaned, is_rounded, place, refuse, require, with_places
 from gpu_perc.table.formats import Format
@@ -42,8 +43,8 @@ def checked(raw: pd.DataFrame, decimal: str = ".") -> pd.DataFrame:
     _check_ranges(table)
     for model, rows in _restore_models(table, form):
         _check_shape(table, form, model, rows)
-    for shape in form.shapes:
-        _check_counts(table, form, shape)
+    for outcomes in form.outcomes:
+        _check_counts(table, form, outcomes)
     _check_means(table, form)
     return with_types(table)
 
@@ -72,7 +73,7 @@ def _check_ranges(table: pd.DataFrame) -> None:
     require(table, (table["group"] >= 0) & (last < 2.0**63), "there is no group {group}")
 
 
-def _restore_models(table: pd.DataFrame, form: Format) -> list[tuple[Model, Ints]]:
+def _restore_models(table: pd.DataFrame, form: Format) -> list[tuple[Ensemble, Ints]]:
     """Returns each model with the positions of its rows."""
     codes = pd.factorize(ranks(table, form.model))[0]
     order = np.argsort(codes, kind="stable")
@@ -108,14 +109,14 @@ def _restore_models(table: pd.DataFrame, form: Format) -> list[tuple[Model, Ints
     return list(zip(found, parts, strict=True))
 
 
-def _check_shape(table: pd.DataFrame, form: Format, model: Model, rows: Ints) -> None:
+def _check_shape(table: pd.DataFrame, form: Format, model: Ensemble, rows: Ints) -> None:
     """What depends on the model: its format, its conditions, its sigma and its heights."""
 
     def require_here(good: Bools, cause: str) -> None:
         if not good.all():
             require(table.iloc[rows], good, cause)
 
-    number, allowed = oldest_for(model).number, (CONDITION_FREE, *model.shape.conditions)
+    number, allowed = oldest_for(model).number, (CONDITION_FREE, *model.outcomes.conditions)
     require_here(
         table["format"].to_numpy()[rows] == number, f"{model} has format {number}, not {{format}}"
     )
@@ -123,7 +124,7 @@ def _check_shape(table: pd.DataFrame, form: Format, model: Model, rows: Ints) ->
         table["condition"].iloc[rows].isin(allowed).to_numpy(),
         f"{model} has no condition {{condition}}",
     )
-    own = model.shape.components(model)
+    own = model.components
     if lacking := [SIGMA.column(each) for each in own if each not in form.components]:
         refuse(table, int(rows[0]), f"{model} needs the column {', '.join(lacking)}")
     for component in form.components:
@@ -131,7 +132,7 @@ def _check_shape(table: pd.DataFrame, form: Format, model: Model, rows: Ints) ->
         x = table[mean].to_numpy()[rows]
         good = np.isnan(x) != (component in own)
         if component in own:
-            conducting = table[count_of(model.shape.conducts)].to_numpy()[rows] > 0
+            conducting = table[count_of(model.outcomes.conducts)].to_numpy()[rows] > 0
             signed = len(set(component)) > 1
             possible = (x >= 0) | signed if component else x > 0
             good &= np.where(conducting, possible, x == 0)
@@ -139,29 +140,31 @@ def _check_shape(table: pd.DataFrame, form: Format, model: Model, rows: Ints) ->
         require_here(~(table[spread].to_numpy()[rows] < 0), f"{spread} is negative")
     if "H" in form.sizes:
         sizes, inverse = np.unique(table["L"].to_numpy()[rows], return_inverse=True)
-        heights = np.array([model.shape.height(size) for size in sizes.tolist()])[inverse]
+        heights = np.array([model.height(size) for size in sizes.tolist()])[inverse]
         given = np.nan_to_num(table["H"].to_numpy(float)[rows])
         require_here(given == heights, f"H is {{H}}, which {model} does not have at L = {{L}}")
 
 
-def _check_counts(table: pd.DataFrame, form: Format, shape: Shape) -> None:
-    """Of the columns that this shape names."""
+def _check_counts(table: pd.DataFrame, form: Format, outcomes: Outcomes) -> None:
+    """Of the columns that these outcomes name."""
     samples = table["samples"]
-    for terminal in shape.terminals:
+    for terminal in outcomes.terminals if outcomes.conditions else ():
         name = attempts_of(terminal)
-        redrawn = table["condition"].isin([each for each in shape.conditions if terminal in each])
+        redrawn = table["condition"].isin(
+            [each for each in outcomes.conditions if terminal in each]
+        )
         good = np.where(redrawn, table[name] >= samples, table[name] == 0)
         require(table, good, f"{name} is {{{name}}} for {{samples}} samples under {{condition}}")
     weight: Floats | float = 1.0
     if (table["condition"] != CONDITION_FREE).any():
         weight = survival(samples.to_numpy(float), table[form.attempts].to_numpy(float))
-    for event in shape.events:
+    for event in outcomes.events:
         n, p = count_of(event), P.column(event)
-        conditions = [each for each in form.words["condition"] if event in shape.estimated(each)]
+        conditions = [each for each in form.words["condition"] if event in outcomes.estimated(each)]
         estimated = table["condition"].isin(conditions)
         if "shape" in table:
             estimated &= table["shape"].isin(
-                [each.name for each in SHAPE_KINDS if event in each.events]
+                [each.shape for each in SHAPE_KINDS if event in each.outcomes.events]
             )
         good = np.where(estimated, (table[n] >= 0) & (table[n] <= samples), table[n].isna())
         require(table, good, f"{n} is {{{n}}} for {{samples}} samples with condition {{condition}}")
@@ -172,11 +175,13 @@ def _check_counts(table: pd.DataFrame, form: Format, shape: Shape) -> None:
             f"{p} = {{{p}}} contradicts the count {n} = {{{n}}} of {{samples}} samples",
         )
         table[p] = expected
-    for rarer, other in permutations(shape.events, 2):
-        if shape.both(rarer, other) == rarer:
+    for rarer, other in permutations(outcomes.events, 2):
+        if outcomes.both(rarer, other) == rarer:
             a, b = count_of(rarer), count_of(other)
             require(table, ~(table[a] > table[b]), f"{a} = {{{a}}} exceeds {b} = {{{b}}}")
-    connected = shape.samples_with_a_link({event: table[count_of(event)] for event in shape.events})
+    connected = outcomes.samples_with_a_link(
+        {event: table[count_of(event)] for event in outcomes.events}
+    )
     require(table, ~(connected > samples), "the counts add up to more than the {samples} samples")
 
 

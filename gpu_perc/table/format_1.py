@@ -7,14 +7,15 @@ from typing import Any
 
 from gpu_perc.model import triangle
 from gpu_perc.model.disorder import Disorder
-from gpu_perc.model.shape import Model
+from gpu_perc.model.on_lattice import OnLattice
+from gpu_perc.model.outcomes import AT_CORNERS
 from gpu_perc.table.formats import Format
 
 ANGLES = [f"angle_{corner}" for corner in triangle.CORNERS]
 BOND_P = ["p1", "p2", "p3"]
 
 
-def _describe(model: Model) -> dict[str, Any]:
+def _describe(model: OnLattice) -> dict[str, Any]:
     return {
         "lattice": model.lattice,
         **dict(zip(ANGLES, model.angles or [None] * 3, strict=True)),
@@ -24,7 +25,7 @@ def _describe(model: Model) -> dict[str, Any]:
     }
 
 
-def _model_of(row: Mapping[Any, Any]) -> Model:
+def _model_of(row: Mapping[Any, Any]) -> triangle.Triangle:
     p, angles = ([float(row[name]) for name in names] for names in (BOND_P, ANGLES))
     if row["lattice"] in triangle.LATTICES:
         model = triangle.on_lattice(row["lattice"], p[0], free=row["corner_bonds"] == "random")
@@ -37,7 +38,7 @@ def _model_of(row: Mapping[Any, Any]) -> Model:
 
 FORMAT_1 = Format(
     1,
-    (triangle.TRIANGLE,),
+    (AT_CORNERS,),
     {
         "lattice": (*triangle.LATTICES, triangle.ANISOTROPIC),
         **dict.fromkeys(ANGLES + BOND_P, float),
@@ -47,7 +48,6 @@ FORMAT_1 = Format(
     _describe,
     _model_of,
     can_describe=lambda model: (
-        (model.shape, model.dilution) == (triangle.TRIANGLE, "bond")
-        and model.disorder.kind != "binary"
+        model.shape == "triangle" and not model.of_sites and model.disorder.kind != "binary"
     ),
 )

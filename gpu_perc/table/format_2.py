@@ -12,23 +12,26 @@ from gpu_perc.errors import InputError
 from gpu_perc.model import rectangle, triangle
 from gpu_perc.model.choosing import DILUTIONS
 from gpu_perc.model.disorder import Disorder
-from gpu_perc.model.shape import Model
+from gpu_perc.model.ensemble import Ensemble
+from gpu_perc.model.on_lattice import OnLattice
+from gpu_perc.model.outcomes import AT_CORNERS
 from gpu_perc.table.format_1 import FORMAT_1
 from gpu_perc.table.formats import Format
 
 _SHAPES = ("triangle", "rectangle")
 
 
-def _describe(model: Model) -> dict[str, Any]:
-    aspect = model.shape.aspect if isinstance(model.shape, rectangle.Rectangle) else None
+def _describe(model: OnLattice) -> dict[str, Any]:
+    aspect = model.aspect if isinstance(model, rectangle.Rectangle) else None
     return {
-        "shape": model.shape.name,
+        "shape": model.shape,
         "dilution": model.dilution,
         "aspect": aspect,
     } | FORMAT_1.describe(model)
 
 
-def _model_of(row: Mapping[Any, Any]) -> Model:
+def _model_of(row: Mapping[Any, Any]) -> Ensemble:
+    model: OnLattice
     if (row["shape"], row["lattice"]) == ("rectangle", triangle.ANISOTROPIC):
         p = float(row["p1"]), float(row["p2"])
         model = rectangle.with_probabilities(float(row["aspect"]), p)
@@ -45,11 +48,11 @@ def _model_of(row: Mapping[Any, Any]) -> Model:
 
 FORMAT_2 = Format(
     2,
-    (triangle.TRIANGLE,),
+    (AT_CORNERS,),
     {"shape": _SHAPES, "dilution": DILUTIONS, "aspect": float, **FORMAT_1.model_columns},
     _describe,
     _model_of,
-    can_describe=lambda model: model.shape.name in _SHAPES,
+    can_describe=lambda model: model.shape in _SHAPES,
     sizes=("L", "H"),
     defaults={"shape": "triangle", "dilution": "bond"},
 )

@@ -11,28 +11,29 @@ from typing import Any
 from gpu_perc.model import torus
 from gpu_perc.model.choosing import DILUTIONS, SHAPES
 from gpu_perc.model.disorder import Disorder
-from gpu_perc.model.shape import Model
+from gpu_perc.model.ensemble import Ensemble
+from gpu_perc.model.outcomes import WINDINGS
 from gpu_perc.model.triangle import ANISOTROPIC
 from gpu_perc.networks.lattices import LATTICES
 from gpu_perc.table.format_2 import FORMAT_2
 from gpu_perc.table.formats import Format
 
 
-def _describe(model: Model) -> dict[str, Any]:
-    words = {"shape": model.shape.name, "lattice": model.lattice, "dilution": model.dilution}
+def _describe(model: torus.Torus) -> dict[str, Any]:
+    words = {"shape": model.shape, "lattice": model.lattice, "dilution": model.dilution}
     return words | {"p": model.p[0], "disorder": str(model.disorder)}
 
 
-def _model_of(row: Mapping[Any, Any]) -> Model:
+def _model_of(row: Mapping[Any, Any]) -> Ensemble:
     model = torus.on_lattice(row["lattice"], float(row["p"]), row["dilution"])
     return replace(model, disorder=Disorder.parse(row["disorder"]))
 
 
 FORMAT_3 = Format(
     3,
-    (torus.TORUS,),
+    (WINDINGS,),
     {
-        "shape": (torus.TORUS.name,),
+        "shape": (torus.Torus.shape,),
         "lattice": tuple(LATTICES),
         "dilution": DILUTIONS,
         "p": float,
@@ -40,23 +41,23 @@ FORMAT_3 = Format(
     },
     _describe,
     _model_of,
-    can_describe=lambda model: model.shape == torus.TORUS,
+    can_describe=lambda model: model.shape == torus.Torus.shape,
     components=("", *torus.COMPONENTS[:3]),
 )
 
 
-def _describe_any(model: Model) -> dict[str, Any]:
+def _describe_any(model: Ensemble) -> dict[str, Any]:
     own = FORMAT_3 if FORMAT_3.can_describe(model) else FORMAT_2
     return dict.fromkeys(ALL_FORMATS.model) | {"corner_bonds": "random"} | own.describe(model)
 
 
-def _model_of_any(row: Mapping[Any, Any]) -> Model:
+def _model_of_any(row: Mapping[Any, Any]) -> Ensemble:
     return (FORMAT_3 if row["shape"] in FORMAT_3.words["shape"] else FORMAT_2).model_of(row)
 
 
 ALL_FORMATS: Format = Format(
     3,
-    (*FORMAT_2.shapes, *FORMAT_3.shapes),
+    (*FORMAT_2.outcomes, *FORMAT_3.outcomes),
     {**FORMAT_2.model_columns, "shape": SHAPES, "lattice": (*LATTICES, ANISOTROPIC), "p": float},
     _describe_any,
     _model_of_any,

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
+from gpu_perc.model.ensemble import Ensemble
 from gpu_perc.model.measures import (
     GAMMA,
     SIGMA,
@@ -15,7 +16,7 @@ from gpu_perc.model.measures import (
     covariances,
     in_their_order,
 )
-from gpu_perc.model.shape import Model, Shape
+from gpu_perc.model.outcomes import Outcomes
 from gpu_perc.model.stream import CONDITION_FREE, GENERATORS
 
 RANGE = ["group_size", "group", "samples"]
@@ -24,13 +25,13 @@ RANGE = ["group_size", "group", "samples"]
 @dataclass(frozen=True)
 class Format:
     number: int
-    shapes: tuple[Shape, ...]  # whose terminals and events name the columns
+    outcomes: tuple[Outcomes, ...]  # whose terminals and events name the columns
     # The columns that describe the model. A column of words lists those that it may hold.
     model_columns: Mapping[str, tuple[str, ...] | type] = field(compare=False)
-    describe: Callable[[Model], dict[str, Any]] = field(compare=False)
+    describe: Callable[[Any], dict[str, Any]] = field(compare=False)
     # The model that a row was written for, even if a spreadsheet has rounded its numbers.
-    model_of: Callable[[Mapping[Any, Any]], Model] = field(compare=False)
-    can_describe: Callable[[Model], bool] = field(compare=False)
+    model_of: Callable[[Mapping[Any, Any]], Ensemble] = field(compare=False)
+    can_describe: Callable[[Any], bool] = field(compare=False)
     sizes: tuple[str, ...] = ("L",)
     # What its own columns hold in the rows of another format. The others are empty there.
     defaults: Mapping[str, str | int] = field(default_factory=dict, compare=False)
@@ -43,15 +44,15 @@ class Format:
 
     @cached_property
     def events(self) -> list[str]:
-        return [event for shape in self.shapes for event in shape.events]
+        return [*dict.fromkeys(event for each in self.outcomes for event in each.events)]
 
     @cached_property
     def pairs(self) -> list[str]:
-        return [pair for shape in self.shapes for pair in shape.pairs]
+        return [*dict.fromkeys(pair for each in self.outcomes for pair in each.pairs)]
 
     @cached_property
     def conditions(self) -> list[str]:
-        return [each for shape in self.shapes for each in shape.conditions]
+        return [condition for each in self.outcomes for condition in each.conditions]
 
     @cached_property
     def of_sigma(self) -> list[str]:
@@ -77,7 +78,7 @@ class Format:
 
     @cached_property
     def attempts(self) -> list[str]:
-        return [attempts_of(terminal) for shape in self.shapes for terminal in shape.terminals]
+        return [attempts_of(x) for each in self.outcomes if each.conditions for x in each.terminals]
 
     @cached_property
     def probabilities(self) -> list[str]:

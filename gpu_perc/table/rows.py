@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gpu_perc.arrays import Floats, Ints
+from gpu_perc.model.ensemble import Ensemble
 from gpu_perc.model.measures import (
     GAMMA,
     SIGMA,
@@ -16,7 +17,6 @@ from gpu_perc.model.measures import (
     covariances,
     optional_measures,
 )
-from gpu_perc.model.shape import Model
 from gpu_perc.model.stream import Stream
 from gpu_perc.model.torus import COMPONENTS
 from gpu_perc.table.format_1 import FORMAT_1
@@ -50,7 +50,7 @@ def format_of(columns: Iterable[Any]) -> Format:
     )
 
 
-def oldest_for(model: Model) -> Format:
+def oldest_for(model: Ensemble) -> Format:
     return next(each for each in FORMATS if each.can_describe(model))
 
 
@@ -64,7 +64,7 @@ def format_for(streams: Sequence[Stream]) -> Format:
 def widest(*formats: Format) -> Format:
     """The format that has the columns of all."""
     newest = max(formats, key=lambda each: each.number)
-    if len({each.shapes for each in formats}) > 1:
+    if len({each.outcomes for each in formats}) > 1:
         newest = ALL_FORMATS
     for each in formats:
         newest = newest.with_components(each.components)
@@ -75,7 +75,7 @@ def every_column() -> list[str]:
     return ALL_FORMATS.with_components(_EVERY_COMPONENT).with_measures(*optional_measures()).columns
 
 
-def model_of(row: Mapping[Any, Any]) -> Model:
+def model_of(row: Mapping[Any, Any]) -> Ensemble:
     return format_of(row).model_of(row)
 
 
@@ -102,7 +102,7 @@ def row_of(form: Format, stream: Stream, group_size: int, group: int, tally: Tal
     }
     fields |= {"L": stream.size, "seed": stream.seed, "samples": tally.samples}
     fields |= {
-        "H": stream.model.shape.height(stream.size) or None,
+        "H": stream.model.height(stream.size) or None,
         "group_size": group_size,
         "group": group,
     }

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -13,6 +14,7 @@ from gpu_perc.errors import InputError
 from gpu_perc.files.saving import cannot_write
 from gpu_perc.files.text import as_utf8
 from gpu_perc.model.choosing import models_from_options, options_from_name
+from gpu_perc.model.parameters import values_of
 from gpu_perc.options.parsing import real_number
 
 _ROWS_AT_ONCE = 2**18
@@ -81,7 +83,7 @@ def sample_tables(samples: object, columns: Sequence[str]) -> Iterator[pd.DataFr
 
 def _has_p(name: str, p: object) -> bool:
     (model,) = models_from_options(**options_from_name(name))
-    return abs(model.p[0] - real_number(p, "--p")) < 1e-7
+    return abs(values_of(model).get("p", math.inf) - real_number(p, "--p")) < 1e-7
 
 
 def options_of_sample(

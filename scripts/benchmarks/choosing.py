@@ -20,8 +20,8 @@ from gpu_perc.errors import InputError
 from gpu_perc.model.choosing import models_from_options
 from gpu_perc.model.stream import Stream
 from gpu_perc.networks.stack import Stack
-from gpu_perc.reductions import REDUCTIONS, reduce, reduction_of, sample_seconds
-from gpu_perc.sampling import tally
+from gpu_perc.reductions import REDUCTIONS, reduce, reduction_of
+from gpu_perc.sampling import sampler_of, tally
 from gpu_perc.solving.images import stack_of_images
 from gpu_perc.solving.network import analysed
 
@@ -93,7 +93,7 @@ def seconds(samples: Stream | Stack, name: str, limit: float) -> float:
     if isinstance(samples, Stack):
         count = len(samples)
     else:
-        count = 8 * round(0.001 / each) if (each := sample_seconds(samples)) < 0.001 else 4
+        count = 8 * round(0.001 / each) if (each := sampler_of(samples).seconds) < 0.001 else 4
     times: list[float] = []
     while len(times) < 5 and sum(times) < 0.6:
         vars(named.network).get("orders", {}).clear()

@@ -26,8 +26,8 @@ from gpu_perc.analysis.fitting.controlled import controlled_exponent
 from gpu_perc.analysis.fitting.forms import Extrapolation
 from gpu_perc.arrays import Floats
 from gpu_perc.errors import InputError
+from gpu_perc.model.ensemble import Ensemble
 from gpu_perc.model.measures import COUNTS, Measure, R
-from gpu_perc.model.shape import Model
 
 CORRECTIONS, SMALLEST = "log,1,2", 16
 OTHER_CORRECTIONS = ("0.75,1,2", "log,1,1.5", "0.75,1,1.5")
@@ -38,17 +38,17 @@ OTHER_SMALLEST = (24, 32, 48)
 class System:
     """The steps 1 to 3."""
 
-    model: Model
+    model: Ensemble
     fit: Extrapolation
     form_error: float
     range_error: float
 
     @classmethod
-    def of(cls, study: Study, model: Model, target: Measure) -> "System":
+    def of(cls, study: Study, model: Ensemble, target: Measure) -> "System":
         def fit(corrections: str, smallest: int) -> Extrapolation:
             options = FitOptions.parse(min_size=smallest, corrections=corrections)
             controls = [each for each in COUNTS if each != target]
-            pairs = model.shape.mirrors(model)[0]
+            pairs = model.mirrors[0]
             exponent = controlled_exponent(study, model, pairs, target, controls, options)
             if not (exponent and exponent.found):
                 raise InputError(f"{model} has too few samples for the rule. Run more of them.")
@@ -120,7 +120,7 @@ class Quoted:
         freed, pulls = {each: Combined.of(study, each) for each in COUNTS}, {}
         for measure, found in freed.items():
             model = found.systems[0].model
-            known, error = measure.expected(model, model.shape.pairs[0])
+            known, error = measure.expected(model, model.outcomes.pairs[0])
             pulls[measure] = float((found.value - known) / np.hypot(found.error, error))
         return cls(Combined.of(study, R), freed, pulls)
 

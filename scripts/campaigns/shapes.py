@@ -5,7 +5,7 @@ from itertools import product
 import gpu_perc
 from campaigns import DATA
 from campaigns.corners import sample_seconds
-from gpu_perc.model.triangle import PAIRS, TRIANGLE
+from gpu_perc.model.triangle import PAIRS, Triangle
 
 FOLDER = DATA / "beyond"
 SHAPES = ("90,60,30", "80,60,40", "75,55,50")
@@ -30,7 +30,7 @@ def run(angles: str, condition: str, size: int, groups: int) -> None:
 
 def main() -> None:
     FOLDER.mkdir(exist_ok=True)
-    for angles, condition, size in product(SHAPES, TRIANGLE.events, SIZES):
+    for angles, condition, size in product(SHAPES, Triangle.outcomes.events, SIZES):
         run(angles, condition, size, 20)
     for condition, size in product(PAIRS, LARGER_SIZES):
         run(SHAPES[0], condition, size, 100)

@@ -6,6 +6,7 @@ Each table follows its mark `<!-- name -->` in the page, up to an empty line.
 import re
 from collections.abc import Iterable, Sequence
 from functools import partial
+from typing import cast
 
 import pandas as pd
 from campaigns import DATA, conductivity, corners, quoting, shapes, tori, whole_rounds
@@ -14,6 +15,7 @@ import gpu_perc
 from gpu_perc.analysis.averages.study import Study
 from gpu_perc.analysis.exponents import exponents
 from gpu_perc.analysis.fit_options import FitOptions
+from gpu_perc.model.on_lattice import OnLattice
 from gpu_perc.model.triangle import CORNERS
 from gpu_perc.report import canvas
 from gpu_perc.report.figures import panels_of, side_by_side, stability_panel
@@ -44,7 +46,7 @@ def extent(study: Study) -> str:
 def of_t(study: Study) -> dict[str, str]:
     quoted = quoting.Quoted.of(study)
     found, (value, error) = quoted.conduction, quoted.result
-    names = [f"{each.model.dilution}s" for each in found.systems]
+    names = [f"{cast(OnLattice, each.model).dilution}s" for each in found.systems]
     systems = (
         [
             name,
@@ -98,7 +100,10 @@ def beside_theory(first: str, table: pd.DataFrame, names: Iterable[str]) -> str:
 def of_corners(study: Study) -> dict[str, str]:
     found = [each for each in exponents(study, FitOptions()) if each.traits.is_probability]
     names = (
-        "-".join(f"{(each.model.angles or ())[CORNERS.index(x)]:g}" for x in each.name[2:])
+        "-".join(
+            f"{(cast(OnLattice, each.model).angles or ())[CORNERS.index(x)]:g}"
+            for x in each.name[2:]
+        )
         for each in found
     )
     ratios = (

@@ -62,7 +62,7 @@ def test_each_measure_agrees_with_networkx_and_kirchhoff(backend, count, options
     plain = connected(backend, samples, 0, count, Stop())
     for ours, theirs in zip(found[:3], plain[:3], strict=True):
         np.testing.assert_array_equal(ours, theirs)
-    for k in map(samples.model.shape.pairs.index, samples.pairs):
+    for k in map(samples.model.outcomes.pairs.index, samples.pairs):
         wanted = expected(samples, count, k)
         assert found.indices[found.links[:, k]].tolist() == list(wanted) != []
         np.testing.assert_allclose(values(found, k), list(wanted.values()), rtol=1e-9, atol=1e-12)

@@ -97,10 +97,7 @@ def test_angles_give_critical_probabilities():
     assert triangle.with_probabilities((0.126433, 0.347296, 0.550440)).angles == pytest.approx(
         (80, 60, 40), abs=1e-3
     )
-    assert triangle.with_angles((70, 40, 70)).equivalent_pairs() == {
-        "AB": ("AB", "BC"),
-        "CA": ("CA",),
-    }
+    assert triangle.with_angles((70, 40, 70)).mirrors == [("AB", "BC"), ("CA",)]
 
 
 @pytest.mark.parametrize(

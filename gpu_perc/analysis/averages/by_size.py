@@ -10,13 +10,13 @@ from gpu_perc.analysis.averages.estimates import Estimates
 from gpu_perc.analysis.averages.study import Sources, Study
 from gpu_perc.analysis.averages.tails import verdict
 from gpu_perc.model.measures import P
-from gpu_perc.model.parameters import NAMES, curves, values_of
+from gpu_perc.model.parameters import OF_DISORDER, curves, values_of
 from gpu_perc.options import ModelChoice, public
 from gpu_perc.table.format_1 import ANGLES, BOND_P
 from gpu_perc.table.format_3 import ALL_FORMATS
 
 _NUMBERS = ["p", *BOND_P, *ANGLES, "aspect"]
-_OF_DISORDER = [name for name in NAMES if name not in _NUMBERS]
+_OF_DISORDER = [*dict.fromkeys(each.name for each in OF_DISORDER)]
 _COLUMNS = [
     *("model", "L", "observable", "value", "error", "samples", "connected", "error_from", "note"),
     *("reliable", "lower", "upper", *_NUMBERS, "expected", *_OF_DISORDER, "scan", "scanned"),
@@ -63,12 +63,10 @@ def averages(*results: Sources, **options: Unpack[ModelChoice]) -> pd.DataFrame:
         for model in curve.models
     }
     for each, by_size in models.items():
-        described = ALL_FORMATS.describe(each) | dict.fromkeys(NAMES) | values_of(each)
+        described = ALL_FORMATS.describe(each) | dict.fromkeys(_OF_DISORDER) | values_of(each)
         numbers = {name: np.nan if x is None else x for name, x in described.items()}
         first, last = ([numbers[name] for name in names] for names in (_NUMBERS, _OF_DISORDER))
-        limits = {
-            P.column(event): each.shape.limit_of_p(each, event) for event in each.shape.events
-        }
+        limits = {P.column(event): each.theory.limit_of_p(event) for event in each.outcomes.events}
         scan = scans.get(each, ("", ""))
         rows += [
             (str(each), at.size, *row, *first, limits.get(str(row[0])) or np.nan, *last, *scan)

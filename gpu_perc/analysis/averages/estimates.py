@@ -9,9 +9,9 @@ import pandas as pd
 
 from gpu_perc.analysis.averages.runs import Observable, Run, observables, sigma_between_bars
 from gpu_perc.arrays import Bools, Floats
+from gpu_perc.model.disorder import Disorder
+from gpu_perc.model.ensemble import Ensemble
 from gpu_perc.model.measures import GAMMA, Measure, in_their_order
-from gpu_perc.model.shape import Model
-from gpu_perc.table.format_3 import ALL_FORMATS
 from gpu_perc.table.rows import format_of, model_of
 
 RESAMPLINGS = 1000
@@ -24,7 +24,7 @@ _MAX_BLOCKS = 1000
 class Estimates:
     """One model at one size. Each array has an entry for each observable; NaN is "unknown"."""
 
-    def __init__(self, model: Model, size: int, runs: list[Run]) -> None:
+    def __init__(self, model: Ensemble, size: int, runs: list[Run]) -> None:
         self.model, self.size, self._runs = model, size, runs
         self.observables = runs[0].wanted
         self.names = [each.name for each in self.observables]
@@ -81,10 +81,10 @@ class Estimates:
     def _is_exact(self, k: int) -> bool:
         """Whether the model leaves no room for chance in it."""
         traits = self.observables[k].measure.traits
-        if not all(p in (0, 1) for p in self.model.p) or np.isnan(self.values[k]):
+        if not self.model.is_certain or np.isnan(self.values[k]):
             return False
         unweighted = traits.is_probability or traits.counts_bonds
-        return unweighted or self.model.disorder.kind == "unit" or not self.events[k]
+        return unweighted or self.model.law == Disorder() or not self.events[k]
 
     def product(self, powers: dict[str, float]) -> tuple[float, float]:
         """A product of powers of observables and its error, with their correlations."""
@@ -132,7 +132,7 @@ def _shares(amounts: Floats) -> Floats:
     return np.asarray(amounts / np.where(total > 0, total, 1))
 
 
-def estimates(table: pd.DataFrame) -> dict[Model, list[Estimates]]:
+def estimates(table: pd.DataFrame) -> dict[Ensemble, list[Estimates]]:
     """For each model of a checked table, by rising size."""
     form = format_of(table)
     numbers = [
@@ -143,12 +143,12 @@ def estimates(table: pd.DataFrame) -> dict[Model, list[Estimates]]:
         *(n for m in (GAMMA, *form.measures) for n in form.of_measure(m)),
     ]
     columns = {name: table[name].to_numpy(float) for name in numbers}
-    runs: dict[Model, dict[int, list[Run]]] = {}
+    runs: dict[Ensemble, dict[int, list[Run]]] = {}
     codes = table.groupby([*form.model, "L", "condition"], dropna=False).ngroup().to_numpy()
     order = np.argsort(codes, kind="stable")
     parts = np.split(order, np.flatnonzero(np.diff(codes[order])) + 1) if len(table) else []
     firsts = [table.iloc[rows[0]].to_dict() for rows in parts]
-    held: dict[Model, set[Measure]] = {}  # a model has only the measures that it was run with
+    held: dict[Ensemble, set[Measure]] = {}  # a model has only the measures that it was run with
     for rows, first in zip(parts, firsts, strict=True):
         held.setdefault(model_of(first), set()).update(
             each
@@ -158,14 +158,13 @@ def estimates(table: pd.DataFrame) -> dict[Model, list[Estimates]]:
     for rows, first in zip(parts, firsts, strict=True):
         model = model_of(first)
         own = {name: column[rows] for name, column in columns.items()}
-        if full := model.shape.full_conductance(model, int(first["L"])):
-            own |= sigma_between_bars(own, model.shape.conducts, full)
-        run = Run(model.shape, observables(model, (GAMMA, *in_their_order(held[model]))), own)
+        if full := model.full_conductance(int(first["L"])):
+            own |= sigma_between_bars(own, model.outcomes.conducts, full)
+        run = Run(model.outcomes, observables(model, (GAMMA, *in_their_order(held[model]))), own)
         runs.setdefault(model, {}).setdefault(int(first["L"]), []).append(run)
-    lattices = ALL_FORMATS.words["lattice"]
     return {
         model: [Estimates(model, size, runs[model][size]) for size in sorted(runs[model])]
-        for model in sorted(runs, key=lambda m: (lattices.index(m.lattice), m.p, str(m)))
+        for model in sorted(runs, key=lambda m: (m.order, str(m)))
     }
 
 

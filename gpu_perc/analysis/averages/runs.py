@@ -9,8 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpu_perc.arrays import Floats
-from gpu_perc.model.measures import GAMMA, SIGMA, Measure, P, attempts_of, count_of
-from gpu_perc.model.shape import Model, Shape
+from gpu_perc.model.ensemble import Ensemble
+from gpu_perc.model.measures import GAMMA, SIGMA, TRACE, Measure, P, attempts_of, count_of
+from gpu_perc.model.outcomes import Outcomes
 from gpu_perc.table.rows import survival
 
 # With fewer groups or fewer events than these, their scatter says less than the counts do.
@@ -39,16 +40,19 @@ class Observable:
     @property
     def is_component(self) -> bool:
         """Of a tensor. Only the trace is fitted and drawn."""
-        return self.measure.traits.over_all_samples and self.events != ("",)
+        return self.measure.traits.over_all_samples and self.events != (TRACE,)
 
 
-def observables(model: Model, measures: Sequence[Measure]) -> list[Observable]:
-    shape = model.shape
-    pairs, others = shape.mirrors(model), [(event,) for event in shape.events[len(shape.pairs) :]]
+def observables(model: Ensemble, measures: Sequence[Measure]) -> list[Observable]:
+    pairs, outcomes = model.mirrors, model.outcomes
+    others = [(event,) for event in outcomes.events if event not in outcomes.pairs]
     probabilities = [Observable(P, events) for events in (*pairs, *others)]
     means = [Observable(each, events) for each in measures for events in pairs]
-    components = shape.components(model) or ("",) * bool(shape.conducts)
-    return probabilities + means + [Observable(SIGMA, (each,)) for each in components]
+    components = model.components
+    if outcomes.conducts and not components:  # between bars, sigma follows from the conductance
+        components = (TRACE,)
+    means += [Observable(SIGMA, (each,)) for each in components]
+    return probabilities + means + [Observable(each, (TRACE,)) for each in model.numbers]
 
 
 def sigma_between_bars(rows: Mapping[str, Floats], pair: str, full: float) -> dict[str, Floats]:
@@ -58,19 +62,22 @@ def sigma_between_bars(rows: Mapping[str, Floats], pair: str, full: float) -> di
     mean[np.abs(mean - 1) < 1e-11] = 1  # as in a full lattice, whatever the rounding
     squares = np.maximum(n - 1, 0) * sd**2 + n * (1 - n / samples) * mean**2
     spread = np.sqrt(squares / np.maximum(samples - 1, 1))
-    return {SIGMA.column(""): n / samples * mean, SIGMA.spread_column(""): spread}
+    return {SIGMA.column(TRACE): n / samples * mean, SIGMA.spread_column(TRACE): spread}
 
 
 class Run:
     """Every array of results has one entry for each of the model's observables."""
 
-    def __init__(self, shape: Shape, wanted: list[Observable], rows: Mapping[str, Floats]) -> None:
+    def __init__(
+        self, outcomes: Outcomes, wanted: list[Observable], rows: Mapping[str, Floats]
+    ) -> None:
         def stacked(names: Iterable[str]) -> Floats:
             return np.array([rows[name] for name in names]).reshape(-1, len(rows["samples"])).T
 
-        self._shape, self.wanted = shape, wanted
-        samples, attempts = rows["samples"], stacked(map(attempts_of, shape.terminals))
-        self._counts = {event: np.nansum(rows[count_of(event)]) for event in shape.events}
+        self._outcomes, self.wanted = outcomes, wanted
+        samples = rows["samples"]
+        attempts = stacked(map(attempts_of, outcomes.terminals if outcomes.conditions else ""))
+        self._counts = {event: np.nansum(rows[count_of(event)]) for event in outcomes.events}
         over_all = np.array([each.measure.traits.over_all_samples for each in wanted])
         counts = [
             samples[:, None] if of_all else stacked(map(count_of, each.events))
@@ -95,7 +102,7 @@ class Run:
         luck = (share[:, None] - attempts[:, redrawn] / drawn[redrawn]).sum(axis=1)
 
         self.terms = np.array([n.sum() for n in counts])  # of each mean
-        self.events = np.where(over_all, self._counts.get(shape.conducts, 0), self.terms)
+        self.events = np.where(over_all, self._counts.get(outcomes.conducts, 0), self.terms)
         self.exposure = self.pooled * self.samples / max(self._survival, 1e-300)
         self.values, self.squares = np.zeros(len(wanted)), np.zeros(len(wanted))
         self.largest_squares = np.zeros(len(wanted))  # of any one group, about zero
@@ -125,7 +132,7 @@ class Run:
 
     def counting_covariance(self, values: Floats, spreads: Floats) -> Floats:
         """What independent samples imply, given each P and the variance of each conductance."""
-        wanted, shape = self.wanted, self._shape
+        wanted, outcomes = self.wanted, self._outcomes
         chances = {
             event: value
             for each, value in zip(wanted, values, strict=True)
@@ -137,14 +144,14 @@ class Run:
             m, own = self.pooled[a], wanted[a].events
             if not wanted[a].is_probability:
                 # Pairs of one sample are taken as fully correlated, which errs on the safe side.
-                shared = m * (m - 1) * self._counts[shape.both(own[0], own[-1])] if m > 1 else 0
+                shared = m * (m - 1) * self._counts[outcomes.both(own[0], own[-1])] if m > 1 else 0
                 covariance[a, a] = (
                     spreads[a] * (self.terms[a] + shared) / max(self.terms[a], 1) ** 2
                 )
                 continue
             for b in np.flatnonzero(self.pooled):
                 if wanted[b].is_probability:
-                    joint = chances[shape.both(own[0], wanted[b].events[-1])]
+                    joint = chances[outcomes.both(own[0], wanted[b].events[-1])]
                     together = joint + (a == b) * (values[a] - joint) / m
                     product = values[a] * values[b]
                     covariance[a, b] = (together * self._survival - product) / self.samples

@@ -10,8 +10,8 @@ import pandas as pd
 
 from gpu_perc.analysis.averages.estimates import Estimates, estimates
 from gpu_perc.errors import InputError
+from gpu_perc.model.ensemble import Ensemble
 from gpu_perc.model.parameters import curves
-from gpu_perc.model.shape import Model
 from gpu_perc.table.reading import Source, read_rows, settled
 from gpu_perc.table.rows import format_of, model_of, ranks
 
@@ -52,14 +52,14 @@ class Study:
             raise InputError("there is no finished group to work on. Run `gpu-perc sweep` first.")
         return study
 
-    def rows_of(self, model: Model) -> pd.DataFrame:
+    def rows_of(self, model: Ensemble) -> pd.DataFrame:
         numbers = ranks(self.table, format_of(self.table).model)
         firsts = np.unique(numbers, return_index=True)[1]
         own = np.array([model_of(self.table.iloc[first].to_dict()) == model for first in firsts])
         return self.table.loc[own[numbers]]
 
     @cached_property
-    def models(self) -> dict[Model, list[Estimates]]:
+    def models(self) -> dict[Ensemble, list[Estimates]]:
         return estimates(self.table)
 
     def once(self, question: Hashable, work: Callable[[], T]) -> T:

@@ -27,7 +27,7 @@ def verdict(at: Estimates, k: int) -> Verdict:
     observable, events = at.observables[k], int(at.events[k])
     if at.exact[k]:
         return Verdict()
-    if all(p in (0, 1) for p in at.model.p) and not events:
+    if at.model.is_certain and not events:
         return Verdict("no sample can connect at this p")
     more = more_samples(at.model, observable.events[0], at.conditioned)
     fewest = observable.measure.fewest_events
@@ -70,18 +70,19 @@ def typical_instead(at: Estimates) -> str:
 
 def heavy_tail(at: Estimates, k: int) -> str:
     """Why the mean k may be far too low, or nothing."""
-    events, disorder = at.events[k], at.model.disorder
+    events, disorder = at.events[k], at.model.law
     traits = at.observables[k].measure.traits
     if traits.logarithmic or traits.dissected is not None or at.observables[k].is_component:
         return ""  # bounded by the number of bonds or by the trace, or a logarithm
     fix = HEAVY_TAIL
-    if at.model.shape.pairs:
+    if at.model.outcomes.pairs:
         fix += f", or for the typical conductance {typical_instead(at)}"
-    if traits.infinite_with_weak_bonds and not disorder.has_finite_resistance:
+    if traits.infinite_with_weak_bonds and disorder and not disorder.has_finite_resistance:
         return f"the weakest bonds of {disorder} leave R no finite variance: {typical_instead(at)}"
     in_a_row = traits.bonds_in_tail and traits.bonds_in_tail(at.size)
     if (
         in_a_row
+        and disorder
         and disorder.kind == "lognormal"
         and (width := disorder.parameters[0] / in_a_row**0.5) > 1
     ):
@@ -93,7 +94,7 @@ def heavy_tail(at: Estimates, k: int) -> str:
     # That of the samples that conduct.
     relative_variance = (1 + at.spreads[k] / at.values[k] ** 2) * events / at.terms[k] - 1
     dominated = events / (1 + relative_variance) < _FEWEST_EFFECTIVE
-    wide = relative_variance > _WIDE and not disorder.is_mild
+    wide = relative_variance > _WIDE and not (disorder and disorder.is_mild)
     if wide and (dominated or at.largest_share[k] > _LARGEST_SHARE):
         return f"a few samples dominate the mean: {fix}"
     return ""

@@ -21,8 +21,9 @@ from gpu_perc.analysis.fitting.forms import Extrapolation
 from gpu_perc.analysis.fitting.known_corrections import Quantity
 from gpu_perc.analysis.fitting.outcome import Exponent
 from gpu_perc.arrays import Floats
+from gpu_perc.model.disorder import Disorder
+from gpu_perc.model.ensemble import Ensemble
 from gpu_perc.model.measures import COUNTS, GAMMA, LN_G, Measure, R, count_of, covariances
-from gpu_perc.model.shape import Model
 from gpu_perc.table.rows import format_of
 
 
@@ -102,7 +103,7 @@ class _Moments:
 
 
 def controlled_series(
-    rows: pd.DataFrame, model: Model, target: Observable, controls: Sequence[Measure]
+    rows: pd.DataFrame, model: Ensemble, target: Observable, controls: Sequence[Measure]
 ) -> tuple[Series, Floats, float] | None:
     """The series whose exponent is the target's, the controls' multiples, and the noise left.
 
@@ -127,7 +128,7 @@ def controlled_series(
 
 def controlled_exponent(
     study: Study,
-    model: Model,
+    model: Ensemble,
     pairs: tuple[str, ...],
     measure: Measure,
     controls: Sequence[Measure],
@@ -174,12 +175,12 @@ def controlled_exponents(study: Study, options: FitOptions) -> list[Exponent]:
     for model, by_size in study.models.items():
         held = {each.measure for each in by_size[0].observables}
         controls = [each for each in COUNTS if each in held]
-        if not controls or model.shape.why_no_exponents(model):
+        if not controls or model.theory.why_no_exponents:
             continue
         # R follows the counts most closely, but under disorder only ln g has mild tails.
-        liked = (R, LN_G, GAMMA) if model.disorder.kind == "unit" else (LN_G, GAMMA)
+        liked = (R, LN_G, GAMMA) if model.law == Disorder() else (LN_G, GAMMA)
         conduction = next(each for each in liked if each in held)
-        for pairs in model.shape.mirrors(model):
+        for pairs in model.mirrors:
             fits = [
                 controlled_exponent(study, model, pairs, measure, others, options)
                 for measure in (conduction, *controls)

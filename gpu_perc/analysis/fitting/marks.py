@@ -19,7 +19,8 @@ from gpu_perc.analysis.fitting.known_corrections import (
     Quantity,
     weak_bond_correction,
 )
-from gpu_perc.model.shape import Model
+from gpu_perc.model.ensemble import Ensemble
+from gpu_perc.model.theory import NU_IN
 
 # A reliable fit has so many sizes, spans this factor in L, and reaches this size.
 TRUSTED_SIZES, TRUSTED_SPAN, TRUSTED_LARGEST = 5, 16, 32
@@ -39,7 +40,7 @@ def is_short(series: Series) -> bool:
     return few or bool(sizes[-1] < max(TRUSTED_LARGEST, TRUSTED_SPAN * max(2, sizes[0])))
 
 
-def more_sizes(model: Model, series: Series, options: FitOptions, count: int = 0) -> str:
+def more_sizes(model: Ensemble, series: Series, options: FitOptions, count: int = 0) -> str:
     held, count = list(map(int, series.sizes)), max(count, TRUSTED_SIZES)
     return advice.more_sizes(
         model, held, series.thin, options, count, TRUSTED_SPAN, TRUSTED_LARGEST
@@ -47,7 +48,7 @@ def more_sizes(model: Model, series: Series, options: FitOptions, count: int = 0
 
 
 def of_the_model(
-    model: Model, by_size: Sequence[Estimates], observable: Observable
+    model: Ensemble, by_size: Sequence[Estimates], observable: Observable
 ) -> Iterator[str]:
     """For the mean of a measure at these sizes, whatever the fit."""
     traits = observable.measure.traits
@@ -57,7 +58,7 @@ def of_the_model(
     if heavy := [at.size for at in by_size if tails.heavy_tail(at, k)]:
         beyond = [at.size for at in by_size if at.size > heavy[-1]]
         fix = tails.HEAVY_TAIL.capitalize()
-        if model.shape.pairs:
+        if model.outcomes.pairs:
             fix += f", or {tails.typical_instead(by_size[-1])}"
         if len(beyond) >= TRUSTED_SIZES and beyond[-1] >= TRUSTED_SPAN * beyond[0]:
             fix = f"Use --min-size {beyond[0]}"
@@ -71,16 +72,17 @@ def of_the_model(
     yield from of_the_disorder(model, by_size[-1].size)
 
 
-def of_the_disorder(model: Model, largest: int) -> Iterator[str]:
+def of_the_disorder(model: Ensemble, largest: int) -> Iterator[str]:
     """For any measure that depends on the values of the bonds."""
-    disorder = model.disorder
+    if not (disorder := model.law):
+        return
     if (power := weak_bond_correction(model)) < SLOWEST_CORRECTION:
         yield (
             f"The weakest bonds of {disorder} add a correction L^-{power:.2f}, which no range of "
             "sizes can tell from the exponent. Run a --disorder that keeps away from 0, such as "
             "uniform:0.1:1, or compare the effective exponents at large --sizes."
         )
-    if largest < (needed := disorder.crossover(model.nu)):
+    if largest < (needed := disorder.crossover(NU_IN[model.dimension][0])):
         yield (
             f"The disorder {disorder} is so wide that the exponent crosses over slowly. Run "
             f"--sizes beyond {needed:.0f}, or a narrower --disorder."
@@ -101,7 +103,7 @@ def of_the_default_fit(
     found: Extrapolation, series: Series, options: FitOptions, quantity: Quantity
 ) -> list[str]:
     model, largest, doubts = quantity.model, int(series.sizes[-1]), list(quantity.doubts)
-    if distortion := model.shape.distortion(map(int, series.sizes)):
+    if distortion := model.distortion(map(int, series.sizes)):
         doubts.append(distortion)
     if is_short(series):
         doubts.append(
@@ -116,7 +118,7 @@ def of_the_default_fit(
         )
     elif quantity.weak_bonds and _still_drifts(series):
         doubts.append(
-            f"The weakest bonds of {model.disorder} add a slow correction, and the exponent still "
+            f"The weakest bonds of {model.law} add a slow correction, and the exponent still "
             f"drifts. {advice.larger_sizes(largest, options, 4)}."
         )
     tested = [fit.p_value for fit in found.fits if fit.dof]
@@ -137,7 +139,7 @@ def of_the_default_fit(
     return doubts
 
 
-def _untested(model: Model, series: Series, options: FitOptions) -> str:
+def _untested(model: Ensemble, series: Series, options: FitOptions) -> str:
     fitted = int((series.sizes > 1).sum())
     return f"No size is left to test the fit. {more_sizes(model, series, options, fitted + 1)}."
 
@@ -147,7 +149,7 @@ def of_another_fit(
     default: Extrapolation | None,
     series: Series,
     options: FitOptions,
-    model: Model,
+    model: Ensemble,
 ) -> list[str]:
     """Only the default method's errors have been tried, so any other fit is held against it."""
     if default is None:

@@ -9,8 +9,8 @@ import pandas as pd
 from gpu_perc.analysis.averages.estimates import Series
 from gpu_perc.analysis.fit_options import FitOptions
 from gpu_perc.analysis.fitting.forms import Extrapolation, NoFit
+from gpu_perc.model.ensemble import Ensemble
 from gpu_perc.model.measures import Measure, Traits
-from gpu_perc.model.shape import Model
 
 COLUMNS = [
     *("model", "observable", "exponent", "error", "statistical", "systematic"),
@@ -25,7 +25,7 @@ def _no_fit(options: FitOptions) -> Extrapolation:
 
 @dataclass(frozen=True)
 class Exponent:
-    model: Model
+    model: Ensemble
     name: str
     method: str
     series: Series  # all sizes, also those outside the user's range

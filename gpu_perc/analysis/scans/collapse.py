@@ -5,14 +5,12 @@ not enter. The corrections are x / L, x**2 / L, x / L**2, and x (p - p_c) for th
 scaling field. The threshold is then where the levels h(L) + eta ln L stop drifting with L.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from gpu_perc.analysis.advice import more_samples
-from gpu_perc.analysis.averages.estimates import Estimates, Series
-from gpu_perc.analysis.averages.runs import Observable
+from gpu_perc.analysis.averages.estimates import Series
 from gpu_perc.analysis.fit_options import FitOptions
 from gpu_perc.analysis.fitting import averaging, marks, methods
 from gpu_perc.analysis.fitting.forms import (
@@ -26,75 +24,12 @@ from gpu_perc.analysis.fitting.forms import (
 )
 from gpu_perc.analysis.fitting.known_corrections import Quantity
 from gpu_perc.analysis.fitting.two_fits import combined
-from gpu_perc.arrays import Bools, Floats
-from gpu_perc.model.measures import Measure, P
-from gpu_perc.model.parameters import P_OF_ALL, curves
-from gpu_perc.model.shape import Model
+from gpu_perc.analysis.scans.points import Points, Scan
+from gpu_perc.arrays import Floats
+from gpu_perc.model.measures import P
 
-# Of |x|, by the dimension. It only selects points, so the known nu in it biases nothing.
-_WINDOWS = {2: 1.0, 3: 0.35}
 FEWEST_SIZES = 4
-_NU_RANGE = 0.6, 1.65  # that is searched, over the known value
-
-Scan = Mapping[Model, list[Estimates]]
-
-
-def scans(models: Scan) -> dict[Model, Scan]:
-    """The runs that differ only in p, under their model at threshold."""
-    return {
-        critical: {model: models[model] for model in curve.models}
-        for curve in curves(models)
-        if curve.parameter is P_OF_ALL and (critical := curve.models[0].at_threshold)
-    }
-
-
-def best_sampled(scan: Scan, measure: Measure) -> Observable:
-    """The observable of this measure with the most usable points, and then the most events."""
-    every = [at for by_size in scan.values() for at in by_size]
-
-    def sampled(observable: Observable) -> tuple[int, float]:
-        k = every[0].observables.index(observable)
-        return sum(at.usable(observable.name) for at in every), sum(at.events[k] for at in every)
-
-    own = (each for each in every[0].observables if each.measure == measure)
-    return max((each for each in own if not each.is_component), key=sampled)
-
-
-@dataclass(frozen=True)
-class Points:
-    observable: Observable
-    distances: Floats  # p - p_c
-    series: Series
-    ran: tuple[tuple[float, int], ...]  # the distance and the size of every run, usable or not
-    nu: float  # the known value
-    window: float
-
-    @classmethod
-    def of(cls, critical: Model, scan: Scan, measure: Measure = P) -> "Points":
-        observable, p_c = best_sampled(scan, measure), critical.p[0]
-        each = [Series.of(by_size, observable) for by_size in scan.values()]
-        distances = np.repeat([model.p[0] - p_c for model in scan], list(map(len, each)))
-        sizes, logs, errors, steadied, resampled = map(
-            np.concatenate, zip(*(series.parts for series in each), strict=True)
-        )
-        ran = tuple((model.p[0] - p_c, at.size) for model in scan for at in scan[model])
-        series = Series(sizes, logs, errors, steadied, resampled)
-        return cls(observable, distances, series, ran, critical.nu, _WINDOWS[critical.dimension])
-
-    @property
-    def x(self) -> Floats:
-        return np.asarray(self.distances * self.series.sizes ** (1 / self.nu))
-
-    @property
-    def sizes(self) -> Floats:
-        return np.unique(self.series.sizes)
-
-    def within(self, window: float, smallest: float = 2, largest: float = np.inf) -> "Points":
-        """A size needs two points to say anything."""
-        sizes = self.series.sizes
-        keep: Bools = (np.abs(self.x) <= window) & (sizes >= smallest) & (sizes <= largest)
-        keep &= (keep & (sizes == sizes[:, None])).sum(axis=1) >= 2
-        return replace(self, distances=self.distances[keep], series=self.series[keep])
+_NU_RANGE = 0.6, 1.65  # that is searched, over the value about which the points are taken
 
 
 def _design(points: Points, nus: Floats, terms: int) -> Floats:
@@ -117,9 +52,9 @@ def _design(points: Points, nus: Floats, terms: int) -> Floats:
 
 
 def _fit(points: Points, most_terms: int) -> Fit:
-    series, spare = points.series, len(points.distances) - len(points.sizes) - 1
+    series, spare = points.series, len(points) - len(points.sizes) - 1
     terms = max(1, min(most_terms, spare - 1, 10 if len(points.sizes) > 3 else 4))
-    nus = points.nu * np.linspace(*_NU_RANGE, 29)
+    nus = points.about.nu * np.linspace(*_NU_RANGE, 29)
     for _ in range(3):
         best, coefficients, chi2 = best_design(
             _design(points, nus, terms), series.logs, series.steadied
@@ -136,18 +71,18 @@ def _fit(points: Points, most_terms: int) -> Fit:
 def _nu_by_two_fits(points: Points) -> Extrapolation:
     """The checks are a larger smallest size and half the window."""
     smallest = points.sizes[: len(points.sizes) - FEWEST_SIZES + 1]
-    fit = first_good(_fit(points.within(points.window, size), 9) for size in smallest)
-    larger = points.within(points.window, min(2 * fit.smallest, points.sizes[-3]))
+    fit = first_good(_fit(points.within(points.about.window, size), 9) for size in smallest)
+    larger = points.within(points.about.window, min(2 * fit.smallest, points.sizes[-3]))
     narrower = points.within(np.abs(points.x).max() / 2, fit.smallest)
     checks = [_fit(each, 9) for each in (larger, narrower) if len(each.sizes) >= 3]
-    return combined([fit], [*checks, _fit(points.within(points.window, points.sizes[-2]), 2)])
+    return combined([fit], [*checks, _fit(points.within(points.about.window, points.sizes[-2]), 2)])
 
 
 def _nu(points: Points) -> Extrapolation:
     """The default method's average, over smallest sizes, two windows and the number of terms."""
     parts = (
         points.within(window, size)
-        for window in (points.window, 0.6 * np.abs(points.x).max())
+        for window in (points.about.window, 0.6 * np.abs(points.x).max())
         for size in points.sizes[:-2]
     )
     # Seven terms hold two corrections to the slope. One alone would give too small an error.
@@ -166,24 +101,25 @@ def _levels(points: Points, nu: float) -> tuple[Series, float]:
     return levels, float(weights[0] @ series.logs)
 
 
-def _threshold(critical: Model, points: Points, nu: float, options: FitOptions) -> Extrapolation:
+def _threshold(scan: Scan, points: Points, nu: float, options: FitOptions) -> Extrapolation:
     """The levels are those of ln P at the p about which x was taken, whether or not that is p_c."""
-    (levels, slope), eta = _levels(points, nu), critical.exact_eta(points.observable.events[0]) or 0
+    levels, slope = _levels(points, nu)
+    eta = scan.model.theory.exact_eta(points.observable.events[0]) or 0
     found = methods.extrapolate(
         replace(levels, logs=levels.logs + eta * np.log(levels.sizes)),
         replace(options, method="default", corrections=None),
-        Quantity(critical, lambda form: form.leading_with(lambda L: -slope * L ** (1 / nu))),
+        Quantity(scan.model, lambda form: form.leading_with(lambda L: -slope * L ** (1 / nu))),
     )
-    return replace(found, value=critical.p[0] + found.value)
+    return replace(found, value=points.about.threshold + found.value)
 
 
-def _what_is_missing(critical: Model, points: Points, options: FitOptions) -> NoFit:
-    low, high = options.sizes
-    sizes = sorted({size for _, size in points.ran if max(2, low) <= size <= high})
+def _what_is_missing(scan: Scan, points: Points, options: FitOptions) -> NoFit:
+    (low, high), (p_c, nu, window, _) = options.sizes, points.about
+    sizes = sorted({at.size for at in scan.every if max(2, low) <= at.size <= high})
     near = [
-        size
-        for distance, size in points.ran
-        if abs(distance) * size ** (1 / points.nu) <= points.window
+        at.size
+        for at in scan.every
+        if abs(scan.place(at.model) - p_c) * at.size ** (1 / nu) <= window
     ]
     if len(sizes) < FEWEST_SIZES:
         missing = [str(size) for size in (4, 8, 16, 32, 64) if size not in sizes]
@@ -194,36 +130,32 @@ def _what_is_missing(critical: Model, points: Points, options: FitOptions) -> No
         )
         return NoFit(f"It needs {FEWEST_SIZES} sizes and has {len(sizes)}. {fix}.")
     if lacking := [size for size in sizes if near.count(size) < 3]:
-        step = float(f"{0.4 * points.window * sizes[-1] ** (-1 / points.nu):.1g}")
-        values = ",".join(
-            f"{round(critical.p[0], 4) + k * step:.4f}" for k in (-1.5, -0.5, 0.5, 1.5)
-        )
+        step = float(f"{0.4 * window * sizes[-1] ** (-1 / nu):.1g}")
+        values = ",".join(f"{round(p_c, 4) + k * step:.4f}" for k in (-1.5, -0.5, 0.5, 1.5))
         return NoFitAtTheseP(
-            f"Each size needs 3 values of p close to p_c = {critical.p[0]:.9g}, and L = "
+            f"Each size needs 3 values of p close to p_c = {p_c:.9g}, and L = "
             f"{', '.join(map(str, lacking))} has fewer. Add --p {values}."
         )
-    fix = more_samples(critical, points.observable.events[0])
+    fix = more_samples(scan.model, points.observable.events[0])
     return NoFit(f"Too few values of p have {P.fewest_events} connected samples: {fix}.")
 
 
-def _near_with_nu(
-    critical: Model, points: Points, options: FitOptions
-) -> tuple[Points, Extrapolation]:
+def _near_with_nu(scan: Scan, points: Points, options: FitOptions) -> tuple[Points, Extrapolation]:
     """The points that are fitted, and nu by the default method."""
-    near = points.within(points.window, max(2, options.sizes[0]), options.sizes[1])
-    if not len(near.distances) >= 3 * len(near.sizes) >= 3 * FEWEST_SIZES:
-        raise _what_is_missing(critical, points, options)
+    near = points.within(points.about.window, max(2, options.sizes[0]), options.sizes[1])
+    if not len(near) >= 3 * len(near.sizes) >= 3 * FEWEST_SIZES:
+        raise _what_is_missing(scan, points, options)
     if not _fixes_nu(default := _nu(near), near):
         raise NoFit("The averages are too noisy to fix nu. Run 10 times the --samples.")
     return near, default
 
 
 def _fixes_nu(found: Extrapolation, points: Points) -> bool:
-    return found.error < 0.5 and _NU_RANGE[0] < found.value / points.nu < _NU_RANGE[1]
+    return found.error < 0.5 and _NU_RANGE[0] < found.value / points.about.nu < _NU_RANGE[1]
 
 
-def fit_nu(critical: Model, points: Points, options: FitOptions) -> Extrapolation:
-    near, default = _near_with_nu(critical, points, options)
+def fit_nu(scan: Scan, points: Points, options: FitOptions) -> Extrapolation:
+    near, default = _near_with_nu(scan, points, options)
     found = _nu_by_two_fits(near) if options.method == "two-fits" else default
     if not _fixes_nu(found, near):
         raise NoFit(
@@ -234,22 +166,22 @@ def fit_nu(critical: Model, points: Points, options: FitOptions) -> Extrapolatio
     )
 
 
-def fit_threshold(critical: Model, points: Points, options: FitOptions) -> Extrapolation:
-    near, nu = _near_with_nu(critical, points, options)
-    return _threshold(critical, near, nu.value, options)
+def fit_threshold(scan: Scan, points: Points, options: FitOptions) -> Extrapolation:
+    near, nu = _near_with_nu(scan, points, options)
+    return _threshold(scan, near, nu.value, options)
 
 
-def fit_t(critical: Model, points: Points, options: FitOptions) -> Extrapolation:
+def fit_t(scan: Scan, points: Points, options: FitOptions) -> Extrapolation:
     """From sigma = L**(-t / nu) f(x): its own nu, times the exponent of its levels.
 
     The errors of the two factors add linearly, which holds for any correlation.
     """
-    near, nu = _near_with_nu(critical, points, options)
+    near, nu = _near_with_nu(scan, points, options)
     plain = replace(options, method="default", corrections=None)
-    ratio = methods.extrapolate(_levels(near, nu.value)[0], plain, Quantity(critical))
+    ratio = methods.extrapolate(_levels(near, nu.value)[0], plain, Quantity(scan.model))
     statistical = nu.statistical * ratio.value + nu.value * ratio.statistical
     systematic = nu.systematic * ratio.value + nu.value * ratio.systematic
     doubts = marks.of_a_collapse(nu, int(near.sizes[0]), int(near.sizes[-1])) or ratio.doubts
-    doubts = [*doubts, *marks.of_the_disorder(critical, int(near.sizes[-1]))]
+    doubts = [*doubts, *marks.of_the_disorder(scan.model, int(near.sizes[-1]))]
     errors = statistical, systematic, float(np.hypot(statistical, systematic))
     return Extrapolation(nu.value * ratio.value, *errors, nu.fits, doubts=doubts)

@@ -9,33 +9,32 @@ from gpu_perc.analysis.averages.estimates import RESAMPLINGS, Series
 from gpu_perc.analysis.fit_options import FitOptions
 from gpu_perc.analysis.fitting import averaging, marks
 from gpu_perc.analysis.fitting.forms import Extrapolation, Fit, NoFit, NoFitAtTheseP, powers, solver
-from gpu_perc.analysis.scans.collapse import Scan, best_sampled
+from gpu_perc.analysis.scans.points import Scan, Transition
 from gpu_perc.model.measures import P
-from gpu_perc.model.shape import Model
 
 _FEWEST_ROOTS = 3
 
 
-def rough_threshold(critical: Model, scan: Scan, options: FitOptions) -> Extrapolation:
+def rough_threshold(scan: Scan, known: Transition, options: FitOptions) -> Extrapolation:
     """Where P L**eta of the two largest sizes cross, between two values of p that were run."""
-    observable, by_size = best_sampled(scan, P), dict[int, dict[float, float]]()
-    eta = critical.exact_eta(observable.events[0]) or 0
-    for at in (at for each in scan.values() for at in each):
+    observable, by_size = scan.best_sampled(P), dict[int, dict[float, float]]()
+    eta = scan.model.theory.exact_eta(observable.events[0]) or 0
+    for at in scan.every:
         k, (low, high) = at.observables.index(observable), options.sizes
         if max(2, low) <= at.size <= high and at.samples[k]:
             chance = (at.values[k] * at.trials[k] + 0.5) / (at.trials[k] + 1)
             odds = chance * at.size**eta if eta else chance / (1 - chance)
-            by_size.setdefault(at.size, {})[at.model.p[0]] = float(np.log(odds))
+            by_size.setdefault(at.size, {})[scan.place(at.model)] = float(np.log(odds))
     for small, large in reversed(list(pairwise(sorted(by_size)))):
         common = sorted(by_size[small].keys() & by_size[large].keys())
         gaps = [(p, by_size[large][p] - by_size[small][p]) for p in common]
         rises = [(b - a, p, q, a) for (p, a), (q, b) in pairwise(gaps) if a < 0 <= b]
         if rises:
             rise, p, q, below = max(rises)
-            value, width = p - below / rise * (q - p), large ** (-1 / critical.nu)
+            value, width = p - below / rise * (q - p), large ** (-1 / known.nu)
             # Finite sizes shift a crossing too, by a small part of the transition's width.
             error = float(np.hypot((q - p) / 4, width / 5))
-            step = float(f"{0.3 * width / (critical.dimension - 1):.1g}")
+            step = float(f"{0.3 * width / (scan.model.dimension - 1):.1g}")
             ends = (round(max(0, min(1, round(value, 3) + k * step)), 6) for k in (-3, 3))
             doubt = (
                 f"A rough value, from where the curves of L = {small} and {large} cross. For a "
@@ -46,22 +45,24 @@ def rough_threshold(critical: Model, scan: Scan, options: FitOptions) -> Extrapo
     raise NoFit("The curves of P do not cross. Add values of --p on the other side.")
 
 
-def matching_threshold(
-    critical: Model, scan: Scan, window: float, options: FitOptions
-) -> Extrapolation:
+def matching_threshold(scan: Scan, known: Transition, options: FitOptions) -> Extrapolation:
     """The root of P_full + P_any = 1 at each size, extrapolated as L**-4 (Mertens and Ziff)."""
-    names = list(map(P.column, critical.shape.matching_events(critical)))
+    names = list(map(P.column, scan.model.theory.matching_events))
     roots = []
-    every = [at for by_size in scan.values() for at in by_size]
+    every = scan.every
     for size in sorted({at.size for at in every}):
-        width = window * size ** (-1 / critical.nu)
+        width = known.window * size ** (-1 / known.nu)
         own = [at for at in every if at.size == size and all(map(at.usable, names))]
         k = [every[0].names.index(name) for name in names]
         centre = min(own, key=lambda at: abs(at.values[k].sum() - 1), default=None)
-        own = [at for at in own if centre and abs(at.model.p[0] - centre.model.p[0]) <= width / 2]
+        own = [
+            at
+            for at in own
+            if centre and abs(scan.place(at.model) - scan.place(centre.model)) <= width / 2
+        ]
         if len(own) < 3 or not max(2, options.sizes[0]) <= size <= options.sizes[1]:
             continue
-        p = np.array([at.model.p[0] for at in own])
+        p = np.array([scan.place(at.model) for at in own])
         excess = np.array([at.values[k].sum() - 1 for at in own])
         moves = np.array([at.resampled[:, k].sum(axis=1) for at in own])
         if excess.min() < 0 < excess.max():

@@ -29,7 +29,7 @@ def draw(stream: Stream, first: int, count: int, stop: Stop) -> Samples:
 
 def _attempts(samples: Samples, edges: Sequence[int]) -> list[Tally]:
     draws = samples.attempts + np.isin(range(3), samples.stream.conditioned_corners)
-    names = list(map(attempts_of, samples.stream.model.shape.terminals))
+    names = list(map(attempts_of, samples.stream.model.outcomes.terminals))
     parts = (draws[a - edges[0] : b - edges[0]] for a, b in pairwise(edges))
     return [
         Tally.of(len(part), dict(zip(names, part.sum(axis=0).tolist(), strict=False)))

@@ -49,7 +49,7 @@ class Samples:
     def cell_bonds(self, who: Ints, i: Ints, j: Ints) -> Bools:
         """Whether the bonds g1, g2, g3 (first axis) of cells (i, j) conduct in samples `who`."""
         stream = self.stream
-        if stream.model.dilution == "site":
+        if stream.in_kernels.of_sites:
             own, right, up = (
                 self._occupied(who, x, y) for x, y in ((i, j), (i + 1, j), (i, j + 1))
             )
@@ -57,7 +57,7 @@ class Samples:
         else:
             words = self.draw(who, i | j << 16, self._attempt(who, i, j, i + j + 1))
             bonds = np.array([words[k] >> 1 < stream.thresholds[k] for k in range(3)])
-        if stream.model.corner_bonds == "conducting":
+        if stream.on_lattice.corner_bonds == "conducting":
             bonds[1] |= j == stream.size - 1
             bonds[0] |= i == stream.size - 1
         return bonds
@@ -105,7 +105,7 @@ class Samples:
         return self.values_in_cells(who, k, i | j << 16)
 
     def values_in_cells(self, who: Ints, k: Ints, cell: Ints) -> Floats:
-        disorder = self.stream.model.disorder
+        disorder = self.stream.in_kernels.disorder
         if disorder.kind == "unit":
             return np.ones(len(who))
         words = self.draw(who, cell, ((k + 1) * MAX_ATTEMPTS).astype(np.uint32))
@@ -122,7 +122,7 @@ class Samples:
     def networks(self) -> Floats:
         """The conductances, with the network's `array_shape` for each sample."""
         g = self.conducting(self.stream.plane).astype(np.float64)
-        if self.stream.model.disorder.kind != "unit":
+        if self.stream.in_kernels.disorder.kind != "unit":
             where = np.nonzero(g)
             g[where] = self.values(*where)
         return g

@@ -25,7 +25,7 @@ _SETTLED, _MOST_ROUNDS = 2.0**-50, 10  # as in kernels/torus/windings.cuh
 def drawn_bonds(samples: Samples, network: Any) -> Floats:
     """The conductances (n, bonds) of a stream's samples."""
     stream, lattice, cells = samples.stream, network.lattice, network.unit_cells
-    of_sites, who = stream.model.dilution == "site", np.arange(len(samples))[:, None]
+    of_sites, who = stream.in_kernels.of_sites, np.arange(len(samples))[:, None]
     draws, cell = len(lattice.sites if of_sites else lattice.bonds), np.arange(cells)
     words = [
         word

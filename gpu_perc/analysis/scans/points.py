@@ -1,0 +1,111 @@
+"""The averages of a scan, as points about a threshold."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gpu_perc.analysis.averages.estimates import Estimates, Series
+from gpu_perc.analysis.averages.runs import Observable
+from gpu_perc.arrays import Bools, Floats
+from gpu_perc.model.ensemble import Ensemble
+from gpu_perc.model.measures import Measure
+from gpu_perc.model.parameters import Curve
+from gpu_perc.model.theory import NU_IN
+
+# Of |x| on a lattice, by the dimension. It only selects points, so its nu biases nothing.
+_WINDOWS = {2: 1.0, 3: 0.35}
+
+
+class Transition(NamedTuple):
+    """The scaling variable x = (u - threshold) L**(1/nu) / unit, for the parameter u."""
+
+    threshold: float
+    nu: float
+    window: float = 1.0  # the points with a larger |x| are not fitted
+    unit: float = 1.0
+
+
+@dataclass(frozen=True)
+class Scan:
+    curve: Curve
+    models: Mapping[Ensemble, list[Estimates]]
+
+    @classmethod
+    def of(cls, curve: Curve, models: Mapping[Ensemble, list[Estimates]]) -> "Scan":
+        return cls(curve, {model: models[model] for model in curve.models})
+
+    @property
+    def model(self) -> Ensemble:
+        """One that stands for all."""
+        return self.curve.critical or self.curve.models[0]
+
+    @property
+    def every(self) -> list[Estimates]:
+        return [at for by_size in self.models.values() for at in by_size]
+
+    def place(self, model: Ensemble) -> float:
+        """Its value of the parameter."""
+        return self.curve.parameter.of(model) or 0.0
+
+    @property
+    def known(self) -> Transition | None:
+        """The transition, where theory guides the fits."""
+        if not (critical := self.curve.critical) or not critical.theory.guides_scans:
+            return None
+        dimension = critical.dimension
+        return Transition(self.place(critical), NU_IN[dimension][0], _WINDOWS[dimension])
+
+    def best_sampled(self, measure: Measure) -> Observable:
+        """The observable of this measure with the most usable points, and then the most events."""
+        every = self.every
+
+        def sampled(observable: Observable) -> tuple[int, float]:
+            k = every[0].observables.index(observable)
+            usable = sum(at.usable(observable.name) for at in every)
+            return usable, sum(at.events[k] for at in every)
+
+        own = (each for each in every[0].observables if each.measure == measure)
+        return max((each for each in own if not each.is_component), key=sampled)
+
+
+@dataclass(frozen=True)
+class Points:
+    observable: Observable
+    places: Floats  # the parameter's value at each
+    series: Series
+    about: Transition
+
+    @classmethod
+    def of(cls, scan: Scan, observable: Observable, about: Transition) -> "Points":
+        each = [Series.of(by_size, observable) for by_size in scan.models.values()]
+        places = np.repeat(list(map(scan.place, scan.models)), list(map(len, each)))
+        sizes, logs, errors, steadied, resampled = map(
+            np.concatenate, zip(*(series.parts for series in each), strict=True)
+        )
+        return cls(observable, places, Series(sizes, logs, errors, steadied, resampled), about)
+
+    def __len__(self) -> int:
+        return len(self.places)
+
+    def __getitem__(self, which: Bools) -> "Points":
+        return replace(self, places=self.places[which], series=self.series[which])
+
+    @property
+    def distances(self) -> Floats:
+        return (self.places - self.about.threshold) / self.about.unit
+
+    @property
+    def x(self) -> Floats:
+        return np.asarray(self.distances * self.series.sizes ** (1 / self.about.nu))
+
+    @property
+    def sizes(self) -> Floats:
+        return np.unique(self.series.sizes)
+
+    def within(self, window: float, smallest: float = 2, largest: float = np.inf) -> "Points":
+        """A size needs two points to say anything."""
+        sizes = self.series.sizes
+        keep: Bools = (np.abs(self.x) <= window) & (sizes >= smallest) & (sizes <= largest)
+        return self[keep & ((keep & (sizes == sizes[:, None])).sum(axis=1) >= 2)]

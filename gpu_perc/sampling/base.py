@@ -1,0 +1,108 @@
+"""A sampler draws a stream's samples, and adds them up. The sweep knows no more of how."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+from gpu_perc.backends.base import INDEX_BLOCK, Backend, Stop
+from gpu_perc.backends.lots import Drawn
+from gpu_perc.backends.packing import FOUND_WORDS
+from gpu_perc.model.measures import Tally
+from gpu_perc.model.stream import Stream
+from gpu_perc.reductions import choose, reduction_of
+from gpu_perc.reductions.base import Load
+from gpu_perc.sampling.exact_sums import Connected, between
+
+_MOST_HELD = 2**17  # samples of a slice, where the connected ones are held in memory
+
+
+class Sampler(ABC):
+    def __init__(self, stream: Stream) -> None:
+        self.stream = stream
+
+    @abstractmethod
+    def check(self) -> None:
+        """Refuses what cannot be computed."""
+
+    @property
+    @abstractmethod
+    def method(self) -> str:
+        """What computes the conductances, and so decides their last digits."""
+
+    @property
+    @abstractmethod
+    def seconds(self) -> float:
+        """For one sample on one core, roughly."""
+
+    @property
+    @abstractmethod
+    def memory(self) -> int:
+        """The bytes that one thread needs."""
+
+    @property
+    def together(self) -> int:
+        """How many samples a slice needs to fill a processor's lanes."""
+        return 1
+
+    @property
+    def most(self) -> int:
+        """The samples of one slice."""
+        return _MOST_HELD
+
+    @abstractmethod
+    def __str__(self) -> str:
+        """One sample, for messages."""
+
+    @abstractmethod
+    def found(
+        self, backend: Backend, edges: Sequence[int], stop: Stop
+    ) -> tuple[list[Tally], Connected]:
+        """The connected samples, and the tallies of what they do not show."""
+
+    @abstractmethod
+    def totals(self, part: Connected) -> Tally:
+        """Of some of those."""
+
+    def tally(self, backend: Backend, edges: Sequence[int], stop: Stop) -> list[Tally]:
+        """One for the samples between each two neighbouring edges."""
+        drawn, found = self.found(backend, edges, stop)
+        return [a + self.totals(b) for a, b in zip(drawn, between(found, edges), strict=True)]
+
+
+class KernelSampler(Sampler):
+    """For an ensemble whose samples the kernels draw."""
+
+    def _loads(self) -> list[Load]:
+        stream = self.stream
+        return [Load.of(stream), Load.of_anatomy(stream)] if stream.anatomy else [Load.of(stream)]
+
+    def check(self) -> None:
+        reduction_of(self.stream)
+        self.stream.check()
+
+    @property
+    def method(self) -> str:
+        return reduction_of(self.stream).name
+
+    @property
+    def seconds(self) -> float:
+        return sum(choose(load).seconds(load) for load in self._loads())
+
+    @property
+    def memory(self) -> int:
+        return max(choose(load).memory(load) for load in self._loads())
+
+    @property
+    def together(self) -> int:
+        return reduction_of(self.stream).together(Load.of(self.stream))
+
+    def __str__(self) -> str:
+        return str(self.stream.network)
+
+    def every_sample(self, edges: Sequence[int]) -> tuple[list[Tally], Drawn]:
+        """Tallies that only count them, and the lot of all."""
+        high, low = divmod(edges[0], INDEX_BLOCK)
+        words = np.zeros((edges[-1] - edges[0], FOUND_WORDS), np.uint32)
+        words[:, 0] = low + np.arange(len(words))
+        return list(map(Tally, np.diff(edges).tolist())), Drawn(self.stream, high, words)
