@@ -9,7 +9,8 @@ import pandas as pd
 import pytest
 from scipy import ndimage
 
-from gpu_perc.analysis.averages.estimates import RESAMPLINGS, Series
+from gpu_perc.analysis.averages.estimates import RESAMPLINGS
+from gpu_perc.analysis.averages.series import Series
 from gpu_perc.backends.base import Stop
 from gpu_perc.model.choosing import models_from_options
 from gpu_perc.model.stream import Stream

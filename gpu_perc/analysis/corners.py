@@ -7,7 +7,8 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from gpu_perc.analysis.averages.estimates import RESAMPLINGS, Estimates, Series
+from gpu_perc.analysis.averages.estimates import Estimates
+from gpu_perc.analysis.averages.series import Series
 from gpu_perc.analysis.averages.study import Sources, Study
 from gpu_perc.analysis.averages.tails import verdict
 from gpu_perc.analysis.fit_options import FitOptions
@@ -38,27 +39,6 @@ def _pooled(model: Ensemble, powers: dict[str, float]) -> dict[str, float]:
     return {name: power for name, power in pooled.items() if power}
 
 
-def _series(by_size: list[Estimates], powers: dict[str, float]) -> Series:
-    usable = [at for at in by_size if all(map(at.usable, powers)) and at.product(powers)[1] > 0]
-    values, errors = np.array([at.product(powers) for at in usable]).reshape(-1, 2).T
-    which, steadying, moves = [by_size[0].names.index(name) for name in powers], [], []
-    for at in usable:
-        slopes = np.array(list(powers.values())) / at.values[which]
-        moves.append(at.resampled[:, which] @ slopes)
-        steadied, plain = (
-            np.linalg.norm(slopes * e[which]) for e in (at.steadied_errors, at.errors)
-        )
-        steadying.append(steadied / plain)
-    sizes = np.array([at.size for at in usable], float)
-    return Series(
-        sizes,
-        np.log(values),
-        errors / values,
-        errors / values * steadying,
-        np.array(moves).reshape(-1, RESAMPLINGS),
-    )
-
-
 def _table(rows: list[tuple[object, ...]], columns: list[str]) -> pd.DataFrame:
     table = pd.DataFrame(rows, columns=[*columns, "error", "expected", "reliable", "note"])
     distance = table[columns[-1]] - table["expected"]
@@ -73,7 +53,7 @@ def _fitted(
     quantity: Quantity,
 ) -> tuple[float, float, bool, str]:
     """The value, its error, whether that is reliable, and a note."""
-    series = _series(by_size, powers).between(*options.sizes, ran=[at.size for at in by_size])
+    series = Series.of_product(by_size, powers).between(*options.sizes, [at.size for at in by_size])
     try:
         found = methods.extrapolate(series, options, quantity)
     except NoFit as reason:

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from gpu_perc.analysis.advice import more_samples
-from gpu_perc.analysis.averages.estimates import Estimates, Series
+from gpu_perc.analysis.averages.estimates import Estimates
 from gpu_perc.analysis.averages.runs import Observable
+from gpu_perc.analysis.averages.series import Series
 from gpu_perc.analysis.averages.study import Sources, Study
 from gpu_perc.analysis.fit_options import FitOptions
 from gpu_perc.analysis.fitting import marks, methods

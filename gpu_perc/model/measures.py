@@ -69,7 +69,7 @@ class Traits(NamedTuple):
     from_currents: bool = False  # of the single bonds
     counts_bonds: bool = False  # so their values have no say in it, and it can be a control variate
     # How many bonds in a row must be extreme for it to be, at a size; None if it has no such tail.
-    bonds_in_tail: Callable[[int], int] | None = None
+    bonds_in_tail: Callable[[float], float] | None = None
     infinite_with_weak_bonds: bool = False
     # A terminal adds a constant to a measure that grows as L^x, and so a correction L^-x. At a
     # corner that is "slow" or "resonant" with 1/L, and along a bar it may be resonant too.

@@ -66,7 +66,7 @@ def effective_exponents(
         omega = found.omega if found else 1
         keep = (between[0] <= effective.sizes) & (effective.sizes <= between[1])
         sizes, values, errors = (
-            x[keep] for x in (effective.sizes, effective.values, effective.errors)
+            x[keep] for x in (effective.sizes, effective.exponents.logs, effective.exponents.errors)
         )
         if found:
             label += f": {_result(each)}" + (

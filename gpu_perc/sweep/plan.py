@@ -33,7 +33,7 @@ from gpu_perc.options.parsing import choice, items, real_numbers, whole_number
 from gpu_perc.reductions import CHOICES
 from gpu_perc.sampling import agreement, sampler_of
 from gpu_perc.sweep.unfinished import Unfinished
-from gpu_perc.table.rows import format_for, format_of, ranks, stream_of, widest
+from gpu_perc.table.rows import alike, format_for, format_of, stream_of, widest
 
 PAPER_SIZES = (2, 4, 8, 16, 32, 64, 128, 256)
 MAX_SAMPLES = 10**18
@@ -191,14 +191,8 @@ class Plan:
         self.unfinished = unfinished or Unfinished()
         self.samples, self._shard, self._file = request.samples, request.shard, file
         self.format = widest(format_of(table), format_for(request.streams))
-        streams = ranks(table, format_of(table).stream)
-        self._table = table
-        rows = {
-            stream_of(table.iloc[part[0]].to_dict()): part
-            for part in np.split(
-                np.argsort(streams, kind="stable"), np.cumsum(np.bincount(streams))
-            )[:-1]
-        }
+        self._table, parts = table, alike(table, format_of(table).stream)
+        rows = {stream_of(table.iloc[part[0]].to_dict()): part for part in parts}
         related = self._related(list(rows), request.streams)
         if not request.names_control:
             _note_other_values(file, related, request.streams)
@@ -214,8 +208,8 @@ class Plan:
         measures = in_their_order([*self._asked, *_measures_in(table, run)])
         self.streams = [replace(s, seed=self.seed, measures=measures) for s in request.streams]
         self._rows = {stream: rows[stream] for stream in self.streams if stream in rows}
-        alike = self._rows.values() or run
-        sizes = {int(size) for part in alike for size in table["group_size"].iloc[part].unique()}
+        own = self._rows.values() or run
+        sizes = {int(size) for part in own for size in table["group_size"].iloc[part].unique()}
         # Sizes that are new to the file may have groups of their own size.
         group_size = request.group_size or self._settle("--group-size", None, sizes)
         group_size = group_size or self.unfinished.group_size_of(self.streams)

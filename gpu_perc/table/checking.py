@@ -14,7 +14,7 @@ from gpu_perc.model.outcomes import Outcomes
 from gpu_perc.model.stream import CONDITION_FREE, MAX_SIZE
 from gpu_perc.table.fields import cleaned, is_rounded, place, refuse, require, with_places
 from gpu_perc.table.formats import Format
-from gpu_perc.table.rows import FORMATS, format_of, oldest_for, ranks, survival, with_types
+from gpu_perc.table.rows import FORMATS, alike, format_of, oldest_for, survival, with_types
 from gpu_perc.table.sections import newer_format
 
 
@@ -75,9 +75,12 @@ def _check_ranges(table: pd.DataFrame) -> None:
 
 def _restore_models(table: pd.DataFrame, form: Format) -> list[tuple[Ensemble, Ints]]:
     """Returns each model with the positions of its rows."""
-    codes = pd.factorize(ranks(table, form.model))[0]
-    order = np.argsort(codes, kind="stable")
-    parts = np.split(order, np.flatnonzero(np.diff(codes[order])) + 1) if len(table) else []
+    parts, codes = (
+        sorted(alike(table, form.model), key=lambda part: part[0]),
+        np.zeros(len(table), np.int64),
+    )
+    for number, part in enumerate(parts):
+        codes[part] = number
     restored, found = [], []
     for position in (int(part[0]) for part in parts):
         row = table.iloc[position]

@@ -183,6 +183,12 @@ def ranks(table: pd.DataFrame, names: list[str]) -> Ints:
     return np.repeat(numbers, np.diff(firsts, append=len(table)))
 
 
+def alike(table: pd.DataFrame, names: list[str]) -> list[Ints]:
+    """The positions of the rows that agree in these columns, in the order of those."""
+    numbers = ranks(table, names)
+    return np.split(np.argsort(numbers, kind="stable"), np.cumsum(np.bincount(numbers)))[:-1]
+
+
 def chosen(table: pd.DataFrame, positions: Ints) -> pd.DataFrame:
     """These rows, without a copy if they are all rows in their order."""
     return table if np.array_equal(positions, np.arange(len(table))) else table.iloc[positions]

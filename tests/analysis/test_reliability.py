@@ -136,8 +136,13 @@ def test_the_average_finds_exact_exponents_and_refits_omega():
         )
         assert found.value == pytest.approx(1.25, abs=1e-5)
     data, form = series(0.02 * sizes**-0.6 - np.log(sizes), 3e-4), averaging.free_omega()
-    again = [form.refit(series(data.logs + move, 3e-4)).exponent for move in data.resampled.T[:40]]
-    np.testing.assert_allclose(again, (fit := form.refit(data)).exponent + fit.resampled[:40])
+    again = [
+        form.fit(series(data.logs + move, 3e-4), anew=True).exponent
+        for move in data.resampled.T[:40]
+    ]
+    np.testing.assert_allclose(
+        again, (fit := form.fit(data, anew=True)).exponent + fit.resampled[:40]
+    )
 
 
 def test_a_steered_fit_is_the_plain_weighted_fit():

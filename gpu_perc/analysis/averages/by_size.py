@@ -82,7 +82,7 @@ def _rows(at: Estimates) -> Iterator[tuple[object, ...]]:
             continue
         doubt, lower, upper = verdict(at, k)
         error = at.errors[k] if np.isnan(lower) else np.nan
-        counts = int(at.samples[k]), int(at.events[k]), "groups" if at.from_groups[k] else "counts"
+        counts = int(at.samples[k]), int(at.events[k]), at.error_from[k]
         yield name, at.values[k], error, *counts, doubt, not doubt, lower, upper
         if at.observables[k].measure.traits.is_conductance:
             pair = at.observables[k].events[0]

@@ -1,12 +1,13 @@
 """Effective exponents: equation 4.1."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Unpack
 
 import numpy as np
 import pandas as pd
 
-from gpu_perc.analysis.averages.estimates import Series
+from gpu_perc.analysis.averages.series import Series
 from gpu_perc.analysis.averages.study import Sources, Study
 from gpu_perc.arrays import Floats
 from gpu_perc.options import ModelChoice, public
@@ -40,13 +41,10 @@ class Effective:
     def sizes(self) -> Floats:
         return np.sqrt(self.below * self.above)
 
-    @property
-    def values(self) -> Floats:
-        return self.slopes @ self.series.logs
-
-    @property
-    def errors(self) -> Floats:
-        return np.sqrt(self.slopes**2 @ self.series.errors**2)
+    @cached_property
+    def exponents(self) -> Series:
+        """Neighbours share data, so these are not independent."""
+        return self.series.combined(self.slopes, self.sizes)
 
 
 @public
@@ -78,8 +76,8 @@ def effective_exponents(*results: Sources, **options: Unpack[ModelChoice]) -> pd
                 each.sizes,
                 each.below.astype(int),
                 each.above.astype(int),
-                each.values,
-                each.errors,
+                each.exponents.logs,
+                each.exponents.errors,
             )
             rows += [(str(name), observable.name, *row) for row in zip(*columns, strict=True)]
     names = ["model", "observable", "L", "L_below", "L_above", "exponent", "error"]

@@ -47,7 +47,7 @@ def status(*results: Source | Iterable[Source]) -> pd.DataFrame:
 
 def _of(study: Study) -> pd.DataFrame:
     precision = {
-        (model, at.size): {
+        (model, int(at.size)): {
             each.name: error / scale if scale > 0 else float("nan")
             for each, scale, error in zip(at.observables, at.scales, at.errors, strict=True)
             if not each.is_component

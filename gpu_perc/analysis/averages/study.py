@@ -8,7 +8,8 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 import pandas as pd
 
-from gpu_perc.analysis.averages.estimates import Estimates, estimates
+from gpu_perc.analysis.averages.estimates import Estimates
+from gpu_perc.analysis.averages.pooled import estimates
 from gpu_perc.errors import InputError
 from gpu_perc.model.ensemble import Ensemble
 from gpu_perc.model.parameters import curves

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpu_perc.analysis.averages.estimates import Series
+from gpu_perc.analysis.averages.series import Series
 from gpu_perc.analysis.fit_options import FREE, LOG, FitOptions
 from gpu_perc.analysis.fitting.forms import (
     Extrapolation,
@@ -68,7 +68,7 @@ def forms_for(sizes: int, corrections: tuple[float | str, ...] | None) -> list[F
 def candidates(series: Series, forms: Sequence[Form]) -> list[Fit]:
     """Each form from each smallest size that leaves it enough sizes."""
     return [
-        form.refit(series[first:])
+        form.fit(series[first:], anew=True)
         for form in forms
         for first in range(len(series) - form.parameters + 1)
     ]
@@ -90,7 +90,7 @@ def extrapolate(
     for each in known if options.corrections is None else ():
         forms = [form.with_terms_of(each) for form in forms]
     if options.corrections is not None and options.min_size:  # nothing is left to choose
-        return average([forms[0].refit(series)])
+        return average([forms[0].fit(series, anew=True)])
     found = average(candidates(series, forms))
     largest = series.sizes[-1]
     left = sum(

@@ -12,8 +12,9 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
-from gpu_perc.analysis.averages.estimates import Series, estimates
-from gpu_perc.analysis.averages.runs import MIN_EVENTS, Observable
+from gpu_perc.analysis.averages.pooled import by_size_of, numbers_of
+from gpu_perc.analysis.averages.runs import MIN_EVENTS, Observable, observables
+from gpu_perc.analysis.averages.series import Series
 from gpu_perc.analysis.averages.study import Study
 from gpu_perc.analysis.fit_options import FitOptions
 from gpu_perc.analysis.fitting import marks, methods
@@ -23,8 +24,10 @@ from gpu_perc.analysis.fitting.outcome import Exponent
 from gpu_perc.arrays import Floats
 from gpu_perc.model.disorder import Disorder
 from gpu_perc.model.ensemble import Ensemble
-from gpu_perc.model.measures import COUNTS, GAMMA, LN_G, Measure, R, count_of, covariances
-from gpu_perc.table.rows import format_of
+from gpu_perc.model.measures import COUNTS, GAMMA, LN_G, Measure, R, Traits, count_of, covariances
+from gpu_perc.table.rows import alike
+
+_SUM_OF_LOGS = Measure("sum", None, "z", traits=Traits(logarithmic=True))
 
 
 @dataclass(frozen=True)
@@ -87,17 +90,18 @@ class _Moments:
         events = np.asarray(np.bincount(self.size_of, self.counts.sum(axis=1)), float)
         return events, total / np.maximum(events - 1, 1)[:, None, None]
 
-    def combined(self, weights: Floats, pairs: Sequence[str]) -> Series:
+    def combined(self, model: Ensemble, weights: Floats, pairs: tuple[str, ...]) -> Series:
         """The weighted sum of the logarithms. To first order, that is a mean over samples too."""
-        form = format_of(self.rows)
-        further = [name for each in form.measures for name in form.of_measure(each)]
-        rows = self.rows.drop(columns=further)
+        columns, sum_of_logs = numbers_of(self.rows), Observable(_SUM_OF_LOGS, pairs)
         variances = np.maximum(self.covariances @ weights @ weights, 0)
-        for k, pair in enumerate(pairs):  # so it can stand in Gamma's place
-            rows[GAMMA.column(pair)] = 1 + np.nan_to_num(self.means[:, k] @ weights)
-            rows[GAMMA.spread_column(pair)] = np.sqrt(np.nan_to_num(variances[:, k]))
-        (by_size,) = estimates(rows).values()
-        series = Series.of(by_size, Observable(GAMMA, tuple(pairs)))
+        for k, pair in enumerate(pairs):
+            columns[_SUM_OF_LOGS.column(pair)] = np.nan_to_num(self.means[:, k] @ weights)
+            columns[_SUM_OF_LOGS.spread_column(pair)] = np.sqrt(np.nan_to_num(variances[:, k]))
+        wanted = [
+            sum_of_logs if x == Observable(GAMMA, pairs) else x for x in observables(model, [GAMMA])
+        ]
+        parts = alike(self.rows, ["L", "condition"])
+        series = Series.of(by_size_of(model, wanted, columns, parts), sum_of_logs)
         series = replace(series, logs=(self.logs @ weights)[np.isin(self.sizes, series.sizes)])
         return series[np.isfinite(series.logs)]
 
@@ -120,7 +124,7 @@ def controlled_series(
     sign = -1 if target.measure.grows else 1
     slopes = np.linalg.lstsq(typical[1:, 1:], typical[1:, 0], rcond=1e-9)[0]
     weights = sign * np.r_[1, -slopes]
-    series = moments.combined(weights, target.events)
+    series = moments.combined(model, weights, target.events)
     known = [each.expected(model, target.events[0])[0] for each in controls]
     series = replace(series, logs=series.logs - weights[1:] @ known * np.log(series.sizes))
     return series, weights[1:], float(np.sqrt(max(0, weights @ typical @ weights) / typical[0, 0]))

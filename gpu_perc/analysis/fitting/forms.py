@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import special
 
-from gpu_perc.analysis.averages.estimates import Series
+from gpu_perc.analysis.averages.series import Series
+from gpu_perc.analysis.fitting.least_squares import LeastSquares
 from gpu_perc.arrays import Floats
 
 GOOD_FIT = 0.1  # the p-value from which a range of sizes is accepted
@@ -70,23 +71,6 @@ def p_value(chi2: float, dof: int) -> float:
     return float(special.chdtrc(dof, chi2)) if dof > 0 else np.nan
 
 
-def solver(design: Floats, errors: Floats) -> Floats:
-    """The matrix that takes data to weighted least-squares coefficients. Designs may be stacked."""
-    weighted = design / errors[:, None]
-    norms = np.linalg.norm(weighted, axis=-2, keepdims=True)
-    inverse = np.linalg.pinv(weighted / norms, rtol=1e-13)
-    return np.asarray(inverse / norms.swapaxes(-1, -2) / errors)
-
-
-def best_design(designs: Floats, data: Floats, errors: Floats) -> tuple[int, Floats, float]:
-    """Which of the stacked designs fits best, its coefficients, and its chi-square."""
-    coefficients = solver(designs, errors) @ data
-    residuals = (np.einsum("dnk,dk->dn", designs, coefficients) - data) / errors
-    chi2 = np.sum(residuals**2, axis=1)
-    best = int(np.argmin(chi2))
-    return best, coefficients[best], float(chi2[best])
-
-
 @dataclass(frozen=True)
 class Form:
     """`terms(L, q)` are the functions beside the constant; the exponent multiplies the first."""
@@ -118,45 +102,15 @@ class Form:
         linear: int = self.design(np.array([2.0]), np.array(self.grid[-1:])).shape[2]
         return linear + (len(self.grid) > 1)
 
-    def fit(self, series: Series) -> Fit:
-        sizes, logs, errors, grid = series.sizes, series.logs, series.steadied, np.array(self.grid)
-        best, coefficients, chi2 = best_design(self.design(sizes, grid), logs, errors)
-        if len(grid) > 1:  # twice more, on ever finer grids
-            for _ in range(2):
-                grid = np.linspace(grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)], 21)
-                best, coefficients, chi2 = best_design(self.design(sizes, grid), logs, errors)
-        q = grid[best : best + 1]
-        design = self.design(sizes, q)[0]
-        if len(grid) > 1:  # q scatters too
-            slope = (self.design(sizes, q + 1e-5)[0] - design) @ coefficients
-            design = np.insert(design, 1, slope, axis=1)
-        return Fit(
-            self.name,
-            *(float(sizes[0]), float(sizes[-1])),
-            float(coefficients[self.sought]),
-            solver(design, errors)[self.sought] @ series.resampled,
-            chi2,
-            len(series) - self.parameters,
-            lambda at: self.design(at, q)[0] @ coefficients,
-            float(q[0]) if len(grid) > 1 else np.nan,
-        )
-
-    def refit(self, series: Series) -> Fit:
-        """Like `fit`, but q is searched anew in each resampling. So its bounds limit the error."""
-        sizes, errors = series.sizes, series.steadied
-        grid = np.linspace(self.grid[0], self.grid[-1], 4 * len(self.grid) - 3)
-        designs = self.design(sizes, grid)
-        solvers = solver(designs, errors)
-        # Takes data to residuals, in units of their errors.
-        residuals = (np.eye(len(sizes)) - designs @ solvers) / errors[:, None]
-        own, moves = residuals @ series.logs, series.resampled
-        chi2, weights = np.sum(own**2, axis=1), solvers[:, self.sought]
-        values, best = weights @ series.logs, int(np.argmin(chi2))
-        chosen = np.zeros(moves.shape[1], int)
-        if len(grid) > 1:
-            moved = residuals @ moves + own[..., None]
-            chosen = np.einsum("qnr,qnr->qr", moved, moved).argmin(axis=0)
-        coefficients, q = solvers[best] @ series.logs, grid[best : best + 1]
+    def fit(self, series: Series, anew: bool = False) -> Fit:
+        """With `anew`, q is searched again in each resampling, so its bounds limit the error."""
+        design = partial(self.design, series.sizes)
+        if anew:
+            finer = np.linspace(self.grid[0], self.grid[-1], 4 * len(self.grid) - 3)
+            solved = LeastSquares(series, design, finer)
+        else:
+            solved = LeastSquares(series, design, np.array(self.grid), refinements=2)
+        coefficients, q = solved.coefficients, np.array([solved.q])
 
         def correction(size: float) -> float:
             ends = self.design(np.array([size / 2, size]), q)[0]
@@ -166,13 +120,16 @@ class Form:
             return float(change[1:] @ coefficients[1:] / change[0])
 
         return Fit(
-            *(self.name, float(sizes[0]), float(sizes[-1]), float(values[best])),
-            values[chosen] - values[best] + np.sum(weights[chosen] * moves.T, axis=1),
-            float(chi2[best]),
-            len(series) - self.parameters,
-            lambda at: self.design(at, q)[0] @ coefficients,
-            float(q[0]) if len(grid) > 1 else np.nan,
-            correction,
+            form=self.name,
+            smallest=float(series.sizes[0]),
+            largest=float(series.sizes[-1]),
+            exponent=float(coefficients[self.sought]),
+            resampled=solved.moves(self.sought),
+            chi2=solved.chi2,
+            dof=len(series) - self.parameters,
+            curve=lambda at: self.design(at, q)[0] @ coefficients,
+            parameter=solved.q if len(self.grid) > 1 else np.nan,
+            correction=correction,
         )
 
     def best_range(self, series: Series) -> Fit:

@@ -10,8 +10,9 @@ import numpy as np
 
 from gpu_perc.analysis import advice
 from gpu_perc.analysis.averages import tails
-from gpu_perc.analysis.averages.estimates import Estimates, Series
+from gpu_perc.analysis.averages.estimates import Estimates
 from gpu_perc.analysis.averages.runs import Observable
+from gpu_perc.analysis.averages.series import Series
 from gpu_perc.analysis.fit_options import FitOptions
 from gpu_perc.analysis.fitting.forms import FAILED_FIT, Extrapolation
 from gpu_perc.analysis.fitting.known_corrections import (
@@ -43,7 +44,7 @@ def is_short(series: Series) -> bool:
 def more_sizes(model: Ensemble, series: Series, options: FitOptions, count: int = 0) -> str:
     held, count = list(map(int, series.sizes)), max(count, TRUSTED_SIZES)
     return advice.more_sizes(
-        model, held, series.thin, options, count, TRUSTED_SPAN, TRUSTED_LARGEST
+        model, held, tuple(map(int, series.thin)), options, count, TRUSTED_SPAN, TRUSTED_LARGEST
     )
 
 
@@ -64,7 +65,7 @@ def of_the_model(
             fix = f"Use --min-size {beyond[0]}"
         elif beyond:
             factor = 2 ** max(1, math.ceil(math.log2(TRUSTED_SPAN * beyond[0] / beyond[-1])))
-            fix = advice.larger_sizes(beyond[-1], FitOptions(), factor)
+            fix = advice.larger_sizes(int(beyond[-1]), FitOptions(), factor)
             fix += f", and then use --min-size {beyond[0]}"
         elif traits.infinite_with_weak_bonds:
             fix = tails.typical_instead(by_size[-1]).capitalize()
@@ -72,7 +73,7 @@ def of_the_model(
     yield from of_the_disorder(model, by_size[-1].size)
 
 
-def of_the_disorder(model: Ensemble, largest: int) -> Iterator[str]:
+def of_the_disorder(model: Ensemble, largest: float) -> Iterator[str]:
     """For any measure that depends on the values of the bonds."""
     if not (disorder := model.law):
         return

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from gpu_perc.analysis.averages.effective import Effective
-from gpu_perc.analysis.averages.estimates import Series
+from gpu_perc.analysis.averages.series import Series
 from gpu_perc.analysis.fit_options import FitOptions
 from gpu_perc.analysis.fitting import averaging, marks, paper, two_fits
 from gpu_perc.analysis.fitting.forms import Extrapolation, NoFit

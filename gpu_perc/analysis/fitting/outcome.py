@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from gpu_perc.analysis.averages.estimates import Series
+from gpu_perc.analysis.averages.series import Series
 from gpu_perc.analysis.fit_options import FitOptions
 from gpu_perc.analysis.fitting.forms import Extrapolation, NoFit
 from gpu_perc.model.ensemble import Ensemble

@@ -1,44 +1,43 @@
 """The extrapolation of section 4 of the paper. docs/fits.md lists the choices it leaves."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from gpu_perc.analysis.averages.effective import Effective
-from gpu_perc.analysis.averages.estimates import Series
-from gpu_perc.analysis.fitting.forms import Extrapolation, Fit, best_design, solver
+from gpu_perc.analysis.averages.series import Series
+from gpu_perc.analysis.fitting.forms import Extrapolation, Fit
+from gpu_perc.analysis.fitting.least_squares import LeastSquares
 from gpu_perc.arrays import Floats
 
 FEWEST_SIZES = 5  # for three effective exponents
 OMEGAS = np.linspace(0.3, 2, 171)
 
 
-def _line(
-    sizes: Floats, values: Floats, errors: Floats, omegas: Floats
-) -> tuple[float, Floats, float]:
-    """The omega that gives the best straight line in L**-omega, the line, and its chi-square."""
-    designs = np.stack(np.broadcast_arrays(1.0, sizes ** -omegas[:, None]), axis=-1)
-    best, line, chi2 = best_design(designs, values, errors)
-    return float(omegas[best]), line, chi2
+def _line(exponents: Series, omegas: Floats) -> LeastSquares:
+    """At the omega that gives the best straight line in L**-omega."""
+
+    def design(omegas: Floats) -> Floats:
+        return np.stack(np.broadcast_arrays(1.0, exponents.sizes ** -omegas[:, None]), axis=-1)
+
+    return LeastSquares(replace(exponents, steadied=exponents.errors), design, omegas)
 
 
 def extrapolate(series: Series, non_monotonic: bool = False) -> Extrapolation:
     effective = Effective.of(series)
     # "At large size": from L = 8, within a factor 16 of the last, and at least three.
     large = effective.sizes >= min(max(8, effective.sizes[-1] / 16), effective.sizes[-3])
-    sizes, values, errors = (
-        x[large] for x in (effective.sizes, effective.values, effective.errors)
-    )
-    omega, line, chi2 = _line(sizes, values, errors, OMEGAS)
-    value = float(line[0])
+    exponents = effective.exponents[large]
+    values, errors, best = exponents.logs, exponents.errors, _line(exponents, OMEGAS)
+    omega, line, value = best.q, best.coefficients, float(best.coefficients[0])
 
     # At fixed omega the intercept is linear in the logarithms, so its scatter over the groups
     # follows from theirs, also when a group counts zero.
-    design = np.column_stack([np.ones(len(sizes)), sizes**-omega])
-    weights = solver(design, errors)[0] @ effective.slopes[large]
-    statistical = float(np.sqrt(weights**2 @ series.errors**2))
-    notes = []
+    intercept = series.combined(best.weights[:1] @ effective.slopes[large], np.array([np.inf]))
+    statistical, notes = float(intercept.errors[0]), []
     if non_monotonic:
-        extremes = [_line(sizes, values + sign * errors, errors, OMEGAS)[1][0] for sign in (1, -1)]
-        error = max(statistical, *(abs(extreme - value) for extreme in extremes))
+        ends = (replace(exponents, logs=values + sign * errors) for sign in (1, -1))
+        error = max(statistical, *(abs(_line(x, OMEGAS).coefficients[0] - value) for x in ends))
         notes.append(
             "Not monotonic: the error comes from extrapolating the ends of the error bars."
         )
@@ -46,9 +45,7 @@ def extrapolate(series: Series, non_monotonic: bool = False) -> Extrapolation:
         rest = effective.above[large] < series.sizes[-1]
         rest[:2] = True
         omegas = OMEGAS if rest.sum() > 2 else np.array([omega])
-        error = statistical + abs(
-            _line(sizes[rest], values[rest], errors[rest], omegas)[1][0] - value
-        )
+        error = statistical + abs(_line(exponents[rest], omegas).coefficients[0] - value)
     if omega in OMEGAS[[0, -1]]:
         # The method has failed, and its own errors cannot show that.
         error = max(error, statistical + abs(values[-1] - value), errors[-1])
@@ -60,17 +57,16 @@ def extrapolate(series: Series, non_monotonic: bool = False) -> Extrapolation:
     def curve(at: Floats) -> Floats:
         return np.asarray(-value * np.log(at) + line[1] / omega * at**-omega)
 
-    smallest = float(effective.below[large].min())
     fit = Fit(
-        "L^-omega",
-        smallest,
-        float(series.sizes[-1]),
-        value,
-        weights @ series.resampled,
-        chi2,
-        len(sizes) - 3,
-        curve,
-        omega,
+        form="L^-omega",
+        smallest=float(effective.below[large].min()),
+        largest=float(series.sizes[-1]),
+        exponent=value,
+        resampled=intercept.resampled[0],
+        chi2=best.chi2,
+        dof=len(exponents) - 3,
+        curve=curve,
+        parameter=omega,
     )
     return Extrapolation(
         value,

@@ -6,11 +6,12 @@ scaling field. The threshold is then where the levels h(L) + eta ln L stop drift
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from gpu_perc.analysis.advice import more_samples
-from gpu_perc.analysis.averages.estimates import Series
+from gpu_perc.analysis.averages.series import Series
 from gpu_perc.analysis.fit_options import FitOptions
 from gpu_perc.analysis.fitting import averaging, marks, methods
 from gpu_perc.analysis.fitting.forms import (
@@ -18,11 +19,10 @@ from gpu_perc.analysis.fitting.forms import (
     Fit,
     NoFit,
     NoFitAtTheseP,
-    best_design,
     first_good,
-    solver,
 )
 from gpu_perc.analysis.fitting.known_corrections import Quantity
+from gpu_perc.analysis.fitting.least_squares import LeastSquares
 from gpu_perc.analysis.fitting.two_fits import combined
 from gpu_perc.analysis.scans.points import Points, Scan
 from gpu_perc.arrays import Floats
@@ -55,17 +55,10 @@ def _fit(points: Points, most_terms: int) -> Fit:
     series, spare = points.series, len(points) - len(points.sizes) - 1
     terms = max(1, min(most_terms, spare - 1, 10 if len(points.sizes) > 3 else 4))
     nus = points.about.nu * np.linspace(*_NU_RANGE, 29)
-    for _ in range(3):
-        best, coefficients, chi2 = best_design(
-            _design(points, nus, terms), series.logs, series.steadied
-        )
-        nu, step = nus[best : best + 1], nus[1] - nus[0]
-        nus = np.linspace(nu[0] - step, nu[0] + step, 21)
-    design = _design(points, nu, terms)[0]
-    slope = (_design(points, nu + 1e-6, terms)[0] - design) @ coefficients / 1e-6
-    resampled = solver(np.column_stack([slope, design]), series.steadied)[0] @ series.resampled
+    solved = LeastSquares(series, partial(_design, points, terms=terms), nus, refinements=2)
     smallest, largest = points.sizes[[0, -1]].tolist()
-    return Fit("collapse", smallest, largest, float(nu[0]), resampled, chi2, spare - terms, np.log)
+    moves = solved.moves_of_q()
+    return Fit("collapse", smallest, largest, solved.q, moves, solved.chi2, spare - terms, np.log)
 
 
 def _nu_by_two_fits(points: Points) -> Extrapolation:
@@ -94,11 +87,9 @@ def _levels(points: Points, nu: float) -> tuple[Series, float]:
     """The logarithms at x = 0 by size, and their slope in x."""
     series, sizes = points.series, points.sizes
     design = _design(points, np.array([nu]), min(9, len(series) - len(sizes) - 1))[0]
-    weights = solver(design, series.steadied)
-    rows = weights[-len(sizes) :]
-    errors = np.sqrt(rows**2 @ series.steadied**2)
-    levels = Series(sizes, rows @ series.logs, errors, errors, rows @ series.resampled)
-    return levels, float(weights[0] @ series.logs)
+    solved = LeastSquares.linear(series, design)
+    levels = series.combined(solved.weights[-len(sizes) :], sizes)
+    return replace(levels, errors=levels.steadied), float(solved.coefficients[0])
 
 
 def _threshold(scan: Scan, points: Points, nu: float, options: FitOptions) -> Extrapolation:

@@ -5,11 +5,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from gpu_perc.analysis.averages.estimates import RESAMPLINGS, Series
+from gpu_perc.analysis.averages.series import Series
 from gpu_perc.analysis.fit_options import FitOptions
 from gpu_perc.analysis.fitting import averaging, marks
-from gpu_perc.analysis.fitting.forms import Extrapolation, Fit, NoFit, NoFitAtTheseP, powers, solver
+from gpu_perc.analysis.fitting.forms import Extrapolation, Fit, NoFit, NoFitAtTheseP, powers
+from gpu_perc.analysis.fitting.least_squares import LeastSquares
 from gpu_perc.analysis.scans.points import Scan, Transition
+from gpu_perc.arrays import Floats
 from gpu_perc.model.measures import P
 
 _FEWEST_ROOTS = 3
@@ -17,7 +19,7 @@ _FEWEST_ROOTS = 3
 
 def rough_threshold(scan: Scan, known: Transition, options: FitOptions) -> Extrapolation:
     """Where P L**eta of the two largest sizes cross, between two values of p that were run."""
-    observable, by_size = scan.best_sampled(P), dict[int, dict[float, float]]()
+    observable, by_size = scan.best_sampled(P), dict[float, dict[float, float]]()
     eta = scan.model.theory.exact_eta(observable.events[0]) or 0
     for at in scan.every:
         k, (low, high) = at.observables.index(observable), options.sizes
@@ -45,6 +47,21 @@ def rough_threshold(scan: Scan, known: Transition, options: FitOptions) -> Extra
     raise NoFit("The curves of P do not cross. Add values of --p on the other side.")
 
 
+def _root(excess: Series, p: Floats, width: float) -> Series:
+    """The p at which the excess of one size is 0."""
+    # Its inverse hyperbolic tangent is nearly a straight line.
+    line, u = (
+        excess.mapped(np.arctanh(excess.logs), 1 / (1 - excess.logs**2)),
+        (p - p.mean()) / width,
+    )
+    solved = LeastSquares.linear(line, np.vander(u, min(4, len(p) - 1)))
+    polynomial, nearest = np.poly1d(solved.coefficients), u[np.abs(excess.logs).argmin()]
+    root = float(min(polynomial.roots, key=lambda x: abs(x - nearest)).real)
+    slopes = -np.polyval(solved.weights, root) / polynomial.deriv()(root) * width
+    value = np.array([p.mean() + root * width])
+    return Series.of_moves(excess.sizes[:1], value, slopes[None] @ line.resampled)
+
+
 def matching_threshold(scan: Scan, known: Transition, options: FitOptions) -> Extrapolation:
     """The root of P_full + P_any = 1 at each size, extrapolated as L**-4 (Mertens and Ziff)."""
     names = list(map(P.column, scan.model.theory.matching_events))
@@ -66,24 +83,14 @@ def matching_threshold(scan: Scan, known: Transition, options: FitOptions) -> Ex
         excess = np.array([at.values[k].sum() - 1 for at in own])
         moves = np.array([at.resampled[:, k].sum(axis=1) for at in own])
         if excess.min() < 0 < excess.max():
-            # Its inverse hyperbolic tangent is nearly a straight line.
-            logs, moves = np.arctanh(excess), moves / (1 - excess**2)[:, None]
-            u = (p - p.mean()) / width
-            weights = solver(np.vander(u, min(4, len(p) - 1)), moves.std(axis=1))
-            polynomial = np.poly1d(weights @ logs)
-            root = float(
-                min(polynomial.roots, key=lambda x: abs(x - u[np.abs(excess).argmin()])).real
-            )
-            shifts = -np.polyval(weights @ moves, root) / polynomial.deriv()(root) * width
-            roots.append((size, p.mean() + root * width, shifts))
+            series = Series.of_moves(np.full(len(own), size), excess, moves)
+            roots.append(_root(series, p, width))
     if len(roots) < _FEWEST_ROOTS:
         raise NoFitAtTheseP(
             f"It needs {_FEWEST_ROOTS} --sizes with 3 values of --p around the threshold."
         )
-    sizes, values, shifts = map(np.array, zip(*roots, strict=True))
-    errors = shifts.reshape(-1, RESAMPLINGS).std(axis=1)
-    series = Series(sizes.astype(float), values, errors, errors, shifts)
+    series = Series.joined(roots)
     forms = [form.for_a_limit() for form in (powers(4), powers(3), powers(4, 6))]
     found = averaging.average(averaging.candidates(series, forms))
-    doubts = marks.of_the_roots(found, len(sizes), int(sizes[-1]))
+    doubts = marks.of_the_roots(found, len(series), int(series.sizes[-1]))
     return replace(found, notes=["From the root of P_full = 1 - P_any."], doubts=doubts)

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpu_perc.analysis.averages.estimates import Estimates, Series
+from gpu_perc.analysis.averages.estimates import Estimates
 from gpu_perc.analysis.averages.runs import Observable
+from gpu_perc.analysis.averages.series import Series
 from gpu_perc.arrays import Bools, Floats
 from gpu_perc.model.ensemble import Ensemble
 from gpu_perc.model.measures import Measure
@@ -81,10 +82,7 @@ class Points:
     def of(cls, scan: Scan, observable: Observable, about: Transition) -> "Points":
         each = [Series.of(by_size, observable) for by_size in scan.models.values()]
         places = np.repeat(list(map(scan.place, scan.models)), list(map(len, each)))
-        sizes, logs, errors, steadied, resampled = map(
-            np.concatenate, zip(*(series.parts for series in each), strict=True)
-        )
-        return cls(observable, places, Series(sizes, logs, errors, steadied, resampled), about)
+        return cls(observable, places, Series.joined(each), about)
 
     def __len__(self) -> int:
         return len(self.places)
