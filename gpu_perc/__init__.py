@@ -3,7 +3,14 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from gpu_perc.errors import BackendError, GpuPercError, InputError, ResultsNotice, WriteError
+from gpu_perc.errors import (
+    BackendError,
+    DrawError,
+    GpuPercError,
+    InputError,
+    ResultsNotice,
+    WriteError,
+)
 from gpu_perc.model.measures import Measure, declare_measure
 from gpu_perc.sweep import sweep
 
@@ -68,6 +75,7 @@ _HOMES = {
 
 __all__ = [
     "BackendError",
+    "DrawError",
     "GpuPercError",
     "Image",
     "InputError",

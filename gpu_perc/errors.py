@@ -1,5 +1,7 @@
 """The errors that a user can mend. Each message names the cause and the fix."""
 
+import traceback
+
 
 class GpuPercError(Exception):
     """The base of the errors below. The command line prints these without a traceback."""
@@ -29,6 +31,24 @@ class TooLarge(InputError):
         return (
             f"{self.args[0]} needs {self.needs}. Use a smaller size, or a machine with more memory."
         )
+
+
+class DrawError(GpuPercError, RuntimeError):
+    """Your own function has failed, or has returned what is no sample.
+
+    Its `trace` is the function's traceback as text, and its `index` the number of the sample.
+    """
+
+    def __init__(self, message: str, trace: str = "", index: int = 0) -> None:
+        super().__init__(message)
+        self.trace, self.index = trace, index
+
+    @classmethod
+    def of(cls, error: BaseException, what: str, index: int = 0) -> "DrawError":
+        """Its traceback begins below the place where the error was caught."""
+        below = error.__traceback__ and error.__traceback__.tb_next
+        trace = "".join(traceback.format_exception(type(error), error, below))
+        return cls(f"{what}: {type(error).__name__}: {error}", trace, index)
 
 
 class BackendError(GpuPercError, RuntimeError):

@@ -62,10 +62,10 @@ GP_FN double logarithm(double x) {
   return int(twos) * kLn2High + (2 * s * series<AtanhTerms>(s * s) + int(twos) * kLn2Low);
 }
 
+// For |x| up to pi / 2.
+GP_FN double sine(double x) { return x * series<SineTerms>(x * x); }
+
 // cos(2 pi v), for v from 0 to 1.
-GP_FN double cosine_of_turns(double v) {
-  const double x = 6.283185307179586 * (fabs(v - 0.5) - 0.25);
-  return x * series<SineTerms>(x * x);
-}
+GP_FN double cosine_of_turns(double v) { return sine(6.283185307179586 * (fabs(v - 0.5) - 0.25)); }
 
 }  // namespace gp

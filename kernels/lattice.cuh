@@ -172,12 +172,12 @@ GP_FN U site_or_cell(const Stream& s, const Sample<U>& sample, U place) {
   return s.sites ? (drawn | is_corner(s, place)) & U(1) : drawn;
 }
 
-// The conductance of bond k of a cell, given that it conducts, in a disordered model.
+// A conductance from the law of disorder, for the first two words of its counter.
 template <class Rng>
-GP_FN double bond_value(const Stream& s, const Sample<u32>& sample, u32 cell, u32 k) {
+GP_FN double drawn_value(const Stream& s, const Sample<u32>& sample, u32 first, u32 second) {
   // What Philox derives from the key and the index must not be kept from call to call. It would
   // take about twenty of a card's registers.
-  u32 x[4] = {cell, (k + 1) << kAttemptBits, afresh(sample.high), afresh(sample.low)};
+  u32 x[4] = {first, second, afresh(sample.high), afresh(sample.low)};
   Rng::mix(x, {afresh(s.key[0]), afresh(s.key[1]), s.key[2], s.key[3]});
   const double u = (x[0] + 0.5) * 0x1p-32, v = (x[1] + 0.5) * 0x1p-32;
   if (s.disorder == kUniform) return s.parameter[0] + (s.parameter[1] - s.parameter[0]) * u;
@@ -186,6 +186,12 @@ GP_FN double bond_value(const Stream& s, const Sample<u32>& sample, u32 cell, u3
   return exponential(s.disorder == kPowerLaw
                          ? ln_u / (1 - s.parameter[0])
                          : s.parameter[0] * sqrt(-2 * ln_u) * cosine_of_turns(v));
+}
+
+// That of bond k of a cell, given that it conducts.
+template <class Rng>
+GP_FN double bond_value(const Stream& s, const Sample<u32>& sample, u32 cell, u32 k) {
+  return drawn_value<Rng>(s, sample, cell, (k + 1) << kAttemptBits);
 }
 
 }  // namespace gp

@@ -89,14 +89,22 @@ def specified_network(stream, index):
             if survives(g[:, i : i + half, j : j + half], corner):
                 break
             fill((i, j), half, attempt := attempt + 1)
-    a, b = (*model.disorder.parameters, 0, 0)[:2]
     for k, i, j in np.argwhere(g).tolist() if model.disorder.kind != "unit" else ():
         u, v = ((w + 0.5) / 2**32 for w in words(i, j, (k + 1) * 2**28)[:2])
-        if model.disorder.kind == "lognormal":
-            g[k, i, j] = math.exp(a * math.sqrt(-2 * math.log(u)) * math.cos(2 * math.pi * v))
-        else:
-            g[k, i, j] = a + (b - a) * u if model.disorder.kind == "uniform" else u ** (1 / (1 - a))
+        g[k, i, j] = law(model.disorder, u, v)
     return g
+
+
+def law(disorder, u, v):
+    """A bond's value, from two uniform numbers."""
+    a, b, share = (*disorder.parameters, 0, 0, 0)[:3]
+    if disorder.kind == "lognormal":
+        return math.exp(a * math.sqrt(-2 * math.log(u)) * math.cos(2 * math.pi * v))
+    if disorder.kind == "binary":
+        return a if u < share else b
+    if disorder.kind == "powerlaw":
+        return u ** (1 / (1 - a))
+    return a + (b - a) * u if disorder.kind == "uniform" else 1.0
 
 
 def survives(g, corner):

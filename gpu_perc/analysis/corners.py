@@ -89,7 +89,7 @@ def three_point_ratio(*results: Sources, **options: Unpack[FitChoices]) -> pd.Da
     >>> gpu_perc.three_point_ratio(runs)["L"].tolist()
     [2.0, 4.0, 8.0, 16.0, 32.0, inf]
     """
-    return ratio_table(Study.of(*results, model=options["model"]), FitOptions.parse(**options))
+    return ratio_table(Study.of(*results, **options), FitOptions.parse(**options))
 
 
 def ratio_table(study: Study, options: FitOptions) -> pd.DataFrame:
@@ -147,7 +147,7 @@ def corner_dimensions(*results: Sources, **options: Unpack[FitChoices]) -> pd.Da
     >>> gpu_perc.corner_dimensions(runs)[["angle", "expected"]].values.tolist()
     [[60.0, 1.0]]
     """
-    return corner_table(Study.of(*results, model=options["model"]), FitOptions.parse(**options))
+    return corner_table(Study.of(*results, **options), FitOptions.parse(**options))
 
 
 def corner_table(study: Study, options: FitOptions) -> pd.DataFrame:

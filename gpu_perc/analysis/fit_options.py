@@ -19,6 +19,7 @@ class FitOptions:
     max_size: int | None = None
     # The corrections to scaling: powers of 1/L, FREE and LOG.
     corrections: tuple[float | str, ...] | None = None
+    no_theory: bool = False  # whether even a lattice's scan is fitted from its data alone
 
     @classmethod
     def parse(
@@ -27,6 +28,7 @@ class FitOptions:
         min_size: object = None,
         max_size: object = None,
         corrections: object = None,
+        no_theory: object = False,
         **_: object,
     ) -> "FitOptions":
         low, high = (
@@ -40,7 +42,8 @@ class FitOptions:
             raise InputError(
                 f"--method {name} has its own corrections. Leave out --method or --corrections."
             )
-        return cls(name, low, high, None if corrections is None else _corrections(corrections))
+        powers = None if corrections is None else _corrections(corrections)
+        return cls(name, low, high, powers, bool(no_theory))
 
     @property
     def sizes(self) -> tuple[float, float]:

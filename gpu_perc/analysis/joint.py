@@ -69,8 +69,7 @@ def joint(geometries: Sequence[Extrapolation]) -> Extrapolation:
     if p_value(chi2, dof) >= FAILED_FIT:  # the Particle Data Group's factor
         return found.widened(found.error * (chi2 / dof - 1) ** 0.5)
     systematic = max(found.systematic, float(np.abs(off).max()))
-    error = float(np.hypot(found.statistical, systematic))
-    return replace(found, systematic=systematic, error=error, doubts=[marks.DISAGREEMENT])
+    return replace(found.with_errors(found.statistical, systematic), doubts=[marks.DISAGREEMENT])
 
 
 @public
@@ -97,15 +96,17 @@ def joint_conductivity(*results: Sources, **options: Unpack[FitChoices]) -> pd.D
     >>> gpu_perc.joint_conductivity(runs)["model"].tolist()
     ['2 geometries jointly']
     """
-    return joint_table(Study.of(*results, model=options["model"]), FitOptions.parse(**options))
+    return joint_table(Study.of(*results, **options), FitOptions.parse(**options))
 
 
 def _why_not(each: Exponent, options: FitOptions) -> str:
     if each.model.law != Disorder():
         return "disordered bonds"
+    if any(x.only_values and x.of(each.model) for x in each.model.parameters):
+        return "its samples are those of another model"
     if not each.found:
         return "no exponent"
-    fitted = len(each.series.between(*options.sizes))
+    fitted = len(each.sized.between(*options.sizes))
     if options.method == "two-fits" and fitted < _FEWEST_FOR_TWO_FITS:
         return f"under {_FEWEST_FOR_TWO_FITS} sizes"
     return ""
@@ -131,9 +132,7 @@ def _reaching(found: Extrapolation, others: Sequence[Extrapolation]) -> Extrapol
 
 def joint_table(study: Study, options: FitOptions) -> pd.DataFrame:
     fitted = [
-        each
-        for each in exponents(study, options)
-        if each.model.theory.critical and len(each.series)
+        each for each in exponents(study, options) if each.model.theory.critical and each.series
     ]
     plain = [each for each in fitted if _gives_t(each) and not each.controls]
     controlled = [each for each in fitted if each.controls and not each.traits.counts_bonds]

@@ -13,7 +13,9 @@ from gpu_perc.arrays import Indices, Words, as_doubles, is_on_a_card
 from gpu_perc.backends.base import INDEX_BLOCK, Plan
 from gpu_perc.backends.lots import Drawn, Lot, Results
 from gpu_perc.model.disorder import KINDS
+from gpu_perc.model.film import Film
 from gpu_perc.model.measures import GAMMA, Tally, attempts_of, count_of
+from gpu_perc.model.on_lattice import OnLattice
 from gpu_perc.model.stream import Stream
 from gpu_perc.networks.graph import Tables
 from gpu_perc.networks.lattices import Lattice
@@ -49,6 +51,7 @@ TORUS = np.dtype(
         ("starts", "u1", 8),
     ]
 )
+FILM = np.dtype([("reals", "f8", 3), ("counts", "u4", 6)])
 _LOT_WORDS = (
     "type",
     "of_pixels",
@@ -122,6 +125,9 @@ class Packed:
             self._set(tables=_address_of(kept[network][0]))
         elif network.kind in ("torus", "cell", "image", "volume"):
             self._set(tables=self.address(_pack_block(self._lot)))
+        elif network.kind == "film":
+            lot: Any = self._lot
+            self._set(tables=self.address(_pack_film(lot.stream.model, network.side)))
         return self
 
     def _set_values(self, stack: Stack, doubles: bool) -> None:
@@ -200,27 +206,32 @@ def _pack_torus(lattice: Lattice, sides: tuple[int, ...], of_sites: bool) -> NDA
 @lru_cache(maxsize=256)
 def pack(stream: Stream) -> NDArray[np.void]:
     """The `Stream` struct, as an array of one element."""
-    last, disorder = stream.size - 1, stream.in_kernels.disorder
-    no_cell, thresholds = 0xFFFFFFFF, (*stream.thresholds, 0, 0)[:3]
-    length, height = stream.plane.outline if stream.network.terminals else (stream.size, 0)
-    record = (
-        stream.key,
-        thresholds,
-        length,
-        (last << 16, last)
-        if stream.on_lattice.corner_bonds == "conducting"
-        else (no_cell, no_cell),
-        sum(1 << corner for corner in stream.conditioned_corners),
-        sum(1 << stream.model.outcomes.pairs.index(pair) for pair in stream.pairs),
+    model, packed = stream.in_kernels, np.zeros(1, STREAM)
+    packed["key"], packed["size"] = stream.key, stream.size
+    packed["threefry"], packed["disorder"] = (
         stream.rng == "threefry",
-        KINDS.index(disorder.kind),
-        stream.in_kernels.of_sites,
-        stream.region,
-        height,
-        3 if thresholds[2] else 2,
-        (*disorder.parameters, 0.0, 0.0, 0.0)[:3],
+        KINDS.index(model.disorder.kind),
     )
-    return np.array([record], STREAM)
+    packed["parameter"] = (*model.disorder.parameters, 0.0, 0.0, 0.0)[:3]
+    packed["pairs"] = sum(1 << model.outcomes.pairs.index(pair) for pair in stream.pairs)
+    if isinstance(model, OnLattice):
+        last, no_cell = stream.size - 1, 0xFFFFFFFF
+        packed["threshold"] = thresholds = (*stream.thresholds, 0, 0)[:3]
+        packed["forced"] = (last << 16, last) if model.corner_bonds == "conducting" else no_cell
+        packed["condition"] = sum(1 << corner for corner in stream.conditioned_corners)
+        packed["sites"], packed["region"] = model.of_sites, stream.region
+        packed["directions"] = 3 if thresholds[2] else 2
+        if stream.network.terminals:
+            packed["size"], packed["height"] = stream.plane.outline
+    return packed
+
+
+@lru_cache(maxsize=256)
+def _pack_film(film: Film, side: int) -> NDArray[np.uint8]:
+    limits, of_sticks = np.array(film.count_limits, np.uint32), film.shape == "sticks"
+    counts = film.alignment < 0, of_sticks, film.dimension, side**film.dimension, len(limits), 0
+    head = np.array([((film.wire, film.log_width, film.arc), counts)], FILM)
+    return np.concatenate([head.view(np.uint8), limits.view(np.uint8)])
 
 
 def split_edges(edges: Sequence[int]) -> tuple[int, int, Words]:

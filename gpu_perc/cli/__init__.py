@@ -12,10 +12,10 @@ import gpu_perc
 from gpu_perc.cli import files, machine, single, solving, sweeps
 from gpu_perc.cli.exits import BAD_INPUT, FAILED, INTERRUPTED, say
 from gpu_perc.cli.repeats import Command
-from gpu_perc.errors import GpuPercError, InputError, ResultsNotice
+from gpu_perc.errors import DrawError, GpuPercError, InputError, ResultsNotice
 
 app = typer.Typer(
-    help="Percolation and conduction in two-dimensional random resistor networks.",
+    help="Percolation and conduction in random resistor networks.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -64,6 +64,8 @@ def main(arguments: list[str] | None = None) -> None:
         try:
             app(arguments, prog_name="gpu-perc")
         except GpuPercError as error:
+            if isinstance(error, DrawError) and error.trace:
+                say(error.trace.rstrip())
             say(f"Error: {error}")
             sys.exit(BAD_INPUT if isinstance(error, InputError) else FAILED)
         except MemoryError:

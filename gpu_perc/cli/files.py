@@ -33,7 +33,7 @@ def analyze(
         choice(format, "--format", FORMATS),
     )
     table = only and choice(only, "table", list(TABLES))
-    print(report(Study.of(files, model=options["model"]), *chosen, table))
+    print(report(Study.of(files, **options), *chosen, table))
 
 
 @o.taking(FitChoices)

@@ -12,7 +12,12 @@ from gpu_perc.options.declaring import LeftOut, declared_in
 
 Command = Callable[..., None]
 Files = Annotated[
-    list[Path], typer.Argument(metavar="FILE...", help="Result files.", readable=False)
+    list[Path],
+    typer.Argument(
+        metavar="FILE...",
+        help="Result files. `analyze` and `plot` also take your own tables.",
+        readable=False,
+    ),
 ]
 
 
@@ -26,7 +31,8 @@ Pair = Annotated[str | None, option("PAIR", "Two terminals, by their letters.")]
 
 
 def _parameter(name: str) -> inspect.Parameter:
-    declared, flag = OPTIONS[name], "--" + name.replace("_", "-")
+    declared = OPTIONS[name]
+    flag = declared.flag or "--" + name.replace("_", "-")
     left_out = isinstance(declared.default, LeftOut)
     default, otherwise = (
         (None, declared.default) if left_out else (declared.default, declared.otherwise)

@@ -6,7 +6,18 @@ from typer.core import TyperCommand
 
 from gpu_perc.cli.exits import say
 
-_LISTS = ("sizes", "p", "device", "corrections", "conducting", "measure", "mark", "blocks")
+_LISTS = (
+    "sizes",
+    "p",
+    "device",
+    "corrections",
+    "conducting",
+    "measure",
+    "mark",
+    "blocks",
+    "density",
+    "parameters",
+)
 
 
 class Command(TyperCommand):
@@ -33,7 +44,9 @@ class Command(TyperCommand):
                 rest.append(word)
         merged = []
         for option, each in given.items():
-            adds_up = option.name in _LISTS and (self.name, option.name) != ("show", "p")
+            adds_up = option.name in _LISTS and not (
+                self.name == "show" and option.name in ("p", "density")
+            )
             if len(set(each)) > 1 and not adds_up:
                 times = f"{option.opts[0]} is given {len(each)} times"
                 say(f"Note: {times}, and the last one counts: {each[-1]}.")

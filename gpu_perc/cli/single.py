@@ -14,6 +14,7 @@ from gpu_perc.errors import InputError
 from gpu_perc.files.saving import check_output
 from gpu_perc.model.choosing import models_from_options
 from gpu_perc.model.outcomes import event_named
+from gpu_perc.model.sources import function_named
 from gpu_perc.options import OPTIONS, RunOptions, ShowOptions
 
 if TYPE_CHECKING:
@@ -62,6 +63,8 @@ def samples(
         raise InputError(f"{out} exists. Choose another --out, or replace it with --overwrite.")
     if plot:
         check_path(plot, out)
+    if options["draw"]:  # so that its file is run only once
+        options["draw"] = function_named(options["draw"])
     model = models_from_options(**options)[0]
     outcomes = model.outcomes
     if pair and not outcomes.pairs:

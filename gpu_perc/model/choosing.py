@@ -1,20 +1,38 @@
 """From a user's options to models, and from a model's name back to those options."""
 
+import ast
+import contextlib
 import re
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from itertools import product
+from typing import Any, cast
 
 from gpu_perc.errors import InputError
 from gpu_perc.model import rectangle, torus, triangle
 from gpu_perc.model.disorder import Disorder
 from gpu_perc.model.ensemble import Ensemble
+from gpu_perc.model.film import FILMS
+from gpu_perc.model.function import of_a_function
 from gpu_perc.model.on_lattice import OnLattice
 from gpu_perc.networks.lattices import LATTICES
+from gpu_perc.options.declaring import LeftOut
 from gpu_perc.options.parsing import choice, items, real_number, real_numbers, three_numbers
 
-SHAPE_KINDS = (triangle.Triangle, rectangle.Rectangle, torus.Torus)
+SHAPE_KINDS: tuple[type[Ensemble], ...] = (
+    triangle.Triangle,
+    rectangle.Rectangle,
+    torus.Torus,
+    *FILMS.values(),
+)
 SHAPES = tuple(kind.shape for kind in SHAPE_KINDS)
 DILUTIONS = ("bond", "site")
+_OF_FILMS = ("density", "wire", "spread", "alignment")
+_OF_FUNCTIONS = {
+    "parameters": "--set",
+    "dimension": "--dimension",
+    "same_function": "--same-function",
+}
 _WITHOUT_MEANING = {
     "--shape triangle": {"--aspect": "a triangle has --angles. Add --shape rectangle"},
     "--shape rectangle": {
@@ -44,6 +62,28 @@ def _ratio(aspect: object) -> float:
     return parts[0] / parts[1] if parts[1:] and parts[1] else parts[0] * (len(parts) == 1)
 
 
+def _is_given(value: object) -> bool:
+    return value is not None and value is not False and not isinstance(value, LeftOut)
+
+
+def _refuse(options: Sequence[str], setting: str, why: str) -> None:
+    if options:
+        raise InputError(f"{options[0]} has no meaning with {setting}: {why}.")
+
+
+def _films(shape: str, given: dict[str, object], disorder: object) -> list[Ensemble]:
+    kind = FILMS[shape]
+    unwanted = given.keys() - {each.name for each in kind.own_parameters}
+    _refuse([f"--{name}" for name in sorted(unwanted)], f"--shape {shape}", "it is for sticks")
+    lists = [real_numbers(value, f"--{name}") for name, value in given.items()]
+    models = (
+        kind.of(dict(zip(given, values, strict=True)), law)
+        for law in Disorder.parse_several(disorder)
+        for values in product(*lists)
+    )
+    return list(dict.fromkeys(models))
+
+
 def models_from_options(
     lattice: str | None = None,
     p: object = None,
@@ -56,7 +96,8 @@ def models_from_options(
     dilution: object = None,
     condition: object = None,
     measure: object = None,
-    **_: object,
+    draw: object = None,
+    **others: object,
 ) -> list[Ensemble]:
     """One model for each value of each option. Those that have no say in it are ignored."""
     options = {"--angles": angles, "--probabilities": probabilities, "--lattice": lattice, "--p": p}
@@ -66,19 +107,36 @@ def models_from_options(
             f"{given[0]} sets all bond probabilities, so it cannot go with {given[1]}. "
             "Leave one of them out."
         )
+    of_a_lattice = [
+        *given,
+        *(["--aspect"] if aspect is not None else []),
+        *(["--free-corner-bonds"] if free_corner_bonds else []),
+        *(["--condition"] if str(condition).lower() != "none" else []),
+        *(["--dilution"] if _is_given(dilution) else []),
+    ]
+    of_a_film = {name: x for name in _OF_FILMS if (x := others.get(name)) is not None}
+    if draw is not None:
+        drawn = {"shape": shape, "disorder": disorder, **of_a_film}
+        unwanted = [*of_a_lattice, *(f"--{name}" for name, x in drawn.items() if _is_given(x))]
+        _refuse(
+            unwanted, "--draw", "the function makes the whole sample. Give it its own with --set"
+        )
+        return of_a_function(draw, others.get("parameters"), others.get("dimension"))
+    unwanted = [flag for name, flag in _OF_FUNCTIONS.items() if _is_given(others.get(name))]
+    _refuse(
+        unwanted, "a built-in model", "it is for your own function. Add --draw, or leave it out"
+    )
     shape = "triangle" if shape is None else choice(shape, "--shape", SHAPES)
+    if shape in FILMS:
+        _refuse(of_a_lattice, f"--shape {shape}", "it is for lattices. Use --density")
+        return _films(shape, of_a_film, disorder)
+    unwanted = [f"--{name}" for name in of_a_film]
+    _refuse(unwanted, f"--shape {shape}", "it is for films. Use --shape sticks, discs or spheres")
     kind = "bond" if dilution is None else choice(dilution, "--dilution", DILUTIONS)
-    flags = {
-        "--free-corner-bonds": free_corner_bonds,
-        "--aspect": aspect is not None,
-        "--condition": str(condition).lower() != "none",
-        "--measure": bool(measure),
-    }
-    chosen = {*given, *(option for option, is_given in flags.items() if is_given)}
+    chosen = {*of_a_lattice, *(["--measure"] if measure else [])}
     for setting in (f"--shape {shape}", f"--dilution {kind}"):
         for option, why in _WITHOUT_MEANING.get(setting, {}).items():
-            if option in chosen:
-                raise InputError(f"{option} has no meaning with {setting}: {why}.")
+            _refuse([option] if option in chosen else [], setting, why)
     values = [None] if p is None else real_numbers(p, "--p")
     models: list[OnLattice]
     if shape == "torus":
@@ -112,10 +170,14 @@ def options_from_name(name: str) -> dict[str, Any]:
     >>> options_from_name("square p=0.6 free-corner-bonds uniform:0:1")
     {'lattice': 'square', 'p': '0.6', 'free_corner_bonds': True, 'disorder': 'uniform:0:1'}
     """
+    if call := re.fullmatch(r"\w+(\(.*\))", str(name)):  # a function, which no name can bring
+        with contextlib.suppress(SyntaxError, ValueError):
+            keywords = cast(ast.Call, ast.parse(f"f{call[1]}", mode="eval").body).keywords
+            return {"parameters": {x.arg: ast.literal_eval(x.value) for x in keywords}}
     options: dict[str, object] = {}
     for word in str(name).split():
         option, _, value = word.partition("=")
-        if option in ("p", "angles", "probabilities", "aspect"):
+        if option in ("p", "angles", "probabilities", "aspect", *_OF_FILMS):
             options[option] = value
         elif word in (*SHAPES, *DILUTIONS):
             options["shape" if word in SHAPES else "dilution"] = word

@@ -6,7 +6,7 @@ The planner, the file, the averages, the fits and the figures know a model only 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, ClassVar, TypeAlias
 
 from gpu_perc.model.disorder import Disorder
 from gpu_perc.model.outcomes import Outcomes
@@ -16,6 +16,10 @@ if TYPE_CHECKING:
     from gpu_perc.model.measures import Measure
     from gpu_perc.model.parameters import Parameter
     from gpu_perc.networks.base import BaseNetwork
+
+Setting: TypeAlias = (
+    float | str | None
+)  # the value of a parameter. It may also be whole, or a truth
 
 
 class Ensemble(ABC):
@@ -28,6 +32,16 @@ class Ensemble(ABC):
     @abstractmethod
     def __str__(self) -> str:
         """Its name in tables."""
+
+    @property
+    def definition(self) -> dict[str, str]:
+        """With its shape and its `settings`, all that a file needs to know of it."""
+        return {}
+
+    @property
+    def settings(self) -> dict[str, Setting]:
+        """The values of the parameters that it has by name."""
+        return {}
 
     @property
     def fine_print(self) -> tuple[object, ...]:
@@ -60,6 +74,11 @@ class Ensemble(ABC):
         """The one that is known to take it through a threshold."""
         return None
 
+    def option(self, parameter: "Parameter", values: str) -> str:
+        """How a user asks for these values of a parameter."""
+        is_an_option = parameter is self.control or (self.law and parameter.name in self.settings)
+        return f"--{parameter.name} {values}" if is_an_option else f"{parameter.name} = {values}"
+
     @property
     def family(self) -> "Ensemble":
         """What stands for all the models with which a run of this one may be extended."""
@@ -80,6 +99,7 @@ class Ensemble(ABC):
 
     outcomes: ClassVar[Outcomes]
     sampler: ClassVar[str]  # who draws and tallies them: see gpu_perc/sampling/__init__.py
+    is_dissected: ClassVar[bool] = False  # whether it has the measures that need a sample's bonds
 
     @property
     @abstractmethod

@@ -62,6 +62,7 @@ class Traits(NamedTuple):
     is_probability: bool = False  # it is the share of the samples that connect, and no mean
     is_conductance: bool = False  # it is the conductance itself, which every row has
     over_all_samples: bool = False  # those that do not conduct count with 0
+    is_given: bool = False  # by a user, so its name is any text and its values have any sign
     logarithmic: bool = False  # so it has either sign, and an error that is relative as it stands
     may_vanish: bool = False  # in a connected sample
     # Its place among the results of a dissection, if it needs more than the conductance.
@@ -324,6 +325,11 @@ def declare_measure(measure: Measure) -> Measure:
         raise InputError(f"the measure {name} needs a function of the conductances.")
     MEASURES[name] = measure
     return measure
+
+
+def own_number(name: str) -> Measure:
+    """A number that a user gives for every sample, or whose averages a user gives."""
+    return Measure(name, None, "", traits=Traits(over_all_samples=True, is_given=True))
 
 
 def measure_named(name: object) -> Measure:

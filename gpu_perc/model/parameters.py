@@ -1,5 +1,6 @@
 """The numbers of a model that a sweep can scan, and the scans among some models."""
 
+import functools
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -51,6 +52,17 @@ _OF_LAWS: tuple[Any, ...] = (
     ("alpha", r"$\alpha$", "powerlaw", lambda x: x, lambda x, _: (x,)),
 )
 OF_DISORDER = tuple(_of_a_law(rank, *each) for rank, each in enumerate(_OF_LAWS, 2))
+
+
+@functools.cache
+def named_parameter(name: str) -> Parameter:
+    """One of a model's `settings`, which a user has named. The model has `with_setting`."""
+
+    def of(model: Ensemble) -> float | None:
+        value = model.settings.get(name)
+        return None if value is None or isinstance(value, str | bool) else value
+
+    return Parameter(name, name.replace("$", r"\$"), of, lambda m, x: m.with_setting(name, x))
 
 
 def values_of(model: Ensemble) -> dict[str, float]:

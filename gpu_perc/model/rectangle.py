@@ -82,6 +82,7 @@ class Rectangle(OnLattice):
     shape = "rectangle"
     outcomes = AT_BARS
     sampler = "plane"
+    is_dissected = True
 
     @property
     def parameters(self) -> Sequence[Parameter]:

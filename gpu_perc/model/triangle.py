@@ -100,6 +100,7 @@ class Triangle(OnLattice):
     shape = "triangle"
     outcomes = AT_CORNERS
     sampler = "plane"
+    is_dissected = True
 
     @property
     def theory(self) -> _Theory:

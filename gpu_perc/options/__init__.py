@@ -5,7 +5,7 @@ A function takes a group as `**options: Unpack[Group]`, so an editor completes i
 """
 
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Annotated, Any, TypeAlias, TypedDict
 
 from gpu_perc.options.declaring import (
@@ -43,13 +43,14 @@ class _Others(TypedDict, total=False):
         "The sizes L, from 1 to 16384: a list, 2,4,8,...,64, or start:stop:step.", "2,4,8,...,256")]
     samples: Annotated[Count, Option(
         None, "N", "int or str", "How many samples to draw at each size.",
-        "2e7, or 2e4 for a rectangle, a torus or with --condition")]
+        "2e7 for a triangle without --condition, and otherwise 2e4")]
     overwrite: Annotated[bool, Option(False, "", "bool", "Replace what --out holds.")]
     observer: Annotated[Any, Option(
         None, "", "Observer", "It is told of the sweep's progress, and may stop it.")]
     results: Annotated[Any, Option(
         None, "FILE...", "DataFrame, path, or list of these",
-        "Tables from `sweep`, or result files. A sample that is in several counts once.")]
+        "Tables from `sweep`, or result files. A sample that is in several counts once. Averages "
+        "and fits also take a table of your own, with the columns L, value and perhaps error.")]
 
 
 class GeneratorOption(TypedDict, total=False):
@@ -69,7 +70,8 @@ class ModelOptions(GeneratorOption, total=False):
     shape: Annotated[str, Option(
         LeftOut("triangle"), "NAME", "str",
         "A triangle between its corners, a rectangle of length L between two bars, or a torus of L "
-        "unit cells along each lattice vector.")]
+        "unit cells along each lattice vector. Or sticks, discs or spheres, which lie at random in "
+        "a box of side L between two bars.")]
     aspect: Annotated[Numbers, Option(
         None, "RATIO", _LIST,
         "A rectangle's length over height, as in 2 or 1/3; or a list of these.", "1")]
@@ -92,13 +94,44 @@ class ModelOptions(GeneratorOption, total=False):
         "current, and across it.")]
     disorder: Annotated[Iterable[str] | str | None, Option(
         None, "KIND", "str or list",
-        "The values of the bonds: uniform:LOW:HIGH, lognormal:SIGMA, powerlaw:ALPHA or "
-        "binary:G1:G2[:SHARE]. Any of these numbers may be a list, as in lognormal:1,2,4.",
+        "The values of the bonds or the junctions: uniform:LOW:HIGH, lognormal:SIGMA, "
+        "powerlaw:ALPHA or binary:G1:G2[:SHARE]. Any of these numbers may be a list, as in "
+        "lognormal:1,2,4.",
         "1 for every bond")]
     condition: Annotated[str | None, Option(
         None, "CORNERS", "str",
         "Two or all of the corners, by their letters. The region of each is redrawn until the "
         "corner reaches its far side, which makes connected samples common without any bias.")]
+    density: Annotated[Numbers, Option(
+        None, "N", _LIST,
+        "How many sticks, discs or spheres lie in a unit of area or volume, up to 1000: a value, a "
+        "list, or start:stop:step. The unit of length is a stick's length or a diameter.",
+        "the threshold without --spread and --alignment")]
+    wire: Annotated[Numbers, Option(
+        None, "R", _LIST,
+        "The resistance of a stick of unit length, where a junction has 1; or a list of these.",
+        "0")]
+    spread: Annotated[Numbers, Option(
+        None, "SD", _LIST,
+        "The standard deviation of the sticks' lengths, up to 1; or a list of these. The lengths "
+        "are log-normal, with the mean 1.", "0")]
+    alignment: Annotated[Numbers, Option(
+        None, "A", _LIST,
+        "From -1 to 1; or a list of these. The sticks' angles to the current are uniform up to 90 "
+        "(1 - A) degrees on either side. Below 0 they are aligned across the current.", "0")]
+    draw: Annotated[Callable[..., Any] | str | None, Option(
+        None, "FILE.py:NAME", "callable or str",
+        "Your own model: a function of a NumPy generator, the size L and any parameters. It "
+        "returns a Network and its values g, a Network alone, an image or a volume, and perhaps a "
+        "dict of further numbers.")]
+    parameters: Annotated[Mapping[str, Any] | str | None, Option(
+        None, "NAME=VALUES", "dict or str",
+        "The parameters of that function. Each has a value, or a list of values to scan, as in "
+        "density=5:6:0.5.", flag="--set")]
+    dimension: Annotated[Count, Option(
+        None, "D", "int or str",
+        "The dimension d of that function's space. Its sigma is the mean conductance times L to "
+        "the power 2 - d.", "2, or 3 for a volume")]
 
 
 class MachineOptions(BackendOption, total=False):
@@ -147,12 +180,16 @@ class RunOptions(ModelOptions, MachineOptions, total=False):
 class SweepOptions(RunOptions, total=False):
     group_size: Annotated[Count, Option(
         None, "N", "int or str", "The samples of a group, which gives one row of the table.",
-        "1e6, or 1e3 for a rectangle, a torus or with --condition")]
+        "1e6 for a triangle without --condition, and otherwise 1e3")]
     max_time: Annotated[float | str | None, Option(
         None, "TIME", "float or str",
         "Stop after this time, in seconds or as in 12h. The same call then goes on.")]
     shard: Annotated[str | tuple[int, int] | None, Option(
         None, "K/N", "str or tuple", "Run only part K of N of the groups, counted from 1.")]
+    same_function: Annotated[bool, Option(
+        False, "", "bool",
+        "Extend a file although the source of --draw has changed, since it still draws the same "
+        "samples. The file then takes the new digest.")]
 
 
 class ShowOptions(ModelOptions, BackendOption, total=False):
@@ -168,6 +205,10 @@ class ReproduceOptions(MachineOptions, GeneratorOption, total=False):
 class ModelChoice(TypedDict, total=False):
     model: Annotated[str | None, Option(
         None, "NAME", "str", "Take only this model of the results, named as in the tables.")]
+    parameter: Annotated[Iterable[str] | str | None, Option(
+        None, "COLUMN,...", "str or list",
+        "In a table of your own, the columns that hold parameters of the model; or none.",
+        "the one column that tells rows of one size apart")]
 
 
 class FitChoices(ModelChoice, total=False):
@@ -181,6 +222,9 @@ class FitChoices(ModelChoice, total=False):
         None, "POWER,...", _LIST,
         "Fit only these powers of 1/L as corrections to scaling, such as 1,2. The word free stands "
         "for a power that is fitted, and log for ln(L)/L.", "an average over several forms")]
+    no_theory: Annotated[bool, Option(
+        False, "", "bool",
+        "Fit a lattice's scan of p from its data alone, as all other scans are.")]
 # fmt: on
 
 

@@ -21,6 +21,7 @@ class Option:
     kind: str  # the type, in the words of a docstring
     help: str
     otherwise: str = ""  # what happens without the option, if the default does not say it
+    flag: str = ""  # on the command line, if it is not the argument's name
 
 
 class LeftOut(str):

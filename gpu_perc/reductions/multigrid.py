@@ -18,7 +18,7 @@ _CLOSING_DECADES, _CLOSING_DECADES_OF_FIELDS = 13, 8
 
 class Multigrid(Reduction):
     name = "multigrid"
-    takes = "all networks but triangles"
+    takes = "all networks but triangles, sticks, discs and spheres"
 
     def __init__(self, eliminations: Sequence[Reduction]) -> None:
         self._eliminations = eliminations

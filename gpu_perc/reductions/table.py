@@ -7,7 +7,7 @@ from gpu_perc.backends.cuda.bands import Bands
 from gpu_perc.backends.cuda.lockstep import Lockstep
 from gpu_perc.backends.cuda.rows import Rows, Teams
 from gpu_perc.backends.numpy import eliminations as numpy
-from gpu_perc.backends.numpy import multigrid
+from gpu_perc.backends.numpy import films, multigrid
 from gpu_perc.backends.packing import SLOTS
 from gpu_perc.model.measures import ANATOMY
 from gpu_perc.networks.torus import ENTRIES
@@ -51,6 +51,7 @@ ROUTES: dict[str, dict[str, list[Route]]] = {
         "drawn triangle": [_TRACED_SAMPLES],
         "drawn rectangle": [_TRACED_SAMPLES],
         "drawn torus": [Route("sparse_drawn_tori", Rows, numpy.sparse_tori, _WOUND)],
+        "drawn film": [Route("sparse_films", Rows, films.sparse_films, _PAIRS)],
         "anatomy": [_undone("sparse_anatomies", Rows, numpy.sparse_anatomies, _DISSECTED)],
         "triangle": [_TRACED],
         "rectangle": [_TRACED],

@@ -15,6 +15,8 @@ from gpu_perc.analysis.corners import EVERY_PAIR, corner_table, ratio_table
 from gpu_perc.analysis.exponents import exponent_table
 from gpu_perc.analysis.fit_options import FitOptions
 from gpu_perc.analysis.joint import joint_table
+from gpu_perc.analysis.scans.results import beside_a_threshold
+from gpu_perc.files.text import as_text
 from gpu_perc.model.parameters import curves
 from gpu_perc.report import sheets
 from gpu_perc.report.layout import Sheet
@@ -63,10 +65,11 @@ def as_json(table: pd.DataFrame) -> str:
     return json.dumps(rows, indent=1)
 
 
-def _worth_reading(effective: pd.DataFrame, study: Study) -> pd.DataFrame:
+def _worth_reading(effective: pd.DataFrame, study: Study, options: FitOptions) -> pd.DataFrame:
     """Without a scan's models off threshold, and without a P that tends to a constant."""
     scanned = {model for curve in curves(study.models) for model in curve.models}
-    off = [str(model) for model in scanned if not model.theory.critical]
+    beside = beside_a_threshold(study, options)
+    off = [str(x) for x in scanned if x in beside or not (x.theory.critical or x.theory.undecided)]
     bounded = [
         str(model) for model in study.models if model.theory.limits_by and model.theory.critical
     ]
@@ -89,9 +92,10 @@ def report(
     if form == "json":
         return as_json(tables[names[0]])
     if form == "csv":
-        return tables[names[0]].to_csv(index=False).rstrip("\n")
+        safe = tables[names[0]].map(lambda x: as_text(x) if isinstance(x, str) else x)
+        return safe.rename(columns=as_text).to_csv(index=False).rstrip("\n")
     if "effective" in tables:
-        tables["effective"] = _worth_reading(tables["effective"], study)
+        tables["effective"] = _worth_reading(tables["effective"], study, options)
     if form == "latex" and not only and tables["exponents"]["exponent"].isna().all():
         tables = {"averages": averages(study)} | tables  # they are all that such runs give
     found = [sheet for name, table in tables.items() for sheet in TABLES[name].sheets(table)]

@@ -20,11 +20,18 @@ from gpu_perc.analysis.fit_options import FitOptions
 from gpu_perc.analysis.fitting import marks, methods
 from gpu_perc.analysis.fitting.forms import Extrapolation, NoFit
 from gpu_perc.analysis.fitting.outcome import Exponent
-from gpu_perc.analysis.scans.points import Points, Scan
+from gpu_perc.analysis.scans.points import Points, Scan, Transition
+from gpu_perc.analysis.scans.results import (
+    beside_a_threshold,
+    conductivity_of,
+    guide,
+    scans_of,
+    unaided,
+)
+from gpu_perc.analysis.scans.unaided import Unaided
 from gpu_perc.errors import InputError, ResultsNotice
 from gpu_perc.files.saving import make_folder
 from gpu_perc.model.measures import GAMMA, SIGMA, P
-from gpu_perc.model.parameters import curves
 from gpu_perc.model.rectangle import ASPECT
 from gpu_perc.options import FitChoices, public
 from gpu_perc.options.parsing import choice
@@ -77,7 +84,7 @@ def plot(
     in_one_file = bool(re.fullmatch(r"\.[A-Za-z]{3,4}", path.suffix)) and not path.is_dir()
     if in_one_file:
         canvas.check_path(path)
-    study = Study.of(*results, model=options["model"])
+    study = Study.of(*results, **options)
     found = dict(panels_of(study, fit_options))
     if not found:
         raise InputError(
@@ -123,14 +130,14 @@ def side_by_side(each: Sequence[Panel]) -> Figure:
 
 
 def _name(kind: str, model: object) -> str:
-    return re.sub(r"[^\w.]+", "-", f"{kind} {model}")
+    return re.sub(r"[^\w.]+", "-", f"{kind} {model}").strip("-.")[:200]
 
 
 def _by_smallest_size(each: Exponent, options: FitOptions) -> dict[float, Extrapolation]:
     """Each is what `analyze` gives with that --min-size."""
     if each.controls:
         options = replace(options, method="default")
-    series, refits = each.series.between(0, options.sizes[1]), {}
+    series, refits = each.sized.between(0, options.sizes[1]), {}
     fewest = max(methods.fewest_sizes(options), min(len(series) - 1, marks.TRUSTED_SIZES))
     sizes = series.sizes[: len(series) - fewest + 1].tolist()
     for size in sizes[:: -(-len(sizes) // _MOST_REFITS)]:
@@ -169,28 +176,51 @@ def _scan_panels(scan: Scan) -> Iterator[tuple[str, Panel]]:
     order = (P, SIGMA, GAMMA) if parameter is ASPECT else (SIGMA, P, GAMMA)
     if parameter.only_values:  # which have no say in P
         held.discard(P)
-    for measure in (each for each in order if each in held):
+    given = (each.measure for each in every[0].observables if each.measure.traits.is_given)
+    for measure in (each for each in (*order, *given) if each in held):
         name = scan.best_sampled(measure).name
         if any(at.events[at.names.index(name)] for at in every):
             panel = partial(scan_panels.against, scan=scan, measure=measure)
             along = "" if parameter is scan.model.control else f" {parameter.name}"
             yield _name(f"scan {measure.name}{along}", scan.curve.name.replace("...", "")), panel
+
+
+def _known_collapses(scan: Scan, known: Transition) -> Iterator[tuple[str, Panel]]:
     for measure, kind in ((P, "collapse"), (SIGMA, "collapse sigma")):
-        if scan.known and measure in held:
-            points = Points.of(scan, scan.best_sampled(measure), scan.known)
+        if any(each.measure == measure for each in scan.every[0].observables):
+            points = Points.of(scan, scan.best_sampled(measure), known)
             if len(points):
-                panel = partial(scan_panels.scaling_collapse, critical=scan.model, points=points)
+                panel = partial(scan_panels.known_collapse, critical=scan.model, points=points)
                 yield _name(kind, scan.model), panel
 
 
+def _fitted_collapses(fits: Unaided) -> Iterator[tuple[str, Panel]]:
+    first, sigma = fits.located.points.observable, conductivity_of(fits.scan)
+    for observable in dict.fromkeys(filter(None, (first, sigma))):
+        with contextlib.suppress(NoFit):
+            fits.nu()
+            is_constant = observable == first and fits.located.crosses
+            power = 0 if is_constant else fits.power(observable).value
+            panel = partial(
+                scan_panels.fitted_collapse, fits=fits, observable=observable, power=power
+            )
+            kind = "collapse" if observable == first else f"collapse {observable.name}"
+            yield _name(kind, fits.scan.curve.name.replace("...", "")), panel
+
+
 def panels_of(study: Study, options: FitOptions) -> Iterator[tuple[str, Panel]]:
-    scans = curves(study.models)
-    for curve in scans:
-        yield from _scan_panels(Scan.of(curve, study.models))
+    scans, beside = scans_of(study), beside_a_threshold(study, options)
+    for scan in scans:
+        yield from _scan_panels(scan)
+        if known := guide(scan, options):
+            yield from _known_collapses(scan, known)
+        elif isinstance(fits := unaided(study, scan, options), Unaided):
+            yield from _fitted_collapses(fits)
     drawable = [
         each
         for each in exponents(study, options)
-        if each.model.theory.critical and each.measure and len(each.series) > 1
+        if each.model.theory.critical or (each.model.theory.undecided and each.model not in beside)
+        if each.measure and len(each.sized) > 1
         if each.expected[0] != 0  # such a P has a limit instead
     ]
     yield from _exponent_panels(drawable, options)
@@ -200,7 +230,7 @@ def panels_of(study: Study, options: FitOptions) -> Iterator[tuple[str, Panel]]:
         )
         warnings.warn(notice, ResultsNotice, stacklevel=2)
     for model, by_size in study.models.items():
-        in_scan = not model.theory.critical and any(model in curve.models for curve in scans)
+        in_scan = not model.theory.critical and any(model in scan.models for scan in scans)
         if not in_scan and any(at.events.any() for at in by_size):
             yield _name("averages", model), partial(panels.averages, by_size=by_size)
 

@@ -12,7 +12,7 @@ from gpu_perc.analysis.fitting.outcome import Exponent
 from gpu_perc.arrays import Floats
 from gpu_perc.report import frames
 from gpu_perc.report.canvas import colour, limit_marks, marks
-from gpu_perc.report.layout import symbol
+from gpu_perc.report.layout import as_label, symbol
 from gpu_perc.report.rounding import with_error
 from gpu_perc.report.sheets import expectation
 
@@ -27,7 +27,7 @@ def _one_model(exponents: Sequence[Exponent]) -> object:
 
 
 def _label(each: Exponent, among: Sequence[Exponent]) -> str:
-    return ("" if _one_model(among) else f"{each.model} ") + symbol(each.name)
+    return ("" if _one_model(among) else as_label(f"{each.model} ")) + symbol(each.name)
 
 
 def _result(each: Exponent) -> str:
@@ -62,7 +62,7 @@ def effective_exponents(
     """Figures 5 to 7. Full symbols are extrapolations, and dashes the expected values."""
     drawn = []
     for k, each in enumerate(exponents):
-        effective, found, label = Effective.of(each.series), each.found, _label(each, exponents)
+        effective, found, label = Effective.of(each.sized), each.found, _label(each, exponents)
         omega = found.omega if found else 1
         keep = (between[0] <= effective.sizes) & (effective.sizes <= between[1])
         sizes, values, errors = (
@@ -91,7 +91,7 @@ def limits(axes: Axes, exponents: Sequence[Exponent]) -> None:
     """Each P against 1 / L. Full symbols are extrapolations, and dashes the expected values."""
     drawn = []
     for k, each in enumerate(exponents):
-        series, label = each.series, symbol(each.limit_of)
+        series, label = each.sized, symbol(each.limit_of)
         if found := each.found:
             label += f": {_result(each)}"
             x = np.linspace(1e-9, 1 / found.fits[0].smallest, 200)
@@ -112,7 +112,7 @@ def residuals(axes: Axes, exponents: Sequence[Exponent]) -> None:
     axes.set(xscale="log", xlabel="$L$", ylabel="(data $-$ fit) / error")
     for k, each in enumerate(exponents):
         assert each.found
-        fit, series = each.found.fits[0], each.series
+        fit, series = each.found.fits[0], each.sized
         inside = (fit.smallest <= series.sizes) & (series.sizes <= fit.largest)
         off = series.logs - fit.curve(series.sizes)
         # The paper's method fits no amplitude. The others' residuals have this mean already.

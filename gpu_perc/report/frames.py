@@ -13,6 +13,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from gpu_perc.arrays import Bools, Floats
 from gpu_perc.report import canvas
+from gpu_perc.report.layout import as_label
 
 DAGGER = r"$^\dagger$"
 _MOST_NAMED_SIZES = 7
@@ -108,7 +109,7 @@ def plain_log_ticks(axis: Any) -> None:
 def size_styles(axes: Axes, sizes: Sequence[float]) -> list[dict[str, Any]]:
     """A style for each size. A few sizes are named in the legend, and many get a colour bar."""
     if len(sizes) <= _MOST_NAMED_SIZES:
-        return [canvas.marks(k) | {"label": f"$L={size:.0f}$"} for k, size in enumerate(sizes)]
+        return [canvas.marks(k) | {"label": f"$L={size:g}$"} for k, size in enumerate(sizes)]
     colours = ListedColormap(colormaps["viridis"](np.linspace(0, 0.88, 256)))
     scale = ScalarMappable(LogNorm(min(sizes), max(sizes)), colours)
     plain_log_ticks(axes.figure.colorbar(scale, ax=axes, label="$L$", pad=0.02).ax.yaxis)
@@ -139,6 +140,6 @@ def legend(axes: Axes, title: object = None) -> None:
         ncols=int(np.clip(_LEGEND_CHARACTERS // (longest + 6), 1, 4)),
         columnspacing=0.8,
         borderaxespad=0.2,
-        title=textwrap.fill(str(title), _LEGEND_CHARACTERS) if title else None,
+        title=textwrap.fill(as_label(title), _LEGEND_CHARACTERS) if title else None,
         title_fontsize=8,
     )

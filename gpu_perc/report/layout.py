@@ -3,6 +3,7 @@
 import re
 import shutil
 import textwrap
+import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
@@ -14,6 +15,10 @@ _WIDEST_PROSE = 100
 
 _SPECIAL = {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", "--": "-{}-", "`": r"\`{}"}
 _SPECIAL |= {sign: f"${sign}$" for sign in "<>|"}
+_SPECIAL |= {
+    sign: f"{{{sign}}}" for sign in "[*"
+}  # which would belong to the end of the row before
+_GREEK = ("Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Phi", "Psi", "Omega")
 _SYMBOLS = {"chi2/dof": r"$\chi^2$/dof", "omega": r"$\omega$", "nu": r"$\nu$", "Gamma": r"$\Gamma$"}
 _SYMBOLS |= {"L": "$L$", "L_min": r"$L_{\min}$", "inf": r"$\infty$", "-": "--", "p": "$p$"}
 _SYMBOLS |= {"p_c": "$p_c$", "t": "$t$", "t'": "$t'$", "eta": r"$\eta$", DOUBT: r"$^\dagger$"}
@@ -28,8 +33,20 @@ _SYMBOLS |= {
 _OTHERS = r"P(_x|_any|_full)?(_limit)?|sigma(_[xyz]{2})?"  # observables without a pair
 
 
+def is_ours(observable: str) -> bool:
+    """Whether it has a symbol. Any other name is a user's own text."""
+    return bool(re.fullmatch(rf"(G|{'|'.join(MEASURES)})_[A-C]+( [a-z]+)?|{_OTHERS}", observable))
+
+
+def as_label(text: object) -> str:
+    """For a figure, which would take a $ for a formula and leave out what begins with _."""
+    return re.sub("^_", " _", str(text).replace("$", r"\$"))
+
+
 def symbol(observable: str) -> str:
-    """For LaTeX and for figures."""
+    """For figures, and if it `is_ours` for LaTeX."""
+    if not is_ours(observable):
+        return as_label(observable)
     observable, space, remark = observable.partition(" ")
     if observable.endswith("_limit"):
         return rf"$\lim {symbol(observable.removesuffix('_limit'))[1:]}"
@@ -40,12 +57,27 @@ def symbol(observable: str) -> str:
     return f"${label}_{{{event}}}${space}{remark}" if event else f"${label}${space}{remark}"
 
 
+def _sign(found: re.Match[str]) -> str:
+    """pdflatex has Latin letters, and Greek ones as symbols. Any other is shown by its code."""
+    if (sign := found[0]).isascii():
+        return _SPECIAL.get(sign, "\\" + sign)
+    name = unicodedata.name(unicodedata.normalize("NFKC", sign)[0], "").replace("LAMDA", "LAMBDA")
+    if greek := re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", name):
+        word = greek[2].lower() if greek[1] == "SMALL" else greek[2].title()
+        if word in _GREEK or (word.islower() and word != "omicron"):
+            return f"$\\{word}$"
+    is_accented = re.match(
+        "LATIN .* WITH (ACUTE|GRAVE|CIRCUMFLEX|TILDE|DIAERESIS|RING ABOVE)$", name
+    )
+    return sign if is_accented and ord(sign) < 256 else f"U+{ord(sign):04X}"
+
+
 def _latex(cell: str) -> str:
     if cell in _SYMBOLS:
         return _SYMBOLS[cell]
     if cell.endswith(DOUBT):
         return _latex(cell[:-1]) + _SYMBOLS[DOUBT]
-    if re.fullmatch(rf"(G|{'|'.join(MEASURES)})_[A-Z]+( [a-z]+)?|{_OTHERS}", cell):
+    if is_ours(cell):
         return symbol(cell)
     if size := re.fullmatch(r"L = \d+", cell):
         return f"${size[0]}$"
@@ -53,7 +85,7 @@ def _latex(cell: str) -> str:
         return f"$L^{{{power[1]}}}$"
     if numeric := re.fullmatch(r"([-+<>]?\d[\d.()?]*)(?:e([-+]\d+))?", cell):
         return f"${numeric[1]}" + (rf"\times10^{{{int(numeric[2])}}}$" if numeric[2] else "$")
-    return re.sub(r"--|[\\^~<>|&%$#_{}`]", lambda m: _SPECIAL.get(m[0], "\\" + m[0]), cell)
+    return re.sub(r"--|[\\^~<>|&%$#_{}`]|[^\0-\x7f]|^[\[*]", _sign, cell)
 
 
 def _prose(text: str) -> str:

@@ -35,7 +35,7 @@ def draw_averages(
     if linear:  # where a limit lies too close to 0 or 1 to be told from it
         close = (upper - lower < 0.01) | (value == 0) & np.isnan(lower)
         lower[close], upper[close], doubtful[close] = np.nan, np.nan, False
-    known = np.isnan(lower) & ((value > 0) | linear & (value == 0))
+    known = np.isnan(lower) & ((value > 0) | linear)
     if known.any() or not np.isnan(lower).all():
         parts = place[known], value[known], error[known]
         frames.points(axes, *parts, style, doubtful[known] > 0, ls="-", lw=0.4)
@@ -55,8 +55,13 @@ def draw_averages(
 def averages(axes: Axes, by_size: Sequence[Estimates]) -> None:
     """On a logarithmic axis, ln g appears as the typical conductance."""
     shown = {k: each for k, each in enumerate(by_size[0].observables) if not each.is_component}
-    labels = dict.fromkeys(f"${each.measure.label}$" for each in shown.values())
-    axes.set(xscale="log", yscale="log", xlabel="$L$")
+    labels = dict.fromkeys(
+        f"${each.measure.label}$" if each.measure.label else symbol(each.name)
+        for each in shown.values()
+    )
+    given = [k for k, each in shown.items() if each.measure.traits.is_given]
+    is_signed = any((at.values[given] <= 0).any() for at in by_size)
+    axes.set(xscale="log", yscale="linear" if is_signed else "log", xlabel="$L$")
     axes.set_ylabel(", ".join(labels) if len(labels) < 3 else "mean")
     sizes, model, styles = [at.size for at in by_size], by_size[0].model, map(marks, count())
     for k, each in shown.items():
@@ -70,12 +75,14 @@ def averages(axes: Axes, by_size: Sequence[Estimates]) -> None:
         if (g > 0).any():
             style = next(styles) | {"label": symbol(f"G_{pair}")}
             frames.points(axes, sizes, g, errors, style, ls="-", lw=0.4)
-    if len(model.outcomes.events) == 1 and (
-        limit := model.theory.limit_of_p(*model.outcomes.events)
+    if (
+        len(events := model.outcomes.events) == 1
+        and (limit := model.theory.limit_of_p(*events) or 0) > 0
     ):
         frames.expected_line(axes, limit, 0, f"{model.theory.limits_by}'s $P$: {limit:.4g}")
     frames.plain_log_ticks(axes.xaxis)
-    frames.plain_log_ticks(axes.yaxis)
+    if not is_signed:
+        frames.plain_log_ticks(axes.yaxis)
     frames.legend(axes, model)
 
 

@@ -11,12 +11,17 @@ from gpu_perc.backends.base import Backend, Stop
 from gpu_perc.backends.numpy import draw
 from gpu_perc.errors import InputError
 from gpu_perc.model.choosing import models_from_options
+from gpu_perc.model.ensemble import InKernels
+from gpu_perc.model.film import Film
+from gpu_perc.model.function import OwnFunction, parse_parameters
 from gpu_perc.model.outcomes import event_named
 from gpu_perc.model.stream import MAX_SEED, Stream
 from gpu_perc.networks.torus import TorusNetwork
 from gpu_perc.options import OPTIONS, ShowOptions, public
 from gpu_perc.options.parsing import choice, items, whole_number
 from gpu_perc.report import canvas
+from gpu_perc.report.film_drawing import draw_film
+from gpu_perc.report.function_drawing import draw_own
 from gpu_perc.report.sample_drawing import MARKS, Parts, draw_sample
 from gpu_perc.report.torus_drawing import draw_torus
 from gpu_perc.sampling import agreement, connected
@@ -60,7 +65,8 @@ def show(
         A file ending in .png, .pdf or .svg. By default nothing is saved.
     source : DataFrame or path, optional
         Samples from `connected_samples`, or the file of `gpu-perc samples`. The row with this
-        `index`, `size` and `p` then gives the model, the seed, the condition and the generator.
+        `index`, `size` and parameter then gives the model, the seed, the condition and the
+        generator. The samples of a function also need `draw`.
 
     Returns
     -------
@@ -86,25 +92,33 @@ def show(
         if lattice or any(
             x is not None and x != OPTIONS[name].default
             for name, x in options.items()
-            if name not in ("rng", "backend", "mark", "p")
+            if name
+            not in ("rng", "backend", "mark", "p", "density", "draw", "parameters", "dimension")
         ):
             raise InputError("--from gives the model and the condition. Leave out their options.")
         wanted_index, wanted_size = (
             None if x is None else whole_number(x, name, 0, MAX_SEED)
             for x, name in ((index, "--index"), (size, "--size"))
         )
-        listed = options_of_sample(source, wanted_index, wanted_size, options["p"])
+        listed = options_of_sample(source, wanted_index, wanted_size, _wanted_values(options))
+        if ("parameters" in listed) != (options["draw"] is not None):
+            raise InputError("--from needs --draw if its samples are a function's, and only then.")
+        listed |= {"draw": options["draw"], "dimension": options["dimension"]}
         return show(**listed, pair=pair, backend=options["backend"], mark=options["mark"], out=out)
     models = models_from_options(lattice, **options)
     if len(models) > 1:
-        raise InputError("a picture shows one sample. Give --p a single value.")
+        raise InputError(
+            "a picture shows one sample. Give each parameter, such as --p, a single value."
+        )
     size = whole_number(64 if size is None else size, "the --size of a picture", 1, MAX_SIZE)
     request = Request.parse(models, sizes=size, seed=seed, **options)
     stream = replace(request.streams[0], seed=request.seed or 0)
     outcomes, pairs = stream.model.outcomes, stream.model.outcomes.pairs
     if not pairs and (pair or options["mark"]):
         raise InputError("--pair and --mark need terminals, and a torus has none. Leave them out.")
-    if stream.network.cells > (MAX_SIZE + 1) ** 2:
+    if options["mark"] and not stream.model.is_dissected:
+        raise InputError("--mark is for triangles and rectangles. Leave it out.")
+    if isinstance(stream.model, InKernels) and stream.network.cells > (MAX_SIZE + 1) ** 2:
         raise InputError(f"a picture has at most about {MAX_SIZE**2:,} sites. Lower --size.")
     wanted = stream.pairs or pairs if pair is None else (event_named(pair, "--pair", pairs),)
     marks = _parse_marks(options["mark"])
@@ -119,22 +133,44 @@ def show(
         caption += f", {stream.rng}"
     if stream.condition != "none":
         caption += f", condition {stream.condition}"
-    sample = draw(stream, index, 1, Stop())
-    agreement.prepare(chosen, stream)
-    found = connected(chosen, stream, index, 1, Stop())
     with canvas.styled():
-        if isinstance(torus := stream.network, TorusNetwork):
-            sigma = found.conductances[:, 0].sum()
-            figure = draw_torus(sample, torus, chosen, f"{caption}\nsigma = {sigma:.9g}")
-        else:
-            pair = next((name for name in wanted if found.links[:, pairs.index(name)].any()), None)
-            parts = Parts.of(sample, pair, chosen)
-            result = f"conductance {pair} = {parts.conductance:.9g}"
-            caption += f"\n{result}" if pair else f"\nnot connected: {', '.join(wanted)}"
-            figure = draw_sample(parts, stream, caption, marks)
+        figure = _drawn(stream, index, chosen, caption, wanted, marks)
     if path:
         canvas.save(figure, path)
     return figure
+
+
+def _drawn(
+    stream: Stream,
+    index: int,
+    backend: Backend,
+    caption: str,
+    wanted: tuple[str, ...],
+    marks: list[str],
+) -> Figure:
+    """The current flows between the first of the wanted pairs that is connected."""
+    if isinstance(stream.model, OwnFunction):
+        return draw_own(stream, index, backend, caption)
+    sample = draw(stream, index, 1, Stop())
+    agreement.prepare(backend, stream)
+    if isinstance(stream.model, Film):
+        return draw_film(sample, backend, caption)
+    found, pairs = connected(backend, stream, index, 1, Stop()), stream.model.outcomes.pairs
+    if isinstance(torus := stream.network, TorusNetwork):
+        sigma = found.conductances[:, 0].sum()
+        return draw_torus(sample, torus, backend, f"{caption}\nsigma = {sigma:.9g}")
+    pair = next((name for name in wanted if found.links[:, pairs.index(name)].any()), None)
+    parts = Parts.of(sample, pair, backend)
+    result = f"conductance {pair} = {parts.conductance:.9g}"
+    caption += f"\n{result}" if pair else f"\nnot connected: {', '.join(wanted)}"
+    return draw_sample(parts, stream, caption, marks)
+
+
+def _wanted_values(options: ShowOptions) -> dict[str, object]:
+    """Of the parameters that pick a model among those of a file."""
+    values: dict[str, object] = {"p": options["p"], "density": options["density"]}
+    values |= {name: x[0] for name, x in parse_parameters(options["parameters"]).items()}
+    return {name: x for name, x in values.items() if x is not None}
 
 
 def _parse_marks(mark: object) -> list[str]:
@@ -151,7 +187,8 @@ def _first_connected(backend: Backend, stream: Stream, pairs: tuple[str, ...]) -
         ]
         if len(hits):
             return int(hits[0])
-    fix = "Lower --size, raise --p, or give an --index."
+    control = f"--{stream.model.control.name}" if stream.model.control else "a parameter"
+    fix = f"Lower --size, raise {control}, or give an --index."
     if pairs[0] in stream.model.outcomes.conditions and stream.mostly_screened_out:
         fix = f"Add --condition {pairs[0]}; or {fix.lower()}"
     wanted = "wraps along x" if stream.components else f"has {' or '.join(pairs)} connected"

@@ -24,6 +24,7 @@ _WIDTH = 5.0  # inches
 # The label, the colour, the width against the backbone's, and the layer: beneath it or on it.
 # The colour map of the current has neither colour.
 MARKS = {"path": ("shortest path", "#00c08b", 2.4, 2.5), "red": ("red bonds", "#00a2ff", 1.5, 3.5)}
+PROJECTION = np.array([[1, 0], [0, 1], [0.42, 0.27]])  # of each axis on the page
 CURRENT_COLOURS = ListedColormap(colormaps["inferno_r"](np.linspace(0.12, 0.97, 256)))
 
 

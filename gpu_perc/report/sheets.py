@@ -10,7 +10,7 @@ import pandas as pd
 from gpu_perc.analysis.corners import RATIO_TITLE
 from gpu_perc.model.choosing import models_from_options, options_from_name
 from gpu_perc.model.measures import MEASURES, SIGMA, name_and_event
-from gpu_perc.report.layout import DOUBT, Sheet
+from gpu_perc.report.layout import DOUBT, Sheet, is_ours
 from gpu_perc.report.rounding import MISSING, limit, number, with_error
 
 PAPER_METHOD_NOTE = (
@@ -54,7 +54,15 @@ def _grid(title: str, corner: str, cells: dict[tuple[float, str], str], names: l
 def _observables(rows: list[Any]) -> list[str]:
     kinds = [*MEASURES, "G", SIGMA.name]
     names = dict.fromkeys(row["observable"] for row in rows)
-    return sorted(names, key=lambda name: kinds.index(name_and_event(name)[0]))
+    return sorted(
+        names,
+        key=lambda name: kinds.index(name_and_event(name)[0]) if is_ours(name) else len(kinds),
+    )
+
+
+def _is_derived(observable: str) -> bool:
+    """Whether another row says the same of it."""
+    return bool(re.fullmatch("G_[A-C]{2}|sigma_[xyz]{2}", observable))
 
 
 def _by_size(title: str, rows: list[Any], value: str) -> Sheet:
@@ -65,7 +73,7 @@ def _by_size(title: str, rows: list[Any], value: str) -> Sheet:
 
 def _of_a_scan(name: str, parameter: str, rows: list[Any]) -> Iterator[Sheet]:
     """For each observable, a line for each value of the parameter and a column for each size."""
-    shown = [each for each in _observables(rows) if not re.match("G_|sigma_[xyz]", each)]
+    shown = [each for each in _observables(rows) if not _is_derived(each)]
     if parameter != "aspect":  # the conductivity comes first
         shown.sort(key=lambda each: each != SIGMA.name)
     for observable in shown:
@@ -83,14 +91,15 @@ def _of_a_scan(name: str, parameter: str, rows: list[Any]) -> Iterator[Sheet]:
 def averages(table: pd.DataFrame) -> Iterator[Sheet]:
     for _, part in table[table["scan"] != ""].groupby(["scan", "scanned"], sort=False):
         yield from _of_a_scan(part["scan"].iloc[0], part["scanned"].iloc[0], records(part))
-    at_threshold = (table["scanned"] == "p") & (table["scan"] == table["model"])
+    at_threshold = table["scanned"].isin(["p", "density"]) & (table["scan"] == table["model"])
     for model, rows in _by_model(table[(table["scan"] == "") | at_threshold]):
         sheet = _by_size(f"Averages: {model}", rows, "value")
-        own = (row for row in rows if not re.match("G_|sigma_[xyz]", row["observable"]))
+        own = (row for row in rows if not _is_derived(row["observable"]))
         sheet.notes = _notes(own, lambda row: f"{row['observable']} at L = {row['L']}")
         limits = {row["observable"]: row["expected"] for row in rows if row["expected"] > 0}
-        source = models_from_options(**options_from_name(model))[0].theory.limits_by
-        sheet.notes += [f"{name} tends to {source}'s value, {x:.6f}." for name, x in limits.items()]
+        for name, x in limits.items():
+            source = models_from_options(**options_from_name(model))[0].theory.limits_by
+            sheet.notes.append(f"{name} tends to {source}'s value, {x:.6f}.")
         means = (row for row in rows if not row["observable"].startswith("P_"))
         if any(row["error_from"] == "counts" and not row["note"] for row in means):
             sheet.notes.append("Where groups or events are few, errors come from the counts.")
@@ -120,7 +129,8 @@ def _exponent_line(row: Any) -> list[str]:
 
 
 def _what_they_are(rows: list[Any]) -> str:
-    kinds = {name_and_event(row["observable"])[0] for row in rows}
+    names = (row["observable"] for row in rows)
+    kinds = {name_and_event(name)[0] for name in names if is_ours(name)}
     words = [text for kind, text in _EXPONENT_OF.items() if kind in kinds]
     if kinds & set(list(MEASURES)[2:]):
         words.append("and the power of L for the rest")
@@ -136,7 +146,7 @@ def exponents(table: pd.DataFrame) -> Iterator[Sheet]:
             without += rows
             continue
         method = rows[0]["method"]
-        limits = [row for row in rows if row["observable"].endswith("_limit")]
+        limits = [row for row in rows if re.fullmatch(r"P(_[a-z]+)?_limit", row["observable"])]
         # A P that tends to a constant has no exponent.
         rest = [row for row in rows if row not in limits and row["expected"] != 0]
         for title, own in (
@@ -207,13 +217,12 @@ def generators(table: pd.DataFrame) -> Iterator[Sheet]:
         yield Sheet(title, ["observable", "chi2/dof", "p"], lines)
 
 
+_OF_A_RUN = "model", "L", "condition", "rng", "seed", "groups", "missing", "samples", "group_size"
+
+
 def status(table: pd.DataFrame) -> Iterator[Sheet]:
     for model, rows in _by_model(table):
-        names = [
-            n
-            for n in rows[0]
-            if name_and_event(n)[0] in (*MEASURES, SIGMA.name) and any(r[n] >= 0 for r in rows)
-        ]
+        names = [n for n in rows[0] if n not in _OF_A_RUN and any(r[n] >= 0 for r in rows)]
         lines = [
             [str(row["L"]), *(f"{row[name]:,}" for name in ("groups", "missing", "samples"))]
             + [number(100 * row[name], ".2g") + ("%" if row[name] >= 0 else "") for name in names]

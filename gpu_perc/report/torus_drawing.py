@@ -10,9 +10,7 @@ from gpu_perc.networks.stack import Stack
 from gpu_perc.networks.torus import TorusNetwork
 from gpu_perc.reductions import reduce
 from gpu_perc.report import canvas
-from gpu_perc.report.sample_drawing import coloured_lines, plain_lines
-
-_PROJECTION = np.array([[1, 0], [0, 1], [0.42, 0.27]])
+from gpu_perc.report.sample_drawing import PROJECTION, coloured_lines, plain_lines
 
 
 def draw_torus(sample: Samples, network: TorusNetwork, backend: Backend, caption: str) -> Figure:
@@ -20,7 +18,7 @@ def draw_torus(sample: Samples, network: TorusNetwork, backend: Backend, caption
     g, lattice = drawn_bonds(sample, network), network.lattice
     results = reduce(Stack(network, g, fields=True).surveyed(), backend, sample.stop)
     potential, current, total = results.potential[0], results.current[0], results.conductances[0, 0]
-    bonds, plane = np.flatnonzero(g), np.array(lattice.vectors) @ _PROJECTION[: lattice.dimension]
+    bonds, plane = np.flatnonzero(g), np.array(lattice.vectors) @ PROJECTION[: lattice.dimension]
     start, end = network.ends(bonds)
     beyond = network.fractions(end) + network.windings(bonds) * network.extents
     lines = np.stack([network.fractions(start), beyond], axis=1) @ plane

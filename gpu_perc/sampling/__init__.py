@@ -8,12 +8,16 @@ from gpu_perc.model.stream import Stream
 from gpu_perc.sampling.base import Sampler
 from gpu_perc.sampling.between_terminals import PlaneSampler
 from gpu_perc.sampling.exact_sums import Connected
+from gpu_perc.sampling.films import FilmSampler
+from gpu_perc.sampling.own_function import FunctionSampler
 from gpu_perc.sampling.wrapping import TorusSampler
 
 # By `Ensemble.sampler`.
 _SAMPLERS: dict[str, type[Sampler]] = {
     "plane": PlaneSampler,
     "torus": TorusSampler,
+    "film": FilmSampler,
+    "function": FunctionSampler,
 }
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from gpu_perc.backends.base import INDEX_BLOCK, Backend, Stop
 from gpu_perc.backends.lots import Drawn
 from gpu_perc.backends.packing import FOUND_WORDS
+from gpu_perc.model.ensemble import Ensemble
 from gpu_perc.model.measures import Tally
 from gpu_perc.model.stream import Stream
 from gpu_perc.reductions import choose, reduction_of
@@ -18,12 +19,18 @@ _MOST_HELD = 2**17  # samples of a slice, where the connected ones are held in m
 
 
 class Sampler(ABC):
+    groups = 2**15  # the most in one slice
+
     def __init__(self, stream: Stream) -> None:
         self.stream = stream
 
     @abstractmethod
     def check(self) -> None:
         """Refuses what cannot be computed."""
+
+    def settled(self) -> Ensemble:
+        """The model, with what only a sample can show of it."""
+        return self.stream.model
 
     @property
     @abstractmethod

@@ -20,6 +20,14 @@ class Connected(NamedTuple):
     links: Bools  # (n, pairs): whether each of the shape's pairs is connected
     conductances: Floats  # likewise: 0 unless the pair is connected and in `Stream.pairs`
     anatomy: Floats | None = None  # (n, pairs, ANATOMY), where the stream's measures need it
+    numbers: Floats | None = None  # (n, numbers): the further ones of a user's function
+
+    @classmethod
+    def between_bars(cls, first: int, g: Floats) -> "Connected":
+        """From the conductance of every sample from the first on."""
+        kept = np.flatnonzero(g)
+        indices = kept.astype(np.uint64) + np.uint64(first)
+        return cls(indices, np.ones((len(kept), 1), bool), g[kept, None])
 
 
 def exact_sum(values: Floats) -> int:

@@ -14,7 +14,13 @@ from gpu_perc.sweep.plan import parse_condition
 from gpu_perc.table.reading import read_results
 from gpu_perc.table.rows import format_of, ranks, stream_of
 
-_LISTS = ("aspect", "disorder")  # whose values may differ within a scan
+_LISTS = (
+    "aspect",
+    "disorder",
+    "wire",
+    "spread",
+    "alignment",
+)  # whose values may differ within a scan
 
 
 def _streams_in(path: Path) -> list[Stream]:
@@ -28,7 +34,10 @@ def _streams_in(path: Path) -> list[Stream]:
 
 
 def completed(options: dict[str, Any], path: Path) -> dict[str, Any] | None:
-    """With those that were left out, if the others fit just one run of the file. p is never one."""
+    """With those that were left out, if the others fit just one run of the file. The control
+    parameter, p or the density, is never one."""
+    if options["draw"] is not None:  # no file can say how it is called
+        return None
     given = {
         name: x
         for name, x in options.items()
@@ -36,8 +45,11 @@ def completed(options: dict[str, Any], path: Path) -> dict[str, Any] | None:
     }
     fitting = []
     for stream in _streams_in(path):
-        own: dict[str, Any] = options_from_name(str(stream.model)) | {"p": None, "rng": stream.rng}
+        own: dict[str, Any] = options_from_name(str(stream.model)) | {"rng": stream.rng}
+        own |= {"p": None, "density": None}
         own["condition"] = None if stream.condition == CONDITION_FREE else stream.condition
+        if own.get("shape") == "sticks":
+            own = dict.fromkeys(("wire", "spread", "alignment"), "0") | own
         if own.get("shape") == "rectangle":
             own.setdefault("aspect", "1")
         try:

@@ -17,6 +17,7 @@ from gpu_perc.backends.base import Backend
 from gpu_perc.errors import InputError, ResultsNotice
 from gpu_perc.model.ensemble import Ensemble
 from gpu_perc.model.measures import (
+    ANATOMY,
     BUILT_IN,
     MEASURES,
     Measure,
@@ -57,11 +58,18 @@ def parse_condition(condition: object, model: Ensemble) -> str:
     return event_named(condition or CONDITION_FREE, "--condition", allowed)
 
 
-def _parse_measures(measure: object) -> tuple[Measure, ...]:
+def _parse_measures(measure: object, model: Ensemble) -> tuple[Measure, ...]:
     given = [] if measure is None else items(measure, "--measure")
     names = {choice(each, "measure", (*MEASURES, "all")) for each in given}
-    named = map(measure_named, names - {"all"})
-    return in_their_order([*BUILT_IN, *named] if "all" in names else named)
+    named = in_their_order(map(measure_named, names - {"all"}))
+    offered = [each for each in BUILT_IN if model.is_dissected or each not in ANATOMY]
+    for each in named:
+        if each in ANATOMY and each not in offered:
+            raise InputError(
+                f"--measure {each.name} is for triangles and rectangles. For {model}, take R, ln_g "
+                "or a measure of your own."
+            )
+    return in_their_order([*offered, *named]) if "all" in names else named
 
 
 def _parse_shard(shard: object) -> tuple[int, int]:
@@ -81,6 +89,7 @@ class Request:
     group_size: int | None
     seed: int | None
     shard: tuple[int, int]
+    same_function: bool = False  # as in the file, whatever its digest
     names_control: bool = True  # whether --p or the like is given. Or else it is at threshold
 
     @classmethod
@@ -105,13 +114,15 @@ class Request:
             parse_condition(condition, models[0]),
         )
         method = choice(reduction, "--reduction", CHOICES)
-        streams = [
-            Stream(model, size, 0, *kind, method, _parse_measures(measure))
-            for model in sorted(models, key=lambda model: model.order)
-            for size in parse_sizes(sizes)
-        ]
-        for stream in streams:
-            sampler_of(stream).check()
+        given_seed = None if seed is None else whole_number(seed, "--seed", 0, MAX_SEED)
+        streams, measures = [], _parse_measures(measure, models[0])
+        for model in sorted(models, key=lambda model: model.order):
+            own = [Stream(model, size, 0, *kind, method, measures) for size in parse_sizes(sizes)]
+            for stream in own:
+                sampler_of(stream).check()
+            settled = sampler_of(replace(own[0], seed=given_seed or 0)).settled()
+            streams += [replace(stream, model=settled) for stream in own]
+        format_for(streams)  # which refuses names that a file could not hold
         distortions = (model.distortion(parse_sizes(sizes)) for model in models)
         for distortion in filter(None, dict.fromkeys(distortions)):
             warnings.warn(distortion, ResultsNotice, stacklevel=4)
@@ -123,8 +134,9 @@ class Request:
             None
             if group_size is None
             else whole_number(group_size, "--group-size", 1, MAX_SAMPLES),
-            None if seed is None else whole_number(seed, "--seed", 0, MAX_SEED),
+            given_seed,
             _parse_shard(shard),
+            bool(others.get("same_function")),
             not (control := models[0].control) or others.get(control.name) is not None,
         )
 

@@ -14,13 +14,14 @@ import numpy as np
 import pandas as pd
 
 from gpu_perc.arrays import Bools
-from gpu_perc.errors import GpuPercError
+from gpu_perc.errors import DrawError, GpuPercError, InputError
 from gpu_perc.model.stream import Stream
 from gpu_perc.sweep.cluster import Cluster, lost
 from gpu_perc.sweep.plan import Plan, Request
 from gpu_perc.sweep.slicing import Slicer
 from gpu_perc.sweep.unfinished import Unfinished
 from gpu_perc.sweep.workers import Taker, Timed, Workers
+from gpu_perc.table.format_4 import decoded, encoded, versions
 from gpu_perc.table.journal import Journal
 from gpu_perc.table.rows import Row, chosen, format_for, in_order, sort_keys, table_of, with_types
 
@@ -87,6 +88,7 @@ def run(
             journal = Journal(Path(out).expanduser(), overwrite, form)
             stack.callback(journal.close)
             unfinished = Unfinished(journal.path, overwrite or journal.is_new)
+            _settle_versions(journal, request)
         plan = Plan(request, journal.table if journal else table_of([], form), str(out), unfinished)
         slicers = [Slicer(plan, stream) for stream in plan.streams]
         owed = sum(slicer.left for slicer in slicers)
@@ -121,6 +123,24 @@ def run(
             table = in_order(table)
         table = with_types(table).reset_index(drop=True)
         return Outcome(table, owed == 0, journal.lines if journal else len(table), advice)
+
+
+def _settle_versions(journal: Journal, request: Request) -> None:
+    """A file has one version of a function."""
+    model = request.streams[0].model
+    if not (name := model.definition.get("name")):
+        return
+    for text in versions(journal.table["definition"].unique()).get(name, ()):
+        if (digest := decoded(text)["digest"]) == model.definition["digest"]:
+            continue
+        if not request.same_function:
+            raise InputError(
+                f"the function {name} has changed since it wrote {journal.path}: its digest was "
+                f"{digest}, and is now {model.definition['digest']}. If it still draws the same "
+                "samples, add --same-function. Otherwise choose another --out, or replace the file "
+                "with --overwrite."
+            )
+        journal.redefine(text, encoded(decoded(text) | {"digest": model.definition["digest"]}))
 
 
 def _begun_samples(slicers: list[Slicer]) -> int:
@@ -170,6 +190,7 @@ def _slices(
 ) -> Iterator[tuple[Stream, int, list[Row]]]:
     waiting = deque(slicer for slicer in slicers if slicer.left)
     flying: dict[Future[Timed | None], _Slice] = {}
+    failures: list[tuple[int, int, DrawError]] = []
     while (waiting or flying) and not observer.wants_stop() and time.monotonic() <= deadline:
         while waiting and len(flying) < workers.in_flight(stream := waiting[0].stream):
             taker = workers.taker(stream)
@@ -178,9 +199,15 @@ def _slices(
             if not waiting[0].left:
                 waiting.popleft()
         for future in wait(flying, timeout=0.1, return_when=FIRST_COMPLETED).done:
-            (slicer, edges, taker), result = flying.pop(future), _result(future, workers)
+            slicer, edges, taker = flying.pop(future)
+            try:
+                result = _result(future, workers)
+            except DrawError as error:  # the slices under way may still finish earlier groups
+                failures.append((slicers.index(slicer), error.index, error))
+                waiting.clear()
+                continue
             if result is None:
-                if not slicer.left:
+                if not slicer.left and not failures:
                     waiting.appendleft(slicer)
                 slicer.put_back(edges)
                 continue
@@ -194,6 +221,8 @@ def _slices(
         # An observer need not be a subclass, and may then have only the other methods.
         if under_way.total() and hasattr(observer, "under_way"):
             observer.under_way(under_way)
+    if failures:
+        raise min(failures, key=lambda failure: failure[:2])[2]
 
 
 def _result(future: Future[Timed | None], workers: Workers) -> Timed | None:

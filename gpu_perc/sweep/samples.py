@@ -128,6 +128,8 @@ def _table(stream: Stream, found: Connected, backend: str) -> pd.DataFrame:
             values[measure.column(pair)] = column = np.full(len(found.indices), np.nan)
             if pair in stream.pairs:
                 column[found.links[:, k]] = values_of(measure, found, k)
+    if found.numbers is not None:
+        values |= zip((each.name for each in stream.model.numbers), found.numbers.T, strict=True)
     names = {"model": str(stream.model), "L": stream.size, "seed": stream.seed}
     table = pd.DataFrame(names | {"index": found.indices.astype(np.int64)} | values)
     table = table.assign(condition=stream.condition, rng=stream.rng)

@@ -16,7 +16,7 @@ from gpu_perc.sweep.plan import Plan
 from gpu_perc.sweep.workers import Taker
 from gpu_perc.table.rows import Row, row_of
 
-_MAX_GROUPS, _MAX_GROUPS_ON_A_CARD = 2**10, 2**15  # in one slice
+_MAX_GROUPS = 2**10  # in one slice of a processor
 
 
 class Slicer:
@@ -40,8 +40,9 @@ class Slicer:
         pace = self.pace(taker)
         # The end of a stream is shared among the workers.
         share = max(-(-self.left // workers), min(8, pace.least))
-        count = min(pace.count, share, taker.most, sampler_of(self.stream).most)
-        groups = _MAX_GROUPS_ON_A_CARD if taker.lanes else _MAX_GROUPS
+        sampler = sampler_of(self.stream)
+        count = min(pace.count, share, taker.most, sampler.most)
+        groups = sampler.groups if taker.lanes else min(sampler.groups, _MAX_GROUPS)
         first, end = self._ahead.popleft() if self._ahead else next(self._ranges)
         limit = min(first + count, (first // INDEX_BLOCK + 1) * INDEX_BLOCK)
         edges = [first, min(end, limit)]

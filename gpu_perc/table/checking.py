@@ -9,18 +9,22 @@ from gpu_perc.arrays import Bools, Floats, Ints
 from gpu_perc.errors import InputError
 from gpu_perc.model.choosing import SHAPE_KINDS
 from gpu_perc.model.ensemble import Ensemble
+from gpu_perc.model.function import OwnFunction
 from gpu_perc.model.measures import GAMMA, SIGMA, P, attempts_of, count_of, covariances
 from gpu_perc.model.outcomes import Outcomes
 from gpu_perc.model.stream import CONDITION_FREE, MAX_SIZE
 from gpu_perc.table.fields import cleaned, is_rounded, place, refuse, require, with_places
 from gpu_perc.table.formats import Format
+from gpu_perc.table.own_columns import with_own_columns
 from gpu_perc.table.rows import FORMATS, alike, format_of, oldest_for, survival, with_types
 from gpu_perc.table.sections import newer_format
+
+_KINDS: tuple[type[Ensemble], ...] = (*SHAPE_KINDS, OwnFunction)
 
 
 def checked(raw: pd.DataFrame, decimal: str = ".") -> pd.DataFrame:
     """The table with its proper types, and with what rounding took restored where it can be."""
-    form = format_of(raw)
+    form = format_of(raw).without_own()
     table = cleaned(raw, form, decimal)
     if (newer := (table["format"] > FORMATS[-1].number).to_numpy()).any():
         position = int(newer.argmax())
@@ -41,11 +45,13 @@ def checked(raw: pd.DataFrame, decimal: str = ".") -> pd.DataFrame:
             )
     table = with_types(table, text=False)
     _check_ranges(table)
-    for model, rows in _restore_models(table, form):
+    for model, rows in (models := _restore_models(table, form)):
         _check_shape(table, form, model, rows)
     for outcomes in form.outcomes:
         _check_counts(table, form, outcomes)
     _check_means(table, form)
+    if form.verbatim:
+        table = with_own_columns(table, raw, form, models, decimal)
     return with_types(table)
 
 
@@ -167,7 +173,7 @@ def _check_counts(table: pd.DataFrame, form: Format, outcomes: Outcomes) -> None
         estimated = table["condition"].isin(conditions)
         if "shape" in table:
             estimated &= table["shape"].isin(
-                [each.shape for each in SHAPE_KINDS if event in each.outcomes.events]
+                [each.shape for each in _KINDS if event in each.outcomes.events]
             )
         good = np.where(estimated, (table[n] >= 0) & (table[n] <= samples), table[n].isna())
         require(table, good, f"{n} is {{{n}}} for {{samples}} samples with condition {{condition}}")

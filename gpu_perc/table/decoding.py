@@ -52,7 +52,7 @@ def _read(path: Path, file: IO[bytes] | gzip.GzipFile, size: int) -> bytes:
         if pieces[0].startswith(start):
             raise InputError(f"{path} is {kind}. Save or unpack it as CSV; gzip is fine too.")
     long_and_allowed = len(pieces[0]) == HEAD_BYTES and size <= MAX_BYTES
-    if long_and_allowed and b"lattice" not in as_utf8(pieces[0]).lower():
+    if long_and_allowed and b"samples" not in as_utf8(pieces[0]).lower():
         raise no_header(path)
     if long_and_allowed and isinstance(file, BufferedReader) and file.seekable():
         file.seek(0)
@@ -71,6 +71,6 @@ def _read(path: Path, file: IO[bytes] | gzip.GzipFile, size: int) -> bytes:
 
 def no_header(path: Path) -> InputError:
     return InputError(
-        f"{path}, line 1: no header with the columns lattice, L, seed, group, samples, ... was "
+        f"{path}, line 1: no header with the columns format, L, seed, group, samples, ... was "
         "found. Give a file that `gpu-perc sweep` wrote."
     )

@@ -1,6 +1,7 @@
 """Numbers and words as spreadsheets spell them."""
 
 import re
+from collections.abc import Sequence
 from decimal import Decimal, InvalidOperation
 from typing import Any, NoReturn
 
@@ -103,19 +104,22 @@ def _numbers(table: pd.DataFrame, name: str, decimal: str) -> "np.ndarray[Any, A
     return np.array(values, np.int64 if name == "seed" else float)[codes]
 
 
-def _words(column: "pd.Series[Any]") -> "pd.Categorical[str]":
+def _words(column: "pd.Series[Any]", verbatim: bool) -> "pd.Categorical[str]":
     spelled = pd.Categorical(column)
-    words = [str(word).strip().lower() for word in spelled.categories]
+    words = [str(word).strip() for word in spelled.categories]
+    words = [word if verbatim and "=" in word else word.lower() for word in words]
     # An empty field has the code -1.
     return pd.Categorical([*words, ""] if column.hasnans else words).take(spelled.codes)
 
 
-def cleaned(raw: pd.DataFrame, form: Format, decimal: str = ".") -> pd.DataFrame:
-    """The columns as numbers and lower-case words. `raw` has the format's columns and PLACE."""
+def cleaned(
+    raw: pd.DataFrame, form: Format, decimal: str = ".", names: Sequence[str] | None = None
+) -> pd.DataFrame:
+    """These columns, or all, as numbers and lower-case words. `raw` has them, and PLACE."""
     columns: dict[str, Any] = {name: raw[name] for name in PLACE}
-    for name in form.columns:
+    for name in form.columns if names is None else names:
         if name in form.words:
-            columns[name] = _words(raw[name])
+            columns[name] = _words(raw[name], name in form.verbatim)
             continue
         columns[name] = values = _numbers(raw, name, decimal)
         if values.dtype.kind == "f":

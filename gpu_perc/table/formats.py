@@ -5,10 +5,12 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
+from gpu_perc.errors import InputError
 from gpu_perc.model.ensemble import Ensemble
 from gpu_perc.model.measures import (
     GAMMA,
     SIGMA,
+    TRACE,
     Measure,
     P,
     attempts_of,
@@ -19,6 +21,7 @@ from gpu_perc.model.measures import (
 from gpu_perc.model.outcomes import Outcomes
 from gpu_perc.model.stream import CONDITION_FREE, GENERATORS
 
+NOTHING = "none"  # in a column of words
 RANGE = ["group_size", "group", "samples"]
 
 
@@ -27,7 +30,7 @@ class Format:
     number: int
     outcomes: tuple[Outcomes, ...]  # whose terminals and events name the columns
     # The columns that describe the model. A column of words lists those that it may hold.
-    model_columns: Mapping[str, tuple[str, ...] | type] = field(compare=False)
+    model_columns: dict[str, tuple[str, ...] | type] = field(compare=False)
     describe: Callable[[Any], dict[str, Any]] = field(compare=False)
     # The model that a row was written for, even if a spreadsheet has rounded its numbers.
     model_of: Callable[[Mapping[Any, Any]], Ensemble] = field(compare=False)
@@ -37,6 +40,25 @@ class Format:
     defaults: Mapping[str, str | int] = field(default_factory=dict, compare=False)
     measures: tuple[Measure, ...] = ()  # beside P and Gamma; their columns follow the others
     components: tuple[str, ...] = ()  # of sigma
+    verbatim: tuple[str, ...] = ()  # the columns of text in which the letter case counts
+    # What its rows hold in the columns of words of other formats, where the defaults would mislead.
+    elsewhere: dict[str, str] = field(default_factory=dict, compare=False)
+    shown: tuple[str, ...] = ()  # the parameters that are repeated in columns of their own
+    numbers: tuple[Measure, ...] = ()  # the further numbers of users' functions
+
+    def with_own(self, shown: Iterable[str], numbers: Iterable[Measure]) -> "Format":
+        shown, numbers = {*self.shown, *shown} - {*self.model}, {*self.numbers, *numbers}
+        if both := shown & {each.name for each in numbers}:
+            raise InputError(f"{min(both)} names a parameter and a further number. Rename one.")
+        by_name = sorted(numbers, key=lambda each: each.name)
+        return replace(self, shown=tuple(sorted(shown)), numbers=tuple(by_name))
+
+    def without_own(self) -> "Format":
+        return replace(self, shown=(), numbers=())
+
+    @cached_property
+    def of_numbers(self) -> list[str]:
+        return [x for each in self.numbers for x in (each.column(TRACE), each.spread_column(TRACE))]
 
     def with_components(self, components: Iterable[str]) -> "Format":
         """Each list of components begins like any longer one."""
@@ -101,9 +123,9 @@ class Format:
             name for measure in (GAMMA, *self.measures) for name in self.of_measure(measure)
         ]
         return [
-            *("format", *self.model, "condition", *self.sizes, "seed", *RANGE),
+            *("format", *self.model, *self.shown, "condition", *self.sizes, "seed", *RANGE),
             *(*self.counts, *self.attempts, *self.probabilities, *measured),
-            *(*self.covariances, *self.of_sigma, "rng"),
+            *(*self.covariances, *self.of_sigma, *self.of_numbers, "rng"),
         ]
 
     @cached_property

@@ -55,7 +55,7 @@ class Journal:
         self._foreign = self._ends_well = False
         self.lines = 0  # rows in the file; the index of `table` numbers them
         self.format, self.table = form, table_of([], form)
-        self._too_narrow = False
+        self._outdated = False
         try:
             if not overwrite:
                 self._read()
@@ -79,7 +79,7 @@ class Journal:
             else format_of(data.strip().decode(errors="replace").split(","))
         )
         self.format = widest(held, self.format)
-        self._too_narrow = self.format != held
+        self._outdated = self.format != held
         self.table = in_format(each_sample_once(rows), self.format)[self.format.columns]
         self.lines = len(rows)
         self._foreign = len(data) != self._file.size or not self._is_ours(data, rows, held)
@@ -103,12 +103,17 @@ class Journal:
             != [data[starts[k + 1] : starts[k + 2] - 1] for k in probes]
         )
 
+    def redefine(self, old: str, new: str) -> None:
+        """The rows with one definition get another, when the file is begun."""
+        self.table = self.table.assign(definition=self.table["definition"].replace(old, new))
+        self._outdated = True
+
     def begin(self) -> None:
         """Makes the file end in a whole row of the one dialect."""
         with self._writing():
             if self._foreign:
                 self._keep_copy()
-            if self._foreign or self._too_narrow:
+            if self._foreign or self._outdated:
                 self._file.replace(chain([self.format.header], format_table(self.table)))
                 self.table = self.table.reset_index(drop=True)
                 self.lines = len(self.table)

@@ -19,6 +19,7 @@ from gpu_perc.table.decoding import read_bytes
 from gpu_perc.table.duplicates import each_sample_once
 from gpu_perc.table.fast_reader import parse_quickly
 from gpu_perc.table.fields import with_places
+from gpu_perc.table.format_4 import refuse_two_versions
 from gpu_perc.table.locking import LockedFile
 from gpu_perc.table.rows import concatenated, format_of, table_of, with_types
 from gpu_perc.table.sections import Section, sections, split_fields
@@ -72,6 +73,7 @@ def read_rows(*sources: Source | Iterable[Source]) -> pd.DataFrame:
 
 def settled(rows: pd.DataFrame) -> pd.DataFrame:
     """From those to a table in which each sample counts once."""
+    refuse_two_versions(rows)
     table = each_sample_once(rows)
     return with_types(table[format_of(table).columns]).reset_index(drop=True)
 

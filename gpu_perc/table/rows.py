@@ -1,34 +1,77 @@
 """Rows and tables in any format: which format they have, and the way from a tally to a row."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import product
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from gpu_perc.arrays import Floats, Ints
+from gpu_perc.errors import InputError
 from gpu_perc.model.ensemble import Ensemble
+from gpu_perc.model.function import NAME
 from gpu_perc.model.measures import (
     GAMMA,
+    MEASURES,
     SIGMA,
+    TRACE,
     P,
     Tally,
     count_of,
     covariances,
     optional_measures,
+    own_number,
 )
+from gpu_perc.model.parameters import values_of
 from gpu_perc.model.stream import Stream
 from gpu_perc.model.torus import COMPONENTS
 from gpu_perc.table.format_1 import FORMAT_1
 from gpu_perc.table.format_2 import FORMAT_2
-from gpu_perc.table.format_3 import ALL_FORMATS, FORMAT_3
+from gpu_perc.table.format_3 import FORMAT_3
+from gpu_perc.table.format_4 import FORMAT_4
 from gpu_perc.table.formats import Format
+from gpu_perc.table.mixed import SHARED, UP_TO_3, UP_TO_4
 
-FORMATS = (FORMAT_1, FORMAT_2, FORMAT_3)  # by rising number
+FORMATS = (FORMAT_1, FORMAT_2, FORMAT_3, FORMAT_4)  # by rising number
 _EVERY_COMPONENT = ("", *COMPONENTS)
+# Beside the columns, those of a table of samples, and those that say where a row came from.
+_TAKEN = {
+    name.lower()
+    for name in (
+        *UP_TO_4.with_components(_EVERY_COMPONENT).columns,
+        *("model", "index", "source", "line"),
+    )
+}
 _TEXT_TYPE = pd.Series([""]).dtype  # object before pandas 3
 
 Row: TypeAlias = tuple[Any, ...]  # in the order of a format's columns, with None for an empty field
+
+
+def _may_be_own(name: object) -> bool:
+    """Whether a parameter or a further number can have a column of this name."""
+    if not isinstance(name, str) or not NAME.fullmatch(name):
+        return False
+    taken = name.lower() in _TAKEN or re.match(r"(?i)sd_|.*_(AB|BC|CA)$", name)
+    return name in SHARED or not taken
+
+
+def shown_values(model: Ensemble) -> dict[str, float]:
+    """Its parameters that have columns of their own."""
+    values = values_of(model).items()
+    return {name: float(x) for name, x in values if name in model.settings and _may_be_own(name)}
+
+
+def columns_for(model: Ensemble, form: Format) -> Format:
+    """The format with the columns that this model names."""
+    for each in model.numbers:
+        if not _may_be_own(each.name) or each.name in (*UP_TO_4.model, *MEASURES, "G"):
+            raise InputError(
+                f"a further number cannot be named {each.name}, since the tables use that name. "
+                "Choose another."
+            )
+    return form.with_components(model.components).with_own(shown_values(model), model.numbers)
 
 
 def format_of(columns: Iterable[Any]) -> Format:
@@ -36,9 +79,14 @@ def format_of(columns: Iterable[Any]) -> Format:
     names = set(columns)
     found = FORMAT_2 if names >= {*FORMAT_2.model} else FORMAT_1
     if names & {*FORMAT_3.counts, *FORMAT_3.probabilities}:
-        found = ALL_FORMATS if names & {*FORMAT_1.counts, "p1"} else FORMAT_3
-        if names & {SIGMA.column(each) for each in _EVERY_COMPONENT[len(found.components) :]}:
-            found = found.with_components(_EVERY_COMPONENT)
+        found = UP_TO_3 if names & {*FORMAT_1.counts, "p1"} else FORMAT_3
+    if len(names & {*FORMAT_4.verbatim}) > ("lattice" in names):
+        found = UP_TO_4 if names & {"lattice", "p1"} else FORMAT_4
+        own = [name for name in names if _may_be_own(name)]
+        numbers = [name for name in own if f"sd_{name}" in names]
+        found = found.with_own({*own} - {*numbers}, map(own_number, numbers))
+    if found.components and names & {SIGMA.column(each) for each in COMPONENTS[3:]}:
+        found = found.with_components(_EVERY_COMPONENT)
     held = (
         each
         for each in optional_measures()
@@ -57,7 +105,7 @@ def oldest_for(model: Ensemble) -> Format:
 def format_for(streams: Sequence[Stream]) -> Format:
     """The format in which these streams' rows are written."""
     models = {stream.model for stream in streams}
-    form = widest(*map(oldest_for, models)).with_components(streams[0].components)
+    form = widest(*(columns_for(model, oldest_for(model)) for model in models))
     return form.with_measures(*streams[0].measures)
 
 
@@ -65,14 +113,14 @@ def widest(*formats: Format) -> Format:
     """The format that has the columns of all."""
     newest = max(formats, key=lambda each: each.number)
     if len({each.outcomes for each in formats}) > 1:
-        newest = ALL_FORMATS
+        newest = UP_TO_4 if newest.number == 4 else UP_TO_3
     for each in formats:
-        newest = newest.with_components(each.components)
+        newest = newest.with_components(each.components).with_own(each.shown, each.numbers)
     return newest.with_measures(*(measure for each in formats for measure in each.measures))
 
 
 def every_column() -> list[str]:
-    return ALL_FORMATS.with_components(_EVERY_COMPONENT).with_measures(*optional_measures()).columns
+    return UP_TO_4.with_components(_EVERY_COMPONENT).with_measures(*optional_measures()).columns
 
 
 def model_of(row: Mapping[Any, Any]) -> Ensemble:
@@ -95,6 +143,7 @@ def survival(samples: Floats, attempts: Floats) -> Floats:
 
 def row_of(form: Format, stream: Stream, group_size: int, group: int, tally: Tally) -> Row:
     fields = form.describe(stream.model) | {name: tally[name] for name in form.attempts}
+    fields |= {name: x for name, x in shown_values(stream.model).items() if name in form.shown}
     fields |= {
         "format": oldest_for(stream.model).number,
         "condition": stream.condition,
@@ -113,13 +162,13 @@ def row_of(form: Format, stream: Stream, group_size: int, group: int, tally: Tal
     for event in stream.events:
         fields[count_of(event)] = n = tally[count_of(event)]
         fields[P.column(event)] = n / tally.samples * weight
-    for measure in (GAMMA, *stream.measures):
-        for pair in stream.pairs:
-            names = measure.column(pair), measure.spread_column(pair)
-            fields.update(zip(names, measure.mean_and_spread(tally, pair), strict=True))
-    for component in stream.components:
-        names = SIGMA.column(component), SIGMA.spread_column(component)
-        fields.update(zip(names, SIGMA.mean_and_spread(tally, component), strict=True))
+    for measure, event in (
+        *product((GAMMA, *stream.measures), stream.pairs),
+        *product([SIGMA], stream.components),
+        *product(stream.model.numbers, [TRACE]),
+    ):
+        names = measure.column(event), measure.spread_column(event)
+        fields.update(zip(names, measure.mean_and_spread(tally, event), strict=True))
     for each in covariances(stream.measures):
         fields.update({each.column(pair): each.of(tally, pair) for pair in stream.pairs})
     return tuple(map(fields.get, form.columns))
@@ -151,10 +200,11 @@ def table_of(rows: Sequence[Row], form: Format = FORMAT_1) -> pd.DataFrame:
 
 def in_format(table: pd.DataFrame, form: Format) -> pd.DataFrame:
     """With the columns of a format that is at least as wide as its own, and then any others."""
-    if format_of(table) == form:
+    if (held := format_of(table)) == form:
         return table
     others = [name for name in table.columns if name not in form.columns]
-    table = table.assign(**{name: x for name, x in form.defaults.items() if name not in table})
+    filling = {**form.defaults, **held.elsewhere}.items()
+    table = table.assign(**{x: y for x, y in filling if x in form.columns and x not in table})
     return with_types(table.reindex(columns=[*form.columns, *others]))
 
 

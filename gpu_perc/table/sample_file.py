@@ -2,9 +2,8 @@
 
 import csv
 import io
-import math
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -81,13 +80,23 @@ def sample_tables(samples: object, columns: Sequence[str]) -> Iterator[pd.DataFr
         )
 
 
-def _has_p(name: str, p: object) -> bool:
-    (model,) = models_from_options(**options_from_name(name))
-    return abs(values_of(model).get("p", math.inf) - real_number(p, "--p")) < 1e-7
+def _has(name: str, wanted: Mapping[str, object]) -> bool:
+    """Whether the model of this name has these values of its parameters."""
+    options = options_from_name(name)
+    own = options.get("parameters") or {}
+    if "parameters" not in options:
+        own = values_of(models_from_options(**options)[0])
+    for parameter, value in wanted.items():
+        if isinstance(held := own.get(parameter), int | float):
+            if abs(held - real_number(value, f"--{parameter}")) > 1e-7 * max(1, abs(held)):
+                return False
+        elif held != value:
+            return False
+    return True
 
 
 def options_of_sample(
-    samples: object, index: int | None, size: int | None, p: object = None
+    samples: object, index: int | None, size: int | None, values: Mapping[str, object]
 ) -> dict[str, Any]:
     """The arguments of `show` for this sample of the file; by default for its first."""
     names = ["model", "L", "seed", "condition", "rng"]
@@ -95,8 +104,8 @@ def options_of_sample(
     for table in sample_tables(samples, [*names, "index"]):
         for name, wanted in (("index", index), ("L", size)):
             table = table if wanted is None else table[table[name] == wanted]
-        if p is not None:
-            table = table[table["model"].isin([x for x in set(table["model"]) if _has_p(x, p)])]
+        if values:
+            table = table[table["model"].isin([x for x in set(table["model"]) if _has(x, values)])]
         found += table[[*names, "index"]].drop_duplicates(names).to_dict("records")
         if found and index is None:
             found = found[:1]
@@ -110,8 +119,9 @@ def options_of_sample(
         fix = "Leave out --from, and give the row's model, --seed, --condition and --rng"
         if len({row["L"] for row in found}) > 1:
             fix = "Add --size"
-        elif p is None and any(" p=" in row["model"] for row in found):
-            fix = "Add --p"
+        elif not values:
+            fixes = {" p=": "Add --p", " density=": "Add --density", "(": "Add --set"}
+            fix = next((x for sign, x in fixes.items() if sign in where), fix)
         raise InputError(f"the file has sample {index} of {where}. {fix}.")
     row = found[0]
     return options_from_name(row.pop("model")) | {"size": row.pop("L")} | row

@@ -38,14 +38,15 @@ def _as_header(line: bytes) -> tuple[list[str | None], str] | None:
         fields = split_fields(line.lstrip(b"# "), delimiter)
         names = [known.get(re.sub(r"[\s-]+", "_", item.lower())) for item in fields]
         if len(set(names)) > (len(FORMATS[0].columns) // 2 if delimiter == " " else 5):
+            if format_of(names).verbatim:  # then any other may be one that a model has named
+                return [x or y or None for x, y in zip(names, fields, strict=True)], delimiter
             return _without_strangers(names), delimiter
     return None
 
 
 def _without_strangers(names: list[str | None]) -> list[str | None]:
-    """A file of an older format may have a user's own column named p or sigma."""
-    form = format_of(names)
-    strangers = set() if form.components else {"p", SIGMA.name}
+    """A file of an older format may have a user's own column named like one of a newer."""
+    strangers = {*FORMATS[-1].verbatim, *(() if format_of(names).components else ("p", SIGMA.name))}
     return [None if name in strangers else name for name in names]
 
 

@@ -93,6 +93,7 @@ GP_MODULE(GP_MODULE_NAME, m) {
   m.def("sparse_planes", &reduce<Sparse<ways_in::planes>>);
   m.def("sparse_graphs", &reduce<Sparse<ways_in::graphs>>);
   m.def("sparse_grids", &reduce<Sparse<ways_in::grids>>);
+  m.def("sparse_films", &reduce<Sparse<ways_in::films>>);
   m.def("sparse_drawn_tori", &reduce<Sparse<ways_in::drawn_tori>>);
   m.def("sparse_tori", &reduce<Sparse<ways_in::tori>>);
   m.def("sparse_cells", &reduce<Sparse<ways_in::cells>>);

@@ -15,6 +15,21 @@ constexpr u32 kRealColumns = kRealLanes, kTileColumns = 2 * kRealLanes;
 GP_FN Real load(const double* from) { return load_reals(from); }
 GP_FN void store(double* to, Real x) { store_reals(to, x); }
 
+GP_FN Real size(Real x) {
+  typedef u64 Bits __attribute__((vector_size(kVectorBytes)));
+  return Real(Bits(x) & (~0ull >> 1));
+}
+
+GP_FN u32 negatives(Real x) {
+#if defined(__AVX512F__)
+  return _mm512_cmp_pd_mask(x, Real{}, _CMP_LT_OQ);
+#elif defined(__AVX2__)
+  return _mm256_movemask_pd(Real(x < 0));
+#else
+  return (x[0] < 0) | (x[1] < 0) << 1;
+#endif
+}
+
 GP_FN void meet() {}
 
 template <class Work>
@@ -43,6 +58,13 @@ GP_FN void by_rows(u32* out, Work work) {
     work(Word::lane_numbers() + Word(y), [y](const u32* plane) GP_INLINE {
       return Word::load(plane + y);
     }).store(out + y);
+  }
+}
+
+template <class Work>
+GP_FN void by_lanes(Work work) {
+  for (u32 n = 0; n < 32; n += Word::kLanes) {
+    work(Word::lane_numbers() + Word(n), [n](u32* out, Word x) GP_INLINE { x.store(out + n); });
   }
 }
 
@@ -118,6 +140,37 @@ GP_FN u32 gather(u32 begin, u32 end, u32* out, u32 count, Pick pick) {
     const u32 picked = pick(n);
     out[count] = picked, count += picked != kNone;
   }
+  return count;
+}
+
+// For each byte, the places of its set bits.
+struct SetBits {
+  alignas(32) u32 of[256][8] = {};
+
+  constexpr SetBits() {
+    for (u32 byte = 0; byte < 256; ++byte) {
+      for (u32 bit = 0, count = 0; bit < 8; count += byte >> bit++ & 1) of[byte][count] = bit;
+    }
+  }
+};
+inline constexpr SetBits kSetBits;
+
+template <u32 Block, class Test>
+GP_FN u32 gather_lanes(u32 begin, u32 end, u32 skipped, u32* out, u32 count, Test test) {
+  typedef u32 Places __attribute__((vector_size(32), aligned(4)));
+  do {  // which mostly ends after one turn, and has no other branch
+    u32 bits = 0;
+    GP_UNROLL
+    for (u32 n = 0; n < Block; n += kRealLanes) bits |= test(begin + n) << n;
+    bits &= first_lanes(least(Block, end - begin)) & ~(1u << least(31, skipped - begin));
+    GP_UNROLL
+    for (u32 n = 0; n < Block; n += 8) {
+      const u32 byte = bits >> n & 255;
+      *reinterpret_cast<Places*>(out + count) =
+          *reinterpret_cast<const Places*>(kSetBits.of[byte]) + (begin + n);
+      count += count_bits(byte);
+    }
+  } while ((begin += Block) < end);
   return count;
 }
 

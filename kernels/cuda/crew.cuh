@@ -20,6 +20,10 @@ constexpr u32 kRealColumns = 1, kTileColumns = 1;
 GP_FN Real load(const double* from) { return *from; }
 GP_FN void store(double* to, Real x) { *to = x; }
 
+GP_FN Real size(Real x) { return fabs(x); }
+// A bit for each column that is below 0.
+GP_FN u32 negatives(Real x) { return x < 0; }
+
 GP_FN void meet() { __syncwarp(); }
 
 // One lane does the work, between two meetings.
@@ -47,6 +51,12 @@ GP_FN void fill_8_by_4(u8* out, Work work) {
 template <class Work>
 GP_FN void by_rows(u32* out, Work work) {
   out[threadIdx.x] = work(threadIdx.x, [](const u32* plane) { return plane[threadIdx.x]; });
+}
+
+// work(lane, put) for 32 lanes, where put(out, x) sets out[lane]. The lane and x are Words.
+template <class Work>
+GP_FN void by_lanes(Work work) {
+  work(threadIdx.x, [](u32* out, u32 x) { out[threadIdx.x] = x; });
 }
 
 // Bit x of bits[k] is bit k of bytes[x].
@@ -97,6 +107,22 @@ GP_FN u32 gather(u32 begin, u32 end, u32* out, u32 count, Pick pick) {
     count += __popc(lanes);
   }
   meet();
+  return count;
+}
+
+// Likewise for each n but one that passes a test. test(n) has a bit for each column from n on. The
+// host tests a whole block at a time: it reads that far beyond the end, and the list needs as many
+// spare places. It does not end with a meeting.
+template <u32 Block, class Test>
+GP_FN u32 gather_lanes(u32 begin, u32 end, u32 skipped, u32* out, u32 count, Test test) {
+#pragma unroll 1
+  for (; begin < end; begin += 32) {
+    const u32 n = begin + threadIdx.x;
+    const bool passes = n < end && n != skipped && test(n);
+    const u32 lanes = __ballot_sync(kAll, passes);
+    if (passes) out[count + __popc(lanes & ((1u << threadIdx.x) - 1))] = n;
+    count += __popc(lanes);
+  }
   return count;
 }
 

@@ -24,6 +24,18 @@ enum Stage : u32 {
   kFindPath,
   kJoinBars,
   kMergeBonds,
+  kCountObjects,  // the way in of a film is in ../film/
+  kClearMarks,
+  kMarkCells,
+  kDrawObjects,
+  kStretchSticks,
+  kFindFirsts,
+  kFollowObjects,
+  kListBonds,
+  kPlacePoints,
+  kJoinPoints,
+  kValueJunctions,
+  kEnterGraph,
   kForgetSites,  // search.cuh is the way in of any graph, and ../torus/periodic.cuh that of a torus
   kDrawCells,
   kMarkFaces,
@@ -121,6 +133,30 @@ struct Anatomy {
   u32 reach;          // how far along that ear the bypasses seen so far lead
 };
 
+struct Objects {
+  u64 firsts;       // for each cell its first object, and then the number of all
+  u64 words;        // room for the random words of one piece
+  u64 shapes;       // the arrays of Shapes
+  u64 places;       // for each object its place, or kNone until it is reached. At first, its mark
+  u64 queue;        // for each place, its object
+  u64 starts;       // for each place, its first arc
+  u64 arcs;         // for each arc, the place to which it leads
+  u64 along;        // with wire, for each arc where it lies on its stick
+  u64 owners;       // and that stick
+  u64 site_starts;  // for each site of the resistors, its first arc
+  u64 ends;         // for each of those arcs, the site to which it leads
+  u64 values;       // and its conductance; 0 if all are 1
+  double reach[2];  // the farthest that an object reaches from its centre, along x and along y
+  u32 count;        // of the objects
+  u32 stride;       // between the arrays of Shapes
+  u32 mark;         // the last one that was seen
+  u32 reached;      // the length of `queue`
+  u32 arc_count;    // that of `arcs`
+  u32 most_arcs;    // of one object
+  u32 joined;       // whether the second bar has been reached
+  u32 site_count;   // of the resistors
+};
+
 struct Search {
   u64 names;    // for each site the name of its node, or kNone until it is reached
   u64 sites;    // for each node, its site
@@ -211,6 +247,7 @@ struct alignas(32) Arena {
   u32 within;   // and how far into that item, if it is long
   Trace trace;
   Anatomy anatomy;
+  Objects objects;
   Search search;
   Ends ends;
   Wrapping wrapping;

@@ -14,6 +14,18 @@ namespace gp {
 constexpr u32 kCodeBits = 30;
 constexpr u32 kLeaf = 16;  // a part with no more nodes is one front
 
+// For a code: the lower 15 bits with a zero before each, and the lower 10 with two.
+GP_FN u32 every_second(u32 x) {
+  x = (x | x << 8) & 0x00FF00FF, x = (x | x << 4) & 0x0F0F0F0F;
+  x = (x | x << 2) & 0x33333333;
+  return (x | x << 1) & 0x55555555;
+}
+GP_FN u32 every_third(u32 x) {
+  x = (x | x << 16) & 0x030000FF, x = (x | x << 8) & 0x0300F00F;
+  x = (x | x << 4) & 0x030C30C3;
+  return (x | x << 2) & 0x09249249;
+}
+
 struct Member {
   u32 name;    // of the node
   u32 code;    // from the source

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "../anatomy/dissection.cuh"
+#include "../film/scattered.cuh"
 #include "../networks/grid.cuh"
 #include "../torus/periodic.cuh"
 #include "search.cuh"
@@ -20,6 +21,8 @@ GP_FN Traced<Given> planes(const Lot& lot, u32 n) { return {{lot.plane(n)}}; }
 GP_FN Searched<Listed> graphs(const Lot& lot, u32 n) { return {{lot, n}, lot, n}; }
 
 GP_FN Searched<Pixels> grids(const Lot& lot, u32 n) { return {{lot, n, false}, lot, n}; }
+
+GP_FN Scattered films(const Lot& lot, u32 n) { return {lot, n}; }
 
 GP_FN Periodic<DrawnCells> drawn_tori(const Lot& lot, u32 n) {
   return {torus_of(lot), {lot.s, lot.high, lot.found[n].low}};

@@ -6,13 +6,6 @@
 
 namespace gp {
 
-// The lower 15 bits, with a zero before each.
-GP_FN u32 spread_out(u32 x) {
-  x = (x | x << 8) & 0x00FF00FF, x = (x | x << 4) & 0x0F0F0F0F;
-  x = (x | x << 2) & 0x33333333;
-  return (x | x << 1) & 0x55555555;
-}
-
 // A source for sparse/reduction.cuh. `Bonds` is one of sources.cuh.
 template <class Bonds>
 struct Traced : Bonds {
@@ -23,8 +16,8 @@ struct Traced : Bonds {
     const Outline outline = this->outline();
     const Point p = Tiles(a, outline).point(a.at<u32>(a.trace.places)[node]);
     const u32 extent = greatest(outline.length + 1, outline.rows());
-    return spread_out((p.i << kCodeBits / 2) / extent) << 1 |
-           spread_out((p.j << kCodeBits / 2) / extent);
+    return every_second((p.i << kCodeBits / 2) / extent) << 1 |
+           every_second((p.j << kCodeBits / 2) / extent);
   }
 
   // Only the terminals are wide, and their bonds are in Mesh::direct.

@@ -13,14 +13,23 @@ from gpu_perc.model.measures import P
 from gpu_perc.model.parameters import OF_DISORDER, curves, values_of
 from gpu_perc.options import ModelChoice, public
 from gpu_perc.table.format_1 import ANGLES, BOND_P
-from gpu_perc.table.format_3 import ALL_FORMATS
+from gpu_perc.table.mixed import UP_TO_3
 
 _NUMBERS = ["p", *BOND_P, *ANGLES, "aspect"]
 _OF_DISORDER = [*dict.fromkeys(each.name for each in OF_DISORDER)]
-_COLUMNS = [
-    *("model", "L", "observable", "value", "error", "samples", "connected", "error_from", "note"),
-    *("reliable", "lower", "upper", *_NUMBERS, "expected", *_OF_DISORDER, "scan", "scanned"),
+_OF_A_ROW = [
+    "observable",
+    "value",
+    "error",
+    "samples",
+    "connected",
+    "error_from",
+    "note",
+    "reliable",
+    "lower",
+    "upper",
 ]
+_COLUMNS = ["model", "L", *_OF_A_ROW, *_NUMBERS, "expected", *_OF_DISORDER, "scan", "scanned"]
 
 
 @public
@@ -37,12 +46,14 @@ def averages(*results: Sources, **options: Unpack[ModelChoice]) -> pd.DataFrame:
         One row for each `model`, size `L` and `observable`, with its `value` and `error`. `samples`
         counts the samples behind it, and `connected` those that were connected. `error_from` is
         "groups" if the error comes from the scatter between groups, or "counts" where counting is
-        exact or the groups are few. Where `reliable` is false, `note` says why and what to run. If
+        exact or the groups are few. For your own table it is "table" or "samples".
+        Where `reliable` is false, `note` says why and what to run. If
         none or all samples connect, `lower` and `upper` give a one-sided 95% limit. `expected` is
         the limit of a critical P, where that is known. The model's numbers are in `p`, `p1`, `p2`,
         `p3`, the `angle_` columns, `aspect`, a composite's `share` and `contrast`, and a disorder's
         `width` or `alpha`. Models that differ in just one of these numbers have the same name in
-        `scan`, and `scanned` says which number that is.
+        `scan`, and `scanned` says which number that is. The parameters of a film, a function or a
+        table follow, under their own names.
 
     Raises
     ------
@@ -55,25 +66,31 @@ def averages(*results: Sources, **options: Unpack[ModelChoice]) -> pd.DataFrame:
     >>> gpu_perc.averages(runs)["value"].round(9).tolist()
     [1.0, 1.0, 1.5, 1.5]
     """
-    rows: list[tuple[object, ...]] = []
     models = Study.of(*results, **options).models
     scans = {
-        model: (curve.name, curve.parameter.name)
+        model: {"scan": curve.name, "scanned": _column(curve.parameter.name)}
         for curve in curves(models)
         for model in curve.models
     }
-    for each, by_size in models.items():
-        described = ALL_FORMATS.describe(each) | dict.fromkeys(_OF_DISORDER) | values_of(each)
-        numbers = {name: np.nan if x is None else x for name, x in described.items()}
-        first, last = ([numbers[name] for name in names] for names in (_NUMBERS, _OF_DISORDER))
-        limits = {P.column(event): each.theory.limit_of_p(event) for event in each.outcomes.events}
-        scan = scans.get(each, ("", ""))
-        rows += [
-            (str(each), at.size, *row, *first, limits.get(str(row[0])) or np.nan, *last, *scan)
-            for at in by_size
-            for row in _rows(at)
-        ]
-    return pd.DataFrame(rows, columns=_COLUMNS).astype({"reliable": bool})
+    rows, columns = [], dict.fromkeys(_COLUMNS)
+    for model, by_size in models.items():
+        described = UP_TO_3.describe(model) if UP_TO_3.can_describe(model) else {}
+        numbers = {name: described.get(name) for name in _NUMBERS}
+        numbers |= {_column(name): x for name, x in (model.settings | values_of(model)).items()}
+        columns |= dict.fromkeys(numbers)
+        same = {name: x for name, x in numbers.items() if x is not None}
+        same |= {"model": str(model), **scans.get(model, {"scan": "", "scanned": ""})}
+        limits = {P.column(x): model.theory.limit_of_p(x) for x in model.outcomes.events}
+        for at in by_size:
+            for row in (dict(zip(_OF_A_ROW, each, strict=True)) for each in _rows(at)):
+                expected = limits.get(str(row["observable"])) or np.nan
+                rows.append(same | row | {"L": at.size, "expected": expected})
+    return pd.DataFrame(rows, columns=list(columns)).astype({"reliable": bool})
+
+
+def _column(parameter: str) -> str:
+    is_taken = parameter in _COLUMNS and parameter not in (*_NUMBERS, *_OF_DISORDER)
+    return f"{parameter}_" if is_taken else parameter
 
 
 def _rows(at: Estimates) -> Iterator[tuple[object, ...]]:
@@ -82,7 +99,10 @@ def _rows(at: Estimates) -> Iterator[tuple[object, ...]]:
             continue
         doubt, lower, upper = verdict(at, k)
         error = at.errors[k] if np.isnan(lower) else np.nan
-        counts = int(at.samples[k]), int(at.events[k]), at.error_from[k]
+        counts = (
+            *(x if np.isnan(x) else int(x) for x in (at.samples[k], at.events[k])),
+            at.error_from[k],
+        )
         yield name, at.values[k], error, *counts, doubt, not doubt, lower, upper
         if at.observables[k].measure.traits.is_conductance:
             pair = at.observables[k].events[0]

@@ -54,6 +54,8 @@ class Estimates(ABC):
         """Whether its logarithm can be fitted."""
         k = self.names.index(name)
         enough = not self.events[k] < self.observables[k].measure.fewest_events
+        if self.observables[k].measure.traits.is_given:  # whose values may have either sign
+            enough &= bool(self.errors[k] < self.scales[k] / 2)
         return bool(enough and self.errors[k] > 1e-12 * self.scales[k] > 0)
 
     def product(self, powers: dict[str, float]) -> tuple[float, float]:

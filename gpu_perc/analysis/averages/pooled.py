@@ -107,7 +107,7 @@ def numbers_of(table: pd.DataFrame) -> dict[str, Floats]:
     """The columns of a checked table that a run needs."""
     form = format_of(table)
     means = (name for each in (GAMMA, *form.measures) for name in form.of_measure(each))
-    names = ["L", "samples", *form.counts, *form.attempts, *form.of_sigma, *means]
+    names = ["L", "samples", *form.counts, *form.attempts, *form.of_sigma, *form.of_numbers, *means]
     return {name: table[name].to_numpy(float) for name in names}
 
 

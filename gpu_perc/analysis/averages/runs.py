@@ -31,7 +31,9 @@ class Observable:
 
     def scale(self, value: float) -> float:
         """What an error is relative to. A logarithm's error is relative as it stands."""
-        return 1.0 if self.measure.traits.logarithmic else value
+        if self.measure.traits.logarithmic:
+            return 1.0
+        return abs(value) if self.measure.traits.is_given else value
 
     @property
     def is_probability(self) -> bool:
@@ -102,7 +104,8 @@ class Run:
         luck = (share[:, None] - attempts[:, redrawn] / drawn[redrawn]).sum(axis=1)
 
         self.terms = np.array([n.sum() for n in counts])  # of each mean
-        self.events = np.where(over_all, self._counts.get(outcomes.conducts, 0), self.terms)
+        conducting = over_all & [not each.measure.traits.is_given for each in wanted]
+        self.events = np.where(conducting, self._counts.get(outcomes.conducts, 0), self.terms)
         self.exposure = self.pooled * self.samples / max(self._survival, 1e-300)
         self.values, self.squares = np.zeros(len(wanted)), np.zeros(len(wanted))
         self.largest_squares = np.zeros(len(wanted))  # of any one group, about zero

@@ -1,20 +1,24 @@
 """A table of groups with its estimates, so that several questions share one pass over it."""
 
+import operator
 import re
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from functools import cached_property
+from itertools import compress
 from typing import Any, TypeAlias, TypeVar
 
-import numpy as np
 import pandas as pd
 
 from gpu_perc.analysis.averages.estimates import Estimates
+from gpu_perc.analysis.averages.given import given_estimates, is_own
 from gpu_perc.analysis.averages.pooled import estimates
+from gpu_perc.arrays import Ints
 from gpu_perc.errors import InputError
 from gpu_perc.model.ensemble import Ensemble
 from gpu_perc.model.parameters import curves
-from gpu_perc.table.reading import Source, read_rows, settled
-from gpu_perc.table.rows import format_of, model_of, ranks
+from gpu_perc.options.parsing import items
+from gpu_perc.table.reading import Source, flattened, read_rows, settled
+from gpu_perc.table.rows import alike, format_of, model_of
 
 T = TypeVar("T")
 
@@ -23,45 +27,76 @@ def _words(name: object) -> list[str]:
     return re.findall(r"[\w.]+", str(name).lower())
 
 
-def _only(table: pd.DataFrame, name: str) -> pd.DataFrame:
-    parts = table.groupby(format_of(table).model, dropna=False, sort=False)
-    rows = {model_of(part.iloc[0].to_dict()): part for _, part in parts}
-    named = {str(model): [model] for model in rows}
-    named |= {f"{curve.name} scan": curve.models for curve in curves(rows)}
-    for known, models in named.items():
+def _named(models: Iterable[Ensemble], name: str) -> list[Ensemble]:
+    """The model of this name, or those of a scan. Signs count only where they have to."""
+    named = {str(model): [model] for model in models}
+    scans = curves(each for (each,) in named.values())
+    named |= {f"{curve.name} scan": curve.models for curve in scans}
+    for known in sorted(named, key=lambda known: known != name):
         if _words(known) == _words(name):
-            return pd.concat([rows[model] for model in models], ignore_index=True)
+            return named[known]
     choices = ", ".join(f"'{known}'" for known in named)
     raise InputError(f"these runs have no --model '{name}'. Choose one of: {choices}.")
 
 
+def _rows_by_model(table: pd.DataFrame) -> dict[Ensemble, Ints]:
+    parts = alike(table, format_of(table).model)
+    return {model_of(table.iloc[rows[0]].to_dict()): rows for rows in parts}
+
+
+def _parameters(given: object) -> list[str] | None:
+    if given is None:
+        return None
+    names = given.split(",") if isinstance(given, str) else items(given, "--parameter")
+    return [name for name in (str(each).strip() for each in names) if name.lower() != "none"]
+
+
 class Study:
-    def __init__(self, table: pd.DataFrame) -> None:
-        """The table has been checked."""
-        self.table = table
+    def __init__(
+        self, table: pd.DataFrame, given: Mapping[Ensemble, list[Estimates]] | None = None
+    ) -> None:
+        """The table has been checked. `given` are the estimates from users' own tables."""
+        self.table, self._given = table, dict(given or {})
         self._answers: dict[Hashable, Any] = {}
 
     @classmethod
-    def of(cls, *sources: "Sources", model: str | None = None) -> "Study":
+    def of(
+        cls, *sources: "Sources", model: str | None = None, parameter: object = None, **_: object
+    ) -> "Study":
         """With `model`, only the runs of the model that has this name."""
         if model is None and len(sources) == 1 and isinstance(sources[0], Study):
             study = sources[0]
-        else:  # only the rows that are taken need be disjoint
-            rows = read_rows(*(s.table if isinstance(s, Study) else s for s in sources))
-            study = cls(settled(rows if model is None or rows.empty else _only(rows, model)))
-        if study.table.empty:
+        else:
+            study = cls._read(sources, model, _parameters(parameter))
+        if study.table.empty and not study._given:
             raise InputError("there is no finished group to work on. Run `gpu-perc sweep` first.")
         return study
 
+    @classmethod
+    def _read(
+        cls, sources: Sequence["Sources"], model: str | None, parameters: list[str] | None
+    ) -> "Study":
+        flat = flattened(each.table if isinstance(each, Study) else each for each in sources)
+        own = list(map(is_own, flat))
+        if parameters is not None and not any(own):
+            raise InputError("--parameter is for a table of your own. Leave it out.")
+        given = given_estimates(list(compress(flat, own)), parameters)
+        for each in sources:
+            given |= each._given if isinstance(each, Study) else {}
+        rows = read_rows(compress(flat, map(operator.not_, own)))
+        if model is not None and (given or len(rows)):  # only what is taken need be disjoint
+            parts = _rows_by_model(rows)
+            wanted = _named([*parts, *given], model)
+            rows = rows.iloc[[row for each in wanted for row in parts.get(each, ())]]
+            given = {each: given[each] for each in wanted if each in given}
+        return cls(settled(rows), given)
+
     def rows_of(self, model: Ensemble) -> pd.DataFrame:
-        numbers = ranks(self.table, format_of(self.table).model)
-        firsts = np.unique(numbers, return_index=True)[1]
-        own = np.array([model_of(self.table.iloc[first].to_dict()) == model for first in firsts])
-        return self.table.loc[own[numbers]]
+        return self.table.iloc[_rows_by_model(self.table)[model]]
 
     @cached_property
     def models(self) -> dict[Ensemble, list[Estimates]]:
-        return estimates(self.table)
+        return estimates(self.table) | self._given
 
     def once(self, question: Hashable, work: Callable[[], T]) -> T:
         """The work's result, which is kept for the next time that this question is asked."""

@@ -3,17 +3,18 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
 from scipy import special
 
 from gpu_perc.analysis.advice import more_samples
 from gpu_perc.analysis.averages.estimates import Estimates
+from gpu_perc.model.ensemble import Ensemble
 
 CONFIDENCE = 0.95  # of a one-sided limit
 # A few samples dominate a mean if the variance is over _WIDE times its square, and either
 # (sum g)**2 / sum g**2 is below _FEWEST_EFFECTIVE, or one of ten or more groups holds over
 # _LARGEST_SHARE of sum g**2.
 _WIDE, _FEWEST_EFFECTIVE, _LARGEST_SHARE = 2, 100, 0.5
-HEAVY_TAIL = "run many more --samples, larger --sizes or a narrower --disorder"
 
 
 class Verdict(NamedTuple):
@@ -22,11 +23,19 @@ class Verdict(NamedTuple):
     upper: float = math.nan
 
 
+def more_of_a_tail(model: Ensemble) -> str:
+    if not model.law:
+        return "run many more --samples"
+    return "run many more --samples, larger --sizes or a narrower --disorder"
+
+
 def verdict(at: Estimates, k: int) -> Verdict:
     """For observable k."""
-    observable, events = at.observables[k], int(at.events[k])
     if at.exact[k]:
         return Verdict()
+    if at.observables[k].measure.traits.is_given:
+        return Verdict(at.model.worded(_of_a_given_number(at, k)))
+    observable, events = at.observables[k], int(at.events[k])
     if at.model.is_certain and not events:
         return Verdict("no sample can connect at this p")
     more = more_samples(at.model, observable.events[0], at.conditioned)
@@ -62,6 +71,18 @@ def verdict(at: Estimates, k: int) -> Verdict:
     return Verdict(heavy_tail(at, k))
 
 
+def _of_a_given_number(at: Estimates, k: int) -> str:
+    if np.isnan(at.events[k]):  # its table has only the mean
+        return "the table gives it no error" if np.isnan(at.errors[k]) else ""
+    if at.events[k] < (fewest := at.observables[k].measure.fewest_events):
+        return f"under {fewest} samples: run more --samples"
+    if not at.errors[k] > 0:
+        return (
+            "all samples are alike, so there is no error: run more --samples, unless it is certain"
+        )
+    return heavy_tail(at, k)
+
+
 def typical_instead(at: Estimates) -> str:
     if any(each.measure.traits.logarithmic for each in at.observables):
         return "take the rows of ln_g instead"
@@ -74,8 +95,10 @@ def heavy_tail(at: Estimates, k: int) -> str:
     traits = at.observables[k].measure.traits
     if traits.logarithmic or traits.dissected is not None or at.observables[k].is_component:
         return ""  # bounded by the number of bonds or by the trace, or a logarithm
-    fix = HEAVY_TAIL
-    if at.model.outcomes.pairs:
+    if not at.values[k] > 0:
+        return ""
+    fix = more_of_a_tail(at.model)
+    if at.model.outcomes.pairs and not traits.is_given:
         fix += f", or for the typical conductance {typical_instead(at)}"
     if traits.infinite_with_weak_bonds and disorder and not disorder.has_finite_resistance:
         return f"the weakest bonds of {disorder} leave R no finite variance: {typical_instead(at)}"

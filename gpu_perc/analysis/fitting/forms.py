@@ -61,10 +61,21 @@ class Extrapolation:
     remaining: float = 0.0  # what the corrections still amount to at the largest size
     doubts: Sequence[str] = ()  # why the error may not hold, each with what to run
 
+    def with_errors(self, statistical: float, systematic: float) -> "Extrapolation":
+        error = float(np.hypot(statistical, systematic))
+        return replace(self, statistical=statistical, systematic=systematic, error=error)
+
     def widened(self, allowance: float) -> "Extrapolation":
-        systematic = float(np.hypot(self.systematic, allowance))
-        error = float(np.hypot(self.statistical, systematic))
-        return replace(self, systematic=systematic, error=error)
+        return self.with_errors(self.statistical, float(np.hypot(self.systematic, allowance)))
+
+    def times(self, factor: float) -> "Extrapolation":
+        return replace(
+            self,
+            value=factor * self.value,
+            statistical=factor * self.statistical,
+            systematic=factor * self.systematic,
+            error=factor * self.error,
+        )
 
 
 def p_value(chi2: float, dof: int) -> float:

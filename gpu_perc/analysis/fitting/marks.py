@@ -21,6 +21,7 @@ from gpu_perc.analysis.fitting.known_corrections import (
     weak_bond_correction,
 )
 from gpu_perc.model.ensemble import Ensemble
+from gpu_perc.model.parameters import Parameter
 from gpu_perc.model.theory import NU_IN
 
 # A reliable fit has so many sizes, spans this factor in L, and reaches this size.
@@ -58,8 +59,8 @@ def of_the_model(
     k = by_size[0].names.index(observable.name)
     if heavy := [at.size for at in by_size if tails.heavy_tail(at, k)]:
         beyond = [at.size for at in by_size if at.size > heavy[-1]]
-        fix = tails.HEAVY_TAIL.capitalize()
-        if model.outcomes.pairs:
+        fix = tails.more_of_a_tail(model).capitalize()
+        if model.outcomes.pairs and not traits.is_given:
             fix += f", or {tails.typical_instead(by_size[-1])}"
         if len(beyond) >= TRUSTED_SIZES and beyond[-1] >= TRUSTED_SPAN * beyond[0]:
             fix = f"Use --min-size {beyond[0]}"
@@ -184,6 +185,15 @@ def of_a_collapse(found: Extrapolation, smallest: int, largest: int) -> list[str
     if not _some_fit_holds(found):
         return [f"The sizes do not collapse. Add --sizes {2 * largest},{4 * largest}."]
     return []
+
+
+def of_the_parameter(parameter: Parameter) -> list[str]:
+    if not parameter.only_values:
+        return []
+    return [
+        f"With one seed, all values of {parameter.name} have the same random numbers, and the fit "
+        "takes them as independent. Compare it with a run of another --seed."
+    ]
 
 
 def of_the_roots(found: Extrapolation, sizes: int, largest: int) -> list[str]:

@@ -28,7 +28,7 @@ class Exponent:
     model: Ensemble
     name: str
     method: str
-    series: Series  # all sizes, also those outside the user's range
+    series: Series | None  # all sizes, also those outside the user's range; None for a scan
     expected: tuple[float, float]  # and its error; NaN if nothing is expected
     found: Extrapolation | None = None
     remark: str = ""  # without an extrapolation, the reason
@@ -37,6 +37,13 @@ class Exponent:
     limit_of: str = ""  # the name of a P, if this is no exponent but what that tends to
     # Fits it with any options, or raises NoFit.
     refit: Callable[[FitOptions], Extrapolation] = _no_fit
+    title: str = ""  # in the place of the model's name
+
+    @property
+    def sized(self) -> Series:
+        """The series, where it is known to have one."""
+        assert self.series is not None
+        return self.series
 
     def fitted(self, options: FitOptions) -> "Exponent":
         """With its extrapolation; or with the reason why there is none, before its remark."""
@@ -54,11 +61,12 @@ class Exponent:
         return bool(self.found and not self.found.doubts)
 
     def row(self) -> dict[str, object]:
-        row: dict[str, object] = {"model": str(self.model), "observable": self.name}
+        row: dict[str, object] = {"model": self.title or str(self.model), "observable": self.name}
         row |= dict(zip(("expected", "expected_error"), self.expected, strict=True))
         row |= {"method": self.method, "reliable": self.reliable}
         if not (found := self.found):
-            return row | {"corrections": "", "reason": self.remark, "note": self.remark}
+            reason = self.model.worded(self.remark)
+            return row | {"corrections": "", "reason": reason, "note": reason}
         fit, omegas = found.fits[0], (f.parameter for f in found.fits if f.parameter > 0)
         return row | {
             "exponent": found.value,
@@ -74,7 +82,7 @@ class Exponent:
             "dof": fit.dof,
             "p_value": fit.p_value,
             "reason": "",
-            "note": " ".join([*found.doubts, *found.notes, self.remark]).strip(),
+            "note": self.model.worded(" ".join([*found.doubts, *found.notes, self.remark]).strip()),
         }
 
 

@@ -83,7 +83,7 @@ def _nu(points: Points) -> Extrapolation:
     return averaging.average([_fit(part, terms) for part in enough for terms in (7, 9)])
 
 
-def _levels(points: Points, nu: float) -> tuple[Series, float]:
+def levels_of(points: Points, nu: float) -> tuple[Series, float]:
     """The logarithms at x = 0 by size, and their slope in x."""
     series, sizes = points.series, points.sizes
     design = _design(points, np.array([nu]), min(9, len(series) - len(sizes) - 1))[0]
@@ -94,7 +94,7 @@ def _levels(points: Points, nu: float) -> tuple[Series, float]:
 
 def _threshold(scan: Scan, points: Points, nu: float, options: FitOptions) -> Extrapolation:
     """The levels are those of ln P at the p about which x was taken, whether or not that is p_c."""
-    levels, slope = _levels(points, nu)
+    levels, slope = levels_of(points, nu)
     eta = scan.model.theory.exact_eta(points.observable.events[0]) or 0
     found = methods.extrapolate(
         replace(levels, logs=levels.logs + eta * np.log(levels.sizes)),
@@ -136,9 +136,13 @@ def _near_with_nu(scan: Scan, points: Points, options: FitOptions) -> tuple[Poin
     near = points.within(points.about.window, max(2, options.sizes[0]), options.sizes[1])
     if not len(near) >= 3 * len(near.sizes) >= 3 * FEWEST_SIZES:
         raise _what_is_missing(scan, points, options)
-    if not _fixes_nu(default := _nu(near), near):
+    return near, fixed_nu(near)
+
+
+def fixed_nu(near: Points) -> Extrapolation:
+    if not _fixes_nu(found := _nu(near), near):
         raise NoFit("The averages are too noisy to fix nu. Run 10 times the --samples.")
-    return near, default
+    return found
 
 
 def _fixes_nu(found: Extrapolation, points: Points) -> bool:
@@ -163,16 +167,20 @@ def fit_threshold(scan: Scan, points: Points, options: FitOptions) -> Extrapolat
 
 
 def fit_t(scan: Scan, points: Points, options: FitOptions) -> Extrapolation:
-    """From sigma = L**(-t / nu) f(x): its own nu, times the exponent of its levels.
-
-    The errors of the two factors add linearly, which holds for any correlation.
-    """
+    """From sigma = L**(-t / nu) f(x): its own nu, times the exponent of its levels."""
     near, nu = _near_with_nu(scan, points, options)
     plain = replace(options, method="default", corrections=None)
-    ratio = methods.extrapolate(_levels(near, nu.value)[0], plain, Quantity(scan.model))
-    statistical = nu.statistical * ratio.value + nu.value * ratio.statistical
-    systematic = nu.systematic * ratio.value + nu.value * ratio.systematic
-    doubts = marks.of_a_collapse(nu, int(near.sizes[0]), int(near.sizes[-1])) or ratio.doubts
-    doubts = [*doubts, *marks.of_the_disorder(scan.model, int(near.sizes[-1]))]
-    errors = statistical, systematic, float(np.hypot(statistical, systematic))
-    return Extrapolation(nu.value * ratio.value, *errors, nu.fits, doubts=doubts)
+    ratio = methods.extrapolate(levels_of(near, nu.value)[0], plain, Quantity(scan.model))
+    doubts = marks.of_a_collapse(nu, int(near.sizes[0]), int(near.sizes[-1]))
+    t = product(replace(nu, doubts=doubts), replace(ratio, notes=()))
+    return replace(t, doubts=[*t.doubts, *marks.of_the_disorder(scan.model, near.sizes[-1])])
+
+
+def product(nu: Extrapolation, ratio: Extrapolation) -> Extrapolation:
+    """The errors of the two factors add linearly, which holds for any correlation."""
+    statistical = nu.statistical * abs(ratio.value) + nu.value * ratio.statistical
+    systematic = nu.systematic * abs(ratio.value) + nu.value * ratio.systematic
+    t = replace(
+        nu, value=nu.value * ratio.value, doubts=nu.doubts or ratio.doubts, notes=ratio.notes
+    )
+    return t.with_errors(statistical, systematic)

@@ -23,7 +23,17 @@ BLOCK = 128  # threads, in all kernels but the dense reduction
 CALLS = 2  # at once, so that one call's last long walks overlap with the next call
 OPTIONS = ("--fmad=false",)  # the host must be able to round alike
 REDUCTIONS = ("dense_samples", "dense_planes")
-_WAYS_IN = "samples", "anatomies", "planes", "graphs", "grids", "drawn_tori", "tori", "cells"
+_WAYS_IN = (
+    "samples",
+    "anatomies",
+    "planes",
+    "graphs",
+    "grids",
+    "drawn_tori",
+    "tori",
+    "cells",
+    "films",
+)
 _WALKS = "philox", "threefry", "philox_sites", "threefry_sites"
 # The kernels of each file of kernels/cuda/. A file is compiled when a job first needs it.
 MODULES = {

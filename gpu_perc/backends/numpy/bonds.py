@@ -15,6 +15,10 @@ from gpu_perc.networks.plane import PlaneNetwork, TriangleNetwork
 CACHED_DRAWS = 2**15  # so many draws at a time keep the generator's arrays in cache
 
 
+def uniform(words: Words) -> Floats:
+    return (words.astype(np.float64) + 0.5) / 2**32
+
+
 @dataclass(frozen=True)
 class Samples:
     """Some samples of a stream."""
@@ -105,11 +109,14 @@ class Samples:
         return self.values_in_cells(who, k, i | j << 16)
 
     def values_in_cells(self, who: Ints, k: Ints, cell: Ints) -> Floats:
+        return self.drawn_values(who, cell, ((k + 1) * MAX_ATTEMPTS).astype(np.uint32))
+
+    def drawn_values(self, who: Ints, first_word: Ints, second_word: Words) -> Floats:
+        """From the law of disorder, for counters that begin with these words."""
         disorder = self.stream.in_kernels.disorder
         if disorder.kind == "unit":
             return np.ones(len(who))
-        words = self.draw(who, cell, ((k + 1) * MAX_ATTEMPTS).astype(np.uint32))
-        u, v = ((word.astype(np.float64) + 0.5) / 2**32 for word in words[:2])
+        u, v = map(uniform, self.draw(who, first_word, second_word)[:2])
         first = disorder.parameters[0]
         if disorder.kind == "uniform":
             return first + (disorder.parameters[1] - first) * u

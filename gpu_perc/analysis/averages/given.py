@@ -1,0 +1,102 @@
+"""The estimates of a user's own table. Its values are taken to be independent of each other."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gpu_perc.analysis.averages.estimates import RESAMPLINGS, Estimates
+from gpu_perc.analysis.averages.runs import Observable
+from gpu_perc.arrays import Floats
+from gpu_perc.errors import InputError
+from gpu_perc.files.opening import head_of, opened
+from gpu_perc.files.tables import OwnTable, read_table
+from gpu_perc.files.text import as_utf8
+from gpu_perc.model.ensemble import Ensemble
+from gpu_perc.model.measures import TRACE, own_number
+from gpu_perc.model.named import Tabulated
+from gpu_perc.table.reading import Source
+
+_OF_A_SWEEP = re.compile(r"group[ _-]size|philox|threefry", re.IGNORECASE)
+_COLUMNS = ["value", "error", "samples", "spread"]
+
+
+class Given(Estimates):
+    """`rows` has the `_COLUMNS` of each observable. The last two are NaN if they are not known."""
+
+    def __init__(
+        self, model: Ensemble, size: float, wanted: list[Observable], rows: Floats
+    ) -> None:
+        super().__init__(model, int(size) if size.is_integer() else size, wanted)
+        self.values, self.errors, samples, self.spreads = rows.T
+        self.samples = self.terms = self.events = np.where(np.isnan(self.values), 0, samples)
+        self.steadied_errors, self.covariance = self.errors, np.diag(self.errors**2)
+        self.misses = self.trials = self.largest_share = np.full(len(rows), np.nan)
+        self.exact = np.isnan(samples) & (self.errors == 0)
+        self.error_from = np.where(np.isnan(samples), "table", "samples").tolist()
+
+    def _resample(self, rng: np.random.Generator) -> Floats:
+        return rng.standard_normal((RESAMPLINGS, len(self.errors))) * self.errors
+
+
+def is_own(source: Source) -> bool:
+    """Whether it is a user's own table. Where that is in doubt, the reader of results says why."""
+    if isinstance(source, pd.DataFrame):
+        return not {"group_size", "rng"} & {*source.columns}
+    path = Path(source).expanduser()
+    try:
+        if not path.is_file():
+            return False
+        with opened(path) as file:
+            head = as_utf8(head_of(file)).decode(errors="replace")
+    except (OSError, InputError):
+        return False
+    return bool(head.strip()) and not head.startswith("PK") and not _OF_A_SWEEP.search(head)
+
+
+def _averaged(table: OwnTable) -> pd.DataFrame:
+    """With a row for each key and size."""
+    rows, keys = table.keys.assign(L=table.sizes, value=table.values), [*table.keys, "L"]
+    if table.errors is not None:
+        return rows.assign(error=table.errors, samples=np.nan, spread=np.nan)
+    groups = rows.groupby(keys, sort=False)["value"]
+    means = groups.agg(value="mean", spread="var", samples="size", low="min", high="max")
+    means["error"] = np.sqrt(means["spread"] / means["samples"]).where(
+        means["low"] < means["high"], 0
+    )
+    # Where the signs differ, a small mean is no sign of a heavy tail.
+    means["spread"] = means["spread"].where(means["low"] * means["high"] >= 0)
+    return means.reset_index()
+
+
+def given_estimates(
+    sources: Sequence[Source], parameters: Sequence[str] | None
+) -> dict[Ensemble, list[Estimates]]:
+    """For each model of these tables, by rising size."""
+    models: dict[Ensemble, list[Estimates]] = {}
+    for number, source in enumerate(sources, 1):
+        origin = source if isinstance(source, pd.DataFrame) else Path(source).expanduser()
+        table = read_table(origin, parameters)
+        rows, own = _averaged(table), sorted(x for x in table.keys.columns if x.startswith("_"))
+        for name, of_a_name in rows.groupby("model", sort=False):
+            if any(isinstance(x, Tabulated) and x.name == name for x in models):
+                name = f"{name} {number}"
+            models |= _models_of(str(name), of_a_name, own)
+    return {model: models[model] for model in sorted(models, key=lambda x: (x.order, str(x)))}
+
+
+def _models_of(name: str, rows: pd.DataFrame, own: list[str]) -> dict[Ensemble, list[Estimates]]:
+    """All have the same observables, so that they can be one scan."""
+    names = list(rows["observable"].unique())
+    wanted = [Observable(own_number(each), (TRACE,)) for each in names]
+    models: dict[Ensemble, list[Estimates]] = {}
+    key: Any
+    for key, part in rows.groupby([*own, "L"]):
+        values = (x if isinstance(x, str) else float(x) for x in key[:-1])
+        model = Tabulated(name, tuple(zip((each[1:] for each in own), values, strict=True)))
+        numbers = part.set_index("observable").reindex(names)[_COLUMNS].to_numpy(float)
+        models.setdefault(model, []).append(Given(model, float(key[-1]), wanted, numbers))
+    return models

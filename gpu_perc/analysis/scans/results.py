@@ -1,0 +1,160 @@
+"""The rows that a scan adds to the exponents."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from gpu_perc.analysis.averages.runs import Observable
+from gpu_perc.analysis.averages.study import Study
+from gpu_perc.analysis.fit_options import FitOptions
+from gpu_perc.analysis.fitting.forms import Extrapolation, NoFit, NoFitAtTheseP
+from gpu_perc.analysis.fitting.outcome import Exponent
+from gpu_perc.analysis.scans import collapse, crossing
+from gpu_perc.analysis.scans.locating import is_a_chance, locate
+from gpu_perc.analysis.scans.points import Points, Scan, Transition
+from gpu_perc.analysis.scans.unaided import Unaided
+from gpu_perc.model.ensemble import Ensemble
+from gpu_perc.model.measures import SIGMA, P
+from gpu_perc.model.parameters import curves
+from gpu_perc.model.theory import NU_IN, UNKNOWN
+
+# The name of a result, its expected value, and its fit.
+_Row = tuple[str, tuple[float, float], Callable[[FitOptions], Extrapolation]]
+
+
+def scans_of(study: Study) -> list[Scan]:
+    return [Scan.of(curve, study.models) for curve in curves(study.models)]
+
+
+def guide(scan: Scan, options: FitOptions) -> Transition | None:
+    """The known transition, if the fits are to be made about that."""
+    return None if options.no_theory else scan.known
+
+
+def unaided(study: Study, scan: Scan, options: FitOptions) -> Unaided | NoFit:
+    """The fits from the data alone, or why those show no threshold."""
+
+    def work() -> Unaided | NoFit:
+        try:
+            return Unaided(scan, locate(scan, options), options)
+        except NoFit as reason:
+            return reason
+
+    return study.once(("unaided", *scan.models, options), work)
+
+
+def beside_a_threshold(study: Study, options: FitOptions) -> set[Ensemble]:
+    """The models that only a scan shows not to be critical."""
+    return {
+        model
+        for scan in scans_of(study)
+        if any(each.theory.undecided for each in scan.models)
+        if isinstance(unaided(study, scan, options), Unaided)
+        for model in scan.models
+        if model.theory.undecided
+    }
+
+
+def _expected(scan: Scan) -> dict[str, tuple[float, float]]:
+    model, critical = scan.model, scan.curve.critical
+    nu = NU_IN[model.dimension] if model.theory.universal else UNKNOWN
+    ratio, error = SIGMA.expected(model, "")
+    return {
+        "threshold": (scan.place(critical), 0.0) if critical else UNKNOWN,
+        "nu": nu,
+        "t/nu": (ratio, error),
+        "t": (ratio * nu[0], float(np.hypot(error * nu[0], ratio * nu[1]))),
+    }
+
+
+def _known_threshold(scan: Scan, points: Points, options: FitOptions) -> Extrapolation:
+    """The best that the scan allows."""
+    try:
+        if scan.model.theory.matching_events:
+            return crossing.matching_threshold(scan, points.about, options)
+        return collapse.fit_threshold(scan, points, options)
+    except NoFit as reason:
+        try:
+            rough = crossing.rough_threshold(scan, points.about, options)
+        except NoFit:
+            raise reason from None
+        if isinstance(reason, NoFitAtTheseP):  # the rough value knows better where to look
+            return rough
+        return replace(rough, doubts=[f"A rough value, from where the curves cross. {reason}"])
+
+
+def _with_theory(scan: Scan, known: Transition) -> list[_Row]:
+    points, expected = Points.of(scan, scan.best_sampled(P), known), _expected(scan)
+    rows: list[_Row] = [
+        ("nu", expected["nu"], partial(collapse.fit_nu, scan, points)),
+        ("p_c", expected["threshold"], partial(_known_threshold, scan, points)),
+    ]
+    if scan.model.outcomes.conducts:
+        of_sigma = Points.of(scan, scan.best_sampled(SIGMA), known)
+        rows.append(("t", expected["t"], partial(collapse.fit_t, scan, of_sigma)))
+    return rows
+
+
+def conductivity_of(scan: Scan) -> Observable | None:
+    """Its sigma. A table has it under that name, or as its one observable that is no chance."""
+    observables = scan.every[0].observables
+    named = [each for each in observables if each.name.lower() in (SIGMA.name, "conductivity")]
+    others = [each for each in observables if not is_a_chance(scan, each)]
+    is_alone = len(others) == 1 and not scan.model.outcomes.events
+    return next(iter(named), others[0] if is_alone else None)
+
+
+def _without_theory(scan: Scan, fits: Unaided | NoFit) -> list[_Row]:
+    expected, name = _expected(scan), f"{scan.curve.parameter.name}_c"
+
+    def found() -> Unaided:
+        if isinstance(fits, NoFit):
+            raise fits
+        return fits
+
+    @functools.cache
+    def power(observable: Observable, note: str) -> Extrapolation:
+        return replace(found().power(observable), notes=[note] if note else [])
+
+    rows: list[_Row] = [
+        ("nu", expected["nu"], lambda _: found().nu()),
+        (name, expected["threshold"], lambda _: found().threshold()),
+    ]
+    if sigma := conductivity_of(scan):
+        note = "" if sigma.measure == SIGMA else f"{sigma.name} is taken as the conductivity."
+        rows.append(("t/nu", expected["t/nu"], lambda _: power(sigma, note)))
+        rows.append(
+            ("t", expected["t"], lambda _: collapse.product(found().nu(), power(sigma, note)))
+        )
+    note_of_others = "At the threshold it falls as L to minus this power."
+    for each in scan.every[0].observables:
+        is_constant = isinstance(fits, Unaided) and fits.located.crosses
+        is_constant = is_constant and each == found().located.points.observable
+        if each.measure.traits.is_given and each != sigma and not is_constant:
+            rows.append((each.name, UNKNOWN, lambda _, x=each: power(x, note_of_others)))  # type: ignore[misc]
+    return rows
+
+
+def results_of(study: Study, scan: Scan, options: FitOptions) -> list[Exponent]:
+    """A scan of a built-in model's other numbers has results only if it shows a threshold."""
+    if known := guide(scan, options):
+        rows = _with_theory(scan, known)
+    else:
+        fits = unaided(study, scan, options)
+        is_sought = not scan.model.theory.universal or scan.curve.parameter is scan.model.control
+        rows = _without_theory(scan, fits) if is_sought or isinstance(fits, Unaided) else []
+    results = []
+    for name, expected, fit in rows:
+        method = "two-fits" if known and (name, options.method) == ("nu", "two-fits") else "default"
+        each = Exponent(scan.model, name, method, None, expected, refit=fit, title=scan.curve.name)
+        each = each.fitted(options)
+        if each.found and method != options.method:
+            remark = f"By the {method} method, since --method {options.method} has no such fit."
+            each = replace(each, remark=remark)
+        elif each.found and options.corrections is not None:
+            each = replace(each, remark="--corrections does not apply to a scan.")
+        results.append(each)
+    return results

@@ -1,0 +1,154 @@
+"""The threshold, nu and the powers of L at threshold, from a scan's data alone.
+
+They come from the collapse, which is taken about the rough threshold, and then about its result.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from gpu_perc.analysis import advice
+from gpu_perc.analysis.averages.runs import Observable
+from gpu_perc.analysis.fit_options import FitOptions
+from gpu_perc.analysis.fitting import marks, methods
+from gpu_perc.analysis.fitting.forms import Extrapolation, Fit, Form, NoFit
+from gpu_perc.analysis.fitting.known_corrections import Quantity
+from gpu_perc.analysis.scans import collapse
+from gpu_perc.analysis.scans.locating import Located
+from gpu_perc.analysis.scans.points import Points, Scan, Transition
+
+_ROUNDS = 4
+_ANY_POWER = Form("ln L", lambda L, _: [-np.log(L), np.log(L)])
+
+
+@dataclass(frozen=True)
+class Unaided:
+    scan: Scan
+    located: Located
+    options: FitOptions
+
+    @cached_property
+    def _settled(self) -> tuple[Transition, Extrapolation] | NoFit:
+        about, largest = self.located.points.about, self.located.points.sizes[-1]
+        try:
+            for _ in range(_ROUNDS):
+                nu = self._nu(about).value
+                # The window keeps its width at the largest size.
+                about = about._replace(nu=nu, unit=about.unit * largest ** (1 / nu - 1 / about.nu))
+                threshold = self._threshold(about)
+                about = about._replace(threshold=threshold.value)
+        except NoFit as reason:
+            return reason
+        return about, threshold
+
+    @property
+    def about(self) -> Transition:
+        """The best that is known."""
+        return self.located.points.about if isinstance(self._settled, NoFit) else self._settled[0]
+
+    def _near(self, points: Points, about: Transition) -> Points:
+        low, high = self.options.sizes
+        near = replace(points, about=about).within(about.window, max(2, low), high)
+        if len(near) >= 3 * len(near.sizes) >= 3 * collapse.FEWEST_SIZES:
+            return near
+        ran = sorted({at.size for at in self.scan.every if max(2, low) <= at.size <= high})
+        if len(ran) < collapse.FEWEST_SIZES:
+            fix = advice.more_sizes(
+                self.scan.model,
+                list(map(int, ran)),
+                (),
+                self.options,
+                marks.TRUSTED_SIZES,
+                marks.TRUSTED_SPAN,
+                marks.TRUSTED_LARGEST,
+            )
+            raise NoFit(f"The fit needs {collapse.FEWEST_SIZES} sizes and has {len(ran)}. {fix}.")
+        rough = self.located.points.about
+        step = float(f"{0.3 * rough.unit * ran[-1] ** (-1 / rough.nu):.1g}")
+        first, last = ((round(rough.threshold / step) + k) * step for k in (-4, 4))
+        values = self.scan.model.option(
+            self.scan.curve.parameter, f"{first:.9g}:{last:.9g}:{step:g}"
+        )
+        raise NoFit(f"Each size needs 3 values close to the threshold. Add {values}.")
+
+    def _nu(self, about: Transition) -> Extrapolation:
+        return collapse.fixed_nu(self._near(self.located.points, about))
+
+    def _extrapolated(self, points: Points, quantity: Quantity) -> Extrapolation:
+        levels = collapse.levels_of(points, points.about.nu)[0]
+        plain = replace(self.options, method="default", corrections=None)
+        return methods.extrapolate(levels, plain, quantity)
+
+    def _threshold(self, about: Transition) -> Extrapolation:
+        """Off threshold the levels drift as L**(1/nu)."""
+        near = self._near(self.located.points, about)
+        slope = collapse.levels_of(near, about.nu)[1]
+        quantity = Quantity(
+            self.scan.model,
+            lambda form: form.leading_with(lambda L: -slope * L ** (1 / about.nu)),
+            known=() if self.located.crosses else (_ANY_POWER,),
+        )
+        shift = self._extrapolated(near, quantity).times(about.unit)
+        return replace(shift, value=about.threshold + shift.value)
+
+    def _doubted(self, found: Extrapolation) -> Extrapolation:
+        own = marks.of_the_parameter(self.scan.curve.parameter)
+        return replace(found, doubts=[*dict.fromkeys([*found.doubts, *own])])
+
+    def threshold(self) -> Extrapolation:
+        if not isinstance(self._settled, NoFit):
+            how = "tends to a constant" if self.located.crosses else "follows a power law"
+            note = f"From the data alone: where {self.located.points.observable.name} {how}."
+            return self._doubted(replace(self._settled[1], notes=[note]))
+        (value, nu, _, unit), sizes = self.about, self.located.points.sizes
+        # Finite sizes shift it too, by a part of the transition's width.
+        shift = unit * sizes[-1] ** (-1 / nu) * (0.2 if self.located.crosses else 1)
+        error = float(np.hypot(self.located.spacing / 4, shift))
+        fit = Fit("rough", sizes[0], sizes[-1], value, np.zeros(1), np.nan, 0, np.log)
+        return Extrapolation(
+            value, 0.0, error, error, [fit], doubts=[f"A rough value. {self._settled}"]
+        )
+
+    def _with_threshold(self, fit: Callable[[Transition], Extrapolation]) -> Extrapolation:
+        """With the part of the error that comes from the threshold's."""
+        if isinstance(self._settled, NoFit):
+            raise self._settled
+        about, threshold = self._settled
+        found = fit(about)
+        try:
+            low, high = (
+                fit(about._replace(threshold=about.threshold + sign * threshold.error)).value
+                for sign in (-1, 1)
+            )
+        except NoFit:
+            raise NoFit("The threshold is too uncertain. Run 10 times the --samples.") from None
+        slope = max(abs(low - found.value), abs(high - found.value)) / threshold.error
+        parts = (
+            float(np.hypot(own, slope * theirs))
+            for own, theirs in (
+                (found.statistical, threshold.statistical),
+                (found.systematic, threshold.systematic),
+            )
+        )
+        return self._doubted(found.with_errors(*parts))
+
+    @cached_property
+    def _final_nu(self) -> Extrapolation:
+        found, sizes = (
+            self._with_threshold(self._nu),
+            self._near(self.located.points, self.about).sizes,
+        )
+        doubts = marks.of_a_collapse(found, int(sizes[0]), int(sizes[-1]))
+        return replace(found, doubts=[*doubts, *found.doubts])
+
+    def nu(self) -> Extrapolation:
+        return self._final_nu
+
+    def power(self, observable: Observable) -> Extrapolation:
+        """With which it falls with L at the threshold."""
+        points, model = Points.of(self.scan, observable, self.about), self.scan.model
+        doubts = tuple(marks.of_the_disorder(model, max(at.size for at in self.scan.every)))
+        quantity = Quantity(model, doubts=doubts)
+        return self._with_threshold(lambda x: self._extrapolated(self._near(points, x), quantity))

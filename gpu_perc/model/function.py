@@ -1,0 +1,166 @@
+"""The ensemble of a user's own function, which draws each sample in Python."""
+
+import inspect
+import math
+import numbers
+import re
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from itertools import product
+from typing import Any, Self
+
+from gpu_perc.errors import InputError
+from gpu_perc.model.ensemble import Ensemble, Setting
+from gpu_perc.model.measures import Measure, own_number
+from gpu_perc.model.named import Named, spelled
+from gpu_perc.model.outcomes import AT_BARS
+from gpu_perc.model.parameters import Parameter
+from gpu_perc.model.sources import digest_of, function_named, name_of
+from gpu_perc.options.parsing import MAX_RANGE, items, real_numbers, whole_number
+
+NAME = re.compile(r"[A-Za-z][A-Za-z\d_]{0,63}")  # of a parameter or a further number
+
+
+@dataclass(frozen=True)
+class OwnFunction(Named):
+    digest: str  # of its source
+    space: int = 0  # the dimension. It and the names are settled by a first sample
+    number_names: tuple[str, ...] = ()
+    # A model that was read from a file has none.
+    function: Callable[..., Any] | None = field(default=None, compare=False, repr=False)
+
+    shape = "function"
+    outcomes = AT_BARS
+    sampler = "function"
+
+    @classmethod
+    def described(cls, definition: Mapping[str, str], settings: Mapping[str, Setting]) -> Self:
+        if missing := {"name", "digest", "dimension"} - {*definition}:
+            raise InputError(f"its definition lacks the {min(missing)}.")
+        names = tuple(filter(None, definition.get("numbers", "").split(":")))
+        if odd := [each for each in (*names, *settings) if not NAME.fullmatch(each)]:
+            raise InputError(f"'{odd[0]}' is no name.")
+        space = whole_number(definition["dimension"], "the dimension", 1, 10)
+        values = tuple(sorted(settings.items()))
+        return cls(definition["name"], values, definition["digest"], space, names)
+
+    @property
+    def definition(self) -> dict[str, str]:
+        own = {"name": self.name, "digest": self.digest, "dimension": str(self.space)}
+        return own | ({"numbers": ":".join(self.number_names)} if self.number_names else {})
+
+    @property
+    def fine_print(self) -> tuple[object, ...]:
+        return tuple(self.definition.values())
+
+    @property
+    def traits(self) -> dict[str, str]:
+        return super().traits | {
+            "the function": self.name,
+            "--dimension": str(self.space),
+            "the further numbers": ", ".join(self.number_names) or "none",
+        }
+
+    def key_words(self, size: int, condition: str) -> tuple[object, ...]:
+        return self.shape, size, *(f"{name}={spelled(x)}" for name, x in self.values)
+
+    def option(self, parameter: Parameter, values: str) -> str:
+        return f"--set {parameter.name}={values}"
+
+    @property
+    def family(self) -> Self:
+        return replace(self, values=())
+
+    @property
+    def dimension(self) -> int:
+        return self.space
+
+    def full_conductance(self, size: int) -> float:
+        return float(size ** (self.space - 2))
+
+    @property
+    def numbers(self) -> tuple[Measure, ...]:
+        return tuple(map(own_number, self.number_names))
+
+
+def _setting(name: str, value: Any) -> Setting:
+    value = value.item() if hasattr(value, "item") and not getattr(value, "ndim", 0) else value
+    if value is None or isinstance(value, int | str):
+        return value
+    if isinstance(value, numbers.Real) and math.isfinite(value):
+        return float(f"{float(value):.12g}") + 0.0
+    raise InputError(
+        f"the parameter {name} is {value!r:.60}. It must be a finite number, a word or a truth "
+        "value, or a list of these to scan. Bind anything else with functools.partial."
+    )
+
+
+def _typed(name: str, text: str) -> list[Setting]:
+    """The values in an entry of --set. Whole numbers stay whole unless one has a point."""
+    words = [str(each) for each in items(text, f"--set {name}")]
+    if all(re.fullmatch(r"[-+]?\d+", each) for each in words):
+        return list(map(int, words))
+    if re.match(r"[-+]?\.?\d", words[0]):
+        reals = real_numbers(text, f"--set {name}")
+        is_whole = not re.search(r"[.eE]", text.replace("...", ""))
+        return [int(each) if is_whole and each.is_integer() else each for each in reals]
+    constants = {"true": True, "false": False, "none": None}
+    return [constants.get(each.lower(), each.strip("'\"")) for each in words]
+
+
+def parse_parameters(given: object) -> dict[str, list[Setting]]:
+    """The values of each, from a dict or as --set has them.
+
+    >>> parse_parameters("density=5:6:0.5,n=2,4,kind=silver")
+    {'density': [5.0, 5.5, 6.0], 'kind': ['silver'], 'n': [2, 4]}
+    """
+    lists: dict[str, list[Any]] = {}
+    if isinstance(given, Mapping):
+        for name, value in given.items():
+            several = isinstance(value, Iterable) and not isinstance(value, str)
+            lists[name] = items(value, f"the parameter {name}") if several else [value]
+    elif isinstance(given, str):
+        for entry in re.split(r"[,;\s]\s*(?=\w+\s*=)", given.strip()):
+            name, equals, text = (part.strip() for part in entry.partition("="))
+            if not equals:
+                raise InputError(f"--set takes NAME=VALUES, as in density=5:6:0.5; not '{entry}'.")
+            lists.setdefault(name, []).extend(_typed(name, text))
+    elif given is not None:
+        raise InputError("parameters must be a dict, such as {'density': [5, 5.5, 6]}.")
+    for name in lists:
+        if not NAME.fullmatch(str(name)):
+            raise InputError(
+                f"a parameter cannot be named {name!r}. Begin with a letter, and use only the "
+                "letters A to Z, digits and underscores."
+            )
+    if math.prod(map(len, lists.values())) > MAX_RANGE:
+        raise InputError(f"these parameters give over {MAX_RANGE:,} models. Scan fewer values.")
+    return {name: [_setting(name, x) for x in lists[name]] for name in sorted(lists)}
+
+
+def _check_call(function: Callable[..., Any], names: Iterable[str]) -> None:
+    try:
+        inspect.signature(function).bind("rng", "L", **dict.fromkeys(names))
+    except TypeError as error:
+        call = ", ".join(["rng", "L", *(f"{name}=..." for name in names)])
+        raise InputError(
+            f"{name_of(function)}({call}) cannot be called: {error}. It must take a generator and "
+            "the size, and each further argument needs its --set NAME=VALUES, or parameters=."
+        ) from None
+    except ValueError:  # a compiled function may have no signature
+        pass
+
+
+def of_a_function(draw: object, parameters: object, dimension: object) -> list[Ensemble]:
+    """One model for each choice of the parameters' values."""
+    lists = parse_parameters(parameters)
+    space = 0 if dimension is None else whole_number(dimension, "--dimension", 1, 10)
+    function = draw if callable(draw) else function_named(draw)
+    _check_call(function, lists)
+    name, digest = name_of(function), digest_of(function)
+    choices = (tuple(zip(lists, values, strict=True)) for values in product(*lists.values()))
+    return [
+        *dict.fromkeys(
+            OwnFunction(name, each, digest, space, function=function) for each in choices
+        )
+    ]

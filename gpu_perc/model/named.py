@@ -1,0 +1,71 @@
+"""Models of which only a name and the values of some parameters are known."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+from gpu_perc.model.ensemble import Ensemble, Setting
+from gpu_perc.model.outcomes import Outcomes
+from gpu_perc.model.parameters import Parameter, named_parameter
+
+
+def spelled(value: Setting) -> str:
+    """As Python would read it. A number is spelled alike whatever its type.
+
+    >>> spelled(5), spelled(5.0), spelled(0.1 + 0.2), spelled("5"), spelled(True)
+    ('5', '5', '0.3', "'5'", 'True')
+    """
+    if isinstance(value, float):
+        return str(int(value)) if value.is_integer() and abs(value) < 1e15 else f"{value:.12g}"
+    return repr(value)
+
+
+@dataclass(frozen=True)
+class Named(Ensemble):
+    name: str
+    values: tuple[tuple[str, Setting], ...]  # of its parameters, in the order of their names
+
+    @property
+    def settings(self) -> dict[str, Setting]:
+        return dict(self.values)
+
+    def __str__(self) -> str:
+        return self.scan_name([])
+
+    def scan_name(self, others: Sequence[Ensemble]) -> str:
+        words = (
+            f"{name}={spelled(x) if all(m.settings[name] == x for m in others) else '...'}"
+            for name, x in self.values
+        )
+        return f"{self.name}({', '.join(words)})"
+
+    @property
+    def order(self) -> tuple[float, str, tuple[float, ...]]:
+        place, _, values = super().order
+        return place, self.name, values
+
+    @property
+    def parameters(self) -> Sequence[Parameter]:
+        return [named_parameter(name) for name, _ in self.values]
+
+    def with_setting(self, name: str, value: Setting) -> Self:
+        return replace(self, values=tuple((self.settings | {name: value}).items()))
+
+
+class Tabulated(Named):
+    """One whose averages or samples a user has brought in a table. It cannot be swept."""
+
+    shape = "table"
+    outcomes = Outcomes()
+
+    def __str__(self) -> str:
+        return super().__str__() if self.values else self.name
+
+    @property
+    def dimension(self) -> int:
+        return 0  # it is not known, and no fit needs it
+
+    def worded(self, advice: str) -> str:
+        advice = re.sub(r"(?i)\b(add|run) --sizes (?=\d)", r"\1 the sizes ", advice)
+        return re.sub(r"--(?=sizes|samples)", "", advice)

@@ -1,0 +1,24 @@
+"""Sticks, discs and spheres, of which the kernels draw and reduce every sample."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gpu_perc.backends.base import Backend, Stop
+from gpu_perc.model.measures import Tally
+from gpu_perc.reductions import reduce
+from gpu_perc.sampling.base import KernelSampler
+from gpu_perc.sampling.between_terminals import totals
+from gpu_perc.sampling.exact_sums import Connected
+
+
+class FilmSampler(KernelSampler):
+    def found(
+        self, backend: Backend, edges: Sequence[int], stop: Stop
+    ) -> tuple[list[Tally], Connected]:
+        tallies, lot = self.every_sample(edges)
+        g = np.asarray(reduce(lot, backend, stop).conductances[:, 0])
+        return tallies, Connected.between_bars(edges[0], g)
+
+    def totals(self, part: Connected) -> Tally:
+        return totals(self.stream, part)

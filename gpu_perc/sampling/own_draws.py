@@ -1,0 +1,132 @@
+"""Calls a user's own function for one sample, and checks what it returns."""
+
+import threading
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+
+from gpu_perc.arrays import as_array, on_the_host
+from gpu_perc.backends.base import Stop
+from gpu_perc.errors import DrawError, InputError
+from gpu_perc.model.function import NAME, OwnFunction
+from gpu_perc.model.stream import Stream
+from gpu_perc.networks.stack import Stack
+from gpu_perc.solving.images import Image, stack_of_images
+from gpu_perc.solving.network import Network, analysed, values_of
+
+LARGEST = 1e150  # of a conductance or a further number, whose squares are summed
+_RETURNS = (
+    "It must return a gpu_perc.Network and its values g, a Network alone, an image or a volume. "
+    "A dict of further numbers may come last."
+)
+# A function may keep arrays from one call to the next, so only one runs at a time.
+_calling = threading.Lock()
+
+
+class Draw(NamedTuple):
+    stack: Stack  # of one sample, surveyed
+    numbers: dict[str, float]
+    given: Network | Image | Any  # as the function returned it
+
+
+def generator(stream: Stream, index: int) -> np.random.Generator:
+    """That of one sample: see docs/format.md."""
+    words = np.array([*stream.key, *divmod(index, 2**32)], np.uint32)
+    return np.random.Generator(np.random.Philox(np.random.SeedSequence(words)))
+
+
+def which(stream: Stream, index: int) -> str:
+    return f"sample {index} of {stream.model} at L = {stream.size}, with seed {stream.seed}"
+
+
+def draw(stream: Stream, index: int, stop: Stop) -> Draw:
+    model, rng = cast(OwnFunction, stream.model), generator(stream, index)
+    assert model.function
+    with _calling:
+        stop.check()
+        try:
+            returned = model.function(rng, stream.size, **model.settings)
+        except (Exception, SystemExit) as error:
+            raise DrawError.of(error, f"{which(stream, index)} failed", index) from error
+        try:
+            return _understood(returned, stream.reduction, stop)
+        except InputError as error:
+            raise DrawError(f"{which(stream, index)}: {error}", "", index) from None
+
+
+def _understood(returned: object, reduction: str, stop: Stop) -> Draw:
+    parts: list[Any] = list(returned) if isinstance(returned, tuple) else [returned]
+    numbers = _numbers(parts.pop()) if parts[1:] and isinstance(parts[-1], Mapping) else {}
+    if parts and isinstance(parts[0], Network) and len(parts) <= 2:
+        stack = _of_a_graph(*parts, stop=stop)
+    elif len(parts) == 1 and (isinstance(parts[0], Image | list) or hasattr(parts[0], "ndim")):
+        stack = _of_an_image(parts[0])
+    else:
+        kinds = ", ".join(type(each).__name__ for each in parts) or "nothing"
+        raise InputError(f"the function returned {kinds}. {_RETURNS}")
+    return Draw(replace(stack, reduction=reduction).surveyed(), numbers, parts[0])
+
+
+def _numbers(given: Mapping[Any, Any]) -> dict[str, float]:
+    numbers = {}
+    for name, value in given.items():
+        if not isinstance(name, str) or not NAME.fullmatch(name):
+            raise InputError(
+                f"a further number cannot be named {name!r}. Begin with a letter, and use only the "
+                "letters A to Z, digits and underscores."
+            )
+        array = np.asarray(on_the_host(value))
+        if array.ndim or array.dtype.kind not in "biuf" or not abs(float(array)) < LARGEST:
+            raise InputError(
+                f"its {name} is {value!r:.60}. Each further number must be one finite number, "
+                f"below {LARGEST:g}, in every sample."
+            )
+        numbers[name] = float(array)
+    return numbers
+
+
+def _of_a_graph(network: Network, g: Any = None, *, stop: Stop) -> Stack:
+    g = np.array(on_the_host(as_array(values_of(network) if g is None else g, "g")), float)
+    if g.shape != (len(network.bonds),):
+        raise InputError(
+            f"g must have the shape ({len(network.bonds)},), with a value for each bond; not "
+            f"{g.shape}."
+        )
+    return Stack(analysed(network, stop), g[None], entry_name=lambda _, index: f"g{index}")
+
+
+def _of_an_image(given: Any) -> Stack:
+    is_image = isinstance(given, Image)
+    pixels = np.array(on_the_host(as_array(given.conductivities if is_image else given, "image")))
+    if pixels.ndim not in (2, 3) or (is_image and pixels.ndim != len(given.pixel_size)):
+        raise InputError(f"the function returned an array of the shape {pixels.shape}. {_RETURNS}")
+    return stack_of_images(pixels[None], 0, given.pixel_size if is_image else None, False)
+
+
+def settled(stream: Stream) -> OwnFunction:
+    """The model with what its first sample shows. That is drawn twice, and must be the same."""
+    model, (first, second) = (
+        cast(OwnFunction, stream.model),
+        (draw(stream, 0, Stop()) for _ in "12"),
+    )
+    bonds = (getattr(each.given, "bonds", 0) for each in (first, second))
+    if not (
+        first.numbers.keys() == second.numbers.keys()
+        and np.array_equal(first.stack.values, second.stack.values)
+        and np.array_equal(next(bonds), next(bonds))
+    ):
+        raise InputError(
+            f"{model} gave two different samples for the same generator, so no run of it could be "
+            "repeated or resumed. Draw all random numbers from its first argument, and none from "
+            "numpy.random or random themselves. Hand that on as seed= or rng= to any library."
+        )
+    positions = getattr(first.given, "positions", None)
+    if not model.space and positions is not None and positions.shape[1] == 3:
+        raise InputError(
+            f"the sites of {model} have three coordinates, and sigma depends on the dimension. "
+            "Give --dimension 3, or 2 for a film."
+        )
+    space = model.space or (3 if first.stack.network.kind == "volume" else 2)
+    return replace(model, space=space, number_names=tuple(sorted(first.numbers)))

@@ -1,0 +1,53 @@
+"""The columns that a model of format 4 names itself: its parameters and its further numbers.
+
+A header cannot tell these from a user's extra columns. The rows can, since they name their own.
+"""
+
+import numpy as np
+import pandas as pd
+
+from gpu_perc.arrays import Ints
+from gpu_perc.model.ensemble import Ensemble
+from gpu_perc.model.measures import TRACE
+from gpu_perc.table.fields import PLACE, cleaned, refuse, require
+from gpu_perc.table.formats import Format
+from gpu_perc.table.rows import columns_for, shown_values
+
+
+def with_own_columns(
+    table: pd.DataFrame,
+    raw: pd.DataFrame,
+    form: Format,
+    models: list[tuple[Ensemble, Ints]],
+    decimal: str,
+) -> pd.DataFrame:
+    """The checked table with these columns of the raw one. Each model comes with its rows."""
+    for model, rows in models:
+        form = columns_for(model, form)
+        if lacking := [name for name in form.of_numbers if name not in raw]:
+            refuse(table, int(rows[0]), f"{model} needs the column {', '.join(lacking)}")
+    raw = raw.assign(**{name: np.nan for name in form.shown if name not in raw})
+    own = cleaned(raw, form, decimal, [*form.shown, *form.of_numbers])
+    table = pd.DataFrame(dict(table.items()) | dict(own.items()))[[*PLACE, *form.columns]].copy()
+    _check(table, form, models)
+    return table
+
+
+def _check(table: pd.DataFrame, form: Format, models: list[tuple[Ensemble, Ints]]) -> None:
+    """The parameters are shown anew, with all their digits."""
+    shown = {name: np.full(len(table), np.nan) for name in form.shown}
+    has = {each: np.zeros(len(table), bool) for each in form.numbers}
+    for model, rows in models:
+        for name, value in shown_values(model).items():
+            if name in shown:
+                shown[name][rows] = value
+        for each in model.numbers:
+            has[each][rows] = True
+    for name, values in shown.items():
+        near = np.isclose(table[name], values, rtol=0.01, atol=0) | table[name].isna()
+        require(table, near, f"{name} is {{{name}}}, but the row's parameters are {{parameters}}")
+        table[name] = values
+    for each, own in has.items():
+        mean, spread = each.column(TRACE), each.spread_column(TRACE)
+        require(table, table[mean].notna() == own, f"{mean} is {{{mean}}} in {{definition}}")
+        require(table, ~(table[spread] < 0), f"{spread} is negative")
