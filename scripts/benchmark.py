@@ -17,7 +17,18 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from benchmarks import baselines, choosing, films, graphs, networks, reading, release, runs, tori, volumes
+from benchmarks import (
+    baselines,
+    choosing,
+    films,
+    graphs,
+    networks,
+    reading,
+    release,
+    runs,
+    tori,
+    volumes,
+)
 from benchmarks.baselines.rectangles import of_image, of_random_bonds
 from benchmarks.runs import best_of, timed
 

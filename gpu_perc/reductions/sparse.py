@@ -40,8 +40,7 @@ class Sparse(Reduction):
         network = lot.network
         if not network.unordered:
             return lot
-        load, count = Load.of(lot), len(network.members)
-        worth = _SAVED_BY_A_CUT * load.samples * _share_of_nodes(load) ** 2 * (1 + load.undone)
+        worth, count = worth_of_a_cut(Load.of(lot)), len(network.members)
         members = side_by_side(
             lambda graph, own: ordered(graph, worth, own), network.members, stop, threads
         )
@@ -60,11 +59,18 @@ class Sparse(Reduction):
             way_in = 400 * network.cells**0.5 + 8 * network.cells
         elif network.terminals:
             way_in = 130 * network.cells
+            if network.kind == "film":  # whose bonds also lie in the arena
+                way_in += (8 + 40 * share) * network.bonds_a_cell * network.cells
         else:
             way_in = 3000 * network.cells**0.5 + 30 * network.cells
         fronts += 60 * network.terminals**2
         wanted = GENEROSITY * (32_000 + way_in + each * share * network.cells + fronts)
         return max(LEAST_ARENA, 256 * math.ceil(wanted / 256))
+
+
+def worth_of_a_cut(load: Load) -> float:
+    """As `ordered` takes it."""
+    return _SAVED_BY_A_CUT * load.samples * _share_of_nodes(load) ** 2 * (1 + load.undone)
 
 
 def _is_traced(load: Load) -> bool:
@@ -82,7 +88,8 @@ def _way_in(load: Load) -> float:
     """The seconds for a cell."""
     if _is_traced(load):  # the trace of a broken strip stays near its ends
         return 1e-8 * max(_chance_of_a_path(load), min(1.0, 4 / load.network.elongation))
-    return 2e-8 * load.network.bonds_a_cell + 4e-8 * load.network.of_pixels
+    is_drawn = load.network.kind == "film"
+    return 2e-8 * load.network.bonds_a_cell + 4e-8 * (load.network.of_pixels or is_drawn)
 
 
 def _halving(load: Load) -> float:

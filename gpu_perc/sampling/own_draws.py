@@ -26,7 +26,7 @@ _calling = threading.Lock()
 
 
 class Draw(NamedTuple):
-    stack: Stack  # of one sample, surveyed
+    stack: Stack  # of one sample
     numbers: dict[str, float]
     given: Network | Image | Any  # as the function returned it
 
@@ -53,7 +53,15 @@ def draw(stream: Stream, index: int, stop: Stop) -> Draw:
         try:
             return _understood(returned, stream.reduction, stop)
         except InputError as error:
-            raise DrawError(f"{which(stream, index)}: {error}", "", index) from None
+            raise DrawError(f"{which(stream, index)}: {error}", index=index) from None
+
+
+def surveyed(stream: Stream, index: int) -> Stack:
+    """One sample, whose values have been checked."""
+    try:
+        return draw(stream, index, Stop()).stack.surveyed()
+    except InputError as error:
+        raise DrawError(f"{which(stream, index)}: {error}", index=index) from None
 
 
 def _understood(returned: object, reduction: str, stop: Stop) -> Draw:
@@ -66,7 +74,9 @@ def _understood(returned: object, reduction: str, stop: Stop) -> Draw:
     else:
         kinds = ", ".join(type(each).__name__ for each in parts) or "nothing"
         raise InputError(f"the function returned {kinds}. {_RETURNS}")
-    return Draw(replace(stack, reduction=reduction).surveyed(), numbers, parts[0])
+    return Draw(
+        stack if reduction == "auto" else replace(stack, reduction=reduction), numbers, parts[0]
+    )
 
 
 def _numbers(given: Mapping[Any, Any]) -> dict[str, float]:
@@ -114,7 +124,7 @@ def settled(stream: Stream) -> OwnFunction:
     bonds = (getattr(each.given, "bonds", 0) for each in (first, second))
     if not (
         first.numbers.keys() == second.numbers.keys()
-        and np.array_equal(first.stack.values, second.stack.values)
+        and np.array_equal(first.stack.values, second.stack.values, equal_nan=True)
         and np.array_equal(next(bonds), next(bonds))
     ):
         raise InputError(

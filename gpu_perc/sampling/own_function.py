@@ -1,34 +1,38 @@
 """The samples of a user's own function: drawn one by one in Python, and reduced in batches.
 
-Each sample's reduction is chosen and prepared for that sample alone. So the batch that it falls
-into changes no bit of its result.
+The stream's first sample chooses the elimination for all that are like it, and any other sample is
+reduced alone. So the batch that a sample falls into changes no bit of its result.
 """
 
+import functools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from gpu_perc.arrays import Floats
 from gpu_perc.backends.base import Backend, Stop
+from gpu_perc.backends.graphs import ordered
 from gpu_perc.errors import DrawError, InputError
 from gpu_perc.model.ensemble import Ensemble
 from gpu_perc.model.function import OwnFunction
 from gpu_perc.model.measures import TRACE, Tally
+from gpu_perc.model.stream import Stream
 from gpu_perc.networks.graph import Bundle, GraphNetwork
 from gpu_perc.networks.limits import SHORT_CIRCUIT
 from gpu_perc.networks.stack import Stack
 from gpu_perc.reductions import choose, reduce
-from gpu_perc.reductions.base import Load
+from gpu_perc.reductions.base import Load, Reduction, able
+from gpu_perc.reductions.sparse import worth_of_a_cut
 from gpu_perc.sampling import own_draws
 from gpu_perc.sampling.base import Sampler
 from gpu_perc.sampling.between_terminals import totals
 from gpu_perc.sampling.exact_sums import Connected, exact_sum
 
 # The values of a batch. A processor's stays in its cache, and a card's must fill the card.
-_ENTRIES, _ENTRIES_ON_A_CARD = 2**16, 2**23
+_ENTRIES, _ENTRIES_ON_A_CARD = 2**18, 2**23
 
 
 class FunctionSampler(Sampler):
@@ -63,14 +67,14 @@ class FunctionSampler(Sampler):
         first, count, measures = edges[0], edges[-1] - edges[0], self.stream.model.numbers
         g, numbers = np.zeros(count), np.zeros((count, len(measures)))
         for batch in self._batches(backend, first, numbers, stop):
-            for members in _alike(batch):
-                g[members] = _conductances([batch[k] for k in members], backend, Stop(stop))
-            stop.report((max(batch) + 1) / count)
+            places = [index - first for index in batch]
+            g[places] = self._conductances(batch, backend, Stop(stop))
+            stop.report((max(places) + 1) / count)
         in_range = (g > 1 / own_draws.LARGEST) & (g < own_draws.LARGEST)
         for k in np.flatnonzero((g > 0) & ~in_range).tolist():
             fix = "Give perfect conductors a finite value" if g[k] == np.inf else "Change the unit"
             cause = f"has the conductance {g[k]:.3g}, outside 1e-150 to 1e150. {fix}."
-            raise DrawError(f"{own_draws.which(self.stream, first + k)} {cause}", "", first + k)
+            raise DrawError(f"{own_draws.which(self.stream, first + k)} {cause}", index=first + k)
         tallies = []
         for a, b in pairwise(edges):
             sums: dict[str, int] = {}
@@ -85,56 +89,94 @@ class FunctionSampler(Sampler):
     def _batches(
         self, backend: Backend, first: int, numbers: Floats, stop: Stop
     ) -> Iterator[dict[int, Stack]]:
-        """Samples by their places after the first. This also fills in their further numbers."""
-        names = cast(OwnFunction, self.stream.model).number_names
-        batch, entries = dict[int, Stack](), 0
-        for k in range(len(numbers)):
-            stack, own, _ = own_draws.draw(self.stream, first + k, Stop(stop))
-            if tuple(sorted(own)) != names:
-                cause = (
-                    f"has the further numbers {sorted(own)}, and the first had {list(names)}. "
-                    "Return the same names for every sample."
+        """Samples that one call can take, by their indices. This also fills in their numbers."""
+        model, own_stop = cast(OwnFunction, self.stream.model), Stop(stop)
+        usual = _usual(self.stream, self.stream.reduction, bool(backend.lanes))
+        batches: dict[object, dict[int, Stack]] = {}
+        for index in range(first, first + len(numbers)):
+            stack, own, _ = own_draws.draw(self.stream, index, own_stop)
+            if tuple(sorted(own)) != model.number_names:
+                raise DrawError(
+                    f"{own_draws.which(self.stream, index)} has the further numbers {sorted(own)}, "
+                    f"and the first had {list(model.number_names)}. Keep to the same names.",
+                    index=index,
                 )
-                raise DrawError(f"{own_draws.which(self.stream, first + k)} {cause}", "", first + k)
-            numbers[k] = [own[name] for name in names]
-            reduction = choose(Load.of(stack), bool(backend.lanes))
-            prepared: Any = reduction.prepared(stack, Stop(stop)) if backend.compiled else stack
-            batch[k], entries = replace(prepared, reduction=reduction.name), entries + stack.entries
-            if entries >= (_ENTRIES_ON_A_CARD if backend.lanes else _ENTRIES):
-                yield batch
-                batch, entries = {}, 0
-        if batch:
-            yield batch
+            numbers[index - first] = [own[name] for name in model.number_names]
+            if (kind := usual.kind_of(stack)) is None:
+                yield {index: stack}
+                continue
+            batch = batches.setdefault(kind, {})
+            batch[index] = stack
+            if len(batch) * stack.entries >= (_ENTRIES_ON_A_CARD if backend.lanes else _ENTRIES):
+                yield batches.pop(kind)
+        yield from batches.values()
+
+    def _conductances(self, batch: dict[int, Stack], backend: Backend, stop: Stop) -> Floats:
+        stacks, on_card = list(batch.values()), bool(backend.lanes)
+        usual = _usual(self.stream, self.stream.reduction, on_card)
+        is_usual = usual.kind_of(stacks[0]) is not None
+        try:
+            stack = _joined(stacks, usual.worth if is_usual and backend.compiled else None, stop)
+            stack = stack.surveyed()
+            # A batch that the usual reduction refuses is taken apart, like one that is faulty.
+            if is_usual and (len(batch) > 1 or any(able([usual.reduction], Load.of(stack)))):
+                stack = replace(stack, reduction=usual.reduction.name)
+            g = np.array(reduce(stack, backend, stop).conductances[:, 0])
+        except InputError as error:
+            if len(batch) == 1:
+                index = min(batch)
+                raise DrawError(
+                    f"{own_draws.which(self.stream, index)}: {error}", index=index
+                ) from None
+            return np.concatenate(
+                [self._conductances({k: x}, backend, stop) for k, x in batch.items()]
+            )
+        if stack.perfect:
+            g[g * stack.bond_scales[:, 0] > SHORT_CIRCUIT] = np.inf
+        return g
 
 
-def _alike(batch: dict[int, Stack]) -> list[list[int]]:
-    """Those that one call can take. An iteration's plan depends on its samples, so it has one."""
-    kinds: dict[object, list[int]] = {}
-    for k, stack in batch.items():
+class _Usual(NamedTuple):
+    """What is done with the samples that are like a stream's first."""
+
+    reduction: Reduction
+    worth: float  # of a narrow cut through a graph
+    kind: str  # of the network
+    entries: int  # the most
+
+    def kind_of(self, stack: Stack) -> object:
+        """What the samples of one batch have in common; None for one that is reduced alone.
+
+        An iteration's plan depends on all the samples of its call, so it gets only one.
+        """
         network = stack.network
-        kind: object = network, stack.values.dtype
-        if stack.reduction == "multigrid":
-            kind = k
-        elif isinstance(network, GraphNetwork):  # which are padded to the largest
-            kind = network.terminals, network.bonds.bit_length()
-        kinds.setdefault((stack.reduction, stack.perfect, kind), []).append(k)
-    return list(kinds.values())
+        if self.reduction.name == "multigrid" or network.kind != self.kind:
+            return None
+        if stack.entries > self.entries:
+            return None
+        if isinstance(network, GraphNetwork):  # which are padded to the largest
+            return network.terminals, network.bonds.bit_length()
+        return network, stack.values.dtype
 
 
-def _conductances(stacks: list[Stack], backend: Backend, stop: Stop) -> Floats:
+@functools.lru_cache(maxsize=1024)
+def _usual(stream: Stream, wanted: str, on_card: bool) -> _Usual:
+    """Streams compare equal whatever their reduction, so that is a key too."""
+    stack = own_draws.surveyed(stream, 0)
+    load = Load.of(stack)
+    return _Usual(choose(load, on_card), worth_of_a_cut(load), load.kind, 4096 + 2 * stack.entries)
+
+
+def _joined(stacks: list[Stack], worth: float | None, stop: Stop) -> Stack:
+    """With a worth, its graphs are ordered."""
     networks: dict[Any, int] = {}
     owners = [networks.setdefault(each.network, len(networks)) for each in stacks]
-    stack = max(stacks, key=lambda each: each.contrast)
-    stack = replace(stack, scales=np.concatenate([each.scales for each in stacks]))
-    if len(networks) == 1:
-        stack = replace(stack, values=np.concatenate([each.values for each in stacks]))
-    else:
-        bundle = Bundle(list(networks))
-        padded = np.zeros((len(stacks), bundle.bonds))
-        for row, each in zip(padded, stacks, strict=True):
-            row[: each.entries] = each.values[0]
-        stack = replace(stack, network=bundle, values=padded, graphs=np.array(owners, np.uint32))
-    g = np.array(reduce(stack, backend, stop).conductances[:, 0])
-    if stack.perfect:
-        g[g * stack.bond_scales[:, 0] > SHORT_CIRCUIT] = np.inf
-    return g
+    members = [ordered(x, worth, stop) if worth and x.unordered else x for x in networks]
+    if len(members) == 1:
+        values = np.concatenate([each.values for each in stacks])
+        return replace(stacks[0], network=members[0], values=values)
+    bundle = Bundle(members)
+    padded = np.zeros((len(stacks), bundle.bonds))
+    for row, each in zip(padded, stacks, strict=True):
+        row[: each.entries] = each.values[0]
+    return replace(stacks[0], network=bundle, values=padded, graphs=np.array(owners, np.uint32))

@@ -109,7 +109,7 @@ class Contacts {
       a_.cursor = place, own_.most_arcs = most;
       if (place < own_.reached) return;
       a_.used = own_.arcs + 4ull * count, a_.cursor = 0,
-      a_.stage = own_.joined ? kListBonds : kDone;
+      a_.stage = own_.joined ? kTakeStock : kDone;
       a_.results[0] = a_.results[1] = a_.results[2] = 0;
     });
   }

@@ -39,6 +39,12 @@ struct Shapes {
         v(u + a.objects.stride) {}
 };
 
+// With wire, a node is a point of a stick.
+struct TouchedPoint {
+  double along;  // from -1 at one end to 1 at the other
+  u32 stick;
+};
+
 class Drawer {
  public:
   GP_FN Drawer(Arena& a, const Lot& lot, u32 sample)

@@ -1,8 +1,8 @@
-// The way in for a film: its objects are drawn and joined, and the graph that results is searched.
+// The way in for a film: its objects are drawn and joined, and those that count give the mesh.
 #pragma once
 
-#include "../sparse/search.cuh"
-#include "junctions.cuh"
+#include "backbone.cuh"
+#include "resistors.cuh"
 
 namespace gp {
 
@@ -12,13 +12,11 @@ struct Scattered {
   const Lot& lot;
   u32 sample;
 
-  GP_FN u32 code(Arena& a, u32 node) const {
-    return Junctions(a, lot, sample).code(a.at<u32>(a.search.sites)[node], kCodeBits);
-  }
+  GP_FN u32 code(Arena& a, u32 node) const { return Resistors(a, lot, sample).code(node); }
 
   template <class Visit>
   GP_FN u32 each_wide_bond(Arena& a, u32 name, Visit visit) const {
-    return graph(a).each_wide_bond(a, name, visit);
+    return Resistors(a, lot, sample).each_wide_bond(name, visit);
   }
 
   GP_FN void enter(Arena& a) const {
@@ -39,23 +37,20 @@ struct Scattered {
         return Contacts(a, lot).find_firsts();
       case kFollowObjects:
         return Contacts(a, lot).follow();
-      case kListBonds:
-        return crew::alone([&] { Junctions(a, lot, sample).list_bonds(); });
-      case kPlacePoints:
-        return Junctions(a, lot, sample).place_points();
-      case kJoinPoints:
-        return Junctions(a, lot, sample).join_points();
-      case kValueJunctions:
-        return Junctions(a, lot, sample).value_junctions();
-      case kEnterGraph:
-        return crew::alone([&] { graph(a).lay_out(a); });
+      case kTakeStock:
+        return crew::alone([&] { Backbone(a, lot).begin(); });
+      case kForgetSites:
+        return Backbone(a, lot).forget();
+      case kSearch:
+        return crew::alone([&] { Backbone(a, lot).search(); });
+      case kNameNodes:
+        return Backbone(a, lot).name_nodes();
+      case kBuildNodes:
+        return Resistors(a, lot, sample).build_nodes();
       default:
-        return graph(a).go_on(a);
+        return Resistors(a, lot, sample).value_junctions();
     }
   }
-
- private:
-  GP_FN Searched<Resistors> graph(Arena& a) const { return {{a}, lot, sample}; }
 };
 
 }  // namespace gp

@@ -31,11 +31,8 @@ enum Stage : u32 {
   kStretchSticks,
   kFindFirsts,
   kFollowObjects,
-  kListBonds,
-  kPlacePoints,
-  kJoinPoints,
+  kTakeStock,
   kValueJunctions,
-  kEnterGraph,
   kForgetSites,  // search.cuh is the way in of any graph, and ../torus/periodic.cuh that of a torus
   kDrawCells,
   kMarkFaces,
@@ -141,11 +138,10 @@ struct Objects {
   u64 queue;        // for each place, its object
   u64 starts;       // for each place, its first arc
   u64 arcs;         // for each arc, the place to which it leads
-  u64 along;        // with wire, for each arc where it lies on its stick
-  u64 owners;       // and that stick
-  u64 site_starts;  // for each site of the resistors, its first arc
-  u64 ends;         // for each of those arcs, the site to which it leads
-  u64 values;       // and its conductance; 0 if all are 1
+  u64 names;        // for each place the name of its node, or kNone if it has none
+  u64 kept;         // the places that have nodes, in the order of those
+  u64 path;         // of the search for those
+  u64 points;       // with wire, a TouchedPoint for each node
   double reach[2];  // the farthest that an object reaches from its centre, along x and along y
   u32 count;        // of the objects
   u32 stride;       // between the arrays of Shapes
@@ -154,7 +150,9 @@ struct Objects {
   u32 arc_count;    // that of `arcs`
   u32 most_arcs;    // of one object
   u32 joined;       // whether the second bar has been reached
-  u32 site_count;   // of the resistors
+  u32 kept_count;   // the length of `kept`
+  u32 depth;        // that of `path`
+  u32 step[3];      // the next on it
 };
 
 struct Search {

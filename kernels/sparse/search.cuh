@@ -10,7 +10,7 @@
 
 namespace gp {
 
-// `Network` is Listed, Pixels or a film's Resistors. It writes its sample's row itself.
+// `Network` is Listed or Pixels. It writes its sample's row itself.
 template <class Network>
 struct Searched {
   static constexpr bool kMayUndo = true;
@@ -42,25 +42,18 @@ struct Searched {
   }
 
   GP_FN void enter(Arena& a) const {
-    if (a.stage != kStart) return go_on(a);
-    crew::alone([&] {
-      a.begin(kForgetSites), lay_out(a);
-      a.ends.halves = a.take(sizeof(Half) * kMostHalves);
-      a.ends.inverses = a.take(8ull * lot.free), a.ends.rises = a.take(8ull * lot.free);
-    });
-  }
-
-  // One lane's work, before the search.
-  GP_FN void lay_out(Arena& a) const {
-    const u32 offers = least(kOffers + kArcsInAPiece, 2 * network.bonds()) + 1;
-    a.stage = kForgetSites, a.search.names = a.take(4ull * network.sites());
-    a.search.sites = a.take(4ull * network.sites() + 4);
-    a.search.reached = a.take(sizeof(Reached) * (network.sites() + 1ull));
-    a.search.offers = a.take(sizeof(Offer) * offers);
-  }
-
-  GP_FN void go_on(Arena& a) const {
     switch (a.stage) {
+      case kStart:
+        return crew::alone([&] {
+          a.begin(kForgetSites);
+          a.search.names = a.take(4ull * network.sites());
+          a.search.sites = a.take(4ull * network.sites() + 4);
+          a.search.reached = a.take(sizeof(Reached) * (network.sites() + 1ull));
+          a.search.offers =
+              a.take(sizeof(Offer) * (least(kOffers + kArcsInAPiece, 2 * network.bonds()) + 1));
+          a.ends.halves = a.take(sizeof(Half) * kMostHalves);
+          a.ends.inverses = a.take(8ull * lot.free), a.ends.rises = a.take(8ull * lot.free);
+        });
       case kForgetSites:
         return forget_sites(a);
       case kSearch:

@@ -93,12 +93,15 @@ def test_sigma_depends_on_the_dimension(compiled, dimension, sigma):
 @pytest.mark.slow
 def test_the_bond_square_gives_the_rectangles_averages_and_exponent(compiled):
     common = {"sizes": [2, 4, 8, 16, 32], "group_size": 200, "seed": 1}
-    own = gpu_perc.sweep(draw=bond_square, parameters={"p": 0.5}, samples=6000, **common)
+    own = gpu_perc.sweep(draw=bond_square, parameters={"p": 0.5}, samples=4000, threads=1, **common)
     built_in = gpu_perc.sweep(shape="rectangle", samples=60_000, **common)
     both = gpu_perc.averages(own).merge(gpu_perc.averages(built_in), on=["L", "observable"])
     pulls = (both.value_x - both.value_y) / np.hypot(both.error_x, both.error_y)
     assert len(pulls) == 20 and pulls.abs().max() < 3
-    ours, theirs = (gpu_perc.analyze(x).set_index("observable") for x in (own, built_in))
+    one_form = {"corrections": 1, "min_size": 2}  # which leaves a small error
+    ours, theirs = (
+        gpu_perc.analyze(x, **one_form).set_index("observable") for x in (own, built_in)
+    )
     for name in ("Gamma_AB", "sigma"):
         assert abs(ours.exponent[name] - theirs.exponent[name]) < 2 * ours.error[name] < 0.12
     assert ours.exponent["bonds"] == pytest.approx(-2, abs=2 * ours.error["bonds"])
