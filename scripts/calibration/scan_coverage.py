@@ -27,12 +27,14 @@ class Case(NamedTuple):
 
 
 _LATTICE, _FILM = {"sizes": [4, 8, 16, 32, 64], "samples": 3000}, {"samples": 1500}
+_TEN = [3, 4, 6, 8, 12, 16, 24, 32, 48, 64]
 CASES = {
     "rectangle": Case(_LATTICE | {"shape": "rectangle"}, "p", 0.5, 0.014),
     "sites": Case(
         _LATTICE | {"shape": "rectangle", "dilution": "site", "aspect": 2}, "p", 0.592746, 0.014
     ),
-    "triangle": Case(_LATTICE | {"samples": 10**6}, "p", 0.347296, 0.006),
+    "ten sizes": Case(_LATTICE | {"shape": "rectangle", "sizes": _TEN}, "p", 0.5, 0.014),
+    "triangle": Case({"sizes": _TEN, "samples": 10**6}, "p", 0.347296, 0.006),
     "sticks": Case(
         _FILM | {"shape": "sticks", "sizes": [2, 4, 8, 16, 32]}, "density", 5.637286, 0.14
     ),
@@ -80,10 +82,10 @@ def summary(found: pd.DataFrame) -> dict[str, float]:
 
 def main() -> None:
     warnings.simplefilter("ignore", gpu_perc.ResultsNotice)
-    folder, seeds = Path(sys.argv[1]), real_numbers([*sys.argv, "101:120:1"][2], "the seeds")
+    folder, seeds = Path(sys.argv[1]), real_numbers([*sys.argv, "101:112:1"][2], "the seeds")
     folder.mkdir(exist_ok=True)
     found = pd.concat(fits(name, int(seed), folder) for seed in seeds for name in CASES)
-    for keys in (["case", "observable"], ["case"], ["observable"]):
+    for keys in ("case", "observable"):
         table = pd.DataFrame({key: summary(part) for key, part in found.groupby(keys, sort=False)})
         print(table.T.to_string(float_format="{:.3g}".format), end="\n\n")
     print(summary(found))

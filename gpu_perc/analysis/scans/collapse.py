@@ -6,7 +6,6 @@ scaling field. The threshold is then where the levels h(L) + eta ln L stop drift
 """
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -29,6 +28,7 @@ from gpu_perc.arrays import Floats
 from gpu_perc.model.measures import P
 
 FEWEST_SIZES = 4
+TOO_NOISY = "The averages are too noisy to fix nu. Run 10 times the --samples."
 _NU_RANGE = 0.6, 1.65  # that is searched, over the value about which the points are taken
 
 
@@ -51,11 +51,16 @@ def _design(points: Points, nus: Floats, terms: int) -> Floats:
     return np.stack(np.broadcast_arrays(*columns[:terms], *own_levels), axis=-1).astype(float)
 
 
-def _fit(points: Points, most_terms: int) -> Fit:
+def _fit(points: Points, most_terms: int, inverses: Floats | None = None) -> Fit:
+    """Of nu; or of 1 / nu, if a grid of that is given."""
     series, spare = points.series, len(points) - len(points.sizes) - 1
     terms = max(1, min(most_terms, spare - 1, 10 if len(points.sizes) > 3 else 4))
-    nus = points.about.nu * np.linspace(*_NU_RANGE, 29)
-    solved = LeastSquares(series, partial(_design, points, terms=terms), nus, refinements=2)
+
+    def design(grid: Floats) -> Floats:
+        return _design(points, grid if inverses is None else 1 / grid, terms)
+
+    grid = points.about.nu * np.linspace(*_NU_RANGE, 29) if inverses is None else inverses
+    solved = LeastSquares(series, design, grid, refinements=2)
     smallest, largest = points.sizes[[0, -1]].tolist()
     moves = solved.moves_of_q()
     return Fit("collapse", smallest, largest, solved.q, moves, solved.chi2, spare - terms, np.log)
@@ -71,7 +76,7 @@ def _nu_by_two_fits(points: Points) -> Extrapolation:
     return combined([fit], [*checks, _fit(points.within(points.about.window, points.sizes[-2]), 2)])
 
 
-def _nu(points: Points) -> Extrapolation:
+def averaged(points: Points, inverses: Floats | None = None) -> Extrapolation:
     """The default method's average, over smallest sizes, two windows and the number of terms."""
     parts = (
         points.within(window, size)
@@ -80,7 +85,7 @@ def _nu(points: Points) -> Extrapolation:
     )
     # Seven terms hold two corrections to the slope. One alone would give too small an error.
     enough = (part for part in parts if len(part.sizes) >= FEWEST_SIZES)
-    return averaging.average([_fit(part, terms) for part in enough for terms in (7, 9)])
+    return averaging.average([_fit(part, n, inverses) for part in enough for n in (7, 9)])
 
 
 def levels_of(points: Points, nu: float) -> tuple[Series, float]:
@@ -136,13 +141,9 @@ def _near_with_nu(scan: Scan, points: Points, options: FitOptions) -> tuple[Poin
     near = points.within(points.about.window, max(2, options.sizes[0]), options.sizes[1])
     if not len(near) >= 3 * len(near.sizes) >= 3 * FEWEST_SIZES:
         raise _what_is_missing(scan, points, options)
-    return near, fixed_nu(near)
-
-
-def fixed_nu(near: Points) -> Extrapolation:
-    if not _fixes_nu(found := _nu(near), near):
-        raise NoFit("The averages are too noisy to fix nu. Run 10 times the --samples.")
-    return found
+    if not _fixes_nu(default := averaged(near), near):
+        raise NoFit(TOO_NOISY)
+    return near, default
 
 
 def _fixes_nu(found: Extrapolation, points: Points) -> bool:

@@ -119,6 +119,8 @@ def _located(scan: Scan, observable: Observable, crosses: bool, options: FitOpti
         (x.series.sizes[0], direction * x.slope(threshold)) for x in curves if x.covers(threshold)
     ]
     sizes, slopes = np.array([each for each in steep if each[1] > 0]).reshape(-1, 2).T
+    large = sizes >= sizes.max(initial=0) / 8  # the others have large corrections
+    sizes, slopes = (x[-max(2, int(large.sum())) :] for x in (sizes, slopes))
     if (
         len(sizes) < 2
         or (power := np.polyfit(np.log(sizes), np.log(slopes), 1)[0]) < _LEAST_STEEPENING

@@ -23,6 +23,7 @@ from gpu_perc.model.theory import NU_IN, UNKNOWN
 
 # The name of a result, its expected value, and its fit.
 _Row = tuple[str, tuple[float, float], Callable[[FitOptions], Extrapolation]]
+_OF_SIGMA = SIGMA.name, "conductivity"  # its names in a table
 
 
 def scans_of(study: Study) -> list[Scan]:
@@ -101,7 +102,7 @@ def _with_theory(scan: Scan, known: Transition) -> list[_Row]:
 def conductivity_of(scan: Scan) -> Observable | None:
     """Its sigma. A table has it under that name, or as its one observable that is no chance."""
     observables = scan.every[0].observables
-    named = [each for each in observables if each.name.lower() in (SIGMA.name, "conductivity")]
+    named = [each for each in observables if each.name.lower() in _OF_SIGMA]
     others = [each for each in observables if not is_a_chance(scan, each)]
     is_alone = len(others) == 1 and not scan.model.outcomes.events
     return next(iter(named), others[0] if is_alone else None)
@@ -124,7 +125,9 @@ def _without_theory(scan: Scan, fits: Unaided | NoFit) -> list[_Row]:
         (name, expected["threshold"], lambda _: found().threshold()),
     ]
     if sigma := conductivity_of(scan):
-        note = "" if sigma.measure == SIGMA else f"{sigma.name} is taken as the conductivity."
+        note = (
+            "" if sigma.name.lower() in _OF_SIGMA else f"{sigma.name} is taken as the conductivity."
+        )
         rows.append(("t/nu", expected["t/nu"], lambda _: power(sigma, note)))
         rows.append(
             ("t", expected["t"], lambda _: collapse.product(found().nu(), power(sigma, note)))

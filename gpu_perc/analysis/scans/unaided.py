@@ -20,6 +20,8 @@ from gpu_perc.analysis.scans.locating import Located
 from gpu_perc.analysis.scans.points import Points, Scan, Transition
 
 _ROUNDS = 4
+# Of the search for 1 / nu, about its rough value. A correction x / L would fit as well at 1 more.
+_REACH = 0.45
 _ANY_POWER = Form("ln L", lambda L, _: [-np.log(L), np.log(L)])
 
 
@@ -74,7 +76,14 @@ class Unaided:
         raise NoFit(f"Each size needs 3 values close to the threshold. Add {values}.")
 
     def _nu(self, about: Transition) -> Extrapolation:
-        return collapse.fixed_nu(self._near(self.located.points, about))
+        """It is 1 / nu that scatters evenly. Two errors of nu reach as far as two of that do."""
+        guess = 1 / self.located.points.about.nu
+        grid = np.linspace(max(0.1, guess - _REACH), guess + _REACH, 29)
+        inverse = collapse.averaged(self._near(self.located.points, about), grid)
+        least = inverse.value - 2 * inverse.error
+        if least < inverse.value / 3 or not grid[1] < inverse.value < grid[-2]:
+            raise NoFit(collapse.TOO_NOISY)
+        return replace(inverse.times(1 / (inverse.value * least)), value=1 / inverse.value)
 
     def _extrapolated(self, points: Points, quantity: Quantity) -> Extrapolation:
         levels = collapse.levels_of(points, points.about.nu)[0]
@@ -132,6 +141,7 @@ class Unaided:
                 (found.systematic, threshold.systematic),
             )
         )
+        found = replace(found, doubts=found.doubts or threshold.doubts)
         return self._doubted(found.with_errors(*parts))
 
     @cached_property
@@ -141,7 +151,7 @@ class Unaided:
             self._near(self.located.points, self.about).sizes,
         )
         doubts = marks.of_a_collapse(found, int(sizes[0]), int(sizes[-1]))
-        return replace(found, doubts=[*doubts, *found.doubts])
+        return replace(found, doubts=found.doubts or doubts)
 
     def nu(self) -> Extrapolation:
         return self._final_nu
