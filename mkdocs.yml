@@ -8,6 +8,7 @@ nav:
       - Terms: terms.md
       - Results: results.md
   - Guides:
+      - Films, and models of your own: models.md
       - Your own images and graphs: networks.md
       - Many terminals: terminals.md
       - From a tomogram to its tortuosity: tomogram.md

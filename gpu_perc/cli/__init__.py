@@ -1,5 +1,6 @@
 """The commands: parse, call, print. Each imports what it needs late, so that --help is quick."""
 
+import io
 import logging
 import os
 import sys
@@ -59,6 +60,8 @@ _SAYER = _Sayer()
 
 def main(arguments: list[str] | None = None) -> None:
     logging.getLogger("gpu_perc").addHandler(_SAYER)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a user's names may lie outside its encoding
+        sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings(action="always", category=ResultsNotice):
         warnings.showwarning = lambda message, *_, **__: say(f"Note: {message}")
         try:

@@ -40,8 +40,8 @@ def sweep(
     ----------
     out : path, optional
         A file to which each group is written as it ends. A second call resumes or extends it.
-        Options of the model that this call leaves out, apart from `p`, are then taken from the
-        file. By default nothing is written.
+        Options of the model that this call leaves out, apart from `p` and `density`, are then
+        taken from the file. By default nothing is written.
     client : distributed.Client or str, optional
         A Dask cluster to run on, or its scheduler's address.
 
@@ -53,6 +53,7 @@ def sweep(
         are connected; and for each pair the mean conductance `Gamma_` and its standard deviation
         `sd_`. Each `measure` adds its mean, its `sd_`, and covariances `cov_`. A torus has `P_x`,
         `P_any` and `P_full` for the ways in which it wraps, `sigma`, and the tensor's components.
+        A film or a function has a column for each parameter, and one for each further number.
         In its `attrs`, "backend" says what ran and why, and "complete" is False if the sweep
         was stopped.
 
@@ -60,6 +61,8 @@ def sweep(
     ------
     InputError
         If an option cannot be used, or `out` holds another run.
+    DrawError
+        If your own function fails. It names the sample, and has the traceback.
     BackendError
         If a back end that was asked for, or the cluster, cannot run.
     WriteError
@@ -70,6 +73,10 @@ def sweep(
     >>> table = gpu_perc.sweep("square", sizes=[4, 8], samples=3000, group_size=1000, seed=1)
     >>> table["L"].tolist(), table["group"].tolist()
     ([4, 4, 4, 8, 8, 8], [0, 1, 2, 0, 1, 2])
+    >>> def image(rng, L, p):
+    ...     return rng.random((L, L)) < p
+    >>> gpu_perc.sweep(draw=image, parameters={"p": [0, 1]}, sizes=4, samples=9)["P_AB"].tolist()
+    [0.0, 1.0]
     """
     given = {"lattice": lattice, "sizes": sizes, "samples": samples, **options}
     try:

@@ -24,6 +24,9 @@ def with_own_columns(
     """The checked table with these columns of the raw one. Each model comes with its rows."""
     for model, rows in models:
         form = columns_for(model, form)
+        missed = {x.lower(): x for x in (*form.shown, *form.of_numbers) if x not in raw}
+        spare = (name for name in raw.columns if name not in form.columns)
+        raw = raw.rename(columns={name: missed.get(name.lower(), name) for name in spare})
         if lacking := [name for name in form.of_numbers if name not in raw]:
             refuse(table, int(rows[0]), f"{model} needs the column {', '.join(lacking)}")
     raw = raw.assign(**{name: np.nan for name in form.shown if name not in raw})

@@ -39,7 +39,8 @@ def _as_header(line: bytes) -> tuple[list[str | None], str] | None:
         names = [known.get(re.sub(r"[\s-]+", "_", item.lower())) for item in fields]
         if len(set(names)) > (len(FORMATS[0].columns) // 2 if delimiter == " " else 5):
             if format_of(names).verbatim:  # then any other may be one that a model has named
-                return [x or y or None for x, y in zip(names, fields, strict=True)], delimiter
+                own = (re.sub(r"(?i)^sd_", "sd_", re.sub(r"[\s-]+", "_", x)) for x in fields)
+                return [x or y or None for x, y in zip(names, own, strict=True)], delimiter
             return _without_strangers(names), delimiter
     return None
 

@@ -9,7 +9,7 @@ from functools import partial
 from typing import cast
 
 import pandas as pd
-from campaigns import DATA, conductivity, corners, quoting, shapes, tori, whole_rounds
+from campaigns import DATA, conductivity, corners, quoting, shapes, sticks, tori, whole_rounds
 
 import gpu_perc
 from gpu_perc.analysis.averages.study import Study
@@ -126,6 +126,12 @@ def of_tori() -> dict[str, str]:
     }
 
 
+def of_sticks() -> dict[str, str]:
+    found = gpu_perc.analyze(sticks.FINE).set_index("observable")
+    names = {"density_c": "the threshold", "nu": "nu", "t/nu": "t'", "t": "t"}
+    return {"sticks": beside_theory("", found.loc[list(names)], names.values())}
+
+
 def figures(study: Study, triangles: Study, scan: Study) -> None:
     options = FitOptions.parse(corrections=quoting.CORRECTIONS, min_size=quoting.SMALLEST)
     controlled = [each for each in exponents(study, options) if each.name == "R_AB controlled"]
@@ -141,6 +147,7 @@ def figures(study: Study, triangles: Study, scan: Study) -> None:
 def main() -> None:
     study, scan = squares(), Study.of(shapes.FOLDER / "scan.csv")
     parts = of_t(study) | of_corners(Study.of(sorted(corners.FOLDER.glob("*.csv")))) | of_tori()
+    parts |= of_sticks()
     (nu,) = records(gpu_perc.analyze(scan).query("observable == 'nu'"))
     parts["nu"] = f"It gives nu = {measured(nu, 'exponent')}, {nu['sigmas']:+.1f} sigma from 4/3.\n"
     page = PAGE.read_text()

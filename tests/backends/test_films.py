@@ -79,7 +79,7 @@ def test_the_kernels_agree_with_numpy(compiled, shape, size, share, sticks, diso
     [
         stream(70, shape="sticks", density=6),
         stream(30, shape="sticks", density=11, wire=1, spread=0.3, disorder="lognormal:1"),
-        stream(2, shape="sticks", density=150, wire=0.1),
+        stream(2, shape="sticks", density=90, wire=0.1),
         stream(130, shape="discs", density=1.5),
         stream(28, shape="spheres", density=0.7),
     ],

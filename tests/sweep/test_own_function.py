@@ -232,7 +232,9 @@ def test_a_resaved_file_reads_like_the_clean_one(compiled):
     clean = gpu_perc.sweep(**SQUARE, samples=10)
     resaved = clean.assign(mine=1.5, sd_mine=2.0, remark="so, so").iloc[::-1, ::-1]
     resaved.drop(columns="p").to_csv("resaved.csv", sep=";", decimal=",")
-    pd.testing.assert_frame_equal(gpu_perc.read_results("resaved.csv"), clean)
+    clean.rename(columns=lambda name: name.replace("_", " ").title()).to_csv("titled.csv")
+    for name in ("resaved.csv", "titled.csv"):
+        pd.testing.assert_frame_equal(gpu_perc.read_results(name), clean)
     for damaged, message in (
         (clean.drop(columns="sd_bonds"), "needs the column sd_bonds"),
         (clean.assign(p=0.9), "p is 0.9, but the row's parameters are p=0.5"),

@@ -55,25 +55,25 @@ class Unaided:
         near = replace(points, about=about).within(about.window, max(2, low), high)
         if len(near) >= 3 * len(near.sizes) >= 3 * collapse.FEWEST_SIZES:
             return near
-        ran = sorted({at.size for at in self.scan.every if max(2, low) <= at.size <= high})
-        if len(ran) < collapse.FEWEST_SIZES:
-            fix = advice.more_sizes(
-                self.scan.model,
-                list(map(int, ran)),
-                (),
-                self.options,
-                marks.TRUSTED_SIZES,
-                marks.TRUSTED_SPAN,
-                marks.TRUSTED_LARGEST,
-            )
-            raise NoFit(f"The fit needs {collapse.FEWEST_SIZES} sizes and has {len(ran)}. {fix}.")
+        if len(ran := self._sizes_run) >= collapse.FEWEST_SIZES:
+            raise NoFit(self._finer_grid)
+        trusted = marks.TRUSTED_SIZES, marks.TRUSTED_SPAN, marks.TRUSTED_LARGEST
+        fix = advice.more_sizes(self.scan.model, list(map(int, ran)), (), self.options, *trusted)
+        raise NoFit(f"The fit needs {collapse.FEWEST_SIZES} sizes and has {len(ran)}. {fix}.")
+
+    @property
+    def _sizes_run(self) -> list[float]:
+        low, high = self.options.sizes
+        return sorted({at.size for at in self.scan.every if max(2, low) <= at.size <= high})
+
+    @property
+    def _finer_grid(self) -> str:
         rough = self.located.points.about
-        step = float(f"{0.3 * rough.unit * ran[-1] ** (-1 / rough.nu):.1g}")
+        step = float(f"{0.3 * rough.unit * self._sizes_run[-1] ** (-1 / rough.nu):.1g}")
         first, last = ((round(rough.threshold / step) + k) * step for k in (-4, 4))
-        values = self.scan.model.option(
-            self.scan.curve.parameter, f"{first:.9g}:{last:.9g}:{step:g}"
-        )
-        raise NoFit(f"Each size needs 3 values close to the threshold. Add {values}.")
+        values = f"{first:.9g}:{last:.9g}:{step:g}"
+        option = self.scan.model.option(self.scan.curve.parameter, values)
+        return f"Each size needs 3 values close to the threshold. Add {option}."
 
     def _nu(self, about: Transition) -> Extrapolation:
         """It is 1 / nu that scatters evenly. Two errors of nu reach as far as two of that do."""
@@ -103,8 +103,12 @@ class Unaided:
         return replace(shift, value=about.threshold + shift.value)
 
     def _doubted(self, found: Extrapolation) -> Extrapolation:
+        """Where the window leaves out the largest size, further sizes would not help."""
+        fitted, doubts = self._near(self.located.points, self.about).sizes, found.doubts
+        if doubts and fitted[-1] < self._sizes_run[-1]:
+            doubts = [self._finer_grid]
         own = marks.of_the_parameter(self.scan.curve.parameter)
-        return replace(found, doubts=[*dict.fromkeys([*found.doubts, *own])])
+        return replace(found, doubts=[*dict.fromkeys([*doubts, *own])])
 
     def threshold(self) -> Extrapolation:
         if not isinstance(self._settled, NoFit):
