@@ -79,7 +79,7 @@ def _side(shape: str, density: float, objects: float) -> int:
 
 def _compare(shape: str, objects: int, factor: float = 1, wire: float = 0) -> None:
     density = factor * FILMS[shape].threshold
-    side, count = _side(shape, density, objects), (2 if wire else 40) * 10**5 // objects
+    side, count = _side(shape, density, objects), (3 if wire else 30) * 10**5 // objects
     model: dict[str, Any] = {"shape": shape, "density": density, "wire": wire or None}
     sweep = partial(gpu_perc.sweep, sizes=side, samples=5 * count, seed=1, **model, **ONE_THREAD)
     script = partial(_by_script, count, shape, side, density, wire)
@@ -105,7 +105,7 @@ def films(_: Path) -> None:
 def larger_films(_: Path) -> None:
     for shape in ("sticks", "discs"):
         for objects in (10**5, 10**6, 10**7):
-            side, count = _side(shape, FILMS[shape].threshold, objects), max(20, 10**8 // objects)
+            side, count = _side(shape, FILMS[shape].threshold, objects), max(20, 5 * 10**7 // objects)
             command = [sys.executable, "-c", _PEAK, shape, str(side), str(count)]
             seconds, memory = map(float, subprocess.check_output(command).split())
             print(
@@ -134,7 +134,7 @@ def _image(rng: Any, size: int) -> tuple[Any]:
 def own_function(_: Path) -> None:
     """Against a loop of the function and `solve`, and against one call of `solve` for all."""
     for draw in (_square, _discs, _image):
-        for size, count in ((32, 1000), (100, 200), (316, 20)):
+        for size, count in ((32, 1000), (100, 100), (316, 10)):
 
             def alone(
                 at_once: bool, draw: Any = draw, size: int = size, count: int = count
@@ -150,7 +150,7 @@ def own_function(_: Path) -> None:
             sweep = partial(
                 timed, gpu_perc.sweep, draw=draw, sizes=size, samples=count, **ONE_THREAD
             )
-            turns = [(sweep(), timed(alone, False), timed(alone, True)) for _ in range(5)]
+            turns = [(sweep(), timed(alone, False), timed(alone, True)) for _ in range(3)]
             loop, one = (statistics.median(turn[0] / turn[k] for turn in turns) for k in (1, 2))
             print(
                 f"{draw.__name__[1:]}, {size * size} sites: {min(turns)[0] / count * 1e3:.2f} ms a "

@@ -58,13 +58,13 @@ def test_two_formats_are_read_side_by_side_and_a_measure_can_be_added_later(toy)
 def test_an_unknown_measure_is_an_error(toy):
     for ask in (
         measure_named,
-        lambda name: symbol(f"{name}_AB"),
         lambda name: gpu_perc.sweep(measure=name),
     ):
         with pytest.raises(
             gpu_perc.InputError, match=r"unknown measure 'mass'.*P, Gamma, R, .*root"
         ):
             ask("mass")
+    assert symbol("mass_AB") == "mass_AB"  # as a user's own table may name it
     with pytest.raises(gpu_perc.InputError, match="cannot be named"):
         gpu_perc.declare_measure(gpu_perc.Measure("Gamma", np.sqrt, "x"))
     with pytest.raises(gpu_perc.InputError, match="cannot be named"):
