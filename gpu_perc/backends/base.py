@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from gpu_perc.arrays import Ints, Words
 from gpu_perc.backends.lots import Layout, Lot, Results
 from gpu_perc.errors import BackendError
-from gpu_perc.model.measures import Tally
 from gpu_perc.model.stream import Stream
+from gpu_perc.model.tally import Tally
 
 Item = TypeVar("Item")
 Found = TypeVar("Found")

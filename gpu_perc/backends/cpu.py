@@ -24,8 +24,8 @@ from gpu_perc.backends.packing import (
 from gpu_perc.backends.sources import cpu_digest
 from gpu_perc.errors import BackendError
 from gpu_perc.machine import LITTLE_MEMORY, free_memory
-from gpu_perc.model.measures import Tally
 from gpu_perc.model.stream import Stream
+from gpu_perc.model.tally import Tally
 
 
 @functools.cache

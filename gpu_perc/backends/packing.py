@@ -14,9 +14,10 @@ from gpu_perc.backends.base import INDEX_BLOCK, Plan
 from gpu_perc.backends.lots import Drawn, Lot, Results
 from gpu_perc.model.disorder import KINDS
 from gpu_perc.model.film import Film
-from gpu_perc.model.measures import GAMMA, Tally, attempts_of, count_of
+from gpu_perc.model.measures import GAMMA
 from gpu_perc.model.on_lattice import OnLattice
 from gpu_perc.model.stream import Stream
+from gpu_perc.model.tally import Tally, attempts_of, count_of
 from gpu_perc.networks.graph import Tables
 from gpu_perc.networks.lattices import Lattice
 from gpu_perc.networks.stack import Stack

@@ -2,13 +2,14 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from itertools import combinations
 from typing import Any, NamedTuple
 
 from gpu_perc.errors import InputError
 from gpu_perc.model.ensemble import Ensemble
+from gpu_perc.model.tally import SUM_BITS, Tally, count_of
 from gpu_perc.model.theory import (
     BACKBONE_DIMENSION,
     NU,
@@ -19,40 +20,7 @@ from gpu_perc.model.theory import (
 )
 from gpu_perc.options.parsing import choice
 
-# Sums are whole numbers of 2**-SUM_BITS, so that they are exact in any order.
-SUM_BITS = 1075
 TRACE = ""  # stands in the place of an event, for a mean that belongs to none
-
-
-def count_of(event: str) -> str:
-    """The name, in a tally and in the table, of the number of samples in which this happens."""
-    return f"n_{event}"
-
-
-def attempts_of(terminal: str) -> str:
-    """Likewise for the draws of a conditioned terminal's region."""
-    return f"attempts_{terminal}"
-
-
-@dataclass(frozen=True)
-class Tally:
-    """The named counts and sums of a range of samples. Tallies add exactly."""
-
-    samples: int = 0
-    totals: Mapping[str, int] = field(default_factory=dict)  # a name that is missing stands for 0
-
-    @classmethod
-    def of(cls, samples: int, totals: Mapping[str, int]) -> "Tally":
-        return cls(samples, {name: total for name, total in totals.items() if total})
-
-    def __getitem__(self, name: str) -> int:
-        return self.totals.get(name, 0)
-
-    def __add__(self, other: "Tally") -> "Tally":
-        names = {**self.totals, **other.totals}
-        return Tally(
-            self.samples + other.samples, {name: self[name] + other[name] for name in names}
-        )
 
 
 class Traits(NamedTuple):

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from gpu_perc.backends.base import Backend, Stop
-from gpu_perc.model.measures import Tally
 from gpu_perc.model.stream import Stream
+from gpu_perc.model.tally import Tally
 from gpu_perc.sampling.base import Sampler
 from gpu_perc.sampling.between_terminals import PlaneSampler
 from gpu_perc.sampling.exact_sums import Connected

@@ -12,8 +12,9 @@ from gpu_perc.backends.base import Backend, Stop, WrongAnswer
 from gpu_perc.backends.numpy import NumpyBackend
 from gpu_perc.model import torus, triangle
 from gpu_perc.model.ensemble import InKernels
-from gpu_perc.model.measures import SIGMA, Tally, count_of
+from gpu_perc.model.measures import SIGMA
 from gpu_perc.model.stream import GENERATORS, Stream
+from gpu_perc.model.tally import Tally, count_of
 from gpu_perc.networks.grid import Grid
 from gpu_perc.networks.plane import PlaneNetwork, RectangleNetwork, TriangleNetwork
 from gpu_perc.networks.stack import Stack

@@ -9,8 +9,8 @@ from gpu_perc.backends.base import INDEX_BLOCK, Backend, Stop
 from gpu_perc.backends.lots import Drawn
 from gpu_perc.backends.packing import FOUND_WORDS
 from gpu_perc.model.ensemble import Ensemble
-from gpu_perc.model.measures import Tally
 from gpu_perc.model.stream import Stream
+from gpu_perc.model.tally import Tally
 from gpu_perc.reductions import choose, reduction_of
 from gpu_perc.reductions.base import Load
 from gpu_perc.sampling.exact_sums import Connected, between

@@ -8,8 +8,9 @@ from gpu_perc.arrays import Floats
 from gpu_perc.backends.base import INDEX_BLOCK, Backend, Stop
 from gpu_perc.backends.lots import Drawn
 from gpu_perc.errors import InputError
-from gpu_perc.model.measures import ANATOMY, GAMMA, Measure, Tally, count_of, covariances
+from gpu_perc.model.measures import ANATOMY, GAMMA, Measure, covariances
 from gpu_perc.model.stream import Stream
+from gpu_perc.model.tally import Tally, count_of
 from gpu_perc.reductions import choose, reduce, reduction_of
 from gpu_perc.reductions.base import Load
 from gpu_perc.sampling.base import KernelSampler

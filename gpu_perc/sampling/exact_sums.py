@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpu_perc.arrays import Bools, Floats, Indices
-from gpu_perc.model.measures import SUM_BITS
+from gpu_perc.model.tally import SUM_BITS
 
 
 class Connected(NamedTuple):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gpu_perc.backends.base import Backend, Stop
-from gpu_perc.model.measures import Tally
+from gpu_perc.model.tally import Tally
 from gpu_perc.reductions import reduce
 from gpu_perc.sampling.base import KernelSampler
 from gpu_perc.sampling.between_terminals import totals

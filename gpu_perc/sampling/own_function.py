@@ -18,8 +18,9 @@ from gpu_perc.backends.graphs import ordered
 from gpu_perc.errors import DrawError, InputError
 from gpu_perc.model.ensemble import Ensemble
 from gpu_perc.model.function import OwnFunction
-from gpu_perc.model.measures import TRACE, Tally
+from gpu_perc.model.measures import TRACE
 from gpu_perc.model.stream import Stream
+from gpu_perc.model.tally import Tally
 from gpu_perc.networks.graph import Bundle, GraphNetwork
 from gpu_perc.networks.limits import SHORT_CIRCUIT
 from gpu_perc.networks.stack import Stack
@@ -31,8 +32,8 @@ from gpu_perc.sampling.base import Sampler
 from gpu_perc.sampling.between_terminals import totals
 from gpu_perc.sampling.exact_sums import Connected, exact_sum
 
-# The values of a batch. A processor's stays in its cache, and a card's must fill the card.
-_ENTRIES, _ENTRIES_ON_A_CARD = 2**18, 2**23
+# The values of a batch. A processor's repays the start of a call, and a card's fills the card.
+_ENTRIES, _ENTRIES_ON_A_CARD = 2**20, 2**23
 
 
 class FunctionSampler(Sampler):

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from gpu_perc.backends.base import Backend, Stop
-from gpu_perc.model.measures import SIGMA, Tally, count_of
+from gpu_perc.model.measures import SIGMA
+from gpu_perc.model.tally import Tally, count_of
 from gpu_perc.reductions import reduce
 from gpu_perc.sampling.base import KernelSampler
 from gpu_perc.sampling.exact_sums import Connected, exact_sum

@@ -18,8 +18,8 @@ from gpu_perc.backends.base import Backend, Stop, Stopped
 from gpu_perc.errors import BackendError, GpuPercError
 from gpu_perc.machine import cores
 from gpu_perc.model import stream as stream_module
-from gpu_perc.model.measures import Tally
 from gpu_perc.model.stream import Stream
+from gpu_perc.model.tally import Tally
 from gpu_perc.sweep.workers import Taker, Timed, fitting_workers, timed_tally
 
 CONNECT_SECONDS = 10

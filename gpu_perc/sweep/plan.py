@@ -21,8 +21,6 @@ from gpu_perc.model.measures import (
     BUILT_IN,
     MEASURES,
     Measure,
-    Tally,
-    count_of,
     covariances,
     in_their_order,
     measure_named,
@@ -30,6 +28,7 @@ from gpu_perc.model.measures import (
 from gpu_perc.model.outcomes import event_named
 from gpu_perc.model.parameters import curves
 from gpu_perc.model.stream import CONDITION_FREE, GENERATORS, MAX_SEED, MAX_SIZE, Stream
+from gpu_perc.model.tally import Tally, count_of
 from gpu_perc.options.parsing import choice, items, real_numbers, whole_number
 from gpu_perc.reductions import CHOICES
 from gpu_perc.sampling import agreement, sampler_of

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from gpu_perc.backends.base import INDEX_BLOCK
-from gpu_perc.model.measures import Tally
 from gpu_perc.model.stream import Stream
+from gpu_perc.model.tally import Tally
 from gpu_perc.sampling import sampler_of
 from gpu_perc.sweep.pacing import Pace
 from gpu_perc.sweep.plan import Plan

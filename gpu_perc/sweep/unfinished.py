@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from gpu_perc.files.saving import write_file
-from gpu_perc.model.measures import Tally
 from gpu_perc.model.stream import STREAM_VERSION, Stream
+from gpu_perc.model.tally import Tally
 from gpu_perc.sampling import sampler_of
 
 _AS_RELEASED = {"dense": "False", "sparse": "True"}

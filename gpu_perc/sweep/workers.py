@@ -10,8 +10,8 @@ from gpu_perc.backends.base import Backend, Stop
 from gpu_perc.errors import BackendError
 from gpu_perc.machine import thread_count, workers_that_fit
 from gpu_perc.model.ensemble import Ensemble
-from gpu_perc.model.measures import Tally
 from gpu_perc.model.stream import Stream
+from gpu_perc.model.tally import Tally
 from gpu_perc.sampling import agreement, sampler_of, tally
 
 Timed: TypeAlias = tuple[list[Tally], float]

@@ -10,9 +10,10 @@ from gpu_perc.errors import InputError
 from gpu_perc.model.choosing import SHAPE_KINDS
 from gpu_perc.model.ensemble import Ensemble
 from gpu_perc.model.function import OwnFunction
-from gpu_perc.model.measures import GAMMA, SIGMA, P, attempts_of, count_of, covariances
+from gpu_perc.model.measures import GAMMA, SIGMA, P, covariances
 from gpu_perc.model.outcomes import Outcomes
 from gpu_perc.model.stream import CONDITION_FREE, MAX_SIZE
+from gpu_perc.model.tally import attempts_of, count_of
 from gpu_perc.table.fields import cleaned, is_rounded, place, refuse, require, with_places
 from gpu_perc.table.formats import Format
 from gpu_perc.table.own_columns import with_own_columns

@@ -7,19 +7,10 @@ from typing import Any
 
 from gpu_perc.errors import InputError
 from gpu_perc.model.ensemble import Ensemble
-from gpu_perc.model.measures import (
-    GAMMA,
-    SIGMA,
-    TRACE,
-    Measure,
-    P,
-    attempts_of,
-    count_of,
-    covariances,
-    in_their_order,
-)
+from gpu_perc.model.measures import GAMMA, SIGMA, TRACE, Measure, P, covariances, in_their_order
 from gpu_perc.model.outcomes import Outcomes
 from gpu_perc.model.stream import CONDITION_FREE, GENERATORS
+from gpu_perc.model.tally import attempts_of, count_of
 
 NOTHING = "none"  # in a column of words
 RANGE = ["group_size", "group", "samples"]

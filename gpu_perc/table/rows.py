@@ -18,14 +18,13 @@ from gpu_perc.model.measures import (
     SIGMA,
     TRACE,
     P,
-    Tally,
-    count_of,
     covariances,
     optional_measures,
     own_number,
 )
 from gpu_perc.model.parameters import values_of
 from gpu_perc.model.stream import Stream
+from gpu_perc.model.tally import Tally, count_of
 from gpu_perc.model.torus import COMPONENTS
 from gpu_perc.table.format_1 import FORMAT_1
 from gpu_perc.table.format_2 import FORMAT_2

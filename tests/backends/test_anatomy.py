@@ -13,7 +13,8 @@ import gpu_perc
 from gpu_perc import backends
 from gpu_perc.backends.base import Stop
 from gpu_perc.backends.numpy import NumpyBackend, draw
-from gpu_perc.model.measures import BUILT_IN, SUM_BITS, Tally
+from gpu_perc.model.measures import BUILT_IN
+from gpu_perc.model.tally import SUM_BITS, Tally
 from gpu_perc.reductions import sparse as sparse_reduction
 from gpu_perc.sampling import connected, tally
 from gpu_perc.sampling.between_terminals import values_of

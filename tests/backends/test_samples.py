@@ -9,7 +9,7 @@ import pytest
 import gpu_perc
 from gpu_perc.backends.base import Stop, Stopped
 from gpu_perc.backends.numpy import NumpyBackend, draw
-from gpu_perc.model.measures import Tally
+from gpu_perc.model.tally import Tally
 from gpu_perc.reductions import reduction_of
 from gpu_perc.sampling import connected, tally
 from gpu_perc.table.rows import stream_of

@@ -10,8 +10,9 @@ import numpy as np
 
 from gpu_perc.arrays import Floats
 from gpu_perc.model.ensemble import Ensemble
-from gpu_perc.model.measures import GAMMA, SIGMA, TRACE, Measure, P, attempts_of, count_of
+from gpu_perc.model.measures import GAMMA, SIGMA, TRACE, Measure, P
 from gpu_perc.model.outcomes import Outcomes
+from gpu_perc.model.tally import attempts_of, count_of
 from gpu_perc.table.rows import survival
 
 # With fewer groups or fewer events than these, their scatter says less than the counts do.

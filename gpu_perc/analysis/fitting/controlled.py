@@ -24,7 +24,8 @@ from gpu_perc.analysis.fitting.outcome import Exponent
 from gpu_perc.arrays import Floats
 from gpu_perc.model.disorder import Disorder
 from gpu_perc.model.ensemble import Ensemble
-from gpu_perc.model.measures import COUNTS, GAMMA, LN_G, Measure, R, Traits, count_of, covariances
+from gpu_perc.model.measures import COUNTS, GAMMA, LN_G, Measure, R, Traits, covariances
+from gpu_perc.model.tally import count_of
 from gpu_perc.table.rows import alike
 
 _SUM_OF_LOGS = Measure("sum", None, "z", traits=Traits(logarithmic=True))

@@ -19,8 +19,8 @@ from gpu_perc.backends.cuda.work import Work
 from gpu_perc.backends.lots import Lot, Results, part_of
 from gpu_perc.errors import InputError
 from gpu_perc.machine import cores
-from gpu_perc.model.measures import Tally
 from gpu_perc.model.stream import Stream
+from gpu_perc.model.tally import Tally
 from gpu_perc.networks.stack import Stack
 from gpu_perc.options.parsing import items, whole_number
 

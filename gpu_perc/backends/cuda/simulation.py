@@ -19,8 +19,8 @@ from gpu_perc.backends.packing import (
     split_edges,
     unpack_tallies,
 )
-from gpu_perc.model.measures import Tally
 from gpu_perc.model.stream import Stream
+from gpu_perc.model.tally import Tally
 
 BATCH = np.dtype([(name, "u4") for name in ("high", "low", "count", "offset")])
 TURNS = 8192  # of each thread in a launch, which must not hold up a display

@@ -13,8 +13,8 @@ from gpu_perc.backends.lots import Lot, Results
 from gpu_perc.backends.numpy.bonds import Samples
 from gpu_perc.backends.numpy.eliminations import in_parts
 from gpu_perc.backends.numpy.screen import screen, surviving_attempts
-from gpu_perc.model.measures import Tally, attempts_of
 from gpu_perc.model.stream import Stream
+from gpu_perc.model.tally import Tally, attempts_of
 from gpu_perc.networks.stack import Stack
 
 
