@@ -1,5 +1,6 @@
 """Finds a user's function by its name, and gives a digest that shows when it has changed."""
 
+import contextlib
 import dis
 import functools
 import hashlib
@@ -117,18 +118,25 @@ def _parts_of_own(thing: Any, module: object, seen: set[int]) -> Iterator[str]:
 
 
 def _source(function: FunctionType) -> str:
-    """Where Python has none, as for a function typed at its prompt, the compiled code stands in."""
-    try:
-        lines = io.StringIO(textwrap.dedent(inspect.getsource(function)))
-        tokens = [x for x in tokenize.generate_tokens(lines.readline) if x.type != tokenize.COMMENT]
-    except (OSError, SyntaxError, tokenize.TokenError):
-        steps = (each for each in _instructions(function.__code__) if each.opname != "RESUME")
-        return " ".join(
-            f"{x.opname} {'' if isinstance(x.argval, CodeType | frozenset) else x.argval}"
-            for x in steps
+    """The compiled code stands in where Python has no source, as at its prompt.
+
+    It also does for a lambda, whose line holds other things too.
+    """
+    with contextlib.suppress(OSError, SyntaxError, tokenize.TokenError):
+        if function.__name__ != "<lambda>":
+            lines = io.StringIO(textwrap.dedent(inspect.getsource(function)))
+            tokens = (
+                x for x in tokenize.generate_tokens(lines.readline) if x.type != tokenize.COMMENT
+            )
+            words = (tokenize.tok_name[x.type] if x.type in _LAYOUT else x.string for x in tokens)
+            return "".join("".join(words).split())
+    steps = []
+    for step in _instructions(function.__code__):
+        value = (
+            sorted(map(repr, step.argval)) if isinstance(step.argval, frozenset) else step.argval
         )
-    words = (tokenize.tok_name[x.type] if x.type in _LAYOUT else x.string for x in tokens)
-    return "".join("".join(words).split())
+        steps.append(f"{step.opname} {'' if isinstance(value, CodeType) else value}")
+    return " ".join(steps)
 
 
 def _instructions(code: CodeType) -> Iterator[dis.Instruction]:

@@ -15,14 +15,16 @@ class Block {
   // It takes the place of the one before. Its size is a multiple of 256 bytes.
   char* renew(u64 bytes) {
     first_.reset();
-    first_.reset(static_cast<char*>(std::aligned_alloc(256, bytes)));
+    // What aligned_alloc has freed is too short for the same request, so its heap would keep
+    // growing.
+    first_.reset(static_cast<char*>(std::malloc(bytes + 256)));
     if (!first_) throw std::bad_alloc();
 #ifdef MADV_HUGEPAGE
     // Small pages cost a fault for every 4 KiB that is first used.
     const u64 skipped = -reinterpret_cast<u64>(first_.get()) % 4096;
     if (bytes > 1 << 24) madvise(first_.get() + skipped, bytes - 4096, MADV_HUGEPAGE);
 #endif
-    return first_.get();
+    return first_.get() + -reinterpret_cast<u64>(first_.get()) % 256;
   }
 
  private:

@@ -105,7 +105,10 @@ def films(_: Path) -> None:
 def larger_films(_: Path) -> None:
     for shape in ("sticks", "discs"):
         for objects in (10**5, 10**6, 10**7):
-            side, count = _side(shape, FILMS[shape].threshold, objects), max(20, 5 * 10**7 // objects)
+            side, count = (
+                _side(shape, FILMS[shape].threshold, objects),
+                max(20, 5 * 10**7 // objects),
+            )
             command = [sys.executable, "-c", _PEAK, shape, str(side), str(count)]
             seconds, memory = map(float, subprocess.check_output(command).split())
             print(
@@ -134,7 +137,8 @@ def _image(rng: Any, size: int) -> tuple[Any]:
 def own_function(_: Path) -> None:
     """Against a loop of the function and `solve`, and against one call of `solve` for all."""
     for draw in (_square, _discs, _image):
-        for size, count in ((32, 1000), (100, 100), (316, 10)):
+        for size in (32, 100, 316):
+            count = (10**7 if draw is _image else 2 * 10**6) // size**2
 
             def alone(
                 at_once: bool, draw: Any = draw, size: int = size, count: int = count

@@ -50,6 +50,7 @@ def test_a_table_gives_its_threshold_and_its_exponents(sign):
     assert (found.error / found.exponent < [0.03, 0.001, 0.05, 0.08]).all()
 
 
+@pytest.mark.slow
 def test_a_conductivity_alone_gives_them_too():
     found = results(synthetic(1)[["L", "T", "sigma", "sigma_err"]])
     assert (pulls(found).abs() < 2).all() and found.error["T_c"] < 9
@@ -78,6 +79,7 @@ def test_a_coarse_scan_is_marked_with_advice_that_mends_it():
     assert results(synthetic(1, values=finer)).reliable["T_c"]
 
 
+@pytest.mark.slow
 def test_the_figure_of_the_collapse_names_what_was_fitted():
     table = synthetic(1, sizes=(4, 8, 16, 32, 64))
     axes = gpu_perc.plot(table)["collapse-table-T"].axes[0]

@@ -1,7 +1,10 @@
 """Sticks, discs and spheres."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -114,6 +117,20 @@ def test_an_arena_that_is_outgrown_at_any_stage_changes_nothing(compiled, monkey
     for generosity in np.geomspace(1e-3, 1, 60):
         monkeypatch.setattr(sparse_reduction, "GENEROSITY", generosity)
         assert conductances(compiled, samples, 1) == expected
+
+
+@pytest.mark.slow
+def test_many_calls_take_no_more_memory_than_one(compiled):
+    samples, process = stream(133, shape="sticks"), psutil.Process()
+
+    def growth():
+        conductances(compiled, samples, 1)
+        before = process.memory_info().rss
+        kept = [conductances(compiled, samples, 1) for _ in range(40)]
+        return process.memory_info().rss - before, kept
+
+    with ThreadPoolExecutor(1) as pool:  # which has a heap of its own, as in a sweep
+        assert pool.submit(growth).result()[0] < 40e6  # an arena has 17 MB
 
 
 @pytest.mark.parametrize("row", pd.read_csv(DATA / "continuum.csv").to_dict("records"), ids=str)

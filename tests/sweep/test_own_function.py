@@ -1,6 +1,7 @@
 """A sweep of a user's own function."""
 
 import functools
+import hashlib
 import shutil
 import signal
 from pathlib import Path
@@ -34,8 +35,6 @@ def chain(rng, L, scale=1):
 
 
 def specified_generator(seed, size, words, index):
-    import hashlib
-
     text = " ".join(map(str, ["gpu-perc 1 philox", seed, "function", size, *words]))
     key = np.frombuffer(hashlib.sha256(text.encode()).digest()[:16], "<u4").tolist()
     entropy = np.array([*key, index >> 32, index % 2**32], np.uint32)
@@ -177,6 +176,12 @@ def test_the_digest_follows_helpers_constants_and_bound_arguments():
     for text in ("lambda rng, L: 1", "lambda rng, L: 2"):  # which have no source
         digests.append(digest_of(eval(text)))
     assert len(set(digests)) == len(digests)
+
+
+def test_the_rest_of_a_lambdas_line_is_no_part_of_it():
+    gpu_perc.sweep(draw=lambda rng, L: rng.random((L, L)), sizes=2, samples=2, out="runs.csv")
+    gpu_perc.sweep(draw=lambda rng, L: rng.random((L, L)), sizes=2, samples=5, out="runs.csv")
+    assert pd.read_csv("runs.csv").samples.tolist() == [5]
 
 
 def test_reading_a_file_runs_no_code(compiled, cli):
