@@ -7,6 +7,7 @@ from scipy.sparse import csgraph
 
 from gpu_perc.arrays import Floats
 from gpu_perc.backends.base import Backend, Stop
+from gpu_perc.errors import InputError
 from gpu_perc.model.stream import Stream
 from gpu_perc.report.fields import plot_fields
 from gpu_perc.report.layout import as_label
@@ -21,6 +22,8 @@ def draw_own(stream: Stream, index: int, backend: Backend, caption: str) -> Figu
     stack, _, given = draw(stream, index, Stop())
     remark = ""
     if isinstance(given, Network):
+        if not all(map(len, given.terminals)):
+            raise InputError(f"sample {index} has a terminal without a site. Give another --index.")
         found = solve(given, stack.values[0], fields=True, backend=backend.name)
         if given.positions is None:
             remark = "; the sites are placed by their distances in the graph"

@@ -14,13 +14,14 @@ from gpu_perc.model.function import NAME, OwnFunction
 from gpu_perc.model.stream import Stream
 from gpu_perc.networks.stack import Stack
 from gpu_perc.solving.images import Image, stack_of_images
-from gpu_perc.solving.network import Network, analysed, values_of
+from gpu_perc.solving.network import IS_DRAWN, Network, analysed, values_of
 
 LARGEST = 1e150  # of a conductance or a further number, whose squares are summed
 _RETURNS = (
     "It must return a gpu_perc.Network and its values g, a Network alone, an image or a volume. "
     "A dict of further numbers may come last."
 )
+_APART = Network([(0, 1)], 0, 1)  # with the value 0, it stands for a sample with an empty terminal
 # A function may keep arrays from one call to the next, so only one runs at a time.
 _calling = threading.Lock()
 
@@ -46,10 +47,13 @@ def draw(stream: Stream, index: int, stop: Stop) -> Draw:
     assert model.function
     with _calling:
         stop.check()
+        before = IS_DRAWN.set(True)
         try:
             returned = model.function(rng, stream.size, **model.settings)
         except (Exception, SystemExit) as error:
             raise DrawError.of(error, f"{which(stream, index)} failed", index) from error
+        finally:
+            IS_DRAWN.reset(before)
         try:
             return _understood(returned, stream.reduction, stop)
         except InputError as error:
@@ -104,6 +108,8 @@ def _of_a_graph(network: Network, g: Any = None, *, stop: Stop) -> Stack:
             f"g must have the shape ({len(network.bonds)},), with a value for each bond; not "
             f"{g.shape}."
         )
+    if not len(network.source) or not len(network.sink):
+        network, g = _APART, np.zeros(1)
     return Stack(analysed(network, stop), g[None], entry_name=lambda _, index: f"g{index}")
 
 

@@ -1,6 +1,7 @@
 """A user's own graph, from an array of bonds, a sparse matrix or a graph of networkx."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,9 @@ from gpu_perc.networks.limits import MAX_BONDS, MAX_SITES, MAX_TERMINALS
 from gpu_perc.options.parsing import whole_number
 from gpu_perc.solving.both_ways import parse_both_ways
 from gpu_perc.solving.foreign import Converted, of_matrix, of_networkx
+
+# Whether a sweep is drawing a sample. By chance that may have no site at a terminal, or no sites.
+IS_DRAWN = ContextVar("is_drawn", default=False)
 
 
 class Network:
@@ -55,7 +59,8 @@ class Network:
     Raises
     ------
     InputError
-        If a site is out of range or in two terminals, a terminal is empty, or a shape is wrong.
+        If a site is out of range or in two terminals, a terminal is empty, or a shape is wrong. In
+        the function of a sweep a terminal may be empty, and that sample does not conduct.
 
     Examples
     --------
@@ -97,7 +102,10 @@ class Network:
         if sites is None:
             arrays = map(_as_array, named.values())
             masks = [len(x) for x in arrays if x.dtype == bool and x.ndim == 1]
-            sites = min(MAX_SITES, max([int(self.bonds.max(initial=1)) + 1, *masks]))
+            sites = min(
+                MAX_SITES,
+                max([int(self.bonds.max(initial=-1 if IS_DRAWN.get() else 1)) + 1, *masks]),
+            )
         self.sites = sites
         self.terminal_names: list[Hashable] = []
         self.terminals: Any = named
@@ -106,7 +114,7 @@ class Network:
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name == "sites":
-            value = whole_number(value, "sites", 1, MAX_SITES)
+            value = whole_number(value, "sites", 0 if IS_DRAWN.get() else 1, MAX_SITES)
         elif name == "bonds":
             value = _frozen(_bonds(value))
         elif name == "positions" and value is not None:
@@ -144,10 +152,12 @@ class Network:
 
     def _check(self) -> None:
         self._check_range(self.bonds, "bonds")
+        for key, own in zip(self.terminal_names, self.terminals, strict=True):
+            _refuse_empty(own, key if isinstance(key, str) else "a terminal")
         if self.positions is not None and len(self.positions) != self.sites:
             self._positions(self.positions)
         sites = np.sort(np.concatenate(self.terminals))
-        if sites[-1] >= self.sites:
+        if sites.max(initial=-1) >= self.sites:
             for key, own in zip(self.terminal_names, self.terminals, strict=True):
                 self._check_range(own, _title(key))
         for site in sites[1:][sites[1:] == sites[:-1]][:1]:
@@ -190,10 +200,14 @@ class Network:
                 )
             array = np.flatnonzero(array)
         sites = _whole_numbers(array, name).ravel()
-        if not len(sites):
-            raise InputError(f"{name} has no site. Give it at least one.")
+        _refuse_empty(sites, name)
         self._check_range(sites, name)
         return _frozen(np.unique(sites) if len(sites) > 1 else sites)
+
+
+def _refuse_empty(sites: Ints, name: str) -> None:
+    if not len(sites) and not IS_DRAWN.get():
+        raise InputError(f"{name} has no site. Give it at least one.")
 
 
 def analysed(network: Network, stop: Stop) -> GraphNetwork:

@@ -105,3 +105,11 @@ def test_the_campaign_on_sticks_needs_no_theory():
     found = results(sticks.FINE)
     assert blind.expected.isna().all() and (found.sigmas.abs() < 3).all()
     assert ((blind.exponent - found.exponent).abs() < found.error).all()
+
+
+@pytest.mark.slow
+def test_a_composite_shows_its_threshold_in_sigma(compiled):
+    law = "binary:1e6:1:0.44,0.47,0.5,0.53,0.56"
+    options = {"sizes": [4, 8, 16, 32], "samples": 1000, "seed": 1}
+    found = results(gpu_perc.sweep(shape="rectangle", p=1, disorder=law, **options))
+    assert found.exponent["share_c"] == pytest.approx(0.5, abs=0.02) and not found.reliable.any()

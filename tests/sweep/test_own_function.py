@@ -68,6 +68,20 @@ def test_batches_threads_and_shards_change_no_bit(compiled, monkeypatch, reducti
     pd.testing.assert_frame_equal(gpu_perc.merge(shards), whole, check_exact=True)
 
 
+def test_a_sample_with_an_empty_terminal_does_not_conduct():
+    def draw(rng, L):
+        x = rng.random(rng.poisson(2))
+        bonds = np.argwhere(np.tri(len(x), k=-1))
+        network = Network(bonds, x < 0.3, x > 0.7, positions=np.c_[x, x])
+        return network, {"objects": len(x), "spans": (x < 0.3).any() and (x > 0.7).any()}
+
+    (row,) = gpu_perc.sweep(draw=draw, sizes=1, samples=200, seed=1).itertuples()
+    assert row.P_AB == row.spans == pytest.approx((1 - np.exp(-0.6)) ** 2, abs=0.08)
+    assert row.objects == pytest.approx(2, abs=0.3)
+    with pytest.raises(InputError, match="source has no site"):
+        Network([(0, 1)], [], 1)
+
+
 def test_further_numbers_are_averaged_over_all_samples(compiled):
     def draw(rng, L):
         x = rng.normal(-3, 1)

@@ -18,7 +18,7 @@ from gpu_perc.analysis.fitting.forms import NoFit
 from gpu_perc.analysis.fitting.least_squares import LeastSquares
 from gpu_perc.analysis.scans.points import Points, Scan, Transition
 from gpu_perc.arrays import Floats
-from gpu_perc.model.measures import P
+from gpu_perc.model.measures import SIGMA, P
 
 _A_CHANCE = re.compile(r"(?i)p(_.*)?|.*(prob|chance|span|cross|wrap|percol|connect).*")
 _CLEAR = 3.0  # sigmas, by which both sides of a threshold must show
@@ -43,6 +43,10 @@ def is_a_chance(scan: Scan, observable: Observable) -> bool:
 
 def locate(scan: Scan, options: FitOptions) -> Located:
     """Raises NoFit if the scan shows no threshold."""
+    if (
+        scan.curve.parameter.only_values and scan.model.outcomes.conducts
+    ):  # so P is the same for all
+        return _located(scan, scan.best_sampled(SIGMA), False, options)
     if scan.model.outcomes.events:
         observable = scan.best_sampled(P)
         return _located(scan, observable, bool(scan.model.outcomes.conducts), options)
