@@ -74,7 +74,7 @@ class _Columns:
         return names[0] if names else None
 
     def words(self, name: str) -> "pd.Series[str]":
-        return self.all[name].astype(object).fillna("").astype(str).str.strip()
+        return self.all[name].astype(str).where(self.all[name].notna(), "").str.strip()
 
     def _parsed(self, name: str) -> tuple[Floats, Ints]:
         """Its numbers, and the rows that hold other text."""
