@@ -53,6 +53,7 @@ def test_every_kernel_is_clean_in_short_launches(emulated, monkeypatch, compiled
     assert_like_numpy(stream(7, rng="threefry", reduction="sparse"), 150)
     assert_like_numpy(stream(4, p=0), 3)
     assert_like_numpy(stream(3, shape="rectangle"), 400)
+    assert_like_numpy(stream(3, shape="sticks", density=7, wire=1, spread=0.2), 9)
     for rng, condition in itertools.product(("philox", "threefry"), ("none", "AB")):
         assert_like_numpy(stream(6, rng=rng, condition=condition, dilution="site"), 60)
     assert_like_numpy(stream(80, p=0.9), 3)
