@@ -4,17 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gpu_perc.arrays import Floats
 from gpu_perc.backends.base import INDEX_BLOCK, Backend, Stop
 from gpu_perc.backends.lots import Drawn
-from gpu_perc.errors import InputError
-from gpu_perc.model.measures import ANATOMY, GAMMA, Measure, covariances
-from gpu_perc.model.stream import Stream
-from gpu_perc.model.tally import Tally, count_of
+from gpu_perc.model.measures import ANATOMY
+from gpu_perc.model.tally import Tally
 from gpu_perc.reductions import choose, reduce, reduction_of
 from gpu_perc.reductions.base import Load
 from gpu_perc.sampling.base import KernelSampler
-from gpu_perc.sampling.exact_sums import Connected, exact_sum
+from gpu_perc.sampling.exact_sums import Connected
+from gpu_perc.sampling.totals import totals
 
 
 class PlaneSampler(KernelSampler):
@@ -83,46 +81,3 @@ class PlaneSampler(KernelSampler):
         indices = words[kept, 0].astype(np.uint64) + np.uint64(high * INDEX_BLOCK)
         anatomy = None if anatomy is None else anatomy[kept]
         return tallies, Connected(indices, links[kept], (g * wanted)[kept], anatomy)
-
-
-def totals(stream: Stream, part: Connected) -> Tally:
-    return _counts_of(stream, part) + _sums_of(stream, part, (GAMMA, *stream.measures))
-
-
-def _counts_of(stream: Stream, found: Connected) -> Tally:
-    """An event has happened if all pairs among its terminals are connected."""
-    outcomes, counts = stream.model.outcomes, {}
-    for event in outcomes.events:
-        among = [k for k, pair in enumerate(outcomes.pairs) if set(pair) <= set(event)]
-        counts[count_of(event)] = int(found.links[:, among].all(axis=1).sum())
-    return Tally.of(0, counts)
-
-
-def _sums_of(stream: Stream, found: Connected, measures: Sequence[Measure]) -> Tally:
-    totals: dict[str, int] = {}
-    for pair in stream.pairs:
-        k = stream.model.outcomes.pairs.index(pair)
-        values = {measure: values_of(measure, found, k) for measure in measures}
-        for measure, x in values.items():
-            totals.update(zip(measure.sums(pair), map(exact_sum, (x, x**2)), strict=True))
-        for each in covariances(measures):
-            totals[each.column(pair)] = exact_sum(values[each.first] * values[each.second])
-    return Tally.of(0, totals)
-
-
-def values_of(measure: Measure, found: Connected, k: int) -> Floats:
-    """In each sample in which pair k is connected."""
-    connected = found.links[:, k]
-    if measure.traits.dissected is not None:
-        assert found.anatomy is not None
-        return found.anatomy[connected, k, measure.traits.dissected]
-    assert measure.of_conductance
-    g = found.conductances[connected, k]
-    values = np.asarray(measure.of_conductance(g), float)
-    fits = values.shape == g.shape and ((values > 1e-150) & (values < 1e150)).all()
-    if not fits and not measure.traits.built_in:
-        raise InputError(
-            f"the measure {measure.name} must give one value between 1e-150 and 1e150 for each "
-            "conductance. Change its function."
-        )
-    return values

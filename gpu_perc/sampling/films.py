@@ -8,8 +8,8 @@ from gpu_perc.backends.base import Backend, Stop
 from gpu_perc.model.tally import Tally
 from gpu_perc.reductions import reduce
 from gpu_perc.sampling.base import KernelSampler
-from gpu_perc.sampling.between_terminals import totals
 from gpu_perc.sampling.exact_sums import Connected
+from gpu_perc.sampling.totals import totals
 
 
 class FilmSampler(KernelSampler):

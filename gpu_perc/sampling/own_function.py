@@ -29,8 +29,8 @@ from gpu_perc.reductions.base import Load, Reduction, able
 from gpu_perc.reductions.sparse import worth_of_a_cut
 from gpu_perc.sampling import own_draws
 from gpu_perc.sampling.base import Sampler
-from gpu_perc.sampling.between_terminals import totals
 from gpu_perc.sampling.exact_sums import Connected, exact_sum
+from gpu_perc.sampling.totals import totals
 
 # The values of a batch. A processor's repays the start of a call, and a card's fills the card.
 _ENTRIES, _ENTRIES_ON_A_CARD = 2**20, 2**23

@@ -18,8 +18,8 @@ from gpu_perc.model.measures import SIGMA
 from gpu_perc.model.stream import Stream
 from gpu_perc.options import Count, Numbers, RunOptions, public
 from gpu_perc.sampling import agreement, connected, sampler_of
-from gpu_perc.sampling.between_terminals import values_of
 from gpu_perc.sampling.exact_sums import Connected
+from gpu_perc.sampling.totals import values_of
 from gpu_perc.sweep.pacing import Pace
 from gpu_perc.sweep.plan import Request, new_seed
 from gpu_perc.sweep.workers import fitting_workers

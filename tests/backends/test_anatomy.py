@@ -17,8 +17,8 @@ from gpu_perc.model.measures import BUILT_IN
 from gpu_perc.model.tally import SUM_BITS, Tally
 from gpu_perc.reductions import sparse as sparse_reduction
 from gpu_perc.sampling import connected, tally
-from gpu_perc.sampling.between_terminals import values_of
 from gpu_perc.sampling.exact_sums import exact_sum
+from gpu_perc.sampling.totals import values_of
 
 from oracle_anatomy import NAMES, anatomy, bonds_of
 from support import stream, without_race_checks
