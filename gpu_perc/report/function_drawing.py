@@ -6,7 +6,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from gpu_perc.arrays import Floats
-from gpu_perc.backends.base import Backend, Stop
+from gpu_perc.backends.base import Backend
 from gpu_perc.errors import InputError
 from gpu_perc.model.stream import Stream
 from gpu_perc.report.fields import plot_fields
@@ -19,17 +19,17 @@ _LANDMARKS = 12
 
 
 def draw_own(stream: Stream, index: int, backend: Backend, caption: str) -> Figure:
-    stack, _, given = draw(stream, index, Stop())
+    _, values, _, given = draw(stream, index)
     remark = ""
     if isinstance(given, Network):
         if not all(map(len, given.terminals)):
             raise InputError(f"sample {index} has a terminal without a site. Give another --index.")
-        found = solve(given, stack.values[0], fields=True, backend=backend.name)
+        found = solve(given, values, fields=True, backend=backend.name)
         if given.positions is None:
             remark = "; the sites are placed by their distances in the graph"
         figure = plot_fields(found, given, _laid_out(given) if remark else None)
     else:
-        found = solve(given, volume=stack.values.ndim == 4, fields=True, backend=backend.name)
+        found = solve(given, volume=values.ndim == 3, fields=True, backend=backend.name)
         figure = plot_fields(found)
     figure.set_label(caption := f"{caption}\nconductance = {found.conductance:.9g}")
     figure.suptitle(as_label(caption + remark), size=9)

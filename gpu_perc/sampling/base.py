@@ -14,6 +14,7 @@ from gpu_perc.model.tally import Tally
 from gpu_perc.reductions import choose, reduction_of
 from gpu_perc.reductions.base import Load
 from gpu_perc.sampling.exact_sums import Connected, between
+from gpu_perc.sampling.totals import totals
 
 _MOST_HELD = 2**17  # samples of a slice, where the connected ones are held in memory
 
@@ -24,8 +25,7 @@ class Sampler(ABC):
     def __init__(self, stream: Stream) -> None:
         self.stream = stream
 
-    @abstractmethod
-    def check(self) -> None:
+    def check(self) -> None:  # noqa: B027
         """Refuses what cannot be computed."""
 
     def settled(self) -> Ensemble:
@@ -67,9 +67,9 @@ class Sampler(ABC):
     ) -> tuple[list[Tally], Connected]:
         """The connected samples, and the tallies of what they do not show."""
 
-    @abstractmethod
     def totals(self, part: Connected) -> Tally:
         """Of some of those."""
+        return totals(self.stream, part)
 
     def tally(self, backend: Backend, edges: Sequence[int], stop: Stop) -> list[Tally]:
         """One for the samples between each two neighbouring edges."""

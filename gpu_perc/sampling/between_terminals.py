@@ -12,7 +12,6 @@ from gpu_perc.reductions import choose, reduce, reduction_of
 from gpu_perc.reductions.base import Load
 from gpu_perc.sampling.base import KernelSampler
 from gpu_perc.sampling.exact_sums import Connected
-from gpu_perc.sampling.totals import totals
 
 
 class PlaneSampler(KernelSampler):
@@ -41,9 +40,6 @@ class PlaneSampler(KernelSampler):
             with reduction.explaining(load):
                 return backend.tally(reduction.plan(load), self.stream, edges, stop)
         return super().tally(backend, edges, stop)
-
-    def totals(self, part: Connected) -> Tally:
-        return totals(self.stream, part)
 
     def found(
         self, backend: Backend, edges: Sequence[int], stop: Stop

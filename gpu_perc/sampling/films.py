@@ -9,7 +9,6 @@ from gpu_perc.model.tally import Tally
 from gpu_perc.reductions import reduce
 from gpu_perc.sampling.base import KernelSampler
 from gpu_perc.sampling.exact_sums import Connected
-from gpu_perc.sampling.totals import totals
 
 
 class FilmSampler(KernelSampler):
@@ -19,6 +18,3 @@ class FilmSampler(KernelSampler):
         tallies, lot = self.every_sample(edges)
         g = np.asarray(reduce(lot, backend, stop).conductances[:, 0])
         return tallies, Connected.between_bars(edges[0], g)
-
-    def totals(self, part: Connected) -> Tally:
-        return totals(self.stream, part)

@@ -1,19 +1,22 @@
 """Calls a user's own function for one sample, and checks what it returns."""
 
+import functools
 import threading
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from gpu_perc.arrays import as_array, on_the_host
+from gpu_perc.arrays import as_array, check_real, on_the_host
 from gpu_perc.backends.base import Stop
 from gpu_perc.errors import DrawError, InputError
 from gpu_perc.model.function import NAME, OwnFunction
 from gpu_perc.model.stream import Stream
+from gpu_perc.networks.base import BaseNetwork
 from gpu_perc.networks.stack import Stack
-from gpu_perc.solving.images import Image, stack_of_images
+from gpu_perc.sampling.seeding import generators
+from gpu_perc.solving.images import Image, grid_of, pixel_name
 from gpu_perc.solving.network import IS_DRAWN, Network, analysed, values_of
 
 LARGEST = 1e150  # of a conductance or a further number, whose squares are summed
@@ -27,60 +30,63 @@ _calling = threading.Lock()
 
 
 class Draw(NamedTuple):
-    stack: Stack  # of one sample
+    network: BaseNetwork
+    values: Any  # of its bonds or its pixels
     numbers: dict[str, float]
     given: Network | Image | Any  # as the function returned it
 
-
-def generator(stream: Stream, index: int) -> np.random.Generator:
-    """That of one sample: see docs/format.md."""
-    words = np.array([*stream.key, *divmod(index, 2**32)], np.uint32)
-    return np.random.Generator(np.random.Philox(np.random.SeedSequence(words)))
+    def stack(self, reduction: str) -> Stack:
+        """Of this sample alone."""
+        name = pixel_name if self.network.of_pixels else lambda _, index: f"g{index}"
+        return Stack(self.network, self.values[None], reduction, entry_name=name)
 
 
 def which(stream: Stream, index: int) -> str:
     return f"sample {index} of {stream.model} at L = {stream.size}, with seed {stream.seed}"
 
 
-def draw(stream: Stream, index: int, stop: Stop) -> Draw:
-    model, rng = cast(OwnFunction, stream.model), generator(stream, index)
+def refusal(stream: Stream, index: int, cause: object) -> DrawError:
+    return DrawError(f"{which(stream, index)}: {cause}", index=index)
+
+
+def draws(stream: Stream, first: int, count: int, stop: Stop) -> Iterator[Draw]:
+    model = cast(OwnFunction, stream.model)
     assert model.function
-    with _calling:
-        stop.check()
-        before = IS_DRAWN.set(True)
-        try:
-            returned = model.function(rng, stream.size, **model.settings)
-        except (Exception, SystemExit) as error:
-            raise DrawError.of(error, f"{which(stream, index)} failed", index) from error
-        finally:
-            IS_DRAWN.reset(before)
-        try:
-            return _understood(returned, stream.reduction, stop)
-        except InputError as error:
-            raise DrawError(f"{which(stream, index)}: {error}", index=index) from None
+    function = functools.partial(model.function, **model.settings)
+    for index, rng in enumerate(generators(stream, first, count), first):
+        with _calling:
+            stop.check()
+            before = IS_DRAWN.set(True)
+            try:
+                returned = function(rng, stream.size)
+            except (Exception, SystemExit) as error:
+                raise DrawError.of(error, f"{which(stream, index)} failed", index) from error
+            finally:
+                IS_DRAWN.reset(before)
+            try:
+                sample = _understood(returned, stop)
+            except InputError as error:
+                raise refusal(stream, index, error) from None
+        yield sample
 
 
-def surveyed(stream: Stream, index: int) -> Stack:
-    """One sample, whose values have been checked."""
-    try:
-        return draw(stream, index, Stop()).stack.surveyed()
-    except InputError as error:
-        raise DrawError(f"{which(stream, index)}: {error}", index=index) from None
+def draw(stream: Stream, index: int) -> Draw:
+    return next(draws(stream, index, 1, Stop()))
 
 
-def _understood(returned: object, reduction: str, stop: Stop) -> Draw:
+def _understood(returned: object, stop: Stop) -> Draw:
+    if type(returned) is np.ndarray:  # the usual image, which may take only microseconds to draw
+        return Draw(*_of_an_image(returned), {}, returned)
     parts: list[Any] = list(returned) if isinstance(returned, tuple) else [returned]
     numbers = _numbers(parts.pop()) if parts[1:] and isinstance(parts[-1], Mapping) else {}
     if parts and isinstance(parts[0], Network) and len(parts) <= 2:
-        stack = _of_a_graph(*parts, stop=stop)
-    elif len(parts) == 1 and (isinstance(parts[0], Image | list) or hasattr(parts[0], "ndim")):
-        stack = _of_an_image(parts[0])
+        network, values = _of_a_graph(*parts, stop=stop)
+    elif len(parts) == 1 and (hasattr(parts[0], "ndim") or isinstance(parts[0], Image | list)):
+        network, values = _of_an_image(parts[0])
     else:
         kinds = ", ".join(type(each).__name__ for each in parts) or "nothing"
         raise InputError(f"the function returned {kinds}. {_RETURNS}")
-    return Draw(
-        stack if reduction == "auto" else replace(stack, reduction=reduction), numbers, parts[0]
-    )
+    return Draw(network, values, numbers, parts[0])
 
 
 def _numbers(given: Mapping[Any, Any]) -> dict[str, float]:
@@ -101,7 +107,7 @@ def _numbers(given: Mapping[Any, Any]) -> dict[str, float]:
     return numbers
 
 
-def _of_a_graph(network: Network, g: Any = None, *, stop: Stop) -> Stack:
+def _of_a_graph(network: Network, g: Any = None, *, stop: Stop) -> tuple[BaseNetwork, Any]:
     g = np.array(on_the_host(as_array(values_of(network) if g is None else g, "g")), float)
     if g.shape != (len(network.bonds),):
         raise InputError(
@@ -110,27 +116,33 @@ def _of_a_graph(network: Network, g: Any = None, *, stop: Stop) -> Stack:
         )
     if not len(network.source) or not len(network.sink):
         network, g = _APART, np.zeros(1)
-    return Stack(analysed(network, stop), g[None], entry_name=lambda _, index: f"g{index}")
+    return analysed(network, stop), g
 
 
-def _of_an_image(given: Any) -> Stack:
-    is_image = isinstance(given, Image)
-    pixels = np.array(on_the_host(as_array(given.conductivities if is_image else given, "image")))
-    if pixels.ndim not in (2, 3) or (is_image and pixels.ndim != len(given.pixel_size)):
-        raise InputError(f"the function returned an array of the shape {pixels.shape}. {_RETURNS}")
-    return stack_of_images(pixels[None], 0, given.pixel_size if is_image else None, False)
+def _of_an_image(given: Any) -> tuple[BaseNetwork, Any]:
+    pixels, sides = given, None
+    if isinstance(given, Image):
+        pixels, sides = given.conductivities, tuple(given.pixel_size)
+    if type(pixels) is not np.ndarray:
+        pixels = on_the_host(as_array(pixels, "image"))
+    return _grid(pixels.shape, pixels.dtype, sides), pixels.copy()
+
+
+@functools.lru_cache(maxsize=256)
+def _grid(shape: tuple[int, ...], dtype: Any, sides: tuple[float, ...] | None) -> BaseNetwork:
+    check_real(dtype, "image")
+    if len(shape) not in ((len(sides),) if sides else (2, 3)):
+        raise InputError(f"the function returned an array of the shape {shape}. {_RETURNS}")
+    return grid_of(shape, 0, sides, periodic=False)
 
 
 def settled(stream: Stream) -> OwnFunction:
     """The model with what its first sample shows. That is drawn twice, and must be the same."""
-    model, (first, second) = (
-        cast(OwnFunction, stream.model),
-        (draw(stream, 0, Stop()) for _ in "12"),
-    )
+    model, first, second = cast(OwnFunction, stream.model), draw(stream, 0), draw(stream, 0)
     bonds = (getattr(each.given, "bonds", 0) for each in (first, second))
     if not (
         first.numbers.keys() == second.numbers.keys()
-        and np.array_equal(first.stack.values, second.stack.values, equal_nan=True)
+        and np.array_equal(first.values, second.values, equal_nan=True)
         and np.array_equal(next(bonds), next(bonds))
     ):
         raise InputError(
@@ -144,5 +156,5 @@ def settled(stream: Stream) -> OwnFunction:
             f"the sites of {model} have three coordinates, and sigma depends on the dimension. "
             "Give --dimension 3, or 2 for a film."
         )
-    space = model.space or (3 if first.stack.network.kind == "volume" else 2)
+    space = model.space or (3 if first.network.kind == "volume" else 2)
     return replace(model, space=space, number_names=tuple(sorted(first.numbers)))

@@ -1,9 +1,10 @@
 """The samples of a user's own function: drawn one by one in Python, and reduced in batches.
 
-The stream's first sample chooses the elimination for all that are like it, and any other sample is
-reduced alone. So the batch that a sample falls into changes no bit of its result.
+The stream's first samples choose the elimination for all that are like them, and any other sample
+is reduced alone. So the batch that a sample falls into changes no bit of its result.
 """
 
+import contextlib
 import functools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -21,7 +22,7 @@ from gpu_perc.model.function import OwnFunction
 from gpu_perc.model.measures import TRACE
 from gpu_perc.model.stream import Stream
 from gpu_perc.model.tally import Tally
-from gpu_perc.networks.graph import Bundle, GraphNetwork
+from gpu_perc.networks.graph import Bundle
 from gpu_perc.networks.limits import SHORT_CIRCUIT
 from gpu_perc.networks.stack import Stack
 from gpu_perc.reductions import choose, reduce
@@ -30,7 +31,7 @@ from gpu_perc.reductions.sparse import worth_of_a_cut
 from gpu_perc.sampling import own_draws
 from gpu_perc.sampling.base import Sampler
 from gpu_perc.sampling.exact_sums import Connected, exact_sum
-from gpu_perc.sampling.totals import totals
+from gpu_perc.sampling.own_draws import Draw
 
 # The values of a batch. A processor's repays the start of a call, and a card's fills the card.
 _ENTRIES, _ENTRIES_ON_A_CARD = 2**20, 2**23
@@ -38,10 +39,6 @@ _ENTRIES, _ENTRIES_ON_A_CARD = 2**20, 2**23
 
 class FunctionSampler(Sampler):
     groups = 1  # so that a sample which fails costs no other group
-
-    def check(self) -> None:
-        if self.stream.rng != "philox":
-            raise InputError("a function gets NumPy's Philox generator. Leave out --rng.")
 
     def settled(self) -> Ensemble:
         return own_draws.settled(self.stream)
@@ -84,51 +81,48 @@ class FunctionSampler(Sampler):
             tallies.append(Tally.of(b - a, sums))
         return tallies, Connected.between_bars(first, g)._replace(numbers=numbers[g > 0])
 
-    def totals(self, part: Connected) -> Tally:
-        return totals(self.stream, part)
-
     def _batches(
         self, backend: Backend, first: int, numbers: Floats, stop: Stop
-    ) -> Iterator[dict[int, Stack]]:
+    ) -> Iterator[dict[int, Draw]]:
         """Samples that one call can take, by their indices. This also fills in their numbers."""
-        model, own_stop = cast(OwnFunction, self.stream.model), Stop(stop)
+        names = cast(OwnFunction, self.stream.model).number_names
         usual = _usual(self.stream, self.stream.reduction, bool(backend.lanes))
-        batches: dict[object, dict[int, Stack]] = {}
-        for index in range(first, first + len(numbers)):
-            stack, own, _ = own_draws.draw(self.stream, index, own_stop)
-            if tuple(sorted(own)) != model.number_names:
-                raise DrawError(
-                    f"{own_draws.which(self.stream, index)} has the further numbers {sorted(own)}, "
-                    f"and the first had {list(model.number_names)}. Keep to the same names.",
-                    index=index,
-                )
-            numbers[index - first] = [own[name] for name in model.number_names]
-            if (kind := usual.kind_of(stack)) is None:
-                yield {index: stack}
+        most = _ENTRIES_ON_A_CARD if backend.lanes else _ENTRIES
+        batches: dict[object, dict[int, Draw]] = {}
+        samples = own_draws.draws(self.stream, first, len(numbers), Stop(stop))
+        for index, sample in enumerate(samples, first):
+            if sample.numbers or names:
+                if tuple(sorted(sample.numbers)) != names:
+                    raise DrawError(
+                        f"{own_draws.which(self.stream, index)} has the further numbers "
+                        f"{sorted(sample.numbers)}, and the first had {list(names)}. Keep to the "
+                        "same names.",
+                        index=index,
+                    )
+                numbers[index - first] = [sample.numbers[name] for name in names]
+            if (kind := usual.kind_of(sample)) is None:
+                yield {index: sample}
                 continue
             batch = batches.setdefault(kind, {})
-            batch[index] = stack
-            if len(batch) * stack.entries >= (_ENTRIES_ON_A_CARD if backend.lanes else _ENTRIES):
+            batch[index] = sample
+            if len(batch) * sample.values.size >= most:
                 yield batches.pop(kind)
         yield from batches.values()
 
-    def _conductances(self, batch: dict[int, Stack], backend: Backend, stop: Stop) -> Floats:
-        stacks, on_card = list(batch.values()), bool(backend.lanes)
-        usual = _usual(self.stream, self.stream.reduction, on_card)
-        is_usual = usual.kind_of(stacks[0]) is not None
+    def _conductances(self, batch: dict[int, Draw], backend: Backend, stop: Stop) -> Floats:
+        samples, wanted = list(batch.values()), self.stream.reduction
+        usual = _usual(self.stream, wanted, bool(backend.lanes))
+        is_usual = usual.kind_of(samples[0]) is not None
         try:
-            stack = _joined(stacks, usual.worth if is_usual and backend.compiled else None, stop)
-            stack = stack.surveyed()
+            worth = usual.worth if is_usual and backend.compiled else None
+            stack = _joined(samples, wanted, worth, stop).surveyed()
             # A batch that the usual reduction refuses is taken apart, like one that is faulty.
             if is_usual and (len(batch) > 1 or any(able([usual.reduction], Load.of(stack)))):
                 stack = replace(stack, reduction=usual.reduction.name)
             g = np.array(reduce(stack, backend, stop).conductances[:, 0])
         except InputError as error:
             if len(batch) == 1:
-                index = min(batch)
-                raise DrawError(
-                    f"{own_draws.which(self.stream, index)}: {error}", index=index
-                ) from None
+                raise own_draws.refusal(self.stream, min(batch), error) from None
             return np.concatenate(
                 [self._conductances({k: x}, backend, stop) for k, x in batch.items()]
             )
@@ -145,39 +139,49 @@ class _Usual(NamedTuple):
     kind: str  # of the network
     entries: int  # the most
 
-    def kind_of(self, stack: Stack) -> object:
+    def kind_of(self, sample: Draw) -> object:
         """What the samples of one batch have in common; None for one that is reduced alone.
 
         An iteration's plan depends on all the samples of its call, so it gets only one.
         """
-        network = stack.network
+        network, values = sample.network, sample.values
         if self.reduction.name == "multigrid" or network.kind != self.kind:
             return None
-        if stack.entries > self.entries:
+        if values.size > self.entries:
             return None
-        if isinstance(network, GraphNetwork):  # which are padded to the largest
-            return network.terminals, network.bonds.bit_length()
-        return network, stack.values.dtype
+        if network.of_pixels:  # images of one shape share their grid
+            return id(network), values.dtype
+        return network.terminals, values.size.bit_length()  # graphs are padded to the largest
 
 
 @functools.lru_cache(maxsize=1024)
 def _usual(stream: Stream, wanted: str, on_card: bool) -> _Usual:
     """Streams compare equal whatever their reduction, so that is a key too."""
-    stack = own_draws.surveyed(stream, 0)
+    first = own_draws.draw(stream, 0)
+    try:
+        stack = first.stack(wanted).surveyed()
+    except InputError as error:
+        raise own_draws.refusal(stream, 0, error) from None
+    if first.network.of_pixels and (count := min(64, _ENTRIES // 4 // first.values.size)) > 1:
+        # One small image says little of how many pixels conduct. A fault is reported in its turn.
+        with contextlib.suppress(DrawError, InputError):
+            several = own_draws.draws(stream, 0, count, Stop())
+            alike = [each for each in several if each.network == first.network]
+            stack = _joined(alike, wanted, None, Stop()).surveyed()
     load = Load.of(stack)
     return _Usual(choose(load, on_card), worth_of_a_cut(load), load.kind, 4096 + 2 * stack.entries)
 
 
-def _joined(stacks: list[Stack], worth: float | None, stop: Stop) -> Stack:
+def _joined(samples: list[Draw], reduction: str, worth: float | None, stop: Stop) -> Stack:
     """With a worth, its graphs are ordered."""
-    networks: dict[Any, int] = {}
-    owners = [networks.setdefault(each.network, len(networks)) for each in stacks]
-    members = [ordered(x, worth, stop) if worth and x.unordered else x for x in networks]
+    networks: dict[int, Any] = {id(each.network): each.network for each in samples}
+    members = [ordered(x, worth, stop) if worth and x.unordered else x for x in networks.values()]
+    first = samples[0].stack(reduction)
     if len(members) == 1:
-        values = np.concatenate([each.values for each in stacks])
-        return replace(stacks[0], network=members[0], values=values)
-    bundle = Bundle(members)
-    padded = np.zeros((len(stacks), bundle.bonds))
-    for row, each in zip(padded, stacks, strict=True):
-        row[: each.entries] = each.values[0]
-    return replace(stacks[0], network=bundle, values=padded, graphs=np.array(owners, np.uint32))
+        return replace(first, network=members[0], values=np.array([x.values for x in samples]))
+    bundle, places = Bundle(members), {key: k for k, key in enumerate(networks)}
+    padded = np.zeros((len(samples), bundle.bonds))
+    for row, each in zip(padded, samples, strict=True):
+        row[: len(each.values)] = each.values
+    owners = np.array([places[id(each.network)] for each in samples], np.uint32)
+    return replace(first, network=bundle, values=padded, graphs=owners)

@@ -65,12 +65,17 @@ class Image:
 
 def stack_of_images(pixels: Any, axis: int, pixel_size: object, periodic: bool) -> Stack:
     """`pixels` is a result of `in_a_stack`."""
-    extents = pixels.shape[1:]
+    return Stack(
+        grid_of(pixels.shape[1:], axis, pixel_size, periodic), pixels, entry_name=pixel_name
+    )
+
+
+def grid_of(extents: tuple[int, ...], axis: int, pixel_size: object, periodic: bool) -> Grid:
     check_sides(extents)
     if math.prod(extents) > MAX_SITES:
         raise InputError(f"a volume may have {MAX_SITES:,} voxels. Cut out a smaller one.")
     sides = parse_pixel_size(1 if pixel_size is None else pixel_size, "pixel_size", len(extents))
-    return Stack(Grid.of(extents, sides[::-1], axis, periodic), pixels, entry_name=_pixel_name)
+    return Grid.of(extents, sides[::-1], axis, periodic)
 
 
 def check_sides(shape: tuple[int, ...]) -> None:
@@ -81,7 +86,7 @@ def check_sides(shape: tuple[int, ...]) -> None:
         )
 
 
-def _pixel_name(number: int, index: Sequence[int]) -> str:
+def pixel_name(number: int, index: Sequence[int]) -> str:
     words = map("{} {}".format, _AXES[-len(index) :], index)
     return f"the pixel in {', '.join(words)} of image {number}"
 

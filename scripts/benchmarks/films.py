@@ -124,37 +124,38 @@ def _square(rng: Any, size: int) -> tuple[gpu_perc.Network, Any]:
     return gpu_perc.Network(bonds, site[0], site[-1]), rng.random(len(bonds)) < 0.55
 
 
-def _discs(rng: Any, size: int) -> tuple[gpu_perc.Network]:
+def _discs(rng: Any, size: int) -> gpu_perc.Network:
     points = rng.random((size * size, 2)) * (side := size / 2**0.5)
     left, right = points[:, 0] < 0.5, points[:, 0] > side - 0.5
-    return (gpu_perc.Network(_pairs(points), left, right),)
+    return gpu_perc.Network(_pairs(points), left, right)
 
 
-def _image(rng: Any, size: int) -> tuple[Any]:
-    return (rng.random((size, size)) < 0.62,)
+def _image(rng: Any, size: int) -> Any:
+    return rng.random((size, size)) < 0.62
 
 
 def own_function(_: Path) -> None:
     """Against a loop of the function and `solve`, and against one call of `solve` for all."""
     for draw in (_square, _discs, _image):
         for size in (32, 100, 316):
-            count = (10**7 if draw is _image else 2 * 10**6) // size**2
+            count = (3 * 10**7 if draw is _image else 2 * 10**6) // size**2
 
             def alone(
                 at_once: bool, draw: Any = draw, size: int = size, count: int = count
             ) -> None:
                 rng = np.random.default_rng(1)
-                if not at_once:
-                    for _ in range(count):
-                        gpu_perc.solve(*draw(rng, size), **ONE_THREAD)
-                    return
-                parts = map(list, zip(*(draw(rng, size) for _ in range(count)), strict=True))
-                gpu_perc.solve(*parts, **ONE_THREAD)
+                samples: Any = (draw(rng, size) for _ in range(count))
+                if at_once and draw is _square:
+                    samples = [map(list, zip(*samples, strict=True))]
+                elif at_once:
+                    samples = [list(samples)]
+                for each in samples:
+                    gpu_perc.solve(*(each if draw is _square else [each]), **ONE_THREAD)
 
             sweep = partial(
                 timed, gpu_perc.sweep, draw=draw, sizes=size, samples=count, **ONE_THREAD
             )
-            turns = [(sweep(), timed(alone, False), timed(alone, True)) for _ in range(3)]
+            turns = [(sweep(), timed(alone, False), timed(alone, True)) for _ in range(5)]
             loop, one = (statistics.median(turn[0] / turn[k] for turn in turns) for k in (1, 2))
             print(
                 f"{draw.__name__[1:]}, {size * size} sites: {min(turns)[0] / count * 1e3:.2f} ms a "

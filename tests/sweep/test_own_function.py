@@ -16,6 +16,7 @@ from gpu_perc.model.sources import digest_of, function_named
 from gpu_perc.sampling import own_function
 
 import own_models
+from oracle import random_words
 from own_models import bond_square, image, random_graph
 from support import DASK_WARNINGS, DATA, on, wait_for_rows
 
@@ -34,11 +35,25 @@ def chain(rng, L, scale=1):
 """
 
 
-def specified_generator(seed, size, words, index):
-    text = " ".join(map(str, ["gpu-perc 1 philox", seed, "function", size, *words]))
+def specified_generator(seed, size, words, index, rng="philox"):
+    text = " ".join(map(str, ["gpu-perc 1", rng, seed, "function", size, *words]))
     key = np.frombuffer(hashlib.sha256(text.encode()).digest()[:16], "<u4").tolist()
-    entropy = np.array([*key, index >> 32, index % 2**32], np.uint32)
-    return np.random.Generator(np.random.Philox(np.random.SeedSequence(entropy)))
+    outputs = (random_words(rng, key, (k, 0, index >> 32, index % 2**32)) for k in (0, 1))
+    state, step = (sum(word << 32 * k for k, word in enumerate(each)) for each in outputs)
+    bits = np.random.PCG64DXSM(state)
+    bits.state = bits.state | {"state": {"state": state, "inc": step | 1}}
+    return np.random.Generator(bits)
+
+
+@pytest.mark.parametrize("rng", ["philox", "threefry"])
+def test_a_generator_and_its_children_keep_nothing_of_the_sample_before(rng):
+    def draw(rng, L):
+        half = rng.integers(2**20, dtype=np.uint32)  # which leaves half a word behind
+        return np.ones((1, 1)), {"half": half, "child": rng.spawn(1)[0].random()}
+
+    rows = pd.concat(gpu_perc.connected_samples(None, 1, 20, draw=draw, seed=3, rng=rng))
+    expected = [draw(specified_generator(3, 1, [], k, rng), 1)[1] for k in range(20)]
+    assert rows[["half", "child"]].to_dict("records") == expected
 
 
 @pytest.mark.slow_on_a_card

@@ -7,7 +7,7 @@ import numpy as np
 from gpu_perc.arrays import Bools, Floats, Indices, Ints, Words
 from gpu_perc.backends.base import Stop
 from gpu_perc.backends.lots import Drawn
-from gpu_perc.backends.numpy.generators import philox, threefry
+from gpu_perc.backends.numpy.generators import BY_NAME
 from gpu_perc.backends.numpy.star_mesh import Bonds
 from gpu_perc.model.stream import MAX_ATTEMPTS, Stream
 from gpu_perc.networks.plane import PlaneNetwork, TriangleNetwork
@@ -47,7 +47,7 @@ class Samples:
         self.stop.check()
         index = self.indices[who]
         high, low = (index >> np.uint64(32)).astype(np.uint32), index.astype(np.uint32)
-        generator = philox if self.stream.rng == "philox" else threefry
+        generator = BY_NAME[self.stream.rng]
         return generator([cell.astype(np.uint32), second_word, high, low], self.stream.key)
 
     def cell_bonds(self, who: Ints, i: Ints, j: Ints) -> Bools:

@@ -43,3 +43,6 @@ def threefry(counter: Sequence[Words], key: Sequence[int]) -> list[Words]:
                 x[k] += np.uint32(keys[(injection + k) % 5])
             x[3] += np.uint32(injection)
     return x
+
+
+BY_NAME = {"philox": philox, "threefry": threefry}
