@@ -153,7 +153,7 @@ class Format2:
         model, self.stream, self.index, self.height = stream.model, stream, index, height
         self.thresholds = [round(p * 2**31) for p in model.p]
         fields = ["gpu-perc", 1, stream.rng, stream.seed, model.lattice, *self.thresholds, "random"]
-        fields += [stream.condition, stream.size, model.shape, model.dilution, height]
+        fields += [stream.condition, stream.size, model.kind, model.dilution, height]
         self.key = struct.unpack(
             "<4I", hashlib.sha256(" ".join(map(str, fields)).encode()).digest()[:16]
         )

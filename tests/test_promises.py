@@ -13,10 +13,12 @@ from support import DATA
 
 RELEASED = json.loads((DATA / "interface-7773bd5.json").read_text())
 SECOND = json.loads((DATA / "interface-2fa4da7.json").read_text())
+THIRD = json.loads((DATA / "interface-0ac4b0e.json").read_text())
+EVERY = RELEASED, SECOND, THIRD
 
 
 @pytest.mark.parametrize(
-    ("name", "entries"), [each for x in (RELEASED, SECOND) for each in x["functions"].items()]
+    ("name", "entries"), [each for x in EVERY for each in x["functions"].items()]
 )
 def test_a_function_takes_the_same_arguments(name, entries):
     now = inspect.signature(getattr(gpu_perc, name)).parameters
@@ -36,8 +38,22 @@ def test_the_classes_and_the_flags_are_there():
     for name, bases in RELEASED["classes"].items():
         assert {*bases} <= {base.__name__ for base in getattr(gpu_perc, name).__mro__}
     commands = typer.main.get_command(app).commands
-    for name, flags in (*RELEASED["flags"].items(), *SECOND["flags"].items()):
+    for name, members in THIRD["members"].items():
+        kind = getattr(gpu_perc, name)
+        assert {*members} <= {*dir(kind), *getattr(kind, "__dataclass_fields__", ())}
+    for name, flags in (each for x in EVERY for each in x["flags"].items()):
         assert {*flags} <= {flag for each in commands[name].params for flag in each.opts}
+
+
+@pytest.mark.parametrize(("options", "answers"), THIRD["models"])
+def test_the_model_of_an_observer_has_the_same_attributes(options, answers):
+    class Watcher(gpu_perc.Observer):
+        def advanced(self, stream, samples):
+            self.model = stream.model
+
+    gpu_perc.sweep(sizes=2, samples=2, backend="numpy", observer=(watcher := Watcher()), **options)
+    now = {each: eval(f"model.{each}", {"model": watcher.model}) for each in answers}
+    assert json.loads(json.dumps(now)) == answers
 
 
 @pytest.mark.parametrize("name", RELEASED["columns"])

@@ -229,7 +229,7 @@ def pack(stream: Stream) -> NDArray[np.void]:
 
 @lru_cache(maxsize=256)
 def _pack_film(film: Film, side: int) -> NDArray[np.uint8]:
-    limits, of_sticks = np.array(film.count_limits, np.uint32), film.shape == "sticks"
+    limits, of_sticks = np.array(film.count_limits, np.uint32), film.kind == "sticks"
     counts = film.alignment < 0, of_sticks, film.dimension, side**film.dimension, len(limits), 0
     head = np.array([((film.wire, film.log_width, film.arc), counts)], FILM)
     return np.concatenate([head.view(np.uint8), limits.view(np.uint8)])

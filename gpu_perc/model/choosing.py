@@ -25,7 +25,7 @@ SHAPE_KINDS: tuple[type[Ensemble], ...] = (
     torus.Torus,
     *FILMS.values(),
 )
-SHAPES = tuple(kind.shape for kind in SHAPE_KINDS)
+SHAPES = tuple(each.kind for each in SHAPE_KINDS)
 DILUTIONS = ("bond", "site")
 _OF_FILMS = ("density", "wire", "spread", "alignment")
 _OF_FUNCTIONS = {
@@ -126,7 +126,7 @@ def models_from_options(
     _refuse(
         unwanted, "a built-in model", "it is for your own function. Add --draw, or leave it out"
     )
-    shape = "triangle" if shape is None else choice(shape, "--shape", SHAPES)
+    kind = "triangle" if shape is None else choice(shape, "--shape", SHAPES)
     if shape in FILMS:
         _refuse(of_a_lattice, f"--shape {shape}", "it is for lattices. Use --density")
         return _films(shape, of_a_film, disorder)

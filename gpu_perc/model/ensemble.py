@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, ClassVar, TypeAlias
 
 from gpu_perc.model.disorder import Disorder
 from gpu_perc.model.outcomes import Outcomes
+from gpu_perc.model.released import Released
 from gpu_perc.model.theory import Theory
 
 if TYPE_CHECKING:
@@ -22,12 +23,12 @@ Setting: TypeAlias = (
 )  # the value of a parameter. It may also be whole, or a truth
 
 
-class Ensemble(ABC):
+class Ensemble(Released, ABC):
     """Each kind is a frozen dataclass."""
 
     # Its identity.
 
-    shape: ClassVar[str]  # the name of its kind
+    kind: ClassVar[str]  # as `--shape` and the file name it
 
     @abstractmethod
     def __str__(self) -> str:
@@ -35,7 +36,7 @@ class Ensemble(ABC):
 
     @property
     def definition(self) -> dict[str, str]:
-        """With its shape and its `settings`, all that a file needs to know of it."""
+        """With its kind and its `settings`, all that a file needs to know of it."""
         return {}
 
     @property
@@ -51,12 +52,12 @@ class Ensemble(ABC):
     @property
     def traits(self) -> dict[str, str]:
         """What all models of one run have in common, from the most general on."""
-        return {"shape": self.shape}
+        return {"shape": self.kind}
 
     @property
     def order(self) -> tuple[float, str, tuple[float, ...]]:
         """Its place in a table. The lattices come first."""
-        return math.inf, self.shape, tuple(each.of(self) or 0 for each in self.parameters)
+        return math.inf, self.kind, tuple(each.of(self) or 0 for each in self.parameters)
 
     def key_words(self, size: int, condition: str) -> tuple[object, ...]:
         """Its part of the text that gives a stream's key: see docs/format.md."""

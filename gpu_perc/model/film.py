@@ -99,7 +99,7 @@ class Film(InKernels):
         values = {"density": cls.threshold}
         for name, value in settings.items():
             if name not in (each.name for each in cls.own_parameters):
-                raise InputError(f"{cls.shape} have no parameter {name}.")
+                raise InputError(f"{cls.kind} have no parameter {name}.")
             low, high = _RANGES[name]
             if not isinstance(value, int | float) or not low <= value <= high:
                 raise InputError(
@@ -123,11 +123,11 @@ class Film(InKernels):
         if self.spread or self.alignment:  # whose threshold is another
             del usual["density"]
         words = (f"{name}={x:.9g}" for name, x in self.settings.items() if x != usual.get(name))
-        return " ".join([self.shape, *words])
+        return " ".join([self.kind, *words])
 
     def key_words(self, size: int, condition: str) -> tuple[object, ...]:
         """Wire and disorder are left out, so that they leave connectivity as it is."""
-        return self.shape, *(f"{x:.9g}" for x in (self.density, self.spread, self.alignment)), size
+        return self.kind, *(f"{x:.9g}" for x in (self.density, self.spread, self.alignment)), size
 
     @property
     def parameters(self) -> Sequence[Parameter]:
@@ -195,13 +195,13 @@ class Film(InKernels):
                 f"{self} at L = {size} is too large. The box's unit cells, its objects and their "
                 f"contacts may each be {MAX_SITES:,}. Use smaller --sizes."
             )
-        return FilmNetwork(self.shape, self.dimension, size, objects, neighbours, self.wire > 0)
+        return FilmNetwork(self.kind, self.dimension, size, objects, neighbours, self.wire > 0)
 
 
 # The thresholds in the plane are from Mertens and Moore (arXiv 1209.4936), and that of the spheres
 # from Lorenz and Ziff. Theirs are 1.12808737 and 0.341889 over the area or the volume of one.
 class Sticks(Film):
-    shape = "sticks"
+    kind = "sticks"
     threshold = 5.6372858
     excluded = 2 / math.pi
     own_parameters = (DENSITY, *_OF_STICKS)
@@ -214,13 +214,13 @@ class Sticks(Film):
 
 
 class Discs(Film):
-    shape = "discs"
+    kind = "discs"
     threshold = 1.43632545
     excluded = math.pi
 
 
 class Spheres(Film):
-    shape = "spheres"
+    kind = "spheres"
     threshold = 0.652959892
     excluded = 4 / 3 * math.pi
 
@@ -229,4 +229,4 @@ class Spheres(Film):
         return 3
 
 
-FILMS: dict[str, type[Film]] = {kind.shape: kind for kind in (Sticks, Discs, Spheres)}
+FILMS: dict[str, type[Film]] = {each.kind: each for each in (Sticks, Discs, Spheres)}

@@ -29,7 +29,7 @@ class OwnFunction(Named):
     # A model that was read from a file has none.
     function: Callable[..., Any] | None = field(default=None, compare=False, repr=False)
 
-    shape = "function"
+    kind = "function"
     outcomes = AT_BARS
     sampler = "function"
 
@@ -62,7 +62,7 @@ class OwnFunction(Named):
         }
 
     def key_words(self, size: int, condition: str) -> tuple[object, ...]:
-        return self.shape, size, *(f"{name}={spelled(x)}" for name, x in self.values)
+        return self.kind, size, *(f"{name}={spelled(x)}" for name, x in self.values)
 
     def option(self, parameter: Parameter, values: str) -> str:
         return f"--set {parameter.name}={values}"

@@ -56,7 +56,7 @@ class Named(Ensemble):
 class Tabulated(Named):
     """One whose averages or samples a user has brought in a table. It cannot be swept."""
 
-    shape = "table"
+    kind = "table"
     outcomes = Outcomes()
 
     def __str__(self) -> str:

@@ -76,7 +76,7 @@ class OnLattice(InKernels):
     def key_words(self, size: int, condition: str) -> tuple[object, ...]:
         """Disorder is left out, so that it leaves connectivity as it is."""
         first = self.lattice, *self.thresholds, self.corner_bonds, condition, size
-        return *first, self.shape, self.dilution, self.height(size)
+        return *first, self.kind, self.dilution, self.height(size)
 
     @property
     def parameters(self) -> Sequence[Parameter]:
@@ -111,10 +111,14 @@ class OnLattice(InKernels):
         return self.dilution == "site"
 
     @property
+    def share_beyond_threshold(self) -> float:
+        critical = threshold(self.lattice, self.dilution)
+        return (self.p[0] - critical) / (1 - critical)
+
+    @property
     def surplus(self) -> float:
         if self.of_sites or len(self.p) == 1:
-            critical = threshold(self.lattice, self.dilution)
-            return (self.p[0] - critical) / (1 - critical)
+            return self.share_beyond_threshold
         return sum(self.p) - math.prod(self.p) - 1
 
     @property

@@ -79,7 +79,7 @@ class _Theory(LatticeTheory["Rectangle"]):
 class Rectangle(OnLattice):
     aspect: float = 1.0  # L / H
 
-    shape = "rectangle"
+    kind = "rectangle"
     outcomes = AT_BARS
     sampler = "plane"
     is_dissected = True
@@ -113,7 +113,7 @@ class Rectangle(OnLattice):
         return LATTICES["square"].vectors
 
     def _plain_name(self) -> str:
-        parts = [self.shape]
+        parts = [self.kind]
         if self.aspect != 1:
             parts.append(f"aspect={self.aspect:.9g}")
         if not self.at_threshold:

@@ -66,7 +66,7 @@ class _Theory(LatticeTheory["Torus"]):
 
 @dataclass(frozen=True)
 class Torus(OnLattice):
-    shape = "torus"
+    kind = "torus"
     outcomes = WINDINGS
     sampler = "torus"
 
@@ -96,7 +96,7 @@ class Torus(OnLattice):
         return network
 
     def _plain_name(self) -> str:
-        return " ".join([self.shape, self.lattice, *self._dilution_words()])
+        return " ".join([self.kind, self.lattice, *self._dilution_words()])
 
 
 def on_lattice(lattice: str, p: float | None = None, dilution: str = "bond") -> Torus:

@@ -97,7 +97,7 @@ class _Theory(LatticeTheory["Triangle"]):
 
 @dataclass(frozen=True)
 class Triangle(OnLattice):
-    shape = "triangle"
+    kind = "triangle"
     outcomes = AT_CORNERS
     sampler = "plane"
     is_dissected = True

@@ -174,7 +174,7 @@ def _check_counts(table: pd.DataFrame, form: Format, outcomes: Outcomes) -> None
         estimated = table["condition"].isin(conditions)
         if "shape" in table:
             estimated &= table["shape"].isin(
-                [each.shape for each in _KINDS if event in each.outcomes.events]
+                [each.kind for each in _KINDS if event in each.outcomes.events]
             )
         good = np.where(estimated, (table[n] >= 0) & (table[n] <= samples), table[n].isna())
         require(table, good, f"{n} is {{{n}}} for {{samples}} samples with condition {{condition}}")

@@ -48,6 +48,6 @@ FORMAT_1 = Format(
     _describe,
     _model_of,
     can_describe=lambda model: (
-        model.shape == "triangle" and not model.of_sites and model.disorder.kind != "binary"
+        model.kind == "triangle" and not model.of_sites and model.disorder.kind != "binary"
     ),
 )

@@ -24,7 +24,7 @@ _SHAPES = ("triangle", "rectangle")
 def _describe(model: OnLattice) -> dict[str, Any]:
     aspect = model.aspect if isinstance(model, rectangle.Rectangle) else None
     return {
-        "shape": model.shape,
+        "shape": model.kind,
         "dilution": model.dilution,
         "aspect": aspect,
     } | FORMAT_1.describe(model)
@@ -52,7 +52,7 @@ FORMAT_2 = Format(
     {"shape": _SHAPES, "dilution": DILUTIONS, "aspect": float, **FORMAT_1.model_columns},
     _describe,
     _model_of,
-    can_describe=lambda model: model.shape in _SHAPES,
+    can_describe=lambda model: model.kind in _SHAPES,
     sizes=("L", "H"),
     defaults={"shape": "triangle", "dilution": "bond"},
 )

@@ -17,7 +17,7 @@ from gpu_perc.table.formats import Format
 
 
 def _describe(model: torus.Torus) -> dict[str, Any]:
-    words = {"shape": model.shape, "lattice": model.lattice, "dilution": model.dilution}
+    words = {"shape": model.kind, "lattice": model.lattice, "dilution": model.dilution}
     return words | {"p": model.p[0], "disorder": str(model.disorder)}
 
 
@@ -30,7 +30,7 @@ FORMAT_3 = Format(
     3,
     (WINDINGS,),
     {
-        "shape": (torus.Torus.shape,),
+        "shape": (torus.Torus.kind,),
         "lattice": tuple(LATTICES),
         "dilution": DILUTIONS,
         "p": float,
@@ -38,6 +38,6 @@ FORMAT_3 = Format(
     },
     _describe,
     _model_of,
-    can_describe=lambda model: model.shape == torus.Torus.shape,
+    can_describe=lambda model: model.kind == torus.Torus.kind,
     components=("", *torus.COMPONENTS[:3]),
 )

@@ -42,7 +42,7 @@ def _setting(name: str, text: str) -> Setting:
 
 def _describe(model: Ensemble) -> dict[str, Any]:
     return {
-        "shape": model.shape,
+        "shape": model.kind,
         "definition": encoded(model.definition),
         "parameters": encoded({name: spelled(x) for name, x in model.settings.items()}),
     }
@@ -51,19 +51,19 @@ def _describe(model: Ensemble) -> dict[str, Any]:
 def _model_of(row: Mapping[Any, Any]) -> Ensemble:
     definition = decoded(row["definition"])
     settings = {name: _setting(name, text) for name, text in decoded(row["parameters"]).items()}
-    if row["shape"] == OwnFunction.shape:
+    if row["shape"] == OwnFunction.kind:
         return OwnFunction.described(definition, settings)
     return FILMS[row["shape"]].of(settings, Disorder.parse(definition.get("disorder")))
 
 
-_SHAPES = (*FILMS, OwnFunction.shape)
+_SHAPES = (*FILMS, OwnFunction.kind)
 FORMAT_4 = Format(
     4,
     (AT_BARS,),
     {"shape": _SHAPES, "definition": (), "parameters": ()},
     _describe,
     _model_of,
-    can_describe=lambda model: model.shape in _SHAPES,
+    can_describe=lambda model: model.kind in _SHAPES,
     verbatim=("definition", "parameters"),
     elsewhere=dict.fromkeys(("lattice", "dilution", "corner_bonds", "disorder"), NOTHING),
 )

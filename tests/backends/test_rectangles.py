@@ -55,7 +55,7 @@ def test_samples_are_those_that_the_format_specifies(backend, height, options, r
 @functools.cache
 def solved(samples):
     networks = draw(samples, 0, 8, Stop()).networks()
-    if samples.model.shape == "triangle":
+    if samples.model.kind == "triangle":
         return np.array(list(map(oracle.kirchhoff, networks)))
     bonds = ((g[0], g[1, 1:, :-1]) for g in networks)
     return np.array([[oracle.between_bars(*each)] for each in bonds])
