@@ -6,8 +6,8 @@ from typing import Any, TypeAlias
 
 from gpu_perc.model.stream import Stream
 from gpu_perc.networks.base import BaseNetwork
+from gpu_perc.networks.box import ENTRIES
 from gpu_perc.networks.stack import Stack
-from gpu_perc.networks.torus import ENTRIES
 
 # The names of a sample's results in the order of the kernels, and how many entries each has.
 Layout: TypeAlias = dict[str, int]

@@ -17,7 +17,7 @@ from gpu_perc.networks.limits import MAX_SITES
 from gpu_perc.options.parsing import choice
 
 if TYPE_CHECKING:
-    from gpu_perc.networks.torus import TorusNetwork
+    from gpu_perc.networks.box import TorusNetwork
 
 MAX_DECADES, MAX_CONTRAST = 30, 1e20  # of the disorder: see `TorusNetwork.widest_range`
 COMPONENTS = ("xx", "yy", "xy", "zz", "xz", "yz")
@@ -79,7 +79,7 @@ class Torus(OnLattice):
         return "", *COMPONENTS[: self.dimension * (self.dimension + 1) // 2]
 
     def network(self, size: int) -> "TorusNetwork":
-        from gpu_perc.networks.torus import TorusNetwork  # late, since it brings in NumPy
+        from gpu_perc.networks.box import TorusNetwork  # late, since it brings in NumPy
 
         network = TorusNetwork(LATTICES[self.lattice], (size,) * self.dimension)
         if network.sites > MAX_SITES:

@@ -12,8 +12,8 @@ import numpy as np
 
 from gpu_perc.arrays import Floats, Ints, module_of
 from gpu_perc.networks.base import BaseNetwork
+from gpu_perc.networks.box import TorusNetwork
 from gpu_perc.networks.lattices import LATTICES, Lattice
-from gpu_perc.networks.torus import TorusNetwork
 
 # By dimension, a little below the share at which a smooth image or volume begins to conduct.
 _SMOOTH_THRESHOLD = {2: 0.47, 3: 0.12}

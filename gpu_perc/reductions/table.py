@@ -10,7 +10,7 @@ from gpu_perc.backends.numpy import eliminations as numpy
 from gpu_perc.backends.numpy import films, multigrid
 from gpu_perc.backends.packing import SLOTS
 from gpu_perc.model.measures import ANATOMY
-from gpu_perc.networks.torus import ENTRIES
+from gpu_perc.networks.box import ENTRIES
 
 _PAIRS = {"conductances": SLOTS}
 _DISSECTED = _PAIRS | {"anatomy": len(ANATOMY)}

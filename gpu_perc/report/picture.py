@@ -16,7 +16,7 @@ from gpu_perc.model.film import Film
 from gpu_perc.model.function import OwnFunction, parse_parameters
 from gpu_perc.model.outcomes import event_named
 from gpu_perc.model.stream import MAX_SEED, Stream
-from gpu_perc.networks.torus import TorusNetwork
+from gpu_perc.networks.box import TorusNetwork
 from gpu_perc.options import OPTIONS, ShowOptions, public
 from gpu_perc.options.parsing import choice, items, whole_number
 from gpu_perc.report import canvas

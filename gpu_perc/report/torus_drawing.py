@@ -6,8 +6,8 @@ from matplotlib.figure import Figure
 from gpu_perc.backends.base import Backend
 from gpu_perc.backends.numpy.bonds import Samples
 from gpu_perc.backends.numpy.torus import drawn_bonds
+from gpu_perc.networks.box import TorusNetwork
 from gpu_perc.networks.stack import Stack
-from gpu_perc.networks.torus import TorusNetwork
 from gpu_perc.reductions import reduce
 from gpu_perc.report import canvas
 from gpu_perc.report.sample_drawing import PROJECTION, coloured_lines, plain_lines

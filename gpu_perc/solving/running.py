@@ -15,10 +15,10 @@ from gpu_perc.backends.cuda import CudaBackend
 from gpu_perc.backends.lots import Results, part_of
 from gpu_perc.errors import InputError, ResultsNotice, TooLarge
 from gpu_perc.machine import LITTLE_MEMORY, free_memory, thread_count, within_memory
+from gpu_perc.networks.box import ENTRIES
 from gpu_perc.networks.limits import LEAST_TOLERANCE, SHORT_CIRCUIT
 from gpu_perc.networks.plane import TriangleNetwork
 from gpu_perc.networks.stack import CACHED_ENTRIES, Stack
-from gpu_perc.networks.torus import ENTRIES
 from gpu_perc.options import SolveOptions
 from gpu_perc.options.parsing import choice, real_number
 from gpu_perc.reductions import CHOICES, choose, close_bounds, leaner_than, reduce

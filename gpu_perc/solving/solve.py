@@ -6,7 +6,7 @@ from typing import Any, Unpack
 from gpu_perc.arrays import as_array, module_of, on_its_device, one_sample
 from gpu_perc.errors import InputError
 from gpu_perc.machine import within_memory
-from gpu_perc.networks.torus import ENTRIES
+from gpu_perc.networks.box import ENTRIES
 from gpu_perc.options import Numbers, SolveOptions, public
 from gpu_perc.solving.contents import Contents
 from gpu_perc.solving.graphs import Wanted, of_graph, of_graphs

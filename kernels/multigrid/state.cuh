@@ -5,7 +5,7 @@
 // a step to one block or to all. A team must be included first: cpu/team.hpp or cuda/team.cuh.
 #pragma once
 
-#include "../networks/torus.cuh"
+#include "../networks/box.cuh"
 
 namespace gp::multigrid {
 

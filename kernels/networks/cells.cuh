@@ -3,7 +3,7 @@
 #pragma once
 
 #include "graph.cuh"
-#include "torus.cuh"
+#include "box.cuh"
 
 namespace gp {
 

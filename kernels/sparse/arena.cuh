@@ -33,7 +33,7 @@ enum Stage : u32 {
   kFollowObjects,
   kTakeStock,
   kValueJunctions,
-  kForgetSites,  // search.cuh is the way in of any graph, and ../torus/periodic.cuh that of a torus
+  kForgetSites,  // search.cuh is the way in of any graph, and ../box/walked.cuh that of a torus
   kDrawCells,
   kMarkFaces,
   kOfferArms,
@@ -61,7 +61,7 @@ enum Stage : u32 {
   kCopyHalf,
   kPassCurrents,  // drives.cuh
   kHoldTerminals,
-  kFold,  // this and the next five are in ../torus/windings.cuh
+  kFold,  // this and the next five are in ../box/windings.cuh
   kWind,
   kFindImbalance,
   kPassImbalance,

@@ -4,7 +4,7 @@
 #include "../anatomy/dissection.cuh"
 #include "../film/scattered.cuh"
 #include "../networks/grid.cuh"
-#include "../torus/periodic.cuh"
+#include "../box/walked.cuh"
 #include "search.cuh"
 
 namespace gp::ways_in {

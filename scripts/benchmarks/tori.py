@@ -18,9 +18,9 @@ from gpu_perc.backends.numpy import draw
 from gpu_perc.backends.numpy.torus import drawn_bonds
 from gpu_perc.model import rectangle, torus
 from gpu_perc.model.stream import Stream
+from gpu_perc.networks.box import TorusNetwork
 from gpu_perc.networks.grid import Grid
 from gpu_perc.networks.stack import Stack
-from gpu_perc.networks.torus import TorusNetwork
 from gpu_perc.reductions import reduce
 from gpu_perc.sampling import tally
 

@@ -14,9 +14,9 @@ import gpu_perc
 from gpu_perc import backends
 from gpu_perc.backends.base import Stop
 from gpu_perc.model.torus import pinson
+from gpu_perc.networks.box import ENTRIES, TorusNetwork
 from gpu_perc.networks.lattices import LATTICES
 from gpu_perc.networks.stack import Stack
-from gpu_perc.networks.torus import ENTRIES, TorusNetwork
 from gpu_perc.reductions import reduce
 from gpu_perc.sampling import connected
 

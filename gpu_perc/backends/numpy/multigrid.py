@@ -14,7 +14,7 @@ from gpu_perc.backends.numpy.eliminations import bonds_of, in_parts
 from gpu_perc.backends.numpy.levels import ROUNDING, Descent, Hierarchy, Level
 from gpu_perc.backends.numpy.star_mesh import clusters_of
 from gpu_perc.backends.numpy.torus import laid_out, note_loops
-from gpu_perc.networks.torus import ENTRIES
+from gpu_perc.networks.box import ENTRIES
 
 _UNPROVEN_ITERATIONS, _MOST_STALLS = 40, 2
 _BLUR = 2.0**-42  # of the bonds themselves, and of a sum of their powers by halves

@@ -17,9 +17,9 @@ from gpu_perc.backends.base import Stop
 from gpu_perc.backends.lots import Results
 from gpu_perc.backends.numpy.bonds import Samples
 from gpu_perc.backends.numpy.star_mesh import Step, clusters_of, eliminate, undo
-from gpu_perc.networks.torus import ENTRIES, TorusNetwork
+from gpu_perc.networks.box import ENTRIES, TorusNetwork
 
-_SETTLED, _MOST_ROUNDS = 2.0**-50, 10  # as in kernels/torus/windings.cuh
+_SETTLED, _MOST_ROUNDS = 2.0**-50, 10  # as in kernels/box/windings.cuh
 
 
 def drawn_bonds(samples: Samples, network: Any) -> Floats:
