@@ -12,6 +12,7 @@ from gpu_perc.errors import (
     WriteError,
 )
 from gpu_perc.model.measures import Measure, declare_measure
+from gpu_perc.networks.lattice import Lattice
 from gpu_perc.sweep import sweep
 
 if TYPE_CHECKING:
@@ -79,6 +80,7 @@ __all__ = [
     "GpuPercError",
     "Image",
     "InputError",
+    "Lattice",
     "Measure",
     "Network",
     "Observer",

@@ -13,7 +13,7 @@ struct Lot {
   // A row has a sample's `results`, then two numbers for each of its `pairs`, and then its fields.
   // Those are the potentials under each drive, and then the currents under each.
   double* out;
-  const void* tables;  // the network's Torus, its Graphs or its Film
+  const void* tables;  // the network's Box, its Graphs or its Film
   u64 width;           // of a row
   u64 pairs;           // of terminals, if the reduction gives their conductances and their mesh
   u64 potentials, currents;  // under one drive

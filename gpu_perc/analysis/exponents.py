@@ -20,6 +20,7 @@ from gpu_perc.analysis.fitting.outcome import Exponent, exponent_rows
 from gpu_perc.analysis.scans.results import beside_a_threshold, results_of, scans_of
 from gpu_perc.model.ensemble import Ensemble
 from gpu_perc.model.measures import P, name_and_event
+from gpu_perc.model.outcomes import SHORT
 from gpu_perc.model.theory import UNKNOWN
 from gpu_perc.options import FitChoices, public
 
@@ -80,11 +81,9 @@ def exponents(study: Study, options: FitOptions) -> list[Exponent]:
             for observable in by_size[0].observables
             if not observable.is_component
         ]
-        found += [limit for each in found if (limit := _limit(each, options))]
+        found += [limit for each in found if (limit := _limit(each, options, study))]
         # The P of a torus has no power law. That of a rectangle keeps its row, with eta = 0.
-        found = [
-            x for x in found if x.model.outcomes.pairs or x.limit_of or not x.traits.is_probability
-        ]
+        found = [x for x in found if x.limit_of or not x.traits.is_probability or _has_eta(x)]
         found += controlled_exponents(study, options)
         for scan in scans_of(study):
             found += results_of(study, scan, options)
@@ -102,7 +101,7 @@ def _exponent(
 ) -> Exponent:
     series, event, name = Series.of(by_size, observable), observable.events[0], observable.name
     run = [at for at in by_size if at.samples[at.names.index(name)]]
-    no_law = _BESIDE if is_beside else model.theory.why_no_exponents
+    no_law = _BESIDE if is_beside else model.theory.why_no_exponent(observable.measure, event)
     is_given = observable.measure.traits.is_given
     if is_given and len({np.sign(at.values[at.names.index(name)]) for at in run} - {0}) > 1:
         no_law = no_law or "It changes its sign, so it follows no power law."
@@ -155,11 +154,18 @@ def _left_out(model: Ensemble, by_size: list[Estimates], observable: Observable)
     return " ".join(remarks)
 
 
-def _limit(probability: Exponent, options: FitOptions) -> Exponent | None:
+def _has_eta(probability: Exponent) -> bool:
+    model = probability.model
+    is_constant = model.theory.is_a_critical_composite or SHORT in model.outcomes.events
+    return bool(model.outcomes.pairs) and not is_constant
+
+
+def _limit(probability: Exponent, options: FitOptions, study: Study) -> Exponent | None:
     """What P tends to, where that is a number between 0 and 1."""
     model, event = probability.model, name_and_event(probability.name)[1]
     if (
         not probability.traits.is_probability
+        or not any(at.samples[at.names.index(probability.name)] for at in study.models[model])
         or (expected := model.theory.limit_of_p(event)) is None
     ):
         return None

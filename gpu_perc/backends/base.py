@@ -130,6 +130,7 @@ class Route:
     of_pairs: tuple[str, ...] = ()  # further results, with an entry for each pair of terminals
     fields: bool = False  # whether it can give them
     doubles: bool = True  # whether a stack's values have to be doubles
+    roles: bool = False  # whether its kernels need those of a box's sites
     tallies: bool = False  # whether the kernels can add up a stream's samples in the same pass
     suits: Callable[[Any], bool] = lambda network: True
 

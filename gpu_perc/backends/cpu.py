@@ -79,7 +79,11 @@ class CpuBackend(Backend):
         return self._between(f"tally_{plan.route.kernel}", stream, edges, _method(plan), stop)[0]
 
     def run(self, plan: Plan, lot: Lot, out: Results, stop: Stop, threads: int = 1) -> None:
-        packed = Packed(lot, np.asarray, plan.route.doubles).with_tables({}).to_run(plan, out)
+        packed = (
+            Packed(lot, np.asarray, plan.route.doubles)
+            .with_tables({}, plan.route)
+            .to_run(plan, out)
+        )
         kernel = functools.partial(getattr(self._kernels, plan.route.kernel), packed.bytes)
         if plan.memory < LITTLE_MEMORY // 16:  # to look up what is free takes longer than such work
             with contextlib.suppress(Outgrown):

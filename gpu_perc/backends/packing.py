@@ -1,6 +1,5 @@
 """The memory layouts shared with the compiled kernels: see their structures of the same names."""
 
-import math
 from collections.abc import Callable, MutableMapping, Sequence
 from functools import lru_cache
 from itertools import pairwise
@@ -10,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpu_perc.arrays import Indices, Words, as_doubles, is_on_a_card
-from gpu_perc.backends.base import INDEX_BLOCK, Plan
+from gpu_perc.backends.base import INDEX_BLOCK, Plan, Route
+from gpu_perc.backends.boxes import pack_box
 from gpu_perc.backends.lots import Drawn, Lot, Results
 from gpu_perc.model.disorder import KINDS
 from gpu_perc.model.film import Film
@@ -19,7 +19,7 @@ from gpu_perc.model.on_lattice import OnLattice
 from gpu_perc.model.stream import Stream
 from gpu_perc.model.tally import Tally, attempts_of, count_of
 from gpu_perc.networks.graph import Tables
-from gpu_perc.networks.lattices import Lattice
+from gpu_perc.networks.plane import PlaneNetwork
 from gpu_perc.networks.stack import Stack
 
 Kept: TypeAlias = MutableMapping[Any, list[Any]]
@@ -41,17 +41,6 @@ STREAM = np.dtype(
     ]
 )
 GRAPH = np.dtype([("tables", "u8", len(Tables._fields)), ("counts", "u4", 6)])
-_ARM = [("offset", "i4"), ("bytes", "u1", 4), ("bond", "u2"), ("starts", "u2")]
-TORUS = np.dtype(
-    [
-        ("counts", "u4", 4),
-        ("extent", "u4", 3),
-        ("stride", "u4", 3),
-        ("degree", "u4", 4),
-        ("arms", _ARM, (4, 8)),
-        ("starts", "u1", 8),
-    ]
-)
 FILM = np.dtype([("reals", "f8", 3), ("counts", "u4", 6)])
 _LOT_WORDS = (
     "type",
@@ -82,7 +71,6 @@ LOT = np.dtype(
     align=True,
 )
 _TYPES = {np.dtype(name): max(0, k - 1) for k, name in enumerate(("?", "u1", "u2", "f4", "f8"))}
-_ALWAYS = 1 << 7
 SLOTS = 3  # the kernels have room for so many terminals, and so many pairs
 FOUND_WORDS = 5  # low, links, and three attempts
 LIMBS = 66
@@ -115,7 +103,7 @@ class Packed:
         for name, value in fields.items():
             self._record[name] = value
 
-    def with_tables(self, kept: Kept) -> "Packed":
+    def with_tables(self, kept: Kept, route: Route) -> "Packed":
         """`kept` has those of the graphs that have been placed before, and gets a new one's."""
         network: Any = self._lot.network
         if network.kind == "graph":
@@ -124,8 +112,9 @@ class Packed:
                 kept[network] = [self._place(_pack_graphs(network, tables)), *tables]
             self._arrays += kept[network]
             self._set(tables=_address_of(kept[network][0]))
-        elif network.kind in ("torus", "cell", "image", "volume"):
-            self._set(tables=self.address(_pack_block(self._lot)))
+        elif network.kind in ("torus", "box", "cell", "image", "volume"):
+            model: Any = self._lot.stream.model if isinstance(self._lot, Drawn) else None
+            self._set(tables=self.address(pack_box(network, model, route.roles)))
         elif network.kind == "film":
             lot: Any = self._lot
             self._set(tables=self.address(_pack_film(lot.stream.model, network.side)))
@@ -179,31 +168,6 @@ def _pack_graphs(network: Any, tables: list[Any]) -> NDArray[np.uint8]:
     return np.array(records, GRAPH).view(np.uint8)
 
 
-def _pack_block(lot: Any) -> NDArray[np.uint8]:
-    of_sites = isinstance(lot, Drawn) and lot.stream.in_kernels.of_sites
-    return _pack_torus(lot.network.lattice, lot.network.extents, of_sites)
-
-
-@lru_cache(maxsize=256)
-def _pack_torus(lattice: Lattice, sides: tuple[int, ...], of_sites: bool) -> NDArray[np.uint8]:
-    packed = np.zeros(1, TORUS)
-    packed["counts"] = lattice.dimension, math.prod(sides), len(lattice.sites), len(lattice.bonds)
-    packed["extent"] = extents = (*sides, 1)[:3]
-    packed["stride"] = strides = [math.prod(extents[axis + 1 :]) for axis in range(3)]
-    degree, arms = packed["degree"][0], packed["arms"][0]
-    for number, (start, end, step) in enumerate(lattice.bonds):
-        sites, slots = (start, end), (degree[start], degree[end] + (start == end))
-        packed["starts"][0, number] = 8 * start + slots[0]
-        bits = (1 << start, 1 << end) if of_sites else (1 << number, _ALWAYS)
-        for own, other, sign in ((0, 1, 1), (1, 0, -1)):
-            offset = sign * sum(each * stride for each, stride in zip(step, strides, strict=False))
-            faces = sum(1 << 2 * axis + (sign * x > 0) for axis, x in enumerate(step) if x)
-            described = faces, bits[own], sites[other], slots[other]
-            arms[sites[own], slots[own]] = offset, described, number, sign > 0
-            degree[sites[own]] += 1
-    return packed.view(np.uint8)
-
-
 @lru_cache(maxsize=256)
 def pack(stream: Stream) -> NDArray[np.void]:
     """The `Stream` struct, as an array of one element."""
@@ -213,17 +177,16 @@ def pack(stream: Stream) -> NDArray[np.void]:
         stream.rng == "threefry",
         KINDS.index(model.disorder.kind),
     )
-    packed["parameter"] = (*model.disorder.parameters, 0.0, 0.0, 0.0)[:3]
+    packed["parameter"] = (*model.disorder.drawn, 0.0, 0.0, 0.0)[:3]
     packed["pairs"] = sum(1 << model.outcomes.pairs.index(pair) for pair in stream.pairs)
-    if isinstance(model, OnLattice):
+    if isinstance(model, OnLattice) and isinstance(stream.network, PlaneNetwork):
         last, no_cell = stream.size - 1, 0xFFFFFFFF
         packed["threshold"] = thresholds = (*stream.thresholds, 0, 0)[:3]
         packed["forced"] = (last << 16, last) if model.corner_bonds == "conducting" else no_cell
         packed["condition"] = sum(1 << corner for corner in stream.conditioned_corners)
         packed["sites"], packed["region"] = model.of_sites, stream.region
         packed["directions"] = 3 if thresholds[2] else 2
-        if stream.network.terminals:
-            packed["size"], packed["height"] = stream.plane.outline
+        packed["size"], packed["height"] = stream.plane.outline
     return packed
 
 

@@ -2,6 +2,7 @@
 
 import ast
 import contextlib
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,14 +11,23 @@ from typing import Any, cast
 
 from gpu_perc.errors import InputError
 from gpu_perc.model import rectangle, torus, triangle
+from gpu_perc.model.cut import Cut
 from gpu_perc.model.disorder import Disorder
 from gpu_perc.model.ensemble import Ensemble
 from gpu_perc.model.film import FILMS
 from gpu_perc.model.function import of_a_function
-from gpu_perc.model.on_lattice import OnLattice
-from gpu_perc.networks.lattices import LATTICES
+from gpu_perc.model.on_cells import ON_SITES, OnCells
+from gpu_perc.networks.lattice import Lattice
+from gpu_perc.networks.lattices import LATTICES, OWN_NAME, lattice_named
 from gpu_perc.options.declaring import LeftOut
-from gpu_perc.options.parsing import choice, items, real_number, real_numbers, three_numbers
+from gpu_perc.options.parsing import (
+    MAX_RANGE,
+    choice,
+    items,
+    real_number,
+    real_numbers,
+    three_numbers,
+)
 
 SHAPE_KINDS: tuple[type[Ensemble], ...] = (
     triangle.Triangle,
@@ -34,20 +44,22 @@ _OF_FUNCTIONS = {
     "same_function": "--same-function",
 }
 _WITHOUT_MEANING = {
-    "--shape triangle": {"--aspect": "a triangle has --angles. Add --shape rectangle"},
+    "--shape triangle": {
+        "--aspect": "a triangle has --angles. Add --shape rectangle",
+        "--disorder-on site": "its values are the bonds'. Add --shape rectangle or --shape torus",
+    },
     "--shape rectangle": {
         "--angles": "its corners are right angles. Use --aspect",
         "--free-corner-bonds": "it has bars, and no bond is forced. Leave the option out",
         "--condition": "it redraws the corners of a triangle, and bars have none. Leave it out",
     },
     "--shape torus": {
-        "--aspect": "it has L cells along each lattice vector. Leave the option out",
         "--angles": "it has no corners. Use --lattice",
-        "--probabilities": "its bonds share one probability. Use --p",
         "--free-corner-bonds": "it has no corners. Leave the option out",
         "--condition": "it has no corners to redraw. Leave the option out",
         "--measure": "those measures lie between two terminals, and it has none. Leave it out",
     },
+    "--dilution bond": {"--disorder-on site": "it has no random sites. Add --dilution site"},
     "--dilution site": {
         "--angles": "angles come from bonds whose probabilities differ by direction. Use --lattice",
         "--probabilities": "a site has no direction. Use --p",
@@ -62,6 +74,34 @@ def _ratio(aspect: object) -> float:
     return parts[0] / parts[1] if parts[1:] and parts[1] else parts[0] * (len(parts) == 1)
 
 
+def _ratios(aspect: object) -> list[float]:
+    """Each item is one, or a range start:stop:step."""
+    return [
+        ratio
+        for item in items(aspect, "--aspect")
+        for ratio in (
+            real_numbers(item, "--aspect") if str(item).count(":") == 2 else [_ratio(item)]
+        )
+    ]
+
+
+def _each_bonds(probabilities: object) -> list[tuple[float, ...]]:
+    """All combinations, where some of the items are ranges."""
+    each = [
+        real_numbers(item, "--probabilities") for item in items(probabilities, "--probabilities")
+    ]
+    if (count := math.prod(map(len, each))) > MAX_RANGE:
+        raise InputError(f"--probabilities gives {count:,} models. Use at most {MAX_RANGE:,}.")
+    return list(product(*each))
+
+
+def _without_perfect(disorder: object, shape: str) -> list[Disorder]:
+    laws = Disorder.parse_several(disorder)
+    perfect = [f"--disorder {law}" for law in laws if law.has_perfect]
+    _refuse(perfect, f"--shape {shape}", "perfect conductors need --shape rectangle")
+    return laws
+
+
 def _is_given(value: object) -> bool:
     return value is not None and value is not False and not isinstance(value, LeftOut)
 
@@ -71,21 +111,21 @@ def _refuse(options: Sequence[str], setting: str, why: str) -> None:
         raise InputError(f"{options[0]} has no meaning with {setting}: {why}.")
 
 
-def _films(shape: str, given: dict[str, object], disorder: object) -> list[Ensemble]:
+def _films(shape: str, given: dict[str, object], laws: list[Disorder]) -> list[Ensemble]:
     kind = FILMS[shape]
     unwanted = given.keys() - {each.name for each in kind.own_parameters}
     _refuse([f"--{name}" for name in sorted(unwanted)], f"--shape {shape}", "it is for sticks")
     lists = [real_numbers(value, f"--{name}") for name, value in given.items()]
     models = (
         kind.of(dict(zip(given, values, strict=True)), law)
-        for law in Disorder.parse_several(disorder)
+        for law in laws
         for values in product(*lists)
     )
     return list(dict.fromkeys(models))
 
 
 def models_from_options(
-    lattice: str | None = None,
+    lattice: object = None,
     p: object = None,
     free_corner_bonds: bool = False,
     angles: object = None,
@@ -102,17 +142,21 @@ def models_from_options(
     """One model for each value of each option. Those that have no say in it are ignored."""
     options = {"--angles": angles, "--probabilities": probabilities, "--lattice": lattice, "--p": p}
     given = [name for name, value in options.items() if value is not None]
-    if len(given) > 1 and given[0] != "--lattice":
+    is_triangle = str(shape).strip().lower() in ("none", "triangle")
+    rivals = [name for name in given if is_triangle or name != "--lattice"]
+    if len(rivals) > 1 and rivals[0] != "--lattice":
         raise InputError(
-            f"{given[0]} sets all bond probabilities, so it cannot go with {given[1]}. "
+            f"{rivals[0]} sets all bond probabilities, so it cannot go with {rivals[1]}. "
             "Leave one of them out."
         )
+    on = choice(others.get("disorder_on") or "bond", "--disorder-on", DILUTIONS)
     of_a_lattice = [
         *given,
         *(["--aspect"] if aspect is not None else []),
         *(["--free-corner-bonds"] if free_corner_bonds else []),
         *(["--condition"] if str(condition).lower() != "none" else []),
         *(["--dilution"] if _is_given(dilution) else []),
+        *(["--disorder-on site"] if on == "site" else []),
     ]
     of_a_film = {name: x for name in _OF_FILMS if (x := others.get(name)) is not None}
     if draw is not None:
@@ -126,10 +170,10 @@ def models_from_options(
     _refuse(
         unwanted, "a built-in model", "it is for your own function. Add --draw, or leave it out"
     )
-    kind = "triangle" if shape is None else choice(shape, "--shape", SHAPES)
+    shape = "triangle" if shape is None else choice(shape, "--shape", SHAPES)
     if shape in FILMS:
         _refuse(of_a_lattice, f"--shape {shape}", "it is for lattices. Use --density")
-        return _films(shape, of_a_film, disorder)
+        return _films(shape, of_a_film, _without_perfect(disorder, shape))
     unwanted = [f"--{name}" for name in of_a_film]
     _refuse(unwanted, f"--shape {shape}", "it is for films. Use --shape sticks, discs or spheres")
     kind = "bond" if dilution is None else choice(dilution, "--dilution", DILUTIONS)
@@ -137,31 +181,43 @@ def models_from_options(
     for setting in (f"--shape {shape}", f"--dilution {kind}"):
         for option, why in _WITHOUT_MEANING.get(setting, {}).items():
             _refuse([option] if option in chosen else [], setting, why)
-    values = [None] if p is None else real_numbers(p, "--p")
-    models: list[OnLattice]
-    if shape == "torus":
-        name = "square" if lattice is None else lattice
-        models = [torus.on_lattice(name, value, kind) for value in values]
-    elif shape == "rectangle":
-        if lattice is not None and choice(lattice, "lattice", tuple(LATTICES)) != "square":
-            raise InputError("a rectangle lies on the square lattice. Leave out --lattice.")
-        models = [
-            rectangle.with_aspect(ratio, value, kind)
-            if probabilities is None
-            else rectangle.with_probabilities(ratio, real_numbers(probabilities, "--probabilities"))
-            for ratio in ([1] if aspect is None else map(_ratio, items(aspect, "--aspect")))
-            for value in values
-        ]
-    elif angles is not None:
+    values: list[Any] = [None] if p is None else list(real_numbers(p, "--p"))
+    if probabilities is not None:
+        values = _each_bonds(probabilities)
+    if shape != "triangle":
+        cell = lattice_named("square" if lattice is None else lattice)
+        ratios = [1.0] if aspect is None else _ratios(aspect)
+        every = product(Disorder.parse_several(disorder), ratios, values)
+        return list(dict.fromkeys(_in_a_box(shape, cell, kind, on, *each) for each in every))
+    if angles is not None:
         models = [triangle.with_angles(three_numbers(angles, "--angles", "80,60,40"))]
     elif probabilities is not None:
-        three = three_numbers(probabilities, "--probabilities", "0.2,0.3,0.5")
-        models = [triangle.with_probabilities(three)]
+        threes = (three_numbers(each, "--probabilities", "0.2,0.3,0.5") for each in values)
+        models = list(map(triangle.with_probabilities, threes))
     else:
         name = "triangular" if lattice is None else lattice
         models = [triangle.on_lattice(name, value, free_corner_bonds, kind) for value in values]
-    laws = Disorder.parse_several(disorder)
+    laws = _without_perfect(disorder, shape)
     return list(dict.fromkeys(replace(model, disorder=law) for law in laws for model in models))
+
+
+def _in_a_box(
+    shape: str, cell: Lattice, dilution: str, on: str, law: Disorder, aspect: float, p: Any
+) -> Ensemble:
+    """The square lattice has a rectangle of its own, with faster reductions and more measures."""
+    if shape == "torus":
+        return torus.Torus.of(cell, p, dilution, aspect, law, on)
+    if cell != LATTICES["square"] or law.has_perfect or (on == "site" and law != Disorder()):
+        return Cut.of(cell, p, dilution, aspect, law, on)
+    if isinstance(p, tuple):
+        return replace(rectangle.with_probabilities(aspect, p), disorder=law)
+    return replace(rectangle.with_aspect(aspect, p, dilution), disorder=law)
+
+
+def options_of(model: Ensemble) -> dict[str, Any]:
+    """As `options_from_name`, with the cell of a user's own lattice."""
+    own = {"lattice": model.own} if isinstance(model, OnCells) and model.own else {}
+    return options_from_name(str(model)) | own
 
 
 def options_from_name(name: str) -> dict[str, Any]:
@@ -181,8 +237,12 @@ def options_from_name(name: str) -> dict[str, Any]:
             options[option] = value
         elif word in (*SHAPES, *DILUTIONS):
             options["shape" if word in SHAPES else "dilution"] = word
+        elif word == ON_SITES:
+            options["disorder_on"] = "site"
         elif word == "free-corner-bonds":
             options["free_corner_bonds"] = True
         else:
-            options["lattice" if word in LATTICES else "disorder"] = word
+            options["lattice" if word in LATTICES or OWN_NAME.fullmatch(word) else "disorder"] = (
+                word
+            )
     return options

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import product
 
 from gpu_perc.errors import InputError
-from gpu_perc.networks.limits import MAX_DECADES
+from gpu_perc.networks.limits import MAX_DECADES, PERFECT
 from gpu_perc.options.parsing import choice, items, real_number, real_numbers
 
 KINDS = ("unit", "uniform", "lognormal", "powerlaw", "binary")
@@ -23,11 +23,19 @@ _FORMS = {
     "uniform": "uniform:LOW:HIGH with 0 <= LOW < HIGH",
     "lognormal": "lognormal:SIGMA with SIGMA > 0",
     "powerlaw": "powerlaw:ALPHA with ALPHA < 1 (density g**-ALPHA on 0 < g < 1)",
-    "binary": "binary:G1:G2[:SHARE] with both values above 0 (an insulator is --p), "
-    "and the share of G1 between 0 and 1",
+    "binary": "binary:G1:G2[:SHARE] with both values above 0 (an insulator is --p), of which one "
+    "may be inf, and the share of G1 between 0 and 1",
 }
 # A uniform deviate is (word + 1/2) / 2**32, which bounds every distribution.
 _LEAST_DEVIATE = 2.0**-33
+
+
+def _is_inf(text: str) -> bool:
+    return text.strip().lower() in ("inf", "infinity")
+
+
+def _number(text: str, kind: str) -> float:
+    return math.inf if kind == "binary" and _is_inf(text) else real_number(text, "--disorder")
 
 
 @dataclass(frozen=True)
@@ -46,7 +54,7 @@ class Disorder:
             return cls()
         name, *rest = re.split(r"[:,]", str(text))
         kind = choice(re.sub(r"[-_ ]", "", name), "--disorder distribution", KINDS)
-        given = tuple(float(f"{real_number(x, '--disorder'):.12g}") + 0.0 for x in rest)
+        given = tuple(float(f"{_number(x, kind):.12g}") + 0.0 for x in rest)
         if kind == "binary" and len(given) == 2:
             given += (0.5,)
         disorder = cls(kind, given or _DEFAULTS[kind])
@@ -77,7 +85,7 @@ class Disorder:
             name, *lists = str(given).split(":")
             if not any("," in each for each in lists):
                 raise
-        values = product(*(real_numbers(each, "--disorder") for each in lists))
+        values = product(*([x] if _is_inf(x) else real_numbers(x, "--disorder") for x in lists))
         return [cls.parse(":".join([name, *map(str, each)])) for each in values]
 
     def _well_formed(self) -> bool:
@@ -89,12 +97,12 @@ class Disorder:
             case "powerlaw", (alpha,):
                 return alpha < 1
             case "binary", (first, second, share):
-                return min(first, second) > 0 and 0 <= share <= 1
+                return 0 < min(first, second) < math.inf and 0 <= share <= 1
         return self == Disorder()
 
     @property
     def log_range(self) -> tuple[float, float]:
-        """The least and the greatest log10 g that can be drawn."""
+        """The least and the greatest log10 g that can be drawn, apart from perfect conductors."""
         match self.kind, self.parameters:
             case "uniform", (low, high):
                 least = max(low + (high - low) * _LEAST_DEVIATE, 5e-324)
@@ -105,8 +113,18 @@ class Disorder:
             case "powerlaw", (alpha,):
                 return math.log10(_LEAST_DEVIATE) / (1 - alpha), 0.0
             case "binary", (first, second, _):
-                return math.log10(min(first, second)), math.log10(max(first, second))
+                finite = [math.log10(x) for x in (first, second) if x < math.inf]
+                return min(finite), max(finite)
         return 0.0, 0.0
+
+    @property
+    def has_perfect(self) -> bool:
+        return math.inf in self.parameters
+
+    @property
+    def drawn(self) -> tuple[float, ...]:
+        """Its parameters, as the reductions take them."""
+        return tuple(PERFECT if x == math.inf else x for x in self.parameters)
 
     @property
     def decades(self) -> float:
@@ -149,6 +167,12 @@ class Disorder:
     def contrast(self) -> float:
         """The stronger value of a two-phase composite over the weaker; otherwise 1."""
         return max(self.parameters[:2]) / min(self.parameters[:2]) if self.kind == "binary" else 1.0
+
+    @property
+    def better_share(self) -> float:
+        """That of the stronger value of a composite."""
+        first, second, share = self.parameters
+        return share if first > second else 1 - share
 
     def __str__(self) -> str:
         return ":".join([self.kind, *(f"{x:.12g}" for x in self.parameters)])

@@ -8,16 +8,21 @@ from scipy import optimize, special
 from gpu_perc.arrays import Floats
 from gpu_perc.model.disorder import Disorder
 from gpu_perc.model.on_lattice import OnLattice
-from gpu_perc.networks.lattices import LATTICES, Lattice
+from gpu_perc.networks.entries import determinant
+from gpu_perc.networks.lattice import Lattice
+
+# All their bonds are alike, which the theory takes for granted.
+_REGULAR = "triangular", "square", "honeycomb", "kagome", "cubic", "bcc", "fcc", "diamond"
+
+
+def has_a_medium(model: OnLattice) -> bool:
+    plain = model.disorder_on == "bond" and not model.disorder.has_perfect
+    return model.lattice in _REGULAR and model.has_one_p and plain
 
 
 def full_conductivity(lattice: Lattice) -> float:
-    """With unit bonds of unit length, if the lattice is so regular that no site's potential shifts.
-
-    >>> round(full_conductivity(LATTICES["kagome"]), 6)
-    0.866025
-    """
-    return len(lattice.bonds) / lattice.dimension / abs(float(np.linalg.det(lattice.vectors)))
+    """With unit bonds of unit length, on a regular lattice."""
+    return len(lattice.bonds) / lattice.dimension / abs(determinant(lattice.vectors))
 
 
 def _law(disorder: Disorder) -> tuple[Floats, Floats]:
@@ -42,7 +47,7 @@ def effective_medium(model: OnLattice) -> float:
 
     It is NaN for other sites.
     """
-    lattice, p = LATTICES[model.lattice], model.p[0]
+    lattice, p = model.cell, model.p[0]
     if model.dilution == "site":
         known = model.lattice == "square" and model.disorder.kind == "unit"
         return max(0, 1 - math.pi * (1 - p) * (1 + p) / 2) if known else math.nan
@@ -61,5 +66,5 @@ def effective_medium(model: OnLattice) -> float:
 def wiener_bounds(model: OnLattice) -> tuple[float, float]:
     """The harmonic and the arithmetic mean of random bonds."""
     (values, weights), p = _law(model.disorder), model.p[0]
-    full = full_conductivity(LATTICES[model.lattice])
+    full = full_conductivity(model.cell)
     return full * (p == 1) / float(weights @ (1 / values)), full * p * float(weights @ values)

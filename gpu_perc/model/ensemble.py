@@ -98,7 +98,7 @@ class Ensemble(Released, ABC):
 
     # Its samples.
 
-    outcomes: ClassVar[Outcomes]
+    outcomes: Outcomes
     sampler: ClassVar[str]  # who draws and tallies them: see gpu_perc/sampling/__init__.py
     is_dissected: ClassVar[bool] = False  # whether it has the measures that need a sample's bonds
 
@@ -179,6 +179,11 @@ class InKernels(Ensemble):
     @property
     def law(self) -> Disorder:
         return self.disorder
+
+    @property
+    def log_range(self) -> tuple[float, float]:
+        """The least and the greatest log10 g of a bond."""
+        return self.disorder.log_range
 
     @abstractmethod
     def _plain_name(self) -> str:

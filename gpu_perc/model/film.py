@@ -87,7 +87,7 @@ class Film(InKernels):
     disorder: Disorder = field(default_factory=Disorder)  # of the junctions
 
     outcomes = AT_BARS
-    sampler = "film"
+    sampler = "bars"
     threshold: ClassVar[float]  # of the density, without spread and alignment
     # The area or volume around a centre in which that of another object touches it, on average.
     excluded: ClassVar[float]

@@ -15,6 +15,7 @@ from gpu_perc.model.theory import (
     NU,
     NU_IN,
     PATH_DIMENSION,
+    S_OVER_NU_IN,
     T_OVER_NU_IN,
     UNKNOWN,
 )
@@ -159,6 +160,17 @@ def _conductance_exponent(model: Ensemble, pair: str) -> tuple[float, float]:
     return value - (model.dimension - 2), error
 
 
+def _resistivity_exponent(model: Ensemble, pair: str) -> tuple[float, float]:
+    return S_OVER_NU_IN[model.dimension]
+
+
+def _resistance_exponent(model: Ensemble, pair: str) -> tuple[float, float]:
+    if not model.theory.is_a_critical_composite:
+        return _conductance_exponent(model, pair)
+    value, error = _resistivity_exponent(model, pair)
+    return 2 - model.dimension - value, error
+
+
 def _logarithm(g: Any) -> Any:
     import numpy as np  # late, so that `import gpu_perc` stays light
 
@@ -208,13 +220,15 @@ R = _built_in(
     "R",
     "R",
     "t'",
-    _conductance_exponent,
+    _resistance_exponent,
     grows=True,
     of=lambda g: 1 / g,
     bonds_in_tail=lambda size: 1,
     infinite_with_weak_bonds=True,
     at_corners="resonant",
 )
+# The resistivity of a composite. It follows from R, as sigma does from the conductance.
+RHO = _built_in("rho", r"\rho", r"s/\nu", _resistivity_exponent, bonds_in_tail=lambda size: 1)
 # Its exponent is that of its exponential, the typical conductance.
 LN_G = _built_in("ln_g", r"\ln g", "t'", _conductance_exponent, of=_logarithm, logarithmic=True)
 BACKBONE = _count(

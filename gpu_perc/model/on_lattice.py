@@ -1,15 +1,19 @@
 """What the ensembles on a lattice have in common."""
 
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Generic, Self, TypeVar
 
 from gpu_perc.errors import InputError
+from gpu_perc.model import composite
 from gpu_perc.model.disorder import Disorder
 from gpu_perc.model.ensemble import InKernels
+from gpu_perc.model.measures import Measure
 from gpu_perc.model.parameters import OF_DISORDER, Parameter
 from gpu_perc.model.theory import Theory
+from gpu_perc.networks.lattice import Lattice, known_threshold, rough_threshold
 from gpu_perc.networks.lattices import LATTICES
 
 # A draw resolves a probability to 2**-31, and a spreadsheet keeps about nine decimals.
@@ -22,29 +26,41 @@ def probability(p: float, name: str) -> float:
     return round(p, P_DECIMALS) + 0.0
 
 
-def threshold(lattice: str, dilution: str) -> float:
-    return LATTICES[lattice].threshold(dilution)
-
-
-def on_each_direction(lattice: str, p: float) -> tuple[float, ...]:
-    """For the three bonds that a cell can have. Those that the lattice lacks never conduct."""
-    return tuple(p if k < len(LATTICES[lattice].bonds) else 0.0 for k in range(3))
+def settled_p(cell: Lattice, dilution: str, p: float | None) -> float:
+    """For this --p; by default, and within rounding of it, the threshold."""
+    critical = known_threshold(cell, dilution)
+    if critical and (p is None or abs(p - critical) <= 0.6 * 10**-P_DECIMALS):
+        return critical
+    if p is None:
+        raise InputError(
+            f"the {dilution} threshold of the lattice {cell.name} is not known. Give --p, or scan "
+            f"it, as in --p 0.1:0.9:0.05; or give the cell its {dilution}_threshold."
+        )
+    return probability(p, "--p")
 
 
 def lattice_probabilities(lattice: str, dilution: str, p: float | None) -> tuple[float, ...]:
-    """For this --p; by default, and within rounding of it, for the threshold."""
-    critical = threshold(lattice, dilution)
-    at_threshold = p is None or abs(p - critical) <= 0.6 * 10**-P_DECIMALS
-    return on_each_direction(
-        lattice, critical if p is None or at_threshold else probability(p, "--p")
-    )
+    """For the three bonds that a cell of a plane can have. Those that it lacks never conduct."""
+    return _on_each_direction(lattice, settled_p(LATTICES[lattice], dilution, p))
 
 
-def _with_p(model: Any, p: float) -> Any:
-    return replace(model, p=on_each_direction(model.lattice, p)[: len(model.p)])
+def _on_each_direction(lattice: str, p: float) -> tuple[float, ...]:
+    return tuple(p if k < len(LATTICES[lattice].bonds) else 0.0 for k in range(3))
 
 
-P_OF_ALL = Parameter("p", "$p$", lambda m: m.p[0] if m.at_threshold else None, _with_p)
+P_OF_ALL = Parameter(
+    "p", "$p$", lambda m: m.p[0] if m.has_one_p else None, lambda m, p: m.with_p(p)
+)
+
+
+@functools.cache
+def p_of_one(k: int) -> Parameter:
+    """The probability of bond k, where each has its own."""
+
+    def put(model: Any, p: float) -> Any:
+        return replace(model, p=(*model.p[:k], p, *model.p[k + 1 :]), angles=None)
+
+    return Parameter(f"p{k + 1}", f"$p_{{{k + 1}}}$", lambda m: m.p[k], put)
 
 
 @dataclass(frozen=True)
@@ -80,31 +96,56 @@ class OnLattice(InKernels):
 
     @property
     def parameters(self) -> Sequence[Parameter]:
-        return P_OF_ALL, *OF_DISORDER
+        each = (P_OF_ALL,) if self.has_one_p else map(p_of_one, range(len(self.p)))
+        return *each, *OF_DISORDER
 
     @property
     def control(self) -> Parameter:
         return P_OF_ALL
 
     @property
+    def cell(self) -> Lattice:
+        """A plane whose bonds differ by direction has that of the triangular lattice."""
+        return LATTICES.get(self.lattice, LATTICES["triangular"])
+
+    @property
+    def has_one_p(self) -> bool:
+        return self.lattice in LATTICES
+
+    def with_p(self, p: float) -> Self:
+        return replace(self, p=_on_each_direction(self.lattice, p))
+
+    @property
     def at_threshold(self) -> Self | None:
-        """The critical model that differs only in --p, if one number p describes this one."""
-        if self.lattice not in LATTICES:
-            return None
-        critical: Self = _with_p(self, threshold(self.lattice, self.dilution))
-        return critical
+        """The critical model that differs only in --p, if that is known."""
+        critical = self.has_one_p and known_threshold(self.cell, self.dilution)
+        return self.with_p(critical) if critical else None
 
     @property
     def family(self) -> Self:
-        return self.at_threshold or self
+        return self.at_threshold or (self.with_p(1.0) if self.has_one_p else self)
 
     @property
     def dimension(self) -> int:
-        return LATTICES[self.lattice].dimension if self.lattice in LATTICES else 2
+        return self.cell.dimension
 
     @property
     def is_certain(self) -> bool:
         return all(p in (0, 1) for p in self.p)
+
+    @property
+    def disorder_on(self) -> str:
+        """Whose values the law of disorder gives."""
+        return "bond"
+
+    @property
+    def critical_share(self) -> float | None:
+        """That of a composite's better conductor at which this begins to percolate, if known."""
+        is_plain = self.has_one_p and self.disorder.contrast > 1
+        if not is_plain or (self.dilution != self.disorder_on and self.p[0] < 1):
+            return None
+        critical = known_threshold(self.cell, self.disorder_on)
+        return critical / self.p[0] if critical and critical < self.p[0] else None
 
     @property
     def of_sites(self) -> bool:
@@ -112,19 +153,19 @@ class OnLattice(InKernels):
 
     @property
     def share_beyond_threshold(self) -> float:
-        critical = threshold(self.lattice, self.dilution)
+        critical = rough_threshold(self.cell, self.dilution)
         return (self.p[0] - critical) / (1 - critical)
 
     @property
     def surplus(self) -> float:
-        if self.of_sites or len(self.p) == 1:
+        if self.of_sites:
             return self.share_beyond_threshold
         return sum(self.p) - math.prod(self.p) - 1
 
     @property
     def axes(self) -> tuple[tuple[float, ...], ...]:
         """Where a step along each lattice vector leads, in a picture of the true shape."""
-        return LATTICES[self.lattice].vectors
+        return self.cell.vectors
 
     def region(self, size: int) -> int:
         """The side of the region at a terminal that --condition redraws."""
@@ -163,13 +204,29 @@ class LatticeTheory(Theory, Generic[Kind]):
         return True
 
     @property
+    def critical_share(self) -> float | None:
+        return self.model.critical_share
+
+    @property
     def why_no_exponents(self) -> str:
         if self.critical or not (critical := self.at_threshold):
             return ""
+        if self.critical_share:
+            return composite.why_no_exponents(self.model.disorder, self.critical_share)
         return (
             f"Off threshold there is no power law, and the threshold is p_c = {critical.p[0]:.9g}. "
             "Leave out --p for the exponents, or give it a range around p_c for nu."
         )
+
+    @property
+    def is_a_critical_composite(self) -> bool:
+        share = self.critical_share
+        return bool(share and composite.is_critical(self.model.disorder, share))
+
+    def why_no_exponent(self, measure: Measure, event: str) -> str:
+        if not self.is_a_critical_composite:
+            return self.why_no_exponents
+        return composite.why_no_exponent(measure, event)
 
     def exact_eta(self, event: str) -> float | None:
         return 0.0 if self.critical else None

@@ -1,6 +1,6 @@
 """What can happen in a sample. Ensembles with the same outcomes have the same columns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from gpu_perc.options.parsing import choice
@@ -15,7 +15,7 @@ class Outcomes:
     events: tuple[str, ...] = ()  # the pairs, and then any others
     conditions: tuple[str, ...] = ()  # the events whose terminals can be conditioned
     conducts: str = ""  # the event without which sigma is 0, if there is a sigma
-    nested: tuple[str, ...] = ()  # without terminals, the events so that each implies the next
+    nested: tuple[str, ...] = ()  # the events so that each implies the next, if they can be
 
     def estimated(self, condition: str) -> tuple[str, ...]:
         """The events whose probability a run can estimate: those that imply its condition."""
@@ -39,7 +39,15 @@ class Outcomes:
 _OF_CORNERS = "AB", "BC", "CA", "ABC"
 AT_CORNERS = Outcomes("ABC", pairs=_OF_CORNERS[:3], events=_OF_CORNERS, conditions=_OF_CORNERS)
 AT_BARS = Outcomes("AB", pairs=("AB",), events=("AB",), conducts="AB")
-WINDINGS = Outcomes(events=("x", "any", "full"), conducts="any", nested=("full", "x", "any"))
+SHORT = "short"  # perfect conductors alone join the bars
+WITH_SHORTS = replace(AT_BARS, events=("AB", SHORT), nested=(SHORT, "AB"))
+WINDINGS = Outcomes(
+    events=("x", "any", "full", "all"),
+    conducts="any",
+    nested=("full", "all", "x", "any"),
+)
+# A file has their columns only if some row has them. The rows of a torus may lack the first.
+FURTHER_EVENTS = "all", SHORT
 
 
 def event_named(text: object, option: str, among: tuple[str, ...]) -> str:

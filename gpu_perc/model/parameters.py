@@ -52,6 +52,7 @@ _OF_LAWS: tuple[Any, ...] = (
     ("alpha", r"$\alpha$", "powerlaw", lambda x: x, lambda x, _: (x,)),
 )
 OF_DISORDER = tuple(_of_a_law(rank, *each) for rank, each in enumerate(_OF_LAWS, 2))
+SHARE = OF_DISORDER[0]
 
 
 @functools.cache

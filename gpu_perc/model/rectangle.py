@@ -5,23 +5,20 @@ are the bars. With random sites there are L columns of sites, and a bar beyond e
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from gpu_perc.errors import InputError
 from gpu_perc.model.measures import Traits
-from gpu_perc.model.on_lattice import LatticeTheory, OnLattice, lattice_probabilities, probability
+from gpu_perc.model.on_lattice import LatticeTheory, lattice_probabilities, probability
 from gpu_perc.model.outcomes import AT_BARS
-from gpu_perc.model.parameters import Parameter
+from gpu_perc.model.proportions import Proportioned, settled_aspect
 from gpu_perc.model.triangle import ANISOTROPIC, anisotropy_correction, critical_angle
 from gpu_perc.networks.lattices import LATTICES
-from gpu_perc.networks.limits import MAX_SIDE
 
 if TYPE_CHECKING:
     from gpu_perc.networks.plane import PlaneNetwork
-
-_ASPECT_DIGITS = 9  # which a spreadsheet keeps
 
 
 def cardy(aspect: float) -> float:
@@ -40,11 +37,6 @@ def cardy(aspect: float) -> float:
     theta3 = 1 + 2 * sum(nome ** (n * n) for n in range(1, 6))
     m, scale = (theta2 / theta3) ** 4, 3 * math.gamma(2 / 3) / math.gamma(1 / 3) ** 2
     return float(scale * m ** (1 / 3) * special.hyp2f1(1 / 3, 2 / 3, 4 / 3, m))
-
-
-ASPECT = Parameter(
-    "aspect", "aspect $L/H$", lambda m: m.aspect, lambda m, x: replace(m, aspect=x), rank=1
-)
 
 
 class _Theory(LatticeTheory["Rectangle"]):
@@ -76,34 +68,20 @@ class _Theory(LatticeTheory["Rectangle"]):
 
 
 @dataclass(frozen=True)
-class Rectangle(OnLattice):
-    aspect: float = 1.0  # L / H
-
+class Rectangle(Proportioned):
     kind = "rectangle"
     outcomes = AT_BARS
     sampler = "plane"
     is_dissected = True
 
     @property
-    def parameters(self) -> Sequence[Parameter]:
-        return *super().parameters, ASPECT
-
-    @property
     def theory(self) -> _Theory:
         return _Theory(self)
-
-    def height(self, size: int) -> int:
-        return max(1, math.floor(size / self.aspect + 0.5))
 
     def network(self, size: int) -> "PlaneNetwork":
         from gpu_perc.networks.plane import RectangleNetwork  # late, since it brings in NumPy
 
-        if (height := self.height(size)) > MAX_SIDE:
-            raise InputError(
-                f"L = {size} at --aspect {self.aspect:g} has the height {height:,}, past the "
-                f"limit of {MAX_SIDE:,}. Use smaller --sizes or a larger --aspect."
-            )
-        return RectangleNetwork(size + self.of_sites, height)
+        return RectangleNetwork(size + self.of_sites, self._checked_height(size))
 
     def full_conductance(self, size: int) -> float:
         return self.height(size) / (size + self.of_sites)
@@ -113,38 +91,15 @@ class Rectangle(OnLattice):
         return LATTICES["square"].vectors
 
     def _plain_name(self) -> str:
-        parts = [self.kind]
-        if self.aspect != 1:
-            parts.append(f"aspect={self.aspect:.9g}")
+        parts = [self.kind, *self._aspect_words()]
         if not self.at_threshold:
             return " ".join([*parts, f"probabilities={self.p[0]:.9g},{self.p[1]:.9g}"])
         return " ".join([*parts, *self._dilution_words()])
 
-    def distortion(self, sizes: Iterable[int]) -> str:
-        odd = [
-            size
-            for size in sizes
-            if not math.isclose(size / self.aspect, self.height(size), rel_tol=1e-5)
-        ]
-        heights = ", ".join(f"L = {size} has H = {self.height(size)}" for size in odd[:6])
-        return heights and (
-            f"At --aspect {self.aspect:g} some heights are rounded "
-            f"({heights}{', ...' if odd[6:] else ''}). An aspect that drifts with L biases the "
-            "exponents: choose --sizes that give whole heights."
-        )
-
 
 def with_aspect(aspect: float, p: float | None = None, dilution: str = "bond") -> Rectangle:
-    if not 1 / MAX_SIDE <= aspect <= MAX_SIDE:
-        raise InputError(
-            f"--aspect is length over height, from 1/{MAX_SIDE} to {MAX_SIDE}; not {aspect:g}. "
-            "Try 2 or 1/2."
-        )
-    probabilities, kept = (
-        lattice_probabilities("square", dilution, p),
-        f"{aspect:.{_ASPECT_DIGITS}g}",
-    )
-    return Rectangle("square", probabilities, dilution=dilution, aspect=float(kept))
+    probabilities = lattice_probabilities("square", dilution, p)
+    return Rectangle("square", probabilities, dilution=dilution, aspect=settled_aspect(aspect))
 
 
 def with_probabilities(aspect: float, p: Sequence[float]) -> Rectangle:

@@ -12,8 +12,9 @@ from typing import TYPE_CHECKING, cast
 
 from gpu_perc.errors import InputError
 from gpu_perc.model.ensemble import Ensemble, InKernels
-from gpu_perc.model.measures import Measure
+from gpu_perc.model.measures import GAMMA, Covariance, Measure, covariances
 from gpu_perc.model.on_lattice import OnLattice
+from gpu_perc.model.outcomes import SHORT
 
 if TYPE_CHECKING:
     from gpu_perc.networks.base import BaseNetwork
@@ -92,6 +93,15 @@ class Stream:
     def pairs(self) -> tuple[str, ...]:
         """The pairs whose Gamma it estimates. A mean given that more is connected is not Gamma."""
         return tuple(event for event in self.events if event in self.model.outcomes.pairs)
+
+    @property
+    def means(self) -> tuple[Measure, ...]:
+        """Those that each pair has. With perfect conductors, Gamma is infinite."""
+        return self.measures if SHORT in self.events else (GAMMA, *self.measures)
+
+    @property
+    def covariances(self) -> list[Covariance]:
+        return [each for each in covariances(self.measures) if each.first in self.means]
 
     @property
     def anatomy(self) -> tuple[Measure, ...]:

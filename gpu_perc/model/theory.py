@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from gpu_perc.model.ensemble import Ensemble
-    from gpu_perc.model.measures import Traits
+    from gpu_perc.model.measures import Measure, Traits
 
 UNKNOWN = (math.nan, math.nan)  # a value and its error
 NU = 4 / 3
@@ -19,6 +19,9 @@ PATH_DIMENSION = (1.13077, 0.00002)
 # 1302.0421), and t / nu from Batrouni, Hansen and Larson (cond-mat/9508041).
 NU_IN = {2: (NU, 0.0), 3: (1 / 1.1410, 0.0015 / 1.1410**2)}
 T_OVER_NU_IN = {2: PUBLISHED_T, 3: (2.282, 0.005)}
+# With perfect conductors. In the plane s = t, by duality. The other is from Normand and Herrmann
+# (Int. J. Mod. Phys. C 1, 207, 1990).
+S_OVER_NU_IN = {2: PUBLISHED_T, 3: (0.835, 0.005)}
 
 
 class Theory:
@@ -41,6 +44,19 @@ class Theory:
     def why_no_exponents(self) -> str:
         """The reason and the fix; or nothing, if the averages may follow power laws."""
         return ""
+
+    @property
+    def critical_share(self) -> float | None:
+        """That of a composite's better conductor, if it is known."""
+        return None
+
+    @property
+    def is_a_critical_composite(self) -> bool:
+        return False
+
+    def why_no_exponent(self, measure: "Measure", event: str) -> str:
+        """For one observable."""
+        return self.why_no_exponents
 
     @property
     def undecided(self) -> bool:

@@ -1,6 +1,7 @@
-"""The torus, which has L unit cells along each lattice vector, and neither edges nor terminals.
+"""The torus, which has neither edges nor terminals.
 
-Its events say how its loops wind: along the first lattice vector, in any way, or in all directions.
+It has L unit cells along the first lattice vector, and H along the others. Its events say how its
+loops wind: along the first vector, in any way, in independent ways, or along every vector.
 """
 
 import cmath
@@ -10,16 +11,15 @@ from itertools import product
 from typing import TYPE_CHECKING
 
 from gpu_perc.errors import InputError
-from gpu_perc.model.on_lattice import LatticeTheory, OnLattice, lattice_probabilities
+from gpu_perc.model.on_cells import CellTheory, OnCells
 from gpu_perc.model.outcomes import WINDINGS
-from gpu_perc.networks.lattices import LATTICES
-from gpu_perc.networks.limits import MAX_SITES
-from gpu_perc.options.parsing import choice
+from gpu_perc.networks.lattices import lattice_named
 
 if TYPE_CHECKING:
     from gpu_perc.networks.box import TorusNetwork
 
 MAX_DECADES, MAX_CONTRAST = 30, 1e20  # of the disorder: see `TorusNetwork.widest_range`
+_LONGEST = 5  # the aspect up to which the sums of `pinson` hold to six decimals
 COMPONENTS = ("xx", "yy", "xy", "zz", "xz", "yz")
 
 
@@ -29,7 +29,7 @@ def pinson(ratio: complex) -> dict[str, float]:
     Pinson (J. Stat. Phys. 75, 1167, 1994) gives that of loops which all wind as (a, b).
 
     >>> [round(chance, 8) for chance in pinson(1j).values()]
-    [0.52105829, 0.69047372, 0.30952628]
+    [0.52105829, 0.69047372, 0.30952628, 0.35164285]
     """
     height, nome = ratio.imag, cmath.exp(2j * math.pi * ratio)
     dedekind = abs(nome) ** (1 / 12) * abs(math.prod(1 - nome**n for n in range(1, 20))) ** 2
@@ -45,27 +45,27 @@ def pinson(ratio: complex) -> dict[str, float]:
     spirals = (each for each in product(range(1, 7), range(-6, 7)) if math.gcd(*each) == 1)
     along_x = sum(only(*each) for each in spirals)
     full = (1 - along_x - only(0, 1)) / 2
-    return {"x": full + along_x, "any": 1 - full, "full": full}
+    return {"x": full + along_x, "any": 1 - full, "full": full, "all": full + along_x - only(1, 0)}
 
 
-class _Theory(LatticeTheory["Torus"]):
+class _Theory(CellTheory["Torus"]):
     limits_by = "Pinson"
 
     def limit_of_p(self, event: str) -> float | None:
         if not self.critical:
             return None
-        if self.model.dimension > 2:
+        if not self.is_isotropic or not 1 / _LONGEST <= self.model.aspect <= _LONGEST:
             return math.nan
         first, second = (complex(*each) for each in self.model.axes)
-        return pinson(second / first)[event]
+        return pinson(second / first / self.model.aspect)[event]
 
     @property
     def matching_events(self) -> tuple[str, ...]:
-        return ("full", "any") if self.model.dimension == 2 else ()
+        return ("full", "any") if self.model.dimension == 2 and not self.model.own else ()
 
 
 @dataclass(frozen=True)
-class Torus(OnLattice):
+class Torus(OnCells):
     kind = "torus"
     outcomes = WINDINGS
     sampler = "torus"
@@ -81,25 +81,17 @@ class Torus(OnLattice):
     def network(self, size: int) -> "TorusNetwork":
         from gpu_perc.networks.box import TorusNetwork  # late, since it brings in NumPy
 
-        network = TorusNetwork(LATTICES[self.lattice], (size,) * self.dimension)
-        if network.sites > MAX_SITES:
-            raise InputError(
-                f"the {self.lattice} torus of L = {size} has {network.sites:,} sites, past the "
-                f"limit of {MAX_SITES:,}. Use smaller --sizes."
-            )
-        if self.disorder.decades > MAX_DECADES or self.disorder.contrast > MAX_CONTRAST:
+        factors = [bond.conductance for bond in self.cell.bonds]
+        contrast = self.disorder.contrast * max(factors) / min(factors)
+        if max(map(abs, self.log_range)) > MAX_DECADES or contrast > MAX_CONTRAST:
             raise InputError(
                 f"--disorder {self.disorder} is too wide for an exact result on a torus. The "
                 f"limits are lognormal:10, powerlaw:0.66 and a contrast of {MAX_CONTRAST:g}. Use "
                 "--shape rectangle."
             )
-        return network
-
-    def _plain_name(self) -> str:
-        return " ".join([self.kind, self.lattice, *self._dilution_words()])
+        extents = size, *[self._checked_height(size)] * (self.dimension - 1)
+        return self._checked(TorusNetwork(self.cell, extents), size)
 
 
 def on_lattice(lattice: str, p: float | None = None, dilution: str = "bond") -> Torus:
-    """All its bonds share one probability."""
-    lattice = choice(lattice, "lattice", tuple(LATTICES))
-    return Torus(lattice, lattice_probabilities(lattice, dilution, p)[:1], dilution=dilution)
+    return Torus.of(lattice_named(lattice), p, dilution)

@@ -20,7 +20,6 @@ from gpu_perc.model.on_lattice import (
 )
 from gpu_perc.model.outcomes import AT_CORNERS
 from gpu_perc.networks import lattices
-from gpu_perc.options.parsing import choice
 
 if TYPE_CHECKING:
     from gpu_perc.networks.plane import PlaneNetwork
@@ -168,12 +167,15 @@ class Triangle(OnLattice):
 
 
 def on_lattice(
-    lattice: str, p: float | None = None, free: bool = False, dilution: str = "bond"
+    lattice: object, p: float | None = None, free: bool = False, dilution: str = "bond"
 ) -> Triangle:
     """`free` makes the square lattice's single bonds at A and B random like the others."""
-    if str(lattice).strip().lower() in set(lattices.LATTICES) - set(LATTICES):
-        raise InputError(f"the {lattice} lattice is offered only as a torus. Add --shape torus.")
-    lattice = choice(lattice, "lattice", tuple(LATTICES))
+    cell = lattices.lattice_named(lattice)
+    if (lattice := lattices.name_of(cell)) not in LATTICES:
+        raise InputError(
+            f"a triangle lies on the triangular or the square lattice, and not on {cell.name}. Add "
+            "--shape torus or --shape rectangle."
+        )
     forced = lattice == "square" and not free and dilution == "bond"
     probabilities, corner_bonds = (
         lattice_probabilities(lattice, dilution, p),

@@ -13,7 +13,8 @@ import numpy as np
 from gpu_perc.arrays import Floats, Ints, module_of
 from gpu_perc.networks.base import BaseNetwork
 from gpu_perc.networks.box import TorusNetwork
-from gpu_perc.networks.lattices import LATTICES, Lattice
+from gpu_perc.networks.lattice import Lattice, rough_threshold
+from gpu_perc.networks.lattices import LATTICES
 
 # By dimension, a little below the share at which a smooth image or volume begins to conduct.
 _SMOOTH_THRESHOLD = {2: 0.47, 3: 0.12}
@@ -63,7 +64,9 @@ class Grid(BaseNetwork):
 
     def surplus(self, shares: list[float]) -> float:
         share = shares[0] * self.cells / math.prod(self.extents) / self.patches(shares)
-        threshold = LATTICES["square" if self.bonds_a_cell < 3 else "cubic"].site_threshold
+        threshold = rough_threshold(
+            LATTICES["square" if self.bonds_a_cell < 3 else "cubic"], "site"
+        )
         return (share - threshold) / (1 - threshold)
 
     @property

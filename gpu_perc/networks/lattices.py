@@ -1,101 +1,75 @@
-"""The lattices. Each is one entry of a table.
+"""The built-in lattices, and a user's own by its file."""
 
-A cell may have 4 sites and 7 bonds, and a site 8 bonds. A bond ends in its own cell or the next.
-Lattice vector k has no part along the axes after k.
-"""
+import codecs
+import os
+import re
+import tomllib
+from pathlib import Path
 
-import math
-from dataclasses import dataclass
-from typing import NamedTuple
+from gpu_perc.errors import InputError
+from gpu_perc.networks.lattice import Lattice
 
-
-class Bond(NamedTuple):
-    """From a site of one unit cell to a site of another."""
-
-    start: int  # the number of a site within its cell
-    end: int
-    step: tuple[int, ...]  # to the other cell, along each lattice vector
+_NEEDED = "vectors", "sites", "bonds"
+_OPTIONAL = "name", "bond_threshold", "site_threshold"
+_MAX_BYTES = 2**24
+OWN_NAME = re.compile(r"\S+-[0-9a-f]{4}")  # as the tables show a user's own
 
 
-@dataclass(frozen=True)
-class Lattice:
-    name: str
-    vectors: tuple[tuple[float, ...], ...]  # for bonds of unit length
-    sites: tuple[tuple[float, ...], ...]  # of a unit cell, as fractions of the vectors
-    bonds: tuple[Bond, ...]  # of a unit cell
-    bond_threshold: float
-    site_threshold: float
-
-    @property
-    def dimension(self) -> int:
-        return len(self.vectors)
-
-    @property
-    def neighbours(self) -> float:
-        """Of a site, on average."""
-        return 2 * len(self.bonds) / len(self.sites)
-
-    @property
-    def is_a_grid(self) -> bool:
-        """Whether a cell has one site, and its bond k leads one step along vector k."""
-        axes = range(self.dimension)
-        return self.bonds == tuple(Bond(0, 0, tuple(int(a == k) for a in axes)) for k in axes)
-
-    def threshold(self, dilution: str) -> float:
-        return self.site_threshold if dilution == "site" else self.bond_threshold
-
-
-def _rhombus(side: float) -> tuple[tuple[float, ...], ...]:
-    return (side, 0), (side / 2, side * math.sqrt(3) / 2)
+def read_cell(path: Path) -> Lattice:
+    """Its name is that of the file, unless it gives one."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(_MAX_BYTES)
+        is_wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        text = data.decode("utf-16" if is_wide else "utf-8-sig", "replace")
+        given = tomllib.loads(re.sub(r"\r+\n?", "\n", text).replace("\N{NO-BREAK SPACE}", " "))
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Give --lattice the path of a cell.") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{path} is no TOML ({error}). Write lines such as vectors = [[1, 0], [0, 1]], with "
+            "plain decimal numbers."
+        ) from None
+    if wrong := [*(x for x in given if x not in _NEEDED + _OPTIONAL), *{*_NEEDED} - {*given}]:
+        raise InputError(
+            f"{path} {'has' if wrong[0] in given else 'lacks'} the entry {wrong[0]}. A cell has "
+            f"{', '.join(_NEEDED)}, and perhaps {', '.join(_OPTIONAL)}."
+        )
+    given.setdefault("name", "_".join(re.findall(r"[\w.]+", path.stem))[:60].lstrip(".") or "cell")
+    try:
+        return Lattice(**given)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
 
 
-# This is 2 sin(pi / 18), spelled out so that no library's rounding has a say.
-_TRIANGULAR = 0.3472963553338607
 LATTICES = {
-    each.name: each
-    for each in (
-        Lattice(
-            "triangular",
-            vectors=_rhombus(1),
-            sites=((0, 0),),
-            bonds=(Bond(0, 0, (1, 0)), Bond(0, 0, (0, 1)), Bond(0, 0, (-1, 1))),
-            bond_threshold=_TRIANGULAR,
-            site_threshold=0.5,
-        ),
-        Lattice(
-            "square",
-            vectors=((1, 0), (0, 1)),
-            sites=((0, 0),),
-            bonds=(Bond(0, 0, (1, 0)), Bond(0, 0, (0, 1))),
-            bond_threshold=0.5,
-            site_threshold=0.592746051,  # Jacobsen's 0.59274605079, to nine decimals
-        ),
-        Lattice(
-            "honeycomb",
-            vectors=_rhombus(math.sqrt(3)),
-            sites=((1 / 3, 1 / 3), (2 / 3, 2 / 3)),
-            bonds=(Bond(1, 0, (0, 0)), Bond(1, 0, (1, 0)), Bond(1, 0, (0, 1))),
-            bond_threshold=1 - _TRIANGULAR,
-            site_threshold=0.69704023,  # Jacobsen, arXiv 1401.7847
-        ),
-        Lattice(
-            "kagome",
-            vectors=_rhombus(2),
-            sites=((0, 0), (0.5, 0), (0, 0.5)),
-            bonds=(
-                *(Bond(0, 1, (0, 0)), Bond(0, 2, (0, 0)), Bond(1, 2, (0, 0))),
-                *(Bond(1, 0, (1, 0)), Bond(2, 0, (0, 1)), Bond(1, 2, (1, -1))),
-            ),
-            bond_threshold=0.524404999,  # likewise
-            site_threshold=1 - _TRIANGULAR,
-        ),
-        Lattice(
-            "cubic",
-            vectors=((1, 0, 0), (0, 1, 0), (0, 0, 1)),
-            sites=((0, 0, 0),),
-            bonds=(Bond(0, 0, (1, 0, 0)), Bond(0, 0, (0, 1, 0)), Bond(0, 0, (0, 0, 1))),
-            bond_threshold=0.24881182,  # Wang, Zhou, Zhang, Garoni and Deng, arXiv 1302.0421
-            site_threshold=0.3116077,
-        ),
+    name: read_cell(Path(__file__).with_name("cells") / f"{name}.toml")
+    for name in (
+        *("triangular", "square", "honeycomb", "kagome", "cubic", "bcc", "fcc", "diamond"),
+        *("3.12.12", "4.6.12", "4.8.8", "3.4.6.4", "3.3.3.3.6", "3.3.4.3.4", "3.3.3.4.4"),
     )
 }
+# No turn by less than half a circle maps it on itself, so its clusters are stretched.
+STRETCHED = LATTICES["3.3.3.4.4"]
+
+
+def is_built_in(lattice: Lattice) -> bool:
+    return LATTICES.get(lattice.name) == lattice
+
+
+def name_of(lattice: Lattice) -> str:
+    return lattice.name if is_built_in(lattice) else str(lattice)
+
+
+def lattice_named(given: object) -> Lattice:
+    """From what --lattice has."""
+    if isinstance(given, Lattice):
+        return given
+    if (word := str(given).strip().lower()) in LATTICES:
+        return LATTICES[word]
+    if isinstance(given, os.PathLike) or word.endswith(".toml") or os.path.isfile(str(given)):  # noqa: PTH113
+        return read_cell(Path(str(given)).expanduser())
+    raise InputError(
+        f"unknown lattice '{given}'. Choose one of: {', '.join(LATTICES)}; or give the .toml file "
+        "of your own."
+    )

@@ -34,9 +34,11 @@ _REDUCTION = Option(
 class _Others(TypedDict, total=False):
     """Those that functions spell out themselves, mostly because they may come by position."""
 
-    lattice: Annotated[str | None, Option(
-        None, "NAME", "str",
-        "The lattice: triangular or square; for a torus also honeycomb, kagome or cubic.",
+    lattice: Annotated[Any, Option(
+        None, "NAME", "str, path or Lattice",
+        "The lattice: triangular or square. A rectangle and a torus also take honeycomb, kagome, "
+        "3.12.12, 4.6.12, 4.8.8, 3.4.6.4, 3.3.3.3.6, 3.3.4.3.4, 3.3.3.4.4, cubic, bcc, fcc, "
+        "diamond, or the .toml file of your own.",
         "triangular for a triangle, and otherwise square")]
     sizes: Annotated[Numbers, Option(
         None, "L,L,...", "int, list or str",
@@ -69,19 +71,20 @@ class ModelOptions(GeneratorOption, total=False):
 
     shape: Annotated[str, Option(
         LeftOut("triangle"), "NAME", "str",
-        "A triangle between its corners, a rectangle of length L between two bars, or a torus of L "
-        "unit cells along each lattice vector. Or sticks, discs or spheres, which lie at random in "
-        "a box of side L between two bars.")]
+        "A triangle between its corners, a rectangle between two bars or plates, or a torus. The "
+        "last two are L unit cells long. Or sticks, discs or spheres, which lie at random in a box "
+        "of side L between two bars.")]
     aspect: Annotated[Numbers, Option(
         None, "RATIO", _LIST,
-        "A rectangle's length over height, as in 2 or 1/3; or a list of these.", "1")]
+        "The length of a rectangle or a torus over its height, both in cells, as in 2 or 1/3; or a "
+        "list of these.", "1")]
     dilution: Annotated[str, Option(
         LeftOut("bond"), "NAME", "str",
         "Whether each bond or each site is present with the probability --p.")]
     p: Annotated[Numbers, Option(
         None, "P", _LIST,
         "The probability of a bond or a site: a value, a list, or start:stop:step.",
-        "the threshold")]
+        "the threshold, or 1 with perfect conductors")]
     free_corner_bonds: Annotated[bool, Option(
         False, "", "bool",
         "On the square lattice, let the single bonds at the two sharp corners be random too.")]
@@ -90,14 +93,19 @@ class ModelOptions(GeneratorOption, total=False):
         "The critical network whose corners have these angles, in degrees, each at most 90.")]
     probabilities: Annotated[Numbers, Option(
         None, "P1,P2,P3", _LIST,
-        "The probabilities of the bonds opposite each corner. A rectangle takes two: along the "
-        "current, and across it.")]
+        "The probabilities of the bonds opposite each corner. A rectangle or a torus takes one for "
+        "each bond of the cell: on the square lattice, along the current and across it. Each may "
+        "be a range start:stop:step.")]
     disorder: Annotated[Iterable[str] | str | None, Option(
         None, "KIND", "str or list",
         "The values of the bonds or the junctions: uniform:LOW:HIGH, lognormal:SIGMA, "
         "powerlaw:ALPHA or binary:G1:G2[:SHARE]. Any of these numbers may be a list, as in "
-        "lognormal:1,2,4.",
+        "lognormal:1,2,4. In a rectangle, G1 or G2 may be inf, a perfect conductor.",
         "1 for every bond")]
+    disorder_on: Annotated[str, Option(
+        LeftOut("bond"), "NAME", "str",
+        "With random sites, whether each bond or each site gets a value from --disorder. A bond "
+        "between two such sites has their harmonic mean.")]
     condition: Annotated[str | None, Option(
         None, "CORNERS", "str",
         "Two or all of the corners, by their letters. The region of each is redrawn until the "

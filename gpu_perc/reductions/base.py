@@ -53,9 +53,10 @@ class Load:
                 kind,
                 model.surplus,
                 samples.reduction,
-                model.disorder.log_range,
+                model.log_range,
                 graded=model.disorder.kind not in ("unit", "binary"),
                 of_sites=model.of_sites,
+                perfect=model.disorder.has_perfect,
             )
         most = round(math.log10(samples.contrast) / 2, 6)
         return cls(

@@ -24,6 +24,11 @@ class Multigrid(Reduction):
         self._eliminations = eliminations
 
     def route(self, load: Load) -> Route:
+        if getattr(load.network, "plates_may_touch", False):
+            raise InputError(
+                f"--reduction multigrid needs a site between the plates, and {load.network} is too "
+                "short. Use larger --sizes, or --reduction auto."
+            )
         route = super().route(load)
         if load.network.terminals > 2 or load.drives:
             raise InputError(

@@ -11,6 +11,7 @@ from gpu_perc.backends.numpy import films, multigrid
 from gpu_perc.backends.packing import SLOTS
 from gpu_perc.model.measures import ANATOMY
 from gpu_perc.networks.box import ENTRIES
+from gpu_perc.networks.lattice import is_a_grid
 
 _PAIRS = {"conductances": SLOTS}
 _DISSECTED = _PAIRS | {"anatomy": len(ANATOMY)}
@@ -34,7 +35,7 @@ _iterated = partial(Route, launches=Teams, numpy=multigrid.iterate, results=_BOU
 _GRIDS = _iterated("multigrid_grids", doubles=False)
 _ARRAYS_OF_BONDS = _iterated("multigrid_grids")
 _TORI = [
-    _iterated("multigrid_grids", suits=lambda torus: torus.lattice.is_a_grid),
+    _iterated("multigrid_grids", suits=lambda torus: is_a_grid(torus.lattice)),
     _iterated("multigrid_tori"),
 ]
 
@@ -50,20 +51,24 @@ ROUTES: dict[str, dict[str, list[Route]]] = {
     "sparse": {
         "drawn triangle": [_TRACED_SAMPLES],
         "drawn rectangle": [_TRACED_SAMPLES],
-        "drawn torus": [Route("sparse_drawn_tori", Rows, numpy.sparse_tori, _WOUND)],
+        "drawn torus": [Route("sparse_boxes", Rows, numpy.sparse_tori, _WOUND, roles=True)],
+        "drawn box": [Route("sparse_boxes", Rows, numpy.sparse_cuts, _PAIRS, roles=True)],
         "drawn film": [Route("sparse_films", Rows, films.sparse_films, _PAIRS)],
         "anatomy": [_undone("sparse_anatomies", Rows, numpy.sparse_anatomies, _DISSECTED)],
         "triangle": [_TRACED],
         "rectangle": [_TRACED],
         "image": [_TRACED, _SEARCHED],
         "volume": [_SEARCHED],
-        "cell": [_undone("sparse_cells", Rows, numpy.sparse_tori, _WOUND, doubles=False)],
-        "torus": [_undone("sparse_tori", Rows, numpy.sparse_tori, _WOUND)],
+        "cell": [
+            _undone("sparse_cells", Rows, numpy.sparse_tori, _WOUND, doubles=False, roles=True)
+        ],
+        "torus": [_undone("sparse_tori", Rows, numpy.sparse_tori, _WOUND, roles=True)],
         "graph": [_searched("sparse_graphs")],
     },
     "multigrid": {
         "drawn rectangle": [_ARRAYS_OF_BONDS],
         "drawn torus": _TORI,
+        "drawn box": [_iterated("multigrid_boxes", roles=True)],
         "rectangle": [_ARRAYS_OF_BONDS],
         "image": [_GRIDS],
         "volume": [_GRIDS],

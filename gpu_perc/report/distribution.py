@@ -93,8 +93,9 @@ def plot_distribution(
         for name in pairs if pair is None else [event_named(pair, "--pair", pairs)]:
             by_run = histograms.setdefault(name, {})
             for key, rows in table.groupby(["model", "L"]):
-                if ((g := rows[f"g_{name}"].to_numpy()) > 0).any():
-                    by_run.setdefault(key, Histogram()).add(g[g > 0])
+                g = rows[f"g_{name}"].to_numpy()
+                if (shown := (g > 0) & (g < np.inf)).any():
+                    by_run.setdefault(key, Histogram()).add(g[shown])
     pair = max(
         histograms, key=lambda name: sum(h.counts.total() for h in histograms[name].values())
     )

@@ -32,7 +32,7 @@ from gpu_perc.analysis.scans.unaided import Unaided
 from gpu_perc.errors import InputError, ResultsNotice
 from gpu_perc.files.saving import make_folder
 from gpu_perc.model.measures import GAMMA, SIGMA, P
-from gpu_perc.model.rectangle import ASPECT
+from gpu_perc.model.proportions import ASPECT
 from gpu_perc.options import FitChoices, public
 from gpu_perc.options.parsing import choice
 from gpu_perc.report import canvas, fit_panels, panels, scan_panels

@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
-from gpu_perc.model.measures import MEASURES, SIGMA, measure_named, name_and_event
+from gpu_perc.model.measures import MEASURES, RHO, SIGMA, measure_named, name_and_event
 
 DOUBT = "!"  # follows a value that is not reliable
 DOUBT_NOTE = f"{DOUBT} marks a value whose error may not hold."
@@ -28,9 +28,15 @@ _SYMBOLS |= {
     "R": "$R$",
     "H": "$H$",
     "t/nu": r"$t/\nu$",
+    "s": "$s$",
+    "s/nu": r"$s/\nu$",
+    "rho": r"$\rho$",
+    "sigma": r"$\sigma$",
     "alpha": r"$\alpha$",
 }
-_OTHERS = r"P(_x|_any|_full)?(_limit)?|sigma(_[xyz]{2})?"  # observables without a pair
+_OTHERS = (
+    r"P(_x|_any|_full|_all|_short)?(_limit)?|sigma(_[xyz]{2})?|rho_AB"  # observables without a pair
+)
 
 
 def is_ours(observable: str) -> bool:
@@ -51,7 +57,10 @@ def symbol(observable: str) -> str:
     if observable.endswith("_limit"):
         return rf"$\lim {symbol(observable.removesuffix('_limit'))[1:]}"
     kind, event = name_and_event(observable)
-    label = {"G": "G", SIGMA.name: SIGMA.label}.get(kind) or measure_named(kind).label
+    label = {"G": "G", SIGMA.name: SIGMA.label, RHO.name: RHO.label}.get(kind) or measure_named(
+        kind
+    ).label
+    event = "" if kind == RHO.name else event
     if len(event) > 2 and event.islower():
         event = rf"\mathrm{{{event}}}"
     return f"${label}_{{{event}}}${space}{remark}" if event else f"${label}${space}{remark}"

@@ -17,6 +17,7 @@ from gpu_perc.model.function import OwnFunction, parse_parameters
 from gpu_perc.model.outcomes import event_named
 from gpu_perc.model.stream import MAX_SEED, Stream
 from gpu_perc.networks.box import TorusNetwork
+from gpu_perc.networks.lattice import Lattice
 from gpu_perc.options import OPTIONS, ShowOptions, public
 from gpu_perc.options.parsing import choice, items, whole_number
 from gpu_perc.report import canvas
@@ -35,7 +36,7 @@ SEARCHED = {"plain": 2**24, "conditioned": 2**10}
 
 @public
 def show(
-    lattice: str | None = None,
+    lattice: str | os.PathLike[str] | Lattice | None = None,
     size: int | str | None = None,
     *,
     seed: int | str = 1,

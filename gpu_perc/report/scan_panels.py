@@ -9,12 +9,12 @@ from gpu_perc.analysis.averages.runs import Observable
 from gpu_perc.analysis.scans.points import Points, Scan
 from gpu_perc.analysis.scans.unaided import Unaided
 from gpu_perc.arrays import Floats
-from gpu_perc.model.effective_medium import effective_medium, wiener_bounds
+from gpu_perc.model.effective_medium import effective_medium, has_a_medium, wiener_bounds
 from gpu_perc.model.ensemble import Ensemble
 from gpu_perc.model.measures import SIGMA, Measure
 from gpu_perc.model.on_lattice import OnLattice
 from gpu_perc.model.parameters import Parameter
-from gpu_perc.model.rectangle import ASPECT
+from gpu_perc.model.proportions import ASPECT
 from gpu_perc.report import frames
 from gpu_perc.report.layout import symbol
 from gpu_perc.report.panels import draw_averages
@@ -48,7 +48,7 @@ def against(axes: Axes, scan: Scan, measure: Measure) -> None:
     ends = scan.place(first), scan.place(members[-1])
     x = np.geomspace(*ends, 150) if parameter.logarithmic else np.linspace(*ends, 150)
     between: list[Any] = [parameter.put(first, value) for value in x.tolist()]
-    if measure == SIGMA and isinstance(first, OnLattice) and first.at_threshold:
+    if measure == SIGMA and isinstance(first, OnLattice) and has_a_medium(first):
         _draw_theory(axes, x, between)
     elif measure.traits.is_probability and parameter is ASPECT and first.theory.critical:
         limits = [model.theory.limit_of_p(observable.events[0]) for model in between]

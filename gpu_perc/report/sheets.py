@@ -9,7 +9,7 @@ import pandas as pd
 
 from gpu_perc.analysis.corners import RATIO_TITLE
 from gpu_perc.model.choosing import models_from_options, options_from_name
-from gpu_perc.model.measures import MEASURES, SIGMA, name_and_event
+from gpu_perc.model.measures import MEASURES, RHO, SIGMA, name_and_event
 from gpu_perc.report.layout import DOUBT, Sheet, is_ours
 from gpu_perc.report.rounding import MISSING, limit, number, with_error
 
@@ -17,7 +17,12 @@ PAPER_METHOD_NOTE = (
     "The paper's method allows for one correction to scaling, and its errors are often too small. "
     "Quote the default method."
 )
-_EXPONENT_OF = {"P": "eta for P", "Gamma": "t' for Gamma", SIGMA.name: "t/nu for sigma"}
+_EXPONENT_OF = {
+    "P": "eta for P",
+    "Gamma": "t' for Gamma",
+    SIGMA.name: "t/nu for sigma",
+    RHO.name: "s/nu for rho",
+}
 
 
 def records(table: pd.DataFrame) -> list[Any]:
@@ -52,7 +57,7 @@ def _grid(title: str, corner: str, cells: dict[tuple[float, str], str], names: l
 
 
 def _observables(rows: list[Any]) -> list[str]:
-    kinds = [*MEASURES, "G", SIGMA.name]
+    kinds = [*MEASURES, "G", SIGMA.name, RHO.name]
     names = dict.fromkeys(row["observable"] for row in rows)
     return sorted(
         names,

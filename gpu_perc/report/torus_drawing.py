@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 from gpu_perc.backends.base import Backend
 from gpu_perc.backends.numpy.bonds import Samples
-from gpu_perc.backends.numpy.torus import drawn_bonds
+from gpu_perc.backends.numpy.boxes import drawn_bonds
 from gpu_perc.networks.box import TorusNetwork
 from gpu_perc.networks.stack import Stack
 from gpu_perc.reductions import reduce
@@ -15,7 +15,7 @@ from gpu_perc.report.sample_drawing import PROJECTION, coloured_lines, plain_lin
 
 def draw_torus(sample: Samples, network: TorusNetwork, backend: Backend, caption: str) -> Figure:
     """With the current under a field along the first lattice vector."""
-    g, lattice = drawn_bonds(sample, network), network.lattice
+    g, lattice = drawn_bonds(sample), network.lattice
     results = reduce(Stack(network, g, fields=True).surveyed(), backend, sample.stop)
     potential, current, total = results.potential[0], results.current[0], results.conductances[0, 0]
     bonds, plane = np.flatnonzero(g), np.array(lattice.vectors) @ PROJECTION[: lattice.dimension]

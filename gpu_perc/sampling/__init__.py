@@ -6,9 +6,9 @@ from gpu_perc.backends.base import Backend, Stop
 from gpu_perc.model.stream import Stream
 from gpu_perc.model.tally import Tally
 from gpu_perc.sampling.base import Sampler
+from gpu_perc.sampling.between_bars import BarSampler
 from gpu_perc.sampling.between_terminals import PlaneSampler
 from gpu_perc.sampling.exact_sums import Connected
-from gpu_perc.sampling.films import FilmSampler
 from gpu_perc.sampling.own_function import FunctionSampler
 from gpu_perc.sampling.wrapping import TorusSampler
 
@@ -16,7 +16,7 @@ from gpu_perc.sampling.wrapping import TorusSampler
 _SAMPLERS: dict[str, type[Sampler]] = {
     "plane": PlaneSampler,
     "torus": TorusSampler,
-    "film": FilmSampler,
+    "bars": BarSampler,
     "function": FunctionSampler,
 }
 

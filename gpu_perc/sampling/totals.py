@@ -6,14 +6,15 @@ import numpy as np
 
 from gpu_perc.arrays import Floats
 from gpu_perc.errors import InputError
-from gpu_perc.model.measures import GAMMA, Measure, covariances
+from gpu_perc.model.measures import Measure
+from gpu_perc.model.outcomes import SHORT
 from gpu_perc.model.stream import Stream
 from gpu_perc.model.tally import Tally, count_of
 from gpu_perc.sampling.exact_sums import Connected, exact_sum
 
 
 def totals(stream: Stream, part: Connected) -> Tally:
-    return _counts_of(stream, part) + _sums_of(stream, part, (GAMMA, *stream.measures))
+    return _counts_of(stream, part) + _sums_of(stream, part, stream.means)
 
 
 def _counts_of(stream: Stream, found: Connected) -> Tally:
@@ -22,6 +23,8 @@ def _counts_of(stream: Stream, found: Connected) -> Tally:
     for event in outcomes.events:
         among = [k for k, pair in enumerate(outcomes.pairs) if set(pair) <= set(event)]
         counts[count_of(event)] = int(found.links[:, among].all(axis=1).sum())
+    if SHORT in outcomes.events:
+        counts[count_of(SHORT)] = int(np.isinf(found.conductances).sum())
     return Tally.of(0, counts)
 
 
@@ -32,7 +35,7 @@ def _sums_of(stream: Stream, found: Connected, measures: Sequence[Measure]) -> T
         values = {measure: values_of(measure, found, k) for measure in measures}
         for measure, x in values.items():
             totals.update(zip(measure.sums(pair), map(exact_sum, (x, x**2)), strict=True))
-        for each in covariances(measures):
+        for each in stream.covariances:
             totals[each.column(pair)] = exact_sum(values[each.first] * values[each.second])
     return Tally.of(0, totals)
 

@@ -26,6 +26,7 @@ class TorusSampler(KernelSampler):
             "x": results.wound_axes[wraps] % 2 == 1,
             "any": results.spanned[wraps] > 0,
             "full": results.spanned[wraps] == dimension,
+            "all": results.wound_axes[wraps] == 2**dimension - 1,
         }
         tensor = network.tensor(results.conductances[wraps])
         trace = sum(tensor[:, k] for k in (0, 1, 3)[:dimension])

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 from gpu_perc.errors import InputError, ResultsNotice
 from gpu_perc.model.choosing import models_from_options
+from gpu_perc.networks.lattice import Lattice
 from gpu_perc.options import Count, Numbers, SweepOptions, public
 from gpu_perc.options.parsing import seconds
 
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 
 @public
 def sweep(
-    lattice: str | None = None,
+    lattice: str | os.PathLike[str] | Lattice | None = None,
     sizes: Numbers = None,
     samples: Count = None,
     *,

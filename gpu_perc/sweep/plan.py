@@ -21,11 +21,11 @@ from gpu_perc.model.measures import (
     BUILT_IN,
     MEASURES,
     Measure,
-    covariances,
+    R,
     in_their_order,
     measure_named,
 )
-from gpu_perc.model.outcomes import event_named
+from gpu_perc.model.outcomes import SHORT, event_named
 from gpu_perc.model.parameters import curves
 from gpu_perc.model.stream import CONDITION_FREE, GENERATORS, MAX_SEED, MAX_SIZE, Stream
 from gpu_perc.model.tally import Tally, count_of
@@ -65,9 +65,16 @@ def _parse_measures(measure: object, model: Ensemble) -> tuple[Measure, ...]:
     for each in named:
         if each in ANATOMY and each not in offered:
             raise InputError(
-                f"--measure {each.name} is for triangles and rectangles. For {model}, take R, ln_g "
-                "or a measure of your own."
+                f"--measure {each.name} is for triangles, and for rectangles on the square "
+                f"lattice. For {model}, take R, ln_g or a measure of your own."
             )
+    if SHORT in model.outcomes.events:
+        if others := [each.name for each in named if each != R]:
+            raise InputError(
+                f"--measure {others[0]} has no value where perfect conductors join the bars. Leave "
+                "it out: R is measured anyway."
+            )
+        return (R,)
     return in_their_order([*offered, *named]) if "all" in names else named
 
 
@@ -114,7 +121,10 @@ class Request:
         )
         method = choice(reduction, "--reduction", CHOICES)
         given_seed = None if seed is None else whole_number(seed, "--seed", 0, MAX_SEED)
-        streams, measures = [], _parse_measures(measure, models[0])
+        streams = []
+        measures = in_their_order(x for model in models for x in _parse_measures(measure, model))
+        for model in models:  # since all of them get each measure
+            _parse_measures([each.name for each in measures] or None, model)
         for model in sorted(models, key=lambda model: model.order):
             own = [Stream(model, size, 0, *kind, method, measures) for size in parse_sizes(sizes)]
             for stream in own:
@@ -288,7 +298,7 @@ class Plan:
         for pair in stream.pairs:  # a group that was run without a measure is run again
             for measure in self._asked:
                 done &= ~np.isnan(column(measure.column(pair))) | (column(count_of(pair)) < 1)
-            for each in covariances(self._asked):
+            for each in replace(stream, measures=self._asked).covariances:
                 done &= ~np.isnan(column(each.column(pair))) | (column(count_of(pair)) < 2)
         return np.sort(group[done])
 

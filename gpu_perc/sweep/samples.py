@@ -1,5 +1,6 @@
 """Each connected sample on its own, in bounded memory."""
 
+import os
 import time
 from collections import deque
 from collections.abc import Iterator
@@ -16,6 +17,7 @@ from gpu_perc.machine import thread_count, within_memory
 from gpu_perc.model.choosing import models_from_options
 from gpu_perc.model.measures import SIGMA
 from gpu_perc.model.stream import Stream
+from gpu_perc.networks.lattice import Lattice
 from gpu_perc.options import Count, Numbers, RunOptions, public
 from gpu_perc.sampling import agreement, connected, sampler_of
 from gpu_perc.sampling.exact_sums import Connected
@@ -30,7 +32,7 @@ _PIECE_SECONDS = 1.0
 
 @public
 def connected_samples(
-    lattice: str | None = None,
+    lattice: str | os.PathLike[str] | Lattice | None = None,
     sizes: Numbers = None,
     samples: Count = None,
     **options: Unpack[RunOptions],

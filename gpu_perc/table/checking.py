@@ -1,26 +1,31 @@
 """Every row must be one that a sweep could have written."""
 
 from itertools import permutations
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gpu_perc.arrays import Bools, Floats, Ints
 from gpu_perc.errors import InputError
-from gpu_perc.model.choosing import SHAPE_KINDS
 from gpu_perc.model.ensemble import Ensemble
-from gpu_perc.model.function import OwnFunction
 from gpu_perc.model.measures import GAMMA, SIGMA, P, covariances
-from gpu_perc.model.outcomes import Outcomes
+from gpu_perc.model.outcomes import FURTHER_EVENTS, SHORT, Outcomes
 from gpu_perc.model.stream import CONDITION_FREE, MAX_SIZE
 from gpu_perc.model.tally import attempts_of, count_of
 from gpu_perc.table.fields import cleaned, is_rounded, place, refuse, require, with_places
 from gpu_perc.table.formats import Format
 from gpu_perc.table.own_columns import with_own_columns
-from gpu_perc.table.rows import FORMATS, alike, format_of, oldest_for, survival, with_types
+from gpu_perc.table.rows import (
+    FORMATS,
+    alike,
+    format_of,
+    height_in_a_row,
+    oldest_for,
+    survival,
+    with_types,
+)
 from gpu_perc.table.sections import newer_format
-
-_KINDS: tuple[type[Ensemble], ...] = (*SHAPE_KINDS, OwnFunction)
 
 
 def checked(raw: pd.DataFrame, decimal: str = ".") -> pd.DataFrame:
@@ -48,8 +53,9 @@ def checked(raw: pd.DataFrame, decimal: str = ".") -> pd.DataFrame:
     _check_ranges(table)
     for model, rows in (models := _restore_models(table, form)):
         _check_shape(table, form, model, rows)
-    for outcomes in form.outcomes:
-        _check_counts(table, form, outcomes)
+    _check_counts(table, form, models)
+    for outcomes in {model.outcomes for model, _ in models}:
+        _check_nesting(table, form, outcomes)
     _check_means(table, form)
     if form.verbatim:
         table = with_own_columns(table, raw, form, models, decimal)
@@ -134,8 +140,9 @@ def _check_shape(table: pd.DataFrame, form: Format, model: Ensemble, rows: Ints)
         table["condition"].iloc[rows].isin(allowed).to_numpy(),
         f"{model} has no condition {{condition}}",
     )
-    own = model.components
-    if lacking := [SIGMA.column(each) for each in own if each not in form.components]:
+    own, events = model.components, _needed_events(model)
+    lacking = [count_of(each) for each in events if each not in form.events]
+    if lacking := lacking + [SIGMA.column(each) for each in own if each not in form.components]:
         refuse(table, int(rows[0]), f"{model} needs the column {', '.join(lacking)}")
     for component in form.components:
         mean, spread = SIGMA.column(component), SIGMA.spread_column(component)
@@ -150,14 +157,17 @@ def _check_shape(table: pd.DataFrame, form: Format, model: Ensemble, rows: Ints)
         require_here(~(table[spread].to_numpy()[rows] < 0), f"{spread} is negative")
     if "H" in form.sizes:
         sizes, inverse = np.unique(table["L"].to_numpy()[rows], return_inverse=True)
-        heights = np.array([model.height(size) for size in sizes.tolist()])[inverse]
+        heights = np.array([height_in_a_row(model, size) for size in sizes.tolist()])[inverse]
         given = np.nan_to_num(table["H"].to_numpy(float)[rows])
         require_here(given == heights, f"H is {{H}}, which {model} does not have at L = {{L}}")
 
 
-def _check_counts(table: pd.DataFrame, form: Format, outcomes: Outcomes) -> None:
-    """Of the columns that these outcomes name."""
-    samples = table["samples"]
+def _needed_events(model: Ensemble) -> list[str]:
+    return [each for each in model.outcomes.events if each not in FURTHER_EVENTS or each == SHORT]
+
+
+def _check_counts(table: pd.DataFrame, form: Format, models: list[tuple[Ensemble, Ints]]) -> None:
+    samples, outcomes = table["samples"], form.outcomes[0]  # no other has conditions
     for terminal in outcomes.terminals if outcomes.conditions else ():
         name = attempts_of(terminal)
         redrawn = table["condition"].isin(
@@ -168,14 +178,16 @@ def _check_counts(table: pd.DataFrame, form: Format, outcomes: Outcomes) -> None
     weight: Floats | float = 1.0
     if (table["condition"] != CONDITION_FREE).any():
         weight = survival(samples.to_numpy(float), table[form.attempts].to_numpy(float))
-    for event in outcomes.events:
+    for event in form.events:
         n, p = count_of(event), P.column(event)
-        conditions = [each for each in form.words["condition"] if event in outcomes.estimated(each)]
-        estimated = table["condition"].isin(conditions)
-        if "shape" in table:
-            estimated &= table["shape"].isin(
-                [each.kind for each in _KINDS if event in each.outcomes.events]
-            )
+        conditions = [
+            CONDITION_FREE,
+            *(x for x in form.conditions if event in outcomes.estimated(x)),
+        ]
+        estimated = np.zeros(len(table), bool)
+        for model, rows in (each for each in models if event in each[0].outcomes.events):
+            estimated[rows] = event in _needed_events(model) or table[n].notna().to_numpy()[rows]
+        estimated &= table["condition"].isin(conditions).to_numpy()
         good = np.where(estimated, (table[n] >= 0) & (table[n] <= samples), table[n].isna())
         require(table, good, f"{n} is {{{n}}} for {{samples}} samples with condition {{condition}}")
         expected = (table[n] / samples).to_numpy() * weight
@@ -185,25 +197,30 @@ def _check_counts(table: pd.DataFrame, form: Format, outcomes: Outcomes) -> None
             f"{p} = {{{p}}} contradicts the count {n} = {{{n}}} of {{samples}} samples",
         )
         table[p] = expected
-    for rarer, other in permutations(outcomes.events, 2):
+
+
+def _check_nesting(table: pd.DataFrame, form: Format, outcomes: Outcomes) -> None:
+    counts = {x: table[count_of(x)] for x in outcomes.events if x in form.events}
+    for rarer, other in permutations(counts, 2):
         if outcomes.both(rarer, other) == rarer:
             a, b = count_of(rarer), count_of(other)
             require(table, ~(table[a] > table[b]), f"{a} = {{{a}}} exceeds {b} = {{{b}}}")
-    connected = outcomes.samples_with_a_link(
-        {event: table[count_of(event)] for event in outcomes.events}
-    )
+    connected, samples = outcomes.samples_with_a_link(counts), table["samples"]
     require(table, ~(connected > samples), "the counts add up to more than the {samples} samples")
 
 
 def _check_means(table: pd.DataFrame, form: Format) -> None:
+    shorts: Any = table[count_of(SHORT)].notna() if SHORT in form.events else np.False_
     for measure in (GAMMA, *form.measures):
         for pair in form.pairs:
             n, mean, spread = count_of(pair), measure.column(pair), measure.spread_column(pair)
             absent = table[mean].isna()
-            possible = table[mean] >= 0 if measure.traits.may_vanish else table[mean] > 0
+            possible = (table[mean] > 0) | (table[mean] == 0) & (shorts | measure.traits.may_vanish)
             # A further measure is missing from the rows that were run without it.
             allowed = (
-                possible | measure.traits.logarithmic | absent & (not measure.traits.is_conductance)
+                possible
+                | measure.traits.logarithmic
+                | absent & (shorts | (not measure.traits.is_conductance))
             )
             good = np.where(table[n] > 0, allowed, absent)
             require(table, good, f"{mean} is {{{mean}}} although {n} is {{{n}}}")

@@ -7,7 +7,8 @@ import pandas as pd
 
 from gpu_perc.arrays import Ints
 from gpu_perc.errors import InputError, ResultsNotice
-from gpu_perc.model.measures import GAMMA
+from gpu_perc.model.measures import GAMMA, P
+from gpu_perc.model.tally import count_of
 from gpu_perc.table.fields import is_rounded, place
 from gpu_perc.table.formats import Format
 from gpu_perc.table.rows import chosen, format_of, ranks
@@ -53,6 +54,7 @@ def _with_measures_of(table: pd.DataFrame, dropped: Ints, keeper: Ints) -> pd.Da
     """A row that stays takes over the measures that only its duplicates have."""
     form, filled = format_of(table), {}
     names = [name for measure in form.measures for name in form.of_measure(measure)]
+    names += [name(event) for event in form.further_events for name in (count_of, P.column)]
     for name in (*names, *form.covariances) if len(dropped) else ():
         filled[name] = values = table[name].to_numpy(copy=True)
         lacking = np.isnan(values[keeper]) & ~np.isnan(values[dropped])

@@ -52,7 +52,7 @@ FORMAT_2 = Format(
     {"shape": _SHAPES, "dilution": DILUTIONS, "aspect": float, **FORMAT_1.model_columns},
     _describe,
     _model_of,
-    can_describe=lambda model: model.kind in _SHAPES,
+    can_describe=lambda model: isinstance(model, triangle.Triangle | rectangle.Rectangle),
     sizes=("L", "H"),
     defaults={"shape": "triangle", "dilution": "bond"},
 )

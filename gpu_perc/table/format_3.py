@@ -12,8 +12,15 @@ from gpu_perc.model.choosing import DILUTIONS
 from gpu_perc.model.disorder import Disorder
 from gpu_perc.model.ensemble import Ensemble
 from gpu_perc.model.outcomes import WINDINGS
-from gpu_perc.networks.lattices import LATTICES
 from gpu_perc.table.formats import Format
+
+_LATTICES = "triangular", "square", "honeycomb", "kagome", "cubic"
+
+
+def _is_plain(model: Ensemble) -> bool:
+    if not isinstance(model, torus.Torus) or model.lattice not in _LATTICES:
+        return False
+    return model.has_one_p and model.aspect == 1 and model.disorder_on == "bond"
 
 
 def _describe(model: torus.Torus) -> dict[str, Any]:
@@ -31,13 +38,13 @@ FORMAT_3 = Format(
     (WINDINGS,),
     {
         "shape": (torus.Torus.kind,),
-        "lattice": tuple(LATTICES),
+        "lattice": _LATTICES,
         "dilution": DILUTIONS,
         "p": float,
         "disorder": (),
     },
     _describe,
     _model_of,
-    can_describe=lambda model: model.kind == torus.Torus.kind,
+    can_describe=_is_plain,
     components=("", *torus.COMPONENTS[:3]),
 )

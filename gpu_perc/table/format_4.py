@@ -7,18 +7,27 @@ its own.
 
 import ast
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 from urllib.parse import parse_qsl, quote, urlencode
 
 import pandas as pd
 
 from gpu_perc.errors import InputError
+from gpu_perc.model.choosing import DILUTIONS
+from gpu_perc.model.cut import Cut
 from gpu_perc.model.disorder import Disorder
 from gpu_perc.model.ensemble import Ensemble, Setting
 from gpu_perc.model.film import FILMS
 from gpu_perc.model.function import OwnFunction
 from gpu_perc.model.named import spelled
-from gpu_perc.model.outcomes import AT_BARS
+from gpu_perc.model.on_cells import OnCells
+from gpu_perc.model.outcomes import AT_BARS, WINDINGS
+from gpu_perc.model.torus import Torus
+from gpu_perc.networks.lattice import Lattice, from_words
+from gpu_perc.networks.lattices import LATTICES
+from gpu_perc.options.parsing import choice, real_number
+from gpu_perc.table.format_3 import FORMAT_3
 from gpu_perc.table.formats import NOTHING, Format
 
 
@@ -53,10 +62,26 @@ def _model_of(row: Mapping[Any, Any]) -> Ensemble:
     settings = {name: _setting(name, text) for name, text in decoded(row["parameters"]).items()}
     if row["shape"] == OwnFunction.kind:
         return OwnFunction.described(definition, settings)
-    return FILMS[row["shape"]].of(settings, Disorder.parse(definition.get("disorder")))
+    disorder = Disorder.parse(definition.get("disorder"))
+    if row["shape"] in FILMS:
+        return FILMS[row["shape"]].of(settings, disorder)
+    numbers = {name: real_number(x, name) for name, x in settings.items()}
+    aspect = numbers.pop("aspect", 1.0)
+    p = numbers["p"] if "p" in numbers else list(numbers.values())
+    dilution, on = (
+        choice(definition.get(x, "bond"), x, DILUTIONS) for x in ("dilution", "disorder_on")
+    )
+    return _OF_CELLS[row["shape"]].of(_cell(definition), p, dilution, aspect, disorder, on)
 
 
-_SHAPES = (*FILMS, OwnFunction.kind)
+def _cell(definition: dict[str, str]) -> Lattice:
+    if "vectors" in definition:
+        return from_words(definition)
+    return LATTICES[choice(definition.get("lattice"), "lattice", tuple(LATTICES))]
+
+
+_OF_CELLS: dict[str, type[OnCells]] = {each.kind: each for each in (Cut, Torus)}
+_SHAPES = (*FILMS, OwnFunction.kind, *_OF_CELLS)
 FORMAT_4 = Format(
     4,
     (AT_BARS,),
@@ -67,6 +92,12 @@ FORMAT_4 = Format(
     verbatim=("definition", "parameters"),
     elsewhere=dict.fromkeys(("lattice", "dilution", "corner_bonds", "disorder"), NOTHING),
 )
+
+
+def format_4(at_bars: bool, windings: bool) -> Format:
+    """With the columns of samples between bars, of tori, or of both."""
+    outcomes = (*[AT_BARS] * at_bars, *[WINDINGS] * windings)
+    return replace(FORMAT_4, outcomes=outcomes, components=FORMAT_3.components * windings)
 
 
 def versions(definitions: Iterable[object]) -> dict[str, list[str]]:

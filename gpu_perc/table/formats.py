@@ -8,7 +8,7 @@ from typing import Any
 from gpu_perc.errors import InputError
 from gpu_perc.model.ensemble import Ensemble
 from gpu_perc.model.measures import GAMMA, SIGMA, TRACE, Measure, P, covariances, in_their_order
-from gpu_perc.model.outcomes import Outcomes
+from gpu_perc.model.outcomes import FURTHER_EVENTS, Outcomes
 from gpu_perc.model.stream import CONDITION_FREE, GENERATORS
 from gpu_perc.model.tally import attempts_of, count_of
 
@@ -36,6 +36,11 @@ class Format:
     elsewhere: dict[str, str] = field(default_factory=dict, compare=False)
     shown: tuple[str, ...] = ()  # the parameters that are repeated in columns of their own
     numbers: tuple[Measure, ...] = ()  # the further numbers of users' functions
+    further_events: tuple[str, ...] = ()
+
+    def with_events(self, events: Iterable[str]) -> "Format":
+        held = {*self.further_events, *events}
+        return replace(self, further_events=tuple(x for x in FURTHER_EVENTS if x in held))
 
     def with_own(self, shown: Iterable[str], numbers: Iterable[Measure]) -> "Format":
         shown, numbers = {*self.shown, *shown} - {*self.model}, {*self.numbers, *numbers}
@@ -57,7 +62,8 @@ class Format:
 
     @cached_property
     def events(self) -> list[str]:
-        return [*dict.fromkeys(event for each in self.outcomes for event in each.events)]
+        every = (event for each in self.outcomes for event in each.events)
+        return [*dict.fromkeys(x for x in every if x not in FURTHER_EVENTS), *self.further_events]
 
     @cached_property
     def pairs(self) -> list[str]:

@@ -10,11 +10,12 @@ from gpu_perc.table.format_3 import FORMAT_3
 from gpu_perc.table.format_4 import FORMAT_4
 from gpu_perc.table.formats import NOTHING, Format
 
-SHARED = "p", "aspect"  # a parameter of such a name is shown in the older formats' column
+# A parameter of such a name is shown in the older formats' column.
+SHARED = "p", "p1", "p2", "p3", "aspect"
 
 
 def _mixed(*formats: Format) -> Format:
-    """The formats come by rising number, and each has shapes of its own."""
+    """The formats come by rising number."""
     columns: dict[str, Any] = {}
     for each in formats:
         for name, kind in (
@@ -34,11 +35,13 @@ def _mixed(*formats: Format) -> Format:
     def describe(model: Ensemble) -> dict[str, Any]:
         own = next(each for each in formats if each.can_describe(model))
         fields = {name: defaults.get(name) for name in columns} | own.elsewhere
-        shared = {x: y for x, y in values_of(model).items() if x in SHARED and x in model.settings}
+        shown = {*SHARED} & {*model.settings} if own.verbatim else ()
+        shared = {x: y for x, y in values_of(model).items() if x in shown}
         return fields | {name: float(x) for name, x in shared.items()} | own.describe(model)
 
     def model_of(row: Mapping[Any, Any]) -> Ensemble:
-        return next(each for each in formats if row["shape"] in each.words["shape"]).model_of(row)
+        able = [each for each in formats if row["shape"] in each.words["shape"]]
+        return able[0 if row.get("definition", NOTHING) == NOTHING else -1].model_of(row)
 
     return Format(
         formats[-1].number,

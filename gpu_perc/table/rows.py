@@ -13,15 +13,14 @@ from gpu_perc.errors import InputError
 from gpu_perc.model.ensemble import Ensemble
 from gpu_perc.model.function import NAME
 from gpu_perc.model.measures import (
-    GAMMA,
     MEASURES,
     SIGMA,
     TRACE,
     P,
-    covariances,
     optional_measures,
     own_number,
 )
+from gpu_perc.model.outcomes import FURTHER_EVENTS
 from gpu_perc.model.parameters import values_of
 from gpu_perc.model.stream import Stream
 from gpu_perc.model.tally import Tally, count_of
@@ -29,17 +28,18 @@ from gpu_perc.model.torus import COMPONENTS
 from gpu_perc.table.format_1 import FORMAT_1
 from gpu_perc.table.format_2 import FORMAT_2
 from gpu_perc.table.format_3 import FORMAT_3
-from gpu_perc.table.format_4 import FORMAT_4
+from gpu_perc.table.format_4 import FORMAT_4, format_4
 from gpu_perc.table.formats import Format
 from gpu_perc.table.mixed import SHARED, UP_TO_3, UP_TO_4
 
 FORMATS = (FORMAT_1, FORMAT_2, FORMAT_3, FORMAT_4)  # by rising number
 _EVERY_COMPONENT = ("", *COMPONENTS)
+_WIDEST = UP_TO_4.with_components(_EVERY_COMPONENT).with_events(FURTHER_EVENTS)
 # Beside the columns, those of a table of samples, and those that say where a row came from.
 _TAKEN = {
     name.lower()
     for name in (
-        *UP_TO_4.with_components(_EVERY_COMPONENT).columns,
+        *_WIDEST.columns,
         *("model", "index", "source", "line"),
     )
 }
@@ -58,7 +58,7 @@ def _may_be_own(name: object) -> bool:
 
 def shown_values(model: Ensemble) -> dict[str, float]:
     """Its parameters that have columns of their own."""
-    values = values_of(model).items()
+    values = values_of(model).items() if oldest_for(model).verbatim else ()
     return {name: float(x) for name, x in values if name in model.settings and _may_be_own(name)}
 
 
@@ -70,22 +70,26 @@ def columns_for(model: Ensemble, form: Format) -> Format:
                 f"a further number cannot be named {each.name}, since the tables use that name. "
                 "Choose another."
             )
-    return form.with_components(model.components).with_own(shown_values(model), model.numbers)
+    form = form.with_components(model.components).with_events(model.outcomes.events)
+    return form.with_own(shown_values(model), model.numbers)
 
 
 def format_of(columns: Iterable[Any]) -> Format:
     """The format that has these columns, with the measures whose columns are there."""
     names = set(columns)
     found = FORMAT_2 if names >= {*FORMAT_2.model} else FORMAT_1
-    if names & {*FORMAT_3.counts, *FORMAT_3.probabilities}:
+    if of_tori := bool(names & {*FORMAT_3.counts, *FORMAT_3.probabilities}):
         found = UP_TO_3 if names & {*FORMAT_1.counts, "p1"} else FORMAT_3
     if len(names & {*FORMAT_4.verbatim}) > ("lattice" in names):
-        found = UP_TO_4 if names & {"lattice", "p1"} else FORMAT_4
+        at_bars = bool(names & {*FORMAT_4.counts, *FORMAT_4.probabilities}) or not of_tori
+        found = UP_TO_4 if names & {"lattice", "corner_bonds"} else format_4(at_bars, of_tori)
         own = [name for name in names if _may_be_own(name)]
         numbers = [name for name in own if f"sd_{name}" in names]
         found = found.with_own({*own} - {*numbers}, map(own_number, numbers))
     if found.components and names & {SIGMA.column(each) for each in COMPONENTS[3:]}:
         found = found.with_components(_EVERY_COMPONENT)
+    if found.number > 2:  # an older file may have a user's own column of such a name
+        found = found.with_events(x for x in FURTHER_EVENTS if names >= {count_of(x), P.column(x)})
     held = (
         each
         for each in optional_measures()
@@ -98,7 +102,8 @@ def format_of(columns: Iterable[Any]) -> Format:
 
 
 def oldest_for(model: Ensemble) -> Format:
-    return next(each for each in FORMATS if each.can_describe(model))
+    form, pairs = next(each for each in FORMATS if each.can_describe(model)), model.outcomes.pairs
+    return format_4(bool(pairs), not pairs) if form is FORMAT_4 else form
 
 
 def format_for(streams: Sequence[Stream]) -> Format:
@@ -111,15 +116,18 @@ def format_for(streams: Sequence[Stream]) -> Format:
 def widest(*formats: Format) -> Format:
     """The format that has the columns of all."""
     newest = max(formats, key=lambda each: each.number)
-    if len({each.outcomes for each in formats}) > 1:
+    if all(each.model == FORMAT_4.model for each in formats):
+        newest = format_4(any(x.pairs for x in formats), any(x.components for x in formats))
+    elif len({(each.outcomes, each.verbatim) for each in formats}) > 1:
         newest = UP_TO_4 if newest.number == 4 else UP_TO_3
     for each in formats:
         newest = newest.with_components(each.components).with_own(each.shown, each.numbers)
+        newest = newest.with_events(each.further_events)
     return newest.with_measures(*(measure for each in formats for measure in each.measures))
 
 
 def every_column() -> list[str]:
-    return UP_TO_4.with_components(_EVERY_COMPONENT).with_measures(*optional_measures()).columns
+    return _WIDEST.with_measures(*optional_measures()).columns
 
 
 def model_of(row: Mapping[Any, Any]) -> Ensemble:
@@ -140,6 +148,10 @@ def survival(samples: Floats, attempts: Floats) -> Floats:
     return np.asarray(each.prod(axis=-1))
 
 
+def height_in_a_row(model: Ensemble, size: int) -> int:
+    return model.height(size) if "H" in oldest_for(model).sizes else 0
+
+
 def row_of(form: Format, stream: Stream, group_size: int, group: int, tally: Tally) -> Row:
     fields = form.describe(stream.model) | {name: tally[name] for name in form.attempts}
     fields |= {name: x for name, x in shown_values(stream.model).items() if name in form.shown}
@@ -150,7 +162,7 @@ def row_of(form: Format, stream: Stream, group_size: int, group: int, tally: Tal
     }
     fields |= {"L": stream.size, "seed": stream.seed, "samples": tally.samples}
     fields |= {
-        "H": stream.model.height(stream.size) or None,
+        "H": height_in_a_row(stream.model, stream.size) or None,
         "group_size": group_size,
         "group": group,
     }
@@ -162,13 +174,13 @@ def row_of(form: Format, stream: Stream, group_size: int, group: int, tally: Tal
         fields[count_of(event)] = n = tally[count_of(event)]
         fields[P.column(event)] = n / tally.samples * weight
     for measure, event in (
-        *product((GAMMA, *stream.measures), stream.pairs),
+        *product(stream.means, stream.pairs),
         *product([SIGMA], stream.components),
         *product(stream.model.numbers, [TRACE]),
     ):
         names = measure.column(event), measure.spread_column(event)
         fields.update(zip(names, measure.mean_and_spread(tally, event), strict=True))
-    for each in covariances(stream.measures):
+    for each in stream.covariances:
         fields.update({each.column(pair): each.of(tally, pair) for pair in stream.pairs})
     return tuple(map(fields.get, form.columns))
 

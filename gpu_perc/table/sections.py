@@ -7,8 +7,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from gpu_perc.errors import InputError
-from gpu_perc.model.measures import SIGMA
+from gpu_perc.model.measures import SIGMA, P
+from gpu_perc.model.outcomes import FURTHER_EVENTS
 from gpu_perc.model.stream import GENERATORS
+from gpu_perc.model.tally import count_of
 from gpu_perc.table.decoding import no_header
 from gpu_perc.table.rows import FORMATS, every_column, format_of, widest
 
@@ -48,6 +50,8 @@ def _as_header(line: bytes) -> tuple[list[str | None], str] | None:
 def _without_strangers(names: list[str | None]) -> list[str | None]:
     """A file of an older format may have a user's own column named like one of a newer."""
     strangers = {*FORMATS[-1].verbatim, *(() if format_of(names).components else ("p", SIGMA.name))}
+    if format_of(names).number < 3:
+        strangers |= {name(x) for x in FURTHER_EVENTS for name in (count_of, P.column)}
     return [None if name in strangers else name for name in names]
 
 
@@ -97,7 +101,8 @@ def _check_names(names: list[str | None], first_row: list[str], where: str) -> N
     version = dict(zip(names, first_row, strict=False)).get("format", "")
     if version.isdigit() and int(version) > FORMATS[-1].number:
         raise InputError(f"{where}: {newer_format(int(version))}")
-    held, named = format_of(names), [each for each in FORMATS if str(each.number) == version]
+    held = format_of(names)  # which tells the two kinds of format 4 apart
+    named = [x for x in FORMATS if str(x.number) == version and x.number != held.number]
     columns = widest(held, *named).columns
     if missing := [name for name in columns if name not in names]:
         raise InputError(

@@ -1,74 +1,63 @@
-// Where the bonds of a torus come from. Each source has fill(torus, words, begin, end), which may
-// write up to 31 words too many, and resistance(torus, cell, bond) for a bond that conducts.
+// Where the bonds of a box come from. Each source has:
+//   fill(planes, begin, end)     so many words of each plane of the bonds, and then of the sites
+//   piece()                      how many words that should be
+//   conductance(from, arm, to)   of a bond that conducts
 #pragma once
 
-#include "../lattice.cuh"
+#include "../networks/cells.cuh"
 #include "../networks/grid.cuh"
 
 namespace gp {
 
-// A sample of a stream, as docs/format.md specifies it.
-struct DrawnCells {
+struct DrawnCells : DrawnBox {
   static constexpr bool kMayUndo = false;
 
-  const Stream& s;
-  u32 high, low;  // the sample's index
+  GP_FN u32 piece() const { return 1 + 256 / box.draw_count; }
 
-  GP_FN void fill(const Torus& torus, u32* words, u32 begin, u32 end) const {
-    const u32 draws = s.sites ? torus.sites : torus.bonds;
-    s.threefry ? fill_by<Threefry>(draws, words, begin, end)
-               : fill_by<Philox>(draws, words, begin, end);
-  }
-
-  GP_FN double resistance(const Torus&, u32 cell, u32 bond) const {
-    const Sample<u32> sample{low, high, {}};
-    if (s.disorder == kUnit) return 1;
-    return reciprocal(s.threefry ? bond_value<Threefry>(s, sample, cell, bond)
-                                 : bond_value<Philox>(s, sample, cell, bond));
+  GP_FN void fill(u32* planes, u32 begin, u32 end) const {
+#pragma unroll 1
+    for (const Draw* draw = box.draws(); draw < box.draws() + box.draw_count; ++draw) {
+      u32* const first = planes + u64(draw->first) * box.span;
+      if (!draw->is_certain) {
+        s.threefry ? fill_by<Threefry>(*draw, first, begin, end)
+                   : fill_by<Philox>(*draw, first, begin, end);
+        continue;
+      }
+#pragma unroll 1
+      for (u32 k = 0; k < draw->count; ++k) {
+        u32* const plane = first + u64(k) * box.span;
+        crew::share(begin, end, [&](auto word) { plane[word] = kNone; });
+      }
+    }
   }
 
  private:
   template <class Rng>
-  GP_FN void fill_by(u32 draws, u32* words, u32 begin, u32 end) const {
+  GP_FN void fill_by(const Draw draw, u32* first, u32 begin, u32 end) const {
     using U = crew::Word;
-    const Stream own = s;
+    const u32 key[4] = {s.key[0], s.key[1], s.key[2], s.key[3]}, span = box.span;
+    const U upper(high), lower(low);
 #pragma unroll 1
-    for (u32 first = begin; first < end; first += 32) {
-      crew::by_rows(words + first, [&](U lane, auto) GP_INLINE {
-        U word(kAlways);
-#pragma unroll 1
-        for (u32 block = 0; 4 * block < draws; ++block) {
-          U x[4] = {lane + U(first), U(block), U(high), U(low)};
-          Rng::mix(x, own.key);
-#pragma unroll
-          for (u32 k = 0; k < 4; ++k) {
-            const U bit(1u << (4 * block + k));
-            word = word | select(below(x[k] >> 1, U(own.threshold[0])), bit, U(0));
-          }
+    for (u32 word = begin; word < end; ++word) {
+      crew::by_bits([&](U lane, auto put) GP_INLINE {
+        U x[4] = {lane + U(32 * word), U(draw.second), upper, lower};
+        Rng::mix(x, key);
+        GP_UNROLL
+        for (u32 k = 0; k < 4; ++k) {
+          if (k < draw.count)
+            put(first + u64(k) * span + word, below(x[k] >> 1, U(draw.threshold[k])));
         }
-        return word;
       });
     }
   }
 };
 
-// A bit for each of a cell's bonds that conducts.
-GP_FN u32 conducting(const Values& bonds, const Torus& torus, u32 cell) {
-  u32 word = 0;
-#pragma unroll 1
-  for (u32 k = 0; k < torus.bonds; ++k) word |= conducts(bonds.value(k * torus.cells + cell)) << k;
-  return word;
+// Whether bond k of a cell is there; or after those, whether its site is.
+GP_FN bool is_present(const Values& bonds, const Box& box, u32 k, u32 cell) {
+  return k >= box.bonds || conducts(bonds.value(k * box.cells + cell));
 }
-
-GP_FN u32 conducting(const Pixels& pixels, const Torus& torus, u32 cell) {
-  const long long own = pixels.offset_of(cell);
-  u32 word = 0;
-#pragma unroll 1
-  for (u32 k = 0; k < torus.bonds && pixels.lot.entry(own); ++k) {
-    const long long steps = torus.place(cell, k) + 1 < torus.extent[k] ? 1 : 1ll - torus.extent[k];
-    word |= (pixels.lot.entry(own + steps * pixels.step(k)) != 0) << k;
-  }
-  return word;
+GP_FN bool is_present(const Pixels& pixels, const Box& box, u32 k, u32 cell) {
+  return k < box.bonds || pixels.lot.entry(pixels.offset_of(cell)) != 0;
 }
 
 // A user's own sample. `Bonds` is Pixels or Values.
@@ -76,19 +65,27 @@ template <class Bonds>
 struct GivenCells {
   static constexpr bool kMayUndo = true;
 
+  const Box& box;
   Bonds bonds;
 
-  GP_FN void fill(const Torus& torus, u32* words, u32 begin, u32 end) const {
-    crew::share(begin, end,
-                [&](u32 cell) { words[cell] = kAlways | conducting(bonds, torus, cell); });
+  GP_FN u32 piece() const { return 32; }
+
+  GP_FN void fill(u32* planes, u32 begin, u32 end) const {
+#pragma unroll 1
+    for (u32 k = 0; k < box.bonds + box.sites; ++k) {
+      crew::share(begin, end, [&](u32 word) {
+        u32 bits = 0;
+#pragma unroll 1
+        for (u32 cell = 32 * word; cell < least(32 * word + 32, box.cells); ++cell) {
+          bits |= u32(is_present(bonds, box, k, cell)) << cell % 32;
+        }
+        planes[u64(k) * box.span + word] = bits;
+      });
+    }
   }
 
-  GP_FN double resistance(const Torus& torus, u32 cell, u32 bond) const {
-    return reciprocal(at(torus, cell, bond));
-  }
-
-  GP_FN double at(const Torus& torus, u32 cell, u32 bond) const {
-    return bonds.value(bond * torus.cells + cell);
+  GP_FN double conductance(Place from, const CellArm& arm, u32 to) const {
+    return bonds.value(box.bond_of(arm, from.cell, to));
   }
 };
 

@@ -5,8 +5,8 @@
 // bonds merge into one with their mean winding, and add g1 g2 / (g1 + g2) (w1 - w2) (w1 - w2) to S.
 #pragma once
 
+#include "../networks/box.cuh"
 #include "../sparse/reduction.cuh"
-#include "cells.cuh"
 
 namespace gp {
 
@@ -17,7 +17,7 @@ constexpr u32 kComponents = 6, kWoundAxes = 6, kSpanned = 7;
 // A terminal that stands for a seam node as seen across the torus, at the end of one wound bond.
 struct Ghost {
   Winding winding;  // of that bond
-  u32 seam;         // first the node's place in the search's queue, and then its number
+  u32 seam;         // the node's number
 };
 
 // A number of 32 digits, as the sum of two.

@@ -94,12 +94,13 @@ GP_MODULE(GP_MODULE_NAME, m) {
   m.def("sparse_graphs", &reduce<Sparse<ways_in::graphs>>);
   m.def("sparse_grids", &reduce<Sparse<ways_in::grids>>);
   m.def("sparse_films", &reduce<Sparse<ways_in::films>>);
-  m.def("sparse_drawn_tori", &reduce<Sparse<ways_in::drawn_tori>>);
+  m.def("sparse_boxes", &reduce<Sparse<ways_in::boxes>>);
   m.def("sparse_tori", &reduce<Sparse<ways_in::tori>>);
   m.def("sparse_cells", &reduce<Sparse<ways_in::cells>>);
   m.def("multigrid_grids", &reduce<multigrid::OnHost<multigrid::finest::grids>>);
   m.def("multigrid_graphs", &reduce<multigrid::OnHost<multigrid::finest::graphs>>);
   m.def("multigrid_tori", &reduce<multigrid::OnHost<multigrid::finest::tori>>);
+  m.def("multigrid_boxes", &reduce<multigrid::OnHost<multigrid::finest::boxes>>);
   m.def("instruction_sets", &instruction_sets, "Those that this processor runs, widest first.");
   m.attr("digest") = GP_DIGEST;
   m.attr("fuses") = kFuses;

@@ -68,6 +68,16 @@ GP_FN void by_lanes(Work work) {
   }
 }
 
+template <class Work>
+GP_FN void by_bits(Work work) {
+  for (u32 n = 0; n < 32; n += Word::kLanes) {
+    work(Word::lane_numbers() + Word(n), [n](u32* out, auto truth) GP_INLINE {
+      const u32 bits = lane_bits(truth);
+      std::memcpy(reinterpret_cast<u8*>(out) + n / 8, &bits, Word::kLanes / 8);
+    });
+  }
+}
+
 GP_FN void split_bits(const u8* bytes, u32 (&bits)[3]) {
   for (u32 k = 0; k < 3; ++k) {
     bits[k] = 0;

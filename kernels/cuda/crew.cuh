@@ -59,6 +59,15 @@ GP_FN void by_lanes(Work work) {
   work(threadIdx.x, [](u32* out, u32 x) { out[threadIdx.x] = x; });
 }
 
+// Likewise, where put(out, truth) sets the lane's bit of the word `out`.
+template <class Work>
+GP_FN void by_bits(Work work) {
+  work(threadIdx.x, [](u32* out, bool truth) {
+    const u32 bits = __ballot_sync(kAll, truth);
+    if (threadIdx.x == 0) *out = bits;
+  });
+}
+
 // Bit x of bits[k] is bit k of bytes[x].
 GP_FN void split_bits(const u8* bytes, u32 (&bits)[3]) {
   bits[0] = bits[1] = bits[2] = 0;

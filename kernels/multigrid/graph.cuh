@@ -1,4 +1,4 @@
-// The finest level for any graph, or for a torus of any lattice. It is the first of the lists.
+// The finest level for any graph, or for a box of any lattice. It is the first of the lists.
 #pragma once
 
 #include "../networks/cells.cuh"
@@ -15,7 +15,7 @@ class Graphs {
   static constexpr bool kIsFirst = true;
 
   struct State {
-    double* bonds;          // of a torus, which may have to be drawn
+    double* bonds;          // of a box, which may have to be drawn
     double* potentials[3];  // for each axis
   };
 
@@ -60,11 +60,11 @@ class Graphs {
   }
 
  private:
-  static constexpr bool kPeriodic = Network::kPeriodic;
+  static constexpr bool kPeriodic = Network::kPeriodic, kOfCells = Network::kOfCells;
 
   GP_FN Network network() const {
     Network network(lot_, sample_);
-    if constexpr (kPeriodic) network.g = own_.bonds;
+    if constexpr (kOfCells) network.g = own_.bonds;
     return network;
   }
 
@@ -82,17 +82,16 @@ class Graphs {
 
   GP_FN void start() const {
     const Network network(lot_, sample_);
-    if constexpr (kPeriodic)
-      h_.axes = network.torus.dimension, h_.take(own_.bonds, network.bonds());
+    if constexpr (kPeriodic) h_.axes = network.box.dimension;
+    if constexpr (kOfCells) h_.take(own_.bonds, network.bonds());
     add_level(h_, network.sites());
-    h_.go_to(kPeriodic ? kFillSites : kCountBonds);
+    h_.go_to(kOfCells ? kFillSites : kCountBonds);
   }
 
   GP_STAGE void fill_bonds() const {
-    if constexpr (kPeriodic) {
-      const Cells cells = network();
-      const auto work = [&](u32 bond) { own_.bonds[bond] = torus_bond(lot_, sample_, bond); };
-      team_.each(cells.bonds(), work, [&] { h_.go_to(kCountBonds); }, 8);
+    if constexpr (kOfCells) {
+      const auto work = [&](u32 bond) { own_.bonds[bond] = box_bond(lot_, sample_, bond); };
+      team_.each(network().bonds(), work, [&] { h_.go_to(kCountBonds); }, 8);
     }
   }
 
@@ -106,7 +105,7 @@ class Graphs {
       });
       h_.tables.rooms[site] = room_for(bonds), first_.fates[site] = 0;
       first_.codes[site] = 0;
-      if constexpr (kPeriodic) first_.codes[site] = own.nearness(site);
+      if constexpr (kOfCells) first_.codes[site] = own.nearness(site);
     };
     team_.each(first_.nodes, work, [&] { open_tables(h_, kEnterBonds); }, 8);
   }

@@ -251,9 +251,9 @@ class Grid : GridCycle {
 
   template <u32 Colour>
   GP_FN void deliver_site(u32 pixel, u32 index, u32 fate) const {
-    const Torus& torus = *static_cast<const Torus*>(lot_.tables);
+    const Box& box = *static_cast<const Box*>(lot_.tables);
     const Drops<Colour> drop = drops<Colour>();
-    double *const fields = lot_.fields(sample_), *const currents = fields + torus.cells, g[6];
+    double *const fields = lot_.fields(sample_), *const currents = fields + box.cells, g[6];
     const u32 n = index - layout_.first;
     const double carries = carries_current(h_, fate);
     drop.stencil.bonds(n, g);
@@ -264,24 +264,24 @@ class Grid : GridCycle {
     GP_UNROLL
     for (u32 a = 0; a < 3; ++a) {
       if (a == layout_.dimension) break;
-      currents[u64(a) * torus.cells + pixel] = carries * g[2 * a + 1] * drop(n, 2 * a + 1) + 0.0;
-      if (a != layout_.plates || torus.place(pixel, a)) continue;
-      currents[u64(layout_.dimension) * torus.cells + torus.within_face(a, pixel)] =
+      currents[u64(a) * box.cells + pixel] = carries * g[2 * a + 1] * drop(n, 2 * a + 1) + 0.0;
+      if (a != layout_.plates || box.place(pixel, a)) continue;
+      currents[u64(layout_.dimension) * box.cells + box.within_face(a, pixel)] =
           -carries * g[2 * a] * drop(n, 2 * a) + 0.0;
     }
   }
 
   GP_STAGE void deliver() const {
-    const Torus& torus = *static_cast<const Torus*>(lot_.tables);
+    const Box& box = *static_cast<const Box*>(lot_.tables);
     const auto work = [&](u32 pixel) {
-      const u32 x = torus.place(pixel, 0), y = torus.place(pixel, 1), z = torus.place(pixel, 2);
+      const u32 x = box.place(pixel, 0), y = box.place(pixel, 1), z = box.place(pixel, 2);
       const u32 m = x % 2 | y % 2 << 1 | z % 2 << 2;
       const Block block(layout_, blocks_, x / 2, y / 2, z / 2);
       const u32 node = block.node_of(m), fate = node == kNone ? 0 : first_.fates[node];
       if (Block::colour(m) == kRed) return deliver_site<kRed>(pixel, block.index(m), fate);
       deliver_site<kBlack>(pixel, block.index(m), fate);
     };
-    team_.each(torus.cells, work, [&] { control_.begin_axis(h_.axis + 1); }, 8);
+    team_.each(box.cells, work, [&] { control_.begin_axis(h_.axis + 1); }, 8);
   }
 };
 

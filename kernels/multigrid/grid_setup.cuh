@@ -108,19 +108,19 @@ class GridSetup : GridSteps {
   }
 
  private:
-  GP_FN const Torus* torus() const {
-    return static_cast<const Torus*>(lot_.tables);
+  GP_FN const Box* box() const {
+    return static_cast<const Box*>(lot_.tables);
   }  // or null for a rectangle
   GP_FN u32 arrays() const { return layout_.of_halves ? 1 : layout_.dimension; }
 
   // The longest axis runs fastest, so that few sites are ghosts.
   GP_FN void measure_out() const {
     Layout& l = layout_;
-    l.dimension = torus() ? torus()->dimension : 2, l.plates = lot_.periodic ? kNone : lot_.drive;
+    l.dimension = box() ? box()->dimension : 2, l.plates = lot_.periodic ? kNone : lot_.drive;
     l.of_halves = lot_.of_pixels, h_.axes = lot_.periodic ? l.dimension : 0;
 #pragma unroll 1
     for (u32 a = 0; a < 3; ++a) {
-      l.given[a] = torus()  ? torus()->extent[a]
+      l.given[a] = box()    ? box()->extent[a]
                    : a == 0 ? lot_.outline().length - 1
                    : a == 1 ? lot_.outline().height
                             : 1;
@@ -200,7 +200,7 @@ class GridSetup : GridSteps {
     const Pixels pixels(lot_, sample_, lot_.periodic);
     const u32 last = layout_.dimension - 1, length = layout_.given[last],
               runs = (length + kRun - 1) / kRun;
-    const u32 stride = layout_.stride[last], lines = torus()->cells / length;
+    const u32 stride = layout_.stride[last], lines = box()->cells / length;
     const long long step = pixels.step(last);
     const auto work = [&](u32 n, double (&rounded)[1]) {
       const u32 line = n / runs, begin = n % runs * kRun,
@@ -218,10 +218,9 @@ class GridSetup : GridSteps {
 
   // Of the network's bond from this place along the axis. A rectangle's first bar is at x = -1.
   GP_FN double given_bond(int x, u32 y, u32 z, u32 axis) const {
-    if (!torus()) return rectangle_bond(lot_, sample_, x + 1, y, axis);
-    const u32 bond = axis * torus()->cells + x * torus()->stride[0] + y * torus()->stride[1] + z;
-    return lot_.of_pixels ? Pixels(lot_, sample_, true).value(bond)
-                          : torus_bond(lot_, sample_, bond);
+    if (!box()) return rectangle_bond(lot_, sample_, x + 1, y, axis);
+    const u32 bond = axis * box()->cells + x * box()->stride[0] + y * box()->stride[1] + z;
+    return lot_.of_pixels ? Pixels(lot_, sample_, true).value(bond) : box_bond(lot_, sample_, bond);
   }
 
   GP_STAGE void fill_bonds() const {

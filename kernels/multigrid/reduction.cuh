@@ -14,7 +14,8 @@ namespace gp::multigrid {
 namespace finest {
 using grids = Grid;
 using graphs = Graphs<Listed>;
-using tori = Graphs<Cells>;
+using tori = Graphs<Cells<true>>;
+using boxes = Graphs<Cells<false>>;
 }  // namespace finest
 
 // One member's work, before the first step.

@@ -1,16 +1,10 @@
-// A torus: a block of unit cells whose opposite faces are joined. The lattice is only a table.
+// A box: a block of unit cells of any lattice, which is only a table. Either its opposite faces are
+// joined, which makes a torus, or a sample between two plates is cut from it.
 #pragma once
 
 #include "../scalar.cuh"
 
 namespace gp {
-
-constexpr u32 kMostSites = 4, kMostArms = 8;  // of a cell, and of a site
-
-// Each cell has a word of bits. The lowest seven say which of its bonds conduct, or with random
-// sites which of its sites are occupied. Then come kAlways, the faces that it touches, and the
-// sites that a search has seen.
-constexpr u32 kAlways = 1 << 7, kFaceShift = 8, kFaces = 63 << kFaceShift, kSeenShift = 16;
 
 // How often a path passes through the faces along each axis, as three signed numbers of 21 bits.
 using Winding = long long;
@@ -22,15 +16,43 @@ GP_FN int along(Winding w, u32 axis) {
   return int((raised >> kWindingBits * axis & (2 * kHalf - 1)) - kHalf);
 }
 
-// A bond, as seen from one of its ends.
+GP_FN bool bit_at(const u32* words, u32 bit) { return words[bit / 32] >> bit % 32 & 1; }
+
+// A bond, as seen from one of its ends. The first two hold unless it passes through a face.
 struct CellArm {
-  int offset;  // to the number of the other end's cell, unless the bond passes through a face
-  u8 faces;    // those that it would pass: bit 2 k is the low one along axis k, 2 k + 1 the high
-  u8 own_bit;  // it conducts if this bit is set in its cell's word, and likewise at the other end
-  u8 site;     // the other end, within its cell
-  u8 back;     // the same bond among the arms of the other end
-  u16 bond;    // its number in the cell in which it starts
-  u16 starts;  // whether it starts at this end
+  int offset;    // to the number of the other end's cell
+  u32 bond_bit;  // to the bond's bit in the planes of the bonds
+  u16 site;      // the other end, within its cell
+  u16 bond;      // its number in the cell in which it starts
+  u16 back;      // the same bond among the arms of the other end
+  u16 starts;    // whether it starts at this end
+  signed char step[4];
+};
+
+// One of the bonds of a cell.
+struct BondKind {
+  double conductance;  // a factor on its value
+  u32 site, arm;       // at which it starts
+};
+
+// One call of the generator, which decides four bonds or sites of a cell: see docs/format.md.
+struct Draw {
+  u32 second;        // word of the counter
+  u32 first, count;  // the planes that it fills, those of the bonds first
+  u32 is_certain;
+  u32 threshold[4];
+};
+
+// A plane has a bit for each cell. Each site of a cell has one for each of these.
+enum Role : u32 {
+  kUsed,   // it belongs to the sample or to a plate
+  kFixed,  // it belongs to a plate, or has a bond through a face
+  kSeed,   // it belongs to the first plate; or on a torus, a bond through a face starts at it
+  kSink,   // it belongs to the second plate
+};
+
+struct Place {
+  u32 cell, site;
 };
 
 struct Step {
@@ -38,46 +60,62 @@ struct Step {
   Winding winding;
 };
 
-// Filled by gpu_perc/backends/packing.py. Cells are numbered with the last axis running fastest.
-struct Torus {
+// Filled by gpu_perc/backends/boxes.py. Cells are numbered with the last axis running fastest.
+struct Box {
   u32 dimension;
-  u32 cells;               // all of them
-  u32 sites, bonds;        // of one cell
-  u32 extent[3];           // the cells along each axis
-  u32 stride[3];           // between the numbers of neighbours along it
-  u32 degree[kMostSites];  // the arms of each site of a cell
-  CellArm arms[kMostSites][kMostArms];
-  u8 starts[8];  // for each bond of a cell, its place in `arms` at its start
+  u32 cells;         // all of them
+  u32 sites, bonds;  // of one cell
+  u32 extent[3];     // the cells along each axis
+  u32 stride[3];     // between the numbers of neighbours along it
+  u32 periodic;
+  u32 span;             // the words of a plane, a multiple of 32
+  u32 margin;           // those that an arm's offset may reach beyond it
+  u32 most_arms;        // of one site
+  u32 rounds;           // of the pruning, an even number
+  u32 draw_count;       // the length of `draws`
+  u32 is_uniform;       // whether all bonds that conduct have the value 1
+  u32 values_on_sites;  // whether the law of disorder gives those of the sites
+  u32 tables[5];        // where each of the following begins, in bytes from here
 
-  GP_FN Step follow(u32 cell, u32 word, const CellArm& arm) const {
+  GP_FN const BondKind* kinds() const { return table<BondKind>(0); }
+  GP_FN const Draw* draws() const { return table<Draw>(1); }
+  GP_FN const CellArm* arms(u32 site) const { return table<CellArm>(2) + table<u32>(3)[site]; }
+  GP_FN u32 degree(u32 site) const { return table<u32>(3)[site + 1] - table<u32>(3)[site]; }
+  GP_FN const u32* planes(Role role) const { return table<u32>(4) + u64(role) * sites * span; }
+
+  GP_FN u32 bit_of(Place at) const { return at.site * 32 * span + at.cell; }
+  GP_FN bool has(Role role, Place at) const { return bit_at(planes(role), bit_of(at)); }
+  GP_FN bool is_plate(Place at) const { return !periodic && (has(kSeed, at) | has(kSink, at)); }
+
+  // Where a cell lies along each axis.
+  struct Where {
+    u32 x, y, z;
+  };
+  GP_FN Where where(u32 cell) const {
+    const u32 rest = cell % stride[0];
+    return {cell / stride[0], rest / stride[1], rest % stride[1]};
+  }
+  GP_FN u32 place(u32 cell, u32 axis) const { return cell / stride[axis] % extent[axis]; }
+
+  GP_FN Step follow(u32 cell, Where from, const CellArm& arm) const {
     Step step{cell + arm.offset, 0};
+    const auto wrap = [&](u32 axis, u32 own) GP_INLINE {
+      const int period = extent[axis];
+      int x = int(own) + arm.step[axis];
 #pragma unroll 1
-    for (u32 faces = word >> kFaceShift & arm.faces; faces; faces &= faces - 1) {
-      const u32 axis = lowest_bit(faces) / 2;
-      const int onward = lowest_bit(faces) % 2 ? 1 : -1;
-      step.cell -= onward * extent[axis] * stride[axis];
-      step.winding += onward * (Winding(1) << kWindingBits * axis);
-    }
+      while (u32(x) >= u32(period)) {
+        const int onward = x < 0 ? -1 : 1;
+        x -= onward * period, step.cell -= onward * period * stride[axis];
+        step.winding += onward * (Winding(1) << kWindingBits * axis);
+      }
+    };
+    wrap(0, from.x), wrap(1, from.y), wrap(2, from.z);
     return step;
   }
 
-  GP_FN u32 place(u32 cell, u32 axis) const { return cell / stride[axis] % extent[axis]; }
-
-  // The bits of its word for the faces that a cell touches.
-  GP_FN u32 faces_of(u32 cell) const {
-    u32 faces = 0;
-#pragma unroll 1
-    for (u32 axis = 0; axis < dimension; ++axis) {
-      const u32 own = place(cell, axis);
-      faces |= ((own == 0) | (own + 1 == extent[axis]) << 1) << (kFaceShift + 2 * axis);
-    }
-    return faces;
-  }
-
-  // Bond k of a cell as seen from its start, which this sets.
-  GP_FN const CellArm& arm_of(u32 k, u32& start) const {
-    start = starts[k] / kMostArms;
-    return arms[start][starts[k] % kMostArms];
+  // The number of the bond along an arm between these cells.
+  GP_FN u32 bond_of(const CellArm& arm, u32 from, u32 to) const {
+    return arm.bond * cells + (arm.starts ? from : to);
   }
 
   // For nested dissection: see ../sparse/tree.cuh. The block is halved along each axis in turn.
@@ -102,6 +140,12 @@ struct Torus {
   // The reverse, for a cell at any place along the axis.
   GP_FN u32 within_face(u32 axis, u32 cell) const {
     return cell / stride[axis] / extent[axis] * stride[axis] + cell % stride[axis];
+  }
+
+ private:
+  template <class T>
+  GP_FN const T* table(u32 k) const {
+    return reinterpret_cast<const T*>(reinterpret_cast<const char*>(this) + tables[k]);
   }
 };
 

@@ -1,38 +1,78 @@
-// Single bonds of a lot's tori and rectangles, whether they are drawn or given; and a torus as a
+// Single bonds of a lot's boxes and rectangles, whether they are drawn or given; and a box as a
 // graph.
 #pragma once
 
-#include "graph.cuh"
 #include "box.cuh"
+#include "graph.cuh"
 
 namespace gp {
 
-template <class Rng>
-GP_FN double drawn_torus_bond(const Stream& s, Sample<u32> sample, const Torus& torus, u32 bond) {
-  const auto is_present = [&](u32 cell, u32 k) {
-    u32 x[4] = {cell, k / 4, sample.high, sample.low};
-    Rng::mix(x, s.key);
-    return (k & 2 ? (k & 1 ? x[3] : x[2]) : k & 1 ? x[1] : x[0]) >> 1 < s.threshold[0];
-  };
-  const u32 cell = bond % torus.cells, k = bond / torus.cells;
-  u32 start;
-  const CellArm& arm = torus.arm_of(k, start);
-  // One draw for a bond, or one for each of its two sites.
-#pragma unroll 1
-  for (u32 end = 0; end <= s.sites; ++end) {
-    const u32 other = end ? torus.follow(cell, torus.faces_of(cell), arm).cell : cell;
-    if (!is_present(other, !s.sites ? k : end ? arm.site : start)) return 0;
+GP_FN const Box& box_of(const Lot& lot) { return *static_cast<const Box*>(lot.tables); }
+
+// One sample of a stream, as docs/format.md specifies it.
+struct DrawnBox {
+  const Box& box;
+  const Stream& s;
+  u32 high, low;  // its index
+
+  GP_FN DrawnBox(const Lot& lot, u32 n)
+      : box(box_of(lot)), s(lot.s), high(lot.high), low(lot.found[n].low) {}
+
+  // Of bond or site k of a cell. `first` is the first Draw of either.
+  GP_FN bool is_present(u32 first, u32 cell, u32 k) const {
+    const Draw& draw = box.draws()[first + k / 4];
+    if (draw.is_certain) return true;
+    u32 x[4] = {cell, draw.second, high, low};
+    s.threefry ? Threefry::mix(x, s.key) : Philox::mix(x, s.key);
+    return (k & 2 ? (k & 1 ? x[3] : x[2]) : k & 1 ? x[1] : x[0]) >> 1 < draw.threshold[k % 4];
   }
-  return s.disorder == kUnit ? 1 : bond_value<Rng>(s, sample, cell, k);
-}
+
+  // Of the bond along an arm, given that it conducts. Two half sites lie in series between two
+  // centres, and a plate's half is like the other.
+  GP_FN double conductance(Place from, const CellArm& arm, u32 to) const {
+    const double factor = box.kinds()[arm.bond].conductance;
+    if (s.disorder == kUnit) return factor;
+    Place own{arm.starts ? from.cell : to, arm.bond}, other{to, arm.site};
+    if (box.values_on_sites) {
+      own = box.is_plate(from) ? other : from;
+      if (box.is_plate(other)) other = own;
+    }
+    double g = 0;
+#pragma unroll 1
+    for (u32 end = 0; end <= box.values_on_sites; ++end, own = other) {
+      const double drawn = value(own.cell, own.site);
+      g = end && g != drawn ? 2 * g * (drawn / (g + drawn)) : drawn;
+    }
+    return factor * g;
+  }
+
+ private:
+  GP_FN double value(u32 cell, u32 k) const {
+    const Sample<u32> sample{low, high, {}};
+    const u32 second = ((k % 15 + 1) << kAttemptBits) + k / 15;
+    return s.threefry ? drawn_value<Threefry>(s, sample, cell, second)
+                      : drawn_value<Philox>(s, sample, cell, second);
+  }
+};
 
 // Bond `k * cells + cell` of sample n.
-GP_FN double torus_bond(const Lot& lot, u32 n, u32 bond) {
+GP_FN double box_bond(const Lot& lot, u32 n, u32 bond) {
   if (!lot.found) return Values(lot, n).value(bond);
-  const Torus& torus = *static_cast<const Torus*>(lot.tables);
-  const Sample<u32> sample = sample_of(lot.found[n], lot.high);
-  return lot.scale * (lot.s.threefry ? drawn_torus_bond<Threefry>(lot.s, sample, torus, bond)
-                                     : drawn_torus_bond<Philox>(lot.s, sample, torus, bond));
+  const DrawnBox drawn(lot, n);
+  const Box& box = drawn.box;
+  const Place start{bond % box.cells, box.kinds()[bond / box.cells].site};
+  const CellArm& arm = box.arms(start.site)[box.kinds()[bond / box.cells].arm];
+  const Step step = box.follow(start.cell, box.where(start.cell), arm);
+  const Place end{step.cell, arm.site};
+  if (!box.periodic && (step.winding || !box.has(kUsed, start) || !box.has(kUsed, end))) return 0;
+  // The bond itself, and then its two sites.
+#pragma unroll 1
+  for (u32 part = 0; part < 3; ++part) {
+    const Place at = part == 0 ? Place{start.cell, arm.bond} : part == 1 ? start : end;
+    if (part && box.is_plate(at)) continue;
+    if (!drawn.is_present(part ? (box.bonds + 3) / 4 : 0, at.cell, at.site)) return 0;
+  }
+  return lot.scale * drawn.conductance(start, arm, step.cell);
 }
 
 template <class Rng>
@@ -61,61 +101,67 @@ GP_FN u32 nearness(u32 x, u32 y, u32 z) {
   return spread(x) << 2 | spread(y) << 1 | spread(z);
 }
 
-// A torus with the members of `Listed`. Its sites come after the two terminals, which have no
-// bonds.
+// A box with the members of `Listed`. Its sites come after the two terminals. Those have no arcs of
+// their own, so no bond may join the two plates.
+template <bool Periodic>
 struct Cells {
-  static constexpr bool kPeriodic = true;
+  static constexpr bool kPeriodic = Periodic, kOfCells = true;
 
-  const Torus& torus;
+  const Box& box;
   const double* g = nullptr;  // for each bond
 
-  GP_FN Cells(const Lot& lot, u32) : torus(*static_cast<const Torus*>(lot.tables)) {}
+  GP_FN Cells(const Lot& lot, u32) : box(box_of(lot)) {}
 
   GP_FN u32 sites() const { return own_sites() + 2; }
-  GP_FN u32 bonds() const { return torus.cells * torus.bonds; }
-  GP_FN u32 own_sites() const { return torus.cells * torus.sites; }
+  GP_FN u32 bonds() const { return box.cells * box.bonds; }
+  GP_FN u32 own_sites() const { return box.cells * box.sites; }
   GP_FN u32 merged(u32 own_site) const { return own_site + 2; }
   GP_FN double value(u32 bond) const { return g[bond]; }
   GP_FN Winding winding(u32 bond) const { return step_of(bond).winding; }
 
   GP_FN u32 end(u32 bond, u32 which) const {
-    u32 start;
-    const CellArm& arm = torus.arm_of(bond / torus.cells, start);
-    return which ? site_at(step_of(bond).cell, arm.site) : site_at(bond % torus.cells, start);
+    return site_at(which ? Place{step_of(bond).cell, arm_of(bond).site}
+                         : Place{bond % box.cells, box.kinds()[bond / box.cells].site});
   }
 
   GP_FN u32 nearness(u32 site) const {
-    const u32 cell = cell_of(site);
-    return gp::nearness(torus.place(cell, 0), torus.place(cell, 1), torus.place(cell, 2));
+    const Box::Where at = box.where(cell_of(site));
+    return gp::nearness(at.x, at.y, at.z);
   }
 
   // About its potential in a uniform medium.
   GP_FN double uniform(u32 site, u32 axis) const {
-    return 1 - (torus.place(cell_of(site), axis) + 0.5) / torus.extent[axis];
+    return 1 - (box.place(cell_of(site), axis) + 0.5) / box.extent[axis];
   }
 
   // visit(arc, g, winding).
   template <class Visit>
   GP_FN void each_arc(u32 site, Visit visit) const {
     if (site < 2) return;
-    const u32 cell = cell_of(site), own = (site - 2) % torus.sites, faces = torus.faces_of(cell);
+    const Place own{cell_of(site), (site - 2) % box.sites};
+    if (!Periodic && box.is_plate(own)) return;
+    const Box::Where where = box.where(own.cell);
+    const CellArm* arm = box.arms(own.site);
 #pragma unroll 1
-    for (u32 k = 0; k < torus.degree[own]; ++k) {
-      const CellArm& arm = torus.arms[own][k];
-      const Step step = torus.follow(cell, faces, arm);
-      const u32 bond = arm.bond * torus.cells + (arm.starts ? cell : step.cell);
-      visit(Arc{site_at(step.cell, arm.site), 2 * bond + !arm.starts}, g[bond], step.winding);
+    for (const CellArm* const end = arm + box.degree(own.site); arm < end; ++arm) {
+      const Step step = box.follow(own.cell, where, *arm);
+      const u32 bond = box.bond_of(*arm, own.cell, step.cell);
+      visit(Arc{site_at({step.cell, arm->site}), 2 * bond + !arm->starts}, g[bond], step.winding);
     }
   }
 
  private:
-  GP_FN u32 site_at(u32 cell, u32 site) const { return 2 + cell * torus.sites + site; }
-  GP_FN u32 cell_of(u32 site) const { return site < 2 ? 0 : (site - 2) / torus.sites; }
+  GP_FN u32 site_at(Place at) const {
+    return !Periodic && box.is_plate(at) ? box.has(kSink, at) : 2 + at.cell * box.sites + at.site;
+  }
+  GP_FN u32 cell_of(u32 site) const { return site < 2 ? 0 : (site - 2) / box.sites; }
 
+  GP_FN const CellArm& arm_of(u32 bond) const {
+    const BondKind& kind = box.kinds()[bond / box.cells];
+    return box.arms(kind.site)[kind.arm];
+  }
   GP_FN Step step_of(u32 bond) const {
-    u32 start;
-    const u32 cell = bond % torus.cells;
-    return torus.follow(cell, torus.faces_of(cell), torus.arm_of(bond / torus.cells, start));
+    return box.follow(bond % box.cells, box.where(bond % box.cells), arm_of(bond));
   }
 };
 

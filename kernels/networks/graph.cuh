@@ -42,7 +42,7 @@ struct Values {
 };
 
 struct Listed : Values {
-  static constexpr bool kPeriodic = false;
+  static constexpr bool kPeriodic = false, kOfCells = false;
 
   const Graph& graph;
 

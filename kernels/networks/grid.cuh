@@ -5,22 +5,22 @@
 // leads to the first, or to the sink, or nowhere. After these come the bonds from the source.
 #pragma once
 
-#include "graph.cuh"
 #include "box.cuh"
+#include "graph.cuh"
 
 namespace gp {
 
 // One sample, with the members of graph.cuh's `Listed`. Pixel n is site n + 2.
 struct Pixels {
   const Lot& lot;
-  const Torus& block;  // only its extents matter
-  long long first;     // the offset of the sample
+  const Box& block;  // only its extents matter
+  long long first;   // the offset of the sample
   double scale;
   bool periodic;
 
   GP_FN Pixels(const Lot& lot, u32 n, bool periodic)
       : lot(lot),
-        block(*static_cast<const Torus*>(lot.tables)),
+        block(*static_cast<const Box*>(lot.tables)),
         first(n * lot.stride[0]),
         scale(lot.scales[n]),
         periodic(periodic) {}

@@ -33,14 +33,16 @@ enum Stage : u32 {
   kFollowObjects,
   kTakeStock,
   kValueJunctions,
-  kForgetSites,  // search.cuh is the way in of any graph, and ../box/walked.cuh that of a torus
+  kForgetSites,  // search.cuh is the way in of any graph, and ../box/walked.cuh that of a box
   kDrawCells,
-  kMarkFaces,
-  kOfferArms,
   kPruneArms,
+  kCloseBonds,
   kSearch,
+  kJoinPieces,
+  kWindPieces,
   kNameNodes,
   kBuildNodes,
+  kLinkNodes,
   // The elimination.
   kSmallStars,  // small_stars.cuh
   kDropNodes,
@@ -173,21 +175,21 @@ struct Ends {
   u32 drive;     // the number of the one whose fields are being found
 };
 
+// The way in of a box.
 struct Wrapping {
-  u64 words;           // for each cell of a torus
-  u64 arms[2];         // likewise, before and after a round of pruning
-  u64 places;          // for each site that has been seen, its entry in the queue
-  u64 queue;           // a Reached for each site of the clusters that wrap, and of the present one
-  u64 entries;         // for each node, its entry in the queue
-  u64 ghosts;          // a Ghost for each wound bond
-  u64 mesh;            // the matrices of the WoundMesh
-  u32 round;           // of the pruning, and later of the search for the potentials
-  u32 axis, seed;      // the face that is being worked on, and its next site
-  u32 reached;         // the length of `queue`
-  u32 cluster;         // where the present cluster begins in it
-  u32 seams;           // how many seam nodes there are
-  u32 ghost_count;     // the length of `ghosts`
-  u32 earlier_ghosts;  // what that was before the present cluster
+  u64 planes;                     // those of the bonds, and then twice those of the sites
+  u64 places;                     // for each site that has been seen, its Strand
+  u64 strands;                    // in the order of the search
+  u64 entries;                    // for each node, its Strand
+  u64 heads;                      // and the first of its bonds to wide nodes, if it is wide
+  u64 ghosts;                     // a Ghost for each wound bond
+  u64 mesh;                       // the matrices of the WoundMesh
+  u32 round;                      // of the pruning, and later of the search for the potentials
+  u32 count;                      // the length of `strands`
+  u32 top;                        // the node at which the search is, or kNone
+  u32 is_tied;                    // whether the present cluster is known to carry current
+  u32 seams;                      // how many seam nodes there are
+  u32 ghost_count;                // the length of `ghosts`
   u32 named_seams, named_ghosts;  // those that have their numbers
   u32 pivot;                      // the seam node that is going
   u32 wound_axes;                 // a bit for each along which a loop winds

@@ -2,14 +2,12 @@
 #pragma once
 
 #include "../anatomy/dissection.cuh"
+#include "../box/walked.cuh"
 #include "../film/scattered.cuh"
 #include "../networks/grid.cuh"
-#include "../box/walked.cuh"
 #include "search.cuh"
 
 namespace gp::ways_in {
-
-GP_FN const Torus& torus_of(const Lot& lot) { return *static_cast<const Torus*>(lot.tables); }
 
 GP_FN Traced<Drawn> samples(const Lot& lot, u32 n) { return {{lot.s, lot.found + n, lot.high}}; }
 
@@ -24,16 +22,14 @@ GP_FN Searched<Pixels> grids(const Lot& lot, u32 n) { return {{lot, n, false}, l
 
 GP_FN Scattered films(const Lot& lot, u32 n) { return {lot, n}; }
 
-GP_FN Periodic<DrawnCells> drawn_tori(const Lot& lot, u32 n) {
-  return {torus_of(lot), {lot.s, lot.high, lot.found[n].low}};
+GP_FN Walked<DrawnCells> boxes(const Lot& lot, u32 n) { return {box_of(lot), {{lot, n}}}; }
+
+GP_FN Walked<GivenCells<Values>> tori(const Lot& lot, u32 n) {
+  return {box_of(lot), {box_of(lot), {lot, n}}, lot.fields(n), lot.drive};
 }
 
-GP_FN Periodic<GivenCells<Values>> tori(const Lot& lot, u32 n) {
-  return {torus_of(lot), {{lot, n}}, lot.fields(n), lot.drive};
-}
-
-GP_FN Periodic<GivenCells<Pixels>> cells(const Lot& lot, u32 n) {
-  return {torus_of(lot), {{lot, n, true}}, lot.fields(n), lot.drive};
+GP_FN Walked<GivenCells<Pixels>> cells(const Lot& lot, u32 n) {
+  return {box_of(lot), {box_of(lot), {lot, n, true}}, lot.fields(n), lot.drive};
 }
 
 }  // namespace gp::ways_in

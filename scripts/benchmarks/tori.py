@@ -15,7 +15,7 @@ from gpu_perc.arrays import Floats
 from gpu_perc.backends.base import Stop
 from gpu_perc.backends.cpu import CpuBackend
 from gpu_perc.backends.numpy import draw
-from gpu_perc.backends.numpy.torus import drawn_bonds
+from gpu_perc.backends.numpy.boxes import drawn_bonds
 from gpu_perc.model import rectangle, torus
 from gpu_perc.model.stream import Stream
 from gpu_perc.networks.box import TorusNetwork
@@ -43,7 +43,7 @@ def _by_script(stream: Stream) -> float:
     assert isinstance(network, TorusNetwork)
     bonds = np.arange(network.bonds)
     ends, windings = network.ends(bonds), network.windings(bonds)
-    g, start = drawn_bonds(draw(stream, 0, count, Stop()), network), time.perf_counter()
+    g, start = drawn_bonds(draw(stream, 0, count, Stop())), time.perf_counter()
     found = [peers.of_torus(ends, windings, each, network.sites)[0, 0] for each in g]
     seconds = time.perf_counter() - start
     ours = reduce(Stack(network, g).surveyed(), CpuBackend(), Stop()).conductances[:, 0]

@@ -14,13 +14,13 @@ import gpu_perc
 from gpu_perc import backends
 from gpu_perc.backends.base import Stop
 from gpu_perc.model.torus import pinson
-from gpu_perc.networks.box import ENTRIES, TorusNetwork
+from gpu_perc.networks.box import TorusNetwork
 from gpu_perc.networks.lattices import LATTICES
 from gpu_perc.networks.stack import Stack
 from gpu_perc.reductions import reduce
 from gpu_perc.sampling import connected
 
-import oracle_torus
+import oracle_boxes
 from support import DASK_WARNINGS, DATA, stream, without_race_checks
 
 REFERENCE = pd.read_csv(DATA / "torus.csv")
@@ -34,39 +34,6 @@ def averages(**options):
 def results(lattice, extents, g):
     stack = Stack(TorusNetwork(LATTICES[lattice], extents), np.asarray(g, float)).surveyed()
     return reduce(stack, backends.load("cpu"), Stop())
-
-
-@pytest.mark.parametrize("lattice", LATTICES)
-def test_each_sample_obeys_kirchhoffs_laws(backend, lattice):
-    dimension, first, wrapped = LATTICES[lattice].dimension, 2**32 + 5, 0
-    for size, dilution, more in (
-        (1, "bond", {}),
-        (1, "site", {"p": 0.9}),
-        (2, "bond", {"disorder": "uniform:0.01:3", "rng": "threefry"}),
-        (2, "site", {}),
-        (3, "bond", {"p": 0.7}),
-        (7 - 2 * dimension + (lattice != "kagome"), "site", {"disorder": "uniform:1:2"}),
-    ):
-        samples = stream(size, shape="torus", lattice=lattice, dilution=dilution, **more)
-        found = connected(backend, samples, first, 4, Stop())
-        rows = dict(
-            zip(
-                found.indices.tolist(),
-                zip(found.links, found.conductances, strict=True),
-                strict=True,
-            )
-        )
-        for index in range(first, first + 4):
-            s = oracle_torus.dissipation(oracle_torus.specified_torus(samples, index), dimension)
-            assert s.any() == (index in rows)
-            if s.any():
-                tensor, wrapped = oracle_torus.tensor_of(lattice, size, s), wrapped + 1
-                events, (sigma, *entries) = rows[index]
-                assert list(events) == [s[0, 0] > 0, True, np.linalg.matrix_rank(s) == dimension]
-                assert sigma == pytest.approx(np.trace(tensor) / dimension, rel=1e-11)
-                expected = [tensor[each] for each in ENTRIES[: len(entries)]]
-                assert entries == pytest.approx(expected, abs=1e-11 * sigma)
-    assert wrapped > 9
 
 
 @pytest.mark.parametrize(("lattice", "size"), [("kagome", 21), ("square", 70), ("cubic", 11)])
@@ -167,7 +134,7 @@ def test_kagome_sites_wrap_as_honeycomb_bonds_do(compiled):
 
 
 @pytest.mark.parametrize(
-    ("lattice", "size"), [(name, 40) for name in LATTICES if name != "cubic"] + [("cubic", 10)]
+    ("lattice", "size"), [(name, 10 if name == "cubic" else 40) for name in oracle_boxes.CELLS]
 )
 def test_a_missing_bond_lowers_sigma_as_theory_says(compiled, lattice, size):
     network = TorusNetwork(LATTICES[lattice], (size,) * LATTICES[lattice].dimension)
@@ -210,7 +177,7 @@ def test_pinned_rows_keep_their_meaning(backend):
         (now,) = gpu_perc.sweep(
             **{x: row[x] for x in names}, sizes=row["L"], backend=backend.name
         ).to_dict("records")
-        for name in (x for x in now if x.startswith(("n_", "sigma"))):
+        for name in (x for x in now if x in row and x.startswith(("n_", "sigma"))):
             assert now[name] == pytest.approx(row[name], rel=1e-10, abs=1e-13)
 
 
@@ -256,7 +223,6 @@ def test_rows_that_no_sweep_could_write_are_refused():
     [
         ("--shape torus --condition AB", "no corners"),
         ("--shape torus --measure red", "two terminals"),
-        ("--shape torus --aspect 2", "L cells along each"),
         ("--shape torus --reduction dense", "--reduction sparse"),
         ("--shape torus --disorder lognormal:11", "too wide"),
         ("--shape torus --lattice cubic --sizes 700", "past the limit"),

@@ -11,7 +11,7 @@ import tifffile
 import gpu_perc
 
 import oracle
-import oracle_torus
+import oracle_boxes
 
 
 def image(shape, share, width=1, seed=1):
@@ -26,7 +26,7 @@ def test_the_tensor_obeys_kirchhoffs_laws(backend, shape):
         images, periodic=True, volume=len(shape) == 3, backend=backend.name
     )
     for each, tensor in zip(images, found, strict=True):
-        s = oracle_torus.dissipation(oracle_torus.bonds_of_image(each), len(shape))
+        s = oracle_boxes.dissipation(oracle_boxes.bonds_of_image(each), len(shape))
         expected = s * np.outer(shape, shape) / np.prod(shape)
         np.testing.assert_allclose(tensor, expected, atol=1e-10 * expected.max())
 
@@ -72,7 +72,7 @@ def test_periodic_currents_are_exact_at_any_contrast(backend, contrast):
         pixels = contrast ** (powers if seed < 4 else powers.round())
         found = gpu_perc.solve(pixels, volume=len(shape) == 3, **options)
         onward = [np.delete(each, 0, k).ravel() for k, each in enumerate(found.current)]
-        expected = oracle_torus.currents(oracle_torus.bonds_of_image(pixels), len(shape), 1)
+        expected = oracle_boxes.currents(oracle_boxes.bonds_of_image(pixels), len(shape), 1)
         assert np.abs(np.ravel(onward, "F") - expected).max() < 1e-11 * found.conductance
 
 
@@ -92,7 +92,7 @@ def test_a_laminate_has_its_arithmetic_and_its_harmonic_mean(backend):
 def test_a_volume_between_plates_obeys_kirchhoffs_laws(backend, axis):
     pixels = image((4, 5, 6), 0.6)
     g, place, count = pixels.ravel(), np.indices(pixels.shape)[axis].ravel(), pixels.size
-    bonds = [(a, b, value) for a, b, w, value in oracle_torus.bonds_of_image(pixels) if not w.any()]
+    bonds = [(a, b, value) for a, b, w, value in oracle_boxes.bonds_of_image(pixels) if not w.any()]
     for plate, end in enumerate((0, place.max())):
         bonds += [(count + plate, site, 2 * g[site]) for site in np.flatnonzero(place == end)]
     *ends, values = map(np.array, zip(*bonds, strict=True))

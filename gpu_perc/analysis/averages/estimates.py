@@ -29,6 +29,7 @@ class Estimates(ABC):
     exact: Bools  # whether the model leaves no room for chance in it
     error_from: list[str]
     conditioned = False
+    scatters_widely: Bools | None = None  # whether the groups do, against the samples
 
     def __init__(self, model: Ensemble, size: float, observables: list[Observable]) -> None:
         self.model, self.size, self.observables = model, size, observables

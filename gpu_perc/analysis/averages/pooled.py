@@ -6,11 +6,19 @@ import numpy as np
 import pandas as pd
 
 from gpu_perc.analysis.averages.estimates import RESAMPLINGS, Estimates
-from gpu_perc.analysis.averages.runs import Observable, Run, observables, sigma_between_bars
-from gpu_perc.arrays import Bools, Floats, Ints
+from gpu_perc.analysis.averages.runs import (
+    Observable,
+    Run,
+    observables,
+    rho_between_bars,
+    sigma_between_bars,
+)
+from gpu_perc.arrays import Floats, Ints
 from gpu_perc.model.disorder import Disorder
 from gpu_perc.model.ensemble import Ensemble
-from gpu_perc.model.measures import GAMMA, in_their_order
+from gpu_perc.model.measures import GAMMA, P, in_their_order
+from gpu_perc.model.outcomes import SHORT
+from gpu_perc.model.tally import count_of
 from gpu_perc.table.rows import alike, format_of, model_of
 
 # A scatter of few groups is noisy, and would make noisy weights. So a fit's weights blend it with
@@ -53,24 +61,24 @@ class Pooled(Estimates):
         self._weights = weights = np.where(comparable, _shares(precisions), weights)
 
         self.values = np.where(weights.any(axis=0), (weights * values).sum(axis=0), np.nan)
-        self.by_groups: Bools = np.any([run.by_groups for run in runs], axis=0)
+        self.scatters_widely = np.any(list(map(Run.hold_against, runs, variances)), axis=0)
         self._counted = np.zeros_like(formulas[0])
         scattered, steadied = np.zeros_like(formulas[0]), np.zeros(len(self.names))
         for run, weight, formula in zip(runs, weights, formulas, strict=True):
             scatter = run.deviations.T @ run.deviations
             scattered += scatter * np.outer(weight, weight)
             self._counted += formula * np.outer(weight * ~run.by_groups, weight * ~run.by_groups)
-            trust = run.by_groups * (run.even_groups - 1) / (run.even_groups - 1 + _FORMULA_GROUPS)
+            freedom = (run.by_groups & ~run.is_plain) * (run.even_groups - 1)
+            trust = freedom / (freedom + _FORMULA_GROUPS)
             steadied += weight**2 * (trust * np.diag(scatter) + (1 - trust) * np.diag(formula))
         self.covariance = scattered + self._counted
         known = self.events >= np.where(is_p, 1, 2)
         self.errors = np.where(known, np.sqrt(np.maximum(np.diag(self.covariance), 0)), np.nan)
-        # A plain count is binomial, and the scatter of groups would only estimate that error.
-        binomial = np.all([run.binomial | (run.pooled == 0) for run in runs], axis=0) & known
-        self.errors[binomial] = np.sqrt(np.maximum((weights**2 * variances).sum(axis=0), 0))[
-            binomial
-        ]
-        self.error_from = np.where(self.by_groups & ~binomial, "groups", "counts").tolist()
+        plain = np.all([run.is_plain | (run.pooled == 0) for run in runs], axis=0)
+        by_groups = np.any([run.by_groups & ~run.is_plain for run in runs], axis=0)
+        self.error_from = np.select(
+            [by_groups, plain & ~is_p], ["groups", "samples"], "counts"
+        ).tolist()
         self.exact = np.array([self._is_exact(k) for k in range(len(self.names))])
         self.errors[self.exact] = 0
         self.steadied_errors = np.sqrt(np.maximum(steadied, 0))
@@ -78,6 +86,8 @@ class Pooled(Estimates):
     def _is_exact(self, k: int) -> bool:
         traits = self.observables[k].measure.traits
         if not self.model.is_certain or np.isnan(self.values[k]):
+            return False
+        if SHORT in self.model.outcomes.events and self.observables[k].name != P.column("AB"):
             return False
         unweighted = traits.is_probability or traits.counts_bonds
         return unweighted or self.model.law == Disorder() or not self.events[k]
@@ -120,6 +130,7 @@ def by_size_of(
         own = {name: column[rows] for name, column in columns.items()}
         if full := model.full_conductance(size := int(own["L"][0])):
             own |= sigma_between_bars(own, model.outcomes.conducts, full)
+            own |= rho_between_bars(own, model.outcomes.conducts, full)
         runs.setdefault(size, []).append(Run(model.outcomes, wanted, own))
     return [Pooled(model, size, runs[size]) for size in sorted(runs)]
 
@@ -127,7 +138,8 @@ def by_size_of(
 def estimates(table: pd.DataFrame) -> dict[Ensemble, list[Estimates]]:
     """For each model of a checked table, by rising size."""
     form, columns, parts = format_of(table), numbers_of(table), dict[Ensemble, list[Ints]]()
-    for rows in alike(table, [*form.model, "L", "condition"]):
+    has = {f"has {x}": table[count_of(x)].notna().astype(int) for x in form.further_events}
+    for rows in alike(table.assign(**has) if has else table, [*form.model, "L", "condition", *has]):
         parts.setdefault(model_of(table.iloc[rows[0]].to_dict()), []).append(rows)
     models = {}
     for model in sorted(parts, key=lambda each: (each.order, str(each))):
@@ -137,6 +149,6 @@ def estimates(table: pd.DataFrame) -> dict[Ensemble, list[Estimates]]:
             for each in form.measures
             if not all(np.isnan(columns[name][rows]).all() for name in form.means(each))
         )
-        wanted = observables(model, (GAMMA, *in_their_order(held)))
+        wanted = observables(model, (GAMMA, *in_their_order(held)), form.events)
         models[model] = by_size_of(model, wanted, columns, parts[model])
     return models

@@ -7,16 +7,18 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
-from gpu_perc.arrays import Floats
+from gpu_perc.arrays import Bools, Floats
 from gpu_perc.model.ensemble import Ensemble
-from gpu_perc.model.measures import GAMMA, SIGMA, TRACE, Measure, P
-from gpu_perc.model.outcomes import Outcomes
+from gpu_perc.model.measures import GAMMA, RHO, SIGMA, TRACE, Measure, P, R
+from gpu_perc.model.outcomes import SHORT, Outcomes
 from gpu_perc.model.tally import attempts_of, count_of
 from gpu_perc.table.rows import survival
 
 # With fewer groups or fewer events than these, their scatter says less than the counts do.
 MIN_GROUPS, MIN_EVENTS = 10, 30
+_FALSE_ALARMS = 1e-7  # of the check that they scatter as the samples do
 
 
 @dataclass(frozen=True)
@@ -46,9 +48,16 @@ class Observable:
         return self.measure.traits.over_all_samples and self.events != (TRACE,)
 
 
-def observables(model: Ensemble, measures: Sequence[Measure]) -> list[Observable]:
+def observables(
+    model: Ensemble, measures: Sequence[Measure], events: Sequence[str]
+) -> list[Observable]:
+    """For a table that has these measures and events."""
     pairs, outcomes = model.mirrors, model.outcomes
-    others = [(event,) for event in outcomes.events if event not in outcomes.pairs]
+    others = [(x,) for x in outcomes.events if x not in outcomes.pairs and x in events]
+    if SHORT in outcomes.events:  # so no mean of the conductance is finite
+        measures, outcomes = [x for x in measures if x != GAMMA], Outcomes()
+    if R in measures and model.outcomes.conducts and model.law and model.law.contrast > 1:
+        measures = [*measures, RHO]
     probabilities = [Observable(P, events) for events in (*pairs, *others)]
     means = [Observable(each, events) for each in measures for events in pairs]
     components = model.components
@@ -56,6 +65,11 @@ def observables(model: Ensemble, measures: Sequence[Measure]) -> list[Observable
         components = (TRACE,)
     means += [Observable(SIGMA, (each,)) for each in components]
     return probabilities + means + [Observable(each, (TRACE,)) for each in model.numbers]
+
+
+def rho_between_bars(rows: Mapping[str, Floats], pair: str, full: float) -> dict[str, Floats]:
+    names = (RHO.column, R.column), (RHO.spread_column, R.spread_column)
+    return {own(pair): rows[x(pair)] * full for own, x in names if x(pair) in rows}
 
 
 def sigma_between_bars(rows: Mapping[str, Floats], pair: str, full: float) -> dict[str, Floats]:
@@ -80,7 +94,7 @@ class Run:
         self._outcomes, self.wanted = outcomes, wanted
         samples = rows["samples"]
         attempts = stacked(map(attempts_of, outcomes.terminals if outcomes.conditions else ""))
-        self._counts = {event: np.nansum(rows[count_of(event)]) for event in outcomes.events}
+        self._counts = {x: np.nansum(rows.get(count_of(x), 0)) for x in outcomes.events}
         over_all = np.array([each.measure.traits.over_all_samples for each in wanted])
         counts = [
             samples[:, None] if of_all else stacked(map(count_of, each.events))
@@ -107,6 +121,8 @@ class Run:
         self.terms = np.array([n.sum() for n in counts])  # of each mean
         conducting = over_all & [not each.measure.traits.is_given for each in wanted]
         self.events = np.where(conducting, self._counts.get(outcomes.conducts, 0), self.terms)
+        is_p = np.array([each.is_probability for each in wanted])
+        self.events -= ~is_p * self._counts.get(SHORT, 0)  # whose resistance is 0
         self.exposure = self.pooled * self.samples / max(self._survival, 1e-300)
         self.values, self.squares = np.zeros(len(wanted)), np.zeros(len(wanted))
         self.largest_squares = np.zeros(len(wanted))  # of any one group, about zero
@@ -131,8 +147,22 @@ class Run:
         self.by_groups = (self.even_groups > MIN_GROUPS - 0.5) & (self.events >= MIN_EVENTS)
         # A group pulls the mean towards itself; for equal groups this is the usual n / (n - 1).
         self.deviations *= self.by_groups / np.sqrt(np.maximum(1 - share, 1e-9))[:, None]
-        is_p = np.array([each.is_probability for each in wanted])
-        self.binomial = is_p & (self.pooled == 1) & (not self.conditioned)
+        # The samples alone give the error of a plain count, and that of one pair's mean.
+        self.is_plain = (self.pooled == 1) & ~(is_p & self.conditioned)
+
+    def hold_against(self, variances: Floats) -> Bools:
+        """Gives the groups' deviations these exact variances, and keeps only their correlations.
+
+        Returns where the groups scatter too widely for that.
+        """
+        scatter, freedom = (self.deviations**2).sum(axis=0), max(1.0, self.even_groups - 1)
+        bound = special.chdtri(freedom, _FALSE_ALARMS) / freedom * variances
+        wide = self.is_plain & (scatter > bound)
+        self.is_plain &= ~wide
+        self.by_groups &= ~self.is_plain | (scatter > 0)
+        scaled = self.is_plain & self.by_groups
+        self.deviations[:, scaled] *= np.sqrt(variances[scaled] / scatter[scaled])
+        return np.asarray(wide)
 
     def counting_covariance(self, values: Floats, spreads: Floats) -> Floats:
         """What independent samples imply, given each P and the variance of each conductance."""

@@ -99,7 +99,8 @@ class _Moments:
             columns[_SUM_OF_LOGS.column(pair)] = np.nan_to_num(self.means[:, k] @ weights)
             columns[_SUM_OF_LOGS.spread_column(pair)] = np.sqrt(np.nan_to_num(variances[:, k]))
         wanted = [
-            sum_of_logs if x == Observable(GAMMA, pairs) else x for x in observables(model, [GAMMA])
+            sum_of_logs if x == Observable(GAMMA, pairs) else x
+            for x in observables(model, [GAMMA], model.outcomes.events)
         ]
         parts = alike(self.rows, ["L", "condition"])
         series = Series.of(by_size_of(model, wanted, columns, parts), sum_of_logs)

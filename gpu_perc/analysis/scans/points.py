@@ -10,9 +10,10 @@ from gpu_perc.analysis.averages.estimates import Estimates
 from gpu_perc.analysis.averages.runs import Observable
 from gpu_perc.analysis.averages.series import Series
 from gpu_perc.arrays import Bools, Floats
+from gpu_perc.model import composite
 from gpu_perc.model.ensemble import Ensemble
 from gpu_perc.model.measures import Measure
-from gpu_perc.model.parameters import Curve
+from gpu_perc.model.parameters import SHARE, Curve
 from gpu_perc.model.theory import NU_IN
 
 # Of |x| on a lattice, by the dimension. It only selects points, so its nu biases nothing.
@@ -49,6 +50,14 @@ class Scan:
     def place(self, model: Ensemble) -> float:
         """Its value of the parameter."""
         return self.curve.parameter.of(model) or 0.0
+
+    @property
+    def threshold(self) -> float | None:
+        """The value of the parameter at which theory expects one."""
+        law, share = self.model.law, self.model.theory.critical_share
+        if law and share and self.curve.parameter.name == SHARE.name:
+            return composite.share_of_g1(law, share)
+        return self.place(self.curve.critical) if self.curve.critical else None
 
     @property
     def known(self) -> Transition | None:

@@ -17,9 +17,10 @@ from gpu_perc.analysis.scans.locating import is_a_chance, locate
 from gpu_perc.analysis.scans.points import Points, Scan, Transition
 from gpu_perc.analysis.scans.unaided import Unaided
 from gpu_perc.model.ensemble import Ensemble
-from gpu_perc.model.measures import SIGMA, P
-from gpu_perc.model.parameters import curves
-from gpu_perc.model.theory import NU_IN, UNKNOWN
+from gpu_perc.model.measures import RHO, SIGMA, P
+from gpu_perc.model.outcomes import SHORT
+from gpu_perc.model.parameters import SHARE, curves
+from gpu_perc.model.theory import NU_IN, S_OVER_NU_IN, UNKNOWN
 
 # The name of a result, its expected value, and its fit.
 _Row = tuple[str, tuple[float, float], Callable[[FitOptions], Extrapolation]]
@@ -60,11 +61,14 @@ def beside_a_threshold(study: Study, options: FitOptions) -> set[Ensemble]:
 
 
 def _expected(scan: Scan) -> dict[str, tuple[float, float]]:
-    model, critical = scan.model, scan.curve.critical
+    model = scan.model
     nu = NU_IN[model.dimension] if model.theory.universal else UNKNOWN
     ratio, error = SIGMA.expected(model, "")
+    s_ratio, s_error = S_OVER_NU_IN[model.dimension] if model.theory.universal else UNKNOWN
     return {
-        "threshold": (scan.place(critical), 0.0) if critical else UNKNOWN,
+        "threshold": UNKNOWN if scan.threshold is None else (scan.threshold, 0.0),
+        "s/nu": (s_ratio, s_error),
+        "s": (s_ratio * nu[0], float(np.hypot(s_error * nu[0], s_ratio * nu[1]))),
         "nu": nu,
         "t/nu": (ratio, error),
         "t": (ratio * nu[0], float(np.hypot(error * nu[0], ratio * nu[1]))),
@@ -108,6 +112,11 @@ def conductivity_of(scan: Scan) -> Observable | None:
     return next(iter(named), others[0] if is_alone else None)
 
 
+def resistivity_of(scan: Scan) -> Observable | None:
+    every = [at.observables for at in scan.every]
+    return next((x for x in every[0] if x.measure == RHO and all(x in own for own in every)), None)
+
+
 def _without_theory(scan: Scan, fits: Unaided | NoFit) -> list[_Row]:
     expected, name = _expected(scan), f"{scan.curve.parameter.name}_c"
 
@@ -132,6 +141,9 @@ def _without_theory(scan: Scan, fits: Unaided | NoFit) -> list[_Row]:
         rows.append(
             ("t", expected["t"], lambda _: collapse.product(found().nu(), power(sigma, note)))
         )
+    if (rho := resistivity_of(scan)) and scan.curve.parameter.name == SHARE.name:
+        rows.append(("s/nu", expected["s/nu"], lambda _: power(rho, "")))
+        rows.append(("s", expected["s"], lambda _: collapse.product(found().nu(), power(rho, ""))))
     note_of_others = "At the threshold it falls as L to minus this power."
     for each in scan.every[0].observables:
         is_constant = isinstance(fits, Unaided) and fits.located.crosses
@@ -148,6 +160,7 @@ def results_of(study: Study, scan: Scan, options: FitOptions) -> list[Exponent]:
     else:
         fits = unaided(study, scan, options)
         is_sought = not scan.model.theory.universal or scan.curve.parameter is scan.model.control
+        is_sought |= SHORT in scan.model.outcomes.events and scan.curve.parameter.name == SHARE.name
         rows = _without_theory(scan, fits) if is_sought or isinstance(fits, Unaided) else []
     results = []
     for name, expected, fit in rows:

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from gpu_perc.backends.base import Route
 from gpu_perc.backends.cuda.probe import compile_failure, properties, refuse_forked_child
 from gpu_perc.backends.cuda.workspace import LEAST_MEMORY, Workspace
 from gpu_perc.backends.lots import Lot
@@ -29,7 +30,7 @@ _WAYS_IN = (
     "planes",
     "graphs",
     "grids",
-    "drawn_tori",
+    "boxes",
     "tori",
     "cells",
     "films",
@@ -46,7 +47,9 @@ MODULES = {
     **{name: (name, f"fill_{name}") for name in REDUCTIONS},
     "rectangles": ("propagate_bonds", "finish_rectangles"),
     **{f"sparse:{way}": (f"sparse_{way}",) for way in _WAYS_IN},
-    **{f"multigrid:{kind}": (f"multigrid_{kind}",) for kind in ("grids", "graphs", "tori")},
+    **{
+        f"multigrid:{kind}": (f"multigrid_{kind}",) for kind in ("grids", "graphs", "tori", "boxes")
+    },
     "results": ("tally_samples", "place_conductances"),
     "survey": ("survey_networks", "scale_networks"),
 }
@@ -123,12 +126,12 @@ class Card:
         free += sum(each.slab_bytes for each in self._workspaces)
         return max(LEAST_MEMORY, free * 3 // 4 // CALLS)
 
-    def packed(self, lot: Lot, doubles: bool) -> Packed:
+    def packed(self, lot: Lot, route: Route) -> Packed:
         """A graph's tables come here once, and stay as long as it lives."""
-        packed = Packed(lot, self.cupy.asarray, doubles)
+        packed = Packed(lot, self.cupy.asarray, route.doubles)
         with self._placing:
             is_new = lot.network.kind == "graph" and lot.network not in self._tables
-            packed.with_tables(self._tables)
+            packed.with_tables(self._tables, route)
             if is_new:
                 self.wait()  # since other streams will read them
         return packed

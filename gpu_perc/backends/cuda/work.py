@@ -13,7 +13,7 @@ from gpu_perc.backends.lots import Lot, Results
 class Work:
     def __init__(self, card: Card, plan: Plan, lot: Lot, out: Results) -> None:
         self.card, self.plan, self.lot, self.out = card, plan, lot, out
-        self._packed = card.packed(lot, plan.route.doubles).to_run(plan, out)
+        self._packed = card.packed(lot, plan.route).to_run(plan, out)
 
     def launch(
         self, blocks: int | tuple[int, int], *arguments: Any, prefix: str = "", **options: Any

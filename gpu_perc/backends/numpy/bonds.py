@@ -106,10 +106,7 @@ class Samples:
 
     def values(self, who: Ints, k: Ints, i: Ints, j: Ints) -> Floats:
         """The conductances of these bonds, given that they conduct."""
-        return self.values_in_cells(who, k, i | j << 16)
-
-    def values_in_cells(self, who: Ints, k: Ints, cell: Ints) -> Floats:
-        return self.drawn_values(who, cell, ((k + 1) * MAX_ATTEMPTS).astype(np.uint32))
+        return self.drawn_values(who, i | j << 16, ((k + 1) * MAX_ATTEMPTS).astype(np.uint32))
 
     def drawn_values(self, who: Ints, first_word: Ints, second_word: Words) -> Floats:
         """From the law of disorder, for counters that begin with these words."""
@@ -121,7 +118,7 @@ class Samples:
         if disorder.kind == "uniform":
             return first + (disorder.parameters[1] - first) * u
         if disorder.kind == "binary":
-            return np.where(u < disorder.parameters[2], first, disorder.parameters[1])
+            return np.where(u < disorder.parameters[2], *disorder.drawn[:2])
         if disorder.kind == "powerlaw":
             return np.exp(np.log(u) / (1 - first))
         return np.asarray(np.exp(first * np.sqrt(-2 * np.log(u)) * np.cos(2 * np.pi * v)))

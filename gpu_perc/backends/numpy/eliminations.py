@@ -11,10 +11,12 @@ from gpu_perc.backends.lots import Drawn, Lot, Results, part_of
 from gpu_perc.backends.numpy.anatomy import Dissection
 from gpu_perc.backends.numpy.bond_propagation import reduce_rectangles
 from gpu_perc.backends.numpy.bonds import Samples
+from gpu_perc.backends.numpy.boxes import drawn_bonds
 from gpu_perc.backends.numpy.star_mesh import Bonds, Step
 from gpu_perc.backends.numpy.star_triangle import reduce_triangles
 from gpu_perc.backends.numpy.terminals import between_pairs, driven
-from gpu_perc.backends.numpy.torus import drawn_bonds, reduce_tori
+from gpu_perc.backends.numpy.torus import reduce_tori
+from gpu_perc.networks.box import BoxNetwork
 from gpu_perc.networks.drives import Drives
 from gpu_perc.networks.stack import Stack
 
@@ -35,7 +37,7 @@ def bonds_of(lot: Lot, stop: Stop) -> Floats:
     if isinstance(lot, Stack):
         return lot.scaled_bonds()
     samples = Samples.of(lot, stop)
-    return samples.networks() if lot.network.terminals else drawn_bonds(samples, lot.network)
+    return drawn_bonds(samples) if isinstance(lot.network, BoxNetwork) else samples.networks()
 
 
 def _dense(
@@ -70,17 +72,22 @@ def sparse_anatomies(lot: Drawn, out: Results, stop: Stop, plan: Plan) -> None:
             own.anatomy[connected] = parts.totals(lot.stream.with_currents, done)
 
 
-def _conducting(stack: Stack) -> Bonds:
-    g = stack.scaled_bonds()
-    return Bonds.of(stack.network, g > 0, lambda *at: g[at])
+def _conducting(lot: Lot, stop: Stop) -> Bonds:
+    g = bonds_of(lot, stop)
+    return Bonds.of(lot.network, g > 0, lambda *at: g[at])
 
 
-def sparse_planes(stack: Stack, out: Results, stop: Stop, plan: Plan) -> None:
-    out.conductances[:] = _conducting(stack).between_terminals().conductances(stop)
+def sparse_cuts(lot: Drawn, out: Results, stop: Stop, plan: Plan) -> None:
+    for part, own, done in in_parts(lot, out, stop, _SPARSE):
+        sparse_planes(part, own, done, plan)
+
+
+def sparse_planes(lot: Lot, out: Results, stop: Stop, plan: Plan) -> None:
+    out.conductances[:] = _conducting(lot, stop).between_terminals().conductances(stop)
 
 
 def sparse_searched(stack: Stack, out: Results, stop: Stop, plan: Plan) -> None:
-    network, bonds, steps = stack.network, _conducting(stack), list[Step]()
+    network, bonds, steps = stack.network, _conducting(stack, stop), list[Step]()
     meshes = bonds.meshes(stop, steps) if stack.fields else bonds.between_terminals().meshes(stop)
     pairs = np.triu_indices(network.terminals, 1)
     out.mesh[:], out.conductances[:] = meshes[:, *pairs], between_pairs(meshes, stop)[:, *pairs]

@@ -7,39 +7,17 @@ clusters open at other bonds than the kernels do.
 import math
 from collections import defaultdict
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from gpu_perc.arrays import Bools, Floats, Ints
+from gpu_perc.arrays import Floats, Ints
 from gpu_perc.backends.base import Stop
 from gpu_perc.backends.lots import Results
-from gpu_perc.backends.numpy.bonds import Samples
 from gpu_perc.backends.numpy.star_mesh import Step, clusters_of, eliminate, undo
 from gpu_perc.networks.box import ENTRIES, TorusNetwork
 
 _SETTLED, _MOST_ROUNDS = 2.0**-50, 10  # as in kernels/box/windings.cuh
-
-
-def drawn_bonds(samples: Samples, network: Any) -> Floats:
-    """The conductances (n, bonds) of a stream's samples."""
-    stream, lattice, cells = samples.stream, network.lattice, network.unit_cells
-    of_sites, who = stream.in_kernels.of_sites, np.arange(len(samples))[:, None]
-    draws, cell = len(lattice.sites if of_sites else lattice.bonds), np.arange(cells)
-    words = [
-        word
-        for block in range(-(-draws // 4))
-        for word in samples.draw(who, cell, np.full(1, block, np.uint32))
-    ]
-    present: Bools = np.stack(words[:draws], axis=1) >> 1 < stream.thresholds[0]
-    if of_sites:
-        occupied = present.swapaxes(1, 2).reshape(len(samples), -1)
-        present = occupied[:, network.ends(np.arange(network.bonds))].min(axis=1)
-    g = present.reshape(len(samples), -1).astype(float)
-    sample, bond = np.nonzero(g)
-    g[sample, bond] = samples.values_in_cells(sample, *np.divmod(bond, cells))
-    return g
 
 
 def _laid_out(pieces: Ints, steps: Ints, count: int) -> Ints:

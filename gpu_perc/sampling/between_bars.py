@@ -1,4 +1,4 @@
-"""Sticks, discs and spheres, of which the kernels draw and reduce every sample."""
+"""Films and the rectangles of any lattice, of which the kernels draw and reduce every sample."""
 
 from collections.abc import Sequence
 
@@ -6,15 +6,18 @@ import numpy as np
 
 from gpu_perc.backends.base import Backend, Stop
 from gpu_perc.model.tally import Tally
+from gpu_perc.networks.limits import SHORT_CIRCUIT
 from gpu_perc.reductions import reduce
 from gpu_perc.sampling.base import KernelSampler
 from gpu_perc.sampling.exact_sums import Connected
 
 
-class FilmSampler(KernelSampler):
+class BarSampler(KernelSampler):
     def found(
         self, backend: Backend, edges: Sequence[int], stop: Stop
     ) -> tuple[list[Tally], Connected]:
         tallies, lot = self.every_sample(edges)
         g = np.asarray(reduce(lot, backend, stop).conductances[:, 0])
+        if self.stream.in_kernels.disorder.has_perfect:
+            g = np.where(g > SHORT_CIRCUIT, np.inf, g)
         return tallies, Connected.between_bars(edges[0], g)

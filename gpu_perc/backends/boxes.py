@@ -1,0 +1,82 @@
+"""The kernels' tables of a box: see kernels/networks/box.cuh."""
+
+import math
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpu_perc.model.disorder import Disorder
+from gpu_perc.model.on_cells import CERTAIN, Draws, OnCells
+from gpu_perc.networks.box import BoxNetwork, Roles
+from gpu_perc.networks.lattice import Lattice
+
+_BOX = np.dtype([("counts", "u4", 4), ("sides", "u4", (2, 3)), ("words", "u4", 8), ("at", "u4", 6)])
+_KIND = np.dtype([("conductance", "f8"), ("site", "u4"), ("arm", "u4")])
+_ARM = np.dtype([("offset", "i4"), ("bond_bit", "u4"), ("numbers", "u2", 4), ("step", "i1", 4)])
+_MOST_ROUNDS = 16
+
+
+def _span(extents: tuple[int, ...]) -> int:
+    """An odd number of groups of words, so that the planes do not share lines of the cache."""
+    return 32 * (-(-math.prod(extents) // 1024) | 1)
+
+
+@lru_cache(maxsize=64)
+def _planes(network: BoxNetwork) -> NDArray[np.uint8]:
+    sites = len(network.lattice.sites)
+    planes = np.zeros((len(Roles._fields), sites, 4 * _span(network.extents)), np.uint8)
+    for site in range(sites):
+        for plane, has in zip(planes[:, site], network.roles(site), strict=True):
+            bits = np.packbits(np.broadcast_to(has, network.extents), bitorder="little")
+            plane[: len(bits)] = bits
+    return planes.ravel()
+
+
+def _draws(first: int, draws: Draws) -> list[tuple[int, ...]]:
+    """`first` is the plane of its first threshold."""
+    fours = (draws.thresholds[k : k + 4] for k in range(0, len(draws.thresholds), 4))
+    return [
+        (draws.second + k, first + 4 * k, len(own), min(own) == CERTAIN, *(*own, 0, 0, 0)[:4])
+        for k, own in enumerate(fours)
+    ]
+
+
+@lru_cache(maxsize=256)
+def _head(lattice: Lattice, sides: tuple[int, ...], periodic: bool, model: OnCells | None) -> bytes:
+    """All but the planes."""
+    extents, span = (*sides, 1)[:3], _span(sides)
+    strides = [math.prod(extents[axis + 1 :]) for axis in range(3)]
+    arms, kinds = [list[Any]() for _ in lattice.sites], []
+    for number, (start, end, step, _, conductance) in enumerate(lattice.bonds):
+        own, back = len(arms[start]), len(arms[end]) + (start == end)
+        offset, step = sum(a * b for a, b in zip(step, strides, strict=False)), (*step, 0, 0)[:4]
+        kinds.append((conductance, start, own))
+        arms[start].append((offset, 32 * span * number, (end, number, back, 1), step))
+        bit = (32 * span * number - offset) % 2**32
+        arms[end].append((-offset, bit, (start, number, own, 0), np.negative(step)))
+    draws = [*_draws(0, model.bond_draws), *_draws(len(kinds), model.site_draws)] if model else []
+    tables = [
+        np.array(kinds, _KIND),
+        np.array(draws, np.uint32),
+        every := np.array([arm for own in arms for arm in own], _ARM),
+        np.cumsum([0, *map(len, arms)], dtype=np.uint32),
+    ]
+    counts = lattice.dimension, math.prod(sides), len(lattice.sites), len(kinds)
+    margin = int(every["offset"].max()) // 1024 * 32 + 64
+    rounds = min(_MOST_ROUNDS, round(max(sides) * len(lattice.sites) ** 0.5 / 8) * 2)
+    is_uniform = model and model.disorder == Disorder() and all(x[0] == 1 for x in kinds)
+    words = periodic, span, margin, max(map(len, arms)), rounds, len(draws), bool(is_uniform)
+    words += (bool(model and model.disorder_on == "site"),)  # type: ignore[assignment]
+    starts = np.cumsum([_BOX.itemsize, *(each.nbytes for each in tables), 0])
+    head = np.array([(counts, (extents, strides), words, starts)], _BOX)
+    return b"".join(each.tobytes() for each in (head, *tables))
+
+
+def pack_box(network: Any, model: OnCells | None, with_roles: bool) -> NDArray[np.uint8]:
+    """An image or a volume is a box too. Only a drawn sample has a model."""
+    head = np.frombuffer(
+        _head(network.lattice, network.extents, not network.terminals, model), "u1"
+    )
+    return np.concatenate([head, _planes(network)]) if with_roles else head

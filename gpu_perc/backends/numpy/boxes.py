@@ -1,0 +1,51 @@
+"""The bonds of a stream's boxes, as docs/format.md specifies them."""
+
+from typing import Any
+
+import numpy as np
+
+from gpu_perc.arrays import Bools, Floats, Ints
+from gpu_perc.backends.numpy.bonds import Samples
+from gpu_perc.model.on_cells import CERTAIN, Draws
+from gpu_perc.model.stream import MAX_ATTEMPTS
+
+
+def _present(samples: Samples, draws: Draws, cells: int) -> Bools:
+    """As (n, bonds or sites of a cell, cells)."""
+    present = np.ones((len(samples), len(draws.thresholds), cells), bool)
+    who, cell = np.arange(len(samples))[:, None], np.arange(cells)
+    for first in range(0, len(draws.thresholds), 4):
+        if min(own := draws.thresholds[first : first + 4]) < CERTAIN:
+            words = samples.draw(who, cell, np.full(1, draws.second + first // 4, np.uint32))
+            for k, threshold in enumerate(own):
+                present[:, first + k] = words[k] >> 1 < threshold
+    return present
+
+
+def _values(samples: Samples, who: Ints, k: Ints, cell: Ints) -> Floats:
+    return samples.drawn_values(
+        who, cell, ((k % 15 + 1) * MAX_ATTEMPTS + k // 15).astype(np.uint32)
+    )
+
+
+def drawn_bonds(samples: Samples) -> Floats:
+    """The conductances (n, bonds)."""
+    model: Any = samples.stream.model
+    network: Any = samples.stream.network
+    cells, sites = network.unit_cells, network.sites_of(np.arange(network.bonds))
+    on_a_plate = network.node_of[sites] < 2 if network.terminals else np.zeros(sites.shape, bool)
+    present = (
+        _present(samples, model.bond_draws, cells).reshape(len(samples), -1) & network.inside()
+    )
+    if model.of_sites:
+        occupied = _present(samples, model.site_draws, cells).swapaxes(1, 2)
+        present &= (occupied.reshape(len(samples), -1)[:, sites] | on_a_plate).all(axis=1)
+    g, (who, bond) = np.zeros(present.shape), np.nonzero(present)
+    if model.disorder_on == "site":
+        halves = np.where(on_a_plate, sites[::-1], sites)[:, bond]
+        a, b = (_values(samples, who, *np.divmod(x, len(model.cell.sites))[::-1]) for x in halves)
+        values = 2 * a * (b / (a + b))
+    else:
+        values = _values(samples, who, *np.divmod(bond, cells))
+    g[who, bond] = values * np.array([each.conductance for each in model.cell.bonds])[bond // cells]
+    return g
