@@ -12,9 +12,9 @@ from gpu_perc.model.on_cells import CERTAIN, Draws, OnCells
 from gpu_perc.networks.box import BoxNetwork, Roles
 from gpu_perc.networks.lattice import Lattice
 
-_BOX = np.dtype([("counts", "u4", 4), ("sides", "u4", (2, 3)), ("words", "u4", 8), ("at", "u4", 6)])
+_BOX = np.dtype([("counts", "u4", 4), ("sides", "u4", (2, 3)), ("words", "u4", 8), ("at", "u4", 4)])
 _KIND = np.dtype([("conductance", "f8"), ("site", "u4"), ("arm", "u4")])
-_ARM = np.dtype([("offset", "i4"), ("bond_bit", "u4"), ("numbers", "u2", 4), ("step", "i1", 4)])
+_ARM = np.dtype([("offset", "i4"), ("words", "u4", 3), ("numbers", "u2", 5), ("step", "i2", 3)])
 _MOST_ROUNDS = 16
 
 
@@ -43,33 +43,40 @@ def _draws(first: int, draws: Draws) -> list[tuple[int, ...]]:
     ]
 
 
+def _arms(lattice: Lattice, strides: list[int], span: int) -> tuple[Any, Any, Any]:
+    """Those of all sites; where each site's begin; and the kinds of the bonds."""
+    degrees = np.bincount([site for bond in lattice.bonds for site in bond[:2]])
+    firsts, used = np.cumsum([0, *degrees], dtype=np.uint32), [0] * len(degrees)
+    arms, kinds = np.zeros(firsts[-1], _ARM), np.zeros(len(lattice.bonds), _KIND)
+    for number, (start, end, step, _, conductance) in enumerate(lattice.bonds):
+        sites, slots = (start, end), (used[start], used[end] + (start == end))
+        kinds[number] = conductance, start, slots[0]
+        for own, other, sign in ((0, 1, 1), (1, 0, -1)):
+            far, steps = sites[other], [sign * x for x in (*step, 0)[:3]]
+            offset = sum(a * b for a, b in zip(steps, strides, strict=True))
+            bond_bit = (32 * span * number + own * offset) % 2**32
+            words = bond_bit, 32 * span * far, _ARM.itemsize * firsts[far]
+            numbers = degrees[far], slots[other], far, number, other
+            arms[firsts[sites[own]] + slots[own]] = offset, words, numbers, steps
+            used[sites[own]] += 1
+    return arms, firsts, kinds
+
+
 @lru_cache(maxsize=256)
 def _head(lattice: Lattice, sides: tuple[int, ...], periodic: bool, model: OnCells | None) -> bytes:
     """All but the planes."""
     extents, span = (*sides, 1)[:3], _span(sides)
     strides = [math.prod(extents[axis + 1 :]) for axis in range(3)]
-    arms, kinds = [list[Any]() for _ in lattice.sites], []
-    for number, (start, end, step, _, conductance) in enumerate(lattice.bonds):
-        own, back = len(arms[start]), len(arms[end]) + (start == end)
-        offset, step = sum(a * b for a, b in zip(step, strides, strict=False)), (*step, 0, 0)[:4]
-        kinds.append((conductance, start, own))
-        arms[start].append((offset, 32 * span * number, (end, number, back, 1), step))
-        bit = (32 * span * number - offset) % 2**32
-        arms[end].append((-offset, bit, (start, number, own, 0), np.negative(step)))
+    arms, firsts, kinds = _arms(lattice, strides, span)
     draws = [*_draws(0, model.bond_draws), *_draws(len(kinds), model.site_draws)] if model else []
-    tables = [
-        np.array(kinds, _KIND),
-        np.array(draws, np.uint32),
-        every := np.array([arm for own in arms for arm in own], _ARM),
-        np.cumsum([0, *map(len, arms)], dtype=np.uint32),
-    ]
+    tables = arms, kinds, np.array(draws, np.uint32), firsts
     counts = lattice.dimension, math.prod(sides), len(lattice.sites), len(kinds)
-    margin = int(every["offset"].max()) // 1024 * 32 + 64
+    margin = int(arms["offset"].max()) // 1024 * 32 + 64
     rounds = min(_MOST_ROUNDS, round(max(sides) * len(lattice.sites) ** 0.5 / 8) * 2)
-    is_uniform = model and model.disorder == Disorder() and all(x[0] == 1 for x in kinds)
-    words = periodic, span, margin, max(map(len, arms)), rounds, len(draws), bool(is_uniform)
+    is_uniform = model and model.disorder == Disorder() and (kinds["conductance"] == 1).all()
+    words = periodic, span, margin, np.diff(firsts).max(), rounds, len(draws), bool(is_uniform)
     words += (bool(model and model.disorder_on == "site"),)  # type: ignore[assignment]
-    starts = np.cumsum([_BOX.itemsize, *(each.nbytes for each in tables), 0])
+    starts = np.cumsum([_BOX.itemsize, *(each.nbytes for each in tables)])[1:]
     head = np.array([(counts, (extents, strides), words, starts)], _BOX)
     return b"".join(each.tobytes() for each in (head, *tables))
 

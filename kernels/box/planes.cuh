@@ -13,11 +13,15 @@ namespace gp {
 // Bonds in series, from a site to the next at which they branch or end, or which is fixed or seen.
 struct Chain {
   Winding winding;
-  Place end;
-  u32 back;   // the arm there that leads back
-  u32 bonds;  // how many they are
-  u32 arms;   // the first word of `BitPlanes::open` there, unless the site is fixed or seen
-  bool is_fixed, is_seen, goes_on;
+  const CellArm* last;  // by which it arrives
+  u32 cell;             // at which it does
+  u32 bonds;            // how many they are
+  u32 onward;           // 0 at a dead end
+  u32 arms;             // the first word of the onward arms, unless the site is fixed or seen
+  u32 is_fixed, is_seen;
+
+  GP_FN Place end() const { return {cell, last->site}; }
+  GP_FN u32 bit() const { return last->site_bit + cell; }
 };
 
 class BitPlanes {
@@ -27,6 +31,7 @@ class BitPlanes {
       : a_(a),
         box_(box),
         bonds_(a.at<u32>(a.wrapping.planes)),
+        seen_(plane(bonds_, box.bonds)),
         fixed_(box.planes(kFixed)),
         rounds_(keeps_all ? 0 : box.rounds),
         keeps_all_(keeps_all) {}
@@ -79,57 +84,61 @@ class BitPlanes {
 
   // The rest is for after those stages.
   GP_FN const u32* alive() const { return plane(bonds_, box_.bonds + box_.sites); }
-  GP_FN u32* seen() const { return plane(bonds_, box_.bonds); }
+  GP_FN u32* seen() const { return seen_; }
 
-  // A bit for each of 32 arms of a site that conducts.
-  GP_FN u32 open(Place at, u32 word, bool is_fixed) const {
-    const CellArm* const arms = box_.arms(at.site) + 32 * word;
-    const int count = least(32 * word + 32, box_.degree(at.site)) - 32 * word;
+  // A bit for each of 32 arms that conducts, of a site that has so many from these on.
+  GP_FN u32 open(u32 cell, const CellArm* arms, int left) const {
     u32 bits = 0;
-    if (!is_fixed) {
 #pragma unroll 1
-      for (int k = count; k-- > 0;) {
-        GP_NO_LANES;
-        bits = 2 * bits + bit_at(bonds_, arms[k].bond_bit + at.cell);
-      }
-      return bits;
+    for (const CellArm* arm = arms + (left < 32 ? left : 32); arm > arms;) {
+      GP_NO_LANES;
+      bits = 2 * bits + bit_at(bonds_, (--arm)->bond_bit + cell);
     }
-    const Box::Where where = box_.where(at.cell);
+    return bits;
+  }
+
+  GP_FN u32 open_if_fixed(u32 cell, const CellArm* arms, int left) const {
+    const Box::Where where = box_.where(cell);
+    u32 bits = 0;
 #pragma unroll 1
-    for (int k = count; k-- > 0;) {
-      const Step step = box_.follow(at.cell, where, arms[k]);
-      const u32 bond = box_.bit_of({arms[k].starts ? at.cell : step.cell, arms[k].bond});
+    for (const CellArm* arm = arms + (left < 32 ? left : 32); arm-- > arms;) {
+      const Step step = box_.follow(cell, where, *arm);
+      const u32 start = arm->starts ? cell : step.cell - arm->offset;
       const bool is_there =
-          bit_at(bonds_, bond) & bit_at(alive(), box_.bit_of({step.cell, arms[k].site}));
+          bit_at(bonds_, arm->bond_bit + start) & bit_at(alive(), arm->site_bit + step.cell);
       bits = 2 * bits + (is_there & (box_.periodic | !step.winding));
     }
     return bits;
   }
 
-  // Along the arm k of a site. It calls visit(from, arm, the next cell) for each bond.
+  GP_FN const CellArm* arms_beyond(const CellArm& arm) const {
+    return reinterpret_cast<const CellArm*>(reinterpret_cast<const char*>(box_.first_arm()) +
+                                            arm.arms);
+  }
+
+  // From a site along one of its arms. It calls visit(cell, arm, the next cell) for each bond.
   template <class Visit>
-  GP_FN Chain follow(Place from, u32 k, bool is_fixed, Visit visit) const {
-    const CellArm* arm = box_.arms(from.site) + k;
-    const Step step = is_fixed ? box_.follow(from.cell, box_.where(from.cell), *arm)
-                               : Step{from.cell + arm->offset, 0};
-    Chain chain{step.winding, {step.cell, arm->site}};
+  GP_FN Chain follow(u32 cell, const CellArm* arm, bool is_fixed, Visit visit) const {
+    const Step step =
+        is_fixed ? box_.follow(cell, box_.where(cell), *arm) : Step{cell + arm->offset, 0};
+    Chain chain{step.winding, arm, step.cell};
 #pragma unroll 1
     while (true) {
-      visit(from, *arm, chain.end.cell);
-      const u32 bit = box_.bit_of(chain.end);
-      chain.back = arm->back, ++chain.bonds;
-      chain.is_fixed = bit_at(fixed_, bit), chain.is_seen = bit_at(seen(), bit);
+      const CellArm &last = *chain.last, *const arms = arms_beyond(last);
+      visit(cell, last, chain.cell), ++chain.bonds;
+      chain.is_fixed = bit_at(fixed_, chain.bit()), chain.is_seen = bit_at(seen_, chain.bit());
       if (chain.is_fixed | chain.is_seen) return chain;
-      chain.arms = open(chain.end, 0, false) & ~one_of(0, chain.back);
-      u32 onward = count_bits(chain.arms), next = lowest_bit(chain.arms | 1u << 31);
+      chain.arms = open(chain.cell, arms, last.degree) & ~one_of(0, last.back);
+      chain.onward = count_bits(chain.arms);
+      u32 next = lowest_bit(chain.arms | 1u << 31);
 #pragma unroll 1
-      for (u32 word = 1; 32 * word < box_.most_arms; ++word) {
-        const u32 more = open(chain.end, word, false) & ~one_of(word, chain.back);
-        if (more) onward += count_bits(more), next = 32 * word + lowest_bit(more);
+      for (u32 first = 32; first < last.degree; first += 32) {
+        const u32 more =
+            open(chain.cell, arms + first, last.degree - first) & ~one_of(first / 32, last.back);
+        if (more) chain.onward += count_bits(more), next = first + lowest_bit(more);
       }
-      if (onward != 1 || keeps_all_) return chain.goes_on = onward, chain;
-      from = chain.end, arm = box_.arms(from.site) + next;
-      chain.end = {from.cell + arm->offset, arm->site};
+      if (chain.onward != 1 || keeps_all_) return chain;
+      cell = chain.cell, chain.last = arms + next, chain.cell += chain.last->offset;
     }
   }
 
@@ -169,7 +178,7 @@ class BitPlanes {
 
   Arena& a_;
   const Box& box_;
-  u32* const bonds_;
+  u32 *const bonds_, *const seen_;
   const u32* const fixed_;
   const u32 rounds_;
   const bool keeps_all_;

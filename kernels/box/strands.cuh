@@ -13,19 +13,17 @@ namespace gp {
 // A chain. If it is the first to reach its far end, it also stands for the node there.
 struct alignas(8) Strand {
   Winding image;  // the copy of the torus in which the node lies
-  double g;       // at first, the number of its bonds
-  u32 cell;       // of its far end
-  u32 from, to;   // the Strands of its ends. One at which a search starts comes from kNone
-  u32 link;       // the earliest node that its descendants reach. Later see walked.cuh
-  u32 name;       // of the node
-  u16 site;       // of its far end
-  u16 arm;        // by which it leaves its near end
-  u16 degree;     // of the node
-  u8 is_fixed : 1, wraps : 1;
-  u8 is_seam : 1, is_wound : 1, is_turned : 1;
+  double g;
+  u32 cell;         // of its far end
+  u32 from, to;     // the Strands of its ends. One at which a search starts comes from kNone
+  u32 link;         // the earliest node that its descendants reach. Later see walked.cuh
+  u32 name;         // of the node. At first, the number of the chain's bonds
+  u16 site;         // of its far end
+  u16 arm;          // by which it leaves its near end, counted over the cell
+  u16 first_arm;    // of its far end, likewise
+  u16 degree : 11;  // of the node
+  u16 is_fixed : 1, wraps : 1, is_seam : 1, is_wound : 1, is_turned : 1;
   u32 arms[1];  // of the node, that are yet to be followed. Further words lie behind the structure
-
-  GP_FN Place end() const { return {cell, site}; }
 };
 
 // The first two stand for the plates.
@@ -92,38 +90,41 @@ class Seeker {
     }
     a_.cursor = word;
     if (!bits) return word < all;
-    const Place seed{word % box_.span * 32 + lowest_bit(bits), word / box_.span};
+    const u32 site = word / box_.span, cell = word % box_.span * 32 + lowest_bit(bits);
+    // As if an arm led there.
+    const u32 first = (box_.arms(site) - box_.first_arm()) * sizeof(CellArm);
+    const CellArm arm{0,          0,        site * 32 * box_.span, first, u16(box_.degree(site)),
+                      u16(kNone), u16(site)};
     a_.wrapping.is_tied = false;
-    add_node({0, seed, kNone, 0, 0, true}, 0, 0);
+    add_node({0, &arm, cell, 0, 0, 0, true}, 0, 0);
     if (top_ != kNone && !box_.periodic) strands_[top_].to = 0;
     return true;
   }
 
   GP_FN void go_on() {
     Strand& node = strands_[top_];
-    u32 *arms = strands_.arms(top_), word = 0;
+    u32 *arms = strands_.arms(top_), k = node.first_arm;
 #pragma unroll 1
-    while (word + 1 < words_ && !arms[word]) ++word;
-    if (!arms[word]) return go_back(node);
-    const u32 k = 32 * word + lowest_bit(arms[word]);
-    arms[word] &= arms[word] - 1;
-    const Chain chain =
-        planes_.follow(node.end(), k, node.is_fixed, [](Place, const CellArm&, u32) {});
+    for (u32 left = words_ - 1; left && !*arms; --left) ++arms, k += 32;
+    if (!*arms) return go_back(node);
+    k += lowest_bit(*arms), *arms &= *arms - 1;
+    const Chain chain = planes_.follow(node.cell, box_.first_arm() + k, node.is_fixed,
+                                       [](u32, const CellArm&, u32) {});
     const Winding image = node.image + chain.winding;
-    if (chain.is_fixed && box_.is_plate(chain.end)) {
-      const u32 plate = box_.has(kSink, chain.end);
+    if (chain.is_fixed && box_.is_plate(chain.end())) {
+      const u32 plate = box_.has(kSink, chain.end());
       if (plate == node.to) return;
       a_.wrapping.is_tied |= plate, node.link = 0;
       return add(chain, k, plate, 0);
     }
     if (!chain.is_seen) {
-      if (chain.is_fixed | chain.goes_on | keeps_all_) add_node(chain, k, image);
+      if (chain.is_fixed | chain.onward | keeps_all_) add_node(chain, k, image);
       return;
     }
     if (node.to == 0) return;  // it has been followed to this plate
-    const u32 other = places_[box_.bit_of(chain.end)];
+    const u32 other = places_[chain.bit()], back = chain.last->back;
     const bool is_tie = strands_[other].image != image;
-    strands_.arms(other)[chain.back / 32] &= ~(1u << chain.back % 32);
+    strands_.arms(other)[back / 32] &= ~(1u << back % 32);
     a_.wrapping.is_tied |= is_tie, node.link = least(node.link, is_tie ? 0 : other);
     if (is_tie || other != top_) add(chain, k, other, 0);
   }
@@ -140,30 +141,27 @@ class Seeker {
   }
 
   GP_FN void add(const Chain& chain, u32 arm, u32 to, Winding image) {
-    strands_[count_++] = {image,
-                          double(chain.bonds),
-                          chain.end.cell,
-                          top_,
-                          to,
-                          kNone,
-                          kNone,
-                          u16(chain.end.site),
-                          u16(arm),
-                          0,
-                          chain.is_fixed,
-                          chain.winding != 0};
+    Strand& own = strands_[count_++];
+    own.image = image, own.name = chain.bonds, own.cell = chain.cell;
+    own.from = top_, own.to = to, own.link = kNone;
+    own.site = chain.last->site, own.arm = arm, own.first_arm = chain.last->arms / sizeof(CellArm);
+    own.degree = 0, own.is_fixed = chain.is_fixed, own.wraps = chain.winding != 0;
+    own.is_seam = own.is_wound = own.is_turned = false;
   }
 
   GP_FN void add_node(const Chain& chain, u32 arm, Winding image) {
-    const u32 own = count_, bit = box_.bit_of(chain.end);
+    const u32 own = count_, bit = chain.bit();
     planes_.seen()[bit / 32] |= 1u << bit % 32, places_[bit] = own;
     add(chain, arm, own, image);
-    u32 any = 0;
+    u32* const words = strands_.arms(own);
+    u32 any = *words = chain.is_fixed ? 0 : chain.arms;
 #pragma unroll 1
-    for (u32 word = 0; word < words_; ++word) {
-      const u32 open =
-          word || chain.is_fixed ? planes_.open(chain.end, word, chain.is_fixed) : chain.arms;
-      any |= strands_.arms(own)[word] = open & ~BitPlanes::one_of(word, chain.back);
+    for (u32 word = !chain.is_fixed; word < words_; ++word) {
+      const CellArm* const arms = planes_.arms_beyond(*chain.last) + 32 * word;
+      const int left = chain.last->degree - 32 * word;
+      const u32 open = chain.is_fixed ? planes_.open_if_fixed(chain.cell, arms, left)
+                                      : planes_.open(chain.cell, arms, left);
+      any |= words[word] = open & ~BitPlanes::one_of(word, chain.last->back);
     }
     any || keeps_all_ ? top_ = own : count_ = own;
   }

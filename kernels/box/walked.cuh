@@ -101,14 +101,12 @@ struct Walked {
   }
   static GP_FN u32 far_name(const Strand& own) { return own.arms[0]; }
 
-  GP_FN const CellArm& arm_of(Strands strands, const Strand& own) const {
-    return box.arms(strands[own.from].site)[own.arm];
-  }
+  GP_FN const CellArm& arm_of(const Strand& own) const { return box.first_arm()[own.arm]; }
 
   // It names a bond and a direction along it, and is of use only for the fields.
   GP_FN u32 origin_of(Strands strands, const Strand& own) const {
     if (!keeps_all()) return 0;
-    const CellArm& arm = arm_of(strands, own);
+    const CellArm& arm = arm_of(own);
     return 2 * box.bond_of(arm, strands[own.from].cell, own.cell) + (arm.starts == own.is_turned);
   }
 
@@ -167,7 +165,7 @@ struct Walked {
   // Joins the pieces at its ends. If they are one already, it returns by how much it does not fit.
   GP_FN Winding join(Strands strands, const Strand& own) const {
     const u32 cell = strands[own.from].cell;
-    Winding near = own.wraps ? box.follow(cell, box.where(cell), arm_of(strands, own)).winding : 0;
+    Winding near = own.wraps ? box.follow(cell, box.where(cell), arm_of(own)).winding : 0;
     Winding far = 0;
     const u32 first = first_of(strands, own.from, near), second = first_of(strands, own.to, far);
     if (first == second) return near - far;
@@ -180,7 +178,8 @@ struct Walked {
     const Strands strands(a, box);
     const auto work = [&](Strand& own, u32 n) {
       const bool is_inner = own.from != kNone && !own.wraps;
-      own.image = 0, own.link = own.to == n && is_inner ? strands[own.from].link : n;
+      own.g = own.name, own.image = 0,
+      own.link = own.to == n && is_inner ? strands[own.from].link : n;
       if (own.from == kNone) return;
       ++strands[own.from].degree, ++strands[own.to].degree;
       if (box.periodic && is_inner && own.to != n) join(strands, own);
@@ -251,10 +250,11 @@ struct Walked {
     if (box.is_uniform) return own.g;
     const Strand& from = Strands(a, box)[own.from];
     double sum = 0;
-    planes_of(a).follow(from.end(), own.arm, from.is_fixed,
-                        [&](Place at, const CellArm& arm, u32 to) {
-                          sum += reciprocal(cells.conductance(at, arm, to));
-                        });
+    u32 site = from.site;
+    planes_of(a).follow(
+        from.cell, &arm_of(own), from.is_fixed, [&](u32 cell, const CellArm& arm, u32 to) {
+          sum += reciprocal(cells.conductance({cell, site}, arm, to)), site = arm.site;
+        });
     return sum;
   }
 
@@ -289,7 +289,7 @@ struct Walked {
     Wrapping& w = a.wrapping;
     const Strands strands(a, box);
     const Strand &from = strands[own.from], &to = strands[own.to];
-    const Step step = box.follow(from.cell, box.where(from.cell), arm_of(strands, own));
+    const Step step = box.follow(from.cell, box.where(from.cell), arm_of(own));
     const Winding winding = (own.is_turned ? -1 : 1) * (from.image + step.winding - to.image);
     a.at<Ghost>(w.ghosts)[w.named_ghosts] = {winding,
                                              number_of(own.is_turned ? from.name : to.name)};

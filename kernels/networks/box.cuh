@@ -22,11 +22,14 @@ GP_FN bool bit_at(const u32* words, u32 bit) { return words[bit / 32] >> bit % 3
 struct CellArm {
   int offset;    // to the number of the other end's cell
   u32 bond_bit;  // to the bond's bit in the planes of the bonds
+  u32 site_bit;  // the first bit of the other end's plane
+  u32 arms;      // where the other end's arms begin, in bytes from the first of all
+  u16 degree;    // how many those are
+  u16 back;      // the same bond among them
   u16 site;      // the other end, within its cell
   u16 bond;      // its number in the cell in which it starts
-  u16 back;      // the same bond among the arms of the other end
   u16 starts;    // whether it starts at this end
-  signed char step[4];
+  short step[3];
 };
 
 // One of the bonds of a cell.
@@ -61,7 +64,7 @@ struct Step {
 };
 
 // Filled by gpu_perc/backends/boxes.py. Cells are numbered with the last axis running fastest.
-struct Box {
+struct alignas(8) Box {
   u32 dimension;
   u32 cells;         // all of them
   u32 sites, bonds;  // of one cell
@@ -75,13 +78,14 @@ struct Box {
   u32 draw_count;       // the length of `draws`
   u32 is_uniform;       // whether all bonds that conduct have the value 1
   u32 values_on_sites;  // whether the law of disorder gives those of the sites
-  u32 tables[5];        // where each of the following begins, in bytes from here
+  u32 tables[4];        // where those after the arms begin, in bytes from here
 
   GP_FN const BondKind* kinds() const { return table<BondKind>(0); }
   GP_FN const Draw* draws() const { return table<Draw>(1); }
-  GP_FN const CellArm* arms(u32 site) const { return table<CellArm>(2) + table<u32>(3)[site]; }
-  GP_FN u32 degree(u32 site) const { return table<u32>(3)[site + 1] - table<u32>(3)[site]; }
-  GP_FN const u32* planes(Role role) const { return table<u32>(4) + u64(role) * sites * span; }
+  GP_FN const CellArm* first_arm() const { return reinterpret_cast<const CellArm*>(this + 1); }
+  GP_FN const CellArm* arms(u32 site) const { return first_arm() + table<u32>(2)[site]; }
+  GP_FN u32 degree(u32 site) const { return table<u32>(2)[site + 1] - table<u32>(2)[site]; }
+  GP_FN const u32* planes(Role role) const { return table<u32>(3) + u64(role) * sites * span; }
 
   GP_FN u32 bit_of(Place at) const { return at.site * 32 * span + at.cell; }
   GP_FN bool has(Role role, Place at) const { return bit_at(planes(role), bit_of(at)); }
@@ -97,19 +101,19 @@ struct Box {
   }
   GP_FN u32 place(u32 cell, u32 axis) const { return cell / stride[axis] % extent[axis]; }
 
+  // Only a step that is longer than the box takes a branch.
   GP_FN Step follow(u32 cell, Where from, const CellArm& arm) const {
     Step step{cell + arm.offset, 0};
     const auto wrap = [&](u32 axis, u32 own) GP_INLINE {
-      const int period = extent[axis];
-      int x = int(own) + arm.step[axis];
+      const int period = extent[axis], x = int(own) + arm.step[axis];
+      int turns = (x >= period) - (x < 0);
 #pragma unroll 1
-      while (u32(x) >= u32(period)) {
-        const int onward = x < 0 ? -1 : 1;
-        x -= onward * period, step.cell -= onward * period * stride[axis];
-        step.winding += onward * (Winding(1) << kWindingBits * axis);
-      }
+      while (u32(x - turns * period) >= u32(period)) turns += x < 0 ? -1 : 1;
+      step.cell -= turns * period * stride[axis];
+      step.winding += turns * (Winding(1) << kWindingBits * axis);
     };
-    wrap(0, from.x), wrap(1, from.y), wrap(2, from.z);
+    wrap(0, from.x), wrap(1, from.y);
+    if (dimension == 3) wrap(2, from.z);
     return step;
   }
 

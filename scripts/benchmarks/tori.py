@@ -17,9 +17,11 @@ from gpu_perc.backends.cpu import CpuBackend
 from gpu_perc.backends.numpy import draw
 from gpu_perc.backends.numpy.boxes import drawn_bonds
 from gpu_perc.model import rectangle, torus
+from gpu_perc.model.choosing import models_from_options
 from gpu_perc.model.stream import Stream
 from gpu_perc.networks.box import TorusNetwork
 from gpu_perc.networks.grid import Grid
+from gpu_perc.networks.lattices import LATTICES
 from gpu_perc.networks.stack import Stack
 from gpu_perc.reductions import reduce
 from gpu_perc.sampling import tally
@@ -27,9 +29,9 @@ from gpu_perc.sampling import tally
 _TURNS = 12
 
 
-def _a_site(*streams: Stream) -> Floats:
+def _a_site(*streams: Stream, sites: int = 10**7) -> Floats:
     """Their mean times. A sample's cost varies widely, so they take many turns with new samples."""
-    count, seconds = max(2, 10**7 // streams[0].network.cells), np.zeros(len(streams))
+    count, seconds = max(3, sites // streams[0].network.cells), np.zeros(len(streams))
     for turn, (k, stream) in itertools.product(range(_TURNS), enumerate(streams)):
         start = time.perf_counter()
         tally(CpuBackend(), stream, [turn * count, (turn + 1) * count], Stop())
@@ -64,6 +66,33 @@ def tori(_: Path) -> None:
             print(line, flush=True)
 
 
+def _crowded() -> gpu_perc.Lattice:
+    """Cubic sites with 26 neighbours, in a cell of 64. The thresholds are Xun and Ziff's."""
+    places = list(itertools.product(range(4), repeat=3))
+    steps = [x for x in itertools.product((-1, 0, 1), repeat=3) if x > (0, 0, 0)]
+    ends = ((k, np.divmod(np.add(x, step), 4)) for k, x in enumerate(places) for step in steps)
+    bonds = [(k, places.index(tuple(within)), cell) for k, (cell, within) in ends]
+    return gpu_perc.Lattice(
+        4 * np.eye(3), np.divide(places, 4), bonds, "crowded", 0.049708, 0.097644
+    )
+
+
+def lattices(_: Path) -> None:
+    """A site at threshold, over one of the square or cubic torus times the ratio of their bonds."""
+    for cell in (*LATTICES.values(), _crowded()):
+        ratios = []
+        for shape, dilution in itertools.product(("torus", "rectangle"), ("bond", "site")):
+            size = round((250_000 / len(cell.sites)) ** (1 / cell.dimension))
+            own = Stream(models_from_options(cell, shape=shape, dilution=dilution)[0], size, 1)
+            plain = torus.on_lattice("square" if cell.dimension == 2 else "cubic", None, dilution)
+            usual = Stream(plain, round(own.network.cells ** (1 / cell.dimension)), 1)
+            ours, theirs = _a_site(own, usual, sites=10**6)
+            ratios.append(
+                f"{shape} {dilution}s {ours / theirs * 2 * cell.dimension / cell.neighbours:.2f}"
+            )
+        print(f"{cell.name}: {', '.join(ratios)}", flush=True)
+
+
 def thin_cells(_: Path) -> None:
     def script(pixels: Floats) -> Floats:
         grid: Any = Grid.of(pixels.shape, (1,) * pixels.ndim, 0, periodic=True)
@@ -79,4 +108,4 @@ def thin_cells(_: Path) -> None:
         print(f"{shape}: {ours:.3f} s, {theirs / ours:.1f} times SciPy's LU", flush=True)
 
 
-PARTS = [tori, thin_cells]
+PARTS = [tori, lattices, thin_cells]
