@@ -11,6 +11,7 @@ from gpu_perc.analysis.averages.estimates import Estimates
 from gpu_perc.analysis.averages.series import Series
 from gpu_perc.analysis.averages.study import Sources, Study
 from gpu_perc.analysis.averages.tails import verdict
+from gpu_perc.analysis.commands import Subject
 from gpu_perc.analysis.fit_options import FitOptions
 from gpu_perc.analysis.fitting import methods
 from gpu_perc.analysis.fitting.forms import Form, NoFit
@@ -106,11 +107,14 @@ def _ratio_table(study: Study, options: FitOptions) -> pd.DataFrame:
         powers = _pooled(model, {"ABC": 1.0} | dict.fromkeys(PAIRS, -0.5))
         expected = THREE_POINT_RATIO if model.theory.critical and model.angles else np.nan
         by_size, empty = _estimated(every, powers), []
+        spelled = Subject(study, model, CORNERS, options).spelled
         for at in by_size:
             ratio, error = at.product(powers)
             doubt = max(verdict(at, at.names.index(name)).doubt for name in powers)
             if ratio > 0:
-                rows.append((str(model), float(at.size), ratio, error, expected, not doubt, doubt))
+                rows.append(
+                    (str(model), float(at.size), ratio, error, expected, not doubt, spelled(doubt))
+                )
             else:
                 empty.append(str(at.size))
         if expected > 0 and len(by_size) - len(empty) > 1:
@@ -118,7 +122,7 @@ def _ratio_table(study: Study, options: FitOptions) -> pd.DataFrame:
                 by_size, powers, options, Quantity(model, Form.for_a_limit)
             )
             lost = f"L = {', '.join(empty)} left out, with no sample that connects all corners."
-            note = " ".join(filter(None, [note, remark, lost if empty else ""]))
+            note = " ".join(filter(None, [spelled(note), remark, lost if empty else ""]))
             rows.append(
                 (str(model), np.inf, np.exp(log), np.exp(log) * error, expected, reliable, note)
             )
@@ -162,7 +166,8 @@ def _corner_table(study: Study, options: FitOptions) -> pd.DataFrame:
             corner = CORNERS[angles.index(angle)]
             powers = _pooled(model, {pair: 0.5 if corner in pair else -0.5 for pair in PAIRS})
             if by_size := _estimated(every, powers):
-                x, error, *verdicts = _fitted(by_size, powers, options, Quantity(model))
+                x, error, reliable, note = _fitted(by_size, powers, options, Quantity(model))
+                verdicts = reliable, Subject(study, model, PAIRS[0], options).spelled(note)
                 rows.append(
                     (str(model), corner, angle, x, error, corner_dimension(angle), *verdicts)
                 )

@@ -6,11 +6,13 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from gpu_perc.analysis.advice import more_samples
+from gpu_perc.analysis.advice import Step, joined
 from gpu_perc.analysis.averages.estimates import Estimates
 from gpu_perc.analysis.averages.runs import Observable
 from gpu_perc.analysis.averages.series import Series
 from gpu_perc.analysis.averages.study import Sources, Study
+from gpu_perc.analysis.averages.tails import until_seen
+from gpu_perc.analysis.commands import Subject
 from gpu_perc.analysis.fit_options import FitOptions
 from gpu_perc.analysis.fitting import marks, methods
 from gpu_perc.analysis.fitting.controlled import controlled_exponents
@@ -24,10 +26,7 @@ from gpu_perc.model.outcomes import SHORT
 from gpu_perc.model.theory import UNKNOWN
 from gpu_perc.options import FitChoices, public
 
-_BESIDE = (
-    "A power law holds only at the threshold, where the scan's rows give it. To fit this model "
-    "alone, name it with --model."
-)
+_BESIDE = "A power law holds only at the threshold, where the scan's rows give it."
 
 
 @public
@@ -67,7 +66,11 @@ def analyze(*results: Sources, **options: Unpack[FitChoices]) -> pd.DataFrame:
 
 
 def exponent_table(study: Study, options: FitOptions) -> pd.DataFrame:
-    return exponent_rows(each.row() for each in exponents(study, options))
+    def row(each: Exponent) -> dict[str, object]:
+        event = name_and_event((each.limit_of or each.name).split()[0])[1]
+        return each.row(Subject(study, each.model, event, options, each.curve, each.grid).spelled)
+
+    return exponent_rows(map(row, exponents(study, options)))
 
 
 def exponents(study: Study, options: FitOptions) -> list[Exponent]:
@@ -75,8 +78,18 @@ def exponents(study: Study, options: FitOptions) -> list[Exponent]:
 
     def fit() -> list[Exponent]:
         beside = beside_a_threshold(study, options)
+        scanned = {model for scan in scans_of(study) for model in scan.models}
+
+        def why_not(model: Ensemble, observable: Observable) -> str:
+            theory = model.theory
+            why = theory.why_no_exponent(observable.measure, observable.events[0])
+            is_lone = model not in scanned and theory.at_threshold not in study.models
+            if why and is_lone and theory.at_threshold and not theory.critical_share:
+                return f"{why} {Step(at_threshold=True)}"
+            return _BESIDE if model in beside else why
+
         found = [
-            _exponent(model, by_size, observable, options, model in beside)
+            _exponent(model, by_size, observable, options, why_not(model, observable))
             for model, by_size in study.models.items()
             for observable in by_size[0].observables
             if not observable.is_component
@@ -97,11 +110,10 @@ def _exponent(
     by_size: list[Estimates],
     observable: Observable,
     options: FitOptions,
-    is_beside: bool,
+    no_law: str,
 ) -> Exponent:
     series, event, name = Series.of(by_size, observable), observable.events[0], observable.name
     run = [at for at in by_size if at.samples[at.names.index(name)]]
-    no_law = _BESIDE if is_beside else model.theory.why_no_exponent(observable.measure, event)
     is_given = observable.measure.traits.is_given
     if is_given and len({np.sign(at.values[at.names.index(name)]) for at in run} - {0}) > 1:
         no_law = no_law or "It changes its sign, so it follows no power law."
@@ -113,9 +125,7 @@ def _exponent(
         if no_law:
             raise NoFit(no_law)
         if not run:
-            raise NoFit(
-                f"No run estimates it. Run without --condition, or with --condition {event}."
-            )
+            raise NoFit(f"No run estimates it. {Step(condition=event)}")
         doubts = marks.of_the_model(
             model, [at for at in within(options) if at.usable(name)], observable
         )
@@ -123,7 +133,7 @@ def _exponent(
         own = series.between(*options.sizes, ran=[at.size for at in within(options)])
         return methods.extrapolate(own, options, quantity)
 
-    remark = "" if no_law else _left_out(model, within(options), observable)
+    remark = "" if no_law else _left_out(within(options), observable)
     if is_given and not no_law:
         remark += " It falls as L to minus this power."
     if model.theory.undecided and model.outcomes.events and not no_law:
@@ -135,7 +145,7 @@ def _exponent(
     )
 
 
-def _left_out(model: Ensemble, by_size: list[Estimates], observable: Observable) -> str:
+def _left_out(by_size: list[Estimates], observable: Observable) -> str:
     fewest, remarks = observable.measure.fewest_events, []
     unused = [at for at in by_size if not at.usable(observable.name) and at.size > 2]
     if observable.measure.traits.is_given and unused:
@@ -145,9 +155,11 @@ def _left_out(model: Ensemble, by_size: list[Estimates], observable: Observable)
             f"{fewest} samples."
         )
     if thin := [at for at in unused if at.events[at.names.index(observable.name)] < fewest]:
+        steps = [until_seen(at, at.names.index(observable.name)) for at in thin]
+        fix = joined(x for x in reversed(steps) if isinstance(x, Step)) if any(steps) else ""
         remarks.append(
             f"L = {', '.join(str(at.size) for at in thin)} left out, with under {fewest} connected "
-            f"samples: {more_samples(model, observable.events[0], thin[-1].conditioned)}."
+            f"samples. {fix}"
         )
     if alike := [str(at.size) for at in unused if at not in thin]:
         remarks.append(f"L = {', '.join(alike)} left out, where all samples give the same value.")

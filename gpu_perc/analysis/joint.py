@@ -156,7 +156,7 @@ def _joint_row(name: str, every: list[Exponent], options: FitOptions) -> dict[st
     remark = f"Left out: {'; '.join(left_out)}." if left_out else ""
     found = joint([each.found for each in parts if each.found]) if len(parts) > 1 else None
     if not found:
-        remark = f"It needs two geometries: add --sizes, or another --lattice. {remark}"
+        remark = f"It needs two geometries that have an exponent. {remark}"
     elif doubtful := [f"{each.model} {each.name}" for each in parts if not each.reliable]:
         found = replace(found, doubts=[*found.doubts, marks.resting_on(doubtful)])
     if found:

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import gpu_perc
 from gpu_perc.cli import options as o
-from gpu_perc.options import FitChoices
+from gpu_perc.options import FitChoices, PlotOptions
 from gpu_perc.options.parsing import choice
 
 
@@ -36,7 +36,7 @@ def analyze(
     print(report(Study.of(files, **options), *chosen, table))
 
 
-@o.taking(FitChoices)
+@o.taking(PlotOptions)
 def plot(
     files: o.Files,
     out: Annotated[

@@ -36,9 +36,11 @@ def sweep(
 
     from gpu_perc.analysis.averages.study import Study
     from gpu_perc.report import sheets
+    from gpu_perc.report.layout import as_pages
 
-    for sheet in sheets.averages(gpu_perc.averages(Study(table))) if len(table) else ():
-        print(sheet.text(), end="\n\n")
+    if len(table):
+        found = sheets.averages(gpu_perc.averages(Study(table, files=[out])))
+        print(as_pages(found), end="\n\n")
     held = table.attrs["groups_in_file"]
     own = f", of which {len(table):,} are this command's" if held > len(table) else ""
     print(f"Saved in {out}, with seed {watcher.seed}. Groups: {held:,}{own}.")

@@ -17,11 +17,14 @@ from gpu_perc.model.ensemble import Ensemble
 from gpu_perc.model.film import FILMS
 from gpu_perc.model.function import of_a_function
 from gpu_perc.model.on_cells import ON_SITES, OnCells
+from gpu_perc.model.parameters import OF_DISORDER, SHARE, Curve
+from gpu_perc.model.proportions import ASPECT
 from gpu_perc.networks.lattice import Lattice
 from gpu_perc.networks.lattices import LATTICES, OWN_NAME, lattice_named
 from gpu_perc.options.declaring import LeftOut
 from gpu_perc.options.parsing import (
     MAX_RANGE,
+    as_a_range,
     choice,
     items,
     real_number,
@@ -218,6 +221,22 @@ def options_of(model: Ensemble) -> dict[str, Any]:
     """As `options_from_name`, with the cell of a user's own lattice."""
     own = {"lattice": model.own} if isinstance(model, OnCells) and model.own else {}
     return options_from_name(str(model)) | own
+
+
+def options_of_a_scan(curve: Curve, values: Sequence[float]) -> list[dict[str, Any]]:
+    """Those of the sweeps that give these values of its parameter. Mostly one does."""
+    (parameter, (first, *_)), text = curve, as_a_range(values)
+    each = [options_of(parameter.put(first, value)) for value in values]
+    if parameter in OF_DISORDER or parameter.name == SHARE.name:
+        parts = zip(*(options["disorder"].split(":") for options in each), strict=True)
+        return [each[0] | {"disorder": ":".join(",".join(dict.fromkeys(x)) for x in parts)}]
+    if "parameters" in each[0]:
+        return [{"parameters": each[0]["parameters"] | {parameter.name: text}}]
+    if "probabilities" not in each[0] or parameter is ASPECT:
+        return [each[0] | {parameter.name: text}]
+    entries = each[0]["probabilities"].split(",")
+    entries[int(parameter.name[1:]) - 1] = text
+    return each if "," in text else [each[0] | {"probabilities": ",".join(entries)}]
 
 
 def options_from_name(name: str) -> dict[str, Any]:

@@ -75,11 +75,6 @@ class Ensemble(Released, ABC):
         """The one that is known to take it through a threshold."""
         return None
 
-    def option(self, parameter: "Parameter", values: str) -> str:
-        """How a user asks for these values of a parameter."""
-        is_an_option = parameter is self.control or (self.law and parameter.name in self.settings)
-        return f"--{parameter.name} {values}" if is_an_option else f"{parameter.name} = {values}"
-
     @property
     def family(self) -> "Ensemble":
         """What stands for all the models with which a run of this one may be extended."""
@@ -151,10 +146,6 @@ class Ensemble(Released, ABC):
     @property
     def theory(self) -> Theory:
         return Theory()
-
-    def worded(self, advice: str) -> str:
-        """Advice is written for `gpu-perc sweep`. This puts it in the model's own terms."""
-        return advice
 
 
 class InKernels(Ensemble):

@@ -65,8 +65,7 @@ class _Theory(Theory):
             return ""
         return (
             "Off threshold there is no power law, and the threshold is the density "
-            f"{self.model.threshold:.9g}. Leave out --density for the exponents, or give it a "
-            "range around that for nu."
+            f"{self.model.threshold:.9g}."
         )
 
     def exact_eta(self, event: str) -> float | None:

@@ -14,7 +14,6 @@ from gpu_perc.model.ensemble import Ensemble, Setting
 from gpu_perc.model.measures import Measure, own_number
 from gpu_perc.model.named import Named, spelled
 from gpu_perc.model.outcomes import AT_BARS
-from gpu_perc.model.parameters import Parameter
 from gpu_perc.model.sources import digest_of, function_named, name_of
 from gpu_perc.options.parsing import MAX_RANGE, items, real_numbers, whole_number
 
@@ -63,9 +62,6 @@ class OwnFunction(Named):
 
     def key_words(self, size: int, condition: str) -> tuple[object, ...]:
         return self.kind, size, *(f"{name}={spelled(x)}" for name, x in self.values)
-
-    def option(self, parameter: Parameter, values: str) -> str:
-        return f"--set {parameter.name}={values}"
 
     @property
     def family(self) -> Self:

@@ -1,6 +1,5 @@
 """Models of which only a name and the values of some parameters are known."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
@@ -65,7 +64,3 @@ class Tabulated(Named):
     @property
     def dimension(self) -> int:
         return 0  # it is not known, and no fit needs it
-
-    def worded(self, advice: str) -> str:
-        advice = re.sub(r"(?i)\b(add|run) --sizes (?=\d)", r"\1 the sizes ", advice)
-        return re.sub(r"--(?=sizes|samples)", "", advice)

@@ -214,8 +214,7 @@ class LatticeTheory(Theory, Generic[Kind]):
         if self.critical_share:
             return composite.why_no_exponents(self.model.disorder, self.critical_share)
         return (
-            f"Off threshold there is no power law, and the threshold is p_c = {critical.p[0]:.9g}. "
-            "Leave out --p for the exponents, or give it a range around p_c for nu."
+            f"Off threshold there is no power law, and the threshold is p_c = {critical.p[0]:.9g}."
         )
 
     @property

@@ -56,8 +56,8 @@ class _Theory(LatticeTheory["Rectangle"]):
         if self.at_threshold or (self.critical and max(self.model.p) < 1):
             return super().why_no_exponents
         return (
-            "There is a power law only at threshold. Give --probabilities between 0 and 1 that add "
-            "up to 1."
+            "There is a power law only at threshold, where the two probabilities lie between 0 and "
+            "1 and add up to 1."
         )
 
     def slow_correction(self, pair: str, size: float) -> float:

@@ -42,7 +42,7 @@ class Theory:
 
     @property
     def why_no_exponents(self) -> str:
-        """The reason and the fix; or nothing, if the averages may follow power laws."""
+        """The reason; or nothing, if the averages may follow power laws."""
         return ""
 
     @property
@@ -62,6 +62,11 @@ class Theory:
     def undecided(self) -> bool:
         """Whether only the data can say if it is at threshold."""
         return not self.critical and not self.why_no_exponents
+
+    @property
+    def has_power_laws(self) -> bool:
+        """Whether it is known to, or may."""
+        return self.critical or self.undecided or self.is_a_critical_composite
 
     @property
     def guides_scans(self) -> bool:

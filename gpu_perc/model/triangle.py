@@ -68,11 +68,11 @@ class _Theory(LatticeTheory["Triangle"]):
     @property
     def why_no_exponents(self) -> str:
         if self.critical:
-            chain = "A bond that always conducts makes a chain of the network. Use --angles."
+            chain = "A bond that always conducts makes a chain of the network."
             return "" if self.model.angles else chain
         return super().why_no_exponents or (
             f"Off threshold there is no power law, and here p1 + p2 + p3 - p1 p2 p3 is "
-            f"{1 + self.model.surplus:.7g}, not 1. Use --angles for a network at threshold."
+            f"{1 + self.model.surplus:.7g}, not 1."
         )
 
     def slow_correction(self, pair: str, size: float) -> float:

@@ -233,12 +233,27 @@ class FitChoices(ModelChoice, total=False):
     no_theory: Annotated[bool, Option(
         False, "", "bool",
         "Fit a lattice's scan of p from its data alone, as all other scans are.")]
+
+
+class PlotOptions(FitChoices, total=False):
+    only: Annotated[Iterable[str] | str | None, Option(
+        None, "NAME,...", "str or list", "Draw only the figures whose names begin with these.")]
+    title: Annotated[str | None, Option(
+        None, "TEXT", "str", "The title of each figure. A formula stands between two $.",
+        "the model in words")]
+    xlim: Annotated[Numbers, Option(
+        None, "LOW,HIGH", "tuple or str", "The limits of the horizontal axis. One may be empty.")]
+    ylim: Annotated[Numbers, Option(
+        None, "LOW,HIGH", "tuple or str", "Those of the vertical axis.")]
+    xscale: Annotated[str | None, Option(
+        None, "NAME", "str", "The scale of the horizontal axis: linear or log.")]
+    yscale: Annotated[str | None, Option(None, "NAME", "str", "That of the vertical axis.")]
 # fmt: on
 
 
 OPTIONS = {
     name: option
-    for group in (SolveOptions, _Others, SweepOptions, ShowOptions, FitChoices)
+    for group in (SolveOptions, _Others, SweepOptions, ShowOptions, PlotOptions)
     for name, (_, option) in declared_in(group).items()
 }
 

@@ -1,5 +1,6 @@
 """Numbers, lists and durations as people type them, for both the commands and the functions."""
 
+import contextlib
 import math
 import re
 from collections.abc import Iterable, Sequence
@@ -103,6 +104,20 @@ def real_numbers(value: object, name: str) -> list[float]:
             round(start + k * step, 12) for k in range(int((stop - start) / step + 1e-9) + 1)
         ]
     return [each + 0.0 for each in numbers]  # rounding may give -0.0, which would print as such
+
+
+def as_a_range(values: Sequence[float]) -> str:
+    """The reverse. It is a list unless the values are many, and evenly spaced.
+
+    >>> as_a_range([0.1, 0.2, 0.3]), as_a_range([1, 2, 4])
+    ('0.1:0.3:0.1', '1,2,4')
+    """
+    if len(values) > 2:
+        text = f"{values[0]:.12g}:{values[-1]:.12g}:{values[1] - values[0]:.9g}"
+        with contextlib.suppress(InputError):
+            if real_numbers(text, "") == [round(x, 12) for x in values]:
+                return text
+    return ",".join(f"{x:.12g}" for x in values)
 
 
 def three_numbers(value: object, name: str, example: str) -> tuple[float, float, float]:

@@ -6,6 +6,7 @@ from typing import Any
 
 from gpu_perc.backends.base import Stop, side_by_side
 from gpu_perc.backends.graphs import ordered
+from gpu_perc.networks.box import BoxNetwork
 from gpu_perc.networks.graph import Bundle
 from gpu_perc.reductions.base import Load, Reduction
 
@@ -57,12 +58,15 @@ class Sparse(Reduction):
         fronts = max(60 * cut**2, 160 * (network.seams * _share_of_a_cut(load)) ** 2)
         if _is_traced(load):
             way_in = 400 * network.cells**0.5 + 8 * network.cells
-        elif network.terminals:
+        elif isinstance(network, BoxNetwork):
+            way_in = (
+                3000 * network.cells**0.5 + (30 + 48 * share * network.bonds_a_cell) * network.cells
+            )
+            way_in += 400 * len(network.lattice.bonds) + 13_000 * len(network.lattice.sites)
+        else:
             way_in = 130 * network.cells
             if network.kind == "film":  # whose bonds also lie in the arena
                 way_in += (8 + 40 * share) * network.bonds_a_cell * network.cells
-        else:
-            way_in = 3000 * network.cells**0.5 + 30 * network.cells
         fronts += 60 * network.terminals**2
         wanted = GENEROSITY * (32_000 + way_in + each * share * network.cells + fronts)
         return max(LEAST_ARENA, 256 * math.ceil(wanted / 256))
@@ -88,6 +92,8 @@ def _way_in(load: Load) -> float:
     """The seconds for a cell."""
     if _is_traced(load):  # the trace of a broken strip stays near its ends
         return 1e-8 * max(_chance_of_a_path(load), min(1.0, 4 / load.network.elongation))
+    if load.kind in ("drawn torus", "drawn box"):
+        return 4e-9 * load.network.bonds_a_cell
     is_drawn = load.network.kind == "film"
     return 2e-8 * load.network.bonds_a_cell + 4e-8 * (load.network.of_pixels or is_drawn)
 

@@ -17,9 +17,11 @@ from gpu_perc.analysis.fit_options import FitOptions
 from gpu_perc.analysis.joint import joint_table
 from gpu_perc.analysis.scans.results import beside_a_threshold
 from gpu_perc.files.text import as_text
+from gpu_perc.model.ensemble import InKernels
 from gpu_perc.model.parameters import curves
 from gpu_perc.report import sheets
-from gpu_perc.report.layout import Sheet
+from gpu_perc.report.layout import Sheet, as_latex, as_pages
+from gpu_perc.report.titles import title_of
 
 FORMATS = ("table", "csv", "json", "latex")
 
@@ -69,7 +71,7 @@ def _worth_reading(effective: pd.DataFrame, study: Study, options: FitOptions) -
     """Without a scan's models off threshold, and without a P that tends to a constant."""
     scanned = {model for curve in curves(study.models) for model in curve.models}
     beside = beside_a_threshold(study, options)
-    off = [str(x) for x in scanned if x in beside or not (x.theory.critical or x.theory.undecided)]
+    off = [str(x) for x in scanned if x in beside or not x.theory.has_power_laws]
     bounded = [
         str(model) for model in study.models if model.theory.limits_by and model.theory.critical
     ]
@@ -77,6 +79,12 @@ def _worth_reading(effective: pd.DataFrame, study: Study, options: FitOptions) -
         lambda x: x[:2] == "P_"
     )
     return effective[~effective["model"].isin(off) & ~constant.astype(bool)]
+
+
+def _averages_count(study: Study, exponents: pd.DataFrame) -> bool:
+    """They are all that some runs give, and what a scan of the bonds' values is run for."""
+    of_values = any(curve.parameter.only_values for curve in curves(study.models))
+    return of_values or bool(exponents["exponent"].isna().all())
 
 
 def report(
@@ -96,8 +104,14 @@ def report(
         return safe.rename(columns=as_text).to_csv(index=False).rstrip("\n")
     if "effective" in tables:
         tables["effective"] = _worth_reading(tables["effective"], study, options)
-    if form == "latex" and not only and tables["exponents"]["exponent"].isna().all():
-        tables = {"averages": averages(study)} | tables  # they are all that such runs give
+    if form == "latex" and not only and _averages_count(study, tables["exponents"]):
+        tables = {"averages": averages(study)} | tables
     found = [sheet for name, table in tables.items() for sheet in TABLES[name].sheets(table)]
     found = found or [Sheet(f"The table '{names[0]}' needs {TABLES[names[0]].needs}.", [], [])]
-    return "\n\n".join(sheet.latex() if form == "latex" else sheet.text(width) for sheet in found)
+    if form != "latex":
+        return as_pages(found, width)
+    built_in = [model for model in study.models if isinstance(model, InKernels)]
+    titles = {str(x): title_of(x) for x in built_in} | {
+        x.name: title_of(x) for x in curves(built_in)
+    }
+    return as_latex([sheet for sheet in found if sheet.rows] or found, titles)

@@ -15,6 +15,7 @@ from gpu_perc.model.measures import SIGMA
 from gpu_perc.model.outcomes import event_named
 from gpu_perc.options import public
 from gpu_perc.report import canvas, frames
+from gpu_perc.report.titles import label_named
 from gpu_perc.table.sample_file import sample_tables
 
 _BINS_PER_E = 512  # fine enough to be regrouped once Gamma is known
@@ -121,7 +122,7 @@ def _draw(histograms: dict[tuple[object, ...], Histogram], pair: str) -> Figure:
         bins = int(np.clip(2 * histogram.counts.total() ** (1 / 3), 8, 60))
         edges = (np.geomspace if wide else np.linspace)(low, high, bins + 1)
         density = np.diff(np.interp(edges, *curves[k])) / np.diff(np.log(edges) if wide else edges)
-        label = (f"{model}, " if len(models) > 1 else "") + f"$L={size}$"
+        label = (f"{label_named(str(model))}, " if len(models) > 1 else "") + f"$L={size}$"
         axes.stairs(density, edges, color=canvas.colour(k), ls=_LINES[k % 4], label=label)
     axes.set(xscale="log" if wide else "linear", xlabel=rf"$g_{{{pair}}}\,/\,\Gamma_{{{pair}}}$")
     if not pair:
@@ -129,6 +130,6 @@ def _draw(histograms: dict[tuple[object, ...], Histogram], pair: str) -> Figure:
     axes.set_ylabel(r"density in $\ln g$" if wide else "probability density")
     if wide:
         frames.plain_log_ticks(axes.xaxis)
-    frames.legend(axes, *models if len(models) == 1 else ())
+    frames.legend(axes, *map(str, models) if len(models) == 1 else ())
     figure.make_room_for_legends()
     return figure

@@ -14,7 +14,7 @@ from gpu_perc.options import Numbers, public
 from gpu_perc.options.parsing import items
 from gpu_perc.report import canvas, image_fields
 from gpu_perc.report.rounding import holding
-from gpu_perc.report.sample_drawing import CURRENT_COLOURS
+from gpu_perc.report.strokes import CURRENT_COLOURS
 from gpu_perc.solving.images import parse_pixel_size
 from gpu_perc.solving.network import Network
 from gpu_perc.solving.solution import Solution

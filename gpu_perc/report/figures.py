@@ -25,17 +25,19 @@ from gpu_perc.analysis.scans.results import (
     beside_a_threshold,
     conductivity_of,
     guide,
+    resistivity_of,
     scans_of,
     unaided,
 )
 from gpu_perc.analysis.scans.unaided import Unaided
 from gpu_perc.errors import InputError, ResultsNotice
 from gpu_perc.files.saving import make_folder
-from gpu_perc.model.measures import GAMMA, SIGMA, P
+from gpu_perc.model.measures import GAMMA, RHO, SIGMA, P
 from gpu_perc.model.proportions import ASPECT
-from gpu_perc.options import FitChoices, public
+from gpu_perc.options import PlotOptions, public
 from gpu_perc.options.parsing import choice
 from gpu_perc.report import canvas, fit_panels, panels, scan_panels
+from gpu_perc.report.framing import Frame
 
 Panel: TypeAlias = Callable[[Axes], None]
 _MOST_SERIES = 4  # in the panel of all conductances
@@ -49,7 +51,7 @@ def plot(
     *results: Sources,
     out: str | os.PathLike[str] | None = None,
     format: str = "pdf",
-    **options: Unpack[FitChoices],
+    **options: Unpack[PlotOptions],
 ) -> dict[str, Figure]:
     """Draw the averages, the effective exponents and the fits.
 
@@ -79,7 +81,7 @@ def plot(
     >>> "conduction" in gpu_perc.plot(runs)
     True
     """
-    fit_options = FitOptions.parse(**options)
+    fit_options, frame = FitOptions.parse(**options), Frame.parse(**options)
     format, path = choice(format, "--format", canvas.FORMATS), Path(out or "").expanduser()
     in_one_file = bool(re.fullmatch(r"\.[A-Za-z]{3,4}", path.suffix)) and not path.is_dir()
     if in_one_file:
@@ -91,6 +93,7 @@ def plot(
             "no sample is connected in these runs, so there is nothing to plot. Run more "
             "--samples or smaller --sizes, or raise --p."
         )
+    found = {name: frame.around(found[name]) for name in frame.chosen(list(found))}
     if in_one_file:
         return _on_sheets(list(found.values()), path)
     figures = canvas.Gallery({name: side_by_side([panel]) for name, panel in found.items()})
@@ -173,7 +176,7 @@ def _exponent_panels(drawable: list[Exponent], options: FitOptions) -> Iterator[
 def _scan_panels(scan: Scan) -> Iterator[tuple[str, Panel]]:
     every, parameter = scan.every, scan.curve.parameter
     held = {each.measure for each in every[0].observables}
-    order = (P, SIGMA, GAMMA) if parameter is ASPECT else (SIGMA, P, GAMMA)
+    order = (P, SIGMA, GAMMA) if parameter is ASPECT else (SIGMA, RHO, P, GAMMA)
     if parameter.only_values:  # which have no say in P
         held.discard(P)
     given = (each.measure for each in every[0].observables if each.measure.traits.is_given)
@@ -185,18 +188,20 @@ def _scan_panels(scan: Scan) -> Iterator[tuple[str, Panel]]:
             yield _name(f"scan {measure.name}{along}", scan.curve.name.replace("...", "")), panel
 
 
-def _known_collapses(scan: Scan, known: Transition) -> Iterator[tuple[str, Panel]]:
+def _known_collapses(
+    scan: Scan, known: Transition, options: FitOptions
+) -> Iterator[tuple[str, Panel]]:
     for measure, kind in ((P, "collapse"), (SIGMA, "collapse sigma")):
         if any(each.measure == measure for each in scan.every[0].observables):
             points = Points.of(scan, scan.best_sampled(measure), known)
-            if len(points):
-                panel = partial(scan_panels.known_collapse, critical=scan.model, points=points)
+            if len(points := points.within(known.window, *options.sizes)):
+                panel = partial(scan_panels.known_collapse, scan=scan, points=points)
                 yield _name(kind, scan.model), panel
 
 
 def _fitted_collapses(fits: Unaided) -> Iterator[tuple[str, Panel]]:
     first, sigma = fits.located.points.observable, conductivity_of(fits.scan)
-    for observable in dict.fromkeys(filter(None, (first, sigma))):
+    for observable in dict.fromkeys(filter(None, (first, sigma, resistivity_of(fits.scan)))):
         with contextlib.suppress(NoFit):
             fits.nu()
             is_constant = observable == first and fits.located.crosses
@@ -208,19 +213,44 @@ def _fitted_collapses(fits: Unaided) -> Iterator[tuple[str, Panel]]:
             yield _name(kind, fits.scan.curve.name.replace("...", "")), panel
 
 
+def _power_laws(
+    scan: Scan, every: list[Exponent], options: FitOptions
+) -> Iterator[tuple[str, Panel]]:
+    """The usual figures for t and for s."""
+    own = {each.name: each for each in every if each.curve == scan.curve}
+    fitted = next((x.found for name, x in own.items() if name.endswith("_c")), None)
+    known = None if options.no_theory else scan.threshold
+    if (threshold := known or (fitted.value if fitted else None)) is None:
+        return
+    for name, observable in (("t", conductivity_of(scan)), ("s", resistivity_of(scan))):
+        if name in own and observable:
+            points = scan_panels.beyond(scan, observable, threshold)
+            if len(set(points.places)) > 1:
+                panel = partial(
+                    scan_panels.power_law,
+                    scan=scan,
+                    points=points,
+                    exponent=own[name],
+                    is_known=bool(known),
+                )
+                yield _name(f"power-law {name}", scan.curve.name.replace("...", "")), panel
+
+
 def panels_of(study: Study, options: FitOptions) -> Iterator[tuple[str, Panel]]:
     scans, beside = scans_of(study), beside_a_threshold(study, options)
     for scan in scans:
         yield from _scan_panels(scan)
         if known := guide(scan, options):
-            yield from _known_collapses(scan, known)
+            yield from _known_collapses(scan, known, options)
         elif isinstance(fits := unaided(study, scan, options), Unaided):
             yield from _fitted_collapses(fits)
+        yield from _power_laws(scan, exponents(study, options), options)
     drawable = [
         each
         for each in exponents(study, options)
-        if each.model.theory.critical or (each.model.theory.undecided and each.model not in beside)
+        if each.model.theory.has_power_laws and each.model not in beside
         if each.measure and len(each.sized) > 1
+        if each.found or not each.model.theory.is_a_critical_composite
         if each.expected[0] != 0  # such a P has a limit instead
     ]
     yield from _exponent_panels(drawable, options)

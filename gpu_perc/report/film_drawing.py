@@ -1,7 +1,5 @@
 """A picture of one film with its current. Spheres are drawn in projection."""
 
-from itertools import combinations, product
-
 import numpy as np
 from matplotlib.collections import EllipseCollection
 from matplotlib.figure import Figure
@@ -12,10 +10,8 @@ from gpu_perc.backends.numpy.bonds import Samples
 from gpu_perc.backends.numpy.films import Objects
 from gpu_perc.networks.stack import Stack
 from gpu_perc.reductions import reduce
-from gpu_perc.report import canvas
-from gpu_perc.report.sample_drawing import PROJECTION, coloured_lines, plain_lines
-
-_IDLE, _JOINED = "0.82", "#a9c3b2"
+from gpu_perc.report import strokes
+from gpu_perc.report.strokes import IDLE, JOINED, PROJECTION, coloured_lines, plain_lines
 
 
 def draw_film(sample: Samples, backend: Backend, caption: str) -> Figure:
@@ -28,13 +24,11 @@ def draw_film(sample: Samples, backend: Backend, caption: str) -> Figure:
     joined[owners[~np.isnan(results.potential[0, 2:])]] = True
     caption += f"\nconductance = {total:.9g}" if total else "\nnot connected"
 
-    figure, pitch, many = canvas.Sketch((5.8, 5.4)), 300 / (side + 1), len(joined) > 5000
-    figure.set_label(caption)
-    axes = figure.add_subplot(aspect="equal")
-    axes.set_axis_off()
-    for own, colour, label in ((~joined, _IDLE, "isolated"), (joined, _JOINED, "joined to a bar")):
+    figure, (axes,) = strokes.sketch((5.8, 5.4), caption)
+    pitch, many = 300 / (side + 1), len(joined) > 5000
+    for own, colour, label in ((~joined, IDLE, "isolated"), (joined, JOINED, "joined to a bar")):
         centres = objects.centres[own] @ plane
-        if not len(centres) or (len(plane) == 3 and colour == _IDLE and total):
+        if not len(centres) or (len(plane) == 3 and colour == IDLE and total):
             continue  # in projection they would hide the rest
         if objects.arms is not None:
             lines = centres[:, None] + objects.arms[own, None] * [[-1], [1]]
@@ -44,17 +38,7 @@ def draw_film(sample: Samples, backend: Backend, caption: str) -> Figure:
         discs.set(offset_transform=axes.transData, alpha=0.6 if len(plane) == 2 else 0.25)
         axes.add_collection(discs).set_rasterized(many)
         axes.plot([], [], "o", color=colour, label=label)
-    corners = np.array(list(product((0, side), repeat=len(plane))))
-    for a, b in (
-        each for each in combinations(corners, 2) if np.count_nonzero(np.diff(each, axis=0)) == 1
-    ):
-        is_bar = a[0] == b[0]
-        style = (
-            {"color": "0.2", "lw": 3 if len(plane) == 2 else 1.5}
-            if is_bar
-            else {"color": "0.6", "lw": 0.4}
-        )
-        axes.plot(*(np.array([a, b]) @ plane).T, zorder=4, **style)
+    strokes.draw_box(axes, side * np.eye(len(plane)), plates=True)
     if total:
         shares = np.abs(results.current[0]) / total
         inner = (ends.min(axis=0) >= 2) & (shares > 1e-9)
@@ -63,7 +47,5 @@ def draw_film(sample: Samples, backend: Backend, caption: str) -> Figure:
         drawn.set(lw=float(np.clip(0.14 * pitch, 0.7, 2.5)), rasterized=many, zorder=3)
         bar = figure.colorbar(axes.add_collection(drawn), ax=axes, shrink=0.5, extend="min", pad=0)
         bar.set_label("share of the current")
-    if len(joined):
-        figure.legend(loc="outside upper center", fontsize=9, ncols=2)
-    figure.supxlabel(caption, size=9)
+    strokes.add_legend(figure)
     return figure

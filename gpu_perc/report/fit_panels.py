@@ -10,11 +10,13 @@ from gpu_perc.analysis.averages.effective import Effective
 from gpu_perc.analysis.fitting.forms import Extrapolation
 from gpu_perc.analysis.fitting.outcome import Exponent
 from gpu_perc.arrays import Floats
+from gpu_perc.model.ensemble import Ensemble
 from gpu_perc.report import frames
 from gpu_perc.report.canvas import colour, limit_marks, marks
-from gpu_perc.report.layout import as_label, symbol
+from gpu_perc.report.layout import symbol
 from gpu_perc.report.rounding import with_error
 from gpu_perc.report.sheets import expectation
+from gpu_perc.report.titles import label_of
 
 
 def _exponent_symbol(each: Exponent) -> str:
@@ -22,17 +24,18 @@ def _exponent_symbol(each: Exponent) -> str:
     return r"\lim P" if each.limit_of else each.measure.exponent
 
 
-def _one_model(exponents: Sequence[Exponent]) -> object:
+def _one_model(exponents: Sequence[Exponent]) -> Ensemble | None:
     return exponents[0].model if len({each.model for each in exponents}) == 1 else None
 
 
 def _label(each: Exponent, among: Sequence[Exponent]) -> str:
-    return ("" if _one_model(among) else as_label(f"{each.model} ")) + symbol(each.name)
+    return ("" if _one_model(among) else f"{label_of(each.model)} ") + symbol(each.name)
 
 
 def _result(each: Exponent) -> str:
     assert each.found
-    return with_error(each.found.value, each.found.error) + frames.DAGGER * (not each.reliable)
+    value = with_error(each.found.value, each.found.error) + frames.DAGGER * (not each.reliable)
+    return f"${_exponent_symbol(each)}$ = {value}"
 
 
 def _fitted_exponent(found: Extrapolation, sizes: Floats) -> Floats:
@@ -44,16 +47,18 @@ def _fitted_exponent(found: Extrapolation, sizes: Floats) -> Floats:
     return np.asarray(np.mean(drops, axis=0) / np.log(4))
 
 
-def _expected_lines(axes: Axes, exponents: Sequence[Exponent]) -> list[float]:
+def _frame(axes: Axes, drawn: list[frames.Drawn], exponents: Sequence[Exponent]) -> None:
+    """Draws the expected values. The range holds them and each reliable result."""
     first = {
         each.expected: k
         for k, each in reversed(list(enumerate(exponents)))
         if each.expected[0] >= 0
     }
     for (value, error), k in sorted(first.items()):
-        label = f"expected: {expectation(value, error)}"
+        label = f"expected ${_exponent_symbol(exponents[k])}$ = {expectation(value, error)}"
         frames.expected_line(axes, value, error, label, k if len(first) > 1 else None)
-    return [value for value, _ in first]
+    results = [each.found.value for each in exponents if each.found and each.reliable]
+    frames.limit_range(axes, drawn, [*results, *(value for value, _ in first)])
 
 
 def effective_exponents(
@@ -77,7 +82,7 @@ def effective_exponents(
             limit = 0, found.value, found.error
             drawn.append(frames.points(axes, *limit, limit_marks(k), not each.reliable))
         drawn.append(frames.points(axes, sizes**-omega, values, errors, marks(k), label=label))
-    frames.limit_range(axes, drawn, _expected_lines(axes, exponents))
+    _frame(axes, drawn, exponents)
     axes.set_xlabel(r"$L^{-\omega}$" if exponents[0].method == "paper" else "$1/L$")
     symbol = _exponent_symbol(exponents[0])
     base = (
@@ -101,7 +106,7 @@ def limits(axes: Axes, exponents: Sequence[Exponent]) -> None:
         values = np.exp(series.logs)
         points = 1 / series.sizes, values, values * series.errors
         drawn.append(frames.points(axes, *points, marks(k), label=label))
-    frames.limit_range(axes, drawn, _expected_lines(axes, exponents))
+    _frame(axes, drawn, exponents)
     axes.set(xlabel="$1/L$", ylabel="$P$")
     frames.legend(axes, _one_model(exponents))
 
@@ -112,7 +117,7 @@ def residuals(axes: Axes, exponents: Sequence[Exponent]) -> None:
     axes.set(xscale="log", xlabel="$L$", ylabel="(data $-$ fit) / error")
     for k, each in enumerate(exponents):
         assert each.found
-        fit, series = each.found.fits[0], each.sized
+        fit, series = each.found.best, each.sized
         inside = (fit.smallest <= series.sizes) & (series.sizes <= fit.largest)
         off = series.logs - fit.curve(series.sizes)
         # The paper's method fits no amplitude. The others' residuals have this mean already.
@@ -151,7 +156,7 @@ def stability(
         drawn.append(frames.points(axes, sizes, values, errors, marks(k), doubtful, label=label))
         value, error = each.found.value, each.found.error
         axes.axhspan(value - error, value + error, color=colour(k), alpha=0.12, lw=0)
-    frames.limit_range(axes, drawn, _expected_lines(axes, exponents))
+    _frame(axes, drawn, exponents)
     axes.set_ylabel(f"${_exponent_symbol(exponents[0])}$")
     low, high = axes.get_xlim()
     axes.set_xlim(low / 1.2, high * 1.2)

@@ -9,14 +9,19 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, LogNorm
+from matplotlib.mathtext import MathTextParser
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from gpu_perc.arrays import Bools, Floats
+from gpu_perc.model.ensemble import Ensemble
+from gpu_perc.model.parameters import Curve
 from gpu_perc.report import canvas
 from gpu_perc.report.layout import as_label
+from gpu_perc.report.titles import label_named, title_of
 
 DAGGER = r"$^\dagger$"
 _MOST_NAMED_SIZES = 7
+_DECADES = 50  # the ratio from which values span them
 _LEGEND_CHARACTERS = 50  # across a journal's column
 
 
@@ -36,14 +41,15 @@ def points(
     doubtful: Any = False,
     **more: Any,
 ) -> Drawn:
-    """Points with error bars. A cross lies over those that are not reliable."""
+    """Points with error bars. A pale disc lies beneath those that are not reliable."""
     x, y, errors = (np.atleast_1d(np.asarray(each, float)) for each in (x, y, errors))
     bars = np.nan_to_num(errors)
     below = np.minimum(bars, 0.9 * y) if axes.get_yscale() == "log" else bars
     axes.errorbar(x, y, [below, bars], **style | more)
     marked: Bools = np.broadcast_to(doubtful, x.shape)
     if marked.any():
-        axes.plot(x[marked], y[marked], "x", color="0.25", ms=7, zorder=5, label="not reliable")
+        halo: Any = {"color": "#f3c9a5", "ms": 10, "mew": 0, "zorder": 1, "label": "not reliable"}
+        axes.plot(x[marked], y[marked], "o", **halo)
     return Drawn(x, y, errors, style["color"])
 
 
@@ -100,7 +106,7 @@ def _label(tick: float) -> str:
 def plain_log_ticks(axis: Any) -> None:
     """Matplotlib labels the minor ticks of a short logarithmic axis, and they run together."""
     low, high = axis.get_view_interval()
-    ticks = _round_numbers(low, high)
+    ticks = _round_numbers(*sorted((low, high)))
     axis.set_ticks(ticks, list(map(_label, ticks)))
     axis.set_minor_formatter(NullFormatter())
     axis.set_view_interval(low, high, ignore=True)
@@ -126,13 +132,36 @@ def expected_line(axes: Axes, value: float, error: float, label: str, k: int | N
         axes.axhspan(value - error, value + error, color="0.88", lw=0, zorder=-1)
 
 
-def legend(axes: Axes, title: object = None) -> None:
+def _filled(text: str, more: int = 0) -> str:
+    return textwrap.fill(text, _LEGEND_CHARACTERS + more, break_on_hyphens=False)
+
+
+def own_title(text: str) -> str:
+    """A user's. What stands between two $ is a formula, if it can be read as one."""
+    try:
+        MathTextParser("path").parse(text.replace("\n", " ") or " ")
+    except ValueError:
+        text = as_label(text)
+    return text if "$" in text or "\n" in text else _filled(text)
+
+
+def spans_decades(values: Any) -> bool:
+    """Whether they need a logarithmic axis, and all have a place on it."""
+    values = np.asarray(values, float)
+    values = values[np.isfinite(values)]
+    return len(values) > 0 and bool(0 < _DECADES * values.min() < values.max())
+
+
+def legend(axes: Axes, subject: Ensemble | Curve | str | None = None) -> None:
     """Above the axes, where it can cover nothing. The figure grows to make room for it."""
+    title = (
+        label_named(subject, True) if isinstance(subject, str) else subject and title_of(subject)
+    )
     entries = dict(zip(*axes.get_legend_handles_labels()[::-1], strict=True))
     ordered = sorted(entries, key=lambda label: not hasattr(entries[label], "has_yerr"))
-    labels = [textwrap.fill(x, _LEGEND_CHARACTERS + 12 * x.count("$")) for x in ordered]
+    labels = [_filled(x, 12 * x.count("$")) for x in ordered]
     longest = max((len(x) - 3 * x.count("$") for x in labels), default=1)
-    axes.legend(
+    drawn = axes.legend(
         [entries[label] for label in ordered],
         labels,
         loc="lower center",
@@ -140,6 +169,7 @@ def legend(axes: Axes, title: object = None) -> None:
         ncols=int(np.clip(_LEGEND_CHARACTERS // (longest + 6), 1, 4)),
         columnspacing=0.8,
         borderaxespad=0.2,
-        title=textwrap.fill(as_label(title), _LEGEND_CHARACTERS) if title else None,
+        title=_filled(title) if title else None,
         title_fontsize=8,
     )
+    drawn.get_title().set_multialignment("center")

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from gpu_perc.arrays import Floats, on_the_host
-from gpu_perc.report.sample_drawing import CURRENT_COLOURS
+from gpu_perc.report.strokes import CURRENT_COLOURS
 from gpu_perc.solving.solution import Solution
 
 _AXES = ("slice", "row", "column")

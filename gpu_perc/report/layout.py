@@ -4,14 +4,16 @@ import re
 import shutil
 import textwrap
 import unicodedata
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 from gpu_perc.model.measures import MEASURES, RHO, SIGMA, measure_named, name_and_event
 
 DOUBT = "!"  # follows a value that is not reliable
 DOUBT_NOTE = f"{DOUBT} marks a value whose error may not hold."
 _WIDEST_PROSE = 100
+_COMMAND = re.compile("`(gpu-perc [^`]*)`")
 
 _SPECIAL = {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", "--": "-{}-", "`": r"\`{}"}
 _SPECIAL |= {sign: f"${sign}$" for sign in "<>|"}
@@ -105,6 +107,18 @@ def _prose(text: str) -> str:
     return " ".join(map(word, text.split()))
 
 
+def _caption(title: str, names: Mapping[str, str]) -> str:
+    for name in sorted(names, key=len, reverse=True):
+        if found := re.fullmatch(rf"(.*(?::| of)) {re.escape(name)}( by the .*)?", title):
+            parts = re.sub(r"^\w", lambda x: x[0].lower(), names[name]).split("$")
+            words = "$".join(
+                x if k % 2 else re.sub(r"_|[^\0-\x7f]", _sign, x) for k, x in enumerate(parts)
+            )
+            after = f", {_prose(found[2])}" if found[2] else ""
+            return f"{_prose(found[1])} {'the ' * ('lattice' in words or 'triangle' in words)}{words}{after}"
+    return _prose(title)
+
+
 def terminal_width() -> int:
     """80 where the output is no terminal, unless the variable COLUMNS says otherwise."""
     return shutil.get_terminal_size().columns
@@ -120,6 +134,25 @@ def wrapped(text: str, width: int, first: str = "", rest: str = "  ") -> str:
         break_on_hyphens=False,
         break_long_words=False,
     )
+
+
+def _with_commands(note: str, width: int) -> str:
+    """A command has its own lines, which a shell takes as one."""
+    lines: list[str] = []
+    for k, part in enumerate(_COMMAND.split(note)):
+        if k % 2:
+            options = [each.replace(" ", "\0") for each in re.split(" (?=--)", part)]
+            text = wrapped(" ".join(options), width - 2, " " * 6, " " * 8)
+            lines.append(text.replace("\0", " ").replace("\n", " \\\n"))
+        elif part := part.removeprefix(".").strip():
+            lines.append(wrapped(part, width, "    " if lines else "  * ", "    "))
+    return "\n".join(lines)
+
+
+def _without_advice(note: str) -> str:
+    """A reader of a paper runs nothing."""
+    sentences = re.split(r"(?<=\.) (?=[A-Z])", re.sub("`[^`]*`", "--x", note))
+    return " ".join(x for x in sentences if not re.search(r"--[a-z]|^(Add|Quote) ", x))
 
 
 @dataclass
@@ -157,22 +190,50 @@ class Sheet:
             blocks.append(
                 "\n".join("  " + "  ".join(map(str.ljust, r, widths)).rstrip() for r in rows)
             )
-        notes = [wrapped(note, width, "  * ", "    ") for note in self._notes()]
+        notes = [_with_commands(note, width) for note in self._notes()]
         return "\n".join([wrapped(self.title, width), *filter(None, ["\n\n".join(blocks)]), *notes])
 
-    def latex(self) -> str:
-        """The title, the table and the notes, in a box that needs no package."""
+    def latex(self, label: str, names: Mapping[str, str] | None = None) -> str:
+        """A table with its caption and its notes. It needs no package.
+
+        `names` has the words for the name of a model, with their formulas between two $.
+        """
         lines = [
-            r"\par\noindent\begin{minipage}{\linewidth}",
-            _prose(self.title) + r"\par\smallskip",
+            r"\begin{table}[htbp]",
+            rf"\caption{{{_caption(self.title, names or {})}}}",
+            rf"\label{{{label}}}",
         ]
+        lines.append(r"\smallskip\footnotesize")
         for block in self._blocks(width=84):  # about what a page holds in small type
             head, *body = (
                 " & ".join(map(_latex, row)) + r" \\" for row in zip(*block, strict=True)
             )
-            lines += [r"{\footnotesize\begin{tabular}{" + "l" * len(block) + "}", r"\hline", head]
-            lines += [r"\hline", *body, r"\hline", r"\end{tabular}}\par\smallskip"]
-        lines += [
-            r"{\footnotesize\raggedright " + _prose(note) + r"\par}" for note in self._notes()
-        ]
-        return "\n".join([*lines, r"\end{minipage}\par\bigskip"])
+            lines += [r"\centerline{\begin{tabular}{" + "l" * len(block) + "}", r"\hline", head]
+            lines += [r"\hline", *body, r"\hline", r"\end{tabular}}\smallskip"]
+        notes = filter(None, map(_without_advice, self._notes()))
+        lines += [r"{\raggedright " + _prose(note) + r"\par}" for note in notes]
+        return "\n".join([*lines, r"\end{table}"])
+
+
+def as_pages(sheets: Iterable[Sheet], width: int | None = None) -> str:
+    """For a terminal. A command is given only once."""
+    seen: set[str] = set()
+
+    def once(found: re.Match[str]) -> str:
+        is_new = found[0] not in seen
+        seen.add(found[0])
+        return found[0] if is_new else "the command above"
+
+    shortened = (replace(x, notes=[_COMMAND.sub(once, note) for note in x.notes]) for x in sheets)
+    return "\n\n".join(sheet.text(width) for sheet in shortened)
+
+
+def as_latex(sheets: Iterable[Sheet], names: Mapping[str, str]) -> str:
+    """Each table's label is made of its title. LaTeX can hold back only so many of them."""
+    tables, counts = [], Counter[str]()
+    for number, sheet in enumerate(sheets, 1):
+        label = "-".join(re.findall(r"[a-z\d]+", sheet.title.lower()))[:60].strip("-")
+        counts[label] += 1
+        table = sheet.latex(f"tab:{label}" + f"-{counts[label]}" * (counts[label] > 1), names)
+        tables.append(table + "\n\\clearpage" * (number % 16 == 0))
+    return "\n\n".join(tables)

@@ -10,12 +10,13 @@ from matplotlib.axes import Axes
 from gpu_perc.analysis.averages.estimates import Estimates
 from gpu_perc.analysis.averages.tails import CONFIDENCE, verdict
 from gpu_perc.analysis.corners import RATIO_LABEL
-from gpu_perc.model.measures import P
+from gpu_perc.model.measures import RHO, SIGMA, P
 from gpu_perc.model.triangle import THREE_POINT_RATIO, corner_dimension
 from gpu_perc.report import frames
 from gpu_perc.report.canvas import limit_marks, marks
 from gpu_perc.report.layout import symbol
 from gpu_perc.report.rounding import with_error
+from gpu_perc.report.titles import label_named
 
 
 def draw_averages(
@@ -55,6 +56,8 @@ def draw_averages(
 def averages(axes: Axes, by_size: Sequence[Estimates]) -> None:
     """On a logarithmic axis, ln g appears as the typical conductance."""
     shown = {k: each for k, each in enumerate(by_size[0].observables) if not each.is_component}
+    if by_size[0].model.theory.is_a_critical_composite:  # whose other means say the same
+        shown = {k: each for k, each in shown.items() if each.measure in (SIGMA, RHO)}
     labels = dict.fromkeys(
         f"${each.measure.label}$" if each.measure.label else symbol(each.name)
         for each in shown.values()
@@ -90,7 +93,7 @@ def ratio(axes: Axes, table: pd.DataFrame) -> None:
     """Full symbols are the extrapolations."""
     drawn = []
     for k, (model, rows) in enumerate(table.groupby("model", sort=False)):
-        label = str(model)
+        label = label_named(str(model))
         for far in (True, False):
             part = rows[(rows["L"] == np.inf) == far]
             if far and len(part):
@@ -113,7 +116,9 @@ def corner_dimensions(axes: Axes, table: pd.DataFrame) -> None:
     axes.plot(angles, curve, color="0.45", label=r"expected: $\pi/(3\theta)$")
     for k, (model, rows) in enumerate(table.groupby("model", sort=False)):
         values, doubtful = (rows["angle"], rows["x"], rows["error"]), ~rows["reliable"].to_numpy()
-        drawn.append(frames.points(axes, *values, marks(k), doubtful, label=str(model)))
+        drawn.append(
+            frames.points(axes, *values, marks(k), doubtful, label=label_named(str(model)))
+        )
     frames.limit_range(axes, drawn, [curve[0], curve[-1]])
     axes.set(xlabel=r"corner angle $\theta$ (degrees)", ylabel=r"$x(\theta)$")
     frames.legend(axes)

@@ -1,5 +1,6 @@
 """A picture of one sample, in its true shape."""
 
+import math
 import os
 from dataclasses import replace
 from typing import Any, Unpack
@@ -16,15 +17,18 @@ from gpu_perc.model.film import Film
 from gpu_perc.model.function import OwnFunction, parse_parameters
 from gpu_perc.model.outcomes import event_named
 from gpu_perc.model.stream import MAX_SEED, Stream
-from gpu_perc.networks.box import TorusNetwork
+from gpu_perc.networks.box import BoxNetwork
 from gpu_perc.networks.lattice import Lattice
+from gpu_perc.networks.lattices import OWN_NAME, is_built_in, lattice_named
 from gpu_perc.options import OPTIONS, ShowOptions, public
 from gpu_perc.options.parsing import choice, items, whole_number
 from gpu_perc.report import canvas
+from gpu_perc.report.box_drawing import draw_box
 from gpu_perc.report.film_drawing import draw_film
 from gpu_perc.report.function_drawing import draw_own
+from gpu_perc.report.layout import as_label
 from gpu_perc.report.sample_drawing import MARKS, Parts, draw_sample
-from gpu_perc.report.torus_drawing import draw_torus
+from gpu_perc.report.titles import title_of
 from gpu_perc.sampling import agreement, connected
 from gpu_perc.sweep.plan import Request
 from gpu_perc.sweep.samples import pieces
@@ -90,7 +94,8 @@ def show(
     """
     path = None if out is None else canvas.check_path(out, source)
     if source is not None:
-        if lattice or any(
+        cell = None if lattice is None else lattice_named(lattice)
+        if (cell and is_built_in(cell)) or any(
             x is not None and x != OPTIONS[name].default
             for name, x in options.items()
             if name
@@ -104,6 +109,13 @@ def show(
         listed = options_of_sample(source, wanted_index, wanted_size, _wanted_values(options))
         if ("parameters" in listed) != (options["draw"] is not None):
             raise InputError("--from needs --draw if its samples are a function's, and only then.")
+        if OWN_NAME.fullmatch(name := listed.get("lattice", "")) or cell:
+            if str(cell) != name:
+                raise InputError(
+                    f"the sample's lattice is {name or 'built in'}, and --lattice gives "
+                    f"{cell or 'none'}. Give it the cell of your own lattice, or else leave it out."
+                )
+            listed["lattice"] = cell
         listed |= {"draw": options["draw"], "dimension": options["dimension"]}
         return show(**listed, pair=pair, backend=options["backend"], mark=options["mark"], out=out)
     models = models_from_options(lattice, **options)
@@ -118,7 +130,9 @@ def show(
     if not pairs and (pair or options["mark"]):
         raise InputError("--pair and --mark need terminals, and a torus has none. Leave them out.")
     if options["mark"] and not stream.model.is_dissected:
-        raise InputError("--mark is for triangles and rectangles. Leave it out.")
+        raise InputError(
+            "--mark is for triangles and the square lattice's rectangles. Leave it out."
+        )
     if isinstance(stream.model, InKernels) and stream.network.cells > (MAX_SIZE + 1) ** 2:
         raise InputError(f"a picture has at most about {MAX_SIZE**2:,} sites. Lower --size.")
     wanted = stream.pairs or pairs if pair is None else (event_named(pair, "--pair", pairs),)
@@ -136,6 +150,9 @@ def show(
         caption += f", condition {stream.condition}"
     with canvas.styled():
         figure = _drawn(stream, index, chosen, caption, wanted, marks)
+        details = as_label(str(figure.get_label()).removeprefix(f"{stream.model}, "))
+        if isinstance(stream.model, InKernels):  # the picture of a function has its own
+            figure.supxlabel(f"{title_of(stream.model)}\n{details}", size=9)
     if path:
         canvas.save(figure, path)
     return figure
@@ -157,9 +174,11 @@ def _drawn(
     if isinstance(stream.model, Film):
         return draw_film(sample, backend, caption)
     found, pairs = connected(backend, stream, index, 1, Stop()), stream.model.outcomes.pairs
-    if isinstance(torus := stream.network, TorusNetwork):
-        sigma = found.conductances[:, 0].sum()
-        return draw_torus(sample, torus, backend, f"{caption}\nsigma = {sigma:.9g}")
+    if isinstance(stream.network, BoxNetwork):
+        g = found.conductances[:, 0].sum()
+        result = f"{'conductance AB' if pairs else 'sigma'} = {g:.9g}"
+        result = "shorted by perfect conductors" if g == math.inf else result
+        return draw_box(sample, backend, f"{caption}\n{result}", g == math.inf)
     pair = next((name for name in wanted if found.links[:, pairs.index(name)].any()), None)
     parts = Parts.of(sample, pair, backend)
     result = f"conductance {pair} = {parts.conductance:.9g}"

@@ -109,7 +109,7 @@ def reproduce(
     table = table_1(study)
     write_text(folder / "table1.csv", table.to_csv(index=False))
     write_text(folder / "table1.txt", sheet(table).text(_FILE_WIDTH) + "\n")
-    write_text(folder / "table1.tex", sheet(table).latex() + "\n")
+    write_text(folder / "table1.tex", sheet(table).latex("tab:exponents") + "\n")
     write_text(folder / "analysis.txt", report(study, FitOptions(), width=_FILE_WIDTH) + "\n")
     for name, panel in panels_of(study, FitOptions("paper")):
         if name.startswith(("residuals", "stability")):

@@ -14,7 +14,7 @@ def with_error(value: float, error: float) -> str:
     if not math.isfinite(value):
         return MISSING
     if not error > 0:
-        return f"{value:.8g}" if error == 0 or value == 0 else f"{value:.2g}(?)"
+        return f"{value:.8g}" if error == 0 or value == 0 else f"{value:.6g}(?)"
     power = math.floor(math.log10(max(abs(value), error)))
     if -3 <= power < 4 and error < 99.5:
         power = 0

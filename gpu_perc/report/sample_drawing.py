@@ -4,10 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
-from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.figure import Figure
 
 from gpu_perc.arrays import Bools, Floats, Ints
@@ -18,14 +15,13 @@ from gpu_perc.backends.numpy.bonds import Samples
 from gpu_perc.model.stream import Stream
 from gpu_perc.networks.stack import Stack
 from gpu_perc.reductions import reduce
-from gpu_perc.report import canvas
+from gpu_perc.report import strokes
+from gpu_perc.report.strokes import IDLE, JOINED, coloured_lines, plain_lines
 
 _WIDTH = 5.0  # inches
 # The label, the colour, the width against the backbone's, and the layer: beneath it or on it.
 # The colour map of the current has neither colour.
 MARKS = {"path": ("shortest path", "#00c08b", 2.4, 2.5), "red": ("red bonds", "#00a2ff", 1.5, 3.5)}
-PROJECTION = np.array([[1, 0], [0, 1], [0.42, 0.27]])  # of each axis on the page
-CURRENT_COLOURS = ListedColormap(colormaps["inferno_r"](np.linspace(0.12, 0.97, 256)))
 
 
 @dataclass(frozen=True)
@@ -79,29 +75,29 @@ def draw_sample(parts: Parts, stream: Stream, caption: str, marks: list[str]) ->
 
     extent = np.ptp(outline, axis=0) + 0.14
     scale = _WIDTH / max(extent)
-    figure = canvas.Sketch((_WIDTH + 0.8, max(2.4, scale * extent[1]) + 0.5))
-    figure.set_label(caption)
-    axes = figure.add_subplot(
-        aspect="equal", xlim=(-0.07, extent[0] - 0.07), ylim=(-0.07, extent[1] - 0.07)
-    )
-    axes.set_axis_off()
-    axes.fill(*outline.T, color="#fafafa", ec="0.8", lw=0.4)
-    for name, sites in zip(model.outcomes.terminals, network.terminal_sites, strict=True):
-        points = np.array(sites) @ axes_of_cells
-        outward = points.mean(axis=0) - outline.mean(axis=0)
-        x, y = points.mean(axis=0) + 0.04 * outward / np.hypot(*outward)
-        axes.text(x, y, name, ha="center", va="center", size=12)
-        if len(points) > 1:
-            axes.plot(*points.T, color="0.2", lw=4, zorder=4, solid_capstyle="projecting")
+    is_composite = model.disorder.contrast > 1
+    inches = _WIDTH + 0.8, max(2.4, scale * extent[1]) + 0.5
+    figure, panels = strokes.sketch(inches, caption, 1 + is_composite)
+    for axes in panels:
+        axes.set(xlim=(-0.07, extent[0] - 0.07), ylim=(-0.07, extent[1] - 0.07))
+        axes.fill(*outline.T, color="#fafafa", ec="0.8", lw=0.4)
+        for name, sites in zip(model.outcomes.terminals, network.terminal_sites, strict=True):
+            points = np.array(sites) @ axes_of_cells
+            outward = points.mean(axis=0) - outline.mean(axis=0)
+            x, y = points.mean(axis=0) + 0.04 * outward / np.hypot(*outward)
+            axes.text(x, y, name, ha="center", va="center", size=12)
+            if len(points) > 1:
+                axes.plot(*points.T, color="0.2", lw=4, zorder=4, solid_capstyle="projecting")
 
     pitch, many = 72 * scale / size, size > 128  # the points between two sites
     every, width = lines(parts.conducting), float(np.clip(0.6 * pitch, 0.7, 3))
-    plain_lines(axes, every[~parts.in_cluster], "0.82", min(1.0, 0.3 * pitch), "bond", many)
-    label = f"cluster of the {network.terminal_word}"
-    plain_lines(axes, every[parts.in_cluster], "#a9c3b2", min(1.8, 0.6 * pitch), label, many)
-    if model.disorder.contrast > 1:
-        strong = every[parts.values == parts.values.max(initial=0)]
-        plain_lines(axes, strong, "0.6", 2.6 * width, "the better conductor", many)
+    plain_lines(axes, every[~parts.in_cluster], IDLE, min(1.0, 0.3 * pitch), "bond", many)
+    if parts.in_cluster.sum() > parts.named.get("backbone", parts.conducting[:, :0]).shape[1]:
+        label = f"cluster of the {network.terminal_word}"
+        plain_lines(axes, every[parts.in_cluster], JOINED, min(1.8, 0.6 * pitch), label, many)
+    if is_composite:
+        is_better = parts.values == max(model.disorder.parameters[:2])
+        strokes.draw_phases(panels[0], every, is_better, 0.8 * width, many)
     if parts.shares is not None:
         least = 10.0 ** -np.clip(np.ceil(np.log10(size) - 0.5), 1, 2)
         drawn = coloured_lines(lines(parts.named["backbone"]), parts.shares, least, 1)
@@ -117,28 +113,6 @@ def draw_sample(parts: Parts, stream: Stream, caption: str, marks: list[str]) ->
         bonds.set(lw=factor * max(0.9, width), rasterized=many)
         axes.add_collection(bonds)
         axes.plot([], [], color=colour, lw=2, label=f"{label}: {parts.named[name].shape[1]:,}")
-    if len(outline) == 3:  # which leaves a corner of the figure free
-        figure.legend(loc="upper right", fontsize=9)
-    else:
-        figure.legend(loc="outside upper center", fontsize=9, ncols=2)
-    figure.supxlabel(caption, size=9)
+    has_a_free_corner = len(outline) == 3 and not is_composite
+    strokes.add_legend(figure, "upper right" if has_a_free_corner else "outside upper center")
     return figure
-
-
-def coloured_lines(lines: Floats, currents: Floats, least: float, most: float) -> LineCollection:
-    """The strongest currents lie on top."""
-    currents = np.clip(currents, least, most)
-    drawn = LineCollection(list(lines[np.argsort(currents)]), capstyle="round")
-    drawn.set(array=np.sort(currents), norm=LogNorm(least, most), cmap=CURRENT_COLOURS)
-    return drawn
-
-
-def plain_lines(
-    axes: Axes, lines: Floats, colour: str, width: float, label: str, many: bool
-) -> None:
-    """One broken line draws far faster than a collection."""
-    points = np.pad(lines, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan).reshape(-1, 2)
-    axes.plot(
-        *points.T, color=colour, lw=width, solid_capstyle="round", rasterized=many, snap=False
-    )
-    axes.plot([], [], color=colour, lw=2, label=label)

@@ -83,13 +83,19 @@ def _of_a_scan(name: str, parameter: str, rows: list[Any]) -> Iterator[Sheet]:
         shown.sort(key=lambda each: each != SIGMA.name)
     for observable in shown:
         own = [row for row in rows if row["observable"] == observable]
+        if len(shown) > 1 and all((row["value"], row["error"]) == (1, 0) for row in own):
+            continue  # as for P in a full lattice
         cells = {(row[parameter], f"L = {row['L']}"): measured(row, "value") for row in own}
         columns = [f"L = {size}" for size in sorted({row["L"] for row in own})]
         if parameter == "aspect" and any(row["expected"] > 0 for row in own):
             cells |= {(row[parameter], "Cardy"): f"{row['expected']:.6f}" for row in own}
             columns.append("Cardy")
         sheet = _grid(f"{observable} against {parameter}: {name}", parameter, cells, columns)
-        sheet.notes = _notes(own, lambda row: str(row["L"]), f"Some {parameter} at L = ")
+        sheet.notes = _notes(
+            sorted(own, key=lambda row: row["L"]),
+            lambda row: str(row["L"]),
+            f"Some {parameter} at L = ",
+        )
         yield sheet
 
 
@@ -129,7 +135,11 @@ def _exponent_line(row: Any) -> list[str]:
     line = [row["observable"], measured(row, "exponent")]
     line += [expectation(row["expected"], row["expected_error"]), number(row["sigmas"], "+.1f")]
     line += [number(row[name], "#.2g") for name in ("statistical", "systematic")]
-    fit = MISSING if math.isnan(row["chi2"]) else f"{row['chi2']:.1f}/{row['dof']:.0f}"
+    fit = (
+        MISSING
+        if math.isnan(row["chi2"]) or not row["dof"]
+        else f"{row['chi2']:.1f}/{row['dof']:.0f}"
+    )
     return [*line, number(row["L_min"], ".0f"), number(row["omega"], ".2f"), fit]
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gpu_perc.errors import InputError
-from gpu_perc.model.choosing import models_from_options, options_from_name
+from gpu_perc.model.choosing import models_from_options, options_of
 from gpu_perc.model.stream import CONDITION_FREE, Stream
 from gpu_perc.options.declaring import LeftOut
 from gpu_perc.sweep.plan import parse_condition
@@ -38,6 +38,7 @@ def completed(options: dict[str, Any], path: Path) -> dict[str, Any] | None:
     parameter, p or the density, is never one."""
     if options["draw"] is not None:  # no file can say how it is called
         return None
+    options = dict(options)
     given = {
         name: x
         for name, x in options.items()
@@ -45,13 +46,15 @@ def completed(options: dict[str, Any], path: Path) -> dict[str, Any] | None:
     }
     fitting = []
     for stream in _streams_in(path):
-        own: dict[str, Any] = options_from_name(str(stream.model)) | {"rng": stream.rng}
+        own: dict[str, Any] = options_of(stream.model) | {"rng": stream.rng}
         own |= {"p": None, "density": None}
         own["condition"] = None if stream.condition == CONDITION_FREE else stream.condition
         if own.get("shape") == "sticks":
             own = dict.fromkeys(("wire", "spread", "alignment"), "0") | own
-        if own.get("shape") == "rectangle":
+        if own.get("shape") in ("rectangle", "torus"):
             own.setdefault("aspect", "1")
+        if str(own.get("lattice")) == given.get("lattice"):  # a user's own, by the tables' name
+            given["lattice"] = options["lattice"] = own["lattice"]
         try:
             models = models_from_options(**own | given)
             condition = parse_condition((own | given)["condition"], stream.model)

@@ -97,6 +97,7 @@ class Request:
     shard: tuple[int, int]
     same_function: bool = False  # as in the file, whatever its digest
     names_control: bool = True  # whether --p or the like is given. Or else it is at threshold
+    left_out: tuple[str, ...] = ()  # of "sizes" and "samples", which then have their defaults
 
     @classmethod
     def parse(
@@ -135,6 +136,7 @@ class Request:
         distortions = (model.distortion(parse_sizes(sizes)) for model in models)
         for distortion in filter(None, dict.fromkeys(distortions)):
             warnings.warn(distortion, ResultsNotice, stacklevel=4)
+        left_out = tuple(x for x, y in (("sizes", sizes), ("samples", samples)) if y is None)
         if samples is None:
             samples = _defaults(streams[0])[0]
         return cls(
@@ -147,6 +149,7 @@ class Request:
             _parse_shard(shard),
             bool(others.get("same_function")),
             not (control := models[0].control) or others.get(control.name) is not None,
+            left_out,
         )
 
     @property
@@ -195,6 +198,22 @@ def _note_other_values(file: str, held: list[Stream], asked: list[Stream]) -> No
         warnings.warn(notice, ResultsNotice, stacklevel=3)
 
 
+def _note_defaults(file: str, request: Request, rows: pd.DataFrame) -> None:
+    """A file gives the model, but never the sizes or the samples."""
+    most = int((rows["group"] * rows["group_size"] + rows["samples"]).max())
+    held = {"sizes": sorted(set(rows["L"])), "samples": [most]}
+    usual = {"sizes": list(PAPER_SIZES), "samples": [request.samples]}
+    if held["sizes"] == usual["sizes"][: len(held["sizes"])] and most == request.samples:
+        return  # as after the defaults were stopped
+    if others := [name for name in request.left_out if held[name] != usual[name]]:
+        theirs, ours = (
+            " ".join(f"--{name} {','.join(map(str, x[name]))}" for name in others)
+            for x in (held, usual)
+        )
+        notice = f"{file} has {theirs}, but without those this sweep runs the default {ours}."
+        warnings.warn(notice, ResultsNotice, stacklevel=3)
+
+
 def _measures_in(table: pd.DataFrame, parts: list[Ints]) -> list[Measure]:
     """Those that any of these rows has."""
     form = format_of(table)
@@ -217,6 +236,8 @@ class Plan:
         related = self._related(list(rows), request.streams)
         if not request.names_control:
             _note_other_values(file, related, request.streams)
+        if related:
+            _note_defaults(file, request, table.iloc[np.concatenate([rows[x] for x in related])])
 
         seed = self._settle("--seed", request.seed, {stream.seed for stream in related})
         seed = self.unfinished.seed_of(request.streams) if seed is None else seed

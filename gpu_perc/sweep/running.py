@@ -3,6 +3,7 @@
 import contextlib
 import os
 import time
+import warnings
 from collections import Counter, deque
 from collections.abc import Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, wait
@@ -14,8 +15,9 @@ import numpy as np
 import pandas as pd
 
 from gpu_perc.arrays import Bools
-from gpu_perc.errors import DrawError, GpuPercError, InputError
+from gpu_perc.errors import DrawError, GpuPercError, InputError, ResultsNotice
 from gpu_perc.model.stream import Stream
+from gpu_perc.sampling import sampler_of
 from gpu_perc.sweep.cluster import Cluster, lost
 from gpu_perc.sweep.plan import Plan, Request
 from gpu_perc.sweep.slicing import Slicer
@@ -24,6 +26,8 @@ from gpu_perc.sweep.workers import Taker, Timed, Workers
 from gpu_perc.table.format_4 import decoded, encoded, versions
 from gpu_perc.table.journal import Journal
 from gpu_perc.table.rows import Row, chosen, format_for, in_order, sort_keys, table_of, with_types
+
+_A_DAY = 86_400
 
 
 class Observer:
@@ -92,6 +96,7 @@ def run(
         plan = Plan(request, journal.table if journal else table_of([], form), str(out), unfinished)
         slicers = [Slicer(plan, stream) for stream in plan.streams]
         owed = sum(slicer.left for slicer in slicers)
+        _note_a_long_job(slicers, workers)
         if journal:
             journal.begin()
         observer.started(plan, workers.description, owed)
@@ -141,6 +146,22 @@ def _settle_versions(journal: Journal, request: Request) -> None:
                 "with --overwrite."
             )
         journal.redefine(text, encoded(decoded(text) | {"digest": model.definition["digest"]}))
+
+
+def _note_a_long_job(slicers: list[Slicer], workers: Workers) -> None:
+    """The times are those of a processor's cores."""
+    days: Counter[int] = Counter()
+    for slicer in (each for each in slicers if each.left):
+        seconds = slicer.left * sampler_of(slicer.stream).seconds
+        days.update({slicer.stream.size: seconds / max(1, workers.count(slicer.stream)) / _A_DAY})
+    if days.total() > 1:
+        ((size, most),), total = days.most_common(1), days.total()
+        notice = (
+            f"this sweep takes about {float(f'{total:.2g}'):,g} days without a card, and L = "
+            f"{size} takes {most / total:.0%} of that. Smaller --sizes or fewer --samples shorten "
+            "it. Ctrl-C stops it, and loses no finished group."
+        )
+        warnings.warn(notice, ResultsNotice, stacklevel=4)
 
 
 def _begun_samples(slicers: list[Slicer]) -> int:

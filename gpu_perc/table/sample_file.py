@@ -14,6 +14,7 @@ from gpu_perc.files.saving import cannot_write
 from gpu_perc.files.text import as_utf8
 from gpu_perc.model.choosing import models_from_options, options_from_name
 from gpu_perc.model.parameters import values_of
+from gpu_perc.networks.lattices import OWN_NAME
 from gpu_perc.options.parsing import real_number
 
 _ROWS_AT_ONCE = 2**18
@@ -84,11 +85,13 @@ def _has(name: str, wanted: Mapping[str, object]) -> bool:
     """Whether the model of this name has these values of its parameters."""
     options = options_from_name(name)
     own = options.get("parameters") or {}
-    if "parameters" not in options:
+    if "parameters" not in options and OWN_NAME.fullmatch(options.get("lattice", "")):
+        own = {"p": float(options.get("p", "nan"))}
+    elif "parameters" not in options:
         own = values_of(models_from_options(**options)[0])
     for parameter, value in wanted.items():
         if isinstance(held := own.get(parameter), int | float):
-            if abs(held - real_number(value, f"--{parameter}")) > 1e-7 * max(1, abs(held)):
+            if not abs(held - real_number(value, f"--{parameter}")) <= 1e-7 * max(1, abs(held)):
                 return False
         elif held != value:
             return False

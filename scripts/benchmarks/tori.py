@@ -67,7 +67,7 @@ def tori(_: Path) -> None:
 
 
 def _crowded() -> gpu_perc.Lattice:
-    """Cubic sites with 26 neighbours, in a cell of 64. The thresholds are Xun and Ziff's."""
+    """Cubic sites with 26 neighbours, in a cell of 64."""
     places = list(itertools.product(range(4), repeat=3))
     steps = [x for x in itertools.product((-1, 0, 1), repeat=3) if x > (0, 0, 0)]
     ends = ((k, np.divmod(np.add(x, step), 4)) for k, x in enumerate(places) for step in steps)

@@ -106,7 +106,7 @@ def test_an_odd_cell_does_too(backend, shape, reduction):
             **options,
         ),
     ]
-    assert all([check(backend, samples, 2) for samples in every])
+    assert min(check(backend, samples, 2) for samples in every) > 0
 
 
 @pytest.mark.parametrize("on", ["bond", "site"])

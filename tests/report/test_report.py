@@ -42,7 +42,7 @@ def test_all_latex_compiles(cli):
     need(shutil.which("pdflatex"), "pdflatex")
     files = f"{FILE} {DATA / 'pinned-format-1.csv'}"
     tables = [cli(f"analyze {files} --format latex --only {name}").out for name in TABLES]
-    tables.append(Sheet("a\ntitle", [r"\input{x} & 50% #1 $_^~"], [["1.2(3)e-05"]]).latex())
+    tables.append(Sheet("a\ntitle", [r"\input{x} & 50% #1 $_^~"], [["1.2(3)e-05"]]).latex("tab:a"))
     body = "\n\n".join(tables)
     Path("a.tex").write_text(
         rf"\documentclass{{article}}\begin{{document}}{body}" + "\n\\end{document}"

@@ -1,15 +1,18 @@
 """P, Gamma and G = P Gamma by size."""
 
 from collections.abc import Iterator
-from typing import Unpack
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
+from gpu_perc.analysis.advice import Step, joined, steps_in, with_each_step
 from gpu_perc.analysis.averages.estimates import Estimates
 from gpu_perc.analysis.averages.study import Sources, Study
 from gpu_perc.analysis.averages.tails import verdict
-from gpu_perc.model.measures import P
+from gpu_perc.analysis.commands import Subject
+from gpu_perc.model.ensemble import Ensemble
+from gpu_perc.model.measures import P, name_and_event
 from gpu_perc.model.parameters import OF_DISORDER, curves, values_of
 from gpu_perc.options import ModelChoice, public
 from gpu_perc.table.format_1 import ANGLES, BOND_P
@@ -45,8 +48,8 @@ def averages(*results: Sources, **options: Unpack[ModelChoice]) -> pd.DataFrame:
     pandas.DataFrame
         One row for each `model`, size `L` and `observable`, with its `value` and `error`. `samples`
         counts the samples behind it, and `connected` those that were connected. `error_from` is
-        "groups" if the error comes from the scatter between groups, or "counts" where counting is
-        exact or the groups are few. For your own table it is "table" or "samples".
+        "samples" if the error is that of their own scatter, "counts" if it follows from counting,
+        "groups" if it needs the scatter between those, and "table" if your own table gives it.
         Where `reliable` is false, `note` says why and what to run. If
         none or all samples connect, `lower` and `upper` give a one-sided 95% limit. `expected` is
         the limit of a critical P, where that is known. The model's numbers are in `p`, `p1`, `p2`,
@@ -66,7 +69,7 @@ def averages(*results: Sources, **options: Unpack[ModelChoice]) -> pd.DataFrame:
     >>> gpu_perc.averages(runs)["value"].round(9).tolist()
     [1.0, 1.0, 1.5, 1.5]
     """
-    models = Study.of(*results, **options).models
+    models = (study := Study.of(*results, **options)).models
     scans = {
         model: {"scan": curve.name, "scanned": _column(curve.parameter.name)}
         for curve in curves(models)
@@ -81,11 +84,39 @@ def averages(*results: Sources, **options: Unpack[ModelChoice]) -> pd.DataFrame:
         same = {name: x for name, x in numbers.items() if x is not None}
         same |= {"model": str(model), **scans.get(model, {"scan": "", "scanned": ""})}
         limits = {P.column(x): model.theory.limit_of_p(x) for x in model.outcomes.events}
-        for at in by_size:
-            for row in (dict(zip(_OF_A_ROW, each, strict=True)) for each in _rows(at)):
-                expected = limits.get(str(row["observable"])) or np.nan
-                rows.append(same | row | {"L": at.size, "expected": expected})
+        own: list[dict[str, Any]] = [
+            dict(zip(_OF_A_ROW, each, strict=True), L=at.size)
+            for at in by_size
+            for each in _rows(at)
+        ]
+        is_wanted = model not in scans or model.theory.critical
+        notes = _spelled(study, model, own) if is_wanted else {}
+        for row in own:
+            note = notes.get(row["note"]) or with_each_step(row["note"], lambda _: "")
+            expected = limits.get(row["observable"]) or np.nan
+            rows.append(same | row | {"note": note, "expected": expected})
     return pd.DataFrame(rows, columns=list(columns)).astype({"reliable": bool})
+
+
+def _spelled(study: Study, model: Ensemble, rows: list[dict[str, Any]]) -> dict[str, str]:
+    """Each note, with one command that serves all of its kind.
+
+    A scan's points off threshold get none, since they connect as rarely as they should.
+    """
+    kinds: dict[Step, list[Step]] = {}
+    notes = {row["note"]: name_and_event(row["observable"])[1] for row in rows}
+
+    def kind(step: Step) -> Step:
+        return step._replace(sizes=(), samples=0)
+
+    for step in (step for note in notes for step in steps_in(note)):
+        kinds.setdefault(kind(step), []).append(step)
+    return {
+        note: Subject(study, model, event).spelled(
+            with_each_step(note, lambda x: joined(kinds[kind(x)]))
+        )
+        for note, event in notes.items()
+    }
 
 
 def _column(parameter: str) -> str:

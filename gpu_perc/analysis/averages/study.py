@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from functools import cached_property
 from itertools import compress
+from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
 import pandas as pd
@@ -53,10 +54,16 @@ def _parameters(given: object) -> list[str] | None:
 
 class Study:
     def __init__(
-        self, table: pd.DataFrame, given: Mapping[Ensemble, list[Estimates]] | None = None
+        self,
+        table: pd.DataFrame,
+        given: Mapping[Ensemble, list[Estimates]] | None = None,
+        files: Sequence[Path] = (),
     ) -> None:
         """The table has been checked. `given` are the estimates from users' own tables."""
         self.table, self._given = table, dict(given or {})
+        self.files = files  # from which all of it comes, if it does
+        self.choice: dict[str, str] = {}  # the options that have picked it from them
+        self._homes: dict[Ensemble, str] = {}  # where each model's last row stands
         self._answers: dict[Hashable, Any] = {}
 
     @classmethod
@@ -89,10 +96,25 @@ class Study:
             wanted = _named([*parts, *given], model)
             rows = rows.iloc[[row for each in wanted for row in parts.get(each, ())]]
             given = {each: given[each] for each in wanted if each in given}
-        return cls(settled(rows), given)
+        files = [Path(each) for each in flat if not isinstance(each, pd.DataFrame)]
+        study = cls(settled(rows), given, files if len(files) == len(flat) else ())
+        picked = {"model": model, "parameter": parameters and ",".join(parameters)}
+        study.choice = {name: x for name, x in picked.items() if x}
+        if len(files) > 1 and len(rows):
+            study._homes = {
+                x: rows["source"].iloc[own[-1]] for x, own in _rows_by_model(rows).items()
+            }
+        return study
+
+    def file_of(self, model: Ensemble) -> Path | None:
+        """The one that a sweep of this model would extend."""
+        homes = (
+            x for x in self.files if self._homes.get(model, "").startswith(f"{x.expanduser()},")
+        )
+        return next(homes, self.files[0] if self.files else None)
 
     def rows_of(self, model: Ensemble) -> pd.DataFrame:
-        return self.table.iloc[_rows_by_model(self.table)[model]]
+        return self.table.iloc[self.once("rows", lambda: _rows_by_model(self.table))[model]]
 
     @cached_property
     def models(self) -> dict[Ensemble, list[Estimates]]:

@@ -6,15 +6,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from gpu_perc.analysis.advice import more_samples
+from gpu_perc.analysis.advice import Step
 from gpu_perc.analysis.averages.estimates import Estimates
-from gpu_perc.model.ensemble import Ensemble
+from gpu_perc.model.measures import LN_G, P
+from gpu_perc.model.outcomes import SHORT
 
 CONFIDENCE = 0.95  # of a one-sided limit
 # A few samples dominate a mean if the variance is over _WIDE times its square, and either
 # (sum g)**2 / sum g**2 is below _FEWEST_EFFECTIVE, or one of ten or more groups holds over
 # _LARGEST_SHARE of sum g**2.
 _WIDE, _FEWEST_EFFECTIVE, _LARGEST_SHARE = 2, 100, 0.5
+_MOST_PLAIN = 1e9  # samples, beyond which conditioned ones are advised
 
 
 class Verdict(NamedTuple):
@@ -23,10 +25,29 @@ class Verdict(NamedTuple):
     upper: float = math.nan
 
 
-def more_of_a_tail(model: Ensemble) -> str:
-    if not model.law:
-        return "run many more --samples"
-    return "run many more --samples, larger --sizes or a narrower --disorder"
+def _more(at: Estimates, k: int, factor: float) -> Step:
+    return Step((int(at.size),), samples=max(100, factor * at.samples[k]))
+
+
+def until_seen(at: Estimates, k: int) -> Step | str:
+    """For too few connected samples. Where none is, only theory can tell how many it takes."""
+    model, event, wanted = (
+        at.model,
+        at.observables[k].events[0],
+        4 * at.observables[k].measure.fewest_events,
+    )
+    if at.events[k]:
+        step = _more(at, k, wanted / at.events[k])
+    elif model.theory.why_no_exponents:
+        return ""
+    else:
+        event = event if event in model.outcomes.events else model.outcomes.conducts
+        eta, limit = model.theory.exact_eta(event) or 0, model.theory.limit_of_p(event) or 0
+        chance = limit if limit > 0 else 0.3 * at.size ** -(eta * (not at.conditioned))
+        step = _more(at, k, max(10, wanted / chance / at.samples[k]))
+    if step.samples > _MOST_PLAIN and event in model.outcomes.conditions and not at.conditioned:
+        return Step(step.sizes, condition=event)
+    return step
 
 
 def verdict(at: Estimates, k: int) -> Verdict:
@@ -34,59 +55,66 @@ def verdict(at: Estimates, k: int) -> Verdict:
     if at.exact[k]:
         return Verdict()
     if at.observables[k].measure.traits.is_given:
-        return Verdict(at.model.worded(_of_a_given_number(at, k)))
+        return Verdict(_of_a_given_number(at, k))
     observable, events = at.observables[k], int(at.events[k])
-    if at.model.is_certain and not events:
-        return Verdict("no sample can connect at this p")
-    more = more_samples(at.model, observable.events[0], at.conditioned)
-    fewest = observable.measure.fewest_events
+    if at.model.is_certain and not events and not at.terms[k] and SHORT not in observable.events:
+        return Verdict("no sample can connect at this p.")
+    fewest, what = observable.measure.fewest_events, _counted(at, k)
     if observable.is_probability:
         # The chance that none of n trials succeeds, or that none fails, is 5% at the limit.
         edge, level = -math.expm1(math.log(1 - CONFIDENCE) / at.trials[k]), f"{CONFIDENCE:.0%}"
         if not events:
-            return Verdict(
-                f"no connected sample, so P has an upper limit at {level}: {more}", 0, edge
-            )
+            doubt = f"no sample is {what}, so P has an upper limit at {level}."
+            return Verdict(f"{doubt} {until_seen(at, k)}".strip(), 0, edge)
         if not at.misses[k]:
-            doubt = (
-                f"every sample is connected, so P has a lower limit at {level}: run more --samples"
-            )
-            return Verdict(doubt, 1 - edge, 1)
+            more = _more(at, k, 10) if at.model.theory.critical else ""
+            doubt = f"every sample is {what}, so P has a lower limit at {level}."
+            return Verdict(f"{doubt} {more}".strip(), 1 - edge, 1)
         if at.misses[k] < fewest:
-            return Verdict(f"under {fewest} samples are not connected: run more --samples")
+            more = _more(at, k, 4 * fewest / at.misses[k])
+            return Verdict(f"under {fewest} samples are not {what}. {more}")
     if events < fewest:
-        found = f"under {fewest} connected samples" if events else "no connected sample"
-        return Verdict(f"{found}: {more}")
+        found = f"under {fewest} samples are" if events else "no sample is"
+        return Verdict(f"{found} {what}. {until_seen(at, k)}".strip())
+    if at.scatters_widely is not None and at.scatters_widely[k]:
+        return Verdict("the groups scatter more than their samples allow, so the error is theirs.")
     if observable.is_probability:
         return Verdict()
-    if observable.measure.traits.may_vanish and at.values[k] * events < fewest and at.size > 1:
-        return Verdict(
-            f"under {fewest} {observable.measure.name} bonds were seen: run more --samples"
-        )
+    seen = at.values[k] * events
+    if observable.measure.traits.may_vanish and seen < fewest and at.size > 1:
+        more = _more(at, k, 4 * fewest / seen) if seen else ""
+        return Verdict(f"under {fewest} {observable.measure.name} bonds were seen. {more}".strip())
     if not at.errors[k] > 0 and at.size > 1:
-        return Verdict(
-            "all connected samples are alike, so there is no error: run more --samples, unless "
-            "the shape has room for one path only"
-        )
+        return Verdict("all connected samples are alike, so there is no error.")
     return Verdict(heavy_tail(at, k))
+
+
+def _counted(at: Estimates, k: int) -> str:
+    if SHORT not in at.model.outcomes.events or at.names[k] == P.column("AB"):
+        return "connected"
+    return "shorted" if at.observables[k].is_probability else "connected without a short"
 
 
 def _of_a_given_number(at: Estimates, k: int) -> str:
     if np.isnan(at.events[k]):  # its table has only the mean
-        return "the table gives it no error" if np.isnan(at.errors[k]) else ""
+        return "the table gives it no error." if np.isnan(at.errors[k]) else ""
     if at.events[k] < (fewest := at.observables[k].measure.fewest_events):
-        return f"under {fewest} samples: run more --samples"
+        return f"under {fewest} samples. {_more(at, k, 1)}"
     if not at.errors[k] > 0:
-        return (
-            "all samples are alike, so there is no error: run more --samples, unless it is certain"
-        )
+        return "all samples are alike, so there is no error."
     return heavy_tail(at, k)
 
 
-def typical_instead(at: Estimates) -> str:
+def against_a_tail(at: Estimates, k: int) -> Step | str:
+    """No number of samples is known to tame a wide disorder."""
+    outcomes = at.model.outcomes
+    if not at.model.law or at.observables[k].measure.traits.is_given:
+        return _more(at, k, 30)
+    if not outcomes.pairs or SHORT in outcomes.events or at.model.theory.is_a_critical_composite:
+        return ""
     if any(each.measure.traits.logarithmic for each in at.observables):
-        return "take the rows of ln_g instead"
-    return "use --measure ln_g"
+        return "The rows of ln_g have the typical conductance."
+    return f"The typical conductance has no such tail. {Step(measure=LN_G.name)}"
 
 
 def heavy_tail(at: Estimates, k: int) -> str:
@@ -97,11 +125,9 @@ def heavy_tail(at: Estimates, k: int) -> str:
         return ""  # bounded by the number of bonds or by the trace, or a logarithm
     if not at.values[k] > 0:
         return ""
-    fix = more_of_a_tail(at.model)
-    if at.model.outcomes.pairs and not traits.is_given:
-        fix += f", or for the typical conductance {typical_instead(at)}"
+    fix = against_a_tail(at, k)
     if traits.infinite_with_weak_bonds and disorder and not disorder.has_finite_resistance:
-        return f"the weakest bonds of {disorder} leave R no finite variance: {typical_instead(at)}"
+        return f"the weakest bonds of {disorder} leave R no finite variance. {fix}"
     in_a_row = traits.bonds_in_tail and traits.bonds_in_tail(at.size)
     if (
         in_a_row
@@ -113,11 +139,11 @@ def heavy_tail(at: Estimates, k: int) -> str:
         # 1 / n, and miss the mean's share beyond.
         missed = special.ndtr(width + special.ndtri(1 / events))
         if missed > min(0.1, at.errors[k] / at.values[k]):
-            return f"the mean lies in a tail of {disorder} that these samples miss: {fix}"
+            return f"the mean lies in a tail of {disorder} that these samples miss. {fix}".strip()
     # That of the samples that conduct.
     relative_variance = (1 + at.spreads[k] / at.values[k] ** 2) * events / at.terms[k] - 1
     dominated = events / (1 + relative_variance) < _FEWEST_EFFECTIVE
     wide = relative_variance > _WIDE and not (disorder and disorder.is_mild)
     if wide and (dominated or at.largest_share[k] > _LARGEST_SHARE):
-        return f"a few samples dominate the mean: {fix}"
+        return f"a few samples dominate the mean. {fix}".strip()
     return ""

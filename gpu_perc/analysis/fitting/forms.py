@@ -19,10 +19,6 @@ class NoFit(Exception):
     """There is no result. The text says why, and what to run."""
 
 
-class NoFitAtTheseP(NoFit):
-    """A scan has too few values of p near the threshold."""
-
-
 @dataclass(frozen=True)
 class Fit:
     form: str
@@ -52,7 +48,7 @@ class Extrapolation:
     statistical: float
     systematic: float
     error: float
-    fits: Sequence[Fit]  # the first one's chi-square is reported
+    fits: Sequence[Fit]
     omega: float = 1  # the leading correction, for plots
     notes: Sequence[str] = ()
     checks: Sequence[Fit] = ()
@@ -60,6 +56,11 @@ class Extrapolation:
     weights: Sequence[float] = ()  # of the fits, if they are averaged; the largest comes first
     remaining: float = 0.0  # what the corrections still amount to at the largest size
     doubts: Sequence[str] = ()  # why the error may not hold, each with what to run
+
+    @property
+    def best(self) -> Fit:
+        """The one whose chi-square is reported: the first that has a size left to test it."""
+        return next((fit for fit in self.fits if fit.dof), self.fits[0])
 
     def with_errors(self, statistical: float, systematic: float) -> "Extrapolation":
         error = float(np.hypot(statistical, systematic))

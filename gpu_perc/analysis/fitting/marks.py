@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from gpu_perc.analysis import advice
+from gpu_perc.analysis.advice import Step, refit
 from gpu_perc.analysis.averages import tails
 from gpu_perc.analysis.averages.estimates import Estimates
 from gpu_perc.analysis.averages.runs import Observable
@@ -20,6 +21,7 @@ from gpu_perc.analysis.fitting.known_corrections import (
     Quantity,
     weak_bond_correction,
 )
+from gpu_perc.model import composite
 from gpu_perc.model.ensemble import Ensemble
 from gpu_perc.model.parameters import Parameter
 from gpu_perc.model.theory import NU_IN
@@ -33,7 +35,8 @@ TRUSTED_ROOTS = 4
 WORST_MISS = 3  # sigmas, of a freed control
 _NARROWEST = 0.7  # another method's error, as a share of the default method's
 
-DISAGREEMENT = "The geometries disagree, so the error reaches the farthest one. Add larger --sizes."
+BY_DEFAULT = refit(method=None, corrections=None)
+DISAGREEMENT = "The geometries disagree, so the error reaches the farthest one."
 
 
 def is_short(series: Series) -> bool:
@@ -42,7 +45,7 @@ def is_short(series: Series) -> bool:
     return few or bool(sizes[-1] < max(TRUSTED_LARGEST, TRUSTED_SPAN * max(2, sizes[0])))
 
 
-def more_sizes(model: Ensemble, series: Series, options: FitOptions, count: int = 0) -> str:
+def more_sizes(model: Ensemble, series: Series, options: FitOptions, count: int = 0) -> Step:
     held, count = list(map(int, series.sizes)), max(count, TRUSTED_SIZES)
     return advice.more_sizes(
         model, held, tuple(map(int, series.thin)), options, count, TRUSTED_SPAN, TRUSTED_LARGEST
@@ -59,36 +62,36 @@ def of_the_model(
     k = by_size[0].names.index(observable.name)
     if heavy := [at.size for at in by_size if tails.heavy_tail(at, k)]:
         beyond = [at.size for at in by_size if at.size > heavy[-1]]
-        fix = tails.more_of_a_tail(model).capitalize()
-        if model.outcomes.pairs and not traits.is_given:
-            fix += f", or {tails.typical_instead(by_size[-1])}"
+        fix = tails.against_a_tail(next(at for at in by_size if at.size == heavy[-1]), k)
         if len(beyond) >= TRUSTED_SIZES and beyond[-1] >= TRUSTED_SPAN * beyond[0]:
-            fix = f"Use --min-size {beyond[0]}"
+            fix = refit(min_size=int(beyond[0]))
         elif beyond:
-            factor = 2 ** max(1, math.ceil(math.log2(TRUSTED_SPAN * beyond[0] / beyond[-1])))
-            fix = advice.larger_sizes(int(beyond[-1]), FitOptions(), factor)
-            fix += f", and then use --min-size {beyond[0]}"
-        elif traits.infinite_with_weak_bonds:
-            fix = tails.typical_instead(by_size[-1]).capitalize()
-        yield f"Up to L = {heavy[-1]}, the means have too heavy a tail. {fix}."
-    yield from of_the_disorder(model, by_size[-1].size)
+            factor = max(2, TRUSTED_SPAN * beyond[0] / beyond[-1])
+            larger = advice.larger_sizes(int(beyond[-1]), FitOptions(), factor)
+            fix = f"{larger} {refit(min_size=int(beyond[0]))}"
+        yield f"Up to L = {heavy[-1]}, the means have too heavy a tail. {fix}".strip()
+    yield from of_the_disorder(model, by_size[-1].size, model.theory.is_a_critical_composite)
 
 
-def of_the_disorder(model: Ensemble, largest: float) -> Iterator[str]:
+def of_the_disorder(model: Ensemble, largest: float, as_a_composite: bool = False) -> Iterator[str]:
     """For any measure that depends on the values of the bonds."""
-    if not (disorder := model.law):
+    if not (disorder := model.law) or disorder.has_perfect:
         return
     if (power := weak_bond_correction(model)) < SLOWEST_CORRECTION:
         yield (
             f"The weakest bonds of {disorder} add a correction L^-{power:.2f}, which no range of "
-            "sizes can tell from the exponent. Run a --disorder that keeps away from 0, such as "
-            "uniform:0.1:1, or compare the effective exponents at large --sizes."
+            "sizes can tell from the exponent. A law that keeps away from 0 has none."
         )
-    if largest < (needed := disorder.crossover(NU_IN[model.dimension][0])):
+    if as_a_composite:
+        if largest > (most := composite.largest_size(disorder, model.dimension)):
+            fix = f" {refit(max_size=int(most))}" if most >= TRUSTED_LARGEST else ""
+            yield f"Beyond L = {most:.0f} this contrast is no longer as good as infinite.{fix}"
+    elif largest < (needed := disorder.crossover(NU_IN[model.dimension][0])):
+        fix = advice.larger_sizes(int(largest), FitOptions(), needed / largest)
         yield (
-            f"The disorder {disorder} is so wide that the exponent crosses over slowly. Run "
-            f"--sizes beyond {needed:.0f}, or a narrower --disorder."
-        )
+            f"The disorder {disorder} is so wide that the exponent crosses over slowly, up to "
+            f"about L = {needed:.0f}. {fix if max(fix.sizes, default=0) >= needed else ''}"
+        ).strip()
 
 
 def _still_drifts(series: Series) -> bool:
@@ -106,29 +109,29 @@ def of_the_default_fit(
 ) -> list[str]:
     model, largest, doubts = quantity.model, int(series.sizes[-1]), list(quantity.doubts)
     if distortion := model.distortion(map(int, series.sizes)):
-        doubts.append(distortion)
+        doubts.append(distortion.partition(": choose")[0] + ".")
     if is_short(series):
         doubts.append(
             f"A fit needs {TRUSTED_SIZES} sizes that span a factor {TRUSTED_SPAN} and reach L = "
-            f"{TRUSTED_LARGEST} to show its corrections. {more_sizes(model, series, options)}."
+            f"{TRUSTED_LARGEST} to show its corrections. {more_sizes(model, series, options)}"
         )
     elif found.remaining > (limit := TRUSTED_REMAINING * max(1, abs(found.value))):
         factor = 2 ** math.ceil(math.log2(2 * found.remaining / limit))
         doubts.append(
             f"At L = {largest} the corrections to scaling are still too large to extrapolate. "
-            f"{advice.larger_sizes(largest, options, factor)}."
+            f"{advice.larger_sizes(largest, options, factor)}"
         )
     elif quantity.weak_bonds and _still_drifts(series):
         doubts.append(
             f"The weakest bonds of {model.law} add a slow correction, and the exponent still "
-            f"drifts. {advice.larger_sizes(largest, options, 4)}."
+            f"drifts. {advice.larger_sizes(largest, options, 4)}"
         )
     tested = [fit.p_value for fit in found.fits if fit.dof]
     if not tested and not doubts:
         doubts.append(_untested(model, series, options))
     elif not doubts and not max(tested) >= FAILED_FIT:
         doubts.append(
-            f"No form of the corrections fits. {advice.larger_sizes(largest, options, 4)}."
+            f"No form of the corrections fits. {advice.larger_sizes(largest, options, 4)}"
         )
     if quantity.allowance(largest) > TRUSTED_ALLOWANCE:
         factor = next(
@@ -136,14 +139,14 @@ def of_the_default_fit(
         )
         doubts.append(
             "In this shape the conductance converges more slowly than these sizes can show. "
-            f"{advice.larger_sizes(largest, options, factor)}."
+            f"{advice.larger_sizes(largest, options, factor)}"
         )
     return doubts
 
 
 def _untested(model: Ensemble, series: Series, options: FitOptions) -> str:
     fitted = int((series.sizes > 1).sum())
-    return f"No size is left to test the fit. {more_sizes(model, series, options, fitted + 1)}."
+    return f"No size is left to test the fit. {more_sizes(model, series, options, fitted + 1)}"
 
 
 def of_another_fit(
@@ -156,14 +159,15 @@ def of_another_fit(
     """Only the default method's errors have been tried, so any other fit is held against it."""
     if default is None:
         return [_untested(model, series, options)]
+    if not any(fit.dof for fit in found.fits) and found.fits[0].chi2 >= 0:
+        return [*default.doubts, _untested(model, series, options)]
     if (
         found.error >= _NARROWEST * default.error
         and abs(found.value - default.value) <= found.error
     ):
         return list(default.doubts)
-    option = "--corrections" if options.method == "default" else "--method"
-    narrow = "The error does not cover other forms of the corrections."
-    return [*default.doubts, f"{narrow} Leave out {option} for one that does."]
+    narrow = "The error does not cover other forms of the corrections, as the default's does."
+    return [*default.doubts, f"{narrow} {BY_DEFAULT}"]
 
 
 def of_freed_controls(misses: dict[str, float]) -> Iterator[str]:
@@ -172,18 +176,16 @@ def of_freed_controls(misses: dict[str, float]) -> Iterator[str]:
         if abs(sigmas) > WORST_MISS:
             yield (
                 f"{name} misses its known value by {abs(sigmas):.1f} sigma, so a correction may be "
-                "slower than those of the fit. Try --corrections 0.75,1,2, or a larger --min-size."
+                "slower than those of the fit."
             )
 
 
 def of_a_collapse(found: Extrapolation, smallest: int, largest: int) -> list[str]:
-    if largest < TRUSTED_LARGEST or largest < 8 * smallest:
-        return [
-            f"The sizes must span a factor 8 and reach L = {TRUSTED_LARGEST}. Add --sizes "
-            f"{max(TRUSTED_LARGEST, 8 * smallest)}."
-        ]
+    if largest < (needed := max(TRUSTED_LARGEST, 8 * smallest)):
+        fix = advice.larger_sizes(largest, FitOptions(), needed / largest)
+        return [f"The sizes must span a factor 8 and reach L = {TRUSTED_LARGEST}. {fix}"]
     if not _some_fit_holds(found):
-        return [f"The sizes do not collapse. Add --sizes {2 * largest},{4 * largest}."]
+        return [f"The sizes do not collapse. {advice.larger_sizes(largest, FitOptions(), 4)}"]
     return []
 
 
@@ -192,13 +194,13 @@ def of_the_parameter(parameter: Parameter) -> list[str]:
         return []
     return [
         f"With one seed, all values of {parameter.name} have the same random numbers, and the fit "
-        "takes them as independent. Compare it with a run of another --seed."
+        "takes them as independent."
     ]
 
 
 def of_the_roots(found: Extrapolation, sizes: int, largest: int) -> list[str]:
     """For the threshold of a plane torus, whose corrections fade as fast as L**-4."""
-    fix = f"Add --sizes {2 * largest},{4 * largest}."
+    fix = advice.larger_sizes(largest, FitOptions(), 4)
     if sizes < TRUSTED_ROOTS:
         return [f"The threshold needs {TRUSTED_ROOTS} sizes to show its corrections. {fix}"]
     return [] if _some_fit_holds(found) else [f"No form of the corrections fits. {fix}"]

@@ -1,6 +1,6 @@
 """One fitted exponent, and its row in a table."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +11,7 @@ from gpu_perc.analysis.fit_options import FitOptions
 from gpu_perc.analysis.fitting.forms import Extrapolation, NoFit
 from gpu_perc.model.ensemble import Ensemble
 from gpu_perc.model.measures import Measure, Traits
+from gpu_perc.model.parameters import Curve
 
 COLUMNS = [
     *("model", "observable", "exponent", "error", "statistical", "systematic"),
@@ -38,6 +39,8 @@ class Exponent:
     # Fits it with any options, or raises NoFit.
     refit: Callable[[FitOptions], Extrapolation] = _no_fit
     title: str = ""  # in the place of the model's name
+    curve: Curve | None = None  # of a scan, with the `grid` of a `Subject`
+    grid: Callable[[float], Sequence[float]] = lambda largest: ()
 
     @property
     def sized(self) -> Series:
@@ -60,14 +63,15 @@ class Exponent:
     def reliable(self) -> bool:
         return bool(self.found and not self.found.doubts)
 
-    def row(self) -> dict[str, object]:
+    def row(self, spelled: Callable[[str], str] = str) -> dict[str, object]:
+        """`spelled` turns the steps in its note into commands."""
         row: dict[str, object] = {"model": self.title or str(self.model), "observable": self.name}
         row |= dict(zip(("expected", "expected_error"), self.expected, strict=True))
         row |= {"method": self.method, "reliable": self.reliable}
         if not (found := self.found):
-            reason = self.model.worded(self.remark)
+            reason = spelled(self.remark)
             return row | {"corrections": "", "reason": reason, "note": reason}
-        fit, omegas = found.fits[0], (f.parameter for f in found.fits if f.parameter > 0)
+        fit, omegas = found.best, (f.parameter for f in found.fits if f.parameter > 0)
         return row | {
             "exponent": found.value,
             "error": found.error,
@@ -82,7 +86,7 @@ class Exponent:
             "dof": fit.dof,
             "p_value": fit.p_value,
             "reason": "",
-            "note": self.model.worded(" ".join([*found.doubts, *found.notes, self.remark]).strip()),
+            "note": spelled(" ".join([*found.doubts, *found.notes, self.remark]).strip()),
         }
 
 

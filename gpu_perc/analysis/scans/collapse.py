@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpu_perc.analysis.advice import more_samples
+from gpu_perc.analysis.advice import MORE_SAMPLES, Step, more_sizes
 from gpu_perc.analysis.averages.series import Series
 from gpu_perc.analysis.fit_options import FitOptions
 from gpu_perc.analysis.fitting import averaging, marks, methods
@@ -17,18 +17,16 @@ from gpu_perc.analysis.fitting.forms import (
     Extrapolation,
     Fit,
     NoFit,
-    NoFitAtTheseP,
     first_good,
 )
 from gpu_perc.analysis.fitting.known_corrections import Quantity
 from gpu_perc.analysis.fitting.least_squares import LeastSquares
 from gpu_perc.analysis.fitting.two_fits import combined
-from gpu_perc.analysis.scans.points import Points, Scan
+from gpu_perc.analysis.scans.points import Points, Scan, Transition
 from gpu_perc.arrays import Floats
-from gpu_perc.model.measures import P
 
 FEWEST_SIZES = 4
-TOO_NOISY = "The averages are too noisy to fix nu. Run 10 times the --samples."
+TOO_NOISY = f"The averages are too noisy to fix nu. {MORE_SAMPLES}"
 _NU_RANGE = 0.6, 1.65  # that is searched, over the value about which the points are taken
 
 
@@ -109,38 +107,22 @@ def _threshold(scan: Scan, points: Points, nu: float, options: FitOptions) -> Ex
     return replace(found, value=points.about.threshold + found.value)
 
 
-def _what_is_missing(scan: Scan, points: Points, options: FitOptions) -> NoFit:
-    (low, high), (p_c, nu, window, _) = options.sizes, points.about
-    sizes = sorted({at.size for at in scan.every if max(2, low) <= at.size <= high})
-    near = [
-        at.size
-        for at in scan.every
-        if abs(scan.place(at.model) - p_c) * at.size ** (1 / nu) <= window
-    ]
-    if len(sizes) < FEWEST_SIZES:
-        missing = [str(size) for size in (4, 8, 16, 32, 64) if size not in sizes]
-        fix = (
-            f"Add --sizes {','.join(missing)}"
-            if (low, high) == (0, np.inf)
-            else "Widen --min-size and --max-size"
-        )
-        return NoFit(f"It needs {FEWEST_SIZES} sizes and has {len(sizes)}. {fix}.")
-    if lacking := [size for size in sizes if near.count(size) < 3]:
-        step = float(f"{0.4 * window * sizes[-1] ** (-1 / nu):.1g}")
-        values = ",".join(f"{round(p_c, 4) + k * step:.4f}" for k in (-1.5, -0.5, 0.5, 1.5))
-        return NoFitAtTheseP(
-            f"Each size needs 3 values of p close to p_c = {p_c:.9g}, and L = "
-            f"{', '.join(map(str, lacking))} has fewer. Add --p {values}."
-        )
-    fix = more_samples(scan.model, points.observable.events[0])
-    return NoFit(f"Too few values of p have {P.fewest_events} connected samples: {fix}.")
+def what_is_missing(scan: Scan, about: Transition, options: FitOptions) -> NoFit:
+    if len(sizes := list(map(int, scan.sizes_run(options)))) < FEWEST_SIZES:
+        trusted = marks.TRUSTED_SIZES, marks.TRUSTED_SPAN, marks.TRUSTED_LARGEST
+        fix = more_sizes(scan.model, sizes, (), options, *trusted)
+        return NoFit(f"The fit needs {FEWEST_SIZES} sizes and has {len(sizes)}. {fix}")
+    if coarse := scan.too_coarse(about, options):
+        return NoFit(coarse)
+    fix = Step(factor=10, finer=True)
+    return NoFit(f"Too few values near the threshold have enough connected samples. {fix}")
 
 
 def _near_with_nu(scan: Scan, points: Points, options: FitOptions) -> tuple[Points, Extrapolation]:
     """The points that are fitted, and nu by the default method."""
     near = points.within(points.about.window, max(2, options.sizes[0]), options.sizes[1])
     if not len(near) >= 3 * len(near.sizes) >= 3 * FEWEST_SIZES:
-        raise _what_is_missing(scan, points, options)
+        raise what_is_missing(scan, points.about, options)
     if not _fixes_nu(default := averaged(near), near):
         raise NoFit(TOO_NOISY)
     return near, default
@@ -155,7 +137,7 @@ def fit_nu(scan: Scan, points: Points, options: FitOptions) -> Extrapolation:
     found = _nu_by_two_fits(near) if options.method == "two-fits" else default
     if not _fixes_nu(found, near):
         raise NoFit(
-            f"This fit's error is {found.error:.2g}, which fixes nothing. Leave out --method."
+            f"This fit's error is {found.error:.2g}, which fixes nothing. {marks.BY_DEFAULT}"
         )
     return replace(
         found, doubts=marks.of_a_collapse(default, int(near.sizes[0]), int(near.sizes[-1]))

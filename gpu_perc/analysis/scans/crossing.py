@@ -5,11 +5,13 @@ from itertools import pairwise
 
 import numpy as np
 
+from gpu_perc.analysis.advice import Step
 from gpu_perc.analysis.averages.series import Series
 from gpu_perc.analysis.fit_options import FitOptions
 from gpu_perc.analysis.fitting import averaging, marks
-from gpu_perc.analysis.fitting.forms import Extrapolation, Fit, NoFit, NoFitAtTheseP, powers
+from gpu_perc.analysis.fitting.forms import Extrapolation, Fit, NoFit, powers
 from gpu_perc.analysis.fitting.least_squares import LeastSquares
+from gpu_perc.analysis.scans.collapse import what_is_missing
 from gpu_perc.analysis.scans.points import Scan, Transition
 from gpu_perc.arrays import Floats
 from gpu_perc.model.measures import P
@@ -36,15 +38,10 @@ def rough_threshold(scan: Scan, known: Transition, options: FitOptions) -> Extra
             value, width = p - below / rise * (q - p), large ** (-1 / known.nu)
             # Finite sizes shift a crossing too, by a small part of the transition's width.
             error = float(np.hypot((q - p) / 4, width / 5))
-            step = float(f"{0.3 * width / (scan.model.dimension - 1):.1g}")
-            ends = (round(max(0, min(1, round(value, 3) + k * step)), 6) for k in (-3, 3))
-            doubt = (
-                f"A rough value, from where the curves of L = {small} and {large} cross. For a "
-                f"precise one, add --p {':'.join(f'{end:g}' for end in ends)}:{step:g}."
-            )
+            doubt = f"A rough value, from where the curves of L = {small} and {large} cross."
             fit = Fit("crossing", small, large, value, np.zeros(1), np.nan, 0, np.log)
             return Extrapolation(value, 0.0, error, error, [fit], doubts=[doubt])
-    raise NoFit("The curves of P do not cross. Add values of --p on the other side.")
+    raise NoFit("The curves of P do not cross.")
 
 
 def _root(excess: Series, p: Floats, width: float) -> Series:
@@ -86,8 +83,11 @@ def matching_threshold(scan: Scan, known: Transition, options: FitOptions) -> Ex
             series = Series.of_moves(np.full(len(own), size), excess, moves)
             roots.append(_root(series, p, width))
     if len(roots) < _FEWEST_ROOTS:
-        raise NoFitAtTheseP(
-            f"It needs {_FEWEST_ROOTS} --sizes with 3 values of --p around the threshold."
+        if len(scan.sizes_run(options)) < _FEWEST_ROOTS:
+            raise what_is_missing(scan, known, options)
+        raise NoFit(
+            f"It needs {_FEWEST_ROOTS} sizes with 3 values of p around the threshold. "
+            f"{Step(finer=True)}"
         )
     series = Series.joined(roots)
     forms = [form.for_a_limit() for form in (powers(4), powers(3), powers(4, 6))]

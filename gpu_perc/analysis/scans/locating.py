@@ -11,11 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpu_perc.analysis.advice import Step
 from gpu_perc.analysis.averages.runs import Observable
 from gpu_perc.analysis.averages.series import Series
 from gpu_perc.analysis.fit_options import FitOptions
 from gpu_perc.analysis.fitting.forms import NoFit
 from gpu_perc.analysis.fitting.least_squares import LeastSquares
+from gpu_perc.analysis.scans.collapse import what_is_missing
 from gpu_perc.analysis.scans.points import Points, Scan, Transition
 from gpu_perc.arrays import Floats
 from gpu_perc.model.measures import SIGMA, P
@@ -102,9 +104,11 @@ def _located(scan: Scan, observable: Observable, crosses: bool, options: FitOpti
     of_sizes = (points[points.series.sizes == size] for size in points.sizes)
     curves = [_Curve(each.places, each.series) for each in of_sizes]
     if len(curves) < (fewest := 2 if crosses else 3):
+        if len(scan.sizes_run(options)) < fewest:
+            raise what_is_missing(scan, points.about, options)
         raise NoFit(
-            f"A threshold needs {fewest} --sizes, each with two values of {name} at which "
-            f"{observable.name} is neither 0 nor certain. Add some between those that you have."
+            f"A threshold needs {fewest} sizes, each with two values of {name} at which "
+            f"{observable.name} is neither 0 nor certain. {Step(finer=True)}"
         )
     direction = np.sign(sum(each.series.logs[-1] - each.series.logs[0] for each in curves))
     places = np.unique(points.places)
@@ -113,8 +117,8 @@ def _located(scan: Scan, observable: Observable, crosses: bool, options: FitOpti
     sigmas = np.clip(bends / errors, -2 * _CLEAR, 2 * _CLEAR)
     last = int(np.argmin(np.r_[np.cumsum(sigmas), np.inf]))  # of the places before the threshold
     none = NoFit(
-        f"{observable.name} shows no threshold within this range of {name}. If there is one, scan "
-        "both its sides, with larger --sizes or more --samples."
+        f"{observable.name} shows no threshold within this range of {name}. It may lie beyond, or "
+        "be hidden by small sizes or by noise."
     )
     if min(sigmas[: last + 1], default=0) > -_CLEAR or max(sigmas[last + 1 :], default=0) < _CLEAR:
         raise none

@@ -1,14 +1,17 @@
 """The averages of a scan, as points about a threshold."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from gpu_perc.analysis.advice import Step
 from gpu_perc.analysis.averages.estimates import Estimates
 from gpu_perc.analysis.averages.runs import Observable
 from gpu_perc.analysis.averages.series import Series
+from gpu_perc.analysis.fit_options import FitOptions
 from gpu_perc.arrays import Bools, Floats
 from gpu_perc.model import composite
 from gpu_perc.model.ensemble import Ensemble
@@ -27,6 +30,13 @@ class Transition(NamedTuple):
     nu: float
     window: float = 1.0  # the points with a larger |x| are not fitted
     unit: float = 1.0
+
+    def grid(self, largest: float) -> list[float]:
+        """Round values about the threshold, of which this size has five or more in the window."""
+        wanted = 0.3 * self.window * self.unit * largest ** (-1 / self.nu)
+        digit = 10.0 ** math.floor(math.log10(wanted))
+        step = math.floor(wanted / digit) * digit
+        return [float(f"{(round(self.threshold / step) + k) * step:.9g}") for k in range(-4, 5)]
 
 
 @dataclass(frozen=True)
@@ -66,6 +76,20 @@ class Scan:
             return None
         dimension = critical.dimension
         return Transition(self.place(critical), NU_IN[dimension][0], _WINDOWS[dimension])
+
+    def sizes_run(self, options: FitOptions) -> list[float]:
+        low, high = options.sizes
+        return sorted({at.size for at in self.every if max(2, low) <= at.size <= high})
+
+    def too_coarse(self, about: Transition, options: FitOptions) -> str:
+        """Which sizes have too few values near the threshold; or nothing."""
+        distances = ((abs(self.place(at.model) - about.threshold), at.size) for at in self.every)
+        near = [L for u, L in distances if u * L ** (1 / about.nu) <= about.window * about.unit]
+        lacking = ", ".join(str(size) for size in self.sizes_run(options) if near.count(size) < 3)
+        return lacking and (
+            f"Each size needs 3 values of {self.curve.parameter.name} close to the threshold, and "
+            f"L = {lacking} has fewer. {Step(finer=True)}"
+        )
 
     def best_sampled(self, measure: Measure) -> Observable:
         """The observable of this measure with the most usable points, and then the most events."""

@@ -1,22 +1,24 @@
 """The rows that a scan adds to the exponents."""
 
 import functools
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from gpu_perc.analysis.advice import steps_in
 from gpu_perc.analysis.averages.runs import Observable
 from gpu_perc.analysis.averages.study import Study
 from gpu_perc.analysis.fit_options import FitOptions
-from gpu_perc.analysis.fitting.forms import Extrapolation, NoFit, NoFitAtTheseP
+from gpu_perc.analysis.fitting.forms import Extrapolation, NoFit
 from gpu_perc.analysis.fitting.outcome import Exponent
 from gpu_perc.analysis.scans import collapse, crossing
 from gpu_perc.analysis.scans.locating import is_a_chance, locate
 from gpu_perc.analysis.scans.points import Points, Scan, Transition
 from gpu_perc.analysis.scans.unaided import Unaided
-from gpu_perc.model.ensemble import Ensemble
+from gpu_perc.model.ensemble import Ensemble, InKernels
 from gpu_perc.model.measures import RHO, SIGMA, P
 from gpu_perc.model.outcomes import SHORT
 from gpu_perc.model.parameters import SHARE, curves
@@ -86,9 +88,7 @@ def _known_threshold(scan: Scan, points: Points, options: FitOptions) -> Extrapo
             rough = crossing.rough_threshold(scan, points.about, options)
         except NoFit:
             raise reason from None
-        if isinstance(reason, NoFitAtTheseP):  # the rough value knows better where to look
-            return rough
-        return replace(rough, doubts=[f"A rough value, from where the curves cross. {reason}"])
+        return replace(rough, doubts=[f"{rough.doubts[0]} {reason}"])
 
 
 def _with_theory(scan: Scan, known: Transition) -> list[_Row]:
@@ -153,20 +153,46 @@ def _without_theory(scan: Scan, fits: Unaided | NoFit) -> list[_Row]:
     return rows
 
 
+def _grid(scan: Scan, about: Transition | None, largest: float) -> list[float]:
+    """Within the values that a parameter of a built-in model can have."""
+    values, parameter = about.grid(largest) if about else [], scan.curve.parameter
+    if not isinstance(scan.model, InKernels):
+        return values
+    is_a_chance = re.fullmatch(r"p\d*|share", parameter.name)
+    return [
+        x for x in values if (x > 0 or parameter.name == "alignment") and (x < 1 or not is_a_chance)
+    ]
+
+
+def _asking_for(each: Exponent, found: Extrapolation, coarse: str, largest: float) -> Exponent:
+    """A size that was run, and that the window has left out, needs values and not another run."""
+
+    def is_for_a_size_run(doubt: str) -> bool:
+        return any(step.sizes and max(step.sizes) <= largest for step in steps_in(doubt))
+
+    doubts = (coarse if is_for_a_size_run(doubt) else doubt for doubt in found.doubts)
+    return replace(each, found=replace(found, doubts=list(dict.fromkeys(doubts))))
+
+
 def results_of(study: Study, scan: Scan, options: FitOptions) -> list[Exponent]:
     """A scan of a built-in model's other numbers has results only if it shows a threshold."""
+    about: Transition | None
     if known := guide(scan, options):
-        rows = _with_theory(scan, known)
+        rows, about = _with_theory(scan, known), known
     else:
         fits = unaided(study, scan, options)
+        about = fits.about if isinstance(fits, Unaided) else None
         is_sought = not scan.model.theory.universal or scan.curve.parameter is scan.model.control
         is_sought |= SHORT in scan.model.outcomes.events and scan.curve.parameter.name == SHARE.name
         rows = _without_theory(scan, fits) if is_sought or isinstance(fits, Unaided) else []
-    results = []
+    results, grid = [], partial(_grid, scan, about)
+    coarse = scan.too_coarse(about, options) if about else ""
     for name, expected, fit in rows:
         method = "two-fits" if known and (name, options.method) == ("nu", "two-fits") else "default"
         each = Exponent(scan.model, name, method, None, expected, refit=fit, title=scan.curve.name)
-        each = each.fitted(options)
+        each = replace(each, curve=scan.curve, grid=grid).fitted(options)
+        if coarse and each.found:
+            each = _asking_for(each, each.found, coarse, max(scan.sizes_run(options)))
         if each.found and method != options.method:
             remark = f"By the {method} method, since --method {options.method} has no such fit."
             each = replace(each, remark=remark)

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gpu_perc.analysis import advice
+from gpu_perc.analysis.advice import MORE_SAMPLES
 from gpu_perc.analysis.averages.runs import Observable
 from gpu_perc.analysis.fit_options import FitOptions
 from gpu_perc.analysis.fitting import marks, methods
@@ -18,6 +18,7 @@ from gpu_perc.analysis.fitting.known_corrections import Quantity
 from gpu_perc.analysis.scans import collapse
 from gpu_perc.analysis.scans.locating import Located
 from gpu_perc.analysis.scans.points import Points, Scan, Transition
+from gpu_perc.model.parameters import SHARE
 
 _ROUNDS = 4
 # Of the search for 1 / nu, about its rough value. A correction x / L would fit as well at 1 more.
@@ -55,25 +56,7 @@ class Unaided:
         near = replace(points, about=about).within(about.window, max(2, low), high)
         if len(near) >= 3 * len(near.sizes) >= 3 * collapse.FEWEST_SIZES:
             return near
-        if len(ran := self._sizes_run) >= collapse.FEWEST_SIZES:
-            raise NoFit(self._finer_grid)
-        trusted = marks.TRUSTED_SIZES, marks.TRUSTED_SPAN, marks.TRUSTED_LARGEST
-        fix = advice.more_sizes(self.scan.model, list(map(int, ran)), (), self.options, *trusted)
-        raise NoFit(f"The fit needs {collapse.FEWEST_SIZES} sizes and has {len(ran)}. {fix}.")
-
-    @property
-    def _sizes_run(self) -> list[float]:
-        low, high = self.options.sizes
-        return sorted({at.size for at in self.scan.every if max(2, low) <= at.size <= high})
-
-    @property
-    def _finer_grid(self) -> str:
-        rough = self.located.points.about
-        step = float(f"{0.3 * rough.unit * self._sizes_run[-1] ** (-1 / rough.nu):.1g}")
-        first, last = ((round(rough.threshold / step) + k) * step for k in (-4, 4))
-        values = f"{first:.9g}:{last:.9g}:{step:g}"
-        option = self.scan.model.option(self.scan.curve.parameter, values)
-        return f"Each size needs 3 values close to the threshold. Add {option}."
+        raise collapse.what_is_missing(self.scan, about, self.options)
 
     def _nu(self, about: Transition) -> Extrapolation:
         """It is 1 / nu that scatters evenly. Two errors of nu reach as far as two of that do."""
@@ -103,12 +86,8 @@ class Unaided:
         return replace(shift, value=about.threshold + shift.value)
 
     def _doubted(self, found: Extrapolation) -> Extrapolation:
-        """Where the window leaves out the largest size, further sizes would not help."""
-        fitted, doubts = self._near(self.located.points, self.about).sizes, found.doubts
-        if doubts and fitted[-1] < self._sizes_run[-1]:
-            doubts = [self._finer_grid]
         own = marks.of_the_parameter(self.scan.curve.parameter)
-        return replace(found, doubts=[*dict.fromkeys([*doubts, *own])])
+        return replace(found, doubts=[*dict.fromkeys([*found.doubts, *own])])
 
     def threshold(self) -> Extrapolation:
         if not isinstance(self._settled, NoFit):
@@ -136,7 +115,7 @@ class Unaided:
                 for sign in (-1, 1)
             )
         except NoFit:
-            raise NoFit("The threshold is too uncertain. Run 10 times the --samples.") from None
+            raise NoFit(f"The threshold is too uncertain. {MORE_SAMPLES}") from None
         slope = max(abs(low - found.value), abs(high - found.value)) / threshold.error
         parts = (
             float(np.hypot(own, slope * theirs))
@@ -163,6 +142,7 @@ class Unaided:
     def power(self, observable: Observable) -> Extrapolation:
         """With which it falls with L at the threshold."""
         points, model = Points.of(self.scan, observable, self.about), self.scan.model
-        doubts = tuple(marks.of_the_disorder(model, max(at.size for at in self.scan.every)))
+        largest, name = self.scan.sizes_run(self.options)[-1], self.scan.curve.parameter.name
+        doubts = tuple(marks.of_the_disorder(model, largest, name == SHARE.name))
         quantity = Quantity(model, doubts=doubts)
         return self._with_threshold(lambda x: self._extrapolated(self._near(points, x), quantity))

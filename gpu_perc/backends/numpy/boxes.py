@@ -28,6 +28,18 @@ def _values(samples: Samples, who: Ints, k: Ints, cell: Ints) -> Floats:
     )
 
 
+def halves(samples: Samples, who: Ints, bonds: Ints) -> Floats:
+    """What the law of disorder gives each half of these bonds, as (2, bonds)."""
+    network: Any = samples.stream.network
+    if samples.stream.on_lattice.disorder_on == "bond":
+        return np.array([_values(samples, who, *np.divmod(bonds, network.unit_cells))] * 2)
+    sites = network.sites_of(bonds)
+    if network.terminals:  # a plate's half is like the other
+        sites = np.where(network.node_of[sites] < 2, sites[::-1], sites)
+    cells, own = np.divmod(sites, len(network.lattice.sites))
+    return np.array([_values(samples, who, own[end], cells[end]) for end in (0, 1)])
+
+
 def drawn_bonds(samples: Samples) -> Floats:
     """The conductances (n, bonds)."""
     model: Any = samples.stream.model
@@ -41,11 +53,7 @@ def drawn_bonds(samples: Samples) -> Floats:
         occupied = _present(samples, model.site_draws, cells).swapaxes(1, 2)
         present &= (occupied.reshape(len(samples), -1)[:, sites] | on_a_plate).all(axis=1)
     g, (who, bond) = np.zeros(present.shape), np.nonzero(present)
-    if model.disorder_on == "site":
-        halves = np.where(on_a_plate, sites[::-1], sites)[:, bond]
-        a, b = (_values(samples, who, *np.divmod(x, len(model.cell.sites))[::-1]) for x in halves)
-        values = 2 * a * (b / (a + b))
-    else:
-        values = _values(samples, who, *np.divmod(bond, cells))
+    a, b = halves(samples, who, bond)
+    values = np.where(a == b, a, 2 * a * (b / (a + b)))
     g[who, bond] = values * np.array([each.conductance for each in model.cell.bonds])[bond // cells]
     return g

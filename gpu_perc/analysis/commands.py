@@ -1,0 +1,190 @@
+"""Spells out the steps in a note as whole commands, for the runs that the note is about."""
+
+import math
+import shlex
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass
+from itertools import pairwise
+from typing import Any
+
+import pandas as pd
+
+from gpu_perc.analysis.advice import Step, with_each_step
+from gpu_perc.analysis.averages.study import Study
+from gpu_perc.analysis.fit_options import FitOptions
+from gpu_perc.model.choosing import options_of, options_of_a_scan
+from gpu_perc.model.ensemble import Ensemble
+from gpu_perc.model.function import OwnFunction
+from gpu_perc.model.named import Tabulated
+from gpu_perc.model.parameters import Curve
+from gpu_perc.model.stream import CONDITION_FREE, GENERATORS
+from gpu_perc.networks.lattice import Lattice
+from gpu_perc.options import OPTIONS
+from gpu_perc.options.parsing import as_a_range
+from gpu_perc.table.rows import format_of
+
+_EVENTS = 60  # that a size should expect to see
+_CONDITIONED_SAMPLES = 20_000
+
+
+def _flags(options: dict[str, Any]) -> list[str]:
+    words = []
+    for name, value in options.items():
+        flag = OPTIONS[name].flag if name in OPTIONS else ""
+        flag = flag or "--" + name.replace("_", "-")
+        if isinstance(value, dict):
+            words += [word for each in value.items() for word in (flag, "{}={}".format(*each))]
+        else:
+            words += [flag] if value is True else [flag, str(value)]
+    return words
+
+
+def _call(function: str, options: dict[str, Any], *first: str) -> str:
+    """A user's own function and lattice appear by their names."""
+
+    def shown(name: str, value: Any) -> str:
+        if name == "draw":
+            return str(value).rpartition(":")[2]
+        return value.name if isinstance(value, Lattice) else repr(value)
+
+    arguments = (f"{name}={shown(name, value)}" for name, value in options.items())
+    return f"`gpu_perc.{function}({', '.join([*first, *arguments])})`"
+
+
+def _command(name: str, options: dict[str, Any], *first: object) -> str:
+    return f"`{shlex.join(['gpu-perc', name, *map(str, first), *_flags(options)])}`"
+
+
+def _rounded_up(samples: float) -> int:
+    unit = 10 ** max(0, math.floor(math.log10(samples)) - 1)
+    return int(math.ceil(samples / unit - 1e-9) * unit)
+
+
+@dataclass(frozen=True)
+class Subject:
+    """What a note is about."""
+
+    study: Study
+    model: Ensemble
+    event: str = ""  # whose samples count, if it is one of several
+    options: FitOptions = FitOptions()  # noqa: RUF009
+    curve: Curve | None = None
+    # For a scan, the values that suit sizes up to this one; or none, if no threshold is in sight.
+    grid: Callable[[float], Sequence[float]] = lambda largest: ()
+
+    def spelled(self, note: str) -> str:
+        return with_each_step(note, self._sentence)
+
+    @property
+    def _models(self) -> list[Ensemble]:
+        return self.curve.models if self.curve else [self.model]
+
+    @property
+    def _sizes(self) -> list[float]:
+        return sorted({at.size for each in self._models for at in self.study.models[each]})
+
+    def _sentence(self, step: Step) -> str:
+        if step.fit is not None:
+            return self._analysis(step.fit)
+        if isinstance(self.model, Tabulated):
+            return self._in_words(step)
+        file = self.study.file_of(self._models[0])
+        every = self._sweeps(step, has_file=bool(file))
+        if not file:
+            return f"Add the table of {' and of '.join(_call('sweep', x) for x in every)}."
+        verb = "Run"
+        if step.condition:  # which a file cannot mix with another
+            verb, file = "Add the file of", file.with_stem(f"{file.stem}-{step.condition}")
+        return f"{verb} {' and '.join(_command('sweep', x | {'out': file}) for x in every)}."
+
+    def _analysis(self, changes: dict[str, Any]) -> str:
+        usual, own = asdict(FitOptions()), asdict(self.options) | changes
+        own = {name: x for name, x in own.items() if x not in (None, usual[name])}
+        if "corrections" in own:
+            own["corrections"] = ",".join(map(str, own["corrections"])) or "none"
+        own |= self.study.choice
+        if not self.study.files:
+            return f"Call {_call('analyze', own, 'results')}."
+        return f"Run {_command('analyze', own, *self.study.files)}."
+
+    def _in_words(self, step: Step) -> str:
+        """No command gives a user's own table."""
+        parts = [f"the sizes {', '.join(map(str, step.sizes))}"] if step.sizes else []
+        if step.samples or step.factor > 1:
+            count = (
+                f"{_rounded_up(step.samples):,}" if step.samples else f"{step.factor:g} times the"
+            )
+            parts = [" at ".join([f"{count} samples", *parts])]
+        if self.curve and (step.finer or step.sizes) and (values := self._values(step)):
+            parts.append(f"{self.curve.parameter.name} = {as_a_range(values)}")
+        return f"Add {' and '.join(parts)}." if parts else ""
+
+    def _values(self, step: Step) -> Sequence[float]:
+        assert self.curve
+        own = [self.curve.parameter.of(each) or 0.0 for each in self.curve.models]
+        between = [(a + b) / 2 for a, b in pairwise(own)]
+        return self.grid(max([*self._sizes, *step.sizes])) or (between if step.finer else own)
+
+    def _sweeps(self, step: Step, has_file: bool) -> list[dict[str, Any]]:
+        """Their options. A scan goes on at all its sizes, with values that suit the largest."""
+        rows = self._run
+        last, sizes = rows.iloc[-1], step.sizes or self._sizes
+        if self.curve:
+            sizes = sorted({*sizes, *self._sizes})
+            models = options_of_a_scan(self.curve, self._values(step))
+        else:
+            critical = step.at_threshold and self.model.theory.at_threshold
+            models = [options_of(critical or self.model)]
+        run: dict[str, Any] = {"sizes": ",".join(map(str, sizes))}
+        run["samples"] = (
+            _CONDITIONED_SAMPLES if step.condition else self._samples(step, rows, sizes)
+        )
+        run |= {"seed": int(last["seed"])} | (
+            {"rng": last["rng"]} if last["rng"] != GENERATORS[0] else {}
+        )
+        if (condition := step.condition or last["condition"]) != CONDITION_FREE:
+            run["condition"] = condition
+        form = format_of(rows)
+        held = [x.name for x in form.measures if rows[form.means(x)].notna().any(axis=None)]
+        if measures := [*(held if not has_file else ()), *filter(None, [step.measure])]:
+            run["measure"] = ",".join(measures)
+        if not step.condition and (not has_file or rows["group_size"].nunique() > 1):
+            run["group_size"] = int(last["group_size"])
+        if isinstance(self.model, OwnFunction):
+            run["draw"] = f"FILE.py:{self.model.name}"
+            run |= {"dimension": self.model.dimension} if self.model.dimension != 2 else {}
+        if (
+            not has_file and self.curve and isinstance(self.model, OwnFunction)
+        ):  # text is a value there
+            models[0]["parameters"][self.curve.parameter.name] = list(self._values(step))
+        return [each | run for each in models]
+
+    @property
+    def _run(self) -> pd.DataFrame:
+        """The rows of the one that reaches the largest size, among those that see the event."""
+        rows = pd.concat(map(self.study.rows_of, self._models)).sort_values("L", kind="stable")
+        outcomes = self.model.outcomes
+        seeing = [x for x in outcomes.conditions if self.event in outcomes.estimated(x)]
+        if (sees := rows["condition"].isin([CONDITION_FREE, *seeing])).any():
+            rows = rows[sees]
+        names = ["seed", "rng", "condition"]
+        return rows[(rows[names] == rows[names].iloc[-1]).all(axis=1)]
+
+    def _samples(self, step: Step, rows: pd.DataFrame, sizes: Sequence[float]) -> int:
+        done = (rows["group"] * rows["group_size"] + rows["samples"]).groupby(rows["L"]).max()
+        if step.samples or step.measure:
+            return _rounded_up(step.samples) if step.samples else int(done.max())
+        wanted = step.factor * done.iloc[-1]
+        eta = (
+            self.model.theory.exact_eta(self.event)
+            if self.event in self.model.outcomes.events
+            else 0
+        )
+        if eta and not self.curve:  # connected samples grow rare, but less so under a condition
+            largest = rows[rows["L"] == done.index[-1]]
+            share = (1 + largest[f"n_{self.event}"].sum()) / largest["samples"].sum()
+            is_plain = rows["condition"].iloc[-1] == CONDITION_FREE
+            wanted = max(
+                wanted, _EVENTS / share * (max(sizes) / done.index[-1]) ** (eta * is_plain)
+            )
+        return int(wanted) if wanted == done.iloc[-1] else _rounded_up(wanted)
