@@ -88,7 +88,7 @@ class Subject:
             return self._analysis(step.fit)
         if isinstance(self.model, Tabulated):
             return self._in_words(step)
-        file = self.study.file_of(self._models[0])
+        file = self.study.file_of(self._run.iloc[-1].to_dict())
         every = self._sweeps(step, has_file=bool(file))
         if not file:
             return f"Add the table of {' and of '.join(_call('sweep', x) for x in every)}."
@@ -109,7 +109,7 @@ class Subject:
 
     def _in_words(self, step: Step) -> str:
         """No command gives a user's own table."""
-        parts = [f"the sizes {', '.join(map(str, step.sizes))}"] if step.sizes else []
+        parts = [f"L = {', '.join(map(str, step.sizes))}"] if step.sizes else []
         if step.samples or step.factor > 1:
             count = (
                 f"{_rounded_up(step.samples):,}" if step.samples else f"{step.factor:g} times the"

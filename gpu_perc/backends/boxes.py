@@ -34,11 +34,17 @@ def _planes(network: BoxNetwork) -> NDArray[np.uint8]:
     return planes.ravel()
 
 
-def _draws(first: int, draws: Draws) -> list[tuple[int, ...]]:
-    """`first` is the plane of its first threshold."""
+def _draws(first: int, span: int, draws: Draws) -> list[tuple[int, ...]]:
+    """`first` is the word at which the plane of its first threshold begins."""
     fours = (draws.thresholds[k : k + 4] for k in range(0, len(draws.thresholds), 4))
     return [
-        (draws.second + k, first + 4 * k, len(own), min(own) == CERTAIN, *(*own, 0, 0, 0)[:4])
+        (
+            draws.second + k,
+            first + 4 * k * span,
+            len(own),
+            min(own) == CERTAIN,
+            *(*own, 0, 0, 0)[:4],
+        )
         for k, own in enumerate(fours)
     ]
 
@@ -68,10 +74,12 @@ def _head(lattice: Lattice, sides: tuple[int, ...], periodic: bool, model: OnCel
     extents, span = (*sides, 1)[:3], _span(sides)
     strides = [math.prod(extents[axis + 1 :]) for axis in range(3)]
     arms, firsts, kinds = _arms(lattice, strides, span)
-    draws = [*_draws(0, model.bond_draws), *_draws(len(kinds), model.site_draws)] if model else []
+    margin, draws = int(arms["offset"].max()) // 1024 * 32 + 64, []
+    if model:
+        draws += _draws(0, span, model.bond_draws)
+        draws += _draws(len(kinds) * span + margin, span, model.site_draws)
     tables = arms, kinds, np.array(draws, np.uint32), firsts
     counts = lattice.dimension, math.prod(sides), len(lattice.sites), len(kinds)
-    margin = int(arms["offset"].max()) // 1024 * 32 + 64
     rounds = min(_MOST_ROUNDS, round(max(sides) * len(lattice.sites) ** 0.5 / 8) * 2)
     is_uniform = model and model.disorder == Disorder() and (kinds["conductance"] == 1).all()
     words = periodic, span, margin, np.diff(firsts).max(), rounds, len(draws), bool(is_uniform)

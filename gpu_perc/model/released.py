@@ -31,7 +31,7 @@ class Shape:
         return self._model.theory.limits_by
 
     def height(self, size: int) -> int:
-        return self._model.height(size)
+        return self._model.height(size) if self._model.outcomes.pairs or self.aspect != 1 else 0
 
     def distortion(self, sizes: Iterable[int]) -> str:
         return self._model.distortion(sizes)

@@ -1,5 +1,6 @@
 """A lattice is its unit cell. The built-in ones are in cells/, in the form that a user writes."""
 
+import contextlib
 import hashlib
 import math
 import re
@@ -88,7 +89,7 @@ class Lattice:
 
     @cached_property
     def _digest(self) -> str:
-        return hashlib.sha256(str(as_words(self)).encode()).hexdigest()
+        return hashlib.sha256("&".join(map("=".join, _words(self).items())).encode()).hexdigest()
 
     @property
     def dimension(self) -> int:
@@ -146,7 +147,11 @@ def topology(lattice: Lattice) -> str:
 
 
 def as_words(lattice: Lattice) -> dict[str, str]:
-    """For a result file: see docs/format.md."""
+    """For a result file: see docs/format.md. A spreadsheet may cut it short, so it has a digest."""
+    return {"digest": lattice._digest[:8]} | _words(lattice)
+
+
+def _words(lattice: Lattice) -> dict[str, str]:
     words = {"lattice": lattice.name, "vectors": _spelled(lattice.vectors)}
     words |= {"sites": _spelled(lattice.sites), "bonds": topology(lattice)}
     for name, usual in Bond._field_defaults.items():
@@ -161,14 +166,14 @@ def from_words(words: dict[str, str]) -> Lattice:
         parts = (row.split("_") for row in words[name].split("/"))
         return [[None if x == "None" else float(x) for x in row] for row in parts]
 
-    try:
+    with contextlib.suppress(KeyError, ValueError):
         bonds = [{"start": a, "end": b, "step": step} for a, b, *step in rows("bonds")]
         for name in Bond._field_defaults.keys() & words.keys():
             bonds = [x | {name: y} for x, y in zip(bonds, *rows(name), strict=True)]
         known: Any = {
             x: float(words[x]) for x in ("bond_threshold", "site_threshold") if x in words
         }
-        cell = rows("vectors"), rows("sites"), bonds, words["lattice"]
-    except (KeyError, ValueError):
-        raise InputError("its cell is cut short or damaged.") from None
-    return Lattice(*cell, **known)
+        lattice = Lattice(rows("vectors"), rows("sites"), bonds, words["lattice"], **known)
+        if as_words(lattice)["digest"] == words["digest"]:
+            return lattice
+    raise InputError("its cell is cut short or damaged.")

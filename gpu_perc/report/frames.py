@@ -1,6 +1,6 @@
 """What keeps a panel readable for any data: its range, its ticks and its legend."""
 
-import textwrap
+import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -132,8 +132,18 @@ def expected_line(axes: Axes, value: float, error: float, label: str, k: int | N
         axes.axhspan(value - error, value + error, color="0.88", lw=0, zorder=-1)
 
 
-def _filled(text: str, more: int = 0) -> str:
-    return textwrap.fill(text, _LEGEND_CHARACTERS + more, break_on_hyphens=False)
+def _printed_length(text: str) -> int:
+    return len(re.sub(r"[${}^_]", "", re.sub(r"\\[a-zA-Z]+", "x", text)))
+
+
+def _filled(text: str) -> str:
+    """No formula is cut, and its markup takes no room."""
+    lines = [""]
+    for word in re.findall(r"(?:\\\$|\$[^$]*\$|\S)+", text):
+        if lines[-1] and _printed_length(f"{lines[-1]} {word}") > _LEGEND_CHARACTERS:
+            lines.append("")
+        lines[-1] = f"{lines[-1]} {word}".lstrip()
+    return "\n".join(lines)
 
 
 def own_title(text: str) -> str:
@@ -142,7 +152,7 @@ def own_title(text: str) -> str:
         MathTextParser("path").parse(text.replace("\n", " ") or " ")
     except ValueError:
         text = as_label(text)
-    return text if "$" in text or "\n" in text else _filled(text)
+    return text if "\n" in text else _filled(text)
 
 
 def spans_decades(values: Any) -> bool:
@@ -159,8 +169,8 @@ def legend(axes: Axes, subject: Ensemble | Curve | str | None = None) -> None:
     )
     entries = dict(zip(*axes.get_legend_handles_labels()[::-1], strict=True))
     ordered = sorted(entries, key=lambda label: not hasattr(entries[label], "has_yerr"))
-    labels = [_filled(x, 12 * x.count("$")) for x in ordered]
-    longest = max((len(x) - 3 * x.count("$") for x in labels), default=1)
+    labels = list(map(_filled, ordered))
+    longest = max(map(_printed_length, labels), default=1)
     drawn = axes.legend(
         [entries[label] for label in ordered],
         labels,

@@ -115,7 +115,8 @@ def _caption(title: str, names: Mapping[str, str]) -> str:
                 x if k % 2 else re.sub(r"_|[^\0-\x7f]", _sign, x) for k, x in enumerate(parts)
             )
             after = f", {_prose(found[2])}" if found[2] else ""
-            return f"{_prose(found[1])} {'the ' * ('lattice' in words or 'triangle' in words)}{words}{after}"
+            article = "the " if "lattice" in words or "triangle" in words else ""
+            return f"{_prose(found[1])} {article}{words}{after}"
     return _prose(title)
 
 

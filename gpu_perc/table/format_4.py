@@ -75,7 +75,7 @@ def _model_of(row: Mapping[Any, Any]) -> Ensemble:
 
 
 def _cell(definition: dict[str, str]) -> Lattice:
-    if "vectors" in definition:
+    if "digest" in definition:
         return from_words(definition)
     return LATTICES[choice(definition.get("lattice"), "lattice", tuple(LATTICES))]
 

@@ -70,8 +70,7 @@ def columns_for(model: Ensemble, form: Format) -> Format:
                 f"a further number cannot be named {each.name}, since the tables use that name. "
                 "Choose another."
             )
-    form = form.with_components(model.components).with_events(model.outcomes.events)
-    return form.with_own(shown_values(model), model.numbers)
+    return form.with_components(model.components).with_own(shown_values(model), model.numbers)
 
 
 def format_of(columns: Iterable[Any]) -> Format:
@@ -110,7 +109,8 @@ def format_for(streams: Sequence[Stream]) -> Format:
     """The format in which these streams' rows are written."""
     models = {stream.model for stream in streams}
     form = widest(*(columns_for(model, oldest_for(model)) for model in models))
-    return form.with_measures(*streams[0].measures)
+    events = (event for model in models for event in model.outcomes.events)
+    return form.with_events(events).with_measures(*streams[0].measures)
 
 
 def widest(*formats: Format) -> Format:

@@ -15,6 +15,7 @@ from gpu_perc.table.decoding import no_header
 from gpu_perc.table.rows import FORMATS, every_column, format_of, widest
 
 _MAX_LINE = 100_000
+_LONG_FIELD = re.compile(rb"(?<![^,;\t| \"])([^,;\t| \"]{1000})[^,;\t| \"]+")
 
 
 @dataclass
@@ -29,7 +30,8 @@ class Section:
 
 
 def split_fields(line: bytes, delimiter: str) -> list[str]:
-    text = line[:_MAX_LINE].decode(errors="replace").replace("\0", "")
+    """A field that holds a large cell is cut short."""
+    text = _LONG_FIELD.sub(rb"\1", line)[:_MAX_LINE].decode(errors="replace").replace("\0", "")
     fields = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
     return [item.strip() for item in fields]
 

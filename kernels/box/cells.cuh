@@ -17,7 +17,7 @@ struct DrawnCells : DrawnBox {
   GP_FN void fill(u32* planes, u32 begin, u32 end) const {
 #pragma unroll 1
     for (const Draw* draw = box.draws(); draw < box.draws() + box.draw_count; ++draw) {
-      u32* const first = planes + u64(draw->first) * box.span;
+      u32* const first = planes + draw->first;
       if (!draw->is_certain) {
         s.threefry ? fill_by<Threefry>(*draw, first, begin, end)
                    : fill_by<Philox>(*draw, first, begin, end);
@@ -79,7 +79,7 @@ struct GivenCells {
         for (u32 cell = 32 * word; cell < least(32 * word + 32, box.cells); ++cell) {
           bits |= u32(is_present(bonds, box, k, cell)) << cell % 32;
         }
-        planes[u64(k) * box.span + word] = bits;
+        planes[u64(k) * box.span + (k >= box.bonds) * box.margin + word] = bits;
       });
     }
   }

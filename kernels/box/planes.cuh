@@ -31,15 +31,15 @@ class BitPlanes {
       : a_(a),
         box_(box),
         bonds_(a.at<u32>(a.wrapping.planes)),
-        seen_(plane(bonds_, box.bonds)),
+        seen_(sites(0)),
         fixed_(box.planes(kFixed)),
         rounds_(keeps_all ? 0 : box.rounds),
         keeps_all_(keeps_all) {}
 
-  // The margins let any cell read at any arm's offset.
+  // The margins let any cell read at any arm's offset, and never what is being written.
   static GP_FN u64 take(Arena& a, const Box& box) {
-    return a.take(4 * ((box.bonds + 2ull * box.sites) * box.span + 2 * box.margin)) +
-           4 * box.margin;
+    const u64 words = (box.bonds + 2ull * box.sites) * box.span + 4 * box.margin;
+    return a.take(4 * words) + 4 * box.margin;
   }
 
   // The stage kPruneArms. Round 0 cuts the sample from the box. In each other, a site stays if two
@@ -64,7 +64,7 @@ class BitPlanes {
       }
       return row(in + own) & (two | row(fixed_ + own));
     };
-    fill(sites(w.round + 1), box_.sites, kept, [&] {
+    fill(sites(w.round + 1), box_.sites, kNone, kept, [&] {
       if (w.round++ == rounds_) a_.stage = kCloseBonds;
     });
   }
@@ -79,11 +79,11 @@ class BitPlanes {
       return row(plane(bonds_, k) + word) & row(plane(alive(), site) + word) &
              (other | row(plane(fixed_, site) + word));
     };
-    fill(bonds_, box_.bonds + box_.sites, kept, [&] { a_.stage = kSearch; });
+    fill(bonds_, box_.bonds + box_.sites, box_.bonds, kept, [&] { a_.stage = kSearch; });
   }
 
   // The rest is for after those stages.
-  GP_FN const u32* alive() const { return plane(bonds_, box_.bonds + box_.sites); }
+  GP_FN const u32* alive() const { return sites(1); }
   GP_FN u32* seen() const { return seen_; }
 
   // A bit for each of 32 arms that conducts, of a site that has so many from these on.
@@ -153,7 +153,9 @@ class BitPlanes {
     return first + u64(k) * box_.span;
   }
   // Those that a round reads. The number of rounds is even.
-  GP_FN u32* sites(u32 round) const { return plane(bonds_, box_.bonds + round % 2 * box_.sites); }
+  GP_FN u32* sites(u32 round) const {
+    return plane(bonds_, box_.bonds + round % 2 * box_.sites) + (1 + round % 2) * box_.margin;
+  }
 
   template <class Row>
   static GP_FN U shifted(const u32* words, int bits, Row row) {
@@ -161,15 +163,17 @@ class BitPlanes {
     return row(words + (bits >> 5)) >> within | row(words + (bits >> 5) + 1) << 1 << (31 - within);
   }
 
-  // A piece of so many planes. of_32(plane, word, row) gives 32 words of one.
+  // A piece of so many planes, with a margin before the plane `gap`. of_32(plane, word, row) gives
+  // 32 words of one.
   template <class Work, class Then>
-  GP_FN void fill(u32* out, u32 planes, Work of_32, Then then) const {
+  GP_FN void fill(u32* out, u32 planes, u32 gap, Work of_32, Then then) const {
     const u32 span = box_.span;
     const auto work = [&](u32 begin, u32 end) {
       u32 k = 32 * begin / span, word = 32 * begin % span;
 #pragma unroll 1
       for (u32 n = begin; n < end; ++n) {
-        crew::by_rows(out + 32ull * n, [&](U, auto row) GP_INLINE { return of_32(k, word, row); });
+        crew::by_rows(out + 32ull * n + (k >= gap) * box_.margin,
+                      [&](U, auto row) GP_INLINE { return of_32(k, word, row); });
         if ((word += 32) == span) ++k, word = 0;
       }
     };

@@ -41,7 +41,7 @@ struct BondKind {
 // One call of the generator, which decides four bonds or sites of a cell: see docs/format.md.
 struct Draw {
   u32 second;        // word of the counter
-  u32 first, count;  // the planes that it fills, those of the bonds first
+  u32 first, count;  // the planes that it fills: the word at which they begin, and how many
   u32 is_certain;
   u32 threshold[4];
 };

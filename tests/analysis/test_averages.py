@@ -106,7 +106,12 @@ def test_the_ratio_and_its_error():
     each = rows.P_ABC / np.sqrt(rows.P_AB * rows.P_BC * rows.P_CA)
     found = gpu_perc.three_point_ratio(rows).iloc[0]
     assert found.ratio == pytest.approx(each.mean(), rel=2e-3)
-    assert found.error == pytest.approx(each.sem(), rel=0.05)
+    all_three, n = rows.n_ABC.sum(), rows.samples.sum()
+    only = [rows[f"n_{pair}"].sum() - all_three for pair in ("AB", "BC", "CA")]
+    chances = np.r_[all_three, only, n - all_three - sum(only)] / n
+    abc, ab, bc, ca, _ = np.random.default_rng(1).multinomial(n, chances, 40_000).T / n
+    again = abc / np.sqrt(abc + ab) / (abc + (bc + ca) / 2)
+    assert found.error == pytest.approx(again.std(), rel=0.015)
     assert found.expected == pytest.approx(1.0299268)
 
 
@@ -116,3 +121,31 @@ def test_generators_are_compared(cli):
     assert "philox and threefry agree" in cli("analyze runs.csv").out
     biased = gpu_perc.compare_generators(SQUARE, other.assign(Gamma_BC=1.02 * other.Gamma_BC))
     assert biased[~biased.agree].observable.tolist() == ["Gamma_BC"]
+
+
+def test_an_error_is_that_of_the_samples_and_the_groups_check_it(compiled):
+    options = {"shape": "torus", "lattice": "cubic", "sizes": 4, "samples": 20_000, "seed": 1}
+    table = gpu_perc.sweep(**options)
+    single = pd.concat(gpu_perc.connected_samples(**options))
+    found = gpu_perc.averages(table).set_index("observable")
+    for name in ("sigma", "sigma_xx", "sigma_yy"):
+        every = pd.Series(np.r_[single[name], np.zeros(20_000 - len(single))])
+        assert (found.error[name], found.error_from[name]) == (
+            pytest.approx(every.sem()),
+            "samples",
+        )
+    drifting = table.assign(
+        sigma_xx=table.sigma_xx + 30 * found.error["sigma_xx"] * (table.group % 2)
+    )
+    found = gpu_perc.averages(drifting).set_index("observable")
+    assert found.reliable.tolist().count(False) == 1 and "groups scatter" in found.note["sigma_xx"]
+    assert found.error["sigma_xx"] == pytest.approx(drifting.sigma_xx.sem(), rel=0.1)
+
+
+def test_a_lone_sample_keeps_its_digits_and_an_untested_fit_no_chi_square(cli, compiled):
+    out = cli("sweep --shape torus --p 1 --disorder uniform:20:40 --sizes 3 --samples 1").out
+    assert f"{gpu_perc.read_results('runs.csv').sigma.item():.6g}(?)!" in out
+    for seed in range(6):
+        runs = gpu_perc.sweep("cubic", "2,4,8,16,32", 100, shape="torus", seed=seed)
+        found = gpu_perc.analyze(runs)
+        assert (found.dof[found.reliable] > 0).all()

@@ -57,7 +57,7 @@ def test_samples_give_their_mean_and_its_error(seed):
 
 def test_a_mean_that_one_sample_dominates_is_marked():
     found = gpu_perc.averages(pd.DataFrame({"L": 4, "value": [1e4, *np.linspace(1, 2, 500)]}))
-    assert found.note.tolist() == ["a few samples dominate the mean: run many more samples"]
+    assert found.note.tolist() == ["a few samples dominate the mean. Add 16,000 samples at L = 4."]
 
 
 @pytest.mark.parametrize(

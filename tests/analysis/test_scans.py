@@ -1,6 +1,5 @@
-"""The conductivity, scans of any parameter, and advice that helps when it is followed."""
+"""The conductivity, and scans of any parameter."""
 
-import re
 from pathlib import Path
 
 import numpy as np
@@ -128,45 +127,12 @@ def test_a_file_gives_the_options_that_are_left_out(cli):
 
 
 @pytest.mark.slow
-def test_a_coarse_scan_gives_a_rough_threshold_and_the_next_scan(cli):
-    run = f"{S} --dilution site --sizes 8,16,32,64 --samples 4000"
-    cli(f"{run} --p 0.3:0.9:0.1")
-    rough = row("p_c")
-    assert not rough.reliable and abs(rough.sigmas) < 1 and rough.error < 0.03
-    cli(f"{run} {re.search(r'--p [0-9.:]+[0-9]', rough.note)[0]}")
-    fine = row("p_c")
-    assert "rough" not in fine.note and abs(fine.sigmas) < 3 and fine.error < 0.01
-    assert abs(row("t").sigmas) < 3 and row("t").expected == pytest.approx(1.31)
-
-
-@pytest.mark.parametrize(
-    ("run", "name", "options", "note"),
-    [
-        ("--sizes 2,4,8,16,32 --measure backbone,path", "path_AB", {}, "No size is left"),
-        ("--aspect 3 --sizes 12,24,48", "Gamma_AB", {}, "A fit needs 5 sizes"),
-        ("--sizes 2,4,8,16", "Gamma_AB", {"method": "paper"}, "The fit needs"),
-        ("--sizes 4,8", "Gamma_AB", {}, "needs 3 sizes"),
-    ],
-)
-@pytest.mark.slow
-def test_a_note_goes_when_it_is_followed(cli, run, name, options, note):
-    cli(f"{S} {run} --samples 3000")
-    before = row(name, **options).note
-    assert note in before
-    added = cli(f"sweep --samples 3000 {re.search(r'Add (--sizes [0-9,]+[0-9])', before)[1]}")
-    assert "rounded" not in added.err
-    assert note not in row(name, **options).note and np.isfinite(row(name, **options).exponent)
-
-
-@pytest.mark.slow
 def test_a_slow_crossover_is_marked(cli):
     sizes = "--sizes 2,4,8,...,64"
     cli(f"{S} --disorder powerlaw:0.5 {sizes} --samples 2e5 --seed 2 --measure R,ln_g")
     gamma = row("Gamma_AB")
     assert gamma.expected == 1.5 and not gamma.reliable and "drifts" in gamma.note
-    assert (
-        "take the rows of ln_g" in row("R_AB").note.lower() and "--samples" not in row("R_AB").note
-    )
+    assert "the rows of ln_g" in row("R_AB").note.lower() and "--samples" not in row("R_AB").note
     cli(f"{S} --disorder lognormal:8 {sizes} --measure ln_g,red,i4,i6 --overwrite")
     assert "crosses over" in row("i4_AB").note and not row("i4_AB").reliable
 

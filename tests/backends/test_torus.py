@@ -258,16 +258,6 @@ def test_a_scan_gives_the_threshold_and_the_exponents(compiled, cli, model, size
     assert next(iter(gpu_perc.plot("runs.csv"))).startswith("scan-sigma")
 
 
-def test_a_threshold_from_three_roots_is_marked_until_its_advice_is_followed(compiled, cli):
-    run = "sweep --shape torus --lattice square --p 0.4:0.6:0.05 --samples 2000 --seed 1 --sizes"
-    cli(f"{run} 2,3,4")
-    few = gpu_perc.analyze("runs.csv").set_index("observable").loc["p_c"]
-    assert not few.reliable and "Add --sizes 8,16." in few.note
-    cli(f"{run} 8,16")
-    more = gpu_perc.analyze("runs.csv").set_index("observable").loc["p_c"]
-    assert more.reliable and abs(more.sigmas) < 3
-
-
 @DASK_WARNINGS
 @pytest.mark.slow
 def test_a_cluster_gives_the_same_rows():

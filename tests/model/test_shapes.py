@@ -196,7 +196,7 @@ def test_samples_and_show_know_rectangles(cli):
     [
         ("--shape rectangle --condition AB", "bars have none"),
         ("--shape rectangle --angles 60,60,60", "Use --aspect"),
-        ("--shape rectangle --lattice triangular", "square lattice"),
+        ("--shape rectangle --lattice triangular --measure red", "square lattice"),
         ("--shape rectangle --aspect 0", "length over height"),
         ("--shape rectangle --aspect 1/4 --sizes 8192", "past the limit"),
         ("--aspect 2", "Add --shape rectangle"),

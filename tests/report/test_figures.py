@@ -91,7 +91,9 @@ def test_the_figures_say_what_they_show():
     assert {"residuals-conduction-square", "stability-percolation-square"} <= set(figures)
     axes = figures["conduction"].axes[0]
     assert axes.get_ylabel() == r"$t'_{\rm eff}$"
-    assert "expected: 0.9825(8)" in [text.get_text() for text in axes.get_legend().get_texts()]
+    assert "expected $t'$ = 0.9825(8)" in [
+        text.get_text() for text in axes.get_legend().get_texts()
+    ]
     ratio = gpu_perc.three_point_ratio(FILE)
     drawn = np.concatenate([line.get_xydata() for line in figures["ratio"].axes[0].lines])
     assert ratio.L.tolist() == [2, 4, 8, 16, 32, np.inf]
@@ -132,7 +134,9 @@ def test_latex_typesets_names_and_notes_and_is_never_empty(cli):
     cli("sweep --sizes 2,4 --samples 100 --p 0.6")
     latex = cli("analyze runs.csv --format latex").out
     assert not re.search(r"^%", latex, re.M)
-    assert all(part in latex for part in ("triangular p=0.6", "no power law", r"$P_{AB}$ &"))
+    assert all(
+        part in latex for part in ("in a triangle, $p$ = 0.6}", r"\label{tab:", r"$P_{AB}$ &")
+    )
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -156,3 +160,66 @@ def test_a_notebooks_matplotlib_setting_does_no_harm_where_it_is_not_installed()
     subprocess.run([sys.executable, "-c", hidden], env=environment, check=True)
     command = [sys.executable, "-m", "gpu_perc", "show", "--size", "4"]
     subprocess.run(command, env=os.environ | {"MPLBACKEND": "nonsense"}, check=True)
+
+
+def legend_of(figure):
+    legend = figure.axes[0].get_legend() or figure.legends[0]
+    return legend.get_title().get_text().replace("\n", " "), [
+        x.get_text() for x in legend.get_texts()
+    ]
+
+
+def test_a_composites_scan_has_words_a_logarithmic_axis_and_sigma_in_latex(cli, compiled):
+    cli("sweep --shape torus --p 1 --disorder binary:1:1e6:0.1,0.5,0.9 --sizes 4 --samples 50")
+    (figure,) = gpu_perc.plot("runs.csv", only="scan").values()
+    assert legend_of(figure)[0] == "Square lattice on a torus, conductances 1 and $10^{6}$"
+    assert figure.axes[0].get_yscale() == "log"
+    latex = cli("analyze runs.csv --format latex").out
+    assert latex.count(r"\begin{table}") == latex.count(r"\label{tab:sigma-against-share") == 1
+    assert r"\caption{$\sigma$ against share: the square lattice on a torus, conductances" in latex
+
+
+def test_a_scan_has_the_figure_for_t_and_collapses_within_the_window(compiled):
+    runs = gpu_perc.sweep(shape="torus", p="0.3:1:0.05", sizes=[8, 16], samples=100, seed=1)
+    figures = gpu_perc.plot(runs, only="power-law,collapse-torus-square")
+    axes, sigma = (
+        figures["power-law-t-torus-square"].axes[0],
+        gpu_perc.averages(runs).query("observable == 'sigma' and p > 0.5 and p < 1 and L == 16"),
+    )
+    assert axes.get_xscale() == axes.get_yscale() == "log"
+    np.testing.assert_allclose(
+        axes.containers[1][0].get_xydata().astype(float), np.c_[sigma.p - 0.5, sigma.value]
+    )
+    (line,) = (x for x in axes.lines if "slope" in x.get_label())
+    assert np.polyfit(*np.log(line.get_data()), 1)[0] == pytest.approx(1.31)
+    collapse = figures["collapse-torus-square"]
+    assert max(abs(x[0].get_xdata()).max() for x in collapse.axes[0].containers) <= 1
+    assert "known $p_c$ = 0.5" in legend_of(collapse)[1]
+
+
+def test_options_set_the_title_the_limits_and_the_scales(cli):
+    options = {"only": "conduction", "xlim": "0.01,1", "xscale": "log", "ylim": (0.5, None)}
+    (figure,) = gpu_perc.plot(FILE, title=r"Film $\alpha$", **options).values()
+    axes = figure.axes[0]
+    assert (axes.get_xscale(), axes.get_xlim(), axes.get_ylim()[0]) == ("log", (0.01, 1), 0.5)
+    assert legend_of(figure)[0] == r"Film $\alpha$"
+    marks = [x for x in axes.lines if x.get_label() == "not reliable"]
+    assert marks and all(x.get_zorder() < axes.containers[0][0].get_zorder() for x in marks)
+    cli(f"plot {FILE} --only conduction --title '$5 or $^^' --out a.png")
+    for option, message in (
+        ("--only collapse", "Choose from: percolation-square"),
+        ("--xlim 1", "two different numbers"),
+        ("--yscale loglog", "linear, log"),
+        ("--only averages --xlim 0,9", "above 0"),
+    ):
+        assert message in cli(f"plot {FILE} {option}", 2).err
+
+
+def test_a_picture_has_its_box_its_phases_and_only_what_is_seen(compiled):
+    deep = gpu_perc.show("fcc", 3, shape="rectangle")
+    assert {"$x$", "$y$", "$z$"} <= {text.get_text() for text in deep.axes[0].texts}
+    assert sum(len(line.get_xdata()) == 2 for line in deep.axes[0].lines) == 12
+    for shape in ("rectangle", "torus"):
+        mixed = gpu_perc.show(size=6, shape=shape, p=1, disorder="binary:1:10")
+        assert legend_of(mixed)[1] == ["poorer conductor", "better conductor"]
+    assert not gpu_perc.show(size=3, p=1).legends

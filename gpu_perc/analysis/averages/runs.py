@@ -147,19 +147,20 @@ class Run:
         self.by_groups = (self.even_groups > MIN_GROUPS - 0.5) & (self.events >= MIN_EVENTS)
         # A group pulls the mean towards itself; for equal groups this is the usual n / (n - 1).
         self.deviations *= self.by_groups / np.sqrt(np.maximum(1 - share, 1e-9))[:, None]
-        # The samples alone give the error of a plain count, and that of one pair's mean.
-        self.is_plain = (self.pooled == 1) & ~(is_p & self.conditioned)
+        # The samples alone give the error of plain counts, and that of one pair's mean.
+        self.is_plain, self._is_p = np.where(is_p, not self.conditioned, self.pooled == 1), is_p
 
     def hold_against(self, variances: Floats) -> Bools:
         """Gives the groups' deviations these exact variances, and keeps only their correlations.
 
-        Returns where the groups scatter too widely for that.
+        Counts need not even those. Returns where the groups scatter too widely for that.
         """
         scatter, freedom = (self.deviations**2).sum(axis=0), max(1.0, self.even_groups - 1)
         bound = special.chdtri(freedom, _FALSE_ALARMS) / freedom * variances
         wide = self.is_plain & (scatter > bound)
         self.is_plain &= ~wide
-        self.by_groups &= ~self.is_plain | (scatter > 0)
+        self.by_groups &= ~self.is_plain | ((scatter > 0) & ~self._is_p)
+        self.deviations *= self.by_groups
         scaled = self.is_plain & self.by_groups
         self.deviations[:, scaled] *= np.sqrt(variances[scaled] / scatter[scaled])
         return np.asarray(wide)

@@ -3,6 +3,7 @@
 import operator
 import re
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import compress
 from pathlib import Path
@@ -19,7 +20,7 @@ from gpu_perc.model.ensemble import Ensemble
 from gpu_perc.model.parameters import curves
 from gpu_perc.options.parsing import items
 from gpu_perc.table.reading import Source, flattened, read_rows, settled
-from gpu_perc.table.rows import alike, format_of, model_of
+from gpu_perc.table.rows import alike, format_of, model_of, stream_of
 
 T = TypeVar("T")
 
@@ -63,7 +64,7 @@ class Study:
         self.table, self._given = table, dict(given or {})
         self.files = files  # from which all of it comes, if it does
         self.choice: dict[str, str] = {}  # the options that have picked it from them
-        self._homes: dict[Ensemble, str] = {}  # where each model's last row stands
+        self._places: pd.DataFrame | None = None  # the first row of each run, if files are several
         self._answers: dict[Hashable, Any] = {}
 
     @classmethod
@@ -101,17 +102,16 @@ class Study:
         picked = {"model": model, "parameter": parameters and ",".join(parameters)}
         study.choice = {name: x for name, x in picked.items() if x}
         if len(files) > 1 and len(rows):
-            study._homes = {
-                x: rows["source"].iloc[own[-1]] for x, own in _rows_by_model(rows).items()
-            }
+            study._places = rows.drop_duplicates(format_of(rows).stream[:-1])
         return study
 
-    def file_of(self, model: Ensemble) -> Path | None:
-        """The one that a sweep of this model would extend."""
-        homes = (
-            x for x in self.files if self._homes.get(model, "").startswith(f"{x.expanduser()},")
-        )
-        return next(homes, self.files[0] if self.files else None)
+    def file_of(self, row: Mapping[Any, Any]) -> Path | None:
+        """The one that holds this row's run."""
+        own = replace(stream_of(row), size=0)
+        for other in () if self._places is None else self._places.to_dict("records"):
+            if self.files and replace(stream_of(other), size=0) == own:
+                return next(x for x in self.files if other["source"] == f"{x.expanduser()}, line")
+        return self.files[0] if self.files else None
 
     def rows_of(self, model: Ensemble) -> pd.DataFrame:
         return self.table.iloc[self.once("rows", lambda: _rows_by_model(self.table))[model]]

@@ -84,8 +84,8 @@ def of_the_disorder(model: Ensemble, largest: float, as_a_composite: bool = Fals
         )
     if as_a_composite:
         if largest > (most := composite.largest_size(disorder, model.dimension)):
-            fix = f" {refit(max_size=int(most))}" if most >= TRUSTED_LARGEST else ""
-            yield f"Beyond L = {most:.0f} this contrast is no longer as good as infinite.{fix}"
+            less = f" {refit(max_size=int(most))}" if most >= TRUSTED_LARGEST else ""
+            yield f"Beyond L = {most:.0f} this contrast is no longer as good as infinite.{less}"
     elif largest < (needed := disorder.crossover(NU_IN[model.dimension][0])):
         fix = advice.larger_sizes(int(largest), FitOptions(), needed / largest)
         yield (
