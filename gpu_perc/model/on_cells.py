@@ -12,6 +12,7 @@ from gpu_perc.model.ensemble import Setting
 from gpu_perc.model.on_lattice import LatticeTheory, probability, settled_p
 from gpu_perc.model.parameters import SHARE, Parameter
 from gpu_perc.model.proportions import Proportioned, settled_aspect
+from gpu_perc.model.triangle import anisotropy_correction
 from gpu_perc.networks.lattice import Lattice, as_words, rough_threshold, topology
 from gpu_perc.networks.lattices import LATTICES, STRETCHED, is_built_in, name_of
 from gpu_perc.networks.limits import MAX_BONDS, MAX_SITES
@@ -192,6 +193,10 @@ class CellTheory(LatticeTheory[Kind]):
     @property
     def critical(self) -> bool:
         return bool(self.at_threshold) and super().critical
+
+    def slow_correction(self, pair: str, size: float) -> float:
+        each = self.model.bond_probabilities
+        return anisotropy_correction(max(each) - min(each), size)
 
     @property
     def guides_scans(self) -> bool:

@@ -66,9 +66,9 @@ def synthetic(kind: str, rng: np.random.Generator) -> tuple[Study, dict[str, flo
         noise = SPREAD * rng.standard_normal(len(n)) / np.sqrt(np.maximum(n, 1))
         table[f"Gamma_{name}"], table[f"sd_{name}"] = gamma * (1 + noise), SPREAD * gamma
     fields = FORMAT_1.describe(triangle.on_lattice("triangular"))
-    return Study(
-        table.assign(condition="none", **fields, **dict.fromkeys(FORMAT_1.attempts, 0))
-    ), truth
+    fields |= {"condition": "none", "seed": 0, "rng": "philox", "group_size": GROUP_SIZE}
+    fields |= {"group": table.index % groups} | dict.fromkeys(FORMAT_1.attempts, 0)
+    return Study(table.assign(**fields)), truth
 
 
 def synthetic_fits(sets: int) -> Iterator[pd.DataFrame]:

@@ -83,7 +83,7 @@ def case(sweep, name, reason, analysis="", slow=True):
             "red bonds were seen",
             "--only averages",
         ),
-        case("--sizes 8 --samples 700", "", "under 5 samples are", "--only ratio"),
+        case("--sizes 8 --samples 400", "", "under 5 samples are", "--only ratio"),
         case("--sizes 4,8 --samples 2e4", "Gamma_AB", "needs 3 sizes and has 2"),
         case("--sizes 4,8 --samples 2e4", "", "needs 3 sizes", "--only corners"),
         case("--sizes 10,11,12,13 --samples 2e5", "Gamma_AB", "span a factor 16"),
@@ -216,3 +216,13 @@ def test_a_sweep_says_that_a_file_has_other_sizes_and_that_it_takes_days(cli):
     assert re.search(r"about [\d,.]+ days .* L = 256 takes \d+%", said)
     assert said.index("days") < said.index("samples to go")
     assert "Note" not in cli("sweep --p 0.25:0.43:0.03 --sizes 4 --samples 10 --overwrite").err
+
+
+@pytest.mark.slow
+def test_a_scan_of_one_direction_is_marked_for_its_slow_correction():
+    """Up to L = 32 the slopes of sigma stay near 0.94."""
+    options = {"shape": "torus", "sizes": [2, 4, 8, 16, 32], "samples": 6000, "seed": 1}
+    table = gpu_perc.sweep(**options, probabilities="0.3,0.62:0.78:0.02")
+    found = gpu_perc.analyze(table).set_index("observable")
+    assert abs(found.exponent["p2_c"] - 0.7) < 3 * found.error["p2_c"] < 0.02
+    assert found.systematic["t/nu"] > 0.016 and not found.reliable["t/nu"]

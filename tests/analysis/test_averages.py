@@ -16,15 +16,19 @@ def by_name(*results):
     return gpu_perc.averages(*results).set_index("observable")
 
 
-def test_pooled_pairs_take_their_errors_from_the_groups():
+def test_pooled_pairs_take_their_errors_from_the_counts_and_the_groups():
     rows = SQUARE[SQUARE.L == 4]
-    found, pooled = by_name(rows), (rows.P_BC + rows.P_CA) / 2
+    found, (bc, ca, both, n) = by_name(rows), rows[["n_BC", "n_CA", "n_ABC", "samples"]].sum()
     assert set(found.index) == {"P_AB", "P_BC", "P_ABC", "Gamma_AB", "Gamma_BC", "G_AB", "G_BC"}
+    each = np.repeat([1, 0.5, 0], [both, bc + ca - 2 * both, n - bc - ca + both])
     assert found.loc["P_BC", ["value", "error"]].tolist() == pytest.approx(
-        [pooled.mean(), pooled.sem()]
+        [each.mean(), each.std() / n**0.5]
     )
-    g = (rows.P_BC * rows.Gamma_BC + rows.P_CA * rows.Gamma_CA) / 2
-    assert found.loc["G_BC", ["value", "error"]].tolist() == pytest.approx([g.mean(), g.sem()])
+    sums = rows.n_BC * rows.Gamma_BC + rows.n_CA * rows.Gamma_CA
+    gamma = sums.sum() / (bc + ca)
+    off = (sums - gamma * (rows.n_BC + rows.n_CA)) * len(rows) / (bc + ca)
+    assert found.loc["Gamma_BC", ["value", "error"]].tolist() == pytest.approx([gamma, off.sem()])
+    assert found.value["G_BC"] == pytest.approx(sums.sum() / n / 2)
 
 
 def test_gamma_is_the_mean_over_connected_samples_whatever_the_groups():

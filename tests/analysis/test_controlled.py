@@ -82,9 +82,10 @@ def test_a_freed_control_that_misses_marks_the_controlled_fit(squares):
         rows = squares.table.copy()
         for name in (name for name in rows if "path" in name):
             rows[name] *= rows.L**bend
-        return gpu_perc.analyze(rows, max_size=512).set_index("observable").loc["R_AB controlled"]
+        return gpu_perc.analyze(rows, max_size=512).set_index("observable")
 
-    sound, bent = fit(0), fit(0.02)
+    freed = fit(0).loc["path_AB freed"]
+    sound, bent = (fit((n - freed.sigmas) * freed.error).loc["R_AB controlled"] for n in (2.8, 3.2))
     assert (sound.reliable, bent.reliable) == (True, False)
     assert "path_AB freed misses its known value" in bent.note
 
@@ -106,7 +107,7 @@ def test_every_report_shows_them(compiled, cli):
     for name in ("backbone", "red", "path", "i4", "ln_g", "averages"):
         assert figures[f"{name}-rectangle"]._repr_png_()
     legend = figures["red-rectangle"].axes[0].get_legend()
-    assert "expected: 0.75" in [text.get_text() for text in legend.get_texts()]
+    assert r"expected $1/\nu$ = 0.75" in [text.get_text() for text in legend.get_texts()]
 
 
 @pytest.mark.parametrize("disorder", ["lognormal:8", "uniform:0:1"])

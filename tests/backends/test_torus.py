@@ -200,7 +200,8 @@ def test_all_formats_resume_merge_and_analyse_together(cli):
     cli(f"{torus} --samples 120 --out all.csv")
     cli(f"{torus} --samples 120 --out whole.csv")
     assert set(pd.read_csv("all.csv").format) == {1, 2, 3}
-    pd.testing.assert_frame_equal(gpu_perc.averages("all.csv"), gpu_perc.averages(files))
+    both = gpu_perc.averages("all.csv"), gpu_perc.averages(files)
+    pd.testing.assert_frame_equal(*(x.replace(r"--out \S+", "", regex=True) for x in both))
     for command in ("analyze", "status"):
         assert "torus cubic" in cli(f"{command} all.csv").out
 

@@ -5,7 +5,7 @@ They come from the collapse, which is taken about the rough threshold, and then 
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -60,9 +60,11 @@ class Unaided:
 
     def _nu(self, about: Transition) -> Extrapolation:
         """It is 1 / nu that scatters evenly. Two errors of nu reach as far as two of that do."""
-        guess = 1 / self.located.points.about.nu
-        grid = np.linspace(max(0.1, guess - _REACH), guess + _REACH, 29)
-        inverse = collapse.averaged(self._near(self.located.points, about), grid)
+        rough, near = 1 / self.located.points.about.nu, self._near(self.located.points, about)
+        for guess in (rough, rough - _REACH):  # small sizes may have made it far too large
+            grid = np.linspace(max(0.1, guess - _REACH), guess + _REACH, 29)
+            if (inverse := collapse.averaged(near, grid)).value > grid[1] or grid[0] == 0.1:
+                break
         least = inverse.value - 2 * inverse.error
         if least < inverse.value / 3 or not grid[1] < inverse.value < grid[-2]:
             raise NoFit(collapse.TOO_NOISY)
@@ -144,5 +146,8 @@ class Unaided:
         points, model = Points.of(self.scan, observable, self.about), self.scan.model
         largest, name = self.scan.sizes_run(self.options)[-1], self.scan.curve.parameter.name
         doubts = tuple(marks.of_the_disorder(model, largest, name == SHARE.name))
-        quantity = Quantity(model, doubts=doubts)
+        threshold = self.about.threshold
+        nearest = min(self.scan.models, key=lambda each: abs(self.scan.place(each) - threshold))
+        allowance = partial(nearest.theory.slow_correction, model.outcomes.conducts)
+        quantity = Quantity(model, allowance=allowance, doubts=doubts)
         return self._with_threshold(lambda x: self._extrapolated(self._near(points, x), quantity))
