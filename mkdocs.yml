@@ -8,6 +8,7 @@ nav:
       - Terms: terms.md
       - Results: results.md
   - Guides:
+      - Any lattice in any box: lattices.md
       - Films, and models of your own: models.md
       - Your own images and graphs: networks.md
       - Many terminals: terminals.md

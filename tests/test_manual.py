@@ -12,11 +12,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import typer
+from campaigns import conductivity, tori, whole_rounds
 from campaigns.quoting import Quoted
 from manual import reference, results
 
 import gpu_perc
 from gpu_perc.cli import app
+from gpu_perc.networks.lattices import LATTICES
 from gpu_perc.sweep.plan import Request
 from gpu_perc.table.rows import FORMATS
 
@@ -124,4 +126,26 @@ def test_the_results_page_shows_what_the_data_gives():
         value, digits = re.search(r"t' = (0\.\d+)\((\d\d)\)", TEXTS[page]).groups()
         assert float(value) == pytest.approx(exponent, abs=error / 10)
         assert int(digits) * 10.0 ** (2 - len(value)) == pytest.approx(error, rel=0.1)
-    assert results.extent(study) in TEXTS["results.md"]
+    for plan in (conductivity, tori):
+        assert whole_rounds(plan.FILES.values()) == plan.ROUNDS
+    samples = re.search(r"The plan has (\S+) samples", TEXTS["results.md"])[1]
+    assert float(samples) == pytest.approx(study.table["samples"].sum(), rel=0.01)
+
+
+def test_the_manual_has_each_lattices_thresholds():
+    rows = re.findall(r"^\| `([\w.]+)` \| (.+) \| (.+) \|$", TEXTS["lattices.md"], re.MULTILINE)
+    listed = {name: both for name, *both in rows if name in LATTICES}
+    assert listed.keys() == LATTICES.keys()
+    for name, both in listed.items():
+        values = [eval(x.replace("2 sin(π/18)", "2 * np.sin(np.pi / 18)")) for x in both]
+        own = LATTICES[name].bond_threshold, LATTICES[name].site_threshold
+        assert values == pytest.approx(own, abs=1e-12)
+
+
+def test_the_manuals_cell_is_the_same_in_a_file_and_in_python(tmp_path):
+    text, names = TEXTS["lattices.md"], {}
+    (path := tmp_path / "braced.toml").write_text(re.search(r"```toml\n(.*?)```", text, re.S)[1])
+    exec(re.search(r"```python\n(.*?)runs =", text, re.S)[1], names)
+    options = {"sizes": 4, "samples": 5, "shape": "torus", "p": 0.4, "seed": 1, "backend": "numpy"}
+    tables = (gpu_perc.sweep(each, **options) for each in (path, names["braced"]))
+    pd.testing.assert_frame_equal(*tables)

@@ -191,8 +191,8 @@ class Film(InKernels):
         objects, neighbours = self.density * cells, self._neighbours
         if max(cells, objects) > MAX_SITES or objects * neighbours / 2 > _MOST_CONTACTS:
             raise InputError(
-                f"{self} at L = {size} is too large. The box's unit cells, its objects and their "
-                f"contacts may each be {MAX_SITES:,}. Use smaller --sizes."
+                f"{self} at L = {size} is too large. The box's area or volume, its objects and "
+                f"their contacts may each be {MAX_SITES:,}. Use smaller --sizes."
             )
         return FilmNetwork(self.kind, self.dimension, size, objects, neighbours, self.wire > 0)
 

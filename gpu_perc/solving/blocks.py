@@ -47,7 +47,7 @@ def solve_blocks(
     pixel_size : two or three floats, optional
         The width, the height and the depth of a pixel, as in `conductance`.
     periodic : bool, default False
-        Whether each block is one cell of an endless pattern. If not, it lies between two plates.
+        Whether each block is one period of an endless pattern. If not, it lies between two plates.
     volume : bool, default False
         Whether an array of three axes is one sample. An `Image` knows that itself.
 

@@ -52,7 +52,7 @@ def conductance(
         formulas above, L and H are then lengths, and not counts of pixels. A volume takes the
         depth of a slice as a third.
     periodic : bool, default False
-        Whether an image is one cell of an endless pattern. The result is then its conductivity
+        Whether an image is one period of an endless pattern. The result is then its conductivity
         tensor, of the shape (2, 2) or (3, 3), whose indices are the axes of the array.
     volume : bool, default False
         Whether the last three axes are one sample (slices, rows, columns), and no stack of images.

@@ -55,7 +55,7 @@ class Solution:
         current through the pixel's two faces, over the width of a face.
     tensor : array, optional
         For a periodic image, its conductivity tensor, whose indices are the axes of the array. Its
-        `conductance` is the current through one cell. Only clusters that wrap have a potential,
+        `conductance` is the current through one period. Only clusters that wrap have a potential,
         and each has the mean that it would have in a uniform image.
     lower : float, optional
         The true conductance is not below this. After an elimination it equals `conductance`.

@@ -79,8 +79,8 @@ def solve(
     pixel_size : two floats, optional
         For an image, the width and the height of a pixel, as in `conductance`.
     periodic : bool, default False
-        Whether an image is one cell of an endless pattern. It then has a tensor, and its fields are
-        those of a potential that falls by 1 in each period along `axis`.
+        Whether an image is one period of an endless pattern. It then has a tensor, and its fields
+        are those of a potential that falls by 1 in each period along `axis`.
     volume : bool, default False
         Whether the last three axes are one sample (slices, rows, columns), as in `conductance`.
     terminals : array or Image, optional

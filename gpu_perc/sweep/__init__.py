@@ -53,7 +53,8 @@ def sweep(
         and `samples`; for each set of terminals the count `n_` and the probability `P_` that they
         are connected; and for each pair the mean conductance `Gamma_` and its standard deviation
         `sd_`. Each `measure` adds its mean, its `sd_`, and covariances `cov_`. A torus has `P_x`,
-        `P_any` and `P_full` for the ways in which it wraps, `sigma`, and the tensor's components.
+        `P_any`, `P_full` and `P_all` for the ways in which it wraps, `sigma`, and the tensor's
+        components. With perfect conductors, `P_short` and `R_AB` take the place of `Gamma_AB`.
         A film or a function has a column for each parameter, and one for each further number.
         In its `attrs`, "backend" says what ran and why, and "complete" is False if the sweep
         was stopped.

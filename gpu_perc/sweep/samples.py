@@ -47,8 +47,9 @@ def connected_samples(
         `condition` and `rng`. A pair that is not connected has 0, and one that the condition does
         not estimate is empty. Each `measure` adds columns such as `red_AB`, which are empty where
         the pair is not connected. A torus has a row for each sample in which a loop winds, with
-        `wraps_x`, `wraps_any`, `wraps_full`, `sigma` and the tensor's components. A function's
-        further numbers have columns too. Each table's `attrs["backend"]` says what ran and why.
+        `wraps_x`, `wraps_any`, `wraps_full`, `wraps_all`, `sigma` and the tensor's components. A
+        function's further numbers have columns too. Each table's `attrs["backend"]` says what ran
+        and why.
 
     Raises
     ------

@@ -1,6 +1,6 @@
 """The short campaign on tori. Run it again to resume.
 
-This plan was fixed before its first sample: random bonds at threshold on each lattice, in 20 equal
+This plan was fixed before its first sample: random bonds at threshold on five lattices, in 20 equal
 rounds of about three core-minutes, of which the cubic lattice gets half. Each exponent is the row
 "sigma" of `gpu-perc analyze` with its default method, and every group counts.
 """
@@ -9,7 +9,8 @@ import gpu_perc
 from campaigns import DATA, rounds_left
 from gpu_perc.networks.lattices import LATTICES
 
-FILES = {name: DATA / "tori" / f"{name}.csv" for name in LATTICES}
+NAMES = "triangular", "square", "honeycomb", "kagome", "cubic"
+FILES = {name: DATA / "tori" / f"{name}.csv" for name in NAMES}
 ROUNDS, SEED = 20, 31
 # By the dimension: the sizes, and the sites of a group's samples at each.
 SIZES = {2: (4, 6, 8, 12, 16, 24, 32, 48, 64, 128), 3: (3, 4, 6, 8, 12, 16, 24, 32, 48, 64)}
@@ -18,7 +19,8 @@ SITES = {2: 5 * 10**7, 3: 4 * 10**8}
 
 def main() -> None:
     for number in rounds_left(FILES.values(), ROUNDS):
-        for name, lattice in LATTICES.items():
+        for name in NAMES:
+            lattice = LATTICES[name]
             FILES[name].parent.mkdir(exist_ok=True)
             for size in SIZES[lattice.dimension]:
                 sites = size**lattice.dimension * len(lattice.sites)

@@ -9,7 +9,7 @@ from functools import partial
 from typing import cast
 
 import pandas as pd
-from campaigns import DATA, conductivity, corners, quoting, shapes, sticks, tori, whole_rounds
+from campaigns import DATA, conductivity, corners, quoting, shapes, sticks, tori
 
 import gpu_perc
 from gpu_perc.analysis.averages.study import Study
@@ -33,14 +33,6 @@ def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 def squares() -> Study:
     return Study.of(list(conductivity.FILES.values()))
-
-
-def extent(study: Study) -> str:
-    rounds = whole_rounds(conductivity.FILES.values())
-    return (
-        f"The data holds {rounds} whole rounds of the plan's {conductivity.ROUNDS}, and "
-        f"{study.table['samples'].sum():,} samples.\n"
-    )
 
 
 def of_t(study: Study) -> dict[str, str]:
@@ -77,7 +69,6 @@ def of_t(study: Study) -> dict[str, str]:
     )
     return {
         "quoted": f"**t' = {with_error(value, error)}**\n",
-        "extent": extent(study),
         "systems": markdown(["system", "t'", "chi2/dof", "form", "range", "weight"], systems),
         "budget": markdown(["source", "size"], budget.items()),
         "known": markdown(["measure", *names, "chi2", "by the rule", "known", "sigmas"], known),
@@ -119,11 +110,7 @@ def of_corners(study: Study) -> dict[str, str]:
 def of_tori() -> dict[str, str]:
     table = gpu_perc.read_results(*tori.FILES.values())
     found = gpu_perc.analyze(table).query("observable == 'sigma'")
-    rounds = whole_rounds(tori.FILES.values())
-    return {
-        "tori": beside_theory("lattice", found, found["model"].str.removeprefix("torus ")),
-        "extent of tori": f"The data holds {rounds} whole rounds of the plan's {tori.ROUNDS}.\n",
-    }
+    return {"tori": beside_theory("lattice", found, found["model"].str.removeprefix("torus "))}
 
 
 def of_sticks() -> dict[str, str]:
