@@ -37,7 +37,8 @@ def compiled(source: str, mode: int = ctypes.RTLD_LOCAL) -> ctypes.CDLL:
     library = cache_folder() / f"{hashlib.sha256((headers + source).encode()).hexdigest()[:24]}.so"
     if not library.exists():
         library.parent.mkdir(parents=True, exist_ok=True)
-        flags = ["-std=c++17", "-O1", "-fwrapv", "-ffp-contract=off", "-shared", "-fPIC", "-w"]
+        # More optimisation takes longer to compile than it saves in a run of the tests.
+        flags = ["-std=c++17", "-Og", "-fwrapv", "-ffp-contract=off", "-shared", "-fPIC", "-w"]
         with tempfile.TemporaryDirectory(dir=library.parent) as work:
             command = [COMPILER, *flags, f"-I{HERE}", "-xc++", "-", "-o", f"{work}/new.so"]
             subprocess.run(command, input=source, text=True, check=True)

@@ -67,6 +67,7 @@ def _quick_if(name):
 
 @pytest.mark.parametrize("lattice", list(map(_quick_if, LATTICES)))
 @pytest.mark.parametrize("shape", ["torus", "rectangle"])
+@pytest.mark.slow_on_a_card
 def test_each_sample_obeys_kirchhoffs_laws(backend, shape, lattice):
     cell, conducting = LATTICES[lattice], 0
     large = max(2, round((40 / len(cell.sites)) ** (1 / cell.dimension)))

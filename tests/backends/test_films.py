@@ -134,6 +134,7 @@ def test_many_calls_take_no_more_memory_than_one(compiled):
 
 
 @pytest.mark.parametrize("row", pd.read_csv(DATA / "continuum.csv").to_dict("records"), ids=str)
+@pytest.mark.slow
 def test_the_averages_are_those_of_the_independent_program(compiled, row):
     wire = {"wire": row["wire"]} if row["shape"] == "sticks" else {}
     model = {"shape": row["shape"], "density": row["density"], **wire}

@@ -33,6 +33,7 @@ def test_diluted_full_and_weighted_networks_obey_kirchhoff(backend, size):
 
 
 @pytest.mark.parametrize("size", [81, 93])
+@pytest.mark.slow_on_a_card
 def test_networks_near_threshold_take_the_sparse_reduction(backend, size):
     rng, shape = np.random.default_rng(size), (6, 3, size, size)
     g = rng.lognormal(0, 2, shape) * (rng.random(shape) < 0.355)

@@ -26,6 +26,7 @@ def bonds(seed, count, length, height, share=0.8, sigma=2):
     "shape",
     [(1, 1), (1, 7), (2, 1), (2, 2), (9, 1), (2, 70), (70, 2), (19, 13), (36, 45), (47, 35)],
 )
+@pytest.mark.slow_on_a_card
 def test_any_shape_obeys_kirchhoff_with_empty_lines_and_full_ones(backend, shape, reduction):
     along, across = bonds(1, 7, *shape)
     along[0] = across[0] = 1

@@ -99,6 +99,7 @@ def test_the_card_reduces_rectangles_alone_and_rounds_like_the_host(card, compil
 @pytest.mark.parametrize(
     ("shape", "p"), [((1, 1), 0.6), ((2, 5), 0.6), ((7, 1), 0.9), ((33, 40), 0.62), ((12, 9), 1)]
 )
+@pytest.mark.slow_on_a_card
 def test_own_images_and_bonds_obey_kirchhoff(backend, shape, p):
     rng, options = np.random.default_rng(1), {"backend": backend.name}
     options |= {"reduce_on": "card"} if backend.name == "cuda" else {}
@@ -126,6 +127,7 @@ def test_any_small_image_is_exact(image):
         assert conductance(each) == pytest.approx(expected, rel=1e-9, abs=0)
 
 
+@pytest.mark.slow_on_a_card
 def test_cupy_rectangles_stay_on_their_card(emulated):
     machine, cupy = emulated(), sys.modules["cupy"]
     images = np.random.default_rng(1).random((3, 20, 24)) < 0.65

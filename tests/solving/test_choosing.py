@@ -167,7 +167,7 @@ def test_progress_moves_all_the_way(compiled, size, options):
     solve(random((size,) * 3), volume=True, threads=1, progress=shares.append, **options)
     assert shares == sorted(shares)
     assert shares[-1] == 1
-    assert 0.2 < np.median(shares) < 0.8
+    assert 0.2 < np.mean(shares) < 0.8 and any(0.2 < share < 0.8 for share in shares)
 
 
 @pytest.mark.slow

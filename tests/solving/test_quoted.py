@@ -23,6 +23,7 @@ def numbers(found):
     return [getattr(found, name) for name in NUMBERS]
 
 
+@pytest.mark.slow_on_a_card
 def test_a_straight_channel_beside_an_isolated_pore(backend):
     voxels = np.zeros((5, 4, 3))
     voxels[:, 0, 0] = voxels[2, 2, 2] = 7

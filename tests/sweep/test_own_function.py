@@ -132,7 +132,11 @@ def test_the_bond_square_gives_the_rectangles_averages_and_exponent(compiled):
     )
     for name in ("Gamma_AB", "sigma"):
         assert abs(ours.exponent[name] - theirs.exponent[name]) < 2 * ours.error[name] < 0.12
-    assert ours.exponent["bonds"] == pytest.approx(-2, abs=2 * ours.error["bonds"])
+    bonds = gpu_perc.averages(own).query("observable == 'bonds'")
+    exact = (bonds.L**2 + (bonds.L - 1) ** 2) / 2
+    assert ((bonds.value - exact).abs() < 3 * bonds.error).all()
+    fitted = gpu_perc.analyze(own, corrections=[1, 2], min_size=2).set_index("observable")
+    assert abs(fitted.exponent["bonds"] + 2) < 2 * fitted.error["bonds"] < 0.03
 
 
 @pytest.mark.slow
@@ -255,7 +259,11 @@ def test_all_formats_merge_and_resume_together(compiled, cli):
     files = ["own.csv", *(DATA / f"pinned-format-{n}.csv" for n in (1, 2, 3, 4))]
     merged = gpu_perc.merge(files, out="all.csv")
     assert set(merged.format) == {1, 2, 3, 4}
-    pd.testing.assert_frame_equal(gpu_perc.averages("all.csv"), gpu_perc.averages(files))
+    together, apart = (  # whose advice names the file
+        gpu_perc.averages(each).replace({"note": r"--out \S+"}, "", regex=True)
+        for each in ("all.csv", files)
+    )
+    pd.testing.assert_frame_equal(together, apart)
     alone = gpu_perc.sweep(**SQUARE, samples=15, out="own.csv")
     mixed = gpu_perc.sweep(**SQUARE, samples=15, out="all.csv")
     pd.testing.assert_frame_equal(mixed[list(alone)], alone, check_dtype=False)

@@ -92,6 +92,7 @@ def test_every_kernel_is_clean_in_short_launches(emulated, monkeypatch, compiled
     )
     for lattice in ("square", "kagome"):
         assert_like_numpy(stream(3, shape="torus", lattice=lattice, reduction="multigrid"), 6)
+    assert_like_numpy(stream(3, shape="rectangle", lattice="kagome", reduction="multigrid"), 6)
     measured = {"sizes": 12, "samples": 12, "condition": "AB", "measure": "all", "seed": 1}
     pd.testing.assert_frame_equal(
         gpu_perc.sweep(**measured, backend="cuda", reduce_on="card"),

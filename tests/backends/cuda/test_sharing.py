@@ -128,6 +128,7 @@ def test_the_host_takes_a_sample_that_cannot_fit_the_card(emulated, options):
     assert (reduced["card"], reduced["host"] > 0) == (0, True)
 
 
+@pytest.mark.slow_on_a_card
 def test_samples_and_own_networks_take_the_same_path(card):
     options = {"sizes": 30, "samples": 60, "seed": 1, "condition": "AB", "disorder": "uniform"}
     g = draw(stream(30, condition="AB", disorder="uniform"), 0, 60, Stop()).networks()
