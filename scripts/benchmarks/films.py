@@ -102,20 +102,20 @@ def films(_: Path) -> None:
         _compare("sticks", objects, 2, 1)
 
 
+def _an_object(shape: str, objects: int) -> tuple[float, float]:
+    """Its seconds and its bytes."""
+    side, count = _side(shape, FILMS[shape].threshold, objects), max(20, 5 * 10**7 // objects)
+    command = [sys.executable, "-c", _PEAK, shape, str(side), str(count)]
+    seconds, memory = map(float, subprocess.check_output(command).split())
+    return seconds / count / objects, memory / objects
+
+
 def larger_films(_: Path) -> None:
     for shape in ("sticks", "discs"):
-        for objects in (10**5, 10**6, 10**7):
-            side, count = (
-                _side(shape, FILMS[shape].threshold, objects),
-                max(20, 5 * 10**7 // objects),
-            )
-            command = [sys.executable, "-c", _PEAK, shape, str(side), str(count)]
-            seconds, memory = map(float, subprocess.check_output(command).split())
-            print(
-                f"{shape}, {objects} objects: {seconds / count / objects * 1e9:.0f} ns and "
-                f"{memory / objects:.0f} bytes an object",
-                flush=True,
-            )
+        counts = 10**5, 10**6, 10**7
+        turns = [[_an_object(shape, objects) for objects in counts] for _turn in range(3)]
+        for objects, (seconds, memory) in zip(counts, np.median(turns, axis=0), strict=True):
+            print(f"{shape}, {objects} objects: {seconds * 1e9:.0f} ns and {memory:.0f} bytes each")
 
 
 def _square(rng: Any, size: int) -> tuple[gpu_perc.Network, Any]:

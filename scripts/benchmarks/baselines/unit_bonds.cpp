@@ -5,6 +5,7 @@
 #include <cstdlib>
 
 #include "cpu/pipeline.hpp"
+#include "cpu/sparse.hpp"
 
 int main(int, char** arguments) {
   using namespace gp;
@@ -25,8 +26,9 @@ int main(int, char** arguments) {
                  {}};
   const u8 never = 0;
   u64 words[kTallyWords] = {};
+  const auto run = number(3) ? tally<Sparse<ways_in::samples>> : tally<Dense>;
   const auto start = std::chrono::steady_clock::now();
-  tally(s, {number(3) != 0, 1 << 22, 1ull << 40, 1}, {0, 0, edges[1]}, {words, edges, 1}, {&never});
+  run(s, {1 << 22, 1ull << 40, 1}, {0, 0, edges[1]}, {words, edges, 1}, {&never});
   const std::chrono::duration<double> elapsed = std::chrono::steady_clock::now() - start;
   std::printf("%g %llu\n", elapsed.count(), words[kCounts]);
 }
