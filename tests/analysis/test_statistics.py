@@ -114,3 +114,23 @@ def test_a_scan_of_p_gives_nu(compiled):
     nu = gpu_perc.analyze(table).set_index("observable").loc["nu"]
     assert abs(nu.exponent - 4 / 3) < 2.5 * nu.error < 0.4
     assert "collapse-square" in gpu_perc.plot(table)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("seed", "options"),
+    [
+        (202, {"shape": "rectangle", "p": "0.46:0.54:0.02"}),
+        (218, {"shape": "rectangle", "p": "0.46:0.54:0.02"}),
+        (321, {"shape": "torus", "dilution": "site", "p": "0.563:0.623:0.015"}),
+    ],
+)
+def test_a_nu_that_is_low_by_chance_has_an_error_to_match(compiled, seed, options):
+    """With these seeds, a polynomial of the fifth degree follows the noise at nu = 1."""
+    table = gpu_perc.sweep(
+        sizes=[4, 8, 16, 32, 64], samples=1500, group_size=150, seed=seed, **options
+    )
+    for method in ("default", "two-fits"):
+        nu = gpu_perc.analyze(table, method=method).set_index("observable").loc["nu"]
+        assert not abs(nu.exponent - 4 / 3) > 2.5 * nu.error
+        assert method == "two-fits" or nu.exponent < 1.25

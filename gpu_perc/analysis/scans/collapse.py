@@ -6,6 +6,7 @@ scaling field. The threshold is then where the levels h(L) + eta ln L stop drift
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -27,12 +28,12 @@ from gpu_perc.arrays import Floats
 
 FEWEST_SIZES = 4
 TOO_NOISY = f"The averages are too noisy to fix nu. {MORE_SAMPLES}"
-_NU_RANGE = 0.6, 1.65  # that is searched, over the value about which the points are taken
+_INVERSES = np.linspace(0.55, 1.7, 29)  # the values of 1 / nu that are searched, over the known one
 
 
-def _design(points: Points, nus: Floats, terms: int) -> Floats:
+def _design(points: Points, inverses: Floats, terms: int) -> Floats:
     sizes, u = points.series.sizes, points.distances
-    x = u * sizes ** (1 / nus[:, None])
+    x = u * sizes ** inverses[:, None]
     columns = [
         x,
         x**2,
@@ -49,47 +50,64 @@ def _design(points: Points, nus: Floats, terms: int) -> Floats:
     return np.stack(np.broadcast_arrays(*columns[:terms], *own_levels), axis=-1).astype(float)
 
 
-def _fit(points: Points, most_terms: int, inverses: Floats | None = None) -> Fit:
-    """Of nu; or of 1 / nu, if a grid of that is given."""
+def _fit(points: Points, most_terms: int, inverses: Floats) -> Fit:
+    """Of 1 / nu, which is sought on this grid."""
     series, spare = points.series, len(points) - len(points.sizes) - 1
     terms = max(1, min(most_terms, spare - 1, 10 if len(points.sizes) > 3 else 4))
-
-    def design(grid: Floats) -> Floats:
-        return _design(points, grid if inverses is None else 1 / grid, terms)
-
-    grid = points.about.nu * np.linspace(*_NU_RANGE, 29) if inverses is None else inverses
-    solved = LeastSquares(series, design, grid, refinements=2)
+    solved = LeastSquares(series, partial(_design, points, terms=terms), inverses, refinements=2)
     smallest, largest = points.sizes[[0, -1]].tolist()
     moves = solved.moves_of_q()
     return Fit("collapse", smallest, largest, solved.q, moves, solved.chi2, spare - terms, np.log)
 
 
-def _nu_by_two_fits(points: Points) -> Extrapolation:
-    """The checks are a larger smallest size and half the window."""
-    smallest = points.sizes[: len(points.sizes) - FEWEST_SIZES + 1]
-    fit = first_good(_fit(points.within(points.about.window, size), 9) for size in smallest)
-    larger = points.within(points.about.window, min(2 * fit.smallest, points.sizes[-3]))
+def _both_degrees(points: Points, inverses: Floats) -> tuple[Fit, Fit]:
+    """The fits up to x**3 and up to x**5.
+
+    Seven terms hold two corrections to the slope. One alone would give too small an error.
+
+    More terms cannot fix nu better. They may seem to where few values of x are left and those of
+    two sizes coincide: the high powers then follow the noise, within a narrow range of nu.
+    """
+    low, high = _fit(points, 7, inverses), _fit(points, 9, inverses)
+    if 0 < high.error < low.error:
+        high = replace(high, resampled=high.resampled * low.error / high.error)
+    return low, high
+
+
+def _by_two_fits(points: Points, inverses: Floats) -> Extrapolation:
+    """1 / nu. The checks are a larger smallest size and half the window."""
+    window, sizes = points.about.window, points.sizes
+    smallest = sizes[: len(sizes) - FEWEST_SIZES + 1]
+    fit = first_good(_both_degrees(points.within(window, size), inverses)[1] for size in smallest)
+    larger = points.within(window, min(2 * fit.smallest, sizes[-3]))
     narrower = points.within(np.abs(points.x).max() / 2, fit.smallest)
-    checks = [_fit(each, 9) for each in (larger, narrower) if len(each.sizes) >= 3]
-    return combined([fit], [*checks, _fit(points.within(points.about.window, points.sizes[-2]), 2)])
+    checks = [_fit(each, 9, inverses) for each in (larger, narrower) if len(each.sizes) >= 3]
+    return combined([fit], [*checks, _fit(points.within(window, sizes[-2]), 2, inverses)])
 
 
-def averaged(points: Points, inverses: Floats | None = None) -> Extrapolation:
-    """The default method's average, over smallest sizes, two windows and the number of terms."""
+def averaged(points: Points, inverses: Floats) -> Extrapolation:
+    """1 / nu by the default method: over smallest sizes, two windows and the number of terms."""
     parts = (
         points.within(window, size)
         for window in (points.about.window, 0.6 * np.abs(points.x).max())
         for size in points.sizes[:-2]
     )
-    # Seven terms hold two corrections to the slope. One alone would give too small an error.
     enough = (part for part in parts if len(part.sizes) >= FEWEST_SIZES)
-    return averaging.average([_fit(part, n, inverses) for part in enough for n in (7, 9)])
+    return averaging.average([fit for part in enough for fit in _both_degrees(part, inverses)])
+
+
+def nu_of(inverse: Extrapolation, inverses: Floats, otherwise: str = TOO_NOISY) -> Extrapolation:
+    """It is 1 / nu that scatters evenly. Two errors of nu reach as far as two of that do."""
+    least = inverse.value - 2 * inverse.error
+    if least < inverse.value / 3 or not inverses[1] < inverse.value < inverses[-2]:
+        raise NoFit(otherwise)
+    return replace(inverse.times(1 / (inverse.value * least)), value=1 / inverse.value)
 
 
 def levels_of(points: Points, nu: float) -> tuple[Series, float]:
     """The logarithms at x = 0 by size, and their slope in x."""
     series, sizes = points.series, points.sizes
-    design = _design(points, np.array([nu]), min(9, len(series) - len(sizes) - 1))[0]
+    design = _design(points, np.array([1 / nu]), min(9, len(series) - len(sizes) - 1))[0]
     solved = LeastSquares.linear(series, design)
     levels = series.combined(solved.weights[-len(sizes) :], sizes)
     return replace(levels, errors=levels.steadied), float(solved.coefficients[0])
@@ -123,25 +141,18 @@ def _near_with_nu(scan: Scan, points: Points, options: FitOptions) -> tuple[Poin
     near = points.within(points.about.window, max(2, options.sizes[0]), options.sizes[1])
     if not len(near) >= 3 * len(near.sizes) >= 3 * FEWEST_SIZES:
         raise what_is_missing(scan, points.about, options)
-    if not _fixes_nu(default := averaged(near), near):
-        raise NoFit(TOO_NOISY)
-    return near, default
-
-
-def _fixes_nu(found: Extrapolation, points: Points) -> bool:
-    return found.error < 0.5 and _NU_RANGE[0] < found.value / points.about.nu < _NU_RANGE[1]
+    inverses = _INVERSES / points.about.nu
+    return near, nu_of(averaged(near, inverses), inverses)
 
 
 def fit_nu(scan: Scan, points: Points, options: FitOptions) -> Extrapolation:
-    near, default = _near_with_nu(scan, points, options)
-    found = _nu_by_two_fits(near) if options.method == "two-fits" else default
-    if not _fixes_nu(found, near):
-        raise NoFit(
-            f"This fit's error is {found.error:.2g}, which fixes nothing. {marks.BY_DEFAULT}"
-        )
-    return replace(
-        found, doubts=marks.of_a_collapse(default, int(near.sizes[0]), int(near.sizes[-1]))
-    )
+    near, found = _near_with_nu(scan, points, options)
+    doubts = marks.of_a_collapse(found, int(near.sizes[0]), int(near.sizes[-1]))
+    if options.method == "two-fits":
+        inverses = _INVERSES / points.about.nu
+        otherwise = f"This method does not fix nu. {marks.BY_DEFAULT}"
+        found = nu_of(_by_two_fits(near, inverses), inverses, otherwise)
+    return replace(found, doubts=doubts)
 
 
 def fit_threshold(scan: Scan, points: Points, options: FitOptions) -> Extrapolation:

@@ -59,16 +59,12 @@ class Unaided:
         raise collapse.what_is_missing(self.scan, about, self.options)
 
     def _nu(self, about: Transition) -> Extrapolation:
-        """It is 1 / nu that scatters evenly. Two errors of nu reach as far as two of that do."""
         rough, near = 1 / self.located.points.about.nu, self._near(self.located.points, about)
         for guess in (rough, rough - _REACH):  # small sizes may have made it far too large
             grid = np.linspace(max(0.1, guess - _REACH), guess + _REACH, 29)
             if (inverse := collapse.averaged(near, grid)).value > grid[1] or grid[0] == 0.1:
                 break
-        least = inverse.value - 2 * inverse.error
-        if least < inverse.value / 3 or not grid[1] < inverse.value < grid[-2]:
-            raise NoFit(collapse.TOO_NOISY)
-        return replace(inverse.times(1 / (inverse.value * least)), value=1 / inverse.value)
+        return collapse.nu_of(inverse, grid)
 
     def _extrapolated(self, points: Points, quantity: Quantity) -> Extrapolation:
         levels = collapse.levels_of(points, points.about.nu)[0]
