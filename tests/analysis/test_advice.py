@@ -125,7 +125,7 @@ def case(sweep, name, reason, analysis="", slow=True):
         ),
         case(f"{TORUS} --lattice own.toml --sizes 4,8", "sigma", "The fit needs 3"),
         case(f"{TORUS} --p 0.4:0.6:0.05 --sizes 2,3,4", "p_c", "needs 4 sizes to show"),
-        case(f"{TORUS} --p 0.4:0.6:0.05 --sizes 2,4,6,8", "nu", "span a factor 8"),
+        case(f"{TORUS} --p 0.4:0.6:0.05 --sizes 2,4,6,8 --samples 2e4", "nu", "span a factor 8"),
         case("--sizes 4,8 --p 0.3,0.4 --samples 2e5", "nu", "needs 4 sizes and has 2"),
         case(f"{BARS} --dilution site --sizes 8,16,32,64 --p 0.3:0.9:0.1", "p_c", "A rough value"),
         case(
