@@ -162,6 +162,9 @@ class Subject:
     @property
     def _run(self) -> pd.DataFrame:
         """The rows of the one that reaches the largest size, among those that see the event."""
+        return self.study.once(("run", *self._models, self.event), self._find_run)
+
+    def _find_run(self) -> pd.DataFrame:
         rows = pd.concat(map(self.study.rows_of, self._models)).sort_values("L", kind="stable")
         outcomes = self.model.outcomes
         seeing = [x for x in outcomes.conditions if self.event in outcomes.estimated(x)]
