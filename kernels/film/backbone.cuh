@@ -56,7 +56,13 @@ class Backbone {
       for (; arc < end && (name = names_[arcs[arc]]); ++arc, ++spent) lowest = least(lowest, name);
       if (!name) {
         path[depth++] = {place, arc + 1, lowest};
+        const u32 from = place, from_arc = arc;
         place = kept[height] = arcs[arc], lowest = names_[place] = ++height, arc = starts[place];
+        if (kFetchesAhead) {  // the rings of the first search have about equal lengths
+          const u32 next = least(2 * place - from, own_.reached);
+          fetch(names_ + next), fetch(starts + next);
+          fetch(arcs + least(2 * arc - from_arc, own_.arc_count));
+        }
         continue;
       }
       if (!depth) return begin_naming();

@@ -93,6 +93,7 @@ class Contacts {
     while (place < own_.reached && spent < kTestsInAPiece) {
 #pragma unroll 1
       for (const u32 end = own_.reached; place < end && spent < kTestsInAPiece; ++place) {
+        if (kFetchesAhead && kind == kDiscs && own_.count > kFewObjects) fetch_for(place, end);
         const u32 n = a_.at<u32>(own_.queue)[place], first = count;
         if (!add_neighbours<kind>(n, count, spent)) return;
         if (const u32 bars = bars_of(n)) {
@@ -113,6 +114,23 @@ class Contacts {
       a_.results[0] = a_.results[1] = a_.results[2] = 0;
     });
   }
+
+  // The lines of cells beside the discs whose turn comes soon: first where they begin, then these.
+  GP_FN void fetch_for(u32 place, u32 end) const {
+    const Shapes s(a_);
+    const auto first_beside = [&](u32 later, u32 side) GP_INLINE {
+      const u32 n = a_.at<u32>(own_.queue)[least(later, end - 1)], own = u32(s.x[n]);
+      const u32 line = side ? least(own + 1, side_ - 1) : own - (own > 0), y = u32(s.y[n]);
+      return a_.at<u32>(own_.firsts) + line * side_ + y - (y > 0);
+    };
+    for (u32 side = 0; side < 2; ++side) {
+      fetch(first_beside(place + 12, side));
+      const u32 n = *first_beside(place + 6, side);
+      fetch(s.x + n), fetch(s.x + n + 7), fetch(s.y + n), fetch(s.y + n + 7);
+      fetch(a_.at<u32>(own_.places) + n + 2);
+    }
+  }
+  static constexpr u32 kFewObjects = 1 << 18;  // they stay in the cache
 
   struct Span {
     u32 first, end;

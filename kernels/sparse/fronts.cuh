@@ -55,8 +55,10 @@ class OpenFront {
     const Link* const links = a_.at<Link>(tree_.links);
     u32 n = a_.cursor ? a_.cursor - 1 : front_.links;
 #pragma unroll 1
-    for (u32 spent = 0; n != kNone && spent < kArcsInAPiece; ++spent, n = links[n].next)
+    for (u32 spent = 0; n != kNone && spent < kArcsInAPiece; ++spent, n = links[n].next) {
+      fetch(links + n + 3), fetch(links + n - least(n, 3));  // they likely are this front's too
       visit(links[n]);
+    }
     a_.cursor = n + 1;
     return n == kNone;
   }
