@@ -253,10 +253,10 @@ def test_single_samples_are_listed_and_drawn(cli, lattice):
     ],
 )
 def test_a_scan_gives_the_threshold_and_the_exponents(compiled, cli, model, sizes):
-    cli(f"sweep --shape torus {model} --sizes {sizes} --samples 8000 --seed 1")
+    cli(f"sweep --shape torus {model} --sizes {sizes} --samples 16000 --seed 1")
     found = gpu_perc.analyze("runs.csv").set_index("observable").loc[["nu", "p_c", "t"]]
     assert (found.sigmas.abs() < 3).all()
-    assert (found.error < [0.15, 0.001, 0.26]).all()
+    assert (found.error < [0.15, 0.001, 0.25]).all()
     assert ("P_full = 1 - P_any" in found.note["p_c"]) == ("cubic" not in model)
     assert next(iter(gpu_perc.plot("runs.csv"))).startswith("scan-sigma")
 
