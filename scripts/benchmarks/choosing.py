@@ -118,6 +118,9 @@ def choice(_: Path) -> None:
         for title, samples in cases():
             chosen = reduction_of(samples).name
             own = best = seconds(samples, chosen, math.inf)
+            if own == math.inf:
+                print(f"{title}: refused, or not done in ten minutes", flush=True)
+                continue
             for name in REDUCTIONS.keys() - {chosen}:
                 best = min(best, seconds(samples, name, own))
             ratios[f"{title}, by {chosen}"] = own / best
