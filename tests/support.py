@@ -1,4 +1,5 @@
 import os
+import shutil
 import time
 from dataclasses import replace
 from pathlib import Path
@@ -30,6 +31,14 @@ def need(present, what):
     """CI has everything, so there a missing tool fails."""
     if not present:
         (pytest.fail if os.environ.get("GPU_PERC_TEST_ALL") else pytest.skip)(f"needs {what}")
+
+
+def here(*paths):
+    """The names of copies in the test's folder, for a command line.
+
+    The checkout's own path may have any length, and blanks.
+    """
+    return " ".join(Path(shutil.copy(path, ".")).name for path in paths)
 
 
 def without_race_checks():

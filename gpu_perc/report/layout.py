@@ -14,6 +14,7 @@ DOUBT = "!"  # follows a value that is not reliable
 DOUBT_NOTE = f"{DOUBT} marks a value whose error may not hold."
 _WIDEST_PROSE = 100
 _COMMAND = re.compile("`(gpu-perc [^`]*)`")
+_SHELL_WORD = re.compile(r"""(?:'[^']*'|"[^"]*"|\S)+""")
 
 _SPECIAL = {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", "--": "-{}-", "`": r"\`{}"}
 _SPECIAL |= {sign: f"${sign}$" for sign in "<>|"}
@@ -137,14 +138,31 @@ def wrapped(text: str, width: int, first: str = "", rest: str = "  ") -> str:
     )
 
 
+def _for_a_shell(command: str, width: int) -> str:
+    """On lines that a shell takes as one. A path stays whole, even if it is wider than they are."""
+    indent, room = " " * 8, min(width, _WIDEST_PROSE) - len(" \\")
+    options: list[list[str]] = []
+    for word in _SHELL_WORD.findall(command):
+        if not options or word.startswith("--"):
+            options.append([])
+        options[-1].append(word)
+    lines = [" " * 5]
+    for option in options:
+        whole = " ".join(option)
+        for piece in [whole] if len(indent + whole) <= room else option:
+            if len(f"{lines[-1]} {piece}") <= room or lines[-1].isspace():
+                lines[-1] += f" {piece}"
+            else:
+                lines.append(indent + piece)
+    return " \\\n".join(lines)
+
+
 def _with_commands(note: str, width: int) -> str:
-    """A command has its own lines, which a shell takes as one."""
+    """A command has its own lines."""
     lines: list[str] = []
     for k, part in enumerate(_COMMAND.split(note)):
         if k % 2:
-            options = [each.replace(" ", "\0") for each in re.split(" (?=--)", part)]
-            text = wrapped(" ".join(options), width - 2, " " * 6, " " * 8)
-            lines.append(text.replace("\0", " ").replace("\n", " \\\n"))
+            lines.append(_for_a_shell(part, width))
         elif part := part.removeprefix(".").strip():
             lines.append(wrapped(part, width, "    " if lines else "  * ", "    "))
     return "\n".join(lines)

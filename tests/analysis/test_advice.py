@@ -12,7 +12,7 @@ import pytest
 
 import gpu_perc
 
-from support import DATA, ROOT
+from support import DATA, ROOT, here
 
 pytestmark = pytest.mark.usefixtures("compiled")
 BARS, TORUS = "--shape rectangle --samples 3000", "--shape torus --samples 2000"
@@ -190,18 +190,23 @@ def test_each_run_is_extended_in_its_own_file(cli):
     assert "--seed 2 --out 'b c.csv'`" in note
 
 
-def test_a_command_on_the_terminal_can_be_pasted(cli, monkeypatch):
+@pytest.mark.parametrize(
+    "name", ["runs.csv", "r" * 38 + ".csv", "r" * 70 + ".csv", "it's  a --b.csv"]
+)
+def test_a_command_on_the_terminal_can_be_pasted(cli, monkeypatch, name):
     monkeypatch.setenv("COLUMNS", "50")
     cli("sweep --shape torus --lattice kagome --dilution site --sizes 2,4 --samples 50 --seed 1")
-    text = cli("analyze runs.csv --only exponents").out
+    Path("runs.csv").rename(name)
+    text = cli(f"analyze {shlex.quote(name)} --only exponents").out
     (pasted,) = re.findall(r"^ *gpu-perc (?:.*\\\n)+.*", text, re.MULTILINE)
-    echoed = subprocess.run(f"echo {pasted}", shell=True, capture_output=True, text=True).stdout
-    assert f"`{echoed.strip()}`" in notes(cli, "analyze", "sigma")[0]
-    assert max(map(len, text.splitlines())) <= 50
+    words = subprocess.check_output(f"printf '%s\\n' {pasted}", shell=True, text=True).splitlines()
+    assert f"`{shlex.join(words)}`" in notes(cli, "analyze", "sigma")[0]
+    too_wide = [line.strip() for line in text.splitlines() if len(line) > 50]
+    assert too_wide == [name] * (len(name) > 42)
 
 
 def test_latex_has_no_advice(cli):
-    line = f"analyze {DATA / 'format-1.csv'} --max-size 16 --corrections 1"
+    line = f"analyze {here(DATA / 'format-1.csv')} --max-size 16 --corrections 1"
     assert "gpu-perc analyze" in cli(f"{line} --only exponents").out
     latex = cli(f"{line} --format latex").out
     assert not re.search(r"gpu-perc|-\{\}-|Quote|Run", latex) and "A fit needs" in latex
