@@ -11,7 +11,7 @@ from calibration import error_coverage
 from gpu_perc.analysis import joint
 from gpu_perc.analysis.fitting import paper, two_fits
 
-from support import DATA, SIZES, series
+from support import DATA, SIZES, here, series
 
 
 @pytest.mark.slow
@@ -106,7 +106,7 @@ def test_thin_data_gets_a_value_or_a_reason(cli, options, method):
 
 
 def test_the_formats_agree(cli):
-    line = f"analyze {DATA / 'format-1.csv'} --format"
+    line = f"analyze {here(DATA / 'format-1.csv')} --format"
     rows = json.loads(cli(f"{line} json").out)
     assert [row["observable"] for row in rows] == ["P_AB", "P_BC", "P_ABC", "Gamma_AB", "Gamma_BC"]
     assert [row["expected"] for row in rows] == pytest.approx([8 / 3, 2, 10 / 3, 0.9825, 0.9825])

@@ -13,7 +13,7 @@ from gpu_perc.analysis.fit_options import FitOptions
 from gpu_perc.analysis.fitting import averaging
 from gpu_perc.model import measures, triangle
 
-from support import DATA, ROOT, series
+from support import DATA, ROOT, here, series
 
 pytestmark = pytest.mark.usefixtures("compiled")
 FILE = DATA / "format-1.csv"
@@ -120,7 +120,7 @@ def test_all_or_nothing_gives_a_limit(cli):
 
 
 def test_a_doubtful_exponent_is_marked_everywhere(cli):
-    line = f"analyze {FILE} --max-size 16 --only exponents"
+    line = f"analyze {here(FILE)} --max-size 16 --only exponents"
     assert re.search(r"Gamma_BC +\S+\)!", cli(line).out)
     assert r")$$^\dagger$" in cli(f"{line} --format latex").out
     assert {row["reliable"] for row in json.loads(cli(f"{line} --format json").out)} == {False}
@@ -170,7 +170,7 @@ def test_a_steered_fit_is_the_plain_weighted_fit():
 )
 def test_bad_steering_is_refused(cli, options, message):
     for command in ("analyze", "plot"):
-        assert message in cli(f"{command} {FILE} {options}", 2).err
+        assert message in cli(f"{command} {here(FILE)} {options}", 2).err
 
 
 def test_a_model_is_picked_by_its_name():
@@ -191,7 +191,7 @@ def test_a_scan_gives_the_threshold_and_tables_against_p(cli):
         gpu_perc.analyze(Study(table.assign(p1=table.p1 + 0.002, p2=table.p2 + 0.002)))
     )
     assert shifted.exponent["p_c"] - found.exponent["p_c"] == pytest.approx(0.002, abs=5e-4)
-    text = cli(f"analyze {SCAN} --only averages").out
+    text = cli(f"analyze {here(SCAN)} --only averages").out
     assert "P_BC against p: square" in text
     assert "Gamma_BC against p: square" in text
 
@@ -228,7 +228,7 @@ def test_the_joint_fit_names_what_it_leaves_out():
 
 def test_every_table_follows_the_method_or_says_why_not(cli):
     for table in ("corners", "joint", "exponents"):
-        line = f"analyze {FILE} --only {table} --format csv --method"
+        line = f"analyze {here(FILE)} --only {table} --format csv --method"
         assert (
             len({cli(f"{line} {method}").out for method in ("default", "two-fits", "paper")}) == 3
         )

@@ -13,7 +13,7 @@ from scipy import stats
 
 import gpu_perc
 
-from support import DATA, assert_same_groups
+from support import DATA, assert_same_groups, here
 
 REFERENCE = pd.read_csv(DATA / "two_terminal.csv").fillna({"H": 0})
 CASE = ["shape", "lattice", "dilution", "L", "H", "p"]
@@ -150,7 +150,7 @@ def test_both_formats_read_merge_resume_and_analyse_together(cli):
     line = "sweep --shape rectangle --dilution site --sizes 2,4,8 --group-size 100 --seed 1"
     cli(f"{line} --samples 250 --out part.csv")
     old = shutil.copy(DATA / "format-1.csv", "old.csv")
-    cli(f"merge {old} part.csv {DATA / 'pinned-format-2.csv'} --out all.csv")
+    cli(f"merge {old} part.csv {here(DATA / 'pinned-format-2.csv')} --out all.csv")
     cli(f"{line} --samples 400 --out all.csv")
     cli("sweep --lattice square --sizes 2,3 --samples 25000 --out all.csv")
     table = pd.read_csv("all.csv")

@@ -16,7 +16,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 import gpu_perc
 from gpu_perc.report import canvas
 
-from support import DATA, ROOT
+from support import DATA, ROOT, here
 
 FILE = DATA / "format-1.csv"
 CAMPAIGN = ROOT / "docs/data/corners"
@@ -121,7 +121,7 @@ def test_tables_fit_the_terminal_and_keep_their_numbers(cli, monkeypatch, width)
     def numbers(text):
         return sorted(re.findall(r"\d[\d.]*\(\d+\)(?:e[-+]\d+)?", text))
 
-    line = f"{FILE} {DATA / 'pinned-format-1.csv'}"
+    line = here(FILE, DATA / "pinned-format-1.csv")
     monkeypatch.setenv("COLUMNS", "300")
     wide = cli(f"analyze {line}").out
     monkeypatch.setenv("COLUMNS", str(width))
@@ -205,14 +205,14 @@ def test_options_set_the_title_the_limits_and_the_scales(cli):
     assert legend_of(figure)[0] == r"Film $\alpha$"
     marks = [x for x in axes.lines if x.get_label() == "not reliable"]
     assert marks and all(x.get_zorder() < axes.containers[0][0].get_zorder() for x in marks)
-    cli(f"plot {FILE} --only conduction --title '$5 or $^^' --out a.png")
+    cli(f"plot {here(FILE)} --only conduction --title '$5 or $^^' --out a.png")
     for option, message in (
         ("--only collapse", "Choose from: percolation-square"),
         ("--xlim 1", "two different numbers"),
         ("--yscale loglog", "linear, log"),
         ("--only averages --xlim 0,9", "above 0"),
     ):
-        assert message in cli(f"plot {FILE} {option}", 2).err
+        assert message in cli(f"plot {here(FILE)} {option}", 2).err
 
 
 def test_a_picture_has_its_box_its_phases_and_only_what_is_seen(compiled):

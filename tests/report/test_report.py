@@ -21,7 +21,7 @@ from gpu_perc.report.rounding import with_error
 from gpu_perc.report.sample_drawing import Parts
 
 import oracle
-from support import DATA, need, stream
+from support import DATA, here, need, stream
 
 FILE = DATA / "format-1.csv"
 
@@ -40,7 +40,7 @@ def test_a_rounded_value_reads_back(value, share):
 @pytest.mark.slow
 def test_all_latex_compiles(cli):
     need(shutil.which("pdflatex"), "pdflatex")
-    files = f"{FILE} {DATA / 'pinned-format-1.csv'}"
+    files = here(FILE, DATA / "pinned-format-1.csv")
     tables = [cli(f"analyze {files} --format latex --only {name}").out for name in TABLES]
     tables.append(Sheet("a\ntitle", [r"\input{x} & 50% #1 $_^~"], [["1.2(3)e-05"]]).latex("tab:a"))
     body = "\n\n".join(tables)
@@ -58,8 +58,8 @@ def test_all_latex_compiles(cli):
 @pytest.mark.slow
 def test_figures_are_saved_in_a_folder_or_in_one_file(cli, kind, start):
     paths = (
-        cli(f"plot {FILE} --format {kind}").out.split()
-        + cli(f"plot {FILE} --out all.{kind}").out.split()
+        cli(f"plot {here(FILE)} --format {kind}").out.split()
+        + cli(f"plot {here(FILE)} --out all.{kind}").out.split()
     )
     assert f"figures/conduction.{kind}" in paths
     assert all(Path(path).read_bytes().startswith(start) for path in paths)

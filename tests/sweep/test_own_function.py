@@ -18,7 +18,7 @@ from gpu_perc.sampling import own_function
 import own_models
 from oracle import random_words
 from own_models import bond_square, image, random_graph
-from support import DASK_WARNINGS, DATA, on, wait_for_rows
+from support import DASK_WARNINGS, DATA, here, on, wait_for_rows
 
 SQUARE = {"draw": bond_square, "parameters": {"p": [0.5, 0.6]}, "sizes": [3, 4], "seed": 1}
 FILE = """import gpu_perc
@@ -256,7 +256,7 @@ def test_parameters_keep_their_types_and_their_text(compiled):
 
 def test_all_formats_merge_and_resume_together(compiled, cli):
     gpu_perc.sweep(**SQUARE, samples=10, group_size=5, out="own.csv")
-    files = ["own.csv", *(DATA / f"pinned-format-{n}.csv" for n in (1, 2, 3, 4))]
+    files = ["own.csv", *(here(DATA / f"pinned-format-{n}.csv") for n in (1, 2, 3, 4))]
     merged = gpu_perc.merge(files, out="all.csv")
     assert set(merged.format) == {1, 2, 3, 4}
     together, apart = (  # whose advice names the file
