@@ -191,7 +191,13 @@ def test_each_run_is_extended_in_its_own_file(cli):
 
 
 @pytest.mark.parametrize(
-    "name", ["runs.csv", "r" * 38 + ".csv", "r" * 70 + ".csv", "it's  a --b.csv"]
+    "name",
+    [
+        "runs.csv",
+        "r" * 38 + ".csv",
+        "r" * 70 + ".csv",
+        "it's  a file with --b in its long name.csv",
+    ],
 )
 def test_a_command_on_the_terminal_can_be_pasted(cli, monkeypatch, name):
     monkeypatch.setenv("COLUMNS", "50")
@@ -202,7 +208,7 @@ def test_a_command_on_the_terminal_can_be_pasted(cli, monkeypatch, name):
     words = subprocess.check_output(f"printf '%s\\n' {pasted}", shell=True, text=True).splitlines()
     assert f"`{shlex.join(words)}`" in notes(cli, "analyze", "sigma")[0]
     too_wide = [line.strip() for line in text.splitlines() if len(line) > 50]
-    assert too_wide == [name] * (len(name) > 42)
+    assert too_wide == [shlex.quote(name)] * (len(shlex.quote(name)) > 42)
 
 
 def test_latex_has_no_advice(cli):
