@@ -52,7 +52,7 @@ def bench(
     from gpu_perc import backends
     from gpu_perc.model.choosing import models_from_options
     from gpu_perc.report.layout import Sheet
-    from gpu_perc.sweep.plan import Request
+    from gpu_perc.sweep.request import Request
     from gpu_perc.sweep.timing import samples_per_second
     from gpu_perc.sweep.workers import Threads
 

@@ -56,7 +56,7 @@ def samples(
     """Save each connected sample's index, conductances and measures."""
     from gpu_perc.report.canvas import check_path
     from gpu_perc.report.distribution import NothingToDraw
-    from gpu_perc.sweep.plan import parse_condition
+    from gpu_perc.sweep.request import parse_condition
 
     check_output(out.expanduser())
     if not options.pop("overwrite") and out.expanduser().exists():

@@ -30,7 +30,7 @@ from gpu_perc.report.layout import as_label
 from gpu_perc.report.sample_drawing import MARKS, Parts, draw_sample
 from gpu_perc.report.titles import title_of
 from gpu_perc.sampling import agreement, connected
-from gpu_perc.sweep.plan import Request
+from gpu_perc.sweep.request import Request
 from gpu_perc.sweep.samples import pieces
 from gpu_perc.table.sample_file import options_of_sample
 

@@ -105,7 +105,7 @@ def _run(
 
     from gpu_perc.backends import settled_name
     from gpu_perc.sweep.cluster import Cluster
-    from gpu_perc.sweep.plan import Request
+    from gpu_perc.sweep.request import Request
     from gpu_perc.sweep.running import run
     from gpu_perc.sweep.workers import Threads
 

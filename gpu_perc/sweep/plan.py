@@ -1,10 +1,8 @@
-"""What a sweep asks for, and which of its groups a file still owes."""
+"""Which groups of a sweep a file still owes."""
 
-import re
-import secrets
 import warnings
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -12,160 +10,17 @@ import numpy as np
 import pandas as pd
 
 from gpu_perc.arrays import Bools, Ints
-from gpu_perc.backends import Job
-from gpu_perc.backends.base import Backend
 from gpu_perc.errors import InputError, ResultsNotice
-from gpu_perc.model.ensemble import Ensemble
 from gpu_perc.model.measures import (
-    ANATOMY,
-    BUILT_IN,
-    MEASURES,
     Measure,
-    R,
     in_their_order,
-    measure_named,
 )
-from gpu_perc.model.outcomes import SHORT, event_named
 from gpu_perc.model.parameters import curves
-from gpu_perc.model.stream import CONDITION_FREE, GENERATORS, MAX_SEED, MAX_SIZE, Stream
+from gpu_perc.model.stream import Stream
 from gpu_perc.model.tally import Tally, count_of
-from gpu_perc.options.parsing import choice, items, real_numbers, whole_number
-from gpu_perc.reductions import CHOICES
-from gpu_perc.sampling import agreement, sampler_of
+from gpu_perc.sweep.request import PAPER_SIZES, Request, new_seed, usual_samples_and_group
 from gpu_perc.sweep.unfinished import Unfinished
 from gpu_perc.table.rows import alike, format_for, format_of, stream_of, widest
-
-PAPER_SIZES = (2, 4, 8, 16, 32, 64, 128, 256)
-MAX_SAMPLES = 10**18
-# The paper's. A conditioned sample or a rectangle costs as much as thousands of plain ones.
-PLAIN_DEFAULTS, OFTEN_CONNECTED_DEFAULTS = (2 * 10**7, 10**6), (20_000, 1000)
-
-
-def new_seed() -> int:
-    """Ten digits: a spreadsheet shows, and saves, longer ones in exponent form."""
-    return 10**9 + secrets.randbelow(9 * 10**9)
-
-
-def parse_sizes(sizes: object) -> list[int]:
-    given = PAPER_SIZES if sizes is None else real_numbers(sizes, "--sizes")
-    rounded = (f"{size:.12g}" for size in given)
-    return sorted({whole_number(size, "each of --sizes", 1, MAX_SIZE) for size in rounded})
-
-
-def parse_condition(condition: object, model: Ensemble) -> str:
-    allowed = (CONDITION_FREE, *model.outcomes.conditions)
-    return event_named(condition or CONDITION_FREE, "--condition", allowed)
-
-
-def _parse_measures(measure: object, model: Ensemble) -> tuple[Measure, ...]:
-    given = [] if measure is None else items(measure, "--measure")
-    names = {choice(each, "measure", (*MEASURES, "all")) for each in given}
-    named = in_their_order(map(measure_named, names - {"all"}))
-    offered = [each for each in BUILT_IN if model.is_dissected or each not in ANATOMY]
-    for each in named:
-        if each in ANATOMY and each not in offered:
-            raise InputError(
-                f"--measure {each.name} is for triangles, and for rectangles on the square "
-                f"lattice. For {model}, take R, ln_g or a measure of your own."
-            )
-    if SHORT in model.outcomes.events:
-        if others := [each.name for each in named if each != R]:
-            raise InputError(
-                f"--measure {others[0]} has no value where perfect conductors join the bars. Leave "
-                "it out: R is measured anyway."
-            )
-        return (R,)
-    return in_their_order([*offered, *named]) if "all" in names else named
-
-
-def _parse_shard(shard: object) -> tuple[int, int]:
-    text = "/".join(map(str, shard)) if isinstance(shard, tuple) else str(shard or "1/1")
-    match = re.fullmatch(r"\s*(\d+)\s*/\s*(\d+)\s*", text)
-    if not match or not 1 <= int(match[1]) <= int(match[2]):
-        raise InputError(f"--shard must be K/N with K from 1 to N, as in 3/16; not {text}.")
-    return int(match[1]), int(match[2])
-
-
-@dataclass(frozen=True)
-class Request:
-    """The options of a sweep, checked. A file fills in the seed and the group size if it can."""
-
-    streams: list[Stream]  # with a stand-in seed
-    samples: int
-    group_size: int | None
-    seed: int | None
-    shard: tuple[int, int]
-    same_function: bool = False  # as in the file, whatever its digest
-    names_control: bool = True  # whether --p or the like is given. Or else it is at threshold
-    left_out: tuple[str, ...] = ()  # of "sizes" and "samples", which then have their defaults
-
-    @classmethod
-    def parse(
-        cls,
-        models: Sequence[Ensemble],
-        *,
-        sizes: object = None,
-        samples: object = None,
-        group_size: object = None,
-        seed: object = None,
-        rng: object = "philox",
-        condition: object = None,
-        reduction: object = "auto",
-        shard: object = None,
-        measure: object = None,
-        **others: object,
-    ) -> "Request":
-        """Options that have no say in the samples are ignored."""
-        kind = (
-            choice(rng or GENERATORS[0], "--rng", GENERATORS),
-            parse_condition(condition, models[0]),
-        )
-        method = choice(reduction, "--reduction", CHOICES)
-        given_seed = None if seed is None else whole_number(seed, "--seed", 0, MAX_SEED)
-        streams = []
-        measures = in_their_order(x for model in models for x in _parse_measures(measure, model))
-        for model in models:  # since all of them get each measure
-            _parse_measures([each.name for each in measures] or None, model)
-        for model in sorted(models, key=lambda model: model.order):
-            own = [Stream(model, size, 0, *kind, method, measures) for size in parse_sizes(sizes)]
-            for stream in own:
-                sampler_of(stream).check()
-            settled = sampler_of(replace(own[0], seed=given_seed or 0)).settled()
-            streams += [replace(stream, model=settled) for stream in own]
-        format_for(streams)  # which refuses names that a file could not hold
-        distortions = (model.distortion(parse_sizes(sizes)) for model in models)
-        for distortion in filter(None, dict.fromkeys(distortions)):
-            warnings.warn(distortion, ResultsNotice, stacklevel=4)
-        left_out = tuple(x for x, y in (("sizes", sizes), ("samples", samples)) if y is None)
-        if samples is None:
-            samples = _defaults(streams[0])[0]
-        return cls(
-            streams,
-            whole_number(samples, "--samples", 1, MAX_SAMPLES),
-            None
-            if group_size is None
-            else whole_number(group_size, "--group-size", 1, MAX_SAMPLES),
-            given_seed,
-            _parse_shard(shard),
-            bool(others.get("same_function")),
-            not (control := models[0].control) or others.get(control.name) is not None,
-            left_out,
-        )
-
-    @property
-    def job(self) -> Job:
-        """All of it, so that a resumed sweep takes the back end that began it."""
-
-        def prepare(backend: Backend) -> None:
-            for stream in self.streams:
-                agreement.prepare(backend, stream)
-
-        seconds = self.samples * sum(sampler_of(x).seconds for x in self.streams) / self.shard[1]
-        return Job(seconds, prepare)
-
-
-def _defaults(stream: Stream) -> tuple[int, int]:
-    return PLAIN_DEFAULTS if stream.mostly_screened_out else OFTEN_CONNECTED_DEFAULTS
 
 
 def _traits(stream: Stream) -> dict[str, object]:
@@ -255,7 +110,7 @@ class Plan:
         # Sizes that are new to the file may have groups of their own size.
         group_size = request.group_size or self._settle("--group-size", None, sizes)
         group_size = group_size or self.unfinished.group_size_of(self.streams)
-        self.group_size = group_size or _defaults(self.streams[0])[1]
+        self.group_size = group_size or usual_samples_and_group(self.streams[0])[1]
         if self._rows and sizes != {self.group_size}:
             raise self._conflict("--group-size", sizes, self.group_size)
         for stream in self._rows if self._asked else ():  # nor may a row come back shorter

@@ -19,7 +19,8 @@ from gpu_perc.errors import DrawError, GpuPercError, InputError, ResultsNotice
 from gpu_perc.model.stream import Stream
 from gpu_perc.sampling import sampler_of
 from gpu_perc.sweep.cluster import Cluster, lost
-from gpu_perc.sweep.plan import Plan, Request
+from gpu_perc.sweep.plan import Plan
+from gpu_perc.sweep.request import Request
 from gpu_perc.sweep.slicing import Slicer
 from gpu_perc.sweep.unfinished import Unfinished
 from gpu_perc.sweep.workers import Taker, Timed, Workers

@@ -23,7 +23,7 @@ from gpu_perc.sampling import agreement, connected, sampler_of
 from gpu_perc.sampling.exact_sums import Connected
 from gpu_perc.sampling.totals import values_of
 from gpu_perc.sweep.pacing import Pace
-from gpu_perc.sweep.plan import Request, new_seed
+from gpu_perc.sweep.request import Request, new_seed
 from gpu_perc.sweep.workers import fitting_workers
 
 _MOST_ROWS = 2**18

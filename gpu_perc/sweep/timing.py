@@ -3,7 +3,7 @@
 import time
 
 from gpu_perc.model.stream import Stream
-from gpu_perc.sweep.plan import MAX_SAMPLES, Request
+from gpu_perc.sweep.request import MAX_SAMPLES, Request
 from gpu_perc.sweep.running import Observer, run
 from gpu_perc.sweep.workers import Workers
 

@@ -9,7 +9,7 @@ import pytest
 
 import gpu_perc
 from gpu_perc.sweep import pacing
-from gpu_perc.sweep.plan import parse_sizes
+from gpu_perc.sweep.request import parse_sizes
 from gpu_perc.sweep.running import Observer
 
 from support import wait_for_rows
