@@ -42,7 +42,12 @@ def steps_in(text: str) -> list[Step]:
 
 
 def with_each_step(text: str, spell: Callable[[Step], object]) -> str:
-    return re.sub(" +", " ", _IN_A_TEXT.sub(lambda x: str(spell(_read(x))), text)).strip()
+    """The blanks within a step's own words stay, since they may be those of a path."""
+    parts, end, text = [], 0, re.sub(" +", " ", text)
+    for found in _IN_A_TEXT.finditer(text):
+        parts += [text[end : found.start()].strip(" "), str(spell(_read(found)))]
+        end = found.end()
+    return " ".join(filter(None, [*parts, text[end:].strip(" ")]))
 
 
 def joined(steps: Iterable[Step]) -> Step:

@@ -13,8 +13,9 @@ from gpu_perc.model.measures import MEASURES, RHO, SIGMA, measure_named, name_an
 DOUBT = "!"  # follows a value that is not reliable
 DOUBT_NOTE = f"{DOUBT} marks a value whose error may not hold."
 _WIDEST_PROSE = 100
-_COMMAND = re.compile("`(gpu-perc [^`]*)`")
-_SHELL_WORD = re.compile(r"""(?:'[^']*'|"[^"]*"|\S)+""")
+_QUOTED = """'[^']*'|"[^"]*\""""
+_COMMAND = re.compile(f"""`(gpu-perc (?:{_QUOTED}|[^`'"])*)`""")
+_SHELL_WORD = re.compile(rf"(?:{_QUOTED}|\S)+")
 
 _SPECIAL = {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", "--": "-{}-", "`": r"\`{}"}
 _SPECIAL |= {sign: f"${sign}$" for sign in "<>|"}
@@ -170,7 +171,7 @@ def _with_commands(note: str, width: int) -> str:
 
 def _without_advice(note: str) -> str:
     """A reader of a paper runs nothing."""
-    sentences = re.split(r"(?<=\.) (?=[A-Z])", re.sub("`[^`]*`", "--x", note))
+    sentences = re.split(r"(?<=\.) (?=[A-Z])", re.sub(f"{_COMMAND.pattern}|`[^`]*`", "--x", note))
     return " ".join(x for x in sentences if not re.search(r"--[a-z]|^(Add|Quote) ", x))
 
 

@@ -196,7 +196,7 @@ def test_each_run_is_extended_in_its_own_file(cli):
         "runs.csv",
         "r" * 38 + ".csv",
         "r" * 70 + ".csv",
-        "it's  a file with --b in its long name.csv",
+        "it's  a `file` with --b in its long name.csv",
     ],
 )
 def test_a_command_on_the_terminal_can_be_pasted(cli, monkeypatch, name):
