@@ -6,7 +6,7 @@ scaling field. The threshold is then where the levels h(L) + eta ln L stop drift
 """
 
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -136,38 +136,43 @@ def what_is_missing(scan: Scan, about: Transition, options: FitOptions) -> NoFit
     return NoFit(f"Too few values near the threshold have enough connected samples. {fix}")
 
 
-def _near_with_nu(scan: Scan, points: Points, options: FitOptions) -> tuple[Points, Extrapolation]:
-    """The points that are fitted, and nu by the default method."""
-    near = points.within(points.about.window, max(2, options.sizes[0]), options.sizes[1])
-    if not len(near) >= 3 * len(near.sizes) >= 3 * FEWEST_SIZES:
-        raise what_is_missing(scan, points.about, options)
-    inverses = _INVERSES / points.about.nu
-    return near, nu_of(averaged(near, inverses), inverses)
+class Collapse:
+    """The fits of one observable about a known transition."""
 
+    def __init__(self, scan: Scan, points: Points) -> None:
+        self.scan, self.points = scan, points
+        self._inverses = _INVERSES / points.about.nu
+        self._within = cache(self._near_with_nu)
 
-def fit_nu(scan: Scan, points: Points, options: FitOptions) -> Extrapolation:
-    near, found = _near_with_nu(scan, points, options)
-    doubts = marks.of_a_collapse(found, int(near.sizes[0]), int(near.sizes[-1]))
-    if options.method == "two-fits":
-        inverses = _INVERSES / points.about.nu
+    def _near_with_nu(self, options: FitOptions) -> tuple[Points, Extrapolation]:
+        """The points that are fitted, and nu by the default method."""
+        about = self.points.about
+        near = self.points.within(about.window, max(2, options.sizes[0]), options.sizes[1])
+        if not len(near) >= 3 * len(near.sizes) >= 3 * FEWEST_SIZES:
+            raise what_is_missing(self.scan, about, options)
+        nu = nu_of(averaged(near, self._inverses), self._inverses)
+        doubts = marks.of_a_collapse(nu, int(near.sizes[0]), int(near.sizes[-1]))
+        return near, replace(nu, doubts=doubts)
+
+    def nu(self, options: FitOptions) -> Extrapolation:
+        near, nu = self._within(options)
+        if options.method != "two-fits":
+            return nu
         otherwise = f"This method does not fix nu. {marks.BY_DEFAULT}"
-        found = nu_of(_by_two_fits(near, inverses), inverses, otherwise)
-    return replace(found, doubts=doubts)
+        found = nu_of(_by_two_fits(near, self._inverses), self._inverses, otherwise)
+        return replace(found, doubts=nu.doubts)
 
+    def threshold(self, options: FitOptions) -> Extrapolation:
+        near, nu = self._within(options)
+        return _threshold(self.scan, near, nu.value, options)
 
-def fit_threshold(scan: Scan, points: Points, options: FitOptions) -> Extrapolation:
-    near, nu = _near_with_nu(scan, points, options)
-    return _threshold(scan, near, nu.value, options)
-
-
-def fit_t(scan: Scan, points: Points, options: FitOptions) -> Extrapolation:
-    """From sigma = L**(-t / nu) f(x): its own nu, times the exponent of its levels."""
-    near, nu = _near_with_nu(scan, points, options)
-    plain = replace(options, method="default", corrections=None)
-    ratio = methods.extrapolate(levels_of(near, nu.value)[0], plain, Quantity(scan.model))
-    doubts = marks.of_a_collapse(nu, int(near.sizes[0]), int(near.sizes[-1]))
-    t = product(replace(nu, doubts=doubts), replace(ratio, notes=()))
-    return replace(t, doubts=[*t.doubts, *marks.of_the_disorder(scan.model, near.sizes[-1])])
+    def t(self, options: FitOptions) -> Extrapolation:
+        """From sigma = L**(-t / nu) f(x): its own nu, times the exponent of its levels."""
+        (near, nu), model = self._within(options), self.scan.model
+        plain = replace(options, method="default", corrections=None)
+        ratio = methods.extrapolate(levels_of(near, nu.value)[0], plain, Quantity(model))
+        t = product(nu, replace(ratio, notes=()))
+        return replace(t, doubts=[*t.doubts, *marks.of_the_disorder(model, near.sizes[-1])])
 
 
 def product(nu: Extrapolation, ratio: Extrapolation) -> Extrapolation:

@@ -77,12 +77,13 @@ def _expected(scan: Scan) -> dict[str, tuple[float, float]]:
     }
 
 
-def _known_threshold(scan: Scan, points: Points, options: FitOptions) -> Extrapolation:
+def _known_threshold(of_p: collapse.Collapse, options: FitOptions) -> Extrapolation:
     """The best that the scan allows."""
+    scan, points = of_p.scan, of_p.points
     try:
         if scan.model.theory.matching_events:
             return crossing.matching_threshold(scan, points.about, options)
-        return collapse.fit_threshold(scan, points, options)
+        return of_p.threshold(options)
     except NoFit as reason:
         try:
             rough = crossing.rough_threshold(scan, points.about, options)
@@ -92,14 +93,15 @@ def _known_threshold(scan: Scan, points: Points, options: FitOptions) -> Extrapo
 
 
 def _with_theory(scan: Scan, known: Transition) -> list[_Row]:
-    points, expected = Points.of(scan, scan.best_sampled(P), known), _expected(scan)
+    of_p = collapse.Collapse(scan, Points.of(scan, scan.best_sampled(P), known))
+    expected = _expected(scan)
     rows: list[_Row] = [
-        ("nu", expected["nu"], partial(collapse.fit_nu, scan, points)),
-        ("p_c", expected["threshold"], partial(_known_threshold, scan, points)),
+        ("nu", expected["nu"], of_p.nu),
+        ("p_c", expected["threshold"], partial(_known_threshold, of_p)),
     ]
     if scan.model.outcomes.conducts:
-        of_sigma = Points.of(scan, scan.best_sampled(SIGMA), known)
-        rows.append(("t", expected["t"], partial(collapse.fit_t, scan, of_sigma)))
+        of_sigma = collapse.Collapse(scan, Points.of(scan, scan.best_sampled(SIGMA), known))
+        rows.append(("t", expected["t"], of_sigma.t))
     return rows
 
 
