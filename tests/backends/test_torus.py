@@ -21,7 +21,7 @@ from gpu_perc.reductions import reduce
 from gpu_perc.sampling import connected
 
 import oracle_boxes
-from support import DASK_WARNINGS, DATA, stream, without_race_checks
+from support import DASK_WARNINGS, DATA, here, stream, without_race_checks
 
 REFERENCE = pd.read_csv(DATA / "torus.csv")
 
@@ -197,8 +197,8 @@ def test_all_formats_resume_merge_and_analyse_together(cli):
     assert "n_AB" not in whole and "sigma_zz" not in whole and whole.sigma_xy.min() < 0
 
     cli(f"{torus} --lattice cubic --samples 40 --out cubic.csv")
-    files = ["whole.csv", "cubic.csv", *(DATA / f"pinned-format-{n}.csv" for n in (1, 2))]
-    cli(f"merge {' '.join(map(str, files))} --out all.csv")
+    files = ["whole.csv", "cubic.csv", *(here(DATA / f"pinned-format-{n}.csv") for n in (1, 2))]
+    cli(f"merge {' '.join(files)} --out all.csv")
     cli(f"{torus} --samples 120 --out all.csv")
     cli(f"{torus} --samples 120 --out whole.csv")
     assert set(pd.read_csv("all.csv").format) == {1, 2, 3}
