@@ -44,7 +44,7 @@ def scaling(_: Path) -> None:
     with (
         ProcessPoolExecutor(2, get_context("spawn")) as pool,
         LocalCluster(
-            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
         ) as cluster,
         Client(cluster) as client,
     ):

@@ -267,5 +267,5 @@ def test_a_cluster_gives_the_same_rows():
     from distributed import Client
 
     options = {"shape": "torus", "sizes": 4, "samples": 90, "group_size": 30, "seed": 1}
-    with Client(processes=False, n_workers=1, dashboard_address=None) as client:
+    with Client(processes=False, n_workers=1, dashboard_address="127.0.0.1:0") as client:
         assert gpu_perc.sweep(**options, client=client).equals(gpu_perc.sweep(**options))

@@ -165,7 +165,7 @@ def test_a_worker_of_dask_needs_no_copy_of_the_file(compiled):
     Path("mine.py").rename("gone.txt")
     options = {"draw": draw, "sizes": 3, "group_size": 5, "seed": 1}
     with Client(
-        n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address=None
+        n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address="127.0.0.1:0"
     ) as client:
         on_dask = gpu_perc.sweep(**options, samples=10, client=client)
         with pytest.raises(DrawError, match=r"sample \d+ of chain\(\)") as caught:

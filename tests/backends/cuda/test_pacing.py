@@ -144,7 +144,7 @@ def client(emulated):
     from distributed import Client
 
     cluster._load.cache_clear()
-    options = {"host": "127.0.0.1", "dashboard_address": None, "protocol": "tcp://"}
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp://"}
     with Client(processes=False, n_workers=1, threads_per_worker=2, **options) as client:
         yield client
     cluster._load.cache_clear()
@@ -188,7 +188,7 @@ def test_a_cluster_of_a_card_and_a_cpu_goes_on_when_the_card_dies(emulated, comp
     from distributed import Client, Nanny, Scheduler, SpecCluster
 
     plug_in = f"import sys\nsys.path.append({str(ROOT / 'scripts')!r})\nimport emulator\n"
-    local = {"host": "127.0.0.1", "dashboard_address": None}
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     workers = {
         name: {"cls": Nanny, "options": local | {"nthreads": 1, "preload": [plug_in + start]}}
         for name, start in (
