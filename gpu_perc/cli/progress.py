@@ -3,16 +3,31 @@
 import contextlib
 import signal
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from types import FrameType
 from typing import Self
 
 from gpu_perc.cli.bar import Bar
 from gpu_perc.cli.exits import INTERRUPTED, UNFINISHED, handling, say
+from gpu_perc.model.ensemble import Ensemble
 from gpu_perc.model.stream import Stream
 from gpu_perc.sampling import sampler_of
 from gpu_perc.sweep.plan import Plan
 from gpu_perc.sweep.running import Observer
+
+
+def _in_words(models: Sequence[Ensemble]) -> str:
+    """What is run, with its p or its density even where a model's name leaves that out."""
+    name = str(models[0]) if len(models) == 1 else f"{len(models)} models"
+    if not (control := models[0].control) or f" {control.name}=" in name:
+        return name
+    values = sorted({value for model in models if (value := control.of(model)) is not None})
+    if not values:  # each bond of the cell has its own
+        return name
+    if len(values) > 1:
+        return f"{name} with {control.name} from {values[0]:.9g} to {values[-1]:.9g}"
+    is_critical = all(model.theory.critical for model in models)
+    return f"{name} at {'the threshold ' if is_critical else ''}{control.name} = {values[0]:.9g}"
 
 
 class Watcher(Observer):
@@ -56,9 +71,8 @@ class Watcher(Observer):
             say(workers)
         self._workers = workers
         held = " (the rest is in the file)" if plan.held.any() else ""
-        models = list(dict.fromkeys(str(stream.model) for stream in plan.streams))
-        name = models[0] if len(models) == 1 else f"{len(models)} models"
-        say(f"{name}, seed {plan.seed}: {owed_samples:,} samples to go{held}.")
+        models = list(dict.fromkeys(stream.model for stream in plan.streams))
+        say(f"{_in_words(models)}, seed {plan.seed}: {owed_samples:,} samples to go{held}.")
         self._owed = owed_samples
 
     def advanced(self, stream: Stream, samples: int) -> None:

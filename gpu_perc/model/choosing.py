@@ -4,7 +4,7 @@ import ast
 import contextlib
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import product
 from typing import Any, cast
@@ -16,7 +16,8 @@ from gpu_perc.model.disorder import Disorder
 from gpu_perc.model.ensemble import Ensemble
 from gpu_perc.model.film import FILMS
 from gpu_perc.model.function import of_a_function
-from gpu_perc.model.on_cells import ON_SITES, OnCells
+from gpu_perc.model.on_cells import ON_SITES, OnCells, takes_a_p
+from gpu_perc.model.on_lattice import settled_p
 from gpu_perc.model.parameters import OF_DISORDER, SHARE, Curve
 from gpu_perc.model.proportions import ASPECT
 from gpu_perc.networks.lattice import Lattice
@@ -40,12 +41,9 @@ SHAPE_KINDS: tuple[type[Ensemble], ...] = (
 )
 SHAPES = tuple(each.kind for each in SHAPE_KINDS)
 DILUTIONS = ("bond", "site")
+THRESHOLD = "threshold"  # as a value of --p or --density
 _OF_FILMS = ("density", "wire", "spread", "alignment")
-_OF_FUNCTIONS = {
-    "parameters": "--set",
-    "dimension": "--dimension",
-    "same_function": "--same-function",
-}
+_OF_FUNCTIONS = {"parameters": "--set", "dimension": "--dimension"}
 _WITHOUT_MEANING = {
     "--shape triangle": {
         "--aspect": "a triangle has --angles. Add --shape rectangle",
@@ -98,6 +96,18 @@ def _each_bonds(probabilities: object) -> list[tuple[float, ...]]:
     return list(product(*each))
 
 
+def _with_threshold(given: object, option: str, critical: Callable[[], float]) -> list[float]:
+    """The numbers of a list, in which the word `threshold` stands for the critical value."""
+    words = items(given, option)
+    return real_numbers(
+        [critical() if str(each).lower() == THRESHOLD else each for each in words], option
+    )
+
+
+def _is_finite_composite(law: Disorder) -> bool:
+    return law.kind == "binary" and not law.has_perfect
+
+
 def _without_perfect(disorder: object, shape: str) -> list[Disorder]:
     laws = Disorder.parse_several(disorder)
     perfect = [f"--disorder {law}" for law in laws if law.has_perfect]
@@ -118,11 +128,22 @@ def _films(shape: str, given: dict[str, object], laws: list[Disorder]) -> list[E
     kind = FILMS[shape]
     unwanted = given.keys() - {each.name for each in kind.own_parameters}
     _refuse([f"--{name}" for name in sorted(unwanted)], f"--shape {shape}", "it is for sticks")
-    lists = [real_numbers(value, f"--{name}") for name, value in given.items()]
+    lists = {name: real_numbers(x, f"--{name}") for name, x in given.items() if name != "density"}
+
+    def critical() -> float:
+        for name in ("spread", "alignment"):
+            if any(lists.get(name, ())):
+                raise InputError(
+                    f"the threshold of sticks with --{name} is not known. Give --density, or scan "
+                    "it to find the threshold, as in --density 3:9:0.25."
+                )
+        return kind.threshold
+
+    lists["density"] = _with_threshold(given.get("density", THRESHOLD), "--density", critical)
     models = (
-        kind.of(dict(zip(given, values, strict=True)), law)
+        kind.of(dict(zip(lists, values, strict=True)), law)
         for law in laws
-        for values in product(*lists)
+        for values in product(*lists.values())
     )
     return list(dict.fromkeys(models))
 
@@ -184,13 +205,24 @@ def models_from_options(
     for setting in (f"--shape {shape}", f"--dilution {kind}"):
         for option, why in _WITHOUT_MEANING.get(setting, {}).items():
             _refuse([option] if option in chosen else [], setting, why)
-    values: list[Any] = [None] if p is None else list(real_numbers(p, "--p"))
+    if lattice is None:
+        lattice = "triangular" if shape == "triangle" else "square"
+    values: list[Any] = [None]
+    if p is not None:
+        values = _with_threshold(p, "--p", lambda: settled_p(lattice_named(lattice), kind, None))
     if probabilities is not None:
         values = _each_bonds(probabilities)
     if shape != "triangle":
-        cell = lattice_named("square" if lattice is None else lattice)
+        cell, laws = lattice_named(lattice), Disorder.parse_several(disorder)
+        composites = list(filter(_is_finite_composite, laws))
+        if composites and values == [None] and takes_a_p(cell, kind):
+            raise InputError(
+                f"--disorder {composites[0]} needs --p. Give --p 1 for a composite in which "
+                f"every {kind} has one of the two values, or --p {THRESHOLD} to dilute it to the "
+                "lattice's threshold too."
+            )
         ratios = [1.0] if aspect is None else _ratios(aspect)
-        every = product(Disorder.parse_several(disorder), ratios, values)
+        every = product(laws, ratios, values)
         return list(dict.fromkeys(_in_a_box(shape, cell, kind, on, *each) for each in every))
     if angles is not None:
         models = [triangle.with_angles(three_numbers(angles, "--angles", "80,60,40"))]
@@ -198,8 +230,7 @@ def models_from_options(
         threes = (three_numbers(each, "--probabilities", "0.2,0.3,0.5") for each in values)
         models = list(map(triangle.with_probabilities, threes))
     else:
-        name = "triangular" if lattice is None else lattice
-        models = [triangle.on_lattice(name, value, free_corner_bonds, kind) for value in values]
+        models = [triangle.on_lattice(lattice, value, free_corner_bonds, kind) for value in values]
     laws = _without_perfect(disorder, shape)
     return list(dict.fromkeys(replace(model, disorder=law) for law in laws for model in models))
 
@@ -249,7 +280,7 @@ def options_from_name(name: str) -> dict[str, Any]:
         with contextlib.suppress(SyntaxError, ValueError):
             keywords = cast(ast.Call, ast.parse(f"f{call[1]}", mode="eval").body).keywords
             return {"parameters": {x.arg: ast.literal_eval(x.value) for x in keywords}}
-    options: dict[str, object] = {}
+    options: dict[str, Any] = {}
     for word in str(name).split():
         option, _, value = word.partition("=")
         if option in ("p", "angles", "probabilities", "aspect", *_OF_FILMS):
@@ -264,4 +295,10 @@ def options_from_name(name: str) -> dict[str, Any]:
             options["lattice" if word in LATTICES or OWN_NAME.fullmatch(word) else "disorder"] = (
                 word
             )
+    # A name leaves out a p that is the threshold, and a composite in a box has no default.
+    is_composite = "shape" in options and _is_finite_composite(
+        Disorder.parse(options.get("disorder"))
+    )
+    if is_composite and options["shape"] not in FILMS and "probabilities" not in options:
+        options.setdefault("p", THRESHOLD)
     return options

@@ -19,7 +19,7 @@ from gpu_perc.model.theory import (
     T_OVER_NU_IN,
     UNKNOWN,
 )
-from gpu_perc.options.parsing import choice
+from gpu_perc.options.parsing import choice, truth
 
 TRACE = ""  # stands in the place of an event, for a mean that belongs to none
 
@@ -87,6 +87,9 @@ class Measure:
     )
     figure: str = ""
     traits: Traits = field(default=Traits(), compare=False, repr=False)
+
+    def __post_init__(self) -> None:
+        truth(self.grows, "grows")
 
     @property
     def fewest_events(self) -> int:

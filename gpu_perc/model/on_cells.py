@@ -53,7 +53,7 @@ class OnCells(Proportioned):
         disorder_on: str = "bond",
     ) -> Self:
         """Without a p it is at threshold; but a mixture with perfect conductors is full."""
-        is_fixed = dilution == "bond" and all(x.probability is not None for x in cell.bonds)
+        is_fixed = not takes_a_p(cell, dilution)
         if isinstance(p, Sequence):
             each = _one_for_each_bond(cell, p)
         elif is_fixed and p not in (None, 1):
@@ -173,6 +173,11 @@ class OnCells(Proportioned):
         else:
             words.append("probabilities=" + ",".join(f"{p:.9g}" for p in self.p))
         return " ".join([*words, *[ON_SITES] * (self.disorder_on == "site")])
+
+
+def takes_a_p(cell: Lattice, dilution: str) -> bool:
+    """It does not if every bond of the cell has its own probability."""
+    return dilution == "site" or any(bond.probability is None for bond in cell.bonds)
 
 
 def _one_for_each_bond(cell: Lattice, p: Sequence[float]) -> tuple[float, ...]:

@@ -8,6 +8,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated, Any, ParamSpec, TypeVar, get_args, get_origin, get_type_hints
 
+from gpu_perc.options.parsing import truth
+
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
@@ -69,7 +71,8 @@ def with_declared_options(
 ) -> Callable[Arguments, Result]:
     """Spells out `**options: Unpack[Group]` in the signature and the docstring.
 
-    The function then gets every option of the group, with its default where none was given.
+    The function then gets every option of the group, with its default where none was given. An
+    argument that is False by default must be a truth value.
     """
     signature, defaults, known = inspect.signature(function), dict[str, Any](), dict(known)
     parameters = list(signature.parameters.values())
@@ -82,6 +85,7 @@ def with_declared_options(
                 inspect.Parameter(name, last.KEYWORD_ONLY, default=option.default, annotation=kind)
             )
     signature = signature.replace(parameters=parameters)
+    flags = [each.name for each in parameters if each.default is False]
 
     @functools.wraps(function)
     def checked(*arguments: Any, **given: Any) -> Any:
@@ -89,6 +93,7 @@ def with_declared_options(
             raise TypeError(
                 f"{function.__name__}() got an unexpected keyword argument '{min(unknown)}'"
             )
+        given |= {name: truth(given[name], name) for name in flags if name in given}
         return function(*arguments, **defaults | given)
 
     checked.__signature__ = signature  # type: ignore[attr-defined]

@@ -152,7 +152,14 @@ def seconds(value: object, name: str) -> float:
     return float(total)
 
 
+def truth(value: object, name: str) -> bool:
+    """A switch. Python would take any text or tuple as true, even "no" and (False, False)."""
+    if isinstance(value, str) or str(value) not in ("True", "False", "1", "0", "None"):
+        raise InputError(f"{name} must be True or False, not {value!r:.60}.")
+    return bool(value)
+
+
 def yes_or_no(value: object, name: str) -> bool | None:
-    if value is None or isinstance(value, bool):
-        return value
-    return choice(value, name, ("yes", "no")) == "yes"
+    if isinstance(value, str):
+        return choice(value, name, ("yes", "no")) == "yes"
+    return None if value is None else truth(value, name)

@@ -47,7 +47,6 @@ def completed(options: dict[str, Any], path: Path) -> dict[str, Any] | None:
     fitting = []
     for stream in _streams_in(path):
         own: dict[str, Any] = options_of(stream.model) | {"rng": stream.rng}
-        own |= {"p": None, "density": None}
         own["condition"] = None if stream.condition == CONDITION_FREE else stream.condition
         if own.get("shape") == "sticks":
             own = dict.fromkeys(("wire", "spread", "alignment"), "0") | own
@@ -63,7 +62,7 @@ def completed(options: dict[str, Any], path: Path) -> dict[str, Any] | None:
         families = {model.family for model in models}
         fits = stream.model.family in families and condition == stream.condition
         if fits and str((own | given)["rng"]).lower() == stream.rng:
-            fitting.append({name: x for name, x in own.items() if name not in given})
+            fitting.append({name: own[name] for name in own.keys() - {*given, "p", "density"}})
     taken: dict[str, Any] = {}
     for name in {name for each in fitting for name in each}:
         values = list(dict.fromkeys(each.get(name) for each in fitting))

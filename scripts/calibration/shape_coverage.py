@@ -19,7 +19,7 @@ RUNS: list[dict[str, Any]] = [
     _BARS | {"aspect": 0.5},
     _BARS | {"aspect": 2, "sizes": [4, 8, 16, 32, 64, 128]},
     _BARS | {"probabilities": (0.4, 0.6)},
-    *(_BARS | {"disorder": law} for law in _LAWS),
+    *(_BARS | {"p": "threshold", "disorder": law} for law in _LAWS),
     _TORUS | {"lattice": "square"},
     _TORUS | {"lattice": "triangular", "dilution": "site"},
     _TORUS | {"lattice": "honeycomb", "disorder": "lognormal:1"},

@@ -25,7 +25,15 @@ CASES = [
     stream(1, shape="sticks", density=4),
     stream(3, shape="sticks", density=7, disorder="lognormal:2"),
     stream(2, shape="sticks", density=9, wire=0.7, rng="threefry"),
-    stream(3, shape="sticks", wire=3, spread=0.7, alignment=0.2, disorder="binary:1:9:0.3"),
+    stream(
+        3,
+        shape="sticks",
+        density=5.6372858,
+        wire=3,
+        spread=0.7,
+        alignment=0.2,
+        disorder="binary:1:9:0.3",
+    ),
     stream(3, shape="sticks", density=11, alignment=-0.3),
     stream(2, shape="sticks", density=25),
     stream(1, shape="discs"),
@@ -197,7 +205,9 @@ def test_a_file_of_films_resumes_to_the_whole_one(compiled, cli):
     [("density", "6,7"), ("wire", "0,1"), ("spread", "0,0.5"), ("alignment", "-0.2,0.2")],
 )
 def test_each_parameter_can_be_scanned(compiled, name, values):
-    runs = gpu_perc.sweep(shape="sticks", sizes=4, samples=20, seed=1, **{name: values})
+    runs = gpu_perc.sweep(
+        shape="sticks", sizes=4, samples=20, seed=1, **{"density": 6, name: values}
+    )
     found = gpu_perc.averages(runs)
     assert set(found.scanned) == {name}
     assert sorted(set(found[name])) == list(map(float, values.split(",")))
@@ -210,7 +220,7 @@ def test_each_parameter_can_be_scanned(compiled, name, values):
         ({"shape": "sticks", "p": 0.5}, "--p has no meaning .* Use --density"),
         ({"density": 5}, "Use --shape sticks"),
         ({"shape": "sticks", "density": -1}, "from 0 to 1000"),
-        ({"shape": "sticks", "spread": 2}, "from 0 to 1,"),
+        ({"shape": "sticks", "density": 5, "spread": 2}, "from 0 to 1,"),
         ({"shape": "sticks", "measure": "red"}, "take R, ln_g"),
         ({"shape": "spheres", "sizes": 700}, "Use smaller --sizes"),
         ({"shape": "discs", "reduction": "multigrid"}, "use --reduction sparse"),

@@ -37,9 +37,18 @@ def specified(samples, height):
     ("height", "options"),
     [
         (1, {"size": 1}),
-        (4, {"size": 4, "rng": "threefry", "disorder": "binary:0.01:3:0.3"}),
+        (4, {"size": 4, "rng": "threefry", "p": "threshold", "disorder": "binary:0.01:3:0.3"}),
         (1, {"size": 3, "aspect": 3, "dilution": "site", "p": 0.8}),
-        (6, {"size": 3, "aspect": "1/2", "dilution": "site", "disorder": "binary:1:5"}),
+        (
+            6,
+            {
+                "size": 3,
+                "aspect": "1/2",
+                "dilution": "site",
+                "p": "threshold",
+                "disorder": "binary:1:5",
+            },
+        ),
         (0, {"size": 2, "condition": "AB"}),
         (0, {"size": 4, "lattice": "square", "rng": "threefry"}),
         (0, {"size": 5, "condition": "CA", "disorder": "binary:1:5"}),
