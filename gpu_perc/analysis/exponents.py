@@ -14,7 +14,7 @@ from gpu_perc.analysis.averages.study import Sources, Study
 from gpu_perc.analysis.averages.tails import until_seen
 from gpu_perc.analysis.commands import Subject
 from gpu_perc.analysis.fit_options import FitOptions
-from gpu_perc.analysis.fitting import marks, methods
+from gpu_perc.analysis.fitting import marks, methods, off_threshold
 from gpu_perc.analysis.fitting.controlled import controlled_exponents
 from gpu_perc.analysis.fitting.forms import Extrapolation, Form, NoFit
 from gpu_perc.analysis.fitting.known_corrections import Quantity
@@ -129,14 +129,16 @@ def _exponent(
         doubts = marks.of_the_model(
             model, [at for at in within(options) if at.usable(name)], observable
         )
-        quantity = replace(Quantity.of(model, observable), doubts=tuple(doubts))
+        beside = off_threshold.doubts(model, within(options))
+        quantity = replace(Quantity.of(model, observable), doubts=(*beside, *doubts))
         own = series.between(*options.sizes, ran=[at.size for at in within(options)])
         return methods.extrapolate(own, options, quantity)
 
     remark = "" if no_law else _left_out(within(options), observable)
     if is_given and not no_law:
         remark += " It falls as L to minus this power."
-    if model.theory.undecided and model.outcomes.events and not no_law:
+    is_assumed = model.theory.undecided and model.outcomes.events and not no_law
+    if is_assumed and not off_threshold.doubts(model, within(options)):
         remark += " The model is taken to be at its threshold."
     expected = UNKNOWN if no_law else observable.measure.expected(model, event)
     known = model, name, options.method, series, expected

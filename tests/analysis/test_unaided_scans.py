@@ -113,3 +113,29 @@ def test_a_composite_shows_its_threshold_in_sigma(compiled):
     options = {"sizes": [4, 8, 16, 32], "samples": 1000, "seed": 1}
     found = results(gpu_perc.sweep(shape="rectangle", p=1, disorder=law, **options))
     assert found.exponent["share_c"] == pytest.approx(0.5, abs=0.02) and not found.reliable.any()
+
+
+def with_a_peak(seed, place):
+    """The peak lies at this value of the scaling variable. Its height grows as L**1.79."""
+    rng = np.random.default_rng(seed)
+    values = 0.5 + 0.02 * (np.arange(-5, 6) + rng.random())
+    size, rho = (each.ravel() for each in np.meshgrid([8, 16, 32, 64, 128], values))
+    x = (rho - 0.5) * (rho + 0.5) * size**0.75 * (1 + 0.4 / size)
+    exact = size**1.79 * (1 + (x - place) ** 2) ** -0.9 * (1 - 0.7 / size**0.8)
+    table = {"L": size, "rho": rho, "value": rng.normal(exact, 0.003 * exact)}
+    found = gpu_perc.analyze(pd.DataFrame(table | {"error": 0.003 * exact})).dropna(subset="error")
+    truth = found.observable.map({"nu": 4 / 3, "rho_c": 0.5, "value": -1.79})
+    return found.assign(pull=(found.exponent - truth) / found.error)
+
+
+@pytest.mark.parametrize("place", [0, -1])
+def test_a_peak_gives_its_threshold_nu_and_height(place):
+    found = with_a_peak(1, place)
+    assert found.observable.tolist() == ["nu", "rho_c", "value"] and found.reliable.all()
+    assert (found.pull.abs() < 2).all() and (found.error < [0.2, 0.003, 0.12]).all()
+
+
+@pytest.mark.slow
+def test_the_errors_of_a_peak_cover_the_truth():
+    off = pd.concat(with_a_peak(seed, -(seed % 2)) for seed in range(300, 320)).pull
+    assert len(off) == 60 and (off.abs() < 2).mean() >= 0.92 and off.std() > 0.2

@@ -16,6 +16,7 @@ from gpu_perc.analysis.fitting.forms import Extrapolation, NoFit
 from gpu_perc.analysis.fitting.outcome import Exponent
 from gpu_perc.analysis.scans import collapse, crossing
 from gpu_perc.analysis.scans.locating import is_a_chance, locate
+from gpu_perc.analysis.scans.peaks import Peak, locate_peak
 from gpu_perc.analysis.scans.points import Points, Scan, Transition
 from gpu_perc.analysis.scans.unaided import Unaided
 from gpu_perc.model.ensemble import Ensemble, InKernels
@@ -42,6 +43,8 @@ def unaided(study: Study, scan: Scan, options: FitOptions) -> Unaided | NoFit:
     """The fits from the data alone, or why those show no threshold."""
 
     def work() -> Unaided | NoFit:
+        if peak := locate_peak(scan, options):
+            return Peak(scan, peak, options)
         try:
             return Unaided(scan, locate(scan, options), options)
         except NoFit as reason:
@@ -106,11 +109,13 @@ def _with_theory(scan: Scan, known: Transition) -> list[_Row]:
 
 
 def conductivity_of(scan: Scan) -> Observable | None:
-    """Its sigma. A table has it under that name, or as its one observable that is no chance."""
+    """Its sigma. A table has it under that name, or as its one observable that is no chance
+    and has no peak."""
     observables = scan.every[0].observables
     named = [each for each in observables if each.name.lower() in _OF_SIGMA]
     others = [each for each in observables if not is_a_chance(scan, each)]
     is_alone = len(others) == 1 and not scan.model.outcomes.events
+    is_alone = is_alone and not locate_peak(scan, FitOptions())
     return next(iter(named), others[0] if is_alone else None)
 
 
