@@ -1,4 +1,4 @@
-"""Models as users write them. A pinned file has the digest of `bond_square`, so it must stay."""
+"""Models as users write them. A pinned file has the samples of `bond_square`."""
 
 import numpy as np
 

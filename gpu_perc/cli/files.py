@@ -36,7 +36,7 @@ def analyze(
     print(report(Study.of(files, **options), *chosen, table))
 
 
-@o.taking(PlotOptions)
+@o.taking("overwrite", PlotOptions)
 def plot(
     files: o.Files,
     out: Annotated[

@@ -14,14 +14,14 @@ from gpu_perc.errors import InputError
 from gpu_perc.files.saving import check_output
 from gpu_perc.model.choosing import models_from_options
 from gpu_perc.model.outcomes import event_named
-from gpu_perc.model.sources import function_named
+from gpu_perc.model.sources import files_of_a_model, function_named
 from gpu_perc.options import OPTIONS, RunOptions, ShowOptions
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-@o.taking("lattice", ..., ShowOptions)
+@o.taking("lattice", ..., "overwrite", ShowOptions)
 def show(
     size: Annotated[
         str | None, o.option("L", "Up to 2048.  [default: 64]", "--size", "--sizes")
@@ -58,13 +58,13 @@ def samples(
     from gpu_perc.report.distribution import NothingToDraw
     from gpu_perc.sweep.request import parse_condition
 
-    check_output(out.expanduser())
-    if not options.pop("overwrite") and out.expanduser().exists():
-        raise InputError(f"{out} exists. Choose another --out, or replace it with --overwrite.")
-    if plot:
-        check_path(plot, out)
     if options["draw"]:  # so that its file is run only once
         options["draw"] = function_named(options["draw"])
+    overwrite = options.pop("overwrite")
+    inputs = files_of_a_model(options["lattice"], options["draw"])
+    check_output(out.expanduser(), inputs, overwrite)
+    if plot and check_path(plot, overwrite, *inputs).resolve() == out.expanduser().resolve():
+        raise InputError(f"the samples in {out} would be lost. Give --plot another name.")
     model = models_from_options(**options)[0]
     outcomes = model.outcomes
     if pair and not outcomes.pairs:
@@ -86,7 +86,7 @@ def samples(
     print(f"The connected samples are in {out}.")
     if plot:
         try:
-            gpu_perc.plot_distribution(out, pair=pair, out=plot)
+            gpu_perc.plot_distribution(out, pair=pair, out=plot, overwrite=overwrite)
         except NothingToDraw as error:
             say(f"Note: {plot} was not drawn, since {error}")
         else:

@@ -23,7 +23,7 @@ def cannot_write(path: Path, error: OSError, advice: str = "") -> WriteError:
 
 
 @contextlib.contextmanager
-def _beside(path: Path) -> Iterator[IO[bytes]]:
+def output(path: Path) -> Iterator[IO[bytes]]:
     """A new file, which takes the place of `path` once it is whole."""
     path = path.resolve()
     temporary = path.with_name(f".{path.name}.part")
@@ -51,28 +51,38 @@ def _to_the_disk(file: IO[bytes]) -> None:
 @contextlib.contextmanager
 def replacing(path: Path, pieces: Iterable[bytes | memoryview]) -> Iterator[int]:
     """Writes a file beside `path`, yields its descriptor, and then renames it to `path`."""
-    with _beside(path) as file:
+    with output(path) as file:
         file.writelines(pieces)
         _to_the_disk(file)
         yield file.fileno()
 
 
 def write_file(path: Path, pieces: Iterable[bytes]) -> None:
-    with _beside(path) as file:
+    with output(path) as file:
         file.writelines(pieces)
 
 
-def check_output(path: Path, inputs: Iterable[Path] = ()) -> None:
-    """For all but result files. No output may replace one of those, or an input."""
+def check_inputs_survive(path: Path, inputs: Iterable[object]) -> None:
+    """No option lets an output replace an input. Inputs that are no paths are passed over."""
+    for each in inputs:
+        if not isinstance(each, str | os.PathLike):
+            continue
+        with contextlib.suppress(OSError):  # one of the two does not exist
+            if path.is_file() and path.samefile(Path(each).expanduser()):
+                raise InputError(
+                    f"{path} is read by this command, and would be lost. Choose another."
+                )
+
+
+def check_output(path: Path, inputs: Iterable[object] = (), overwrite: bool = False) -> None:
+    """For all outputs but result files, before any work."""
     if not path.parent.is_dir():
         raise InputError(f"the folder {path.parent} does not exist. Create it, or choose another.")
-    for each in inputs:
-        if path.resolve() == each.resolve() or (
-            path.exists() and each.exists() and path.samefile(each)
-        ):
-            raise InputError(f"{path} is read by this command, and would be lost. Choose another.")
+    check_inputs_survive(path, inputs)
     if _holds_results(path):
         raise InputError(f"{path} has the results of a sweep, which would be lost. Choose another.")
+    if not overwrite and path.is_file() and path.stat().st_size:
+        raise InputError(f"{path} exists. Choose another name, or replace it with --overwrite.")
 
 
 def _holds_results(path: Path) -> bool:
@@ -86,16 +96,6 @@ def _holds_results(path: Path) -> bool:
             head = zlib.decompressobj(31).decompress(head, _HEAD)
     lines = as_utf8(head).lower().split(b"\n")
     return any({*re.findall(rb"[a-z]+", line)} >= _OF_RESULTS for line in lines)
-
-
-def output(path: Path) -> contextlib.AbstractContextManager[IO[bytes]]:
-    check_output(path)
-    return _beside(path)
-
-
-def write_text(path: Path, text: str) -> None:
-    with output(path) as file:
-        file.write(text.encode())
 
 
 def make_folder(path: Path) -> None:

@@ -11,20 +11,22 @@ from typing import Any, Self
 
 from gpu_perc.errors import InputError
 from gpu_perc.model.ensemble import Ensemble, Setting
-from gpu_perc.model.measures import Measure, own_number
+from gpu_perc.model.measures import SIGMA, Measure, own_number
 from gpu_perc.model.named import Named, spelled
 from gpu_perc.model.outcomes import AT_BARS
-from gpu_perc.model.sources import digest_of, function_named, name_of
+from gpu_perc.model.sources import function_named, name_of
 from gpu_perc.options.parsing import MAX_RANGE, items, real_numbers, whole_number
 
 NAME = re.compile(r"[A-Za-z][A-Za-z\d_]{0,63}")  # of a parameter or a further number
+# The conductivity of the connected samples. Each has its own, since their shapes may differ.
+SIGMA_IF_CONNECTED = Measure(SIGMA.name, None, SIGMA.label)
 
 
 @dataclass(frozen=True)
 class OwnFunction(Named):
-    digest: str  # of its source
     space: int = 0  # the dimension. It and the names are settled by a first sample
     number_names: tuple[str, ...] = ()
+    digest: str = ""  # of its source, in rows that have no fingerprint
     # A model that was read from a file has none.
     function: Callable[..., Any] | None = field(default=None, compare=False, repr=False)
 
@@ -34,19 +36,28 @@ class OwnFunction(Named):
 
     @classmethod
     def described(cls, definition: Mapping[str, str], settings: Mapping[str, Setting]) -> Self:
-        if missing := {"name", "digest", "dimension"} - {*definition}:
+        if missing := {"name", "dimension"} - {*definition}:
             raise InputError(f"its definition lacks the {min(missing)}.")
         names = tuple(filter(None, definition.get("numbers", "").split(":")))
         if odd := [each for each in (*names, *settings) if not NAME.fullmatch(each)]:
             raise InputError(f"'{odd[0]}' is no name.")
         space = whole_number(definition["dimension"], "the dimension", 1, 10)
         values = tuple(sorted(settings.items()))
-        return cls(definition["name"], values, definition["digest"], space, names)
+        return cls(definition["name"], values, space, names, definition.get("digest", ""))
 
     @property
     def definition(self) -> dict[str, str]:
-        own = {"name": self.name, "digest": self.digest, "dimension": str(self.space)}
-        return own | ({"numbers": ":".join(self.number_names)} if self.number_names else {})
+        entries = {"name": self.name, "digest": self.digest, "dimension": str(self.space)}
+        entries["numbers"] = ":".join(self.number_names)
+        return {name: text for name, text in entries.items() if text}
+
+    def with_values_of(self, other: "OwnFunction") -> Self:
+        """A file spells 5.0 as 5, so a whole number becomes a float where this model has one."""
+        values = (
+            (name, float(x) if type(x) is int and type(self.settings.get(name)) is float else x)
+            for name, x in other.values
+        )
+        return replace(self, values=tuple(values))
 
     @property
     def fine_print(self) -> tuple[object, ...]:
@@ -151,12 +162,8 @@ def of_a_function(draw: object, parameters: object, dimension: object) -> list[E
     """One model for each choice of the parameters' values."""
     lists = parse_parameters(parameters)
     space = 0 if dimension is None else whole_number(dimension, "--dimension", 1, 10)
-    function = draw if callable(draw) else function_named(draw)
+    function = function_named(draw)
     _check_call(function, lists)
-    name, digest = name_of(function), digest_of(function)
+    name = name_of(function)
     choices = (tuple(zip(lists, values, strict=True)) for values in product(*lists.values()))
-    return [
-        *dict.fromkeys(
-            OwnFunction(name, each, digest, space, function=function) for each in choices
-        )
-    ]
+    return [*dict.fromkeys(OwnFunction(name, each, space, function=function) for each in choices)]

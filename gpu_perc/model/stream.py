@@ -40,6 +40,7 @@ class Stream:
     # How the conductances are computed. It has no say in which samples are drawn.
     reduction: str = field(default="auto", compare=False)
     measures: tuple[Measure, ...] = field(default=(), compare=False)  # beside P and Gamma
+    fingerprint: str = field(default="", compare=False)  # of a user's function
 
     @property
     def in_kernels(self) -> InKernels:

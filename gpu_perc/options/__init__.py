@@ -46,7 +46,8 @@ class _Others(TypedDict, total=False):
     samples: Annotated[Count, Option(
         None, "N", "int or str", "How many samples to draw at each size.",
         "2e7 for a triangle without --condition, and otherwise 2e4")]
-    overwrite: Annotated[bool, Option(False, "", "bool", "Replace what --out holds.")]
+    overwrite: Annotated[bool, Option(
+        False, "", "bool", "Replace a file that exists. An input is never replaced.")]
     observer: Annotated[Any, Option(
         None, "", "Observer", "It is told of the sweep's progress, and may stop it.")]
     results: Annotated[Any, Option(
@@ -83,7 +84,8 @@ class ModelOptions(GeneratorOption, total=False):
         "Whether each bond or each site is present with the probability --p.")]
     p: Annotated[Numbers, Option(
         None, "P", _LIST,
-        "The probability of a bond or a site: a value, a list, or start:stop:step.",
+        "The probability of a bond or a site: a value, the word threshold, a list, or "
+        "start:stop:step. A rectangle or a torus with a finite binary --disorder needs it.",
         "the threshold, or 1 with perfect conductors")]
     free_corner_bonds: Annotated[bool, Option(
         False, "", "bool",
@@ -113,8 +115,9 @@ class ModelOptions(GeneratorOption, total=False):
     density: Annotated[Numbers, Option(
         None, "N", _LIST,
         "How many sticks, discs or spheres lie in a unit of area or volume, up to 1000: a value, a "
-        "list, or start:stop:step. The unit of length is a stick's length or a diameter.",
-        "the threshold without --spread and --alignment")]
+        "list, or start:stop:step. The unit of length is a stick's length or a diameter. Sticks "
+        "with --spread or --alignment need it, since their threshold is not known.",
+        "the threshold")]
     wire: Annotated[Numbers, Option(
         None, "R", _LIST,
         "The resistance of a stick of unit length, where a junction has 1; or a list of these.",
@@ -138,7 +141,7 @@ class ModelOptions(GeneratorOption, total=False):
         "density=5:6:0.5.", flag="--set")]
     dimension: Annotated[Count, Option(
         None, "D", "int or str",
-        "The dimension d of that function's space. Its sigma is the mean conductance times L to "
+        "The dimension d of that function's space. A graph's sigma is its conductance times L to "
         "the power 2 - d.", "2, or 3 for a volume")]
 
 
@@ -182,7 +185,7 @@ class RunOptions(ModelOptions, MachineOptions, total=False):
     measure: Annotated[Iterable[str] | str | None, Option(
         None, "NAME,...", "str or list",
         "What else to measure in each connected sample: any of R, ln_g, backbone, red, path, i4 "
-        "and i6, or all. In Python, also a name from declare_measure.")]
+        "and i6, or all that the model has. In Python, also a name from declare_measure.")]
 
 
 class SweepOptions(RunOptions, total=False):
@@ -194,10 +197,6 @@ class SweepOptions(RunOptions, total=False):
         "Stop after this time, in seconds or as in 12h. The same call then goes on.")]
     shard: Annotated[str | tuple[int, int] | None, Option(
         None, "K/N", "str or tuple", "Run only part K of N of the groups, counted from 1.")]
-    same_function: Annotated[bool, Option(
-        False, "", "bool",
-        "Extend a file although the source of --draw has changed, since it still draws the same "
-        "samples. The file then takes the new digest.")]
 
 
 class ShowOptions(ModelOptions, BackendOption, total=False):

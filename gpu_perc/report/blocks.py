@@ -19,7 +19,9 @@ _PANELS = {
 
 
 @public
-def plot_blocks(table: pd.DataFrame, *, out: str | os.PathLike[str] | None = None) -> Figure:
+def plot_blocks(
+    table: pd.DataFrame, *, out: str | os.PathLike[str] | None = None, overwrite: bool = False
+) -> Figure:
     """Draw the mean and the scatter of a sample's blocks against their side.
 
     Parameters
@@ -46,7 +48,7 @@ def plot_blocks(table: pd.DataFrame, *, out: str | os.PathLike[str] | None = Non
     >>> len(gpu_perc.plot_blocks(gpu_perc.solve_blocks(np.ones((8, 8)), [2, 4])).axes)
     3
     """
-    path = None if out is None else canvas.check_path(out)
+    path = None if out is None else canvas.check_path(out, overwrite)
     needed = ["axis", "side", *_PANELS, *(f"sd_{name}" for name in _PANELS)]
     if missing := [name for name in needed if name not in getattr(table, "columns", ())]:
         raise InputError(f"the table lacks {', '.join(missing)}. Give that of solve_blocks.")

@@ -14,7 +14,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from gpu_perc.errors import InputError
-from gpu_perc.files.saving import check_output, output
+from gpu_perc.files.saving import check_output, write_file
 
 FORMATS = ("pdf", "svg", "png")
 COLUMN = (3.4, 2.6)  # inches: a journal's column, without the legend
@@ -99,12 +99,15 @@ class Gallery(dict[str, Figure]):
             display(figure)
 
 
-def check_path(path: str | os.PathLike[str], *inputs: object) -> Path:
-    """Refuses, before any work, a path that no figure could be saved to. `inputs` may be paths."""
+def check_path(path: str | os.PathLike[str], overwrite: bool, *inputs: object) -> Path:
+    """Refuses, before any work, a path that no figure could be saved to.
+
+    A figure replaces one that gpu-perc has drawn. Any other picture may be a user's data.
+    """
     path = Path(path).expanduser()
     if path.suffix[1:].lower() not in FORMATS:
         raise InputError(f"a figure cannot be saved as {path}. End its name in .pdf, .svg or .png.")
-    check_output(path, [Path(x).expanduser() for x in inputs if isinstance(x, str | os.PathLike)])
+    check_output(path, inputs, overwrite or _title_in(path) is not None)
     return path
 
 
@@ -117,16 +120,20 @@ def _encoded(figure: Figure, kind: str, dpi: int, title: str = "") -> bytes:
 
 
 def save(figure: Figure, path: Path, models: Sequence[str] = ()) -> None:
-    """The models' names go into the file's title, where `models_in` finds them again."""
-    title = f"gpu-perc [{'; '.join(models)}]" if models else ""
-    with output(path) as file:
-        file.write(_encoded(figure, path.suffix[1:].lower(), 300, title))
+    """The file's title marks it as ours, and has the models' names for `models_in`."""
+    title = f"gpu-perc [{'; '.join(models)}]".encode("ascii", "replace").decode()
+    write_file(path, [_encoded(figure, path.suffix[1:].lower(), 300, title)])
     if isinstance(figure, Sketch):
         figure.path = path
 
 
-def models_in(path: Path) -> set[str]:
-    """Those that a saved figure shows; none if there is no such figure."""
+def _title_in(path: Path) -> str | None:
+    """What `save` has put between the brackets; None if it has not written this file."""
     text = path.read_bytes().replace(b"\\\n", b"") if path.is_file() else b""  # PDF breaks lines
     title = re.search(rb"gpu-perc \[([ -~]*?)\]", text)
-    return set(title[1].decode().split("; ")) if title else set()
+    return title[1].decode() if title else None
+
+
+def models_in(path: Path) -> set[str]:
+    """The names of those that a saved figure shows; none if there is no such figure."""
+    return set(title.split("; ")) if (title := _title_in(path)) else set()

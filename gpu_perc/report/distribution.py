@@ -52,6 +52,7 @@ def plot_distribution(
     *,
     pair: str | None = None,
     out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
 ) -> Figure:
     """Draw the distribution of the conductance g, in units of its mean, for each size.
 
@@ -82,7 +83,7 @@ def plot_distribution(
     >>> len(gpu_perc.plot_distribution(samples).axes[0].patches)
     2
     """
-    path = None if out is None else canvas.check_path(out, samples)
+    path = None if out is None else canvas.check_path(out, overwrite, samples)
     histograms: dict[str, dict[tuple[object, ...], Histogram]] = {}
     for table in sample_tables(samples, ["model", "L"]):
         table = table.rename(columns={SIGMA.name: "g_"})  # a torus has that, and no pair

@@ -31,6 +31,7 @@ def plot_fields(
     pixel_size: Numbers = None,
     unit: str | None = None,
     out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
 ) -> Figure:
     """Draw the potential and the current of one sample side by side, or its cumulative current.
 
@@ -69,7 +70,7 @@ def plot_fields(
     >>> gpu_perc.plot_fields(gpu_perc.solve(np.ones((2, 4)), fields=True)).get_label()
     'conductance 2'
     """
-    path = None if out is None else canvas.check_path(out)
+    path = None if out is None else canvas.check_path(out, overwrite)
     shown = found.potential if found.cumulative is None else found.cumulative
     if shown is None or np.ndim(on_the_host(found.conductance)):
         raise InputError("a figure shows one sample with its fields. Solve that with fields=True.")

@@ -50,6 +50,7 @@ _SHARED = ("conduction", "ratio", "corners")  # these names do not say which mod
 def plot(
     *results: Sources,
     out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
     format: str = "pdf",
     **options: Unpack[PlotOptions],
 ) -> dict[str, Figure]:
@@ -84,9 +85,13 @@ def plot(
     fit_options, frame = FitOptions.parse(**options), Frame.parse(**options)
     format, path = choice(format, "--format", canvas.FORMATS), Path(out or "").expanduser()
     in_one_file = bool(re.fullmatch(r"\.[A-Za-z]{3,4}", path.suffix)) and not path.is_dir()
-    if in_one_file:
-        canvas.check_path(path)
     study = Study.of(*results, **options)
+
+    def checked(file: Path) -> Path:
+        return canvas.check_path(file, overwrite, *study.files)
+
+    if in_one_file:
+        checked(path)
     found = dict(panels_of(study, fit_options))
     if not found:
         raise InputError(
@@ -95,7 +100,7 @@ def plot(
         )
     found = {name: frame.around(found[name]) for name in frame.chosen(list(found))}
     if in_one_file:
-        return _on_sheets(list(found.values()), path)
+        return _on_sheets(list(found.values()), path, checked)
     figures = canvas.Gallery({name: side_by_side([panel]) for name, panel in found.items()})
     if out is not None:
         make_folder(path)
@@ -104,17 +109,17 @@ def plot(
             file = path / f"{name}.{format}"
             if name in _SHARED and canvas.models_in(file) - set(models):
                 file = path / f"{_name(name, ' '.join(models))[:200]}.{format}"
-            canvas.save(figure, file, models)
+            canvas.save(figure, checked(file), models)
     return figures
 
 
-def _on_sheets(each: list[Panel], path: Path) -> dict[str, Figure]:
+def _on_sheets(each: list[Panel], path: Path, checked: Callable[[Path], Path]) -> dict[str, Figure]:
     count = -(-len(each) // _MOST_ON_A_SHEET)
     step, sheets = -(-len(each) // count), canvas.Gallery()
     for number, first in enumerate(range(0, len(each), step), 1):
         own = path.with_stem(f"{path.stem}-{number}") if first else path
         sheets[own.stem] = side_by_side(each[first : first + step])
-        canvas.save(sheets[own.stem], own)
+        canvas.save(sheets[own.stem], checked(own))
     if len(sheets) > 1:
         notice = f"the {len(each)} panels fill {len(sheets)} sheets, from {path} to {own}."
         warnings.warn(notice, ResultsNotice, stacklevel=3)

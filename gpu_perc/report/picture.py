@@ -5,6 +5,8 @@ import os
 from dataclasses import replace
 from typing import Any, Unpack
 
+import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 
 from gpu_perc import backends
@@ -16,6 +18,7 @@ from gpu_perc.model.ensemble import InKernels
 from gpu_perc.model.film import Film
 from gpu_perc.model.function import OwnFunction, parse_parameters
 from gpu_perc.model.outcomes import event_named
+from gpu_perc.model.sources import files_of_a_model, function_named
 from gpu_perc.model.stream import MAX_SEED, Stream
 from gpu_perc.networks.box import BoxNetwork
 from gpu_perc.networks.lattice import Lattice
@@ -32,6 +35,7 @@ from gpu_perc.report.titles import title_of
 from gpu_perc.sampling import agreement, connected
 from gpu_perc.sweep.request import Request
 from gpu_perc.sweep.samples import pieces
+from gpu_perc.table.fields import is_rounded
 from gpu_perc.table.sample_file import options_of_sample
 
 MAX_SIZE = 2048
@@ -47,6 +51,7 @@ def show(
     index: int | str | None = None,
     pair: str | None = None,
     out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
     source: Any = None,
     **options: Unpack[ShowOptions],
 ) -> Figure:
@@ -92,7 +97,8 @@ def show(
     >>> gpu_perc.show(size=1, p=1).get_label().splitlines()[0]
     'triangular p=1, L = 1, seed 1, sample 0'
     """
-    path = None if out is None else canvas.check_path(out, source)
+    inputs = source, *files_of_a_model(lattice, options["draw"])
+    path = None if out is None else canvas.check_path(out, overwrite, *inputs)
     if source is not None:
         cell = None if lattice is None else lattice_named(lattice)
         if (cell and is_built_in(cell)) or any(
@@ -106,7 +112,7 @@ def show(
             None if x is None else whole_number(x, name, 0, MAX_SEED)
             for x, name in ((index, "--index"), (size, "--size"))
         )
-        listed = options_of_sample(source, wanted_index, wanted_size, _wanted_values(options))
+        listed, rows = options_of_sample(source, wanted_index, wanted_size, _wanted_values(options))
         if ("parameters" in listed) != (options["draw"] is not None):
             raise InputError("--from needs --draw if its samples are a function's, and only then.")
         if OWN_NAME.fullmatch(name := listed.get("lattice", "")) or cell:
@@ -117,7 +123,17 @@ def show(
                 )
             listed["lattice"] = cell
         listed |= {"draw": options["draw"], "dimension": options["dimension"]}
-        return show(**listed, pair=pair, backend=options["backend"], mark=options["mark"], out=out)
+        if options["draw"] is not None:
+            listed["draw"] = function_named(options["draw"])
+            _check_function(listed, rows, options["backend"])
+        return show(
+            **listed,
+            pair=pair,
+            backend=options["backend"],
+            mark=options["mark"],
+            out=out,
+            overwrite=overwrite,
+        )
     models = models_from_options(lattice, **options)
     if len(models) > 1:
         raise InputError(
@@ -156,6 +172,21 @@ def show(
     if path:
         canvas.save(figure, path)
     return figure
+
+
+def _check_function(listed: dict[str, Any], rows: pd.DataFrame, backend: str) -> None:
+    """It must still give these rows of a file of samples."""
+    request = Request.parse(models_from_options(**listed), sizes=listed["size"], **listed)
+    stream = replace(request.streams[0], seed=listed["seed"])
+    chosen = backends.choose(backend, job=backends.Job(seconds=0)).backend
+    for row in rows.to_dict("records") if "g_AB" in rows else ():
+        now = connected(chosen, stream, row["index"], 1, Stop()).conductances.sum(keepdims=True)[0]
+        if not is_rounded(np.array([row["g_AB"]]), now, within=1e-8).all():
+            raise InputError(
+                f"sample {row['index']} of {stream.model} has the conductance {now[0]:.9g}, and "
+                f"{row['g_AB']:.9g} in --from. The function has changed, or something that it "
+                "reads. Undo the change, or save its samples again."
+            )
 
 
 def _drawn(

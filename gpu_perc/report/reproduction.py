@@ -9,7 +9,7 @@ import pandas as pd
 from gpu_perc.analysis.averages.study import Study
 from gpu_perc.analysis.exponents import analyze
 from gpu_perc.analysis.fit_options import FitOptions
-from gpu_perc.files.saving import make_folder, write_text
+from gpu_perc.files.saving import check_output, make_folder, write_file
 from gpu_perc.options import ReproduceOptions, public
 from gpu_perc.report import canvas, sheets
 from gpu_perc.report.analysis import report
@@ -39,10 +39,12 @@ _FULL = [
 ]
 _QUICK = [(lattice, PAPER_SIZES[:-2], 10**6, 5 * 10**4) for lattice in ("triangular", "square")]
 _FILE_WIDTH = 120
+_TEXTS = "table1.csv", "table1.txt", "table1.tex", "analysis.txt"
 _FIGURES = {
     "percolation-triangular": "figure5",
     "percolation-square": "figure6",
     "conduction": "figure7",
+    **{name: name for name in ("averages-triangular", "averages-square", "ratio")},
 }
 
 
@@ -91,6 +93,7 @@ def reproduce(
     """
     folder, tables = Path(out).expanduser(), dict[str, list[pd.DataFrame]]()
     make_folder(folder)
+    _check_folder(folder, overwrite)
     for lattice, sizes, samples, group_size in _QUICK if quick else _FULL:
         table = sweep(
             *(lattice, sizes, samples),
@@ -107,17 +110,29 @@ def reproduce(
 
     study = Study.of(*tables.values())
     table = table_1(study)
-    write_text(folder / "table1.csv", table.to_csv(index=False))
-    write_text(folder / "table1.txt", sheet(table).text(_FILE_WIDTH) + "\n")
-    write_text(folder / "table1.tex", sheet(table).latex("tab:exponents") + "\n")
-    write_text(folder / "analysis.txt", report(study, FitOptions(), width=_FILE_WIDTH) + "\n")
+    texts = (
+        table.to_csv(index=False),
+        sheet(table).text(_FILE_WIDTH) + "\n",
+        sheet(table).latex("tab:exponents") + "\n",
+        report(study, FitOptions(), width=_FILE_WIDTH) + "\n",
+    )
+    for name, text in zip(_TEXTS, texts, strict=True):
+        write_file(folder / name, [text.encode()])
     for name, panel in panels_of(study, FitOptions("paper")):
-        if name.startswith(("residuals", "stability")):
+        if name not in _FIGURES:
             continue
         figure = side_by_side([panel])
         for kind in ("pdf", "png"):
-            canvas.save(figure, folder / f"{_FIGURES.get(name, name)}.{kind}")
+            canvas.save(figure, folder / f"{_FIGURES[name]}.{kind}")
     return table
+
+
+def _check_folder(folder: Path, overwrite: bool) -> None:
+    """Unless an earlier call has begun its runs there, files of our names are the user's own."""
+    is_ours = (folder / f"{_FULL[0][0]}.csv").exists()
+    figures = (f"{name}.{kind}" for name in _FIGURES.values() for kind in ("pdf", "png"))
+    for name in (*_TEXTS, *figures):
+        check_output(folder / name, overwrite=overwrite or is_ours)
 
 
 def table_1(study: Study) -> pd.DataFrame:

@@ -47,6 +47,17 @@ def exact_sum(values: Floats) -> int:
     return total << shift if shift >= 0 else total >> -shift
 
 
+def exact_moments(values: Floats) -> tuple[int, int]:
+    """The sum and the sum of the squares, so that a small variance of large values survives.
+
+    Each value is split into halves of 26 bits, whose products need no rounding (Dekker, 1971).
+    """
+    scaled = values * (2**27 + 1)
+    high = scaled - (scaled - values)
+    low = values - high
+    return exact_sum(values), exact_sum(np.concatenate([high**2, 2 * high * low, low**2]))
+
+
 def between(found: Connected, edges: Sequence[int]) -> list[Connected]:
     """The samples between each two neighbouring edges."""
     offsets = (found.indices - np.uint64(edges[0])).astype(np.int64)

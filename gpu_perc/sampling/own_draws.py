@@ -1,6 +1,7 @@
 """Calls a user's own function for one sample, and checks what it returns."""
 
 import functools
+import math
 import threading
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -14,6 +15,7 @@ from gpu_perc.errors import DrawError, InputError
 from gpu_perc.model.function import NAME, OwnFunction
 from gpu_perc.model.stream import Stream
 from gpu_perc.networks.base import BaseNetwork
+from gpu_perc.networks.grid import Grid
 from gpu_perc.networks.stack import Stack
 from gpu_perc.sampling.seeding import generators
 from gpu_perc.solving.images import Image, grid_of, pixel_name
@@ -34,6 +36,18 @@ class Draw(NamedTuple):
     values: Any  # of its bonds or its pixels
     numbers: dict[str, float]
     given: Network | Image | Any  # as the function returned it
+
+    def shape_factor(self, stream: Stream) -> float:
+        """The conductivity over the conductance: the length along the current over the area.
+
+        A graph is taken to fill a box of side L. In a space of fewer dimensions than an array has
+        axes, its shortest sides across the current are a film's thickness, and do not count.
+        """
+        across = [float(stream.size)] * (stream.model.dimension - 1)
+        if not isinstance(grid := self.network, Grid):
+            return stream.size / math.prod(across)
+        along, *sides = (n * side for n, side in zip(grid.extents, grid.sides, strict=True))
+        return along / math.prod([*sorted(sides, reverse=True), *across][: len(across)])
 
     def stack(self, reduction: str) -> Stack:
         """Of this sample alone."""
@@ -107,6 +121,11 @@ def _numbers(given: Mapping[Any, Any]) -> dict[str, float]:
     return numbers
 
 
+def has_terminals(network: Network) -> bool:
+    """By chance, its source or its sink may have no site."""
+    return bool(len(network.source) and len(network.sink))
+
+
 def _of_a_graph(network: Network, g: Any = None, *, stop: Stop) -> tuple[BaseNetwork, Any]:
     g = np.array(on_the_host(as_array(values_of(network) if g is None else g, "g")), float)
     if g.shape != (len(network.bonds),):
@@ -114,7 +133,7 @@ def _of_a_graph(network: Network, g: Any = None, *, stop: Stop) -> tuple[BaseNet
             f"g must have the shape ({len(network.bonds)},), with a value for each bond; not "
             f"{g.shape}."
         )
-    if not len(network.source) or not len(network.sink):
+    if not has_terminals(network):
         network, g = _APART, np.zeros(1)
     return analysed(network, stop), g
 
@@ -122,7 +141,7 @@ def _of_a_graph(network: Network, g: Any = None, *, stop: Stop) -> tuple[BaseNet
 def _of_an_image(given: Any) -> tuple[BaseNetwork, Any]:
     pixels, sides = given, None
     if isinstance(given, Image):
-        pixels, sides = given.conductivities, tuple(given.pixel_size)
+        pixels, sides = given.conductivities, given.sides
     if type(pixels) is not np.ndarray:
         pixels = on_the_host(as_array(pixels, "image"))
     return _grid(pixels.shape, pixels.dtype, sides), pixels.copy()

@@ -18,7 +18,7 @@ from gpu_perc.backends.base import Backend, Stop
 from gpu_perc.backends.graphs import ordered
 from gpu_perc.errors import DrawError, InputError
 from gpu_perc.model.ensemble import Ensemble
-from gpu_perc.model.function import OwnFunction
+from gpu_perc.model.function import SIGMA_IF_CONNECTED, OwnFunction
 from gpu_perc.model.measures import TRACE
 from gpu_perc.model.stream import Stream
 from gpu_perc.model.tally import Tally
@@ -30,7 +30,7 @@ from gpu_perc.reductions.base import Load, Reduction, able
 from gpu_perc.reductions.sparse import worth_of_a_cut
 from gpu_perc.sampling import own_draws
 from gpu_perc.sampling.base import Sampler
-from gpu_perc.sampling.exact_sums import Connected, exact_sum
+from gpu_perc.sampling.exact_sums import Connected, exact_moments
 from gpu_perc.sampling.own_draws import Draw
 
 # The values of a batch. A processor's repays the start of a call, and a card's fills the card.
@@ -64,29 +64,38 @@ class FunctionSampler(Sampler):
     ) -> tuple[list[Tally], Connected]:
         first, count, measures = edges[0], edges[-1] - edges[0], self.stream.model.numbers
         g, numbers = np.zeros(count), np.zeros((count, len(measures)))
+        factors = np.ones(count)
         for batch in self._batches(backend, first, numbers, stop):
             places = [index - first for index in batch]
             g[places] = self._conductances(batch, backend, Stop(stop))
+            factors[places] = batch[min(batch)].shape_factor(self.stream)  # a batch has one shape
             stop.report((max(places) + 1) / count)
-        in_range = (g > 1 / own_draws.LARGEST) & (g < own_draws.LARGEST)
+        sigma = g * factors
+        in_range = (g > 1 / own_draws.LARGEST) & (np.maximum(g, sigma) < own_draws.LARGEST)
         for k in np.flatnonzero((g > 0) & ~in_range).tolist():
             fix = "Give perfect conductors a finite value" if g[k] == np.inf else "Change the unit"
             cause = f"has the conductance {g[k]:.3g}, outside 1e-150 to 1e150. {fix}."
             raise DrawError(f"{own_draws.which(self.stream, first + k)} {cause}", index=first + k)
         tallies = []
         for a, b in pairwise(edges):
-            sums: dict[str, int] = {}
+            own = sigma[a - first : b - first]
+            sums = dict(zip(SIGMA_IF_CONNECTED.sums("AB"), exact_moments(own), strict=True))
             for measure, x in zip(measures, numbers[a - first : b - first].T, strict=True):
-                sums.update(zip(measure.sums(TRACE), map(exact_sum, (x, x**2)), strict=True))
+                sums.update(zip(measure.sums(TRACE), exact_moments(x), strict=True))
             tallies.append(Tally.of(b - a, sums))
         return tallies, Connected.between_bars(first, g)._replace(numbers=numbers[g > 0])
+
+    def _usual(self, backend: Backend) -> "_Usual":
+        stream = self.stream
+        function = stream.fingerprint or id(cast(OwnFunction, stream.model).function)
+        return _usual(stream, stream.reduction, bool(backend.lanes), function)
 
     def _batches(
         self, backend: Backend, first: int, numbers: Floats, stop: Stop
     ) -> Iterator[dict[int, Draw]]:
         """Samples that one call can take, by their indices. This also fills in their numbers."""
         names = cast(OwnFunction, self.stream.model).number_names
-        usual = _usual(self.stream, self.stream.reduction, bool(backend.lanes))
+        usual = self._usual(backend)
         most = _ENTRIES_ON_A_CARD if backend.lanes else _ENTRIES
         batches: dict[object, dict[int, Draw]] = {}
         samples = own_draws.draws(self.stream, first, len(numbers), Stop(stop))
@@ -111,7 +120,7 @@ class FunctionSampler(Sampler):
 
     def _conductances(self, batch: dict[int, Draw], backend: Backend, stop: Stop) -> Floats:
         samples, wanted = list(batch.values()), self.stream.reduction
-        usual = _usual(self.stream, wanted, bool(backend.lanes))
+        usual = self._usual(backend)
         is_usual = usual.kind_of(samples[0]) is not None
         try:
             worth = usual.worth if is_usual and backend.compiled else None
@@ -155,8 +164,8 @@ class _Usual(NamedTuple):
 
 
 @functools.lru_cache(maxsize=1024)
-def _usual(stream: Stream, wanted: str, on_card: bool) -> _Usual:
-    """Streams compare equal whatever their reduction, so that is a key too."""
+def _usual(stream: Stream, wanted: str, on_card: bool, function: object) -> _Usual:
+    """Streams compare equal whatever their reduction and their function, so those are keys too."""
     first = own_draws.draw(stream, 0)
     try:
         stack = first.stack(wanted).surveyed()

@@ -6,11 +6,12 @@ import numpy as np
 
 from gpu_perc.arrays import Floats
 from gpu_perc.errors import InputError
+from gpu_perc.model.ensemble import InKernels
 from gpu_perc.model.measures import Measure
 from gpu_perc.model.outcomes import SHORT
 from gpu_perc.model.stream import Stream
 from gpu_perc.model.tally import Tally, count_of
-from gpu_perc.sampling.exact_sums import Connected, exact_sum
+from gpu_perc.sampling.exact_sums import Connected, exact_moments, exact_sum
 
 
 def totals(stream: Stream, part: Connected) -> Tally:
@@ -34,10 +35,17 @@ def _sums_of(stream: Stream, found: Connected, measures: Sequence[Measure]) -> T
         k = stream.model.outcomes.pairs.index(pair)
         values = {measure: values_of(measure, found, k) for measure in measures}
         for measure, x in values.items():
-            totals.update(zip(measure.sums(pair), map(exact_sum, (x, x**2)), strict=True))
+            totals.update(zip(measure.sums(pair), _moments(stream, measure, x), strict=True))
         for each in stream.covariances:
             totals[each.column(pair)] = exact_sum(values[each.first] * values[each.second])
     return Tally.of(0, totals)
+
+
+def _moments(stream: Stream, measure: Measure, values: Floats) -> tuple[int, int]:
+    """The kernels round each square. A user's values may have any offset, and must not."""
+    if measure.traits.built_in and isinstance(stream.model, InKernels):
+        return exact_sum(values), exact_sum(values**2)
+    return exact_moments(values)
 
 
 def values_of(measure: Measure, found: Connected, k: int) -> Floats:

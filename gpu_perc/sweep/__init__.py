@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 from gpu_perc.errors import InputError, ResultsNotice
 from gpu_perc.model.choosing import models_from_options
+from gpu_perc.model.sources import files_of_a_model
 from gpu_perc.networks.lattice import Lattice
 from gpu_perc.options import Count, Numbers, SweepOptions, public
 from gpu_perc.options.parsing import seconds
@@ -104,12 +105,16 @@ def _run(
     limit = None if time is None else seconds(time, "--max-time")
 
     from gpu_perc.backends import settled_name
+    from gpu_perc.files.saving import check_inputs_survive
     from gpu_perc.sweep.cluster import Cluster
     from gpu_perc.sweep.request import Request
     from gpu_perc.sweep.running import run
     from gpu_perc.sweep.workers import Threads
 
     request = Request.parse(models, **options)
+    if out is not None:
+        inputs = files_of_a_model(options["lattice"], options["draw"])
+        check_inputs_survive(Path(out).expanduser(), inputs)
     threads, device = options["threads"], options["device"]
     backend, reduce_on = settled_name(options["backend"], device, options["reduce_on"])
     if client is not None and (threads is not None or device is not None):

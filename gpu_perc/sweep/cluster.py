@@ -11,6 +11,7 @@ import weakref
 from collections import deque
 from collections.abc import Sequence
 from concurrent.futures import Future
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from gpu_perc import backends
@@ -18,8 +19,10 @@ from gpu_perc.backends.base import Backend, Stop, Stopped
 from gpu_perc.errors import BackendError, GpuPercError
 from gpu_perc.machine import cores
 from gpu_perc.model import stream as stream_module
+from gpu_perc.model.function import OwnFunction
 from gpu_perc.model.stream import Stream
 from gpu_perc.model.tally import Tally
+from gpu_perc.sweep.shipping import check_on_a_worker, packed
 from gpu_perc.sweep.workers import Taker, Timed, fitting_workers, timed_tally
 
 CONNECT_SECONDS = 10
@@ -27,6 +30,7 @@ _SLICE_SECONDS = 1.0
 _loading = threading.Lock()
 _stops: weakref.WeakValueDictionary[tuple[str, int], Stop] = weakref.WeakValueDictionary()
 _ended: deque[str] = deque(maxlen=1000)
+_checked: deque[str] = deque(maxlen=1000)  # the sweeps whose function this worker draws rightly
 
 
 class Task(NamedTuple):
@@ -54,11 +58,18 @@ def _own_backend(task: Task, threads: int) -> tuple[backends.Choice, threading.S
         return _load(task.backend, task.reduce_on, threads)
 
 
+def _check_once(sweep: str, stream: Stream) -> None:
+    if sweep not in _checked:
+        check_on_a_worker(stream)
+        _checked.append(sweep)
+
+
 def describe_worker(task: Task, stream: Stream, dask_worker: Any) -> tuple[str, int]:
     """Its back end, with the reason if that is not the best one; and the lanes of its card."""
     choice = _own_backend(task, dask_worker.state.nthreads)[0]
     backend = choice.backend
     fitting_workers(1, backend, stream)
+    _check_once(task.sweep, stream)
     reasons = re.findall(r"Not (\w+: .*?)\.(?: |$)", choice.description)
     kind = "; not ".join([backend.detail, *reasons])
     return f"{backend.name} ({kind})", backend.lanes
@@ -86,6 +97,7 @@ def run_slice(
     choice, free_cores = _own_backend(task, get_worker().state.nthreads)
     if for_a_card and not choice.backend.lanes:
         return None  # it would keep a core busy for hours
+    _check_once(task.sweep, stream)
     _stops[task.sweep, number] = stop = Stop()
     if task.sweep not in _ended:
         with free_cores, contextlib.suppress(Stopped):
@@ -139,7 +151,9 @@ class Cluster:
         self.description = ""
 
     def prepare(self, streams: Sequence[Stream]) -> None:
-        self._largest = max(streams, key=lambda stream: stream.size)
+        if isinstance(model := streams[0].model, OwnFunction):
+            self._parcel = packed(model)
+        self._largest = self._for_workers(max(streams, key=lambda stream: stream.size))
         self._meet_workers()
         kinds = ", ".join(sorted({kind for kind, _ in self._kinds.values()}))
         self.description = (
@@ -147,6 +161,11 @@ class Cluster:
             if self._kinds
             else "Back end: Dask. The cluster has no worker yet; waiting for one."
         )
+
+    def _for_workers(self, stream: Stream) -> Stream:
+        if not isinstance(model := stream.model, OwnFunction):
+            return stream
+        return replace(stream, model=replace(model, function=self._parcel))
 
     def _meet_workers(self, running: bool = False) -> None:
         """In a running sweep, one that does not answer has died, or will fail its first slice."""
@@ -196,7 +215,7 @@ class Cluster:
                 where = {"workers": list(key), "allow_other_workers": True} if key else {}
                 self._executors[key] = self._client.get_executor(pure=False, **where)
             future: Future[Timed | None] = self._executors[key].submit(
-                run_slice, self._task, number, for_a_card, stream, tuple(edges)
+                run_slice, self._task, number, for_a_card, self._for_workers(stream), tuple(edges)
             )
             if for_a_card:
                 self._on_cards[future] = number

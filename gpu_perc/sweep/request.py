@@ -24,7 +24,7 @@ from gpu_perc.model.stream import CONDITION_FREE, GENERATORS, MAX_SEED, MAX_SIZE
 from gpu_perc.options.parsing import choice, items, real_numbers, whole_number
 from gpu_perc.reductions import CHOICES
 from gpu_perc.sampling import agreement, sampler_of
-from gpu_perc.table.rows import format_for
+from gpu_perc.table.rows import check_names
 
 PAPER_SIZES = (2, 4, 8, 16, 32, 64, 128, 256)
 MAX_SAMPLES = 10**18
@@ -65,8 +65,16 @@ def _parse_measures(measure: object, model: Ensemble) -> tuple[Measure, ...]:
                 f"--measure {others[0]} has no value where perfect conductors join the bars. Leave "
                 "it out: R is measured anyway."
             )
-        return (R,)
-    return in_their_order([*offered, *named]) if "all" in names else named
+        offered, named = [R], (R,)
+    if "all" not in names:
+        return named
+    if lacking := [each.name for each in BUILT_IN if each not in offered]:
+        notice = (
+            f"--measure all gives {' and '.join(each.name for each in offered)} for this model. "
+            f"It has no {', '.join(lacking)}."
+        )
+        warnings.warn(notice, ResultsNotice, stacklevel=2)
+    return in_their_order([*offered, *named])
 
 
 def _parse_shard(shard: object) -> tuple[int, int]:
@@ -86,7 +94,6 @@ class Request:
     group_size: int | None
     seed: int | None
     shard: tuple[int, int]
-    same_function: bool = False  # as in the file, whatever its digest
     names_control: bool = True  # whether --p or the like is given. Or else it is at threshold
     left_out: tuple[str, ...] = ()  # of "sizes" and "samples", which then have their defaults
 
@@ -114,8 +121,9 @@ class Request:
         method = choice(reduction, "--reduction", CHOICES)
         given_seed = None if seed is None else whole_number(seed, "--seed", 0, MAX_SEED)
         streams = []
-        measures = in_their_order(x for model in models for x in _parse_measures(measure, model))
-        for model in models:  # since all of them get each measure
+        kinds = {(model.is_dissected, model.outcomes): model for model in models}.values()
+        measures = in_their_order(x for model in kinds for x in _parse_measures(measure, model))
+        for model in kinds:  # since all of them get each measure
             _parse_measures([each.name for each in measures] or None, model)
         for model in sorted(models, key=lambda model: model.order):
             own = [Stream(model, size, 0, *kind, method, measures) for size in parse_sizes(sizes)]
@@ -123,7 +131,7 @@ class Request:
                 sampler_of(stream).check()
             settled = sampler_of(replace(own[0], seed=given_seed or 0)).settled()
             streams += [replace(stream, model=settled) for stream in own]
-        format_for(streams)  # which refuses names that a file could not hold
+        check_names(streams)
         distortions = (model.distortion(parse_sizes(sizes)) for model in models)
         for distortion in filter(None, dict.fromkeys(distortions)):
             warnings.warn(distortion, ResultsNotice, stacklevel=4)
@@ -138,7 +146,6 @@ class Request:
             else whole_number(group_size, "--group-size", 1, MAX_SAMPLES),
             given_seed,
             _parse_shard(shard),
-            bool(others.get("same_function")),
             not (control := models[0].control) or others.get(control.name) is not None,
             left_out,
         )

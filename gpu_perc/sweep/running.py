@@ -7,7 +7,7 @@ import warnings
 from collections import Counter, deque
 from collections.abc import Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,16 +15,17 @@ import numpy as np
 import pandas as pd
 
 from gpu_perc.arrays import Bools
-from gpu_perc.errors import DrawError, GpuPercError, InputError, ResultsNotice
+from gpu_perc.errors import DrawError, GpuPercError, ResultsNotice
 from gpu_perc.model.stream import Stream
 from gpu_perc.sampling import sampler_of
+from gpu_perc.sampling.fingerprinting import with_fingerprint
 from gpu_perc.sweep.cluster import Cluster, lost
 from gpu_perc.sweep.plan import Plan
 from gpu_perc.sweep.request import Request
 from gpu_perc.sweep.slicing import Slicer
 from gpu_perc.sweep.unfinished import Unfinished
+from gpu_perc.sweep.versions import check_function
 from gpu_perc.sweep.workers import Taker, Timed, Workers
-from gpu_perc.table.format_4 import decoded, encoded, versions
 from gpu_perc.table.journal import Journal
 from gpu_perc.table.rows import Row, chosen, format_for, in_order, sort_keys, table_of, with_types
 
@@ -87,13 +88,15 @@ def run(
     deadline = time.monotonic() + (max_seconds or float("inf"))
     with contextlib.ExitStack() as stack:
         stack.callback(workers.close)
-        workers.prepare(request.streams)
+        streams = [with_fingerprint(stream, request.samples) for stream in request.streams]
+        request = replace(request, streams=streams)
+        workers.prepare(streams)
         journal, unfinished, form = None, Unfinished(), format_for(request.streams)
         if out is not None:
             journal = Journal(Path(out).expanduser(), overwrite, form)
             stack.callback(journal.close)
-            unfinished = Unfinished(journal.path, overwrite or journal.is_new)
-            _settle_versions(journal, request)
+            unfinished = Unfinished(journal.path, overwrite or journal.is_new, streams)
+            check_function(journal, streams, workers)
         plan = Plan(request, journal.table if journal else table_of([], form), str(out), unfinished)
         slicers = [Slicer(plan, stream) for stream in plan.streams]
         owed = sum(slicer.left for slicer in slicers)
@@ -129,24 +132,6 @@ def run(
             table = in_order(table)
         table = with_types(table).reset_index(drop=True)
         return Outcome(table, owed == 0, journal.lines if journal else len(table), advice)
-
-
-def _settle_versions(journal: Journal, request: Request) -> None:
-    """A file has one version of a function."""
-    model = request.streams[0].model
-    if not (name := model.definition.get("name")):
-        return
-    for text in versions(journal.table["definition"].unique()).get(name, ()):
-        if (digest := decoded(text)["digest"]) == model.definition["digest"]:
-            continue
-        if not request.same_function:
-            raise InputError(
-                f"the function {name} has changed since it wrote {journal.path}: its digest was "
-                f"{digest}, and is now {model.definition['digest']}. If it still draws the same "
-                "samples, add --same-function. Otherwise choose another --out, or replace the file "
-                "with --overwrite."
-            )
-        journal.redefine(text, encoded(decoded(text) | {"digest": model.definition["digest"]}))
 
 
 def _note_a_long_job(slicers: list[Slicer], workers: Workers) -> None:

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from gpu_perc.files.saving import write_file
+from gpu_perc.model.fingerprint import agree
 from gpu_perc.model.stream import STREAM_VERSION, Stream
 from gpu_perc.model.tally import Tally
 from gpu_perc.sampling import sampler_of
@@ -32,12 +33,18 @@ def _name(stream: Stream) -> str:
 
 
 class Unfinished:
-    def __init__(self, results: Path | None = None, overwrite: bool = False) -> None:
+    def __init__(
+        self, results: Path | None = None, overwrite: bool = False, streams: Sequence[Stream] = ()
+    ) -> None:
+        """Groups of these streams are dropped if their function has changed since."""
+        self._fingerprints = {_name(x): x.fingerprint for x in streams if x.fingerprint}
         self._path = results and results.with_name(f".{results.name}.unfinished")
         self._held: dict[_Key, dict[int, Tally]] = {}
         with contextlib.suppress(OSError, ValueError, TypeError):
             entries = json.loads(self._path.read_text()) if self._path and not overwrite else []
-            for name, seed, size, group, samples, totals in entries:
+            for name, seed, size, group, samples, totals, *marks in entries:
+                if not all(agree(x, self._fingerprints.setdefault(name, x)) for x in marks):
+                    continue
                 tally = Tally(
                     int(samples), {key: int(total) for key, total in dict(totals).items()}
                 )
@@ -61,9 +68,12 @@ class Unfinished:
         if begun:
             self._held[name, stream.seed, group_size] = begun
 
+    def _marks(self, name: str) -> list[str]:
+        return [self._fingerprints[name]] if name in self._fingerprints else []
+
     def save(self) -> None:
         entries = [
-            [*key, group, tally.samples, tally.totals]
+            [*key, group, tally.samples, tally.totals, *self._marks(key[0])]
             for key, groups in self._held.items()
             for group, tally in groups.items()
         ]

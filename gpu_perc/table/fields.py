@@ -45,11 +45,11 @@ def require(table: pd.DataFrame, good: "Bools | pd.Series[bool]", cause: str) ->
         refuse(table, position, cause.format(**shown))
 
 
-def is_rounded(shown: Floats, true: Floats) -> Bools:
+def is_rounded(shown: Floats, true: Floats, within: float = 1e-10) -> Bools:
     """Whether `shown` is `true`, perhaps rounded to three or more digits by a spreadsheet."""
     if (same := np.asarray(shown == true)).all():
         return same
-    same = np.isclose(shown, true, rtol=1e-10, atol=0, equal_nan=True)
+    same = np.isclose(shown, true, rtol=within, atol=0, equal_nan=True)
     doubtful = ~same & (shown > 0) & (true > 0)
     a, b = shown[doubtful], true[doubtful]
     for digits in range(2, 11):

@@ -6,12 +6,10 @@ its own.
 """
 
 import ast
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 from urllib.parse import parse_qsl, quote, urlencode
-
-import pandas as pd
 
 from gpu_perc.errors import InputError
 from gpu_perc.model.choosing import DILUTIONS
@@ -98,25 +96,3 @@ def format_4(at_bars: bool, windings: bool) -> Format:
     """With the columns of samples between bars, of tori, or of both."""
     outcomes = (*[AT_BARS] * at_bars, *[WINDINGS] * windings)
     return replace(FORMAT_4, outcomes=outcomes, components=FORMAT_3.components * windings)
-
-
-def versions(definitions: Iterable[object]) -> dict[str, list[str]]:
-    """The definitions of each function, by its name."""
-    found: dict[str, list[str]] = {}
-    for text in map(str, definitions):
-        if name := decoded(text).get("name"):
-            found.setdefault(name, []).append(text)
-    return found
-
-
-def refuse_two_versions(table: pd.DataFrame) -> None:
-    """They would have one name, and their samples would be taken for the same."""
-    for name, own in versions(
-        table["definition"].unique() if "definition" in table else ()
-    ).items():
-        if len(own) > 1:
-            raise InputError(
-                f"these runs come from {len(own)} versions of the function {name}: "
-                f"{' and '.join(own[:2])}. Analyse each alone. If they draw the same samples, "
-                "first run the sweep of each file again with --same-function."
-            )

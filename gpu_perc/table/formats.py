@@ -7,12 +7,14 @@ from typing import Any
 
 from gpu_perc.errors import InputError
 from gpu_perc.model.ensemble import Ensemble
+from gpu_perc.model.function import SIGMA_IF_CONNECTED
 from gpu_perc.model.measures import GAMMA, SIGMA, TRACE, Measure, P, covariances, in_their_order
 from gpu_perc.model.outcomes import FURTHER_EVENTS, Outcomes
 from gpu_perc.model.stream import CONDITION_FREE, GENERATORS
 from gpu_perc.model.tally import attempts_of, count_of
 
 NOTHING = "none"  # in a column of words
+FINGERPRINT = "fingerprint"  # the column of a user's function
 RANGE = ["group_size", "group", "samples"]
 
 
@@ -37,6 +39,15 @@ class Format:
     shown: tuple[str, ...] = ()  # the parameters that are repeated in columns of their own
     numbers: tuple[Measure, ...] = ()  # the further numbers of users' functions
     further_events: tuple[str, ...] = ()
+    fingerprinted: bool = False  # whether it has the columns that every user's function gets
+
+    def with_fingerprints(self, wanted: bool = True) -> "Format":
+        return replace(self, fingerprinted=True) if wanted else self
+
+    @cached_property
+    def of_functions(self) -> list[str]:
+        sigma = SIGMA_IF_CONNECTED.column("AB"), SIGMA_IF_CONNECTED.spread_column("AB")
+        return [*sigma, FINGERPRINT] if self.fingerprinted else []
 
     def with_events(self, events: Iterable[str]) -> "Format":
         held = {*self.further_events, *events}
@@ -122,7 +133,7 @@ class Format:
         return [
             *("format", *self.model, *self.shown, "condition", *self.sizes, "seed", *RANGE),
             *(*self.counts, *self.attempts, *self.probabilities, *measured),
-            *(*self.covariances, *self.of_sigma, *self.of_numbers, "rng"),
+            *(*self.covariances, *self.of_sigma, *self.of_numbers, *self.of_functions, "rng"),
         ]
 
     @cached_property
@@ -136,6 +147,7 @@ class Format:
             **self.model_columns,
             "condition": (CONDITION_FREE, *self.conditions),
             "rng": GENERATORS,
+            **({FINGERPRINT: ()} if self.fingerprinted else {}),
         }
         return {name: kind for name, kind in kinds.items() if isinstance(kind, tuple)}
 

@@ -103,9 +103,10 @@ class Journal:
             != [data[starts[k + 1] : starts[k + 2] - 1] for k in probes]
         )
 
-    def redefine(self, old: str, new: str) -> None:
-        """The rows with one definition get another, when the file is begun."""
-        self.table = self.table.assign(definition=self.table["definition"].replace(old, new))
+    def revise(self, changes: pd.DataFrame) -> None:
+        """Some rows get new fields, which reach the file when it is begun."""
+        self.table = self.table.copy()
+        self.table.loc[changes.index, list(changes)] = changes
         self._outdated = True
 
     def begin(self) -> None:

@@ -10,7 +10,8 @@ import pandas as pd
 from gpu_perc.errors import InputError
 from gpu_perc.options import public
 from gpu_perc.table.locking import LockedFile
-from gpu_perc.table.reading import Source, flattened, read_sources
+from gpu_perc.table.reading import Source, flattened, read_rows, settled
+from gpu_perc.table.versions import note_unchecked
 from gpu_perc.table.writing import file_text
 
 
@@ -38,7 +39,8 @@ def merge(
     Raises
     ------
     InputError
-        If the results are damaged or overlap, or `out` exists and is neither a source nor to be
+        If the results are damaged, overlap or come from two versions of a function, or
+        `out` exists and is neither a source nor to be
         overwritten.
     WriteError
         If `out` cannot be written.
@@ -51,7 +53,7 @@ def merge(
     """
     flat = flattened(sources)
     if out is None:
-        return read_sources(flat)
+        return _merged(flat)
     path = Path(out).expanduser()
     files = [
         Path(each).expanduser().resolve() for each in flat if not isinstance(each, pd.DataFrame)
@@ -62,6 +64,12 @@ def merge(
             "with --overwrite."
         )
     with contextlib.closing(LockedFile(path)) as file:
-        table = read_sources(flat, file)
+        table = _merged(flat, file)
         file.replace(file_text(table, path))
+    return table
+
+
+def _merged(sources: list[Source], locked: LockedFile | None = None) -> pd.DataFrame:
+    table = settled(rows := read_rows(sources, locked))
+    note_unchecked(rows)
     return table

@@ -8,9 +8,11 @@ import pandas as pd
 
 from gpu_perc.arrays import Ints
 from gpu_perc.model.ensemble import Ensemble
+from gpu_perc.model.fingerprint import WELL_FORMED
+from gpu_perc.model.function import SIGMA_IF_CONNECTED, OwnFunction
 from gpu_perc.model.measures import TRACE
 from gpu_perc.table.fields import PLACE, cleaned, refuse, require
-from gpu_perc.table.formats import Format
+from gpu_perc.table.formats import FINGERPRINT, Format
 from gpu_perc.table.rows import columns_for, shown_values
 
 
@@ -36,6 +38,17 @@ def with_own_columns(
     return table
 
 
+def _check_fingerprints(rows: pd.DataFrame, form: Format, model: OwnFunction) -> None:
+    if not form.fingerprinted:
+        needed = ", ".join(form.with_fingerprints().of_functions)
+        refuse(rows, 0, f"{model} needs the columns {needed}")
+    texts = [text for text in rows[FINGERPRINT].unique() if WELL_FORMED.fullmatch(text)]
+    require(rows, rows[FINGERPRINT].isin(texts), "its fingerprint is damaged")
+    sigma = SIGMA_IF_CONNECTED.column("AB")
+    good = np.where(rows["n_AB"] > 0, rows[sigma] > 0, rows[sigma].isna())
+    require(rows, good, f"{sigma} is {{{sigma}}} although n_AB is {{n_AB}}")
+
+
 def _check(table: pd.DataFrame, form: Format, models: list[tuple[Ensemble, Ints]]) -> None:
     """The parameters are shown anew, with all their digits."""
     shown = {name: np.full(len(table), np.nan) for name in form.shown}
@@ -44,6 +57,8 @@ def _check(table: pd.DataFrame, form: Format, models: list[tuple[Ensemble, Ints]
         for name, value in shown_values(model).items():
             if name in shown:
                 shown[name][rows] = value
+        if isinstance(model, OwnFunction) and not model.digest:
+            _check_fingerprints(table.iloc[rows], form, model)
         for each in model.numbers:
             has[each][rows] = True
     for name, values in shown.items():

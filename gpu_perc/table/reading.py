@@ -19,10 +19,10 @@ from gpu_perc.table.decoding import read_bytes
 from gpu_perc.table.duplicates import each_sample_once
 from gpu_perc.table.fast_reader import parse_quickly
 from gpu_perc.table.fields import with_places
-from gpu_perc.table.format_4 import refuse_two_versions
 from gpu_perc.table.locking import LockedFile
 from gpu_perc.table.rows import concatenated, format_of, table_of, with_types
 from gpu_perc.table.sections import Section, sections, split_fields
+from gpu_perc.table.versions import refuse_two_versions
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 # pandas reads floats exactly from 3.1 on, and before that only on request.
@@ -58,27 +58,21 @@ def read_results(*sources: Source | Iterable[Source]) -> pd.DataFrame:
     >>> len(gpu_perc.read_results("read.csv"))
     3
     """
-    return read_sources(flattened(sources))
-
-
-def read_sources(flat: list[Source], locked: LockedFile | None = None) -> pd.DataFrame:
-    """A source that is the locked file is read through its lock."""
-    return settled(_rows(flat, locked))
-
-
-def read_rows(*sources: Source | Iterable[Source]) -> pd.DataFrame:
-    """All rows, checked and with their places. They may repeat samples."""
-    return _rows(flattened(sources))
+    return settled(read_rows(flattened(sources)))
 
 
 def settled(rows: pd.DataFrame) -> pd.DataFrame:
-    """From those to a table in which each sample counts once."""
+    """From the result of `read_rows` to a table in which each sample counts once."""
     refuse_two_versions(rows)
     table = each_sample_once(rows)
     return with_types(table[format_of(table).columns]).reset_index(drop=True)
 
 
-def _rows(flat: list[Source], locked: LockedFile | None = None) -> pd.DataFrame:
+def read_rows(flat: list[Source], locked: LockedFile | None = None) -> pd.DataFrame:
+    """All rows, checked and with their places. They may repeat samples.
+
+    A source that is the locked file is read through its lock.
+    """
     tables = []
     for number, source in enumerate(flat, 1):
         if isinstance(source, pd.DataFrame):

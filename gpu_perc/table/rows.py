@@ -1,6 +1,7 @@
 """Rows and tables in any format: which format they have, and the way from a tally to a row."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import product
 from typing import Any, TypeAlias
@@ -11,7 +12,8 @@ import pandas as pd
 from gpu_perc.arrays import Floats, Ints
 from gpu_perc.errors import InputError
 from gpu_perc.model.ensemble import Ensemble
-from gpu_perc.model.function import NAME
+from gpu_perc.model.fingerprint import shortened
+from gpu_perc.model.function import NAME, SIGMA_IF_CONNECTED, OwnFunction
 from gpu_perc.model.measures import (
     MEASURES,
     SIGMA,
@@ -29,7 +31,7 @@ from gpu_perc.table.format_1 import FORMAT_1
 from gpu_perc.table.format_2 import FORMAT_2
 from gpu_perc.table.format_3 import FORMAT_3
 from gpu_perc.table.format_4 import FORMAT_4, format_4
-from gpu_perc.table.formats import Format
+from gpu_perc.table.formats import FINGERPRINT, NOTHING, Format
 from gpu_perc.table.mixed import SHARED, UP_TO_3, UP_TO_4
 
 FORMATS = (FORMAT_1, FORMAT_2, FORMAT_3, FORMAT_4)  # by rising number
@@ -65,11 +67,8 @@ def shown_values(model: Ensemble) -> dict[str, float]:
 def columns_for(model: Ensemble, form: Format) -> Format:
     """The format with the columns that this model names."""
     for each in model.numbers:
-        if not _may_be_own(each.name) or each.name in (*UP_TO_4.model, *MEASURES, "G"):
-            raise InputError(
-                f"a further number cannot be named {each.name}, since the tables use that name. "
-                "Choose another."
-            )
+        if not _may_be_own(each.name) or each.name in (*UP_TO_4.model, *MEASURES, "G", "AB"):
+            raise _name_is_taken("a further number", each.name)
     return form.with_components(model.components).with_own(shown_values(model), model.numbers)
 
 
@@ -82,7 +81,8 @@ def format_of(columns: Iterable[Any]) -> Format:
     if len(names & {*FORMAT_4.verbatim}) > ("lattice" in names):
         at_bars = bool(names & {*FORMAT_4.counts, *FORMAT_4.probabilities}) or not of_tori
         found = UP_TO_4 if names & {"lattice", "corner_bonds"} else format_4(at_bars, of_tori)
-        own = [name for name in names if _may_be_own(name)]
+        found = found.with_fingerprints(names >= {*found.with_fingerprints().of_functions})
+        own = [name for name in names - {*found.of_functions} if _may_be_own(name)]
         numbers = [name for name in own if f"sd_{name}" in names]
         found = found.with_own({*own} - {*numbers}, map(own_number, numbers))
     if found.components and names & {SIGMA.column(each) for each in COMPONENTS[3:]}:
@@ -110,7 +110,30 @@ def format_for(streams: Sequence[Stream]) -> Format:
     models = {stream.model for stream in streams}
     form = widest(*(columns_for(model, oldest_for(model)) for model in models))
     events = (event for model in models for event in model.outcomes.events)
+    form = form.with_fingerprints(any(isinstance(model, OwnFunction) for model in models))
     return form.with_events(events).with_measures(*streams[0].measures)
+
+
+def check_names(streams: Sequence[Stream]) -> None:
+    """Refuses a user's name whose column could not be told from another, in any merged file.
+
+    The reader ignores the case of a header, since spreadsheets change it.
+    """
+    form, counts = format_for(streams), Counter[str]()
+    counts.update(name.lower() for name in widest(_WIDEST, form).columns)
+    for each in form.numbers:
+        if max(counts[x(TRACE).lower()] for x in (each.column, each.spread_column)) > 1:
+            raise _name_is_taken("a further number", each.name)
+    for name in (*form.shown, *(x for each in form.measures for x in form.of_measure(each))):
+        if counts[name.lower()] > 1:
+            raise _name_is_taken("a column", name)
+
+
+def _name_is_taken(what: str, name: str) -> InputError:
+    return InputError(
+        f"{what} cannot be named {name}, since the tables use that name. Choose another, which "
+        "differs in more than the case of its letters."
+    )
 
 
 def widest(*formats: Format) -> Format:
@@ -122,12 +145,12 @@ def widest(*formats: Format) -> Format:
         newest = UP_TO_4 if newest.number == 4 else UP_TO_3
     for each in formats:
         newest = newest.with_components(each.components).with_own(each.shown, each.numbers)
-        newest = newest.with_events(each.further_events)
+        newest = newest.with_events(each.further_events).with_fingerprints(each.fingerprinted)
     return newest.with_measures(*(measure for each in formats for measure in each.measures))
 
 
 def every_column() -> list[str]:
-    return _WIDEST.with_measures(*optional_measures()).columns
+    return _WIDEST.with_fingerprints().with_measures(*optional_measures()).columns
 
 
 def model_of(row: Mapping[Any, Any]) -> Ensemble:
@@ -166,6 +189,8 @@ def row_of(form: Format, stream: Stream, group_size: int, group: int, tally: Tal
         "group_size": group_size,
         "group": group,
     }
+    end = group * group_size + tally.samples
+    fields[FINGERPRINT] = shortened(stream.fingerprint, end) or NOTHING
     weight = 1.0
     if stream.conditioned_corners:
         attempts = np.array([tally[name] for name in form.attempts], float)
@@ -177,6 +202,7 @@ def row_of(form: Format, stream: Stream, group_size: int, group: int, tally: Tal
         *product(stream.means, stream.pairs),
         *product([SIGMA], stream.components),
         *product(stream.model.numbers, [TRACE]),
+        *product([SIGMA_IF_CONNECTED] if stream.fingerprint else [], stream.pairs),
     ):
         names = measure.column(event), measure.spread_column(event)
         fields.update(zip(names, measure.mean_and_spread(tally, event), strict=True))
@@ -214,7 +240,7 @@ def in_format(table: pd.DataFrame, form: Format) -> pd.DataFrame:
     if (held := format_of(table)) == form:
         return table
     others = [name for name in table.columns if name not in form.columns]
-    filling = {**form.defaults, **held.elsewhere}.items()
+    filling = {**form.defaults, **held.elsewhere, FINGERPRINT: NOTHING}.items()
     table = table.assign(**{x: y for x, y in filling if x in form.columns and x not in table})
     return with_types(table.reindex(columns=[*form.columns, *others]))
 

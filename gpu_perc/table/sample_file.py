@@ -18,6 +18,7 @@ from gpu_perc.networks.lattices import OWN_NAME
 from gpu_perc.options.parsing import real_number
 
 _ROWS_AT_ONCE = 2**18
+_NEARBY = 8
 _FIX = "Give the tables of gpu_perc.connected_samples, or the file that `gpu-perc samples` wrote."
 
 
@@ -100,16 +101,24 @@ def _has(name: str, wanted: Mapping[str, object]) -> bool:
 
 def options_of_sample(
     samples: object, index: int | None, size: int | None, values: Mapping[str, object]
-) -> dict[str, Any]:
-    """The arguments of `show` for this sample of the file; by default for its first."""
+) -> tuple[dict[str, Any], pd.DataFrame]:
+    """The arguments of `show` for this sample of the file; by default for its first.
+
+    With them come its row and the next few of its stream.
+    """
     names = ["model", "L", "seed", "condition", "rng"]
     found: list[dict[Any, Any]] = []
-    for table in sample_tables(samples, [*names, "index"]):
+    nearby = pd.DataFrame()
+    for whole in sample_tables(samples, [*names, "index"]):
+        table = whole
         for name, wanted in (("index", index), ("L", size)):
             table = table if wanted is None else table[table[name] == wanted]
         if values:
             table = table[table["model"].isin([x for x in set(table["model"]) if _has(x, values)])]
         found += table[[*names, "index"]].drop_duplicates(names).to_dict("records")
+        if found and nearby.empty:
+            nearby = whole[(whole[names] == pd.Series(found[0])[names]).all(axis=1)]
+            nearby = nearby[nearby["index"] >= found[0]["index"]].nsmallest(_NEARBY, "index")
         if found and index is None:
             found = found[:1]
             break
@@ -127,4 +136,4 @@ def options_of_sample(
             fix = next((x for sign, x in fixes.items() if sign in where), fix)
         raise InputError(f"the file has sample {index} of {where}. {fix}.")
     row = found[0]
-    return options_from_name(row.pop("model")) | {"size": row.pop("L")} | row
+    return options_from_name(row.pop("model")) | {"size": row.pop("L")} | row, nearby

@@ -12,7 +12,7 @@ import pytest
 
 import gpu_perc
 from gpu_perc import DrawError, InputError, Network
-from gpu_perc.model.sources import digest_of, function_named
+from gpu_perc.model.sources import function_named
 from gpu_perc.sampling import own_function
 
 import own_models
@@ -102,7 +102,8 @@ def test_further_numbers_are_averaged_over_all_samples(compiled):
         x = rng.normal(-3, 1)
         return np.full((1, 1), float(x < -3)), {"x": x, "sites": L * L}
 
-    runs = gpu_perc.sweep(draw=draw, sizes=2, samples=50, seed=1, measure="all")
+    with pytest.warns(gpu_perc.ResultsNotice, match="gives R and ln_g .* no backbone, red"):
+        runs = gpu_perc.sweep(draw=draw, sizes=2, samples=50, seed=1, measure="all")
     drawn = [specified_generator(1, 2, [], index).normal(-3, 1) for index in range(50)]
     found = gpu_perc.averages(runs).set_index("observable")
     assert found.value["x"] == pytest.approx(np.mean(drawn)) and found.value["sites"] == 4
@@ -116,6 +117,55 @@ def test_sigma_depends_on_the_dimension(compiled, dimension, sigma):
         draw=lambda _, L: np.ones((L, L, L)), sizes=4, samples=2, dimension=dimension
     )
     assert gpu_perc.averages(runs).value.iloc[-1] == pytest.approx(sigma)
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda rng, L: np.ones((L, 4 * L)),
+        lambda rng, L: np.ones((3, L, 2 * L)),
+        lambda rng, L: np.ones(rng.integers(1, 9, 2)),
+        lambda rng, L: gpu_perc.Image(np.ones((L, L)), (1, 5)),
+        lambda rng, L: gpu_perc.Image(np.ones((L, L, 3)), (1, 2, 3), 0.25, "mm"),
+    ],
+)
+def test_a_uniform_sample_of_any_shape_has_the_conductivity_1(draw):
+    gpu_perc.sweep(draw=draw, sizes=[2, 5], samples=6, group_size=4, out="runs.csv")
+    sigma = gpu_perc.averages("runs.csv").query("observable == 'sigma'")
+    assert sigma.value.tolist() == pytest.approx([1, 1], rel=1e-12)
+
+
+def test_sigma_is_the_mean_of_what_solve_gives(compiled):
+    def draw(rng, L):
+        return rng.random((rng.integers(2, 9), L)) < 0.6
+
+    runs = gpu_perc.sweep(draw=draw, sizes=4, samples=60, group_size=25, seed=1)
+    each = [gpu_perc.solve(draw(specified_generator(1, 4, [], k), 4)) for k in range(60)]
+    expected = pd.Series([found.conductivity for found in each])
+    (sigma,) = gpu_perc.averages(runs).query("observable == 'sigma'").itertuples()
+    assert [sigma.value, sigma.error] == pytest.approx([expected.mean(), expected.sem()])
+
+
+@pytest.mark.parametrize("offset", [0, 1e7, -1e11])
+def test_an_offset_leaves_the_error_as_it_is(offset, own_measures):
+    def draw(rng, L):
+        return CHAIN, [abs(offset) + (x := rng.random())], {"x": offset + x, "same": 0.1}
+
+    gpu_perc.declare_measure(gpu_perc.Measure("moved", lambda g: 1e7 + g, "m"))
+    runs = gpu_perc.sweep(draw=draw, sizes=1, samples=200, group_size=70, seed=1, measure="moved")
+    drawn = pd.Series([specified_generator(1, 1, [], k).random() for k in range(200)])
+    errors = gpu_perc.averages(runs).set_index("observable").error
+    assert errors["x"] == pytest.approx(drawn.sem(), rel=1e-2) and errors["same"] == 0
+    if offset >= 0:
+        assert errors[["Gamma_AB", "moved_AB"]].tolist() == pytest.approx([drawn.sem()] * 2, 1e-5)
+
+
+@pytest.mark.parametrize("names", ["AB", "ab", "BC", "sigma", "fingerprint", "Rng", "x X"])
+def test_a_name_that_would_spoil_a_column_is_refused_before_the_work(names):
+    numbers = dict.fromkeys(names.split(), 1)
+    with pytest.raises(InputError, match="cannot be named"):
+        gpu_perc.sweep(draw=lambda rng, L: (CHAIN, numbers), sizes=2, samples=3, out="runs.csv")
+    assert not Path("runs.csv").exists()
 
 
 @pytest.mark.slow
@@ -183,34 +233,6 @@ def test_an_exception_shows_its_traceback_and_keeps_the_earlier_groups(compiled,
     assert first > 8 and {*range(first // 4)} <= {*pd.read_csv("runs.csv").group}
 
 
-def test_a_changed_function_is_refused_unless_the_user_insists(compiled, cli):
-    command = "sweep --draw mine.py:chain --set scale=2 --sizes 2 --seed 1 --group-size 2 --samples"
-    Path("mine.py").write_text(FILE)
-    cli(f"{command} 2")
-    shutil.copy("runs.csv", "old.csv")
-    Path("mine.py").write_text(FILE.replace("    g = ", "    # in series\n\n    g  = "))
-    cli(f"{command} 4")
-    before = Path("runs.csv").read_bytes()
-    Path("mine.py").write_text(FILE.replace("no luck", "bad luck"))
-    assert "add --same-function" in cli(f"{command} 6", 2).err
-    assert Path("runs.csv").read_bytes() == before
-    cli(f"{command} 6 --same-function")
-    cli(f"{command} 8")
-    assert pd.read_csv("runs.csv").definition.value_counts().tolist() == [4]
-    assert "2 versions of the function chain" in cli("merge old.csv runs.csv --out all.csv", 2).err
-
-
-def test_the_digest_follows_helpers_constants_and_bound_arguments():
-    digests = []
-    for change in (("", ""), ("WEAK = 1", "WEAK = 2"), ("WEAK + ", "WEAK * "), ("e=1", "e=3")):
-        Path("mine.py").write_text(FILE.replace(*change) + f"# {'.' * len(digests)}")
-        digests.append(digest_of(function_named("mine.py:chain")))
-    digests += [digest_of(functools.partial(image, dimension=each)) for each in (2, 3)]
-    for text in ("lambda rng, L: 1", "lambda rng, L: 2"):  # which have no source
-        digests.append(digest_of(eval(text)))
-    assert len(set(digests)) == len(digests)
-
-
 def test_the_rest_of_a_lambdas_line_is_no_part_of_it():
     gpu_perc.sweep(draw=lambda rng, L: rng.random((L, L)), sizes=2, samples=2, out="runs.csv")
     gpu_perc.sweep(draw=lambda rng, L: rng.random((L, L)), sizes=2, samples=5, out="runs.csv")
@@ -233,9 +255,7 @@ def test_pinned_rows_keep_their_meaning():
     (row,) = gpu_perc.read_results(DATA / "pinned-format-4.csv").query("p > 0").to_dict("records")
     options = {"sizes": row["L"], "samples": row["samples"], "seed": row["seed"]}
     (now,) = gpu_perc.sweep(draw=bond_square, parameters="p=0.55", **options).to_dict("records")
-    assert [now[x] for x in ("definition", "n_AB", "bonds")] == [
-        row[x] for x in ("definition", "n_AB", "bonds")
-    ]
+    assert [now["n_AB"], now["bonds"]] == [row["n_AB"], row["bonds"]]
     assert now["Gamma_AB"] == pytest.approx(row["Gamma_AB"], rel=1e-11)
 
 
@@ -257,7 +277,9 @@ def test_parameters_keep_their_types_and_their_text(compiled):
 def test_all_formats_merge_and_resume_together(compiled, cli):
     gpu_perc.sweep(**SQUARE, samples=10, group_size=5, out="own.csv")
     files = ["own.csv", *(here(DATA / f"pinned-format-{n}.csv") for n in (1, 2, 3, 4))]
-    merged = gpu_perc.merge(files, out="all.csv")
+    gpu_perc.sweep(draw=bond_square, parameters="p=0.55", sizes=4, samples=20, out=files[-1])
+    with pytest.warns(gpu_perc.ResultsNotice, match="share no size and parameters"):
+        merged = gpu_perc.merge(files, out="all.csv")
     assert set(merged.format) == {1, 2, 3, 4}
     together, apart = (  # whose advice names the file
         gpu_perc.averages(each).replace({"note": r"--out \S+"}, "", regex=True)

@@ -118,6 +118,7 @@ def numbers_of(table: pd.DataFrame) -> dict[str, Floats]:
     form = format_of(table)
     means = (name for each in (GAMMA, *form.measures) for name in form.of_measure(each))
     names = ["L", "samples", *form.counts, *form.attempts, *form.of_sigma, *form.of_numbers, *means]
+    names += [name for name in form.of_functions if name not in form.words]
     return {name: table[name].to_numpy(float) for name in names}
 
 
@@ -131,7 +132,7 @@ def by_size_of(
         if full := model.full_conductance(size := int(own["L"][0])):
             own |= sigma_between_bars(own, model.outcomes.conducts, full)
             own |= rho_between_bars(own, model.outcomes.conducts, full)
-        runs.setdefault(size, []).append(Run(model.outcomes, wanted, own))
+        runs.setdefault(size, []).append(Run(model, wanted, own))
     return [Pooled(model, size, runs[size]) for size in sorted(runs)]
 
 

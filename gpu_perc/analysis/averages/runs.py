@@ -10,7 +10,9 @@ import numpy as np
 from scipy import special
 
 from gpu_perc.arrays import Bools, Floats
+from gpu_perc.model.disorder import Disorder
 from gpu_perc.model.ensemble import Ensemble
+from gpu_perc.model.function import SIGMA_IF_CONNECTED
 from gpu_perc.model.measures import GAMMA, RHO, SIGMA, TRACE, Measure, P, R
 from gpu_perc.model.outcomes import SHORT, Outcomes
 from gpu_perc.model.tally import attempts_of, count_of
@@ -73,9 +75,18 @@ def rho_between_bars(rows: Mapping[str, Floats], pair: str, full: float) -> dict
 
 
 def sigma_between_bars(rows: Mapping[str, Floats], pair: str, full: float) -> dict[str, Floats]:
-    """Its mean and spread in each row, from those of the conductance of the connected samples."""
+    """Its mean and spread in each row, from those of the connected samples.
+
+    A row of a user's function has their conductivity. In any other it follows from Gamma.
+    """
+
+    def of_connected(own: str, of_gamma: str) -> Floats:
+        derived = np.nan_to_num(rows[of_gamma]) / full
+        return np.where(np.isnan(rows[own]), derived, rows[own]) if own in rows else derived
+
     n, samples = rows[count_of(pair)], rows["samples"]
-    mean, sd = (np.nan_to_num(rows[x(pair)]) / full for x in (GAMMA.column, GAMMA.spread_column))
+    mean = of_connected(SIGMA_IF_CONNECTED.column(pair), GAMMA.column(pair))
+    sd = of_connected(SIGMA_IF_CONNECTED.spread_column(pair), GAMMA.spread_column(pair))
     mean[np.abs(mean - 1) < 1e-11] = 1  # as in a full lattice, whatever the rounding
     squares = np.maximum(n - 1, 0) * sd**2 + n * (1 - n / samples) * mean**2
     spread = np.sqrt(squares / np.maximum(samples - 1, 1))
@@ -86,8 +97,10 @@ class Run:
     """Every array of results has one entry for each of the model's observables."""
 
     def __init__(
-        self, outcomes: Outcomes, wanted: list[Observable], rows: Mapping[str, Floats]
+        self, model: Ensemble, wanted: list[Observable], rows: Mapping[str, Floats]
     ) -> None:
+        outcomes = model.outcomes
+
         def stacked(names: Iterable[str]) -> Floats:
             return np.array([rows[name] for name in names]).reshape(-1, len(rows["samples"])).T
 
@@ -138,7 +151,8 @@ class Run:
             else:
                 columns = each.measure.column, each.measure.spread_column
                 g, sd = (np.nan_to_num(stacked(map(name, each.events))) for name in columns)
-                sd[sd < 5e-8 * np.abs(g)] = 0  # all that rounding leaves of equal values
+                if each.measure.traits.built_in and model.law == Disorder():
+                    sd[sd < 5e-8 * np.abs(g)] = 0  # all that the kernels' rounded squares leave
                 self.values[k] = mean = np.sum(n * g) / self.terms[k]
                 off = np.where(np.abs(g - mean) > 1e-13 * abs(mean), g - mean, 0)
                 self.deviations[:, k] = (n * off).sum(axis=1) / self.terms[k]

@@ -7,7 +7,7 @@ import pandas as pd
 from gpu_perc.analysis.averages.study import Study
 from gpu_perc.options import public
 from gpu_perc.table.duplicates import Overlap
-from gpu_perc.table.reading import Source, read_rows, settled
+from gpu_perc.table.reading import Source, flattened, read_rows, settled
 from gpu_perc.table.rows import format_of, model_of
 
 
@@ -33,7 +33,7 @@ def status(*results: Source | Iterable[Source]) -> pd.DataFrame:
     >>> gpu_perc.status(gpu_perc.sweep(sizes=4, samples=300, group_size=100))["groups"].tolist()
     [3]
     """
-    rows = read_rows(*results)
+    rows = read_rows(flattened(results))
     try:
         return _of(Study(settled(rows)))
     except Overlap:  # which only runs with different group sizes can

@@ -91,7 +91,7 @@ class Study:
         given = given_estimates(list(compress(flat, own)), parameters)
         for each in sources:
             given |= each._given if isinstance(each, Study) else {}
-        rows = read_rows(compress(flat, map(operator.not_, own)))
+        rows = read_rows(list(compress(flat, map(operator.not_, own))))
         if model is not None and (given or len(rows)):  # only what is taken need be disjoint
             parts = _rows_by_model(rows)
             wanted = _named([*parts, *given], model)

@@ -39,7 +39,7 @@ class Outputs:
         if self.plot:
             from gpu_perc.report.canvas import check_path
 
-            check_path(self.plot)
+            check_path(self.plot, False)
 
 
 class Bounded(NamedTuple):
