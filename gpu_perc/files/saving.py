@@ -4,17 +4,16 @@ import contextlib
 import os
 import re
 import shutil
-import zlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import IO
 
 from gpu_perc.errors import InputError, WriteError
-from gpu_perc.files.opening import GZIP
-from gpu_perc.files.text import as_utf8
+from gpu_perc.files.opening import naming, unpacked
+from gpu_perc.text import as_utf8
 
 _HEAD = 2**16
-_OF_RESULTS = {b"lattice", b"seed", b"group", b"samples"}
+_OF_RESULTS = {b"format", b"seed", b"group", b"samples"}
 
 
 def cannot_write(path: Path, error: OSError, advice: str = "") -> WriteError:
@@ -89,11 +88,9 @@ def _holds_results(path: Path) -> bool:
     """Whether a line near its top names the columns that every format has, however it was saved."""
     if not path.is_file() or not os.access(path, os.R_OK):
         return False
-    with path.open("rb") as file:
-        head = file.read(_HEAD)
-    if head.startswith(GZIP):
-        with contextlib.suppress(zlib.error):
-            head = zlib.decompressobj(31).decompress(head, _HEAD)
+    head = b""
+    with path.open("rb") as file, contextlib.suppress(InputError), naming(path):
+        head = unpacked(file).read(_HEAD)
     lines = as_utf8(head).lower().split(b"\n")
     return any({*re.findall(rb"[a-z]+", line)} >= _OF_RESULTS for line in lines)
 

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from gpu_perc.arrays import Floats, Ints
 from gpu_perc.errors import InputError, ResultsNotice
-from gpu_perc.files.cells import Cells, check_commas, numbers_in, plain_text, split_line
-from gpu_perc.files.opening import Unreadable, head_of, is_binary, opened, refuse_other_formats
+from gpu_perc.files.cells import Cells, split_line
+from gpu_perc.files.numbers import DecimalMarks, as_strings, is_missing
+from gpu_perc.files.opening import Unreadable, naming, text_of
 
 _LINES_ABOVE = 50  # of the header, at most
 _ERROR = "errors?|err|stderr|std_?err(?:or)?|standard_error|se|sem|uncertainty"
@@ -27,7 +27,6 @@ _ROLES = {
     # These number the rows, count the samples or comment on them.
     "label": r"|unnamed\w*|index|id|no|row|samples?|n_?samples|seed|run|trial|notes?|comments?",
 }
-_EMPTY = "", "nan", "na", "n/a", "#n/a", "null", "none", "-"
 _FORM = (
     "Give a file of `gpu-perc sweep`, or a table with the columns L, value and error, or with L "
     "and value and one row for each sample."
@@ -41,15 +40,21 @@ class OwnTable(NamedTuple):
     sizes: Floats
     values: Floats
     errors: Floats | None  # None if each value is one sample
+    names_models: bool = False  # in a column. Otherwise its one model is named after the file
+
+
+def _without_unit(name: str) -> str:
+    return re.sub(r"\s[(\[].*", "", name)
 
 
 def _plain(name: str) -> str:
-    """Without its unit in brackets."""
-    return re.sub(r"\W+", "_", re.sub(r"\s[(\[].*", "", name).lower()).strip("_")
+    return re.sub(r"\W+", "_", _without_unit(name)).strip("_")
 
 
 def _role(name: str) -> str:
-    return next((role for role, words in _ROLES.items() if re.fullmatch(words, _plain(name))), "")
+    return next(
+        (role for role, words in _ROLES.items() if re.fullmatch(words, _plain(name), re.I)), ""
+    )
 
 
 class _Columns:
@@ -59,16 +64,24 @@ class _Columns:
         filled = [(x, pd.Series(np.asarray(each))) for x, each in columns]
         filled = [(x, each) for x, each in filled if (each.notna() & (each != "")).any()]
         names = [name for name, _ in filled if name]
-        for name in (name for name in names if names.count(name) > 1):
-            raise InputError(f"the column {name} stands twice. Rename or delete one.")
+        if twice := [name for name in names if names.count(name) > 1]:
+            raise InputError(f"the column {twice[0]} stands twice. Rename or delete one.")
         self.all, self._word, self._places = dict(filled), word, places
+        self._texts = {x: as_strings(y) for x, y in self.all.items() if y.dtype.kind not in "biuf"}
+        self.marks = DecimalMarks(self._texts.values())
+        self._numbers: dict[str, tuple[Floats, Ints]] = {}
 
     def place(self, row: int) -> str:
         return f"{self._word} {self._places[row]}"
 
+    def role(self, name: str) -> str:
+        """Beside a column L, one named size or l is something else."""
+        role = _role(name)
+        has_l = any(_without_unit(each) == "L" for each in self.all)
+        return "" if role == "size" and has_l and _without_unit(name) != "L" else role
+
     def named(self, role: str) -> str | None:
-        names = [name for name in self.all if _role(name) == role]
-        names = ["L"] if "L" in names else names
+        names = [name for name in self.all if self.role(name) == role]
         if len(names) > 1:
             raise InputError(f"both {' and '.join(names[:2])} may be the {role}. Rename one.")
         return names[0] if names else None
@@ -78,13 +91,13 @@ class _Columns:
 
     def _parsed(self, name: str) -> tuple[Floats, Ints]:
         """Its numbers, and the rows that hold other text."""
-        if (column := self.all[name]).dtype.kind in "biuf":
-            return column.to_numpy(float), np.zeros(0, np.int64)
-        texts = self.words(name)
-        commas = np.flatnonzero(texts.str.contains(",", regex=False))
-        check_commas(zip(self._places[commas].tolist(), texts.iloc[commas], strict=True))
-        numbers = numbers_in(pa.array(texts.to_numpy(object), pa.string()))
-        return numbers, np.flatnonzero(np.isnan(numbers) & ~texts.str.lower().isin(_EMPTY))
+        if name not in self._texts:
+            return self.all[name].to_numpy(float), np.zeros(0, np.int64)
+        if name not in self._numbers:
+            numbers = self.marks.numbers(self._texts[name], self.place)
+            others = np.flatnonzero(np.isnan(numbers) & ~is_missing(self._texts[name]))
+            self._numbers[name] = numbers, others
+        return self._numbers[name]
 
     def is_text(self, name: str) -> bool:
         return not np.isfinite(self._parsed(name)[0]).any()
@@ -101,17 +114,13 @@ class _Columns:
 
 
 def _of_a_file(path: Path) -> _Columns:
-    with opened(path) as file:
-        refuse_other_formats(head := head_of(file))
-        if is_binary(head):
-            raise Unreadable("is no text. Save its table as CSV.")
-        text = plain_text(file.read())
+    text = text_of(path)
     for number, line in enumerate(text.split(b"\n", _LINES_ABOVE)[:_LINES_ABOVE]):
         header = line.decode().lstrip("#% ")
         if not any(_is_header(split_line(header, mark)) for mark in ",;\t| "):
             continue
         rest = text.split(b"\n", number + 1)[number + 1 :]
-        cells = Cells(b"\n" * number + header.encode() + b"\n" + b"".join(rest))
+        cells = Cells(b"\n".join([header.encode(), *rest]), first_line=number + 1)
         if not _is_header(names := cells.row(0).cells):  # a title, which only speaks of L
             continue
         for row in np.flatnonzero(cells.width > len(names))[:1]:
@@ -140,26 +149,21 @@ def read_table(source: Path | pd.DataFrame, parameters: Sequence[str] | None) ->
     """`parameters` are the names of such columns, if the user has given them."""
     is_frame = isinstance(source, pd.DataFrame)
     label = "the table" if is_frame else str(source)
-    try:
+    with naming(label):
         columns = _of_a_frame(source) if isinstance(source, pd.DataFrame) else _of_a_file(source)
         name = "table" if is_frame else Path(label).name.partition(".")[0] or "table"
         return _understood(columns, name, parameters, label)
-    except Unreadable as error:
-        raise InputError(f"{label} {error}") from None
-    except InputError as error:
-        raise InputError(f"{label}: {error}") from None
-    except OSError as error:
-        raise InputError(f"{label}: {error.strerror}. Give the path of a table.") from None
 
 
 def _with_errors(columns: _Columns, names: Iterable[str]) -> Iterator[tuple[str, str]]:
-    """Those that have a column such as G_err or dG beside them."""
+    """Those that have a column such as G_err beside them. The case of the G counts."""
     for name in names:
         own = re.escape(_plain(name))
-        forms = rf"{own}_?({_ERROR})|({_ERROR})_?{own}"
-        for other in columns.all:
-            if re.fullmatch(forms, _plain(other)) or other == f"d{name}":
-                yield name, other
+        forms = rf"{own}(_(?i:{_ERROR})|(?i:err|error))|((?i:{_ERROR})_|(?i:err|error)){own}"
+        errors = [other for other in columns.all if re.fullmatch(forms, _plain(other))]
+        if errors[1:]:
+            raise InputError(f"both {' and '.join(errors[:2])} may be the error. Rename one.")
+        yield from ((name, error) for error in errors)
 
 
 def _measured(columns: _Columns, free: list[str], told: bool) -> dict[str, str | None]:
@@ -204,8 +208,13 @@ def _understood(columns: _Columns, name: str, given: Sequence[str] | None, label
         raise InputError(f"it has no rows, or no column L. {_FORM}")
     for each in (each for each in given or () if each not in columns.all):
         raise InputError(f"--parameter {each} is none of its columns: {', '.join(columns.all)}.")
-    free = [each for each in columns.all if not _role(each) and each not in (given or ())]
+    free = [each for each in columns.all if not columns.role(each) and each not in (given or ())]
     measured = _measured(columns, free, given is not None)
+    if relative := [x for x in measured.values() if x and re.search(r"(?i)%|\brel", x)]:
+        raise InputError(
+            f"the column {relative[0]} may hold relative errors. Give each in the unit of its "
+            "value, and rename the column."
+        )
     sizes, of_samples = columns.numbers(size), None in measured.values()
     keys = pd.DataFrame({"model": name, "observable": "", "L": sizes})
     for role in ("model", "observable"):
@@ -214,16 +223,31 @@ def _understood(columns: _Columns, name: str, given: Sequence[str] | None, label
     left = [each for each in free if each not in (*measured, *measured.values())]
     if given is None:
         given = _parameters(columns, keys, left, of_samples)
-    if unused := [each for each in left if each not in given]:
+    used = {
+        size,
+        *given,
+        *measured,
+        *measured.values(),
+        *map(columns.named, ("model", "observable")),
+    }
+    if unused := [x for x in columns.all if x not in used and not re.fullmatch("|Unnamed.*", x)]:
         notice = f"{label}: did not use the columns {', '.join(unused)}."
         warnings.warn(notice, ResultsNotice, stacklevel=2)
     for each in given:
         keys[f"_{each}"] = columns.words(each) if columns.is_text(each) else columns.numbers(each)
     parts = [_entries(columns, keys, value, error, label) for value, error in measured.items()]
+    for remark in columns.marks.remarks:
+        warnings.warn(f"{label}: {remark}", ResultsNotice, stacklevel=2)
     table = pd.concat(parts, ignore_index=True)
     own_keys = table[list(keys)].drop(columns="L")
     errors = None if of_samples else table["error"].to_numpy()
-    return OwnTable(own_keys, table["L"].to_numpy(), table["value"].to_numpy(), errors)
+    return OwnTable(
+        own_keys,
+        table["L"].to_numpy(),
+        table["value"].to_numpy(),
+        errors,
+        bool(columns.named("model")),
+    )
 
 
 def _entries(

@@ -1,6 +1,5 @@
 """The built-in lattices, and a user's own by its file."""
 
-import codecs
 import os
 import re
 import tomllib
@@ -8,9 +7,11 @@ from pathlib import Path
 
 from gpu_perc.errors import InputError
 from gpu_perc.networks.lattice import Lattice
+from gpu_perc.text import as_utf8
 
 _NEEDED = "vectors", "sites", "bonds"
 _OPTIONAL = "name", "bond_threshold", "site_threshold"
+_BUILT_IN = Path(__file__).with_name("cells")
 _MAX_BYTES = 2**24
 OWN_NAME = re.compile(r"\S+-[0-9a-f]{4}")  # as the tables show a user's own
 
@@ -19,10 +20,7 @@ def read_cell(path: Path) -> Lattice:
     """Its name is that of the file, unless it gives one."""
     try:
         with path.open("rb") as file:
-            data = file.read(_MAX_BYTES)
-        is_wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        text = data.decode("utf-16" if is_wide else "utf-8-sig", "replace")
-        given = tomllib.loads(re.sub(r"\r+\n?", "\n", text).replace("\N{NO-BREAK SPACE}", " "))
+            given = tomllib.loads(as_utf8(file.read(_MAX_BYTES)).decode())
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Give --lattice the path of a cell.") from None
     except (ValueError, RecursionError) as error:
@@ -43,7 +41,7 @@ def read_cell(path: Path) -> Lattice:
 
 
 LATTICES = {
-    name: read_cell(Path(__file__).with_name("cells") / f"{name}.toml")
+    name: Lattice(**{"name": name} | tomllib.loads((_BUILT_IN / f"{name}.toml").read_text("utf-8")))
     for name in (
         *("triangular", "square", "honeycomb", "kagome", "cubic", "bcc", "fcc", "diamond"),
         *("3.12.12", "4.6.12", "4.8.8", "3.4.6.4", "3.3.3.3.6", "3.3.4.3.4", "3.3.3.4.4"),

@@ -16,12 +16,12 @@ from gpu_perc.analysis.exponents import exponent_table
 from gpu_perc.analysis.fit_options import FitOptions
 from gpu_perc.analysis.joint import joint_table
 from gpu_perc.analysis.scans.results import beside_a_threshold
-from gpu_perc.files.text import as_text
 from gpu_perc.model.ensemble import InKernels
 from gpu_perc.model.parameters import curves
 from gpu_perc.report import sheets
 from gpu_perc.report.layout import Sheet, as_latex, as_pages
 from gpu_perc.report.titles import title_of
+from gpu_perc.text import as_text
 
 FORMATS = ("table", "csv", "json", "latex")
 

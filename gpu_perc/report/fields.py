@@ -120,14 +120,13 @@ def _checked(found: Solution, network: Network | None, positions: Any) -> tuple[
 
 def _draw_image(found: Solution, pixel_size: Numbers, unit: str | None) -> Figure:
     dimension, own = image_fields.maps_of(found)[1].ndim, found.contents
-    sides, scale = (own.sides, own.scale) if own else ((1.0,) * dimension, 1.0)
+    lengths = own.sides if own else (1.0,) * dimension
     if pixel_size is not None:
         count = 2 if len(items(pixel_size, "pixel_size")) == 2 else dimension
         given = parse_pixel_size(pixel_size, "pixel_size", count)
-        sides, scale = (given[0],) * (dimension - count) + given[::-1], 1.0
+        lengths = (given[0],) * (dimension - count) + given[::-1]
     elif own and unit is None:
         unit = own.unit
-    lengths = tuple(side * scale for side in sides)
     sections = image_fields.sections_of(found, lengths, own.axis if own else 0)
     figure = canvas.Sketch((7.4 if found.cumulative is None else 4.4, 0.4 + 3 * len(sections)))
     # The solution's density is for a pixel of its own sides.

@@ -72,7 +72,7 @@ def solve_blocks(
     ([64, 8], [1.0, 1.0])
     """
     if isinstance(image, Image):
-        pixel_size = image.pixel_size if pixel_size is None else pixel_size
+        pixel_size = image.sides if pixel_size is None else pixel_size
         image, volume = image.conductivities, image.volume
     pixels, progress = on_the_host(as_array(image, "image")), options["progress"]
     if pixels.ndim != 2 + volume:

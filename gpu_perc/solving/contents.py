@@ -41,8 +41,7 @@ class Contents:
     axis: int
     periodic: bool
     kept: Any  # a summary; or a copy on a card, which is fetched only if it is needed
-    scale: float = 1.0  # as in `Image`
-    unit: str = ""
+    unit: str = ""  # of the sides
 
     @staticmethod
     def keep(pixels: Any) -> Any:

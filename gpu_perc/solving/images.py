@@ -28,17 +28,22 @@ class Image:
     conductivities : array
         Of each pixel. Several samples lie along a further first axis.
     pixel_size : two or three floats
-        The width and the height of a pixel, and in a volume its depth. They are 1 if all are equal.
+        The width and the height of a pixel, and in a volume its depth.
     scale : float, default 1.0
-        The length that 1 stands for in `pixel_size`. The conductance of a volume is in units of the
-        pixels' conductivity times this length.
+        A factor on all of `pixel_size`. The products are the `sides`.
     unit : str, default ""
-        That of `scale`, such as "nm". It is empty if the file has none.
+        That of the sides, such as "nm". It is empty if the file has none. The conductance of a
+        volume has the unit of the pixels' conductivity times this one.
     name : str, default ""
         Which of a file's volumes this is, such as "channel 1".
     place : tuple, optional
         For a raster on a map: the outer corner of its first pixel, and the steps to the next column
-        and to the next row. Each is x + iy.
+        and to the next row. Each is x + iy. `read_image` adds the system of coordinates.
+    missing : array of Booleans, optional
+        The pixels of an image that its file marks as having no data. They do not conduct.
+    values : str or None, default "conductances"
+        What the file's numbers were said to be, "conductances" or "resistances". It is None if
+        nothing said so, and they were taken as the former.
 
     Examples
     --------
@@ -52,6 +57,8 @@ class Image:
     unit: str = ""
     name: str = ""
     place: Any = field(default=None, repr=False)
+    missing: Any = field(default=None, repr=False)
+    values: str | None = field(default="conductances", repr=False)
 
     @property
     def volume(self) -> bool:

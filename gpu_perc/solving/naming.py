@@ -26,7 +26,10 @@ _ENDS = (
     ("source|src|from|start|first|tail", "1aiu", "i|u"),
     ("target|dst|dest|destination|to|end|second|head", "2bjv", "j|v"),
 )
-_PAIRED = ({"in", "out"}, {"0", "1"}, {"1", "2"}, {"a", "b"}, {"i", "j"}, {"left", "right"})
+_PAIRED = (
+    *({"in", "out"}, {"from", "to"}, {"source", "target"}, {"start", "end"}, {"left", "right"}),
+    *({"0", "1"}, {"1", "2"}, {"a", "b"}, {"i", "j"}),
+)
 _LABEL = r"((edge|bond|link|throat|row)s?)?(id|index|idx|key|no|nr|number|name|label)?|unnamed\d*"
 
 

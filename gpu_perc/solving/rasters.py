@@ -1,27 +1,28 @@
-"""An image or a volume whose terminals are regions of its pixels, as in Circuitscape.
+"""An image or a volume whose terminals are regions of its pixels.
 
 It is a graph. Each pixel is a site, and the pixels of one region are one terminal.
 """
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from gpu_perc.arrays import Floats, Ints, as_array, module_of, on_the_host, sums_by
+from gpu_perc.arrays import Floats, Ints, module_of, on_the_host, sums_by
 from gpu_perc.backends.base import Stop
 from gpu_perc.backends.graphs import graph_of
 from gpu_perc.errors import InputError
 from gpu_perc.networks.graph import GraphNetwork
-from gpu_perc.networks.limits import MAX_BONDS, MAX_TERMINALS
+from gpu_perc.networks.limits import MAX_BONDS
 from gpu_perc.networks.stack import Stack
 from gpu_perc.options import SolveOptions
 from gpu_perc.options.parsing import whole_number
 from gpu_perc.solving.cumulative import through_sites
 from gpu_perc.solving.graphs import Wanted, of_stack
-from gpu_perc.solving.images import Image
 from gpu_perc.solving.naming import CONDUCTANCES, parse_kind
+from gpu_perc.solving.places import Place
+from gpu_perc.solving.regions import regions_of
 from gpu_perc.solving.solution import Solution
 from gpu_perc.solving.waiting import Progress, watched
 
@@ -29,12 +30,19 @@ _SECONDS_A_PIXEL = 3e-7
 
 
 def of_raster(
-    images: Stack, labels: Any, neighbours: Any, mean: Any, wanted: Wanted, options: SolveOptions
+    images: Stack,
+    place: Place | None,
+    labels: Any,
+    neighbours: Any,
+    mean: Any,
+    wanted: Wanted,
+    options: SolveOptions,
 ) -> Solution:
     """`images` is the stack that they would be between plates."""
     grid: Any = images.network
-    names, terminals = _regions(labels, grid.extents)
-    steps, arithmetic = _steps(grid, neighbours), parse_kind(mean, "--mean") == CONDUCTANCES
+    names, terminals = regions_of(labels, grid.extents, place)
+    steps = _steps(grid, place, _neighbours(grid, neighbours))
+    arithmetic = parse_kind(mean, "--mean") == CONDUCTANCES
     pixels = replace(images, values=on_the_host(images.values)).surveyed().values
 
     def analyse(stop: Stop) -> tuple[GraphNetwork, Floats]:
@@ -58,46 +66,37 @@ def of_raster(
     return found
 
 
-def _regions(given: Any, extents: tuple[int, ...]) -> tuple[list[Hashable], list[Ints]]:
-    """The labels in their order, and the pixels of each."""
-    labels = given.conductivities if isinstance(given, Image) else given
-    labels = on_the_host(as_array(labels, "terminals"))
-    if labels.shape != extents:
-        raise InputError(
-            f"the terminals' labels have the shape {labels.shape}, and the image has {extents}. "
-            "Give a label for each pixel, with 0 where there is no terminal."
-        )
-    pixels = np.flatnonzero(labels > 0)
-    own = labels.ravel()[pixels]
-    if own.dtype.kind == "f" and len(odd := own[(own != own.round()) | np.isinf(own)]):
-        raise InputError(f"a terminal has the label {odd[0]:g}. Labels are whole numbers.")
-    order = np.argsort(own, kind="stable")
-    names, firsts = np.unique(own[order], return_index=True)
-    if not 2 <= len(names) <= MAX_TERMINALS:
-        raise InputError(
-            f"the terminals have {len(names):,} different labels above 0. Give from 2 to "
-            f"{MAX_TERMINALS:,}, as scipy.ndimage.label does for the regions of a mask."
-        )
-    return [int(each) for each in names], np.split(pixels[order], firsts[1:])
-
-
-def _steps(grid: Any, neighbours: Any) -> dict[tuple[int, ...], float]:
-    """To the onward neighbours, each with what its bond conducts between two pixels of 1."""
+def _neighbours(grid: Any, given: Any) -> int:
     dimension = len(grid.extents)
-    count = whole_number(2 * dimension if neighbours is None else neighbours, "--neighbours", 0, 99)
+    count = whole_number(2 * dimension if given is None else given, "--neighbours", 0, 99)
     if count not in ((4, 8) if dimension == 2 else (6,)):
         raise InputError(f"--neighbours is 4 or 8 in an image and 6 in a volume; not {count}.")
     if count // 2 * grid.nodes > MAX_BONDS:
         raise InputError(f"{grid} has over {MAX_BONDS:,} bonds. Cut out a smaller one.")
-    units = map(tuple, np.eye(dimension, dtype=int).tolist())
-    steps = {step: face * grid.unit for step, face in zip(units, grid.faces, strict=True)}
-    if count == 8 and len(set(grid.sides)) > 1:
-        raise InputError("8 neighbours are for square pixels. Take 4, or give --pixel-size 1.")
-    return steps | dict.fromkeys([(1, 1), (1, -1)] if count == 8 else [], 0.5**0.5)
+    return count
+
+
+def _steps(grid: Any, place: Place | None, neighbours: int) -> dict[tuple[int, ...], Floats]:
+    """To the onward neighbours, each with what its bond conducts between two pixels of 1.
+
+    That has an entry for each row, since in degrees the pixels' width depends on the latitude. With
+    8 neighbours, a uniform image has the conductivity 1 + sqrt(2) along both axes, whatever its
+    pixels' sides.
+    """
+    rows = grid.extents[-2]
+    stretch = place.stretch(rows) if place else np.ones(rows)
+    *through, down, right = (face * grid.unit for face in grid.faces)
+    values = [*(each * stretch for each in through), down * stretch, right / stretch]
+    steps = list(map(tuple, np.eye(len(values), dtype=int).tolist()))
+    if neighbours == 8:
+        least = np.minimum(*values)
+        values = [each + 2**0.5 * (each - least) for each in values] + [0.5**0.5 * least] * 2
+        steps += [(1, 1), (1, -1)]
+    return dict(zip(steps, values, strict=True))
 
 
 def _bonds(
-    pixels: Any, steps: dict[tuple[int, ...], float], arithmetic: bool
+    pixels: Any, steps: dict[tuple[int, ...], Floats], arithmetic: bool
 ) -> Iterator[tuple[Ints, Floats]]:
     """For each step, the ends and the values of those that conduct in any sample."""
     numbers, ever = (
@@ -105,7 +104,7 @@ def _bonds(
         pixels.any(axis=0),
     )
     values = np.abs(pixels.reshape(len(pixels), numbers.size), dtype=float)
-    for step, factor in steps.items():
+    for step, by_row in steps.items():
         near, far = (
             tuple(slice(max(0, -sign * x), -1 if sign * x > 0 else None) for x in step)
             for sign in (1, -1)
@@ -117,7 +116,8 @@ def _bonds(
             mean = (
                 np.where((a > 0) & (b > 0), (a + b) / 2, 0) if arithmetic else 2 / (1 / a + 1 / b)
             )
-        yield ends, factor * mean
+        between = (by_row[near[-2]] + by_row[far[-2]]) / 2
+        yield ends, np.broadcast_to(between[:, None], kept.shape)[kept] * mean
 
 
 def _through_pixels(graph: GraphNetwork, currents: Floats) -> Floats:

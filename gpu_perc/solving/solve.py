@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 from typing import Any, Unpack
 
+import numpy as np
+
 from gpu_perc.arrays import as_array, module_of, on_its_device, one_sample
 from gpu_perc.errors import InputError
 from gpu_perc.machine import within_memory
@@ -12,10 +14,13 @@ from gpu_perc.solving.contents import Contents
 from gpu_perc.solving.graphs import Wanted, of_graph, of_graphs
 from gpu_perc.solving.images import Image, in_a_stack, levelled, parse_axis, stack_of_images
 from gpu_perc.solving.network import Network
+from gpu_perc.solving.places import Place
 from gpu_perc.solving.rasters import of_raster
 from gpu_perc.solving.running import Reduced, reduce_stack
 from gpu_perc.solving.solution import Solution
 from gpu_perc.solving.terminals import Drive
+
+_MOST_STRETCH = 0.1  # between bars, all pixels have the sides of those in the middle
 
 
 @dataclass(frozen=True)
@@ -83,9 +88,10 @@ def solve(
         are those of a potential that falls by 1 in each period along `axis`.
     volume : bool, default False
         Whether the last three axes are one sample (slices, rows, columns), as in `conductance`.
-    terminals : array or Image, optional
+    terminals : array, Image or dict, optional
         For an image, a label for each pixel. The pixels that share a whole number above 0 are one
-        terminal, and these take the place of the bars.
+        terminal, and these take the place of the bars. For an `Image` on a map it may also be a
+        dict of points: the name of each terminal, with its (x, y) or with a list of such.
     neighbours : int, optional
         With `terminals`, whether a pixel has 4 or 8. The default is 4, and a voxel has 6. A
         diagonal bond conducts less by the root of 2.
@@ -149,10 +155,15 @@ def of_images(
         )
     else:
         geometry.refuse("neighbours mean", "images with terminals")
-    pixel_size, volume, scale, unit = geometry.pixel_size, geometry.volume, 1.0, ""
+    pixel_size, volume, unit, place = geometry.pixel_size, geometry.volume, "", None
     if isinstance(images, Image):
+        place = images.place and Place(*images.place)
         if pixel_size is None:
-            pixel_size, scale, unit = images.pixel_size, images.scale, images.unit
+            pixel_size, unit = images.sides, images.unit
+        elif place:
+            place = place._replace(radians=0.0)
+        if place:
+            _check_map(images, place, geometry.terminals is not None)
         if volume and not images.volume:
             raise InputError("this Image is no volume. Give volume=True to read_image.")
         images, volume = images.conductivities, images.volume
@@ -163,17 +174,35 @@ def of_images(
     with on_its_device(pixels), within_memory(grid):
         if geometry.terminals is not None:
             found = of_raster(
-                stack, geometry.terminals, geometry.neighbours, geometry.mean, wanted, options
+                stack,
+                place,
+                geometry.terminals,
+                geometry.neighbours,
+                geometry.mean,
+                wanted,
+                options,
             )
         else:
             found = _of_grid(reduce_stack(replace(stack, fields=wanted.fields), options))
         if described and geometry.terminals is None:
             kept = Contents.keep(pixels)
-            contents = Contents(
-                grid.extents, grid.sides, axis, geometry.periodic, kept, scale, unit
-            )
+            contents = Contents(grid.extents, grid.sides, axis, geometry.periodic, kept, unit)
             found = replace(found, contents=contents)
     return found._part(one_sample, 0) if array.ndim == dimension else found
+
+
+def _check_map(image: Image, place: Place, has_terminals: bool) -> None:
+    if has_terminals and image.values is None:
+        raise InputError(
+            "a map with terminals needs --values resistances or --values conductances, since "
+            "programs differ in which they take it for. From Python, give values= to read_image."
+        )
+    stretch = place.stretch(image.conductivities.shape[-2])
+    if not has_terminals and (most := np.abs(stretch - 1).max()) > _MOST_STRETCH:
+        raise InputError(
+            f"this raster is in degrees, and its pixels differ in width by up to {most:.0%} from "
+            "those in its middle. Project it, take a part with --crop, or give it --terminals."
+        )
 
 
 def _with_tensor(reduced: Reduced) -> Solution:

@@ -28,10 +28,10 @@ from gpu_perc.table.rows import (
 from gpu_perc.table.sections import newer_format
 
 
-def checked(raw: pd.DataFrame, decimal: str = ".") -> pd.DataFrame:
+def checked(raw: pd.DataFrame) -> pd.DataFrame:
     """The table with its proper types, and with what rounding took restored where it can be."""
     form = format_of(raw).without_own()
-    table = cleaned(raw, form, decimal)
+    table = cleaned(raw, form)
     if (newer := (table["format"] > FORMATS[-1].number).to_numpy()).any():
         position = int(newer.argmax())
         version = int(table["format"].iloc[position])
@@ -58,7 +58,7 @@ def checked(raw: pd.DataFrame, decimal: str = ".") -> pd.DataFrame:
         _check_nesting(table, form, outcomes)
     _check_means(table, form)
     if form.verbatim:
-        table = with_own_columns(table, raw, form, models, decimal)
+        table = with_own_columns(table, raw, form, models)
     return with_types(table)
 
 

@@ -1,8 +1,7 @@
-"""Numbers and words as spreadsheets spell them."""
+"""The fields of a table of results, from text or from a DataFrame, and messages about them."""
 
-import re
 from collections.abc import Sequence
-from decimal import Decimal, InvalidOperation
+from decimal import Decimal
 from typing import Any, NoReturn
 
 import numpy as np
@@ -10,11 +9,19 @@ import pandas as pd
 
 from gpu_perc.arrays import Bools, Floats, Ints
 from gpu_perc.errors import InputError
+from gpu_perc.files.numbers import (
+    DecimalMarks,
+    Strings,
+    as_strings,
+    is_missing,
+    numbers_in,
+    plain_spelling,
+    whole_numbers_in,
+)
 from gpu_perc.table.formats import Format
 
 # Where each row came from, for messages: a file and its line, or a table and its row.
 PLACE = ["source", "line"]
-_EMPTY = ("", "nan", "na", "n/a", "#n/a", "null", "none", "<na>", "-")
 
 
 def with_places(table: pd.DataFrame, source: str, lines: Ints) -> pd.DataFrame:
@@ -59,49 +66,42 @@ def is_rounded(shown: Floats, true: Floats, within: float = 1e-10) -> Bools:
     return same
 
 
-def _number(text: str, decimal: str) -> Decimal | None:
-    text = re.sub(r"[\s'\"]", "", text).replace("\N{MINUS SIGN}", "-")
-    if text.lower() in _EMPTY:
-        return Decimal("NaN")
-    grouping = "." if decimal == "," else ","
-    if re.fullmatch(rf"[1-9]\d{{0,2}}(\{grouping}\d{{3}})+(\{decimal}\d*)?", text):
-        text = text.replace(grouping, "")
-    try:
-        number = Decimal(text.removesuffix("%").replace(",", "."))
-    except InvalidOperation:
-        return None
-    if not number.is_finite() or abs(number.adjusted()) > 300:
-        return None
-    return number / 100 if text.endswith("%") else number
-
-
-def _seed(table: pd.DataFrame, position: int, text: str, number: Decimal) -> int:
+def _seed(table: pd.DataFrame, position: int, text: str, decimal: str) -> int:
+    number = Decimal(plain_spelling(text, decimal))
     # A spreadsheet shows long integers as 1.23457E+11, and a double holds 53 bits.
     exponent = number.as_tuple().exponent
     if isinstance(exponent, int) and (
         (exponent > 0 and number >= 10**11) or (exponent < 0 and number > 2**53)
     ):
         refuse(table, position, f"the seed {text} has lost digits, as happens in a spreadsheet")
-    if not number.is_finite() or number != int(number) or not 0 <= number < 2**63:
+    if not number.is_finite() or not 0 <= number < 2**63 or number != int(number):
         refuse(table, position, f"the seed '{text}' is no whole number from 0 to 2**63 - 1")
     return int(number)
 
 
-def _numbers(table: pd.DataFrame, name: str, decimal: str) -> "np.ndarray[Any, Any]":
-    column = table[name]
-    if column.dtype.kind == "i" or (column.dtype.kind in "uf" and name != "seed"):
-        return column.to_numpy(
-            np.int64 if column.dtype.kind == "i" and not column.hasnans else float
+def _is_text(name: str, column: "pd.Series[Any]") -> bool:
+    """A seed that is no integer is judged by its digits."""
+    return column.dtype.kind not in ("i" if name == "seed" else "iuf")
+
+
+def _numbers(
+    table: pd.DataFrame, name: str, strings: Strings, marks: DecimalMarks
+) -> "np.ndarray[Any, Any]":
+    if (whole := whole_numbers_in(strings)) is not None:
+        return whole
+    decimal = marks.of(strings, lambda row: place(table, row))
+    numbers = numbers_in(strings, decimal)
+    gaps = np.flatnonzero(np.isnan(numbers))
+    if len(odd := gaps if name == "seed" else gaps[~is_missing(strings.take(gaps))]):
+        refuse(
+            table, int(odd[0]), f"{name} is '{strings[odd[0]].as_py()[:40]}', which is no number"
         )
-    codes, spellings = pd.factorize(column, use_na_sentinel=False)
-    values: list[float] = []
-    for position, spelling in zip(np.unique(codes, return_index=True)[1], spellings, strict=True):
-        text = str(spelling).strip()
-        number = _number(text, decimal)
-        if number is None:
-            refuse(table, position, f"{name} is '{text[:40]}', which is no number")
-        values.append(_seed(table, position, text, number) if name == "seed" else float(number))
-    return np.array(values, np.int64 if name == "seed" else float)[codes]
+    if name != "seed":
+        return numbers
+    codes, spellings = pd.factorize(strings.to_numpy(zero_copy_only=False))
+    firsts = np.unique(codes, return_index=True)[1]
+    seeds = [_seed(table, k, x, decimal) for k, x in zip(firsts, spellings, strict=True)]
+    return np.array(seeds, np.int64)[codes]
 
 
 def _words(column: "pd.Series[Any]", verbatim: bool) -> "pd.Categorical[str]":
@@ -112,16 +112,22 @@ def _words(column: "pd.Series[Any]", verbatim: bool) -> "pd.Categorical[str]":
     return pd.Categorical([*words, ""] if column.hasnans else words).take(spelled.codes)
 
 
-def cleaned(
-    raw: pd.DataFrame, form: Format, decimal: str = ".", names: Sequence[str] | None = None
-) -> pd.DataFrame:
+def cleaned(raw: pd.DataFrame, form: Format, names: Sequence[str] | None = None) -> pd.DataFrame:
     """These columns, or all, as numbers and lower-case words. `raw` has them, and PLACE."""
     columns: dict[str, Any] = {name: raw[name] for name in PLACE}
+    numeric = [name for name in form.columns if name in raw and name not in form.words]
+    texts = {name: as_strings(raw[name]) for name in numeric if _is_text(name, raw[name])}
+    marks = DecimalMarks(texts.values())
     for name in form.columns if names is None else names:
         if name in form.words:
             columns[name] = _words(raw[name], name in form.verbatim)
             continue
-        columns[name] = values = _numbers(raw, name, decimal)
+        if name in texts:
+            values = _numbers(raw, name, texts[name], marks)
+        else:
+            is_whole = raw[name].dtype.kind == "i" and not raw[name].hasnans
+            values = raw[name].to_numpy(np.int64 if is_whole else float)
+        columns[name] = values
         if values.dtype.kind == "f":
             table = pd.DataFrame({key: columns[key] for key in (*PLACE, name)}, copy=False)
             require(table, ~np.isinf(values), f"{name} is infinite")

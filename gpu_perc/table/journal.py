@@ -11,14 +11,13 @@ import pandas as pd
 
 from gpu_perc.arrays import Ints
 from gpu_perc.errors import InputError, ResultsNotice, WriteError
+from gpu_perc.files.opening import MAX_BYTES
 from gpu_perc.files.saving import cannot_write, write_file
-from gpu_perc.files.text import MAX_BYTES
-from gpu_perc.table.decoding import read_bytes
 from gpu_perc.table.duplicates import each_sample_once
 from gpu_perc.table.format_1 import FORMAT_1
 from gpu_perc.table.formats import Format
 from gpu_perc.table.locking import Changed, LockedFile
-from gpu_perc.table.reading import parse
+from gpu_perc.table.reading import parse, read_bytes
 from gpu_perc.table.rows import Row, format_of, in_format, table_of, widest
 from gpu_perc.table.writing import format_rows, format_table
 

@@ -21,7 +21,6 @@ def with_own_columns(
     raw: pd.DataFrame,
     form: Format,
     models: list[tuple[Ensemble, Ints]],
-    decimal: str,
 ) -> pd.DataFrame:
     """The checked table with these columns of the raw one. Each model comes with its rows."""
     for model, rows in models:
@@ -32,7 +31,7 @@ def with_own_columns(
         if lacking := [name for name in form.of_numbers if name not in raw]:
             refuse(table, int(rows[0]), f"{model} needs the column {', '.join(lacking)}")
     raw = raw.assign(**{name: np.nan for name in form.shown if name not in raw})
-    own = cleaned(raw, form, decimal, [*form.shown, *form.of_numbers])
+    own = cleaned(raw, form, [*form.shown, *form.of_numbers])
     table = pd.DataFrame(dict(table.items()) | dict(own.items()))[[*PLACE, *form.columns]].copy()
     _check(table, form, models)
     return table

@@ -1,33 +1,28 @@
 """The one reader of result files."""
 
-import io
 import os
-import re
 import warnings
 from collections.abc import Iterable
+from io import BufferedReader
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
-import numpy as np
 import pandas as pd
 
 from gpu_perc.errors import InputError, ResultsNotice
-from gpu_perc.files.text import as_utf8
+from gpu_perc.files.cells import Cells
+from gpu_perc.files.opening import naming, table_text, unpacked, whole
 from gpu_perc.options import public
 from gpu_perc.table.checking import checked, from_frame
-from gpu_perc.table.decoding import read_bytes
 from gpu_perc.table.duplicates import each_sample_once
 from gpu_perc.table.fast_reader import parse_quickly
 from gpu_perc.table.fields import with_places
 from gpu_perc.table.locking import LockedFile
 from gpu_perc.table.rows import concatenated, format_of, table_of, with_types
-from gpu_perc.table.sections import Section, sections, split_fields
+from gpu_perc.table.sections import Section, sections
 from gpu_perc.table.versions import refuse_two_versions
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
-# pandas reads floats exactly from 3.1 on, and before that only on request.
-_PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
-EXACT_FLOATS: dict[str, Any] = {} if _PANDAS >= (3, 1) else {"float_precision": "round_trip"}
 
 
 @public
@@ -98,11 +93,25 @@ def flattened(sources: Iterable[Source | Iterable[Source]]) -> list[Source]:
     return flat
 
 
+def read_bytes(path: Path, opened: BufferedReader | None = None) -> bytes:
+    """The file's content, unpacked. It is read from `opened` if that is given."""
+    with naming(path):
+        try:
+            with opened or path.open("rb") as file:
+                return whole(unpacked(file))
+        except PermissionError as error:
+            raise InputError(
+                f"{error.strerror}. Check its rights. On an SMB share, a sweep's lock also shuts "
+                "out readers until the sweep ends."
+            ) from None
+
+
 def parse(data: bytes, path: Path) -> pd.DataFrame:
     """The file's rows in their order, each with its place."""
     if (table := parse_quickly(data, path)) is not None:
         return table
-    text = as_utf8(data)
+    with naming(path):
+        text = table_text(data)
     if not text or text.isspace():
         raise InputError(f"{path} is empty. Run `gpu-perc sweep --out {path}` to fill it.")
     tables = []
@@ -116,60 +125,14 @@ def parse(data: bytes, path: Path) -> pd.DataFrame:
     return concatenated(tables)
 
 
-def _decimal_mark(body: bytes, section: Section) -> str:
-    form = format_of(section.names)
-    reals = [name for name in form.model if name not in form.words]
-    fractions = [section.names.index(name) for name in (*reals, *form.probabilities)]
-    for line in body[:100_000].split(b"\n")[:100]:
-        fields = split_fields(line, section.delimiter)
-        if any(re.match(r"\d,\d", fields[k]) for k in fractions if k < len(fields)):
-            return ","
-    return "."
-
-
 def _parse_section(section: Section, path: Path) -> pd.DataFrame:
-    body = b"".join(section.pieces)
-    if b"#" in body:
-        body = re.sub(rb"(?m)^[ \t]*#.*$", b"", body)
-    if not body or body.isspace():
+    with naming(path):
+        text = b"".join(section.pieces)
+        cells = Cells(text, separator=section.delimiter, first_line=section.first_line)
+    if not len(cells):
         return table_of([])
-    names = [name or f"other {k}" for k, name in enumerate(section.names)]
-    form, decimal = format_of(section.names), _decimal_mark(body, section)
-    header = section.delimiter.join(f'"{name}"' for name in names).encode()
-    try:
-        with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
-            raw = pd.read_csv(
-                io.BytesIO(header + b"\n" + body),
-                sep=section.delimiter,
-                usecols=form.columns,
-                index_col=False,
-                # A seed stays text, so that lost digits can be seen.
-                dtype=dict.fromkeys(form.words, "category") | {"seed": "object"},
-                decimal="." if decimal == section.delimiter else decimal,
-                skipinitialspace=True,
-                skip_blank_lines=False,
-                keep_default_na=False,
-                na_values=[""],
-                low_memory=len(body) > 2**26,
-                **EXACT_FLOATS,
-            )
-    except pd.errors.ParserError as error:
-        row = re.search(r"(?:row|line) (\d+)", str(error))
-        line = section.first_line + (int(row[1]) - 1 if row else 0)
-        raise InputError(
-            f"{path}, line {line}: a quotation mark is never closed. Remove it."
-        ) from None
-    lines = section.first_line + _line_offsets(body, len(raw))
-    filled = raw.notna().any(axis=1).to_numpy()
-    raw = with_places(raw, f"{path}, line", lines)[filled].reset_index(drop=True)
-    return checked(raw, decimal)
-
-
-def _line_offsets(body: bytes, rows: int) -> "np.ndarray[tuple[int], np.dtype[np.int64]]":
-    """A row is a line, unless a quoted remark in a column of the user's has line breaks."""
-    if b'"' in body and body.count(b"\n") + (not body.endswith(b"\n")) != rows:
-        quotes = np.cumsum([0] + [line.count(b'"') for line in body.split(b"\n")])
-        starts = np.flatnonzero(quotes % 2 == 0)[:rows]
-        if len(starts) == rows:
-            return starts
-    return np.arange(rows)
+    columns = {
+        name: pd.arrays.ArrowExtensionArray(cells.column(section.names.index(name)))
+        for name in format_of(section.names).columns
+    }
+    return checked(with_places(pd.DataFrame(columns, copy=False), f"{path}, line", cells.line))

@@ -1,23 +1,26 @@
 """The file of `gpu-perc samples`, which has one row for each connected sample."""
 
-import csv
-import io
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from gpu_perc.errors import InputError
+from gpu_perc.files.cells import Cells
+from gpu_perc.files.numbers import is_missing, whole_numbers_in
+from gpu_perc.files.opening import naming, table_text, unpacked, whole
 from gpu_perc.files.saving import cannot_write
-from gpu_perc.files.text import as_utf8
 from gpu_perc.model.choosing import models_from_options, options_from_name
 from gpu_perc.model.parameters import values_of
 from gpu_perc.networks.lattices import OWN_NAME
 from gpu_perc.options.parsing import real_number
+from gpu_perc.text import as_utf8
 
-_ROWS_AT_ONCE = 2**18
+_BYTES_AT_ONCE = 2**24
+_WORDS = "model", "condition", "rng"
 _NEARBY = 8
 _FIX = "Give the tables of gpu_perc.connected_samples, or the file that `gpu-perc samples` wrote."
 
@@ -34,21 +37,31 @@ def write_samples(tables: Iterable[pd.DataFrame], path: Path) -> Iterator[pd.Dat
 
 
 def _read(path: Path) -> Iterator[pd.DataFrame]:
-    try:
-        with path.open("rb") as file:
-            head = file.read(4096)
-        # A file that another program has saved is read whole, and a plain one piece by piece.
-        plain = head.startswith((b"model,", b"\x1f\x8b")) and b"\r" not in head[:100]
-        text = b"" if plain else as_utf8(path.read_bytes())
-        delimiter = max(",;\t", key=lambda mark: text.partition(b"\n")[0].count(mark.encode()))
-        decimal = "," if delimiter != "," and b"0," in text else "."
-        source: Any = path if plain else io.BytesIO(text)
-        with pd.read_csv(source, sep=delimiter, decimal=decimal, chunksize=_ROWS_AT_ONCE) as pieces:
-            yield from pieces
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror or error}. {_FIX}") from None
-    except (ValueError, csv.Error, EOFError) as error:
-        raise InputError(f"{path} is no table of samples ({str(error).strip()}). {_FIX}") from None
+    """A file as we wrote it may be huge, and is read piece by piece. Any other is read whole."""
+    with naming(path), path.open("rb") as file:
+        content = unpacked(file)
+        header = content.readline(2**16)
+        if not header.startswith(b"model,") or b"\r" in header:
+            yield _table_of(Cells(table_text(header + whole(content))))
+            return
+        line = 1
+        while (piece := content.read(_BYTES_AT_ONCE) + content.readline()) or line == 1:
+            yield _table_of(Cells(as_utf8(header + piece), separator=",", first_line=line))
+            line += piece.count(b"\n") or 1
+
+
+def _table_of(cells: Cells) -> pd.DataFrame:
+    """A column holds numbers if all its cells do."""
+    columns: dict[str, Any] = {}
+    for k, name in enumerate(cells.row(0).cells if len(cells) else ()):
+        strings = cells.column(k)[1:]
+        values: Any = whole_numbers_in(strings)
+        if values is None:
+            values = cells.marks.numbers(strings, lambda row: f"line {cells.line[row + 1]}")
+            if not is_missing(strings.filter(np.isnan(values))).all() or name in _WORDS:
+                values = strings.to_numpy()
+        columns[name] = values
+    return pd.DataFrame(columns)
 
 
 def sample_tables(samples: object, columns: Sequence[str]) -> Iterator[pd.DataFrame]:
@@ -109,15 +122,15 @@ def options_of_sample(
     names = ["model", "L", "seed", "condition", "rng"]
     found: list[dict[Any, Any]] = []
     nearby = pd.DataFrame()
-    for whole in sample_tables(samples, [*names, "index"]):
-        table = whole
+    for piece in sample_tables(samples, [*names, "index"]):
+        table = piece
         for name, wanted in (("index", index), ("L", size)):
             table = table if wanted is None else table[table[name] == wanted]
         if values:
             table = table[table["model"].isin([x for x in set(table["model"]) if _has(x, values)])]
         found += table[[*names, "index"]].drop_duplicates(names).to_dict("records")
         if found and nearby.empty:
-            nearby = whole[(whole[names] == pd.Series(found[0])[names]).all(axis=1)]
+            nearby = piece[(piece[names] == pd.Series(found[0])[names]).all(axis=1)]
             nearby = nearby[nearby["index"] >= found[0]["index"]].nsmallest(_NEARBY, "index")
         if found and index is None:
             found = found[:1]

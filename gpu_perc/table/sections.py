@@ -1,21 +1,17 @@
 """Cuts a file's text at its headers, since files joined with `cat` have several."""
 
-import csv
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from gpu_perc.errors import InputError
+from gpu_perc.files.cells import cells_of_line
 from gpu_perc.model.measures import SIGMA, P
 from gpu_perc.model.outcomes import FURTHER_EVENTS
 from gpu_perc.model.stream import GENERATORS
 from gpu_perc.model.tally import count_of
-from gpu_perc.table.decoding import no_header
 from gpu_perc.table.rows import FORMATS, every_column, format_of, widest
-
-_MAX_LINE = 100_000
-_LONG_FIELD = re.compile(rb"(?<![^,;\t| \"])([^,;\t| \"]{1000})[^,;\t| \"]+")
 
 
 @dataclass
@@ -29,17 +25,14 @@ class Section:
     torn_lines: list[int] = field(default_factory=list)
 
 
-def split_fields(line: bytes, delimiter: str) -> list[str]:
-    """A field that holds a large cell is cut short."""
-    text = _LONG_FIELD.sub(rb"\1", line)[:_MAX_LINE].decode(errors="replace").replace("\0", "")
-    fields = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
-    return [item.strip() for item in fields]
+def _fields(line: bytes, delimiter: str) -> list[str]:
+    return cells_of_line(line.decode(errors="replace"), delimiter)
 
 
 def _as_header(line: bytes) -> tuple[list[str | None], str] | None:
     known = {name.lower(): name for name in every_column()}
     for delimiter in ",;\t| ":
-        fields = split_fields(line.lstrip(b"# "), delimiter)
+        fields = _fields(line.lstrip(b"# "), delimiter)
         names = [known.get(re.sub(r"[\s-]+", "_", item.lower())) for item in fields]
         if len(set(names)) > (len(FORMATS[0].columns) // 2 if delimiter == " " else 5):
             if format_of(names).verbatim:  # then any other may be one that a model has named
@@ -59,9 +52,8 @@ def _without_strangers(names: list[str | None]) -> list[str | None]:
 
 def _header_lines(text: bytes) -> Iterator[tuple[int, int, list[str | None], str]]:
     lowered, end = text.lower(), 0
-    for hit in sorted(
-        hit.start() for word in (b"samples", b"lattice") for hit in re.finditer(word, lowered)
-    ):
+    words = rb"samples(?!=)", rb"lattice(?!=)"  # with =, they stand in a row's definition
+    for hit in sorted(hit.start() for word in words for hit in re.finditer(word, lowered)):
         if hit < end:
             continue
         start = text.rfind(b"\n", 0, hit) + 1
@@ -79,7 +71,7 @@ def _without_tail(body: bytes, section: Section, line: int, before_header: bool)
     end = len(body)
     while end := len(body[:end].rstrip(b"\n \t,;")):
         start = body.rfind(b"\n", 0, end) + 1
-        fields = split_fields(body[start:].split(b"\n", 1)[0], section.delimiter)
+        fields = _fields(body[start:].split(b"\n", 1)[0], section.delimiter)
         if before_header and sum(map(bool, fields)) <= 2 and not fields[0].isdigit():
             end = start
             continue
@@ -123,7 +115,10 @@ def newer_format(version: int) -> str:
 def sections(text: bytes, path: Path) -> list[Section]:
     headers = list(_header_lines(text))
     if not headers:
-        raise no_header(path)
+        raise InputError(
+            f"{path}, line 1: no header with the columns format, L, seed, group, samples, ... was "
+            "found. Give a file that `gpu-perc sweep` wrote."
+        )
     for number, above in enumerate(text[: headers[0][0]].split(b"\n"), 1):
         if (
             any(name.encode() in above for name in GENERATORS)
@@ -142,7 +137,7 @@ def sections(text: bytes, path: Path) -> list[Section]:
         if found and (found[-1].names, found[-1].delimiter) == (names, delimiter):
             found[-1].pieces.append(b"\n")
         else:
-            first_row = split_fields(body[:_MAX_LINE].strip(b"\n").split(b"\n")[0], delimiter)
+            first_row = _fields(body.lstrip(b"\n").partition(b"\n")[0], delimiter)
             _check_names(names, first_row, f"{path}, line {line}")
             found.append(Section(names, delimiter, line + 1))
         found[-1].pieces.append(_without_tail(body, found[-1], line + 1, end < len(text)))

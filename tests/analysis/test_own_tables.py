@@ -90,6 +90,9 @@ def test_a_file_as_people_save_it_reads_like_the_clean_one(text):
         ("L,value,error\n0.1,1,1\n", "L must be at least 1"),
         ("L,value,error\n4,1,5,0,1\n", "line 2 has 5 cells"),
         ("L;value;error\n1,024;1;1\n", "may be a decimal mark"),
+        ("L,value,error (%)\n4,1,1\n", "may hold relative errors"),
+        ("L,G,G_err,G_sem\n4,1,1,1\n", "both G_err and G_sem"),
+        ("L,t,dt\n4,1,1\n", "not clear which holds the values"),
         ("L,T,time,value,error\n4,1,7,1,1\n4,2,8,1,1\n", "differ in T, time.* Give --parameter"),
         ("L,time,value\n4,7,1\n4,8,1\n", "differ in time.* or --parameter none"),
     ],
@@ -97,6 +100,31 @@ def test_a_file_as_people_save_it_reads_like_the_clean_one(text):
 def test_a_doubtful_table_is_refused_with_its_cause(text, message):
     with pytest.raises(InputError, match=f"mine.csv.*{message}"):
         read(text)
+
+
+def test_a_point_between_thousands_is_known_by_the_decimal_commas():
+    with pytest.warns(ResultsNotice, match="1.024 in line 3 is read as 1024"):
+        assert read("L;value;error\n8;532,55;1,065\n1.024;4,804;0,01\n").L.tolist() == [8, 1024]
+
+
+def test_no_column_is_taken_by_a_loose_match():
+    found = read("L,size,value,error\n4,1,7,1\n4,2,9,1\n")
+    assert found[["size", "value"]].to_numpy().tolist() == [[1, 7], [2, 9]]
+    found = read("L,p,P,P_err\n4,0.5,0.4,0.1\n4,0.6,0.8,0.1\n")
+    assert found[["observable", "p", "value"]].to_numpy().tolist() == [
+        ["P", 0.5, 0.4],
+        ["P", 0.6, 0.8],
+    ]
+    with pytest.warns(ResultsNotice, match="did not use the columns run, sd"):
+        read("L,run,value,error,sd\n4,7,1,1,5\n")
+
+
+def test_files_of_one_size_each_are_one_table():
+    for size, part in TABLE.groupby("L"):
+        part.to_csv(f"part_L{size}.csv", index=False)
+    with pytest.warns(ResultsNotice, match="6 tables have one size each"):
+        (row,) = gpu_perc.analyze(sorted(Path().iterdir())).itertuples()
+    assert row.model == "part" and abs(row.exponent - 1.25) < row.error < 0.01
 
 
 def test_nothing_is_left_out_in_silence():

@@ -109,6 +109,27 @@ READ = {
     "columns by number": (rows("{k} {a} {b} 7 {g}", "5"), f"{ENDS} --columns 2,3,5", C, "line 1"),
     "a commented size": (market(PATTERN, "%4 4 5", "{b} {a}"), FROM_1, 1, "last comment"),
     "one per cent": (market(PATTERN[1:], "4 4 5", "{b} {a}"), FROM_1, 1, "Matrix Market"),
+    "from_ and to_": (
+        rows("{k},{a},{b},{g}", "line,from_bus,to_bus,resistance"),
+        ENDS,
+        R,
+        "(line)",
+    ),
+    "a word beside a letter": (rows("{a} {b} {{'w': 0, 'conductance': {g}}}"), ENDS, C, "'w'"),
+    "rows without a bond": (
+        rows("{k},{a},{b},{g}", "x,i,j,g") + "7,,,\n",
+        ENDS,
+        C,
+        "line 7 (no bonds)",
+    ),
+    "Fortran's exponents": (
+        market(PATTERN.replace("pattern", "real"), "4 4 5", "{b} {a} {g}D+02"),
+        FROM_1,
+        100 * C,
+        "Matrix Market",
+    ),
+    "thousands": ("i;j;g\n0;1;1.000\n1;3;1000,0\n", ENDS, 500, "1.000 in line 2 is read as 1000"),
+    "a code page": ("né;nè;2\nnè;fin;2".encode("cp1252"), "--source né --sink fin", 1, "2 bonds"),
     "gzip": (gzip.compress(rows("{a} {b} {g}").encode()), ENDS, C, "taken as conductances"),
 }
 
@@ -190,6 +211,8 @@ REFUSED = {
     "a matrix as text": ("0,4,2\n4,0,3\n2,3,0\n", "--source 0 --sink 2", "may be a matrix"),
     "a Laplacian": (LAPLACIAN, "--source 1 --sink 2", "Laplacian"),
     "complex": (LAPLACIAN.replace("real", "complex"), FROM_1, "not offered"),
+    "commas in a matrix": (LAPLACIAN.replace("-2", "2,5"), FROM_1, "line 4 breaks the rules"),
+    "an open quote": ('0,1,1\n"1,3,1\n1,2,1\n', ENDS, "line 2: a quotation mark"),
     "a cut matrix": (market(PATTERN, "4 4 6", "{b} {a}"), FROM_1, "rules of Matrix Market"),
     "no terminals": (market(PATTERN, "4 4 5", "{b} {a}"), "", "--source and --sink"),
     "no terminals for a list": (rows("{a},{b},{g}", "source,target,g"), "", "--source and --sink"),

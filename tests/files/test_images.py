@@ -6,6 +6,7 @@ import tracemalloc
 import zlib
 from pathlib import Path
 
+import h5py
 import imagecodecs
 import numpy as np
 import pytest
@@ -145,12 +146,24 @@ READ = {
     "tall in a PNG": (pillow(M, "PNG", dpi=(254, 127)), "", [0.5], "2 times as high"),
     "made square": (tiff(U8, **TALL), "1 --pixel-size 1", [1], ""),
     "made wide": (pillow(M, "PNG"), "--pixel-size 3,1", [3], ""),
-    "npy strips": (saved(np.save, np.ones((2, 12, 3))), "", [1, 1], "colour"),
+    "npy strips": (saved(np.save, np.ones((7, 12, 3))), "--channels slices", [1] * 7, ""),
+    "npy of one channel": (saved(np.save, M[..., None]), "", [1], ""),
+    "whole numbers in one image": (saved(np.save, [2 * M, M / 2]), "", [2, 0.5], ""),
+    "an open range": (tiff(M * np.int16(-3)), ":-1", [1], ""),
+    "ranges open both ways": (tiff(U8), ":0.5=1,0.6:=5", [8], ""),
+    "a class without a name": (tiff(np.where(M, 1, 82)), "1=2,5=3", [2], "not name: 82"),
+    "points between thousands": (raw(grid(";", "1.250", "0,0")), "values", [1250], "as 1250"),
+    "ESRI with decimal commas": (raw((ESRI + grid(" ", "2,5")).encode("utf-16")), "", [2.5], ""),
     "npy slices": (saved(np.save, np.ones((2, 12, 3))), "--channels slices", [1, 1], ""),
     "npy colour": (saved(np.save, RED), "#ff0000", [1], ""),
     "npy grey": (saved(np.save, np.dstack([U8] * 3)), "--channels colour --conducting 1", [1], ""),
-    "npy by columns": (saved(np.save, np.asfortranarray(stack(2, ">f4"))), "", [1, 2], ""),
-    "npz": (saved(np.savez_compressed, a=M, size=3, b=stack(2)), "", [1, 1, 2], "left out: size"),
+    "npy by columns": (saved(np.save, np.asfortranarray(stack(2, ">f4"))), "values", [1, 2], ""),
+    "npz": (
+        saved(np.savez_compressed, a=M, size=3, b=stack(2)),
+        "values",
+        [1, 1, 2],
+        "left out: size",
+    ),
     "BMP": (pillow(7 * U8, "BMP"), "values", [7], ""),
     "BMP of 1 bit": (pillow(M, "BMP"), "", [1], ""),
     "PGM": (raw(b"P5\n# a\n8 8\n1000\n" + (900 * M).astype(">u2").tobytes()), "900", [1], ""),
@@ -181,7 +194,7 @@ READ = {
         "labels",
     ),
     "numbered columns": (raw("0,1,2,3,4,5,6,7\n" + grid(",")), "--header yes", [1], "header"),
-    "ESRI": (raw(ESRI + grid(" ", "3", "7")), "", [3], "NoData"),
+    "ESRI": (raw(ESRI + grid(" ", "3", "7")), "values", [3], "NoData"),
     "no match": (
         pillow(200 * U8, "PNG"),
         "200,255",
@@ -247,6 +260,12 @@ REFUSED = {
     "an error of a spreadsheet": (raw("#DIV/0!,1,0\n1,1,0\n"), "line 1, column 1"),
     "a hole": (raw("1,1,0\n1,,0\n"), "line 2, column 2: it is empty"),
     "numbered or not": (raw("0,1,2\n1,1,0\n"), "--header yes"),
+    "JPEG without a range": (pillow(U8, "JPEG"), "Name a range"),
+    "a colour or strips": (saved(np.save, np.ones((7, 12, 3))), "--channels slices"),
+    "ends of wires": (raw("x1,y1,x2,y2\n" + "0.5,1.5,2.5,3.5\n" * 20), "give --header yes"),
+    "blocks": (raw(grid(" ") + "\n" + grid(" ")), "give --volume"),
+    "a word in ESRI": (raw(ESRI + grid(" ", "n/a")), "'n/a' is no number"),
+    "a long ESRI": (raw(ESRI + grid(" ") + "1\n"), "has 65 numbers"),
     "thousands": (raw("1,250;0\n2,500;0\n"), "thousands"),
 }
 
@@ -256,6 +275,42 @@ def test_a_file_that_cannot_be_read_gets_its_cause(cli, name):
     write, cause = REFUSED[name]
     write()
     assert cause in cli("solve f --conducting 1", 2).err
+
+
+def hdf5(data):
+    def write():
+        with h5py.File("f", "w") as file:
+            file["labels"] = data
+
+    return write
+
+
+@pytest.mark.parametrize("kind", ["u1", "i8", "f4"])
+@pytest.mark.parametrize(
+    "write",
+    [
+        lambda x: saved(np.save, x),
+        lambda x: saved(np.savez, x),
+        lambda x: saved(np.savetxt, x),
+        hdf5,
+    ],
+)
+def test_whole_numbers_are_labels_in_every_array(cli, write, kind):
+    write((1 + M).astype(kind))()
+    assert "may be labels" in cli("solve f", 2).err
+    with pytest.raises(gpu_perc.InputError, match="may be labels"):
+        gpu_perc.read_image("f")
+    for options, expected in (("--conducting 2", 0.25), ("--values conductances", 1.25)):
+        (row,) = json.loads(cli(f"solve f {options} --format json").out)
+        assert row["conductance"] == pytest.approx(expected)
+
+
+def test_one_grey_of_a_scan_selects_almost_nothing(cli):
+    greys = np.random.default_rng(1).integers(16400, 16600, (40, 40), "u2")
+    tiff(greys)()
+    assert "almost nothing" in (said := cli("solve f --conducting 16500").err) and ":16500" in said
+    said = cli("solve f --conducting :16500 --format json")
+    assert json.loads(said.out)[0]["conducting"] == (greys <= 16500).mean() and not said.err
 
 
 @pytest.mark.parametrize("compression", [None, "zlib"])
@@ -332,9 +387,11 @@ def test_the_pages_of_a_tiff_are_counted_before_any_is_solved(cli, monkeypatch):
 def test_the_size_of_a_pixel_leaves_a_uniform_conductivity_as_it_is(cli):
     saved(np.save, np.full((6, 9), 3.0))()
     for axis, expected in enumerate([3 * 9 * 2 / (6 * 5), 3 * 6 * 5 / (9 * 2)]):
-        (row,) = json.loads(cli(f"solve f --pixel-size 2,5 --axis {axis} --format json").out)
+        (row,) = json.loads(
+            cli(f"solve f --values conductances --pixel-size 2,5 --axis {axis} --format json").out
+        )
         assert [row["conductance"], row["conductivity"]] == pytest.approx([expected, 3])
-    assert "above 0" in cli("solve f --pixel-size 0,1", 2).err
+    assert "above 0" in cli("solve f --values conductances --pixel-size 0,1", 2).err
 
 
 @pytest.mark.parametrize("kind", [list, tuple])

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import rasterio
 import tifffile
 from PIL import Image, ImageSequence
 
@@ -81,16 +82,51 @@ def test_the_file_for_fiji_has_named_channels_in_single_precision(cli, sides):
     np.testing.assert_allclose(total, found.conductance, rtol=1e-5)
 
 
-def test_the_plain_tiff_points_to_the_one_for_fiji(cli):
+def test_a_plain_tiff_is_a_calibrated_hyperstack_of_imagej(cli, sides):
+    cli("solve v.tif --volume --conducting values --axis 2 --fields f.tif")
+    with Image.open("f.tif") as picture:
+        header = dict(line.split("=") for line in picture.tag_v2[270].split())
+        pages = np.array([np.asarray(each) for each in ImageSequence.Iterator(picture)])
+        assert picture.tag_v2[282] == picture.tag_v2[283] == 2
+    wanted = {"channels": "5", "slices": "5", "hyperstack": "true", "unit": "micron"}
+    assert header.items() >= (wanted | {"spacing": str(sides[0])}).items() and pages.dtype == "f4"
+    np.testing.assert_allclose(pages[0::5], solved(sides).potential, rtol=1e-6)
+    np.testing.assert_allclose(pages[1::5], solved(sides).current_density, rtol=1e-6)
+
+
+@pytest.mark.parametrize("name", ["f.tif", "f.ome.tif"])
+def test_what_single_precision_cannot_hold_is_refused(cli, name):
     np.save("a.npy", 1e-60 * VOXELS[0])
-    assert ".ome.tif for Fiji" in cli("solve a.npy --fields f.tif").err
-    assert "single precision" in cli("solve a.npy --fields f.ome.tif", 2).err
+    assert "single precision" in cli(f"solve a.npy --fields {name}", 2).err
+
+
+@pytest.mark.parametrize(
+    ("options", "mine"),
+    [
+        ("a.npy --fields other.tif", "other.tif"),
+        ("a.npy --fields map.asc", "map_potential.asc"),
+        ("a.npy --fields map.asc", "map.prj"),
+        ("a.npy --plot scan.png", "scan.png"),
+        ("a.npy --terminals labels.npy --cumulative mine.npz", "mine.npz"),
+        ("a.npy --terminals labels.npy --fields map.asc", "map_potential.asc"),
+        ("e.csv --terminals all --cumulative mine.csv", "mine.csv"),
+    ],
+)
+def test_a_users_file_is_replaced_only_with_overwrite(cli, options, mine):
+    np.save("a.npy", VOXELS[0])
+    np.save("labels.npy", np.diag([1, 2, 0, 0, 0, 0, 0])[:6])
+    Path("e.csv").write_text("a,b,1")
+    Path(mine).write_text("mine")
+    assert f"{mine} exists" in cli(f"solve {options}", 2).err
+    assert Path(mine).read_text() == "mine"
+    cli(f"solve {options} --overwrite")
+    assert not Path(mine).exists() or Path(mine).read_bytes() != b"mine"
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::PendingDeprecationWarning")
 @pytest.mark.parametrize("kind", ["ESRI", "area", "point", "turned"])
 def test_gdal_finds_the_fields_at_the_rasters_place(cli, kind):
-    rasterio, pixels = reader("rasterio"), VOXELS[2]
+    pixels = VOXELS[2]
     place = rasterio.Affine(
         *((18, 24, 1000, 24, -18, 5180) if kind == "turned" else (30, 0, 1000, 0, -30, 5180))
     )
@@ -156,7 +192,7 @@ def test_no_output_replaces_an_input_or_a_sweeps_results(cli, line, lost):
     table.to_csv("saved.csv", sep=";", encoding="utf-16")
     table.to_csv("runs.pdf")
     before = Path(lost).read_bytes()
-    assert "would be lost" in cli(line, 2).err
+    assert "would be lost" in cli(f"{line} --overwrite", 2).err
     assert Path(lost).read_bytes() == before
 
 

@@ -71,6 +71,31 @@ def text(array):
     return "".join(" ".join(map(str, row)) + "\n" for row in array)
 
 
+def links(lost=None):
+    def write():
+        layout = h5py.VirtualLayout(V.shape, V.dtype)
+        for name, part, voxels in (("a.h5", slice(5), V), ("b.h5", slice(5, None), V)):
+            with h5py.File(name, "w") as file:
+                file["v"] = voxels
+            layout[part] = h5py.VirtualSource(name, "v", V.shape)[part]
+        with h5py.File("f", "w", userblock_size=512) as file:
+            file["dark"], file["link"] = W, h5py.ExternalLink("a.h5", "v")
+            file.create_virtual_dataset("joined", layout)
+        if lost:
+            Path(lost).unlink()
+
+    return write
+
+
+def named_slices(*names):
+    def write():
+        Path("f").mkdir()
+        for name, each in zip(names, V, strict=False):
+            Image.fromarray(each).save(f"f/z_{name}.png")
+
+    return write
+
+
 POINTS = np.array([(x + 1, y + 1, z + 1, value) for (z, y, x), value in np.ndenumerate(V)])
 GREY = np.stack([V] * 3, axis=-1)
 # The file, the options, its volumes, and words of a note or of the table.
@@ -95,12 +120,6 @@ READ = {
         [V],
         "left out: scan.log",
     ),
-    "a lost slice": (
-        together(slices(), lambda: Path("f/s4.png").unlink()),
-        "--conducting 255",
-        [np.delete(V, 4, 0)],
-        "jump from s3.png to s5.png",
-    ),
     "raw": (raw(V.tobytes()), "--raw 11,7,8:uint8 --conducting 1", [V], ""),
     "raw in gzip": (
         raw(gzip.compress((300.0 * V).astype(">u2").tobytes())),
@@ -110,6 +129,13 @@ READ = {
     ),
     "HDF5": (hdf5(pores=V), "--volume", [V], ""),
     "HDF5, named": (hdf5(a=V, b=W), "--volume --dataset /scan/b", [W], ""),
+    "HDF5, linked": (links(), "--volume --dataset link", [V], ""),
+    "HDF5, virtual": (links(), "--volume --dataset joined", [V], ""),
+    "axes of length 1": (npy(V[None, ..., None]), "--volume", [V], ""),
+    "decimals in names": (named_slices("0.25um", "0.5um", "0.75um", "1um"), ONE, [V[:4]], ""),
+    "only fractions in names": (named_slices("0.25", "0.5", "0.75"), ONE, [V[:3]], ""),
+    "signs in names": (named_slices(*np.arange(-1, 1, 0.5)), ONE, [V[:4]], "from f/z_-1.0.png"),
+    "points in names": (named_slices(*(f"1.{k}" for k in range(1, 12))), ONE, [V], ""),
     "blocks of text": (raw("\n".join(map(text, V))), "--volume", [V], "11 blocks"),
     "text in gzip": (raw(gzip.compress("# z\n".join(map(text, V)).encode())), "--volume", [V], ""),
     "points": (raw("# x, y, z, value\n" + text(POINTS[::-1])), "--volume", [V], "coordinates"),
@@ -130,7 +156,6 @@ def test_a_file_gives_its_volumes(cli, name):
     assert words in said.err + said.out
 
 
-MHD = "ObjectType = Image\nNDims = 3\nDimSize = 8 7 11\nElementDataFile = v.raw\n"
 REFUSED = {
     "raw": (raw(V.tobytes()), ONE, "--raw SLICES,ROWS,COLUMNS:TYPE"),
     "a wrong shape": (raw(V.tobytes()), "--raw 11,7,7:u1", "holds 616 bytes, and that shape"),
@@ -149,10 +174,14 @@ REFUSED = {
     "a wide crop": (npy(V), "--volume --crop :,:9,:", "has 7 rows"),
     "a flat crop": (npy(V), "--volume --crop :,:", "slices, rows, columns"),
     "complex": (npy(V * 1j), "", "not offered"),
-    "MetaImage": (raw(MHD), ONE, "MetaImage"),
-    "NRRD": (raw(b"NRRD0004\ntype: uchar\n\n" + V.tobytes()), ONE, "NRRD"),
-    "MRC": (raw(bytes(208) + b"MAP DD" + V.tobytes()), ONE, "MRC"),
-    "NIfTI": (raw(gzip.compress(bytes(344) + b"n+1\0" + V.tobytes())), ONE, "NIfTI"),
+    "a lost slice": (
+        together(slices(), lambda: Path("f/s4.png").unlink()),
+        "--conducting 255",
+        "jump from s3.png to s5.png",
+    ),
+    "a lost link": (links(lost="a.h5"), f"{ONE} --dataset link", "a.h5, which is missing"),
+    "a lost part": (links(lost="b.h5"), f"{ONE} --dataset joined", "b.h5, which is missing"),
+    "a link beside an array": (links(), ONE, "dark, joined, link. Name one"),
 }
 
 
@@ -170,6 +199,32 @@ def test_a_list_of_slices_is_one_volume_in_natural_order(cli):
     assert [x["conductance"] for x in json.loads(said.out)] == pytest.approx([of(V).conductance])
     with pytest.warns(gpu_perc.ResultsNotice):
         assert np.array_equal(gpu_perc.read_image(names, conducting=255).conductivities, V)
+    names.remove("f/s4.png")
+    assert "Is one missing?" in cli(f"solve {' '.join(names)} --volume --conducting 255").err
+
+
+def test_a_volume_of_ome_may_lie_in_several_files(cli):
+    parts = {"z0.ome.tif": V[:6], "z1.ome.tif": V[6:]}
+    places = "".join(
+        f'<TiffData FirstZ="{6 * k}" IFD="0" PlaneCount="{len(part)}">'
+        f'<UUID FileName="{name}">urn:uuid:{k}</UUID></TiffData>'
+        for k, (name, part) in enumerate(parts.items())
+    )
+    Path("f").mkdir()
+    for k, (name, part) in enumerate(parts.items()):
+        header = (
+            f'<?xml version="1.0"?><OME UUID="urn:uuid:{k}"><Image ID="Image:0"><Pixels '
+            'DimensionOrder="XYZCT" Type="uint8" SizeX="8" SizeY="7" SizeZ="11" SizeC="1" '
+            f'SizeT="1"><Channel/>{places}</Pixels></Image></OME>'
+        )
+        tifffile.imwrite(f"f/{name}", part, description=header, metadata=None)
+    for given in ("f/z0.ome.tif", "f/z1.ome.tif", "f", "f/z0.ome.tif f/z1.ome.tif"):
+        (row,) = json.loads(cli(f"solve {given} {ONE} --format json").out)
+        assert row["conductance"] == pytest.approx(of(V).conductance)
+    line = f"solve f/z0.ome.tif {ONE}"
+    assert "would be lost" in cli(f"{line} --fields f/z1.ome.tif --overwrite", 2).err
+    Path("f/z1.ome.tif").unlink()
+    assert "lacks some of the slices" in cli(line, 2).err
 
 
 def sizes(x, y, z, unit="µm"):
@@ -189,10 +244,12 @@ def with_sizes():
 CALIBRATED = {
     "ImageJ": (imagej(spacing=2), [((0.5, 0.5, 2), "µm")]),
     "ImageJ's other units": (imagej(spacing=250, zunit="nm"), [((0.5, 0.5, 0.25), "µm")]),
-    "cubes": (imagej(spacing=0.5), [(1, "0.5 µm")]),
+    "cubes": (imagej(spacing=0.5), [(0.5, "µm")]),
+    "almost cubes": (imagej(spacing=0.5001), [((0.5, 0.5, 0.5001), "µm")]),
+    "ImageJ's spacing of 1": (imagej(), [((0.5, 0.5, 1), "µm")]),
     "OME": (
         series(V, V, sizes=[sizes(0.5, 500, 0.5, "nm"), sizes(1, 2, 3)]),
-        [(1, "0.5 µm"), ((1, 2, 3), "µm")],
+        [(0.5, "µm"), ((1, 2, 3), "µm")],
     ),
     "HDF5": (with_sizes, [((1, 2, 3), "µm")]),
     "none": (tiff(V, "ZYX", resolution=(72, 72)), [(1, "voxel")]),

@@ -100,8 +100,8 @@ def test_the_fields_of_images_are_saved_and_drawn(cli):
         np.testing.assert_array_equal(saved["current_1"], found.current[1])
     cli("solve a.npy --axis 1 --fields f.tif")
     pages = tifffile.imread("f.tif")
-    np.testing.assert_array_equal(pages[7], found.current_density[1])
-    assert pages[2].sum(axis=0) == pytest.approx(found.conductance[0])
+    np.testing.assert_array_equal(pages[1, 1], found.current_density[1].astype("f4"))
+    assert pages[0, 2].sum(axis=0) == pytest.approx(found.conductance[0])
 
 
 def test_names_that_look_alike_get_a_note(cli):

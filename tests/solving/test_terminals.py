@@ -268,7 +268,7 @@ IMAGE, LABELS = np.ones((2, 2)), np.array([[1, 0], [0, 2]])
         (lambda: solve(IMAGE, terminals=LABELS > 0), "1 different labels"),
         (lambda: solve(IMAGE, terminals=LABELS / 4), "whole numbers"),
         (lambda: solve(IMAGE, terminals=LABELS, neighbours=6), "4 or 8"),
-        (lambda: solve(IMAGE, terminals=LABELS, neighbours=8, pixel_size=(1, 2)), "square"),
+        (lambda: solve(IMAGE, terminals={1: (0, 0), 2: (1, 1)}), "a place on a map"),
         (lambda: solve(IMAGE, terminals=LABELS, mean="geometric"), "'geometric'.*resistances"),
         (lambda: solve(-IMAGE, terminals=LABELS), "row 0, column 0"),
     ],

@@ -107,8 +107,10 @@ def test_the_cumulative_map_of_a_raster(cli, ending):
         found = tifffile.imread(f"map.{ending}")
     assert found[0].tolist() == pytest.approx([2, 2, 3, 2, 2])
     if ending in ("asc", "geo.tif"):
-        place = gpu_perc.read_image(f"map.{ending}", conducting="values").place
-        assert place[:3] == pytest.approx([10 + 80j, 30, -30j])
+        with pytest.warns(gpu_perc.ResultsNotice, match="NoData"):
+            image = gpu_perc.read_image(f"map.{ending}", conducting="values")
+        assert image.place[:3] == pytest.approx([10 + 80j, 30, -30j])
+        assert image.missing.tolist() == [[False] * 5, [True] * 5]
 
 
 def test_the_fields_of_a_raster(cli):

@@ -10,8 +10,7 @@ import pytest
 
 import gpu_perc
 from gpu_perc import InputError, ResultsNotice
-from gpu_perc.files.text import MAX_BYTES
-from gpu_perc.table.reading import EXACT_FLOATS
+from gpu_perc.files.opening import MAX_BYTES
 
 from support import DATA
 
@@ -22,7 +21,7 @@ CLEAN = gpu_perc.read_results(DATA / "format-1.csv")
 
 
 def resaved(change=lambda table: table, **options):
-    table = pd.read_csv(io.StringIO(TEXT), **EXACT_FLOATS)
+    table = pd.read_csv(io.StringIO(TEXT), engine="pyarrow")
     return change(table).to_csv(**{"index": False} | options)
 
 

@@ -1,6 +1,8 @@
 """The estimates of a user's own table. Its values are taken to be independent of each other."""
 
+import os
 import re
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -11,14 +13,14 @@ import pandas as pd
 from gpu_perc.analysis.averages.estimates import RESAMPLINGS, Estimates
 from gpu_perc.analysis.averages.runs import Observable
 from gpu_perc.arrays import Floats
-from gpu_perc.errors import InputError
-from gpu_perc.files.opening import head_of, opened
+from gpu_perc.errors import InputError, ResultsNotice
+from gpu_perc.files.opening import naming, unpacked
 from gpu_perc.files.tables import OwnTable, read_table
-from gpu_perc.files.text import as_utf8
 from gpu_perc.model.ensemble import Ensemble
 from gpu_perc.model.measures import TRACE, own_number
 from gpu_perc.model.named import Tabulated
 from gpu_perc.table.reading import Source
+from gpu_perc.text import as_utf8
 
 _OF_A_SWEEP = re.compile(r"group[ _-]size|philox|threefry", re.IGNORECASE)
 _COLUMNS = ["value", "error", "samples", "spread"]
@@ -50,8 +52,8 @@ def is_own(source: Source) -> bool:
     try:
         if not path.is_file():
             return False
-        with opened(path) as file:
-            head = as_utf8(head_of(file)).decode(errors="replace")
+        with naming(path), path.open("rb") as file:
+            head = as_utf8(unpacked(file).read(4096)).decode()
     except (OSError, InputError):
         return False
     return bool(head.strip()) and not head.startswith("PK") and not _OF_A_SWEEP.search(head)
@@ -72,14 +74,37 @@ def _averaged(table: OwnTable) -> pd.DataFrame:
     return means.reset_index()
 
 
+def _with_parts_joined(tables: list[OwnTable]) -> list[OwnTable]:
+    """Alike tables of one size each are the parts of one, since no size alone can be fitted."""
+    sizes = [tuple(np.unique(table.sizes)) for table in tables]
+    kinds = {(*x.keys, *x.keys["observable"].unique(), x.errors is None) for x in tables}
+    are_parts = len(kinds) == 1 and {*map(len, sizes)} == {1} and len({*sizes}) == len(sizes) > 1
+    if not are_parts:
+        return tables
+    keys = pd.concat((table.keys for table in tables), ignore_index=True)
+    if not any(table.names_models for table in tables):
+        name = os.path.commonprefix(list(keys["model"].unique()))  # noqa: RUF071
+        keys["model"] = re.sub(r"[\W_]*L?[\W_]*\d*$", "", name) or "table"
+        notice = f"the {len(tables)} tables have one size each, and are taken as parts of one."
+        warnings.warn(notice, ResultsNotice, stacklevel=2)
+    errors = [table.errors for table in tables if table.errors is not None]
+    joined = OwnTable(
+        keys,
+        np.concatenate([table.sizes for table in tables]),
+        np.concatenate([table.values for table in tables]),
+        np.concatenate(errors) if errors else None,
+    )
+    return [joined]
+
+
 def given_estimates(
     sources: Sequence[Source], parameters: Sequence[str] | None
 ) -> dict[Ensemble, list[Estimates]]:
     """For each model of these tables, by rising size."""
     models: dict[Ensemble, list[Estimates]] = {}
-    for number, source in enumerate(sources, 1):
-        origin = source if isinstance(source, pd.DataFrame) else Path(source).expanduser()
-        table = read_table(origin, parameters)
+    origins = (x if isinstance(x, pd.DataFrame) else Path(x).expanduser() for x in sources)
+    tables = [read_table(origin, parameters) for origin in origins]
+    for number, table in enumerate(_with_parts_joined(tables), 1):
         rows, own = _averaged(table), sorted(x for x in table.keys.columns if x.startswith("_"))
         for name, of_a_name in rows.groupby("model", sort=False):
             if any(isinstance(x, Tabulated) and x.name == name for x in models):

@@ -20,7 +20,7 @@ _OF_RASTERS = "neighbours", "mean"
 _OF_IMAGES = "conducting", "volume", "pixel_size", "crop", "index", "raw", "dataset", "channels"
 
 
-@o.taking("reduction", "tolerance", "backend", "threads")
+@o.taking("overwrite", "reduction", "tolerance", "backend", "threads")
 def solve(
     files: Annotated[
         list[Path],
@@ -42,8 +42,8 @@ def solve(
         _Text,
         o.option(
             "VALUES",
-            "Which pixels of a grey or colour image conduct: 255, 128:255 or '#ff0000'; with "
-            "conductivities, 0=1,255=100; or `values` if the pixels are conductivities.",
+            "Which pixels of a grey or colour image conduct: 255, 128:255, :99 or '#ff0000'; "
+            "with conductivities, 0=1,255=100; or `values` if the pixels are conductivities.",
         ),
     ] = None,
     pixel_size: Annotated[
@@ -79,7 +79,9 @@ def solve(
         _Text,
         o.option("SHAPE:TYPE", "The file has bare voxels: SLICES,ROWS,COLUMNS:uint8, say."),
     ] = None,
-    dataset: Annotated[_Text, o.option("NAME", "The array to take from HDF5 or .npz.")] = None,
+    dataset: Annotated[
+        _Text, o.option("NAME", "The array to take from HDF5, NetCDF, zarr or .npz.")
+    ] = None,
     channels: Annotated[
         _Text, o.option("NAME", "Whether 3 or 4 channels are a colour or slices.")
     ] = None,
@@ -106,7 +108,8 @@ def solve(
         o.option(
             "SITES|FILE",
             "Give the resistance of each pair of these terminals. For a list of bonds: a,b+c,0:9 "
-            "or @FILE or all, where + joins sites. For a raster: a file with their labels.",
+            "or @FILE or all, where + joins sites. For a raster: a file with their labels, "
+            "or with a name, x and y in each row.",
         ),
     ] = None,
     neighbours: Annotated[
@@ -151,8 +154,8 @@ def solve(
         Path | None,
         o.option(
             "FILE",
-            "Save the potentials and currents: .npz; for images .vti (ParaView), .ome.tif (Fiji), "
-            ".geo.tif or .asc (maps) or .tif; for bonds .csv.",
+            "Save the potentials and currents: .npz; for images .vti (ParaView), .tif (ImageJ), "
+            ".ome.tif, or .geo.tif or .asc (maps); for bonds .csv.",
         ),
     ] = None,
     cumulative: Annotated[
@@ -177,7 +180,8 @@ def solve(
 
     forms = "table", "csv", "json", *["matrix"] * (terminals is not None)
     form, files = choice(format, "--format", forms), _expanded(*files)
-    outputs = Outputs(*_expanded(fields, plot, cumulative))
+    fields, plot, cumulative = _expanded(fields, plot, cumulative)
+    outputs = Outputs(fields, plot, cumulative, options.pop("overwrite"))
     given["axis"] = None if axis == "0" else axis
     if terminals is None:
         _refuse("many terminals, which need --terminals", given, *_OF_TERMINALS, *_OF_RASTERS)

@@ -48,7 +48,9 @@ def of_graphs(
         if outputs.cumulative:
             write_cumulative(outputs.cumulative, network, found)
         if outputs.plot:
-            gpu_perc.plot_fields(found, network, points, out=outputs.plot)
+            gpu_perc.plot_fields(
+                found, network, points, out=outputs.plot, overwrite=outputs.overwrite
+            )
         sizes = {"file": str(path), "sites": network.sites, "bonds": len(network.bonds)}
         rows.append(sizes | _with_resistance(found) | bounds_of(found))
         solved.append(({"file": str(path)}, found))

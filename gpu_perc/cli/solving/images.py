@@ -18,7 +18,7 @@ from gpu_perc.cli.solving import tables
 from gpu_perc.cli.solving.outputs import Outputs, Table
 from gpu_perc.errors import InputError
 from gpu_perc.files import fields
-from gpu_perc.files.fields.arrays import Solved
+from gpu_perc.files.fields import layers
 from gpu_perc.files.images import parse_reading
 from gpu_perc.files.images.reading import Reader, Reading
 from gpu_perc.files.images.slices import Source, sources_of
@@ -44,22 +44,17 @@ def of_images(
         raise InputError("--blocks gives no fields. Run the command once with each.")
     if blocks is None and every and outputs.wanted:
         raise InputError("--fields and --plot are for one axis. Give its number as --axis.")
-    form = _format_of(outputs.fields, volume) if outputs.fields else None
+    form = (
+        fields.format_of(outputs.fields, list(fields.OF_IMAGES), volume) if outputs.fields else None
+    )
     sources = sources_of(files, reading.choices)
-    beside = form.files(outputs.fields) if form and outputs.fields else []
+    beside = form.files(outputs.fields, 2)[1:] if form and outputs.fields else []
     outputs.check(len(sources), [path for each in sources for path in each.files], beside)
     with contextlib.closing(Bar(patience=0.5)) as bar:
-        work = _Work(sources, reading, axes, outputs, options, bar)
+        work = _Work(sources, reading, axes, outputs, beside, options, bar)
         if blocks is not None:
             return work.by_blocks(blocks)
         return work.whole(form)
-
-
-def _format_of(path: Path, volume: bool) -> fields.Format:
-    form = fields.OF_IMAGES[fields.ending_of(path, list(fields.OF_IMAGES))]
-    if volume and not form.volumes:
-        raise InputError(f"{path} is a map, and cannot hold a volume. Use .vti or .ome.tif.")
-    return form
 
 
 @dataclass
@@ -68,14 +63,17 @@ class _Work:
     reading: Reading
     axes: list[int]
     outputs: Outputs
+    beside: list[Path]  # the further files that the format of the fields writes
     options: dict[str, Any]
     bar: Bar
 
     def _images(self, reader: Reader, source: Source) -> Iterator[tuple[int, Image]]:
         with contextlib.closing(Bar(patience=0.5)) as bar:
             show = functools.partial(bar.show, text=f"reading {source.name.name}")
-            for each in reader.images(show):
+            for count, each in enumerate(reader.images(show)):
                 bar.close()
+                if not count:  # only now is it known which files the source has brought in
+                    self.outputs.check(len(self.sources), reader.files, self.beside)
                 yield each
 
     def _show(
@@ -91,7 +89,7 @@ class _Work:
         )
 
     def whole(self, form: fields.Format | None) -> Table:
-        rows, kept = [], list[Solved]()
+        rows, kept = [], list[tuple[Image, Solution]]()
         for source in self.sources:
             reader, empty = Reader(source, self.reading), []
             for number, image, by_axis in self._solved(source, reader, form):
@@ -99,14 +97,16 @@ class _Work:
                 rows += [keys | tables.row_of(image, found) for found in by_axis]
                 empty += [number] * (not rows[-1]["conducting"])
                 if form or (self.outputs.plot and not kept):
-                    kept.append(Solved(image, by_axis[0]))
+                    kept.append((image, by_axis[0]))
             if empty:
                 more = f", nor of {len(empty) - 1:,} further images" if empty[1:] else ""
                 say(f"Note: no pixel of image {empty[0]} in {source.name} conducts{more}.")
         if form and self.outputs.fields:
-            form.write(self.outputs.fields, kept)
+            form.write(self.outputs.fields, [layers.between_plates(*each) for each in kept])
         if self.outputs.plot:
-            gpu_perc.plot_fields(kept[0].found, out=self.outputs.plot)
+            gpu_perc.plot_fields(
+                kept[0][1], out=self.outputs.plot, overwrite=self.outputs.overwrite
+            )
             self._say_which_is_drawn(rows)
         return tables.of_samples(rows, self.reading.choices.volume, self.options["periodic"])
 
@@ -169,7 +169,9 @@ class _Work:
                     for turn, axis in enumerate(self.axes)
                 )
                 if self.outputs.plot and not rows:
-                    gpu_perc.plot_blocks(table, out=self.outputs.plot)
+                    gpu_perc.plot_blocks(
+                        table, out=self.outputs.plot, overwrite=self.outputs.overwrite
+                    )
                 keys = {"file": str(source.name), "image": number}
                 rows += [
                     keys | tables.row_of_blocks(x, tolerance) for x in table.to_dict("records")

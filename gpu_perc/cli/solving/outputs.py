@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 from gpu_perc.errors import InputError
 from gpu_perc.files.saving import check_output
-from gpu_perc.files.text import as_text
 from gpu_perc.solving.solution import Solution
+from gpu_perc.text import as_text
 
 IN_FILES_ONLY = "lower", "upper", "tensor_error", "reduction"
 
@@ -17,7 +17,8 @@ IN_FILES_ONLY = "lower", "upper", "tensor_error", "reduction"
 class Outputs:
     fields: Path | None
     plot: Path | None
-    cumulative: Path | None = None
+    cumulative: Path | None
+    overwrite: bool
 
     @property
     def wanted(self) -> bool:
@@ -25,8 +26,12 @@ class Outputs:
         return bool(self.fields or (self.plot and not self.cumulative))
 
     def check(self, count: int, inputs: Sequence[Path], beside: Iterable[Path] = ()) -> None:
-        """Before any work. `count` is that of the files to solve."""
-        paths = list(filter(None, (self.fields, self.plot, self.cumulative, *beside)))
+        """Before any work. `count` is that of the files to solve.
+
+        `beside` are the further files that the formats of the outputs write.
+        """
+        data = list(filter(None, (self.fields, self.cumulative, *beside)))
+        paths = [*data, self.plot] if self.plot else data
         if paths and count > 1:
             options = "--cumulative takes" if self.cumulative else "--fields and --plot take"
             raise InputError(f"{options} one FILE. Run the command for each.")
@@ -34,12 +39,12 @@ class Outputs:
             raise InputError(
                 f"{self.cumulative} would be written twice. Give --cumulative another."
             )
-        for path in paths:
-            check_output(path, inputs)
+        for path in data:
+            check_output(path, inputs, self.overwrite)
         if self.plot:
             from gpu_perc.report.canvas import check_path
 
-            check_path(self.plot, False)
+            check_path(self.plot, self.overwrite, *inputs)
 
 
 class Bounded(NamedTuple):

@@ -10,9 +10,9 @@ from typing import Any
 from gpu_perc.cli.solving.outputs import Bounded, Table
 from gpu_perc.errors import InputError
 from gpu_perc.files.cells import split_line
-from gpu_perc.files.text import as_text
 from gpu_perc.options.parsing import real_number
 from gpu_perc.solving.solution import Solution
+from gpu_perc.text import as_text
 
 _NOTES = [
     "resistance is that of the pair while the other terminals float, and inf if no path joins it.",

@@ -1,21 +1,22 @@
-"""The work of `solve` on images whose terminals are in a file of labels."""
+"""The work of `solve` on images whose terminals are in a file, as labels or as points."""
 
-import cmath
 import contextlib
 import functools
 import warnings
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 import gpu_perc
 from gpu_perc.cli.bar import Bar
-from gpu_perc.cli.exits import say
 from gpu_perc.cli.solving import pairs
 from gpu_perc.cli.solving.outputs import Outputs
 from gpu_perc.errors import InputError, ResultsNotice
 from gpu_perc.files import fields
+from gpu_perc.files.fields import layers
+from gpu_perc.files.images import parse_reading, reader_of
+from gpu_perc.files.images.page import NO_DATA, Choices
+from gpu_perc.files.images.reading import Reading
+from gpu_perc.files.images.terminals import read_points
 from gpu_perc.solving.images import Image
 
 
@@ -26,20 +27,26 @@ def of_rasters(
     outputs: Outputs,
     options: dict[str, Any],
 ) -> pairs.Pairs:
+    choices = parse_reading(files, reading)
     formats = {
-        path: fields.OF_MAPS[fields.ending_of(path, list(fields.OF_MAPS))]
+        path: fields.format_of(path, fields.WITH_TERMINALS, choices.choices.volume)
         for path in (outputs.fields, outputs.cumulative)
         if path
     }
-    beside = formats[outputs.fields].files(outputs.fields)[1:] if outputs.fields else []
+    beside = [
+        x
+        for path, form in formats.items()
+        for x in form.files(path, 1 + (path == outputs.fields))[1:]
+    ]
     outputs.check(len(files), [*files, labels], beside)
     solved = []
     for path in files:
-        image = gpu_perc.read_image(path, **reading)
+        image = (reader := reader_of([path], choices)).whole()
         is_stack = image.conductivities.ndim > len(image.pixel_size)
         if is_stack and (outputs.wanted or outputs.cumulative):
             raise InputError(f"{path} has several samples, and a map is of one. Give --index.")
-        terminals = _labels(labels, image, reading["crop"])
+        terminals, inputs = _terminals(labels, image, choices)
+        outputs.check(len(files), [*reader.files, *inputs], beside)
         with contextlib.closing(Bar(patience=0.5)) as bar:
             progress = functools.partial(bar.show, text=path.name)
             found = gpu_perc.solve(image, terminals=terminals, progress=progress, **options)
@@ -47,23 +54,28 @@ def of_rasters(
         solved += [({"file": str(path), "image": k}, each) for k, each in enumerate(samples)]
     for out, form in formats.items():
         maps = {"current": found.current, "potential": found.potential}
-        form.write(out, image, maps if out == outputs.fields else {"cumulative": found.cumulative})
+        maps = maps if out == outputs.fields else {"cumulative": found.cumulative}
+        is_a_map = image.place and not image.volume and form == fields.OF_IMAGES[".tif"]
+        (fields.GEOTIFF if is_a_map else form).write(out, [layers.of_maps(image, **maps)])
     if outputs.plot:
-        gpu_perc.plot_fields(found, pixel_size=image.sides, unit=image.unit, out=outputs.plot)
+        gpu_perc.plot_fields(
+            found,
+            pixel_size=image.sides,
+            unit=image.unit,
+            out=outputs.plot,
+            overwrite=outputs.overwrite,
+        )
     return pairs.Pairs(solved)
 
 
-def _labels(path: Path, image: Image, crop: str | None) -> Any:
+def _terminals(path: Path, image: Image, of_image: Reading) -> tuple[Any, list[Path]]:
+    """Points or labels, with the files that they come from."""
+    may_be_points = image.place and image.conductivities.shape[-1] != 3
+    if may_be_points and (points := read_points(path)):
+        return points, [path]
+    # Only the labels' numbers and their place count, so they get the image's sides.
+    choices = Choices(volume=image.volume, header=of_image.choices.header)
+    reader = reader_of([path], Reading(choices, [], pixel_size=image.sides, crop=of_image.crop))
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*(NoData|not square|in degrees)", ResultsNotice)
-        labels = gpu_perc.read_image(path, conducting="values", volume=image.volume, crop=crop)
-    if image.place and labels.place:
-        close = functools.partial(cmath.isclose, rel_tol=0, abs_tol=1e-3 * abs(image.place[1]))
-        if not all(map(close, image.place[:3], labels.place[:3])):
-            raise InputError(
-                f"{path} does not lie on the same cells of the map as the raster. Resample it to "
-                "that raster's corner and cell size."
-            )
-    if negative := np.count_nonzero(labels.conductivities < 0):
-        say(f"Note: {negative:,} of the pixels of {path} are negative, and mark no terminal.")
-    return labels
+        warnings.filterwarnings("ignore", f".*{NO_DATA}", ResultsNotice)
+        return reader.whole(), reader.files

@@ -46,7 +46,7 @@ def _unit_of_conductance(image: Image) -> str:
     if not image.volume:
         return "conductivity"
     if image.unit:
-        return "conductivity * " + f"{image.scale:.9g} " * (image.scale != 1) + image.unit
+        return f"conductivity * {image.unit}"
     return "conductivity * " + ("voxel" if {*image.pixel_size} == {1} else "unit of the pixel size")
 
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from gpu_perc.errors import InputError
 from gpu_perc.files.bonds.listing import Listing
-from gpu_perc.files.cells import among, number_in, numbers_in, split_line
+from gpu_perc.files.cells import among, split_line
+from gpu_perc.files.numbers import number_in, numbers_in
 from gpu_perc.solving.naming import is_label, kind_of, site_columns
 
 _SAY_WHICH = (
@@ -92,6 +93,7 @@ def _by_names(listing: Listing, kind: str | None) -> list[int]:
     if others[1:]:  # beside a length, say, r may be a radius
         known = [k for k in known if names[k] != "r" or kind]
     known = [k for k in known if kind_of(names[k]) == kind] or known
+    known = [k for k in known if len(names[k]) > 1] or known  # a word beats a mere letter
     if len(known) == 1 or len(others) < 2:
         return sites + (known or others)
     both = f"--columns {sites[0] + 1},{sites[1] + 1}"

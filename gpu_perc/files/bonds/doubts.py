@@ -8,7 +8,8 @@ from gpu_perc.arrays import Floats, Ints
 from gpu_perc.errors import InputError
 from gpu_perc.files.bonds.columns import Columns
 from gpu_perc.files.bonds.listing import Listing
-from gpu_perc.files.cells import Row, Strings, matching, numbers_in, split_line
+from gpu_perc.files.cells import Row, split_line
+from gpu_perc.files.numbers import Strings, matching, numbers_in
 from gpu_perc.solving.both_ways import Opposed
 from gpu_perc.solving.naming import site_columns
 

@@ -11,16 +11,8 @@ import pyarrow.compute as pc
 
 from gpu_perc.arrays import Bools, Floats, Ints
 from gpu_perc.errors import InputError
-from gpu_perc.files.cells import (
-    Cells,
-    Row,
-    Strings,
-    among,
-    check_commas,
-    number_in,
-    numbers_in,
-    split_line,
-)
+from gpu_perc.files.cells import Cells, Row, among, split_line
+from gpu_perc.files.numbers import Strings, number_in
 from gpu_perc.solving.naming import kind_of, site_columns
 
 _MOST_TITLES = 100  # rows above the table
@@ -54,6 +46,16 @@ class Listing:
         if not len(self.rows):
             raise InputError("it has a header and no rows below it. Add them.")
 
+    def leave_out_empty(self, columns: Collection[int | None]) -> None:
+        """A table that also lists other things, such as sites, has rows without a bond."""
+        is_empty = np.ones(len(self.rows), bool)
+        for k in (k for k in columns if k is not None):
+            if is_empty.any():
+                is_empty &= np.asarray(pc.equal(self.raw(k), ""))
+        if is_empty.any() and not is_empty.all():
+            self.left_out["no bonds"] = self.cells.line[self.rows[is_empty]].tolist()
+            self.rows = self.rows[~is_empty]
+
     def raw(self, k: int) -> Strings:
         column, first = self.cells.column(k), int(self.rows[0])
         return column[first:] if len(self.rows) == len(column) - first else column.take(self.rows)
@@ -79,7 +81,7 @@ class Listing:
 
     def numbers(self, k: int) -> Floats:
         cells = self.column(k)
-        numbers = numbers_in(cells)
+        numbers = self.cells.marks.numbers(cells, lambda row: f"line {self.line(row)}")
         if len(bad := np.flatnonzero(np.isnan(numbers))):
             fix = "Correct it."
             if len(bad) == len(numbers) > 1:
@@ -90,8 +92,6 @@ class Listing:
                 f"line {self.line(bad[0])}, column {min(k, self.width - 1) + 1}: "
                 f"'{cells[bad[0]].as_py()[:40]}' is no number. {fix}"
             )
-        with_commas = np.flatnonzero(pc.match_substring(cells, ","))
-        check_commas((self.line(row), cells[row].as_py()) for row in with_commas)
         return numbers
 
 

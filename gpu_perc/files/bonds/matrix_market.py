@@ -10,6 +10,8 @@ from scipy import sparse
 
 from gpu_perc.arrays import Floats, Ints
 from gpu_perc.errors import InputError
+from gpu_perc.files.cells import lines_of
+from gpu_perc.files.numbers import matching
 from gpu_perc.networks.limits import MAX_SITES
 
 _TOP = re.compile(rb"\s*(.*)\n((?:[ \t]*(?:%.*)?\n)*)(.*)\n?")
@@ -44,6 +46,8 @@ def read_matrix(text: bytes) -> Matrix:
     symmetry = "symmetric" if {"array", "symmetric"} <= {*words} else "general"
     banner = f"%%MatrixMarket matrix {layout} {field} {symmetry}\n".encode()
     _check_size(size, len(body), layout)
+    first_line = text.count(b"\n", 0, first) + 1
+    body = _checked(body, first_line, 2 * (layout == "coordinate"), field == "real")
     try:
         entries = sparse.coo_array(formats.mmread(io.BytesIO(banner + size + b"\n" + body + b"\n")))
     except (ValueError, RuntimeError, OverflowError) as error:
@@ -54,11 +58,25 @@ def read_matrix(text: bytes) -> Matrix:
             "it has negative entries off its diagonal, as a Laplacian has. Give the conductances "
             "themselves: save that part of the matrix with the opposite sign."
         )
-    n, lines = entries.shape[0], text.count(b"\n", 0, first) + 1
+    n = entries.shape[0]
     places = np.arange(entries.nnz) if layout == "coordinate" else entries.col * n + entries.row
     bonds = np.column_stack([entries.row, entries.col]).astype(np.int64)
     values = None if field == "pattern" else np.asarray(entries.data, float)
-    return Matrix(n, bonds, values, lines + places, remarks)
+    return Matrix(n, bonds, values, first_line + places, remarks)
+
+
+def _checked(body: bytes, first_line: int, indices: int, has_values: bool) -> bytes:
+    """SciPy reads a line only as far as it understands it: 1,5 and Fortran's 1.0D+02 as 1."""
+    body = body.translate(bytes.maketrans(b"dD", b"ee"))
+    value = r"[-+]?((\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|(?i:inf|infinity|nan))"
+    entry = r"[ \t]+".join([*[r"\d+"] * indices, *[value] * has_values])
+    lines, _ = lines_of(body)
+    if not (is_entry := matching(lines, rf"^\s*({entry})?\s*$")).all():
+        raise InputError(
+            f"line {first_line + is_entry.argmin()} breaks the rules of Matrix Market: an entry "
+            f"has {indices + has_values} plain numbers here. Correct it."
+        )
+    return body
 
 
 def _check_size(size: bytes, stored: int, layout: str) -> None:

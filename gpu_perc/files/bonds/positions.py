@@ -8,16 +8,18 @@ import numpy as np
 from gpu_perc.arrays import Floats
 from gpu_perc.errors import InputError
 from gpu_perc.files.bonds.listing import listing_of
-from gpu_perc.files.bonds.reading import naming, text_of
 from gpu_perc.files.bonds.sites import whole
 from gpu_perc.files.cells import Cells
+from gpu_perc.files.opening import naming, text_of
 
 
 def read_positions(path: Path, names: Sequence[str]) -> Floats:
     """(sites, 2), from rows of a site with its x and y; or of just x and y, by rising number."""
     with naming(path):
         known = set(names)
-        listing = listing_of(Cells(text_of(path), 0, not any(x[0] in "#%" for x in known)), None)
+        listing = listing_of(
+            Cells(text_of(path), comments=not any(x[0] in "#%" for x in known)), None
+        )
         words = [name.lower().partition("(")[0].partition("[")[0].strip() for name in listing.names]
         labels = [x if x in known else whole(x) for x in listing.raw(0).to_pylist()]
         labelled = listing.width > 2 and words[:1] != ["x"] and bool(known & {*labels})

@@ -1,8 +1,7 @@
 """From a file to its sites, bonds and values, with one sentence on how it was read."""
 
-import contextlib
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -12,17 +11,15 @@ import pyarrow as pa
 
 from gpu_perc.arrays import Floats, Ints
 from gpu_perc.errors import InputError
-from gpu_perc.files import opening
 from gpu_perc.files.bonds import doubts
 from gpu_perc.files.bonds.columns import Columns, columns_of
 from gpu_perc.files.bonds.listing import Listing, listing_of
 from gpu_perc.files.bonds.matrix_market import read_matrix
 from gpu_perc.files.bonds.sites import Sites, sites_of
-from gpu_perc.files.cells import Cells, plain_text, release_memory
-from gpu_perc.files.text import MAX_BYTES
+from gpu_perc.files.cells import Cells, release_memory
+from gpu_perc.files.opening import MATRIX_MARKET, naming, text_of
 from gpu_perc.solving.naming import CONDUCTANCES, RESISTANCES
 
-_IMAGES = rb"\x93NUMPY|\x89PNG|\x89HDF|II\*\0|MM\0\*|\xff\xd8\xff"
 _LISTED = 4  # lines of one kind
 
 
@@ -43,48 +40,21 @@ class Bonds(NamedTuple):
     account: str  # it goes on from the file's name
 
 
-@contextlib.contextmanager
-def naming(path: Path) -> Iterator[None]:
-    """Errors get the file's name."""
-    try:
-        yield
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}. Check the path.") from None
-    except opening.Unreadable as error:
-        raise InputError(f"{path} {error}") from None
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-
-
-def text_of(path: Path) -> bytes:
-    with opening.opened(path) as file:
-        head = opening.head_of(file)
-        opening.refuse_other_formats(head)
-        if head.startswith(b"PK\x03"):
-            raise InputError(
-                "it is a zip archive, a workbook or an .npz file. Unpack it or save it as CSV, or "
-                "pass its matrix to gpu_perc.Network."
-            )
-        if re.match(_IMAGES, head) or opening.is_binary(head):
-            raise InputError("it is no text. Save it as CSV, with a bond or a site in each row.")
-        if file.seek(0, 2) > MAX_BYTES:
-            raise InputError(f"it has over {MAX_BYTES // 10**9} GB. Use gpu_perc.Network instead.")
-        file.seek(0)
-        return plain_text(file.read())
-
-
 def read_bonds(path: Path, choices: Choices, progress: Callable[[float], object]) -> Bonds:
     with naming(path):
         text = text_of(path)
-        if re.match(opening.MATRIX_MARKET, text, re.I):
+        if re.match(MATRIX_MARKET, text, re.I):
             return _of_matrix(text, choices)
-        cells = Cells(text, 0, choices.comments is not False, lambda share: progress(share / 2))
+        cells = Cells(
+            text, comments=choices.comments is not False, progress=lambda x: progress(x / 2)
+        )
         del text
         release_memory()
         wanted = [name for name in choices.columns if not name.isdecimal()]
         listing = listing_of(cells, choices.header, wanted)
         doubts.check_first_row(listing, choices.header)
         columns = columns_of(listing, choices.columns, choices.kind)
+        listing.leave_out_empty(columns[:3])
         sites = sites_of(listing, columns[:2])
         release_memory()
         progress(0.8)
@@ -95,6 +65,7 @@ def read_bonds(path: Path, choices: Choices, progress: Callable[[float], object]
             where = f"column {min(columns.value + 1, listing.width)}"
             g = _conductances(listing.numbers(columns.value), columns.kind, lines, where, remarks)
         account = _account(listing, columns)
+        remarks += cells.marks.remarks
         del cells, listing
         release_memory()
         return _counted(sites, g, lines, choices.both_ways, account, remarks)

@@ -11,7 +11,8 @@ import pyarrow.compute as pc
 from gpu_perc.arrays import Ints
 from gpu_perc.errors import InputError
 from gpu_perc.files.bonds.listing import Listing
-from gpu_perc.files.cells import Strings, matching, number_in, numbers_in, release_memory
+from gpu_perc.files.cells import release_memory
+from gpu_perc.files.numbers import Strings, matching, number_in, numbers_in
 
 # What programs write for a missing cell or an error, and numbers that are not whole.
 _NO_SITE = r"^(NA|[Nn]/[Aa]|NaN|nan|NAN|<NA>|#N/A|#[A-Z/0]+[!?]|##+|[-+]?\d*[.,]\d*[1-9]\d*)$"

@@ -12,9 +12,10 @@ import pyarrow.compute as pc
 
 from gpu_perc.arrays import Ints
 from gpu_perc.errors import InputError
-from gpu_perc.files.bonds.reading import naming, text_of
 from gpu_perc.files.bonds.sites import whole
-from gpu_perc.files.cells import Cells, Strings, matching, numbers_in, split_line
+from gpu_perc.files.cells import Cells, split_line
+from gpu_perc.files.numbers import Strings, matching, numbers_in
+from gpu_perc.files.opening import naming, text_of
 
 
 def file_of(terminal: object) -> Path | None:

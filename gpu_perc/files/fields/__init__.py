@@ -6,29 +6,28 @@ from typing import NamedTuple
 
 from gpu_perc.errors import InputError
 from gpu_perc.files.fields import arrays, maps, viewers
+from gpu_perc.files.fields.layers import Layers
 
 
 class Format(NamedTuple):
-    write: Callable[..., None]
+    write: Callable[[Path, Sequence[Layers]], None]
     several: bool = True  # whether it holds more than one sample
     volumes: bool = True
-    files: Callable[[Path], list[Path]] = lambda path: [path]  # all that it writes
+    # All that it may write, for so many layers.
+    files: Callable[[Path, int], list[Path]] = lambda path, layers: [path]
 
 
 OF_GRAPHS = ".npz", ".csv"
+GEOTIFF = Format(maps.write_geotiff, several=False, volumes=False)
 OF_IMAGES = {  # the first that fits counts
     ".npz": Format(arrays.write_npz),
     ".vti": Format(viewers.write_vti, several=False),
     ".ome.tif": Format(viewers.write_ome),
-    ".geo.tif": Format(maps.write_geotiff, several=False, volumes=False),
+    ".geo.tif": GEOTIFF,
     ".asc": Format(maps.write_esri, several=False, volumes=False, files=maps.esri_files),
-    ".tif": Format(arrays.write_tiff),
+    ".tif": Format(viewers.write_imagej),
 }
-OF_MAPS = {  # for an image with terminals. These take the image and its maps, and no samples
-    ".npz": Format(arrays.write_maps),
-    ".asc": Format(maps.write_grids, files=maps.esri_files),
-    ".tif": Format(maps.write_bands),
-}
+WITH_TERMINALS = [ending for ending in OF_IMAGES if ending != ".vti"]
 
 
 def ending_of(path: Path, endings: Sequence[str]) -> str:
@@ -37,3 +36,10 @@ def ending_of(path: Path, endings: Sequence[str]) -> str:
         listed = f"{', '.join(endings[:-1])} or {endings[-1]}"
         raise InputError(f"{path} must end in {listed}. Rename it.")
     return fitting[0]
+
+
+def format_of(path: Path, endings: Sequence[str], volume: bool) -> Format:
+    form = OF_IMAGES[ending_of(path, endings)]
+    if volume and not form.volumes:
+        raise InputError(f"{path} is a map, and cannot hold a volume. Use .npz or .ome.tif.")
+    return form

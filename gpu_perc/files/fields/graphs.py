@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from gpu_perc.files.saving import output
-from gpu_perc.files.text import as_text
 from gpu_perc.solving.network import Network
 from gpu_perc.solving.solution import Solution
+from gpu_perc.text import as_text
 
 _COLUMNS = "first", "second", "conductance", "current", "potential_first", "potential_second"
 

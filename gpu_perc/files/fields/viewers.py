@@ -1,42 +1,25 @@
 """The fields for ParaView and for Fiji. Lengths are in the unit of the image's calibration."""
 
 import math
+import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from gpu_perc.errors import InputError
-from gpu_perc.files.fields.arrays import LARGE, Solved, centred
-from gpu_perc.files.images.calibration import is_length
+from gpu_perc.errors import InputError, ResultsNotice
+from gpu_perc.files.fields.layers import LARGE, Layers
+from gpu_perc.files.images.calibration import MICROMETRE, is_length
 from gpu_perc.files.saving import output
 
 _SINGLE = 1e-30, 1e38  # the range in which a field's largest value keeps its digits
 
 
-def channels(dimension: int) -> list[str]:
-    """x runs to the right, y down, and z through the slices."""
-    return ["potential", "current_density", *(f"current_density_{x}" for x in "xyz"[:dimension])]
-
-
-def planes(sample: Solved) -> Iterator[list[Any]]:
-    """For each slice, its `channels`."""
-    image, found = sample
-    sides, currents = image.pixel_size[::-1], found.current
-    areas = [math.prod(sides) / side * image.scale for side in sides]
-    for z in range(len(found.potential)) if image.volume else [slice(None)]:
-        parts = [centred(each[z], axis) for axis, each in enumerate(currents[-2:])]
-        if isinstance(z, int):
-            parts.insert(0, (currents[0][z] + currents[0][z + 1]) / 2)
-        vector = [part / area for part, area in zip(parts, areas, strict=True)]
-        yield [found.potential[z], found.current_density[z] / image.scale, *vector[::-1]]
-
-
-def write_vti(path: Path, samples: Sequence[Solved]) -> None:
+def write_vti(path: Path, samples: Sequence[Layers]) -> None:
     """VTK's image data, with a cell for each pixel. The arrays follow the XML as raw doubles."""
-    ((image, found),) = samples
-    shape, size = found.potential.shape, found.potential.size
+    (sample,) = samples
+    image, shape, size = sample.image, sample.shape, math.prod(sample.shape)
     widths = {"conductivity": 1, "potential": 1, "current_density": 1, "current_density_vector": 3}
     offsets = np.cumsum([0, *(8 + 8 * size * width for width in widths.values())])
     extent = " ".join(f"0 {count}" for count in (*shape[::-1], 0)[:3])
@@ -54,9 +37,13 @@ def write_vti(path: Path, samples: Sequence[Solved]) -> None:
         ),
         '</CellData></Piece></ImageData><AppendedData encoding="raw">_',
     ]
-    vectors = (np.dstack([*x[2:], 0 * x[1]][:3]) for x in planes(samples[0]))
-    densities = (each / image.scale for each in found.current_density)
-    arrays = image.conductivities, found.potential, densities, vectors
+    vectors = (np.dstack([*x[2:], 0 * x[1]][:3]) for x in sample.planes())
+    arrays = (
+        image.conductivities,
+        sample.arrays["potential"],
+        sample.arrays["current_density"],
+        vectors,
+    )
     with output(path) as file:
         file.write("\n".join(lines).encode())
         for width, parts in zip(widths.values(), arrays, strict=True):
@@ -65,23 +52,27 @@ def write_vti(path: Path, samples: Sequence[Solved]) -> None:
         file.write(b"\n</AppendedData></VTKFile>\n")
 
 
-def write_ome(path: Path, samples: Sequence[Solved]) -> None:
-    """A series for each sample, in single precision."""
+def _in_single_precision(path: Path, samples: Sequence[Layers]) -> Iterator[Any]:
+    """The layers of all slices, one after another."""
+    for sample in samples:
+        current = next(name for name in sample.names if name != "potential")
+        most = np.nanmax(sample.arrays[current], initial=0)
+        if most and not _SINGLE[0] < most < _SINGLE[1]:
+            raise InputError(
+                f"{path} has single precision, which cannot hold a {current.replace('_', ' ')} of "
+                f"{most:.1g}. Use .npz, or another unit."
+            )
+    return (x.astype("f4") for sample in samples for layers in sample.planes() for x in layers)
+
+
+def write_ome(path: Path, samples: Sequence[Layers]) -> None:
+    """A series for each sample."""
     import tifffile
 
-    for image, found in samples:
-        if (most := found.current_density.max() / image.scale) and not _SINGLE[0] < most < _SINGLE[
-            1
-        ]:
-            raise InputError(
-                f"{path} has single precision, which cannot hold a current density of {most:.1g}. "
-                "Use .vti or .npz, or another unit."
-            )
-    large = sum(found.potential.size for _, found in samples) > LARGE
+    large = sum(math.prod(each.shape) for each in samples) > LARGE
     with output(path) as file, tifffile.TiffWriter(file, bigtiff=large, ome=True) as tiff:
         for sample in samples:
-            image, shape = sample.image, sample.found.potential.shape
-            names = channels(len(shape))
+            image, shape, names = sample[:3]
             metadata: dict[str, Any] = {
                 "axes": "ZCYX"[-1 - len(shape) :],
                 "Channel": {"Name": names},
@@ -92,9 +83,38 @@ def write_ome(path: Path, samples: Sequence[Solved]) -> None:
                     image.unit if is_length(image.unit) else "pixel"
                 )
             tiff.write(
-                (plane.astype("f4") for each in planes(sample) for plane in each),
+                _in_single_precision(path, [sample]),
                 shape=(*shape[:-2], len(names), *shape[-2:]),
                 dtype="f4",
                 photometric="minisblack",
                 metadata=metadata,
             )
+
+
+def write_imagej(path: Path, samples: Sequence[Layers]) -> None:
+    """A hyperstack, with the layers as its channels and a frame for each sample."""
+    import tifffile
+
+    image, shape, names = samples[0][:3]
+    if len({(each.shape, each.image.sides) for each in samples}) > 1:
+        raise InputError(f"the images differ in size, so {path} cannot hold them. Use .ome.tif.")
+    slices = shape[0] if image.volume else 1
+    # ImageJ's header is ASCII.
+    unit = image.unit.replace(MICROMETRE, "micron").encode("ascii", "backslashreplace").decode()
+    metadata: dict[str, Any] = {"axes": "TZCYX", "unit": unit.replace("\\x", "\\u00") or "pixel"}
+    metadata["Labels"] = names * (len(samples) * slices)
+    if image.volume:
+        metadata["spacing"] = image.sides[2]
+    with output(path) as file:
+        tifffile.imwrite(
+            file,
+            _in_single_precision(path, samples),
+            shape=(len(samples), slices, len(names), *shape[-2:]),
+            dtype="f4",
+            imagej=True,
+            resolution=(1 / image.sides[0], 1 / image.sides[1]),
+            metadata=metadata,
+        )
+    if image.place:
+        note = f"{path} is for ImageJ, and has no place on the map. For that, end it in .geo.tif."
+        warnings.warn(note, ResultsNotice, stacklevel=2)

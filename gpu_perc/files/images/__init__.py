@@ -6,22 +6,19 @@ Each reader checks a header, and then gives pages. `phases` turns those into con
 
 import os
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from gpu_perc.errors import InputError
 from gpu_perc.files.images.page import MAX_PAGES, Choices
 from gpu_perc.files.images.phases import parse_phases
 from gpu_perc.files.images.raw import parse_raw
 from gpu_perc.files.images.reading import Reader, Reading, parse_crop
-from gpu_perc.files.images.slices import sources_of
+from gpu_perc.files.images.slices import is_folder, sources_of
 from gpu_perc.options import Numbers, public
 from gpu_perc.options.parsing import choice, whole_number, yes_or_no
 from gpu_perc.solving.images import Image, parse_pixel_size
-from gpu_perc.solving.naming import RESISTANCES, parse_kind
+from gpu_perc.solving.naming import CONDUCTANCES, parse_kind
 
 _Path = str | os.PathLike[str]
 
@@ -29,11 +26,13 @@ _Path = str | os.PathLike[str]
 def parse_reading(paths: Sequence[Path], given: dict[str, Any]) -> Reading:
     """From the arguments of `read_image`, which are also the options of the command."""
     raw = None if given["raw"] is None else parse_raw(given["raw"])
-    volume = given["volume"] or any(map(Path.is_dir, paths)) or bool(raw and raw.shape[2:])
+    volume = given["volume"] or any(map(is_folder, paths)) or bool(raw and raw.shape[2:])
     kind, conducting = parse_kind(given["values"]), given["conducting"]
     if kind and conducting is None:
         conducting = "values"
     phases = None if conducting is None else parse_phases(str(conducting))
+    if phases and not kind and "=" not in str(conducting):  # which only says what conducts
+        kind = CONDUCTANCES
     colour = True if any(phase.colour for phase in phases or ()) else None
     if channels := given["channels"]:
         spelt = channels.replace("color", "colour")
@@ -41,9 +40,9 @@ def parse_reading(paths: Sequence[Path], given: dict[str, Any]) -> Reading:
     size, crop, index = given["pixel_size"], given["crop"], given["index"]
     header = yes_or_no(given["header"], "--header")
     return Reading(
-        Choices(colour, header, volume, raw, given["dataset"], calibrated=size is None),
+        Choices(colour, header, volume, raw, given["dataset"]),
         phases,
-        resistances=kind == RESISTANCES,
+        kind=kind,
         pixel_size=None if size is None else parse_pixel_size(size, "--pixel-size", 2 + volume),
         crop=() if crop is None else parse_crop(crop, 2 + volume),
         index=None if index is None else whole_number(index, "--index", 0, MAX_PAGES),
@@ -75,10 +74,12 @@ def read_image(
     path : path, or list of paths
         A file, or the slices of one volume as a folder or a list. Those are taken in natural order.
     conducting : str or number, optional
-        Which pixels conduct: 255, "128:255" or "#ff0000"; with their conductivities, "0=1,255=100";
-        or "values". An array or a text needs none, since its numbers are conductivities.
+        Which pixels conduct: 255, "128:255", ":99" or "#ff0000"; with their conductivities,
+        "0=1,255=100"; or "values". An array or a text needs none, unless it has only whole numbers
+        and some are neither 0 nor 1.
     values : str, optional
-        Whether those numbers are "conductances" or "resistances". The default is the first.
+        Whether those numbers are "conductances" or "resistances". The default is the first, but a
+        map must say which if it is to have terminals.
     volume : bool, default False
         Whether a file's slices are one sample. Its channels and frames are then samples of their
         own. A folder, a list, and raw voxels with three sides always are a volume.
@@ -93,7 +94,7 @@ def read_image(
         The shape and the type of a file without a header, as in "100,200,300:uint8". The order is
         slices, rows and columns. A type such as "uint16be" is big-endian.
     dataset : str, optional
-        The name of the array to take from an HDF5 or .npz file.
+        The name of the array to take from an HDF5, NetCDF, zarr or .npz file.
     channels : str, optional
         Whether 3 or 4 channels are a "colour", or are "slices".
     header : bool, optional
@@ -121,20 +122,10 @@ def read_image(
         Path(x).expanduser() for x in ([path] if isinstance(path, str | os.PathLike) else path)
     ]
     reading = parse_reading(paths, given | {"volume": volume or len(paths) > 1})
+    return reader_of(paths, reading).whole()
+
+
+def reader_of(paths: Sequence[Path], reading: Reading) -> Reader:
     if len(sources := sources_of(paths, reading.choices)) != 1:
         raise InputError("give one file, or files of one slice each. Read volumes one at a time.")
-    reader, whole = Reader(sources[0], reading), None
-    for number, image in reader.images(lambda share: None):
-        own = image.conductivities
-        if index is not None or reader.total == 1:
-            whole = image
-            continue
-        if whole is None:
-            stack = np.empty((reader.total, *own.shape), own.dtype)
-            whole = replace(image, conductivities=stack, name="")
-        if (own.shape, image.sides, image.unit) != (stack.shape[1:], whole.sides, whole.unit):
-            raise InputError(f"the samples of {paths[0]} differ in size. Take one with index=.")
-        stack = stack.astype(np.result_type(stack, own), copy=False)
-        stack[number], whole = own, replace(whole, conductivities=stack)
-    assert whole
-    return whole
+    return Reader(sources[0], reading)

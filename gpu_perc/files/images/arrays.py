@@ -4,134 +4,84 @@ import io
 import math
 import zipfile
 from collections.abc import Iterator
-from typing import IO, Any, NamedTuple
+from pathlib import Path
+from typing import IO, Any
 
 import numpy as np
 from numpy.lib import format as npy
 
-from gpu_perc.files.images.page import (
-    Choices,
-    Page,
-    Pages,
-    Series,
-    Unreadable,
-    check_size,
-    chosen_dataset,
-    cut_off,
-    of_channels,
-    white_of,
-)
+from gpu_perc.files.images.datasets import Dataset, chosen_name
+from gpu_perc.files.images.page import Choices, Page, Pages, Unreadable, check_size, cut_off
 
 
-class Array(NamedTuple):
-    shape: tuple[int, ...]
-    by_columns: bool
-    dtype: Any
+class _Stored:
+    """An array whose parts are asked for in their order. So it need not fit the memory."""
 
-    @classmethod
-    def at(cls, file: IO[bytes]) -> "Array":
-        """Leaves the file at the first number."""
-        first = npy.read_magic(file) == (1, 0)
-        return cls(*(npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(file))
+    def __init__(self, file: IO[bytes]) -> None:
+        is_first = npy.read_magic(file) == (1, 0)
+        header = (npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0)(file)
+        self.shape, self._by_columns, self.dtype = header
+        self.end = file.tell() + math.prod(self.shape) * self.dtype.itemsize
+        self._file, self._whole = file, None
 
-    def page_shape(self, choices: Choices) -> tuple[int, ...] | None:
-        """None if it holds no images."""
-        axes = 3 if choices.colour and self.may_be_colour else 2
-        # Several volumes, unless the last axis is as likely to be a colour.
-        doubtful = self.may_be_colour and choices.colour is None
-        most = axes + 1 + (choices.volume and not doubtful)
-        if self.dtype.kind not in "biuf" or not axes <= len(self.shape) <= most:
-            return None
-        return self.shape[-axes:]
+    def __getitem__(self, index: Any) -> Any:
+        if not self._by_columns:
+            return self._next(np.broadcast_to(0, self.shape)[index].shape)
+        if self._whole is None:  # each slice is spread over the whole array
+            self._whole = self._next(self.shape[::-1]).T
+        return self._whole[index]
 
-    @property
-    def may_be_colour(self) -> bool:
-        return len(self.shape) > 2 and self.shape[-1] in (3, 4)
-
-    def checked_series(self, choices: Choices, name: str, stored_bytes: float = math.inf) -> Series:
-        if self.dtype.kind == "c":
-            raise Unreadable("holds complex numbers. Complex conductivities are not offered.")
-        if not (shape := self.page_shape(choices)):
-            fix = " For a stack in colour, give --channels colour." if self.may_be_colour else ""
-            raise Unreadable(
-                f"holds {self.dtype} in the shape {self.shape}. Save real numbers as (rows, "
-                f"columns), or a stack as (n, rows, columns).{fix}"
-            )
-        series = Series(name, [("Q", count) for count in self.shape[: -len(shape)]])
-        check_size(shape[0], shape[1], series.pages)
-        if math.prod(self.shape) * self.dtype.itemsize > stored_bytes:
-            raise cut_off()
-        return series
-
-    def pages(self, file: IO[bytes], choices: Choices) -> Iterator[Page]:
-        shape = self.page_shape(choices)
-        assert shape
-        return (self.page(pixels, choices) for pixels in self._parts(file, shape))
-
-    def page(self, pixels: Any, choices: Choices) -> Page:
-        if pixels.ndim == 3:
-            wide = self.dtype.kind != "f" and self.dtype.itemsize > 2  # as from a list
-            return of_channels(pixels, 255 if wide else white_of(self.dtype))
-        page = Page(pixels, white_of(self.dtype), are_conductivities=True)
-        if self.may_be_colour and choices.colour is None and not choices.volume:
-            return page.noting(
-                f"has the shape {self.shape}, and is read as a stack of narrow strips. If it "
-                "is one image in colour, give --channels colour; if not, --channels slices."
-            )
-        return page
-
-    def _parts(self, file: IO[bytes], shape: tuple[int, ...]) -> Iterator[Any]:
-        def read(count: int) -> Any:
-            return np.frombuffer(file.read(count * self.dtype.itemsize), self.dtype, count)
-
-        if not self.by_columns:
-            for _ in range(math.prod(self.shape[: -len(shape)])):
-                yield read(math.prod(shape)).reshape(shape)
-            return
-        if isinstance(
-            file, zipfile.ZipExtFile | io.BytesIO
-        ):  # each page is spread over the whole array
-            whole = read(math.prod(self.shape)).reshape(self.shape, order="F")
-        else:
-            whole = np.memmap(file, self.dtype, "r", file.tell(), self.shape, "F")
-        yield from (whole[index] for index in np.ndindex(self.shape[: -len(shape)]))
+    def _next(self, shape: tuple[int, ...]) -> Any:
+        if self._by_columns and isinstance(self._file, io.BufferedReader):
+            return np.memmap(self._file, self.dtype, "r", self._file.tell(), shape)
+        data = self._file.read(math.prod(shape) * self.dtype.itemsize)
+        return np.frombuffer(data, self.dtype).reshape(shape)
 
 
-def read_npy(file: IO[bytes], choices: Choices) -> Pages:
-    array, first = Array.at(file), file.tell()
-    series = array.checked_series(choices, "", file.seek(0, 2) - first)
-    file.seek(first)
-    return Pages(series.pages, array.pages(file, choices), [series])
+def _pages(array: _Stored, name: str, stored_bytes: int, choices: Choices) -> Pages:
+    pages = Dataset(array, name=name).pages(choices)
+    if array.end > stored_bytes:
+        raise cut_off()
+    return pages
 
 
-def read_npz(file: IO[bytes], choices: Choices) -> Pages:
-    archive, series, others = zipfile.ZipFile(file), [], []
+def read_npy(path: Path, file: IO[bytes], choices: Choices) -> Pages:
+    size, _ = file.seek(0, io.SEEK_END), file.seek(0)
+    return _pages(_Stored(file), "", size, choices)
+
+
+def read_npz(path: Path, file: IO[bytes], choices: Choices) -> Pages:
+    archive = zipfile.ZipFile(file)
     if not all(name.endswith(".npy") for name in archive.namelist()):
         raise Unreadable("is a zip archive or a workbook. Unpack it, or save it as CSV.")
-    names = [name.removesuffix(".npy") for name in archive.namelist()]
-    for name in names if choices.dataset is None else [chosen_dataset(names, choices.dataset)]:
-        with archive.open(entry := archive.getinfo(f"{name}.npy")) as member:
-            array = Array.at(member)
-        if array.page_shape(choices) or choices.dataset is not None:
-            series.append(array.checked_series(choices, name, entry.file_size))
-        else:
-            others.append(name)
+    entries = {each.filename.removesuffix(".npy"): each for each in archive.infolist()}
+    names = list(entries)
+    if choices.dataset is not None:
+        names = [chosen_name(names, choices.dataset)]
+
+    def pages_in(name: str) -> Iterator[Pages]:
+        """Nothing, if it is no image. The member stays open while its pages are read."""
+        with archive.open(entries[name]) as member:
+            if Dataset(array := _Stored(member)).holds_images() or choices.dataset is not None:
+                yield _pages(array, name, entries[name].file_size, choices)
+
+    series = [each.series[0] for name in names for each in pages_in(name)]
+    images = [each.name for each in series]
+    others, notes = ", ".join(name for name in names if name not in images), []
     if not series:
         raise Unreadable(
-            f"holds no image among its arrays ({', '.join(others)}). Save real numbers as (rows, "
-            "columns), or a stack as (n, rows, columns)."
+            f"holds no image among its arrays ({others}). Save real numbers as (rows, columns), or "
+            "a stack as (n, rows, columns)."
         )
     check_size(1, 1, total := sum(each.pages for each in series))
-    notes = (
-        [f"has arrays that are no images, and are left out: {', '.join(others)}."] if others else []
-    )
+    if others:
+        notes.append(f"has arrays that are no images, and are left out: {others}.")
     if len(series) > 1:
-        order = ", ".join(each.name for each in series)
+        order = ", ".join(images)
         notes.append(f"has several arrays, taken in this order: {order}. --dataset takes one.")
 
     def pages() -> Iterator[Page]:
-        for each in series:
-            with archive.open(f"{each.name}.npy") as member:
-                yield from (x.noting(*notes) for x in Array.at(member).pages(member, choices))
+        for name in images:
+            yield from (page.noting(*notes) for each in pages_in(name) for page in each.each)
 
     return Pages(total, pages(), series)

@@ -1,80 +1,26 @@
-"""Grids of numbers in text: plain, CSV, and ESRI's ASCII grids."""
+"""Grids of numbers in text, with any title, header and index."""
 
-import io
 import re
-from typing import IO, Any
 
 import numpy as np
 
+from gpu_perc.arrays import Floats, Ints
 from gpu_perc.errors import InputError
-from gpu_perc.files.cells import Cells, Row, check_commas, number_in, plain_text
-from gpu_perc.files.images.calibration import MAP_UNITS, Place, on_a_map
+from gpu_perc.files.cells import Cells, Row
 from gpu_perc.files.images.page import Choices, Page, Pages, Unreadable, check_size
 from gpu_perc.files.images.points import as_points
-from gpu_perc.files.text import MAX_BYTES
+from gpu_perc.files.numbers import number_in, numbers_in
 from gpu_perc.solving.naming import kind_of, site_columns
 
-_ESRI_LINE = re.compile(
-    r"\s*(ncols|nrows|[xy]ll(?:corner|center)|cellsize|d[xy]|nodata_value)\s+(\S+)\s*", re.I
-)
-_ESRI_NO_DATA = -9999.0  # unless the header gives another
+_NARROW = 6  # columns, up to which a long table is more likely a list than an image
 
 
-def read_grid(file: IO[bytes], choices: Choices) -> Pages:
-    if file.seek(0, 2) > MAX_BYTES:
-        raise Unreadable(f"is a text of over {MAX_BYTES // 10**9} GB. Save it as .npy or TIFF.")
-    file.seek(0)
-    text, header, end = plain_text(file.read()), {}, 0
-    for number, line in enumerate(map(bytes.decode, io.BytesIO(text)), 1):
-        if found := _ESRI_LINE.fullmatch(line):
-            header[found[1].lower()], end = _numbers(Row(number, [found[2]]))[0], number
-        elif line.strip() and not line.startswith("#"):
-            break
-    cells = Cells(text, skip=end)
-    if header:
-        return Pages(1, [_esri(header, list(cells.rows()))])
-    return _plain(cells, choices)
+def _counts_up(numbers: Floats) -> bool:
+    return any(np.array_equal(numbers, first + np.arange(len(numbers))) for first in (0, 1))
 
 
-def _numbers(row: Row, first: int = 0) -> Any:
-    try:
-        return np.array(row.cells[first:], float)
-    except ValueError:
-        numbers = list(map(number_in, row.cells[first:]))
-    if None in numbers:
-        column = first + numbers.index(None)
-        what = f"'{row.cells[column][:40]}' is no number" if row.cells[column] else "it is empty"
-        raise InputError(
-            f"line {row.line}, column {column + 1}: {what}. Give each pixel a number, and use 0 "
-            "for an insulator."
-        )
-    return np.array(numbers, float)
-
-
-def _esri(header: dict[str, float], rows: list[Row]) -> Page:
-    if not all(header.get(name, 0.5).is_integer() for name in ("nrows", "ncols")):
-        raise Unreadable("is an ESRI grid without whole numbers ncols and nrows. Add them.")
-    shape = int(header["nrows"]), int(header["ncols"])
-    check_size(*shape)
-    values = np.concatenate([[], *map(_numbers, rows)])  # a row may take several lines
-    if len(values) != shape[0] * shape[1]:
-        raise Unreadable(
-            f"has {len(values)} numbers, and its header says {shape[0]} rows of {shape[1]}. "
-            "Copy or save it again."
-        )
-    width, height = (float(header.get(name, header.get("cellsize", 1))) for name in ("dx", "dy"))
-    left = header.get("xllcorner", header.get("xllcenter", width / 2) - width / 2)
-    bottom = header.get("yllcorner", header.get("yllcenter", height / 2) - height / 2)
-    place = Place(complex(left, bottom + shape[0] * height), complex(width), -1j * height)
-    page = Page(
-        values.reshape(shape), are_conductivities=True, calibration=on_a_map(place, MAP_UNITS)
-    )
-    return page.without(header.get("nodata_value", _ESRI_NO_DATA))
-
-
-def _counts_up(cells: list[str]) -> bool:
-    numbers = list(map(number_in, cells))
-    return any(numbers == list(range(first, first + len(numbers))) for first in (0, 1))
+def _are_numbered(cells: list[str]) -> bool:
+    return _counts_up(np.array(list(map(number_in, cells)), float))
 
 
 def _is_text(row: Row) -> bool:
@@ -96,81 +42,98 @@ def _names_bonds(names: list[str]) -> bool:
     )
 
 
-def _plain(cells: Cells, choices: Choices) -> Pages:
-    rows = list(cells.rows())
-    start = next((k for k, row in enumerate(rows) if not _is_text(row)), len(rows))
-    if start == len(rows):
+def _first_row(cells: Cells, header: bool | None) -> int:
+    """The number of the one that has the first pixels."""
+    start = next((k for k, row in enumerate(cells.rows()) if not _is_text(row)), len(cells))
+    if start == len(cells):
         raise Unreadable(
             "is no readable image, and holds no row of numbers. Give a TIFF, PNG, BMP, PGM, .npy "
             "or .npz file, or a grid of numbers as text."
         )
-    first = rows[start].cells
-    numbered = not first[0] and _counts_up(first[1:])  # as pandas writes it, above an index
-    stands_out = len(rows) > 1 and len(first) > 2 and rows[1].cells != first
-    if not start and choices.header is None and stands_out and _counts_up(first):
+    line, first = cells.row(start)
+    has_an_index = not first[0] and _are_numbered(first[1:])  # as pandas writes it
+    stands_out = len(cells) > 1 and len(first) > 2 and cells.row(1).cells != first
+    if not start and header is None and stands_out and _are_numbered(first):
         raise InputError(
-            f"line {rows[0].line}: {', '.join(first[:3])}, ... may be pixels, or may number the "
-            "columns. Give --header yes or --header no."
+            f"line {line}: {', '.join(first[:3])}, ... may be pixels, or may number the columns. "
+            "Give --header yes or --header no."
         )
-    if (numbered and choices.header is not False) or (choices.header and not start):
-        start += 1
-    names, body = rows[start - 1].cells if start else [], rows[start:]
-    check_size(min(1, len(body)), max((len(row.cells) for row in body), default=0) - 1 or 1)
+    return start + bool((has_an_index and header is not False) or (header and not start))
+
+
+def _numbers(cells: Cells, start: int, columns: range) -> Floats:
+    """Of the rows from this one on."""
+    if len(odd := start + np.flatnonzero(cells.width[start:] != columns.stop)):
+        raise InputError(
+            f"line {cells.line[odd[0]]}: it has {cells.width[odd[0]]} cells, and line "
+            f"{cells.line[start]} has {columns.stop}. Give each row as many numbers."
+        )
+    strings = cells.row_by_row(start, columns)
+    numbers = cells.marks.numbers(
+        strings, lambda k: f"line {cells.line[start + k // len(columns)]}"
+    )
+    gaps = np.flatnonzero(np.isnan(numbers))
+    for k, cell in zip(gaps.tolist(), strings.take(gaps).to_pylist(), strict=True):
+        if number_in(cell) is None:
+            row, column = divmod(k, len(columns))
+            what = f"'{cell[:40]}' is no number" if cell else "it is empty"
+            raise InputError(
+                f"line {cells.line[start + row]}, column {columns[column] + 1}: {what}. Give each "
+                "pixel a number. An insulator has the conductivity 0, or the resistance inf."
+            )
+    return numbers.reshape(-1, len(columns))
+
+
+def read_grid(text: bytes, choices: Choices) -> Pages:
+    cells = Cells(text)
+    start = _first_row(cells, choices.header)
+    check_size(min(1, len(cells) - start), int(cells.width[start:].max(initial=0)) - 1 or 1)
+    names, width = cells.row(start - 1).cells if start else [], int(cells.width[start])
     if _names_bonds(names) and not choices.header:
         raise Unreadable(
             f"has the columns {', '.join(names)}, as a list of bonds has. Name its terminals with "
             "--source and --sink. If it is an image, give --header yes."
         )
     # A column of labels has no name, or the name of an index.
-    labels = [row.cells[0] for row in body]
+    is_short = len(names) == width - 1 and len(cells) > start + 1
     labelled = bool(names) and (
-        not names[0]
-        or (len(names) == len(body[0].cells) - 1 and _counts_up(labels) and len(labels) > 1)
+        not names[0] or (is_short and _counts_up(numbers_in(cells.column(0)[start:])))
     )
-    for row in body:
-        if len(row.cells) != len(body[0].cells):
-            _numbers(row, labelled)
-            raise InputError(
-                f"line {row.line}: it has {len(row.cells)} cells, and line {body[0].line} has "
-                f"{len(body[0].cells)}. Give each row as many numbers, and use 0 for an insulator."
-            )
-    check_commas((row.line, x) for row in body if "," in "".join(row.cells) for x in row.cells)
-    table, notes = np.array([_numbers(row, labelled) for row in body]), []
-    comment = re.findall(r"[^\s,;|#%]+", cells.comments.get(body[0].line - 1, ""))
+    table, lines = _numbers(cells, start, range(labelled, width)), cells.line[start:]
+    notes = [f"has a doubtful number: {remark}" for remark in cells.marks.remarks]
+    comment = re.findall(r"[^\s,;|#%]+", cells.comments.get(lines[0] - 1, ""))
     if points := as_points(table, names[-table.shape[1] :] or comment):
-        return points
+        return points._replace(each=[page.noting(*notes) for page in points.each])
     if start:
         column = ", and the first column as labels" if labelled else ""
-        notes.append(
-            f"begins with a header. Line {body[0].line} is taken as its first row{column}."
+        notes.append(f"begins with a header. Line {lines[0]} is taken as its first row{column}.")
+    slices = _blocks(table, lines, choices.volume, notes)
+    rows, columns = slices[0].shape
+    if 1 < columns <= _NARROW and rows > 2 * columns and choices.header is None:
+        raise Unreadable(
+            f"has {rows:,} rows of only {columns} columns, so it may list bonds or objects. For "
+            f"bonds, give --source and --sink. If it is an image, give --header "
+            f"{'yes' if start else 'no'}."
         )
-    if table.shape[1] <= 4 and len(table) > 2 * table.shape[1]:
-        notes.append(
-            f"is read as an image that is {table.shape[1]} pixels wide. If it lists bonds, give "
-            "--source and --sink."
-        )
-    gaps = np.diff([row.line for row in body]) > 1
-    slices = _blocks(table, 1 + np.flatnonzero(gaps), choices.volume, notes)
-    check_size(*slices[0].shape)
-    return Pages(len(slices), [Page(x, are_conductivities=True).noting(*notes) for x in slices])
+    check_size(rows, columns)
+    return Pages(len(slices), [Page(each, is_array=True).noting(*notes) for each in slices])
 
 
-def _blocks(table: Any, starts: Any, volume: bool, notes: list[str]) -> list[Any]:
+def _blocks(table: Floats, lines: Ints, volume: bool, notes: list[str]) -> list[Floats]:
     """Empty lines or comments may stand between the slices of a volume."""
-    blocks = np.split(table, starts)
+    blocks = np.split(table, 1 + np.flatnonzero(np.diff(lines) > 1))
     lengths = sorted({len(each) for each in blocks})
-    if len(blocks) == 1 or lengths == [1]:
+    if len(blocks) == 1 or lengths == [1] or (lengths[1:] and not volume):
         return [table]
-    if volume and lengths[1:]:
+    if lengths[1:]:
         raise Unreadable(
             f"has blocks of {lengths[0]} to {lengths[-1]} rows, with empty lines or comments "
             "between them. Give each slice as many rows."
         )
-    if volume:
-        notes.append(f"has {len(blocks):,} blocks of rows, which are taken as its slices.")
-    elif not lengths[1:]:
-        notes.append(
-            f"has {len(blocks):,} blocks of rows, which are joined as one image. If they are "
-            "slices, give --volume."
+    if not volume:
+        raise Unreadable(
+            f"has {len(blocks):,} equal blocks of rows. If they are slices, give --volume. If they "
+            "are one image, remove the lines between them."
         )
-    return blocks if volume else [table]
+    notes.append(f"has {len(blocks):,} blocks of rows, which are taken as its slices.")
+    return blocks

@@ -1,57 +1,101 @@
-"""HDF5 files. One dataset is read, a few slices at a time."""
+"""HDF5 files, with their links, their virtual datasets and the names of their axes."""
 
-import math
+import io
+import json
 from collections.abc import Iterator
-from dataclasses import replace
+from pathlib import Path
 from typing import IO, Any
 
 import h5py
 import numpy as np
 
-from gpu_perc.files.images.arrays import Array
 from gpu_perc.files.images.calibration import MICROMETRE, Calibration, of_lengths
-from gpu_perc.files.images.page import Choices, Page, Pages, Unreadable, chosen_dataset
+from gpu_perc.files.images.datasets import PACKING, Dataset, chosen_name, letters_of
+from gpu_perc.files.images.extra import library
+from gpu_perc.files.images.page import Choices, Pages, Unreadable, closing_after
 
 
-def read_hdf5(file: IO[bytes], choices: Choices) -> Pages:
-    root, datasets = h5py.File(file, "r"), dict[str, Any]()
+def read_hdf5(path: Path, file: IO[bytes], choices: Choices) -> Pages:
+    # Only by its path can the library find the files beside it.
+    root = h5py.File(path if isinstance(file, io.BufferedReader) else file, "r")
+    with closing_after(root) as keep_open:
+        datasets = dict(_datasets(root, "", set()))
+        if "_NCProperties" in root.attrs or any(map(_is_packed, datasets.values())):
+            from gpu_perc.files.images.labelled import read_netcdf
 
-    def note(name: str, item: Any) -> None:
-        if isinstance(item, h5py.Dataset) and item.shape and len(item.shape) > 1:
-            datasets[name] = item
-
-    root.visititems(note)
-    if len(datasets) != 1 and choices.dataset is None:
-        if not datasets:
-            raise Unreadable("has no dataset with two or more axes. Save the image in one.")
-        raise Unreadable(
-            f"has several datasets: {', '.join(list(datasets)[:20])}. Name one with --dataset."
+            root.close()
+            return read_netcdf(path, file, choices)
+        name = chosen_name(list(datasets), choices.dataset)
+        if (dataset := datasets[name]) is None:
+            link = root.get(name, getlink=True)
+            raise _lost(getattr(link, "filename", link.path))
+        _load_filters(dataset)
+        axes = _axes(dataset)
+        calibration = _calibration(dataset, axes)
+        files = list(_files(dataset))
+        return keep_open(
+            Dataset(dataset, axes, calibration, name, dataset.chunks, files).pages(choices)
         )
-    dataset = datasets[chosen_dataset(list(datasets), choices.dataset or next(iter(datasets)))]
-    if dataset.is_virtual or dataset.external:
-        raise Unreadable("keeps its data in other files. Copy them into one dataset.")
-    array, calibration = Array(dataset.shape, False, dataset.dtype), _calibration(dataset)
-    series = array.checked_series(choices, dataset.name)
-    stacked = [count for _, count in series.axes]
-
-    def parts() -> Iterator[Any]:
-        if not stacked:
-            yield dataset[...]
-            return
-        step = dataset.chunks[len(stacked) - 1] if dataset.chunks else 1  # each is unpacked once
-        for index in np.ndindex(*stacked[:-1]):
-            for first in range(0, stacked[-1], step):
-                yield from dataset[*index, first : first + step]
-
-    def pages() -> Iterator[Page]:
-        with root:
-            for pixels in parts():
-                yield replace(array.page(pixels, choices), calibration=calibration)
-
-    return Pages(math.prod(stacked), pages(), [series])
 
 
-def _calibration(dataset: Any) -> Calibration:
-    """As Fiji's plugin for HDF5 writes it: the depth, the height and the width."""
-    sides = np.ravel(dataset.attrs.get("element_size_um", ()))[::-1].tolist()
-    return of_lengths(*((x, MICROMETRE) for x in sides[:3])) if sides[1:] else Calibration()
+def _datasets(group: Any, prefix: str, seen: set[Any]) -> Iterator[tuple[str, Any]]:
+    """Those with two or more axes, each once. None stands for a link that leads nowhere."""
+    for name in group:
+        item = group.get(name)
+        if item is not None and item.id in seen:
+            continue
+        if item is not None:
+            seen.add(item.id)
+        if isinstance(item, h5py.Group):
+            yield from _datasets(item, f"{prefix}{name}/", seen)
+        elif item is None or len(getattr(item, "shape", None) or ()) > 1:
+            yield prefix + name, item
+
+
+def _is_packed(dataset: Any) -> bool:
+    return dataset is not None and bool(PACKING & {*dataset.attrs})
+
+
+def _lost(name: object) -> Unreadable:
+    return Unreadable(f"keeps its data in {name}, which is missing. Put that file beside it.")
+
+
+def _files(dataset: Any) -> Iterator[Path]:
+    """The library would fill the part of a missing one with zeros."""
+    yield (own := Path(dataset.file.filename))
+    yield from (Path(name) for name, *_ in dataset.external or ())
+    for source in dataset.virtual_sources() if dataset.is_virtual else ():
+        if source.file_name == ".":
+            continue
+        places = own.parent / source.file_name, own.with_name(Path(source.file_name).name)
+        if not (found := next(filter(Path.exists, places), None)):
+            raise _lost(source.file_name)
+        with h5py.File(found, "r") as part:
+            if source.dset_name not in part:
+                raise _lost(f"{source.dset_name} of {source.file_name}")
+            _load_filters(part[source.dset_name])
+        yield found
+
+
+def _load_filters(dataset: Any) -> None:
+    if not all(map(h5py.h5z.filter_avail, dataset.filter_ids)):
+        library("hdf5plugin", "compressed with a plugin of HDF5")
+
+
+def _axes(dataset: Any) -> str:
+    """As ilastik names them, or HDF5 itself."""
+    if tags := dataset.attrs.get("axistags"):
+        names = [axis["key"] for axis in json.loads(tags)["axes"]]
+    else:
+        names = [axis.label for axis in dataset.dims]
+    return letters_of(names) if len(names) == dataset.ndim else ""
+
+
+def _calibration(dataset: Any, axes: str) -> Calibration:
+    """Fiji's plugin gives the depth, the height and the width. ilastik gives each axis its own."""
+    sides = list(np.ravel(dataset.attrs.get("element_size_um", ()))[::-1])
+    if sides[1:]:
+        return of_lengths(*((side, MICROMETRE) for side in sides[:3]))
+    tags = json.loads(dataset.attrs.get("axistags", '{"axes": []}'))["axes"]
+    resolutions = {axis["key"]: axis.get("resolution") for axis in tags}
+    return of_lengths(*((resolutions.get(key), "") for key in "xyz"))

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 import numpy as np
@@ -69,7 +70,7 @@ def _numbers(file: IO[bytes], header: _Header) -> Any:
     return np.array(words).astype(np.uint16)
 
 
-def read_netpbm(file: IO[bytes], choices: Choices) -> Pages:
+def read_netpbm(path: Path, file: IO[bytes], choices: Choices) -> Pages:
     headers = list(_headers(file))
     check_size(1, 1, len(headers))
 

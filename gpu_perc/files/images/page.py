@@ -1,8 +1,10 @@
 """One image as its file stores it, and what the readers of all formats share."""
 
+import contextlib
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,10 +14,8 @@ from gpu_perc.files.opening import Unreadable as Unreadable
 from gpu_perc.networks.limits import MAX_SIDE
 
 MAX_PAGES = 10**7
-BLURRED = (
-    "is a JPEG, whose compression blurs the values. Name a range in --conducting, such as "
-    "128:255, or better save the original as PNG or TIFF."
-)
+BLURRED = "is a JPEG, whose compression blurs the values. Better save the original as PNG or TIFF."
+NO_DATA = "has pixels that are marked as NoData. They insulate."
 
 
 class Raw(NamedTuple):
@@ -34,7 +34,6 @@ class Choices:
     volume: bool = False  # whether the slices are one sample
     raw: Raw | None = None
     dataset: str | None = None
-    calibrated: bool = True  # whether the file's own sides of a pixel count
 
 
 @dataclass(frozen=True)
@@ -44,7 +43,8 @@ class Page:
     inverted: bool = False  # whether the file is shown with 0 as white
     palette: Any = None  # (entries, 3) of colours from 0 to 255, if the numbers are indices
     missing: Any = None  # Booleans: the pixels that the file marks as having no data
-    are_conductivities: bool = False  # as in an array, where no number stands for a grey
+    is_array: bool = False  # so no number stands for a grey
+    is_blurred: bool = False  # by its compression
     calibration: Calibration = field(default_factory=Calibration)
     notes: tuple[str, ...] = ()  # each goes on from the file's name
 
@@ -68,15 +68,12 @@ class Page:
             "as it is shown."
         )
 
-    def without(self, no_data: float) -> "Page":
-        """The pixels that have this value insulate."""
-        with np.errstate(over="ignore"):
-            missing = np.isnan(self.pixels) if np.isnan(no_data) else self.pixels == no_data
-        missing = missing.all(axis=2) if missing.ndim == 3 else missing
+    def without(self, missing: Any) -> "Page":
+        """These pixels have no data either."""
         if not missing.any():
             return self
-        note = f"has pixels with the NoData value {no_data:.10g}. They insulate."
-        return replace(self, missing=missing).noting(note)
+        missing = missing if self.missing is None else missing | self.missing
+        return replace(self, missing=missing).noting(NO_DATA)
 
 
 class Series(NamedTuple):
@@ -97,14 +94,19 @@ class Pages(NamedTuple):
     total: int
     each: Iterable[Page]
     series: Sequence[Series] = ()  # without any, the pages are just one row of slices
+    files: Sequence[Path] = ()  # those beside it that it reads
+    close: Callable[[], object] = lambda: None
 
 
-def chosen_dataset(names: list[str], wanted: str) -> str:
-    if (name := wanted.strip("/")) not in names:
-        raise Unreadable(
-            f"has no image '{wanted}'. Give one as --dataset: {', '.join(names[:20])}."
-        )
-    return name
+@contextlib.contextmanager
+def closing_after(opened: Any) -> Iterator[Callable[[Pages], Pages]]:
+    """Closes a library's file at the end of the block, unless the pages take it over.
+
+    The function that it yields makes them do so.
+    """
+    with contextlib.ExitStack() as stack:
+        stack.callback(opened.close)
+        yield lambda pages: pages._replace(close=stack.pop_all().close)
 
 
 def check_size(rows: int, columns: int, pages: int = 1) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 from typing import IO
 
 import numpy as np
@@ -21,7 +22,7 @@ from gpu_perc.files.images.page import (
 ORIENTATION = 274  # the tag of TIFF and Exif
 
 
-def read_picture(file: IO[bytes], choices: Choices) -> Pages:
+def read_picture(path: Path, file: IO[bytes], choices: Choices) -> Pages:
     most, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None  # the limit here is our own
     try:
         file.seek(0)
@@ -39,7 +40,11 @@ def read_picture(file: IO[bytes], choices: Choices) -> Pages:
             across, down = map(float, resolution)
             page = replace(_page(picture), calibration=of_resolution(across, down))
             page = page.as_shown(picture.getexif().get(ORIENTATION))
-            yield page.noting(BLURRED) if picture.format in ("JPEG", "MPO") else page
+            yield (
+                replace(page, is_blurred=True).noting(BLURRED)
+                if picture.format in ("JPEG", "MPO")
+                else page
+            )
 
     return Pages(count, pages())
 

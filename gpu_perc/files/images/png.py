@@ -4,6 +4,7 @@ import struct
 import zlib
 from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 from typing import IO
 
 import imagecodecs
@@ -45,7 +46,7 @@ def _chunk(kind: bytes, data: bytes) -> bytes:
     return len(data).to_bytes(4) + kind + data + zlib.crc32(data, zlib.crc32(kind)).to_bytes(4)
 
 
-def read_png(file: IO[bytes], choices: Choices) -> Pages:
+def read_png(path: Path, file: IO[bytes], choices: Choices) -> Pages:
     each = _chunks(file)
     header = next(each)[1]
     columns, rows, bits, colour_type = struct.unpack(">IIBB", header[:10])
@@ -57,7 +58,7 @@ def read_png(file: IO[bytes], choices: Choices) -> Pages:
         if bits not in (1, 8):
             raise Unreadable(f"is an animated PNG of {bits} bits. Save the stack as TIFF.")
         check_size(rows, columns, int.from_bytes(chunks[b"acTL"][:4]))
-        return pictures.read_picture(file, choices)
+        return pictures.read_picture(path, file, choices)
 
     # The decoder would look each index up, so it gets a palette in which each stands for itself.
     plain = bytes(np.arange(2 ** min(bits, 8)).repeat(3).tolist())

@@ -1,6 +1,7 @@
 """A text that lists each pixel in a row of its own, with its coordinates and its value."""
 
 import math
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -16,7 +17,10 @@ def as_points(table: Floats, names: Sequence[str]) -> Pages | None:
     """None if the table is no such list. x runs to the right, y down, and z through the slices."""
     if table.shape[1] not in (3, 4) or not np.isfinite(table[:, :-1]).all():
         return None
-    letters, words = "xyz"[: table.shape[1] - 1], [name.lower()[:1] for name in names]
+    letters, words = (
+        "xyz"[: table.shape[1] - 1],
+        [re.sub(r"(?i)[\W_].*|coord.*|pos.*", "", name).lower() for name in names],
+    )
     is_named = len(words) == table.shape[1] and {*letters} <= {*words[:-1]}
     columns = list(map(words.index, letters)) if is_named else range(len(letters))
     levels, index = zip(
@@ -45,7 +49,7 @@ def as_points(table: Floats, names: Sequence[str]) -> Pages | None:
         f"{', '.join(letters)}: x runs to the right, y down, and z through the slices."
     )
     pages = [
-        Page(each, are_conductivities=True, calibration=calibration).noting(note)
+        Page(each, is_array=True, calibration=calibration).noting(note)
         for each in pixels.reshape(-1, *shape[-2:])
     ]
     return Pages(len(pages), pages)

@@ -1,18 +1,15 @@
 """Raw voxels, whose shape and type the user gives."""
 
-import gzip
 import math
 import re
-import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from gpu_perc.errors import InputError
 from gpu_perc.files.images.page import Page, Pages, Raw, check_size, white_of
-from gpu_perc.files.opening import GZIP, Unreadable
+from gpu_perc.files.opening import Unreadable, unpacked
 
 _TYPES = r"[<>]?(bool|u?int(8|16|32|64)|float(16|32|64)|[ui][1248]|f[248])"
 
@@ -35,8 +32,8 @@ def read_raw(path: Path, raw: Raw) -> Pages:
     count, shape = math.prod(raw.shape[:-2]), raw.shape[-2:]
     check_size(shape[0], shape[1], count)
     each, stored = math.prod(shape) * raw.dtype.itemsize, path.stat().st_size
-    with path.open("rb") as file:
-        is_packed = stored != count * each and file.read(len(GZIP)) == GZIP
+    with path.open("rb") as file:  # bare voxels may begin as gzip does
+        is_packed = stored != count * each and unpacked(file) is not file
 
     def misfit(size: str) -> Unreadable:
         return Unreadable(
@@ -48,18 +45,16 @@ def read_raw(path: Path, raw: Raw) -> Pages:
         raise misfit(f"{stored:,}")
 
     def pages() -> Iterator[Page]:
-        file: Any
-        with gzip.open(path) if is_packed else path.open("rb") as file:
-            try:
-                for number in range(count):
-                    if len(data := file.read(each)) < each:
-                        raise misfit(f"{number * each + len(data):,}")
-                    if number == count - 1 and file.read(1):
-                        raise misfit(f"over {count * each:,}")
-                    pixels = np.frombuffer(data, raw.dtype).reshape(shape)
-                    pixels = pixels.view("u1") != 0 if raw.dtype == bool else pixels
-                    yield Page(pixels, white_of(raw.dtype))
-            except (EOFError, gzip.BadGzipFile, zlib.error):
-                raise Unreadable("is damaged or cut off. Copy it again.") from None
+        with path.open("rb") as file:
+            content = unpacked(file) if is_packed else file
+            for number in range(count):
+                if len(data := content.read(each)) < each:
+                    raise misfit(f"{number * each + len(data):,}")
+                if number == count - 1 and content.read(1):
+                    raise misfit(f"over {count * each:,}")
+                pixels = np.frombuffer(data, raw.dtype).reshape(shape)
+                yield Page(
+                    pixels.view("u1") != 0 if raw.dtype == bool else pixels, white_of(raw.dtype)
+                )
 
     return Pages(count, pages())

@@ -13,15 +13,17 @@ import numpy as np
 
 from gpu_perc.errors import InputError, ResultsNotice, TooLarge
 from gpu_perc.files.images import samples
-from gpu_perc.files.images.calibration import DEGREES, Calibration
+from gpu_perc.files.images.assignment import Assignment
+from gpu_perc.files.images.calibration import Calibration
 from gpu_perc.files.images.formats import pages_of
 from gpu_perc.files.images.page import Choices, Page
-from gpu_perc.files.images.phases import Assignment, Phase
+from gpu_perc.files.images.phases import Phase
 from gpu_perc.files.images.slices import Source, pages_of_slices
 from gpu_perc.files.opening import Unreadable
 from gpu_perc.machine import free_memory
 from gpu_perc.networks.limits import MAX_SITES
 from gpu_perc.solving.images import Image
+from gpu_perc.solving.naming import RESISTANCES
 
 _ALIKE = 1e-6  # by which sides may differ, as a file rounds them
 _LITTLE_MEMORY = 2**26
@@ -33,7 +35,7 @@ class Reading:
 
     choices: Choices
     phases: list[Phase] | None = None
-    resistances: bool = False
+    kind: str | None = None  # whether the numbers are conductances or resistances, if that is said
     pixel_size: tuple[float, ...] | None = None
     crop: tuple[slice, ...] = ()  # along each axis of a sample
     index: int | None = None  # of the one sample that is wanted
@@ -53,9 +55,10 @@ class Reader:
 
     def __init__(self, source: Source, reading: Reading) -> None:
         self._source, self._reading, self._said = source, reading, set[str]()
-        self._assignment = Assignment(reading.phases, reading.resistances)
+        self._assignment = Assignment(reading.phases, reading.kind == RESISTANCES)
         self._first: dict[int, Page] = {}  # of each volume that is being filled
         self.total = 1  # the samples of the source, once the first has been read
+        self.files = list(source.files)  # likewise, with those beside them
 
     def _say(self, *notes: str) -> None:
         for note in notes:
@@ -77,7 +80,8 @@ class Reader:
             seating = samples.as_volumes(len(source.slices), [])
             yield from self._assembled(pages_of_slices(source.slices, choices), seating, progress)
             return
-        with pages_of(source.name, choices) as (total, each, series):
+        with pages_of(source.name, choices) as (total, each, series, beside, _):
+            self.files += beside
             with self._naming(source.name):
                 seating = (
                     samples.as_volumes(total, series)
@@ -103,17 +107,40 @@ class Reader:
                 continue
             with self._naming(path, " It is shown inverted, with 0 as white." * page.inverted):
                 if not self._reading.choices.volume:
-                    image = self._image(self._conductivities(page), page.calibration, seat)
+                    image = self._image(self._conductivities(page), page, seat)
                 else:
                     progress(seat.slice / seat.slices)
                     self._fill(volumes, page, seat)
                     if seat.slice < seat.slices - 1:
                         continue
+                    self._assignment.check_no_labels()
                     first = self._first.pop(seat.sample)
-                    image = self._image(volumes.pop(seat.sample), first.calibration, seat)
+                    image = self._image(volumes.pop(seat.sample), first, seat)
             yield seat.sample, image
             del image
+        with self._naming(self._source.name):
+            self._assignment.check_no_labels()
         self._say(*self._assignment.last_notes())
+
+    def whole(self) -> Image:
+        """If the source has several samples, they lie along a further first axis."""
+        whole = None
+        for number, image in self.images(lambda share: None):
+            own = image.conductivities
+            if self._reading.index is not None or self.total == 1:
+                whole = image
+                continue
+            if whole is None:
+                stack = np.empty((self.total, *own.shape), own.dtype)
+                whole = replace(image, conductivities=stack, name="", missing=None)
+            if (own.shape, image.sides, image.unit) != (stack.shape[1:], whole.sides, whole.unit):
+                raise InputError(
+                    f"the samples of {self._source.name} differ in size. Take one with index=."
+                )
+            stack = stack.astype(np.result_type(stack, own), copy=False)
+            stack[number], whole = own, replace(whole, conductivities=stack)
+        assert whole
+        return whole
 
     def _kept(self, axis: int, extent: int) -> slice:
         """The part that is left by the crop. The axis counts from the end."""
@@ -160,35 +187,44 @@ class Reader:
             raise Unreadable(f"has the shape {shape}, which is too large. Take a part with --crop.")
         return np.empty(shape, kind.newbyteorder("="))
 
-    def _image(self, conductivities: Any, calibration: Calibration, seat: samples.Seat) -> Image:
-        place, crop = calibration.place, self._reading.crop
+    def _image(self, conductivities: Any, page: Page, seat: samples.Seat) -> Image:
+        """`page` is its first."""
+        calibration, crop = page.calibration, self._reading.crop
+        place, missing = calibration.place, page.missing if conductivities.ndim == 2 else None
         if place and crop:
             place = place.moved(crop[-2].start, crop[-1].start)
+        if missing is not None and crop:
+            missing = missing[crop]
         if seat.slices == 1 and conductivities.ndim == 3:
             self._say("has only one slice, and is solved as a volume of that depth.")
         if sides := self._reading.pixel_size:
-            return Image(conductivities, sides, name=seat.name, place=place)
-        sides, unit = self._sides(calibration, conductivities.ndim), calibration.unit
-        if max(sides) > (1 + _ALIKE) * min(sides):
-            return Image(conductivities, sides, 1.0, unit, seat.name, place)
-        scale = sides[0] if unit else 1.0
-        return Image(conductivities, (1.0,) * len(sides), scale, unit, seat.name, place)
+            unit, place = "", place and place._replace(radians=0.0)
+        else:
+            sides, unit = (
+                self._sides(replace(calibration, place=place), conductivities),
+                calibration.unit,
+            )
+        kind = self._reading.kind
+        return Image(conductivities, sides, 1.0, unit, seat.name, place, missing, kind)
 
-    def _sides(self, calibration: Calibration, dimension: int) -> tuple[float, ...]:
+    def _sides(self, calibration: Calibration, conductivities: Any) -> tuple[float, ...]:
+        if calibration.doubt:
+            raise Unreadable(calibration.doubt)
         width, height, depth = calibration.width, calibration.height, calibration.depth
-        if math.isclose(height, width, rel_tol=_ALIKE):
+        if (place := calibration.place) and place.radians:
+            width, height = map(float, place.on_the_ground(np.array(conductivities.shape[-2] / 2)))
+            self._say(
+                f"is in degrees. On the ground, a pixel in its middle is {width:.6g} m wide and "
+                f"{height:.6g} m high."
+            )
+        elif math.isclose(height, width, rel_tol=_ALIKE):
             height = width
         else:
             self._say(
                 f"has pixels that are not square: they are {height / width:.6g} times as high as "
                 "wide, and are taken so. --pixel-size 1 makes them square."
             )
-        if calibration.unit == DEGREES:
-            self._say(
-                "has its pixels in degrees, which are taken as lengths. On the ground their width "
-                "is less by the cosine of the latitude. Project it, or give --pixel-size."
-            )
-        if dimension == 2:
+        if conductivities.ndim == 2:
             return width, height
         if depth is None:
             self._say(
@@ -199,4 +235,5 @@ class Reader:
                 f"has slices that are {depth / width:.6g} times as deep as a pixel is wide, and "
                 "are taken so. --pixel-size 1 makes the voxels cubes."
             )
-        return width, height, depth or width
+            return width, height, depth
+        return width, height, width

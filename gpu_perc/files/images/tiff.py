@@ -1,62 +1,95 @@
-"""TIFF files, with the stacks of ImageJ and tifffile, and the tags of GeoTIFF and OME."""
+"""TIFF files. tifffile finds their series, also where OME spreads one over several files."""
 
-import json
+import io
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 import tifffile
 
+from gpu_perc.files.images import tiff_tags
 from gpu_perc.files.images.calibration import Calibration
 from gpu_perc.files.images.page import (
     BLURRED,
     Choices,
     Page,
     Pages,
+    Series,
     Unreadable,
     check_opaque,
     check_size,
+    closing_after,
     cut_off,
     of_channels,
     white_of,
 )
 from gpu_perc.files.images.pictures import ORIENTATION
-from gpu_perc.files.images.tiff_tags import Calibrations, series_of
 from gpu_perc.machine import free_memory
 
-_NO_DATA = 42113  # a tag
+_OF_MAPS = 33550, 33922, 34264, 34735, 42112, 42113  # the tags of GeoTIFF, and those of GDAL
 _JPEGS = (6, 7, 34892)  # compressions
 _MIN_IS_WHITE, _MIN_IS_BLACK, _RGB, _PALETTE, _CMYK, _YCBCR = 0, 1, 2, 3, 5, 6
 _COLOURS = {_MIN_IS_WHITE: 1, _MIN_IS_BLACK: 1, _PALETTE: 1, _RGB: 3, _YCBCR: 3, _CMYK: 4}
 _ALPHAS = (1, 2)  # among the kinds of extra channels
 
 
-def read_tiff(file: IO[bytes], choices: Choices) -> Pages:
-    file.seek(0)
-    tiff = tifffile.TiffFile(file, name="image.tif")
-    _check_chain(tiff)
-    total, from_tifffile = 0, tiff.is_shaped
-    for page in _full_pages(tiff):
-        layout = _Layout(tiff, page, choices, from_tifffile)
-        layout.check()
-        check_size(page.imagelength, page.imagewidth, total := total + layout.count)
+def read_tiff(path: Path, file: IO[bytes], choices: Choices) -> Pages:
+    # Only by its path can the library find the files beside it.
+    tiff = tifffile.TiffFile(path if isinstance(file, io.BufferedReader) else file)
+    with closing_after(tiff) as keep_open:
+        _check_chain(tiff)
+        if _is_a_map(tiff, path):
+            from gpu_perc.files.images.maps import read_geotiff
 
-    def pages() -> Iterator[Page]:
-        calibrations = Calibrations(tiff, choices.calibrated)
-        for page in _full_pages(tiff):
-            layout = _Layout(tiff, page, choices, from_tifffile)
-            yield from (each.noting(*notes) for each in layout.pages(calibrations.of(page)))
+            return read_geotiff(path, file, choices)
+        _check_announced(tiff)
+        # Thumbnails and the reduced levels of a pyramid count only if there is nothing else.
+        numbered = [(k, x) for k, x in enumerate(tiff.series) if not x.keyframe.is_reduced]
+        numbered = numbered or list(enumerate(tiff.series[:1]))
+        of_ome, layouts, series, total = tiff_tags.of_ome(tiff), [], [], 0
+        for number, each in numbered:
+            if any(page is None for page in each) or (tiff.is_ome and each.kind != "ome"):
+                raise Unreadable(
+                    "lacks some of the slices that its OME header lists. If they are in other "
+                    "files, put those beside it. If not, save it again."
+                )
+            layouts.append(layout := _Layout(each, choices))
+            check_size(
+                layout.page.imagelength, layout.page.imagewidth, total := total + layout.count
+            )
+            layout.check()
+            series.append(Series(f"series {number}", layout.axes))
+        calibrations = [of_ome[k] if k < len(of_ome) else Calibration() for k, _ in numbered]
+        pages = (page for x, y in zip(layouts, calibrations, strict=True) for page in x.pages(y))
+        spread: Any = (page for _, each in numbered if each.is_multifile for page in each)
+        files = {Path(page.parent.filehandle.path) for page in spread}
+        return keep_open(Pages(total, pages, series, list(files)))
 
-    series, notes = [], []
-    if choices.volume and total > 1:
-        series = series_of(
-            tifffile.TiffFile(file, offset=0, name="image.tif", _multifile=False), total
-        )
-        if not series and (tiff.is_ome or tiff.is_imagej):
-            notes.append("has a header that does not fit its pages. Each page is taken as a slice.")
-    return Pages(total, pages(), series)
+
+def _is_a_map(tiff: Any, path: Path) -> bool:
+    """Whether it has anything that GDAL writes, in its tags or in a file beside it."""
+    beside = [path.with_name(path.name + ending) for ending in (".msk", ".aux.xml")]
+    beside += [path.with_suffix(ending) for ending in (".tfw", ".tifw", ".wld")]
+    has_mask = len(tiff.pages) > 1 and tiff.pages[1].aspage().is_mask
+    return (
+        has_mask
+        or any(x in tiff.pages.first.tags for x in _OF_MAPS)
+        or any(map(Path.exists, beside))
+    )
+
+
+def _check_announced(tiff: Any) -> None:
+    """A large stack of ImageJ lists only its first page. If it is cut, tifffile takes that."""
+    first, count = tiff.pages.first, (tiff.imagej_metadata or {}).get("images", 1)
+    check_size(first.imagelength, first.imagewidth, count)
+    if (
+        len(tiff.pages) == 1 < count
+        and first.dataoffsets[0] + count * first.nbytes > tiff.filehandle.size
+    ):
+        raise cut_off()
 
 
 def _check_chain(tiff: Any) -> None:
@@ -69,26 +102,12 @@ def _check_chain(tiff: Any) -> None:
         raise cut_off(f"its page {count + 1}")
 
 
-def _full_pages(tiff: Any) -> Iterator[Any]:
-    """Without thumbnails and the reduced levels of a pyramid, unless there is nothing else."""
-    found = False
-    for number in range(len(tiff.pages)):
-        page = tiff.pages[number].aspage()
-        if page.is_mask and not page.is_reduced:
-            check_size(page.imagelength, page.imagewidth)
-            check_opaque(page.asarray() != 0, True)
-        elif not page.is_reduced:
-            found = True
-            yield page
-    if not found:
-        yield tiff.pages.first
-
-
 class _Layout:
-    """How one page of the file holds its images."""
+    """How the pages of one series hold their images."""
 
-    def __init__(self, tiff: Any, page: Any, choices: Choices, from_tifffile: bool) -> None:
-        self._tiff, self._page, self._choices = tiff, page, choices
+    def __init__(self, series: Any, choices: Choices) -> None:
+        self._series, self._choices, self._tiff = series, choices, series.parent
+        self.page = page = series.keyframe
         self._colours = _COLOURS.get(page.photometric, 0)
         self._extras = tuple(page.extrasamples)
         # Unless it is told otherwise, tifffile saves 3 or 4 slices as the planes of a colour.
@@ -97,94 +116,92 @@ class _Layout:
             bands = page.samplesperpixel - sum(each in _ALPHAS for each in self._extras[-1:])
             self._slices = bands > 1 and not (choices.colour and bands in (3, 4))
         elif choices.colour is None:
-            self._slices = self._may_be_slices and (from_tifffile or page.sampleformat == 3)
-            self._slices |= choices.volume and page.photometric == _RGB and len(tiff.pages) == 1
+            self._slices = self._may_be_slices and (
+                series.kind == "shaped" or page.sampleformat == 3
+            )
+            self._slices |= (
+                choices.volume and page.photometric == _RGB and len(self._tiff.pages) == 1
+            )
         else:
             self._slices = not choices.colour and page.photometric == _RGB
-        self._repeats = self._unlisted_pages()
-        self.count: int = self._repeats * page.imagedepth
+        self._stored = series.size // page.size  # pages, of which the file may list only the first
+        self.count: int = self._stored * page.imagedepth
         if self._slices:
             self.count *= page.samplesperpixel
 
-    def _unlisted_pages(self) -> int:
-        """A large stack may list only its first page. The others then follow it directly."""
-        tiff, page = self._tiff, self._page
-        if len(tiff.pages) == 1 and tiff.is_imagej:
-            return int(tiff.imagej_metadata.get("images", 1))
-        if len(tiff.pages) == 1 and tiff.is_stk:
-            return int(tiff.stk_metadata["NumberPlanes"])
-        if '"truncated": true' in (page.shaped_description or ""):
-            return int(math.prod(json.loads(page.shaped_description)["shape"]) // page.size)
-        return 1
+    @property
+    def axes(self) -> list[tuple[str, int]]:
+        """Those of its images, the slowest first."""
+        named = zip(self._series.axes, self._series.shape, strict=True)
+        axes = [(x, n) for x, n in named if x not in ("YX" if self._slices else "YXS") and n > 1]
+        return axes if math.prod(n for _, n in axes) == self.count else [("Q", self.count)]
 
     def check(self) -> None:
-        page = self._page
-        check_size(page.imagelength, page.imagewidth, self.count)
+        page = self.page
         if not self._colours or (page.photometric == _YCBCR and page.compression not in _JPEGS):
             name = getattr(page.photometric, "name", page.photometric)
             raise Unreadable(f"has its colours as {name}. Convert it to grey or RGB.")
         if page.dtype is None or page.dtype.kind not in "biuf":
             kind = page.dtype or f"{page.bitspersample} bits"
             raise Unreadable(f"has pixels of {kind}. Save real numbers of 8, 16, 32 or 64 bits.")
-        ends = map(sum, zip(page.dataoffsets, page.databytecounts, strict=False))
-        end = max(ends, default=0)
-        if self._is_raw:
-            end = page.dataoffsets[0] + self._repeats * page.nbytes
-        elif self._repeats > 1:
-            raise cut_off("its page 2")
-        elif page.nbytes > 2**28 and page.nbytes > free_memory():
+        if not page.is_final and page.nbytes > 2**28 and page.nbytes > free_memory():
             raise Unreadable(
                 f"has a page of {page.nbytes / 1e9:.2g} GB, which is more than the free memory. "
                 "Save each slice as a page of its own."
             )
-        if end > self._tiff.filehandle.size:
-            raise cut_off()
+        for each in self._series:
+            ends = map(sum, zip(each.dataoffsets, each.databytecounts, strict=False))
+            if max(ends, default=0) > each.parent.filehandle.size:
+                raise cut_off()
 
-    @property
-    def _is_raw(self) -> bool:
-        return bool(self._page.is_final)
-
-    def _blocks(self) -> Iterator[Any]:
-        """Each has the shape (rows, columns, channels)."""
-        page, handle = self._page, self._tiff.filehandle
+    def _blocks(self) -> Iterator[tuple[Any, Any]]:
+        """Each has the shape (rows, columns, channels), and comes with the page of its tags."""
+        page, series = self.page, self._series
         planes, depth, *shape = page.shaped
-        if self._is_raw and (self._slices or planes == 1):
-            for number in range(self._repeats * planes * depth):
-                handle.seek(page.dataoffsets[0] + number * page.nbytes // (planes * depth))
-                kind = self._tiff.byteorder + page.dtype.char
-                yield handle.read_array(kind, math.prod(shape)).reshape(shape)
-            return
-        for number in range(self._repeats):
-            if self._is_raw:
-                handle.seek(page.dataoffsets[0] + number * page.nbytes)
-                whole = handle.read_array(self._tiff.byteorder + page.dtype.char, page.size)
-            else:
-                whole = page.asarray(squeeze=False, maxworkers=1)
-            if self._slices:
-                yield from whole.reshape(-1, *shape)
-            else:
-                yield from np.moveaxis(whole.reshape(page.shaped), 0, -1).reshape(
-                    depth, *shape[:2], -1
+        if series.is_truncated or (depth > 1 and series.dataoffset):  # too large to read at once
+            handle, kind = self._tiff.filehandle, self._tiff.byteorder + page.dtype.char
+            step = math.prod(shape) if self._slices or planes == 1 else page.size
+            for first in range(0, series.size, step):
+                handle.seek(series.dataoffset + first * page.dtype.itemsize)
+                stored = handle.read_array(kind, step)
+                yield from (
+                    (page, x) for x in self._cut(stored, planes if step == page.size else 1)
                 )
+            return
+        for each in series:
+            tagged = each if isinstance(each, tifffile.TiffPage) else each.keyframe
+            yield from ((tagged, x) for x in self._cut(each.asarray(maxworkers=1), planes))
 
-    def pages(self, calibration: Calibration) -> Iterator[Page]:
-        page, notes = self._page, self._notes()
-        bits = page.bitspersample if isinstance(page.bitspersample, int) else None
-        white, no_data = white_of(page.dtype, bits), page.tags.valueof(_NO_DATA)
-        for block in self._blocks():
+    def _cut(self, stored: Any, planes: int) -> Any:
+        shape = self.page.shaped[2:]
+        if self._slices or planes == 1:
+            return stored.reshape(-1, *shape)
+        return np.moveaxis(stored.reshape(planes, -1, *shape[:2]), 0, -1)
+
+    def pages(self, of_ome: Calibration) -> Iterator[Page]:
+        notes, before, calibration = self._notes(), None, of_ome
+        bits = self.page.bitspersample if isinstance(self.page.bitspersample, int) else None
+        white, is_blurred = white_of(self.page.dtype, bits), self.page.compression in _JPEGS
+        for page, block in self._blocks():
+            if of_ome == Calibration() and page is not before:
+                calibration, before = tiff_tags.of_page(page, self._tiff.imagej_metadata), page
             if self._slices:
                 found = [Page(block[..., k], white) for k in range(block.shape[2])]
             else:
-                found = [self._of_channels(block, white)]
+                found = [self._of_channels(page, block, white)]
+            is_inverted = page.photometric == _MIN_IS_WHITE
             for each in found:
                 each = replace(
-                    each, inverted=page.photometric == _MIN_IS_WHITE, calibration=calibration
+                    each,
+                    inverted=is_inverted,
+                    is_blurred=is_blurred,
+                    calibration=calibration,
+                    notes=notes,
                 )
-                each = each.noting(*notes).as_shown(int(page.tags.valueof(ORIENTATION) or 1))
-                yield each.without(float(no_data.replace(",", "."))) if no_data else each
+                yield each.as_shown(int(page.tags.valueof(ORIENTATION) or 1))
 
-    def _of_channels(self, block: Any, white: float) -> Page:
-        page, colours = self._page, self._colours
+    def _of_channels(self, page: Any, block: Any, white: float) -> Page:
+        colours = self._colours
         for k, kind in enumerate(self._extras, colours):
             if kind in _ALPHAS:
                 check_opaque(block[..., k], white)
@@ -197,8 +214,8 @@ class _Layout:
             return of_channels(light.round().astype(block.dtype), white)
         return of_channels(block[..., : 3 if block.shape[2] > 2 else 1], white)
 
-    def _notes(self) -> list[str]:
-        page, notes = self._page, []
+    def _notes(self) -> tuple[str, ...]:
+        page, notes = self.page, []
         if page.compression in _JPEGS:
             notes.append(BLURRED)
         if page.photometric == _CMYK:
@@ -214,4 +231,4 @@ class _Layout:
             notes.append(
                 "has planes that are read as a colour. For a stack, give --channels slices."
             )
-        return notes
+        return tuple(notes)
