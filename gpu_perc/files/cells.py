@@ -18,7 +18,7 @@ from pyarrow import csv
 
 from gpu_perc.arrays import Bools, Ints
 from gpu_perc.errors import InputError
-from gpu_perc.files.numbers import DecimalMarks, Strings, matching
+from gpu_perc.files.numbers import DecimalMarks, Strings, bytes_of, matching
 
 # A spreadsheet's error, such as #DIV/0!, is no comment.
 _COMMENT = re.compile(r"""[ "]*(%|//|```|#(?!N/A|[A-Z/0]+[!?]|##+\s*[,;\t]))""")
@@ -112,17 +112,18 @@ def _separator(lines: Sequence[str]) -> str:
     return " "
 
 
-def _bytes_of(lines: Strings) -> bytes:
-    """Of an array that is no slice of another."""
-    end = int(np.frombuffer(lines.buffers()[1], np.int32)[len(lines)])
-    return bytes(lines.buffers()[2][:end])
-
-
 def _as_csv(lines: Strings, separator: str) -> Strings:
     """Blanks count as one separator or as nothing, and brackets hold a cell together."""
-    signs, mark = _bytes_of(lines), rf"\x{ord(separator):02x}"
+    signs, mark = bytes_of(lines), rf"\x{ord(separator):02x}"
     if separator == " ":
-        if any(each in b"\n" + signs for each in (b"\t", b"  ", b"\n ", b" \n")):
+        codes = np.frombuffer(signs, np.uint8)
+        is_blank = (codes == ord(" ")) | (codes == ord("\n"))
+        if (
+            b"\t" in signs
+            or is_blank[0]
+            or signs.endswith(b" ")
+            or (is_blank[1:] & is_blank[:-1]).any()
+        ):
             words = pc.ascii_split_whitespace(pc.ascii_trim_whitespace(lines))
             lines = pc.binary_join_element_wise(pc.binary_join(words, " "), "\n", "")
     elif b'"' in signs and b' "' in signs:
@@ -135,7 +136,7 @@ def _as_csv(lines: Strings, separator: str) -> Strings:
 
 
 def _read_csv(lines: Strings, separator: str, columns: int) -> pa.Table:
-    names, text = list(map(str, range(columns))), _bytes_of(lines)
+    names, text = list(map(str, range(columns))), bytes_of(lines)
     return csv.read_csv(
         pa.BufferReader(text),
         csv.ReadOptions(use_threads=False, block_size=len(text) + 2, column_names=names),
@@ -159,7 +160,7 @@ def _parsed(lines: Strings, separator: str, numbers: Ints) -> _Block:
     if table is None or len(table) != len(lines):
         table = _of_ragged(lines, separator, numbers)
     flat = pa.concat_arrays([chunk for column in table.columns for chunk in column.chunks])
-    signs = bytes(flat.buffers()[2] or b"")
+    signs = bytes_of(flat)
     if not signs.isascii() or any(blank in signs for blank in (b" ", b"\t", b"\n")):
         flat = pc.utf8_trim_whitespace(flat)
     return _Block(flat, len(lines))
@@ -224,8 +225,10 @@ class Cells:
         self._step = 1 + len(lines) * _BLOCK_BYTES // (1 + len(text))
         self._blocks: list[_Block] = []
         for first in range(0, len(kept), self._step):
-            rows = slice(first, first + self._step)
-            self._blocks.append(self._cut(lines.take(kept[rows]), self.line[rows]))
+            rows = kept[first : first + self._step]
+            is_unbroken = rows[-1] - rows[0] + 1 == len(rows)  # so it needs no copy
+            own = lines[rows[0] : rows[-1] + 1] if is_unbroken else lines.take(rows)
+            self._blocks.append(self._cut(own, numbers[rows]))
             if progress:
                 progress(first / len(kept))
         release_memory()

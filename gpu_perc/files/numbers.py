@@ -68,13 +68,17 @@ def _chunks(strings: Strings) -> Sequence[Strings]:
     return list(strings.chunks) if isinstance(strings, pa.ChunkedArray) else [strings]
 
 
-def _has(strings: Strings, mark: str) -> bool:
-    """Whether any cell of one chunk has this sign. It searches the bytes, which is quick."""
+def bytes_of(strings: Strings) -> bytes:
+    """Those of all cells of one chunk, one after another."""
     if not len(strings) or not strings.buffers()[2]:
-        return False
+        return b""
     _, offsets, signs = strings.buffers()
     first, last = np.frombuffer(offsets, np.int32)[[strings.offset, strings.offset + len(strings)]]
-    return mark.encode() in signs[int(first) : int(last)].to_pybytes()
+    return bytes(signs[int(first) : int(last)].to_pybytes())
+
+
+def _has(strings: Strings, mark: str) -> bool:
+    return mark.encode() in bytes_of(strings)
 
 
 def numbers_in(strings: Strings, decimal: str = "") -> Floats:

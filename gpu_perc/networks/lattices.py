@@ -41,7 +41,7 @@ def read_cell(path: Path) -> Lattice:
 
 
 LATTICES = {
-    name: Lattice(**{"name": name} | tomllib.loads((_BUILT_IN / f"{name}.toml").read_text("utf-8")))
+    name: Lattice(name=name, **tomllib.loads((_BUILT_IN / f"{name}.toml").read_text("utf-8")))
     for name in (
         *("triangular", "square", "honeycomb", "kagome", "cubic", "bcc", "fcc", "diamond"),
         *("3.12.12", "4.6.12", "4.8.8", "3.4.6.4", "3.3.3.3.6", "3.3.4.3.4", "3.3.3.4.4"),

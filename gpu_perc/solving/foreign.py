@@ -6,7 +6,7 @@ from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
+import scipy  # whose parts are slow to import, and are loaded at their first use
 
 from gpu_perc.arrays import Floats, Ints, check_real
 from gpu_perc.errors import InputError, ResultsNotice
@@ -101,14 +101,16 @@ def of_matrix(matrix: Any) -> Converted:
         raise InputError(f"a matrix must be square; this has the shape {matrix.shape}.")
     stored, kind = matrix.tocoo(), matrix.dtype.kind
     values = stored.data if kind == "b" else stored.data.astype(float)  # before duplicates add up
-    entries = sparse.csr_array((values, (stored.row, stored.col)), matrix.shape).tocoo()
+    entries = scipy.sparse.csr_array((values, (stored.row, stored.col)), matrix.shape).tocoo()
     entries = entries.astype(float)
     if len(bad := np.flatnonzero(~(entries.data >= 0))):
         raise InputError(
             f"the entry [{entries.row[bad[0]]}, {entries.col[bad[0]]}] of the matrix is "
             f"{entries.data[bad[0]]}. Give the conductances themselves, and not their Laplacian."
         )
-    upper, lower = (sparse.csr_array(sparse.triu(each, 1)) for each in (entries, entries.T))
+    upper, lower = (
+        scipy.sparse.csr_array(scipy.sparse.triu(each, 1)) for each in (entries, entries.T)
+    )
     larger = upper.maximum(lower).tocoo()
     rows, columns = larger.row, larger.col
     smaller = upper.minimum(lower)[rows, columns] if larger.nnz else larger.data

@@ -120,7 +120,9 @@ class Network:
         elif name == "positions" and value is not None:
             value = _frozen(self._positions(value))
         elif name == "terminals":
-            named, numbers = _named(value), _numbers_of(self.names or ())
+            named = _named(value)
+            by_name = not all(isinstance(each, np.ndarray) for each in named.values())
+            numbers = _numbers_of(self.names or ()) if by_name else {}
             value = tuple(self._terminal(x, _title(key), numbers) for key, x in named.items())
             self.terminal_names = list(named)
         if name in ("bonds", "sites", "terminals", "positions"):

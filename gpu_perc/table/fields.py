@@ -91,8 +91,10 @@ def _numbers(
         return whole
     decimal = marks.of(strings, lambda row: place(table, row))
     numbers = numbers_in(strings, decimal)
-    gaps = np.flatnonzero(np.isnan(numbers))
-    if len(odd := gaps if name == "seed" else gaps[~is_missing(strings.take(gaps))]):
+    odd = np.flatnonzero(np.isnan(numbers))
+    if len(odd) and name != "seed":
+        odd = odd[~is_missing(strings.filter(np.isnan(numbers)))]
+    if len(odd):
         refuse(
             table, int(odd[0]), f"{name} is '{strings[odd[0]].as_py()[:40]}', which is no number"
         )

@@ -1,6 +1,7 @@
 """The file of `gpu-perc samples`, which has one row for each connected sample."""
 
 import os
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,15 +12,14 @@ import pandas as pd
 from gpu_perc.errors import InputError
 from gpu_perc.files.cells import Cells
 from gpu_perc.files.numbers import is_missing, whole_numbers_in
-from gpu_perc.files.opening import naming, table_text, unpacked, whole
+from gpu_perc.files.opening import Unreadable, naming, table_text, unpacked, whole
 from gpu_perc.files.saving import cannot_write
 from gpu_perc.model.choosing import models_from_options, options_from_name
 from gpu_perc.model.parameters import values_of
 from gpu_perc.networks.lattices import OWN_NAME
 from gpu_perc.options.parsing import real_number
-from gpu_perc.text import as_utf8
 
-_BYTES_AT_ONCE = 2**24
+_ROWS_AT_ONCE = 2**18
 _WORDS = "model", "condition", "rng"
 _NEARBY = 8
 _FIX = "Give the tables of gpu_perc.connected_samples, or the file that `gpu-perc samples` wrote."
@@ -41,13 +41,15 @@ def _read(path: Path) -> Iterator[pd.DataFrame]:
     with naming(path), path.open("rb") as file:
         content = unpacked(file)
         header = content.readline(2**16)
-        if not header.startswith(b"model,") or b"\r" in header:
+        if not re.fullmatch(rb"model,[\w,]+\n", header):
             yield _table_of(Cells(table_text(header + whole(content))))
             return
-        line = 1
-        while (piece := content.read(_BYTES_AT_ONCE) + content.readline()) or line == 1:
-            yield _table_of(Cells(as_utf8(header + piece), separator=",", first_line=line))
-            line += piece.count(b"\n") or 1
+        names = header.decode().strip().split(",")
+        try:
+            with pd.read_csv(content, names=names, chunksize=_ROWS_AT_ONCE) as pieces:
+                yield from pieces
+        except ValueError as error:
+            raise Unreadable(f"is no table of samples ({str(error).strip()}). {_FIX}") from None
 
 
 def _table_of(cells: Cells) -> pd.DataFrame:

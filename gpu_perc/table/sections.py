@@ -137,7 +137,7 @@ def sections(text: bytes, path: Path) -> list[Section]:
         if found and (found[-1].names, found[-1].delimiter) == (names, delimiter):
             found[-1].pieces.append(b"\n")
         else:
-            first_row = _fields(body.lstrip(b"\n").partition(b"\n")[0], delimiter)
+            first_row = _fields(body[: 2**20].lstrip(b"\n").partition(b"\n")[0], delimiter)
             _check_names(names, first_row, f"{path}, line {line}")
             found.append(Section(names, delimiter, line + 1))
         found[-1].pieces.append(_without_tail(body, found[-1], line + 1, end < len(text)))

@@ -3,8 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
+import scipy  # whose parts are slow to import, and are loaded at their first use
 
 from gpu_perc.arrays import Bools, Floats, Ints
 from gpu_perc.backends.base import Stop
@@ -29,16 +28,16 @@ class Dissection:
         (starts, goals), sites = self.bonds.terminals.T, len(self.bonds.owners)
         middles, total = sites + np.arange(len(self.bonds.g)), sites + len(self.bonds.g)
         edges = np.r_[self.bonds.ends.ravel(), goals[:-1]], np.r_[middles, middles, starts[1:]]
-        half = sparse.csr_array((np.ones(len(edges[0])), edges), (total, total))
-        graph = sparse.csr_array(half + half.T)
+        half = scipy.sparse.csr_array((np.ones(len(edges[0])), edges), (total, total))
+        graph = scipy.sparse.csr_array(half + half.T)
 
-        before = csgraph.breadth_first_order(graph, starts[0])[1].tolist()
+        before = scipy.sparse.csgraph.breadth_first_order(graph, starts[0])[1].tolist()
         path, node = np.zeros(total, bool), goals[-1]
         while node >= 0:
             path[node], node = True, before[node]
 
         # Tarjan's lowpoints give the blocks: the parts that no single site can cut in two.
-        order, parents = csgraph.depth_first_order(graph, starts[0])
+        order, parents = scipy.sparse.csgraph.depth_first_order(graph, starts[0])
         rank = np.argsort(order)
         lowest = rank.copy()
         np.minimum.at(lowest, np.concatenate(edges), rank[np.concatenate(edges[::-1])])

@@ -3,8 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
+import scipy  # whose parts are slow to import, and are loaded at their first use
 
 from gpu_perc.arrays import Ints, Words
 from gpu_perc.backends.base import Stop
@@ -19,8 +18,10 @@ def fill_tables(
 ) -> tuple[int, int, int]:
     nodes = len(starts) - 1
     merged[merged == NONE] = np.arange(terminals, nodes)
-    graph = sparse.csr_array((np.ones(len(bonds), bool), tuple(merged[bonds].T)), (nodes, nodes))
-    reached, before = csgraph.breadth_first_order(graph, 0, directed=False)
+    graph = scipy.sparse.csr_array(
+        (np.ones(len(bonds), bool), tuple(merged[bonds].T)), (nodes, nodes)
+    )
+    reached, before = scipy.sparse.csgraph.breadth_first_order(graph, 0, directed=False)
     places = np.full(nodes, nodes)
     places[reached] = np.arange(len(reached))
     inner = reached[reached >= terminals]
@@ -50,7 +51,7 @@ def find_codes(
 ) -> None:
     """All parts are halved at once, each at the median of the coordinate that spreads most."""
     parts = np.ones(len(arcs)), arcs[:, 0].astype(np.int32), starts.astype(np.int32)
-    graph = sparse.csr_array(parts, (len(codes),) * 2)[terminals:, terminals:]
+    graph = scipy.sparse.csr_array(parts, (len(codes),) * 2)[terminals:, terminals:]
     points = positions[terminals:] if positions.size else _distances(graph, stop)
     order, own = np.arange(len(points)), np.zeros(len(points), np.int64)
     for bit in reversed(range(_BITS)):
@@ -72,12 +73,14 @@ def find_codes(
 
 def _distances(graph: Any, stop: Stop) -> Any:
     """From landmarks that lie far apart in each cluster. The clusters lie further apart still."""
-    clusters = csgraph.connected_components(graph, directed=False)[1].astype(np.int64)
+    clusters = scipy.sparse.csgraph.connected_components(graph, directed=False)[1].astype(np.int64)
     columns, nearest = [clusters * float(len(clusters))], np.full(len(clusters), np.inf)
     for _ in range(_LANDMARKS):
         stop.check()
         order = np.lexsort((-nearest, clusters))
         landmarks = order[np.unique(clusters[order], return_index=True)[1]]
-        columns.append(csgraph.dijkstra(graph, indices=landmarks, unweighted=True, min_only=True))
+        columns.append(
+            scipy.sparse.csgraph.dijkstra(graph, indices=landmarks, unweighted=True, min_only=True)
+        )
         nearest = np.minimum(nearest, columns[-1])
     return np.column_stack(columns)

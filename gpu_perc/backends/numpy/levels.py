@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
+import scipy  # whose parts are slow to import, and are loaded at their first use
 
 from gpu_perc.arrays import Floats, Ints, sums_by
 
@@ -41,9 +41,11 @@ class Level:
         return np.asarray(low + sign * high, float)
 
     @cached_property
-    def _incidence(self) -> "sparse.csr_array[np.float64]":
+    def _incidence(self) -> "scipy.sparse.csr_array[np.float64]":
         signs, starts = np.tile([1.0, -1.0], len(self.g)), np.arange(len(self.g) + 1) * 2
-        return sparse.csr_array((signs, self.ends.T.ravel(), starts), (len(self.g), self.nodes))
+        return scipy.sparse.csr_array(
+            (signs, self.ends.T.ravel(), starts), (len(self.g), self.nodes)
+        )
 
     def outflow(self, potentials: Floats) -> Floats:
         return np.asarray(self._incidence.T @ (self.g * (self._incidence @ potentials)))

@@ -8,8 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
+import scipy  # whose parts are slow to import, and are loaded at their first use
 
 from gpu_perc.arrays import Bools, Floats, Ints
 from gpu_perc.backends.base import Stop
@@ -17,7 +16,7 @@ from gpu_perc.backends.numpy.terminals import between_pairs
 from gpu_perc.networks.base import BaseNetwork
 
 _NEVER = 2**62  # the rank of a terminal
-Mesh: TypeAlias = "sparse.csr_array[np.float64]"
+Mesh: TypeAlias = "scipy.sparse.csr_array[np.float64]"
 
 
 class Step(NamedTuple):
@@ -73,8 +72,8 @@ class Bonds:
 
     def meshes(self, stop: Stop, steps: list[Step] | None = None) -> Floats:
         """For each sample, the bond between each two terminals once all other nodes are gone."""
-        half = sparse.csr_array((self.g, tuple(self.ends)), (len(self.owners),) * 2)
-        mesh = sparse.csr_array(half + half.T)
+        half = scipy.sparse.csr_array((self.g, tuple(self.ends)), (len(self.owners),) * 2)
+        mesh = scipy.sparse.csr_array(half + half.T)
         mesh, kept = eliminate(mesh, self.owners, self.numbers, self.terminals.ravel(), stop, steps)
         left, (samples, count) = mesh[kept][:, kept].tocoo(), self.terminals.shape
         meshes = np.zeros((samples * count, count))
@@ -94,14 +93,14 @@ class Bonds:
         and the drops between them."""
         own = np.argsort(np.argsort(self.terminals.ravel())).reshape(self.terminals.shape)
         rows, columns = (x.ravel() for x in np.broadcast_arrays(own[:, :, None], own[:, None]))
-        last = sparse.csr_array((drops.ravel(), (rows, columns)), (own.size,) * 2)
+        last = scipy.sparse.csr_array((drops.ravel(), (rows, columns)), (own.size,) * 2)
         at_nodes, along = undo(steps, potentials.ravel()[np.argsort(own.ravel())], last)
         return at_nodes, self.g * along[*self.ends] if len(self.g) else self.g
 
 
 def clusters_of(ends: Ints, nodes: int) -> Ints:
-    graph = sparse.csr_array((np.ones(ends.shape[1], bool), tuple(ends)), (nodes, nodes))
-    return np.asarray(csgraph.connected_components(graph, directed=False)[1], np.int64)
+    graph = scipy.sparse.csr_array((np.ones(ends.shape[1], bool), tuple(ends)), (nodes, nodes))
+    return np.asarray(scipy.sparse.csgraph.connected_components(graph, directed=False)[1], np.int64)
 
 
 def eliminate(
@@ -129,8 +128,8 @@ def eliminate(
         shares.data /= np.repeat(np.asarray(arms @ np.ones(len(staying))), np.diff(arms.indptr))
         if steps is not None:
             steps.append(Step(mesh, np.flatnonzero(going), staying, shares))
-        upper = sparse.triu(mesh[staying][:, staying] + arms.T @ shares, k=1)
-        mesh, kept = sparse.csr_array(upper + upper.T), np.searchsorted(staying, kept)
+        upper = scipy.sparse.triu(mesh[staying][:, staying] + arms.T @ shares, k=1)
+        mesh, kept = scipy.sparse.csr_array(upper + upper.T), np.searchsorted(staying, kept)
         who, site = who[staying], site[staying]
     return mesh, kept
 
@@ -150,9 +149,9 @@ def drops_before(step: Step, drops: Mesh) -> Mesh:
 
     An eliminated node's potential is the mean of its neighbours', and so is its drop to any one.
     """
-    later = sparse.triu(drops).tocoo()
-    arms = sparse.coo_array((step.shares @ drops).multiply(step.shares.astype(bool)))
+    later = scipy.sparse.triu(drops).tocoo()
+    arms = scipy.sparse.coo_array((step.shares @ drops).multiply(step.shares.astype(bool)))
     rows = np.r_[step.staying[later.row], step.going[arms.row]]
     columns = step.staying[np.r_[later.col, arms.col]]
-    half = sparse.csr_array((np.r_[later.data, arms.data], (rows, columns)), step.mesh.shape)
-    return sparse.csr_array((half - half.T).multiply(step.mesh.astype(bool)))
+    half = scipy.sparse.csr_array((np.r_[later.data, arms.data], (rows, columns)), step.mesh.shape)
+    return scipy.sparse.csr_array((half - half.T).multiply(step.mesh.astype(bool)))

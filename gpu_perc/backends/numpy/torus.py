@@ -9,7 +9,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
+import scipy  # whose parts are slow to import, and are loaded at their first use
 
 from gpu_perc.arrays import Floats, Ints
 from gpu_perc.backends.base import Stop
@@ -127,11 +127,11 @@ def reduce_tori(network: TorusNetwork, g: Floats, out: Results, stop: Stop) -> N
     ends[1, wound], seams = ghosts, np.unique(seam_of_ghost)
     owners, numbers = np.divmod(sites, network.sites)
     owners, numbers = np.r_[owners, sample[wound]], np.r_[numbers, bond[wound]]
-    half = sparse.csr_array((g[sample, bond], tuple(ends)), (len(owners),) * 2)
+    half = scipy.sparse.csr_array((g[sample, bond], tuple(ends)), (len(owners),) * 2)
     kept, undone = np.r_[seams, ghosts], list[Step]() if fields else None
-    mesh = eliminate(sparse.csr_array(half + half.T), owners, numbers, kept, stop, undone)[0]
+    mesh = eliminate(scipy.sparse.csr_array(half + half.T), owners, numbers, kept, stop, undone)[0]
 
-    last, v = sparse.triu(mesh).tocoo(), np.zeros(len(kept))
+    last, v = scipy.sparse.triu(mesh).tocoo(), np.zeros(len(kept))
     last_drops = np.zeros(last.nnz)
     seam_of = np.searchsorted(seams, np.r_[seams, seam_of_ghost])
     shifts = np.r_[np.zeros((len(seams), windings.shape[1]), np.int64), windings[wound]]
@@ -150,8 +150,8 @@ def reduce_tori(network: TorusNetwork, g: Floats, out: Results, stop: Stop) -> N
             )
             v[own] = at_seams[local[own]] - shifts[own, network.drive]
     if undone is not None:
-        drops = sparse.csr_array((last_drops, (last.row, last.col)), mesh.shape)
-        v, drops = undo(undone, v, sparse.csr_array(drops - drops.T))
+        drops = scipy.sparse.csr_array((last_drops, (last.row, last.col)), mesh.shape)
+        v, drops = undo(undone, v, scipy.sparse.csr_array(drops - drops.T))
         at_sites = v[: len(sites)] + images[sites, network.drive]
         out.potential[*np.divmod(sites, network.sites)] = at_sites
         out.current[sample, bond] = g[sample, bond] * drops[*ends]

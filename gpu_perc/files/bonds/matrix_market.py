@@ -67,7 +67,7 @@ def read_matrix(text: bytes) -> Matrix:
 
 def _checked(body: bytes, first_line: int, indices: int, has_values: bool) -> bytes:
     """SciPy reads a line only as far as it understands it: 1,5 and Fortran's 1.0D+02 as 1."""
-    body = body.translate(bytes.maketrans(b"dD", b"ee"))
+    body = body.replace(b"D", b"e").replace(b"d", b"e")
     value = r"[-+]?((\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|(?i:inf|infinity|nan))"
     entry = r"[ \t]+".join([*[r"\d+"] * indices, *[value] * has_values])
     lines, _ = lines_of(body)

@@ -73,7 +73,7 @@ def _numbers(cells: Cells, start: int, columns: range) -> Floats:
         strings, lambda k: f"line {cells.line[start + k // len(columns)]}"
     )
     gaps = np.flatnonzero(np.isnan(numbers))
-    for k, cell in zip(gaps.tolist(), strings.take(gaps).to_pylist(), strict=True):
+    for k, cell in zip(gaps.tolist(), strings.filter(np.isnan(numbers)).to_pylist(), strict=True):
         if number_in(cell) is None:
             row, column = divmod(k, len(columns))
             what = f"'{cell[:40]}' is no number" if cell else "it is empty"

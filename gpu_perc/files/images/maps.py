@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import math
 import re
 import uuid
 from collections.abc import Iterator
@@ -118,7 +119,8 @@ def _bands(raster: Any, choices: Choices) -> list[list[int]]:
 
 
 def _page(raster: Any, bands: list[int], usual_no_data: float | None = None) -> Page:
-    stored, first = raster.read(bands), bands[0]
+    with rasterio.Env(GDAL_CACHEMAX=2**24):  # each block is read only once
+        stored, first = raster.read(bands), bands[0]
     if stored.dtype.kind == "c":
         raise Unreadable("holds complex numbers. Complex conductivities are not offered.")
     bits = raster.tags(first, "IMAGE_STRUCTURE").get("NBITS")
@@ -143,10 +145,13 @@ def _page(raster: Any, bands: list[int], usual_no_data: float | None = None) -> 
 
 def _gaps(raster: Any, bands: list[int], stored: Any, usual: float | None) -> Iterator[Any]:
     """The pixels without data, by each of the ways in which a map can say so."""
-    if raster.mask_flag_enums[bands[0] - 1] != [MaskFlags.all_valid]:
+    flags = raster.mask_flag_enums[bands[0] - 1]
+    if flags not in ([MaskFlags.all_valid], [MaskFlags.nodata]):
         yield (raster.read_masks(bands) == 0).all(axis=0)
     if stored.dtype.kind == "f":
         yield np.isnan(stored).all(axis=0)
-        # A header may spell the number with fewer digits than the pixels, or with more.
-        if (no_data := usual if raster.nodata is None else raster.nodata) and abs(no_data) > 1:
-            yield (np.abs(stored.astype(float) / no_data - 1) < 1e-7).all(axis=0)
+    if (no_data := usual if raster.nodata is None else raster.nodata) is None:
+        return
+    # A header may spell a float with fewer digits than the pixels have, or with more.
+    slack = 1e-7 * abs(no_data) if stored.dtype.kind == "f" and math.isfinite(no_data) else 0
+    yield ((no_data - slack <= stored) & (stored <= no_data + slack)).all(axis=0)

@@ -2,8 +2,10 @@
 
 import io
 import math
+import re
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import compress
 from pathlib import Path
 from typing import IO, Any
 
@@ -29,7 +31,8 @@ from gpu_perc.files.images.page import (
 from gpu_perc.files.images.pictures import ORIENTATION
 from gpu_perc.machine import free_memory
 
-_OF_MAPS = 33550, 33922, 34264, 34735, 42112, 42113  # the tags of GeoTIFF, and those of GDAL
+_OF_MAPS = 33550, 33922, 34264, 34735, 42113  # the tags of GeoTIFF, and GDAL's NoData
+_GDAL_METADATA = 42112
 _JPEGS = (6, 7, 34892)  # compressions
 _MIN_IS_WHITE, _MIN_IS_BLACK, _RGB, _PALETTE, _CMYK, _YCBCR = 0, 1, 2, 3, 5, 6
 _COLOURS = {_MIN_IS_WHITE: 1, _MIN_IS_BLACK: 1, _PALETTE: 1, _RGB: 3, _YCBCR: 3, _CMYK: 4}
@@ -46,39 +49,37 @@ def read_tiff(path: Path, file: IO[bytes], choices: Choices) -> Pages:
 
             return read_geotiff(path, file, choices)
         _check_announced(tiff)
-        # Thumbnails and the reduced levels of a pyramid count only if there is nothing else.
-        numbered = [(k, x) for k, x in enumerate(tiff.series) if not x.keyframe.is_reduced]
-        numbered = numbered or list(enumerate(tiff.series[:1]))
-        of_ome, layouts, series, total = tiff_tags.of_ome(tiff), [], [], 0
-        for number, each in numbered:
-            if any(page is None for page in each) or (tiff.is_ome and each.kind != "ome"):
-                raise Unreadable(
-                    "lacks some of the slices that its OME header lists. If they are in other "
-                    "files, put those beside it. If not, save it again."
-                )
-            layouts.append(layout := _Layout(each, choices))
+        of_ome, layouts, total = tiff_tags.of_ome(tiff), list[_Layout](), 0
+        for number, series in _full_series(tiff):
+            calibration = of_ome[number] if number < len(of_ome) else Calibration()
+            layouts.append(layout := _Layout(series, f"series {number}", calibration, choices))
             check_size(
                 layout.page.imagelength, layout.page.imagewidth, total := total + layout.count
             )
             layout.check()
-            series.append(Series(f"series {number}", layout.axes))
-        calibrations = [of_ome[k] if k < len(of_ome) else Calibration() for k, _ in numbered]
-        pages = (page for x, y in zip(layouts, calibrations, strict=True) for page in x.pages(y))
-        spread: Any = (page for _, each in numbered if each.is_multifile for page in each)
-        files = {Path(page.parent.filehandle.path) for page in spread}
-        return keep_open(Pages(total, pages, series, list(files)))
+        pages = (page for layout in layouts for page in layout.pages())
+        files = {file for layout in layouts for file in layout.files}
+        return keep_open(Pages(total, pages, [x.series for x in layouts], list(files)))
+
+
+def _full_series(tiff: Any) -> list[tuple[int, Any]]:
+    """With their numbers. Thumbnails and reduced levels count only if there is nothing else."""
+    every = tiff.series
+    if len(every) > 1 and every[0].kind == "generic":  # which tifffile has sorted by their shapes
+        pages = (page.aspage() for page in tiff.pages)
+        every = [tifffile.TiffPageSeries([page], kind="generic") for page in pages]
+    is_full = [not (each.keyframe.is_reduced or each.keyframe.is_subifd) for each in every]
+    return list(compress(enumerate(every), is_full)) or [(0, every[0])]
 
 
 def _is_a_map(tiff: Any, path: Path) -> bool:
     """Whether it has anything that GDAL writes, in its tags or in a file beside it."""
     beside = [path.with_name(path.name + ending) for ending in (".msk", ".aux.xml")]
     beside += [path.with_suffix(ending) for ending in (".tfw", ".tifw", ".wld")]
-    has_mask = len(tiff.pages) > 1 and tiff.pages[1].aspage().is_mask
-    return (
-        has_mask
-        or any(x in tiff.pages.first.tags for x in _OF_MAPS)
-        or any(map(Path.exists, beside))
-    )
+    tags, has_mask = tiff.pages.first.tags, len(tiff.pages) > 1 and tiff.pages[1].aspage().is_mask
+    is_scaled = re.search('role="(scale|offset)"', tags.valueof(_GDAL_METADATA, ""))
+    has_tags = any(code in tags for code in _OF_MAPS)
+    return bool(has_mask or is_scaled or has_tags or any(map(Path.exists, beside)))
 
 
 def _check_announced(tiff: Any) -> None:
@@ -105,7 +106,18 @@ def _check_chain(tiff: Any) -> None:
 class _Layout:
     """How the pages of one series hold their images."""
 
-    def __init__(self, series: Any, choices: Choices) -> None:
+    def __init__(self, series: Any, name: str, of_ome: Calibration, choices: Choices) -> None:
+        self._name, self._of_ome = name, of_ome
+        # A series in one piece is read without its pages' tags.
+        self._pages = [] if series.dataoffset and series.kind != "generic" else list(series)
+        if any(page is None for page in self._pages) or (
+            series.parent.is_ome and series.kind != "ome"
+        ):
+            raise Unreadable(
+                "lacks some of the slices that its OME header lists. If they are in other files, "
+                "put those beside it. If not, save it again."
+            )
+        self.files = {Path(x.parent.filehandle.path) for x in self._pages if series.is_multifile}
         self._series, self._choices, self._tiff = series, choices, series.parent
         self.page = page = series.keyframe
         self._colours = _COLOURS.get(page.photometric, 0)
@@ -130,11 +142,11 @@ class _Layout:
             self.count *= page.samplesperpixel
 
     @property
-    def axes(self) -> list[tuple[str, int]]:
-        """Those of its images, the slowest first."""
+    def series(self) -> Series:
         named = zip(self._series.axes, self._series.shape, strict=True)
         axes = [(x, n) for x, n in named if x not in ("YX" if self._slices else "YXS") and n > 1]
-        return axes if math.prod(n for _, n in axes) == self.count else [("Q", self.count)]
+        fits = math.prod(n for _, n in axes) == self.count
+        return Series(self._name, axes if fits else [("Q", self.count)])
 
     def check(self) -> None:
         page = self.page
@@ -149,7 +161,12 @@ class _Layout:
                 f"has a page of {page.nbytes / 1e9:.2g} GB, which is more than the free memory. "
                 "Save each slice as a page of its own."
             )
-        for each in self._series:
+        if (
+            not self._pages
+            and self._series.dataoffset + self._series.nbytes > self._tiff.filehandle.size
+        ):
+            raise cut_off()
+        for each in self._pages:
             ends = map(sum, zip(each.dataoffsets, each.databytecounts, strict=False))
             if max(ends, default=0) > each.parent.filehandle.size:
                 raise cut_off()
@@ -157,8 +174,8 @@ class _Layout:
     def _blocks(self) -> Iterator[tuple[Any, Any]]:
         """Each has the shape (rows, columns, channels), and comes with the page of its tags."""
         page, series = self.page, self._series
-        planes, depth, *shape = page.shaped
-        if series.is_truncated or (depth > 1 and series.dataoffset):  # too large to read at once
+        planes, _, *shape = page.shaped
+        if not self._pages:
             handle, kind = self._tiff.filehandle, self._tiff.byteorder + page.dtype.char
             step = math.prod(shape) if self._slices or planes == 1 else page.size
             for first in range(0, series.size, step):
@@ -168,7 +185,7 @@ class _Layout:
                     (page, x) for x in self._cut(stored, planes if step == page.size else 1)
                 )
             return
-        for each in series:
+        for each in self._pages:
             tagged = each if isinstance(each, tifffile.TiffPage) else each.keyframe
             yield from ((tagged, x) for x in self._cut(each.asarray(maxworkers=1), planes))
 
@@ -178,12 +195,12 @@ class _Layout:
             return stored.reshape(-1, *shape)
         return np.moveaxis(stored.reshape(planes, -1, *shape[:2]), 0, -1)
 
-    def pages(self, of_ome: Calibration) -> Iterator[Page]:
-        notes, before, calibration = self._notes(), None, of_ome
+    def pages(self) -> Iterator[Page]:
+        notes, before, calibration = self._notes(), None, self._of_ome
         bits = self.page.bitspersample if isinstance(self.page.bitspersample, int) else None
         white, is_blurred = white_of(self.page.dtype, bits), self.page.compression in _JPEGS
         for page, block in self._blocks():
-            if of_ome == Calibration() and page is not before:
+            if page is not before and self._of_ome == Calibration():
                 calibration, before = tiff_tags.of_page(page, self._tiff.imagej_metadata), page
             if self._slices:
                 found = [Page(block[..., k], white) for k in range(block.shape[2])]
