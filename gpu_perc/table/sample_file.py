@@ -1,5 +1,6 @@
 """The file of `gpu-perc samples`, which has one row for each connected sample."""
 
+import itertools
 import os
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -20,7 +21,11 @@ from gpu_perc.networks.lattices import OWN_NAME
 from gpu_perc.options.parsing import real_number
 
 _ROWS_AT_ONCE = 2**18
+_MOST_TITLES = 50
 _WORDS = "model", "condition", "rng"
+_SPELLINGS = {
+    x.lower(): x for x in (*_WORDS, "L", "seed", "index", "g_AB", "g_BC", "g_CA", "sigma")
+}
 _NEARBY = 8
 _FIX = "Give the tables of gpu_perc.connected_samples, or the file that `gpu-perc samples` wrote."
 
@@ -53,13 +58,16 @@ def _read(path: Path) -> Iterator[pd.DataFrame]:
 
 
 def _table_of(cells: Cells) -> pd.DataFrame:
-    """A column holds numbers if all its cells do."""
+    """A column holds numbers if all its cells do. Titles may stand above the header."""
+    rows = enumerate(itertools.islice(cells.rows(), _MOST_TITLES), 1)
+    headers = ((k, row.cells) for k, row in rows if "seed" in map(str.lower, row.cells))
+    first, names = next(headers, (0, []))
     columns: dict[str, Any] = {}
-    for k, name in enumerate(cells.row(0).cells if len(cells) else ()):
-        strings = cells.column(k)[1:]
+    for k, given in enumerate(names):
+        name, strings = _SPELLINGS.get(given.lower(), given), cells.column(k)[first:]
         values: Any = whole_numbers_in(strings)
         if values is None:
-            values = cells.marks.numbers(strings, lambda row: f"line {cells.line[row + 1]}")
+            values = cells.marks.numbers(strings, lambda row: f"line {cells.line[row + first]}")
             if not is_missing(strings.filter(np.isnan(values))).all() or name in _WORDS:
                 values = strings.to_numpy()
         columns[name] = values

@@ -250,6 +250,10 @@ REFUSED = {
         tiff(U8, description="ImageJ=1.53\nimages=999999999", metadata=None),
         "limit of 10,000,000",
     ),
+    "further pages": (
+        tiff(stack(5), description="ImageJ=1.53\nimages=2\nslices=2", metadata=None),
+        "has 5 pages, and its header accounts for 2",
+    ),
     "pickle": (saved(np.save, np.array([[None]])), "holds object"),
     "complex": (tiff(M * 1j), "complex"),
     "GIF": (pillow(U8, "GIF"), "a GIF"),

@@ -121,7 +121,7 @@ def test_labels_must_lie_on_the_rasters_cells_in_python_too():
     "text",
     [
         "1 500010 4099950\n2 500195 4099865\n",
-        "northing;easting;site\n4099950,5;500010,5;a\n4099865,5;500195,5;b\n",
+        "northing;easting;kind;id\n4099950,5;500010,5;oak;a\n4099865,5;500195,5;oak;b\n",
     ],
 )
 def test_terminals_may_be_points_on_the_map(cli, text):

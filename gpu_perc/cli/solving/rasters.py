@@ -70,8 +70,7 @@ def of_rasters(
 
 def _terminals(path: Path, image: Image, of_image: Reading) -> tuple[Any, list[Path]]:
     """Points or labels, with the files that they come from."""
-    may_be_points = image.place and image.conductivities.shape[-1] != 3
-    if may_be_points and (points := read_points(path)):
+    if image.place and (points := read_points(path, image.conductivities.shape[-2:])):
         return points, [path]
     # Only the labels' numbers and their place count, so they get the image's sides.
     choices = Choices(volume=image.volume, header=of_image.choices.header)

@@ -56,7 +56,7 @@ def chosen_name(names: Sequence[str], wanted: str | None) -> str:
 
 @dataclass(frozen=True)
 class Dataset:
-    array: Any  # with a shape and a dtype. An index gives numbers, which may be masked
+    array: Any  # with a shape and a dtype. An index gives its numbers
     axes: str = ""  # X runs to the right, Y down, Z through the slices; T frames, and C channels
     calibration: Calibration = field(default_factory=Calibration)
     name: str = ""
@@ -116,7 +116,7 @@ class Dataset:
         kept = [*stacked[-1:], *within]
         order = [sorted(kept).index(k) for k in kept]
         if not stacked:
-            yield np.asanyarray(self.array[tuple(index)]).transpose(order)
+            yield self._read(index).transpose(order)
             return
         *outer, inner = stacked
         step = 1 + _PIXELS_AT_ONCE // math.prod(shape[k] for k in within)
@@ -127,17 +127,18 @@ class Dataset:
                 index[k] = at
             for first in range(0, shape[inner], step):
                 index[inner] = slice(first, min(first + step, shape[inner]))
-                yield from np.asanyarray(self.array[tuple(index)]).transpose(order)
+                yield from self._read(index).transpose(order)
+
+    def _read(self, index: list[Any]) -> Any:
+        """What maps a file is copied, since the library may close that map."""
+        part = self.array[tuple(index)]
+        return np.array(part) if isinstance(part, np.memmap) else np.asarray(part)
 
     def _page(self, pixels: Any) -> Page:
         dtype = pixels.dtype
         if pixels.ndim == 3:
             is_wide = dtype.kind != "f" and dtype.itemsize > 2  # as from a list
-            page = of_channels(np.asarray(pixels), 255 if is_wide else white_of(dtype))
+            page = of_channels(pixels, 255 if is_wide else white_of(dtype))
             return replace(page, calibration=self.calibration)
-        page = Page(
-            np.asarray(pixels), white_of(dtype), is_array=True, calibration=self.calibration
-        )
-        if np.ma.isMaskedArray(pixels):
-            page = page.without(np.ma.getmaskarray(pixels))
+        page = Page(pixels, white_of(dtype), is_array=True, calibration=self.calibration)
         return page.without(np.isnan(page.pixels)) if self.gaps else page

@@ -111,8 +111,8 @@ def _decoding(path: Path, kind: str) -> Iterator[None]:
         if isinstance(error, OSError) and error.strerror and kind == "image":
             raise InputError(f"{path}: {error.strerror}. Give the path of an image.") from None
         raise InputError(
-            f"{path} is a {kind} file that is damaged, or of a kind that is not read "
-            f"({str(error)[:200] or type(error).__name__}). Copy or save it again."
+            f"{path} is damaged or cut off, or of a kind that is not read ({kind}: "
+            f"{str(error)[:200] or type(error).__name__}). Copy or save it again."
         ) from None
     finally:
         logging.disable(disabled)

@@ -20,12 +20,13 @@ def read_hdf5(path: Path, file: IO[bytes], choices: Choices) -> Pages:
     root = h5py.File(path if isinstance(file, io.BufferedReader) else file, "r")
     with closing_after(root) as keep_open:
         datasets = dict(_datasets(root, "", set()))
-        if "_NCProperties" in root.attrs or any(map(_is_packed, datasets.values())):
+        is_netcdf = "_NCProperties" in root.attrs
+        name = "" if is_netcdf else chosen_name(list(datasets), choices.dataset)
+        if is_netcdf or PACKING & {*getattr(datasets[name], "attrs", ())}:
             from gpu_perc.files.images.labelled import read_netcdf
 
             root.close()
             return read_netcdf(path, file, choices)
-        name = chosen_name(list(datasets), choices.dataset)
         if (dataset := datasets[name]) is None:
             link = root.get(name, getlink=True)
             raise _lost(getattr(link, "filename", link.path))
@@ -50,10 +51,6 @@ def _datasets(group: Any, prefix: str, seen: set[Any]) -> Iterator[tuple[str, An
             yield from _datasets(item, f"{prefix}{name}/", seen)
         elif item is None or len(getattr(item, "shape", None) or ()) > 1:
             yield prefix + name, item
-
-
-def _is_packed(dataset: Any) -> bool:
-    return dataset is not None and bool(PACKING & {*dataset.attrs})
 
 
 def _lost(name: object) -> Unreadable:

@@ -10,7 +10,7 @@ import numpy as np
 from gpu_perc.files.images.calibration import ANGSTROM, Calibration, of_directions, of_lengths
 from gpu_perc.files.images.datasets import UNNAMED, Dataset
 from gpu_perc.files.images.extra import library
-from gpu_perc.files.images.page import Choices, Pages
+from gpu_perc.files.images.page import Choices, Pages, closing_after
 from gpu_perc.files.opening import head_of
 
 _IN_SPACE = "domain", "space", "???", "none"  # among NRRD's kinds of axes
@@ -42,15 +42,13 @@ def read_nrrd(path: Path, file: IO[bytes], choices: Choices) -> Pages:
 
 def read_mrc(path: Path, file: IO[bytes], choices: Choices) -> Pages:
     mrcfile = library("mrcfile", "an MRC file")
-    with (mrcfile.mmap if isinstance(file, io.BufferedReader) else mrcfile.open)(path) as mrc:
-        header, voxels, size = mrc.header, np.asarray(mrc.data), mrc.voxel_size
-        numbers = [int(header[name]) for name in ("maps", "mapr", "mapc")]
-        calibration = of_lengths(*((size[axis], ANGSTROM) for axis in "xyz"))
-        # A copy, since the library closes its map of the file.
-        voxels = np.array(voxels)
-    axes = "".join("XYZ"[k - 1] for k in numbers) if sorted(numbers) == [1, 2, 3] else "ZYX"
-    axes = axes.rjust(voxels.ndim, UNNAMED) if voxels.ndim > 2 else "YX"
-    return Dataset(voxels, axes, calibration).pages(choices)
+    mrc = (mrcfile.mmap if isinstance(file, io.BufferedReader) else mrcfile.open)(path)
+    with closing_after(mrc) as keep_open:
+        numbers = [int(mrc.header[name]) for name in ("maps", "mapr", "mapc")]
+        calibration = of_lengths(*((mrc.voxel_size[axis], ANGSTROM) for axis in "xyz"))
+        axes = "".join("XYZ"[k - 1] for k in numbers) if sorted(numbers) == [1, 2, 3] else "ZYX"
+        axes = axes.rjust(mrc.data.ndim, UNNAMED) if mrc.data.ndim > 2 else "YX"
+        return keep_open(Dataset(mrc.data, axes, calibration).pages(choices))
 
 
 def read_nifti(path: Path, file: IO[bytes], choices: Choices) -> Pages:

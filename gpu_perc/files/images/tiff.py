@@ -65,6 +65,11 @@ def read_tiff(path: Path, file: IO[bytes], choices: Choices) -> Pages:
 def _full_series(tiff: Any) -> list[tuple[int, Any]]:
     """With their numbers. Thumbnails and reduced levels count only if there is nothing else."""
     every = tiff.series
+    listed = sum(len(level) for each in every for level in each.levels)
+    if listed < len(tiff.pages) and listed < sum(not x.aspage().is_reduced for x in tiff.pages):
+        raise Unreadable(
+            f"has {len(tiff.pages):,} pages, and its header accounts for {listed:,}. Save it again."
+        )
     if len(every) > 1 and every[0].kind == "generic":  # which tifffile has sorted by their shapes
         pages = (page.aspage() for page in tiff.pages)
         every = [tifffile.TiffPageSeries([page], kind="generic") for page in pages]
@@ -111,7 +116,7 @@ class _Layout:
         # A series in one piece is read without its pages' tags.
         self._pages = [] if series.dataoffset and series.kind != "generic" else list(series)
         if any(page is None for page in self._pages) or (
-            series.parent.is_ome and series.kind != "ome"
+            series.parent.is_ome and series.kind == "generic"
         ):
             raise Unreadable(
                 "lacks some of the slices that its OME header lists. If they are in other files, "
