@@ -56,7 +56,7 @@ def summary(found: pd.DataFrame) -> dict[str, float]:
 
 
 def main() -> None:
-    folder, seeds = Path(sys.argv[1]), real_numbers([*sys.argv, "301:320:1"][2], "the seeds")
+    folder, seeds = Path(sys.argv[1]), real_numbers([*sys.argv, "301:312:1"][2], "the seeds")
     folder.mkdir(exist_ok=True)
     found = pd.concat(fits(int(seed), folder) for seed in seeds)
     table = pd.DataFrame({key: summary(part) for key, part in found.groupby("distance")})
