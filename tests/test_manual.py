@@ -19,7 +19,7 @@ from manual import reference, results
 import gpu_perc
 from gpu_perc.cli import app
 from gpu_perc.networks.lattices import LATTICES
-from gpu_perc.sweep.request import Request
+from gpu_perc.sweeping.request import Request
 from gpu_perc.table.rows import FORMATS
 
 from support import DASK_WARNINGS, ROOT

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 from gpu_perc.analysis.fit_options import FitOptions
-from gpu_perc.model.ensemble import Ensemble
+from gpu_perc.model.base import Model
 from gpu_perc.model.stream import MAX_SIZE
 
 _IN_A_TEXT = re.compile(r"\x02(.*?)\x03")
@@ -65,7 +65,7 @@ MORE_SAMPLES = Step(factor=10)
 
 
 def more_sizes(
-    model: Ensemble,
+    model: Model,
     held: list[int],
     thin: tuple[int, ...],
     options: FitOptions,

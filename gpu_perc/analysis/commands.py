@@ -12,8 +12,8 @@ import pandas as pd
 from gpu_perc.analysis.advice import Step, with_each_step
 from gpu_perc.analysis.averages.study import Study
 from gpu_perc.analysis.fit_options import FitOptions
+from gpu_perc.model.base import Model
 from gpu_perc.model.choosing import options_of, options_of_a_scan
-from gpu_perc.model.ensemble import Ensemble
 from gpu_perc.model.function import OwnFunction
 from gpu_perc.model.named import Tabulated
 from gpu_perc.model.parameters import Curve
@@ -65,7 +65,7 @@ class Subject:
     """What a note is about."""
 
     study: Study
-    model: Ensemble
+    model: Model
     event: str = ""  # whose samples count, if it is one of several
     options: FitOptions = FitOptions()  # noqa: RUF009
     curve: Curve | None = None
@@ -76,7 +76,7 @@ class Subject:
         return with_each_step(note, self._sentence)
 
     @property
-    def _models(self) -> list[Ensemble]:
+    def _models(self) -> list[Model]:
         return self.curve.models if self.curve else [self.model]
 
     @property

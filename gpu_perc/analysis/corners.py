@@ -16,7 +16,7 @@ from gpu_perc.analysis.fit_options import FitOptions
 from gpu_perc.analysis.fitting import methods
 from gpu_perc.analysis.fitting.forms import Form, NoFit
 from gpu_perc.analysis.fitting.known_corrections import Quantity
-from gpu_perc.model.ensemble import Ensemble
+from gpu_perc.model.base import Model
 from gpu_perc.model.triangle import CORNERS, PAIRS, THREE_POINT_RATIO, Triangle, corner_dimension
 from gpu_perc.options import FitChoices, public
 
@@ -31,7 +31,7 @@ def _triangles(study: Study) -> list[tuple[Triangle, list[Estimates]]]:
     ]
 
 
-def _pooled(model: Ensemble, powers: dict[str, float]) -> dict[str, float]:
+def _pooled(model: Model, powers: dict[str, float]) -> dict[str, float]:
     """Powers by event become powers by observable."""
     first = {pair: same[0] for same in model.mirrors for pair in same}
     pooled: Counter[str] = Counter()

@@ -20,7 +20,7 @@ from gpu_perc.analysis.fitting.forms import Extrapolation, Form, NoFit
 from gpu_perc.analysis.fitting.known_corrections import Quantity
 from gpu_perc.analysis.fitting.outcome import Exponent, exponent_rows
 from gpu_perc.analysis.scans.results import beside_a_threshold, results_of, scans_of
-from gpu_perc.model.ensemble import Ensemble
+from gpu_perc.model.base import Model
 from gpu_perc.model.measures import P, name_and_event
 from gpu_perc.model.outcomes import SHORT
 from gpu_perc.model.theory import UNKNOWN
@@ -80,7 +80,7 @@ def exponents(study: Study, options: FitOptions) -> list[Exponent]:
         beside = beside_a_threshold(study, options)
         scanned = {model for scan in scans_of(study) for model in scan.models}
 
-        def why_not(model: Ensemble, observable: Observable) -> str:
+        def why_not(model: Model, observable: Observable) -> str:
             theory = model.theory
             why = theory.why_no_exponent(observable.measure, observable.events[0])
             is_lone = model not in scanned and theory.at_threshold not in study.models
@@ -106,7 +106,7 @@ def exponents(study: Study, options: FitOptions) -> list[Exponent]:
 
 
 def _exponent(
-    model: Ensemble,
+    model: Model,
     by_size: list[Estimates],
     observable: Observable,
     options: FitOptions,

@@ -171,7 +171,7 @@ def _pack_graphs(network: Any, tables: list[Any]) -> NDArray[np.uint8]:
 @lru_cache(maxsize=256)
 def pack(stream: Stream) -> NDArray[np.void]:
     """The `Stream` struct, as an array of one element."""
-    model, packed = stream.in_kernels, np.zeros(1, STREAM)
+    model, packed = stream.built_in, np.zeros(1, STREAM)
     packed["key"], packed["size"] = stream.key, stream.size
     packed["threefry"], packed["disorder"] = (
         stream.rng == "threefry",

@@ -52,9 +52,9 @@ def bench(
     from gpu_perc import backends
     from gpu_perc.model.choosing import models_from_options
     from gpu_perc.report.layout import Sheet
-    from gpu_perc.sweep.request import Request
-    from gpu_perc.sweep.timing import samples_per_second
-    from gpu_perc.sweep.workers import Threads
+    from gpu_perc.sweeping.request import Request
+    from gpu_perc.sweeping.timing import samples_per_second
+    from gpu_perc.sweeping.workers import Threads
 
     streams = Request.parse(models_from_options(**options), sizes=sizes, **options).streams
     threads, device = options["threads"], options["device"]

@@ -9,14 +9,14 @@ from typing import Self
 
 from gpu_perc.cli.bar import Bar
 from gpu_perc.cli.exits import INTERRUPTED, UNFINISHED, handling, say
-from gpu_perc.model.ensemble import Ensemble
+from gpu_perc.model.base import Model
 from gpu_perc.model.stream import Stream
 from gpu_perc.sampling import sampler_of
-from gpu_perc.sweep.plan import Plan
-from gpu_perc.sweep.running import Observer
+from gpu_perc.sweeping.plan import Plan
+from gpu_perc.sweeping.running import Observer
 
 
-def _in_words(models: Sequence[Ensemble]) -> str:
+def _in_words(models: Sequence[Model]) -> str:
     """What is run, with its p or its density even where a model's name leaves that out."""
     name = str(models[0]) if len(models) == 1 else f"{len(models)} models"
     if not (control := models[0].control) or f" {control.name}=" in name:

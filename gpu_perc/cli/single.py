@@ -56,7 +56,7 @@ def samples(
     """Save each connected sample's index, conductances and measures."""
     from gpu_perc.report.canvas import check_path
     from gpu_perc.report.distribution import NothingToDraw
-    from gpu_perc.sweep.request import parse_condition
+    from gpu_perc.sweeping.request import parse_condition
 
     if options["draw"]:  # so that its file is run only once
         options["draw"] = function_named(options["draw"])

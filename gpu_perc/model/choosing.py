@@ -11,9 +11,9 @@ from typing import Any, cast
 
 from gpu_perc.errors import InputError
 from gpu_perc.model import rectangle, torus, triangle
+from gpu_perc.model.base import Model
 from gpu_perc.model.cut import Cut
 from gpu_perc.model.disorder import Disorder
-from gpu_perc.model.ensemble import Ensemble
 from gpu_perc.model.film import FILMS
 from gpu_perc.model.function import of_a_function
 from gpu_perc.model.on_cells import ON_SITES, OnCells, takes_a_p
@@ -33,7 +33,7 @@ from gpu_perc.options.parsing import (
     three_numbers,
 )
 
-SHAPE_KINDS: tuple[type[Ensemble], ...] = (
+SHAPE_KINDS: tuple[type[Model], ...] = (
     triangle.Triangle,
     rectangle.Rectangle,
     torus.Torus,
@@ -124,7 +124,7 @@ def _refuse(options: Sequence[str], setting: str, why: str) -> None:
         raise InputError(f"{options[0]} has no meaning with {setting}: {why}.")
 
 
-def _films(shape: str, given: dict[str, object], laws: list[Disorder]) -> list[Ensemble]:
+def _films(shape: str, given: dict[str, object], laws: list[Disorder]) -> list[Model]:
     kind = FILMS[shape]
     unwanted = given.keys() - {each.name for each in kind.own_parameters}
     _refuse([f"--{name}" for name in sorted(unwanted)], f"--shape {shape}", "it is for sticks")
@@ -162,7 +162,7 @@ def models_from_options(
     measure: object = None,
     draw: object = None,
     **others: object,
-) -> list[Ensemble]:
+) -> list[Model]:
     """One model for each value of each option. Those that have no say in it are ignored."""
     options = {"--angles": angles, "--probabilities": probabilities, "--lattice": lattice, "--p": p}
     given = [name for name, value in options.items() if value is not None]
@@ -237,7 +237,7 @@ def models_from_options(
 
 def _in_a_box(
     shape: str, cell: Lattice, dilution: str, on: str, law: Disorder, aspect: float, p: Any
-) -> Ensemble:
+) -> Model:
     """The square lattice has a rectangle of its own, with faster reductions and more measures."""
     if shape == "torus":
         return torus.Torus.of(cell, p, dilution, aspect, law, on)
@@ -248,7 +248,7 @@ def _in_a_box(
     return replace(rectangle.with_aspect(aspect, p, dilution), disorder=law)
 
 
-def options_of(model: Ensemble) -> dict[str, Any]:
+def options_of(model: Model) -> dict[str, Any]:
     """As `options_from_name`, with the cell of a user's own lattice."""
     own = {"lattice": model.own} if isinstance(model, OnCells) and model.own else {}
     return options_from_name(str(model)) | own

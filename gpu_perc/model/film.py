@@ -11,8 +11,8 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from gpu_perc.errors import InputError
+from gpu_perc.model.base import BuiltIn, Setting
 from gpu_perc.model.disorder import Disorder
-from gpu_perc.model.ensemble import InKernels, Setting
 from gpu_perc.model.outcomes import AT_BARS
 from gpu_perc.model.parameters import OF_DISORDER, Parameter
 from gpu_perc.model.theory import Theory
@@ -78,7 +78,7 @@ class _Theory(Theory):
 
 
 @dataclass(frozen=True)
-class Film(InKernels):
+class Film(BuiltIn):
     density: float  # the objects in a unit of area or volume
     wire: float = 0.0  # the resistance of a stick of unit length
     spread: float = 0.0  # the standard deviation of the lengths

@@ -1,4 +1,4 @@
-"""The ensemble of a user's own function, which draws each sample in Python."""
+"""The model of a user's own function, which draws each sample in Python."""
 
 import inspect
 import math
@@ -10,7 +10,7 @@ from itertools import product
 from typing import Any, Self
 
 from gpu_perc.errors import InputError
-from gpu_perc.model.ensemble import Ensemble, Setting
+from gpu_perc.model.base import Model, Setting
 from gpu_perc.model.measures import SIGMA, Measure, own_number
 from gpu_perc.model.named import Named, spelled
 from gpu_perc.model.outcomes import AT_BARS
@@ -158,7 +158,7 @@ def _check_call(function: Callable[..., Any], names: Iterable[str]) -> None:
         pass
 
 
-def of_a_function(draw: object, parameters: object, dimension: object) -> list[Ensemble]:
+def of_a_function(draw: object, parameters: object, dimension: object) -> list[Model]:
     """One model for each choice of the parameters' values."""
     lists = parse_parameters(parameters)
     space = 0 if dimension is None else whole_number(dimension, "--dimension", 1, 10)

@@ -8,7 +8,7 @@ from itertools import combinations
 from typing import Any, NamedTuple
 
 from gpu_perc.errors import InputError
-from gpu_perc.model.ensemble import Ensemble
+from gpu_perc.model.base import Model
 from gpu_perc.model.tally import SUM_BITS, Tally, count_of
 from gpu_perc.model.theory import (
     BACKBONE_DIMENSION,
@@ -82,7 +82,7 @@ class Measure:
     label: str
     exponent: str = "x"
     grows: bool = False
-    expected: Callable[[Ensemble, str], tuple[float, float]] = field(
+    expected: Callable[[Model, str], tuple[float, float]] = field(
         default=lambda model, event: UNKNOWN, compare=False
     )
     figure: str = ""
@@ -139,35 +139,35 @@ class Covariance:
         return _scatter(tally[count_of(pair)], tally[self.column(pair)], first, second)
 
 
-def _eta(model: Ensemble, event: str) -> tuple[float, float]:
+def _eta(model: Model, event: str) -> tuple[float, float]:
     eta = model.theory.exact_eta(event)
     return UNKNOWN if eta is None else (eta, 0.0)
 
 
-def weak_bond_exponent(model: Ensemble) -> float:
+def weak_bond_exponent(model: Model) -> float:
     """The t / nu that the weakest bonds alone would give (Kogut and Straley; Machta); or else 0."""
     if not model.law or not model.law.weak_bond_power:
         return 0.0
     return model.dimension - 2 + model.law.weak_bond_power / NU_IN[model.dimension][0]
 
 
-def _conductivity_exponent(model: Ensemble, pair: str) -> tuple[float, float]:
+def _conductivity_exponent(model: Model, pair: str) -> tuple[float, float]:
     if not model.theory.universal:
         return UNKNOWN
     universal, weak = T_OVER_NU_IN[model.dimension], weak_bond_exponent(model)
     return universal if weak < universal[0] else (weak, 0.0)
 
 
-def _conductance_exponent(model: Ensemble, pair: str) -> tuple[float, float]:
+def _conductance_exponent(model: Model, pair: str) -> tuple[float, float]:
     value, error = _conductivity_exponent(model, pair)
     return value - (model.dimension - 2), error
 
 
-def _resistivity_exponent(model: Ensemble, pair: str) -> tuple[float, float]:
+def _resistivity_exponent(model: Model, pair: str) -> tuple[float, float]:
     return S_OVER_NU_IN[model.dimension]
 
 
-def _resistance_exponent(model: Ensemble, pair: str) -> tuple[float, float]:
+def _resistance_exponent(model: Model, pair: str) -> tuple[float, float]:
     if not model.theory.is_a_critical_composite:
         return _conductance_exponent(model, pair)
     value, error = _resistivity_exponent(model, pair)

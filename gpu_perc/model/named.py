@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
-from gpu_perc.model.ensemble import Ensemble, Setting
+from gpu_perc.model.base import Model, Setting
 from gpu_perc.model.outcomes import Outcomes
 from gpu_perc.model.parameters import Parameter, named_parameter
 
@@ -21,7 +21,7 @@ def spelled(value: Setting) -> str:
 
 
 @dataclass(frozen=True)
-class Named(Ensemble):
+class Named(Model):
     name: str
     values: tuple[tuple[str, Setting], ...]  # of its parameters, in the order of their names
 
@@ -32,7 +32,7 @@ class Named(Ensemble):
     def __str__(self) -> str:
         return self.scan_name([])
 
-    def scan_name(self, others: Sequence[Ensemble]) -> str:
+    def scan_name(self, others: Sequence[Model]) -> str:
         words = (
             f"{name}={spelled(x) if all(m.settings[name] == x for m in others) else '...'}"
             for name, x in self.values

@@ -1,4 +1,4 @@
-"""What the ensembles have in common that fill a box with the cells of any lattice."""
+"""What the models have in common that fill a box with the cells of any lattice."""
 
 import hashlib
 import math
@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple, Self, TypeVar
 
 from gpu_perc.errors import InputError
+from gpu_perc.model.base import Setting
 from gpu_perc.model.disorder import Disorder
-from gpu_perc.model.ensemble import Setting
 from gpu_perc.model.on_lattice import LatticeTheory, probability, settled_p
 from gpu_perc.model.parameters import SHARE, Parameter
 from gpu_perc.model.proportions import Proportioned, settled_aspect

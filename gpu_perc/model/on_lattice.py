@@ -1,4 +1,4 @@
-"""What the ensembles on a lattice have in common."""
+"""What the models on a lattice have in common."""
 
 import functools
 import math
@@ -8,8 +8,8 @@ from typing import Any, Generic, Self, TypeVar
 
 from gpu_perc.errors import InputError
 from gpu_perc.model import composite
+from gpu_perc.model.base import BuiltIn
 from gpu_perc.model.disorder import Disorder
-from gpu_perc.model.ensemble import InKernels
 from gpu_perc.model.measures import Measure
 from gpu_perc.model.parameters import OF_DISORDER, Parameter
 from gpu_perc.model.theory import Theory
@@ -64,7 +64,7 @@ def p_of_one(k: int) -> Parameter:
 
 
 @dataclass(frozen=True)
-class OnLattice(InKernels):
+class OnLattice(BuiltIn):
     lattice: str
     p: tuple[float, ...]  # for the bonds of each direction, or one for all
     angles: tuple[float, ...] | None = None  # at the terminals, if those are corners

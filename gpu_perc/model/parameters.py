@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+from gpu_perc.model.base import Model
 from gpu_perc.model.disorder import Disorder
-from gpu_perc.model.ensemble import Ensemble
 
 
 @dataclass(frozen=True)
@@ -14,7 +14,7 @@ class Parameter:
     name: str  # of its column
     label: str  # of its axis
     of: Callable[[Any], float | None]  # None for a model that lacks it
-    put: Callable[[Any, float], Ensemble]  # the model with another value
+    put: Callable[[Any, float], Model]  # the model with another value
     rank: int = 0  # where several vary, the scans go along the lowest
     logarithmic: bool = False
     only_values: bool = False  # whether it sets only the bonds' values, of the very same samples
@@ -59,14 +59,14 @@ SHARE = OF_DISORDER[0]
 def named_parameter(name: str) -> Parameter:
     """One of a model's `settings`, which a user has named. The model has `with_setting`."""
 
-    def of(model: Ensemble) -> float | None:
+    def of(model: Model) -> float | None:
         value = model.settings.get(name)
         return None if value is None or isinstance(value, str | bool) else value
 
     return Parameter(name, name.replace("$", r"\$"), of, lambda m, x: m.with_setting(name, x))
 
 
-def values_of(model: Ensemble) -> dict[str, float]:
+def values_of(model: Model) -> dict[str, float]:
     return {each.name: x for each in model.parameters if (x := each.of(model)) is not None}
 
 
@@ -74,10 +74,10 @@ class Curve(NamedTuple):
     """Two or more models that differ only in one parameter, by its rising value."""
 
     parameter: Parameter
-    models: list[Ensemble]
+    models: list[Model]
 
     @property
-    def critical(self) -> Ensemble | None:
+    def critical(self) -> Model | None:
         """The model at its threshold, if that is known."""
         first = self.models[0]
         return first.theory.at_threshold if self.parameter is first.control else None
@@ -88,16 +88,16 @@ class Curve(NamedTuple):
         return str(self.critical or self.models[0].scan_name(self.models[1:]))
 
 
-def curves(models: Iterable[Ensemble]) -> list[Curve]:
+def curves(models: Iterable[Model]) -> list[Curve]:
     """A model belongs to one at most. Among parameters of one rank, the most varied comes first."""
-    values: dict[Parameter, dict[Ensemble, float]] = {}
+    values: dict[Parameter, dict[Model, float]] = {}
     for model in models:
         for parameter in model.parameters:
             if (value := parameter.of(model)) is not None:
                 values.setdefault(parameter, {})[model] = value
-    taken, found = set[Ensemble](), []
+    taken, found = set[Model](), []
     for parameter in sorted(values, key=lambda x: (x.rank, -len({*values[x].values()}))):
-        families: dict[Ensemble, dict[float, Ensemble]] = {}
+        families: dict[Model, dict[float, Model]] = {}
         for model, value in values[parameter].items():
             if model not in taken:
                 families.setdefault(parameter.put(model, 1.0), {})[value] = model

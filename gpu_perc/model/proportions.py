@@ -1,4 +1,4 @@
-"""The ensembles on a lattice that have a length L and a height H."""
+"""The models on a lattice that have a length L and a height H."""
 
 import math
 from collections.abc import Iterable, Sequence

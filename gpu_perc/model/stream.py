@@ -11,7 +11,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, cast
 
 from gpu_perc.errors import InputError
-from gpu_perc.model.ensemble import Ensemble, InKernels
+from gpu_perc.model.base import BuiltIn, Model
 from gpu_perc.model.measures import GAMMA, Covariance, Measure, covariances
 from gpu_perc.model.on_lattice import OnLattice
 from gpu_perc.model.outcomes import SHORT
@@ -32,7 +32,7 @@ MAX_SEED = 2**63 - 1
 
 @dataclass(frozen=True)
 class Stream:
-    model: Ensemble
+    model: Model
     size: int
     seed: int
     rng: str = "philox"
@@ -43,9 +43,9 @@ class Stream:
     fingerprint: str = field(default="", compare=False)  # of a user's function
 
     @property
-    def in_kernels(self) -> InKernels:
+    def built_in(self) -> BuiltIn:
         """The model, where it is known to be of this kind."""
-        return cast(InKernels, self.model)
+        return cast(BuiltIn, self.model)
 
     @property
     def on_lattice(self) -> OnLattice:
@@ -65,7 +65,7 @@ class Stream:
 
     @cached_property
     def network(self) -> "BaseNetwork":
-        return self.in_kernels.network(self.size)
+        return self.built_in.network(self.size)
 
     @property
     def plane(self) -> "PlaneNetwork":
@@ -116,13 +116,13 @@ class Stream:
     @property
     def mostly_screened_out(self) -> bool:
         """Whether the screen sees plain samples, of which it passes only some to the reduction."""
-        screened = isinstance(self.model, InKernels) and self.network.screened
+        screened = isinstance(self.model, BuiltIn) and self.network.screened
         return screened and not self.conditioned_corners
 
     @property
     def rarely_connects(self) -> bool:
         """Whether most samples are settled within a few cells of a terminal, at any size."""
-        return self.mostly_screened_out and self.in_kernels.surplus < 0.01
+        return self.mostly_screened_out and self.built_in.surplus < 0.01
 
     def check(self) -> None:
         """Refuses what would never end."""

@@ -4,7 +4,7 @@ import math
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from gpu_perc.model.ensemble import Ensemble
+    from gpu_perc.model.base import Model
     from gpu_perc.model.measures import Measure, Traits
 
 UNKNOWN = (math.nan, math.nan)  # a value and its error
@@ -25,13 +25,13 @@ S_OVER_NU_IN = {2: PUBLISHED_T, 3: (0.835, 0.005)}
 
 
 class Theory:
-    """This one knows nothing. An ensemble may have a subclass that knows more."""
+    """This one knows nothing. A model may have a subclass that knows more."""
 
     universal = False  # whether the exponents are those of percolation in its dimension
     limits_by = ""  # who found the values of `limit_of_p`
 
     @property
-    def at_threshold(self) -> "Ensemble | None":
+    def at_threshold(self) -> "Model | None":
         """The critical model that differs only in its control parameter, if that is known."""
         return None
 

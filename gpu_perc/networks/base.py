@@ -98,7 +98,7 @@ class BaseNetwork(ABC):
 
     @abstractmethod
     def surplus(self, shares: list[float]) -> float:
-        """`InKernels.surplus`, if bonds were drawn at random. A share is a count over the cells."""
+        """`BuiltIn.surplus`, if bonds were drawn at random. A share is a count over the cells."""
 
     def patches(self, shares: list[float]) -> float:
         """The share of the space that has this surplus, if the rest is empty."""

@@ -36,7 +36,7 @@ class Stack:
     graphs: Any = None  # in a bundle, the number of each sample's member
     # A survey finds these.
     scales: Any = None  # a power of two for each sample
-    surplus: float = 1.0  # that of `InKernels`, as if all samples had been drawn at random
+    surplus: float = 1.0  # that of `BuiltIn`, as if all samples had been drawn at random
     patches: float = 1.0  # the share of the space that is like that, if the rest is empty
     graded: bool = False  # whether the values are spread over their range, and no few phases
     contrast: float = 1.0  # no two bonds of one sample differ by much more than this ratio

@@ -23,7 +23,7 @@ class Load:
 
     network: BaseNetwork
     kind: str  # in the table of the routes
-    surplus: float  # that of `InKernels`
+    surplus: float  # that of `BuiltIn`
     wanted: str = "auto"  # the reduction that the user has named
     log_range: tuple[float, float] = (0.0, 0.0)  # the least and the greatest log10 g
     undone: bool = False  # whether currents or fields are wanted
@@ -47,7 +47,7 @@ class Load:
             return (cls.of_anatomy if samples.dissected else cls.of)(samples.stream)
         network = samples.network
         if isinstance(samples, Stream):
-            model, kind = samples.in_kernels, f"drawn {network.kind}"
+            model, kind = samples.built_in, f"drawn {network.kind}"
             return cls(
                 network,
                 kind,
@@ -77,9 +77,7 @@ class Load:
 
     @classmethod
     def of_anatomy(cls, stream: Stream) -> "Load":
-        return cls(
-            stream.network, "anatomy", stream.in_kernels.surplus, undone=stream.with_currents
-        )
+        return cls(stream.network, "anatomy", stream.built_in.surplus, undone=stream.with_currents)
 
 
 class Reduction(ABC):

@@ -16,7 +16,7 @@ from gpu_perc.analysis.exponents import exponent_table
 from gpu_perc.analysis.fit_options import FitOptions
 from gpu_perc.analysis.joint import joint_table
 from gpu_perc.analysis.scans.results import beside_a_threshold
-from gpu_perc.model.ensemble import InKernels
+from gpu_perc.model.base import BuiltIn
 from gpu_perc.model.parameters import curves
 from gpu_perc.report import sheets
 from gpu_perc.report.layout import Sheet, as_latex, as_pages
@@ -110,7 +110,7 @@ def report(
     found = found or [Sheet(f"The table '{names[0]}' needs {TABLES[names[0]].needs}.", [], [])]
     if form != "latex":
         return as_pages(found, width)
-    built_in = [model for model in study.models if isinstance(model, InKernels)]
+    built_in = [model for model in study.models if isinstance(model, BuiltIn)]
     titles = {str(x): title_of(x) for x in built_in} | {
         x.name: title_of(x) for x in curves(built_in)
     }

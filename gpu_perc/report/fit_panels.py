@@ -10,7 +10,7 @@ from gpu_perc.analysis.averages.effective import Effective
 from gpu_perc.analysis.fitting.forms import Extrapolation
 from gpu_perc.analysis.fitting.outcome import Exponent
 from gpu_perc.arrays import Floats
-from gpu_perc.model.ensemble import Ensemble
+from gpu_perc.model.base import Model
 from gpu_perc.report import frames
 from gpu_perc.report.canvas import colour, limit_marks, marks
 from gpu_perc.report.layout import symbol
@@ -24,7 +24,7 @@ def _exponent_symbol(each: Exponent) -> str:
     return r"\lim P" if each.limit_of else each.measure.exponent
 
 
-def _one_model(exponents: Sequence[Exponent]) -> Ensemble | None:
+def _one_model(exponents: Sequence[Exponent]) -> Model | None:
     return exponents[0].model if len({each.model for each in exponents}) == 1 else None
 
 

@@ -13,7 +13,7 @@ from matplotlib.mathtext import MathTextParser
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from gpu_perc.arrays import Bools, Floats
-from gpu_perc.model.ensemble import Ensemble
+from gpu_perc.model.base import Model
 from gpu_perc.model.parameters import Curve
 from gpu_perc.report import canvas
 from gpu_perc.report.layout import as_label
@@ -162,7 +162,7 @@ def spans_decades(values: Any) -> bool:
     return len(values) > 0 and bool(0 < _DECADES * values.min() < values.max())
 
 
-def legend(axes: Axes, subject: Ensemble | Curve | str | None = None) -> None:
+def legend(axes: Axes, subject: Model | Curve | str | None = None) -> None:
     """Above the axes, where it can cover nothing. The figure grows to make room for it."""
     title = (
         label_named(subject, True) if isinstance(subject, str) else subject and title_of(subject)

@@ -13,8 +13,8 @@ from gpu_perc import backends
 from gpu_perc.backends.base import Backend, Stop
 from gpu_perc.backends.numpy import draw
 from gpu_perc.errors import InputError
+from gpu_perc.model.base import BuiltIn
 from gpu_perc.model.choosing import models_from_options
-from gpu_perc.model.ensemble import InKernels
 from gpu_perc.model.film import Film
 from gpu_perc.model.function import OwnFunction, parse_parameters
 from gpu_perc.model.outcomes import event_named
@@ -33,8 +33,8 @@ from gpu_perc.report.layout import as_label
 from gpu_perc.report.sample_drawing import MARKS, Parts, draw_sample
 from gpu_perc.report.titles import title_of
 from gpu_perc.sampling import agreement, connected
-from gpu_perc.sweep.request import Request
-from gpu_perc.sweep.samples import pieces
+from gpu_perc.sweeping.request import Request
+from gpu_perc.sweeping.samples import pieces
 from gpu_perc.table.fields import is_rounded
 from gpu_perc.table.sample_file import options_of_sample
 
@@ -149,7 +149,7 @@ def show(
         raise InputError(
             "--mark is for triangles and the square lattice's rectangles. Leave it out."
         )
-    if isinstance(stream.model, InKernels) and stream.network.cells > (MAX_SIZE + 1) ** 2:
+    if isinstance(stream.model, BuiltIn) and stream.network.cells > (MAX_SIZE + 1) ** 2:
         raise InputError(f"a picture has at most about {MAX_SIZE**2:,} sites. Lower --size.")
     wanted = stream.pairs or pairs if pair is None else (event_named(pair, "--pair", pairs),)
     marks = _parse_marks(options["mark"])
@@ -167,7 +167,7 @@ def show(
     with canvas.styled():
         figure = _drawn(stream, index, chosen, caption, wanted, marks)
         details = as_label(str(figure.get_label()).removeprefix(f"{stream.model}, "))
-        if isinstance(stream.model, InKernels):  # the picture of a function has its own
+        if isinstance(stream.model, BuiltIn):  # the picture of a function has its own
             figure.supxlabel(f"{title_of(stream.model)}\n{details}", size=9)
     if path:
         canvas.save(figure, path)

@@ -10,8 +10,8 @@ from gpu_perc.analysis.fitting.outcome import Exponent
 from gpu_perc.analysis.scans.points import Points, Scan, Transition
 from gpu_perc.analysis.scans.unaided import Unaided
 from gpu_perc.arrays import Floats
+from gpu_perc.model.base import Model
 from gpu_perc.model.effective_medium import effective_medium, has_a_medium, wiener_bounds
-from gpu_perc.model.ensemble import Ensemble
 from gpu_perc.model.measures import RHO, SIGMA, Measure
 from gpu_perc.model.on_lattice import OnLattice
 from gpu_perc.model.parameters import Parameter
@@ -24,7 +24,7 @@ from gpu_perc.report.rounding import with_error
 _THEORY: dict[str, Any] = {"color": "0.35", "lw": 0.8, "zorder": 0}
 
 
-def _is_linear(model: Ensemble, measure: Measure) -> bool:
+def _is_linear(model: Model, measure: Measure) -> bool:
     """A triangle's P is small, and spans many decades."""
     bounded = measure.traits.is_probability and bool(model.outcomes.conducts)
     return bounded or measure.traits.over_all_samples or measure == RHO

@@ -3,9 +3,9 @@
 from typing import Any
 
 from gpu_perc.errors import InputError
+from gpu_perc.model.base import BuiltIn, Model
 from gpu_perc.model.choosing import models_from_options, options_from_name, options_of
 from gpu_perc.model.disorder import Disorder
-from gpu_perc.model.ensemble import Ensemble, InKernels
 from gpu_perc.model.film import FILMS
 from gpu_perc.model.parameters import Curve
 from gpu_perc.report.layout import as_label
@@ -47,7 +47,7 @@ def _law(law: Disorder, scanned: str) -> str:
     return words if scanned in ("width", "alpha") else words + details.format(*numbers)
 
 
-def _setting(model: Ensemble, options: dict[str, Any]) -> str:
+def _setting(model: Model, options: dict[str, Any]) -> str:
     if model.kind in FILMS:
         return f"Random {model.kind}"
     if "lattice" not in options and model.kind == "triangle":
@@ -59,12 +59,12 @@ def _setting(model: Ensemble, options: dict[str, Any]) -> str:
     return f"{name} lattice {where}"
 
 
-def title_of(subject: Ensemble | Curve) -> str:
+def title_of(subject: Model | Curve) -> str:
     """A scan's leaves out what it scans."""
     model, scanned = subject, ""
     if isinstance(subject, Curve):
         model, scanned = subject.models[0], subject.parameter.name
-    if not isinstance(model, InKernels):  # a user has named it
+    if not isinstance(model, BuiltIn):  # a user has named it
         return as_label(subject.name if isinstance(subject, Curve) else subject)
     options = options_of(model)
     words = [_setting(model, options), *["random sites"] * model.of_sites]
@@ -85,11 +85,11 @@ def title_of(subject: Ensemble | Curve) -> str:
     return ", ".join(words).replace("sites with,", "sites with")
 
 
-def label_of(model: Ensemble) -> str:
+def label_of(model: Model) -> str:
     """Beside other models. A name that is made of words stays."""
     return (
         title_of(model)
-        if isinstance(model, InKernels) and {*str(model)} & {*":="}
+        if isinstance(model, BuiltIn) and {*str(model)} & {*":="}
         else as_label(model)
     )
 

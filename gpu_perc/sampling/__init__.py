@@ -12,7 +12,7 @@ from gpu_perc.sampling.exact_sums import Connected
 from gpu_perc.sampling.own_function import FunctionSampler
 from gpu_perc.sampling.wrapping import TorusSampler
 
-# By `Ensemble.sampler`.
+# By `Model.sampler`.
 _SAMPLERS: dict[str, type[Sampler]] = {
     "plane": PlaneSampler,
     "torus": TorusSampler,

@@ -11,7 +11,7 @@ import numpy as np
 from gpu_perc.backends.base import Backend, Stop, WrongAnswer
 from gpu_perc.backends.numpy import NumpyBackend
 from gpu_perc.model import torus, triangle
-from gpu_perc.model.ensemble import InKernels
+from gpu_perc.model.base import BuiltIn
 from gpu_perc.model.measures import SIGMA
 from gpu_perc.model.stream import GENERATORS, Stream
 from gpu_perc.model.tally import Tally, count_of
@@ -81,7 +81,7 @@ def prepare(backend: Backend, stream: Stream) -> None:
 
     They are those of the stream itself, at sizes that NumPy does at once.
     """
-    for card in backend.cards if isinstance(stream.model, InKernels) else ():
+    for card in backend.cards if isinstance(stream.model, BuiltIn) else ():
         reduction = reduction_of(stream, card)
         small = replace(stream, size=min(stream.size, 6), seed=0, reduction=reduction.name)
         while small.size > 1 and small.network.cells > (1000 if small.pairs else 40):

@@ -8,7 +8,7 @@ import numpy as np
 from gpu_perc.backends.base import INDEX_BLOCK, Backend, Stop
 from gpu_perc.backends.lots import Drawn
 from gpu_perc.backends.packing import FOUND_WORDS
-from gpu_perc.model.ensemble import Ensemble
+from gpu_perc.model.base import Model
 from gpu_perc.model.stream import Stream
 from gpu_perc.model.tally import Tally
 from gpu_perc.reductions import choose, reduction_of
@@ -28,7 +28,7 @@ class Sampler(ABC):
     def check(self) -> None:  # noqa: B027
         """Refuses what cannot be computed."""
 
-    def settled(self) -> Ensemble:
+    def settled(self) -> Model:
         """The model, with what only a sample can show of it."""
         return self.stream.model
 
@@ -78,7 +78,7 @@ class Sampler(ABC):
 
 
 class KernelSampler(Sampler):
-    """For an ensemble whose samples the kernels draw."""
+    """For a model whose samples the kernels draw."""
 
     def _loads(self) -> list[Load]:
         stream = self.stream

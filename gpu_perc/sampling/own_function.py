@@ -17,7 +17,7 @@ from gpu_perc.arrays import Floats
 from gpu_perc.backends.base import Backend, Stop
 from gpu_perc.backends.graphs import ordered
 from gpu_perc.errors import DrawError, InputError
-from gpu_perc.model.ensemble import Ensemble
+from gpu_perc.model.base import Model
 from gpu_perc.model.function import SIGMA_IF_CONNECTED, OwnFunction
 from gpu_perc.model.measures import TRACE
 from gpu_perc.model.stream import Stream
@@ -40,7 +40,7 @@ _ENTRIES, _ENTRIES_ON_A_CARD = 2**20, 2**23
 class FunctionSampler(Sampler):
     groups = 1  # so that a sample which fails costs no other group
 
-    def settled(self) -> Ensemble:
+    def settled(self) -> Model:
         return own_draws.settled(self.stream)
 
     @property

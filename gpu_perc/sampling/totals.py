@@ -6,7 +6,7 @@ import numpy as np
 
 from gpu_perc.arrays import Floats
 from gpu_perc.errors import InputError
-from gpu_perc.model.ensemble import InKernels
+from gpu_perc.model.base import BuiltIn
 from gpu_perc.model.measures import Measure
 from gpu_perc.model.outcomes import SHORT
 from gpu_perc.model.stream import Stream
@@ -43,7 +43,7 @@ def _sums_of(stream: Stream, found: Connected, measures: Sequence[Measure]) -> T
 
 def _moments(stream: Stream, measure: Measure, values: Floats) -> tuple[int, int]:
     """The kernels round each square. A user's values may have any offset, and must not."""
-    if measure.traits.built_in and isinstance(stream.model, InKernels):
+    if measure.traits.built_in and isinstance(stream.model, BuiltIn):
         return exact_sum(values), exact_sum(values**2)
     return exact_moments(values)
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from gpu_perc.arrays import Bools, Floats, Ints
 from gpu_perc.errors import InputError
-from gpu_perc.model.ensemble import Ensemble
+from gpu_perc.model.base import Model
 from gpu_perc.model.measures import GAMMA, SIGMA, P, covariances
 from gpu_perc.model.outcomes import FURTHER_EVENTS, SHORT, Outcomes
 from gpu_perc.model.stream import CONDITION_FREE, MAX_SIZE
@@ -86,7 +86,7 @@ def _check_ranges(table: pd.DataFrame) -> None:
     require(table, (table["group"] >= 0) & (last < 2.0**63), "there is no group {group}")
 
 
-def _restore_models(table: pd.DataFrame, form: Format) -> list[tuple[Ensemble, Ints]]:
+def _restore_models(table: pd.DataFrame, form: Format) -> list[tuple[Model, Ints]]:
     """Returns each model with the positions of its rows."""
     parts, codes = (
         sorted(alike(table, form.model), key=lambda part: part[0]),
@@ -125,7 +125,7 @@ def _restore_models(table: pd.DataFrame, form: Format) -> list[tuple[Ensemble, I
     return list(zip(found, parts, strict=True))
 
 
-def _check_shape(table: pd.DataFrame, form: Format, model: Ensemble, rows: Ints) -> None:
+def _check_shape(table: pd.DataFrame, form: Format, model: Model, rows: Ints) -> None:
     """What depends on the model: its format, its conditions, its sigma and its heights."""
 
     def require_here(good: Bools, cause: str) -> None:
@@ -162,11 +162,11 @@ def _check_shape(table: pd.DataFrame, form: Format, model: Ensemble, rows: Ints)
         require_here(given == heights, f"H is {{H}}, which {model} does not have at L = {{L}}")
 
 
-def _needed_events(model: Ensemble) -> list[str]:
+def _needed_events(model: Model) -> list[str]:
     return [each for each in model.outcomes.events if each not in FURTHER_EVENTS or each == SHORT]
 
 
-def _check_counts(table: pd.DataFrame, form: Format, models: list[tuple[Ensemble, Ints]]) -> None:
+def _check_counts(table: pd.DataFrame, form: Format, models: list[tuple[Model, Ints]]) -> None:
     samples, outcomes = table["samples"], form.outcomes[0]  # no other has conditions
     for terminal in outcomes.terminals if outcomes.conditions else ():
         name = attempts_of(terminal)

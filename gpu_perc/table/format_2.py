@@ -10,9 +10,9 @@ from typing import Any
 
 from gpu_perc.errors import InputError
 from gpu_perc.model import rectangle, triangle
+from gpu_perc.model.base import Model
 from gpu_perc.model.choosing import DILUTIONS
 from gpu_perc.model.disorder import Disorder
-from gpu_perc.model.ensemble import Ensemble
 from gpu_perc.model.on_lattice import OnLattice
 from gpu_perc.model.outcomes import AT_CORNERS
 from gpu_perc.table.format_1 import FORMAT_1
@@ -30,7 +30,7 @@ def _describe(model: OnLattice) -> dict[str, Any]:
     } | FORMAT_1.describe(model)
 
 
-def _model_of(row: Mapping[Any, Any]) -> Ensemble:
+def _model_of(row: Mapping[Any, Any]) -> Model:
     model: OnLattice
     if (row["shape"], row["lattice"]) == ("rectangle", triangle.ANISOTROPIC):
         p = float(row["p1"]), float(row["p2"])

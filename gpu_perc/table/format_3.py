@@ -8,16 +8,16 @@ from dataclasses import replace
 from typing import Any
 
 from gpu_perc.model import torus
+from gpu_perc.model.base import Model
 from gpu_perc.model.choosing import DILUTIONS
 from gpu_perc.model.disorder import Disorder
-from gpu_perc.model.ensemble import Ensemble
 from gpu_perc.model.outcomes import WINDINGS
 from gpu_perc.table.formats import Format
 
 _LATTICES = "triangular", "square", "honeycomb", "kagome", "cubic"
 
 
-def _is_plain(model: Ensemble) -> bool:
+def _is_plain(model: Model) -> bool:
     if not isinstance(model, torus.Torus) or model.lattice not in _LATTICES:
         return False
     return model.has_one_p and model.aspect == 1 and model.disorder_on == "bond"
@@ -28,7 +28,7 @@ def _describe(model: torus.Torus) -> dict[str, Any]:
     return words | {"p": model.p[0], "disorder": str(model.disorder)}
 
 
-def _model_of(row: Mapping[Any, Any]) -> Ensemble:
+def _model_of(row: Mapping[Any, Any]) -> Model:
     model = torus.on_lattice(row["lattice"], float(row["p"]), row["dilution"])
     return replace(model, disorder=Disorder.parse(row["disorder"]))
 

@@ -12,10 +12,10 @@ from typing import Any
 from urllib.parse import parse_qsl, quote, urlencode
 
 from gpu_perc.errors import InputError
+from gpu_perc.model.base import Model, Setting
 from gpu_perc.model.choosing import DILUTIONS
 from gpu_perc.model.cut import Cut
 from gpu_perc.model.disorder import Disorder
-from gpu_perc.model.ensemble import Ensemble, Setting
 from gpu_perc.model.film import FILMS
 from gpu_perc.model.function import OwnFunction
 from gpu_perc.model.named import spelled
@@ -47,7 +47,7 @@ def _setting(name: str, text: str) -> Setting:
     raise InputError(f"its parameter {name} is {text[:40]}, which is no value.")
 
 
-def _describe(model: Ensemble) -> dict[str, Any]:
+def _describe(model: Model) -> dict[str, Any]:
     return {
         "shape": model.kind,
         "definition": encoded(model.definition),
@@ -55,7 +55,7 @@ def _describe(model: Ensemble) -> dict[str, Any]:
     }
 
 
-def _model_of(row: Mapping[Any, Any]) -> Ensemble:
+def _model_of(row: Mapping[Any, Any]) -> Model:
     definition = decoded(row["definition"])
     settings = {name: _setting(name, text) for name, text in decoded(row["parameters"]).items()}
     if row["shape"] == OwnFunction.kind:

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from gpu_perc.errors import InputError
-from gpu_perc.model.ensemble import Ensemble
+from gpu_perc.model.base import Model
 from gpu_perc.model.function import SIGMA_IF_CONNECTED
 from gpu_perc.model.measures import GAMMA, SIGMA, TRACE, Measure, P, covariances, in_their_order
 from gpu_perc.model.outcomes import FURTHER_EVENTS, Outcomes
@@ -26,7 +26,7 @@ class Format:
     model_columns: dict[str, tuple[str, ...] | type] = field(compare=False)
     describe: Callable[[Any], dict[str, Any]] = field(compare=False)
     # The model that a row was written for, even if a spreadsheet has rounded its numbers.
-    model_of: Callable[[Mapping[Any, Any]], Ensemble] = field(compare=False)
+    model_of: Callable[[Mapping[Any, Any]], Model] = field(compare=False)
     can_describe: Callable[[Any], bool] = field(compare=False)
     sizes: tuple[str, ...] = ("L",)
     # What its own columns hold in the rows of another format. The others are empty there.

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from gpu_perc.model.ensemble import Ensemble
+from gpu_perc.model.base import Model
 from gpu_perc.model.parameters import values_of
 from gpu_perc.table.format_2 import FORMAT_2
 from gpu_perc.table.format_3 import FORMAT_3
@@ -32,14 +32,14 @@ def _mixed(*formats: Format) -> Format:
         **dict.fromkeys(formats[-1].verbatim, NOTHING),
     }
 
-    def describe(model: Ensemble) -> dict[str, Any]:
+    def describe(model: Model) -> dict[str, Any]:
         own = next(each for each in formats if each.can_describe(model))
         fields = {name: defaults.get(name) for name in columns} | own.elsewhere
         shown = {*SHARED} & {*model.settings} if own.verbatim else ()
         shared = {x: y for x, y in values_of(model).items() if x in shown}
         return fields | {name: float(x) for name, x in shared.items()} | own.describe(model)
 
-    def model_of(row: Mapping[Any, Any]) -> Ensemble:
+    def model_of(row: Mapping[Any, Any]) -> Model:
         able = [each for each in formats if row["shape"] in each.words["shape"]]
         return able[0 if row.get("definition", NOTHING) == NOTHING else -1].model_of(row)
 

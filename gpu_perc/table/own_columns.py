@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gpu_perc.arrays import Ints
-from gpu_perc.model.ensemble import Ensemble
+from gpu_perc.model.base import Model
 from gpu_perc.model.fingerprint import WELL_FORMED
 from gpu_perc.model.function import SIGMA_IF_CONNECTED, OwnFunction
 from gpu_perc.model.measures import TRACE
@@ -20,7 +20,7 @@ def with_own_columns(
     table: pd.DataFrame,
     raw: pd.DataFrame,
     form: Format,
-    models: list[tuple[Ensemble, Ints]],
+    models: list[tuple[Model, Ints]],
 ) -> pd.DataFrame:
     """The checked table with these columns of the raw one. Each model comes with its rows."""
     for model, rows in models:
@@ -48,7 +48,7 @@ def _check_fingerprints(rows: pd.DataFrame, form: Format, model: OwnFunction) ->
     require(rows, good, f"{sigma} is {{{sigma}}} although n_AB is {{n_AB}}")
 
 
-def _check(table: pd.DataFrame, form: Format, models: list[tuple[Ensemble, Ints]]) -> None:
+def _check(table: pd.DataFrame, form: Format, models: list[tuple[Model, Ints]]) -> None:
     """The parameters are shown anew, with all their digits."""
     shown = {name: np.full(len(table), np.nan) for name in form.shown}
     has = {each: np.zeros(len(table), bool) for each in form.numbers}

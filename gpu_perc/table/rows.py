@@ -11,7 +11,7 @@ import pandas as pd
 
 from gpu_perc.arrays import Floats, Ints
 from gpu_perc.errors import InputError
-from gpu_perc.model.ensemble import Ensemble
+from gpu_perc.model.base import Model
 from gpu_perc.model.fingerprint import shortened
 from gpu_perc.model.function import NAME, SIGMA_IF_CONNECTED, OwnFunction
 from gpu_perc.model.measures import (
@@ -58,13 +58,13 @@ def _may_be_own(name: object) -> bool:
     return name in SHARED or not taken
 
 
-def shown_values(model: Ensemble) -> dict[str, float]:
+def shown_values(model: Model) -> dict[str, float]:
     """Its parameters that have columns of their own."""
     values = values_of(model).items() if oldest_for(model).verbatim else ()
     return {name: float(x) for name, x in values if name in model.settings and _may_be_own(name)}
 
 
-def columns_for(model: Ensemble, form: Format) -> Format:
+def columns_for(model: Model, form: Format) -> Format:
     """The format with the columns that this model names."""
     for each in model.numbers:
         if not _may_be_own(each.name) or each.name in (*UP_TO_4.model, *MEASURES, "G", "AB"):
@@ -100,7 +100,7 @@ def format_of(columns: Iterable[Any]) -> Format:
     )
 
 
-def oldest_for(model: Ensemble) -> Format:
+def oldest_for(model: Model) -> Format:
     form, pairs = next(each for each in FORMATS if each.can_describe(model)), model.outcomes.pairs
     return format_4(bool(pairs), not pairs) if form is FORMAT_4 else form
 
@@ -153,7 +153,7 @@ def every_column() -> list[str]:
     return _WIDEST.with_fingerprints().with_measures(*optional_measures()).columns
 
 
-def model_of(row: Mapping[Any, Any]) -> Ensemble:
+def model_of(row: Mapping[Any, Any]) -> Model:
     return format_of(row).model_of(row)
 
 
@@ -171,7 +171,7 @@ def survival(samples: Floats, attempts: Floats) -> Floats:
     return np.asarray(each.prod(axis=-1))
 
 
-def height_in_a_row(model: Ensemble, size: int) -> int:
+def height_in_a_row(model: Model, size: int) -> int:
     return model.height(size) if "H" in oldest_for(model).sizes else 0
 
 

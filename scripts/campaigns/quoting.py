@@ -26,7 +26,7 @@ from gpu_perc.analysis.fitting.controlled import controlled_exponent
 from gpu_perc.analysis.fitting.forms import Extrapolation
 from gpu_perc.arrays import Floats
 from gpu_perc.errors import InputError
-from gpu_perc.model.ensemble import Ensemble
+from gpu_perc.model.base import Model
 from gpu_perc.model.measures import COUNTS, Measure, R
 
 CORRECTIONS, SMALLEST = "log,1,2", 16
@@ -38,13 +38,13 @@ OTHER_SMALLEST = (24, 32, 48)
 class System:
     """The steps 1 to 3."""
 
-    model: Ensemble
+    model: Model
     fit: Extrapolation
     form_error: float
     range_error: float
 
     @classmethod
-    def of(cls, study: Study, model: Ensemble, target: Measure) -> "System":
+    def of(cls, study: Study, model: Model, target: Measure) -> "System":
         def fit(corrections: str, smallest: int) -> Extrapolation:
             options = FitOptions.parse(min_size=smallest, corrections=corrections)
             controls = [each for each in COUNTS if each != target]

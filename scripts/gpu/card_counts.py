@@ -22,7 +22,7 @@ from gpu_perc.model.stream import Stream
 from gpu_perc.reductions import REDUCTIONS
 from gpu_perc.reductions.base import Load
 from gpu_perc.sampling import tally
-from gpu_perc.sweep.pacing import fill
+from gpu_perc.sweeping.pacing import fill
 
 # One block of threads, and a slice that fills it as a sweep's slice fills a real card.
 SMALL_CARD = emulator.Hardware(threads_each=128, memory=2**30)

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import gpu_perc
-from gpu_perc.sweep.running import Observer
+from gpu_perc.sweeping.running import Observer
 from gpu_perc.table import merge
 
 RUN = {"lattice": "square", "samples": 900, "group_size": 300, "seed": 4, "threads": 1}

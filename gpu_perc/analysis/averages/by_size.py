@@ -11,7 +11,7 @@ from gpu_perc.analysis.averages.estimates import Estimates
 from gpu_perc.analysis.averages.study import Sources, Study
 from gpu_perc.analysis.averages.tails import verdict
 from gpu_perc.analysis.commands import Subject
-from gpu_perc.model.ensemble import Ensemble
+from gpu_perc.model.base import Model
 from gpu_perc.model.measures import P, name_and_event
 from gpu_perc.model.parameters import OF_DISORDER, curves, values_of
 from gpu_perc.options import ModelChoice, public
@@ -98,7 +98,7 @@ def averages(*results: Sources, **options: Unpack[ModelChoice]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=list(columns)).astype({"reliable": bool})
 
 
-def _spelled(study: Study, model: Ensemble, rows: list[dict[str, Any]]) -> dict[str, str]:
+def _spelled(study: Study, model: Model, rows: list[dict[str, Any]]) -> dict[str, str]:
     """Each note, with one command that serves all of its kind.
 
     A scan's points off threshold get none, since they connect as rarely as they should.

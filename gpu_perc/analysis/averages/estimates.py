@@ -7,7 +7,7 @@ import numpy as np
 
 from gpu_perc.analysis.averages.runs import Observable
 from gpu_perc.arrays import Bools, Floats
-from gpu_perc.model.ensemble import Ensemble
+from gpu_perc.model.base import Model
 
 RESAMPLINGS = 1000
 
@@ -31,7 +31,7 @@ class Estimates(ABC):
     conditioned = False
     scatters_widely: Bools | None = None  # whether the groups do, against the samples
 
-    def __init__(self, model: Ensemble, size: float, observables: list[Observable]) -> None:
+    def __init__(self, model: Model, size: float, observables: list[Observable]) -> None:
         self.model, self.size, self.observables = model, size, observables
         self.names = [each.name for each in observables]
 

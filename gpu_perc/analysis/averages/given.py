@@ -16,7 +16,7 @@ from gpu_perc.arrays import Floats
 from gpu_perc.errors import InputError, ResultsNotice
 from gpu_perc.files.opening import naming, unpacked
 from gpu_perc.files.tables import OwnTable, read_table
-from gpu_perc.model.ensemble import Ensemble
+from gpu_perc.model.base import Model
 from gpu_perc.model.measures import TRACE, own_number
 from gpu_perc.model.named import Tabulated
 from gpu_perc.table.reading import Source
@@ -29,9 +29,7 @@ _COLUMNS = ["value", "error", "samples", "spread"]
 class Given(Estimates):
     """`rows` has the `_COLUMNS` of each observable. The last two are NaN if they are not known."""
 
-    def __init__(
-        self, model: Ensemble, size: float, wanted: list[Observable], rows: Floats
-    ) -> None:
+    def __init__(self, model: Model, size: float, wanted: list[Observable], rows: Floats) -> None:
         super().__init__(model, int(size) if size.is_integer() else size, wanted)
         self.values, self.errors, samples, self.spreads = rows.T
         self.samples = self.terms = self.events = np.where(np.isnan(self.values), 0, samples)
@@ -99,9 +97,9 @@ def _with_parts_joined(tables: list[OwnTable]) -> list[OwnTable]:
 
 def given_estimates(
     sources: Sequence[Source], parameters: Sequence[str] | None
-) -> dict[Ensemble, list[Estimates]]:
+) -> dict[Model, list[Estimates]]:
     """For each model of these tables, by rising size."""
-    models: dict[Ensemble, list[Estimates]] = {}
+    models: dict[Model, list[Estimates]] = {}
     origins = (x if isinstance(x, pd.DataFrame) else Path(x).expanduser() for x in sources)
     tables = [read_table(origin, parameters) for origin in origins]
     for number, table in enumerate(_with_parts_joined(tables), 1):
@@ -113,11 +111,11 @@ def given_estimates(
     return {model: models[model] for model in sorted(models, key=lambda x: (x.order, str(x)))}
 
 
-def _models_of(name: str, rows: pd.DataFrame, own: list[str]) -> dict[Ensemble, list[Estimates]]:
+def _models_of(name: str, rows: pd.DataFrame, own: list[str]) -> dict[Model, list[Estimates]]:
     """All have the same observables, so that they can be one scan."""
     names = list(rows["observable"].unique())
     wanted = [Observable(own_number(each), (TRACE,)) for each in names]
-    models: dict[Ensemble, list[Estimates]] = {}
+    models: dict[Model, list[Estimates]] = {}
     key: Any
     for key, part in rows.groupby([*own, "L"]):
         values = (x if isinstance(x, str) else float(x) for x in key[:-1])

@@ -14,8 +14,8 @@ from gpu_perc.analysis.averages.runs import (
     sigma_between_bars,
 )
 from gpu_perc.arrays import Floats, Ints
+from gpu_perc.model.base import Model
 from gpu_perc.model.disorder import Disorder
-from gpu_perc.model.ensemble import Ensemble
 from gpu_perc.model.measures import GAMMA, P, in_their_order
 from gpu_perc.model.outcomes import SHORT
 from gpu_perc.model.tally import count_of
@@ -30,7 +30,7 @@ _MAX_BLOCKS = 1000
 class Pooled(Estimates):
     """From the runs of one model at one size."""
 
-    def __init__(self, model: Ensemble, size: int, runs: list[Run]) -> None:
+    def __init__(self, model: Model, size: int, runs: list[Run]) -> None:
         super().__init__(model, size, runs[0].wanted)
         self._runs = runs
         is_p = np.array([each.is_probability for each in self.observables])
@@ -123,7 +123,7 @@ def numbers_of(table: pd.DataFrame) -> dict[str, Floats]:
 
 
 def by_size_of(
-    model: Ensemble, wanted: list[Observable], columns: dict[str, Floats], parts: Sequence[Ints]
+    model: Model, wanted: list[Observable], columns: dict[str, Floats], parts: Sequence[Ints]
 ) -> list[Estimates]:
     """Each part has the positions of one run's rows, which share their size and their condition."""
     runs: dict[int, list[Run]] = {}
@@ -136,9 +136,9 @@ def by_size_of(
     return [Pooled(model, size, runs[size]) for size in sorted(runs)]
 
 
-def estimates(table: pd.DataFrame) -> dict[Ensemble, list[Estimates]]:
+def estimates(table: pd.DataFrame) -> dict[Model, list[Estimates]]:
     """For each model of a checked table, by rising size."""
-    form, columns, parts = format_of(table), numbers_of(table), dict[Ensemble, list[Ints]]()
+    form, columns, parts = format_of(table), numbers_of(table), dict[Model, list[Ints]]()
     has = {f"has {x}": table[count_of(x)].notna().astype(int) for x in form.further_events}
     for rows in alike(table.assign(**has) if has else table, [*form.model, "L", "condition", *has]):
         parts.setdefault(model_of(table.iloc[rows[0]].to_dict()), []).append(rows)

@@ -10,8 +10,8 @@ import numpy as np
 from scipy import special
 
 from gpu_perc.arrays import Bools, Floats
+from gpu_perc.model.base import Model
 from gpu_perc.model.disorder import Disorder
-from gpu_perc.model.ensemble import Ensemble
 from gpu_perc.model.function import SIGMA_IF_CONNECTED
 from gpu_perc.model.measures import GAMMA, RHO, SIGMA, TRACE, Measure, P, R
 from gpu_perc.model.outcomes import SHORT, Outcomes
@@ -51,7 +51,7 @@ class Observable:
 
 
 def observables(
-    model: Ensemble, measures: Sequence[Measure], events: Sequence[str]
+    model: Model, measures: Sequence[Measure], events: Sequence[str]
 ) -> list[Observable]:
     """For a table that has these measures and events."""
     pairs, outcomes = model.mirrors, model.outcomes
@@ -96,9 +96,7 @@ def sigma_between_bars(rows: Mapping[str, Floats], pair: str, full: float) -> di
 class Run:
     """Every array of results has one entry for each of the model's observables."""
 
-    def __init__(
-        self, model: Ensemble, wanted: list[Observable], rows: Mapping[str, Floats]
-    ) -> None:
+    def __init__(self, model: Model, wanted: list[Observable], rows: Mapping[str, Floats]) -> None:
         outcomes = model.outcomes
 
         def stacked(names: Iterable[str]) -> Floats:

@@ -16,7 +16,7 @@ from gpu_perc.analysis.averages.given import given_estimates, is_own
 from gpu_perc.analysis.averages.pooled import estimates
 from gpu_perc.arrays import Ints
 from gpu_perc.errors import InputError
-from gpu_perc.model.ensemble import Ensemble
+from gpu_perc.model.base import Model
 from gpu_perc.model.parameters import curves
 from gpu_perc.options.parsing import items
 from gpu_perc.table.reading import Source, flattened, read_rows, settled
@@ -29,7 +29,7 @@ def _words(name: object) -> list[str]:
     return re.findall(r"[\w.]+", str(name).lower())
 
 
-def _named(models: Iterable[Ensemble], name: str) -> list[Ensemble]:
+def _named(models: Iterable[Model], name: str) -> list[Model]:
     """The model of this name, or those of a scan. Signs count only where they have to."""
     named = {str(model): [model] for model in models}
     scans = curves(each for (each,) in named.values())
@@ -41,7 +41,7 @@ def _named(models: Iterable[Ensemble], name: str) -> list[Ensemble]:
     raise InputError(f"these runs have no --model '{name}'. Choose one of: {choices}.")
 
 
-def _rows_by_model(table: pd.DataFrame) -> dict[Ensemble, Ints]:
+def _rows_by_model(table: pd.DataFrame) -> dict[Model, Ints]:
     parts = alike(table, format_of(table).model)
     return {model_of(table.iloc[rows[0]].to_dict()): rows for rows in parts}
 
@@ -57,7 +57,7 @@ class Study:
     def __init__(
         self,
         table: pd.DataFrame,
-        given: Mapping[Ensemble, list[Estimates]] | None = None,
+        given: Mapping[Model, list[Estimates]] | None = None,
         files: Sequence[Path] = (),
     ) -> None:
         """The table has been checked. `given` are the estimates from users' own tables."""
@@ -113,11 +113,11 @@ class Study:
                 return next(x for x in self.files if other["source"] == f"{x.expanduser()}, line")
         return self.files[0] if self.files else None
 
-    def rows_of(self, model: Ensemble) -> pd.DataFrame:
+    def rows_of(self, model: Model) -> pd.DataFrame:
         return self.table.iloc[self.once("rows", lambda: _rows_by_model(self.table))[model]]
 
     @cached_property
-    def models(self) -> dict[Ensemble, list[Estimates]]:
+    def models(self) -> dict[Model, list[Estimates]]:
         return estimates(self.table) | self._given
 
     def once(self, question: Hashable, work: Callable[[], T]) -> T:

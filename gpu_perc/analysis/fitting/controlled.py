@@ -22,8 +22,8 @@ from gpu_perc.analysis.fitting.forms import Extrapolation
 from gpu_perc.analysis.fitting.known_corrections import Quantity
 from gpu_perc.analysis.fitting.outcome import Exponent
 from gpu_perc.arrays import Floats
+from gpu_perc.model.base import Model
 from gpu_perc.model.disorder import Disorder
-from gpu_perc.model.ensemble import Ensemble
 from gpu_perc.model.measures import COUNTS, GAMMA, LN_G, Measure, R, Traits, covariances
 from gpu_perc.model.tally import count_of
 from gpu_perc.table.rows import alike
@@ -91,7 +91,7 @@ class _Moments:
         events = np.asarray(np.bincount(self.size_of, self.counts.sum(axis=1)), float)
         return events, total / np.maximum(events - 1, 1)[:, None, None]
 
-    def combined(self, model: Ensemble, weights: Floats, pairs: tuple[str, ...]) -> Series:
+    def combined(self, model: Model, weights: Floats, pairs: tuple[str, ...]) -> Series:
         """The weighted sum of the logarithms. To first order, that is a mean over samples too."""
         columns, sum_of_logs = numbers_of(self.rows), Observable(_SUM_OF_LOGS, pairs)
         variances = np.maximum(self.covariances @ weights @ weights, 0)
@@ -109,7 +109,7 @@ class _Moments:
 
 
 def controlled_series(
-    rows: pd.DataFrame, model: Ensemble, target: Observable, controls: Sequence[Measure]
+    rows: pd.DataFrame, model: Model, target: Observable, controls: Sequence[Measure]
 ) -> tuple[Series, Floats, float] | None:
     """The series whose exponent is the target's, the controls' multiples, and the noise left.
 
@@ -134,7 +134,7 @@ def controlled_series(
 
 def controlled_exponent(
     study: Study,
-    model: Ensemble,
+    model: Model,
     pairs: tuple[str, ...],
     measure: Measure,
     controls: Sequence[Measure],

@@ -7,7 +7,7 @@ from functools import partial
 
 from gpu_perc.analysis.averages.runs import Observable
 from gpu_perc.analysis.fitting.forms import Form, logarithmic, powers
-from gpu_perc.model.ensemble import Ensemble
+from gpu_perc.model.base import Model
 from gpu_perc.model.measures import Measure, weak_bond_exponent
 from gpu_perc.model.theory import NU, T_OVER_NU_IN
 
@@ -15,7 +15,7 @@ _FORMS = {"slow": powers(1 / NU), "resonant": logarithmic()}
 SLOWEST_CORRECTION = 0.5  # the least power of 1/L that a fit can tell from the exponent
 
 
-def weak_bond_correction(model: Ensemble) -> float:
+def weak_bond_correction(model: Model) -> float:
     """The power of the correction that arbitrarily weak bonds add; or infinity.
 
     The weakest of the L**(1/nu) bonds that carry the whole current competes with the usual law.
@@ -29,7 +29,7 @@ def weak_bond_correction(model: Ensemble) -> float:
 class Quantity:
     """What a series is fitted for, and what is known of it beforehand."""
 
-    model: Ensemble
+    model: Model
     adapt: Callable[[Form], Form] | None = None  # if the fit is not for the decay exponent
     non_monotonic: bool = False  # for the paper's method
     # A systematic error, by the largest size, for corrections that are too slow to be fitted.
@@ -39,7 +39,7 @@ class Quantity:
     weak_bonds: bool = False  # whether one of those is theirs
 
     @classmethod
-    def of(cls, model: Ensemble, observable: Observable, *controls: Measure) -> "Quantity":
+    def of(cls, model: Model, observable: Observable, *controls: Measure) -> "Quantity":
         if observable.is_probability:
             return cls(model)
         pair, measure = observable.events[0], observable.measure
@@ -54,7 +54,7 @@ class Quantity:
         )
 
 
-def known_corrections(model: Ensemble, *measures: Measure) -> tuple[Form, ...]:
+def known_corrections(model: Model, *measures: Measure) -> tuple[Form, ...]:
     """Those that the shape's terminals add to these measures: see `Traits`."""
     kinds = {model.theory.terminal_correction(measure.traits) for measure in measures}
     return tuple(form for kind, form in _FORMS.items() if kind in kinds)

@@ -22,7 +22,7 @@ from gpu_perc.analysis.fitting.known_corrections import (
     weak_bond_correction,
 )
 from gpu_perc.model import composite
-from gpu_perc.model.ensemble import Ensemble
+from gpu_perc.model.base import Model
 from gpu_perc.model.parameters import Parameter
 from gpu_perc.model.theory import NU_IN
 
@@ -45,7 +45,7 @@ def is_short(series: Series) -> bool:
     return few or bool(sizes[-1] < max(TRUSTED_LARGEST, TRUSTED_SPAN * max(2, sizes[0])))
 
 
-def more_sizes(model: Ensemble, series: Series, options: FitOptions, count: int = 0) -> Step:
+def more_sizes(model: Model, series: Series, options: FitOptions, count: int = 0) -> Step:
     held, count = list(map(int, series.sizes)), max(count, TRUSTED_SIZES)
     return advice.more_sizes(
         model, held, tuple(map(int, series.thin)), options, count, TRUSTED_SPAN, TRUSTED_LARGEST
@@ -53,7 +53,7 @@ def more_sizes(model: Ensemble, series: Series, options: FitOptions, count: int 
 
 
 def of_the_model(
-    model: Ensemble, by_size: Sequence[Estimates], observable: Observable
+    model: Model, by_size: Sequence[Estimates], observable: Observable
 ) -> Iterator[str]:
     """For the mean of a measure at these sizes, whatever the fit."""
     traits = observable.measure.traits
@@ -73,7 +73,7 @@ def of_the_model(
     yield from of_the_disorder(model, by_size[-1].size, model.theory.is_a_critical_composite)
 
 
-def of_the_disorder(model: Ensemble, largest: float, as_a_composite: bool = False) -> Iterator[str]:
+def of_the_disorder(model: Model, largest: float, as_a_composite: bool = False) -> Iterator[str]:
     """For any measure that depends on the values of the bonds."""
     if not (disorder := model.law) or disorder.has_perfect:
         return
@@ -144,7 +144,7 @@ def of_the_default_fit(
     return doubts
 
 
-def _untested(model: Ensemble, series: Series, options: FitOptions) -> str:
+def _untested(model: Model, series: Series, options: FitOptions) -> str:
     fitted = int((series.sizes > 1).sum())
     return f"No size is left to test the fit. {more_sizes(model, series, options, fitted + 1)}"
 
@@ -154,7 +154,7 @@ def of_another_fit(
     default: Extrapolation | None,
     series: Series,
     options: FitOptions,
-    model: Ensemble,
+    model: Model,
 ) -> list[str]:
     """Only the default method's errors have been tried, so any other fit is held against it."""
     if default is None:

@@ -13,7 +13,7 @@ from gpu_perc.analysis.averages.series import Series
 from gpu_perc.analysis.fitting.forms import p_value
 from gpu_perc.analysis.fitting.least_squares import LeastSquares
 from gpu_perc.arrays import Floats
-from gpu_perc.model.ensemble import Ensemble
+from gpu_perc.model.base import Model
 from gpu_perc.model.measures import SIGMA, P
 from gpu_perc.model.theory import NU, NU_IN
 
@@ -23,7 +23,7 @@ _HOLDS = 0.01  # the p-value from which a range of sizes is accepted
 _SETTLED = 0.1  # the slope of ln sigma against ln L below which sigma is that of the bulk
 
 
-def doubts(model: Ensemble, by_size: Sequence[Estimates]) -> list[str]:
+def doubts(model: Model, by_size: Sequence[Estimates]) -> list[str]:
     """For every exponent of the model that is fitted to these sizes."""
     by_size = [at for at in by_size if at.size > 1]
     if not model.theory.undecided or not model.outcomes.conducts or len(by_size) < 3:

@@ -9,7 +9,7 @@ import pandas as pd
 from gpu_perc.analysis.averages.series import Series
 from gpu_perc.analysis.fit_options import FitOptions
 from gpu_perc.analysis.fitting.forms import Extrapolation, NoFit
-from gpu_perc.model.ensemble import Ensemble
+from gpu_perc.model.base import Model
 from gpu_perc.model.measures import Measure, Traits
 from gpu_perc.model.parameters import Curve
 
@@ -26,7 +26,7 @@ def _no_fit(options: FitOptions) -> Extrapolation:
 
 @dataclass(frozen=True)
 class Exponent:
-    model: Ensemble
+    model: Model
     name: str
     method: str
     series: Series | None  # all sizes, also those outside the user's range; None for a scan

@@ -14,7 +14,7 @@ from gpu_perc.analysis.averages.series import Series
 from gpu_perc.analysis.fit_options import FitOptions
 from gpu_perc.arrays import Bools, Floats
 from gpu_perc.model import composite
-from gpu_perc.model.ensemble import Ensemble
+from gpu_perc.model.base import Model
 from gpu_perc.model.measures import Measure
 from gpu_perc.model.parameters import SHARE, Curve
 from gpu_perc.model.theory import NU_IN
@@ -42,14 +42,14 @@ class Transition(NamedTuple):
 @dataclass(frozen=True)
 class Scan:
     curve: Curve
-    models: Mapping[Ensemble, list[Estimates]]
+    models: Mapping[Model, list[Estimates]]
 
     @classmethod
-    def of(cls, curve: Curve, models: Mapping[Ensemble, list[Estimates]]) -> "Scan":
+    def of(cls, curve: Curve, models: Mapping[Model, list[Estimates]]) -> "Scan":
         return cls(curve, {model: models[model] for model in curve.models})
 
     @property
-    def model(self) -> Ensemble:
+    def model(self) -> Model:
         """One that stands for all."""
         return self.curve.critical or self.curve.models[0]
 
@@ -57,7 +57,7 @@ class Scan:
     def every(self) -> list[Estimates]:
         return [at for by_size in self.models.values() for at in by_size]
 
-    def place(self, model: Ensemble) -> float:
+    def place(self, model: Model) -> float:
         """Its value of the parameter."""
         return self.curve.parameter.of(model) or 0.0
 

@@ -19,7 +19,7 @@ from gpu_perc.analysis.scans.locating import is_a_chance, locate
 from gpu_perc.analysis.scans.peaks import Peak, locate_peak
 from gpu_perc.analysis.scans.points import Points, Scan, Transition
 from gpu_perc.analysis.scans.unaided import Unaided
-from gpu_perc.model.ensemble import Ensemble, InKernels
+from gpu_perc.model.base import BuiltIn, Model
 from gpu_perc.model.measures import RHO, SIGMA, P
 from gpu_perc.model.outcomes import SHORT
 from gpu_perc.model.parameters import SHARE, curves
@@ -53,7 +53,7 @@ def unaided(study: Study, scan: Scan, options: FitOptions) -> Unaided | NoFit:
     return study.once(("unaided", *scan.models, options), work)
 
 
-def beside_a_threshold(study: Study, options: FitOptions) -> set[Ensemble]:
+def beside_a_threshold(study: Study, options: FitOptions) -> set[Model]:
     """The models that only a scan shows not to be critical."""
     return {
         model
@@ -163,7 +163,7 @@ def _without_theory(scan: Scan, fits: Unaided | NoFit) -> list[_Row]:
 def _grid(scan: Scan, about: Transition | None, largest: float) -> list[float]:
     """Within the values that a parameter of a built-in model can have."""
     values, parameter = about.grid(largest) if about else [], scan.curve.parameter
-    if not isinstance(scan.model, InKernels):
+    if not isinstance(scan.model, BuiltIn):
         return values
     is_a_chance = re.fullmatch(r"p\d*|share", parameter.name)
     return [

@@ -74,7 +74,7 @@ class Simulation:
         """The queue's length, each time that it is full, and at the end."""
         stream, cupy = self._stream, self._card.cupy
         corners = len(stream.conditioned_corners)
-        walk = f"{stream.rng}_sites" if stream.in_kernels.of_sites else stream.rng
+        walk = f"{stream.rng}_sites" if stream.built_in.of_sites else stream.rng
         if not stream.network.screened:
             yield from self._unscreened()
             return

@@ -53,7 +53,7 @@ class Samples:
     def cell_bonds(self, who: Ints, i: Ints, j: Ints) -> Bools:
         """Whether the bonds g1, g2, g3 (first axis) of cells (i, j) conduct in samples `who`."""
         stream = self.stream
-        if stream.in_kernels.of_sites:
+        if stream.built_in.of_sites:
             own, right, up = (
                 self._occupied(who, x, y) for x, y in ((i, j), (i + 1, j), (i, j + 1))
             )
@@ -110,7 +110,7 @@ class Samples:
 
     def drawn_values(self, who: Ints, first_word: Ints, second_word: Words) -> Floats:
         """From the law of disorder, for counters that begin with these words."""
-        disorder = self.stream.in_kernels.disorder
+        disorder = self.stream.built_in.disorder
         if disorder.kind == "unit":
             return np.ones(len(who))
         u, v = map(uniform, self.draw(who, first_word, second_word)[:2])
@@ -126,7 +126,7 @@ class Samples:
     def networks(self) -> Floats:
         """The conductances, with the network's `array_shape` for each sample."""
         g = self.conducting(self.stream.plane).astype(np.float64)
-        if self.stream.in_kernels.disorder.kind != "unit":
+        if self.stream.built_in.disorder.kind != "unit":
             where = np.nonzero(g)
             g[where] = self.values(*where)
         return g

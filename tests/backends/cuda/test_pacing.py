@@ -13,11 +13,11 @@ from gpu_perc.backends.base import Stop, Stopped
 from gpu_perc.backends.cuda import rows
 from gpu_perc.model.choosing import models_from_options
 from gpu_perc.sampling import tally
-from gpu_perc.sweep import cluster, pacing
-from gpu_perc.sweep.plan import Plan
-from gpu_perc.sweep.request import Request
-from gpu_perc.sweep.slicing import Slicer
-from gpu_perc.sweep.workers import Taker
+from gpu_perc.sweeping import cluster, pacing
+from gpu_perc.sweeping.plan import Plan
+from gpu_perc.sweeping.request import Request
+from gpu_perc.sweeping.slicing import Slicer
+from gpu_perc.sweeping.workers import Taker
 from gpu_perc.table.rows import format_for, table_of
 
 from support import DASK_WARNINGS, ROOT, assert_same_groups, stream

@@ -1,7 +1,4 @@
-"""Which groups are still owed, and running them here or on Dask.
-
-This module imports the rest late, so that `import gpu_perc` stays light.
-"""
+"""The function `sweep`. It imports the rest late, so that a wrong option is refused at once."""
 
 import os
 import warnings
@@ -18,7 +15,7 @@ from gpu_perc.options.parsing import seconds
 if TYPE_CHECKING:
     import pandas as pd
 
-    from gpu_perc.sweep.running import Observer
+    from gpu_perc.sweeping.running import Observer
 
 
 @public
@@ -87,7 +84,7 @@ def sweep(
     except InputError:
         if out is None or overwrite or not Path(out).expanduser().is_file():
             raise
-        from gpu_perc.sweep.inheriting import completed
+        from gpu_perc.sweeping.inheriting import completed
 
         if (inherited := completed(given, Path(out).expanduser())) is None:
             raise
@@ -106,10 +103,10 @@ def _run(
 
     from gpu_perc.backends import settled_name
     from gpu_perc.files.saving import check_inputs_survive
-    from gpu_perc.sweep.cluster import Cluster
-    from gpu_perc.sweep.request import Request
-    from gpu_perc.sweep.running import run
-    from gpu_perc.sweep.workers import Threads
+    from gpu_perc.sweeping.cluster import Cluster
+    from gpu_perc.sweeping.request import Request
+    from gpu_perc.sweeping.running import run
+    from gpu_perc.sweeping.workers import Threads
 
     request = Request.parse(models, **options)
     if out is not None:

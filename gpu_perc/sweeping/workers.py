@@ -9,7 +9,7 @@ from gpu_perc import backends
 from gpu_perc.backends.base import Backend, Stop
 from gpu_perc.errors import BackendError
 from gpu_perc.machine import thread_count, workers_that_fit
-from gpu_perc.model.ensemble import Ensemble
+from gpu_perc.model.base import Model
 from gpu_perc.model.stream import Stream
 from gpu_perc.model.tally import Tally
 from gpu_perc.sampling import agreement, sampler_of, tally
@@ -82,7 +82,7 @@ class Threads:
         self._threads = thread_count(threads)
         self.choice = backends.choose(backend, devices, reduce_on, self._threads, job)
         self._backend, self.description = self.choice.backend, self.choice.description
-        self._counts: dict[tuple[Ensemble, int], int] = {}
+        self._counts: dict[tuple[Model, int], int] = {}
         self._stop = Stop()
         self._running: dict[Future[Timed | None], Stop] = {}
         self._pool: ThreadPoolExecutor | None = None

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 import gpu_perc
 from gpu_perc import InputError, ResultsNotice
-from gpu_perc.sweep.running import Observer
+from gpu_perc.sweeping.running import Observer
 
 from support import DATA, assert_same_groups, wait_for_rows
 

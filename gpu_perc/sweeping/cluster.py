@@ -22,8 +22,8 @@ from gpu_perc.model import stream as stream_module
 from gpu_perc.model.function import OwnFunction
 from gpu_perc.model.stream import Stream
 from gpu_perc.model.tally import Tally
-from gpu_perc.sweep.shipping import check_on_a_worker, packed
-from gpu_perc.sweep.workers import Taker, Timed, fitting_workers, timed_tally
+from gpu_perc.sweeping.shipping import check_on_a_worker, packed
+from gpu_perc.sweeping.workers import Taker, Timed, fitting_workers, timed_tally
 
 CONNECT_SECONDS = 10
 _SLICE_SECONDS = 1.0

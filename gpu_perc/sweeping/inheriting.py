@@ -10,7 +10,7 @@ from gpu_perc.errors import InputError
 from gpu_perc.model.choosing import models_from_options, options_of
 from gpu_perc.model.stream import CONDITION_FREE, Stream
 from gpu_perc.options.declaring import LeftOut
-from gpu_perc.sweep.request import parse_condition
+from gpu_perc.sweeping.request import parse_condition
 from gpu_perc.table.reading import read_results
 from gpu_perc.table.rows import format_of, ranks, stream_of
 

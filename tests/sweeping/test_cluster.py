@@ -7,8 +7,8 @@ import socket
 import pytest
 
 import gpu_perc
-from gpu_perc.sweep import cluster
-from gpu_perc.sweep.running import Observer
+from gpu_perc.sweeping import cluster
+from gpu_perc.sweeping.running import Observer
 
 from support import DASK_WARNINGS, need
 

@@ -22,9 +22,9 @@ from gpu_perc.options import Count, Numbers, RunOptions, public
 from gpu_perc.sampling import agreement, connected, sampler_of
 from gpu_perc.sampling.exact_sums import Connected
 from gpu_perc.sampling.totals import values_of
-from gpu_perc.sweep.pacing import Pace
-from gpu_perc.sweep.request import Request, new_seed
-from gpu_perc.sweep.workers import fitting_workers
+from gpu_perc.sweeping.pacing import Pace
+from gpu_perc.sweeping.request import Request, new_seed
+from gpu_perc.sweeping.workers import fitting_workers
 
 _MOST_ROWS = 2**18
 _PIECE_SECONDS = 1.0

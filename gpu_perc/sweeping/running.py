@@ -19,13 +19,13 @@ from gpu_perc.errors import DrawError, GpuPercError, ResultsNotice
 from gpu_perc.model.stream import Stream
 from gpu_perc.sampling import sampler_of
 from gpu_perc.sampling.fingerprinting import with_fingerprint
-from gpu_perc.sweep.cluster import Cluster, lost
-from gpu_perc.sweep.plan import Plan
-from gpu_perc.sweep.request import Request
-from gpu_perc.sweep.slicing import Slicer
-from gpu_perc.sweep.unfinished import Unfinished
-from gpu_perc.sweep.versions import check_function
-from gpu_perc.sweep.workers import Taker, Timed, Workers
+from gpu_perc.sweeping.cluster import Cluster, lost
+from gpu_perc.sweeping.plan import Plan
+from gpu_perc.sweeping.request import Request
+from gpu_perc.sweeping.slicing import Slicer
+from gpu_perc.sweeping.unfinished import Unfinished
+from gpu_perc.sweeping.versions import check_function
+from gpu_perc.sweeping.workers import Taker, Timed, Workers
 from gpu_perc.table.journal import Journal
 from gpu_perc.table.rows import Row, chosen, format_for, in_order, sort_keys, table_of, with_types
 

@@ -3,9 +3,9 @@
 import time
 
 from gpu_perc.model.stream import Stream
-from gpu_perc.sweep.request import MAX_SAMPLES, Request
-from gpu_perc.sweep.running import Observer, run
-from gpu_perc.sweep.workers import Workers
+from gpu_perc.sweeping.request import MAX_SAMPLES, Request
+from gpu_perc.sweeping.running import Observer, run
+from gpu_perc.sweeping.workers import Workers
 
 
 class _Stopwatch(Observer):

@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 
 import gpu_perc
-from gpu_perc.sweep import pacing
-from gpu_perc.sweep.request import parse_sizes
-from gpu_perc.sweep.running import Observer
+from gpu_perc.sweeping import pacing
+from gpu_perc.sweeping.request import parse_sizes
+from gpu_perc.sweeping.running import Observer
 
 from support import wait_for_rows
 

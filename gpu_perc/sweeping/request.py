@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from gpu_perc.backends import Job
 from gpu_perc.backends.base import Backend
 from gpu_perc.errors import InputError, ResultsNotice
-from gpu_perc.model.ensemble import Ensemble
+from gpu_perc.model.base import Model
 from gpu_perc.model.measures import (
     ANATOMY,
     BUILT_IN,
@@ -43,12 +43,12 @@ def parse_sizes(sizes: object) -> list[int]:
     return sorted({whole_number(size, "each of --sizes", 1, MAX_SIZE) for size in rounded})
 
 
-def parse_condition(condition: object, model: Ensemble) -> str:
+def parse_condition(condition: object, model: Model) -> str:
     allowed = (CONDITION_FREE, *model.outcomes.conditions)
     return event_named(condition or CONDITION_FREE, "--condition", allowed)
 
 
-def _parse_measures(measure: object, model: Ensemble) -> tuple[Measure, ...]:
+def _parse_measures(measure: object, model: Model) -> tuple[Measure, ...]:
     given = [] if measure is None else items(measure, "--measure")
     names = {choice(each, "measure", (*MEASURES, "all")) for each in given}
     named = in_their_order(map(measure_named, names - {"all"}))
@@ -100,7 +100,7 @@ class Request:
     @classmethod
     def parse(
         cls,
-        models: Sequence[Ensemble],
+        models: Sequence[Model],
         *,
         sizes: object = None,
         samples: object = None,

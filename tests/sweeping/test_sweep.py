@@ -17,7 +17,7 @@ from gpu_perc import machine
 from gpu_perc.backends import cpu
 from gpu_perc.model import triangle
 from gpu_perc.model.triangle import critical_probability
-from gpu_perc.sweep import pacing
+from gpu_perc.sweeping import pacing
 
 from support import wait_for_rows
 

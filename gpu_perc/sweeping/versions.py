@@ -20,7 +20,7 @@ from gpu_perc.model.measures import GAMMA
 from gpu_perc.model.stream import Stream
 from gpu_perc.sampling.fingerprinting import with_fingerprint
 from gpu_perc.sampling.own_draws import draws
-from gpu_perc.sweep.workers import Workers
+from gpu_perc.sweeping.workers import Workers
 from gpu_perc.table.fields import is_rounded
 from gpu_perc.table.formats import FINGERPRINT
 from gpu_perc.table.journal import Journal

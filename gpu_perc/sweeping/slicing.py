@@ -11,9 +11,9 @@ from gpu_perc.backends.base import INDEX_BLOCK
 from gpu_perc.model.stream import Stream
 from gpu_perc.model.tally import Tally
 from gpu_perc.sampling import sampler_of
-from gpu_perc.sweep.pacing import Pace
-from gpu_perc.sweep.plan import Plan
-from gpu_perc.sweep.workers import Taker
+from gpu_perc.sweeping.pacing import Pace
+from gpu_perc.sweeping.plan import Plan
+from gpu_perc.sweeping.workers import Taker
 from gpu_perc.table.rows import Row, row_of
 
 _MAX_GROUPS = 2**10  # in one slice of a processor

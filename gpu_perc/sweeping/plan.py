@@ -18,8 +18,8 @@ from gpu_perc.model.measures import (
 from gpu_perc.model.parameters import curves
 from gpu_perc.model.stream import Stream
 from gpu_perc.model.tally import Tally, count_of
-from gpu_perc.sweep.request import PAPER_SIZES, Request, new_seed, usual_samples_and_group
-from gpu_perc.sweep.unfinished import Unfinished
+from gpu_perc.sweeping.request import PAPER_SIZES, Request, new_seed, usual_samples_and_group
+from gpu_perc.sweeping.unfinished import Unfinished
 from gpu_perc.table.rows import alike, format_for, format_of, stream_of, widest
 
 

@@ -1,4 +1,4 @@
-"""An ensemble is a model: all that decides how a sample of any size is drawn.
+"""A model is all that decides how a sample of any size is drawn.
 
 The planner, the file, the averages, the fits and the figures know a model only by this interface.
 """
@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, ClassVar, TypeAlias
 
 from gpu_perc.model.disorder import Disorder
 from gpu_perc.model.outcomes import Outcomes
-from gpu_perc.model.released import Released
 from gpu_perc.model.theory import Theory
 
 if TYPE_CHECKING:
@@ -23,7 +22,7 @@ Setting: TypeAlias = (
 )  # the value of a parameter. It may also be whole, or a truth
 
 
-class Ensemble(Released, ABC):
+class Model(ABC):
     """Each kind is a frozen dataclass."""
 
     # Its identity.
@@ -76,11 +75,11 @@ class Ensemble(Released, ABC):
         return None
 
     @property
-    def family(self) -> "Ensemble":
+    def family(self) -> "Model":
         """What stands for all the models with which a run of this one may be extended."""
         return self
 
-    def scan_name(self, others: Sequence["Ensemble"]) -> str:
+    def scan_name(self, others: Sequence["Model"]) -> str:
         """What its name has in common with theirs."""
         first, rest, words = str(self).split(), [str(each).split() for each in others], []
         for k, word in enumerate(first):
@@ -148,7 +147,7 @@ class Ensemble(Released, ABC):
         return Theory()
 
 
-class InKernels(Ensemble):
+class BuiltIn(Model):
     """One whose samples the kernels draw."""
 
     disorder: Disorder
