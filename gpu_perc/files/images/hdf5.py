@@ -75,7 +75,9 @@ def _files(dataset: Any) -> Iterator[Path]:
 
 
 def _load_filters(dataset: Any) -> None:
-    if not all(map(h5py.h5z.filter_avail, dataset.filter_ids)):
+    properties = dataset.id.get_create_plist()
+    filters = (properties.get_filter(k)[0] for k in range(properties.get_nfilters()))
+    if not all(map(h5py.h5z.filter_avail, filters)):
         library("hdf5plugin", "compressed with a plugin of HDF5")
 
 
