@@ -14,8 +14,12 @@ from .errors import ResultsNotice as ResultsNotice
 from .errors import WriteError as WriteError
 from .files.bonds import read_network as read_network
 from .files.images import read_image as read_image
+from .model.film import Film as Film
 from .model.measures import Measure as Measure
 from .model.measures import declare_measure as declare_measure
+from .model.rectangle import Rectangle as Rectangle
+from .model.torus import Torus as Torus
+from .model.triangle import Triangle as Triangle
 from .networks.lattice import Lattice as Lattice
 from .report.blocks import plot_blocks as plot_blocks
 from .report.distribution import plot_distribution as plot_distribution

@@ -39,13 +39,11 @@ from gpu_perc.backends.base import Backend, Stop
 from gpu_perc.backends.cpu import CpuBackend, instruction_sets
 from gpu_perc.backends.sources import kernel_folder
 from gpu_perc.machine import cores, processor
-from gpu_perc.model import triangle
-from gpu_perc.model.rectangle import with_aspect
 from gpu_perc.model.stream import Stream
 from gpu_perc.reductions import reduction_of
 from gpu_perc.sampling import tally
 
-TRIANGULAR = triangle.on_lattice("triangular")
+TRIANGULAR = gpu_perc.Triangle()
 
 
 def per_sample(backend: Backend, stream: Stream, samples: int) -> float:
@@ -101,7 +99,10 @@ def _seconds(work: Callable[[], object]) -> float:
 
 
 def rectangles(folder: Path) -> None:
-    program, square = baselines.build("scalar_rectangle.cpp", folder / "scalar"), with_aspect(1)
+    program, square = (
+        baselines.build("scalar_rectangle.cpp", folder / "scalar"),
+        gpu_perc.Rectangle(),
+    )
 
     def script(size: int, count: int) -> float:
         rng = np.random.default_rng(1)

@@ -65,8 +65,8 @@ def random_words(rng, key, counter):
 def specified_network(stream, index):
     """The conductances (3, L, L) of a sample, from the text of docs/format.md."""
     model, size, half = stream.model, stream.size, stream.size // 2
-    thresholds = [round(p * 2**31) for p in model.p]
-    fields = ["gpu-perc", 1, stream.rng, stream.seed, model.lattice, *thresholds]
+    thresholds = [round(p * 2**31) for p in model.plane_p]
+    fields = ["gpu-perc", 1, stream.rng, stream.seed, model.lattice_name, *thresholds]
     text = " ".join(map(str, [*fields, model.corner_bonds, stream.condition, size]))
     key = struct.unpack("<4I", hashlib.sha256(text.encode()).digest()[:16])
     g = np.zeros((3, size, size))
@@ -89,9 +89,9 @@ def specified_network(stream, index):
             if survives(g[:, i : i + half, j : j + half], corner):
                 break
             fill((i, j), half, attempt := attempt + 1)
-    for k, i, j in np.argwhere(g).tolist() if model.disorder.kind != "unit" else ():
+    for k, i, j in np.argwhere(g).tolist() if model.law.kind != "unit" else ():
         u, v = ((w + 0.5) / 2**32 for w in words(i, j, (k + 1) * 2**28)[:2])
-        g[k, i, j] = law(model.disorder, u, v)
+        g[k, i, j] = law(model.law, u, v)
     return g
 
 
@@ -151,9 +151,17 @@ class Format2:
 
     def __init__(self, stream, index, height=0):
         model, self.stream, self.index, self.height = stream.model, stream, index, height
-        self.thresholds = [round(p * 2**31) for p in model.p]
-        fields = ["gpu-perc", 1, stream.rng, stream.seed, model.lattice, *self.thresholds, "random"]
-        fields += [stream.condition, stream.size, model.kind, model.dilution, height]
+        self.thresholds = [round(p * 2**31) for p in model.plane_p]
+        fields = [
+            "gpu-perc",
+            1,
+            stream.rng,
+            stream.seed,
+            model.lattice_name,
+            *self.thresholds,
+            "random",
+        ]
+        fields += [stream.condition, stream.size, model.shape, model.dilution, height]
         self.key = struct.unpack(
             "<4I", hashlib.sha256(" ".join(map(str, fields)).encode()).digest()[:16]
         )
@@ -166,7 +174,7 @@ class Format2:
         return self.words(i, j, attempt)[k] // 2 < self.thresholds[k]
 
     def value(self, i, j, k):
-        disorder = self.stream.model.disorder
+        disorder = self.stream.model.law
         if disorder.kind == "unit":
             return 1.0
         first, second, share = disorder.parameters  # of a binary law

@@ -68,7 +68,7 @@ class Specified:
     def __init__(self, stream, index):
         self.stream, self.index, self.model = stream, index, (model := stream.model)
         _, self.sites, self.bonds = cell_of(model)
-        self.of_sites, given = model.dilution == "site", [round(p * 2**31) for p in model.p]
+        self.of_sites, given = model.dilution == "site", [round(p * 2**31) for p in model.each_p]
         usual, self.of_a_site = 2**31 if self.of_sites else given[0], given[0]
         own = [usual if x[3] is None else round(x[3] * 2**31) for x in self.bonds]
         self.limits, name = given if given[1:] else own, model.lattice
@@ -76,13 +76,9 @@ class Specified:
             steps = "/".join("_".join(map(str, (a, b, *step))) for a, b, step, *_ in self.bonds)
             name = hashlib.sha256(" ".join(map(str, [steps, *self.limits])).encode()).hexdigest()
         words = ["gpu-perc 1", stream.rng, stream.seed, name, *given, "random none", stream.size]
-        words += [model.kind, model.dilution, 0 if model.aspect == 1 else extents_of(stream)[1]]
-        words += [
-            f"{x:.12g}"
-            for x in model.disorder.parameters[2:]
-            if math.inf in model.disorder.parameters
-        ]
-        words += ["cut"] * (model.kind == "rectangle")
+        words += [model.shape, model.dilution, 0 if model.aspect == 1 else extents_of(stream)[1]]
+        words += [f"{x:.12g}" for x in model.law.parameters[2:] if math.inf in model.law.parameters]
+        words += ["cut"] * (model.shape == "rectangle")
         digest = hashlib.sha256(" ".join(map(str, words)).encode()).digest()
         self.key = struct.unpack("<4I", digest[:16])
 
@@ -92,7 +88,7 @@ class Specified:
 
     def value(self, cell, k):
         u = (self.word(cell, (k % 15 + 1) * 2**28 + k // 15) + 0.5) / 2**32
-        a, b, *share = self.model.disorder.parameters or (1, 1)
+        a, b, *share = self.model.law.parameters or (1, 1)
         return min(PERFECT, (a if u < share[0] else b) if share else a + (b - a) * u)
 
     def conductance(self, cell, k, *sites):

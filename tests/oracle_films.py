@@ -16,10 +16,10 @@ class Film:
         self.model = model = stream.model
         self.side, self.rng, self.index = stream.size, stream.rng, index
         numbers = " ".join(f"{x:.9g}" for x in (model.density, model.spread, model.alignment))
-        text = f"gpu-perc 1 {stream.rng} {stream.seed} {model.kind} {numbers} {stream.size}"
+        text = f"gpu-perc 1 {stream.rng} {stream.seed} {model.shape} {numbers} {stream.size}"
         self.key = struct.unpack("<4I", hashlib.sha256(text.encode()).digest()[:16])
         self.centres, self.arms = [], []
-        dimension = 3 if model.kind == "spheres" else 2
+        dimension = 3 if model.shape == "spheres" else 2
         limits = np.round(stats.poisson.cdf(np.arange(2000), model.density) * 2**31)
         for number, cell in enumerate(product(range(self.side), repeat=dimension)):
             for _ in range((limits <= self.words(number, 0)[0] // 2).sum()):
@@ -47,7 +47,7 @@ class Film:
     def _meeting(self, a, b):
         """Where along each of the two, or None."""
         gap = self.centres[b] - self.centres[a]
-        if self.model.kind != "sticks":
+        if self.model.shape != "sticks":
             return (0, 0) if gap @ gap < 1 else None
         if gap @ gap > (np.hypot(*self.arms[a]) + np.hypot(*self.arms[b])) ** 2:
             return None
@@ -65,10 +65,10 @@ class Film:
 
         for a, b in combinations(range(len(self.centres)), 2):
             if meeting := self._meeting(a, b):
-                g = oracle.law(self.model.disorder, *self.uniforms(a, b + 2**31)[:2])
+                g = oracle.law(self.model.law, *self.uniforms(a, b + 2**31)[:2])
                 bonds.append((site(a, meeting[0]), site(b, meeting[1]), g))
         for n, (bar, x) in product(range(len(self.centres)), (("A", 0), ("B", self.side))):
-            reach = self.arms[n][0] if self.model.kind == "sticks" else 0.5
+            reach = self.arms[n][0] if self.model.shape == "sticks" else 0.5
             if abs(along := (x - self.centres[n][0]) / reach) < 1:
                 bonds.append((bar, site(n, along), 1))
         for n, own in places.items() if wire else ():

@@ -10,12 +10,14 @@ import pandas as pd
 import pytest
 from scipy import ndimage
 
+import gpu_perc
 from gpu_perc.analysis.averages.estimates import RESAMPLINGS
 from gpu_perc.analysis.averages.series import Series
 from gpu_perc.backends.base import Stop
 from gpu_perc.model.choosing import models_from_options
 from gpu_perc.model.stream import Stream
 from gpu_perc.sampling import connected
+from gpu_perc.table.identity import rows_by_stream
 
 ROOT = Path(__file__).parents[1]
 DATA = Path(__file__).parent / "data"
@@ -49,6 +51,12 @@ def without_race_checks():
 
 def stream(size, seed=1, rng="philox", condition="none", reduction="auto", **model):
     return Stream(models_from_options(**model)[0], size, seed, rng, condition, reduction)
+
+
+def stream_in(rows):
+    """That of some rows of a result file, in any format."""
+    (held,) = rows_by_stream(gpu_perc.read_results(rows))
+    return held
 
 
 def reference(name, lattice, corner_bonds, size):

@@ -20,7 +20,7 @@ import gpu_perc
 from gpu_perc.cli import app
 from gpu_perc.networks.lattices import LATTICES
 from gpu_perc.sweeping.request import Request
-from gpu_perc.table.rows import FORMATS
+from gpu_perc.table.layout import Layout
 
 from support import DASK_WARNINGS, ROOT
 
@@ -104,9 +104,9 @@ def test_the_manual_names_every_option_function_and_column():
         for option in (each.opts[0] for each in command.params if each.opts[0].startswith("-")):
             assert re.search(f"`{option}[ `]", TEXTS["commands.md"]), option
     assert [name for name in gpu_perc.__all__ if f"`{name}" not in TEXTS["api.md"]] == []
-    assert [
-        name for form in FORMATS for name in form.columns if f"`{name}`" not in TEXTS["format.md"]
-    ] == []
+    models = gpu_perc.Triangle(), gpu_perc.Rectangle(), gpu_perc.Torus(), gpu_perc.Film("discs")
+    columns = Layout.of_models(models).columns
+    assert [name for name in columns if f"`{name}`" not in TEXTS["format.md"]] == []
 
 
 def test_links_and_paths_lead_somewhere():

@@ -5,6 +5,7 @@ import shlex
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 from itertools import pairwise
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -13,15 +14,15 @@ from gpu_perc.analysis.advice import Step, with_each_step
 from gpu_perc.analysis.averages.study import Study
 from gpu_perc.analysis.fit_options import FitOptions
 from gpu_perc.model.base import Model
-from gpu_perc.model.choosing import options_of, options_of_a_scan
 from gpu_perc.model.function import OwnFunction
 from gpu_perc.model.named import Tabulated
 from gpu_perc.model.parameters import Curve
+from gpu_perc.model.sources import moved_source
 from gpu_perc.model.stream import CONDITION_FREE, GENERATORS
 from gpu_perc.networks.lattice import Lattice
-from gpu_perc.options import OPTIONS
-from gpu_perc.options.parsing import as_a_range
-from gpu_perc.table.rows import format_of
+from gpu_perc.options.declaring import flag_of
+from gpu_perc.options.parsing import as_a_range, as_text
+from gpu_perc.table.layout import Layout
 
 _EVENTS = 60  # that a size should expect to see
 _CONDITIONED_SAMPLES = 20_000
@@ -30,12 +31,11 @@ _CONDITIONED_SAMPLES = 20_000
 def _flags(options: dict[str, Any]) -> list[str]:
     words = []
     for name, value in options.items():
-        flag = OPTIONS[name].flag if name in OPTIONS else ""
-        flag = flag or "--" + name.replace("_", "-")
-        if isinstance(value, dict):
-            words += [word for each in value.items() for word in (flag, "{}={}".format(*each))]
+        if isinstance(value, dict):  # the parameters of a function
+            for key, x in value.items():
+                words += ["--set", f"{key}={as_a_range(x) if isinstance(x, list) else x}"]
         else:
-            words += [flag] if value is True else [flag, str(value)]
+            words += [flag_of(name)] if value is True else [flag_of(name), as_text(value)]
     return words
 
 
@@ -44,7 +44,7 @@ def _call(function: str, options: dict[str, Any], *first: str) -> str:
 
     def shown(name: str, value: Any) -> str:
         if name == "draw":
-            return str(value).rpartition(":")[2]
+            return str(value)
         return value.name if isinstance(value, Lattice) else repr(value)
 
     arguments = (f"{name}={shown(name, value)}" for name, value in options.items())
@@ -90,6 +90,13 @@ class Subject:
             return self._in_words(step)
         file = self.study.file_of(self._run.iloc[-1].to_dict())
         every = self._sweeps(step, has_file=bool(file))
+        if isinstance(self.model, OwnFunction):
+            source = moved_source(self.model.source, file.parent, Path()) if file else ""
+            if not source:  # so it was run from Python
+                out = {"out": str(file)} if file else {}
+                calls = (_call("sweep", {"draw": self.model.name} | x | out) for x in every)
+                return f"{'Call' if file else 'Add the table of'} {' and '.join(calls)}."
+            every = [{"draw": source} | each for each in every]
         if not file:
             return f"Add the table of {' and of '.join(_call('sweep', x) for x in every)}."
         verb = "Run"
@@ -131,10 +138,10 @@ class Subject:
         last, sizes = rows.iloc[-1], step.sizes or self._sizes
         if self.curve:
             sizes = sorted({*sizes, *self._sizes})
-            models = options_of_a_scan(self.curve, self._values(step))
+            models = self.curve.parameter.options(self.curve.models[0], self._values(step))
         else:
             critical = step.at_threshold and self.model.theory.at_threshold
-            models = [options_of(critical or self.model)]
+            models = [(critical or self.model).options]
         run: dict[str, Any] = {"sizes": ",".join(map(str, sizes))}
         run["samples"] = (
             _CONDITIONED_SAMPLES if step.condition else self._samples(step, rows, sizes)
@@ -144,19 +151,12 @@ class Subject:
         )
         if (condition := step.condition or last["condition"]) != CONDITION_FREE:
             run["condition"] = condition
-        form = format_of(rows)
-        held = [x.name for x in form.measures if rows[form.means(x)].notna().any(axis=None)]
+        layout = Layout.of(rows)
+        held = [x.name for x in layout.measures if rows[layout.means(x)].notna().any(axis=None)]
         if measures := [*(held if not has_file else ()), *filter(None, [step.measure])]:
             run["measure"] = ",".join(measures)
         if not step.condition and (not has_file or rows["group_size"].nunique() > 1):
             run["group_size"] = int(last["group_size"])
-        if isinstance(self.model, OwnFunction):
-            run["draw"] = f"FILE.py:{self.model.name}"
-            run |= {"dimension": self.model.dimension} if self.model.dimension != 2 else {}
-        if (
-            not has_file and self.curve and isinstance(self.model, OwnFunction)
-        ):  # text is a value there
-            models[0]["parameters"][self.curve.parameter.name] = list(self._values(step))
         return [each | run for each in models]
 
     @property

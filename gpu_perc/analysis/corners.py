@@ -105,7 +105,7 @@ def _ratio_table(study: Study, options: FitOptions) -> pd.DataFrame:
     rows: list[tuple[object, ...]] = []
     for model, every in _triangles(study):
         powers = _pooled(model, {"ABC": 1.0} | dict.fromkeys(PAIRS, -0.5))
-        expected = THREE_POINT_RATIO if model.theory.critical and model.angles else np.nan
+        expected = THREE_POINT_RATIO if model.theory.critical and model.corner_angles else np.nan
         by_size, empty = _estimated(every, powers), []
         spelled = Subject(study, model, CORNERS, options).spelled
         for at in by_size:
@@ -161,7 +161,7 @@ def corner_table(study: Study, options: FitOptions) -> pd.DataFrame:
 def _corner_table(study: Study, options: FitOptions) -> pd.DataFrame:
     rows: list[tuple[object, ...]] = []
     for model, every in _triangles(study):
-        angles = model.angles if model.theory.critical and model.angles else ()
+        angles = model.corner_angles if model.theory.critical and model.corner_angles else ()
         for angle in dict.fromkeys(angles):
             corner = CORNERS[angles.index(angle)]
             powers = _pooled(model, {pair: 0.5 if corner in pair else -0.5 for pair in PAIRS})

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from gpu_perc.model.box import CERTAIN, Box, Draws
 from gpu_perc.model.disorder import Disorder
-from gpu_perc.model.on_cells import CERTAIN, Draws, OnCells
 from gpu_perc.networks.box import BoxNetwork, Roles
 from gpu_perc.networks.lattice import Lattice
 
@@ -36,7 +36,7 @@ def _planes(network: BoxNetwork) -> NDArray[np.uint8]:
 
 def _draws(first: int, span: int, draws: Draws) -> list[tuple[int, ...]]:
     """`first` is the word at which the plane of its first threshold begins."""
-    fours = (draws.thresholds[k : k + 4] for k in range(0, len(draws.thresholds), 4))
+    fours = (draws.limits[k : k + 4] for k in range(0, len(draws.limits), 4))
     return [
         (
             draws.second + k,
@@ -69,7 +69,7 @@ def _arms(lattice: Lattice, strides: list[int], span: int) -> tuple[Any, Any, An
 
 
 @lru_cache(maxsize=256)
-def _head(lattice: Lattice, sides: tuple[int, ...], periodic: bool, model: OnCells | None) -> bytes:
+def _head(lattice: Lattice, sides: tuple[int, ...], periodic: bool, model: Box | None) -> bytes:
     """All but the planes."""
     extents, span = (*sides, 1)[:3], _span(sides)
     strides = [math.prod(extents[axis + 1 :]) for axis in range(3)]
@@ -81,15 +81,15 @@ def _head(lattice: Lattice, sides: tuple[int, ...], periodic: bool, model: OnCel
     tables = arms, kinds, np.array(draws, np.uint32), firsts
     counts = lattice.dimension, math.prod(sides), len(lattice.sites), len(kinds)
     rounds = min(_MOST_ROUNDS, round(max(sides) * len(lattice.sites) ** 0.5 / 8) * 2)
-    is_uniform = model and model.disorder == Disorder() and (kinds["conductance"] == 1).all()
+    is_uniform = model and model.law == Disorder() and (kinds["conductance"] == 1).all()
     words = periodic, span, margin, np.diff(firsts).max(), rounds, len(draws), bool(is_uniform)
-    words += (bool(model and model.disorder_on == "site"),)  # type: ignore[assignment]
+    words += (bool(model and model.has_site_values),)  # type: ignore[assignment]
     starts = np.cumsum([_BOX.itemsize, *(each.nbytes for each in tables)])[1:]
     head = np.array([(counts, (extents, strides), words, starts)], _BOX)
     return b"".join(each.tobytes() for each in (head, *tables))
 
 
-def pack_box(network: Any, model: OnCells | None, with_roles: bool) -> NDArray[np.uint8]:
+def pack_box(network: Any, model: Box | None, with_roles: bool) -> NDArray[np.uint8]:
     """An image or a volume is a box too. Only a drawn sample has a model."""
     head = np.frombuffer(
         _head(network.lattice, network.extents, not network.terminals, model), "u1"

@@ -175,24 +175,24 @@ def pack(stream: Stream) -> NDArray[np.void]:
     packed["key"], packed["size"] = stream.key, stream.size
     packed["threefry"], packed["disorder"] = (
         stream.rng == "threefry",
-        KINDS.index(model.disorder.kind),
+        KINDS.index(model.law.kind),
     )
-    packed["parameter"] = (*model.disorder.drawn, 0.0, 0.0, 0.0)[:3]
+    packed["parameter"] = (*model.law.drawn, 0.0, 0.0, 0.0)[:3]
     packed["pairs"] = sum(1 << model.outcomes.pairs.index(pair) for pair in stream.pairs)
     if isinstance(model, OnLattice) and isinstance(stream.network, PlaneNetwork):
         last, no_cell = stream.size - 1, 0xFFFFFFFF
-        packed["threshold"] = thresholds = (*stream.thresholds, 0, 0)[:3]
+        packed["threshold"] = stream.limits
         packed["forced"] = (last << 16, last) if model.corner_bonds == "conducting" else no_cell
         packed["condition"] = sum(1 << corner for corner in stream.conditioned_corners)
         packed["sites"], packed["region"] = model.of_sites, stream.region
-        packed["directions"] = 3 if thresholds[2] else 2
+        packed["directions"] = 3 if stream.limits[2] else 2
         packed["size"], packed["height"] = stream.plane.outline
     return packed
 
 
 @lru_cache(maxsize=256)
 def _pack_film(film: Film, side: int) -> NDArray[np.uint8]:
-    limits, of_sticks = np.array(film.count_limits, np.uint32), film.kind == "sticks"
+    limits, of_sticks = np.array(film.count_limits, np.uint32), film.shape == "sticks"
     counts = film.alignment < 0, of_sticks, film.dimension, side**film.dimension, len(limits), 0
     head = np.array([((film.wire, film.log_width, film.arc), counts)], FILM)
     return np.concatenate([head.view(np.uint8), limits.view(np.uint8)])

@@ -7,9 +7,15 @@ from typing import Annotated, Any
 
 import typer
 
+from gpu_perc.model.options import LatticeOption, RunOptions
 from gpu_perc.options import OPTIONS
-from gpu_perc.options.declaring import LeftOut, declared_in
+from gpu_perc.options.declaring import Option, declared_in, flag_of
 
+_BY_NAME = OPTIONS | {
+    name: option
+    for group in (LatticeOption, RunOptions)
+    for name, (_, option) in declared_in(group).items()
+}
 Command = Callable[..., None]
 Files = Annotated[
     list[Path],
@@ -26,23 +32,24 @@ def option(metavar: str, help: str, *names: str) -> Any:
     return typer.Option(*names, metavar=metavar, help=help)
 
 
-FixedSeed = Annotated[str, option("N", OPTIONS["seed"].help)]
+FixedSeed = Annotated[str, option("N", _BY_NAME["seed"].help)]
 Pair = Annotated[str | None, option("PAIR", "Two terminals, by their letters.")]
 
 
-def _parameter(name: str) -> inspect.Parameter:
-    declared = OPTIONS[name]
-    flag = declared.flag or "--" + name.replace("_", "-")
-    left_out = isinstance(declared.default, LeftOut)
-    default, otherwise = (
-        (None, declared.default) if left_out else (declared.default, declared.otherwise)
-    )
+def _parameter(name: str, declared: Option) -> inspect.Parameter:
+    flag, otherwise = declared.flag or flag_of(name), declared.otherwise
     text = f"{declared.help}  [default: {otherwise}]" if otherwise else declared.help
-    annotation: Any = Annotated[str | None, option(declared.metavar, text, flag)]
+    annotation: object = Annotated[str | None, option(declared.metavar, text, flag)]
     if declared.default is False:
         annotation = Annotated[bool, typer.Option(flag, help=text)]
     kind = inspect.Parameter.KEYWORD_ONLY
-    return inspect.Parameter(name, kind, default=default, annotation=annotation)
+    return inspect.Parameter(name, kind, default=declared.default, annotation=annotation)
+
+
+def _declared(wanted: object) -> dict[str, Option]:
+    if isinstance(wanted, str):
+        return {wanted: _BY_NAME[wanted]}
+    return {name: option for name, (_, option) in declared_in(wanted).items()}
 
 
 def taking(*wanted: object) -> Callable[[Command], Command]:
@@ -58,8 +65,8 @@ def taking(*wanted: object) -> Callable[[Command], Command]:
             if each is ...:
                 listed |= {p.name: p.replace(kind=p.KEYWORD_ONLY) for p in own}
             else:
-                names = [each] if isinstance(each, str) else declared_in(each)
-                listed |= {name: _parameter(name) for name in names if name not in listed}
+                for name, declared in _declared(each).items():
+                    listed.setdefault(name, _parameter(name, declared))
         command.__signature__ = inspect.Signature(list(listed.values()))  # type: ignore[attr-defined]
         command.__annotations__ = {name: each.annotation for name, each in listed.items()}
         return command

@@ -13,9 +13,10 @@ from gpu_perc.cli.exits import UNFINISHED, handling, say
 from gpu_perc.errors import InputError
 from gpu_perc.files.saving import check_output
 from gpu_perc.model.choosing import models_from_options
+from gpu_perc.model.options import RunOptions, ShowOptions
 from gpu_perc.model.outcomes import event_named
 from gpu_perc.model.sources import files_of_a_model, function_named
-from gpu_perc.options import OPTIONS, RunOptions, ShowOptions
+from gpu_perc.options import OPTIONS
 
 if TYPE_CHECKING:
     import pandas as pd

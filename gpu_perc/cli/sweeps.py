@@ -8,7 +8,8 @@ import typer
 import gpu_perc
 from gpu_perc.cli import options as o
 from gpu_perc.cli.exits import say
-from gpu_perc.options import ReproduceOptions, SweepOptions
+from gpu_perc.model.options import SweepOptions
+from gpu_perc.options import ReproduceOptions
 
 
 def _stopped(out: Path, status: int, advice: str = "") -> NoReturn:

@@ -6,36 +6,32 @@ The planner, the file, the averages, the fits and the figures know a model only 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, ClassVar, TypeAlias
+from typing import TYPE_CHECKING, Self
 
 from gpu_perc.model.disorder import Disorder
+from gpu_perc.model.keywords import Setting, is_a_number
 from gpu_perc.model.outcomes import Outcomes
 from gpu_perc.model.theory import Theory
 
 if TYPE_CHECKING:
     from gpu_perc.model.measures import Measure
     from gpu_perc.model.parameters import Parameter
-    from gpu_perc.networks.base import BaseNetwork
-
-Setting: TypeAlias = (
-    float | str | None
-)  # the value of a parameter. It may also be whole, or a truth
 
 
 class Model(ABC):
-    """Each kind is a frozen dataclass."""
+    """Each kind of model is a frozen dataclass, and two models are equal if they draw alike."""
 
-    # Its identity.
+    # Its identity, which is its shape, its definition and its settings.
 
-    kind: ClassVar[str]  # as `--shape` and the file name it
+    shape: str  # as `--shape` and the file name it
 
     @abstractmethod
     def __str__(self) -> str:
-        """Its name in tables."""
+        """Its name in tables. That is for people, and no code takes it apart."""
 
     @property
     def definition(self) -> dict[str, str]:
-        """With its kind and its `settings`, all that a file needs to know of it."""
+        """The words that say which model it is."""
         return {}
 
     @property
@@ -43,20 +39,34 @@ class Model(ABC):
         """The values of the parameters that it has by name."""
         return {}
 
+    @abstractmethod
+    def with_setting(self, name: str, value: Setting) -> Self:
+        """The model in which one of the settings has another value."""
+
     @property
-    def fine_print(self) -> tuple[object, ...]:
-        """What tells it from another model of the same name."""
-        return ()
+    def notes(self) -> dict[str, str]:
+        """What a file keeps of it that is no part of its identity, such as a known threshold."""
+        return {}
+
+    @property
+    def columns(self) -> dict[str, Setting]:
+        """What a table shows of it in columns of their own."""
+        return {name: x for name, x in self.settings.items() if is_a_number(x)}
+
+    @property
+    def options(self) -> dict[str, object]:
+        """The fewest keywords with which `sweep` gives this model."""
+        return {}
 
     @property
     def traits(self) -> dict[str, str]:
         """What all models of one run have in common, from the most general on."""
-        return {"shape": self.kind}
+        return {"shape": self.shape}
 
     @property
     def order(self) -> tuple[float, str, tuple[float, ...]]:
         """Its place in a table. The lattices come first."""
-        return math.inf, self.kind, tuple(each.of(self) or 0 for each in self.parameters)
+        return math.inf, self.shape, tuple(each.of(self) or 0 for each in self.parameters)
 
     def key_words(self, size: int, condition: str) -> tuple[object, ...]:
         """Its part of the text that gives a stream's key: see docs/format.md."""
@@ -71,7 +81,7 @@ class Model(ABC):
 
     @property
     def control(self) -> "Parameter | None":
-        """The one that is known to take it through a threshold."""
+        """The parameter that is known to take it through a threshold."""
         return None
 
     @property
@@ -92,18 +102,24 @@ class Model(ABC):
 
     # Its samples.
 
-    outcomes: Outcomes
-    sampler: ClassVar[str]  # who draws and tallies them: see gpu_perc/sampling/__init__.py
-    is_dissected: ClassVar[bool] = False  # whether it has the measures that need a sample's bonds
+    @property
+    @abstractmethod
+    def outcomes(self) -> Outcomes:
+        """What can happen in a sample."""
+
+    @property
+    def is_dissected(self) -> bool:
+        """Whether it has the measures that need a sample's bonds, such as the backbone."""
+        return False
 
     @property
     @abstractmethod
     def dimension(self) -> int:
-        """Of the space."""
+        """The dimension of its space."""
 
     @property
     def law(self) -> Disorder | None:
-        """That of its bonds' values, if it is known."""
+        """The distribution of its bonds' values, if it is known."""
         return None
 
     @property
@@ -128,7 +144,7 @@ class Model(ABC):
 
     @property
     def components(self) -> tuple[str, ...]:
-        """Those of the conductivity sigma that each sample gives. The trace's has no name."""
+        """The components of the conductivity that each sample gives. The trace has no name."""
         return ()
 
     def full_conductance(self, size: int) -> float | None:
@@ -145,40 +161,3 @@ class Model(ABC):
     @property
     def theory(self) -> Theory:
         return Theory()
-
-
-class BuiltIn(Model):
-    """One whose samples the kernels draw."""
-
-    disorder: Disorder
-
-    @abstractmethod
-    def network(self, size: int) -> "BaseNetwork":
-        """The sites, bonds and terminals of every sample of this size."""
-
-    @property
-    @abstractmethod
-    def surplus(self) -> float:
-        """Zero at threshold, negative below it, and up to 1 far above."""
-
-    @property
-    def of_sites(self) -> bool:
-        """Whether sites are missing from a lattice, and not single bonds."""
-        return False
-
-    @property
-    def law(self) -> Disorder:
-        return self.disorder
-
-    @property
-    def log_range(self) -> tuple[float, float]:
-        """The least and the greatest log10 g of a bond."""
-        return self.disorder.log_range
-
-    @abstractmethod
-    def _plain_name(self) -> str:
-        """Without the disorder."""
-
-    def __str__(self) -> str:
-        name = self._plain_name()
-        return name if self.disorder == Disorder() else f"{name} {self.disorder}"

@@ -4,11 +4,10 @@ import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import product
 
 from gpu_perc.errors import InputError
 from gpu_perc.networks.limits import MAX_DECADES, PERFECT
-from gpu_perc.options.parsing import choice, items, real_number, real_numbers
+from gpu_perc.options.parsing import choice, combinations, items, real_number, real_numbers
 
 KINDS = ("unit", "uniform", "lognormal", "powerlaw", "binary")
 _DEFAULTS = {
@@ -26,8 +25,20 @@ _FORMS = {
     "binary": "binary:G1:G2[:SHARE] with both values above 0 (an insulator is --p), of which one "
     "may be inf, and the share of G1 between 0 and 1",
 }
+_TITLES = {
+    "unit": ("unit conductances", ""),
+    "uniform": ("uniform conductances", " from {} to {}"),
+    "lognormal": ("log-normal conductances", " of width {}"),
+    "powerlaw": ("power-law conductances", r" with $\alpha$ = {}"),
+}
 # A uniform deviate is (word + 1/2) / 2**32, which bounds every distribution.
 _LEAST_DEVIATE = 2.0**-33
+
+
+def _in_tex(number: float) -> str:
+    mantissa, _, power = f"{number:g}".partition("e")
+    factor = "" if mantissa == "1" else rf"{mantissa}\times"
+    return f"${factor}10^{{{int(power)}}}$" if power else mantissa
 
 
 def _is_inf(text: str) -> bool:
@@ -85,7 +96,7 @@ class Disorder:
             name, *lists = str(given).split(":")
             if not any("," in each for each in lists):
                 raise
-        values = product(*([x] if _is_inf(x) else real_numbers(x, "--disorder") for x in lists))
+        values = combinations([[x] if _is_inf(x) else real_numbers(x, "--disorder") for x in lists])
         return [cls.parse(":".join([name, *map(str, each)])) for each in values]
 
     def _well_formed(self) -> bool:
@@ -173,6 +184,21 @@ class Disorder:
         """That of the stronger value of a composite."""
         first, second, share = self.parameters
         return share if first > second else 1 - share
+
+    def title(self, scanned: str = "") -> str:
+        """In words, for a figure. The parameter `scanned` is left out."""
+        numbers = list(map(_in_tex, self.parameters))
+        if self.kind != "binary":
+            words, details = _TITLES[self.kind]
+            return words if scanned in ("width", "alpha") else words + details.format(*numbers)
+        if scanned == "contrast":
+            words = "two conductances"
+        elif self.has_perfect:
+            first, second = ("perfect" if x == math.inf else "normal" for x in self.parameters[:2])
+            words = f"{first} and {second} conductors"
+        else:
+            words = f"conductances {numbers[0]} and {numbers[1]}"
+        return words if scanned == "share" else f"{words}, share of the first {numbers[2]}"
 
     def __str__(self) -> str:
         return ":".join([self.kind, *(f"{x:.12g}" for x in self.parameters)])

@@ -16,7 +16,7 @@ _REGULAR = "triangular", "square", "honeycomb", "kagome", "cubic", "bcc", "fcc",
 
 
 def has_a_medium(model: OnLattice) -> bool:
-    plain = model.disorder_on == "bond" and not model.disorder.has_perfect
+    plain = not model.has_site_values and not model.law.has_perfect
     return model.lattice in _REGULAR and model.has_one_p and plain
 
 
@@ -47,11 +47,11 @@ def effective_medium(model: OnLattice) -> float:
 
     It is NaN for other sites.
     """
-    lattice, p = model.cell, model.p[0]
+    lattice, p = model.cell, model.each_p[0]
     if model.dilution == "site":
-        known = model.lattice == "square" and model.disorder.kind == "unit"
+        known = model.lattice == "square" and model.law.kind == "unit"
         return max(0, 1 - math.pi * (1 - p) * (1 + p) / 2) if known else math.nan
-    (values, weights), others = _law(model.disorder), lattice.neighbours / 2 - 1
+    (values, weights), others = _law(model.law), lattice.neighbours / 2 - 1
 
     def imbalance(log: float) -> float:
         g = math.exp(log)
@@ -65,6 +65,6 @@ def effective_medium(model: OnLattice) -> float:
 
 def wiener_bounds(model: OnLattice) -> tuple[float, float]:
     """The harmonic and the arithmetic mean of random bonds."""
-    (values, weights), p = _law(model.disorder), model.p[0]
+    (values, weights), p = _law(model.law), model.each_p[0]
     full = full_conductivity(model.cell)
     return full * (p == 1) / float(weights @ (1 / values)), full * p * float(weights @ values)

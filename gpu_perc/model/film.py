@@ -5,41 +5,96 @@ The unit of length is a stick's mean length, or a diameter. The bars lie at x = 
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from decimal import Context, Decimal, localcontext
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Annotated, NamedTuple, Self, cast
 
 from gpu_perc.errors import InputError
-from gpu_perc.model.base import BuiltIn, Setting
-from gpu_perc.model.disorder import Disorder
+from gpu_perc.model.built_in import DISORDER, BuiltIn, documented
+from gpu_perc.model.keywords import Keyword, Number
 from gpu_perc.model.outcomes import AT_BARS
-from gpu_perc.model.parameters import OF_DISORDER, Parameter
+from gpu_perc.model.parameters import Parameter, parameter_of
 from gpu_perc.model.theory import Theory
 from gpu_perc.networks.limits import MAX_SITES
+from gpu_perc.options.parsing import choice
 
 if TYPE_CHECKING:
     from gpu_perc.networks.film import FilmNetwork
 
-_DIGITS = 9  # of a parameter, which a spreadsheet keeps
 _MOST_CONTACTS = 2**28  # of a sample, on average
-# The least and the greatest value of each parameter.
-_RANGES = {"density": (0, 1000), "wire": (0, 1e12), "spread": (0, 1), "alignment": (-1, 1)}
 _LEAST_WIRE = 1e-12
 
-
-def _parameter(name: str, label: str, **more: Any) -> Parameter:
-    return Parameter(
-        name, label, lambda m: getattr(m, name), lambda m, x: replace(m, **{name: x}), **more
-    )
-
-
-DENSITY = _parameter("density", "density")
-_OF_STICKS = (
-    _parameter("wire", "resistance of a stick", rank=1, only_values=True),
-    _parameter("spread", "spread of the lengths", rank=1),
-    _parameter("alignment", "alignment", rank=1),
+DENSITY = Number(
+    "density",
+    "N",
+    "float or str",
+    "How many sticks, discs or spheres lie in a unit of area or volume, up to 1000. The unit of "
+    "length is a stick's length or a diameter. Sticks with --spread or --alignment need it, since "
+    "their threshold is not known.",
+    otherwise="the threshold",
+    in_title="density {}",
+    low=0,
+    high=1000,
+    label="density",
+    rank=0,
+    takes_threshold=True,
 )
+WIRE = Number(
+    "wire",
+    "R",
+    "float",
+    "The resistance of a stick of unit length, where a junction has 1.",
+    otherwise="0",
+    in_title="wire resistance {}",
+    low=0,
+    high=1e12,
+    label="resistance of a stick",
+    only_values=True,
+)
+SPREAD = Number(
+    "spread",
+    "SD",
+    "float",
+    "The standard deviation of the sticks' lengths, up to 1. The lengths are log-normal, with the "
+    "mean 1.",
+    otherwise="0",
+    in_title="spread {}",
+    low=0,
+    high=1,
+    label="spread of the lengths",
+)
+ALIGNMENT = Number(
+    "alignment",
+    "A",
+    "float",
+    "From -1 to 1. The sticks' angles to the current are uniform up to 90 (1 - A) degrees on "
+    "either side. Below 0 they are aligned across the current.",
+    otherwise="0",
+    in_title="alignment {}",
+    low=-1,
+    high=1,
+    label="alignment",
+)
+
+
+class Objects(NamedTuple):
+    """One shape of the objects of a film."""
+
+    dimension: int
+    threshold: float  # of the density, without spread and alignment
+    # The area or volume around a centre in which that of another object touches it, on average.
+    excluded: float
+    keywords: tuple[Number, ...] = ()  # beside the density and the disorder
+
+
+# The thresholds in the plane are from Mertens and Moore (arXiv 1209.4936), and that of the spheres
+# from Lorenz and Ziff. Theirs are 1.12808737 and 0.341889 over the area or the volume of one.
+OBJECTS = {
+    "sticks": Objects(2, 5.6372858, 2 / math.pi, (WIRE, SPREAD, ALIGNMENT)),
+    "discs": Objects(2, 1.43632545, math.pi),
+    "spheres": Objects(3, 0.652959892, 4 / 3 * math.pi),
+}
 
 
 @dataclass(frozen=True)
@@ -77,72 +132,90 @@ class _Theory(Theory):
         return 0.5 if self.model.dimension == 2 else math.nan
 
 
+@documented
 @dataclass(frozen=True)
 class Film(BuiltIn):
-    density: float  # the objects in a unit of area or volume
-    wire: float = 0.0  # the resistance of a stick of unit length
-    spread: float = 0.0  # the standard deviation of the lengths
-    alignment: float = 0.0  # 1 is along the current, and -1 across it
-    disorder: Disorder = field(default_factory=Disorder)  # of the junctions
+    """Objects that lie at random in a box between two bars, and conduct where they touch.
+
+    Give it to `sweep`, `connected_samples` or `show`.
+
+    Parameters
+    ----------
+    shape : str
+        The objects: sticks, discs or spheres.
+
+    Raises
+    ------
+    InputError
+        If a value is beyond its limits, or the objects have no such parameter.
+
+    Examples
+    --------
+    >>> print(gpu_perc.Film("sticks", density=8, wire=0.5))
+    sticks density=8 wire=0.5
+    """
+
+    shape: str
+    density: Annotated[float, DENSITY] = cast(float, None)  # it is settled to a number
+    _: KW_ONLY
+    wire: Annotated[float, WIRE] = 0.0
+    spread: Annotated[float, SPREAD] = 0.0
+    alignment: Annotated[float, ALIGNMENT] = 0.0
 
     outcomes = AT_BARS
-    sampler = "bars"
-    threshold: ClassVar[float]  # of the density, without spread and alignment
-    # The area or volume around a centre in which that of another object touches it, on average.
-    excluded: ClassVar[float]
-    own_parameters: ClassVar[tuple[Parameter, ...]] = (DENSITY,)
+
+    def _settled(self) -> Mapping[str, object]:
+        shape = choice(self.shape, "--shape", tuple(OBJECTS))
+        self._refuse_perfect_conductors()
+        for keyword in super().keywords(shape):
+            if keyword not in self.keywords(shape) and getattr(self, keyword.name):
+                raise InputError(f"{keyword.flag} has no meaning for {shape}. Leave it out.")
+        if 0 < self.wire < _LEAST_WIRE:
+            raise InputError(f"--wire must be 0, or at least {_LEAST_WIRE:g}.")
+        if isinstance(self.density, float):
+            return {"shape": shape}
+        if self.spread or self.alignment:
+            raise InputError(
+                f"the threshold of sticks with --{'spread' if self.spread else 'alignment'} is not "
+                "known. Give --density, or scan it to find the threshold, as in --density 3:9:0.25."
+            )
+        return {"shape": shape, "density": OBJECTS[shape].threshold}
 
     @classmethod
-    def of(cls, settings: Mapping[str, Any], disorder: Disorder | None = None) -> Self:
-        """From some of its parameters by name."""
-        values = {"density": cls.threshold}
-        for name, value in settings.items():
-            if name not in (each.name for each in cls.own_parameters):
-                raise InputError(f"{cls.kind} have no parameter {name}.")
-            low, high = _RANGES[name]
-            if not isinstance(value, int | float) or not low <= value <= high:
-                raise InputError(
-                    f"--{name} must be a number from {low:g} to {high:g}, not {value}."
-                )
-            values[name] = float(f"{value:.{_DIGITS}g}") + 0.0
-        if 0 < values.get("wire", 0) < _LEAST_WIRE:
-            raise InputError(f"--wire must be 0, or at least {_LEAST_WIRE:g}.")
-        return cls(**values, disorder=disorder or Disorder())
+    def keywords(cls, shape: str) -> Sequence[Keyword]:
+        return DENSITY, *OBJECTS[shape].keywords, DISORDER
+
+    @classmethod
+    def of_shape(cls, shape: str, values: Mapping[str, object]) -> Self:
+        return super().of_shape(shape, {"shape": shape, **values})
 
     @property
-    def definition(self) -> dict[str, str]:
-        return {"disorder": str(self.disorder)}
-
-    @property
-    def settings(self) -> dict[str, Setting]:
-        return {each.name: getattr(self, each.name) for each in self.own_parameters}
+    def threshold(self) -> float:
+        """The critical density of such objects without spread and alignment."""
+        return OBJECTS[self.shape].threshold
 
     def _plain_name(self) -> str:
-        usual = self.family.settings | {"wire": 0, "spread": 0, "alignment": 0}
-        if self.spread or self.alignment:  # whose threshold is another
-            del usual["density"]
-        words = (f"{name}={x:.9g}" for name, x in self.settings.items() if x != usual.get(name))
-        return " ".join([self.kind, *words])
+        numbers = {name: x for name, x in self.options.items() if name in self.settings}
+        return " ".join([self.shape, *(f"{name}={x:.9g}" for name, x in numbers.items())])
+
+    def _heading(self, scanned: str) -> str:
+        return f"Random {self.shape}"
 
     def key_words(self, size: int, condition: str) -> tuple[object, ...]:
         """Wire and disorder are left out, so that they leave connectivity as it is."""
-        return self.kind, *(f"{x:.9g}" for x in (self.density, self.spread, self.alignment)), size
-
-    @property
-    def parameters(self) -> Sequence[Parameter]:
-        return *self.own_parameters, *OF_DISORDER
+        return self.shape, *(f"{x:.9g}" for x in (self.density, self.spread, self.alignment)), size
 
     @property
     def control(self) -> Parameter:
-        return DENSITY
+        return parameter_of(DENSITY)
 
-    @property
+    @cached_property
     def family(self) -> Self:
         return replace(self, density=self.threshold)
 
     @property
     def dimension(self) -> int:
-        return 2
+        return OBJECTS[self.shape].dimension
 
     @property
     def theory(self) -> _Theory:
@@ -177,12 +250,16 @@ class Film(BuiltIn):
 
     @property
     def _neighbours(self) -> float:
-        return self.density * self.excluded
+        """How many others an object touches, on average."""
+        if self.shape != "sticks":
+            return self.density * OBJECTS[self.shape].excluded
+        arc = self.arc  # two sticks exclude the sine of the angle between them
+        return self.density * 2 * (arc - math.sin(arc)) / arc**2 if arc else 0.0
 
     @property
     def surplus(self) -> float:
-        beyond = self._neighbours * (1 + self.spread**2) / (self.threshold * self.excluded) - 1
-        return math.tanh(beyond)
+        critical = self.threshold * OBJECTS[self.shape].excluded
+        return math.tanh(self._neighbours * (1 + self.spread**2) / critical - 1)
 
     def network(self, size: int) -> "FilmNetwork":
         from gpu_perc.networks.film import FilmNetwork  # late, since it brings in NumPy
@@ -194,38 +271,4 @@ class Film(BuiltIn):
                 f"{self} at L = {size} is too large. The box's area or volume, its objects and "
                 f"their contacts may each be {MAX_SITES:,}. Use smaller --sizes."
             )
-        return FilmNetwork(self.kind, self.dimension, size, objects, neighbours, self.wire > 0)
-
-
-# The thresholds in the plane are from Mertens and Moore (arXiv 1209.4936), and that of the spheres
-# from Lorenz and Ziff. Theirs are 1.12808737 and 0.341889 over the area or the volume of one.
-class Sticks(Film):
-    kind = "sticks"
-    threshold = 5.6372858
-    excluded = 2 / math.pi
-    own_parameters = (DENSITY, *_OF_STICKS)
-
-    @property
-    def _neighbours(self) -> float:
-        """Two sticks exclude the sine of the angle between them."""
-        arc = self.arc
-        return self.density * 2 * (arc - math.sin(arc)) / arc**2 if arc else 0.0
-
-
-class Discs(Film):
-    kind = "discs"
-    threshold = 1.43632545
-    excluded = math.pi
-
-
-class Spheres(Film):
-    kind = "spheres"
-    threshold = 0.652959892
-    excluded = 4 / 3 * math.pi
-
-    @property
-    def dimension(self) -> int:
-        return 3
-
-
-FILMS: dict[str, type[Film]] = {each.kind: each for each in (Sticks, Discs, Spheres)}
+        return FilmNetwork(self.shape, self.dimension, size, objects, neighbours, self.wire > 0)

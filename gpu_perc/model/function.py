@@ -6,16 +6,17 @@ import numbers
 import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from itertools import product
+from pathlib import Path
 from typing import Any, Self
 
 from gpu_perc.errors import InputError
-from gpu_perc.model.base import Model, Setting
+from gpu_perc.model.base import Model
+from gpu_perc.model.keywords import Setting
 from gpu_perc.model.measures import SIGMA, Measure, own_number
 from gpu_perc.model.named import Named, spelled
 from gpu_perc.model.outcomes import AT_BARS
-from gpu_perc.model.sources import function_named, name_of
-from gpu_perc.options.parsing import MAX_RANGE, items, real_numbers, whole_number
+from gpu_perc.model.sources import function_named, moved_source, name_of
+from gpu_perc.options.parsing import combinations, items, real_numbers, whole_number
 
 NAME = re.compile(r"[A-Za-z][A-Za-z\d_]{0,63}")  # of a parameter or a further number
 # The conductivity of the connected samples. Each has its own, since their shapes may differ.
@@ -30,9 +31,10 @@ class OwnFunction(Named):
     # A model that was read from a file has none.
     function: Callable[..., Any] | None = field(default=None, compare=False, repr=False)
 
-    kind = "function"
+    source: str = field(default="", compare=False)  # as --draw names it, if that is known
+
+    shape = "function"
     outcomes = AT_BARS
-    sampler = "function"
 
     @classmethod
     def described(cls, definition: Mapping[str, str], settings: Mapping[str, Setting]) -> Self:
@@ -43,13 +45,18 @@ class OwnFunction(Named):
             raise InputError(f"'{odd[0]}' is no name.")
         space = whole_number(definition["dimension"], "the dimension", 1, 10)
         values = tuple(sorted(settings.items()))
-        return cls(definition["name"], values, space, names, definition.get("digest", ""))
+        digest, source = definition.get("digest", ""), definition.get("draw", "")
+        return cls(definition["name"], values, space, names, digest, source=source)
 
     @property
     def definition(self) -> dict[str, str]:
         entries = {"name": self.name, "digest": self.digest, "dimension": str(self.space)}
         entries["numbers"] = ":".join(self.number_names)
         return {name: text for name, text in entries.items() if text}
+
+    def seen_from(self, folder: Path) -> Self:
+        """With the path of its source as a result file in this folder notes it."""
+        return replace(self, source=moved_source(self.source, Path(), folder))
 
     def with_values_of(self, other: "OwnFunction") -> Self:
         """A file spells 5.0 as 5, so a whole number becomes a float where this model has one."""
@@ -60,8 +67,14 @@ class OwnFunction(Named):
         return replace(self, values=tuple(values))
 
     @property
-    def fine_print(self) -> tuple[object, ...]:
-        return tuple(self.definition.values())
+    def notes(self) -> dict[str, str]:
+        return {"draw": self.source} if self.source else {}
+
+    @property
+    def options(self) -> dict[str, object]:
+        """Without `draw`, which depends on the caller's folder and language."""
+        parameters = {"parameters": self.settings} if self.values else {}
+        return parameters | ({"dimension": self.space} if self.space != 2 else {})
 
     @property
     def traits(self) -> dict[str, str]:
@@ -72,7 +85,7 @@ class OwnFunction(Named):
         }
 
     def key_words(self, size: int, condition: str) -> tuple[object, ...]:
-        return self.kind, size, *(f"{name}={spelled(x)}" for name, x in self.values)
+        return self.shape, size, *(f"{name}={spelled(x)}" for name, x in self.values)
 
     @property
     def family(self) -> Self:
@@ -140,8 +153,6 @@ def parse_parameters(given: object) -> dict[str, list[Setting]]:
                 f"a parameter cannot be named {name!r}. Begin with a letter, and use only the "
                 "letters A to Z, digits and underscores."
             )
-    if math.prod(map(len, lists.values())) > MAX_RANGE:
-        raise InputError(f"these parameters give over {MAX_RANGE:,} models. Scan fewer values.")
     return {name: [_setting(name, x) for x in lists[name]] for name in sorted(lists)}
 
 
@@ -165,5 +176,9 @@ def of_a_function(draw: object, parameters: object, dimension: object) -> list[M
     function = function_named(draw)
     _check_call(function, lists)
     name = name_of(function)
-    choices = (tuple(zip(lists, values, strict=True)) for values in product(*lists.values()))
-    return [*dict.fromkeys(OwnFunction(name, each, space, function=function) for each in choices)]
+    choices = (
+        tuple(zip(lists, values, strict=True)) for values in combinations(list(lists.values()))
+    )
+    source = "" if callable(draw) else str(draw)
+    models = (OwnFunction(name, x, space, function=function, source=source) for x in choices)
+    return list(dict.fromkeys(models))

@@ -1,12 +1,14 @@
 """Models of which only a name and the values of some parameters are known."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
-from gpu_perc.model.base import Model, Setting
+from gpu_perc.model.base import Model
+from gpu_perc.model.keywords import Setting
 from gpu_perc.model.outcomes import Outcomes
-from gpu_perc.model.parameters import Parameter, named_parameter
+from gpu_perc.model.parameters import Parameter
 
 
 def spelled(value: Setting) -> str:
@@ -18,6 +20,17 @@ def spelled(value: Setting) -> str:
     if isinstance(value, float):
         return str(int(value)) if value.is_integer() and abs(value) < 1e15 else f"{value:.12g}"
     return repr(value)
+
+
+class _NamedParameter(Parameter):
+    def options(self, model: Model, values: Sequence[float]) -> list[dict[str, object]]:
+        return [model.options | {"parameters": {**model.settings, self.name: list(values)}}]
+
+
+@functools.cache
+def named_parameter(name: str) -> Parameter:
+    """One that a user has named."""
+    return _NamedParameter(name, name.replace("$", r"\$"))
 
 
 @dataclass(frozen=True)
@@ -55,7 +68,7 @@ class Named(Model):
 class Tabulated(Named):
     """One whose averages or samples a user has brought in a table. It cannot be swept."""
 
-    kind = "table"
+    shape = "table"
     outcomes = Outcomes()
 
     def __str__(self) -> str:

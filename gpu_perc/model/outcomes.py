@@ -46,8 +46,7 @@ WINDINGS = Outcomes(
     conducts="any",
     nested=("full", "all", "x", "any"),
 )
-# A file has their columns only if some row has them. The rows of a torus may lack the first.
-FURTHER_EVENTS = "all", SHORT
+EVENTS = (*AT_CORNERS.events, *WINDINGS.events, SHORT)  # in the order of their columns
 
 
 def event_named(text: object, option: str, among: tuple[str, ...]) -> str:

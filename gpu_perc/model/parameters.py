@@ -1,48 +1,88 @@
 """The numbers of a model that a sweep can scan, and the scans among some models."""
 
 import functools
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 from gpu_perc.model.base import Model
 from gpu_perc.model.disorder import Disorder
+from gpu_perc.model.keywords import Number, is_a_number
+from gpu_perc.options.parsing import as_a_range
 
 
 @dataclass(frozen=True)
 class Parameter:
+    """One of a model's `settings`. Subclasses are numbers that it holds in another way."""
+
     name: str  # of its column
     label: str  # of its axis
-    of: Callable[[Any], float | None]  # None for a model that lacks it
-    put: Callable[[Any, float], Model]  # the model with another value
     rank: int = 0  # where several vary, the scans go along the lowest
     logarithmic: bool = False
     only_values: bool = False  # whether it sets only the bonds' values, of the very same samples
 
+    def of(self, model: Model) -> float | None:
+        """Its value, or None for a model that lacks it."""
+        value = model.settings.get(self.name)
+        return value if is_a_number(value) else None
 
-def _of_a_law(
-    rank: int,
-    name: str,
-    label: str,
-    kind: str,
-    of: Callable[..., float],
-    put: Callable[..., tuple[float, ...]],
-) -> Parameter:
-    """of(*parameters) is the value, and put(value, *parameters) gives the new parameters."""
-    return Parameter(
-        name,
-        label,
-        lambda m: of(*m.disorder.parameters) if m.disorder.kind == kind else None,
-        lambda m, x: replace(m, disorder=Disorder(kind, put(x, *m.disorder.parameters))),
-        rank,
-        logarithmic=name == "contrast",
-        only_values=True,
-    )
+    def put(self, model: Model, value: float) -> Model:
+        """The model with another value."""
+        return model.with_setting(self.name, value)
+
+    def others(self, model: Model) -> object:
+        """What all models have in common that differ from this one only in this parameter."""
+        return self.put(model, 1.0)
+
+    def options(self, model: Model, values: Sequence[float]) -> list[dict[str, object]]:
+        """Those of the sweeps that give the model these values. Mostly one sweep does."""
+        return [model.options | {self.name: as_a_range(values)}]
+
+
+@functools.cache
+def parameter_of(keyword: Number) -> Parameter:
+    return Parameter(keyword.name, keyword.label, keyword.rank, only_values=keyword.only_values)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _OfALaw(Parameter):
+    """A number that follows from the parameters of one kind of disorder."""
+
+    kind: str
+    value_of: Callable[..., float]  # takes the law's parameters
+    parameters_with: Callable[..., tuple[float, ...]]  # takes a new value, and then those
+
+    def of(self, model: Model) -> float | None:
+        law = model.law
+        return self.value_of(*law.parameters) if law and law.kind == self.kind else None
+
+    def _law_with(self, model: Model, value: float) -> Disorder:
+        assert model.law
+        return Disorder(self.kind, self.parameters_with(value, *model.law.parameters))
+
+    def put(self, model: Model, value: float) -> Model:
+        return model.with_setting("disorder", str(self._law_with(model, value)))
+
+    def others(self, model: Model) -> object:
+        """The value 1 may give a law that no model can have, so none is made of it."""
+        return (
+            model.shape,
+            *(model.definition | model.settings | {"disorder": ""}).items(),
+            self._law_with(model, 1.0),
+        )
+
+    def options(self, model: Model, values: Sequence[float]) -> list[dict[str, object]]:
+        laws = (str(self._law_with(model, value)).split(":") for value in values)
+        lists = (",".join(dict.fromkeys(each)) for each in zip(*laws, strict=True))
+        return [model.options | {"disorder": ":".join(lists)}]
 
 
 _CONTRAST = "contrast", "contrast $G_2/G_1$", "binary", lambda a, b, _: b / a
 _SPREAD = "width", "width of the uniform law", "uniform", lambda low, high: high - low
-_OF_LAWS: tuple[Any, ...] = (
+# The name, the label, the kind of law, and the two functions of `_OfALaw`.
+_OF_LAWS: tuple[
+    tuple[str, str, str, Callable[..., float], Callable[..., tuple[float, ...]]], ...
+] = (
     ("share", "share of $G_1$", "binary", lambda *x: x[2], lambda x, a, b, _: (a, b, x)),
     (*_CONTRAST, lambda x, a, _, share: (a, a * x, share)),
     (*_CONTRAST, lambda x, _, b, share: (b / x, b, share)),
@@ -51,19 +91,20 @@ _OF_LAWS: tuple[Any, ...] = (
     (*_SPREAD, lambda x, _, high: (high - x, high)),
     ("alpha", r"$\alpha$", "powerlaw", lambda x: x, lambda x, _: (x,)),
 )
-OF_DISORDER = tuple(_of_a_law(rank, *each) for rank, each in enumerate(_OF_LAWS, 2))
+OF_DISORDER = tuple(
+    _OfALaw(
+        name,
+        label,
+        rank,
+        logarithmic=name == "contrast",
+        only_values=True,
+        kind=kind,
+        value_of=value_of,
+        parameters_with=parameters_with,
+    )
+    for rank, (name, label, kind, value_of, parameters_with) in enumerate(_OF_LAWS, 2)
+)
 SHARE = OF_DISORDER[0]
-
-
-@functools.cache
-def named_parameter(name: str) -> Parameter:
-    """One of a model's `settings`, which a user has named. The model has `with_setting`."""
-
-    def of(model: Model) -> float | None:
-        value = model.settings.get(name)
-        return None if value is None or isinstance(value, str | bool) else value
-
-    return Parameter(name, name.replace("$", r"\$"), of, lambda m, x: m.with_setting(name, x))
 
 
 def values_of(model: Model) -> dict[str, float]:
@@ -95,13 +136,13 @@ def curves(models: Iterable[Model]) -> list[Curve]:
         for parameter in model.parameters:
             if (value := parameter.of(model)) is not None:
                 values.setdefault(parameter, {})[model] = value
-    taken, found = set[Model](), []
+    taken, scans = set[Model](), []
     for parameter in sorted(values, key=lambda x: (x.rank, -len({*values[x].values()}))):
-        families: dict[Model, dict[float, Model]] = {}
+        families: dict[object, dict[float, Model]] = {}
         for model, value in values[parameter].items():
             if model not in taken:
-                families.setdefault(parameter.put(model, 1.0), {})[value] = model
+                families.setdefault(parameter.others(model), {})[value] = model
         for family in (each for each in families.values() if len(each) > 1):
-            found.append(Curve(parameter, [family[value] for value in sorted(family)]))
+            scans.append(Curve(parameter, [family[value] for value in sorted(family)]))
             taken.update(family.values())
-    return found
+    return scans

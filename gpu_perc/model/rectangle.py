@@ -1,24 +1,30 @@
-"""The rectangle between the bars A and B, on the square lattice.
+"""The rectangle between the bars A and B, or in three dimensions between two plates.
 
-L is its length along the current, and H its height in sites. With random bonds, the columns 0 and L
-are the bars. With random sites there are L columns of sites, and a bar beyond each end.
+It is L cells long along the first lattice vector, and H rows of cells high and deep. Most are cut
+from a block of cells. A plain one on the square lattice is instead a plane network like the
+triangle, which has faster reductions, more measures and a stream of its own. With random bonds,
+the columns 0 and L are then the bars. With random sites there are L columns of sites, and a bar
+beyond each end.
 """
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from gpu_perc.errors import InputError
+from gpu_perc.model.box import Box, BoxTheory
+from gpu_perc.model.built_in import documented
+from gpu_perc.model.keywords import Setting
 from gpu_perc.model.measures import Traits
-from gpu_perc.model.on_lattice import LatticeTheory, lattice_probabilities, probability
-from gpu_perc.model.outcomes import AT_BARS
-from gpu_perc.model.proportions import Proportioned, settled_aspect
-from gpu_perc.model.triangle import ANISOTROPIC, anisotropy_correction, critical_angle
-from gpu_perc.networks.lattices import LATTICES
+from gpu_perc.model.on_lattice import ANISOTROPIC, LatticeTheory, OnLattice, numbered
+from gpu_perc.model.outcomes import AT_BARS, SHORT, WITH_SHORTS, Outcomes
+from gpu_perc.model.triangle import anisotropy_correction, critical_angle
+from gpu_perc.networks.lattice import upright
+from gpu_perc.networks.limits import MAX_DECADES, MAX_DECADES_BESIDE_PERFECT
 
 if TYPE_CHECKING:
-    from gpu_perc.networks.plane import PlaneNetwork
+    from gpu_perc.networks.base import BaseNetwork
+    from gpu_perc.networks.cut import CutNetwork
 
 
 def cardy(aspect: float) -> float:
@@ -39,21 +45,21 @@ def cardy(aspect: float) -> float:
     return float(scale * m ** (1 / 3) * special.hyp2f1(1 / 3, 2 / 3, 4 / 3, m))
 
 
-class _Theory(LatticeTheory["Rectangle"]):
+class _PlaneTheory(LatticeTheory["Rectangle"]):
     limits_by = "Cardy"
 
     def limit_of_p(self, event: str) -> float | None:
         """Where the bonds differ by direction, the lattice is isotropic once it is stretched."""
         if self.why_no_exponents:
             return None
-        stretch = (
-            1 if self.at_threshold else math.tan(math.radians(critical_angle(self.model.p[0])))
-        )
+        if self.model.has_one_p:
+            return cardy(self.model.aspect)
+        stretch = math.tan(math.radians(critical_angle(self.model.each_p[0])))
         return cardy(self.model.aspect * stretch)
 
     @property
     def why_no_exponents(self) -> str:
-        if self.at_threshold or (self.critical and max(self.model.p) < 1):
+        if self.at_threshold or (self.critical and max(self.model.each_p) < 1):
             return super().why_no_exponents
         return (
             "There is a power law only at threshold, where the two probabilities lie between 0 and "
@@ -61,54 +67,112 @@ class _Theory(LatticeTheory["Rectangle"]):
         )
 
     def slow_correction(self, pair: str, size: float) -> float:
-        return anisotropy_correction(abs(self.model.p[0] - self.model.p[1]), size)
+        return anisotropy_correction(max(self.model.each_p) - min(self.model.each_p), size)
 
     def terminal_correction(self, traits: Traits) -> str:
         return traits.at_bars
 
 
+class _CutTheory(BoxTheory["Rectangle"]):
+    limits_by = "Cardy"
+
+    def limit_of_p(self, event: str) -> float | None:
+        if not (self.is_a_critical_composite if event == SHORT else self.critical):
+            return None
+        if not self.is_isotropic:
+            return math.nan
+        first, second = upright(self.model.cell)
+        return cardy(self.model.aspect * first[0] / second[1])
+
+    def terminal_correction(self, traits: Traits) -> str:
+        return traits.at_bars
+
+
+@documented
 @dataclass(frozen=True)
-class Rectangle(Proportioned):
-    kind = "rectangle"
-    outcomes = AT_BARS
-    sampler = "plane"
-    is_dissected = True
+class Rectangle(Box):
+    """A rectangle of any lattice between two bars, or in three dimensions between two plates.
+
+    Give it to `sweep`, `connected_samples` or `show`.
+
+    Raises
+    ------
+    InputError
+        If a value is beyond its limits, or two contradict each other.
+
+    Examples
+    --------
+    >>> print(gpu_perc.Rectangle("cubic", dilution="site", aspect=2))
+    rectangle cubic aspect=2 site
+    """
+
+    shape = "rectangle"
 
     @property
-    def theory(self) -> _Theory:
-        return _Theory(self)
+    def is_plane(self) -> bool:
+        """Whether it is a plane network, and not cut from a block of cells."""
+        return self.lattice == "square" and not self.law.has_perfect and not self.has_site_values
 
-    def network(self, size: int) -> "PlaneNetwork":
-        from gpu_perc.networks.plane import RectangleNetwork  # late, since it brings in NumPy
+    @property
+    def is_dissected(self) -> bool:
+        return self.is_plane
 
-        return RectangleNetwork(size + self.of_sites, self._checked_height(size))
+    @property
+    def outcomes(self) -> Outcomes:
+        return WITH_SHORTS if self.law.has_perfect else AT_BARS
+
+    @property
+    def theory(self) -> _PlaneTheory | _CutTheory:
+        return _PlaneTheory(self) if self.is_plane else _CutTheory(self)
+
+    @property
+    def surplus(self) -> float:
+        return self._surplus_of_a_plane if self.is_plane else super().surplus
+
+    @property
+    def lattice_name(self) -> str:
+        return ANISOTROPIC if self.is_plane and not self.has_one_p else super().lattice_name
+
+    @property
+    def columns(self) -> dict[str, Setting]:
+        return super().columns | (numbered(self.plane_p) if self.is_plane else {})
+
+    def key_words(self, size: int, condition: str) -> tuple[object, ...]:
+        if self.is_plane:
+            return OnLattice.key_words(self, size, condition)
+        return *super().key_words(size, condition), "cut"
+
+    def _cut(self, size: int) -> "CutNetwork":
+        from gpu_perc.networks.cut import CutNetwork  # late, since it brings in NumPy
+
+        return CutNetwork(self.cell, size, self._checked_height(size), self.of_sites)
+
+    def network(self, size: int) -> "BaseNetwork":
+        if self.is_plane:
+            from gpu_perc.networks.plane import RectangleNetwork  # late, like the other
+
+            return RectangleNetwork(size + self.of_sites, self._checked_height(size))
+        most = MAX_DECADES_BESIDE_PERFECT if self.law.has_perfect else MAX_DECADES
+        if max(map(abs, self.log_range)) > most:
+            raise InputError(
+                f"with --disorder {self.disorder} the finite values of the bonds must stay between "
+                f"1e-{most} and 1e{most}. Bring them closer to 1."
+            )
+        return self._checked(self._cut(size), size)
 
     def full_conductance(self, size: int) -> float:
-        return self.height(size) / (size + self.of_sites)
-
-    @property
-    def axes(self) -> tuple[tuple[float, ...], ...]:
-        return LATTICES["square"].vectors
+        """The cross-section over the length, so that sigma is that of a torus."""
+        if self.is_plane:
+            return self.height(size) / (size + self.of_sites)
+        cut = self._cut(size)
+        along, *across = cut.sides
+        return math.prod(cut.height * side for side in across) / (cut.gap * along)
 
     def _plain_name(self) -> str:
-        parts = [self.kind, *self._aspect_words()]
-        if not self.at_threshold:
-            return " ".join([*parts, f"probabilities={self.p[0]:.9g},{self.p[1]:.9g}"])
-        return " ".join([*parts, *self._dilution_words()])
+        if self.is_plane:
+            return " ".join([self.shape, *self._aspect_words(), *self._dilution_words()])
+        return super()._plain_name()
 
-
-def with_aspect(aspect: float, p: float | None = None, dilution: str = "bond") -> Rectangle:
-    probabilities = lattice_probabilities("square", dilution, p)
-    return Rectangle("square", probabilities, dilution=dilution, aspect=settled_aspect(aspect))
-
-
-def with_probabilities(aspect: float, p: Sequence[float]) -> Rectangle:
-    """For the bonds along the current, and for those across it."""
-    if len(p) != 2:
-        raise InputError(
-            "a rectangle's --probabilities are two numbers, along the current and across it, as "
-            "in 0.3,0.7."
-        )
-    along, across = (probability(each, "each of --probabilities") for each in p)
-    model = with_aspect(aspect, along)
-    return model if along == across else replace(model, lattice=ANISOTROPIC, p=(along, across, 0.0))
+    def _heading(self, scanned: str) -> str:
+        where = "between plates" if self.dimension == 3 else "between bars"
+        return self._lattice_heading(where, scanned)

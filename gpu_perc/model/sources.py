@@ -34,6 +34,18 @@ def _module_at(path: Path) -> ModuleType:
     return module
 
 
+def _is_a_path(where: str) -> bool:
+    return where.endswith(".py") or not all(part.isidentifier() for part in where.split("."))
+
+
+def moved_source(source: str, old: Path, new: Path) -> str:
+    """FILE.py:FUNCTION with its path from the new folder, where it began in the old one."""
+    where, _, name = source.rpartition(":")
+    if not where or not _is_a_path(where):
+        return source
+    return f"{os.path.relpath(old / Path(where).expanduser(), new)}:{name}"
+
+
 def function_named(given: object) -> Callable[..., Any]:
     """From FILE.py:FUNCTION or MODULE:FUNCTION. A function stays as it is."""
     if callable(given):
@@ -44,7 +56,7 @@ def function_named(given: object) -> Callable[..., Any]:
         raise InputError(
             f"--draw takes a function, or its file and its name as in film.py:film; not {given}."
         )
-    if where.endswith(".py") or not all(part.isidentifier() for part in where.split(".")):
+    if _is_a_path(where):
         module = _module_at(Path(where).expanduser().absolute())
     else:
         try:

@@ -11,7 +11,8 @@ from functools import cached_property
 from typing import TYPE_CHECKING, cast
 
 from gpu_perc.errors import InputError
-from gpu_perc.model.base import BuiltIn, Model
+from gpu_perc.model.base import Model
+from gpu_perc.model.built_in import BuiltIn
 from gpu_perc.model.measures import GAMMA, Covariance, Measure, covariances
 from gpu_perc.model.on_lattice import OnLattice
 from gpu_perc.model.outcomes import SHORT
@@ -44,21 +45,21 @@ class Stream:
 
     @property
     def built_in(self) -> BuiltIn:
-        """The model, where it is known to be of this kind."""
+        """The model, where it is known to be built in."""
         return cast(BuiltIn, self.model)
 
     @property
     def on_lattice(self) -> OnLattice:
-        """Likewise."""
+        """The model, where it is known to lie on a lattice."""
         return cast(OnLattice, self.model)
 
     @cached_property
-    def thresholds(self) -> tuple[int, ...]:
-        return self.on_lattice.thresholds
+    def limits(self) -> tuple[int, ...]:
+        return self.on_lattice.limits
 
     @cached_property
     def key(self) -> tuple[int, ...]:
-        """The generator's."""
+        """The key of its generator of random numbers."""
         own = self.model.key_words(self.size, self.condition)
         text = " ".join(map(str, ("gpu-perc", STREAM_VERSION, self.rng, self.seed, *own)))
         return struct.unpack("<4I", hashlib.sha256(text.encode()).digest()[:16])

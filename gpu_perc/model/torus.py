@@ -11,9 +11,9 @@ from itertools import product
 from typing import TYPE_CHECKING
 
 from gpu_perc.errors import InputError
-from gpu_perc.model.on_cells import CellTheory, OnCells
+from gpu_perc.model.box import Box, BoxTheory
+from gpu_perc.model.built_in import documented
 from gpu_perc.model.outcomes import WINDINGS
-from gpu_perc.networks.lattices import lattice_named
 
 if TYPE_CHECKING:
     from gpu_perc.networks.box import TorusNetwork
@@ -48,7 +48,7 @@ def pinson(ratio: complex) -> dict[str, float]:
     return {"x": full + along_x, "any": 1 - full, "full": full, "all": full + along_x - only(1, 0)}
 
 
-class _Theory(CellTheory["Torus"]):
+class _Theory(BoxTheory["Torus"]):
     limits_by = "Pinson"
 
     def limit_of_p(self, event: str) -> float | None:
@@ -64,11 +64,27 @@ class _Theory(CellTheory["Torus"]):
         return ("full", "any") if self.model.dimension == 2 and not self.model.own else ()
 
 
+@documented
 @dataclass(frozen=True)
-class Torus(OnCells):
-    kind = "torus"
+class Torus(Box):
+    """A torus of any lattice, which has a conductivity tensor and wrapping probabilities.
+
+    Give it to `sweep`, `connected_samples` or `show`.
+
+    Raises
+    ------
+    InputError
+        If a value is beyond its limits, or two contradict each other.
+
+    Examples
+    --------
+    >>> models = [gpu_perc.Torus("cubic", p=p) for p in (0, 1)]
+    >>> gpu_perc.sweep(models, sizes=3, samples=2)["sigma"].round(9).tolist()
+    [0.0, 1.0]
+    """
+
+    shape = "torus"
     outcomes = WINDINGS
-    sampler = "torus"
 
     @property
     def theory(self) -> _Theory:
@@ -82,7 +98,7 @@ class Torus(OnCells):
         from gpu_perc.networks.box import TorusNetwork  # late, since it brings in NumPy
 
         factors = [bond.conductance for bond in self.cell.bonds]
-        contrast = self.disorder.contrast * max(factors) / min(factors)
+        contrast = self.law.contrast * max(factors) / min(factors)
         if max(map(abs, self.log_range)) > MAX_DECADES or contrast > MAX_CONTRAST:
             raise InputError(
                 f"--disorder {self.disorder} is too wide for an exact result on a torus. The "
@@ -92,6 +108,5 @@ class Torus(OnCells):
         extents = size, *[self._checked_height(size)] * (self.dimension - 1)
         return self._checked(TorusNetwork(self.cell, extents), size)
 
-
-def on_lattice(lattice: str, p: float | None = None, dilution: str = "bond") -> Torus:
-    return Torus.of(lattice_named(lattice), p, dilution)
+    def _heading(self, scanned: str) -> str:
+        return self._lattice_heading("on a torus", scanned)

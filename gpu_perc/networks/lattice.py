@@ -4,7 +4,7 @@ import contextlib
 import hashlib
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,6 +12,8 @@ from typing import Any
 from gpu_perc.errors import InputError
 from gpu_perc.networks import entries
 from gpu_perc.networks.entries import Bond
+
+THRESHOLDS = "bond_threshold", "site_threshold"
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -35,7 +37,8 @@ class Lattice:
     bond_threshold : float, optional
         The critical `p` with random bonds, if it is known.
     site_threshold : float, optional
-        Likewise with random sites.
+        The critical `p` with random sites, if it is known. A threshold that is added later makes it
+        no other lattice, so the files of its runs can still be extended.
 
     Raises
     ------
@@ -89,7 +92,8 @@ class Lattice:
 
     @cached_property
     def _digest(self) -> str:
-        return hashlib.sha256("&".join(map("=".join, _words(self).items())).encode()).hexdigest()
+        """The thresholds are left out, since to know them makes it no other lattice."""
+        return digest_of(_words(self))
 
     @property
     def dimension(self) -> int:
@@ -151,14 +155,23 @@ def as_words(lattice: Lattice) -> dict[str, str]:
     return {"digest": lattice._digest[:8]} | _words(lattice)
 
 
+def digest_of(words: Mapping[str, str]) -> str:
+    return hashlib.sha256("&".join(map("=".join, words.items())).encode()).hexdigest()
+
+
+def known_thresholds(lattice: Lattice) -> dict[str, str]:
+    """As words, which `from_words` takes beside those of `as_words`."""
+    thresholds = {name: getattr(lattice, name) for name in THRESHOLDS}
+    return {name: repr(x) for name, x in thresholds.items() if x is not None}
+
+
 def _words(lattice: Lattice) -> dict[str, str]:
     words = {"lattice": lattice.name, "vectors": _spelled(lattice.vectors)}
     words |= {"sites": _spelled(lattice.sites), "bonds": topology(lattice)}
     for name, usual in Bond._field_defaults.items():
         if any(getattr(bond, name) != usual for bond in lattice.bonds):
             words[name] = _spelled([[getattr(bond, name) for bond in lattice.bonds]])
-    thresholds = {name: getattr(lattice, name) for name in ("bond_threshold", "site_threshold")}
-    return words | {name: repr(x) for name, x in thresholds.items() if x is not None}
+    return words
 
 
 def from_words(words: dict[str, str]) -> Lattice:
@@ -170,10 +183,8 @@ def from_words(words: dict[str, str]) -> Lattice:
         bonds = [{"start": a, "end": b, "step": step} for a, b, *step in rows("bonds")]
         for name in Bond._field_defaults.keys() & words.keys():
             bonds = [x | {name: y} for x, y in zip(bonds, *rows(name), strict=True)]
-        known: Any = {
-            x: float(words[x]) for x in ("bond_threshold", "site_threshold") if x in words
-        }
-        lattice = Lattice(rows("vectors"), rows("sites"), bonds, words["lattice"], **known)
+        thresholds = (float(words[name]) if name in words else None for name in THRESHOLDS)
+        lattice = Lattice(rows("vectors"), rows("sites"), bonds, words["lattice"], *thresholds)
         if as_words(lattice)["digest"] == words["digest"]:
             return lattice
     raise InputError("its cell is cut short or damaged.")

@@ -6,7 +6,7 @@ import tomllib
 from pathlib import Path
 
 from gpu_perc.errors import InputError
-from gpu_perc.networks.lattice import Lattice
+from gpu_perc.networks.lattice import Lattice, known_thresholds
 from gpu_perc.text import as_utf8
 
 _NEEDED = "vectors", "sites", "bonds"
@@ -52,11 +52,10 @@ STRETCHED = LATTICES["3.3.3.4.4"]
 
 
 def is_built_in(lattice: Lattice) -> bool:
-    return LATTICES.get(lattice.name) == lattice
-
-
-def name_of(lattice: Lattice) -> str:
-    return lattice.name if is_built_in(lattice) else str(lattice)
+    built_in = LATTICES.get(lattice.name)
+    if built_in is None or built_in != lattice:
+        return False
+    return built_in is lattice or known_thresholds(built_in) == known_thresholds(lattice)
 
 
 def lattice_named(given: object) -> Lattice:

@@ -5,12 +5,11 @@ A function takes a group as `**options: Unpack[Group]`, so an editor completes i
 """
 
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Annotated, Any, TypeAlias, TypedDict
 
 from gpu_perc.options.declaring import (
     Arguments,
-    LeftOut,
     Option,
     Result,
     declared_in,
@@ -21,7 +20,7 @@ Count: TypeAlias = int | float | str | None
 Numbers: TypeAlias = Iterable[float] | float | str | None
 Path: TypeAlias = str | os.PathLike[str]
 _LIST = "float, list or str"
-_REDUCTION = Option(
+REDUCTION = Option(
     "auto",
     "NAME",
     "str",
@@ -34,12 +33,6 @@ _REDUCTION = Option(
 class _Others(TypedDict, total=False):
     """Those that functions spell out themselves, mostly because they may come by position."""
 
-    lattice: Annotated[Any, Option(
-        None, "NAME", "str, path or Lattice",
-        "The lattice: triangular or square. A rectangle and a torus also take honeycomb, kagome, "
-        "3.12.12, 4.6.12, 4.8.8, 3.4.6.4, 3.3.3.3.6, 3.3.4.3.4, 3.3.3.4.4, cubic, bcc, fcc, "
-        "diamond, or the .toml file of your own.",
-        "triangular for a triangle, and otherwise square")]
     sizes: Annotated[Numbers, Option(
         None, "L,L,...", "int, list or str",
         "The sizes L, from 1 to 16384: a list, 2,4,8,...,64, or start:stop:step.", "2,4,8,...,256")]
@@ -57,92 +50,14 @@ class _Others(TypedDict, total=False):
 
 
 class GeneratorOption(TypedDict, total=False):
-    rng: Annotated[str, Option(
-        LeftOut("philox"), "NAME", "str", "The generator of random numbers: philox or threefry.")]
+    rng: Annotated[str | None, Option(
+        None, "NAME", "str", "The generator of random numbers: philox or threefry.", "philox")]
 
 
 class BackendOption(TypedDict, total=False):
     backend: Annotated[str, Option(
         "auto", "NAME", "str",
         "What computes: cuda, cpu, numpy, or auto for the best that works here.")]
-
-
-class ModelOptions(GeneratorOption, total=False):
-    """Which samples are drawn."""
-
-    shape: Annotated[str, Option(
-        LeftOut("triangle"), "NAME", "str",
-        "A triangle between its corners, a rectangle between two bars or plates, or a torus. The "
-        "last two are L unit cells long. Or sticks, discs or spheres, which lie at random in a box "
-        "of side L between two bars.")]
-    aspect: Annotated[Numbers, Option(
-        None, "RATIO", _LIST,
-        "The length of a rectangle or a torus over its height, both in cells, as in 2 or 1/3; or a "
-        "list of these.", "1")]
-    dilution: Annotated[str, Option(
-        LeftOut("bond"), "NAME", "str",
-        "Whether each bond or each site is present with the probability --p.")]
-    p: Annotated[Numbers, Option(
-        None, "P", _LIST,
-        "The probability of a bond or a site: a value, the word threshold, a list, or "
-        "start:stop:step. A rectangle or a torus with a finite binary --disorder needs it.",
-        "the threshold, or 1 with perfect conductors")]
-    free_corner_bonds: Annotated[bool, Option(
-        False, "", "bool",
-        "On the square lattice, let the single bonds at the two sharp corners be random too.")]
-    angles: Annotated[Numbers, Option(
-        None, "A,B,C", _LIST,
-        "The critical network whose corners have these angles, in degrees, each at most 90.")]
-    probabilities: Annotated[Numbers, Option(
-        None, "P1,P2,P3", _LIST,
-        "The probabilities of the bonds opposite each corner. A rectangle or a torus takes one for "
-        "each bond of the cell: on the square lattice, along the current and across it. Each may "
-        "be a range start:stop:step.")]
-    disorder: Annotated[Iterable[str] | str | None, Option(
-        None, "KIND", "str or list",
-        "The values of the bonds or the junctions: uniform:LOW:HIGH, lognormal:SIGMA, "
-        "powerlaw:ALPHA or binary:G1:G2[:SHARE]. Any of these numbers may be a list, as in "
-        "lognormal:1,2,4. In a rectangle, G1 or G2 may be inf, a perfect conductor.",
-        "1 for every bond")]
-    disorder_on: Annotated[str, Option(
-        LeftOut("bond"), "NAME", "str",
-        "With random sites, whether each bond or each site gets a value from --disorder. A bond "
-        "between two such sites has their harmonic mean.")]
-    condition: Annotated[str | None, Option(
-        None, "CORNERS", "str",
-        "Two or all of the corners, by their letters. The region of each is redrawn until the "
-        "corner reaches its far side, which makes connected samples common without any bias.")]
-    density: Annotated[Numbers, Option(
-        None, "N", _LIST,
-        "How many sticks, discs or spheres lie in a unit of area or volume, up to 1000: a value, a "
-        "list, or start:stop:step. The unit of length is a stick's length or a diameter. Sticks "
-        "with --spread or --alignment need it, since their threshold is not known.",
-        "the threshold")]
-    wire: Annotated[Numbers, Option(
-        None, "R", _LIST,
-        "The resistance of a stick of unit length, where a junction has 1; or a list of these.",
-        "0")]
-    spread: Annotated[Numbers, Option(
-        None, "SD", _LIST,
-        "The standard deviation of the sticks' lengths, up to 1; or a list of these. The lengths "
-        "are log-normal, with the mean 1.", "0")]
-    alignment: Annotated[Numbers, Option(
-        None, "A", _LIST,
-        "From -1 to 1; or a list of these. The sticks' angles to the current are uniform up to 90 "
-        "(1 - A) degrees on either side. Below 0 they are aligned across the current.", "0")]
-    draw: Annotated[Callable[..., Any] | str | None, Option(
-        None, "FILE.py:NAME", "callable or str",
-        "Your own model: a function of a NumPy generator, the size L and any parameters. It "
-        "returns a Network and its values g, a Network alone, an image or a volume, and perhaps a "
-        "dict of further numbers.")]
-    parameters: Annotated[Mapping[str, Any] | str | None, Option(
-        None, "NAME=VALUES", "dict or str",
-        "The parameters of that function. Each has a value, or a list of values to scan, as in "
-        "density=5:6:0.5.", flag="--set")]
-    dimension: Annotated[Count, Option(
-        None, "D", "int or str",
-        "The dimension d of that function's space. A graph's sigma is its conductance times L to "
-        "the power 2 - d.", "2, or 3 for a volume")]
 
 
 class MachineOptions(BackendOption, total=False):
@@ -165,7 +80,7 @@ class SolvingOptions(TypedDict, total=False):
     reduce_on: Annotated[str | None, Option(
         None, "WHERE", "str", "With a card, who computes: card, host or both.",
         "both; but card for a CuPy array, unless it is a few samples that take long")]
-    reduction: Annotated[str, _REDUCTION]
+    reduction: Annotated[str, REDUCTION]
     progress: Annotated[Callable[[float], object] | None, Option(
         None, "", "callable", "It is called ten times a second with the share that is done.")]
 
@@ -175,34 +90,6 @@ class SolveOptions(BackendOption, SolvingOptions, total=False):
         1e-10, "SHARE", "float or str",
         "By how much the bounds on a conductance may differ, as a share of it, from 1e-12 to 0.5. "
         "Fields then hold to a hundred times that. A larger one makes the multigrid faster.")]
-
-
-class RunOptions(ModelOptions, MachineOptions, total=False):
-    seed: Annotated[Count, Option(
-        None, "N", "int or str", "A whole number. The same seed gives the same samples.",
-        "that of the file that is resumed, or else a new one")]
-    reduction: Annotated[str, _REDUCTION]
-    measure: Annotated[Iterable[str] | str | None, Option(
-        None, "NAME,...", "str or list",
-        "What else to measure in each connected sample: any of R, ln_g, backbone, red, path, i4 "
-        "and i6, or all that the model has. In Python, also a name from declare_measure.")]
-
-
-class SweepOptions(RunOptions, total=False):
-    group_size: Annotated[Count, Option(
-        None, "N", "int or str", "The samples of a group, which gives one row of the table.",
-        "1e6 for a triangle without --condition, and otherwise 1e3")]
-    max_time: Annotated[float | str | None, Option(
-        None, "TIME", "float or str",
-        "Stop after this time, in seconds or as in 12h. The same call then goes on.")]
-    shard: Annotated[str | tuple[int, int] | None, Option(
-        None, "K/N", "str or tuple", "Run only part K of N of the groups, counted from 1.")]
-
-
-class ShowOptions(ModelOptions, BackendOption, total=False):
-    mark: Annotated[Iterable[str] | str | None, Option(
-        None, "NAME,...", "str or list",
-        "Mark the red bonds (red), a shortest path (path), or both (all).")]
 
 
 class ReproduceOptions(MachineOptions, GeneratorOption, total=False):
@@ -252,7 +139,7 @@ class PlotOptions(FitChoices, total=False):
 
 OPTIONS = {
     name: option
-    for group in (SolveOptions, _Others, SweepOptions, ShowOptions, PlotOptions)
+    for group in (_Others, SolveOptions)
     for name, (_, option) in declared_in(group).items()
 }
 

@@ -26,8 +26,8 @@ class Option:
     flag: str = ""  # on the command line, if it is not the argument's name
 
 
-class LeftOut(str):
-    """A default that can be told from the same word when it is given, so that a file may set it."""
+def flag_of(name: str) -> str:
+    return "--" + name.replace("_", "-")
 
 
 def declared_in(group: Any) -> dict[str, tuple[Any, Option]]:
@@ -56,7 +56,7 @@ def _documented(text: str, signature: inspect.Signature, known: dict[str, Option
     """With an entry for each argument. The docstring's own entry wins over a known one."""
     heading = "Parameters\n----------\n"
     before, own, after = re.fullmatch(  # type: ignore[union-attr]
-        rf"(.*?)(?:{heading}(.*?)\n)?(Returns\n-----.*)", inspect.cleandoc(text), re.S
+        rf"(.*?)(?:{heading}(.*?)\n)?((?:Returns|Raises)\n-----.*)", inspect.cleandoc(text), re.S
     ).groups("")
     entries = {m[1]: m[0] for m in re.finditer(r"^\*?(\w+) : .*\n(?:    .*\n)+", own, re.M)}
     listed = (
@@ -64,6 +64,11 @@ def _documented(text: str, signature: inspect.Signature, known: dict[str, Option
         for name, each in signature.parameters.items()
     )
     return f"{before}{heading}{''.join(listed)}\n{after}\n"
+
+
+def document_arguments(kind: type, known: dict[str, Option]) -> None:
+    """Gives the docstring of a class an entry for each of its arguments."""
+    kind.__doc__ = kind.__doc__ and _documented(kind.__doc__, inspect.signature(kind), known)
 
 
 def with_declared_options(

@@ -5,10 +5,14 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 from decimal import Decimal, InvalidOperation
+from itertools import product
+from typing import TypeVar
 
 from gpu_perc.errors import InputError
 
-MAX_RANGE = 10_000
+MAX_RANGE = 10_000  # steps
+MAX_MODELS = MAX_RANGE + 1  # of one sweep
+Item = TypeVar("Item")
 
 
 def whole_number(value: object, name: str, low: int, high: int) -> int:
@@ -106,8 +110,32 @@ def real_numbers(value: object, name: str) -> list[float]:
     return [each + 0.0 for each in numbers]  # rounding may give -0.0, which would print as such
 
 
+def check_model_count(count: int) -> None:
+    if count > MAX_MODELS:
+        raise InputError(
+            f"these values give {count:,} models, and a sweep takes {MAX_MODELS:,}. Scan fewer."
+        )
+
+
+def combinations(lists: Sequence[Sequence[Item]]) -> list[tuple[Item, ...]]:
+    """Each choice of one value from every list. Each gives a model, so their number is limited."""
+    check_model_count(math.prod(map(len, lists)))
+    return list(product(*lists))
+
+
+def as_text(value: object, digits: int = 12) -> str:
+    """As it would be typed.
+
+    >>> as_text(2.0), as_text((0.1, 1 / 3), 3), as_text("site")
+    ('2', '0.1,0.333', 'site')
+    """
+    if isinstance(value, tuple | list):
+        return ",".join(as_text(each, digits) for each in value)
+    return f"{value:.{digits}g}" if isinstance(value, float) else str(value)
+
+
 def as_a_range(values: Sequence[float]) -> str:
-    """The reverse. It is a list unless the values are many, and evenly spaced.
+    """The reverse of `real_numbers`. It is a list unless the values are many, and evenly spaced.
 
     >>> as_a_range([0.1, 0.2, 0.3]), as_a_range([1, 2, 4])
     ('0.1:0.3:0.1', '1,2,4')
@@ -117,7 +145,7 @@ def as_a_range(values: Sequence[float]) -> str:
         with contextlib.suppress(InputError):
             if real_numbers(text, "") == [round(x, 12) for x in values]:
                 return text
-    return ",".join(f"{x:.12g}" for x in values)
+    return as_text(list(values))
 
 
 def three_numbers(value: object, name: str, example: str) -> tuple[float, float, float]:

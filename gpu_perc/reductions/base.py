@@ -54,9 +54,9 @@ class Load:
                 model.surplus,
                 samples.reduction,
                 model.log_range,
-                graded=model.disorder.kind not in ("unit", "binary"),
+                graded=model.law.kind not in ("unit", "binary"),
                 of_sites=model.of_sites,
-                perfect=model.disorder.has_perfect,
+                perfect=model.law.has_perfect,
             )
         most = round(math.log10(samples.contrast) / 2, 6)
         return cls(

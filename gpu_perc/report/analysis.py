@@ -16,7 +16,7 @@ from gpu_perc.analysis.exponents import exponent_table
 from gpu_perc.analysis.fit_options import FitOptions
 from gpu_perc.analysis.joint import joint_table
 from gpu_perc.analysis.scans.results import beside_a_threshold
-from gpu_perc.model.base import BuiltIn
+from gpu_perc.model.built_in import BuiltIn
 from gpu_perc.model.parameters import curves
 from gpu_perc.report import sheets
 from gpu_perc.report.layout import Sheet, as_latex, as_pages

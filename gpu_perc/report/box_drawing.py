@@ -59,7 +59,7 @@ def draw_box(sample: Samples, backend: Backend, caption: str, is_shorted: bool) 
     lines, many, (across, down) = shares @ plane, len(bonds) > 10_000, np.abs(plane).sum(axis=0)
     lengths = np.linalg.norm(np.diff(shares, axis=1)[:, 0] @ sides, axis=1)
     pitch = 300 * (np.median(lengths) if len(bonds) else 1) / max(across, down)
-    is_composite = model.disorder.contrast > 1
+    is_composite = model.law.contrast > 1
     inches = 5.8, 0.8 + max(1.6, 4.6 * min(1, down / across))
     figure, every = strokes.sketch(inches, caption, 1 + (is_composite and not is_shorted))
     for axes in every:
@@ -68,7 +68,7 @@ def draw_box(sample: Samples, backend: Backend, caption: str, is_shorted: bool) 
         seen = _on_the_surface(shares) if is_deep else np.ones(len(bonds), bool)
         values, own = halves(sample, np.zeros(seen.sum(), int), bonds[seen]), lines[seen]
         parts = np.concatenate([np.stack([own[:, k], own.mean(axis=1)], axis=1) for k in (0, 1)])
-        is_better = values.ravel() == max(model.disorder.drawn[:2])
+        is_better = values.ravel() == max(model.law.drawn[:2])
         strokes.draw_phases(every[0], parts, is_better, min(2.5, 0.45 * pitch), many)
     if not is_shorted and len(bonds):
         (joined, currents, total), axes = _flow(sample, g, bonds, backend), every[-1]

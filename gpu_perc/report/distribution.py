@@ -11,12 +11,13 @@ from matplotlib.figure import Figure
 
 from gpu_perc.arrays import Floats
 from gpu_perc.errors import InputError
+from gpu_perc.model.base import Model
 from gpu_perc.model.measures import SIGMA
 from gpu_perc.model.outcomes import event_named
 from gpu_perc.options import public
 from gpu_perc.report import canvas, frames
-from gpu_perc.report.titles import label_named
-from gpu_perc.table.sample_file import sample_tables
+from gpu_perc.report.titles import label_of
+from gpu_perc.table.sample_file import model_in, sample_tables
 
 _BINS_PER_E = 512  # fine enough to be regrouped once Gamma is known
 _LINES = ("-", "--", "-.", ":")
@@ -85,8 +86,11 @@ def plot_distribution(
     """
     path = None if out is None else canvas.check_path(out, overwrite, samples)
     histograms: dict[str, dict[tuple[object, ...], Histogram]] = {}
+    models: dict[object, Model | str] = {}  # by their names
     for table in sample_tables(samples, ["model", "L"]):
         table = table.rename(columns={SIGMA.name: "g_"})  # a torus has that, and no pair
+        for row in table.drop_duplicates("model").to_dict("records"):
+            models.setdefault(row["model"], model_in(row) or str(row["model"]))
         pairs = tuple(name[2:] for name in table.columns if name.startswith("g_"))
         if not pairs:
             raise InputError(
@@ -106,24 +110,26 @@ def plot_distribution(
         fix = f", or --condition {pair}" if len(pairs) > 1 else ""
         raise NothingToDraw(f"no sample has a conductance{between}. Run more --samples{fix}.")
     with canvas.styled():
-        figure = _draw(histograms[pair], pair)
+        figure = _draw(histograms[pair], pair, models)
     if path:
         canvas.save(figure, path)
     return figure
 
 
-def _draw(histograms: dict[tuple[object, ...], Histogram], pair: str) -> Figure:
+def _draw(
+    histograms: dict[tuple[object, ...], Histogram], pair: str, named: dict[object, Model | str]
+) -> Figure:
     figure = canvas.Sketch(canvas.COLUMN)
     axes = figure.add_subplot()
     curves = [each.cumulative() for each in histograms.values()]
     ends = np.array([np.interp([0.0005, 0.9995], below, x) for x, below in curves])
     low, high = 0.95 * ends.min(), 1.05 * ends.max()
-    wide, models = high > 30 * low, {model for model, _ in histograms}
-    for k, ((model, size), histogram) in enumerate(histograms.items()):
+    wide, models = high > 30 * low, {named[name] for name, _ in histograms}
+    for k, ((name, size), histogram) in enumerate(histograms.items()):
         bins = int(np.clip(2 * histogram.counts.total() ** (1 / 3), 8, 60))
         edges = (np.geomspace if wide else np.linspace)(low, high, bins + 1)
         density = np.diff(np.interp(edges, *curves[k])) / np.diff(np.log(edges) if wide else edges)
-        label = (f"{label_named(str(model))}, " if len(models) > 1 else "") + f"$L={size}$"
+        label = (f"{label_of(named[name])}, " if len(models) > 1 else "") + f"$L={size}$"
         axes.stairs(density, edges, color=canvas.colour(k), ls=_LINES[k % 4], label=label)
     axes.set(xscale="log" if wide else "linear", xlabel=rf"$g_{{{pair}}}\,/\,\Gamma_{{{pair}}}$")
     if not pair:
@@ -131,6 +137,6 @@ def _draw(histograms: dict[tuple[object, ...], Histogram], pair: str) -> Figure:
     axes.set_ylabel(r"density in $\ln g$" if wide else "probability density")
     if wide:
         frames.plain_log_ticks(axes.xaxis)
-    frames.legend(axes, *map(str, models) if len(models) == 1 else ())
+    frames.legend(axes, *models if len(models) == 1 else ())
     figure.make_room_for_legends()
     return figure

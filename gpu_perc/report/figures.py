@@ -32,8 +32,9 @@ from gpu_perc.analysis.scans.results import (
 from gpu_perc.analysis.scans.unaided import Unaided
 from gpu_perc.errors import InputError, ResultsNotice
 from gpu_perc.files.saving import make_folder
+from gpu_perc.model.box import ASPECT
 from gpu_perc.model.measures import GAMMA, RHO, SIGMA, P
-from gpu_perc.model.proportions import ASPECT
+from gpu_perc.model.parameters import parameter_of
 from gpu_perc.options import PlotOptions, public
 from gpu_perc.options.parsing import choice
 from gpu_perc.report import canvas, fit_panels, panels, scan_panels
@@ -181,7 +182,7 @@ def _exponent_panels(drawable: list[Exponent], options: FitOptions) -> Iterator[
 def _scan_panels(scan: Scan) -> Iterator[tuple[str, Panel]]:
     every, parameter = scan.every, scan.curve.parameter
     held = {each.measure for each in every[0].observables}
-    order = (P, SIGMA, GAMMA) if parameter is ASPECT else (SIGMA, RHO, P, GAMMA)
+    order = (P, SIGMA, GAMMA) if parameter is parameter_of(ASPECT) else (SIGMA, RHO, P, GAMMA)
     if parameter.only_values:  # which have no say in P
         held.discard(P)
     given = (each.measure for each in every[0].observables if each.measure.traits.is_given)
@@ -271,8 +272,11 @@ def panels_of(study: Study, options: FitOptions) -> Iterator[tuple[str, Panel]]:
 
     ratio = corners.ratio_table(study, options).dropna(subset=["ratio", "expected"])
     if len(ratio) > 2:
-        yield "ratio", partial(panels.ratio, table=ratio)
+        yield "ratio", partial(panels.ratio, table=ratio, models=study.models)
     if any(not model.theory.at_threshold for model in study.models):
         dimensions = corners.corner_table(study, options).dropna(subset="x")
         if len(dimensions):
-            yield "corners", partial(panels.corner_dimensions, table=dimensions)
+            yield (
+                "corners",
+                partial(panels.corner_dimensions, table=dimensions, models=study.models),
+            )

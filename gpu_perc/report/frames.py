@@ -17,7 +17,7 @@ from gpu_perc.model.base import Model
 from gpu_perc.model.parameters import Curve
 from gpu_perc.report import canvas
 from gpu_perc.report.layout import as_label
-from gpu_perc.report.titles import label_named, title_of
+from gpu_perc.report.titles import title_of
 
 DAGGER = r"$^\dagger$"
 _MOST_NAMED_SIZES = 7
@@ -164,9 +164,7 @@ def spans_decades(values: Any) -> bool:
 
 def legend(axes: Axes, subject: Model | Curve | str | None = None) -> None:
     """Above the axes, where it can cover nothing. The figure grows to make room for it."""
-    title = (
-        label_named(subject, True) if isinstance(subject, str) else subject and title_of(subject)
-    )
+    title = subject and title_of(subject)
     entries = dict(zip(*axes.get_legend_handles_labels()[::-1], strict=True))
     ordered = sorted(entries, key=lambda label: not hasattr(entries[label], "has_yerr"))
     labels = list(map(_filled, ordered))

@@ -1,6 +1,6 @@
 """Each function draws one panel of averages."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import count
 
 import numpy as np
@@ -10,13 +10,14 @@ from matplotlib.axes import Axes
 from gpu_perc.analysis.averages.estimates import Estimates
 from gpu_perc.analysis.averages.tails import CONFIDENCE, verdict
 from gpu_perc.analysis.corners import RATIO_LABEL
+from gpu_perc.model.base import Model
 from gpu_perc.model.measures import RHO, SIGMA, P
 from gpu_perc.model.triangle import THREE_POINT_RATIO, corner_dimension
 from gpu_perc.report import frames
 from gpu_perc.report.canvas import limit_marks, marks
 from gpu_perc.report.layout import symbol
 from gpu_perc.report.rounding import with_error
-from gpu_perc.report.titles import label_named
+from gpu_perc.report.titles import label_of
 
 
 def draw_averages(
@@ -89,11 +90,11 @@ def averages(axes: Axes, by_size: Sequence[Estimates]) -> None:
     frames.legend(axes, model)
 
 
-def ratio(axes: Axes, table: pd.DataFrame) -> None:
+def ratio(axes: Axes, table: pd.DataFrame, models: Iterable[Model]) -> None:
     """Full symbols are the extrapolations."""
-    drawn = []
+    drawn, labels = [], {str(model): label_of(model) for model in models}
     for k, (model, rows) in enumerate(table.groupby("model", sort=False)):
-        label = label_named(str(model))
+        label = labels[str(model)]
         for far in (True, False):
             part = rows[(rows["L"] == np.inf) == far]
             if far and len(part):
@@ -110,15 +111,14 @@ def ratio(axes: Axes, table: pd.DataFrame) -> None:
     frames.legend(axes)
 
 
-def corner_dimensions(axes: Axes, table: pd.DataFrame) -> None:
+def corner_dimensions(axes: Axes, table: pd.DataFrame, models: Iterable[Model]) -> None:
+    labels = {str(model): label_of(model) for model in models}
     angles, drawn = np.linspace(0.9 * table["angle"].min(), 93, 200), []
     curve = list(map(corner_dimension, angles))
     axes.plot(angles, curve, color="0.45", label=r"expected: $\pi/(3\theta)$")
     for k, (model, rows) in enumerate(table.groupby("model", sort=False)):
         values, doubtful = (rows["angle"], rows["x"], rows["error"]), ~rows["reliable"].to_numpy()
-        drawn.append(
-            frames.points(axes, *values, marks(k), doubtful, label=label_named(str(model)))
-        )
+        drawn.append(frames.points(axes, *values, marks(k), doubtful, label=labels[str(model)]))
     frames.limit_range(axes, drawn, [curve[0], curve[-1]])
     axes.set(xlabel=r"corner angle $\theta$ (degrees)", ylabel=r"$x(\theta)$")
     frames.legend(axes)

@@ -13,17 +13,17 @@ from gpu_perc import backends
 from gpu_perc.backends.base import Backend, Stop
 from gpu_perc.backends.numpy import draw
 from gpu_perc.errors import InputError
-from gpu_perc.model.base import BuiltIn
-from gpu_perc.model.choosing import models_from_options
+from gpu_perc.model.built_in import BuiltIn
+from gpu_perc.model.choosing import given_keywords, models_from_options, models_given
 from gpu_perc.model.film import Film
 from gpu_perc.model.function import OwnFunction, parse_parameters
+from gpu_perc.model.options import LatticeOrModels, ShowOptions
 from gpu_perc.model.outcomes import event_named
 from gpu_perc.model.sources import files_of_a_model, function_named
 from gpu_perc.model.stream import MAX_SEED, Stream
 from gpu_perc.networks.box import BoxNetwork
-from gpu_perc.networks.lattice import Lattice
 from gpu_perc.networks.lattices import OWN_NAME, is_built_in, lattice_named
-from gpu_perc.options import OPTIONS, ShowOptions, public
+from gpu_perc.options import public
 from gpu_perc.options.parsing import choice, items, whole_number
 from gpu_perc.report import canvas
 from gpu_perc.report.box_drawing import draw_box
@@ -39,12 +39,13 @@ from gpu_perc.table.fields import is_rounded
 from gpu_perc.table.sample_file import options_of_sample
 
 MAX_SIZE = 2048
+_BESIDE_A_FILE = {"p", "density", "draw", "parameters", "dimension"}  # the keywords with --from
 SEARCHED = {"plain": 2**24, "conditioned": 2**10}
 
 
 @public
 def show(
-    lattice: str | os.PathLike[str] | Lattice | None = None,
+    lattice: LatticeOrModels = None,
     size: int | str | None = None,
     *,
     seed: int | str = 1,
@@ -62,6 +63,10 @@ def show(
 
     Parameters
     ----------
+    lattice : str, path, Lattice or model, optional
+        The name of a lattice, or your own. By default it is triangular for a triangle, and
+        otherwise square. In its place you may give a whole model, such as `Torus("cubic", p=0.3)`,
+        and then none of its keywords.
     size : int, optional
         The size L, up to 2048. The default is 64.
     seed : int, default 1
@@ -100,13 +105,9 @@ def show(
     inputs = source, *files_of_a_model(lattice, options["draw"])
     path = None if out is None else canvas.check_path(out, overwrite, *inputs)
     if source is not None:
-        cell = None if lattice is None else lattice_named(lattice)
-        if (cell and is_built_in(cell)) or any(
-            x is not None and x != OPTIONS[name].default
-            for name, x in options.items()
-            if name
-            not in ("rng", "backend", "mark", "p", "density", "draw", "parameters", "dimension")
-        ):
+        cell = None if lattice is None or models_given(lattice) else lattice_named(lattice)
+        unwanted = given_keywords(options).keys() - _BESIDE_A_FILE or options["condition"]
+        if unwanted or models_given(lattice) or (cell and is_built_in(cell)):
             raise InputError("--from gives the model and the condition. Leave out their options.")
         wanted_index, wanted_size = (
             None if x is None else whole_number(x, name, 0, MAX_SEED)
@@ -115,7 +116,7 @@ def show(
         listed, rows = options_of_sample(source, wanted_index, wanted_size, _wanted_values(options))
         if ("parameters" in listed) != (options["draw"] is not None):
             raise InputError("--from needs --draw if its samples are a function's, and only then.")
-        if OWN_NAME.fullmatch(name := listed.get("lattice", "")) or cell:
+        if OWN_NAME.fullmatch(name := listed.get("lattice") or "") or cell:
             if str(cell) != name:
                 raise InputError(
                     f"the sample's lattice is {name or 'built in'}, and --lattice gives "

@@ -75,7 +75,7 @@ def draw_sample(parts: Parts, stream: Stream, caption: str, marks: list[str]) ->
 
     extent = np.ptp(outline, axis=0) + 0.14
     scale = _WIDTH / max(extent)
-    is_composite = model.disorder.contrast > 1
+    is_composite = model.law.contrast > 1
     inches = _WIDTH + 0.8, max(2.4, scale * extent[1]) + 0.5
     figure, panels = strokes.sketch(inches, caption, 1 + is_composite)
     for axes in panels:
@@ -96,7 +96,7 @@ def draw_sample(parts: Parts, stream: Stream, caption: str, marks: list[str]) ->
         label = f"cluster of the {network.terminal_word}"
         plain_lines(axes, every[parts.in_cluster], JOINED, min(1.8, 0.6 * pitch), label, many)
     if is_composite:
-        is_better = parts.values == max(model.disorder.parameters[:2])
+        is_better = parts.values == max(model.law.parameters[:2])
         strokes.draw_phases(panels[0], every, is_better, 0.8 * width, many)
     if parts.shares is not None:
         least = 10.0 ** -np.clip(np.ceil(np.log10(size) - 0.5), 1, 2)

@@ -11,11 +11,11 @@ from gpu_perc.analysis.scans.points import Points, Scan, Transition
 from gpu_perc.analysis.scans.unaided import Unaided
 from gpu_perc.arrays import Floats
 from gpu_perc.model.base import Model
+from gpu_perc.model.box import ASPECT
 from gpu_perc.model.effective_medium import effective_medium, has_a_medium, wiener_bounds
 from gpu_perc.model.measures import RHO, SIGMA, Measure
 from gpu_perc.model.on_lattice import OnLattice
-from gpu_perc.model.parameters import Parameter
-from gpu_perc.model.proportions import ASPECT
+from gpu_perc.model.parameters import Parameter, parameter_of
 from gpu_perc.report import frames
 from gpu_perc.report.layout import symbol
 from gpu_perc.report.panels import draw_averages
@@ -63,7 +63,11 @@ def against(axes: Axes, scan: Scan, measure: Measure) -> None:
         _draw_theory(axes, x, between)
         if not linear:  # where the effective medium falls to 0
             axes.set_ylim(bottom=bounds[0])
-    elif measure.traits.is_probability and parameter is ASPECT and first.theory.critical:
+    elif (
+        measure.traits.is_probability
+        and parameter is parameter_of(ASPECT)
+        and first.theory.critical
+    ):
         limits = [model.theory.limit_of_p(observable.events[0]) for model in between]
         axes.plot(x, np.array(limits, float), label=f"{first.theory.limits_by}'s curve", **_THEORY)
     if (threshold := scan.threshold) is not None:
@@ -79,7 +83,7 @@ def against(axes: Axes, scan: Scan, measure: Measure) -> None:
 
 
 def _draw_theory(axes: Axes, x: Floats, models: list[OnLattice]) -> None:
-    composite = models[0].disorder.kind == "binary"
+    composite = models[0].law.kind == "binary"
     if not np.isnan(medium := list(map(effective_medium, models))).all():
         axes.plot(x, medium, label="Bruggeman" if composite else "effective medium", **_THEORY)
     if composite and models[0].dilution == "bond":

@@ -8,7 +8,6 @@ from typing import Any
 import pandas as pd
 
 from gpu_perc.analysis.corners import RATIO_TITLE
-from gpu_perc.model.choosing import models_from_options, options_from_name
 from gpu_perc.model.measures import MEASURES, RHO, SIGMA, name_and_event
 from gpu_perc.report.layout import DOUBT, Sheet, is_ours
 from gpu_perc.report.rounding import MISSING, limit, number, with_error
@@ -107,10 +106,11 @@ def averages(table: pd.DataFrame) -> Iterator[Sheet]:
         sheet = _by_size(f"Averages: {model}", rows, "value")
         own = (row for row in rows if not _is_derived(row["observable"]))
         sheet.notes = _notes(own, lambda row: f"{row['observable']} at L = {row['L']}")
-        limits = {row["observable"]: row["expected"] for row in rows if row["expected"] > 0}
-        for name, x in limits.items():
-            source = models_from_options(**options_from_name(model))[0].theory.limits_by
-            sheet.notes.append(f"{name} tends to {source}'s value, {x:.6f}.")
+        sheet.notes += dict.fromkeys(
+            f"{row['observable']} tends to {row['expected_by']}'s value, {row['expected']:.6f}."
+            for row in rows
+            if row["expected"] > 0
+        )
         means = (row for row in rows if not row["observable"].startswith("P_"))
         if any(row["error_from"] == "counts" and not row["note"] for row in means):
             sheet.notes.append("Where groups or events are few, errors come from the counts.")

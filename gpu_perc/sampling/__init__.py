@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from gpu_perc.backends.base import Backend, Stop
+from gpu_perc.model.function import OwnFunction
 from gpu_perc.model.stream import Stream
 from gpu_perc.model.tally import Tally
 from gpu_perc.sampling.base import Sampler
@@ -12,17 +13,14 @@ from gpu_perc.sampling.exact_sums import Connected
 from gpu_perc.sampling.own_function import FunctionSampler
 from gpu_perc.sampling.wrapping import TorusSampler
 
-# By `Model.sampler`.
-_SAMPLERS: dict[str, type[Sampler]] = {
-    "plane": PlaneSampler,
-    "torus": TorusSampler,
-    "bars": BarSampler,
-    "function": FunctionSampler,
-}
-
 
 def sampler_of(stream: Stream) -> Sampler:
-    return _SAMPLERS[stream.model.sampler](stream)
+    model = stream.model
+    if isinstance(model, OwnFunction):
+        return FunctionSampler(stream)
+    if model.components:
+        return TorusSampler(stream)
+    return PlaneSampler(stream) if model.is_dissected else BarSampler(stream)
 
 
 def connected(backend: Backend, stream: Stream, first: int, count: int, stop: Stop) -> Connected:

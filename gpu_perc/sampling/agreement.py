@@ -10,11 +10,12 @@ import numpy as np
 
 from gpu_perc.backends.base import Backend, Stop, WrongAnswer
 from gpu_perc.backends.numpy import NumpyBackend
-from gpu_perc.model import torus, triangle
-from gpu_perc.model.base import BuiltIn
+from gpu_perc.model.built_in import BuiltIn
 from gpu_perc.model.measures import SIGMA
 from gpu_perc.model.stream import GENERATORS, Stream
 from gpu_perc.model.tally import Tally, count_of
+from gpu_perc.model.torus import Torus
+from gpu_perc.model.triangle import Triangle
 from gpu_perc.networks.grid import Grid
 from gpu_perc.networks.plane import PlaneNetwork, RectangleNetwork, TriangleNetwork
 from gpu_perc.networks.stack import Stack
@@ -139,16 +140,14 @@ def check_known_answers(backend: Backend) -> None:
     if not np.allclose(reduce(full, backend, Stop()).conductances, 0.9, 1e-12, 0):
         _fail(backend, "the exact conductance 9/10 of the full triangle with L = 2")
     for rng, counts in zip(GENERATORS, _PINNED_COUNTS, strict=True):
-        stream = Stream(triangle.on_lattice("triangular"), 8, 1, rng)
+        stream = Stream(Triangle("triangular"), 8, 1, rng)
         (total,) = tally(backend, stream, [0, 2000], Stop())
         if tuple(total[count_of(event)] for event in stream.events) != counts:
             _fail(backend, f"the known counts of seed 1 with {rng}")
         for reduction in ("dense", "sparse"):
-            check_samples(
-                backend, Stream(triangle.on_lattice("square"), 5, 1, rng, "AB", reduction)
-            )
-    check_samples(backend, Stream(torus.on_lattice("cubic"), 3, 1))
-    check_samples(backend, Stream(torus.on_lattice("cubic", 0.6), 3, 1, reduction="multigrid"))
+            check_samples(backend, Stream(Triangle("square"), 5, 1, rng, "AB", reduction))
+    check_samples(backend, Stream(Torus("cubic"), 3, 1))
+    check_samples(backend, Stream(Torus("cubic", 0.6), 3, 1, reduction="multigrid"))
     check_bounds(backend)
     check_networks(backend, TriangleNetwork(70))
     check_networks(backend, RectangleNetwork(40, 36))
@@ -161,7 +160,7 @@ def check_card(card: Any) -> None:
         counters, keys, answers = (part.copy() for part in np.hsplit(words, 3))
         if not np.array_equal(card.mix(rng, counters, keys), answers):
             _fail(card, f"the published answers of {rng}")
-    large = Stream(triangle.on_lattice("triangular"), LARGE_SIZE, 1, condition="AB")
+    large = Stream(Triangle("triangular"), LARGE_SIZE, 1, condition="AB")
     found = connected(card, large, 0, 4, Stop())
     expected = connected(NumpyBackend(), large, 0, 4, Stop())
     if not np.array_equal(found.indices, expected.indices) or not np.allclose(

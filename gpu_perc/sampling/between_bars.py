@@ -18,6 +18,6 @@ class BarSampler(KernelSampler):
     ) -> tuple[list[Tally], Connected]:
         tallies, lot = self.every_sample(edges)
         g = np.asarray(reduce(lot, backend, stop).conductances[:, 0])
-        if self.stream.built_in.disorder.has_perfect:
+        if self.stream.built_in.law.has_perfect:
             g = np.where(g > SHORT_CIRCUIT, np.inf, g)
         return tallies, Connected.between_bars(edges[0], g)

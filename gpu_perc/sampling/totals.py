@@ -6,7 +6,7 @@ import numpy as np
 
 from gpu_perc.arrays import Floats
 from gpu_perc.errors import InputError
-from gpu_perc.model.base import BuiltIn
+from gpu_perc.model.built_in import BuiltIn
 from gpu_perc.model.measures import Measure
 from gpu_perc.model.outcomes import SHORT
 from gpu_perc.model.stream import Stream

@@ -1,72 +1,61 @@
 """The options that a sweep takes from the file that it extends."""
 
-import warnings
-from pathlib import Path
-from typing import Any
-
-import numpy as np
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
 from gpu_perc.errors import InputError
-from gpu_perc.model.choosing import models_from_options, options_of
-from gpu_perc.model.stream import CONDITION_FREE, Stream
-from gpu_perc.options.declaring import LeftOut
-from gpu_perc.sweeping.request import parse_condition
-from gpu_perc.table.reading import read_results
-from gpu_perc.table.rows import format_of, ranks, stream_of
-
-_LISTS = (
-    "aspect",
-    "disorder",
-    "wire",
-    "spread",
-    "alignment",
-)  # whose values may differ within a scan
+from gpu_perc.model.built_in import BuiltIn
+from gpu_perc.model.choosing import given_keywords, models_from_options, models_given
+from gpu_perc.model.shapes import KEYWORDS
+from gpu_perc.model.stream import Stream
+from gpu_perc.networks.lattice import Lattice
+from gpu_perc.sweeping.request import parse_condition, parse_generator
 
 
-def _streams_in(path: Path) -> list[Stream]:
-    try:
-        with warnings.catch_warnings(action="ignore"):  # the sweep itself gives them
-            table = read_results(path)
-    except InputError:
-        return []
-    firsts = np.unique(ranks(table, format_of(table).stream), return_index=True)[1]
-    return [stream_of(table.iloc[first].to_dict()) for first in firsts]
+def completed(options: Mapping[str, object], held: Iterable[Stream]) -> dict[str, object]:
+    """With the options that were left out, if the others fit just one run among these streams.
 
-
-def completed(options: dict[str, Any], path: Path) -> dict[str, Any] | None:
-    """With those that were left out, if the others fit just one run of the file. The control
-    parameter, p or the density, is never one."""
-    if options["draw"] is not None:  # no file can say how it is called
-        return None
-    options = dict(options)
-    given = {
-        name: x
-        for name, x in options.items()
-        if x is not None and x is not False and not isinstance(x, LeftOut)
-    }
+    Where the defaults fit a run, they stay. The file never gives p or the density.
+    """
+    runs = {replace(each, model=each.model.family, size=0, seed=0) for each in held}
+    options = {**options, "lattice": _own_lattice(options["lattice"], runs)}
+    if options["draw"] is not None or any(_fits(options, run) for run in runs):
+        return options
+    given = {*given_keywords(options), *(x for x in ("condition", "rng") if options[x] is not None)}
     fitting = []
-    for stream in _streams_in(path):
-        own: dict[str, Any] = options_of(stream.model) | {"rng": stream.rng}
-        own["condition"] = None if stream.condition == CONDITION_FREE else stream.condition
-        if own.get("shape") == "sticks":
-            own = dict.fromkeys(("wire", "spread", "alignment"), "0") | own
-        if own.get("shape") in ("rectangle", "torus"):
-            own.setdefault("aspect", "1")
-        if str(own.get("lattice")) == given.get("lattice"):  # a user's own, by the tables' name
-            given["lattice"] = options["lattice"] = own["lattice"]
-        try:
-            models = models_from_options(**own | given)
-            condition = parse_condition((own | given)["condition"], stream.model)
-        except InputError:
-            continue
-        families = {model.family for model in models}
-        fits = stream.model.family in families and condition == stream.condition
-        if fits and str((own | given)["rng"]).lower() == stream.rng:
-            fitting.append({name: own[name] for name in own.keys() - {*given, "p", "density"}})
-    taken: dict[str, Any] = {}
+    for run in runs:
+        own: dict[str, object] = {"rng": run.rng, "condition": run.condition}
+        if isinstance(run.model, BuiltIn) and not models_given(options["lattice"]):
+            own |= {"shape": run.model.shape, **run.model.values}
+        own = {name: value for name, value in own.items() if name not in given}
+        if _fits(options | own, run):
+            control = run.model.control and run.model.control.name
+            fitting.append({name: value for name, value in own.items() if name != control})
+    taken: dict[str, object] = {}
     for name in {name for each in fitting for name in each}:
         values = list(dict.fromkeys(each.get(name) for each in fitting))
-        if len(values) > 1 and (name not in _LISTS or None in values):
-            return None
+        if len(values) > 1 and (None in values or not _takes_a_list(name)):
+            return options
         taken[name] = values if len(values) > 1 else values[0]
-    return options | taken if any(x is not None for x in taken.values()) else None
+    return options | taken
+
+
+def _takes_a_list(name: str) -> bool:
+    return name in KEYWORDS and name != "probabilities" and bool(KEYWORDS[name].several)
+
+
+def _own_lattice(given: object, runs: Iterable[Stream]) -> object:
+    """A user's cell in the file may be given by the name that the tables show."""
+    cells = (getattr(run.model, "lattice", None) for run in runs)
+    return next((x for x in cells if isinstance(x, Lattice) and str(x) == given), given)
+
+
+def _fits(options: Mapping[str, object], run: Stream) -> bool:
+    """Whether these options give the run's model, at some value of its control parameter."""
+    try:
+        families = {model.family for model in models_from_options(**options)}
+        condition = parse_condition(options["condition"], run.model)
+        generator = parse_generator(options["rng"])
+    except InputError:
+        return False
+    return run.model in families and (condition, generator) == (run.condition, run.rng)

@@ -15,29 +15,13 @@ from gpu_perc.model.measures import (
     Measure,
     in_their_order,
 )
-from gpu_perc.model.parameters import curves
 from gpu_perc.model.stream import Stream
 from gpu_perc.model.tally import Tally, count_of
+from gpu_perc.sweeping import matching
 from gpu_perc.sweeping.request import PAPER_SIZES, Request, new_seed, usual_samples_and_group
 from gpu_perc.sweeping.unfinished import Unfinished
-from gpu_perc.table.rows import alike, format_for, format_of, stream_of, widest
-
-
-def _traits(stream: Stream) -> dict[str, object]:
-    """What must agree between a command and the file that it adds to."""
-    model = stream.model
-    return {
-        **model.traits,
-        "model": model.family,
-        "--condition": stream.condition,
-        "--rng": stream.rng,
-    }
-
-
-def _scanned_with(asked: set[Any], held: set[Any]) -> set[Any]:
-    """The models of a scan in the file, to which these models add further values."""
-    scans = (set(curve.models) for curve in curves([*held, *asked]))
-    return {model for scan in scans if scan & asked and len(scan & held) > 1 for model in scan}
+from gpu_perc.table.identity import rows_by_stream
+from gpu_perc.table.layout import Layout
 
 
 def _note_other_values(file: str, held: list[Stream], asked: list[Stream]) -> None:
@@ -71,11 +55,11 @@ def _note_defaults(file: str, request: Request, rows: pd.DataFrame) -> None:
 
 def _measures_in(table: pd.DataFrame, parts: list[Ints]) -> list[Measure]:
     """Those that any of these rows has."""
-    form = format_of(table)
+    layout = Layout.of(table)
     return [
         measure
-        for measure in form.measures
-        if any(table[form.means(measure)].iloc[rows].notna().any(axis=None) for rows in parts)
+        for measure in layout.measures
+        if any(table[layout.means(measure)].iloc[rows].notna().any(axis=None) for rows in parts)
     ]
 
 
@@ -84,17 +68,15 @@ class Plan:
         self, request: Request, table: pd.DataFrame, file: str, unfinished: Unfinished | None = None
     ) -> None:
         self.unfinished = unfinished or Unfinished()
-        self.samples, self._shard, self._file = request.samples, request.shard, file
-        self.format = widest(format_of(table), format_for(request.streams))
-        self._table, parts = table, alike(table, format_of(table).stream)
-        rows = {stream_of(table.iloc[part[0]].to_dict()): part for part in parts}
-        related = self._related(list(rows), request.streams)
+        self.samples, self._shard = request.samples, request.shard
+        self.layout, self._table, rows = Layout.of(table), table, rows_by_stream(table)
+        related = matching.related(list(rows), request.streams, file)
         if not request.names_control:
             _note_other_values(file, related, request.streams)
         if related:
             _note_defaults(file, request, table.iloc[np.concatenate([rows[x] for x in related])])
 
-        seed = self._settle("--seed", request.seed, {stream.seed for stream in related})
+        seed = matching.settled(file, "--seed", request.seed, {stream.seed for stream in related})
         seed = self.unfinished.seed_of(request.streams) if seed is None else seed
         if seed is None and self._shard[1] > 1:
             raise InputError("--shard needs --seed, so that all shards belong to one run. Add it.")
@@ -108,45 +90,14 @@ class Plan:
         own = self._rows.values() or run
         sizes = {int(size) for part in own for size in table["group_size"].iloc[part].unique()}
         # Sizes that are new to the file may have groups of their own size.
-        group_size = request.group_size or self._settle("--group-size", None, sizes)
+        group_size = request.group_size or matching.settled(file, "--group-size", None, sizes)
         group_size = group_size or self.unfinished.group_size_of(self.streams)
         self.group_size = group_size or usual_samples_and_group(self.streams[0])[1]
         if self._rows and sizes != {self.group_size}:
-            raise self._conflict("--group-size", sizes, self.group_size)
+            raise matching.conflict(file, "--group-size", sizes, self.group_size)
         for stream in self._rows if self._asked else ():  # nor may a row come back shorter
             held = table[["group", "samples"]].iloc[self._dealt(stream)].to_numpy()
             self.samples = int(np.max(held @ [self.group_size, 1], initial=self.samples))
-
-    def _related(self, held: list[Stream], asked: list[Stream]) -> list[Stream]:
-        """Those of the file that belong to the same run. A file must have some, or be empty."""
-        for name in _traits(asked[0]) if held else ():
-            wanted = {_traits(stream)[name] for stream in asked}
-            if name == "model":
-                wanted |= _scanned_with(wanted, {_traits(stream)[name] for stream in held})
-            if not (agreeing := [each for each in held if _traits(each)[name] in wanted]):
-                *theirs, own = (
-                    x.model if name == "model" else _traits(x)[name] for x in (*held, asked[0])
-                )
-                raise self._conflict(name, theirs, own)
-            held = agreeing
-        return held
-
-    def _conflict(self, name: str, held: Any, asked: object) -> InputError:
-        shown = " and ".join(sorted(set(map(str, held)))[:5])
-        return InputError(
-            f"{self._file} holds a run with {name} {shown}, but this command has {asked}. Match "
-            "the file to resume it, choose another --out, or replace the file with --overwrite."
-        )
-
-    def _settle(self, name: str, asked: int | None, held: set[int]) -> int | None:
-        if asked is None and len(held) > 1:
-            shown = ", ".join(map(str, sorted(held)[:5]))
-            raise InputError(
-                f"{self._file} holds runs with {name} {shown}. Give {name} to pick one."
-            )
-        if asked is not None and held and asked not in held:
-            raise self._conflict(name, held, asked)
-        return next(iter(held), None) if asked is None else asked
 
     def _groups(self, stream: Stream) -> range:
         # The size shifts the deal, so that runs of few groups are spread over the shards too.

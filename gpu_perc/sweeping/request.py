@@ -3,13 +3,17 @@
 import re
 import secrets
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 from gpu_perc.backends import Job
 from gpu_perc.backends.base import Backend
 from gpu_perc.errors import InputError, ResultsNotice
+from gpu_perc.files.saving import check_inputs_survive
 from gpu_perc.model.base import Model
+from gpu_perc.model.choosing import models_from_options, models_given
+from gpu_perc.model.function import OwnFunction
 from gpu_perc.model.measures import (
     ANATOMY,
     BUILT_IN,
@@ -20,11 +24,12 @@ from gpu_perc.model.measures import (
     measure_named,
 )
 from gpu_perc.model.outcomes import SHORT, event_named
+from gpu_perc.model.sources import files_of_a_model
 from gpu_perc.model.stream import CONDITION_FREE, GENERATORS, MAX_SEED, MAX_SIZE, Stream
 from gpu_perc.options.parsing import choice, items, real_numbers, whole_number
 from gpu_perc.reductions import CHOICES
 from gpu_perc.sampling import agreement, sampler_of
-from gpu_perc.table.rows import check_names
+from gpu_perc.table.layout import check_names
 
 PAPER_SIZES = (2, 4, 8, 16, 32, 64, 128, 256)
 MAX_SAMPLES = 10**18
@@ -45,10 +50,24 @@ def parse_sizes(sizes: object) -> list[int]:
 
 def parse_condition(condition: object, model: Model) -> str:
     allowed = (CONDITION_FREE, *model.outcomes.conditions)
+    if not model.outcomes.conditions and str(condition).lower() != CONDITION_FREE:
+        raise InputError(
+            f"--condition has no meaning for {model}: it redraws the corners of a triangle. Leave "
+            "it out."
+        )
     return event_named(condition or CONDITION_FREE, "--condition", allowed)
 
 
+def parse_generator(rng: object) -> str:
+    return choice(rng or GENERATORS[0], "--rng", GENERATORS)
+
+
 def _parse_measures(measure: object, model: Model) -> tuple[Measure, ...]:
+    if measure and not model.outcomes.pairs:
+        raise InputError(
+            f"--measure has no meaning for {model}: those measures lie between two terminals, and "
+            "it has none. Leave it out."
+        )
     given = [] if measure is None else items(measure, "--measure")
     names = {choice(each, "measure", (*MEASURES, "all")) for each in given}
     named = in_their_order(map(measure_named, names - {"all"}))
@@ -98,6 +117,18 @@ class Request:
     left_out: tuple[str, ...] = ()  # of "sizes" and "samples", which then have their defaults
 
     @classmethod
+    def of(cls, options: Mapping[str, object], out: Path | None = None) -> "Request":
+        """From all the options of a sweep that writes to `out`."""
+        models = models_from_options(**options)
+        if out is None:
+            return cls.parse(models, **options)
+        models = [x.seen_from(out.parent) if isinstance(x, OwnFunction) else x for x in models]
+        request = cls.parse(models, **options)
+        # By now a user's function has imported the modules that it needs.
+        check_inputs_survive(out, files_of_a_model(options["lattice"], options["draw"]))
+        return request
+
+    @classmethod
     def parse(
         cls,
         models: Sequence[Model],
@@ -106,7 +137,7 @@ class Request:
         samples: object = None,
         group_size: object = None,
         seed: object = None,
-        rng: object = "philox",
+        rng: object = None,
         condition: object = None,
         reduction: object = "auto",
         shard: object = None,
@@ -114,14 +145,12 @@ class Request:
         **others: object,
     ) -> "Request":
         """Options that have no say in the samples are ignored."""
-        kind = (
-            choice(rng or GENERATORS[0], "--rng", GENERATORS),
-            parse_condition(condition, models[0]),
-        )
+        kinds = {(model.is_dissected, model.outcomes): model for model in models}.values()
+        (corners,) = {parse_condition(condition, model) for model in kinds}
+        kind = parse_generator(rng), corners
         method = choice(reduction, "--reduction", CHOICES)
         given_seed = None if seed is None else whole_number(seed, "--seed", 0, MAX_SEED)
         streams = []
-        kinds = {(model.is_dissected, model.outcomes): model for model in models}.values()
         measures = in_their_order(x for model in kinds for x in _parse_measures(measure, model))
         for model in kinds:  # since all of them get each measure
             _parse_measures([each.name for each in measures] or None, model)
@@ -131,13 +160,14 @@ class Request:
                 sampler_of(stream).check()
             settled = sampler_of(replace(own[0], seed=given_seed or 0)).settled()
             streams += [replace(stream, model=settled) for stream in own]
-        check_names(streams)
+        check_names([*{stream.model for stream in streams}], measures)
         distortions = (model.distortion(parse_sizes(sizes)) for model in models)
         for distortion in filter(None, dict.fromkeys(distortions)):
             warnings.warn(distortion, ResultsNotice, stacklevel=4)
         left_out = tuple(x for x, y in (("sizes", sizes), ("samples", samples)) if y is None)
         if samples is None:
             samples = usual_samples_and_group(streams[0])[0]
+        control, is_whole = models[0].control, bool(models_given(others.get("lattice")))
         return cls(
             streams,
             whole_number(samples, "--samples", 1, MAX_SAMPLES),
@@ -146,7 +176,7 @@ class Request:
             else whole_number(group_size, "--group-size", 1, MAX_SAMPLES),
             given_seed,
             _parse_shard(shard),
-            not (control := models[0].control) or others.get(control.name) is not None,
+            not control or others.get(control.name) is not None or is_whole,
             left_out,
         )
 

@@ -1,14 +1,12 @@
 """The sweep's loop: hand out slices, and write each group as it is finished."""
 
 import contextlib
-import os
 import time
 import warnings
 from collections import Counter, deque
 from collections.abc import Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -26,8 +24,10 @@ from gpu_perc.sweeping.slicing import Slicer
 from gpu_perc.sweeping.unfinished import Unfinished
 from gpu_perc.sweeping.versions import check_function
 from gpu_perc.sweeping.workers import Taker, Timed, Workers
+from gpu_perc.table.grouping import chosen
+from gpu_perc.table.identity import notes_of
 from gpu_perc.table.journal import Journal
-from gpu_perc.table.rows import Row, chosen, format_for, in_order, sort_keys, table_of, with_types
+from gpu_perc.table.rows import Row, in_order, layout_for, sort_keys, table_of, with_types
 
 _A_DAY = 86_400
 
@@ -78,8 +78,7 @@ class Outcome:
 def run(
     request: Request,
     workers: Workers,
-    out: str | os.PathLike[str] | None = None,
-    overwrite: bool = False,
+    journal: Journal | None = None,
     max_seconds: float | None = None,
     observer: Observer | None = None,
 ) -> Outcome:
@@ -91,13 +90,13 @@ def run(
         streams = [with_fingerprint(stream, request.samples) for stream in request.streams]
         request = replace(request, streams=streams)
         workers.prepare(streams)
-        journal, unfinished, form = None, Unfinished(), format_for(request.streams)
-        if out is not None:
-            journal = Journal(Path(out).expanduser(), overwrite, form)
-            stack.callback(journal.close)
-            unfinished = Unfinished(journal.path, overwrite or journal.is_new, streams)
+        unfinished, layout = Unfinished(), layout_for(streams)
+        if journal:
+            journal.widen(layout, notes_of(stream.model for stream in streams))
+            unfinished = Unfinished(journal.path, journal.is_new, streams)
             check_function(journal, streams, workers)
-        plan = Plan(request, journal.table if journal else table_of([], form), str(out), unfinished)
+        table, file = (journal.table, str(journal.path)) if journal else (table_of([], layout), "")
+        plan = Plan(request, table, file, unfinished)
         slicers = [Slicer(plan, stream) for stream in plan.streams]
         owed = sum(slicer.left for slicer in slicers)
         _note_a_long_job(slicers, workers)
@@ -124,7 +123,7 @@ def run(
             gained = _begun_samples(slicers) - saved_before if journal else 0
             advice = _too_short(plan, gained, time.monotonic() - start)
 
-        table = table_of(rows, plan.format)
+        table = table_of(rows, plan.layout)
         if journal:
             table.index += journal.lines - len(rows)
             table = _joined(journal, table, plan.held)

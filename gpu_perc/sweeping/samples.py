@@ -1,6 +1,5 @@
 """Each connected sample on its own, in bounded memory."""
 
-import os
 import time
 from collections import deque
 from collections.abc import Iterator
@@ -16,15 +15,16 @@ from gpu_perc.backends.base import INDEX_BLOCK, Backend, Stop
 from gpu_perc.machine import thread_count, within_memory
 from gpu_perc.model.choosing import models_from_options
 from gpu_perc.model.measures import SIGMA
+from gpu_perc.model.options import LatticeOrModels, RunOptions
 from gpu_perc.model.stream import Stream
-from gpu_perc.networks.lattice import Lattice
-from gpu_perc.options import Count, Numbers, RunOptions, public
+from gpu_perc.options import Count, Numbers, public
 from gpu_perc.sampling import agreement, connected, sampler_of
 from gpu_perc.sampling.exact_sums import Connected
 from gpu_perc.sampling.totals import values_of
 from gpu_perc.sweeping.pacing import Pace
 from gpu_perc.sweeping.request import Request, new_seed
 from gpu_perc.sweeping.workers import fitting_workers
+from gpu_perc.table.sample_file import columns_of_the_model
 
 _MOST_ROWS = 2**18
 _PIECE_SECONDS = 1.0
@@ -32,12 +32,19 @@ _PIECE_SECONDS = 1.0
 
 @public
 def connected_samples(
-    lattice: str | os.PathLike[str] | Lattice | None = None,
+    lattice: LatticeOrModels = None,
     sizes: Numbers = None,
     samples: Count = None,
     **options: Unpack[RunOptions],
 ) -> Iterator[pd.DataFrame]:
     """The connected samples of the sweep with these arguments, one by one.
+
+    Parameters
+    ----------
+    lattice : str, path, Lattice, model or list of models, optional
+        The name of a lattice, or your own. By default it is triangular for a triangle, and
+        otherwise square. In its place you may give whole models, such as `Torus("cubic", p=0.3)`,
+        and then none of their keywords.
 
     Returns
     -------
@@ -65,7 +72,7 @@ def connected_samples(
     ([0, 1, 2, 3], [1.5, 1.5, 1.5])
     """
     models = models_from_options(lattice, **options)
-    request = Request.parse(models, sizes=sizes, samples=samples, **options)
+    request = Request.parse(models, lattice=lattice, sizes=sizes, samples=samples, **options)
     cores, machine = (
         thread_count(options["threads"]),
         (options["backend"], options["device"], options["reduce_on"]),
@@ -135,6 +142,8 @@ def _table(stream: Stream, found: Connected, backend: str) -> pd.DataFrame:
         values |= zip((each.name for each in stream.model.numbers), found.numbers.T, strict=True)
     names = {"model": str(stream.model), "L": stream.size, "seed": stream.seed}
     table = pd.DataFrame(names | {"index": found.indices.astype(np.int64)} | values)
-    table = table.assign(condition=stream.condition, rng=stream.rng)
+    table = table.assign(
+        **columns_of_the_model(stream.model), condition=stream.condition, rng=stream.rng
+    )
     table.attrs["backend"] = backend
     return table

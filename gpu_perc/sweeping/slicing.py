@@ -14,7 +14,7 @@ from gpu_perc.sampling import sampler_of
 from gpu_perc.sweeping.pacing import Pace
 from gpu_perc.sweeping.plan import Plan
 from gpu_perc.sweeping.workers import Taker
-from gpu_perc.table.rows import Row, row_of
+from gpu_perc.table.rows import Row, RowMaker
 
 _MAX_GROUPS = 2**10  # in one slice of a processor
 
@@ -23,7 +23,7 @@ class Slicer:
     def __init__(self, plan: Plan, stream: Stream) -> None:
         self.stream = stream
         self.left = plan.owed_samples(stream)  # not yet handed out
-        self._plan = plan
+        self._plan, self._rows = plan, RowMaker(plan.layout, stream, plan.group_size)
         self._ranges = plan.owed(stream)
         self._ahead: deque[tuple[int, int]] = deque()  # the ranges that come before those
         self.begun = plan.begun(stream)  # each unfinished group's samples, up to its first gap
@@ -73,7 +73,7 @@ class Slicer:
             while total.samples < size and (index := group * size + total.samples) in self._early:
                 total = total + self._early.pop(index) if total.samples else self._early.pop(index)
             if total.samples == self._plan.length(group):
-                rows.append(row_of(self._plan.format, self.stream, size, group, total))
+                rows.append(self._rows.row(group, total))
             elif total.samples:
                 self.begun[group] = total
         return rows

@@ -1,35 +1,39 @@
-"""The function `sweep`. It imports the rest late, so that a wrong option is refused at once."""
+"""The function `sweep`."""
 
+import contextlib
 import os
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import Unpack
 
-from gpu_perc.errors import InputError, ResultsNotice
-from gpu_perc.model.choosing import models_from_options
+import pandas as pd
+
+from gpu_perc.errors import ResultsNotice
+from gpu_perc.files.saving import check_inputs_survive
+from gpu_perc.model.options import LatticeOrModels, SweepOptions
 from gpu_perc.model.sources import files_of_a_model
-from gpu_perc.networks.lattice import Lattice
-from gpu_perc.options import Count, Numbers, SweepOptions, public
+from gpu_perc.options import Count, Numbers, public
 from gpu_perc.options.parsing import seconds
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from gpu_perc.sweeping.running import Observer
+from gpu_perc.sweeping.hiring import workers_for
+from gpu_perc.sweeping.inheriting import completed
+from gpu_perc.sweeping.request import Request
+from gpu_perc.sweeping.running import Observer, run
+from gpu_perc.table.identity import rows_by_stream
+from gpu_perc.table.journal import Journal
 
 
 @public
 def sweep(
-    lattice: str | os.PathLike[str] | Lattice | None = None,
+    lattice: LatticeOrModels = None,
     sizes: Numbers = None,
     samples: Count = None,
     *,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
-    client: Any = None,
-    observer: "Observer | None" = None,
+    client: object = None,
+    observer: Observer | None = None,
     **options: Unpack[SweepOptions],
-) -> "pd.DataFrame":
+) -> pd.DataFrame:
     """Draw samples at each size, and return their averages group by group.
 
     A sample is one random network. A group is a run of consecutive samples, and the scatter between
@@ -37,6 +41,10 @@ def sweep(
 
     Parameters
     ----------
+    lattice : str, path, Lattice, model or list of models, optional
+        The name of a lattice, or your own. By default it is triangular for a triangle, and
+        otherwise square. In its place you may give whole models, such as `Torus("cubic", p=0.3)`,
+        and then none of their keywords.
     out : path, optional
         A file to which each group is written as it ends. A second call resumes or extends it.
         Options of the model that this call leaves out, apart from `p` and `density`, are then
@@ -79,54 +87,18 @@ def sweep(
     [0.0, 1.0]
     """
     given = {"lattice": lattice, "sizes": sizes, "samples": samples, **options}
-    try:
-        return _run(given, out, overwrite, client, observer)
-    except InputError:
-        if out is None or overwrite or not Path(out).expanduser().is_file():
-            raise
-        from gpu_perc.sweeping.inheriting import completed
-
-        if (inherited := completed(given, Path(out).expanduser())) is None:
-            raise
-    return _run(inherited, out, overwrite, client, observer)
-
-
-def _run(
-    options: dict[str, Any],
-    out: str | os.PathLike[str] | None,
-    overwrite: bool,
-    client: Any,
-    observer: "Observer | None",
-) -> "pd.DataFrame":
-    models, time = models_from_options(**options), options["max_time"]
+    time = options["max_time"]
     limit = None if time is None else seconds(time, "--max-time")
-
-    from gpu_perc.backends import settled_name
-    from gpu_perc.files.saving import check_inputs_survive
-    from gpu_perc.sweeping.cluster import Cluster
-    from gpu_perc.sweeping.request import Request
-    from gpu_perc.sweeping.running import run
-    from gpu_perc.sweeping.workers import Threads
-
-    request = Request.parse(models, **options)
-    if out is not None:
-        inputs = files_of_a_model(options["lattice"], options["draw"])
-        check_inputs_survive(Path(out).expanduser(), inputs)
-    threads, device = options["threads"], options["device"]
-    backend, reduce_on = settled_name(options["backend"], device, options["reduce_on"])
-    if client is not None and (threads is not None or device is not None):
-        raise InputError(
-            "on a cluster the workers set their own threads and cards. Leave out --threads and "
-            "--device, and start each worker with --nthreads and CUDA_VISIBLE_DEVICES."
-        )
-    workers: Threads | Cluster
-    if client is None:
-        workers = Threads(backend, threads, device, reduce_on, request.job)
-        if observer is None:  # which would be told of the back end
-            workers.choice.warn_of_failure()
-    else:
-        workers = Cluster(client, backend, reduce_on)
-    outcome = run(request, workers, out, overwrite, limit, observer)
+    path = None if out is None else Path(out).expanduser()
+    with contextlib.ExitStack() as stack:
+        journal = None
+        if path:
+            check_inputs_survive(path, files_of_a_model(lattice, options["draw"]))
+            journal = stack.enter_context(contextlib.closing(Journal(path, overwrite)))
+            given = completed(given, rows_by_stream(journal.table))
+        request = Request.of(given, path)
+        workers = workers_for(request, options, client, is_watched=observer is not None)
+        outcome = run(request, workers, journal, limit, observer)
     if not outcome.complete and observer is None:
         notice = f"max_time ended the sweep before its last group. {outcome.advice}".strip()
         warnings.warn(notice, ResultsNotice, stacklevel=3)

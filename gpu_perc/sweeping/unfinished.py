@@ -13,22 +13,15 @@ from gpu_perc.model.fingerprint import agree
 from gpu_perc.model.stream import STREAM_VERSION, Stream
 from gpu_perc.model.tally import Tally
 from gpu_perc.sampling import sampler_of
+from gpu_perc.table.identity import identity_of
 
-_AS_RELEASED = {"dense": "False", "sparse": "True"}
 _Key = tuple[str, int, int]  # what a stream is but for its seed; the seed; the group size
 
 
 def _name(stream: Stream) -> str:
-    name = sampler_of(stream).method  # since each rounds in its own way
-    spelled = _AS_RELEASED.get(name, name)
-    parts = (
-        stream.model,
-        *stream.model.fine_print,
-        stream.size,
-        stream.rng,
-        stream.condition,
-        spelled,
-    )
+    method = sampler_of(stream).method  # since each rounds in its own way
+    model = identity_of(stream.model).values()
+    parts = *model, stream.size, stream.rng, stream.condition, method
     return " ".join(map(str, (STREAM_VERSION, *parts, *(each.name for each in stream.measures))))
 
 

@@ -7,7 +7,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,9 +21,10 @@ from gpu_perc.sampling.fingerprinting import with_fingerprint
 from gpu_perc.sampling.own_draws import draws
 from gpu_perc.sweeping.workers import Workers
 from gpu_perc.table.fields import is_rounded
-from gpu_perc.table.formats import FINGERPRINT
+from gpu_perc.table.identity import Record, rows_by_stream
 from gpu_perc.table.journal import Journal
-from gpu_perc.table.rows import alike, format_for, format_of, row_of, stream_of
+from gpu_perc.table.layout import FINGERPRINT
+from gpu_perc.table.rows import RowMaker, layout_for
 
 _RECOMPUTED = 256  # samples, at least, where a file has no fingerprints
 
@@ -35,9 +35,8 @@ def check_function(journal: Journal, asked: Sequence[Stream], workers: Workers) 
     if not isinstance(model, OwnFunction):
         return
     known = {(stream.model, stream.size): stream.fingerprint for stream in asked}
-    for positions in alike(table, format_of(table).stream):
+    for held, positions in rows_by_stream(table).items():
         rows = table.iloc[positions]
-        held = stream_of(rows.iloc[0].to_dict())
         if not isinstance(held.model, OwnFunction) or held.model.traits != model.traits:
             continue  # if the file has no other, the plan says what differs
         stream = replace(held, model=model.with_values_of(held.model))
@@ -85,17 +84,17 @@ def _converted(
     return pd.DataFrame(columns, rows.index)
 
 
-def _recomputed(row: dict[Any, Any], stream: Stream, workers: Workers) -> dict[str, Any]:
-    first, form = row["group"] * row["group_size"], format_for([stream])
+def _recomputed(row: Record, stream: Stream, workers: Workers) -> Record:
+    first, layout = row["group"] * row["group_size"], layout_for([stream])
     taker = workers.taker(stream)._replace(lanes=0)  # which no worker declines
     result = workers.submit(stream, [first, first + row["samples"]], taker).result()
     assert result
     (tally,), _ = result
-    fields = row_of(form, stream, row["group_size"], row["group"], tally)
-    return dict(zip(form.columns, fields, strict=True))
+    fields = RowMaker(layout, stream, row["group_size"]).row(row["group"], tally)
+    return dict(zip(layout.columns, fields, strict=True))
 
 
-def _repeats(held: dict[Any, Any], now: dict[str, Any], stream: Stream) -> bool:
+def _repeats(held: Record, now: Record, stream: Stream) -> bool:
     """Whether a group has the same count and means, but for rounding."""
     sums = fingerprint.Part.parse(stream.fingerprint.partition("/")[0]).numbers
     steady = (x.name for x, y in zip(stream.model.numbers, sums, strict=True) if not math.isnan(y))

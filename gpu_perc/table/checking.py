@@ -1,7 +1,6 @@
 """Every row must be one that a sweep could have written."""
 
 from itertools import permutations
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,69 +8,49 @@ import pandas as pd
 from gpu_perc.arrays import Bools, Floats, Ints
 from gpu_perc.errors import InputError
 from gpu_perc.model.base import Model
-from gpu_perc.model.measures import GAMMA, SIGMA, P, covariances
-from gpu_perc.model.outcomes import FURTHER_EVENTS, SHORT, Outcomes
-from gpu_perc.model.stream import CONDITION_FREE, MAX_SIZE
+from gpu_perc.model.fingerprint import WELL_FORMED
+from gpu_perc.model.function import SIGMA_IF_CONNECTED, OwnFunction
+from gpu_perc.model.measures import GAMMA, SIGMA, TRACE, P, covariances
+from gpu_perc.model.outcomes import AT_CORNERS, SHORT, Outcomes
+from gpu_perc.model.stream import CONDITION_FREE, GENERATORS, MAX_SIZE
 from gpu_perc.model.tally import attempts_of, count_of
-from gpu_perc.table.fields import cleaned, is_rounded, place, refuse, require, with_places
-from gpu_perc.table.formats import Format
-from gpu_perc.table.own_columns import with_own_columns
-from gpu_perc.table.rows import (
-    FORMATS,
-    alike,
-    format_of,
-    height_in_a_row,
-    oldest_for,
-    survival,
-    with_types,
-)
-from gpu_perc.table.sections import newer_format
+from gpu_perc.table import older
+from gpu_perc.table.fields import is_rounded, require, with_places
+from gpu_perc.table.layout import FINGERPRINT, Layout
+from gpu_perc.table.restoring import Parts, restored
+from gpu_perc.table.rows import survival, with_types
 
 
-def checked(raw: pd.DataFrame) -> pd.DataFrame:
-    """The table with its proper types, and with what rounding took restored where it can be."""
-    form = format_of(raw).without_own()
-    table = cleaned(raw, form)
-    if (newer := (table["format"] > FORMATS[-1].number).to_numpy()).any():
-        position = int(newer.argmax())
-        version = int(table["format"].iloc[position])
-        raise InputError(f"{place(table, position)}: {newer_format(version)}")
-    require(table, table["format"] >= 1, "there is no format {format}")
-    for each in FORMATS[form.number :]:
-        lacking = ", ".join(name for name in each.columns if name not in raw)
-        require(
-            table, table["format"] != each.number, f"format {{format}} needs the column {lacking}"
-        )
-    capitals = {each.lower(): each for each in form.conditions}
+def checked(raw: pd.DataFrame, header: str) -> pd.DataFrame:
+    """A table as it was read, in today's format and with its proper types.
+
+    `header` says in a message where the names of its columns stand.
+    """
+    table, parts = restored(raw, header)
+    layout = Layout.of(table)
+    capitals = {each.lower(): each for each in AT_CORNERS.conditions}
     table["condition"] = table["condition"].cat.rename_categories(capitals)
-    for name, words in form.words.items():
-        if words:
-            require(
-                table, table[name].isin(words), f"{name} is '{{{name}}}', not {' or '.join(words)}"
-            )
-    table = with_types(table, text=False)
+    require(
+        table, table["rng"].isin(GENERATORS), f"rng is '{{rng}}', not {' or '.join(GENERATORS)}"
+    )
     _check_ranges(table)
-    for model, rows in (models := _restore_models(table, form)):
-        _check_shape(table, form, model, rows)
-    _check_counts(table, form, models)
-    for outcomes in {model.outcomes for model, _ in models}:
-        _check_nesting(table, form, outcomes)
-    _check_means(table, form)
-    if form.verbatim:
-        table = with_own_columns(table, raw, form, models)
+    for model, rows in parts:
+        _check_model(table, layout, model, rows)
+    _check_counts(table, layout, parts)
+    for outcomes in {model.outcomes for model, _ in parts}:
+        _check_nesting(table, outcomes)
+    _check_means(table, layout)
+    _check_numbers(table, layout, parts)
     return with_types(table)
 
 
 def from_frame(frame: pd.DataFrame, label: str = "the table") -> pd.DataFrame:
     """A user's DataFrame, checked like a file."""
-    columns = format_of(frame).columns
-    if missing := [name for name in columns if name not in frame.columns]:
-        raise InputError(
-            f"{label} lacks the column {', '.join(missing)}. Pass all the columns that "
-            "gpu_perc.sweep or gpu_perc.read_results gave."
-        )
-    raw = frame[columns].reset_index(drop=True)
-    return checked(with_places(raw, f"{label}, row", np.arange(len(raw))))
+    names = [name for name in frame.columns if isinstance(name, str)]
+    if doubled := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"{label} has the column {doubled[0]} twice. Rename or delete one.")
+    raw = frame[names].reset_index(drop=True)
+    return checked(with_places(raw, f"{label}, row", np.arange(len(raw))), label)
 
 
 def _check_ranges(table: pd.DataFrame) -> None:
@@ -86,108 +65,56 @@ def _check_ranges(table: pd.DataFrame) -> None:
     require(table, (table["group"] >= 0) & (last < 2.0**63), "there is no group {group}")
 
 
-def _restore_models(table: pd.DataFrame, form: Format) -> list[tuple[Model, Ints]]:
-    """Returns each model with the positions of its rows."""
-    parts, codes = (
-        sorted(alike(table, form.model), key=lambda part: part[0]),
-        np.zeros(len(table), np.int64),
-    )
-    for number, part in enumerate(parts):
-        codes[part] = number
-    restored, found = [], []
-    for position in (int(part[0]) for part in parts):
-        row = table.iloc[position]
-        try:
-            found.append(form.model_of(row.to_dict()))
-            fields = form.describe(found[-1])
-        except InputError as error:
-            refuse(table, position, f"the row describes no model ({str(error).rstrip('.')})")
-        for name, value in fields.items():
-            if isinstance(value, float):
-                fits = abs(row[name] - value) < (
-                    1e-3
-                    if name.startswith("angle")
-                    else 2e-9 * max(1, 5 * value * (name == "aspect"))
-                )
-            else:
-                fits = name == "disorder" or (
-                    pd.isna(row[name]) if value is None else row[name] == value
-                )
-            if not fits:
-                refuse(table, position, f"{name} is {row[name]}, but the row's model has {value}")
-        restored.append(fields)
-    models = pd.DataFrame(restored, columns=form.model)
-    given = table[form.model].iloc[[part[0] for part in parts]].reset_index(drop=True)
-    for name in form.model:
-        wanted = models[name].astype("category" if name in form.words else float)
-        if not wanted.astype(object).equals(given[name].astype(object)):
-            table[name] = wanted.array.take(codes)
-    return list(zip(found, parts, strict=True))
+def _check_model(table: pd.DataFrame, layout: Layout, model: Model, rows: Ints) -> None:
+    """What depends on the model of these rows: their conditions, sigma and fingerprints."""
 
-
-def _check_shape(table: pd.DataFrame, form: Format, model: Model, rows: Ints) -> None:
-    """What depends on the model: its format, its conditions, its sigma and its heights."""
+    def own(name: str) -> Floats:
+        return table[name].to_numpy()[rows]
 
     def require_here(good: Bools, cause: str) -> None:
         if not good.all():
             require(table.iloc[rows], good, cause)
 
-    number, allowed = oldest_for(model).number, (CONDITION_FREE, *model.outcomes.conditions)
-    require_here(
-        table["format"].to_numpy()[rows] == number, f"{model} has format {number}, not {{format}}"
-    )
-    require_here(
-        table["condition"].iloc[rows].isin(allowed).to_numpy(),
-        f"{model} has no condition {{condition}}",
-    )
-    own, events = model.components, _needed_events(model)
-    lacking = [count_of(each) for each in events if each not in form.events]
-    if lacking := lacking + [SIGMA.column(each) for each in own if each not in form.components]:
-        refuse(table, int(rows[0]), f"{model} needs the column {', '.join(lacking)}")
-    for component in form.components:
+    allowed = table["condition"].iloc[rows].isin((CONDITION_FREE, *model.outcomes.conditions))
+    require_here(allowed.to_numpy(), f"{model} has no condition '{{condition}}'")
+    for component in layout.components:
         mean, spread = SIGMA.column(component), SIGMA.spread_column(component)
-        x = table[mean].to_numpy()[rows]
-        good = np.isnan(x) != (component in own)
-        if component in own:
-            conducting = table[count_of(model.outcomes.conducts)].to_numpy()[rows] > 0
-            signed = len(set(component)) > 1
-            possible = (x >= 0) | signed if component else x > 0
-            good &= np.where(conducting, possible, x == 0)
+        x = own(mean)
+        good = np.isnan(x) != (component in model.components)
+        if component in model.components:
+            is_signed = len(set(component)) > 1
+            possible = (x >= 0) | is_signed if component else x > 0
+            good &= np.where(own(count_of(model.outcomes.conducts)) > 0, possible, x == 0)
         require_here(good, f"{mean} is {{{mean}}}, which contradicts the counts of {model}")
-        require_here(~(table[spread].to_numpy()[rows] < 0), f"{spread} is negative")
-    if "H" in form.sizes:
-        sizes, inverse = np.unique(table["L"].to_numpy()[rows], return_inverse=True)
-        heights = np.array([height_in_a_row(model, size) for size in sizes.tolist()])[inverse]
-        given = np.nan_to_num(table["H"].to_numpy(float)[rows])
-        require_here(given == heights, f"H is {{H}}, which {model} does not have at L = {{L}}")
+        require_here(~(own(spread) < 0), f"{spread} is negative")
+    if isinstance(model, OwnFunction) and not model.digest:
+        prints = table[FINGERPRINT].iloc[rows]
+        whole = [text for text in prints.unique() if WELL_FORMED.fullmatch(text)]
+        require_here(prints.isin(whole).to_numpy(), "its fingerprint is missing or damaged")
+        sigma = SIGMA_IF_CONNECTED.column("AB")
+        good = np.where(own("n_AB") > 0, own(sigma) > 0, np.isnan(own(sigma)))
+        require_here(good, f"{sigma} is {{{sigma}}} although n_AB is {{n_AB}}")
 
 
-def _needed_events(model: Model) -> list[str]:
-    return [each for each in model.outcomes.events if each not in FURTHER_EVENTS or each == SHORT]
-
-
-def _check_counts(table: pd.DataFrame, form: Format, models: list[tuple[Model, Ints]]) -> None:
-    samples, outcomes = table["samples"], form.outcomes[0]  # no other has conditions
-    for terminal in outcomes.terminals if outcomes.conditions else ():
+def _check_counts(table: pd.DataFrame, layout: Layout, parts: Parts) -> None:
+    samples, conditions = table["samples"], AT_CORNERS.conditions
+    for terminal in AT_CORNERS.terminals if layout.attempts else ():
         name = attempts_of(terminal)
-        redrawn = table["condition"].isin(
-            [each for each in outcomes.conditions if terminal in each]
-        )
+        redrawn = table["condition"].isin([each for each in conditions if terminal in each])
         good = np.where(redrawn, table[name] >= samples, table[name] == 0)
         require(table, good, f"{name} is {{{name}}} for {{samples}} samples under {{condition}}")
     weight: Floats | float = 1.0
     if (table["condition"] != CONDITION_FREE).any():
-        weight = survival(samples.to_numpy(float), table[form.attempts].to_numpy(float))
-    for event in form.events:
+        weight = survival(samples.to_numpy(float), table[layout.attempts].to_numpy(float))
+    for event in layout.events:
         n, p = count_of(event), P.column(event)
-        conditions = [
-            CONDITION_FREE,
-            *(x for x in form.conditions if event in outcomes.estimated(x)),
-        ]
         estimated = np.zeros(len(table), bool)
-        for model, rows in (each for each in models if event in each[0].outcomes.events):
-            estimated[rows] = event in _needed_events(model) or table[n].notna().to_numpy()[rows]
-        estimated &= table["condition"].isin(conditions).to_numpy()
+        for model, rows in parts:
+            estimated[rows] = event in model.outcomes.events
+        if n in older.LATER_COLUMNS:
+            estimated &= table[n].notna().to_numpy()
+        seeing = [CONDITION_FREE, *(x for x in conditions if event in AT_CORNERS.estimated(x))]
+        estimated &= table["condition"].isin(seeing).to_numpy()
         good = np.where(estimated, (table[n] >= 0) & (table[n] <= samples), table[n].isna())
         require(table, good, f"{n} is {{{n}}} for {{samples}} samples with condition {{condition}}")
         expected = (table[n] / samples).to_numpy() * weight
@@ -199,8 +126,8 @@ def _check_counts(table: pd.DataFrame, form: Format, models: list[tuple[Model, I
         table[p] = expected
 
 
-def _check_nesting(table: pd.DataFrame, form: Format, outcomes: Outcomes) -> None:
-    counts = {x: table[count_of(x)] for x in outcomes.events if x in form.events}
+def _check_nesting(table: pd.DataFrame, outcomes: Outcomes) -> None:
+    counts = {event: table[count_of(event)].to_numpy(float) for event in outcomes.events}
     for rarer, other in permutations(counts, 2):
         if outcomes.both(rarer, other) == rarer:
             a, b = count_of(rarer), count_of(other)
@@ -209,10 +136,23 @@ def _check_nesting(table: pd.DataFrame, form: Format, outcomes: Outcomes) -> Non
     require(table, ~(connected > samples), "the counts add up to more than the {samples} samples")
 
 
-def _check_means(table: pd.DataFrame, form: Format) -> None:
-    shorts: Any = table[count_of(SHORT)].notna() if SHORT in form.events else np.False_
-    for measure in (GAMMA, *form.measures):
-        for pair in form.pairs:
+def _check_numbers(table: pd.DataFrame, layout: Layout, parts: Parts) -> None:
+    """A further number is in the rows of just those functions that have it."""
+    for number in layout.numbers:
+        is_owned = np.zeros(len(table), bool)
+        for model, rows in parts:
+            is_owned[rows] = number in model.numbers
+        mean, spread = number.column(TRACE), number.spread_column(TRACE)
+        require(table, table[mean].notna() == is_owned, f"{mean} is {{{mean}}} in {{definition}}")
+        require(table, ~(table[spread] < 0), f"{spread} is negative")
+
+
+def _check_means(table: pd.DataFrame, layout: Layout) -> None:
+    shorts = np.zeros(len(table), bool)
+    if SHORT in layout.events:
+        shorts = table[count_of(SHORT)].notna().to_numpy()
+    for measure in (GAMMA, *layout.measures):
+        for pair in layout.pairs:
             n, mean, spread = count_of(pair), measure.column(pair), measure.spread_column(pair)
             absent = table[mean].isna()
             possible = (table[mean] > 0) | (table[mean] == 0) & (shorts | measure.traits.may_vanish)
@@ -225,8 +165,8 @@ def _check_means(table: pd.DataFrame, form: Format) -> None:
             good = np.where(table[n] > 0, allowed, absent)
             require(table, good, f"{mean} is {{{mean}}} although {n} is {{{n}}}")
             require(table, ~(table[spread] < 0), f"{spread} is negative")
-    for each in covariances(form.measures):
-        for pair in form.pairs:
+    for each in covariances(layout.measures):
+        for pair in layout.pairs:
             name, (a, b) = each.column(pair), (each.first, each.second)
             sd_a, sd_b, mean_a, mean_b = (
                 table[column(pair)].to_numpy()

@@ -7,11 +7,11 @@ import pandas as pd
 
 from gpu_perc.arrays import Ints
 from gpu_perc.errors import InputError, ResultsNotice
-from gpu_perc.model.measures import GAMMA, P
-from gpu_perc.model.tally import count_of
+from gpu_perc.model.measures import GAMMA
 from gpu_perc.table.fields import is_rounded, place
-from gpu_perc.table.formats import Format
-from gpu_perc.table.rows import chosen, format_of, ranks
+from gpu_perc.table.grouping import chosen, ranks
+from gpu_perc.table.layout import STREAM, WORDS, Layout
+from gpu_perc.table.older import LATER_COLUMNS
 
 
 class Overlap(InputError):
@@ -22,11 +22,11 @@ def each_sample_once(table: pd.DataFrame) -> pd.DataFrame:
     """The rows in order, without duplicates and without short groups that were since completed."""
     if table.empty:
         return table
-    form = format_of(table)
-    stream = ranks(table, form.stream)
+    layout = Layout.of(table)
+    stream = ranks(table, STREAM)
     samples, size = table["samples"].to_numpy(), table["group_size"].to_numpy()
     first = table["group"].to_numpy() * size
-    order = np.lexsort((-_measured(table, form), -samples, first, stream))
+    order = np.lexsort((-_measured(table, layout), -samples, first, stream))
 
     # Of the rows that start at one sample, the longest stays; and then the one with most measures.
     leads = np.r_[True, (np.diff(stream[order]) != 0) | (np.diff(first[order]) != 0)]
@@ -52,18 +52,18 @@ def each_sample_once(table: pd.DataFrame) -> pd.DataFrame:
 
 def _with_measures_of(table: pd.DataFrame, dropped: Ints, keeper: Ints) -> pd.DataFrame:
     """A row that stays takes over the measures that only its duplicates have."""
-    form, filled = format_of(table), {}
-    names = [name for measure in form.measures for name in form.of_measure(measure)]
-    names += [name(event) for event in form.further_events for name in (count_of, P.column)]
-    for name in (*names, *form.covariances) if len(dropped) else ():
+    layout, filled = Layout.of(table), {}
+    names = [name for measure in layout.measures for name in layout.of_measure(measure)]
+    names += [name for name in layout.columns if name in LATER_COLUMNS - WORDS]
+    for name in (*names, *layout.covariances) if len(dropped) else ():
         filled[name] = values = table[name].to_numpy(copy=True)
         lacking = np.isnan(values[keeper]) & ~np.isnan(values[dropped])
         values[keeper[lacking]] = values[dropped[lacking]]
     return pd.DataFrame(dict(table.items()) | filled, copy=False) if filled else table
 
 
-def _measured(table: pd.DataFrame, form: Format) -> Ints:
-    names = [name for measure in form.measures for name in form.means(measure)]
+def _measured(table: pd.DataFrame, layout: Layout) -> Ints:
+    names = [name for measure in layout.measures for name in layout.means(measure)]
     return np.asarray(table[names].notna().to_numpy().sum(axis=1))
 
 
@@ -87,16 +87,16 @@ def _refuse_overlap(table: pd.DataFrame, these: Ints, those: Ints) -> None:
 
 
 def _refuse_contradiction(table: pd.DataFrame, dropped: Ints, keeper: Ints) -> None:
-    form, samples = format_of(table), table["samples"].to_numpy()
+    layout, samples = Layout.of(table), table["samples"].to_numpy()
     more = samples[keeper] - samples[dropped]
-    means = [*form.means(GAMMA), *form.of_sigma[:1]]
-    for name in (*form.counts, *form.attempts, *means):
+    means = [*layout.means(GAMMA), *layout.of_sigma[:1]]
+    for name in (*layout.counts, *layout.attempts, *means):
         values = table[name].to_numpy(float)
         a, b = values[dropped], values[keeper]
         if name in means:
             bad = (more == 0) & ~(is_rounded(a, b) | is_rounded(b, a))
         else:
-            bad = (a > b) | ((b - a > more) & ((more == 0) | (name in form.counts)))
+            bad = (a > b) | ((b - a > more) & ((more == 0) | (name in layout.counts)))
         if bad.any():
             k = int(bad.argmax())
             raise InputError(

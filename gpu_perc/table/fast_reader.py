@@ -4,6 +4,7 @@ Arrow's parser is strict and fast. Whatever it or a check refuses goes to the to
 either understands it or names the cause.
 """
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -15,29 +16,31 @@ from gpu_perc.errors import InputError
 from gpu_perc.model.stream import GENERATORS
 from gpu_perc.table.checking import checked
 from gpu_perc.table.fields import with_places
-from gpu_perc.table.formats import Format
-from gpu_perc.table.rows import format_of
+from gpu_perc.table.layout import WHOLE, WORDS
+from gpu_perc.table.sections import our_spelling
 
-_LONGEST_HEADER = 2**16
+_HEADER = re.compile(rb"format(,\w+)+,rng\n")
 _ENDS = tuple(f",{name}\n".encode() for name in GENERATORS)  # of a row that is not torn
 
 
 def parse_quickly(data: bytes, path: Path) -> pd.DataFrame | None:
     """The checked rows with their places, or None if the file needs the tolerant reader."""
-    form = format_of(data[:_LONGEST_HEADER].split(b"\n", 1)[0].decode(errors="replace").split(","))
-    if not data.startswith(form.header) or not data.endswith(_ENDS) or b"\r" in data:
+    if not (header := _HEADER.match(data)) or not data.endswith(_ENDS) or b"\r" in data:
+        return None
+    names = header[0].decode().strip().split(",")
+    if names != our_spelling(names) or len({*names}) < len(names):
         return None
     try:
-        raw = _columns(data, form)
-        return checked(with_places(raw, f"{path}, line", 2 + np.arange(len(raw))))
+        raw = _columns(data, names)
+        return checked(with_places(raw, f"{path}, line", 2 + np.arange(len(raw))), str(path))
     except (pyarrow.ArrowInvalid, InputError):
         return None
 
 
-def _columns(data: bytes, form: Format) -> pd.DataFrame:
-    types = dict.fromkeys(form.columns, pyarrow.float64())
-    types |= dict.fromkeys(form.whole, pyarrow.int64())
-    types |= dict.fromkeys(form.words, pyarrow.dictionary(pyarrow.int32(), pyarrow.string()))
+def _columns(data: bytes, names: list[str]) -> pd.DataFrame:
+    types = dict.fromkeys(names, pyarrow.float64())
+    types |= dict.fromkeys(WHOLE, pyarrow.int64())
+    types |= dict.fromkeys(WORDS, pyarrow.dictionary(pyarrow.int32(), pyarrow.string()))
     batches = csv.open_csv(
         pyarrow.BufferReader(data),
         csv.ReadOptions(use_threads=False),
@@ -46,11 +49,11 @@ def _columns(data: bytes, form: Format) -> pd.DataFrame:
     )
     room, rows = data.count(b"\n") - 1, 0
     numbers = {
-        name: np.empty(room, np.int64 if name in form.whole else float)
-        for name in form.columns
-        if name not in form.words
+        name: np.empty(room, np.int64 if name in WHOLE else float)
+        for name in names
+        if name not in WORDS
     }
-    words: dict[str, list[pyarrow.Array]] = {name: [] for name in form.words}
+    words: dict[str, list[pyarrow.Array]] = {name: [] for name in names if name in WORDS}
     for batch in batches:  # one at a time, so that the numbers are held only once
         for name, pieces in words.items():
             pieces.append(batch[name])

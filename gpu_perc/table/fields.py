@@ -1,6 +1,6 @@
 """The fields of a table of results, from text or from a DataFrame, and messages about them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from typing import Any, NoReturn
 
@@ -18,7 +18,7 @@ from gpu_perc.files.numbers import (
     plain_spelling,
     whole_numbers_in,
 )
-from gpu_perc.table.formats import Format
+from gpu_perc.table.layout import NEVER_EMPTY, WHOLE, WORDS, every_column
 
 # Where each row came from, for messages: a file and its line, or a table and its row.
 PLACE = ["source", "line"]
@@ -86,7 +86,7 @@ def _is_text(name: str, column: "pd.Series[Any]") -> bool:
 
 def _numbers(
     table: pd.DataFrame, name: str, strings: Strings, marks: DecimalMarks
-) -> "np.ndarray[Any, Any]":
+) -> Floats | Ints:
     if (whole := whole_numbers_in(strings)) is not None:
         return whole
     decimal = marks.of(strings, lambda row: place(table, row))
@@ -106,36 +106,49 @@ def _numbers(
     return np.array(seeds, np.int64)[codes]
 
 
-def _words(column: "pd.Series[Any]", verbatim: bool) -> "pd.Categorical[str]":
+def _words(column: "pd.Series[Any]") -> "pd.Categorical[str]":
+    """In lower case, since a spreadsheet may change that. A list of entries keeps its case."""
     spelled = pd.Categorical(column)
     words = [str(word).strip() for word in spelled.categories]
-    words = [word if verbatim and "=" in word else word.lower() for word in words]
+    words = [word if "=" in word else word.lower() for word in words]
     # An empty field has the code -1.
     return pd.Categorical([*words, ""] if column.hasnans else words).take(spelled.codes)
 
 
-def cleaned(raw: pd.DataFrame, form: Format, names: Sequence[str] | None = None) -> pd.DataFrame:
-    """These columns, or all, as numbers and lower-case words. `raw` has them, and PLACE."""
-    columns: dict[str, Any] = {name: raw[name] for name in PLACE}
-    numeric = [name for name in form.columns if name in raw and name not in form.words]
-    texts = {name: as_strings(raw[name]) for name in numeric if _is_text(name, raw[name])}
-    marks = DecimalMarks(texts.values())
-    for name in form.columns if names is None else names:
-        if name in form.words:
-            columns[name] = _words(raw[name], name in form.verbatim)
-            continue
-        if name in texts:
-            values = _numbers(raw, name, texts[name], marks)
+class Fields:
+    """Turns the columns of a table as it was read into numbers and words."""
+
+    def __init__(self, raw: pd.DataFrame) -> None:
+        """`raw` has the columns PLACE too."""
+        self.raw = raw
+        numeric = (name for name in every_column() if name in raw and name not in WORDS)
+        self._texts = {x: as_strings(raw[x]) for x in numeric if _is_text(x, raw[x])}
+        self._marks = DecimalMarks(self._texts.values())
+
+    def __getitem__(self, name: str) -> "pd.Categorical[str] | Floats | Ints":
+        column = self.raw[name]
+        if name in WORDS:
+            return _words(column)
+        if _is_text(name, column):
+            strings = self._texts[name] if name in self._texts else as_strings(column)
+            values = _numbers(self.raw, name, strings, self._marks)
         else:
-            is_whole = raw[name].dtype.kind == "i" and not raw[name].hasnans
-            values = raw[name].to_numpy(np.int64 if is_whole else float)
-        columns[name] = values
+            is_whole = column.dtype.kind == "i" and not column.hasnans
+            values = column.to_numpy(np.int64 if is_whole else float)
         if values.dtype.kind == "f":
-            table = pd.DataFrame({key: columns[key] for key in (*PLACE, name)}, copy=False)
+            table = self.with_places({name: values})
             require(table, ~np.isinf(values), f"{name} is infinite")
-            if name in form.never_empty:
+            if name in NEVER_EMPTY:
                 require(table, ~np.isnan(values), f"{name} is empty")
-            if name in form.whole:
+            if name in WHOLE:
                 whole = np.isnan(values) | ((values == np.floor(values)) & (np.abs(values) < 2**63))
                 require(table, whole, f"{name} is {{{name}}}, which is no whole number")
-    return pd.DataFrame(columns, copy=False)
+                return values if np.isnan(values).any() else values.astype(np.int64)
+        return values
+
+    def with_places(self, columns: Mapping[str, object]) -> pd.DataFrame:
+        """A table of these columns, which says where each row came from."""
+        return pd.DataFrame({**columns, **{name: self.raw[name] for name in PLACE}}, copy=False)
+
+    def table(self, names: Iterable[str]) -> pd.DataFrame:
+        return self.with_places({name: self[name] for name in names})

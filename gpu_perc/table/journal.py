@@ -1,8 +1,9 @@
 """The result file while a sweep adds to it."""
 
 import contextlib
+import re
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain
 from pathlib import Path
 
@@ -14,12 +15,20 @@ from gpu_perc.errors import InputError, ResultsNotice, WriteError
 from gpu_perc.files.opening import MAX_BYTES
 from gpu_perc.files.saving import cannot_write, write_file
 from gpu_perc.table.duplicates import each_sample_once
-from gpu_perc.table.format_1 import FORMAT_1
-from gpu_perc.table.formats import Format
+from gpu_perc.table.identity import with_notes, with_shared_notes
+from gpu_perc.table.layout import FORMAT, NOTES, Layout
 from gpu_perc.table.locking import Changed, LockedFile
 from gpu_perc.table.reading import parse, read_bytes
-from gpu_perc.table.rows import Row, format_of, in_format, table_of, widest
+from gpu_perc.table.rows import Row, in_layout, table_of
 from gpu_perc.table.writing import format_rows, format_table
+
+_BEGINNING = Layout().header[: len("format,shape,definition,parameters,")]
+
+
+def _is_a_torn_header(data: bytes) -> bool:
+    """Or nothing at all. A power cut may leave NULs behind it."""
+    data = data.rstrip(b"\0")
+    return bool(re.fullmatch(rb"[\w,]*", data)) and _BEGINNING.startswith(data[: len(_BEGINNING)])
 
 
 def _line_starts(data: bytes) -> Ints:
@@ -39,8 +48,7 @@ def _stretches(data: bytes, lines: Ints) -> Iterator[memoryview]:
 class Journal:
     """Opening locks and reads the file. Nothing in it changes before `begin`."""
 
-    def __init__(self, path: Path, overwrite: bool = False, form: Format = FORMAT_1) -> None:
-        """`form` is what the new rows need. The file's own columns are kept too."""
+    def __init__(self, path: Path, overwrite: bool = False) -> None:
         if path.suffix in (".gz", ".bz2", ".xz", ".zip", ".zst", ".xlsx"):
             raise InputError(
                 f"a sweep adds plain CSV rows, so it cannot write {path}. Unpack the file if there "
@@ -48,12 +56,13 @@ class Journal:
             )
         self.path = path
         self._file = LockedFile(path)
-        self.is_new = not self._file.size
+        self.is_new = overwrite or not self._file.size
         self._added: list[bytes] = []
         self._length = 0  # of the part that can be added to as it is
-        self._foreign = self._ends_well = False
+        self._ends_well = False
+        self._why_rewritten = ""  # if the file is not as this release writes it
         self.lines = 0  # rows in the file; the index of `table` numbers them
-        self.format, self.table = form, table_of([], form)
+        self.layout, self.table = Layout(), table_of()
         self._outdated = False
         try:
             if not overwrite:
@@ -64,7 +73,7 @@ class Journal:
 
     def _read(self) -> None:
         data = read_bytes(self.path, self._file.reader())
-        if self.format.header.startswith(data.rstrip(b"\0")):  # a power cut leaves NULs
+        if _is_a_torn_header(data):
             return
         try:
             rows = parse(data, self.path)
@@ -72,18 +81,24 @@ class Journal:
             raise InputError(
                 f"{error} Nothing was changed; another --out, or --overwrite, starts afresh."
             ) from None
-        held = (
-            format_of(rows)
-            if len(rows)
-            else format_of(data.strip().decode(errors="replace").split(","))
-        )
-        self.format = widest(held, self.format)
-        self._outdated = self.format != held
-        self.table = in_format(each_sample_once(rows), self.format)[self.format.columns]
-        self.lines = len(rows)
-        self._foreign = len(data) != self._file.size or not self._is_ours(data, rows, held)
+        if not len(rows):
+            return
+        self.layout, self.lines = Layout.of(rows), len(rows)
+        header = data[: data.find(b"\n") + 1]
+        if header.startswith(_BEGINNING) and b",condition," in header:
+            # A sweep that was stopped early may have made room for models that have no row yet.
+            with contextlib.suppress(UnicodeDecodeError, InputError):
+                if (stated := Layout.of(header.decode().strip().split(","))).header == header:
+                    self.layout |= stated
+        rows = in_layout(rows, self.layout)
+        self.table = each_sample_once(with_shared_notes(rows))[self.layout.columns]
+        first = re.match(rb"format,.*\n(\d),", data)
+        if first and int(first[1]) < FORMAT:
+            self._why_rewritten = f"has format {int(first[1])}: rewrote it in format {FORMAT}"
+        elif len(data) != self._file.size or not self._is_ours(data, rows):
+            self._why_rewritten = "was saved by another program: rewrote it"
 
-    def _is_ours(self, data: bytes, rows: pd.DataFrame, held: Format) -> bool:
+    def _is_ours(self, data: bytes, rows: pd.DataFrame) -> bool:
         """Whether the text is in the one dialect, but for a torn last row. Notes where it ends."""
         starts = _line_starts(data)
         if len(starts) < len(rows) + 2:
@@ -93,7 +108,7 @@ class Journal:
         probes = sorted({*range(0, len(rows), 1 + len(rows) // 200), *range(len(rows))[-1:]})
         openings = np.frombuffer(data, np.uint8)[starts[1:][starts[1:] < len(data)]]
         return not (
-            data[: starts[1] - 1] != held.header[:-1]
+            data[: starts[1] - 1] != self.layout.header[:-1]
             or b"\n" in data[self._length + 1 :].rstrip(b"\n")
             or any(mark in data for mark in (b"\r", b'"', b" "))
             or (b"E" in data and b"E+" in data)  # one byte is found much faster
@@ -102,6 +117,17 @@ class Journal:
             != [data[starts[k + 1] : starts[k + 2] - 1] for k in probes]
         )
 
+    def widen(self, layout: Layout, notes: Mapping[str, str]) -> None:
+        """Makes room for new rows. Their `notes`, by the definition, hold for the old rows too."""
+        layout, before = layout | self.layout, self.table
+        self.table = in_layout(self.table, layout)
+        if notes:
+            self.table = with_notes(self.table, notes, replace=True)
+        has_changed = layout != self.layout or (
+            notes and not self.table[NOTES].equals(before[NOTES])
+        )
+        self.layout, self._outdated = layout, self._outdated or bool(self.lines and has_changed)
+
     def revise(self, changes: pd.DataFrame) -> None:
         """Some rows get new fields, which reach the file when it is begun."""
         self.table = self.table.copy()
@@ -109,16 +135,19 @@ class Journal:
         self._outdated = True
 
     def begin(self) -> None:
-        """Makes the file end in a whole row of the one dialect."""
+        """Makes the file end in a whole row of today's format and of the one dialect.
+
+        A new text replaces the file in one step, so a kill leaves either the old or the new.
+        """
         with self._writing():
-            if self._foreign:
+            if self._why_rewritten:
                 self._keep_copy()
-            if self._foreign or self._outdated:
-                self._file.replace(chain([self.format.header], format_table(self.table)))
+            if self._why_rewritten or self._outdated:
+                self._file.replace(chain([self.layout.header], format_table(self.table)))
                 self.table = self.table.reset_index(drop=True)
                 self.lines = len(self.table)
             elif not self._ends_well:
-                self._file.append(b"\n" if self._length else self.format.header, keep=self._length)
+                self._file.append(b"\n" if self._length else self.layout.header, keep=self._length)
 
     def append(self, rows: Sequence[Row]) -> None:
         text = format_rows(rows)
@@ -139,7 +168,7 @@ class Journal:
             if not np.array_equal(rows, np.arange(self.lines)):
                 with self._file.reader() as file:
                     data = file.read()
-                self._file.replace(chain([self.format.header], _stretches(data, rows + 1)))
+                self._file.replace(chain([self.layout.header], _stretches(data, rows + 1)))
                 self.lines = len(rows)
 
     def close(self) -> None:
@@ -154,7 +183,7 @@ class Journal:
                 raise
             # The other writer may have cut off any of this sweep's rows, so all of them are kept.
             rescued = self._new_file(f"{self.path.stem}.rescued{{}}{self.path.suffix}")
-            write_file(rescued, [self.format.header, *self._added])
+            write_file(rescued, [self.layout.header, *self._added])
             raise WriteError(
                 f"{error} This sweep has stopped, and its groups are in {rescued}. When the other "
                 f"has ended, run `gpu-perc merge {self.path} {rescued} --out {self.path}`."
@@ -182,7 +211,5 @@ class Journal:
         copy = self._new_file(f"{self.path.name}.bak{{}}")
         with self._file.reader() as file:
             write_file(copy, [file.read()])
-        notice = (
-            f"{self.path} was saved by another program: rewrote it, and kept it as {copy.name}."
-        )
+        notice = f"{self.path} {self._why_rewritten}, and kept it as {copy.name}."
         warnings.warn(notice, ResultsNotice, stacklevel=2)

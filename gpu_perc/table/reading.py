@@ -17,8 +17,10 @@ from gpu_perc.table.checking import checked, from_frame
 from gpu_perc.table.duplicates import each_sample_once
 from gpu_perc.table.fast_reader import parse_quickly
 from gpu_perc.table.fields import with_places
+from gpu_perc.table.identity import with_shared_notes
+from gpu_perc.table.layout import Layout
 from gpu_perc.table.locking import LockedFile
-from gpu_perc.table.rows import concatenated, format_of, table_of, with_types
+from gpu_perc.table.rows import concatenated, table_of, with_types
 from gpu_perc.table.sections import Section, sections
 from gpu_perc.table.versions import refuse_two_versions
 
@@ -59,8 +61,8 @@ def read_results(*sources: Source | Iterable[Source]) -> pd.DataFrame:
 def settled(rows: pd.DataFrame) -> pd.DataFrame:
     """From the result of `read_rows` to a table in which each sample counts once."""
     refuse_two_versions(rows)
-    table = each_sample_once(rows)
-    return with_types(table[format_of(table).columns]).reset_index(drop=True)
+    table = each_sample_once(with_shared_notes(rows))
+    return with_types(table[Layout.of(table).columns]).reset_index(drop=True)
 
 
 def read_rows(flat: list[Source], locked: LockedFile | None = None) -> pd.DataFrame:
@@ -130,9 +132,13 @@ def _parse_section(section: Section, path: Path) -> pd.DataFrame:
         text = b"".join(section.pieces)
         cells = Cells(text, separator=section.delimiter, first_line=section.first_line)
     if not len(cells):
-        return table_of([])
+        return table_of()
     columns = {
-        name: pd.arrays.ArrowExtensionArray(cells.column(section.names.index(name)))
-        for name in format_of(section.names).columns
+        name: pd.arrays.ArrowExtensionArray(cells.column(k)) for k, name in enumerate(section.names)
     }
-    return checked(with_places(pd.DataFrame(columns, copy=False), f"{path}, line", cells.line))
+    raw = with_places(pd.DataFrame(columns, copy=False), f"{path}, line", cells.line)
+    header = f"{path}, line {section.first_line - 1}: the header"
+    table = checked(raw, header)
+    if doubled := [name for name in Layout.of(table).of_numbers if section.names.count(name) > 1]:
+        raise InputError(f"{header} has the column {doubled[0]} twice. Rename or delete one.")
+    return table

@@ -15,19 +15,53 @@ from gpu_perc.files.cells import Cells
 from gpu_perc.files.numbers import is_missing, whole_numbers_in
 from gpu_perc.files.opening import Unreadable, naming, table_text, unpacked, whole
 from gpu_perc.files.saving import cannot_write
-from gpu_perc.model.choosing import models_from_options, options_from_name
+from gpu_perc.model.base import Model
+from gpu_perc.model.box import Box
+from gpu_perc.model.choosing import models_from_options
+from gpu_perc.model.function import OwnFunction
 from gpu_perc.model.parameters import values_of
-from gpu_perc.networks.lattices import OWN_NAME
+from gpu_perc.model.shapes import values_described
+from gpu_perc.networks.lattice import as_words
 from gpu_perc.options.parsing import real_number
+from gpu_perc.table import older
+from gpu_perc.table.identity import Record, decoded, encoded, identity_of, settings_in
+from gpu_perc.table.layout import MODEL
 
 _ROWS_AT_ONCE = 2**18
 _MOST_TITLES = 50
-_WORDS = "model", "condition", "rng"
+_WORDS = "model", *MODEL, "condition", "rng"
 _SPELLINGS = {
     x.lower(): x for x in (*_WORDS, "L", "seed", "index", "g_AB", "g_BC", "g_CA", "sigma")
 }
 _NEARBY = 8
 _FIX = "Give the tables of gpu_perc.connected_samples, or the file that `gpu-perc samples` wrote."
+
+
+def columns_of_the_model(model: Model) -> dict[str, str]:
+    """As in a result file. But a user's cell is too long for each sample, and has only its name."""
+    columns = identity_of(model)
+    if isinstance(model, Box) and model.own:
+        others = {x: y for x, y in model.definition.items() if x not in as_words(model.own)}
+        columns["definition"] = encoded(others | {"lattice": str(model.own)})
+    return columns
+
+
+def options_in(row: Record) -> dict[str, object]:
+    """The keywords of a sample's model. A function needs `draw` too, and a user's cell itself."""
+    if any(name not in row for name in MODEL):
+        return older.options_named(row["model"])
+    if row["shape"] == OwnFunction.shape:
+        return {"parameters": settings_in(row)}
+    entries = {**decoded(row["definition"]), **settings_in(row)}
+    return {"shape": row["shape"], **values_described(row["shape"], entries)}
+
+
+def model_in(row: Record) -> Model | None:
+    """A sample's model, unless that needs a user's function or cell."""
+    try:
+        return models_from_options(**options_in(row))[0]
+    except InputError:
+        return None
 
 
 def write_samples(tables: Iterable[pd.DataFrame], path: Path) -> Iterator[pd.DataFrame]:
@@ -105,14 +139,15 @@ def sample_tables(samples: object, columns: Sequence[str]) -> Iterator[pd.DataFr
         )
 
 
-def _has(name: str, wanted: Mapping[str, object]) -> bool:
-    """Whether the model of this name has these values of its parameters."""
-    options = options_from_name(name)
-    own = options.get("parameters") or {}
-    if "parameters" not in options and OWN_NAME.fullmatch(options.get("lattice", "")):
-        own = {"p": float(options.get("p", "nan"))}
-    elif "parameters" not in options:
-        own = values_of(models_from_options(**options)[0])
+def _has(row: Record, wanted: Mapping[str, object]) -> bool:
+    """Whether the sample's model has these values of its parameters."""
+    options, own = options_in(row), dict[str, object]()
+    if model := model_in(row):
+        own |= values_of(model)
+    elif isinstance(parameters := options.get("parameters"), dict):
+        own |= parameters
+    elif options.get("p") is not None:
+        own["p"] = real_number(options["p"], "p")
     for parameter, value in wanted.items():
         if isinstance(held := own.get(parameter), int | float):
             if not abs(held - real_number(value, f"--{parameter}")) <= 1e-7 * max(1, abs(held)):
@@ -130,15 +165,16 @@ def options_of_sample(
     With them come its row and the next few of its stream.
     """
     names = ["model", "L", "seed", "condition", "rng"]
-    found: list[dict[Any, Any]] = []
+    found: list[Record] = []
     nearby = pd.DataFrame()
     for piece in sample_tables(samples, [*names, "index"]):
         table = piece
         for name, wanted in (("index", index), ("L", size)):
             table = table if wanted is None else table[table[name] == wanted]
         if values:
-            table = table[table["model"].isin([x for x in set(table["model"]) if _has(x, values)])]
-        found += table[[*names, "index"]].drop_duplicates(names).to_dict("records")
+            firsts = table.drop_duplicates("model").to_dict("records")
+            table = table[table["model"].isin([x["model"] for x in firsts if _has(x, values)])]
+        found += table.drop_duplicates(names).to_dict("records")
         if found and nearby.empty:
             nearby = piece[(piece[names] == pd.Series(found[0])[names]).all(axis=1)]
             nearby = nearby[nearby["index"] >= found[0]["index"]].nsmallest(_NEARBY, "index")
@@ -159,4 +195,5 @@ def options_of_sample(
             fix = next((x for sign, x in fixes.items() if sign in where), fix)
         raise InputError(f"the file has sample {index} of {where}. {fix}.")
     row = found[0]
-    return options_from_name(row.pop("model")) | {"size": row.pop("L")} | row, nearby
+    stream = {name: row[name] for name in ("seed", "condition", "rng", "index")}
+    return options_in(row) | {"size": row["L"]} | stream, nearby

@@ -1,24 +1,26 @@
 """Cuts a file's text at its headers, since files joined with `cat` have several."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from gpu_perc.errors import InputError
 from gpu_perc.files.cells import cells_of_line
-from gpu_perc.model.measures import SIGMA, P
-from gpu_perc.model.outcomes import FURTHER_EVENTS
 from gpu_perc.model.stream import GENERATORS
-from gpu_perc.model.tally import count_of
-from gpu_perc.table.rows import FORMATS, every_column, format_of, widest
+from gpu_perc.table.layout import FORMAT, every_column
+from gpu_perc.table.restoring import newer_format
+
+_OUR_HEADER = re.compile(rb"format,(lattice|shape),[\w,]+,rng$")
+_FEWEST_COLUMNS = 6  # of ours in a header
+_FEWEST_BETWEEN_BLANKS = 12  # since a title may have such words too
 
 
 @dataclass
 class Section:
     """Rows that share a header."""
 
-    names: list[str | None]  # None for a column that is not ours
+    names: list[str]
     delimiter: str
     first_line: int
     pieces: list[bytes] = field(default_factory=list)
@@ -29,39 +31,33 @@ def _fields(line: bytes, delimiter: str) -> list[str]:
     return cells_of_line(line.decode(errors="replace"), delimiter)
 
 
-def _as_header(line: bytes) -> tuple[list[str | None], str] | None:
+def our_spelling(names: Iterable[str]) -> list[str]:
+    """A spreadsheet or a user may have changed the case of a name, or put blanks into it."""
     known = {name.lower(): name for name in every_column()}
+    joined = (re.sub(r"[\s-]+", "_", name) for name in names)
+    return [known.get(name.lower()) or re.sub(r"(?i)^sd_", "sd_", name) for name in joined]
+
+
+def _as_header(line: bytes) -> tuple[list[str], str] | None:
     for delimiter in ",;\t| ":
-        fields = _fields(line.lstrip(b"# "), delimiter)
-        names = [known.get(re.sub(r"[\s-]+", "_", item.lower())) for item in fields]
-        if len(set(names)) > (len(FORMATS[0].columns) // 2 if delimiter == " " else 5):
-            if format_of(names).verbatim:  # then any other may be one that a model has named
-                own = (re.sub(r"(?i)^sd_", "sd_", re.sub(r"[\s-]+", "_", x)) for x in fields)
-                return [x or y or None for x, y in zip(names, own, strict=True)], delimiter
-            return _without_strangers(names), delimiter
+        names = our_spelling(_fields(line.lstrip(b"# "), delimiter))
+        fewest = _FEWEST_BETWEEN_BLANKS if delimiter == " " else _FEWEST_COLUMNS
+        if len({*names} & {*every_column()}) >= fewest:
+            return names, delimiter
     return None
 
 
-def _without_strangers(names: list[str | None]) -> list[str | None]:
-    """A file of an older format may have a user's own column named like one of a newer."""
-    strangers = {*FORMATS[-1].verbatim, *(() if format_of(names).components else ("p", SIGMA.name))}
-    if format_of(names).number < 3:
-        strangers |= {name(x) for x in FURTHER_EVENTS for name in (count_of, P.column)}
-    return [None if name in strangers else name for name in names]
-
-
-def _header_lines(text: bytes) -> Iterator[tuple[int, int, list[str | None], str]]:
+def _header_lines(text: bytes) -> Iterator[tuple[int, int, list[str], str]]:
     lowered, end = text.lower(), 0
-    words = rb"samples(?!=)", rb"lattice(?!=)"  # with =, they stand in a row's definition
+    words = rb"samples(?!=)", rb"group[ _-]size"  # with =, it stands in a row's parameters
     for hit in sorted(hit.start() for word in words for hit in re.finditer(word, lowered)):
         if hit < end:
             continue
         start = text.rfind(b"\n", 0, hit) + 1
         end = text.find(b"\n", hit) + 1 or len(text)
         line = text[start:end].rstrip(b"\n")
-        for ours in (each.header[:-1] for each in FORMATS):
-            if start and line.endswith(ours):  # `cat` after a row that had no newline
-                start, line = start + len(line) - len(ours), ours
+        if line[:1].isdigit() and (ours := _OUR_HEADER.search(line)):
+            start, line = start + ours.start(), ours[0]  # `cat` after a row without a newline
         if header := _as_header(line):
             yield start, end, *header
 
@@ -80,7 +76,7 @@ def _without_tail(body: bytes, section: Section, line: int, before_header: bool)
         if section.names[-1] == "rng":
             cut_word = any(name.startswith(last) and name != last for name in GENERATORS)
             cut_short = last not in GENERATORS and (len(fields) < len(section.names) or cut_word)
-        elif None in section.names[len(fields) :] and not any(section.names[len(fields) :]):
+        elif not {*section.names[len(fields) :]} & {*every_column()}:
             cut_short = False  # only columns of the user's own are missing
         if cut_short and fields[0][:1] != "#":
             section.torn_lines.append(line + body.count(b"\n", 0, start))
@@ -91,25 +87,12 @@ def _without_tail(body: bytes, section: Section, line: int, before_header: bool)
     return body[:end] + b"\n" * body.count(b"\n", end)
 
 
-def _check_names(names: list[str | None], first_row: list[str], where: str) -> None:
-    version = dict(zip(names, first_row, strict=False)).get("format", "")
-    if version.isdigit() and int(version) > FORMATS[-1].number:
-        raise InputError(f"{where}: {newer_format(int(version))}")
-    held = format_of(names)  # which tells the two kinds of format 4 apart
-    named = [x for x in FORMATS if str(x.number) == version and x.number != held.number]
-    columns = widest(held, *named).columns
-    if missing := [name for name in columns if name not in names]:
-        raise InputError(
-            f"{where}: the header lacks the column {', '.join(missing)}. Keep all columns when "
-            "you save the file, or go back to the one that `gpu-perc sweep` wrote."
-        )
-    if doubled := [name for name in columns if names.count(name) > 1]:
+def _check_names(names: list[str], first_row: list[str], where: str) -> None:
+    number = dict(zip(names, first_row, strict=False)).get("format", "")
+    if number.isdigit() and int(number) > FORMAT:
+        raise InputError(f"{where}: {newer_format(int(number))}")
+    if doubled := [name for name in every_column() if names.count(name) > 1]:
         raise InputError(f"{where}: the column {doubled[0]} stands twice. Rename or delete one.")
-
-
-def newer_format(version: int) -> str:
-    newest = FORMATS[-1].number
-    return f"format {version} is newer than this gpu-perc, which reads {newest}. Upgrade gpu-perc."
 
 
 def sections(text: bytes, path: Path) -> list[Section]:

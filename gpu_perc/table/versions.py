@@ -2,15 +2,14 @@
 
 import warnings
 from collections.abc import Iterator
-from typing import Any
 
 import pandas as pd
 
 from gpu_perc.errors import InputError, ResultsNotice
 from gpu_perc.model.fingerprint import agree
 from gpu_perc.table.fields import place
-from gpu_perc.table.format_4 import decoded
-from gpu_perc.table.formats import FINGERPRINT, NOTHING
+from gpu_perc.table.identity import Record, decoded
+from gpu_perc.table.layout import FINGERPRINT, NOTHING
 
 _DRAWN = ["definition", "parameters", "L"]  # rows that agree in these share their fingerprint
 
@@ -18,7 +17,7 @@ _DRAWN = ["definition", "parameters", "L"]  # rows that agree in these share the
 def refuse_two_versions(table: pd.DataFrame) -> None:
     """It compares what the rows say, and runs no code. The table has the rows' places."""
     definitions: dict[str, str] = {}
-    for text in table["definition"].unique() if "definition" in table else ():
+    for text in table["definition"].unique():
         name = decoded(text).get("name")
         if name and definitions.setdefault(name, text) != text:
             raise InputError(
@@ -26,7 +25,7 @@ def refuse_two_versions(table: pd.DataFrame) -> None:
                 f"and {text}. Analyse each alone. A file with a digest has no fingerprints yet: "
                 "run its sweep again, which checks the function and adds them."
             )
-    longest: dict[tuple[Any, ...], dict[Any, Any]] = {}
+    longest: dict[tuple[object, ...], Record] = {}
     for row in sorted(_fingerprinted(table), key=lambda row: -row[FINGERPRINT].count("/")):
         other = longest.setdefault(tuple(row[name] for name in _DRAWN), row)
         if not agree(row[FINGERPRINT], other[FINGERPRINT]):
@@ -39,7 +38,7 @@ def refuse_two_versions(table: pd.DataFrame) -> None:
 
 def note_unchecked(table: pd.DataFrame) -> None:
     """Runs of one function can be compared only at a size and parameters that both have."""
-    by_function: dict[str, dict[str, set[tuple[Any, ...]]]] = {}
+    by_function: dict[str, dict[str, set[tuple[str, int]]]] = {}
     for row in _fingerprinted(table):
         sources = by_function.setdefault(decoded(row["definition"])["name"], {})
         sources.setdefault(row["source"], set()).add((row["parameters"], row["L"]))
@@ -57,7 +56,7 @@ def note_unchecked(table: pd.DataFrame) -> None:
             warnings.warn(notice, ResultsNotice, stacklevel=4)
 
 
-def _fingerprinted(table: pd.DataFrame) -> Iterator[dict[Any, Any]]:
+def _fingerprinted(table: pd.DataFrame) -> Iterator[Record]:
     """One row for each different fingerprint in each source, with its position."""
     if FINGERPRINT in table:
         rows = table[[*_DRAWN, FINGERPRINT, "source"]].reset_index(drop=True).drop_duplicates()

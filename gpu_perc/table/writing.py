@@ -12,11 +12,12 @@ import pyarrow
 from pyarrow import compute, csv
 
 from gpu_perc.arrays import Floats
-from gpu_perc.table.rows import Row, format_of
+from gpu_perc.table.layout import WHOLE, WORDS, Layout
+from gpu_perc.table.rows import Row
 
 
 def format_rows(rows: Iterable[Row]) -> bytes:
-    """Every text field comes from a fixed vocabulary, so none needs quotes."""
+    """No field of text has a comma, so none needs quotes."""
     lines = (",".join(["" if x is None else str(x) for x in row]) + "\n" for row in rows)
     return "".join(lines).encode()
 
@@ -32,12 +33,12 @@ def _spelled(values: Floats) -> pyarrow.Array:
 
 def format_table(table: pd.DataFrame) -> Iterator[bytes]:
     """The rows' text as from `format_rows`, a piece at a time."""
-    form, options = format_of(table), csv.WriteOptions(include_header=False, quoting_style="none")
+    layout, options = Layout.of(table), csv.WriteOptions(include_header=False, quoting_style="none")
     for start in range(0, len(table), 2**15):
         piece, columns, text = table.iloc[start : start + 2**15], {}, io.BytesIO()
-        for name in form.columns:
-            if name in form.words or name in form.whole:
-                kind = pyarrow.int64() if name in form.whole else pyarrow.string()
+        for name in layout.columns:
+            if name in WORDS or name in WHOLE:
+                kind = pyarrow.int64() if name in WHOLE else pyarrow.string()
                 columns[name] = pyarrow.array(piece[name]).cast(kind, safe=False)
             else:
                 columns[name] = _spelled(piece[name].to_numpy(float))
@@ -47,7 +48,7 @@ def format_table(table: pd.DataFrame) -> Iterator[bytes]:
 
 def file_text(table: pd.DataFrame, path: Path) -> Iterable[bytes]:
     """The whole file, a piece at a time, and zipped if its name says so."""
-    pieces: Iterable[bytes] = chain([format_of(table).header], format_table(table))
+    pieces: Iterable[bytes] = chain([Layout.of(table).header], format_table(table))
     if path.suffix == ".gz":
         pieces = (gzip.compress(piece, mtime=0) for piece in pieces)
     return pieces

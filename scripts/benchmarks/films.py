@@ -19,7 +19,7 @@ from benchmarks import peers
 from benchmarks.networks import ONE_THREAD
 from benchmarks.runs import best_of, timed
 from gpu_perc.arrays import Floats, Ints
-from gpu_perc.model.film import FILMS
+from gpu_perc.model.film import OBJECTS
 
 _PEAK = r"""import re, sys, time, gpu_perc
 def read(name):
@@ -78,7 +78,7 @@ def _side(shape: str, density: float, objects: float) -> int:
 
 
 def _compare(shape: str, objects: int, factor: float = 1, wire: float = 0) -> None:
-    density = factor * FILMS[shape].threshold
+    density = factor * OBJECTS[shape].threshold
     side, count = _side(shape, density, objects), (3 if wire else 30) * 10**5 // objects
     model: dict[str, Any] = {"shape": shape, "density": density, "wire": wire or None}
     sweep = partial(gpu_perc.sweep, sizes=side, samples=5 * count, seed=1, **model, **ONE_THREAD)
@@ -95,7 +95,7 @@ def _compare(shape: str, objects: int, factor: float = 1, wire: float = 0) -> No
 
 
 def films(_: Path) -> None:
-    for shape in FILMS:
+    for shape in OBJECTS:
         for objects in (10**4, 10**5):
             _compare(shape, objects)
     for objects in (10**4, 10**5):
@@ -104,7 +104,7 @@ def films(_: Path) -> None:
 
 def _an_object(shape: str, objects: int) -> tuple[float, float]:
     """Its seconds and its bytes."""
-    side, count = _side(shape, FILMS[shape].threshold, objects), max(20, 5 * 10**7 // objects)
+    side, count = _side(shape, OBJECTS[shape].threshold, objects), max(20, 5 * 10**7 // objects)
     command = [sys.executable, "-c", _PEAK, shape, str(side), str(count)]
     seconds, memory = map(float, subprocess.check_output(command).split())
     return seconds / count / objects, memory / objects

@@ -15,6 +15,7 @@ from typing import Any
 import gpu_perc
 from benchmarks.release import many_rows
 from gpu_perc.table.journal import Journal
+from gpu_perc.table.layout import Layout
 
 
 def best_of(repeats: int, *timers: Callable[[], float]) -> list[float]:
@@ -111,6 +112,7 @@ def files(folder: Path) -> None:
     start = time.perf_counter()
     table = gpu_perc.sweep(seed=1)
     run, journal = time.perf_counter() - start, Journal(folder / "paper.csv")
+    journal.widen(Layout.of(table), {})
     journal.begin()
     writing = sum(timed(journal.append, [row]) for row in table.itertuples(index=False))
     journal.close()

@@ -16,7 +16,6 @@ from gpu_perc.backends.base import Stop
 from gpu_perc.backends.cpu import CpuBackend
 from gpu_perc.backends.numpy import draw
 from gpu_perc.backends.numpy.boxes import drawn_bonds
-from gpu_perc.model import rectangle, torus
 from gpu_perc.model.choosing import models_from_options
 from gpu_perc.model.stream import Stream
 from gpu_perc.networks.box import TorusNetwork
@@ -56,8 +55,8 @@ def _by_script(stream: Stream) -> float:
 def tori(_: Path) -> None:
     for lattice, sizes in (("square", (81, 256, 810, 4096)), ("cubic", (22, 47, 101, 256))):
         for size in sizes:
-            stream = Stream(torus.on_lattice(lattice), size, 1)
-            square = Stream(rectangle.with_aspect(1), round(stream.network.cells**0.5), 1)
+            stream = Stream(gpu_perc.Torus(lattice), size, 1)
+            square = Stream(gpu_perc.Rectangle(), round(stream.network.cells**0.5), 1)
             ours, between_bars = _a_site(stream, square)
             line = f"{lattice}, L = {size}: {ours * 1e9:.1f} ns a site"
             line += f", {ours / between_bars:.1f} times a rectangle's"
@@ -84,7 +83,7 @@ def lattices(_: Path) -> None:
         for shape, dilution in itertools.product(("torus", "rectangle"), ("bond", "site")):
             size = round((250_000 / len(cell.sites)) ** (1 / cell.dimension))
             own = Stream(models_from_options(cell, shape=shape, dilution=dilution)[0], size, 1)
-            plain = torus.on_lattice("square" if cell.dimension == 2 else "cubic", None, dilution)
+            plain = gpu_perc.Torus("square" if cell.dimension == 2 else "cubic", dilution=dilution)
             usual = Stream(plain, round(own.network.cells ** (1 / cell.dimension)), 1)
             ours, theirs = _a_site(own, usual, sites=10**6)
             ratios.append(

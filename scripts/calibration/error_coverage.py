@@ -8,6 +8,7 @@ import itertools
 import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,9 +18,9 @@ from calibration import coverage_runs
 from gpu_perc.analysis.averages.study import Study
 from gpu_perc.analysis.fit_options import METHODS
 from gpu_perc.arrays import Floats
-from gpu_perc.model import triangle
-from gpu_perc.model.triangle import LATTICES, PAIRS
-from gpu_perc.table.format_1 import FORMAT_1
+from gpu_perc.model.triangle import ANGLES_OF, PAIRS, Triangle
+from gpu_perc.table.identity import fields_of
+from gpu_perc.table.layout import Layout
 
 SIZES: Floats = np.exp2(np.arange(1.0, 9))
 RANGES = ((2, 32), (4, 64), (2, 128))
@@ -65,10 +66,10 @@ def synthetic(kind: str, rng: np.random.Generator) -> tuple[Study, dict[str, flo
         table[f"n_{name}"] = n = counts[:, k] + counts[:, 3]
         noise = SPREAD * rng.standard_normal(len(n)) / np.sqrt(np.maximum(n, 1))
         table[f"Gamma_{name}"], table[f"sd_{name}"] = gamma * (1 + noise), SPREAD * gamma
-    fields = FORMAT_1.describe(triangle.on_lattice("triangular"))
+    layout, fields = Layout.of_models([Triangle()]), dict[str, Any](fields_of(Triangle()))
     fields |= {"condition": "none", "seed": 0, "rng": "philox", "group_size": GROUP_SIZE}
-    fields |= {"group": table.index % groups} | dict.fromkeys(FORMAT_1.attempts, 0)
-    return Study(table.assign(**fields)), truth
+    fields |= {"group": table.index % groups} | dict.fromkeys(layout.attempts, 0)
+    return Study(table.assign(**fields).reindex(columns=layout.columns)), truth
 
 
 def synthetic_fits(sets: int) -> Iterator[pd.DataFrame]:
@@ -116,7 +117,7 @@ def main(fits: pd.DataFrame) -> None:
             **dict(iter(each.groupby("observable"))),
             **dict(iter(each.groupby("model"))),
             "two-point, both lattices, L = 2 to 128": each[
-                each["model"].isin(LATTICES)
+                each["model"].isin(ANGLES_OF)
                 & (each["observable"] != "P_ABC")
                 & each["kind"].str.endswith("128")
             ],

@@ -17,8 +17,8 @@ import emulator
 from gpu_perc.backends.base import Stop
 from gpu_perc.backends.cpu import CpuBackend
 from gpu_perc.backends.cuda import CudaBackend, open_card, rows
-from gpu_perc.model import triangle
 from gpu_perc.model.stream import Stream
+from gpu_perc.model.triangle import Triangle
 from gpu_perc.reductions import REDUCTIONS
 from gpu_perc.reductions.base import Load
 from gpu_perc.sampling import tally
@@ -30,7 +30,7 @@ SMALL_CARD = emulator.Hardware(threads_each=128, memory=2**30)
 # cycle, and needs sixteen cycles for one in double precision.
 MULTIPROCESSORS, HERTZ, ISSUED, DOUBLE_CYCLES, MEMORY = 28, 1.7e9, 4, 16, 12e9
 
-TRIANGULAR = triangle.on_lattice("triangular")
+TRIANGULAR = Triangle("triangular")
 CASES = [
     *(Stream(TRIANGULAR, size, 1) for size in (16, 64, 256)),
     *(Stream(TRIANGULAR, size, 1, condition="AB") for size in (256, 1024)),
@@ -141,7 +141,7 @@ def switch() -> None:
     """The counts behind the card's rule for dense or sparse."""
     cases = [(None, size) for size in (8, 12, 16, 20, 24, 32, 64)]
     for p, size in [*cases, (0.38, 32), (0.45, 32), (0.45, 96), (0.6, 96)]:
-        stream, found = Stream(triangle.on_lattice("triangular", p), size, 1, condition="AB"), []
+        stream, found = Stream(Triangle("triangular", p), size, 1, condition="AB"), []
         for reduction in ("dense", "sparse"):
             report = on_card(replace(stream, reduction=reduction), 2**14 // size)[0]
             report = {

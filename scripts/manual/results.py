@@ -92,7 +92,7 @@ def of_corners(study: Study) -> dict[str, str]:
     found = [each for each in exponents(study, FitOptions()) if each.traits.is_probability]
     names = (
         "-".join(
-            f"{(cast(OnLattice, each.model).angles or ())[CORNERS.index(x)]:g}"
+            f"{(cast(gpu_perc.Triangle, each.model).corner_angles or ())[CORNERS.index(x)]:g}"
             for x in each.name[2:]
         )
         for each in found

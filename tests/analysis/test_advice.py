@@ -179,7 +179,7 @@ def test_a_scan_needs_no_more_samples_where_it_should_not_connect():
 def test_a_table_gets_a_call(cli):
     table = gpu_perc.sweep(shape="rectangle", sizes=[4, 8], samples=300, measure="R", group_size=70)
     note = gpu_perc.analyze(table).set_index("observable").note["R_AB"]
-    more = eval(re.search("`(gpu_perc.sweeping.*?)`", note)[1])
+    more = eval(re.search("`(gpu_perc.sweep.*?)`", note)[1])
     assert gpu_perc.analyze(table, more).set_index("observable").L_max["R_AB"] == 32
 
 

@@ -11,7 +11,7 @@ import gpu_perc
 from gpu_perc.analysis.averages.study import Study
 from gpu_perc.analysis.fit_options import FitOptions
 from gpu_perc.analysis.fitting import averaging
-from gpu_perc.model import measures, triangle
+from gpu_perc.model import measures
 
 from support import DATA, ROOT, here, series
 
@@ -187,9 +187,8 @@ def test_a_scan_gives_the_threshold_and_tables_against_p(cli):
     assert abs(found.exponent["p_c"] - 0.5) < 2.5 * found.error["p_c"] < 0.002
     # The same runs under labels that are too high by 0.002 must give a threshold that much higher.
     table = gpu_perc.read_results(SCAN)
-    shifted = by_name(
-        gpu_perc.analyze(Study(table.assign(p1=table.p1 + 0.002, p2=table.p2 + 0.002)))
-    )
+    labels = [f"p={p + 0.002:.9g}" for p in table.p]
+    shifted = by_name(gpu_perc.analyze(Study(table.assign(parameters=labels))))
     assert shifted.exponent["p_c"] - found.exponent["p_c"] == pytest.approx(0.002, abs=5e-4)
     text = cli(f"analyze {here(SCAN)} --only averages").out
     assert "P_BC against p: square" in text
@@ -237,4 +236,4 @@ def test_every_table_follows_the_method_or_says_why_not(cli):
 
 def test_a_p_near_the_threshold_is_told_the_threshold():
     found = gpu_perc.analyze(gpu_perc.sweep(sizes=[2, 4], samples=100, p=0.3473))
-    assert f"p_c = {triangle.on_lattice('triangular').p[0]:.9g}" in found.reason[0]
+    assert f"p_c = {gpu_perc.Triangle().p:.9g}" in found.reason[0]

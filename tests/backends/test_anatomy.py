@@ -34,7 +34,7 @@ def values(found, k):
 
 @functools.cache
 def expected(samples, count, k):
-    networks, exact = draw(samples, 0, count, Stop()).networks(), samples.model.disorder.decades > 9
+    networks, exact = draw(samples, 0, count, Stop()).networks(), samples.model.law.decades > 9
     found = {n: anatomy(bonds_of(g, k), exact) for n, g in enumerate(networks)}
     return {n: each for n, each in found.items() if each}
 

@@ -41,7 +41,7 @@ def check(backend, samples, count=4, solver=oracle_boxes.by_least_squares):
     found, dimension = connected(backend, samples, FIRST, count, Stop()), samples.model.dimension
     rows = {int(index): k for k, index in enumerate(found.indices)}
     for index in range(FIRST, FIRST + count):
-        if samples.model.kind == "rectangle":
+        if samples.model.shape == "rectangle":
             g = solver(oracle_boxes.specified_rectangle(samples, index), 1).item()
             ours = found.conductances[rows[index], 0] if index in rows else 0
             assert ours == pytest.approx(g if g < 1e100 else np.inf, rel=1e-10, abs=0)

@@ -16,10 +16,9 @@ from gpu_perc.backends.base import Stop
 from gpu_perc.backends.cuda import reduced
 from gpu_perc.backends.numpy import draw
 from gpu_perc.model.choosing import options_from_name
-from gpu_perc.table.rows import stream_of
 
 import oracle
-from support import DATA, assert_same_groups, assert_samples, stream
+from support import DATA, assert_same_groups, assert_samples, stream, stream_in
 
 COUNT = 24
 
@@ -64,7 +63,7 @@ def test_samples_are_those_that_the_format_specifies(backend, height, options, r
 @functools.cache
 def solved(samples):
     networks = draw(samples, 0, 8, Stop()).networks()
-    if samples.model.kind == "triangle":
+    if samples.model.shape == "triangle":
         return np.array(list(map(oracle.kirchhoff, networks)))
     bonds = ((g[0], g[1, 1:, :-1]) for g in networks)
     return np.array([[oracle.between_bars(*each)] for each in bonds])
@@ -85,7 +84,7 @@ def test_large_samples_obey_kirchhoff(backend, options):
 
 def test_the_seeds_of_a_format_2_file_keep_their_meaning(backend):
     for _, rows in pd.read_csv(DATA / "pinned-format-2.csv").groupby("seed"):
-        held = stream_of(rows.iloc[0].to_dict())
+        held = stream_in(rows)
         again = gpu_perc.sweep(
             **options_from_name(held.model),
             **{"sizes": held.size, "samples": 60, "seed": held.seed, "rng": held.rng},

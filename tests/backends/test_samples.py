@@ -12,10 +12,9 @@ from gpu_perc.backends.numpy import NumpyBackend, draw
 from gpu_perc.model.tally import Tally
 from gpu_perc.reductions import reduction_of
 from gpu_perc.sampling import connected, tally
-from gpu_perc.table.rows import stream_of
 
 import oracle
-from support import DATA, assert_same_groups, assert_samples, stream
+from support import DATA, assert_same_groups, assert_samples, stream, stream_in
 
 
 @functools.cache
@@ -194,17 +193,13 @@ def test_a_stop_is_obeyed(backend):
 
 def test_the_seeds_of_a_format_1_file_keep_their_meaning(backend):
     for _, rows in pd.read_csv(DATA / "pinned-format-1.csv").groupby("seed"):
-        held = stream_of(rows.iloc[0].to_dict())
-        model = held.model
-        shape = {"lattice": model.lattice, "p": model.p[0]}
+        held = stream_in(rows)
         again = gpu_perc.sweep(
-            **{"angles": model.angles} if model.lattice == "anisotropic" else shape,
+            held.model,
             sizes=held.size,
             samples=rows.samples.sum(),
             group_size=rows.group_size.max(),
             seed=held.seed,
-            free_corner_bonds=model.corner_bonds == "random",
-            disorder=str(model.disorder),
             condition=held.condition,
             rng=held.rng,
             backend=backend.name,

@@ -201,7 +201,7 @@ def test_all_formats_resume_merge_and_analyse_together(cli):
     cli(f"merge {' '.join(files)} --out all.csv")
     cli(f"{torus} --samples 120 --out all.csv")
     cli(f"{torus} --samples 120 --out whole.csv")
-    assert set(pd.read_csv("all.csv").format) == {1, 2, 3}
+    assert set(pd.read_csv("all.csv").format) == {5}
     both = gpu_perc.averages("all.csv"), gpu_perc.averages(files)
     pd.testing.assert_frame_equal(*(x.replace(r"--out \S+", "", regex=True) for x in both))
     for command in ("analyze", "status"):

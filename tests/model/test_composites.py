@@ -105,7 +105,7 @@ def test_the_threshold_of_the_share_is_that_of_what_has_the_values():
             "no perfect conductors",
         ),
         ("--shape rectangle --disorder binary:2:1 --disorder-on site", "Add --dilution site"),
-        ("--dilution site --disorder binary:2:1 --disorder-on site", "Add --shape rectangle"),
+        ("--dilution site --disorder binary:2:1 --disorder-on site", "use --shape rectangle"),
     ],
 )
 def test_what_is_not_offered_says_why(cli, options, message):

@@ -10,11 +10,10 @@ import pandas as pd
 import pytest
 
 import gpu_perc
-from gpu_perc.model.choosing import options_of
 from gpu_perc.model.torus import pinson
 from gpu_perc.networks import entries
 from gpu_perc.networks.lattices import LATTICES, lattice_named
-from gpu_perc.table.rows import stream_of
+from gpu_perc.table.identity import stream_of
 
 from support import DATA
 
@@ -188,7 +187,7 @@ def test_a_file_holds_the_whole_cell(cli, shape):
     cut = pd.read_csv("runs.csv").assign(
         definition=lambda x: x.definition.str.partition("&conductance")[0]
     )
-    with pytest.raises(gpu_perc.InputError, match="describes no model"):
+    with pytest.raises(gpu_perc.InputError, match="cut short or damaged"):
         gpu_perc.read_results(cut)
 
 
@@ -242,7 +241,7 @@ def test_a_released_torus_opens_and_is_extended_with_p_all(cli):
     row = old.iloc[0]
     run = f"sweep --shape torus --lattice {row.lattice} --dilution {row.dilution} --p {row.p}"
     run += f" --disorder {row.disorder} --rng {row.rng} --sizes {row.L}"
-    assert "n_all" not in old and "P_all" not in {*gpu_perc.averages(old).observable}
+    assert old.n_all.isna().all() and "P_all" not in {*gpu_perc.averages(old).observable}
     gpu_perc.merge(old.iloc[:1].assign(group_size=row.samples), out="runs.csv")
     cli(f"{run} --samples {3 * row.samples}")
     run += f" --group-size {row.samples} --seed {row.seed}"
@@ -261,7 +260,7 @@ def test_pinned_rows_keep_their_meaning():
     pinned = gpu_perc.read_results(DATA / "pinned-format-4-cells.csv")
     for row in pinned.to_dict("records"):
         samples = stream_of(row)
-        options = options_of(samples.model)
+        options = samples.model.options
         now = gpu_perc.sweep(**options, sizes=row["L"], samples=row["samples"], seed=row["seed"])
         for name in now.filter(regex="^(n_|sigma|Gamma|R_)"):
             assert now[name].item() == pytest.approx(row[name], rel=1e-10, abs=1e-13, nan_ok=True)
@@ -318,7 +317,7 @@ def test_a_cell_reads_alike_however_it_is_saved():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ("--lattice fcc", "Add --shape torus or --shape rectangle"),
+        ("--shape triangle --lattice fcc", "Use --shape torus or --shape rectangle"),
         ("--shape torus --lattice dice", "give the .toml file"),
         ("--shape torus --lattice gone.toml", "gone.toml: No such file"),
         ("--shape torus --lattice kagome --probabilities 0.1,0.2", "kagome has 6; got 2"),

@@ -156,7 +156,7 @@ def test_both_formats_read_merge_resume_and_analyse_together(cli):
     table = pd.read_csv("all.csv")
     own = table[(table.dilution == "site") & (table.seed == 1)]
     assert (own.groupby("H").samples.sum() == 400).all()
-    assert set(table.format[table.corner_bonds == "conducting"]) == {1}
+    assert set(table.lattice[table.corner_bonds == "conducting"]) == {"square"}
     columns = ["observable", "value", "error"]
     alone, mixed = (
         gpu_perc.averages(path, model="square").query("L != 3")[columns]
@@ -194,12 +194,12 @@ def test_samples_and_show_know_rectangles(cli):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ("--shape rectangle --condition AB", "bars have none"),
-        ("--shape rectangle --angles 60,60,60", "Use --aspect"),
+        ("--shape rectangle --condition AB", "corners of a triangle"),
+        ("--shape rectangle --angles 60,60,60", "use --shape triangle"),
         ("--shape rectangle --lattice triangular --measure red", "square lattice"),
         ("--shape rectangle --aspect 0", "length over height"),
         ("--shape rectangle --aspect 1/4 --sizes 8192", "past the limit"),
-        ("--aspect 2", "Add --shape rectangle"),
+        ("--aspect 2", "use --shape rectangle"),
         ("--dilution site --probabilities 0.2,0.3,0.5", "a site has no direction"),
         ("--dilution site --free-corner-bonds", "no bond is forced"),
         ("--disorder binary:0:1", "an insulator is --p"),

@@ -109,7 +109,9 @@ def test_the_command_gives_the_same(cli):
     np.save("a.npy", pixels)
     for volume, periodic in itertools.product((False, True), repeat=2):
         flags = " --volume" * volume + " --periodic" * periodic
-        out = cli(f"solve a.npy{flags} --axis 1 --format csv --fields f.tif --plot f.png").out
+        out = cli(
+            f"solve a.npy{flags} --axis 1 --format csv --fields f.tif --plot f.png --overwrite"
+        ).out
         table = pd.read_csv(io.StringIO(out))
         found = gpu_perc.solve(pixels, axis=1, volume=volume, periodic=periodic, fields=True)
         expected = found.tensor[..., 0, 1] if periodic else found.conductance

@@ -171,8 +171,8 @@ def test_a_file_that_has_lost_its_fingerprints_is_refused():
     write("", 0.6)
     runs = sweep()
     for damaged, message in (
-        (runs.drop(columns="fingerprint"), "needs the columns"),
-        (runs.assign(fingerprint=runs.fingerprint.str[:9]), "fingerprint is damaged"),
+        (runs.drop(columns="fingerprint"), "fingerprint is missing"),
+        (runs.assign(fingerprint=runs.fingerprint.str[:9]), "fingerprint is missing or damaged"),
     ):
         with pytest.raises(InputError, match=message):
             gpu_perc.read_results(damaged)
@@ -222,7 +222,8 @@ def test_a_released_file_is_checked_by_computing_a_group_again():
     fresh = sweep(bond_square, **options | {"sizes": [4, 5]}, out=None)
     with pytest.raises(InputError, match="run its sweep again"):
         gpu_perc.merge("runs.csv", fresh)
-    sweep(bond_square, **options)
+    with pytest.warns(gpu_perc.ResultsNotice, match="has format 4"):
+        sweep(bond_square, **options)
     now = gpu_perc.read_results("runs.csv")
     assert len(now) == 6 and now.Gamma_AB.isin(released.Gamma_AB).any()
     own = now.query("p > 0").reset_index(drop=True)
@@ -230,7 +231,7 @@ def test_a_released_file_is_checked_by_computing_a_group_again():
 
 
 def test_a_pinned_fingerprint_keeps_its_meaning():
-    held = gpu_perc.read_results(shutil.copy(DATA / "pinned-fingerprints.csv", "runs.csv"))
+    held = gpu_perc.merge(DATA / "pinned-fingerprints.csv", out="runs.csv")
     assert len(sweep(bond_square, sizes=3, parameters="p=0.55")) == 1
     assert len(sweep(image, sizes=3)) == 1
     assert len(gpu_perc.read_results("runs.csv")) == len(held) + 2
@@ -242,8 +243,9 @@ def test_the_released_rows_of_a_wide_image_get_its_conductivity():
 
     runs = sweep(wide, sizes=[2, 3], out=None).drop(columns=["sigma_AB", "sd_sigma_AB"])
     runs["definition"] = "name=wide&digest=0123456789abcdef&dimension=2"
-    runs.drop(columns="fingerprint").to_csv("runs.csv", index=False)
-    sweep(wide, sizes=4)
+    runs.drop(columns="fingerprint").assign(format=4).to_csv("runs.csv", index=False)
+    with pytest.warns(gpu_perc.ResultsNotice, match="has format 4"):
+        sweep(wide, sizes=4)
     sigma = gpu_perc.averages("runs.csv").query("observable == 'sigma'")
     assert sigma.value.tolist() == pytest.approx([1, 1, 1])
 

@@ -277,12 +277,13 @@ def test_parameters_keep_their_types_and_their_text(compiled):
 def test_all_formats_merge_and_resume_together(compiled, cli):
     gpu_perc.sweep(**SQUARE, samples=10, group_size=5, out="own.csv")
     files = ["own.csv", *(here(DATA / f"pinned-format-{n}.csv") for n in (1, 2, 3, 4))]
-    gpu_perc.sweep(draw=bond_square, parameters="p=0.55", sizes=4, samples=20, out=files[-1])
+    with pytest.warns(gpu_perc.ResultsNotice, match="has format 4"):
+        gpu_perc.sweep(draw=bond_square, parameters="p=0.55", sizes=4, samples=20, out=files[-1])
     with pytest.warns(gpu_perc.ResultsNotice, match="share no size and parameters"):
         merged = gpu_perc.merge(files, out="all.csv")
-    assert set(merged.format) == {1, 2, 3, 4}
+    assert set(merged.format) == {5}
     together, apart = (  # whose advice names the file
-        gpu_perc.averages(each).replace({"note": r"--out \S+"}, "", regex=True)
+        gpu_perc.averages(each).replace({"note": r"--out \S+|out=\S+"}, "", regex=True)
         for each in ("all.csv", files)
     )
     pd.testing.assert_frame_equal(together, apart)
@@ -300,8 +301,8 @@ def test_a_resaved_file_reads_like_the_clean_one(compiled):
     for name in ("resaved.csv", "titled.csv"):
         pd.testing.assert_frame_equal(gpu_perc.read_results(name), clean)
     for damaged, message in (
-        (clean.drop(columns="sd_bonds"), "needs the column sd_bonds"),
-        (clean.assign(p=0.9), "p is 0.9, but the row's parameters are p=0.5"),
+        (clean.drop(columns="sd_bonds"), "lacks the column sd_bonds"),
+        (clean.assign(p=0.9), "p is 0.9, but the row's parameters give 0.5"),
         (clean.assign(bonds=np.nan), "bonds is empty"),
     ):
         with pytest.raises(InputError, match=message):

@@ -15,7 +15,6 @@ import pytest
 import gpu_perc
 from gpu_perc import machine
 from gpu_perc.backends import cpu
-from gpu_perc.model import triangle
 from gpu_perc.model.triangle import critical_probability
 from gpu_perc.sweeping import pacing
 
@@ -90,14 +89,14 @@ def test_connected_samples_are_the_sweeps():
 
 
 def test_angles_give_critical_probabilities():
-    assert triangle.with_angles((80, 60, 40)).p == pytest.approx(
+    assert gpu_perc.Triangle(angles=(80, 60, 40)).each_p == pytest.approx(
         (0.126433, 0.347296, 0.550440), abs=1e-6
     )
     assert [critical_probability(t) for t in (45, 90)] == pytest.approx([0.5, 0])
-    assert triangle.with_probabilities((0.126433, 0.347296, 0.550440)).angles == pytest.approx(
-        (80, 60, 40), abs=1e-3
-    )
-    assert triangle.with_angles((70, 40, 70)).mirrors == [("AB", "BC"), ("CA",)]
+    assert gpu_perc.Triangle(
+        probabilities=(0.126433, 0.347296, 0.550440)
+    ).corner_angles == pytest.approx((80, 60, 40), abs=1e-3)
+    assert gpu_perc.Triangle(angles=(70, 40, 70)).mirrors == [("AB", "BC"), ("CA",)]
 
 
 @pytest.mark.parametrize(
@@ -106,7 +105,7 @@ def test_angles_give_critical_probabilities():
         ("--sizes 0", "from 1 to 16,384"),
         ("--sizes 4,20000", "from 1 to 16,384"),
         ("--sizes 5000 --reduction dense", "up to L = 4096"),
-        ("--p 1.5", "between 0 and 1"),
+        ("--p 1.5", "from 0 to 1"),
         ("--p nan", "finite number"),
         ("--p 0.6:0.4:0.1", "no range"),
         ("--samples 2.5", "whole number"),

@@ -11,6 +11,7 @@ import pytest
 import gpu_perc
 from gpu_perc import InputError, ResultsNotice
 from gpu_perc.files.opening import MAX_BYTES
+from gpu_perc.table.writing import file_text
 
 from support import DATA
 
@@ -20,56 +21,64 @@ HEADER, *ROWS = TEXT.splitlines(keepends=True)
 CLEAN = gpu_perc.read_results(DATA / "format-1.csv")
 
 
-def resaved(change=lambda table: table, **options):
-    table = pd.read_csv(io.StringIO(TEXT), engine="pyarrow")
+def resaved(text, change=lambda table: table, **options):
+    table = pd.read_csv(io.StringIO(text), engine="pyarrow")
     return change(table).to_csv(**{"index": False} | options)
 
 
-DIALECTS = {
-    "byte-order mark": TEXT.encode("utf-8-sig"),
-    "UTF-16": TEXT.replace(",", "\t").encode("utf-16"),
-    "UTF-16 without a mark": TEXT.encode("utf-16-be"),
-    "code page": resaved(lambda t: t.assign(remark="café, 5 €")).encode("cp1252"),
-    "CRLF": TEXT.replace("\n", "\r\n"),
-    "CR": TEXT.replace("\n", "\r"),
-    "decimal commas": resaved(sep=";", decimal=","),
-    "quoted decimal commas": resaved(decimal=",", quoting=1),
-    "sep line": "sep=;\n" + TEXT.replace(",", ";"),
-    "quotes": resaved(quoting=1),
-    "spaces": TEXT.replace(",", " , "),
-    "upper case": TEXT.upper(),
-    "lower case": TEXT.lower(),
-    "reordered": resaved(lambda t: t.iloc[::-1, ::-1]),
-    "index": resaved(index=True),
-    "remarks": resaved(lambda t: t.assign(remark='two\nlines, "lattice" samples')),
-    "blank rows": TEXT.replace("\n", "\n\n,,,\n"),
-    "title": "Square lattice, 25000 samples\n\n" + TEXT,
-    "cat": HEADER + "".join(ROWS[:7]) + HEADER + "".join(ROWS[7:]),
-    "cat without a newline": HEADER + "".join(ROWS[:7]).rstrip() + HEADER + "".join(ROWS[7:]),
-    "cat of two dialects": resaved(lambda t: t[:7])
-    + resaved(lambda t: t[7:], sep=";", decimal=","),
-    "exponents": TEXT.replace(",2500,", ",2.5E+03,"),
-    "floats": resaved(
-        lambda t: t.astype(dict.fromkeys(["L", "seed", "samples", "n_AB", "format"], float))
-    ),
-    "15 digits": resaved(float_format="%.15g"),
-    "gzip": gzip.compress(TEXT.encode()),
-}
+def dialects_of(text):
+    header, *rows = text.splitlines(keepends=True)
+    return {
+        "byte-order mark": text.encode("utf-8-sig"),
+        "UTF-16": text.replace(",", "\t").encode("utf-16"),
+        "UTF-16 without a mark": text.encode("utf-16-be"),
+        "code page": resaved(text, lambda t: t.assign(remark="café, 5 €")).encode("cp1252"),
+        "CRLF": text.replace("\n", "\r\n"),
+        "CR": text.replace("\n", "\r"),
+        "decimal commas": resaved(text, sep=";", decimal=","),
+        "quoted decimal commas": resaved(text, decimal=",", quoting=1),
+        "sep line": "sep=;\n" + text.replace(",", ";"),
+        "quotes": resaved(text, quoting=1),
+        "spaces": text.replace(",", " , "),
+        "upper case": text.upper(),
+        "lower case": text.lower(),
+        "reordered": resaved(text, lambda t: t.iloc[::-1, ::-1]),
+        "index": resaved(text, index=True),
+        "remarks": resaved(text, lambda t: t.assign(remark='two\nlines, "lattice" samples')),
+        "blank rows": text.replace("\n", "\n\n,,,\n"),
+        "title": "Square lattice, 25000 samples\n\n" + text,
+        "cat": header + "".join(rows[:7]) + header + "".join(rows[7:]),
+        "cat without a newline": header + "".join(rows[:7]).rstrip() + header + "".join(rows[7:]),
+        "cat of two dialects": resaved(text, lambda t: t[:7])
+        + resaved(text, lambda t: t[7:], sep=";", decimal=","),
+        "exponents": text.replace(",2500,", ",2.5E+03,"),
+        "floats": resaved(
+            text,
+            lambda t: t.astype(dict.fromkeys(["L", "seed", "samples", "n_AB", "format"], float)),
+        ),
+        "15 digits": resaved(text, float_format="%.15g"),
+        "gzip": gzip.compress(text.encode()),
+    }
+
+
+TODAYS = b"".join(file_text(CLEAN, FILE)).decode()
+DIALECTS = {1: dialects_of(TEXT), 5: dialects_of(TODAYS)}
 
 
 def write(content):
     FILE.write_bytes(content if isinstance(content, bytes) else content.encode())
 
 
-@pytest.mark.parametrize("name", DIALECTS)
-def test_a_dialect_reads_like_the_clean_file_and_resumes_in_one_dialect(name):
-    write(DIALECTS[name])
+@pytest.mark.parametrize("name", DIALECTS[1])
+@pytest.mark.parametrize("number", DIALECTS)
+def test_a_dialect_reads_like_the_clean_file_and_resumes_in_one_dialect(number, name):
+    write(DIALECTS[number][name])
     before = FILE.read_bytes()
     pd.testing.assert_frame_equal(gpu_perc.read_results(FILE), CLEAN, rtol=1e-14)
-    with pytest.warns(ResultsNotice, match="saved by another program"):
+    with pytest.warns(ResultsNotice, match="saved by another program|has format 1"):
         gpu_perc.sweep("square", 2, 27500, out=FILE)
     assert Path("runs.csv.bak").read_bytes() == before
-    assert FILE.read_text().startswith(HEADER)
+    assert FILE.read_text().startswith(TODAYS.partition("\n")[0])
     table = pd.read_csv(FILE)
     assert len(table) == 51
     pd.testing.assert_frame_equal(table[table.group < 10].reset_index(drop=True), CLEAN, rtol=1e-12)
@@ -84,9 +93,12 @@ def with_field(name, value):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (resaved(lambda t: t.drop(columns="n_BC")), "line 1: the header lacks the column n_BC"),
+        (
+            resaved(TEXT, lambda t: t.drop(columns="n_BC")),
+            "line 1: the header lacks the column n_BC",
+        ),
         (with_field("P_AB", "0.9"), "line 5: P_AB = 0.9 contradicts"),
-        (with_field("format", "2"), "line 5: format 2 needs the column shape"),
+        (with_field("format", "2"), "lacks the column shape, dilution, aspect, which format 2"),
         (with_field("format", "9"), "line 5: format 9 is newer"),
         ("format,lattice,L,seed,group,samples\n9,square,4,1,0,9\n", "line 1: format 9 is newer"),
         (with_field("samples", "many"), "line 5: samples is 'many'"),
@@ -98,10 +110,16 @@ def with_field(name, value):
         (TEXT.replace(ROWS[3], ROWS[3][:90] + "\n"), "line 5: "),
         (TEXT.replace(ROWS[3], ROWS[3].rstrip()), "line 5: "),
         ("".join(sorted([HEADER, *ROWS])), "line 1: a row of data stands above the header"),
+        (
+            TODAYS.replace("p=0.5", "p=0.6", 1),
+            "line 2: p is 0.5, but the row's parameters give 0.6",
+        ),
+        (TODAYS.replace("p=0.5", "p=0.5&q=1", 1), "line 2: triangle has no q"),
+        (TODAYS.replace("=square", "=runs.csv", 1), "line 2: unknown lattice 'runs.csv'"),
         ("a,b\n1,2\n", "line 1: no header"),
         ("", "is empty"),
         (b"PK\x03\x04" + bytes(40), "is a workbook"),
-        (DIALECTS["gzip"][:-30], "gzip data is damaged"),
+        (DIALECTS[1]["gzip"][:-30], "gzip data is damaged"),
     ],
     ids=lambda value: value if len(value) < 60 and isinstance(value, str) else "",
 )

@@ -10,8 +10,9 @@ import pytest
 
 import gpu_perc
 from gpu_perc.table import fast_reader, reading
-from gpu_perc.table.format_1 import FORMAT_1
-from gpu_perc.table.rows import ranks, table_of
+from gpu_perc.table.grouping import ranks
+from gpu_perc.table.layout import WHOLE, WORDS, Layout
+from gpu_perc.table.rows import table_of
 from gpu_perc.table.writing import format_rows, format_table
 
 FILE = Path("runs.csv")
@@ -40,7 +41,7 @@ def test_both_readers_give_the_same_table(mixed, monkeypatch):
 
 def test_a_damaged_row_deep_in_a_file_is_named(mixed):
     lines = FILE.read_text().splitlines(keepends=True)
-    lines[3999] = lines[3999].replace(",unit,", ",unity,")
+    lines[3999] = lines[3999].replace("=unit", "=unity")
     FILE.write_text("".join(lines))
     with pytest.raises(gpu_perc.InputError, match="line 4000"):
         gpu_perc.read_results(FILE)
@@ -48,13 +49,14 @@ def test_a_damaged_row_deep_in_a_file_is_named(mixed):
 
 @hypothesis.given(st.lists(st.floats(allow_infinity=False) | st.floats(1e-5, 1e3), min_size=1))
 def test_a_table_is_spelled_like_its_rows(numbers):
-    blank = dict.fromkeys(FORMAT_1.columns, 2**62) | dict.fromkeys(FORMAT_1.words, "word")
-    reals = set(FORMAT_1.columns) - FORMAT_1.whole - set(FORMAT_1.words)
+    layout = Layout.of_models([gpu_perc.Triangle()])
+    blank = {name: "word" if name in WORDS else 2**62 for name in layout.columns}
+    reals = set(layout.columns) - WHOLE - WORDS
     rows = [
         tuple((blank | {"n_AB": None} | dict.fromkeys(reals, x + 0.0 if x == x else None)).values())
         for x in numbers
     ]
-    assert b"".join(format_table(table_of(rows))) == format_rows(rows)
+    assert b"".join(format_table(table_of(rows, layout))) == format_rows(rows)
 
 
 @hypothesis.given(

@@ -14,11 +14,10 @@ from gpu_perc.analysis.commands import Subject
 from gpu_perc.model.base import Model
 from gpu_perc.model.measures import P, name_and_event
 from gpu_perc.model.parameters import OF_DISORDER, curves, values_of
+from gpu_perc.model.triangle import ANGLE_NAMES
 from gpu_perc.options import ModelChoice, public
-from gpu_perc.table.format_1 import ANGLES, BOND_P
-from gpu_perc.table.mixed import UP_TO_3
 
-_NUMBERS = ["p", *BOND_P, *ANGLES, "aspect"]
+_NUMBERS = ["p", "p1", "p2", "p3", *ANGLE_NAMES, "aspect"]
 _OF_DISORDER = [*dict.fromkeys(each.name for each in OF_DISORDER)]
 _OF_A_ROW = [
     "observable",
@@ -32,7 +31,17 @@ _OF_A_ROW = [
     "lower",
     "upper",
 ]
-_COLUMNS = ["model", "L", *_OF_A_ROW, *_NUMBERS, "expected", *_OF_DISORDER, "scan", "scanned"]
+_COLUMNS = [
+    "model",
+    "L",
+    *_OF_A_ROW,
+    *_NUMBERS,
+    "expected",
+    *_OF_DISORDER,
+    "scan",
+    "scanned",
+    "expected_by",
+]
 
 
 @public
@@ -52,7 +61,8 @@ def averages(*results: Sources, **options: Unpack[ModelChoice]) -> pd.DataFrame:
         "groups" if it needs the scatter between those, and "table" if your own table gives it.
         Where `reliable` is false, `note` says why and what to run. If
         none or all samples connect, `lower` and `upper` give a one-sided 95% limit. `expected` is
-        the limit of a critical P, where that is known. The model's numbers are in `p`, `p1`, `p2`,
+        the limit of a critical P, where that is known, and `expected_by` who found it.
+        The model's numbers are in `p`, `p1`, `p2`,
         `p3`, the `angle_` columns, `aspect`, a composite's `share` and `contrast`, and a disorder's
         `width` or `alpha`. Models that differ in just one of these numbers have the same name in
         `scan`, and `scanned` says which number that is. The parameters of a film, a function or a
@@ -77,8 +87,7 @@ def averages(*results: Sources, **options: Unpack[ModelChoice]) -> pd.DataFrame:
     }
     rows, columns = [], dict.fromkeys(_COLUMNS)
     for model, by_size in models.items():
-        described = UP_TO_3.describe(model) if UP_TO_3.can_describe(model) else {}
-        numbers = {name: described.get(name) for name in _NUMBERS}
+        numbers = {name: model.columns.get(name) for name in _NUMBERS}
         numbers |= {_column(name): x for name, x in (model.settings | values_of(model)).items()}
         columns |= dict.fromkeys(numbers)
         same = {name: x for name, x in numbers.items() if x is not None}
@@ -94,7 +103,8 @@ def averages(*results: Sources, **options: Unpack[ModelChoice]) -> pd.DataFrame:
         for row in own:
             note = notes.get(row["note"]) or with_each_step(row["note"], lambda _: "")
             expected = limits.get(row["observable"]) or np.nan
-            rows.append(same | row | {"note": note, "expected": expected})
+            source = model.theory.limits_by if expected > 0 else ""
+            rows.append(same | row | {"note": note, "expected": expected, "expected_by": source})
     return pd.DataFrame(rows, columns=list(columns)).astype({"reliable": bool})
 
 

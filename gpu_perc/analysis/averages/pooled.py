@@ -19,7 +19,10 @@ from gpu_perc.model.disorder import Disorder
 from gpu_perc.model.measures import GAMMA, P, in_their_order
 from gpu_perc.model.outcomes import SHORT
 from gpu_perc.model.tally import count_of
-from gpu_perc.table.rows import alike, format_of, model_of
+from gpu_perc.table.grouping import alike
+from gpu_perc.table.identity import model_of
+from gpu_perc.table.layout import MODEL, WORDS, Layout
+from gpu_perc.table.older import LATER_COLUMNS
 
 # A scatter of few groups is noisy, and would make noisy weights. So a fit's weights blend it with
 # the counting formula, as if that came from so many further groups.
@@ -115,10 +118,9 @@ def _shares(amounts: Floats) -> Floats:
 
 def numbers_of(table: pd.DataFrame) -> dict[str, Floats]:
     """The columns of a checked table that a run needs."""
-    form = format_of(table)
-    means = (name for each in (GAMMA, *form.measures) for name in form.of_measure(each))
-    names = ["L", "samples", *form.counts, *form.attempts, *form.of_sigma, *form.of_numbers, *means]
-    names += [name for name in form.of_functions if name not in form.words]
+    layout = Layout.of(table)
+    unneeded = {*WORDS, *layout.covariances, *map(P.column, layout.events)}
+    names = ["L", "samples", *(name for name in layout.observed if name not in unneeded)]
     return {name: table[name].to_numpy(float) for name in names}
 
 
@@ -138,18 +140,22 @@ def by_size_of(
 
 def estimates(table: pd.DataFrame) -> dict[Model, list[Estimates]]:
     """For each model of a checked table, by rising size."""
-    form, columns, parts = format_of(table), numbers_of(table), dict[Model, list[Ints]]()
-    has = {f"has {x}": table[count_of(x)].notna().astype(int) for x in form.further_events}
-    for rows in alike(table.assign(**has) if has else table, [*form.model, "L", "condition", *has]):
+    layout, columns, parts = Layout.of(table), numbers_of(table), dict[Model, list[Ints]]()
+    # Rows that predate a count are a run of their own.
+    later = [name for name in layout.counts if name in LATER_COLUMNS]
+    has = {f"has {name}": table[name].notna().astype(int) for name in later}
+    for rows in alike(table.assign(**has) if has else table, [*MODEL, "L", "condition", *has]):
         parts.setdefault(model_of(table.iloc[rows[0]].to_dict()), []).append(rows)
     models = {}
     for model in sorted(parts, key=lambda each: (each.order, str(each))):
         rows = np.concatenate(parts[model])
         held = (  # a model has only the measures that it was run with
             each
-            for each in form.measures
-            if not all(np.isnan(columns[name][rows]).all() for name in form.means(each))
+            for each in layout.measures
+            if not all(np.isnan(columns[name][rows]).all() for name in layout.means(each))
         )
-        wanted = observables(model, (GAMMA, *in_their_order(held)), form.events)
+        lacking = {x for x in later if np.isnan(columns[x][rows]).all()}
+        events = [x for x in layout.events if count_of(x) not in lacking]
+        wanted = observables(model, (GAMMA, *in_their_order(held)), events)
         models[model] = by_size_of(model, wanted, columns, parts[model])
     return models

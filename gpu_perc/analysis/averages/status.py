@@ -7,8 +7,9 @@ import pandas as pd
 from gpu_perc.analysis.averages.study import Study
 from gpu_perc.options import public
 from gpu_perc.table.duplicates import Overlap
+from gpu_perc.table.identity import model_of
+from gpu_perc.table.layout import MODEL, STREAM
 from gpu_perc.table.reading import Source, flattened, read_rows, settled
-from gpu_perc.table.rows import format_of, model_of
 
 
 @public
@@ -55,10 +56,10 @@ def _of(study: Study) -> pd.DataFrame:
         for model, by_size in study.models.items()
         for at in by_size
     }
-    form, rows = format_of(study.table), {}
-    for _, part in study.table.groupby([*form.model, "L"], dropna=False):
+    rows = {}
+    for _, part in study.table.groupby([*MODEL, "L"], dropna=False):
         key = model_of(part.iloc[0].to_dict()), int(part["L"].iloc[0])
-        groups = part.groupby([*form.stream, "group_size"], dropna=False)["group"]
+        groups = part.groupby([*STREAM, "group_size"], dropna=False)["group"]
         rows[key] = {
             "model": str(key[0]),
             "L": key[1],

@@ -19,8 +19,10 @@ from gpu_perc.errors import InputError
 from gpu_perc.model.base import Model
 from gpu_perc.model.parameters import curves
 from gpu_perc.options.parsing import items
+from gpu_perc.table.grouping import alike
+from gpu_perc.table.identity import Record, model_of, stream_of, with_shared_notes
+from gpu_perc.table.layout import MODEL, STREAM
 from gpu_perc.table.reading import Source, flattened, read_rows, settled
-from gpu_perc.table.rows import alike, format_of, model_of, stream_of
 
 T = TypeVar("T")
 
@@ -42,7 +44,7 @@ def _named(models: Iterable[Model], name: str) -> list[Model]:
 
 
 def _rows_by_model(table: pd.DataFrame) -> dict[Model, Ints]:
-    parts = alike(table, format_of(table).model)
+    parts = alike(table, MODEL)
     return {model_of(table.iloc[rows[0]].to_dict()): rows for rows in parts}
 
 
@@ -93,7 +95,7 @@ class Study:
             given |= each._given if isinstance(each, Study) else {}
         rows = read_rows(list(compress(flat, map(operator.not_, own))))
         if model is not None and (given or len(rows)):  # only what is taken need be disjoint
-            parts = _rows_by_model(rows)
+            parts = _rows_by_model(rows := with_shared_notes(rows))
             wanted = _named([*parts, *given], model)
             rows = rows.iloc[[row for each in wanted for row in parts.get(each, ())]]
             given = {each: given[each] for each in wanted if each in given}
@@ -102,10 +104,10 @@ class Study:
         picked = {"model": model, "parameter": parameters and ",".join(parameters)}
         study.choice = {name: x for name, x in picked.items() if x}
         if len(files) > 1 and len(rows):
-            study._places = rows.drop_duplicates(format_of(rows).stream[:-1])
+            study._places = rows.drop_duplicates(STREAM[:-1])
         return study
 
-    def file_of(self, row: Mapping[Any, Any]) -> Path | None:
+    def file_of(self, row: Record) -> Path | None:
         """The one that holds this row's run."""
         own = replace(stream_of(row), size=0)
         for other in () if self._places is None else self._places.to_dict("records"):

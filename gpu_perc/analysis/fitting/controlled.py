@@ -26,7 +26,7 @@ from gpu_perc.model.base import Model
 from gpu_perc.model.disorder import Disorder
 from gpu_perc.model.measures import COUNTS, GAMMA, LN_G, Measure, R, Traits, covariances
 from gpu_perc.model.tally import count_of
-from gpu_perc.table.rows import alike
+from gpu_perc.table.grouping import alike
 
 _SUM_OF_LOGS = Measure("sum", None, "z", traits=Traits(logarithmic=True))
 

@@ -19,7 +19,8 @@ from gpu_perc.analysis.scans.locating import is_a_chance, locate
 from gpu_perc.analysis.scans.peaks import Peak, locate_peak
 from gpu_perc.analysis.scans.points import Points, Scan, Transition
 from gpu_perc.analysis.scans.unaided import Unaided
-from gpu_perc.model.base import BuiltIn, Model
+from gpu_perc.model.base import Model
+from gpu_perc.model.built_in import BuiltIn
 from gpu_perc.model.measures import RHO, SIGMA, P
 from gpu_perc.model.outcomes import SHORT
 from gpu_perc.model.parameters import SHARE, curves

@@ -57,10 +57,10 @@ class Samples:
             own, right, up = (
                 self._occupied(who, x, y) for x, y in ((i, j), (i + 1, j), (i, j + 1))
             )
-            bonds = np.array([own & right, own & up, right & up & (stream.thresholds[2] > 0)])
+            bonds = np.array([own & right, own & up, right & up & (stream.limits[2] > 0)])
         else:
             words = self.draw(who, i | j << 16, self._attempt(who, i, j, i + j + 1))
-            bonds = np.array([words[k] >> 1 < stream.thresholds[k] for k in range(3)])
+            bonds = np.array([words[k] >> 1 < stream.limits[k] for k in range(3)])
         if stream.on_lattice.corner_bonds == "conducting":
             bonds[1] |= j == stream.size - 1
             bonds[0] |= i == stream.size - 1
@@ -77,7 +77,7 @@ class Samples:
     def _occupied(self, who: Ints, i: Ints, j: Ints) -> Bools:
         terminal = self.stream.plane.terminal_at(i, j) >= 0
         word = self.draw(who, i | j << 16, self._attempt(who, i, j, i + j))[0]
-        return np.asarray(terminal | (word >> 1 < self.stream.thresholds[0]))
+        return np.asarray(terminal | (word >> 1 < self.stream.limits[0]))
 
     def triangle(self, side: int, origin: tuple[int, int] = (0, 0)) -> Bools:
         """The bonds (n, 3, side, side) of the triangle whose cell (0, 0) is `origin`."""
@@ -110,7 +110,7 @@ class Samples:
 
     def drawn_values(self, who: Ints, first_word: Ints, second_word: Words) -> Floats:
         """From the law of disorder, for counters that begin with these words."""
-        disorder = self.stream.built_in.disorder
+        disorder = self.stream.built_in.law
         if disorder.kind == "unit":
             return np.ones(len(who))
         u, v = map(uniform, self.draw(who, first_word, second_word)[:2])
@@ -126,7 +126,7 @@ class Samples:
     def networks(self) -> Floats:
         """The conductances, with the network's `array_shape` for each sample."""
         g = self.conducting(self.stream.plane).astype(np.float64)
-        if self.stream.built_in.disorder.kind != "unit":
+        if self.stream.built_in.law.kind != "unit":
             where = np.nonzero(g)
             g[where] = self.values(*where)
         return g

@@ -6,16 +6,16 @@ import numpy as np
 
 from gpu_perc.arrays import Bools, Floats, Ints
 from gpu_perc.backends.numpy.bonds import Samples
-from gpu_perc.model.on_cells import CERTAIN, Draws
+from gpu_perc.model.box import CERTAIN, Draws
 from gpu_perc.model.stream import MAX_ATTEMPTS
 
 
 def _present(samples: Samples, draws: Draws, cells: int) -> Bools:
     """As (n, bonds or sites of a cell, cells)."""
-    present = np.ones((len(samples), len(draws.thresholds), cells), bool)
+    present = np.ones((len(samples), len(draws.limits), cells), bool)
     who, cell = np.arange(len(samples))[:, None], np.arange(cells)
-    for first in range(0, len(draws.thresholds), 4):
-        if min(own := draws.thresholds[first : first + 4]) < CERTAIN:
+    for first in range(0, len(draws.limits), 4):
+        if min(own := draws.limits[first : first + 4]) < CERTAIN:
             words = samples.draw(who, cell, np.full(1, draws.second + first // 4, np.uint32))
             for k, threshold in enumerate(own):
                 present[:, first + k] = words[k] >> 1 < threshold
@@ -31,7 +31,7 @@ def _values(samples: Samples, who: Ints, k: Ints, cell: Ints) -> Floats:
 def halves(samples: Samples, who: Ints, bonds: Ints) -> Floats:
     """What the law of disorder gives each half of these bonds, as (2, bonds)."""
     network: Any = samples.stream.network
-    if samples.stream.on_lattice.disorder_on == "bond":
+    if not samples.stream.on_lattice.has_site_values:
         return np.array([_values(samples, who, *np.divmod(bonds, network.unit_cells))] * 2)
     sites = network.sites_of(bonds)
     if network.terminals:  # a plate's half is like the other

@@ -47,7 +47,7 @@ class Objects:
         counts = np.searchsorted(film.count_limits, words(len(cells), 0)[0] >> 1, side="right")
         drawn = list(map(uniform, words(counts.sum(), 1)))
         centres = np.column_stack(drawn[: film.dimension]) + np.repeat(cells, counts, axis=0)
-        if film.kind != "sticks":
+        if film.shape != "sticks":
             return cls(sample, centres, None)
         angles, lengths = (drawn[2] - 0.5) * film.arc, np.ones(len(centres))
         if width := film.log_width:

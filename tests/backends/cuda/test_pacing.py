@@ -18,7 +18,7 @@ from gpu_perc.sweeping.plan import Plan
 from gpu_perc.sweeping.request import Request
 from gpu_perc.sweeping.slicing import Slicer
 from gpu_perc.sweeping.workers import Taker
-from gpu_perc.table.rows import format_for, table_of
+from gpu_perc.table.rows import layout_for, table_of
 
 from support import DASK_WARNINGS, ROOT, assert_same_groups, stream
 
@@ -28,7 +28,7 @@ LANES = 28 * 1024
 def modelled_slices(samples, seconds_of, slices=60):
     """The samples and the seconds of each slice, with two of them under way."""
     plan = Plan(
-        Request([samples], 10**15, 10**9, 1, (1, 1)), table_of([], format_for([samples])), ""
+        Request([samples], 10**15, 10**9, 1, (1, 1)), table_of([], layout_for([samples])), ""
     )
     slicer, card = Slicer(plan, samples), Taker(2**31, 1.0, LANES)
     counts = []

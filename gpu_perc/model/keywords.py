@@ -1,0 +1,132 @@
+"""A keyword is one field of a model, declared once with its help, its limits and its words.
+
+The option of the commands, the check of a value, its text in a result file and its part of a
+figure's title all follow from that declaration.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import TypeAlias, TypeGuard
+
+from gpu_perc.errors import InputError
+from gpu_perc.options.declaring import Option, flag_of
+from gpu_perc.options.parsing import as_text, choice, items, real_number, real_numbers, truth
+
+# The value of a parameter. That of a user's function may also be whole, or a truth value.
+Setting: TypeAlias = float | str | None
+THRESHOLD = "threshold"  # as the value of p or of a density
+_DIGITS = 9  # of a number, which a spreadsheet keeps
+
+
+def is_a_number(value: object) -> TypeGuard[float]:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def is_threshold(value: object) -> bool:
+    return isinstance(value, str) and value.strip().lower() == THRESHOLD
+
+
+@dataclass(frozen=True, eq=False)
+class Keyword:
+    name: str
+    metavar: str  # stands for the value in --help
+    kind: str  # the type of one value, in the words of a docstring
+    help: str
+    _: KW_ONLY
+    otherwise: str = ""  # the default, in words
+    several: str = ""  # the help's last sentence, if a sweep takes several values
+    in_title: str = ""  # its words in a title, with {} for the value
+
+    @property
+    def flag(self) -> str:
+        return flag_of(self.name)
+
+    @property
+    def option(self) -> Option:
+        """As a sweep takes it."""
+        kind = f"{self.kind}, or several" if self.several else self.kind
+        return Option(
+            None, self.metavar, kind, f"{self.help} {self.several}".strip(), self.otherwise
+        )
+
+    def listed(self, given: object) -> Sequence[object]:
+        """The values that a sweep is given, each for one model."""
+        return [given]
+
+    def checked(self, value: object) -> object:
+        """One value as a model holds it, so that all its spellings give equal models."""
+        raise NotImplementedError
+
+    def written(self, value: object) -> Mapping[str, Setting]:
+        """Its entries in a file. Text goes to the definition, and numbers to the settings."""
+        return {self.name: value if isinstance(value, float) else str(value)}
+
+    def read(self, entries: Mapping[str, Setting]) -> object:
+        """Its value among the entries of a file, whose names are in lower case; or None."""
+        return entries.get(self.name)
+
+    def title(self, value: object, scanned: str) -> str:
+        """Its words in the title of a model, or of a scan along the parameter `scanned`."""
+        if scanned == self.name:
+            return ""
+        return self.in_title.format(as_text(value).replace(",", ", "))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Word(Keyword):
+    """One of some words, of which the first is the default."""
+
+    choices: tuple[str, ...]
+    always_written: bool = False
+
+    def checked(self, value: object) -> str:
+        return choice(value, self.flag, self.choices)
+
+    def written(self, value: object) -> Mapping[str, Setting]:
+        return super().written(value) if self.always_written or value != self.choices[0] else {}
+
+
+class Switch(Keyword):
+    @property
+    def option(self) -> Option:
+        return Option(False, "", "bool", self.help)
+
+    def checked(self, value: object) -> bool:
+        return truth(value, self.flag)
+
+    def written(self, value: object) -> Mapping[str, Setting]:
+        return {self.name: "yes"} if value else {}
+
+    def read(self, entries: Mapping[str, Setting]) -> bool:
+        return str(entries.get(self.name)).lower() == "yes"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Number(Keyword):
+    """A number within limits, which a sweep can scan."""
+
+    low: float
+    high: float
+    label: str  # of its axis in a figure
+    several: str = "A list, or start:stop:step, scans it."
+    rank: int = 1  # where several numbers vary, the scans go along the lowest
+    only_values: bool = False  # whether it sets only the bonds' values, of the very same samples
+    takes_threshold: bool = False  # whether that word stands for a value
+
+    def listed(self, given: object) -> Sequence[object]:
+        words = items(given, self.flag)
+        numbers = [word for word in words if not is_threshold(word)]
+        thresholds = [THRESHOLD] if len(numbers) < len(words) else []
+        return [*thresholds, *(real_numbers(numbers, self.flag) if numbers else ())]
+
+    def checked(self, value: object) -> float | str:
+        if self.takes_threshold and is_threshold(value):
+            return THRESHOLD
+        if not self.low <= (number := real_number(value, self.flag)) <= self.high:
+            raise InputError(
+                f"{self.flag} must be a number from {self.low:g} to {self.high:g}, not {number:g}."
+            )
+        return self.rounded(number) + 0.0  # which turns -0.0 into 0.0
+
+    def rounded(self, number: float) -> float:
+        return float(f"{number:.{_DIGITS}g}")
