@@ -34,7 +34,7 @@ from .solving.rectangles import conductance as conductance
 from .solving.solution import Solution as Solution
 from .solving.solve import solve as solve
 from .solving.triangles import corner_conductances as corner_conductances
-from .sweeping.running import Observer as Observer
+from .sweeping.observer import Observer as Observer
 from .sweeping.samples import connected_samples as connected_samples
 from .sweeping.sweep import sweep as sweep
 from .table.merge import merge as merge

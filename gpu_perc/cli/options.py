@@ -33,6 +33,7 @@ def option(metavar: str, help: str, *names: str) -> Any:
 
 
 FixedSeed = Annotated[str, option("N", _BY_NAME["seed"].help)]
+Scheduler = Annotated[str | None, option("ADDRESS", "Run on this Dask cluster.")]
 Pair = Annotated[str | None, option("PAIR", "Two terminals, by their letters.")]
 
 

@@ -12,8 +12,8 @@ from gpu_perc.cli.exits import INTERRUPTED, UNFINISHED, handling, say
 from gpu_perc.model.base import Model
 from gpu_perc.model.stream import Stream
 from gpu_perc.sampling import sampler_of
+from gpu_perc.sweeping.observer import Observer
 from gpu_perc.sweeping.plan import Plan
-from gpu_perc.sweeping.running import Observer
 
 
 def _in_words(models: Sequence[Model]) -> str:
@@ -59,6 +59,10 @@ class Watcher(Observer):
     def _running(self) -> bool:
         return bool(self._workers) and self._done < self._work
 
+    @property
+    def is_finished(self) -> bool:
+        return self._samples >= self._owed
+
     def wants_stop(self) -> bool:
         return self._signalled
 
@@ -70,7 +74,7 @@ class Watcher(Observer):
         if workers != self._workers:
             say(workers)
         self._workers = workers
-        held = " (the rest is in the file)" if plan.held.any() else ""
+        held = " (the rest is in the file)" if plan.is_resumed else ""
         models = list(dict.fromkeys(stream.model for stream in plan.streams))
         say(f"{_in_words(models)}, seed {plan.seed}: {owed_samples:,} samples to go{held}.")
         self._owed = owed_samples

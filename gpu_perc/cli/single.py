@@ -1,25 +1,19 @@
 """The commands that look at single samples."""
 
-import signal
-from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, NoReturn
+from typing import Annotated, Any
 
 import typer
 
 import gpu_perc
 from gpu_perc.cli import options as o
-from gpu_perc.cli.exits import UNFINISHED, handling, say
+from gpu_perc.cli.exits import say
 from gpu_perc.errors import InputError
-from gpu_perc.files.saving import check_output
 from gpu_perc.model.choosing import models_from_options
-from gpu_perc.model.options import RunOptions, ShowOptions
+from gpu_perc.model.options import ShowOptions, SweepOptions
 from gpu_perc.model.outcomes import event_named
 from gpu_perc.model.sources import files_of_a_model, function_named
 from gpu_perc.options import OPTIONS
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 @o.taking("lattice", ..., "overwrite", ShowOptions)
@@ -44,10 +38,16 @@ def show(
     print(f"{figure.get_label()}\nSaved as {out}.")
 
 
-@o.taking("lattice", "samples", ..., "overwrite", RunOptions)
+@o.taking("lattice", "samples", ..., "overwrite", SweepOptions)
 def samples(
     sizes: Annotated[str, o.option("L,L,...", OPTIONS["sizes"].help)] = "16,32,64",
-    out: Annotated[Path, o.option("FILE", "One row a connected sample.")] = Path("samples.csv"),
+    out: Annotated[
+        Path, o.option("FILE", "One row a sample. It is resumed or extended if it exists.")
+    ] = Path("samples.csv"),
+    all: Annotated[
+        bool, typer.Option("--all", help="Keep the samples that are not connected too.")
+    ] = False,
+    scheduler: o.Scheduler = None,
     plot: Annotated[
         Path | None, o.option("FILE", "Also draw the distribution of g / Gamma.")
     ] = None,
@@ -55,15 +55,14 @@ def samples(
     **options: Any,
 ) -> None:
     """Save each connected sample's index, conductances and measures."""
+    from gpu_perc.cli.progress import Watcher
     from gpu_perc.report.canvas import check_path
     from gpu_perc.report.distribution import NothingToDraw
     from gpu_perc.sweeping.request import parse_condition
 
     if options["draw"]:  # so that its file is run only once
         options["draw"] = function_named(options["draw"])
-    overwrite = options.pop("overwrite")
-    inputs = files_of_a_model(options["lattice"], options["draw"])
-    check_output(out.expanduser(), inputs, overwrite)
+    overwrite, inputs = options["overwrite"], files_of_a_model(options["lattice"], options["draw"])
     if plot and check_path(plot, overwrite, *inputs).resolve() == out.expanduser().resolve():
         raise InputError(f"the samples in {out} would be lost. Give --plot another name.")
     model = models_from_options(**options)[0]
@@ -82,9 +81,15 @@ def samples(
             f"have nothing to draw. Use --condition {pair or outcomes.pairs[0]}, or leave out "
             "--plot."
         )
-    tables = gpu_perc.connected_samples(sizes=sizes, **options)
-    _save(tables, out.expanduser())
-    print(f"The connected samples are in {out}.")
+    with Watcher() as watcher:
+        options.update(out=out, all=all, client=scheduler, observer=watcher)
+        for _ in gpu_perc.connected_samples(sizes=sizes, **options):
+            pass  # each table is in the file by now
+    which = "samples" if all else "connected samples"
+    if not watcher.is_finished:
+        say(f"Stopped. The first {which} are in {out}; run the same command to resume.")
+        raise typer.Exit(watcher.exit_status)
+    print(f"The {which} are in {out}.")
     if plot:
         try:
             gpu_perc.plot_distribution(out, pair=pair, out=plot, overwrite=overwrite)
@@ -92,25 +97,3 @@ def samples(
             say(f"Note: {plot} was not drawn, since {error}")
         else:
             print(f"Their distribution is in {plot}.")
-
-
-def _save(tables: "Iterator[pd.DataFrame]", out: Path) -> None:
-    from gpu_perc.table.sample_file import write_samples
-
-    def stop(*_: object) -> NoReturn:
-        raise typer.Exit(UNFINISHED)
-
-    rows, started = 0, False
-    try:
-        with handling(signal.default_int_handler, stop):
-            for table in write_samples(tables, out):
-                if not started:
-                    say(table.attrs["backend"])
-                rows, started = rows + len(table), True
-    except (KeyboardInterrupt, typer.Exit):
-        say(
-            f"Stopped. The first {rows:,} connected samples are in {out}."
-            if started
-            else "Stopped."
-        )
-        raise

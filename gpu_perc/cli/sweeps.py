@@ -24,7 +24,7 @@ def sweep(
     out: Annotated[
         Path, o.option("FILE", "The result file. It is resumed or extended if it exists.")
     ] = Path("runs.csv"),
-    scheduler: Annotated[str | None, o.option("ADDRESS", "Run on this Dask cluster.")] = None,
+    scheduler: o.Scheduler = None,
     **options: Any,
 ) -> None:
     """Simulate, and save one row a group."""

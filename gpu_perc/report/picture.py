@@ -5,7 +5,6 @@ import os
 from dataclasses import replace
 from typing import Any, Unpack
 
-import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -13,6 +12,7 @@ from gpu_perc import backends
 from gpu_perc.backends.base import Backend, Stop
 from gpu_perc.backends.numpy import draw
 from gpu_perc.errors import InputError
+from gpu_perc.machine import within_memory
 from gpu_perc.model.built_in import BuiltIn
 from gpu_perc.model.choosing import given_keywords, models_from_options, models_given
 from gpu_perc.model.film import Film
@@ -32,14 +32,14 @@ from gpu_perc.report.function_drawing import draw_own
 from gpu_perc.report.layout import as_label
 from gpu_perc.report.sample_drawing import MARKS, Parts, draw_sample
 from gpu_perc.report.titles import title_of
-from gpu_perc.sampling import agreement, connected
+from gpu_perc.sampling import agreement, connected, sampler_of
 from gpu_perc.sweeping.request import Request
-from gpu_perc.sweeping.samples import pieces
-from gpu_perc.table.fields import is_rounded
+from gpu_perc.sweeping.versions import check_listed
 from gpu_perc.table.sample_file import options_of_sample
 
 MAX_SIZE = 2048
 _BESIDE_A_FILE = {"p", "density", "draw", "parameters", "dimension"}  # the keywords with --from
+_MOST_AT_ONCE = 2**18  # samples, in the search for a connected one
 SEARCHED = {"plain": 2**24, "conditioned": 2**10}
 
 
@@ -179,15 +179,7 @@ def _check_function(listed: dict[str, Any], rows: pd.DataFrame, backend: str) ->
     """It must still give these rows of a file of samples."""
     request = Request.parse(models_from_options(**listed), sizes=listed["size"], **listed)
     stream = replace(request.streams[0], seed=listed["seed"])
-    chosen = backends.choose(backend, job=backends.Job(seconds=0)).backend
-    for row in rows.to_dict("records") if "g_AB" in rows else ():
-        now = connected(chosen, stream, row["index"], 1, Stop()).conductances.sum(keepdims=True)[0]
-        if not is_rounded(np.array([row["g_AB"]]), now, within=1e-8).all():
-            raise InputError(
-                f"sample {row['index']} of {stream.model} has the conductance {now[0]:.9g}, and "
-                f"{row['g_AB']:.9g} in --from. The function has changed, or something that it "
-                "reads. Undo the change, or save its samples again."
-            )
+    check_listed(stream, rows, backend, "--from")
 
 
 def _drawn(
@@ -233,12 +225,15 @@ def _parse_marks(mark: object) -> list[str]:
 
 def _first_connected(backend: Backend, stream: Stream, pairs: tuple[str, ...]) -> int:
     searched = SEARCHED["plain" if stream.mostly_screened_out else "conditioned"]
-    for piece in pieces(backend, stream, searched):
-        hits = piece.indices[
-            piece.links[:, list(map(stream.model.outcomes.events.index, pairs))].any(axis=1)
-        ]
-        if len(hits):
+    agreement.prepare(backend, stream)
+    wanted_links = list(map(stream.model.outcomes.events.index, pairs))
+    first, count = 0, 64 if stream.rarely_connects else 1
+    while first < searched:
+        with within_memory(sampler_of(stream)):
+            piece = connected(backend, stream, first, min(count, searched - first), Stop())
+        if len(hits := piece.indices[piece.links[:, wanted_links].any(axis=1)]):
             return int(hits[0])
+        first, count = first + count, min(4 * count, backend.max_slice, _MOST_AT_ONCE)
     control = f"--{stream.model.control.name}" if stream.model.control else "a parameter"
     fix = f"Lower --size, raise {control}, or give an --index."
     if pairs[0] in stream.model.outcomes.conditions and stream.mostly_screened_out:

@@ -16,8 +16,8 @@ from gpu_perc.report.analysis import report
 from gpu_perc.report.figures import panels_of, side_by_side
 from gpu_perc.report.layout import Sheet
 from gpu_perc.report.rounding import number
+from gpu_perc.sweeping.observer import Observer
 from gpu_perc.sweeping.request import PAPER_SIZES
-from gpu_perc.sweeping.running import Observer
 from gpu_perc.sweeping.sweep import sweep
 
 # Table 1 of the paper: the angles, the exponent, its error, and omega.

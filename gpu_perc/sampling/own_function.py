@@ -83,7 +83,8 @@ class FunctionSampler(Sampler):
             for measure, x in zip(measures, numbers[a - first : b - first].T, strict=True):
                 sums.update(zip(measure.sums(TRACE), exact_moments(x), strict=True))
             tallies.append(Tally.of(b - a, sums))
-        return tallies, Connected.between_bars(first, g)._replace(numbers=numbers[g > 0])
+        indices = np.arange(first, first + count, dtype=np.uint64)  # all, since each has numbers
+        return tallies, Connected(indices, g[:, None] > 0, g[:, None], numbers=numbers)
 
     def _usual(self, backend: Backend) -> "_Usual":
         stream = self.stream

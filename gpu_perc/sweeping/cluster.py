@@ -21,9 +21,8 @@ from gpu_perc.machine import cores
 from gpu_perc.model import stream as stream_module
 from gpu_perc.model.function import OwnFunction
 from gpu_perc.model.stream import Stream
-from gpu_perc.model.tally import Tally
 from gpu_perc.sweeping.shipping import check_on_a_worker, packed
-from gpu_perc.sweeping.workers import Taker, Timed, fitting_workers, timed_tally
+from gpu_perc.sweeping.workers import Part, Taker, Timed, Work, fitting_workers, timed
 
 CONNECT_SECONDS = 10
 _SLICE_SECONDS = 1.0
@@ -89,8 +88,13 @@ def slices_under_way(sweep: str) -> dict[int, float]:
 
 
 def run_slice(
-    task: Task, number: int, for_a_card: bool, stream: Stream, edges: Sequence[int]
-) -> Timed | None:
+    task: Task,
+    number: int,
+    for_a_card: bool,
+    work: Work[Part],
+    stream: Stream,
+    edges: Sequence[int],
+) -> Timed[Part] | None:
     """Uses one core. The version is checked each time, since workers may join at any moment."""
     from distributed import get_worker
 
@@ -101,22 +105,25 @@ def run_slice(
     _stops[task.sweep, number] = stop = Stop()
     if task.sweep not in _ended:
         with free_cores, contextlib.suppress(Stopped):
-            return _tally_in_parts(choice.backend, stream, edges, stop)
+            return _in_pieces(work, choice.backend, stream, edges, stop)
     return None
 
 
-def _tally_in_parts(backend: Backend, stream: Stream, edges: Sequence[int], stop: Stop) -> Timed:
-    tallies, seconds = [Tally()] * (len(edges) - 1), 0.0
+def _in_pieces(
+    work: Work[Part], backend: Backend, stream: Stream, edges: Sequence[int], stop: Stop
+) -> Timed[Part]:
+    """The client does not know how many samples this worker's back end takes in one call."""
+    parts, seconds = dict[int, Part](), 0.0
     for first in range(edges[0], edges[-1], backend.max_slice):
         end = min(first + backend.max_slice, edges[-1])
-        inner = [k for k in range(len(tallies)) if edges[k] < end and edges[k + 1] > first]
+        inner = [k for k in range(len(edges) - 1) if edges[k] < end and edges[k + 1] > first]
         own_edges = [first, *(edges[k] for k in inner[1:]), end]
         share = (end - first) / (edges[-1] - edges[0])
-        parts, spent = timed_tally(backend, stream, own_edges, stop.part(share))
-        for k, part in zip(inner, parts, strict=True):
-            tallies[k] += part
-        seconds += spent
-    return tallies, seconds
+        piece = timed(work, backend, stream, own_edges, stop.part(share))
+        for k, part in zip(inner, piece.parts, strict=True):
+            parts[k] = parts[k] + part if k in parts else part
+        seconds += piece.seconds
+    return Timed(list(parts.values()), seconds)
 
 
 def _connect(address: str) -> Any:
@@ -145,7 +152,7 @@ class Cluster:
         self._kinds: dict[str, tuple[str, int]] = {}  # likewise, from `describe_worker`
         self._executors: dict[tuple[str, ...], Any] = {}
         self._numbers = itertools.count()
-        self._on_cards: dict[Future[Timed | None], int] = {}  # with the slices' numbers
+        self._on_cards: dict[Future[Any], int] = {}  # with the slices' numbers
         self._shares: dict[int, float] = {}  # of those slices, when the workers were last asked
         self._asked = time.monotonic()
         self.description = ""
@@ -204,7 +211,9 @@ class Cluster:
         to_a_card = len(self._on_cards) < room or all(lanes.values())
         return Taker(2**31, _SLICE_SECONDS, max(lanes.values(), default=0) if to_a_card else 0)
 
-    def submit(self, stream: Stream, edges: Sequence[int], taker: Taker) -> Future[Timed | None]:
+    def submit(
+        self, work: Work[Part], stream: Stream, edges: Sequence[int], taker: Taker
+    ) -> Future[Timed[Part] | None]:
         """A slice names the workers of its kind. Others may get it, or it could wait for ever."""
         self._submitted, number = self._submitted + 1, next(self._numbers)
         lanes, for_a_card = self._lanes(), bool(taker.lanes)
@@ -214,8 +223,14 @@ class Cluster:
             if key not in self._executors:
                 where = {"workers": list(key), "allow_other_workers": True} if key else {}
                 self._executors[key] = self._client.get_executor(pure=False, **where)
-            future: Future[Timed | None] = self._executors[key].submit(
-                run_slice, self._task, number, for_a_card, self._for_workers(stream), tuple(edges)
+            future: Future[Timed[Part] | None] = self._executors[key].submit(
+                run_slice,
+                self._task,
+                number,
+                for_a_card,
+                work,
+                self._for_workers(stream),
+                tuple(edges),
             )
             if for_a_card:
                 self._on_cards[future] = number
@@ -225,15 +240,17 @@ class Cluster:
             raise lost(error) from None
         return future
 
-    def progress(self) -> dict[Future[Timed | None], float]:
+    def share_done(self, future: object) -> float:
         """Only a card's slices last long enough to ask."""
-        if self._on_cards and time.monotonic() > self._asked + _SLICE_SECONDS:
+        if future not in self._on_cards:
+            return 0.0
+        if time.monotonic() > self._asked + _SLICE_SECONDS:
             cards = [address for address, count in self._lanes().items() if count]
             with contextlib.suppress(Exception):  # a failure shows in the slices themselves
                 answers = self._client.run(slices_under_way, self._task.sweep, workers=cards)
                 self._shares = {k: x for each in answers.values() for k, x in each.items()}
             self._asked = time.monotonic()
-        return {future: self._shares.get(k, 0.0) for future, k in self._on_cards.items()}
+        return self._shares.get(self._on_cards[future], 0.0)
 
     def close(self) -> None:
         busy = not all(future.done() for future in self._on_cards)

@@ -1,4 +1,4 @@
-"""Cuts a stream's owed groups into slices, and puts the groups together again.
+"""Cuts a stream's missing samples into slices.
 
 A group is the samples of one row of the table. A slice is the samples of one call of a back end.
 """
@@ -9,12 +9,10 @@ from itertools import pairwise
 
 from gpu_perc.backends.base import INDEX_BLOCK
 from gpu_perc.model.stream import Stream
-from gpu_perc.model.tally import Tally
 from gpu_perc.sampling import sampler_of
 from gpu_perc.sweeping.pacing import Pace
 from gpu_perc.sweeping.plan import Plan
 from gpu_perc.sweeping.workers import Taker
-from gpu_perc.table.rows import Row, RowMaker
 
 _MAX_GROUPS = 2**10  # in one slice of a processor
 
@@ -23,11 +21,9 @@ class Slicer:
     def __init__(self, plan: Plan, stream: Stream) -> None:
         self.stream = stream
         self.left = plan.owed_samples(stream)  # not yet handed out
-        self._plan, self._rows = plan, RowMaker(plan.layout, stream, plan.group_size)
+        self._longest = plan.longest_slice(stream)
         self._ranges = plan.owed(stream)
         self._ahead: deque[tuple[int, int]] = deque()  # the ranges that come before those
-        self.begun = plan.begun(stream)  # each unfinished group's samples, up to its first gap
-        self._early: dict[int, Tally] = {}  # the parts behind a gap, by their first index
         self._paces: dict[Taker, Pace] = {}
 
     def pace(self, taker: Taker) -> Pace:
@@ -41,7 +37,7 @@ class Slicer:
         # The end of a stream is shared among the workers.
         share = max(-(-self.left // workers), min(8, pace.least))
         sampler = sampler_of(self.stream)
-        count = min(pace.count, share, taker.most, sampler.most)
+        count = min(pace.count, share, taker.most, sampler.most, self._longest)
         groups = sampler.groups if taker.lanes else min(sampler.groups, _MAX_GROUPS)
         first, end = self._ahead.popleft() if self._ahead else next(self._ranges)
         limit = min(first + count, (first // INDEX_BLOCK + 1) * INDEX_BLOCK)
@@ -63,17 +59,3 @@ class Slicer:
     def put_back(self, edges: Sequence[int]) -> None:
         self._ahead.extendleft(reversed(list(pairwise(edges))))
         self.left += edges[-1] - edges[0]
-
-    def collect(self, edges: Sequence[int], tallies: Sequence[Tally]) -> list[Row]:
-        """The rows of the groups that this slice completes."""
-        rows, size = [], self._plan.group_size
-        for (first, _), tally in zip(pairwise(edges), tallies, strict=True):
-            group, self._early[first] = first // size, tally
-            total = self.begun.pop(group, Tally())
-            while total.samples < size and (index := group * size + total.samples) in self._early:
-                total = total + self._early.pop(index) if total.samples else self._early.pop(index)
-            if total.samples == self._plan.length(group):
-                rows.append(self._rows.row(group, total))
-            elif total.samples:
-                self.begun[group] = total
-        return rows

@@ -16,8 +16,9 @@ from gpu_perc.options import Count, Numbers, public
 from gpu_perc.options.parsing import seconds
 from gpu_perc.sweeping.hiring import workers_for
 from gpu_perc.sweeping.inheriting import completed
+from gpu_perc.sweeping.observer import Observer
 from gpu_perc.sweeping.request import Request
-from gpu_perc.sweeping.running import Observer, run
+from gpu_perc.sweeping.running import run
 from gpu_perc.table.identity import rows_by_stream
 from gpu_perc.table.journal import Journal
 

@@ -3,8 +3,9 @@
 import time
 
 from gpu_perc.model.stream import Stream
+from gpu_perc.sweeping.observer import Observer
 from gpu_perc.sweeping.request import MAX_SAMPLES, Request
-from gpu_perc.sweeping.running import Observer, run
+from gpu_perc.sweeping.running import run
 from gpu_perc.sweeping.workers import Workers
 
 

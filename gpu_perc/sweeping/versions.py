@@ -11,12 +11,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from gpu_perc import backends
 from gpu_perc.backends.base import Stop
 from gpu_perc.errors import InputError
 from gpu_perc.model import fingerprint
 from gpu_perc.model.function import SIGMA_IF_CONNECTED, OwnFunction
 from gpu_perc.model.measures import GAMMA
 from gpu_perc.model.stream import Stream
+from gpu_perc.sampling import connected, tally
 from gpu_perc.sampling.fingerprinting import with_fingerprint
 from gpu_perc.sampling.own_draws import draws
 from gpu_perc.sweeping.workers import Workers
@@ -49,6 +51,19 @@ def check_function(journal: Journal, asked: Sequence[Stream], workers: Workers) 
             journal.revise(_converted(rows, stream, ends, workers, journal.path))
         elif not all(fingerprint.agree(now, each) for each in rows[FINGERPRINT].unique()):
             raise _changed(stream, journal.path)
+
+
+def check_listed(stream: Stream, rows: pd.DataFrame, backend: str, file: str) -> None:
+    """A user's function must still give these rows of a file of samples."""
+    chosen = backends.choose(backend, job=backends.Job(seconds=0)).backend
+    for row in rows.to_dict("records") if "g_AB" in rows else ():
+        now = connected(chosen, stream, row["index"], 1, Stop()).conductances.sum(keepdims=True)[0]
+        if not is_rounded(np.array([row["g_AB"]]), now, within=1e-8).all():
+            raise InputError(
+                f"sample {row['index']} of {stream.model} has the conductance {now[0]:.9g}, and "
+                f"{row['g_AB']:.9g} in {file}. The function has changed, or something that it "
+                "reads. Undo the change, or save its samples again."
+            )
 
 
 def _changed(stream: Stream, path: Path) -> InputError:
@@ -87,10 +102,9 @@ def _converted(
 def _recomputed(row: Record, stream: Stream, workers: Workers) -> Record:
     first, layout = row["group"] * row["group_size"], layout_for([stream])
     taker = workers.taker(stream)._replace(lanes=0)  # which no worker declines
-    result = workers.submit(stream, [first, first + row["samples"]], taker).result()
+    result = workers.submit(tally, stream, [first, first + row["samples"]], taker).result()
     assert result
-    (tally,), _ = result
-    fields = RowMaker(layout, stream, row["group_size"]).row(row["group"], tally)
+    fields = RowMaker(layout, stream, row["group_size"]).row(row["group"], result.parts[0])
     return dict(zip(layout.columns, fields, strict=True))
 
 

@@ -1,9 +1,10 @@
 """Who computes the slices: the interface, and the threads of this process."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import NamedTuple, Protocol, TypeAlias
+from typing import Generic, NamedTuple, Protocol, Self, TypeAlias, TypeVar
+from weakref import WeakKeyDictionary
 
 from gpu_perc import backends
 from gpu_perc.backends.base import Backend, Stop
@@ -11,12 +12,24 @@ from gpu_perc.errors import BackendError
 from gpu_perc.machine import thread_count, workers_that_fit
 from gpu_perc.model.base import Model
 from gpu_perc.model.stream import Stream
-from gpu_perc.model.tally import Tally
-from gpu_perc.sampling import agreement, sampler_of, tally
+from gpu_perc.sampling import agreement, sampler_of
 
-Timed: TypeAlias = tuple[list[Tally], float]
+
+class Summable(Protocol):
+    def __add__(self, other: Self, /) -> Self: ...
+
+
+# The result of a range of samples. Those of two ranges in a row add up to that of both.
+Part = TypeVar("Part", bound=Summable)
+# What is done with a slice. It gives a part for the samples between each two neighbouring edges.
+Work: TypeAlias = Callable[[Backend, Stream, Sequence[int], Stop], list[Part]]
 # Long beside the tail of a slice, in which only a few long walks are left.
 _SLICE_SECONDS = {"cpu": 0.25, "cuda": 1.0, "numpy": 6.0}
+
+
+class Timed(NamedTuple, Generic[Part]):
+    parts: list[Part]
+    seconds: float
 
 
 class Taker(NamedTuple):
@@ -42,21 +55,25 @@ class Workers(Protocol):
     def in_flight(self, stream: Stream) -> int:
         """How many slices may be handed out and not yet be back."""
 
-    def submit(self, stream: Stream, edges: Sequence[int], taker: Taker) -> Future[Timed | None]:
+    def submit(
+        self, work: Work[Part], stream: Stream, edges: Sequence[int], taker: Taker
+    ) -> Future[Timed[Part] | None]:
         """The result is None if another kind of worker got the slice, and has declined it."""
 
-    def progress(self) -> dict[Future[Timed | None], float]:
-        """The share that is done of the slices under way, where it is known."""
+    def share_done(self, future: object) -> float:
+        """Of a slice that is under way, or 0 if that is not known."""
 
     def close(self) -> None:
         """Ends the slices that are still running."""
 
 
-def timed_tally(backend: Backend, stream: Stream, edges: Sequence[int], stop: Stop) -> Timed:
+def timed(
+    work: Work[Part], backend: Backend, stream: Stream, edges: Sequence[int], stop: Stop
+) -> Timed[Part]:
     agreement.prepare(backend, stream)
     start = time.perf_counter()
     try:
-        return tally(backend, stream, edges, stop), time.perf_counter() - start
+        return Timed(work(backend, stream, edges, stop), time.perf_counter() - start)
     except MemoryError:
         raise BackendError(
             f"out of memory at L = {stream.size}. Run the same command with fewer --threads, or on "
@@ -84,7 +101,7 @@ class Threads:
         self._backend, self.description = self.choice.backend, self.choice.description
         self._counts: dict[tuple[Model, int], int] = {}
         self._stop = Stop()
-        self._running: dict[Future[Timed | None], Stop] = {}
+        self._stops = WeakKeyDictionary[object, Stop]()  # of the slices, by their futures
         self._pool: ThreadPoolExecutor | None = None
 
     def prepare(self, streams: Sequence[Stream]) -> None:
@@ -105,17 +122,18 @@ class Threads:
         # A queue hides the time to write, but only the pool's own size keeps it from running.
         return self.count(stream) * (2 if self.count(stream) == self._widest else 1)
 
-    def submit(self, stream: Stream, edges: Sequence[int], taker: Taker) -> Future[Timed | None]:
+    def submit(
+        self, work: Work[Part], stream: Stream, edges: Sequence[int], taker: Taker
+    ) -> Future[Timed[Part] | None]:
         assert self._pool is not None
         stop = Stop(ending_with=self._stop)
-        future: Future[Timed | None]
-        future = self._pool.submit(timed_tally, self._backend, stream, edges, stop)
-        self._running[future] = stop
+        future: Future[Timed[Part] | None]
+        future = self._pool.submit(timed, work, self._backend, stream, edges, stop)
+        self._stops[future] = stop
         return future
 
-    def progress(self) -> dict[Future[Timed | None], float]:
-        self._running = {each: stop for each, stop in self._running.items() if not each.done()}
-        return {future: stop.done for future, stop in self._running.items()}
+    def share_done(self, future: object) -> float:
+        return self._stops[future].done
 
     def close(self) -> None:
         self._stop.set()

@@ -14,7 +14,6 @@ from gpu_perc.errors import InputError
 from gpu_perc.files.cells import Cells
 from gpu_perc.files.numbers import is_missing, whole_numbers_in
 from gpu_perc.files.opening import Unreadable, naming, table_text, unpacked, whole
-from gpu_perc.files.saving import cannot_write
 from gpu_perc.model.base import Model
 from gpu_perc.model.box import Box
 from gpu_perc.model.choosing import models_from_options
@@ -29,7 +28,7 @@ from gpu_perc.table.layout import MODEL
 
 _ROWS_AT_ONCE = 2**18
 _MOST_TITLES = 50
-_WORDS = "model", *MODEL, "condition", "rng"
+_WORDS = "model", *MODEL, "shard", "condition", "rng"
 _SPELLINGS = {
     x.lower(): x for x in (*_WORDS, "L", "seed", "index", "g_AB", "g_BC", "g_CA", "sigma")
 }
@@ -62,17 +61,6 @@ def model_in(row: Record) -> Model | None:
         return models_from_options(**options_in(row))[0]
     except InputError:
         return None
-
-
-def write_samples(tables: Iterable[pd.DataFrame], path: Path) -> Iterator[pd.DataFrame]:
-    """Yields each table once it is in the file, so that a run that is stopped keeps its rows."""
-    for number, table in enumerate(tables):
-        try:
-            with path.open("ab" if number else "wb", buffering=0) as file:
-                file.write(table.to_csv(index=False, header=not number).encode())
-        except OSError as error:
-            raise cannot_write(path, error) from None
-        yield table
 
 
 def _read(path: Path) -> Iterator[pd.DataFrame]:

@@ -5,6 +5,7 @@ import io
 from collections.abc import Iterable, Iterator
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -31,19 +32,27 @@ def _spelled(values: Floats) -> pyarrow.Array:
     return compute.coalesce(by_arrow, by_python)
 
 
+def _as_arrow(column: "pd.Series[Any]") -> pyarrow.Array:
+    if column.dtype == bool:
+        return pyarrow.array(np.where(column, "True", "False"))
+    if column.name in WORDS or column.name in WHOLE or column.dtype.kind == "i":
+        kind = pyarrow.string() if column.name in WORDS else pyarrow.int64()
+        return pyarrow.array(column).cast(kind, safe=False)
+    return _spelled(column.to_numpy(float))
+
+
+def format_plain(table: pd.DataFrame) -> bytes:
+    """The text of rows that need no quotes, as `format_rows` gives it."""
+    text, options = io.BytesIO(), csv.WriteOptions(include_header=False, quoting_style="none")
+    csv.write_csv(pyarrow.table({x: _as_arrow(y) for x, y in table.items()}), text, options)
+    return text.getvalue()
+
+
 def format_table(table: pd.DataFrame) -> Iterator[bytes]:
-    """The rows' text as from `format_rows`, a piece at a time."""
-    layout, options = Layout.of(table), csv.WriteOptions(include_header=False, quoting_style="none")
+    """The rows of a table of results, a piece at a time."""
+    columns = Layout.of(table).columns
     for start in range(0, len(table), 2**15):
-        piece, columns, text = table.iloc[start : start + 2**15], {}, io.BytesIO()
-        for name in layout.columns:
-            if name in WORDS or name in WHOLE:
-                kind = pyarrow.int64() if name in WHOLE else pyarrow.string()
-                columns[name] = pyarrow.array(piece[name]).cast(kind, safe=False)
-            else:
-                columns[name] = _spelled(piece[name].to_numpy(float))
-        csv.write_csv(pyarrow.table(columns), text, options)
-        yield text.getvalue()
+        yield format_plain(table.iloc[start : start + 2**15][columns])
 
 
 def file_text(table: pd.DataFrame, path: Path) -> Iterable[bytes]:

@@ -93,7 +93,7 @@ def test_the_distribution_has_the_mean_1(cli):
         density, edges, _ = steps.get_data()
         assert density @ np.diff(edges) == pytest.approx(1, abs=0.01)
         assert density @ np.diff(edges**2 / 2) == pytest.approx(1, abs=0.01)
-    assert "samples.csv exists" in cli("samples", 2).err
+    assert "samples.csv holds a run with condition BC" in cli("samples", 2).err
 
 
 def test_a_pictures_caption_is_the_sweeps_conductance(cli):

@@ -14,7 +14,7 @@ from gpu_perc.backends.cuda import rows
 from gpu_perc.model.choosing import models_from_options
 from gpu_perc.sampling import tally
 from gpu_perc.sweeping import cluster, pacing
-from gpu_perc.sweeping.plan import Plan
+from gpu_perc.sweeping.groups import GroupPlan
 from gpu_perc.sweeping.request import Request
 from gpu_perc.sweeping.slicing import Slicer
 from gpu_perc.sweeping.workers import Taker
@@ -27,7 +27,7 @@ LANES = 28 * 1024
 
 def modelled_slices(samples, seconds_of, slices=60):
     """The samples and the seconds of each slice, with two of them under way."""
-    plan = Plan(
+    plan = GroupPlan(
         Request([samples], 10**15, 10**9, 1, (1, 1)), table_of([], layout_for([samples])), ""
     )
     slicer, card = Slicer(plan, samples), Taker(2**31, 1.0, LANES)

@@ -1,0 +1,135 @@
+"""The samples of a run one by one: which of them a file still lacks, and their tables."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from gpu_perc.errors import InputError
+from gpu_perc.model.measures import SIGMA
+from gpu_perc.model.stream import Stream
+from gpu_perc.sampling.exact_sums import Connected
+from gpu_perc.sampling.totals import values_of
+from gpu_perc.sweeping import matching
+from gpu_perc.sweeping.plan import Plan
+from gpu_perc.sweeping.request import Request, usual_samples_and_group
+from gpu_perc.sweeping.scheduling import Finished
+from gpu_perc.table.sample_file import columns_of_the_model
+from gpu_perc.table.sample_journal import SampleJournal
+
+_MOST_ROWS = 2**18  # of one table
+Listed = Finished[list[Connected]]
+
+
+class ListPlan(Plan):
+    """A file has each stream's samples in their order, so a run goes on behind its last row."""
+
+    def __init__(self, request: Request, journal: SampleJournal | None, keeps_all: bool) -> None:
+        super().__init__(request)
+        self._keeps_all, held = keeps_all, journal.rows if journal else pd.DataFrame()
+        file, seeds = str(journal and journal.path), set(held.get("seed", ()))
+        self.seed = self._seed_or_a_new_one(matching.settled(file, "--seed", request.seed, seeds))
+        self.streams = [replace(stream, seed=self.seed) for stream in request.streams]
+        self.group_size = request.group_size or usual_samples_and_group(self.streams[0])[1]
+        self.first_rows: dict[Stream, pd.DataFrame] = {}  # of the streams that the file has
+        self._starts: dict[Stream, int] = {}
+        if journal:
+            self._resume(journal)
+
+    def _resume(self, journal: SampleJournal) -> None:
+        kinds = {(x.model.outcomes, x.model.components): x for x in self.streams}
+        if len(kinds) > 1:
+            raise InputError("these models have different columns. Give each its own --out.")
+        first = self.streams[0]
+        journal.expect(
+            list(self.table_of(Finished(first, [0, 0], [[Connected.none_of(first)]])).columns)
+        )
+        if (held := journal.rows).empty:
+            return
+        words = {stream: self._words(stream) for stream in self.streams}
+        for name in words[first].keys() - {"parameters"}:
+            wanted = {own[name] for own in words.values()}
+            if not wanted & {*held[name]}:
+                raise matching.conflict(str(journal.path), name, held[name], words[first][name])
+        names = ["L", *words[first]]
+        by_stream = dict(list(held.groupby(names)))
+        for stream, own in words.items():
+            if (rows := by_stream.get((stream.size, *own.values()))) is not None:
+                self.first_rows[stream], self._starts[stream] = rows, int(rows["index"].max()) + 1
+
+    def _words(self, stream: Stream) -> dict[str, str]:
+        """The last columns, which are the same in all rows of a stream."""
+        words = columns_of_the_model(stream.model)
+        if self.shard[1] > 1:
+            words["shard"] = "{}/{} in groups of {}".format(*self.shard, self.group_size)
+        return words | {"condition": stream.condition, "rng": stream.rng}
+
+    @property
+    def is_resumed(self) -> bool:
+        return bool(self._starts)
+
+    def owed(self, stream: Stream) -> Iterator[tuple[int, int]]:
+        start, ranges = self._starts.get(stream, 0), iter([(0, self.samples)])
+        if self.shard[1] > 1:
+            size = self.group_size
+            ranges = ((k * size, k * size + self.length(k)) for k in self.groups(stream))
+        return ((max(first, start), end) for first, end in ranges if end > start)
+
+    def owed_samples(self, stream: Stream) -> int:
+        start = self._starts.get(stream, 0)
+        return self.dealt_before(stream, self.samples) - self.dealt_before(stream, start)
+
+    def longest_slice(self, stream: Stream) -> int:
+        if self._keeps_all or not stream.rarely_connects:
+            return _MOST_ROWS
+        return _MOST_ROWS * max(1, stream.size // 4)  # under one sample in L / 4 is connected
+
+    def table_of(self, done: Listed) -> pd.DataFrame:
+        stream, samples = done.stream, Connected.joined([x for part in done.parts for x in part])
+        if self._keeps_all:
+            samples = samples.among(done.edges[0], done.edges[-1])
+        is_connected = samples.links.any(axis=1)
+        names = {"model": str(stream.model), "L": stream.size, "seed": stream.seed}
+        columns = {"index": samples.indices.astype(np.int64), **_values(stream, samples)}
+        ours = {"connected": is_connected} if self._keeps_all else {}
+        if both := columns.keys() & {*ours, *self._words(stream)}:
+            raise InputError(f"the samples have a column {min(both)}. Rename your further number.")
+        table = pd.DataFrame({**names, **columns, **ours, **self._words(stream)})
+        if self._keeps_all or is_connected.all():
+            return table
+        return table.iloc[np.flatnonzero(is_connected)].reset_index(drop=True)
+
+
+def _values(stream: Stream, samples: Connected) -> dict[str, object]:
+    pairs = stream.model.outcomes.pairs
+    values: dict[str, object] = {
+        f"g_{pair}": samples.conductances[:, k] if pair in stream.pairs else np.nan
+        for k, pair in enumerate(pairs)
+    }
+    if stream.components:
+        values |= {f"wraps_{name}": samples.links[:, k] for k, name in enumerate(stream.events)}
+        values |= zip(map(SIGMA.column, stream.components), samples.conductances.T, strict=True)
+    for measure in stream.measures:
+        for k, pair in enumerate(pairs):
+            values[measure.column(pair)] = column = np.full(len(samples.indices), np.nan)
+            if pair in stream.pairs and len(column):
+                column[samples.links[:, k]] = values_of(measure, samples, k)
+    if samples.numbers is not None:
+        values |= zip((each.name for each in stream.model.numbers), samples.numbers.T, strict=True)
+    return values
+
+
+def in_order(plan: Plan, slices: Iterable[Listed]) -> Iterator[Listed]:
+    """By stream and by index. A slice waits until all before it have come."""
+    ranges = ((stream, *each) for stream in plan.streams for each in plan.owed(stream))
+    early: dict[tuple[Stream, int], Listed] = {}
+    due = next(ranges, None)
+    for done in slices:
+        early[done.stream, done.edges[0]] = done
+        while due and (following := early.pop(due[:2], None)):
+            yield following
+            stream, _, end = due
+            due = (stream, following.edges[-1], end)
+            if following.edges[-1] == end:
+                due = next(ranges, None)
