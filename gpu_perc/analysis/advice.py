@@ -1,23 +1,21 @@
-"""What a note tells the user to do. Doing it makes the note go.
+"""Why a result may not hold, and what would mend that.
 
-A fit knows what it lacks, but not from which runs it comes. So it puts a `Step` into its text, and
-commands.py later spells that out as a whole command.
+A fit knows what it lacks, but not from which runs it comes. So its `Note` has steps beside its
+text, and commands.py later turns the steps of a whole table into as few commands as it can.
 """
 
-import json
-import re
-from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
+import functools
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
 
 from gpu_perc.analysis.fit_options import FitOptions
 from gpu_perc.model.base import Model
 from gpu_perc.model.stream import MAX_SIZE
 
-_IN_A_TEXT = re.compile(r"\x02(.*?)\x03")
-
 
 class Step(NamedTuple):
-    """In a text it stands for a sentence. What it leaves open stays as in the runs."""
+    """A further run. What it leaves open stays as in the runs so far."""
 
     sizes: tuple[int, ...] = ()
     samples: float = 0  # at least so many
@@ -26,39 +24,43 @@ class Step(NamedTuple):
     at_threshold: bool = False  # in the place of the model's own p or density
     condition: str = ""
     measure: str = ""
-    fit: dict[str, Any] | None = None  # these options of the analysis change, and nothing is run
-
-    def __str__(self) -> str:
-        return f"\x02{json.dumps(self)}\x03"
 
 
-def _read(found: re.Match[str]) -> Step:
-    sizes, *others = json.loads(found[1])
-    return Step(tuple(sizes), *others)
+class Refit(NamedTuple):
+    """Another analysis of the same runs."""
+
+    changes: tuple[tuple[str, object], ...]  # of its options
 
 
-def steps_in(text: str) -> list[Step]:
-    return list(map(_read, _IN_A_TEXT.finditer(text)))
+def refit(**changes: object) -> Refit:
+    return Refit(tuple(changes.items()))
 
 
-def with_each_step(text: str, spell: Callable[[Step], object]) -> str:
-    """The blanks within a step's own words stay, since they may be those of a path."""
-    parts, end, text = [], 0, re.sub(" +", " ", text)
-    for found in _IN_A_TEXT.finditer(text):
-        parts += [text[end : found.start()].strip(" "), str(spell(_read(found)))]
-        end = found.end()
-    return " ".join(filter(None, [*parts, text[end:].strip(" ")]))
+@dataclass(frozen=True, init=False)
+class Note:
+    """It is false if it is empty."""
+
+    text: str
+    steps: tuple[Step | Refit, ...]
+
+    def __init__(self, text: str = "", *steps: Step | Refit | None) -> None:
+        vars(self).update(text=text.strip(), steps=tuple(filter(None, steps)))
+
+    def __bool__(self) -> bool:
+        return bool(self.text or self.steps)
+
+    def __add__(self, other: "Note | str") -> "Note":
+        other = Note(other) if isinstance(other, str) else other
+        return Note(f"{self.text} {other.text}", *self.steps, *other.steps)
+
+    @classmethod
+    def joined(cls, notes: Iterable["Note | str"]) -> "Note":
+        return functools.reduce(Note.__add__, notes, Note())
 
 
-def joined(steps: Iterable[Step]) -> Step:
-    """One that does all that these do. They differ only in their sizes and their samples."""
-    first, *_ = steps = list(steps)
-    sizes = sorted({size for step in steps for size in step.sizes})
-    return first._replace(sizes=tuple(sizes), samples=max(step.samples for step in steps))
-
-
-def refit(**options: Any) -> Step:
-    return Step(fit=options)
+def note_columns(note: Note, advice: str) -> dict[str, str]:
+    """The `note` of a table's row ends with its `advice`."""
+    return {"note": f"{note.text} {advice}".strip(), "advice": advice}
 
 
 MORE_SAMPLES = Step(factor=10)
@@ -72,7 +74,7 @@ def more_sizes(
     count: int,
     span: int,
     reach: int,
-) -> Step:
+) -> Step | Refit:
     """For a fit that needs `count` sizes, which span a factor and reach a size.
 
     `held` are the sizes that it has, and `thin` those that have too few connected samples.
@@ -93,7 +95,7 @@ def more_sizes(
     return Step(tuple(added), factor=10 if {*added} & {*thin} or not added else 1)
 
 
-def larger_sizes(largest: int, options: FitOptions, factor: float) -> Step:
+def larger_sizes(largest: int, options: FitOptions, factor: float) -> Step | Refit:
     """For sizes in the fit that are larger by this factor."""
     if options.max_size and options.max_size < factor * largest:
         return refit(max_size=None)

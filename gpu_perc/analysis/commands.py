@@ -1,16 +1,15 @@
-"""Spells out the steps in a note as whole commands, for the runs that the note is about."""
+"""Turns the steps in the notes of a table into whole commands, with one for each run."""
 
 import math
 import shlex
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
-from gpu_perc.analysis.advice import Step, with_each_step
+from gpu_perc.analysis.advice import Note, Refit, Step
 from gpu_perc.analysis.averages.study import Study
 from gpu_perc.analysis.fit_options import FitOptions
 from gpu_perc.model.base import Model
@@ -26,9 +25,10 @@ from gpu_perc.table.layout import Layout
 
 _EVENTS = 60  # that a size should expect to see
 _CONDITIONED_SAMPLES = 20_000
+_OF_A_RUN = ["seed", "rng", "condition"]
 
 
-def _flags(options: dict[str, Any]) -> list[str]:
+def _flags(options: Mapping[str, object]) -> list[str]:
     words = []
     for name, value in options.items():
         if isinstance(value, dict):  # the parameters of a function
@@ -39,10 +39,10 @@ def _flags(options: dict[str, Any]) -> list[str]:
     return words
 
 
-def _call(function: str, options: dict[str, Any], *first: str) -> str:
+def _call(function: str, options: Mapping[str, object], *first: str) -> str:
     """A user's own function and lattice appear by their names."""
 
-    def shown(name: str, value: Any) -> str:
+    def shown(name: str, value: object) -> str:
         if name == "draw":
             return str(value)
         return value.name if isinstance(value, Lattice) else repr(value)
@@ -51,7 +51,7 @@ def _call(function: str, options: dict[str, Any], *first: str) -> str:
     return f"`gpu_perc.{function}({', '.join([*first, *arguments])})`"
 
 
-def _command(name: str, options: dict[str, Any], *first: object) -> str:
+def _command(name: str, options: Mapping[str, object], *first: object) -> str:
     return f"`{shlex.join(['gpu-perc', name, *map(str, first), *_flags(options)])}`"
 
 
@@ -72,9 +72,6 @@ class Subject:
     # For a scan, the values that suit sizes up to this one; or none, if no threshold is in sight.
     grid: Callable[[float], Sequence[float]] = lambda largest: ()
 
-    def spelled(self, note: str) -> str:
-        return with_each_step(note, self._sentence)
-
     @property
     def _models(self) -> list[Model]:
         return self.curve.models if self.curve else [self.model]
@@ -83,13 +80,19 @@ class Subject:
     def _sizes(self) -> list[float]:
         return sorted({at.size for each in self._models for at in self.study.models[each]})
 
-    def _sentence(self, step: Step) -> str:
-        if step.fit is not None:
-            return self._analysis(step.fit)
+    def run_of(self, step: Step) -> Hashable:
+        """Steps for which this is equal can be taken by one sweep."""
+        last = () if isinstance(self.model, Tabulated) else self._run.iloc[-1][_OF_A_RUN]
+        return *self._models, *last, step.at_threshold, step.condition
+
+    def sentence(self, steps: Sequence[tuple["Subject", Step]]) -> str:
+        """The command that takes all these steps, which belong to one run."""
+        step = _all_of([each for _, each in steps], self._sizes)
         if isinstance(self.model, Tabulated):
             return self._in_words(step)
+        samples = max(own._samples(each, each.sizes or self._sizes) for own, each in steps)
         file = self.study.file_of(self._run.iloc[-1].to_dict())
-        every = self._sweeps(step, has_file=bool(file))
+        every = self._sweeps(step, samples, has_file=bool(file))
         if isinstance(self.model, OwnFunction):
             source = moved_source(self.model.source, file.parent, Path()) if file else ""
             if not source:  # so it was run from Python
@@ -104,8 +107,8 @@ class Subject:
             verb, file = "Add the file of", file.with_stem(f"{file.stem}-{step.condition}")
         return f"{verb} {' and '.join(_command('sweep', x | {'out': file}) for x in every)}."
 
-    def _analysis(self, changes: dict[str, Any]) -> str:
-        usual, own = asdict(FitOptions()), asdict(self.options) | changes
+    def analysis(self, step: Refit) -> str:
+        usual, own = asdict(FitOptions()), asdict(self.options) | dict(step.changes)
         own = {name: x for name, x in own.items() if x not in (None, usual[name])}
         if "corrections" in own:
             own["corrections"] = ",".join(map(str, own["corrections"])) or "none"
@@ -132,7 +135,7 @@ class Subject:
         between = [(a + b) / 2 for a, b in pairwise(own)]
         return self.grid(max([*self._sizes, *step.sizes])) or (between if step.finer else own)
 
-    def _sweeps(self, step: Step, has_file: bool) -> list[dict[str, Any]]:
+    def _sweeps(self, step: Step, samples: int, has_file: bool) -> list[dict[str, object]]:
         """Their options. A scan goes on at all its sizes, with values that suit the largest."""
         rows = self._run
         last, sizes = rows.iloc[-1], step.sizes or self._sizes
@@ -142,10 +145,7 @@ class Subject:
         else:
             critical = step.at_threshold and self.model.theory.at_threshold
             models = [(critical or self.model).options]
-        run: dict[str, Any] = {"sizes": ",".join(map(str, sizes))}
-        run["samples"] = (
-            _CONDITIONED_SAMPLES if step.condition else self._samples(step, rows, sizes)
-        )
+        run: dict[str, object] = {"sizes": ",".join(map(str, sizes)), "samples": samples}
         run |= {"seed": int(last["seed"])} | (
             {"rng": last["rng"]} if last["rng"] != GENERATORS[0] else {}
         )
@@ -170,10 +170,12 @@ class Subject:
         seeing = [x for x in outcomes.conditions if self.event in outcomes.estimated(x)]
         if (sees := rows["condition"].isin([CONDITION_FREE, *seeing])).any():
             rows = rows[sees]
-        names = ["seed", "rng", "condition"]
-        return rows[(rows[names] == rows[names].iloc[-1]).all(axis=1)]
+        return rows[(rows[_OF_A_RUN] == rows[_OF_A_RUN].iloc[-1]).all(axis=1)]
 
-    def _samples(self, step: Step, rows: pd.DataFrame, sizes: Sequence[float]) -> int:
+    def _samples(self, step: Step, sizes: Sequence[float]) -> int:
+        if step.condition:
+            return _CONDITIONED_SAMPLES
+        rows = self._run
         done = (rows["group"] * rows["group_size"] + rows["samples"]).groupby(rows["L"]).max()
         if step.samples or step.measure:
             return _rounded_up(step.samples) if step.samples else int(done.max())
@@ -191,3 +193,34 @@ class Subject:
                 wanted, _EVENTS / share * (max(sizes) / done.index[-1]) ** (eta * is_plain)
             )
         return int(wanted) if wanted == done.iloc[-1] else _rounded_up(wanted)
+
+
+def _all_of(steps: Sequence[Step], held: Sequence[float]) -> Step:
+    """One that does all that these do. A step without sizes is for those that are held."""
+    sizes = {size for step in steps for size in step.sizes}
+    if sizes and not all(step.sizes for step in steps):
+        sizes |= {int(size) for size in held}
+    return steps[0]._replace(
+        sizes=tuple(sorted(sizes)),
+        samples=max(step.samples for step in steps),
+        factor=max(step.factor for step in steps),
+        finer=any(step.finer for step in steps),
+        measure=",".join(sorted({step.measure for step in steps} - {""})),
+    )
+
+
+def advice_for(notes: Sequence[tuple[Subject, Note]]) -> list[str]:
+    """For each note, the sentences that say what to run."""
+    by_run: dict[Hashable, list[tuple[Subject, Step]]] = {}
+    runs: list[list[Hashable]] = []  # of each note
+    for subject, note in notes:
+        steps = [step for step in note.steps if isinstance(step, Step)]
+        runs.append(list(map(subject.run_of, steps)))
+        for run, step in zip(runs[-1], steps, strict=True):
+            by_run.setdefault(run, []).append((subject, step))
+    sentences = {run: steps[0][0].sentence(steps) for run, steps in by_run.items()}
+    advice = []
+    for (subject, note), own in zip(notes, runs, strict=True):
+        refits = (subject.analysis(step) for step in note.steps if isinstance(step, Refit))
+        advice.append(" ".join(dict.fromkeys([*map(sentences.__getitem__, own), *refits])).strip())
+    return advice

@@ -7,11 +7,12 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
+from gpu_perc.analysis.advice import Note, note_columns
 from gpu_perc.analysis.averages.estimates import Estimates
 from gpu_perc.analysis.averages.series import Series
 from gpu_perc.analysis.averages.study import Sources, Study
 from gpu_perc.analysis.averages.tails import verdict
-from gpu_perc.analysis.commands import Subject
+from gpu_perc.analysis.commands import Subject, advice_for
 from gpu_perc.analysis.fit_options import FitOptions
 from gpu_perc.analysis.fitting import methods
 from gpu_perc.analysis.fitting.forms import Form, NoFit
@@ -40,8 +41,13 @@ def _pooled(model: Model, powers: dict[str, float]) -> dict[str, float]:
     return {name: power for name, power in pooled.items() if power}
 
 
-def _table(rows: list[tuple[object, ...]], columns: list[str]) -> pd.DataFrame:
-    table = pd.DataFrame(rows, columns=[*columns, "error", "expected", "reliable", "note"])
+def _table(
+    rows: list[tuple[object, ...]], columns: list[str], asked: list[tuple[Subject, Note]]
+) -> pd.DataFrame:
+    """`asked` has the note of each row."""
+    table = pd.DataFrame(rows, columns=[*columns, "error", "expected", "reliable"])
+    notes = map(note_columns, (note for _, note in asked), advice_for(asked))
+    table = table.join(pd.DataFrame(list(notes), columns=["note", "advice"]))
     distance = table[columns[-1]] - table["expected"]
     table.insert(len(columns) + 2, "sigmas", distance / table["error"].where(table["error"] > 0))
     return table.astype({"reliable": bool})
@@ -52,14 +58,14 @@ def _fitted(
     powers: dict[str, float],
     options: FitOptions,
     quantity: Quantity,
-) -> tuple[float, float, bool, str]:
+) -> tuple[float, float, bool, Note]:
     """The value, its error, whether that is reliable, and a note."""
     series = Series.of_product(by_size, powers).between(*options.sizes, [at.size for at in by_size])
     try:
         found = methods.extrapolate(series, options, quantity)
     except NoFit as reason:
-        return np.nan, np.nan, False, str(reason)
-    return found.value, found.error, not found.doubts, " ".join([*found.doubts, *found.notes])
+        return np.nan, np.nan, False, reason.note
+    return found.value, found.error, not found.doubts, Note.joined([*found.doubts, *found.notes])
 
 
 def _estimated(by_size: list[Estimates], powers: dict[str, float]) -> list[Estimates]:
@@ -103,18 +109,20 @@ def _ratio_table(study: Study, options: FitOptions) -> pd.DataFrame:
         options = replace(options, method="default")
         remark = "By the default method, since --method paper has no such fit."
     rows: list[tuple[object, ...]] = []
+    asked: list[tuple[Subject, Note]] = []
     for model, every in _triangles(study):
         powers = _pooled(model, {"ABC": 1.0} | dict.fromkeys(PAIRS, -0.5))
         expected = THREE_POINT_RATIO if model.theory.critical and model.corner_angles else np.nan
         by_size, empty = _estimated(every, powers), []
-        spelled = Subject(study, model, CORNERS, options).spelled
+        subject = Subject(study, model, CORNERS, options)
         for at in by_size:
             ratio, error = at.product(powers)
-            doubt = max(verdict(at, at.names.index(name)).doubt for name in powers)
+            doubt = max(
+                (verdict(at, at.names.index(x)).doubt for x in powers), key=lambda x: x.text
+            )
             if ratio > 0:
-                rows.append(
-                    (str(model), float(at.size), ratio, error, expected, not doubt, spelled(doubt))
-                )
+                rows.append((str(model), float(at.size), ratio, error, expected, not doubt))
+                asked.append((subject, doubt))
             else:
                 empty.append(str(at.size))
         if expected > 0 and len(by_size) - len(empty) > 1:
@@ -122,11 +130,9 @@ def _ratio_table(study: Study, options: FitOptions) -> pd.DataFrame:
                 by_size, powers, options, Quantity(model, Form.for_a_limit)
             )
             lost = f"L = {', '.join(empty)} left out, with no sample that connects all corners."
-            note = " ".join(filter(None, [spelled(note), remark, lost if empty else ""]))
-            rows.append(
-                (str(model), np.inf, np.exp(log), np.exp(log) * error, expected, reliable, note)
-            )
-    return _table(rows, ["model", "L", "ratio"])
+            asked.append((subject, Note.joined([note, remark, lost if empty else ""])))
+            rows.append((str(model), np.inf, np.exp(log), np.exp(log) * error, expected, reliable))
+    return _table(rows, ["model", "L", "ratio"], asked)
 
 
 @public
@@ -160,6 +166,7 @@ def corner_table(study: Study, options: FitOptions) -> pd.DataFrame:
 
 def _corner_table(study: Study, options: FitOptions) -> pd.DataFrame:
     rows: list[tuple[object, ...]] = []
+    asked: list[tuple[Subject, Note]] = []
     for model, every in _triangles(study):
         angles = model.corner_angles if model.theory.critical and model.corner_angles else ()
         for angle in dict.fromkeys(angles):
@@ -167,8 +174,8 @@ def _corner_table(study: Study, options: FitOptions) -> pd.DataFrame:
             powers = _pooled(model, {pair: 0.5 if corner in pair else -0.5 for pair in PAIRS})
             if by_size := _estimated(every, powers):
                 x, error, reliable, note = _fitted(by_size, powers, options, Quantity(model))
-                verdicts = reliable, Subject(study, model, PAIRS[0], options).spelled(note)
+                asked.append((Subject(study, model, PAIRS[0], options), note))
                 rows.append(
-                    (str(model), corner, angle, x, error, corner_dimension(angle), *verdicts)
+                    (str(model), corner, angle, x, error, corner_dimension(angle), reliable)
                 )
-    return _table(rows, ["model", "corner", "angle", "x"])
+    return _table(rows, ["model", "corner", "angle", "x"], asked)

@@ -6,13 +6,13 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from gpu_perc.analysis.advice import Step, joined
+from gpu_perc.analysis.advice import Note, Step
 from gpu_perc.analysis.averages.estimates import Estimates
 from gpu_perc.analysis.averages.runs import Observable
 from gpu_perc.analysis.averages.series import Series
 from gpu_perc.analysis.averages.study import Sources, Study
 from gpu_perc.analysis.averages.tails import until_seen
-from gpu_perc.analysis.commands import Subject
+from gpu_perc.analysis.commands import Subject, advice_for
 from gpu_perc.analysis.fit_options import FitOptions
 from gpu_perc.analysis.fitting import marks, methods, off_threshold
 from gpu_perc.analysis.fitting.controlled import controlled_exponents
@@ -48,7 +48,8 @@ def analyze(*results: Sources, **options: Unpack[FitChoices]) -> pd.DataFrame:
         value, and `sigmas` is the distance from it in standard errors. `method` and `corrections`
         say how the exponent was fitted. `omega`, `L_min`, `L_max`, `chi2`, `dof` and `p_value`
         describe the best fit. Without an exponent, `reason` says why. Where `reliable` is false,
-        `note` says why and what to run.
+        `note` says why, and ends with the `advice` on what to run. That is one command for all
+        the rows that rest on the same run.
 
     Raises
     ------
@@ -66,11 +67,13 @@ def analyze(*results: Sources, **options: Unpack[FitChoices]) -> pd.DataFrame:
 
 
 def exponent_table(study: Study, options: FitOptions) -> pd.DataFrame:
-    def row(each: Exponent) -> dict[str, object]:
+    def subject(each: Exponent) -> Subject:
         event = name_and_event((each.limit_of or each.name).split()[0])[1]
-        return each.row(Subject(study, each.model, event, options, each.curve, each.grid).spelled)
+        return Subject(study, each.model, event, options, each.curve, each.grid)
 
-    return exponent_rows(map(row, exponents(study, options)))
+    fitted = exponents(study, options)
+    advice = advice_for([(subject(each), each.note) for each in fitted])
+    return exponent_rows(map(Exponent.row, fitted, advice))
 
 
 def exponents(study: Study, options: FitOptions) -> list[Exponent]:
@@ -80,13 +83,13 @@ def exponents(study: Study, options: FitOptions) -> list[Exponent]:
         beside = beside_a_threshold(study, options)
         scanned = {model for scan in scans_of(study) for model in scan.models}
 
-        def why_not(model: Model, observable: Observable) -> str:
+        def why_not(model: Model, observable: Observable) -> Note:
             theory = model.theory
             why = theory.why_no_exponent(observable.measure, observable.events[0])
             is_lone = model not in scanned and theory.at_threshold not in study.models
             if why and is_lone and theory.at_threshold and not theory.critical_share:
-                return f"{why} {Step(at_threshold=True)}"
-            return _BESIDE if model in beside else why
+                return Note(why, Step(at_threshold=True))
+            return Note(_BESIDE if model in beside else why)
 
         found = [
             _exponent(model, by_size, observable, options, why_not(model, observable))
@@ -110,13 +113,13 @@ def _exponent(
     by_size: list[Estimates],
     observable: Observable,
     options: FitOptions,
-    no_law: str,
+    no_law: Note,
 ) -> Exponent:
     series, event, name = Series.of(by_size, observable), observable.events[0], observable.name
     run = [at for at in by_size if at.samples[at.names.index(name)]]
     is_given = observable.measure.traits.is_given
     if is_given and len({np.sign(at.values[at.names.index(name)]) for at in run} - {0}) > 1:
-        no_law = no_law or "It changes its sign, so it follows no power law."
+        no_law = no_law or Note("It changes its sign, so it follows no power law.")
 
     def within(options: FitOptions) -> list[Estimates]:
         return [at for at in run if options.sizes[0] <= at.size <= options.sizes[1]]
@@ -125,7 +128,7 @@ def _exponent(
         if no_law:
             raise NoFit(no_law)
         if not run:
-            raise NoFit(f"No run estimates it. {Step(condition=event)}")
+            raise NoFit("No run estimates it.", Step(condition=event))
         doubts = marks.of_the_model(
             model, [at for at in within(options) if at.usable(name)], observable
         )
@@ -134,38 +137,36 @@ def _exponent(
         own = series.between(*options.sizes, ran=[at.size for at in within(options)])
         return methods.extrapolate(own, options, quantity)
 
-    remark = "" if no_law else _left_out(within(options), observable)
+    remark = Note() if no_law else _left_out(within(options), observable)
     if is_given and not no_law:
-        remark += " It falls as L to minus this power."
+        remark += "It falls as L to minus this power."
     is_assumed = model.theory.undecided and model.outcomes.events and not no_law
     if is_assumed and not off_threshold.doubts(model, within(options)):
-        remark += " The model is taken to be at its threshold."
+        remark += "The model is taken to be at its threshold."
     expected = UNKNOWN if no_law else observable.measure.expected(model, event)
     known = model, name, options.method, series, expected
-    return Exponent(*known, remark=remark.strip(), measure=observable.measure, refit=fit).fitted(
-        options
-    )
+    return Exponent(*known, remark=remark, measure=observable.measure, refit=fit).fitted(options)
 
 
-def _left_out(by_size: list[Estimates], observable: Observable) -> str:
-    fewest, remarks = observable.measure.fewest_events, []
+def _left_out(by_size: list[Estimates], observable: Observable) -> Note:
+    fewest, remarks = observable.measure.fewest_events, Note()
     unused = [at for at in by_size if not at.usable(observable.name) and at.size > 2]
     if observable.measure.traits.is_given and unused:
         sizes = ", ".join(str(at.size) for at in unused)
-        return (
+        return Note(
             f"L = {sizes} left out: a size needs an error above 0 and below half its value, and "
             f"{fewest} samples."
         )
     if thin := [at for at in unused if at.events[at.names.index(observable.name)] < fewest]:
         steps = [until_seen(at, at.names.index(observable.name)) for at in thin]
-        fix = joined(x for x in reversed(steps) if isinstance(x, Step)) if any(steps) else ""
-        remarks.append(
+        remarks += Note(
             f"L = {', '.join(str(at.size) for at in thin)} left out, with under {fewest} connected "
-            f"samples. {fix}"
+            "samples.",
+            *steps,
         )
     if alike := [str(at.size) for at in unused if at not in thin]:
-        remarks.append(f"L = {', '.join(alike)} left out, where all samples give the same value.")
-    return " ".join(remarks)
+        remarks += f"L = {', '.join(alike)} left out, where all samples give the same value."
+    return remarks
 
 
 def _has_eta(probability: Exponent) -> bool:

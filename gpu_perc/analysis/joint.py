@@ -7,6 +7,7 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
+from gpu_perc.analysis.advice import Note
 from gpu_perc.analysis.averages.study import Sources, Study
 from gpu_perc.analysis.exponents import exponents
 from gpu_perc.analysis.fit_options import FitOptions
@@ -162,5 +163,5 @@ def _joint_row(name: str, every: list[Exponent], options: FitOptions) -> dict[st
     if found:
         unreliable = (e for e, why in zip(every, reasons, strict=True) if why == "not reliable")
         found = _reaching(found, [each.found for each in unreliable if each.found])
-    row = replace((parts or every)[0], name=name, found=found, remark=remark).row()
+    row = replace((parts or every)[0], name=name, found=found, remark=Note(remark)).row()
     return row | {"model": f"{len(parts)} geometries jointly"}

@@ -6,13 +6,14 @@ import textwrap
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from gpu_perc.model.measures import MEASURES, RHO, SIGMA, measure_named, name_and_event
 
 DOUBT = "!"  # follows a value that is not reliable
 DOUBT_NOTE = f"{DOUBT} marks a value whose error may not hold."
 _WIDEST_PROSE = 100
+_MOST_ADVICE = 2  # commands
 _QUOTED = """'[^']*'|"[^"]*\""""
 _COMMAND = re.compile(f"""`(gpu-perc (?:{_QUOTED}|[^`'"])*)`""")
 _SHELL_WORD = re.compile(rf"(?:{_QUOTED}|\S)+")
@@ -169,10 +170,10 @@ def _with_commands(note: str, width: int) -> str:
     return "\n".join(lines)
 
 
-def _without_advice(note: str) -> str:
-    """A reader of a paper runs nothing."""
-    sentences = re.split(r"(?<=\.) (?=[A-Z])", re.sub(f"{_COMMAND.pattern}|`[^`]*`", "--x", note))
-    return " ".join(x for x in sentences if not re.search(r"--[a-z]|^(Add|Quote) ", x))
+def _for_a_paper(note: str) -> str:
+    """Without the sentences about our options, since its readers run nothing."""
+    sentences = re.split(r"(?<=\.) (?=[A-Z])", note)
+    return " ".join(x for x in sentences if not re.search(r"--[a-z]|^Quote ", x))
 
 
 @dataclass
@@ -183,6 +184,8 @@ class Sheet:
     notes: list[str] = field(default_factory=list)
     keys: int = 1  # the first columns, which say what a row is
     once: int = 0  # the first of those, which a table that goes on below does not repeat
+    # What to run, each with how much it would help: the rows that it mends, by their weight.
+    advice: Counter[str] = field(default_factory=Counter)
 
     def _blocks(self, width: int) -> Iterator[list[tuple[str, ...]]]:
         """The columns in sets that fit the width. Each set begins with the keys."""
@@ -230,22 +233,20 @@ class Sheet:
             )
             lines += [r"\centerline{\begin{tabular}{" + "l" * len(block) + "}", r"\hline", head]
             lines += [r"\hline", *body, r"\hline", r"\end{tabular}}\smallskip"]
-        notes = filter(None, map(_without_advice, self._notes()))
+        notes = filter(None, map(_for_a_paper, self._notes()))
         lines += [r"{\raggedright " + _prose(note) + r"\par}" for note in notes]
         return "\n".join([*lines, r"\end{table}"])
 
 
 def as_pages(sheets: Iterable[Sheet], width: int | None = None) -> str:
-    """For a terminal. A command is given only once."""
-    seen: set[str] = set()
-
-    def once(found: re.Match[str]) -> str:
-        is_new = found[0] not in seen
-        seen.add(found[0])
-        return found[0] if is_new else "the command above"
-
-    shortened = (replace(x, notes=[_COMMAND.sub(once, note) for note in x.notes]) for x in sheets)
-    return "\n\n".join(sheet.text(width) for sheet in shortened)
+    """For a terminal. They end with the commands that help most."""
+    pages = list(sheets)
+    advice = sum((sheet.advice for sheet in pages), Counter[str]())
+    if notes := [text for text, _ in advice.most_common(_MOST_ADVICE)]:
+        if len(advice) > len(notes):
+            notes.append("The column advice of `analyze --format csv` has what else would help.")
+        pages.append(Sheet("What helps most", [], [], notes))
+    return "\n\n".join(sheet.text(width) for sheet in pages)
 
 
 def as_latex(sheets: Iterable[Sheet], names: Mapping[str, str]) -> str:

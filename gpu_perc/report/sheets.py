@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
@@ -12,6 +13,7 @@ from gpu_perc.model.measures import MEASURES, RHO, SIGMA, name_and_event
 from gpu_perc.report.layout import DOUBT, Sheet, is_ours
 from gpu_perc.report.rounding import MISSING, limit, number, with_error
 
+_OF_AN_EXPONENT = 100  # the weight of advice for an exponent, where that for an average has 1
 PAPER_METHOD_NOTE = (
     "The paper's method allows for one correction to scaling, and its errors are often too small. "
     "Quote the default method."
@@ -44,9 +46,14 @@ def _notes(rows: Iterable[Any], place: Callable[[Any], str], prefix: str = "") -
     """Each different note once, after the places that it belongs to."""
     places: dict[str, dict[str, None]] = {}
     for row in rows:
-        if row["note"]:
-            places.setdefault(row["note"].rstrip("."), {})[place(row)] = None
+        if note := row["note"].removesuffix(row["advice"]).rstrip(". "):
+            places.setdefault(note, {})[place(row)] = None
     return [f"{prefix}{', '.join(where)}: {note}." for note, where in places.items()]
+
+
+def _advice(rows: Iterable[Any], weight: int = 1) -> Counter[str]:
+    counts = Counter(row["advice"] for row in rows if row["advice"])
+    return Counter({text: weight * count for text, count in counts.items()})
 
 
 def _grid(title: str, corner: str, cells: dict[tuple[float, str], str], names: list[str]) -> Sheet:
@@ -95,6 +102,7 @@ def _of_a_scan(name: str, parameter: str, rows: list[Any]) -> Iterator[Sheet]:
             lambda row: str(row["L"]),
             f"Some {parameter} at L = ",
         )
+        sheet.advice = _advice(own)
         yield sheet
 
 
@@ -106,6 +114,7 @@ def averages(table: pd.DataFrame) -> Iterator[Sheet]:
         sheet = _by_size(f"Averages: {model}", rows, "value")
         own = (row for row in rows if not _is_derived(row["observable"]))
         sheet.notes = _notes(own, lambda row: f"{row['observable']} at L = {row['L']}")
+        sheet.advice = _advice(rows)
         sheet.notes += dict.fromkeys(
             f"{row['observable']} tends to {row['expected_by']}'s value, {row['expected']:.6f}."
             for row in rows
@@ -171,7 +180,8 @@ def exponents(table: pd.DataFrame) -> Iterator[Sheet]:
             notes = _notes(own, lambda row: row["observable"])
             notes += [PAPER_METHOD_NOTE] if method == "paper" and own is rest else []
             if own:
-                yield Sheet(title, header, list(map(_exponent_line, own)), notes)
+                lines = list(map(_exponent_line, own))
+                yield Sheet(title, header, lines, notes, advice=_advice(own, _OF_AN_EXPONENT))
     if without:
         models: dict[str, dict[str, list[str]]] = {}
         for row in without:
@@ -184,7 +194,7 @@ def exponents(table: pd.DataFrame) -> Iterator[Sheet]:
             notes.append(
                 f"{'; '.join(places) if len(places) < 4 else f'{len(places)} models'}: {reason}"
             )
-        yield Sheet("No exponents", header, [], notes)
+        yield Sheet("No exponents", header, [], notes, advice=_advice(without, _OF_AN_EXPONENT))
 
 
 def joint(table: pd.DataFrame) -> Iterator[Sheet]:
@@ -202,7 +212,9 @@ def ratio(table: pd.DataFrame) -> Iterator[Sheet]:
             for row in rows
         ]
         notes = _notes(rows, lambda row: f"{row['L']:.0f}", "L = ")
-        yield Sheet(f"{RATIO_TITLE}: {model}", ["L", "ratio", "limit"], lines, notes)
+        yield Sheet(
+            f"{RATIO_TITLE}: {model}", ["L", "ratio", "limit"], lines, notes, advice=_advice(rows)
+        )
 
 
 def corners(table: pd.DataFrame) -> Iterator[Sheet]:
@@ -218,7 +230,7 @@ def corners(table: pd.DataFrame) -> Iterator[Sheet]:
             ["corner", "angle", "x", "expected", "sigmas"],
             _notes(rows, lambda r: r["corner"]),
         )
-        yield Sheet(f"Corner dimensions: {model}", header, lines, notes)
+        yield Sheet(f"Corner dimensions: {model}", header, lines, notes, advice=_advice(rows))
 
 
 def generators(table: pd.DataFrame) -> Iterator[Sheet]:

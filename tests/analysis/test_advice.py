@@ -12,6 +12,7 @@ import pytest
 
 import gpu_perc
 
+from own_models import bond_square
 from support import DATA, ROOT, here
 
 pytestmark = pytest.mark.usefixtures("compiled")
@@ -36,7 +37,7 @@ def obey(cli, note, line):
         if command.startswith("analyze"):
             line = command
         else:
-            assert "rounded" not in cli(command.replace("FILE.py", "own_models.py")).err
+            assert "rounded" not in cli(command).err
     return line
 
 
@@ -154,9 +155,11 @@ def test_a_note_goes_when_it_is_obeyed(cli, sweep, name, reason, analysis):
     shutil.copy(ROOT / "gpu_perc/networks/cells/kagome.toml", "own.toml")
     cli(f"sweep {sweep} --seed 1")
     Path("own.toml").unlink()
-    before, _ = notes(cli, line := f"analyze {analysis}", name)
+    before, rows = notes(cli, line := f"analyze {analysis}", name)
     assert reason in before
-    sentences = before[before.index(reason) :].partition("`.")[0] + "`"
+    sentences = " ".join(
+        rows.advice[rows.note.str.contains(reason, regex=False, na=False)].dropna()
+    )
     after, rows = notes(cli, obey(cli, sentences, line), name)
     assert reason not in after and len(rows)
 
@@ -174,6 +177,35 @@ def test_a_scan_needs_no_more_samples_where_it_should_not_connect():
     found = gpu_perc.averages(gpu_perc.sweep(**options, p=[0.2, 0.5], sizes=12, samples=100))
     assert found.note.str.contains("upper limit").any() and found.note.str.contains("lower").any()
     assert not found.note.str.contains("sweep|samples to").any()
+
+
+@pytest.mark.parametrize("samples", [20, 300])
+def test_a_scan_gets_one_command_for_its_exponents_and_two_in_all(cli, samples):
+    cli(f"sweep --shape rectangle --p 0.4:0.6:0.05 --sizes 2,4,8,16 --samples {samples} --seed 1")
+    advice = gpu_perc.analyze("runs.csv").query("observable in ('nu', 'p_c', 't')").advice
+    assert advice.nunique() == 1 and advice.iloc[0].count("gpu-perc sweep") == 1
+    assert 1 <= cli("analyze runs.csv").out.count("gpu-perc sweep") <= 2
+
+
+def test_the_advice_has_the_path_of_the_function(cli, monkeypatch):
+    for folder in ("models", "data"):
+        Path(folder).mkdir()
+    shutil.copy(ROOT / "tests/own_models.py", "models/my lattice.py")
+    run = "--set p=0.5 --sizes 2,4 --samples 50"
+    cli(f"sweep --draw 'models/my lattice.py:bond_square' {run} --out data/runs.csv")
+    monkeypatch.chdir("data")
+    note, _ = notes(cli, "analyze", "sigma")
+    assert "--draw '../models/my lattice.py:bond_square'" in note
+    assert "3 sizes" not in notes(cli, obey(cli, note, "analyze"), "sigma")[0]
+
+
+def test_a_function_of_a_program_gets_a_call():
+    gpu_perc.sweep(draw=bond_square, parameters={"p": 0.5}, sizes=[2, 4], samples=50, out="a.csv")
+    eval(
+        re.search("`(.*)`", gpu_perc.analyze("a.csv").advice.iloc[-1])[1],
+        {**globals(), "bond_square": bond_square},
+    )
+    assert gpu_perc.read_results("a.csv").L.max() == 32
 
 
 def test_a_table_gets_a_call(cli):

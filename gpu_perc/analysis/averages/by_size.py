@@ -6,12 +6,11 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from gpu_perc.analysis.advice import Step, joined, steps_in, with_each_step
+from gpu_perc.analysis.advice import Note, note_columns
 from gpu_perc.analysis.averages.estimates import Estimates
 from gpu_perc.analysis.averages.study import Sources, Study
 from gpu_perc.analysis.averages.tails import verdict
-from gpu_perc.analysis.commands import Subject
-from gpu_perc.model.base import Model
+from gpu_perc.analysis.commands import Subject, advice_for
 from gpu_perc.model.measures import P, name_and_event
 from gpu_perc.model.parameters import OF_DISORDER, curves, values_of
 from gpu_perc.model.triangle import ANGLE_NAMES
@@ -41,6 +40,7 @@ _COLUMNS = [
     "scan",
     "scanned",
     "expected_by",
+    "advice",
 ]
 
 
@@ -59,7 +59,7 @@ def averages(*results: Sources, **options: Unpack[ModelChoice]) -> pd.DataFrame:
         counts the samples behind it, and `connected` those that were connected. `error_from` is
         "samples" if the error is that of their own scatter, "counts" if it follows from counting,
         "groups" if it needs the scatter between those, and "table" if your own table gives it.
-        Where `reliable` is false, `note` says why and what to run. If
+        Where `reliable` is false, `note` says why, and ends with the `advice` on what to run. If
         none or all samples connect, `lower` and `upper` give a one-sided 95% limit. `expected` is
         the limit of a critical P, where that is known, and `expected_by` who found it.
         The model's numbers are in `p`, `p1`, `p2`,
@@ -85,7 +85,7 @@ def averages(*results: Sources, **options: Unpack[ModelChoice]) -> pd.DataFrame:
         for curve in curves(models)
         for model in curve.models
     }
-    rows, columns = [], dict.fromkeys(_COLUMNS)
+    rows, asked, columns = [], [], dict.fromkeys(_COLUMNS)
     for model, by_size in models.items():
         numbers = {name: model.columns.get(name) for name in _NUMBERS}
         numbers |= {_column(name): x for name, x in (model.settings | values_of(model)).items()}
@@ -98,35 +98,17 @@ def averages(*results: Sources, **options: Unpack[ModelChoice]) -> pd.DataFrame:
             for at in by_size
             for each in _rows(at)
         ]
-        is_wanted = model not in scans or model.theory.critical
-        notes = _spelled(study, model, own) if is_wanted else {}
+        # A scan's points off threshold get no advice, since they connect as rarely as they should.
+        is_advised = model not in scans or model.theory.critical
         for row in own:
-            note = notes.get(row["note"]) or with_each_step(row["note"], lambda _: "")
+            subject = Subject(study, model, name_and_event(row["observable"])[1])
+            asked.append((subject, row["note"] if is_advised else Note(row["note"].text)))
             expected = limits.get(row["observable"]) or np.nan
             source = model.theory.limits_by if expected > 0 else ""
-            rows.append(same | row | {"note": note, "expected": expected, "expected_by": source})
+            rows.append(same | row | {"expected": expected, "expected_by": source})
+    for row, (_, note), advice in zip(rows, asked, advice_for(asked), strict=True):
+        row |= note_columns(note, advice)
     return pd.DataFrame(rows, columns=list(columns)).astype({"reliable": bool})
-
-
-def _spelled(study: Study, model: Model, rows: list[dict[str, Any]]) -> dict[str, str]:
-    """Each note, with one command that serves all of its kind.
-
-    A scan's points off threshold get none, since they connect as rarely as they should.
-    """
-    kinds: dict[Step, list[Step]] = {}
-    notes = {row["note"]: name_and_event(row["observable"])[1] for row in rows}
-
-    def kind(step: Step) -> Step:
-        return step._replace(sizes=(), samples=0)
-
-    for step in (step for note in notes for step in steps_in(note)):
-        kinds.setdefault(kind(step), []).append(step)
-    return {
-        note: Subject(study, model, event).spelled(
-            with_each_step(note, lambda x: joined(kinds[kind(x)]))
-        )
-        for note, event in notes.items()
-    }
 
 
 def _column(parameter: str) -> str:
@@ -149,5 +131,5 @@ def _rows(at: Estimates) -> Iterator[tuple[object, ...]]:
             pair = at.observables[k].events[0]
             product = at.product({P.column(pair): 1, name: 1}) if at.events[k] else (0, np.nan)
             if not at.events[k] and at.exact[at.names.index(P.column(pair))]:
-                product, doubt = (0, 0), ""
+                product, doubt = (0, 0), Note()
             yield f"G_{pair}", *product, *counts, doubt, not doubt, np.nan, np.nan

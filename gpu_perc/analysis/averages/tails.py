@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from gpu_perc.analysis.advice import Step
+from gpu_perc.analysis.advice import Note, Step
 from gpu_perc.analysis.averages.estimates import Estimates
 from gpu_perc.model.measures import LN_G, P
 from gpu_perc.model.outcomes import SHORT
@@ -20,7 +20,7 @@ _MOST_PLAIN = 1e9  # samples, beyond which conditioned ones are advised
 
 
 class Verdict(NamedTuple):
-    doubt: str = ""  # why it cannot be trusted, and what to run
+    doubt: Note = Note()  # why it cannot be trusted
     lower: float = math.nan  # the limits, if there is one in place of an error
     upper: float = math.nan
 
@@ -29,7 +29,7 @@ def _more(at: Estimates, k: int, factor: float) -> Step:
     return Step((int(at.size),), samples=max(100, factor * at.samples[k]))
 
 
-def until_seen(at: Estimates, k: int) -> Step | str:
+def until_seen(at: Estimates, k: int) -> Step | None:
     """For too few connected samples. Where none is, only theory can tell how many it takes."""
     model, event, wanted = (
         at.model,
@@ -39,7 +39,7 @@ def until_seen(at: Estimates, k: int) -> Step | str:
     if at.events[k]:
         step = _more(at, k, wanted / at.events[k])
     elif model.theory.why_no_exponents:
-        return ""
+        return None
     else:
         event = event if event in model.outcomes.events else model.outcomes.conducts
         eta, limit = model.theory.exact_eta(event) or 0, model.theory.limit_of_p(event) or 0
@@ -58,34 +58,35 @@ def verdict(at: Estimates, k: int) -> Verdict:
         return Verdict(_of_a_given_number(at, k))
     observable, events = at.observables[k], int(at.events[k])
     if at.model.is_certain and not events and not at.terms[k] and SHORT not in observable.events:
-        return Verdict("no sample can connect at this p.")
+        return Verdict(Note("no sample can connect at this p."))
     fewest, what = observable.measure.fewest_events, _counted(at, k)
     if observable.is_probability:
         # The chance that none of n trials succeeds, or that none fails, is 5% at the limit.
         edge, level = -math.expm1(math.log(1 - CONFIDENCE) / at.trials[k]), f"{CONFIDENCE:.0%}"
         if not events:
             doubt = f"no sample is {what}, so P has an upper limit at {level}."
-            return Verdict(f"{doubt} {until_seen(at, k)}".strip(), 0, edge)
+            return Verdict(Note(doubt, until_seen(at, k)), 0, edge)
         if not at.misses[k]:
-            more = _more(at, k, 10) if at.model.theory.critical else ""
+            more = _more(at, k, 10) if at.model.theory.critical else None
             doubt = f"every sample is {what}, so P has a lower limit at {level}."
-            return Verdict(f"{doubt} {more}".strip(), 1 - edge, 1)
+            return Verdict(Note(doubt, more), 1 - edge, 1)
         if at.misses[k] < fewest:
             more = _more(at, k, 4 * fewest / at.misses[k])
-            return Verdict(f"under {fewest} samples are not {what}. {more}")
+            return Verdict(Note(f"under {fewest} samples are not {what}.", more))
     if events < fewest:
         found = f"under {fewest} samples are" if events else "no sample is"
-        return Verdict(f"{found} {what}. {until_seen(at, k)}".strip())
+        return Verdict(Note(f"{found} {what}.", until_seen(at, k)))
     if at.scatters_widely is not None and at.scatters_widely[k]:
-        return Verdict("the groups scatter more than their samples allow, so the error is theirs.")
+        doubt = "the groups scatter more than their samples allow, so the error is theirs."
+        return Verdict(Note(doubt))
     if observable.is_probability:
         return Verdict()
     seen = at.values[k] * events
     if observable.measure.traits.may_vanish and seen < fewest and at.size > 1:
-        more = _more(at, k, 4 * fewest / seen) if seen else ""
-        return Verdict(f"under {fewest} {observable.measure.name} bonds were seen. {more}".strip())
+        more = _more(at, k, 4 * fewest / seen) if seen else None
+        return Verdict(Note(f"under {fewest} {observable.measure.name} bonds were seen.", more))
     if not at.errors[k] > 0 and at.size > 1:
-        return Verdict("all connected samples are alike, so there is no error.")
+        return Verdict(Note("all connected samples are alike, so there is no error."))
     return Verdict(heavy_tail(at, k))
 
 
@@ -95,39 +96,39 @@ def _counted(at: Estimates, k: int) -> str:
     return "shorted" if at.observables[k].is_probability else "connected without a short"
 
 
-def _of_a_given_number(at: Estimates, k: int) -> str:
+def _of_a_given_number(at: Estimates, k: int) -> Note:
     if np.isnan(at.events[k]):  # its table has only the mean
-        return "the table gives it no error." if np.isnan(at.errors[k]) else ""
+        return Note("the table gives it no error." if np.isnan(at.errors[k]) else "")
     if at.events[k] < (fewest := at.observables[k].measure.fewest_events):
-        return f"under {fewest} samples. {_more(at, k, 1)}"
+        return Note(f"under {fewest} samples.", _more(at, k, 1))
     if not at.errors[k] > 0:
-        return "all samples are alike, so there is no error."
+        return Note("all samples are alike, so there is no error.")
     return heavy_tail(at, k)
 
 
-def against_a_tail(at: Estimates, k: int) -> Step | str:
+def against_a_tail(at: Estimates, k: int) -> Note:
     """No number of samples is known to tame a wide disorder."""
     outcomes = at.model.outcomes
     if not at.model.law or at.observables[k].measure.traits.is_given:
-        return _more(at, k, 30)
+        return Note("", _more(at, k, 30))
     if not outcomes.pairs or SHORT in outcomes.events or at.model.theory.is_a_critical_composite:
-        return ""
+        return Note()
     if any(each.measure.traits.logarithmic for each in at.observables):
-        return "The rows of ln_g have the typical conductance."
-    return f"The typical conductance has no such tail. {Step(measure=LN_G.name)}"
+        return Note("The rows of ln_g have the typical conductance.")
+    return Note("The typical conductance has no such tail.", Step(measure=LN_G.name))
 
 
-def heavy_tail(at: Estimates, k: int) -> str:
+def heavy_tail(at: Estimates, k: int) -> Note:
     """Why the mean k may be far too low, or nothing."""
     events, disorder = at.events[k], at.model.law
     traits = at.observables[k].measure.traits
     if traits.logarithmic or traits.dissected is not None or at.observables[k].is_component:
-        return ""  # bounded by the number of bonds or by the trace, or a logarithm
+        return Note()  # bounded by the number of bonds or by the trace, or a logarithm
     if not at.values[k] > 0:
-        return ""
+        return Note()
     fix = against_a_tail(at, k)
     if traits.infinite_with_weak_bonds and disorder and not disorder.has_finite_resistance:
-        return f"the weakest bonds of {disorder} leave R no finite variance. {fix}"
+        return Note(f"the weakest bonds of {disorder} leave R no finite variance.") + fix
     in_a_row = traits.bonds_in_tail and traits.bonds_in_tail(at.size)
     if (
         in_a_row
@@ -139,11 +140,11 @@ def heavy_tail(at: Estimates, k: int) -> str:
         # 1 / n, and miss the mean's share beyond.
         missed = special.ndtr(width + special.ndtri(1 / events))
         if missed > min(0.1, at.errors[k] / at.values[k]):
-            return f"the mean lies in a tail of {disorder} that these samples miss. {fix}".strip()
+            return Note(f"the mean lies in a tail of {disorder} that these samples miss.") + fix
     # That of the samples that conduct.
     relative_variance = (1 + at.spreads[k] / at.values[k] ** 2) * events / at.terms[k] - 1
     dominated = events / (1 + relative_variance) < _FEWEST_EFFECTIVE
     wide = relative_variance > _WIDE and not (disorder and disorder.is_mild)
     if wide and (dominated or at.largest_share[k] > _LARGEST_SHARE):
-        return f"a few samples dominate the mean. {fix}".strip()
-    return ""
+        return Note("a few samples dominate the mean.") + fix
+    return Note()

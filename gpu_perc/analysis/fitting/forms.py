@@ -7,6 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 from scipy import special
 
+from gpu_perc.analysis.advice import Note, Refit, Step
 from gpu_perc.analysis.averages.series import Series
 from gpu_perc.analysis.fitting.least_squares import LeastSquares
 from gpu_perc.arrays import Floats
@@ -16,7 +17,11 @@ FAILED_FIT = 1e-3  # below this p-value the corrections do not describe the data
 
 
 class NoFit(Exception):
-    """There is no result. The text says why, and what to run."""
+    """There is no result. Its note says why, and what would give one."""
+
+    def __init__(self, why: Note | str, *steps: Step | Refit) -> None:
+        self.note = Note() + why + Note("", *steps)
+        super().__init__(self.note.text)
 
 
 @dataclass(frozen=True)
@@ -55,7 +60,7 @@ class Extrapolation:
     effective: Callable[[Floats], Floats] | None = None  # if the fit is to the effective exponents
     weights: Sequence[float] = ()  # of the fits, if they are averaged; the largest comes first
     remaining: float = 0.0  # what the corrections still amount to at the largest size
-    doubts: Sequence[str] = ()  # why the error may not hold, each with what to run
+    doubts: Sequence[Note] = ()  # why the error may not hold
 
     @property
     def best(self) -> Fit:

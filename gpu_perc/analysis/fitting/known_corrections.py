@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
+from gpu_perc.analysis.advice import Note
 from gpu_perc.analysis.averages.runs import Observable
 from gpu_perc.analysis.fitting.forms import Form, logarithmic, powers
 from gpu_perc.model.base import Model
@@ -34,7 +35,7 @@ class Quantity:
     non_monotonic: bool = False  # for the paper's method
     # A systematic error, by the largest size, for corrections that are too slow to be fitted.
     allowance: Callable[[float], float] = lambda _: 0.0
-    doubts: tuple[str, ...] = ()
+    doubts: tuple[Note, ...] = ()
     known: tuple[Form, ...] = ()  # corrections that theory knows to be there
     weak_bonds: bool = False  # whether one of those is theirs
 

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from gpu_perc.analysis import advice
-from gpu_perc.analysis.advice import Step, refit
+from gpu_perc.analysis.advice import Note, Refit, Step, refit
 from gpu_perc.analysis.averages import tails
 from gpu_perc.analysis.averages.estimates import Estimates
 from gpu_perc.analysis.averages.runs import Observable
@@ -36,7 +36,7 @@ WORST_MISS = 3  # sigmas, of a freed control
 _NARROWEST = 0.7  # another method's error, as a share of the default method's
 
 BY_DEFAULT = refit(method=None, corrections=None)
-DISAGREEMENT = "The geometries disagree, so the error reaches the farthest one."
+DISAGREEMENT = Note("The geometries disagree, so the error reaches the farthest one.")
 
 
 def is_short(series: Series) -> bool:
@@ -45,7 +45,7 @@ def is_short(series: Series) -> bool:
     return few or bool(sizes[-1] < max(TRUSTED_LARGEST, TRUSTED_SPAN * max(2, sizes[0])))
 
 
-def more_sizes(model: Model, series: Series, options: FitOptions, count: int = 0) -> Step:
+def more_sizes(model: Model, series: Series, options: FitOptions, count: int = 0) -> Step | Refit:
     held, count = list(map(int, series.sizes)), max(count, TRUSTED_SIZES)
     return advice.more_sizes(
         model, held, tuple(map(int, series.thin)), options, count, TRUSTED_SPAN, TRUSTED_LARGEST
@@ -54,7 +54,7 @@ def more_sizes(model: Model, series: Series, options: FitOptions, count: int = 0
 
 def of_the_model(
     model: Model, by_size: Sequence[Estimates], observable: Observable
-) -> Iterator[str]:
+) -> Iterator[Note]:
     """For the mean of a measure at these sizes, whatever the fit."""
     traits = observable.measure.traits
     if traits.is_probability or traits.counts_bonds or not by_size:
@@ -64,34 +64,38 @@ def of_the_model(
         beyond = [at.size for at in by_size if at.size > heavy[-1]]
         fix = tails.against_a_tail(next(at for at in by_size if at.size == heavy[-1]), k)
         if len(beyond) >= TRUSTED_SIZES and beyond[-1] >= TRUSTED_SPAN * beyond[0]:
-            fix = refit(min_size=int(beyond[0]))
+            fix = Note("", refit(min_size=int(beyond[0])))
         elif beyond:
             factor = max(2, TRUSTED_SPAN * beyond[0] / beyond[-1])
             larger = advice.larger_sizes(int(beyond[-1]), FitOptions(), factor)
-            fix = f"{larger} {refit(min_size=int(beyond[0]))}"
-        yield f"Up to L = {heavy[-1]}, the means have too heavy a tail. {fix}".strip()
+            fix = Note("", larger, refit(min_size=int(beyond[0])))
+        yield Note(f"Up to L = {heavy[-1]}, the means have too heavy a tail.") + fix
     yield from of_the_disorder(model, by_size[-1].size, model.theory.is_a_critical_composite)
 
 
-def of_the_disorder(model: Model, largest: float, as_a_composite: bool = False) -> Iterator[str]:
+def of_the_disorder(model: Model, largest: float, as_a_composite: bool = False) -> Iterator[Note]:
     """For any measure that depends on the values of the bonds."""
     if not (disorder := model.law) or disorder.has_perfect:
         return
     if (power := weak_bond_correction(model)) < SLOWEST_CORRECTION:
-        yield (
+        yield Note(
             f"The weakest bonds of {disorder} add a correction L^-{power:.2f}, which no range of "
             "sizes can tell from the exponent. A law that keeps away from 0 has none."
         )
     if as_a_composite:
         if largest > (most := composite.largest_size(disorder, model.dimension)):
-            less = f" {refit(max_size=int(most))}" if most >= TRUSTED_LARGEST else ""
-            yield f"Beyond L = {most:.0f} this contrast is no longer as good as infinite.{less}"
+            less = refit(max_size=int(most)) if most >= TRUSTED_LARGEST else None
+            yield Note(
+                f"Beyond L = {most:.0f} this contrast is no longer as good as infinite.", less
+            )
     elif largest < (needed := disorder.crossover(NU_IN[model.dimension][0])):
         fix = advice.larger_sizes(int(largest), FitOptions(), needed / largest)
-        yield (
+        is_enough = isinstance(fix, Step) and max(fix.sizes, default=0) >= needed
+        yield Note(
             f"The disorder {disorder} is so wide that the exponent crosses over slowly, up to "
-            f"about L = {needed:.0f}. {fix if max(fix.sizes, default=0) >= needed else ''}"
-        ).strip()
+            f"about L = {needed:.0f}.",
+            fix if is_enough else None,
+        )
 
 
 def _still_drifts(series: Series) -> bool:
@@ -106,47 +110,57 @@ def _still_drifts(series: Series) -> bool:
 
 def of_the_default_fit(
     found: Extrapolation, series: Series, options: FitOptions, quantity: Quantity
-) -> list[str]:
+) -> list[Note]:
     model, largest, doubts = quantity.model, int(series.sizes[-1]), list(quantity.doubts)
     if distortion := model.distortion(map(int, series.sizes)):
-        doubts.append(distortion.partition(": choose")[0] + ".")
+        doubts.append(Note(distortion.partition(": choose")[0] + "."))
     if is_short(series):
         doubts.append(
-            f"A fit needs {TRUSTED_SIZES} sizes that span a factor {TRUSTED_SPAN} and reach L = "
-            f"{TRUSTED_LARGEST} to show its corrections. {more_sizes(model, series, options)}"
+            Note(
+                f"A fit needs {TRUSTED_SIZES} sizes that span a factor {TRUSTED_SPAN} and reach "
+                f"L = {TRUSTED_LARGEST} to show its corrections.",
+                more_sizes(model, series, options),
+            )
         )
     elif found.remaining > (limit := TRUSTED_REMAINING * max(1, abs(found.value))):
         factor = 2 ** math.ceil(math.log2(2 * found.remaining / limit))
         doubts.append(
-            f"At L = {largest} the corrections to scaling are still too large to extrapolate. "
-            f"{advice.larger_sizes(largest, options, factor)}"
+            Note(
+                f"At L = {largest} the corrections to scaling are still too large to extrapolate.",
+                advice.larger_sizes(largest, options, factor),
+            )
         )
     elif quantity.weak_bonds and _still_drifts(series):
         doubts.append(
-            f"The weakest bonds of {model.law} add a slow correction, and the exponent still "
-            f"drifts. {advice.larger_sizes(largest, options, 4)}"
+            Note(
+                f"The weakest bonds of {model.law} add a slow correction, and the exponent still "
+                "drifts.",
+                advice.larger_sizes(largest, options, 4),
+            )
         )
     tested = [fit.p_value for fit in found.fits if fit.dof]
     if not tested and not doubts:
         doubts.append(_untested(model, series, options))
     elif not doubts and not max(tested) >= FAILED_FIT:
         doubts.append(
-            f"No form of the corrections fits. {advice.larger_sizes(largest, options, 4)}"
+            Note("No form of the corrections fits.", advice.larger_sizes(largest, options, 4))
         )
     if quantity.allowance(largest) > TRUSTED_ALLOWANCE:
         factor = next(
             2**k for k in range(1, 40) if quantity.allowance(largest * 2**k) <= TRUSTED_ALLOWANCE
         )
         doubts.append(
-            "In this shape the conductance converges more slowly than these sizes can show. "
-            f"{advice.larger_sizes(largest, options, factor)}"
+            Note(
+                "In this shape the conductance converges more slowly than these sizes can show.",
+                advice.larger_sizes(largest, options, factor),
+            )
         )
     return doubts
 
 
-def _untested(model: Model, series: Series, options: FitOptions) -> str:
+def _untested(model: Model, series: Series, options: FitOptions) -> Note:
     fitted = int((series.sizes > 1).sum())
-    return f"No size is left to test the fit. {more_sizes(model, series, options, fitted + 1)}"
+    return Note("No size is left to test the fit.", more_sizes(model, series, options, fitted + 1))
 
 
 def of_another_fit(
@@ -155,7 +169,7 @@ def of_another_fit(
     series: Series,
     options: FitOptions,
     model: Model,
-) -> list[str]:
+) -> list[Note]:
     """Only the default method's errors have been tried, so any other fit is held against it."""
     if default is None:
         return [_untested(model, series, options)]
@@ -167,48 +181,50 @@ def of_another_fit(
     ):
         return list(default.doubts)
     narrow = "The error does not cover other forms of the corrections, as the default's does."
-    return [*default.doubts, f"{narrow} {BY_DEFAULT}"]
+    return [*default.doubts, Note(narrow, BY_DEFAULT)]
 
 
-def of_freed_controls(misses: dict[str, float]) -> Iterator[str]:
+def of_freed_controls(misses: dict[str, float]) -> Iterator[Note]:
     """Forms that miss a known exponent cannot be trusted with an unknown one."""
     for name, sigmas in misses.items():
         if abs(sigmas) > WORST_MISS:
-            yield (
+            yield Note(
                 f"{name} misses its known value by {abs(sigmas):.1f} sigma, so a correction may be "
                 "slower than those of the fit."
             )
 
 
-def of_a_collapse(found: Extrapolation, smallest: int, largest: int) -> list[str]:
+def of_a_collapse(found: Extrapolation, smallest: int, largest: int) -> list[Note]:
     if largest < (needed := max(TRUSTED_LARGEST, 8 * smallest)):
         fix = advice.larger_sizes(largest, FitOptions(), needed / largest)
-        return [f"The sizes must span a factor 8 and reach L = {TRUSTED_LARGEST}. {fix}"]
+        return [Note(f"The sizes must span a factor 8 and reach L = {TRUSTED_LARGEST}.", fix)]
     if not _some_fit_holds(found):
-        return [f"The sizes do not collapse. {advice.larger_sizes(largest, FitOptions(), 4)}"]
+        return [Note("The sizes do not collapse.", advice.larger_sizes(largest, FitOptions(), 4))]
     return []
 
 
-def of_the_parameter(parameter: Parameter) -> list[str]:
+def of_the_parameter(parameter: Parameter) -> list[Note]:
     if not parameter.only_values:
         return []
-    return [
+    text = (
         f"With one seed, all values of {parameter.name} have the same random numbers, and the fit "
         "takes them as independent."
-    ]
+    )
+    return [Note(text)]
 
 
-def of_the_roots(found: Extrapolation, sizes: int, largest: int) -> list[str]:
+def of_the_roots(found: Extrapolation, sizes: int, largest: int) -> list[Note]:
     """For the threshold of a plane torus, whose corrections fade as fast as L**-4."""
     fix = advice.larger_sizes(largest, FitOptions(), 4)
     if sizes < TRUSTED_ROOTS:
-        return [f"The threshold needs {TRUSTED_ROOTS} sizes to show its corrections. {fix}"]
-    return [] if _some_fit_holds(found) else [f"No form of the corrections fits. {fix}"]
+        return [Note(f"The threshold needs {TRUSTED_ROOTS} sizes to show its corrections.", fix)]
+    return [] if _some_fit_holds(found) else [Note("No form of the corrections fits.", fix)]
 
 
 def _some_fit_holds(found: Extrapolation) -> bool:
     return max(fit.p_value for fit in found.fits if fit.dof > 0) >= FAILED_FIT
 
 
-def resting_on(doubtful: Sequence[str]) -> str:
-    return f"It rests on fits that are not reliable ({'; '.join(doubtful)}): follow their notes."
+def resting_on(doubtful: Sequence[str]) -> Note:
+    which = "; ".join(doubtful)
+    return Note(f"It rests on fits that are not reliable ({which}): follow their notes.")

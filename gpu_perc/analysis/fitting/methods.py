@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from gpu_perc.analysis.advice import MORE_SAMPLES
+from gpu_perc.analysis.advice import MORE_SAMPLES, Note
 from gpu_perc.analysis.averages.effective import Effective
 from gpu_perc.analysis.averages.series import Series
 from gpu_perc.analysis.fit_options import FitOptions
@@ -24,9 +24,9 @@ def extrapolate(series: Series, options: FitOptions, quantity: Quantity) -> Extr
     fewest = fewest_by_default if options == plain else fewest_sizes(options)
     if len(series) < fewest:
         fix = marks.more_sizes(model, series, options, fewest)
-        raise NoFit(f"The fit needs {fewest} sizes and has {len(series)}. {fix}")
+        raise NoFit(f"The fit needs {fewest} sizes and has {len(series)}.", fix)
     if options.method == "paper" and len(Effective.of(series).sizes) < 3:
-        raise NoFit(f"The paper's method needs three effective exponents. {marks.BY_DEFAULT}")
+        raise NoFit("The paper's method needs three effective exponents.", marks.BY_DEFAULT)
     default = _by_default(series, plain, quantity) if len(series) >= fewest_by_default else None
     if options.method == "paper":
         found = paper.extrapolate(series, quantity.non_monotonic)
@@ -39,11 +39,11 @@ def extrapolate(series: Series, options: FitOptions, quantity: Quantity) -> Extr
     if not 0 < found.error < 1:
         if default and 0 < default.error < 1:
             raise NoFit(
-                f"This fit's error is {found.error:.2g}, which fixes nothing. {marks.BY_DEFAULT}"
+                f"This fit's error is {found.error:.2g}, which fixes nothing.", marks.BY_DEFAULT
             )
         fix = marks.more_sizes(model, series, options) if marks.is_short(series) else MORE_SAMPLES
-        why = quantity.doubts[0] if quantity.doubts else fix
-        raise NoFit(f"The error is {found.error:.2g}, which fixes nothing. {why}")
+        why = quantity.doubts[0] if quantity.doubts else Note("", fix)
+        raise NoFit(Note(f"The error is {found.error:.2g}, which fixes nothing.") + why)
     if found is default:
         return found
     return replace(found, doubts=marks.of_another_fit(found, default, series, options, model))

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from gpu_perc.analysis.advice import Note
 from gpu_perc.analysis.averages.estimates import Estimates
 from gpu_perc.analysis.averages.series import Series
 from gpu_perc.analysis.fitting.forms import p_value
@@ -23,7 +24,7 @@ _HOLDS = 0.01  # the p-value from which a range of sizes is accepted
 _SETTLED = 0.1  # the slope of ln sigma against ln L below which sigma is that of the bulk
 
 
-def doubts(model: Model, by_size: Sequence[Estimates]) -> list[str]:
+def doubts(model: Model, by_size: Sequence[Estimates]) -> list[Note]:
     """For every exponent of the model that is fitted to these sizes."""
     by_size = [at for at in by_size if at.size > 1]
     if not model.theory.undecided or not model.outcomes.conducts or len(by_size) < 3:
@@ -41,7 +42,8 @@ def doubts(model: Model, by_size: Sequence[Estimates]) -> list[str]:
     if not evidence:
         return []
     parameter = f"--{model.control.name}" if model.control else "a parameter"
-    return [f"The model seems to be off threshold: {evidence}. Scan {parameter} to find that."]
+    text = f"The model seems to be off threshold: {evidence}. Scan {parameter} to find that."
+    return [Note(text)]
 
 
 def _drift(sizes: Floats, hits: Floats, samples: Floats, nu: float) -> float:

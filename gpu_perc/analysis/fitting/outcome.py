@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from gpu_perc.analysis.advice import Note, note_columns
 from gpu_perc.analysis.averages.series import Series
 from gpu_perc.analysis.fit_options import FitOptions
 from gpu_perc.analysis.fitting.forms import Extrapolation, NoFit
@@ -16,7 +17,7 @@ from gpu_perc.model.parameters import Curve
 COLUMNS = [
     *("model", "observable", "exponent", "error", "statistical", "systematic"),
     *("expected", "expected_error", "sigmas", "method", "corrections", "omega", "L_min", "L_max"),
-    *("chi2", "dof", "p_value", "reason", "note", "reliable"),
+    *("chi2", "dof", "p_value", "reason", "note", "reliable", "advice"),
 ]
 
 
@@ -32,7 +33,7 @@ class Exponent:
     series: Series | None  # all sizes, also those outside the user's range; None for a scan
     expected: tuple[float, float]  # and its error; NaN if nothing is expected
     found: Extrapolation | None = None
-    remark: str = ""  # without an extrapolation, the reason
+    remark: Note = Note()  # noqa: RUF009  # without an extrapolation, the reason
     measure: Measure | None = None  # None for the results of a scan
     controls: tuple[Measure, ...] = ()  # the control variates, if it has any
     limit_of: str = ""  # the name of a P, if this is no exponent but what that tends to
@@ -53,7 +54,7 @@ class Exponent:
         try:
             return replace(self, found=self.refit(options))
         except NoFit as reason:
-            return replace(self, found=None, remark=f"{reason} {self.remark}".strip())
+            return replace(self, found=None, remark=reason.note + self.remark)
 
     @property
     def traits(self) -> Traits:
@@ -63,14 +64,19 @@ class Exponent:
     def reliable(self) -> bool:
         return bool(self.found and not self.found.doubts)
 
-    def row(self, spelled: Callable[[str], str] = str) -> dict[str, object]:
-        """`spelled` turns the steps in its note into commands."""
+    @property
+    def note(self) -> Note:
+        if not self.found:
+            return self.remark
+        return Note.joined([*self.found.doubts, *self.found.notes, self.remark])
+
+    def row(self, advice: str = "") -> dict[str, object]:
+        """`advice` says in a command what the steps of its note are."""
         row: dict[str, object] = {"model": self.title or str(self.model), "observable": self.name}
         row |= dict(zip(("expected", "expected_error"), self.expected, strict=True))
-        row |= {"method": self.method, "reliable": self.reliable}
+        row |= {"method": self.method, "reliable": self.reliable, **note_columns(self.note, advice)}
         if not (found := self.found):
-            reason = spelled(self.remark)
-            return row | {"corrections": "", "reason": reason, "note": reason}
+            return row | {"corrections": "", "reason": self.remark.text}
         fit, omegas = found.best, (f.parameter for f in found.fits if f.parameter > 0)
         return row | {
             "exponent": found.value,
@@ -86,7 +92,6 @@ class Exponent:
             "dof": fit.dof,
             "p_value": fit.p_value,
             "reason": "",
-            "note": spelled(" ".join([*found.doubts, *found.notes, self.remark]).strip()),
         }
 
 

@@ -10,7 +10,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from gpu_perc.analysis.advice import MORE_SAMPLES, Step, more_sizes
+from gpu_perc.analysis.advice import MORE_SAMPLES, Note, Step, more_sizes
 from gpu_perc.analysis.averages.series import Series
 from gpu_perc.analysis.fit_options import FitOptions
 from gpu_perc.analysis.fitting import averaging, marks, methods
@@ -27,7 +27,7 @@ from gpu_perc.analysis.scans.points import Points, Scan, Transition
 from gpu_perc.arrays import Floats
 
 FEWEST_SIZES = 4
-TOO_NOISY = f"The averages are too noisy to fix nu. {MORE_SAMPLES}"
+TOO_NOISY = Note("The averages are too noisy to fix nu.", MORE_SAMPLES)
 _INVERSES = np.linspace(0.55, 1.7, 29)  # the values of 1 / nu that are searched, over the known one
 
 
@@ -96,7 +96,7 @@ def averaged(points: Points, inverses: Floats) -> Extrapolation:
     return averaging.average([fit for part in enough for fit in _both_degrees(part, inverses)])
 
 
-def nu_of(inverse: Extrapolation, inverses: Floats, otherwise: str = TOO_NOISY) -> Extrapolation:
+def nu_of(inverse: Extrapolation, inverses: Floats, otherwise: Note = TOO_NOISY) -> Extrapolation:
     """It is 1 / nu that scatters evenly. Two errors of nu reach as far as two of that do."""
     least = inverse.value - 2 * inverse.error
     if least < inverse.value / 3 or not inverses[1] < inverse.value < inverses[-2]:
@@ -129,11 +129,11 @@ def what_is_missing(scan: Scan, about: Transition, options: FitOptions) -> NoFit
     if len(sizes := list(map(int, scan.sizes_run(options)))) < FEWEST_SIZES:
         trusted = marks.TRUSTED_SIZES, marks.TRUSTED_SPAN, marks.TRUSTED_LARGEST
         fix = more_sizes(scan.model, sizes, (), options, *trusted)
-        return NoFit(f"The fit needs {FEWEST_SIZES} sizes and has {len(sizes)}. {fix}")
+        return NoFit(f"The fit needs {FEWEST_SIZES} sizes and has {len(sizes)}.", fix)
     if coarse := scan.too_coarse(about, options):
         return NoFit(coarse)
-    fix = Step(factor=10, finer=True)
-    return NoFit(f"Too few values near the threshold have enough connected samples. {fix}")
+    more = Step(factor=10, finer=True)
+    return NoFit("Too few values near the threshold have enough connected samples.", more)
 
 
 class Collapse:
@@ -158,7 +158,7 @@ class Collapse:
         near, nu = self._within(options)
         if options.method != "two-fits":
             return nu
-        otherwise = f"This method does not fix nu. {marks.BY_DEFAULT}"
+        otherwise = Note("This method does not fix nu.", marks.BY_DEFAULT)
         found = nu_of(_by_two_fits(near, self._inverses), self._inverses, otherwise)
         return replace(found, doubts=nu.doubts)
 

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from gpu_perc.analysis.advice import Step
+from gpu_perc.analysis.advice import Note, Step
 from gpu_perc.analysis.averages.series import Series
 from gpu_perc.analysis.fit_options import FitOptions
 from gpu_perc.analysis.fitting import averaging, marks
@@ -40,7 +40,7 @@ def rough_threshold(scan: Scan, known: Transition, options: FitOptions) -> Extra
             error = float(np.hypot((q - p) / 4, width / 5))
             doubt = f"A rough value, from where the curves of L = {small} and {large} cross."
             fit = Fit("crossing", small, large, value, np.zeros(1), np.nan, 0, np.log)
-            return Extrapolation(value, 0.0, error, error, [fit], doubts=[doubt])
+            return Extrapolation(value, 0.0, error, error, [fit], doubts=[Note(doubt)])
     raise NoFit("The curves of P do not cross.")
 
 
@@ -86,8 +86,8 @@ def matching_threshold(scan: Scan, known: Transition, options: FitOptions) -> Ex
         if len(scan.sizes_run(options)) < _FEWEST_ROOTS:
             raise what_is_missing(scan, known, options)
         raise NoFit(
-            f"It needs {_FEWEST_ROOTS} sizes with 3 values of p around the threshold. "
-            f"{Step(finer=True)}"
+            f"It needs {_FEWEST_ROOTS} sizes with 3 values of p around the threshold.",
+            Step(finer=True),
         )
     series = Series.joined(roots)
     forms = [form.for_a_limit() for form in (powers(4), powers(3), powers(4, 6))]

@@ -108,7 +108,8 @@ def _located(scan: Scan, observable: Observable, crosses: bool, options: FitOpti
             raise what_is_missing(scan, points.about, options)
         raise NoFit(
             f"A threshold needs {fewest} sizes, each with two values of {name} at which "
-            f"{observable.name} is neither 0 nor certain. {Step(finer=True)}"
+            f"{observable.name} is neither 0 nor certain.",
+            Step(finer=True),
         )
     direction = np.sign(sum(each.series.logs[-1] - each.series.logs[0] for each in curves))
     places = np.unique(points.places)

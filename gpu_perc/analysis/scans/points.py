@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpu_perc.analysis.advice import Step
+from gpu_perc.analysis.advice import Note, Step
 from gpu_perc.analysis.averages.estimates import Estimates
 from gpu_perc.analysis.averages.runs import Observable
 from gpu_perc.analysis.averages.series import Series
@@ -81,14 +81,17 @@ class Scan:
         low, high = options.sizes
         return sorted({at.size for at in self.every if max(2, low) <= at.size <= high})
 
-    def too_coarse(self, about: Transition, options: FitOptions) -> str:
+    def too_coarse(self, about: Transition, options: FitOptions) -> Note:
         """Which sizes have too few values near the threshold; or nothing."""
         distances = ((abs(self.place(at.model) - about.threshold), at.size) for at in self.every)
         near = [L for u, L in distances if u * L ** (1 / about.nu) <= about.window * about.unit]
         lacking = ", ".join(str(size) for size in self.sizes_run(options) if near.count(size) < 3)
-        return lacking and (
+        if not lacking:
+            return Note()
+        return Note(
             f"Each size needs 3 values of {self.curve.parameter.name} close to the threshold, and "
-            f"L = {lacking} has fewer. {Step(finer=True)}"
+            f"L = {lacking} has fewer.",
+            Step(finer=True),
         )
 
     def best_sampled(self, measure: Measure) -> Observable:

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from gpu_perc.analysis.advice import steps_in
+from gpu_perc.analysis.advice import Note, Step
 from gpu_perc.analysis.averages.runs import Observable
 from gpu_perc.analysis.averages.study import Study
 from gpu_perc.analysis.fit_options import FitOptions
@@ -93,7 +93,7 @@ def _known_threshold(of_p: collapse.Collapse, options: FitOptions) -> Extrapolat
             rough = crossing.rough_threshold(scan, points.about, options)
         except NoFit:
             raise reason from None
-        return replace(rough, doubts=[f"{rough.doubts[0]} {reason}"])
+        return replace(rough, doubts=[rough.doubts[0] + reason.note])
 
 
 def _with_theory(scan: Scan, known: Transition) -> list[_Row]:
@@ -172,11 +172,12 @@ def _grid(scan: Scan, about: Transition | None, largest: float) -> list[float]:
     ]
 
 
-def _asking_for(each: Exponent, found: Extrapolation, coarse: str, largest: float) -> Exponent:
+def _asking_for(each: Exponent, found: Extrapolation, coarse: Note, largest: float) -> Exponent:
     """A size that was run, and that the window has left out, needs values and not another run."""
 
-    def is_for_a_size_run(doubt: str) -> bool:
-        return any(step.sizes and max(step.sizes) <= largest for step in steps_in(doubt))
+    def is_for_a_size_run(doubt: Note) -> bool:
+        runs = (step for step in doubt.steps if isinstance(step, Step))
+        return any(step.sizes and max(step.sizes) <= largest for step in runs)
 
     doubts = (coarse if is_for_a_size_run(doubt) else doubt for doubt in found.doubts)
     return replace(each, found=replace(found, doubts=list(dict.fromkeys(doubts))))
@@ -194,7 +195,7 @@ def results_of(study: Study, scan: Scan, options: FitOptions) -> list[Exponent]:
         is_sought |= SHORT in scan.model.outcomes.events and scan.curve.parameter.name == SHARE.name
         rows = _without_theory(scan, fits) if is_sought or isinstance(fits, Unaided) else []
     results, grid = [], partial(_grid, scan, about)
-    coarse = scan.too_coarse(about, options) if about else ""
+    coarse = scan.too_coarse(about, options) if about else Note()
     for name, expected, fit in rows:
         method = "two-fits" if known and (name, options.method) == ("nu", "two-fits") else "default"
         each = Exponent(scan.model, name, method, None, expected, refit=fit, title=scan.curve.name)
@@ -203,8 +204,8 @@ def results_of(study: Study, scan: Scan, options: FitOptions) -> list[Exponent]:
             each = _asking_for(each, each.found, coarse, max(scan.sizes_run(options)))
         if each.found and method != options.method:
             remark = f"By the {method} method, since --method {options.method} has no such fit."
-            each = replace(each, remark=remark)
+            each = replace(each, remark=Note(remark))
         elif each.found and options.corrections is not None:
-            each = replace(each, remark="--corrections does not apply to a scan.")
+            each = replace(each, remark=Note("--corrections does not apply to a scan."))
         results.append(each)
     return results

@@ -9,7 +9,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from gpu_perc.analysis.advice import MORE_SAMPLES
+from gpu_perc.analysis.advice import MORE_SAMPLES, Note
 from gpu_perc.analysis.averages.runs import Observable
 from gpu_perc.analysis.fit_options import FitOptions
 from gpu_perc.analysis.fitting import marks, methods
@@ -98,7 +98,7 @@ class Unaided:
         error = float(np.hypot(self.located.spacing / 4, shift))
         fit = Fit("rough", sizes[0], sizes[-1], value, np.zeros(1), np.nan, 0, np.log)
         return Extrapolation(
-            value, 0.0, error, error, [fit], doubts=[f"A rough value. {self._settled}"]
+            value, 0.0, error, error, [fit], doubts=[Note("A rough value.") + self._settled.note]
         )
 
     def _with_threshold(self, fit: Callable[[Transition], Extrapolation]) -> Extrapolation:
@@ -113,7 +113,7 @@ class Unaided:
                 for sign in (-1, 1)
             )
         except NoFit:
-            raise NoFit(f"The threshold is too uncertain. {MORE_SAMPLES}") from None
+            raise NoFit("The threshold is too uncertain.", MORE_SAMPLES) from None
         slope = max(abs(low - found.value), abs(high - found.value)) / threshold.error
         parts = (
             float(np.hypot(own, slope * theirs))

@@ -208,7 +208,7 @@ def test_a_cluster_of_a_card_and_a_cpu_goes_on_when_the_card_dies(emulated, comp
         assert on_card[addresses["cpu"]] == 0 < on_card[addresses["card"]] < table.n_AB.sum()
 
         task = cluster.Task("auto", "both", 1, "a sweep")
-        hours = task, 0, True, stream(4096, condition="AB"), [0, 10**6]
+        hours = task, 0, True, tally, stream(4096, condition="AB"), [0, 10**6]
         assert client.submit(cluster.run_slice, *hours, workers=addresses["cpu"]).result(30) is None
 
         class Retiring(gpu_perc.Observer):
