@@ -3,25 +3,28 @@
 import contextlib
 import functools
 import sys
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpu_perc.errors import InputError
 
+# An array of any type. One of CuPy has the same methods as one of NumPy, and is typed like it.
+Array: TypeAlias = NDArray[Any]
 Floats: TypeAlias = NDArray[np.float64]
 Bools: TypeAlias = NDArray[np.bool_]
 Ints: TypeAlias = NDArray[np.int64]
 Words: TypeAlias = NDArray[np.uint32]
 Indices: TypeAlias = NDArray[np.uint64]
+Value = TypeVar("Value")
 
 
-def is_on_a_card(array: Any) -> bool:
+def is_on_a_card(array: object) -> bool:
     return type(array).__module__.split(".")[0] == "cupy"
 
 
-def module_of(array: Any) -> Any:
+def module_of(array: object) -> Any:
     return sys.modules["cupy"] if is_on_a_card(array) else np
 
 
@@ -32,6 +35,10 @@ def on_its_device(array: Any) -> Any:
 
 def on_the_host(array: Any) -> Any:
     return array.get() if is_on_a_card(array) else array
+
+
+def address_of(array: Any) -> int:
+    return int(array.data.ptr if is_on_a_card(array) else array.ctypes.data)
 
 
 def as_doubles(array: Any) -> Any:
@@ -45,6 +52,12 @@ def _widening() -> Any:
     """CuPy's own conversion turns a subnormal number into 0."""
     code = 'asm("cvt.f64.f32 %0, %1;" : "=d"(y) : "f"(x))'
     return sys.modules["cupy"].ElementwiseKernel("float32 x", "float64 y", code, "widened")
+
+
+def present(value: Value | None) -> Value:
+    """A result that may be None in general, where it is known to be there."""
+    assert value is not None
+    return value
 
 
 def sums_by(groups: Ints, values: Floats, count: int = 0) -> Floats:
@@ -86,7 +99,7 @@ def from_pandas(given: Any) -> Any:
     return given.to_numpy(np.result_type(*(getattr(x, "numpy_dtype", x.type) for x in dtypes)))
 
 
-def as_array(given: Any, name: str) -> Any:
+def as_array(given: Any, name: str) -> Array:
     """A CuPy array as it is, and the rest as a NumPy array. A masked entry does not conduct."""
     try:
         if not is_on_a_card(given):
@@ -94,4 +107,4 @@ def as_array(given: Any, name: str) -> Any:
     except ValueError:
         raise InputError(f"{name} is ragged. Give one array, or networks of one size.") from None
     check_real(given.dtype, name)
-    return given
+    return cast(Array, given)

@@ -111,7 +111,7 @@ class Subject:
         usual, own = asdict(FitOptions()), asdict(self.options) | dict(step.changes)
         own = {name: x for name, x in own.items() if x not in (None, usual[name])}
         if "corrections" in own:
-            own["corrections"] = ",".join(map(str, own["corrections"])) or "none"
+            own["corrections"] = as_text(own["corrections"]) or "none"
         own |= self.study.choice
         if not self.study.files:
             return f"Call {_call('analyze', own, 'results')}."

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from gpu_perc.model.box import CERTAIN, Box, Draws
 from gpu_perc.model.disorder import Disorder
 from gpu_perc.networks.box import BoxNetwork, Roles
+from gpu_perc.networks.grid import Grid
 from gpu_perc.networks.lattice import Lattice
 
 _BOX = np.dtype([("counts", "u4", 4), ("sides", "u4", (2, 3)), ("words", "u4", 8), ("at", "u4", 4)])
@@ -89,7 +90,7 @@ def _head(lattice: Lattice, sides: tuple[int, ...], periodic: bool, model: Box |
     return b"".join(each.tobytes() for each in (head, *tables))
 
 
-def pack_box(network: Any, model: Box | None, with_roles: bool) -> NDArray[np.uint8]:
+def pack_box(network: BoxNetwork | Grid, model: Box | None, with_roles: bool) -> NDArray[np.uint8]:
     """An image or a volume is a box too. Only a drawn sample has a model."""
     head = np.frombuffer(
         _head(network.lattice, network.extents, not network.terminals, model), "u1"

@@ -3,26 +3,30 @@
 from collections.abc import Callable, MutableMapping, Sequence
 from functools import lru_cache
 from itertools import pairwise
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpu_perc.arrays import Indices, Words, as_doubles, is_on_a_card
+from gpu_perc.arrays import Array, Indices, Words, address_of, as_doubles, is_on_a_card
 from gpu_perc.backends.base import INDEX_BLOCK, Plan, Route
 from gpu_perc.backends.boxes import pack_box
 from gpu_perc.backends.lots import Drawn, Lot, Results
+from gpu_perc.model.box import Box
 from gpu_perc.model.disorder import KINDS
 from gpu_perc.model.film import Film
 from gpu_perc.model.measures import GAMMA
 from gpu_perc.model.on_lattice import OnLattice
 from gpu_perc.model.stream import Stream
 from gpu_perc.model.tally import Tally, attempts_of, count_of
-from gpu_perc.networks.graph import Tables
+from gpu_perc.networks.box import BoxNetwork
+from gpu_perc.networks.film import FilmNetwork
+from gpu_perc.networks.graph import Bundle, GraphNetwork, Graphs, Tables
+from gpu_perc.networks.grid import Grid
 from gpu_perc.networks.plane import PlaneNetwork
 from gpu_perc.networks.stack import Stack
 
-Kept: TypeAlias = MutableMapping[Any, list[Any]]
+Kept: TypeAlias = MutableMapping[Graphs, list[Array]]
 STREAM = np.dtype(
     [
         ("key", "u4", 4),
@@ -83,8 +87,8 @@ TALLY_WORDS = SUMS + 2 * SLOTS * LIMBS
 class Packed:
     """The `Lot` struct, and the arrays that it points to. `place` puts one where it is needed."""
 
-    def __init__(self, lot: Lot, place: Callable[[Any], Any], doubles: bool) -> None:
-        self._place, self._arrays, self.struct = place, list[Any](), np.zeros(1, LOT)
+    def __init__(self, lot: Lot, place: Callable[[Array], Array], doubles: bool) -> None:
+        self._place, self._arrays, self.struct = place, list[Array](), np.zeros(1, LOT)
         self._record, self._lot, network = self.struct[0], lot, lot.network
         self._set(count=len(lot), drive=network.drive, periodic=not network.terminals)
         self._set(drive_count=1)
@@ -105,19 +109,19 @@ class Packed:
 
     def with_tables(self, kept: Kept, route: Route) -> "Packed":
         """`kept` has those of the graphs that have been placed before, and gets a new one's."""
-        network: Any = self._lot.network
-        if network.kind == "graph":
+        network = self._lot.network
+        model = self._lot.stream.model if isinstance(self._lot, Drawn) else None
+        if isinstance(network, GraphNetwork | Bundle):
             if network not in kept:
                 tables = list(map(self._place, network.tables))
                 kept[network] = [self._place(_pack_graphs(network, tables)), *tables]
             self._arrays += kept[network]
-            self._set(tables=_address_of(kept[network][0]))
-        elif network.kind in ("torus", "box", "cell", "image", "volume"):
-            model: Any = self._lot.stream.model if isinstance(self._lot, Drawn) else None
-            self._set(tables=self.address(pack_box(network, model, route.roles)))
-        elif network.kind == "film":
-            lot: Any = self._lot
-            self._set(tables=self.address(_pack_film(lot.stream.model, network.side)))
+            self._set(tables=address_of(kept[network][0]))
+        elif isinstance(network, BoxNetwork | Grid):
+            box = model if isinstance(model, Box) else None
+            self._set(tables=self.address(pack_box(network, box, route.roles)))
+        elif isinstance(network, FilmNetwork):
+            self._set(tables=self.address(_pack_film(model, network.side)))
         return self
 
     def _set_values(self, stack: Stack, doubles: bool) -> None:
@@ -130,7 +134,7 @@ class Packed:
         self._set(values=self.address(values), type=_TYPES[values.dtype], undoes=stack.fields)
         self._set(stride=(*strides, 0, 0)[:4], shape=(*values.shape[1:], 1, 1)[:3])
         self._set(of_pixels=stack.network.of_pixels, face=(*stack.network.faces, 1, 1)[:3])
-        self._set(of_planes=stack.network.kind in ("triangle", "rectangle"))
+        self._set(of_planes=isinstance(stack.network, PlaneNetwork))
         self._set(scales=self.address(stack.scales))
         if stack.graphs is not None:
             self._set(graphs=self.address(stack.graphs))
@@ -138,15 +142,15 @@ class Packed:
             self._set(drives=self.address(drives.values), roles=self.address(drives.roles))
             self._set(drive_count=len(drives), free=drives.free)
 
-    def address(self, array: Any) -> int:
+    def address(self, array: Array) -> int:
         self._arrays.append(placed := self._place(array))
-        return _address_of(placed)
+        return address_of(placed)
 
     def to_run(self, plan: Plan, out: Results) -> "Packed":
         layout, drives = out.layout, int(self._record["drive_count"])
         self._set(out=self.address(out.rows), width=out.rows.shape[1])
         self._set(results=sum(plan.route.results.values()), pairs=layout.get("mesh", 0))
-        if out.potential is not None:
+        if out.has_fields:
             self._set(
                 potentials=layout["potential"] // drives, currents=layout["current"] // drives
             )
@@ -154,13 +158,9 @@ class Packed:
         return self
 
 
-def _address_of(array: Any) -> int:
-    return int(array.data.ptr if is_on_a_card(array) else array.ctypes.data)
-
-
-def _pack_graphs(network: Any, tables: list[Any]) -> NDArray[np.uint8]:
+def _pack_graphs(network: Graphs, tables: list[Array]) -> NDArray[np.uint8]:
     """`tables` has those of all its members, one behind the other."""
-    addresses, records = list(map(_address_of, tables)), []
+    addresses, records = list(map(address_of, tables)), []
     for each in network.members:
         counts = each.nodes, each.bonds, each.sites, each.terminals, each.most_arcs, 0
         records.append((addresses, counts))

@@ -1,5 +1,6 @@
 """The commands: parse, call, print. Each imports what it needs late, so that --help is quick."""
 
+import contextvars
 import io
 import logging
 import os
@@ -14,6 +15,7 @@ from gpu_perc.cli import files, machine, single, solving, sweeps
 from gpu_perc.cli.exits import BAD_INPUT, FAILED, INTERRUPTED, say
 from gpu_perc.cli.repeats import Command
 from gpu_perc.errors import DrawError, GpuPercError, InputError, ResultsNotice
+from gpu_perc.options.declaring import IN_A_COMMAND
 
 app = typer.Typer(
     help="Percolation and conduction in random resistor networks.",
@@ -58,6 +60,11 @@ class _Sayer(logging.Handler):
 _SAYER = _Sayer()
 
 
+def _run(arguments: list[str] | None) -> None:
+    IN_A_COMMAND.set(True)
+    app(arguments, prog_name="gpu-perc")
+
+
 def main(arguments: list[str] | None = None) -> None:
     logging.getLogger("gpu_perc").addHandler(_SAYER)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a user's names may lie outside its encoding
@@ -65,7 +72,7 @@ def main(arguments: list[str] | None = None) -> None:
     with warnings.catch_warnings(action="always", category=ResultsNotice):
         warnings.showwarning = lambda message, *_, **__: say(f"Note: {message}")
         try:
-            app(arguments, prog_name="gpu-perc")
+            contextvars.copy_context().run(_run, arguments)
         except GpuPercError as error:
             if isinstance(error, DrawError) and error.trace:
                 say(error.trace.rstrip())

@@ -12,7 +12,7 @@ from gpu_perc.model.base import Model
 from gpu_perc.model.disorder import Disorder
 from gpu_perc.model.keywords import Keyword, Number, Setting
 from gpu_perc.model.parameters import OF_DISORDER, Parameter, parameter_of
-from gpu_perc.options.declaring import Option, document_arguments
+from gpu_perc.options.declaring import Option, document_arguments, in_the_callers_words
 
 if TYPE_CHECKING:
     from gpu_perc.networks.base import BaseNetwork
@@ -56,12 +56,11 @@ class BuiltIn(Model):
     disorder: Annotated[str, DISORDER] = "unit"
 
     def __post_init__(self) -> None:
-        for keyword in _keywords_in(type(self)):
-            if (value := getattr(self, keyword.name)) is not None:
-                vars(self)[keyword.name] = keyword.checked(value)
-            else:
-                vars(self)[keyword.name] = getattr(type(self), keyword.name)
-        vars(self).update(self._settled())
+        with in_the_callers_words(["shape", *vars(self)]):
+            for keyword in _keywords_in(type(self)):
+                value, default = getattr(self, keyword.name), getattr(type(self), keyword.name)
+                vars(self)[keyword.name] = default if value is None else keyword.checked(value)
+            vars(self).update(self._settled())
 
     @abstractmethod
     def _settled(self) -> Mapping[str, object]:

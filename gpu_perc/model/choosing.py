@@ -98,5 +98,5 @@ def _without_meaning(name: str, shape: str) -> InputError:
     takers = [x for x, kind in SHAPES.items() if KEYWORDS[name] in kind.keywords(x)]
     return InputError(
         f"{flag_of(name)} has no meaning with --shape {shape}. Leave it out, or use "
-        f"{' or '.join(f'--shape {each}' for each in takers)}."
+        f"--shape {' or '.join(takers)}."
     )

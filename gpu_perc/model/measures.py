@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from itertools import combinations
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from gpu_perc.errors import InputError
 from gpu_perc.model.base import Model
@@ -21,6 +21,11 @@ from gpu_perc.model.theory import (
 )
 from gpu_perc.options.parsing import choice, truth
 
+if TYPE_CHECKING:
+    from gpu_perc.arrays import Floats
+
+# Takes a model and an event, and gives the exponent that is expected, with its error.
+Expectation: TypeAlias = Callable[[Model, str], tuple[float, float]]
 TRACE = ""  # stands in the place of an event, for a mean that belongs to none
 
 
@@ -78,13 +83,11 @@ class Measure:
     """
 
     name: str
-    of_conductance: Callable[[Any], Any] | None = field(compare=False)
+    of_conductance: "Callable[[Floats], Floats] | None" = field(compare=False)
     label: str
     exponent: str = "x"
     grows: bool = False
-    expected: Callable[[Model, str], tuple[float, float]] = field(
-        default=lambda model, event: UNKNOWN, compare=False
-    )
+    expected: Expectation = field(default=lambda model, event: UNKNOWN, compare=False)
     figure: str = ""
     traits: Traits = field(default=Traits(), compare=False, repr=False)
 
@@ -174,7 +177,7 @@ def _resistance_exponent(model: Model, pair: str) -> tuple[float, float]:
     return 2 - model.dimension - value, error
 
 
-def _logarithm(g: Any) -> Any:
+def _logarithm(g: "Floats") -> "Floats":
     import numpy as np  # late, so that `import gpu_perc` stays light
 
     return np.log(g)
@@ -184,16 +187,16 @@ def _built_in(
     name: str,
     label: str,
     exponent: str,
-    expected: Any,
+    expected: Expectation,
     grows: bool = False,
-    of: Any = None,
+    of: "Callable[[Floats], Floats] | None" = None,
     figure: str = "",
     **traits: Any,
 ) -> Measure:
     return Measure(name, of, label, exponent, grows, expected, figure, Traits(True, **traits))
 
 
-def _count(name: str, exponent: str, expected: Any, **traits: Any) -> Measure:
+def _count(name: str, exponent: str, expected: Expectation, **traits: Any) -> Measure:
     label = rf"\mathrm{{{name}}}"
     return _built_in(name, label, exponent, expected, True, counts_bonds=True, **traits)
 

@@ -27,11 +27,6 @@ class BaseNetwork(ABC):
     drive: int = 0  # the axis along which the potential falls
 
     @property
-    @abstractmethod
-    def kind(self) -> str:
-        """Its name in the table of the reductions."""
-
-    @property
     def fields(self) -> dict[str, int]:
         """How many potentials and currents it has, if it can give them."""
         return {}

@@ -110,7 +110,6 @@ class TorusNetwork(BoxNetwork):
     extents: tuple[int, ...]
     drive: int = 0  # for fields, the vector along which the potential falls by 1 in a period
 
-    kind = "torus"
     terminals = 0
     widest_range = 1e20  # windings are subtracted, so theirs is a rounding error of 1e-32 g
 

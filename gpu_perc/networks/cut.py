@@ -28,7 +28,6 @@ class CutNetwork(BoxNetwork):
     height: int  # along each other axis
     of_sites: bool  # whether the sites on the first face are random, and not part of the plate
 
-    kind = "box"
     terminals = 2
     takes_perfect = True
 

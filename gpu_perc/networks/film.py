@@ -19,7 +19,6 @@ class FilmNetwork(BaseNetwork):
     neighbours: float  # of an object, likewise
     wired: bool  # whether the sites are the points at which sticks touch, and not the objects
 
-    kind = "film"
     terminals = 2
 
     @property

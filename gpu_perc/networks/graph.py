@@ -1,14 +1,15 @@
 """Any graph with its terminals, analysed once for all of its samples."""
 
 import math
+from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from gpu_perc.arrays import Floats, Ints, Words
+from gpu_perc.arrays import Array, Floats, Ints, Words
 from gpu_perc.networks.base import BaseNetwork
 
 
@@ -22,12 +23,18 @@ class Tables(NamedTuple):
     merged: Words
 
 
-class _Graphs(BaseNetwork):
-    kind = "graph"
+class Graphs(BaseNetwork):
+    """One graph, or a bundle of several."""
+
     takes_perfect = True
     sites: int
     bonds: int
     separators: Floats  # their sizes, which are a guess until it is ordered
+
+    @property
+    @abstractmethod
+    def members(self) -> Sequence["GraphNetwork"]:
+        """The single graphs."""
 
     @property
     def fields(self) -> dict[str, int]:
@@ -60,14 +67,14 @@ class _Graphs(BaseNetwork):
 
 
 @dataclass(eq=False)
-class GraphNetwork(_Graphs):
+class GraphNetwork(Graphs):
     """gpu_perc/backends/graphs.py makes one, and finds the codes that an elimination needs."""
 
     tables: Tables
     terminals: int
     most_arcs: int  # of a site that is no terminal
     separators: Floats = field()
-    positions: Any = None  # of the user's sites, if they are known
+    positions: Array | None = None  # of the user's sites, if they are known
     unordered: bool = True
     orders: dict[float, "GraphNetwork"] = field(default_factory=dict)  # by what each was worth
 
@@ -94,17 +101,21 @@ class GraphNetwork(_Graphs):
         return f"a network of {self.sites:,} sites and {self.bonds:,} bonds{between}"
 
 
-class Bundle(_Graphs):
+class Bundle(Graphs):
     """Graphs of like size and with as many terminals. Each sample of a stack names its own.
 
     The values and the fields of each are padded to those of the largest.
     """
 
     def __init__(self, members: Sequence[GraphNetwork]) -> None:
-        self.members, self._largest = members, max(members, key=lambda each: each.bonds)
+        self._members, self._largest = members, max(members, key=lambda each: each.bonds)
         self.terminals, self.separators = self._largest.terminals, self._largest.separators
         self.sites, self.bonds = max(each.sites for each in members), self._largest.bonds
         self.unordered = any(each.unordered for each in members)
+
+    @property
+    def members(self) -> Sequence[GraphNetwork]:
+        return self._members
 
     @cached_property
     def tables(self) -> Tables:

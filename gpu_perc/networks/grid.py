@@ -123,8 +123,6 @@ class PeriodicGrid(Grid, TorusNetwork):
 
     sides: tuple[float, ...] = ()
 
-    kind = "cell"
-
     @property
     def periods(self) -> Floats:
         return np.diag(np.multiply(self.extents, self.sides))
@@ -141,10 +139,6 @@ class GridBetweenPlates(Grid):
 
     terminals = 2
     takes_perfect = True
-
-    @property
-    def kind(self) -> str:
-        return "image" if len(self.extents) == 2 else "volume"
 
     @property
     def _across(self) -> int:

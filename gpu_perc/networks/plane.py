@@ -62,7 +62,6 @@ class TriangleNetwork(PlaneNetwork):
 
     size: int
 
-    kind = "triangle"
     terminals = 3
     terminal_word = "corners"
     screened = True
@@ -111,7 +110,6 @@ class RectangleNetwork(PlaneNetwork):
     length: int
     height: int
 
-    kind = "rectangle"
     terminals = 2
     terminal_word = "bars"
 

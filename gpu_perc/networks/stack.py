@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from gpu_perc.arrays import Floats
+from gpu_perc.arrays import Array, Floats, Words
 from gpu_perc.errors import InputError
 from gpu_perc.networks.base import BaseNetwork
 from gpu_perc.networks.drives import Drives
@@ -27,15 +27,15 @@ def entry_of_a_network(number: int, index: Sequence[int]) -> str:
 @dataclass(frozen=True)
 class Stack:
     network: BaseNetwork
-    values: Any  # of each sample's bonds or pixels, in any real type and with any strides
+    values: Array  # of each sample's bonds or pixels, in any real type and with any strides
     reduction: str = "auto"
     fields: bool = False  # whether they are wanted
     tolerance: float = 1e-10  # by which the bounds of an iteration may differ
     entry_name: Callable[[int, Sequence[int]], str] = entry_of_a_network  # for messages
     drives: Drives | None = None  # for the fields. By default the source is at 1, and the sink at 0
-    graphs: Any = None  # in a bundle, the number of each sample's member
+    graphs: Words | None = None  # in a bundle, the number of each sample's member
     # A survey finds these.
-    scales: Any = None  # a power of two for each sample
+    scales: Floats = field(default_factory=lambda: np.ones(0))  # a power of two for each sample
     surplus: float = 1.0  # that of `BuiltIn`, as if all samples had been drawn at random
     patches: float = 1.0  # the share of the space that is like that, if the rest is empty
     graded: bool = False  # whether the values are spread over their range, and no few phases
@@ -46,11 +46,16 @@ class Stack:
         return len(self.values)
 
     @property
+    def array(self) -> Array:
+        """That with an entry for each sample, which lies on the host or on a GPU."""
+        return self.values
+
+    @property
     def entries(self) -> int:
         """Of one sample."""
         return math.prod(self.values.shape[1:])
 
-    def with_each_array(self, change: Callable[[Any], Any]) -> "Stack":
+    def with_each_array(self, change: Callable[[Array], Array]) -> "Stack":
         """For the arrays that have the samples along their first axis."""
         return replace(
             self,

@@ -1,13 +1,16 @@
 """Lets a function take options that are declared elsewhere, and still show them as its own."""
 
+import contextlib
 import functools
 import inspect
 import re
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterator
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Annotated, Any, ParamSpec, TypeVar, get_args, get_origin, get_type_hints
 
+from gpu_perc.errors import GpuPercError
 from gpu_perc.options.parsing import truth
 
 Arguments = ParamSpec("Arguments")
@@ -28,6 +31,28 @@ class Option:
 
 def flag_of(name: str) -> str:
     return "--" + name.replace("_", "-")
+
+
+# Messages name an option by its flag. That is how the caller wrote it only while a command runs.
+IN_A_COMMAND = ContextVar("IN_A_COMMAND", default=False)
+_FLAG_OR_COMMAND = re.compile(r"`[^`]*`|(?<![^\s(])--[a-z][a-z-]*")
+_NAMES_BY_FLAG = {"--set": "parameters", "--scheduler": "client", "--from": "source"}
+
+
+@contextlib.contextmanager
+def in_the_callers_words(arguments: Collection[str]) -> Iterator[None]:
+    """For a caller in Python, an error names these arguments, and not their flags."""
+
+    def as_an_argument(match: re.Match[str]) -> str:
+        name = _NAMES_BY_FLAG.get(match[0], match[0].removeprefix("--").replace("-", "_"))
+        return f"`{name}`" if name in arguments else match[0]
+
+    try:
+        yield
+    except GpuPercError as error:
+        if not IN_A_COMMAND.get() and error.args:
+            error.args = (_FLAG_OR_COMMAND.sub(as_an_argument, error.args[0]), *error.args[1:])
+        raise
 
 
 def declared_in(group: Any) -> dict[str, tuple[Any, Option]]:
@@ -99,7 +124,8 @@ def with_declared_options(
                 f"{function.__name__}() got an unexpected keyword argument '{min(unknown)}'"
             )
         given |= {name: truth(given[name], name) for name in flags if name in given}
-        return function(*arguments, **defaults | given)
+        with in_the_callers_words(signature.parameters):
+            return function(*arguments, **defaults | given)
 
     checked.__signature__ = signature  # type: ignore[attr-defined]
     checked.__doc__ = function.__doc__ and _documented(function.__doc__, signature, known)

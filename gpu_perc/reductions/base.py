@@ -14,7 +14,7 @@ from gpu_perc.model.stream import Stream
 from gpu_perc.networks.base import BaseNetwork
 from gpu_perc.networks.graph import Bundle
 from gpu_perc.networks.limits import LEAST_TOLERANCE
-from gpu_perc.reductions.table import ROUTES
+from gpu_perc.reductions.table import Routes, Source, routes_for
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Load:
     """What a reduction is asked to do for each sample."""
 
     network: BaseNetwork
-    kind: str  # in the table of the routes
+    source: Source
     surplus: float  # that of `BuiltIn`
     wanted: str = "auto"  # the reduction that the user has named
     log_range: tuple[float, float] = (0.0, 0.0)  # the least and the greatest log10 g
@@ -47,10 +47,10 @@ class Load:
             return (cls.of_anatomy if samples.dissected else cls.of)(samples.stream)
         network = samples.network
         if isinstance(samples, Stream):
-            model, kind = samples.built_in, f"drawn {network.kind}"
+            model = samples.built_in
             return cls(
                 network,
-                kind,
+                Source.DRAWN,
                 model.surplus,
                 samples.reduction,
                 model.log_range,
@@ -61,7 +61,7 @@ class Load:
         most = round(math.log10(samples.contrast) / 2, 6)
         return cls(
             network,
-            network.kind,
+            Source.GIVEN,
             samples.surplus,
             samples.reduction,
             log_range=(-most, most),
@@ -77,12 +77,16 @@ class Load:
 
     @classmethod
     def of_anatomy(cls, stream: Stream) -> "Load":
-        return cls(stream.network, "anatomy", stream.built_in.surplus, undone=stream.with_currents)
+        return cls(
+            stream.network, Source.DISSECTED, stream.built_in.surplus, undone=stream.with_currents
+        )
 
 
 class Reduction(ABC):
     name: str
+    routes: Routes
     takes: str  # in words
+    is_iterative = False  # whether it gives bounds, and may leave them open
     # How much more it costs on a card, as against the others. It is an estimate: see docs/cuda.md.
     on_a_card = 1.0
     takes_perfect = False  # whether it takes perfect conductors
@@ -95,7 +99,7 @@ class Reduction(ABC):
                 f"--reduction {self.name} takes no perfect conductors. Use --reduction sparse or "
                 "auto, or give them a finite value such as 1e8 times the others."
             )
-        for route in ROUTES[self.name].get(load.kind, ()):
+        for route in routes_for(self.routes, load.source, load.network):
             if (route.fields or not load.undone) and route.suits(load.network):
                 return route
         raise self._refusal(load)
@@ -154,7 +158,7 @@ class Reduction(ABC):
         """Results that are not yet filled, in NumPy's or CuPy's arrays."""
         layout = self.layout(Load.of(lot))
         make = module.zeros if isinstance(lot.network, Bundle) else module.empty  # for its padding
-        return Results.of(make((len(lot), sum(layout.values()))), layout)
+        return Results(make((len(lot), sum(layout.values()))), layout)
 
     def run(self, lot: Lot, out: Results, backend: Backend, stop: Stop, threads: int = 1) -> None:
         """As `Backend.run`."""

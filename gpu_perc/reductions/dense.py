@@ -3,18 +3,21 @@
 from gpu_perc.backends.base import Route
 from gpu_perc.errors import InputError
 from gpu_perc.networks.limits import MAX_DENSE_DECADES, MAX_DENSE_TRIANGLE
+from gpu_perc.networks.plane import TriangleNetwork
 from gpu_perc.reductions.base import Load, Reduction
+from gpu_perc.reductions.table import DENSE
 
 _WIDEST_LANES = 8  # the samples that a processor takes at once, at most
 _LARGEST_STACKED = 2**17  # cells of a rectangle, as in kernels/cpu/rectangles.hpp
 
 
 def _is_a_triangle(load: Load) -> bool:
-    return load.network.kind == "triangle"
+    return isinstance(load.network, TriangleNetwork)
 
 
 class Dense(Reduction):
     name = "dense"
+    routes = DENSE
     takes = f"rectangles and triangles up to L = {MAX_DENSE_TRIANGLE}, and gives no fields"
     on_a_card = 5.0
     finds_its_memory = False

@@ -3,13 +3,15 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 from gpu_perc.backends.base import Backend, Plan, Route, Stop
 from gpu_perc.backends.lots import Lot, Results
 from gpu_perc.errors import InputError
+from gpu_perc.networks.box import TorusNetwork
+from gpu_perc.networks.cut import CutNetwork
 from gpu_perc.networks.limits import MAX_MULTIGRID_DECADES
 from gpu_perc.reductions.base import Load, Reduction, fastest
+from gpu_perc.reductions.table import MULTIGRID, ON_A_GRID
 
 _FEWEST_ITERATIONS, _MOST_ITERATIONS = 80, 2000  # before it gives up
 # Beyond so many decades between two phases, the bounds mostly fail to close, and the fields sooner.
@@ -18,13 +20,15 @@ _CLOSING_DECADES, _CLOSING_DECADES_OF_FIELDS = 13, 8
 
 class Multigrid(Reduction):
     name = "multigrid"
+    routes = MULTIGRID
+    is_iterative = True
     takes = "all networks but triangles, sticks, discs and spheres"
 
     def __init__(self, eliminations: Sequence[Reduction]) -> None:
         self._eliminations = eliminations
 
     def route(self, load: Load) -> Route:
-        if getattr(load.network, "plates_may_touch", False):
+        if isinstance(load.network, CutNetwork) and load.network.plates_may_touch:
             raise InputError(
                 f"--reduction multigrid needs a site between the plates, and {load.network} is too "
                 "short. Use larger --sizes, or --reduction auto."
@@ -74,7 +78,7 @@ class Multigrid(Reduction):
 
     def _has_lists(self, load: Load) -> bool:
         """Whether even its finest level is a list of bonds."""
-        return self.route(load).kernel != "multigrid_grids"
+        return self.route(load) not in ON_A_GRID
 
     def _iteration(self, load: Load) -> float:
         """The seconds of one."""
@@ -99,8 +103,8 @@ class Multigrid(Reduction):
 
 
 def _axes(load: Load) -> int:
-    network: Any = load.network
-    return 1 if network.terminals else len(network.extents)
+    """Along which it solves."""
+    return len(load.network.extents) if isinstance(load.network, TorusNetwork) else 1
 
 
 def _iterations(load: Load) -> float:

@@ -2,13 +2,17 @@
 
 import math
 from dataclasses import replace
-from typing import Any
 
 from gpu_perc.backends.base import Stop, side_by_side
 from gpu_perc.backends.graphs import ordered
+from gpu_perc.backends.lots import Lot
 from gpu_perc.networks.box import BoxNetwork
-from gpu_perc.networks.graph import Bundle
+from gpu_perc.networks.film import FilmNetwork
+from gpu_perc.networks.graph import Bundle, Graphs
+from gpu_perc.networks.plane import PlaneNetwork, TriangleNetwork
+from gpu_perc.networks.stack import Stack
 from gpu_perc.reductions.base import Load, Reduction
+from gpu_perc.reductions.table import SPARSE, Source, is_an_image
 
 LEAST_ARENA = 8192  # as in kernels/sparse/arena.cuh
 # A factor on the first arena. A sample that outgrows it is retried in a larger one, so this changes
@@ -20,13 +24,14 @@ _SAVED_BY_A_CUT = 2e-9
 
 class Sparse(Reduction):
     name = "sparse"
+    routes = SPARSE
     takes = "any network"
     takes_perfect = True
 
     def seconds(self, load: Load) -> float:
         network = load.network
         share = _share_of_nodes(load) * _chance_of_a_path(load)
-        each = 3.5e-8 * network.bonds_a_cell if network.kind == "graph" else 2.6e-7
+        each = 3.5e-8 * network.bonds_a_cell if isinstance(network, Graphs) else 2.6e-7
         stars = network.cells * each * share + 1.4e-10 * _front_work(load, share)
         if load.undone:
             stars += max(1, load.drives) * (0.75 * stars + 1e-7 * network.cells)
@@ -37,9 +42,9 @@ class Sparse(Reduction):
         network = load.network
         return network.unordered * network.cells * (1.5e-7 + 4e-8 * network.bonds_a_cell)
 
-    def prepared(self, lot: Any, stop: Stop, threads: int = 1) -> Any:
+    def prepared(self, lot: Lot, stop: Stop, threads: int = 1) -> Lot:
         network = lot.network
-        if not network.unordered:
+        if not isinstance(lot, Stack) or not isinstance(network, Graphs) or not network.unordered:
             return lot
         worth, count = worth_of_a_cut(Load.of(lot)), len(network.members)
         members = side_by_side(
@@ -51,7 +56,7 @@ class Sparse(Reduction):
         """Enough for nearly all samples. The formula is a fit to their measured needs."""
         network, share = load.network, _share_of_nodes(load)
         share = min(1.0, share + 0.25 * math.sqrt(_surplus(load)))  # before small stars go
-        each = 500.0 + (200 if load.kind == "anatomy" else 0)
+        each = 500.0 + (200 if load.source is Source.DISSECTED else 0)
         if load.undone:
             each += 150 + 70 * math.log2(1 + network.breadth * share)
         cut = network.breadth * (0.02 + _share_of_a_cut(load) if _is_thick(load) else share)
@@ -65,7 +70,7 @@ class Sparse(Reduction):
             way_in += 400 * len(network.lattice.bonds) + 13_000 * len(network.lattice.sites)
         else:
             way_in = 130 * network.cells
-            if network.kind == "film":  # whose bonds also lie in the arena
+            if isinstance(network, FilmNetwork):  # whose bonds also lie in the arena
                 way_in += (8 + 40 * share) * network.bonds_a_cell * network.cells
         fronts += 60 * network.terminals**2
         wanted = GENEROSITY * (32_000 + way_in + each * share * network.cells + fronts)
@@ -79,8 +84,7 @@ def worth_of_a_cut(load: Load) -> float:
 
 def _is_traced(load: Load) -> bool:
     """Whether the way in follows the backbone in the plane."""
-    kind = load.network.kind
-    return kind in ("triangle", "rectangle") or (kind == "image" and not load.undone)
+    return isinstance(load.network, PlaneNetwork) or (is_an_image(load.network) and not load.undone)
 
 
 def _is_thick(load: Load) -> bool:
@@ -92,9 +96,9 @@ def _way_in(load: Load) -> float:
     """The seconds for a cell."""
     if _is_traced(load):  # the trace of a broken strip stays near its ends
         return 1e-8 * max(_chance_of_a_path(load), min(1.0, 4 / load.network.elongation))
-    if load.kind in ("drawn torus", "drawn box"):
+    if load.source is Source.DRAWN and isinstance(load.network, BoxNetwork):
         return 4e-9 * load.network.bonds_a_cell
-    is_drawn = load.network.kind == "film"
+    is_drawn = isinstance(load.network, FilmNetwork)
     return 2e-8 * load.network.bonds_a_cell + 4e-8 * (load.network.of_pixels or is_drawn)
 
 
@@ -106,11 +110,11 @@ def _halving(load: Load) -> float:
 
 def _front_work(load: Load, share: float) -> float:
     """About the products that dense fronts need, if this share of the sites are nodes."""
-    network: Any = load.network
+    network = load.network
     cells, breadth = network.cells, float(network.breadth)
-    if network.kind == "graph":
+    if isinstance(network, Graphs):
         return float(4 * network.cubed_separators * share**2)
-    if network.kind == "triangle":
+    if isinstance(network, TriangleNetwork):
         return 3 * breadth**3 * share**2
     if _is_thick(load):
         return float(1.3 * breadth**1.5 * cells * _share_of_a_cut(load) ** 3.3)

@@ -1,6 +1,10 @@
-"""The one table by which every reduction runs: by its name, and by the kind of the lot."""
+"""The dispatch tables: for each reduction, the routes by which it takes each kind of network."""
 
+import enum
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
+from typing import TypeAlias
 
 from gpu_perc.backends.base import Route
 from gpu_perc.backends.cuda.bands import Bands
@@ -10,8 +14,37 @@ from gpu_perc.backends.numpy import eliminations as numpy
 from gpu_perc.backends.numpy import films, multigrid
 from gpu_perc.backends.packing import SLOTS
 from gpu_perc.model.measures import ANATOMY
-from gpu_perc.networks.box import ENTRIES
+from gpu_perc.networks.base import BaseNetwork
+from gpu_perc.networks.box import ENTRIES, TorusNetwork
+from gpu_perc.networks.cut import CutNetwork
+from gpu_perc.networks.film import FilmNetwork
+from gpu_perc.networks.graph import Graphs
+from gpu_perc.networks.grid import GridBetweenPlates, PeriodicGrid
 from gpu_perc.networks.lattice import is_a_grid
+from gpu_perc.networks.plane import PlaneNetwork, RectangleNetwork, TriangleNetwork
+
+
+class Source(enum.Enum):
+    """Where the values of a sample's bonds come from."""
+
+    DRAWN = enum.auto()  # the kernels draw them from a stream
+    DISSECTED = enum.auto()  # the same, and the anatomy of one pair's backbone is wanted
+    GIVEN = enum.auto()  # a user's array has them
+
+
+# Where there are several routes, the first that can give what is wanted is taken.
+Routes: TypeAlias = Mapping[tuple[Source, type[BaseNetwork]], Sequence[Route]]
+
+
+def routes_for(routes: Routes, source: Source, network: BaseNetwork) -> Sequence[Route]:
+    """Those of the network's own class, or else of its nearest base that has any."""
+    keys = ((source, kind) for kind in type(network).__mro__)
+    return next((routes[key] for key in keys if key in routes), ())
+
+
+def is_an_image(network: BaseNetwork) -> bool:
+    return isinstance(network, GridBetweenPlates) and len(network.extents) == 2
+
 
 _PAIRS = {"conductances": SLOTS}
 _DISSECTED = _PAIRS | {"anatomy": len(ANATOMY)}
@@ -34,46 +67,41 @@ _SEARCHED = _searched("sparse_grids", doubles=False)
 _iterated = partial(Route, launches=Teams, numpy=multigrid.iterate, results=_BOUNDED, fields=True)
 _GRIDS = _iterated("multigrid_grids", doubles=False)
 _ARRAYS_OF_BONDS = _iterated("multigrid_grids")
-_TORI = [
-    _iterated("multigrid_grids", suits=lambda torus: is_a_grid(torus.lattice)),
-    _iterated("multigrid_tori"),
-]
+_SIMPLE_TORI = _iterated("multigrid_grids", suits=lambda torus: is_a_grid(torus.lattice))
+_TORI = [_SIMPLE_TORI, _iterated("multigrid_tori")]
+ON_A_GRID = _GRIDS, _ARRAYS_OF_BONDS, _SIMPLE_TORI  # whose finest level needs no list of bonds
 
-# Where there are several routes, the first that can give what is wanted is taken.
-ROUTES: dict[str, dict[str, list[Route]]] = {
-    "dense": {
-        "drawn triangle": [_dense_samples(Lockstep, numpy.dense_triangles)],
-        "drawn rectangle": [_dense_samples(Bands, numpy.dense_rectangles)],
-        "triangle": [_dense_planes(Lockstep, numpy.dense_triangles)],
-        "rectangle": [_dense_planes(Bands, numpy.dense_rectangles)],
-        "image": [_dense_planes(Bands, numpy.dense_images)],
-    },
-    "sparse": {
-        "drawn triangle": [_TRACED_SAMPLES],
-        "drawn rectangle": [_TRACED_SAMPLES],
-        "drawn torus": [Route("sparse_boxes", Rows, numpy.sparse_tori, _WOUND, roles=True)],
-        "drawn box": [Route("sparse_boxes", Rows, numpy.sparse_cuts, _PAIRS, roles=True)],
-        "drawn film": [Route("sparse_films", Rows, films.sparse_films, _PAIRS)],
-        "anatomy": [_undone("sparse_anatomies", Rows, numpy.sparse_anatomies, _DISSECTED)],
-        "triangle": [_TRACED],
-        "rectangle": [_TRACED],
-        "image": [_TRACED, _SEARCHED],
-        "volume": [_SEARCHED],
-        "cell": [
-            _undone("sparse_cells", Rows, numpy.sparse_tori, _WOUND, doubles=False, roles=True)
-        ],
-        "torus": [_undone("sparse_tori", Rows, numpy.sparse_tori, _WOUND, roles=True)],
-        "graph": [_searched("sparse_graphs")],
-    },
-    "multigrid": {
-        "drawn rectangle": [_ARRAYS_OF_BONDS],
-        "drawn torus": _TORI,
-        "drawn box": [_iterated("multigrid_boxes", roles=True)],
-        "rectangle": [_ARRAYS_OF_BONDS],
-        "image": [_GRIDS],
-        "volume": [_GRIDS],
-        "cell": [_GRIDS],
-        "torus": _TORI,
-        "graph": [_iterated("multigrid_graphs")],
-    },
+_DRAWN, _GIVEN = Source.DRAWN, Source.GIVEN
+DENSE: Routes = {
+    (_DRAWN, TriangleNetwork): [_dense_samples(Lockstep, numpy.dense_triangles)],
+    (_DRAWN, RectangleNetwork): [_dense_samples(Bands, numpy.dense_rectangles)],
+    (_GIVEN, TriangleNetwork): [_dense_planes(Lockstep, numpy.dense_triangles)],
+    (_GIVEN, RectangleNetwork): [_dense_planes(Bands, numpy.dense_rectangles)],
+    (_GIVEN, GridBetweenPlates): [_dense_planes(Bands, numpy.dense_images, suits=is_an_image)],
+}
+SPARSE: Routes = {
+    (_DRAWN, PlaneNetwork): [_TRACED_SAMPLES],
+    (_DRAWN, TorusNetwork): [Route("sparse_boxes", Rows, numpy.sparse_tori, _WOUND, roles=True)],
+    (_DRAWN, CutNetwork): [Route("sparse_boxes", Rows, numpy.sparse_cuts, _PAIRS, roles=True)],
+    (_DRAWN, FilmNetwork): [Route("sparse_films", Rows, films.sparse_films, _PAIRS)],
+    (Source.DISSECTED, PlaneNetwork): [
+        _undone("sparse_anatomies", Rows, numpy.sparse_anatomies, _DISSECTED)
+    ],
+    (_GIVEN, PlaneNetwork): [_TRACED],
+    (_GIVEN, GridBetweenPlates): [replace(_TRACED, suits=is_an_image), _SEARCHED],
+    (_GIVEN, PeriodicGrid): [
+        _undone("sparse_cells", Rows, numpy.sparse_tori, _WOUND, doubles=False, roles=True)
+    ],
+    (_GIVEN, TorusNetwork): [_undone("sparse_tori", Rows, numpy.sparse_tori, _WOUND, roles=True)],
+    (_GIVEN, Graphs): [_searched("sparse_graphs")],
+}
+MULTIGRID: Routes = {
+    (_DRAWN, RectangleNetwork): [_ARRAYS_OF_BONDS],
+    (_DRAWN, TorusNetwork): _TORI,
+    (_DRAWN, CutNetwork): [_iterated("multigrid_boxes", roles=True)],
+    (_GIVEN, RectangleNetwork): [_ARRAYS_OF_BONDS],
+    (_GIVEN, GridBetweenPlates): [_GRIDS],
+    (_GIVEN, PeriodicGrid): [_GRIDS],
+    (_GIVEN, TorusNetwork): _TORI,
+    (_GIVEN, Graphs): [_iterated("multigrid_graphs")],
 }

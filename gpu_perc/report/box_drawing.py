@@ -3,7 +3,7 @@
 Three dimensions are drawn in projection.
 """
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -13,9 +13,10 @@ from gpu_perc.backends.base import Backend
 from gpu_perc.backends.graphs import graph_of
 from gpu_perc.backends.numpy.bonds import Samples
 from gpu_perc.backends.numpy.boxes import drawn_bonds, halves
+from gpu_perc.networks.box import BoxNetwork
 from gpu_perc.networks.limits import SHORT_CIRCUIT
 from gpu_perc.networks.stack import Stack
-from gpu_perc.reductions import reduce
+from gpu_perc.reductions.driver import reduce
 from gpu_perc.report import strokes
 
 
@@ -34,7 +35,7 @@ def _geometry(network: Any, bonds: Ints) -> tuple[Floats, Floats]:
 
 def _flow(sample: Samples, g: Floats, bonds: Ints, backend: Backend) -> tuple[Bools, Floats, float]:
     """Whether each bond wraps or reaches a plate, its current, and the whole current."""
-    network: Any = sample.stream.network
+    network = sample.stream.network
     ends, values = network.ends(bonds), g
     if network.terminals:
         plates, values = (
@@ -52,7 +53,7 @@ def _flow(sample: Samples, g: Floats, bonds: Ints, backend: Backend) -> tuple[Bo
 
 def draw_box(sample: Samples, backend: Backend, caption: str, is_shorted: bool) -> Figure:
     """On a torus the current is that under a field along the first lattice vector."""
-    network: Any = sample.stream.network
+    network = cast(BoxNetwork, sample.stream.network)
     model, g = sample.stream.on_lattice, drawn_bonds(sample)
     shares, sides = _geometry(network, bonds := np.flatnonzero(g))
     plane, is_deep = sides @ strokes.PROJECTION[: len(sides)], len(sides) == 3

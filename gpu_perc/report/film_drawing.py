@@ -9,7 +9,7 @@ from gpu_perc.backends.graphs import graph_of
 from gpu_perc.backends.numpy.bonds import Samples
 from gpu_perc.backends.numpy.films import Objects
 from gpu_perc.networks.stack import Stack
-from gpu_perc.reductions import reduce
+from gpu_perc.reductions.driver import reduce
 from gpu_perc.report import strokes
 from gpu_perc.report.strokes import IDLE, JOINED, PROJECTION, coloured_lines, plain_lines
 

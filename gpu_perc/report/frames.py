@@ -38,7 +38,7 @@ def points(
     y: Any,
     errors: Any,
     style: dict[str, Any],
-    doubtful: Any = False,
+    doubtful: Bools | bool = False,
     **more: Any,
 ) -> Drawn:
     """Points with error bars. A pale disc lies beneath those that are not reliable."""
@@ -48,8 +48,9 @@ def points(
     axes.errorbar(x, y, [below, bars], **style | more)
     marked: Bools = np.broadcast_to(doubtful, x.shape)
     if marked.any():
-        halo: Any = {"color": "#f3c9a5", "ms": 10, "mew": 0, "zorder": 1, "label": "not reliable"}
-        axes.plot(x[marked], y[marked], "o", **halo)
+        axes.plot(
+            x[marked], y[marked], "o", color="#f3c9a5", ms=10, mew=0, zorder=1, label="not reliable"
+        )
     return Drawn(x, y, errors, style["color"])
 
 

@@ -103,7 +103,7 @@ def _scale_bar(axes: Axes, width: float, unit: str) -> None:
     power = 10.0 ** math.floor(math.log10(width / 3))
     length = max(step * power for step in (1, 2, 5) if step * power <= width / 2.99)
     text = f"{length:g} {unit}".replace("$", r"\$")
-    bar: Any = AnchoredSizeBar(axes.transData, length, text, "lower right", pad=0.3, sep=3)
+    bar = AnchoredSizeBar(axes.transData, length, text, "lower right", pad=0.3, sep=3)
     bar.patch.set(edgecolor="none", alpha=0.9)
     bar.size_bar.get_children()[0].set_linewidth(2)
     axes.add_artist(bar)

@@ -14,7 +14,7 @@ from gpu_perc.backends.numpy.anatomy import Dissection
 from gpu_perc.backends.numpy.bonds import Samples
 from gpu_perc.model.stream import Stream
 from gpu_perc.networks.stack import Stack
-from gpu_perc.reductions import reduce
+from gpu_perc.reductions.driver import reduce
 from gpu_perc.report import strokes
 from gpu_perc.report.strokes import IDLE, JOINED, coloured_lines, plain_lines
 

@@ -68,12 +68,8 @@ def draw_box(axes: Axes, sides: Floats, plates: bool) -> None:
     for a, b in combinations(np.array(list(product((0, 1), repeat=len(sides)))), 2):
         if np.count_nonzero(a - b) == 1:
             is_plate = plates and a[0] == b[0]
-            style: Any = (
-                {"color": "0.2", "lw": 1.5 if is_deep else 3}
-                if is_plate
-                else {"color": "0.5", "lw": 0.5}
-            )
-            axes.plot(*(np.array([a, b]) @ edges).T, zorder=4, **style)
+            colour, width = ("0.2", 1.5 if is_deep else 3) if is_plate else ("0.5", 0.5)
+            axes.plot(*(np.array([a, b]) @ edges).T, zorder=4, color=colour, lw=width)
     corners, length = (
         np.array(list(product((0, 1), repeat=len(sides)))) @ edges,
         np.abs(edges).max() / 8,

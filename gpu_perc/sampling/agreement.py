@@ -19,8 +19,9 @@ from gpu_perc.model.triangle import Triangle
 from gpu_perc.networks.grid import Grid
 from gpu_perc.networks.plane import PlaneNetwork, RectangleNetwork, TriangleNetwork
 from gpu_perc.networks.stack import Stack
-from gpu_perc.reductions import REDUCTIONS, reduce, reduction_of
+from gpu_perc.reductions import REDUCTIONS, reduction_of
 from gpu_perc.reductions.base import Load
+from gpu_perc.reductions.driver import reduce
 from gpu_perc.sampling import connected, tally
 
 _TOLERANCE = 10**10  # one part in

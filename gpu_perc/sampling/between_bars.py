@@ -6,8 +6,7 @@ import numpy as np
 
 from gpu_perc.backends.base import Backend, Stop
 from gpu_perc.model.tally import Tally
-from gpu_perc.networks.limits import SHORT_CIRCUIT
-from gpu_perc.reductions import reduce
+from gpu_perc.reductions.driver import reduce
 from gpu_perc.sampling.base import KernelSampler
 from gpu_perc.sampling.exact_sums import Connected
 
@@ -18,6 +17,4 @@ class BarSampler(KernelSampler):
     ) -> tuple[list[Tally], Connected]:
         tallies, lot = self.every_sample(edges)
         g = np.asarray(reduce(lot, backend, stop).conductances[:, 0])
-        if self.stream.built_in.law.has_perfect:
-            g = np.where(g > SHORT_CIRCUIT, np.inf, g)
         return tallies, Connected.between_bars(edges[0], g)

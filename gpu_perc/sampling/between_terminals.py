@@ -8,8 +8,9 @@ from gpu_perc.backends.base import INDEX_BLOCK, Backend, Stop
 from gpu_perc.backends.lots import Drawn
 from gpu_perc.model.measures import ANATOMY
 from gpu_perc.model.tally import Tally
-from gpu_perc.reductions import choose, reduce, reduction_of
+from gpu_perc.reductions import choose, reduction_of
 from gpu_perc.reductions.base import Load
+from gpu_perc.reductions.driver import reduce
 from gpu_perc.sampling.base import KernelSampler
 from gpu_perc.sampling.exact_sums import Connected
 

@@ -175,5 +175,5 @@ def settled(stream: Stream) -> OwnFunction:
             f"the sites of {model} have three coordinates, and sigma depends on the dimension. "
             "Give --dimension 3, or 2 for a film."
         )
-    space = model.space or (3 if first.network.kind == "volume" else 2)
+    space = model.space or (3 if first.values.ndim == 3 else 2)
     return replace(model, space=space, number_names=tuple(sorted(first.numbers)))

@@ -23,10 +23,10 @@ from gpu_perc.model.measures import TRACE
 from gpu_perc.model.stream import Stream
 from gpu_perc.model.tally import Tally
 from gpu_perc.networks.graph import Bundle
-from gpu_perc.networks.limits import SHORT_CIRCUIT
 from gpu_perc.networks.stack import Stack
-from gpu_perc.reductions import choose, reduce
+from gpu_perc.reductions import choose
 from gpu_perc.reductions.base import Load, Reduction, able
+from gpu_perc.reductions.driver import reduce
 from gpu_perc.reductions.sparse import worth_of_a_cut
 from gpu_perc.sampling import own_draws
 from gpu_perc.sampling.base import Sampler
@@ -136,8 +136,6 @@ class FunctionSampler(Sampler):
             return np.concatenate(
                 [self._conductances({k: x}, backend, stop) for k, x in batch.items()]
             )
-        if stack.perfect:
-            g[g * stack.bond_scales[:, 0] > SHORT_CIRCUIT] = np.inf
         return g
 
 
@@ -146,7 +144,7 @@ class _Usual(NamedTuple):
 
     reduction: Reduction
     worth: float  # of a narrow cut through a graph
-    kind: str  # of the network
+    axes: int  # of a sample's values: one for a graph, two for an image and three for a volume
     entries: int  # the most
 
     def kind_of(self, sample: Draw) -> object:
@@ -155,7 +153,7 @@ class _Usual(NamedTuple):
         An iteration's plan depends on all the samples of its call, so it gets only one.
         """
         network, values = sample.network, sample.values
-        if self.reduction.name == "multigrid" or network.kind != self.kind:
+        if self.reduction.is_iterative or values.ndim != self.axes:
             return None
         if values.size > self.entries:
             return None
@@ -179,7 +177,9 @@ def _usual(stream: Stream, wanted: str, on_card: bool, function: object) -> _Usu
             alike = [each for each in several if each.network == first.network]
             stack = _joined(alike, wanted, None, Stop()).surveyed()
     load = Load.of(stack)
-    return _Usual(choose(load, on_card), worth_of_a_cut(load), load.kind, 4096 + 2 * stack.entries)
+    return _Usual(
+        choose(load, on_card), worth_of_a_cut(load), first.values.ndim, 4096 + 2 * stack.entries
+    )
 
 
 def _joined(samples: list[Draw], reduction: str, worth: float | None, stop: Stop) -> Stack:

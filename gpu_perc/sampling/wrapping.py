@@ -1,14 +1,15 @@
 """From the results of a stream's tori to their events, conductivities and tallies."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import cast
 
 import numpy as np
 
 from gpu_perc.backends.base import Backend, Stop
 from gpu_perc.model.measures import SIGMA
 from gpu_perc.model.tally import Tally, count_of
-from gpu_perc.reductions import reduce
+from gpu_perc.networks.box import TorusNetwork
+from gpu_perc.reductions.driver import reduce
 from gpu_perc.sampling.base import KernelSampler
 from gpu_perc.sampling.exact_sums import Connected, exact_sum
 
@@ -18,7 +19,7 @@ class TorusSampler(KernelSampler):
         self, backend: Backend, edges: Sequence[int], stop: Stop
     ) -> tuple[list[Tally], Connected]:
         """The samples in which a loop winds."""
-        network: Any = self.stream.network
+        network = cast(TorusNetwork, self.stream.network)
         (tallies, lot), dimension = self.every_sample(edges), self.stream.model.dimension
         results = reduce(lot, backend, stop)
         wraps = np.flatnonzero(results.spanned)

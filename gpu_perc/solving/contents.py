@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpu_perc.arrays import Bools, Ints, is_on_a_card, on_the_host
+from gpu_perc.arrays import Array, Bools, Floats, Ints, is_on_a_card, on_the_host
 from gpu_perc.backends.numpy.star_mesh import clusters_of
 
 _PIXELS_AT_ONCE = 2**24
@@ -16,12 +16,12 @@ _PIXELS_AT_ONCE = 2**24
 class Summary(NamedTuple):
     """Of each sample. It is taken at once, since the user may go on to change the array."""
 
-    bits: Any  # which pixels conduct, packed
-    mean: Any  # of the conductivities, or None for Booleans
-    most: Any
+    bits: Array  # which pixels conduct, packed
+    mean: Floats | None  # of the conductivities, or None for Booleans
+    most: Floats | None
 
     @classmethod
-    def of(cls, pixels: Any) -> "Summary":
+    def of(cls, pixels: Array) -> "Summary":
         axes, size = tuple(range(1, pixels.ndim)), math.prod(pixels.shape[1:])
         step, bits = 1 + _PIXELS_AT_ONCE // size, np.empty((len(pixels), -(-size // 8)), np.uint8)
         for first in range(0, len(pixels), step):
@@ -52,7 +52,7 @@ class Contents:
             samples = slice(samples, samples + 1 or None)
         if is_on_a_card(self.kept):
             return replace(self, kept=self.kept[samples])
-        return replace(self, kept=Summary(*(None if x is None else x[samples] for x in self.kept)))
+        return replace(self, kept=Summary._make(x if x is None else x[samples] for x in self.kept))
 
     @cached_property
     def _summary(self) -> Summary:
@@ -65,23 +65,25 @@ class Contents:
         return lengths[self.axis] ** 2 / math.prod(lengths)
 
     @cached_property
-    def share(self) -> Any:
+    def share(self) -> Floats:
         """Of the pixels that conduct."""
-        return np.bitwise_count(self._summary.bits).sum(axis=1) / math.prod(self.extents)
+        return np.asarray(
+            np.bitwise_count(self._summary.bits).sum(axis=1) / math.prod(self.extents)
+        )
 
     @property
-    def mean(self) -> Any:
+    def mean(self) -> Floats:
         return self.share if self._summary.mean is None else self._summary.mean
 
     @property
-    def only_phase(self) -> Any:
+    def only_phase(self) -> Floats:
         """The conductivity of all that conducts, or NaN if that has several."""
         if (most := self._summary.most) is None:
             return np.ones_like(self.share)
         return np.where(self.mean >= self.share * most * (1 - 1e-12), most, np.nan)
 
     @cached_property
-    def connected(self) -> Any:
+    def connected(self) -> Floats:
         size = math.prod(self.extents)
         masks = (np.unpackbits(x, count=size).view(bool) for x in self._summary.bits)
         return np.array([self._joined(x.reshape(self.extents)) / size for x in masks])

@@ -8,23 +8,32 @@ its terms too. The fields are found in blocks. A few blocks are held while all l
 
 import itertools
 from dataclasses import replace
-from typing import Any
+from typing import cast
 
 import numpy as np
 
-from gpu_perc.arrays import Bools, Floats, Ints, module_of, on_its_device, on_the_host, sums_by
+from gpu_perc.arrays import (
+    Array,
+    Bools,
+    Floats,
+    Ints,
+    module_of,
+    on_its_device,
+    on_the_host,
+    sums_by,
+)
 from gpu_perc.networks.drives import Drives
 from gpu_perc.networks.graph import GraphNetwork
 from gpu_perc.networks.stack import Stack
 from gpu_perc.options import SolveOptions
 from gpu_perc.solving.running import reduce_stack
-from gpu_perc.solving.waiting import Progress
+from gpu_perc.solving.waiting import Progress, showing
 
 _FEWEST_FIELDS, _BLOCK_ENTRIES = 8, 2**21  # a block has so many, whichever is more
 _HELD_BLOCKS = 4
 
 
-def through_sites(graph: GraphNetwork, sizes: Floats, at_terminals: Any) -> Floats:
+def through_sites(graph: GraphNetwork, sizes: Floats, at_terminals: Array | float) -> Floats:
     """From the sizes of the bonds' currents, and of those that enter from outside."""
     nodes = sum(sums_by(each, sizes, graph.nodes) for each in graph.tables.ends.T) + np.zeros(1)
     nodes[: graph.terminals] += at_terminals
@@ -33,7 +42,7 @@ def through_sites(graph: GraphNetwork, sizes: Floats, at_terminals: Any) -> Floa
 
 def cumulative(stack: Stack, joined: Bools, options: SolveOptions) -> tuple[Floats, Floats]:
     """Of the sites and of the bonds of a stack's one sample. `joined` is its terminals' matrix."""
-    graph: Any = stack.network
+    graph = cast(GraphNetwork, stack.network)
     clusters, partners = joined.argmax(axis=1), joined.sum(axis=1) - 1
     order = np.argsort(clusters, kind="stable")
     order = order[partners[order] > 0]
@@ -50,7 +59,7 @@ def cumulative(stack: Stack, joined: Bools, options: SolveOptions) -> tuple[Floa
     for turn, (place, block) in enumerate(turns):
         if place == 0:
             held.clear()
-        own: Any = options | {"progress": progress.next_phase(1 / (len(turns) - turn))}
+        own = showing(options, progress.next_phase(1 / (len(turns) - turn)))
         passing = dict(zip(block.tolist(), _fields(stack, block, own), strict=True))
         if place < _HELD_BLOCKS:
             held |= passing
@@ -60,7 +69,7 @@ def cumulative(stack: Stack, joined: Bools, options: SolveOptions) -> tuple[Floa
     return through_sites(graph, total, partners), total
 
 
-def _fields(stack: Stack, terminals: Ints, options: SolveOptions) -> Any:
+def _fields(stack: Stack, terminals: Ints, options: SolveOptions) -> Floats:
     """With no terminal held, the current into each leaves at the last one of its cluster."""
     count = stack.network.terminals
     drives = Drives.of(np.zeros(count, bool), np.equal.outer(terminals, np.arange(count))[None])

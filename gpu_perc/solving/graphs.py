@@ -1,13 +1,14 @@
 """The solution of a user's own graph, and of a list of different ones."""
 
 import itertools
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from gpu_perc.arrays import as_array, module_of, on_its_device, on_the_host, one_sample
+from gpu_perc.arrays import Array, as_array, module_of, on_its_device, on_the_host, one_sample
 from gpu_perc.backends.base import side_by_side
 from gpu_perc.errors import InputError
 from gpu_perc.machine import thread_count
@@ -18,8 +19,8 @@ from gpu_perc.solving.cumulative import cumulative
 from gpu_perc.solving.network import Network, analysed, analysis_seconds, values_of
 from gpu_perc.solving.running import reduce_stack
 from gpu_perc.solving.solution import Solution
-from gpu_perc.solving.terminals import Drive, matrix_of
-from gpu_perc.solving.waiting import Progress, watched
+from gpu_perc.solving.terminals import ByTerminal, Drive, matrix_of
+from gpu_perc.solving.waiting import Progress, showing, watched
 
 
 @dataclass(frozen=True)
@@ -27,8 +28,8 @@ class Wanted:
     """The arguments of `solve` that say what is to be found."""
 
     fields: bool = False
-    potentials: Any = None
-    currents: Any = None
+    potentials: ByTerminal = None
+    currents: ByTerminal = None
     cumulative: bool = False
 
     @property
@@ -44,23 +45,23 @@ def of_stack(
         drive = Drive.of(wanted.potentials, wanted.currents, names)
         first = replace(stack, fields=True, drives=drive.for_stack(stack.values))
     share = 1 / (1 + len(names)) if wanted.cumulative else 1
-    reduced = reduce_stack(first, _showing(options, progress.next_phase(share)))
+    reduced = reduce_stack(first, showing(options, progress.next_phase(share)))
     results, pairs = reduced.results, reduced.results.conductances[:, : stack.network.pairs]
     if first.fields:
-        drive.void_impossible(replace(results, conductances=pairs), reduced.stack.perfect)
+        drive.void_impossible(results, pairs, reduced.stack.perfect)
     found = replace(
         reduced.bounded(),
-        potential=results.potential,
-        current=results.current,
+        potential=results.potential if results.has_fields else None,
+        current=results.current if results.has_fields else None,
         terminals=names,
-        pairs=(pairs, pairs if results.mesh is None else results.mesh),
+        pairs=(pairs, results.mesh if "mesh" in results.layout else pairs),
     )
     if not wanted.cumulative:
         return found
     maps = [np.empty((count, entries)) for entries in stack.network.fields.values()]
     for n in range(count):
         joined = matrix_of(on_the_host(pairs[n]), 1) > 0
-        own = _showing(options, progress.next_phase(1 / (count - n)))
+        own = showing(options, progress.next_phase(1 / (count - n)))
         maps[0][n], maps[1][n] = cumulative(
             replace(stack, values=stack.values[n : n + 1]), joined, own
         )
@@ -69,11 +70,7 @@ def of_stack(
     return replace(found, cumulative=sites, cumulative_bonds=bonds)
 
 
-def _showing(options: SolveOptions, progress: Callable[[float], None]) -> Any:
-    return options | {"progress": progress}
-
-
-def _values(network: Network, g: Any, name: str) -> Any:
+def _values(network: Network, g: ArrayLike | None, name: str) -> Array:
     count, g = len(network.bonds), as_array(values_of(network) if g is None else g, name)
     if g.ndim not in (1, 2) or g.shape[-1] != count:
         raise InputError(
@@ -92,10 +89,12 @@ def _analysed(networks: Sequence[Network], options: SolveOptions) -> list[GraphN
     )
 
 
-def of_graph(network: Network, g: Any, wanted: Wanted, options: SolveOptions) -> Solution:
-    g = _values(network, g, "g")
+def of_graph(
+    network: Network, given: ArrayLike | None, wanted: Wanted, options: SolveOptions
+) -> Solution:
+    g = _values(network, given, "g")
 
-    def name(sample: int, index: Any) -> str:
+    def name(sample: int, index: Sequence[int]) -> str:
         return f"g{index if g.ndim == 1 else [sample, *index]}"
 
     stack = Stack(_analysed([network], options)[0], g[None] if g.ndim == 1 else g, entry_name=name)
@@ -119,7 +118,7 @@ def of_graphs(
     found, left = dict[int, Solution](), sum(1 + each.size for each in values)
     for members in _alike(networks, alone=wanted.cumulative, by_names=wanted.drives):
         work = sum(1 + values[k].size for k in members)
-        own, left = _showing(options, progress.next_phase(work / left)), left - work
+        own, left = showing(options, progress.next_phase(work / left)), left - work
         stack, rows = _bundled(members, graphs, values)
         whole = of_stack(stack, networks[members[0]].terminal_names, wanted, own)
         for k, samples in zip(members, rows, strict=True):
@@ -148,7 +147,7 @@ def _alike(networks: Sequence[Network], alone: bool, by_names: bool) -> Iterator
 
 
 def _bundled(
-    members: list[int], graphs: list[GraphNetwork], values: list[Any]
+    members: list[int], graphs: list[GraphNetwork], values: list[Array]
 ) -> tuple[Stack, list[slice]]:
     """With the samples of each member."""
     network = Bundle([graphs[k] for k in members]) if members[1:] else graphs[members[0]]
@@ -159,7 +158,7 @@ def _bundled(
         padded[samples, : graphs[k].bonds] = values[k]
     owners = np.repeat(np.arange(len(members), dtype=np.uint32), counts)
 
-    def name(sample: int, index: Any) -> str:
+    def name(sample: int, index: Sequence[int]) -> str:
         k, own = members[owners[sample]], sample - rows[owners[sample]].start
         return f"g[{k}]{index if values[k].ndim == 1 else [own, *index]}"
 
@@ -167,7 +166,7 @@ def _bundled(
 
 
 def _unpadded(found: Solution, graph: GraphNetwork, names: list[Hashable]) -> Solution:
-    if found.potential is None:
+    if found.potential is None or isinstance(found.current, tuple | None):
         return replace(found, terminals=names)
     potential, current = found.potential[:, : graph.sites], found.current[:, : graph.bonds]
     return replace(found, potential=potential, current=current, terminals=names)

@@ -5,7 +5,7 @@ It is a graph. Each pixel is a site, and the pixels of one region are one termin
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from gpu_perc.backends.base import Stop
 from gpu_perc.backends.graphs import graph_of
 from gpu_perc.errors import InputError
 from gpu_perc.networks.graph import GraphNetwork
+from gpu_perc.networks.grid import Grid
 from gpu_perc.networks.limits import MAX_BONDS
 from gpu_perc.networks.stack import Stack
 from gpu_perc.options import SolveOptions
@@ -39,7 +40,7 @@ def of_raster(
     options: SolveOptions,
 ) -> Solution:
     """`images` is the stack that they would be between plates."""
-    grid: Any = images.network
+    grid = cast(Grid, images.network)
     names, terminals = regions_of(labels, grid.extents, place)
     steps = _steps(grid, place, _neighbours(grid, neighbours))
     arithmetic = parse_kind(mean, "--mean") == CONDUCTANCES
@@ -66,7 +67,7 @@ def of_raster(
     return found
 
 
-def _neighbours(grid: Any, given: Any) -> int:
+def _neighbours(grid: Grid, given: Any) -> int:
     dimension = len(grid.extents)
     count = whole_number(2 * dimension if given is None else given, "--neighbours", 0, 99)
     if count not in ((4, 8) if dimension == 2 else (6,)):
@@ -76,7 +77,7 @@ def _neighbours(grid: Any, given: Any) -> int:
     return count
 
 
-def _steps(grid: Any, place: Place | None, neighbours: int) -> dict[tuple[int, ...], Floats]:
+def _steps(grid: Grid, place: Place | None, neighbours: int) -> dict[tuple[int, ...], Floats]:
     """To the onward neighbours, each with what its bond conducts between two pixels of 1.
 
     That has an entry for each row, since in degrees the pixels' width depends on the latitude. With

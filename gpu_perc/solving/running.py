@@ -1,28 +1,28 @@
 """Reduces a user's own stack: on the card where it lies, or in pieces on the best back end."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from gpu_perc import backends
-from gpu_perc.arrays import is_on_a_card, module_of, on_its_device, on_the_host
+from gpu_perc.arrays import is_on_a_card, module_of, on_its_device
 from gpu_perc.backends.base import Backend, Stop
 from gpu_perc.backends.cuda import CudaBackend
-from gpu_perc.backends.lots import Results, part_of
-from gpu_perc.errors import InputError, ResultsNotice, TooLarge
+from gpu_perc.backends.lots import Lot, Results, part_of
+from gpu_perc.errors import InputError, TooLarge
 from gpu_perc.machine import LITTLE_MEMORY, free_memory, thread_count, within_memory
 from gpu_perc.networks.box import ENTRIES
-from gpu_perc.networks.limits import LEAST_TOLERANCE, SHORT_CIRCUIT
+from gpu_perc.networks.limits import LEAST_TOLERANCE
 from gpu_perc.networks.plane import TriangleNetwork
 from gpu_perc.networks.stack import CACHED_ENTRIES, Stack
 from gpu_perc.options import SolveOptions
 from gpu_perc.options.parsing import choice, real_number
-from gpu_perc.reductions import CHOICES, choose, close_bounds, leaner_than, reduce
+from gpu_perc.reductions import CHOICES, choose
 from gpu_perc.reductions.base import Load, Reduction
+from gpu_perc.reductions.driver import reduce, run_reduction
 from gpu_perc.solving.solution import Solution
 from gpu_perc.solving.waiting import SHORT_SECONDS, Progress, watch, watched
 
@@ -34,7 +34,7 @@ _LONG_ON_A_WARP = 1e-3  # seconds on a core, from which the host helps with a fe
 _FEWEST_ON_A_CARD = 32  # samples, where each stays on one multiprocessor
 
 
-class Reduced(NamedTuple):
+class Solved(NamedTuple):
     stack: Stack  # surveyed
     results: Results  # in the user's unit, and in the kind of array that the stack has
     reduction: Reduction
@@ -43,15 +43,15 @@ class Reduced(NamedTuple):
         """With the conductance of the first pair, or along this axis of a torus."""
         results = self.results
         conductance = lower = upper = results.conductances[:, ENTRIES.index((axis, axis))]
-        if results.lower is not None:
+        if "lower" in results.layout:
             lower, upper = results.lower[:, axis], results.upper[:, axis]
         return Solution(conductance, lower=lower, upper=upper, reduction=self.reduction.name)
 
 
-def reduce_stack(stack: Stack, options: SolveOptions) -> Reduced:
+def reduce_stack(stack: Stack, options: SolveOptions) -> Solved:
     stack = replace(
         stack,
-        reduction=choice(options["reduction"], "reduction", CHOICES),
+        reduction=choice(options["reduction"], "--reduction", CHOICES),
         tolerance=_parse_tolerance(options.get("tolerance", stack.tolerance)),
     )
     is_tiny = (
@@ -60,7 +60,7 @@ def reduce_stack(stack: Stack, options: SolveOptions) -> Reduced:
     threads = 1 if is_tiny else thread_count(options["threads"])
     progress = Progress(options["progress"])
 
-    def run(reduction: Reduction, lot: Any) -> Results:
+    def run(reduction: Reduction, lot: Lot) -> Results:
         load = Load.of(lot)
         if backend.compiled and (seconds := reduction.preparing_seconds(load)):
             share = seconds / load.samples / reduction.all_seconds(load)
@@ -72,35 +72,16 @@ def reduce_stack(stack: Stack, options: SolveOptions) -> Reduced:
 
     with on_its_device(stack.values), within_memory(stack.network):
         stack, backend, reduction = _surveyed(stack, options, threads)
-        try:
-            results = run(reduction, stack)
-        except TooLarge:
-            if not (other := leaner_than(reduction, Load.of(stack))):
-                raise
-            reduction, results = other, run(other, stack)
-        try:
-            reduction = close_bounds(reduction, stack, results, run)
-        except TooLarge as error:
-            warnings.warn(_unclosed(stack, results, error), ResultsNotice, stacklevel=4)
-        if stack.perfect:
-            _mark_short_circuits(results)
-        results.unscale(stack.bond_scales)
+        results, reduction = run_reduction(reduction, stack, run, makes_do=True)
     progress.next_phase()(1)
-    return Reduced(stack, results, reduction)
-
-
-def _mark_short_circuits(results: Results) -> None:
-    where, shorted = module_of(results.rows).where, results.conductances > SHORT_CIRCUIT
-    for each in (results.conductances, results.mesh):
-        if each is not None:
-            each[...] = where(shorted, np.inf, each)
+    return Solved(stack, results, reduction)
 
 
 def _parse_tolerance(given: object) -> float:
-    if not LEAST_TOLERANCE <= (tolerance := real_number(given, "tolerance")) <= 0.5:
+    if not LEAST_TOLERANCE <= (tolerance := real_number(given, "--tolerance")) <= 0.5:
         raise InputError(
-            f"tolerance must be from {LEAST_TOLERANCE:g} to 0.5, not {tolerance:g}. Try 1e-6; the "
-            "reduction sparse needs none."
+            f"--tolerance must be from {LEAST_TOLERANCE:g} to 0.5, not {tolerance:g}. Try 1e-6; "
+            "--reduction sparse needs none."
         )
     return tolerance
 
@@ -136,21 +117,6 @@ def _surveyed(
     return stack, card, reduction
 
 
-def _unclosed(stack: Stack, results: Results, error: TooLarge) -> str:
-    lower, upper, fields, unclosed = map(
-        on_the_host, (results.lower, results.upper, results.field_error, results.unclosed)
-    )
-    with np.errstate(invalid="ignore"):
-        gap = np.nanmax(1 - lower / upper)
-    which = f"for {np.count_nonzero(unclosed):,} of the samples " if len(stack) > 1 else ""
-    of_fields = f", and the fields hold to about {fields.max():.1g}" if stack.fields else ""
-    return (
-        f"{which}the multigrid did not reach the tolerance {stack.tolerance:g}, and an elimination "
-        f"would need {error.needs}. The bounds hold, and differ by {gap:.1g} of the upper "
-        f"one{of_fields}. A smaller contrast between the values helps."
-    )
-
-
 def _fills_a_card(reduction: Reduction, load: Load, samples: int) -> bool:
     shared = reduction.route(load).launches.spreads and reduction.together(load) == 1
     return shared or samples >= _FEWEST_ON_A_CARD
@@ -169,11 +135,11 @@ def _job(reduction: Reduction, load: Load, samples: int, name: str) -> backends.
 
 
 def _pieces(
-    reduction: Reduction, stack: Stack, load: Load, backend: Backend, threads: int
+    reduction: Reduction, stack: Lot, load: Load, backend: Backend, threads: int
 ) -> tuple[int, int]:
     """The samples of a piece, and how many pieces run at once."""
     count, entries, plan = max(1, len(stack)), max(1, stack.entries), reduction.plan(load)
-    if is_on_a_card(stack.values):
+    if is_on_a_card(stack.array):
         return count, 1
     workers, most = backend.workers(threads), _PIECE_ENTRIES // entries
     if not backend.lanes:
@@ -200,14 +166,14 @@ def _bytes_held(reduction: Reduction, load: Load) -> int:
 
 def _in_pieces(
     reduction: Reduction,
-    stack: Any,
+    stack: Lot,
     backend: Backend,
     threads: int,
     progress: Callable[[float], None],
 ) -> Results:
     load = Load.of(stack)
     step, workers = _pieces(reduction, stack, load, backend, threads)
-    results = reduction.room_for(stack, module_of(stack.values))
+    results = reduction.room_for(stack, module_of(stack.array))
     if not backend.lanes and len(stack) * reduction.seconds(load) < SHORT_SECONDS:
         reduction.run(stack, results, backend, Stop())
         return results

@@ -1,15 +1,17 @@
 """What has been found for a user's own graph or image, and what follows from that."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import TypeAlias, cast
 
 import numpy as np
 
-from gpu_perc.arrays import is_on_a_card, module_of, on_its_device, on_the_host
+from gpu_perc.arrays import Array, Floats, is_on_a_card, module_of, on_its_device, on_the_host
 from gpu_perc.solving.contents import Contents
 from gpu_perc.solving.terminals import matrix_of
+
+Numbers: TypeAlias = float | Floats  # one for a sample, or one for each sample of a stack
 
 
 @dataclass(frozen=True)
@@ -85,40 +87,40 @@ class Solution:
            [0.5, 0.5, 0.5]])
     """
 
-    conductance: Any
-    potential: Any = None
-    current: Any = None
-    current_density: Any = None
-    tensor: Any = None
-    lower: Any = None
-    upper: Any = None
+    conductance: Numbers
+    potential: Floats | None = None
+    current: Floats | tuple[Floats, ...] | None = None
+    current_density: Floats | None = None
+    tensor: Floats | None = None
+    lower: Numbers | None = None
+    upper: Numbers | None = None
     reduction: str | None = None
-    tensor_error: Any = None
+    tensor_error: Floats | None = None
     contents: Contents | None = field(default=None, repr=False, compare=False)
     terminals: list[Hashable] | None = None
-    cumulative: Any = None
-    cumulative_bonds: Any = None
-    pairs: Any = field(default=None, repr=False, compare=False)
+    cumulative: Floats | None = None
+    cumulative_bonds: Floats | None = None
+    pairs: tuple[Floats, Floats] | None = field(default=None, repr=False, compare=False)
 
     @cached_property
-    def resistance(self) -> Any:
+    def resistance(self) -> Floats | None:
         if (conductances := self._of_pairs(0)) is None:
             return None
         with on_its_device(conductances), np.errstate(divide="ignore"):
             return matrix_of(1 / conductances, 0)
 
     @cached_property
-    def mesh(self) -> Any:
+    def mesh(self) -> Floats | None:
         return None if (bonds := self._of_pairs(1)) is None else matrix_of(bonds, 0)
 
-    def _of_pairs(self, which: int) -> Any:
+    def _of_pairs(self, which: int) -> Floats | None:
         if self.pairs is not None or self.tensor is not None:
-            return self.pairs and self.pairs[which]
-        return module_of(self.conductance).asarray(self.conductance)[..., None]
+            return self.pairs[which] if self.pairs else None
+        return cast(Floats, module_of(self.conductance).asarray(self.conductance)[..., None])
 
     @property
-    def error(self) -> Any:
-        if self.lower is None:
+    def error(self) -> Numbers:
+        if self.lower is None or self.upper is None:
             return 0 * self.conductance
         if is_on_a_card(self.upper):
             return self.upper - self.lower
@@ -127,7 +129,7 @@ class Solution:
         return self._like_conductance(gaps)
 
     @property
-    def conductivity(self) -> Any:
+    def conductivity(self) -> Numbers | None:
         if self.contents is None:
             return None
         if self.tensor is None:
@@ -136,46 +138,51 @@ class Solution:
         return entries if entries.ndim or is_on_a_card(entries) else float(entries)
 
     @property
-    def tortuosity(self) -> Any:
-        return self.contents and self._over_conductivity(self.contents.mean)
+    def tortuosity(self) -> Numbers | None:
+        return self._over_conductivity(self.contents.mean) if self.contents else None
 
     @property
-    def formation_factor(self) -> Any:
-        return self.contents and self._over_conductivity(self.contents.only_phase)
+    def formation_factor(self) -> Numbers | None:
+        return self._over_conductivity(self.contents.only_phase) if self.contents else None
 
     @property
-    def conducting(self) -> Any:
-        return self.contents and self._like_conductance(self.contents.share)
+    def conducting(self) -> Numbers | None:
+        return self._like_conductance(self.contents.share) if self.contents else None
 
     @property
-    def connected(self) -> Any:
-        return self.contents and self._like_conductance(self.contents.connected)
+    def connected(self) -> Numbers | None:
+        return self._like_conductance(self.contents.connected) if self.contents else None
 
-    def _over_conductivity(self, values: Any) -> Any:
+    def _over_conductivity(self, values: Floats) -> Numbers:
         sigma = np.ravel(on_the_host(self.conductivity))
         values = np.where(np.isfinite(values), values, np.nan)
         ratios = np.where(np.isnan(values), np.nan, np.inf)
         return self._like_conductance(np.divide(values, sigma, out=ratios, where=sigma > 0))
 
-    def _like_conductance(self, values: Any) -> Any:
+    def _like_conductance(self, values: Floats) -> Numbers:
         """From an array on the host, with an entry for each sample."""
         if not is_on_a_card(self.conductance):
             return values if np.ndim(self.conductance) else float(values[0])
         with on_its_device(self.conductance):
-            return module_of(self.conductance).asarray(values.reshape(self.conductance.shape))
+            return cast(
+                Floats,
+                module_of(self.conductance).asarray(values.reshape(np.shape(self.conductance))),
+            )
 
     def __getitem__(self, sample: int | slice) -> "Solution":
         return self._part(lambda array: array[sample], sample)
 
-    def _part(self, change: Callable[[Any], Any], sample: int | slice) -> "Solution":
-        def own(part: Any) -> Any:
+    def _part(self, change: Callable[[Array], object], sample: int | slice) -> "Solution":
+        def own(part: object) -> object:
             if isinstance(part, tuple):
                 return tuple(map(own, part))
             if isinstance(part, Contents):
                 return part[sample]
-            return part if part is None or isinstance(part, str | list) else change(part)
+            return (
+                part if part is None or isinstance(part, str | list) else change(cast(Array, part))
+            )
 
-        return Solution(*(own(getattr(self, name)) for name in _NAMES))
+        return replace(self, **{name: own(getattr(self, name)) for name in _NAMES})  # type: ignore[arg-type]
 
 
 _NAMES = [each.name for each in fields(Solution)]

@@ -1,25 +1,31 @@
 """The conductance, the potentials and the currents of a user's own graphs and images."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Unpack
+from typing import Any, TypeAlias, Unpack, cast, overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gpu_perc.arrays import as_array, module_of, on_its_device, one_sample
 from gpu_perc.errors import InputError
 from gpu_perc.machine import within_memory
 from gpu_perc.networks.box import ENTRIES
+from gpu_perc.networks.grid import Grid, PeriodicGrid
 from gpu_perc.options import Numbers, SolveOptions, public
+from gpu_perc.options.declaring import flag_of
 from gpu_perc.solving.contents import Contents
 from gpu_perc.solving.graphs import Wanted, of_graph, of_graphs
 from gpu_perc.solving.images import Image, in_a_stack, levelled, parse_axis, stack_of_images
 from gpu_perc.solving.network import Network
 from gpu_perc.solving.places import Place
 from gpu_perc.solving.rasters import of_raster
-from gpu_perc.solving.running import Reduced, reduce_stack
+from gpu_perc.solving.running import Solved, reduce_stack
 from gpu_perc.solving.solution import Solution
-from gpu_perc.solving.terminals import Drive
+from gpu_perc.solving.terminals import ByTerminal, Drive
 
+# The terminals of an image: a label for each pixel, or on a map the points of each by its name.
+Labels: TypeAlias = ArrayLike | Image | Mapping[Any, ArrayLike] | None
 _MOST_STRETCH = 0.1  # between bars, all pixels have the sides of those in the middle
 
 
@@ -31,7 +37,7 @@ class Geometry:
     pixel_size: Numbers = None
     periodic: bool = False
     volume: bool = False
-    terminals: Any = None
+    terminals: Labels = None
     neighbours: int | None = None
     mean: str | None = None
 
@@ -39,27 +45,51 @@ class Geometry:
         for name in names.split():
             given = getattr(self, name)
             if given is not None and not (name in ("axis", "periodic", "volume") and not given):
-                raise InputError(f"{name} is for {what}. Leave it out.")
+                raise InputError(f"{flag_of(name)} is for {what}. Leave it out.")
 
 
+class _Keywords(SolveOptions, total=False):
+    """Those of `solve`, for its two signatures."""
+
+    fields: bool
+    axis: int
+    pixel_size: Numbers
+    periodic: bool
+    volume: bool
+    terminals: Labels
+    neighbours: int | None
+    mean: str | None
+    potentials: ByTerminal
+    currents: ByTerminal
+    cumulative: bool
+
+
+@overload
+def solve(
+    network: Network | Image | ArrayLike, g: ArrayLike | None = None, **options: Unpack[_Keywords]
+) -> Solution: ...
+@overload
+def solve(
+    network: Sequence[Network], g: Sequence[ArrayLike] | None = None, **options: Unpack[_Keywords]
+) -> list[Solution]: ...
 @public
 def solve(
-    network: Any,
-    g: Any = None,
+    network: Network | Sequence[Network] | Image | ArrayLike,
+    g: ArrayLike | Sequence[ArrayLike] | None = None,
     *,
     fields: bool = False,
     axis: int = 0,
     pixel_size: Numbers = None,
     periodic: bool = False,
     volume: bool = False,
-    terminals: Any = None,
+    terminals: Labels = None,
     neighbours: int | None = None,
     mean: str | None = None,
-    potentials: Any = None,
-    currents: Any = None,
+    potentials: ByTerminal = None,
+    currents: ByTerminal = None,
     cumulative: bool = False,
     **options: Unpack[SolveOptions],
-) -> Any:
+) -> Solution | list[Solution]:
     """Solve Kirchhoff's laws on your own graph or image, for one sample or for thousands.
 
     An elimination is exact at any contrast. The multigrid, which is faster for large samples far
@@ -137,14 +167,20 @@ def solve(
     several = isinstance(network, list | tuple) and all(isinstance(x, Network) for x in network)
     if several or isinstance(network, Network):
         geometry.refuse(" ".join(vars(geometry)), "images. A graph has its own terminals")
-        return (of_graphs if several else of_graph)(network, g, wanted, options)
+        if isinstance(network, Network):
+            return of_graph(network, cast(ArrayLike | None, g), wanted, options)
+        return of_graphs(cast(Sequence[Network], network), g, wanted, options)
     if g is not None or hasattr(network, "edges") or hasattr(network, "tocsr"):
         raise InputError("for a graph, pass gpu_perc.Network(bonds, source, sink), and then g.")
     return of_images(network, geometry, wanted, options)
 
 
 def of_images(
-    images: Any, geometry: Geometry, wanted: Wanted, options: SolveOptions, described: bool = True
+    images: object,
+    geometry: Geometry,
+    wanted: Wanted,
+    options: SolveOptions,
+    described: bool = True,
 ) -> Solution:
     """Unless it is `described`, it has no conductivity, and nothing that follows from that."""
     if geometry.terminals is not None:
@@ -170,7 +206,7 @@ def of_images(
     dimension, array = 3 if volume else 2, as_array(images, "images")
     pixels, axis = in_a_stack(array, "images", dimension), parse_axis(geometry.axis, dimension)
     stack = stack_of_images(pixels, axis, pixel_size, geometry.periodic)
-    grid: Any = stack.network
+    grid = cast(Grid, stack.network)
     with on_its_device(pixels), within_memory(grid):
         if geometry.terminals is not None:
             found = of_raster(
@@ -205,28 +241,28 @@ def _check_map(image: Image, place: Place, has_terminals: bool) -> None:
         )
 
 
-def _with_tensor(reduced: Reduced) -> Solution:
+def _with_tensor(reduced: Solved) -> Solution:
     """Two axes' errors bound that of their cross term, by the inequality of Cauchy and Schwarz."""
-    grid: Any = reduced.stack.network
+    grid = cast(PeriodicGrid, reduced.stack.network)
     results, dimension = reduced.results, len(grid.extents)
     tensor, error = module_of(results.rows).zeros((2, len(results), dimension, dimension))
     for entry, (i, j) in zip(grid.tensor(results.conductances).T, ENTRIES, strict=False):
         tensor[:, i, j] = tensor[:, j, i] = entry
-        if results.lower is not None:
+        if "lower" in results.layout:
             roots = module_of(error).sqrt(results.upper - results.lower)
             factor = float(grid.periods[i, i] * grid.periods[j, j] / grid.periods.diagonal().prod())
             error[:, i, j] = error[:, j, i] = roots[:, i] * roots[:, j] * factor
     return replace(reduced.bounded(grid.drive), tensor=tensor, tensor_error=error)
 
 
-def _of_grid(reduced: Reduced) -> Solution:
-    grid: Any = reduced.stack.network
-    results, potential = reduced.results, reduced.results.potential
+def _of_grid(reduced: Solved) -> Solution:
+    grid, results = cast(Grid, reduced.stack.network), reduced.results
     found = reduced.bounded() if grid.terminals else _with_tensor(reduced)
-    if potential is None:
+    if not results.has_fields:
         return found
+    potential = results.potential
     if grid.terminals:
-        Drive.plain(2).void_impossible(results, reduced.stack.perfect)
+        Drive.plain(2).void_impossible(results, results.conductances, reduced.stack.perfect)
     else:
         potential = levelled(potential.reshape(len(results), *grid.extents), grid.drive)
     current = grid.by_faces(results.current)

@@ -4,19 +4,21 @@ import math
 import numbers
 import warnings
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias, cast
 
 import numpy as np
 
-from gpu_perc.arrays import Bools, Floats, module_of, on_its_device, on_the_host
+from gpu_perc.arrays import Array, Bools, Floats, module_of, on_its_device, on_the_host
 from gpu_perc.backends.lots import Results
 from gpu_perc.errors import InputError, ResultsNotice
 from gpu_perc.networks.drives import Drives
 
+# A number for each terminal, in their order or by their names. None leaves one out.
+ByTerminal: TypeAlias = Sequence[float | None] | Mapping[Any, float | None] | Array | None
 _BALANCED = 1e-9  # the share of the currents by which they may fail to add up to 0
 
 
-def matrix_of(pairs: Any, diagonal: float) -> Any:
+def matrix_of(pairs: Array, diagonal: float) -> Floats:
     """From an entry for each pair of terminals, along the last axis."""
     module, count = module_of(pairs), (1 + math.isqrt(1 + 8 * pairs.shape[-1])) // 2
     places = np.zeros((count, count), np.int32)
@@ -24,7 +26,7 @@ def matrix_of(pairs: Any, diagonal: float) -> Any:
     with on_its_device(pairs):
         entries = module.full((*pairs.shape[:-1], 1 + pairs.shape[-1]), diagonal, float)
         entries[..., 1:] = pairs
-        return entries.take(module.asarray(places + places.T), axis=-1)
+        return cast(Floats, entries.take(module.asarray(places + places.T), axis=-1))
 
 
 class Drive(NamedTuple):
@@ -38,7 +40,7 @@ class Drive(NamedTuple):
         return cls(order < 2, (order == 0).astype(float))
 
     @classmethod
-    def of(cls, potentials: Any, currents: Any, names: Sequence[Hashable]) -> "Drive":
+    def of(cls, potentials: ByTerminal, currents: ByTerminal, names: Sequence[Hashable]) -> "Drive":
         if potentials is None and currents is None:
             return cls.plain(len(names))
         volts, amps = (
@@ -46,9 +48,10 @@ class Drive(NamedTuple):
             _entries(currents, "currents", names),
         )
         held, amps = ~np.isnan(volts), np.nan_to_num(amps)
-        for k in np.flatnonzero(held & (amps != 0))[:1]:
+        if len(both := np.flatnonzero(held & (amps != 0))):
             raise InputError(
-                f"the terminal {names[k]} has both a potential and a current. Give one as None."
+                f"the terminal {names[both[0]]} has both a potential and a current. Give one as "
+                "None."
             )
         if not held.any():
             if not amps.any():
@@ -61,19 +64,19 @@ class Drive(NamedTuple):
             held[amps.argmin()], volts[amps.argmin()] = True, 0
         return cls(held, np.where(held, volts, amps))
 
-    def for_stack(self, values: Any) -> Drives | None:
+    def for_stack(self, values: Array) -> Drives | None:
         if self.held.all() and self.values.tolist() == [1, 0]:
             return None
         drives = Drives.of(self.held, np.tile(self.values, (len(values), 1, 1)))
         with on_its_device(values):
             return drives.with_values(module_of(values).asarray(drives.values))
 
-    def void_impossible(self, results: Results, perfect: bool) -> None:
+    def void_impossible(self, results: Results, pairs: Floats, perfect: bool) -> None:
         """A sample in which no steady state meets this drive gets NaN for all its fields."""
         fed = np.where(self.held, 0, self.values)
-        if results.potential is None or not (perfect or fed.any()):
+        if not results.has_fields or not (perfect or fed.any()):
             return
-        g = matrix_of(on_the_host(results.conductances), np.inf)
+        g = matrix_of(on_the_host(pairs), np.inf)
         differ = self.held[:, None] & self.held & (self.values[:, None] != self.values)
         shorted = (np.isinf(g) & differ).any(axis=(1, 2))
         unbalanced = np.abs((g > 0) @ fed) > _BALANCED * ((g > 0) @ np.abs(fed))
@@ -81,18 +84,18 @@ class Drive(NamedTuple):
         for n in np.flatnonzero(shorted | stuck).tolist():
             results.potential[n] = results.current[n] = np.nan
         if stuck.any():
-            which = f"in {stuck.sum():,} of the samples " if len(stuck) > 1 else ""
+            which = f"in {stuck.sum():,} of the samples " if len(g) > 1 else ""
             note = f"{which}a current that is fed in has no path out, so the fields are NaN."
             warnings.warn(note, ResultsNotice, stacklevel=6)
 
 
-def _entries(given: Any, name: str, terminals: Sequence[Hashable]) -> Floats:
+def _entries(given: ByTerminal, name: str, terminals: Sequence[Hashable]) -> Floats:
     """NaN stands for None."""
     if given is None:
         return np.full(len(terminals), np.nan)
     if isinstance(given, Mapping):
-        for key in given.keys() - set(terminals):
-            raise InputError(f"{name} has {key!r}, which is no terminal's name. Correct it.")
+        if odd := [key for key in given if key not in terminals]:
+            raise InputError(f"{name} has {odd[0]!r}, which is no terminal's name. Correct it.")
         given = [given.get(each) for each in terminals]
     entries = list(on_the_host(given)) if np.iterable(given) else [given]
     if len(entries) != len(terminals):

@@ -1,13 +1,13 @@
 """The corner conductances of a user's own triangles."""
 
-from typing import Any, Unpack
+from typing import Any, Unpack, cast
 
 from gpu_perc.arrays import as_array
 from gpu_perc.errors import InputError
 from gpu_perc.networks.limits import MAX_DENSE_TRIANGLE
 from gpu_perc.networks.plane import TriangleNetwork
 from gpu_perc.networks.stack import Stack
-from gpu_perc.options import SolvingOptions, public
+from gpu_perc.options import SolveOptions, SolvingOptions, public
 from gpu_perc.solving.running import reduce_stack
 
 
@@ -49,5 +49,6 @@ def corner_conductances(g: Any, backend: str = "auto", **options: Unpack[Solving
             f"L = {g.shape[2]} is past the limit of {MAX_DENSE_TRIANGLE} for own networks."
         )
     stack = Stack(TriangleNetwork(g.shape[2]), g, entry_name=lambda n, rest: f"g{[n, *rest]}")
-    every: Any = {"backend": backend, **options}
-    return reduce_stack(stack, every).results.conductances
+    return reduce_stack(
+        stack, cast(SolveOptions, {"backend": backend, **options})
+    ).results.conductances

@@ -5,6 +5,7 @@ from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from typing import TypeVar
 
 from gpu_perc.backends.base import Stop
+from gpu_perc.options import SolveOptions
 
 Found = TypeVar("Found")
 
@@ -56,3 +57,8 @@ def watched(
     if seconds < 20 * SHORT_SECONDS:
         return work(stop)
     return watch([lambda: work(stop)], 1, stop, lambda: progress(min(0.999, stop.done)))[0]
+
+
+def showing(options: SolveOptions, progress: Callable[[float], None]) -> SolveOptions:
+    """The options for one phase of the work, whose progress goes to this function."""
+    return {**options, "progress": progress}

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gpu_perc.arrays import Array
 from gpu_perc.errors import InputError
 from gpu_perc.files.cells import Cells
 from gpu_perc.files.numbers import is_missing, whole_numbers_in
@@ -84,10 +85,10 @@ def _table_of(cells: Cells) -> pd.DataFrame:
     rows = enumerate(itertools.islice(cells.rows(), _MOST_TITLES), 1)
     headers = ((k, row.cells) for k, row in rows if "seed" in map(str.lower, row.cells))
     first, names = next(headers, (0, []))
-    columns: dict[str, Any] = {}
+    columns: dict[str, Array] = {}
     for k, given in enumerate(names):
         name, strings = _SPELLINGS.get(given.lower(), given), cells.column(k)[first:]
-        values: Any = whole_numbers_in(strings)
+        values: Array | None = whole_numbers_in(strings)
         if values is None:
             values = cells.marks.numbers(strings, lambda row: f"line {cells.line[row + first]}")
             if not is_missing(strings.filter(np.isnan(values))).all() or name in _WORDS:

@@ -20,7 +20,8 @@ from gpu_perc.errors import InputError
 from gpu_perc.model.choosing import models_from_options
 from gpu_perc.model.stream import Stream
 from gpu_perc.networks.stack import Stack
-from gpu_perc.reductions import REDUCTIONS, reduce, reduction_of
+from gpu_perc.reductions import REDUCTIONS, reduction_of
+from gpu_perc.reductions.driver import reduce
 from gpu_perc.sampling import sampler_of, tally
 from gpu_perc.solving.images import stack_of_images
 from gpu_perc.solving.network import analysed

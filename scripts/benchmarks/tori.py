@@ -22,7 +22,7 @@ from gpu_perc.networks.box import TorusNetwork
 from gpu_perc.networks.grid import Grid
 from gpu_perc.networks.lattices import LATTICES
 from gpu_perc.networks.stack import Stack
-from gpu_perc.reductions import reduce
+from gpu_perc.reductions.driver import reduce
 from gpu_perc.sampling import tally
 
 _TURNS = 12

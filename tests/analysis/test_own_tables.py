@@ -93,8 +93,8 @@ def test_a_file_as_people_save_it_reads_like_the_clean_one(text):
         ("L,value,error (%)\n4,1,1\n", "may hold relative errors"),
         ("L,G,G_err,G_sem\n4,1,1,1\n", "both G_err and G_sem"),
         ("L,t,dt\n4,1,1\n", "not clear which holds the values"),
-        ("L,T,time,value,error\n4,1,7,1,1\n4,2,8,1,1\n", "differ in T, time.* Give --parameter"),
-        ("L,time,value\n4,7,1\n4,8,1\n", "differ in time.* or --parameter none"),
+        ("L,T,time,value,error\n4,1,7,1,1\n4,2,8,1,1\n", "differ in T, time.* Give `parameter`"),
+        ("L,time,value\n4,7,1\n4,8,1\n", "differ in time.* or `parameter` none"),
     ],
 )
 def test_a_doubtful_table_is_refused_with_its_cause(text, message):

@@ -216,14 +216,14 @@ def test_each_parameter_can_be_scanned(compiled, name, values):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"shape": "discs", "wire": 1}, "--wire has no meaning with --shape discs"),
-        ({"shape": "sticks", "p": 0.5}, "--p has no meaning .* Use --density"),
-        ({"density": 5}, "Use --shape sticks"),
+        ({"shape": "discs", "wire": 1}, "`wire` has no meaning with `shape` discs"),
+        ({"shape": "sticks", "p": 0.5}, "`p` has no meaning with `shape` sticks"),
+        ({"density": 5}, "use `shape` sticks or"),
         ({"shape": "sticks", "density": -1}, "from 0 to 1000"),
         ({"shape": "sticks", "density": 5, "spread": 2}, "from 0 to 1,"),
         ({"shape": "sticks", "measure": "red"}, "take R, ln_g"),
-        ({"shape": "spheres", "sizes": 700}, "Use smaller --sizes"),
-        ({"shape": "discs", "reduction": "multigrid"}, "use --reduction sparse"),
+        ({"shape": "spheres", "sizes": 700}, "Use smaller `sizes`"),
+        ({"shape": "discs", "reduction": "multigrid"}, "use `reduction` sparse"),
     ],
 )
 def test_what_a_film_cannot_be_is_refused(options, message):

@@ -16,7 +16,8 @@ from gpu_perc.backends.base import Stop
 from gpu_perc.backends.cuda import reduced, rows
 from gpu_perc.networks.lattices import LATTICES
 from gpu_perc.networks.stack import Stack
-from gpu_perc.reductions import REDUCTIONS, reduce
+from gpu_perc.reductions import REDUCTIONS
+from gpu_perc.reductions.driver import reduce
 from gpu_perc.solving.images import stack_of_images
 from gpu_perc.solving.network import analysed
 

@@ -15,7 +15,6 @@ from gpu_perc import InputError, backends, conductance
 from gpu_perc.backends.base import Stop
 from gpu_perc.backends.cuda import reduced
 from gpu_perc.backends.numpy import draw
-from gpu_perc.model.choosing import options_from_name
 
 import oracle
 from support import DATA, assert_same_groups, assert_samples, stream, stream_in

@@ -17,7 +17,7 @@ from gpu_perc.model.torus import pinson
 from gpu_perc.networks.box import TorusNetwork
 from gpu_perc.networks.lattices import LATTICES
 from gpu_perc.networks.stack import Stack
-from gpu_perc.reductions import reduce
+from gpu_perc.reductions.driver import reduce
 from gpu_perc.sampling import connected
 
 import oracle_boxes
@@ -179,7 +179,7 @@ def test_pinned_rows_keep_their_meaning(backend):
         (now,) = gpu_perc.sweep(
             **{x: row[x] for x in names}, sizes=row["L"], backend=backend.name
         ).to_dict("records")
-        for name in (x for x in now if x in row and x.startswith(("n_", "sigma"))):
+        for name in (x for x in now if x != "n_all" and x.startswith(("n_", "sigma"))):
             assert now[name] == pytest.approx(row[name], rel=1e-10, abs=1e-13)
 
 
@@ -209,13 +209,13 @@ def test_all_formats_resume_merge_and_analyse_together(cli):
 
 
 def test_rows_that_no_sweep_could_write_are_refused():
-    table = gpu_perc.sweep(shape="torus", lattice="cubic", sizes=2, samples=50, seed=1)
+    table = gpu_perc.sweep(shape="torus", lattice="cubic", sizes=[2, 3], samples=50, seed=1)
     for change, message in (
         ({"sigma": -1}, "sigma is -1"),
         ({"sigma_zz": np.nan}, "sigma_zz is empty"),
         ({"n_x": 50, "P_x": 1}, "exceeds n_any"),
-        ({"lattice": "square"}, "sigma_zz is"),
-        ({"lattice": "dice"}, "lattice is 'dice'"),
+        ({"definition": ["lattice=square", "lattice=cubic"]}, "sigma_zz is"),
+        ({"definition": "lattice=dice"}, "unknown lattice 'dice'"),
     ):
         with pytest.raises(gpu_perc.InputError, match=message):
             gpu_perc.read_results(table.assign(**change))
@@ -224,12 +224,12 @@ def test_rows_that_no_sweep_could_write_are_refused():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ("--shape torus --condition AB", "no corners"),
+        ("--shape torus --condition AB", "corners of a triangle"),
         ("--shape torus --measure red", "two terminals"),
         ("--shape torus --reduction dense", "--reduction sparse"),
         ("--shape torus --disorder lognormal:11", "too wide"),
         ("--shape torus --lattice cubic --sizes 700", "past the limit"),
-        ("--lattice kagome", "Add --shape torus"),
+        ("--shape triangle --lattice kagome", "Use --shape torus"),
     ],
 )
 def test_what_is_not_offered_says_why(cli, options, message):

@@ -2,6 +2,7 @@
 
 import dataclasses
 import pickle
+import re
 from pathlib import Path
 
 import hypothesis
@@ -219,3 +220,21 @@ def test_a_kill_during_the_rewrite_leaves_the_old_file(monkeypatch):
     with pytest.warns(ResultsNotice), pytest.raises(KeyboardInterrupt):
         gpu_perc.sweep("square", 2, 27500, out="runs.csv")
     assert Path("runs.csv").read_bytes() == before
+
+
+def test_an_error_names_an_argument_as_its_caller_wrote_it(cli):
+    said = cli("sweep --shape torus --free-corner-bonds", 2).err
+    assert "--free-corner-bonds has no meaning with --shape torus" in said
+    for call, message in (
+        (
+            lambda: gpu_perc.sweep(shape="torus", free_corner_bonds=True),
+            "`free_corner_bonds` has no",
+        ),
+        (lambda: gpu_perc.sweep(group_size=0), "`group_size` must be"),
+        (lambda: gpu_perc.sweep(draw=tiles, shape="torus"), "own with `parameters`"),
+        (lambda: Torus(p=2), "`p` must be"),
+        (lambda: gpu_perc.solve([[1.0]], tolerance=9), "`tolerance` must be"),
+    ):
+        with pytest.raises(InputError, match=message) as error:
+            call()
+        assert not re.search(r"--\w", str(error.value))

@@ -200,7 +200,7 @@ def test_a_tolerance_out_of_range_is_named(tolerance):
 
 
 def test_what_the_multigrid_cannot_take_is_named():
-    with pytest.raises(InputError, match="too wide for --reduction multigrid"):
+    with pytest.raises(InputError, match="too wide for `reduction` multigrid"):
         solve([[1e-20, 1e20]], reduction="multigrid")
     with pytest.raises(InputError, match="all networks but triangles"):
         gpu_perc.sweep(sizes=4, samples=1, reduction="multigrid")

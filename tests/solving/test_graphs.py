@@ -256,7 +256,7 @@ CHAIN = [(0, 1), (1, 2)]
         (lambda: solve(Network(CHAIN, 0, 2), [[1, 1], [np.nan, 1]]), r"g\[1, 0\] is nan"),
         (lambda: solve(Network(CHAIN, 0, 2), [1, 1, 1]), r"shape \(2,\) or \(n, 2\)"),
         (lambda: solve(Network(CHAIN, 0, 2), [1e-200, 1e200]), "too wide"),
-        (lambda: solve(Network(CHAIN, 0, 2), reduction="dense"), "use --reduction sparse"),
+        (lambda: solve(Network(CHAIN, 0, 2), reduction="dense"), "use `reduction` sparse"),
         (lambda: solve(CHAIN, [1, 1]), "gpu_perc.Network"),
         (lambda: solve([[1, 1], [-1, 1]], fields=True, axis=1), "row 1, column 0"),
     ],

@@ -82,7 +82,7 @@ def test_the_shards_have_the_samples_of_the_sweeps_shards(compiled):
         ({"shard": None}, "in the columns shard"),
         ({"shard": "2/2"}, "shard 1/2 in groups of 50"),
         ({"group_size": 20}, "shard 1/2 in groups of 50"),
-        ({"seed": 2}, "--seed 1|seed=1"),
+        ({"seed": 2}, "`seed` 1"),
         ({"rng": "threefry"}, "rng philox"),
         ({"lattice": "square"}, "lattice=triangular"),
     ],

@@ -283,7 +283,7 @@ def test_all_formats_merge_and_resume_together(compiled, cli):
         merged = gpu_perc.merge(files, out="all.csv")
     assert set(merged.format) == {5}
     together, apart = (  # whose advice names the file
-        gpu_perc.averages(each).replace({"note": r"--out \S+|out=\S+"}, "", regex=True)
+        gpu_perc.averages(each).replace(r"--out \S+|out=\S+", "", regex=True)
         for each in ("all.csv", files)
     )
     pd.testing.assert_frame_equal(together, apart)

@@ -109,13 +109,13 @@ def test_a_second_writer_is_refused_and_a_dead_one_leaves_no_lock(spawn, cli):
 @pytest.mark.parametrize(
     ("change", "named"),
     [
-        ({"seed": 5}, "--seed 4, but this command has 5"),
-        ({"group_size": 100}, "--group-size 300, but this command has 100"),
+        ({"seed": 5}, "`seed` 4, but this command has 5"),
+        ({"group_size": 100}, "`group_size` 300, but this command has 100"),
         ({"lattice": "triangular"}, "lattice square"),
         ({"free_corner_bonds": True}, "free-corner-bonds"),
         ({"disorder": "uniform"}, "uniform:0:1"),
-        ({"rng": "threefry"}, "--rng philox"),
-        ({"condition": "AB"}, "--condition none"),
+        ({"rng": "threefry"}, "`rng` philox"),
+        ({"condition": "AB"}, "`condition` none"),
     ],
 )
 def test_a_conflict_is_named_and_changes_nothing(change, named):

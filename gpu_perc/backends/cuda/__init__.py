@@ -98,9 +98,9 @@ class CudaBackend(Backend):
             step = max(1, card.workspace.memory // 8 // each)  # the arenas get the rest
             for first in range(0, len(lot), step):
                 part = part_of(lot, slice(first, first + step)).with_each_array(card.cupy.asarray)
-                own = Results.of(card.cupy.empty((len(part), out.rows.shape[1])), out.layout)
+                own = Results(card.cupy.empty((len(part), out.rows.shape[1])), out.layout)
                 self._reducers.reduce(Work(card, plan, part, own), stop.part(len(part) / len(lot)))
-                own.rows.get(out=out.rows[first : first + step])
+                card.cupy.asnumpy(own.rows, out=out.rows[first : first + step])
 
         if is_on_a_card(out.rows):
             self._on_a_card(lambda card: self._reducers.reduce(Work(card, plan, lot, out), stop))

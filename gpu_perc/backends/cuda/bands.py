@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import cast
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from gpu_perc.backends.base import Launches
 from gpu_perc.backends.cuda import lockstep
 from gpu_perc.backends.cuda.card import BLOCK, struct
 from gpu_perc.backends.cuda.work import Work
+from gpu_perc.networks.grid import GridBetweenPlates
+from gpu_perc.networks.plane import RectangleNetwork
 
 WAVE = np.dtype(
     [
@@ -85,7 +87,7 @@ class Bands(Launches):
 
     @classmethod
     def begin(cls, work: Work, tasks: Ints, arena: int) -> "Bands | None":
-        network: Any = work.lot.network
+        network = cast(RectangleNetwork | GridBetweenPlates, work.lot.network)
         (length, height), room = network.outline, work.card.workspace.slab_room
         samples = min(len(tasks), max(1, room // (24 * length * height)))
         schedule = Schedule.of(length, height, samples, work.card.threads)

@@ -17,6 +17,7 @@ from gpu_perc.backends.lots import Lot
 from gpu_perc.backends.packing import Kept, Packed
 from gpu_perc.backends.sources import cuda_source
 from gpu_perc.errors import BackendError, GpuPercError
+from gpu_perc.networks.graph import Graphs
 
 T = TypeVar("T")
 
@@ -130,7 +131,7 @@ class Card:
         """A graph's tables come here once, and stay as long as it lives."""
         packed = Packed(lot, self.cupy.asarray, route.doubles)
         with self._placing:
-            is_new = lot.network.kind == "graph" and lot.network not in self._tables
+            is_new = isinstance(lot.network, Graphs) and lot.network not in self._tables
             packed.with_tables(self._tables, route)
             if is_new:
                 self.wait()  # since other streams will read them

@@ -3,11 +3,11 @@
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from gpu_perc.arrays import Ints
+from gpu_perc.arrays import Array, Ints
 from gpu_perc.backends.base import Launches
 from gpu_perc.backends.cuda.card import Card, struct
 from gpu_perc.backends.cuda.work import Work
@@ -100,7 +100,7 @@ class Lockstep(Launches):
             self._most = blocks_each * shape.rows * card.multiprocessors
         else:
             self._most = min(2 * card.multiprocessors, _rows_that_fit(card, size))
-        self._scratch: Any = np.uint64(0)  # a null pointer
+        self._scratch: Array | np.uint64 = np.uint64(0)  # a null pointer
         if not shape.in_shared:
             self._scratch = card.workspace.slab(
                 8 * min(self._most, len(work.lot)) * shape.row_words

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from gpu_perc.arrays import Ints
+from gpu_perc.arrays import Ints, address_of
 from gpu_perc.backends.base import Launches
 from gpu_perc.backends.cuda.card import BLOCK, Card, struct
 from gpu_perc.backends.cuda.work import Work
@@ -67,7 +67,7 @@ class _InArenas(Launches):
         state = self._words[: len(self._state)]
         self._state[0] = self.dealt
         state.set(self._state)
-        addresses = (array.data.ptr for array in self._arrays)
+        addresses = map(address_of, self._arrays)
         self._launch(struct(BOARD, *addresses, self._arena, self._rows, limit))
         self._state = state.get()
         held, shares = self._state[2:].reshape(2, -1)

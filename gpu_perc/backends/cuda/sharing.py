@@ -116,7 +116,7 @@ class _HostJobs:
 
     def _timed(self, lot: Lot) -> tuple[Floats, float]:
         start, like = time.perf_counter(), self._work.out
-        out = Results.of(np.empty((len(lot), like.rows.shape[1])), like.layout)
+        out = Results(np.empty((len(lot), like.rows.shape[1])), like.layout)
         threads = max(1, self._threads // len(self._tasks))
         self._reducers.host.run(self._work.plan, lot, out, Stop(self._stop), threads)
         return out.rows, time.perf_counter() - start

@@ -54,7 +54,7 @@ class Simulation:
     def tallies(self, plan: Plan, reducers: Reducers) -> list[Tally]:
         card, pairs = self._card, int(pack(self._stream)["pairs"][0])
         for count in self._lots():
-            out = Results.of(card.cupy.empty((count, SLOTS), np.float64), plan.route.results)
+            out = Results(card.cupy.empty((count, SLOTS), np.float64), plan.route.results)
             share, self._taken = self._screened - self._taken, self._screened
             if pairs:
                 work = Work(card, plan, Drawn(self._stream, self._high, self._queue[:count]), out)

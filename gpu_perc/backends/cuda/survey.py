@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpu_perc.arrays import Indices
+from gpu_perc.arrays import Indices, on_the_host
 from gpu_perc.backends.cuda.card import BLOCK, Card, struct
 from gpu_perc.backends.packing import Packed
 from gpu_perc.networks.stack import BESIDE_PERFECT, STRONGEST, WEAKEST, Stack
@@ -31,7 +31,7 @@ def surveyed(card: Card, stack: Stack) -> Stack:
     allowed = not perfect or (stack.network.takes_perfect and _suit_perfect(extremes.get()))
     if allowed and contrast <= stack.network.widest_range:
         return stack.with_survey(scales, counts, contrast=contrast, perfect=bool(perfect))
-    on_host = replace(stack, values=stack.values.get()).surveyed()
+    on_host = replace(stack, values=on_the_host(stack.values)).surveyed()
     return replace(on_host, values=stack.values, scales=cupy.asarray(on_host.scales))
 
 

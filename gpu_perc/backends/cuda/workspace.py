@@ -4,7 +4,11 @@ The slab holds the call's arenas. It does not come from CuPy's pool, which would
 out of a freed slab, and could then neither use it again nor give it back.
 """
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    pass
+
 
 LEAST_MEMORY = 2**16
 
@@ -15,7 +19,7 @@ class Workspace:
         # It lasts as long as the card, since CuPy's pool reuses memory only within one stream.
         self.stream = cupy.cuda.Stream(non_blocking=True)
         self.memory = LEAST_MEMORY  # the bytes that the present call may take
-        self._slab: Any = None
+        self._slab: cupy.cuda.Memory | None = None
 
     @property
     def slab_room(self) -> int:

@@ -69,7 +69,7 @@ def _by_members(plan: Plan, stack: Any, out: Results, stop: Stop) -> None:
     for sample, padded, done in in_parts(stack, out, stop, 1):
         member = stack.network.members[sample.graphs[0]]
         layout = out.layout | (member.fields if stack.fields else {})
-        own = Results.of(np.zeros((1, sum(layout.values()))), layout)
+        own = Results(np.zeros((1, sum(layout.values()))), layout)
         alone = replace(sample, network=member, values=sample.values[:, : member.bonds])
         plan.route.numpy(alone, own, done, plan)
         for name, entries in layout.items():

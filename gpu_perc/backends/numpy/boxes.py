@@ -1,13 +1,14 @@
 """The bonds of a stream's boxes, as docs/format.md specifies them."""
 
-from typing import Any
+from typing import cast
 
 import numpy as np
 
 from gpu_perc.arrays import Bools, Floats, Ints
 from gpu_perc.backends.numpy.bonds import Samples
-from gpu_perc.model.box import CERTAIN, Draws
+from gpu_perc.model.box import CERTAIN, Box, Draws
 from gpu_perc.model.stream import MAX_ATTEMPTS
+from gpu_perc.networks.box import BoxNetwork
 
 
 def _present(samples: Samples, draws: Draws, cells: int) -> Bools:
@@ -30,7 +31,7 @@ def _values(samples: Samples, who: Ints, k: Ints, cell: Ints) -> Floats:
 
 def halves(samples: Samples, who: Ints, bonds: Ints) -> Floats:
     """What the law of disorder gives each half of these bonds, as (2, bonds)."""
-    network: Any = samples.stream.network
+    network = cast(BoxNetwork, samples.stream.network)
     if not samples.stream.on_lattice.has_site_values:
         return np.array([_values(samples, who, *np.divmod(bonds, network.unit_cells))] * 2)
     sites = network.sites_of(bonds)
@@ -42,8 +43,8 @@ def halves(samples: Samples, who: Ints, bonds: Ints) -> Floats:
 
 def drawn_bonds(samples: Samples) -> Floats:
     """The conductances (n, bonds)."""
-    model: Any = samples.stream.model
-    network: Any = samples.stream.network
+    model = cast(Box, samples.stream.model)
+    network = cast(BoxNetwork, samples.stream.network)
     cells, sites = network.unit_cells, network.sites_of(np.arange(network.bonds))
     on_a_plate = network.node_of[sites] < 2 if network.terminals else np.zeros(sites.shape, bool)
     present = (

@@ -118,7 +118,7 @@ def _note(bounds: _Bounds, axis: int, out: Results) -> None:
 def _between_terminals(network: Any, g: Floats, out: Results, plan: Plan, stop: Stop) -> None:
     places = np.nonzero(g)
     ends = network.ends(*places)
-    clusters, fields = clusters_of(ends, network.nodes), out.potential is not None
+    clusters, fields = clusters_of(ends, network.nodes), out.has_fields
     potentials = np.select([clusters == clusters[0], clusters == clusters[1]], [1.0, 0.0], np.nan)
     if clusters[0] == clusters[1]:
         kept, free = clusters[ends[0]] == clusters[0], np.flatnonzero(clusters == clusters[0])[2:]
@@ -145,7 +145,7 @@ def _on_a_torus(network: Any, g: Floats, out: Results, plan: Plan, stop: Stop) -
     uniform = 1 - network.fractions(np.arange(network.sites)) / network.extents
     drops = np.zeros((len(network.extents), len(bonds)))
     for axis, own_drops in enumerate(drops):
-        fields = out.potential is not None and axis == network.drive
+        fields = out.has_fields and axis == network.drive
         carries = np.isin(clusters, clusters[ends[0, windings[:, axis] != 0]])
         potentials = np.where(carries, uniform[:, axis], images[:, axis])
         if (kept := carries[ends[0]]).any():

@@ -110,7 +110,7 @@ class _WoundMesh:
 
 def reduce_tori(network: TorusNetwork, g: Floats, out: Results, stop: Stop) -> None:
     """For conductances (n, bonds) near 1, and results that are 0."""
-    if fields := out.potential is not None:
+    if fields := out.has_fields:
         out.potential[:] = np.nan
     sample, bond = np.nonzero(g)
     ends, steps = network.ends(bond) + sample * network.sites, network.windings(bond)

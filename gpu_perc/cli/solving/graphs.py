@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import gpu_perc
+from gpu_perc.arrays import present
 from gpu_perc.cli.bar import Bar
 from gpu_perc.cli.exits import say
 from gpu_perc.cli.solving.outputs import Bounded, Outputs, Table, bounds_of
@@ -61,10 +62,10 @@ def of_graphs(
 
 
 def _with_resistance(found: Solution) -> dict[str, Bounded]:
-    r, least, most = (
-        1 / x if x else math.inf for x in (found.conductance, found.upper, found.lower)
-    )
+    values = found.conductance, found.upper, found.lower, found.error
+    g, upper, lower, error = (float(present(each)) for each in values)
+    r, least, most = (1 / x if x else math.inf for x in (g, upper, lower))
     return {
-        "conductance": Bounded(found.conductance, found.error, 12),
-        "resistance": Bounded(r, most - least if found.error else 0, 12),
+        "conductance": Bounded(g, error, 12),
+        "resistance": Bounded(r, most - least if error else 0, 12),
     }

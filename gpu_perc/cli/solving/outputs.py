@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from gpu_perc.arrays import present
 from gpu_perc.errors import InputError
 from gpu_perc.files.saving import check_output
 from gpu_perc.solving.solution import Solution
@@ -56,7 +57,8 @@ class Bounded(NamedTuple):
 
 
 def bounds_of(found: Solution) -> dict[str, Any]:
-    return {"lower": float(found.lower), "upper": float(found.upper), "reduction": found.reduction}
+    lower, upper = float(present(found.lower)), float(present(found.upper))
+    return {"lower": lower, "upper": upper, "reduction": found.reduction}
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any
 
+from gpu_perc.arrays import present
 from gpu_perc.cli.solving.outputs import Bounded, Table
 from gpu_perc.errors import InputError
 from gpu_perc.files.cells import split_line
@@ -54,13 +55,15 @@ class Pairs:
         )
         writer.writerow(["terminal", *names])
         writer.writerows(
-            [name, *row.tolist()] for name, row in zip(names, found.resistance, strict=True)
+            [name, *row.tolist()]
+            for name, row in zip(names, present(found.resistance), strict=True)
         )
 
 
 def _rows(found: Solution) -> list[dict[str, Any]]:
-    names, resistance, mesh = found.terminals or [], found.resistance.tolist(), found.mesh.tolist()
-    doubt = float(found.error / found.lower) if found.error else 0
+    names = found.terminals or []
+    resistance, mesh = present(found.resistance).tolist(), present(found.mesh).tolist()
+    doubt = float(found.error / present(found.lower)) if found.error else 0
 
     def bounded(value: float) -> Bounded:
         return Bounded(value, doubt and doubt * value, 12)

@@ -6,6 +6,8 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import gpu_perc
 from gpu_perc.cli.bar import Bar
 from gpu_perc.cli.solving import pairs
@@ -50,7 +52,7 @@ def of_rasters(
         with contextlib.closing(Bar(patience=0.5)) as bar:
             progress = functools.partial(bar.show, text=path.name)
             found = gpu_perc.solve(image, terminals=terminals, progress=progress, **options)
-        samples = [found[k] for k in range(len(found.conductance))] if is_stack else [found]
+        samples = [found[k] for k in range(np.size(found.conductance))] if is_stack else [found]
         solved += [({"file": str(path), "image": k}, each) for k, each in enumerate(samples)]
     for out, form in formats.items():
         maps = {"current": found.current, "potential": found.potential}

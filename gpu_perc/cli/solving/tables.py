@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from gpu_perc.arrays import present
 from gpu_perc.cli.solving.outputs import IN_FILES_ONLY, Bounded, Table, bounds_of
 from gpu_perc.solving.images import Image
 from gpu_perc.solving.solution import Solution
@@ -21,7 +22,7 @@ _TORTUOSITY = "tortuosity is the pixels' mean conductivity over the sample's."
 def row_of(image: Image, found: Solution) -> dict[str, Any]:
     assert found.contents
     shape, axis = found.contents.extents, found.contents.axis
-    share, sigma = {"conducting": found.conducting}, float(found.conductivity)
+    share, sigma = {"conducting": found.conducting}, float(present(found.conductivity))
     if found.tensor is None:
         sizes = dict(zip("LHW", (shape[axis], *shape[:axis], *shape[axis + 1 :]), strict=False))
         error = float(found.error) * found.contents.shape_factor
@@ -29,7 +30,8 @@ def row_of(image: Image, found: Solution) -> dict[str, Any]:
         row |= {"conductivity": Bounded(sigma, error)}
         last = bounds_of(found) | {"conductance_unit": _unit_of_conductance(image)}
     else:
-        both, error = np.array([found.tensor, found.tensor_error]), found.tensor_error[axis, axis]
+        both = np.array([found.tensor, found.tensor_error])
+        error = both[1, axis, axis]
         entries = itertools.combinations_with_replacement(range(len(shape)), 2)
         row = share | {"sigma": Bounded(*(both.trace(axis1=1, axis2=2) / len(shape)).tolist())}
         row |= {f"sigma_{i}{j}": Bounded(*both[:, i, j].tolist()) for i, j in entries}

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from gpu_perc.arrays import present
 from gpu_perc.files.saving import output
 from gpu_perc.solving.network import Network
 from gpu_perc.solving.solution import Solution
@@ -24,18 +25,25 @@ def write_graph_fields(path: Path, network: Network, found: Solution) -> None:
         with output(path) as file:
             return np.savez(file, **arrays)
     names = np.array(list(map(as_text, sites)), object)
-    potentials = np.where(np.isnan(found.potential), "", found.potential.astype(object))
-    columns = *names[bonds.T], g.tolist(), found.current.tolist(), *potentials[bonds.T]
+    potential = present(found.potential)
+    potentials = np.where(np.isnan(potential), "", potential.astype(object))
+    columns = *names[bonds.T], g.tolist(), np.asarray(found.current).tolist(), *potentials[bonds.T]
     _write_csv(path, [_COLUMNS, *zip(*columns, strict=True)])
 
 
 def write_cumulative(path: Path, network: Network, found: Solution) -> None:
     sites = list(map(str, network.names or ()))
+    of_sites, of_bonds = present(found.cumulative), present(found.cumulative_bonds)
     if path.suffix.lower() == ".npz":
         with output(path) as file:
-            sums = {"cumulative": found.cumulative, "cumulative_bonds": found.cumulative_bonds}
-            return np.savez(file, sites=sites, bonds=network.bonds, **sums)
-    rows = zip(map(as_text, sites), found.cumulative.tolist(), strict=True)
+            return np.savez(
+                file,
+                sites=sites,
+                bonds=network.bonds,
+                cumulative=of_sites,
+                cumulative_bonds=of_bonds,
+            )
+    rows = zip(map(as_text, sites), of_sites.tolist(), strict=True)
     _write_csv(path, [("site", "cumulative"), *rows])
 
 

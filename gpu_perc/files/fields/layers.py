@@ -7,6 +7,7 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from gpu_perc.arrays import present
 from gpu_perc.solving.images import Image
 from gpu_perc.solving.solution import Solution
 
@@ -33,7 +34,8 @@ def of_maps(image: Image, **maps: Any) -> Layers:
 
 def between_plates(image: Image, found: Solution) -> Layers:
     """The potential, the current density, and its parts along x, y and z."""
-    sides, currents = image.sides[::-1], found.current
+    sides, currents = image.sides[::-1], present(found.current)
+    potential, density = present(found.potential), present(found.current_density)
     areas = [math.prod(sides) / side for side in sides]
 
     def of_slice(z: Any) -> list[Any]:
@@ -43,12 +45,12 @@ def between_plates(image: Image, found: Solution) -> Layers:
         if image.volume:
             means.insert(0, (currents[0][z] + currents[0][z + 1]) / 2)
         parts = [mean / area for mean, area in zip(means, areas, strict=True)]
-        return [found.potential[z], found.current_density[z], *parts[::-1]]
+        return [potential[z], density[z], *parts[::-1]]
 
     names = ["potential", "current_density", *(f"current_density_{x}" for x in "xyz"[: len(sides)])]
-    arrays = {"conductance": found.conductance, "potential": found.potential}
+    arrays = {"conductance": found.conductance, "potential": potential}
     arrays |= {f"current_{axis}": each for axis, each in enumerate(currents)}
-    arrays["current_density"] = found.current_density
+    arrays["current_density"] = density
     if found.tensor is not None:
         arrays["tensor"] = found.tensor
-    return Layers(image, found.potential.shape, names, of_slice, arrays)
+    return Layers(image, potential.shape, names, of_slice, arrays)

@@ -148,7 +148,7 @@ class Assignment:
         if (
             differ
             or first.inverted != page.inverted
-            or not np.array_equal(first.palette, page.palette)
+            or not np.array_equal(np.asarray(first.palette), np.asarray(page.palette))
         ):
             raise Unreadable(
                 "has a slice with other bits or another palette than the first, so its numbers "
@@ -173,6 +173,7 @@ class Assignment:
         return greys[page.pixels] if self._by_grey else page.pixels
 
     def _palette_note(self, page: Page, by_grey: bool) -> list[str]:
+        assert page.palette is not None
         if (page.palette == np.arange(len(page.palette))[:, None]).all():
             return []
         if by_grey:

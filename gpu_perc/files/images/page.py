@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpu_perc.arrays import Array, Bools
 from gpu_perc.files.images.calibration import Calibration
 from gpu_perc.files.opening import Unreadable as Unreadable
 from gpu_perc.networks.limits import MAX_SIDE
@@ -41,8 +42,10 @@ class Page:
     pixels: Any  # (rows, columns) of stored numbers, or (rows, columns, 3) of colours
     white: float = 255  # the stored number of the brightest grey
     inverted: bool = False  # whether the file is shown with 0 as white
-    palette: Any = None  # (entries, 3) of colours from 0 to 255, if the numbers are indices
-    missing: Any = None  # Booleans: the pixels that the file marks as having no data
+    palette: Array | None = (
+        None  # (entries, 3) of colours from 0 to 255, if the numbers are indices
+    )
+    missing: Bools | None = None  # the pixels that the file marks as having no data
     is_array: bool = False  # so no number stands for a grey
     is_blurred: bool = False  # by its compression
     calibration: Calibration = field(default_factory=Calibration)

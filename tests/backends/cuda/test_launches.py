@@ -17,7 +17,7 @@ from gpu_perc.backends.cuda import CudaBackend, lockstep, open_card, reduced, ro
 from gpu_perc.backends.cuda import card as cards
 from gpu_perc.backends.numpy import NumpyBackend
 from gpu_perc.networks.stack import Stack
-from gpu_perc.reductions import reduce
+from gpu_perc.reductions.driver import reduce
 from gpu_perc.sampling import connected, tally
 
 from oracle import kirchhoff
