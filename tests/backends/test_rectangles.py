@@ -85,7 +85,7 @@ def test_the_seeds_of_a_format_2_file_keep_their_meaning(backend):
     for _, rows in pd.read_csv(DATA / "pinned-format-2.csv").groupby("seed"):
         held = stream_in(rows)
         again = gpu_perc.sweep(
-            **options_from_name(held.model),
+            **held.model.options,
             **{"sizes": held.size, "samples": 60, "seed": held.seed, "rng": held.rng},
             condition=held.condition,
             group_size=60,
