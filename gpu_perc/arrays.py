@@ -20,29 +20,29 @@ Indices: TypeAlias = NDArray[np.uint64]
 Value = TypeVar("Value")
 
 
-def is_on_a_card(array: object) -> bool:
+def is_on_a_gpu(array: object) -> bool:
     return type(array).__module__.split(".")[0] == "cupy"
 
 
 def module_of(array: object) -> Any:
-    return sys.modules["cupy"] if is_on_a_card(array) else np
+    return sys.modules["cupy"] if is_on_a_gpu(array) else np
 
 
 def on_its_device(array: Any) -> Any:
     """A context in which new arrays are made where this one is."""
-    return array.device if is_on_a_card(array) else contextlib.nullcontext()
+    return array.device if is_on_a_gpu(array) else contextlib.nullcontext()
 
 
 def on_the_host(array: Any) -> Any:
-    return array.get() if is_on_a_card(array) else array
+    return array.get() if is_on_a_gpu(array) else array
 
 
 def address_of(array: Any) -> int:
-    return int(array.data.ptr if is_on_a_card(array) else array.ctypes.data)
+    return int(array.data.ptr if is_on_a_gpu(array) else array.ctypes.data)
 
 
 def as_doubles(array: Any) -> Any:
-    if is_on_a_card(array) and array.dtype == np.float32:
+    if is_on_a_gpu(array) and array.dtype == np.float32:
         return _widening()(array)
     return array.astype(float, copy=False)
 
@@ -67,7 +67,7 @@ def sums_by(groups: Ints, values: Floats, count: int = 0) -> Floats:
 
 def one_sample(array: Any) -> Any:
     """The first of a stack's results. A number on the host becomes a float."""
-    return float(array[0]) if array.ndim == 1 and not is_on_a_card(array) else array[0]
+    return float(array[0]) if array.ndim == 1 and not is_on_a_gpu(array) else array[0]
 
 
 def _unmasked(given: Any) -> Any:
@@ -102,7 +102,7 @@ def from_pandas(given: Any) -> Any:
 def as_array(given: Any, name: str) -> Array:
     """A CuPy array as it is, and the rest as a NumPy array. A masked entry does not conduct."""
     try:
-        if not is_on_a_card(given):
+        if not is_on_a_gpu(given):
             given = np.asarray(_unmasked(from_pandas(given)))
     except ValueError:
         raise InputError(f"{name} is ragged. Give one array, or networks of one size.") from None

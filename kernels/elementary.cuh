@@ -1,4 +1,4 @@
-// The functions behind disordered bonds. A card's library and the host's round these differently,
+// The functions behind disordered bonds. A GPU's library and the host's round these differently,
 // so they are built here from sums, products and quotients, which round alike everywhere.
 // Each is a Taylor series on a short interval, and good to a few units in the last place.
 #pragma once

@@ -13,7 +13,7 @@ struct GivenArray {
   const double* g;            // the first entry
   long long stride[3];        // in doubles
   double scale;               // a power of two
-  double face[2];             // of an image: see Lot
+  double face[2];             // of an image: see Batch
   u32 planes, length, width;  // the shape
 
   GP_FN Outline outline() const {

@@ -176,7 +176,7 @@ GP_FN U site_or_cell(const Stream& s, const Sample<U>& sample, U place) {
 template <class Rng>
 GP_FN double drawn_value(const Stream& s, const Sample<u32>& sample, u32 first, u32 second) {
   // What Philox derives from the key and the index must not be kept from call to call. It would
-  // take about twenty of a card's registers.
+  // take about twenty of a GPU's registers.
   u32 x[4] = {first, second, afresh(sample.high), afresh(sample.low)};
   Rng::mix(x, {afresh(s.key[0]), afresh(s.key[1]), s.key[2], s.key[3]});
   const double u = (x[0] + 0.5) * 0x1p-32, v = (x[1] + 0.5) * 0x1p-32;

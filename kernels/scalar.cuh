@@ -1,6 +1,6 @@
 // The operations that the shared headers ask of a lane type, for a single lane.
 // A GPU thread uses these; cpu/lanes.hpp gives the same names to SIMD vectors.
-// Card and host must round alike, so neither compiler may fuse a product with a sum by itself.
+// Gpu and host must round alike, so neither compiler may fuse a product with a sum by itself.
 // NVRTC has no standard headers, so nothing here may include one on the device.
 #pragma once
 
@@ -38,7 +38,7 @@ using u64 = unsigned long long;
 
 constexpr u32 kNone = ~0u;
 
-// A processor does not foresee reads that have gaps between them. A card has other warps to run.
+// A processor does not foresee reads that have gaps between them. A GPU has other warps to run.
 #ifdef __CUDACC__
 constexpr bool kFetchesAhead = false;
 GP_FN void fetch(const void*) {}
@@ -58,7 +58,7 @@ GP_FN u32 select(bool mask, u32 yes, u32 no) { return mask ? yes : no; }
 GP_FN bool but_not(bool a, bool b) { return a && !b; }
 // By the two lowest bits of k.
 GP_FN u32 pick(u32 k, u32 x0, u32 x1, u32 x2) { return k & 2 ? x2 : k & 1 ? x1 : x0; }
-// x[k], where an index that is not constant would cost a card its registers.
+// x[k], where an index that is not constant would cost a GPU its registers.
 template <class T>
 GP_FN T entry_of_three(const T* x, u32 k) {
   return k == 0 ? x[0] : k == 1 ? x[1] : x[2];

@@ -1,7 +1,7 @@
-"""Runs a gpu-perc command on an emulated card: `emulate.py [OPTIONS] -- sweep ...`.
+"""Runs a gpu-perc command on an emulated GPU: `emulate.py [OPTIONS] -- sweep ...`.
 
 The installed product, the installed CuPy and NVRTC's PTX all run, on the CPU. It needs the extras
-cuda12 and test, and g++. The exit status is 1 if a launch did what a real card would not allow.
+cuda12 and test, and g++. The exit status is 1 if a launch did what a real GPU would not allow.
 """
 
 import argparse
@@ -17,11 +17,11 @@ def _options() -> argparse.Namespace:
     parser, default = argparse.ArgumentParser(description=__doc__), emulator.Hardware()
     parser.add_argument("--report", type=Path, metavar="FILE", help="write the counts as JSON")
     for name, meaning in (
-        ("cards", "how many cards there are"),
+        ("gpus", "how many GPUs there are"),
         ("capability", "their compute capability"),
-        ("multiprocessors", "how many each card has"),
+        ("multiprocessors", "how many each GPU has"),
         ("threads-each", "the threads that a multiprocessor holds"),
-        ("memory", "the bytes of each card"),
+        ("memory", "the bytes of each GPU"),
     ):
         value = getattr(default, name.replace("-", "_"))
         parser.add_argument(
@@ -55,14 +55,14 @@ def main() -> int:
         status = int(stop.code or 0)
     if report:
         counts = {
-            "reduced_on_card": reduced["card"],
+            "reduced_on_gpu": reduced["card"],
             "reduced_on_host": reduced["host"],
             "host_seconds": time.process_time() - start - machine.seconds,
             "kernels": machine.report(),
         }
         report.write_text(json.dumps(counts, indent=1) + "\n")
     for message in dict.fromkeys(machine.faults):
-        print(f"The emulated card found a fault: {message}", file=sys.stderr)
+        print(f"The emulated GPU found a fault: {message}", file=sys.stderr)
     return status or bool(machine.faults)
 
 

@@ -30,15 +30,15 @@ hypothesis.settings.register_profile(
 )
 hypothesis.settings.load_profile("seeded")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-NO_CARD = emulator.Hardware(cards=0)
-# CuPy asks only once which card to compile for, so a run of the tests has one capability.
+NO_GPU = emulator.Hardware(gpus=0)
+# CuPy asks only once which GPU to compile for, so a run of the tests has one capability.
 CAPABILITY = int(os.environ.get("GPU_PERC_TEST_CAPABILITY", "86"))
 
 
 def _emulated_machine():
-    """The machine, or why there is none. A real card comes first, unless GPU_PERC_EMULATE=1."""
+    """The machine, or why there is none. A real GPU comes first, unless GPU_PERC_EMULATE=1."""
     if probe.driver_version() and not os.environ.get("GPU_PERC_EMULATE"):
-        return None, "GPU_PERC_EMULATE=1, since this machine has a real card"
+        return None, "GPU_PERC_EMULATE=1, since this machine has a real GPU"
     if not shutil.which(emulator.COMPILER):
         return None, "a C++ compiler"
     try:
@@ -47,7 +47,7 @@ def _emulated_machine():
         return None, f"the emulator: {fault}"
     machine.reset(emulator.Hardware(capability=CAPABILITY))
     assert sys.modules["cupy"].cuda.Device(0).compute_capability == str(CAPABILITY)
-    machine.reset(NO_CARD)
+    machine.reset(NO_GPU)
     return machine, ""
 
 
@@ -86,11 +86,11 @@ def compiled():
 
 @pytest.fixture
 def emulated():
-    """A function that plugs in emulated cards, and returns their machine. They look for races."""
+    """A function that plugs in emulated GPUs, and returns their machine. They look for races."""
     need(MACHINE, NO_MACHINE)
 
     def plug_in(**hardware):
-        cuda.open_card.cache_clear()
+        cuda.open_gpu.cache_clear()
         cuda.reduced.clear()
         MACHINE.reset(
             emulator.Hardware(**{"check_races": True, "capability": CAPABILITY} | hardware)
@@ -99,20 +99,20 @@ def emulated():
 
     yield plug_in
     faults, cupy = MACHINE.faults, sys.modules.get("cupy")
-    cuda.open_card.cache_clear()
-    if cupy:  # so that the next test finds the cards empty
+    cuda.open_gpu.cache_clear()
+    if cupy:  # so that the next test finds the GPUs empty
         gc.collect(0)
-        MACHINE.reset(emulator.Hardware(cards=MACHINE.hardware.cards))
-        for number in reversed(range(MACHINE.hardware.cards)):
+        MACHINE.reset(emulator.Hardware(gpus=MACHINE.hardware.gpus))
+        for number in reversed(range(MACHINE.hardware.gpus)):
             cupy.cuda.Device(number).use()
             cupy.get_default_memory_pool().free_all_blocks()
-    MACHINE.reset(NO_CARD)
+    MACHINE.reset(NO_GPU)
     assert faults == []
 
 
 @pytest.fixture
-def card(request):
-    """The real card if there is one, and else an emulated one. Tests with it are marked `gpu`."""
+def gpu(request):
+    """The real GPU if there is one, and else an emulated one. Tests with it are marked `gpu`."""
     if MACHINE or not probe.driver_version():
         request.getfixturevalue("emulated")()
     cuda.reduced.clear()
@@ -121,10 +121,10 @@ def card(request):
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        if "card" in item.fixturenames:
+        if "gpu" in item.fixturenames:
             item.add_marker(pytest.mark.gpu)
-        on_a_card = item.get_closest_marker("gpu") or "emulated" in item.fixturenames
-        if on_a_card and item.get_closest_marker("slow_on_a_card"):
+        on_a_gpu = item.get_closest_marker("gpu") or "emulated" in item.fixturenames
+        if on_a_gpu and item.get_closest_marker("slow_on_a_gpu"):
             item.add_marker(pytest.mark.slow)
 
 
@@ -135,7 +135,7 @@ def backend(request, monkeypatch):
     """Each back end in turn. Its `name` selects the same one in the public functions."""
     kind = request.param
     if kind == "cuda":
-        request.getfixturevalue("card")
+        request.getfixturevalue("gpu")
     if kind in ("cuda", "numpy"):
         return backends.load(kind, reduce_on="card")
     request.getfixturevalue("compiled")

@@ -44,7 +44,7 @@ def here(*paths):
 
 
 def without_race_checks():
-    """They slow an emulated card down too much for the largest cases."""
+    """They slow an emulated GPU down too much for the largest cases."""
     if emulator.machine.cache_info().currsize:
         emulator.machine().hardware = replace(emulator.machine().hardware, check_races=False)
 

@@ -65,7 +65,12 @@ def _fitted(
         found = methods.extrapolate(series, options, quantity)
     except NoFit as reason:
         return np.nan, np.nan, False, reason.note
-    return found.value, found.error, not found.doubts, Note.joined([*found.doubts, *found.notes])
+    return (
+        found.value,
+        found.error,
+        not found.warnings,
+        Note.joined([*found.warnings, *found.notes]),
+    )
 
 
 def _estimated(by_size: list[Estimates], powers: dict[str, float]) -> list[Estimates]:
@@ -117,12 +122,12 @@ def _ratio_table(study: Study, options: FitOptions) -> pd.DataFrame:
         subject = Subject(study, model, CORNERS, options)
         for at in by_size:
             ratio, error = at.product(powers)
-            doubt = max(
-                (verdict(at, at.names.index(x)).doubt for x in powers), key=lambda x: x.text
+            warning = max(
+                (verdict(at, at.names.index(x)).warning for x in powers), key=lambda x: x.text
             )
             if ratio > 0:
-                rows.append((str(model), float(at.size), ratio, error, expected, not doubt))
-                asked.append((subject, doubt))
+                rows.append((str(model), float(at.size), ratio, error, expected, not warning))
+                asked.append((subject, warning))
             else:
                 empty.append(str(at.size))
         if expected > 0 and len(by_size) - len(empty) > 1:

@@ -129,11 +129,11 @@ def _exponent(
             raise NoFit(no_law)
         if not run:
             raise NoFit("No run estimates it.", Step(condition=event))
-        doubts = marks.of_the_model(
+        warnings = marks.of_the_model(
             model, [at for at in within(options) if at.usable(name)], observable
         )
-        beside = off_threshold.doubts(model, within(options))
-        quantity = replace(Quantity.of(model, observable), doubts=(*beside, *doubts))
+        beside = off_threshold.warnings(model, within(options))
+        quantity = replace(Quantity.of(model, observable), warnings=(*beside, *warnings))
         own = series.between(*options.sizes, ran=[at.size for at in within(options)])
         return methods.extrapolate(own, options, quantity)
 
@@ -141,7 +141,7 @@ def _exponent(
     if is_given and not no_law:
         remark += "It falls as L to minus this power."
     is_assumed = model.theory.undecided and model.outcomes.events and not no_law
-    if is_assumed and not off_threshold.doubts(model, within(options)):
+    if is_assumed and not off_threshold.warnings(model, within(options)):
         remark += "The model is taken to be at its threshold."
     expected = UNKNOWN if no_law else observable.measure.expected(model, event)
     known = model, name, options.method, series, expected

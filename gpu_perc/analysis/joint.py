@@ -70,7 +70,7 @@ def joint(geometries: Sequence[Extrapolation]) -> Extrapolation:
     if p_value(chi2, dof) >= FAILED_FIT:  # the Particle Data Group's factor
         return found.widened(found.error * (chi2 / dof - 1) ** 0.5)
     systematic = max(found.systematic, float(np.abs(off).max()))
-    return replace(found.with_errors(found.statistical, systematic), doubts=[marks.DISAGREEMENT])
+    return replace(found.with_errors(found.statistical, systematic), warnings=[marks.DISAGREEMENT])
 
 
 @public
@@ -159,7 +159,7 @@ def _joint_row(name: str, every: list[Exponent], options: FitOptions) -> dict[st
     if not found:
         remark = f"It needs two geometries that have an exponent. {remark}"
     elif doubtful := [f"{each.model} {each.name}" for each in parts if not each.reliable]:
-        found = replace(found, doubts=[*found.doubts, marks.resting_on(doubtful)])
+        found = replace(found, warnings=[*found.warnings, marks.resting_on(doubtful)])
     if found:
         unreliable = (e for e, why in zip(every, reasons, strict=True) if why == "not reliable")
         found = _reaching(found, [each.found for each in unreliable if each.found])

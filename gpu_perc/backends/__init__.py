@@ -22,8 +22,8 @@ __path__ += [
 
 NAMES = ("cuda", "cpu", "numpy")  # best first
 REDUCE_ON = ("card", "host", "both")
-# A job that the CPU ends in about so many seconds is over before a card's kernels are compiled.
-CARD_SECONDS = 10.0
+# A job that the CPU ends in about so many seconds is over before a GPU's kernels are compiled.
+GPU_SECONDS = 10.0
 _NUMPY_SLOWER = 50  # than the compiled kernels
 
 
@@ -51,23 +51,23 @@ def load(
 class Choice:
     backend: Backend
     description: str  # which it is, and why
-    # Why a machine that has an NVIDIA driver or card cannot use it; otherwise empty.
-    card_failure: str = ""
+    # Why a machine that has an NVIDIA driver or GPU cannot use it; otherwise empty.
+    gpu_failure: str = ""
 
     def warn_of_failure(self) -> None:
         """For callers that have no other place to show the description."""
-        if self.card_failure:
-            notice = f"using the {self.backend.name} back end, not cuda: {self.card_failure}"
+        if self.gpu_failure:
+            notice = f"using the {self.backend.name} back end, not cuda: {self.gpu_failure}"
             warnings.warn(notice, ResultsNotice, stacklevel=3)
 
 
 def settled_name(name: str, devices: object, reduce_on: str | None) -> tuple[str, str]:
-    """The back end's name and who reduces, checked. An option that needs a card selects cuda."""
+    """The back end's name and who reduces, checked. An option that needs a GPU selects cuda."""
     name = choice(name, "back end", ("auto", *NAMES))
     where = choice("both" if reduce_on is None else reduce_on, "--reduce-on", REDUCE_ON)
     for option, given in (("--device", devices is not None), ("--reduce-on card", where == "card")):
         if given and name not in ("auto", "cuda"):
-            raise InputError(f"{option} needs a CUDA card, so it cannot go with --backend {name}.")
+            raise InputError(f"{option} needs a CUDA GPU, so it cannot go with --backend {name}.")
         name = "cuda" if given else name
     return name, where
 
@@ -95,7 +95,7 @@ def choose(
     job, passed_over, failure, advice = job or Job(), "", "", ""
     for candidate in NAMES if name == "auto" else (name,):
         if name == "auto" and candidate == "cuda" and _is_short(job, threads):
-            passed_over = " Not cuda: this job is too short to gain from a card."
+            passed_over = " Not cuda: this job is too short to gain from a GPU."
             continue
         try:
             backend = load(candidate, devices, where, threads)
@@ -105,7 +105,7 @@ def choose(
                 raise BackendError(f"the {candidate} back end cannot run: {error}") from None
             passed_over += f" Not {candidate}: {str(error).split('. ')[0]}."
             advice = " `gpu-perc doctor` gives the fix."
-            failure = str(error) if candidate == "cuda" and probe.has_a_card() else failure
+            failure = str(error) if candidate == "cuda" and probe.has_a_gpu() else failure
         else:
             break
     why = "the best that works here" if name == "auto" else "as requested"
@@ -115,7 +115,7 @@ def choose(
 
 def _is_short(job: Job, threads: int | None) -> bool:
     seconds = job.seconds / (threads or cores()) if _compiled() else _NUMPY_SLOWER * job.seconds
-    return seconds < CARD_SECONDS
+    return seconds < GPU_SECONDS
 
 
 def _compiled() -> bool:

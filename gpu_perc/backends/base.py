@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpu_perc.arrays import Ints, Words
-from gpu_perc.backends.lots import Layout, Lot, Results
+from gpu_perc.backends.batches import Batch, Layout, Results
 from gpu_perc.errors import BackendError
 from gpu_perc.model.stream import Stream
 from gpu_perc.model.tally import Tally
@@ -95,11 +95,11 @@ def side_by_side(
 
 
 class Launches(ABC):
-    """A card's part in reducing a list of samples, its tasks. It takes them from the front."""
+    """A GPU's part in reducing a list of samples, its tasks. It takes them from the front."""
 
     fuses = False  # whether its kernels fuse products with sums, which old processors cannot
-    quick = False  # whether a lot mostly ends in one launch, before the host could begin
-    spreads = False  # whether a lone sample can fill the card
+    quick = False  # whether a batch mostly ends in one launch, before the host could begin
+    spreads = False  # whether a lone sample can fill the GPU
     dealt = 0  # the tasks before this one have been begun
     held: Ints = np.zeros(0, np.int64)  # of those, the unfinished ones
     share_of_held = 0.0  # how far those have come, as far as that is known
@@ -120,11 +120,11 @@ class Launches(ABC):
 
 
 @dataclass(frozen=True)
-class Route:
+class Dispatch:
     """How one reduction takes one kind of network, on every back end."""
 
-    kernel: str  # the name of its compiled code, on the processor and on a card
-    launches: type[Launches]  # how a card runs that
+    kernel: str  # the name of its compiled code, on the processor and on a GPU
+    launches: type[Launches]  # how a GPU runs that
     numpy: Callable[[Any, Results, Stop, "Plan"], None]
     results: Layout  # of a sample, without its fields
     of_pairs: tuple[str, ...] = ()  # further results, with an entry for each pair of terminals
@@ -137,9 +137,9 @@ class Route:
 
 @dataclass(frozen=True)
 class Plan:
-    """A route, and what its reduction expects of one network."""
+    """A dispatch entry, and what its reduction expects of one network."""
 
-    route: Route
+    dispatch: Dispatch
     memory: int  # the bytes that one sample needs, generously
     together: int  # how many samples a call needs to fill a processor's lanes
     tolerance: float = 0.0  # by which the bounds of an iteration may differ
@@ -151,12 +151,12 @@ class Backend(ABC):
     """Draws, screens and reduces. Every method may be called from several threads at once."""
 
     name: str
-    detail: str  # the instruction set or the cards
+    detail: str  # the instruction set or the GPUs
     max_slice: int  # the most samples to ask for in one call
     memory_factor = 1.0  # the host memory that it needs, over what a reduction states
     compiled = True  # whether it runs the kernels
-    lanes = 0  # how many samples its card works on at once; 0 without a card
-    cards: Sequence["Backend"] = ()  # each of its cards, reducing alone
+    lanes = 0  # how many samples its GPU works on at once; 0 without a GPU
+    gpus: Sequence["Backend"] = ()  # each of its GPUs, reducing alone
 
     def workers(self, threads: int) -> int:
         """How many calls are worth running at once."""
@@ -168,9 +168,9 @@ class Backend(ABC):
         connected, as `Drawn.found`."""
 
     @abstractmethod
-    def run(self, plan: Plan, lot: Lot, out: Results, stop: Stop, threads: int = 1) -> None:
+    def run(self, plan: Plan, batch: Batch, out: Results, stop: Stop, threads: int = 1) -> None:
         """A stack's results are those of its scaled values. So many threads may share a sample."""
 
     def tally(self, plan: Plan, stream: Stream, edges: Sequence[int], stop: Stop) -> list[Tally]:
-        """Screens, reduces and adds up in one pass, if it is compiled and the route tallies."""
+        """Screens, reduces and adds up in one pass, where the compiled kernel can."""
         raise NotImplementedError

@@ -12,7 +12,7 @@ import numpy as np
 
 from gpu_perc.arrays import Words
 from gpu_perc.backends.base import Backend, Outgrown, Plan, Stop
-from gpu_perc.backends.lots import Lot, Results
+from gpu_perc.backends.batches import Batch, Results
 from gpu_perc.backends.packing import (
     FOUND_WORDS,
     TALLY_WORDS,
@@ -68,7 +68,7 @@ class CpuBackend(Backend):
                 f"set it to one of: {', '.join(available)}."
             )
         self._kernels = compiled(self.detail)
-        self.fuses: bool = self._kernels.fuses  # products with sums, as a card does
+        self.fuses: bool = self._kernels.fuses  # products with sums, as a GPU does
 
     def screen(self, stream: Stream, edges: Sequence[int], stop: Stop) -> tuple[list[Tally], Words]:
         found = np.empty((edges[-1] - edges[0], FOUND_WORDS), np.uint32)
@@ -76,15 +76,15 @@ class CpuBackend(Backend):
         return tallies, found[:count]
 
     def tally(self, plan: Plan, stream: Stream, edges: Sequence[int], stop: Stop) -> list[Tally]:
-        return self._between(f"tally_{plan.route.kernel}", stream, edges, _method(plan), stop)[0]
+        return self._between(f"tally_{plan.dispatch.kernel}", stream, edges, _method(plan), stop)[0]
 
-    def run(self, plan: Plan, lot: Lot, out: Results, stop: Stop, threads: int = 1) -> None:
+    def run(self, plan: Plan, batch: Batch, out: Results, stop: Stop, threads: int = 1) -> None:
         packed = (
-            Packed(lot, np.asarray, plan.route.doubles)
-            .with_tables({}, plan.route)
+            Packed(batch, np.asarray, plan.dispatch.doubles)
+            .with_tables({}, plan.dispatch)
             .to_run(plan, out)
         )
-        kernel = functools.partial(getattr(self._kernels, plan.route.kernel), packed.bytes)
+        kernel = functools.partial(getattr(self._kernels, plan.dispatch.kernel), packed.bytes)
         if plan.memory < LITTLE_MEMORY // 16:  # to look up what is free takes longer than such work
             with contextlib.suppress(Outgrown):
                 kernel((plan.memory, LITTLE_MEMORY, threads), stop)

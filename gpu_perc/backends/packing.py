@@ -8,10 +8,10 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from gpu_perc.arrays import Array, Indices, Words, address_of, as_doubles, is_on_a_card
-from gpu_perc.backends.base import INDEX_BLOCK, Plan, Route
+from gpu_perc.arrays import Array, Indices, Words, address_of, as_doubles, is_on_a_gpu
+from gpu_perc.backends.base import INDEX_BLOCK, Dispatch, Plan
+from gpu_perc.backends.batches import Batch, Drawn, Results
 from gpu_perc.backends.boxes import pack_box
-from gpu_perc.backends.lots import Drawn, Lot, Results
 from gpu_perc.model.box import Box
 from gpu_perc.model.disorder import KINDS
 from gpu_perc.model.film import Film
@@ -46,30 +46,30 @@ STREAM = np.dtype(
 )
 GRAPH = np.dtype([("tables", "u8", len(Tables._fields)), ("counts", "u4", 6)])
 FILM = np.dtype([("reals", "f8", 3), ("counts", "u4", 6)])
-_LOT_WORDS = (
+_BATCH_WORDS = (
     "type",
     "of_pixels",
     "of_planes",
     "high",
     "count",
     "results",
-    "undoes",
-    "drive",
+    "wants_fields",
+    "field_axis",
     "periodic",
-    "drive_count",
+    "boundary_count",
     "free",
     "iterations",
 )
-LOT = np.dtype(
+BATCH = np.dtype(
     [
         *((name, "u8") for name in ("out", "tables", "width", "pairs")),
         *((name, "u8") for name in ("potentials", "currents", "found")),
         ("s", STREAM),
-        *((name, "u8") for name in ("values", "scales", "graphs", "drives", "roles")),
+        *((name, "u8") for name in ("values", "scales", "graphs", "boundaries", "roles")),
         ("stride", "i8", 4),
         ("face", "f8", 3),
         ("shape", "u4", 3),
-        *((name, "u4") for name in _LOT_WORDS),
+        *((name, "u4") for name in _BATCH_WORDS),
         *((name, "f8") for name in ("tolerance", "scale")),
     ],
     align=True,
@@ -85,19 +85,19 @@ TALLY_WORDS = SUMS + 2 * SLOTS * LIMBS
 
 
 class Packed:
-    """The `Lot` struct, and the arrays that it points to. `place` puts one where it is needed."""
+    """The `Batch` struct, and the arrays that it points to. `place` puts one where it is needed."""
 
-    def __init__(self, lot: Lot, place: Callable[[Array], Array], doubles: bool) -> None:
-        self._place, self._arrays, self.struct = place, list[Array](), np.zeros(1, LOT)
-        self._record, self._lot, network = self.struct[0], lot, lot.network
-        self._set(count=len(lot), drive=network.drive, periodic=not network.terminals)
-        self._set(drive_count=1)
-        if isinstance(lot, Drawn):
-            undoes = lot.dissected and lot.stream.with_currents
-            self._set(s=pack(lot.stream)[0], high=lot.high, undoes=undoes)
-            self._set(found=self.address(lot.found))
+    def __init__(self, batch: Batch, place: Callable[[Array], Array], doubles: bool) -> None:
+        self._place, self._arrays, self.struct = place, list[Array](), np.zeros(1, BATCH)
+        self._record, self._batch, network = self.struct[0], batch, batch.network
+        self._set(count=len(batch), field_axis=network.field_axis, periodic=not network.terminals)
+        self._set(boundary_count=1)
+        if isinstance(batch, Drawn):
+            wants_fields = batch.dissected and batch.stream.with_currents
+            self._set(s=pack(batch.stream)[0], high=batch.high, wants_fields=wants_fields)
+            self._set(found=self.address(batch.found))
         else:
-            self._set_values(lot, doubles)
+            self._set_values(batch, doubles)
 
     @property
     def bytes(self) -> NDArray[np.uint8]:
@@ -107,10 +107,10 @@ class Packed:
         for name, value in fields.items():
             self._record[name] = value
 
-    def with_tables(self, kept: Kept, route: Route) -> "Packed":
+    def with_tables(self, kept: Kept, dispatch: Dispatch) -> "Packed":
         """`kept` has those of the graphs that have been placed before, and gets a new one's."""
-        network = self._lot.network
-        model = self._lot.stream.model if isinstance(self._lot, Drawn) else None
+        network = self._batch.network
+        model = self._batch.stream.model if isinstance(self._batch, Drawn) else None
         if isinstance(network, GraphNetwork | Bundle):
             if network not in kept:
                 tables = list(map(self._place, network.tables))
@@ -119,40 +119,43 @@ class Packed:
             self._set(tables=address_of(kept[network][0]))
         elif isinstance(network, BoxNetwork | Grid):
             box = model if isinstance(model, Box) else None
-            self._set(tables=self.address(pack_box(network, box, route.roles)))
+            self._set(tables=self.address(pack_box(network, box, dispatch.roles)))
         elif isinstance(network, FilmNetwork):
             self._set(tables=self.address(_pack_film(model, network.side)))
         return self
 
     def _set_values(self, stack: Stack, doubles: bool) -> None:
         values = self._place(stack.values)
-        if not is_on_a_card(values) and not values.flags.aligned:
+        if not is_on_a_gpu(values) and not values.flags.aligned:
             values = values.astype(float)
         elif doubles or values.dtype not in _TYPES:
             values = as_doubles(values)
         strides = [each // values.itemsize for each in values.strides]
-        self._set(values=self.address(values), type=_TYPES[values.dtype], undoes=stack.fields)
+        self._set(values=self.address(values), type=_TYPES[values.dtype], wants_fields=stack.fields)
         self._set(stride=(*strides, 0, 0)[:4], shape=(*values.shape[1:], 1, 1)[:3])
         self._set(of_pixels=stack.network.of_pixels, face=(*stack.network.faces, 1, 1)[:3])
         self._set(of_planes=isinstance(stack.network, PlaneNetwork))
         self._set(scales=self.address(stack.scales))
         if stack.graphs is not None:
             self._set(graphs=self.address(stack.graphs))
-        if drives := stack.drives:
-            self._set(drives=self.address(drives.values), roles=self.address(drives.roles))
-            self._set(drive_count=len(drives), free=drives.free)
+        if boundaries := stack.boundaries:
+            self._set(
+                boundaries=self.address(boundaries.values), roles=self.address(boundaries.roles)
+            )
+            self._set(boundary_count=len(boundaries), free=boundaries.free)
 
     def address(self, array: Array) -> int:
         self._arrays.append(placed := self._place(array))
         return address_of(placed)
 
     def to_run(self, plan: Plan, out: Results) -> "Packed":
-        layout, drives = out.layout, int(self._record["drive_count"])
+        layout, boundaries = out.layout, int(self._record["boundary_count"])
         self._set(out=self.address(out.rows), width=out.rows.shape[1])
-        self._set(results=sum(plan.route.results.values()), pairs=layout.get("mesh", 0))
+        self._set(results=sum(plan.dispatch.results.values()), pairs=layout.get("mesh", 0))
         if out.has_fields:
             self._set(
-                potentials=layout["potential"] // drives, currents=layout["current"] // drives
+                potentials=layout["potential"] // boundaries,
+                currents=layout["current"] // boundaries,
             )
         self._set(tolerance=plan.tolerance, iterations=plan.iterations, scale=plan.scale)
         return self

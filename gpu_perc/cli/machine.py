@@ -48,7 +48,7 @@ def bench(
     time: Annotated[str, o.option("TIME", "For each back end and size.")] = "1s",
     **options: Any,
 ) -> None:
-    """Time the available back ends side by side, and a card with each --reduce-on."""
+    """Time the available back ends side by side, and a GPU with each --reduce-on."""
     from gpu_perc import backends
     from gpu_perc.model.choosing import models_from_options
     from gpu_perc.report.layout import Sheet
@@ -60,14 +60,14 @@ def bench(
     threads, device = options["threads"], options["device"]
     each, lines, notes = seconds(time, "--time"), [], []
     for name in backends.NAMES:
-        cards = device if name == "cuda" else None
+        gpus = device if name == "cuda" else None
         try:
-            detail = backends.load(name, cards).detail
+            detail = backends.load(name, gpus).detail
         except BackendError as error:
             notes.append(f"{name} is not available: {error}")
             continue
         for where in backends.REDUCE_ON if name == "cuda" else ("both",):
-            workers = partial(Threads, name, threads, cards, where)
+            workers = partial(Threads, name, threads, gpus, where)
             rates = [samples_per_second(workers(), stream, each) for stream in streams]
             label = f"cuda --reduce-on {where}" if name == "cuda" else f"{name} ({detail})"
             lines.append([label, *(f"{rate:.3g}" for rate in rates)])

@@ -61,14 +61,14 @@ class Watcher(Observer):
 
     @property
     def is_finished(self) -> bool:
-        return self._samples >= self._owed
+        return self._samples >= self._pending
 
     def wants_stop(self) -> bool:
         return self._signalled
 
-    def started(self, plan: Plan, workers: str, owed_samples: int) -> None:
+    def started(self, plan: Plan, workers: str, pending_samples: int) -> None:
         self._work = sum(
-            plan.owed_samples(stream) * sampler_of(stream).seconds for stream in plan.streams
+            plan.pending_samples(stream) * sampler_of(stream).seconds for stream in plan.streams
         )
         self._done, self._samples, self.seed, self._bar = 0.0, 0, plan.seed, Bar()
         if workers != self._workers:
@@ -76,12 +76,12 @@ class Watcher(Observer):
         self._workers = workers
         held = " (the rest is in the file)" if plan.is_resumed else ""
         models = list(dict.fromkeys(stream.model for stream in plan.streams))
-        say(f"{_in_words(models)}, seed {plan.seed}: {owed_samples:,} samples to go{held}.")
-        self._owed = owed_samples
+        say(f"{_in_words(models)}, seed {plan.seed}: {pending_samples:,} samples to go{held}.")
+        self._pending = pending_samples
 
     def advanced(self, stream: Stream, samples: int) -> None:
         self._samples += samples
-        if self._samples < self._owed:
+        if self._samples < self._pending:
             self._done += samples * sampler_of(stream).seconds
             self._show(stream, self._samples, self._done)
             return

@@ -1,4 +1,4 @@
-"""Opens a user's file, also in gzip, and names the formats that are not read, with a way in."""
+"""Opens a user's file, also in gzip, and names the formats that are not read."""
 
 import contextlib
 import gzip
@@ -19,7 +19,7 @@ _HEAD = 4096  # the bytes that tell a format
 
 _AS_IMAGE = "Save it as TIFF, PNG or .npy."
 _AS_GRAPH = "Load it with {}, and pass that graph to gpu_perc.Network."
-# How each begins, its name, and the way in.
+# How each begins, its name, and how to convert it.
 _BINARY = (
     (rb"GIF8", "a GIF", _AS_IMAGE),
     (rb"RIFF....WEBP", "a WebP image", _AS_IMAGE),
@@ -135,8 +135,8 @@ def refuse_other_formats(head: bytes) -> None:
     text = as_utf8(head)
     found = [each for each in _BINARY if re.match(each[0], head, re.S)]
     found += [each for each in _TEXTS if re.search(each[0], text, re.M | re.I)]
-    for _, name, way_in in found:
-        raise Unreadable(f"is {name}, which is not read. {way_in}")
+    for _, name, advice in found:
+        raise Unreadable(f"is {name}, which is not read. {advice}")
 
 
 def is_binary(head: bytes) -> bool:

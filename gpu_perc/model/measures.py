@@ -66,7 +66,7 @@ class Measure:
     label : str
         The measure's symbol, in TeX's notation for formulas.
     exponent : str, default "x"
-        The symbol of its exponent, likewise.
+        The symbol of its exponent, in TeX's notation for formulas.
     grows : bool, default False
         Whether it grows as L to that exponent. Otherwise it falls as L to minus the exponent.
     expected : callable, optional

@@ -13,7 +13,7 @@ def count_of(event: str) -> str:
 
 
 def attempts_of(terminal: str) -> str:
-    """Likewise for the draws of a conditioned terminal's region."""
+    """The name of the number of draws of a conditioned terminal's region."""
     return f"attempts_{terminal}"
 
 

@@ -13,7 +13,7 @@ NU = 4 / 3
 PUBLISHED_T = (0.9825, 0.0008)
 # The bonds of the backbone grow as L to this power (Nolin, Qian, Sun and Zhuang, arXiv 2309.05050).
 BACKBONE_DIMENSION = 1.6433331633
-# Likewise for a shortest path, with its error (Zhou, Yang, Deng and Ziff, arXiv 1112.3428).
+# A shortest path grows as L to this power (Zhou, Yang, Deng and Ziff, arXiv 1112.3428).
 PATH_DIMENSION = (1.13077, 0.00002)
 # By the dimension. In three, 1 / nu = 1.1410(15) is from Wang, Zhou, Zhang, Garoni and Deng (arXiv
 # 1302.0421), and t / nu from Batrouni, Hansen and Larson (cond-mat/9508041).

@@ -24,7 +24,7 @@ class BaseNetwork(ABC):
     of_pixels: ClassVar[bool] = False  # whether a sample has values of pixels, and not of bonds
     takes_perfect: ClassVar[bool] = False  # whether a value may be infinite
     unordered = False  # whether its sites have yet to get their codes for nested dissection
-    drive: int = 0  # the axis along which the potential falls
+    field_axis: int = 0  # the axis along which the potential falls
 
     @property
     def fields(self) -> dict[str, int]:

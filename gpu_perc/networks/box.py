@@ -108,7 +108,7 @@ class BoxNetwork(BaseNetwork):
 class TorusNetwork(BoxNetwork):
     lattice: Lattice
     extents: tuple[int, ...]
-    drive: int = 0  # for fields, the vector along which the potential falls by 1 in a period
+    field_axis: int = 0  # for fields, the vector along which the potential falls by 1 in a period
 
     terminals = 0
     widest_range = 1e20  # windings are subtracted, so theirs is a rounding error of 1e-32 g
@@ -133,7 +133,7 @@ class TorusNetwork(BoxNetwork):
         return np.asarray(np.transpose(self.lattice.vectors) * self.extents)
 
     def tensor(self, losses: Any) -> Any:
-        """The conductivity (n, ENTRIES) from S, likewise: A S A^T / det A, with the periods A."""
+        """The conductivity from S, both as (n, ENTRIES): A S A^T / det A, with the periods A."""
         a = self.periods
         entries, volume = ENTRIES[: len(a) * (len(a) + 1) // 2], abs(determinant(a))
 

@@ -16,7 +16,7 @@ class FilmNetwork(BaseNetwork):
     dimension: int
     side: int
     objects: float  # on average
-    neighbours: float  # of an object, likewise
+    neighbours: float  # of an object, on average
     wired: bool  # whether the sites are the points at which sticks touch, and not the objects
 
     terminals = 2

@@ -33,10 +33,12 @@ class Grid(BaseNetwork):
 
     @staticmethod
     def of(
-        extents: tuple[int, ...], sides: tuple[float, ...], drive: int, periodic: bool
+        extents: tuple[int, ...], sides: tuple[float, ...], field_axis: int, periodic: bool
     ) -> "Grid":
         kind = PeriodicGrid if periodic else GridBetweenPlates
-        return kind(LATTICES["square" if len(extents) == 2 else "cubic"], extents, drive, sides)
+        return kind(
+            LATTICES["square" if len(extents) == 2 else "cubic"], extents, field_axis, sides
+        )
 
     @property
     def _ratios(self) -> list[float]:
@@ -78,13 +80,13 @@ class Grid(BaseNetwork):
             halves = 0.5 / np.abs(values)
         parts = [face / self._onward(halves, axis) for axis, face in enumerate(self.faces)]
         if self.terminals:
-            parts.append(self.faces[self.drive] / halves[_layers(self.drive, slice(1))])
+            parts.append(self.faces[self.field_axis] / halves[_layers(self.field_axis, slice(1))])
         return np.hstack([each.reshape(len(values), -1) for each in parts])
 
     def _onward(self, halves: Floats, axis: int) -> Floats:
         following = np.roll(halves, -1, 1 + axis)
         if self.terminals:
-            following[_layers(axis, slice(-1, None))] = 0 if axis == self.drive else np.inf
+            following[_layers(axis, slice(-1, None))] = 0 if axis == self.field_axis else np.inf
         return halves + following
 
     def by_faces(self, of_bonds: Any) -> tuple[Any, ...]:
@@ -96,7 +98,7 @@ class Grid(BaseNetwork):
             faces = module.empty((count, *extents[:axis], extent + 1, *extents[axis + 1 :]))
             faces[_layers(axis, slice(1, None))] = onward[:, axis]
             first = faces[_layers(axis, slice(1))]
-            if self.terminals and axis == self.drive:
+            if self.terminals and axis == self.field_axis:
                 first[...] = of_bonds[:, inner:].reshape(first.shape)
             else:  # it is the last face, or like that an edge through which nothing flows
                 first[...] = faces[_layers(axis, slice(-1, None))]
@@ -134,7 +136,7 @@ class GridBetweenPlates(Grid):
 
     lattice: Lattice
     extents: tuple[int, ...]
-    drive: int = 0
+    field_axis: int = 0
     sides: tuple[float, ...] = ()
 
     terminals = 2
@@ -142,7 +144,7 @@ class GridBetweenPlates(Grid):
 
     @property
     def _across(self) -> int:
-        return math.prod(self.extents) // self.extents[self.drive]
+        return math.prod(self.extents) // self.extents[self.field_axis]
 
     @property
     def fields(self) -> dict[str, int]:
@@ -163,13 +165,13 @@ class GridBetweenPlates(Grid):
         for axis, each in enumerate(following):
             each[_layers(axis, slice(-1, None))] = 1
         starts = np.r_[np.tile(own.ravel(), len(following)), np.zeros(self._across, np.int64)]
-        ends = np.r_[np.ravel(following), own.take(0, 1 + self.drive).ravel()]
+        ends = np.r_[np.ravel(following), own.take(0, 1 + self.field_axis).ravel()]
         return np.array([starts[index], ends[index]])
 
     def as_rectangles(self, bonds: Floats) -> Floats:
         """An image's bonds, as `RectangleNetwork` has them."""
-        along, across = (x.swapaxes(1, 1 + self.drive) for x in self.by_faces(bonds))
-        if self.drive:
+        along, across = (x.swapaxes(1, 1 + self.field_axis) for x in self.by_faces(bonds))
+        if self.field_axis:
             along, across = across, along
         planes = np.zeros((len(bonds), 2, *along.shape[1:]))
         planes[:, 0], planes[:, 1, 1:] = along, across[:, :, 1:]
@@ -178,7 +180,7 @@ class GridBetweenPlates(Grid):
     @property
     def outline(self) -> tuple[int, int]:
         """The bonds along the current, and the pixels across it."""
-        return self.extents[self.drive] + 1, self._across
+        return self.extents[self.field_axis] + 1, self._across
 
     @property
     def cells(self) -> int:

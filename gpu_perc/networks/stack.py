@@ -10,7 +10,7 @@ import numpy as np
 from gpu_perc.arrays import Array, Floats, Words
 from gpu_perc.errors import InputError
 from gpu_perc.networks.base import BaseNetwork
-from gpu_perc.networks.drives import Drives
+from gpu_perc.networks.boundaries import BoundaryConditions
 from gpu_perc.networks.limits import MAX_DECADES_BESIDE_PERFECT, PERFECT
 
 # Within these no result overflows, and no connected pair underflows to 0.
@@ -32,7 +32,9 @@ class Stack:
     fields: bool = False  # whether they are wanted
     tolerance: float = 1e-10  # by which the bounds of an iteration may differ
     entry_name: Callable[[int, Sequence[int]], str] = entry_of_a_network  # for messages
-    drives: Drives | None = None  # for the fields. By default the source is at 1, and the sink at 0
+    boundaries: BoundaryConditions | None = (
+        None  # for the fields. By default the source is at 1, and the sink at 0
+    )
     graphs: Words | None = None  # in a bundle, the number of each sample's member
     # A survey finds these.
     scales: Floats = field(default_factory=lambda: np.ones(0))  # a power of two for each sample
@@ -61,7 +63,8 @@ class Stack:
             self,
             values=change(self.values),
             scales=change(self.scales),
-            drives=self.drives and self.drives.with_values(change(self.drives.values)),
+            boundaries=self.boundaries
+            and self.boundaries.with_values(change(self.boundaries.values)),
             graphs=None if self.graphs is None else change(self.graphs),
         )
 

@@ -66,10 +66,10 @@ class MachineOptions(BackendOption, total=False):
     threads: Annotated[Count, Option(
         None, "N", "int or str", "How many of the processor's cores to use.", "all")]
     device: Annotated[Sequence[int] | int | str | None, Option(
-        None, "N,N,...", "int, list or str", "The CUDA cards by number, or all.", "0")]
+        None, "N,N,...", "int, list or str", "The CUDA GPUs by number, or all.", "0")]
     reduce_on: Annotated[str, Option(
         "both", "WHERE", "str",
-        "With a card, who computes the conductances: card, host or both. It changes no result.")]
+        "With a GPU, who computes the conductances: card, host or both. It changes no result.")]
 
 
 class SolvingOptions(TypedDict, total=False):
@@ -78,7 +78,7 @@ class SolvingOptions(TypedDict, total=False):
     threads: Annotated[Count, Option(
         None, "N", "int or str", "How many of the processor's cores to use.", "all")]
     reduce_on: Annotated[str | None, Option(
-        None, "WHERE", "str", "With a card, who computes: card, host or both.",
+        None, "WHERE", "str", "With a GPU, who computes: card, host or both.",
         "both; but card for a CuPy array, unless it is a few samples that take long")]
     reduction: Annotated[str, REDUCTION]
     progress: Annotated[Callable[[float], object] | None, Option(

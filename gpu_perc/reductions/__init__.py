@@ -5,7 +5,7 @@ run repeats bit for bit. They also choose the back end, size the first slices an
 """
 
 from gpu_perc.backends.base import Backend
-from gpu_perc.backends.lots import Lot
+from gpu_perc.backends.batches import Batch
 from gpu_perc.machine import free_memory
 from gpu_perc.model.stream import Stream
 from gpu_perc.reductions.base import Load, Reduction, able, fastest
@@ -18,16 +18,16 @@ REDUCTIONS = {each.name: each for each in (*_ELIMINATIONS, Multigrid(_ELIMINATIO
 CHOICES = ("auto", *REDUCTIONS)
 
 
-def choose(load: Load, on_card: bool = False) -> Reduction:
+def choose(load: Load, on_gpu: bool = False) -> Reduction:
     """The one that the user has named, or else the fastest of those that can take the load."""
     if named := REDUCTIONS.get(load.wanted):
-        named.route(load)
+        named.dispatch(load)
         return named
-    return fastest(REDUCTIONS.values(), load, on_card)
+    return fastest(REDUCTIONS.values(), load, on_gpu)
 
 
-def reduction_of(samples: Stream | Lot, backend: Backend | None = None) -> Reduction:
-    """The host takes the same as a card when it helps that."""
+def reduction_of(samples: Stream | Batch, backend: Backend | None = None) -> Reduction:
+    """The host takes the same as a GPU when it helps that."""
     return choose(Load.of(samples), bool(backend and backend.lanes))
 
 

@@ -7,14 +7,14 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from gpu_perc.backends.base import Backend, Outgrown, Plan, Route, Stop
-from gpu_perc.backends.lots import Drawn, Layout, Lot, Results
+from gpu_perc.backends.base import Backend, Dispatch, Outgrown, Plan, Stop
+from gpu_perc.backends.batches import Batch, Drawn, Layout, Results
 from gpu_perc.errors import InputError, TooLarge
 from gpu_perc.model.stream import Stream
 from gpu_perc.networks.base import BaseNetwork
 from gpu_perc.networks.graph import Bundle
 from gpu_perc.networks.limits import LEAST_TOLERANCE
-from gpu_perc.reductions.table import Routes, Source, routes_for
+from gpu_perc.reductions.table import DispatchTable, Source, entries_for
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Load:
     surplus: float  # that of `BuiltIn`
     wanted: str = "auto"  # the reduction that the user has named
     log_range: tuple[float, float] = (0.0, 0.0)  # the least and the greatest log10 g
-    undone: bool = False  # whether currents or fields are wanted
+    wants_fields: bool = False  # whether currents or fields are wanted
     # A sweep's is the least, since its errors are small differences between samples.
     tolerance: float = LEAST_TOLERANCE
     samples: float = math.inf  # that share the work of preparing the network
@@ -34,7 +34,7 @@ class Load:
     graded: bool = False
     of_sites: bool = False  # whether sites are missing, and not single bonds
     perfect: bool = False  # whether there are perfect conductors
-    drives: int = 0  # how many are given, in place of the potentials 1 and 0
+    boundaries: int = 0  # how many are given, in place of the potentials 1 and 0
 
     @property
     def decades(self) -> float:
@@ -42,7 +42,7 @@ class Load:
         return self.log_range[1] - self.log_range[0]
 
     @classmethod
-    def of(cls, samples: Stream | Lot) -> "Load":
+    def of(cls, samples: Stream | Batch) -> "Load":
         if isinstance(samples, Drawn):
             return (cls.of_anatomy if samples.dissected else cls.of)(samples.stream)
         network = samples.network
@@ -65,43 +65,46 @@ class Load:
             samples.surplus,
             samples.reduction,
             log_range=(-most, most),
-            undone=samples.fields,
+            wants_fields=samples.fields,
             tolerance=samples.tolerance,
             samples=max(1, len(samples)) if samples.graphs is None else 1,
             patches=samples.patches,
             graded=samples.graded,
             of_sites=network.of_pixels,
             perfect=samples.perfect,
-            drives=len(samples.drives or ()),
+            boundaries=len(samples.boundaries or ()),
         )
 
     @classmethod
     def of_anatomy(cls, stream: Stream) -> "Load":
         return cls(
-            stream.network, Source.DISSECTED, stream.built_in.surplus, undone=stream.with_currents
+            stream.network,
+            Source.DISSECTED,
+            stream.built_in.surplus,
+            wants_fields=stream.with_currents,
         )
 
 
 class Reduction(ABC):
     name: str
-    routes: Routes
+    dispatch_table: DispatchTable
     takes: str  # in words
     is_iterative = False  # whether it gives bounds, and may leave them open
-    # How much more it costs on a card, as against the others. It is an estimate: see docs/cuda.md.
-    on_a_card = 1.0
+    # How much more it costs on a GPU, as against the others. It is an estimate: see docs/cuda.md.
+    on_a_gpu = 1.0
     takes_perfect = False  # whether it takes perfect conductors
     finds_its_memory = True  # whether its kernels find their true need before the long work
 
-    def route(self, load: Load) -> Route:
+    def dispatch(self, load: Load) -> Dispatch:
         """Raises InputError if it cannot take the load."""
         if load.perfect and not self.takes_perfect:
             raise InputError(
                 f"--reduction {self.name} takes no perfect conductors. Use --reduction sparse or "
                 "auto, or give them a finite value such as 1e8 times the others."
             )
-        for route in routes_for(self.routes, load.source, load.network):
-            if (route.fields or not load.undone) and route.suits(load.network):
-                return route
+        for dispatch in entries_for(self.dispatch_table, load.source, load.network):
+            if (dispatch.fields or not load.wants_fields) and dispatch.suits(load.network):
+                return dispatch
         raise self._refusal(load)
 
     def _refusal(self, load: Load) -> InputError:
@@ -134,9 +137,9 @@ class Reduction(ABC):
         """The bytes that a sample which conducts needs for certain, where that is known."""
         return 0
 
-    def prepared(self, lot: Lot, stop: Stop, threads: int = 1) -> Lot:
-        """As the kernels need it. This is done once, before the lot is cut into pieces."""
-        return lot
+    def prepared(self, batch: Batch, stop: Stop, threads: int = 1) -> Batch:
+        """As the kernels need it. This is done once, before the batch is cut into pieces."""
+        return batch
 
     def second_choice(self, load: Load) -> "Reduction":
         """For the samples that it leaves `unclosed`."""
@@ -147,24 +150,32 @@ class Reduction(ABC):
         return 1
 
     def plan(self, load: Load) -> Plan:
-        return Plan(self.route(load), self.memory(load), self.together(load))
+        return Plan(self.dispatch(load), self.memory(load), self.together(load))
 
     def layout(self, load: Load) -> Layout:
-        route, fields = self.route(load), load.network.fields if load.undone else {}
-        of_pairs = dict.fromkeys(route.of_pairs, load.network.pairs)
-        return route.results | of_pairs | {x: n * max(1, load.drives) for x, n in fields.items()}
+        dispatch, fields = self.dispatch(load), load.network.fields if load.wants_fields else {}
+        of_pairs = dict.fromkeys(dispatch.of_pairs, load.network.pairs)
+        return (
+            dispatch.results
+            | of_pairs
+            | {x: n * max(1, load.boundaries) for x, n in fields.items()}
+        )
 
-    def room_for(self, lot: Lot, module: Any) -> Results:
+    def room_for(self, batch: Batch, module: Any) -> Results:
         """Results that are not yet filled, in NumPy's or CuPy's arrays."""
-        layout = self.layout(Load.of(lot))
-        make = module.zeros if isinstance(lot.network, Bundle) else module.empty  # for its padding
-        return Results(make((len(lot), sum(layout.values()))), layout)
+        layout = self.layout(Load.of(batch))
+        make = (
+            module.zeros if isinstance(batch.network, Bundle) else module.empty
+        )  # for its padding
+        return Results(make((len(batch), sum(layout.values()))), layout)
 
-    def run(self, lot: Lot, out: Results, backend: Backend, stop: Stop, threads: int = 1) -> None:
+    def run(
+        self, batch: Batch, out: Results, backend: Backend, stop: Stop, threads: int = 1
+    ) -> None:
         """As `Backend.run`."""
-        if len(lot):
-            with self.explaining(load := Load.of(lot)):
-                backend.run(self.plan(load), lot, out, stop, threads)
+        if len(batch):
+            with self.explaining(load := Load.of(batch)):
+                backend.run(self.plan(load), batch, out, stop, threads)
 
     @contextlib.contextmanager
     def explaining(self, load: Load) -> Iterator[None]:
@@ -179,13 +190,13 @@ def able(reductions: Iterable[Reduction], load: Load) -> Iterator[Reduction]:
     """Those that can take the load."""
     for each in reductions:
         with contextlib.suppress(InputError):
-            each.route(load)
+            each.dispatch(load)
             yield each
 
 
-def fastest(reductions: Iterable[Reduction], load: Load, on_card: bool = False) -> Reduction:
+def fastest(reductions: Iterable[Reduction], load: Load, on_gpu: bool = False) -> Reduction:
     def cost(each: Reduction) -> float:
-        own = each.seconds(load) * (each.on_a_card if on_card else 1)
+        own = each.seconds(load) * (each.on_a_gpu if on_gpu else 1)
         return own + each.preparing_seconds(load) / load.samples + each.feared_seconds(load)
 
     return min(able(reductions, load), key=cost)

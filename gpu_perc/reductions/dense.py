@@ -1,6 +1,6 @@
 """The star-triangle step on every cell: the paper's for a triangle, and bond propagation."""
 
-from gpu_perc.backends.base import Route
+from gpu_perc.backends.base import Dispatch
 from gpu_perc.errors import InputError
 from gpu_perc.networks.limits import MAX_DENSE_DECADES, MAX_DENSE_TRIANGLE
 from gpu_perc.networks.plane import TriangleNetwork
@@ -17,13 +17,13 @@ def _is_a_triangle(load: Load) -> bool:
 
 class Dense(Reduction):
     name = "dense"
-    routes = DENSE
+    dispatch_table = DENSE
     takes = f"rectangles and triangles up to L = {MAX_DENSE_TRIANGLE}, and gives no fields"
-    on_a_card = 5.0
+    on_a_gpu = 5.0
     finds_its_memory = False
 
-    def route(self, load: Load) -> Route:
-        route = super().route(load)
+    def dispatch(self, load: Load) -> Dispatch:
+        dispatch = super().dispatch(load)
         if _is_a_triangle(load) and load.network.breadth > MAX_DENSE_TRIANGLE:
             raise self._refusal(load)
         if max(map(abs, load.log_range)) > MAX_DENSE_DECADES:
@@ -31,7 +31,7 @@ class Dense(Reduction):
                 "the values of the bonds are too wide for --reduction dense, whose limit is "
                 f"1e-{MAX_DENSE_DECADES} to 1e{MAX_DENSE_DECADES}. Use --reduction sparse."
             )
-        return route
+        return dispatch
 
     def seconds(self, load: Load) -> float:
         cells, breadth = load.network.cells, load.network.breadth

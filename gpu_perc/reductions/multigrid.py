@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from gpu_perc.backends.base import Backend, Plan, Route, Stop
-from gpu_perc.backends.lots import Lot, Results
+from gpu_perc.backends.base import Backend, Dispatch, Plan, Stop
+from gpu_perc.backends.batches import Batch, Results
 from gpu_perc.errors import InputError
 from gpu_perc.networks.box import TorusNetwork
 from gpu_perc.networks.cut import CutNetwork
@@ -20,21 +20,21 @@ _CLOSING_DECADES, _CLOSING_DECADES_OF_FIELDS = 13, 8
 
 class Multigrid(Reduction):
     name = "multigrid"
-    routes = MULTIGRID
+    dispatch_table = MULTIGRID
     is_iterative = True
     takes = "all networks but triangles, sticks, discs and spheres"
 
     def __init__(self, eliminations: Sequence[Reduction]) -> None:
         self._eliminations = eliminations
 
-    def route(self, load: Load) -> Route:
+    def dispatch(self, load: Load) -> Dispatch:
         if isinstance(load.network, CutNetwork) and load.network.plates_may_touch:
             raise InputError(
                 f"--reduction multigrid needs a site between the plates, and {load.network} is too "
                 "short. Use larger --sizes, or --reduction auto."
             )
-        route = super().route(load)
-        if load.network.terminals > 2 or load.drives:
+        dispatch = super().dispatch(load)
+        if load.network.terminals > 2 or load.boundaries:
             raise InputError(
                 "--reduction multigrid takes two terminals, at the potentials 1 and 0. Use "
                 "--reduction sparse or auto."
@@ -44,19 +44,19 @@ class Multigrid(Reduction):
                 "the values of the bonds are too wide for --reduction multigrid, whose limit is a "
                 f"factor 1e{MAX_MULTIGRID_DECADES}. Use --reduction sparse."
             )
-        return route
+        return dispatch
 
     def second_choice(self, load: Load) -> Reduction:
         return fastest(self._eliminations, load)
 
     def seconds(self, load: Load) -> float:
-        network, axes = load.network, _axes(load) + 0.5 * load.undone
+        network, axes = load.network, _axes(load) + 0.5 * load.wants_fields
         each = 2e-7 * (2 + network.bonds_a_cell) if self._has_lists(load) else 3e-8
         each += 1e-7 * (not network.of_pixels)
         return 5e-5 + network.cells * each + axes * _iterations(load) * self._iteration(load)
 
     def feared_seconds(self, load: Load) -> float:
-        closing = _CLOSING_DECADES_OF_FIELDS if load.undone else _CLOSING_DECADES
+        closing = _CLOSING_DECADES_OF_FIELDS if load.wants_fields else _CLOSING_DECADES
         if load.decades <= closing * (2 if load.graded else 1):
             return 0.0
         return 0.75 * self.second_choice(load).all_seconds(load)
@@ -78,7 +78,7 @@ class Multigrid(Reduction):
 
     def _has_lists(self, load: Load) -> bool:
         """Whether even its finest level is a list of bonds."""
-        return self.route(load) not in ON_A_GRID
+        return self.dispatch(load) not in ON_A_GRID
 
     def _iteration(self, load: Load) -> float:
         """The seconds of one."""
@@ -96,9 +96,11 @@ class Multigrid(Reduction):
             super().plan(load), tolerance=load.tolerance, iterations=iterations, scale=scale
         )
 
-    def run(self, lot: Lot, out: Results, backend: Backend, stop: Stop, threads: int = 1) -> None:
-        super().run(lot, out, backend, stop, threads)
-        if (scale := self.plan(Load.of(lot)).scale) != 1:
+    def run(
+        self, batch: Batch, out: Results, backend: Backend, stop: Stop, threads: int = 1
+    ) -> None:
+        super().run(batch, out, backend, stop, threads)
+        if (scale := self.plan(Load.of(batch)).scale) != 1:
             out.unscale(scale)
 
 
@@ -116,4 +118,4 @@ def _iterations(load: Load) -> float:
 
 def _finest_bytes(load: Load) -> int:
     """For each site of a grid: its resistance, and its entries of the iteration's arrays."""
-    return 19 + (8 * _axes(load) if load.undone or not load.network.terminals else 0)
+    return 19 + (8 * _axes(load) if load.wants_fields or not load.network.terminals else 0)

@@ -4,8 +4,8 @@ import math
 from dataclasses import replace
 
 from gpu_perc.backends.base import Stop, side_by_side
+from gpu_perc.backends.batches import Batch
 from gpu_perc.backends.graphs import ordered
-from gpu_perc.backends.lots import Lot
 from gpu_perc.networks.box import BoxNetwork
 from gpu_perc.networks.film import FilmNetwork
 from gpu_perc.networks.graph import Bundle, Graphs
@@ -24,7 +24,7 @@ _SAVED_BY_A_CUT = 2e-9
 
 class Sparse(Reduction):
     name = "sparse"
-    routes = SPARSE
+    dispatch_table = SPARSE
     takes = "any network"
     takes_perfect = True
 
@@ -33,58 +33,60 @@ class Sparse(Reduction):
         share = _share_of_nodes(load) * _chance_of_a_path(load)
         each = 3.5e-8 * network.bonds_a_cell if isinstance(network, Graphs) else 2.6e-7
         stars = network.cells * each * share + 1.4e-10 * _front_work(load, share)
-        if load.undone:
-            stars += max(1, load.drives) * (0.75 * stars + 1e-7 * network.cells)
+        if load.wants_fields:
+            stars += max(1, load.boundaries) * (0.75 * stars + 1e-7 * network.cells)
         wound = 4e-10 * (network.seams * _share_of_a_cut(load)) ** 3
-        return 1.6e-6 + network.cells * _way_in(load) + stars + wound + _halving(load)
+        return 1.6e-6 + network.cells * _assembly(load) + stars + wound + _halving(load)
 
     def preparing_seconds(self, load: Load) -> float:
         network = load.network
         return network.unordered * network.cells * (1.5e-7 + 4e-8 * network.bonds_a_cell)
 
-    def prepared(self, lot: Lot, stop: Stop, threads: int = 1) -> Lot:
-        network = lot.network
-        if not isinstance(lot, Stack) or not isinstance(network, Graphs) or not network.unordered:
-            return lot
-        worth, count = worth_of_a_cut(Load.of(lot)), len(network.members)
+    def prepared(self, batch: Batch, stop: Stop, threads: int = 1) -> Batch:
+        network = batch.network
+        if not isinstance(batch, Stack) or not isinstance(network, Graphs) or not network.unordered:
+            return batch
+        worth, count = worth_of_a_cut(Load.of(batch)), len(network.members)
         members = side_by_side(
             lambda graph, own: ordered(graph, worth, own), network.members, stop, threads
         )
-        return replace(lot, network=Bundle(members) if count > 1 else members[0])
+        return replace(batch, network=Bundle(members) if count > 1 else members[0])
 
     def memory(self, load: Load) -> int:
         """Enough for nearly all samples. The formula is a fit to their measured needs."""
         network, share = load.network, _share_of_nodes(load)
         share = min(1.0, share + 0.25 * math.sqrt(_surplus(load)))  # before small stars go
         each = 500.0 + (200 if load.source is Source.DISSECTED else 0)
-        if load.undone:
+        if load.wants_fields:
             each += 150 + 70 * math.log2(1 + network.breadth * share)
         cut = network.breadth * (0.02 + _share_of_a_cut(load) if _is_thick(load) else share)
         fronts = max(60 * cut**2, 160 * (network.seams * _share_of_a_cut(load)) ** 2)
         if _is_traced(load):
-            way_in = 400 * network.cells**0.5 + 8 * network.cells
+            assembly = 400 * network.cells**0.5 + 8 * network.cells
         elif isinstance(network, BoxNetwork):
-            way_in = (
+            assembly = (
                 3000 * network.cells**0.5 + (30 + 48 * share * network.bonds_a_cell) * network.cells
             )
-            way_in += 400 * len(network.lattice.bonds) + 13_000 * len(network.lattice.sites)
+            assembly += 400 * len(network.lattice.bonds) + 13_000 * len(network.lattice.sites)
         else:
-            way_in = 130 * network.cells
+            assembly = 130 * network.cells
             if isinstance(network, FilmNetwork):  # whose bonds also lie in the arena
-                way_in += (8 + 40 * share) * network.bonds_a_cell * network.cells
+                assembly += (8 + 40 * share) * network.bonds_a_cell * network.cells
         fronts += 60 * network.terminals**2
-        wanted = GENEROSITY * (32_000 + way_in + each * share * network.cells + fronts)
+        wanted = GENEROSITY * (32_000 + assembly + each * share * network.cells + fronts)
         return max(LEAST_ARENA, 256 * math.ceil(wanted / 256))
 
 
 def worth_of_a_cut(load: Load) -> float:
     """As `ordered` takes it."""
-    return _SAVED_BY_A_CUT * load.samples * _share_of_nodes(load) ** 2 * (1 + load.undone)
+    return _SAVED_BY_A_CUT * load.samples * _share_of_nodes(load) ** 2 * (1 + load.wants_fields)
 
 
 def _is_traced(load: Load) -> bool:
-    """Whether the way in follows the backbone in the plane."""
-    return isinstance(load.network, PlaneNetwork) or (is_an_image(load.network) and not load.undone)
+    """Whether the assembly follows the backbone in the plane."""
+    return isinstance(load.network, PlaneNetwork) or (
+        is_an_image(load.network) and not load.wants_fields
+    )
 
 
 def _is_thick(load: Load) -> bool:
@@ -92,7 +94,7 @@ def _is_thick(load: Load) -> bool:
     return load.network.breadth**2 > 4 * load.network.cells
 
 
-def _way_in(load: Load) -> float:
+def _assembly(load: Load) -> float:
     """The seconds for a cell."""
     if _is_traced(load):  # the trace of a broken strip stays near its ends
         return 1e-8 * max(_chance_of_a_path(load), min(1.0, 4 / load.network.elongation))

@@ -1,4 +1,4 @@
-"""The dispatch tables: for each reduction, the routes by which it takes each kind of network."""
+"""The dispatch tables: how each reduction takes each kind of network."""
 
 import enum
 from collections.abc import Mapping, Sequence
@@ -6,10 +6,10 @@ from dataclasses import replace
 from functools import partial
 from typing import TypeAlias
 
-from gpu_perc.backends.base import Route
+from gpu_perc.backends.base import Dispatch
 from gpu_perc.backends.cuda.bands import Bands
 from gpu_perc.backends.cuda.lockstep import Lockstep
-from gpu_perc.backends.cuda.rows import Rows, Teams
+from gpu_perc.backends.cuda.rows import Blocks, Rows
 from gpu_perc.backends.numpy import eliminations as numpy
 from gpu_perc.backends.numpy import films, multigrid
 from gpu_perc.backends.packing import SLOTS
@@ -32,14 +32,16 @@ class Source(enum.Enum):
     GIVEN = enum.auto()  # a user's array has them
 
 
-# Where there are several routes, the first that can give what is wanted is taken.
-Routes: TypeAlias = Mapping[tuple[Source, type[BaseNetwork]], Sequence[Route]]
+# Where there are several dispatch entries, the first that can give what is wanted is taken.
+DispatchTable: TypeAlias = Mapping[tuple[Source, type[BaseNetwork]], Sequence[Dispatch]]
 
 
-def routes_for(routes: Routes, source: Source, network: BaseNetwork) -> Sequence[Route]:
+def entries_for(
+    dispatch_table: DispatchTable, source: Source, network: BaseNetwork
+) -> Sequence[Dispatch]:
     """Those of the network's own class, or else of its nearest base that has any."""
     keys = ((source, kind) for kind in type(network).__mro__)
-    return next((routes[key] for key in keys if key in routes), ())
+    return next((dispatch_table[key] for key in keys if key in dispatch_table), ())
 
 
 def is_an_image(network: BaseNetwork) -> bool:
@@ -51,20 +53,22 @@ _DISSECTED = _PAIRS | {"anatomy": len(ANATOMY)}
 _WOUND = {"conductances": len(ENTRIES), "wound_axes": 1, "spanned": 1}
 _BOUNDED = _WOUND | {"lower": 3, "upper": 3, "field_error": 1, "iterations": 1, "unclosed": 1}
 
-_dense_samples = partial(Route, "dense_samples", results=_PAIRS, tallies=True)
-_dense_planes = partial(Route, "dense_planes", results=_PAIRS)
-_undone = partial(Route, fields=True)
-_TRACED_SAMPLES = Route("sparse_samples", Rows, numpy.sparse_samples, _PAIRS, tallies=True)
-_TRACED = Route("sparse_planes", Rows, numpy.sparse_planes, _PAIRS)
+_dense_samples = partial(Dispatch, "dense_samples", results=_PAIRS, tallies=True)
+_dense_planes = partial(Dispatch, "dense_planes", results=_PAIRS)
+_with_fields = partial(Dispatch, fields=True)
+_TRACED_SAMPLES = Dispatch("sparse_samples", Rows, numpy.sparse_samples, _PAIRS, tallies=True)
+_TRACED = Dispatch("sparse_planes", Rows, numpy.sparse_planes, _PAIRS)
 _searched = partial(
-    _undone,
+    _with_fields,
     launches=Rows,
     numpy=numpy.sparse_searched,
     results={},
     of_pairs=("conductances", "mesh"),
 )
 _SEARCHED = _searched("sparse_grids", doubles=False)
-_iterated = partial(Route, launches=Teams, numpy=multigrid.iterate, results=_BOUNDED, fields=True)
+_iterated = partial(
+    Dispatch, launches=Blocks, numpy=multigrid.iterate, results=_BOUNDED, fields=True
+)
 _GRIDS = _iterated("multigrid_grids", doubles=False)
 _ARRAYS_OF_BONDS = _iterated("multigrid_grids")
 _SIMPLE_TORI = _iterated("multigrid_grids", suits=lambda torus: is_a_grid(torus.lattice))
@@ -72,30 +76,32 @@ _TORI = [_SIMPLE_TORI, _iterated("multigrid_tori")]
 ON_A_GRID = _GRIDS, _ARRAYS_OF_BONDS, _SIMPLE_TORI  # whose finest level needs no list of bonds
 
 _DRAWN, _GIVEN = Source.DRAWN, Source.GIVEN
-DENSE: Routes = {
+DENSE: DispatchTable = {
     (_DRAWN, TriangleNetwork): [_dense_samples(Lockstep, numpy.dense_triangles)],
     (_DRAWN, RectangleNetwork): [_dense_samples(Bands, numpy.dense_rectangles)],
     (_GIVEN, TriangleNetwork): [_dense_planes(Lockstep, numpy.dense_triangles)],
     (_GIVEN, RectangleNetwork): [_dense_planes(Bands, numpy.dense_rectangles)],
     (_GIVEN, GridBetweenPlates): [_dense_planes(Bands, numpy.dense_images, suits=is_an_image)],
 }
-SPARSE: Routes = {
+SPARSE: DispatchTable = {
     (_DRAWN, PlaneNetwork): [_TRACED_SAMPLES],
-    (_DRAWN, TorusNetwork): [Route("sparse_boxes", Rows, numpy.sparse_tori, _WOUND, roles=True)],
-    (_DRAWN, CutNetwork): [Route("sparse_boxes", Rows, numpy.sparse_cuts, _PAIRS, roles=True)],
-    (_DRAWN, FilmNetwork): [Route("sparse_films", Rows, films.sparse_films, _PAIRS)],
+    (_DRAWN, TorusNetwork): [Dispatch("sparse_boxes", Rows, numpy.sparse_tori, _WOUND, roles=True)],
+    (_DRAWN, CutNetwork): [Dispatch("sparse_boxes", Rows, numpy.sparse_cuts, _PAIRS, roles=True)],
+    (_DRAWN, FilmNetwork): [Dispatch("sparse_films", Rows, films.sparse_films, _PAIRS)],
     (Source.DISSECTED, PlaneNetwork): [
-        _undone("sparse_anatomies", Rows, numpy.sparse_anatomies, _DISSECTED)
+        _with_fields("sparse_anatomies", Rows, numpy.sparse_anatomies, _DISSECTED)
     ],
     (_GIVEN, PlaneNetwork): [_TRACED],
     (_GIVEN, GridBetweenPlates): [replace(_TRACED, suits=is_an_image), _SEARCHED],
     (_GIVEN, PeriodicGrid): [
-        _undone("sparse_cells", Rows, numpy.sparse_tori, _WOUND, doubles=False, roles=True)
+        _with_fields("sparse_cells", Rows, numpy.sparse_tori, _WOUND, doubles=False, roles=True)
     ],
-    (_GIVEN, TorusNetwork): [_undone("sparse_tori", Rows, numpy.sparse_tori, _WOUND, roles=True)],
+    (_GIVEN, TorusNetwork): [
+        _with_fields("sparse_tori", Rows, numpy.sparse_tori, _WOUND, roles=True)
+    ],
     (_GIVEN, Graphs): [_searched("sparse_graphs")],
 }
-MULTIGRID: Routes = {
+MULTIGRID: DispatchTable = {
     (_DRAWN, RectangleNetwork): [_ARRAYS_OF_BONDS],
     (_DRAWN, TorusNetwork): _TORI,
     (_DRAWN, CutNetwork): [_iterated("multigrid_boxes", roles=True)],

@@ -152,7 +152,7 @@ def stability(
             np.array([[fit.value, fit.error] for fit in by_size.values()]).reshape(-1, 2).T
         )
         label = f"{_label(each, exponents)}: {_result(each)}"
-        doubtful = np.array([bool(fit.doubts) for fit in by_size.values()], bool)
+        doubtful = np.array([bool(fit.warnings) for fit in by_size.values()], bool)
         drawn.append(frames.points(axes, sizes, values, errors, marks(k), doubtful, label=label))
         value, error = each.found.value, each.found.error
         axes.axhspan(value - error, value + error, color=colour(k), alpha=0.12, lw=0)

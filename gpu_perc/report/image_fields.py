@@ -53,20 +53,20 @@ def maps_of(found: Solution) -> tuple[Any, Any]:
     )
 
 
-def sections_of(found: Solution, sides: tuple[float, ...], drive: int) -> list[Section]:
+def sections_of(found: Solution, sides: tuple[float, ...], field_axis: int) -> list[Section]:
     """`sides` are those of a pixel along each axis. A volume is cut through its middle."""
     fields = maps_of(found)
     if fields[0].ndim == 2:
         return [Section(on_the_host(fields[0]), on_the_host(fields[1]), sides[1], sides[0])]
     sections = []
-    for cut in (axis for axis in range(3) if axis != drive):
-        middle, across = fields[0].shape[cut] // 2, 3 - cut - drive
+    for cut in (axis for axis in range(3) if axis != field_axis):
+        middle, across = fields[0].shape[cut] // 2, 3 - cut - field_axis
         planes = [on_the_host(each[(slice(None),) * cut + (middle,)]) for each in fields]
-        potential, density = (each if drive < across else each.T for each in planes)
+        potential, density = (each if field_axis < across else each.T for each in planes)
         label = f"{_AXES[cut]} {middle}"
         if found.terminals is None:
-            label += f"; the current flows down, through the {_AXES[drive]}s"
-        sections.append(Section(potential, density, sides[across], sides[drive], label))
+            label += f"; the current flows down, through the {_AXES[field_axis]}s"
+        sections.append(Section(potential, density, sides[across], sides[field_axis], label))
     return sections
 
 

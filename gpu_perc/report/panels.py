@@ -25,10 +25,10 @@ def draw_averages(
 ) -> None:
     """Observable k against x. A count of all or nothing is drawn as its limit, with an arrow."""
     rows = [
-        (place, at.values[k], at.errors[k], bool(doubt), lower, upper)
+        (place, at.values[k], at.errors[k], bool(warning), lower, upper)
         for place, at in zip(x, every, strict=True)
         if at.samples[k]
-        for doubt, lower, upper in [verdict(at, k)]
+        for warning, lower, upper in [verdict(at, k)]
     ]
     place, value, error, doubtful, lower, upper = np.array(rows).reshape(-1, 6).T
     if every[0].observables[k].measure.traits.logarithmic:

@@ -30,7 +30,7 @@ class Parts:
 
     conducting: Ints
     values: Floats  # of those
-    in_cluster: Bools  # likewise: whether it is connected to the terminals that are shown
+    in_cluster: Bools  # whether each of those is connected to the terminals that are shown
     named: dict[str, Ints] = field(default_factory=dict)  # the backbone, and those of MARKS
     shares: Floats | None = None  # of the whole current, in each bond of the backbone
     conductance: float = 0.0

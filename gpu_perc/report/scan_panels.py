@@ -137,7 +137,7 @@ def power_law(axes: Axes, scan: Scan, points: Points, exponent: Exponent, is_kno
         f"expected slope ${exponent.name}$ = {exponent.expected[0]:.3g}",
     )
     if found := exponent.found:
-        value = with_error(found.value, found.error) + frames.DAGGER * bool(found.doubts)
+        value = with_error(found.value, found.error) + frames.DAGGER * bool(found.warnings)
         slope, label = found.value, f"slope ${exponent.name}$ = {value}, from the collapse"
     if np.isfinite(slope):  # through the largest size where it is farthest from the threshold
         last, bounds = np.lexsort((distances, points.series.sizes))[-1], axes.get_ylim()
@@ -160,7 +160,7 @@ def fitted_collapse(axes: Axes, fits: Unaided, observable: Observable, power: fl
     axes.set_xlabel(rf"({_short(parameter)} $-$ {name}) $L^{{1/\nu}}$")
     _collapse(axes, Points.of(fits.scan, observable, about).within(about.window), power, True)
     for label, found in ((name, threshold), (r"$\nu$", nu)):
-        value = with_error(found.value, found.error) + frames.DAGGER * bool(found.doubts)
+        value = with_error(found.value, found.error) + frames.DAGGER * bool(found.warnings)
         axes.plot([], [], " ", label=f"{label} = {value}")
     frames.legend(axes, fits.scan.curve)
 

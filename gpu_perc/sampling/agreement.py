@@ -79,25 +79,25 @@ def check_samples(backend: Backend, stream: Stream) -> None:
 
 
 def prepare(backend: Backend, stream: Stream) -> None:
-    """Each card has to agree with NumPy before its first slice. That also compiles its kernels.
+    """Each GPU has to agree with NumPy before its first slice. That also compiles its kernels.
 
     They are those of the stream itself, at sizes that NumPy does at once.
     """
-    for card in backend.cards if isinstance(stream.model, BuiltIn) else ():
-        reduction = reduction_of(stream, card)
+    for gpu in backend.gpus if isinstance(stream.model, BuiltIn) else ():
+        reduction = reduction_of(stream, gpu)
         small = replace(stream, size=min(stream.size, 6), seed=0, reduction=reduction.name)
         while small.size > 1 and small.network.cells > (1000 if small.pairs else 40):
             small = replace(small, size=small.size - 1)
         with _checking:
             # Streams compare equal whatever their reduction and measures, so these are keys too.
-            _once(check_samples, card, small, small.reduction, small.anatomy)
-            if reduction.route(Load.of(stream)).launches.quick:  # these change with the size
-                _once(check_networks, card, _smaller(stream.plane))
+            _once(check_samples, gpu, small, small.reduction, small.anatomy)
+            if reduction.dispatch(Load.of(stream)).launches.quick:  # these change with the size
+                _once(check_networks, gpu, _smaller(stream.plane))
 
 
 @functools.lru_cache(maxsize=4096)
-def _once(check: Callable[[Backend, Any], None], card: Backend, subject: Any, *_: object) -> None:
-    check(card, subject)
+def _once(check: Callable[[Backend, Any], None], gpu: Backend, subject: Any, *_: object) -> None:
+    check(gpu, subject)
 
 
 def _smaller(network: PlaneNetwork) -> PlaneNetwork:
@@ -154,17 +154,17 @@ def check_known_answers(backend: Backend) -> None:
     check_networks(backend, RectangleNetwork(40, 36))
 
 
-def check_card(card: Any) -> None:
-    """The generators' published answers, and one large sample that the card reduces alone."""
+def check_gpu(gpu: Any) -> None:
+    """The generators' published answers, and one large sample that the GPU reduces alone."""
     for rng, lines in PUBLISHED_ANSWERS.items():
         words = np.array([[int(word, 16) for word in line.split()] for line in lines], np.uint32)
         counters, keys, answers = (part.copy() for part in np.hsplit(words, 3))
-        if not np.array_equal(card.mix(rng, counters, keys), answers):
-            _fail(card, f"the published answers of {rng}")
+        if not np.array_equal(gpu.mix(rng, counters, keys), answers):
+            _fail(gpu, f"the published answers of {rng}")
     large = Stream(Triangle("triangular"), LARGE_SIZE, 1, condition="AB")
-    found = connected(card, large, 0, 4, Stop())
+    found = connected(gpu, large, 0, 4, Stop())
     expected = connected(NumpyBackend(), large, 0, 4, Stop())
     if not np.array_equal(found.indices, expected.indices) or not np.allclose(
         found.conductances, expected.conductances, rtol=1 / _TOLERANCE, atol=0
     ):
-        _fail(card, f"NumPy on a sparse sample with L = {LARGE_SIZE}")
+        _fail(gpu, f"NumPy on a sparse sample with L = {LARGE_SIZE}")

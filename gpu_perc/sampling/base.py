@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gpu_perc.backends.base import INDEX_BLOCK, Backend, Stop
-from gpu_perc.backends.lots import Drawn
+from gpu_perc.backends.batches import Drawn
 from gpu_perc.backends.packing import FOUND_WORDS
 from gpu_perc.model.base import Model
 from gpu_perc.model.stream import Stream
@@ -68,7 +68,7 @@ class Sampler(ABC):
         """The connected samples, and the tallies of what they do not show."""
 
     def totals(self, part: Connected) -> Tally:
-        """Of some of those."""
+        """The counts and the sums of some of the samples that `found` has given."""
         return totals(self.stream, part)
 
     def tally(self, backend: Backend, edges: Sequence[int], stop: Stop) -> list[Tally]:
@@ -108,7 +108,7 @@ class KernelSampler(Sampler):
         return str(self.stream.network)
 
     def every_sample(self, edges: Sequence[int]) -> tuple[list[Tally], Drawn]:
-        """Tallies that only count them, and the lot of all."""
+        """Tallies that only count them, and the batch of all."""
         high, low = divmod(edges[0], INDEX_BLOCK)
         words = np.zeros((edges[-1] - edges[0], FOUND_WORDS), np.uint32)
         words[:, 0] = low + np.arange(len(words))

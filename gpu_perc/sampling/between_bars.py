@@ -15,6 +15,6 @@ class BarSampler(KernelSampler):
     def found(
         self, backend: Backend, edges: Sequence[int], stop: Stop
     ) -> tuple[list[Tally], Connected]:
-        tallies, lot = self.every_sample(edges)
-        g = np.asarray(reduce(lot, backend, stop).conductances[:, 0])
+        tallies, batch = self.every_sample(edges)
+        g = np.asarray(reduce(batch, backend, stop).conductances[:, 0])
         return tallies, Connected.between_bars(edges[0], g)

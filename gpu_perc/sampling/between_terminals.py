@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gpu_perc.backends.base import INDEX_BLOCK, Backend, Stop
-from gpu_perc.backends.lots import Drawn
+from gpu_perc.backends.batches import Drawn
 from gpu_perc.model.measures import ANATOMY
 from gpu_perc.model.tally import Tally
 from gpu_perc.reductions import choose, reduction_of
@@ -37,7 +37,7 @@ class PlaneSampler(KernelSampler):
 
     def tally(self, backend: Backend, edges: Sequence[int], stop: Stop) -> list[Tally]:
         reduction, load = reduction_of(self.stream, backend), Load.of(self.stream)
-        if reduction.route(load).tallies and backend.compiled and not self.stream.measures:
+        if reduction.dispatch(load).tallies and backend.compiled and not self.stream.measures:
             with reduction.explaining(load):
                 return backend.tally(reduction.plan(load), self.stream, edges, stop)
         return super().tally(backend, edges, stop)

@@ -33,8 +33,8 @@ from gpu_perc.sampling.base import Sampler
 from gpu_perc.sampling.exact_sums import Connected, exact_moments
 from gpu_perc.sampling.own_draws import Draw
 
-# The values of a batch. A processor's repays the start of a call, and a card's fills the card.
-_ENTRIES, _ENTRIES_ON_A_CARD = 2**20, 2**23
+# The values of a batch. A processor's repays the start of a call, and a GPU's fills the GPU.
+_ENTRIES, _ENTRIES_ON_A_GPU = 2**20, 2**23
 
 
 class FunctionSampler(Sampler):
@@ -97,7 +97,7 @@ class FunctionSampler(Sampler):
         """Samples that one call can take, by their indices. This also fills in their numbers."""
         names = cast(OwnFunction, self.stream.model).number_names
         usual = self._usual(backend)
-        most = _ENTRIES_ON_A_CARD if backend.lanes else _ENTRIES
+        most = _ENTRIES_ON_A_GPU if backend.lanes else _ENTRIES
         batches: dict[object, dict[int, Draw]] = {}
         samples = own_draws.draws(self.stream, first, len(numbers), Stop(stop))
         for index, sample in enumerate(samples, first):
@@ -163,7 +163,7 @@ class _Usual(NamedTuple):
 
 
 @functools.lru_cache(maxsize=1024)
-def _usual(stream: Stream, wanted: str, on_card: bool, function: object) -> _Usual:
+def _usual(stream: Stream, wanted: str, on_gpu: bool, function: object) -> _Usual:
     """Streams compare equal whatever their reduction and their function, so those are keys too."""
     first = own_draws.draw(stream, 0)
     try:
@@ -178,7 +178,7 @@ def _usual(stream: Stream, wanted: str, on_card: bool, function: object) -> _Usu
             stack = _joined(alike, wanted, None, Stop()).surveyed()
     load = Load.of(stack)
     return _Usual(
-        choose(load, on_card), worth_of_a_cut(load), first.values.ndim, 4096 + 2 * stack.entries
+        choose(load, on_gpu), worth_of_a_cut(load), first.values.ndim, 4096 + 2 * stack.entries
     )
 
 

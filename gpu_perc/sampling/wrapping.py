@@ -20,8 +20,8 @@ class TorusSampler(KernelSampler):
     ) -> tuple[list[Tally], Connected]:
         """The samples in which a loop winds."""
         network = cast(TorusNetwork, self.stream.network)
-        (tallies, lot), dimension = self.every_sample(edges), self.stream.model.dimension
-        results = reduce(lot, backend, stop)
+        (tallies, batch), dimension = self.every_sample(edges), self.stream.model.dimension
+        results = reduce(batch, backend, stop)
         wraps = np.flatnonzero(results.spanned)
         events = {
             "x": results.wound_axes[wraps] % 2 == 1,

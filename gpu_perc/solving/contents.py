@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpu_perc.arrays import Array, Bools, Floats, Ints, is_on_a_card, on_the_host
+from gpu_perc.arrays import Array, Bools, Floats, Ints, is_on_a_gpu, on_the_host
 from gpu_perc.backends.numpy.star_mesh import clusters_of
 
 _PIXELS_AT_ONCE = 2**24
@@ -40,23 +40,23 @@ class Contents:
     sides: tuple[float, ...]  # of a pixel, along each axis
     axis: int
     periodic: bool
-    kept: Any  # a summary; or a copy on a card, which is fetched only if it is needed
+    kept: Any  # a summary; or a copy on a GPU, which is fetched only if it is needed
     unit: str = ""  # of the sides
 
     @staticmethod
     def keep(pixels: Any) -> Any:
-        return pixels.copy() if is_on_a_card(pixels) else Summary.of(pixels)
+        return pixels.copy() if is_on_a_gpu(pixels) else Summary.of(pixels)
 
     def __getitem__(self, samples: Any) -> "Contents":
         if isinstance(samples, int | np.integer):
             samples = slice(samples, samples + 1 or None)
-        if is_on_a_card(self.kept):
+        if is_on_a_gpu(self.kept):
             return replace(self, kept=self.kept[samples])
         return replace(self, kept=Summary._make(x if x is None else x[samples] for x in self.kept))
 
     @cached_property
     def _summary(self) -> Summary:
-        return Summary.of(on_the_host(self.kept)) if is_on_a_card(self.kept) else self.kept
+        return Summary.of(on_the_host(self.kept)) if is_on_a_gpu(self.kept) else self.kept
 
     @property
     def shape_factor(self) -> float:

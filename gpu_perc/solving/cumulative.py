@@ -22,7 +22,7 @@ from gpu_perc.arrays import (
     on_the_host,
     sums_by,
 )
-from gpu_perc.networks.drives import Drives
+from gpu_perc.networks.boundaries import BoundaryConditions
 from gpu_perc.networks.graph import GraphNetwork
 from gpu_perc.networks.stack import Stack
 from gpu_perc.options import SolveOptions
@@ -72,8 +72,10 @@ def cumulative(stack: Stack, joined: Bools, options: SolveOptions) -> tuple[Floa
 def _fields(stack: Stack, terminals: Ints, options: SolveOptions) -> Floats:
     """With no terminal held, the current into each leaves at the last one of its cluster."""
     count = stack.network.terminals
-    drives = Drives.of(np.zeros(count, bool), np.equal.outer(terminals, np.arange(count))[None])
+    boundaries = BoundaryConditions.of(
+        np.zeros(count, bool), np.equal.outer(terminals, np.arange(count))[None]
+    )
     with on_its_device(stack.values):
-        drives = drives.with_values(module_of(stack.values).asarray(drives.values))
-    results = reduce_stack(replace(stack, fields=True, drives=drives), options).results
+        boundaries = boundaries.with_values(module_of(stack.values).asarray(boundaries.values))
+    results = reduce_stack(replace(stack, fields=True, boundaries=boundaries), options).results
     return np.array(on_the_host(results.current)).reshape(len(terminals), -1)

@@ -19,7 +19,7 @@ from gpu_perc.solving.cumulative import cumulative
 from gpu_perc.solving.network import Network, analysed, analysis_seconds, values_of
 from gpu_perc.solving.running import reduce_stack
 from gpu_perc.solving.solution import Solution
-from gpu_perc.solving.terminals import ByTerminal, Drive, matrix_of
+from gpu_perc.solving.terminals import BoundaryCondition, ByTerminal, matrix_of
 from gpu_perc.solving.waiting import Progress, showing, watched
 
 
@@ -33,7 +33,7 @@ class Wanted:
     cumulative: bool = False
 
     @property
-    def drives(self) -> bool:
+    def boundaries(self) -> bool:
         return self.potentials is not None or self.currents is not None
 
 
@@ -41,14 +41,14 @@ def of_stack(
     stack: Stack, names: list[Hashable], wanted: Wanted, options: SolveOptions
 ) -> Solution:
     progress, count, first = Progress(options["progress"]), len(stack), stack
-    if wanted.fields or wanted.drives:
-        drive = Drive.of(wanted.potentials, wanted.currents, names)
-        first = replace(stack, fields=True, drives=drive.for_stack(stack.values))
+    if wanted.fields or wanted.boundaries:
+        boundary = BoundaryCondition.of(wanted.potentials, wanted.currents, names)
+        first = replace(stack, fields=True, boundaries=boundary.for_stack(stack.values))
     share = 1 / (1 + len(names)) if wanted.cumulative else 1
     reduced = reduce_stack(first, showing(options, progress.next_phase(share)))
     results, pairs = reduced.results, reduced.results.conductances[:, : stack.network.pairs]
     if first.fields:
-        drive.void_impossible(results, pairs, reduced.stack.perfect)
+        boundary.void_impossible(results, pairs, reduced.stack.perfect)
     found = replace(
         reduced.bounded(),
         potential=results.potential if results.has_fields else None,
@@ -116,7 +116,7 @@ def of_graphs(
     ]
     graphs, progress = _analysed(networks, options), Progress(options["progress"])
     found, left = dict[int, Solution](), sum(1 + each.size for each in values)
-    for members in _alike(networks, alone=wanted.cumulative, by_names=wanted.drives):
+    for members in _alike(networks, alone=wanted.cumulative, by_names=wanted.boundaries):
         work = sum(1 + values[k].size for k in members)
         own, left = showing(options, progress.next_phase(work / left)), left - work
         stack, rows = _bundled(members, graphs, values)

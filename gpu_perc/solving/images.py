@@ -98,7 +98,7 @@ def pixel_name(number: int, index: Sequence[int]) -> str:
     return f"the pixel in {', '.join(words)} of image {number}"
 
 
-def levelled(potential: Any, drive: int) -> Any:
+def levelled(potential: Any, field_axis: int) -> Any:
     """A periodic cluster's potential is free by a constant. It gets a uniform image's mean."""
     from scipy import ndimage
 
@@ -110,8 +110,8 @@ def levelled(potential: Any, drive: int) -> Any:
         [[pieces.take(end, a).ravel() for end in (0, -1)] for a in range(1, own.ndim)]
     )
     clusters = clusters_of(faces[:, faces.all(axis=0)].astype(np.int64), count + 1)[pieces]
-    length = own.shape[1 + drive]
-    uniform = 1 - (np.arange(length).reshape(-1, *[1] * (own.ndim - 2 - drive)) + 0.5) / length
+    length = own.shape[1 + field_axis]
+    uniform = 1 - (np.arange(length).reshape(-1, *[1] * (own.ndim - 2 - field_axis)) + 0.5) / length
     sums, sizes = (np.bincount(clusters.ravel(), x) for x in ((own - uniform).ravel(), None))
     return module_of(potential).asarray(own - (sums / np.maximum(sizes, 1))[clusters])
 

@@ -39,7 +39,7 @@ class Network:
     source : site, or collection of sites, optional
         What is held at the potential 1. It may also be an array with a Boolean for each site.
     sink : site, or collection of sites, optional
-        Likewise for the potential 0.
+        The sites at the potential 0, which are given like `source`.
     terminals : list or dict, optional
         In the place of those two, from 2 to 16384 terminals that are each given like them. The keys
         of a dict are their names.

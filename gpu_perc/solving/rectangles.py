@@ -2,7 +2,7 @@
 
 from typing import Any, Unpack
 
-from gpu_perc.arrays import as_array, as_doubles, is_on_a_card, module_of, on_its_device, one_sample
+from gpu_perc.arrays import as_array, as_doubles, is_on_a_gpu, module_of, on_its_device, one_sample
 from gpu_perc.errors import InputError
 from gpu_perc.networks.plane import RectangleNetwork
 from gpu_perc.networks.stack import Stack
@@ -38,7 +38,7 @@ def conductance(
     images : Image, or array of shape (rows, columns) or (n, rows, columns), optional
         The conductivity of each pixel, as Booleans, integers or floats; 0 is an insulator, and
         `inf` a perfect conductor. A side may have 16384 pixels.
-        Here and below, a CuPy array stays on its card.
+        Here and below, a CuPy array stays on its GPU.
     along : array of shape (L, H) or (n, L, H), optional
         The bonds along the current. `along[i, j]` joins the sites (i, j) and (i + 1, j), and the
         sites with i = 0 and i = L are the bars.
@@ -101,7 +101,7 @@ def _of_bonds(along: Any, across: Any) -> Stack:
             f"along has {count} networks of {length} by {height} bonds, so across needs as many of "
             f"{length - 1} by {height - 1}; it has {across.shape}. No bond lies along a bar."
         )
-    if is_on_a_card(along) != is_on_a_card(across):
+    if is_on_a_gpu(along) != is_on_a_gpu(across):
         raise InputError("along and across must both be CuPy arrays, or neither.")
     with on_its_device(along):
         if along.dtype != across.dtype:

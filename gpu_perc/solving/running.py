@@ -1,4 +1,4 @@
-"""Reduces a user's own stack: on the card where it lies, or in pieces on the best back end."""
+"""Reduces a user's own stack: on the GPU where it lies, or in pieces on the best back end."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gpu_perc import backends
-from gpu_perc.arrays import is_on_a_card, module_of, on_its_device
+from gpu_perc.arrays import is_on_a_gpu, module_of, on_its_device
 from gpu_perc.backends.base import Backend, Stop
+from gpu_perc.backends.batches import Batch, Results, part_of
 from gpu_perc.backends.cuda import CudaBackend
-from gpu_perc.backends.lots import Lot, Results, part_of
 from gpu_perc.errors import InputError, TooLarge
 from gpu_perc.machine import LITTLE_MEMORY, free_memory, thread_count, within_memory
 from gpu_perc.networks.box import ENTRIES
@@ -26,12 +26,12 @@ from gpu_perc.reductions.driver import reduce, run_reduction
 from gpu_perc.solving.solution import Solution
 from gpu_perc.solving.waiting import SHORT_SECONDS, Progress, watch, watched
 
-_PIECE_ENTRIES = 2**25  # at most, since a route may have to convert them to doubles
+_PIECE_ENTRIES = 2**25  # at most, since a dispatch entry may have to convert them to doubles
 # A piece is long on a core, beside the time to begin it and to take its memory.
 _PIECE_SECONDS, _PIECE_SECONDS_A_BYTE = 0.05, 2e-8
 _TINY = 256  # so few values need no threads, whose number takes long to look up
 _LONG_ON_A_WARP = 1e-3  # seconds on a core, from which the host helps with a few samples
-_FEWEST_ON_A_CARD = 32  # samples, where each stays on one multiprocessor
+_FEWEST_ON_A_GPU = 32  # samples, where each stays on one multiprocessor
 
 
 class Solved(NamedTuple):
@@ -60,15 +60,17 @@ def reduce_stack(stack: Stack, options: SolveOptions) -> Solved:
     threads = 1 if is_tiny else thread_count(options["threads"])
     progress = Progress(options["progress"])
 
-    def run(reduction: Reduction, lot: Lot) -> Results:
-        load = Load.of(lot)
+    def run(reduction: Reduction, batch: Batch) -> Results:
+        load = Load.of(batch)
         if backend.compiled and (seconds := reduction.preparing_seconds(load)):
             share = seconds / load.samples / reduction.all_seconds(load)
-            prepare = partial(reduction.prepared, lot, threads=threads)
-            lot = watched(
-                prepare, len(lot) * (seconds + reduction.seconds(load)), progress.next_phase(share)
+            prepare = partial(reduction.prepared, batch, threads=threads)
+            batch = watched(
+                prepare,
+                len(batch) * (seconds + reduction.seconds(load)),
+                progress.next_phase(share),
             )
-        return _in_pieces(reduction, lot, backend, threads, progress.next_phase())
+        return _in_pieces(reduction, batch, backend, threads, progress.next_phase())
 
     with on_its_device(stack.values), within_memory(stack.network):
         stack, backend, reduction = _surveyed(stack, options, threads)
@@ -90,7 +92,7 @@ def _surveyed(
     stack: Stack, options: SolveOptions, threads: int
 ) -> tuple[Stack, Backend, Reduction]:
     name, where = options["backend"], options["reduce_on"]
-    if not is_on_a_card(stack.values):
+    if not is_on_a_gpu(stack.values):
         stack = stack.surveyed()
         load = Load.of(stack)
         reduction = choose(load)
@@ -101,45 +103,45 @@ def _surveyed(
         return (
             stack,
             chosen.backend,
-            choose(load, on_card=True) if chosen.backend.lanes else reduction,
+            choose(load, on_gpu=True) if chosen.backend.lanes else reduction,
         )
     if name not in ("auto", "cuda"):
         raise InputError(f"this is a CuPy array. Pass its .get() to use the {name} back end.")
-    card = CudaBackend.at(
+    gpu = CudaBackend.at(
         stack.values, backends.settled_name(name, None, where or "card")[1], threads
     )
-    stack = card.surveyed(stack)
+    stack = gpu.surveyed(stack)
     load = Load.of(stack)
-    reduction = choose(load, on_card=True)
+    reduction = choose(load, on_gpu=True)
     is_long = reduction.seconds(load) > _LONG_ON_A_WARP
-    if not where and is_long and not _fills_a_card(reduction, load, len(stack)):
-        card = CudaBackend.at(stack.values, "both", threads)
-    return stack, card, reduction
+    if not where and is_long and not _fills_a_gpu(reduction, load, len(stack)):
+        gpu = CudaBackend.at(stack.values, "both", threads)
+    return stack, gpu, reduction
 
 
-def _fills_a_card(reduction: Reduction, load: Load, samples: int) -> bool:
-    shared = reduction.route(load).launches.spreads and reduction.together(load) == 1
-    return shared or samples >= _FEWEST_ON_A_CARD
+def _fills_a_gpu(reduction: Reduction, load: Load, samples: int) -> bool:
+    shared = reduction.dispatch(load).launches.spreads and reduction.together(load) == 1
+    return shared or samples >= _FEWEST_ON_A_GPU
 
 
 def _job(reduction: Reduction, load: Load, samples: int, name: str) -> backends.Job:
-    """A first call shows whether a card can be used, so that `auto` can go on to the CPU."""
+    """A first call shows whether a GPU can be used, so that `auto` can go on to the CPU."""
 
     def try_out(backend: Backend) -> None:
         if name == "auto" and backend.name == "cuda":
             small = Stack(TriangleNetwork(1), np.ones((1, 3, 1, 1)), scales=np.ones(1))
             reduce(small, backend, Stop())
 
-    seconds = samples * reduction.seconds(load) if _fills_a_card(reduction, load, samples) else 0
+    seconds = samples * reduction.seconds(load) if _fills_a_gpu(reduction, load, samples) else 0
     return backends.Job(seconds, try_out)
 
 
 def _pieces(
-    reduction: Reduction, stack: Lot, load: Load, backend: Backend, threads: int
+    reduction: Reduction, stack: Batch, load: Load, backend: Backend, threads: int
 ) -> tuple[int, int]:
     """The samples of a piece, and how many pieces run at once."""
     count, entries, plan = max(1, len(stack)), max(1, stack.entries), reduction.plan(load)
-    if is_on_a_card(stack.array):
+    if is_on_a_gpu(stack.array):
         return count, 1
     workers, most = backend.workers(threads), _PIECE_ENTRIES // entries
     if not backend.lanes:
@@ -148,7 +150,7 @@ def _pieces(
     rounds = -(-count // (workers * max(1, most)))
     step = plan.together * max(1, -(-count // (workers * rounds)) // plan.together)
     need = int(backend.memory_factor * plan.memory)
-    need += 8 * min(step, count) * entries if plan.route.doubles else 0
+    need += 8 * min(step, count) * entries if plan.dispatch.doubles else 0
     workers, held = min(workers, -(-count // step)), len(stack) * _bytes_held(reduction, load)
     if need * workers + held < LITTLE_MEMORY:
         return step, workers
@@ -166,7 +168,7 @@ def _bytes_held(reduction: Reduction, load: Load) -> int:
 
 def _in_pieces(
     reduction: Reduction,
-    stack: Lot,
+    stack: Batch,
     backend: Backend,
     threads: int,
     progress: Callable[[float], None],

@@ -7,7 +7,7 @@ from typing import TypeAlias, cast
 
 import numpy as np
 
-from gpu_perc.arrays import Array, Floats, is_on_a_card, module_of, on_its_device, on_the_host
+from gpu_perc.arrays import Array, Floats, is_on_a_gpu, module_of, on_its_device, on_the_host
 from gpu_perc.solving.contents import Contents
 from gpu_perc.solving.terminals import matrix_of
 
@@ -62,7 +62,7 @@ class Solution:
     lower : float, optional
         The true conductance is not below this. After an elimination it equals `conductance`.
     upper : float, optional
-        Likewise, it is not above this. The two differ by at most the `tolerance` times it.
+        The true conductance is not above this. The two differ by at most the `tolerance` times it.
     reduction : str, optional
         What has computed it: dense, sparse or multigrid. In a stack that says multigrid, a sample
         whose bounds would not close has been eliminated.
@@ -122,7 +122,7 @@ class Solution:
     def error(self) -> Numbers:
         if self.lower is None or self.upper is None:
             return 0 * self.conductance
-        if is_on_a_card(self.upper):
+        if is_on_a_gpu(self.upper):
             return self.upper - self.lower
         lower, upper = np.ravel(self.lower), np.ravel(self.upper)  # a short circuit's are infinite
         gaps = np.subtract(upper, lower, out=np.zeros(len(upper)), where=upper != lower)
@@ -135,7 +135,7 @@ class Solution:
         if self.tensor is None:
             return self.conductance * self.contents.shape_factor
         entries = self.tensor[..., self.contents.axis, self.contents.axis]
-        return entries if entries.ndim or is_on_a_card(entries) else float(entries)
+        return entries if entries.ndim or is_on_a_gpu(entries) else float(entries)
 
     @property
     def tortuosity(self) -> Numbers | None:
@@ -161,7 +161,7 @@ class Solution:
 
     def _like_conductance(self, values: Floats) -> Numbers:
         """From an array on the host, with an entry for each sample."""
-        if not is_on_a_card(self.conductance):
+        if not is_on_a_gpu(self.conductance):
             return values if np.ndim(self.conductance) else float(values[0])
         with on_its_device(self.conductance):
             return cast(

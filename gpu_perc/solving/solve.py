@@ -22,7 +22,7 @@ from gpu_perc.solving.places import Place
 from gpu_perc.solving.rasters import of_raster
 from gpu_perc.solving.running import Solved, reduce_stack
 from gpu_perc.solving.solution import Solution
-from gpu_perc.solving.terminals import ByTerminal, Drive
+from gpu_perc.solving.terminals import BoundaryCondition, ByTerminal
 
 # The terminals of an image: a label for each pixel, or on a map the points of each by its name.
 Labels: TypeAlias = ArrayLike | Image | Mapping[Any, ArrayLike] | None
@@ -101,10 +101,10 @@ def solve(
     network : Network, list of them, Image, or array of shape (rows, columns) or (n, rows, columns)
         A graph, or images of conductivities as `conductance` takes them. An image's source is the
         bar before its first row, or before its first column. An `Image` brings its `pixel_size`,
-        and knows whether it is a volume. The networks of a list share the threads or a card.
+        and knows whether it is a volume. The networks of a list share the threads or a GPU.
     g : array of shape (m,) or (n, m), optional
         The conductance of each of a graph's bonds in each sample; 0 is a missing bond. The default
-        is the values that came with the network, or else 1. A CuPy array stays on its card. Here
+        is the values that came with the network, or else 1. A CuPy array stays on its GPU. Here
         and in an image, `inf` is a perfect conductor. A list of networks takes a list of these, and
         gives arrays on the host.
     fields : bool, default False
@@ -132,7 +132,7 @@ def solve(
         The potential of each terminal, in their order or by their names. One with None floats. By
         default the first two have 1 and 0. This and the next imply `fields`.
     currents : list or dict, optional
-        Likewise, the current that is fed into each terminal. Without `potentials` they must add up
+        The current that is fed into each terminal. Without `potentials` they must add up
         to 0, and the terminal at which most current leaves has the potential 0.
     cumulative : bool, default False
         Whether to add up the currents of all pairs of terminals.
@@ -185,7 +185,7 @@ def of_images(
     """Unless it is `described`, it has no conductivity, and nothing that follows from that."""
     if geometry.terminals is not None:
         geometry.refuse("axis periodic", "images without terminals")
-    elif wanted.drives or wanted.cumulative:
+    elif wanted.boundaries or wanted.cumulative:
         raise InputError(
             "potentials, currents and cumulative need an image's terminals. Give them."
         )
@@ -252,7 +252,7 @@ def _with_tensor(reduced: Solved) -> Solution:
             roots = module_of(error).sqrt(results.upper - results.lower)
             factor = float(grid.periods[i, i] * grid.periods[j, j] / grid.periods.diagonal().prod())
             error[:, i, j] = error[:, j, i] = roots[:, i] * roots[:, j] * factor
-    return replace(reduced.bounded(grid.drive), tensor=tensor, tensor_error=error)
+    return replace(reduced.bounded(grid.field_axis), tensor=tensor, tensor_error=error)
 
 
 def _of_grid(reduced: Solved) -> Solution:
@@ -262,9 +262,11 @@ def _of_grid(reduced: Solved) -> Solution:
         return found
     potential = results.potential
     if grid.terminals:
-        Drive.plain(2).void_impossible(results, results.conductances, reduced.stack.perfect)
+        BoundaryCondition.plain(2).void_impossible(
+            results, results.conductances, reduced.stack.perfect
+        )
     else:
-        potential = levelled(potential.reshape(len(results), *grid.extents), grid.drive)
+        potential = levelled(potential.reshape(len(results), *grid.extents), grid.field_axis)
     current = grid.by_faces(results.current)
     return replace(
         found,

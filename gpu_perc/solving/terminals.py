@@ -9,9 +9,9 @@ from typing import Any, NamedTuple, TypeAlias, cast
 import numpy as np
 
 from gpu_perc.arrays import Array, Bools, Floats, module_of, on_its_device, on_the_host
-from gpu_perc.backends.lots import Results
+from gpu_perc.backends.batches import Results
 from gpu_perc.errors import InputError, ResultsNotice
-from gpu_perc.networks.drives import Drives
+from gpu_perc.networks.boundaries import BoundaryConditions
 
 # A number for each terminal, in their order or by their names. None leaves one out.
 ByTerminal: TypeAlias = Sequence[float | None] | Mapping[Any, float | None] | Array | None
@@ -29,18 +29,20 @@ def matrix_of(pairs: Array, diagonal: float) -> Floats:
         return cast(Floats, entries.take(module.asarray(places + places.T), axis=-1))
 
 
-class Drive(NamedTuple):
+class BoundaryCondition(NamedTuple):
     held: Bools
     values: Floats  # the potential of each terminal that is held, and the current into each other
 
     @classmethod
-    def plain(cls, terminals: int) -> "Drive":
+    def plain(cls, terminals: int) -> "BoundaryCondition":
         """The source is at 1 and the sink at 0, and any others float."""
         order = np.arange(terminals)
         return cls(order < 2, (order == 0).astype(float))
 
     @classmethod
-    def of(cls, potentials: ByTerminal, currents: ByTerminal, names: Sequence[Hashable]) -> "Drive":
+    def of(
+        cls, potentials: ByTerminal, currents: ByTerminal, names: Sequence[Hashable]
+    ) -> "BoundaryCondition":
         if potentials is None and currents is None:
             return cls.plain(len(names))
         volts, amps = (
@@ -64,15 +66,15 @@ class Drive(NamedTuple):
             held[amps.argmin()], volts[amps.argmin()] = True, 0
         return cls(held, np.where(held, volts, amps))
 
-    def for_stack(self, values: Array) -> Drives | None:
+    def for_stack(self, values: Array) -> BoundaryConditions | None:
         if self.held.all() and self.values.tolist() == [1, 0]:
             return None
-        drives = Drives.of(self.held, np.tile(self.values, (len(values), 1, 1)))
+        boundaries = BoundaryConditions.of(self.held, np.tile(self.values, (len(values), 1, 1)))
         with on_its_device(values):
-            return drives.with_values(module_of(values).asarray(drives.values))
+            return boundaries.with_values(module_of(values).asarray(boundaries.values))
 
     def void_impossible(self, results: Results, pairs: Floats, perfect: bool) -> None:
-        """A sample in which no steady state meets this drive gets NaN for all its fields."""
+        """A sample in which no steady state meets it gets NaN for all its fields."""
         fed = np.where(self.held, 0, self.values)
         if not results.has_fields or not (perfect or fed.any()):
             return

@@ -64,7 +64,7 @@ def _check_once(sweep: str, stream: Stream) -> None:
 
 
 def describe_worker(task: Task, stream: Stream, dask_worker: Any) -> tuple[str, int]:
-    """Its back end, with the reason if that is not the best one; and the lanes of its card."""
+    """Its back end, with the reason if that is not the best one; and the lanes of its GPU."""
     choice = _own_backend(task, dask_worker.state.nthreads)[0]
     backend = choice.backend
     fitting_workers(1, backend, stream)
@@ -90,7 +90,7 @@ def slices_under_way(sweep: str) -> dict[int, float]:
 def run_slice(
     task: Task,
     number: int,
-    for_a_card: bool,
+    for_a_gpu: bool,
     work: Work[Part],
     stream: Stream,
     edges: Sequence[int],
@@ -99,7 +99,7 @@ def run_slice(
     from distributed import get_worker
 
     choice, free_cores = _own_backend(task, get_worker().state.nthreads)
-    if for_a_card and not choice.backend.lanes:
+    if for_a_gpu and not choice.backend.lanes:
         return None  # it would keep a core busy for hours
     _check_once(task.sweep, stream)
     _stops[task.sweep, number] = stop = Stop()
@@ -149,10 +149,10 @@ class Cluster:
         self._client = _connect(client) if self._owned else client
         self._task = Task(backend, reduce_on, stream_module.STREAM_VERSION, uuid.uuid4().hex)
         self._threads: dict[str, int] = {}  # by the worker's address
-        self._kinds: dict[str, tuple[str, int]] = {}  # likewise, from `describe_worker`
+        self._kinds: dict[str, tuple[str, int]] = {}  # by the address, from `describe_worker`
         self._executors: dict[tuple[str, ...], Any] = {}
         self._numbers = itertools.count()
-        self._on_cards: dict[Future[Any], int] = {}  # with the slices' numbers
+        self._on_gpus: dict[Future[Any], int] = {}  # with the slices' numbers
         self._shares: dict[int, float] = {}  # of those slices, when the workers were last asked
         self._asked = time.monotonic()
         self.description = ""
@@ -199,25 +199,25 @@ class Cluster:
         return {address: self._kinds.get(address, ("", 0))[1] for address in self._threads}
 
     def taker(self, stream: Stream) -> Taker:
-        """The cards come first."""
-        on_cards, self._on_cards = self._on_cards, {}
-        for future, number in on_cards.items():
+        """The GPUs come first."""
+        on_gpus, self._on_gpus = self._on_gpus, {}
+        for future, number in on_gpus.items():
             if not future.done():
-                self._on_cards[future] = number
+                self._on_gpus[future] = number
             elif not future.exception() and future.result() is None:
-                self._meet_workers(running=True)  # it was declined, so a card may have gone
+                self._meet_workers(running=True)  # it was declined, so a GPU may have gone
         lanes = self._lanes()
         room = 2 * sum(self._threads[address] for address, count in lanes.items() if count)
-        to_a_card = len(self._on_cards) < room or all(lanes.values())
-        return Taker(2**31, _SLICE_SECONDS, max(lanes.values(), default=0) if to_a_card else 0)
+        to_a_gpu = len(self._on_gpus) < room or all(lanes.values())
+        return Taker(2**31, _SLICE_SECONDS, max(lanes.values(), default=0) if to_a_gpu else 0)
 
     def submit(
         self, work: Work[Part], stream: Stream, edges: Sequence[int], taker: Taker
     ) -> Future[Timed[Part] | None]:
         """A slice names the workers of its kind. Others may get it, or it could wait for ever."""
         self._submitted, number = self._submitted + 1, next(self._numbers)
-        lanes, for_a_card = self._lanes(), bool(taker.lanes)
-        key = tuple(address for address, count in lanes.items() if bool(count) == for_a_card)
+        lanes, for_a_gpu = self._lanes(), bool(taker.lanes)
+        key = tuple(address for address, count in lanes.items() if bool(count) == for_a_gpu)
         key = key if any(lanes.values()) else ()
         try:
             if key not in self._executors:
@@ -227,13 +227,13 @@ class Cluster:
                 run_slice,
                 self._task,
                 number,
-                for_a_card,
+                for_a_gpu,
                 work,
                 self._for_workers(stream),
                 tuple(edges),
             )
-            if for_a_card:
-                self._on_cards[future] = number
+            if for_a_gpu:
+                self._on_gpus[future] = number
             if not self._threads or self._submitted > max(16, len(self._threads)):
                 self._meet_workers(running=True)  # they come and go
         except Exception as error:
@@ -241,19 +241,19 @@ class Cluster:
         return future
 
     def share_done(self, future: object) -> float:
-        """Only a card's slices last long enough to ask."""
-        if future not in self._on_cards:
+        """Only a GPU's slices last long enough to ask."""
+        if future not in self._on_gpus:
             return 0.0
         if time.monotonic() > self._asked + _SLICE_SECONDS:
-            cards = [address for address, count in self._lanes().items() if count]
+            gpus = [address for address, count in self._lanes().items() if count]
             with contextlib.suppress(Exception):  # a failure shows in the slices themselves
-                answers = self._client.run(slices_under_way, self._task.sweep, workers=cards)
+                answers = self._client.run(slices_under_way, self._task.sweep, workers=gpus)
                 self._shares = {k: x for each in answers.values() for k, x in each.items()}
             self._asked = time.monotonic()
-        return self._shares.get(self._on_cards[future], 0.0)
+        return self._shares.get(self._on_gpus[future], 0.0)
 
     def close(self) -> None:
-        busy = not all(future.done() for future in self._on_cards)
+        busy = not all(future.done() for future in self._on_gpus)
         for executor in self._executors.values():
             executor.shutdown(wait=False)
         if busy:

@@ -124,7 +124,7 @@ class GroupPlan(Plan):
     def _lengths(self, groups: Ints) -> Ints:
         return np.minimum(self.group_size, self.samples - groups * self.group_size)
 
-    def owed(self, stream: Stream) -> Iterator[tuple[int, int]]:
+    def pending(self, stream: Stream) -> Iterator[tuple[int, int]]:
         """The ranges of indices to compute. A short group is computed again whole."""
         groups, begun = self.groups(stream), self.begun(stream)
         bounds = np.r_[-1, self._done(stream) // groups.step, len(groups)]
@@ -143,7 +143,7 @@ class GroupPlan(Plan):
             if group in groups and group not in done and tally.samples < self.length(group)
         }
 
-    def owed_samples(self, stream: Stream) -> int:
+    def pending_samples(self, stream: Stream) -> int:
         total = self.dealt_before(stream, self.samples)
         total -= sum(tally.samples for tally in self.begun(stream).values())
         return total - int(self._lengths(self._done(stream)).sum())

@@ -16,7 +16,7 @@ def workers_for(
     backend, reduce_on = settled_name(options["backend"], device, options["reduce_on"])
     if client is not None and (threads is not None or device is not None):
         raise InputError(
-            "on a cluster the workers set their own threads and cards. Leave out --threads and "
+            "on a cluster the workers set their own threads and GPUs. Leave out --threads and "
             "--device, and start each worker with --nthreads and CUDA_VISIBLE_DEVICES."
         )
     if client is not None:

@@ -69,14 +69,14 @@ class ListPlan(Plan):
     def is_resumed(self) -> bool:
         return bool(self._starts)
 
-    def owed(self, stream: Stream) -> Iterator[tuple[int, int]]:
+    def pending(self, stream: Stream) -> Iterator[tuple[int, int]]:
         start, ranges = self._starts.get(stream, 0), iter([(0, self.samples)])
         if self.shard[1] > 1:
             size = self.group_size
             ranges = ((k * size, k * size + self.length(k)) for k in self.groups(stream))
         return ((max(first, start), end) for first, end in ranges if end > start)
 
-    def owed_samples(self, stream: Stream) -> int:
+    def pending_samples(self, stream: Stream) -> int:
         start = self._starts.get(stream, 0)
         return self.dealt_before(stream, self.samples) - self.dealt_before(stream, start)
 
@@ -122,7 +122,7 @@ def _values(stream: Stream, samples: Connected) -> dict[str, object]:
 
 def in_order(plan: Plan, slices: Iterable[Listed]) -> Iterator[Listed]:
     """By stream and by index. A slice waits until all before it have come."""
-    ranges = ((stream, *each) for stream in plan.streams for each in plan.owed(stream))
+    ranges = ((stream, *each) for stream in plan.streams for each in plan.pending(stream))
     early: dict[tuple[Stream, int], Listed] = {}
     due = next(ranges, None)
     for done in slices:

@@ -8,7 +8,7 @@ from collections import deque
 from gpu_perc.model.stream import Stream
 from gpu_perc.sampling import sampler_of
 
-# A card's slices grow no further once they last so long, even if they do not fill it.
+# A GPU's slices grow no further once they last so long, even if they do not fill it.
 LONGEST_SECONDS = 10.0
 _FIRST_SECONDS = 2e-3  # of one core
 _GROWTH = 8
@@ -18,7 +18,7 @@ _SHORTEST_SLICES = 4
 
 
 def fill(stream: Stream, lanes: int) -> int:
-    """The samples that keep a card's lanes busy for most of a slice.
+    """The samples that keep a GPU's lanes busy for most of a slice.
 
     A slice lasts at least as long as its longest walk, and each lane needs several times that
     walk's work. A hull has about L**1.75 cells at threshold, which is what each conditioned sample
@@ -31,7 +31,7 @@ def fill(stream: Stream, lanes: int) -> int:
 class Pace:
     """Of one stream on one kind of worker, whose slices should last about `seconds`.
 
-    `lanes` is the number of samples that a card works on at once, or 0 without a card.
+    `lanes` is the number of samples that a GPU works on at once, or 0 without a GPU.
     """
 
     def __init__(self, stream: Stream, seconds: float, lanes: int = 0) -> None:
@@ -49,8 +49,8 @@ class Pace:
             self._shortest.append(seconds)
         counts, times = zip(*self._recent, strict=True)
         rate = sum(counts) / max(sum(times), 1e-9)
-        # Where one sample alone takes long, a card does many in the same time. Slices as short as
-        # LONGEST_SECONDS cannot be had there, and to strive for them would leave the card idle.
+        # Where one sample alone takes long, a GPU does many in the same time. Slices as short as
+        # LONGEST_SECONDS cannot be had there, and to strive for them would leave the GPU idle.
         shortest = sum(self._shortest) / max(1, len(self._shortest))
         longest = max(LONGEST_SECONDS, _SHORTEST_SLICES * shortest)
         wanted = max(rate * self._seconds, min(self._filling, rate * longest))

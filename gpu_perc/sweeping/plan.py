@@ -44,11 +44,11 @@ class Plan(ABC):
         return INDEX_BLOCK
 
     @abstractmethod
-    def owed(self, stream: Stream) -> Iterator[tuple[int, int]]:
+    def pending(self, stream: Stream) -> Iterator[tuple[int, int]]:
         """The rising ranges of indices that are still to be drawn."""
 
     @abstractmethod
-    def owed_samples(self, stream: Stream) -> int:
+    def pending_samples(self, stream: Stream) -> int:
         """The sum of the lengths of those ranges."""
 
     @property

@@ -61,12 +61,12 @@ def run(
         table, file = (journal.table, str(journal.path)) if journal else (table_of([], layout), "")
         plan = GroupPlan(request, table, file, unfinished)
         slicers = [Slicer(plan, stream) for stream in plan.streams]
-        owed = sum(slicer.left for slicer in slicers)
+        pending = sum(slicer.left for slicer in slicers)
         groups = {stream: Groups(plan, stream) for stream in plan.streams}
         _note_a_long_job(slicers, workers)
         if journal:
             journal.begin()
-        observer.started(plan, workers.description, owed)
+        observer.started(plan, workers.description, pending)
 
         rows: list[Row] = []
         start, saved_before = time.monotonic(), _begun_samples(groups.values())
@@ -76,7 +76,7 @@ def run(
                 if journal and finished:
                     journal.append(finished)
                 rows += finished
-                owed -= done.samples
+                pending -= done.samples
                 observer.advanced(done.stream, done.samples)
         finally:
             for stream, own in groups.items():
@@ -84,7 +84,7 @@ def run(
             with contextlib.suppress(OSError):  # on a full disk, the first error is the one to show
                 unfinished.save()
         advice = ""
-        if owed and not rows and time.monotonic() > deadline:
+        if pending and not rows and time.monotonic() > deadline:
             gained = _begun_samples(groups.values()) - saved_before if journal else 0
             advice = _too_short(plan, gained, time.monotonic() - start)
 
@@ -95,7 +95,7 @@ def run(
         else:
             table = in_order(table)
         table = with_types(table).reset_index(drop=True)
-        return Outcome(table, owed == 0, journal.lines if journal else len(table), advice)
+        return Outcome(table, pending == 0, journal.lines if journal else len(table), advice)
 
 
 def _note_a_long_job(slicers: list[Slicer], workers: Workers) -> None:
@@ -107,7 +107,7 @@ def _note_a_long_job(slicers: list[Slicer], workers: Workers) -> None:
     if days.total() > 1:
         ((size, most),), total = days.most_common(1), days.total()
         notice = (
-            f"this sweep takes about {float(f'{total:.2g}'):,g} days without a card, and L = "
+            f"this sweep takes about {float(f'{total:.2g}'):,g} days without a GPU, and L = "
             f"{size} takes {most / total:.0%} of that. Smaller --sizes or fewer --samples shorten "
             "it. Ctrl-C stops it, and loses no finished group."
         )

@@ -124,19 +124,19 @@ def _tables(
                 check_listed(stream, rows, "auto" if client else options["backend"], str(path))
         workers.prepare(plan.streams)
         slicers = [Slicer(plan, stream) for stream in plan.streams]
-        owed = sum(slicer.left for slicer in slicers)
+        pending = sum(slicer.left for slicer in slicers)
         yield None
 
         if journal:
             journal.begin()
-        observer.started(plan, workers.description, owed)
+        observer.started(plan, workers.description, pending)
         for done in in_order(plan, finished_slices(listed, slicers, workers, observer, deadline)):
             table = plan.table_of(done)
             if journal:
                 journal.append(table)
-            owed -= done.samples
+            pending -= done.samples
             observer.advanced(done.stream, done.samples)
             table.attrs["backend"] = workers.description
             yield table
-    if owed and given is None:
+    if pending and given is None:
         warnings.warn("max_time ended the run before its last sample.", ResultsNotice, stacklevel=2)

@@ -20,9 +20,9 @@ _MAX_GROUPS = 2**10  # in one slice of a processor
 class Slicer:
     def __init__(self, plan: Plan, stream: Stream) -> None:
         self.stream = stream
-        self.left = plan.owed_samples(stream)  # not yet handed out
+        self.left = plan.pending_samples(stream)  # not yet handed out
         self._longest = plan.longest_slice(stream)
-        self._ranges = plan.owed(stream)
+        self._ranges = plan.pending(stream)
         self._ahead: deque[tuple[int, int]] = deque()  # the ranges that come before those
         self._paces: dict[Taker, Pace] = {}
 

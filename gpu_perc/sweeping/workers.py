@@ -37,7 +37,7 @@ class Taker(NamedTuple):
 
     most: int  # samples
     seconds: float  # that a slice should last
-    lanes: int = 0  # the samples that its card works on at once; 0 without a card
+    lanes: int = 0  # the samples that its GPU works on at once; 0 without a GPU
 
 
 class Workers(Protocol):

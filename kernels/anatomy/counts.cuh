@@ -42,7 +42,7 @@ GP_STAGE void follow_ears(Arena& a) {
   Stretch* const stretches = a.at<Stretch>(a.anatomy.stretches);
   Traits* const traits = a.at<Traits>(a.anatomy.traits);
   const auto work = [&](u32 begin, u32 end) {
-    crew::alone([&] {
+    warp::alone([&] {
       Parts parts{traits, u32(a.results[kBackbone])};
       u32 first_ear = a.anatomy.first_ear;  // its length; 0 until its end is found
       if (!begin) traits[stretches[0].a].position = 0;
@@ -72,7 +72,7 @@ GP_STAGE void follow_ears(Arena& a) {
 GP_FN void count_red(Arena& a, u32 source) {
   const Stretch* const stretches = a.at<Stretch>(a.anatomy.stretches);
   const auto work = [&](u32 begin, u32 end) {
-    crew::alone([&] {
+    warp::alone([&] {
       u32 reach = a.anatomy.reach, red = 0;
 #pragma unroll 1
       for (u32 n = begin; n < end; ++n) {
@@ -119,7 +119,7 @@ struct Heap {
 GP_STAGE void find_path(Arena& a, u32 goal) {
   const Node* const nodes = a.at<Node>(a.mesh.nodes);
   Traits* const traits = a.at<Traits>(a.anatomy.traits);
-  crew::alone([&] {
+  warp::alone([&] {
     Heap heap{a.at<u64>(a.anatomy.waiting), a.anatomy.waiting_count};
 #pragma unroll 1
     for (u32 turn = 0; turn < kPiece; ++turn) {

@@ -8,7 +8,7 @@ namespace gp {
 
 // A source for sparse/reduction.cuh: a sample whose `links` name just one pair.
 struct Dissected : Traced<Drawn> {
-  static constexpr bool kMayUndo = true;
+  static constexpr bool kGivesFields = true;
 
   u32 with_currents;  // whether their moments are wanted
 
@@ -29,7 +29,7 @@ struct Dissected : Traced<Drawn> {
       default:
         Traced::enter(a, with_currents);
     }
-    if (before == kJoinNodes && a.stage == kJoinBars) crew::alone([&] { begin_stretches(a); });
+    if (before == kJoinNodes && a.stage == kJoinBars) warp::alone([&] { begin_stretches(a); });
   }
 
   // Adds up the powers of each bond's share of the whole current.

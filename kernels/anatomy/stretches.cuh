@@ -52,13 +52,13 @@ GP_STAGE void list_stretches(Arena& a, const Drawn& source) {
   const bool bars = source.outline().has_bars();
   const auto on_bar = [&](u32 place) { return notes[place] == kOnBar; };
   const auto work = [&](u32 begin, u32 end) {
-    crew::share(begin, least(end, node_count), [&](u32 node) {
+    warp::share(begin, least(end, node_count), [&](u32 node) {
       Traits& t = traits[node];
       t.name = builder.name_of(node);
       t.bars = !is_wide(t.name) ? 0 : bars ? 1 << number_of(t.name) : 3;
       t.position = t.distance = kNone, t.parent = node, t.part_bonds = t.part_bars = 0;
     });
-    crew::share(begin, least(end, cut_count), [&](u32 n) {
+    warp::share(begin, least(end, cut_count), [&](u32 n) {
       const u32 visit = *(last - cuts[n]), out = exit_of(visit);
       if (out == kEnd) return void(stretches[n] = {kNone, 0, 0, 0, 0});
       const u32 from = numbers[place_of(visit) / 2], to = nodes[from].to[out];

@@ -10,7 +10,7 @@
 namespace gp {
 
 struct DrawnCells : DrawnBox {
-  static constexpr bool kMayUndo = false;
+  static constexpr bool kGivesFields = false;
 
   GP_FN u32 piece() const { return 1 + 256 / box.draw_count; }
 
@@ -26,7 +26,7 @@ struct DrawnCells : DrawnBox {
 #pragma unroll 1
       for (u32 k = 0; k < draw->count; ++k) {
         u32* const plane = first + u64(k) * box.span;
-        crew::share(begin, end, [&](auto word) { plane[word] = kNone; });
+        warp::share(begin, end, [&](auto word) { plane[word] = kNone; });
       }
     }
   }
@@ -34,12 +34,12 @@ struct DrawnCells : DrawnBox {
  private:
   template <class Rng>
   GP_FN void fill_by(const Draw draw, u32* first, u32 begin, u32 end) const {
-    using U = crew::Word;
+    using U = warp::Word;
     const u32 key[4] = {s.key[0], s.key[1], s.key[2], s.key[3]}, span = box.span;
     const U upper(high), lower(low);
 #pragma unroll 1
     for (u32 word = begin; word < end; ++word) {
-      crew::by_bits([&](U lane, auto put) GP_INLINE {
+      warp::by_bits([&](U lane, auto put) GP_INLINE {
         U x[4] = {lane + U(32 * word), U(draw.second), upper, lower};
         Rng::mix(x, key);
         GP_UNROLL
@@ -57,13 +57,13 @@ GP_FN bool is_present(const Values& bonds, const Box& box, u32 k, u32 cell) {
   return k >= box.bonds || conducts(bonds.value(k * box.cells + cell));
 }
 GP_FN bool is_present(const Pixels& pixels, const Box& box, u32 k, u32 cell) {
-  return k < box.bonds || pixels.lot.entry(pixels.offset_of(cell)) != 0;
+  return k < box.bonds || pixels.batch.entry(pixels.offset_of(cell)) != 0;
 }
 
 // A user's own sample. `Bonds` is Pixels or Values.
 template <class Bonds>
 struct GivenCells {
-  static constexpr bool kMayUndo = true;
+  static constexpr bool kGivesFields = true;
 
   const Box& box;
   Bonds bonds;
@@ -73,7 +73,7 @@ struct GivenCells {
   GP_FN void fill(u32* planes, u32 begin, u32 end) const {
 #pragma unroll 1
     for (u32 k = 0; k < box.bonds + box.sites; ++k) {
-      crew::share(begin, end, [&](u32 word) {
+      warp::share(begin, end, [&](u32 word) {
         u32 bits = 0;
 #pragma unroll 1
         for (u32 cell = 32 * word; cell < least(32 * word + 32, box.cells); ++cell) {

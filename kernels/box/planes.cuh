@@ -146,7 +146,7 @@ class BitPlanes {
   static GP_FN u32 one_of(u32 word, u32 k) { return u32(k / 32 == word) << k % 32; }
 
  private:
-  using U = crew::Word;
+  using U = warp::Word;
 
   template <class T>
   GP_FN T* plane(T* first, u32 k) const {
@@ -172,7 +172,7 @@ class BitPlanes {
       u32 k = 32 * begin / span, word = 32 * begin % span;
 #pragma unroll 1
       for (u32 n = begin; n < end; ++n) {
-        crew::by_rows(out + 32ull * n + (k >= gap) * box_.margin,
+        warp::by_rows(out + 32ull * n + (k >= gap) * box_.margin,
                       [&](U, auto row) GP_INLINE { return of_32(k, word, row); });
         if ((word += 32) == span) ++k, word = 0;
       }

@@ -20,7 +20,7 @@ struct alignas(8) Strand {
   u32 name;         // of the node. At first, the number of the chain's bonds
   u16 site;         // of its far end
   u16 arm;          // by which it leaves its near end, counted over the cell
-  u16 first_arm;    // of its far end, likewise
+  u16 first_arm;    // the first of its far end, also counted over the cell
   u16 degree : 11;  // of the node
   u16 is_fixed : 1, wraps : 1, is_seam : 1, is_wound : 1, is_turned : 1;
   u32 arms[1];  // of the node, that are yet to be followed. Further words lie behind the structure

@@ -1,4 +1,4 @@
-// The way in for a box: from the strands that its search has kept to a mesh.
+// The assembly for a box: from the strands that its search has kept to a mesh.
 //
 // A torus is cut open. Its strands fall into pieces that pass no face, and those are laid out side
 // by side. A bond that does not fit this layout is **wound**, and its far end is a **seam** node.
@@ -18,12 +18,12 @@ namespace gp {
 // from there. Once the nodes are linked, `link` leads to the next bond between wide nodes.
 template <class Cells>
 struct Walked {
-  static constexpr bool kMayUndo = Cells::kMayUndo;
+  static constexpr bool kGivesFields = Cells::kGivesFields;
 
   const Box& box;
   Cells cells;
   double* fields = nullptr;  // of a torus: the potentials and then the currents, if they are wanted
-  u32 drive = 0;             // for those, the axis along which the potential falls by 1 a period
+  u32 field_axis = 0;        // for those, the axis along which the potential falls by 1 a period
 
   GP_FN u32 code(Arena& a, u32 node) const {
     return box.code(Strands(a, box)[a.at<u32>(a.wrapping.entries)[node]].cell, kCodeBits);
@@ -48,7 +48,7 @@ struct Walked {
   GP_FN void enter(Arena& a) const {
     switch (a.stage) {
       case kStart:
-        return crew::alone([&] { begin(a); });
+        return warp::alone([&] { begin(a); });
       case kForgetSites:
         return clear_fields(a);
       case kDrawCells:
@@ -58,7 +58,7 @@ struct Walked {
       case kCloseBonds:
         return planes_of(a).close_bonds();
       case kSearch:
-        return crew::alone([&] { search(a); });
+        return warp::alone([&] { search(a); });
       case kJoinPieces:
         return join_pieces(a);
       case kWindPieces:
@@ -75,11 +75,11 @@ struct Walked {
   GP_STAGE void deliver(Arena& a) const {
     const Strands strands(a, box);
     const auto work = [&](u32 begin, u32 end) {
-      crew::share(greatest(begin, Strands::kFirst), end, [&](u32 n) {
+      warp::share(greatest(begin, Strands::kFirst), end, [&](u32 n) {
         const Strand& own = strands[n];
         if (own.to == n) {
           fields[u64(own.cell) * box.sites + own.site] =
-              a.at<double>(a.mesh.potentials)[number_of(own.name)] + along(own.image, drive);
+              a.at<double>(a.mesh.potentials)[number_of(own.name)] + along(own.image, field_axis);
         }
         if (own.from == kNone) return;
         const u32 near = near_name(strands, own), far = far_name(own);
@@ -91,7 +91,7 @@ struct Walked {
   }
 
  private:
-  GP_FN bool keeps_all() const { return kMayUndo && fields; }
+  GP_FN bool keeps_all() const { return kGivesFields && fields; }
   GP_FN BitPlanes planes_of(Arena& a) const { return {a, box, keeps_all()}; }
   GP_FN double* currents() const { return fields + u64(box.sites) * box.cells; }
 
@@ -127,10 +127,10 @@ struct Walked {
   }
 
   GP_STAGE void clear_fields(Arena& a) const {
-    if constexpr (kMayUndo) {
+    if constexpr (kGivesFields) {
       const u32 sites = box.cells * box.sites;
       const auto work = [&](u32 begin, u32 end) {
-        crew::share(begin, end, [&](auto n) { fields[n] = n < sites ? not_a_number() : 0; });
+        warp::share(begin, end, [&](auto n) { fields[n] = n < sites ? not_a_number() : 0; });
       };
       const auto then = [&] { a.stage = kDrawCells; };
       a.next_piece(sites + box.cells * box.bonds, work, then, 16 * kPiece);
@@ -231,15 +231,15 @@ struct Walked {
     const Strands strands(a, box);
     const u32 nodes = a.mesh.node_count, count = a.wrapping.count;
     const auto work = [&](u32 begin, u32 end) {
-      crew::share(begin, least(end, nodes), [&](u32 number) {
+      warp::share(begin, least(end, nodes), [&](u32 number) {
         a.at<u32>(a.mesh.claims)[number] = a.at<u32>(a.wrapping.heads)[number] = kNone;
         if (number < a.mesh.terminals) return;
         a.at<u32>(a.mesh.list)[nodes - 1 - number] =
             strands[a.at<u32>(a.wrapping.entries)[number]].name;
         Node& node = a.at<Node>(a.mesh.nodes)[number];
-        crew::clear_eight(node.to, node.g);
+        warp::clear_eight(node.to, node.g);
       });
-      crew::share(greatest(begin, Strands::kFirst), least(end, count), [&](u32 n) {
+      warp::share(greatest(begin, Strands::kFirst), least(end, count), [&](u32 n) {
         if (Strand& own = strands[n]; own.from != kNone) own.g = reciprocal(resistance(a, own));
       });
     };
@@ -265,7 +265,7 @@ struct Walked {
     const auto hold = [&](u32 name, u32 other, double g) {
       if (is_wide(name)) return;
       Node& node = a.at<Node>(a.mesh.nodes)[name];
-      const crew::Eight held(node.to);
+      const warp::Eight held(node.to);
       const u32 slot = lowest_bit(held.matches(other) | held.matches(kNone) << kSlots) % kSlots;
       node.to[slot] = other, node.g[slot] += g;
     };
@@ -313,15 +313,15 @@ struct Walked {
 
 template <class Cells>
 GP_FN void work_on_last_mesh(Arena& a, const Walked<Cells>& source) {
-  if (!source.box.periodic) return crew::alone([&] { Elimination(a).finish(); });
+  if (!source.box.periodic) return warp::alone([&] { Elimination(a).finish(); });
   const WoundMesh mesh(a, source.box.dimension);
   if (a.stage == kLastMesh) return mesh.open();
   if (a.stage == kFold) return mesh.fold();
   if (a.stage == kWind) return mesh.eliminate();
-  if constexpr (Cells::kMayUndo) {
-    if (a.stage == kFindImbalance) return mesh.find_imbalance(source.drive);
+  if constexpr (Cells::kGivesFields) {
+    if (a.stage == kFindImbalance) return mesh.find_imbalance(source.field_axis);
     if (a.stage == kPassImbalance) return mesh.pass_imbalance();
-    a.stage == kUnwind ? mesh.unwind() : mesh.spread_drops(source.drive);
+    a.stage == kUnwind ? mesh.unwind() : mesh.spread_drops(source.field_axis);
   }
 }
 

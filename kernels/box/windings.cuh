@@ -1,8 +1,9 @@
 // The last mesh of a torus, whose bonds have windings.
 //
-// A unit field E drives a bond of the winding w with the voltage E . w, and the least dissipation
-// is E . S E. Eliminating a node joins its arms a and b with the winding w_b - w_a. Two parallel
-// bonds merge into one with their mean winding, and add g1 g2 / (g1 + g2) (w1 - w2) (w1 - w2) to S.
+// A unit field E drives a bond of the winding w with the voltage E . w, and the least
+// dissipation is E . S E. Eliminating a node joins its arms a and b with the winding w_b - w_a. Two
+// parallel bonds merge into one with their mean winding, and add g1 g2 / (g1 + g2) (w1 - w2) (w1 -
+// w2) to S.
 #pragma once
 
 #include "../networks/box.cuh"
@@ -55,7 +56,7 @@ class WoundMesh : OpenFront {
   GP_STAGE void open() const {
     const auto work = [&](u32 begin, u32 end) {
       double* const first = mesh_.row(begin);
-      crew::share(0, (end - begin) * mesh_.stride, [&](auto n) { first[n] = 0; });
+      warp::share(0, (end - begin) * mesh_.stride, [&](auto n) { first[n] = 0; });
     };
     const auto then = [&] { a_.stage = kFold, a_.wrapping.pivot = 0; };
     a_.next_piece(rows_for(seams_, dimension_), work, then, rows_a_piece());
@@ -76,7 +77,7 @@ class WoundMesh : OpenFront {
       }
       if (++arm >= seams_) ++pivot, arm = 0;
     }
-    crew::alone([&] {
+    warp::alone([&] {
       tree_.worked += kWindingCost * work_of(pivot - a_.wrapping.pivot, seams_ - a_.wrapping.pivot);
       a_.wrapping.pivot = pivot, a_.cursor = arm;
       if (pivot < seams_) return;
@@ -86,7 +87,7 @@ class WoundMesh : OpenFront {
       }
 #pragma unroll 1
       for (u32 k = 0; k < seams_; ++k) potentials()[k] = imbalances()[k] = {0, 0};
-      a_.stage = a_.mesh.undoes ? kFindImbalance : kDone, a_.wrapping.round = 0;
+      a_.stage = a_.mesh.wants_fields ? kFindImbalance : kDone, a_.wrapping.round = 0;
     });
   }
 
@@ -106,8 +107,8 @@ class WoundMesh : OpenFront {
 #pragma unroll 1
       for (u32 k = begin; k < end; ++k) {
         const double own = imbalances()[k].high * inverse_of_total(k), *const g = plane(0, k);
-        crew::share(k + 1, seams_, [&](u32 c) { imbalances()[c].high += g[c] * own; });
-        crew::meet();
+        warp::share(k + 1, seams_, [&](u32 c) { imbalances()[c].high += g[c] * own; });
+        warp::meet();
       }
     };
     a_.next_piece(seams_, work, [&] { a_.stage = kUnwind; }, 1 + rows_a_piece() / 16);
@@ -116,7 +117,7 @@ class WoundMesh : OpenFront {
   GP_STAGE void unwind() const {
     double* const change = star();
     const auto work = [&](u32 begin, u32 end) {
-      crew::alone([&] {
+      warp::alone([&] {
 #pragma unroll 1
         for (u32 done = begin; done < end; ++done) {
           const u32 k = seams_ - 1 - done;
@@ -136,14 +137,14 @@ class WoundMesh : OpenFront {
     a_.next_piece(seams_, work, then, 1 + rows_a_piece() / 16);
   }
 
-  // The root front gets its drops and potentials, from which undo.cuh goes on.
+  // The root front gets its drops and potentials, from which back_substitution.cuh goes on.
   GP_STAGE void spread_drops(u32 axis) const {
     const auto work = [&](u32 begin, u32 end) {
 #pragma unroll 1
       for (u32 r = begin; r < end; ++r) {
         const Ghost own = terminal(r);
-        crew::share(0, size_, [&](u32 c) { matrix_.row(r)[c] = drop(r, c, axis); });
-        crew::alone([&] {
+        warp::share(0, size_, [&](u32 c) { matrix_.row(r)[c] = drop(r, c, axis); });
+        warp::alone([&] {
           matrix_.row(front_.rows())[r] = potentials()[own.seam].high - along(own.winding, axis);
         });
       }
@@ -165,7 +166,7 @@ class WoundMesh : OpenFront {
   template <class Visit>
   GP_FN void each_bond(Visit visit, Stage next) const {
     const auto work = [&](u32 begin, u32 end) {
-      crew::alone([&] {
+      warp::alone([&] {
 #pragma unroll 1
         for (u32 r = begin; r < end; ++r) {
 #pragma unroll 1
@@ -222,35 +223,35 @@ class WoundMesh : OpenFront {
 
   GP_FN void open_star(u32 pivot) const {
     const double *const g = plane(0, pivot), inverse = inverse_of_total(pivot);
-    crew::share(0, mesh_.stride, [&](auto c) { star()[c] = g[c] * inverse; });
-    crew::meet();
+    warp::share(0, mesh_.stride, [&](auto c) { star()[c] = g[c] * inverse; });
+    warp::meet();
   }
 
   // Each column keeps its own sums, so the bits do not depend on how many lanes there are.
   template <u32 Dimension>
   GP_FN void join_arm(u32 pivot, u32 arm) const {
-    using crew::load;
-    using crew::Real;
-    constexpr u32 kWidth = crew::kRealColumns;
-    crew::alone([&] { star()[arm] = 0; });
+    using warp::load;
+    using warp::Real;
+    constexpr u32 kWidth = warp::kRealColumns;
+    warp::alone([&] { star()[arm] = 0; });
     const double own = plane(0, pivot)[arm];
-    crew::share(arm / kWidth, (seams_ + kWidth - 1) / kWidth, [&](u32 group) GP_INLINE {
+    warp::share(arm / kWidth, (seams_ + kWidth - 1) / kWidth, [&](u32 group) GP_INLINE {
       const u32 c = group * kWidth;
       const Real held = load(plane(0, arm) + c), added = own * load(star() + c);
       const Real share = added / (held + added + 1e-300);
-      crew::store(plane(0, arm) + c, held + added);
+      warp::store(plane(0, arm) + c, held + added);
       Real d[Dimension];
 #pragma unroll
       for (u32 k = 0; k < Dimension; ++k) {
         const Real w = load(plane(1 + k, arm) + c);
         d[k] = load(plane(1 + k, pivot) + c) - plane(1 + k, pivot)[arm] - w;
-        crew::store(plane(1 + k, arm) + c, w + share * d[k]);
+        warp::store(plane(1 + k, arm) + c, w + share * d[k]);
       }
       dissipate(held * share, d, [&](u32 component, Real x) GP_INLINE {
-        crew::store(losses(component) + c, load(losses(component) + c) + x);
+        warp::store(losses(component) + c, load(losses(component) + c) + x);
       });
     });
-    crew::meet();
+    warp::meet();
   }
 
   const u32 dimension_, seams_;

@@ -8,7 +8,7 @@
 namespace gp {
 
 // `count` samples from the index (high, low). They share the high word.
-struct Batch {
+struct IndexRange {
   u32 high, low, count;
 };
 
@@ -17,17 +17,17 @@ struct Batch {
 // The last samples would leave most lanes idle. So their searches split in two, again and again,
 // and each half takes every second attempt. A half ends when it has passed the earliest success.
 template <class Rng>
-bool find_attempts(const Stream& stream, Batch batch, u32 corner, Survivor* found, Stop stop) {
+bool find_attempts(const Stream& stream, IndexRange range, u32 corner, Survivor* found, Stop stop) {
   enum : u32 { kLow, kWalk, kAttempt, kStep, kBonds, kDone, kColumns };
   constexpr u32 kAtOnce = 256, kLongestStep = 1024;
   Queue queue(kColumns, kAtOnce);
   const Columns tasks = queue.columns();
   const u32 start = first_walk(stream.size, corner);
-  const auto sample = [&](u32 n) -> Survivor& { return found[*tasks.at(kLow, n) - batch.low]; };
-  for (u32 next = 0; next < batch.count || queue.size;) {
+  const auto sample = [&](u32 n) -> Survivor& { return found[*tasks.at(kLow, n) - range.low]; };
+  for (u32 next = 0; next < range.count || queue.size;) {
     stop.check();
-    for (; next < batch.count && queue.size < kAtOnce; ++next) {
-      queue.push({batch.low + next, start, 0u, 1u});
+    for (; next < range.count && queue.size < kAtOnce; ++next) {
+      queue.push({range.low + next, start, 0u, 1u});
       found[next].attempt[corner] = kAttemptLimit;
     }
     for (u32 n = queue.size; n-- && queue.size < Words::kLanes;) {
@@ -41,7 +41,7 @@ bool find_attempts(const Stream& stream, Batch batch, u32 corner, Survivor* foun
         by_words(count, tasks.at(kBonds, 0), [&](auto wide, size_t n) GP_INLINE {
           using U = decltype(wide);
           return draw_cell<Rng>(s, tasks.load<U>(kWalk, n) & U(kCellBits),
-                                tasks.load<U>(kAttempt, n), U(batch.high), tasks.load<U>(kLow, n));
+                                tasks.load<U>(kAttempt, n), U(range.high), tasks.load<U>(kLow, n));
         });
         by_registers(count, [&](size_t n, u32) GP_INLINE {
           const auto load = [&](u32 column) GP_INLINE { return tasks.load<Register>(column, n); };
@@ -62,7 +62,7 @@ bool find_attempts(const Stream& stream, Batch batch, u32 corner, Survivor* foun
       }
     }
   }
-  for (u32 n = 0; n < batch.count; ++n) {
+  for (u32 n = 0; n < range.count; ++n) {
     if (found[n].attempt[corner] == kAttemptLimit) return false;
   }
   return true;

@@ -58,9 +58,9 @@ void tally_samples(Packed<Stream> stream, u32 high, u32 low, Edges edges, TallyW
 }
 
 template <class Reduction>
-void reduce(Packed<Lot> lot, nb::tuple how, nb::handle control) {
+void reduce(Packed<Batch> batch, nb::tuple how, nb::handle control) {
   unlocked(how, control,
-           [&](Method method, Stop stop) { Reduction(method).reduce(unpack<Lot>(lot), stop); });
+           [&](Method method, Stop stop) { Reduction(method).reduce(unpack<Batch>(batch), stop); });
 }
 
 nb::list instruction_sets() {
@@ -85,18 +85,18 @@ GP_MODULE(GP_MODULE_NAME, m) {
   // gpu_perc/reductions/table.py names these.
   m.def("screen", &screen_samples);
   m.def("tally_dense_samples", &tally_samples<Dense>);
-  m.def("tally_sparse_samples", &tally_samples<Sparse<ways_in::samples>>);
+  m.def("tally_sparse_samples", &tally_samples<Sparse<assemblies::samples>>);
   m.def("dense_samples", &reduce<Dense>);
   m.def("dense_planes", &reduce<Dense>);
-  m.def("sparse_samples", &reduce<Sparse<ways_in::samples>>);
-  m.def("sparse_anatomies", &reduce<Sparse<ways_in::anatomies>>);
-  m.def("sparse_planes", &reduce<Sparse<ways_in::planes>>);
-  m.def("sparse_graphs", &reduce<Sparse<ways_in::graphs>>);
-  m.def("sparse_grids", &reduce<Sparse<ways_in::grids>>);
-  m.def("sparse_films", &reduce<Sparse<ways_in::films>>);
-  m.def("sparse_boxes", &reduce<Sparse<ways_in::boxes>>);
-  m.def("sparse_tori", &reduce<Sparse<ways_in::tori>>);
-  m.def("sparse_cells", &reduce<Sparse<ways_in::cells>>);
+  m.def("sparse_samples", &reduce<Sparse<assemblies::samples>>);
+  m.def("sparse_anatomies", &reduce<Sparse<assemblies::anatomies>>);
+  m.def("sparse_planes", &reduce<Sparse<assemblies::planes>>);
+  m.def("sparse_graphs", &reduce<Sparse<assemblies::graphs>>);
+  m.def("sparse_grids", &reduce<Sparse<assemblies::grids>>);
+  m.def("sparse_films", &reduce<Sparse<assemblies::films>>);
+  m.def("sparse_boxes", &reduce<Sparse<assemblies::boxes>>);
+  m.def("sparse_tori", &reduce<Sparse<assemblies::tori>>);
+  m.def("sparse_cells", &reduce<Sparse<assemblies::cells>>);
   m.def("multigrid_grids", &reduce<multigrid::OnHost<multigrid::finest::grids>>);
   m.def("multigrid_graphs", &reduce<multigrid::OnHost<multigrid::finest::graphs>>);
   m.def("multigrid_tori", &reduce<multigrid::OnHost<multigrid::finest::tori>>);

@@ -1,9 +1,9 @@
-// The dense reduction on the host. Each takes its memory at its first lot, and keeps it.
+// The dense reduction on the host. Each takes its memory at its first batch, and keeps it.
 #pragma once
 
 #include <optional>
 
-#include "../lot.cuh"
+#include "../batch.cuh"
 #include "rectangles.hpp"
 #include "triangles.hpp"
 
@@ -22,43 +22,46 @@ class Dense {
  public:
   explicit Dense(Method method) : threads_(method.threads) {}
 
-  void reduce(const Lot& lot, Stop stop) {
-    const Outline outline = lot.outline();
+  void reduce(const Batch& batch, Stop stop) {
+    const Outline outline = batch.outline();
     if (outline.has_bars()) {
       if (!rectangles_) rectangles_.emplace(outline, threads_);
-      reduce_rectangles(lot, stop);
+      reduce_rectangles(batch, stop);
     } else {
       if (!triangles_) triangles_.emplace(outline.length, stop);
-      reduce_triangles(lot);
+      reduce_triangles(batch);
     }
-    for (double* g = lot.out; g != lot.row(lot.count); ++g) *g = *g < kLeak ? 0 : *g;
+    for (double* g = batch.out; g != batch.row(batch.count); ++g) *g = *g < kLeak ? 0 : *g;
   }
 
  private:
-  void reduce_rectangles(const Lot& lot, Stop stop) {
-    std::fill(lot.out, lot.row(lot.count), 0);  // it has only the first pair
-    if (!lot.found) {
-      rectangles_->reduce_networks([&](size_t n) { return lot.plane(n); }, lot.count, lot.out,
+  void reduce_rectangles(const Batch& batch, Stop stop) {
+    std::fill(batch.out, batch.row(batch.count), 0);  // it has only the first pair
+    if (!batch.found) {
+      rectangles_->reduce_networks([&](size_t n) { return batch.plane(n); }, batch.count, batch.out,
                                    stop);
-    } else if (lot.s.threefry) {
-      rectangles_->reduce_samples<Threefry>(lot.s, lot.high, lot.found, lot.count, lot.out, stop);
+    } else if (batch.s.threefry) {
+      rectangles_->reduce_samples<Threefry>(batch.s, batch.high, batch.found, batch.count,
+                                            batch.out, stop);
     } else {
-      rectangles_->reduce_samples<Philox>(lot.s, lot.high, lot.found, lot.count, lot.out, stop);
+      rectangles_->reduce_samples<Philox>(batch.s, batch.high, batch.found, batch.count, batch.out,
+                                          stop);
     }
   }
 
-  void reduce_triangles(const Lot& lot) {
-    if (lot.found) {
-      return specialise(lot.s, [&](auto rng, auto conditioned) {
-        for (u32 n = 0; n < lot.count; n += Words::kLanes) {
+  void reduce_triangles(const Batch& batch) {
+    if (batch.found) {
+      return specialise(batch.s, [&](auto rng, auto conditioned) {
+        for (u32 n = 0; n < batch.count; n += Words::kLanes) {
           triangles_->reduce_samples<decltype(rng), decltype(conditioned)::value>(
-              lot.s, lot.high, lot.found + n, least(Words::kLanes, lot.count - n), lot.row(n));
+              batch.s, batch.high, batch.found + n, least(Words::kLanes, batch.count - n),
+              batch.row(n));
         }
       });
     }
-    for (u32 n = 0; n < lot.count; n += kRealLanes) {
-      triangles_->reduce_networks([&](u32 lane) { return lot.plane(n + lane); },
-                                  least(kRealLanes, lot.count - n), lot.row(n));
+    for (u32 n = 0; n < batch.count; n += kRealLanes) {
+      triangles_->reduce_networks([&](u32 lane) { return batch.plane(n + lane); },
+                                  least(kRealLanes, batch.count - n), batch.row(n));
     }
   }
 

@@ -54,7 +54,7 @@ class GraphOrder {
   // A cut may be moved within a narrow band of its part, or within a wide one. That pays if it
   // saves so many seconds for each site of the part.
   static constexpr double kNarrow = 0.1, kWide = 0.35, kNarrowPays = 1e-7, kWidePays = 4e-6;
-  // Likewise for each further direction that is tried.
+  // A further direction is tried if it saves so many seconds for each site of the part.
   static constexpr double kDirectionPays = 2e-5;
   static constexpr u32 kPairs = kCoordinates * (kCoordinates - 1) / 2;
 

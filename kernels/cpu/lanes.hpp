@@ -272,7 +272,7 @@ GP_FN void store_reals(double* to, Reals x) { std::memcpy(to, &x, sizeof x); }
 
 GP_FN Reals reciprocal(Reals x) { return 1.0 / x; }
 
-// a b + c, rounded once as on a card, if the instruction set can.
+// a b + c, rounded once as on a GPU, if the instruction set can.
 #if defined(__FMA__) || defined(__ARM_FEATURE_FMA)
 constexpr bool kFuses = true;
 #else
@@ -293,7 +293,7 @@ GP_FN double fused(double a, double b, double c) { return kFuses ? fma(a, b, c) 
 
 GP_FN Reals cap(Reals x, double high) {
 #if defined(__SSE2__) && !defined(__SSE4_1__)
-  return _mm_min_pd(x, Reals{} + high);  // it does not round like a card anyway
+  return _mm_min_pd(x, Reals{} + high);  // it does not round like a GPU anyway
 #else
   const native::Vec bound = native::Vec(Reals{} + from_bits(bits_of(high) | kNone));
   return Reals(native::Vec(x) < bound ? native::Vec(x) : bound);

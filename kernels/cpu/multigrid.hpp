@@ -4,8 +4,8 @@
 #include <algorithm>
 
 #include "block.hpp"
-#include "team.hpp"
-// This one needs the team.
+#include "thread_pool.hpp"
+// The reduction needs the thread pool, so it is included after it.
 #include "../multigrid/reduction.cuh"
 
 namespace gp::multigrid {
@@ -16,19 +16,19 @@ class OnHost {
   explicit OnHost(Method method) : method_(method) {}
 
   // A sample that outgrows the arena starts again in a larger one. Unused room costs nothing.
-  void reduce(const Lot& lot, Stop stop) {
-    Team team(method_.threads, stop);
+  void reduce(const Batch& batch, Stop stop) {
+    ThreadPool pool(method_.threads, stop);
     u64 wanted = 4 * method_.arena;
-    for (u32 n = 0; n < lot.count;) {
+    for (u32 n = 0; n < batch.count;) {
       if (wanted) allocate(wanted), wanted = 0;
-      team.partials = &h_->partials;
-      const Stop own = stop.part(n, n + 1, lot.count);
+      pool.partials = &h_->partials;
+      const Stop own = stop.part(n, n + 1, batch.count);
       for (begin<Finest>(*h_, bytes_); h_->step < kDone; stop.check()) {
-        take_a_step<Finest>(*h_, team, lot, n);
+        take_a_step<Finest>(*h_, pool, batch, n);
         own.report(h_->share);
       }
       if (h_->step == kDone) {
-        std::copy_n(h_->results, kResults, lot.row(n++));
+        std::copy_n(h_->results, kResults, batch.row(n++));
       } else if (wanted = h_->taken + h_->borrowed; wanted > method_.memory) {
         throw TooLarge{wanted};
       } else {

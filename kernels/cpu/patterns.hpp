@@ -44,13 +44,13 @@ class Patterns {
   }
 
   template <class Rng>
-  void tally(Batch batch, Tallies tallies) const {
+  void tally(IndexRange range, Tallies tallies) const {
     std::vector<u32> counts;
     for (u32 row = 0; row < tallies.rows; ++row) {
       counts.assign(size_t(1) << random_.size(), 0);
-      for (u32 n = tallies.edges[row], end = tallies.edges[row + 1], lot; n < end; n += lot) {
+      for (u32 n = tallies.edges[row], end = tallies.edges[row + 1], batch; n < end; n += batch) {
         stop_.check();
-        count<Rng>({batch.high, batch.low + n, lot = least(end - n, kLot)}, counts.data());
+        count<Rng>({range.high, range.low + n, batch = least(end - n, kBatch)}, counts.data());
       }
       u64* const words = tallies.words + size_t(row) * kTallyWords;
       for (const Connected& one : connected_) {
@@ -61,7 +61,7 @@ class Patterns {
   }
 
  private:
-  static constexpr u32 kLargest = 4, kMostBits = 18, kLot = 512;
+  static constexpr u32 kLargest = 4, kMostBits = 18, kBatch = 512;
 
   struct Bond {
     u32 cell, k;
@@ -86,21 +86,21 @@ class Patterns {
   }
 
   template <class Rng>
-  void count(Batch lot, u32* counts) const {
-    alignas(64) u32 patterns[kLot] = {}, bonds[kLot];
+  void count(IndexRange batch, u32* counts) const {
+    alignas(64) u32 patterns[kBatch] = {}, bonds[kBatch];
     for (u32 bit = 0; bit < random_.size(); ++bit) {
       const auto [cell, k] = random_[bit];
       if (!bit || cell != random_[bit - 1].cell) {
         by_lattice(s_, [&, cell = cell](const Stream& s) GP_INLINE {
-          for (u32 n = 0; n < lot.count; n += Words::kLanes) {
-            const Words low = Words::lane_numbers() + Words(lot.low + n);
-            draw_cell<Rng>(s, Words(cell), Words(0), Words(lot.high), low).store(bonds + n);
+          for (u32 n = 0; n < batch.count; n += Words::kLanes) {
+            const Words low = Words::lane_numbers() + Words(batch.low + n);
+            draw_cell<Rng>(s, Words(cell), Words(0), Words(batch.high), low).store(bonds + n);
           }
         });
       }
-      for (u32 n = 0; n < lot.count; ++n) patterns[n] |= (bonds[n] >> k & 1) << bit;
+      for (u32 n = 0; n < batch.count; ++n) patterns[n] |= (bonds[n] >> k & 1) << bit;
     }
-    for (u32 n = 0; n < lot.count; ++n) ++counts[patterns[n]];
+    for (u32 n = 0; n < batch.count; ++n) ++counts[patterns[n]];
   }
 
   const Stream s_;

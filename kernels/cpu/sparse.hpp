@@ -4,21 +4,21 @@
 #include <algorithm>
 
 #include "block.hpp"
-#include "crew.hpp"
-// This one needs the crew.
-#include "../sparse/ways_in.cuh"
+#include "warp.hpp"
+// The reduction needs the warp's functions, so it is included after them.
+#include "../sparse/assemblies.cuh"
 
 namespace gp {
 
-// WayIn is one of sparse/ways_in.cuh. It keeps its arena from one lot to the next.
-template <auto WayIn>
+// Assembly is one of sparse/assemblies.cuh. It keeps its arena from one batch to the next.
+template <auto Assembly>
 class Sparse {
  public:
   explicit Sparse(Method method) : most_(method.memory) { allocate(std::min(method.arena, most_)); }
 
-  void reduce(const Lot& lot, Stop stop) {
-    for (u32 n = 0; n < lot.count; ++n) {
-      reduce(WayIn(lot, n), lot.row(n), lot.results, stop.part(n, n + 1, lot.count));
+  void reduce(const Batch& batch, Stop stop) {
+    for (u32 n = 0; n < batch.count; ++n) {
+      reduce(Assembly(batch, n), batch.row(n), batch.results, stop.part(n, n + 1, batch.count));
     }
   }
 

@@ -1,5 +1,5 @@
 // The dense reduction of the samples in the screen's queue.
-#include "../lot.cuh"
+#include "../batch.cuh"
 #include "lockstep.cuh"
 #include "waves.cuh"
 
@@ -29,11 +29,11 @@ GP_FN void with_generator(const Stream& s, Work work) {
 
 // Four blocks would make it spill from sm_100 on. Before that, it leaves room for four anyway.
 extern "C" __global__ void __launch_bounds__(256, 3)
-    dense_samples(gp::Lot lot, gp::Steps steps, double* scratch) {
+    dense_samples(gp::Batch batch, gp::Steps steps, double* scratch) {
   using namespace gp;
-  const Stream& s = lot.s;
+  const Stream& s = batch.s;
   const auto fill = [&](u64 n, u32 i, u32 j, double (&g)[3]) {
-    const Sample<u32> sample = sample_of(lot.found[n], lot.high);
+    const Sample<u32> sample = sample_of(batch.found[n], batch.high);
     with_generator(s, [&](auto rng) {
       using Rng = decltype(rng);
       draw_values<Rng>(s, sample, cell_at(i, j),
@@ -41,15 +41,16 @@ extern "C" __global__ void __launch_bounds__(256, 3)
     });
   };
   reduce_rows(steps, scratch, fill,
-              [&](u64 n, u32 k, double g) { lot.row(n)[k] = g < kLeak ? 0 : g; });
+              [&](u64 n, u32 k, double g) { batch.row(n)[k] = g < kLeak ? 0 : g; });
 }
 
 extern "C" __global__ void __launch_bounds__(128)
-    fill_dense_samples(gp::Lot lot, gp::Wave wave, double* scratch, gp::u64 begin, gp::u32 cells) {
+    fill_dense_samples(gp::Batch batch, gp::Wave wave, double* scratch, gp::u64 begin,
+                       gp::u32 cells) {
   using namespace gp;
-  const Stream& s = lot.s;
+  const Stream& s = batch.s;
   fill_wave(wave, scratch, begin, cells, [&](u64 n, u32 i, u32 j, u32 count, double (&g)[2]) {
-    const Sample<u32> sample = sample_of(lot.found[n], lot.high);
+    const Sample<u32> sample = sample_of(batch.found[n], batch.high);
     with_generator(s, [&](auto rng) {
       using Rng = decltype(rng);
       const u32 bonds = rectangle_bonds<Rng>(s, sample, i, j) & ((1 << count) - 1);

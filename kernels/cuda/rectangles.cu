@@ -1,7 +1,7 @@
 // Bond propagation: a band of one rectangle's columns in each warp, and a diagonal in each lane.
 //
 // The bands of a rectangle follow each other so far apart that those of one launch share no row.
-// So a lone rectangle fills the card as a stack does, and only the lanes of a warp have to meet.
+// So a lone rectangle fills the GPU as a stack does, and only the lanes of a warp have to meet.
 #include "waves.cuh"
 
 namespace gp {

@@ -1,7 +1,7 @@
 // Gathers the results of the reductions, and adds them up.
 #include "../tally.cuh"
 
-// Puts the results that the host has computed among those of the card.
+// Puts the results that the host has computed among those of the GPU.
 extern "C" __global__ void __launch_bounds__(128)
     place_conductances(double* out, const gp::u32* samples, const double* g, gp::u64 count,
                        gp::u64 width) {

@@ -24,7 +24,7 @@ struct Carried {
 };
 
 // `count` samples from the index (high, low). The tallies number them from `offset`.
-struct Batch {
+struct IndexRange {
   u32 high, low, count, offset;
 };
 
@@ -32,26 +32,26 @@ GP_FN u32 thread_number() { return blockIdx.x * blockDim.x + threadIdx.x; }
 
 // A task is one conditioned corner of one sample.
 template <class Rng>
-GP_FN void condition(const Stream& s, Batch batch, u32 turns, Progress* progress, Carried* carried,
-                     Survivor* survivors, Tallies tallies) {
+GP_FN void condition(const Stream& s, IndexRange range, u32 turns, Progress* progress,
+                     Carried* carried, Survivor* survivors, Tallies tallies) {
   Carried& own = carried[thread_number()];
   u32 walk = own.walk[0], attempt = own.attempt, corner = own.corner;
   u32 task = own.task, left = own.left;
   for (u32 turn = 0; turn < turns; ++turn) {
     if (!left) {
       const u64 ticket = atomicAdd(&progress->dealt, 1ull);
-      if (ticket >= u64(batch.count) * __popc(s.condition)) break;
-      const u32 nth = (ticket >= batch.count) + (ticket >= 2ull * batch.count);
+      if (ticket >= u64(range.count) * __popc(s.condition)) break;
+      const u32 nth = (ticket >= range.count) + (ticket >= 2ull * range.count);
       corner = nth + (s.condition == 6 || (s.condition == 5 && nth));
-      task = u32(ticket) - nth * batch.count;
+      task = u32(ticket) - nth * range.count;
       walk = first_walk(s.size, corner), attempt = 0, left = 1;
     }
     if (s.region && attempt < kAttemptLimit) {
-      const u32 bonds = draw_cell<Rng>(s, walk & kCellBits, attempt, batch.high, batch.low + task);
+      const u32 bonds = draw_cell<Rng>(s, walk & kCellBits, attempt, range.high, range.low + task);
       if (!cross_region(walk, attempt, 1u, bonds, s, corner)) continue;
     }
     survivors[task].attempt[corner] = attempt, survivors[task].walk[corner] = walk;
-    u64* const tally = tallies.of(batch.offset + task);
+    u64* const tally = tallies.of(range.offset + task);
     atomicAdd(tally + (attempt < kAttemptLimit ? kAttempts + corner : kGaveUp), attempt + 1ull);
     left = 0;
   }
@@ -62,32 +62,32 @@ GP_FN void condition(const Stream& s, Batch batch, u32 turns, Progress* progress
 // A task is a run of consecutive samples. A thread that finds the queue longer than `room` ends
 // its launch, so the queue needs one more place for each thread.
 template <class Rng, bool Conditioned>
-GP_FN void screen(const Stream& s, Batch batch, u32 turns, Progress* progress, Carried* carried,
-                  const Survivor* survivors, u32 run, Found* queue, u32 room) {
+GP_FN void screen(const Stream& s, IndexRange range, u32 turns, Progress* progress,
+                  Carried* carried, const Survivor* survivors, u32 run, Found* queue, u32 room) {
   // Steps between two choices of a walk. More of them save choosing, and are lost after its end.
   constexpr u32 kSteps = Conditioned ? 8 : 2;
   Carried& own = carried[thread_number()];
   Race<u32> race{{own.walk[0], own.walk[1], own.walk[2]}, own.known};
-  Sample<u32> sample{batch.low + own.task, batch.high, {0, 0, 0}};
+  Sample<u32> sample{range.low + own.task, range.high, {0, 0, 0}};
   u32 left = own.left;
   const auto load_attempts = [&] {
     for (u32 k = 0; Conditioned && k < 3; ++k) {
-      sample.attempt[k] = survivors[sample.low - batch.low].attempt[k];
+      sample.attempt[k] = survivors[sample.low - range.low].attempt[k];
     }
   };
   const u32 condition = Conditioned ? s.condition : 0;
   const auto start = [&] {
     race = start_race(condition, [&](u32 k) {
-      return condition >> k & 1 ? survivors[sample.low - batch.low].walk[k] : first_walk(s.size, k);
+      return condition >> k & 1 ? survivors[sample.low - range.low].walk[k] : first_walk(s.size, k);
     });
   };
   if (left) load_attempts();
   for (u32 turn = 0; turn < turns; turn += kSteps) {
     if (!left) {
       const u64 first = atomicAdd(&progress->dealt, u64(run));
-      if (first >= batch.count) break;
-      sample.low = batch.low + u32(first);
-      left = Conditioned ? 1 : min(run, batch.count - u32(first));
+      if (first >= range.count) break;
+      sample.low = range.low + u32(first);
+      left = Conditioned ? 1 : min(run, range.count - u32(first));
       start(), load_attempts();
     }
     Walker<u32> walker = nearest_walker(race, s.size);
@@ -108,26 +108,28 @@ GP_FN void screen(const Stream& s, Batch batch, u32 turns, Progress* progress, C
     if (place >= room) break;
   }
   own = {
-      {race.walk[0], race.walk[1], race.walk[2]}, race.known, sample.low - batch.low, left, 0, 0};
+      {race.walk[0], race.walk[1], race.walk[2]}, race.known, sample.low - range.low, left, 0, 0};
   if (left) atomicAdd(&progress->busy, 1ull);
 }
 
 }  // namespace gp
 
-#define GP_CONDITION(name, Rng)                                                                   \
-  extern "C" __global__ void __launch_bounds__(128) name(                                         \
-      gp::Stream s, gp::Batch batch, gp::u32 turns, gp::Progress* progress, gp::Carried* carried, \
-      gp::Survivor* survivors, gp::u64* words, const gp::u32* edges, gp::u32 rows) {              \
-    gp::condition<gp::Rng>(s, batch, turns, progress, carried, survivors, {words, edges, rows});  \
+#define GP_CONDITION(name, Rng)                                                                  \
+  extern "C" __global__ void __launch_bounds__(128)                                              \
+      name(gp::Stream s, gp::IndexRange range, gp::u32 turns, gp::Progress* progress,            \
+           gp::Carried* carried, gp::Survivor* survivors, gp::u64* words, const gp::u32* edges,  \
+           gp::u32 rows) {                                                                       \
+    gp::condition<gp::Rng>(s, range, turns, progress, carried, survivors, {words, edges, rows}); \
   }
 
 // Under a condition `run` is 1, since each sample brings its own attempts.
-#define GP_SCREEN(name, Rng, Conditioned)                                                         \
-  extern "C" __global__ void __launch_bounds__(128) name(                                         \
-      gp::Stream s, gp::Batch batch, gp::u32 turns, gp::Progress* progress, gp::Carried* carried, \
-      const gp::Survivor* survivors, gp::u32 run, gp::Found* queue, gp::u32 room) {               \
-    gp::screen<gp::Rng, Conditioned>(s, batch, turns, progress, carried, survivors, run, queue,   \
-                                     room);                                                       \
+#define GP_SCREEN(name, Rng, Conditioned)                                                       \
+  extern "C" __global__ void __launch_bounds__(128)                                             \
+      name(gp::Stream s, gp::IndexRange range, gp::u32 turns, gp::Progress* progress,           \
+           gp::Carried* carried, const gp::Survivor* survivors, gp::u32 run, gp::Found* queue,  \
+           gp::u32 room) {                                                                      \
+    gp::screen<gp::Rng, Conditioned>(s, range, turns, progress, carried, survivors, run, queue, \
+                                     room);                                                     \
   }
 
 #define GP_WALKS(name, Rng)            \

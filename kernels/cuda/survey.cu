@@ -1,5 +1,5 @@
 // Checks a user's own networks, and finds their scales: see gpu_perc/networks/stack.py.
-#include "../lot.cuh"
+#include "../batch.cuh"
 
 namespace gp {
 
@@ -23,23 +23,23 @@ GP_FN u64 across_warp(u64 x, Join join) {
 // pixels it counts those that conduct, and then those whose neighbour before them does too. Its
 // fourth word counts the perfect conductors, which the extremes leave out.
 extern "C" __global__ void __launch_bounds__(128)
-    survey_networks(gp::Lot lot, gp::u32 warps_each, gp::u64 first_warp, gp::u64* extremes,
+    survey_networks(gp::Batch batch, gp::u32 warps_each, gp::u64 first_warp, gp::u64* extremes,
                     gp::u64* conducting) {
   using namespace gp;
   const u64 warp = first_warp + (u64(blockIdx.x) * blockDim.x + threadIdx.x) / 32;
   const u64 n = warp / warps_each;
-  if (n >= lot.count) return;
-  const u32 length = lot.shape[1], width = lot.shape[2], lane = threadIdx.x % 32;
-  const bool of_planes = lot.of_planes;
+  if (n >= batch.count) return;
+  const u32 length = batch.shape[1], width = batch.shape[2], lane = threadIdx.x % 32;
+  const bool of_planes = batch.of_planes;
   u64 largest = 0, least = 0;
   u32 counts[4] = {};
-  for (u32 place = warp % warps_each * 32 + lane; place < lot.shape[0] * length * width;
+  for (u32 place = warp % warps_each * 32 + lane; place < batch.shape[0] * length * width;
        place += 32 * warps_each) {
     const u32 k = place / width / length, i = place / width % length, j = place % width;
     const long long at =
-        n * lot.stride[0] + k * lot.stride[1] + i * lot.stride[2] + j * lot.stride[3];
-    const u64 bits = bits_of(lot.entry(at));
-    const bool outside = of_planes && lot.shape[0] == GivenArray::kTriangle && i + j >= length;
+        n * batch.stride[0] + k * batch.stride[1] + i * batch.stride[2] + j * batch.stride[3];
+    const u64 bits = bits_of(batch.entry(at));
+    const bool outside = of_planes && batch.shape[0] == GivenArray::kTriangle && i + j >= length;
     if (bits << 1 == 0 || (outside && bits < 0x7FFull << 52)) continue;
     if (bits == 0x7FFull << 52) {
       ++counts[3];
@@ -48,7 +48,7 @@ extern "C" __global__ void __launch_bounds__(128)
     }
     const u32 plane = of_planes ? k : 0;
     counts[0] += plane == 0, counts[1] += plane == 1, counts[2] += plane == 2;
-    if (lot.of_pixels && i) counts[1] += conducts(lot.entry(at - lot.stride[2]));
+    if (batch.of_pixels && i) counts[1] += conducts(batch.entry(at - batch.stride[2]));
   }
 #pragma unroll
   for (u32 k = 0; k < 4; ++k) {

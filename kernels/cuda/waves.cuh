@@ -1,4 +1,4 @@
-// A wave: the rectangles that are on the card at once for bond propagation.
+// A wave: the rectangles that are on the GPU at once for bond propagation.
 #pragma once
 
 #include "../bond_propagation.cuh"

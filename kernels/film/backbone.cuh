@@ -13,11 +13,11 @@ namespace gp {
 
 class Backbone {
  public:
-  GP_FN Backbone(Arena& a, const Lot& lot)
+  GP_FN Backbone(Arena& a, const Batch& batch)
       : a_(a),
         own_(a.objects),
-        film_(*static_cast<const Film*>(lot.tables)),
-        side_(lot.s.size),
+        film_(*static_cast<const Film*>(batch.tables)),
+        side_(batch.s.size),
         names_(a.at<u32>(a.objects.names)) {}
 
   // One lane's work.
@@ -29,7 +29,7 @@ class Backbone {
 
   GP_STAGE void forget() const {
     const auto work = [&](u32 begin, u32 end) {
-      crew::share(begin, end, [&](auto place) { names_[place] = 0; });
+      warp::share(begin, end, [&](auto place) { names_[place] = 0; });
     };
     const auto then = [&] {
       names_[own_.reached] = kNone, names_[1] = 1, names_[0] = 2;
@@ -82,7 +82,7 @@ class Backbone {
   GP_STAGE void name_nodes() const {
     const u32 lines = film_.cells / side_, strips = (side_ + kStrip - 1) / kStrip;
     const auto work = [&](u32 begin, u32 end) {
-      crew::alone([&] {
+      warp::alone([&] {
         u32 *const kept = a_.at<u32>(own_.kept), count = own_.kept_count;
         const u32 *const places = a_.at<u32>(own_.places), reached = own_.reached, before = count;
 #pragma unroll 1

@@ -16,21 +16,24 @@ GP_FN double crossing(const Shapes& s, u32 a, u32 b) {
 
 class Contacts {
  public:
-  GP_FN Contacts(Arena& a, const Lot& lot)
-      : a_(a), own_(a.objects), film_(*static_cast<const Film*>(lot.tables)), side_(lot.s.size) {}
+  GP_FN Contacts(Arena& a, const Batch& batch)
+      : a_(a),
+        own_(a.objects),
+        film_(*static_cast<const Film*>(batch.tables)),
+        side_(batch.s.size) {}
 
   // Those that touch the first bar.
   GP_STAGE void find_firsts() const {
-    if (!a_.cursor) crew::alone([&] { begin(); });
+    if (!a_.cursor) warp::alone([&] { begin(); });
     if (a_.stage == kOutgrown) return;
     const u32 lines = least(side_, u32(int(own_.reach[0])) + 1);
     const u32 near = a_.at<u32>(own_.firsts)[film_.cells / side_ * lines];
     u32 count = own_.arc_count;
     const auto work = [&](u32 begin, u32 end) {
       if (!has_room(count + (end - begin))) return;
-      count = crew::gather(begin, end, a_.at<u32>(own_.arcs), count,
+      count = warp::gather(begin, end, a_.at<u32>(own_.arcs), count,
                            [&](u32 n) { return bars_of(n) & 1 ? n : kNone; });
-      crew::alone([&] { name_arcs(count); });
+      warp::alone([&] { name_arcs(count); });
     };
     a_.next_piece(near, work, [&] {
       u32* const starts = a_.at<u32>(own_.starts);
@@ -61,7 +64,7 @@ class Contacts {
   GP_FN bool has_room(u64 arcs) const {
     const u64 end = own_.arcs + 4 * (arcs + 40);
     if (end <= a_.bytes && arcs < kMostArcs) return true;
-    crew::alone([&] { a_.stage = kOutgrown, a_.used = end; });
+    warp::alone([&] { a_.stage = kOutgrown, a_.used = end; });
     return false;
   }
   static constexpr u32 kMostArcs = 1u << 31;
@@ -98,15 +101,15 @@ class Contacts {
         if (!add_neighbours<kind>(n, count, spent)) return;
         if (const u32 bars = bars_of(n)) {
           if (kind == kSticks) count = without_outer_crossings(n, first, count);
-          crew::alone([&] { arcs[count] = own_.count, arcs[count + (bars & 1)] = own_.count + 1; });
+          warp::alone([&] { arcs[count] = own_.count, arcs[count + (bars & 1)] = own_.count + 1; });
           count += count_bits(bars);
         }
-        crew::alone([&] { starts[place + 1] = count; });
+        warp::alone([&] { starts[place + 1] = count; });
         most = greatest(most, count - first);
       }
-      crew::alone([&] { name_arcs(count); });
+      warp::alone([&] { name_arcs(count); });
     }
-    crew::alone([&] {
+    warp::alone([&] {
       a_.cursor = place, own_.most_arcs = most;
       if (place < own_.reached) return;
       a_.used = own_.arcs + 4ull * count, a_.cursor = 0,
@@ -149,15 +152,15 @@ class Contacts {
     const double x = s.x[n], y = s.y[n], u = kind == kDiscs ? 0 : s.u[n];
     const double v = kind == kSticks ? s.v[n] : 0;
     const auto touches = [&](u32 other) GP_INLINE {
-      const crew::Real dx = crew::load(s.x + other) - x, dy = crew::load(s.y + other) - y;
-      if constexpr (kind == kDiscs) return crew::negatives(dx * dx + dy * dy - 1);
-      const crew::Real its_u = crew::load(s.u + other);
+      const warp::Real dx = warp::load(s.x + other) - x, dy = warp::load(s.y + other) - y;
+      if constexpr (kind == kDiscs) return warp::negatives(dx * dx + dy * dy - 1);
+      const warp::Real its_u = warp::load(s.u + other);
       if constexpr (kind == kSpheres) {
-        return crew::negatives(dx * dx + dy * dy + (its_u - u) * (its_u - u) - 1);
+        return warp::negatives(dx * dx + dy * dy + (its_u - u) * (its_u - u) - 1);
       }
-      const crew::Real its_v = crew::load(s.v + other), area = crew::size(u * its_v - v * its_u);
-      return crew::negatives(crew::size(dx * v - dy * u) - area) &
-             crew::negatives(crew::size(dx * its_v - dy * its_u) - area);
+      const warp::Real its_v = warp::load(s.v + other), area = warp::size(u * its_v - v * its_u);
+      return warp::negatives(warp::size(dx * v - dy * u) - area) &
+             warp::negatives(warp::size(dx * its_v - dy * its_u) - area);
     };
     constexpr double kMargin = 0x1p-30;  // for the rounding of that test
     const Span along = cells_near(x, kind == kSticks ? fabs(u) + own_.reach[0] + kMargin : 1);
@@ -172,7 +175,7 @@ class Contacts {
             a_.at<u32>(own_.firsts) + (kind == kSpheres ? i * side_ + j : i) * side_;
         const u32 begin = firsts[last.first], end = firsts[last.end];
         if (!has_room(u64(count) + (end - begin))) return false;
-        count = crew::gather_lanes<kind == kSticks ? 24 : 8>(begin, end, n, a_.at<u32>(own_.arcs),
+        count = warp::gather_lanes<kind == kSticks ? 24 : 8>(begin, end, n, a_.at<u32>(own_.arcs),
                                                              count, touches);
         spent += 32 + (end - begin);
       }
@@ -184,8 +187,8 @@ class Contacts {
   GP_FN u32 without_outer_crossings(u32 n, u32 first, u32 end) const {
     const Shapes s(a_);
     u32* const arcs = a_.at<u32>(own_.arcs);
-    crew::meet();
-    return crew::gather(first, end, arcs, first, [&](u32 arc) {
+    warp::meet();
+    return warp::gather(first, end, arcs, first, [&](u32 arc) {
       const u32 other = arcs[arc], a = least(n, other);
       const double x = s.x[a] + crossing(s, a, greatest(n, other)) * s.u[a];
       return !bars_of(other) || (0 < x && x < side_) ? other : kNone;

@@ -5,7 +5,7 @@
 // numbered cell by cell, so those of a line of cells lie side by side.
 #pragma once
 
-#include "../lot.cuh"
+#include "../batch.cuh"
 #include "../sparse/arena.cuh"
 
 namespace gp {
@@ -47,13 +47,13 @@ struct TouchedPoint {
 
 class Drawer {
  public:
-  GP_FN Drawer(Arena& a, const Lot& lot, u32 sample)
+  GP_FN Drawer(Arena& a, const Batch& batch, u32 sample)
       : a_(a),
         own_(a.objects),
-        film_(*static_cast<const Film*>(lot.tables)),
-        s_(lot.s),
-        high_(lot.high),
-        low_(lot.found[sample].low) {}
+        film_(*static_cast<const Film*>(batch.tables)),
+        s_(batch.s),
+        high_(batch.high),
+        low_(batch.found[sample].low) {}
 
   GP_FN void begin() const {
     a_.begin(kCountObjects);
@@ -64,16 +64,16 @@ class Drawer {
   GP_STAGE void count() const {
     u32 *const firsts = a_.at<u32>(own_.firsts), *const counts = a_.at<u32>(own_.words);
     const auto work = [&](u32 begin, u32 end) {
-      draw(begin, end, kForCounts, [&](const crew::Word(&words)[4], u32 n, auto put) {
-        crew::Word count(0);
+      draw(begin, end, kForCounts, [&](const warp::Word(&words)[4], u32 n, auto put) {
+        warp::Word count(0);
 #pragma unroll 1
         for (u32 k = 0; k < film_.limit_count; ++k) {
-          count = select(below(words[0] >> 1, crew::Word(film_.limits()[k])), count,
-                         count + crew::Word(1));
+          count = select(below(words[0] >> 1, warp::Word(film_.limits()[k])), count,
+                         count + warp::Word(1));
         }
         put(counts + n, count);
       });
-      crew::alone([&] {
+      warp::alone([&] {
         u32 total = own_.count;
 #pragma unroll 1
         for (u32 n = begin; n < end; ++n) firsts[n] = total, total += counts[n - begin];
@@ -91,7 +91,7 @@ class Drawer {
   GP_STAGE void clear_marks() const {
     u32* const marks = a_.at<u32>(own_.places);
     const auto work = [&](u32 begin, u32 end) {
-      crew::share(begin, end, [&](auto n) { marks[n] = 0; });
+      warp::share(begin, end, [&](auto n) { marks[n] = 0; });
     };
     a_.next_piece(own_.count, work, [&] { a_.stage = kMarkCells; }, 16 * kPiece);
   }
@@ -100,7 +100,7 @@ class Drawer {
     u32* const marks = a_.at<u32>(own_.places);
     const u32 side = s_.size, bits = film_.place_bits();
     const auto work = [&](u32 begin, u32 end) {
-      crew::alone([&] {
+      warp::alone([&] {
 #pragma unroll 1
         for (u32 line = begin; line < end; ++line) {
           const u32* const firsts = a_.at<u32>(own_.firsts) + line * side;
@@ -118,11 +118,11 @@ class Drawer {
     u32 *const words = a_.at<u32>(own_.words), *const cells = words + 3 * kPiece;
     const Shapes shapes(a_);
     const auto work = [&](u32 begin, u32 end) {
-      draw(begin, end, kForObjects, [&](const crew::Word(&drawn)[4], u32 n, auto put) {
+      draw(begin, end, kForObjects, [&](const warp::Word(&drawn)[4], u32 n, auto put) {
         put(words + n, drawn[0]), put(words + kPiece + n, drawn[1]);
         put(words + 2 * kPiece + n, drawn[2]);
       });
-      crew::alone([&] {
+      warp::alone([&] {
         u32 *const marks = a_.at<u32>(own_.places), mark = own_.mark;
 #pragma unroll 1
         for (u32 n = begin; n < end; ++n) {
@@ -135,7 +135,7 @@ class Drawer {
       for (u32 axis = 0; axis < film_.dimension; ++axis) {
         double* const out = shapes.x + u64(axis) * own_.stride + begin;
         const u32 *const own = words + axis * kPiece, shift = bits * (film_.dimension - 1 - axis);
-        crew::share(0, end - begin, [&](auto n) {
+        warp::share(0, end - begin, [&](auto n) {
           out[n] = int(cells[n] >> shift & ((1 << bits) - 1)) + uniform(own[n]);
         });
       }
@@ -149,17 +149,17 @@ class Drawer {
     const Shapes shapes(a_);
     const double width = film_.width;
     const auto work = [&](u32 begin, u32 end) {
-      draw(begin, end, kForLengths, [&](const crew::Word(&drawn)[4], u32 n, auto put) {
+      draw(begin, end, kForLengths, [&](const warp::Word(&drawn)[4], u32 n, auto put) {
         put(words + n, drawn[0]), put(words + kPiece + n, drawn[1]);
       });
-      crew::meet();
-      crew::share(0, end - begin, [&](auto n) {
+      warp::meet();
+      warp::share(0, end - begin, [&](auto n) {
         const double normal =
             sqrt(-2 * logarithm(uniform(words[n]))) * cosine_of_turns(uniform(words[kPiece + n]));
         const double length = exponential(width * (normal - 0.5 * width));
         shapes.u[begin + n] *= length, shapes.v[begin + n] *= length;
       });
-      crew::alone([&] {
+      warp::alone([&] {
 #pragma unroll 1
         for (u32 n = begin; n < end; ++n) {
           if (fabs(shapes.u[n]) > own_.reach[0]) own_.reach[0] = fabs(shapes.u[n]);
@@ -182,8 +182,8 @@ class Drawer {
   GP_FN void draw(u32 begin, u32 end, Purpose purpose, Take take) const {
 #pragma unroll 1
     for (u32 n = 0; n < end - begin; n += 32) {
-      crew::by_lanes([&](crew::Word lane, auto put) GP_INLINE {
-        using Word = crew::Word;
+      warp::by_lanes([&](warp::Word lane, auto put) GP_INLINE {
+        using Word = warp::Word;
         Word x[4] = {lane + Word(begin + n), Word(purpose), Word(afresh(high_)),
                      Word(afresh(low_))};
         const u32 key[4] = {afresh(s_.key[0]), afresh(s_.key[1]), s_.key[2], s_.key[3]};
@@ -198,7 +198,7 @@ class Drawer {
     double* const along = (film_.across ? shapes.v : shapes.u) + begin;
     double* const aside = (film_.across ? shapes.u : shapes.v) + begin;
     const double arc = film_.arc;
-    crew::share(0, end - begin, [&](auto n) {
+    warp::share(0, end - begin, [&](auto n) {
       const double angle = (uniform(words[n]) - 0.5) * arc;
       along[n] = 0.5 * sine(1.5707963267948966 - fabs(angle)), aside[n] = 0.5 * sine(angle);
     });

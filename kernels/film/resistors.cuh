@@ -12,17 +12,17 @@ namespace gp {
 
 class Resistors {
  public:
-  GP_FN Resistors(Arena& a, const Lot& lot, u32 sample)
+  GP_FN Resistors(Arena& a, const Batch& batch, u32 sample)
       : a_(a),
         own_(a.objects),
-        film_(*static_cast<const Film*>(lot.tables)),
-        s_(lot.s),
-        sample_{lot.found[sample].low, lot.high, {}} {}
+        film_(*static_cast<const Film*>(batch.tables)),
+        s_(batch.s),
+        sample_{batch.found[sample].low, batch.high, {}} {}
 
   GP_STAGE void build_nodes() const {
     const auto work = [&](u32 begin, u32 end) {
-      if (!begin) crew::share(0, 2, [&](u32 bar) { a_.at<u32>(a_.mesh.claims)[bar] = kNone; });
-      crew::share(begin, end, [&](u32 n) {
+      if (!begin) warp::share(0, 2, [&](u32 bar) { a_.at<u32>(a_.mesh.claims)[bar] = kNone; });
+      warp::share(begin, end, [&](u32 n) {
         const u32 place = a_.at<u32>(own_.kept)[n];
         film_.wire ? build_points(place) : build_object(place);
       });
@@ -34,7 +34,7 @@ class Resistors {
 
   GP_STAGE void value_junctions() const {
     const auto work = [&](u32 begin, u32 end) {
-      crew::share(begin, end, [&](u32 number) {
+      warp::share(begin, end, [&](u32 number) {
         if (is_wide(a_.at<u32>(a_.mesh.list)[number])) return;
         Node& node = a_.at<Node>(a_.mesh.nodes)[2 + number];
 #pragma unroll 1
@@ -103,7 +103,7 @@ class Resistors {
     const u32 number = number_of(name);
     a_.at<u32>(a_.mesh.list)[number - 2] = name, a_.at<u32>(a_.mesh.claims)[number] = kNone;
     Node& node = a_.at<Node>(a_.mesh.nodes)[number];
-    crew::clear_eight(node.to, node.g);
+    warp::clear_eight(node.to, node.g);
     return node;
   }
 

@@ -1,4 +1,4 @@
-// The way in for a film: its objects are drawn and joined, and those that count give the mesh.
+// The assembly for a film: its objects are drawn and joined, and those that count give the mesh.
 #pragma once
 
 #include "backbone.cuh"
@@ -7,48 +7,48 @@
 namespace gp {
 
 struct Scattered {
-  static constexpr bool kMayUndo = false;
+  static constexpr bool kGivesFields = false;
 
-  const Lot& lot;
+  const Batch& batch;
   u32 sample;
 
-  GP_FN u32 code(Arena& a, u32 node) const { return Resistors(a, lot, sample).code(node); }
+  GP_FN u32 code(Arena& a, u32 node) const { return Resistors(a, batch, sample).code(node); }
 
   template <class Visit>
   GP_FN u32 each_wide_bond(Arena& a, u32 name, Visit visit) const {
-    return Resistors(a, lot, sample).each_wide_bond(name, visit);
+    return Resistors(a, batch, sample).each_wide_bond(name, visit);
   }
 
   GP_FN void enter(Arena& a) const {
     switch (a.stage) {
       case kStart:
-        return crew::alone([&] { Drawer(a, lot, sample).begin(); });
+        return warp::alone([&] { Drawer(a, batch, sample).begin(); });
       case kCountObjects:
-        return Drawer(a, lot, sample).count();
+        return Drawer(a, batch, sample).count();
       case kClearMarks:
-        return Drawer(a, lot, sample).clear_marks();
+        return Drawer(a, batch, sample).clear_marks();
       case kMarkCells:
-        return Drawer(a, lot, sample).mark_cells();
+        return Drawer(a, batch, sample).mark_cells();
       case kDrawObjects:
-        return Drawer(a, lot, sample).draw_objects();
+        return Drawer(a, batch, sample).draw_objects();
       case kStretchSticks:
-        return Drawer(a, lot, sample).stretch_sticks();
+        return Drawer(a, batch, sample).stretch_sticks();
       case kFindFirsts:
-        return Contacts(a, lot).find_firsts();
+        return Contacts(a, batch).find_firsts();
       case kFollowObjects:
-        return Contacts(a, lot).follow();
+        return Contacts(a, batch).follow();
       case kTakeStock:
-        return crew::alone([&] { Backbone(a, lot).begin(); });
+        return warp::alone([&] { Backbone(a, batch).begin(); });
       case kForgetSites:
-        return Backbone(a, lot).forget();
+        return Backbone(a, batch).forget();
       case kSearch:
-        return crew::alone([&] { Backbone(a, lot).search(); });
+        return warp::alone([&] { Backbone(a, batch).search(); });
       case kNameNodes:
-        return Backbone(a, lot).name_nodes();
+        return Backbone(a, batch).name_nodes();
       case kBuildNodes:
-        return Resistors(a, lot, sample).build_nodes();
+        return Resistors(a, batch, sample).build_nodes();
       default:
-        return Resistors(a, lot, sample).value_junctions();
+        return Resistors(a, batch, sample).value_junctions();
     }
   }
 };

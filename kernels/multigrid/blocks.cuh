@@ -246,14 +246,16 @@ class Block {
 
 // The least power that evens out what is left at the members of a node, through their own bonds.
 // The sites go one by one, by the star-mesh rule. In exact arithmetic the last has nothing left.
-// `doubt` bounds the errors of all that is left together, and so that of any site on the way.
-GP_FN double power_within(const Block& block, u32 members, const double (&left)[8], double doubt) {
+// `rounding_bound` bounds the errors of all that is left together, and so that of any site on the
+// way.
+GP_FN double power_within(const Block& block, u32 members, const double (&left)[8],
+                          double rounding_bound) {
   double power = 0, mesh[4][4] = {}, black[4];
   GP_UNROLL
   for (u32 k = 0; k < 4; ++k) black[k] = left[black_site(k)];
   const auto remove = [&](double own, const double (&arms)[4], u32 first) GP_INLINE {
     const double resistance = inverse_or_zero((arms[0] + arms[1]) + (arms[2] + arms[3]));
-    power += power_of({own, doubt}, resistance);
+    power += power_of({own, rounding_bound}, resistance);
     GP_UNROLL
     for (u32 j = first; j < 4; ++j) {
       const double share = arms[j] * resistance;

@@ -6,7 +6,7 @@
 // them have the same **drop**, and together they dissipate what the link does.
 //
 // The proof needs the flow of exact arithmetic. So each number comes with a bound on how far the
-// rounding has moved it, its doubt, and the power is that of the sum of the two.
+// rounding has moved it, its rounding bound, and the power is that of the sum of the two.
 #pragma once
 
 #include "state.cuh"
@@ -14,7 +14,7 @@
 namespace gp::multigrid {
 
 constexpr double kRealRounding = 0x1p-24, kRounding = 0x1p-53;
-// This covers the rounding of the doubts themselves, and that of each link's power.
+// This covers the rounding of the rounding bounds themselves, and that of each link's power.
 constexpr double kMargin = 1.002;
 
 // The relative error of a link. Each level has rounded it once more.
@@ -29,7 +29,7 @@ GP_FN void lend_flows(Hierarchy& h) {
 
 GP_FN void add_exactly(Flow& sum, Flow term) {
   sum.value += term.value;
-  sum.doubt += term.doubt + kRounding * fabs(sum.value);
+  sum.rounding_bound += term.rounding_bound + kRounding * fabs(sum.value);
 }
 
 // The drop between two nodes of this level that have a link, once the later levels are balanced.
@@ -40,7 +40,7 @@ GP_FN Flow drop_between(const Level* level, u32 from, u32 to) {
     if (a == b) break;
     if ((a ^ b) == kLeaf) {
       const Flow drop = level->flows[a & kLeaf ? from : to];
-      return {a & kLeaf ? drop.value : -drop.value, drop.doubt};
+      return {a & kLeaf ? drop.value : -drop.value, drop.rounding_bound};
     }
     from = a & ~kLeaf, to = b & ~kLeaf;
   }
@@ -50,15 +50,16 @@ GP_FN Flow drop_between(const Level* level, u32 from, u32 to) {
 // Takes what flows through this conductance from what is left.
 GP_FN void send(Flow& left, double g, Flow drop, double rounding) {
   left.value -= g * drop.value;
-  left.doubt += g * (drop.doubt + rounding * fabs(drop.value)) + kRounding * fabs(left.value);
+  left.rounding_bound +=
+      g * (drop.rounding_bound + rounding * fabs(drop.value)) + kRounding * fabs(left.value);
 }
 
 GP_FN double power_of(Flow flow, double resistance) {
-  const double most = fabs(flow.value) + flow.doubt;
+  const double most = fabs(flow.value) + flow.rounding_bound;
   return most * most * resistance;
 }
 
-GP_STAGE void gather(Hierarchy& h, Team& team) {
+GP_STAGE void gather(Hierarchy& h, ThreadPool& pool) {
   const Level& level = h.own();
   const bool last = h.level + 1 == h.levels;
   const auto work = [&](u32 node) {
@@ -74,11 +75,11 @@ GP_STAGE void gather(Hierarchy& h, Team& team) {
     if (last) return h.go_to(kBalance);
     ++h.level;
   };
-  team.each(last ? 0 : level.nodes, work, then, 4);
+  pool.each(last ? 0 : level.nodes, work, then, 4);
 }
 
 // A leaf's entry of `flows` becomes the drop to its centre.
-GP_STAGE void balance(Hierarchy& h, Team& team) {
+GP_STAGE void balance(Hierarchy& h, ThreadPool& pool) {
   const Level& level = h.own();
   const double rounding = link_rounding(h.level);
   const auto work = [&](u32 node, double (&sums)[1]) {
@@ -97,14 +98,14 @@ GP_STAGE void balance(Hierarchy& h, Team& team) {
     const double resistance = reciprocal(to_centre);
     sums[0] = power_of(left, resistance);
     level.flows[node] = {left.value * resistance,
-                         (left.doubt + rounding * fabs(left.value)) * resistance};
+                         (left.rounding_bound + rounding * fabs(left.value)) * resistance};
   };
   const auto then = [&](const double (&sums)[1]) {
     h.course.gap += sums[0];
     if (!h.level) return h.go_to(kBalanceFinest);
     --h.level;
   };
-  team.sum<1>(level.nodes, work, then, 16);
+  pool.sum<1>(level.nodes, work, then, 16);
 }
 
 }  // namespace gp::multigrid

@@ -1,6 +1,6 @@
-// The order of a sum, which is the same for every team. The items are cut into chunks. In a chunk,
-// item n goes to the running sum n % 32. Those are folded in halves, and the chunks' totals are
-// then added up in the same way.
+// The order of a sum, which is the same for every thread pool. The items are cut into chunks. In a
+// chunk, item n goes to the running sum n % 32. Those are folded in halves, and the chunks' totals
+// are then added up in the same way.
 #pragma once
 
 #include "../scalar.cuh"

@@ -1,7 +1,7 @@
 // When to go on iterating, when to measure the residual afresh, and when to work out the bounds.
 #pragma once
 
-#include "../lot.cuh"
+#include "../batch.cuh"
 #include "bounds.cuh"
 
 namespace gp::multigrid {
@@ -16,7 +16,7 @@ constexpr u32 kUnprovenIterations = 40, kMostStalls = 2;
 // The power is a sum of at most 2048 terms in a row, whatever the size.
 constexpr double kSumRounding = 2048 * kRounding;
 
-GP_FN bool is_driven(const Hierarchy& h, u32 axis) {
+GP_FN bool has_boundary_values(const Hierarchy& h, u32 axis) {
   return h.axes ? h.wound >> axis & 1 : h.joined;
 }
 
@@ -49,15 +49,17 @@ GP_FN u32 entry_of(u32 a, u32 b) { return kConductances + b * (b + 1) / 2 + (a =
 
 struct Control {
   Hierarchy& h;
-  const Lot& lot;
+  const Batch& batch;
 
-  GP_FN bool gives_fields() const { return lot.undoes && (!h.axes || h.axis == lot.drive); }
+  GP_FN bool gives_fields() const {
+    return batch.wants_fields && (!h.axes || h.axis == batch.field_axis);
+  }
 
   // Fields are to hold to a hundred times the tolerance. That is proven, with a margin, in the norm
   // whose square is the power. This says little of the current in a very strong bond, so the
   // residual must be as small beside the whole current. Nor does it of a potential behind weak
   // bonds, which may creep. So none may still move by a thousandth of that.
-  GP_FN double field_tolerance() const { return gives_fields() ? 40 * lot.tolerance : 1e30; }
+  GP_FN double field_tolerance() const { return gives_fields() ? 40 * batch.tolerance : 1e30; }
 
   // An entry of a direction counts as a move from this size on. A short step does not excuse it.
   GP_FN Real much_of(Real length) const {
@@ -74,7 +76,7 @@ struct Control {
     h.course.best_miss = 1e300;
     for (h.axis = first; h.axis < greatest(h.axes, 1); ++h.axis) {
       h.course.looseness = gives_fields() ? kFirstLoosenessOfFields : kFirstLooseness;
-      if (is_driven(h, h.axis) || gives_fields()) return h.go_to(kOpenAxis);
+      if (has_boundary_values(h, h.axis) || gives_fields()) return h.go_to(kOpenAxis);
     }
     h.share = 1, h.step = kDone;
   }
@@ -86,7 +88,7 @@ struct Control {
     if (c.iterations == 1) c.first_error = c.looseness * error;
     const bool is_known = power > 1e-5 * c.power, is_stuck = !(c.gain > 0);
     const bool is_close = is_known && c.looseness * error <= wanted_gap(power) && !moved;
-    const bool is_due = c.iterations >= least(lot.iterations, c.last_proof + kUnprovenIterations);
+    const bool is_due = c.iterations >= least(batch.iterations, c.last_proof + kUnprovenIterations);
     c.proving = is_close || is_stuck || is_due, c.moved = moved > 0;
     if (is_known) report(c.looseness * error, wanted_gap(power));
     return c.proving || !is_known || c.gain < (c.rises ? kFreshIfRising : kFreshFor) * c.first_gain;
@@ -96,7 +98,7 @@ struct Control {
     Course& c = h.course;
     c.power = power, c.rounding = rounding + (kSumRounding + h.blur) * power;
     c.saved = c.first_gain = 0, c.imbalance = imbalance;
-    if (!is_driven(h, h.axis)) return kDeliver;
+    if (!has_boundary_values(h, h.axis)) return kDeliver;
     return c.proving ? kOpenBounds : kRestart;
   }
 
@@ -108,7 +110,7 @@ struct Control {
     const double miss = larger(c.gap / wanted_gap(c.power), field_miss * field_miss);
     const bool closed = miss <= 1 && !c.moved;
     c.stalls += !(miss < c.best_miss / 2), c.best_miss = smaller(c.best_miss, miss);
-    if (!closed && c.stalls < kMostStalls && c.iterations < lot.iterations) {
+    if (!closed && c.stalls < kMostStalls && c.iterations < batch.iterations) {
       const double found = miss * wanted_gap(c.power) / larger(c.expected_error(), 1e-300);
       c.looseness = larger(2 * c.looseness, 1.5 * found);
       return kRestart;
@@ -124,8 +126,8 @@ struct Control {
 
   // Those with the first two axes.
   GP_FN void note_cross_terms(const double (&terms)[2]) const {
-    if (h.axis > 0 && is_driven(h, 0)) h.results[entry_of(0, h.axis)] = terms[0];
-    if (h.axis > 1 && is_driven(h, 1)) h.results[entry_of(1, h.axis)] = terms[1];
+    if (h.axis > 0 && has_boundary_values(h, 0)) h.results[entry_of(0, h.axis)] = terms[0];
+    if (h.axis > 1 && has_boundary_values(h, 1)) h.results[entry_of(1, h.axis)] = terms[1];
     if (gives_fields()) return h.go_to(kDeliver);
     begin_axis(h.axis + 1);
   }
@@ -133,7 +135,7 @@ struct Control {
  private:
   // The bounds then differ by at most the tolerance times the lower one.
   GP_FN double wanted_gap(double power) const {
-    const double rounding = h.course.rounding / h.course.power, tolerance = lot.tolerance;
+    const double rounding = h.course.rounding / h.course.power, tolerance = batch.tolerance;
     const double share = (tolerance - (2 + tolerance) * rounding) / (1 + tolerance);
     return power * smaller(larger(0.999 * share, 1e-18), field_tolerance() * field_tolerance());
   }

@@ -69,16 +69,16 @@ class Outflow {
 };
 
 // What the first sweep has left of the residual.
-GP_STAGE void sweep(Hierarchy& h, Team& team) {
+GP_STAGE void sweep(Hierarchy& h, ThreadPool& pool) {
   const Level& level = h.own();
   const Outflow outflow(level, level.rough);
   const auto work = [&, outflow](u32 node) {
     level.left[node] = level.residual[node] - outflow(node);
   };
-  team.each(level.nodes, work, [&] { h.go_to(kRestrict); }, 2);
+  pool.each(level.nodes, work, [&] { h.go_to(kRestrict); }, 2);
 }
 
-GP_STAGE void restrict_residual(Hierarchy& h, Team& team) {
+GP_STAGE void restrict_residual(Hierarchy& h, ThreadPool& pool) {
   const Level &level = h.own(), &coarse = h.of[level.coarser];
   const auto work = [&](u32 group) {
     Real sum = 0;
@@ -89,19 +89,19 @@ GP_STAGE void restrict_residual(Hierarchy& h, Team& team) {
     }
     set_residual(coarse, group, sum);
   };
-  team.each(coarse.nodes, work, [&] { begin_descent(h, level.coarser); }, 4);
+  pool.each(coarse.nodes, work, [&] { begin_descent(h, level.coarser); }, 4);
 }
 
-GP_STAGE void prolong(Hierarchy& h, Team& team) {
+GP_STAGE void prolong(Hierarchy& h, ThreadPool& pool) {
   Real* const rough = h.own().rough;
   const Real* const solution = h.of[h.own().coarser].solution;
   const u32* const coarse_nodes = h.own().coarse_nodes;
   const auto work = [=](auto node) { rough[node] += solution[coarse_nodes[node]]; };
-  team.each(h.own().nodes, work, [&] { h.go_to(kSmooth); });
+  pool.each(h.own().nodes, work, [&] { h.go_to(kSmooth); });
 }
 
 // `change` has the currents of the last direction, and gets the result of the cycle.
-GP_STAGE void smooth(Hierarchy& h, Team& team) {
+GP_STAGE void smooth(Hierarchy& h, ThreadPool& pool) {
   Level& level = h.own();
   const bool first = !level.descent.steps;
   const Outflow outflow(level, level.rough);
@@ -115,23 +115,23 @@ GP_STAGE void smooth(Hierarchy& h, Team& team) {
     level.descent.turn_by(sums[0]);
     h.go_to(first ? kApply : kTurn);
   };
-  team.sum<1>(level.nodes, work, then, 2);
+  pool.sum<1>(level.nodes, work, then, 2);
 }
 
 template <class Then>
-GP_FN void turn(Team& team, u32 count, Real* direction, const Real* smoothed, Real share,
+GP_FN void turn(ThreadPool& pool, u32 count, Real* direction, const Real* smoothed, Real share,
                 Then then) {
-  team.each(count, [=](auto n) { direction[n] = smoothed[n] + share * direction[n]; }, then);
+  pool.each(count, [=](auto n) { direction[n] = smoothed[n] + share * direction[n]; }, then);
 }
 
-GP_STAGE void turn(Hierarchy& h, Team& team) {
+GP_STAGE void turn(Hierarchy& h, ThreadPool& pool) {
   const Level& level = h.own();
-  turn(team, level.nodes, level.direction, level.change, level.descent.turn,
+  turn(pool, level.nodes, level.direction, level.change, level.descent.turn,
        [&] { h.go_to(kApply); });
 }
 
 // `outermost` if the first level is the network itself.
-GP_STAGE void apply(Hierarchy& h, Team& team, bool outermost) {
+GP_STAGE void apply(Hierarchy& h, ThreadPool& pool, bool outermost) {
   Level& level = h.own();
   const Outflow outflow(level, level.direction);
   const auto work = [&, outflow](u32 node, double (&sums)[2]) {
@@ -145,10 +145,10 @@ GP_STAGE void apply(Hierarchy& h, Team& team, bool outermost) {
     h.course.note(gain);
     h.go_to(kAdvanceFinest);
   };
-  team.sum<2>(level.nodes, work, then, 2);
+  pool.sum<2>(level.nodes, work, then, 2);
 }
 
-GP_STAGE void advance(Hierarchy& h, Team& team) {
+GP_STAGE void advance(Hierarchy& h, ThreadPool& pool) {
   const Level& level = h.own();
   const Real length = level.descent.length, *const direction = level.direction;
   const Real *const change = level.change, *const damping = level.damping;
@@ -167,7 +167,7 @@ GP_STAGE void advance(Hierarchy& h, Team& team) {
     h.level = level.finer;
     h.go_to(kProlong);
   };
-  team.each(level.nodes, work, then);
+  pool.each(level.nodes, work, then);
 }
 
 }  // namespace gp::multigrid

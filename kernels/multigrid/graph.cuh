@@ -2,9 +2,9 @@
 #pragma once
 
 #include "../networks/cells.cuh"
+#include "aggregation.cuh"
 #include "control.cuh"
 #include "cycle.cuh"
-#include "merging.cuh"
 
 namespace gp::multigrid {
 
@@ -19,19 +19,19 @@ class Graphs {
     double* potentials[3];  // for each axis
   };
 
-  GP_FN Graphs(Hierarchy& h, Team& team, const Lot& lot, u32 sample)
+  GP_FN Graphs(Hierarchy& h, ThreadPool& pool, const Batch& batch, u32 sample)
       : h_(h),
-        team_(team),
+        pool_(pool),
         own_(*reinterpret_cast<State*>(&h + 1)),
         first_(h.of[0]),
-        control_{h, lot},
-        lot_(lot),
+        control_{h, batch},
+        batch_(batch),
         sample_(sample) {}
 
   GP_FN void take_a_step() const {
     switch (h_.step) {
       case kStart:
-        return team_.alone([&] { start(); });
+        return pool_.alone([&] { start(); });
       case kFillSites:
         return fill_bonds();
       case kCountBonds:
@@ -39,17 +39,17 @@ class Graphs {
       case kEnterBonds:
         return enter();
       case kOpenAxis:
-        return team_.alone([&] { lend_arrays(); });
+        return pool_.alone([&] { lend_arrays(); });
       case kGuess:
         return guess();
       case kMeasure:
         return measure();
       case kOpenBounds:
-        return team_.alone([&] { h_.level = 0, h_.course.gap = 0, h_.go_to(kGather); });
+        return pool_.alone([&] { h_.level = 0, h_.course.gap = 0, h_.go_to(kGather); });
       case kBalanceFinest:
-        return team_.alone([&] { h_.go_to(control_.after_bounds()); });
+        return pool_.alone([&] { h_.go_to(control_.after_bounds()); });
       case kRestart:
-        return team_.alone([&] { begin_descent(h_, 0); });
+        return pool_.alone([&] { begin_descent(h_, 0); });
       case kAdvanceFinest:
         return advance();
       case kCrossTerms:
@@ -63,7 +63,7 @@ class Graphs {
   static constexpr bool kPeriodic = Network::kPeriodic, kOfCells = Network::kOfCells;
 
   GP_FN Network network() const {
-    Network network(lot_, sample_);
+    Network network(batch_, sample_);
     if constexpr (kOfCells) network.g = own_.bonds;
     return network;
   }
@@ -81,7 +81,7 @@ class Graphs {
   }
 
   GP_FN void start() const {
-    const Network network(lot_, sample_);
+    const Network network(batch_, sample_);
     if constexpr (kPeriodic) h_.axes = network.box.dimension;
     if constexpr (kOfCells) h_.take(own_.bonds, network.bonds());
     add_level(h_, network.sites());
@@ -90,8 +90,8 @@ class Graphs {
 
   GP_STAGE void fill_bonds() const {
     if constexpr (kOfCells) {
-      const auto work = [&](u32 bond) { own_.bonds[bond] = box_bond(lot_, sample_, bond); };
-      team_.each(network().bonds(), work, [&] { h_.go_to(kCountBonds); }, 8);
+      const auto work = [&](u32 bond) { own_.bonds[bond] = box_bond(batch_, sample_, bond); };
+      pool_.each(network().bonds(), work, [&] { h_.go_to(kCountBonds); }, 8);
     }
   }
 
@@ -107,12 +107,12 @@ class Graphs {
       first_.codes[site] = 0;
       if constexpr (kOfCells) first_.codes[site] = own.nearness(site);
     };
-    team_.each(first_.nodes, work, [&] { open_tables(h_, kEnterBonds); }, 8);
+    pool_.each(first_.nodes, work, [&] { open_tables(h_, kEnterBonds); }, 8);
   }
 
   GP_STAGE void enter() const {
     const Network own = network();
-    enter_bonds(h_, team_, [&](u32 site, auto enter) GP_INLINE {
+    enter_bonds(h_, pool_, [&](u32 site, auto enter) GP_INLINE {
       each_bond(own, site,
                 [&](Arc arc, double g, Winding winding) GP_INLINE { enter(arc.site, g, winding); });
     });
@@ -134,7 +134,7 @@ class Graphs {
       }
       own_.potentials[h_.axis][site] = potential;
     };
-    team_.each(first_.nodes, work, [&] { h_.go_to(kMeasure); }, 2);
+    pool_.each(first_.nodes, work, [&] { h_.go_to(kMeasure); }, 2);
   }
 
   // A bond to a terminal counts at its other end, and one between the two at the source.
@@ -160,7 +160,7 @@ class Graphs {
     const auto then = [&](const double (&sums)[3]) {
       h_.go_to(control_.after_measurement(sums[0], sums[1], sums[2]));
     };
-    team_.template sum<3>(first_.nodes, work, then, 8);
+    pool_.template sum<3>(first_.nodes, work, then, 8);
   }
 
   GP_STAGE void advance() const {
@@ -179,7 +179,7 @@ class Graphs {
       if (control_.wants_measurement(sums[0])) return h_.go_to(kMeasure);
       begin_cycle(h_);
     };
-    team_.template sum<1>(first_.nodes, work, then);
+    pool_.template sum<1>(first_.nodes, work, then);
   }
 
   GP_STAGE void cross_terms() const {
@@ -195,14 +195,15 @@ class Graphs {
       });
     };
     const auto then = [&](const double (&sums)[2]) { control_.note_cross_terms(sums); };
-    team_.template sum<2>(earlier ? first_.nodes : 0, work, then, 8);
+    pool_.template sum<2>(earlier ? first_.nodes : 0, work, then, 8);
   }
 
   // The first items are the sites' potentials, and the rest give the currents of a site's bonds.
   GP_STAGE void deliver() const {
     const Network own = network();
     const double* const v = own_.potentials[h_.axis];
-    double *const potentials = lot_.fields(sample_), *const currents = potentials + lot_.potentials;
+    double *const potentials = batch_.fields(sample_), *const currents =
+                                                           potentials + batch_.potentials;
     const auto work = [&](u32 n) {
       if (n < own.own_sites()) {
         const u32 site = own.merged(n);
@@ -216,15 +217,15 @@ class Graphs {
       const double g = carries_current(h_, first_.fates[site]) ? own.value(bond) : 0;
       currents[bond] = g * drop(v, h_.axis, site, arc, winding) + 0.0;
     };
-    team_.each(own.own_sites() + own.bonds(), work, [&] { control_.begin_axis(h_.axis + 1); }, 4);
+    pool_.each(own.own_sites() + own.bonds(), work, [&] { control_.begin_axis(h_.axis + 1); }, 4);
   }
 
   Hierarchy& h_;
-  Team& team_;
+  ThreadPool& pool_;
   State& own_;
   Level& first_;
   const Control control_;
-  const Lot& lot_;
+  const Batch& batch_;
   const u32 sample_;
 };
 

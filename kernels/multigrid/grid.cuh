@@ -13,10 +13,10 @@ class Grid : GridCycle {
   using GridCycle::GridCycle;
 
   GP_FN void take_a_step() const {
-    if (h_.step <= kEnterBonds) return GridSetup(h_, team_, lot_, sample_).take_a_step();
+    if (h_.step <= kEnterBonds) return GridSetup(h_, pool_, batch_, sample_).take_a_step();
     switch (h_.step) {
       case kOpenAxis:
-        return team_.alone([&] { take_potentials(); });
+        return pool_.alone([&] { take_potentials(); });
       case kClearPotentials:
         return clear_potentials();
       case kGuess:
@@ -28,8 +28,9 @@ class Grid : GridCycle {
       case kMeasure:
         return measure<kBlack>();
       case kOpenBounds:
-        return team_.alone(
-            [&] { h_.borrowed = own_.after_doubts, lend_flows(h_), h_.go_to(kGatherResidual); });
+        return pool_.alone([&] {
+          h_.borrowed = own_.after_rounding_bounds, lend_flows(h_), h_.go_to(kGatherResidual);
+        });
       case kGatherResidual:
         return gather_residual();
       case kBalanceFinest:
@@ -63,7 +64,7 @@ class Grid : GridCycle {
   GP_STAGE void clear_potentials() const {
     double* const v = potentials(kBlack);
     Real* const residual = own_.residual;
-    team_.each(layout_.length, [=](auto n) { v[n] = residual[n] = 0; }, [&] { h_.go_to(kGuess); });
+    pool_.each(layout_.length, [=](auto n) { v[n] = residual[n] = 0; }, [&] { h_.go_to(kGuess); });
   }
 
   // What carries current begins as a uniform medium.
@@ -82,7 +83,7 @@ class Grid : GridCycle {
         potentials(kBlack)[block.index(m)] = carries ? uniform : resting;
       }
     };
-    team_.each(first_.nodes, work, [&] { begin_measurement(); }, 4);
+    pool_.each(first_.nodes, work, [&] { begin_measurement(); }, 4);
   }
 
   // The margins, which the next step leaves out.
@@ -91,7 +92,7 @@ class Grid : GridCycle {
       const u32 index = n < layout_.first ? n : n + layout_.count;
       potentials(kRed)[index] = own_.remainder[index] = 0;
     };
-    team_.each(layout_.length - layout_.count, work, [&] { h_.go_to(kMeasureRed); });
+    pool_.each(layout_.length - layout_.count, work, [&] { h_.go_to(kMeasureRed); });
   }
 
   // The potentials as the sites of one colour see them.
@@ -122,15 +123,16 @@ class Grid : GridCycle {
     measure_by<Colour, false>();
   }
 
-  // The power, the residual and its doubt. A bond counts half at each end, unless one is a plate.
-  // A red site is settled first, and what the rounding then leaves there is all doubt.
+  // The power, the residual and its rounding bound. A bond counts half at each end, unless one is a
+  // plate. A red site is settled first, and what the rounding then leaves there is all rounding
+  // bound.
   template <u32 Colour, bool Plain>
   GP_STAGE void measure_by() const {
     const Drops<Colour, Plain> drop = drops<Colour, Plain>();
     double* const red = from_first(potentials(kRed));
     Real* const remainder = from_first(own_.remainder);
     Real* const residual = from_first(own_.residual);
-    Real* const doubts = from_first(own_.doubts[Colour]);
+    Real* const rounding_bounds = from_first(own_.rounding_bounds[Colour]);
     const Real at_ghosts = h_.axes ? 0 : 0.5f;
     const double periodic = h_.axes != 0;
     const auto work = [=](Count n, double (&sums)[2]) {
@@ -154,7 +156,7 @@ class Grid : GridCycle {
       });
       if (Colour == kRed) red[n] = own.mean, remainder[n] = own.remainder;
       if (Colour == kBlack) residual[n] = Real(inflow), sums[1] = inflow * inflow;
-      doubts[n] =
+      rounding_bounds[n] =
           Real(12 * kRounding * currents + (Colour == kRed ? 1 : 2 * kRealRounding) * fabs(inflow));
     };
     const auto then = [&](const double (&sums)[2]) {
@@ -164,13 +166,13 @@ class Grid : GridCycle {
       own_.exchange = {own_.remainder, nullptr, potentials(kRed), kRed, kMeasure};
       h_.go_to(kExchange);
     };
-    team_.sum<2>(layout_.count, work, then, 2);
+    pool_.sum<2>(layout_.count, work, then, 2);
   }
 
   GP_FN Flow residual_at(const Block& block, u32 members, u32 m) const {
     const u32 n = block.index(m), colour = Block::colour(m), is_member = members >> m & 1;
     return {colour == kBlack ? only_if(is_member, own_.residual[n]) : 0,
-            only_if(is_member, own_.doubts[colour][n])};
+            only_if(is_member, own_.rounding_bounds[colour][n])};
   }
 
   GP_STAGE void gather_residual() const {
@@ -181,7 +183,7 @@ class Grid : GridCycle {
       for (u32 m = 0; m < 8; ++m) add_exactly(sum, residual_at(block, blocks_.members[node], m));
       first_.flows[node] = sum;
     };
-    team_.each(first_.nodes, work, [&] { h_.go_to(kGather); }, 8);
+    pool_.each(first_.nodes, work, [&] { h_.go_to(kGather); }, 8);
   }
 
   GP_STAGE void balance() const {
@@ -193,36 +195,36 @@ class Grid : GridCycle {
         GP_UNROLL
         for (u32 m = 0; m < 8; ++m) {
           const u32 n = corner / 2 + blocks_.to_site[m];
-          fetch(own_.doubts[Block::colour(m)] + n);
+          fetch(own_.rounding_bounds[Block::colour(m)] + n);
           if (Block::colour(m) == kBlack) fetch(own_.residual + n);
         }
       }
-      // The doubts of the residuals and of the links are far above any rounding here.
-      double left[8], doubt = 0;
+      // The rounding bounds of the residuals and of the links are far above any rounding here.
+      double left[8], rounding_bound = 0;
       GP_UNROLL
       for (u32 m = 0; m < 8; ++m) {
         const Flow own = residual_at(block, members, m);
-        left[m] = own.value, doubt += own.doubt;
+        left[m] = own.value, rounding_bound += own.rounding_bound;
       }
-      block.each_link(members,
-                      [&](u32 axis, u32 layer, const Real(&g)[4], u32 to, Winding) GP_INLINE {
-                        const Flow drop = drop_between(&first_, node, to);
-                        doubt += ((g[0] + g[1]) + (g[2] + g[3])) *
-                                 (drop.doubt + link_rounding(0) * fabs(drop.value));
-                        GP_UNROLL
-                        for (u32 k = 0; k < 4; ++k) {
-                          const double sent = g[k] * drop.value;
-                          left[in_layer(k, axis, 0)] -= layer ? 0 : sent,
-                              left[in_layer(k, axis, 1)] -= layer ? sent : 0;
-                        }
-                      });
-      sums[0] = power_within(block, members, left, doubt);
+      block.each_link(
+          members, [&](u32 axis, u32 layer, const Real(&g)[4], u32 to, Winding) GP_INLINE {
+            const Flow drop = drop_between(&first_, node, to);
+            rounding_bound += ((g[0] + g[1]) + (g[2] + g[3])) *
+                              (drop.rounding_bound + link_rounding(0) * fabs(drop.value));
+            GP_UNROLL
+            for (u32 k = 0; k < 4; ++k) {
+              const double sent = g[k] * drop.value;
+              left[in_layer(k, axis, 0)] -= layer ? 0 : sent,
+                  left[in_layer(k, axis, 1)] -= layer ? sent : 0;
+            }
+          });
+      sums[0] = power_within(block, members, left, rounding_bound);
     };
     const auto then = [&](const double (&sums)[1]) {
       h_.course.gap += sums[0];
       h_.go_to(control_.after_bounds());
     };
-    team_.sum<1>(first_.nodes, work, then, 64);
+    pool_.sum<1>(first_.nodes, work, then, 64);
   }
 
   // With the axes before. Their red remainders would change nothing, since red currents balance.
@@ -246,14 +248,14 @@ class Grid : GridCycle {
       }
     };
     const auto then = [&](const double (&sums)[2]) { control_.note_cross_terms(sums); };
-    team_.sum<2>(earlier ? layout_.count : 0, work, then, 2);
+    pool_.sum<2>(earlier ? layout_.count : 0, work, then, 2);
   }
 
   template <u32 Colour>
   GP_FN void deliver_site(u32 pixel, u32 index, u32 fate) const {
-    const Box& box = *static_cast<const Box*>(lot_.tables);
+    const Box& box = *static_cast<const Box*>(batch_.tables);
     const Drops<Colour> drop = drops<Colour>();
-    double *const fields = lot_.fields(sample_), *const currents = fields + box.cells, g[6];
+    double *const fields = batch_.fields(sample_), *const currents = fields + box.cells, g[6];
     const u32 n = index - layout_.first;
     const double carries = carries_current(h_, fate);
     drop.stencil.bonds(n, g);
@@ -272,7 +274,7 @@ class Grid : GridCycle {
   }
 
   GP_STAGE void deliver() const {
-    const Box& box = *static_cast<const Box*>(lot_.tables);
+    const Box& box = *static_cast<const Box*>(batch_.tables);
     const auto work = [&](u32 pixel) {
       const u32 x = box.place(pixel, 0), y = box.place(pixel, 1), z = box.place(pixel, 2);
       const u32 m = x % 2 | y % 2 << 1 | z % 2 << 2;
@@ -281,7 +283,7 @@ class Grid : GridCycle {
       if (Block::colour(m) == kRed) return deliver_site<kRed>(pixel, block.index(m), fate);
       deliver_site<kBlack>(pixel, block.index(m), fate);
     };
-    team_.each(box.cells, work, [&] { control_.begin_axis(h_.axis + 1); }, 8);
+    pool_.each(box.cells, work, [&] { control_.begin_axis(h_.axis + 1); }, 8);
   }
 };
 

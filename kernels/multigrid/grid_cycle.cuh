@@ -21,7 +21,7 @@ class GridCycle : protected GridSteps {
       case kExchange:
         return exchange();
       case kRestart:
-        return team_.alone([&] { lend_arrays(); });
+        return pool_.alone([&] { lend_arrays(); });
       case kScaleResidual:
         return scale_residual();
       case kRedResidual:
@@ -46,8 +46,9 @@ class GridCycle : protected GridSteps {
  protected:
   GP_FN void begin_measurement() const {
     h_.borrowed = h_.phase_mark;
-    h_.borrow(own_.doubts[kRed], layout_.length), h_.borrow(own_.doubts[kBlack], layout_.length);
-    own_.after_doubts = h_.borrowed;
+    h_.borrow(own_.rounding_bounds[kRed], layout_.length),
+        h_.borrow(own_.rounding_bounds[kBlack], layout_.length);
+    own_.after_rounding_bounds = h_.borrowed;
     if (!keeps_red())
       h_.borrow(own_.potentials[0][kRed], layout_.length),
           h_.borrow(own_.remainder, layout_.length);
@@ -56,7 +57,7 @@ class GridCycle : protected GridSteps {
   }
 
   // Whether the red potentials are needed after the bounds.
-  GP_FN bool keeps_red() const { return h_.axes || lot_.undoes; }
+  GP_FN bool keeps_red() const { return h_.axes || batch_.wants_fields; }
 
   template <class T>
   GP_FN T* from_first(T* array) const {
@@ -88,7 +89,7 @@ class GridCycle : protected GridSteps {
       if (e.potentials)
         e.potentials[ghost] = e.potentials[site] - (axis != h_.axis ? 0 : onward ? 1 : -1);
     };
-    team_.each(layout_.face_sites(), work, [&] { h_.go_to(e.next); }, 2);
+    pool_.each(layout_.face_sites(), work, [&] { h_.go_to(e.next); }, 2);
   }
 
   GP_FN void lend_arrays() const {
@@ -104,7 +105,7 @@ class GridCycle : protected GridSteps {
   GP_STAGE void scale_residual() const {
     if (!h_.round) {
       Real* const all = own_.red_rest;
-      return team_.each(4 * layout_.length, [=](auto n) { all[n] = 0; }, [&] { h_.round = 1; });
+      return pool_.each(4 * layout_.length, [=](auto n) { all[n] = 0; }, [&] { h_.round = 1; });
     }
     const Stencil<Real> stencil(layout_, kBlack);
     Real* const residual = from_first(own_.residual);
@@ -112,7 +113,7 @@ class GridCycle : protected GridSteps {
       Real g[6];
       residual[n] *= stencil.inverse(stencil.bonds(n, g));
     };
-    team_.each(layout_.count, work, [&] { exchange_then(kRedResidual, kBlack, own_.residual); });
+    pool_.each(layout_.count, work, [&] { exchange_then(kRedResidual, kBlack, own_.residual); });
   }
 
   // The black residual is itself the first half of the sweep. It leaves a residual at the red
@@ -127,7 +128,7 @@ class GridCycle : protected GridSteps {
       const Real total = stencil.bonds(n, g), inflow = stencil.weighted(n, g, black);
       residual[n] = inflow, red[n] = inflow * stencil.inverse(total);
     };
-    team_.each(layout_.count, work, [&] { h_.go_to(kRestrictFinest); });
+    pool_.each(layout_.count, work, [&] { h_.go_to(kRestrictFinest); });
   }
 
   // visit(index, whether it is a member) for each red site of a node's block.
@@ -147,7 +148,7 @@ class GridCycle : protected GridSteps {
       each_red(node, [&](u32 n, u32 is_member) { sum += only_if(is_member, residual[n]); });
       set_residual(first_, node, sum);
     };
-    team_.each(first_.nodes, work, [&] { begin_descent(h_, 0); }, 2);
+    pool_.each(first_.nodes, work, [&] { begin_descent(h_, 0); }, 2);
   }
 
   GP_STAGE void prolong() const {
@@ -156,7 +157,7 @@ class GridCycle : protected GridSteps {
       const Real correction = kOvercorrection * first_.solution[node];
       each_red(node, [&](u32 n, u32 is_member) { add_if(is_member, red + n, correction); });
     };
-    team_.each(first_.nodes, work, [&] { exchange_then(kSmoothFinest, kRed, own_.red); }, 2);
+    pool_.each(first_.nodes, work, [&] { exchange_then(kSmoothFinest, kRed, own_.red); }, 2);
   }
 
   // `change` has that of the residual along the last direction, and gets the result of the cycle.
@@ -175,11 +176,11 @@ class GridCycle : protected GridSteps {
     const auto then = [&](const double (&sums)[1]) {
       own_.descent.turn_by(sums[0]), h_.go_to(kTurnFinest);
     };
-    team_.sum<1>(layout_.count, work, then);
+    pool_.sum<1>(layout_.count, work, then);
   }
 
   GP_STAGE void turn_direction() const {
-    turn(team_, layout_.count, from_first(own_.direction), from_first(own_.change),
+    turn(pool_, layout_.count, from_first(own_.direction), from_first(own_.change),
          own_.descent.turn, [&] { exchange_then(kRedMean, kBlack, own_.direction); });
   }
 
@@ -194,7 +195,7 @@ class GridCycle : protected GridSteps {
       const Settled<Real> own = stencil.settled(n, g, total, black, [](Real x) { return x; });
       red[n] = own.mean, rest[n] = own.remainder;
     };
-    team_.each(layout_.count, work,
+    pool_.each(layout_.count, work,
                [&] { exchange_then(kApplyFinest, kRed, own_.red, own_.red_rest); });
   }
 
@@ -218,7 +219,7 @@ class GridCycle : protected GridSteps {
       h_.course.note(own_.descent.step_by(sums[0], sums[1]));
       h_.go_to(kAdvanceFinest);
     };
-    team_.sum<2>(layout_.count, work, then);
+    pool_.sum<2>(layout_.count, work, then);
   }
 
   GP_STAGE void advance() const {
@@ -237,7 +238,7 @@ class GridCycle : protected GridSteps {
       if (control_.wants_measurement(sums[0])) return begin_measurement();
       exchange_then(kRedResidual, kBlack, own_.residual);
     };
-    team_.sum<1>(layout_.count, work, then);
+    pool_.sum<1>(layout_.count, work, then);
   }
 };
 

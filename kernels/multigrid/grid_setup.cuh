@@ -3,9 +3,9 @@
 
 #include "../networks/cells.cuh"
 #include "../networks/grid.cuh"
+#include "aggregation.cuh"
 #include "blocks.cuh"
 #include "control.cuh"
-#include "merging.cuh"
 
 namespace gp::multigrid {
 
@@ -16,7 +16,7 @@ constexpr u32 kNodesAhead = 6;
 // Values go to ghosts from the sites that they copy.
 struct Exchange {
   Real *first, *second;  // or null
-  double* potentials;    // likewise
+  double* potentials;    // or null
   u32 colour;
   Step next;
 };
@@ -29,10 +29,10 @@ struct GridState {
   Real* strongest[2];        // of each site's bonds, while the blocks are merged
   double* potentials[3][2];  // for each axis and colour
   Real* remainder;           // of the red ones
-  Real* doubts[2];           // of the residual
+  Real* rounding_bounds[2];  // of the residual
   // Only black sites are iterated on. Their residual and its change are then kept as potentials.
   Real *residual, *direction, *change, *red, *red_rest;
-  u64 after_doubts;  // what Hierarchy::borrowed was
+  u64 after_rounding_bounds;  // what Hierarchy::borrowed was
   double red_power;
   Descent descent;
 };
@@ -41,15 +41,15 @@ class GridSteps {
  public:
   using State = GridState;
 
-  GP_FN GridSteps(Hierarchy& h, Team& team, const Lot& lot, u32 sample)
+  GP_FN GridSteps(Hierarchy& h, ThreadPool& pool, const Batch& batch, u32 sample)
       : h_(h),
-        team_(team),
+        pool_(pool),
         own_(*reinterpret_cast<State*>(&h + 1)),
         layout_(own_.layout),
         blocks_(own_.blocks),
         first_(h.of[0]),
-        control_{h, lot},
-        lot_(lot),
+        control_{h, batch},
+        batch_(batch),
         sample_(sample) {}
 
  protected:
@@ -70,13 +70,13 @@ class GridSteps {
   }
 
   Hierarchy& h_;
-  Team& team_;
+  ThreadPool& pool_;
   State& own_;
   Layout& layout_;
   Blocks& blocks_;
   Level& first_;
   const Control control_;
-  const Lot& lot_;
+  const Batch& batch_;
   const u32 sample_;
 };
 
@@ -87,7 +87,7 @@ class GridSetup : GridSteps {
   GP_FN void take_a_step() const {
     switch (h_.step) {
       case kStart:
-        return team_.alone([&] { measure_out(), take_arrays(); });
+        return pool_.alone([&] { measure_out(), take_arrays(); });
       case kClearSites:
         return clear_sites();
       case kFillSites:
@@ -99,7 +99,7 @@ class GridSetup : GridSteps {
       case kGroupBlocks:
         return group_blocks();
       case kOpenFirstLevel:
-        return team_.alone([&] { open_first_level(); });
+        return pool_.alone([&] { open_first_level(); });
       case kListNodes:
         return list_nodes();
       default:
@@ -109,22 +109,23 @@ class GridSetup : GridSteps {
 
  private:
   GP_FN const Box* box() const {
-    return static_cast<const Box*>(lot_.tables);
+    return static_cast<const Box*>(batch_.tables);
   }  // or null for a rectangle
   GP_FN u32 arrays() const { return layout_.of_halves ? 1 : layout_.dimension; }
 
   // The longest axis runs fastest, so that few sites are ghosts.
   GP_FN void measure_out() const {
     Layout& l = layout_;
-    l.dimension = box() ? box()->dimension : 2, l.plates = lot_.periodic ? kNone : lot_.drive;
-    l.of_halves = lot_.of_pixels, h_.axes = lot_.periodic ? l.dimension : 0;
+    l.dimension = box() ? box()->dimension : 2,
+    l.plates = batch_.periodic ? kNone : batch_.field_axis;
+    l.of_halves = batch_.of_pixels, h_.axes = batch_.periodic ? l.dimension : 0;
 #pragma unroll 1
     for (u32 a = 0; a < 3; ++a) {
       l.given[a] = box()    ? box()->extent[a]
-                   : a == 0 ? lot_.outline().length - 1
-                   : a == 1 ? lot_.outline().height
+                   : a == 0 ? batch_.outline().length - 1
+                   : a == 1 ? batch_.outline().height
                             : 1;
-      const bool is_cut = a < l.dimension && (lot_.periodic ? l.given[a] % 2 : !l.given[a]);
+      const bool is_cut = a < l.dimension && (batch_.periodic ? l.given[a] % 2 : !l.given[a]);
       l.extent[a] = l.given[a] + is_cut, l.period[a] = (l.extent[a] + 2) | 1;
       blocks_.extent[a] = (l.extent[a] + 1) / 2, l.of_halves &= !is_cut;
     }
@@ -133,7 +134,7 @@ class GridSetup : GridSteps {
 #pragma unroll 1
     for (u32 a = 0; a < 3; ++a) {
       l.stride[a] = blocks_.stride[a] = 1, blocks_.count *= blocks_.extent[a];
-      l.face[a] = a >= l.dimension ? 0 : l.of_halves ? entry_of_three(lot_.face, a) : 1;
+      l.face[a] = a >= l.dimension ? 0 : l.of_halves ? entry_of_three(batch_.face, a) : 1;
       if (a >= l.dimension) continue;
 #pragma unroll 1
       for (u32 b = 0; b < l.dimension; ++b) {
@@ -161,7 +162,7 @@ class GridSetup : GridSteps {
     h_.take(blocks_.firsts, blocks_.count + 1), h_.take(blocks_.labels, blocks_.count);
     take(layout_.resistances), blocks_.find_offsets(layout_);
     own_.before_remainders = h_.taken;
-    layout_.has_remainders = lot_.tolerance < kRoughTolerance || lot_.undoes;
+    layout_.has_remainders = batch_.tolerance < kRoughTolerance || batch_.wants_fields;
     if (layout_.has_remainders) take(layout_.remainders);
     h_.blur = layout_.has_remainders ? 0x1p-46 : 1.01 * kRealRounding;
     h_.borrow(own_.strongest[0], layout_.length), h_.borrow(own_.strongest[1], layout_.length);
@@ -177,7 +178,7 @@ class GridSetup : GridSteps {
       resistances[n] = real_from_bits(0xFF800000);
       if (has_remainders) remainders[n] = 0;
     };
-    team_.each(2 * arrays() * layout_.length, work, [&] { h_.go_to(kFillSites); });
+    pool_.each(2 * arrays() * layout_.length, work, [&] { h_.go_to(kFillSites); });
   }
 
   // Returns 1 if the resistance has had to be rounded.
@@ -197,7 +198,7 @@ class GridSetup : GridSteps {
 
   // An item is a short run of pixels along the last axis.
   GP_STAGE void fill_pixels() const {
-    const Pixels pixels(lot_, sample_, lot_.periodic);
+    const Pixels pixels(batch_, sample_, batch_.periodic);
     const u32 last = layout_.dimension - 1, length = layout_.given[last],
               runs = (length + kRun - 1) / kRun;
     const u32 stride = layout_.stride[last], lines = box()->cells / length;
@@ -213,18 +214,19 @@ class GridSetup : GridSteps {
       }
       rounded[0] = any;
     };
-    team_.sum<1>(lines * runs, work, [&](const double (&sums)[1]) { after_filling(sums); }, kRun);
+    pool_.sum<1>(lines * runs, work, [&](const double (&sums)[1]) { after_filling(sums); }, kRun);
   }
 
   // Of the network's bond from this place along the axis. A rectangle's first bar is at x = -1.
   GP_FN double given_bond(int x, u32 y, u32 z, u32 axis) const {
-    if (!box()) return rectangle_bond(lot_, sample_, x + 1, y, axis);
+    if (!box()) return rectangle_bond(batch_, sample_, x + 1, y, axis);
     const u32 bond = axis * box()->cells + x * box()->stride[0] + y * box()->stride[1] + z;
-    return lot_.of_pixels ? Pixels(lot_, sample_, true).value(bond) : box_bond(lot_, sample_, bond);
+    return batch_.of_pixels ? Pixels(batch_, sample_, true).value(bond)
+                            : box_bond(batch_, sample_, bond);
   }
 
   GP_STAGE void fill_bonds() const {
-    const u32 *const extent = layout_.extent, *const given = layout_.given, bars = !lot_.periodic;
+    const u32 *const extent = layout_.extent, *const given = layout_.given, bars = !batch_.periodic;
     const auto work = [&](u32 n, double (&rounded)[1]) {
       const int place[3] = {int(n / extent[2] / extent[1]) - int(bars),
                             int(n / extent[2] % extent[1]), int(n % extent[2])};
@@ -244,7 +246,7 @@ class GridSetup : GridSteps {
       }
     };
     const u32 count = (extent[0] + bars) * extent[1] * extent[2];
-    team_.sum<1>(count, work, [&](const double (&sums)[1]) { after_filling(sums); }, 16);
+    pool_.sum<1>(count, work, [&](const double (&sums)[1]) { after_filling(sums); }, 16);
   }
 
   GP_STAGE void fill_ghosts() const {
@@ -264,7 +266,7 @@ class GridSetup : GridSteps {
         keep(low - stride, axis, 0, -1), keep(high + stride, axis, 0, -1);
       }
     };
-    team_.each(layout_.face_sites(), work, [&] { h_.round = kRed, h_.go_to(kFindStrongest); }, 4);
+    pool_.each(layout_.face_sites(), work, [&] { h_.round = kRed, h_.go_to(kFindStrongest); }, 4);
   }
 
   GP_STAGE void find_strongest() const {
@@ -275,7 +277,7 @@ class GridSetup : GridSteps {
       stencil.bonds(n, g);
       strongest[n] = larger(larger(larger(g[0], g[1]), larger(g[2], g[3])), larger(g[4], g[5]));
     };
-    team_.each(layout_.count, work,
+    pool_.each(layout_.count, work,
                [&] { h_.go_to(h_.round++ == kRed ? kFindStrongest : kGroupBlocks); });
   }
 
@@ -284,7 +286,7 @@ class GridSetup : GridSteps {
       blocks_.labels[n] =
           Block::numbered(layout_, blocks_, n).merged(own_.strongest, blocks_.firsts[n]);
     };
-    team_.each(
+    pool_.each(
         blocks_.count, work, [&] { number(h_, blocks_.firsts, blocks_.count, kOpenFirstLevel); },
         16);
   }
@@ -317,11 +319,11 @@ class GridSetup : GridSteps {
       for (u32 node = 0; node < kTerminals; ++node) list(node, layout_.origin, 0, 0, 0);
       open_tables(h_, kEnterBonds);
     };
-    team_.each(blocks_.count, work, then, 4);
+    pool_.each(blocks_.count, work, then, 4);
   }
 
   GP_STAGE void enter() const {
-    enter_bonds(h_, team_, [&](u32 node, auto enter) GP_INLINE {
+    enter_bonds(h_, pool_, [&](u32 node, auto enter) GP_INLINE {
       const auto visit = [&](u32, u32, const Real(&g)[4], u32 to, Winding winding) GP_INLINE {
         enter(to, (double(g[0]) + g[1]) + (double(g[2]) + g[3]), winding);
       };

@@ -43,7 +43,7 @@ GP_FN u32 note_loop(Hierarchy& h, Winding winding) {
 
 // each_bond(node, enter) calls enter(the other node, g, winding) for each bond that conducts.
 template <class EachBond>
-GP_FN void enter_bonds(Hierarchy& h, Team& team, EachBond each_bond) {
+GP_FN void enter_bonds(Hierarchy& h, ThreadPool& pool, EachBond each_bond) {
   Level& level = h.of[h.levels - 1];
   const Tables t = h.tables;
   const auto work = [&](u32 node) {
@@ -72,15 +72,15 @@ GP_FN void enter_bonds(Hierarchy& h, Team& team, EachBond each_bond) {
       t.ends[slot] = kNone;
     work(node);
   };
-  team.each(
+  pool.each(
       level.nodes, clear_and_work, [&] { number(h, level.starts, level.nodes, kCloseTables); }, 16);
 }
 
 // The steps kOpenTables, kCloseTables and kCopyLinks.
-GP_STAGE void run_links(Hierarchy& h, Team& team) {
+GP_STAGE void run_links(Hierarchy& h, ThreadPool& pool) {
   Level& level = h.of[h.levels - 1];
   if (h.step == kOpenTables) {
-    return team.alone([&] {
+    return pool.alone([&] {
       const u32 slots = h.tables.rooms[level.nodes];
       h.borrow(h.tables.ends, slots), h.borrow(h.tables.sums, slots);
       if (h.axes) h.borrow(h.tables.windings, slots);
@@ -88,7 +88,7 @@ GP_STAGE void run_links(Hierarchy& h, Team& team) {
     });
   }
   if (h.step == kCloseTables) {
-    return team.alone([&] {
+    return pool.alone([&] {
       h.take(level.links, u64(level.starts[level.nodes]) + kSpareLinks);
       if (h.axes) h.take(level.windings, level.starts[level.nodes]);
       h.go_to(kCopyLinks);
@@ -111,7 +111,7 @@ GP_STAGE void run_links(Hierarchy& h, Team& team) {
     h.borrowed = t.mark, h.level = h.levels - 1;
     h.go_to(kComposeGroups);
   };
-  team.each(level.nodes, work, then, 8);
+  pool.each(level.nodes, work, then, 8);
 }
 
 }  // namespace gp::multigrid

@@ -12,7 +12,7 @@ GP_FN void number(Hierarchy& h, u32* counts, u32 count, Step next) {
 }
 
 // The steps kAddUp and kNumber. A total that would overflow counts as a lack of memory.
-GP_STAGE void run_numbering(Hierarchy& h, Team& team) {
+GP_STAGE void run_numbering(Hierarchy& h, ThreadPool& pool) {
   const bool adds_up = h.step == kAddUp;
   u32* const counts = h.numbering.counts;
   double* const sums = h.partials.of[0];
@@ -39,7 +39,7 @@ GP_STAGE void run_numbering(Hierarchy& h, Team& team) {
     if (total >= kNone) h.taken += u64(16 * total) + h.bytes;
     h.go_to(kNumber);
   };
-  team.each(chunks, work, then, size / 8);
+  pool.each(chunks, work, then, size / 8);
 }
 
 }  // namespace gp::multigrid

@@ -1,4 +1,4 @@
-// The multigrid from start to end, for the host and for a card alike. Both do the same arithmetic
+// The multigrid from start to end, for the host and for a GPU alike. Both do the same arithmetic
 // in the same order, and give the same bits.
 //
 // `Finest` is Grid or Graphs. It does the steps before kAddUp, and has:
@@ -21,7 +21,8 @@ using boxes = Graphs<Cells<false>>;
 // One member's work, before the first step.
 template <class Finest>
 GP_FN void begin(Hierarchy& h, u64 bytes) {
-  h.bytes = bytes, h.borrowed = 0,
+  h.bytes = bytes;
+  h.borrowed = 0;
   h.taken = (sizeof h + sizeof(typename Finest::State) + 127) / 128 * 128;
   h.level = h.levels = h.cycled = h.axes = h.joined = h.wound = 0;
   h.tables.windings = nullptr, h.blur = h.share = 0;
@@ -34,57 +35,57 @@ GP_FN void begin(Hierarchy& h, u64 bytes) {
 
 // Repeat it until kDone or kOutgrown.
 template <class Finest>
-GP_FN void take_a_step(Hierarchy& h, Team& team, const Lot& lot, u32 sample) {
-  if (h.step < kAddUp) return Finest(h, team, lot, sample).take_a_step();
+GP_FN void take_a_step(Hierarchy& h, ThreadPool& pool, const Batch& batch, u32 sample) {
+  if (h.step < kAddUp) return Finest(h, pool, batch, sample).take_a_step();
   switch (h.step) {
     case kAddUp:
     case kNumber:
-      return run_numbering(h, team);
+      return run_numbering(h, pool);
     case kOpenTables:
     case kCloseTables:
     case kCopyLinks:
-      return run_links(h, team);
+      return run_links(h, pool);
     case kComposeGroups:
-      return compose_groups(h, team);
+      return compose_groups(h, pool);
     case kCountMembers:
     case kListMembers:
-      return list_members(h, team);
+      return list_members(h, pool);
     case kWeigh:
-      return weigh(h, team);
+      return weigh(h, pool);
     case kPick:
-      return pick(h, team);
+      return pick(h, pool);
     case kMatch:
-      return match(h, team);
+      return match(h, pool);
     case kAttach:
-      return attach(h, team);
+      return attach(h, pool);
     case kOpenLevel:
-      return team.alone([&] { open_level(h); });
+      return pool.alone([&] { open_level(h); });
     case kGroup:
-      return group(h, team);
+      return group(h, pool);
     case kEnterLinks:
-      return enter_links(h, team);
+      return enter_links(h, pool);
     case kInherit:
-      return inherit(h, team);
+      return inherit(h, pool);
     case kBeginAxes:
-      return team.alone([&] { Control{h, lot}.begin_axes(); });
+      return pool.alone([&] { Control{h, batch}.begin_axes(); });
     case kSweep:
-      return sweep(h, team);
+      return sweep(h, pool);
     case kRestrict:
-      return restrict_residual(h, team);
+      return restrict_residual(h, pool);
     case kProlong:
-      return prolong(h, team);
+      return prolong(h, pool);
     case kSmooth:
-      return smooth(h, team);
+      return smooth(h, pool);
     case kTurn:
-      return turn(h, team);
+      return turn(h, pool);
     case kApply:
-      return apply(h, team, Finest::kIsFirst);
+      return apply(h, pool, Finest::kIsFirst);
     case kAdvance:
-      return advance(h, team);
+      return advance(h, pool);
     case kGather:
-      return gather(h, team);
+      return gather(h, pool);
     default:
-      return balance(h, team);
+      return balance(h, pool);
   }
 }
 

@@ -1,8 +1,9 @@
 // All that the multigrid knows of one sample. docs/method.md describes the method.
 //
-// The work goes step by step. In a step a team does the same to many items, in any order, and then
-// one of its members notes what comes next. So a card can end a launch after any step, and can give
-// a step to one block or to all. A team must be included first: cpu/team.hpp or cuda/team.cuh.
+// The work goes step by step. In a step a thread pool does the same to many items, in any order,
+// and then one of its members notes what comes next. So a GPU can end a launch after any step, and
+// can give a step to one block or to all. A thread pool must be included first: cpu/thread_pool.hpp
+// or cuda/thread_pool.cuh.
 #pragma once
 
 #include "../networks/box.cuh"
@@ -51,7 +52,7 @@ enum Step : u32 {
   kOpenTables,  // links.cuh
   kCloseTables,
   kCopyLinks,
-  kComposeGroups,  // merging.cuh
+  kComposeGroups,  // aggregation.cuh
   kCountMembers,
   kListMembers,
   kWeigh,
@@ -92,9 +93,9 @@ struct alignas(8) Link {
   Real g;
 };
 
-// A number that is known to lie within `doubt` of `value`.
+// A number that is known to lie within `rounding_bound` of `value`.
 struct alignas(16) Flow {
-  double value, doubt;
+  double value, rounding_bound;
 };
 
 // Flexible conjugate gradients on one level.
@@ -128,7 +129,7 @@ struct Level {
   Winding* windings;  // of the links; null unless the network is periodic
   u32* groups;        // for each node that of the next level, or kNone if it has no link
   u8* fates;
-  Winding* images;  // the copy of the torus in which each node lies: see merging.cuh
+  Winding* images;  // the copy of the torus in which each node lies: see aggregation.cuh
   Flow* flows;      // see bounds.cuh
 
   // While the next level is made. A member is a node of the last level that is in the cycle.

@@ -1,4 +1,4 @@
-// Single bonds of a lot's boxes and rectangles, whether they are drawn or given; and a box as a
+// Single bonds of a batch's boxes and rectangles, whether they are drawn or given; and a box as a
 // graph.
 #pragma once
 
@@ -7,7 +7,7 @@
 
 namespace gp {
 
-GP_FN const Box& box_of(const Lot& lot) { return *static_cast<const Box*>(lot.tables); }
+GP_FN const Box& box_of(const Batch& batch) { return *static_cast<const Box*>(batch.tables); }
 
 // One sample of a stream, as docs/format.md specifies it.
 struct DrawnBox {
@@ -15,8 +15,8 @@ struct DrawnBox {
   const Stream& s;
   u32 high, low;  // its index
 
-  GP_FN DrawnBox(const Lot& lot, u32 n)
-      : box(box_of(lot)), s(lot.s), high(lot.high), low(lot.found[n].low) {}
+  GP_FN DrawnBox(const Batch& batch, u32 n)
+      : box(box_of(batch)), s(batch.s), high(batch.high), low(batch.found[n].low) {}
 
   // Of bond or site k of a cell. `first` is the first Draw of either.
   GP_FN bool is_present(u32 first, u32 cell, u32 k) const {
@@ -56,9 +56,9 @@ struct DrawnBox {
 };
 
 // Bond `k * cells + cell` of sample n.
-GP_FN double box_bond(const Lot& lot, u32 n, u32 bond) {
-  if (!lot.found) return Values(lot, n).value(bond);
-  const DrawnBox drawn(lot, n);
+GP_FN double box_bond(const Batch& batch, u32 n, u32 bond) {
+  if (!batch.found) return Values(batch, n).value(bond);
+  const DrawnBox drawn(batch, n);
   const Box& box = drawn.box;
   const Place start{bond % box.cells, box.kinds()[bond / box.cells].site};
   const CellArm& arm = box.arms(start.site)[box.kinds()[bond / box.cells].arm];
@@ -72,7 +72,7 @@ GP_FN double box_bond(const Lot& lot, u32 n, u32 bond) {
     if (part && box.is_plate(at)) continue;
     if (!drawn.is_present(part ? (box.bonds + 3) / 4 : 0, at.cell, at.site)) return 0;
   }
-  return lot.scale * drawn.conductance(start, arm, step.cell);
+  return batch.scale * drawn.conductance(start, arm, step.cell);
 }
 
 template <class Rng>
@@ -82,14 +82,14 @@ GP_FN double drawn_rectangle_bond(const Stream& s, Sample<u32> sample, u32 i, u3
 }
 
 // Bond k of the cell (i, j). It is 0 along a bar, and out of the top row.
-GP_FN double rectangle_bond(const Lot& lot, u32 n, u32 i, u32 j, u32 k) {
-  if (k && (!i || j + 1 == lot.outline().height)) return 0;
-  if (!lot.found)
-    return lot.doubles(n)[k * lot.stride[1] + i * lot.stride[2] + j * lot.stride[3]] *
-           lot.scales[n];
-  const Sample<u32> sample = sample_of(lot.found[n], lot.high);
-  return lot.scale * (lot.s.threefry ? drawn_rectangle_bond<Threefry>(lot.s, sample, i, j, k)
-                                     : drawn_rectangle_bond<Philox>(lot.s, sample, i, j, k));
+GP_FN double rectangle_bond(const Batch& batch, u32 n, u32 i, u32 j, u32 k) {
+  if (k && (!i || j + 1 == batch.outline().height)) return 0;
+  if (!batch.found)
+    return batch.doubles(n)[k * batch.stride[1] + i * batch.stride[2] + j * batch.stride[3]] *
+           batch.scales[n];
+  const Sample<u32> sample = sample_of(batch.found[n], batch.high);
+  return batch.scale * (batch.s.threefry ? drawn_rectangle_bond<Threefry>(batch.s, sample, i, j, k)
+                                         : drawn_rectangle_bond<Philox>(batch.s, sample, i, j, k));
 }
 
 // Places that lie close together share the higher bits of this.
@@ -110,7 +110,7 @@ struct Cells {
   const Box& box;
   const double* g = nullptr;  // for each bond
 
-  GP_FN Cells(const Lot& lot, u32) : box(box_of(lot)) {}
+  GP_FN Cells(const Batch& batch, u32) : box(box_of(batch)) {}
 
   GP_FN u32 sites() const { return own_sites() + 2; }
   GP_FN u32 bonds() const { return box.cells * box.bonds; }

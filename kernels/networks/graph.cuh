@@ -3,7 +3,7 @@
 // `Listed` and grid.cuh's `Pixels` each give one sample of such a network, with the same members.
 #pragma once
 
-#include "../lot.cuh"
+#include "../batch.cuh"
 
 namespace gp {
 
@@ -34,8 +34,8 @@ struct Values {
   long long stride;
   double scale;
 
-  GP_FN Values(const Lot& lot, u32 n)
-      : g(lot.doubles(n)), stride(lot.stride[1]), scale(lot.scales[n]) {}
+  GP_FN Values(const Batch& batch, u32 n)
+      : g(batch.doubles(n)), stride(batch.stride[1]), scale(batch.scales[n]) {}
   GP_FN double value(u64 bond) const {
     return at_most_perfect(g[(long long)bond * stride] * scale);
   }
@@ -46,9 +46,9 @@ struct Listed : Values {
 
   const Graph& graph;
 
-  GP_FN Listed(const Lot& lot, u32 n)
-      : Values(lot, n),
-        graph(static_cast<const Graph*>(lot.tables)[lot.graphs ? lot.graphs[n] : 0]) {}
+  GP_FN Listed(const Batch& batch, u32 n)
+      : Values(batch, n),
+        graph(static_cast<const Graph*>(batch.tables)[batch.graphs ? batch.graphs[n] : 0]) {}
 
   GP_FN u32 sites() const { return graph.sites; }
   GP_FN u32 terminals() const { return graph.terminals; }

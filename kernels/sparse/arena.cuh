@@ -1,8 +1,8 @@
 // The arena: the one block of memory in which a sample is reduced.
 //
 // The reduction goes piece by piece, and between two pieces all that it knows is in the arena. So a
-// launch on a card can end after any piece, and the next launch goes on from there.
-// A crew must be included before this: cpu/crew.hpp or cuda/crew.cuh.
+// launch on a GPU can end after any piece, and the next launch goes on from there.
+// A warp must be included before this: cpu/warp.hpp or cuda/warp.cuh.
 #pragma once
 
 #include "../scalar.cuh"
@@ -11,7 +11,7 @@ namespace gp {
 
 enum Stage : u32 {
   kStart,
-  // The ways in, which give a mesh. That of a plane network is in ../trace/.
+  // The assemblies, which give a mesh. That of a plane network is in ../trace/.
   kTrace,
   kDraw,
   kFindCuts,
@@ -24,7 +24,7 @@ enum Stage : u32 {
   kFindPath,
   kJoinBars,
   kMergeBonds,
-  kCountObjects,  // the way in of a film is in ../film/
+  kCountObjects,  // the assembly of a film is in ../film/
   kClearMarks,
   kMarkCells,
   kDrawObjects,
@@ -33,7 +33,7 @@ enum Stage : u32 {
   kFollowObjects,
   kTakeStock,
   kValueJunctions,
-  kForgetSites,  // search.cuh is the way in of any graph, and ../box/walked.cuh that of a box
+  kForgetSites,  // search.cuh is the assembly of any graph, and ../box/walked.cuh that of a box
   kDrawCells,
   kPruneArms,
   kCloseBonds,
@@ -61,7 +61,7 @@ enum Stage : u32 {
   kLastMesh,  // only the terminals are left
   kHalve,     // pairs.cuh
   kCopyHalf,
-  kPassCurrents,  // drives.cuh
+  kPassCurrents,  // boundaries.cuh
   kHoldTerminals,
   kFold,  // this and the next five are in ../box/windings.cuh
   kWind,
@@ -69,12 +69,12 @@ enum Stage : u32 {
   kPassImbalance,
   kUnwind,
   kSpreadDrops,
-  // Undoing it, for the fields: undo.cuh.
+  // Back-substitution, for the fields: back_substitution.cuh.
   kOpenDrops,
   kInheritDrops,
   kFindDrops,
   kHandBack,
-  kUndoSmallStars,
+  kSubstituteSmallStars,
   kDeliver,  // the source takes what it wants of the fields
   kDone,
   kOutgrown,  // the arena is too small
@@ -172,10 +172,10 @@ struct Ends {
   u64 inverses;  // for each free terminal, the inverse of its star's conductance
   u64 rises;     // and by how much its current lifts it above the mean of its neighbours
   u32 depth;     // the present one, or 0 outside pairs.cuh
-  u32 drive;     // the number of the one whose fields are being found
+  u32 boundary;  // the number of the one whose fields are being found
 };
 
-// The way in of a box.
+// The assembly of a box.
 struct Wrapping {
   u64 planes;                     // those of the bonds, and then twice those of the sites
   u64 places;                     // for each site that has been seen, its Strand
@@ -200,7 +200,7 @@ struct Wrapping {
 
 struct Mesh {
   u64 nodes;         // a Node for each, the terminals first
-  u64 claims;        // a word for each node, for crew::in_order
+  u64 claims;        // a word for each node, for warp::in_order
   u64 list;          // the names of the nodes that are left, without the terminals
   u64 log;           // the nodes that went as small stars, in their order
   u64 drops;         // for each slot of a node, the fall of the potential along its bond
@@ -211,8 +211,8 @@ struct Mesh {
   u32 kept;          // its new length, while it is being shortened
   u32 most;          // the degree up to which the present sweep goes
   u32 logged;        // the length of `log`
-  u32 undoes;        // whether fields are wanted. Only then are `log` to `potentials` there
-  double direct[3];  // for each pair, bonds between its terminals that the way in has set aside
+  u32 wants_fields;  // whether fields are wanted. Only then are `log` to `potentials` there
+  double direct[3];  // for each pair, bonds between its terminals that the assembly has set aside
 };
 
 // A position is a node's place in the order of the elimination. The terminals come last.
@@ -225,11 +225,11 @@ struct Tree {
   u64 fronts;             // a Front for each, a parent before its children
   u64 borders;            // for each border site of each front, its row in the parent's matrix
   u64 matrices;           // those of the present front and of its ancestors
-  u64 weights;            // the stars of all pivots, if the elimination is to be undone
+  u64 weights;            // the stars of all pivots, if the fields are wanted
   u64 strongest;          // and for each position, the column of its star's strongest arm
   u64 border_count;       // the length of `borders`
   u64 matrix_count;       // that of `matrices`, in doubles
-  u64 weight_count;       // likewise for `weights`
+  u64 weight_count;       // that of `weights`, in doubles
   u32 link_count;         // the length of `links`
   u32 front_count;        // that of `fronts`
   u32 low, middle, high;  // where a split has come: see Splitter::split
@@ -277,7 +277,7 @@ struct alignas(32) Arena {
     return stage != kOutgrown;
   }
 
-  // The offset of a new array, likewise.
+  // The offset of a new array. If there is no room, the stage becomes kOutgrown.
   GP_FN u64 take(u64 size) {
     const u64 offset = used = (used + 63) / 64 * 64;
     extend(size);
@@ -289,17 +289,17 @@ struct alignas(32) Arena {
   GP_FN void next_piece(u32 count, Work work, Then then, u32 piece = kPiece) {
     const u32 begin = cursor, end = least(count, begin + piece);
     work(begin, end);
-    crew::alone([&] {
+    warp::alone([&] {
       cursor = end == count ? 0 : end;
       if (end == count && stage != kOutgrown) then();
     });
   }
 
-  // Likewise, where one lane does work(n) for each item in turn.
+  // As `next_piece`, but one lane does work(n) for each item in turn.
   template <class Work, class Then>
   GP_FN void next_piece_alone(u32 count, Work work, Then then) {
     const auto in_turn = [&](u32 begin, u32 end) {
-      crew::alone([&] {
+      warp::alone([&] {
 #pragma unroll 1
         for (u32 n = begin; n < end; ++n) work(n);
       });
@@ -307,11 +307,11 @@ struct alignas(32) Arena {
     next_piece(count, in_turn, then);
   }
 
-  // Likewise for items of uneven length. work(n) returns the arcs that it has followed. It gets the
-  // same item again until it leaves `within` at 0.
+  // As `next_piece`, for items of uneven length. work(n) returns the arcs that it has followed. It
+  // gets the same item again until it leaves `within` at 0.
   template <class Work, class Then>
   GP_FN void next_arcs_alone(u32 count, Work work, Then then) {
-    crew::alone([&] {
+    warp::alone([&] {
       u32 n = cursor;
 #pragma unroll 1
       for (u32 spent = 0; n < count && spent < kArcsInAPiece; ++n) {

@@ -44,7 +44,7 @@ class OpenFront {
   GP_FN void clear(Then then) const {
     const auto work = [&](u32 begin, u32 end) {
       double* const first = matrix_.row(begin);
-      crew::share(0, (end - begin) * matrix_.stride, [&](auto n) { first[n] = 0; });
+      warp::share(0, (end - begin) * matrix_.stride, [&](auto n) { first[n] = 0; });
     };
     a_.next_piece(front_.rows() + 1, work, then, rows_a_piece());
   }
@@ -109,7 +109,7 @@ class Elimination : OpenFront {
       spent += 4 * kPanel * (size_ - row + 32);
       if ((row += 4) >= size_) row = panel += kPanel;
     }
-    crew::alone([&] {
+    warp::alone([&] {
       tree_.worked += work_of(least(panel, pivots_), size_) - work_of(tree_.panel, size_);
       tree_.panel = panel, a_.cursor = panel < pivots_ ? row : 0;
       if (panel < pivots_) return;
@@ -126,7 +126,7 @@ class Elimination : OpenFront {
       for (u32 r = begin; r < end; ++r) {
         const double* const from = matrix_.row(pivots_ + r) + pivots_;
         double* const to = parent.row(rows[r]);
-        crew::share(r + 1, border, [&](auto c) { to[rows[c]] += from[c]; });
+        warp::share(r + 1, border, [&](auto c) { to[rows[c]] += from[c]; });
       }
     };
     const auto then = [&] {
@@ -155,22 +155,22 @@ class Elimination : OpenFront {
  private:
   GP_FN void make_pivot(u32 k) const {
     double* const row = matrix_.row(k);
-    crew::share(k / 16 * 16, k + 1, [&](auto c) { row[c] = 0; });  // no tile begins before these
-    crew::meet();
+    warp::share(k / 16 * 16, k + 1, [&](auto c) { row[c] = 0; });  // no tile begins before these
+    warp::meet();
     const double total = sum_by_fours(k, size_, [&](u64 c) { return row[c]; });
     const double inverse = total > 0 ? reciprocal(total) : 0, scale = sqrt(inverse);
-    crew::meet();
-    if (a_.mesh.undoes && !a_.ends.depth) keep_star(k, inverse);
-    crew::share(k / 4 * 4, front_.rows(),
+    warp::meet();
+    if (a_.mesh.wants_fields && !a_.ends.depth) keep_star(k, inverse);
+    warp::share(k / 4 * 4, front_.rows(),
                 [&](auto c) { row[c] = (row[c] < kNegligible ? 0 : row[c]) * scale; });
-    crew::meet();
+    warp::meet();
   }
 
   GP_FN void keep_star(u32 k, double inverse) const {
     const double* const row = matrix_.row(k);
     double* const star = star_of(k);
-    crew::share(k / 4 * 4, front_.rows(), [&](auto c) { star[c] = row[c] * inverse; });
-    crew::alone([&] {
+    warp::share(k / 4 * 4, front_.rows(), [&](auto c) { star[c] = row[c] * inverse; });
+    warp::alone([&] {
       u32 strongest = k + 1;
       u64 most = 0;  // doubles that are not negative are ordered like their bits
 #pragma unroll 1

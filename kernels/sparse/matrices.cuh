@@ -1,5 +1,5 @@
 // The arithmetic of dense fronts. Each entry gets its terms in the same order, however the work is
-// cut into tiles and shared among lanes. So the card and every processor give the same bits.
+// cut into tiles and shared among lanes. So the GPU and every processor give the same bits.
 #pragma once
 
 #include "arena.cuh"
@@ -17,30 +17,30 @@ struct Matrix {
   // columns `first` to `size`.
   template <u32 Rows>
   GP_FN void add_products(u32 first, u32 begin, u32 end, u32 size) const {
-    constexpr u32 kWidth = crew::kTileColumns, kParts = kWidth / crew::kRealColumns;
+    constexpr u32 kWidth = warp::kTileColumns, kParts = kWidth / warp::kRealColumns;
     if (begin >= end) return;
-    crew::share(first / kWidth, (size + kWidth - 1) / kWidth, [&](auto tile) GP_INLINE {
+    warp::share(first / kWidth, (size + kWidth - 1) / kWidth, [&](auto tile) GP_INLINE {
       double* const out = row(first) + tile * kWidth;
       const double *in = row(begin) + tile * kWidth, *factors = row(begin) + first;
-      crew::Real sums[Rows][kParts];
+      warp::Real sums[Rows][kParts];
       const auto each = [&](auto visit) GP_INLINE {
 #pragma unroll
         for (u32 r = 0; r < Rows; ++r) {
 #pragma unroll
-          for (u32 p = 0; p < kParts; ++p) visit(r, p * crew::kRealColumns, sums[r][p]);
+          for (u32 p = 0; p < kParts; ++p) visit(r, p * warp::kRealColumns, sums[r][p]);
         }
       };
-      each([&](u64 r, u32 at, crew::Real& sum)
-               GP_INLINE { sum = crew::load(out + r * stride + at); });
+      each([&](u64 r, u32 at, warp::Real& sum)
+               GP_INLINE { sum = warp::load(out + r * stride + at); });
 #pragma unroll 1
       for (u32 k = begin; k < end; ++k, in += stride, factors += stride) {
-        each([&](u64 r, u32 at, crew::Real& sum)
-                 GP_INLINE { sum += factors[r] * crew::load(in + at); });
+        each([&](u64 r, u32 at, warp::Real& sum)
+                 GP_INLINE { sum += factors[r] * warp::load(in + at); });
       }
-      each([&](u64 r, u32 at, crew::Real& sum)
-               GP_INLINE { crew::store(out + r * stride + at, sum); });
+      each([&](u64 r, u32 at, warp::Real& sum)
+               GP_INLINE { warp::store(out + r * stride + at, sum); });
     });
-    crew::meet();
+    warp::meet();
   }
 };
 

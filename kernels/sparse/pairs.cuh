@@ -51,7 +51,7 @@ class Halving : OpenFront {
     const auto work = [&](u32 begin, u32 end) {
 #pragma unroll 1
       for (u32 r = begin; r < end; ++r) {
-        crew::share(r + 1, size_, [&](u32 c) { out_[pairs_ + pair(r, c)] = matrix_.row(r)[c]; });
+        warp::share(r + 1, size_, [&](u32 c) { out_[pairs_ + pair(r, c)] = matrix_.row(r)[c]; });
       }
     };
     const auto then = [&] {
@@ -91,12 +91,12 @@ class Halving : OpenFront {
     const u64 stride = before.stride;
     const auto work = [&](u32 begin, u32 end) {
       double* const first = matrix_.row(begin);
-      crew::share(0, (end - begin) * matrix_.stride, [&](auto n) { first[n] = 0; });
-      crew::meet();
+      warp::share(0, (end - begin) * matrix_.stride, [&](auto n) { first[n] = 0; });
+      warp::meet();
 #pragma unroll 1
       for (u32 r = begin; r < least(end, size_); ++r) {
         const u32 one = own.origin(r);
-        crew::share(r + 1, size_, [&](u32 c) {
+        warp::share(r + 1, size_, [&](u32 c) {
           const u32 other = own.origin(c);
           matrix_.row(r)[c] = from[least(one, other) * stride + greatest(one, other)];
         });

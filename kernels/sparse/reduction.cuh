@@ -1,49 +1,49 @@
-// The sparse reduction from start to end, for the host and for a card alike. A source's way in
+// The sparse reduction from start to end, for the host and for a GPU alike. A source's assembly
 // builds a mesh. Its small stars are eliminated, and then the rest in dense fronts, until only the
 // terminals are left. Both targets do the same arithmetic in the same order, and give the same
 // bits.
 //
 // A source has:
-//   enter(arena)                         one piece of its way in, from kStart to kSmallStars
+//   enter(arena)                         one piece of its assembly, from kStart to kSmallStars
 //   code(arena, node)                    where the node lies: see tree.cuh
 //   each_wide_bond(arena, name, visit)   the bonds that no node holds: see nodes.cuh. It is a work
 //                                        for Arena::next_arcs_alone
-//   kMayUndo                             whether it can ask for the fields. It then also has:
+//   kGivesFields                             whether it can ask for the fields. It then also has:
 //   terminal(0)                          the one at the potential 1
 //   note_drop(arena, origin, drop)       takes the drop along a bond that no node holds
 //   deliver(arena)                       one piece of the stage kDeliver
 // `Searched` in search.cuh is the shortest example.
 #pragma once
 
+#include "back_substitution.cuh"
 #include "small_stars.cuh"
-#include "undo.cuh"
 
 namespace gp {
 
 // A source with other terminals has its own version of this, and needs no terminal(0).
 template <class Source>
 GP_FN void work_on_last_mesh(Arena& a, const Source& source) {
-  crew::alone([&] {
+  warp::alone([&] {
     Elimination(a).finish();
-    if constexpr (Source::kMayUndo) {
-      if (a.mesh.undoes) Undoing(a).begin(source.terminal(0));
+    if constexpr (Source::kGivesFields) {
+      if (a.mesh.wants_fields) BackSubstitution(a).begin(source.terminal(0));
     }
   });
 }
 
 template <class Source>
-GP_FN void undo_a_piece(Arena& a, const Source& source) {
+GP_FN void substitute_a_piece(Arena& a, const Source& source) {
   switch (a.stage) {
     case kOpenDrops:
-      return Undoing(a).open();
+      return BackSubstitution(a).open();
     case kInheritDrops:
-      return Undoing(a).inherit();
+      return BackSubstitution(a).inherit();
     case kFindDrops:
-      return Undoing(a).find_drops();
+      return BackSubstitution(a).find_drops();
     case kHandBack:
-      return crew::alone([&] { Undoing(a).hand_back(source); });
-    case kUndoSmallStars:
-      return undo_small_stars(a);
+      return warp::alone([&] { BackSubstitution(a).hand_back(source); });
+    case kSubstituteSmallStars:
+      return substitute_small_stars(a);
     default:
       return source.deliver(a);
   }
@@ -69,7 +69,7 @@ GP_FN void reduce_a_piece(Arena& a, const Source& source) {
     case kListLinks:
       return Splitter(a).list_links(source);
     case kSplit:
-      return crew::alone([&] { Splitter(a).split(); });
+      return warp::alone([&] { Splitter(a).split(); });
     case kPlaceMembers:
       return Splitter(a).place_members();
     case kChainLinks:
@@ -83,14 +83,14 @@ GP_FN void reduce_a_piece(Arena& a, const Source& source) {
     case kOpenFront:
       return Elimination(a).open();
     case kAddLinks:
-      return crew::alone([&] { Elimination(a).add_links(); });
+      return warp::alone([&] { Elimination(a).add_links(); });
     case kEliminate:
       return Elimination(a).eliminate();
     case kCloseFront:
       return Elimination(a).close();
     default:
       if (a.stage < kOpenDrops) return work_on_last_mesh(a, source);
-      if constexpr (Source::kMayUndo) undo_a_piece(a, source);
+      if constexpr (Source::kGivesFields) substitute_a_piece(a, source);
   }
 }
 

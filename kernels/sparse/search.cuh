@@ -1,11 +1,11 @@
-// The way in for a graph or a grid: a search from the terminals along the bonds that conduct.
+// The assembly for a graph or a grid: a search from the terminals along the bonds that conduct.
 //
 // Each site that it reaches becomes a node, unless it lies in a dead end and no fields are wanted.
 // The nodes are listed from the last to the first, so a sweep takes a branch from its tip.
 #pragma once
 
 #include "../networks/graph.cuh"
-#include "drives.cuh"
+#include "boundaries.cuh"
 #include "pairs.cuh"
 
 namespace gp {
@@ -13,10 +13,10 @@ namespace gp {
 // `Network` is Listed or Pixels. It writes its sample's row itself.
 template <class Network>
 struct Searched {
-  static constexpr bool kMayUndo = true;
+  static constexpr bool kGivesFields = true;
 
   Network network;
-  const Lot& lot;
+  const Batch& batch;
   u32 sample;
 
   GP_FN u32 code(Arena& a, u32 node) const {
@@ -44,7 +44,7 @@ struct Searched {
   GP_FN void enter(Arena& a) const {
     switch (a.stage) {
       case kStart:
-        return crew::alone([&] {
+        return warp::alone([&] {
           a.begin(kForgetSites);
           a.search.names = a.take(4ull * network.sites());
           a.search.sites = a.take(4ull * network.sites() + 4);
@@ -52,12 +52,12 @@ struct Searched {
           a.search.offers =
               a.take(sizeof(Offer) * (least(kOffers + kArcsInAPiece, 2 * network.bonds()) + 1));
           a.ends.halves = a.take(sizeof(Half) * kMostHalves);
-          a.ends.inverses = a.take(8ull * lot.free), a.ends.rises = a.take(8ull * lot.free);
+          a.ends.inverses = a.take(8ull * batch.free), a.ends.rises = a.take(8ull * batch.free);
         });
       case kForgetSites:
         return forget_sites(a);
       case kSearch:
-        return crew::alone([&] { search(a); });
+        return warp::alone([&] { search(a); });
       case kPruneArms:
         return prune(a);
       case kNameNodes:
@@ -69,29 +69,30 @@ struct Searched {
 
   GP_FN void work_on_last_mesh(Arena& a) const {
     if (a.stage < kPassCurrents) {
-      const Halving halving(a, lot.row(sample), lot.pairs);
+      const Halving halving(a, batch.row(sample), batch.pairs);
       if (a.stage == kLastMesh) return halving.give_mesh();
       if (a.stage == kCopyHalf) return halving.copy();
-      return crew::alone([&] {
-        if (!halving.go_on(lot.free)) a.stage = lot.undoes ? kEliminate : kDone;
+      return warp::alone([&] {
+        if (!halving.go_on(batch.free)) a.stage = batch.wants_fields ? kEliminate : kDone;
       });
     }
-    const u64 first = (u64(sample) * lot.drive_count + a.ends.drive) * a.mesh.terminals;
-    const Driving driving(a, lot.drives ? lot.drives + first : nullptr, network.scale);
+    const u64 first = (u64(sample) * batch.boundary_count + a.ends.boundary) * a.mesh.terminals;
+    const BoundarySubstitution driving(a, batch.boundaries ? batch.boundaries + first : nullptr,
+                                       network.scale);
     a.stage == kPassCurrents ? driving.pass_currents() : driving.hold_terminals();
   }
 
   GP_STAGE void deliver(Arena& a) const {
     const u32* const names = a.at<u32>(a.search.names);
-    double* const potentials = lot.fields(sample) + a.ends.drive * lot.potentials;
+    double* const potentials = batch.fields(sample) + a.ends.boundary * batch.potentials;
     double* const own_currents = currents(a);
     const auto work = [&](u32 begin, u32 end) {
-      crew::share(begin, least(end, network.own_sites()), [&](u32 site) {
+      warp::share(begin, least(end, network.own_sites()), [&](u32 site) {
         const u32 name = names[network.merged(site)];
         potentials[site] =
             name == kNone ? not_a_number() : a.at<double>(a.mesh.potentials)[number_of(name)];
       });
-      crew::share(begin, least(end, network.bonds()), [&](u64 bond) {
+      warp::share(begin, least(end, network.bonds()), [&](u64 bond) {
         const u32 from = names[network.end(bond, 0)];
         const u32 to = from == kNone ? kNone : names[network.end(bond, 1)];
         const double g = to == kNone || to == from ? 0 : network.value(bond);
@@ -103,7 +104,7 @@ struct Searched {
       });
     };
     a.next_piece(greatest(network.own_sites(), network.bonds()), work, [&] {
-      a.tree.front = 0, a.stage = ++a.ends.drive < lot.drive_count ? kPassCurrents : kDone;
+      a.tree.front = 0, a.stage = ++a.ends.boundary < batch.boundary_count ? kPassCurrents : kDone;
     });
   }
 
@@ -120,18 +121,19 @@ struct Searched {
   };
 
   GP_FN double* currents(Arena& a) const {
-    return lot.fields(sample) + lot.drive_count * lot.potentials + a.ends.drive * lot.currents;
+    return batch.fields(sample) + batch.boundary_count * batch.potentials +
+           a.ends.boundary * batch.currents;
   }
 
   GP_STAGE void forget_sites(Arena& a) const {
     u32 *const names = a.at<u32>(a.search.names), *const sites = a.at<u32>(a.search.sites);
     const u32 terminals = network.terminals();
     const auto work = [&](u32 begin, u32 end) {
-      crew::share(begin, least(end, terminals), [&](u32 node) {
-        const u32 site = lot.roles ? lot.roles[node] : node;
+      warp::share(begin, least(end, terminals), [&](u32 node) {
+        const u32 site = batch.roles ? batch.roles[node] : node;
         names[site] = node | kWide, sites[node] = site;
       });
-      crew::share(greatest(begin, terminals), end, [&](auto site) { names[site] = kNone; });
+      warp::share(greatest(begin, terminals), end, [&](auto site) { names[site] = kNone; });
     };
     const auto then = [&] {
       a.stage = kSearch, a.mesh.node_count = terminals, a.search.joined = 0;
@@ -146,7 +148,7 @@ struct Searched {
     Reached* const reached = a.at<Reached>(a.search.reached);
     Offer* const offers = a.at<Offer>(a.search.offers);
     const Network own = network;
-    const u32 terminals = own.terminals(), skipped = lot.undoes ? kNone : terminals - 1;
+    const u32 terminals = own.terminals(), skipped = batch.wants_fields ? kNone : terminals - 1;
     u32 node = a.cursor, first = a.within, count = a.mesh.node_count, joined = a.search.joined;
     for (u32 spent = 0; node < count && spent < kArcsInAPiece;) {
       // Neither loop has a branch on the sample, which none could predict. The first does not wait
@@ -174,8 +176,8 @@ struct Searched {
     }
     a.cursor = node, a.within = first, a.mesh.node_count = count, a.search.joined = joined;
     if (node < count) return;
-    if (!joined && !lot.undoes) a.mesh.node_count = terminals;
-    a.cursor = 0, a.stage = lot.undoes ? kNameNodes : kPruneArms, a.search.kept = terminals;
+    if (!joined && !batch.wants_fields) a.mesh.node_count = terminals;
+    a.cursor = 0, a.stage = batch.wants_fields ? kNameNodes : kPruneArms, a.search.kept = terminals;
   }
 
   // From the last site to the first. One that has a single bond left takes that away with it.
@@ -202,20 +204,20 @@ struct Searched {
     };
     a.next_piece_alone(a.mesh.node_count - terminals, work, [&] {
       a.mesh.node_count = a.search.kept, a.stage = kBuildNodes;
-      lay_out_mesh(a, terminals, lot.undoes);
+      lay_out_mesh(a, terminals, batch.wants_fields);
     });
   }
 
   GP_STAGE void build_nodes(Arena& a) const {
     const u32 count = a.mesh.node_count;
     const auto work = [&](u32 begin, u32 end) {
-      crew::share(begin, end, [&](u32 number) {
+      warp::share(begin, end, [&](u32 number) {
         network.fetch_ahead(a.at<u32>(a.search.sites) + number, count - number);
         const u32 name = a.at<u32>(a.search.names)[a.at<u32>(a.search.sites)[number]];
         a.at<u32>(a.mesh.list)[count - 1 - number] = name, a.at<u32>(a.mesh.claims)[number] = kNone;
         if (is_wide(name)) return;
         Node& node = a.at<Node>(a.mesh.nodes)[number];
-        crew::clear_eight(node.to, node.g);
+        warp::clear_eight(node.to, node.g);
         // Parallel bonds have their arcs side by side, and share a slot. An arc that does not count
         // clears the next slot once more, which takes no branch on the sample.
         u32 used = 0, last = name;

@@ -26,7 +26,7 @@ GP_FN bool eliminate_small(Node* nodes, u32 v, u32 used) {
     if (is_wide(to[k])) {
       free[k] = 0, ++wide;
     } else {
-      free[k] = Degree > 2 ? crew::Eight(nodes[to[k]].to).matches(kNone) : 0;
+      free[k] = Degree > 2 ? warp::Eight(nodes[to[k]].to).matches(kNone) : 0;
       room &= count_bits(free[k]) + 2 >= Degree;
     }
   }
@@ -36,7 +36,7 @@ GP_FN bool eliminate_small(Node* nodes, u32 v, u32 used) {
   for (u32 k = 0; k < Degree; ++k) {
     if (is_wide(to[k])) continue;
     Node& node = nodes[to[k]];
-    const crew::Eight held(node.to);
+    const warp::Eight held(node.to);
     const u32 own = held.matches(v);
     node.to[lowest_bit(own)] = kNone, node.g[lowest_bit(own)] = 0;
     u32 open = free[k] | own;
@@ -74,18 +74,18 @@ GP_STAGE void sweep_small_stars(Arena& a) {
     const u32 count = end - begin, strand = (count + 31) / 32;
     const auto entry = [&](u32 turn) { return turn % 32 * strand + turn / 32; };
     const auto name_at = [&](u32 turn) { return entry(turn) < count ? list[entry(turn)] : kNone; };
-    crew::in_order(
+    warp::in_order(
         32 * strand, a.at<u32>(mesh.claims), name_at, [&](u32 v) { return nodes[v].to; },
         [&](u32 turn, u32 v) {
           if (try_to_eliminate(nodes, v, most)) list[entry(turn)] = v | kGone;
         });
-    if (!mesh.undoes) return;
+    if (!mesh.wants_fields) return;
     const u32 logged =
-        crew::gather(0, 32 * strand, a.at<u32>(mesh.log), mesh.logged, [&](u32 turn) {
+        warp::gather(0, 32 * strand, a.at<u32>(mesh.log), mesh.logged, [&](u32 turn) {
           const u32 name = name_at(turn);
           return name != kNone && name & kGone ? name ^ kGone : kNone;
         });
-    crew::alone([&] { mesh.logged = logged; });
+    warp::alone([&] { mesh.logged = logged; });
   };
   a.next_piece(mesh.listed, work, [&] { a.stage = kDropNodes, mesh.kept = 0; });
 }
@@ -97,9 +97,9 @@ GP_FN void drop_nodes(Arena& a) {
   u32* const list = a.at<u32>(mesh.list);
   u32 kept = mesh.kept;
   const auto work = [&](u32 begin, u32 end) {
-    kept = crew::gather(begin, end, list, kept,
+    kept = warp::gather(begin, end, list, kept,
                         [&](u32 n) { return list[n] & kGone ? kNone : list[n]; });
-    crew::alone([&] { mesh.kept = kept; });
+    warp::alone([&] { mesh.kept = kept; });
   };
   a.next_piece(mesh.listed, work, [&] {
     const bool fruitful = 8ull * kept < 7ull * mesh.listed;

@@ -57,11 +57,11 @@ struct alignas(8) Front {
   // Rows are worked on four at a time, and in whole tiles. A power of two would thrash the cache.
   GP_FN u32 rows() const { return (size() + 3) / 4 * 4; }
   GP_FN u32 stride() const {
-    constexpr u32 kUnit = crew::kTileColumns < 4 ? 4 : crew::kTileColumns;
+    constexpr u32 kUnit = warp::kTileColumns < 4 ? 4 : warp::kTileColumns;
     const u32 whole = (size() + kUnit - 1) / kUnit * kUnit;
     return whole % 128 ? whole : whole + kUnit;
   }
-  // One more row has the potentials, when the elimination is undone.
+  // One more row has the potentials, for back-substitution.
   GP_FN u64 doubles() const { return u64(rows() + 1) * stride(); }
   // The weights of the first pivots. Each has the columns from its own group of four on.
   GP_FN u64 weights_before(u32 pivot) const {
@@ -70,12 +70,12 @@ struct alignas(8) Front {
   }
 };
 
-// Of the first pivots of a matrix. Undoing them, or keeping their windings, costs so many times
-// that.
+// Of the first pivots of a matrix. Back-substitution, or keeping their windings, costs so many
+// times that.
 GP_FN double work_of(u32 pivots, u32 size) {
   return double(pivots) * (3.0 * size * (size - pivots) + double(pivots) * pivots);
 }
-constexpr double kUndoingCost = 0.25, kWindingCost = 25;
+constexpr double kSubstitutionCost = 0.25, kWindingCost = 25;
 
 // The doubles for all matrices of pairs.cuh, which lie behind each other. The first is the root's.
 GP_FN u64 room_for_halves(u32 terminals) {
@@ -120,11 +120,11 @@ class Splitter {
   GP_STAGE void list_members(const Source& source) const {
     const u32* const list = a_.at<u32>(a_.mesh.list);
     const auto work = [&](u32 begin, u32 end) {
-      crew::share(begin, end, [&](u32 n) {
+      warp::share(begin, end, [&](u32 n) {
         const u32 name = n < inner_ ? list[n] : (n - inner_) | kWide, node = number_of(name);
         members_[n] = {name, n < inner_ && inner_ > kLeaf ? source.code(a_, node) : 0, 0};
         positions_[node] = n;
-        for (u32 slot = 0; a_.mesh.undoes && slot < kSlots; ++slot) {
+        for (u32 slot = 0; a_.mesh.wants_fields && slot < kSlots; ++slot) {
           a_.at<double>(a_.mesh.drops)[u64(kSlots) * node + slot] = 0;
         }
       });
@@ -195,7 +195,7 @@ class Splitter {
   GP_STAGE void place_members() const {
     u32 *const owners = a_.at<u32>(tree_.owners), *const heads = a_.at<u32>(tree_.heads);
     const auto work = [&](u32 begin, u32 end) {
-      crew::share(begin, end, [&](u32 n) {
+      warp::share(begin, end, [&](u32 n) {
 #pragma unroll 1
         for (u32 at = fronts_[n].first; at < fronts_[n].end; ++at) {
           positions_[number_of(members_[at].name)] = at, owners[at] = n, heads[at] = kNone;
@@ -256,14 +256,15 @@ class Splitter {
       front.borders = tree_.border_count, tree_.border_count += front.border;
       front.weights = tree_.weight_count,
       tree_.weight_count += front.weights_before(front.pivots());
-      tree_.work += (1 + kUndoingCost * a_.mesh.undoes) * work_of(front.pivots(), front.size());
+      tree_.work +=
+          (1 + kSubstitutionCost * a_.mesh.wants_fields) * work_of(front.pivots(), front.size());
       front.border = 0, front.latest = kNone;
     };
     a_.next_piece_alone(tree_.front_count, work, [&] {
       a_.stage = kFillBorders;
       tree_.borders = a_.take(4 * tree_.border_count),
       tree_.matrices = a_.take(8 * tree_.matrix_count);
-      if (!a_.mesh.undoes) return;
+      if (!a_.mesh.wants_fields) return;
       tree_.weights = a_.take(8 * tree_.weight_count), tree_.strongest = a_.take(4ull * count_);
     });
   }

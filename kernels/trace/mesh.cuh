@@ -49,11 +49,11 @@ class MeshBuilder {
     const u32* const last = &a_.visit(0);
     u32 count = t_.cut_count;
     const auto work = [&](u32 begin, u32 end) {
-      count = crew::gather(begin, end, a_.at<u32>(t_.cuts), count, [&](u32 n) {
+      count = warp::gather(begin, end, a_.at<u32>(t_.cuts), count, [&](u32 n) {
         const u32 bonds = notes[place_of(*(last - n))], rest = bonds & (bonds - 1);
         return n | -u32((rest & (rest - 1)) == 0);  // a node has three bonds or more
       });
-      crew::alone([&] { t_.cut_count = count; });
+      warp::alone([&] { t_.cut_count = count; });
     };
     a_.next_piece(t_.walk.visits, work, [&] {
       a_.stage = kFindNodes, a_.used = t_.cuts + 4ull * count;
@@ -62,20 +62,20 @@ class MeshBuilder {
   }
 
   // An ear's two ends lie on earlier ears or are terminals. Each of its other cuts is a new node.
-  GP_STAGE void find_nodes(bool undoes) const {
+  GP_STAGE void find_nodes(bool wants_fields) const {
     const u32 *const cuts = a_.at<u32>(t_.cuts), *const last = &a_.visit(0);
     u32 count = mesh_.node_count;
     const auto work = [&](u32 begin, u32 end) {
-      count = crew::gather(begin + !begin, end, a_.at<u32>(t_.places), count, [&](u32 n) {
+      count = warp::gather(begin + !begin, end, a_.at<u32>(t_.places), count, [&](u32 n) {
         const u32 visit = *(last - cuts[n]), before = *(last - cuts[n] + 1);
         return place_of(visit) | -u32((exit_of(visit) == kEnd) | (exit_of(before) == kEnd));
       });
-      crew::alone([&] { mesh_.node_count = count; });
+      warp::alone([&] { mesh_.node_count = count; });
     };
     a_.next_piece(t_.cut_count, work, [&] {
       a_.stage = kNumberNodes, a_.used = t_.places + 4ull * count + 4;
       t_.piece = a_.take(4 * (least(kPiece, t_.cut_count + 3) + 16));
-      lay_out_mesh(a_, outline_.terminals(), undoes);
+      lay_out_mesh(a_, outline_.terminals(), wants_fields);
     });
   }
 
@@ -84,9 +84,9 @@ class MeshBuilder {
     u32 *const places = a_.at<u32>(t_.places), *const claims = a_.at<u32>(mesh_.claims);
     u32 *const numbers = a_.at<u32>(t_.numbers), terminals = mesh_.terminals;
     const auto work = [&](u32 begin, u32 end) {
-      crew::share(begin, end, [&](u32 node) {
+      warp::share(begin, end, [&](u32 node) {
         if (node >= terminals) numbers[places[node] / 2] = node;
-        crew::clear_eight(nodes[node].to, nodes[node].g);
+        warp::clear_eight(nodes[node].to, nodes[node].g);
         claims[node] = kNone;
       });
     };
@@ -103,10 +103,10 @@ class MeshBuilder {
     const u8* const notes = tiles_.sites + 1;
     const auto work = [&](u32 begin, u32 end) {
       // The nodes are looked up first, so that no load has to wait for the address of a store.
-      crew::share(begin, least(end + 1, t_.cut_count),
+      warp::share(begin, least(end + 1, t_.cut_count),
                   [&](auto n) { node_at[n - begin] = numbers[place_of(*(last - cuts[n])) / 2]; });
-      crew::meet();
-      crew::share(begin, end, [&](auto n) {
+      warp::meet();
+      warp::share(begin, end, [&](auto n) {
         const u32 first = cuts[n], visit = *(last - first), out = exit_of(visit);
         if (out == kEnd) return;
         const u32 next = cuts[n + 1], a = node_at[n - begin], b = node_at[n + 1 - begin];
@@ -139,12 +139,12 @@ class MeshBuilder {
       for (u32 used = nodes[own].used(); used; used &= used - 1) {
         const u32 slot = lowest_bit(used), other = nodes[own].to[slot], name = name_of(other);
         if (!is_wide(name)) {
-          nodes[other].to[lowest_bit(crew::Eight(nodes[other].to).matches(own))] = terminal | kWide;
+          nodes[other].to[lowest_bit(warp::Eight(nodes[other].to).matches(own))] = terminal | kWide;
         } else if (number_of(name) == (terminal + 1) % 3) {
           mesh_.direct[terminal] += nodes[own].g[slot];
         }
       }
-      crew::clear_eight(nodes[own].to, nodes[own].g);
+      warp::clear_eight(nodes[own].to, nodes[own].g);
     };
     const u32 count = outline_.has_bars() ? 2 * outline_.height : 3;
     a_.next_piece_alone(count, work, [&] { a_.stage = kMergeBonds; });
@@ -163,13 +163,13 @@ class MeshBuilder {
     u32 *const list = a_.at<u32>(mesh_.list), *const doubled = a_.at<u32>(t_.piece);
     const u32 count = mesh_.node_count;
     const auto work = [&](u32 begin, u32 end) {
-      const u32 found = crew::gather(begin, end, doubled, 0, [&](u32 number) {
+      const u32 found = warp::gather(begin, end, doubled, 0, [&](u32 number) {
         list[count - 1 - number] = number;
-        return number | -u32(!crew::Eight(nodes[number].to).repeats());
+        return number | -u32(!warp::Eight(nodes[number].to).repeats());
       });
-      crew::share(0, found, [&](u32 n) {
+      warp::share(0, found, [&](u32 n) {
         Node& node = nodes[doubled[n]];
-        const crew::Eight to(node.to);
+        const warp::Eight to(node.to);
         for (u32 repeated = to.repeats(); repeated; repeated &= repeated - 1) {
           const u32 slot = lowest_bit(repeated);
           node.g[lowest_bit(to.matches(node.to[slot]))] += node.g[slot];

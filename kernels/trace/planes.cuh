@@ -25,66 +25,66 @@ class Planes {
 
   // Reads the drawn cells, or the drawn sites if `of_sites`. Those outside may hold anything.
   GP_FN void read(bool of_sites, bool diagonals) const {
-    using U = crew::Word;
+    using U = warp::Word;
     const u32 on_bars = bars();
     u32* const first = s_.alive[0] + 1;
-    crew::share(0, 32, [&](auto y) {
+    warp::share(0, 32, [&](auto y) {
       u32 bits[3];
-      crew::split_bits(s_.cells[y], bits);
+      warp::split_bits(s_.cells[y], bits);
       first[y] = bits[0] | (of_sites ? on_bars : 0);
       s_.bonds[1][y + 1] = bits[1], s_.bonds[2][y + 1] = bits[2];
     });
-    crew::meet();
-    crew::by_rows(s_.bonds[0] + 1, [&](U y, auto row) GP_INLINE {
+    warp::meet();
+    warp::by_rows(s_.bonds[0] + 1, [&](U y, auto row) GP_INLINE {
       return inside(y) & row(first) & (of_sites ? row(first) >> 1 : U(kNone));
     });
-    crew::by_rows(s_.bonds[1] + 1, [&](U y, auto row) GP_INLINE {
+    warp::by_rows(s_.bonds[1] + 1, [&](U y, auto row) GP_INLINE {
       const U drawn = inside(y) & (of_sites ? row(first) & row(first + 1) : row(s_.bonds[1] + 1));
       const u32 height = outline_.height;
       return height ? select(row_below(y, height - 1), drawn | U(on_bars), U(0)) : drawn;
     });
-    crew::by_rows(s_.bonds[2] + 1, [&](U y, auto row) GP_INLINE {
+    warp::by_rows(s_.bonds[2] + 1, [&](U y, auto row) GP_INLINE {
       const U drawn = of_sites ? row(first) >> 1 & row(first + 1) : row(s_.bonds[2] + 1);
       return inside(y) & drawn & U(diagonals ? kNone : 0);
     });
-    crew::meet();
+    warp::meet();
   }
 
   // Removes the sites that have one bond, again and again. The terminals stay, and so do the sites
   // with a bond to the rim, since the next tile has that bond too.
   GP_FN void prune() const {
-    using U = crew::Word;
-    crew::share(0, 32, [&](u32 y) { s_.alive[0][y + 1] = y % 31 ? 0x80000001 : kNone; });
-    crew::meet();
-    crew::by_rows(s_.kept, [&](U, auto row) GP_INLINE {
+    using U = warp::Word;
+    warp::share(0, 32, [&](u32 y) { s_.alive[0][y + 1] = y % 31 ? 0x80000001 : kNone; });
+    warp::meet();
+    warp::by_rows(s_.kept, [&](U, auto row) GP_INLINE {
       U d[6];
       to_the_living(row, 0, d);
       return row(s_.alive[0] + 1) | d[0] | d[1] | d[2] | d[3] | d[4] | d[5];
     });
-    crew::alone([&] {
+    warp::alone([&] {
       for (u32 k = 0; k < outline_.terminals(); ++k) {
         const u32 x = outline_.terminal(k).i - i_, y = outline_.terminal(k).j - j_;
         if (x < 32 && y < 32) s_.kept[y] |= 1u << x;
       }
     });
-    crew::share(0, 32, [&](u32 y) { s_.alive[0][y + 1] = kNone; });
-    crew::meet();
+    warp::share(0, 32, [&](u32 y) { s_.alive[0][y + 1] = kNone; });
+    warp::meet();
 #pragma unroll 1
     for (u32 round = 0; round < kPruningRounds; ++round) {
-      crew::by_rows(s_.alive[~round & 1] + 1, [&](U, auto row) GP_INLINE {
+      warp::by_rows(s_.alive[~round & 1] + 1, [&](U, auto row) GP_INLINE {
         U d[6], one(0), two = row(s_.kept);
         to_the_living(row, round & 1, d);
 #pragma unroll
         for (u32 k = 0; k < 6; ++k) two = two | (one & d[k]), one = one | d[k];
         return two;
       });
-      crew::meet();
+      warp::meet();
     }
   }
 
   // out[32 y + x] gets the bonds that are left to a site, as one bit for each direction.
   GP_FN void write(u16* out, u32 rows) const {
-    crew::spread_bits(out, rows, [&](auto row, crew::Word(&d)[6]) GP_INLINE {
+    warp::spread_bits(out, rows, [&](auto row, warp::Word(&d)[6]) GP_INLINE {
       to_the_living(row, kPruningRounds % 2, d);
 #pragma unroll
       for (u32 k = 0; k < 6; ++k) d[k] = d[k] & row(s_.alive[kPruningRounds % 2] + 1);

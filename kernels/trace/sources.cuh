@@ -34,7 +34,7 @@ struct Drawn {
  private:
   template <class Rng>
   GP_FN void fill_by(u8 (*cells)[32], u32 first_i, u32 first_j) const {
-    using U = crew::Word;
+    using U = warp::Word;
     const Stream own = s;
     const Outline shape = outline();
     const auto each_block = [&](auto draw) GP_INLINE {
@@ -42,7 +42,7 @@ struct Drawn {
       for (u32 block = 0; block < 32; ++block) {
         const u32 x = block % 4 * 8, y = block / 4 * 4;
         if (shape.beyond(first_i + x, first_j + y)) continue;
-        crew::fill_8_by_4(&cells[y][x], [&](U right, U up) GP_INLINE {
+        warp::fill_8_by_4(&cells[y][x], [&](U right, U up) GP_INLINE {
           return draw(cell_at((right + U(first_i + x)) & U(0xFFFF), up + U(first_j + y)));
         });
       }
@@ -53,7 +53,7 @@ struct Drawn {
       return attempt_at(own, {0, 0, {1, 2, 3}}, cell_at(i, j));
     };
     const u32 region = region_at(first_i + 31, first_j + 31);
-    if (crew::kHasVectors && !own.sites &&
+    if (warp::kHasVectors && !own.sites &&
         (!own.condition ||
          region == region_at(first_i + (first_i == kNone), first_j + (first_j == kNone)))) {
       const U attempt(region ? found->attempt[region - 1] : 0);
@@ -86,7 +86,7 @@ struct Given {
     for (u32 x = 0; x < 32; ++x) {  // neighbours in j are neighbours in memory, as a rule
       const u32 i = first_i + x - of_sites();  // column i of the sites is line i - 1 of the pixels
       if (i >= own.length) continue;
-      crew::share(begin, end, [&](u32 y) {
+      warp::share(begin, end, [&](u32 y) {
         const u32 j = first_j + y;
         u32 bits = own.has(0, i, j);
         if (own.planes > 1) bits |= own.has(1, i, j) << 1;

@@ -1,4 +1,4 @@
-// The way in for a plane network: trace its backbone, and merge the bonds that lie in series.
+// The assembly for a plane network: trace its backbone, and merge the bonds that lie in series.
 #pragma once
 
 #include "../sparse/tree.cuh"
@@ -9,7 +9,7 @@ namespace gp {
 // A source for sparse/reduction.cuh. `Bonds` is one of sources.cuh.
 template <class Bonds>
 struct Traced : Bonds {
-  static constexpr bool kMayUndo = false;
+  static constexpr bool kGivesFields = false;
 
   // The plane is halved along i and along j in turn.
   GP_FN u32 code(Arena& a, u32 node) const {
@@ -26,13 +26,13 @@ struct Traced : Bonds {
     return 0;
   }
 
-  GP_FN void enter(Arena& a, bool undoes = false) const {
+  GP_FN void enter(Arena& a, bool wants_fields = false) const {
     using Builder = MeshBuilder<Bonds>;
     switch (a.stage) {
       case kStart:
         return lay_out(a);
       case kTrace:
-        return crew::alone([&] {
+        return warp::alone([&] {
           if (Tracer(a, this->outline()).trace(this->links())) Builder(a, *this).begin();
         });
       case kDraw:
@@ -40,7 +40,7 @@ struct Traced : Bonds {
       case kFindCuts:
         return Builder(a, *this).find_cuts();
       case kFindNodes:
-        return Builder(a, *this).find_nodes(undoes);
+        return Builder(a, *this).find_nodes(wants_fields);
       case kNumberNodes:
         return Builder(a, *this).number_nodes();
       case kJoinNodes:
@@ -56,7 +56,7 @@ struct Traced : Bonds {
   GP_FN void lay_out(Arena& a) const {
     const u32 tiles = Tiles::count(this->outline());
     Trace& trace = a.trace;
-    crew::alone([&] {
+    warp::alone([&] {
       a.begin(kTrace);
       trace.pending_room = u32(a.bytes / 256) + kSide * kSide + 64;
       trace.directory = a.take(4ull * tiles);
@@ -65,8 +65,8 @@ struct Traced : Bonds {
     });
     if (a.stage == kOutgrown) return;
     u32* const directory = a.at<u32>(trace.directory);
-    crew::share(0, tiles, [&](u32 tile) { directory[tile] = kNone; });
-    crew::meet();
+    warp::share(0, tiles, [&](u32 tile) { directory[tile] = kNone; });
+    warp::meet();
   }
 };
 

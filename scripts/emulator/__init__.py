@@ -1,12 +1,12 @@
-"""CUDA cards emulated on the CPU, under the real CuPy and the PTX that NVRTC really writes.
+"""CUDA GPUs emulated on the CPU, under the real CuPy and the PTX that NVRTC really writes.
 
 `hooks` puts `api` in the place of CUDA's runtime and driver. A kernel goes from `ptx` through
-`flow`, `instructions` and `costs` to `translate`, which compiles it, and `card` runs it.
+`flow`, `instructions` and `costs` to `translate`, which compiles it, and `gpu` runs it.
 """
 
 import functools
 
-from emulator.card import Hardware, Machine
+from emulator.gpu import Hardware, Machine
 from emulator.ptx import Fault
 from emulator.translate import COMPILER
 

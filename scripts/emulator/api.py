@@ -1,4 +1,4 @@
-"""The functions of CUDA's runtime and driver that CuPy calls, answered by the emulated cards.
+"""The functions of CUDA's runtime and driver that CuPy calls, answered by the emulated GPUs.
 
 Each method has the name of its C function, and gets that function's arguments as 64-bit words.
 It returns nothing, or the number of a CUDA error. A launch has ended when its call returns.
@@ -12,18 +12,18 @@ from ctypes import c_int, c_uint64
 from typing import Any
 
 from emulator import ptx
-from emulator.card import DEFAULT_SHARED, SHARED_KIB, Function, Machine, library
+from emulator.gpu import DEFAULT_SHARED, SHARED_KIB, Function, Machine, library
 from emulator.ptx import Fault
 
 VERSION = 12090
-_OUT_OF_MEMORY, _TAKEN, _NO_CARD, _NO_SUCH_CARD, _NOT_FOUND = 2, 46, 100, 101, 500
+_OUT_OF_MEMORY, _TAKEN, _NO_GPU, _NO_SUCH_GPU, _NOT_FOUND = 2, 46, 100, 101, 500
 _NOT_INITIALISED, FAILURE = 3, 719
 _ERRORS = {
     _NOT_INITIALISED: (b"cudaErrorInitializationError", b"initialization error"),
     _OUT_OF_MEMORY: (b"cudaErrorMemoryAllocation", b"out of memory"),
     _TAKEN: (b"cudaErrorDevicesUnavailable", b"CUDA-capable device(s) is/are busy or unavailable"),
-    _NO_CARD: (b"cudaErrorNoDevice", b"no CUDA-capable device is detected"),
-    _NO_SUCH_CARD: (b"cudaErrorInvalidDevice", b"invalid device ordinal"),
+    _NO_GPU: (b"cudaErrorNoDevice", b"no CUDA-capable device is detected"),
+    _NO_SUCH_GPU: (b"cudaErrorInvalidDevice", b"invalid device ordinal"),
     _NOT_FOUND: (b"CUDA_ERROR_NOT_FOUND", b"named symbol not found"),
 }
 _BLOCKING_EVENT, _MAX_DYNAMIC_SHARED = 1, 8
@@ -46,35 +46,35 @@ class Api:
         self._machine, self._thread = machine, threading.local()
         self._numbers = itertools.count(16)
         self.objects: dict[int, Any] = {}  # by handle
-        self._unawaited: set[int] = set()  # the streams on which a real card might still be busy
+        self._unawaited: set[int] = set()  # the streams on which a real GPU might still be busy
 
     @property
-    def card(self) -> int:
-        return getattr(self._thread, "card", 0)
+    def gpu(self) -> int:
+        return getattr(self._thread, "gpu", 0)
 
     def _new(self, address: int, thing: object) -> None:
         _put(address, handle := next(self._numbers))
         self.objects[handle] = thing
 
-    def _open(self, card: int) -> int | None:
+    def _open(self, gpu: int) -> int | None:
         hardware = self._machine.hardware
         if error := self._initialise():
             return error
-        if not 0 <= card < hardware.cards:
-            return _NO_SUCH_CARD if hardware.cards else _NO_CARD
-        if card in hardware.taken:
+        if not 0 <= gpu < hardware.gpus:
+            return _NO_SUCH_GPU if hardware.gpus else _NO_GPU
+        if gpu in hardware.taken:
             return _TAKEN
-        if card not in self._machine.opened and self._is_full(card):
+        if gpu not in self._machine.opened and self._is_full(gpu):
             return _OUT_OF_MEMORY
-        self._machine.opened.add(card)
+        self._machine.opened.add(gpu)
         return None
 
     def _initialise(self) -> int | None:
         self._machine.process = self._machine.process or os.getpid()
         return None if self._machine.process == os.getpid() else _NOT_INITIALISED
 
-    def _is_full(self, card: int) -> bool:
-        return self._machine.free_bytes(card) < self._machine.hardware.context_bytes
+    def _is_full(self, gpu: int) -> bool:
+        return self._machine.free_bytes(gpu) < self._machine.hardware.context_bytes
 
     def _text(self, error: int, which: int) -> int:
         fault = (b"cudaErrorLaunchFailure", "".join(self._machine.faults[-1:]).encode())
@@ -101,22 +101,22 @@ class Api:
     cudaRuntimeGetVersion = cuDriverGetVersion = getLocalRuntimeVersion = cudaDriverGetVersion
 
     def cudaGetDeviceCount(self, out: int) -> int | None:
-        _put(out, self._machine.hardware.cards, c_int)
-        return self._initialise() if self._machine.hardware.cards else _NO_CARD
+        _put(out, self._machine.hardware.gpus, c_int)
+        return self._initialise() if self._machine.hardware.gpus else _NO_GPU
 
     def cudaGetDevice(self, out: int) -> None:
-        _put(out, self.card, c_int)
+        _put(out, self.gpu, c_int)
 
     cuCtxGetDevice = cudaGetDevice
 
-    def cudaSetDevice(self, card: int) -> int | None:
-        """Since CUDA 12 this opens a context on the card."""
-        if not (error := self._open(_int(card))):
-            self._thread.card = _int(card)
+    def cudaSetDevice(self, gpu: int) -> int | None:
+        """Since CUDA 12 this opens a context on the GPU."""
+        if not (error := self._open(_int(gpu))):
+            self._thread.gpu = _int(gpu)
         return error
 
     def cuCtxGetCurrent(self, out: int) -> None:
-        _put(out, (1 + self.card) * (self.card in self._machine.opened))
+        _put(out, (1 + self.gpu) * (self.gpu in self._machine.opened))
 
     def _properties(self) -> dict[str, int]:
         hardware = self._machine.hardware
@@ -133,36 +133,36 @@ class Api:
             "warpSize": 32,
         }
 
-    def cudaGetDeviceProperties(self, out: int, card: int) -> None:
+    def cudaGetDeviceProperties(self, out: int, gpu: int) -> None:
         from cuda.bindings import runtime
 
         ctypes.memset(out, 0, 1000)  # the structure is a little longer, and ends in reserved words
         properties = runtime.cudaDeviceProp(_ptr=out)
         for name, value in {
-            "name": b"emulated card".ljust(256, b"\0"),
+            "name": b"emulated GPU".ljust(256, b"\0"),
             **self._properties(),
         }.items():
             setattr(properties, name, value)
 
-    def cudaDeviceGetAttribute(self, out: int, attribute: int, card: int) -> None:
+    def cudaDeviceGetAttribute(self, out: int, attribute: int, gpu: int) -> None:
         names = {75: "major", 76: "minor", 16: "multiProcessorCount", 10: "warpSize"}
         names |= {1: "maxThreadsPerBlock", 8: "sharedMemPerBlock", 97: "sharedMemPerBlockOptin"}
         _put(out, self._properties().get(names.get(_int(attribute), ""), 0), c_int)
 
     def cudaMemGetInfo(self, free: int, total: int) -> int | None:
-        _put(free, self._machine.free_bytes(self.card))
+        _put(free, self._machine.free_bytes(self.gpu))
         _put(total, self._machine.hardware.memory)
-        return self._open(self.card)
+        return self._open(self.gpu)
 
     def cudaMalloc(self, out: int, size: int) -> int | None:
-        if error := self._open(self.card):
+        if error := self._open(self.gpu):
             return error
-        _put(out, address := self._machine.allocate(size, self.card))
+        _put(out, address := self._machine.allocate(size, self.gpu))
         return None if address else _OUT_OF_MEMORY
 
     def cudaFree(self, address: int) -> int | None:
         if not address:
-            return self._open(self.card)
+            return self._open(self.gpu)
         self._machine.free(address)
         return None
 
@@ -170,31 +170,31 @@ class Api:
         buffer = ctypes.create_string_buffer(size)
         self.objects[ctypes.addressof(buffer)] = buffer
         _put(out, ctypes.addressof(buffer))
-        return self._open(self.card)
+        return self._open(self.gpu)
 
     def cudaFreeHost(self, address: int) -> None:
         del self.objects[address]
 
-    def _on_card(self, address: int, size: int) -> bool:
+    def _on_gpu(self, address: int, size: int) -> bool:
         if not size or not 0 <= address - library().first_byte() < 2**36:
             return False
-        cards = range(self._machine.hardware.cards)
-        if not all(any(library().holds(address + k, n) for n in cards) for k in (0, size - 1)):
+        gpus = range(self._machine.hardware.gpus)
+        if not all(any(library().holds(address + k, n) for n in gpus) for k in (0, size - 1)):
             raise Fault(f"a copy of {size} bytes reaches outside an allocation")
         return True
 
     def cudaPointerGetAttributes(self, out: int, address: int) -> None:
         ctypes.memset(out, 0, 24)
-        for card in range(self._machine.hardware.cards):
-            if library().holds(address, card):
-                _put(out, 2 | card << 32)
+        for gpu in range(self._machine.hardware.gpus):
+            if library().holds(address, gpu):
+                _put(out, 2 | gpu << 32)
                 _put(out + 8, address)
 
     def cudaMemcpyAsync(self, to: int, source: int, size: int, _: int, stream: int) -> None:
-        if self._on_card(source, size) > self._on_card(to, size):
+        if self._on_gpu(source, size) > self._on_gpu(to, size):
             self._machine.downloaded += size
             self.cudaStreamSynchronize(stream)
-        elif self._on_card(to, size) > self._on_card(source, size):
+        elif self._on_gpu(to, size) > self._on_gpu(source, size):
             self._machine.uploaded += size
         ctypes.memmove(to, source, size)
 
@@ -202,14 +202,14 @@ class Api:
         self.cudaMemcpyAsync(to, source, size, 0, 0)
 
     def cudaMemset(self, to: int, byte: int, size: int) -> None:
-        self._on_card(to, size)
+        self._on_gpu(to, size)
         ctypes.memset(to, _int(byte), size)
 
     cudaMemsetAsync = cudaMemset
 
     def cudaStreamCreate(self, out: int) -> int | None:
         self._new(out, None)
-        return self._open(self.card)
+        return self._open(self.gpu)
 
     cudaStreamCreateWithFlags = cudaStreamCreateWithPriority = cudaStreamCreate
 
@@ -226,7 +226,7 @@ class Api:
 
     def cudaEventCreateWithFlags(self, out: int, flags: int) -> int | None:
         self._new(out, {"blocks": bool(flags & _BLOCKING_EVENT), "stream": None})
-        return self._open(self.card)
+        return self._open(self.gpu)
 
     def cudaEventRecord(self, event: int, stream: int) -> None:
         self.objects[event]["stream"] = stream
@@ -237,30 +237,30 @@ class Api:
         self.cudaStreamSynchronize(self.objects[event]["stream"])
 
     def cuModuleLoadData(self, out: int, text: int) -> int | None:
-        if self._is_full(self.card):
+        if self._is_full(self.gpu):
             return _OUT_OF_MEMORY
         self._new(out, (ptx.kernels(ctypes.string_at(text).decode()), {}))
-        return self._open(self.card)
+        return self._open(self.gpu)
 
     def cuModuleGetFunction(self, out: int, module: int, name: int) -> int | None:
         (kernels, loaded), wanted = self.objects[module], ctypes.string_at(name).decode()
         if wanted not in kernels:
             return _NOT_FOUND
         if wanted not in loaded:
-            loaded[wanted] = self._machine.load(kernels[wanted], self.card)
+            loaded[wanted] = self._machine.load(kernels[wanted], self.gpu)
         self._new(out, loaded[wanted])
         return None
 
     def cuFuncSetAttribute(self, function: int, attribute: int, value: int) -> None:
         most = self._properties()["sharedMemPerBlockOptin"]
         if _int(attribute) != _MAX_DYNAMIC_SHARED or _int(value) > most:
-            raise Fault(f"no card takes the attribute {_int(attribute)} = {_int(value)}")
+            raise Fault(f"no GPU takes the attribute {_int(attribute)} = {_int(value)}")
         self.objects[function].shared_limit = _int(value)
 
     def cuLaunchKernel(self, handle: int, *words: int) -> None:
         function: Function = self.objects[handle]
-        if function.card != self.card:
-            raise Fault(f"{function.kernel.name} was loaded on another card")
+        if function.gpu != self.gpu:
+            raise Fault(f"{function.kernel.name} was loaded on another GPU")
         shape, (stream, arguments) = tuple(word % 2**32 for word in words[:7]), words[7:9]
         pointers = (c_uint64 * len(function.kernel.parameters)).from_address(arguments)
         self._machine.launch(function, shape[:3], shape[3:6], shape[6], list(pointers))

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from emulator.ptx import Instruction
 
-# Cycles until a result can be used, in round numbers for a workstation card. A load from the
-# card's memory is timed twice: as if it always hit the nearest cache, and as if it never hit any.
+# Cycles until a result can be used, in round numbers for a workstation GPU. A load from the
+# GPU's memory is timed twice: as if it always hit the nearest cache, and as if it never hit any.
 ARITHMETIC, NEAR, DOUBLE, FAR = 4, 32, 48, 480
-# A card has no divider. These stand for so many instructions, so many of them in double precision.
+# A GPU has no divider. These stand for so many instructions, so many of them in double precision.
 _EXPANSIONS = {
     ("rcp", "f64"): (14, 5),
     ("div", "f64"): (18, 8),

@@ -3,7 +3,7 @@
 A basic block is a run of instructions with one way in and no branch before its end. The emulator
 always runs the first block at which lanes are waiting. The blocks of a loop stand together, and a
 lane that jumps back first waits in an empty block at the loop's end. So lanes that took different
-branches meet at the first block that they share, which is what the compiler arranges on a card.
+branches meet at the first block that they share, which is what the compiler arranges on a GPU.
 """
 
 from dataclasses import dataclass, field

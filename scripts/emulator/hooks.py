@@ -1,4 +1,4 @@
-"""Puts the emulated cards under the installed CuPy, and adds the checks that CuPy leaves out."""
+"""Puts the emulated GPUs under the installed CuPy, and adds the checks that CuPy leaves out."""
 
 import atexit
 import ctypes
@@ -14,12 +14,12 @@ from typing import Any
 import numpy as np
 
 from emulator.api import FAILURE, WITHOUT_EFFECT, Api
-from emulator.card import Hardware, Machine, library
+from emulator.gpu import Hardware, Machine, library
 from emulator.ptx import Fault, Kernel
 from emulator.translate import cache_folder
 
 CUPY = ("cupy-cuda12x", "14.3")  # the release whose way to the driver is known
-MOST_CARDS = 16
+MOST_GPUS = 16
 _GUARD = 512  # bytes after each array
 _Dispatch = ctypes.CFUNCTYPE(c_uint64, c_uint32, ctypes.POINTER(c_uint64))
 _alive: list[object] = []
@@ -116,15 +116,15 @@ def _check_launches(cupy: Any, api: Api, machine: Machine) -> None:
 def _check_allocations(cupy: Any, api: Api, machine: Machine) -> None:
     """CuPy's pool rounds sizes up and reuses memory, which would hide overruns and stale reads."""
     pool = cupy.get_default_memory_pool()
-    hardware, machine.hardware = machine.hardware, Hardware(cards=MOST_CARDS)
-    pool.used_bytes(), cupy.cuda.Stream.null.use()  # each counts the cards at its first use
+    hardware, machine.hardware = machine.hardware, Hardware(gpus=MOST_GPUS)
+    pool.used_bytes(), cupy.cuda.Stream.null.use()  # each counts the GPUs at its first use
     machine.hardware = hardware
 
     def allocate(size: int) -> Any:
         pointer = pool.malloc(size + _GUARD)
         start = time.thread_time()
         library().withdraw(pointer.ptr, pointer.mem.size)
-        library().lend(pointer.ptr, size, api.card)
+        library().lend(pointer.ptr, size, api.gpu)
         machine.seconds += time.thread_time() - start
         return pointer
 

@@ -1,4 +1,4 @@
-// The cards' memory, and the checks of each access: its bounds, and races between threads.
+// The GPUs' memory, and the checks of each access: its bounds, and races between threads.
 #pragma once
 
 #include <sys/mman.h>
@@ -77,11 +77,11 @@ class Memory {
 
   char* const bytes = reserve<char>(kBytes);
 
-  // Kernels on this card may now use exactly these bytes, which hold NaN or huge integers.
-  void lend(char* at, u64 size, u32 card) {
+  // Kernels on this GPU may now use exactly these bytes, which hold NaN or huge integers.
+  void lend(char* at, u64 size, u32 gpu) {
     std::memset(at, 0xFF, size);
     for (u64 done = 0; done < size; done += kGrain) {
-      grains_[(at - bytes + done) / kGrain] = {u16(std::min(kGrain, size - done)), u16(card)};
+      grains_[(at - bytes + done) / kGrain] = {u16(std::min(kGrain, size - done)), u16(gpu)};
     }
   }
 
@@ -89,11 +89,11 @@ class Memory {
     std::fill_n(grains_ + (at - bytes) / kGrain, (size + kGrain - 1) / kGrain, Grain{});
   }
 
-  bool holds(u64 address, u64 size, u32 card) const {
+  bool holds(u64 address, u64 size, u32 gpu) const {
     const u64 offset = address - u64(bytes);
     if (offset >= kBytes) return false;
     const Grain grain = grains_[offset / kGrain];
-    return offset % kGrain + size <= grain.usable && grain.card == card;
+    return offset % kGrain + size <= grain.usable && grain.gpu == gpu;
   }
 
   History* history(u64 address) {
@@ -103,7 +103,7 @@ class Memory {
 
  private:
   struct Grain {
-    u16 usable, card;
+    u16 usable, gpu;
   };
   Grain* const grains_ = reserve<Grain>(kBytes / kGrain);
   History* histories_ = nullptr;

@@ -1,11 +1,11 @@
-"""Reads PTX, the assembly language that NVRTC writes for a card."""
+"""Reads PTX, the assembly language that NVRTC writes for a GPU."""
 
 import re
 from dataclasses import dataclass, field
 
 
 class Fault(Exception):
-    """What a real card would refuse or get wrong, or what the emulator cannot run."""
+    """What a real GPU would refuse or get wrong, or what the emulator cannot run."""
 
 
 @dataclass(frozen=True)

@@ -46,7 +46,7 @@ def compiled(source: str, mode: int = ctypes.RTLD_LOCAL) -> ctypes.CDLL:
     return ctypes.CDLL(str(library), mode)
 
 
-def in_card_memory(kernel: Kernel) -> list[str]:
+def in_gpu_memory(kernel: Kernel) -> list[str]:
     """The variables whose addresses a launch is given, in their order."""
     return [each.name for each in kernel.variables if each.space in ("global", "const")]
 
@@ -60,7 +60,7 @@ class _Names:
 
     def __init__(self, kernel: Kernel, blocks: list[Block]) -> None:
         self._fixed = _SPECIAL | {
-            name: f"warp.variables[{k}]" for k, name in enumerate(in_card_memory(kernel))
+            name: f"warp.variables[{k}]" for k, name in enumerate(in_gpu_memory(kernel))
         }
         for space in ("param", "shared", "local"):
             variables = [v for v in (*kernel.parameters, *kernel.variables) if v.space == space]

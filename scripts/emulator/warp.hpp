@@ -1,4 +1,4 @@
-// What a translated kernel and the emulated card know of each other.
+// What a translated kernel and the emulated GPU know of each other.
 #pragma once
 
 using u8 = unsigned char;

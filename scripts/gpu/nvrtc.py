@@ -13,7 +13,7 @@ from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
-from gpu_perc.backends.cuda.card import BLOCK, KERNELS, OPTIONS, REDUCTIONS
+from gpu_perc.backends.cuda.gpu import BLOCK, KERNELS, OPTIONS, REDUCTIONS
 from gpu_perc.backends.cuda.lockstep import BLOCK as REDUCTION_BLOCK
 from gpu_perc.backends.sources import cuda_source
 

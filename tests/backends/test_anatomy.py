@@ -57,7 +57,7 @@ def expected(samples, count, k):
         (12, {"size": 4, "shape": "rectangle", "p": 0.8, "disorder": "powerlaw:0.9"}),
     ],
 )
-@pytest.mark.slow_on_a_card
+@pytest.mark.slow_on_a_gpu
 def test_each_measure_agrees_with_networkx_and_kirchhoff(backend, count, options):
     samples = measuring(**options)
     found = connected(backend, samples, 0, count, Stop())
@@ -70,7 +70,7 @@ def test_each_measure_agrees_with_networkx_and_kirchhoff(backend, count, options
         np.testing.assert_allclose(values(found, k), list(wanted.values()), rtol=1e-9, atol=1e-12)
 
 
-@pytest.mark.slow_on_a_card
+@pytest.mark.slow_on_a_gpu
 def test_a_balanced_bridge_is_backbone_although_it_has_no_current(backend):
     """At p = 1 no bond across a rectangle carries any."""
     found = connected(backend, measuring(size=3, shape="rectangle", p=1), 0, 1, Stop())
@@ -86,8 +86,8 @@ def test_large_samples_agree_with_numpy(compiled, options):
 
 
 @pytest.mark.parametrize("where", ["card", "host"])
-@pytest.mark.slow_on_a_card
-def test_card_and_host_give_the_same_bits_in_any_arena(card, compiled, monkeypatch, where):
+@pytest.mark.slow_on_a_gpu
+def test_gpu_and_host_give_the_same_bits_in_any_arena(gpu, compiled, monkeypatch, where):
     without_race_checks()
     samples = measuring(size=130, shape="rectangle", p=0.53)
     wanted = connected(compiled, samples, 0, 3, Stop())
@@ -100,7 +100,7 @@ def test_card_and_host_give_the_same_bits_in_any_arena(card, compiled, monkeypat
 @pytest.mark.parametrize(
     "options", [{"size": 4}, {"size": 7, "condition": "ABC"}, {"size": 9, "p": 0}]
 )
-@pytest.mark.slow_on_a_card
+@pytest.mark.slow_on_a_gpu
 def test_tallies_keep_the_plain_sums_and_add_exactly(backend, options):
     samples = measuring(**options)
     (whole,), (plain,) = (

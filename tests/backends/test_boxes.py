@@ -67,7 +67,7 @@ def _quick_if(name):
 
 @pytest.mark.parametrize("lattice", list(map(_quick_if, LATTICES)))
 @pytest.mark.parametrize("shape", ["torus", "rectangle"])
-@pytest.mark.slow_on_a_card
+@pytest.mark.slow_on_a_gpu
 def test_each_sample_obeys_kirchhoffs_laws(backend, shape, lattice):
     cell, conducting = LATTICES[lattice], 0
     large = max(2, round((40 / len(cell.sites)) ** (1 / cell.dimension)))
@@ -88,7 +88,7 @@ def test_each_sample_obeys_kirchhoffs_laws(backend, shape, lattice):
 
 @pytest.mark.parametrize("shape", ["torus", "rectangle"])
 @pytest.mark.parametrize("reduction", ["sparse", "multigrid"])
-@pytest.mark.slow_on_a_card
+@pytest.mark.slow_on_a_gpu
 def test_an_odd_cell_does_too(backend, shape, reduction):
     options = {"shape": shape, "reduction": reduction}
     every = [
@@ -111,7 +111,7 @@ def test_an_odd_cell_does_too(backend, shape, reduction):
 
 
 @pytest.mark.parametrize("on", ["bond", "site"])
-@pytest.mark.slow_on_a_card
+@pytest.mark.slow_on_a_gpu
 def test_perfect_conductors_short_the_plates_or_not(backend, on):
     options = {
         "shape": "rectangle",

@@ -54,7 +54,7 @@ def by_kirchhoff():
     return [[Film(each, FIRST + k).conductance() for k in range(4)] for each in CASES]
 
 
-@pytest.mark.slow_on_a_card
+@pytest.mark.slow_on_a_gpu
 def test_each_sample_obeys_kirchhoffs_laws(backend, by_kirchhoff):
     assert 0 < np.count_nonzero(by_kirchhoff) < np.size(by_kirchhoff)
     for samples, expected in zip(CASES, by_kirchhoff, strict=True):
@@ -103,9 +103,7 @@ def test_samples_of_many_pieces_agree_with_numpy(compiled, samples):
 
 
 @pytest.mark.slow
-def test_a_card_gives_the_hosts_bits_in_short_launches_and_small_arenas(
-    card, compiled, monkeypatch
-):
+def test_a_gpu_gives_the_hosts_bits_in_short_launches_and_small_arenas(gpu, compiled, monkeypatch):
     without_race_checks()
     monkeypatch.setattr(rows, "LAUNCH_CYCLES", 10**5)
     for samples in (
@@ -115,8 +113,8 @@ def test_a_card_gives_the_hosts_bits_in_short_launches_and_small_arenas(
         monkeypatch.setattr(sparse_reduction, "GENEROSITY", 1)
         expected = conductances(compiled, samples, 2)
         monkeypatch.setattr(sparse_reduction, "GENEROSITY", 0.01)
-        on_the_card = conductances(backends.load("cuda", reduce_on="card"), samples, 2)
-        assert expected.all() and on_the_card.tolist() == expected.tolist()
+        on_the_gpu = conductances(backends.load("cuda", reduce_on="card"), samples, 2)
+        assert expected.all() and on_the_gpu.tolist() == expected.tolist()
 
 
 def test_an_arena_that_is_outgrown_at_any_stage_changes_nothing(compiled, monkeypatch):
@@ -173,7 +171,7 @@ def test_wire_and_disorder_leave_the_samples_as_they_are(compiled):
     assert ((doubled > 0) == (plain > 0)).all() and (doubled >= plain).all()
 
 
-@pytest.mark.slow_on_a_card
+@pytest.mark.slow_on_a_gpu
 def test_pinned_rows_keep_their_meaning(backend):
     pinned = gpu_perc.read_results(DATA / "pinned-format-4.csv").query("shape != 'function'")
     assert len(pinned) == 4

@@ -24,7 +24,7 @@ from gpu_perc.solving.network import analysed
 import oracle
 from support import blobs, on, without_race_checks
 
-pytestmark = pytest.mark.slow_on_a_card
+pytestmark = pytest.mark.slow_on_a_gpu
 ROUNDING = 1e-13  # of an elimination
 SEEDS = st.integers(0, 2**32)
 CONTRASTS = st.sampled_from([1.0, 10.0, 1e4, 1e8, 1e12])
@@ -232,7 +232,7 @@ def test_threads_and_instruction_sets_change_no_bit(compiled, monkeypatch, perio
 
 
 @pytest.mark.parametrize("spread", [False, True])
-def test_a_card_gives_the_same_bits(card, compiled, monkeypatch, spread):
+def test_a_gpu_gives_the_same_bits(gpu, compiled, monkeypatch, spread):
     """Whether one block does a sample's steps, or many share them in short launches."""
     monkeypatch.setattr(rows, "SMALL_STEP", 300 if spread else 2**20)
     rng, options = np.random.default_rng(1), {"fields": True, "reduction": "multigrid"}
@@ -242,13 +242,13 @@ def test_a_card_gives_the_same_bits(card, compiled, monkeypatch, spread):
         ((Network(rng.integers(0, 300, (700, 2)), 0, 1), rng.random(700)), {}),
     ]
     for given_, own in cases:
-        on_card = solve(*given_, reduce_on="card", **own, **options)
-        assert on_card.lower > 0
-        assert everything(on_card) == everything(solve(*given_, backend="cpu", **own, **options))
+        on_gpu = solve(*given_, reduce_on="card", **own, **options)
+        assert on_gpu.lower > 0
+        assert everything(on_gpu) == everything(solve(*given_, backend="cpu", **own, **options))
     assert reduced["card"] > 0 == reduced["host"]
 
 
-def test_a_volume_stays_on_its_card_and_fills_it(emulated):
+def test_a_volume_stays_on_its_gpu_and_fills_it(emulated):
     machine, cupy, pixels = emulated(), sys.modules["cupy"], blobs((36, 36, 36), 0.4)
     without_race_checks()
     found = solve(cupy.asarray(pixels), volume=True, tolerance=1e-4, reduction="multigrid")

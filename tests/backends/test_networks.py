@@ -21,7 +21,7 @@ def assert_kirchhoff(g, name, solve=kirchhoff):
     np.testing.assert_allclose(found, list(map(solve, g)), rtol=1e-9, atol=0)
 
 
-# On the emulated card the shape of a block changes at 8, 12, 16, 23, 32 and 46, and at 65 the
+# On the emulated GPU the shape of a block changes at 8, 12, 16, 23, 32 and 46, and at 65 the
 # triangle leaves shared memory.
 @pytest.mark.parametrize("size", [1, 2, 3, 7, 8, 13, 31, 32, 64, 65])
 def test_diluted_full_and_weighted_networks_obey_kirchhoff(backend, size):
@@ -33,7 +33,7 @@ def test_diluted_full_and_weighted_networks_obey_kirchhoff(backend, size):
 
 
 @pytest.mark.parametrize("size", [81, 93])
-@pytest.mark.slow_on_a_card
+@pytest.mark.slow_on_a_gpu
 def test_networks_near_threshold_take_the_sparse_reduction(backend, size):
     rng, shape = np.random.default_rng(size), (6, 3, size, size)
     g = rng.lognormal(0, 2, shape) * (rng.random(shape) < 0.355)

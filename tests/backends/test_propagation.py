@@ -26,7 +26,7 @@ def bonds(seed, count, length, height, share=0.8, sigma=2):
     "shape",
     [(1, 1), (1, 7), (2, 1), (2, 2), (9, 1), (2, 70), (70, 2), (19, 13), (36, 45), (47, 35)],
 )
-@pytest.mark.slow_on_a_card
+@pytest.mark.slow_on_a_gpu
 def test_any_shape_obeys_kirchhoff_with_empty_lines_and_full_ones(backend, shape, reduction):
     along, across = bonds(1, 7, *shape)
     along[0] = across[0] = 1
@@ -86,7 +86,7 @@ def test_a_strip_of_layers_has_their_sum(compiled, shape):
 
 @pytest.mark.parametrize("samples", [1, 7, 5000])
 @pytest.mark.parametrize("shape", [(1, 5), (2, 900), (900, 3), (300, 300), (16384, 16384)])
-def test_a_cards_bands_do_every_tick_once_in_short_launches(shape, samples):
+def test_a_gpus_bands_do_every_tick_once_in_short_launches(shape, samples):
     plan = bands.Schedule.of(*shape, samples, 28 * 1024)
     done = np.zeros(plan.bands, int)
     for number, first, count in plan.launches():

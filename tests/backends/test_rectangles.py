@@ -94,7 +94,7 @@ def test_the_seeds_of_a_format_2_file_keep_their_meaning(backend):
         assert_same_groups(again, gpu_perc.read_results(rows))
 
 
-def test_the_card_reduces_rectangles_alone_and_rounds_like_the_host(card, compiled):
+def test_the_gpu_reduces_rectangles_alone_and_rounds_like_the_host(gpu, compiled):
     options = {"shape": "rectangle", "sizes": [4, 20], "samples": 30, "seed": 1, "backend": "cuda"}
     tables = [
         gpu_perc.sweep(**options, disorder="uniform", reduce_on=x) for x in backends.REDUCE_ON[:1]
@@ -106,7 +106,7 @@ def test_the_card_reduces_rectangles_alone_and_rounds_like_the_host(card, compil
 @pytest.mark.parametrize(
     ("shape", "p"), [((1, 1), 0.6), ((2, 5), 0.6), ((7, 1), 0.9), ((33, 40), 0.62), ((12, 9), 1)]
 )
-@pytest.mark.slow_on_a_card
+@pytest.mark.slow_on_a_gpu
 def test_own_images_and_bonds_obey_kirchhoff(backend, shape, p):
     rng, options = np.random.default_rng(1), {"backend": backend.name}
     options |= {"reduce_on": "card"} if backend.name == "cuda" else {}
@@ -134,8 +134,8 @@ def test_any_small_image_is_exact(image):
         assert conductance(each) == pytest.approx(expected, rel=1e-9, abs=0)
 
 
-@pytest.mark.slow_on_a_card
-def test_cupy_rectangles_stay_on_their_card(emulated):
+@pytest.mark.slow_on_a_gpu
+def test_cupy_rectangles_stay_on_their_gpu(emulated):
     machine, cupy = emulated(), sys.modules["cupy"]
     images = np.random.default_rng(1).random((3, 20, 24)) < 0.65
     along, across = oracle.bonds_of_image(images[0])

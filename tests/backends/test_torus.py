@@ -51,8 +51,8 @@ def test_large_samples_agree_with_numpy(backend, lattice, size):
         assert (np.abs(ours.conductances - numpy.conductances) <= 1e-10 * largest).all()
 
 
-@pytest.mark.slow_on_a_card
-def test_card_and_host_give_the_same_bits(card, compiled):
+@pytest.mark.slow_on_a_gpu
+def test_gpu_and_host_give_the_same_bits(gpu, compiled):
     options = {"shape": "torus", "lattice": "cubic", "sizes": [2, 7], "samples": 60, "seed": 1}
     host = gpu_perc.sweep(**options, backend="cpu", group_size=25)
     for where in ("card", "both", "host"):
@@ -62,7 +62,7 @@ def test_card_and_host_give_the_same_bits(card, compiled):
 
 
 @pytest.mark.slow
-def test_card_and_host_round_long_chains_alike(card, compiled):
+def test_gpu_and_host_round_long_chains_alike(gpu, compiled):
     options = {"shape": "torus", "sizes": 24, "samples": 6, "seed": 1, "disorder": "lognormal:1"}
     host = gpu_perc.sweep(**options, backend="cpu")
     assert host.sigma.item() > 0
@@ -171,7 +171,7 @@ def test_the_dual_has_the_inverse_tensor_turned(length, height, width, seed):
     np.testing.assert_allclose(turned, expected, atol=1e-8 * expected.max())
 
 
-@pytest.mark.slow_on_a_card
+@pytest.mark.slow_on_a_gpu
 def test_pinned_rows_keep_their_meaning(backend):
     pinned = gpu_perc.read_results(DATA / "pinned-format-3.csv")
     for row in pinned.to_dict("records"):

@@ -1,4 +1,4 @@
-"""A graph's tables and its order, lists of graphs, and what a graph may cost on a card."""
+"""A graph's tables and its order, lists of graphs, and what a graph may cost on a GPU."""
 
 import signal
 import sys
@@ -18,7 +18,7 @@ from gpu_perc.solving.network import analysed
 from oracle_terminals import Merged
 from support import on, without_race_checks
 
-pytestmark = pytest.mark.slow_on_a_card
+pytestmark = pytest.mark.slow_on_a_gpu
 
 
 def discs(sites, seed=1, positions=False):
@@ -143,7 +143,7 @@ def test_a_complete_graph_has_short_launches(emulated):
     assert max(x.counts["path_far_cycles"] for x in machine.launches) < 2 * rows.LAUNCH_CYCLES
 
 
-def test_the_tables_go_to_the_card_once(emulated):
+def test_the_tables_go_to_the_gpu_once(emulated):
     machine, network = emulated(check_races=False), discs(300)
     g, sent = sys.modules["cupy"].asarray(np.ones(len(network.bonds))), []
     for _ in range(2):
@@ -153,7 +153,7 @@ def test_the_tables_go_to_the_card_once(emulated):
     assert sent[0] > 24 * len(network.bonds) > 20 * sent[1]
 
 
-def test_the_host_takes_a_lone_long_sample_from_the_card(emulated, compiled):
+def test_the_host_takes_a_lone_long_sample_from_the_gpu(emulated, compiled):
     machine, network = emulated(check_races=False), discs(5000)
     g = sys.modules["cupy"].asarray(np.ones(len(network.bonds)))
     found = solve(network, g, reduction="sparse")
@@ -161,7 +161,7 @@ def test_the_host_takes_a_lone_long_sample_from_the_card(emulated, compiled):
     assert "sparse_graphs" not in [each.name for each in machine.launches]
 
 
-def test_a_subnormal_single_conducts(card):
+def test_a_subnormal_single_conducts(gpu):
     import cupy
 
     g = np.array([1e-44, 3e-45], np.float32)

@@ -120,7 +120,7 @@ def test_the_command_gives_the_same(cli):
 
 
 @pytest.mark.slow
-def test_a_cupy_array_stays_on_its_card(card):
+def test_a_cupy_array_stays_on_its_gpu(gpu):
     import cupy
 
     pixels = image((4, 5, 3), 0.8)

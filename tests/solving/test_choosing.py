@@ -14,7 +14,7 @@ from gpu_perc.solving import running
 
 from support import blobs, on, stream
 
-pytestmark = pytest.mark.slow_on_a_card
+pytestmark = pytest.mark.slow_on_a_gpu
 
 
 def random(shape):

@@ -84,7 +84,7 @@ def assert_solved(network, g, found, expected, tolerance=1e-9):
 
 
 @pytest.mark.parametrize("name", GRAPHS)
-@pytest.mark.slow_on_a_card
+@pytest.mark.slow_on_a_gpu
 def test_a_graph_obeys_kirchhoff_from_empty_to_full(backend, name):
     network, rng = GRAPHS[name](), np.random.default_rng(1)
     shape = 5, len(network.bonds)
@@ -117,12 +117,12 @@ def test_any_small_multigraph_is_exact_at_any_contrast(seed, sites, bonds, decad
         assert_exact(seed, sites, bonds, decades, backend=name)
 
 
-@pytest.mark.slow_on_a_card
+@pytest.mark.slow_on_a_gpu
 def test_several_fronts_are_exact_at_a_high_contrast(backend):
     assert_exact(5, 24, 110, 12, **on(backend))
 
 
-@pytest.mark.slow_on_a_card
+@pytest.mark.slow_on_a_gpu
 def test_a_chain_that_defeats_subtraction(backend):
     chain = Network([(0, 1), (2, 1), (2, 3)], source=0, sink=3)
     found = solve(chain, [1e20, 1e-20, 1e19], fields=True, **on(backend))
@@ -131,7 +131,7 @@ def test_a_chain_that_defeats_subtraction(backend):
     assert found.potential == pytest.approx([1, 1, 1e-39, 0], rel=1e-12, abs=0)
 
 
-@pytest.mark.slow_on_a_card
+@pytest.mark.slow_on_a_gpu
 def test_what_is_not_joined_or_floats(backend):
     network = Network([(0, 1), (2, 3), (4, 5), (5, 5), (0, 7)], source=[0, 7], sink=3, sites=9)
     found = solve(network, fields=True, **on(backend))
@@ -143,7 +143,7 @@ def test_what_is_not_joined_or_floats(backend):
 
 @pytest.mark.parametrize("axis", [0, 1])
 @pytest.mark.parametrize("shape", [(1, 1), (1, 5), (6, 1), (23, 31)])
-@pytest.mark.slow_on_a_card
+@pytest.mark.slow_on_a_gpu
 def test_the_fields_of_an_image(backend, shape, axis):
     rng = np.random.default_rng(2)
     images = rng.lognormal(0, 1, (2, *shape)) * (rng.random((2, *shape)) < 0.75)
@@ -180,8 +180,8 @@ def test_large_fronts_of_an_image_with_flat_pixels(compiled):
     assert uniform.current_density == pytest.approx(7 / (4 * 2))
 
 
-@pytest.mark.slow_on_a_card
-def test_card_and_host_give_the_same_bits_in_any_arena(card, compiled, monkeypatch):
+@pytest.mark.slow_on_a_gpu
+def test_gpu_and_host_give_the_same_bits_in_any_arena(gpu, compiled, monkeypatch):
     without_race_checks()
     network = mesh(1200, 3)
     g = np.random.default_rng(1).lognormal(0, 5, len(network.bonds))
@@ -200,8 +200,8 @@ def test_card_and_host_give_the_same_bits_in_any_arena(card, compiled, monkeypat
         np.testing.assert_array_equal(each.potential, results[0].potential)
 
 
-@pytest.mark.slow_on_a_card
-def test_cupy_arrays_stay_on_their_card(emulated):
+@pytest.mark.slow_on_a_gpu
+def test_cupy_arrays_stay_on_their_gpu(emulated):
     machine, cupy, network = emulated(), sys.modules["cupy"], mesh(200)
     g, image = np.random.default_rng(1).random((len(network.bonds), 3)), np.tri(9, 14, 9)
     found = solve(network, cupy.asarray(g).T, fields=True), solve(cupy.asarray(image), fields=True)

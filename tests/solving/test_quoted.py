@@ -23,7 +23,7 @@ def numbers(found):
     return [getattr(found, name) for name in NUMBERS]
 
 
-@pytest.mark.slow_on_a_card
+@pytest.mark.slow_on_a_gpu
 def test_a_straight_channel_beside_an_isolated_pore(backend):
     voxels = np.zeros((5, 4, 3))
     voxels[:, 0, 0] = voxels[2, 2, 2] = 7
@@ -48,7 +48,7 @@ def test_a_graph_has_none_of_them():
 
 
 @pytest.mark.gpu
-def test_an_array_on_a_card_gives_them_there(card):
+def test_an_array_on_a_gpu_gives_them_there(gpu):
     import cupy
 
     images = np.random.default_rng(1).random((2, 6, 5)) < 0.7

@@ -17,7 +17,7 @@ import oracle
 from oracle_terminals import Merged, graph_of_raster
 from support import on, without_race_checks
 
-pytestmark = pytest.mark.slow_on_a_card
+pytestmark = pytest.mark.slow_on_a_gpu
 STAR = [(0, 3), (1, 3), (2, 3)]
 
 
@@ -125,13 +125,13 @@ def test_a_perfect_layer_adds_no_resistance():
 
 def test_drives_on_a_star(backend):
     star = Network(STAR, terminals={"a": 0, "b": 1, "c": 2})
-    for drive, potential, current in [
+    for boundary, potential, current in [
         ({"fields": True}, [1, 0, 2 / 3, 2 / 3], [1 / 3, -1 / 3, 0]),
         ({"potentials": [None, 6, 0]}, [4, 6, 0, 4], [0, 1, -1]),
         ({"currents": {"a": 3, "b": -1, "c": -2}}, [11, 6, 0, 8], [3, -1, -2]),
         ({"potentials": {"c": -1}, "currents": [1, 1, None]}, [8, 9, -1, 7], [1, 1, -2]),
     ]:
-        found = solve(star, [1, 1 / 2, 1 / 4], **drive, **on(backend))
+        found = solve(star, [1, 1 / 2, 1 / 4], **boundary, **on(backend))
         close(found.potential, potential, 1e-13)
         close(found.current, current, 1e-13)
         close(found.resistance[0], [0, 3, 5], 1e-13)
@@ -210,15 +210,15 @@ def test_large_fronts_with_many_terminals(compiled):
         assert found.resistance[a, b] == pytest.approx(1 / expected, rel=1e-9)
 
 
-def test_card_and_host_give_the_same_bits(card, compiled, monkeypatch):
+def test_gpu_and_host_give_the_same_bits(gpu, compiled, monkeypatch):
     without_race_checks()
     network, results = multigraph(1, 400, 1200, 41), []
     g = np.random.default_rng(1).lognormal(0, 5, 1200)
-    drive = {"potentials": {3: 1, 7: -2}, "currents": {0: 1, 40: 0.3}}
+    boundary = {"potentials": {3: 1, 7: -2}, "currents": {0: 1, 40: 0.3}}
     for name in cpu.instruction_sets():
         monkeypatch.setenv("GPU_PERC_ISA", name)
-        results.append(solve(network, g, backend="cpu", **drive))
-    found = solve(network, g, backend="cuda", reduce_on="card", **drive)
+        results.append(solve(network, g, backend="cpu", **boundary))
+    found = solve(network, g, backend="cuda", reduce_on="card", **boundary)
     for each in results:
         for name in ("resistance", "mesh", "potential", "current"):
             np.testing.assert_array_equal(getattr(found, name), getattr(each, name))

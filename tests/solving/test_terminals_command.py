@@ -54,15 +54,15 @@ def test_names_stay_text(cli, form):
 
 
 @pytest.mark.parametrize(
-    ("drive", "expected"),
+    ("boundary", "expected"),
     [
         ("", [1, 2 / 3, 0, 2 / 3]),
         ("--potentials b=3,c=0", [2, 2, 3, 0]),
         ("--currents a=1,c=-1", [5, 4, 4, 0]),
     ],
 )
-def test_the_fields_of_a_drive(cli, drive, expected):
-    cli(f"solve star.csv --terminals a,b,c {drive} --fields out.npz")
+def test_the_fields_of_a_drive(cli, boundary, expected):
+    cli(f"solve star.csv --terminals a,b,c {boundary} --fields out.npz")
     assert np.load("out.npz")["potential"][:4].tolist() == pytest.approx(expected)
 
 

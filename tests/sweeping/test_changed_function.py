@@ -178,13 +178,13 @@ def test_a_file_that_has_lost_its_fingerprints_is_refused():
             gpu_perc.read_results(damaged)
 
 
-@pytest.mark.parametrize(("p", "owed"), [(0.6, range(1, 5000)), (0.63, [5000])])
-def test_an_unfinished_group_goes_on_only_with_its_model(compiled, p, owed):
+@pytest.mark.parametrize(("p", "pending"), [(0.6, range(1, 5000)), (0.63, [5000])])
+def test_an_unfinished_group_goes_on_only_with_its_model(compiled, p, pending):
     class Impatient(gpu_perc.Observer):
         done = 0
 
         def started(self, plan, workers, owed_samples):
-            self.owed = owed_samples
+            self.pending = owed_samples
 
         def advanced(self, stream, samples):
             self.done += 1
@@ -196,7 +196,7 @@ def test_an_unfinished_group_goes_on_only_with_its_model(compiled, p, owed):
     sweep(samples=5000, group_size=5000, observer=Impatient(), threads=1)
     write("", p)
     sweep(samples=5000, group_size=5000, observer=(second := Impatient()), threads=1)
-    assert second.owed in owed
+    assert second.pending in pending
 
 
 def test_show_checks_the_function_against_the_file_of_samples(cli):

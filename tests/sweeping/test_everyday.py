@@ -145,5 +145,5 @@ def test_a_list_of_p_may_begin_at_zero():
 
 @pytest.mark.parametrize("text", ["2,4,...,64", "2,4,8,...,60", "4,...,8", "2,4,8,...", "4:8:1.5"])
 def test_a_list_that_could_mean_two_things_or_none_is_refused(text):
-    with pytest.raises(gpu_perc.InputError, match="`sizes`"):
+    with pytest.raises(gpu_perc.InputError, match="--sizes"):
         parse_sizes(text)

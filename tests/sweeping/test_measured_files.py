@@ -20,7 +20,7 @@ def fresh(**changes):
     return Path("fresh.csv").read_bytes()
 
 
-@pytest.mark.slow_on_a_card
+@pytest.mark.slow_on_a_gpu
 def test_a_row_has_the_means_and_covariances_of_its_samples(backend):
     options = {"measure": "all", "backend": backend.name}
     row = gpu_perc.sweep(**GROUPED | {"sizes": 3, "samples": 300}, **options).iloc[0]

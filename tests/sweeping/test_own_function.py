@@ -56,7 +56,7 @@ def test_a_generator_and_its_children_keep_nothing_of_the_sample_before(rng):
     assert rows[["half", "child"]].to_dict("records") == expected
 
 
-@pytest.mark.slow_on_a_card
+@pytest.mark.slow_on_a_gpu
 @pytest.mark.parametrize(
     ("draw", "parameters"), [(random_graph, {}), (image, {}), (image, {"dimension": 3})]
 )

@@ -26,15 +26,15 @@ def unbroken(**changes):
     return Path("whole.csv").read_bytes()
 
 
-class Owed(Observer):
+class Pending(Observer):
     def started(self, plan, workers, owed_samples):
         self.samples = owed_samples
 
 
 def resume(**changes):
     """Returns the samples that were computed."""
-    gpu_perc.sweep(**RUN | changes, out=FILE, observer=(owed := Owed()))
-    return owed.samples
+    gpu_perc.sweep(**RUN | changes, out=FILE, observer=(pending := Pending()))
+    return pending.samples
 
 
 @pytest.mark.parametrize("condition", [None, "AB"])
@@ -134,7 +134,7 @@ def test_another_kind_of_file_is_never_overwritten(cli):
 
 
 def test_max_time_ends_a_run_that_can_go_on():
-    with pytest.warns(ResultsNotice, match="max_time|days without a card"):
+    with pytest.warns(ResultsNotice, match="max_time|days without a GPU"):
         table = gpu_perc.sweep(sizes=2, samples=1e15, group_size=1e5, max_time=0.5, out=FILE)
     assert not table.attrs["complete"]
     assert len(table) == len(gpu_perc.read_results(FILE))

@@ -120,16 +120,16 @@ def _rows(at: Estimates) -> Iterator[tuple[object, ...]]:
     for k, name in enumerate(at.names):
         if not at.samples[k]:
             continue
-        doubt, lower, upper = verdict(at, k)
+        warning, lower, upper = verdict(at, k)
         error = at.errors[k] if np.isnan(lower) else np.nan
         counts = (
             *(x if np.isnan(x) else int(x) for x in (at.samples[k], at.events[k])),
             at.error_from[k],
         )
-        yield name, at.values[k], error, *counts, doubt, not doubt, lower, upper
+        yield name, at.values[k], error, *counts, warning, not warning, lower, upper
         if at.observables[k].measure.traits.is_conductance:
             pair = at.observables[k].events[0]
             product = at.product({P.column(pair): 1, name: 1}) if at.events[k] else (0, np.nan)
             if not at.events[k] and at.exact[at.names.index(P.column(pair))]:
-                product, doubt = (0, 0), Note()
-            yield f"G_{pair}", *product, *counts, doubt, not doubt, np.nan, np.nan
+                product, warning = (0, 0), Note()
+            yield f"G_{pair}", *product, *counts, warning, not warning, np.nan, np.nan

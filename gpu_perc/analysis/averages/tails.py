@@ -20,7 +20,7 @@ _MOST_PLAIN = 1e9  # samples, beyond which conditioned ones are advised
 
 
 class Verdict(NamedTuple):
-    doubt: Note = Note()  # why it cannot be trusted
+    warning: Note = Note()  # why it cannot be trusted
     lower: float = math.nan  # the limits, if there is one in place of an error
     upper: float = math.nan
 
@@ -64,12 +64,12 @@ def verdict(at: Estimates, k: int) -> Verdict:
         # The chance that none of n trials succeeds, or that none fails, is 5% at the limit.
         edge, level = -math.expm1(math.log(1 - CONFIDENCE) / at.trials[k]), f"{CONFIDENCE:.0%}"
         if not events:
-            doubt = f"no sample is {what}, so P has an upper limit at {level}."
-            return Verdict(Note(doubt, until_seen(at, k)), 0, edge)
+            warning = f"no sample is {what}, so P has an upper limit at {level}."
+            return Verdict(Note(warning, until_seen(at, k)), 0, edge)
         if not at.misses[k]:
             more = _more(at, k, 10) if at.model.theory.critical else None
-            doubt = f"every sample is {what}, so P has a lower limit at {level}."
-            return Verdict(Note(doubt, more), 1 - edge, 1)
+            warning = f"every sample is {what}, so P has a lower limit at {level}."
+            return Verdict(Note(warning, more), 1 - edge, 1)
         if at.misses[k] < fewest:
             more = _more(at, k, 4 * fewest / at.misses[k])
             return Verdict(Note(f"under {fewest} samples are not {what}.", more))
@@ -77,8 +77,8 @@ def verdict(at: Estimates, k: int) -> Verdict:
         found = f"under {fewest} samples are" if events else "no sample is"
         return Verdict(Note(f"{found} {what}.", until_seen(at, k)))
     if at.scatters_widely is not None and at.scatters_widely[k]:
-        doubt = "the groups scatter more than their samples allow, so the error is theirs."
-        return Verdict(Note(doubt))
+        warning = "the groups scatter more than their samples allow, so the error is theirs."
+        return Verdict(Note(warning))
     if observable.is_probability:
         return Verdict()
     seen = at.values[k] * events

@@ -154,10 +154,10 @@ def controlled_exponent(
 
     def fit(options: FitOptions) -> Extrapolation:
         within = series.between(*options.sizes)
-        doubts = marks.of_the_model(
+        warnings = marks.of_the_model(
             model, [at for at in by_size if at.size in within.sizes], target
         )
-        quantity = replace(Quantity.of(model, target, *controls), doubts=tuple(doubts))
+        quantity = replace(Quantity.of(model, target, *controls), warnings=tuple(warnings))
         found = methods.extrapolate(within, replace(options, method="default"), quantity)
         notes = [*found.notes, f"The controls {names} leave {left:.0%} of the noise."]
         return replace(found.widened(float(uncertain)), notes=notes)
@@ -171,8 +171,8 @@ def _judged(controlled: Exponent, freed: Sequence[Exponent]) -> Exponent:
     if not controlled.found:
         return controlled
     misses = {each.name: cast(float, each.row()["sigmas"]) for each in freed if each.reliable}
-    doubts = (*controlled.found.doubts, *marks.of_freed_controls(misses))
-    return replace(controlled, found=replace(controlled.found, doubts=doubts))
+    warnings = (*controlled.found.warnings, *marks.of_freed_controls(misses))
+    return replace(controlled, found=replace(controlled.found, warnings=warnings))
 
 
 def controlled_exponents(study: Study, options: FitOptions) -> list[Exponent]:

@@ -60,7 +60,7 @@ class Extrapolation:
     effective: Callable[[Floats], Floats] | None = None  # if the fit is to the effective exponents
     weights: Sequence[float] = ()  # of the fits, if they are averaged; the largest comes first
     remaining: float = 0.0  # what the corrections still amount to at the largest size
-    doubts: Sequence[Note] = ()  # why the error may not hold
+    warnings: Sequence[Note] = ()  # why the error may not hold
 
     @property
     def best(self) -> Fit:

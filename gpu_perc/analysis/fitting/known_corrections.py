@@ -35,7 +35,7 @@ class Quantity:
     non_monotonic: bool = False  # for the paper's method
     # A systematic error, by the largest size, for corrections that are too slow to be fitted.
     allowance: Callable[[float], float] = lambda _: 0.0
-    doubts: tuple[Note, ...] = ()
+    warnings: tuple[Note, ...] = ()
     known: tuple[Form, ...] = ()  # corrections that theory knows to be there
     weak_bonds: bool = False  # whether one of those is theirs
 

@@ -73,7 +73,7 @@ class LeastSquares:
         )
 
     def moves_of_q(self) -> Floats:
-        """Likewise, to first order."""
+        """How the nonlinear parameter moves in each resampling, to first order."""
         return np.asarray(self._linearised()[0] @ self._series.resampled)
 
     def _linearised(self) -> Floats:

@@ -111,11 +111,11 @@ def _still_drifts(series: Series) -> bool:
 def of_the_default_fit(
     found: Extrapolation, series: Series, options: FitOptions, quantity: Quantity
 ) -> list[Note]:
-    model, largest, doubts = quantity.model, int(series.sizes[-1]), list(quantity.doubts)
+    model, largest, warnings = quantity.model, int(series.sizes[-1]), list(quantity.warnings)
     if distortion := model.distortion(map(int, series.sizes)):
-        doubts.append(Note(distortion.partition(": choose")[0] + "."))
+        warnings.append(Note(distortion.partition(": choose")[0] + "."))
     if is_short(series):
-        doubts.append(
+        warnings.append(
             Note(
                 f"A fit needs {TRUSTED_SIZES} sizes that span a factor {TRUSTED_SPAN} and reach "
                 f"L = {TRUSTED_LARGEST} to show its corrections.",
@@ -124,14 +124,14 @@ def of_the_default_fit(
         )
     elif found.remaining > (limit := TRUSTED_REMAINING * max(1, abs(found.value))):
         factor = 2 ** math.ceil(math.log2(2 * found.remaining / limit))
-        doubts.append(
+        warnings.append(
             Note(
                 f"At L = {largest} the corrections to scaling are still too large to extrapolate.",
                 advice.larger_sizes(largest, options, factor),
             )
         )
     elif quantity.weak_bonds and _still_drifts(series):
-        doubts.append(
+        warnings.append(
             Note(
                 f"The weakest bonds of {model.law} add a slow correction, and the exponent still "
                 "drifts.",
@@ -139,23 +139,23 @@ def of_the_default_fit(
             )
         )
     tested = [fit.p_value for fit in found.fits if fit.dof]
-    if not tested and not doubts:
-        doubts.append(_untested(model, series, options))
-    elif not doubts and not max(tested) >= FAILED_FIT:
-        doubts.append(
+    if not tested and not warnings:
+        warnings.append(_untested(model, series, options))
+    elif not warnings and not max(tested) >= FAILED_FIT:
+        warnings.append(
             Note("No form of the corrections fits.", advice.larger_sizes(largest, options, 4))
         )
     if quantity.allowance(largest) > TRUSTED_ALLOWANCE:
         factor = next(
             2**k for k in range(1, 40) if quantity.allowance(largest * 2**k) <= TRUSTED_ALLOWANCE
         )
-        doubts.append(
+        warnings.append(
             Note(
                 "In this shape the conductance converges more slowly than these sizes can show.",
                 advice.larger_sizes(largest, options, factor),
             )
         )
-    return doubts
+    return warnings
 
 
 def _untested(model: Model, series: Series, options: FitOptions) -> Note:
@@ -174,14 +174,14 @@ def of_another_fit(
     if default is None:
         return [_untested(model, series, options)]
     if not any(fit.dof for fit in found.fits) and found.fits[0].chi2 >= 0:
-        return [*default.doubts, _untested(model, series, options)]
+        return [*default.warnings, _untested(model, series, options)]
     if (
         found.error >= _NARROWEST * default.error
         and abs(found.value - default.value) <= found.error
     ):
-        return list(default.doubts)
+        return list(default.warnings)
     narrow = "The error does not cover other forms of the corrections, as the default's does."
-    return [*default.doubts, Note(narrow, BY_DEFAULT)]
+    return [*default.warnings, Note(narrow, BY_DEFAULT)]
 
 
 def of_freed_controls(misses: dict[str, float]) -> Iterator[Note]:

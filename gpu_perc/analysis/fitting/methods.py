@@ -42,11 +42,11 @@ def extrapolate(series: Series, options: FitOptions, quantity: Quantity) -> Extr
                 f"This fit's error is {found.error:.2g}, which fixes nothing.", marks.BY_DEFAULT
             )
         fix = marks.more_sizes(model, series, options) if marks.is_short(series) else MORE_SAMPLES
-        why = quantity.doubts[0] if quantity.doubts else Note("", fix)
+        why = quantity.warnings[0] if quantity.warnings else Note("", fix)
         raise NoFit(Note(f"The error is {found.error:.2g}, which fixes nothing.") + why)
     if found is default:
         return found
-    return replace(found, doubts=marks.of_another_fit(found, default, series, options, model))
+    return replace(found, warnings=marks.of_another_fit(found, default, series, options, model))
 
 
 def _by_default(series: Series, options: FitOptions, quantity: Quantity) -> Extrapolation:
@@ -54,5 +54,5 @@ def _by_default(series: Series, options: FitOptions, quantity: Quantity) -> Extr
     allowance, notes = quantity.allowance(series.sizes[-1]), []
     if found.error < allowance <= marks.TRUSTED_ALLOWANCE:
         notes.append("Most of the error is the allowance for this shape's slow corrections.")
-    doubts = marks.of_the_default_fit(found, series, options, quantity)
-    return replace(found.widened(allowance), doubts=doubts, notes=notes)
+    warnings = marks.of_the_default_fit(found, series, options, quantity)
+    return replace(found.widened(allowance), warnings=warnings, notes=notes)

@@ -24,7 +24,7 @@ _HOLDS = 0.01  # the p-value from which a range of sizes is accepted
 _SETTLED = 0.1  # the slope of ln sigma against ln L below which sigma is that of the bulk
 
 
-def doubts(model: Model, by_size: Sequence[Estimates]) -> list[Note]:
+def warnings(model: Model, by_size: Sequence[Estimates]) -> list[Note]:
     """For every exponent of the model that is fitted to these sizes."""
     by_size = [at for at in by_size if at.size > 1]
     if not model.theory.undecided or not model.outcomes.conducts or len(by_size) < 3:

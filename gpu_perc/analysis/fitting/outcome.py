@@ -62,13 +62,13 @@ class Exponent:
 
     @property
     def reliable(self) -> bool:
-        return bool(self.found and not self.found.doubts)
+        return bool(self.found and not self.found.warnings)
 
     @property
     def note(self) -> Note:
         if not self.found:
             return self.remark
-        return Note.joined([*self.found.doubts, *self.found.notes, self.remark])
+        return Note.joined([*self.found.warnings, *self.found.notes, self.remark])
 
     def row(self, advice: str = "") -> dict[str, object]:
         """`advice` says in a command what the steps of its note are."""

@@ -151,8 +151,8 @@ class Collapse:
         if not len(near) >= 3 * len(near.sizes) >= 3 * FEWEST_SIZES:
             raise what_is_missing(self.scan, about, options)
         nu = nu_of(averaged(near, self._inverses), self._inverses)
-        doubts = marks.of_a_collapse(nu, int(near.sizes[0]), int(near.sizes[-1]))
-        return near, replace(nu, doubts=doubts)
+        warnings = marks.of_a_collapse(nu, int(near.sizes[0]), int(near.sizes[-1]))
+        return near, replace(nu, warnings=warnings)
 
     def nu(self, options: FitOptions) -> Extrapolation:
         near, nu = self._within(options)
@@ -160,7 +160,7 @@ class Collapse:
             return nu
         otherwise = Note("This method does not fix nu.", marks.BY_DEFAULT)
         found = nu_of(_by_two_fits(near, self._inverses), self._inverses, otherwise)
-        return replace(found, doubts=nu.doubts)
+        return replace(found, warnings=nu.warnings)
 
     def threshold(self, options: FitOptions) -> Extrapolation:
         near, nu = self._within(options)
@@ -172,7 +172,7 @@ class Collapse:
         plain = replace(options, method="default", corrections=None)
         ratio = methods.extrapolate(levels_of(near, nu.value)[0], plain, Quantity(model))
         t = product(nu, replace(ratio, notes=()))
-        return replace(t, doubts=[*t.doubts, *marks.of_the_disorder(model, near.sizes[-1])])
+        return replace(t, warnings=[*t.warnings, *marks.of_the_disorder(model, near.sizes[-1])])
 
 
 def product(nu: Extrapolation, ratio: Extrapolation) -> Extrapolation:
@@ -180,6 +180,6 @@ def product(nu: Extrapolation, ratio: Extrapolation) -> Extrapolation:
     statistical = nu.statistical * abs(ratio.value) + nu.value * ratio.statistical
     systematic = nu.systematic * abs(ratio.value) + nu.value * ratio.systematic
     t = replace(
-        nu, value=nu.value * ratio.value, doubts=nu.doubts or ratio.doubts, notes=ratio.notes
+        nu, value=nu.value * ratio.value, warnings=nu.warnings or ratio.warnings, notes=ratio.notes
     )
     return t.with_errors(statistical, systematic)

@@ -38,9 +38,9 @@ def rough_threshold(scan: Scan, known: Transition, options: FitOptions) -> Extra
             value, width = p - below / rise * (q - p), large ** (-1 / known.nu)
             # Finite sizes shift a crossing too, by a small part of the transition's width.
             error = float(np.hypot((q - p) / 4, width / 5))
-            doubt = f"A rough value, from where the curves of L = {small} and {large} cross."
+            warning = f"A rough value, from where the curves of L = {small} and {large} cross."
             fit = Fit("crossing", small, large, value, np.zeros(1), np.nan, 0, np.log)
-            return Extrapolation(value, 0.0, error, error, [fit], doubts=[Note(doubt)])
+            return Extrapolation(value, 0.0, error, error, [fit], warnings=[Note(warning)])
     raise NoFit("The curves of P do not cross.")
 
 
@@ -92,5 +92,5 @@ def matching_threshold(scan: Scan, known: Transition, options: FitOptions) -> Ex
     series = Series.joined(roots)
     forms = [form.for_a_limit() for form in (powers(4), powers(3), powers(4, 6))]
     found = averaging.average(averaging.candidates(series, forms))
-    doubts = marks.of_the_roots(found, len(series), int(series.sizes[-1]))
-    return replace(found, notes=["From the root of P_full = 1 - P_any."], doubts=doubts)
+    warnings = marks.of_the_roots(found, len(series), int(series.sizes[-1]))
+    return replace(found, notes=["From the root of P_full = 1 - P_any."], warnings=warnings)

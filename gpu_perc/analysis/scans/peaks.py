@@ -136,7 +136,7 @@ class Peak(Unaided):
             of_forms = (compress(fits, [x == form for x in forms]) for form in set(forms))
             distances = (abs(averaging.average([*x]).value - average.value) for x in of_forms)
             averages.append(average.widened(max(distances)))
-        return [replace(x, doubts=marks.of_a_collapse(x, smallest, largest)) for x in averages]
+        return [replace(x, warnings=marks.of_a_collapse(x, smallest, largest)) for x in averages]
 
     @cached_property
     def _settled(self) -> tuple[Transition, Extrapolation] | NoFit:

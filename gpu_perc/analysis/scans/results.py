@@ -93,7 +93,7 @@ def _known_threshold(of_p: collapse.Collapse, options: FitOptions) -> Extrapolat
             rough = crossing.rough_threshold(scan, points.about, options)
         except NoFit:
             raise reason from None
-        return replace(rough, doubts=[rough.doubts[0] + reason.note])
+        return replace(rough, warnings=[rough.warnings[0] + reason.note])
 
 
 def _with_theory(scan: Scan, known: Transition) -> list[_Row]:
@@ -175,12 +175,12 @@ def _grid(scan: Scan, about: Transition | None, largest: float) -> list[float]:
 def _asking_for(each: Exponent, found: Extrapolation, coarse: Note, largest: float) -> Exponent:
     """A size that was run, and that the window has left out, needs values and not another run."""
 
-    def is_for_a_size_run(doubt: Note) -> bool:
-        runs = (step for step in doubt.steps if isinstance(step, Step))
+    def is_for_a_size_run(warning: Note) -> bool:
+        runs = (step for step in warning.steps if isinstance(step, Step))
         return any(step.sizes and max(step.sizes) <= largest for step in runs)
 
-    doubts = (coarse if is_for_a_size_run(doubt) else doubt for doubt in found.doubts)
-    return replace(each, found=replace(found, doubts=list(dict.fromkeys(doubts))))
+    warnings = (coarse if is_for_a_size_run(warning) else warning for warning in found.warnings)
+    return replace(each, found=replace(found, warnings=list(dict.fromkeys(warnings))))
 
 
 def results_of(study: Study, scan: Scan, options: FitOptions) -> list[Exponent]:

@@ -83,22 +83,22 @@ class Unaided:
         shift = self._extrapolated(near, quantity).times(about.unit)
         return replace(shift, value=about.threshold + shift.value)
 
-    def _doubted(self, found: Extrapolation) -> Extrapolation:
+    def _with_warnings(self, found: Extrapolation) -> Extrapolation:
         own = marks.of_the_parameter(self.scan.curve.parameter)
-        return replace(found, doubts=[*dict.fromkeys([*found.doubts, *own])])
+        return replace(found, warnings=[*dict.fromkeys([*found.warnings, *own])])
 
     def threshold(self) -> Extrapolation:
         if not isinstance(self._settled, NoFit):
             how = "tends to a constant" if self.located.crosses else "follows a power law"
             note = f"From the data alone: where {self.located.points.observable.name} {how}."
-            return self._doubted(replace(self._settled[1], notes=[note]))
+            return self._with_warnings(replace(self._settled[1], notes=[note]))
         (value, nu, _, unit), sizes = self.about, self.located.points.sizes
         # Finite sizes shift it too, by a part of the transition's width.
         shift = unit * sizes[-1] ** (-1 / nu) * (0.2 if self.located.crosses else 1)
         error = float(np.hypot(self.located.spacing / 4, shift))
         fit = Fit("rough", sizes[0], sizes[-1], value, np.zeros(1), np.nan, 0, np.log)
         return Extrapolation(
-            value, 0.0, error, error, [fit], doubts=[Note("A rough value.") + self._settled.note]
+            value, 0.0, error, error, [fit], warnings=[Note("A rough value.") + self._settled.note]
         )
 
     def _with_threshold(self, fit: Callable[[Transition], Extrapolation]) -> Extrapolation:
@@ -122,8 +122,8 @@ class Unaided:
                 (found.systematic, threshold.systematic),
             )
         )
-        found = replace(found, doubts=found.doubts or threshold.doubts)
-        return self._doubted(found.with_errors(*parts))
+        found = replace(found, warnings=found.warnings or threshold.warnings)
+        return self._with_warnings(found.with_errors(*parts))
 
     @cached_property
     def _final_nu(self) -> Extrapolation:
@@ -131,8 +131,8 @@ class Unaided:
             self._with_threshold(self._nu),
             self._near(self.located.points, self.about).sizes,
         )
-        doubts = marks.of_a_collapse(found, int(sizes[0]), int(sizes[-1]))
-        return replace(found, doubts=found.doubts or doubts)
+        warnings = marks.of_a_collapse(found, int(sizes[0]), int(sizes[-1]))
+        return replace(found, warnings=found.warnings or warnings)
 
     def nu(self) -> Extrapolation:
         return self._final_nu
@@ -141,9 +141,9 @@ class Unaided:
         """With which it falls with L at the threshold."""
         points, model = Points.of(self.scan, observable, self.about), self.scan.model
         largest, name = self.scan.sizes_run(self.options)[-1], self.scan.curve.parameter.name
-        doubts = tuple(marks.of_the_disorder(model, largest, name == SHARE.name))
+        warnings = tuple(marks.of_the_disorder(model, largest, name == SHARE.name))
         threshold = self.about.threshold
         nearest = min(self.scan.models, key=lambda each: abs(self.scan.place(each) - threshold))
         allowance = partial(nearest.theory.slow_correction, model.outcomes.conducts)
-        quantity = Quantity(model, allowance=allowance, doubts=doubts)
+        quantity = Quantity(model, allowance=allowance, warnings=warnings)
         return self._with_threshold(lambda x: self._extrapolated(self._near(points, x), quantity))

@@ -10,7 +10,7 @@ import numpy as np
 from gpu_perc.arrays import Ints
 from gpu_perc.backends.base import Launches
 from gpu_perc.backends.cuda import lockstep
-from gpu_perc.backends.cuda.card import BLOCK, struct
+from gpu_perc.backends.cuda.gpu import BLOCK, struct
 from gpu_perc.backends.cuda.work import Work
 from gpu_perc.networks.grid import GridBetweenPlates
 from gpu_perc.networks.plane import RectangleNetwork
@@ -81,23 +81,23 @@ class Schedule:
 
 
 class Bands(Launches):
-    """Takes a lot in waves."""
+    """Takes a batch in waves."""
 
     fuses = quick = spreads = True
 
     @classmethod
     def begin(cls, work: Work, tasks: Ints, arena: int) -> "Bands | None":
-        network = cast(RectangleNetwork | GridBetweenPlates, work.lot.network)
-        (length, height), room = network.outline, work.card.workspace.slab_room
+        network = cast(RectangleNetwork | GridBetweenPlates, work.batch.network)
+        (length, height), room = network.outline, work.gpu.workspace.slab_room
         samples = min(len(tasks), max(1, room // (24 * length * height)))
-        schedule = Schedule.of(length, height, samples, work.card.threads)
+        schedule = Schedule.of(length, height, samples, work.gpu.threads)
         return cls(work, schedule) if 8 * schedule.words <= room else None
 
     def __init__(self, work: Work, schedule: Schedule) -> None:
-        self._work, self._schedule, card = work, schedule, work.card
-        filling = max(1, 2 * card.threads // (schedule.lanes * schedule.slots))
-        self._most = min(len(work.lot), filling, card.workspace.slab_room // (8 * schedule.words))
-        self._scratch = card.workspace.slab(8 * self._most * schedule.words)
+        self._work, self._schedule, gpu = work, schedule, work.gpu
+        filling = max(1, 2 * gpu.threads // (schedule.lanes * schedule.slots))
+        self._most = min(len(work.batch), filling, gpu.workspace.slab_room // (8 * schedule.words))
+        self._scratch = gpu.workspace.slab(8 * self._most * schedule.words)
         self._wave: Iterator[float] = iter(())
 
     def launch(self, limit: int) -> None:
@@ -113,10 +113,10 @@ class Bands(Launches):
 
     def _launches(self, first: int, count: int) -> Iterator[float]:
         """The share of the wave that is done after each."""
-        card, plan, scratch = self._work.card, self._schedule, self._scratch
+        gpu, plan, scratch = self._work.gpu, self._schedule, self._scratch
         wave = struct(WAVE, first, plan.words, plan.length, plan.height, count, plan.lanes)
         cells = count * plan.length * plan.height
-        step = max(1, lockstep.LAUNCH_STARS // _STARS_A_FILL) * card.multiprocessors
+        step = max(1, lockstep.LAUNCH_STARS // _STARS_A_FILL) * gpu.multiprocessors
         for begin in range(0, cells, step):
             own = min(step, cells - begin)
             self._work.launch(
@@ -127,10 +127,10 @@ class Bands(Launches):
             ticks = struct(TICKS, plan.columns, plan.ticks, number, band, bands, plan.slots)
             # Small blocks spread a few warps over many multiprocessors.
             threads = count * bands * plan.lanes
-            block = BLOCK if threads >= card.threads // 2 else 32
-            card.launch(
+            block = BLOCK if threads >= gpu.threads // 2 else 32
+            gpu.launch(
                 "propagate_bonds", -(-threads // block), wave, ticks, scratch, block=(block,)
             )
             yield band / plan.bands
-        card.launch("finish_rectangles", -(-count // BLOCK), wave, scratch, self._work.out.rows)
+        gpu.launch("finish_rectangles", -(-count // BLOCK), wave, scratch, self._work.out.rows)
         yield 1

@@ -9,7 +9,7 @@ import numpy as np
 
 from gpu_perc.arrays import Array, Ints
 from gpu_perc.backends.base import Launches
-from gpu_perc.backends.cuda.card import Card, struct
+from gpu_perc.backends.cuda.gpu import Gpu, struct
 from gpu_perc.backends.cuda.work import Work
 
 _WORDS = "count", "size", "from", "to", "shared", "row_words", "fills", "begin", "end", "padding"
@@ -75,45 +75,45 @@ def spans(size: int, stars_each: int) -> Iterator[Span]:
         yield Span(before, side)
 
 
-def _rows_that_fit(card: Card, size: int) -> int:
-    shape = Shape.of(size, card.shared_bytes)
-    return 2**31 if shape.in_shared else card.workspace.slab_room // (8 * shape.row_words)
+def _rows_that_fit(gpu: Gpu, size: int) -> int:
+    shape = Shape.of(size, gpu.shared_bytes)
+    return 2**31 if shape.in_shared else gpu.workspace.slab_room // (8 * shape.row_words)
 
 
 class Lockstep(Launches):
-    """Takes a lot in waves. All triangles of a wave shrink together."""
+    """Takes a batch in waves. All triangles of a wave shrink together."""
 
     fuses = quick = True
 
     @classmethod
     def begin(cls, work: Work, tasks: Ints, arena: int) -> "Lockstep | None":
-        return cls(work) if _rows_that_fit(work.card, work.lot.network.breadth) else None
+        return cls(work) if _rows_that_fit(work.gpu, work.batch.network.breadth) else None
 
     def __init__(self, work: Work) -> None:
-        self._work, card = work, work.card
-        self._size = size = work.lot.network.breadth
-        self._shape = shape = Shape.of(size, card.shared_bytes)
+        self._work, gpu = work, work.gpu
+        self._size = size = work.batch.network.breadth
+        self._shape = shape = Shape.of(size, gpu.shared_bytes)
         if shape.in_shared:
             stars = sum(max(_stars(side), shape.width) for side in range(1, size + 1))
             stars += _STARS_A_FILL * max(_stars(size - 1), shape.width)
             blocks_each = max(1, LAUNCH_STARS * shape.width // BLOCK // stars)
-            self._most = blocks_each * shape.rows * card.multiprocessors
+            self._most = blocks_each * shape.rows * gpu.multiprocessors
         else:
-            self._most = min(2 * card.multiprocessors, _rows_that_fit(card, size))
+            self._most = min(2 * gpu.multiprocessors, _rows_that_fit(gpu, size))
         self._scratch: Array | np.uint64 = np.uint64(0)  # a null pointer
         if not shape.in_shared:
-            self._scratch = card.workspace.slab(
-                8 * min(self._most, len(work.lot)) * shape.row_words
+            self._scratch = gpu.workspace.slab(
+                8 * min(self._most, len(work.batch)) * shape.row_words
             )
         self._first = 0
         self._spans: deque[Span] = deque()
 
     def launch(self, limit: int) -> None:
-        card, shape, size = self._work.card, self._shape, self._size
+        gpu, shape, size = self._work.gpu, self._shape, self._size
         if not self._spans:
             self._first, self.dealt = self.dealt, min(limit, self.dealt + self._most)
             # A triangle stays on one multiprocessor, so a lone one gets only that one's stars.
-            sharing = -(-(self.dealt - self._first) // card.multiprocessors)
+            sharing = -(-(self.dealt - self._first) // gpu.multiprocessors)
             whole = [Span(size, 0, True)]
             self._spans += whole if shape.in_shared else spans(size, LAUNCH_STARS // sharing)
         span, rows = self._spans.popleft(), self.dealt - self._first

@@ -13,10 +13,10 @@ from typing import Any
 
 from gpu_perc.errors import BackendError
 
-_OLDEST_CARD = 50  # the compute capability at which NVRTC 12 starts
+_OLDEST_GPU = 50  # the compute capability at which NVRTC 12 starts
 _NOT_INITIALISED = 3  # cudaErrorInitializationError
 _FORKED = (
-    "this process was forked from one that had already used CUDA, so it cannot use a card. Start "
+    "this process was forked from one that had already used CUDA, so it cannot use a GPU. Start "
     'it with spawn, as in multiprocessing.get_context("spawn"), or use the cpu back end.'
 )
 _initialised_in = 0  # the number of the process in which CUDA was first used
@@ -85,7 +85,7 @@ def load_cupy() -> Any:
     if sys.modules.get("cupy") is None and importlib.util.find_spec("cupy") is None:
         driver = "" if driver_version() else ", and there is no NVIDIA driver"
         raise BackendError(
-            f"CuPy is not installed{driver}. With an NVIDIA card and its driver, run {_install()}."
+            f"CuPy is not installed{driver}. With an NVIDIA GPU and its driver, run {_install()}."
         )
     try:
         return importlib.import_module("cupy")
@@ -107,7 +107,7 @@ def compile_failure(error: Exception) -> BackendError | None:
     return None
 
 
-def card_count(cupy: Any) -> int:
+def gpu_count(cupy: Any) -> int:
     """Even this initialises CUDA."""
     global _initialised_in
     refuse_forked_child()
@@ -119,7 +119,7 @@ def card_count(cupy: Any) -> int:
             raise BackendError(_FORKED) from None  # the user's own code has used CUDA
         if not driver:
             raise BackendError(
-                "there is no NVIDIA driver. On a machine with an NVIDIA card, install the driver "
+                "there is no NVIDIA driver. On a machine with an NVIDIA GPU, install the driver "
                 f"(525 or newer), then {_install()}."
             ) from None
         if status == 35:  # cudaErrorInsufficientDriver
@@ -133,17 +133,17 @@ def card_count(cupy: Any) -> int:
             ) from None
         count = 0
     if not count:
-        raise BackendError("no card is visible. Check `nvidia-smi` and CUDA_VISIBLE_DEVICES.")
+        raise BackendError("no GPU is visible. Check `nvidia-smi` and CUDA_VISIBLE_DEVICES.")
     _initialised_in = os.getpid()
     return count
 
 
-def has_a_card() -> bool:
-    """Whether the user has reason to expect a card. Hiding them all is a choice, and no failure."""
+def has_a_gpu() -> bool:
+    """Whether the user has reason to expect a GPU. Hiding them all is a choice, and no failure."""
     if os.environ.get("CUDA_VISIBLE_DEVICES") in ("", "-1"):
         return False
     try:
-        return bool(driver_version() or _is_forked_child() or card_count(load_cupy()))
+        return bool(driver_version() or _is_forked_child() or gpu_count(load_cupy()))
     except BackendError:
         return False
 
@@ -157,24 +157,24 @@ def nvrtc_version(cupy: Any) -> str:
 
 
 def properties(cupy: Any, number: int) -> dict[str, Any]:
-    """Of a card that this NVRTC can compile for."""
+    """Of a GPU that this NVRTC can compile for."""
     version = nvrtc_version(cupy)
-    card: dict[str, Any] = cupy.cuda.runtime.getDeviceProperties(number)
-    capability = 10 * card["major"] + card["minor"]
+    gpu: dict[str, Any] = cupy.cuda.runtime.getDeviceProperties(number)
+    capability = 10 * gpu["major"] + gpu["minor"]
     if capability < min(cupy.cuda.nvrtc.getSupportedArchs()):
-        fix = _replace(12) if capability >= _OLDEST_CARD else "Use --backend cpu."
+        fix = _replace(12) if capability >= _OLDEST_GPU else "Use --backend cpu."
         raise BackendError(
-            f"card {number}, {card['name'].decode()} (sm_{capability}), is too old for NVRTC "
+            f"GPU {number}, {gpu['name'].decode()} (sm_{capability}), is too old for NVRTC "
             f"{version}. {fix}"
         )
     if capability > max(cupy.cuda.nvrtc.getSupportedArchs()):
-        # CUDA 12 ends with Blackwell cards, whose compute capability is at most 12.1.
+        # CUDA 12 ends with Blackwell GPUs, whose compute capability is at most 12.1.
         fix = f"Run {_install(12)}." if capability <= 121 and _cupy_major() == 12 else _replace(13)
         raise BackendError(
-            f"card {number}, {card['name'].decode()} (sm_{capability}), is newer than NVRTC "
+            f"GPU {number}, {gpu['name'].decode()} (sm_{capability}), is newer than NVRTC "
             f"{version} knows. {fix}"
         )
-    return card
+    return gpu
 
 
 def findings() -> Iterator[tuple[str, str]]:
@@ -182,20 +182,20 @@ def findings() -> Iterator[tuple[str, str]]:
     driver = driver_version()
     yield "driver", f"for CUDA up to {_dotted(driver)}" if driver else "none"
     yield "CuPy", ", ".join(cupy_packages()) or "none"
-    nvrtc, cards = "none", ["none"]
+    nvrtc, gpus = "none", ["none"]
     try:
         cupy = load_cupy()
         try:
             nvrtc = nvrtc_version(cupy)
         except BackendError as error:
             nvrtc = str(error)
-        found = map(cupy.cuda.runtime.getDeviceProperties, range(card_count(cupy)))
-        cards = [
-            f"{n}: {card['name'].decode()}, sm_{card['major']}{card['minor']}, "
-            f"{card['multiProcessorCount']} multiprocessors, {card['totalGlobalMem'] / 1e9:.1f} GB"
-            for n, card in enumerate(found)
+        found = map(cupy.cuda.runtime.getDeviceProperties, range(gpu_count(cupy)))
+        gpus = [
+            f"{n}: {gpu['name'].decode()}, sm_{gpu['major']}{gpu['minor']}, "
+            f"{gpu['multiProcessorCount']} multiprocessors, {gpu['totalGlobalMem'] / 1e9:.1f} GB"
+            for n, gpu in enumerate(found)
         ]
     except (BackendError, RuntimeError):  # the back end's own line then names the cause
         pass
     yield "NVRTC", nvrtc
-    yield from (("card", card) for card in cards)
+    yield from (("card", gpu) for gpu in gpus)

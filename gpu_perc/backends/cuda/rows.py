@@ -1,4 +1,4 @@
-"""The launches of the reductions that give each sample an arena: see kernels/cuda/board.cuh."""
+"""The launches that give each sample an arena: see kernels/cuda/work_queue.cuh."""
 
 from abc import abstractmethod
 from typing import Any, Self
@@ -7,10 +7,10 @@ import numpy as np
 
 from gpu_perc.arrays import Ints, address_of
 from gpu_perc.backends.base import Launches
-from gpu_perc.backends.cuda.card import BLOCK, Card, struct
+from gpu_perc.backends.cuda.gpu import BLOCK, Gpu, struct
 from gpu_perc.backends.cuda.work import Work
 
-BOARD = np.dtype(
+WORK_QUEUE = np.dtype(
     [
         *((name, "u8") for name in ("words", "samples", "arenas", "arena_bytes")),
         *((name, "u4") for name in ("rows", "limit")),
@@ -18,11 +18,11 @@ BOARD = np.dtype(
 )
 # A launch ends after so many cycles, for the sake of a display and of Ctrl-C.
 LAUNCH_CYCLES = 80_000_000
-# Likewise for a leader of the multigrid, in the costs of kernels/cuda/team.cuh.
+# A leading block of the multigrid ends its launch at this cost: see kernels/cuda/thread_pool.cuh.
 LAUNCH_COST = 2**22
 # It leaves a step to other blocks from this cost on, if they have no samples of their own.
 SMALL_STEP = 2**14
-TEAM_THREADS, TEAMS_A_MULTIPROCESSOR = 256, 2
+POOL_THREADS, POOLS_A_MULTIPROCESSOR = 256, 2
 _STEPS_UNWATCHED = 16
 _ROWS_A_BLOCK = BLOCK // 32
 _NONE = 0xFFFFFFFF
@@ -33,33 +33,33 @@ def rows_a_multiprocessor(capability: int) -> int:
     return 20 if capability < 100 else 16
 
 
-def rows_a_block(card: Card, rows: int) -> int:
+def rows_a_block(gpu: Gpu, rows: int) -> int:
     """A block stays on one multiprocessor, so a few rows must come in many blocks."""
-    return max(1, min(_ROWS_A_BLOCK, rows // (4 * card.multiprocessors)))
+    return max(1, min(_ROWS_A_BLOCK, rows // (4 * gpu.multiprocessors)))
 
 
 class _InArenas(Launches):
     @classmethod
     def begin(cls, work: Work, tasks: Ints, arena: int) -> Self | None:
-        rows = min(len(tasks), cls._most_rows(work.card), work.card.workspace.slab_room // arena)
+        rows = min(len(tasks), cls._most_rows(work.gpu), work.gpu.workspace.slab_room // arena)
         return cls(work, tasks, arena, rows) if rows else None
 
     @staticmethod
     @abstractmethod
-    def _most_rows(card: Card) -> int:
+    def _most_rows(gpu: Gpu) -> int:
         """That work at once."""
 
     @abstractmethod
-    def _launch(self, board: Any) -> None:
-        """Returns when the card has caught up."""
+    def _launch(self, work_queue: Any) -> None:
+        """Returns when the GPU has caught up."""
 
     def __init__(self, work: Work, tasks: Ints, arena: int, rows: int) -> None:
-        self._work, self._arena, self._rows, card = work, arena, rows, work.card
+        self._work, self._arena, self._rows, gpu = work, arena, rows, work.gpu
         self._state = np.array([0, 0] + [_NONE] * rows + [0] * rows, np.uint32)
-        self._words = card.cupy.empty(len(self._state) + len(tasks), np.uint32)
+        self._words = gpu.cupy.empty(len(self._state) + len(tasks), np.uint32)
         samples, arenas = (
-            card.cupy.asarray(tasks.astype(np.uint32)),
-            card.workspace.slab(rows * arena),
+            gpu.cupy.asarray(tasks.astype(np.uint32)),
+            gpu.workspace.slab(rows * arena),
         )
         self._arrays = self._words, samples, arenas
 
@@ -68,7 +68,7 @@ class _InArenas(Launches):
         self._state[0] = self.dealt
         state.set(self._state)
         addresses = map(address_of, self._arrays)
-        self._launch(struct(BOARD, *addresses, self._arena, self._rows, limit))
+        self._launch(struct(WORK_QUEUE, *addresses, self._arena, self._rows, limit))
         self._state = state.get()
         held, shares = self._state[2:].reshape(2, -1)
         self.dealt, self.held = (
@@ -89,35 +89,35 @@ class Rows(_InArenas):
     """The sparse reduction: see kernels/cuda/sparse.cu."""
 
     @staticmethod
-    def _most_rows(card: Card) -> int:
-        return min(
-            card.threads // 32, rows_a_multiprocessor(card.capability) * card.multiprocessors
+    def _most_rows(gpu: Gpu) -> int:
+        return min(gpu.threads // 32, rows_a_multiprocessor(gpu.capability) * gpu.multiprocessors)
+
+    def _launch(self, work_queue: Any) -> None:
+        each = rows_a_block(self._work.gpu, self._rows)
+        self._work.launch(
+            -(-self._rows // each), work_queue, np.uint64(LAUNCH_CYCLES), block=(32, each)
         )
 
-    def _launch(self, board: Any) -> None:
-        each = rows_a_block(self._work.card, self._rows)
-        self._work.launch(-(-self._rows // each), board, np.uint64(LAUNCH_CYCLES), block=(32, each))
 
-
-class Teams(_InArenas):
+class Blocks(_InArenas):
     """The multigrid: see kernels/cuda/multigrid.cu."""
 
     spreads = True
 
     @staticmethod
-    def _most_rows(card: Card) -> int:
-        return TEAMS_A_MULTIPROCESSOR * card.multiprocessors
+    def _most_rows(gpu: Gpu) -> int:
+        return POOLS_A_MULTIPROCESSOR * gpu.multiprocessors
 
     def __init__(self, work: Work, tasks: Ints, arena: int, rows: int) -> None:
         super().__init__(work, tasks, arena, rows)
-        self._paused = work.card.cupy.zeros(rows, np.uint32)
+        self._paused = work.gpu.cupy.zeros(rows, np.uint32)
 
-    def _launch(self, board: Any) -> None:
-        card, rows = self._work.card, self._rows
-        blocks = -(-2 * self._most_rows(card) // rows)  # for each row, when a step is spread
-        small = LAUNCH_COST // 2 if rows == self._most_rows(card) else SMALL_STEP
-        inputs = board, self._paused, np.uint64(small), np.uint64(LAUNCH_COST)
+    def _launch(self, work_queue: Any) -> None:
+        gpu, rows = self._work.gpu, self._rows
+        blocks = -(-2 * self._most_rows(gpu) // rows)  # for each row, when a step is spread
+        small = LAUNCH_COST // 2 if rows == self._most_rows(gpu) else SMALL_STEP
+        inputs = work_queue, self._paused, np.uint64(small), np.uint64(LAUNCH_COST)
         for _ in range(_STEPS_UNWATCHED if small == SMALL_STEP else 1):
             for spreads, grid in enumerate(((rows, 1), (rows, blocks))):
-                self._work.launch(grid, *inputs, spreads, block=(TEAM_THREADS,), waits=False)
-        card.wait()
+                self._work.launch(grid, *inputs, spreads, block=(POOL_THREADS,), waits=False)
+        gpu.wait()

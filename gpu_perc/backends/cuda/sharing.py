@@ -1,8 +1,8 @@
-"""Card and host reduce a lot together. They round alike, so who takes a sample changes no bit.
+"""Gpu and host reduce a batch together. They round alike, so who takes a sample changes no bit.
 
-The card takes tasks from the front of one queue, and the host's threads take them from its back.
-When the queue is empty, the host also redoes the tasks that the card still holds, and whoever ends
-first wins. So a slow card delays a lot by one short launch at most.
+The GPU takes tasks from the front of one queue, and the host's threads take them from its back.
+When the queue is empty, the host also redoes the tasks that the GPU still holds, and whoever ends
+first wins. So a slow GPU delays a batch by one short launch at most.
 """
 
 import threading
@@ -14,10 +14,10 @@ import numpy as np
 
 from gpu_perc.arrays import Floats, Ints
 from gpu_perc.backends.base import Backend, Launches, Plan, Stop
+from gpu_perc.backends.batches import Batch, Results
 from gpu_perc.backends.cpu import CpuBackend
-from gpu_perc.backends.cuda.card import BLOCK, Card
+from gpu_perc.backends.cuda.gpu import BLOCK, Gpu
 from gpu_perc.backends.cuda.work import Work
-from gpu_perc.backends.lots import Lot, Results
 from gpu_perc.backends.numpy import NumpyBackend
 from gpu_perc.errors import BackendError
 from gpu_perc.machine import free_memory
@@ -42,7 +42,7 @@ class Reducers:
         self._job_sizes: dict[tuple[str, int], int] = {}
 
     def reduce(self, work: Work, stop: Stop) -> None:
-        kind, count = work.plan.route.launches, len(work.lot)
+        kind, count = work.plan.dispatch.launches, len(work.batch)
         helps = self.where == "both" and self.host.compiled and (self._fuses or not kind.fuses)
         tasks, arena, on_host = np.arange(count), work.plan.memory, 0
         while len(tasks):
@@ -52,12 +52,12 @@ class Reducers:
             on_host += jobs.place_results()
             outgrown = launches.outgrown if launches else tasks[:0]
             tasks = np.sort(tasks[outgrown[~jobs.done[outgrown]]])
-            arena, launches = _next_arena(work.card, arena), None  # which lets go of the slab
+            arena, launches = _next_arena(work.gpu, arena), None  # which lets go of the slab
         with _counting:
-            self._counts.update(card=count - on_host, host=on_host)
+            self._counts.update({"card": count - on_host, "host": on_host})
 
     def pool(self, plan: Plan) -> tuple[ThreadPoolExecutor, int]:
-        """The host's threads, as many as its memory allows. All lots of all cards share them."""
+        """The host's threads, as many as its memory allows. All batches of all GPUs share them."""
         each = int(self.host.memory_factor * plan.memory)
         fitting = free_memory() // each if each > 2**24 else self.threads
         threads = (
@@ -68,21 +68,21 @@ class Reducers:
         return self._pools[threads], threads
 
     def job_size(self, plan: Plan) -> int:
-        return max(plan.together, self._job_sizes.get((plan.route.kernel, plan.memory), 0))
+        return max(plan.together, self._job_sizes.get((plan.dispatch.kernel, plan.memory), 0))
 
     def pace(self, plan: Plan, tasks: int, seconds: float) -> None:
         fitting = min(_JOB_SECONDS * tasks / max(seconds, 1e-9), 16 * self.job_size(plan))
-        self._job_sizes[plan.route.kernel, plan.memory] = int(fitting)
+        self._job_sizes[plan.dispatch.kernel, plan.memory] = int(fitting)
 
 
-def _next_arena(card: Card, arena: int) -> int:
-    """The last one that a card tries is all of its memory."""
-    largest = card.workspace.slab_room
+def _next_arena(gpu: Gpu, arena: int) -> int:
+    """The last one that a GPU tries is all of its memory."""
+    largest = gpu.workspace.slab_room
     return min(_GROWTH * arena, largest) if arena < largest else _GROWTH * arena
 
 
 class _HostJobs:
-    """The host's part in a list of tasks. Only the thread that drives the card calls this."""
+    """The host's part in a list of tasks. Only the thread that drives the GPU calls this."""
 
     def __init__(self, reducers: Reducers, work: Work, tasks: Ints) -> None:
         self._reducers, self._work, self._tasks = reducers, work, tasks
@@ -111,14 +111,14 @@ class _HostJobs:
             elif not len(which := np.sort(held[~self.begun[held]])[-most:]):
                 return
             self.begun[which] = True
-            lot = self._work.fetched(self._tasks[which])
-            self.running[self._pool.submit(self._timed, lot)] = which
+            batch = self._work.fetched(self._tasks[which])
+            self.running[self._pool.submit(self._timed, batch)] = which
 
-    def _timed(self, lot: Lot) -> tuple[Floats, float]:
+    def _timed(self, batch: Batch) -> tuple[Floats, float]:
         start, like = time.perf_counter(), self._work.out
-        out = Results(np.empty((len(lot), like.rows.shape[1])), like.layout)
+        out = Results(np.empty((len(batch), like.rows.shape[1])), like.layout)
         threads = max(1, self._threads // len(self._tasks))
-        self._reducers.host.run(self._work.plan, lot, out, Stop(self._stop), threads)
+        self._reducers.host.run(self._work.plan, batch, out, Stop(self._stop), threads)
         return out.rows, time.perf_counter() - start
 
     def collect(self, seconds: float) -> None:
@@ -133,9 +133,9 @@ class _HostJobs:
         if not self._results:
             return 0
         samples, g = map(np.concatenate, zip(*self._results, strict=True))
-        card, out = self._work.card, self._work.out.rows
-        uploaded = map(card.cupy.asarray, (samples.astype(np.uint32), g))
-        card.launch(
+        gpu, out = self._work.gpu, self._work.out.rows
+        uploaded = map(gpu.cupy.asarray, (samples.astype(np.uint32), g))
+        gpu.launch(
             "place_conductances", -(-g.size // BLOCK), out, *uploaded, *map(np.uint64, g.shape)
         )
         return len(g)
@@ -145,8 +145,8 @@ def _share(launches: Launches | None, jobs: _HostJobs, host_helps: bool, stop: S
     while True:
         stop.check()
         dealt, held = (launches.dealt, launches.held) if launches else (0, np.zeros(0, np.int64))
-        on_card = dealt - len(held) * (1 - launches.share_of_held) if launches else 0
-        stop.report((on_card + jobs.done[jobs.back :].sum()) / len(jobs.done))
+        on_gpu = dealt - len(held) * (1 - launches.share_of_held) if launches else 0
+        stop.report((on_gpu + jobs.done[jobs.back :].sum()) / len(jobs.done))
         if host_helps and (dealt or not launches or not launches.quick):
             jobs.hand_out(dealt, held)
         if launches and (dealt < jobs.back or not jobs.done[held].all()):

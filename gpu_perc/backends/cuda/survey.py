@@ -1,11 +1,11 @@
-"""The survey of a user's own stack that is on a card: see kernels/cuda/survey.cu."""
+"""The survey of a user's own stack that is on a GPU: see kernels/cuda/survey.cu."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from gpu_perc.arrays import Indices, on_the_host
-from gpu_perc.backends.cuda.card import BLOCK, Card, struct
+from gpu_perc.backends.cuda.gpu import BLOCK, Gpu, struct
 from gpu_perc.backends.packing import Packed
 from gpu_perc.networks.stack import BESIDE_PERFECT, STRONGEST, WEAKEST, Stack
 
@@ -13,18 +13,18 @@ LIMITS = np.dtype([(name, "f8") for name in ("weakest", "strongest")])
 WARP_ENTRIES = 4096
 
 
-def surveyed(card: Card, stack: Stack) -> Stack:
+def surveyed(gpu: Gpu, stack: Stack) -> Stack:
     """As `Stack.surveyed`. Only a stack that may have to be refused goes to the host."""
-    cupy, count, each = card.cupy, len(stack), -(-stack.entries // WARP_ENTRIES)
+    cupy, count, each = gpu.cupy, len(stack), -(-stack.entries // WARP_ENTRIES)
     extremes, totals = cupy.zeros((count, 2), np.uint64), cupy.zeros(5, np.uint64)
     scales = cupy.empty(count, np.float64)
     packed = Packed(replace(stack, scales=scales), cupy.asarray, doubles=False)
-    warps, most = count * each, 1024 * card.multiprocessors
+    warps, most = count * each, 1024 * gpu.multiprocessors
     for first in range(0, warps, most):
         inputs = packed.struct, each, np.uint64(first), extremes, totals[1:]
-        card.launch("survey_networks", -(-32 * min(most, warps - first) // BLOCK), *inputs)
+        gpu.launch("survey_networks", -(-32 * min(most, warps - first) // BLOCK), *inputs)
     scaling = extremes, np.uint64(count), struct(LIMITS, WEAKEST, STRONGEST), scales, totals
-    card.launch("scale_networks", 1 + count // BLOCK, *scaling)
+    gpu.launch("scale_networks", 1 + count // BLOCK, *scaling)
     found = totals.get()
     contrast = max(float(found[:1].view(float)[0]), 1.0) * stack.stretch
     *counts, perfect = found[1:].tolist()

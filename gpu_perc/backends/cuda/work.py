@@ -1,4 +1,4 @@
-"""A lot that lies on a card, with the plan that reduces it and the room for its results."""
+"""A batch that lies on a GPU, with the plan that reduces it and the room for its results."""
 
 from typing import Any
 
@@ -6,29 +6,29 @@ import numpy as np
 
 from gpu_perc.arrays import Ints
 from gpu_perc.backends.base import Plan
-from gpu_perc.backends.cuda.card import Card
-from gpu_perc.backends.lots import Lot, Results
+from gpu_perc.backends.batches import Batch, Results
+from gpu_perc.backends.cuda.gpu import Gpu
 
 
 class Work:
-    def __init__(self, card: Card, plan: Plan, lot: Lot, out: Results) -> None:
-        self.card, self.plan, self.lot, self.out = card, plan, lot, out
-        self._packed = card.packed(lot, plan.route).to_run(plan, out)
+    def __init__(self, gpu: Gpu, plan: Plan, batch: Batch, out: Results) -> None:
+        self.gpu, self.plan, self.batch, self.out = gpu, plan, batch, out
+        self._packed = gpu.packed(batch, plan.dispatch).to_run(plan, out)
 
     def launch(
         self, blocks: int | tuple[int, int], *arguments: Any, prefix: str = "", **options: Any
     ) -> None:
-        """The route's kernel."""
-        name = prefix + self.plan.route.kernel
-        self.card.launch(name, blocks, self._packed.struct, *arguments, **options)
+        """The dispatch entry's kernel."""
+        name = prefix + self.plan.dispatch.kernel
+        self.gpu.launch(name, blocks, self._packed.struct, *arguments, **options)
 
-    def fetched(self, samples: Ints) -> Lot:
+    def fetched(self, samples: Ints) -> Batch:
         """On the host."""
         runs = np.split(samples, np.flatnonzero(np.diff(samples) != 1) + 1)
 
         def fetch(array: Any) -> Any:
-            parts = [self.card.cupy.ascontiguousarray(array[x[0] : x[-1] + 1]) for x in runs]
-            self.card.wait()
+            parts = [self.gpu.cupy.ascontiguousarray(array[x[0] : x[-1] + 1]) for x in runs]
+            self.gpu.wait()
             return np.concatenate([part.get() for part in parts])
 
-        return self.lot.with_each_array(fetch)
+        return self.batch.with_each_array(fetch)

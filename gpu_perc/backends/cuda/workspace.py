@@ -1,4 +1,4 @@
-"""What one call on a card has to itself: a CUDA stream, a share of the memory, and a slab.
+"""What one call on a GPU has to itself: a CUDA stream, a share of the memory, and a slab.
 
 The slab holds the call's arenas. It does not come from CuPy's pool, which would cut small arrays
 out of a freed slab, and could then neither use it again nor give it back.
@@ -16,7 +16,7 @@ LEAST_MEMORY = 2**16
 class Workspace:
     def __init__(self, cupy: Any) -> None:
         self._cupy = cupy
-        # It lasts as long as the card, since CuPy's pool reuses memory only within one stream.
+        # It lasts as long as the GPU, since CuPy's pool reuses memory only within one stream.
         self.stream = cupy.cuda.Stream(non_blocking=True)
         self.memory = LEAST_MEMORY  # the bytes that the present call may take
         self._slab: cupy.cuda.Memory | None = None

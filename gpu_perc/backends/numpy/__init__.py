@@ -9,7 +9,7 @@ import numpy as np
 
 from gpu_perc.arrays import Words
 from gpu_perc.backends.base import Backend, Plan, Stop
-from gpu_perc.backends.lots import Lot, Results
+from gpu_perc.backends.batches import Batch, Results
 from gpu_perc.backends.numpy.bonds import Samples
 from gpu_perc.backends.numpy.eliminations import in_parts
 from gpu_perc.backends.numpy.screen import screen, surviving_attempts
@@ -58,11 +58,11 @@ class NumpyBackend(Backend):
         words = kept.indices.astype(np.uint32), links @ (1 << np.arange(links.shape[1]))
         return _attempts(samples, edges), np.column_stack([*words, kept.attempts]).astype(np.uint32)
 
-    def run(self, plan: Plan, lot: Lot, out: Results, stop: Stop, threads: int = 1) -> None:
+    def run(self, plan: Plan, batch: Batch, out: Results, stop: Stop, threads: int = 1) -> None:
         out.rows[:] = 0
-        if isinstance(lot, Stack) and lot.graphs is not None:
-            return _by_members(plan, lot, out, stop)
-        plan.route.numpy(lot, out, stop, plan)
+        if isinstance(batch, Stack) and batch.graphs is not None:
+            return _by_members(plan, batch, out, stop)
+        plan.dispatch.numpy(batch, out, stop, plan)
 
 
 def _by_members(plan: Plan, stack: Any, out: Results, stop: Stop) -> None:
@@ -71,6 +71,6 @@ def _by_members(plan: Plan, stack: Any, out: Results, stop: Stop) -> None:
         layout = out.layout | (member.fields if stack.fields else {})
         own = Results(np.zeros((1, sum(layout.values()))), layout)
         alone = replace(sample, network=member, values=sample.values[:, : member.bonds])
-        plan.route.numpy(alone, own, done, plan)
+        plan.dispatch.numpy(alone, own, done, plan)
         for name, entries in layout.items():
             getattr(padded, name)[:, :entries] = getattr(own, name)

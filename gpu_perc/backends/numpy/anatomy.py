@@ -9,7 +9,7 @@ from gpu_perc.arrays import Bools, Floats, Ints
 from gpu_perc.backends.base import Stop
 from gpu_perc.backends.numpy.star_mesh import Bonds, Step
 from gpu_perc.backends.numpy.terminals import driven
-from gpu_perc.networks.drives import Drives
+from gpu_perc.networks.boundaries import BoundaryConditions
 
 
 class Dissection:
@@ -56,7 +56,7 @@ class Dissection:
         if with_currents:
             backbone, steps = self.bonds.only(self.backbone), list[Step]()
             meshes = backbone.meshes(stop, steps)
-            plain = driven(meshes, Drives.plain(len(meshes)), 0, np.ones(1))
+            plain = driven(meshes, BoundaryConditions.plain(len(meshes)), 0, np.ones(1))
             shares[self.backbone] = (
                 backbone.fields(steps, *plain)[1] / meshes[who[self.backbone], 0, 1]
             )

@@ -6,7 +6,7 @@ import numpy as np
 
 from gpu_perc.arrays import Bools, Floats, Indices, Ints, Words
 from gpu_perc.backends.base import Stop
-from gpu_perc.backends.lots import Drawn
+from gpu_perc.backends.batches import Drawn
 from gpu_perc.backends.numpy.generators import BY_NAME
 from gpu_perc.backends.numpy.star_mesh import Bonds
 from gpu_perc.model.stream import MAX_ATTEMPTS, Stream
@@ -29,9 +29,9 @@ class Samples:
     stop: Stop
 
     @classmethod
-    def of(cls, lot: Drawn, stop: Stop) -> "Samples":
-        indices = lot.found[:, 0].astype(np.uint64) + np.uint64(lot.high << 32)
-        return cls(lot.stream, indices, lot.found[:, 2:], stop)
+    def of(cls, batch: Drawn, stop: Stop) -> "Samples":
+        indices = batch.found[:, 0].astype(np.uint64) + np.uint64(batch.high << 32)
+        return cls(batch.stream, indices, batch.found[:, 2:], stop)
 
     def __len__(self) -> int:
         return len(self.indices)

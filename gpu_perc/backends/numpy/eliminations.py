@@ -1,4 +1,4 @@
-"""The dense and the sparse reduction of each kind of lot. Each fills results that are 0."""
+"""The dense and the sparse reduction of each kind of batch. Each fills results that are 0."""
 
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -7,7 +7,7 @@ import numpy as np
 
 from gpu_perc.arrays import Floats
 from gpu_perc.backends.base import LEAK, Plan, Stop
-from gpu_perc.backends.lots import Drawn, Lot, Results, part_of
+from gpu_perc.backends.batches import Batch, Drawn, Results, part_of
 from gpu_perc.backends.numpy.anatomy import Dissection
 from gpu_perc.backends.numpy.bond_propagation import reduce_rectangles
 from gpu_perc.backends.numpy.bonds import Samples
@@ -16,35 +16,37 @@ from gpu_perc.backends.numpy.star_mesh import Bonds, Step
 from gpu_perc.backends.numpy.star_triangle import reduce_triangles
 from gpu_perc.backends.numpy.terminals import between_pairs, driven
 from gpu_perc.backends.numpy.torus import reduce_tori
+from gpu_perc.networks.boundaries import BoundaryConditions
 from gpu_perc.networks.box import BoxNetwork
-from gpu_perc.networks.drives import Drives
 from gpu_perc.networks.stack import Stack
 
 # The cells of the samples that each takes fastest at once.
 _TRIANGLES, _RECTANGLES, _SPARSE = 2**14, 2**20, 2**18
 
 
-def in_parts(lot: Lot, out: Results, stop: Stop, cells: int) -> Iterator[tuple[Any, Results, Stop]]:
-    step = max(1, cells // lot.network.cells)
-    for first in range(0, len(lot), step):
-        own, done = out[first : first + step], stop.part(min(step, len(lot) - first) / len(lot))
-        yield part_of(lot, slice(first, first + step)), own, done
+def in_parts(
+    batch: Batch, out: Results, stop: Stop, cells: int
+) -> Iterator[tuple[Any, Results, Stop]]:
+    step = max(1, cells // batch.network.cells)
+    for first in range(0, len(batch), step):
+        own, done = out[first : first + step], stop.part(min(step, len(batch) - first) / len(batch))
+        yield part_of(batch, slice(first, first + step)), own, done
         done.finish()
 
 
-def bonds_of(lot: Lot, stop: Stop) -> Floats:
+def bonds_of(batch: Batch, stop: Stop) -> Floats:
     """In the network's `array_shape`."""
-    if isinstance(lot, Stack):
-        return lot.scaled_bonds()
-    samples = Samples.of(lot, stop)
-    return drawn_bonds(samples) if isinstance(lot.network, BoxNetwork) else samples.networks()
+    if isinstance(batch, Stack):
+        return batch.scaled_bonds()
+    samples = Samples.of(batch, stop)
+    return drawn_bonds(samples) if isinstance(batch.network, BoxNetwork) else samples.networks()
 
 
 def _dense(
     reduce: Callable[[Floats, Stop], Floats], cells: int, bonds: Callable[[Any, Stop], Floats]
-) -> Callable[[Lot, Results, Stop, Plan], None]:
-    def run(lot: Lot, out: Results, stop: Stop, plan: Plan) -> None:
-        for part, own, done in in_parts(lot, out, stop, cells):
+) -> Callable[[Batch, Results, Stop, Plan], None]:
+    def run(batch: Batch, out: Results, stop: Stop, plan: Plan) -> None:
+        for part, own, done in in_parts(batch, out, stop, cells):
             g = reduce(bonds(part, done), done)
             own.conductances[:] = np.where(g < LEAK, 0, g)
 
@@ -58,32 +60,32 @@ dense_images = _dense(
 )
 
 
-def sparse_samples(lot: Drawn, out: Results, stop: Stop, plan: Plan) -> None:
-    for part, own, done in in_parts(lot, out, stop, _SPARSE):
+def sparse_samples(batch: Drawn, out: Results, stop: Stop, plan: Plan) -> None:
+    for part, own, done in in_parts(batch, out, stop, _SPARSE):
         own.conductances[:] = Samples.of(part, done).bonds().between_terminals().conductances(done)
 
 
-def sparse_anatomies(lot: Drawn, out: Results, stop: Stop, plan: Plan) -> None:
-    sparse_samples(lot, out, stop.part(0.5), plan)
-    for part, own, done in in_parts(lot, out, stop.part(0.5), _SPARSE):
+def sparse_anatomies(batch: Drawn, out: Results, stop: Stop, plan: Plan) -> None:
+    sparse_samples(batch, out, stop.part(0.5), plan)
+    for part, own, done in in_parts(batch, out, stop.part(0.5), _SPARSE):
         pair = part.found[:, 1].astype(np.int64) >> 1
         if (connected := own.conductances[np.arange(len(pair)), pair] > 0).any():
             parts = Dissection(Samples.of(part, done)[connected].bonds(), pair[connected])
-            own.anatomy[connected] = parts.totals(lot.stream.with_currents, done)
+            own.anatomy[connected] = parts.totals(batch.stream.with_currents, done)
 
 
-def _conducting(lot: Lot, stop: Stop) -> Bonds:
-    g = bonds_of(lot, stop)
-    return Bonds.of(lot.network, g > 0, lambda *at: g[at])
+def _conducting(batch: Batch, stop: Stop) -> Bonds:
+    g = bonds_of(batch, stop)
+    return Bonds.of(batch.network, g > 0, lambda *at: g[at])
 
 
-def sparse_cuts(lot: Drawn, out: Results, stop: Stop, plan: Plan) -> None:
-    for part, own, done in in_parts(lot, out, stop, _SPARSE):
+def sparse_cuts(batch: Drawn, out: Results, stop: Stop, plan: Plan) -> None:
+    for part, own, done in in_parts(batch, out, stop, _SPARSE):
         sparse_planes(part, own, done, plan)
 
 
-def sparse_planes(lot: Lot, out: Results, stop: Stop, plan: Plan) -> None:
-    out.conductances[:] = _conducting(lot, stop).between_terminals().conductances(stop)
+def sparse_planes(batch: Batch, out: Results, stop: Stop, plan: Plan) -> None:
+    out.conductances[:] = _conducting(batch, stop).between_terminals().conductances(stop)
 
 
 def sparse_searched(stack: Stack, out: Results, stop: Stop, plan: Plan) -> None:
@@ -93,15 +95,17 @@ def sparse_searched(stack: Stack, out: Results, stop: Stop, plan: Plan) -> None:
     out.mesh[:], out.conductances[:] = meshes[:, *pairs], between_pairs(meshes, stop)[:, *pairs]
     if not stack.fields:
         return
-    drives = stack.drives or Drives.plain(len(stack))
-    potentials, currents = (np.split(x, len(drives), axis=1) for x in (out.potential, out.current))
-    for number in range(len(drives)):
+    boundaries = stack.boundaries or BoundaryConditions.plain(len(stack))
+    potentials, currents = (
+        np.split(x, len(boundaries), axis=1) for x in (out.potential, out.current)
+    )
+    for number in range(len(boundaries)):
         at_nodes = np.full((len(stack), network.nodes), np.nan)
-        found = bonds.fields(steps, *driven(meshes, drives, number, stack.bond_scales))
+        found = bonds.fields(steps, *driven(meshes, boundaries, number, stack.bond_scales))
         at_nodes[bonds.owners, bonds.numbers], currents[number][*bonds.places] = found
         potentials[number][:] = at_nodes[:, network.node_of]
 
 
-def sparse_tori(lot: Lot, out: Results, stop: Stop, plan: Plan) -> None:
-    for part, own, done in in_parts(lot, out, stop, _SPARSE):
+def sparse_tori(batch: Batch, out: Results, stop: Stop, plan: Plan) -> None:
+    for part, own, done in in_parts(batch, out, stop, _SPARSE):
         reduce_tori(part.network, bonds_of(part, done), own, done)

@@ -7,7 +7,7 @@ import numpy as np
 
 from gpu_perc.arrays import Floats, Ints, Words
 from gpu_perc.backends.base import Plan, Stop
-from gpu_perc.backends.lots import Drawn, Results
+from gpu_perc.backends.batches import Drawn, Results
 from gpu_perc.backends.numpy.bonds import Samples, uniform
 from gpu_perc.backends.numpy.eliminations import in_parts
 from gpu_perc.backends.numpy.star_mesh import Bonds
@@ -98,9 +98,9 @@ class Objects:
         return Resistors(ends, np.r_[g, wires], places, sticks)
 
 
-def sparse_films(lot: Drawn, out: Results, stop: Stop, plan: Plan) -> None:
-    wired = cast(Film, lot.stream.model).wire > 0
-    for part, own, done in in_parts(lot, out, stop, _CELLS_AT_ONCE):
+def sparse_films(batch: Drawn, out: Results, stop: Stop, plan: Plan) -> None:
+    wired = cast(Film, batch.stream.model).wire > 0
+    for part, own, done in in_parts(batch, out, stop, _CELLS_AT_ONCE):
         samples = Samples.of(part, done)
         each = [Objects.of(samples[k : k + 1]).resistors(wired) for k in range(len(samples))]
         counts = np.array([2 + len(x.places) for x in each])

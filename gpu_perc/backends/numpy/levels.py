@@ -12,7 +12,7 @@ import scipy  # whose parts are slow to import, and are loaded at their first us
 from gpu_perc.arrays import Floats, Ints, sums_by
 
 _LEAST_QUALITY, _HEAVIEST, _DAMPING = 0.1, 8, 0.9
-_SHRINKING, _SLOW_MERGING = 3.5, 0.75
+_SHRINKING, _SLOW_AGGREGATION = 3.5, 0.75
 ROUNDING = 2.0**-53
 
 
@@ -122,7 +122,7 @@ class Hierarchy:
             self.levels.append(coarse := level.merged(weights))
             weights, groups = sums_by(level.groups, weights), level.groups[groups]
             small = coarse.nodes * _SHRINKING <= self.cycled[-1].nodes
-            if small or coarse.nodes >= _SLOW_MERGING * level.nodes:
+            if small or coarse.nodes >= _SLOW_AGGREGATION * level.nodes:
                 self.cycled.append(coarse)
                 self._coarse_nodes.append(groups)
                 weights, groups = coarse.weights(), np.arange(coarse.nodes)
@@ -139,25 +139,29 @@ class Hierarchy:
                 left = left - descent.length * descent.change
         return np.asarray(rough + level.damping * (residual - level.outflow(rough)))
 
-    def gap(self, residual: Floats, doubt: Floats, rounding: float) -> float:
+    def gap(self, residual: Floats, rounding_bound: Floats, rounding: float) -> float:
         """The power of a flow that carries the residual to the ground, or more. Each number has a
-        doubt, which bounds how far rounding has moved it. No sum errs by more than `rounding`."""
-        sources = [(residual, doubt)]
+        bound on how far rounding has moved it. No sum errs by more than `rounding`."""
+        sources = [(residual, rounding_bound)]
         for level in self.levels[:-1]:
-            value, doubt = sources[-1]
-            doubt = doubt + rounding * np.abs(value)
-            sources.append((sums_by(level.groups, value), sums_by(level.groups, doubt)))
-        gap, drops, doubts = 0.0, np.zeros(0), np.zeros(0)
-        for level, (value, doubt) in zip(self.levels[-2::-1], sources[-2::-1], strict=True):
+            value, rounding_bound = sources[-1]
+            rounding_bound = rounding_bound + rounding * np.abs(value)
+            sources.append((sums_by(level.groups, value), sums_by(level.groups, rounding_bound)))
+        gap, drops, rounding_bounds = 0.0, np.zeros(0), np.zeros(0)
+        for level, (value, rounding_bound) in zip(
+            self.levels[-2::-1], sources[-2::-1], strict=True
+        ):
             (low, high), links = level.ends, level.coarse_links
             drops = np.r_[drops, 0][links] * np.sign(level.groups[high] - level.groups[low])
-            doubts = np.r_[doubts, 0][links]
+            rounding_bounds = np.r_[rounding_bounds, 0][links]
             left = value - level.at_nodes(level.g * drops, -1)
-            doubt = doubt + level.at_nodes(level.g * (doubts + rounding * np.abs(drops)))
-            doubt += rounding * np.abs(left)
+            rounding_bound = rounding_bound + level.at_nodes(
+                level.g * (rounding_bounds + rounding * np.abs(drops))
+            )
+            rounding_bound += rounding * np.abs(left)
             for leaf, centre, sign in ((low, high, 1), (high, low, -1)):
                 own = level.centres[leaf] == centre
                 drops[own] = sign * left[leaf[own]] / level.g[own]
-                doubts[own] = doubt[leaf[own]] / level.g[own]
-                gap += level.g[own] @ (np.abs(drops[own]) + doubts[own]) ** 2
+                rounding_bounds[own] = rounding_bound[leaf[own]] / level.g[own]
+                gap += level.g[own] @ (np.abs(drops[own]) + rounding_bounds[own]) ** 2
         return 1.002 * gap

@@ -1,4 +1,4 @@
-"""The multigrid for any lot, one sample after the other, in double precision throughout."""
+"""The multigrid for any batch, one sample after the other, in double precision throughout."""
 
 import itertools
 import math
@@ -9,7 +9,7 @@ import numpy as np
 
 from gpu_perc.arrays import Floats, Ints, sums_by
 from gpu_perc.backends.base import Plan, Stop
-from gpu_perc.backends.lots import Lot, Results
+from gpu_perc.backends.batches import Batch, Results
 from gpu_perc.backends.numpy.eliminations import bonds_of, in_parts
 from gpu_perc.backends.numpy.levels import ROUNDING, Descent, Hierarchy, Level
 from gpu_perc.backends.numpy.star_mesh import clusters_of
@@ -52,7 +52,7 @@ class _Network:
         return np.asarray(difference + pushes + ((first - (difference + back)) + (back - second)))
 
     def _measured(self, potentials: Floats, pushes: Any) -> tuple[float, Floats, Floats]:
-        """The power, the residual and its doubt."""
+        """The power, the residual and its rounding bound."""
         drops = self.drops(potentials, pushes)
         currents, (first, second), count = (
             self.g * drops,
@@ -71,20 +71,20 @@ class _Network:
         tolerance, field_tolerance = plan.tolerance, 40 * plan.tolerance if fields else math.inf
         wanted = min(0.999 * (tolerance - 3 * _BLUR) / (1 + tolerance), field_tolerance**2)
         descent, looseness = Descent(self._hierarchy.levels[0]), 1.0
-        power, residual, doubt = self._measured(potentials, pushes)
+        power, residual, rounding_bound = self._measured(potentials, pushes)
         proven, stalls, best_miss = 0, 0, math.inf
         for iteration in itertools.count(1):
             stop.check()
             step, gain = descent.step(smoothed := self._hierarchy.cycle(residual), residual)
             potentials[self.free] += step[1:]
-            power, residual, doubt = self._measured(potentials, pushes)
+            power, residual, rounding_bound = self._measured(potentials, pushes)
             stop.report(min(0.95, math.log(max(gain / power, wanted)) / math.log(wanted)))
             longest = max(np.abs(step).max(), np.abs(smoothed[1:]).max(initial=0))
             moved = longest > field_tolerance / 1000
             is_due = iteration >= min(plan.iterations, proven + _UNPROVEN_ITERATIONS)
             if not is_due and (moved or looseness * gain > wanted * power):
                 continue
-            gap = self._hierarchy.gap(residual, doubt, 2 * ROUNDING * len(self.g))
+            gap = self._hierarchy.gap(residual, rounding_bound, 2 * ROUNDING * len(self.g))
             field_error = max(math.sqrt(gap / power), math.sqrt(residual @ residual) / power)
             miss = max(gap / power / wanted, (field_error / field_tolerance) ** 2)
             proven, stalls, best_miss = (
@@ -100,11 +100,11 @@ class _Network:
         return _Bounds(power, lower, power * (1 + _BLUR), field_error * fields, iteration, unclosed)
 
 
-def iterate(lot: Lot, out: Results, stop: Stop, plan: Plan) -> None:
-    solve = _between_terminals if lot.network.terminals else _on_a_torus
-    for sample, own, done in in_parts(lot, out, stop, 1):
+def iterate(batch: Batch, out: Results, stop: Stop, plan: Plan) -> None:
+    solve = _between_terminals if batch.network.terminals else _on_a_torus
+    for sample, own, done in in_parts(batch, out, stop, 1):
         g = bonds_of(sample, done)[0] * plan.scale
-        solve(lot.network, g, own, plan, done)
+        solve(batch.network, g, own, plan, done)
 
 
 def _note(bounds: _Bounds, axis: int, out: Results) -> None:
@@ -145,7 +145,7 @@ def _on_a_torus(network: Any, g: Floats, out: Results, plan: Plan, stop: Stop) -
     uniform = 1 - network.fractions(np.arange(network.sites)) / network.extents
     drops = np.zeros((len(network.extents), len(bonds)))
     for axis, own_drops in enumerate(drops):
-        fields = out.has_fields and axis == network.drive
+        fields = out.has_fields and axis == network.field_axis
         carries = np.isin(clusters, clusters[ends[0, windings[:, axis] != 0]])
         potentials = np.where(carries, uniform[:, axis], images[:, axis])
         if (kept := carries[ends[0]]).any():

@@ -7,7 +7,7 @@ import numpy as np
 
 from gpu_perc.arrays import Floats
 from gpu_perc.backends.base import Stop
-from gpu_perc.networks.drives import Drives
+from gpu_perc.networks.boundaries import BoundaryConditions
 
 
 def _inverse(x: Floats) -> Floats:
@@ -59,12 +59,14 @@ def between_pairs(meshes: Floats, stop: Stop) -> Floats:
     return _within(np.pad(meshes, ((0, 0), padding, padding)), stop)[:, :count, :count]
 
 
-def driven(meshes: Floats, drives: Drives, number: int, scales: Floats) -> tuple[Floats, Floats]:
-    """The potentials of the terminals under one drive, and the drop from each to each.
+def driven(
+    meshes: Floats, boundaries: BoundaryConditions, number: int, scales: Floats
+) -> tuple[Floats, Floats]:
+    """The potentials of the terminals under one boundary condition, and the drop from each to each.
 
     The last terminal of a cluster in which none is held takes up its current, and gets NaN.
     """
-    roles, free, values = drives.roles, drives.free, drives.values[:, number]
+    roles, free, values = boundaries.roles, boundaries.free, boundaries.values[:, number]
     meshes, fed = meshes[:, roles[:, None], roles], values[:, :free] * scales
     for k in range(free):
         arms = meshes[:, k, k + 1 :].copy()

@@ -13,7 +13,7 @@ import scipy  # whose parts are slow to import, and are loaded at their first us
 
 from gpu_perc.arrays import Floats, Ints
 from gpu_perc.backends.base import Stop
-from gpu_perc.backends.lots import Results
+from gpu_perc.backends.batches import Results
 from gpu_perc.backends.numpy.star_mesh import Step, clusters_of, eliminate, undo
 from gpu_perc.networks.box import ENTRIES, TorusNetwork
 
@@ -128,8 +128,10 @@ def reduce_tori(network: TorusNetwork, g: Floats, out: Results, stop: Stop) -> N
     owners, numbers = np.divmod(sites, network.sites)
     owners, numbers = np.r_[owners, sample[wound]], np.r_[numbers, bond[wound]]
     half = scipy.sparse.csr_array((g[sample, bond], tuple(ends)), (len(owners),) * 2)
-    kept, undone = np.r_[seams, ghosts], list[Step]() if fields else None
-    mesh = eliminate(scipy.sparse.csr_array(half + half.T), owners, numbers, kept, stop, undone)[0]
+    kept, wants_fields = np.r_[seams, ghosts], list[Step]() if fields else None
+    mesh = eliminate(
+        scipy.sparse.csr_array(half + half.T), owners, numbers, kept, stop, wants_fields
+    )[0]
 
     last, v = scipy.sparse.triu(mesh).tocoo(), np.zeros(len(kept))
     last_drops = np.zeros(last.nnz)
@@ -146,13 +148,13 @@ def reduce_tori(network: TorusNetwork, g: Floats, out: Results, stop: Stop) -> N
         note_loops(shifts[own], out[each : each + 1])
         if fields:
             at_seams, last_drops[links] = wound_mesh.fields(
-                local[pairs], turns[:, network.drive], last.data[links]
+                local[pairs], turns[:, network.field_axis], last.data[links]
             )
-            v[own] = at_seams[local[own]] - shifts[own, network.drive]
-    if undone is not None:
+            v[own] = at_seams[local[own]] - shifts[own, network.field_axis]
+    if wants_fields is not None:
         drops = scipy.sparse.csr_array((last_drops, (last.row, last.col)), mesh.shape)
-        v, drops = undo(undone, v, scipy.sparse.csr_array(drops - drops.T))
-        at_sites = v[: len(sites)] + images[sites, network.drive]
+        v, drops = undo(wants_fields, v, scipy.sparse.csr_array(drops - drops.T))
+        at_sites = v[: len(sites)] + images[sites, network.field_axis]
         out.potential[*np.divmod(sites, network.sites)] = at_sites
         out.current[sample, bond] = g[sample, bond] * drops[*ends]
 

@@ -102,7 +102,7 @@ def solve(
             "The file lists bonds, and these sites have the potential 1: a,b or 0:9 or @FILE.",
         ),
     ] = None,
-    sink: Annotated[_Text, o.option("SITES", "Likewise, those at the potential 0.")] = None,
+    sink: Annotated[_Text, o.option("SITES", "The sites at the potential 0.")] = None,
     terminals: Annotated[
         _Text,
         o.option(
@@ -132,7 +132,7 @@ def solve(
         ),
     ] = None,
     currents: Annotated[
-        _Text, o.option("NAME=I,...", "Likewise, the currents that are fed into some.")
+        _Text, o.option("NAME=I,...", "The currents that are fed into some terminals.")
     ] = None,
     columns: Annotated[
         _Text,
@@ -223,14 +223,14 @@ def _file_of_labels(terminals: str | None) -> Path | None:
 
 
 def _wanted(given: dict[str, Any], outputs: Any, name_of: Callable[[str], Any]) -> dict[str, Any]:
-    from gpu_perc.cli.solving.pairs import parse_drive
+    from gpu_perc.cli.solving.pairs import parse_boundary
 
     wanted: dict[str, Any] = {"fields": outputs.wanted, "cumulative": bool(outputs.cumulative)}
     for name in ("potentials", "currents"):
         if given[name] is not None:
             if not outputs.wanted:
                 raise InputError(f"--{name} changes only the fields. Add --fields FILE.")
-            wanted[name] = parse_drive(given[name], f"--{name}", name_of)
+            wanted[name] = parse_boundary(given[name], f"--{name}", name_of)
     return wanted
 
 

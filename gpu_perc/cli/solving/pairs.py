@@ -21,16 +21,16 @@ _NOTES = [
 ]
 
 
-def parse_drive(
+def parse_boundary(
     text: str, option: str, name_of: Callable[[str], Hashable]
 ) -> dict[Hashable, float]:
     entries = [item.rpartition("=") for item in split_line(text, ",")]
     if not entries or not all(name for name, _, _ in entries):
         raise InputError(f"{option} takes terminals with their values, as in 3=1,42=0.")
-    drive = {name_of(name.strip()): real_number(value, option) for name, _, value in entries}
-    if len(drive) < len(entries):
+    boundary = {name_of(name.strip()): real_number(value, option) for name, _, value in entries}
+    if len(boundary) < len(entries):
         raise InputError(f"{option} names a terminal twice. Give each once.")
-    return drive
+    return boundary
 
 
 @dataclass(frozen=True)

@@ -44,7 +44,7 @@ def read_network(
         What is held at the potential 1, as the file names it. A text may be a list "a,b", a range
         "0:9", or "@" and a file of such.
     sink : site, list of sites, or str, optional
-        Likewise for the potential 0.
+        The sites at the potential 0, which are given like `source`.
     terminals : list, dict or str, optional
         In the place of those two, terminals that are each given like them. In a text, each site
         is a terminal of its own unless + joins it to others: "3,7+8,42". It may also be "all".

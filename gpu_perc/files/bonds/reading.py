@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from gpu_perc.arrays import Floats, Ints
 from gpu_perc.errors import InputError
-from gpu_perc.files.bonds import doubts
+from gpu_perc.files.bonds import ambiguities
 from gpu_perc.files.bonds.columns import Columns, columns_of
 from gpu_perc.files.bonds.listing import Listing, listing_of
 from gpu_perc.files.bonds.matrix_market import read_matrix
@@ -52,14 +52,14 @@ def read_bonds(path: Path, choices: Choices, progress: Callable[[float], object]
         release_memory()
         wanted = [name for name in choices.columns if not name.isdecimal()]
         listing = listing_of(cells, choices.header, wanted)
-        doubts.check_first_row(listing, choices.header)
+        ambiguities.check_first_row(listing, choices.header)
         columns = columns_of(listing, choices.columns, choices.kind)
         listing.leave_out_empty(columns[:3])
         sites = sites_of(listing, columns[:2])
         release_memory()
         progress(0.8)
         if choices.comments is None:
-            doubts.check_comments(listing, columns, sites.names)
+            ambiguities.check_comments(listing, columns, sites.names)
         lines, remarks, g = cells.line[listing.rows], listing.remarks, np.ones(len(listing.rows))
         if columns.value is not None:
             where = f"column {min(columns.value + 1, listing.width)}"
@@ -101,7 +101,7 @@ def _conductances(
 def _counted(
     sites: Sites, g: Floats, lines: Ints, both_ways: str | None, account: str, remarks: list[str]
 ) -> Bonds:
-    if len(repeated := doubts.repeated_rows(sites.bonds, g, lines, both_ways, remarks)):
+    if len(repeated := ambiguities.repeated_rows(sites.bonds, g, lines, both_ways, remarks)):
         sites, g = sites._replace(bonds=np.delete(sites.bonds, repeated, 0)), np.delete(g, repeated)
     if sites.alike:
         remarks.append("{!r} and {!r} count as two different sites.".format(*sites.alike))

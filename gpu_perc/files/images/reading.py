@@ -58,7 +58,7 @@ class Reader:
         self._assignment = Assignment(reading.phases, reading.kind == RESISTANCES)
         self._first: dict[int, Page] = {}  # of each volume that is being filled
         self.total = 1  # the samples of the source, once the first has been read
-        self.files = list(source.files)  # likewise, with those beside them
+        self.files = list(source.files)  # and those beside them, once those are known
 
     def _say(self, *notes: str) -> None:
         for note in notes:

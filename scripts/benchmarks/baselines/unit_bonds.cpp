@@ -26,7 +26,7 @@ int main(int, char** arguments) {
                  {}};
   const u8 never = 0;
   u64 words[kTallyWords] = {};
-  const auto run = number(3) ? tally<Sparse<ways_in::samples>> : tally<Dense>;
+  const auto run = number(3) ? tally<Sparse<assemblies::samples>> : tally<Dense>;
   const auto start = std::chrono::steady_clock::now();
   run(s, {1 << 22, 1ull << 40, 1}, {0, 0, edges[1]}, {words, edges, 1}, {&never});
   const std::chrono::duration<double> elapsed = std::chrono::steady_clock::now() - start;

@@ -6,8 +6,8 @@ import re
 import pytest
 from emulator import ptx
 
-from gpu_perc.backends.cuda.card import MODULES
-from gpu_perc.backends.cuda.rows import TEAM_THREADS, TEAMS_A_MULTIPROCESSOR, rows_a_multiprocessor
+from gpu_perc.backends.cuda.gpu import MODULES
+from gpu_perc.backends.cuda.rows import POOL_THREADS, POOLS_A_MULTIPROCESSOR, rows_a_multiprocessor
 from gpu_perc.backends.sources import cuda_source, kernel_folder
 
 
@@ -28,7 +28,7 @@ def test_every_kernel_compiles_without_spills(nvrtc, nvrtc_version, age):
         for name, registers in compiled.registers.items():
             threads = {
                 "sparse": 32 * rows_a_multiprocessor(capability),
-                "multigrid": TEAM_THREADS * TEAMS_A_MULTIPROCESSOR,
+                "multigrid": POOL_THREADS * POOLS_A_MULTIPROCESSOR,
             }.get(name.partition("_")[0], 768)
             assert registers * threads <= 2**16
         # Without a rounding of its own, the assembler would be free to fuse a product with a sum.

@@ -1,4 +1,4 @@
-"""The emulated card itself: what it refuses, and its counts on kernels whose answer is known."""
+"""The emulated GPU itself: what it refuses, and its counts on kernels whose answer is known."""
 
 import json
 import subprocess
@@ -71,7 +71,7 @@ def test_wrong_arguments(launch):
 def test_a_launch_past_the_limits(launch):
     out = launch.ints(2000)
     for options in ({"threads": 257}, {"threads": 1025}, {"blocks": 2**31}):
-        launch.refused("no card runs", "put", out, 0, **options)
+        launch.refused("no GPU runs", "put", out, 0, **options)
     launch("put", out, 0, shared=48 * 1024)
     launch.refused("shared memory", "put", out, 0, shared=48 * 1024 + 1)
 
@@ -144,7 +144,7 @@ def test_the_script_runs_a_command_and_reports(emulated):
     subprocess.run([sys.executable, ROOT / "scripts/emulate.py", *line.split()], check=True)
     with open("r.json") as file, open("runs.csv") as rows:  # noqa: PTH123
         report, connected = json.load(file), sum(int(r.split(",")[16]) for r in list(rows)[1:])
-    assert (report["reduced_on_card"], report["reduced_on_host"]) == (connected, 0)
+    assert (report["reduced_on_gpu"], report["reduced_on_host"]) == (connected, 0)
     for name in ("condition_philox", "dense_samples", "sparse_samples"):
         counts = report["kernels"][name]
         assert 0 < counts["critical_path_instructions"] <= counts["warp_instructions"]

@@ -1,4 +1,4 @@
-"""What only the CUDA back end does, on emulated cards. The contract tests run on them too."""
+"""What only the CUDA back end does, on emulated GPUs. The contract tests run on them too."""
 
 import itertools
 import sys
@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from emulator.card import SHARED_KIB
+from emulator.gpu import SHARED_KIB
 
 import gpu_perc
 from gpu_perc import backends
 from gpu_perc.backends.base import Stop
-from gpu_perc.backends.cuda import CudaBackend, lockstep, open_card, reduced, rows, simulation
-from gpu_perc.backends.cuda import card as cards
+from gpu_perc.backends.cuda import CudaBackend, lockstep, open_gpu, reduced, rows, simulation
+from gpu_perc.backends.cuda import gpu as gpus
 from gpu_perc.backends.numpy import NumpyBackend
 from gpu_perc.networks.stack import Stack
 from gpu_perc.reductions.driver import reduce
@@ -29,7 +29,7 @@ def launched(machine, prefix):
 
 
 def assert_like_numpy(samples, count):
-    alone = CudaBackend([open_card(sys.modules["cupy"], 0)])
+    alone = CudaBackend([open_gpu(sys.modules["cupy"], 0)])
     edges = [2**33 - count, 2**33 - count // 3, 2**33]
     ours, numpy = (tally(b, samples, edges, Stop()) for b in (alone, NumpyBackend()))
     for a, b in zip(ours, numpy, strict=True):
@@ -40,7 +40,7 @@ def assert_like_numpy(samples, count):
 
 @pytest.mark.slow
 def test_every_kernel_is_clean_in_short_launches(emulated, monkeypatch, compiled):
-    """Small batches then pass every switch that large ones pass on a real card."""
+    """Small batches then pass every switch that large ones pass on a real GPU."""
     monkeypatch.setattr(simulation, "TURNS", 300)
     monkeypatch.setattr(simulation, "MAX_QUEUE", 150)
     monkeypatch.setattr(lockstep, "LAUNCH_STARS", 3000)
@@ -99,7 +99,7 @@ def test_every_kernel_is_clean_in_short_launches(emulated, monkeypatch, compiled
         gpu_perc.sweep(**measured, backend="numpy"),
         rtol=1e-9,
     )
-    assert {launch.name for launch in machine.launches} >= {*cards.KERNELS} - {"mix_counters"}
+    assert {launch.name for launch in machine.launches} >= {*gpus.KERNELS} - {"mix_counters"}
 
 
 @pytest.mark.parametrize(
@@ -112,9 +112,9 @@ def test_every_kernel_is_clean_in_short_launches(emulated, monkeypatch, compiled
 )
 @pytest.mark.slow
 def test_a_planted_fault_is_caught_before_the_first_group(emulated, monkeypatch, fault, report):
-    source = cards.cuda_source
+    source = gpus.cuda_source
     assert fault[0] in source("dense_samples")
-    monkeypatch.setattr(cards, "cuda_source", lambda module: source(module).replace(*fault))
+    monkeypatch.setattr(gpus, "cuda_source", lambda module: source(module).replace(*fault))
     machine = emulated()
     with pytest.raises(gpu_perc.BackendError, match=report):
         gpu_perc.sweep(sizes=6, samples=100, backend="cuda", out="runs.csv")
@@ -123,7 +123,7 @@ def test_a_planted_fault_is_caught_before_the_first_group(emulated, monkeypatch,
 
 
 @pytest.mark.parametrize("kib", sorted(set(SHARED_KIB.values())))
-def test_every_size_has_a_block_that_real_cards_run(kib):
+def test_every_size_has_a_block_that_real_gpus_run(kib):
     for size in range(1, 4097):
         shape = lockstep.Shape.of(size, 1024 * kib)
         assert 3 <= shape.width <= shape.width * shape.rows <= 256
@@ -155,7 +155,7 @@ def test_no_dense_launch_takes_more_than_its_stars_and_all_stars_are_taken(size)
 
 
 @pytest.mark.slow
-def test_a_lone_sample_gets_short_launches_on_a_card_of_any_width(emulated):
+def test_a_lone_sample_gets_short_launches_on_a_gpu_of_any_width(emulated):
     """The longest chain takes at most 0.1 s at 1.7 GHz, even if no load ever hits a cache."""
     machine = emulated(multiprocessors=84, check_races=False)
     alone = backends.load("cuda", reduce_on="card")
@@ -201,11 +201,11 @@ def test_no_thread_spins_while_it_waits(emulated):
 @pytest.mark.slow
 def test_batches_shrink_when_memory_runs_out(emulated):
     machine = emulated()
-    open_card(sys.modules["cupy"], 0)
+    open_gpu(sys.modules["cupy"], 0)
     machine.others_use = machine.free_bytes(0) - 150_000
     assert_like_numpy(stream(3, condition="AB"), 9000)
     machine.others_use = machine.hardware.memory
-    (opened := open_card(sys.modules["cupy"], 0)).run(
+    (opened := open_gpu(sys.modules["cupy"], 0)).run(
         opened.cupy.get_default_memory_pool().free_all_blocks
     )
     with pytest.raises(gpu_perc.BackendError, match="out of memory"):
@@ -214,26 +214,26 @@ def test_batches_shrink_when_memory_runs_out(emulated):
     assert_like_numpy(stream(3), 100)
 
 
-def test_several_cards_share_a_sweep(emulated):
-    machine = emulated(cards=3)
+def test_several_gpus_share_a_sweep(emulated):
+    machine = emulated(gpus=3)
     options = {"sizes": 50, "samples": 3000, "group_size": 700, "seed": 1}
     assert_same_groups(
         gpu_perc.sweep(**options, device="0,2"), gpu_perc.sweep(**options, backend="numpy")
     )
-    assert {launch.card for launch in machine.launches} == machine.opened == {0, 2}
+    assert {launch.gpu for launch in machine.launches} == machine.opened == {0, 2}
     with pytest.raises(gpu_perc.InputError, match="among 0,1,2"):
         gpu_perc.sweep(**options, device=3)
 
 
-def test_another_card_is_used_without_opening_card_0(emulated, cli):
-    machine = emulated(cards=2, taken=(0,))
+def test_another_gpu_is_used_without_opening_gpu_0(emulated, cli):
+    machine = emulated(gpus=2, taken=(0,))
     cli("sweep --sizes 4,30 --samples 2000 --device 1")
     cli("samples --sizes 4 --samples 200 --device 1")
     assert machine.opened == {1}
-    assert "card 0 is in exclusive use" in cli("sweep --backend cuda", 1).err
+    assert "GPU 0 is in exclusive use" in cli("sweep --backend cuda", 1).err
 
 
-def test_cupy_arrays_of_any_layout_and_type(card):
+def test_cupy_arrays_of_any_layout_and_type(gpu):
     cupy, g = sys.modules["cupy"], np.random.default_rng(1).random((6, 10, 3, 6))
     g[g < 0.5] = -0.0
     for host in (g * 1e-200, g.astype(np.float32), g > 0, g[:, :0]):
@@ -246,15 +246,15 @@ def test_cupy_arrays_of_any_layout_and_type(card):
             gpu_perc.corner_conductances(cupy.asarray(g).transpose(1, 2, 0, 3))
 
 
-def test_a_cupy_array_stays_on_its_card(emulated):
-    machine, cupy = emulated(cards=2), sys.modules["cupy"]
+def test_a_cupy_array_stays_on_its_gpu(emulated):
+    machine, cupy = emulated(gpus=2), sys.modules["cupy"]
     with cupy.cuda.Device(1):
         g = cupy.asarray(np.ones((5, 3, 8, 8)))
 
     def devices():
         return gpu_perc.corner_conductances(g).device.id, cupy.cuda.Device().id
 
-    with ThreadPoolExecutor() as pool:  # CuPy counts the cards only once in a thread
+    with ThreadPoolExecutor() as pool:  # CuPy counts the GPUs only once in a thread
         assert pool.submit(devices).result() == (1, 0)
     assert machine.downloaded == 40  # the contrast, how many bonds conduct, and if any is perfect
 
@@ -270,7 +270,7 @@ def test_a_cupy_array_stays_on_its_card(emulated):
         "--shape torus --lattice cubic --p 0.3:1:0.1 --sizes 4,12 --samples 3",
     ],
 )
-def test_the_main_job_gives_the_rows_of_the_cpu(card, compiled, cli, line):
+def test_the_main_job_gives_the_rows_of_the_cpu(gpu, compiled, cli, line):
     cli(f"sweep {line} --seed 1 --reduce-on card --out card.csv")
     assert reduced["card"] > 0 == reduced["host"]
     cli(f"sweep {line} --seed 1 --backend cpu --out cpu.csv")

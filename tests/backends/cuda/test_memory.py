@@ -1,11 +1,11 @@
-"""How much of a card's memory a sweep takes."""
+"""How much of a GPU's memory a sweep takes."""
 
 import sys
 
 import pytest
 
 import gpu_perc
-from gpu_perc.backends.cuda import open_card, reduced
+from gpu_perc.backends.cuda import open_gpu, reduced
 
 
 @pytest.mark.slow
@@ -21,14 +21,14 @@ def test_a_sweep_of_rising_sizes_leaves_a_quarter_free_and_gives_its_arenas_back
 
 def test_the_share_comes_back_after_memory_has_run_out(emulated):
     machine = emulated(memory=2**24)
-    card, shares = open_card(sys.modules["cupy"], 0), []
+    gpu, shares = open_gpu(sys.modules["cupy"], 0), []
 
     def greedy():
-        shares.append(card.workspace.memory)
+        shares.append(gpu.workspace.memory)
         machine.others_use = 2**24 - 2**21  # another program has come since the call began
-        card.workspace.slab(card.workspace.slab_room)
+        gpu.workspace.slab(gpu.workspace.slab_room)
 
-    card.run(greedy)
+    gpu.run(greedy)
     machine.others_use = 0
     assert shares[-1] < shares[0] / 2
-    assert card.run(lambda: card.workspace.memory) >= shares[0]
+    assert gpu.run(lambda: gpu.workspace.memory) >= shares[0]

@@ -1,4 +1,4 @@
-"""A card gets slices that keep it full, here and under Dask, and still stops at once."""
+"""A GPU gets slices that keep it full, here and under Dask, and still stops at once."""
 
 import sys
 import threading
@@ -30,19 +30,19 @@ def modelled_slices(samples, seconds_of, slices=60):
     plan = GroupPlan(
         Request([samples], 10**15, 10**9, 1, (1, 1)), table_of([], layout_for([samples])), ""
     )
-    slicer, card = Slicer(plan, samples), Taker(2**31, 1.0, LANES)
+    slicer, gpu = Slicer(plan, samples), Taker(2**31, 1.0, LANES)
     counts = []
     for _ in range(slices):
-        edges = slicer.take(card, 2)
+        edges = slicer.take(gpu, 2)
         counts.append(edges[-1] - edges[0])
         if len(counts) > 1:
-            slicer.pace(card).note(counts[-2], seconds_of(counts[-2]))
+            slicer.pace(gpu).note(counts[-2], seconds_of(counts[-2]))
     return counts, list(map(seconds_of, counts))
 
 
 @pytest.mark.parametrize("condition", ["none", "AB"])
 @pytest.mark.parametrize("size", [16, 256, 4096, 16384])
-def test_a_modelled_card_stays_busy(size, condition):
+def test_a_modelled_gpu_stays_busy(size, condition):
     """A step takes a microsecond, and a slice ends with a walk of L**1.75 steps on one lane.
 
     The other call fills the lanes during that walk, if a slice has as much work before it.
@@ -56,7 +56,7 @@ def test_a_modelled_card_stays_busy(size, condition):
 
 @pytest.mark.parametrize("each", [1e-7, 1e-3, 0.3, 2.0])
 @pytest.mark.parametrize("options", [{"condition": "BC"}, {"shape": "rectangle", "measure": "all"}])
-def test_no_slice_is_long_on_a_card_of_any_speed(options, each):
+def test_no_slice_is_long_on_a_gpu_of_any_speed(options, each):
     """Such as one that holds nine arenas, of which each takes many seconds."""
     (samples,) = Request.parse(models_from_options(**options), sizes=16384, **options).streams
     assert max(modelled_slices(samples, lambda n: n * each)[1]) <= 10
@@ -88,8 +88,8 @@ def test_progress_is_heard_within_a_slice(emulated, monkeypatch, options):
 
 
 @pytest.mark.slow
-def test_a_stopped_sweep_on_a_wide_card_saves_groups_each_time(emulated, monkeypatch, compiled):
-    """A slice that filled this card would take hours."""
+def test_a_stopped_sweep_on_a_wide_gpu_saves_groups_each_time(emulated, monkeypatch, compiled):
+    """A slice that filled this GPU would take hours."""
     monkeypatch.setattr(pacing, "LONGEST_SECONDS", 1)
     emulated(multiprocessors=28, threads_each=1536, memory=2 * 10**8, check_races=False)
     options = {"sizes": 200, "condition": "BC", "group_size": 10, "seed": 1, "reduce_on": "card"}
@@ -140,7 +140,7 @@ def test_a_stop_ends_a_long_slice_after_one_launch(emulated):
 
 @pytest.fixture
 def client(emulated):
-    """Its worker is a thread of this process, so it has the emulated card."""
+    """Its worker is a thread of this process, so it has the emulated GPU."""
     from distributed import Client
 
     cluster._load.cache_clear()
@@ -152,7 +152,7 @@ def client(emulated):
 
 @DASK_WARNINGS
 @pytest.mark.slow
-def test_dask_fills_a_workers_card_and_stops_it(emulated, client, monkeypatch):
+def test_dask_fills_a_workers_gpu_and_stops_it(emulated, client, monkeypatch):
     machine, counts, tally = emulated(threads_each=1024), [], cuda.CudaBackend.tally
 
     def counting(self, plan, samples, edges, stop):
@@ -176,15 +176,15 @@ def test_dask_fills_a_workers_card_and_stops_it(emulated, client, monkeypatch):
 
 
 @DASK_WARNINGS
-def test_a_dask_worker_says_why_it_has_no_card(emulated, client):
+def test_a_dask_worker_says_why_it_has_no_gpu(emulated, client):
     emulated(taken=(0,))
     table = gpu_perc.sweep(sizes=4, samples=100, client=client)
-    assert "not cuda: card 0 is in exclusive use" in table.attrs["backend"]
+    assert "not cuda: GPU 0 is in exclusive use" in table.attrs["backend"]
 
 
 @DASK_WARNINGS
 @pytest.mark.slow
-def test_a_cluster_of_a_card_and_a_cpu_goes_on_when_the_card_dies(emulated, compiled):
+def test_a_cluster_of_a_gpu_and_a_cpu_goes_on_when_the_gpu_dies(emulated, compiled):
     from distributed import Client, Nanny, Scheduler, SpecCluster
 
     plug_in = f"import sys\nsys.path.append({str(ROOT / 'scripts')!r})\nimport emulator\n"
@@ -193,7 +193,7 @@ def test_a_cluster_of_a_card_and_a_cpu_goes_on_when_the_card_dies(emulated, comp
         name: {"cls": Nanny, "options": local | {"nthreads": 1, "preload": [plug_in + start]}}
         for name, start in (
             ("card", "emulator.machine()\n"),
-            ("cpu", "emulator.machine().reset(emulator.Hardware(cards=0))\n"),
+            ("cpu", "emulator.machine().reset(emulator.Hardware(GPUs=0))\n"),
         )
     }
     options = {"sizes": 8, "condition": "AB", "group_size": 500, "seed": 1, "reduction": "sparse"}
@@ -204,8 +204,8 @@ def test_a_cluster_of_a_card_and_a_cpu_goes_on_when_the_card_dies(emulated, comp
         addresses = {x["name"]: at for at, x in client.scheduler_info()["workers"].items()}
         table = gpu_perc.sweep(**options, samples=50_000, client=client)
         assert table.equals(gpu_perc.sweep(**options, samples=50_000, backend="cpu"))
-        on_card = client.run(lambda: sys.modules["gpu_perc.backends.cuda"].reduced.total())
-        assert on_card[addresses["cpu"]] == 0 < on_card[addresses["card"]] < table.n_AB.sum()
+        on_gpu = client.run(lambda: sys.modules["gpu_perc.backends.cuda"].reduced.total())
+        assert on_gpu[addresses["cpu"]] == 0 < on_gpu[addresses["card"]] < table.n_AB.sum()
 
         task = cluster.Task("auto", "both", 1, "a sweep")
         hours = task, 0, True, tally, stream(4096, condition="AB"), [0, 10**6]
@@ -213,8 +213,8 @@ def test_a_cluster_of_a_card_and_a_cpu_goes_on_when_the_card_dies(emulated, comp
 
         class Retiring(gpu_perc.Observer):
             def advanced(self, stream, samples):
-                if card := addresses.pop("card", None):
-                    client.retire_workers([card], close_workers=True)
+                if gpu := addresses.pop("card", None):
+                    client.retire_workers([gpu], close_workers=True)
 
         table = gpu_perc.sweep(**options, samples=10**6, client=client, observer=Retiring())
         assert table.equals(gpu_perc.sweep(**options, samples=10**6, backend="cpu"))

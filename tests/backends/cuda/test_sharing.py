@@ -12,7 +12,7 @@ import gpu_perc
 from gpu_perc import backends
 from gpu_perc.backends import cpu
 from gpu_perc.backends.base import Stop
-from gpu_perc.backends.cuda import open_card, reduced, rows
+from gpu_perc.backends.cuda import open_gpu, reduced, rows
 from gpu_perc.backends.numpy import draw
 from gpu_perc.reductions import sparse as sparse_reduction
 from gpu_perc.sampling import connected, tally
@@ -34,7 +34,7 @@ pytestmark = pytest.mark.usefixtures("compiled")
     ],
 )
 @pytest.mark.slow
-def test_the_file_does_not_depend_on_who_reduces(card, options):
+def test_the_file_does_not_depend_on_who_reduces(gpu, options):
     options = {"seed": 1, "group_size": 50, "overwrite": True} | options
     counts = {}
     for where in (*backends.REDUCE_ON, "card"):
@@ -51,7 +51,7 @@ def _of_samples(options):
     return {name: x for name, x in options.items() if name not in ("group_size", "overwrite")}
 
 
-def test_every_instruction_set_rounds_the_sparse_reduction_like_the_card(card):
+def test_every_instruction_set_rounds_the_sparse_reduction_like_the_gpu(gpu):
     samples = stream(60, condition="AB", disorder="lognormal:20")
     expected = connected(backends.load("cuda", reduce_on="card"), samples, 0, 40, Stop())
     for name in cpu.instruction_sets():
@@ -59,12 +59,12 @@ def test_every_instruction_set_rounds_the_sparse_reduction_like_the_card(card):
         np.testing.assert_array_equal(found.conductances, expected.conductances)
 
 
-def test_both_take_from_the_queue(card):
+def test_both_take_from_the_queue(gpu):
     tally(backends.load("cuda", threads=1), stream(40, condition="AB"), [0, 400], Stop())
     assert reduced["card"] > 0 < reduced["host"]
 
 
-def test_a_card_that_never_finishes_delays_nothing(card, monkeypatch):
+def test_a_gpu_that_never_finishes_delays_nothing(gpu, monkeypatch):
     launch = rows.Rows.launch
 
     def crawl(self, limit):
@@ -81,7 +81,7 @@ def test_a_card_that_never_finishes_delays_nothing(card, monkeypatch):
 
 @pytest.mark.parametrize("options", [{"condition": "AB"}, {"p": 0.9, "reduction": "sparse"}])
 @pytest.mark.slow
-def test_a_sample_that_outgrows_its_arena_is_retried(card, monkeypatch, options):
+def test_a_sample_that_outgrows_its_arena_is_retried(gpu, monkeypatch, options):
     samples, edges = stream(90 if "condition" in options else 30, **options), [0, 12]
     expected, arenas_used, begin = (
         tally(cpu.CpuBackend(), samples, edges, Stop()),
@@ -116,20 +116,20 @@ def test_an_arena_of_any_size_gives_the_result_or_a_retry(emulated, monkeypatch)
 
 
 @pytest.mark.parametrize("options", [{"condition": "AB"}, {"p": 0.8}])
-def test_the_host_takes_a_sample_that_cannot_fit_the_card(emulated, options):
+def test_the_host_takes_a_sample_that_cannot_fit_the_gpu(emulated, options):
     machine = emulated()
     samples, backend = stream(150, **options), backends.load("cuda", reduce_on="card")
     tally(backend, samples, [7, 7], Stop())
-    card = open_card(sys.modules["cupy"], 0)
-    card.run(card.cupy.get_default_memory_pool().free_all_blocks)
+    gpu = open_gpu(sys.modules["cupy"], 0)
+    gpu.run(gpu.cupy.get_default_memory_pool().free_all_blocks)
     machine.others_use = machine.free_bytes(0) - 270_000
     found = tally(backend, samples, [0, 6], Stop())
     assert found == tally(cpu.CpuBackend(), samples, [0, 6], Stop())
     assert (reduced["card"], reduced["host"] > 0) == (0, True)
 
 
-@pytest.mark.slow_on_a_card
-def test_samples_and_own_networks_take_the_same_path(card):
+@pytest.mark.slow_on_a_gpu
+def test_samples_and_own_networks_take_the_same_path(gpu):
     options = {"sizes": 30, "samples": 60, "seed": 1, "condition": "AB", "disorder": "uniform"}
     g = draw(stream(30, condition="AB", disorder="uniform"), 0, 60, Stop()).networks()
     tables, arrays = [], []
@@ -145,6 +145,6 @@ def test_samples_and_own_networks_take_the_same_path(card):
     np.testing.assert_allclose(arrays[0][tables[0]["index"], 0], tables[0].g_AB, rtol=1e-12)
 
 
-def test_reducing_on_the_card_needs_a_card(cli):
+def test_reducing_on_the_gpu_needs_a_gpu(cli):
     assert "cannot go with --backend cpu" in cli("sweep --reduce-on card --backend cpu", 2).err
     assert "card, host, both" in cli("sweep --reduce-on gpu", 2).err

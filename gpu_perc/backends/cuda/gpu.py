@@ -1,4 +1,4 @@
-"""One card: its compiled kernels, its limits, and the threads that drive it."""
+"""One GPU: its compiled kernels, its limits, and the threads that drive it."""
 
 import contextlib
 import logging
@@ -10,10 +10,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from gpu_perc.backends.base import Route
+from gpu_perc.backends.base import Dispatch
+from gpu_perc.backends.batches import Batch
 from gpu_perc.backends.cuda.probe import compile_failure, properties, refuse_forked_child
 from gpu_perc.backends.cuda.workspace import LEAST_MEMORY, Workspace
-from gpu_perc.backends.lots import Lot
 from gpu_perc.backends.packing import Kept, Packed
 from gpu_perc.backends.sources import cuda_source
 from gpu_perc.errors import BackendError, GpuPercError
@@ -64,10 +64,10 @@ def struct(dtype: np.dtype[np.void], *fields: object) -> Any:
     return np.array([fields], dtype)
 
 
-class Card:
-    """All work on a card runs in the card's own threads, which never touch another card.
+class Gpu:
+    """All work on a GPU runs in the GPU's own threads, which never touch another GPU.
 
-    A caller's thread could not go back to its previous card without opening a context there.
+    A caller's thread could not go back to its previous GPU without opening a context there.
     """
 
     def __init__(self, cupy: Any, number: int) -> None:
@@ -87,8 +87,8 @@ class Card:
         self._workspaces: list[Workspace] = []
         self._idle: list[Workspace] = []
         self._own = threading.local()
-        self._drivers = ThreadPoolExecutor(CALLS, f"card-{number}")
-        self.load("mix_counters")  # the smallest, which shows that the card can be used at all
+        self._drivers = ThreadPoolExecutor(CALLS, f"gpu-{number}")
+        self.load("mix_counters")  # the smallest, which shows that the GPU can be used at all
 
     @property
     def workspace(self) -> Workspace:
@@ -109,7 +109,7 @@ class Card:
     def _compile(self, module: str) -> None:
         if not self._kernels:
             logging.getLogger("gpu_perc").warning(
-                "Compiling the kernels for card %d. That takes some seconds, unless CuPy has kept "
+                "Compiling the kernels for GPU %d. That takes some seconds, unless CuPy has kept "
                 "them from an earlier run.",
                 self.number,
             )
@@ -127,12 +127,12 @@ class Card:
         free += sum(each.slab_bytes for each in self._workspaces)
         return max(LEAST_MEMORY, free * 3 // 4 // CALLS)
 
-    def packed(self, lot: Lot, route: Route) -> Packed:
+    def packed(self, batch: Batch, dispatch: Dispatch) -> Packed:
         """A graph's tables come here once, and stay as long as it lives."""
-        packed = Packed(lot, self.cupy.asarray, route.doubles)
+        packed = Packed(batch, self.cupy.asarray, dispatch.doubles)
         with self._placing:
-            is_new = isinstance(lot.network, Graphs) and lot.network not in self._tables
-            packed.with_tables(self._tables, route)
+            is_new = isinstance(batch.network, Graphs) and batch.network not in self._tables
+            packed.with_tables(self._tables, dispatch)
             if is_new:
                 self.wait()  # since other streams will read them
         return packed
@@ -154,13 +154,13 @@ class Card:
             self.wait()
 
     def wait(self) -> None:
-        """Sleeps until the card has caught up. Every other way to wait keeps a core spinning."""
+        """Sleeps until the GPU has caught up. Every other way to wait keeps a core spinning."""
         event = self.cupy.cuda.Event(block=True, disable_timing=True)
         event.record()
         event.synchronize()
 
     def run(self, work: Callable[[], T], stream: Any = None) -> T:
-        """Does the work on this card: in the given CUDA stream, or else in one of the card's."""
+        """Does the work on this GPU: in the given CUDA stream, or else in one of the GPU's."""
         refuse_forked_child()
         return self._drivers.submit(self._drive, work, stream).result()
 
@@ -172,7 +172,7 @@ class Card:
 
     @contextlib.contextmanager
     def _lent_workspace(self) -> Iterator[Workspace]:
-        """The slabs are kept while any call runs, and are then given back to the card."""
+        """The slabs are kept while any call runs, and are then given back to the GPU."""
         with self._lending:
             if not self._idle:
                 self._workspaces.append(Workspace(self.cupy))
@@ -217,15 +217,15 @@ class Card:
         except (RuntimeError, OSError, *from_cupy) as error:
             if self._is_full(error):
                 raise BackendError(
-                    f"card {self.number} is full: it is out of memory. Close the programs that "
+                    f"GPU {self.number} is full: it is out of memory. Close the programs that "
                     "use it, choose another with --device, or use --backend cpu."
                 ) from None
             if getattr(error, "status", None) == _TAKEN:
                 raise BackendError(
-                    f"card {self.number} is in exclusive use by another program. Choose another "
+                    f"GPU {self.number} is in exclusive use by another program. Choose another "
                     "with --device, or use --backend cpu."
                 ) from None
             raise compile_failure(error) or BackendError(
-                f"CUDA failed on card {self.number} ({str(error).strip()[:500]}). Please report "
+                f"CUDA failed on GPU {self.number} ({str(error).strip()[:500]}). Please report "
                 "this with the output of `gpu-perc doctor`; --backend cpu gives the same samples."
             ) from None

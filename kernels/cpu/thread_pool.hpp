@@ -1,6 +1,6 @@
-// The team is whoever works on one sample in the multigrid. On the host that is some threads with
-// their SIMD lanes. cuda/team.cuh gives the same names to the blocks of a card, and says what each
-// must do.
+// The threads that work on one sample of the multigrid. On the host they are some threads with
+// their SIMD lanes. cuda/thread_pool.cuh gives the same names to the blocks of a GPU, and says
+// what each must do.
 #pragma once
 
 #include <atomic>
@@ -33,7 +33,7 @@ GP_FN void add_at_once(u64* word, u64 x) { __atomic_fetch_add(word, x, __ATOMIC_
 // varies costs more than some idle turns.
 constexpr bool kEvensLoops = true;
 
-// It has steps of their own for plain stencils, since it counts instructions, and a card bytes.
+// It has steps of their own for plain stencils, since it counts instructions, and a GPU bytes.
 constexpr bool kSpecialises = true;
 
 GP_FN Count as_one_index(Count sum) { return sum; }
@@ -44,7 +44,7 @@ GP_FN void add_if(bool wanted, float* to, float x) {
   *places[wanted] += x;
 }
 
-// While it lasts, this thread takes subnormal numbers for 0, as a card does. They would be slow.
+// While it lasts, this thread takes subnormal numbers for 0, as a GPU does. They would be slow.
 class Flushing {
  public:
 #if defined(__SSE2__)
@@ -62,12 +62,12 @@ class Flushing {
   u64 before_ = 0;
 };
 
-class Team {
+class ThreadPool {
  public:
   Partials* partials = nullptr;
 
-  Team(u32 threads, Stop stop) : threads_(threads), stop_(stop) {}
-  ~Team() {
+  ThreadPool(u32 threads, Stop stop) : threads_(threads), stop_(stop) {}
+  ~ThreadPool() {
     ending_ = true;
     for (std::thread& helper : helpers_) helper.join();
   }

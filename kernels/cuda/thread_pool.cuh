@@ -1,7 +1,7 @@
-// The team is whoever works on one sample in the multigrid. cpu/team.hpp gives the same names to
-// the threads of the host.
+// The thread blocks that work on one sample of the multigrid. cpu/thread_pool.hpp gives the
+// same names to the threads of the host.
 //
-// On a card a sample has one block that leads. It does all small steps itself, and after each step
+// On a GPU a sample has one block that leads. It does all small steps itself, and after each step
 // it notes what comes next. Before a large step it pauses. A launch that **spreads** then does that
 // step's work with many blocks, and the next launch of the leader goes on from there.
 #pragma once
@@ -12,7 +12,7 @@ namespace gp::multigrid {
 
 using Count = int;  // an index that an offset may take below 0
 
-constexpr u32 kTeamThreads = 256;  // of a block
+constexpr u32 kPoolThreads = 256;  // of a block
 constexpr u32 kRun = 1;            // the pixels of a line that are one item
 constexpr bool kEvensLoops = false, kSpecialises = false;
 
@@ -29,7 +29,7 @@ GP_FN void add_if(bool wanted, float* to, float x) {
   if (wanted) *to += x;
 }
 
-struct Team {
+struct ThreadPool {
   Partials* partials;
   u64 small;     // the greatest cost of a step that the leader does alone
   bool spreads;  // whether this launch does
@@ -56,7 +56,7 @@ struct Team {
     if (!spreads && !pauses) alone(then);
   }
 
-  // Likewise for work(n, terms), which may set its terms, and then(their sums).
+  // Calls work(n, terms) for each item, which may set its terms, and at last then(their sums).
   template <u32 Terms, class Work, class Then>
   GP_FN void sum(u32 count, Work work, Then then, u32 cost = 1) {
     const u32 size = chunk_size(count), chunks = chunks_of(count);
@@ -84,15 +84,15 @@ struct Team {
 
  private:
   GP_FN u32 thread() const {
-    return spreads ? blockIdx.y * kTeamThreads + threadIdx.x : afresh(threadIdx.x);
+    return spreads ? blockIdx.y * kPoolThreads + threadIdx.x : afresh(threadIdx.x);
   }
-  GP_FN u32 threads() const { return spreads ? gridDim.y * kTeamThreads : kTeamThreads; }
+  GP_FN u32 threads() const { return spreads ? gridDim.y * kPoolThreads : kPoolThreads; }
 
   GP_FN bool takes_part(u32 count, u32 cost) {
     if (spreads) return true;
     const bool is_done = resumes;
     resumes = false, pauses = !is_done && u64(count) * cost > small;
-    spent += 4 * kTeamThreads + (is_done || pauses ? 0 : u64(count) * cost);
+    spent += 4 * kPoolThreads + (is_done || pauses ? 0 : u64(count) * cost);
     return !is_done && !pauses;
   }
 

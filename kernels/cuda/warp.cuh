@@ -1,5 +1,5 @@
-// The crew is whoever works on one sample in the sparse reduction. On a card that is one row of a
-// thread block, which is one warp. cpu/crew.hpp gives the same names to a thread of the host.
+// One warp works on one sample of the sparse reduction, and is one row of a thread block.
+// cpu/warp.hpp gives the same names to a thread of the host.
 //
 // All lanes follow the same path through the reduction and may read anything. They write only
 // inside the functions below, and see each other's writes after a `meet`.
@@ -7,7 +7,7 @@
 
 #include "../scalar.cuh"
 
-namespace gp::crew {
+namespace gp::warp {
 
 using Word = u32;
 constexpr bool kHasVectors = false;
@@ -59,7 +59,7 @@ GP_FN void by_lanes(Work work) {
   work(threadIdx.x, [](u32* out, u32 x) { out[threadIdx.x] = x; });
 }
 
-// Likewise, where put(out, truth) sets the lane's bit of the word `out`.
+// work(lane, put) for 32 lanes, where put(out, truth) sets the lane's bit of the word `out`.
 template <class Work>
 GP_FN void by_bits(Work work) {
   work(threadIdx.x, [](u32* out, bool truth) {
@@ -119,7 +119,7 @@ GP_FN u32 gather(u32 begin, u32 end, u32* out, u32 count, Pick pick) {
   return count;
 }
 
-// Likewise for each n but one that passes a test. test(n) has a bit for each column from n on. The
+// Lists each n but one that passes a test. test(n) has a bit for each column from n on. The
 // host tests a whole block at a time: it reads that far beyond the end, and the list needs as many
 // spare places. It does not end with a meeting.
 template <u32 Block, class Test>
@@ -206,4 +206,4 @@ GP_FN void in_order(u32 count, u32* claims, NodeAt node_at, Neighbours neighbour
   }
 }
 
-}  // namespace gp::crew
+}  // namespace gp::warp

@@ -1,4 +1,4 @@
-// The queue of a lot's samples. Each row owns an arena, and takes the next task when it is free.
+// The queue of a batch's samples. Each row owns an arena, and takes the next task when it is free.
 #pragma once
 
 #include "../scalar.cuh"
@@ -6,7 +6,7 @@
 namespace gp {
 
 // Filled by gpu_perc/backends/cuda/rows.py.
-struct Board {
+struct WorkQueue {
   // The tasks that have been dealt, and how many of them outgrew their arena. Then for each row the
   // task that it holds or kNone, and how far that has come, as a float. Then the outgrown tasks.
   u32* words;
@@ -14,7 +14,7 @@ struct Board {
   char* arenas;
   u64 arena_bytes;  // of each row
   u32 rows;
-  u32 limit;  // the tasks from this one on are not the card's
+  u32 limit;  // the tasks from this one on are not the GPU's
 
   GP_FN char* arena(u32 row) const { return arenas + row * arena_bytes; }
   GP_FN u32& held(u32 row) const { return words[2 + row]; }

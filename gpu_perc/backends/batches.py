@@ -1,4 +1,4 @@
-"""A lot is the samples that one call reduces. It gives results with names."""
+"""A batch is the samples that one call reduces. It gives results with names."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -43,17 +43,17 @@ class Drawn:
         return replace(self, found=change(self.found))
 
 
-Lot: TypeAlias = Drawn | Stack
+Batch: TypeAlias = Drawn | Stack
 
 
-def part_of(lot: Lot, samples: slice | Ints) -> Lot:
-    return lot.with_each_array(lambda array: array[samples])
+def part_of(batch: Batch, samples: slice | Ints) -> Batch:
+    return batch.with_each_array(lambda array: array[samples])
 
 
 class Results:
     """Each result is an array (samples, entries) and a view of `rows`.
 
-    Only those that the `layout` names are there, and the route decides which those are.
+    Only those that the `layout` names are there, and the dispatch entry decides which those are.
     """
 
     conductances: Floats  # of the pairs; or of a torus its S, by `ENTRIES`

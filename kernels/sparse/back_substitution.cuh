@@ -1,4 +1,4 @@
-// The fields, by undoing the elimination, from the potentials of the terminals.
+// The fields, by back-substitution from the potentials of the terminals.
 //
 // An eliminated node's potential is the mean of its neighbours', weighted by its star's arms. So
 // the **drop** from it to any neighbour is the same mean of the drops from all neighbours to that
@@ -11,9 +11,9 @@
 namespace gp {
 
 // A front's matrix now gets the drop between any two of its sites, the parents first.
-class Undoing : OpenFront {
+class BackSubstitution : OpenFront {
  public:
-  GP_FN explicit Undoing(Arena& a) : OpenFront(a) {}
+  GP_FN explicit BackSubstitution(Arena& a) : OpenFront(a) {}
 
   // One lane's work, on a root front of two or three terminals. One has the potential 1.
   GP_FN void begin(u32 source) const {
@@ -39,7 +39,7 @@ class Undoing : OpenFront {
       for (u32 r = begin; r < end; ++r) {
         const double* const from = parent.row(r < border ? rows[r] : above.rows());
         double* const to = (r < border ? matrix_.row(pivots_ + r) : potentials()) + pivots_;
-        crew::share(0, border, [&](auto c) { to[c] = from[rows[c]]; });
+        warp::share(0, border, [&](auto c) { to[c] = from[rows[c]]; });
       }
     };
     a_.next_piece(border + 1, work, [&] { a_.stage = kFindDrops; }, rows_a_piece());
@@ -66,10 +66,11 @@ class Undoing : OpenFront {
                                        sum_by_fours(k, size_, [&](u64 c) { return star[c]; });
         double *const drops = matrix_.row(k), *const column = matrix_.entries + k;
         const u64 stride = matrix_.stride;
-        crew::meet();
-        crew::share(k + 1, size_, [&](auto c) { drops[c] = arm + onward[c]; });
-        crew::share(k + 1, size_, [&](auto c) { column[c * stride] = -drops[c]; });
-        crew::alone([&] { v[k] = mean, tree_.worked += kUndoingCost * work_of(1, size_ - k); });
+        warp::meet();
+        warp::share(k + 1, size_, [&](auto c) { drops[c] = arm + onward[c]; });
+        warp::share(k + 1, size_, [&](auto c) { column[c * stride] = -drops[c]; });
+        warp::alone(
+            [&] { v[k] = mean, tree_.worked += kSubstitutionCost * work_of(1, size_ - k); });
       }
     };
     a_.next_piece(pivots_, work, [&] { a_.stage = kHandBack; }, 1 + rows_a_piece() / 16);
@@ -94,7 +95,7 @@ class Undoing : OpenFront {
     for (u32 up = tree_.front; next == kNone && up != kNone; up = fronts_[up].parent) {
       next = fronts_[up].sibling;
     }
-    next == kNone ? void(a_.stage = kUndoSmallStars)
+    next == kNone ? void(a_.stage = kSubstituteSmallStars)
                   : void((a_.stage = kOpenDrops, tree_.front = next));
   }
 
@@ -102,8 +103,8 @@ class Undoing : OpenFront {
   GP_FN double* potentials() const { return matrix_.row(front_.rows()); }
 };
 
-// The stage kUndoSmallStars. Any two arms of a star had a bond when it was gone.
-GP_STAGE void undo_small_stars(Arena& a) {
+// The stage kSubstituteSmallStars. Any two arms of a star had a bond when it was gone.
+GP_STAGE void substitute_small_stars(Arena& a) {
   const Mesh& mesh = a.mesh;
   double* const potentials = a.at<double>(mesh.potentials);
   const auto work = [&](u32 n) {

@@ -1,4 +1,4 @@
-// Runs a launch, warp by warp, and counts what it costs. card.py is the only caller.
+// Runs a launch, warp by warp, and counts what it costs. gpu.py is the only caller.
 #include <cstdarg>
 #include <cstdio>
 #include <deque>
@@ -7,14 +7,14 @@
 
 #include "memory.hpp"
 
-// Both as in card.py.
+// Both as in gpu.py.
 struct Launch {
   const Kernel* kernel;
   char* arguments;
   const u64* variables;
   u64 clock_jump;
   u32 blocks[3], threads[3];
-  u32 argument_bytes, shared_bytes, resident_blocks, card, check_races;
+  u32 argument_bytes, shared_bytes, resident_blocks, gpu, check_races;
 };
 
 struct Counts {
@@ -94,7 +94,7 @@ void execute(Running& warp, int number) {
   warp.near_cycles += block.near_cycles, warp.far_cycles += block.far_cycles;
 }
 
-// Runs a few basic blocks, so that warps share a queue of work as they do on a card.
+// Runs a few basic blocks, so that warps share a queue of work as they do on a GPU.
 // Returns false if all of the warp's lanes have ended or are waiting.
 bool advance(Running& warp) {
   for (u32 step = 0; step < 64; ++step) {
@@ -221,7 +221,7 @@ extern "C" char* reach(Warp& seen, u32 lane, Space space, u64 address, u32 size,
     address = u32(address);
     check(address + size <= launch.shared_bytes, "an access outside shared memory");
   } else {
-    check(memory.holds(address, size, launch.card), "an access outside an allocation of this card");
+    check(memory.holds(address, size, launch.gpu), "an access outside an allocation of this gpu");
     if (space == kGlobal) count_sector(address, slot);
   }
   if (launch.check_races) {
@@ -246,9 +246,9 @@ extern "C" const char* run(const Launch* wanted, Counts* counted) {
 }
 
 extern "C" char* first_byte() { return memory.bytes; }
-extern "C" void lend(char* at, u64 size, u32 card) { memory.lend(at, size, card); }
+extern "C" void lend(char* at, u64 size, u32 gpu) { memory.lend(at, size, gpu); }
 extern "C" void withdraw(char* at, u64 size) { memory.withdraw(at, size); }
-extern "C" bool holds(u64 address, u32 card) { return memory.holds(address, 1, card); }
+extern "C" bool holds(u64 address, u32 gpu) { return memory.holds(address, 1, gpu); }
 
 // CUDA's functions all lead to one function in Python, and to nothing once Python is shutting down.
 // None has more than eleven arguments that matter, and all of those are integers or pointers.

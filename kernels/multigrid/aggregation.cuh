@@ -1,4 +1,4 @@
-// Makes each level from the one before, by merging neighbours and adding up their links.
+// Makes each level from the one before, by pairwise aggregation, which adds up the links.
 //
 // Nodes are paired, and some that are left over attach to a pair. So a **group** is a star: a
 // centre, and **leaves** that have a link to it. A terminal is always a centre. This goes on until
@@ -21,8 +21,9 @@ constexpr Real kHeaviest = 8;
 constexpr u32 kRounds = 2;
 constexpr Real kDamping = 0.9f;  // of a Jacobi sweep
 
-// A level is in the cycle if it is so much smaller than the last, or if merging has become slow.
-constexpr double kShrinking = 5, kSlowMerging = 0.75;
+// A level is in the cycle if it is so much smaller than the last, or if aggregating has become
+// slow.
+constexpr double kShrinking = 5, kSlowAggregation = 0.75;
 
 GP_FN void begin_pairing(Hierarchy& h) {
   const u32 nodes = h.own().nodes;
@@ -35,10 +36,10 @@ GP_FN void begin_pairing(Hierarchy& h) {
 }
 
 // A level has its links. If it joins the cycle, the last one's nodes learn which hold them.
-GP_STAGE void compose_groups(Hierarchy& h, Team& team) {
+GP_STAGE void compose_groups(Hierarchy& h, ThreadPool& pool) {
   Level &level = h.own(), &finer = h.of[h.cycled];
   const bool joins = !h.level || level.nodes * kShrinking <= finer.nodes ||
-                     level.nodes >= kSlowMerging * h.of[h.level - 1].nodes;
+                     level.nodes >= kSlowAggregation * h.of[h.level - 1].nodes;
   const Level* const end = &level;
   const auto work = [&](u32 node) {
     u32 group = node;
@@ -60,11 +61,11 @@ GP_STAGE void compose_groups(Hierarchy& h, Team& team) {
     h.take(level.member_starts, level.nodes + 1), h.take(level.members, finer.nodes);
     h.go_to(kCountMembers);
   };
-  team.each(joins && h.level ? finer.nodes : 0, work, then, 2);
+  pool.each(joins && h.level ? finer.nodes : 0, work, then, 2);
 }
 
 // The steps kCountMembers and kListMembers.
-GP_STAGE void list_members(Hierarchy& h, Team& team) {
+GP_STAGE void list_members(Hierarchy& h, ThreadPool& pool) {
   const Level& level = h.own();
   const u32* const next = h.of[level.finer].next_members;
   const bool counts = h.step == kCountMembers;
@@ -81,10 +82,10 @@ GP_STAGE void list_members(Hierarchy& h, Team& team) {
     if (counts) return number(h, level.member_starts, level.nodes, kListMembers);
     h.go_to(kWeigh);
   };
-  team.each(level.nodes, work, then, 8);
+  pool.each(level.nodes, work, then, 8);
 }
 
-GP_STAGE void weigh(Hierarchy& h, Team& team) {
+GP_STAGE void weigh(Hierarchy& h, ThreadPool& pool) {
   const Level& level = h.own();
   const auto work = [&](u32 node) {
     Real total = 0, strongest = 0;
@@ -94,12 +95,12 @@ GP_STAGE void weigh(Hierarchy& h, Team& team) {
     level.damping[node] = kDamping * inverse_or_zero(total);
     level.heads[node] = level.tails[node] = node, level.next_members[node] = kNone;
   };
-  team.each(level.nodes, work, [&] { begin_pairing(h); }, 4);
+  pool.each(level.nodes, work, [&] { begin_pairing(h); }, 4);
 }
 
 // Each node without a centre picks a neighbour that has none. Both ends rank a link alike, and a
 // hash breaks ties, so that many picks are mutual even where the links grow steadily.
-GP_STAGE void pick(Hierarchy& h, Team& team) {
+GP_STAGE void pick(Hierarchy& h, ThreadPool& pool) {
   const Level& level = h.own();
   const u32* const centres = h.round ? h.centres : nullptr;
   const auto work = [&](u32 node) {
@@ -123,11 +124,11 @@ GP_STAGE void pick(Hierarchy& h, Team& team) {
     }
     h.picks[node] = picked;
   };
-  team.each(level.nodes, work, [&] { h.go_to(kMatch); }, 8);
+  pool.each(level.nodes, work, [&] { h.go_to(kMatch); }, 8);
 }
 
 // The heavier of a pair is its centre.
-GP_STAGE void match(Hierarchy& h, Team& team) {
+GP_STAGE void match(Hierarchy& h, ThreadPool& pool) {
   const Level& level = h.own();
   const bool first = !h.round;
   const auto work = [&](u32 node) {
@@ -141,12 +142,12 @@ GP_STAGE void match(Hierarchy& h, Team& team) {
       h.centres[node] = kNone;
     }
   };
-  team.each(level.nodes, work, [&] { h.go_to(++h.round < kRounds ? kPick : kAttach); });
+  pool.each(level.nodes, work, [&] { h.go_to(++h.round < kRounds ? kPick : kAttach); });
 }
 
 // A node that is left over goes to the centre that holds it most strongly, or stays alone. Its
 // final centre is then in `picks`.
-GP_STAGE void attach(Hierarchy& h, Team& team) {
+GP_STAGE void attach(Hierarchy& h, ThreadPool& pool) {
   const Level& level = h.own();
   const auto work = [&](u32 node) {
     u32 centre = h.centres[node];
@@ -159,7 +160,7 @@ GP_STAGE void attach(Hierarchy& h, Team& team) {
     }
     h.picks[node] = centre, h.numbers[node] = centre == node;
   };
-  team.each(level.nodes, work, [&] { number(h, h.numbers, level.nodes, kOpenLevel); }, 2);
+  pool.each(level.nodes, work, [&] { number(h, h.numbers, level.nodes, kOpenLevel); }, 2);
 }
 
 GP_FN void open_level(Hierarchy& h) {
@@ -173,7 +174,7 @@ GP_FN void open_level(Hierarchy& h) {
 }
 
 // A leaf's image is the copy of the torus in which it lies, as seen from its centre.
-GP_STAGE void group(Hierarchy& h, Team& team) {
+GP_STAGE void group(Hierarchy& h, ThreadPool& pool) {
   const Level &level = h.own(), &next = h.of[h.level + 1];
   const u32* const centres = h.picks;
   u32* const next_members = h.of[h.cycled].next_members;
@@ -209,12 +210,12 @@ GP_STAGE void group(Hierarchy& h, Team& team) {
     if (next.nodes > kTerminals) return open_tables(h, kEnterLinks);
     h.go_to(kInherit);
   };
-  team.each(level.nodes, work, then, 8);
+  pool.each(level.nodes, work, then, 8);
 }
 
-GP_STAGE void enter_links(Hierarchy& h, Team& team) {
+GP_STAGE void enter_links(Hierarchy& h, ThreadPool& pool) {
   const Level& level = h.own();
-  enter_bonds(h, team, [&](u32 group, auto enter) GP_INLINE {
+  enter_bonds(h, pool, [&](u32 group, auto enter) GP_INLINE {
     const auto enter_those_of = [&](u32 member) GP_INLINE {
       level.each_link(member, [&](Link link, u32 k) GP_INLINE {
         const Winding winding =
@@ -231,7 +232,7 @@ GP_STAGE void enter_links(Hierarchy& h, Team& team) {
 }
 
 // From the last level to the first, each node gets the fate of its cluster, and its image in that.
-GP_STAGE void inherit(Hierarchy& h, Team& team) {
+GP_STAGE void inherit(Hierarchy& h, ThreadPool& pool) {
   const Level &level = h.own(), &next = h.of[h.level + 1];
   const auto work = [&](u32 node) {
     if (level.groups[node] == kNone) return;
@@ -244,7 +245,7 @@ GP_STAGE void inherit(Hierarchy& h, Team& team) {
     --h.levels, h.borrowed = 0;  // the last had only the terminals
     h.go_to(kBeginAxes);
   };
-  team.each(level.nodes, work, then);
+  pool.each(level.nodes, work, then);
 }
 
 }  // namespace gp::multigrid

@@ -1,4 +1,4 @@
-"""Estimates from the emulator's counts: `python -m gpu.card_counts [targets] [host] [switch]`.
+"""Estimates from the emulator's counts: `python -m gpu.gpu_counts [targets] [host] [switch]`.
 
 `targets` needs valgrind, which counts the instructions of `cpu` with AVX2 on the same samples.
 """
@@ -16,7 +16,7 @@ import emulator
 
 from gpu_perc.backends.base import Stop
 from gpu_perc.backends.cpu import CpuBackend
-from gpu_perc.backends.cuda import CudaBackend, open_card, rows
+from gpu_perc.backends.cuda import CudaBackend, open_gpu, rows
 from gpu_perc.model.stream import Stream
 from gpu_perc.model.triangle import Triangle
 from gpu_perc.reductions import REDUCTIONS
@@ -24,9 +24,9 @@ from gpu_perc.reductions.base import Load
 from gpu_perc.sampling import tally
 from gpu_perc.sweeping.pacing import fill
 
-# One block of threads, and a slice that fills it as a sweep's slice fills a real card.
-SMALL_CARD = emulator.Hardware(threads_each=128, memory=2**30)
-# The card of the model, of the RTX 3060 class. A multiprocessor issues four warp instructions a
+# One block of threads, and a slice that fills it as a sweep's slice fills a real GPU.
+SMALL_GPU = emulator.Hardware(threads_each=128, memory=2**30)
+# The GPU of the model, of the RTX 3060 class. A multiprocessor issues four warp instructions a
 # cycle, and needs sixteen cycles for one in double precision.
 MULTIPROCESSORS, HERTZ, ISSUED, DOUBLE_CYCLES, MEMORY = 28, 1.7e9, 4, 16, 12e9
 
@@ -38,7 +38,7 @@ CASES = [
 
 
 def _samples(stream: Stream) -> int:
-    return max(fill(stream, SMALL_CARD.threads_each), 2**20 * (stream.condition == "none"))
+    return max(fill(stream, SMALL_GPU.threads_each), 2**20 * (stream.condition == "none"))
 
 
 def _mark_and_run() -> None:
@@ -54,7 +54,7 @@ def _cpu_instructions() -> list[int]:
     with tempfile.TemporaryDirectory() as folder:
         options = ["--tool=callgrind", "--dump-before=getppid", f"--callgrind-out-file={folder}/n"]
         subprocess.run(
-            ["valgrind", "-q", *options, sys.executable, "-m", "gpu.card_counts", "mark"],
+            ["valgrind", "-q", *options, sys.executable, "-m", "gpu.gpu_counts", "mark"],
             check=True,
         )
         parts = sorted(Path(folder).glob("n.*"), key=lambda path: int(path.suffix[1:]))
@@ -62,13 +62,13 @@ def _cpu_instructions() -> list[int]:
         return [int(re.findall(r"^(?:summary|totals): (\d+)", text, re.M)[0]) for text in texts]
 
 
-def on_card(
-    stream: Stream, samples: int, card: emulator.Hardware = SMALL_CARD
+def on_gpu(
+    stream: Stream, samples: int, gpu: emulator.Hardware = SMALL_GPU
 ) -> tuple[dict[str, dict[str, float]], float]:
     """The emulator's report, and the seconds that the host has worked."""
     machine = emulator.machine()
-    machine.reset(card)
-    open_card.cache_clear()
+    machine.reset(gpu)
+    open_gpu.cache_clear()
     backend = CudaBackend.of(None, "card", None)
     start = time.process_time()
     tally(backend, stream, [0, samples], Stop())
@@ -96,7 +96,7 @@ def _seconds(report: dict[str, dict[str, float]], stream: Stream, latency: str) 
     cycles = 0.0
     for name, counts in report.items():
         warps = _rows(stream) if "sparse" in name else 32 * MULTIPROCESSORS
-        chains = counts[latency] * SMALL_CARD.threads_each / 32 / warps if latency else 0
+        chains = counts[latency] * SMALL_GPU.threads_each / 32 / warps if latency else 0
         cycles += max(issue_cycles(counts) / MULTIPROCESSORS, chains)
     return cycles / HERTZ
 
@@ -104,7 +104,7 @@ def _seconds(report: dict[str, dict[str, float]], stream: Stream, latency: str) 
 def targets() -> None:
     for stream, on_cpu in zip(CASES, _cpu_instructions(), strict=True):
         samples = _samples(stream)
-        report = on_card(stream, samples)[0]
+        report = on_gpu(stream, samples)[0]
         warps = _total(report, "warp_instructions")
         lanes = sum(k["warp_instructions"] * k["active_lanes"] for k in report.values()) / warps
         longest = max(counts["critical_path_cycles"] for counts in report.values()) / HERTZ
@@ -123,10 +123,10 @@ def targets() -> None:
 
 
 def host() -> None:
-    """On a card of full size. A slice that fills it would take hours here, and lower the share."""
-    card = emulator.Hardware(multiprocessors=MULTIPROCESSORS, threads_each=1536, memory=2**32)
+    """On a GPU of full size. A slice that fills it would take hours here, and lower the share."""
+    gpu = emulator.Hardware(multiprocessors=MULTIPROCESSORS, threads_each=1536, memory=2**32)
     for stream, samples in zip(CASES, (2**21, 2**22, 2**22, 2048, 512), strict=True):
-        report, seconds = on_card(stream, samples, card)
+        report, seconds = on_gpu(stream, samples, gpu)
         start = time.process_time()
         tally(CpuBackend(), stream, [0, samples], Stop())
         print(
@@ -138,12 +138,12 @@ def host() -> None:
 
 
 def switch() -> None:
-    """The counts behind the card's rule for dense or sparse."""
+    """The counts behind the GPU's rule for dense or sparse."""
     cases = [(None, size) for size in (8, 12, 16, 20, 24, 32, 64)]
     for p, size in [*cases, (0.38, 32), (0.45, 32), (0.45, 96), (0.6, 96)]:
         stream, found = Stream(Triangle("triangular", p), size, 1, condition="AB"), []
         for reduction in ("dense", "sparse"):
-            report = on_card(replace(stream, reduction=reduction), 2**14 // size)[0]
+            report = on_gpu(replace(stream, reduction=reduction), 2**14 // size)[0]
             report = {
                 name: counts
                 for name, counts in report.items()

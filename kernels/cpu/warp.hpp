@@ -1,10 +1,10 @@
-// The crew is whoever works on one sample in the sparse reduction. On the host that is one thread
-// with its SIMD lanes. cuda/crew.cuh gives the same names to a warp, and says what each must do.
+// On the host, one thread with its SIMD lanes takes the place of the warp that works on one sample
+// of the sparse reduction. cuda/warp.cuh says what each of these names must do.
 #pragma once
 
 #include "lanes.hpp"
 
-namespace gp::crew {
+namespace gp::warp {
 
 using Word = Wide<kVectorBytes == 64 ? 2 : 4>;  // at most a warp's 32 lanes
 constexpr bool kHasVectors = true;
@@ -224,4 +224,4 @@ struct Eight {
   }
 };
 
-}  // namespace gp::crew
+}  // namespace gp::warp
