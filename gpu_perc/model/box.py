@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Annotated, NamedTuple, TypeVar
 
 from gpu_perc.errors import InputError
 from gpu_perc.model.keywords import THRESHOLD, Number, Word
-from gpu_perc.model.on_lattice import DILUTIONS, LatticeTheory, OnLattice, probability, settled_p
+from gpu_perc.model.lattice_keywords import DILUTIONS, probability, settled_p
+from gpu_perc.model.on_lattice import LatticeTheory, OnLattice
 from gpu_perc.model.parameters import SHARE, Parameter
 from gpu_perc.model.triangle import anisotropy_correction
 from gpu_perc.networks.lattice import Lattice, topology

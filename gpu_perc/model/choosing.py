@@ -8,7 +8,7 @@ from gpu_perc.model import triangle
 from gpu_perc.model.base import Model
 from gpu_perc.model.function import of_a_function
 from gpu_perc.model.keywords import Word
-from gpu_perc.model.on_lattice import LATTICE
+from gpu_perc.model.lattice_keywords import LATTICE
 from gpu_perc.model.shapes import KEYWORDS, SHAPES
 from gpu_perc.options.declaring import flag_of
 from gpu_perc.options.parsing import check_model_count, choice, combinations

@@ -15,8 +15,9 @@ from gpu_perc.errors import InputError
 from gpu_perc.model.box import Box, BoxTheory
 from gpu_perc.model.built_in import documented
 from gpu_perc.model.keywords import Setting
+from gpu_perc.model.lattice_keywords import numbered
 from gpu_perc.model.measures import Traits
-from gpu_perc.model.on_lattice import ANISOTROPIC, LatticeTheory, OnLattice, numbered
+from gpu_perc.model.on_lattice import ANISOTROPIC, LatticeTheory, OnLattice
 from gpu_perc.model.outcomes import AT_BARS, SHORT, WITH_SHORTS, Outcomes
 from gpu_perc.model.triangle import anisotropy_correction, critical_angle
 from gpu_perc.networks.lattice import upright

@@ -14,16 +14,9 @@ from typing import TYPE_CHECKING, Annotated, Self
 from gpu_perc.errors import InputError
 from gpu_perc.model.built_in import documented
 from gpu_perc.model.keywords import Keyword, Setting, Switch
+from gpu_perc.model.lattice_keywords import P_DECIMALS, numbered, probability, settled_p
 from gpu_perc.model.measures import Traits
-from gpu_perc.model.on_lattice import (
-    CRITICAL_WITHIN,
-    P_DECIMALS,
-    LatticeTheory,
-    OnLattice,
-    numbered,
-    probability,
-    settled_p,
-)
+from gpu_perc.model.on_lattice import CRITICAL_WITHIN, LatticeTheory, OnLattice
 from gpu_perc.model.outcomes import AT_CORNERS
 from gpu_perc.options.parsing import as_text, three_numbers
 

@@ -16,7 +16,8 @@ from gpu_perc.model.base import Model
 from gpu_perc.model.box import ON_SITES
 from gpu_perc.model.film import OBJECTS
 from gpu_perc.model.keywords import THRESHOLD
-from gpu_perc.model.on_lattice import ANISOTROPIC, DILUTIONS, OnLattice
+from gpu_perc.model.lattice_keywords import DILUTIONS
+from gpu_perc.model.on_lattice import ANISOTROPIC, OnLattice
 from gpu_perc.model.rectangle import Rectangle
 from gpu_perc.model.shapes import SHAPES
 from gpu_perc.model.torus import Torus
