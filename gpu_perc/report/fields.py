@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from gpu_perc.arrays import Floats, as_array, on_the_host
 from gpu_perc.errors import InputError
@@ -26,7 +27,7 @@ _IDLE = "0.85"
 def plot_fields(
     found: Solution,
     network: Network | None = None,
-    positions: Any = None,
+    positions: ArrayLike | None = None,
     *,
     pixel_size: Numbers = None,
     unit: str | None = None,
@@ -101,7 +102,9 @@ def _reached(found: Solution, network: Network) -> Any:
     return ~np.isnan(on_the_host(found.potential)[network.bonds]).any(axis=1)
 
 
-def _checked(found: Solution, network: Network | None, positions: Any) -> tuple[Network, Floats]:
+def _checked(
+    found: Solution, network: Network | None, positions: ArrayLike | None
+) -> tuple[Network, Floats]:
     positions = network.positions if network and positions is None else positions
     if network is None or positions is None or len(network.bonds) != len(_flows(found)):
         raise InputError("to draw a graph, give the network that was solved, and its positions.")

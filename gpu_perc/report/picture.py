@@ -53,7 +53,7 @@ def show(
     pair: str | None = None,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
-    source: Any = None,
+    source: pd.DataFrame | str | os.PathLike[str] | None = None,
     **options: Unpack[ShowOptions],
 ) -> Figure:
     """Draw one sample, with its cluster, its backbone and the current through it.

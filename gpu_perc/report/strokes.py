@@ -1,7 +1,7 @@
 """What the pictures of all samples are drawn with."""
 
 from itertools import combinations, product
-from typing import Any
+from typing import Literal
 
 import numpy as np
 from matplotlib import colormaps
@@ -30,7 +30,10 @@ def sketch(
     return figure, every
 
 
-def add_legend(figure: canvas.Sketch, place: Any = "outside upper center") -> None:
+def add_legend(
+    figure: canvas.Sketch,
+    place: Literal["outside upper center", "upper right"] = "outside upper center",
+) -> None:
     if count := sum(len(axes.get_legend_handles_labels()[1]) for axes in figure.axes):
         columns = 1 if place == "upper right" else min(count, int(figure.get_figwidth() / 2.2))
         figure.legend(loc=place, fontsize=9, ncols=columns)

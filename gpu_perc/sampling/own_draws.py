@@ -8,8 +8,9 @@ from dataclasses import replace
 from typing import Any, NamedTuple, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from gpu_perc.arrays import as_array, check_real, on_the_host
+from gpu_perc.arrays import Floats, as_array, check_real, on_the_host
 from gpu_perc.backends.base import Stop
 from gpu_perc.errors import DrawError, InputError
 from gpu_perc.model.function import NAME, OwnFunction
@@ -126,7 +127,9 @@ def has_terminals(network: Network) -> bool:
     return bool(len(network.source) and len(network.sink))
 
 
-def _of_a_graph(network: Network, g: Any = None, *, stop: Stop) -> tuple[BaseNetwork, Any]:
+def _of_a_graph(
+    network: Network, g: ArrayLike | None = None, *, stop: Stop
+) -> tuple[BaseNetwork, Floats]:
     g = np.array(on_the_host(as_array(values_of(network) if g is None else g, "g")), float)
     if g.shape != (len(network.bonds),):
         raise InputError(

@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from gpu_perc.arrays import module_of, on_the_host
+from gpu_perc.arrays import Array, Bools, module_of, on_the_host
 from gpu_perc.backends.numpy.star_mesh import clusters_of
 from gpu_perc.errors import InputError
 from gpu_perc.networks.grid import Grid
 from gpu_perc.networks.limits import MAX_SIDE, MAX_SITES
 from gpu_perc.networks.stack import Stack
 from gpu_perc.options.parsing import items, real_number, whole_number
+from gpu_perc.solving.places import Place
 
 _MOST_STRETCH = 1e9
 _AXES = ("slice", "row", "column")
@@ -51,13 +52,13 @@ class Image:
     (0.5, 2.0)
     """
 
-    conductivities: Any = field(repr=False)
+    conductivities: Array = field(repr=False)
     pixel_size: tuple[float, ...]
     scale: float = 1.0
     unit: str = ""
     name: str = ""
-    place: Any = field(default=None, repr=False)
-    missing: Any = field(default=None, repr=False)
+    place: Place | tuple[complex, complex, complex] | None = field(default=None, repr=False)
+    missing: Bools | None = field(default=None, repr=False)
     values: str | None = field(default="conductances", repr=False)
 
     @property

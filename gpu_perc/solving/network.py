@@ -1,11 +1,11 @@
 """A user's own graph, from an array of bonds, a sparse matrix or a graph of networkx."""
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from contextvars import ContextVar
-from typing import Any
+from typing import Any, TypeAlias, cast
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from gpu_perc.arrays import Floats, Ints, as_array, from_pandas, on_the_host
 from gpu_perc.backends.base import Stop
@@ -16,6 +16,11 @@ from gpu_perc.networks.limits import MAX_BONDS, MAX_SITES, MAX_TERMINALS
 from gpu_perc.options.parsing import whole_number
 from gpu_perc.solving.both_ways import parse_both_ways
 from gpu_perc.solving.foreign import Converted, of_matrix, of_networkx
+
+# One site or several, by their numbers or names, or a Boolean for each site.
+Sites: TypeAlias = Hashable | Collection[Hashable] | ArrayLike
+Terminals: TypeAlias = Iterable[Sites] | Mapping[Any, Sites]
+Positions: TypeAlias = ArrayLike | Mapping[Any, ArrayLike]
 
 # Whether a sweep is drawing a sample. By chance that may have no site at a terminal, or no sites.
 IS_DRAWN = ContextVar("is_drawn", default=False)
@@ -68,14 +73,18 @@ class Network:
     <Network of 3 sites and 3 bonds>
     """
 
+    # Each is checked as it is set, and may then be given in any form that the arguments have.
+    terminals: tuple[Ints, ...]
+    positions: Floats | None
+
     def __init__(
         self,
-        bonds: Any,
-        source: Any = None,
-        sink: Any = None,
+        bonds: object,
+        source: Sites = None,
+        sink: Sites = None,
         *,
-        terminals: Any = None,
-        positions: Any = None,
+        terminals: Terminals | None = None,
+        positions: Positions | None = None,
         sites: int | None = None,
         weight: str | None = "weight",
         both_ways: str | None = None,
@@ -84,7 +93,7 @@ class Network:
             raise InputError(
                 "a network needs a source and a sink, or else terminals=. Give one kind."
             )
-        given = Converted(bonds, None, 0)
+        given = Converted(cast(Ints, bonds), None, 0)  # they are checked as they are set
         if hasattr(bonds, "tocsr"):
             given = of_matrix(bonds)
             sites = sites or given.sites
@@ -108,46 +117,57 @@ class Network:
             )
         self.sites = sites
         self.terminal_names: list[Hashable] = []
-        self.terminals: Any = named
-        self.positions: Any = positions
+        self._set_terminals(named)
+        self._set_positions(positions)
         self._check()
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: object) -> None:
         if name == "sites":
-            value = whole_number(value, "sites", 0 if IS_DRAWN.get() else 1, MAX_SITES)
+            self._set("sites", whole_number(value, "sites", 0 if IS_DRAWN.get() else 1, MAX_SITES))
         elif name == "bonds":
-            value = _frozen(_bonds(value))
-        elif name == "positions" and value is not None:
-            value = _frozen(self._positions(value))
+            self._set("bonds", _frozen(_bonds(value)))
+        elif name == "positions":
+            self._set_positions(value)
         elif name == "terminals":
-            named = _named(value)
-            by_name = not all(isinstance(each, np.ndarray) for each in named.values())
-            numbers = _numbers_of(self.names or ()) if by_name else {}
-            value = tuple(self._terminal(x, _title(key), numbers) for key, x in named.items())
-            self.terminal_names = list(named)
-        if name in ("bonds", "sites", "terminals", "positions"):
-            self._analysed: GraphNetwork | None = None
-        super().__setattr__(name, value)
+            self._set_terminals(value)
+        else:
+            super().__setattr__(name, value)
+
+    def _set(self, name: str, checked: object) -> None:
+        """Changes a part of the graph, which must then be analysed again."""
+        super().__setattr__(name, checked)
+        self._analysed: GraphNetwork | None = None
+
+    def _set_positions(self, given: object) -> None:
+        self._set("positions", None if given is None else _frozen(self._positions(given)))
+
+    def _set_terminals(self, given: object) -> None:
+        named = _named(given)
+        by_name = not all(isinstance(each, np.ndarray) for each in named.values())
+        numbers = _numbers_of(self.names or ()) if by_name else {}
+        sites = tuple(self._terminal(x, _title(key), numbers) for key, x in named.items())
+        self._set("terminals", sites)
+        self.terminal_names = list(named)
 
     @property
-    def source(self) -> Any:
+    def source(self) -> Ints:
         return self.terminals[0]
 
     @source.setter
-    def source(self, sites: Any) -> None:
+    def source(self, sites: Sites) -> None:
         self._set_terminal(0, sites)
 
     @property
-    def sink(self) -> Any:
+    def sink(self) -> Ints:
         return self.terminals[1]
 
     @sink.setter
-    def sink(self, sites: Any) -> None:
+    def sink(self, sites: Sites) -> None:
         self._set_terminal(1, sites)
 
-    def _set_terminal(self, number: int, sites: Any) -> None:
-        named = dict(zip(self.terminal_names, self.terminals, strict=True))
-        self.terminals = named | {self.terminal_names[number]: sites}
+    def _set_terminal(self, number: int, sites: Sites) -> None:
+        named: dict[Hashable, Sites] = dict(zip(self.terminal_names, self.terminals, strict=True))
+        self._set_terminals(named | {self.terminal_names[number]: sites})
 
     def __repr__(self) -> str:
         return f"<Network of {self.sites:,} sites and {len(self.bonds):,} bonds>"
@@ -235,7 +255,8 @@ def named_network(
     bonds: Ints, terminals: Mapping[Any, Ints], names: Sequence[str], g: Floats
 ) -> Network:
     network = Network(bonds, 0, 1, sites=max(2, len(names)))
-    network.names, network.g, network.terminals = list(names), g, terminals
+    network.names, network.g = list(names), g
+    network._set_terminals(terminals)
     network._check()
     return network
 

@@ -2,23 +2,25 @@
 
 from typing import Any, Unpack
 
+from numpy.typing import ArrayLike
+
 from gpu_perc.arrays import as_array, as_doubles, is_on_a_gpu, module_of, on_its_device, one_sample
 from gpu_perc.errors import InputError
 from gpu_perc.networks.plane import RectangleNetwork
 from gpu_perc.networks.stack import Stack
 from gpu_perc.options import Numbers, SolveOptions, public
 from gpu_perc.solving.graphs import Wanted
-from gpu_perc.solving.images import check_sides, in_a_stack, parse_axis
+from gpu_perc.solving.images import Image, check_sides, in_a_stack, parse_axis
 from gpu_perc.solving.running import reduce_stack
 from gpu_perc.solving.solve import Geometry, of_images
 
 
 @public
 def conductance(
-    images: Any = None,
+    images: Image | ArrayLike | None = None,
     *,
-    along: Any = None,
-    across: Any = None,
+    along: ArrayLike | None = None,
+    across: ArrayLike | None = None,
     axis: int = 0,
     pixel_size: Numbers = None,
     periodic: bool = False,

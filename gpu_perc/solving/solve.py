@@ -202,7 +202,7 @@ def of_images(
             _check_map(images, place, geometry.terminals is not None)
         if volume and not images.volume:
             raise InputError("this Image is no volume. Give volume=True to read_image.")
-        images, volume = images.conductivities, images.volume
+        volume, images = images.volume, images.conductivities
     dimension, array = 3 if volume else 2, as_array(images, "images")
     pixels, axis = in_a_stack(array, "images", dimension), parse_axis(geometry.axis, dimension)
     stack = stack_of_images(pixels, axis, pixel_size, geometry.periodic)

@@ -38,7 +38,8 @@ def of_graphs(
         with contextlib.closing(Bar(patience=0.5)) as bar:
             progress = functools.partial(bar.show, text=f"reading {path.name}")
             network = gpu_perc.read_network(path, progress=progress, **reading)
-        points = positions and read_positions(positions, list(map(str, network.names or ())))
+        names = network.names or ()
+        points = read_positions(positions, list(map(str, names))) if positions else None
         with contextlib.closing(Bar(patience=0.5)) as bar:
             progress = functools.partial(bar.show, text=path.name)
             found = gpu_perc.solve(network, progress=progress, **options)

@@ -4,7 +4,6 @@ import os
 import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
 
 from gpu_perc.errors import InputError, ResultsNotice
 from gpu_perc.files.bonds.columns import parse_columns
@@ -14,16 +13,16 @@ from gpu_perc.options import public
 from gpu_perc.options.parsing import yes_or_no
 from gpu_perc.solving.both_ways import parse_both_ways
 from gpu_perc.solving.naming import parse_kind
-from gpu_perc.solving.network import Network, named_network
+from gpu_perc.solving.network import Network, Sites, Terminals, named_network
 
 
 @public
 def read_network(
     path: str | os.PathLike[str],
-    source: Any = None,
-    sink: Any = None,
+    source: Sites = None,
+    sink: Sites = None,
     *,
-    terminals: Any = None,
+    terminals: Terminals | os.PathLike[str] | None = None,
     columns: str | Sequence[str | int] | None = None,
     values: str | None = None,
     header: bool | str | None = None,
