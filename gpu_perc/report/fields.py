@@ -135,7 +135,7 @@ def _draw_image(found: Solution, pixel_size: Numbers, unit: str | None) -> Figur
     # The solution's density is for a pixel of its own sides.
     factor = own.sides[-1] / lengths[-1] if own and unit else 1
     sections = [x._replace(density=x.density * factor) for x in sections]
-    label = "current density" + f", in conductivity / {unit}" * bool(unit)
+    label = "current density" + (f", in conductivity / {unit}" if unit else "")
     if found.current_density is None:
         label = "current" if found.cumulative is None else "cumulative current"
     image_fields.draw(figure, sections, unit or "", label, found.cumulative is None)

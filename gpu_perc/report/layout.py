@@ -255,6 +255,7 @@ def as_latex(sheets: Iterable[Sheet], names: Mapping[str, str]) -> str:
     for number, sheet in enumerate(sheets, 1):
         label = "-".join(re.findall(r"[a-z\d]+", sheet.title.lower()))[:60].strip("-")
         counts[label] += 1
-        table = sheet.latex(f"tab:{label}" + f"-{counts[label]}" * (counts[label] > 1), names)
-        tables.append(table + "\n\\clearpage" * (number % 16 == 0))
+        repeat = f"-{counts[label]}" if counts[label] > 1 else ""
+        table = sheet.latex(f"tab:{label}{repeat}", names)
+        tables.append(table + ("\n\\clearpage" if number % 16 == 0 else ""))
     return "\n\n".join(tables)

@@ -66,7 +66,9 @@ def _under_another_name(
     found = {k for *_, data in edges for k, x in data.items() if isinstance(x, numbers.Number)}
     found |= {k for *_, data in edges for k in data if kind_of(str(k))}
     others = sorted((name for name in found if not is_label(str(name))), key=str)
-    cause = f"no edge has the attribute '{weight}'" + f", but some have {others}" * bool(others)
+    cause = f"no edge has the attribute '{weight}'"
+    if others:
+        cause += f", but some have {others}"
     fix = "Name the one that holds the conductances in weight=, or give weight=None for unit bonds."
     if weight != "weight":
         raise InputError(f"{cause}. {fix}")

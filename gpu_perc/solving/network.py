@@ -297,8 +297,7 @@ def _bonds(given: Any) -> Ints:
         raise InputError(
             f"bonds has the shape {array.shape}. If its columns are (from, to, value), give the "
             "first two here, and the values to solve as g. If it is a matrix, make it sparse."
-            + " Transpose it if its rows are the two ends."
-            * (len(array) == 2)
+            + (" Transpose it if its rows are the two ends." if len(array) == 2 else "")
         )
     if array.dtype.kind in "OUS" and array.ndim == 2:
         raise InputError(

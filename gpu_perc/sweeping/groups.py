@@ -33,8 +33,8 @@ def _note_other_values(file: str, held: list[Stream], asked: list[Stream]) -> No
     if others := sorted(set.difference(*values)):
         notice = (
             f"{file} also holds {control.name} = {', '.join(f'{x:.9g}' for x in others[:6])}"
-            f"{', ...' * bool(others[6:])}. Without --{control.name}, this sweep runs only the "
-            "threshold."
+            f"{', ...' if others[6:] else ''}. Without --{control.name}, this sweep runs only "
+            "the threshold."
         )
         warnings.warn(notice, ResultsNotice, stacklevel=3)
 

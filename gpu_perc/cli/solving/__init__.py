@@ -178,7 +178,7 @@ def solve(
     given = dict(locals())
     from gpu_perc.cli.solving.outputs import Outputs
 
-    forms = "table", "csv", "json", *["matrix"] * (terminals is not None)
+    forms = "table", "csv", "json", *(["matrix"] if terminals is not None else [])
     form, files = choice(format, "--format", forms), _expanded(*files)
     fields, plot, cumulative = _expanded(fields, plot, cumulative)
     outputs = Outputs(fields, plot, cumulative, options.pop("overwrite"))

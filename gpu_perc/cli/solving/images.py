@@ -95,7 +95,8 @@ class _Work:
             for number, image, by_axis in self._solved(source, reader, form):
                 keys = {"file": str(source.name), "image": number}
                 rows += [keys | tables.row_of(image, found) for found in by_axis]
-                empty += [number] * (not rows[-1]["conducting"])
+                if not rows[-1]["conducting"]:
+                    empty.append(number)
                 if form or (self.outputs.plot and not kept):
                     kept.append((image, by_axis[0]))
             if empty:

@@ -95,7 +95,7 @@ class Table:
         def cell(x: Any) -> str:
             if isinstance(x, Bounded):
                 return holding(*x) if x.value == x.value else MISSING
-            return format(x, ".4f" * isinstance(x, float))
+            return f"{x:.4f}" if isinstance(x, float) else str(x)
 
         others = [name for name in self.rows[0] if name not in (*self.keys, *self.hidden)]
         columns, notes = [*self.keys, *others], list(self.notes)

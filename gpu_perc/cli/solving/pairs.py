@@ -41,7 +41,7 @@ class Pairs:
         if form == "matrix":
             return self._show_matrix()
         rows = [keys | row for keys, found in self.solved for row in _rows(found)]
-        hidden = ["image"] * (not rows[-1].get("image"))
+        hidden = [] if rows[-1].get("image") else ["image"]
         keys = [*(name for name in self.solved[0][0] if name not in hidden), "first", "second"]
         Table("Resistance between two terminals", rows, _NOTES, keys, hidden).show(form)
 

@@ -61,7 +61,7 @@ def of_samples(rows: list[dict[str, Any]], volume: bool, periodic: bool) -> Tabl
     hidden = [*IN_FILES_ONLY, "sample", "axis"]
     along = "" if "axis" in keys else f", along axis {rows[0]['axis']}"
     if periodic:
-        axes = "through the slices, " * volume + "down, and to the right"
+        axes = ("through the slices, " if volume else "") + "down, and to the right"
         notes = [f"The axes, from 0 on, run {axes}.", _SHARES.format("wrap" + along)]
         notes.append(_TORTUOSITY.replace("sample's", "sample's" + along))
         return Table("Conductivity tensor", rows, notes, keys, [*hidden, "conductivity"])

@@ -103,7 +103,7 @@ def repeated_rows(
     elif both_ways is None and 2 * alike < _BY_CHANCE * rows and 4 * pairs <= rows:
         both_ways = "twice"
     if both_ways == "twice":
-        fix = " For one, give --both-ways once." * (alike == pairs)
+        fix = " For one, give --both-ways once." if alike == pairs else ""
         remarks.append(f"Pairs of rows in opposite directions count as two bonds: {pairs:,}.{fix}")
         return opposed.falling[:0]
     if alike < pairs:

@@ -69,7 +69,7 @@ def _checked(body: bytes, first_line: int, indices: int, has_values: bool) -> by
     """SciPy reads a line only as far as it understands it: 1,5 and Fortran's 1.0D+02 as 1."""
     body = body.replace(b"D", b"e").replace(b"d", b"e")
     value = r"[-+]?((\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|(?i:inf|infinity|nan))"
-    entry = r"[ \t]+".join([*[r"\d+"] * indices, *[value] * has_values])
+    entry = r"[ \t]+".join([*[r"\d+"] * indices, *([value] if has_values else [])])
     lines, _ = lines_of(body)
     if not (is_entry := matching(lines, rf"^\s*({entry})?\s*$")).all():
         raise InputError(

@@ -105,7 +105,7 @@ def _counted(
         sites, g = sites._replace(bonds=np.delete(sites.bonds, repeated, 0)), np.delete(g, repeated)
     if sites.alike:
         remarks.append("{!r} and {!r} count as two different sites.".format(*sites.alike))
-    count = f"{len(g):,} bond" + "s" * (len(g) != 1)
+    count = f"{len(g):,} bond" + ("s" if len(g) != 1 else "")
     return Bonds(sites, g, " ".join([f"is read as {count}", account, *remarks]))
 
 
@@ -115,7 +115,8 @@ def _kind_of(kind: str | None) -> str:
 
 def _lines(lines: list[int]) -> str:
     more = f" and {len(lines) - _LISTED:,} more" if len(lines) > _LISTED else ""
-    return "line" + "s" * (len(lines) > 1) + " " + ", ".join(map(str, lines[:_LISTED])) + more
+    noun = "lines" if len(lines) > 1 else "line"
+    return f"{noun} {', '.join(map(str, lines[:_LISTED]))}{more}"
 
 
 def _account(listing: Listing, columns: Columns) -> str:

@@ -105,7 +105,8 @@ class Reader:
         for (path, page), seat in zip(pages, seating.seats, strict=False):
             if wanted not in (None, seat.sample):
                 continue
-            with self._naming(path, " It is shown inverted, with 0 as white." * page.inverted):
+            inverted = " It is shown inverted, with 0 as white." if page.inverted else ""
+            with self._naming(path, inverted):
                 if not self._reading.choices.volume:
                     image = self._image(self._conductivities(page), page, seat)
                 else:

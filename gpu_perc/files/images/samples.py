@@ -43,7 +43,7 @@ def as_volumes(total: int, series: Sequence[Series]) -> Seating:
             others = [*axes[:z], *axes[z + 1 :]]
             for index in np.ndindex(*(count for _, count in axes)):
                 rest = list(zip(others, index[:z] + index[z + 1 :], strict=True))
-                words = [each.name] * (len(series) > 1)
+                words = [each.name] if len(series) > 1 else []
                 words += [f"{_AXES.get(axis, 'volume')} {at}" for (axis, _), at in rest]
                 strides = (math.prod(x[1] for x in others[n + 1 :]) for n in range(len(others)))
                 number = sum(at * stride for (_, at), stride in zip(rest, strides, strict=True))

@@ -78,5 +78,5 @@ def read_metaimage(path: Path, file: IO[bytes], choices: Choices) -> Pages:
     count, has_channels = image.GetDimension(), image.GetNumberOfComponentsPerPixel() > 1
     steps = (np.reshape(image.GetDirection(), (count, count)) * image.GetSpacing()).T[:3]
     calibration: Calibration = of_directions(steps, [""] * count)
-    axes = "XYZT"[:count][::-1] + "C" * has_channels
+    axes = "XYZT"[:count][::-1] + ("C" if has_channels else "")
     return Dataset(itk.GetArrayFromImage(image), axes, calibration, files=files).pages(choices)

@@ -57,7 +57,8 @@ def _say(note: str) -> None:
 
 
 def _some(paths: Sequence[Path]) -> str:
-    return ", ".join(path.name for path in paths[:_NAMED]) + ", ..." * (len(paths) > _NAMED)
+    more = ", ..." if len(paths) > _NAMED else ""
+    return ", ".join(path.name for path in paths[:_NAMED]) + more
 
 
 def _form(path: Path) -> str:
