@@ -25,6 +25,7 @@ from gpu_perc.table.layout import Layout
 
 _EVENTS = 60  # that a size should expect to see
 _CONDITIONED_SAMPLES = 20_000
+_FAR_LONGER = 100  # times the samples so far. Such a step is not joined with cheaper ones
 _OF_A_RUN = ["seed", "rng", "condition"]
 
 
@@ -82,8 +83,11 @@ class Subject:
 
     def run_of(self, step: Step) -> Hashable:
         """Steps for which this is equal can be taken by one sweep."""
-        last = () if isinstance(self.model, Tabulated) else self._run.iloc[-1][_OF_A_RUN]
-        return *self._models, *last, step.at_threshold, step.condition
+        kind = *self._models, step.at_threshold, step.condition
+        if isinstance(self.model, Tabulated):
+            return kind
+        is_long = self._samples(step, step.sizes or self._sizes) > _FAR_LONGER * self._done.max()
+        return *kind, *self._run.iloc[-1][_OF_A_RUN], is_long and not self.curve
 
     def sentence(self, steps: Sequence[tuple["Subject", Step]]) -> str:
         """The command that takes all these steps, which belong to one run."""
@@ -172,11 +176,20 @@ class Subject:
             rows = rows[sees]
         return rows[(rows[_OF_A_RUN] == rows[_OF_A_RUN].iloc[-1]).all(axis=1)]
 
+    @property
+    def _done(self) -> "pd.Series[int]":
+        """The samples of the run at each size."""
+
+        def count() -> "pd.Series[int]":
+            rows = self._run
+            return (rows["group"] * rows["group_size"] + rows["samples"]).groupby(rows["L"]).max()
+
+        return self.study.once(("done", *self._models, self.event), count)
+
     def _samples(self, step: Step, sizes: Sequence[float]) -> int:
         if step.condition:
             return _CONDITIONED_SAMPLES
-        rows = self._run
-        done = (rows["group"] * rows["group_size"] + rows["samples"]).groupby(rows["L"]).max()
+        rows, done = self._run, self._done
         if step.samples or step.measure:
             return _rounded_up(step.samples) if step.samples else int(done.max())
         wanted = step.factor * done.iloc[-1]

@@ -56,7 +56,7 @@ def restored(raw: pd.DataFrame, header: str) -> tuple[pd.DataFrame, Parts]:
     columns |= _of_the_models(fields, layout, parts, formats == FORMAT)
     columns["format"] = np.full(len(raw), FORMAT)
     if layout.has_heights:
-        columns["H"] = _heights(np.asarray(columns["L"]), parts)
+        columns["H"] = _heights(fields, np.asarray(columns["L"]), parts)
     return fields.with_places({name: columns[name] for name in layout.columns}), parts
 
 
@@ -120,9 +120,13 @@ def _of_the_models(
     return columns
 
 
-def _heights(sizes: Ints, parts: Parts) -> Floats:
+def _heights(fields: Fields, sizes: Ints, parts: Parts) -> Floats:
     heights = np.zeros(len(sizes))
     for model, rows in parts:
         distinct, inverse = np.unique(sizes[rows], return_inverse=True)
         heights[rows] = np.array([model.height(x) or np.nan for x in distinct.tolist()])[inverse]
+    if "H" in fields.raw:
+        shown = np.asarray(fields["H"], float)
+        table = fields.with_places({"H": shown, "L": sizes})
+        require(table, ~(abs(shown - heights) > 0), "H is {H}, which the model lacks at L = {L}")
     return heights

@@ -96,7 +96,8 @@ def test_thin_data_gets_a_value_or_a_reason(cli, options, method):
     for row in rows:
         if row["exponent"] is None:
             assert row["error"] is None
-            assert re.search("`gpu-perc \\w+ |Off threshold|makes a chain", row["reason"])
+            assert re.search("`gpu-perc \\w+ |Off threshold|makes a chain", row["note"])
+            assert row["note"].startswith(row["reason"])
         else:
             assert row["error"] > 0.005
             assert row["sigmas"] is None or abs(row["sigmas"]) < 5 or not row["reliable"]

@@ -32,7 +32,7 @@ def test_a_sharp_triangle_is_widened_and_marked():
     row = by_name(gpu_perc.analyze(runs)).loc["Gamma_AB"]
     assert abs(row.exponent - 0.983) < 2 * row.error
     assert not row.reliable
-    assert "sizes='256" in row.note
+    assert "sizes='64,256', samples=40000000," in row.note
     former = by_name(gpu_perc.analyze(runs, method="two-fits")).loc["Gamma_AB"]
     assert (former.exponent, former.error) == pytest.approx((0.9635, 0.0042), abs=1e-4)
     assert not former.reliable

@@ -201,8 +201,10 @@ def test_a_killed_run_resumes_to_the_same_file(compiled, cli, spawn):
     assert len(pd.read_csv("killed.csv")) < 80
     cli(f"{command} --out killed.csv")
     same = SQUARE | {"sizes": [4, 6], "samples": 1000, "group_size": 50}
-    gpu_perc.sweep(**same, out="whole.csv")
+    cli(f"{command} --out whole.csv")
     assert Path("killed.csv").read_bytes() == Path("whole.csv").read_bytes()
+    gpu_perc.sweep(**same, out="python.csv")  # which does not note the function's path
+    assert pd.read_csv("killed.csv").drop(columns="notes").equals(pd.read_csv("python.csv"))
 
 
 @DASK_WARNINGS

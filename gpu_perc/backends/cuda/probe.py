@@ -198,4 +198,4 @@ def findings() -> Iterator[tuple[str, str]]:
     except (BackendError, RuntimeError):  # the back end's own line then names the cause
         pass
     yield "NVRTC", nvrtc
-    yield from (("card", gpu) for gpu in gpus)
+    yield from (("GPU", gpu) for gpu in gpus)

@@ -2,12 +2,13 @@
 
 import math
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from gpu_perc.arrays import Array
 from gpu_perc.errors import InputError, ResultsNotice
 from gpu_perc.files.fields.layers import LARGE, Layers
 from gpu_perc.files.images.calibration import MICROMETRE, is_length
@@ -38,7 +39,7 @@ def write_vti(path: Path, samples: Sequence[Layers]) -> None:
         '</CellData></Piece></ImageData><AppendedData encoding="raw">_',
     ]
     vectors = (np.dstack([*x[2:], 0 * x[1]][:3]) for x in sample.planes())
-    arrays = (
+    arrays: tuple[Iterable[Array], ...] = (
         image.conductivities,
         sample.arrays["potential"],
         sample.arrays["current_density"],

@@ -3,8 +3,10 @@
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from support import ROOT
@@ -142,8 +144,7 @@ def test_the_counts(launch):
 def test_the_script_runs_a_command_and_reports(emulated):
     line = "--report r.json -- sweep --sizes 8,24 --samples 200 --condition AB --reduce-on card"
     subprocess.run([sys.executable, ROOT / "scripts/emulate.py", *line.split()], check=True)
-    with open("r.json") as file, open("runs.csv") as rows:  # noqa: PTH123
-        report, connected = json.load(file), sum(int(r.split(",")[16]) for r in list(rows)[1:])
+    report, connected = json.loads(Path("r.json").read_text()), pd.read_csv("runs.csv").n_AB.sum()
     assert (report["reduced_on_gpu"], report["reduced_on_host"]) == (connected, 0)
     for name in ("condition_philox", "dense_samples", "sparse_samples"):
         counts = report["kernels"][name]

@@ -193,7 +193,7 @@ def test_a_cluster_of_a_gpu_and_a_cpu_goes_on_when_the_gpu_dies(emulated, compil
         name: {"cls": Nanny, "options": local | {"nthreads": 1, "preload": [plug_in + start]}}
         for name, start in (
             ("card", "emulator.machine()\n"),
-            ("cpu", "emulator.machine().reset(emulator.Hardware(GPUs=0))\n"),
+            ("cpu", "emulator.machine().reset(emulator.Hardware(gpus=0))\n"),
         )
     }
     options = {"sizes": 8, "condition": "AB", "group_size": 500, "seed": 1, "reduction": "sparse"}
