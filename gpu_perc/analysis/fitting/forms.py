@@ -179,8 +179,3 @@ def free_omega(*fixed: float) -> Form:
     name = ", ".join(["L^-omega", *(f"L^-{omega:g}" for omega in fixed)])
     grid = tuple(np.linspace(0.5, 1.9, 15))
     return Form(name, lambda L, q: [-np.log(L), L**-q, *(L**-omega for omega in fixed)], grid)
-
-
-def shifted_size() -> Form:
-    grid = tuple(np.linspace(-1.5, 8.5, 21))
-    return Form("a shift of L", lambda L, q: [-np.log(L + q)], grid)
