@@ -2,6 +2,7 @@
 #pragma once
 
 #include "outline.cuh"
+#include "pixels.cuh"
 
 namespace gp {
 
@@ -27,14 +28,13 @@ struct GivenArray {
   GP_FN u32 has(u32 k, u32 i, u32 j) const { return conducts(at(k, i, j)); }
 
   // Of bond k of the cell (i, j), which must be one of the network's. In an image, column i of the
-  // sites is line i - 1 of the pixels. Two half pixels lie in series between two centres, which
-  // gives their harmonic mean, and one half pixel lies between a centre and its bar.
+  // sites is line i - 1 of the pixels.
   GP_FN double conductance(u32 i, u32 j, u32 k) const {
     if (planes != kImage) return at(k, i, j) * scale;
-    const double a = at_most_perfect(at(0, i - (i > 0), j) * scale);
-    if (k == 0 && (i == 0 || i == length)) return 2 * a * face[0];
-    const double b = at_most_perfect(at(0, i - k, j + k) * scale);
-    return (a == b ? a : 2 * a * b / (a + b)) * (k ? face[1] : face[0]);
+    const bool is_at_a_bar = k == 0 && (i == 0 || i == length);
+    const double near = half_pixel(at(0, i - (i > 0), j) * scale);
+    const double far = is_at_a_bar ? 0 : half_pixel(at(0, i - k, j + k) * scale);
+    return face_conductance(k ? face[1] : face[0], near, far);
   }
 };
 

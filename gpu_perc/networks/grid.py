@@ -1,4 +1,4 @@
-"""Images and volumes. kernels/networks/grid.cuh says how their bonds follow from their pixels.
+"""Images and volumes. Their bonds follow from their pixels, by the rule of `face_conductance`.
 
 Arrays have the samples along a further first axis.
 """
@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from gpu_perc.arrays import Floats, Ints, module_of
+from gpu_perc.arrays import Array, Floats, Ints, module_of
 from gpu_perc.networks.base import BaseNetwork
 from gpu_perc.networks.box import TorusNetwork
 from gpu_perc.networks.lattice import Lattice, rough_threshold
@@ -22,6 +22,15 @@ _SMOOTH_THRESHOLD = {2: 0.47, 3: 0.12}
 
 def _layers(axis: int, which: slice) -> tuple[slice, ...]:
     return (*[slice(None)] * (1 + axis), which)
+
+
+def face_conductance(unit: Floats | float, near: Array, far: Array | float) -> Floats:
+    """Half of each of its two pixels lies in series, as in kernels/pixels.cuh.
+
+    `unit` is what the face conducts between two pixels of 1. A plate is a pixel of infinite value.
+    """
+    with np.errstate(divide="ignore"):
+        return np.asarray(unit / (0.5 / np.abs(near, dtype=float) + 0.5 / np.abs(far, dtype=float)))
 
 
 class Grid(BaseNetwork):
@@ -76,18 +85,21 @@ class Grid(BaseNetwork):
         return max(2, sum(extent > 1 for extent in self.extents))
 
     def bonds_of(self, values: Floats) -> Floats:
-        with np.errstate(divide="ignore"):
-            halves = 0.5 / np.abs(values)
-        parts = [face / self._onward(halves, axis) for axis, face in enumerate(self.faces)]
+        parts = [
+            face_conductance(unit, values, self._following(values, axis))
+            for axis, unit in enumerate(self.faces)
+        ]
         if self.terminals:
-            parts.append(self.faces[self.field_axis] / halves[_layers(self.field_axis, slice(1))])
+            first_layer = values[_layers(self.field_axis, slice(1))]
+            parts.append(face_conductance(self.faces[self.field_axis], first_layer, np.inf))
         return np.hstack([each.reshape(len(values), -1) for each in parts])
 
-    def _onward(self, halves: Floats, axis: int) -> Floats:
-        following = np.roll(halves, -1, 1 + axis)
+    def _following(self, values: Floats, axis: int) -> Floats:
+        """Each pixel's next one along the axis. Behind the last lies a plate or an insulator."""
+        following = np.roll(values, -1, 1 + axis)
         if self.terminals:
-            following[_layers(axis, slice(-1, None))] = 0 if axis == self.field_axis else np.inf
-        return halves + following
+            following[_layers(axis, slice(-1, None))] = np.inf if axis == self.field_axis else 0
+        return following
 
     def by_faces(self, of_bonds: Any) -> tuple[Any, ...]:
         """An array for each axis, from one for all bonds. It has one face more than pixels."""

@@ -14,7 +14,7 @@ from gpu_perc.backends.base import Stop
 from gpu_perc.backends.graphs import graph_of
 from gpu_perc.errors import InputError
 from gpu_perc.networks.graph import GraphNetwork
-from gpu_perc.networks.grid import Grid
+from gpu_perc.networks.grid import Grid, face_conductance
 from gpu_perc.networks.limits import MAX_BONDS
 from gpu_perc.networks.stack import Stack
 from gpu_perc.options import SolveOptions
@@ -113,12 +113,11 @@ def _bonds(
         kept = ever[near] & ever[far]
         ends = np.column_stack([numbers[near][kept], numbers[far][kept]])
         a, b = values[:, ends[:, 0]], values[:, ends[:, 1]]
-        with np.errstate(divide="ignore"):
-            mean = (
-                np.where((a > 0) & (b > 0), (a + b) / 2, 0) if arithmetic else 2 / (1 / a + 1 / b)
-            )
         between = (by_row[near[-2]] + by_row[far[-2]]) / 2
-        yield ends, np.broadcast_to(between[:, None], kept.shape)[kept] * mean
+        unit = np.broadcast_to(between[:, None], kept.shape)[kept]
+        if arithmetic:  # so the face is that between two pixels of their mean
+            a = b = np.where((a > 0) & (b > 0), (a + b) / 2, 0)
+        yield ends, face_conductance(unit, a, b)
 
 
 def _through_pixels(graph: GraphNetwork, currents: Floats) -> Floats:

@@ -1,10 +1,10 @@
 // An image or a volume. Its bonds follow from its pixels, and are in no list.
 //
-// Two half pixels lie in series between two centres, and one lies between a centre and its plate.
 // Bond `axis * pixels + n` leads from pixel n to the next along that axis. From the last layer it
 // leads to the first, or to the sink, or nowhere. After these come the bonds from the source.
 #pragma once
 
+#include "../pixels.cuh"
 #include "box.cuh"
 #include "graph.cuh"
 
@@ -46,9 +46,9 @@ struct Pixels {
       return to_plate(block.on_low_face(batch.field_axis, bond - inner_bonds()));
     const u32 axis = bond / block.cells, pixel = bond % block.cells;
     const long long own = offset_of(pixel), place = block.place(pixel, axis);
-    if (place + 1 < block.extent[axis]) return across(axis, half(own) + half(own + step(axis)));
-    if (periodic) return across(axis, half(own) + half(own - place * step(axis)));
-    return axis == batch.field_axis ? across(axis, half(own)) : 0;
+    if (place + 1 < block.extent[axis]) return across(axis, half(own), half(own + step(axis)));
+    if (periodic) return across(axis, half(own), half(own - place * step(axis)));
+    return axis == batch.field_axis ? across(axis, half(own), 0) : 0;
   }
 
   // These three are for a sample between plates. Only a plate's arcs can be taken in parts.
@@ -68,23 +68,21 @@ struct Pixels {
       const u32 stride = block.stride[axis];
       if (!onward) place = rest / stride, rest %= stride;
       Arc arc{onward ? site + stride : site - stride, onward ? 2 * bond : 2 * (bond - stride) + 1};
-      double resistance = own_half;
+      double other_half = 0;
       if (place != onward * (block.extent[axis] - 1)) {
-        resistance += half(onward ? own + step(axis) : own - step(axis));
+        other_half = half(onward ? own + step(axis) : own - step(axis));
       } else if (axis == batch.field_axis) {
         arc.site = onward;
         if (!onward) arc.bond = 2 * (inner_bonds() + block.within_face(axis, pixel)) + 1;
       } else {
         continue;
       }
-      visit(arc, across(axis, resistance));
+      visit(arc, across(axis, own_half, other_half));
     }
   }
 
-  // The resistance of half of the pixel at this offset, which is infinite for an insulator.
-  GP_FN double half(long long offset) const {
-    return 0.5 / at_most_perfect(fabs(batch.entry(offset)) * scale);
-  }
+  // The resistance of half of the pixel at this offset.
+  GP_FN double half(long long offset) const { return half_pixel(batch.entry(offset) * scale); }
   GP_FN long long step(u32 axis) const { return entry_of_three(batch.stride + 1, axis); }
 
   GP_FN long long offset_of(u32 pixel) const {
@@ -95,11 +93,11 @@ struct Pixels {
 
  private:
   GP_FN u32 inner_bonds() const { return block.dimension * block.cells; }
-  GP_FN double across(u32 axis, double halves) const {
-    return entry_of_three(batch.face, axis) / halves;
+  GP_FN double across(u32 axis, double near, double far) const {
+    return face_conductance(entry_of_three(batch.face, axis), near, far);
   }
   GP_FN double to_plate(u32 pixel) const {
-    return across(batch.field_axis, half(offset_of(pixel)));
+    return across(batch.field_axis, half(offset_of(pixel)), 0);
   }
 
   template <class Visit>
