@@ -119,12 +119,20 @@ class Launches(ABC):
         """One short launch, which begins no task from `limit` on."""
 
 
+class OnHost(Launches):
+    """For a kernel that no GPU runs. The host's threads then take all samples."""
+
+    @classmethod
+    def begin(cls, work: Any, tasks: Ints, arena: int) -> None:
+        return None
+
+
 @dataclass(frozen=True)
 class Dispatch:
     """How one reduction takes one kind of network, on every back end."""
 
     kernel: str  # the name of its compiled code, on the processor and on a GPU
-    launches: type[Launches]  # how a GPU runs that
+    launches: type[Launches]  # how a GPU runs that, or `OnHost`
     numpy: Callable[[Any, Results, Stop, "Plan"], None]
     results: Layout  # of a sample, without its fields
     of_pairs: tuple[str, ...] = ()  # further results, with an entry for each pair of terminals

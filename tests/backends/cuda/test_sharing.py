@@ -2,6 +2,7 @@
 
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,13 +12,15 @@ import pytest
 import gpu_perc
 from gpu_perc import backends
 from gpu_perc.backends import cpu
-from gpu_perc.backends.base import Stop
+from gpu_perc.backends.base import OnHost, Stop
 from gpu_perc.backends.cuda import open_gpu, reduced, rows
 from gpu_perc.backends.numpy import draw
+from gpu_perc.networks.box import TorusNetwork
 from gpu_perc.reductions import sparse as sparse_reduction
-from gpu_perc.sampling import connected, tally
+from gpu_perc.reductions.table import SPARSE, Source
+from gpu_perc.sampling import tally
 
-from support import assert_same_groups, stream
+from support import assert_same_groups, connected, stream
 
 pytestmark = pytest.mark.usefixtures("compiled")
 
@@ -148,3 +151,13 @@ def test_samples_and_own_networks_take_the_same_path(gpu):
 def test_reducing_on_the_gpu_needs_a_gpu(cli):
     assert "cannot go with --backend cpu" in cli("sweep --reduce-on card --backend cpu", 2).err
     assert "card, host, both" in cli("sweep --reduce-on gpu", 2).err
+
+
+def test_a_kernel_that_no_gpu_runs_is_left_to_the_host(gpu, monkeypatch):
+    samples = stream(6, shape="torus")
+    expected = tally(cpu.CpuBackend(), samples, [0, 30], Stop())
+    (entry,) = SPARSE[key := (Source.DRAWN, TorusNetwork)]
+    monkeypatch.setitem(SPARSE, key, [replace(entry, launches=OnHost)])
+    reduced.clear()
+    assert tally(backends.load("cuda", reduce_on="card"), samples, [0, 30], Stop()) == expected
+    assert (reduced["card"], reduced["host"]) == (0, 30)
