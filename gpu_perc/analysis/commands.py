@@ -95,6 +95,12 @@ class Subject:
         if isinstance(self.model, Tabulated):
             return self._in_words(step)
         samples = max(own._samples(each, each.sizes or self._sizes) for own, each in steps)
+        sentence, ratio = self._command_for(step, samples), samples / self._done.max()
+        if ratio > _FAR_LONGER and not step.condition:
+            sentence += f" That takes {_rounded_up(ratio):,} times the samples so far."
+        return sentence
+
+    def _command_for(self, step: Step, samples: int) -> str:
         file = self.study.file_of(self._run.iloc[-1].to_dict())
         every = self._sweeps(step, samples, has_file=bool(file))
         if isinstance(self.model, OwnFunction):
