@@ -3,6 +3,7 @@ import shutil
 import time
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import emulator
 import numpy as np
@@ -15,8 +16,9 @@ from gpu_perc.analysis.averages.estimates import RESAMPLINGS
 from gpu_perc.analysis.averages.series import Series
 from gpu_perc.backends.base import Stop
 from gpu_perc.model.choosing import models_from_options
+from gpu_perc.model.measures import ANATOMY, GAMMA, SIGMA
 from gpu_perc.model.stream import Stream
-from gpu_perc.sampling import connected
+from gpu_perc.sampling import observed
 from gpu_perc.table.identity import rows_by_stream
 
 ROOT = Path(__file__).parents[1]
@@ -96,6 +98,23 @@ def series(logs, error=1e-4, seed=0):
         errors,
         errors,
         error * np.random.default_rng(seed).standard_normal((len(SIZES), RESAMPLINGS)),
+    )
+
+
+def connected(backend, samples, first, count, stop):
+    """The observations as arrays, with a column for each pair, or for a torus' events and sigma."""
+    seen, pairs = observed(backend, samples, first, count, stop), samples.model.outcomes.pairs
+    zeros = np.zeros(len(seen))
+
+    def of_pairs(measure):
+        return np.column_stack([seen.values.get(measure.column(x), zeros) for x in pairs])
+
+    sigma = [seen.values[SIGMA.column(each)] for each in samples.components]
+    return SimpleNamespace(
+        indices=seen.indices,
+        links=np.column_stack([seen.events[each] for each in pairs or samples.events]),
+        conductances=of_pairs(GAMMA) if pairs else np.column_stack(sigma),
+        anatomy=np.dstack(list(map(of_pairs, ANATOMY))) if samples.anatomy else None,
     )
 
 

@@ -152,8 +152,13 @@ class Model(ABC):
         return None
 
     @property
+    def pair_measures(self) -> tuple["Measure", ...]:
+        """What its sampler gives for each connected pair, beside the conductance."""
+        return ()
+
+    @property
     def numbers(self) -> tuple["Measure", ...]:
-        """The further numbers that each of its samples has."""
+        """The numbers and the histograms that each sample has, whatever is connected in it."""
         return ()
 
     # What is expected of it.

@@ -19,6 +19,7 @@ from gpu_perc.model.sources import function_named, moved_source, name_of
 from gpu_perc.options.parsing import combinations, items, real_numbers, whole_number
 
 NAME = re.compile(r"[A-Za-z][A-Za-z\d_]{0,63}")  # of a parameter or a further number
+MOST_BINS = 1000  # of a histogram
 # The conductivity of the connected samples. Each has its own, since their shapes may differ.
 SIGMA_IF_CONNECTED = Measure(SIGMA.name, None, SIGMA.label)
 
@@ -26,7 +27,7 @@ SIGMA_IF_CONNECTED = Measure(SIGMA.name, None, SIGMA.label)
 @dataclass(frozen=True)
 class OwnFunction(Named):
     space: int = 0  # the dimension. It and the names are settled by a first sample
-    number_names: tuple[str, ...] = ()
+    number_names: tuple[str, ...] = ()  # by `name_with_bins`
     digest: str = ""  # of its source, in rows that have no fingerprint
     # A model that was read from a file has none.
     function: Callable[..., Any] | None = field(default=None, compare=False, repr=False)
@@ -41,8 +42,10 @@ class OwnFunction(Named):
         if missing := {"name", "dimension"} - {*definition}:
             raise InputError(f"its definition lacks the {min(missing)}.")
         names = tuple(filter(None, definition.get("numbers", "").split(":")))
-        if odd := [each for each in (*names, *settings) if not NAME.fullmatch(each)]:
+        if odd := [each for each in settings if not NAME.fullmatch(each)]:
             raise InputError(f"'{odd[0]}' is no name.")
+        for each in names:
+            _number_named(each)
         space = whole_number(definition["dimension"], "the dimension", 1, 10)
         values = tuple(sorted(settings.items()))
         digest, source = definition.get("digest", ""), definition.get("draw", "")
@@ -99,8 +102,24 @@ class OwnFunction(Named):
         return float(size ** (self.space - 2))
 
     @property
+    def pair_measures(self) -> tuple[Measure, ...]:
+        return (SIGMA_IF_CONNECTED,)
+
+    @property
     def numbers(self) -> tuple[Measure, ...]:
-        return tuple(map(own_number, self.number_names))
+        return tuple(map(_number_named, self.number_names))
+
+
+def name_with_bins(name: str, bins: int) -> str:
+    """How a file's definition lists a further number. A histogram of 12 bins is `sizes/12`."""
+    return f"{name}/{bins}" if bins else name
+
+
+def _number_named(text: str) -> Measure:
+    name, slash, bins = text.partition("/")
+    if not NAME.fullmatch(name):
+        raise InputError(f"'{name}' is no name.")
+    return own_number(name, whole_number(bins, f"the bins of {name}", 1, MOST_BINS) if slash else 0)
 
 
 def _setting(name: str, value: Any) -> Setting:

@@ -36,6 +36,7 @@ class Traits(NamedTuple):
     is_probability: bool = False  # it is the share of the samples that connect, and no mean
     is_conductance: bool = False  # it is the conductance itself, which every row has
     over_all_samples: bool = False  # those that do not conduct count with 0
+    bins: int = 0  # of a histogram, whose bins are averaged one by one, and are not fitted
     is_given: bool = False  # by a user, so its name is any text and its values have any sign
     logarithmic: bool = False  # so it has either sign, and an error that is relative as it stands
     may_vanish: bool = False  # in a connected sample
@@ -101,6 +102,16 @@ class Measure:
 
     def column(self, event: str) -> str:
         return f"{self.name}_{event}" if event else self.name
+
+    @property
+    def parts(self) -> tuple[str, ...]:
+        """What stands in the place of a pair, if it belongs to none. A histogram has its bins."""
+        return tuple(map(str, range(self.traits.bins))) or (TRACE,)
+
+    @property
+    def columns(self) -> list[str]:
+        """Those of its means, if it belongs to no pair."""
+        return list(map(self.column, self.parts))
 
     def spread_column(self, pair: str) -> str:
         """Of the standard deviation of the values."""
@@ -315,9 +326,9 @@ def declare_measure(measure: Measure) -> Measure:
     return measure
 
 
-def own_number(name: str) -> Measure:
+def own_number(name: str, bins: int = 0) -> Measure:
     """A number that a user gives for every sample, or whose averages a user gives."""
-    return Measure(name, None, "", traits=Traits(over_all_samples=True, is_given=True))
+    return Measure(name, None, "", traits=Traits(over_all_samples=True, bins=bins, is_given=True))
 
 
 def measure_named(name: object) -> Measure:

@@ -8,12 +8,13 @@ import math
 import struct
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import product
 from typing import TYPE_CHECKING, cast
 
 from gpu_perc.errors import InputError
 from gpu_perc.model.base import Model
 from gpu_perc.model.built_in import BuiltIn
-from gpu_perc.model.measures import GAMMA, Covariance, Measure, covariances
+from gpu_perc.model.measures import GAMMA, SIGMA, Covariance, Measure, covariances
 from gpu_perc.model.on_lattice import OnLattice
 from gpu_perc.model.outcomes import SHORT
 
@@ -101,7 +102,17 @@ class Stream:
         """Those that each pair has. With perfect conductors, Gamma is infinite."""
         return self.measures if SHORT in self.events else (GAMMA, *self.measures)
 
-    @property
+    @cached_property
+    def averaged(self) -> list[tuple[Measure, str]]:
+        """Each mean of a row: a measure, with its pair, its component or its bin."""
+        of_pairs = (*self.means, *self.model.pair_measures)
+        return [
+            *product(of_pairs, self.pairs),
+            *product([SIGMA], self.components),
+            *((each, part) for each in self.model.numbers for part in each.parts),
+        ]
+
+    @cached_property
     def covariances(self) -> list[Covariance]:
         return [each for each in covariances(self.measures) if each.first in self.means]
 

@@ -185,7 +185,7 @@ def _scan_panels(scan: Scan) -> Iterator[tuple[str, Panel]]:
     order = (P, SIGMA, GAMMA) if parameter is parameter_of(ASPECT) else (SIGMA, RHO, P, GAMMA)
     if parameter.only_values:  # which have no say in P
         held.discard(P)
-    given = (each.measure for each in every[0].observables if each.measure.traits.is_given)
+    given = (each.measure for each in every[0].observables if each.is_own_number)
     for measure in (each for each in (*order, *given) if each in held):
         name = scan.best_sampled(measure).name
         if any(at.events[at.names.index(name)] for at in every):
@@ -269,6 +269,9 @@ def panels_of(study: Study, options: FitOptions) -> Iterator[tuple[str, Panel]]:
         in_scan = not model.theory.critical and any(model in scan.models for scan in scans)
         if not in_scan and any(at.events.any() for at in by_size):
             yield _name("averages", model), partial(panels.averages, by_size=by_size)
+            for each in (each for each in model.numbers if each.traits.bins):
+                panel = partial(panels.histogram, by_size=by_size, measure=each)
+                yield _name(f"histogram {each.name}", model), panel
 
     ratio = corners.ratio_table(study, options).dropna(subset=["ratio", "expected"])
     if len(ratio) > 2:

@@ -6,12 +6,13 @@ from itertools import count
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from gpu_perc.analysis.averages.estimates import Estimates
 from gpu_perc.analysis.averages.tails import CONFIDENCE, verdict
 from gpu_perc.analysis.corners import RATIO_LABEL
 from gpu_perc.model.base import Model
-from gpu_perc.model.measures import RHO, SIGMA, P
+from gpu_perc.model.measures import RHO, SIGMA, Measure, P
 from gpu_perc.model.triangle import THREE_POINT_RATIO, corner_dimension
 from gpu_perc.report import frames
 from gpu_perc.report.canvas import limit_marks, marks
@@ -88,6 +89,22 @@ def averages(axes: Axes, by_size: Sequence[Estimates]) -> None:
     if not is_signed:
         frames.plain_log_ticks(axes.yaxis)
     frames.legend(axes, model)
+
+
+def histogram(axes: Axes, by_size: Sequence[Estimates], measure: Measure) -> None:
+    """The mean of each bin. A logarithmic axis leaves out those that are empty."""
+    bins = [by_size[0].names.index(name) for name in measure.columns]
+    values = np.array([at.values[bins] for at in by_size])
+    is_logarithmic = frames.spans_decades(values[values != 0])
+    axes.set(
+        xlabel="bin", ylabel=symbol(measure.name), yscale="log" if is_logarithmic else "linear"
+    )
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    styles = frames.size_styles(axes, [at.size for at in by_size])
+    for at, own, style in zip(by_size, values, styles, strict=True):
+        shown = np.flatnonzero((own > 0) | (not is_logarithmic))
+        frames.points(axes, shown, own[shown], at.errors[bins][shown], style, ls="-", lw=0.4)
+    frames.legend(axes, by_size[0].model)
 
 
 def ratio(axes: Axes, table: pd.DataFrame, models: Iterable[Model]) -> None:

@@ -17,6 +17,7 @@ from gpu_perc.model.built_in import BuiltIn
 from gpu_perc.model.choosing import given_keywords, models_from_options, models_given
 from gpu_perc.model.film import Film
 from gpu_perc.model.function import OwnFunction, parse_parameters
+from gpu_perc.model.measures import GAMMA, SIGMA
 from gpu_perc.model.options import LatticeOrModels, ShowOptions
 from gpu_perc.model.outcomes import event_named
 from gpu_perc.model.sources import files_of_a_model, function_named
@@ -32,7 +33,7 @@ from gpu_perc.report.function_drawing import draw_own
 from gpu_perc.report.layout import as_label
 from gpu_perc.report.sample_drawing import MARKS, Parts, draw_sample
 from gpu_perc.report.titles import title_of
-from gpu_perc.sampling import agreement, connected, sampler_of
+from gpu_perc.sampling import agreement, observed, sampler_of
 from gpu_perc.sweeping.request import Request
 from gpu_perc.sweeping.versions import check_listed
 from gpu_perc.table.sample_file import options_of_sample
@@ -197,13 +198,13 @@ def _drawn(
     agreement.prepare(backend, stream)
     if isinstance(stream.model, Film):
         return draw_film(sample, backend, caption)
-    found, pairs = connected(backend, stream, index, 1, Stop()), stream.model.outcomes.pairs
+    seen, pairs = observed(backend, stream, index, 1, Stop()), stream.model.outcomes.pairs
     if isinstance(stream.network, BoxNetwork):
-        g = found.conductances[:, 0].sum()
+        g = seen.values[GAMMA.column(pairs[0]) if pairs else SIGMA.name].sum()
         result = f"{'conductance AB' if pairs else 'sigma'} = {g:.9g}"
         result = "shorted by perfect conductors" if g == math.inf else result
         return draw_box(sample, backend, f"{caption}\n{result}", g == math.inf)
-    pair = next((name for name in wanted if found.links[:, pairs.index(name)].any()), None)
+    pair = next((name for name in wanted if seen.events[name].any()), None)
     parts = Parts.of(sample, pair, backend)
     result = f"conductance {pair} = {parts.conductance:.9g}"
     caption += f"\n{result}" if pair else f"\nnot connected: {', '.join(wanted)}"
@@ -226,12 +227,11 @@ def _parse_marks(mark: object) -> list[str]:
 def _first_connected(backend: Backend, stream: Stream, pairs: tuple[str, ...]) -> int:
     searched = SEARCHED["plain" if stream.mostly_screened_out else "conditioned"]
     agreement.prepare(backend, stream)
-    wanted_links = list(map(stream.model.outcomes.events.index, pairs))
     first, count = 0, 64 if stream.rarely_connects else 1
     while first < searched:
         with within_memory(sampler_of(stream)):
-            piece = connected(backend, stream, first, min(count, searched - first), Stop())
-        if len(hits := piece.indices[piece.links[:, wanted_links].any(axis=1)]):
+            piece = observed(backend, stream, first, min(count, searched - first), Stop())
+        if len(hits := piece.indices[piece.any_of(pairs)]):
             return int(hits[0])
         first, count = first + count, min(4 * count, backend.max_slice, _MOST_AT_ONCE)
     control = f"--{stream.model.control.name}" if stream.model.control else "a parameter"

@@ -9,7 +9,7 @@ from gpu_perc.model.tally import Tally
 from gpu_perc.sampling.base import Sampler
 from gpu_perc.sampling.between_bars import BarSampler
 from gpu_perc.sampling.between_terminals import PlaneSampler
-from gpu_perc.sampling.exact_sums import Connected, between
+from gpu_perc.sampling.observations import Observations
 from gpu_perc.sampling.own_function import FunctionSampler
 from gpu_perc.sampling.wrapping import TorusSampler
 
@@ -23,16 +23,16 @@ def sampler_of(stream: Stream) -> Sampler:
     return PlaneSampler(stream) if model.is_dissected else BarSampler(stream)
 
 
-def connected(backend: Backend, stream: Stream, first: int, count: int, stop: Stop) -> Connected:
+def observed(backend: Backend, stream: Stream, first: int, count: int, stop: Stop) -> Observations:
     """Among `count` samples from `first`, with all that the stream measures."""
-    return sampler_of(stream).found(backend, [first, first + count], stop)[1]
+    return sampler_of(stream).observe(backend, [first, first + count], stop)[1]
 
 
 def listed(
     backend: Backend, stream: Stream, edges: Sequence[int], stop: Stop
-) -> list[list[Connected]]:
+) -> list[list[Observations]]:
     """The samples between each two neighbouring edges. They come in lists, which can be added."""
-    return [[part] for part in between(sampler_of(stream).found(backend, edges, stop)[1], edges)]
+    return [[part] for part in sampler_of(stream).observe(backend, edges, stop)[1].between(edges)]
 
 
 def tally(backend: Backend, stream: Stream, edges: Sequence[int], stop: Stop) -> list[Tally]:

@@ -22,7 +22,7 @@ from gpu_perc.networks.stack import Stack
 from gpu_perc.reductions import REDUCTIONS, reduction_of
 from gpu_perc.reductions.base import Load
 from gpu_perc.reductions.driver import reduce
-from gpu_perc.sampling import connected, tally
+from gpu_perc.sampling import observed, tally
 
 _TOLERANCE = 10**10  # one part in
 _PINNED_COUNTS = ((61, 69, 80, 13), (74, 64, 60, 12))  # by generator
@@ -62,19 +62,21 @@ def _alike(a: Tally, b: Tally) -> bool:
     )
 
 
-def _same_anatomy(backend: Backend, stream: Stream) -> bool:
-    ours, numpy = (
-        np.asarray(connected(each, stream, 0, 40, Stop()).anatomy)
-        for each in (backend, NumpyBackend())
+def _same_samples(backend: Backend, stream: Stream, count: int) -> bool:
+    ours, numpy = (observed(each, stream, 0, count, Stop()) for each in (backend, NumpyBackend()))
+    return np.array_equal(ours.indices, numpy.indices) and all(
+        np.allclose(ours.values[name], x, rtol=1 / _TOLERANCE, atol=0)
+        for name, x in numpy.values.items()
     )
-    return ours.shape == numpy.shape and np.allclose(ours, numpy, rtol=1 / _TOLERANCE, atol=0)
 
 
 def check_samples(backend: Backend, stream: Stream) -> None:
     offsets = (0, 2, 6) if stream.reduction == "multigrid" else (0, 70, 200)  # NumPy's is slow
     edges, plain = [2**32 + offset for offset in offsets], replace(stream, measures=())
     ours, numpy = (tally(each, plain, edges, Stop()) for each in (backend, NumpyBackend()))
-    if not all(map(_alike, ours, numpy)) or (stream.anatomy and not _same_anatomy(backend, stream)):
+    dissected = replace(stream, measures=stream.anatomy)
+    is_alike = all(map(_alike, ours, numpy))
+    if not is_alike or (stream.anatomy and not _same_samples(backend, dissected, 40)):
         _fail(backend, f"NumPy on a test batch ({stream.model}, L = {stream.size})")
 
 
@@ -162,9 +164,5 @@ def check_gpu(gpu: Any) -> None:
         if not np.array_equal(gpu.mix(rng, counters, keys), answers):
             _fail(gpu, f"the published answers of {rng}")
     large = Stream(Triangle("triangular"), LARGE_SIZE, 1, condition="AB")
-    found = connected(gpu, large, 0, 4, Stop())
-    expected = connected(NumpyBackend(), large, 0, 4, Stop())
-    if not np.array_equal(found.indices, expected.indices) or not np.allclose(
-        found.conductances, expected.conductances, rtol=1 / _TOLERANCE, atol=0
-    ):
+    if not _same_samples(gpu, large, 4):
         _fail(gpu, f"NumPy on a sparse sample with L = {LARGE_SIZE}")

@@ -13,8 +13,7 @@ from gpu_perc.model.stream import Stream
 from gpu_perc.model.tally import Tally
 from gpu_perc.reductions import choose, reduction_of
 from gpu_perc.reductions.base import Load
-from gpu_perc.sampling.exact_sums import Connected, between
-from gpu_perc.sampling.totals import totals
+from gpu_perc.sampling.observations import Observations
 
 _MOST_HELD = 2**17  # samples of a slice, where the connected ones are held in memory
 
@@ -62,19 +61,17 @@ class Sampler(ABC):
         """One sample, for messages."""
 
     @abstractmethod
-    def found(
+    def observe(
         self, backend: Backend, edges: Sequence[int], stop: Stop
-    ) -> tuple[list[Tally], Connected]:
-        """The connected samples, and the tallies of what they do not show."""
-
-    def totals(self, part: Connected) -> Tally:
-        """The counts and the sums of some of the samples that `found` has given."""
-        return totals(self.stream, part)
+    ) -> tuple[list[Tally], Observations]:
+        """The tallies of what single samples do not show, and the samples that count in a sum."""
 
     def tally(self, backend: Backend, edges: Sequence[int], stop: Stop) -> list[Tally]:
         """One for the samples between each two neighbouring edges."""
-        drawn, found = self.found(backend, edges, stop)
-        return [a + self.totals(b) for a, b in zip(drawn, between(found, edges), strict=True)]
+        drawn, samples = self.observe(backend, edges, stop)
+        return [
+            a + b.totals(self.stream) for a, b in zip(drawn, samples.between(edges), strict=True)
+        ]
 
 
 class KernelSampler(Sampler):

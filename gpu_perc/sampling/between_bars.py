@@ -8,13 +8,15 @@ from gpu_perc.backends.base import Backend, Stop
 from gpu_perc.model.tally import Tally
 from gpu_perc.reductions.driver import reduce
 from gpu_perc.sampling.base import KernelSampler
-from gpu_perc.sampling.exact_sums import Connected
+from gpu_perc.sampling.observations import Observations
 
 
 class BarSampler(KernelSampler):
-    def found(
+    def observe(
         self, backend: Backend, edges: Sequence[int], stop: Stop
-    ) -> tuple[list[Tally], Connected]:
+    ) -> tuple[list[Tally], Observations]:
         tallies, batch = self.every_sample(edges)
         g = np.asarray(reduce(batch, backend, stop).conductances[:, 0])
-        return tallies, Connected.between_bars(edges[0], g)
+        kept = np.flatnonzero(g)
+        indices, links = kept.astype(np.uint64) + np.uint64(edges[0]), np.ones((len(kept), 1), bool)
+        return tallies, Observations.of_pairs(self.stream, indices, links, g[kept, None])

@@ -12,7 +12,7 @@ from gpu_perc.reductions import choose, reduction_of
 from gpu_perc.reductions.base import Load
 from gpu_perc.reductions.driver import reduce
 from gpu_perc.sampling.base import KernelSampler
-from gpu_perc.sampling.exact_sums import Connected
+from gpu_perc.sampling.observations import Observations
 
 
 class PlaneSampler(KernelSampler):
@@ -42,9 +42,9 @@ class PlaneSampler(KernelSampler):
                 return backend.tally(reduction.plan(load), self.stream, edges, stop)
         return super().tally(backend, edges, stop)
 
-    def found(
+    def observe(
         self, backend: Backend, edges: Sequence[int], stop: Stop
-    ) -> tuple[list[Tally], Connected]:
+    ) -> tuple[list[Tally], Observations]:
         """The tallies of the attempts, and the connected samples."""
         stream = self.stream
         pairs, high = stream.model.outcomes.pairs, edges[0] // INDEX_BLOCK
@@ -77,4 +77,4 @@ class PlaneSampler(KernelSampler):
         kept = links.any(axis=1)
         indices = words[kept, 0].astype(np.uint64) + np.uint64(high * INDEX_BLOCK)
         anatomy = None if anatomy is None else anatomy[kept]
-        return tallies, Connected(indices, links[kept], (g * wanted)[kept], anatomy)
+        return tallies, Observations.of_pairs(stream, indices, links[kept], g[kept], anatomy)

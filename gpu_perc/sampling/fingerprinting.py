@@ -6,7 +6,7 @@ bonds of the value 0, nor the type of an array.
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -53,7 +53,7 @@ def with_fingerprint(stream: Stream, samples: int) -> Stream:
 
 def _unsteady(stream: Stream) -> Floats:
     """NaN for each further number that differs between two draws of one sample, and else 0."""
-    if not (names := [each.name for each in stream.model.numbers]):
+    if not (names := cast(OwnFunction, stream.model).number_names):
         return np.zeros(0)
     try:
         first, second = draw(stream, 0).numbers, draw(stream, 0).numbers
@@ -67,7 +67,7 @@ def _summaries(stream: Stream, indices: range, wanted: int) -> list[_Summary]:
 
     A sample on which the function fails is passed over, since the run may never meet such a one.
     """
-    names, summaries = [each.name for each in stream.model.numbers], list[_Summary]()
+    names, summaries = cast(OwnFunction, stream.model).number_names, list[_Summary]()
     index = indices.start
     while index < indices.stop:
         try:
@@ -81,7 +81,7 @@ def _summaries(stream: Stream, indices: range, wanted: int) -> list[_Summary]:
     return summaries
 
 
-def _summary(sample: Draw, index: int, names: list[str]) -> _Summary:
+def _summary(sample: Draw, index: int, names: tuple[str, ...]) -> _Summary:
     keys, values = _entries(sample)
     salt, bonds, total = np.uint64(index * 0x9E3779B97F4A7C15 % 2**64), 0, 0.0
     for first in range(0, len(keys), _AT_ONCE):
@@ -89,7 +89,8 @@ def _summary(sample: Draw, index: int, names: list[str]) -> _Summary:
         logs = np.log(np.minimum(values[first : first + _AT_ONCE], 1e300, dtype=float))
         bonds += int(hashes.sum())
         total += float(hashes.view(np.int64).astype(float) @ logs) / 2**63
-    numbers = np.array([sample.numbers.get(name, 0.0) for name in names])
+    by_bins = (enumerate(sample.numbers.get(name, ()), 1) for name in names)
+    numbers = np.array([sum(k * x for k, x in each) for each in by_bins], float)
     return _Summary(bonds, total, len(keys), numbers * (1 + index % 16 / 16))
 
 

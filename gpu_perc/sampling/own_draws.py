@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from gpu_perc.arrays import Floats, as_array, check_real, on_the_host
 from gpu_perc.backends.base import Stop
 from gpu_perc.errors import DrawError, InputError
-from gpu_perc.model.function import NAME, OwnFunction
+from gpu_perc.model.function import MOST_BINS, NAME, OwnFunction, name_with_bins
 from gpu_perc.model.stream import Stream
 from gpu_perc.networks.base import BaseNetwork
 from gpu_perc.networks.grid import Grid
@@ -35,8 +35,12 @@ _calling = threading.Lock()
 class Draw(NamedTuple):
     network: BaseNetwork
     values: Any  # of its bonds or its pixels
-    numbers: dict[str, float]
+    numbers: dict[str, list[float]]  # by `name_with_bins`, in the order of those names
     given: Network | Image | Any  # as the function returned it
+
+    @property
+    def number_names(self) -> tuple[str, ...]:
+        return tuple(self.numbers)
 
     def shape_factor(self, stream: Stream) -> float:
         """The conductivity over the conductance: the length along the current over the area.
@@ -104,7 +108,7 @@ def _understood(returned: object, stop: Stop) -> Draw:
     return Draw(network, values, numbers, parts[0])
 
 
-def _numbers(given: Mapping[Any, Any]) -> dict[str, float]:
+def _numbers(given: Mapping[Any, Any]) -> dict[str, list[float]]:
     numbers = {}
     for name, value in given.items():
         if not isinstance(name, str) or not NAME.fullmatch(name):
@@ -113,13 +117,15 @@ def _numbers(given: Mapping[Any, Any]) -> dict[str, float]:
                 "letters A to Z, digits and underscores."
             )
         array = np.asarray(on_the_host(value))
-        if array.ndim or array.dtype.kind not in "biuf" or not abs(float(array)) < LARGEST:
+        entries = array.astype(float).ravel().tolist() if array.dtype.kind in "biuf" else []
+        fits = array.ndim <= 1 and 0 < len(entries) <= MOST_BINS
+        if not fits or not all(abs(x) < LARGEST for x in entries):
             raise InputError(
-                f"its {name} is {value!r:.60}. Each further number must be one finite number, "
-                f"below {LARGEST:g}, in every sample."
+                f"its {name} is {value!r:.60}. Each further number must be one finite number below "
+                f"{LARGEST:g}, or a histogram of up to {MOST_BINS:,} of them, in every sample."
             )
-        numbers[name] = float(array)
-    return numbers
+        numbers[name_with_bins(name, array.ndim * len(entries))] = entries
+    return dict(sorted(numbers.items()))
 
 
 def has_terminals(network: Network) -> bool:
@@ -163,7 +169,7 @@ def settled(stream: Stream) -> OwnFunction:
     model, first, second = cast(OwnFunction, stream.model), draw(stream, 0), draw(stream, 0)
     bonds = (getattr(each.given, "bonds", 0) for each in (first, second))
     if not (
-        first.numbers.keys() == second.numbers.keys()
+        first.number_names == second.number_names
         and np.array_equal(first.values, second.values, equal_nan=True)
         and np.array_equal(next(bonds), next(bonds))
     ):
@@ -179,4 +185,4 @@ def settled(stream: Stream) -> OwnFunction:
             "Give --dimension 3, or 2 for a film."
         )
     space = model.space or (3 if first.values.ndim == 3 else 2)
-    return replace(model, space=space, number_names=tuple(sorted(first.numbers)))
+    return replace(model, space=space, number_names=first.number_names)

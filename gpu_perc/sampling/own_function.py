@@ -8,7 +8,6 @@ import contextlib
 import functools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import pairwise
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -19,7 +18,6 @@ from gpu_perc.backends.graphs import ordered
 from gpu_perc.errors import DrawError, InputError
 from gpu_perc.model.base import Model
 from gpu_perc.model.function import SIGMA_IF_CONNECTED, OwnFunction
-from gpu_perc.model.measures import TRACE
 from gpu_perc.model.stream import Stream
 from gpu_perc.model.tally import Tally
 from gpu_perc.networks.graph import Bundle
@@ -30,7 +28,7 @@ from gpu_perc.reductions.driver import reduce
 from gpu_perc.reductions.sparse import worth_of_a_cut
 from gpu_perc.sampling import own_draws
 from gpu_perc.sampling.base import Sampler
-from gpu_perc.sampling.exact_sums import Connected, exact_moments
+from gpu_perc.sampling.observations import Observations
 from gpu_perc.sampling.own_draws import Draw
 
 # The values of a batch. A processor's repays the start of a call, and a GPU's fills the GPU.
@@ -59,11 +57,12 @@ class FunctionSampler(Sampler):
     def __str__(self) -> str:
         return f"a sample of {self.stream.model} at L = {self.stream.size}"
 
-    def found(
+    def observe(
         self, backend: Backend, edges: Sequence[int], stop: Stop
-    ) -> tuple[list[Tally], Connected]:
-        first, count, measures = edges[0], edges[-1] - edges[0], self.stream.model.numbers
-        g, numbers = np.zeros(count), np.zeros((count, len(measures)))
+    ) -> tuple[list[Tally], Observations]:
+        first, count = edges[0], edges[-1] - edges[0]
+        columns = [name for each in self.stream.model.numbers for name in each.columns]
+        g, numbers = np.zeros(count), np.zeros((count, len(columns)))
         factors = np.ones(count)
         for batch in self._batches(backend, first, numbers, stop):
             places = [index - first for index in batch]
@@ -76,15 +75,11 @@ class FunctionSampler(Sampler):
             fix = "Give perfect conductors a finite value" if g[k] == np.inf else "Change the unit"
             cause = f"has the conductance {g[k]:.3g}, outside 1e-150 to 1e150. {fix}."
             raise DrawError(f"{own_draws.which(self.stream, first + k)} {cause}", index=first + k)
-        tallies = []
-        for a, b in pairwise(edges):
-            own = sigma[a - first : b - first]
-            sums = dict(zip(SIGMA_IF_CONNECTED.sums("AB"), exact_moments(own), strict=True))
-            for measure, x in zip(measures, numbers[a - first : b - first].T, strict=True):
-                sums.update(zip(measure.sums(TRACE), exact_moments(x), strict=True))
-            tallies.append(Tally.of(b - a, sums))
         indices = np.arange(first, first + count, dtype=np.uint64)  # all, since each has numbers
-        return tallies, Connected(indices, g[:, None] > 0, g[:, None], numbers=numbers)
+        samples = Observations.of_pairs(self.stream, indices, g[:, None] > 0, g[:, None])
+        samples.values[SIGMA_IF_CONNECTED.column("AB")] = sigma
+        samples.values.update(zip(columns, numbers.T, strict=True))
+        return list(map(Tally, np.diff(edges).tolist())), samples
 
     def _usual(self, backend: Backend) -> "_Usual":
         stream = self.stream
@@ -102,14 +97,14 @@ class FunctionSampler(Sampler):
         samples = own_draws.draws(self.stream, first, len(numbers), Stop(stop))
         for index, sample in enumerate(samples, first):
             if sample.numbers or names:
-                if tuple(sorted(sample.numbers)) != names:
+                if sample.number_names != names:
                     raise DrawError(
                         f"{own_draws.which(self.stream, index)} has the further numbers "
-                        f"{sorted(sample.numbers)}, and the first had {list(names)}. Keep to the "
-                        "same names.",
+                        f"{list(sample.number_names)}, and the first had {list(names)}. Keep "
+                        "to the same names, and to the same length of each array.",
                         index=index,
                     )
-                numbers[index - first] = [sample.numbers[name] for name in names]
+                numbers[index - first] = [x for own in sample.numbers.values() for x in own]
             if (kind := usual.kind_of(sample)) is None:
                 yield {index: sample}
                 continue

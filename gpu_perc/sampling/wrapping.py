@@ -7,39 +7,31 @@ import numpy as np
 
 from gpu_perc.backends.base import Backend, Stop
 from gpu_perc.model.measures import SIGMA
-from gpu_perc.model.tally import Tally, count_of
+from gpu_perc.model.tally import Tally
 from gpu_perc.networks.box import TorusNetwork
 from gpu_perc.reductions.driver import reduce
 from gpu_perc.sampling.base import KernelSampler
-from gpu_perc.sampling.exact_sums import Connected, exact_sum
+from gpu_perc.sampling.observations import Observations
 
 
 class TorusSampler(KernelSampler):
-    def found(
+    def observe(
         self, backend: Backend, edges: Sequence[int], stop: Stop
-    ) -> tuple[list[Tally], Connected]:
+    ) -> tuple[list[Tally], Observations]:
         """The samples in which a loop winds."""
         network = cast(TorusNetwork, self.stream.network)
         (tallies, batch), dimension = self.every_sample(edges), self.stream.model.dimension
         results = reduce(batch, backend, stop)
         wraps = np.flatnonzero(results.spanned)
+        axes, spanned = results.wound_axes[wraps, 0], results.spanned[wraps, 0]
         events = {
-            "x": results.wound_axes[wraps] % 2 == 1,
-            "any": results.spanned[wraps] > 0,
-            "full": results.spanned[wraps] == dimension,
-            "all": results.wound_axes[wraps] == 2**dimension - 1,
+            "x": axes % 2 == 1,
+            "any": spanned > 0,
+            "full": spanned == dimension,
+            "all": axes == 2**dimension - 1,
         }
         tensor = network.tensor(results.conductances[wraps])
-        trace = sum(tensor[:, k] for k in (0, 1, 3)[:dimension])
-        return tallies, Connected(
-            wraps.astype(np.uint64) + np.uint64(edges[0]),
-            np.hstack([events[name] for name in self.stream.events]),
-            np.column_stack([trace / dimension, tensor]),
-        )
-
-    def totals(self, part: Connected) -> Tally:
-        stream = self.stream
-        sums = dict(zip(map(count_of, stream.events), part.links.sum(axis=0).tolist(), strict=True))
-        for component, x in zip(stream.components, part.conductances.T, strict=True):
-            sums.update(zip(SIGMA.sums(component), map(exact_sum, (x, x**2)), strict=True))
-        return Tally.of(0, sums)
+        trace = np.asarray(sum(tensor[:, k] for k in (0, 1, 3)[:dimension]))
+        columns = map(SIGMA.column, self.stream.components)
+        values = dict(zip(columns, (trace / dimension, *tensor.T), strict=True))
+        return tallies, Observations(wraps.astype(np.uint64) + np.uint64(edges[0]), events, values)

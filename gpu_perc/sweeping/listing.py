@@ -2,15 +2,15 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pandas as pd
 
 from gpu_perc.errors import InputError
-from gpu_perc.model.measures import SIGMA
+from gpu_perc.model.measures import GAMMA, SIGMA
 from gpu_perc.model.stream import Stream
-from gpu_perc.sampling.exact_sums import Connected
-from gpu_perc.sampling.totals import values_of
+from gpu_perc.sampling.observations import Observations
 from gpu_perc.sweeping import matching
 from gpu_perc.sweeping.plan import Plan
 from gpu_perc.sweeping.request import Request, usual_samples_and_group
@@ -19,7 +19,7 @@ from gpu_perc.table.sample_file import columns_of_the_model
 from gpu_perc.table.sample_journal import SampleJournal
 
 _MOST_ROWS = 2**18  # of one table
-Listed = Finished[list[Connected]]
+Listed = Finished[list[Observations]]
 
 
 class ListPlan(Plan):
@@ -43,7 +43,7 @@ class ListPlan(Plan):
             raise InputError("these models have different columns. Give each its own --out.")
         first = self.streams[0]
         journal.expect(
-            list(self.table_of(Finished(first, [0, 0], [[Connected.none_of(first)]])).columns)
+            list(self.table_of(Finished(first, [0, 0], [[Observations.none_of(first)]])).columns)
         )
         if (held := journal.rows).empty:
             return
@@ -86,10 +86,10 @@ class ListPlan(Plan):
         return _MOST_ROWS * max(1, stream.size // 4)  # under one sample in L / 4 is connected
 
     def table_of(self, done: Listed) -> pd.DataFrame:
-        stream, samples = done.stream, Connected.joined([x for part in done.parts for x in part])
+        stream, samples = done.stream, Observations.joined([x for part in done.parts for x in part])
         if self._keeps_all:
             samples = samples.among(done.edges[0], done.edges[-1])
-        is_connected = samples.links.any(axis=1)
+        is_connected = samples.any_of(stream.model.outcomes.events)
         names = {"model": str(stream.model), "L": stream.size, "seed": stream.seed}
         columns = {"index": samples.indices.astype(np.int64), **_values(stream, samples)}
         ours = {"connected": is_connected} if self._keeps_all else {}
@@ -101,23 +101,17 @@ class ListPlan(Plan):
         return table.iloc[np.flatnonzero(is_connected)].reset_index(drop=True)
 
 
-def _values(stream: Stream, samples: Connected) -> dict[str, object]:
-    pairs = stream.model.outcomes.pairs
-    values: dict[str, object] = {
-        f"g_{pair}": samples.conductances[:, k] if pair in stream.pairs else np.nan
-        for k, pair in enumerate(pairs)
-    }
+def _values(stream: Stream, samples: Observations) -> dict[str, object]:
+    """A pair that the condition does not estimate is empty, as are its measures if it is apart."""
+    pairs, values = stream.model.outcomes.pairs, samples.values
+    columns: dict[str, object] = {f"g_{x}": values.get(GAMMA.column(x), np.nan) for x in pairs}
     if stream.components:
-        values |= {f"wraps_{name}": samples.links[:, k] for k, name in enumerate(stream.events)}
-        values |= zip(map(SIGMA.column, stream.components), samples.conductances.T, strict=True)
-    for measure in stream.measures:
-        for k, pair in enumerate(pairs):
-            values[measure.column(pair)] = column = np.full(len(samples.indices), np.nan)
-            if pair in stream.pairs and len(column):
-                column[samples.links[:, k]] = values_of(measure, samples, k)
-    if samples.numbers is not None:
-        values |= zip((each.name for each in stream.model.numbers), samples.numbers.T, strict=True)
-    return values
+        columns |= {f"wraps_{name}": samples.events[name] for name in stream.events}
+        columns |= {name: values[name] for name in map(SIGMA.column, stream.components)}
+    for measure, pair in product(stream.measures, pairs):
+        name = measure.column(pair)
+        columns[name] = np.where(samples.events[pair], values.get(name, np.nan), np.nan)
+    return columns | {name: values[name] for each in stream.model.numbers for name in each.columns}
 
 
 def in_order(plan: Plan, slices: Iterable[Listed]) -> Iterator[Listed]:

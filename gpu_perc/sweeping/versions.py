@@ -18,7 +18,7 @@ from gpu_perc.model import fingerprint
 from gpu_perc.model.function import SIGMA_IF_CONNECTED, OwnFunction
 from gpu_perc.model.measures import GAMMA
 from gpu_perc.model.stream import Stream
-from gpu_perc.sampling import connected, tally
+from gpu_perc.sampling import observed, tally
 from gpu_perc.sampling.fingerprinting import with_fingerprint
 from gpu_perc.sampling.own_draws import draws
 from gpu_perc.sweeping.workers import Workers
@@ -57,7 +57,7 @@ def check_listed(stream: Stream, rows: pd.DataFrame, backend: str, file: str) ->
     """A user's function must still give these rows of a file of samples."""
     chosen = backends.choose(backend, job=backends.Job(seconds=0)).backend
     for row in rows.to_dict("records") if "g_AB" in rows else ():
-        now = connected(chosen, stream, row["index"], 1, Stop()).conductances.sum(keepdims=True)[0]
+        now = observed(chosen, stream, row["index"], 1, Stop()).values[GAMMA.column("AB")]
         if not is_rounded(np.array([row["g_AB"]]), now, within=1e-8).all():
             raise InputError(
                 f"sample {row['index']} of {stream.model} has the conductance {now[0]:.9g}, and "

@@ -10,7 +10,7 @@ from gpu_perc.errors import InputError
 from gpu_perc.model.base import Model
 from gpu_perc.model.fingerprint import WELL_FORMED
 from gpu_perc.model.function import SIGMA_IF_CONNECTED, OwnFunction
-from gpu_perc.model.measures import GAMMA, SIGMA, TRACE, P, covariances
+from gpu_perc.model.measures import GAMMA, SIGMA, P, covariances
 from gpu_perc.model.outcomes import AT_CORNERS, SHORT, Outcomes
 from gpu_perc.model.stream import CONDITION_FREE, GENERATORS, MAX_SIZE
 from gpu_perc.model.tally import attempts_of, count_of
@@ -138,11 +138,11 @@ def _check_nesting(table: pd.DataFrame, outcomes: Outcomes) -> None:
 
 def _check_numbers(table: pd.DataFrame, layout: Layout, parts: Parts) -> None:
     """A further number is in the rows of just those functions that have it."""
-    for number in layout.numbers:
-        is_owned = np.zeros(len(table), bool)
-        for model, rows in parts:
-            is_owned[rows] = number in model.numbers
-        mean, spread = number.column(TRACE), number.spread_column(TRACE)
+    owned = [({x for each in model.numbers for x in each.columns}, rows) for model, rows in parts]
+    for mean in layout.numbers:
+        is_owned, spread = np.zeros(len(table), bool), f"sd_{mean}"
+        for columns, rows in owned:
+            is_owned[rows] = mean in columns
         require(table, table[mean].notna() == is_owned, f"{mean} is {{{mean}}} in {{definition}}")
         require(table, ~(table[spread] < 0), f"{spread} is negative")
 

@@ -20,7 +20,6 @@ from gpu_perc.model.measures import (
     covariances,
     in_their_order,
     optional_measures,
-    own_number,
 )
 from gpu_perc.model.named import Named
 from gpu_perc.model.outcomes import AT_CORNERS, EVENTS
@@ -47,6 +46,12 @@ _FIRST_SHOWN = (*SHOWN_WORDS, *ANGLE_NAMES, *_SHARED)
 _COMPONENTS = (TRACE, *COMPONENTS)
 
 
+def _bin_last(column: str) -> tuple[str, int, str]:
+    """The bin 10 of a histogram comes after the bin 9."""
+    name, _, number = column.rpartition("_")
+    return (f"{name}_", int(number), column) if number.isdigit() else (column, -1, column)
+
+
 @dataclass(frozen=True)
 class Layout:
     """The union `a | b` has the columns of both."""
@@ -55,7 +60,7 @@ class Layout:
     events: tuple[str, ...] = ()
     components: tuple[str, ...] = ()  # of sigma
     measures: tuple[Measure, ...] = ()  # beside P and Gamma
-    numbers: frozenset[Measure] = frozenset()  # the further numbers of users' functions
+    numbers: frozenset[str] = frozenset()  # the columns of means that belong to no pair
     has_notes: bool = False
     has_heights: bool = False
     has_functions: bool = False
@@ -67,14 +72,15 @@ class Layout:
 
     @classmethod
     def _of_model(cls, model: Model) -> "Layout":
-        for each in model.numbers:
-            if not may_be_own(each.name) or each.name in (*_SHARED, *MEASURES, "G", "AB"):
-                raise _name_is_taken("a further number", each.name)
+        numbers = Counter(name for each in model.numbers for name in each.columns)
+        for name, count in numbers.items():
+            if count > 1 or not may_be_own(name) or name in (*_SHARED, *MEASURES, "G", "AB"):
+                raise _name_is_taken("a further number", name)
         return cls(
             frozenset(shown_of(model)),
             model.outcomes.events,
             model.components,
-            numbers=frozenset(model.numbers),
+            numbers=frozenset(numbers),
             has_notes=bool(model.notes),
             has_heights=bool(model.height(1)),
             has_functions=isinstance(model, OwnFunction),
@@ -92,7 +98,7 @@ class Layout:
             tuple(event for event in EVENTS if count_of(event) in held),
             tuple(each for each in _COMPONENTS if SIGMA.column(each) in held),
             measures_among(held),
-            frozenset(map(own_number, numbers)),
+            frozenset(numbers),
             has_notes=NOTES in held,
             has_heights="H" in held,
             has_functions=FINGERPRINT in held,
@@ -100,7 +106,7 @@ class Layout:
 
     def __or__(self, other: "Layout") -> "Layout":
         shown, numbers = self.shown | other.shown, self.numbers | other.numbers
-        if both := shown & {each.name for each in numbers}:
+        if both := shown & numbers:
             raise InputError(f"{min(both)} names a parameter and a further number. Rename one.")
         return Layout(
             shown,
@@ -143,8 +149,7 @@ class Layout:
 
     @cached_property
     def of_numbers(self) -> list[str]:
-        by_name = sorted(self.numbers, key=lambda each: each.name)
-        return [x for each in by_name for x in (each.column(TRACE), each.spread_column(TRACE))]
+        return [x for name in sorted(self.numbers, key=_bin_last) for x in (name, f"sd_{name}")]
 
     @cached_property
     def of_the_model(self) -> list[str]:
@@ -226,9 +231,9 @@ def check_names(models: Sequence[Model], measures: Sequence[Measure]) -> None:
     """
     layout = Layout.of_models(models, measures)
     counts = Counter(name.lower() for name in (_WIDEST | layout).columns)
-    for each in layout.numbers:
-        if max(counts[x(TRACE).lower()] for x in (each.column, each.spread_column)) > 1:
-            raise _name_is_taken("a further number", each.name)
+    for name in layout.numbers:
+        if max(counts[name.lower()], counts[f"sd_{name}".lower()]) > 1:
+            raise _name_is_taken("a further number", name)
     for name in (*layout.shown, *(x for each in layout.measures for x in layout.of_measure(each))):
         if counts[name.lower()] > 1:
             raise _name_is_taken("a column", name)

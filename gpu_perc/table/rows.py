@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from functools import reduce
-from itertools import product
 from operator import or_
 from typing import TypeAlias
 
@@ -11,9 +10,8 @@ import pandas as pd
 
 from gpu_perc.arrays import Floats, Ints
 from gpu_perc.model.fingerprint import shortened
-from gpu_perc.model.function import SIGMA_IF_CONNECTED
 from gpu_perc.model.keywords import Setting
-from gpu_perc.model.measures import SIGMA, TRACE, P
+from gpu_perc.model.measures import P
 from gpu_perc.model.stream import Stream
 from gpu_perc.model.tally import Tally, count_of
 from gpu_perc.table.grouping import chosen, ranks
@@ -71,14 +69,9 @@ class RowMaker:
         for event in stream.events:
             fields[count_of(event)] = n = tally[count_of(event)]
             fields[P.column(event)] = n / tally.samples * weight
-        for measure, event in (
-            *product(stream.means, stream.pairs),
-            *product([SIGMA], stream.components),
-            *product(stream.model.numbers, [TRACE]),
-            *product([SIGMA_IF_CONNECTED] if stream.fingerprint else [], stream.pairs),
-        ):
-            names = measure.column(event), measure.spread_column(event)
-            fields.update(zip(names, measure.mean_and_spread(tally, event), strict=True))
+        for measure, part in stream.averaged:
+            names = measure.column(part), measure.spread_column(part)
+            fields.update(zip(names, measure.mean_and_spread(tally, part), strict=True))
         for each in stream.covariances:
             fields.update({each.column(pair): each.of(tally, pair) for pair in stream.pairs})
         return tuple(map(fields.get, self._layout.columns))

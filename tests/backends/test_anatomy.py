@@ -16,20 +16,22 @@ from gpu_perc.backends.numpy import NumpyBackend, draw
 from gpu_perc.model.measures import BUILT_IN
 from gpu_perc.model.tally import SUM_BITS, Tally
 from gpu_perc.reductions import sparse as sparse_reduction
-from gpu_perc.sampling import connected, tally
+from gpu_perc.sampling import observed, tally
 from gpu_perc.sampling.exact_sums import exact_sum
-from gpu_perc.sampling.totals import values_of
 
 from oracle_anatomy import NAMES, anatomy, bonds_of
-from support import stream, without_race_checks
+from support import connected, stream, without_race_checks
 
 
 def measuring(**options):
     return replace(stream(**options), measures=BUILT_IN)
 
 
-def values(found, k):
-    return np.column_stack([values_of(measure, found, k) for measure in BUILT_IN])
+def values(backend, samples, count, pair):
+    """The indices of the samples in which the pair is connected, and their measures."""
+    seen = observed(backend, samples, 0, count, Stop())
+    seen = seen[seen.events[pair]]
+    return seen.indices, np.column_stack([seen.values[each.column(pair)] for each in BUILT_IN])
 
 
 @functools.cache
@@ -61,20 +63,21 @@ def expected(samples, count, k):
 def test_each_measure_agrees_with_networkx_and_kirchhoff(backend, count, options):
     samples = measuring(**options)
     found = connected(backend, samples, 0, count, Stop())
-    plain = connected(backend, samples, 0, count, Stop())
-    for ours, theirs in zip(found[:3], plain[:3], strict=True):
-        np.testing.assert_array_equal(ours, theirs)
-    for k in map(samples.model.outcomes.pairs.index, samples.pairs):
-        wanted = expected(samples, count, k)
-        assert found.indices[found.links[:, k]].tolist() == list(wanted) != []
-        np.testing.assert_allclose(values(found, k), list(wanted.values()), rtol=1e-9, atol=1e-12)
+    plain = connected(backend, replace(samples, measures=()), 0, count, Stop())
+    for name in ("indices", "links", "conductances"):
+        np.testing.assert_array_equal(getattr(found, name), getattr(plain, name))
+    for pair in samples.pairs:
+        wanted = expected(samples, count, samples.model.outcomes.pairs.index(pair))
+        indices, ours = values(backend, samples, count, pair)
+        assert indices.tolist() == list(wanted) != []
+        np.testing.assert_allclose(ours, list(wanted.values()), rtol=1e-9, atol=1e-12)
 
 
 @pytest.mark.slow_on_a_gpu
 def test_a_balanced_bridge_is_backbone_although_it_has_no_current(backend):
     """At p = 1 no bond across a rectangle carries any."""
-    found = connected(backend, measuring(size=3, shape="rectangle", p=1), 0, 1, Stop())
-    assert values(found, 0)[0] == pytest.approx([1, 0, 9 + 4, 0, 3, 9 / 3**4, 9 / 3**6], abs=1e-12)
+    _, (ours,) = values(backend, measuring(size=3, shape="rectangle", p=1), 1, "AB")
+    assert ours == pytest.approx([1, 0, 9 + 4, 0, 3, 9 / 3**4, 9 / 3**6], abs=1e-12)
 
 
 @pytest.mark.parametrize("options", [{"shape": "rectangle"}, {"condition": "AB", "p": 0.36}])

@@ -12,10 +12,9 @@ from gpu_perc import backends
 from gpu_perc.backends.base import Stop
 from gpu_perc.networks.box import ENTRIES
 from gpu_perc.networks.lattices import LATTICES
-from gpu_perc.sampling import connected
 
 import oracle_boxes
-from support import stream, without_race_checks
+from support import connected, stream, without_race_checks
 
 FIRST = 2**32 + 5
 # It is oblique and turned, and has a long bond, a weak one and one of its own probability.

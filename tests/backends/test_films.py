@@ -16,10 +16,9 @@ from gpu_perc.backends.cuda import rows
 from gpu_perc.backends.numpy import draw
 from gpu_perc.backends.numpy.films import Objects
 from gpu_perc.reductions import sparse as sparse_reduction
-from gpu_perc.sampling import connected
 
 from oracle_films import Film
-from support import DATA, assert_same_groups, on, stream, without_race_checks
+from support import DATA, assert_same_groups, connected, on, stream, without_race_checks
 
 CASES = [
     stream(1, shape="sticks", density=4),

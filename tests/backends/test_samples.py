@@ -11,10 +11,10 @@ from gpu_perc.backends.base import Stop, Stopped
 from gpu_perc.backends.numpy import NumpyBackend, draw
 from gpu_perc.model.tally import Tally
 from gpu_perc.reductions import reduction_of
-from gpu_perc.sampling import connected, tally
+from gpu_perc.sampling import tally
 
 import oracle
-from support import DATA, assert_same_groups, assert_samples, stream, stream_in
+from support import DATA, assert_same_groups, assert_samples, connected, stream, stream_in
 
 
 @functools.cache

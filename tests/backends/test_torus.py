@@ -18,10 +18,9 @@ from gpu_perc.networks.box import TorusNetwork
 from gpu_perc.networks.lattices import LATTICES
 from gpu_perc.networks.stack import Stack
 from gpu_perc.reductions.driver import reduce
-from gpu_perc.sampling import connected
 
 import oracle_boxes
-from support import DASK_WARNINGS, DATA, here, stream, without_race_checks
+from support import DASK_WARNINGS, DATA, connected, here, stream, without_race_checks
 
 REFERENCE = pd.read_csv(DATA / "torus.csv")
 

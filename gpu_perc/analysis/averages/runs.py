@@ -45,8 +45,13 @@ class Observable:
         return self.measure.traits.is_probability
 
     @property
+    def is_own_number(self) -> bool:
+        """Whether it is a single number that a user gives."""
+        return self.measure.traits.is_given and not self.is_component
+
+    @property
     def is_component(self) -> bool:
-        """Of a tensor. Only the trace is fitted and drawn."""
+        """Whether it is an entry of a tensor or a bin of a histogram, which are not fitted."""
         return self.measure.traits.over_all_samples and self.events != (TRACE,)
 
 
@@ -66,7 +71,8 @@ def observables(
     if outcomes.conducts and not components:  # between bars, sigma follows from the conductance
         components = (TRACE,)
     means += [Observable(SIGMA, (each,)) for each in components]
-    return probabilities + means + [Observable(each, (TRACE,)) for each in model.numbers]
+    means += [Observable(each, (part,)) for each in model.numbers for part in each.parts]
+    return probabilities + means
 
 
 def rho_between_bars(rows: Mapping[str, Floats], pair: str, full: float) -> dict[str, Floats]:

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from gpu_perc.analysis.averages.pooled import by_size_of, numbers_of
-from gpu_perc.analysis.averages.runs import MIN_EVENTS, Observable, observables
+from gpu_perc.analysis.averages.runs import MIN_EVENTS, Observable
 from gpu_perc.analysis.averages.series import Series
 from gpu_perc.analysis.averages.study import Study
 from gpu_perc.analysis.fit_options import FitOptions
@@ -98,12 +98,8 @@ class _Moments:
         for k, pair in enumerate(pairs):
             columns[_SUM_OF_LOGS.column(pair)] = np.nan_to_num(self.means[:, k] @ weights)
             columns[_SUM_OF_LOGS.spread_column(pair)] = np.sqrt(np.nan_to_num(variances[:, k]))
-        wanted = [
-            sum_of_logs if x == Observable(GAMMA, pairs) else x
-            for x in observables(model, [GAMMA], model.outcomes.events)
-        ]
         parts = alike(self.rows, ["L", "condition"])
-        series = Series.of(by_size_of(model, wanted, columns, parts), sum_of_logs)
+        series = Series.of(by_size_of(model, [sum_of_logs], columns, parts), sum_of_logs)
         series = replace(series, logs=(self.logs @ weights)[np.isin(self.sizes, series.sizes)])
         return series[np.isfinite(series.logs)]
 

@@ -156,7 +156,7 @@ def _without_theory(scan: Scan, fits: Unaided | NoFit) -> list[_Row]:
     for each in scan.every[0].observables:
         is_constant = isinstance(fits, Unaided) and fits.located.crosses
         is_constant = is_constant and each == found().located.points.observable
-        if each.measure.traits.is_given and each != sigma and not is_constant:
+        if each.is_own_number and each != sigma and not is_constant:
             rows.append((each.name, UNKNOWN, lambda _, x=each: power(x, note_of_others)))  # type: ignore[misc]
     return rows
 

@@ -18,10 +18,10 @@ from gpu_perc.backends.cuda import gpu as gpus
 from gpu_perc.backends.numpy import NumpyBackend
 from gpu_perc.networks.stack import Stack
 from gpu_perc.reductions.driver import reduce
-from gpu_perc.sampling import connected, tally
+from gpu_perc.sampling import tally
 
 from oracle import kirchhoff
-from support import assert_same_groups, stream
+from support import assert_same_groups, connected, stream
 
 
 def launched(machine, prefix):
