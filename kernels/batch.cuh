@@ -77,10 +77,12 @@ struct Batch {
         shape[2]};
     if (!of_pixels) return own;
     own.planes = GivenArray::kImage;
-    own.length = field_axis ? shape[1] : shape[0], own.width = field_axis ? shape[0] : shape[1];
-    own.stride[1] = field_axis ? stride[2] : stride[1],
+    own.length = field_axis ? shape[1] : shape[0];
+    own.width = field_axis ? shape[0] : shape[1];
+    own.stride[1] = field_axis ? stride[2] : stride[1];
     own.stride[2] = field_axis ? stride[1] : stride[2];
-    own.face[0] = field_axis ? face[1] : face[0], own.face[1] = field_axis ? face[0] : face[1];
+    own.face[0] = field_axis ? face[1] : face[0];
+    own.face[1] = field_axis ? face[0] : face[1];
     return own;
   }
 };

@@ -78,13 +78,16 @@ struct Row {
   GP_FN void remove_site(Arm<R> right) const {
     const R to_bar = along[column - 1], s = above[column], floor = R{} + kWeakest;
     const R inverse = reciprocal(fused(right.g, to_bar + s, right.s)), share = right.s * inverse;
-    along[column] = fused(share, to_bar, floor), diagonals[column] = fused(share, s, floor);
+    along[column] = fused(share, to_bar, floor);
+    diagonals[column] = fused(share, s, floor);
     if (next_to_bar) *next_to_bar += to_bar * (right.g * inverse) * s;
   }
 
   GP_FN void store(u64 i, Moved<R> moved) const {
-    below[i] = moved.below, along[i] = moved.along;
-    above[i] = moved.above, diagonals[i] = moved.diagonal;
+    below[i] = moved.below;
+    along[i] = moved.along;
+    above[i] = moved.above;
+    diagonals[i] = moved.diagonal;
   }
 
   // Moves the diagonals from the site i on, one after the other. `left` is the bond that the site
@@ -95,7 +98,9 @@ struct Row {
       const R next_left = along[i], next_below = below[i + 1], next_d = diagonals[i + 1];
       const R next_t = pair_sum(next_below, next_left, next_d);
       store(i, move_diagonal(left, d, t, {next_below, next_t}, above[i]));
-      left = next_left, d = next_d, t = next_t;
+      left = next_left;
+      d = next_d;
+      t = next_t;
     }
     store(i, move_diagonal(left, d, t, right_of(last), above[i]));
   }

@@ -10,7 +10,8 @@ struct Philox {
   template <class U>
   static GP_FN void mix(U (&x)[4], const u32 (&key)[4]) {
     // Each product passes from one half of the counter to the other, so one half stays crossed.
-    x[2] = crossed(x[2]), x[3] = crossed(x[3]);
+    x[2] = crossed(x[2]);
+    x[3] = crossed(x[3]);
 #pragma unroll
     for (u32 round = 0; round < 10; ++round) {
       each_register(x, [&](auto(&y)[4]) GP_INLINE {
@@ -18,11 +19,14 @@ struct Philox {
         using R = decltype(low0);
         multiply(y[0], 0xD2511F53u, high0, low0);
         multiply(y[2], 0xCD9E8D57u, high1, low1);
-        y[0] = high1 ^ (y[1] ^ R(key[0] + round * 0x9E3779B9u)), y[1] = low1;
-        y[2] = high0 ^ (y[3] ^ R(key[1] + round * 0xBB67AE85u)), y[3] = low0;
+        y[0] = high1 ^ (y[1] ^ R(key[0] + round * 0x9E3779B9u));
+        y[1] = low1;
+        y[2] = high0 ^ (y[3] ^ R(key[1] + round * 0xBB67AE85u));
+        y[3] = low0;
       });
     }
-    x[2] = crossed(x[2]), x[3] = crossed(x[3]);
+    x[2] = crossed(x[2]);
+    x[3] = crossed(x[3]);
   }
 };
 

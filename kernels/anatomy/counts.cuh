@@ -20,9 +20,12 @@ struct Parts {
     bonds -= counted(kept);
     if (a != b) {
       bonds -= counted(other);
-      other.parent = a, kept.part_bonds += other.part_bonds, kept.part_bars |= other.part_bars;
+      other.parent = a;
+      kept.part_bonds += other.part_bonds;
+      kept.part_bars |= other.part_bars;
     }
-    kept.part_bonds += s.bonds, kept.part_bars |= bars_a | bars_b;
+    kept.part_bonds += s.bonds;
+    kept.part_bars |= bars_a | bars_b;
     bonds += counted(kept);
   }
 
@@ -62,7 +65,8 @@ GP_STAGE void follow_ears(Arena& a) {
           reach = greatest(reach, greatest(from, to));
         }
       }
-      a.results[kBackbone] = parts.bonds, a.anatomy.first_ear = first_ear;
+      a.results[kBackbone] = parts.bonds;
+      a.anatomy.first_ear = first_ear;
     });
   };
   a.next_piece(a.trace.cut_count, work, [&] { a.stage = kCountRed; });
@@ -79,11 +83,13 @@ GP_FN void count_red(Arena& a, u32 source) {
         reach = greatest(reach, stretches[n].reach);
         red += reach <= n ? stretches[n].bonds : 0;
       }
-      a.anatomy.reach = reach, a.results[kRed] += red;
+      a.anatomy.reach = reach;
+      a.results[kRed] += red;
     });
   };
   a.next_piece(a.anatomy.first_ear, work, [&] {
-    a.stage = kFindPath, a.anatomy.waiting_count = 1;
+    a.stage = kFindPath;
+    a.anatomy.waiting_count = 1;
     a.at<Traits>(a.anatomy.traits)[source].distance = 0;
     *a.at<u64>(a.anatomy.waiting) = source;
   });
@@ -131,7 +137,8 @@ GP_STAGE void find_path(Arena& a, u32 goal) {
         const u32 slot = lowest_bit(used), next = nodes[node].to[slot];
         const u32 further = distance + traits[node].bonds[slot];
         if (further >= traits[next].distance) continue;
-        traits[next].distance = further, heap.push(u64(further) << 32 | next);
+        traits[next].distance = further;
+        heap.push(u64(further) << 32 | next);
       }
     }
     a.anatomy.waiting_count = heap.count;

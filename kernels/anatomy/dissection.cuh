@@ -44,7 +44,8 @@ struct Dissected : Traced<Drawn> {
       const double drop = is_wide(from & to) ? from != to : drop_between(a, from, to);
       const double current = s.g * resistance * drop, square = current * current;
       const double term = int(s.bonds) * square * square;
-      a.results[kFourth] += term, a.results[kSixth] += term * square;
+      a.results[kFourth] += term;
+      a.results[kSixth] += term * square;
     };
     a.next_piece_alone(a.trace.cut_count, work, [&] { a.stage = kDone; });
   }

@@ -32,7 +32,8 @@ struct alignas(32) Traits {
 
 // One lane's work, once the mesh is joined.
 GP_FN void begin_stretches(Arena& a) {
-  a.stage = kListStretches, a.anatomy = {};
+  a.stage = kListStretches;
+  a.anatomy = {};
   for (u32 k = kBackbone; k < kResults; ++k) a.results[k] = 0;
   a.anatomy.stretches = a.take(sizeof(Stretch) * u64(a.trace.cut_count));
   a.anatomy.traits = a.take(sizeof(Traits) * u64(a.mesh.node_count));
@@ -56,7 +57,9 @@ GP_STAGE void list_stretches(Arena& a, const Drawn& source) {
       Traits& t = traits[node];
       t.name = builder.name_of(node);
       t.bars = !is_wide(t.name) ? 0 : bars ? 1 << number_of(t.name) : 3;
-      t.position = t.distance = kNone, t.parent = node, t.part_bonds = t.part_bars = 0;
+      t.position = t.distance = kNone;
+      t.parent = node;
+      t.part_bonds = t.part_bars = 0;
     });
     warp::share(begin, least(end, cut_count), [&](u32 n) {
       const u32 visit = *(last - cuts[n]), out = exit_of(visit);

@@ -60,7 +60,8 @@ class BitPlanes {
         const int back = arm->starts ? 0 : arm->offset;
         const U both = shifted(plane(bonds_, arm->bond) + word, back, row) &
                        shifted(plane(in, arm->site) + word, arm->offset, row);
-        two = two | (one & both), one = one | both;
+        two = two | (one & both);
+        one = one | both;
       }
       return row(in + own) & (two | row(fixed_ + own));
     };
@@ -125,8 +126,10 @@ class BitPlanes {
 #pragma unroll 1
     while (true) {
       const CellArm &last = *chain.last, *const arms = arms_beyond(last);
-      visit(cell, last, chain.cell), ++chain.bonds;
-      chain.is_fixed = bit_at(fixed_, chain.bit()), chain.is_seen = bit_at(seen_, chain.bit());
+      visit(cell, last, chain.cell);
+      ++chain.bonds;
+      chain.is_fixed = bit_at(fixed_, chain.bit());
+      chain.is_seen = bit_at(seen_, chain.bit());
       if (chain.is_fixed | chain.is_seen) return chain;
       chain.arms = open(chain.cell, arms, last.degree) & ~one_of(0, last.back);
       chain.onward = count_bits(chain.arms);
@@ -135,10 +138,15 @@ class BitPlanes {
       for (u32 first = 32; first < last.degree; first += 32) {
         const u32 more =
             open(chain.cell, arms + first, last.degree - first) & ~one_of(first / 32, last.back);
-        if (more) chain.onward += count_bits(more), next = first + lowest_bit(more);
+        if (more) {
+          chain.onward += count_bits(more);
+          next = first + lowest_bit(more);
+        }
       }
       if (chain.onward != 1 || keeps_all_) return chain;
-      cell = chain.cell, chain.last = arms + next, chain.cell += chain.last->offset;
+      cell = chain.cell;
+      chain.last = arms + next;
+      chain.cell += chain.last->offset;
     }
   }
 
@@ -174,7 +182,10 @@ class BitPlanes {
       for (u32 n = begin; n < end; ++n) {
         warp::by_rows(out + 32ull * n + (k >= gap) * box_.margin,
                       [&](U, auto row) GP_INLINE { return of_32(k, word, row); });
-        if ((word += 32) == span) ++k, word = 0;
+        if ((word += 32) == span) {
+          ++k;
+          word = 0;
+        }
       }
     };
     a_.next_piece(planes * (span / 32), work, then, 1 + 512 / box_.most_arms);

@@ -71,7 +71,8 @@ class Seeker {
         break;
       }
     }
-    a_.wrapping.count = count_, a_.wrapping.top = top_;
+    a_.wrapping.count = count_;
+    a_.wrapping.top = top_;
     return top_ == kNone && a_.cursor == box_.sites * box_.span;
   }
 
@@ -105,16 +106,21 @@ class Seeker {
     Strand& node = strands_[top_];
     u32 *arms = strands_.arms(top_), k = node.first_arm;
 #pragma unroll 1
-    for (u32 left = words_ - 1; left && !*arms; --left) ++arms, k += 32;
+    for (u32 left = words_ - 1; left && !*arms; --left) {
+      ++arms;
+      k += 32;
+    }
     if (!*arms) return go_back(node);
-    k += lowest_bit(*arms), *arms &= *arms - 1;
+    k += lowest_bit(*arms);
+    *arms &= *arms - 1;
     const Chain chain = planes_.follow(node.cell, box_.first_arm() + k, node.is_fixed,
                                        [](u32, const CellArm&, u32) {});
     const Winding image = node.image + chain.winding;
     if (chain.is_fixed && box_.is_plate(chain.end())) {
       const u32 plate = box_.has(kSink, chain.end());
       if (plate == node.to) return;
-      a_.wrapping.is_tied |= plate, node.link = 0;
+      a_.wrapping.is_tied |= plate;
+      node.link = 0;
       return add(chain, k, plate, 0);
     }
     if (!chain.is_seen) {
@@ -125,7 +131,8 @@ class Seeker {
     const u32 other = places_[chain.bit()], back = chain.last->back;
     const bool is_tie = strands_[other].image != image;
     strands_.arms(other)[back / 32] &= ~(1u << back % 32);
-    a_.wrapping.is_tied |= is_tie, node.link = least(node.link, is_tie ? 0 : other);
+    a_.wrapping.is_tied |= is_tie;
+    node.link = least(node.link, is_tie ? 0 : other);
     if (is_tie || other != top_) add(chain, k, other, 0);
   }
 
@@ -142,16 +149,25 @@ class Seeker {
 
   GP_FN void add(const Chain& chain, u32 arm, u32 to, Winding image) {
     Strand& own = strands_[count_++];
-    own.image = image, own.name = chain.bonds, own.cell = chain.cell;
-    own.from = top_, own.to = to, own.link = kNone;
-    own.site = chain.last->site, own.arm = arm, own.first_arm = chain.last->arms / sizeof(CellArm);
-    own.degree = 0, own.is_fixed = chain.is_fixed, own.wraps = chain.winding != 0;
+    own.image = image;
+    own.name = chain.bonds;
+    own.cell = chain.cell;
+    own.from = top_;
+    own.to = to;
+    own.link = kNone;
+    own.site = chain.last->site;
+    own.arm = arm;
+    own.first_arm = chain.last->arms / sizeof(CellArm);
+    own.degree = 0;
+    own.is_fixed = chain.is_fixed;
+    own.wraps = chain.winding != 0;
     own.is_seam = own.is_wound = own.is_turned = false;
   }
 
   GP_FN void add_node(const Chain& chain, u32 arm, Winding image) {
     const u32 own = count_, bit = chain.bit();
-    planes_.seen()[bit / 32] |= 1u << bit % 32, places_[bit] = own;
+    planes_.seen()[bit / 32] |= 1u << bit % 32;
+    places_[bit] = own;
     add(chain, arm, own, image);
     u32* const words = strands_.arms(own);
     u32 any = *words = chain.is_fixed ? 0 : chain.arms;

@@ -120,10 +120,14 @@ struct Walked {
 
   GP_FN void begin(Arena& a) const {
     Wrapping& w = a.wrapping;
-    a.begin(keeps_all() ? kForgetSites : kDrawCells), w = {};
+    a.begin(keeps_all() ? kForgetSites : kDrawCells);
+    w = {};
     for (double& result : a.results) result = 0;
-    w.planes = BitPlanes::take(a, box), w.places = a.take(4ull * 32 * box.span * box.sites);
-    w.strands = a.take(0), w.count = Strands::kFirst, w.top = kNone;
+    w.planes = BitPlanes::take(a, box);
+    w.places = a.take(4ull * 32 * box.span * box.sites);
+    w.strands = a.take(0);
+    w.count = Strands::kFirst;
+    w.top = kNone;
   }
 
   GP_STAGE void clear_fields(Arena& a) const {
@@ -147,7 +151,8 @@ struct Walked {
   GP_STAGE void search(Arena& a) const {
     if (!Seeker(a, box, keeps_all()).search()) return;
     const Strands strands(a, box);
-    a.cursor = 0, a.stage = a.wrapping.count > Strands::kFirst ? kJoinPieces : kDone;
+    a.cursor = 0;
+    a.stage = a.wrapping.count > Strands::kFirst ? kJoinPieces : kDone;
     a.used = a.wrapping.strands + strands.bytes(a.wrapping.count);
     for (u32 plate = 0; plate < Strands::kFirst; ++plate) strands[plate].name = plate | kWide;
   }
@@ -157,7 +162,8 @@ struct Walked {
 #pragma unroll 1
     while (strands[node].link != node) {
       Strand &own = strands[node], &next = strands[own.link];
-      image += own.image += next.image, node = own.link = next.link;
+      image += own.image += next.image;
+      node = own.link = next.link;
     }
     return node;
   }
@@ -170,7 +176,8 @@ struct Walked {
     const u32 first = first_of(strands, own.from, near), second = first_of(strands, own.to, far);
     if (first == second) return near - far;
     Strand& later = strands[greatest(first, second)];
-    later.link = least(first, second), later.image = first < second ? near - far : far - near;
+    later.link = least(first, second);
+    later.image = first < second ? near - far : far - near;
     return 0;
   }
 
@@ -178,10 +185,12 @@ struct Walked {
     const Strands strands(a, box);
     const auto work = [&](Strand& own, u32 n) {
       const bool is_inner = own.from != kNone && !own.wraps;
-      own.g = own.name, own.image = 0,
+      own.g = own.name;
+      own.image = 0;
       own.link = own.to == n && is_inner ? strands[own.from].link : n;
       if (own.from == kNone) return;
-      ++strands[own.from].degree, ++strands[own.to].degree;
+      ++strands[own.from].degree;
+      ++strands[own.to].degree;
       if (box.periodic && is_inner && own.to != n) join(strands, own);
     };
     each_strand(a, work, [&] { a.stage = kWindPieces; });
@@ -193,14 +202,19 @@ struct Walked {
     const auto work = [&](Strand& own, u32) {
       const Winding winding = own.wraps ? join(strands, own) : 0;
       if (!winding) return;
-      own.is_wound = true, own.is_turned = winding < 0, ++w.ghost_count;
+      own.is_wound = true;
+      own.is_turned = winding < 0;
+      ++w.ghost_count;
       Strand& seam = strands[winding < 0 ? own.from : own.to];
-      w.seams += !seam.is_seam, seam.is_seam = true;
+      w.seams += !seam.is_seam;
+      seam.is_seam = true;
     };
     each_strand(a, work, [&] {
-      a.stage = kNameNodes, a.mesh.node_count = terminals(a);
+      a.stage = kNameNodes;
+      a.mesh.node_count = terminals(a);
       const u64 most = u64(w.count) + w.ghost_count;
-      w.entries = a.take(4 * most), w.heads = a.take(4 * most);
+      w.entries = a.take(4 * most);
+      w.heads = a.take(4 * most);
       w.ghosts = a.take(sizeof(Ghost) * w.ghost_count);
       w.mesh = a.take(8ull * WoundMesh::rows_for(w.seams, box.dimension) *
                       WoundMesh::stride_for(w.seams));
@@ -222,8 +236,10 @@ struct Walked {
                              : a.mesh.node_count++ | (own.degree > kSlots) * kWide;
       a.at<u32>(w.entries)[number_of(own.name)] = n;
     };
-    each_strand(a, work,
-                [&] { a.stage = kBuildNodes, lay_out_mesh(a, terminals(a), keeps_all()); });
+    each_strand(a, work, [&] {
+      a.stage = kBuildNodes;
+      lay_out_mesh(a, terminals(a), keeps_all());
+    });
   }
 
   // The nodes are listed from the last to the first, so a sweep takes a branch from its tip.
@@ -251,10 +267,11 @@ struct Walked {
     const Strand& from = Strands(a, box)[own.from];
     double sum = 0;
     u32 site = from.site;
-    planes_of(a).follow(
-        from.cell, &arm_of(own), from.is_fixed, [&](u32 cell, const CellArm& arm, u32 to) {
-          sum += reciprocal(cells.conductance({cell, site}, arm, to)), site = arm.site;
-        });
+    planes_of(a).follow(from.cell, &arm_of(own), from.is_fixed,
+                        [&](u32 cell, const CellArm& arm, u32 to) {
+                          sum += reciprocal(cells.conductance({cell, site}, arm, to));
+                          site = arm.site;
+                        });
     return sum;
   }
 
@@ -267,19 +284,23 @@ struct Walked {
       Node& node = a.at<Node>(a.mesh.nodes)[name];
       const warp::Eight held(node.to);
       const u32 slot = lowest_bit(held.matches(other) | held.matches(kNone) << kSlots) % kSlots;
-      node.to[slot] = other, node.g[slot] += g;
+      node.to[slot] = other;
+      node.g[slot] += g;
     };
     const auto work = [&](Strand& own, u32 n) {
       if (own.from == kNone) return;
       const u32 near = near_name(strands, own);
       const u32 far = own.arms[0] = own.is_wound ? add_ghost(a, own) : strands[own.to].name;
-      hold(near, far, own.g), hold(far, near, own.g);
+      hold(near, far, own.g);
+      hold(far, near, own.g);
       if (!is_wide(near) || !is_wide(far)) return;
       u32& head = a.at<u32>(w.heads)[number_of(near)];
-      own.link = head, head = n;
+      own.link = head;
+      head = n;
     };
     each_strand(a, work, [&] {
-      a.results[kWoundAxes] = w.wound_axes, a.results[kSpanned] = w.spanned;
+      a.results[kWoundAxes] = w.wound_axes;
+      a.results[kSpanned] = w.spanned;
       a.stage = kSmallStars;
     });
   }
@@ -300,9 +321,13 @@ struct Walked {
   static GP_FN void add_loop(Wrapping& w, long long x, long long y, long long z) {
     w.wound_axes |= (x != 0) | (y != 0) << 1 | (z != 0) << 2;
     if (w.spanned == 0) {
-      w.first[0] = x, w.first[1] = y, w.first[2] = z, w.spanned = 1;
+      w.first[0] = x;
+      w.first[1] = y;
+      w.first[2] = z;
+      w.spanned = 1;
     } else if (w.spanned == 1) {
-      w.normal[0] = w.first[1] * z - w.first[2] * y, w.normal[1] = w.first[2] * x - w.first[0] * z;
+      w.normal[0] = w.first[1] * z - w.first[2] * y;
+      w.normal[1] = w.first[2] * x - w.first[0] * z;
       w.normal[2] = w.first[0] * y - w.first[1] * x;
       w.spanned += (w.normal[0] | w.normal[1] | w.normal[2]) != 0;
     } else if (w.normal[0] * x + w.normal[1] * y + w.normal[2] * z) {

@@ -28,7 +28,8 @@ struct Long {
   GP_FN void add(double x) {
     const double sum = high + x, taken = sum - high;
     const double rest = low + ((high - (sum - taken)) + (x - taken));
-    high = sum + rest, low = rest - (high - sum);
+    high = sum + rest;
+    low = rest - (high - sum);
   }
 };
 
@@ -58,7 +59,10 @@ class WoundMesh : OpenFront {
       double* const first = mesh_.row(begin);
       warp::share(0, (end - begin) * mesh_.stride, [&](auto n) { first[n] = 0; });
     };
-    const auto then = [&] { a_.stage = kFold, a_.wrapping.pivot = 0; };
+    const auto then = [&] {
+      a_.stage = kFold;
+      a_.wrapping.pivot = 0;
+    };
     a_.next_piece(rows_for(seams_, dimension_), work, then, rows_a_piece());
   }
 
@@ -71,15 +75,22 @@ class WoundMesh : OpenFront {
   GP_STAGE void eliminate() const {
     u32 pivot = a_.wrapping.pivot, arm = a_.cursor;
     for (u32 spent = 0; pivot < seams_ && spent < kOperations; spent += 32 + seams_ - pivot) {
-      if (!arm) open_star(pivot), arm = pivot + 1;
+      if (!arm) {
+        open_star(pivot);
+        arm = pivot + 1;
+      }
       if (arm < seams_ && plane(0, pivot)[arm] > 0) {
         dimension_ == 2 ? join_arm<2>(pivot, arm) : join_arm<3>(pivot, arm);
       }
-      if (++arm >= seams_) ++pivot, arm = 0;
+      if (++arm >= seams_) {
+        ++pivot;
+        arm = 0;
+      }
     }
     warp::alone([&] {
       tree_.worked += kWindingCost * work_of(pivot - a_.wrapping.pivot, seams_ - a_.wrapping.pivot);
-      a_.wrapping.pivot = pivot, a_.cursor = arm;
+      a_.wrapping.pivot = pivot;
+      a_.cursor = arm;
       if (pivot < seams_) return;
 #pragma unroll 1
       for (u32 k = 0; k < kComponents; ++k) {
@@ -87,7 +98,8 @@ class WoundMesh : OpenFront {
       }
 #pragma unroll 1
       for (u32 k = 0; k < seams_; ++k) potentials()[k] = imbalances()[k] = {0, 0};
-      a_.stage = a_.mesh.wants_fields ? kFindImbalance : kDone, a_.wrapping.round = 0;
+      a_.stage = a_.mesh.wants_fields ? kFindImbalance : kDone;
+      a_.wrapping.round = 0;
     });
   }
 
@@ -97,7 +109,8 @@ class WoundMesh : OpenFront {
   GP_STAGE void find_imbalance(u32 axis) const {
     const auto work = [&](u32 r, u32 c, double g) {
       const double current = g * drop(r, c, axis);
-      imbalances()[terminal(r).seam].add(-current), imbalances()[terminal(c).seam].add(current);
+      imbalances()[terminal(r).seam].add(-current);
+      imbalances()[terminal(c).seam].add(current);
     };
     each_bond(work, kPassImbalance);
   }
@@ -124,7 +137,8 @@ class WoundMesh : OpenFront {
           const double* const g = plane(0, k);
           const double sum = sum_by_fours(k, seams_, [&](u64 c) { return g[c] * change[c]; });
           change[k] = (imbalances()[k].high + sum) * inverse_of_total(k);
-          potentials()[k].add(change[k]), imbalances()[k] = {0, 0};
+          potentials()[k].add(change[k]);
+          imbalances()[k] = {0, 0};
         }
       });
     };
@@ -184,7 +198,8 @@ class WoundMesh : OpenFront {
     const Ghost from = terminal(r), to = terminal(c);
     Long sum = potentials()[from.seam];
     sum.add(along(to.winding - from.winding, axis));
-    sum.add(-potentials()[to.seam].high), sum.add(-potentials()[to.seam].low);
+    sum.add(-potentials()[to.seam].high);
+    sum.add(-potentials()[to.seam].low);
     return sum.high;
   }
 
@@ -197,9 +212,13 @@ class WoundMesh : OpenFront {
   // add(component, its part of S) for this loss along this difference of windings.
   template <u32 Dimension, class Real, class Add>
   static GP_FN void dissipate(Real loss, const Real (&d)[Dimension], Add add) {
-    add(0, loss * d[0] * d[0]), add(1, loss * d[1] * d[1]), add(2, loss * d[0] * d[1]);
+    add(0, loss * d[0] * d[0]);
+    add(1, loss * d[1] * d[1]);
+    add(2, loss * d[0] * d[1]);
     if constexpr (Dimension == 3) {
-      add(3, loss * d[2] * d[2]), add(4, loss * d[0] * d[2]), add(5, loss * d[1] * d[2]);
+      add(3, loss * d[2] * d[2]);
+      add(4, loss * d[0] * d[2]);
+      add(5, loss * d[1] * d[2]);
     }
   }
 
@@ -210,13 +229,16 @@ class WoundMesh : OpenFront {
     double d[3] = {0, 0, 0}, loss = g, share = 0;
     if (r != c) {
       double& held = plane(0, r)[c];
-      share = g / (held + g), loss = held * share, held += g;
+      share = g / (held + g);
+      loss = held * share;
+      held += g;
     }
 #pragma unroll
     for (u32 k = 0; k < 3; ++k) {
       if (k == dimension_) break;
       double& held = plane(1 + k, r)[c];
-      d[k] = along(winding, k) - held, held += share * d[k];
+      d[k] = along(winding, k) - held;
+      held += share * d[k];
     }
     dissipate(loss, d, [&](u32 component, double x) { losses(component)[c] += x; });
   }

@@ -47,7 +47,8 @@ bool find_attempts(const Stream& stream, IndexRange range, u32 corner, Survivor*
           const auto load = [&](u32 column) GP_INLINE { return tasks.load<Register>(column, n); };
           Register walk = load(kWalk), tries = load(kAttempt);
           cross_region(walk, tries, load(kStep), load(kBonds), s, corner).store(tasks.at(kDone, n));
-          walk.store(tasks.at(kWalk, n)), tries.store(tasks.at(kAttempt, n));
+          walk.store(tasks.at(kWalk, n));
+          tries.store(tasks.at(kAttempt, n));
         });
       }
     });
@@ -56,7 +57,8 @@ bool find_attempts(const Stream& stream, IndexRange range, u32 corner, Survivor*
       const u32 walk = *tasks.at(kWalk, n), attempt = *tasks.at(kAttempt, n);
       if (attempt >= sample(n).attempt[corner]) continue;
       if (*tasks.at(kDone, n)) {
-        sample(n).attempt[corner] = attempt, sample(n).walk[corner] = walk;
+        sample(n).attempt[corner] = attempt;
+        sample(n).walk[corner] = walk;
       } else {
         queue.push({*tasks.at(kLow, n), walk, attempt, *tasks.at(kStep, n)});
       }

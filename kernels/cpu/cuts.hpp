@@ -17,13 +17,20 @@ class Band {
   std::vector<u32> entries;  // the sites that touch the near side
   std::vector<u8> exits;     // for each site, whether it touches the far side
 
-  void clear() { starts.assign(1, 0), neighbours.clear(), entries.clear(), exits.clear(); }
+  void clear() {
+    starts.assign(1, 0);
+    neighbours.clear();
+    entries.clear();
+    exits.clear();
+  }
 
   void cut(Stop stop) {
-    sites_.assign(exits.size(), {kNone, 0, 0}), round_ = 0;
+    sites_.assign(exits.size(), {kNone, 0, 0});
+    round_ = 0;
     for (bool found = true; found;) {
       stop.check();
-      found = false, ++round_;
+      found = false;
+      ++round_;
       for (const u32 entry : entries) found |= add_path(entry);
     }
   }

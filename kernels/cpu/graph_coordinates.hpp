@@ -79,7 +79,10 @@ class Coordinates {
       for (Site* site = begin; site < begin + count; ++site) {
         site->at[k] = marks_[site->number] & kDistance;
         const float nearest = *std::min_element(site->at, site->at + k + 1);
-        if (nearest > distance) distance = nearest, farthest = site->number;
+        if (nearest > distance) {
+          distance = nearest;
+          farthest = site->number;
+        }
       }
       if (k + 1 < kCount) search(farthest, k + 2);
     }
@@ -110,14 +113,17 @@ class Coordinates {
     queue_.resize(graph_.sites + 1);
     u32 *const marks = marks_.data(), *const queue = queue_.data(), count = 1;
     const u32 least_mark = number << kSearchShift;
-    marks[seed] = least_mark, queue[0] = seed;
+    marks[seed] = least_mark;
+    queue[0] = seed;
     for (u32 next = 0; next < count; ++next) {
       if (next % 4096 == 0) stop_.check();
       if (next + 8 < count) fetch(graph_.arcs + graph_.starts[queue[next + 8]]);
       const u32 mark = marks[queue[next]] + 1;
       each_neighbour(graph_, queue[next], [&](u32 other) {
         const u32 held = marks[other], fresh = held < least_mark;
-        marks[other] = held ^ ((held ^ mark) & -fresh), queue[count] = other, count += fresh;
+        marks[other] = held ^ ((held ^ mark) & -fresh);
+        queue[count] = other;
+        count += fresh;
       });
     }
     return count;

@@ -88,7 +88,8 @@ class GraphOrder {
                                    : at_narrowest(begin, separator, along, kNarrow);
         cut = end - separator;
       } else {
-        middle = at_median(begin, end, along), cut = 0;
+        middle = at_median(begin, end, along);
+        cut = 0;
       }
     }
     give(separator, end, code | ((1 << bits) - 1));  // so it comes after both halves
@@ -155,7 +156,9 @@ class GraphOrder {
   static GP_FN Site* partition(Site* begin, Site* end, IsFirst is_first) {
     for (Site* site = begin; site < end; ++site) {
       const Site own = *site;
-      *site = *begin, *begin = own, begin += is_first(own);
+      *site = *begin;
+      *begin = own;
+      begin += is_first(own);
     }
     return begin;
   }
@@ -191,7 +194,10 @@ class GraphOrder {
       Direction along{};
       along.weights[n % kCoordinates] = 1;
       along.weights[(n + 1 + n / kCoordinates) % kCoordinates] = -1;
-      if (const double cost = cost_along(along); cost < least_cost) least_cost = cost, best = along;
+      if (const double cost = cost_along(along); cost < least_cost) {
+        least_cost = cost;
+        best = along;
+      }
     }
     cost_along(best);
     return middle;
@@ -229,7 +235,8 @@ class GraphOrder {
       bool enters = false, exits = false;
       each_neighbour(graph_, sites[n].number, [&](u32 other) {
         const u32 place = marks_[other];
-        enters |= place < first, exits |= place >= last && place != kNone;
+        enters |= place < first;
+        exits |= place >= last && place != kNone;
         if (first <= place && place < last) band_.neighbours.push_back(place - first);
       });
       const auto own = band_.neighbours.begin() + band_.starts.back();
@@ -237,7 +244,8 @@ class GraphOrder {
         return along(sites[first + a].at) > along(sites[first + b].at);
       };
       std::sort(own, band_.neighbours.end(), further);
-      band_.starts.push_back(band_.neighbours.size()), band_.exits.push_back(exits);
+      band_.starts.push_back(band_.neighbours.size());
+      band_.exits.push_back(exits);
       if (enters) band_.entries.push_back(n - first);
     }
   }

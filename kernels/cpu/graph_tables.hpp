@@ -33,17 +33,23 @@ struct GraphTables {
     std::vector<u32> firsts(sites + 2);
     each_bond(bond_count, stop, [&](u64 n) {
       const u32 a = ends[n] = merged[bonds[n]], b = ends[n + 1] = merged[bonds[n + 1]];
-      firsts[a + 2] += a != b, firsts[b + 2] += a != b;
+      firsts[a + 2] += a != b;
+      firsts[b + 2] += a != b;
     });
     for (u32 site = 0; site < sites; ++site) firsts[site + 2] += firsts[site + 1];
     const std::unique_ptr<Arc[]> unsorted(new Arc[firsts.back()]);
     each_bond(bond_count, stop, [&](u32 n) {
       const u32 a = ends[n], b = ends[n + 1];
-      if (a != b) unsorted[firsts[a + 1]++] = {b, n}, unsorted[firsts[b + 1]++] = {a, n + 1};
+      if (a != b) {
+        unsorted[firsts[a + 1]++] = {b, n};
+        unsorted[firsts[b + 1]++] = {a, n + 1};
+      }
     });
     const std::vector<u32> numbers = search(firsts, unsorted.get(), sites, terminals, stop);
-    each_bond(bond_count, stop,
-              [&](u64 n) { ends[n] = numbers[ends[n]], ends[n + 1] = numbers[ends[n + 1]]; });
+    each_bond(bond_count, stop, [&](u64 n) {
+      ends[n] = numbers[ends[n]];
+      ends[n + 1] = numbers[ends[n + 1]];
+    });
     for (u32 own = 0; own < own_sites; ++own) merged[own] = numbers[merged[own]];
   }
 
@@ -64,8 +70,10 @@ struct GraphTables {
     std::vector<u32> numbers(sites, kNone), order(sites);
     u32 count = 0, room = 0;
     const auto number = [&](u32 site) {
-      starts[count + 1] = room, room += firsts[site + 1] - firsts[site];
-      numbers[site] = count, order[count++] = site;
+      starts[count + 1] = room;
+      room += firsts[site + 1] - firsts[site];
+      numbers[site] = count;
+      order[count++] = site;
     };
     const auto enter = [&](u32 own) {
       if (own % 4096 == 0) stop.check();
@@ -86,7 +94,10 @@ struct GraphTables {
       } else if (numbers[seed] == kNone) {
         number(seed);
       }
-      for (; next < count; ++next) enter(next), width = greatest(width, count - next);
+      for (; next < count; ++next) {
+        enter(next);
+        width = greatest(width, count - next);
+      }
       if (seed < terminals) reached = count;
     }
     return numbers;

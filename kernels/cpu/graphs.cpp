@@ -25,7 +25,8 @@ void find_codes(Words starts, Pairs arcs, u32 terminals, Array<const float, -1, 
                 double width, double worth, Words codes,
                 Array<u32, 1 << GraphOrder::kCountedLevels> separators, nb::handle control) {
   Graph graph{starts.data(), reinterpret_cast<const Arc*>(arcs.data())};
-  graph.sites = codes.shape(0), graph.terminals = terminals;
+  graph.sites = codes.shape(0);
+  graph.terminals = terminals;
   unlocked(control, [&](Stop stop) {
     GraphOrder order(graph, codes.data(), worth, stop);
     order.find(positions.shape(1) ? positions.data() : nullptr, positions.shape(1), width);

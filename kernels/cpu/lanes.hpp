@@ -137,7 +137,10 @@ struct Packer {
   u32 lanes;
   GP_FN explicit Packer(u32 lanes) : lanes(lanes) {}
   GP_FN void store(Vec x, u32* to) const {
-    for (u32 lane = 0; lane < 4; ++lane) *to = x[lane], to += lanes >> lane & 1;
+    for (u32 lane = 0; lane < 4; ++lane) {
+      *to = x[lane];
+      to += lanes >> lane & 1;
+    }
   }
 };
 #endif
@@ -221,9 +224,15 @@ template <u32 N, class Work>
 GP_FN void each_register(Wide<N> (&x)[4], Work work) {
   GP_REGISTERS(r) {
     Wide<1> y[4];
-    y[0].v[0] = x[0].v[r], y[1].v[0] = x[1].v[r], y[2].v[0] = x[2].v[r], y[3].v[0] = x[3].v[r];
+    y[0].v[0] = x[0].v[r];
+    y[1].v[0] = x[1].v[r];
+    y[2].v[0] = x[2].v[r];
+    y[3].v[0] = x[3].v[r];
     work(y);
-    x[0].v[r] = y[0].v[0], x[1].v[r] = y[1].v[0], x[2].v[r] = y[2].v[0], x[3].v[r] = y[3].v[0];
+    x[0].v[r] = y[0].v[0];
+    x[1].v[r] = y[1].v[0];
+    x[2].v[r] = y[2].v[0];
+    x[3].v[r] = y[3].v[0];
   }
 }
 

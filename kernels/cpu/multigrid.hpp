@@ -20,7 +20,10 @@ class OnHost {
     ThreadPool pool(method_.threads, stop);
     u64 wanted = 4 * method_.arena;
     for (u32 n = 0; n < batch.count;) {
-      if (wanted) allocate(wanted), wanted = 0;
+      if (wanted) {
+        allocate(wanted);
+        wanted = 0;
+      }
       pool.partials = &h_->partials;
       const Stop own = stop.part(n, n + 1, batch.count);
       for (begin<Finest>(*h_, bytes_); h_->step < kDone; stop.check()) {

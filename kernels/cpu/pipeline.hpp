@@ -51,7 +51,10 @@ void screen_batch(const Stream& s, IndexRange range, Tallies tallies, Stop stop,
     }
     screen.take(range.low + first, count, Conditioned ? &survivors[first % kSearched] : nullptr,
                 found);
-    if (found.size() >= kBatch) take(found), found.clear();
+    if (found.size() >= kBatch) {
+      take(found);
+      found.clear();
+    }
   }
   screen.finish(found);
   take(found);
@@ -64,7 +67,10 @@ inline void screen(const Stream& s, IndexRange range, Tallies tallies, Stop stop
     std::vector<Found> every;
     for (u32 n = 0; n < range.count; ++n) {
       every.push_back({range.low + n, s.outline().all_pairs(), {}});
-      if (every.size() == kBatch || n + 1 == range.count) take(every), every.clear();
+      if (every.size() == kBatch || n + 1 == range.count) {
+        take(every);
+        every.clear();
+      }
     }
     return;
   }
@@ -87,10 +93,14 @@ void tally(const Stream& s, Method method, IndexRange range, Tallies tallies, St
   std::optional<Reduction> reduction;
   std::vector<double> g;
   Batch batch{};
-  batch.s = s, batch.high = range.high, batch.width = batch.results = 3;
+  batch.s = s;
+  batch.high = range.high;
+  batch.width = batch.results = 3;
   screen(s, range, tallies, stop, [&](const std::vector<Found>& found) {
     g.resize(3 * found.size());
-    batch.out = g.data(), batch.found = found.data(), batch.count = u32(found.size());
+    batch.out = g.data();
+    batch.found = found.data();
+    batch.count = u32(found.size());
     if (batch.count && s.pairs) {
       if (!reduction) reduction.emplace(method);
       reduction->reduce(batch, stop);

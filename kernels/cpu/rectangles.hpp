@@ -32,8 +32,10 @@ GP_FN void advance(const Row<double> row) {
     const Moved<Reals> moved =
         move_diagonal(left, d, t, {next_below, next_t}, load_reals(row.above + i));
     left = load_reals(row.along + i + kRealLanes - 1);  // before its first lane is overwritten
-    store_reals(row.below + i, moved.below), store_reals(row.along + i, moved.along);
-    store_reals(row.above + i, moved.above), store_reals(row.diagonals + i, moved.diagonal);
+    store_reals(row.below + i, moved.below);
+    store_reals(row.along + i, moved.along);
+    store_reals(row.above + i, moved.above);
+    store_reals(row.diagonals + i, moved.diagonal);
   }
   row.move_in_turn(i, left[0]);
 }

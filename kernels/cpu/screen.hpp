@@ -87,7 +87,8 @@ class Screen {
     const u32 size = s_.size, high = high_;
     by_registers(count, [&](size_t n, u32) GP_INLINE {
       const Walker<R> walker = nearest_walker(race_at(tasks, n), size);
-      walker.walk.store(walk_ + n), walker.corner.store(corner_ + n);
+      walker.walk.store(walk_ + n);
+      walker.corner.store(corner_ + n);
     });
     by_lattice(s_, [&](const Stream& s) GP_INLINE {
       for (u32 steps = kSteps[age];;) {

@@ -151,7 +151,10 @@ class ThreadPool {
     const Count pieces = (job.count + job.piece - 1) / job.piece;
     while (Count(helpers_.size()) + 1 < std::min<Count>(threads_, pieces))
       helpers_.emplace_back([this] { help(); });
-    job_ = job, pieces_ = pieces, unfinished_ = pieces, untaken_ = pieces;
+    job_ = job;
+    pieces_ = pieces;
+    unfinished_ = pieces;
+    untaken_ = pieces;
     while (take_a_piece()) continue;
     while (unfinished_) std::this_thread::yield();
     stop_.check();

@@ -100,8 +100,10 @@ class Triangles {
   GP_FN void store_bonds(Bonds bonds) {
     bonds_.resize(cells_.size() * Words::kLanes);
     u32* to = bonds_.data();
-    for_each_cell([&](u32 i, u32 j, Cell&)
-                      GP_INLINE { bonds(i, j).store(to), to += Words::kLanes; });
+    for_each_cell([&](u32 i, u32 j, Cell&) GP_INLINE {
+      bonds(i, j).store(to);
+      to += Words::kLanes;
+    });
   }
 
   void reduce_drawn(u32 count, double* out) {

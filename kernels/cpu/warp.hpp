@@ -115,7 +115,8 @@ GP_FN void spread_row(const u32* words, u16* out) {
       low += low - Halves((bits & own_bit) == own_bit);
       high += high - Halves((bits & own_bit << 8) == own_bit << 8);
     }
-    std::memcpy(out + x, &low, sizeof low), std::memcpy(out + x + 8, &high, sizeof high);
+    std::memcpy(out + x, &low, sizeof low);
+    std::memcpy(out + x + 8, &high, sizeof high);
   }
 #endif
 }
@@ -143,12 +144,16 @@ GP_FN u32 gather(u32 begin, u32 end, u32* out, u32 count, Pick pick) {
     _mm512_storeu_si512(out + count, _mm512_maskz_compress_epi32(kept, all));
     count += count_bits(kept);
 #else
-    for (const u32 each : picked) out[count] = each, count += each != kNone;
+    for (const u32 each : picked) {
+      out[count] = each;
+      count += each != kNone;
+    }
 #endif
   }
   for (u32 n = begin; n < end; ++n) {
     const u32 picked = pick(n);
-    out[count] = picked, count += picked != kNone;
+    out[count] = picked;
+    count += picked != kNone;
   }
   return count;
 }
@@ -189,7 +194,8 @@ GP_FN void in_order(u32 count, u32*, NodeAt node_at, Neighbours neighbours, Work
   for (u32 turn = 0; turn < count; ++turn) {
     // A large mesh does not fit the cache.
     if (const u32 later = node_at(turn + 64); int(later) >= 0) {
-      fetch(neighbours(later)), fetch(neighbours(later) + 16);
+      fetch(neighbours(later));
+      fetch(neighbours(later) + 16);
     }
     if (const u32 node = node_at(turn); int(node) >= 0) work(turn, node);
   }

@@ -7,8 +7,10 @@ extern "C" __global__ void __launch_bounds__(128)
   using namespace gp;
   if (threadIdx.x >= count) return;
   u32 x[4], key[4];
-  for (u32 k = 0; k < 4; ++k)
-    x[k] = counters[4 * threadIdx.x + k], key[k] = keys[4 * threadIdx.x + k];
+  for (u32 k = 0; k < 4; ++k) {
+    x[k] = counters[4 * threadIdx.x + k];
+    key[k] = keys[4 * threadIdx.x + k];
+  }
   threefry ? Threefry::mix(x, key) : Philox::mix(x, key);
   for (u32 k = 0; k < 4; ++k) counters[4 * threadIdx.x + k] = x[k];
 }

@@ -32,7 +32,11 @@ GP_FN u32 diagonal_of(u32 place) {
 // Equation 3.3: the arm of a cell outside the triangle is `outside()`.
 GP_FN Arm<double> arm_of(const double* g, u32 plane, u32 place, u32 k, bool inside) {
   double bond[3] = {0, 0, 0};
-  if (inside) bond[0] = g[place], bond[1] = g[plane + place], bond[2] = g[2 * plane + place];
+  if (inside) {
+    bond[0] = g[place];
+    bond[1] = g[plane + place];
+    bond[2] = g[2 * plane + place];
+  }
   return {inside ? bond[k] : 1, pair_sum(bond[0], bond[1], bond[2])};
 }
 

@@ -36,6 +36,7 @@ extern "C" __global__ void __launch_bounds__(gp::multigrid::kPoolThreads, 2)
   } while (!pool.pauses && pool.spent < budget);
   const Hierarchy& h = *reinterpret_cast<Hierarchy*>(work_queue.arena(row));
   pool.alone([&] {
-    paused[row] = pool.pauses, work_queue.report(row, held == kNone ? 0 : float(h.share));
+    paused[row] = pool.pauses;
+    work_queue.report(row, held == kNone ? 0 : float(h.share));
   });
 }

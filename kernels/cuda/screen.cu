@@ -44,13 +44,16 @@ GP_FN void condition(const Stream& s, IndexRange range, u32 turns, Progress* pro
       const u32 nth = (ticket >= range.count) + (ticket >= 2ull * range.count);
       corner = nth + (s.condition == 6 || (s.condition == 5 && nth));
       task = u32(ticket) - nth * range.count;
-      walk = first_walk(s.size, corner), attempt = 0, left = 1;
+      walk = first_walk(s.size, corner);
+      attempt = 0;
+      left = 1;
     }
     if (s.region && attempt < kAttemptLimit) {
       const u32 bonds = draw_cell<Rng>(s, walk & kCellBits, attempt, range.high, range.low + task);
       if (!cross_region(walk, attempt, 1u, bonds, s, corner)) continue;
     }
-    survivors[task].attempt[corner] = attempt, survivors[task].walk[corner] = walk;
+    survivors[task].attempt[corner] = attempt;
+    survivors[task].walk[corner] = walk;
     u64* const tally = tallies.of(range.offset + task);
     atomicAdd(tally + (attempt < kAttemptLimit ? kAttempts + corner : kGaveUp), attempt + 1ull);
     left = 0;
@@ -88,7 +91,8 @@ GP_FN void screen(const Stream& s, IndexRange range, u32 turns, Progress* progre
       if (first >= range.count) break;
       sample.low = range.low + u32(first);
       left = Conditioned ? 1 : min(run, range.count - u32(first));
-      start(), load_attempts();
+      start();
+      load_attempts();
     }
     Walker<u32> walker = nearest_walker(race, s.size);
 #pragma unroll 1
@@ -101,7 +105,8 @@ GP_FN void screen(const Stream& s, IndexRange range, u32 turns, Progress* progre
                       links_of(race.known, condition),
                       {sample.attempt[0], sample.attempt[1], sample.attempt[2]}};
     if (!Conditioned) start();
-    ++sample.low, --left;
+    ++sample.low;
+    --left;
     if (!found.links) continue;
     const u64 place = atomicAdd(&progress->found, 1ull);
     queue[place] = found;

@@ -29,7 +29,10 @@ extern "C" __global__ void __launch_bounds__(128, gp::kSparseBlocks)
   do {
     if (held == kNone) {
       warp::alone([&] {
-        if (work_queue.deal(row)) arena.stage = kStart, arena.bytes = work_queue.arena_bytes;
+        if (work_queue.deal(row)) {
+          arena.stage = kStart;
+          arena.bytes = work_queue.arena_bytes;
+        }
       });
       if (held == kNone) return;
     }

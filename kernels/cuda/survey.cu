@@ -44,10 +44,13 @@ extern "C" __global__ void __launch_bounds__(128)
     if (bits == 0x7FFull << 52) {
       ++counts[3];
     } else {
-      largest = max(largest, bits), least = max(least, ~bits);
+      largest = max(largest, bits);
+      least = max(least, ~bits);
     }
     const u32 plane = of_planes ? k : 0;
-    counts[0] += plane == 0, counts[1] += plane == 1, counts[2] += plane == 2;
+    counts[0] += plane == 0;
+    counts[1] += plane == 1;
+    counts[2] += plane == 2;
     if (batch.of_pixels && i) counts[1] += conducts(batch.entry(at - batch.stride[2]));
   }
 #pragma unroll
@@ -56,8 +59,12 @@ extern "C" __global__ void __launch_bounds__(128)
     if (lane == 0) atomicAdd(conducting + k, count);
   }
   const auto larger = [](u64 a, u64 b) { return max(a, b); };
-  largest = across_warp(largest, larger), least = across_warp(least, larger);
-  if (lane == 0) atomicMax(extremes + 2 * n, largest), atomicMax(extremes + 2 * n + 1, least);
+  largest = across_warp(largest, larger);
+  least = across_warp(least, larger);
+  if (lane == 0) {
+    atomicMax(extremes + 2 * n, largest);
+    atomicMax(extremes + 2 * n + 1, least);
+  }
 }
 
 // The power of two that centres a network's range on 1. `widest` gets the bits of the largest

@@ -91,7 +91,8 @@ struct ThreadPool {
   GP_FN bool takes_part(u32 count, u32 cost) {
     if (spreads) return true;
     const bool is_done = resumes;
-    resumes = false, pauses = !is_done && u64(count) * cost > small;
+    resumes = false;
+    pauses = !is_done && u64(count) * cost > small;
     spent += 4 * kPoolThreads + (is_done || pauses ? 0 : u64(count) * cost);
     return !is_done && !pauses;
   }

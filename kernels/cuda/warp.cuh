@@ -92,7 +92,7 @@ GP_FN void spread_bits(u16* out, u32 rows, Work work) {
 #pragma unroll
     for (u32 k = 0; k < 6; ++k) four |= ((bits[k] >> x & 15) * 0x204081 & 0x01010101) << k;
     u32* const pairs = reinterpret_cast<u32*>(out + 32 * threadIdx.x + x);
-    pairs[0] = (four & 0xFF) | (four & 0xFF00) << 8,
+    pairs[0] = (four & 0xFF) | (four & 0xFF00) << 8;
     pairs[1] = (four >> 16 & 0xFF) | four >> 24 << 16;
   }
 }
@@ -145,8 +145,14 @@ struct Eight {
 
   template <class Visit>
   GP_FN void each(Visit visit) const {
-    visit(0, low.x), visit(1, low.y), visit(2, low.z), visit(3, low.w);
-    visit(4, high.x), visit(5, high.y), visit(6, high.z), visit(7, high.w);
+    visit(0, low.x);
+    visit(1, low.y);
+    visit(2, low.z);
+    visit(3, low.w);
+    visit(4, high.x);
+    visit(5, high.y);
+    visit(6, high.z);
+    visit(7, high.w);
   }
 
   // Bit k: word k is x.

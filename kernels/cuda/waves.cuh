@@ -26,8 +26,8 @@ GP_FN void fill_wave(Wave wave, double* scratch, u64 begin, u32 cells, Bonds bon
   const u32 cell = u32(begin + own - u64(n) * area), i = cell % length, j = cell / length;
   double g[2] = {0, 0};
   bonds(wave.first + n, i, j, i && j + 1 < wave.outline.height ? 2 : 1, g);
-  wave.grid(scratch, n).along(j)[i] = clamped(g[0]),
-                     wave.grid(scratch, n).across(j)[i] = clamped(g[1]);
+  wave.grid(scratch, n).along(j)[i] = clamped(g[0]);
+  wave.grid(scratch, n).across(j)[i] = clamped(g[1]);
 }
 
 }  // namespace gp

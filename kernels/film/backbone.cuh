@@ -23,7 +23,8 @@ class Backbone {
   // One lane's work.
   GP_FN void begin() const {
     a_.stage = kForgetSites;
-    own_.names = a_.take(4 * (own_.reached + 1ull)), own_.kept = a_.take(4 * (own_.reached + 1ull));
+    own_.names = a_.take(4 * (own_.reached + 1ull));
+    own_.kept = a_.take(4 * (own_.reached + 1ull));
     if (!film_.wire) own_.path = a_.take(sizeof(Step) * own_.reached);
   }
 
@@ -32,8 +33,13 @@ class Backbone {
       warp::share(begin, end, [&](auto place) { names_[place] = 0; });
     };
     const auto then = [&] {
-      names_[own_.reached] = kNone, names_[1] = 1, names_[0] = 2;
-      own_.depth = 0, own_.kept_count = 2, own_.step[0] = own_.step[1] = 0, own_.step[2] = 2;
+      names_[own_.reached] = kNone;
+      names_[1] = 1;
+      names_[0] = 2;
+      own_.depth = 0;
+      own_.kept_count = 2;
+      own_.step[0] = own_.step[1] = 0;
+      own_.step[2] = 2;
       a_.stage = kSearch;
       if (film_.wire) begin_naming();
     };
@@ -57,10 +63,13 @@ class Backbone {
       if (!name) {
         path[depth++] = {place, arc + 1, lowest};
         const u32 from = place, from_arc = arc;
-        place = kept[height] = arcs[arc], lowest = names_[place] = ++height, arc = starts[place];
+        place = kept[height] = arcs[arc];
+        lowest = names_[place] = ++height;
+        arc = starts[place];
         if (kFetchesAhead) {  // the rings of the first search have about equal lengths
           const u32 next = least(2 * place - from, own_.reached);
-          fetch(names_ + next), fetch(starts + next);
+          fetch(names_ + next);
+          fetch(starts + next);
           fetch(arcs + least(2 * arc - from_arc, own_.arc_count));
         }
         continue;
@@ -71,10 +80,15 @@ class Backbone {
 #pragma unroll 1
         for (const u32 first = names_[place]; height >= first;) names_[kept[--height]] = kNone;
       }
-      place = back.place, arc = back.arc, lowest = least(lowest, back.lowest);
+      place = back.place;
+      arc = back.arc;
+      lowest = least(lowest, back.lowest);
     }
-    own_.step[0] = place, own_.step[1] = arc, own_.step[2] = lowest;
-    own_.depth = depth, own_.kept_count = height;
+    own_.step[0] = place;
+    own_.step[1] = arc;
+    own_.step[2] = lowest;
+    own_.depth = depth;
+    own_.kept_count = height;
   }
 
   // The box is taken in narrow strips, so that what lies close also lies close in the memory. With
@@ -101,7 +115,8 @@ class Backbone {
       });
     };
     const auto then = [&] {
-      a_.stage = kBuildNodes, lay_out_mesh(a_, 2, false);
+      a_.stage = kBuildNodes;
+      lay_out_mesh(a_, 2, false);
       if (film_.wire) own_.points = a_.take(sizeof(TouchedPoint) * a_.mesh.node_count);
     };
     const u32 each = kStrip * (1 + own_.count / film_.cells);
@@ -116,8 +131,11 @@ class Backbone {
   };
 
   GP_FN void begin_naming() const {
-    a_.stage = kNameNodes, a_.mesh.node_count = 2, own_.kept_count = 0;
-    names_[0] = kWide, names_[1] = 1 | kWide;
+    a_.stage = kNameNodes;
+    a_.mesh.node_count = 2;
+    own_.kept_count = 0;
+    names_[0] = kWide;
+    names_[1] = 1 | kWide;
   }
 
   GP_FN void name(u32 place) const {

@@ -37,8 +37,10 @@ class Contacts {
     };
     a_.next_piece(near, work, [&] {
       u32* const starts = a_.at<u32>(own_.starts);
-      starts[0] = 0, starts[1] = starts[2] = count;
-      a_.stage = kFollowObjects, a_.cursor = 2;
+      starts[0] = 0;
+      starts[1] = starts[2] = count;
+      a_.stage = kFollowObjects;
+      a_.cursor = 2;
     });
   }
 
@@ -52,19 +54,25 @@ class Contacts {
   static constexpr u32 kTestsInAPiece = 1 << 15;
 
   GP_FN void begin() const {
-    own_.queue = a_.take(4ull * own_.stride), own_.starts = a_.take(4ull * own_.stride);
+    own_.queue = a_.take(4ull * own_.stride);
+    own_.starts = a_.take(4ull * own_.stride);
     own_.arcs = a_.take(0);
     if (a_.stage == kOutgrown) return;
     // The bars stand in the lists as two further objects.
-    a_.at<u32>(own_.places)[own_.count] = 0, a_.at<u32>(own_.places)[own_.count + 1] = 1;
-    own_.reached = 2, own_.arc_count = own_.most_arcs = own_.joined = 0;
+    a_.at<u32>(own_.places)[own_.count] = 0;
+    a_.at<u32>(own_.places)[own_.count + 1] = 1;
+    own_.reached = 2;
+    own_.arc_count = own_.most_arcs = own_.joined = 0;
   }
 
   // For so many arcs, and for a whole vector behind them.
   GP_FN bool has_room(u64 arcs) const {
     const u64 end = own_.arcs + 4 * (arcs + 40);
     if (end <= a_.bytes && arcs < kMostArcs) return true;
-    warp::alone([&] { a_.stage = kOutgrown, a_.used = end; });
+    warp::alone([&] {
+      a_.stage = kOutgrown;
+      a_.used = end;
+    });
     return false;
   }
   static constexpr u32 kMostArcs = 1u << 31;
@@ -83,10 +91,14 @@ class Contacts {
 #pragma unroll 1
     for (u32 n = own_.arc_count; n < count; ++n) {
       const u32 other = arcs[n], place = least(places[other], reached);
-      arcs[n] = places[other] = place, queue[reached] = other;
-      reached += place == reached, joined |= place == 1;
+      arcs[n] = places[other] = place;
+      queue[reached] = other;
+      reached += place == reached;
+      joined |= place == 1;
     }
-    own_.reached = reached, own_.arc_count = count, own_.joined = joined;
+    own_.reached = reached;
+    own_.arc_count = count;
+    own_.joined = joined;
   }
 
   template <Kind kind>
@@ -101,7 +113,10 @@ class Contacts {
         if (!add_neighbours<kind>(n, count, spent)) return;
         if (const u32 bars = bars_of(n)) {
           if (kind == kSticks) count = without_outer_crossings(n, first, count);
-          warp::alone([&] { arcs[count] = own_.count, arcs[count + (bars & 1)] = own_.count + 1; });
+          warp::alone([&] {
+            arcs[count] = own_.count;
+            arcs[count + (bars & 1)] = own_.count + 1;
+          });
           count += count_bits(bars);
         }
         warp::alone([&] { starts[place + 1] = count; });
@@ -110,9 +125,11 @@ class Contacts {
       warp::alone([&] { name_arcs(count); });
     }
     warp::alone([&] {
-      a_.cursor = place, own_.most_arcs = most;
+      a_.cursor = place;
+      own_.most_arcs = most;
       if (place < own_.reached) return;
-      a_.used = own_.arcs + 4ull * count, a_.cursor = 0,
+      a_.used = own_.arcs + 4ull * count;
+      a_.cursor = 0;
       a_.stage = own_.joined ? kTakeStock : kDone;
       a_.results[0] = a_.results[1] = a_.results[2] = 0;
     });
@@ -129,7 +146,10 @@ class Contacts {
     for (u32 side = 0; side < 2; ++side) {
       fetch(first_beside(place + 12, side));
       const u32 n = *first_beside(place + 6, side);
-      fetch(s.x + n), fetch(s.x + n + 7), fetch(s.y + n), fetch(s.y + n + 7);
+      fetch(s.x + n);
+      fetch(s.x + n + 7);
+      fetch(s.y + n);
+      fetch(s.y + n + 7);
       fetch(a_.at<u32>(own_.places) + n + 2);
     }
   }

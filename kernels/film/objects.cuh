@@ -57,8 +57,10 @@ class Drawer {
 
   GP_FN void begin() const {
     a_.begin(kCountObjects);
-    own_.firsts = a_.take(4 * (film_.cells + kSpare + 1ull)), own_.words = a_.take(16 * kPiece);
-    own_.count = 0, own_.reach[0] = own_.reach[1] = film_.width ? 0 : 0.5;
+    own_.firsts = a_.take(4 * (film_.cells + kSpare + 1ull));
+    own_.words = a_.take(16 * kPiece);
+    own_.count = 0;
+    own_.reach[0] = own_.reach[1] = film_.width ? 0 : 0.5;
   }
 
   GP_STAGE void count() const {
@@ -76,14 +78,19 @@ class Drawer {
       warp::alone([&] {
         u32 total = own_.count;
 #pragma unroll 1
-        for (u32 n = begin; n < end; ++n) firsts[n] = total, total += counts[n - begin];
+        for (u32 n = begin; n < end; ++n) {
+          firsts[n] = total;
+          total += counts[n - begin];
+        }
         firsts[end] = own_.count = total;
       });
     };
     a_.next_piece(film_.cells, work, [&] {
-      a_.stage = kClearMarks, own_.stride = (own_.count + kSpare) / 8 * 8;
+      a_.stage = kClearMarks;
+      own_.stride = (own_.count + kSpare) / 8 * 8;
       own_.shapes = a_.take(8ull * own_.stride * (film_.dimension + 2 * film_.of_sticks));
-      own_.places = a_.take(4ull * own_.stride), own_.mark = 0;
+      own_.places = a_.take(4ull * own_.stride);
+      own_.mark = 0;
     });
   }
 
@@ -119,14 +126,16 @@ class Drawer {
     const Shapes shapes(a_);
     const auto work = [&](u32 begin, u32 end) {
       draw(begin, end, kForObjects, [&](const warp::Word(&drawn)[4], u32 n, auto put) {
-        put(words + n, drawn[0]), put(words + kPiece + n, drawn[1]);
+        put(words + n, drawn[0]);
+        put(words + kPiece + n, drawn[1]);
         put(words + 2 * kPiece + n, drawn[2]);
       });
       warp::alone([&] {
         u32 *const marks = a_.at<u32>(own_.places), mark = own_.mark;
 #pragma unroll 1
         for (u32 n = begin; n < end; ++n) {
-          cells[n - begin] = mark = greatest(mark, marks[n]), marks[n] = kNone;
+          cells[n - begin] = mark = greatest(mark, marks[n]);
+          marks[n] = kNone;
         }
         own_.mark = mark;
       });
@@ -150,14 +159,16 @@ class Drawer {
     const double width = film_.width;
     const auto work = [&](u32 begin, u32 end) {
       draw(begin, end, kForLengths, [&](const warp::Word(&drawn)[4], u32 n, auto put) {
-        put(words + n, drawn[0]), put(words + kPiece + n, drawn[1]);
+        put(words + n, drawn[0]);
+        put(words + kPiece + n, drawn[1]);
       });
       warp::meet();
       warp::share(0, end - begin, [&](auto n) {
         const double normal =
             sqrt(-2 * logarithm(uniform(words[n]))) * cosine_of_turns(uniform(words[kPiece + n]));
         const double length = exponential(width * (normal - 0.5 * width));
-        shapes.u[begin + n] *= length, shapes.v[begin + n] *= length;
+        shapes.u[begin + n] *= length;
+        shapes.v[begin + n] *= length;
       });
       warp::alone([&] {
 #pragma unroll 1
@@ -200,7 +211,8 @@ class Drawer {
     const double arc = film_.arc;
     warp::share(0, end - begin, [&](auto n) {
       const double angle = (uniform(words[n]) - 0.5) * arc;
-      along[n] = 0.5 * sine(1.5707963267948966 - fabs(angle)), aside[n] = 0.5 * sine(angle);
+      along[n] = 0.5 * sine(1.5707963267948966 - fabs(angle));
+      aside[n] = 0.5 * sine(angle);
     });
   }
 

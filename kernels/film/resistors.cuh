@@ -101,7 +101,8 @@ class Resistors {
 
   GP_FN Node& listed(u32 name) const {
     const u32 number = number_of(name);
-    a_.at<u32>(a_.mesh.list)[number - 2] = name, a_.at<u32>(a_.mesh.claims)[number] = kNone;
+    a_.at<u32>(a_.mesh.list)[number - 2] = name;
+    a_.at<u32>(a_.mesh.claims)[number] = kNone;
     Node& node = a_.at<Node>(a_.mesh.nodes)[number];
     warp::clear_eight(node.to, node.g);
     return node;
@@ -114,7 +115,9 @@ class Resistors {
 #pragma unroll 1
     for (u32 arc = starts()[place]; arc < starts()[place + 1] && used < kSlots; ++arc) {
       const u32 other = names()[arcs()[arc]];  // kNone leaves the slot free
-      node.to[used] = other, node.g[used] = other != kNone, used += other != kNone;
+      node.to[used] = other;
+      node.g[used] = other != kNone;
+      used += other != kNone;
     }
   }
 
@@ -135,7 +138,8 @@ class Resistors {
         for (const u32* back = arcs() + starts()[other]; *back != place; ++back) ++partner;
       }
       Node& node = listed(first + k);
-      node.to[0] = partner, node.g[0] = 1;
+      node.to[0] = partner;
+      node.g[0] = 1;
     }
     Node* const nodes = a_.at<Node>(a_.mesh.nodes) + first;
     const double half = sqrt(s.u[n] * s.u[n] + s.v[n] * s.v[n]);
@@ -145,7 +149,8 @@ class Resistors {
       if (next == kNone) continue;
       const double length = (own[next].along - own[k].along) * half;
       const double g = reciprocal(film_.wire * (length > kShortest ? length : kShortest));
-      nodes[k].to[1] = first + next, nodes[next].to[2] = first + k,
+      nodes[k].to[1] = first + next;
+      nodes[next].to[2] = first + k;
       nodes[k].g[1] = nodes[next].g[2] = g;
     }
   }
@@ -160,7 +165,8 @@ class Resistors {
     for (u32 other = 0; other < count; ++other) {
       const u64 gap = bits_of(points[other].along + 6) - own;
       const bool is_nearer = (gap < nearest) & ((gap != 0) | (other > k));
-      nearest = is_nearer ? gap : nearest, next = is_nearer ? other : next;
+      nearest = is_nearer ? gap : nearest;
+      next = is_nearer ? other : next;
     }
     return next;
   }

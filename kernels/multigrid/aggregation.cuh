@@ -28,8 +28,10 @@ constexpr double kShrinking = 5, kSlowAggregation = 0.75;
 GP_FN void begin_pairing(Hierarchy& h) {
   const u32 nodes = h.own().nodes;
   if (!h.level) {  // the largest, so these serve all levels
-    h.borrow(h.picks, nodes), h.borrow(h.centres, nodes);
-    h.borrow(h.numbers, nodes + 1), h.borrow(h.leaders, nodes);
+    h.borrow(h.picks, nodes);
+    h.borrow(h.centres, nodes);
+    h.borrow(h.numbers, nodes + 1);
+    h.borrow(h.leaders, nodes);
   }
   h.round = 0;
   h.go_to(kPick);
@@ -52,13 +54,17 @@ GP_STAGE void compose_groups(Hierarchy& h, ThreadPool& pool) {
   };
   const auto then = [&] {
     if (!joins) return begin_pairing(h);
-    h.take(level.coarse_nodes, level.nodes), h.take(level.damping, level.nodes);
+    h.take(level.coarse_nodes, level.nodes);
+    h.take(level.damping, level.nodes);
     h.borrow(level.next_members, level.nodes);
     level.usual_links =
         least(kSpareLinks, u32(1.3 * level.starts[level.nodes] / level.nodes + 0.5));
     if (!h.level) return h.go_to(kWeigh);
-    finer.coarser = h.level, level.finer = h.cycled, h.cycled = h.level;
-    h.take(level.member_starts, level.nodes + 1), h.take(level.members, finer.nodes);
+    finer.coarser = h.level;
+    level.finer = h.cycled;
+    h.cycled = h.level;
+    h.take(level.member_starts, level.nodes + 1);
+    h.take(level.members, finer.nodes);
     h.go_to(kCountMembers);
   };
   pool.each(joins && h.level ? finer.nodes : 0, work, then, 2);
@@ -89,11 +95,14 @@ GP_STAGE void weigh(Hierarchy& h, ThreadPool& pool) {
   const Level& level = h.own();
   const auto work = [&](u32 node) {
     Real total = 0, strongest = 0;
-    level.each_link(
-        node, [&](Link link, u32) { total += link.g, strongest = larger(strongest, link.g); });
+    level.each_link(node, [&](Link link, u32) {
+      total += link.g;
+      strongest = larger(strongest, link.g);
+    });
     level.weights[node] = smaller(total, kHeaviest * strongest);
     level.damping[node] = kDamping * inverse_or_zero(total);
-    level.heads[node] = level.tails[node] = node, level.next_members[node] = kNone;
+    level.heads[node] = level.tails[node] = node;
+    level.next_members[node] = kNone;
   };
   pool.each(level.nodes, work, [&] { begin_pairing(h); }, 4);
 }
@@ -119,7 +128,8 @@ GP_STAGE void pick(Hierarchy& h, ThreadPool& pool) {
                  (node ^ link.to) * 0x9E3779B1u >> 17;
           if (!(quality >= kLeastQuality) || (centres && centres[link.to] != kNone)) rank = 0;
         }
-        picked = rank > best ? link.to : picked, best = greatest(best, rank);
+        picked = rank > best ? link.to : picked;
+        best = greatest(best, rank);
       });
     }
     h.picks[node] = picked;
@@ -155,10 +165,14 @@ GP_STAGE void attach(Hierarchy& h, ThreadPool& pool) {
       Real best = kLeastQuality * level.weights[node];
       level.each_link(node, [&](Link link, u32) {
         if (centre == kNone) centre = node;
-        if (h.centres[link.to] == link.to && link.g >= best) centre = link.to, best = link.g;
+        if (h.centres[link.to] == link.to && link.g >= best) {
+          centre = link.to;
+          best = link.g;
+        }
       });
     }
-    h.picks[node] = centre, h.numbers[node] = centre == node;
+    h.picks[node] = centre;
+    h.numbers[node] = centre == node;
   };
   pool.each(level.nodes, work, [&] { number(h, h.numbers, level.nodes, kOpenLevel); }, 2);
 }
@@ -166,7 +180,8 @@ GP_STAGE void attach(Hierarchy& h, ThreadPool& pool) {
 GP_FN void open_level(Hierarchy& h) {
   if (h.levels == kMostLevels) {
     for (u32 axis = 0; axis < 3; ++axis) h.results[kUpper + axis] = from_bits(0x7FFull << 52);
-    h.results[kFieldError] = h.results[kOpen] = 1, h.step = kDone;
+    h.results[kFieldError] = h.results[kOpen] = 1;
+    h.step = kDone;
     return;
   }
   add_level(h, h.numbers[h.own().nodes]);
@@ -197,14 +212,19 @@ GP_STAGE void group(Hierarchy& h, ThreadPool& pool) {
       const u32 leaf = link.to;
       if (centres[leaf] != node) return;
       bonds += level.starts[leaf + 1] - level.starts[leaf];
-      weight += level.weights[leaf], fate |= level.fates[leaf];
-      next_members[tail] = level.heads[leaf], tail = level.tails[leaf];
+      weight += level.weights[leaf];
+      fate |= level.fates[leaf];
+      next_members[tail] = level.heads[leaf];
+      tail = level.tails[leaf];
       if (level.images) level.images[leaf] = level.windings[k];
     });
-    h.leaders[group] = node, h.tables.rooms[group] = room_for(bonds);
-    next.weights[group] = weight, next.codes[group] = level.codes[node],
+    h.leaders[group] = node;
+    h.tables.rooms[group] = room_for(bonds);
+    next.weights[group] = weight;
+    next.codes[group] = level.codes[node];
     next.fates[group] = u8(fate);
-    next.heads[group] = level.heads[node], next.tails[group] = tail;
+    next.heads[group] = level.heads[node];
+    next.tails[group] = tail;
   };
   const auto then = [&] {
     if (next.nodes > kTerminals) return open_tables(h, kEnterLinks);
@@ -242,7 +262,8 @@ GP_STAGE void inherit(Hierarchy& h, ThreadPool& pool) {
   };
   const auto then = [&] {
     if (h.level--) return;
-    --h.levels, h.borrowed = 0;  // the last had only the terminals
+    --h.levels;
+    h.borrowed = 0;  // the last had only the terminals
     h.go_to(kBeginAxes);
   };
   pool.each(level.nodes, work, then);

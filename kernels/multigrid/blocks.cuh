@@ -36,8 +36,10 @@ struct Blocks {
                (layout.origin + at) / 2;
       };
       const int lower = side % 2 ? site : site - int(stride[axis]);
-      to_site[m] = site / 2, face[axis] = Real(layout.face[axis]);
-      to_lower[m][side] = offset(lower), to_upper[m][side] = offset(lower + stride[axis]);
+      to_site[m] = site / 2;
+      face[axis] = Real(layout.face[axis]);
+      to_lower[m][side] = offset(lower);
+      to_upper[m][side] = offset(lower + stride[axis]);
     }
   }
 };
@@ -111,7 +113,8 @@ class Block {
       const u32 a = edge / 4, m = in_layer(edge % 4, a, 0), n = m | 1 << a;
       g[edge] = only_if(left >> m & left >> n & 1, bond(m, a, 1));
       const u32 strong = g[edge] > kStrong * larger(most[m], most[n]);
-      joins |= strong << (8 * a + m), bonded |= strong << m | strong << n;
+      joins |= strong << (8 * a + m);
+      bonded |= strong << m | strong << n;
     }
     if (left != bonded) {
       GP_UNROLL
@@ -122,7 +125,8 @@ class Block {
         for (u32 a = 0; a < 3; ++a) {
           const u32 lower = m & ~(1 << a);
           const Real own = g[4 * a + ((lower & ((1 << a) - 1)) | lower >> (a + 1) << a)];
-          follows = own > best ? 1 << (8 * a + lower) : follows, best = larger(best, own);
+          follows = own > best ? 1 << (8 * a + lower) : follows;
+          best = larger(best, own);
         }
         joins |= follows & ((bonded >> m & 1) - 1);
       }
@@ -139,7 +143,8 @@ class Block {
           reached |= (reached & ends) << (1 << a) | (reached >> (1 << a) & ends);
         }
       }
-      labels ^= nibbles_of(reached) * (kNoLabel ^ count), left ^= reached;
+      labels ^= nibbles_of(reached) * (kNoLabel ^ count);
+      left ^= reached;
     }
     return labels;
   }
@@ -209,7 +214,8 @@ class Block {
   }
 
   static GP_FN u32 nibbles_of(u32 sites) {
-    sites = (sites | sites << 12) & 0x000F000F, sites = (sites | sites << 6) & 0x03030303;
+    sites = (sites | sites << 12) & 0x000F000F;
+    sites = (sites | sites << 6) & 0x03030303;
     return (sites | sites << 3) & 0x11111111;
   }
 
@@ -222,7 +228,8 @@ class Block {
     Winding winding = 0;
     if (!leaves || layout_.plates == kNone) {
       const u32 other = within ? number : neighbour(a, onward);
-      first = kTerminals + blocks_.firsts[other], labels = blocks_.labels[other];
+      first = kTerminals + blocks_.firsts[other];
+      labels = blocks_.labels[other];
       if (leaves) winding = (onward ? 1 : -1) * (Winding(1) << kWindingBits * a);
     }
     Real g[4];

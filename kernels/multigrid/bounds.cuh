@@ -24,7 +24,8 @@ GP_FN double link_rounding(u32 level) { return (level + 8) * kRealRounding; }
 GP_FN void lend_flows(Hierarchy& h) {
 #pragma unroll 1
   for (u32 n = 0; n < h.levels; ++n) h.borrow(h.of[n].flows, h.of[n].nodes);
-  h.level = 0, h.course.gap = 0;
+  h.level = 0;
+  h.course.gap = 0;
 }
 
 GP_FN void add_exactly(Flow& sum, Flow term) {
@@ -42,7 +43,8 @@ GP_FN Flow drop_between(const Level* level, u32 from, u32 to) {
       const Flow drop = level->flows[a & kLeaf ? from : to];
       return {a & kLeaf ? drop.value : -drop.value, drop.rounding_bound};
     }
-    from = a & ~kLeaf, to = b & ~kLeaf;
+    from = a & ~kLeaf;
+    to = b & ~kLeaf;
   }
   return {0, 0};
 }

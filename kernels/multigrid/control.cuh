@@ -67,18 +67,21 @@ struct Control {
   }
 
   GP_FN void begin_axes() const {
-    h.results[kWoundAxes] = h.wound, h.results[kSpanned] = directions_spanned(h.loops);
+    h.results[kWoundAxes] = h.wound;
+    h.results[kSpanned] = directions_spanned(h.loops);
     begin_axis(0);
   }
 
   GP_FN void begin_axis(u32 first) const {
-    h.borrowed = 0, h.course = {};
+    h.borrowed = 0;
+    h.course = {};
     h.course.best_miss = 1e300;
     for (h.axis = first; h.axis < greatest(h.axes, 1); ++h.axis) {
       h.course.looseness = gives_fields() ? kFirstLoosenessOfFields : kFirstLooseness;
       if (has_boundary_values(h, h.axis) || gives_fields()) return h.go_to(kOpenAxis);
     }
-    h.share = 1, h.step = kDone;
+    h.share = 1;
+    h.step = kDone;
   }
 
   // After an iteration: whether to measure now. `moved` counts the potentials that it moved.
@@ -89,27 +92,33 @@ struct Control {
     const bool is_known = power > 1e-5 * c.power, is_stuck = !(c.gain > 0);
     const bool is_close = is_known && c.looseness * error <= wanted_gap(power) && !moved;
     const bool is_due = c.iterations >= least(batch.iterations, c.last_proof + kUnprovenIterations);
-    c.proving = is_close || is_stuck || is_due, c.moved = moved > 0;
+    c.proving = is_close || is_stuck || is_due;
+    c.moved = moved > 0;
     if (is_known) report(c.looseness * error, wanted_gap(power));
     return c.proving || !is_known || c.gain < (c.rises ? kFreshIfRising : kFreshFor) * c.first_gain;
   }
 
   GP_FN Step after_measurement(double power, double rounding, double imbalance) const {
     Course& c = h.course;
-    c.power = power, c.rounding = rounding + (kSumRounding + h.blur) * power;
-    c.saved = c.first_gain = 0, c.imbalance = imbalance;
+    c.power = power;
+    c.rounding = rounding + (kSumRounding + h.blur) * power;
+    c.saved = c.first_gain = 0;
+    c.imbalance = imbalance;
     if (!has_boundary_values(h, h.axis)) return kDeliver;
     return c.proving ? kOpenBounds : kRestart;
   }
 
   GP_FN Step after_bounds() const {
     Course& c = h.course;
-    c.gap *= kMargin, c.proving = false, c.last_proof = c.iterations;
+    c.gap *= kMargin;
+    c.proving = false;
+    c.last_proof = c.iterations;
     const double field_error = larger(sqrt(c.gap / c.power), sqrt(c.imbalance) / c.power);
     const double field_miss = field_error / field_tolerance();
     const double miss = larger(c.gap / wanted_gap(c.power), field_miss * field_miss);
     const bool closed = miss <= 1 && !c.moved;
-    c.stalls += !(miss < c.best_miss / 2), c.best_miss = smaller(c.best_miss, miss);
+    c.stalls += !(miss < c.best_miss / 2);
+    c.best_miss = smaller(c.best_miss, miss);
     if (!closed && c.stalls < kMostStalls && c.iterations < batch.iterations) {
       const double found = miss * wanted_gap(c.power) / larger(c.expected_error(), 1e-300);
       c.looseness = larger(2 * c.looseness, 1.5 * found);
@@ -120,7 +129,8 @@ struct Control {
     h.results[entry_of(h.axis, h.axis)] = c.power;
     h.results[kLower + h.axis] = lower > 0 ? lower : 0;
     h.results[kUpper + h.axis] = c.power + c.rounding;
-    h.results[kIterations] += c.iterations, h.results[kOpen] += !closed;
+    h.results[kIterations] += c.iterations;
+    h.results[kOpen] += !closed;
     return kCrossTerms;
   }
 

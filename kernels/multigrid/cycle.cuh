@@ -17,9 +17,12 @@ GP_FN void lend_vectors(Hierarchy& h, double finest_nodes) {
 #pragma unroll 1
   for (u32 n = 0; n != kNone; n = h.of[n].coarser) {
     Level& level = h.of[n];
-    h.borrow(level.residual, level.nodes), h.borrow(level.rough, level.nodes);
-    h.borrow(level.direction, level.nodes), h.borrow(level.change, level.nodes);
-    h.borrow(level.solution, level.nodes), h.borrow(level.left, level.nodes);
+    h.borrow(level.residual, level.nodes);
+    h.borrow(level.rough, level.nodes);
+    h.borrow(level.direction, level.nodes);
+    h.borrow(level.change, level.nodes);
+    h.borrow(level.solution, level.nodes);
+    h.borrow(level.left, level.nodes);
     const bool twice = level.nodes * kRepaying <= repeated && level.nodes >= kFewestNodes;
     level.most_steps = twice ? 2 : 1;
     if (twice) repeated = level.nodes;
@@ -28,14 +31,16 @@ GP_FN void lend_vectors(Hierarchy& h, double finest_nodes) {
 
 // The first sweep, from 0.
 GP_FN void set_residual(const Level& level, u32 node, Real residual) {
-  level.residual[node] = residual, level.rough[node] = residual * level.damping[node];
+  level.residual[node] = residual;
+  level.rough[node] = residual * level.damping[node];
 }
 
 // Once a level has its residual.
 GP_FN void begin_cycle(Hierarchy& h) { h.go_to(h.own().coarser == kNone ? kSmooth : kSweep); }
 
 GP_FN void begin_descent(Hierarchy& h, u32 level) {
-  h.level = level, h.own().descent.steps = 0;
+  h.level = level;
+  h.own().descent.steps = 0;
   begin_cycle(h);
 }
 
@@ -137,7 +142,8 @@ GP_STAGE void apply(Hierarchy& h, ThreadPool& pool, bool outermost) {
   const auto work = [&, outflow](u32 node, double (&sums)[2]) {
     const double own = level.direction[node];
     level.change[node] = outflow(node);
-    sums[0] = own * level.change[node], sums[1] = own * level.residual[node];
+    sums[0] = own * level.change[node];
+    sums[1] = own * level.residual[node];
   };
   const auto then = [&](const double (&sums)[2]) {
     const double gain = level.descent.step_by(sums[0], sums[1]);

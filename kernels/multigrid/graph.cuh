@@ -45,7 +45,11 @@ class Graphs {
       case kMeasure:
         return measure();
       case kOpenBounds:
-        return pool_.alone([&] { h_.level = 0, h_.course.gap = 0, h_.go_to(kGather); });
+        return pool_.alone([&] {
+          h_.level = 0;
+          h_.course.gap = 0;
+          h_.go_to(kGather);
+        });
       case kBalanceFinest:
         return pool_.alone([&] { h_.go_to(control_.after_bounds()); });
       case kRestart:
@@ -103,7 +107,8 @@ class Graphs {
         bonds += site >= kTerminals;
         if (site + arc.site == 1) or_at_once(&h_.joined, 1);
       });
-      h_.tables.rooms[site] = room_for(bonds), first_.fates[site] = 0;
+      h_.tables.rooms[site] = room_for(bonds);
+      first_.fates[site] = 0;
       first_.codes[site] = 0;
       if constexpr (kOfCells) first_.codes[site] = own.nearness(site);
     };
@@ -120,7 +125,8 @@ class Graphs {
 
   GP_FN void lend_arrays() const {
     h_.take(own_.potentials[h_.axis], first_.nodes);
-    lend_vectors(h_, first_.nodes), lend_flows(h_);
+    lend_vectors(h_, first_.nodes);
+    lend_flows(h_);
     h_.go_to(kGuess);
   }
 
@@ -148,13 +154,16 @@ class Graphs {
         each_bond(own, site, [&](Arc arc, double g, Winding winding) {
           if (site < kTerminals && arc.site >= kTerminals) return;
           const double fall = drop(v, axis, site, arc, winding), current = g * fall;
-          residual -= current, currents += fabs(current), rounding += kRounding;
+          residual -= current;
+          currents += fabs(current);
+          rounding += kRounding;
           power += (arc.site < kTerminals ? 1 : 0.5) * (current * fall);
         });
       }
       set_residual(first_, site, site < kTerminals ? 0 : Real(residual));
       first_.flows[site] = {residual, rounding * currents};
-      sums[0] = power, sums[1] = rounding * power,
+      sums[0] = power;
+      sums[1] = rounding * power;
       sums[2] = site < kTerminals ? 0 : residual * residual;
     };
     const auto then = [&](const double (&sums)[3]) {

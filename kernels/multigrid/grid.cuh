@@ -29,7 +29,9 @@ class Grid : GridCycle {
         return measure<kBlack>();
       case kOpenBounds:
         return pool_.alone([&] {
-          h_.borrowed = own_.after_rounding_bounds, lend_flows(h_), h_.go_to(kGatherResidual);
+          h_.borrowed = own_.after_rounding_bounds;
+          lend_flows(h_);
+          h_.go_to(kGatherResidual);
         });
       case kGatherResidual:
         return gather_residual();
@@ -51,7 +53,8 @@ class Grid : GridCycle {
   GP_FN void take_potentials() const {
     double*(&own)[2] = own_.potentials[h_.axis];
     if (keeps_red()) {
-      h_.take(own[kBlack], layout_.length), h_.take(own[kRed], layout_.length);
+      h_.take(own[kBlack], layout_.length);
+      h_.take(own[kRed], layout_.length);
       h_.borrow(own_.remainder, layout_.length);
     } else {
       h_.borrow(own[kBlack], layout_.length);
@@ -154,8 +157,14 @@ class Grid : GridCycle {
         const Real share = 0.5f + only_if(drop.stencil.leads_to_a_ghost(n, k), at_ghosts);
         return share * (g[k] * falls[k] * falls[k]);
       });
-      if (Colour == kRed) red[n] = own.mean, remainder[n] = own.remainder;
-      if (Colour == kBlack) residual[n] = Real(inflow), sums[1] = inflow * inflow;
+      if (Colour == kRed) {
+        red[n] = own.mean;
+        remainder[n] = own.remainder;
+      }
+      if (Colour == kBlack) {
+        residual[n] = Real(inflow);
+        sums[1] = inflow * inflow;
+      }
       rounding_bounds[n] =
           Real(12 * kRounding * currents + (Colour == kRed ? 1 : 2 * kRealRounding) * fabs(inflow));
     };
@@ -204,7 +213,8 @@ class Grid : GridCycle {
       GP_UNROLL
       for (u32 m = 0; m < 8; ++m) {
         const Flow own = residual_at(block, members, m);
-        left[m] = own.value, rounding_bound += own.rounding_bound;
+        left[m] = own.value;
+        rounding_bound += own.rounding_bound;
       }
       block.each_link(
           members, [&](u32 axis, u32 layer, const Real(&g)[4], u32 to, Winding) GP_INLINE {
@@ -214,8 +224,8 @@ class Grid : GridCycle {
             GP_UNROLL
             for (u32 k = 0; k < 4; ++k) {
               const double sent = g[k] * drop.value;
-              left[in_layer(k, axis, 0)] -= layer ? 0 : sent,
-                  left[in_layer(k, axis, 1)] -= layer ? sent : 0;
+              left[in_layer(k, axis, 0)] -= layer ? 0 : sent;
+              left[in_layer(k, axis, 1)] -= layer ? sent : 0;
             }
           });
       sums[0] = power_within(block, members, left, rounding_bound);
@@ -235,7 +245,8 @@ class Grid : GridCycle {
     GP_UNROLL
     for (u32 a = 0; a < 2; ++a) {
       double* const(&v)[2] = own_.potentials[earlier >> a & 1 ? a : h_.axis];
-      black[a] = from_first(v[kBlack]), red[a] = from_first(v[kRed]);
+      black[a] = from_first(v[kBlack]);
+      red[a] = from_first(v[kRed]);
     }
     const auto work = [=](Count n, double (&sums)[2]) {
       double g[6];

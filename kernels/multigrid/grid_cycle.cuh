@@ -46,12 +46,13 @@ class GridCycle : protected GridSteps {
  protected:
   GP_FN void begin_measurement() const {
     h_.borrowed = h_.phase_mark;
-    h_.borrow(own_.rounding_bounds[kRed], layout_.length),
-        h_.borrow(own_.rounding_bounds[kBlack], layout_.length);
+    h_.borrow(own_.rounding_bounds[kRed], layout_.length);
+    h_.borrow(own_.rounding_bounds[kBlack], layout_.length);
     own_.after_rounding_bounds = h_.borrowed;
-    if (!keeps_red())
-      h_.borrow(own_.potentials[0][kRed], layout_.length),
-          h_.borrow(own_.remainder, layout_.length);
+    if (!keeps_red()) {
+      h_.borrow(own_.potentials[0][kRed], layout_.length);
+      h_.borrow(own_.remainder, layout_.length);
+    }
     own_.exchange = {nullptr, nullptr, own_.potentials[h_.axis][kBlack], kBlack, kClearRed};
     h_.go_to(kExchange);
   }
@@ -94,10 +95,13 @@ class GridCycle : protected GridSteps {
 
   GP_FN void lend_arrays() const {
     h_.borrowed = h_.phase_mark;
-    h_.borrow(own_.direction, layout_.length), h_.borrow(own_.change, layout_.length);
-    h_.borrow(own_.red, layout_.length), h_.borrow(own_.red_rest, layout_.length);
+    h_.borrow(own_.direction, layout_.length);
+    h_.borrow(own_.change, layout_.length);
+    h_.borrow(own_.red, layout_.length);
+    h_.borrow(own_.red_rest, layout_.length);
     lend_vectors(h_, 2.0 * layout_.count);
-    own_.descent = {}, h_.round = 0;
+    own_.descent = {};
+    h_.round = 0;
     h_.go_to(kScaleResidual);
   }
 
@@ -126,7 +130,8 @@ class GridCycle : protected GridSteps {
     const auto work = [=](auto n) {
       Real g[6];
       const Real total = stencil.bonds(n, g), inflow = stencil.weighted(n, g, black);
-      residual[n] = inflow, red[n] = inflow * stencil.inverse(total);
+      residual[n] = inflow;
+      red[n] = inflow * stencil.inverse(total);
     };
     pool_.each(layout_.count, work, [&] { h_.go_to(kRestrictFinest); });
   }
@@ -136,9 +141,10 @@ class GridCycle : protected GridSteps {
   GP_FN void each_red(u32 node, Visit visit) const {
     const u32 corner = blocks_.corners[node],
               members = blocks_.members[node], *const s = layout_.stride;
-    visit(corner / 2, members & 1), visit((corner + s[0] + s[1]) / 2, members >> 3 & 1);
-    visit((corner + s[0] + s[2]) / 2, members >> 5 & 1),
-        visit((corner + s[1] + s[2]) / 2, members >> 6 & 1);
+    visit(corner / 2, members & 1);
+    visit((corner + s[0] + s[1]) / 2, members >> 3 & 1);
+    visit((corner + s[0] + s[2]) / 2, members >> 5 & 1);
+    visit((corner + s[1] + s[2]) / 2, members >> 6 & 1);
   }
 
   GP_STAGE void restrict_residual() const {
@@ -174,7 +180,8 @@ class GridCycle : protected GridSteps {
       change[n] = smoothed;
     };
     const auto then = [&](const double (&sums)[1]) {
-      own_.descent.turn_by(sums[0]), h_.go_to(kTurnFinest);
+      own_.descent.turn_by(sums[0]);
+      h_.go_to(kTurnFinest);
     };
     pool_.sum<1>(layout_.count, work, then);
   }
@@ -193,7 +200,8 @@ class GridCycle : protected GridSteps {
       Real g[6];
       const Real total = stencil.bonds(n, g);
       const Settled<Real> own = stencil.settled(n, g, total, black, [](Real x) { return x; });
-      red[n] = own.mean, rest[n] = own.remainder;
+      red[n] = own.mean;
+      rest[n] = own.remainder;
     };
     pool_.each(layout_.count, work,
                [&] { exchange_then(kApplyFinest, kRed, own_.red, own_.red_rest); });
@@ -213,7 +221,8 @@ class GridCycle : protected GridSteps {
         return g[k] * (own - red[stencil.neighbour(n, k)] - rest[stencil.neighbour(n, k)]);
       });
       change[n] = outflow * stencil.inverse(total);
-      sums[0] = double(own) * outflow, sums[1] = double(own) * (total * residual[n]);
+      sums[0] = double(own) * outflow;
+      sums[1] = double(own) * (total * residual[n]);
     };
     const auto then = [&](const double (&sums)[2]) {
       h_.course.note(own_.descent.step_by(sums[0], sums[1]));

@@ -63,7 +63,8 @@ class GridSteps {
     const Real* const own = layout_.resistances[0][0] + (corner - layout_.origin) / 2;
     GP_UNROLL
     for (u32 m = 0; m < 8; ++m) {
-      fetch(own + blocks_.to_lower[m][0]), fetch(own + blocks_.to_upper[m][1]);
+      fetch(own + blocks_.to_lower[m][0]);
+      fetch(own + blocks_.to_upper[m][1]);
       if (m & 2) fetch(own + blocks_.to_upper[m][3]);
     }
     return corner;
@@ -87,7 +88,10 @@ class GridSetup : GridSteps {
   GP_FN void take_a_step() const {
     switch (h_.step) {
       case kStart:
-        return pool_.alone([&] { measure_out(), take_arrays(); });
+        return pool_.alone([&] {
+          measure_out();
+          take_arrays();
+        });
       case kClearSites:
         return clear_sites();
       case kFillSites:
@@ -116,9 +120,10 @@ class GridSetup : GridSteps {
   // The longest axis runs fastest, so that few sites are ghosts.
   GP_FN void measure_out() const {
     Layout& l = layout_;
-    l.dimension = box() ? box()->dimension : 2,
+    l.dimension = box() ? box()->dimension : 2;
     l.plates = batch_.periodic ? kNone : batch_.field_axis;
-    l.of_halves = batch_.of_pixels, h_.axes = batch_.periodic ? l.dimension : 0;
+    l.of_halves = batch_.of_pixels;
+    h_.axes = batch_.periodic ? l.dimension : 0;
 #pragma unroll 1
     for (u32 a = 0; a < 3; ++a) {
       l.given[a] = box()    ? box()->extent[a]
@@ -126,23 +131,31 @@ class GridSetup : GridSteps {
                    : a == 1 ? batch_.outline().height
                             : 1;
       const bool is_cut = a < l.dimension && (batch_.periodic ? l.given[a] % 2 : !l.given[a]);
-      l.extent[a] = l.given[a] + is_cut, l.period[a] = (l.extent[a] + 2) | 1;
-      blocks_.extent[a] = (l.extent[a] + 1) / 2, l.of_halves &= !is_cut;
+      l.extent[a] = l.given[a] + is_cut;
+      l.period[a] = (l.extent[a] + 2) | 1;
+      blocks_.extent[a] = (l.extent[a] + 1) / 2;
+      l.of_halves &= !is_cut;
     }
     const auto rank = [&](u32 a) { return 4 * least(l.extent[a], 32) + a; };
-    l.origin = 64, blocks_.count = 1;
+    l.origin = 64;
+    blocks_.count = 1;
 #pragma unroll 1
     for (u32 a = 0; a < 3; ++a) {
-      l.stride[a] = blocks_.stride[a] = 1, blocks_.count *= blocks_.extent[a];
+      l.stride[a] = blocks_.stride[a] = 1;
+      blocks_.count *= blocks_.extent[a];
       l.face[a] = a >= l.dimension ? 0 : l.of_halves ? entry_of_three(batch_.face, a) : 1;
       if (a >= l.dimension) continue;
 #pragma unroll 1
       for (u32 b = 0; b < l.dimension; ++b) {
-        if (rank(b) > rank(a)) l.stride[a] *= l.period[b], blocks_.stride[a] *= blocks_.extent[b];
+        if (rank(b) > rank(a)) {
+          l.stride[a] *= l.period[b];
+          blocks_.stride[a] *= blocks_.extent[b];
+        }
       }
       l.origin += l.stride[a];
     }
-    l.origin += l.origin % 2, l.first = l.origin / 2 / 32 * 32;
+    l.origin += l.origin % 2;
+    l.first = l.origin / 2 / 32 * 32;
     l.count =
         (l.site_at(l.extent[0] - 1, l.extent[1] - 1, l.extent[2] - 1) / 2 - l.first) / 32 * 32 + 32;
     l.length = (l.first + l.count + l.origin / 2 + 31) / 32 * 32;
@@ -159,13 +172,16 @@ class GridSetup : GridSteps {
         }
       }
     };
-    h_.take(blocks_.firsts, blocks_.count + 1), h_.take(blocks_.labels, blocks_.count);
-    take(layout_.resistances), blocks_.find_offsets(layout_);
+    h_.take(blocks_.firsts, blocks_.count + 1);
+    h_.take(blocks_.labels, blocks_.count);
+    take(layout_.resistances);
+    blocks_.find_offsets(layout_);
     own_.before_remainders = h_.taken;
     layout_.has_remainders = batch_.tolerance < kRoughTolerance || batch_.wants_fields;
     if (layout_.has_remainders) take(layout_.remainders);
     h_.blur = layout_.has_remainders ? 0x1p-46 : 1.01 * kRealRounding;
-    h_.borrow(own_.strongest[0], layout_.length), h_.borrow(own_.strongest[1], layout_.length);
+    h_.borrow(own_.strongest[0], layout_.length);
+    h_.borrow(own_.strongest[1], layout_.length);
     h_.go_to(kClearSites);
   }
 
@@ -191,8 +207,11 @@ class GridSetup : GridSteps {
   }
 
   GP_FN void after_filling(const double (&rounded)[1]) const {
-    if (!rounded[0])
-      layout_.has_remainders = false, h_.taken = own_.before_remainders, h_.blur = 0x1p-46;
+    if (!rounded[0]) {
+      layout_.has_remainders = false;
+      h_.taken = own_.before_remainders;
+      h_.blur = 0x1p-46;
+    }
     h_.go_to(kFillGhosts);
   }
 
@@ -261,12 +280,20 @@ class GridSetup : GridSteps {
       const u32 low = layout_.on_a_face(n, axis), stride = layout_.stride[axis];
       const u32 high = low + (layout_.extent[axis] - 1) * stride;
       if (layout_.plates == kNone) {
-        copy(low - stride, high, axis), copy(high + stride, low, axis);
+        copy(low - stride, high, axis);
+        copy(high + stride, low, axis);
       } else if (layout_.of_halves) {
-        keep(low - stride, axis, 0, -1), keep(high + stride, axis, 0, -1);
+        keep(low - stride, axis, 0, -1);
+        keep(high + stride, axis, 0, -1);
       }
     };
-    pool_.each(layout_.face_sites(), work, [&] { h_.round = kRed, h_.go_to(kFindStrongest); }, 4);
+    pool_.each(
+        layout_.face_sites(), work,
+        [&] {
+          h_.round = kRed;
+          h_.go_to(kFindStrongest);
+        },
+        4);
   }
 
   GP_STAGE void find_strongest() const {
@@ -294,15 +321,19 @@ class GridSetup : GridSteps {
   GP_FN void open_first_level() const {
     const u32 nodes = kTerminals + blocks_.firsts[blocks_.count];
     h_.borrowed = 0;
-    h_.take(blocks_.corners, nodes), h_.take(blocks_.members, nodes);
+    h_.take(blocks_.corners, nodes);
+    h_.take(blocks_.members, nodes);
     add_level(h_, nodes);
     h_.go_to(kListNodes);
   }
 
   GP_STAGE void list_nodes() const {
     const auto list = [&](u32 node, u32 corner, u32 members, u32 code, u32 links) {
-      blocks_.corners[node] = corner, blocks_.members[node] = u8(members);
-      first_.codes[node] = code, first_.fates[node] = 0, h_.tables.rooms[node] = links;
+      blocks_.corners[node] = corner;
+      blocks_.members[node] = u8(members);
+      first_.codes[node] = code;
+      first_.fates[node] = 0;
+      h_.tables.rooms[node] = links;
     };
     const auto work = [&](u32 n) {
       const u32 first = kTerminals + blocks_.firsts[n],

@@ -11,12 +11,18 @@ namespace gp::multigrid {
 // Makes room for the next level. Its nodes then need their `rooms`, their codes and their fates.
 GP_FN Level& add_level(Hierarchy& h, u32 nodes) {
   Level& level = h.of[h.levels++];
-  level = {}, h.share = kSetUp * h.levels / (h.levels + 2);
-  level.nodes = nodes, level.finer = level.coarser = kNone;
-  h.take(level.starts, nodes + 1), h.take(level.groups, nodes), h.take(level.fates, nodes);
+  level = {};
+  h.share = kSetUp * h.levels / (h.levels + 2);
+  level.nodes = nodes;
+  level.finer = level.coarser = kNone;
+  h.take(level.starts, nodes + 1);
+  h.take(level.groups, nodes);
+  h.take(level.fates, nodes);
   if (h.axes) h.take(level.images, nodes);
-  h.borrow(level.weights, nodes), h.borrow(level.codes, nodes);
-  h.borrow(level.heads, nodes), h.borrow(level.tails, nodes);
+  h.borrow(level.weights, nodes);
+  h.borrow(level.codes, nodes);
+  h.borrow(level.heads, nodes);
+  h.borrow(level.tails, nodes);
   h.tables.mark = h.borrowed;
   h.borrow(h.tables.rooms, nodes + 1);
   return level;
@@ -36,8 +42,12 @@ GP_FN u32 note_loop(Hierarchy& h, Winding winding) {
   const long long x = along(winding, 0), y = along(winding, 1), z = along(winding, 2);
   const u32 axes = (x != 0) | (y != 0) << 1 | (z != 0) << 2;
   or_at_once(&h.wound, axes);
-  add_at_once(h.loops + 0, x * x), add_at_once(h.loops + 1, y * y), add_at_once(h.loops + 2, x * y);
-  add_at_once(h.loops + 3, z * z), add_at_once(h.loops + 4, x * z), add_at_once(h.loops + 5, y * z);
+  add_at_once(h.loops + 0, x * x);
+  add_at_once(h.loops + 1, y * y);
+  add_at_once(h.loops + 2, x * y);
+  add_at_once(h.loops + 3, z * z);
+  add_at_once(h.loops + 4, x * z);
+  add_at_once(h.loops + 5, y * z);
   return axes;
 }
 
@@ -56,7 +66,9 @@ GP_FN void enter_bonds(Hierarchy& h, ThreadPool& pool, EachBond each_bond) {
           while (t.ends[slot] != to && t.ends[slot] != kNone)
             slot = slot + 1 < end ? slot + 1 : first;
           const bool is_new = t.ends[slot] == kNone;
-          t.ends[slot] = to, t.sums[slot] = (is_new ? 0 : t.sums[slot]) + g, count += is_new;
+          t.ends[slot] = to;
+          t.sums[slot] = (is_new ? 0 : t.sums[slot]) + g;
+          count += is_new;
           if (!t.windings) return;
           if (is_new) t.windings[slot] = winding;
           winding -= t.windings[slot];
@@ -64,7 +76,8 @@ GP_FN void enter_bonds(Hierarchy& h, ThreadPool& pool, EachBond each_bond) {
         if (winding) fate |= note_loop(h, winding);
       });
     }
-    level.starts[node] = count, level.fates[node] |= fate;
+    level.starts[node] = count;
+    level.fates[node] |= fate;
   };
   const auto clear_and_work = [&](u32 node) {
 #pragma unroll 1
@@ -82,7 +95,8 @@ GP_STAGE void run_links(Hierarchy& h, ThreadPool& pool) {
   if (h.step == kOpenTables) {
     return pool.alone([&] {
       const u32 slots = h.tables.rooms[level.nodes];
-      h.borrow(h.tables.ends, slots), h.borrow(h.tables.sums, slots);
+      h.borrow(h.tables.ends, slots);
+      h.borrow(h.tables.sums, slots);
       if (h.axes) h.borrow(h.tables.windings, slots);
       h.go_to(h.tables.enter);
     });
@@ -108,7 +122,8 @@ GP_STAGE void run_links(Hierarchy& h, ThreadPool& pool) {
   const auto then = [&] {
 #pragma unroll 1
     for (u32 k = 0; k < kSpareLinks; ++k) level.links[level.starts[level.nodes] + k] = {0, 0};
-    h.borrowed = t.mark, h.level = h.levels - 1;
+    h.borrowed = t.mark;
+    h.level = h.levels - 1;
     h.go_to(kComposeGroups);
   };
   pool.each(level.nodes, work, then, 8);

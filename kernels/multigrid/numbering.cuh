@@ -33,7 +33,8 @@ GP_STAGE void run_numbering(Hierarchy& h, ThreadPool& pool) {
 #pragma unroll 4
     for (u32 chunk = 0; chunk < chunks; ++chunk) {
       const double own = sums[chunk];
-      sums[chunk] = total, total += own;
+      sums[chunk] = total;
+      total += own;
     }
     counts[count] = u32(total);
     if (total >= kNone) h.taken += u64(16 * total) + h.bytes;

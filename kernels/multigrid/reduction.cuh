@@ -25,7 +25,8 @@ GP_FN void begin(Hierarchy& h, u64 bytes) {
   h.borrowed = 0;
   h.taken = (sizeof h + sizeof(typename Finest::State) + 127) / 128 * 128;
   h.level = h.levels = h.cycled = h.axes = h.joined = h.wound = 0;
-  h.tables.windings = nullptr, h.blur = h.share = 0;
+  h.tables.windings = nullptr;
+  h.blur = h.share = 0;
 #pragma unroll 1
   for (u64& each : h.loops) each = 0;
 #pragma unroll 1

@@ -114,7 +114,8 @@ struct Descent {
 
   // Returns the power that the step saves.
   GP_FN double step_by(double new_curvature, double slope) {
-    curvature = new_curvature, ++steps;
+    curvature = new_curvature;
+    ++steps;
     const double wanted = curvature > 0 ? slope / curvature : 0;
     length = Real(wanted > kLongest ? kLongest : wanted > -kLongest ? wanted : 0);
     return length ? length * (2 * slope - length * curvature) : 0;
@@ -194,7 +195,11 @@ struct Course {
 
   GP_FN void note(double new_gain) {
     const double now = first_gain ? new_gain / gain : iterations ? ratio : 0.3;
-    rises = now > 1, ratio = now < 0.9 ? now : 0.9, gain = new_gain, saved += gain, ++iterations;
+    rises = now > 1;
+    ratio = now < 0.9 ? now : 0.9;
+    gain = new_gain;
+    saved += gain;
+    ++iterations;
     if (!first_gain) first_gain = gain;
   }
 

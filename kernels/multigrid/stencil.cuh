@@ -91,12 +91,13 @@ struct Stencil {
     for (u32 a = 0; a < 3; ++a) {
       own[a] = layout.resistances[a][colour] + layout.first;
       other[a] = layout.resistances[a][1 - colour] + layout.first;
-      offsets[2 * a] = layout.offset(colour, a, 0),
-                  offsets[2 * a + 1] = layout.offset(colour, a, 1);
+      offsets[2 * a] = layout.offset(colour, a, 0);
+      offsets[2 * a + 1] = layout.offset(colour, a, 1);
       face[a] = T(layout.face[a]);
     }
     to_remainders = layout.has_remainders ? layout.remainders[0][0] - layout.resistances[0][0] : 0;
-    of_halves = -layout.of_halves, has_remainders = -layout.has_remainders;
+    of_halves = -layout.of_halves;
+    has_remainders = -layout.has_remainders;
   }
 
   GP_FN Count neighbour(Count n, u32 k) const { return as_one_index(n + offsets[k]); }
@@ -123,7 +124,8 @@ struct Stencil {
             resistance(other[a], neighbour(n, 2 * a)) + resistance(own[a], n, of_halves);
         const T onward =
             resistance(own[a], n) + resistance(other[a], neighbour(n, 2 * a + 1), of_halves);
-        g[2 * a] = face[a] / (backward + cut_off), g[2 * a + 1] = face[a] / (onward + cut_off);
+        g[2 * a] = face[a] / (backward + cut_off);
+        g[2 * a + 1] = face[a] / (onward + cut_off);
       }
     }
     return sum_of_six([&](u32 k) { return g[k]; });

@@ -112,7 +112,8 @@ struct alignas(8) Box {
       step.cell -= turns * period * stride[axis];
       step.winding += turns * (Winding(1) << kWindingBits * axis);
     };
-    wrap(0, from.x), wrap(1, from.y);
+    wrap(0, from.x);
+    wrap(1, from.y);
     if (dimension == 3) wrap(2, from.z);
     return step;
   }

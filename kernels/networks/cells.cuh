@@ -95,7 +95,8 @@ GP_FN double rectangle_bond(const Batch& batch, u32 n, u32 i, u32 j, u32 k) {
 // Places that lie close together share the higher bits of this.
 GP_FN u32 nearness(u32 x, u32 y, u32 z) {
   const auto spread = [](u32 bits) {
-    bits = (bits & 0x3FF) * 0x10001 & 0xFF0000FF, bits = bits * 0x101 & 0x0F00F00F;
+    bits = (bits & 0x3FF) * 0x10001 & 0xFF0000FF;
+    bits = bits * 0x101 & 0x0F00F00F;
     return (bits * 0x11 & 0xC30C30C3) * 5 & 0x49249249;
   };
   return spread(x) << 2 | spread(y) << 1 | spread(z);

@@ -69,7 +69,8 @@ struct Listed : Values {
     fetch(graph.starts + sites[24]);
     const Arc* const later = graph.arcs + graph.starts[sites[16]];
     const Arc* const soon = graph.arcs + graph.starts[sites[8]];
-    fetch(later), fetch(later + 7);
+    fetch(later);
+    fetch(later + 7);
     for (u32 n = 0, count = least(arcs(sites[8]), 32); n < count; ++n) {
       fetch(g + (long long)(soon[n].bond / 2) * stride);
     }

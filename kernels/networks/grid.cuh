@@ -66,7 +66,10 @@ struct Pixels {
     for (u32 side = 0, rest = pixel, place = 0; side < 2 * block.dimension; ++side) {
       const u32 axis = side / 2, onward = side % 2, bond = axis * block.cells + pixel;
       const u32 stride = block.stride[axis];
-      if (!onward) place = rest / stride, rest %= stride;
+      if (!onward) {
+        place = rest / stride;
+        rest %= stride;
+      }
       Arc arc{onward ? site + stride : site - stride, onward ? 2 * bond : 2 * (bond - stride) + 1};
       double other_half = 0;
       if (place != onward * (block.extent[axis] - 1)) {

@@ -266,8 +266,12 @@ struct alignas(32) Arena {
 
   // One lane's work, at the stage kStart.
   GP_FN void begin(Stage first) {
-    stage = first, cursor = within = 0, used = sizeof *this;
-    trace.walk = {}, ends = {}, wrapping.seams = 0;
+    stage = first;
+    cursor = within = 0;
+    used = sizeof *this;
+    trace.walk = {};
+    ends = {};
+    wrapping.seams = 0;
   }
 
   // Makes the last array longer. If there is no room, the stage becomes kOutgrown.

@@ -69,8 +69,10 @@ class BackSubstitution : OpenFront {
         warp::meet();
         warp::share(k + 1, size_, [&](auto c) { drops[c] = arm + onward[c]; });
         warp::share(k + 1, size_, [&](auto c) { column[c * stride] = -drops[c]; });
-        warp::alone(
-            [&] { v[k] = mean, tree_.worked += kSubstitutionCost * work_of(1, size_ - k); });
+        warp::alone([&] {
+          v[k] = mean;
+          tree_.worked += kSubstitutionCost * work_of(1, size_ - k);
+        });
       }
     };
     a_.next_piece(pivots_, work, [&] { a_.stage = kHandBack; }, 1 + rows_a_piece() / 16);
@@ -114,7 +116,9 @@ GP_STAGE void substitute_small_stars(Arena& a) {
     double total = 0, weighted = 0;
     for (u32 arms = star.used(); arms; arms &= arms - 1) {
       const u32 k = lowest_bit(arms);
-      total += star.g[k], weighted += star.g[k] * potentials[number_of(star.to[k])], drops[k] = 0;
+      total += star.g[k];
+      weighted += star.g[k] * potentials[number_of(star.to[k])];
+      drops[k] = 0;
     }
     potentials[v] = weighted / total;
     const double inverse = reciprocal(total);
@@ -122,8 +126,8 @@ GP_STAGE void substitute_small_stars(Arena& a) {
       for (u32 others = arms & (arms - 1); others; others &= others - 1) {
         const u32 first = lowest_bit(arms), second = lowest_bit(others);
         const double drop = drop_between(a, star.to[first], star.to[second]);
-        drops[second] += star.g[first] * inverse * drop,
-            drops[first] -= star.g[second] * inverse * drop;
+        drops[second] += star.g[first] * inverse * drop;
+        drops[first] -= star.g[second] * inverse * drop;
       }
     }
   };

@@ -56,7 +56,8 @@ class OpenFront {
     u32 n = a_.cursor ? a_.cursor - 1 : front_.links;
 #pragma unroll 1
     for (u32 spent = 0; n != kNone && spent < kArcsInAPiece; ++spent, n = links[n].next) {
-      fetch(links + n + 3), fetch(links + n - least(n, 3));  // they likely are this front's too
+      fetch(links + n + 3);
+      fetch(links + n - least(n, 3));  // they likely are this front's too
       visit(links[n]);
     }
     a_.cursor = n + 1;
@@ -111,7 +112,8 @@ class Elimination : OpenFront {
     }
     warp::alone([&] {
       tree_.worked += work_of(least(panel, pivots_), size_) - work_of(tree_.panel, size_);
-      tree_.panel = panel, a_.cursor = panel < pivots_ ? row : 0;
+      tree_.panel = panel;
+      a_.cursor = panel < pivots_ ? row : 0;
       if (panel < pivots_) return;
       a_.stage = front_.parent != kNone ? kCloseFront : a_.ends.depth ? kHalve : kPassCurrents;
     });
@@ -131,7 +133,8 @@ class Elimination : OpenFront {
     };
     const auto then = [&] {
       const bool last = front_.sibling == kNone;
-      a_.stage = last ? kAddLinks : kOpenFront, tree_.front = last ? front_.parent : front_.sibling;
+      a_.stage = last ? kAddLinks : kOpenFront;
+      tree_.front = last ? front_.parent : front_.sibling;
     };
     a_.next_piece(border, work, then, rows_a_piece());
   }
@@ -175,7 +178,10 @@ class Elimination : OpenFront {
       u64 most = 0;  // doubles that are not negative are ordered like their bits
 #pragma unroll 1
       for (u32 c = k + 1; c < size_; ++c) {
-        if (bits_of(row[c]) > most) most = bits_of(row[c]), strongest = c;
+        if (bits_of(row[c]) > most) {
+          most = bits_of(row[c]);
+          strongest = c;
+        }
       }
       a_.at<u32>(tree_.strongest)[front_.first + k] = strongest;
       if (front_.parent == kNone) a_.at<double>(a_.ends.inverses)[k] = inverse;

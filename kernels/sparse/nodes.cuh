@@ -26,14 +26,19 @@ struct alignas(32) Node {
 GP_FN void lay_out_mesh(Arena& a, u32 terminals, bool wants_fields) {
   Mesh& mesh = a.mesh;
   const u64 count = mesh.node_count;
-  mesh.terminals = terminals, mesh.wants_fields = wants_fields;
-  mesh.listed = mesh.node_count - terminals, mesh.most = 3, mesh.logged = 0;
+  mesh.terminals = terminals;
+  mesh.wants_fields = wants_fields;
+  mesh.listed = mesh.node_count - terminals;
+  mesh.most = 3;
+  mesh.logged = 0;
   mesh.direct[0] = mesh.direct[1] = mesh.direct[2] = 0;
   mesh.nodes = a.take(sizeof(Node) * count);
-  mesh.claims = a.take(4 * count), mesh.list = a.take(4 * count + 64);
+  mesh.claims = a.take(4 * count);
+  mesh.list = a.take(4 * count + 64);
   if (!wants_fields) return;
   mesh.log = a.take(4 * count + 64);
-  mesh.drops = a.take(8 * kSlots * count), mesh.potentials = a.take(8 * count);
+  mesh.drops = a.take(8 * kSlots * count);
+  mesh.potentials = a.take(8 * count);
 }
 
 // After back-substitution: the fall of the potential between two nodes that have a bond,

@@ -78,9 +78,11 @@ class Halving : OpenFront {
     Half& part = halves_[++depth];
     Front whole{};
     whole.end = before.pivots + before.kept();
-    part.matrix = before.matrix + whole.doubles(), part.pivots = before.kept() - part.kept();
+    part.matrix = before.matrix + whole.doubles();
+    part.pivots = before.kept() - part.kept();
     describe(part.matrix, part.pivots, part.kept());
-    part.stride = front_.stride(), a_.stage = kCopyHalf;
+    part.stride = front_.stride();
+    a_.stage = kCopyHalf;
     return true;
   }
 
@@ -116,7 +118,10 @@ class Halving : OpenFront {
 
   GP_FN void describe(u64 matrix, u32 pivots, u32 border) const {
     Front& root = *a_.at<Front>(tree_.fronts);
-    root.matrix = matrix, root.end = root.first + pivots, root.border = border, tree_.panel = 0;
+    root.matrix = matrix;
+    root.end = root.first + pivots;
+    root.border = border;
+    tree_.panel = 0;
   }
 
   // Returns false if none is left that has a pair.
@@ -137,7 +142,8 @@ class Halving : OpenFront {
       if (across || which[0] < which[1]) {
         if (part.count[0] && part.count[1]) return true;
       } else if (which[0] == which[1] && part.count[0] > 1) {
-        part.from[1] += part.count[0], part.count[1] = 0;
+        part.from[1] += part.count[0];
+        part.count[1] = 0;
         return true;
       }
     }

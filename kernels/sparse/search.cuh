@@ -52,7 +52,8 @@ struct Searched {
           a.search.offers =
               a.take(sizeof(Offer) * (least(kOffers + kArcsInAPiece, 2 * network.bonds()) + 1));
           a.ends.halves = a.take(sizeof(Half) * kMostHalves);
-          a.ends.inverses = a.take(8ull * batch.free), a.ends.rises = a.take(8ull * batch.free);
+          a.ends.inverses = a.take(8ull * batch.free);
+          a.ends.rises = a.take(8ull * batch.free);
         });
       case kForgetSites:
         return forget_sites(a);
@@ -104,7 +105,8 @@ struct Searched {
       });
     };
     a.next_piece(greatest(network.own_sites(), network.bonds()), work, [&] {
-      a.tree.front = 0, a.stage = ++a.ends.boundary < batch.boundary_count ? kPassCurrents : kDone;
+      a.tree.front = 0;
+      a.stage = ++a.ends.boundary < batch.boundary_count ? kPassCurrents : kDone;
     });
   }
 
@@ -131,12 +133,15 @@ struct Searched {
     const auto work = [&](u32 begin, u32 end) {
       warp::share(begin, least(end, terminals), [&](u32 node) {
         const u32 site = batch.roles ? batch.roles[node] : node;
-        names[site] = node | kWide, sites[node] = site;
+        names[site] = node | kWide;
+        sites[node] = site;
       });
       warp::share(greatest(begin, terminals), end, [&](auto site) { names[site] = kNone; });
     };
     const auto then = [&] {
-      a.stage = kSearch, a.mesh.node_count = terminals, a.search.joined = 0;
+      a.stage = kSearch;
+      a.mesh.node_count = terminals;
+      a.search.joined = 0;
     };
     a.next_piece(network.sites(), work, then, 16 * kPiece);
   }
@@ -159,25 +164,35 @@ struct Searched {
         const u32 arcs = own.arcs(sites[node]), end = least(arcs, first + kArcsInAPiece);
         const u32 before = offered;
         const auto offer = [&](Arc arc, double bond) {
-          offers[offered] = {arc.site, node}, offered += conducts(bond);
+          offers[offered] = {arc.site, node};
+          offered += conducts(bond);
         };
         own.fetch_ahead(sites + node, count - node);
         own.each_arc(sites[node], offer, first, end);
         reached[node].degree = first ? kNone : offered - before;
-        spent += 1 + end - first, first = end < arcs ? end : 0;
+        spent += 1 + end - first;
+        first = end < arcs ? end : 0;
       }
 #pragma unroll 1
       for (u32 n = 0; n < offered; ++n) {
         const Offer offer = offers[n];
         const u32 fresh = names[offer.site] == kNone;
-        names[offer.site] &= fresh - 1, sites[count] = offer.site, reached[count].from = offer.from;
-        count += fresh, joined |= offer.site - 1 < terminals - 1;
+        names[offer.site] &= fresh - 1;
+        sites[count] = offer.site;
+        reached[count].from = offer.from;
+        count += fresh;
+        joined |= offer.site - 1 < terminals - 1;
       }
     }
-    a.cursor = node, a.within = first, a.mesh.node_count = count, a.search.joined = joined;
+    a.cursor = node;
+    a.within = first;
+    a.mesh.node_count = count;
+    a.search.joined = joined;
     if (node < count) return;
     if (!joined && !batch.wants_fields) a.mesh.node_count = terminals;
-    a.cursor = 0, a.stage = batch.wants_fields ? kNameNodes : kPruneArms, a.search.kept = terminals;
+    a.cursor = 0;
+    a.stage = batch.wants_fields ? kNameNodes : kPruneArms;
+    a.search.kept = terminals;
   }
 
   // From the last site to the first. One that has a single bond left takes that away with it.
@@ -187,7 +202,8 @@ struct Searched {
     const auto work = [&](u32 n) {
       Reached& own = reached[count - 1 - n];
       const u32 is_tip = own.degree == 1;
-      own.degree -= is_tip, reached[own.from].degree -= is_tip;
+      own.degree -= is_tip;
+      reached[own.from].degree -= is_tip;
     };
     a.next_piece_alone(count - network.terminals(), work, [&] { a.stage = kNameNodes; });
   }
@@ -200,10 +216,12 @@ struct Searched {
       const u32 site = sites[terminals + n], degree = reached[terminals + n].degree;
       const u32 node = a.search.kept;
       names[site] = node | (degree > kSlots) * kWide | -u32(!degree);  // or kNone
-      sites[node] = site, a.search.kept = node + (degree > 0);
+      sites[node] = site;
+      a.search.kept = node + (degree > 0);
     };
     a.next_piece_alone(a.mesh.node_count - terminals, work, [&] {
-      a.mesh.node_count = a.search.kept, a.stage = kBuildNodes;
+      a.mesh.node_count = a.search.kept;
+      a.stage = kBuildNodes;
       lay_out_mesh(a, terminals, batch.wants_fields);
     });
   }
@@ -214,7 +232,8 @@ struct Searched {
       warp::share(begin, end, [&](u32 number) {
         network.fetch_ahead(a.at<u32>(a.search.sites) + number, count - number);
         const u32 name = a.at<u32>(a.search.names)[a.at<u32>(a.search.sites)[number]];
-        a.at<u32>(a.mesh.list)[count - 1 - number] = name, a.at<u32>(a.mesh.claims)[number] = kNone;
+        a.at<u32>(a.mesh.list)[count - 1 - number] = name;
+        a.at<u32>(a.mesh.claims)[number] = kNone;
         if (is_wide(name)) return;
         Node& node = a.at<Node>(a.mesh.nodes)[number];
         warp::clear_eight(node.to, node.g);
@@ -227,9 +246,10 @@ struct Searched {
             node.g[used - 1] += bond;
           } else if (used < kSlots) {
             const u32 counts = conducts(bond) & (other != kNone);
-            node.to[used] = other | (counts - 1),
+            node.to[used] = other | (counts - 1);
             node.g[used] = from_bits(bits_of(bond) & -u64(counts));
-            used += counts, last ^= (last ^ other) & -counts;
+            used += counts;
+            last ^= (last ^ other) & -counts;
           }
         });
       });

@@ -21,10 +21,12 @@ GP_FN bool eliminate_small(Node* nodes, u32 v, u32 used) {
   bool room = true;
 #pragma unroll
   for (u32 k = 0; k < Degree; ++k, used &= used - 1) {
-    to[k] = nodes[v].to[lowest_bit(used)], g[k] = nodes[v].g[lowest_bit(used)];
+    to[k] = nodes[v].to[lowest_bit(used)];
+    g[k] = nodes[v].g[lowest_bit(used)];
     sum = k ? sum + g[k] : g[k];
     if (is_wide(to[k])) {
-      free[k] = 0, ++wide;
+      free[k] = 0;
+      ++wide;
     } else {
       free[k] = Degree > 2 ? warp::Eight(nodes[to[k]].to).matches(kNone) : 0;
       room &= count_bits(free[k]) + 2 >= Degree;
@@ -38,14 +40,16 @@ GP_FN bool eliminate_small(Node* nodes, u32 v, u32 used) {
     Node& node = nodes[to[k]];
     const warp::Eight held(node.to);
     const u32 own = held.matches(v);
-    node.to[lowest_bit(own)] = kNone, node.g[lowest_bit(own)] = 0;
+    node.to[lowest_bit(own)] = kNone;
+    node.g[lowest_bit(own)] = 0;
     u32 open = free[k] | own;
 #pragma unroll
     for (u32 arm = 0; arm < Degree; ++arm) {
       if (arm == k) continue;
       // The slot of the bond to that arm, or else a free one.
       const u32 slot = lowest_bit(held.matches(to[arm]) | open << kSlots) % kSlots;
-      node.to[slot] = to[arm], node.g[slot] += g[k] * inverse * g[arm];
+      node.to[slot] = to[arm];
+      node.g[slot] += g[k] * inverse * g[arm];
       open &= ~(1u << slot);
     }
   }
@@ -87,7 +91,10 @@ GP_STAGE void sweep_small_stars(Arena& a) {
         });
     warp::alone([&] { mesh.logged = logged; });
   };
-  a.next_piece(mesh.listed, work, [&] { a.stage = kDropNodes, mesh.kept = 0; });
+  a.next_piece(mesh.listed, work, [&] {
+    a.stage = kDropNodes;
+    mesh.kept = 0;
+  });
 }
 
 // The stage kDropNodes. The degree up to which a sweep goes rises if it has removed less than an
@@ -103,7 +110,8 @@ GP_FN void drop_nodes(Arena& a) {
   };
   a.next_piece(mesh.listed, work, [&] {
     const bool fruitful = 8ull * kept < 7ull * mesh.listed;
-    mesh.listed = kept, mesh.most = fruitful ? kSmallest : mesh.most + 1;
+    mesh.listed = kept;
+    mesh.most = fruitful ? kSmallest : mesh.most + 1;
     a.stage = kSmallStars;
     if (!kept || mesh.most > kLargestSmall) begin_tree(a);
   });

@@ -16,12 +16,14 @@ constexpr u32 kLeaf = 16;  // a part with no more nodes is one front
 
 // For a code: the lower 15 bits with a zero before each, and the lower 10 with two.
 GP_FN u32 every_second(u32 x) {
-  x = (x | x << 8) & 0x00FF00FF, x = (x | x << 4) & 0x0F0F0F0F;
+  x = (x | x << 8) & 0x00FF00FF;
+  x = (x | x << 4) & 0x0F0F0F0F;
   x = (x | x << 2) & 0x33333333;
   return (x | x << 1) & 0x55555555;
 }
 GP_FN u32 every_third(u32 x) {
-  x = (x | x << 16) & 0x030000FF, x = (x | x << 8) & 0x0300F00F;
+  x = (x | x << 16) & 0x030000FF;
+  x = (x | x << 8) & 0x0300F00F;
   x = (x | x << 4) & 0x030C30C3;
   return (x | x << 2) & 0x09249249;
 }
@@ -84,7 +86,8 @@ GP_FN u64 room_for_halves(u32 terminals) {
   u64 doubles = 2 * front.doubles();
 #pragma unroll 1
   for (u32 half = terminals; half > 2; doubles += front.doubles()) {
-    half = (half + 1) / 2, front.end = 2 * half;
+    half = (half + 1) / 2;
+    front.end = 2 * half;
   }
   return doubles;
 }
@@ -94,14 +97,19 @@ constexpr double kHalvingCost = 12;
 GP_FN void begin_tree(Arena& a) {
   Tree& tree = a.tree;
   const u64 count = a.mesh.listed + a.mesh.terminals;
-  a.stage = kListMembers, a.trace.walk.visits = 0, tree = {};
+  a.stage = kListMembers;
+  a.trace.walk.visits = 0;
+  tree = {};
   tree.work = kWindingCost * work_of(a.wrapping.seams, a.wrapping.seams);
   if (a.ends.halves) {
     tree.matrix_count = room_for_halves(a.mesh.terminals);
     tree.work = kHalvingCost * work_of(a.mesh.terminals, a.mesh.terminals);
   }
-  tree.members = a.take(sizeof(Member) * count), tree.positions = a.take(4ull * a.mesh.node_count);
-  tree.owners = a.take(4 * count), tree.heads = a.take(4 * count), tree.links = a.take(0);
+  tree.members = a.take(sizeof(Member) * count);
+  tree.positions = a.take(4ull * a.mesh.node_count);
+  tree.owners = a.take(4 * count);
+  tree.heads = a.take(4 * count);
+  tree.links = a.take(0);
 }
 
 class Splitter {
@@ -150,7 +158,8 @@ class Splitter {
       return kSlots;
     };
     a_.next_arcs_alone(count_, work, [&] {
-      a_.stage = kSplit, tree_.fronts = a_.take(0);
+      a_.stage = kSplit;
+      tree_.fronts = a_.take(0);
       add_front(kNone, inner_, count_, 0);  // the root, which has the terminals
       add_front(0, 0, inner_, kCodeBits);
     });
@@ -168,28 +177,38 @@ class Splitter {
           ++n;
           continue;
         }
-        low = middle = front.begin, high = front.end;
+        low = middle = front.begin;
+        high = front.end;
       }
       for (; middle < high && spent < 16 * kPiece; ++spent) {
         const Member member = members_[middle];
         if (member.height >= bits) {
-          members_[middle] = members_[--high], members_[high] = member;
+          members_[middle] = members_[--high];
+          members_[high] = member;
         } else if (member.code >> (bits - 1) & 1) {
           ++middle;
         } else {
-          members_[middle++] = members_[low], members_[low++] = member;
+          members_[middle++] = members_[low];
+          members_[low++] = member;
         }
       }
       if (middle < high) break;
       front.bits = bits - 1;
       if (high == front.end && (low == front.begin || low == high)) continue;  // all in one half
       front.first = high;
-      add_front(n, low, high, bits - 1), add_front(n, front.begin, low, bits - 1);
+      add_front(n, low, high, bits - 1);
+      add_front(n, front.begin, low, bits - 1);
       if (a_.stage == kOutgrown) return;
       ++n;
     }
-    tree_.low = low, tree_.middle = middle, tree_.high = high, a_.cursor = n;
-    if (n == tree_.front_count) a_.stage = kPlaceMembers, a_.cursor = 0;
+    tree_.low = low;
+    tree_.middle = middle;
+    tree_.high = high;
+    a_.cursor = n;
+    if (n == tree_.front_count) {
+      a_.stage = kPlaceMembers;
+      a_.cursor = 0;
+    }
   }
 
   GP_STAGE void place_members() const {
@@ -198,7 +217,9 @@ class Splitter {
       warp::share(begin, end, [&](u32 n) {
 #pragma unroll 1
         for (u32 at = fronts_[n].first; at < fronts_[n].end; ++at) {
-          positions_[number_of(members_[at].name)] = at, owners[at] = n, heads[at] = kNone;
+          positions_[number_of(members_[at].name)] = at;
+          owners[at] = n;
+          heads[at] = kNone;
         }
       });
     };
@@ -212,8 +233,11 @@ class Splitter {
       const u32 own = positions_[number_of(link.ends[0])],
                 other = positions_[number_of(link.ends[1])];
       const u32 later = greatest(own, other);
-      link.ends[0] = least(own, other), link.ends[1] = later, link.swapped = own == later;
-      link.next = heads[later], heads[later] = n;
+      link.ends[0] = least(own, other);
+      link.ends[1] = later;
+      link.swapped = own == later;
+      link.next = heads[later];
+      heads[later] = n;
     };
     a_.next_piece_alone(tree_.link_count, work, [&] { a_.stage = kCountBorders; });
   }
@@ -230,11 +254,19 @@ class Splitter {
         Link& link = links_[n];
         Front* front = fronts_ + owners[link.ends[0]];
         next = link.next;
-        if (Fills) link.next = front->links, front->links = n;
+        if (Fills) {
+          link.next = front->links;
+          front->links = n;
+        }
         u32* row = &link.column;  // which waits for the row of `later` in this front
         for (; later >= front->end && front->latest != later; front = fronts_ + front->parent) {
-          if (Fills) *row = front->size(), row = borders + front->borders + front->border;
-          front->latest = later, ++front->border, ++spent;
+          if (Fills) {
+            *row = front->size();
+            row = borders + front->borders + front->border;
+          }
+          front->latest = later;
+          ++front->border;
+          ++spent;
         }
         if (Fills) *row = later < front->end ? later - front->first : front->size() - 1;
       }
@@ -253,19 +285,22 @@ class Splitter {
         fronts_[child].matrix = end;
       }
       tree_.matrix_count = end > tree_.matrix_count ? end : tree_.matrix_count;
-      front.borders = tree_.border_count, tree_.border_count += front.border;
-      front.weights = tree_.weight_count,
+      front.borders = tree_.border_count;
+      tree_.border_count += front.border;
+      front.weights = tree_.weight_count;
       tree_.weight_count += front.weights_before(front.pivots());
       tree_.work +=
           (1 + kSubstitutionCost * a_.mesh.wants_fields) * work_of(front.pivots(), front.size());
-      front.border = 0, front.latest = kNone;
+      front.border = 0;
+      front.latest = kNone;
     };
     a_.next_piece_alone(tree_.front_count, work, [&] {
       a_.stage = kFillBorders;
-      tree_.borders = a_.take(4 * tree_.border_count),
+      tree_.borders = a_.take(4 * tree_.border_count);
       tree_.matrices = a_.take(8 * tree_.matrix_count);
       if (!a_.mesh.wants_fields) return;
-      tree_.weights = a_.take(8 * tree_.weight_count), tree_.strongest = a_.take(4ull * count_);
+      tree_.weights = a_.take(8 * tree_.weight_count);
+      tree_.strongest = a_.take(4ull * count_);
     });
   }
 

@@ -35,7 +35,10 @@ struct TurnTable {
     for (int from = 0; from < 6; ++from) {
       for (int open = 0; open < 64; ++open) {
         int d = from, came = 1 << (from + 5) % 6, passed = came | 1 << d;
-        while (open && !(open >> d & 1)) d = (d + 1) % 6, passed |= 1 << d;
+        while (open && !(open >> d & 1)) {
+          d = (d + 1) % 6;
+          passed |= 1 << d;
+        }
         at[64 * from + open] = {short(d < 3 ? steps[d] : -steps[d - 3]),
                                 short((d + 4) % 6 * 64),
                                 u8(d),
@@ -88,7 +91,10 @@ class Tracer {
   // Returns kNone, and asks for the tile, if that is missing.
   GP_FN u32 locate(Point p) {
     const u32 place = tiles_.locate(p);
-    if (place == kNone) arena_.stage = kDraw, arena_.trace.wanted_tile = tiles_.tile_of(p);
+    if (place == kNone) {
+      arena_.stage = kDraw;
+      arena_.trace.wanted_tile = tiles_.tile_of(p);
+    }
     return place;
   }
 
@@ -101,7 +107,8 @@ class Tracer {
     if (!(links & pick(k, 5, 3, 6))) return true;
     const u32 place = locate(point);
     if (place == kNone) return false;
-    sites_[place] |= kMarked | lead, sites_[place + 1] = u8(lead);
+    sites_[place] |= kMarked | lead;
+    sites_[place + 1] = u8(lead);
     pending_[w_.pending++] = w_.start = place;
     return true;
   }
@@ -111,7 +118,8 @@ class Tracer {
     u32 used, unsettled;
     while (true) {
       const u8* const site = sites_ + w_.start;
-      used = site[1], unsettled = site[0] & kBonds & ~used;
+      used = site[1];
+      unsettled = site[0] & kBonds & ~used;
       if (unsettled) break;
       // Without an ear from the first bar, there is none from the second.
       if (!w_.pending || (outline_.has_bars() && !w_.visits)) return false;
@@ -119,7 +127,9 @@ class Tracer {
     }
     w_.first = 64 * lowest_bit(used) + unsettled;  // the first one after a backbone bond
     const Turn turn = kTurns.at[w_.first];
-    w_.place = w_.start + turn.step, w_.turn = turn.next, w_.doing = kWalking;
+    w_.place = w_.start + turn.step;
+    w_.turn = turn.next;
+    w_.doing = kWalking;
     return true;
   }
 
@@ -133,10 +143,12 @@ class Tracer {
       const Turn& turn = turns[open];
       const int step = turn.step, next = turn.next;
       site[1] = turn.bit;
-      site += step, turns = kTurns.at + next;
+      site += step;
+      turns = kTurns.at + next;
     }
     const u32 row = u32(turns - kTurns.at);
-    w_.place = u32(site - sites_), w_.turn = row;
+    w_.place = u32(site - sites_);
+    w_.turn = row;
     if (open & kRim) {
       const u32 place = locate(tiles_.point(w_.place));
       if (place != kNone) w_.place = place;
@@ -151,7 +163,8 @@ class Tracer {
     } else {
       (sites_ + w_.start)[1] |= first.bit;
       record(w_.start, first.direction);
-      w_.place = w_.start + first.step, w_.turn = first.next;
+      w_.place = w_.start + first.step;
+      w_.turn = first.next;
       w_.doing = kMarking;
     }
     return true;
@@ -165,14 +178,19 @@ class Tracer {
     while ((open = site[0]) <= kBonds) {
       const Turn turn = kTurns.at[row + site[1]];
       const u32 unsettled = open & ~turn.passed;
-      site[0] = u8(turn.both | unsettled | kMarked), site[1] = turn.both;
-      pending_[w_.pending] = place, w_.pending += unsettled != 0;
+      site[0] = u8(turn.both | unsettled | kMarked);
+      site[1] = turn.both;
+      pending_[w_.pending] = place;
+      w_.pending += unsettled != 0;
       *visit-- = visit_to(place, turn.direction);
-      place += turn.step, site += turn.step, row = turn.next;
+      place += turn.step;
+      site += turn.step;
+      row = turn.next;
     }
     w_.visits = u32(last_visit_ - visit);
     if (open & kRim) {
-      w_.place = tiles_.locate(tiles_.point(place)), w_.turn = row;
+      w_.place = tiles_.locate(tiles_.point(place));
+      w_.turn = row;
     } else {
       site[1] |= u8(row ? 1u << (row / 64 - 1) : 1u << 5);
       record(place, kEnd);

@@ -26,7 +26,9 @@ class MeshBuilder {
   // One lane's work, once the backbone is complete.
   GP_FN void begin() const {
     const u64 tile_bytes = a_.used - t_.tiles;
-    a_.stage = kFindCuts, t_.cut_count = 0, mesh_.node_count = outline_.terminals();
+    a_.stage = kFindCuts;
+    t_.cut_count = 0;
+    mesh_.node_count = outline_.terminals();
     t_.numbers = a_.take(2 * tile_bytes);
     t_.cuts = a_.take(4ull * t_.walk.visits + 4);
     // The backbone leaves a bar at a node, so a stretch lies all on a bar or all off it.
@@ -40,7 +42,10 @@ class MeshBuilder {
     const u8 note = outline_.has_bars() ? kOnBar : kBonds;
     for (u32 k = 0; k < outline_.terminals() && a_.stage != kOutgrown; ++k) {
       const u32 place = on_a_terminal(k);
-      if (place != kNone) tiles_.sites[place + 1] = note, number_at(place) = k;
+      if (place != kNone) {
+        tiles_.sites[place + 1] = note;
+        number_at(place) = k;
+      }
     }
   }
 
@@ -56,7 +61,8 @@ class MeshBuilder {
       warp::alone([&] { t_.cut_count = count; });
     };
     a_.next_piece(t_.walk.visits, work, [&] {
-      a_.stage = kFindNodes, a_.used = t_.cuts + 4ull * count;
+      a_.stage = kFindNodes;
+      a_.used = t_.cuts + 4ull * count;
       t_.places = a_.take(4ull * count + 16);
     });
   }
@@ -73,7 +79,8 @@ class MeshBuilder {
       warp::alone([&] { mesh_.node_count = count; });
     };
     a_.next_piece(t_.cut_count, work, [&] {
-      a_.stage = kNumberNodes, a_.used = t_.places + 4ull * count + 4;
+      a_.stage = kNumberNodes;
+      a_.used = t_.places + 4ull * count + 4;
       t_.piece = a_.take(4 * (least(kPiece, t_.cut_count + 3) + 16));
       lay_out_mesh(a_, outline_.terminals(), wants_fields);
     });
@@ -118,7 +125,8 @@ class MeshBuilder {
 #pragma unroll 1
           for (u32 k = first; k < next; ++k) resistance += resistance_of(*(last - k));
         }
-        nodes[a].to[out] = b, nodes[b].to[in] = a;
+        nodes[a].to[out] = b;
+        nodes[b].to[in] = a;
         nodes[a].g[out] = nodes[b].g[in] = reciprocal(resistance);
       });
     };
@@ -173,7 +181,8 @@ class MeshBuilder {
         for (u32 repeated = to.repeats(); repeated; repeated &= repeated - 1) {
           const u32 slot = lowest_bit(repeated);
           node.g[lowest_bit(to.matches(node.to[slot]))] += node.g[slot];
-          node.to[slot] = kNone, node.g[slot] = 0;
+          node.to[slot] = kNone;
+          node.g[slot] = 0;
         }
       });
     };

@@ -32,7 +32,8 @@ class Planes {
       u32 bits[3];
       warp::split_bits(s_.cells[y], bits);
       first[y] = bits[0] | (of_sites ? on_bars : 0);
-      s_.bonds[1][y + 1] = bits[1], s_.bonds[2][y + 1] = bits[2];
+      s_.bonds[1][y + 1] = bits[1];
+      s_.bonds[2][y + 1] = bits[2];
     });
     warp::meet();
     warp::by_rows(s_.bonds[0] + 1, [&](U y, auto row) GP_INLINE {
@@ -75,7 +76,10 @@ class Planes {
         U d[6], one(0), two = row(s_.kept);
         to_the_living(row, round & 1, d);
 #pragma unroll
-        for (u32 k = 0; k < 6; ++k) two = two | (one & d[k]), one = one | d[k];
+        for (u32 k = 0; k < 6; ++k) {
+          two = two | (one & d[k]);
+          one = one | d[k];
+        }
         return two;
       });
       warp::meet();
@@ -112,9 +116,12 @@ class Planes {
   GP_FN void to_the_living(Row row, u32 which, U (&d)[6]) const {
     const u32* const alive = s_.alive[which] + 1;
     const U own = row(alive), above = row(alive + 1), under = row(alive - 1);
-    d[0] = row(s_.bonds[0] + 1) & own >> 1, d[3] = (row(s_.bonds[0] + 1) & own) << 1;
-    d[1] = row(s_.bonds[1] + 1) & above, d[4] = row(s_.bonds[1]) & under;
-    d[2] = (row(s_.bonds[2] + 1) & above) << 1, d[5] = row(s_.bonds[2]) & under >> 1;
+    d[0] = row(s_.bonds[0] + 1) & own >> 1;
+    d[3] = (row(s_.bonds[0] + 1) & own) << 1;
+    d[1] = row(s_.bonds[1] + 1) & above;
+    d[4] = row(s_.bonds[1]) & under;
+    d[2] = (row(s_.bonds[2] + 1) & above) << 1;
+    d[5] = row(s_.bonds[2]) & under >> 1;
   }
 
   Scratch& s_;

@@ -46,7 +46,10 @@ class Tiles {
   GP_STAGE void draw(Arena& arena, const Source& source) const {
     const u32 tile = arena.trace.wanted_tile, first = u32(arena.used - arena.trace.tiles);
     const Point origin{tile % across_ * kSide, tile / across_ * kSide};
-    warp::alone([&] { arena.stage = kTrace, arena.extend(kTileBytes); });
+    warp::alone([&] {
+      arena.stage = kTrace;
+      arena.extend(kTileBytes);
+    });
     if (arena.stage == kOutgrown) return;
 
     source.fill(arena.scratch.cells, origin.i - 1, origin.j - 1);
@@ -61,7 +64,9 @@ class Tiles {
     warp::share(0, kStride, [&](u32 x) { out[x] = out[kLast - x] = kRim; });
     warp::share(0, kStride, [&](u32 y) { out[y * kStride] = out[kLast - y * kStride] = kRim; });
     warp::alone([&] {
-      directory_[tile] = first, out[0] = u16(origin.i / kSide), out[kLast] = u16(origin.j / kSide);
+      directory_[tile] = first;
+      out[0] = u16(origin.i / kSide);
+      out[kLast] = u16(origin.j / kSide);
     });
   }
 
