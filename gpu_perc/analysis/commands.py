@@ -146,7 +146,7 @@ class Subject:
         return self.grid(max([*self._sizes, *step.sizes])) or (between if step.finer else own)
 
     def _sweeps(self, step: Step, samples: int, has_file: bool) -> list[dict[str, object]]:
-        """Their options. A scan goes on at all its sizes, with values that suit the largest."""
+        """The options of each sweep. A scan keeps its sizes, with values that suit the largest."""
         rows = self._run
         last, sizes = rows.iloc[-1], step.sizes or self._sizes
         if self.curve:
@@ -215,7 +215,7 @@ class Subject:
 
 
 def _all_of(steps: Sequence[Step], held: Sequence[float]) -> Step:
-    """One that does all that these do. A step without sizes is for those that are held."""
+    """The one step that does all that these do. A step without sizes is for those that are held."""
     sizes = {size for step in steps for size in step.sizes}
     if sizes and not all(step.sizes for step in steps):
         sizes |= {int(size) for size in held}

@@ -62,14 +62,14 @@ def _fitted(
     """The value, its error, whether that is reliable, and a note."""
     series = Series.of_product(by_size, powers).between(*options.sizes, [at.size for at in by_size])
     try:
-        found = methods.extrapolate(series, options, quantity)
+        estimate = methods.extrapolate(series, options, quantity)
     except NoFit as reason:
         return np.nan, np.nan, False, reason.note
     return (
-        found.value,
-        found.error,
-        not found.warnings,
-        Note.joined([*found.warnings, *found.notes]),
+        estimate.value,
+        estimate.error,
+        not estimate.warnings,
+        Note.joined([*estimate.warnings, *estimate.notes]),
     )
 
 

@@ -91,19 +91,19 @@ def exponents(study: Study, options: FitOptions) -> list[Exponent]:
                 return Note(why, Step(at_threshold=True))
             return Note(_BESIDE if model in beside else why)
 
-        found = [
+        fits = [
             _exponent(model, by_size, observable, options, why_not(model, observable))
             for model, by_size in study.models.items()
             for observable in by_size[0].observables
             if not observable.is_component
         ]
-        found += [limit for each in found if (limit := _limit(each, options, study))]
+        fits += [limit for each in fits if (limit := _limit(each, options, study))]
         # The P of a torus has no power law. That of a rectangle keeps its row, with eta = 0.
-        found = [x for x in found if x.limit_of or not x.traits.is_probability or _has_eta(x)]
-        found += controlled_exponents(study, options)
+        fits = [x for x in fits if x.limit_of or not x.traits.is_probability or _has_eta(x)]
+        fits += controlled_exponents(study, options)
         for scan in scans_of(study):
-            found += results_of(study, scan, options)
-        return found
+            fits += results_of(study, scan, options)
+        return fits
 
     return study.once(("exponents", options), fit)
 

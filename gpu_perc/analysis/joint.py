@@ -62,15 +62,17 @@ def _weighted_mean(geometries: Sequence[Extrapolation]) -> Extrapolation:
 
 def joint(geometries: Sequence[Extrapolation]) -> Extrapolation:
     by_two_fits = all(each.checks for each in geometries)
-    found = _by_two_fits(geometries) if by_two_fits else _weighted_mean(geometries)
-    off, errors = np.array([[each.value - found.value, each.error] for each in geometries]).T
+    estimate = _by_two_fits(geometries) if by_two_fits else _weighted_mean(geometries)
+    off, errors = np.array([[each.value - estimate.value, each.error] for each in geometries]).T
     chi2, dof = float(np.sum((off / errors) ** 2)), len(geometries) - 1
     if p_value(chi2, dof) >= GOOD_FIT:
-        return found
+        return estimate
     if p_value(chi2, dof) >= FAILED_FIT:  # the Particle Data Group's factor
-        return found.widened(found.error * (chi2 / dof - 1) ** 0.5)
-    systematic = max(found.systematic, float(np.abs(off).max()))
-    return replace(found.with_errors(found.statistical, systematic), warnings=[marks.DISAGREEMENT])
+        return estimate.widened(estimate.error * (chi2 / dof - 1) ** 0.5)
+    systematic = max(estimate.systematic, float(np.abs(off).max()))
+    return replace(
+        estimate.with_errors(estimate.statistical, systematic), warnings=[marks.DISAGREEMENT]
+    )
 
 
 @public
@@ -119,16 +121,18 @@ def _gives_t(each: Exponent) -> bool:
     return own and each.model.dimension == 2
 
 
-def _reaching(found: Extrapolation, others: Sequence[Extrapolation]) -> Extrapolation:
+def _reaching(estimate: Extrapolation, others: Sequence[Extrapolation]) -> Extrapolation:
     """With an error that reaches those that were left out and disagree."""
-    off = [abs(each.value - found.value) for each in others]
+    off = [abs(each.value - estimate.value) for each in others]
     far = [
-        x for x, each in zip(off, others, strict=True) if x > 2 * np.hypot(each.error, found.error)
+        x
+        for x, each in zip(off, others, strict=True)
+        if x > 2 * np.hypot(each.error, estimate.error)
     ]
     if not far:
-        return found
+        return estimate
     note = "The error reaches a geometry that was left out and disagrees."
-    return replace(found.widened(max(far)), notes=[*found.notes, note])
+    return replace(estimate.widened(max(far)), notes=[*estimate.notes, note])
 
 
 def joint_table(study: Study, options: FitOptions) -> pd.DataFrame:
@@ -155,13 +159,13 @@ def _joint_row(name: str, every: list[Exponent], options: FitOptions) -> dict[st
     parts = [each for each, why in zip(every, reasons, strict=True) if not why]
     left_out = [f"{e.model} {e.name} ({why})" for e, why in zip(every, reasons, strict=True) if why]
     remark = f"Left out: {'; '.join(left_out)}." if left_out else ""
-    found = joint([each.found for each in parts if each.found]) if len(parts) > 1 else None
-    if not found:
+    estimate = joint([each.found for each in parts if each.found]) if len(parts) > 1 else None
+    if not estimate:
         remark = f"It needs two geometries that have an exponent. {remark}"
     elif doubtful := [f"{each.model} {each.name}" for each in parts if not each.reliable]:
-        found = replace(found, warnings=[*found.warnings, marks.resting_on(doubtful)])
-    if found:
+        estimate = replace(estimate, warnings=[*estimate.warnings, marks.resting_on(doubtful)])
+    if estimate:
         unreliable = (e for e, why in zip(every, reasons, strict=True) if why == "not reliable")
-        found = _reaching(found, [each.found for each in unreliable if each.found])
-    row = replace((parts or every)[0], name=name, found=found, remark=Note(remark)).row()
+        estimate = _reaching(estimate, [each.found for each in unreliable if each.found])
+    row = replace((parts or every)[0], name=name, found=estimate, remark=Note(remark)).row()
     return row | {"model": f"{len(parts)} geometries jointly"}

@@ -16,7 +16,7 @@ from gpu_perc.model.stream import Stream
 from gpu_perc.model.tally import Tally
 
 Item = TypeVar("Item")
-Found = TypeVar("Found")
+Result = TypeVar("Result")
 
 # Scaled, a connected pair conducts above 1e-34, and the dense reduction's clamp alone below 1e-47.
 LEAK = 1e-42
@@ -71,27 +71,27 @@ class Stop:
 
 
 def side_by_side(
-    work: Callable[[Item, Stop], Found], items: Sequence[Item], stop: Stop, threads: int
-) -> list[Found]:
+    work: Callable[[Item, Stop], Result], items: Sequence[Item], stop: Stop, threads: int
+) -> list[Result]:
     """The results of the work on each item. Each thread takes an equal run of them."""
     count = min(threads, len(items))
     runs = [items[k * len(items) // count : (k + 1) * len(items) // count] for k in range(count)]
 
-    def of_a_run(run: Sequence[Item]) -> list[Found]:
+    def of_a_run(run: Sequence[Item]) -> list[Result]:
         own = stop.part(1 / count)
         if len(run) == 1:
             return [work(run[0], own)]
-        found = []
+        results = []
         for item in run:
             own.check()
-            found.append(work(item, Stop(own)))
-            own.report(len(found) / len(run))
-        return found
+            results.append(work(item, Stop(own)))
+            own.report(len(results) / len(run))
+        return results
 
     if count <= 1:
         return of_a_run(items) if count else []
     with ThreadPoolExecutor(count) as pool:
-        return [found for run in pool.map(of_a_run, runs) for found in run]
+        return [results for run in pool.map(of_a_run, runs) for results in run]
 
 
 class Launches(ABC):

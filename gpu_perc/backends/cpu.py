@@ -46,12 +46,12 @@ def compiled(name: str) -> ModuleType:
 
 
 def instruction_sets() -> list[str]:
-    """Those that this processor runs, widest first."""
+    """The instruction sets that this processor runs, widest first."""
     return list(compiled("baseline").instruction_sets())
 
 
 def _method(plan: Plan, threads: int = 1, promised: int = 0) -> tuple[int, int, int]:
-    """As in kernels/cpu/call.hpp. So many bytes still count as free, but will get the results."""
+    """The `Method` of kernels/cpu/call.hpp. The promised bytes are still free, but get results."""
     return plan.memory, max(0, free_memory() - promised), threads
 
 
@@ -71,9 +71,9 @@ class CpuBackend(Backend):
         self.fuses: bool = self._kernels.fuses  # products with sums, as a GPU does
 
     def screen(self, stream: Stream, edges: Sequence[int], stop: Stop) -> tuple[list[Tally], Words]:
-        found = np.empty((edges[-1] - edges[0], FOUND_WORDS), np.uint32)
-        tallies, count = self._between("screen", stream, edges, found, (0, 0, 1), stop)
-        return tallies, found[:count]
+        kept = np.empty((edges[-1] - edges[0], FOUND_WORDS), np.uint32)
+        tallies, count = self._between("screen", stream, edges, kept, (0, 0, 1), stop)
+        return tallies, kept[:count]
 
     def tally(self, plan: Plan, stream: Stream, edges: Sequence[int], stop: Stop) -> list[Tally]:
         return self._between(f"tally_{plan.dispatch.kernel}", stream, edges, _method(plan), stop)[0]

@@ -16,7 +16,7 @@ def kernel_folder() -> Path:
 
 
 def cpu_digest() -> str:
-    """As kernels/cpu/CMakeLists.txt computes it."""
+    """The digest of the kernels' sources, as kernels/cpu/CMakeLists.txt computes it."""
     every = (path for kind in ("*.cuh", "*.[ch]pp") for path in kernel_folder().rglob(kind))
     paths = [path for path in every if path.parent.name != "cuda"]
     digests = sorted(hashlib.sha256(path.read_bytes()).hexdigest() for path in paths)

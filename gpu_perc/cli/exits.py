@@ -13,7 +13,7 @@ INTERRUPTED = 130
 
 
 def say(message: str) -> None:
-    """On standard error. A closed terminal or a full log must not end a run."""
+    """Prints on standard error. A closed terminal or a full log must not end a run."""
     with contextlib.suppress(OSError):
         print(message, file=sys.stderr, flush=True)
 

@@ -40,8 +40,8 @@ def sweep(
     from gpu_perc.report.layout import as_pages
 
     if len(table):
-        found = sheets.averages(gpu_perc.averages(Study(table, files=[out])))
-        print(as_pages(found), end="\n\n")
+        pages = sheets.averages(gpu_perc.averages(Study(table, files=[out])))
+        print(as_pages(pages), end="\n\n")
     held = table.attrs["groups_in_file"]
     own = f", of which {len(table):,} are this command's" if held > len(table) else ""
     print(f"Saved in {out}, with seed {watcher.seed}. Groups: {held:,}{own}.")

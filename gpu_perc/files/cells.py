@@ -93,7 +93,7 @@ def lines_of(text: bytes) -> tuple[Strings, Ints]:
 
 
 def _quotes_in(signs: "np.ndarray[tuple[int], np.dtype[np.uint8]]", offsets: Ints) -> Ints:
-    """Their number in each line, modulo 256."""
+    """The number of quotation marks in each line, modulo 256."""
     is_quote = (signs == ord('"')).view(np.uint8)
     return np.add.reduceat(is_quote, offsets[:-1][offsets[:-1] < len(signs)], dtype=np.uint8)
 
@@ -146,7 +146,7 @@ def _read_csv(lines: Strings, separator: str, columns: int) -> pa.Table:
 
 
 def _cells_in(lines: Strings, separator: str) -> Ints:
-    """Their number in each line."""
+    """The number of cells in each line."""
     mark = rf"\x{ord(separator):02x}"
     bare = pc.replace_substring_regex(lines, rf'(^|{mark})"(?:[^"]|"")*("|$)', r"\1")
     return np.asarray(pc.add(pc.count_substring(bare, separator), 1))

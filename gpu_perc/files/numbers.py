@@ -34,7 +34,7 @@ def matching(strings: Strings, pattern: str) -> Bools:
 
 
 def as_strings(column: Any) -> Strings:
-    """From a pandas Series of any type. What is missing becomes empty."""
+    """The texts of a pandas Series of any type. What is missing becomes empty."""
     if getattr(column.dtype, "pyarrow_dtype", None) != pa.string():
         column = column.astype(str).where(column.notna(), "").str.strip().to_numpy(object)
     return pa.array(column, pa.string()).fill_null("")

@@ -133,9 +133,9 @@ def head_of(file: IO[bytes]) -> bytes:
 
 def refuse_other_formats(head: bytes) -> None:
     text = as_utf8(head)
-    found = [each for each in _BINARY if re.match(each[0], head, re.S)]
-    found += [each for each in _TEXTS if re.search(each[0], text, re.M | re.I)]
-    for _, name, advice in found:
+    matches = [each for each in _BINARY if re.match(each[0], head, re.S)]
+    matches += [each for each in _TEXTS if re.search(each[0], text, re.M | re.I)]
+    for _, name, advice in matches:
         raise Unreadable(f"is {name}, which is not read. {advice}")
 
 

@@ -34,7 +34,7 @@ _FORM = (
 
 
 class OwnTable(NamedTuple):
-    """With an entry for each value."""
+    """A user's own table, with an entry for each value."""
 
     keys: pd.DataFrame  # "model", "observable", and each parameter with a _ before its name
     sizes: Floats
@@ -253,7 +253,7 @@ def _understood(columns: _Columns, name: str, given: Sequence[str] | None, label
 def _entries(
     columns: _Columns, keys: pd.DataFrame, value: str, error: str | None, label: str
 ) -> pd.DataFrame:
-    """Of one column of values, checked."""
+    """The checked entries of one column of values."""
     table = keys.assign(value=columns.numbers(value), error=columns.numbers(error) if error else 0)
     own = "value" if _role(value) == "value" else value
     table["observable"] = table["observable"].replace("", own)

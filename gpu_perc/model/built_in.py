@@ -80,7 +80,7 @@ class BuiltIn(Model):
 
     @property
     def values(self) -> dict[str, object]:
-        """Of its keywords. With its shape, they give this model again."""
+        """The values of its keywords. With its shape, they give this model again."""
         values = {each.name: getattr(self, each.name) for each in self.keywords(self.shape)}
         return {name: value for name, value in values.items() if value is not None}
 

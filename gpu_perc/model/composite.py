@@ -46,7 +46,7 @@ def why_no_exponents(disorder: Disorder, critical_share: float) -> str:
 
 
 def why_no_exponent(measure: Measure, event: str) -> str:
-    """Of a critical one."""
+    """Why an observable of a critical composite has no exponent, or nothing."""
     traits = measure.traits
     if traits.is_probability:
         return "" if event == SHORT else "It does not depend on the two conductors."

@@ -43,7 +43,7 @@ class Keyword:
 
     @property
     def option(self) -> Option:
-        """As a sweep takes it."""
+        """The option of a sweep that gives this keyword."""
         kind = f"{self.kind}, or several" if self.several else self.kind
         return Option(
             None, self.metavar, kind, f"{self.help} {self.several}".strip(), self.otherwise

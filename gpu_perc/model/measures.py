@@ -110,11 +110,11 @@ class Measure:
 
     @property
     def columns(self) -> list[str]:
-        """Those of its means, if it belongs to no pair."""
+        """The columns of its means, if it belongs to no pair."""
         return list(map(self.column, self.parts))
 
     def spread_column(self, pair: str) -> str:
-        """Of the standard deviation of the values."""
+        """The column that has the standard deviation of its values."""
         return f"sd_{pair}" if self.traits.is_conductance else f"sd_{self.column(pair)}"
 
     def sums(self, pair: str) -> tuple[str, str]:
@@ -341,7 +341,7 @@ def name_and_event(observable: str) -> tuple[str, str]:
 
 
 def own_measures() -> list[Measure]:
-    """Those that users have declared."""
+    """The measures that users have declared."""
     return [each for each in optional_measures() if not each.traits.built_in]
 
 

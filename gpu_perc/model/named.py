@@ -12,7 +12,7 @@ from gpu_perc.model.parameters import Parameter
 
 
 def spelled(value: Setting) -> str:
-    """As Python would read it. A number is spelled alike whatever its type.
+    """A value as Python would read it. A number is spelled alike whatever its type.
 
     >>> spelled(5), spelled(5.0), spelled(0.1 + 0.2), spelled("5"), spelled(True)
     ('5', '5', '0.3', "'5'", 'True')
@@ -29,7 +29,7 @@ class _NamedParameter(Parameter):
 
 @functools.cache
 def named_parameter(name: str) -> Parameter:
-    """One that a user has named."""
+    """A parameter that a user has named."""
     return _NamedParameter(name, name.replace("$", r"\$"))
 
 

@@ -47,7 +47,7 @@ def moved_source(source: str, old: Path, new: Path) -> str:
 
 
 def function_named(given: object) -> Callable[..., Any]:
-    """From FILE.py:FUNCTION or MODULE:FUNCTION. A function stays as it is."""
+    """Loads FILE.py:FUNCTION or MODULE:FUNCTION. A function stays as it is."""
     if callable(given):
         return given
     text = os.fspath(given) if isinstance(given, os.PathLike) else given

@@ -99,7 +99,7 @@ class Stream:
 
     @property
     def means(self) -> tuple[Measure, ...]:
-        """Those that each pair has. With perfect conductors, Gamma is infinite."""
+        """The measures that each pair has. With perfect conductors, Gamma is infinite."""
         return self.measures if SHORT in self.events else (GAMMA, *self.measures)
 
     @cached_property

@@ -55,7 +55,7 @@ class Theory:
         return False
 
     def why_no_exponent(self, measure: "Measure", event: str) -> str:
-        """For one observable."""
+        """Why this one observable has no exponent, or nothing."""
         return self.why_no_exponents
 
     @property

@@ -243,7 +243,7 @@ class Triangle(OnLattice):
 
     @property
     def axes(self) -> tuple[tuple[float, float], tuple[float, float]]:
-        """By the law of sines."""
+        """The two lattice vectors, by the law of sines."""
         a, b, c = map(math.radians, self.corner_angles or (60, 60, 60))
         return (math.sin(a), 0), (math.sin(b) * math.cos(c), math.sin(b) * math.sin(c))
 

@@ -75,7 +75,7 @@ class BaseNetwork(ABC):
     @property
     @abstractmethod
     def cells(self) -> int:
-        """About as many as it has sites."""
+        """Its size, which is about the number of its sites."""
 
     @property
     @abstractmethod
@@ -110,4 +110,4 @@ class BaseNetwork(ABC):
 
     @abstractmethod
     def __str__(self) -> str:
-        """For messages."""
+        """What a message calls it."""

@@ -10,7 +10,7 @@ from gpu_perc.arrays import Bools, Floats, Words
 
 @dataclass(frozen=True)
 class BoundaryConditions:
-    """Those of a stack. Each gives fields of its own. A terminal that floats is fed 0."""
+    """The conditions of a stack, of which each gives fields. A terminal that floats is fed 0."""
 
     roles: Words  # the numbers of the terminals, first those that are fed
     free: int  # how many those are

@@ -36,7 +36,7 @@ class BoxNetwork(BaseNetwork):
 
     @abstractmethod
     def roles(self, site: int) -> Roles:
-        """For the search of the sparse reduction."""
+        """The roles of this site in each cell, for the search of the sparse reduction."""
 
     def _near_a_face(self, site: int, arriving: bool = True) -> Bools:
         """Whether a bond that starts at it passes through a face, or one that arrives there."""
@@ -129,7 +129,7 @@ class TorusNetwork(BoxNetwork):
 
     @property
     def periods(self) -> Floats:
-        """As columns."""
+        """The torus' periods, as the columns of a matrix."""
         return np.asarray(np.transpose(self.lattice.vectors) * self.extents)
 
     def tensor(self, losses: Any) -> Any:

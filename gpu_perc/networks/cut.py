@@ -63,7 +63,7 @@ class CutNetwork(BoxNetwork):
         return np.asarray((fractions + self._block[0]) @ self._shear)
 
     def _coordinates_of(self, site: int) -> list[Any]:
-        """In each cell, for each axis."""
+        """The coordinates of this site in each cell, for each axis."""
         own = self.coordinates(np.array(self.lattice.sites[site]))
         return [
             x + sum(self._places[k] * self._shear[k, axis] for k in range(axis, len(own)))

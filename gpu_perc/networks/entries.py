@@ -68,16 +68,16 @@ def determinant(rows: Any) -> float:
 
 def vectors(given: Any) -> tuple[tuple[float, ...], ...]:
     rows = _counted(given, "vectors", 2, 3)
-    found = tuple(
+    parsed = tuple(
         tuple(_number(x, name, -1e30, 1e30) for x in _point(row, name, len(rows)))
         for k, row in enumerate(rows)
         for name in [f"vectors[{k}]"]
     )
-    if not abs(determinant(found)) > 1e-4 * math.prod(math.hypot(*row) for row in found):
+    if not abs(determinant(parsed)) > 1e-4 * math.prod(math.hypot(*row) for row in parsed):
         raise InputError(
             "the vectors span no cell, since one depends on the others. Mend that one."
         )
-    return found
+    return parsed
 
 
 def sites(given: Any, dimension: int) -> tuple[tuple[float, ...], ...]:
@@ -117,14 +117,14 @@ def _bond(given: Any, name: str, sites: int, dimension: int) -> Bond:
 
 
 def bonds(given: Any, sites: int, dimension: int) -> tuple[Bond, ...]:
-    found: dict[object, int] = {}
+    seen: dict[object, int] = {}
     listed = _counted(given, "bonds", 1, MAX_BONDS)
     every = tuple(_bond(each, f"bonds[{k}]", sites, dimension) for k, each in enumerate(listed))
     for k, (start, end, step, *_) in enumerate(every):
         either_way = min((start, end, step), (end, start, tuple(-x for x in step)))
-        if found.setdefault(either_way, k) != k:
+        if seen.setdefault(either_way, k) != k:
             raise InputError(
-                f"bonds[{k}] is the same bond as bonds[{found[either_way]}]. List each once, in "
+                f"bonds[{k}] is the same bond as bonds[{seen[either_way]}]. List each once, in "
                 "either direction."
             )
     arms = Counter(site for bond in every for site in bond[:2])

@@ -59,7 +59,7 @@ def is_built_in(lattice: Lattice) -> bool:
 
 
 def lattice_named(given: object) -> Lattice:
-    """From what --lattice has."""
+    """The lattice that a value of --lattice names."""
     if isinstance(given, Lattice):
         return given
     if (word := str(given).strip().lower()) in LATTICES:

@@ -54,7 +54,7 @@ class Stack:
 
     @property
     def entries(self) -> int:
-        """Of one sample."""
+        """The number of values in one sample."""
         return math.prod(self.values.shape[1:])
 
     def with_each_array(self, change: Callable[[Array], Array]) -> "Stack":
@@ -74,16 +74,16 @@ class Stack:
         return self.scales[:, None] / self.network.unit
 
     def scaled_bonds(self) -> Floats:
-        """On the host, in the network's `array_shape`."""
+        """The scaled bonds of each sample, on the host and in the network's `array_shape`."""
         scales = self.scales.reshape(-1, *[1] * (self.values.ndim - 1))
         values = self.values.astype(float, copy=False) * scales
         return self.network.bonds_of(np.minimum(values, PERFECT, out=values))
 
-    def with_survey(self, scales: Any, counts: Sequence[int], **found: Any) -> "Stack":
+    def with_survey(self, scales: Any, counts: Sequence[int], **properties: Any) -> "Stack":
         """`counts` are those of `BaseNetwork.counts`, for all samples."""
         shares = [count / max(1, len(self) * self.network.cells) for count in counts]
         surplus, patches = self.network.surplus(shares), self.network.patches(shares)
-        return replace(self, scales=scales, surplus=surplus, patches=patches, **found)
+        return replace(self, scales=scales, surplus=surplus, patches=patches, **properties)
 
     @property
     def stretch(self) -> float:
@@ -91,7 +91,10 @@ class Stack:
         return max(self.network.faces) / min(self.network.faces)
 
     def surveyed(self) -> "Stack":
-        """On the host. It refuses what cannot be computed exactly."""
+        """The stack with its scales and its contrast.
+
+        It refuses what cannot be computed exactly.
+        """
         low, high = np.full(len(self), np.inf), np.zeros(len(self))
         counts, perfect = np.zeros(3, np.int64), False
         for samples, block in self._blocks():
@@ -150,7 +153,7 @@ class Stack:
         )
 
     def _checked_range(self, n: int, low: float, high: float) -> tuple[float, float]:
-        """That of the bonds decides. It may be narrower than that of the pixels."""
+        """The range of a sample's bonds, which may be narrower than that of its pixels."""
         widest, representable = self.network.widest_range, low >= WEAKEST and high <= STRONGEST
         if representable and self.network.of_pixels:
             bonds = self.network.bonds_of(self.values[n : n + 1].astype(float))

@@ -48,16 +48,16 @@ def real_number(value: object, name: str) -> float:
 
 def items(value: object, name: str) -> list[object]:
     """One value, a collection, or text with commas, as a list that is not empty."""
-    found: list[object]
+    parts: list[object]
     if isinstance(value, str):
-        found = [part for part in re.split(r"[,\s]+", value.strip("[]() ")) if part]
+        parts = [part for part in re.split(r"[,\s]+", value.strip("[]() ")) if part]
     elif isinstance(value, Iterable) and getattr(value, "ndim", None) != 0:
-        found = list(value)
+        parts = list(value)
     else:
-        found = [value]
-    if not found:
+        parts = [value]
+    if not parts:
         raise InputError(f"{name} is empty. Give at least one value, with commas between values.")
-    return found
+    return parts
 
 
 def _continued(numbers: list[float], last: float, name: str) -> list[float]:
@@ -124,7 +124,7 @@ def combinations(lists: Sequence[Sequence[Item]]) -> list[tuple[Item, ...]]:
 
 
 def as_text(value: object, digits: int = 12) -> str:
-    """As it would be typed.
+    """A value as it would be typed.
 
     >>> as_text(2.0), as_text((0.1, 1 / 3), 3), as_text("site")
     ('2', '0.1,0.333', 'site')

@@ -38,7 +38,7 @@ class Load:
 
     @property
     def decades(self) -> float:
-        """Between the weakest bond and the strongest."""
+        """The decades between the weakest bond and the strongest."""
         return self.log_range[1] - self.log_range[0]
 
     @classmethod
@@ -115,14 +115,14 @@ class Reduction(ABC):
 
     @abstractmethod
     def seconds(self, load: Load) -> float:
-        """For one sample."""
+        """The time of one sample on one core."""
 
     @abstractmethod
     def memory(self, load: Load) -> int:
         """The bytes that one thread needs, generously."""
 
     def preparing_seconds(self, load: Load) -> float:
-        """For all samples of the network together."""
+        """The time of `prepared`, for all samples of the network together."""
         return 0.0
 
     def all_seconds(self, load: Load) -> float:
@@ -138,11 +138,11 @@ class Reduction(ABC):
         return 0
 
     def prepared(self, batch: Batch, stop: Stop, threads: int = 1) -> Batch:
-        """As the kernels need it. This is done once, before the batch is cut into pieces."""
+        """The batch as the kernels need it. This is done once, before it is cut into pieces."""
         return batch
 
     def second_choice(self, load: Load) -> "Reduction":
-        """For the samples that it leaves `unclosed`."""
+        """The reduction for the samples that it leaves `unclosed`."""
         raise NotImplementedError
 
     def together(self, load: Load) -> int:
@@ -172,7 +172,7 @@ class Reduction(ABC):
     def run(
         self, batch: Batch, out: Results, backend: Backend, stop: Stop, threads: int = 1
     ) -> None:
-        """As `Backend.run`."""
+        """Fills `out` with the results of the batch. A stack's are those of its scaled values."""
         if len(batch):
             with self.explaining(load := Load.of(batch)):
                 backend.run(self.plan(load), batch, out, stop, threads)
@@ -187,7 +187,7 @@ class Reduction(ABC):
 
 
 def able(reductions: Iterable[Reduction], load: Load) -> Iterator[Reduction]:
-    """Those that can take the load."""
+    """The reductions that can take the load."""
     for each in reductions:
         with contextlib.suppress(InputError):
             each.dispatch(load)

@@ -105,7 +105,7 @@ class Multigrid(Reduction):
 
 
 def _axes(load: Load) -> int:
-    """Along which it solves."""
+    """The number of axes along which it solves."""
     return len(load.network.extents) if isinstance(load.network, TorusNetwork) else 1
 
 

@@ -78,7 +78,7 @@ class Sparse(Reduction):
 
 
 def worth_of_a_cut(load: Load) -> float:
-    """As `ordered` takes it."""
+    """The seconds that a separator costs all samples, over the cube of its sites."""
     return _SAVED_BY_A_CUT * load.samples * _share_of_nodes(load) ** 2 * (1 + load.wants_fields)
 
 

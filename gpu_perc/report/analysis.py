@@ -106,12 +106,12 @@ def report(
         tables["effective"] = _worth_reading(tables["effective"], study, options)
     if form == "latex" and not only and _averages_count(study, tables["exponents"]):
         tables = {"averages": averages(study)} | tables
-    found = [sheet for name, table in tables.items() for sheet in TABLES[name].sheets(table)]
-    found = found or [Sheet(f"The table '{names[0]}' needs {TABLES[names[0]].needs}.", [], [])]
+    pages = [sheet for name, table in tables.items() for sheet in TABLES[name].sheets(table)]
+    pages = pages or [Sheet(f"The table '{names[0]}' needs {TABLES[names[0]].needs}.", [], [])]
     if form != "latex":
-        return as_pages(found, width)
+        return as_pages(pages, width)
     built_in = [model for model in study.models if isinstance(model, BuiltIn)]
     titles = {str(x): title_of(x) for x in built_in} | {
         x.name: title_of(x) for x in curves(built_in)
     }
-    return as_latex([sheet for sheet in found if sheet.rows] or found, titles)
+    return as_latex([sheet for sheet in pages if sheet.rows] or pages, titles)

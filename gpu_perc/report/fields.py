@@ -91,22 +91,24 @@ def plot_fields(
     return figure
 
 
-def _flows(found: Solution) -> Any:
-    return on_the_host(found.current if found.cumulative is None else found.cumulative_bonds)
+def _flows(solution: Solution) -> Any:
+    return on_the_host(
+        solution.current if solution.cumulative is None else solution.cumulative_bonds
+    )
 
 
-def _reached(found: Solution, network: Network) -> Any:
-    """For each bond."""
-    if found.cumulative is not None:
-        return _flows(found) > 0
-    return ~np.isnan(on_the_host(found.potential)[network.bonds]).any(axis=1)
+def _reached(solution: Solution, network: Network) -> Any:
+    """Whether a terminal reaches each bond."""
+    if solution.cumulative is not None:
+        return _flows(solution) > 0
+    return ~np.isnan(on_the_host(solution.potential)[network.bonds]).any(axis=1)
 
 
 def _checked(
-    found: Solution, network: Network | None, positions: ArrayLike | None
+    solution: Solution, network: Network | None, positions: ArrayLike | None
 ) -> tuple[Network, Floats]:
     positions = network.positions if network and positions is None else positions
-    if network is None or positions is None or len(network.bonds) != len(_flows(found)):
+    if network is None or positions is None or len(network.bonds) != len(_flows(solution)):
         raise InputError("to draw a graph, give the network that was solved, and its positions.")
     points = on_the_host(as_array(positions, "positions"))
     if (
@@ -121,8 +123,8 @@ def _checked(
     return network, points[:, :2]
 
 
-def _draw_image(found: Solution, pixel_size: Numbers, unit: str | None) -> Figure:
-    dimension, own = image_fields.maps_of(found)[1].ndim, found.contents
+def _draw_image(solution: Solution, pixel_size: Numbers, unit: str | None) -> Figure:
+    dimension, own = image_fields.maps_of(solution)[1].ndim, solution.contents
     lengths = own.sides if own else (1.0,) * dimension
     if pixel_size is not None:
         count = 2 if len(items(pixel_size, "pixel_size")) == 2 else dimension
@@ -130,29 +132,29 @@ def _draw_image(found: Solution, pixel_size: Numbers, unit: str | None) -> Figur
         lengths = (given[0],) * (dimension - count) + given[::-1]
     elif own and unit is None:
         unit = own.unit
-    sections = image_fields.sections_of(found, lengths, own.axis if own else 0)
-    figure = canvas.Sketch((7.4 if found.cumulative is None else 4.4, 0.4 + 3 * len(sections)))
+    sections = image_fields.sections_of(solution, lengths, own.axis if own else 0)
+    figure = canvas.Sketch((7.4 if solution.cumulative is None else 4.4, 0.4 + 3 * len(sections)))
     # The solution's density is for a pixel of its own sides.
     factor = own.sides[-1] / lengths[-1] if own and unit else 1
     sections = [x._replace(density=x.density * factor) for x in sections]
     label = "current density" + (f", in conductivity / {unit}" if unit else "")
-    if found.current_density is None:
-        label = "current" if found.cumulative is None else "cumulative current"
-    image_fields.draw(figure, sections, unit or "", label, found.cumulative is None)
+    if solution.current_density is None:
+        label = "current" if solution.cumulative is None else "cumulative current"
+    image_fields.draw(figure, sections, unit or "", label, solution.cumulative is None)
     return figure
 
 
-def _draw_graph(figure: Figure, found: Solution, network: Network, points: Floats) -> None:
-    lines, current = points[network.bonds], np.abs(_flows(found))
+def _draw_graph(figure: Figure, solution: Solution, network: Network, points: Floats) -> None:
+    lines, current = points[network.bonds], np.abs(_flows(solution))
     current[np.isnan(current)] = 0
-    norm, end = image_fields.colours_for(current[_reached(found, network)])
+    norm, end = image_fields.colours_for(current[_reached(solution, network)])
     order = np.flatnonzero(current > 0)[np.argsort(current[current > 0])]  # the strongest on top
     by_current = LineCollection(
         list(lines[order]), array=current[order], norm=norm, cmap=CURRENT_COLOURS
     )
-    panels = [(by_current, "current" if found.cumulative is None else "cumulative current", end)]
-    if found.cumulative is None:
-        at_sites = on_the_host(found.potential)
+    panels = [(by_current, "current" if solution.cumulative is None else "cumulative current", end)]
+    if solution.cumulative is None:
+        at_sites = on_the_host(solution.potential)
         potential, held = at_sites[network.bonds].mean(axis=1), at_sites[~np.isnan(at_sites)]
         reached = ~np.isnan(potential)
         norm = image_fields.span(held.min(), held.max()) if len(held) else Normalize(0, 1)

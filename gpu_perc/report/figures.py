@@ -93,16 +93,16 @@ def plot(
 
     if in_one_file:
         checked(path)
-    found = dict(panels_of(study, fit_options))
-    if not found:
+    by_name = dict(panels_of(study, fit_options))
+    if not by_name:
         raise InputError(
             "no sample is connected in these runs, so there is nothing to plot. Run more "
             "--samples or smaller --sizes, or raise --p."
         )
-    found = {name: frame.around(found[name]) for name in frame.chosen(list(found))}
+    by_name = {name: frame.around(by_name[name]) for name in frame.chosen(list(by_name))}
     if in_one_file:
-        return _on_sheets(list(found.values()), path, checked)
-    figures = canvas.Gallery({name: side_by_side([panel]) for name, panel in found.items()})
+        return _on_sheets(list(by_name.values()), path, checked)
+    figures = canvas.Gallery({name: side_by_side([panel]) for name, panel in by_name.items()})
     if out is not None:
         make_folder(path)
         models = list(dict.fromkeys(re.sub(r" p=\S+", "", str(each)) for each in study.models))

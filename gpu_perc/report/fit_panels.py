@@ -38,11 +38,11 @@ def _result(each: Exponent) -> str:
     return f"${_exponent_symbol(each)}$ = {value}"
 
 
-def _fitted_exponent(found: Extrapolation, sizes: Floats) -> Floats:
+def _fitted_exponent(estimate: Extrapolation, sizes: Floats) -> Floats:
     """Equation 4.1 on the fitted curve. Of an average, that is the curve with the most weight."""
-    if found.effective:
-        return found.effective(sizes)
-    fits = found.fits[:1] if found.weights else found.fits
+    if estimate.effective:
+        return estimate.effective(sizes)
+    fits = estimate.fits[:1] if estimate.weights else estimate.fits
     drops = [fit.curve(sizes / 2) - fit.curve(2 * sizes) for fit in fits]
     return np.asarray(np.mean(drops, axis=0) / np.log(4))
 
@@ -67,19 +67,19 @@ def effective_exponents(
     """Figures 5 to 7. Full symbols are extrapolations, and dashes the expected values."""
     drawn = []
     for k, each in enumerate(exponents):
-        effective, found, label = Effective.of(each.sized), each.found, _label(each, exponents)
-        omega = found.omega if found else 1
+        effective, estimate, label = Effective.of(each.sized), each.found, _label(each, exponents)
+        omega = estimate.omega if estimate else 1
         keep = (between[0] <= effective.sizes) & (effective.sizes <= between[1])
         sizes, values, errors = (
             x[keep] for x in (effective.sizes, effective.exponents.logs, effective.exponents.errors)
         )
-        if found:
+        if estimate:
             label += f": {_result(each)}" + (
                 rf", $\omega={omega:.2f}$" if each.method == "paper" else ""
             )
-            x = np.linspace(1e-9, max(2 * found.fits[0].smallest, sizes[0]) ** -omega, 200)
-            axes.plot(x, _fitted_exponent(found, x ** (-1 / omega)), ":", color=colour(k), lw=1)
-            limit = 0, found.value, found.error
+            x = np.linspace(1e-9, max(2 * estimate.fits[0].smallest, sizes[0]) ** -omega, 200)
+            axes.plot(x, _fitted_exponent(estimate, x ** (-1 / omega)), ":", color=colour(k), lw=1)
+            limit = 0, estimate.value, estimate.error
             drawn.append(frames.points(axes, *limit, limit_marks(k), not each.reliable))
         drawn.append(frames.points(axes, sizes**-omega, values, errors, marks(k), label=label))
     _frame(axes, drawn, exponents)
@@ -97,11 +97,11 @@ def limits(axes: Axes, exponents: Sequence[Exponent]) -> None:
     drawn = []
     for k, each in enumerate(exponents):
         series, label = each.sized, symbol(each.limit_of)
-        if found := each.found:
+        if estimate := each.found:
             label += f": {_result(each)}"
-            x = np.linspace(1e-9, 1 / found.fits[0].smallest, 200)
-            axes.plot(x, np.exp(found.fits[0].curve(1 / x)), ":", color=colour(k), lw=1)
-            limit = 0, found.value, found.error
+            x = np.linspace(1e-9, 1 / estimate.fits[0].smallest, 200)
+            axes.plot(x, np.exp(estimate.fits[0].curve(1 / x)), ":", color=colour(k), lw=1)
+            limit = 0, estimate.value, estimate.error
             drawn.append(frames.points(axes, *limit, limit_marks(k), not each.reliable))
         values = np.exp(series.logs)
         points = 1 / series.sizes, values, values * series.errors

@@ -24,14 +24,14 @@ def draw_own(stream: Stream, index: int, backend: Backend, caption: str) -> Figu
     if isinstance(given, Network):
         if not all(map(len, given.terminals)):
             raise InputError(f"sample {index} has a terminal without a site. Give another --index.")
-        found = solve(given, values, fields=True, backend=backend.name)
+        solution = solve(given, values, fields=True, backend=backend.name)
         if given.positions is None:
             remark = "; the sites are placed by their distances in the graph"
-        figure = plot_fields(found, given, _laid_out(given) if remark else None)
+        figure = plot_fields(solution, given, _laid_out(given) if remark else None)
     else:
-        found = solve(given, volume=values.ndim == 3, fields=True, backend=backend.name)
-        figure = plot_fields(found)
-    figure.set_label(caption := f"{caption}\nconductance = {found.conductance:.9g}")
+        solution = solve(given, volume=values.ndim == 3, fields=True, backend=backend.name)
+        figure = plot_fields(solution)
+    figure.set_label(caption := f"{caption}\nconductance = {solution.conductance:.9g}")
     figure.suptitle(as_label(caption + remark), size=9)
     return figure
 

@@ -43,19 +43,19 @@ def span(low: float, high: float) -> Normalize:
     return Normalize(low - margin, high + margin)
 
 
-def maps_of(found: Solution) -> tuple[Any, Any]:
+def maps_of(solution: Solution) -> tuple[Any, Any]:
     """The potential and the current. The first is NaN where nothing is drawn."""
-    if found.cumulative is not None:
-        return np.where(on_the_host(found.cumulative) > 0, 0, np.nan), found.cumulative
+    if solution.cumulative is not None:
+        return np.where(on_the_host(solution.cumulative) > 0, 0, np.nan), solution.cumulative
     return (
-        found.potential,
-        found.current if found.current_density is None else found.current_density,
+        solution.potential,
+        solution.current if solution.current_density is None else solution.current_density,
     )
 
 
-def sections_of(found: Solution, sides: tuple[float, ...], field_axis: int) -> list[Section]:
+def sections_of(solution: Solution, sides: tuple[float, ...], field_axis: int) -> list[Section]:
     """`sides` are those of a pixel along each axis. A volume is cut through its middle."""
-    fields = maps_of(found)
+    fields = maps_of(solution)
     if fields[0].ndim == 2:
         return [Section(on_the_host(fields[0]), on_the_host(fields[1]), sides[1], sides[0])]
     sections = []
@@ -64,7 +64,7 @@ def sections_of(found: Solution, sides: tuple[float, ...], field_axis: int) -> l
         planes = [on_the_host(each[(slice(None),) * cut + (middle,)]) for each in fields]
         potential, density = (each if field_axis < across else each.T for each in planes)
         label = f"{_AXES[cut]} {middle}"
-        if found.terminals is None:
+        if solution.terminals is None:
             label += f"; the current flows down, through the {_AXES[field_axis]}s"
         sections.append(Section(potential, density, sides[across], sides[field_axis], label))
     return sections

@@ -71,9 +71,9 @@ def symbol(observable: str) -> str:
     return f"${label}_{{{event}}}${space}{remark}" if event else f"${label}${space}{remark}"
 
 
-def _sign(found: re.Match[str]) -> str:
+def _sign(match: re.Match[str]) -> str:
     """pdflatex has Latin letters, and Greek ones as symbols. Any other is shown by its code."""
-    if (sign := found[0]).isascii():
+    if (sign := match[0]).isascii():
         return _SPECIAL.get(sign, "\\" + sign)
     name = unicodedata.name(unicodedata.normalize("NFKC", sign)[0], "").replace("LAMDA", "LAMBDA")
     if greek := re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", name):
@@ -112,14 +112,14 @@ def _prose(text: str) -> str:
 
 def _caption(title: str, names: Mapping[str, str]) -> str:
     for name in sorted(names, key=len, reverse=True):
-        if found := re.fullmatch(rf"(.*(?::| of)) {re.escape(name)}( by the .*)?", title):
+        if match := re.fullmatch(rf"(.*(?::| of)) {re.escape(name)}( by the .*)?", title):
             parts = re.sub(r"^\w", lambda x: x[0].lower(), names[name]).split("$")
             words = "$".join(
                 x if k % 2 else re.sub(r"_|[^\0-\x7f]", _sign, x) for k, x in enumerate(parts)
             )
-            after = f", {_prose(found[2])}" if found[2] else ""
+            after = f", {_prose(match[2])}" if match[2] else ""
             article = "the " if "lattice" in words or "triangle" in words else ""
-            return f"{_prose(found[1])} {article}{words}{after}"
+            return f"{_prose(match[1])} {article}{words}{after}"
     return _prose(title)
 
 
@@ -239,7 +239,7 @@ class Sheet:
 
 
 def as_pages(sheets: Iterable[Sheet], width: int | None = None) -> str:
-    """For a terminal. They end with the commands that help most."""
+    """The sheets as text for a terminal. They end with the commands that help most."""
     pages = list(sheets)
     advice = sum((sheet.advice for sheet in pages), Counter[str]())
     if notes := [text for text, _ in advice.most_common(_MOST_ADVICE)]:

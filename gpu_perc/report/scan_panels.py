@@ -136,9 +136,9 @@ def power_law(axes: Axes, scan: Scan, points: Points, exponent: Exponent, is_kno
         exponent.expected[0],
         f"expected slope ${exponent.name}$ = {exponent.expected[0]:.3g}",
     )
-    if found := exponent.found:
-        value = with_error(found.value, found.error) + frames.DAGGER * bool(found.warnings)
-        slope, label = found.value, f"slope ${exponent.name}$ = {value}, from the collapse"
+    if estimate := exponent.found:
+        value = with_error(estimate.value, estimate.error) + frames.DAGGER * bool(estimate.warnings)
+        slope, label = estimate.value, f"slope ${exponent.name}$ = {value}, from the collapse"
     if np.isfinite(slope):  # through the largest size where it is farthest from the threshold
         last, bounds = np.lexsort((distances, points.series.sizes))[-1], axes.get_ylim()
         x = np.array([distances.min(), distances.max()])
@@ -159,8 +159,8 @@ def fitted_collapse(axes: Axes, fits: Unaided, observable: Observable, power: fl
     threshold, nu, name = fits.threshold(), fits.nu(), _at_threshold(parameter)
     axes.set_xlabel(rf"({_short(parameter)} $-$ {name}) $L^{{1/\nu}}$")
     _collapse(axes, Points.of(fits.scan, observable, about).within(about.window), power, True)
-    for label, found in ((name, threshold), (r"$\nu$", nu)):
-        value = with_error(found.value, found.error) + frames.DAGGER * bool(found.warnings)
+    for label, estimate in ((name, threshold), (r"$\nu$", nu)):
+        value = with_error(estimate.value, estimate.error) + frames.DAGGER * bool(estimate.warnings)
         axes.plot([], [], " ", label=f"{label} = {value}")
     frames.legend(axes, fits.scan.curve)
 

@@ -128,11 +128,11 @@ def check_bounds(backend: Backend) -> None:
     voxels, exact = layers * columns, columns.sum() / (1 / layers).sum()
     grid = Grid.of(voxels.shape, (1, 1, 1), 0, False)
     stack = Stack(grid, voxels[None], reduction=multigrid.name, tolerance=1e-6).surveyed()
-    multigrid.run(stack, found := multigrid.room_for(stack, np), backend, Stop())
-    found.unscale(stack.bond_scales)
-    if not exact * (1 - 1e-6) <= found.lower[0, 0] <= exact <= found.upper[0, 0]:
+    multigrid.run(stack, results := multigrid.room_for(stack, np), backend, Stop())
+    results.unscale(stack.bond_scales)
+    if not exact * (1 - 1e-6) <= results.lower[0, 0] <= exact <= results.upper[0, 0]:
         _fail(backend, "the exact conductance of a layered volume, with the multigrid")
-    if backend.compiled and found.iterations[0, 0] != _PINNED_ITERATIONS:
+    if backend.compiled and results.iterations[0, 0] != _PINNED_ITERATIONS:
         _fail(backend, "the known number of the multigrid's iterations on a layered volume")
 
 

@@ -39,7 +39,7 @@ class Sampler(ABC):
     @property
     @abstractmethod
     def seconds(self) -> float:
-        """For one sample on one core, roughly."""
+        """The time of one sample on one core, roughly."""
 
     @property
     @abstractmethod

@@ -26,7 +26,7 @@ _MARK = 2**63  # in the key of what is neither a bond nor a pixel
 
 
 class _Summary(NamedTuple):
-    """Of one sample. Those of several samples add up."""
+    """What a fingerprint takes of one sample. Those of several samples add up."""
 
     bonds: int
     values: float

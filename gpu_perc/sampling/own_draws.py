@@ -55,7 +55,7 @@ class Draw(NamedTuple):
         return along / math.prod([*sorted(sides, reverse=True), *across][: len(across)])
 
     def stack(self, reduction: str) -> Stack:
-        """Of this sample alone."""
+        """A stack of this sample alone."""
         name = pixel_name if self.network.of_pixels else lambda _, index: f"g{index}"
         return Stack(self.network, self.values[None], reduction, entry_name=name)
 

@@ -51,7 +51,7 @@ class FunctionSampler(Sampler):
 
     @property
     def memory(self) -> int:
-        """That of a batch. The kernels refuse a sample that does not fit."""
+        """The memory of a batch. The kernels refuse a sample that does not fit."""
         return 200 * _ENTRIES
 
     def __str__(self) -> str:
@@ -178,7 +178,7 @@ def _usual(stream: Stream, wanted: str, on_gpu: bool, function: object) -> _Usua
 
 
 def _joined(samples: list[Draw], reduction: str, worth: float | None, stop: Stop) -> Stack:
-    """With a worth, its graphs are ordered."""
+    """One stack of these samples. If a cut has a worth, its graphs are ordered."""
     networks: dict[int, Any] = {id(each.network): each.network for each in samples}
     members = [ordered(x, worth, stop) if worth and x.unordered else x for x in networks.values()]
     first = samples[0].stack(reduction)

@@ -88,8 +88,8 @@ def solve_blocks(
         parts = []
         for stack, share_of in _stacks(pixels, side):
             solving["progress"] = progress and _within(progress, done, len(each), share_of)
-            found = solve(stack, axis=axis, volume=volume, **solving)
-            parts.append(pd.DataFrame({name: getattr(found, name) for name in QUANTITIES}))
+            solution = solve(stack, axis=axis, volume=volume, **solving)
+            parts.append(pd.DataFrame({name: getattr(solution, name) for name in QUANTITIES}))
         rows.append({"axis": axis, "side": side} | _summary(pd.concat(parts), side, pixels.shape))
     return pd.DataFrame(rows)
 

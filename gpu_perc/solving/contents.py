@@ -14,7 +14,7 @@ _PIXELS_AT_ONCE = 2**24
 
 
 class Summary(NamedTuple):
-    """Of each sample. It is taken at once, since the user may go on to change the array."""
+    """What each sample holds. It is taken at once, since the user may go on to change the array."""
 
     bits: Array  # which pixels conduct, packed
     mean: Floats | None  # of the conductivities, or None for Booleans
@@ -66,7 +66,7 @@ class Contents:
 
     @cached_property
     def share(self) -> Floats:
-        """Of the pixels that conduct."""
+        """The share of the pixels that conduct."""
         return np.asarray(
             np.bitwise_count(self._summary.bits).sum(axis=1) / math.prod(self.extents)
         )
@@ -108,7 +108,7 @@ class Contents:
 
 
 def _wrapping(faces: list[Ints], axis: int, count: int) -> Bools:
-    """For each piece of a cell. `faces` has the pairs that touch through the cell's boundaries.
+    """Whether each piece of a cell wraps. `faces` has the pairs that touch through its faces.
 
     Each cluster is laid out in the endless pattern. It wraps if it then meets a copy of itself.
     """

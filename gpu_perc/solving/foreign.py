@@ -63,9 +63,9 @@ def _weights(edges: list[tuple[Any, Any, dict[Any, Any]]], weight: str) -> tuple
 def _under_another_name(
     edges: list[tuple[Any, Any, dict[Any, Any]]], weight: str
 ) -> tuple[Floats, str]:
-    found = {k for *_, data in edges for k, x in data.items() if isinstance(x, numbers.Number)}
-    found |= {k for *_, data in edges for k in data if kind_of(str(k))}
-    others = sorted((name for name in found if not is_label(str(name))), key=str)
+    names = {k for *_, data in edges for k, x in data.items() if isinstance(x, numbers.Number)}
+    names |= {k for *_, data in edges for k in data if kind_of(str(k))}
+    others = sorted((name for name in names if not is_label(str(name))), key=str)
     cause = f"no edge has the attribute '{weight}'"
     if others:
         cause += f", but some have {others}"

@@ -49,7 +49,7 @@ def of_stack(
     results, pairs = reduced.results, reduced.results.conductances[:, : stack.network.pairs]
     if first.fields:
         boundary.void_impossible(results, pairs, reduced.stack.perfect)
-    found = replace(
+    solution = replace(
         reduced.bounded(),
         potential=results.potential if results.has_fields else None,
         current=results.current if results.has_fields else None,
@@ -57,7 +57,7 @@ def of_stack(
         pairs=(pairs, results.mesh if "mesh" in results.layout else pairs),
     )
     if not wanted.cumulative:
-        return found
+        return solution
     maps = [np.empty((count, entries)) for entries in stack.network.fields.values()]
     for n in range(count):
         joined = matrix_of(on_the_host(pairs[n]), 1) > 0
@@ -67,7 +67,7 @@ def of_stack(
         )
     with on_its_device(pairs):
         sites, bonds = map(module_of(pairs).asarray, maps)
-    return replace(found, cumulative=sites, cumulative_bonds=bonds)
+    return replace(solution, cumulative=sites, cumulative_bonds=bonds)
 
 
 def _values(network: Network, g: ArrayLike | None, name: str) -> Array:
@@ -98,8 +98,8 @@ def of_graph(
         return f"g{index if g.ndim == 1 else [sample, *index]}"
 
     stack = Stack(_analysed([network], options)[0], g[None] if g.ndim == 1 else g, entry_name=name)
-    found = of_stack(stack, network.terminal_names, wanted, options)
-    return found._part(one_sample, 0) if g.ndim == 1 else found
+    solution = of_stack(stack, network.terminal_names, wanted, options)
+    return solution._part(one_sample, 0) if g.ndim == 1 else solution
 
 
 def of_graphs(
@@ -115,7 +115,7 @@ def of_graphs(
         for k, (network, g) in enumerate(zip(networks, given, strict=True))
     ]
     graphs, progress = _analysed(networks, options), Progress(options["progress"])
-    found, left = dict[int, Solution](), sum(1 + each.size for each in values)
+    solutions, left = dict[int, Solution](), sum(1 + each.size for each in values)
     for members in _alike(networks, alone=wanted.cumulative, by_names=wanted.boundaries):
         work = sum(1 + values[k].size for k in members)
         own, left = showing(options, progress.next_phase(work / left)), left - work
@@ -123,8 +123,8 @@ def of_graphs(
         whole = of_stack(stack, networks[members[0]].terminal_names, wanted, own)
         for k, samples in zip(members, rows, strict=True):
             part = _unpadded(whole[samples], graphs[k], networks[k].terminal_names)
-            found[k] = part._part(one_sample, 0) if values[k].ndim == 1 else part
-    return [found[k] for k in range(len(networks))]
+            solutions[k] = part._part(one_sample, 0) if values[k].ndim == 1 else part
+    return [solutions[k] for k in range(len(networks))]
 
 
 def _alike(networks: Sequence[Network], alone: bool, by_names: bool) -> Iterator[list[int]]:
@@ -149,7 +149,7 @@ def _alike(networks: Sequence[Network], alone: bool, by_names: bool) -> Iterator
 def _bundled(
     members: list[int], graphs: list[GraphNetwork], values: list[Array]
 ) -> tuple[Stack, list[slice]]:
-    """With the samples of each member."""
+    """One stack of these graphs, and the samples that each of them has in it."""
     network = Bundle([graphs[k] for k in members]) if members[1:] else graphs[members[0]]
     counts = [len(values[k]) if values[k].ndim == 2 else 1 for k in members]
     rows = list(itertools.starmap(slice, itertools.pairwise([0, *itertools.accumulate(counts)])))
@@ -165,8 +165,8 @@ def _bundled(
     return Stack(network, padded, entry_name=name, graphs=owners if members[1:] else None), rows
 
 
-def _unpadded(found: Solution, graph: GraphNetwork, names: list[Hashable]) -> Solution:
-    if found.potential is None or isinstance(found.current, tuple | None):
-        return replace(found, terminals=names)
-    potential, current = found.potential[:, : graph.sites], found.current[:, : graph.bonds]
-    return replace(found, potential=potential, current=current, terminals=names)
+def _unpadded(solution: Solution, graph: GraphNetwork, names: list[Hashable]) -> Solution:
+    if solution.potential is None or isinstance(solution.current, tuple | None):
+        return replace(solution, terminals=names)
+    potential, current = solution.potential[:, : graph.sites], solution.current[:, : graph.bonds]
+    return replace(solution, potential=potential, current=current, terminals=names)

@@ -67,7 +67,7 @@ class Image:
 
     @property
     def sides(self) -> tuple[float, ...]:
-        """Of a pixel, in the `unit`."""
+        """The sides of a pixel, in the `unit`."""
         return tuple(float(self.scale * side) for side in self.pixel_size)
 
 
@@ -134,7 +134,7 @@ def parse_pixel_size(given: object, name: str, dimension: int = 2) -> tuple[floa
 
 
 def in_a_stack(array: Any, name: str, dimension: int = 2) -> Any:
-    """With the samples along a first axis."""
+    """The array with its samples along a first axis."""
     if array.ndim - dimension not in (0, 1):
         axes = ", ".join(f"{each}s" for each in _AXES[-dimension:])
         raise InputError(

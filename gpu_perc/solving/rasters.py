@@ -56,15 +56,17 @@ def of_raster(
         analyse, _SECONDS_A_PIXEL * pixels.size, Progress(options["progress"]).next_phase(0)
     )
     module = module_of(images.values)
-    found = of_stack(Stack(graph, module.asarray(g)), names, wanted, options)
+    solution = of_stack(Stack(graph, module.asarray(g)), names, wanted, options)
     shape = len(pixels), *grid.extents
-    if found.potential is not None:
-        cells = np.array([_through_pixels(graph, each) for each in on_the_host(found.current)])
-        current, potential = module.asarray(cells).reshape(shape), found.potential.reshape(shape)
-        found = replace(found, potential=potential, current=current)
-    if found.cumulative is not None:
-        found = replace(found, cumulative=found.cumulative.reshape(shape), cumulative_bonds=None)
-    return found
+    if solution.potential is not None:
+        cells = np.array([_through_pixels(graph, each) for each in on_the_host(solution.current)])
+        current, potential = module.asarray(cells).reshape(shape), solution.potential.reshape(shape)
+        solution = replace(solution, potential=potential, current=current)
+    if solution.cumulative is not None:
+        solution = replace(
+            solution, cumulative=solution.cumulative.reshape(shape), cumulative_bonds=None
+        )
+    return solution
 
 
 def _neighbours(grid: Grid, given: Any) -> int:

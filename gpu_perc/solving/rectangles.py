@@ -84,8 +84,8 @@ def conductance(
         raise InputError("give either images, or the bonds as both along= and across=.")
     if images is not None:
         geometry = Geometry(axis, pixel_size, periodic, volume)
-        found = of_images(images, geometry, Wanted(), options, described=False)
-        return found.tensor if periodic else found.conductance
+        solution = of_images(images, geometry, Wanted(), options, described=False)
+        return solution.tensor if periodic else solution.conductance
     if pixel_size is not None or periodic or volume:
         raise InputError("pixel_size, periodic and volume are for images. Leave them out.")
     along, across = as_array(along, "along"), as_array(across, "across")

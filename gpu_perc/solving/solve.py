@@ -49,7 +49,7 @@ class Geometry:
 
 
 class _Keywords(SolveOptions, total=False):
-    """Those of `solve`, for its two signatures."""
+    """The keywords of `solve`, for its two signatures."""
 
     fields: bool
     axis: int
@@ -209,7 +209,7 @@ def of_images(
     grid = cast(Grid, stack.network)
     with on_its_device(pixels), within_memory(grid):
         if geometry.terminals is not None:
-            found = of_raster(
+            solution = of_raster(
                 stack,
                 place,
                 geometry.terminals,
@@ -219,12 +219,12 @@ def of_images(
                 options,
             )
         else:
-            found = _of_grid(reduce_stack(replace(stack, fields=wanted.fields), options))
+            solution = _of_grid(reduce_stack(replace(stack, fields=wanted.fields), options))
         if described and geometry.terminals is None:
             kept = Contents.keep(pixels)
             contents = Contents(grid.extents, grid.sides, axis, geometry.periodic, kept, unit)
-            found = replace(found, contents=contents)
-    return found._part(one_sample, 0) if array.ndim == dimension else found
+            solution = replace(solution, contents=contents)
+    return solution._part(one_sample, 0) if array.ndim == dimension else solution
 
 
 def _check_map(image: Image, place: Place, has_terminals: bool) -> None:
@@ -257,9 +257,9 @@ def _with_tensor(reduced: Solved) -> Solution:
 
 def _of_grid(reduced: Solved) -> Solution:
     grid, results = cast(Grid, reduced.stack.network), reduced.results
-    found = reduced.bounded() if grid.terminals else _with_tensor(reduced)
+    solution = reduced.bounded() if grid.terminals else _with_tensor(reduced)
     if not results.has_fields:
-        return found
+        return solution
     potential = results.potential
     if grid.terminals:
         BoundaryCondition.plain(2).void_impossible(
@@ -269,7 +269,7 @@ def _of_grid(reduced: Solved) -> Solution:
         potential = levelled(potential.reshape(len(results), *grid.extents), grid.field_axis)
     current = grid.by_faces(results.current)
     return replace(
-        found,
+        solution,
         potential=potential.reshape(len(results), *grid.extents),
         current=current,
         current_density=grid.current_density(current),

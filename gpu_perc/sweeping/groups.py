@@ -56,7 +56,7 @@ def _note_defaults(file: str, request: Request, rows: pd.DataFrame) -> None:
 
 
 def _measures_in(table: pd.DataFrame, parts: list[Ints]) -> list[Measure]:
-    """Those that any of these rows has."""
+    """The measures that any of these rows has."""
     layout = Layout.of(table)
     return [
         measure

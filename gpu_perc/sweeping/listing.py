@@ -115,7 +115,7 @@ def _values(stream: Stream, samples: Observations) -> dict[str, object]:
 
 
 def in_order(plan: Plan, slices: Iterable[Listed]) -> Iterator[Listed]:
-    """By stream and by index. A slice waits until all before it have come."""
+    """The slices by stream and by index. A slice waits until all before it have come."""
     ranges = ((stream, *each) for stream in plan.streams for each in plan.pending(stream))
     early: dict[tuple[Stream, int], Listed] = {}
     due = next(ranges, None)

@@ -82,7 +82,7 @@ def timed(
 
 
 def fitting_workers(wanted: int, backend: Backend, stream: Stream) -> int:
-    """As many as the memory allows. It raises TooLarge if that is none."""
+    """As many workers as the memory allows. It raises TooLarge if that is none."""
     sampler = sampler_of(stream)
     return workers_that_fit(wanted, int(backend.memory_factor * sampler.memory), sampler)
 

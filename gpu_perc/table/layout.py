@@ -218,8 +218,8 @@ def measures_among(columns: set[str]) -> tuple[Measure, ...]:
     """A built-in measure counts even if some columns are lost, so that the loss is reported."""
 
     def is_held(measure: Measure) -> bool:
-        found = {measure.column("AB"), measure.spread_column("AB")} & columns
-        return len(found) >= (1 if measure.traits.built_in else 2)
+        held = {measure.column("AB"), measure.spread_column("AB")} & columns
+        return len(held) >= (1 if measure.traits.built_in else 2)
 
     return in_their_order(filter(is_held, optional_measures()))
 

@@ -154,7 +154,7 @@ def options_of_sample(
     With them come its row and the next few of its stream.
     """
     names = ["model", "L", "seed", "condition", "rng"]
-    found: list[Record] = []
+    rows: list[Record] = []
     nearby = pd.DataFrame()
     for piece in sample_tables(samples, [*names, "index"]):
         table = piece
@@ -163,26 +163,26 @@ def options_of_sample(
         if values:
             firsts = table.drop_duplicates("model").to_dict("records")
             table = table[table["model"].isin([x["model"] for x in firsts if _has(x, values)])]
-        found += table.drop_duplicates(names).to_dict("records")
-        if found and nearby.empty:
-            nearby = piece[(piece[names] == pd.Series(found[0])[names]).all(axis=1)]
-            nearby = nearby[nearby["index"] >= found[0]["index"]].nsmallest(_NEARBY, "index")
-        if found and index is None:
-            found = found[:1]
+        rows += table.drop_duplicates(names).to_dict("records")
+        if rows and nearby.empty:
+            nearby = piece[(piece[names] == pd.Series(rows[0])[names]).all(axis=1)]
+            nearby = nearby[nearby["index"] >= rows[0]["index"]].nsmallest(_NEARBY, "index")
+        if rows and index is None:
+            rows = rows[:1]
             break
-    if not found:
+    if not rows:
         raise InputError(
             "the file lists no such sample. Take --index, --size and --p from one of its rows."
         )
-    if len(found) > 1:
-        where = ", ".join(f"{row['model']} at L = {row['L']}" for row in found[:6])
+    if len(rows) > 1:
+        where = ", ".join(f"{row['model']} at L = {row['L']}" for row in rows[:6])
         fix = "Leave out --from, and give the row's model, --seed, --condition and --rng"
-        if len({row["L"] for row in found}) > 1:
+        if len({row["L"] for row in rows}) > 1:
             fix = "Add --size"
         elif not values:
             fixes = {" p=": "Add --p", " density=": "Add --density", "(": "Add --set"}
             fix = next((x for sign, x in fixes.items() if sign in where), fix)
         raise InputError(f"the file has sample {index} of {where}. {fix}.")
-    row = found[0]
+    row = rows[0]
     stream = {name: row[name] for name in ("seed", "condition", "rng", "index")}
     return options_in(row) | {"size": row["L"]} | stream, nearby

@@ -111,17 +111,17 @@ def sections(text: bytes, path: Path) -> list[Section]:
                 f"{path}, line {number}: a row of data stands above the header, as after `sort`. "
                 "Move the header to the top."
             )
-    found: list[Section] = []
+    parts: list[Section] = []
     line, counted = 1, 0
     ends = [header[0] for header in headers[1:]] + [len(text)]
     for (start, body_start, names, delimiter), end in zip(headers, ends, strict=True):
         line, counted = line + text.count(b"\n", counted, start), start
         body = text[body_start:end]
-        if found and (found[-1].names, found[-1].delimiter) == (names, delimiter):
-            found[-1].pieces.append(b"\n")
+        if parts and (parts[-1].names, parts[-1].delimiter) == (names, delimiter):
+            parts[-1].pieces.append(b"\n")
         else:
             first_row = _fields(body[: 2**20].lstrip(b"\n").partition(b"\n")[0], delimiter)
             _check_names(names, first_row, f"{path}, line {line}")
-            found.append(Section(names, delimiter, line + 1))
-        found[-1].pieces.append(_without_tail(body, found[-1], line + 1, end < len(text)))
-    return found
+            parts.append(Section(names, delimiter, line + 1))
+        parts[-1].pieces.append(_without_tail(body, parts[-1], line + 1, end < len(text)))
+    return parts

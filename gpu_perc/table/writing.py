@@ -24,7 +24,7 @@ def format_rows(rows: Iterable[Row]) -> bytes:
 
 
 def _spelled(values: Floats) -> pyarrow.Array:
-    """As Python spells them. Arrow is ten times as fast, and agrees on plain fractions."""
+    """Numbers as Python spells them. Arrow is ten times as fast, and agrees on plain fractions."""
     plain = (np.abs(values) >= 1e-4) & (np.abs(values) < 1e9) & (values != np.floor(values))
     codes, others = pd.factorize(np.where(plain, np.nan, values))
     by_python = pyarrow.array([*map(str, others.tolist()), ""]).take(codes % (len(others) + 1))

@@ -37,7 +37,7 @@ class Estimates(ABC):
 
     @abstractmethod
     def _resample(self, rng: np.random.Generator) -> Floats:
-        """As `resampled`."""
+        """Draws the moves that `resampled` keeps."""
 
     @cached_property
     def resampled(self) -> Floats:
@@ -87,7 +87,7 @@ class Logarithm:
 
     @cached_property
     def error(self) -> float:
-        """With the correlations of the factors."""
+        """The error of the logarithm, with the correlations of the factors."""
         alone = self._slopes * self._at.errors[self._which]
         if len(alone) == 1 or np.isnan(alone).any():
             return float(np.abs(alone).sum())

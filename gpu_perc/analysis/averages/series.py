@@ -21,7 +21,7 @@ class Series:
 
     @classmethod
     def of(cls, by_size: Sequence[Estimates], observable: Observable) -> "Series":
-        """One that grows is turned upside down."""
+        """The series of one observable. One that grows is turned upside down."""
         return cls.of_product(by_size, {observable.name: -1 if observable.measure.grows else 1})
 
     @classmethod
@@ -36,7 +36,7 @@ class Series:
 
     @classmethod
     def of_moves(cls, sizes: Floats, values: Floats, moves: Floats) -> "Series":
-        """With the errors that the resamplings show."""
+        """A series whose errors are those that the resamplings show."""
         return cls(sizes.astype(float), values, moves.std(axis=1), moves.std(axis=1), moves)
 
     @classmethod

@@ -30,7 +30,10 @@ def _more(at: Estimates, k: int, factor: float) -> Step:
 
 
 def until_seen(at: Estimates, k: int) -> Step | None:
-    """For too few connected samples. Where none is, only theory can tell how many it takes."""
+    """The run that gives enough connected samples.
+
+    With none so far, theory tells how many it takes.
+    """
     model, event, wanted = (
         at.model,
         at.observables[k].events[0],
@@ -51,7 +54,7 @@ def until_seen(at: Estimates, k: int) -> Step | None:
 
 
 def verdict(at: Estimates, k: int) -> Verdict:
-    """For observable k."""
+    """The warning about observable k, and its limits if it has only those."""
     if at.exact[k]:
         return Verdict()
     if at.observables[k].measure.traits.is_given:
@@ -74,8 +77,8 @@ def verdict(at: Estimates, k: int) -> Verdict:
             more = _more(at, k, 4 * fewest / at.misses[k])
             return Verdict(Note(f"under {fewest} samples are not {what}.", more))
     if events < fewest:
-        found = f"under {fewest} samples are" if events else "no sample is"
-        return Verdict(Note(f"{found} {what}.", until_seen(at, k)))
+        how_many = f"under {fewest} samples are" if events else "no sample is"
+        return Verdict(Note(f"{how_many} {what}.", until_seen(at, k)))
     if at.scatters_widely is not None and at.scatters_widely[k]:
         warning = "the groups scatter more than their samples allow, so the error is theirs."
         return Verdict(Note(warning))

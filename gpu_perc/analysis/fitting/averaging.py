@@ -91,12 +91,12 @@ def extrapolate(
         forms = [form.with_terms_of(each) for form in forms]
     if options.corrections is not None and options.min_size:  # nothing is left to choose
         return average([forms[0].fit(series, anew=True)])
-    found = average(candidates(series, forms))
+    estimate = average(candidates(series, forms))
     largest = series.sizes[-1]
     left = sum(
-        w * fit.correction(largest) for w, fit in zip(found.weights, found.fits, strict=True)
+        w * fit.correction(largest) for w, fit in zip(estimate.weights, estimate.fits, strict=True)
     )
-    return replace(found, remaining=abs(left)).widened(UNKNOWN_SHARE * abs(left))
+    return replace(estimate, remaining=abs(left)).widened(UNKNOWN_SHARE * abs(left))
 
 
 def fewest(options: FitOptions) -> int:

@@ -136,7 +136,7 @@ def controlled_exponent(
     controls: Sequence[Measure],
     options: FitOptions,
 ) -> Exponent | None:
-    """For pairs that are mirror images. It is None if too few samples have these measures."""
+    """The exponent for pairs that are mirror images; None if too few samples have the measures."""
     by_size, target, pair = study.models[model], Observable(measure, pairs), pairs[0]
     made = study.once(
         (model, target, *controls),
@@ -154,9 +154,9 @@ def controlled_exponent(
             model, [at for at in by_size if at.size in within.sizes], target
         )
         quantity = replace(Quantity.of(model, target, *controls), warnings=tuple(warnings))
-        found = methods.extrapolate(within, replace(options, method="default"), quantity)
-        notes = [*found.notes, f"The controls {names} leave {left:.0%} of the noise."]
-        return replace(found.widened(float(uncertain)), notes=notes)
+        estimate = methods.extrapolate(within, replace(options, method="default"), quantity)
+        notes = [*estimate.notes, f"The controls {names} leave {left:.0%} of the noise."]
+        return replace(estimate.widened(float(uncertain)), notes=notes)
 
     name = f"{target.name} {'freed' if measure.traits.counts_bonds else 'controlled'}"
     known = model, name, "default", series, measure.expected(model, pair)
@@ -173,7 +173,7 @@ def _judged(controlled: Exponent, freed: Sequence[Exponent]) -> Exponent:
 
 def controlled_exponents(study: Study, options: FitOptions) -> list[Exponent]:
     """For each geometry with controls: t', and then each control with the others as its own."""
-    found: list[Exponent] = []
+    exponents: list[Exponent] = []
     for model, by_size in study.models.items():
         held = {each.measure for each in by_size[0].observables}
         controls = [each for each in COUNTS if each in held]
@@ -189,5 +189,5 @@ def controlled_exponents(study: Study, options: FitOptions) -> list[Exponent]:
                 if (others := [each for each in controls if each != measure])
             ]
             freed = [each for each in fits[1:] if each]
-            found += [*([_judged(fits[0], freed)] if fits[0] else []), *freed]
-    return found
+            exponents += [*([_judged(fits[0], freed)] if fits[0] else []), *freed]
+    return exponents

@@ -109,7 +109,7 @@ def _still_drifts(series: Series) -> bool:
 
 
 def of_the_default_fit(
-    found: Extrapolation, series: Series, options: FitOptions, quantity: Quantity
+    estimate: Extrapolation, series: Series, options: FitOptions, quantity: Quantity
 ) -> list[Note]:
     model, largest, warnings = quantity.model, int(series.sizes[-1]), list(quantity.warnings)
     if distortion := model.distortion(map(int, series.sizes)):
@@ -122,8 +122,8 @@ def of_the_default_fit(
                 more_sizes(model, series, options),
             )
         )
-    elif found.remaining > (limit := TRUSTED_REMAINING * max(1, abs(found.value))):
-        factor = 2 ** math.ceil(math.log2(2 * found.remaining / limit))
+    elif estimate.remaining > (limit := TRUSTED_REMAINING * max(1, abs(estimate.value))):
+        factor = 2 ** math.ceil(math.log2(2 * estimate.remaining / limit))
         warnings.append(
             Note(
                 f"At L = {largest} the corrections to scaling are still too large to extrapolate.",
@@ -138,7 +138,7 @@ def of_the_default_fit(
                 advice.larger_sizes(largest, options, 4),
             )
         )
-    tested = [fit.p_value for fit in found.fits if fit.dof]
+    tested = [fit.p_value for fit in estimate.fits if fit.dof]
     if not tested and not warnings:
         warnings.append(_untested(model, series, options))
     elif not warnings and not max(tested) >= FAILED_FIT:
@@ -164,7 +164,7 @@ def _untested(model: Model, series: Series, options: FitOptions) -> Note:
 
 
 def of_another_fit(
-    found: Extrapolation,
+    estimate: Extrapolation,
     default: Extrapolation | None,
     series: Series,
     options: FitOptions,
@@ -173,11 +173,11 @@ def of_another_fit(
     """Only the default method's errors have been tried, so any other fit is held against it."""
     if default is None:
         return [_untested(model, series, options)]
-    if not any(fit.dof for fit in found.fits) and found.fits[0].chi2 >= 0:
+    if not any(fit.dof for fit in estimate.fits) and estimate.fits[0].chi2 >= 0:
         return [*default.warnings, _untested(model, series, options)]
     if (
-        found.error >= _NARROWEST * default.error
-        and abs(found.value - default.value) <= found.error
+        estimate.error >= _NARROWEST * default.error
+        and abs(estimate.value - default.value) <= estimate.error
     ):
         return list(default.warnings)
     narrow = "The error does not cover other forms of the corrections, as the default's does."
@@ -194,11 +194,11 @@ def of_freed_controls(misses: dict[str, float]) -> Iterator[Note]:
             )
 
 
-def of_a_collapse(found: Extrapolation, smallest: int, largest: int) -> list[Note]:
+def of_a_collapse(estimate: Extrapolation, smallest: int, largest: int) -> list[Note]:
     if largest < (needed := max(TRUSTED_LARGEST, 8 * smallest)):
         fix = advice.larger_sizes(largest, FitOptions(), needed / largest)
         return [Note(f"The sizes must span a factor 8 and reach L = {TRUSTED_LARGEST}.", fix)]
-    if not _some_fit_holds(found):
+    if not _some_fit_holds(estimate):
         return [Note("The sizes do not collapse.", advice.larger_sizes(largest, FitOptions(), 4))]
     return []
 
@@ -213,16 +213,16 @@ def of_the_parameter(parameter: Parameter) -> list[Note]:
     return [Note(text)]
 
 
-def of_the_roots(found: Extrapolation, sizes: int, largest: int) -> list[Note]:
+def of_the_roots(estimate: Extrapolation, sizes: int, largest: int) -> list[Note]:
     """For the threshold of a plane torus, whose corrections fade as fast as L**-4."""
     fix = advice.larger_sizes(largest, FitOptions(), 4)
     if sizes < TRUSTED_ROOTS:
         return [Note(f"The threshold needs {TRUSTED_ROOTS} sizes to show its corrections.", fix)]
-    return [] if _some_fit_holds(found) else [Note("No form of the corrections fits.", fix)]
+    return [] if _some_fit_holds(estimate) else [Note("No form of the corrections fits.", fix)]
 
 
-def _some_fit_holds(found: Extrapolation) -> bool:
-    return max(fit.p_value for fit in found.fits if fit.dof > 0) >= FAILED_FIT
+def _some_fit_holds(estimate: Extrapolation) -> bool:
+    return max(fit.p_value for fit in estimate.fits if fit.dof > 0) >= FAILED_FIT
 
 
 def resting_on(doubtful: Sequence[str]) -> Note:

@@ -29,30 +29,32 @@ def extrapolate(series: Series, options: FitOptions, quantity: Quantity) -> Extr
         raise NoFit("The paper's method needs three effective exponents.", marks.BY_DEFAULT)
     default = _by_default(series, plain, quantity) if len(series) >= fewest_by_default else None
     if options.method == "paper":
-        found = paper.extrapolate(series, quantity.non_monotonic)
+        estimate = paper.extrapolate(series, quantity.non_monotonic)
     elif options.method == "two-fits":
-        found = two_fits.extrapolate(series, limit=quantity.adapt is not None)
+        estimate = two_fits.extrapolate(series, limit=quantity.adapt is not None)
     elif default and options == plain:
-        found = default
+        estimate = default
     else:
-        found = averaging.extrapolate(series, options, quantity.adapt, quantity.known)
-    if not 0 < found.error < 1:
+        estimate = averaging.extrapolate(series, options, quantity.adapt, quantity.known)
+    if not 0 < estimate.error < 1:
         if default and 0 < default.error < 1:
             raise NoFit(
-                f"This fit's error is {found.error:.2g}, which fixes nothing.", marks.BY_DEFAULT
+                f"This fit's error is {estimate.error:.2g}, which fixes nothing.", marks.BY_DEFAULT
             )
         fix = marks.more_sizes(model, series, options) if marks.is_short(series) else MORE_SAMPLES
         why = quantity.warnings[0] if quantity.warnings else Note("", fix)
-        raise NoFit(Note(f"The error is {found.error:.2g}, which fixes nothing.") + why)
-    if found is default:
-        return found
-    return replace(found, warnings=marks.of_another_fit(found, default, series, options, model))
+        raise NoFit(Note(f"The error is {estimate.error:.2g}, which fixes nothing.") + why)
+    if estimate is default:
+        return estimate
+    return replace(
+        estimate, warnings=marks.of_another_fit(estimate, default, series, options, model)
+    )
 
 
 def _by_default(series: Series, options: FitOptions, quantity: Quantity) -> Extrapolation:
-    found = averaging.extrapolate(series, options, quantity.adapt, quantity.known)
+    estimate = averaging.extrapolate(series, options, quantity.adapt, quantity.known)
     allowance, notes = quantity.allowance(series.sizes[-1]), []
-    if found.error < allowance <= marks.TRUSTED_ALLOWANCE:
+    if estimate.error < allowance <= marks.TRUSTED_ALLOWANCE:
         notes.append("Most of the error is the allowance for this shape's slow corrections.")
-    warnings = marks.of_the_default_fit(found, series, options, quantity)
-    return replace(found.widened(allowance), warnings=warnings, notes=notes)
+    warnings = marks.of_the_default_fit(estimate, series, options, quantity)
+    return replace(estimate.widened(allowance), warnings=warnings, notes=notes)

@@ -75,16 +75,17 @@ class Exponent:
         row: dict[str, object] = {"model": self.title or str(self.model), "observable": self.name}
         row |= dict(zip(("expected", "expected_error"), self.expected, strict=True))
         row |= {"method": self.method, "reliable": self.reliable, **note_columns(self.note, advice)}
-        if not (found := self.found):
+        if not (estimate := self.found):
             return row | {"corrections": "", "reason": self.remark.text}
-        fit, omegas = found.best, (f.parameter for f in found.fits if f.parameter > 0)
+        fit, omegas = estimate.best, (f.parameter for f in estimate.fits if f.parameter > 0)
         return row | {
-            "exponent": found.value,
-            "error": found.error,
-            "statistical": found.statistical,
-            "systematic": found.systematic,
-            "sigmas": (found.value - self.expected[0]) / np.hypot(found.error, self.expected[1]),
-            "corrections": "; ".join(dict.fromkeys(each.form for each in found.fits)),
+            "exponent": estimate.value,
+            "error": estimate.error,
+            "statistical": estimate.statistical,
+            "systematic": estimate.systematic,
+            "sigmas": (estimate.value - self.expected[0])
+            / np.hypot(estimate.error, self.expected[1]),
+            "corrections": "; ".join(dict.fromkeys(each.form for each in estimate.fits)),
             "omega": next(omegas, np.nan),
             "L_min": fit.smallest,
             "L_max": fit.largest,

@@ -117,12 +117,12 @@ def _threshold(scan: Scan, points: Points, nu: float, options: FitOptions) -> Ex
     """The levels are those of ln P at the p about which x was taken, whether or not that is p_c."""
     levels, slope = levels_of(points, nu)
     eta = scan.model.theory.exact_eta(points.observable.events[0]) or 0
-    found = methods.extrapolate(
+    estimate = methods.extrapolate(
         replace(levels, logs=levels.logs + eta * np.log(levels.sizes)),
         replace(options, method="default", corrections=None),
         Quantity(scan.model, lambda form: form.leading_with(lambda L: -slope * L ** (1 / nu))),
     )
-    return replace(found, value=points.about.threshold + found.value)
+    return replace(estimate, value=points.about.threshold + estimate.value)
 
 
 def what_is_missing(scan: Scan, about: Transition, options: FitOptions) -> NoFit:
@@ -159,8 +159,8 @@ class Collapse:
         if options.method != "two-fits":
             return nu
         otherwise = Note("This method does not fix nu.", marks.BY_DEFAULT)
-        found = nu_of(_by_two_fits(near, self._inverses), self._inverses, otherwise)
-        return replace(found, warnings=nu.warnings)
+        estimate = nu_of(_by_two_fits(near, self._inverses), self._inverses, otherwise)
+        return replace(estimate, warnings=nu.warnings)
 
     def threshold(self, options: FitOptions) -> Extrapolation:
         near, nu = self._within(options)

@@ -91,6 +91,6 @@ def matching_threshold(scan: Scan, known: Transition, options: FitOptions) -> Ex
         )
     series = Series.joined(roots)
     forms = [form.for_a_limit() for form in (powers(4), powers(3), powers(4, 6))]
-    found = averaging.average(averaging.candidates(series, forms))
-    warnings = marks.of_the_roots(found, len(series), int(series.sizes[-1]))
-    return replace(found, notes=["From the root of P_full = 1 - P_any."], warnings=warnings)
+    estimate = averaging.average(averaging.candidates(series, forms))
+    warnings = marks.of_the_roots(estimate, len(series), int(series.sizes[-1]))
+    return replace(estimate, notes=["From the root of P_full = 1 - P_any."], warnings=warnings)

@@ -61,7 +61,7 @@ def locate(scan: Scan, options: FitOptions) -> Located:
 
 @dataclass(frozen=True)
 class _Curve:
-    """Of one size, by the rising parameter."""
+    """The points of one size, by the rising parameter."""
 
     places: Floats
     series: Series

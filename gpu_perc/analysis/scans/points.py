@@ -50,7 +50,7 @@ class Scan:
 
     @property
     def model(self) -> Model:
-        """One that stands for all."""
+        """The model that stands for all of the scan."""
         return self.curve.critical or self.curve.models[0]
 
     @property
@@ -58,7 +58,7 @@ class Scan:
         return [at for by_size in self.models.values() for at in by_size]
 
     def place(self, model: Model) -> float:
-        """Its value of the parameter."""
+        """A model's value of the scanned parameter."""
         return self.curve.parameter.of(model) or 0.0
 
     @property

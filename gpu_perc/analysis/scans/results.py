@@ -172,15 +172,15 @@ def _grid(scan: Scan, about: Transition | None, largest: float) -> list[float]:
     ]
 
 
-def _asking_for(each: Exponent, found: Extrapolation, coarse: Note, largest: float) -> Exponent:
+def _asking_for(each: Exponent, estimate: Extrapolation, coarse: Note, largest: float) -> Exponent:
     """A size that was run, and that the window has left out, needs values and not another run."""
 
     def is_for_a_size_run(warning: Note) -> bool:
         runs = (step for step in warning.steps if isinstance(step, Step))
         return any(step.sizes and max(step.sizes) <= largest for step in runs)
 
-    warnings = (coarse if is_for_a_size_run(warning) else warning for warning in found.warnings)
-    return replace(each, found=replace(found, warnings=list(dict.fromkeys(warnings))))
+    warnings = (coarse if is_for_a_size_run(warning) else warning for warning in estimate.warnings)
+    return replace(each, found=replace(estimate, warnings=list(dict.fromkeys(warnings))))
 
 
 def results_of(study: Study, scan: Scan, options: FitOptions) -> list[Exponent]:

@@ -83,9 +83,9 @@ class Unaided:
         shift = self._extrapolated(near, quantity).times(about.unit)
         return replace(shift, value=about.threshold + shift.value)
 
-    def _with_warnings(self, found: Extrapolation) -> Extrapolation:
+    def _with_warnings(self, estimate: Extrapolation) -> Extrapolation:
         own = marks.of_the_parameter(self.scan.curve.parameter)
-        return replace(found, warnings=[*dict.fromkeys([*found.warnings, *own])])
+        return replace(estimate, warnings=[*dict.fromkeys([*estimate.warnings, *own])])
 
     def threshold(self) -> Extrapolation:
         if not isinstance(self._settled, NoFit):
@@ -106,7 +106,7 @@ class Unaided:
         if isinstance(self._settled, NoFit):
             raise self._settled
         about, threshold = self._settled
-        found = fit(about)
+        estimate = fit(about)
         try:
             low, high = (
                 fit(about._replace(threshold=about.threshold + sign * threshold.error)).value
@@ -114,25 +114,25 @@ class Unaided:
             )
         except NoFit:
             raise NoFit("The threshold is too uncertain.", MORE_SAMPLES) from None
-        slope = max(abs(low - found.value), abs(high - found.value)) / threshold.error
+        slope = max(abs(low - estimate.value), abs(high - estimate.value)) / threshold.error
         parts = (
             float(np.hypot(own, slope * theirs))
             for own, theirs in (
-                (found.statistical, threshold.statistical),
-                (found.systematic, threshold.systematic),
+                (estimate.statistical, threshold.statistical),
+                (estimate.systematic, threshold.systematic),
             )
         )
-        found = replace(found, warnings=found.warnings or threshold.warnings)
-        return self._with_warnings(found.with_errors(*parts))
+        estimate = replace(estimate, warnings=estimate.warnings or threshold.warnings)
+        return self._with_warnings(estimate.with_errors(*parts))
 
     @cached_property
     def _final_nu(self) -> Extrapolation:
-        found, sizes = (
+        estimate, sizes = (
             self._with_threshold(self._nu),
             self._near(self.located.points, self.about).sizes,
         )
-        warnings = marks.of_a_collapse(found, int(sizes[0]), int(sizes[-1]))
-        return replace(found, warnings=found.warnings or warnings)
+        warnings = marks.of_a_collapse(estimate, int(sizes[0]), int(sizes[-1]))
+        return replace(estimate, warnings=estimate.warnings or warnings)
 
     def nu(self) -> Extrapolation:
         return self._final_nu

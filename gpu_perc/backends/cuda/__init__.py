@@ -70,7 +70,7 @@ class CudaBackend(Backend):
 
     @classmethod
     def at(cls, array: Any, reduce_on: str, threads: int) -> "CudaBackend":
-        """For a CuPy array. It keeps to the caller's stream, which filled that."""
+        """The back end of a CuPy array. It keeps to the caller's stream, which filled that."""
         cupy, device = load_cupy(), array.device.id
         gpu_count(cupy)  # so that a forked child knows that CUDA has been used
         gpu, stream = open_gpu(cupy, device), cupy.cuda.get_current_stream(device)

@@ -92,7 +92,7 @@ class Gpu:
 
     @property
     def workspace(self) -> Workspace:
-        """That of the call which asks."""
+        """The workspace of the call that asks."""
         workspace: Workspace = self._own.workspace
         return workspace
 

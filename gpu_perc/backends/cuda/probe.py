@@ -43,13 +43,13 @@ def driver_version() -> int:
 
 
 def cupy_packages() -> list[str]:
-    found = []
+    packages = []
     for name in ("cupy", "cupy-cuda11x", "cupy-cuda12x", "cupy-cuda13x"):
         try:
-            found.append(f"{name} {importlib.metadata.version(name)}")
+            packages.append(f"{name} {importlib.metadata.version(name)}")
         except importlib.metadata.PackageNotFoundError:
             continue
-    return found
+    return packages
 
 
 def _cupy_major() -> int:
@@ -189,11 +189,11 @@ def findings() -> Iterator[tuple[str, str]]:
             nvrtc = nvrtc_version(cupy)
         except BackendError as error:
             nvrtc = str(error)
-        found = map(cupy.cuda.runtime.getDeviceProperties, range(gpu_count(cupy)))
+        properties = map(cupy.cuda.runtime.getDeviceProperties, range(gpu_count(cupy)))
         gpus = [
             f"{n}: {gpu['name'].decode()}, sm_{gpu['major']}{gpu['minor']}, "
             f"{gpu['multiProcessorCount']} multiprocessors, {gpu['totalGlobalMem'] / 1e9:.1f} GB"
-            for n, gpu in enumerate(found)
+            for n, gpu in enumerate(properties)
         ]
     except (BackendError, RuntimeError):  # the back end's own line then names the cause
         pass

@@ -47,7 +47,7 @@ class _InArenas(Launches):
     @staticmethod
     @abstractmethod
     def _most_rows(gpu: Gpu) -> int:
-        """That work at once."""
+        """The most rows that work at once."""
 
     @abstractmethod
     def _launch(self, work_queue: Any) -> None:

@@ -64,8 +64,8 @@ class Simulation:
         return self._read_tallies()
 
     def screened(self) -> tuple[list[Tally], Words]:
-        found = [self._queue[:count].get() for count in self._batches()]
-        return self._read_tallies(), np.concatenate([np.zeros((0, FOUND_WORDS), np.uint32), *found])
+        kept = [self._queue[:count].get() for count in self._batches()]
+        return self._read_tallies(), np.concatenate([np.zeros((0, FOUND_WORDS), np.uint32), *kept])
 
     def _read_tallies(self) -> list[Tally]:
         return unpack_tallies(self._stream, self._edges, self._words.get().sum(axis=0))

@@ -25,9 +25,9 @@ def surveyed(gpu: Gpu, stack: Stack) -> Stack:
         gpu.launch("survey_networks", -(-32 * min(most, warps - first) // BLOCK), *inputs)
     scaling = extremes, np.uint64(count), struct(LIMITS, WEAKEST, STRONGEST), scales, totals
     gpu.launch("scale_networks", 1 + count // BLOCK, *scaling)
-    found = totals.get()
-    contrast = max(float(found[:1].view(float)[0]), 1.0) * stack.stretch
-    *counts, perfect = found[1:].tolist()
+    sums = totals.get()
+    contrast = max(float(sums[:1].view(float)[0]), 1.0) * stack.stretch
+    *counts, perfect = sums[1:].tolist()
     allowed = not perfect or (stack.network.takes_perfect and _suit_perfect(extremes.get()))
     if allowed and contrast <= stack.network.widest_range:
         return stack.with_survey(scales, counts, contrast=contrast, perfect=bool(perfect))

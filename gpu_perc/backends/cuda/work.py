@@ -23,7 +23,7 @@ class Work:
         self.gpu.launch(name, blocks, self._packed.struct, *arguments, **options)
 
     def fetched(self, samples: Ints) -> Batch:
-        """On the host."""
+        """A copy of these samples on the host."""
         runs = np.split(samples, np.flatnonzero(np.diff(samples) != 1) + 1)
 
         def fetch(array: Any) -> Any:

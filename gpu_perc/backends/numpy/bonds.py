@@ -100,7 +100,7 @@ class Samples:
         return bonds
 
     def bonds(self) -> Bonds:
-        """Those that are connected to a terminal."""
+        """The bonds that are connected to a terminal."""
         network = self.stream.plane
         return Bonds.of(network, self.conducting(network), self.values)
 

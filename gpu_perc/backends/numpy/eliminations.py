@@ -35,7 +35,7 @@ def in_parts(
 
 
 def bonds_of(batch: Batch, stop: Stop) -> Floats:
-    """In the network's `array_shape`."""
+    """The values of each sample's bonds, in the network's `array_shape`."""
     if isinstance(batch, Stack):
         return batch.scaled_bonds()
     samples = Samples.of(batch, stop)
@@ -101,8 +101,8 @@ def sparse_searched(stack: Stack, out: Results, stop: Stop, plan: Plan) -> None:
     )
     for number in range(len(boundaries)):
         at_nodes = np.full((len(stack), network.nodes), np.nan)
-        found = bonds.fields(steps, *driven(meshes, boundaries, number, stack.bond_scales))
-        at_nodes[bonds.owners, bonds.numbers], currents[number][*bonds.places] = found
+        fields = bonds.fields(steps, *driven(meshes, boundaries, number, stack.bond_scales))
+        at_nodes[bonds.owners, bonds.numbers], currents[number][*bonds.places] = fields
         potentials[number][:] = at_nodes[:, network.node_of]
 
 

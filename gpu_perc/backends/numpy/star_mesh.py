@@ -41,7 +41,7 @@ class Bonds:
 
     @classmethod
     def of(cls, network: BaseNetwork, conducts: Bools, values: Callable[..., Floats]) -> "Bonds":
-        """Those that are connected to a terminal. values(*places) gives their conductances."""
+        """The bonds that a terminal reaches. values(*places) gives their conductances."""
         places = np.array(np.nonzero(conducts))
         ends = network.ends(*places[1:]) + places[0] * network.nodes
         firsts = np.arange(len(conducts))[:, None] * network.nodes
@@ -82,10 +82,10 @@ class Bonds:
 
     def conductances(self, stop: Stop) -> Floats:
         """AB, BC and CA of each sample. With two terminals the last two are 0."""
-        found, g = between_pairs(self.meshes(stop), stop), np.zeros((len(self.terminals), 3))
-        g[:, 0] = found[:, 0, 1]
-        if found.shape[1] == 3:
-            g[:, 1], g[:, 2] = found[:, 1, 2], found[:, 0, 2]
+        matrices, g = between_pairs(self.meshes(stop), stop), np.zeros((len(self.terminals), 3))
+        g[:, 0] = matrices[:, 0, 1]
+        if matrices.shape[1] == 3:
+            g[:, 1], g[:, 2] = matrices[:, 1, 2], matrices[:, 0, 2]
         return g
 
     def fields(self, steps: list[Step], potentials: Floats, drops: Floats) -> tuple[Floats, Floats]:

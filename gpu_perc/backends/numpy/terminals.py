@@ -34,19 +34,19 @@ def _across(meshes: Floats, stop: Stop) -> Floats:
     half = side // 2
     rows = [_without(meshes, range(k, k + half), stop) for k in (half, 0)]
     parts = [_without(x, range(k, k + half), stop) for x in rows for k in (side, half)]
-    found = _across(np.concatenate(parts), stop).reshape(2, 2, count, half, half)
-    return found.transpose(2, 0, 3, 1, 4).reshape(count, side, side)
+    quarters = _across(np.concatenate(parts), stop).reshape(2, 2, count, half, half)
+    return quarters.transpose(2, 0, 3, 1, 4).reshape(count, side, side)
 
 
 def _within(meshes: Floats, stop: Stop) -> Floats:
     count, half = len(meshes), meshes.shape[1] // 2
-    found = np.zeros_like(meshes)
+    conductances = np.zeros_like(meshes)
     if half:
         parts = [_without(meshes, range(k, k + half), stop) for k in (half, 0)]
         inner = _within(np.concatenate(parts), stop)
-        found[:, :half, :half], found[:, half:, half:] = inner[:count], inner[count:]
-        found[:, :half, half:] = _across(meshes, stop)
-    return found
+        conductances[:, :half, :half], conductances[:, half:, half:] = inner[:count], inner[count:]
+        conductances[:, :half, half:] = _across(meshes, stop)
+    return conductances
 
 
 def between_pairs(meshes: Floats, stop: Stop) -> Floats:

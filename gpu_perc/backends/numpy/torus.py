@@ -49,7 +49,7 @@ def laid_out(ends: Ints, steps: Ints, sites: int) -> tuple[Ints, Ints]:
 
 @dataclass
 class _WoundMesh:
-    """Between seam nodes. Only the entries above the diagonal count."""
+    """The mesh between the seam nodes. Only the entries above the diagonal count."""
 
     g: Floats
     w: Floats  # (nodes, nodes, dimension)
@@ -160,13 +160,13 @@ def reduce_tori(network: TorusNetwork, g: Floats, out: Results, stop: Stop) -> N
 
 
 def note_loops(windings: Ints, out: Results) -> None:
-    """Of one sample."""
+    """Enters how the loops of one sample wind among its results."""
     out.wound_axes[:] = windings.any(axis=0) @ (1 << np.arange(windings.shape[1]))
     out.spanned[:] = _rank(windings)
 
 
 def _rank(vectors: Ints) -> int:
-    """By elimination in integers."""
+    """The number of directions that these windings span, by elimination in integers."""
     rank = 0
     while len(vectors := vectors[vectors.any(axis=1)]):
         column = np.flatnonzero(vectors[0])[0]

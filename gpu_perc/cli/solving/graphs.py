@@ -42,28 +42,28 @@ def of_graphs(
         points = read_positions(positions, list(map(str, names))) if positions else None
         with contextlib.closing(Bar(patience=0.5)) as bar:
             progress = functools.partial(bar.show, text=path.name)
-            found = gpu_perc.solve(network, progress=progress, **options)
-        if not found.conductance and reading["terminals"] is None:
+            solution = gpu_perc.solve(network, progress=progress, **options)
+        if not solution.conductance and reading["terminals"] is None:
             say(f"Note: no path joins the source and the sink in {path}.")
         if outputs.fields:
-            write_graph_fields(outputs.fields, network, found)
+            write_graph_fields(outputs.fields, network, solution)
         if outputs.cumulative:
-            write_cumulative(outputs.cumulative, network, found)
+            write_cumulative(outputs.cumulative, network, solution)
         if outputs.plot:
             gpu_perc.plot_fields(
-                found, network, points, out=outputs.plot, overwrite=outputs.overwrite
+                solution, network, points, out=outputs.plot, overwrite=outputs.overwrite
             )
         sizes = {"file": str(path), "sites": network.sites, "bonds": len(network.bonds)}
-        rows.append(sizes | _with_resistance(found) | bounds_of(found))
-        solved.append(({"file": str(path)}, found))
+        rows.append(sizes | _with_resistance(solution) | bounds_of(solution))
+        solved.append(({"file": str(path)}, solution))
     if reading["terminals"] is not None:
         return Pairs(solved)
     title = "Conductance between the source and the sink"
     return Table(title, rows, ["The unit is that of the file."])
 
 
-def _with_resistance(found: Solution) -> dict[str, Bounded]:
-    values = found.conductance, found.upper, found.lower, found.error
+def _with_resistance(solution: Solution) -> dict[str, Bounded]:
+    values = solution.conductance, solution.upper, solution.lower, solution.error
     g, upper, lower, error = (float(present(each)) for each in values)
     r, least, most = (1 / x if x else math.inf for x in (g, upper, lower))
     return {

@@ -94,7 +94,7 @@ class _Work:
             reader, empty = Reader(source, self.reading), []
             for number, image, by_axis in self._solved(source, reader, form):
                 keys = {"file": str(source.name), "image": number}
-                rows += [keys | tables.row_of(image, found) for found in by_axis]
+                rows += [keys | tables.row_of(image, solution) for solution in by_axis]
                 if not rows[-1]["conducting"]:
                     empty.append(number)
                 if form or (self.outputs.plot and not kept):
@@ -142,7 +142,7 @@ class _Work:
                     where = f", counting from image {first}" if first else ""
                     raise InputError(f"{source.name}{where}: {error}") from None
                 for k, (number, image) in enumerate(batch.items()):
-                    yield number, image, [found[k] for found in by_axis]
+                    yield number, image, [solution[k] for solution in by_axis]
 
     def _along_each(self, stack: Image, show: Any) -> list[Solution]:
         solve = functools.partial(gpu_perc.solve, stack, fields=self.outputs.wanted, **self.options)
@@ -151,9 +151,11 @@ class _Work:
                 solve(axis=axis, progress=functools.partial(show, turn))
                 for turn, axis in enumerate(self.axes)
             ]
-        found = solve(axis=self.axes[0], progress=lambda share: show(0, share * len(self.axes)))
-        assert found.contents  # whose tensor serves every axis
-        return [replace(found, contents=replace(found.contents, axis=axis)) for axis in self.axes]
+        solution = solve(axis=self.axes[0], progress=lambda share: show(0, share * len(self.axes)))
+        assert solution.contents  # whose tensor serves every axis
+        return [
+            replace(solution, contents=replace(solution.contents, axis=axis)) for axis in self.axes
+        ]
 
     def by_blocks(self, sides: str) -> Table:
         import pandas as pd

@@ -56,9 +56,9 @@ class Bounded(NamedTuple):
     digits: int = 9
 
 
-def bounds_of(found: Solution) -> dict[str, Any]:
-    lower, upper = float(present(found.lower)), float(present(found.upper))
-    return {"lower": lower, "upper": upper, "reduction": found.reduction}
+def bounds_of(solution: Solution) -> dict[str, Any]:
+    lower, upper = float(present(solution.lower)), float(present(solution.upper))
+    return {"lower": lower, "upper": upper, "reduction": solution.reduction}
 
 
 @dataclass(frozen=True)

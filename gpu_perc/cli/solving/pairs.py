@@ -40,7 +40,7 @@ class Pairs:
     def show(self, form: str) -> None:
         if form == "matrix":
             return self._show_matrix()
-        rows = [keys | row for keys, found in self.solved for row in _rows(found)]
+        rows = [keys | row for keys, solution in self.solved for row in _rows(solution)]
         hidden = [] if rows[-1].get("image") else ["image"]
         keys = [*(name for name in self.solved[0][0] if name not in hidden), "first", "second"]
         Table("Resistance between two terminals", rows, _NOTES, keys, hidden).show(form)
@@ -48,22 +48,22 @@ class Pairs:
     def _show_matrix(self) -> None:
         if len(self.solved) > 1:
             raise InputError("--format matrix holds one sample. Give one, or take --format csv.")
-        found = self.solved[0][1]
+        solution = self.solved[0][1]
         names, writer = (
-            [as_text(str(x)) for x in found.terminals or ()],
+            [as_text(str(x)) for x in solution.terminals or ()],
             csv.writer(sys.stdout, lineterminator="\n"),
         )
         writer.writerow(["terminal", *names])
         writer.writerows(
             [name, *row.tolist()]
-            for name, row in zip(names, present(found.resistance), strict=True)
+            for name, row in zip(names, present(solution.resistance), strict=True)
         )
 
 
-def _rows(found: Solution) -> list[dict[str, Any]]:
-    names = found.terminals or []
-    resistance, mesh = present(found.resistance).tolist(), present(found.mesh).tolist()
-    doubt = float(found.error / present(found.lower)) if found.error else 0
+def _rows(solution: Solution) -> list[dict[str, Any]]:
+    names = solution.terminals or []
+    resistance, mesh = present(solution.resistance).tolist(), present(solution.mesh).tolist()
+    doubt = float(solution.error / present(solution.lower)) if solution.error else 0
 
     def bounded(value: float) -> Bounded:
         return Bounded(value, doubt and doubt * value, 12)

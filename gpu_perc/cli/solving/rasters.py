@@ -51,17 +51,19 @@ def of_rasters(
         outputs.check(len(files), [*reader.files, *inputs], beside)
         with contextlib.closing(Bar(patience=0.5)) as bar:
             progress = functools.partial(bar.show, text=path.name)
-            found = gpu_perc.solve(image, terminals=terminals, progress=progress, **options)
-        samples = [found[k] for k in range(np.size(found.conductance))] if is_stack else [found]
+            solution = gpu_perc.solve(image, terminals=terminals, progress=progress, **options)
+        samples = (
+            [solution[k] for k in range(np.size(solution.conductance))] if is_stack else [solution]
+        )
         solved += [({"file": str(path), "image": k}, each) for k, each in enumerate(samples)]
     for out, form in formats.items():
-        maps = {"current": found.current, "potential": found.potential}
-        maps = maps if out == outputs.fields else {"cumulative": found.cumulative}
+        maps = {"current": solution.current, "potential": solution.potential}
+        maps = maps if out == outputs.fields else {"cumulative": solution.cumulative}
         is_a_map = image.place and not image.volume and form == fields.OF_IMAGES[".tif"]
         (fields.GEOTIFF if is_a_map else form).write(out, [layers.of_maps(image, **maps)])
     if outputs.plot:
         gpu_perc.plot_fields(
-            found,
+            solution,
             pixel_size=image.sides,
             unit=image.unit,
             out=outputs.plot,

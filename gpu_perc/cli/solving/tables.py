@@ -19,29 +19,33 @@ _SHARES = (
 _TORTUOSITY = "tortuosity is the pixels' mean conductivity over the sample's."
 
 
-def row_of(image: Image, found: Solution) -> dict[str, Any]:
-    assert found.contents
-    shape, axis = found.contents.extents, found.contents.axis
-    share, sigma = {"conducting": found.conducting}, float(present(found.conductivity))
-    if found.tensor is None:
+def row_of(image: Image, solution: Solution) -> dict[str, Any]:
+    assert solution.contents
+    shape, axis = solution.contents.extents, solution.contents.axis
+    share, sigma = {"conducting": solution.conducting}, float(present(solution.conductivity))
+    if solution.tensor is None:
         sizes = dict(zip("LHW", (shape[axis], *shape[:axis], *shape[axis + 1 :]), strict=False))
-        error = float(found.error) * found.contents.shape_factor
-        row = sizes | share | {"conductance": Bounded(float(found.conductance), float(found.error))}
+        error = float(solution.error) * solution.contents.shape_factor
+        row = (
+            sizes
+            | share
+            | {"conductance": Bounded(float(solution.conductance), float(solution.error))}
+        )
         row |= {"conductivity": Bounded(sigma, error)}
-        last = bounds_of(found) | {"conductance_unit": _unit_of_conductance(image)}
+        last = bounds_of(solution) | {"conductance_unit": _unit_of_conductance(image)}
     else:
-        both = np.array([found.tensor, found.tensor_error])
+        both = np.array([solution.tensor, solution.tensor_error])
         error = both[1, axis, axis]
         entries = itertools.combinations_with_replacement(range(len(shape)), 2)
         row = share | {"sigma": Bounded(*(both.trace(axis1=1, axis2=2) / len(shape)).tolist())}
         row |= {f"sigma_{i}{j}": Bounded(*both[:, i, j].tolist()) for i, j in entries}
         last = {"conductivity": sigma, "tensor_error": float(both[1].max())}
-        last |= {"reduction": found.reduction}
+        last |= {"reduction": solution.reduction}
     for name in ("tortuosity", "formation_factor"):  # each is a constant over the conductivity
-        value = float(getattr(found, name))
+        value = float(getattr(solution, name))
         spread = error / (sigma - error) if sigma > error else math.inf
         row[name] = Bounded(value, value * spread if error else 0, 7)
-    return row | {"connected": found.connected, "axis": axis, "sample": image.name} | last
+    return row | {"connected": solution.connected, "axis": axis, "sample": image.name} | last
 
 
 def _unit_of_conductance(image: Image) -> str:

@@ -59,9 +59,9 @@ def _position(listing: Listing, item: str) -> int:
     if item.isdecimal() and 1 <= int(item) <= (len(listing.names) or listing.width):
         return int(item) - 1
     for spelling in (str, str.casefold):
-        found = [k for k, name in enumerate(listing.names) if spelling(name) == spelling(item)]
-        if len(found) == 1 and not item.isdecimal():
-            return found[0]
+        places = [k for k, name in enumerate(listing.names) if spelling(name) == spelling(item)]
+        if len(places) == 1 and not item.isdecimal():
+            return places[0]
     raise InputError(
         f"--columns has '{item}', but {_shown(listing)}. Give a name that one of them has, or a "
         "number from 1."

@@ -31,9 +31,9 @@ def sites_named(terminal: object, option: str, names: Strings, path: Path) -> In
     items = _items(terminal, names)
     if not items:
         raise InputError(f"{option} names no site. Give at least one.")
-    found = _as_meant(items, names)
-    ranges = [_range(items[k], option, names, path) for k in np.flatnonzero(found < 0)]
-    return np.concatenate([found[found >= 0], *ranges])
+    numbers = _as_meant(items, names)
+    ranges = [_range(items[k], option, names, path) for k in np.flatnonzero(numbers < 0)]
+    return np.concatenate([numbers[numbers >= 0], *ranges])
 
 
 def terminals_named(given: Any, names: Strings, path: Path) -> dict[Any, Ints]:
@@ -83,11 +83,11 @@ def _check_rows(given: object, names: Strings) -> None:
 
 def _as_meant(items: list[str], names: Strings) -> Ints:
     """3.0 is 3, and (0,1) is (0, 1)."""
-    found = _numbers(items, names)
-    if (found >= 0).all():
-        return found
+    numbers = _numbers(items, names)
+    if (numbers >= 0).all():
+        return numbers
     plain = [whole(x) or re.sub(r", *", ", ", x) for x in items]
-    return np.where(found < 0, _numbers(plain, names), found)
+    return np.where(numbers < 0, _numbers(plain, names), numbers)
 
 
 def _numbers(items: list[str], names: Strings) -> Ints:
@@ -108,9 +108,9 @@ def _items(terminal: object, names: Strings) -> list[str]:
         if lines and (_numbers(lines, names) >= 0).all():  # names may have spaces or a #
             return lines
         cells = Cells(text, comments=not matching(names, "^[#%]").any())
-        found = [cell for row in cells.rows() for cell in row.cells if cell]
-        known = _numbers(found, names) >= 0
-        parts = ([x] if is_site else _split(x) for x, is_site in zip(found, known, strict=True))
+        words = [cell for row in cells.rows() for cell in row.cells if cell]
+        known = _numbers(words, names) >= 0
+        parts = ([x] if is_site else _split(x) for x, is_site in zip(words, known, strict=True))
         return [item for part in parts for item in part]
     if isinstance(terminal, Iterable) and not isinstance(terminal, str):
         return list(map(str, terminal))

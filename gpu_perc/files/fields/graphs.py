@@ -17,23 +17,30 @@ from gpu_perc.text import as_text
 _COLUMNS = "first", "second", "conductance", "current", "potential_first", "potential_second"
 
 
-def write_graph_fields(path: Path, network: Network, found: Solution) -> None:
+def write_graph_fields(path: Path, network: Network, solution: Solution) -> None:
     sites, bonds, g = list(map(str, network.names or ())), network.bonds, np.asarray(network.g)
     if path.suffix.lower() == ".npz":
         arrays: dict[str, Any] = {"sites": sites, "bonds": bonds, "g": g}
-        arrays |= {name: getattr(found, name) for name in ("conductance", "potential", "current")}
+        arrays |= {
+            name: getattr(solution, name) for name in ("conductance", "potential", "current")
+        }
         with output(path) as file:
             return np.savez(file, **arrays)
     names = np.array(list(map(as_text, sites)), object)
-    potential = present(found.potential)
+    potential = present(solution.potential)
     potentials = np.where(np.isnan(potential), "", potential.astype(object))
-    columns = *names[bonds.T], g.tolist(), np.asarray(found.current).tolist(), *potentials[bonds.T]
+    columns = (
+        *names[bonds.T],
+        g.tolist(),
+        np.asarray(solution.current).tolist(),
+        *potentials[bonds.T],
+    )
     _write_csv(path, [_COLUMNS, *zip(*columns, strict=True)])
 
 
-def write_cumulative(path: Path, network: Network, found: Solution) -> None:
+def write_cumulative(path: Path, network: Network, solution: Solution) -> None:
     sites = list(map(str, network.names or ()))
-    of_sites, of_bonds = present(found.cumulative), present(found.cumulative_bonds)
+    of_sites, of_bonds = present(solution.cumulative), present(solution.cumulative_bonds)
     if path.suffix.lower() == ".npz":
         with output(path) as file:
             return np.savez(

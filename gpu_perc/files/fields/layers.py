@@ -27,15 +27,15 @@ class Layers(NamedTuple):
 
 
 def of_maps(image: Image, **maps: Any) -> Layers:
-    """For an image with terminals."""
+    """The layers of an image with terminals."""
     shape = next(iter(maps.values())).shape
     return Layers(image, shape, list(maps), lambda z: [each[z] for each in maps.values()], maps)
 
 
-def between_plates(image: Image, found: Solution) -> Layers:
+def between_plates(image: Image, solution: Solution) -> Layers:
     """The potential, the current density, and its parts along x, y and z."""
-    sides, currents = image.sides[::-1], present(found.current)
-    potential, density = present(found.potential), present(found.current_density)
+    sides, currents = image.sides[::-1], present(solution.current)
+    potential, density = present(solution.potential), present(solution.current_density)
     areas = [math.prod(sides) / side for side in sides]
 
     def of_slice(z: Any) -> list[Any]:
@@ -48,9 +48,9 @@ def between_plates(image: Image, found: Solution) -> Layers:
         return [potential[z], density[z], *parts[::-1]]
 
     names = ["potential", "current_density", *(f"current_density_{x}" for x in "xyz"[: len(sides)])]
-    arrays = {"conductance": found.conductance, "potential": potential}
+    arrays = {"conductance": solution.conductance, "potential": potential}
     arrays |= {f"current_{axis}": each for axis, each in enumerate(currents)}
     arrays["current_density"] = density
-    if found.tensor is not None:
-        arrays["tensor"] = found.tensor
+    if solution.tensor is not None:
+        arrays["tensor"] = solution.tensor
     return Layers(image, potential.shape, names, of_slice, arrays)

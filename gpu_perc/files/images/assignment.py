@@ -35,7 +35,7 @@ def _colours(page: Page, digits: int) -> Any:
 
 
 def _least_type(values: list[float]) -> type:
-    """That holds these exactly."""
+    """The smallest type that holds these values exactly."""
     with np.errstate(over="ignore", invalid="ignore"):
         kinds = (bool, np.uint8, np.float32)
         return next((x for x in kinds if (np.array(values).astype(x) == values).all()), float)
@@ -86,7 +86,7 @@ class Assignment:
         if as_stored and pixels.ndim == 2:
             if self._phases is None and not is_bit:
                 self._look_for_labels(page)
-            found = pixels.astype(bool) if is_bit else pixels
+            conducting = pixels.astype(bool) if is_bit else pixels
             if page.palette is not None:
                 notes += self._palette_note(page, by_grey=False)
         elif not self._phases or (pixels.ndim == 3 and not all(x.colour for x in self._phases)):
@@ -95,22 +95,26 @@ class Assignment:
                 f"has the {self._values()}. Say which conduct with --conducting, {EXAMPLE}."
             )
         else:
-            found = self._of_phases(page, self._numbers(page, is_bit, notes), notes)
+            conducting = self._of_phases(page, self._numbers(page, is_bit, notes), notes)
         if self._inverts:
-            found = found if page.missing is None else np.where(page.missing, np.inf, found)
-            if not (found >= 0).all():
+            conducting = (
+                conducting if page.missing is None else np.where(page.missing, np.inf, conducting)
+            )
+            if not (conducting >= 0).all():
                 raise Unreadable(
-                    f"has the resistance {found[~(found >= 0)][0]:g}. For a pixel that insulates, "
-                    "give inf, or declare that value as the file's NoData."
+                    f"has the resistance {conducting[~(conducting >= 0)][0]:g}. For a pixel "
+                    "that insulates, give inf, or declare that value as the file's NoData."
                 )
-            found = _inverse(found)
-            if np.isinf(found).any():
+            conducting = _inverse(conducting)
+            if np.isinf(conducting).any():
                 notes.append(
                     "has pixels of the resistance 0, which are perfect conductors. If they are "
                     "meant to insulate, give them inf or NoData."
                 )
-            return found, notes
-        return found if page.missing is None else np.where(page.missing, False, found), notes
+            return conducting, notes
+        return conducting if page.missing is None else np.where(
+            page.missing, False, conducting
+        ), notes
 
     def _look_for_labels(self, page: Page) -> None:
         if self._has_fractions:
@@ -156,7 +160,7 @@ class Assignment:
             )
 
     def _numbers(self, page: Page, is_bit: bool, notes: list[str]) -> Any:
-        """Those that the phases refer to."""
+        """The numbers of a page that the phases refer to."""
         named = [phase for phase in self._phases or [] if not phase.colour]
         if is_bit:  # most programs show a bit that is set as 255
             return page.pixels.astype(np.uint8) * (255 if any(x.holds(255) for x in named) else 1)
@@ -188,8 +192,8 @@ class Assignment:
         if numbers.dtype.kind == "f" and np.isnan(numbers[valid]).any():
             raise Unreadable("holds NaN. Replace it by a value that does or does not conduct.")
         phases = self._phases or []
-        found = np.zeros(numbers.shape[:2], _least_type([x.conductivity for x in phases]))
-        named = np.zeros(found.shape, bool)
+        values = np.zeros(numbers.shape[:2], _least_type([x.conductivity for x in phases]))
+        named = np.zeros(values.shape, bool)
         for phase in phases:
             if phase.colour:
                 where = _colours(page, len(phase.colour)) == int(phase.colour, 16)
@@ -204,7 +208,7 @@ class Assignment:
                     )
             else:
                 where = phase.holds(numbers)
-            np.copyto(found, phase.conductivity, "unsafe", where)
+            np.copyto(values, phase.conductivity, "unsafe", where)
             named |= where
             if phase in self._unmatched and (where & valid).any():
                 self._unmatched.remove(phase)
@@ -218,7 +222,7 @@ class Assignment:
             others = np.unique(numbers[~named & (numbers != 0) & valid])
             if len(others):
                 self._unnamed.append(others[: _LISTED + 1])
-        return found
+        return values
 
     def _count(self, page: Page) -> None:
         is_colour, digits = page.pixels.ndim == 3, 12 if page.white > 255 else 6

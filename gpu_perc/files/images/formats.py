@@ -56,9 +56,9 @@ def _format(file: IO[bytes]) -> tuple[str, str, str]:
     head = opening.head_of(file)
     if is_hdf5:
         return _HDF5
-    for start, found in _FORMATS.items():
+    for start, description in _FORMATS.items():
         if re.match(start, head, re.S):
-            return found
+            return description
     if re.match(opening.MATRIX_MARKET, as_utf8(head), re.I):
         raise Unreadable(
             "is a Matrix Market file, which holds a graph. Name its terminals with --source and "

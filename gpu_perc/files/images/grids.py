@@ -62,7 +62,7 @@ def _first_row(cells: Cells, header: bool | None) -> int:
 
 
 def _numbers(cells: Cells, start: int, columns: range) -> Floats:
-    """Of the rows from this one on."""
+    """The numbers in the rows from this one on."""
     if len(odd := start + np.flatnonzero(cells.width[start:] != columns.stop)):
         raise InputError(
             f"line {cells.line[odd[0]]}: it has {cells.width[odd[0]]} cells, and line "

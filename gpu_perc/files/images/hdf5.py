@@ -82,7 +82,7 @@ def _load_filters(dataset: Any) -> None:
 
 
 def _axes(dataset: Any) -> str:
-    """As ilastik names them, or HDF5 itself."""
+    """The names of the axes, as ilastik or HDF5 itself gives them."""
     if tags := dataset.attrs.get("axistags"):
         names = [axis["key"] for axis in json.loads(tags)["axes"]]
     else:

@@ -45,9 +45,9 @@ def _headers(file: IO[bytes]) -> Iterator[_Header]:
     """Binary images may follow each other in one file."""
     end, start = file.seek(0, 2), file.seek(0)
     while (head := file.read(_LONGEST_HEADER)).strip():
-        if not (found := _HEADER.match(head)) or not 0 < int(found[5] or 1) < 2**16:
+        if not (match := _HEADER.match(head)) or not 0 < int(match[5] or 1) < 2**16:
             raise Unreadable(f"has no valid header of PBM or PGM at byte {start}. Save it again.")
-        numbers = found[1] or found[2], found[4], found[3], found[5] or 1, start + found.end()
+        numbers = match[1] or match[2], match[4], match[3], match[5] or 1, start + match.end()
         header = _Header(*map(int, numbers))
         check_size(header.rows, header.columns)
         if header.kind > 3 and header.start + header.stored_bytes > end:

@@ -72,7 +72,7 @@ class Page:
         )
 
     def without(self, missing: Any) -> "Page":
-        """These pixels have no data either."""
+        """The page in which these pixels have no data either."""
         if not missing.any():
             return self
         missing = missing if self.missing is None else missing | self.missing

@@ -74,7 +74,7 @@ class Reader:
             raise InputError(f"{path} {error}{remark}") from None
 
     def images(self, progress: Callable[[float], object]) -> Iterator[tuple[int, Image]]:
-        """Each with its number. `progress` gets the share of a volume that has been read."""
+        """Each image with its number. `progress` gets the share of a volume that has been read."""
         source, choices = self._source, self._reading.choices
         if source.slices:
             seating = samples.as_volumes(len(source.slices), [])
@@ -158,11 +158,11 @@ class Reader:
         self._say(*page.notes)
         part = self._kept(-2, page.pixels.shape[0]), self._kept(-1, page.pixels.shape[1])
         missing = None if page.missing is None else page.missing[part]
-        found, notes = self._assignment.conductivities(
+        values, notes = self._assignment.conductivities(
             replace(page, pixels=page.pixels[part], missing=missing)
         )
         self._say(*notes)
-        return found
+        return values
 
     def _fill(self, volumes: dict[int, Any], page: Page, seat: samples.Seat) -> None:
         first, kept = self._first.setdefault(seat.sample, page), self._kept(-3, seat.slices)
@@ -174,12 +174,12 @@ class Reader:
         self._assignment.check_alike(first, page)
         if not kept.start <= seat.slice < kept.stop:
             return
-        found = self._conductivities(page)
+        values = self._conductivities(page)
         if seat.sample not in volumes:
-            volumes[seat.sample] = self._room((kept.stop - kept.start, *found.shape), found.dtype)
-        kind = np.result_type(volumes[seat.sample], found)
+            volumes[seat.sample] = self._room((kept.stop - kept.start, *values.shape), values.dtype)
+        kind = np.result_type(volumes[seat.sample], values)
         volumes[seat.sample] = volumes[seat.sample].astype(kind, copy=False)
-        volumes[seat.sample][seat.slice - kept.start] = found
+        volumes[seat.sample][seat.slice - kept.start] = values
 
     def _room(self, shape: tuple[int, ...], kind: Any) -> Any:
         if (needed := math.prod(shape) * kind.itemsize) > _LITTLE_MEMORY and needed > free_memory():

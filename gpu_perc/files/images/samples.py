@@ -13,7 +13,7 @@ _AXES = {"C": "channel", "S": "channel", "T": "frame"}
 
 
 class Seat(NamedTuple):
-    """Of one page."""
+    """Where one page belongs among the samples."""
 
     sample: int
     name: str = ""  # of the sample, if the file has several volumes

@@ -208,11 +208,11 @@ class _Layout:
             if page is not before and self._of_ome == Calibration():
                 calibration, before = tiff_tags.of_page(page, self._tiff.imagej_metadata), page
             if self._slices:
-                found = [Page(block[..., k], white) for k in range(block.shape[2])]
+                channels = [Page(block[..., k], white) for k in range(block.shape[2])]
             else:
-                found = [self._of_channels(page, block, white)]
+                channels = [self._of_channels(page, block, white)]
             is_inverted = page.photometric == _MIN_IS_WHITE
-            for each in found:
+            for each in channels:
                 each = replace(
                     each,
                     inverted=is_inverted,

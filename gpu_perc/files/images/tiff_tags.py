@@ -15,7 +15,7 @@ _RESOLUTIONS, _RESOLUTION_UNIT, _CENTIMETRES = (282, 283), 296, 3
 
 
 def of_ome(tiff: Any) -> list[Calibration]:
-    """One for each series."""
+    """The calibration of each series."""
     images = (
         ElementTree.fromstring(tiff.ome_metadata).iterfind(".//{*}Pixels") if tiff.is_ome else ()
     )
