@@ -20,6 +20,7 @@ import numpy as np
 from benchmarks import (
     baselines,
     choosing,
+    cliffs,
     films,
     graphs,
     networks,
@@ -212,6 +213,7 @@ PARTS = {
         *tori.PARTS,
         *films.PARTS,
         *choosing.PARTS,
+        *cliffs.PARTS,
         *runs.PARTS,
     )
 }
@@ -223,7 +225,9 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", metavar="PART")
     parser.add_argument("--baseline", metavar="COMMIT", help="compare with this earlier version")
     parser.add_argument("--volumes", metavar="FOLDER", help="see benchmarks/volumes.py")
+    parser.add_argument("--cases", metavar="WORDS", default="", help="for `cliffs`: only these")
     arguments = parser.parse_args()
+    os.environ[cliffs.ONLY] = arguments.cases
     if arguments.volumes:
         os.environ[volumes.FOLDER] = arguments.volumes
     known = [*release.CASES, "instructions"] if arguments.baseline else list(PARTS)

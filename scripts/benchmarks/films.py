@@ -37,7 +37,7 @@ def _pairs(centres: Floats) -> Ints:
     return np.asarray(tree.query_pairs(1, output_type="ndarray"))
 
 
-def _bonds(rng: Any, shape: str, side: int, density: float, wire: float) -> tuple[Ints, Floats]:
+def bonds_of(rng: Any, shape: str, side: int, density: float, wire: float) -> tuple[Ints, Floats]:
     """The sites 0 and 1 are the bars."""
     dimension = 3 if shape == "spheres" else 2
     centres = rng.random((rng.poisson(density * side**dimension), dimension)) * side
@@ -67,7 +67,7 @@ def _bonds(rng: Any, shape: str, side: int, density: float, wire: float) -> tupl
 def _by_script(count: int, *model: Any) -> Floats:
     rng, g = np.random.default_rng(1), np.zeros(count)
     for k in range(count):
-        bonds, values = _bonds(rng, *model)
+        bonds, values = bonds_of(rng, *model)
         ends = np.array([0]), np.array([1])
         g[k] = peers.of_graph(bonds, values, int(bonds.max()) + 1, *ends, peers.cholmod)
     return g

@@ -44,17 +44,24 @@ def hypre(matrix: Any, right: Floats, residual: float = 1e-5) -> Any:
     solver.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
     solver.setTolerances(rtol=residual)
     solver.setFromOptions()
-    given.array[:] = right
-    solver.solve(given, found)
-    potentials = found.array.copy()
+
+    def solved(column: Floats) -> Any:
+        given.array[:] = column
+        solver.solve(given, found)
+        return found.array.copy()
+
+    potentials = np.apply_along_axis(solved, 0, right)
     solver.destroy()
     own.destroy()
     return potentials
 
 
-def gradients(matrix: Any, right: Floats) -> Any:
+def gradients(matrix: Any, right: Floats, residual: float = 1e-10) -> Any:
     """SciPy's conjugate gradients, scaled by the diagonal."""
-    return linalg.cg(matrix, right, rtol=1e-10, M=sparse.diags_array(1 / matrix.diagonal()))[0]
+    scaling = sparse.diags_array(1 / matrix.diagonal())
+    return np.apply_along_axis(
+        lambda x: linalg.cg(matrix, x, rtol=residual, M=scaling)[0], 0, right
+    )
 
 
 def lu(matrix: Any, right: Floats) -> Any:

@@ -46,9 +46,14 @@ def _found(pattern: str) -> Iterator[Path]:
         yield from sorted(Path(os.environ[FOLDER]).rglob(pattern))[:1]
 
 
+def electrode() -> Any:
+    """Its labels 0, 1 and 2, or None without its file."""
+    return next((tifffile.imread(path) // 85 for path in _found("electrode.tiff")), None)
+
+
 def _volumes() -> Iterator[tuple[str, Any]]:
-    for path in _found("electrode.tiff"):
-        yield "electrode, pores", (labels := tifffile.imread(path) // 85) == 0
+    if (labels := electrode()) is not None:
+        yield "electrode, pores", labels == 0
         yield "electrode, three phases", _THREE[labels]
     for path in _found("berea_100_to_300.npz"):
         with np.load(path) as arrays:
