@@ -5,7 +5,6 @@ import re
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -116,10 +115,12 @@ def _models_of(name: str, rows: pd.DataFrame, own: list[str]) -> dict[Model, lis
     names = list(rows["observable"].unique())
     wanted = [Observable(own_number(each), (TRACE,)) for each in names]
     models: dict[Model, list[Estimates]] = {}
-    key: Any
-    for key, part in rows.groupby([*own, "L"]):
+    groups = rows.groupby([*own, "L"])
+    numbers = np.full((groups.ngroups, len(names), len(_COLUMNS)), np.nan)
+    numbers[groups.ngroup(), pd.Index(names).get_indexer(rows["observable"])] = rows[_COLUMNS]
+    keys = groups.size().index.to_frame().itertuples(index=False)
+    for key, of_a_size in zip(keys, numbers, strict=True):
         values = (x if isinstance(x, str) else float(x) for x in key[:-1])
         model = Tabulated(name, tuple(zip((each[1:] for each in own), values, strict=True)))
-        numbers = part.set_index("observable").reindex(names)[_COLUMNS].to_numpy(float)
-        models.setdefault(model, []).append(Given(model, float(key[-1]), wanted, numbers))
+        models.setdefault(model, []).append(Given(model, float(key[-1]), wanted, of_a_size))
     return models

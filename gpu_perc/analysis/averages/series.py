@@ -53,7 +53,8 @@ class Series:
 
     def mapped(self, logs: Floats, slopes: Floats) -> "Series":
         """A function of each number, given by its values and its derivatives there."""
-        return replace(self.combined(np.diag(slopes), self.sizes), logs=logs)
+        errors, steadied = (np.abs(slopes) * x for x in (self.errors, self.steadied))
+        return Series(self.sizes, logs, errors, steadied, slopes[:, None] * self.resampled)
 
     def __len__(self) -> int:
         return len(self.sizes)

@@ -34,18 +34,10 @@ _INVERSES = np.linspace(0.55, 1.7, 29)  # the values of 1 / nu that are searched
 def _design(points: Points, inverses: Floats, terms: int) -> Floats:
     sizes, u = points.series.sizes, points.distances
     x = u * sizes ** inverses[:, None]
-    columns = [
-        x,
-        x**2,
-        x / sizes,
-        x**3,
-        x / sizes**2,
-        x**2 / sizes,
-        x * u,
-        x**4,
-        x**5,
-        x**3 / sizes,
-    ]
+    square = x * x  # a power of a negative number would take forty times as long
+    cube = square * x
+    columns = [x, square, x / sizes, cube, x / sizes**2, square / sizes, x * u]
+    columns += [square * square, cube * square, cube / sizes]
     own_levels = (sizes == size for size in points.sizes)
     return np.stack(np.broadcast_arrays(*columns[:terms], *own_levels), axis=-1).astype(float)
 

@@ -70,8 +70,11 @@ class _Curve:
         return bool(self.places[0] <= place <= self.places[-1])
 
     def at(self, place: float) -> Series:
-        weights = [np.interp(place, self.places, unit) for unit in np.eye(len(self.places))]
-        return self.series.combined(np.array([weights]), self.series.sizes[:1])
+        """The straight line between the two points beside this place."""
+        first = min(max(0, int(np.searchsorted(self.places, place)) - 1), len(self.places) - 2)
+        two = slice(first, first + 2)
+        weights = [np.interp(place, self.places[two], unit) for unit in ((1, 0), (0, 1))]
+        return self.series[two].combined(np.array([weights]), self.series.sizes[:1])
 
     def slope(self, place: float) -> float:
         near = np.abs(self.series.logs - self.at(place).logs) <= _WINDOW / 2

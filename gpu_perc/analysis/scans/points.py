@@ -142,4 +142,5 @@ class Points:
         """A size needs two points to say anything."""
         sizes = self.series.sizes
         keep: Bools = (np.abs(self.x) <= window) & (sizes >= smallest) & (sizes <= largest)
-        return self[keep & ((keep & (sizes == sizes[:, None])).sum(axis=1) >= 2)]
+        places = np.unique(sizes, return_inverse=True)[1]
+        return self[keep & (np.bincount(places, keep)[places] >= 2)]
