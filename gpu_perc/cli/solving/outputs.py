@@ -1,5 +1,8 @@
 """What `solve` gives: its table, and the files that it is asked to write."""
 
+import csv
+import re
+import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -72,21 +75,20 @@ class Table:
     def show(self, form: str) -> None:
         if form == "table":
             return print(self._text())
-        import pandas as pd
-
-        from gpu_perc.report.analysis import as_json
-
-        table = pd.DataFrame(
+        rows = [
             {name: x.value if isinstance(x, Bounded) else x for name, x in row.items()}
             for row in self.rows
-        )
+        ]
         if form == "json":
-            return print(as_json(table))
-        # A spreadsheet would take a name that begins with = for a formula.
-        names = table["file"].str.replace(r"^(?=[-=+@\s])", "./", regex=True)
-        for column in {"first", "second"} & set(table):
-            table[column] = table[column].map(str).map(as_text)
-        print(table.assign(file=names).to_csv(index=False), end="")
+            import pandas as pd
+
+            from gpu_perc.report.analysis import as_json
+
+            return print(as_json(pd.DataFrame(rows)))
+        names = dict.fromkeys(name for row in rows for name in row)
+        writer = csv.DictWriter(sys.stdout, list(names), extrasaction="ignore", lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(map(_for_a_spreadsheet, rows))
 
     def _text(self) -> str:
         from gpu_perc.report.layout import Sheet
@@ -104,3 +106,10 @@ class Table:
         lines = [[cell(row[name]) for name in columns] for row in self.rows]
         is_one_file = columns[0] == "file" and len({line[0] for line in lines}) == 1
         return Sheet(self.title, columns, lines, notes, len(self.keys), int(is_one_file)).text()
+
+
+def _for_a_spreadsheet(row: dict[str, Any]) -> dict[str, Any]:
+    """It would take a name that begins with = for a formula. A missing number is left empty."""
+    cells = {name: x for name, x in row.items() if x == x}
+    cells["file"] = re.sub(r"^(?=[-=+@\s])", "./", row["file"])
+    return cells | {name: as_text(str(row[name])) for name in ("first", "second") if name in row}

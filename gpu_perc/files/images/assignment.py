@@ -112,9 +112,9 @@ class Assignment:
                     "meant to insulate, give them inf or NoData."
                 )
             return conducting, notes
-        return conducting if page.missing is None else np.where(
-            page.missing, False, conducting
-        ), notes
+        if page.missing is not None:
+            conducting = np.where(page.missing, False, conducting)
+        return conducting, notes
 
     def _look_for_labels(self, page: Page) -> None:
         if self._has_fractions:
@@ -149,11 +149,10 @@ class Assignment:
         )
         is_grey = all(each.pixels.dtype.kind != "f" and not each.is_array for each in (first, page))
         differ = first.white != page.white and is_grey and not by_name
-        if (
-            differ
-            or first.inverted != page.inverted
-            or not np.array_equal(np.asarray(first.palette), np.asarray(page.palette))
-        ):
+        has_its_palette = first.palette is page.palette or np.array_equal(
+            np.asarray(first.palette), np.asarray(page.palette)
+        )
+        if differ or first.inverted != page.inverted or not has_its_palette:
             raise Unreadable(
                 "has a slice with other bits or another palette than the first, so its numbers "
                 "mean something else. Name colours in --conducting, as in '#ffffff'."

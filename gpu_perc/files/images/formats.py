@@ -34,6 +34,7 @@ _FORMATS = {
 _TEXT = ("text", "formats", "_read_text")
 _ESRI = re.compile(rb"(?i)(\s*#.*\n)*\s*(ncols|nrows|[xy]ll\w+|cellsize|nodata_value)\s+\S+\s*\n")
 _HDF5 = ("HDF5", "hdf5", "read_hdf5")
+_PIXELS_AT_ONCE = 2**14
 _WITH_DATASETS = ".npz", "HDF5", "NetCDF", "zarr"
 
 
@@ -148,9 +149,13 @@ def _reader(
 
 
 def _decoded(pages: Iterator[Page], path: Path, kind: str) -> Iterator[Page]:
+    """Small pages are decoded many at a time, since the guard takes longer than one of them."""
     while True:
+        some, pixels = list[Page](), 0
         with _decoding(path, kind):
-            page = next(pages, None)
-        if page is None:
+            while pixels < _PIXELS_AT_ONCE and (page := next(pages, None)):
+                some.append(page)
+                pixels += page.pixels.size
+        if not some:
             return
-        yield page
+        yield from some

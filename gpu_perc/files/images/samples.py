@@ -1,10 +1,8 @@
 """Which of a file's pages make up which sample. Channels and frames are samples of their own."""
 
-import math
+import itertools
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
-
-import numpy as np
 
 from gpu_perc.files.images.page import Series
 from gpu_perc.files.opening import Unreadable
@@ -40,14 +38,16 @@ def as_volumes(total: int, series: Sequence[Series]) -> Seating:
     def seats() -> Iterator[Seat]:
         for k, (each, z) in enumerate(zip(series, depths, strict=True)):
             axes, before = each.axes or [("Z", 1)], sum(counts[:k])
-            others = [*axes[:z], *axes[z + 1 :]]
-            for index in np.ndindex(*(count for _, count in axes)):
-                rest = list(zip(others, index[:z] + index[z + 1 :], strict=True))
-                words = [each.name] if len(series) > 1 else []
-                words += [f"{_AXES.get(axis, 'volume')} {at}" for (axis, _), at in rest]
-                strides = (math.prod(x[1] for x in others[n + 1 :]) for n in range(len(others)))
-                number = sum(at * stride for (_, at), stride in zip(rest, strides, strict=True))
-                yield Seat(before + number, ", ".join(words), index[z], axes[z][1])
+            others, volumes = [*axes[:z], *axes[z + 1 :]], dict[tuple[int, ...], tuple[int, str]]()
+            for index in itertools.product(*(range(count) for _, count in axes)):
+                if (rest := index[:z] + index[z + 1 :]) not in volumes:
+                    words = [each.name] if len(series) > 1 else []
+                    words += [
+                        f"{_AXES.get(axis, 'volume')} {at}"
+                        for (axis, _), at in zip(others, rest, strict=True)
+                    ]
+                    volumes[rest] = before + len(volumes), ", ".join(words)
+                yield Seat(*volumes[rest], index[z], axes[z][1])
 
     return Seating(sum(counts), seats(), list(filter(None, notes)))
 
@@ -66,7 +66,8 @@ def _axis_of_slices(series: Series) -> tuple[int, str]:
             "of its slices named Z."
         )
     if letters[1:]:
-        return len(letters) - 1, f"has several volumes. Its last axis of {count} is their slices."
+        note = f"has several volumes. The axis before the rows is taken as their {count} slices."
+        return len(letters) - 1, note
     if last in "CT":
         return 0, f"has {count} {_AXES[last]}s and no slices, so they are taken as its slices."
     return 0, ""
