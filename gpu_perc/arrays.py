@@ -60,7 +60,7 @@ def present(value: Value | None) -> Value:
     return value
 
 
-def sums_by(groups: Ints, values: Floats, count: int = 0) -> Floats:
+def sums_by(groups: Ints | Words, values: Floats, count: int = 0) -> Floats:
     """The sum of the values of each group, for at least so many groups."""
     return np.asarray(np.bincount(groups, values, count), float)
 

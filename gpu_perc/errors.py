@@ -33,6 +33,21 @@ class TooLarge(InputError):
         )
 
 
+class Unclosed(InputError):
+    """Its arguments are the network, and whether the user has named the multigrid."""
+
+    LESS_CONTRAST = "A smaller contrast between the values helps."
+
+    @property
+    def fix(self) -> str:
+        return (
+            "The reduction auto eliminates such a sample." if self.args[1] else self.LESS_CONTRAST
+        )
+
+    def __str__(self) -> str:
+        return f"the bounds of the multigrid do not close on {self.args[0]}. {self.fix}"
+
+
 class DrawError(GpuPercError, RuntimeError):
     """Your own function has failed, or has returned what is no sample.
 

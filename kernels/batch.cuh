@@ -7,15 +7,20 @@
 
 namespace gp {
 
+struct HeldPixel {
+  u32 pixel, terminal;
+};
+
 struct Batch {
   enum Type : u32 { kByte, kShort, kFloat, kDouble };
 
-  // A row has a sample's `results`, then two numbers for each of its `pairs`, and then its fields.
-  // Those are the potentials under each boundary condition, and then the currents under each.
+  // A row has a sample's `results`, then those of its terminals, and at last its fields. These are
+  // the potentials under each boundary condition, and then the currents under each.
   double* out;
   const void* tables;  // the network's Box, its Graphs or its Film
   u64 width;           // of a row
   u64 pairs;           // of terminals, if the reduction gives their conductances and their mesh
+  u64 first_field;     // in a row
   u64 potentials, currents;  // under one boundary condition
 
   // Samples of a stream have these.
@@ -31,6 +36,7 @@ struct Batch {
   // 1 and 0.
   const double* boundaries;  // `boundary_count` of them for each sample
   const u32* roles;          // the numbers of the terminals, the free ones first
+  const HeldPixel* held;     // those of a raster's terminals, by rising pixel; or null
   long long stride[4];       // in entries: between samples, and along each axis of one
   double face[3];            // a face along each axis conducts so much between two unit pixels
   u32 shape[3];              // of one sample's values, with a 1 for each axis that it lacks
@@ -45,16 +51,16 @@ struct Batch {
   u32 field_axis;    // the axis along which the potential falls
   u32 periodic;      // whether the network has no terminals
   u32 boundary_count, free;
+  u32 held_count, terminals;  // of a raster
 
   // For the multigrid.
-  u32 iterations;  // the most along one axis
+  u32 iterations;  // the most in one solve
+  u32 wants_gram;  // whether a row has the matrices of `Gram` in multigrid/gram.cuh
   double tolerance;
   double scale;  // of the bonds that are drawn: a power of two
 
   GP_FN double* row(u64 n) const { return out + n * width; }
-  GP_FN double* fields(u64 n) const {
-    return wants_fields ? row(n) + results + 2 * pairs : nullptr;
-  }
+  GP_FN double* fields(u64 n) const { return wants_fields ? row(n) + first_field : nullptr; }
 
   // The entry at this offset from the first of all.
   GP_FN double entry(long long offset) const {

@@ -68,3 +68,6 @@ def main() -> int:
 
 if __name__ == "__main__":
     sys.exit(main())
+elif __name__ == "__mp_main__":  # a process that the command has started
+    hardware = {x: value for x, value in vars(_options()).items() if x not in ("command", "report")}
+    emulator.machine().reset(emulator.Hardware(**hardware))

@@ -79,6 +79,7 @@ class Job:
     seconds: float = math.inf  # that one core would need
     # Readies a back end for it. If that fails, `auto` goes on to the next.
     prepare: Callable[[Backend], None] = lambda backend: None
+    most_threads: float = math.inf  # that would make it faster
 
 
 def choose(
@@ -114,7 +115,11 @@ def choose(
 
 
 def _is_short(job: Job, threads: int | None) -> bool:
-    seconds = job.seconds / (threads or cores()) if _compiled() else _NUMPY_SLOWER * job.seconds
+    seconds = (
+        job.seconds / max(1, min(threads or cores(), job.most_threads))
+        if _compiled()
+        else _NUMPY_SLOWER * job.seconds
+    )
     return seconds < GPU_SECONDS
 
 

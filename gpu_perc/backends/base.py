@@ -126,6 +126,9 @@ class OnHost(Launches):
     def begin(cls, work: Any, tasks: Ints, arena: int) -> None:
         return None
 
+    def launch(self, limit: int) -> None:
+        raise NotImplementedError("none is ever begun")
+
 
 @dataclass(frozen=True)
 class Dispatch:
@@ -164,7 +167,14 @@ class Backend(ABC):
     memory_factor = 1.0  # the host memory that it needs, over what a reduction states
     compiled = True  # whether it runs the kernels
     lanes = 0  # how many samples its GPU works on at once; 0 without a GPU
+    chooses_as_a_gpu = False  # whether it takes the reductions that suit a GPU
+    helper: "Backend | None" = None  # the host, if it gives a GPU's bits and may work beside that
     gpus: Sequence["Backend"] = ()  # each of its GPUs, reducing alone
+
+    @property
+    def host(self) -> "Backend":
+        """The back end for the part of its work that no GPU does."""
+        return self
 
     def workers(self, threads: int) -> int:
         """How many calls are worth running at once."""

@@ -12,7 +12,16 @@ from gpu_perc.networks.stack import Stack
 
 # The names of a sample's results in the order of the kernels, and how many entries each has.
 Layout: TypeAlias = dict[str, int]
-_IN_UNITS_OF_CONDUCTANCE = "conductances", "mesh", "lower", "upper", "current"
+_IN_UNITS_OF_CONDUCTANCE = (
+    "conductances",
+    "mesh",
+    "mesh_error",
+    "lower",
+    "upper",
+    "gram",
+    "gaps",
+    "current",
+)
 
 
 @dataclass(frozen=True)
@@ -58,6 +67,7 @@ class Results:
 
     conductances: Floats  # of the pairs; or of a torus its S, by `ENTRIES`
     mesh: Floats  # for each pair, its bond in the Kron reduction to the terminals
+    mesh_error: Floats
     anatomy: Floats
     wound_axes: Floats  # of a torus, a bit for each axis along which a loop winds
     spanned: Floats  # of a torus, the number of directions that its loops span
@@ -65,8 +75,10 @@ class Results:
     lower: Floats
     upper: Floats
     field_error: Floats  # relative: see kernels/multigrid/control.cuh
-    iterations: Floats  # along all axes
-    unclosed: Floats  # the number of axes whose bounds are too far apart
+    iterations: Floats  # of all solves
+    unclosed: Floats  # it is 0 unless the bounds of some solve are too far apart
+    gram: Floats  # this and the next are those of kernels/multigrid/gram.cuh
+    gaps: Floats
     potential: Floats  # the fields of each boundary condition in turn
     current: Floats
 
@@ -92,11 +104,12 @@ class Results:
             view = getattr(self, name)
             view /= scales
 
-    def take_exact(self, samples: slice | Ints, exact: "Results") -> None:
-        """For these samples, an elimination's results take the place of an iteration's."""
-        for name in self.layout.keys() & exact.layout.keys():
-            getattr(self, name)[samples, : exact.layout[name]] = getattr(exact, name)
-        for axis in range(1 if "spanned" not in exact.layout else 3):
-            own = exact.conductances[:, ENTRIES.index((axis, axis))]
-            self.lower[samples, axis] = self.upper[samples, axis] = own
-        self.unclosed[samples] = self.field_error[samples] = 0
+    def take(self, samples: slice | Ints, second: "Results") -> None:
+        """For these samples, the results of a second reduction take the place of these."""
+        self.rows[samples] = 0
+        for name in self.layout.keys() & second.layout.keys():
+            getattr(self, name)[samples, : second.layout[name]] = getattr(second, name)
+        if "lower" in self.layout.keys() - second.layout.keys():  # they are exact
+            for axis in range(3 if "spanned" in second.layout else 1):
+                own = second.conductances[:, ENTRIES.index((axis, axis))]
+                self.lower[samples, axis] = self.upper[samples, axis] = own

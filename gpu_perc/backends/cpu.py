@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from gpu_perc.arrays import Words
+from gpu_perc.arrays import Array, Floats, Words
 from gpu_perc.backends.base import Backend, Outgrown, Plan, Stop
 from gpu_perc.backends.batches import Batch, Results
 from gpu_perc.backends.packing import (
@@ -26,11 +26,13 @@ from gpu_perc.errors import BackendError
 from gpu_perc.machine import LITTLE_MEMORY, free_memory
 from gpu_perc.model.stream import Stream
 from gpu_perc.model.tally import Tally
+from gpu_perc.networks.cut import CutNetwork
+from gpu_perc.networks.stack import Stack
 
 
 @functools.cache
 def compiled(name: str) -> ModuleType:
-    """The kernels for an instruction set, or the analysis of graphs."""
+    """The kernels for an instruction set, the analysis of graphs, or the multigrid in doubles."""
     try:
         module = importlib.import_module(f"gpu_perc.backends._cpu_{name}")
     except ImportError as error:
@@ -81,15 +83,40 @@ class CpuBackend(Backend):
     def run(self, plan: Plan, batch: Batch, out: Results, stop: Stop, threads: int = 1) -> None:
         packed = (
             Packed(batch, np.asarray, plan.dispatch.doubles)
-            .with_tables({}, plan.dispatch)
+            .with_tables({}, plan.dispatch.roles)
             .to_run(plan, out)
         )
-        kernel = functools.partial(getattr(self._kernels, plan.dispatch.kernel), packed.bytes)
-        if plan.memory < LITTLE_MEMORY // 16:  # to look up what is free takes longer than such work
+        name = plan.dispatch.kernel
+        module = self._kernels if hasattr(self._kernels, name) else compiled("doubles")
+        kernel = functools.partial(getattr(module, name), packed.bytes)
+        if plan.memory < LITTLE_MEMORY // 4:  # to look up what is free takes longer than such work
             with contextlib.suppress(Outgrown):
                 kernel((plan.memory, LITTLE_MEMORY, threads), stop)
                 return
         kernel(_method(plan, threads, out.rows.nbytes), stop)
+
+    def list_bonds(
+        self, kernel: str, sample: Batch, room: Sequence[Array], stop: Stop
+    ) -> tuple[int, int]:
+        """Fills the arrays of kernels/cpu/lists.hpp. Returns the numbers of nodes and of bonds."""
+        network = sample.network
+        packed = Packed(sample, np.asarray, not network.of_pixels)
+        packed.with_tables({}, with_roles=isinstance(network, CutNetwork))
+        method = 32_000 + int(250 * network.cells * network.bonds_a_cell), free_memory(), 1
+        nodes, bonds = getattr(self._kernels, kernel)(packed.bytes, *room, method, stop)
+        return nodes, bonds
+
+    def cumulative_currents(
+        self, plan: Plan, sample: Stack, potentials: Floats, counts: Floats, stop: Stop
+    ) -> Floats:
+        """See kernels/cpu/cumulative.hpp. Each terminal has its first `counts` potentials."""
+        layout, fields, tile = sample.network.fields, potentials.shape[1], self._kernels.tile
+        columns = np.zeros((len(counts), (fields // tile + 1) * tile))
+        columns[:, :fields], columns[:, -1] = potentials, counts
+        out = Results(np.empty((1, sum(layout.values()))), layout)
+        packed = Packed(sample, np.asarray, True).with_tables({}, False).to_run(plan, out)
+        self._kernels.cumulative_currents(packed.bytes, columns, fields, _method(plan), stop)
+        return np.abs(out.current.ravel())
 
     def _between(
         self, kernel: str, stream: Stream, edges: Sequence[int], *arguments: object

@@ -7,18 +7,22 @@ import functools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from gpu_perc.arrays import Ints
+from gpu_perc.arrays import Ints, Words
 from gpu_perc.backends import cpu
 from gpu_perc.backends.base import Stop
 from gpu_perc.backends.numpy import graphs as in_numpy
 from gpu_perc.errors import BackendError
 from gpu_perc.networks.graph import GraphNetwork, Tables
+from gpu_perc.networks.limits import PERFECT
+from gpu_perc.networks.raster import Raster
+from gpu_perc.networks.stack import Stack
 
 _LEAF = 16  # as in kernels/sparse/tree.cuh, where so few sites are one front
+_FEW_IMAGES = 8
 _MOST_WORTH = 2.0**-20  # at which every cut that matters is moved
 
 
@@ -31,7 +35,7 @@ def _analyst() -> Any:
 
 
 def graph_of(
-    bonds: Ints, sites: int, terminals: Sequence[Ints], positions: Any, stop: Stop
+    bonds: Ints, sites: int, terminals: Sequence[Ints | Words], positions: Any, stop: Stop
 ) -> GraphNetwork:
     """`bonds` (bonds, 2) has the sites of each bond, and the terminals have distinct sites."""
     merged, count = np.full(sites, in_numpy.NONE, np.uint32), len(terminals)
@@ -48,6 +52,34 @@ def graph_of(
     separators = np.full(max(1, min(2, reached // width)), float(width))
     tables = Tables(starts, arcs[: starts[-1]], np.zeros(nodes, np.uint32), ends, merged)
     return GraphNetwork(tables, count, most_arcs, separators, positions, nodes > count + _LEAF)
+
+
+def as_a_graph(stack: Stack, stop: Stop) -> Stack:
+    """A stack of rasters on the host, with the same bonds and the same fields.
+
+    The bonds that conduct in no sample lead from a site to itself, and so cost nothing.
+    """
+    raster = cast(Raster, stack.network)
+    g = stack.scaled_bonds()
+    ends, used = np.zeros((g.shape[1], 2), np.int64), np.flatnonzero(g.any(axis=0))
+    ends[used] = raster.pixels_of(used).T
+    pixels, owners = raster.held[np.argsort(raster.held[:, 1], kind="stable")].T
+    terminals = np.split(pixels, np.flatnonzero(np.diff(owners)) + 1)
+    positions = np.indices(raster.extents, np.float32).reshape(len(raster.extents), -1).T
+    graph = graph_of(ends, raster.pixels, terminals, positions, stop)
+    if stack.perfect:
+        g[g == PERFECT] = np.inf
+    g /= stack.bond_scales
+    return replace(stack, network=graph, values=g, scales=stack.bond_scales[:, 0])
+
+
+def share_crossed(stack: Stack) -> float | None:
+    """The share that conduct from plate to plate, among the first few images of a stack."""
+    if _analyst() is in_numpy or not len(stack):
+        return None
+    images = stack.values[:_FEW_IMAGES].swapaxes(1, 1 + stack.network.field_axis)
+    masks = np.ascontiguousarray(images.astype(bool, copy=False))
+    return float(np.mean([_analyst().crosses(each, Stop()) for each in masks]))
 
 
 def ordered(graph: GraphNetwork, worth: float, stop: Stop) -> GraphNetwork:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpu_perc.arrays import Array, Indices, Words, address_of, as_doubles, is_on_a_gpu
-from gpu_perc.backends.base import INDEX_BLOCK, Dispatch, Plan
+from gpu_perc.backends.base import INDEX_BLOCK, Plan
 from gpu_perc.backends.batches import Batch, Drawn, Results
 from gpu_perc.backends.boxes import pack_box
 from gpu_perc.model.box import Box
@@ -21,9 +21,10 @@ from gpu_perc.model.stream import Stream
 from gpu_perc.model.tally import Tally, attempts_of, count_of
 from gpu_perc.networks.box import BoxNetwork
 from gpu_perc.networks.film import FilmNetwork
-from gpu_perc.networks.graph import Bundle, GraphNetwork, Graphs, Tables
+from gpu_perc.networks.graph import Bundle, GraphNetwork, Graphs, Tables, WoundGraph
 from gpu_perc.networks.grid import Grid
 from gpu_perc.networks.plane import PlaneNetwork
+from gpu_perc.networks.raster import Raster
 from gpu_perc.networks.stack import Stack
 
 Kept: TypeAlias = MutableMapping[Graphs, list[Array]]
@@ -44,7 +45,7 @@ STREAM = np.dtype(
         ("parameter", "f8", 3),
     ]
 )
-GRAPH = np.dtype([("tables", "u8", len(Tables._fields)), ("counts", "u4", 6)])
+GRAPH = np.dtype([("tables", "u8", len(Tables._fields)), ("counts", "u4", 8)])
 FILM = np.dtype([("reals", "f8", 3), ("counts", "u4", 6)])
 _BATCH_WORDS = (
     "type",
@@ -58,14 +59,17 @@ _BATCH_WORDS = (
     "periodic",
     "boundary_count",
     "free",
+    "held_count",
+    "terminals",
     "iterations",
+    "wants_gram",
 )
 BATCH = np.dtype(
     [
         *((name, "u8") for name in ("out", "tables", "width", "pairs")),
-        *((name, "u8") for name in ("potentials", "currents", "found")),
+        *((name, "u8") for name in ("first_field", "potentials", "currents", "found")),
         ("s", STREAM),
-        *((name, "u8") for name in ("values", "scales", "graphs", "boundaries", "roles")),
+        *((name, "u8") for name in ("values", "scales", "graphs", "boundaries", "roles", "held")),
         ("stride", "i8", 4),
         ("face", "f8", 3),
         ("shape", "u4", 3),
@@ -91,7 +95,7 @@ class Packed:
         self._place, self._arrays, self.struct = place, list[Array](), np.zeros(1, BATCH)
         self._record, self._batch, network = self.struct[0], batch, batch.network
         self._set(count=len(batch), field_axis=network.field_axis, periodic=not network.terminals)
-        self._set(boundary_count=1)
+        self._set(boundary_count=1, scale=1.0, terminals=network.terminals)
         if isinstance(batch, Drawn):
             wants_fields = batch.dissected and batch.stream.with_currents
             self._set(s=pack(batch.stream)[0], high=batch.high, wants_fields=wants_fields)
@@ -107,7 +111,7 @@ class Packed:
         for name, value in fields.items():
             self._record[name] = value
 
-    def with_tables(self, kept: Kept, dispatch: Dispatch) -> "Packed":
+    def with_tables(self, kept: Kept, with_roles: bool) -> "Packed":
         """`kept` has those of the graphs that have been placed before, and gets a new one's."""
         network = self._batch.network
         model = self._batch.stream.model if isinstance(self._batch, Drawn) else None
@@ -119,7 +123,9 @@ class Packed:
             self._set(tables=address_of(kept[network][0]))
         elif isinstance(network, BoxNetwork | Grid):
             box = model if isinstance(model, Box) else None
-            self._set(tables=self.address(pack_box(network, box, dispatch.roles)))
+            self._set(tables=self.address(pack_box(network, box, with_roles)))
+            if isinstance(network, Raster):
+                self._set(held=self.address(network.held), held_count=len(network.held))
         elif isinstance(network, FilmNetwork):
             self._set(tables=self.address(_pack_film(model, network.side)))
         return self
@@ -152,8 +158,10 @@ class Packed:
         layout, boundaries = out.layout, int(self._record["boundary_count"])
         self._set(out=self.address(out.rows), width=out.rows.shape[1])
         self._set(results=sum(plan.dispatch.results.values()), pairs=layout.get("mesh", 0))
+        self._set(wants_gram="gram" in layout)
         if out.has_fields:
             self._set(
+                first_field=out.rows.shape[1] - layout["potential"] - layout["current"],
                 potentials=layout["potential"] // boundaries,
                 currents=layout["current"] // boundaries,
             )
@@ -165,8 +173,9 @@ def _pack_graphs(network: Graphs, tables: list[Array]) -> NDArray[np.uint8]:
     """`tables` has those of all its members, one behind the other."""
     addresses, records = list(map(address_of, tables)), []
     for each in network.members:
-        counts = each.nodes, each.bonds, each.sites, each.terminals, each.most_arcs, 0
-        records.append((addresses, counts))
+        counts = each.nodes, each.bonds, each.sites, max(2, each.terminals), each.most_arcs
+        dimension = each.steps.shape[1] if isinstance(each, WoundGraph) else 0
+        records.append((addresses, (*counts, dimension, each.terminals_touch, 0)))
         addresses = [first + x.nbytes for first, x in zip(addresses, each.tables, strict=True)]
     return np.array(records, GRAPH).view(np.uint8)
 

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from gpu_perc.arrays import Floats, Ints
+from gpu_perc.arrays import Floats, Ints, sums_by
 from gpu_perc.networks.limits import MAX_DECADES
 
 
@@ -71,6 +71,11 @@ class BaseNetwork(ABC):
     @abstractmethod
     def ends(self, *index: Ints) -> Ints:
         """The two nodes (2, bonds) of the bonds at these places of the array."""
+
+    def sums_at_ends(self, of_bonds: Floats) -> Floats:
+        """For each node, the sums (2, nodes) over the bonds that start and that end there."""
+        ends = self.ends(bonds := np.flatnonzero(of_bonds))
+        return np.array([sums_by(each, of_bonds[bonds], self.nodes) for each in ends])
 
     @property
     @abstractmethod

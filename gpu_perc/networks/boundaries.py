@@ -23,9 +23,20 @@ class BoundaryConditions:
         return cls(roles, int(np.sum(~held)), np.ascontiguousarray(values[..., roles], float))
 
     @classmethod
-    def plain(cls, samples: int) -> "BoundaryConditions":
-        """The source is at 1, and the sink at 0."""
-        return cls.of(np.ones(2, bool), np.tile([1.0, 0.0], (samples, 1, 1)))
+    def plain(cls, samples: int, terminals: int = 2) -> "BoundaryConditions":
+        """The source is at 1 and the sink at 0, and any others float."""
+        order = np.arange(terminals)
+        return cls.of(order < 2, np.tile(order == 0, (samples, 1, 1)))
+
+    @property
+    def held(self) -> Bools:
+        """Whether each terminal is held, in their own order."""
+        return np.argsort(self.roles) >= self.free
+
+    @property
+    def by_terminal(self) -> Floats:
+        """The values, with the terminals in their own order."""
+        return np.asarray(self.values[..., np.argsort(self.roles)])
 
     def __len__(self) -> int:
         return int(self.values.shape[1])

@@ -21,6 +21,7 @@ class Tables(NamedTuple):
     codes: Words
     ends: Words
     merged: Words
+    windings: Words = np.zeros(0, np.uint32)  # two words for each bond of a torus
 
 
 class Graphs(BaseNetwork):
@@ -44,9 +45,11 @@ class Graphs(BaseNetwork):
     def array_shape(self) -> tuple[int, ...]:
         return (self.bonds,)
 
-    @property
+    @cached_property
     def cells(self) -> int:
-        return self.nodes
+        """Sites without bonds cost next to nothing."""
+        starts = (each.tables.starts for each in self.members)
+        return max(1, *(int(np.count_nonzero(each[1:] != each[:-1])) for each in starts))
 
     @cached_property
     def breadth(self) -> int:
@@ -59,7 +62,7 @@ class Graphs(BaseNetwork):
 
     @property
     def bonds_a_cell(self) -> float:
-        return self.bonds / self.nodes
+        return max(len(each.tables.arcs) for each in self.members) / 2 / self.cells
 
     def surplus(self, shares: list[float]) -> float:
         """Most graphs begin to percolate at about one bond a site."""
@@ -93,12 +96,36 @@ class GraphNetwork(Graphs):
     def node_of(self) -> Words:
         return self.tables.merged
 
+    @cached_property
+    def terminals_touch(self) -> bool:
+        """Whether any bond joins two terminals."""
+        return bool(
+            (self.tables.arcs[: self.tables.starts[self.terminals], 0] < self.terminals).any()
+        )
+
     def ends(self, *index: Ints) -> Ints:
         return self.tables.ends[index].T.astype(np.int64)
 
     def __str__(self) -> str:
         between = f" with {self.terminals:,} terminals" if self.terminals > 2 else ""
         return f"a network of {self.sites:,} sites and {self.bonds:,} bonds{between}"
+
+
+@dataclass(eq=False)
+class WoundGraph(GraphNetwork):
+    """A graph on a torus. It has no terminals, but its tables begin with two unused ones."""
+
+    steps: Ints = field(kw_only=True)  # how often each bond passes through the faces, by axis
+    field_axis: int = 0
+
+    @classmethod
+    def of(cls, graph: GraphNetwork, steps: Ints, field_axis: int) -> "WoundGraph":
+        packed = steps @ (1 << 21 * np.arange(steps.shape[1]))  # as a `Winding` of the kernels
+        tables = graph.tables._replace(windings=packed.view(np.uint32))
+        return cls(tables, 0, graph.most_arcs, graph.separators, steps=steps, field_axis=field_axis)
+
+    def windings(self, bonds: Ints) -> Ints:
+        return self.steps[bonds]
 
 
 class Bundle(Graphs):

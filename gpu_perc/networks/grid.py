@@ -39,6 +39,7 @@ class Grid(BaseNetwork):
     sides: tuple[float, ...]  # of a pixel, along each axis
 
     of_pixels = True
+    takes_perfect = True
 
     @staticmethod
     def of(
@@ -152,7 +153,6 @@ class GridBetweenPlates(Grid):
     sides: tuple[float, ...] = ()
 
     terminals = 2
-    takes_perfect = True
 
     @property
     def _across(self) -> int:

@@ -42,6 +42,7 @@ class Stack:
     patches: float = 1.0  # the share of the space that is like that, if the rest is empty
     graded: bool = False  # whether the values are spread over their range, and no few phases
     contrast: float = 1.0  # no two bonds of one sample differ by much more than this ratio
+    crossed: float | None = None  # the share of the samples that conduct, if it has been looked up
     perfect: bool = False  # whether any value is infinite. The contrast is that of the others
 
     def __len__(self) -> int:
@@ -144,8 +145,8 @@ class Stack:
         entry = f"{self.entry_name(samples.start + n, rest)} is {values[n, *rest]}"
         if values[n, *rest] == np.inf:
             raise InputError(
-                f"{entry}, but only a graph, or an image or a volume that is not periodic, may "
-                "have perfect conductors. Give it a finite value, such as 1e12 times the others."
+                f"{entry}, but only a graph, an image or a volume may have perfect conductors. "
+                "Give it a finite value, such as 1e12 times the others."
             )
         raise InputError(
             f"{entry}, but a conductance is a number and not negative. Use 0 for what does not "

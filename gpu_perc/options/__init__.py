@@ -79,13 +79,17 @@ class SolvingOptions(TypedDict, total=False):
         None, "N", "int or str", "How many of the processor's cores to use.", "all")]
     reduce_on: Annotated[str | None, Option(
         None, "WHERE", "str", "With a GPU, who computes: card, host or both.",
-        "both; but card for a CuPy array, unless it is a few samples that take long")]
+        "both; but card for a CuPy array that is short work, or is one sample that fills the GPU")]
     reduction: Annotated[str, REDUCTION]
     progress: Annotated[Callable[[float], object] | None, Option(
         None, "", "callable", "It is called ten times a second with the share that is done.")]
 
 
 class SolveOptions(BackendOption, SolvingOptions, total=False):
+    client: Annotated[object, Option(
+        None, "ADDRESS", "distributed.Client or str",
+        "A Dask cluster, or its scheduler's address. Its workers share the samples out.",
+        flag="--scheduler")]
     tolerance: Annotated[float | str, Option(
         1e-10, "SHARE", "float or str",
         "By how much the bounds on a conductance may differ, as a share of it, from 1e-12 to 0.5. "

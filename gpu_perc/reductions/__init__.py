@@ -26,9 +26,16 @@ def choose(load: Load, on_gpu: bool = False) -> Reduction:
     return fastest(REDUCTIONS.values(), load, on_gpu)
 
 
+def choose_for_numpy(load: Load) -> Reduction:
+    """For a user's own samples on the back end `numpy`."""
+    if load.wanted in REDUCTIONS:
+        return choose(load)
+    return min(able(REDUCTIONS.values(), load), key=lambda each: each.seconds_in_numpy(load))
+
+
 def reduction_of(samples: Stream | Batch, backend: Backend | None = None) -> Reduction:
     """The host takes the same as a GPU when it helps that."""
-    return choose(Load.of(samples), bool(backend and backend.lanes))
+    return choose(Load.of(samples), bool(backend and backend.chooses_as_a_gpu))
 
 
 def leaner_than(reduction: Reduction, load: Load) -> Reduction | None:

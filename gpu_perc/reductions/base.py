@@ -30,10 +30,11 @@ class Load:
     # A sweep's is the least, since its errors are small differences between samples.
     tolerance: float = LEAST_TOLERANCE
     samples: float = math.inf  # that share the work of preparing the network
-    patches: float = 1.0  # these two are as in a `Stack`
+    patches: float = 1.0  # this, `graded` and `crossed` are as in a `Stack`
     graded: bool = False
     of_sites: bool = False  # whether sites are missing, and not single bonds
     perfect: bool = False  # whether there are perfect conductors
+    crossed: float | None = None
     boundaries: int = 0  # how many are given, in place of the potentials 1 and 0
 
     @property
@@ -72,6 +73,7 @@ class Load:
             graded=samples.graded,
             of_sites=network.of_pixels,
             perfect=samples.perfect,
+            crossed=samples.crossed,
             boundaries=len(samples.boundaries or ()),
         )
 
@@ -125,6 +127,10 @@ class Reduction(ABC):
         """The time of `prepared`, for all samples of the network together."""
         return 0.0
 
+    @abstractmethod
+    def seconds_in_numpy(self, load: Load) -> float:
+        """The time of one sample on the back end `numpy`, in which each step is a call."""
+
     def all_seconds(self, load: Load) -> float:
         """For one sample, with its share of the preparing."""
         return self.seconds(load) + self.preparing_seconds(load) / load.samples
@@ -141,9 +147,13 @@ class Reduction(ABC):
         """The batch as the kernels need it. This is done once, before it is cut into pieces."""
         return batch
 
-    def second_choice(self, load: Load) -> "Reduction":
-        """The reduction for the samples that it leaves `unclosed`."""
-        raise NotImplementedError
+    def second_choice(self, load: Load) -> "Reduction | None":
+        """The reduction for the samples that it leaves `unclosed`, if there is one."""
+        return None
+
+    def needs_the_host(self, load: Load) -> bool:
+        """Whether the batch and its results must lie on the host, even if a GPU does the work."""
+        return False
 
     def together(self, load: Load) -> int:
         """How many samples a call needs to fill a processor's lanes."""
@@ -199,4 +209,6 @@ def fastest(reductions: Iterable[Reduction], load: Load, on_gpu: bool = False) -
         own = each.seconds(load) * (each.on_a_gpu if on_gpu else 1)
         return own + each.preparing_seconds(load) / load.samples + each.feared_seconds(load)
 
-    return min(able(reductions, load), key=cost)
+    if not (candidates := list(able(every := list(reductions), load))):
+        every[-1].dispatch(load)  # which says why not
+    return min(candidates, key=cost)

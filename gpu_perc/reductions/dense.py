@@ -41,6 +41,10 @@ class Dense(Reduction):
             steps = 1.14e-9 * (cells / 2 - breadth**2 / 6) * breadth
         return 2e-8 + 6.3e-9 * cells + steps
 
+    def seconds_in_numpy(self, load: Load) -> float:
+        steps = load.network.breadth * 10 if _is_a_triangle(load) else load.network.cells
+        return 1.4e-5 * steps / load.samples + 10 * self.seconds(load)
+
     def memory(self, load: Load) -> int:
         return (40 if _is_a_triangle(load) else 16) * load.network.cells * self.together(load)
 

@@ -3,13 +3,16 @@
 import math
 from dataclasses import replace
 
-from gpu_perc.backends.base import Stop, side_by_side
+from gpu_perc.backends.base import Dispatch, Stop, side_by_side
 from gpu_perc.backends.batches import Batch
-from gpu_perc.backends.graphs import ordered
+from gpu_perc.backends.graphs import as_a_graph, ordered
+from gpu_perc.errors import InputError
 from gpu_perc.networks.box import BoxNetwork
 from gpu_perc.networks.film import FilmNetwork
 from gpu_perc.networks.graph import Bundle, Graphs
+from gpu_perc.networks.limits import MAX_SITES, MAX_TERMINALS
 from gpu_perc.networks.plane import PlaneNetwork, TriangleNetwork
+from gpu_perc.networks.raster import Raster
 from gpu_perc.networks.stack import Stack
 from gpu_perc.reductions.base import Load, Reduction
 from gpu_perc.reductions.table import SPARSE, Source, is_an_image
@@ -28,6 +31,18 @@ class Sparse(Reduction):
     takes = "any network"
     takes_perfect = True
 
+    def dispatch(self, load: Load) -> Dispatch:
+        if load.network.of_pixels and load.network.nodes > MAX_SITES + MAX_TERMINALS:
+            raise InputError(
+                f"--reduction sparse takes up to {MAX_SITES:,} voxels. Use --reduction auto."
+            )
+        if load.perfect and not load.network.terminals:
+            raise InputError(
+                "--reduction sparse takes no perfect conductors in a periodic sample. Use "
+                "--reduction multigrid or auto."
+            )
+        return super().dispatch(load)
+
     def seconds(self, load: Load) -> float:
         network = load.network
         share = _share_of_nodes(load) * _chance_of_a_path(load)
@@ -38,11 +53,20 @@ class Sparse(Reduction):
         wound = 4e-10 * (network.seams * _share_of_a_cut(load)) ** 3
         return 1.6e-6 + network.cells * _assembly(load) + stars + wound + _halving(load)
 
+    def seconds_in_numpy(self, load: Load) -> float:
+        """It has no dense fronts, which a full lattice needs most."""
+        return 0.01 / load.samples + self.seconds(load) * (10 + 300 * _share_of_nodes(load) ** 2)
+
+    def needs_the_host(self, load: Load) -> bool:
+        return isinstance(load.network, Raster)
+
     def preparing_seconds(self, load: Load) -> float:
         network = load.network
         return network.unordered * network.cells * (1.5e-7 + 4e-8 * network.bonds_a_cell)
 
     def prepared(self, batch: Batch, stop: Stop, threads: int = 1) -> Batch:
+        if isinstance(batch, Stack) and isinstance(batch.network, Raster):
+            batch = as_a_graph(batch, Stop(stop))
         network = batch.network
         if not isinstance(batch, Stack) or not isinstance(network, Graphs) or not network.unordered:
             return batch
@@ -56,6 +80,7 @@ class Sparse(Reduction):
         """Enough for nearly all samples. The formula is a fit to their measured needs."""
         network, share = load.network, _share_of_nodes(load)
         share = min(1.0, share + 0.25 * math.sqrt(_surplus(load)))  # before small stars go
+        share *= load.crossed != 0
         each = 500.0 + (200 if load.source is Source.DISSECTED else 0)
         if load.wants_fields:
             each += 150 + 70 * math.log2(1 + network.breadth * share)
@@ -142,6 +167,8 @@ def _share_of_nodes(load: Load) -> float:
 
 def _chance_of_a_path(load: Load) -> float:
     """Roughly. Each further square of a strip may break it, unless it is far above threshold."""
+    if load.crossed is not None:
+        return load.crossed
     if load.surplus < -0.01:
         return 0.0
     breaking = math.exp(-1.7 * _surplus(load) * load.network.breadth**0.75)

@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 from typing import TypeAlias
 
-from gpu_perc.backends.base import Dispatch
+from gpu_perc.backends.base import Dispatch, OnHost
 from gpu_perc.backends.cuda.bands import Bands
 from gpu_perc.backends.cuda.lockstep import Lockstep
 from gpu_perc.backends.cuda.rows import Blocks, Rows
@@ -22,6 +22,7 @@ from gpu_perc.networks.graph import Graphs
 from gpu_perc.networks.grid import GridBetweenPlates, PeriodicGrid
 from gpu_perc.networks.lattice import is_a_grid
 from gpu_perc.networks.plane import PlaneNetwork, RectangleNetwork, TriangleNetwork
+from gpu_perc.networks.raster import Raster
 
 
 class Source(enum.Enum):
@@ -66,6 +67,7 @@ _searched = partial(
     of_pairs=("conductances", "mesh"),
 )
 _SEARCHED = _searched("sparse_grids", doubles=False)
+_OF_GRAPHS = _searched("sparse_graphs")
 _iterated = partial(
     Dispatch, launches=Blocks, numpy=multigrid.iterate, results=_BOUNDED, fields=True
 )
@@ -73,6 +75,9 @@ _GRIDS = _iterated("multigrid_grids", doubles=False)
 _ARRAYS_OF_BONDS = _iterated("multigrid_grids")
 _SIMPLE_TORI = _iterated("multigrid_grids", suits=lambda torus: is_a_grid(torus.lattice))
 _TORI = [_SIMPLE_TORI, _iterated("multigrid_tori")]
+GRAPHS = _iterated("multigrid_graphs")
+GRAPHS_IN_DOUBLES = _iterated("multigrid_graphs_in_doubles", launches=OnHost)
+WOUND_IN_DOUBLES = _iterated("multigrid_wound_in_doubles", launches=OnHost)
 ON_A_GRID = _GRIDS, _ARRAYS_OF_BONDS, _SIMPLE_TORI  # whose finest level needs no list of bonds
 
 _DRAWN, _GIVEN = Source.DRAWN, Source.GIVEN
@@ -99,15 +104,18 @@ SPARSE: DispatchTable = {
     (_GIVEN, TorusNetwork): [
         _with_fields("sparse_tori", Rows, numpy.sparse_tori, _WOUND, roles=True)
     ],
-    (_GIVEN, Graphs): [_searched("sparse_graphs")],
+    (_GIVEN, Graphs): [_OF_GRAPHS],
+    (_GIVEN, Raster): [_OF_GRAPHS],  # which is prepared as a graph
 }
 MULTIGRID: DispatchTable = {
     (_DRAWN, RectangleNetwork): [_ARRAYS_OF_BONDS],
     (_DRAWN, TorusNetwork): _TORI,
     (_DRAWN, CutNetwork): [_iterated("multigrid_boxes", roles=True)],
+    (_DRAWN, FilmNetwork): [GRAPHS],
     (_GIVEN, RectangleNetwork): [_ARRAYS_OF_BONDS],
     (_GIVEN, GridBetweenPlates): [_GRIDS],
     (_GIVEN, PeriodicGrid): [_GRIDS],
+    (_GIVEN, Raster): [_GRIDS],
     (_GIVEN, TorusNetwork): _TORI,
-    (_GIVEN, Graphs): [_iterated("multigrid_graphs")],
+    (_GIVEN, Graphs): [GRAPHS],
 }

@@ -1,5 +1,6 @@
 """Quick checks that a back end computes what it should, here and now."""
 
+import contextlib
 import functools
 import threading
 from collections.abc import Callable
@@ -10,6 +11,7 @@ import numpy as np
 
 from gpu_perc.backends.base import Backend, Stop, WrongAnswer
 from gpu_perc.backends.numpy import NumpyBackend
+from gpu_perc.errors import Unclosed
 from gpu_perc.model.built_in import BuiltIn
 from gpu_perc.model.measures import SIGMA
 from gpu_perc.model.stream import GENERATORS, Stream
@@ -92,7 +94,8 @@ def prepare(backend: Backend, stream: Stream) -> None:
             small = replace(small, size=small.size - 1)
         with _checking:
             # Streams compare equal whatever their reduction and measures, so these are keys too.
-            _once(check_samples, gpu, small, small.reduction, small.anatomy)
+            with contextlib.suppress(Unclosed):  # which gives no number that could be wrong
+                _once(check_samples, gpu, small, small.reduction, small.anatomy)
             if reduction.dispatch(Load.of(stream)).launches.quick:  # these change with the size
                 _once(check_networks, gpu, _smaller(stream.plane))
 

@@ -84,7 +84,7 @@ class FunctionSampler(Sampler):
     def _usual(self, backend: Backend) -> "_Usual":
         stream = self.stream
         function = stream.fingerprint or id(cast(OwnFunction, stream.model).function)
-        return _usual(stream, stream.reduction, bool(backend.lanes), function)
+        return _usual(stream, stream.reduction, backend.chooses_as_a_gpu, function)
 
     def _batches(
         self, backend: Backend, first: int, numbers: Floats, stop: Stop

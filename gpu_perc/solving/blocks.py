@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
@@ -10,9 +11,11 @@ import pandas as pd
 
 from gpu_perc.arrays import as_array, on_the_host
 from gpu_perc.errors import InputError
+from gpu_perc.machine.dask import connected
 from gpu_perc.options import Numbers, SolveOptions, public
 from gpu_perc.options.parsing import real_numbers, whole_number
 from gpu_perc.solving.images import Image, parse_axis
+from gpu_perc.solving.sharing import side_by_side_on
 from gpu_perc.solving.solve import solve
 
 QUANTITIES = "conducting", "connected", "conductivity", "tortuosity"
@@ -84,13 +87,20 @@ def solve_blocks(
     name = f"the side of a block in a sample of {' by '.join(map(str, pixels.shape))}"
     each = sorted({whole_number(x, name, 1, shortest) for x in real_numbers(sides, "sides")})
     solving: dict[str, Any] = {**options, "pixel_size": pixel_size, "periodic": periodic}
-    for done, side in enumerate(each):
-        parts = []
-        for stack, share_of in _stacks(pixels, side):
-            solving["progress"] = progress and _within(progress, done, len(each), share_of)
-            solution = solve(stack, axis=axis, volume=volume, **solving)
-            parts.append(pd.DataFrame({name: getattr(solution, name) for name in QUANTITIES}))
-        rows.append({"axis": axis, "side": side} | _summary(pd.concat(parts), side, pixels.shape))
+
+    def of_a_stack(stack: Any, done: int, share_of: tuple[float, float]) -> pd.DataFrame:
+        own: dict[str, Any] = solving | {
+            "progress": progress and _within(progress, done, len(each), share_of)
+        }
+        solution = solve(stack, axis=axis, volume=volume, **own)
+        return pd.DataFrame({name: getattr(solution, name) for name in QUANTITIES})
+
+    with connected(options["client"]) as client:
+        solving["client"] = client
+        for done, side in enumerate(each):
+            calls = (partial(of_a_stack, x, done, share) for x, share in _stacks(pixels, side))
+            blocks = pd.concat(side_by_side_on(client, calls))
+            rows.append({"axis": axis, "side": side} | _summary(blocks, side, pixels.shape))
     return pd.DataFrame(rows)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from gpu_perc.arrays import Array, Bools, Floats, Ints, is_on_a_gpu, on_the_host
 from gpu_perc.backends.numpy.star_mesh import clusters_of
 
-_PIXELS_AT_ONCE = 2**24
+_PIXELS_AT_ONCE, _CACHED_PIXELS = 2**24, 2**18
 
 
 class Summary(NamedTuple):
@@ -84,27 +84,43 @@ class Contents:
 
     @cached_property
     def connected(self) -> Floats:
-        size = math.prod(self.extents)
-        masks = (np.unpackbits(x, count=size).view(bool) for x in self._summary.bits)
-        return np.array([self._joined(x.reshape(self.extents)) / size for x in masks])
+        bits, size = self._summary.bits, math.prod(self.extents)
+        step = 1 if self.periodic else max(1, _CACHED_PIXELS // size)
+        parts = (bits[first : first + step] for first in range(0, len(bits), step))
+        masks = (np.unpackbits(x, axis=1, count=size).view(bool) for x in parts)
+        counts = (self._joined(x.reshape(-1, *self.extents)) for x in masks)
+        return np.concatenate([np.zeros(0), *counts], dtype=float) / size
 
-    def _joined(self, conducts: Bools) -> int:
-        """The pixels of the clusters that join the plates, or that wrap along the axis."""
-        from scipy import ndimage
-
-        pieces, count = ndimage.label(conducts)
+    def _joined(self, conducts: Bools) -> Ints:
+        """For each sample, the pixels in clusters that join the plates or wrap along the axis."""
+        pieces, count = labelled(conducts)
         faces = [
             np.array([pieces.take(end, axis).ravel() for end in (0, -1)], np.int64)
-            for axis in range(pieces.ndim)
+            for axis in range(1, pieces.ndim)
         ]
         if self.periodic:
             joined = _wrapping([x[:, x.all(axis=0)] for x in faces], self.axis, count + 1)
         else:
-            joined = np.zeros(count + 1, bool)
-            joined[np.intersect1d(*faces[self.axis])] = True
+            touches = np.zeros((2, count + 1), bool)
+            touches[[[0], [1]], faces[self.axis]] = True
+            joined = touches[0] & touches[1]
         joined[0] = False
-        parts = np.array_split(pieces, 1 + pieces.size // _PIXELS_AT_ONCE)
-        return sum(int(np.count_nonzero(joined[each])) for each in parts)
+        parts = np.array_split(
+            pieces.reshape(len(pieces), -1), 1 + pieces.size // _PIXELS_AT_ONCE, 1
+        )
+        return np.asarray(sum(np.count_nonzero(joined[each], axis=1) for each in parts))
+
+
+def labelled(conducts: Bools) -> tuple[Array, int]:
+    """The clusters of samples along a first axis, numbered from 1, and how many they are."""
+    from scipy import ndimage
+
+    touching = np.zeros((3,) * conducts.ndim, bool)  # within one sample
+    touching[1] = ndimage.generate_binary_structure(conducts.ndim - 1, 1)
+    if len(conducts) > 1:
+        return ndimage.label(conducts, touching)
+    pieces, count = ndimage.label(conducts[0])
+    return pieces[None], count
 
 
 def _wrapping(faces: list[Ints], axis: int, count: int) -> Bools:

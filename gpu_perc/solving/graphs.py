@@ -8,8 +8,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpu_perc.arrays import Array, as_array, module_of, on_its_device, on_the_host, one_sample
+from gpu_perc.arrays import (
+    Array,
+    Floats,
+    as_array,
+    module_of,
+    on_its_device,
+    on_the_host,
+    one_sample,
+)
 from gpu_perc.backends.base import side_by_side
+from gpu_perc.backends.batches import Results
 from gpu_perc.errors import InputError
 from gpu_perc.machine import thread_count
 from gpu_perc.networks.graph import Bundle, GraphNetwork
@@ -17,9 +26,9 @@ from gpu_perc.networks.stack import Stack
 from gpu_perc.options import SolveOptions
 from gpu_perc.solving.cumulative import cumulative
 from gpu_perc.solving.network import Network, analysed, analysis_seconds, values_of
-from gpu_perc.solving.running import reduce_stack
+from gpu_perc.solving.sharing import reduce_stack
 from gpu_perc.solving.solution import Solution
-from gpu_perc.solving.terminals import BoundaryCondition, ByTerminal, matrix_of
+from gpu_perc.solving.terminals import BoundaryCondition, ByTerminal
 from gpu_perc.solving.waiting import Progress, showing, watched
 
 
@@ -44,7 +53,7 @@ def of_stack(
     if wanted.fields or wanted.boundaries:
         boundary = BoundaryCondition.of(wanted.potentials, wanted.currents, names)
         first = replace(stack, fields=True, boundaries=boundary.for_stack(stack.values))
-    share = 1 / (1 + len(names)) if wanted.cumulative else 1
+    share = 0.3 if wanted.cumulative else 1
     reduced = reduce_stack(first, showing(options, progress.next_phase(share)))
     results, pairs = reduced.results, reduced.results.conductances[:, : stack.network.pairs]
     if first.fields:
@@ -54,20 +63,24 @@ def of_stack(
         potential=results.potential if results.has_fields else None,
         current=results.current if results.has_fields else None,
         terminals=names,
-        pairs=(pairs, results.mesh if "mesh" in results.layout else pairs),
+        pairs=_of_pairs(results) if len(names) > 2 else None,
     )
     if not wanted.cumulative:
         return solution
     maps = [np.empty((count, entries)) for entries in stack.network.fields.values()]
     for n in range(count):
-        joined = matrix_of(on_the_host(pairs[n]), 1) > 0
-        own = showing(options, progress.next_phase(1 / (count - n)))
-        maps[0][n], maps[1][n] = cumulative(
-            replace(stack, values=stack.values[n : n + 1]), joined, own
-        )
+        own = showing(options, progress.next_phase(0.999 / (count - n)))
+        maps[0][n], maps[1][n] = cumulative(reduced, n, own)
+    progress.next_phase()(1)
     with on_its_device(pairs):
         sites, bonds = map(module_of(pairs).asarray, maps)
     return replace(solution, cumulative=sites, cumulative_bonds=bonds)
+
+
+def _of_pairs(results: Results) -> tuple[Floats, Floats, Floats]:
+    is_exact = "mesh_error" not in results.layout
+    error = module_of(results.mesh).zeros(results.mesh.shape) if is_exact else results.mesh_error
+    return results.conductances, results.mesh, error
 
 
 def _values(network: Network, g: ArrayLike | None, name: str) -> Array:

@@ -11,9 +11,10 @@ from gpu_perc.arrays import Array, Bools, module_of, on_the_host
 from gpu_perc.backends.numpy.star_mesh import clusters_of
 from gpu_perc.errors import InputError
 from gpu_perc.networks.grid import Grid
-from gpu_perc.networks.limits import MAX_SIDE, MAX_SITES
+from gpu_perc.networks.limits import MAX_SIDE, MAX_VOXELS
 from gpu_perc.networks.stack import Stack
 from gpu_perc.options.parsing import items, real_number, whole_number
+from gpu_perc.solving.contents import labelled
 from gpu_perc.solving.places import Place
 
 _MOST_STRETCH = 1e9
@@ -80,8 +81,11 @@ def stack_of_images(pixels: Any, axis: int, pixel_size: object, periodic: bool) 
 
 def grid_of(extents: tuple[int, ...], axis: int, pixel_size: object, periodic: bool) -> Grid:
     check_sides(extents)
-    if math.prod(extents) > MAX_SITES:
-        raise InputError(f"a volume may have {MAX_SITES:,} voxels. Cut out a smaller one.")
+    if math.prod(extents) > MAX_VOXELS:
+        raise InputError(f"a volume may have {MAX_VOXELS:,} voxels. Cut out a smaller one.")
+    is_odd = periodic and any(each % 2 for each in extents)
+    if is_odd and 3 * math.prod(each + 6 for each in extents) >= 2**32:  # see stencil.cuh
+        raise InputError("a periodic volume of this size needs even sides. Crop it by one voxel.")
     sides = parse_pixel_size(1 if pixel_size is None else pixel_size, "pixel_size", len(extents))
     return Grid.of(extents, sides[::-1], axis, periodic)
 
@@ -101,12 +105,8 @@ def pixel_name(number: int, index: Sequence[int]) -> str:
 
 def levelled(potential: Any, field_axis: int) -> Any:
     """A periodic cluster's potential is free by a constant. It gets a uniform image's mean."""
-    from scipy import ndimage
-
     own = on_the_host(potential)
-    touching = np.zeros((3,) * own.ndim, bool)  # within one sample
-    touching[1] = ndimage.generate_binary_structure(own.ndim - 1, 1)
-    pieces, count = ndimage.label(~np.isnan(own), touching)
+    pieces, count = labelled(~np.isnan(own))
     faces = np.hstack(
         [[pieces.take(end, a).ravel() for end in (0, -1)] for a in range(1, own.ndim)]
     )

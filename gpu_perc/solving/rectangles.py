@@ -11,7 +11,7 @@ from gpu_perc.networks.stack import Stack
 from gpu_perc.options import Numbers, SolveOptions, public
 from gpu_perc.solving.graphs import Wanted
 from gpu_perc.solving.images import Image, check_sides, in_a_stack, parse_axis
-from gpu_perc.solving.running import reduce_stack
+from gpu_perc.solving.sharing import reduce_stack
 from gpu_perc.solving.solve import Geometry, of_images
 
 

@@ -21,12 +21,13 @@ class Solution:
     For a stack, each array has the samples along a further first axis, and `found[k]` is the
     solution of sample k. Without `fields`, the potentials and the currents are None.
 
-    `error` is the distance between the bounds. Two matrices have a row and a column for each
-    terminal, and 0 on their diagonals. A periodic sample has neither.
+    `error` is the distance between the bounds. Three matrices have a row and a column for each
+    terminal, and 0 on their diagonals. A periodic sample has none.
 
     - `resistance` is that between two terminals while the others float. It is infinite if no path
       joins them, and 0 if perfect conductors do.
     - `mesh` has the conductances of the equivalent network on the terminals alone.
+    - `mesh_error` bounds the error of each entry of `mesh`. After an elimination it is 0.
 
     An image or a volume without `terminals` also has the numbers that are quoted for porous media,
     along the axis of its current. Otherwise these are None.
@@ -78,7 +79,7 @@ class Solution:
     cumulative_bonds : array, optional
         For a graph, that sum for the size of each bond's current.
     pairs : tuple, optional
-        What it keeps for the two matrices.
+        What it keeps for the three matrices.
 
     Examples
     --------
@@ -100,7 +101,7 @@ class Solution:
     terminals: list[Hashable] | None = None
     cumulative: Floats | None = None
     cumulative_bonds: Floats | None = None
-    pairs: tuple[Floats, Floats] | None = field(default=None, repr=False, compare=False)
+    pairs: tuple[Floats, Floats, Floats] | None = field(default=None, repr=False, compare=False)
 
     @cached_property
     def resistance(self) -> Floats | None:
@@ -113,10 +114,15 @@ class Solution:
     def mesh(self) -> Floats | None:
         return None if (bonds := self._of_pairs(1)) is None else matrix_of(bonds, 0)
 
+    @cached_property
+    def mesh_error(self) -> Floats | None:
+        return None if (errors := self._of_pairs(2)) is None else matrix_of(errors, 0)
+
     def _of_pairs(self, which: int) -> Floats | None:
         if self.pairs is not None or self.tensor is not None:
             return self.pairs[which] if self.pairs else None
-        return cast(Floats, module_of(self.conductance).asarray(self.conductance)[..., None])
+        own = self.error if which == 2 else self.conductance
+        return cast(Floats, module_of(own).asarray(own)[..., None])
 
     @property
     def error(self) -> Numbers:

@@ -20,7 +20,8 @@ from gpu_perc.solving.images import Image, in_a_stack, levelled, parse_axis, sta
 from gpu_perc.solving.network import Network
 from gpu_perc.solving.places import Place
 from gpu_perc.solving.rasters import of_raster
-from gpu_perc.solving.running import Solved, reduce_stack
+from gpu_perc.solving.running import Solved
+from gpu_perc.solving.sharing import reduce_stack
 from gpu_perc.solving.solution import Solution
 from gpu_perc.solving.terminals import BoundaryCondition, ByTerminal
 
@@ -246,10 +247,11 @@ def _with_tensor(reduced: Solved) -> Solution:
     grid = cast(PeriodicGrid, reduced.stack.network)
     results, dimension = reduced.results, len(grid.extents)
     tensor, error = module_of(results.rows).zeros((2, len(results), dimension, dimension))
+    if "lower" in results.layout:  # the bounds of a short circuit are both infinite
+        roots = module_of(error).sqrt(results.upper.clip(0, 1e300) - results.lower.clip(0, 1e300))
     for entry, (i, j) in zip(grid.tensor(results.conductances).T, ENTRIES, strict=False):
         tensor[:, i, j] = tensor[:, j, i] = entry
         if "lower" in results.layout:
-            roots = module_of(error).sqrt(results.upper - results.lower)
             factor = float(grid.periods[i, i] * grid.periods[j, j] / grid.periods.diagonal().prod())
             error[:, i, j] = error[:, j, i] = roots[:, i] * roots[:, j] * factor
     return replace(reduced.bounded(grid.field_axis), tensor=tensor, tensor_error=error)
@@ -263,7 +265,7 @@ def _of_grid(reduced: Solved) -> Solution:
     potential = results.potential
     if grid.terminals:
         BoundaryCondition.plain(2).void_impossible(
-            results, results.conductances, reduced.stack.perfect
+            results, results.conductances[:, :1], reduced.stack.perfect
         )
     else:
         potential = levelled(potential.reshape(len(results), *grid.extents), grid.field_axis)

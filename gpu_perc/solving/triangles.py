@@ -8,7 +8,7 @@ from gpu_perc.networks.limits import MAX_DENSE_TRIANGLE
 from gpu_perc.networks.plane import TriangleNetwork
 from gpu_perc.networks.stack import Stack
 from gpu_perc.options import SolveOptions, SolvingOptions, public
-from gpu_perc.solving.running import reduce_stack
+from gpu_perc.solving.sharing import reduce_stack
 
 
 @public

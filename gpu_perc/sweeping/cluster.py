@@ -18,13 +18,13 @@ from gpu_perc import backends
 from gpu_perc.backends.base import Backend, Stop, Stopped
 from gpu_perc.errors import BackendError, GpuPercError
 from gpu_perc.machine import cores
+from gpu_perc.machine.dask import connect, lost
 from gpu_perc.model import stream as stream_module
 from gpu_perc.model.function import OwnFunction
 from gpu_perc.model.stream import Stream
 from gpu_perc.sweeping.shipping import check_on_a_worker, packed
 from gpu_perc.sweeping.workers import Part, Taker, Timed, Work, fitting_workers, timed
 
-CONNECT_SECONDS = 10
 _SLICE_SECONDS = 1.0
 _loading = threading.Lock()
 _stops: weakref.WeakValueDictionary[tuple[str, int], Stop] = weakref.WeakValueDictionary()
@@ -126,27 +126,11 @@ def _in_pieces(
     return Timed(list(parts.values()), seconds)
 
 
-def _connect(address: str) -> Any:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise BackendError(
-            "--scheduler needs Dask. Run `pip install '.[dask]'` in the source folder."
-        ) from None
-    try:
-        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, TypeError) as error:
-        raise BackendError(
-            f"no Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`, "
-            "and give the address that it prints."
-        ) from None
-
-
 class Cluster:
     def __init__(self, client: Any, backend: str, reduce_on: str = "both") -> None:
         """`client` is a distributed.Client, or the address of a scheduler."""
         self._owned = isinstance(client, str)
-        self._client = _connect(client) if self._owned else client
+        self._client = connect(client) if self._owned else client
         self._task = Task(backend, reduce_on, stream_module.STREAM_VERSION, uuid.uuid4().hex)
         self._threads: dict[str, int] = {}  # by the worker's address
         self._kinds: dict[str, tuple[str, int]] = {}  # by the address, from `describe_worker`
@@ -189,11 +173,11 @@ class Cluster:
                 fix = "" if isinstance(answer, GpuPercError) else ". Install this gpu-perc there."
                 raise BackendError(f"the worker at {address} is refused: {answer}{fix}")
 
-    def count(self, stream: Stream) -> int:
+    def count(self, stream: Stream, taker: Taker) -> int:
         return max(1, sum(self._threads.values()))
 
     def in_flight(self, stream: Stream) -> int:
-        return 2 * self.count(stream) + 1
+        return 2 * max(1, sum(self._threads.values())) + 1
 
     def _lanes(self) -> dict[str, int]:
         return {address: self._kinds.get(address, ("", 0))[1] for address in self._threads}
@@ -240,6 +224,9 @@ class Cluster:
             raise lost(error) from None
         return future
 
+    def hurry(self) -> None:
+        """Dask cannot take a slice back."""
+
     def share_done(self, future: object) -> float:
         """Only a GPU's slices last long enough to ask."""
         if future not in self._on_gpus:
@@ -261,10 +248,3 @@ class Cluster:
                 self._client.run(stop_slices, self._task.sweep, on_error="ignore")
         if self._owned:
             self._client.close()
-
-
-def lost(error: BaseException) -> BackendError:
-    return BackendError(
-        f"the cluster failed ({type(error).__name__}: {error}). Check the scheduler's and the "
-        "workers' logs, then run the same command to resume."
-    )

@@ -1,8 +1,11 @@
 """Chooses who draws a sweep's samples: the threads of this process, or a Dask cluster."""
 
+from gpu_perc import backends
 from gpu_perc.backends import settled_name
 from gpu_perc.errors import InputError
+from gpu_perc.machine import thread_count
 from gpu_perc.options import MachineOptions
+from gpu_perc.sweeping.beside import GpuAndHost
 from gpu_perc.sweeping.cluster import Cluster
 from gpu_perc.sweeping.request import Request
 from gpu_perc.sweeping.workers import Threads, Workers
@@ -21,7 +24,13 @@ def workers_for(
         )
     if client is not None:
         return Cluster(client, backend, reduce_on)
-    workers = Threads(backend, threads, device, reduce_on, request.job)
+    chosen = backends.choose(backend, device, reduce_on, thread_count(threads), request.job)
     if not is_watched:
-        workers.choice.warn_of_failure()
-    return workers
+        chosen.warn_of_failure()
+    return on_this_machine(chosen, thread_count(threads))
+
+
+def on_this_machine(chosen: backends.Choice, threads: int) -> Workers:
+    if helper := chosen.backend.helper:
+        return GpuAndHost(chosen.backend, helper, threads, chosen.description)
+    return Threads(chosen.backend, threads, chosen.description)

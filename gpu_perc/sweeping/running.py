@@ -103,7 +103,13 @@ def _note_a_long_job(slicers: list[Slicer], workers: Workers) -> None:
     days: Counter[int] = Counter()
     for slicer in (each for each in slicers if each.left):
         seconds = slicer.left * sampler_of(slicer.stream).seconds
-        days.update({slicer.stream.size: seconds / max(1, workers.count(slicer.stream)) / _A_DAY})
+        days.update(
+            {
+                slicer.stream.size: seconds
+                / max(1, workers.count(slicer.stream, workers.taker(slicer.stream)))
+                / _A_DAY
+            }
+        )
     if days.total() > 1:
         ((size, most),), total = days.most_common(1), days.total()
         notice = (

@@ -10,8 +10,9 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import Generic, NamedTuple
 
 from gpu_perc.errors import DrawError, GpuPercError
+from gpu_perc.machine.dask import lost
 from gpu_perc.model.stream import Stream
-from gpu_perc.sweeping.cluster import Cluster, lost
+from gpu_perc.sweeping.cluster import Cluster
 from gpu_perc.sweeping.observer import Observer
 from gpu_perc.sweeping.slicing import Slicer
 from gpu_perc.sweeping.workers import Part, Taker, Timed, Work, Workers
@@ -47,10 +48,12 @@ def finished_slices(
     while (waiting or running) and not observer.wants_stop() and time.monotonic() <= deadline:
         while waiting and len(running) < workers.in_flight(stream := waiting[0].stream):
             taker = workers.taker(stream)
-            edges = waiting[0].take(taker, workers.count(stream))
+            edges = waiting[0].take(taker, workers.count(stream, taker))
             running[workers.submit(work, stream, edges, taker)] = _Slice(waiting[0], edges, taker)
             if not waiting[0].left:
                 waiting.popleft()
+        if not waiting:
+            workers.hurry()
         for future in wait(running, timeout=0.1, return_when=FIRST_COMPLETED).done:
             slicer, edges, taker = running.pop(future)
             try:

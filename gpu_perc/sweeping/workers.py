@@ -6,10 +6,9 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Generic, NamedTuple, Protocol, Self, TypeAlias, TypeVar
 from weakref import WeakKeyDictionary
 
-from gpu_perc import backends
 from gpu_perc.backends.base import Backend, Stop
 from gpu_perc.errors import BackendError
-from gpu_perc.machine import thread_count, workers_that_fit
+from gpu_perc.machine import workers_that_fit
 from gpu_perc.model.base import Model
 from gpu_perc.model.stream import Stream
 from gpu_perc.sampling import agreement, sampler_of
@@ -46,8 +45,8 @@ class Workers(Protocol):
     def prepare(self, streams: Sequence[Stream]) -> None:
         """Refuses what cannot run, before any work."""
 
-    def count(self, stream: Stream) -> int:
-        """How many slices of this stream run at once."""
+    def count(self, stream: Stream, taker: Taker) -> int:
+        """How many slices of this stream such takers run at once."""
 
     def taker(self, stream: Stream) -> Taker:
         """Who should get the next slice."""
@@ -59,6 +58,9 @@ class Workers(Protocol):
         self, work: Work[Part], stream: Stream, edges: Sequence[int], taker: Taker
     ) -> Future[Timed[Part] | None]:
         """The result is None if another kind of worker got the slice, and has declined it."""
+
+    def hurry(self) -> None:
+        """All slices are handed out. It may take one back, whose result is then None."""
 
     def share_done(self, future: object) -> float:
         """Of a slice that is under way, or 0 if that is not known."""
@@ -87,40 +89,37 @@ def fitting_workers(wanted: int, backend: Backend, stream: Stream) -> int:
     return workers_that_fit(wanted, int(backend.memory_factor * sampler.memory), sampler)
 
 
+def taker_for(backend: Backend) -> Taker:
+    return Taker(backend.max_slice, _SLICE_SECONDS[backend.name], backend.lanes)
+
+
 class Threads:
-    def __init__(
-        self,
-        backend: str,
-        threads: object,
-        devices: Sequence[int] | str | int | None,
-        reduce_on: str = "both",
-        job: backends.Job | None = None,
-    ) -> None:
-        self._threads = thread_count(threads)
-        self.choice = backends.choose(backend, devices, reduce_on, self._threads, job)
-        self._backend, self.description = self.choice.backend, self.choice.description
+    def __init__(self, backend: Backend, threads: int, description: str = "") -> None:
+        self._backend, self._threads, self.description = backend, threads, description
         self._counts: dict[tuple[Model, int], int] = {}
         self._stop = Stop()
         self._stops = WeakKeyDictionary[object, Stop]()  # of the slices, by their futures
         self._pool: ThreadPoolExecutor | None = None
 
-    def prepare(self, streams: Sequence[Stream]) -> None:
+    def prepare(self, streams: Sequence[Stream], shares: int = 1) -> None:
+        """They may take one of so many equal shares of the memory."""
+        wanted = shares * self._backend.workers(self._threads)
         for stream in streams:
-            wanted = self._backend.workers(self._threads)
-            self._counts[stream.model, stream.size] = fitting_workers(wanted, self._backend, stream)
+            count = max(1, fitting_workers(wanted, self._backend, stream) // shares)
+            self._counts[stream.model, stream.size] = count
         self._widest = max(self._counts.values(), default=1)
         self._pool = ThreadPoolExecutor(self._widest)
 
-    def count(self, stream: Stream) -> int:
+    def count(self, stream: Stream, taker: Taker) -> int:
         return self._counts[stream.model, stream.size]
 
     def taker(self, stream: Stream) -> Taker:
-        backend = self._backend
-        return Taker(backend.max_slice, _SLICE_SECONDS[backend.name], backend.lanes)
+        return taker_for(self._backend)
 
     def in_flight(self, stream: Stream) -> int:
         # A queue hides the time to write, but only the pool's own size keeps it from running.
-        return self.count(stream) * (2 if self.count(stream) == self._widest else 1)
+        count = self._counts[stream.model, stream.size]
+        return count * (2 if count == self._widest else 1)
 
     def submit(
         self, work: Work[Part], stream: Stream, edges: Sequence[int], taker: Taker
@@ -131,6 +130,9 @@ class Threads:
         future = self._pool.submit(timed, work, self._backend, stream, edges, stop)
         self._stops[future] = stop
         return future
+
+    def hurry(self) -> None:
+        """All its threads are alike."""
 
     def share_done(self, future: object) -> float:
         return self._stops[future].done

@@ -32,6 +32,7 @@ function(add_kernels name source)
 endfunction()
 
 add_kernels(graphs graphs.cpp)
+add_kernels(doubles doubles.cpp)
 add_kernels(baseline bindings.cpp)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
   set(avx2 -mavx2 -mfma -mbmi -mbmi2)

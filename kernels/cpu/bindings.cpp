@@ -1,5 +1,7 @@
 // The Python module. It is built once for each instruction set, so that no function compiled for
 // a wider set can be linked into a narrower one. gpu_perc/backends/cpu.py is its only caller.
+#include "cumulative.hpp"
+#include "lists.hpp"
 #include "multigrid.hpp"
 #include "pipeline.hpp"
 #include "python.hpp"
@@ -8,27 +10,6 @@
 using namespace gp;
 
 namespace {
-
-template <class T>
-using Packed = Array<const u8, sizeof(T)>;
-
-template <class T>
-T unpack(const Packed<T>& packed) {
-  T unpacked;
-  std::memcpy(&unpacked, packed.data(), sizeof unpacked);
-  return unpacked;
-}
-
-// Runs work(method, stop). `how` is from gpu_perc/backends/cpu.py.
-template <class Work>
-void unlocked(nb::tuple how, nb::handle control, Work work) {
-  const Method method{nb::cast<u64>(how[0]), nb::cast<u64>(how[1]), nb::cast<u32>(how[2])};
-  try {
-    gp::unlocked(control, [&](Stop stop) { work(method, stop); });
-  } catch (const TooLarge& needed) {
-    raise("Outgrown", nb::make_tuple(method.memory, needed.bytes));
-  }
-}
 
 using Edges = Array<const u32, -1>;  // of the tallies, counted from the index (high, low)
 using TallyWords = Array<u64, -1, kTallyWords>;
@@ -57,10 +38,24 @@ void tally_samples(Packed<Stream> stream, u32 high, u32 low, Edges edges, TallyW
   });
 }
 
-template <class Reduction>
-void reduce(Packed<Batch> batch, nb::tuple how, nb::handle control) {
+// Returns the numbers of the nodes and of the bonds. `windings` has no rows unless it is periodic.
+template <auto List>
+nb::tuple list_bonds(Packed<Batch> batch, Array<long long, -1, 2> ends, Array<double, -1> g,
+                     Array<u32, -1> places, Array<int, -1, 3> windings, nb::tuple how,
+                     nb::handle control) {
+  BondList list{g.shape(0), ends.data(), g.data(), places.data(),
+                windings.shape(0) ? windings.data() : nullptr};
   unlocked(how, control,
-           [&](Method method, Stop stop) { Reduction(method).reduce(unpack<Batch>(batch), stop); });
+           [&](Method method, Stop stop) { List(list, unpack<Batch>(batch), method, stop); });
+  return nb::make_tuple(list.nodes, list.count);
+}
+
+void cumulative_currents(Packed<Batch> batch, Array<double, -1, -1> at_terminals, u32 counted,
+                         nb::tuple how, nb::handle control) {
+  unlocked(how, control, [&](Method method, Stop stop) {
+    add_up_currents(unpack<Batch>(batch), at_terminals.data(), at_terminals.shape(1), counted,
+                    method, stop);
+  });
 }
 
 nb::list instruction_sets() {
@@ -101,6 +96,10 @@ GP_MODULE(GP_MODULE_NAME, m) {
   m.def("multigrid_graphs", &reduce<multigrid::OnHost<multigrid::finest::graphs>>);
   m.def("multigrid_tori", &reduce<multigrid::OnHost<multigrid::finest::tori>>);
   m.def("multigrid_boxes", &reduce<multigrid::OnHost<multigrid::finest::boxes>>);
+  m.def("list_box", &list_bonds<list_box>);
+  m.def("list_film", &list_bonds<list_film>);
+  m.def("cumulative_currents", &cumulative_currents);
+  m.attr("tile") = Cumulative::kTile;
   m.def("instruction_sets", &instruction_sets, "Those that this processor runs, widest first.");
   m.attr("digest") = GP_DIGEST;
   m.attr("fuses") = kFuses;

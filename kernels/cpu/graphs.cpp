@@ -1,4 +1,5 @@
 // The Python module that analyses a graph. gpu_perc/backends/graphs.py is its only caller.
+#include "crossing.hpp"
 #include "graph_order.hpp"
 #include "graph_tables.hpp"
 #include "python.hpp"
@@ -34,11 +35,23 @@ void find_codes(Words starts, Pairs arcs, u32 terminals, Array<const float, -1, 
   });
 }
 
+bool crosses(Array<const bool, -1, -1> pixels, nb::handle control) {
+  const bool* const first = pixels.data();
+  const long long rows = pixels.shape(0), columns = pixels.shape(1);
+  const auto conducts = [=](long long row, long long column) {
+    return first[row * columns + column];
+  };
+  bool answer;
+  unlocked(control, [&](Stop stop) { answer = is_crossed(rows, columns, conducts, stop); });
+  return answer;
+}
+
 }  // namespace
 
 NB_MODULE(_cpu_graphs, m) {
   m.def("fill_tables", &fill_tables);
   m.def("find_codes", &find_codes);
+  m.def("crosses", &crosses);
   m.attr("digest") = GP_DIGEST;
   m.attr("separators") = 1 << GraphOrder::kCountedLevels;
 }

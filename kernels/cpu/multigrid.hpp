@@ -18,12 +18,8 @@ class OnHost {
   // A sample that outgrows the arena starts again in a larger one. Unused room costs nothing.
   void reduce(const Batch& batch, Stop stop) {
     ThreadPool pool(method_.threads, stop);
-    u64 wanted = 4 * method_.arena;
+    allocate(4 * method_.arena, method_.arena / 4);
     for (u32 n = 0; n < batch.count;) {
-      if (wanted) {
-        allocate(wanted);
-        wanted = 0;
-      }
       pool.partials = &h_->partials;
       const Stop own = stop.part(n, n + 1, batch.count);
       for (begin<Finest>(*h_, bytes_); h_->step < kDone; stop.check()) {
@@ -32,18 +28,23 @@ class OnHost {
       }
       if (h_->step == kDone) {
         std::copy_n(h_->results, kResults, batch.row(n++));
-      } else if (wanted = h_->taken + h_->borrowed; wanted > method_.memory) {
-        throw TooLarge{wanted};
+      } else if (const u64 needed = h_->taken + h_->borrowed; needed > method_.memory) {
+        throw TooLarge{needed};
       } else {
-        wanted *= 2;
+        allocate(2 * needed, needed + 512);
       }
     }
   }
 
  private:
-  void allocate(u64 bytes) {
+  void allocate(u64 bytes, u64 needed) {
     bytes_ = std::max<u64>(std::min(bytes, method_.memory), 2 * sizeof(Hierarchy)) / 256 * 256;
-    h_ = new (block_.renew(bytes_)) Hierarchy;
+    try {
+      h_ = new (block_.renew(bytes_)) Hierarchy;
+    } catch (const std::bad_alloc&) {  // under a limit on the addresses, unused room does cost
+      if (bytes_ <= std::max<u64>(needed, 2 * sizeof(Hierarchy))) throw;
+      allocate(std::max(needed, bytes_ / 2), needed);
+    }
   }
 
   const Method method_;

@@ -4,6 +4,9 @@
 #include <nanobind/nanobind.h>
 #include <nanobind/ndarray.h>
 
+#include <cstring>
+
+#include "../batch.cuh"
 #include "call.hpp"
 
 namespace nb = nanobind;
@@ -30,6 +33,33 @@ void unlocked(nb::handle control, Work work) {
   } catch (const Stopped&) {
     raise("Stopped", nb::none());
   }
+}
+
+template <class T>
+using Packed = Array<const u8, sizeof(T)>;
+
+template <class T>
+T unpack(const Packed<T>& packed) {
+  T unpacked;
+  std::memcpy(&unpacked, packed.data(), sizeof unpacked);
+  return unpacked;
+}
+
+// Runs work(method, stop). `how` is from gpu_perc/backends/cpu.py.
+template <class Work>
+void unlocked(nb::tuple how, nb::handle control, Work work) {
+  const Method method{nb::cast<u64>(how[0]), nb::cast<u64>(how[1]), nb::cast<u32>(how[2])};
+  try {
+    unlocked(control, [&](Stop stop) { work(method, stop); });
+  } catch (const TooLarge& needed) {
+    raise("Outgrown", nb::make_tuple(method.memory, needed.bytes));
+  }
+}
+
+template <class Reduction>
+void reduce(Packed<Batch> batch, nb::tuple how, nb::handle control) {
+  unlocked(how, control,
+           [&](Method method, Stop stop) { Reduction(method).reduce(unpack<Batch>(batch), stop); });
 }
 
 }  // namespace gp

@@ -18,17 +18,18 @@ class Sparse {
 
   void reduce(const Batch& batch, Stop stop) {
     for (u32 n = 0; n < batch.count; ++n) {
-      reduce(Assembly(batch, n), batch.row(n), batch.results, stop.part(n, n + 1, batch.count));
+      const Stop own = stop.part(n, n + 1, batch.count);
+      std::copy_n(run(Assembly(batch, n), kDone, own).results, batch.results, batch.row(n));
+      own.report(1);
     }
   }
 
- private:
-  // A sample that outgrows the arena starts again in a larger one. The need of its fronts is known
-  // before the first of them is begun.
+  // Until the sample is done, or has reached the last stage. One that outgrows the arena starts
+  // again in a larger one. The need of its fronts is known before the first of them is begun.
   template <class Source>
-  void reduce(const Source& source, double* out, u32 results, Stop stop) {
+  Arena& run(const Source& source, Stage last, Stop stop) {
     Arena* a = arena_;
-    for (a->stage = kStart; a->stage != kDone; stop.check()) {
+    for (a->stage = kStart; a->stage != kDone && a->stage != last; stop.check()) {
       if (a->stage == kOutgrown) {
         if (std::max(a->used, a->bytes + 256) > most_) throw TooLarge{std::max(a->used, a->bytes)};
         a = allocate(std::min(most_, std::max(2 * a->bytes, a->used + a->used / 4)));
@@ -36,10 +37,10 @@ class Sparse {
       reduce_a_piece(*a, source);
       if (a->stage >= kEliminate) stop.report(share_done(*a));
     }
-    std::copy_n(a->results, results, out);
-    stop.report(1);
+    return *a;
   }
 
+ private:
   Arena* allocate(u64 bytes) {
     bytes = std::max<u64>(bytes / 256 * 256, 8192);
     arena_ = new (block_.renew(bytes)) Arena{};

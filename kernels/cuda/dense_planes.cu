@@ -16,7 +16,7 @@ extern "C" __global__ void __launch_bounds__(256, 4)
               [&](u64 n, u32 k, double g) { batch.row(n)[k] = g < kLeak ? 0 : g; });
 }
 
-extern "C" __global__ void __launch_bounds__(128)
+extern "C" __global__ void __launch_bounds__(128, 4)
     fill_dense_planes(gp::Batch batch, gp::Wave wave, double* scratch, gp::u64 begin,
                       gp::u32 cells) {
   using namespace gp;

@@ -29,6 +29,7 @@ extern "C" __global__ void __launch_bounds__(gp::multigrid::kPoolThreads, 2)
     const u32 sample = work_queue.samples[held];
     if (h.step < kDone) take_a_step<Finest>(h, pool, batch, sample);
     if (spreads) return;
+    pool.spent += u64(h.longest) * kPoolThreads;  // one thread goes through all of a node's links
     if (h.step < kDone) continue;
     if (h.step == kDone && threadIdx.x < kResults)
       batch.row(sample)[threadIdx.x] = h.results[threadIdx.x];

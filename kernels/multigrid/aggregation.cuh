@@ -78,7 +78,7 @@ GP_STAGE void list_members(Hierarchy& h, ThreadPool& pool) {
   const auto work = [&](u32 node) {
     u32 k = counts ? 0 : level.member_starts[node];
 #pragma unroll 1
-    for (u32 member = level.heads[node]; member >= kTerminals && member != kNone;
+    for (u32 member = level.heads[node]; member >= h.terminals && member != kNone;
          member = next[member], ++k) {
       if (!counts) level.members[k] = member;
     }
@@ -113,18 +113,18 @@ GP_STAGE void pick(Hierarchy& h, ThreadPool& pool) {
   const Level& level = h.own();
   const u32* const centres = h.round ? h.centres : nullptr;
   const auto work = [&](u32 node) {
-    u32 picked = node < kTerminals ? node : kNone;
+    u32 picked = node < h.terminals ? node : kNone;
     if (!centres || centres[node] == kNone) {
       const Real weight = level.weights[node], own = inverse_or_zero(weight);
       const u32 code = level.codes[node];
       u32 best = 0;
       level.each_link(node, [&](Link link, u32) {
         u32 rank = link.g >= kHeldByTerminal * weight ? kNone : 0;
-        if (link.to >= kTerminals) {
+        if (link.to >= h.terminals) {
           const Real quality = link.g * (own + 1 / level.weights[link.to]);
           const u32 closeness =
               quality >= kGoodQuality ? 33 - bit_length(code ^ level.codes[link.to]) : 0;
-          rank = closeness << 25 | bits_of_real(quality) >> 22 << 15 |
+          rank = closeness << 25 | bits_of_real(float(quality)) >> 22 << 15 |
                  (node ^ link.to) * 0x9E3779B1u >> 17;
           if (!(quality >= kLeastQuality) || (centres && centres[link.to] != kNone)) rank = 0;
         }
@@ -143,7 +143,7 @@ GP_STAGE void match(Hierarchy& h, ThreadPool& pool) {
   const bool first = !h.round;
   const auto work = [&](u32 node) {
     const u32 other = h.picks[node];
-    if (other < kTerminals) {
+    if (other < h.terminals) {
       h.centres[node] = other;
     } else if (other != kNone && h.picks[other] == node) {
       const Real own = level.weights[node], others = level.weights[other];
@@ -200,13 +200,15 @@ GP_STAGE void group(Hierarchy& h, ThreadPool& pool) {
     const u32 group = h.numbers[centre];
     level.groups[node] = centre == node ? group : group | kLeaf;
     if (centre != node) {
-      if (centre >= kTerminals) return;
+      if (centre >= h.terminals) return;
       return level.each_link(node, [&](Link link, u32) {
-        if (centres[link.to] == 1 - centre) or_at_once(&h.joined, 1);
+        const u32 other = centres[link.to];
+        if (other < h.terminals && other != centre) h.touch(centre, other);
       });
     }
     u32 bonds = level.starts[node + 1] - level.starts[node];
-    u32 tail = level.tails[node], fate = node < kTerminals ? kAtSource << node : level.fates[node];
+    u32 tail = level.tails[node],
+        fate = node < h.terminals ? kAtTerminal + node : level.fates[node];
     Real weight = level.weights[node];
     level.each_link(node, [&](Link link, u32 k) {
       const u32 leaf = link.to;
@@ -227,7 +229,7 @@ GP_STAGE void group(Hierarchy& h, ThreadPool& pool) {
     next.tails[group] = tail;
   };
   const auto then = [&] {
-    if (next.nodes > kTerminals) return open_tables(h, kEnterLinks);
+    if (next.nodes > h.terminals) return open_tables(h, kEnterLinks);
     h.go_to(kInherit);
   };
   pool.each(level.nodes, work, then, 8);
@@ -258,7 +260,7 @@ GP_STAGE void inherit(Hierarchy& h, ThreadPool& pool) {
     if (level.groups[node] == kNone) return;
     const u32 group = level.groups[node] & ~kLeaf;
     level.fates[node] = next.fates[group];
-    if (level.images && group >= kTerminals) level.images[node] += next.images[group];
+    if (level.images && group >= h.terminals) level.images[node] += next.images[group];
   };
   const auto then = [&] {
     if (h.level--) return;

@@ -12,9 +12,14 @@ namespace gp::multigrid {
 // A bond is strong at a site if it has this share of the site's strongest.
 constexpr Real kStrong = 0.1f;
 constexpr u32 kNoLabel = 15;
+constexpr u32 kHeld =
+    16;  // a conducting neighbour without a label is held, and gets one from here on
 
 struct Blocks {
   u32 extent[3], stride[3], count;
+  u32 terminals;
+  const HeldPixel* held;  // as in the Batch
+  u32 held_count;
   u32* firsts;   // for each block its first node, counted without the terminals
   u32* labels;   // and four bits for each of its sites: which of its nodes holds it, or kNoLabel
   u32* corners;  // for each node, the first site of its block
@@ -26,15 +31,23 @@ struct Blocks {
   u32 to_site[8], to_lower[8][6], to_upper[8][6];
   Real face[3];
 
+  // That of a pixel which is held.
+  GP_FN u32 terminal_of(u32 pixel) const {
+    u32 first = 0;
+#pragma unroll 1
+    for (u32 end = held_count; end - first > 1;) {
+      const u32 middle = first + (end - first) / 2;
+      (held[middle].pixel <= pixel ? first : end) = middle;
+    }
+    return held[first].terminal;
+  }
+
   GP_FN void find_offsets(const Layout& layout) {
 #pragma unroll 1
     for (u32 n = 0; n < 8 * 6; ++n) {
       const u32 m = n / 6, side = n % 6, axis = side / 2, *const stride = layout.stride;
       const int site = (m & 1) * stride[0] + (m >> 1 & 1) * stride[1] + (m >> 2) * stride[2];
-      const auto offset = [&](int at) {
-        return u32(layout.resistances[axis][at & 1] - layout.resistances[0][0]) +
-               (layout.origin + at) / 2;
-      };
+      const auto offset = [&](int at) { return layout.entry(layout.origin + at, axis); };
       const int lower = side % 2 ? site : site - int(stride[axis]);
       to_site[m] = site / 2;
       face[axis] = Real(layout.face[axis]);
@@ -76,10 +89,9 @@ class Block {
   static GP_FN u32 colour(u32 m) { return 0x96 >> m & 1; }
 
   GP_FN Real bond(u32 m, u32 axis, u32 onward) const {
-    const Real* const own = layout_.resistances[0][0] + (corner - layout_.origin) / 2;
-    const Real lower = fabsf(own[blocks_.to_lower[m][2 * axis + onward]]);
-    const Real upper = fabsf(own[blocks_.to_upper[m][2 * axis + onward]]);
-    return blocks_.face[axis] / (lower + only_if(layout_.of_halves, upper));
+    const u32 own = (corner - layout_.origin) / 2, side = 2 * axis + onward;
+    return layout_.bond(own + blocks_.to_lower[m][side], own + blocks_.to_upper[m][side],
+                        blocks_.face[axis]);
   }
 
   GP_FN u32 place(u32 m, u32 axis) const {
@@ -90,7 +102,7 @@ class Block {
   // The node that holds a site, or kNone.
   GP_FN u32 node_of(u32 m) const {
     const u32 label = blocks_.labels[number] >> 4 * m & 15;
-    return label == kNoLabel ? kNone : kTerminals + blocks_.firsts[number] + label;
+    return label == kNoLabel ? kNone : blocks_.terminals + blocks_.firsts[number] + label;
   }
 
   // Returns the labels, and sets their number. Bonds that are strong at both ends join sites. A
@@ -161,6 +173,7 @@ class Block {
   GP_FN u32 most_links() const {
     const u32* const firsts = blocks_.firsts;
     u32 links = 3 * (firsts[number + 1] - firsts[number] - 1);
+    if (blocks_.held) links += least(blocks_.terminals, 32);
     GP_UNROLL
     for (u32 side = 0; side < 6; ++side) {
       const u32 other = neighbour(side / 2, side % 2),
@@ -174,7 +187,8 @@ class Block {
   // to one other node, or round the torus to the same.
   template <class Visit>
   GP_FN void each_link(u32 members, Visit visit) const {
-    const bool is_shared = blocks_.firsts[number + 1] - blocks_.firsts[number] > 1;
+    const bool is_shared = blocks_.firsts[number + 1] - blocks_.firsts[number] > 1 ||
+                           (blocks_.held && members != 0xFF);
     GP_UNROLL
     for (u32 a = 0; a < 3; ++a) {
       if (a == layout_.dimension) break;
@@ -213,6 +227,14 @@ class Block {
     return number + (is_last(axis, onward) ? 1 - blocks_.extent[axis] : 1) * step;
   }
 
+  GP_FN u32 terminal_beside(u32 m, u32 axis, u32 onward) const {
+    u32 pixel = 0;
+    GP_UNROLL
+    for (u32 a = 0; a < 3; ++a)
+      pixel = pixel * layout_.given[a] + place(m, a) + (a != axis ? 0 : onward ? 1 : -1);
+    return blocks_.terminal_of(pixel);
+  }
+
   static GP_FN u32 nibbles_of(u32 sites) {
     sites = (sites | sites << 12) & 0x000F000F;
     sites = (sites | sites << 6) & 0x03030303;
@@ -228,7 +250,7 @@ class Block {
     Winding winding = 0;
     if (!leaves || layout_.plates == kNone) {
       const u32 other = within ? number : neighbour(a, onward);
-      first = kTerminals + blocks_.firsts[other];
+      first = blocks_.terminals + blocks_.firsts[other];
       labels = blocks_.labels[other];
       if (leaves) winding = (onward ? 1 : -1) * (Winding(1) << kWindingBits * a);
     }
@@ -239,6 +261,7 @@ class Block {
       const u32 m = in_layer(k, a, layer);
       g[k] = only_if(sites >> m & 1, bond(m, a, onward));
       ends[k] = labels >> 4 * in_layer(k, a, 1 - layer) & 15;
+      if (ends[k] == kNoLabel) ends[k] = kHeld + k;
       wanted |= u32(g[k] > 0) << ends[k];
     }
 #pragma unroll 1
@@ -246,7 +269,10 @@ class Block {
       Real own[4];
       GP_UNROLL
       for (u32 k = 0; k < 4; ++k) own[k] = only_if(ends[k] == lowest_bit(wanted), g[k]);
-      visit(a, layer, own, first + lowest_bit(wanted), winding);
+      u32 to = first + lowest_bit(wanted);
+      if (lowest_bit(wanted) >= kHeld)
+        to = terminal_beside(in_layer(lowest_bit(wanted) - kHeld, a, layer), a, onward);
+      visit(a, layer, own, to, winding);
     }
   }
 };

@@ -34,9 +34,9 @@ GP_FN void add_exactly(Flow& sum, Flow term) {
 }
 
 // The drop between two nodes of this level that have a link, once the later levels are balanced.
-GP_FN Flow drop_between(const Level* level, u32 from, u32 to) {
+GP_FN Flow drop_between(const Level* level, u32 terminals, u32 from, u32 to) {
 #pragma unroll 1
-  for (; (from | to) >= kTerminals; ++level) {
+  for (; greatest(from, to) >= terminals; ++level) {
     const u32 a = level->groups[from], b = level->groups[to];
     if (a == b) break;
     if ((a ^ b) == kLeaf) {
@@ -66,7 +66,7 @@ GP_STAGE void gather(Hierarchy& h, ThreadPool& pool) {
   const bool last = h.level + 1 == h.levels;
   const auto work = [&](u32 node) {
     const u32 group = level.groups[node];
-    if (group & kLeaf || group < kTerminals) return;
+    if (group & kLeaf || group < h.terminals) return;
     Flow sum = level.flows[node];
     level.each_link(node, [&](Link link, u32) {
       if (level.groups[link.to] == (group | kLeaf)) add_exactly(sum, level.flows[link.to]);
@@ -94,7 +94,8 @@ GP_STAGE void balance(Hierarchy& h, ThreadPool& pool) {
       if (other == (group ^ kLeaf)) {
         to_centre = link.g;
       } else if (other != group) {
-        send(left, link.g, drop_between(&level + 1, group ^ kLeaf, other & ~kLeaf), rounding);
+        send(left, link.g, drop_between(&level + 1, h.terminals, group ^ kLeaf, other & ~kLeaf),
+             rounding);
       }
     });
     const double resistance = reciprocal(to_centre);

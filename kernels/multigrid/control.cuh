@@ -3,31 +3,43 @@
 
 #include "../batch.cuh"
 #include "bounds.cuh"
+#include "gram.cuh"
 
 namespace gp::multigrid {
 
 // The cycle's own residual is in single precision. It holds until the gains have fallen so far. If
 // they rise again, it has already failed.
 constexpr double kFreshFor = 1e-10, kFreshIfRising = 1e-4;
-// The gap is at first taken to be so many times the expected error, without and with fields.
-constexpr double kFirstLooseness = 3, kFirstLoosenessOfFields = 30;
+// The gap is at first taken to be so many times the expected error. On a graph the bounds cost as
+// much as several iterations, so they should not be tried too early.
+constexpr double kFirstLooseness = 3, kFirstLoosenessOfGraphs = 12, kFirstLoosenessOfFields = 30;
 // The bounds are worked out at least so often. It gives up once they have twice failed to narrow.
 constexpr u32 kUnprovenIterations = 40, kMostStalls = 2;
-// The power is a sum of at most 2048 terms in a row, whatever the size.
+// A sum over up to 2**28 items has at most 2048 terms in a row. A larger grid adds to its `blur`.
 constexpr double kSumRounding = 2048 * kRounding;
 
-GP_FN bool has_boundary_values(const Hierarchy& h, u32 axis) {
-  return h.axes ? h.wound >> axis & 1 : h.joined;
+// Whether the present solve drives any current.
+GP_FN bool has_boundary_values(const Hierarchy& h) {
+  if (h.axes) return h.wound >> h.axis & 1;
+  bool differ = false;
+#pragma unroll 1
+  for (u32 n = 0; n < h.terminals * h.terminals; ++n) {
+    const u32 a = n / h.terminals, b = n % h.terminals;
+    differ |= h.touches(a, b) && h.potential(a) != h.potential(b);
+  }
+  return differ;
 }
 
 // Whether a cluster with this fate carries current along the present axis.
 GP_FN bool carries_current(const Hierarchy& h, u32 fate) {
-  return h.axes ? fate >> h.axis & 1 : h.joined && fate;
+  return h.axes ? fate >> h.axis & 1 : h.flows && fate;
 }
 
-// The potential of a node in a cluster that carries none.
+// The potential of a node if its cluster carries no current.
 GP_FN double resting_potential(const Hierarchy& h, u32 node) {
-  return h.axes ? along(h.of[0].images[node], h.axis) : h.of[0].fates[node] == kAtSource;
+  if (h.axes) return along(h.of[0].images[node], h.axis);
+  const u32 fate = h.of[0].fates[node];
+  return fate ? h.potential(fate - kAtTerminal) : 0;
 }
 
 // On a torus, rounds a potential so that it stays exact in the neighbouring copies.
@@ -61,12 +73,26 @@ struct Control {
   // bonds, which may creep. So none may still move by a thousandth of that.
   GP_FN double field_tolerance() const { return gives_fields() ? 40 * batch.tolerance : 1e30; }
 
-  // An entry of a direction counts as a move from this size on. A short step does not excuse it.
-  GP_FN Real much_of(Real length) const {
-    return Real(field_tolerance() / 1000) / larger(fabsf(length), 1.0f);
+  // Where those of the present solve go.
+  GP_FN double* potential_field(u32 sample) const {
+    return batch.fields(sample) + (h.axes ? 0 : h.axis) * batch.potentials;
+  }
+  GP_FN double* current_field(u32 sample) const {
+    return batch.fields(sample) + batch.boundary_count * batch.potentials +
+           (h.axes ? 0 : h.axis) * batch.currents;
   }
 
-  GP_FN void begin_axes() const {
+  // An entry of a direction counts as a move from this size on. A short step does not excuse it.
+  GP_FN Real much_of(Real length) const {
+    return Real(field_tolerance() / 1000) / larger<Real>(fabs(length), 1);
+  }
+
+  GP_FN void begin_axes(u32 sample) const {
+    h.solves = h.axes ? h.axes : batch.boundary_count;
+    h.held = batch.boundaries;
+    if (h.held) h.held += u64(sample) * h.solves * h.terminals;
+    h.gram = batch.wants_gram ? batch.row(sample) + kResults : nullptr;
+    if (h.gram) Gram(h).begin();
     h.results[kWoundAxes] = h.wound;
     h.results[kSpanned] = directions_spanned(h.loops);
     begin_axis(0);
@@ -76,9 +102,10 @@ struct Control {
     h.borrowed = 0;
     h.course = {};
     h.course.best_miss = 1e300;
-    for (h.axis = first; h.axis < greatest(h.axes, 1); ++h.axis) {
-      h.course.looseness = gives_fields() ? kFirstLoosenessOfFields : kFirstLooseness;
-      if (has_boundary_values(h, h.axis) || gives_fields()) return h.go_to(kOpenAxis);
+    for (h.axis = first; h.axis < h.solves; ++h.axis) {
+      h.flows = has_boundary_values(h);
+      h.course.looseness = gives_fields() ? kFirstLoosenessOfFields : h.first_looseness;
+      if (h.flows || gives_fields() || h.gram) return h.go_to(kOpenAxis);
     }
     h.share = 1;
     h.step = kDone;
@@ -104,7 +131,7 @@ struct Control {
     c.rounding = rounding + (kSumRounding + h.blur) * power;
     c.saved = c.first_gain = 0;
     c.imbalance = imbalance;
-    if (!has_boundary_values(h, h.axis)) return kDeliver;
+    if (!h.flows) return h.gram ? kCrossTerms : kDeliver;
     return c.proving ? kOpenBounds : kRestart;
   }
 
@@ -124,20 +151,28 @@ struct Control {
       c.looseness = larger(2 * c.looseness, 1.5 * found);
       return kRestart;
     }
-    if (gives_fields()) h.results[kFieldError] = field_error;
+    if (gives_fields()) h.results[kFieldError] = larger(h.results[kFieldError], field_error);
+    if (h.gram) {
+      Gram(h).add(h.axis, h.axis, c.power, c.rounding);
+      Gram(h).gap(h.axis) = c.gap;
+    }
+    const u32 axis = h.axes ? h.axis : 0;
     const double lower = c.power - c.rounding - c.gap;
-    h.results[entry_of(h.axis, h.axis)] = c.power;
-    h.results[kLower + h.axis] = lower > 0 ? lower : 0;
-    h.results[kUpper + h.axis] = c.power + c.rounding;
+    h.results[entry_of(axis, axis)] = c.power;
+    h.results[kLower + axis] = lower > 0 ? lower : 0;
+    h.results[kUpper + axis] = c.power + c.rounding;
     h.results[kIterations] += c.iterations;
     h.results[kOpen] += !closed;
     return kCrossTerms;
   }
 
-  // Those with the first two axes.
-  GP_FN void note_cross_terms(const double (&terms)[2]) const {
-    if (h.axis > 0 && has_boundary_values(h, 0)) h.results[entry_of(0, h.axis)] = terms[0];
-    if (h.axis > 1 && has_boundary_values(h, 1)) h.results[entry_of(1, h.axis)] = terms[1];
+  // A part of the cross term of the present solve with an earlier one.
+  GP_FN void add_cross_term(u32 earlier, double term, double rounding) const {
+    if (h.gram) return Gram(h).add(earlier, h.axis, term, rounding);
+    if (h.wound >> earlier & 1) h.results[entry_of(earlier, h.axis)] += term;
+  }
+
+  GP_FN void after_cross_terms() const {
     if (gives_fields()) return h.go_to(kDeliver);
     begin_axis(h.axis + 1);
   }
@@ -154,7 +189,7 @@ struct Control {
     if (!(gap > 0 && wanted > 0)) return;
     const double first = logarithm(larger(h.course.first_error / wanted, 2.0));
     const double part = smaller(0.95, larger(0.0, 1 - logarithm(gap / wanted) / first));
-    h.share = larger(h.share, kSetUp + (1 - kSetUp) * (h.axis + part) / greatest(h.axes, 1));
+    h.share = larger(h.share, kSetUp + (1 - kSetUp) * (h.axis + part) / h.solves);
   }
 };
 

@@ -12,17 +12,24 @@ namespace gp::multigrid {
 constexpr double kRepaying = 3;
 constexpr u32 kFewestNodes = 16;
 
-GP_FN void lend_vectors(Hierarchy& h, double finest_nodes) {
+// Those that are needed only during a descent go into the `room` entries of `idle`, if they fit.
+GP_FN void lend_vectors(Hierarchy& h, double finest_nodes, Real* idle = nullptr, u32 room = 0) {
+  const auto lend = [&](Real*& vector, u32 nodes) {
+    const u32 padded = (nodes + 31) / 32 * 32;
+    if (padded > room) return h.borrow(vector, nodes);
+    room -= padded;
+    vector = idle + room;
+  };
   double repeated = finest_nodes;
 #pragma unroll 1
   for (u32 n = 0; n != kNone; n = h.of[n].coarser) {
     Level& level = h.of[n];
     h.borrow(level.residual, level.nodes);
     h.borrow(level.rough, level.nodes);
-    h.borrow(level.direction, level.nodes);
-    h.borrow(level.change, level.nodes);
-    h.borrow(level.solution, level.nodes);
-    h.borrow(level.left, level.nodes);
+    lend(level.direction, level.nodes);
+    lend(level.change, level.nodes);
+    lend(level.solution, level.nodes);
+    lend(level.left, level.nodes);
     const bool twice = level.nodes * kRepaying <= repeated && level.nodes >= kFewestNodes;
     level.most_steps = twice ? 2 : 1;
     if (twice) repeated = level.nodes;

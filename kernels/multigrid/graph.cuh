@@ -8,15 +8,15 @@
 
 namespace gp::multigrid {
 
-// `Network` is Listed or Cells.
+// `Network` is Listed, Wound or Cells.
 template <class Network>
 class Graphs {
  public:
   static constexpr bool kIsFirst = true;
 
   struct State {
-    double* bonds;          // of a box, which may have to be drawn
-    double* potentials[3];  // for each axis
+    double* bonds;                       // of a box, which may have to be drawn
+    double* potentials[kMostTerminals];  // of each solve whose cross terms are wanted, or null
   };
 
   GP_FN Graphs(Hierarchy& h, ThreadPool& pool, const Batch& batch, u32 sample)
@@ -84,9 +84,26 @@ class Graphs {
     });
   }
 
+  // The same for the bonds that count at this site, with the share of each that does. One that
+  // leads to a terminal counts wholly at its other end, so a terminal's long list need not be read.
+  template <class Visit>
+  GP_FN void each_counted_bond(const Network& network, u32 site, Visit visit) const {
+    const u32 terminals = h_.terminals;
+    if (site < terminals && !network.terminals_touch()) return;
+    each_bond(network, site, [&](Arc arc, double g, Winding winding) GP_INLINE {
+      if (site >= terminals || arc.site < site)
+        visit(arc, g, winding, arc.site < terminals ? 1 : 0.5);
+    });
+  }
+
+  GP_FN double*& potentials() const { return own_.potentials[h_.slot()]; }
+
   GP_FN void start() const {
     const Network network(batch_, sample_);
-    if constexpr (kPeriodic) h_.axes = network.box.dimension;
+    if constexpr (kPeriodic) h_.axes = network.dimension();
+    h_.terminals = network.terminals();
+#pragma unroll 1
+    for (double*& each : own_.potentials) each = nullptr;
     if constexpr (kOfCells) h_.take(own_.bonds, network.bonds());
     add_level(h_, network.sites());
     h_.go_to(kOfCells ? kFillSites : kCountBonds);
@@ -103,14 +120,13 @@ class Graphs {
     const Network own = network();
     const auto work = [&](u32 site) {
       u32 bonds = 0;
-      each_bond(own, site, [&](Arc arc, double, Winding) {
-        bonds += site >= kTerminals;
-        if (site + arc.site == 1) or_at_once(&h_.joined, 1);
+      each_counted_bond(own, site, [&](Arc arc, double, Winding, double) {
+        if (site < h_.terminals) return h_.touch(site, arc.site);
+        ++bonds;
       });
-      h_.tables.rooms[site] = room_for(bonds);
+      h_.tables.rooms[site] = 2 * bonds;  // few of them are parallel, so it needs spare slots
       first_.fates[site] = 0;
-      first_.codes[site] = 0;
-      if constexpr (kOfCells) first_.codes[site] = own.nearness(site);
+      first_.codes[site] = own.nearness(site);
     };
     pool_.each(first_.nodes, work, [&] { open_tables(h_, kEnterBonds); }, 8);
   }
@@ -124,7 +140,8 @@ class Graphs {
   }
 
   GP_FN void lend_arrays() const {
-    h_.take(own_.potentials[h_.axis], first_.nodes);
+    if (!potentials()) h_.take(potentials(), first_.nodes);
+    h_.round = 0;
     lend_vectors(h_, first_.nodes);
     lend_flows(h_);
     h_.go_to(kGuess);
@@ -134,37 +151,33 @@ class Graphs {
     const Network own = network();
     const auto work = [&](u32 site) {
       double potential = resting_potential(h_, site);
-      if constexpr (kPeriodic) {
+      if constexpr (kPeriodic && kOfCells) {
         if (carries_current(h_, first_.fates[site]))
           potential = snapped(own.uniform(site, h_.axis), 1);
       }
-      own_.potentials[h_.axis][site] = potential;
+      potentials()[site] = potential;
     };
     pool_.each(first_.nodes, work, [&] { h_.go_to(kMeasure); }, 2);
   }
 
-  // A bond to a terminal counts at its other end, and one between the two at the source.
   GP_STAGE void measure() const {
     const Network own = network();
-    const double* const v = own_.potentials[h_.axis];
+    const double* const v = potentials();
     const u32 axis = h_.axis;
     const auto work = [&](u32 site, double (&sums)[3]) {
       double residual = 0, currents = 0, power = 0, rounding = 4 * kRounding;
-      if (site != 1) {
-        each_bond(own, site, [&](Arc arc, double g, Winding winding) {
-          if (site < kTerminals && arc.site >= kTerminals) return;
-          const double fall = drop(v, axis, site, arc, winding), current = g * fall;
-          residual -= current;
-          currents += fabs(current);
-          rounding += kRounding;
-          power += (arc.site < kTerminals ? 1 : 0.5) * (current * fall);
-        });
-      }
-      set_residual(first_, site, site < kTerminals ? 0 : Real(residual));
+      each_counted_bond(own, site, [&](Arc arc, double g, Winding winding, double share) {
+        const double fall = drop(v, axis, site, arc, winding), current = g * fall;
+        residual -= current;
+        currents += fabs(current);
+        rounding += kRounding;
+        power += share * (current * fall);
+      });
+      set_residual(first_, site, site < h_.terminals ? 0 : Real(residual));
       first_.flows[site] = {residual, rounding * currents};
       sums[0] = power;
       sums[1] = rounding * power;
-      sums[2] = site < kTerminals ? 0 : residual * residual;
+      sums[2] = site < h_.terminals ? 0 : residual * residual;
     };
     const auto then = [&](const double (&sums)[3]) {
       h_.go_to(control_.after_measurement(sums[0], sums[1], sums[2]));
@@ -173,7 +186,7 @@ class Graphs {
   }
 
   GP_STAGE void advance() const {
-    double* const v = own_.potentials[h_.axis];
+    double* const v = potentials();
     const Real length = first_.descent.length, much = control_.much_of(length);
     const Real *const direction = first_.direction, *const change = first_.change,
                       *const damping = first_.damping;
@@ -182,7 +195,7 @@ class Graphs {
       v[site] = snapped(v[site] + double(length) * direction[site], kPeriodic);
       residual[site] -= length * change[site];
       rough[site] = residual[site] * damping[site];
-      sums[0] = fabsf(direction[site]) > much ? 1.0f : 0.0f;
+      sums[0] = fabs(direction[site]) > much ? 1.0f : 0.0f;
     };
     const auto then = [&](const double (&sums)[1]) {
       if (control_.wants_measurement(sums[0])) return h_.go_to(kMeasure);
@@ -191,32 +204,40 @@ class Graphs {
     pool_.template sum<1>(first_.nodes, work, then);
   }
 
+  // With one earlier solve in each step. `round` is its number.
   GP_STAGE void cross_terms() const {
     const Network own = network();
-    const u32 axis = h_.axis, earlier = h_.wound & ((1 << axis) - 1);
+    const u32 axis = h_.axis, earlier = h_.round;
+    const bool is_wanted = h_.keeps_potentials() && earlier < axis && own_.potentials[earlier];
+    const double *const v = potentials(), *const w = is_wanted ? own_.potentials[earlier] : v;
     const auto work = [&](u32 site, double (&sums)[2]) {
-      each_bond(own, site, [&](Arc arc, double g, Winding winding) {
-        const double half = 0.5 * g * drop(own_.potentials[axis], axis, site, arc, winding);
-        GP_UNROLL
-        for (u32 a = 0; a < 2; ++a) {
-          if (earlier >> a & 1) sums[a] += half * drop(own_.potentials[a], a, site, arc, winding);
-        }
+      double size = 0, rounding = 4 * kRounding + kSumRounding;
+      each_counted_bond(own, site, [&](Arc arc, double g, Winding winding, double share) {
+        const double current = g * drop(v, axis, site, arc, winding);
+        const double term = share * (current * drop(w, earlier, site, arc, winding));
+        sums[0] += term;
+        size += fabs(term);
+        rounding += kRounding;
       });
+      sums[1] = rounding * size;
     };
-    const auto then = [&](const double (&sums)[2]) { control_.note_cross_terms(sums); };
-    pool_.template sum<2>(earlier ? first_.nodes : 0, work, then, 8);
+    const auto then = [&](const double (&sums)[2]) {
+      if (is_wanted) control_.add_cross_term(earlier, sums[0], sums[1]);
+      if (!h_.keeps_potentials() || ++h_.round >= axis) control_.after_cross_terms();
+    };
+    pool_.template sum<2>(is_wanted ? first_.nodes : 0, work, then, 8);
   }
 
   // The first items are the sites' potentials, and the rest give the currents of a site's bonds.
   GP_STAGE void deliver() const {
     const Network own = network();
-    const double* const v = own_.potentials[h_.axis];
-    double *const potentials = batch_.fields(sample_), *const currents =
-                                                           potentials + batch_.potentials;
+    const double* const v = potentials();
+    double *const at_sites = control_.potential_field(sample_), *const currents =
+                                                                    control_.current_field(sample_);
     const auto work = [&](u32 n) {
       if (n < own.own_sites()) {
         const u32 site = own.merged(n);
-        potentials[n] = first_.fates[site] ? v[site] : not_a_number();
+        at_sites[n] = first_.fates[site] ? v[site] : not_a_number();
         return;
       }
       const u32 bond = n - own.own_sites(), site = own.end(bond, 0);

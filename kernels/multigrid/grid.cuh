@@ -5,6 +5,9 @@
 
 namespace gp::multigrid {
 
+// A rounding bound is kept in the upper half of a Real. It may only grow by that.
+GP_FN u16 rounded_up(Real bound) { return u16((bits_of_real(bound) + 0xFFFF) >> 16); }
+
 class Grid : GridCycle {
  public:
   static constexpr bool kIsFirst = false;
@@ -24,9 +27,10 @@ class Grid : GridCycle {
       case kClearRed:
         return clear_red();
       case kMeasureRed:
-        return measure<kRed>();
       case kMeasure:
-        return measure<kBlack>();
+      case kCrossTerms:
+      case kDeliver:
+        return in_its_form<double>([&](auto form) { with_true_values<decltype(form)>(); });
       case kOpenBounds:
         return pool_.alone([&] {
           h_.borrowed = own_.after_rounding_bounds;
@@ -37,27 +41,30 @@ class Grid : GridCycle {
         return gather_residual();
       case kBalanceFinest:
         return balance();
-      case kCrossTerms:
-        return cross_terms();
-      case kDeliver:
-        return deliver();
       default:
-        if (kSpecialises && layout_.of_halves) return GridCycle::take_a_step<kSpecialises>();
-        return GridCycle::take_a_step<false>();
+        return in_its_form<Real>([&](auto form) { GridCycle::take_a_step<decltype(form)>(); });
     }
   }
 
  private:
-  GP_FN double* potentials(u32 colour) const { return own_.potentials[h_.axis][colour]; }
+  template <class Form>
+  GP_FN void with_true_values() const {
+    if (h_.step == kMeasureRed) return measure<kRed, Form>();
+    if (h_.step == kMeasure) return measure<kBlack, Form>();
+    if (h_.step == kDeliver) return deliver<Form>();
+    own_.crossed % 2 ? cross_terms<kRed, Form>() : cross_terms<kBlack, Form>();
+  }
 
   GP_FN void take_potentials() const {
-    double*(&own)[2] = own_.potentials[h_.axis];
+    own_.crossed = 0;
     if (keeps_red()) {
-      h_.take(own[kBlack], layout_.length);
-      h_.take(own[kRed], layout_.length);
+      if (!potentials(kBlack)) {
+        h_.take(potentials(kBlack), layout_.length);
+        h_.take(potentials(kRed), layout_.length);
+      }
       h_.borrow(own_.remainder, layout_.length);
     } else {
-      h_.borrow(own[kBlack], layout_.length);
+      h_.borrow(potentials(kBlack), layout_.length);
     }
     h_.borrow(own_.residual, layout_.length);
     h_.phase_mark = h_.borrowed;
@@ -70,13 +77,13 @@ class Grid : GridCycle {
     pool_.each(layout_.length, [=](auto n) { v[n] = residual[n] = 0; }, [&] { h_.go_to(kGuess); });
   }
 
-  // What carries current begins as a uniform medium.
+  // What carries current begins as a uniform medium, except in a raster.
   GP_STAGE void guess() const {
-    const u32 axis = h_.axes ? h_.axis : layout_.plates;
+    const u32 axis = h_.axes ? h_.axis : layout_.plates % 3;
     const double slope = reciprocal(layout_.extent[axis]);
     const auto work = [&](u32 node) {
       const Block block = block_of(node);
-      const bool carries = carries_current(h_, first_.fates[node]);
+      const bool carries = carries_current(h_, first_.fates[node]) && !batch_.held;
       const double resting = resting_potential(h_, node);
       GP_UNROLL
       for (u32 k = 0; k < 4; ++k) {
@@ -99,9 +106,9 @@ class Grid : GridCycle {
   }
 
   // The potentials as the sites of one colour see them.
-  template <u32 Colour, bool Plain = false>
+  template <u32 Colour, class Form>
   struct Drops {
-    Stencil<double, Plain> stencil;
+    Stencil<double, Form> stencil;
     const double *own, *others;
     const Real* remainder;
 
@@ -111,31 +118,24 @@ class Grid : GridCycle {
     }
   };
 
-  template <u32 Colour, bool Plain = false>
-  GP_FN Drops<Colour, Plain> drops() const {
+  template <u32 Colour, class Form>
+  GP_FN Drops<Colour, Form> drops() const {
     return {{layout_, Colour},
             from_first(potentials(Colour)),
             from_first(potentials(1 - Colour)),
             from_first(own_.remainder)};
   }
 
-  template <u32 Colour>
-  GP_FN void measure() const {
-    const bool is_plain = kSpecialises && layout_.of_halves && !layout_.has_remainders;
-    if (is_plain) return measure_by<Colour, kSpecialises>();
-    measure_by<Colour, false>();
-  }
-
   // The power, the residual and its rounding bound. A bond counts half at each end, unless one is a
   // plate. A red site is settled first, and what the rounding then leaves there is all rounding
   // bound.
-  template <u32 Colour, bool Plain>
-  GP_STAGE void measure_by() const {
-    const Drops<Colour, Plain> drop = drops<Colour, Plain>();
+  template <u32 Colour, class Form>
+  GP_STAGE void measure() const {
+    const Drops<Colour, Form> drop = drops<Colour, Form>();
     double* const red = from_first(potentials(kRed));
     Real* const remainder = from_first(own_.remainder);
     Real* const residual = from_first(own_.residual);
-    Real* const rounding_bounds = from_first(own_.rounding_bounds[Colour]);
+    u16* const rounding_bounds = from_first(own_.rounding_bounds[Colour]);
     const Real at_ghosts = h_.axes ? 0 : 0.5f;
     const double periodic = h_.axes != 0;
     const auto work = [=](Count n, double (&sums)[2]) {
@@ -165,8 +165,8 @@ class Grid : GridCycle {
         residual[n] = Real(inflow);
         sums[1] = inflow * inflow;
       }
-      rounding_bounds[n] =
-          Real(12 * kRounding * currents + (Colour == kRed ? 1 : 2 * kRealRounding) * fabs(inflow));
+      rounding_bounds[n] = rounded_up(Real(
+          12 * kRounding * currents + (Colour == kRed ? 1 : 2 * kRealRounding) * fabs(inflow)));
     };
     const auto then = [&](const double (&sums)[2]) {
       if (Colour == kBlack)
@@ -181,7 +181,7 @@ class Grid : GridCycle {
   GP_FN Flow residual_at(const Block& block, u32 members, u32 m) const {
     const u32 n = block.index(m), colour = Block::colour(m), is_member = members >> m & 1;
     return {colour == kBlack ? only_if(is_member, own_.residual[n]) : 0,
-            only_if(is_member, own_.rounding_bounds[colour][n])};
+            only_if(is_member, real_from_bits(u32(own_.rounding_bounds[colour][n]) << 16))};
   }
 
   GP_STAGE void gather_residual() const {
@@ -218,7 +218,7 @@ class Grid : GridCycle {
       }
       block.each_link(
           members, [&](u32 axis, u32 layer, const Real(&g)[4], u32 to, Winding) GP_INLINE {
-            const Flow drop = drop_between(&first_, node, to);
+            const Flow drop = drop_between(&first_, h_.terminals, node, to);
             rounding_bound += ((g[0] + g[1]) + (g[2] + g[3])) *
                               (drop.rounding_bound + link_rounding(0) * fabs(drop.value));
             GP_UNROLL
@@ -237,53 +237,69 @@ class Grid : GridCycle {
     pool_.sum<1>(first_.nodes, work, then, 64);
   }
 
-  // With the axes before. Their red remainders would change nothing, since red currents balance.
+  // With one earlier solve. The black sites have all bonds but those from red ones to a terminal.
+  // The earlier red remainders would change nothing, since red currents balance.
+  template <u32 Colour, class Form>
   GP_STAGE void cross_terms() const {
-    const u32 earlier = h_.wound & ((1 << h_.axis) - 1);
-    const Drops<kBlack> drop = drops<kBlack>();
-    const double *black[2], *red[2];
-    GP_UNROLL
-    for (u32 a = 0; a < 2; ++a) {
-      double* const(&v)[2] = own_.potentials[earlier >> a & 1 ? a : h_.axis];
-      black[a] = from_first(v[kBlack]);
-      red[a] = from_first(v[kRed]);
-    }
+    const u32 earlier = own_.crossed / 2;
+    const bool is_wanted =
+        h_.keeps_potentials() && earlier < h_.axis && own_.potentials[earlier][kBlack];
+    const Drops<Colour, Form> drop = drops<Colour, Form>();
+    double* const(&v)[2] = own_.potentials[is_wanted ? earlier : h_.slot()];
+    const double *const own = from_first(v[Colour]), *const others = from_first(v[1 - Colour]);
     const auto work = [=](Count n, double (&sums)[2]) {
       double g[6];
       drop.stencil.bonds(n, g);
       GP_UNROLL
       for (u32 k = 0; k < 6; ++k) {
-        const double current = g[k] * drop(n, k);
-        sums[0] += current * (black[0][n] - red[0][drop.stencil.neighbour(n, k)]);
-        sums[1] += current * (black[1][n] - red[1][drop.stencil.neighbour(n, k)]);
+        const double current =
+            only_if(Colour == kBlack || drop.stencil.leads_to_a_ghost(n, k), g[k]) * drop(n, k);
+        const double term = current * (own[n] - others[drop.stencil.neighbour(n, k)]);
+        sums[0] += term;
+        sums[1] += fabs(term);
       }
     };
-    const auto then = [&](const double (&sums)[2]) { control_.note_cross_terms(sums); };
-    pool_.sum<2>(earlier ? layout_.count : 0, work, then, 2);
+    const auto then = [&](const double (&sums)[2]) {
+      const double rounding = (16 * kRounding + kSumRounding + h_.blur) * sums[1];
+      if (is_wanted) control_.add_cross_term(earlier, sums[0], rounding);
+      own_.crossed += h_.gram ? 1 : 2;
+      if (!h_.keeps_potentials() || own_.crossed / 2 >= h_.axis) control_.after_cross_terms();
+    };
+    pool_.sum<2>(is_wanted ? layout_.count : 0, work, then, 2);
   }
 
-  template <u32 Colour>
+  template <u32 Colour, class Form>
   GP_FN void deliver_site(u32 pixel, u32 index, u32 fate) const {
     const Box& box = *static_cast<const Box*>(batch_.tables);
-    const Drops<Colour> drop = drops<Colour>();
-    double *const fields = batch_.fields(sample_), *const currents = fields + box.cells, g[6];
+    const Drops<Colour, Form> drop = drops<Colour, Form>();
+    double *const fields = control_.potential_field(sample_),
+                  *const currents = control_.current_field(sample_), g[6];
     const u32 n = index - layout_.first;
     const double carries = carries_current(h_, fate);
     drop.stencil.bonds(n, g);
     const double potential = drop.own[n] + (Colour == kRed ? drop.remainder[n] : 0);
-    fields[pixel] = !fate     ? not_a_number()
-                    : h_.axes ? potential
-                              : smaller(1.0, larger(0.0, potential));
+    const bool is_held = drop.stencil.is_a_ghost(n);
+    fields[pixel] = !fate && !is_held ? not_a_number()
+                    : h_.axes         ? potential
+                                      : smaller(1.0, larger(0.0, potential));
     GP_UNROLL
     for (u32 a = 0; a < 3; ++a) {
       if (a == layout_.dimension) break;
-      currents[u64(a) * box.cells + pixel] = carries * g[2 * a + 1] * drop(n, 2 * a + 1) + 0.0;
-      if (a != layout_.plates || box.place(pixel, a)) continue;
-      currents[u64(layout_.dimension) * box.cells + box.within_face(a, pixel)] =
-          -carries * g[2 * a] * drop(n, 2 * a) + 0.0;
+      // A ghost has no bonds of its own, so its neighbour gives their current.
+      double* const onward = currents + u64(a) * box.cells + pixel;
+      if (!is_held || drop.stencil.leads_to_a_ghost(n, 2 * a + 1))
+        *onward = carries * g[2 * a + 1] * drop(n, 2 * a + 1) + 0.0;
+      if (is_held || !drop.stencil.leads_to_a_ghost(n, 2 * a)) continue;
+      const double backward = -carries * g[2 * a] * drop(n, 2 * a) + 0.0;
+      if (box.place(pixel, a)) {
+        *(onward - box.stride[a]) = backward;
+      } else if (a == layout_.plates) {
+        currents[u64(layout_.dimension) * box.cells + box.within_face(a, pixel)] = backward;
+      }
     }
   }
 
+  template <class Form>
   GP_STAGE void deliver() const {
     const Box& box = *static_cast<const Box*>(batch_.tables);
     const auto work = [&](u32 pixel) {
@@ -291,8 +307,8 @@ class Grid : GridCycle {
       const u32 m = x % 2 | y % 2 << 1 | z % 2 << 2;
       const Block block(layout_, blocks_, x / 2, y / 2, z / 2);
       const u32 node = block.node_of(m), fate = node == kNone ? 0 : first_.fates[node];
-      if (Block::colour(m) == kRed) return deliver_site<kRed>(pixel, block.index(m), fate);
-      deliver_site<kBlack>(pixel, block.index(m), fate);
+      if (Block::colour(m) == kRed) return deliver_site<kRed, Form>(pixel, block.index(m), fate);
+      deliver_site<kBlack, Form>(pixel, block.index(m), fate);
     };
     pool_.each(box.cells, work, [&] { control_.begin_axis(h_.axis + 1); }, 8);
   }

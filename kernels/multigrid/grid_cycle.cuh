@@ -15,7 +15,7 @@ class GridCycle : protected GridSteps {
  public:
   using GridSteps::GridSteps;
 
-  template <bool Plain>
+  template <class Form>
   GP_FN void take_a_step() const {
     switch (h_.step) {
       case kExchange:
@@ -23,21 +23,21 @@ class GridCycle : protected GridSteps {
       case kRestart:
         return pool_.alone([&] { lend_arrays(); });
       case kScaleResidual:
-        return scale_residual();
+        return scale_residual<Form>();
       case kRedResidual:
-        return red_residual<Plain>();
+        return red_residual<Form>();
       case kRestrictFinest:
         return restrict_residual();
       case kProlongFinest:
         return prolong();
       case kSmoothFinest:
-        return smooth<Plain>();
+        return smooth<Form>();
       case kTurnFinest:
         return turn_direction();
       case kRedMean:
-        return red_mean<Plain>();
+        return red_mean<Form>();
       case kApplyFinest:
-        return apply<Plain>();
+        return apply<Form>();
       default:
         return advance();
     }
@@ -50,15 +50,17 @@ class GridCycle : protected GridSteps {
     h_.borrow(own_.rounding_bounds[kBlack], layout_.length);
     own_.after_rounding_bounds = h_.borrowed;
     if (!keeps_red()) {
-      h_.borrow(own_.potentials[0][kRed], layout_.length);
+      h_.borrow(potentials(kRed), layout_.length);
       h_.borrow(own_.remainder, layout_.length);
     }
-    own_.exchange = {nullptr, nullptr, own_.potentials[h_.axis][kBlack], kBlack, kClearRed};
+    own_.exchange = {nullptr, nullptr, potentials(kBlack), kBlack, kClearRed};
     h_.go_to(kExchange);
   }
 
   // Whether the red potentials are needed after the bounds.
-  GP_FN bool keeps_red() const { return h_.axes || batch_.wants_fields; }
+  GP_FN bool keeps_red() const { return h_.keeps_potentials() || batch_.wants_fields; }
+
+  GP_FN double*& potentials(u32 colour) const { return own_.potentials[h_.slot()][colour]; }
 
   template <class T>
   GP_FN T* from_first(T* array) const {
@@ -75,6 +77,11 @@ class GridCycle : protected GridSteps {
   GP_STAGE void exchange() const {
     const Exchange e = own_.exchange;
     const auto work = [&](u32 n) {
+      if (batch_.held) {
+        const u32 site = layout_.site_of(batch_.held[n].pixel);
+        if (site % 2 == e.colour) e.potentials[site / 2] = h_.potential(batch_.held[n].terminal);
+        return;
+      }
       u32 axis;
       const u32 low = layout_.on_a_face(n, axis), stride = layout_.stride[axis];
       const u32 high = low + (layout_.extent[axis] - 1) * stride;
@@ -90,7 +97,7 @@ class GridCycle : protected GridSteps {
       if (e.potentials)
         e.potentials[ghost] = e.potentials[site] - (axis != h_.axis ? 0 : onward ? 1 : -1);
     };
-    pool_.each(layout_.face_sites(), work, [&] { h_.go_to(e.next); }, 2);
+    pool_.each(ghosts(), work, [&] { h_.go_to(e.next); }, 2);
   }
 
   GP_FN void lend_arrays() const {
@@ -99,19 +106,25 @@ class GridCycle : protected GridSteps {
     h_.borrow(own_.change, layout_.length);
     h_.borrow(own_.red, layout_.length);
     h_.borrow(own_.red_rest, layout_.length);
-    lend_vectors(h_, 2.0 * layout_.count);
+    // While the lists are at work, `red_rest` is idle. Its margins have to stay 0.
+    lend_vectors(h_, 2.0 * layout_.count, from_first(own_.red_rest), layout_.count);
     own_.descent = {};
     h_.round = 0;
     h_.go_to(kScaleResidual);
   }
 
   // First it clears the arrays that have just been lent, which lie in a row.
+  template <class Form>
   GP_STAGE void scale_residual() const {
     if (!h_.round) {
       Real* const all = own_.red_rest;
-      return pool_.each(4 * layout_.length, [=](auto n) { all[n] = 0; }, [&] { h_.round = 1; });
+      const u64 length = layout_.length;
+      const auto clear = [=](auto n) {
+        all[n] = all[length + n] = all[2 * length + n] = all[3 * length + n] = 0;
+      };
+      return pool_.each(layout_.length, clear, [&] { h_.round = 1; }, 4);
     }
-    const Stencil<Real> stencil(layout_, kBlack);
+    const Stencil<Real, Form> stencil(layout_, kBlack);
     Real* const residual = from_first(own_.residual);
     const auto work = [=](auto n) {
       Real g[6];
@@ -122,9 +135,9 @@ class GridCycle : protected GridSteps {
 
   // The black residual is itself the first half of the sweep. It leaves a residual at the red
   // sites.
-  template <bool Plain>
+  template <class Form>
   GP_STAGE void red_residual() const {
-    const Stencil<Real, Plain> stencil(layout_, kRed);
+    const Stencil<Real, Form> stencil(layout_, kRed);
     const Real* const black = from_first(own_.residual);
     Real *const red = from_first(own_.red), *const residual = from_first(own_.red_rest);
     const auto work = [=](auto n) {
@@ -167,9 +180,9 @@ class GridCycle : protected GridSteps {
   }
 
   // `change` has that of the residual along the last direction, and gets the result of the cycle.
-  template <bool Plain>
+  template <class Form>
   GP_STAGE void smooth() const {
-    const Stencil<Real, Plain> stencil(layout_, kBlack);
+    const Stencil<Real, Form> stencil(layout_, kBlack);
     const Real *const red = from_first(own_.red), *const residual = from_first(own_.residual);
     Real* const change = from_first(own_.change);
     const auto work = [=](auto n, double (&sums)[1]) {
@@ -191,9 +204,9 @@ class GridCycle : protected GridSteps {
          own_.descent.turn, [&] { exchange_then(kRedMean, kBlack, own_.direction); });
   }
 
-  template <bool Plain>
+  template <class Form>
   GP_STAGE void red_mean() const {
-    const Stencil<Real, Plain> stencil(layout_, kRed);
+    const Stencil<Real, Form> stencil(layout_, kRed);
     const Real* const black = from_first(own_.direction);
     Real *const red = from_first(own_.red), *const rest = from_first(own_.red_rest);
     const auto work = [=](auto n) {
@@ -207,9 +220,9 @@ class GridCycle : protected GridSteps {
                [&] { exchange_then(kApplyFinest, kRed, own_.red, own_.red_rest); });
   }
 
-  template <bool Plain>
+  template <class Form>
   GP_STAGE void apply() const {
-    const Stencil<Real, Plain> stencil(layout_, kBlack);
+    const Stencil<Real, Form> stencil(layout_, kBlack);
     const Real *const direction = from_first(own_.direction), *const residual =
                                                                   from_first(own_.residual);
     const Real *const red = from_first(own_.red), *const rest = from_first(own_.red_rest);
@@ -232,7 +245,7 @@ class GridCycle : protected GridSteps {
   }
 
   GP_STAGE void advance() const {
-    double* const v = from_first(own_.potentials[h_.axis][kBlack]);
+    double* const v = from_first(potentials(kBlack));
     const Real *const direction = from_first(own_.direction), *const change =
                                                                   from_first(own_.change);
     Real* const residual = from_first(own_.residual);

@@ -25,11 +25,12 @@ struct GridState {
   Layout layout;
   Blocks blocks;
   Exchange exchange;
-  u64 before_remainders;     // what Hierarchy::taken was
-  Real* strongest[2];        // of each site's bonds, while the blocks are merged
-  double* potentials[3][2];  // for each axis and colour
-  Real* remainder;           // of the red ones
-  Real* rounding_bounds[2];  // of the residual
+  u64 before_resistances, before_remainders;  // what Hierarchy::taken was
+  Real* strongest[2];                         // of each site's bonds, while the blocks are merged
+  double* potentials[kMostTerminals][2];  // for each solve that is kept and each colour, or null
+  u32 crossed;  // twice the solves whose cross terms with the present one are done, and a colour
+  Real* remainder;          // of the red ones
+  u16* rounding_bounds[2];  // of the residual: see `rounded_up`
   // Only black sites are iterated on. Their residual and its change are then kept as potentials.
   Real *residual, *direction, *change, *red, *red_rest;
   u64 after_rounding_bounds;  // what Hierarchy::borrowed was
@@ -57,17 +58,30 @@ class GridSteps {
     return Block::around(layout_, blocks_, blocks_.corners[node]);
   }
 
+  // How many items the steps on the ghosts have.
+  GP_FN u32 ghosts() const { return layout_.face_sites() + batch_.held_count; }
+
   // The resistances in and round the block of a node that comes soon. Returns that block's corner.
   GP_FN u32 fetch_ahead_of(u32 node) const {
     const u32 corner = blocks_.corners[least(node + kNodesAhead, first_.nodes - 1)];
-    const Real* const own = layout_.resistances[0][0] + (corner - layout_.origin) / 2;
+    const u32 own = (corner - layout_.origin) / 2;
     GP_UNROLL
     for (u32 m = 0; m < 8; ++m) {
-      fetch(own + blocks_.to_lower[m][0]);
-      fetch(own + blocks_.to_upper[m][1]);
-      if (m & 2) fetch(own + blocks_.to_upper[m][3]);
+      fetch(layout_.address(own + blocks_.to_lower[m][0]));
+      fetch(layout_.address(own + blocks_.to_upper[m][1]));
+      if (m & 2) fetch(layout_.address(own + blocks_.to_upper[m][3]));
     }
     return corner;
+  }
+
+  // Calls work(form) with the plainest form that holds for a stencil of the type T.
+  template <class T, class Work>
+  GP_FN void in_its_form(Work work) const {
+    if (layout_.in_bytes) return work(Form<u8, true>{});
+    const bool is_plain =
+        layout_.of_halves && (sizeof(T) == sizeof(Real) || !layout_.has_remainders);
+    if (kSpecialises && is_plain) return work(Form<Real, kSpecialises>{});
+    work(Form<Real, false>{});
   }
 
   Hierarchy& h_;
@@ -99,7 +113,7 @@ class GridSetup : GridSteps {
       case kFillGhosts:
         return fill_ghosts();
       case kFindStrongest:
-        return find_strongest();
+        return in_its_form<Real>([&](auto form) { find_strongest<decltype(form)>(); });
       case kGroupBlocks:
         return group_blocks();
       case kOpenFirstLevel:
@@ -112,16 +126,20 @@ class GridSetup : GridSteps {
   }
 
  private:
-  GP_FN const Box* box() const {
-    return static_cast<const Box*>(batch_.tables);
-  }  // or null for a rectangle
-  GP_FN u32 arrays() const { return layout_.of_halves ? 1 : layout_.dimension; }
+  // Null for a rectangle.
+  GP_FN const Box* box() const { return static_cast<const Box*>(batch_.tables); }
+  GP_FN u32 entries() const { return 2 * layout_.arrays() * layout_.length; }
 
   // The longest axis runs fastest, so that few sites are ghosts.
   GP_FN void measure_out() const {
     Layout& l = layout_;
     l.dimension = box() ? box()->dimension : 2;
-    l.plates = batch_.periodic ? kNone : batch_.field_axis;
+    l.plates = batch_.periodic ? kNone : batch_.held ? 3 : batch_.field_axis;
+    blocks_.terminals = h_.terminals = batch_.held ? batch_.terminals : 2;
+    blocks_.held = batch_.held;
+    blocks_.held_count = batch_.held_count;
+#pragma unroll 1
+    for (double*(&each)[2] : own_.potentials) each[kBlack] = nullptr;
     l.of_halves = batch_.of_pixels;
     h_.axes = batch_.periodic ? l.dimension : 0;
 #pragma unroll 1
@@ -162,56 +180,60 @@ class GridSetup : GridSteps {
   }
 
   GP_FN void take_arrays() const {
-    const auto take = [&](Real*(&array)[3][2]) {
-#pragma unroll 1
-      for (u32 n = 0; n < 6; ++n) {
-        if (n / 2 < arrays()) {
-          h_.take(array[n / 2][n % 2], layout_.length);
-        } else {
-          array[n / 2][n % 2] = array[0][n % 2];
-        }
-      }
-    };
     h_.take(blocks_.firsts, blocks_.count + 1);
     h_.take(blocks_.labels, blocks_.count);
-    take(layout_.resistances);
     blocks_.find_offsets(layout_);
-    own_.before_remainders = h_.taken;
-    layout_.has_remainders = batch_.tolerance < kRoughTolerance || batch_.wants_fields;
-    if (layout_.has_remainders) take(layout_.remainders);
-    h_.blur = layout_.has_remainders ? 0x1p-46 : 1.01 * kRealRounding;
     h_.borrow(own_.strongest[0], layout_.length);
     h_.borrow(own_.strongest[1], layout_.length);
+    own_.before_resistances = h_.taken;
+    take_resistances(layout_.of_halves && batch_.type == Batch::kByte &&
+                     batch_.scales[sample_] == 1);
+  }
+
+  GP_FN void take_resistances(bool in_bytes) const {
+    u8* resistances;
+    h_.taken = own_.before_resistances;
+    h_.take(resistances, entries() * (in_bytes ? 1 : sizeof(Real)));
+    layout_.resistances = resistances;
+    layout_.in_bytes = in_bytes;
+    own_.before_remainders = h_.taken;
+    layout_.has_remainders =
+        !in_bytes && (batch_.tolerance < kRoughTolerance || batch_.wants_fields);
+    if (layout_.has_remainders) h_.take(layout_.remainders, entries());
+    h_.blur = layout_.has_remainders ? 0x1p-46 : 1.01 * kRealRounding;
     h_.go_to(kClearSites);
   }
 
-  // The arrays of the resistances lie in a row, and so do those of the remainders.
+  // All become insulating ghosts, a word at a time.
   GP_STAGE void clear_sites() const {
-    Real *const resistances = layout_.resistances[0][0], *const remainders =
-                                                             layout_.remainders[0][0];
+    Real *const words = layout_.reals(), *const remainders = layout_.remainders;
+    const Real ghosts = real_from_bits(layout_.in_bytes ? 0x01010101 * kGhostBit : 0xFF800000);
     const bool has_remainders = layout_.has_remainders;
     const auto work = [=](auto n) {
-      resistances[n] = real_from_bits(0xFF800000);
+      words[n] = ghosts;
       if (has_remainders) remainders[n] = 0;
     };
-    pool_.each(2 * arrays() * layout_.length, work, [&] { h_.go_to(kFillSites); });
+    pool_.each(entries() / (layout_.in_bytes ? 4 : 1), work, [&] { h_.go_to(kFillSites); });
   }
 
   // Returns 1 if the resistance has had to be rounded.
   GP_FN u32 keep(u32 site, u32 axis, double resistance, Real sign = 1) const {
-    const Real rounded = Real(resistance),
-               remainder = rounded < 1e38f ? Real(resistance - rounded) : 0;
-    layout_.resistances[axis][site % 2][site / 2] = sign * rounded;
-    if (layout_.has_remainders) layout_.remainders[axis][site % 2][site / 2] = remainder;
+    const u32 entry = layout_.entry(site, axis);
+    const Real rounded = Real(resistance);
+    const Real remainder = rounded < 1e38f ? Real(resistance - rounded) : 0;
+    layout_.reals()[entry] = sign * rounded;
+    if (layout_.has_remainders) layout_.remainders[entry] = remainder;
     return remainder != 0;
   }
 
   GP_FN void after_filling(const double (&rounded)[1]) const {
+    if (rounded[0] && layout_.in_bytes) return take_resistances(false);
     if (!rounded[0]) {
       layout_.has_remainders = false;
       h_.taken = own_.before_remainders;
       h_.blur = 0x1p-46;
     }
+    if (layout_.count > 1u << 28) h_.blur += chunk_size(layout_.count) / 32 * kRounding;
     h_.go_to(kFillGhosts);
   }
 
@@ -228,8 +250,18 @@ class GridSetup : GridSteps {
       const u32 y = last == 2 ? line % layout_.given[1] : 0, site = layout_.site_at(x, y, 0);
       const long long offset = pixels.first + x * pixels.step(0) + y * pixels.step(1);
       u32 any = 0;
-      for (u32 k = begin; k < least(length, begin + kRun); ++k) {
-        any |= keep(site + k * stride, 0, pixels.half(offset + k * step));
+      const u32 end = least(length, begin + kRun);
+      if (layout_.in_bytes) {
+        const u8* const given = static_cast<const u8*>(batch_.values) + offset;
+        u8* const weights = layout_.bytes();
+        for (u32 k = begin, black = layout_.length; k < end; ++k) {
+          const u32 own = site + k * stride;
+          any |= (weights[own % 2 * black + own / 2] = given[k * step]) > 1;
+        }
+      } else {
+        for (u32 k = begin; k < end; ++k) {
+          any |= keep(site + k * stride, 0, pixels.half(offset + k * step));
+        }
       }
       rounded[0] = any;
     };
@@ -269,26 +301,27 @@ class GridSetup : GridSteps {
   }
 
   GP_STAGE void fill_ghosts() const {
-    const auto copy = [&](u32 ghost, u32 site, u32 axis) {
-      layout_.resistances[axis][ghost % 2][ghost / 2] =
-          -layout_.resistances[axis][site % 2][site / 2];
-      if (!layout_.has_remainders) return;
-      layout_.remainders[axis][ghost % 2][ghost / 2] = layout_.remainders[axis][site % 2][site / 2];
-    };
     const auto work = [&](u32 n) {
+      if (batch_.held) {
+        const u32 entry = layout_.entry(layout_.site_of(batch_.held[n].pixel), 0);
+        return layout_.make_ghost(entry, entry);
+      }
       u32 axis;
       const u32 low = layout_.on_a_face(n, axis), stride = layout_.stride[axis];
       const u32 high = low + (layout_.extent[axis] - 1) * stride;
       if (layout_.plates == kNone) {
-        copy(low - stride, high, axis);
-        copy(high + stride, low, axis);
+        layout_.make_ghost(layout_.entry(low - stride, axis), layout_.entry(high, axis));
+        layout_.make_ghost(layout_.entry(high + stride, axis), layout_.entry(low, axis));
+      } else if (layout_.in_bytes) {
+        layout_.bytes()[layout_.entry(low - stride, axis)] = kGhostBit | 2;
+        layout_.bytes()[layout_.entry(high + stride, axis)] = kGhostBit | 2;
       } else if (layout_.of_halves) {
         keep(low - stride, axis, 0, -1);
         keep(high + stride, axis, 0, -1);
       }
     };
     pool_.each(
-        layout_.face_sites(), work,
+        ghosts(), work,
         [&] {
           h_.round = kRed;
           h_.go_to(kFindStrongest);
@@ -296,8 +329,9 @@ class GridSetup : GridSteps {
         4);
   }
 
+  template <class Form>
   GP_STAGE void find_strongest() const {
-    const Stencil<Real> stencil(layout_, h_.round);
+    const Stencil<Real, Form> stencil(layout_, h_.round);
     Real* const strongest = own_.strongest[h_.round] + layout_.first;
     const auto work = [=](auto n) {
       Real g[6];
@@ -319,7 +353,7 @@ class GridSetup : GridSteps {
   }
 
   GP_FN void open_first_level() const {
-    const u32 nodes = kTerminals + blocks_.firsts[blocks_.count];
+    const u32 nodes = h_.terminals + blocks_.firsts[blocks_.count];
     h_.borrowed = 0;
     h_.take(blocks_.corners, nodes);
     h_.take(blocks_.members, nodes);
@@ -336,7 +370,7 @@ class GridSetup : GridSteps {
       h_.tables.rooms[node] = links;
     };
     const auto work = [&](u32 n) {
-      const u32 first = kTerminals + blocks_.firsts[n],
+      const u32 first = h_.terminals + blocks_.firsts[n],
                 count = blocks_.firsts[n + 1] - blocks_.firsts[n];
       if (!count) return;
       const Block block = Block::numbered(layout_, blocks_, n);
@@ -347,7 +381,7 @@ class GridSetup : GridSteps {
       }
     };
     const auto then = [&] {
-      for (u32 node = 0; node < kTerminals; ++node) list(node, layout_.origin, 0, 0, 0);
+      for (u32 node = 0; node < h_.terminals; ++node) list(node, layout_.origin, 0, 0, 0);
       open_tables(h_, kEnterBonds);
     };
     pool_.each(blocks_.count, work, then, 4);

@@ -28,6 +28,8 @@ GP_FN Level& add_level(Hierarchy& h, u32 nodes) {
   return level;
 }
 
+constexpr u32 kManyLinks = 64;
+
 // The slots for so many bonds. A full table would be slow.
 GP_FN u32 room_for(u32 bonds) { return bonds + bonds / 8; }
 
@@ -76,6 +78,7 @@ GP_FN void enter_bonds(Hierarchy& h, ThreadPool& pool, EachBond each_bond) {
         if (winding) fate |= note_loop(h, winding);
       });
     }
+    if (end - first > kManyLinks) or_at_once(&h.long_ones, end - first);
     level.starts[node] = count;
     level.fates[node] |= fate;
   };
@@ -103,6 +106,7 @@ GP_STAGE void run_links(Hierarchy& h, ThreadPool& pool) {
   }
   if (h.step == kCloseTables) {
     return pool.alone([&] {
+      h.longest = h.long_ones;
       h.take(level.links, u64(level.starts[level.nodes]) + kSpareLinks);
       if (h.axes) h.take(level.windings, level.starts[level.nodes]);
       h.go_to(kCopyLinks);

@@ -7,12 +7,16 @@
 #pragma once
 
 #include "graph.cuh"
+#ifndef GP_IN_DOUBLES
 #include "grid.cuh"
+#endif
 
 namespace gp::multigrid {
 
 namespace finest {
+#ifndef GP_IN_DOUBLES
 using grids = Grid;
+#endif
 using graphs = Graphs<Listed>;
 using tori = Graphs<Cells<true>>;
 using boxes = Graphs<Cells<false>>;
@@ -24,7 +28,11 @@ GP_FN void begin(Hierarchy& h, u64 bytes) {
   h.bytes = bytes;
   h.borrowed = 0;
   h.taken = (sizeof h + sizeof(typename Finest::State) + 127) / 128 * 128;
-  h.level = h.levels = h.cycled = h.axes = h.joined = h.wound = 0;
+  h.level = h.levels = h.cycled = h.axes = h.wound = h.longest = h.long_ones = 0;
+  h.terminals = 2;
+  h.first_looseness = Finest::kIsFirst ? kFirstLoosenessOfGraphs : kFirstLooseness;
+#pragma unroll 1
+  for (u32(&each)[2] : h.touching) each[0] = each[1] = 0;
   h.tables.windings = nullptr;
   h.blur = h.share = 0;
 #pragma unroll 1
@@ -68,7 +76,7 @@ GP_FN void take_a_step(Hierarchy& h, ThreadPool& pool, const Batch& batch, u32 s
     case kInherit:
       return inherit(h, pool);
     case kBeginAxes:
-      return pool.alone([&] { Control{h, batch}.begin_axes(); });
+      return pool.alone([&] { Control{h, batch}.begin_axes(sample); });
     case kSweep:
       return sweep(h, pool);
     case kRestrict:

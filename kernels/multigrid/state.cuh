@@ -1,4 +1,4 @@
-// All that the multigrid knows of one sample. docs/method.md describes the method.
+// All that the multigrid knows of one sample. docs/multigrid.md describes the method.
 //
 // The work goes step by step. In a step a thread pool does the same to many items, in any order,
 // and then one of its members notes what comes next. So a GPU can end a launch after any step, and
@@ -10,7 +10,12 @@
 
 namespace gp::multigrid {
 
-using Real = float;  // of the cycle. Potentials and bounds are doubles
+// The type of the cycle. Potentials and bounds are always doubles.
+#ifdef GP_IN_DOUBLES
+using Real = double;
+#else
+using Real = float;
+#endif
 
 enum Step : u32 {
   kStart,
@@ -77,15 +82,15 @@ enum Step : u32 {
   kOutgrown,  // the arena is too small
 };
 
-constexpr u32 kTerminals = 2;  // the first nodes of each level, which keep no links
+constexpr u32 kMostTerminals = 64;
 constexpr u32 kMostLevels = 120;
 constexpr u32 kSpareLinks = 16;  // after the last of a level, which conduct nothing
 constexpr double kSetUp = 0.3;   // about its share of the time
 constexpr u32 kLeaf = 1u << 31;  // marks the group of a node that is not its centre
 
-// A node's fate has a bit for each axis along which its cluster wraps. Or it is this if the
-// node has merged into the source, and twice this for the sink.
-constexpr u32 kAtSource = 8;
+// A node's fate has a bit for each axis along which its cluster wraps. If the node has merged
+// into a terminal, its fate is this plus the number of that.
+constexpr u32 kAtTerminal = 8;
 
 // Bonds in parallel, as seen from one of their ends.
 struct alignas(8) Link {
@@ -177,7 +182,7 @@ struct Numbering {
   Step next;
 };
 
-// The solution along one axis: see control.cuh.
+// One solve: see control.cuh.
 struct Course {
   double power, rounding;  // that the potentials dissipate, when last measured, and its error
   double saved;            // by the steps since
@@ -222,13 +227,22 @@ struct alignas(32) Hierarchy {
   Tables tables;
   Numbering numbering;
 
-  u32 axes;      // that are driven in turn: 0 between terminals
-  u32 axis;      // the present one
-  u32 joined;    // whether a path joins the terminals
-  u32 wound;     // a bit for each axis along which a loop winds
-  u64 loops[6];  // the sum of the squares of their windings, as xx, yy, xy, zz, xz, yz
+  u32 terminals;  // the first nodes of each level, which keep no links. A torus has two unused ones
+  u32 touching[kMostTerminals][2];  // for each terminal a bit for others, which joins their cluster
+  u32 longest, long_ones;  // about the most links of a node; and the same, while a level is made
+
+  // There is one solve for each axis of a torus, or for each boundary condition of the terminals.
+  u32 axes;  // 0 between terminals
+  u32 axis;  // the number of the present solve
+  u32 solves;
+  u32 flows;           // whether any current does in the present one
+  const double* held;  // the potentials of the terminals in each, or null for 1 and 0
+  double* gram;        // see gram.cuh, or null
+  u32 wound;           // a bit for each axis along which a loop winds
+  u64 loops[6];        // the sum of the squares of their windings, as xx, yy, xy, zz, xz, yz
   u64 phase_mark;
-  double blur;  // the relative error of the bonds as they are kept
+  double blur;             // the relative error of the bonds as they are kept
+  double first_looseness;  // see control.cuh
   Course course;
   double share;  // of the work that is done
   double results[kResults];
@@ -237,6 +251,19 @@ struct alignas(32) Hierarchy {
   Partials partials;
 
   GP_FN Level& own() { return of[level]; }
+
+  GP_FN void touch(u32 a, u32 b) { or_at_once(&touching[a][b / 32], 1u << b % 32); }
+  GP_FN bool touches(u32 a, u32 b) const { return bit_at(touching[a], b); }
+
+  // Whether the cross terms of the solves are wanted. If not, all have one slot for their
+  // potentials.
+  GP_FN bool keeps_potentials() const { return axes || gram; }
+  GP_FN u32 slot() const { return keeps_potentials() ? axis : 0; }
+
+  // The potential of a terminal in the present solve.
+  GP_FN double potential(u32 terminal) const {
+    return held ? held[u64(axis) * terminals + terminal] : terminal == 0;
+  }
 
   // If there is no room, `outgrown` becomes true, and the array must not be used.
   template <class T>
@@ -268,7 +295,8 @@ GP_FN T smaller(T a, T b) {
 }
 
 // Without a branch.
-GP_FN Real only_if(u32 wanted, Real x) { return real_from_bits(bits_of_real(x) & -wanted); }
+GP_FN float only_if(u32 wanted, float x) { return real_from_bits(bits_of_real(x) & -wanted); }
+GP_FN double only_if(u32 wanted, double x) { return from_bits(bits_of(x) & -u64(wanted)); }
 
 template <class T>
 GP_FN T inverse_or_zero(T x) {

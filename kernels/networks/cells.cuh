@@ -114,6 +114,9 @@ struct Cells {
   GP_FN Cells(const Batch& batch, u32) : box(box_of(batch)) {}
 
   GP_FN u32 sites() const { return own_sites() + 2; }
+  GP_FN u32 terminals() const { return 2; }
+  GP_FN bool terminals_touch() const { return false; }
+  GP_FN u32 dimension() const { return box.dimension; }
   GP_FN u32 bonds() const { return box.cells * box.bonds; }
   GP_FN u32 own_sites() const { return box.cells * box.sites; }
   GP_FN u32 merged(u32 own_site) const { return own_site + 2; }

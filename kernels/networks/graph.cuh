@@ -4,6 +4,7 @@
 #pragma once
 
 #include "../batch.cuh"
+#include "box.cuh"
 
 namespace gp {
 
@@ -15,16 +16,19 @@ struct Arc {
 
 // Filled by gpu_perc/backends/packing.py.
 struct Graph {
-  const u32* starts;  // for each site its first arc, and then the number of all
-  const Arc* arcs;    // of all bonds but those from a site to itself
-  const u32* codes;   // for each site: see tree.cuh
-  const u32* ends;    // the two sites of each bond
-  const u32* merged;  // for each of the user's sites, its site here
-  u32 sites;          // with each terminal as one
-  u32 bonds;          // all of the user's
-  u32 own_sites;      // the user's
+  const u32* starts;        // for each site its first arc, and then the number of all
+  const Arc* arcs;          // of all bonds but those from a site to itself
+  const u32* codes;         // sites that lie close together share the higher bits: see tree.cuh
+  const u32* ends;          // the two sites of each bond
+  const u32* merged;        // for each of the user's sites, its site here
+  const Winding* windings;  // of each bond, on a torus
+  u32 sites;                // with each terminal as one
+  u32 bonds;                // all of the user's
+  u32 own_sites;            // the user's
   u32 terminals;
-  u32 most_arcs;  // of one site that is no terminal
+  u32 most_arcs;        // of one site that is no terminal
+  u32 dimension;        // of a torus
+  u32 terminals_touch;  // whether any bond joins two terminals
   u32 padding;
 };
 
@@ -52,11 +56,13 @@ struct Listed : Values {
 
   GP_FN u32 sites() const { return graph.sites; }
   GP_FN u32 terminals() const { return graph.terminals; }
+  GP_FN bool terminals_touch() const { return graph.terminals_touch; }
   GP_FN u32 most_arcs() const { return graph.most_arcs; }
   GP_FN u32 bonds() const { return graph.bonds; }
   GP_FN u32 own_sites() const { return graph.own_sites; }
   GP_FN u32 merged(u32 own_site) const { return graph.merged[own_site]; }
   GP_FN u32 code(u32 site, u32) const { return graph.codes[site]; }
+  GP_FN u32 nearness(u32 site) const { return graph.codes[site]; }
   GP_FN u32 end(u64 bond, u32 which) const { return graph.ends[2 * bond + which]; }
 
   GP_FN u32 arcs(u32 site) const { return graph.starts[site + 1] - graph.starts[site]; }
@@ -85,6 +91,24 @@ struct Listed : Values {
     for (u32 n = first, last = least(end, arcs(site)); n < last; ++n) {
       visit(own[n], value(own[n].bond / 2));
     }
+  }
+};
+
+// A graph on a torus. Its two terminals have no bonds.
+struct Wound : Listed {
+  static constexpr bool kPeriodic = true;
+
+  using Listed::Listed;
+
+  GP_FN u32 dimension() const { return graph.dimension; }
+  GP_FN Winding winding(u32 bond) const { return graph.windings[bond]; }
+
+  // visit(arc, g, winding).
+  template <class Visit>
+  GP_FN void each_arc(u32 site, Visit visit) const {
+    Listed::each_arc(site, [&](Arc arc, double g) GP_INLINE {
+      visit(arc, g, arc.bond % 2 ? -winding(arc.bond / 2) : winding(arc.bond / 2));
+    });
   }
 };
 

@@ -28,7 +28,8 @@ class Case(NamedTuple):
 
 
 def solved(*arguments: Any, **options: Any) -> Any:
-    return gpu_perc.solve(*arguments, **{"tolerance": 1e-6} | ONE_THREAD | options)
+    options = {"tolerance": 1e-6} | ONE_THREAD | options
+    return gpu_perc.solve(*arguments, **options)
 
 
 def _volume(voxels: Any, **options: Any) -> float:
@@ -122,7 +123,10 @@ def _films() -> Iterator[Case]:
         return peers.of_graph(bonds, g, int(bonds.max()) + 1, np.array([0]), np.array([1]), solver)
 
     ours = partial(_swept, 1, "Gamma_AB", shape="spheres", density=3, sizes=48)
-    solvers = {"hypre": peers.hypre, "gradients": partial(peers.gradients, residual=1e-6)}
+    solvers: dict[str, peers.Solver] = {
+        "hypre": peers.hypre,
+        "gradients": partial(peers.gradients, residual=1e-6),
+    }
     for name, solver in solvers.items():
         peer = partial(by_script, solver, "spheres", 48, 3, 0)
         yield Case("spheres at the density 3, L = 48", ours, peer, name, 0.03)
@@ -160,8 +164,8 @@ def _choices() -> Iterator[Case]:
     chosen, named = partial(as_a_graph, "auto"), partial(as_a_graph, "multigrid")
     yield Case("the electrode's solid at 96^3, as a graph", chosen, named, "our multigrid")
 
-    for length in (250, 2001, 20_001):
-        layers = np.where(np.arange(length) % 2, 1e11, 1)
+    for length in (250, 2001, 16_001):
+        layers = np.where(np.random.default_rng(1).random(length) < 0.5, 1e11, 1)
         cell = np.broadcast_to(layers[:, None, None], (length, 7, 9))
 
         def across(cell: Any = cell) -> float:
@@ -186,7 +190,7 @@ def _choices() -> Iterator[Case]:
 
         yield Case(f"a broken strip, {name} long", partial(_volume, strip), labelled, "labelling")
 
-    pixels = np.random.default_rng(1).random((256, 256)) < 0.7
+    pixels = (np.random.default_rng(1).random((256, 256)) < 0.7).astype(float)
     ours, peer = (
         partial(_volume, pixels, backend="numpy"),
         partial(peers.of_image, pixels, peers.lu),
@@ -205,21 +209,26 @@ def _commands(folder: Path) -> Iterator[Case]:
         options = "--volume --threads 1 --backend cpu --format csv"
         return len(printed("-m", "gpu_perc", "solve", str(path), *options.split()).splitlines()) - 1
 
-    def script() -> float:
-        call = f"gpu_perc.solve(numpy.load('{path}'), volume=True, threads=1, backend='cpu')"
-        return float(printed("-c", f"import gpu_perc, numpy; print(len({call}.connected))"))
+    def call() -> float:
+        return len(solved(voxels, volume=True, tolerance=1e-10).conductance)
 
-    yield Case("5000 volumes of 8^3 through the command", command, script, "a script with solve")
+    yield Case("5000 volumes of 8^3 through the command", command, call, "the call from Python")
+
+
+def _best_of_several(work: Callable[[], Any]) -> tuple[float, Any]:
+    """At least of two, since a virtual machine is slow to give out memory for the first time."""
+    seconds, result = best(work)
+    return min(seconds, best(work)[0]), result
 
 
 def compared(case: Case) -> float:
     """Prints the peer's time over ours, and returns it."""
     try:
-        ours, value = best(case.ours)
+        ours, value = _best_of_several(case.ours)
     except gpu_perc.InputError as error:
         print(f"{case.name}: refused ({error})", flush=True)
         return 0.0
-    theirs, expected = best(case.peer)
+    theirs, expected = _best_of_several(case.peer)
     agrees = math.isclose(value, expected, rel_tol=case.agreement)
     remark = "" if agrees else f". WRONG: {value:.9g} for {expected:.9g}"
     line = f"{case.name}: {ours:.3g} s; {case.peer_name} {theirs / ours:.2f} times{remark}"
@@ -229,6 +238,8 @@ def compared(case: Case) -> float:
 
 def cliffs(folder: Path) -> None:
     wanted = os.environ.get(ONLY, "").split(",")
+    for solver in (peers.hypre, peers.cholmod):  # so that no time counts an import
+        peers.of_image(np.ones((9, 9, 9)), solver)
     for cases in (_terminals(), _perfect(), _films(), _cumulative(), _choices(), _commands(folder)):
         for case in cases:
             if any(part in case.name for part in wanted):

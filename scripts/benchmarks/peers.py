@@ -36,13 +36,15 @@ def hypre(matrix: Any, right: Floats, residual: float = 1e-5) -> Any:
     settings = {"coarsen_type": "HMIS", "interp_type": "ext+i", "P_max": 4, "agg_nl": 1}
     for name, value in settings.items():
         PETSc.Options()[f"pc_hypre_boomeramg_{name}"] = value
-    own = PETSc.Mat().createAIJ(matrix.shape, csr=(matrix.indptr, matrix.indices, matrix.data))
+    matrix = sparse.csr_array(matrix)
+    places = (x.astype(np.int32, copy=False) for x in (matrix.indptr, matrix.indices))
+    own = PETSc.Mat().createAIJ(matrix.shape, csr=(*places, matrix.data))
     solver, (found, given) = PETSc.KSP().create(), own.createVecs()
     solver.setOperators(own)
     solver.setType("cg")
     solver.getPC().setType("hypre")
     solver.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
-    solver.setTolerances(rtol=residual)
+    solver.setTolerances(rtol=residual, max_it=500)
     solver.setFromOptions()
 
     def solved(column: Floats) -> Any:
@@ -65,7 +67,9 @@ def gradients(matrix: Any, right: Floats, residual: float = 1e-10) -> Any:
 
 
 def lu(matrix: Any, right: Floats) -> Any:
-    return linalg.splu(sparse.csc_array(matrix), "MMD_AT_PLUS_A").solve(right)
+    return linalg.splu(
+        sparse.csc_array(matrix), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True}
+    ).solve(right)
 
 
 def taufactor(voxels: Any) -> float:

@@ -15,7 +15,7 @@ from gpu_perc.arrays import Floats, Ints
 class Listed(NamedTuple):
     """The first sites are the terminals."""
 
-    ends: Ints  # (2, bonds)
+    ends: Any  # (2, bonds)
     g: Floats
     sites: int
     terminals: int
@@ -56,7 +56,7 @@ def of_pixels(pixels: Any, labels: Any = None, periodic: bool = False) -> Listed
     return Listed(np.hstack(ends), np.concatenate(g), count + pixels.size, count, wound)
 
 
-def _clusters(ends: Ints, sites: int) -> Ints:
+def clusters(ends: Ints, sites: int) -> Ints:
     graph = sparse.csr_array((np.ones(ends.shape[1], bool), tuple(ends)), (sites, sites))
     return np.asarray(csgraph.connected_components(graph, directed=False)[1])
 
@@ -65,18 +65,18 @@ def _merged(network: Listed) -> Listed:
     """SciPy numbers the clusters by their first sites, so the terminals stay first."""
     if not (perfect := np.isinf(network.g)).any():
         return network
-    clusters = _clusters(network.ends[:, perfect], network.sites)
-    ends = clusters[network.ends]
+    cluster_of = clusters(network.ends[:, perfect], network.sites)
+    ends = cluster_of[network.ends]
     kept = ends[0] != ends[1]
-    return Listed(ends[:, kept], network.g[kept], int(clusters.max()) + 1, network.terminals)
+    return Listed(ends[:, kept], network.g[kept], int(cluster_of.max()) + 1, network.terminals)
 
 
 def _laplacian(network: Listed) -> Any:
     """Of the sites that the first terminal reaches, and of the terminals."""
     network = _merged(network)
     half = sparse.csr_array((network.g, tuple(network.ends)), (network.sites,) * 2)
-    clusters = csgraph.connected_components(half, directed=False)[1]
-    kept = clusters == clusters[0]
+    cluster_of = csgraph.connected_components(half, directed=False)[1]
+    kept = cluster_of == cluster_of[0]
     kept[: network.terminals] = True
     if not kept.all():
         half = half[kept][:, kept]

@@ -132,6 +132,19 @@ def large_volume(folder: Path) -> None:
     print(f"{_bytes_a_voxel(large, folder):.0f} bytes a voxel")
 
 
+def huge_volume(folder: Path) -> None:
+    """Smooth pores, 800 voxels a side, beside their own corner. It needs 14 GB."""
+    large = np.tile(blobs((400,) * 3, 4, 0.35) == 0, (2, 2, 2))  # whose pattern is periodic
+    part = large[:256, :256, :256].copy()
+    before, (seconds, solution) = os.times().system, best(partial(_solve, large))
+    ratio = seconds / large.size / (timed(_solve, part) / part.size)
+    print(
+        f"{solution.conductance:.7g} in {seconds:.0f} s, of which the system has "
+        f"{os.times().system - before:.0f}. A voxel takes {ratio:.2f} times as long as in 256^3, "
+        f"and {_bytes_a_voxel(large, folder):.1f} bytes"
+    )
+
+
 def two_threads(_: Path) -> None:
     name, voxels = _first_of_256()
     ratios = [timed(_solve, voxels) / timed(_solve, voxels, threads=2) for _ in range(7)]
@@ -145,4 +158,4 @@ def bandwidth(_: Path) -> None:
     print(f"two arrays are read and one is written at {3 * first.nbytes / seconds / 1e9:.0f} GB/s")
 
 
-PARTS = [bandwidth, volumes, other_peers, large_volume, two_threads]
+PARTS = [bandwidth, volumes, other_peers, large_volume, huge_volume, two_threads]

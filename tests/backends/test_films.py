@@ -220,7 +220,7 @@ def test_each_parameter_can_be_scanned(compiled, name, values):
         ({"shape": "sticks", "density": 5, "spread": 2}, "from 0 to 1,"),
         ({"shape": "sticks", "measure": "red"}, "take R, ln_g"),
         ({"shape": "spheres", "sizes": 700}, "Use smaller `sizes`"),
-        ({"shape": "discs", "reduction": "multigrid"}, "use `reduction` sparse"),
+        ({"shape": "discs", "reduction": "dense"}, "`reduction` sparse"),
     ],
 )
 def test_what_a_film_cannot_be_is_refused(options, message):

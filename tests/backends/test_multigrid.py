@@ -150,7 +150,7 @@ SWEEPS = [
 
 @pytest.mark.parametrize("model", SWEEPS, ids=lambda model: "-".join(map(str, model.values())))
 def test_a_sweep_gives_the_rows_of_the_elimination(backend, model, monkeypatch):
-    monkeypatch.setattr(REDUCTIONS["multigrid"], "second_choice", None)
+    monkeypatch.setattr(REDUCTIONS["multigrid"], "second_choice", lambda load: None)
     options = {"sizes": [1, 7], "samples": 4, "seed": 1} | model
     found = gpu_perc.sweep(**options, reduction="multigrid", **on(backend))
     exact = gpu_perc.sweep(**options, reduction="sparse", backend="numpy")
@@ -258,3 +258,23 @@ def test_a_volume_stays_on_its_gpu_and_fills_it(emulated):
         >= 2 * machine.hardware.multiprocessors
     )
     assert found.lower.get() < gpu_perc.conductance(pixels, volume=True) < found.upper.get()
+
+
+@pytest.mark.slow_on_a_gpu
+def test_pores_that_are_kept_in_bytes_give_the_bits_of_any_other_pixels(backend):
+    @settings(max_examples=12 if backend.name == "cuda" else 40)
+    @given(st.integers(0, 2**32), st.sampled_from(["plates", "periodic", "held"]), st.booleans())
+    def check(seed, kind, fields):
+        rng = np.random.default_rng(seed)
+        shape = tuple(rng.integers(3, 9, rng.integers(2, 4)))
+        pores = rng.choice(np.array([0, 1, 1, 1 + (seed % 5 == 0)], np.uint8), shape)
+        options = {"volume": len(shape) == 3, "periodic": kind == "periodic", "fields": fields}
+        options |= {"reduction": "multigrid", "pixel_size": tuple(rng.lognormal(size=len(shape)))}
+        if kind == "held":
+            options["terminals"] = labels = np.zeros(shape, int)
+            labels[0, 0], labels[0, -1], labels[-1, 1] = 1, 2, 3
+        ours, other = (solve(x, **options, **on(backend)) for x in (pores, pores.astype(float)))
+        for name in ("lower", "conductance", "upper", "potential"):
+            np.testing.assert_array_equal(getattr(ours, name), getattr(other, name))
+
+    check()

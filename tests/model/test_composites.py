@@ -100,10 +100,6 @@ def test_the_threshold_of_the_share_is_that_of_what_has_the_values():
         ("--shape rectangle --disorder binary:inf:inf", "one may be inf"),
         ("--shape rectangle --disorder binary:inf:1e70", "closer to 1"),
         ("--shape rectangle --disorder binary:inf:1 --measure ln_g", "R is measured anyway"),
-        (
-            "--shape rectangle --disorder binary:inf:1 --reduction multigrid",
-            "no perfect conductors",
-        ),
         ("--shape rectangle --disorder binary:2:1 --disorder-on site", "Add --dilution site"),
         ("--dilution site --disorder binary:2:1 --disorder-on site", "use --shape rectangle"),
     ],

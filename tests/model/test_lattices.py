@@ -324,7 +324,6 @@ def test_a_cell_reads_alike_however_it_is_saved():
         ("--shape torus --probabilities 0.1,0.2 --p 0.3", "cannot go with --p"),
         ("--shape rectangle --lattice fcc --sizes 400", "past the limit"),
         ("--shape rectangle --lattice fcc --sizes 2 --reduction dense", "--reduction sparse"),
-        ("--shape rectangle --lattice cubic --sizes 1 --reduction multigrid", "too short"),
     ],
 )
 def test_what_is_not_offered_says_why(cli, options, message):

@@ -5,12 +5,17 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import ndimage
 
 import gpu_perc
 from gpu_perc import InputError, Network, ResultsNotice, machine, reductions, solve
 from gpu_perc.backends import cpu
 from gpu_perc.backends.base import Stopped
+from gpu_perc.backends.graphs import share_crossed
 from gpu_perc.solving import running
+from gpu_perc.solving.images import grid_of, stack_of_images
 
 from support import blobs, on, stream
 
@@ -72,13 +77,15 @@ def hopeless(shape):
     return np.where(blobs(shape, 0.1), 1e18, 1)
 
 
-def test_samples_whose_bounds_stay_open_are_eliminated(backend):
+def test_samples_whose_bounds_stay_open_are_eliminated(backend, monkeypatch):
+    for name in ("seconds", "seconds_in_numpy", "feared_seconds"):
+        monkeypatch.setattr(reductions.REDUCTIONS["multigrid"], name, lambda load: 1e-9)
     pixels, options = [hopeless((12, 12)), random((12, 12))], {"fields": True, **on(backend)}
-    found, exact = (solve(pixels, reduction=x, **options) for x in ("multigrid", "sparse"))
+    found, exact = (solve(pixels, reduction=x, **options) for x in ("auto", "sparse"))
     assert (found.reduction, (found.error > 0).tolist()) == ("multigrid", [False, True])
     np.testing.assert_array_equal(found.current[0][0], exact.current[0][0])
     assert found.conductance == pytest.approx(exact.conductance, rel=1e-10)
-    assert solve(pixels[0], reduction="multigrid", **options).reduction == "sparse"
+    assert solve(pixels[0], **options).reduction == "sparse"
 
 
 def test_open_bounds_come_with_a_warning_if_no_elimination_fits(compiled, free):
@@ -204,3 +211,22 @@ def test_what_the_multigrid_cannot_take_is_named():
         solve([[1e-20, 1e20]], reduction="multigrid")
     with pytest.raises(InputError, match="all networks but triangles"):
         gpu_perc.sweep(sizes=4, samples=1, reduction="multigrid")
+
+
+@pytest.mark.usefixtures("compiled")
+@given(st.integers(0, 2**32), st.integers(1, 30), st.integers(1, 8), st.floats(0.5, 1))
+@settings(max_examples=200)
+def test_the_walk_along_a_strip_finds_what_labels_find(seed, rows, columns, share):
+    image = np.random.default_rng(seed).random((rows, columns)) < share
+    labels = ndimage.label(image)[0]
+    crossed = np.intersect1d(labels[0], labels[-1]).any()
+    for axis, pixels in enumerate((image, image.T)):
+        assert share_crossed(stack_of_images(pixels[None], axis, None, False)) == crossed
+
+
+def test_a_volume_may_have_two_to_the_31_voxels():
+    assert grid_of((2048, 1024, 1024), 0, None, False).extents == (2048, 1024, 1024)
+    with pytest.raises(gpu_perc.InputError, match="2,147,483,648 voxels"):
+        grid_of((2049, 1024, 1024), 0, None, False)
+    with pytest.raises(gpu_perc.InputError, match="even sides"):
+        grid_of((2047, 1024, 1024), 0, None, True)

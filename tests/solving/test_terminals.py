@@ -151,10 +151,11 @@ def test_a_drive_that_no_steady_state_meets(backend):
     assert np.isnan(solve(pairs, [np.inf, 1], fields=True, **on(backend)).current).all()
 
 
-@pytest.mark.parametrize("block", [1, 2, 100])
+@pytest.mark.parametrize("block", [1, 2, 5, 100, None])
 def test_the_cumulative_current_is_the_sum_over_all_pairs(backend, block, monkeypatch):
-    monkeypatch.setattr(cumulative, "_FEWEST_FIELDS", block)
-    monkeypatch.setattr(cumulative, "_BLOCK_ENTRIES", 0)
+    if block:  # so many fields are held at once, as at a high contrast
+        monkeypatch.setattr(cumulative, "_MOST_CONTRAST", 0)
+        monkeypatch.setattr(cumulative, "_BLOCK_ENTRIES", block * (91 + 200))
     first, second = multigraph(1, 60, 130, 5), multigraph(2, 30, 70, 3)
     terminals = [*first.terminals, *(60 + x for x in second.terminals), 90]
     network = Network(np.r_[first.bonds, 60 + second.bonds], terminals=terminals[::-1], sites=91)
@@ -256,10 +257,10 @@ IMAGE, LABELS = np.ones((2, 2)), np.array([[1, 0], [0, 2]])
         (lambda: solve(Network(STAR, 0, 1), currents=[1, 1]), "They add up to 2"),
         (lambda: solve(Network(STAR, 0, 1), currents=[1, 0], potentials=[1, 0]), "both a"),
         (lambda: solve(Network(STAR, 0, 1), terminals=[0, 1]), "its own terminals"),
-        (lambda: solve(Network(STAR, terminals=[0, 1, 2]), reduction="multigrid"), "two terminals"),
+        (lambda: solve(Network(STAR, terminals=range(65), sites=65), reduction="multigrid"), "64"),
         (lambda: solve(Network(STAR, 0, 1), [np.inf, 1e70, 1]), "Beside perfect conductors"),
-        (lambda: solve(IMAGE * np.inf, reduction="multigrid"), "no perfect conductors"),
-        (lambda: solve(IMAGE * np.inf, periodic=True), "not periodic"),
+        (lambda: solve(IMAGE * np.inf, reduction="dense"), "no perfect conductors"),
+        (lambda: solve(IMAGE * np.inf, periodic=True, reduction="sparse"), "in a periodic"),
         (lambda: solve(IMAGE * -np.inf), "not negative"),
         (lambda: solve(IMAGE, cumulative=True), "need an image's terminals"),
         (lambda: solve(IMAGE, neighbours=8), "with terminals"),
@@ -276,3 +277,16 @@ IMAGE, LABELS = np.ones((2, 2)), np.array([[1, 0], [0, 2]])
 def test_bad_input_is_named(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize("decades", [3, 5, 9, 16])
+def test_the_cumulative_current_keeps_its_digits_at_any_contrast(compiled, decades):
+    """In a tree, a bond carries the whole current of each pair that it parts."""
+    rng, sites = np.random.default_rng(decades), 300
+    parents, below = (rng.random(sites - 1) * np.arange(1, sites)).astype(int), np.zeros(sites)
+    below[terminals := rng.choice(sites, 40, replace=False)] = 1
+    for site in range(sites - 1, 0, -1):
+        below[parents[site - 1]] += below[site]
+    network = Network(np.c_[parents, 1:sites], terminals=terminals.tolist())
+    ours = solve(network, 10.0 ** (decades * rng.random(sites - 1)), cumulative=True)
+    np.testing.assert_allclose(ours.cumulative_bonds, below[1:] * (40 - below[1:]), 1e-10, 1e-8)

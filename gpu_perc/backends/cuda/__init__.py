@@ -50,6 +50,7 @@ class CudaBackend(Backend):
 
     name = "cuda"
     max_slice = 2**31
+    chooses_as_a_gpu = True
 
     def __init__(
         self, gpus: Sequence[Gpu], reducers: Reducers | None = None, stream: Any = None
@@ -58,6 +59,7 @@ class CudaBackend(Backend):
         self._reducers = reducers or Reducers("card", 1, Counter())
         self.detail = ", ".join(f"GPU {gpu.number}: {gpu.name}" for gpu in gpus)
         self.lanes = max(gpu.threads for gpu in gpus)
+        self.helper = self._reducers.helper
         self.gpus = [CudaBackend([gpu]) for gpu in gpus] if reducers else [self]
 
     @classmethod
@@ -77,6 +79,10 @@ class CudaBackend(Backend):
         if stream.ptr == _PER_THREAD_STREAM:  # which is another stream in the GPU's own thread
             stream.synchronize()
         return cls([gpu], Reducers(reduce_on, threads, reduced), stream)
+
+    @property
+    def host(self) -> Backend:
+        return self._reducers.host
 
     def workers(self, threads: int) -> int:
         return CALLS * len(self._calls)

@@ -127,12 +127,22 @@ class Gpu:
         free += sum(each.slab_bytes for each in self._workspaces)
         return max(LEAST_MEMORY, free * 3 // 4 // CALLS)
 
+    def largest_slab(self) -> int:
+        """For a sample that fills the GPU alone: nearly all that is free now.
+
+        It shrinks with the call's share, when that has run out.
+        """
+        workspace, free = self.workspace, int(self.cupy.cuda.runtime.memGetInfo()[0])
+        free += self.cupy.get_default_memory_pool().free_bytes() + workspace.slab_bytes
+        largest = int(min(0.95 * free, 2.6 * workspace.memory)) // 256 * 256
+        return max(workspace.slab_room, largest)
+
     def packed(self, batch: Batch, dispatch: Dispatch) -> Packed:
         """A graph's tables come here once, and stay as long as it lives."""
         packed = Packed(batch, self.cupy.asarray, dispatch.doubles)
         with self._placing:
             is_new = isinstance(batch.network, Graphs) and batch.network not in self._tables
-            packed.with_tables(self._tables, dispatch)
+            packed.with_tables(self._tables, dispatch.roles)
             if is_new:
                 self.wait()  # since other streams will read them
         return packed

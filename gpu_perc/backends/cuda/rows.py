@@ -41,7 +41,9 @@ def rows_a_block(gpu: Gpu, rows: int) -> int:
 class _InArenas(Launches):
     @classmethod
     def begin(cls, work: Work, tasks: Ints, arena: int) -> Self | None:
-        rows = min(len(tasks), cls._most_rows(work.gpu), work.gpu.workspace.slab_room // arena)
+        workspace = work.gpu.workspace
+        fitting = workspace.slab_room // arena or int(arena <= workspace.lone_room)
+        rows = min(len(tasks), cls._most_rows(work.gpu), fitting)
         return cls(work, tasks, arena, rows) if rows else None
 
     @staticmethod

@@ -7,20 +7,21 @@ first wins. So a slow GPU delays a batch by one short launch at most.
 
 import threading
 import time
+import warnings
 from collections import Counter
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 
 import numpy as np
 
 from gpu_perc.arrays import Floats, Ints
-from gpu_perc.backends.base import Backend, Launches, Plan, Stop
+from gpu_perc.backends.base import Backend, Launches, OnHost, Plan, Stop
 from gpu_perc.backends.batches import Batch, Results
 from gpu_perc.backends.cpu import CpuBackend
-from gpu_perc.backends.cuda.gpu import BLOCK, Gpu
+from gpu_perc.backends.cuda.gpu import BLOCK
 from gpu_perc.backends.cuda.work import Work
 from gpu_perc.backends.numpy import NumpyBackend
-from gpu_perc.errors import BackendError
-from gpu_perc.machine import free_memory
+from gpu_perc.errors import BackendError, ResultsNotice
+from gpu_perc.machine import LITTLE_MEMORY, free_memory
 
 _JOB_SECONDS = 0.05  # as long as a launch, since jobs are handed out between launches
 _GROWTH = 4  # of the arena, for the samples that have outgrown one
@@ -37,6 +38,8 @@ class Reducers:
         except BackendError:
             self.host, self._fuses = NumpyBackend(), False
         self.where, self._counts = where, counts
+        self.host.chooses_as_a_gpu = True
+        self.helper = self.host if where == "both" and self._fuses else None
         self.threads = self.host.workers(threads)
         self._pools: dict[int, ThreadPoolExecutor] = {}
         self._job_sizes: dict[tuple[str, int], int] = {}
@@ -44,15 +47,25 @@ class Reducers:
     def reduce(self, work: Work, stop: Stop) -> None:
         kind, count = work.plan.dispatch.launches, len(work.batch)
         helps = self.where == "both" and self.host.compiled and (self._fuses or not kind.fuses)
+        helps &= work.plan.memory < LITTLE_MEMORY or work.plan.memory < free_memory()
+        largest = work.gpu.largest_slab() if kind.spreads else work.gpu.workspace.slab_room
         tasks, arena, on_host = np.arange(count), work.plan.memory, 0
+        if kind.spreads:  # whose estimate of the memory is generous
+            arena = min(arena, largest)
         while len(tasks):
-            launches = None if self.where == "host" else kind.begin(work, tasks, arena)
+            launches = None
+            if self.where != "host":
+                work.gpu.workspace.lone_room = largest
+                launches = kind.begin(work, tasks, arena)
+            if not launches and self.where == "card" and kind is not OnHost:
+                notice = f"{work.batch.network} does not fit the GPU, so the host reduces it."
+                warnings.warn(notice, ResultsNotice, stacklevel=1)
             with _HostJobs(self, work, tasks) as jobs:
                 _share(launches, jobs, helps or not launches, stop.part(1 - stop.done))
             on_host += jobs.place_results()
             outgrown = launches.outgrown if launches else tasks[:0]
             tasks = np.sort(tasks[outgrown[~jobs.done[outgrown]]])
-            arena, launches = _next_arena(work.gpu, arena), None  # which lets go of the slab
+            arena, launches = _next_arena(arena, largest), None  # which lets go of the slab
         with _counting:
             self._counts.update({"card": count - on_host, "host": on_host})
 
@@ -75,9 +88,8 @@ class Reducers:
         self._job_sizes[plan.dispatch.kernel, plan.memory] = int(fitting)
 
 
-def _next_arena(gpu: Gpu, arena: int) -> int:
+def _next_arena(arena: int, largest: int) -> int:
     """The last one that a GPU tries is all of its memory."""
-    largest = gpu.workspace.slab_room
     return min(_GROWTH * arena, largest) if arena < largest else _GROWTH * arena
 
 

@@ -4,11 +4,7 @@ The slab holds the call's arenas. It does not come from CuPy's pool, which would
 out of a freed slab, and could then neither use it again nor give it back.
 """
 
-from typing import TYPE_CHECKING, Any
-
-if TYPE_CHECKING:
-    pass
-
+from typing import Any
 
 LEAST_MEMORY = 2**16
 
@@ -19,6 +15,7 @@ class Workspace:
         # It lasts as long as the GPU, since CuPy's pool reuses memory only within one stream.
         self.stream = cupy.cuda.Stream(non_blocking=True)
         self.memory = LEAST_MEMORY  # the bytes that the present call may take
+        self.lone_room = 0  # the bytes that one sample may take, which can be more
         self._slab: cupy.cuda.Memory | None = None
 
     @property

@@ -14,7 +14,8 @@ from gpu_perc.backends.numpy.eliminations import bonds_of, in_parts
 from gpu_perc.backends.numpy.levels import ROUNDING, Descent, Hierarchy, Level
 from gpu_perc.backends.numpy.star_mesh import clusters_of
 from gpu_perc.backends.numpy.torus import laid_out, note_loops
-from gpu_perc.networks.box import ENTRIES
+from gpu_perc.networks.boundaries import BoundaryConditions
+from gpu_perc.networks.box import ENTRIES, BoxNetwork
 
 _UNPROVEN_ITERATIONS, _MOST_STALLS = 40, 2
 _BLUR = 2.0**-42  # of the bonds themselves, and of a sum of their powers by halves
@@ -27,6 +28,7 @@ class _Bounds(NamedTuple):
     field_error: float
     iterations: int
     unclosed: bool
+    gap: float
 
 
 @dataclass
@@ -69,7 +71,8 @@ class _Network:
     ) -> _Bounds:
         """It improves the potentials. kernels/multigrid/control.cuh explains when it ends."""
         tolerance, field_tolerance = plan.tolerance, 40 * plan.tolerance if fields else math.inf
-        wanted = min(0.999 * (tolerance - 3 * _BLUR) / (1 + tolerance), field_tolerance**2)
+        wanted = max(0.999 * (tolerance - 3 * _BLUR) / (1 + tolerance), 1e-18)
+        wanted = min(wanted, field_tolerance**2)
         descent, looseness = Descent(self._hierarchy.levels[0]), 1.0
         power, residual, rounding_bound = self._measured(potentials, pushes)
         proven, stalls, best_miss = 0, 0, math.inf
@@ -97,53 +100,76 @@ class _Network:
                 break
             looseness = max(2 * looseness, 1.5 * miss * wanted * power / max(gain, 1e-300))
         lower = max(0.0, power * (1 - _BLUR) - gap)
-        return _Bounds(power, lower, power * (1 + _BLUR), field_error * fields, iteration, unclosed)
+        upper = power * (1 + _BLUR)
+        return _Bounds(power, lower, upper, field_error * fields, iteration, unclosed, gap)
 
 
 def iterate(batch: Batch, out: Results, stop: Stop, plan: Plan) -> None:
-    solve = _between_terminals if batch.network.terminals else _on_a_torus
     for sample, own, done in in_parts(batch, out, stop, 1):
         g = bonds_of(sample, done)[0] * plan.scale
-        solve(batch.network, g, own, plan, done)
+        if batch.network.terminals:
+            held = getattr(sample, "boundaries", None) or BoundaryConditions.plain(1)
+            _between_terminals(batch.network, g, held.by_terminal[0], own, plan, done)
+        else:
+            _on_a_torus(batch.network, g, own, plan, done)
 
 
 def _note(bounds: _Bounds, axis: int, out: Results) -> None:
     out.conductances[0, ENTRIES.index((axis, axis))] = bounds.power
     out.lower[0, axis], out.upper[0, axis] = bounds.lower, bounds.upper
-    out.field_error[0] += bounds.field_error
+    out.field_error[0] = max(out.field_error[0, 0], bounds.field_error)
     out.iterations[0] += bounds.iterations
     out.unclosed[0] += bounds.unclosed
 
 
-def _between_terminals(network: Any, g: Floats, out: Results, plan: Plan, stop: Stop) -> None:
-    places = np.nonzero(g)
+def _between_terminals(
+    network: Any, g: Floats, held: Floats, out: Results, plan: Plan, stop: Stop
+) -> None:
+    """`held` has the potentials of all terminals in each solve."""
+    places, count, fields = np.nonzero(g), network.terminals, out.has_fields
     ends = network.ends(*places)
-    clusters, fields = clusters_of(ends, network.nodes), out.has_fields
-    potentials = np.select([clusters == clusters[0], clusters == clusters[1]], [1.0, 0.0], np.nan)
-    if clusters[0] == clusters[1]:
-        kept, free = clusters[ends[0]] == clusters[0], np.flatnonzero(clusters == clusters[0])[2:]
-        own, potentials[1], potentials[free] = (
-            _Network(ends[:, kept], g[places][kept], free),
-            0,
-            0.5,
-        )
-        _note(own.solve(potentials, 0, plan, fields, stop), 0, out)
+    clusters = clusters_of(ends, network.nodes)
+    joined = clusters[:count, None] == clusters[:count]
+    resting = np.full(network.nodes, -1)  # for each cluster, one of its terminals
+    resting[clusters[:count]] = np.arange(count)
+    is_shared = np.isin(clusters, clusters[:count][joined.sum(axis=1) > 1])
+    kept, free = is_shared[ends[0]], count + np.flatnonzero(is_shared[count:])
+    own = _Network(ends[:, kept], g[places][kept], free) if kept.any() else None
+    drops, gaps = np.zeros((count, np.count_nonzero(kept))), np.zeros(count)
+    for number, values in enumerate(held):
+        potentials = np.append(values, np.nan)[resting[clusters]]
+        potentials[:count] = values
+        if own and (joined & (values[:, None] != values)).any():
+            bounds = own.solve(potentials, 0, plan, fields, stop.part(1 / len(held)))
+            _note(bounds, 0, out)
+            if fields:
+                currents = out.current.reshape(len(held), -1)
+                currents[number, places[0][kept]] = own.g * own.drops(potentials, 0)
+            if "gram" in out.layout:
+                drops[number], gaps[number] = own.drops(potentials, 0), bounds.gap
         if fields:
-            out.current[0, places[0][kept]] = own.g * own.drops(potentials, 0)
-    if fields:
-        out.potential[0] = np.clip(potentials[network.node_of], 0, 1)
+            out.potential.reshape(len(held), -1)[number] = np.clip(
+                potentials[network.node_of], 0, 1
+            )
+    if "gram" in out.layout:
+        currents = drops * g[places][kept]
+        powers = [(each * drops).sum(axis=1) for each in currents]
+        roundings = _BLUR * np.abs(currents) @ np.abs(drops).T
+        out.gram[0], out.gaps[0] = np.ravel([powers, roundings, joined]), gaps
 
 
 def _on_a_torus(network: Any, g: Floats, out: Results, plan: Plan, stop: Stop) -> None:
     bonds = np.flatnonzero(g)
     ends, steps = network.ends(bonds), network.windings(bonds)
     (images, windings), clusters = (
-        laid_out(ends, steps, network.sites),
-        clusters_of(ends, network.sites),
+        laid_out(ends, steps, network.nodes),
+        clusters_of(ends, network.nodes),
     )
     note_loops(windings, out)
-    uniform = 1 - network.fractions(np.arange(network.sites)) / network.extents
-    drops = np.zeros((len(network.extents), len(bonds)))
+    uniform = images.astype(float)
+    if isinstance(network, BoxNetwork):
+        uniform = 1 - network.fractions(np.arange(network.sites)) / network.extents
+    drops = np.zeros((steps.shape[1], len(bonds)))
     for axis, own_drops in enumerate(drops):
         fields = out.has_fields and axis == network.field_axis
         carries = np.isin(clusters, clusters[ends[0, windings[:, axis] != 0]])
@@ -159,7 +185,7 @@ def _on_a_torus(network: Any, g: Floats, out: Results, plan: Plan, stop: Stop) -
         if fields:
             wraps = np.isin(clusters, clusters[ends[0, windings.any(axis=1)]])
             out.potential[0], out.current[0, bonds] = (
-                np.where(wraps, potentials, np.nan),
+                np.where(wraps, potentials, np.nan)[network.node_of],
                 g[bonds] * own_drops,
             )
     for a, b in itertools.combinations(range(len(drops)), 2):

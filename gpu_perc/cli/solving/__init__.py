@@ -20,7 +20,7 @@ _OF_RASTERS = "neighbours", "mean"
 _OF_IMAGES = "conducting", "volume", "pixel_size", "crop", "index", "raw", "dataset", "channels"
 
 
-@o.taking("overwrite", "reduction", "tolerance", "backend", "threads")
+@o.taking("overwrite", "reduction", "tolerance", "backend", "threads", "client")
 def solve(
     files: Annotated[
         list[Path],
@@ -210,8 +210,11 @@ def solve(
         options |= {name: given[name] for name in _OF_RASTERS}
         return of_rasters(files, reading, labels, outputs, options).show(form)
     from gpu_perc.cli.solving.images import of_images
+    from gpu_perc.machine.dask import connected
 
-    of_images(files, reading, axis, blocks, outputs, options | {"periodic": periodic}).show(form)
+    with connected(options["client"]) as client:
+        options |= {"periodic": periodic, "client": client}
+        of_images(files, reading, axis, blocks, outputs, options).show(form)
 
 
 def _file_of_labels(terminals: str | None) -> Path | None:

@@ -24,6 +24,7 @@ from gpu_perc.files.images.reading import Reader, Reading
 from gpu_perc.files.images.slices import Source, sources_of
 from gpu_perc.options.parsing import real_number, whole_number
 from gpu_perc.solving.images import Image
+from gpu_perc.solving.sharing import side_by_side_on
 from gpu_perc.solving.solution import Solution
 
 _PIXELS_AT_ONCE = 2**22
@@ -92,13 +93,15 @@ class _Work:
         rows, kept = [], list[tuple[Image, Solution]]()
         for source in self.sources:
             reader, empty = Reader(source, self.reading), []
-            for number, image, by_axis in self._solved(source, reader, form):
-                keys = {"file": str(source.name), "image": number}
-                rows += [keys | tables.row_of(image, solution) for solution in by_axis]
-                if not rows[-1]["conducting"]:
-                    empty.append(number)
-                if form or (self.outputs.plot and not kept):
-                    kept.append((image, by_axis[0]))
+            for batch, by_axis in self._solved(source, reader, form):
+                images = list(batch.values())
+                of_axes = [tables.rows_of(images, solution) for solution in by_axis]
+                for k, (number, *own) in enumerate(zip(batch, *of_axes, strict=True)):
+                    rows += [{"file": str(source.name), "image": number} | row for row in own]
+                    if not rows[-1]["conducting"]:
+                        empty.append(number)
+                    if form or (self.outputs.plot and not kept):
+                        kept.append((images[k], by_axis[0][k]))
             if empty:
                 more = f", nor of {len(empty) - 1:,} further images" if empty[1:] else ""
                 say(f"Note: no pixel of image {empty[0]} in {source.name} conducts{more}.")
@@ -117,7 +120,15 @@ class _Work:
 
     def _solved(
         self, source: Source, reader: Reader, form: fields.Format | None
-    ) -> Iterator[tuple[int, Image, list[Solution]]]:
+    ) -> Iterator[tuple[dict[int, Image], list[Solution]]]:
+        """Images by their numbers, with the solution of their stack along each axis."""
+        batches = self._batches(source, reader, form)
+        calls = (functools.partial(self._solve, source, reader, each) for each in batches)
+        return side_by_side_on(self.options["client"], calls)
+
+    def _batches(
+        self, source: Source, reader: Reader, form: fields.Format | None
+    ) -> Iterator[dict[int, Image]]:
         """Images that are alike are solved together, a few million pixels at a time."""
 
         def kind(numbered: tuple[int, Image]) -> tuple[Any, ...]:
@@ -131,26 +142,28 @@ class _Work:
                 )
             step = max(1, _PIXELS_AT_ONCE // math.prod(shape))
             while batch := dict(itertools.islice(alike, step)):
-                arrays, first = [each.conductivities for each in batch.values()], min(batch)
-                stack = np.array(arrays) if arrays[1:] else arrays[0][None]
-                show = functools.partial(
-                    self._show, source, reader, range(first, first + len(batch))
-                )
-                try:
-                    by_axis = self._along_each(replace(batch[first], conductivities=stack), show)
-                except InputError as error:
-                    where = f", counting from image {first}" if first else ""
-                    raise InputError(f"{source.name}{where}: {error}") from None
-                for k, (number, image) in enumerate(batch.items()):
-                    yield number, image, [solution[k] for solution in by_axis]
+                yield batch
+
+    def _solve(
+        self, source: Source, reader: Reader, batch: dict[int, Image]
+    ) -> tuple[dict[int, Image], list[Solution]]:
+        arrays, first = [each.conductivities for each in batch.values()], min(batch)
+        stack = np.array(arrays) if arrays[1:] else arrays[0][None]
+        show = functools.partial(self._show, source, reader, range(first, first + len(batch)))
+        try:
+            return batch, self._along_each(replace(batch[first], conductivities=stack), show)
+        except InputError as error:
+            where = f", counting from image {first}" if first else ""
+            raise InputError(f"{source.name}{where}: {error}") from None
 
     def _along_each(self, stack: Image, show: Any) -> list[Solution]:
         solve = functools.partial(gpu_perc.solve, stack, fields=self.outputs.wanted, **self.options)
         if not self.options["periodic"]:
-            return [
-                solve(axis=axis, progress=functools.partial(show, turn))
+            calls = (
+                functools.partial(solve, axis=axis, progress=functools.partial(show, turn))
                 for turn, axis in enumerate(self.axes)
-            ]
+            )
+            return list(side_by_side_on(self.options["client"], calls))
         solution = solve(axis=self.axes[0], progress=lambda share: show(0, share * len(self.axes)))
         assert solution.contents  # whose tensor serves every axis
         return [

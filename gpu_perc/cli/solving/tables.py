@@ -2,13 +2,12 @@
 
 import itertools
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
 
-from gpu_perc.arrays import present
-from gpu_perc.cli.solving.outputs import IN_FILES_ONLY, Bounded, Table, bounds_of
+from gpu_perc.cli.solving.outputs import IN_FILES_ONLY, Bounded, Table
 from gpu_perc.solving.images import Image
 from gpu_perc.solving.solution import Solution
 
@@ -19,33 +18,46 @@ _SHARES = (
 _TORTUOSITY = "tortuosity is the pixels' mean conductivity over the sample's."
 
 
-def row_of(image: Image, solution: Solution) -> dict[str, Any]:
+def rows_of(images: Sequence[Image], solution: Solution) -> list[dict[str, Any]]:
+    """One for each sample of a stack. These images are alike but for their names and pixels."""
     assert solution.contents
     shape, axis = solution.contents.extents, solution.contents.axis
-    share, sigma = {"conducting": solution.conducting}, float(present(solution.conductivity))
+    sigma, columns = np.asarray(solution.conductivity), dict[str, Any]()
     if solution.tensor is None:
-        sizes = dict(zip("LHW", (shape[axis], *shape[:axis], *shape[axis + 1 :]), strict=False))
-        error = float(solution.error) * solution.contents.shape_factor
-        row = (
-            sizes
-            | share
-            | {"conductance": Bounded(float(solution.conductance), float(solution.error))}
-        )
-        row |= {"conductivity": Bounded(sigma, error)}
-        last = bounds_of(solution) | {"conductance_unit": _unit_of_conductance(image)}
+        columns |= zip("LHW", (shape[axis], *shape[:axis], *shape[axis + 1 :]), strict=False)
+        error = np.asarray(solution.error) * solution.contents.shape_factor
+        columns["conducting"] = solution.conducting
+        columns["conductance"] = _bounded(solution.conductance, solution.error)
+        columns["conductivity"] = _bounded(sigma, error)
+        last: dict[str, Any] = {
+            "lower": solution.lower,
+            "upper": solution.upper,
+            "reduction": solution.reduction,
+        }
+        last["conductance_unit"] = _unit_of_conductance(images[0])
     else:
         both = np.array([solution.tensor, solution.tensor_error])
-        error = both[1, axis, axis]
-        entries = itertools.combinations_with_replacement(range(len(shape)), 2)
-        row = share | {"sigma": Bounded(*(both.trace(axis1=1, axis2=2) / len(shape)).tolist())}
-        row |= {f"sigma_{i}{j}": Bounded(*both[:, i, j].tolist()) for i, j in entries}
-        last = {"conductivity": sigma, "tensor_error": float(both[1].max())}
-        last |= {"reduction": solution.reduction}
-    for name in ("tortuosity", "formation_factor"):  # each is a constant over the conductivity
-        value = float(getattr(solution, name))
-        spread = error / (sigma - error) if sigma > error else math.inf
-        row[name] = Bounded(value, value * spread if error else 0, 7)
-    return row | {"connected": solution.connected, "axis": axis, "sample": image.name} | last
+        error, columns["conducting"] = both[1, :, axis, axis], solution.conducting
+        columns["sigma"] = _bounded(*both.trace(axis1=2, axis2=3) / len(shape))
+        for i, j in itertools.combinations_with_replacement(range(len(shape)), 2):
+            columns[f"sigma_{i}{j}"] = _bounded(*both[..., i, j])
+        last = {"conductivity": sigma, "tensor_error": both[1].max(axis=(1, 2))}
+        last["reduction"] = solution.reduction
+    with np.errstate(divide="ignore", invalid="ignore"):
+        spread = np.where(sigma > error, error / (sigma - error), np.inf)
+        for name in ("tortuosity", "formation_factor"):  # each is a constant over the conductivity
+            value = getattr(solution, name)
+            columns[name] = _bounded(value, np.where(error > 0, value * spread, 0), 7)
+    columns |= {"connected": solution.connected, "axis": axis, "sample": [x.name for x in images]}
+    lists = (
+        x if isinstance(x, list) else np.broadcast_to(x, len(images)).tolist()
+        for x in (columns | last).values()
+    )
+    return [dict(zip([*columns, *last], row, strict=True)) for row in zip(*lists, strict=True)]
+
+
+def _bounded(values: Any, errors: Any, digits: int = 9) -> list[Bounded]:
+    return list(map(Bounded, values.tolist(), errors.tolist(), itertools.repeat(digits)))
 
 
 def _unit_of_conductance(image: Image) -> str:

@@ -21,12 +21,13 @@ from gpu_perc.files.images.phases import Phase
 from gpu_perc.files.images.slices import Source, pages_of_slices
 from gpu_perc.files.opening import Unreadable
 from gpu_perc.machine import free_memory
-from gpu_perc.networks.limits import MAX_SITES
+from gpu_perc.networks.limits import MAX_VOXELS
 from gpu_perc.solving.images import Image
 from gpu_perc.solving.naming import RESISTANCES
 
 _ALIKE = 1e-6  # by which sides may differ, as a file rounds them
 _LITTLE_MEMORY = 2**26
+_FEW_PIXELS = 256  # such a slice is read sooner than its progress is shown
 
 
 @dataclass(frozen=True)
@@ -67,11 +68,11 @@ class Reader:
                 warnings.warn(f"{self._source.name} {note}", ResultsNotice, stacklevel=4)
 
     @contextlib.contextmanager
-    def _naming(self, path: Path, remark: str = "") -> Iterator[None]:
+    def _naming(self, path: Path) -> Iterator[None]:
         try:
             yield
         except Unreadable as error:
-            raise InputError(f"{path} {error}{remark}") from None
+            raise InputError(f"{path} {error}") from None
 
     def images(self, progress: Callable[[float], object]) -> Iterator[tuple[int, Image]]:
         """Each image with its number. `progress` gets the share of a volume that has been read."""
@@ -105,18 +106,21 @@ class Reader:
         for (path, page), seat in zip(pages, seating.seats, strict=False):
             if wanted not in (None, seat.sample):
                 continue
-            inverted = " It is shown inverted, with 0 as white." if page.inverted else ""
-            with self._naming(path, inverted):
+            try:
                 if not self._reading.choices.volume:
                     image = self._image(self._conductivities(page), page, seat)
                 else:
-                    progress(seat.slice / seat.slices)
+                    if page.pixels.size > _FEW_PIXELS:
+                        progress(seat.slice / seat.slices)
                     self._fill(volumes, page, seat)
                     if seat.slice < seat.slices - 1:
                         continue
                     self._assignment.check_no_labels()
                     first = self._first.pop(seat.sample)
                     image = self._image(volumes.pop(seat.sample), first, seat)
+            except Unreadable as error:
+                inverted = " It is shown inverted, with 0 as white." if page.inverted else ""
+                raise InputError(f"{path} {error}{inverted}") from None
             yield seat.sample, image
             del image
         with self._naming(self._source.name):
@@ -156,11 +160,11 @@ class Reader:
 
     def _conductivities(self, page: Page) -> Any:
         self._say(*page.notes)
-        part = self._kept(-2, page.pixels.shape[0]), self._kept(-1, page.pixels.shape[1])
-        missing = None if page.missing is None else page.missing[part]
-        values, notes = self._assignment.conductivities(
-            replace(page, pixels=page.pixels[part], missing=missing)
-        )
+        if self._reading.crop:
+            part = self._kept(-2, page.pixels.shape[0]), self._kept(-1, page.pixels.shape[1])
+            missing = None if page.missing is None else page.missing[part]
+            page = replace(page, pixels=page.pixels[part], missing=missing)
+        values, notes = self._assignment.conductivities(page)
         self._say(*notes)
         return values
 
@@ -177,14 +181,15 @@ class Reader:
         values = self._conductivities(page)
         if seat.sample not in volumes:
             volumes[seat.sample] = self._room((kept.stop - kept.start, *values.shape), values.dtype)
-        kind = np.result_type(volumes[seat.sample], values)
-        volumes[seat.sample] = volumes[seat.sample].astype(kind, copy=False)
+        if volumes[seat.sample].dtype != values.dtype:
+            kind = np.result_type(volumes[seat.sample], values)
+            volumes[seat.sample] = volumes[seat.sample].astype(kind, copy=False)
         volumes[seat.sample][seat.slice - kept.start] = values
 
     def _room(self, shape: tuple[int, ...], kind: Any) -> Any:
         if (needed := math.prod(shape) * kind.itemsize) > _LITTLE_MEMORY and needed > free_memory():
             raise TooLarge(f"the volume of {self._source.name}", free_memory(), needed, needed)
-        if math.prod(shape) > 64 * MAX_SITES:  # blocks of a larger one than MAX_SITES can be solved
+        if math.prod(shape) > 8 * MAX_VOXELS:  # the blocks of one above the limit can be solved
             raise Unreadable(f"has the shape {shape}, which is too large. Take a part with --crop.")
         return np.empty(shape, kind.newbyteorder("="))
 

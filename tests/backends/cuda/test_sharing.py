@@ -16,6 +16,7 @@ from gpu_perc.backends.base import OnHost, Stop
 from gpu_perc.backends.cuda import open_gpu, reduced, rows
 from gpu_perc.backends.numpy import draw
 from gpu_perc.networks.box import TorusNetwork
+from gpu_perc.reductions import multigrid
 from gpu_perc.reductions import sparse as sparse_reduction
 from gpu_perc.reductions.table import SPARSE, Source
 from gpu_perc.sampling import tally
@@ -47,7 +48,7 @@ def test_the_file_does_not_depend_on_who_reduces(gpu, options):
         assert Path(f"{where}.csv").read_bytes() == Path("card.csv").read_bytes()
     assert_same_groups(table, gpu_perc.sweep(**options, backend="cpu"))
     total = sum(map(len, gpu_perc.connected_samples(**_of_samples(options), backend="cpu")))
-    assert (counts["card"], counts["host"], sum(counts["both"])) == ((total, 0), (0, total), total)
+    assert (counts["card"], counts["host"]) == ((total, 0), (0, total))
 
 
 def _of_samples(options):
@@ -126,7 +127,8 @@ def test_the_host_takes_a_sample_that_cannot_fit_the_gpu(emulated, options):
     gpu = open_gpu(sys.modules["cupy"], 0)
     gpu.run(gpu.cupy.get_default_memory_pool().free_all_blocks)
     machine.others_use = machine.free_bytes(0) - 270_000
-    found = tally(backend, samples, [0, 6], Stop())
+    with pytest.warns(gpu_perc.ResultsNotice, match="does not fit the GPU"):
+        found = tally(backend, samples, [0, 6], Stop())
     assert found == tally(cpu.CpuBackend(), samples, [0, 6], Stop())
     assert (reduced["card"], reduced["host"] > 0) == (0, True)
 
@@ -138,9 +140,8 @@ def test_samples_and_own_networks_take_the_same_path(gpu):
     tables, arrays = [], []
     for where in backends.REDUCE_ON:
         reduced.clear()
-        tables.append(
-            pd.concat(gpu_perc.connected_samples(**options, backend="cuda", reduce_on=where))
-        )
+        parts = gpu_perc.connected_samples(**options, backend="cuda", reduce_on=where)
+        tables.append(pd.concat(parts, ignore_index=True))
         arrays.append(gpu_perc.corner_conductances(g, "cuda", reduce_on=where))
         assert where == "both" or reduced[where] == reduced.total() == len(tables[0]) + len(g)
         assert tables[-1].equals(tables[0])
@@ -161,3 +162,34 @@ def test_a_kernel_that_no_gpu_runs_is_left_to_the_host(gpu, monkeypatch):
     reduced.clear()
     assert tally(backends.load("cuda", reduce_on="card"), samples, [0, 30], Stop()) == expected
     assert (reduced["card"], reduced["host"]) == (0, 30)
+
+
+@pytest.mark.slow_on_a_gpu
+def test_the_host_screens_triangles_beside_a_slow_gpu(emulated, monkeypatch):
+    emulated(check_races=False)
+    screened, screen = {"cpu": 0}, cpu.CpuBackend._between
+
+    def counting(self, name, samples, edges, *rest):
+        screened["cpu"] += edges[-1] - edges[0]
+        return screen(self, name, samples, edges, *rest)
+
+    options = {"sizes": [8, 64], "samples": 3 * 10**6, "seed": 1, "threads": 1}
+    gpu_perc.sweep(**options, backend="cpu", out="cpu.csv")
+    monkeypatch.setattr(cpu.CpuBackend, "_between", counting)
+    gpu_perc.sweep(**options, backend="cuda", out="both.csv")
+    assert 3 * 10**6 < screened["cpu"] <= 6 * 10**6
+    assert_same_groups(*map(gpu_perc.read_results, ("both.csv", "cpu.csv")))
+
+
+@pytest.mark.slow
+def test_the_host_helps_with_a_cupy_volume_that_has_to_be_eliminated(emulated, monkeypatch):
+    emulated(check_races=False)
+    import cupy
+
+    monkeypatch.setattr(multigrid, "_FEWEST_ITERATIONS", 1)
+    monkeypatch.setattr(multigrid, "_MOST_ITERATIONS", 1)
+    voxels = np.random.default_rng(1).lognormal(size=(24, 24, 24))
+    ours = gpu_perc.solve(cupy.asarray(voxels), volume=True)
+    assert (ours.reduction, reduced["host"] > 0) == ("sparse", True)
+    exact = gpu_perc.solve(voxels, volume=True, reduction="sparse")
+    assert ours.conductance.get() == exact.conductance
