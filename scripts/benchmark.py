@@ -21,6 +21,7 @@ from benchmarks import (
     baselines,
     choosing,
     cliffs,
+    crossing,
     films,
     graphs,
     networks,
@@ -214,6 +215,7 @@ PARTS = {
         *films.PARTS,
         *choosing.PARTS,
         *cliffs.PARTS,
+        *crossing.PARTS,
         *runs.PARTS,
     )
 }
@@ -225,9 +227,11 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", metavar="PART")
     parser.add_argument("--baseline", metavar="COMMIT", help="compare with this earlier version")
     parser.add_argument("--volumes", metavar="FOLDER", help="see benchmarks/volumes.py")
-    parser.add_argument("--cases", metavar="WORDS", default="", help="for `cliffs`: only these")
+    parser.add_argument("--cases", metavar="WORDS", default="", help="only those so named")
+    parser.add_argument("--seed", default="", help="for `crossed`, which takes a fresh one")
     arguments = parser.parse_args()
     os.environ[cliffs.ONLY] = arguments.cases
+    os.environ[crossing.SEED] = arguments.seed
     if arguments.volumes:
         os.environ[volumes.FOLDER] = arguments.volumes
     known = [*release.CASES, "instructions"] if arguments.baseline else list(PARTS)

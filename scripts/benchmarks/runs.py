@@ -136,4 +136,18 @@ def reproduce(folder: Path) -> None:
     print("reproduce: {:.0f} s, {:.0f} MB".format(*_command("reproduce", folder)))
 
 
-PARTS = (scaling, memory, interruption, files, reproduce)
+def beside_a_slow_gpu(folder: Path) -> None:
+    """The paper's sweep on the emulated GPU, which is a thousand times slower than a core."""
+    emulate = Path(__file__).parents[1] / "emulate.py"
+
+    def seconds(backend: str, samples: str) -> float:
+        words = f"sweep --backend {backend} --samples {samples} --seed 1 --overwrite".split()
+        command = [sys.executable, str(emulate), "--", *words]
+        return timed(subprocess.run, command, cwd=folder, check=True, capture_output=True)
+
+    seconds("cuda", "100")  # which compiles the kernels
+    cpu, both = best_of(2, *(partial(seconds, name, "2e7") for name in ("cpu", "cuda")))
+    print(f"{both:.1f} s with it, and {cpu:.1f} s without: {cpu / both:.2f} of the speed")
+
+
+PARTS = (scaling, beside_a_slow_gpu, memory, interruption, files, reproduce)
