@@ -11,8 +11,10 @@ from gpu_perc.model.stream import Stream
 from gpu_perc.sampling import sampler_of
 from gpu_perc.sweeping.workers import Part, Taker, Threads, Timed, Work, taker_for, timed
 
-# A slice that lasts so long shows a GPU's speed. If that is below a core's, it gets no more.
-_TELLING_SECONDS = 0.5
+# A slice shows a GPU's speed if it lasts so long, or 1% of that with a sample in each lane.
+_TELLING_SECONDS = 5.0
+# A core waits for a GPU. So one that has been slower than that rests for so many times its delay.
+_REST = 15
 
 
 class _OnGpu(NamedTuple):
@@ -30,7 +32,8 @@ class GpuAndHost:
         self._on_gpus: dict[Future[Any], _OnGpu] = {}
         self._on_host: set[Future[Any]] = set()
         self._host_seconds: dict[Stream, float] = {}  # of one sample on one thread, as last seen
-        self._left_to_host: set[Stream] = set()
+        self._taken_back: set[Stream] = set()
+        self._resting_until = 0.0
 
     def prepare(self, streams: Sequence[Stream]) -> None:
         """The host also helps with the GPU's slices, so its own get half of its memory."""
@@ -44,12 +47,15 @@ class GpuAndHost:
     def count(self, stream: Stream, taker: Taker) -> int:
         return self._most_on_gpus if taker.lanes else self._host.count(stream, taker)
 
+    def _wants_gpus(self, stream: Stream) -> bool:
+        return stream not in self._taken_back and time.monotonic() > self._resting_until
+
     def in_flight(self, stream: Stream) -> int:
-        gpus = len(self._under_way()) if stream in self._left_to_host else self._most_on_gpus
+        gpus = self._most_on_gpus if self._wants_gpus(stream) else len(self._under_way())
         return gpus + self._host.in_flight(stream)
 
     def taker(self, stream: Stream) -> Taker:
-        has_room = len(self._under_way()) < self._most_on_gpus and stream not in self._left_to_host
+        has_room = len(self._under_way()) < self._most_on_gpus and self._wants_gpus(stream)
         return taker_for(self._gpus) if has_room else self._host.taker(stream)
 
     def submit(
@@ -79,10 +85,10 @@ class GpuAndHost:
             result = timed(work, self._gpus, stream, edges, stop)
         except Stopped:
             return None
-        if result.seconds > max(
-            _TELLING_SECONDS, self._on_one_thread(stream, edges[-1] - edges[0])
-        ):
-            self._left_to_host.add(stream)
+        samples = edges[-1] - edges[0]
+        if result.seconds > _TELLING_SECONDS / (100 if samples >= self._gpus.lanes else 1):
+            delay = result.seconds - self._on_one_thread(stream, samples)
+            self._resting_until = max(self._resting_until, time.monotonic() + _REST * delay)
         return result
 
     def hurry(self) -> None:
@@ -92,7 +98,7 @@ class GpuAndHost:
             remaining = (time.monotonic() - start) * (1 - done) / max(done, 0.5)
             on_host = self._on_one_thread(stream, samples) / min(samples, threads)
             if not self._on_host and on_host < remaining:
-                self._left_to_host.add(stream)
+                self._taken_back.add(stream)
                 stop.set()
 
     def share_done(self, future: object) -> float:

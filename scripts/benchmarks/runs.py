@@ -137,7 +137,7 @@ def reproduce(folder: Path) -> None:
 
 
 def beside_a_slow_gpu(folder: Path) -> None:
-    """The paper's sweep on the emulated GPU, which is a thousand times slower than a core."""
+    """The paper's sweep on the emulated GPU, which is far slower than a core."""
     emulate = Path(__file__).parents[1] / "emulate.py"
 
     def seconds(backend: str, samples: str) -> float:
