@@ -95,6 +95,8 @@ GP_FN double fused(double a, double b, double c) { return __fma_rn(a, b, c); }
 GP_FN u32 count_bits(u32 x) { return __popc(x); }
 GP_FN u32 lowest_bit(u32 x) { return __ffs(x) - 1; }
 GP_FN u32 bit_length(u32 x) { return 32 - __clz(x); }
+GP_FN void or_at_once(u32* word, u32 bits) { atomicOr(word, bits); }
+GP_FN void add_at_once(u64* word, u64 x) { atomicAdd(word, x); }
 // Hides x from the compiler, which then cannot move what follows from it out of the loops around.
 GP_FN u32 afresh(u32 x) {
   asm volatile("" : "+r"(x));
@@ -110,6 +112,8 @@ GP_FN double reciprocal(double x) { return 1.0 / x; }
 GP_FN u32 count_bits(u32 x) { return __builtin_popcount(x); }
 GP_FN u32 lowest_bit(u32 x) { return __builtin_ctz(x); }
 GP_FN u32 bit_length(u32 x) { return x ? 32 - __builtin_clz(x) : 0; }
+GP_FN void or_at_once(u32* word, u32 bits) { __atomic_fetch_or(word, bits, __ATOMIC_RELAXED); }
+GP_FN void add_at_once(u64* word, u64 x) { __atomic_fetch_add(word, x, __ATOMIC_RELAXED); }
 GP_FN u32 afresh(u32 x) { return x; }
 #endif
 

@@ -146,7 +146,8 @@ def measures(_: Path) -> None:
     ):
         sweep = partial(timed, gpu_perc.sweep, sizes=256, samples=samples, seed=1, threads=1)
         turns = [
-            [sweep(**options, measure=each) for each in (None, counts, "all")] for _turn in range(7)
+            [sweep(**options, measure=each) for each in (None, counts, f"{counts},i4,i6")]
+            for _turn in range(7)
         ]
         some, every = (statistics.median(turn[k] / turn[0] for turn in turns) for k in (1, 2))
         print(f"{name}, L = 256: {some:.2f} times the time with {counts}, {every:.2f} with all")

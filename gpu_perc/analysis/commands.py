@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass
 from itertools import pairwise
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from gpu_perc.analysis.advice import Note, Refit, Step
@@ -22,6 +23,7 @@ from gpu_perc.networks.lattice import Lattice
 from gpu_perc.options.declaring import flag_of
 from gpu_perc.options.parsing import as_a_range, as_text
 from gpu_perc.table.layout import Layout
+from gpu_perc.table.rows import clusters_in, is_solved
 
 _EVENTS = 60  # that a size should expect to see
 _CONDITIONED_SAMPLES = 20_000
@@ -35,8 +37,10 @@ def _flags(options: Mapping[str, object]) -> list[str]:
         if isinstance(value, dict):  # the parameters of a function
             for key, x in value.items():
                 words += ["--set", f"{key}={as_a_range(x) if isinstance(x, list) else x}"]
+        elif isinstance(value, bool):
+            words.append(flag_of(name if value else f"no_{name}"))
         else:
-            words += [flag_of(name)] if value is True else [flag_of(name), as_text(value)]
+            words += [flag_of(name), as_text(value)]
     return words
 
 
@@ -163,6 +167,9 @@ class Subject:
             run["condition"] = condition
         layout = Layout.of(rows)
         held = [x.name for x in layout.measures if rows[layout.means(x)].notna().any(axis=None)]
+        held += [x.name for x in clusters_in(rows, np.arange(len(rows)), self.model)]
+        if not is_solved(rows).any():
+            run["conductance"] = False
         if measures := [*(held if not has_file else ()), *filter(None, [step.measure])]:
             run["measure"] = ",".join(measures)
         if not step.condition and (not has_file or rows["group_size"].nunique() > 1):

@@ -6,6 +6,7 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
+from gpu_perc.analysis import clusters
 from gpu_perc.analysis.advice import Note, Step
 from gpu_perc.analysis.averages.estimates import Estimates
 from gpu_perc.analysis.averages.runs import Observable
@@ -16,7 +17,7 @@ from gpu_perc.analysis.commands import Subject, advice_for
 from gpu_perc.analysis.fit_options import FitOptions
 from gpu_perc.analysis.fitting import marks, methods, off_threshold
 from gpu_perc.analysis.fitting.controlled import controlled_exponents
-from gpu_perc.analysis.fitting.forms import Extrapolation, Form, NoFit
+from gpu_perc.analysis.fitting.forms import Extrapolation, NoFit
 from gpu_perc.analysis.fitting.known_corrections import Quantity
 from gpu_perc.analysis.fitting.outcome import Exponent, exponent_rows
 from gpu_perc.analysis.scans.results import beside_a_threshold, results_of, scans_of
@@ -36,6 +37,8 @@ def analyze(*results: Sources, **options: Unpack[FitChoices]) -> pd.DataFrame:
     A threshold's row is named after the parameter, as in "p_c". A further number of your function,
     or an observable of your own table, gets the power x with which it falls as L**-x.
     The row "sigma" has t / nu, and a row such as "P_limit" has what a P tends to.
+    The measures of clusters give "d_f", "tau", "beta/nu" and "gamma/nu" with their usual signs, and
+    the limits "Binder" and "clusters_limit".
     Each further measure gets its own exponent. Those whose exponents are known also serve as
     control variates for t', in a row such as "R_AB controlled". In a row such as "red_AB freed",
     one of them is fitted with the others as its controls, which tests the method.
@@ -97,6 +100,12 @@ def exponents(study: Study, options: FitOptions) -> list[Exponent]:
             for observable in by_size[0].observables
             if not observable.is_component
         ]
+        fits = [
+            row
+            for each in fits
+            for row in (each, *clusters.further_rows(each, study.models[each.model], options))
+            if row.traits.is_fitted
+        ]
         fits += [limit for each in fits if (limit := _limit(each, options, study))]
         # The P of a torus has no power law. That of a rectangle keeps its row, with eta = 0.
         fits = [x for x in fits if x.limit_of or not x.traits.is_probability or _has_eta(x)]
@@ -117,7 +126,7 @@ def _exponent(
 ) -> Exponent:
     series, event, name = Series.of(by_size, observable), observable.events[0], observable.name
     run = [at for at in by_size if at.samples[at.names.index(name)]]
-    is_given = observable.measure.traits.is_given
+    is_given, conditions = observable.measure.traits.is_given, model.outcomes.conditions
     if is_given and len({np.sign(at.values[at.names.index(name)]) for at in run} - {0}) > 1:
         no_law = no_law or Note("It changes its sign, so it follows no power law.")
 
@@ -128,7 +137,7 @@ def _exponent(
         if no_law:
             raise NoFit(no_law)
         if not run:
-            raise NoFit("No run estimates it.", Step(condition=event))
+            raise NoFit("No run estimates it.", Step(condition=event * (event in conditions)))
         warnings = marks.of_the_model(
             model, [at for at in within(options) if at.usable(name)], observable
         )
@@ -140,12 +149,15 @@ def _exponent(
     remark = Note() if no_law else _left_out(within(options), observable)
     if is_given and not no_law:
         remark += "It falls as L to minus this power."
-    is_assumed = model.theory.undecided and model.outcomes.events and not no_law
-    if is_assumed and not off_threshold.warnings(model, within(options)):
+    doubts = () if no_law else tuple(off_threshold.warnings(model, within(options)))
+    if model.theory.undecided and model.outcomes.events and not no_law and not doubts:
         remark += "The model is taken to be at its threshold."
     expected = UNKNOWN if no_law else observable.measure.expected(model, event)
     known = model, name, options.method, series, expected
-    return Exponent(*known, remark=remark, measure=observable.measure, refit=fit).fitted(options)
+    exponent = Exponent(*known, remark=remark, measure=observable.measure, refit=fit)
+    row_name = clusters.ROWS.get(observable.measure, "")
+    exponent = replace(exponent, row_name=row_name, has_a_law=not no_law, doubts=doubts)
+    return exponent.fitted(options) if exponent.traits.is_fitted else exponent
 
 
 def _left_out(by_size: list[Estimates], observable: Observable) -> Note:
@@ -186,11 +198,12 @@ def _limit(probability: Exponent, options: FitOptions, study: Study) -> Exponent
         return None
 
     def fit(options: FitOptions) -> Extrapolation:
-        series = probability.sized.between(*options.sizes)
-        log = methods.extrapolate(series, options, Quantity(model, Form.for_a_limit))
-        value, note = float(np.exp(log.value)), "P at infinite size"
+        limit, note = (
+            methods.limit_of(probability.sized, Quantity(model), options),
+            "P at infinite size",
+        )
         note += "." if np.isnan(expected) else f", beside {model.theory.limits_by}'s value."
-        return replace(log.times(value), value=value, notes=[*log.notes, note])
+        return replace(limit, notes=[*limit.notes, note])
 
     options = replace(options, method="default") if options.method == "paper" else options
     name = "P_limit" if len(model.outcomes.events) == 1 else f"{probability.name}_limit"

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from gpu_perc.arrays import Ints, Words
+from gpu_perc.arrays import Array, Ints, Words
 from gpu_perc.backends.batches import Batch, Layout, Results
 from gpu_perc.errors import BackendError
 from gpu_perc.model.stream import Stream
@@ -142,6 +142,7 @@ class Dispatch:
     fields: bool = False  # whether it can give them
     doubles: bool = True  # whether a stack's values have to be doubles
     roles: bool = False  # whether its kernels need those of a box's sites
+    tables: Callable[[Stream], Array] | None = None  # those that it needs in place of a network's
     tallies: bool = False  # whether the kernels can add up a stream's samples in the same pass
     suits: Callable[[Any], bool] = lambda network: True
 

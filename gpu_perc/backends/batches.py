@@ -70,6 +70,12 @@ class Results:
     mesh_error: Floats
     anatomy: Floats
     wound_axes: Floats  # of a torus, a bit for each axis along which a loop winds
+    # The census of a sample's clusters. Between plates, `wound_axes` says if one joins them.
+    sites: Floats
+    largest: Floats
+    second: Floats
+    squares: Floats  # the sum of those of the sizes, without the largest
+    sizes: Floats  # the clusters in each bin
     spanned: Floats  # of a torus, the number of directions that its loops span
     # An iteration gives bounds on the conductance, or for a torus on the diagonal of S.
     lower: Floats

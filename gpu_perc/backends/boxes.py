@@ -35,7 +35,7 @@ def _planes(network: BoxNetwork) -> NDArray[np.uint8]:
     return planes.ravel()
 
 
-def _draws(first: int, span: int, draws: Draws) -> list[tuple[int, ...]]:
+def draws_of(first: int, span: int, draws: Draws) -> list[tuple[int, ...]]:
     """`first` is the word at which the plane of its first threshold begins."""
     fours = (draws.limits[k : k + 4] for k in range(0, len(draws.limits), 4))
     return [
@@ -77,8 +77,8 @@ def _head(lattice: Lattice, sides: tuple[int, ...], periodic: bool, model: Box |
     arms, firsts, kinds = _arms(lattice, strides, span)
     margin, draws = int(arms["offset"].max()) // 1024 * 32 + 64, []
     if model:
-        draws += _draws(0, span, model.bond_draws)
-        draws += _draws(len(kinds) * span + margin, span, model.site_draws)
+        draws += draws_of(0, span, model.bond_draws)
+        draws += draws_of(len(kinds) * span + margin, span, model.site_draws)
     tables = arms, kinds, np.array(draws, np.uint32), firsts
     counts = lattice.dimension, math.prod(sides), len(lattice.sites), len(kinds)
     rounds = min(_MOST_ROUNDS, round(max(sides) * len(lattice.sites) ** 0.5 / 8) * 2)

@@ -83,7 +83,7 @@ class CpuBackend(Backend):
     def run(self, plan: Plan, batch: Batch, out: Results, stop: Stop, threads: int = 1) -> None:
         packed = (
             Packed(batch, np.asarray, plan.dispatch.doubles)
-            .with_tables({}, plan.dispatch.roles)
+            .with_tables_for(plan.dispatch, {})
             .to_run(plan, out)
         )
         name = plan.dispatch.kernel

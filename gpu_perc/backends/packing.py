@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpu_perc.arrays import Array, Indices, Words, address_of, as_doubles, is_on_a_gpu
-from gpu_perc.backends.base import INDEX_BLOCK, Plan
+from gpu_perc.backends.base import INDEX_BLOCK, Dispatch, Plan
 from gpu_perc.backends.batches import Batch, Drawn, Results
 from gpu_perc.backends.boxes import pack_box
 from gpu_perc.model.box import Box
@@ -110,6 +110,12 @@ class Packed:
     def _set(self, **fields: object) -> None:
         for name, value in fields.items():
             self._record[name] = value
+
+    def with_tables_for(self, dispatch: Dispatch, kept: Kept) -> "Packed":
+        if dispatch.tables and isinstance(self._batch, Drawn):
+            self._set(tables=self.address(dispatch.tables(self._batch.stream)))
+            return self
+        return self.with_tables(kept, dispatch.roles)
 
     def with_tables(self, kept: Kept, with_roles: bool) -> "Packed":
         """`kept` has those of the graphs that have been placed before, and gets a new one's."""

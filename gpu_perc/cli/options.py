@@ -41,10 +41,16 @@ def _parameter(name: str, declared: Option) -> inspect.Parameter:
     flag, otherwise = declared.flag or flag_of(name), declared.otherwise
     text = f"{declared.help}  [default: {otherwise}]" if otherwise else declared.help
     annotation: object = Annotated[str | None, option(declared.metavar, text, flag)]
-    if declared.default is False:
-        annotation = Annotated[bool, typer.Option(flag, help=text)]
     kind = inspect.Parameter.KEYWORD_ONLY
+    if isinstance(declared.default, bool):
+        switch = typer.Option(flag, help=text, callback=_opposite if declared.default else None)
+        return inspect.Parameter(name, kind, default=False, annotation=Annotated[bool, switch])
     return inspect.Parameter(name, kind, default=declared.default, annotation=annotation)
+
+
+def _opposite(is_given: bool) -> bool:
+    """For a flag such as --no-conductance, which turns off what is on by default."""
+    return not is_given
 
 
 def _declared(wanted: object) -> dict[str, Option]:

@@ -113,6 +113,11 @@ class Model(ABC):
         return False
 
     @property
+    def has_clusters(self) -> bool:
+        """Whether it has the measures of clusters, such as the size of the largest."""
+        return True
+
+    @property
     @abstractmethod
     def dimension(self) -> int:
         """The dimension of its space."""

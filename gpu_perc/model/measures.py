@@ -37,6 +37,8 @@ class Traits(NamedTuple):
     is_conductance: bool = False  # it is the conductance itself, which every row has
     over_all_samples: bool = False  # those that do not conduct count with 0
     bins: int = 0  # of a histogram, whose bins are averaged one by one, and are not fitted
+    of_clusters: bool = False  # so a sample has it even if it does not conduct
+    is_fitted: bool = True  # whether it may follow a power law of its own
     is_given: bool = False  # by a user, so its name is any text and its values have any sign
     logarithmic: bool = False  # so it has either sign, and an error that is relative as it stands
     may_vanish: bool = False  # in a connected sample

@@ -19,7 +19,7 @@ from gpu_perc.model.lattice_keywords import (
 )
 from gpu_perc.model.measures import Measure
 from gpu_perc.model.parameters import Parameter, parameter_of
-from gpu_perc.model.theory import Theory
+from gpu_perc.model.theory import UNKNOWN, Theory
 from gpu_perc.networks.lattice import (
     Lattice,
     known_threshold,
@@ -287,6 +287,12 @@ class LatticeTheory(Theory, Generic[Kind]):
         if not self.is_a_critical_composite:
             return self.why_no_exponents
         return composite.why_no_exponent(measure, event)
+
+    @property
+    def clusters_a_site(self) -> tuple[float, float]:
+        """Temperley and Lieb (1971) found it for the bonds of the square lattice."""
+        is_known = self.model.lattice == "square" and not self.model.of_sites
+        return ((3 * math.sqrt(3) - 5) / 2, 0.0) if is_known and self.model.p == 0.5 else UNKNOWN
 
     def exact_eta(self, event: str) -> float | None:
         return 0.0 if self.critical else None

@@ -76,8 +76,13 @@ class RunOptions(ModelOptions, MachineOptions, total=False):
     reduction: Annotated[str, REDUCTION]
     measure: Annotated[Iterable[str] | str | None, Option(
         None, "NAME,...", "str or list",
-        "What else to measure in each connected sample: any of R, ln_g, backbone, red, path, i4 "
-        "and i6, or all that the model has. In Python, also a name from declare_measure.")]
+        "What else to measure. Each connected sample has R, ln_g, backbone, red, path, i4 and i6. "
+        "The clusters of every sample give largest, second, clusters, chi and sizes. The word all "
+        "takes all that the model has. In Python, a name from declare_measure works too.")]
+    conductance: Annotated[bool, Option(
+        True, "", "bool",
+        "Without the conductance nothing is solved, and the samples and probabilities stay the "
+        "same.", flag="--no-conductance")]
 
 
 class SweepOptions(RunOptions, total=False):
@@ -94,5 +99,6 @@ class SweepOptions(RunOptions, total=False):
 class ShowOptions(ModelOptions, BackendOption, total=False):
     mark: Annotated[Iterable[str] | str | None, Option(
         None, "NAME,...", "str or list",
-        "Mark the red bonds (red), a shortest path (path), or both (all).")]
+        "Mark the red bonds (red), a shortest path (path), or both (all). The word clusters "
+        "colours each cluster instead of drawing the current.")]
 # fmt: on

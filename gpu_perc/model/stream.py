@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, cast
 from gpu_perc.errors import InputError
 from gpu_perc.model.base import Model
 from gpu_perc.model.built_in import BuiltIn
+from gpu_perc.model.clusters import with_companions
 from gpu_perc.model.measures import GAMMA, SIGMA, Covariance, Measure, covariances
 from gpu_perc.model.on_lattice import OnLattice
 from gpu_perc.model.outcomes import SHORT
@@ -42,6 +43,8 @@ class Stream:
     # How the conductances are computed. It has no say in which samples are drawn.
     reduction: str = field(default="auto", compare=False)
     measures: tuple[Measure, ...] = field(default=(), compare=False)  # beside P and Gamma
+    clusters: tuple[Measure, ...] = field(default=(), compare=False)  # the measures of those
+    solves: bool = field(default=True, compare=False)  # whether it finds the conductances
     fingerprint: str = field(default="", compare=False)  # of a user's function
 
     @property
@@ -76,7 +79,7 @@ class Stream:
 
     @property
     def components(self) -> tuple[str, ...]:
-        return self.model.components
+        return self.model.components if self.solves else ()
 
     @property
     def region(self) -> int:
@@ -100,16 +103,21 @@ class Stream:
     @property
     def means(self) -> tuple[Measure, ...]:
         """The measures that each pair has. With perfect conductors, Gamma is infinite."""
-        return self.measures if SHORT in self.events else (GAMMA, *self.measures)
+        return self.measures if SHORT in self.events or not self.solves else (GAMMA, *self.measures)
+
+    @property
+    def numbers(self) -> tuple[Measure, ...]:
+        """The measures that each sample has, whatever is connected in it."""
+        return *self.model.numbers, *with_companions(self.clusters)
 
     @cached_property
     def averaged(self) -> list[tuple[Measure, str]]:
         """Each mean of a row: a measure, with its pair, its component or its bin."""
-        of_pairs = (*self.means, *self.model.pair_measures)
+        of_pairs = (*self.means, *(self.model.pair_measures if self.solves else ()))
         return [
             *product(of_pairs, self.pairs),
             *product([SIGMA], self.components),
-            *((each, part) for each in self.model.numbers for part in each.parts),
+            *((each, part) for each in self.numbers for part in each.parts),
         ]
 
     @cached_property

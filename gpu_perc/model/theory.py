@@ -19,6 +19,9 @@ PATH_DIMENSION = (1.13077, 0.00002)
 # 1302.0421), and t / nu from Batrouni, Hansen and Larson (cond-mat/9508041).
 NU_IN = {2: (NU, 0.0), 3: (1 / 1.1410, 0.0015 / 1.1410**2)}
 T_OVER_NU_IN = {2: PUBLISHED_T, 3: (2.282, 0.005)}
+# The largest cluster grows as L to this power. That in three is from Xu, Wang, Lv and Deng (arXiv
+# 1310.5399).
+FRACTAL_DIMENSION_IN = {2: (91 / 48, 0.0), 3: (2.52293, 0.0001)}
 # With perfect conductors. In the plane s = t, by duality. The other is from Normand and Herrmann
 # (Int. J. Mod. Phys. C 1, 207, 1990).
 S_OVER_NU_IN = {2: PUBLISHED_T, 3: (0.835, 0.005)}
@@ -77,6 +80,11 @@ class Theory:
     def matching_events(self) -> tuple[str, ...]:
         """Events whose probabilities add up to 1 at threshold, with only a correction L**-4."""
         return ()
+
+    @property
+    def clusters_a_site(self) -> tuple[float, float]:
+        """Their number over that of the sites, at threshold and at infinite size."""
+        return UNKNOWN
 
     def exact_eta(self, event: str) -> float | None:
         """The exponent of the event's probability, or None if no power law is known."""

@@ -172,6 +172,7 @@ class Triangle(OnLattice):
     shape = "triangle"
     outcomes = AT_CORNERS
     is_dissected = True
+    has_clusters = False  # a sample is drawn only near its corners, unless they connect
 
     def _settled(self) -> Mapping[str, object]:
         self._refuse_perfect_conductors()

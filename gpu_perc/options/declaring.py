@@ -102,7 +102,7 @@ def with_declared_options(
     """Spells out `**options: Unpack[Group]` in the signature and the docstring.
 
     The function then gets every option of the group, with its default where none was given. An
-    argument that is False by default must be a truth value.
+    argument that is a truth value by default must be a truth value.
     """
     signature, defaults, known = inspect.signature(function), dict[str, Any](), dict(known)
     parameters = list(signature.parameters.values())
@@ -115,7 +115,7 @@ def with_declared_options(
                 inspect.Parameter(name, last.KEYWORD_ONLY, default=option.default, annotation=kind)
             )
     signature = signature.replace(parameters=parameters)
-    flags = [each.name for each in parameters if each.default is False]
+    flags = [each.name for each in parameters if isinstance(each.default, bool)]
 
     @functools.wraps(function)
     def checked(*arguments: Any, **given: Any) -> Any:

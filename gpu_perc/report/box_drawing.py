@@ -20,7 +20,7 @@ from gpu_perc.reductions.driver import reduce
 from gpu_perc.report import strokes
 
 
-def _geometry(network: Any, bonds: Ints) -> tuple[Floats, Floats]:
+def geometry(network: Any, bonds: Ints) -> tuple[Floats, Floats]:
     """The ends (bonds, 2, dimension) as shares of the sides, and those sides in space."""
     start, end = network.sites_of(bonds)
     beyond = network.fractions(end) + network.windings(bonds) * network.extents
@@ -55,7 +55,7 @@ def draw_box(sample: Samples, backend: Backend, caption: str, is_shorted: bool) 
     """On a torus the current is that under a field along the first lattice vector."""
     network = cast(BoxNetwork, sample.stream.network)
     model, g = sample.stream.on_lattice, drawn_bonds(sample)
-    shares, sides = _geometry(network, bonds := np.flatnonzero(g))
+    shares, sides = geometry(network, bonds := np.flatnonzero(g))
     plane, is_deep = sides @ strokes.PROJECTION[: len(sides)], len(sides) == 3
     lines, many, (across, down) = shares @ plane, len(bonds) > 10_000, np.abs(plane).sum(axis=0)
     lengths = np.linalg.norm(np.diff(shares, axis=1)[:, 0] @ sides, axis=1)

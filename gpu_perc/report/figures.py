@@ -25,6 +25,7 @@ from gpu_perc.analysis.scans.results import (
     beside_a_threshold,
     conductivity_of,
     guide,
+    of_clusters,
     resistivity_of,
     scans_of,
     unaided,
@@ -33,6 +34,7 @@ from gpu_perc.analysis.scans.unaided import Unaided
 from gpu_perc.errors import InputError, ResultsNotice
 from gpu_perc.files.saving import make_folder
 from gpu_perc.model.box import ASPECT
+from gpu_perc.model.clusters import CHI, LARGEST, SIZES, STRENGTH, SUSCEPTIBILITY
 from gpu_perc.model.measures import GAMMA, RHO, SIGMA, P
 from gpu_perc.model.parameters import parameter_of
 from gpu_perc.options import PlotOptions, public
@@ -186,7 +188,7 @@ def _scan_panels(scan: Scan) -> Iterator[tuple[str, Panel]]:
     if parameter.only_values:  # which have no say in P
         held.discard(P)
     given = (each.measure for each in every[0].observables if each.is_own_number)
-    for measure in (each for each in (*order, *given) if each in held):
+    for measure in (each for each in (*order, STRENGTH, SUSCEPTIBILITY, *given) if each in held):
         name = scan.best_sampled(measure).name
         if any(at.events[at.names.index(name)] for at in every):
             panel = partial(scan_panels.against, scan=scan, measure=measure)
@@ -197,7 +199,8 @@ def _scan_panels(scan: Scan) -> Iterator[tuple[str, Panel]]:
 def _known_collapses(
     scan: Scan, known: Transition, options: FitOptions
 ) -> Iterator[tuple[str, Panel]]:
-    for measure, kind in ((P, "collapse"), (SIGMA, "collapse sigma")):
+    for measure in (P, SIGMA, STRENGTH, SUSCEPTIBILITY):
+        kind = "collapse" if measure == P else f"collapse {measure.name}"
         if any(each.measure == measure for each in scan.every[0].observables):
             points = Points.of(scan, scan.best_sampled(measure), known)
             if len(points := points.within(known.window, *options.sizes)):
@@ -207,7 +210,8 @@ def _known_collapses(
 
 def _fitted_collapses(fits: Unaided) -> Iterator[tuple[str, Panel]]:
     first, sigma = fits.located.points.observable, conductivity_of(fits.scan)
-    for observable in dict.fromkeys(filter(None, (first, sigma, resistivity_of(fits.scan)))):
+    every = first, sigma, resistivity_of(fits.scan), *of_clusters(fits.scan).values()
+    for observable in dict.fromkeys(filter(None, every)):
         with contextlib.suppress(NoFit):
             fits.nu()
             is_constant = observable == first and fits.located.crosses
@@ -257,6 +261,7 @@ def panels_of(study: Study, options: FitOptions) -> Iterator[tuple[str, Panel]]:
         if each.model.theory.has_power_laws and each.model not in beside
         if each.measure and len(each.sized) > 1
         if each.found or not each.model.theory.is_a_critical_composite
+        if not each.traits.of_clusters or each.measure in (LARGEST, CHI)  # the others say the same
         if each.expected[0] != 0  # such a P has a limit instead
     ]
     yield from _exponent_panels(drawable, options)
@@ -272,6 +277,8 @@ def panels_of(study: Study, options: FitOptions) -> Iterator[tuple[str, Panel]]:
             for each in (each for each in model.numbers if each.traits.bins):
                 panel = partial(panels.histogram, by_size=by_size, measure=each)
                 yield _name(f"histogram {each.name}", model), panel
+            if any(each.measure == SIZES for each in by_size[0].observables):
+                yield _name("sizes", model), partial(panels.cluster_sizes, by_size=by_size)
 
     ratio = corners.ratio_table(study, options).dropna(subset=["ratio", "expected"])
     if len(ratio) > 2:

@@ -29,7 +29,8 @@ def _one_model(exponents: Sequence[Exponent]) -> Model | None:
 
 
 def _label(each: Exponent, among: Sequence[Exponent]) -> str:
-    return ("" if _one_model(among) else f"{label_of(each.model)} ") + symbol(each.name)
+    own = f"${each.measure.label}$" if each.measure and each.traits.of_clusters else None
+    return ("" if _one_model(among) else f"{label_of(each.model)} ") + (own or symbol(each.name))
 
 
 def _result(each: Exponent) -> str:

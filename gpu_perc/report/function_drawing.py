@@ -19,8 +19,8 @@ _LANDMARKS = 12
 
 
 def draw_own(stream: Stream, index: int, backend: Backend, caption: str) -> Figure:
-    _, values, _, given = draw(stream, index)
-    remark = ""
+    sample, remark = draw(stream, index), ""
+    values, given = sample.values, sample.given
     if isinstance(given, Network):
         if not all(map(len, given.terminals)):
             raise InputError(f"sample {index} has a terminal without a site. Give another --index.")

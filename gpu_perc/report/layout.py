@@ -7,11 +7,15 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from gpu_perc.model.measures import MEASURES, RHO, SIGMA, measure_named, name_and_event
 
 DOUBT = "!"  # follows a value that is not reliable
 DOUBT_NOTE = f"{DOUBT} marks a value whose error may not hold."
+if TYPE_CHECKING:
+    from gpu_perc.analysis.averages.runs import Observable
+
 _WIDEST_PROSE = 100
 _MOST_ADVICE = 2  # commands
 _QUOTED = """'[^']*'|"[^"]*\""""
@@ -35,6 +39,10 @@ _SYMBOLS |= {
     "t/nu": r"$t/\nu$",
     "s": "$s$",
     "s/nu": r"$s/\nu$",
+    "d_f": "$d_f$",
+    "tau": r"$\tau$",
+    "beta/nu": r"$\beta/\nu$",
+    "gamma/nu": r"$\gamma/\nu$",
     "rho": r"$\rho$",
     "sigma": r"$\sigma$",
     "alpha": r"$\alpha$",
@@ -69,6 +77,12 @@ def symbol(observable: str) -> str:
     if len(event) > 2 and event.islower():
         event = rf"\mathrm{{{event}}}"
     return f"${label}_{{{event}}}${space}{remark}" if event else f"${label}${space}{remark}"
+
+
+def symbol_of(observable: "Observable") -> str:
+    """The name of a measure of clusters is not ours alone, since a function may use it too."""
+    measure = observable.measure
+    return f"${measure.label}$" if measure.traits.of_clusters else symbol(observable.name)
 
 
 def _sign(match: re.Match[str]) -> str:

@@ -12,11 +12,12 @@ from gpu_perc.analysis.averages.estimates import Estimates
 from gpu_perc.analysis.averages.tails import CONFIDENCE, verdict
 from gpu_perc.analysis.corners import RATIO_LABEL
 from gpu_perc.model.base import Model
+from gpu_perc.model.clusters import LARGEST, SIZES
 from gpu_perc.model.measures import RHO, SIGMA, Measure, P
 from gpu_perc.model.triangle import THREE_POINT_RATIO, corner_dimension
 from gpu_perc.report import frames
 from gpu_perc.report.canvas import limit_marks, marks
-from gpu_perc.report.layout import symbol
+from gpu_perc.report.layout import symbol, symbol_of
 from gpu_perc.report.rounding import with_error
 from gpu_perc.report.titles import label_of
 
@@ -57,7 +58,7 @@ def draw_averages(
 
 def averages(axes: Axes, by_size: Sequence[Estimates]) -> None:
     """On a logarithmic axis, ln g appears as the typical conductance."""
-    shown = {k: each for k, each in enumerate(by_size[0].observables) if not each.is_component}
+    shown = {k: each for k, each in enumerate(by_size[0].observables) if each.has_an_exponent}
     if by_size[0].model.theory.is_a_critical_composite:  # whose other means say the same
         shown = {k: each for k, each in shown.items() if each.measure in (SIGMA, RHO)}
     labels = dict.fromkeys(
@@ -70,7 +71,7 @@ def averages(axes: Axes, by_size: Sequence[Estimates]) -> None:
     axes.set_ylabel(", ".join(labels) if len(labels) < 3 else "mean")
     sizes, model, styles = [at.size for at in by_size], by_size[0].model, map(marks, count())
     for k, each in shown.items():
-        label = symbol(each.name)
+        label = symbol_of(each)
         if each.measure.traits.logarithmic:
             label = rf"$\exp\,{label[1:]}"
         draw_averages(axes, sizes, by_size, k, next(styles) | {"label": label})
@@ -105,6 +106,27 @@ def histogram(axes: Axes, by_size: Sequence[Estimates], measure: Measure) -> Non
         shown = np.flatnonzero((own > 0) | (not is_logarithmic))
         frames.points(axes, shown, own[shown], at.errors[bins][shown], style, ls="-", lw=0.4)
     frames.legend(axes, by_size[0].model)
+
+
+def cluster_sizes(axes: Axes, by_size: Sequence[Estimates]) -> None:
+    """n_s against s. At threshold, the line has the slope that is expected."""
+    bins, model = [by_size[0].names.index(name) for name in SIZES.columns], by_size[0].model
+    firsts = 2.0 ** np.arange(len(bins))
+    middles = np.sqrt(firsts * (2 * firsts - 1))
+    axes.set(xscale="log", yscale="log", xlabel="$s$", ylabel="$n_s$")
+    by_size = [at for at in by_size if (at.values[bins] > 0).any()]
+    styles = frames.size_styles(axes, [at.size for at in by_size])
+    for at, style in zip(by_size, styles, strict=True):
+        shown = np.flatnonzero(at.values[bins] > 0)
+        doubtful = np.array([bool(verdict(at, bins[k]).warning) for k in shown])
+        values, errors = at.values[bins][shown], at.errors[bins][shown]
+        frames.points(axes, middles[shown], values, errors, style, doubtful, ms=3.5)
+    tau = 1 + model.dimension / LARGEST.expected(model, "")[0]
+    if model.theory.critical and by_size and len(shown) > 3:  # through the middle of the largest
+        x, middle = middles[shown], len(shown) // 2
+        line = values[middle] * (x / x[middle]) ** -tau
+        axes.plot(x, line, color="0.35", lw=0.8, zorder=0, label=rf"expected $\tau$ = {tau:.4g}")
+    frames.legend(axes, model)
 
 
 def ratio(axes: Axes, table: pd.DataFrame, models: Iterable[Model]) -> None:

@@ -13,6 +13,7 @@ from gpu_perc.backends.base import Backend, Stop
 from gpu_perc.backends.numpy import draw
 from gpu_perc.errors import InputError
 from gpu_perc.machine import within_memory
+from gpu_perc.model.base import Model
 from gpu_perc.model.built_in import BuiltIn
 from gpu_perc.model.choosing import given_keywords, models_from_options, models_given
 from gpu_perc.model.film import Film
@@ -28,6 +29,7 @@ from gpu_perc.options import public
 from gpu_perc.options.parsing import choice, items, whole_number
 from gpu_perc.report import canvas
 from gpu_perc.report.box_drawing import draw_box
+from gpu_perc.report.cluster_drawing import draw_clusters
 from gpu_perc.report.film_drawing import draw_film
 from gpu_perc.report.function_drawing import draw_own
 from gpu_perc.report.layout import as_label
@@ -40,6 +42,7 @@ from gpu_perc.table.sample_file import options_of_sample
 
 MAX_SIZE = 2048
 _BESIDE_A_FILE = {"p", "density", "draw", "parameters", "dimension"}  # the keywords with --from
+_CLUSTERS = "clusters"
 _MOST_AT_ONCE = 2**18  # samples, in the search for a connected one
 SEARCHED = {"plain": 2**24, "conditioned": 2**10}
 
@@ -145,16 +148,12 @@ def show(
     request = Request.parse(models, sizes=size, seed=seed, **options)
     stream = replace(request.streams[0], seed=request.seed or 0)
     outcomes, pairs = stream.model.outcomes, stream.model.outcomes.pairs
-    if not pairs and (pair or options["mark"]):
-        raise InputError("--pair and --mark need terminals, and a torus has none. Leave them out.")
-    if options["mark"] and not stream.model.is_dissected:
-        raise InputError(
-            "--mark is for triangles and the square lattice's rectangles. Leave it out."
-        )
+    marks = _parse_marks(options["mark"], stream.model)
+    if not pairs and pair:
+        raise InputError("--pair needs terminals, and a torus has none. Leave it out.")
     if isinstance(stream.model, BuiltIn) and stream.network.cells > (MAX_SIZE + 1) ** 2:
         raise InputError(f"a picture has at most about {MAX_SIZE**2:,} sites. Lower --size.")
     wanted = stream.pairs or pairs if pair is None else (event_named(pair, "--pair", pairs),)
-    marks = _parse_marks(options["mark"])
     chosen = backends.choose(options["backend"], job=backends.Job(seconds=0)).backend
     if index is None:
         wanted = wanted or outcomes.events[:1]
@@ -192,6 +191,8 @@ def _drawn(
     marks: list[str],
 ) -> Figure:
     """The current flows between the first of the wanted pairs that is connected."""
+    if _CLUSTERS in marks:
+        return draw_clusters(stream, index, caption)
     if isinstance(stream.model, OwnFunction):
         return draw_own(stream, index, backend, caption)
     sample = draw(stream, index, 1, Stop())
@@ -218,9 +219,23 @@ def _wanted_values(options: ShowOptions) -> dict[str, object]:
     return {name: x for name, x in values.items() if x is not None}
 
 
-def _parse_marks(mark: object) -> list[str]:
-    given = [] if mark is None else items(mark, "--mark")
-    names = {choice(each, "--mark", (*MARKS, "all")) for each in given}
+def _parse_marks(given: object, model: Model) -> list[str]:
+    words = [] if given is None else items(given, "--mark")
+    names = {choice(each, "--mark", (*MARKS, "all", _CLUSTERS)) for each in words}
+    if _CLUSTERS in names:
+        if not model.has_clusters or len(names) > 1:
+            raise InputError(
+                "--mark clusters stands alone, and needs a whole box. Leave out the other marks, "
+                "or use --shape rectangle."
+            )
+        return [_CLUSTERS]
+    if names and not model.outcomes.pairs:
+        raise InputError("these marks need terminals, and a torus has none. Try --mark clusters.")
+    if names and not model.is_dissected:
+        raise InputError(
+            "these marks are for triangles and the square lattice's rectangles. Try --mark "
+            "clusters."
+        )
     return [name for name in MARKS if names & {name, "all"}]
 
 

@@ -17,7 +17,7 @@ from gpu_perc.model.measures import RHO, SIGMA, Measure
 from gpu_perc.model.on_lattice import OnLattice
 from gpu_perc.model.parameters import Parameter, parameter_of
 from gpu_perc.report import frames
-from gpu_perc.report.layout import symbol
+from gpu_perc.report.layout import symbol_of
 from gpu_perc.report.panels import draw_averages
 from gpu_perc.report.rounding import with_error
 
@@ -48,7 +48,7 @@ def against(axes: Axes, scan: Scan, measure: Measure) -> None:
     sizes, k = sorted({at.size for at in every}), every[0].observables.index(observable)
     is_wide = not observable.is_probability and frames.spans_decades([at.values[k] for at in every])
     linear = _is_linear(first, measure) and not parameter.logarithmic and not is_wide
-    axes.set(xlabel=parameter.label, ylabel=symbol(observable.name))
+    axes.set(xlabel=parameter.label, ylabel=symbol_of(observable))
     axes.set(xscale="log" if parameter.logarithmic else "linear")
     axes.set(yscale="linear" if linear else "log")
     for size, style in zip(sizes, frames.size_styles(axes, sizes), strict=True):
@@ -123,7 +123,7 @@ def power_law(axes: Axes, scan: Scan, points: Points, exponent: Exponent, is_kno
         xscale="log",
         yscale="log",
         xlabel=" $-$ ".join(names),
-        ylabel=symbol(points.observable.name),
+        ylabel=symbol_of(points.observable),
     )
     for size, style in zip(
         points.sizes, frames.size_styles(axes, points.sizes.tolist()), strict=True
@@ -166,7 +166,8 @@ def fitted_collapse(axes: Axes, fits: Unaided, observable: Observable, power: fl
 
 
 def _collapse(axes: Axes, points: Points, power: float, linear: bool) -> None:
-    scaled = np.exp(points.series.logs) * points.series.sizes**power
+    sign = -1 if points.observable.measure.grows else 1  # whose series is upside down
+    scaled, power = (np.exp(points.series.logs) * points.series.sizes**power) ** sign, sign * power
     linear &= points.observable.is_probability or not frames.spans_decades(scaled)
     axes.set_yscale("linear" if linear else "log")
     styles = frames.size_styles(axes, points.sizes.tolist())
@@ -174,7 +175,7 @@ def _collapse(axes: Axes, points: Points, power: float, linear: bool) -> None:
         at = points.series.sizes == size
         x, errors = points.x[at] * points.about.unit, (scaled * points.series.errors)[at]
         frames.points(axes, x, scaled[at], errors, style, ms=3.5)
-    axes.set_ylabel((f"$L^{{{power:.4g}}}$ " if power else "") + symbol(points.observable.name))
+    axes.set_ylabel((f"$L^{{{power:.4g}}}$ " if power else "") + symbol_of(points.observable))
     axes.locator_params(axis="x", nbins=6)
     if not linear:
         frames.plain_log_ticks(axes.yaxis)

@@ -106,7 +106,21 @@ def _of_a_scan(name: str, parameter: str, rows: list[Any]) -> Iterator[Sheet]:
         yield sheet
 
 
+def _histograms(model: str, rows: list[Any]) -> Iterator[Sheet]:
+    """A line for each bin, and a column for each size."""
+    for name in dict.fromkeys(row["histogram"] for row in rows):
+        own = [row for row in rows if row["histogram"] == name]
+        bins = (int(name_and_event(row["observable"])[1]) for row in own)
+        cells = {
+            (float(k), f"L = {row['L']}"): measured(row, "value")
+            for k, row in zip(bins, own, strict=True)
+        }
+        columns = [f"L = {size}" for size in sorted({row["L"] for row in own})]
+        yield _grid(f"The histogram {name}: {model}", "bin", cells, columns)
+
+
 def averages(table: pd.DataFrame) -> Iterator[Sheet]:
+    binned, table = table[table["histogram"] != ""], table[table["histogram"] == ""]
     for _, part in table[table["scan"] != ""].groupby(["scan", "scanned"], sort=False):
         yield from _of_a_scan(part["scan"].iloc[0], part["scanned"].iloc[0], records(part))
     at_threshold = table["scanned"].isin(["p", "density"]) & (table["scan"] == table["model"])
@@ -124,6 +138,7 @@ def averages(table: pd.DataFrame) -> Iterator[Sheet]:
         if any(row["error_from"] == "counts" and not row["note"] for row in means):
             sheet.notes.append("Where groups or events are few, errors come from the counts.")
         yield sheet
+        yield from _histograms(model, records(binned[binned["model"] == model]))
 
 
 def effective(table: pd.DataFrame) -> Iterator[Sheet]:

@@ -13,6 +13,7 @@ from gpu_perc.backends.base import Backend, Stop, WrongAnswer
 from gpu_perc.backends.numpy import NumpyBackend
 from gpu_perc.errors import Unclosed
 from gpu_perc.model.built_in import BuiltIn
+from gpu_perc.model.clusters import EVERY
 from gpu_perc.model.measures import SIGMA
 from gpu_perc.model.stream import GENERATORS, Stream
 from gpu_perc.model.tally import Tally, count_of
@@ -74,11 +75,13 @@ def _same_samples(backend: Backend, stream: Stream, count: int) -> bool:
 
 def check_samples(backend: Backend, stream: Stream) -> None:
     offsets = (0, 2, 6) if stream.reduction == "multigrid" else (0, 70, 200)  # NumPy's is slow
-    edges, plain = [2**32 + offset for offset in offsets], replace(stream, measures=())
+    edges, plain = [2**32 + offset for offset in offsets], replace(stream, measures=(), clusters=())
     ours, numpy = (tally(each, plain, edges, Stop()) for each in (backend, NumpyBackend()))
     dissected = replace(stream, measures=stream.anatomy)
     is_alike = all(map(_alike, ours, numpy))
-    if not is_alike or (stream.anatomy and not _same_samples(backend, dissected, 40)):
+    if not is_alike or (
+        stream.anatomy + stream.clusters and not _same_samples(backend, dissected, 40)
+    ):
         _fail(backend, f"NumPy on a test batch ({stream.model}, L = {stream.size})")
 
 
@@ -95,8 +98,17 @@ def prepare(backend: Backend, stream: Stream) -> None:
         with _checking:
             # Streams compare equal whatever their reduction and measures, so these are keys too.
             with contextlib.suppress(Unclosed):  # which gives no number that could be wrong
-                _once(check_samples, gpu, small, small.reduction, small.anatomy)
-            if reduction.dispatch(Load.of(stream)).launches.quick:  # these change with the size
+                _once(
+                    check_samples,
+                    gpu,
+                    small,
+                    small.reduction,
+                    small.anatomy,
+                    small.clusters,
+                    small.solves,
+                )
+            is_quick = reduction.dispatch(Load.of(stream)).launches.quick
+            if is_quick and stream.solves:  # those kernels change with the size
                 _once(check_networks, gpu, _smaller(stream.plane))
 
 
@@ -154,6 +166,7 @@ def check_known_answers(backend: Backend) -> None:
             check_samples(backend, Stream(Triangle("square"), 5, 1, rng, "AB", reduction))
     check_samples(backend, Stream(Torus("cubic"), 3, 1))
     check_samples(backend, Stream(Torus("cubic", 0.6), 3, 1, reduction="multigrid"))
+    check_samples(backend, Stream(Torus("cubic"), 4, 1, clusters=EVERY, solves=False))
     check_bounds(backend)
     check_networks(backend, TriangleNetwork(70))
     check_networks(backend, RectangleNetwork(40, 36))

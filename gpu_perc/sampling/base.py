@@ -5,14 +5,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from gpu_perc.arrays import Bools
 from gpu_perc.backends.base import INDEX_BLOCK, Backend, Stop
-from gpu_perc.backends.batches import Drawn
+from gpu_perc.backends.batches import Drawn, Results
 from gpu_perc.backends.packing import FOUND_WORDS
 from gpu_perc.model.base import Model
 from gpu_perc.model.stream import Stream
 from gpu_perc.model.tally import Tally
 from gpu_perc.reductions import choose, reduction_of
 from gpu_perc.reductions.base import Load
+from gpu_perc.sampling import clusters
 from gpu_perc.sampling.observations import Observations
 
 _MOST_HELD = 2**17  # samples of a slice, where the connected ones are held in memory
@@ -77,9 +79,17 @@ class Sampler(ABC):
 class KernelSampler(Sampler):
     """For a model whose samples the kernels draw."""
 
+    @property
+    def _is_solved(self) -> bool:
+        return self.stream.solves
+
+    @property
+    def _is_labelled(self) -> bool:
+        return bool(self.stream.clusters) or not self._is_solved
+
     def _loads(self) -> list[Load]:
-        stream = self.stream
-        return [Load.of(stream), Load.of_anatomy(stream)] if stream.anatomy else [Load.of(stream)]
+        loads = [Load.of(self.stream)] if self._is_solved else []
+        return [*loads, Load.of_anatomy(self.stream)] if self.stream.anatomy else loads
 
     def check(self) -> None:
         reduction_of(self.stream)
@@ -87,19 +97,21 @@ class KernelSampler(Sampler):
 
     @property
     def method(self) -> str:
-        return reduction_of(self.stream).name
+        return reduction_of(self.stream).name if self.stream.solves else "none"
 
     @property
     def seconds(self) -> float:
-        return sum(choose(load).seconds(load) for load in self._loads())
+        labelling = clusters.labelling_seconds(self.stream) if self._is_labelled else 0
+        return labelling + sum(choose(load).seconds(load) for load in self._loads())
 
     @property
     def memory(self) -> int:
-        return max(choose(load).memory(load) for load in self._loads())
+        labelling = clusters.plan_for(self.stream).memory if self._is_labelled else 0
+        return max([labelling, *(choose(load).memory(load) for load in self._loads())])
 
     @property
     def together(self) -> int:
-        return reduction_of(self.stream).together(Load.of(self.stream))
+        return reduction_of(self.stream).together(Load.of(self.stream)) if self._is_solved else 1
 
     def __str__(self) -> str:
         return str(self.stream.network)
@@ -110,3 +122,30 @@ class KernelSampler(Sampler):
         words = np.zeros((edges[-1] - edges[0], FOUND_WORDS), np.uint32)
         words[:, 0] = low + np.arange(len(words))
         return list(map(Tally, np.diff(edges).tolist())), Drawn(self.stream, high, words)
+
+    @abstractmethod
+    def solved(
+        self, backend: Backend, edges: Sequence[int], stop: Stop
+    ) -> tuple[list[Tally], Observations]:
+        """As `observe`, with the conductances and without the clusters."""
+
+    def events_in(self, results: Results) -> dict[str, Bools]:
+        """From the results of a labelling."""
+        return {self.stream.model.outcomes.conducts: results.wound_axes[:, 0] > 0}
+
+    def observe(
+        self, backend: Backend, edges: Sequence[int], stop: Stop
+    ) -> tuple[list[Tally], Observations]:
+        if not self._is_labelled:
+            return self.solved(backend, edges, stop)
+        tallies, batch = self.every_sample(edges)
+        share = clusters.labelling_seconds(self.stream) / self.seconds
+        results = clusters.labelled(batch, backend, stop.part(share))
+        if self._is_solved:
+            solved = self.solved(backend, edges, stop.part(1 - share))[1]
+            samples = solved.among(edges[0], edges[-1])
+        else:
+            indices = np.arange(edges[0], edges[-1], dtype=np.uint64)
+            samples = Observations(indices, self.events_in(results), {})
+        samples.values.update(clusters.values_of(self.stream, results))
+        return tallies, samples

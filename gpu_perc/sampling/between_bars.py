@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gpu_perc.backends.base import Backend, Stop
+from gpu_perc.model.outcomes import SHORT
 from gpu_perc.model.tally import Tally
 from gpu_perc.reductions.driver import reduce
 from gpu_perc.sampling.base import KernelSampler
@@ -12,7 +13,12 @@ from gpu_perc.sampling.observations import Observations
 
 
 class BarSampler(KernelSampler):
-    def observe(
+    @property
+    def _is_solved(self) -> bool:
+        """Only a reduction tells whether perfect conductors alone join the plates."""
+        return self.stream.solves or SHORT in self.stream.events
+
+    def solved(
         self, backend: Backend, edges: Sequence[int], stop: Stop
     ) -> tuple[list[Tally], Observations]:
         tallies, batch = self.every_sample(edges)

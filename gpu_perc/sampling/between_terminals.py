@@ -17,6 +17,16 @@ from gpu_perc.sampling.observations import Observations
 
 class PlaneSampler(KernelSampler):
     @property
+    def _is_solved(self) -> bool:
+        """Without conductances a triangle needs only its screen, and `solved` stops there."""
+        return self.stream.solves or self.stream.network.screened
+
+    @property
+    def _is_plain(self) -> bool:
+        """Whether it has only P and Gamma, which the kernels can add up."""
+        return self.stream.solves and not self.stream.measures and not self.stream.clusters
+
+    @property
     def seconds(self) -> float:
         if self.stream.rarely_connects:  # which is the screen's time
             return 1.5e-8 * min(self.stream.size.bit_length(), 7)
@@ -30,19 +40,19 @@ class PlaneSampler(KernelSampler):
 
     @property
     def most(self) -> int:
-        if not self.stream.measures:
+        if self._is_plain:
             return INDEX_BLOCK
         # Where it is rare, under one sample in L / 4 is connected.
         return super().most * (max(1, self.stream.size // 4) if self.stream.rarely_connects else 1)
 
     def tally(self, backend: Backend, edges: Sequence[int], stop: Stop) -> list[Tally]:
         reduction, load = reduction_of(self.stream, backend), Load.of(self.stream)
-        if reduction.dispatch(load).tallies and backend.compiled and not self.stream.measures:
+        if reduction.dispatch(load).tallies and backend.compiled and self._is_plain:
             with reduction.explaining(load):
                 return backend.tally(reduction.plan(load), self.stream, edges, stop)
         return super().tally(backend, edges, stop)
 
-    def observe(
+    def solved(
         self, backend: Backend, edges: Sequence[int], stop: Stop
     ) -> tuple[list[Tally], Observations]:
         """The tallies of the attempts, and the connected samples."""
@@ -52,6 +62,7 @@ class PlaneSampler(KernelSampler):
         words = words[np.argsort(words[:, 0])]
         links = (words[:, 1:2] >> np.arange(len(pairs), dtype=np.uint32) & 1).astype(bool)
         wanted = links & np.isin(pairs, stream.pairs)
+        wanted &= stream.solves
         apart = wanted.any(axis=1)
         if stream.anatomy and reduction_of(stream, backend) is choose(Load.of_anatomy(stream)):
             apart &= (

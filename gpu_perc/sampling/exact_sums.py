@@ -28,6 +28,8 @@ def exact_moments(values: Floats) -> tuple[int, int]:
 
     Each value is split into halves of 26 bits, whose products need no rounding (Dekker, 1971).
     """
+    if not values.any():  # as in most bins of a histogram
+        return 0, 0
     scaled = values * (2**27 + 1)
     high = scaled - (scaled - values)
     low = values - high

@@ -42,7 +42,7 @@ class Observations:
         for event in outcomes.events:
             among = [k for k, pair in enumerate(outcomes.pairs) if set(pair) <= set(event)]
             events[event] = np.isinf(g[:, 0]) if event == SHORT else np.all(links[:, among], 1)
-        for pair in stream.pairs:
+        for pair in stream.pairs if stream.solves else ():
             k = outcomes.pairs.index(pair)
             values[GAMMA.column(pair)] = g[:, k]
             for measure in stream.measures:
@@ -55,7 +55,7 @@ class Observations:
 
     @classmethod
     def none_of(cls, stream: Stream) -> "Observations":
-        means = [*stream.averaged, *((GAMMA, pair) for pair in stream.pairs)]
+        means = [*stream.averaged, *((GAMMA, pair) for pair in stream.pairs if stream.solves)]
         return cls(
             np.zeros(0, np.uint64),
             {event: np.zeros(0, bool) for event in stream.model.outcomes.events},
@@ -107,6 +107,7 @@ class Observations:
             x = self.values[measure.column(part)]
             # The kernels round each square. A user's values may have any offset, and must not.
             is_rounded = measure.traits.built_in and isinstance(stream.model, BuiltIn)
+            is_rounded &= not measure.traits.of_clusters
             sums = (exact_sum(x), exact_sum(x**2)) if is_rounded else exact_moments(x)
             totals.update(zip(measure.sums(part), sums, strict=True))
         for each in stream.covariances:

@@ -37,6 +37,7 @@ class Draw(NamedTuple):
     values: Any  # of its bonds or its pixels
     numbers: dict[str, list[float]]  # by `name_with_bins`, in the order of those names
     given: Network | Image | Any  # as the function returned it
+    g: Floats | None = None  # of a graph's own bonds, even if it has an empty terminal
 
     @property
     def number_names(self) -> tuple[str, ...]:
@@ -99,13 +100,13 @@ def _understood(returned: object, stop: Stop) -> Draw:
     parts: list[Any] = list(returned) if isinstance(returned, tuple) else [returned]
     numbers = _numbers(parts.pop()) if parts[1:] and isinstance(parts[-1], Mapping) else {}
     if parts and isinstance(parts[0], Network) and len(parts) <= 2:
-        network, values = _of_a_graph(*parts, stop=stop)
-    elif len(parts) == 1 and (hasattr(parts[0], "ndim") or isinstance(parts[0], Image | list)):
-        network, values = _of_an_image(parts[0])
-    else:
-        kinds = ", ".join(type(each).__name__ for each in parts) or "nothing"
-        raise InputError(f"the function returned {kinds}. {_RETURNS}")
-    return Draw(network, values, numbers, parts[0])
+        g = _values_of_a_graph(*parts)
+        graph, values = (parts[0], g) if has_terminals(parts[0]) else (_APART, np.zeros(1))
+        return Draw(analysed(graph, stop), values, numbers, parts[0], g)
+    if len(parts) == 1 and (hasattr(parts[0], "ndim") or isinstance(parts[0], Image | list)):
+        return Draw(*_of_an_image(parts[0]), numbers, parts[0])
+    kinds = ", ".join(type(each).__name__ for each in parts) or "nothing"
+    raise InputError(f"the function returned {kinds}. {_RETURNS}")
 
 
 def _numbers(given: Mapping[Any, Any]) -> dict[str, list[float]]:
@@ -133,18 +134,14 @@ def has_terminals(network: Network) -> bool:
     return bool(len(network.source) and len(network.sink))
 
 
-def _of_a_graph(
-    network: Network, g: ArrayLike | None = None, *, stop: Stop
-) -> tuple[BaseNetwork, Floats]:
+def _values_of_a_graph(network: Network, g: ArrayLike | None = None) -> Floats:
     g = np.array(on_the_host(as_array(values_of(network) if g is None else g, "g")), float)
     if g.shape != (len(network.bonds),):
         raise InputError(
             f"g must have the shape ({len(network.bonds)},), with a value for each bond; not "
             f"{g.shape}."
         )
-    if not has_terminals(network):
-        network, g = _APART, np.zeros(1)
-    return analysed(network, stop), g
+    return g
 
 
 def _of_an_image(given: Any) -> tuple[BaseNetwork, Any]:

@@ -14,7 +14,9 @@ import numpy as np
 
 from gpu_perc.arrays import Floats
 from gpu_perc.backends.base import Backend, Stop
+from gpu_perc.backends.batches import Results
 from gpu_perc.backends.graphs import ordered
+from gpu_perc.backends.numpy.labelling import label_graph, label_pixels
 from gpu_perc.errors import DrawError, InputError
 from gpu_perc.model.base import Model
 from gpu_perc.model.function import SIGMA_IF_CONNECTED, OwnFunction
@@ -26,10 +28,11 @@ from gpu_perc.reductions import choose
 from gpu_perc.reductions.base import Load, Reduction, able
 from gpu_perc.reductions.driver import reduce
 from gpu_perc.reductions.sparse import worth_of_a_cut
-from gpu_perc.sampling import own_draws
+from gpu_perc.sampling import clusters, own_draws
 from gpu_perc.sampling.base import Sampler
 from gpu_perc.sampling.observations import Observations
 from gpu_perc.sampling.own_draws import Draw
+from gpu_perc.solving.network import Network
 
 # The values of a batch. A processor's repays the start of a call, and a GPU's fills the GPU.
 _ENTRIES, _ENTRIES_ON_A_GPU = 2**20, 2**23
@@ -43,7 +46,7 @@ class FunctionSampler(Sampler):
 
     @property
     def method(self) -> str:
-        return self.stream.reduction
+        return self.stream.reduction if self.stream.solves else "none"
 
     @property
     def seconds(self) -> float:
@@ -63,10 +66,14 @@ class FunctionSampler(Sampler):
         first, count = edges[0], edges[-1] - edges[0]
         columns = [name for each in self.stream.model.numbers for name in each.columns]
         g, numbers = np.zeros(count), np.zeros((count, len(columns)))
-        factors = np.ones(count)
+        factors, labels = np.ones(count), clusters.room_for(self.stream, count)
         for batch in self._batches(backend, first, numbers, stop):
             places = [index - first for index in batch]
-            g[places] = self._conductances(batch, backend, Stop(stop))
+            if self.stream.solves:
+                g[places] = self._conductances(batch, backend, Stop(stop))
+            if self.stream.clusters or not self.stream.solves:
+                for place, sample in zip(places, batch.values(), strict=True):
+                    self._label(first + place, sample, labels[place : place + 1])
             factors[places] = batch[min(batch)].shape_factor(self.stream)  # a batch has one shape
             stop.report((max(places) + 1) / count)
         sigma = g * factors
@@ -76,10 +83,23 @@ class FunctionSampler(Sampler):
             cause = f"has the conductance {g[k]:.3g}, outside 1e-150 to 1e150. {fix}."
             raise DrawError(f"{own_draws.which(self.stream, first + k)} {cause}", index=first + k)
         indices = np.arange(first, first + count, dtype=np.uint64)  # all, since each has numbers
-        samples = Observations.of_pairs(self.stream, indices, g[:, None] > 0, g[:, None])
+        links = g[:, None] > 0 if self.stream.solves else labels.wound_axes > 0
+        samples = Observations.of_pairs(self.stream, indices, links, g[:, None])
+        samples.values.update(clusters.values_of(self.stream, labels))
         samples.values[SIGMA_IF_CONNECTED.column("AB")] = sigma
         samples.values.update(zip(columns, numbers.T, strict=True))
         return list(map(Tally, np.diff(edges).tolist())), samples
+
+    def _label(self, index: int, sample: Draw, out: Results) -> None:
+        """On the host, where the sample is. That takes less time than to send it anywhere."""
+        values = sample.values if sample.g is None else sample.g
+        if not (values >= 0).all():
+            cause = "a conductance is a number and not negative. Use 0 for what does not conduct."
+            raise own_draws.refusal(self.stream, index, cause)
+        if sample.g is None:
+            return label_pixels(values, out)
+        graph = cast(Network, sample.given)
+        label_graph(graph.bonds, values, graph.sites, list(graph.terminals), out)
 
     def _usual(self, backend: Backend) -> "_Usual":
         stream = self.stream

@@ -5,7 +5,9 @@ from typing import cast
 
 import numpy as np
 
+from gpu_perc.arrays import Bools
 from gpu_perc.backends.base import Backend, Stop
+from gpu_perc.backends.batches import Results
 from gpu_perc.model.measures import SIGMA
 from gpu_perc.model.tally import Tally
 from gpu_perc.networks.box import TorusNetwork
@@ -15,7 +17,16 @@ from gpu_perc.sampling.observations import Observations
 
 
 class TorusSampler(KernelSampler):
-    def observe(
+    def events_in(self, results: Results) -> dict[str, Bools]:
+        axes, spanned = results.wound_axes[:, 0], results.spanned[:, 0]
+        return {
+            "x": axes % 2 == 1,
+            "any": spanned > 0,
+            "full": spanned == self.stream.model.dimension,
+            "all": axes == 2**self.stream.model.dimension - 1,
+        }
+
+    def solved(
         self, backend: Backend, edges: Sequence[int], stop: Stop
     ) -> tuple[list[Tally], Observations]:
         """The samples in which a loop winds."""
@@ -23,13 +34,7 @@ class TorusSampler(KernelSampler):
         (tallies, batch), dimension = self.every_sample(edges), self.stream.model.dimension
         results = reduce(batch, backend, stop)
         wraps = np.flatnonzero(results.spanned)
-        axes, spanned = results.wound_axes[wraps, 0], results.spanned[wraps, 0]
-        events = {
-            "x": axes % 2 == 1,
-            "any": spanned > 0,
-            "full": spanned == dimension,
-            "all": axes == 2**dimension - 1,
-        }
+        events = {name: happens[wraps] for name, happens in self.events_in(results).items()}
         tensor = network.tensor(results.conductances[wraps])
         trace = np.asarray(sum(tensor[:, k] for k in (0, 1, 3)[:dimension]))
         columns = map(SIGMA.column, self.stream.components)

@@ -11,6 +11,7 @@ import pandas as pd
 
 from gpu_perc.arrays import Bools, Ints
 from gpu_perc.errors import ResultsNotice
+from gpu_perc.model.clusters import OF_CLUSTERS
 from gpu_perc.model.measures import (
     Measure,
     in_their_order,
@@ -23,7 +24,7 @@ from gpu_perc.sweeping.request import PAPER_SIZES, Request, usual_samples_and_gr
 from gpu_perc.sweeping.unfinished import Unfinished
 from gpu_perc.table.identity import rows_by_stream
 from gpu_perc.table.layout import Layout
-from gpu_perc.table.rows import Row, RowMaker
+from gpu_perc.table.rows import Row, RowMaker, clusters_in, is_solved
 
 
 def _note_other_values(file: str, held: list[Stream], asked: list[Stream]) -> None:
@@ -82,10 +83,21 @@ class GroupPlan(Plan):
         seed = self.unfinished.seed_of(request.streams) if seed is None else seed
         self.seed = self._seed_or_a_new_one(seed)
         # The run's rows may be computed again, and must then keep their measures.
-        self._asked = request.streams[0].measures
+        self._asked = asked = request.streams[0]
         run = [rows[stream] for stream in related if stream.seed == self.seed]
-        measures = in_their_order([*self._asked, *_measures_in(table, run)])
-        self.streams = [replace(s, seed=self.seed, measures=measures) for s in request.streams]
+        measures = in_their_order([*asked.measures, *_measures_in(table, run)])
+        held = {
+            x
+            for each in related
+            if each.seed == self.seed
+            for x in clusters_in(table, rows[each], each.model)
+        }
+        clusters = tuple(x for x in OF_CLUSTERS.values() if x in {*asked.clusters, *held})
+        solved, self.streams = is_solved(table), []
+        for stream in (replace(each, seed=self.seed) for each in request.streams):
+            solves = asked.solves or bool(stream in rows and solved[rows[stream]].any())
+            stream = replace(stream, measures=measures if solves else (), clusters=clusters)
+            self.streams.append(replace(stream, solves=solves))
         self._rows = {stream: rows[stream] for stream in self.streams if stream in rows}
         own = self._rows.values() or run
         sizes = {int(size) for part in own for size in table["group_size"].iloc[part].unique()}
@@ -95,9 +107,10 @@ class GroupPlan(Plan):
         self.group_size = group_size or usual_samples_and_group(self.streams[0])[1]
         if self._rows and sizes != {self.group_size}:
             raise matching.conflict(file, "--group-size", sizes, self.group_size)
-        for stream in self._rows if self._asked else ():  # nor may a row come back shorter
-            held = table[["group", "samples"]].iloc[self._dealt(stream)].to_numpy()
-            self.samples = int(np.max(held @ [self.group_size, 1], initial=self.samples))
+        may_redo = asked.measures or asked.clusters or (asked.solves and not solved.all())
+        for stream in self._rows if may_redo else ():  # nor may a row come back shorter
+            ends = table[["group", "samples"]].iloc[self._dealt(stream)].to_numpy()
+            self.samples = int(np.max(ends @ [self.group_size, 1], initial=self.samples))
 
     def _dealt(self, stream: Stream) -> Ints:
         """The positions of the file's rows whose groups this sweep asks for."""
@@ -114,10 +127,14 @@ class GroupPlan(Plan):
 
         group = column("group")
         done = column("samples") >= self._lengths(group)
-        for pair in stream.pairs:  # a group that was run without a measure is run again
-            for measure in self._asked:
+        if self._asked.solves:  # a group that was run without something is run again
+            done &= is_solved(self._table)[rows]
+        for measure in self._asked.clusters:
+            done &= ~np.isnan(column(measure.columns[0]))
+        for pair in stream.pairs:
+            for measure in self._asked.measures:
                 done &= ~np.isnan(column(measure.column(pair))) | (column(count_of(pair)) < 1)
-            for each in replace(stream, measures=self._asked).covariances:
+            for each in replace(stream, measures=self._asked.measures).covariances:
                 done &= ~np.isnan(column(each.column(pair))) | (column(count_of(pair)) < 2)
         return np.sort(group[done])
 

@@ -105,13 +105,15 @@ def _values(stream: Stream, samples: Observations) -> dict[str, object]:
     """A pair that the condition does not estimate is empty, as are its measures if it is apart."""
     pairs, values = stream.model.outcomes.pairs, samples.values
     columns: dict[str, object] = {f"g_{x}": values.get(GAMMA.column(x), np.nan) for x in pairs}
-    if stream.components:
+    if not stream.solves:
+        columns = {f"connects_{x}": samples.events[x] for x in stream.pairs}
+    if stream.model.components:
         columns |= {f"wraps_{name}": samples.events[name] for name in stream.events}
         columns |= {name: values[name] for name in map(SIGMA.column, stream.components)}
     for measure, pair in product(stream.measures, pairs):
         name = measure.column(pair)
         columns[name] = np.where(samples.events[pair], values.get(name, np.nan), np.nan)
-    return columns | {name: values[name] for each in stream.model.numbers for name in each.columns}
+    return columns | {name: values[name] for each in stream.numbers for name in each.columns}
 
 
 def in_order(plan: Plan, slices: Iterable[Listed]) -> Iterator[Listed]:

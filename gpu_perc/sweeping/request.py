@@ -4,7 +4,7 @@ import re
 import secrets
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from gpu_perc.backends import Job
@@ -14,21 +14,13 @@ from gpu_perc.files.saving import check_inputs_survive
 from gpu_perc.model.base import Model
 from gpu_perc.model.choosing import models_from_options, models_given
 from gpu_perc.model.function import OwnFunction
-from gpu_perc.model.measures import (
-    ANATOMY,
-    BUILT_IN,
-    MEASURES,
-    Measure,
-    R,
-    in_their_order,
-    measure_named,
-)
-from gpu_perc.model.outcomes import SHORT, event_named
+from gpu_perc.model.outcomes import event_named
 from gpu_perc.model.sources import files_of_a_model
 from gpu_perc.model.stream import CONDITION_FREE, GENERATORS, MAX_SEED, MAX_SIZE, Stream
-from gpu_perc.options.parsing import choice, items, real_numbers, whole_number
+from gpu_perc.options.parsing import choice, real_numbers, whole_number
 from gpu_perc.reductions import CHOICES
 from gpu_perc.sampling import agreement, sampler_of
+from gpu_perc.sweeping.measuring import parse_measures
 from gpu_perc.table.layout import check_names
 
 PAPER_SIZES = (2, 4, 8, 16, 32, 64, 128, 256)
@@ -60,40 +52,6 @@ def parse_condition(condition: object, model: Model) -> str:
 
 def parse_generator(rng: object) -> str:
     return choice(rng or GENERATORS[0], "--rng", GENERATORS)
-
-
-def _parse_measures(measure: object, model: Model) -> tuple[Measure, ...]:
-    if measure and not model.outcomes.pairs:
-        raise InputError(
-            f"--measure has no meaning for {model}: those measures lie between two terminals, and "
-            "it has none. Leave it out."
-        )
-    given = [] if measure is None else items(measure, "--measure")
-    names = {choice(each, "measure", (*MEASURES, "all")) for each in given}
-    named = in_their_order(map(measure_named, names - {"all"}))
-    offered = [each for each in BUILT_IN if model.is_dissected or each not in ANATOMY]
-    for each in named:
-        if each in ANATOMY and each not in offered:
-            raise InputError(
-                f"--measure {each.name} is for triangles, and for rectangles on the square "
-                f"lattice. For {model}, take R, ln_g or a measure of your own."
-            )
-    if SHORT in model.outcomes.events:
-        if others := [each.name for each in named if each != R]:
-            raise InputError(
-                f"--measure {others[0]} has no value where perfect conductors join the bars. Leave "
-                "it out: R is measured anyway."
-            )
-        offered, named = [R], (R,)
-    if "all" not in names:
-        return named
-    if lacking := [each.name for each in BUILT_IN if each not in offered]:
-        notice = (
-            f"--measure all gives {' and '.join(each.name for each in offered)} for this model. "
-            f"It has no {', '.join(lacking)}."
-        )
-        warnings.warn(notice, ResultsNotice, stacklevel=2)
-    return in_their_order([*offered, *named])
 
 
 def _parse_shard(shard: object) -> tuple[int, int]:
@@ -142,6 +100,7 @@ class Request:
         reduction: object = "auto",
         shard: object = None,
         measure: object = None,
+        conductance: object = True,
         **others: object,
     ) -> "Request":
         """Options that have no say in the samples are ignored."""
@@ -151,16 +110,21 @@ class Request:
         method = choice(reduction, "--reduction", CHOICES)
         given_seed = None if seed is None else whole_number(seed, "--seed", 0, MAX_SEED)
         streams = []
-        measures = in_their_order(x for model in kinds for x in _parse_measures(measure, model))
-        for model in kinds:  # since all of them get each measure
-            _parse_measures([each.name for each in measures] or None, model)
-        for model in sorted(models, key=lambda model: model.order):
-            own = [Stream(model, size, 0, *kind, method, measures) for size in parse_sizes(sizes)]
+        smallest = parse_sizes(sizes)[0]
+        settled = [
+            sampler_of(Stream(x, smallest, given_seed or 0, *kind)).settled() for x in models
+        ]
+        unlike = {(type(x), x.is_dissected, x.outcomes, x.numbers): x for x in settled}
+        measured = parse_measures(measure, list(unlike.values()), solves := bool(conductance))
+        for model in sorted(settled, key=lambda model: model.order):
+            own = [
+                Stream(model, size, 0, *kind, method, *measured, solves)
+                for size in parse_sizes(sizes)
+            ]
             for stream in own:
                 sampler_of(stream).check()
-            settled = sampler_of(replace(own[0], seed=given_seed or 0)).settled()
-            streams += [replace(stream, model=settled) for stream in own]
-        check_names([*{stream.model for stream in streams}], measures)
+            streams += own
+        check_names([*{stream.model for stream in streams}], *measured)
         distortions = (model.distortion(parse_sizes(sizes)) for model in models)
         for distortion in filter(None, dict.fromkeys(distortions)):
             warnings.warn(distortion, ResultsNotice, stacklevel=4)

@@ -66,12 +66,13 @@ def connected_samples(
         Tables of bounded size, with one row for each sample in which any terminals are connected.
         The columns are `model`, `L`, `seed`, `index`, the conductance `g_` of each pair, and as in
         a sweep's table `shape`, `definition`, `parameters`, `condition` and `rng`.
-        A pair that is not connected has 0, and one that the condition does
-        not estimate is empty. Each `measure` adds columns such as `red_AB`, which are empty where
-        the pair is not connected. A torus has a row for each sample in which a loop winds, with
+        A pair that is not connected has 0, and one that the condition does not estimate is
+        empty. Each `measure` adds columns such as `red_AB`, which are empty where the pair is not
+        connected. A torus has a row for each sample in which a loop winds, with
         `wraps_x`, `wraps_any`, `wraps_full`, `wraps_all`, `sigma` and the tensor's components. A
-        function's further numbers have columns too. Each table's `attrs["backend"]` says what ran
-        and why.
+        function's further numbers and the measures of clusters have columns too. Without
+        `conductance`, `connects_AB` and so on take the place of `g_AB`. Each table's
+        `attrs["backend"]` says what ran and why.
 
     Raises
     ------

@@ -62,6 +62,7 @@ def sweep(
         `sd_`. Each `measure` adds its mean, its `sd_`, and covariances `cov_`. A torus has `P_x`,
         `P_any`, `P_full` and `P_all` for the ways in which it wraps, `sigma`, and the tensor's
         components. With perfect conductors, `P_short` and `R_AB` take the place of `Gamma_AB`.
+        A measure of clusters adds its mean over all samples, and its `sd_`.
         A film or a function has a column for each parameter, and one for each further number.
         In its `attrs`, "backend" says what ran and why, and "complete" is False if the sweep
         was stopped.

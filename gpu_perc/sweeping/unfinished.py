@@ -22,7 +22,9 @@ def _name(stream: Stream) -> str:
     method = sampler_of(stream).method  # since each rounds in its own way
     model = identity_of(stream.model).values()
     parts = *model, stream.size, stream.rng, stream.condition, method
-    return " ".join(map(str, (STREAM_VERSION, *parts, *(each.name for each in stream.measures))))
+    return " ".join(
+        map(str, (STREAM_VERSION, *parts, *(x.name for x in stream.measures + stream.clusters)))
+    )
 
 
 class Unfinished:

@@ -100,6 +100,7 @@ def _converted(
 
 
 def _recomputed(row: Record, stream: Stream, workers: Workers) -> Record:
+    stream = replace(stream, solves=True)
     first, layout = row["group"] * row["group_size"], layout_for([stream])
     taker = workers.taker(stream)._replace(lanes=0)  # which no worker declines
     result = workers.submit(tally, stream, [first, first + row["samples"]], taker).result()

@@ -98,6 +98,7 @@ WORKLOADS = [
     _sweeps("cubes at threshold, L = 16", 1, **_CUBIC, sizes=16),
     _sweeps("cubes at p = 0.6, L = 24", 1, **_CUBIC, p=0.6, sizes=24),
     _sweeps("tori, L = 64", 1, shape="torus", sizes=64),
+    _sweeps("their clusters", 1, shape="torus", sizes=64, measure="all", conductance=False),
     _sweeps("sticks, L = 16", 1, shape="sticks", sizes=16),
     Workload("a stack of 128 x 128", "images", 1, 2**15, _images),
     Workload("a stack on one graph", "samples", 1, 2**15, _values_on_a_graph),

@@ -8,6 +8,7 @@ import pandas as pd
 from gpu_perc.arrays import Bools, Floats, Ints
 from gpu_perc.errors import InputError
 from gpu_perc.model.base import Model
+from gpu_perc.model.clusters import columns_of, offered_for
 from gpu_perc.model.fingerprint import WELL_FORMED
 from gpu_perc.model.function import SIGMA_IF_CONNECTED, OwnFunction
 from gpu_perc.model.measures import GAMMA, SIGMA, P, covariances
@@ -16,9 +17,9 @@ from gpu_perc.model.stream import CONDITION_FREE, GENERATORS, MAX_SIZE
 from gpu_perc.model.tally import attempts_of, count_of
 from gpu_perc.table import older
 from gpu_perc.table.fields import is_rounded, require, with_places
-from gpu_perc.table.layout import FINGERPRINT, Layout
+from gpu_perc.table.layout import FINGERPRINT, UNSOLVED, Layout
 from gpu_perc.table.restoring import Parts, restored
-from gpu_perc.table.rows import survival, with_types
+from gpu_perc.table.rows import is_solved, survival, with_types
 
 
 def checked(raw: pd.DataFrame, header: str) -> pd.DataFrame:
@@ -61,6 +62,8 @@ def _check_ranges(table: pd.DataFrame) -> None:
         (table["samples"] >= 1) & (table["samples"] <= table["group_size"]),
         "samples is {samples}, not from 1 to the group_size {group_size}",
     )
+    if UNSOLVED in table:
+        require(table, table[UNSOLVED].isin([0, 1]), f"{UNSOLVED} is neither 0 nor 1")
     last = (table["group"] + 1.0) * table["group_size"]
     require(table, (table["group"] >= 0) & (last < 2.0**63), "there is no group {group}")
 
@@ -75,16 +78,17 @@ def _check_model(table: pd.DataFrame, layout: Layout, model: Model, rows: Ints) 
         if not good.all():
             require(table.iloc[rows], good, cause)
 
+    solved = is_solved(table)[rows]
     allowed = table["condition"].iloc[rows].isin((CONDITION_FREE, *model.outcomes.conditions))
     require_here(allowed.to_numpy(), f"{model} has no condition '{{condition}}'")
     for component in layout.components:
         mean, spread = SIGMA.column(component), SIGMA.spread_column(component)
         x = own(mean)
-        good = np.isnan(x) != (component in model.components)
+        good = np.isnan(x) != (solved & (component in model.components))
         if component in model.components:
             is_signed = len(set(component)) > 1
             possible = (x >= 0) | is_signed if component else x > 0
-            good &= np.where(own(count_of(model.outcomes.conducts)) > 0, possible, x == 0)
+            good &= np.where(own(count_of(model.outcomes.conducts)) > 0, possible, x == 0) | ~solved
         require_here(good, f"{mean} is {{{mean}}}, which contradicts the counts of {model}")
         require_here(~(own(spread) < 0), f"{spread} is negative")
     if isinstance(model, OwnFunction) and not model.digest:
@@ -92,7 +96,7 @@ def _check_model(table: pd.DataFrame, layout: Layout, model: Model, rows: Ints) 
         whole = [text for text in prints.unique() if WELL_FORMED.fullmatch(text)]
         require_here(prints.isin(whole).to_numpy(), "its fingerprint is missing or damaged")
         sigma = SIGMA_IF_CONNECTED.column("AB")
-        good = np.where(own("n_AB") > 0, own(sigma) > 0, np.isnan(own(sigma)))
+        good = np.where(solved & (own("n_AB") > 0), own(sigma) > 0, np.isnan(own(sigma)))
         require_here(good, f"{sigma} is {{{sigma}}} although n_AB is {{n_AB}}")
 
 
@@ -137,12 +141,23 @@ def _check_nesting(table: pd.DataFrame, outcomes: Outcomes) -> None:
 
 
 def _check_numbers(table: pd.DataFrame, layout: Layout, parts: Parts) -> None:
-    """A further number is in the rows of just those functions that have it."""
+    """A further number is in the rows of just those functions that have it. A measure of clusters
+    has all its columns in a row, or none."""
+    optional = {}
+    for measure in layout.clusters:
+        is_offered = np.zeros(len(table), bool)
+        for model, rows in parts:
+            is_offered[rows] = measure in offered_for(model)
+        is_held = is_offered & table[measure.columns[0]].notna().to_numpy()
+        for name in columns_of([measure]):
+            optional[name] = is_held
+            require(table, ~(is_held & (table[name].to_numpy() < 0)), f"{name} is negative")
     owned = [({x for each in model.numbers for x in each.columns}, rows) for model, rows in parts]
     for mean in layout.numbers:
         is_owned, spread = np.zeros(len(table), bool), f"sd_{mean}"
         for columns, rows in owned:
             is_owned[rows] = mean in columns
+        is_owned |= optional.get(mean, False)
         require(table, table[mean].notna() == is_owned, f"{mean} is {{{mean}}} in {{definition}}")
         require(table, ~(table[spread] < 0), f"{spread} is negative")
 
@@ -162,7 +177,7 @@ def _check_means(table: pd.DataFrame, layout: Layout) -> None:
                 | measure.traits.logarithmic
                 | absent & (shorts | (not measure.traits.is_conductance))
             )
-            good = np.where(table[n] > 0, allowed, absent)
+            good = np.where((table[n] > 0) & is_solved(table), allowed, absent)
             require(table, good, f"{mean} is {{{mean}}} although {n} is {{{n}}}")
             require(table, ~(table[spread] < 0), f"{spread} is negative")
     for each in covariances(layout.measures):

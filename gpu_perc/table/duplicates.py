@@ -7,11 +7,13 @@ import pandas as pd
 
 from gpu_perc.arrays import Ints
 from gpu_perc.errors import InputError, ResultsNotice
+from gpu_perc.model.clusters import columns_of
 from gpu_perc.model.measures import GAMMA
 from gpu_perc.table.fields import is_rounded, place
 from gpu_perc.table.grouping import chosen, ranks
 from gpu_perc.table.layout import STREAM, WORDS, Layout
 from gpu_perc.table.older import LATER_COLUMNS
+from gpu_perc.table.rows import is_solved
 
 
 class Overlap(InputError):
@@ -26,9 +28,10 @@ def each_sample_once(table: pd.DataFrame) -> pd.DataFrame:
     stream = ranks(table, STREAM)
     samples, size = table["samples"].to_numpy(), table["group_size"].to_numpy()
     first = table["group"].to_numpy() * size
-    order = np.lexsort((-_measured(table, layout), -samples, first, stream))
+    order = np.lexsort((-_measured(table, layout), ~is_solved(table), -samples, first, stream))
 
-    # Of the rows that start at one sample, the longest stays; and then the one with most measures.
+    # Of the rows that start at one sample, the longest stays; and then a solved one, and then
+    # the one with most measures.
     leads = np.r_[True, (np.diff(stream[order]) != 0) | (np.diff(first[order]) != 0)]
     kept = order[leads]
     dropped, keeper = order[~leads], kept[np.cumsum(leads) - 1][~leads]
@@ -54,6 +57,7 @@ def _with_measures_of(table: pd.DataFrame, dropped: Ints, keeper: Ints) -> pd.Da
     """A row that stays takes over the measures that only its duplicates have."""
     layout, filled = Layout.of(table), {}
     names = [name for measure in layout.measures for name in layout.of_measure(measure)]
+    names += [x for name in columns_of(layout.clusters) for x in (name, f"sd_{name}")]
     names += [name for name in layout.columns if name in LATER_COLUMNS - WORDS]
     for name in (*names, *layout.covariances) if len(dropped) else ():
         filled[name] = values = table[name].to_numpy(copy=True)
@@ -88,13 +92,13 @@ def _refuse_overlap(table: pd.DataFrame, these: Ints, those: Ints) -> None:
 
 def _refuse_contradiction(table: pd.DataFrame, dropped: Ints, keeper: Ints) -> None:
     layout, samples = Layout.of(table), table["samples"].to_numpy()
-    more = samples[keeper] - samples[dropped]
+    more, solved = samples[keeper] - samples[dropped], is_solved(table)
     means = [*layout.means(GAMMA), *layout.of_sigma[:1]]
     for name in (*layout.counts, *layout.attempts, *means):
         values = table[name].to_numpy(float)
         a, b = values[dropped], values[keeper]
         if name in means:
-            bad = (more == 0) & ~(is_rounded(a, b) | is_rounded(b, a))
+            bad = (more == 0) & solved[dropped] & ~(is_rounded(a, b) | is_rounded(b, a))
         else:
             bad = (a > b) | ((b - a > more) & ((more == 0) | (name in layout.counts)))
         if bad.any():

@@ -2,12 +2,13 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from operator import or_
 
 from gpu_perc.errors import InputError
+from gpu_perc.model import clusters
 from gpu_perc.model.base import Model
 from gpu_perc.model.function import NAME, SIGMA_IF_CONNECTED, OwnFunction
 from gpu_perc.model.measures import (
@@ -32,6 +33,7 @@ NOTHING = "none"  # in a column of words
 MODEL = ["shape", "definition", "parameters"]  # the columns that say which model a row is of
 STREAM = [*MODEL, "condition", "rng", "seed", "L"]
 NOTES, FINGERPRINT = "notes", "fingerprint"
+UNSOLVED = "no_conductance"  # 1 in a row that was run without it
 NEVER_EMPTY = ["format", "L", "seed", "group_size", "group", "samples"]
 SHOWN_WORDS = "lattice", "dilution", "disorder", "corner_bonds"
 WORDS = {*MODEL, *SHOWN_WORDS, NOTES, FINGERPRINT, "condition", "rng"}
@@ -64,10 +66,18 @@ class Layout:
     has_notes: bool = False
     has_heights: bool = False
     has_functions: bool = False
+    has_unsolved: bool = False
 
     @classmethod
-    def of_models(cls, models: Iterable[Model], measures: Iterable[Measure] = ()) -> "Layout":
-        start = cls(measures=in_their_order(measures))
+    def of_models(
+        cls,
+        models: Iterable[Model],
+        measures: Iterable[Measure] = (),
+        of_clusters: Iterable[Measure] = (),
+        has_unsolved: bool = False,
+    ) -> "Layout":
+        numbers = frozenset(clusters.columns_of(of_clusters))
+        start = cls(measures=in_their_order(measures), numbers=numbers, has_unsolved=has_unsolved)
         return reduce(or_, {cls._of_model(model) for model in models}, start)
 
     @classmethod
@@ -102,6 +112,7 @@ class Layout:
             has_notes=NOTES in held,
             has_heights="H" in held,
             has_functions=FINGERPRINT in held,
+            has_unsolved=UNSOLVED in held,
         )
 
     def __or__(self, other: "Layout") -> "Layout":
@@ -117,6 +128,7 @@ class Layout:
             self.has_notes or other.has_notes,
             self.has_heights or other.has_heights,
             self.has_functions or other.has_functions,
+            self.has_unsolved or other.has_unsolved,
         )
 
     @cached_property
@@ -152,6 +164,11 @@ class Layout:
         return [x for name in sorted(self.numbers, key=_bin_last) for x in (name, f"sd_{name}")]
 
     @cached_property
+    def clusters(self) -> list[Measure]:
+        """The measures of clusters whose columns it has, even if a function has named those."""
+        return clusters_among(self.numbers)
+
+    @cached_property
     def of_the_model(self) -> list[str]:
         """The columns that follow from a row's model alone."""
         first = [name for name in _FIRST_SHOWN if name in self.shown]
@@ -162,6 +179,7 @@ class Layout:
     def observed(self) -> list[str]:
         """The columns that follow from a row's samples."""
         return [
+            *([UNSOLVED] if self.has_unsolved else ()),
             *self.counts,
             *self.attempts,
             *map(P.column, self.events),
@@ -187,11 +205,13 @@ class Layout:
     def blanks(self) -> dict[str, str | int]:
         """What a row holds in the columns that its model lacks. In any other it holds nothing."""
         words = {name: NOTHING for name in self.columns if name in WORDS}
-        return {**words, **dict.fromkeys(self.attempts, 0)}
+        zeros = [*self.attempts, *([UNSOLVED] if self.has_unsolved else ())]
+        return {**words, **dict.fromkeys(zeros, 0)}
 
 
-_WIDEST = Layout(frozenset(_FIRST_SHOWN), EVENTS, _COMPONENTS, (), frozenset(), True, True, True)
-WHOLE = {*NEVER_EMPTY, "H", *_WIDEST.counts, *_WIDEST.attempts}  # the columns of whole numbers
+_WIDEST = Layout(frozenset(_FIRST_SHOWN), EVENTS, _COMPONENTS, (), frozenset(), *[True] * 4)
+# The columns of whole numbers.
+WHOLE = {*NEVER_EMPTY, "H", UNSOLVED, *_WIDEST.counts, *_WIDEST.attempts}
 # Beside the columns, those of a table of samples, and those that say where a row came from.
 _TAKEN = {name.lower() for name in (*_WIDEST.columns, "model", "index", "source", "line")}
 
@@ -224,12 +244,20 @@ def measures_among(columns: set[str]) -> tuple[Measure, ...]:
     return in_their_order(filter(is_held, optional_measures()))
 
 
-def check_names(models: Sequence[Model], measures: Sequence[Measure]) -> None:
+def clusters_among(columns: Collection[str]) -> list[Measure]:
+    """Those whose every column is there."""
+    every = clusters.OF_CLUSTERS.values()
+    return [each for each in every if all(x in columns for x in clusters.columns_of([each]))]
+
+
+def check_names(
+    models: Sequence[Model], measures: Sequence[Measure], of_clusters: Sequence[Measure]
+) -> None:
     """Refuses a user's name whose column could not be told from another, in any merged file.
 
     The reader ignores the case of a header, since spreadsheets change it.
     """
-    layout = Layout.of_models(models, measures)
+    layout = Layout.of_models(models, measures, of_clusters)
     counts = Counter(name.lower() for name in (_WIDEST | layout).columns)
     for name in layout.numbers:
         if max(counts[name.lower()], counts[f"sd_{name}".lower()]) > 1:

@@ -26,7 +26,7 @@ from gpu_perc.networks.lattice import THRESHOLDS, digest_of
 from gpu_perc.networks.lattices import LATTICES, OWN_NAME
 from gpu_perc.table import identity
 from gpu_perc.table.identity import Record, decoded, encoded
-from gpu_perc.table.layout import FINGERPRINT, MODEL, NOTES, OF_FUNCTIONS
+from gpu_perc.table.layout import FINGERPRINT, MODEL, NOTES, OF_FUNCTIONS, UNSOLVED
 
 _P_NAMES = ["p1", "p2", "p3"]
 _OF_TRIANGLES = ["lattice", *ANGLE_NAMES, *_P_NAMES, "corner_bonds", "disorder"]
@@ -38,7 +38,8 @@ MODEL_COLUMNS = {
     4: MODEL,
 }
 LATER_COLUMNS = {"n_all", "P_all", *OF_FUNCTIONS}  # which are empty in a row that predates them
-_NOW_TAKEN = NOTES, FINGERPRINT  # A further number of such a name gets a trailing underscore.
+# A further number of such a name gets a trailing underscore.
+_NOW_TAKEN = NOTES, FINGERPRINT, UNSOLVED
 
 
 def model_of(number: int, row: Record) -> Model:

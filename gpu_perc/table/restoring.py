@@ -12,6 +12,7 @@ import pandas as pd
 from gpu_perc.arrays import Bools, Floats, Ints
 from gpu_perc.errors import InputError
 from gpu_perc.model.base import Model
+from gpu_perc.model.clusters import offered_for
 from gpu_perc.table import identity, older
 from gpu_perc.table.fields import Fields, place, refuse, require
 from gpu_perc.table.grouping import alike, chosen
@@ -20,8 +21,10 @@ from gpu_perc.table.layout import (
     MODEL,
     NEVER_EMPTY,
     NOTES,
+    UNSOLVED,
     WORDS,
     Layout,
+    clusters_among,
     measures_among,
 )
 
@@ -46,13 +49,18 @@ def restored(raw: pd.DataFrame, header: str) -> tuple[pd.DataFrame, Parts]:
         for number in np.unique(formats).tolist()
         for part in _models(fields, number, np.flatnonzero(formats == number), header)
     ]
-    layout = Layout.of_models((model for model, _ in parts), measures_among({*fields.raw}))
+    models, held = [model for model, _ in parts], {*fields.raw}
+    of_clusters = clusters_among({x.lower() for x in held} & {x[3:].lower() for x in held})
+    of_clusters = [x for x in of_clusters if any(x in offered_for(each) for each in models)]
+    layout = Layout.of_models(models, measures_among(held), of_clusters, UNSOLVED in held)
     fields.raw = _in_our_case(fields.raw, layout)
     lacking = older.LATER_COLUMNS.intersection(layout.columns).difference(fields.raw)
     fields.raw = fields.raw.assign(**{name: layout.blanks.get(name, np.nan) for name in lacking})
     of_the_group = [*NEVER_EMPTY[1:], "condition", "rng", *layout.observed]
     _require_columns(fields.raw, of_the_group, header)
     columns: dict[str, object] = {name: fields[name] for name in of_the_group}
+    if layout.has_unsolved:  # which is empty in the rows of another table that pandas has joined
+        columns[UNSOLVED] = np.nan_to_num(np.asarray(columns[UNSOLVED])).astype(np.int64)
     columns |= _of_the_models(fields, layout, parts, formats == FORMAT)
     columns["format"] = np.full(len(raw), FORMAT)
     if layout.has_heights:

@@ -8,15 +8,17 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from gpu_perc.arrays import Floats, Ints
+from gpu_perc.arrays import Bools, Floats, Ints
+from gpu_perc.model.base import Model
+from gpu_perc.model.clusters import offered_for
 from gpu_perc.model.fingerprint import shortened
 from gpu_perc.model.keywords import Setting
-from gpu_perc.model.measures import P
+from gpu_perc.model.measures import Measure, P
 from gpu_perc.model.stream import Stream
 from gpu_perc.model.tally import Tally, count_of
 from gpu_perc.table.grouping import chosen, ranks
 from gpu_perc.table.identity import fields_of
-from gpu_perc.table.layout import FINGERPRINT, FORMAT, STREAM, WHOLE, WORDS, Layout
+from gpu_perc.table.layout import FINGERPRINT, FORMAT, STREAM, UNSOLVED, WHOLE, WORDS, Layout
 
 _TEXT_TYPE = pd.Series([""]).dtype  # object before pandas 3
 
@@ -35,7 +37,19 @@ def survival(samples: Floats, attempts: Floats) -> Floats:
 
 def layout_for(streams: Sequence[Stream]) -> Layout:
     """The columns that these streams' rows need."""
-    return Layout.of_models({stream.model for stream in streams}, streams[0].measures)
+    first, models = streams[0], {stream.model for stream in streams}
+    return Layout.of_models(models, first.measures, first.clusters, not first.solves)
+
+
+def is_solved(table: pd.DataFrame) -> Bools:
+    """Which rows were run with their conductances."""
+    return table[UNSOLVED].to_numpy() == 0 if UNSOLVED in table else np.ones(len(table), bool)
+
+
+def clusters_in(table: pd.DataFrame, rows: Ints, model: Model) -> list[Measure]:
+    """The measures of clusters that any of these rows has, which are of this model."""
+    offered = (each for each in offered_for(model) if each.columns[0] in table)
+    return [x for x in offered if not np.isnan(table[x.columns[0]].to_numpy()[rows]).all()]
 
 
 class RowMaker:
@@ -53,6 +67,7 @@ class RowMaker:
             "seed": stream.seed,
             "group_size": group_size,
             "rng": stream.rng,
+            UNSOLVED: int(not stream.solves),
         }
 
     def row(self, group: int, tally: Tally) -> Row:

@@ -1,6 +1,7 @@
 // The Python module. It is built once for each instruction set, so that no function compiled for
 // a wider set can be linked into a narrower one. gpu_perc/backends/cpu.py is its only caller.
 #include "cumulative.hpp"
+#include "labelling.hpp"
 #include "lists.hpp"
 #include "multigrid.hpp"
 #include "pipeline.hpp"
@@ -96,6 +97,8 @@ GP_MODULE(GP_MODULE_NAME, m) {
   m.def("multigrid_graphs", &reduce<multigrid::OnHost<multigrid::finest::graphs>>);
   m.def("multigrid_tori", &reduce<multigrid::OnHost<multigrid::finest::tori>>);
   m.def("multigrid_boxes", &reduce<multigrid::OnHost<multigrid::finest::boxes>>);
+  m.def("label_boxes", &reduce<clusters::OnHost>);
+  m.def("sparse_labelled_films", &reduce<Sparse<assemblies::labelled_films>>);
   m.def("list_box", &list_bonds<list_box>);
   m.def("list_film", &list_bonds<list_film>);
   m.def("cumulative_currents", &cumulative_currents);

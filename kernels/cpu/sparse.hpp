@@ -4,6 +4,7 @@
 #include <algorithm>
 
 #include "block.hpp"
+#include "one_thread.hpp"
 #include "warp.hpp"
 // The reduction needs the warp's functions, so it is included after them.
 #include "../sparse/assemblies.cuh"

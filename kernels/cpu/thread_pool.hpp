@@ -26,9 +26,6 @@ using Count = long long;  // with a sign, so that the compiler knows that no ind
 
 constexpr u32 kRun = 256;  // the pixels of a line that are one item
 
-GP_FN void or_at_once(u32* word, u32 bits) { __atomic_fetch_or(word, bits, __ATOMIC_RELAXED); }
-GP_FN void add_at_once(u64* word, u64 x) { __atomic_fetch_add(word, x, __ATOMIC_RELAXED); }
-
 // A processor goes through at least so many of a node's links, since the end of a loop whose length
 // varies costs more than some idle turns.
 constexpr bool kEvensLoops = true;

@@ -4,6 +4,7 @@
 // launch goes on.
 //
 // This file is compiled once for each assembly, which GP_VARIANT names. GP_KERNEL names its kernel.
+#include "atomics.cuh"
 #include "warp.cuh"
 #include "work_queue.cuh"
 // The reduction needs the warp's functions, so it is included after them.

@@ -22,9 +22,6 @@ GP_FN Count as_one_index(Count sum) {
   return sum;
 }
 
-GP_FN void or_at_once(u32* word, u32 bits) { atomicOr(word, bits); }
-GP_FN void add_at_once(u64* word, u64 x) { atomicAdd(word, x); }
-
 GP_FN void add_if(bool wanted, float* to, float x) {
   if (wanted) *to += x;
 }

@@ -45,13 +45,40 @@ class Contacts {
   }
 
   GP_FN void follow() const {
-    if (film_.of_sticks) return follow_as<kSticks>();
-    film_.dimension == 2 ? follow_as<kDiscs>() : follow_as<kSpheres>();
+    by_kind([&](auto kind) { follow_as<decltype(kind)>(); });
   }
 
- private:
-  enum Kind { kSticks, kDiscs, kSpheres };
+  // Calls work(kind) with a type that names the shape of the objects.
+  template <class Work>
+  GP_FN void by_kind(Work work) const {
+    if (film_.of_sticks) return work(Kind<kSticks>{});
+    film_.dimension == 2 ? work(Kind<kDiscs>{}) : work(Kind<kSpheres>{});
+  }
+
+  // Bit k: the object reaches bar k.
+  GP_FN u32 bars_of(u32 n) const {
+    const Shapes s(a_);
+    const double reach = film_.of_sticks ? fabs(s.u[n]) : 0.5;
+    return (s.x[n] < reach) | (s.x[n] + reach > side_) << 1;
+  }
+
+  // Adds the objects that touch this one to the `count` arcs. Returns false if there is no room.
+  template <class Kind>
+  GP_FN bool add_contacts(u32 n, u32& count, u32& spent) const {
+    const u32 first = count;
+    if (!add_neighbours<Kind::kShape>(n, count, spent)) return false;
+    if (Kind::kShape == kSticks && bars_of(n)) count = without_outer_crossings(n, first, count);
+    return true;
+  }
+
   static constexpr u32 kTestsInAPiece = 1 << 15;
+
+ private:
+  enum Shape { kSticks, kDiscs, kSpheres };
+  template <Shape shape>
+  struct Kind {
+    static constexpr Shape kShape = shape;
+  };
 
   GP_FN void begin() const {
     own_.queue = a_.take(4ull * own_.stride);
@@ -77,13 +104,6 @@ class Contacts {
   }
   static constexpr u32 kMostArcs = 1u << 31;
 
-  // Bit k: the object reaches bar k.
-  GP_FN u32 bars_of(u32 n) const {
-    const Shapes s(a_);
-    const double reach = film_.of_sticks ? fabs(s.u[n]) : 0.5;
-    return (s.x[n] < reach) | (s.x[n] + reach > side_) << 1;
-  }
-
   // One lane's work. The new arcs lead to objects, and then to their places.
   GP_FN void name_arcs(u32 count) const {
     u32 *const arcs = a_.at<u32>(own_.arcs), *const places = a_.at<u32>(own_.places);
@@ -101,18 +121,18 @@ class Contacts {
     own_.joined = joined;
   }
 
-  template <Kind kind>
+  template <class Kind>
   GP_STAGE void follow_as() const {
     u32 *const arcs = a_.at<u32>(own_.arcs), *const starts = a_.at<u32>(own_.starts);
     u32 place = a_.cursor, count = own_.arc_count, most = own_.most_arcs, spent = 0;
     while (place < own_.reached && spent < kTestsInAPiece) {
 #pragma unroll 1
       for (const u32 end = own_.reached; place < end && spent < kTestsInAPiece; ++place) {
-        if (kFetchesAhead && kind == kDiscs && own_.count > kFewObjects) fetch_for(place, end);
+        if (kFetchesAhead && Kind::kShape == kDiscs && own_.count > kFewObjects)
+          fetch_for(place, end);
         const u32 n = a_.at<u32>(own_.queue)[place], first = count;
-        if (!add_neighbours<kind>(n, count, spent)) return;
+        if (!add_contacts<Kind>(n, count, spent)) return;
         if (const u32 bars = bars_of(n)) {
-          if (kind == kSticks) count = without_outer_crossings(n, first, count);
           warp::alone([&] {
             arcs[count] = own_.count;
             arcs[count + (bars & 1)] = own_.count + 1;
@@ -166,7 +186,7 @@ class Contacts {
   }
 
   // Returns false if the arena has no room.
-  template <Kind kind>
+  template <Shape kind>
   GP_FN bool add_neighbours(u32 n, u32& count, u32& spent) const {
     const Shapes s(a_);
     const double x = s.x[n], y = s.y[n], u = kind == kDiscs ? 0 : s.u[n];

@@ -20,7 +20,7 @@ constexpr double kSumRounding = 2048 * kRounding;
 
 // Whether the present solve drives any current.
 GP_FN bool has_boundary_values(const Hierarchy& h) {
-  if (h.axes) return h.wound >> h.axis & 1;
+  if (h.axes) return h.loops.axes >> h.axis & 1;
   bool differ = false;
 #pragma unroll 1
   for (u32 n = 0; n < h.terminals * h.terminals; ++n) {
@@ -46,14 +46,6 @@ GP_FN double resting_potential(const Hierarchy& h, u32 node) {
 GP_FN double snapped(double potential, double periodic) {
   const double shift = copysign(2 * periodic, potential);
   return potential + shift - shift;
-}
-
-// The number of directions that the loops span. The integers may wrap round, but do not vanish.
-GP_FN u32 directions_spanned(const u64 (&m)[6]) {
-  const u64 xx = m[0], yy = m[1], xy = m[2], zz = m[3], xz = m[4], yz = m[5];
-  const u64 x = yy * zz - yz * yz, y = xx * zz - xz * xz, z = xx * yy - xy * xy;
-  if (xx * x - xy * (xy * zz - yz * xz) + xz * (xy * yz - yy * xz)) return 3;
-  return x | y | z ? 2 : (xx | yy | zz) != 0;
 }
 
 // The place of S[a][b] among the results, for a up to b.
@@ -93,8 +85,8 @@ struct Control {
     if (h.held) h.held += u64(sample) * h.solves * h.terminals;
     h.gram = batch.wants_gram ? batch.row(sample) + kResults : nullptr;
     if (h.gram) Gram(h).begin();
-    h.results[kWoundAxes] = h.wound;
-    h.results[kSpanned] = directions_spanned(h.loops);
+    h.results[kWoundAxes] = h.loops.axes;
+    h.results[kSpanned] = h.loops.spanned();
     begin_axis(0);
   }
 
@@ -169,7 +161,7 @@ struct Control {
   // A part of the cross term of the present solve with an earlier one.
   GP_FN void add_cross_term(u32 earlier, double term, double rounding) const {
     if (h.gram) return Gram(h).add(earlier, h.axis, term, rounding);
-    if (h.wound >> earlier & 1) h.results[entry_of(earlier, h.axis)] += term;
+    if (h.loops.axes >> earlier & 1) h.results[entry_of(earlier, h.axis)] += term;
   }
 
   GP_FN void after_cross_terms() const {

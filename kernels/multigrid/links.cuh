@@ -39,20 +39,6 @@ GP_FN void open_tables(Hierarchy& h, Step enter) {
   number(h, h.tables.rooms, h.of[h.levels - 1].nodes, kOpenTables);
 }
 
-// Returns the axes along which it winds.
-GP_FN u32 note_loop(Hierarchy& h, Winding winding) {
-  const long long x = along(winding, 0), y = along(winding, 1), z = along(winding, 2);
-  const u32 axes = (x != 0) | (y != 0) << 1 | (z != 0) << 2;
-  or_at_once(&h.wound, axes);
-  add_at_once(h.loops + 0, x * x);
-  add_at_once(h.loops + 1, y * y);
-  add_at_once(h.loops + 2, x * y);
-  add_at_once(h.loops + 3, z * z);
-  add_at_once(h.loops + 4, x * z);
-  add_at_once(h.loops + 5, y * z);
-  return axes;
-}
-
 // each_bond(node, enter) calls enter(the other node, g, winding) for each bond that conducts.
 template <class EachBond>
 GP_FN void enter_bonds(Hierarchy& h, ThreadPool& pool, EachBond each_bond) {
@@ -75,7 +61,7 @@ GP_FN void enter_bonds(Hierarchy& h, ThreadPool& pool, EachBond each_bond) {
           if (is_new) t.windings[slot] = winding;
           winding -= t.windings[slot];
         }
-        if (winding) fate |= note_loop(h, winding);
+        if (winding) fate |= h.loops.note(winding);
       });
     }
     if (end - first > kManyLinks) or_at_once(&h.long_ones, end - first);

@@ -28,15 +28,14 @@ GP_FN void begin(Hierarchy& h, u64 bytes) {
   h.bytes = bytes;
   h.borrowed = 0;
   h.taken = (sizeof h + sizeof(typename Finest::State) + 127) / 128 * 128;
-  h.level = h.levels = h.cycled = h.axes = h.wound = h.longest = h.long_ones = 0;
+  h.level = h.levels = h.cycled = h.axes = h.longest = h.long_ones = 0;
   h.terminals = 2;
   h.first_looseness = Finest::kIsFirst ? kFirstLoosenessOfGraphs : kFirstLooseness;
 #pragma unroll 1
   for (u32(&each)[2] : h.touching) each[0] = each[1] = 0;
   h.tables.windings = nullptr;
   h.blur = h.share = 0;
-#pragma unroll 1
-  for (u64& each : h.loops) each = 0;
+  h.loops = {};
 #pragma unroll 1
   for (double& each : h.results) each = 0;
   h.go_to(kStart);

@@ -238,8 +238,7 @@ struct alignas(32) Hierarchy {
   u32 flows;           // whether any current does in the present one
   const double* held;  // the potentials of the terminals in each, or null for 1 and 0
   double* gram;        // see gram.cuh, or null
-  u32 wound;           // a bit for each axis along which a loop winds
-  u64 loops[6];        // the sum of the squares of their windings, as xx, yy, xy, zz, xz, yz
+  Loops loops;
   u64 phase_mark;
   double blur;             // the relative error of the bonds as they are kept
   double first_looseness;  // see control.cuh

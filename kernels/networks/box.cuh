@@ -16,6 +16,35 @@ GP_FN int along(Winding w, u32 axis) {
   return int((raised >> kWindingBits * axis & (2 * kHalf - 1)) - kHalf);
 }
 
+// How the loops of a torus wind. Several threads may note them at once.
+struct Loops {
+  u64 squares[6];  // the sum of those of their windings, as xx, yy, xy, zz, xz, yz
+  u32 axes;        // a bit for each along which a loop winds
+
+  // Returns the axes of this one.
+  GP_FN u32 note(Winding winding) {
+    const long long x = along(winding, 0), y = along(winding, 1), z = along(winding, 2);
+    const u32 own = (x != 0) | (y != 0) << 1 | (z != 0) << 2;
+    or_at_once(&axes, own);
+    add_at_once(squares + 0, x * x);
+    add_at_once(squares + 1, y * y);
+    add_at_once(squares + 2, x * y);
+    add_at_once(squares + 3, z * z);
+    add_at_once(squares + 4, x * z);
+    add_at_once(squares + 5, y * z);
+    return own;
+  }
+
+  // The number of directions that they span. The integers may wrap round, but do not vanish.
+  GP_FN u32 spanned() const {
+    const u64 xx = squares[0], yy = squares[1], xy = squares[2];
+    const u64 zz = squares[3], xz = squares[4], yz = squares[5];
+    const u64 x = yy * zz - yz * yz, y = xx * zz - xz * xz, z = xx * yy - xy * xy;
+    if (xx * x - xy * (xy * zz - yz * xz) + xz * (xy * yz - yy * xz)) return 3;
+    return x | y | z ? 2 : (xx | yy | zz) != 0;
+  }
+};
+
 GP_FN bool bit_at(const u32* words, u32 bit) { return words[bit / 32] >> bit % 32 & 1; }
 
 // A bond, as seen from one of its ends. The first two hold unless it passes through a face.

@@ -3,7 +3,7 @@
 
 #include "../anatomy/dissection.cuh"
 #include "../box/walked.cuh"
-#include "../film/scattered.cuh"
+#include "../film/clusters.cuh"
 #include "../networks/grid.cuh"
 #include "search.cuh"
 
@@ -25,6 +25,8 @@ GP_FN Searched<Listed> graphs(const Batch& batch, u32 n) { return {{batch, n}, b
 GP_FN Searched<Pixels> grids(const Batch& batch, u32 n) { return {{batch, n, false}, batch, n}; }
 
 GP_FN Scattered films(const Batch& batch, u32 n) { return {batch, n}; }
+
+GP_FN LabelledFilm labelled_films(const Batch& batch, u32 n) { return {{batch, n}}; }
 
 GP_FN Walked<DrawnCells> boxes(const Batch& batch, u32 n) { return {box_of(batch), {{batch, n}}}; }
 

@@ -118,7 +118,7 @@ def choice(_: Path) -> None:
         ratios = {}
         for title, samples in cases():
             chosen = reduction_of(samples).name
-            own = best = seconds(samples, chosen, math.inf)
+            own = best = seconds(samples, "auto", math.inf)
             if own == math.inf:
                 print(f"{title}: refused, or not done in ten minutes", flush=True)
                 continue

@@ -89,11 +89,12 @@ class Statement:
         if not self._types:
             refuse(self._instruction)
         kind = self._types[0]
-        if head in ("ld", "st") and rest in ("", "v2", "v4", "v8"):
+        if head in ("ld", "st") and rest in ("", "v2", "v4", "v8", "volatile"):
             values, place = operands if head == "ld" else operands[::-1]
             each = [name(item) for item in re.findall(r"[^{},\s]+", values)]
             move = "{} = load<{}>(at, {});" if head == "ld" else "store<{1}>(at, {2}, {0});"
-            start = self._memory(place, "kRead" if head == "ld" else "kWrite", len(each), slot)
+            access = "kAtomic" if rest == "volatile" else "kRead" if head == "ld" else "kWrite"
+            start = self._memory(place, access, len(each), slot)
             return start + "".join(move.format(item, kind, k) for k, item in enumerate(each))
         if head in ("atom", "red") and rest in _ATOMICS:
             text = self._memory(operands[-2], "kAtomic", 1, slot)
@@ -101,6 +102,12 @@ class Statement:
             text += f"b = {self._read(operands[-1], kind)};"
             text += f"store<{kind}>(at, 0, raw({kind}({_ATOMICS[rest]})));"
             return text + (f"{name(operands[0])} = raw(a);" if head == "atom" else "")
+        if form == "atom.cas":
+            expected, new = (self._read(each, kind) for each in operands[2:])
+            text = self._memory(operands[1], "kAtomic", 1, slot)
+            text += f"const {kind} a = as<{kind}>(load<{kind}>(at, 0));"
+            text += f"store<{kind}>(at, 0, raw(a == {expected} ? {new} : a));"
+            return text + f"{name(operands[0])} = raw(a);"
         if form in ("cvta", "cvta.to"):
             window = f"{'-' if rest else '+'} window(k{self._space.title()})"
             return f"{name(operands[0])} = {name(operands[1])} {window};"

@@ -41,6 +41,7 @@ _COLUMNS = [
     "scanned",
     "expected_by",
     "advice",
+    "histogram",
 ]
 
 
@@ -62,6 +63,7 @@ def averages(*results: Sources, **options: Unpack[ModelChoice]) -> pd.DataFrame:
         Where `reliable` is false, `note` says why, and ends with the `advice` on what to run. If
         none or all samples connect, `lower` and `upper` give a one-sided 95% limit. `expected` is
         the limit of a critical P, where that is known, and `expected_by` who found it.
+        `histogram` names that of which the observable is a bin, such as `sizes`.
         The model's numbers are in `p`, `p1`, `p2`,
         `p3`, the `angle_` columns, `aspect`, a composite's `share` and `contrast`, and a disorder's
         `width` or `alpha`. Models that differ in just one of these numbers have the same name in
@@ -98,6 +100,7 @@ def averages(*results: Sources, **options: Unpack[ModelChoice]) -> pd.DataFrame:
             for at in by_size
             for each in _rows(at)
         ]
+        bins = {x.name: x.measure.name for x in by_size[0].observables if x.measure.traits.bins}
         # A scan's points off threshold get no advice, since they connect as rarely as they should.
         is_advised = model not in scans or model.theory.critical
         for row in own:
@@ -105,6 +108,7 @@ def averages(*results: Sources, **options: Unpack[ModelChoice]) -> pd.DataFrame:
             asked.append((subject, row["note"] if is_advised else Note(row["note"].text)))
             expected = limits.get(row["observable"]) or np.nan
             source = model.theory.limits_by if expected > 0 else ""
+            row["histogram"] = bins.get(row["observable"], "")
             rows.append(same | row | {"expected": expected, "expected_by": source})
     for row, (_, note), advice in zip(rows, asked, advice_for(asked), strict=True):
         row |= note_columns(note, advice)
@@ -118,7 +122,8 @@ def _column(parameter: str) -> str:
 
 def _rows(at: Estimates) -> Iterator[tuple[object, ...]]:
     for k, name in enumerate(at.names):
-        if not at.samples[k]:
+        traits = at.observables[k].measure.traits
+        if not at.samples[k] or (traits.of_clusters and traits.bins and not at.values[k]):
             continue
         warning, lower, upper = verdict(at, k)
         error = at.errors[k] if np.isnan(lower) else np.nan

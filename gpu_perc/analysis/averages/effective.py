@@ -70,7 +70,7 @@ def effective_exponents(*results: Sources, **options: Unpack[ModelChoice]) -> pd
     """
     rows = []
     for name, by_size in Study.of(*results, **options).models.items():
-        for observable in (each for each in by_size[0].observables if not each.is_component):
+        for observable in (each for each in by_size[0].observables if each.has_an_exponent):
             each = Effective.of(Series.of(by_size, observable))
             columns = (
                 each.sizes,

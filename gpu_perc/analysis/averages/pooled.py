@@ -16,18 +16,21 @@ from gpu_perc.analysis.averages.runs import (
 from gpu_perc.arrays import Floats, Ints
 from gpu_perc.model.base import Model
 from gpu_perc.model.disorder import Disorder
-from gpu_perc.model.measures import GAMMA, P, in_their_order
+from gpu_perc.model.measures import GAMMA, Measure, P, in_their_order
 from gpu_perc.model.outcomes import SHORT
+from gpu_perc.model.parameters import curves
 from gpu_perc.model.tally import count_of
 from gpu_perc.table.grouping import alike
 from gpu_perc.table.identity import model_of
-from gpu_perc.table.layout import MODEL, WORDS, Layout
+from gpu_perc.table.layout import MODEL, UNSOLVED, WORDS, Layout
 from gpu_perc.table.older import LATER_COLUMNS
+from gpu_perc.table.rows import clusters_in, is_solved
 
 # A scatter of few groups is noisy, and would make noisy weights. So a fit's weights blend it with
 # the counting formula, as if that came from so many further groups.
 _FORMULA_GROUPS = 30
 _MAX_BLOCKS = 1000
+_Observed = tuple[Sequence[Measure], list[str], list[Measure]]
 
 
 class Pooled(Estimates):
@@ -39,10 +42,9 @@ class Pooled(Estimates):
         is_p = np.array([each.is_probability for each in self.observables])
         values, terms = np.array([r.values for r in runs]), np.array([r.terms for r in runs])
         self.events, self.terms = np.sum([run.events for run in runs], axis=0), terms.sum(axis=0)
-        self.samples = np.sum([run.samples * (run.pooled > 0) for run in runs], axis=0)
+        # A run without a further measure has no samples of it.
+        self.samples = np.sum([x.samples * (x.pooled > 0) * x.measured for x in runs], axis=0)
         self.groups = np.sum([run.groups * (run.pooled > 0) for run in runs], axis=0)
-        # A size that was run without a further measure has no samples of it.
-        self.samples *= np.any([run.measured for run in runs], axis=0)
         self.conditioned = any(run.conditioned for run in runs)
         # Pooled pairs are correlated, and count as one.
         self.trials = np.sum([run.exposure / np.maximum(run.pooled, 1) for run in runs], axis=0)
@@ -90,6 +92,8 @@ class Pooled(Estimates):
         traits = self.observables[k].measure.traits
         if not self.model.is_certain or np.isnan(self.values[k]):
             return False
+        if traits.of_clusters:
+            return True
         if SHORT in self.model.outcomes.events and self.observables[k].name != P.column("AB"):
             return False
         unweighted = traits.is_probability or traits.counts_bonds
@@ -141,21 +145,31 @@ def by_size_of(
 def estimates(table: pd.DataFrame) -> dict[Model, list[Estimates]]:
     """For each model of a checked table, by rising size."""
     layout, columns, parts = Layout.of(table), numbers_of(table), dict[Model, list[Ints]]()
-    # Rows that predate a count are a run of their own.
+    # Rows that predate a count are a run of their own, and so are those that were not solved.
     later = [name for name in layout.counts if name in LATER_COLUMNS]
     has = {f"has {name}": table[name].notna().astype(int) for name in later}
+    has |= {UNSOLVED: table[UNSOLVED]} if layout.has_unsolved else {}
     for rows in alike(table.assign(**has) if has else table, [*MODEL, "L", "condition", *has]):
         parts.setdefault(model_of(table.iloc[rows[0]].to_dict()), []).append(rows)
-    models = {}
-    for model in sorted(parts, key=lambda each: (each.order, str(each))):
-        rows = np.concatenate(parts[model])
-        held = (  # a model has only the measures that it was run with
+
+    def observed(models: Sequence[Model]) -> _Observed:
+        """The measures, events and measures of clusters that any of these was run with."""
+        rows = np.concatenate([x for each in models for x in parts[each]])
+        held = (
             each
             for each in layout.measures
             if not all(np.isnan(columns[name][rows]).all() for name in layout.means(each))
         )
         lacking = {x for x in later if np.isnan(columns[x][rows]).all()}
         events = [x for x in layout.events if count_of(x) not in lacking]
-        wanted = observables(model, (GAMMA, *in_their_order(held)), events)
+        measures = (GAMMA, *in_their_order(held)) if solved[rows].any() else ()
+        return measures, events, clusters_in(table, rows, models[0])
+
+    solved, of_scans = is_solved(table), dict[Model, _Observed]()
+    for curve in curves(parts):  # whose models must all have the same observables
+        of_scans |= dict.fromkeys(curve.models, observed(curve.models))
+    models = {}
+    for model in sorted(parts, key=lambda each: (each.order, str(each))):
+        wanted = observables(model, *(of_scans.get(model) or observed([model])))
         models[model] = by_size_of(model, wanted, columns, parts[model])
     return models

@@ -11,11 +11,13 @@ from scipy import special
 
 from gpu_perc.arrays import Bools, Floats
 from gpu_perc.model.base import Model
+from gpu_perc.model.clusters import with_companions
 from gpu_perc.model.disorder import Disorder
 from gpu_perc.model.function import SIGMA_IF_CONNECTED
 from gpu_perc.model.measures import GAMMA, RHO, SIGMA, TRACE, Measure, P, R
 from gpu_perc.model.outcomes import SHORT, Outcomes
 from gpu_perc.model.tally import attempts_of, count_of
+from gpu_perc.table.layout import UNSOLVED
 from gpu_perc.table.rows import survival
 
 # With fewer groups or fewer events than these, their scatter says less than the counts do.
@@ -45,9 +47,18 @@ class Observable:
         return self.measure.traits.is_probability
 
     @property
+    def is_number(self) -> bool:
+        """Whether a sample has it even if it does not conduct."""
+        return self.measure.traits.is_given or self.measure.traits.of_clusters
+
+    @property
     def is_own_number(self) -> bool:
         """Whether it is a single number that a user gives."""
         return self.measure.traits.is_given and not self.is_component
+
+    @property
+    def has_an_exponent(self) -> bool:
+        return self.measure.traits.is_fitted and not self.is_component
 
     @property
     def is_component(self) -> bool:
@@ -56,9 +67,13 @@ class Observable:
 
 
 def observables(
-    model: Model, measures: Sequence[Measure], events: Sequence[str]
+    model: Model,
+    measures: Sequence[Measure],
+    events: Sequence[str],
+    of_clusters: Sequence[Measure] = (),
 ) -> list[Observable]:
-    """For a table that has these measures and events."""
+    """For a table that has these measures and events. Without Gamma among them it has no sigma."""
+    is_solved = GAMMA in measures
     pairs, outcomes = model.mirrors, model.outcomes
     others = [(x,) for x in outcomes.events if x not in outcomes.pairs and x in events]
     if SHORT in outcomes.events:  # so no mean of the conductance is finite
@@ -70,8 +85,9 @@ def observables(
     components = model.components
     if outcomes.conducts and not components:  # between bars, sigma follows from the conductance
         components = (TRACE,)
-    means += [Observable(SIGMA, (each,)) for each in components]
-    means += [Observable(each, (part,)) for each in model.numbers for part in each.parts]
+    means += [Observable(SIGMA, (each,)) for each in components if is_solved]
+    numbers = *model.numbers, *with_companions(of_clusters)
+    means += [Observable(each, (part,)) for each in numbers for part in each.parts]
     return probabilities + means
 
 
@@ -96,7 +112,8 @@ def sigma_between_bars(rows: Mapping[str, Floats], pair: str, full: float) -> di
     mean[np.abs(mean - 1) < 1e-11] = 1  # as in a full lattice, whatever the rounding
     squares = np.maximum(n - 1, 0) * sd**2 + n * (1 - n / samples) * mean**2
     spread = np.sqrt(squares / np.maximum(samples - 1, 1))
-    return {SIGMA.column(TRACE): n / samples * mean, SIGMA.spread_column(TRACE): spread}
+    mean = np.where(rows.get(UNSOLVED, 0), np.nan, n / samples * mean)
+    return {SIGMA.column(TRACE): mean, SIGMA.spread_column(TRACE): spread}
 
 
 class Run:
@@ -136,10 +153,12 @@ class Run:
         luck = (share[:, None] - attempts[:, redrawn] / drawn[redrawn]).sum(axis=1)
 
         self.terms = np.array([n.sum() for n in counts])  # of each mean
-        conducting = over_all & [not each.measure.traits.is_given for each in wanted]
+        is_number = np.array([each.is_number for each in wanted])
+        conducting = over_all & ~is_number
         self.events = np.where(conducting, self._counts.get(outcomes.conducts, 0), self.terms)
         is_p = np.array([each.is_probability for each in wanted])
-        self.events -= ~is_p * self._counts.get(SHORT, 0)  # whose resistance is 0
+        self.events -= (~is_p & ~is_number) * self._counts.get(SHORT, 0)  # whose resistance is 0
+        self.events *= self.measured
         self.exposure = self.pooled * self.samples / max(self._survival, 1e-300)
         self.values, self.squares = np.zeros(len(wanted)), np.zeros(len(wanted))
         self.largest_squares = np.zeros(len(wanted))  # of any one group, about zero

@@ -59,6 +59,8 @@ def verdict(at: Estimates, k: int) -> Verdict:
         return Verdict()
     if at.observables[k].measure.traits.is_given:
         return Verdict(_of_a_given_number(at, k))
+    if at.observables[k].measure.traits.of_clusters:
+        return Verdict(_of_clusters(at, k))
     observable, events = at.observables[k], int(at.events[k])
     if at.model.is_certain and not events and not at.terms[k] and SHORT not in observable.events:
         return Verdict(Note("no sample can connect at this p."))
@@ -109,6 +111,18 @@ def _of_a_given_number(at: Estimates, k: int) -> Note:
     return heavy_tail(at, k)
 
 
+def _of_clusters(at: Estimates, k: int) -> Note:
+    """The mean of a size that few samples reach rests on those few."""
+    fewest = at.observables[k].measure.fewest_events
+    if at.events[k] < fewest:
+        return Note(f"under {fewest} samples.", _more(at, k, 1))
+    if not at.errors[k] > 0:
+        return Note("all samples are alike, so there is no error.")
+    if at.terms[k] < fewest * (1 + at.spreads[k] / at.values[k] ** 2):
+        return Note("a few samples dominate the mean.")
+    return Note()
+
+
 def against_a_tail(at: Estimates, k: int) -> Note:
     """No number of samples is known to tame a wide disorder."""
     outcomes = at.model.outcomes
@@ -125,7 +139,8 @@ def heavy_tail(at: Estimates, k: int) -> Note:
     """Why the mean k may be far too low, or nothing."""
     events, disorder = at.events[k], at.model.law
     traits = at.observables[k].measure.traits
-    if traits.logarithmic or traits.dissected is not None or at.observables[k].is_component:
+    is_bounded = traits.dissected is not None or traits.of_clusters
+    if traits.logarithmic or is_bounded or at.observables[k].is_component:
         return Note()  # bounded by the number of bonds or by the trace, or a logarithm
     if not at.values[k] > 0:
         return Note()

@@ -41,7 +41,7 @@ class Quantity:
 
     @classmethod
     def of(cls, model: Model, observable: Observable, *controls: Measure) -> "Quantity":
-        if observable.is_probability:
+        if observable.is_probability or observable.measure.traits.of_clusters:
             return cls(model)
         pair, measure = observable.events[0], observable.measure
         power, known = weak_bond_correction(model), known_corrections(model, measure, *controls)

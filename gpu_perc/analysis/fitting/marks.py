@@ -57,7 +57,7 @@ def of_the_model(
 ) -> Iterator[Note]:
     """For the mean of a measure at these sizes, whatever the fit."""
     traits = observable.measure.traits
-    if traits.is_probability or traits.counts_bonds or not by_size:
+    if traits.is_probability or traits.counts_bonds or traits.of_clusters or not by_size:
         return
     k = by_size[0].names.index(observable.name)
     if heavy := [at.size for at in by_size if tails.heavy_tail(at, k)]:

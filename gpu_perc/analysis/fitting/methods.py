@@ -2,12 +2,14 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from gpu_perc.analysis.advice import MORE_SAMPLES, Note
 from gpu_perc.analysis.averages.effective import Effective
 from gpu_perc.analysis.averages.series import Series
 from gpu_perc.analysis.fit_options import FitOptions
 from gpu_perc.analysis.fitting import averaging, marks, paper, two_fits
-from gpu_perc.analysis.fitting.forms import Extrapolation, NoFit
+from gpu_perc.analysis.fitting.forms import Extrapolation, Form, NoFit
 from gpu_perc.analysis.fitting.known_corrections import Quantity
 
 
@@ -58,3 +60,11 @@ def _by_default(series: Series, options: FitOptions, quantity: Quantity) -> Extr
         notes.append("Most of the error is the allowance for this shape's slow corrections.")
     warnings = marks.of_the_default_fit(estimate, series, options, quantity)
     return replace(estimate.widened(allowance), warnings=warnings, notes=notes)
+
+
+def limit_of(series: Series, quantity: Quantity, options: FitOptions) -> Extrapolation:
+    """What the numbers tend to whose logarithms are the series."""
+    quantity = replace(quantity, adapt=Form.for_a_limit)
+    log = extrapolate(series.between(*options.sizes), options, quantity)
+    value = float(np.exp(log.value))
+    return replace(log.times(value), value=value)

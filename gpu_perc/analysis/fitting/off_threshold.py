@@ -67,5 +67,7 @@ def _drift(sizes: Floats, hits: Floats, samples: Floats, nu: float) -> float:
 
 
 def _settles(by_size: Sequence[Estimates]) -> bool:
+    if SIGMA.name not in by_size[0].names:
+        return False
     before, last = (at.values[at.names.index(SIGMA.name)] for at in by_size[-2:])
     return bool(abs(np.log(last / before)) < _SETTLED * np.log(by_size[-1].size / by_size[-2].size))

@@ -39,6 +39,9 @@ class Exponent:
     limit_of: str = ""  # the name of a P, if this is no exponent but what that tends to
     # Fits it with any options, or raises NoFit.
     refit: Callable[[FitOptions], Extrapolation] = _no_fit
+    row_name: str = ""  # in the place of `name`, which is an observable's
+    has_a_law: bool = True  # whether nothing is known to rule a power law out
+    doubts: tuple[Note, ...] = ()  # whether the model is at threshold
     title: str = ""  # in the place of the model's name
     curve: Curve | None = None  # of a scan, with the `grid` of a `Subject`
     grid: Callable[[float], Sequence[float]] = lambda largest: ()
@@ -72,7 +75,8 @@ class Exponent:
 
     def row(self, advice: str = "") -> dict[str, object]:
         """`advice` says in a command what the steps of its note are."""
-        row: dict[str, object] = {"model": self.title or str(self.model), "observable": self.name}
+        row: dict[str, object] = {"model": self.title or str(self.model)}
+        row["observable"] = self.row_name or self.name
         row |= dict(zip(("expected", "expected_error"), self.expected, strict=True))
         row |= {"method": self.method, "reliable": self.reliable, **note_columns(self.note, advice)}
         if not (estimate := self.found):

@@ -136,13 +136,17 @@ class Collapse:
         self._inverses = _INVERSES / points.about.nu
         self._within = cache(self._near_with_nu)
 
-    def _near_with_nu(self, options: FitOptions) -> tuple[Points, Extrapolation]:
-        """The points that are fitted, and nu by the default method."""
+    def _near(self, options: FitOptions) -> Points:
+        """The points that are fitted."""
         about = self.points.about
         near = self.points.within(about.window, max(2, options.sizes[0]), options.sizes[1])
         if not len(near) >= 3 * len(near.sizes) >= 3 * FEWEST_SIZES:
             raise what_is_missing(self.scan, about, options)
-        nu = nu_of(averaged(near, self._inverses), self._inverses)
+        return near
+
+    def _near_with_nu(self, options: FitOptions) -> tuple[Points, Extrapolation]:
+        """With nu by the default method."""
+        nu = nu_of(averaged(near := self._near(options), self._inverses), self._inverses)
         warnings = marks.of_a_collapse(nu, int(near.sizes[0]), int(near.sizes[-1]))
         return near, replace(nu, warnings=warnings)
 
@@ -158,12 +162,16 @@ class Collapse:
         near, nu = self._within(options)
         return _threshold(self.scan, near, nu.value, options)
 
+    def power(self, options: FitOptions, nu: float) -> Extrapolation:
+        """The exponent of its levels at the threshold."""
+        plain = replace(options, method="default", corrections=None)
+        levels = levels_of(self._near(options), nu)[0]
+        return methods.extrapolate(levels, plain, Quantity(self.scan.model))
+
     def t(self, options: FitOptions) -> Extrapolation:
         """From sigma = L**(-t / nu) f(x): its own nu, times the exponent of its levels."""
         (near, nu), model = self._within(options), self.scan.model
-        plain = replace(options, method="default", corrections=None)
-        ratio = methods.extrapolate(levels_of(near, nu.value)[0], plain, Quantity(model))
-        t = product(nu, replace(ratio, notes=()))
+        t = product(nu, replace(self.power(options, nu.value), notes=()))
         return replace(t, warnings=[*t.warnings, *marks.of_the_disorder(model, near.sizes[-1])])
 
 

@@ -45,9 +45,9 @@ def is_a_chance(scan: Scan, observable: Observable) -> bool:
 
 def locate(scan: Scan, options: FitOptions) -> Located:
     """Raises NoFit if the scan shows no threshold."""
-    if (
-        scan.curve.parameter.only_values and scan.model.outcomes.conducts
-    ):  # so P is the same for all
+    if scan.curve.parameter.only_values and scan.model.outcomes.conducts:
+        if SIGMA.name not in scan.every[0].names:
+            raise NoFit("It changes only the conductances. Run it without --no-conductance.")
         return _located(scan, scan.best_sampled(SIGMA), False, options)
     if scan.model.outcomes.events:
         observable = scan.best_sampled(P)

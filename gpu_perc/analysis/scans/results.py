@@ -21,6 +21,7 @@ from gpu_perc.analysis.scans.points import Points, Scan, Transition
 from gpu_perc.analysis.scans.unaided import Unaided
 from gpu_perc.model.base import Model
 from gpu_perc.model.built_in import BuiltIn
+from gpu_perc.model.clusters import STRENGTH, SUSCEPTIBILITY
 from gpu_perc.model.measures import RHO, SIGMA, P
 from gpu_perc.model.outcomes import SHORT
 from gpu_perc.model.parameters import SHARE, curves
@@ -103,10 +104,18 @@ def _with_theory(scan: Scan, known: Transition) -> list[_Row]:
         ("nu", expected["nu"], of_p.nu),
         ("p_c", expected["threshold"], partial(_known_threshold, of_p)),
     ]
-    if scan.model.outcomes.conducts:
-        of_sigma = collapse.Collapse(scan, Points.of(scan, scan.best_sampled(SIGMA), known))
-        rows.append(("t", expected["t"], of_sigma.t))
+    if sigma := conductivity_of(scan):
+        rows.append(("t", expected["t"], collapse.Collapse(scan, Points.of(scan, sigma, known)).t))
+    for name, each in of_clusters(scan).items():
+        fit = partial(collapse.Collapse(scan, Points.of(scan, each, known)).power, nu=known.nu)
+        rows.append((name, each.measure.expected(scan.model, ""), fit))
     return rows
+
+
+def of_clusters(scan: Scan) -> dict[str, Observable]:
+    """The strength and the susceptibility, if it has them, by the names of their powers of L."""
+    names = {STRENGTH: "beta/nu", SUSCEPTIBILITY: "gamma/nu"}
+    return {names[x.measure]: x for x in scan.every[0].observables if x.measure in names}
 
 
 def conductivity_of(scan: Scan) -> Observable | None:
@@ -152,6 +161,9 @@ def _without_theory(scan: Scan, fits: Unaided | NoFit) -> list[_Row]:
     if (rho := resistivity_of(scan)) and scan.curve.parameter.name == SHARE.name:
         rows.append(("s/nu", expected["s/nu"], lambda _: power(rho, "")))
         rows.append(("s", expected["s"], lambda _: collapse.product(found().nu(), power(rho, ""))))
+    for row, each in of_clusters(scan).items():
+        known = each.measure.expected(scan.model, "")
+        rows.append((row, known, lambda _, x=each: power(x, "")))  # type: ignore[misc]
     note_of_others = "At the threshold it falls as L to minus this power."
     for each in scan.every[0].observables:
         is_constant = isinstance(fits, Unaided) and fits.located.crosses

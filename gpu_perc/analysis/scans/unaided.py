@@ -138,7 +138,7 @@ class Unaided:
         return self._final_nu
 
     def power(self, observable: Observable) -> Extrapolation:
-        """With which it falls with L at the threshold."""
+        """With which it falls with L at the threshold; or grows, if its measure does."""
         points, model = Points.of(self.scan, observable, self.about), self.scan.model
         largest, name = self.scan.sizes_run(self.options)[-1], self.scan.curve.parameter.name
         warnings = tuple(marks.of_the_disorder(model, largest, name == SHARE.name))
@@ -146,4 +146,6 @@ class Unaided:
         nearest = min(self.scan.models, key=lambda each: abs(self.scan.place(each) - threshold))
         allowance = partial(nearest.theory.slow_correction, model.outcomes.conducts)
         quantity = Quantity(model, allowance=allowance, warnings=warnings)
+        if observable.measure.traits.of_clusters:  # which know nothing of the bonds' values
+            quantity = Quantity(model)
         return self._with_threshold(lambda x: self._extrapolated(self._near(points, x), quantity))

@@ -35,6 +35,7 @@ _WAYS_IN = (
     "tori",
     "cells",
     "films",
+    "labelled_films",
 )
 _WALKS = "philox", "threefry", "philox_sites", "threefry_sites"
 # The kernels of each file of kernels/cuda/. A file is compiled when a job first needs it.
@@ -51,6 +52,7 @@ MODULES = {
     **{
         f"multigrid:{kind}": (f"multigrid_{kind}",) for kind in ("grids", "graphs", "tori", "boxes")
     },
+    "label_boxes": ("label_boxes",),
     "results": ("tally_samples", "place_conductances"),
     "survey": ("survey_networks", "scale_networks"),
 }
@@ -142,7 +144,7 @@ class Gpu:
         packed = Packed(batch, self.cupy.asarray, dispatch.doubles)
         with self._placing:
             is_new = isinstance(batch.network, Graphs) and batch.network not in self._tables
-            packed.with_tables(self._tables, dispatch.roles)
+            packed.with_tables_for(dispatch, self._tables)
             if is_new:
                 self.wait()  # since other streams will read them
         return packed

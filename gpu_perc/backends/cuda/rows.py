@@ -102,7 +102,7 @@ class Rows(_InArenas):
 
 
 class Blocks(_InArenas):
-    """The multigrid: see kernels/cuda/multigrid.cu."""
+    """The multigrid, and the labelling of boxes: see kernels/cuda/thread_pool.cuh."""
 
     spreads = True
 

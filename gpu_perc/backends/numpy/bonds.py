@@ -54,9 +54,7 @@ class Samples:
         """Whether the bonds g1, g2, g3 (first axis) of cells (i, j) conduct in samples `who`."""
         stream = self.stream
         if stream.built_in.of_sites:
-            own, right, up = (
-                self._occupied(who, x, y) for x, y in ((i, j), (i + 1, j), (i, j + 1))
-            )
+            own, right, up = (self.occupied(who, x, y) for x, y in ((i, j), (i + 1, j), (i, j + 1)))
             bonds = np.array([own & right, own & up, right & up & (stream.limits[2] > 0)])
         else:
             words = self.draw(who, i | j << 16, self._attempt(who, i, j, i + j + 1))
@@ -74,7 +72,7 @@ class Samples:
             attempt = np.where(in_region, self.attempts[who, corner], attempt)
         return attempt
 
-    def _occupied(self, who: Ints, i: Ints, j: Ints) -> Bools:
+    def occupied(self, who: Ints, i: Ints, j: Ints) -> Bools:
         terminal = self.stream.plane.terminal_at(i, j) >= 0
         word = self.draw(who, i | j << 16, self._attempt(who, i, j, i + j))[0]
         return np.asarray(terminal | (word >> 1 < self.stream.limits[0]))

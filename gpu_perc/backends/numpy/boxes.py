@@ -23,6 +23,13 @@ def _present(samples: Samples, draws: Draws, cells: int) -> Bools:
     return present
 
 
+def occupied_sites(samples: Samples) -> Bools:
+    """As (n, sites)."""
+    model, network = cast(Box, samples.stream.model), cast(BoxNetwork, samples.stream.network)
+    occupied = _present(samples, model.site_draws, network.unit_cells)
+    return occupied.swapaxes(1, 2).reshape(len(samples), -1)
+
+
 def _values(samples: Samples, who: Ints, k: Ints, cell: Ints) -> Floats:
     return samples.drawn_values(
         who, cell, ((k % 15 + 1) * MAX_ATTEMPTS + k // 15).astype(np.uint32)
@@ -51,8 +58,7 @@ def drawn_bonds(samples: Samples) -> Floats:
         _present(samples, model.bond_draws, cells).reshape(len(samples), -1) & network.inside()
     )
     if model.of_sites:
-        occupied = _present(samples, model.site_draws, cells).swapaxes(1, 2)
-        present &= (occupied.reshape(len(samples), -1)[:, sites] | on_a_plate).all(axis=1)
+        present &= (occupied_sites(samples)[:, sites] | on_a_plate).all(axis=1)
     g, (who, bond) = np.zeros(present.shape), np.nonzero(present)
     a, b = halves(samples, who, bond)
     values = np.where(a == b, a, 2 * a * (b / (a + b)))
