@@ -13,6 +13,7 @@ nav:
       - Your own images and graphs: networks.md
       - Many terminals: terminals.md
       - From a tomogram to its tortuosity: tomogram.md
+      - The onset: onset.md
       - Measures: measures.md
       - Analysis: analysis.md
       - Python: python.md

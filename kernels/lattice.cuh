@@ -44,7 +44,9 @@ struct Sample {
 struct Found {
   u32 low;         // of the index; no batch crosses a multiple of 2**32
   u32 links;       // bit k: pair k is connected
-  u32 attempt[3];  // as in Sample
+  u32 attempt[3];  // as in Sample. A box has no corners, and keeps its onset in the first
+
+  GP_FN u32 onset() const { return attempt[0]; }
 };
 
 GP_FN Sample<u32> sample_of(const Found& found, u32 high) {

@@ -63,18 +63,23 @@ def extents_of(stream):
 
 
 class Specified:
-    """One sample. It has unit, uniform or binary values."""
+    """One sample. It has unit, uniform or binary values. One at the onset is filled to `limit`."""
 
-    def __init__(self, stream, index):
+    def __init__(self, stream, index, limit=2**31):
         self.stream, self.index, self.model = stream, index, (model := stream.model)
         _, self.sites, self.bonds = cell_of(model)
         self.of_sites, given = model.dilution == "site", [round(p * 2**31) for p in model.each_p]
+        given = [limit] if model.p == "onset" else given
         usual, self.of_a_site = 2**31 if self.of_sites else given[0], given[0]
         own = [usual if x[3] is None else round(x[3] * 2**31) for x in self.bonds]
         self.limits, name = given if given[1:] else own, model.lattice
+        keyed = self.limits
+        if model.p == "onset":
+            given, free = ["onset"], 2**31 if self.of_sites else 2**32 - 1
+            keyed = [free if x[3] is None else t for x, t in zip(self.bonds, own, strict=True)]
         if model.own:
             steps = "/".join("_".join(map(str, (a, b, *step))) for a, b, step, *_ in self.bonds)
-            name = hashlib.sha256(" ".join(map(str, [steps, *self.limits])).encode()).hexdigest()
+            name = hashlib.sha256(" ".join(map(str, [steps, *keyed])).encode()).hexdigest()
         words = ["gpu-perc 1", stream.rng, stream.seed, name, *given, "random none", stream.size]
         words += [model.shape, model.dilution, 0 if model.aspect == 1 else extents_of(stream)[1]]
         words += [f"{x:.12g}" for x in model.law.parameters[2:] if math.inf in model.law.parameters]
@@ -105,16 +110,16 @@ class Specified:
         return self.bonds[k][4] * self.value(cell, k)
 
 
-def specified_torus(stream, index):
+def specified_torus(stream, index, limit=2**31):
     """The conducting bonds as (start, end, winding, g)."""
-    sample = Specified(stream, index)
+    sample = Specified(stream, index, limit)
     every = bonds_of(len(sample.sites), sample.bonds, extents_of(stream))
     return [(a, b, w, g) for cell, k, a, b, w in every if (g := sample.conductance(cell, k, a, b))]
 
 
-def specified_rectangle(stream, index):
+def specified_rectangle(stream, index, limit=2**31):
     """Likewise. Both plates are the site -1, and a bond into the second has the winding 1."""
-    sample, sides = Specified(stream, index), np.array(extents_of(stream))
+    sample, sides = Specified(stream, index, limit), np.array(extents_of(stream))
     vectors, sites, bonds = cell_of(stream.model)
     turned = np.linalg.qr(np.transpose(vectors))[1].T
     shear, sites = turned / np.diag(turned), np.array(sites)

@@ -97,7 +97,8 @@ def test_no_switch_takes_a_wrong_type_as_true(value):
 
 def test_measure_all_says_what_it_leaves_out(cli):
     line = "sweep --sizes 2 --samples 5 --measure all --overwrite"
-    assert "has no backbone, red, path, i4, i6" in cli(f"{line} --shape discs").err
+    perfect = "--shape rectangle --disorder binary:inf:1:0.2"
+    assert "has no ln_g, backbone, red, path, i4, i6" in cli(f"{line} {perfect}").err
     assert "Note" not in cli(line).err
 
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import typer
-from campaigns import conductivity, tori, whole_rounds
+from campaigns import conductivity, space, tori, whole_rounds
 from campaigns.quoting import Quoted
 from manual import reference, results
 
@@ -84,7 +84,8 @@ def test_a_pages_examples_run_with_fewer_samples(compiled, cli, monkeypatch, pag
     def fewer(*models, **options):
         request = parse(*models, **options)
         samples = 20_000 if request.streams[0].condition == "none" else 100
-        return replace(request, samples=min(request.samples, samples))
+        fewer = {size: min(count, samples) for size, count in request.samples.items()}
+        return replace(request, samples=fewer, budget=request.budget and 0.5)
 
     monkeypatch.setattr(Request, "parse", fewer)
     names, ran = {"__name__": "__main__"}, 0
@@ -126,7 +127,10 @@ def test_the_results_page_shows_what_the_data_gives():
         value, digits = re.search(r"t' = (0\.\d+)\((\d\d)\)", TEXTS[page]).groups()
         assert float(value) == pytest.approx(exponent, abs=error / 10)
         assert int(digits) * 10.0 ** (2 - len(value)) == pytest.approx(error, rel=0.1)
-    for plan in (conductivity, tori):
+    quoted = results.of_space()["space"].split("**")[1]
+    for page in ("results.md", "README.md"):
+        assert re.search(results.HEADLINES["space"], TEXTS[page])[0][:13] == quoted[:13]
+    for plan in (conductivity, space, tori):
         assert whole_rounds(plan.FILES.values()) == plan.ROUNDS
     samples = re.search(r"The plan has (\S+) samples", TEXTS["results.md"])[1]
     assert float(samples) == pytest.approx(study.table["samples"].sum(), rel=0.01)

@@ -160,6 +160,8 @@ class Subject:
             critical = step.at_threshold and self.model.theory.at_threshold
             models = [(critical or self.model).options]
         run: dict[str, object] = {"sizes": ",".join(map(str, sizes)), "samples": samples}
+        if self._is_uneven:
+            run = {"samples": ",".join(f"{x}:{self._uneven(step, x)}" for x in map(int, sizes))}
         run |= {"seed": int(last["seed"])} | (
             {"rng": last["rng"]} if last["rng"] != GENERATORS[0] else {}
         )
@@ -198,6 +200,18 @@ class Subject:
             return (rows["group"] * rows["group_size"] + rows["samples"]).groupby(rows["L"]).max()
 
         return self.study.once(("done", *self._models, self.event), count)
+
+    @property
+    def _is_uneven(self) -> bool:
+        """Whether each size has its own count, as with --budget. A stopped run has two at most."""
+        return self._done.nunique() > 2 and not self.model.outcomes.conditions
+
+    def _uneven(self, step: Step, size: int) -> int:
+        """A new size gets about the time of the largest so far."""
+        done = self._done
+        share = min(1, done.index[-1] / size) ** self.model.dimension
+        usual = done.get(size, max(_EVENTS, done.iloc[-1] * share))
+        return _rounded_up(max(step.samples, step.factor * usual))
 
     def _samples(self, step: Step, sizes: Sequence[float]) -> int:
         if step.condition:

@@ -20,9 +20,11 @@ from gpu_perc.analysis.fitting.controlled import controlled_exponents
 from gpu_perc.analysis.fitting.forms import Extrapolation, NoFit
 from gpu_perc.analysis.fitting.known_corrections import Quantity
 from gpu_perc.analysis.fitting.outcome import Exponent, exponent_rows
+from gpu_perc.analysis.onsets import onset_rows
 from gpu_perc.analysis.scans.results import beside_a_threshold, results_of, scans_of
 from gpu_perc.model.base import Model
-from gpu_perc.model.measures import P, name_and_event
+from gpu_perc.model.box import Box
+from gpu_perc.model.measures import SIGMA, P, name_and_event
 from gpu_perc.model.outcomes import SHORT
 from gpu_perc.model.theory import UNKNOWN
 from gpu_perc.options import FitChoices, public
@@ -39,6 +41,8 @@ def analyze(*results: Sources, **options: Unpack[FitChoices]) -> pd.DataFrame:
     The row "sigma" has t / nu, and a row such as "P_limit" has what a P tends to.
     The measures of clusters give "d_f", "tau", "beta/nu" and "gamma/nu" with their usual signs, and
     the limits "Binder" and "clusters_limit".
+    A run at the onset gives "p_c", "nu" and "t". In three dimensions t' is t / nu - 1, and each row
+    that has it is followed by one such as "t/nu from R_AB".
     Each further measure gets its own exponent. Those whose exponents are known also serve as
     control variates for t', in a row such as "R_AB controlled". In a row such as "red_AB freed",
     one of them is fitted with the others as its controls, which tests the method.
@@ -110,6 +114,10 @@ def exponents(study: Study, options: FitOptions) -> list[Exponent]:
         # The P of a torus has no power law. That of a rectangle keeps its row, with eta = 0.
         fits = [x for x in fits if x.limit_of or not x.traits.is_probability or _has_eta(x)]
         fits += controlled_exponents(study, options)
+        fits = [row for each in fits for row in _with_t_over_nu(each)]
+        for model in study.models:
+            if isinstance(model, Box) and model.is_at_onset:
+                fits += onset_rows(study, model, [x for x in fits if x.model == model], options)
         for scan in scans_of(study):
             fits += results_of(study, scan, options)
         return fits
@@ -181,10 +189,16 @@ def _left_out(by_size: list[Estimates], observable: Observable) -> Note:
     return remarks
 
 
+def _with_t_over_nu(each: Exponent) -> list[Exponent]:
+    """In the plane t' is t / nu already."""
+    differs = each.gives_t_over_nu and each.measure != SIGMA and each.model.dimension != 2
+    return [each, each.t_over_nu()] if differs and each.found else [each]
+
+
 def _has_eta(probability: Exponent) -> bool:
     model = probability.model
     is_constant = model.theory.is_a_critical_composite or SHORT in model.outcomes.events
-    return bool(model.outcomes.pairs) and not is_constant
+    return bool(model.outcomes.pairs) and not is_constant and not model.is_at_onset
 
 
 def _limit(probability: Exponent, options: FitOptions, study: Study) -> Exponent | None:

@@ -86,7 +86,8 @@ def joint_conductivity(*results: Sources, **options: Unpack[FitChoices]) -> pd.D
     pandas.DataFrame
         One row with the columns of `analyze`, whose `note` names the geometries that were left out.
         It is empty if the results have only one geometry. If two or more have control variates, a
-        second row has the controlled t'.
+        second row has the controlled t'. Geometries in three dimensions have rows of their own,
+        with t / nu.
 
     Raises
     ------
@@ -118,7 +119,7 @@ def _why_not(each: Exponent, options: FitOptions) -> str:
 def _gives_t(each: Exponent) -> bool:
     """A rectangle's sigma has the same samples as its Gamma."""
     own = each.traits.is_conductance if each.model.outcomes.pairs else each.traits.over_all_samples
-    return own and each.model.dimension == 2
+    return own and each.gives_t_over_nu
 
 
 def _reaching(estimate: Extrapolation, others: Sequence[Extrapolation]) -> Extrapolation:
@@ -140,12 +141,19 @@ def joint_table(study: Study, options: FitOptions) -> pd.DataFrame:
         each for each in exponents(study, options) if each.model.theory.critical and each.series
     ]
     plain = [each for each in fitted if _gives_t(each) and not each.controls]
-    controlled = [each for each in fitted if each.controls and not each.traits.counts_bonds]
+    controlled = [each for each in fitted if each.controls and each.gives_t_over_nu]
+    by_default = replace(options, method="default")
     kinds = (
-        (GAMMA.name, plain, options),
-        ("controlled", controlled, replace(options, method="default")),
+        (GAMMA.name, _in(2, plain), options),
+        ("controlled", _in(2, controlled), by_default),
+        ("t/nu", _in(3, plain), options),
+        ("t/nu controlled", _in(3, controlled), by_default),
     )
     return exponent_rows(_joint_row(*kind) for kind in kinds if len(kind[1]) > 1)
+
+
+def _in(dimension: int, fitted: list[Exponent]) -> list[Exponent]:
+    return [each.t_over_nu() for each in fitted if each.model.dimension == dimension]
 
 
 def _joint_row(name: str, every: list[Exponent], options: FitOptions) -> dict[str, object]:
@@ -167,5 +175,5 @@ def _joint_row(name: str, every: list[Exponent], options: FitOptions) -> dict[st
     if estimate:
         unreliable = (e for e, why in zip(every, reasons, strict=True) if why == "not reliable")
         estimate = _reaching(estimate, [each.found for each in unreliable if each.found])
-    row = replace((parts or every)[0], name=name, found=estimate, remark=Note(remark)).row()
+    row = replace((parts or every)[0], row_name=name, found=estimate, remark=Note(remark)).row()
     return row | {"model": f"{len(parts)} geometries jointly"}

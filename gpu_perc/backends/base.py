@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from gpu_perc.arrays import Array, Ints, Words
 from gpu_perc.backends.batches import Batch, Layout, Results
-from gpu_perc.errors import BackendError
+from gpu_perc.errors import BackendError, TooLarge
 from gpu_perc.model.stream import Stream
 from gpu_perc.model.tally import Tally
 
@@ -189,6 +189,14 @@ class Backend(ABC):
     @abstractmethod
     def run(self, plan: Plan, batch: Batch, out: Results, stop: Stop, threads: int = 1) -> None:
         """A stack's results are those of its scaled values. So many threads may share a sample."""
+
+    def run_explaining(self, plan: Plan, batch: Batch, out: Results, stop: Stop) -> None:
+        """As `run`, with a message for users if the memory is short."""
+        try:
+            if len(batch):
+                self.run(plan, batch, out, stop)
+        except Outgrown as error:
+            raise TooLarge(str(batch.network), *error.args, plan.memory) from None
 
     def tally(self, plan: Plan, stream: Stream, edges: Sequence[int], stop: Stop) -> list[Tally]:
         """Screens, reduces and adds up in one pass, where the compiled kernel can."""

@@ -4,7 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
-from gpu_perc.arrays import Array, Floats, Ints, Words
+import numpy as np
+
+from gpu_perc.arrays import Array, Floats, Indices, Ints, Words
 from gpu_perc.model.stream import Stream
 from gpu_perc.networks.base import BaseNetwork
 from gpu_perc.networks.box import ENTRIES
@@ -39,6 +41,10 @@ class Drawn:
     @property
     def network(self) -> BaseNetwork:
         return self.stream.network
+
+    @property
+    def indices(self) -> Indices:
+        return self.found[:, 0].astype(np.uint64) + np.uint64(self.high << 32)
 
     @property
     def array(self) -> Array:
@@ -76,6 +82,7 @@ class Results:
     second: Floats
     squares: Floats  # the sum of those of the sizes, without the largest
     sizes: Floats  # the clusters in each bin
+    onset: Floats  # the least limit at which a box conducts
     spanned: Floats  # of a torus, the number of directions that its loops span
     # An iteration gives bounds on the conductance, or for a torus on the diagonal of S.
     lower: Floats

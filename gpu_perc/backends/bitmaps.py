@@ -1,4 +1,4 @@
-"""The table by which the kernels label a box: see `Bitmap` in kernels/clusters/labelling.cuh."""
+"""The table by which the kernels label a box: see `Bitmap` in kernels/clusters/bitmap.cuh."""
 
 import math
 from functools import lru_cache
@@ -14,7 +14,7 @@ from gpu_perc.networks.box import BoxNetwork
 from gpu_perc.networks.plane import RectangleNetwork
 
 _OUTER = np.dtype([("winding", "i8"), ("bit", "u4"), ("ends", "u4", 2)], align=True)
-_FIRST_PLATE, _WINDING_BITS, _HEAD_WORDS = 2**32 - 2, 21, 12
+_FIRST_PLATE, _WINDING_BITS, _HEAD_WORDS = 2**32 - 2, 21, 16
 _EMPTY, _FREE, _PLATE = 0, 1, 2  # what a site is. The second plate has one more
 
 
@@ -133,7 +133,21 @@ def _draws(stream: Stream) -> tuple[Draws, Draws]:
     return Draws(0, stream.limits[:2]), Draws(0, (CERTAIN,))
 
 
-def pack_bitmap(stream: Stream) -> Array:
+def usual_scatter(stream: Stream) -> float:
+    """Of the onset, roughly. It falls as L**(-1 / nu), which is the same power of the sites in two
+    dimensions and in three."""
+    return float(0.4 * stream.network.cells**-0.375)
+
+
+def _room(stream: Stream) -> int:
+    """For the bonds that wait in the search for an onset. A window that has more is narrowed."""
+    own = _geometry(network := cast(BoxNetwork, stream.network))
+    in_a_window = 64 * len(own.inner) + int(12 * usual_scatter(stream) * network.bonds)
+    return len(own.outer) + min(network.bonds, in_a_window)
+
+
+def pack_bitmap(stream: Stream, window: tuple[float, float] = (0, 1)) -> Array:
+    """`window` has the middle and the width of the range of p in which an onset is sought first."""
     own = _geometry(cast(BoxNetwork, stream.network))
     bonds, sites = _draws(stream)
     draws = np.array([*draws_of(0, 1, bonds), *draws_of(len(own.inner), 1, sites)], np.uint32)
@@ -141,12 +155,20 @@ def pack_bitmap(stream: Stream) -> Array:
     starts = np.cumsum([4 * _HEAD_WORDS, *(each.nbytes for each in tables[:-1])])
     axes = 0 if stream.network.terminals else stream.model.dimension
     counts = own.sites, len(own.inner), own.site_count, len(draws), len(own.outer), axes
-    head = np.array([own.span, own.row_words, *counts, *starts], np.uint32)
+    middle, width = (min(CERTAIN, 1 + int(x * CERTAIN)) for x in window)
+    search = middle, width, _room(stream) if stream.model.is_at_onset else 0, 0
+    head = np.array([own.span, own.row_words, *counts, *search, *starts], np.uint32)
     return np.concatenate([each.ravel().view(np.uint8) for each in (head, *tables)])
 
 
 def labelling_bytes(stream: Stream) -> int:
-    """What `State.begin` takes for one sample."""
+    """What `Labels` takes for one sample."""
     own = _geometry(cast(BoxNetwork, stream.network))
     planes = own.span * (12 * own.sites + 4 * len(own.inner))
     return 256 * (3 + (24 * len(own.outer) + 8 * own.site_count + planes) // 256)
+
+
+def search_bytes(stream: Stream) -> int:
+    """What `Search` takes for one sample, or a little more."""
+    late = _geometry(cast(BoxNetwork, stream.network)).masks.nbytes
+    return labelling_bytes(stream) + 256 * (1 + (32 * _room(stream) + late) // 256)

@@ -43,7 +43,7 @@ def draws_of(first: int, span: int, draws: Draws) -> list[tuple[int, ...]]:
             draws.second + k,
             first + 4 * k * span,
             len(own),
-            min(own) == CERTAIN,
+            {*own} == {CERTAIN},
             *(*own, 0, 0, 0)[:4],
         )
         for k, own in enumerate(fours)

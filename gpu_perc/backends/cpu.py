@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from gpu_perc.arrays import Array, Floats, Words
+from gpu_perc.arrays import Array, Floats, Ints, Words
 from gpu_perc.backends.base import Backend, Outgrown, Plan, Stop
 from gpu_perc.backends.batches import Batch, Results
 from gpu_perc.backends.packing import (
@@ -105,6 +105,10 @@ class CpuBackend(Backend):
         method = 32_000 + int(250 * network.cells * network.bonds_a_cell), free_memory(), 1
         nodes, bonds = getattr(self._kernels, kernel)(packed.bytes, *room, method, stop)
         return nodes, bonds
+
+    def dissect_list(self, ends: Ints, nodes: int, stop: Stop) -> tuple[int, ...]:
+        """The bonds of the backbone between the nodes 0 and 1, the red ones, and a path's."""
+        return tuple(self._kernels.dissect_list(ends, nodes, (0, 0, 1), stop))
 
     def cumulative_currents(
         self, plan: Plan, sample: Stack, potentials: Floats, counts: Floats, stop: Stop

@@ -1,13 +1,13 @@
 """Gives a command the options that gpu_perc.options declares. Their values stay text."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from gpu_perc.model.options import LatticeOption, RunOptions
+from gpu_perc.model.options import LatticeOption, RunOptions, SweepOptions
 from gpu_perc.options import OPTIONS
 from gpu_perc.options.declaring import Option, declared_in, flag_of
 
@@ -79,3 +79,14 @@ def taking(*wanted: object) -> Callable[[Command], Command]:
         return command
 
     return decorate
+
+
+def without_a_budget(name: str, options: Mapping[str, object], **paths: object) -> list[str]:
+    """The words of a command that has --budget, for a `Watcher`; or none if it has none."""
+    words, declared = ["gpu-perc", name], _BY_NAME | _declared(SweepOptions)
+    for option, value in options.items():
+        own = declared.get(option, Option(False, "", "", ""))
+        if value != own.default and option not in ("budget", "seed", "sizes", "overwrite"):
+            words += [own.flag or flag_of(option), *[str(value)] * (not isinstance(value, bool))]
+    words += (str(word) for option, x in paths.items() if x for word in (flag_of(option), x))
+    return words if options["budget"] else []

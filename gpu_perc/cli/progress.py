@@ -1,6 +1,7 @@
 """Shows how a sweep goes, and stops it on a signal."""
 
 import contextlib
+import shlex
 import signal
 import sys
 from collections.abc import Mapping, Sequence
@@ -33,7 +34,9 @@ def _in_words(models: Sequence[Model]) -> str:
 class Watcher(Observer):
     """Says what is run, and how far it has come."""
 
-    def __init__(self) -> None:
+    def __init__(self, command: Sequence[str] = ()) -> None:
+        """`command` has the words of one with --budget, apart from that and the seed."""
+        self._command = command
         self.exit_status = UNFINISHED
         self.seed = 0
         self._signalled = False
@@ -78,6 +81,10 @@ class Watcher(Observer):
         models = list(dict.fromkeys(stream.model for stream in plan.streams))
         say(f"{_in_words(models)}, seed {plan.seed}: {pending_samples:,} samples to go{held}.")
         self._pending = pending_samples
+        if self._command:
+            counts = ",".join(f"{size}:{count}" for size, count in plan.samples.items())
+            words = *self._command, "--samples", counts, "--seed", str(plan.seed)
+            say(f"This repeats the run: {shlex.join(words)}")
 
     def advanced(self, stream: Stream, samples: int) -> None:
         self._samples += samples

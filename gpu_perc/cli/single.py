@@ -15,6 +15,8 @@ from gpu_perc.model.outcomes import event_named
 from gpu_perc.model.sources import files_of_a_model, function_named
 from gpu_perc.options import OPTIONS
 
+_SIZES = "16,32,64"
+
 
 @o.taking("lattice", ..., "overwrite", ShowOptions)
 def show(
@@ -40,7 +42,9 @@ def show(
 
 @o.taking("lattice", "samples", ..., "overwrite", SweepOptions)
 def samples(
-    sizes: Annotated[str, o.option("L,L,...", OPTIONS["sizes"].help)] = "16,32,64",
+    sizes: Annotated[
+        str | None, o.option("L,L,...", f"{OPTIONS['sizes'].help}  [default: {_SIZES}]")
+    ] = None,
     out: Annotated[
         Path, o.option("FILE", "One row a sample. It is resumed or extended if it exists.")
     ] = Path("samples.csv"),
@@ -49,7 +53,7 @@ def samples(
     ] = False,
     scheduler: o.Scheduler = None,
     plot: Annotated[
-        Path | None, o.option("FILE", "Also draw the distribution of g / Gamma.")
+        Path | None, o.option("FILE", "Also draw the distribution of g / Gamma, and of the onset.")
     ] = None,
     pair: o.Pair = None,
     **options: Any,
@@ -60,6 +64,8 @@ def samples(
     from gpu_perc.report.distribution import NothingToDraw
     from gpu_perc.sweeping.request import parse_condition
 
+    if sizes is None and ":" not in str(options["samples"]):  # which would name them
+        sizes = _SIZES
     if options["draw"]:  # so that its file is run only once
         options["draw"] = function_named(options["draw"])
     overwrite, inputs = options["overwrite"], files_of_a_model(options["lattice"], options["draw"])
@@ -81,7 +87,8 @@ def samples(
             f"have nothing to draw. Use --condition {pair or outcomes.pairs[0]}, or leave out "
             "--plot."
         )
-    with Watcher() as watcher:
+    words = o.without_a_budget("samples", options | {"all": all}, out=out, scheduler=scheduler)
+    with Watcher(words) as watcher:
         options.update(out=out, all=all, client=scheduler, observer=watcher)
         for _ in gpu_perc.connected_samples(sizes=sizes, **options):
             pass  # each table is in the file by now

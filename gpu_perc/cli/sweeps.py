@@ -30,7 +30,7 @@ def sweep(
     """Simulate, and save one row a group."""
     from gpu_perc.cli.progress import Watcher
 
-    with Watcher() as watcher:
+    with Watcher(o.without_a_budget("sweep", options, out=out, scheduler=scheduler)) as watcher:
         table = gpu_perc.sweep(**options, out=out, client=scheduler, observer=watcher)
     if not table.attrs["complete"]:
         _stopped(out, watcher.exit_status, table.attrs["advice"])

@@ -108,8 +108,13 @@ class Model(ABC):
         """What can happen in a sample."""
 
     @property
-    def is_dissected(self) -> bool:
-        """Whether it has the measures that need a sample's bonds, such as the backbone."""
+    def is_traced(self) -> bool:
+        """Whether its backbone is found by walking round hulls, as only a plane lattice allows."""
+        return False
+
+    @property
+    def is_at_onset(self) -> bool:
+        """Whether each sample is filled until it first conducts."""
         return False
 
     @property

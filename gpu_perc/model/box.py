@@ -8,14 +8,17 @@ from dataclasses import KW_ONLY, dataclass, replace
 from typing import TYPE_CHECKING, Annotated, NamedTuple, TypeVar
 
 from gpu_perc.errors import InputError
-from gpu_perc.model.keywords import THRESHOLD, Number, Word
+from gpu_perc.model.keywords import ONSET, THRESHOLD, Number, Word
 from gpu_perc.model.lattice_keywords import DILUTIONS, probability, settled_p
+from gpu_perc.model.measures import Measure
 from gpu_perc.model.on_lattice import LatticeTheory, OnLattice
+from gpu_perc.model.onset import P_ONSET
 from gpu_perc.model.parameters import SHARE, Parameter
 from gpu_perc.model.triangle import anisotropy_correction
 from gpu_perc.networks.lattice import Lattice, topology
-from gpu_perc.networks.lattices import STRETCHED, lattice_named
+from gpu_perc.networks.lattices import lattice_named
 from gpu_perc.networks.limits import MAX_BONDS, MAX_SIDE, MAX_SITES
+from gpu_perc.networks.symmetry import is_in_one_piece, turns_into_itself
 from gpu_perc.options.parsing import items, real_number, real_numbers
 
 if TYPE_CHECKING:
@@ -24,6 +27,7 @@ if TYPE_CHECKING:
 Network = TypeVar("Network", bound="BoxNetwork")
 CERTAIN = 2**31  # as a limit of 31 random bits
 ON_SITES = "disorder-on-sites"  # in a model's name
+AT_ONSET = 2**32 - 1  # stands for the limit that each sample has at its onset
 _BESIDE_SITES = 2**27  # the counter's second word for bonds, where the sites are random
 # With perfect conductors it decides what is connected, so each share has samples of its own.
 _SHARE_OF_PERFECT = replace(SHARE, only_values=False)
@@ -109,7 +113,7 @@ class Box(OnLattice):
             p = self.probabilities[0]
         return settled | {"p": self._settled_p(cell, p), "probabilities": None}
 
-    def _settled_p(self, cell: Lattice, p: float | str | None) -> float:
+    def _settled_p(self, cell: Lattice, p: float | str | None) -> float | str:
         if not self.of_sites and all(bond.probability is not None for bond in cell.bonds):
             if p not in (None, 1):
                 raise InputError(
@@ -124,7 +128,7 @@ class Box(OnLattice):
                 f"{self.dilution} has one of the two values, or --p {THRESHOLD} to dilute it to "
                 "the lattice's threshold too."
             )
-        return settled_p(cell, self.dilution, p)
+        return ONSET if p == ONSET else settled_p(cell, self.dilution, p)
 
     @property
     def own(self) -> Lattice | None:
@@ -178,6 +182,10 @@ class Box(OnLattice):
             "exponents: choose --sizes that give whole heights."
         )
 
+    @property
+    def numbers(self) -> tuple[Measure, ...]:
+        return (P_ONSET,) if self.is_at_onset else ()
+
     # Its stream.
 
     @property
@@ -190,19 +198,22 @@ class Box(OnLattice):
     @property
     def bond_draws(self) -> Draws:
         limits = tuple(round(p * CERTAIN) for p in self.bond_probabilities)
+        if self.is_at_onset and not self.of_sites:
+            own = zip(self.cell.bonds, limits, strict=True)
+            limits = tuple(AT_ONSET if bond.probability is None else x for bond, x in own)
         return Draws(_BESIDE_SITES * self.of_sites, limits)
 
     @property
     def site_draws(self) -> Draws:
-        limit = round(self.each_p[0] * CERTAIN) if self.of_sites else CERTAIN
-        return Draws(0, (limit,) * len(self.cell.sites))
+        limit = AT_ONSET if self.is_at_onset else round(self.each_p[0] * CERTAIN)
+        return Draws(0, (limit if self.of_sites else CERTAIN,) * len(self.cell.sites))
 
     def key_words(self, size: int, condition: str) -> tuple[object, ...]:
         lattice = self.lattice
         if self.own:
             text = " ".join(map(str, (topology(self.own), *self.bond_draws.limits)))
             lattice = hashlib.sha256(text.encode()).hexdigest()
-        limits = (round(p * CERTAIN) for p in self.each_p)
+        limits = [ONSET] if self.is_at_onset else [round(p * CERTAIN) for p in self.each_p]
         height = self.height(size) if self.aspect != 1 else 0
         share = [f"{self.law.parameters[2]:.12g}"] if self.law.has_perfect else []
         return (
@@ -233,10 +244,12 @@ class Box(OnLattice):
     @property
     def critical_share(self) -> float | None:
         has_own = any(bond.probability is not None for bond in self.cell.bonds)
-        return None if has_own else super().critical_share
+        return None if has_own or self.is_at_onset else super().critical_share
 
     @property
     def surplus(self) -> float:
+        if self.is_at_onset:
+            return 0.0
         if self.at_threshold:
             return self._share_beyond_threshold(self.each_p[0])
         bonds, sites = self.bond_probabilities, self.each_p[0] if self.of_sites else 1
@@ -275,4 +288,12 @@ class BoxTheory(LatticeTheory[Kind]):
     @property
     def is_isotropic(self) -> bool:
         """Whether its critical clusters are known to be, so that conformal invariance applies."""
-        return self.model.dimension == 2 and not self.model.own and self.model.cell != STRETCHED
+        return self.is_one_sheet and turns_into_itself(self.model.cell)
+
+    @property
+    def is_one_sheet(self) -> bool:
+        """Whether its large clusters keep out of each other's way, as in a plane.
+
+        Bonds that cross do not change that, unless they belong to separate lattices.
+        """
+        return self.model.dimension == 2 and is_in_one_piece(self.model.cell)

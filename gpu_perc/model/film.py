@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, NamedTuple, Self, cast
 
 from gpu_perc.errors import InputError
 from gpu_perc.model.built_in import DISORDER, BuiltIn, documented
-from gpu_perc.model.keywords import Keyword, Number
+from gpu_perc.model.keywords import ONSET, THRESHOLD, Keyword, Number
 from gpu_perc.model.outcomes import AT_BARS
 from gpu_perc.model.parameters import Parameter, parameter_of
 from gpu_perc.model.theory import Theory
@@ -38,7 +38,7 @@ DENSITY = Number(
     high=1000,
     label="density",
     rank=0,
-    takes_threshold=True,
+    words=(THRESHOLD, ONSET),
 )
 WIRE = Number(
     "wire",
@@ -174,6 +174,11 @@ class Film(BuiltIn):
             raise InputError(f"--wire must be 0, or at least {_LEAST_WIRE:g}.")
         if isinstance(self.density, float):
             return {"shape": shape}
+        if self.density == ONSET:
+            raise InputError(
+                "only lattices can be filled to their onset. To find a film's threshold, scan it, "
+                "as in --density 3:9:0.25."
+            )
         if self.spread or self.alignment:
             raise InputError(
                 f"the threshold of sticks with --{'spread' if self.spread else 'alignment'} is not "

@@ -14,16 +14,12 @@ from gpu_perc.options.parsing import as_text, choice, items, real_number, real_n
 
 # The value of a parameter. That of a user's function may also be whole, or a truth value.
 Setting: TypeAlias = float | str | None
-THRESHOLD = "threshold"  # as the value of p or of a density
+THRESHOLD, ONSET = "threshold", "onset"  # as the value of p or of a density
 _DIGITS = 9  # of a number, which a spreadsheet keeps
 
 
 def is_a_number(value: object) -> TypeGuard[float]:
     return isinstance(value, int | float) and not isinstance(value, bool)
-
-
-def is_threshold(value: object) -> bool:
-    return isinstance(value, str) and value.strip().lower() == THRESHOLD
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,17 +107,23 @@ class Number(Keyword):
     several: str = "A list, or start:stop:step, scans it."
     rank: int = 1  # where several numbers vary, the scans go along the lowest
     only_values: bool = False  # whether it sets only the bonds' values, of the very same samples
-    takes_threshold: bool = False  # whether that word stands for a value
+    words: tuple[str, ...] = ()  # that may stand for a value
+
+    def _word(self, value: object) -> str:
+        word = str(value).strip().lower()
+        return word if word in self.words else ""
 
     def listed(self, given: object) -> Sequence[object]:
-        words = items(given, self.flag)
-        numbers = [word for word in words if not is_threshold(word)]
-        thresholds = [THRESHOLD] if len(numbers) < len(words) else []
-        return [*thresholds, *(real_numbers(numbers, self.flag) if numbers else ())]
+        values = items(given, self.flag)
+        words, numbers = (
+            filter(None, map(self._word, values)),
+            [x for x in values if not self._word(x)],
+        )
+        return [*words, *(real_numbers(numbers, self.flag) if numbers else ())]
 
     def checked(self, value: object) -> float | str:
-        if self.takes_threshold and is_threshold(value):
-            return THRESHOLD
+        if word := self._word(value):
+            return word
         if not self.low <= (number := real_number(value, self.flag)) <= self.high:
             raise InputError(
                 f"{self.flag} must be a number from {self.low:g} to {self.high:g}, not {number:g}."

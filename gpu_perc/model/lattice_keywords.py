@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from gpu_perc.errors import InputError
-from gpu_perc.model.keywords import Keyword, Number, Setting, Word
+from gpu_perc.model.keywords import ONSET, THRESHOLD, Keyword, Number, Setting, Word
 from gpu_perc.networks.lattice import (
     Lattice,
     as_words,
@@ -39,8 +39,9 @@ def settled_p(cell: Lattice, dilution: str, p: float | str | None) -> float:
         return critical if critical and is_critical else probability(p, "--p")
     if critical is None:
         raise InputError(
-            f"the {dilution} threshold of the lattice {cell.name} is not known. Give --p, or scan "
-            f"it, as in --p 0.1:0.9:0.05; or give the cell its {dilution}_threshold."
+            f"the {dilution} threshold of the lattice {cell.name} is not known. Find it with --p "
+            f"onset, or give --p, or scan it, as in --p 0.1:0.9:0.05; or give the cell its "
+            f"{dilution}_threshold."
         )
     return critical
 
@@ -72,6 +73,8 @@ class _PKeyword(Number):
         return number  # `settled_p` rounds it, since a threshold keeps all its digits
 
     def title(self, value: object, scanned: str) -> str:
+        if value == ONSET:
+            return "at the onset"
         return "" if value == 1 else super().title(value, scanned)
 
 
@@ -114,15 +117,15 @@ P = _PKeyword(
     "p",
     "P",
     "float or str",
-    "The probability of a bond or a site, or the word threshold. A rectangle or a torus with a "
-    "finite binary --disorder needs it.",
+    "The probability of a bond or a site, or the word threshold. The word onset fills each "
+    "rectangle or torus until it first conducts. One with a finite binary --disorder needs it.",
     otherwise="the threshold, or 1 with perfect conductors",
     in_title="$p$ = {}",
     low=0,
     high=1,
     label="$p$",
     rank=0,
-    takes_threshold=True,
+    words=(THRESHOLD, ONSET),
 )
 DILUTION = Word(
     "dilution",

@@ -11,10 +11,9 @@ from gpu_perc.errors import InputError
 from gpu_perc.model.base import Model
 from gpu_perc.model.tally import SUM_BITS, Tally, count_of
 from gpu_perc.model.theory import (
-    BACKBONE_DIMENSION,
-    NU,
+    BACKBONE_DIMENSION_IN,
     NU_IN,
-    PATH_DIMENSION,
+    PATH_DIMENSION_IN,
     S_OVER_NU_IN,
     T_OVER_NU_IN,
     UNKNOWN,
@@ -209,7 +208,12 @@ def _built_in(
     return Measure(name, of, label, exponent, grows, expected, figure, Traits(True, **traits))
 
 
-def _count(name: str, exponent: str, expected: Expectation, **traits: Any) -> Measure:
+def _count(
+    name: str, exponent: str, known: dict[int, tuple[float, float]], **traits: Any
+) -> Measure:
+    def expected(model: Model, event: str) -> tuple[float, float]:
+        return known[model.dimension] if model.theory.universal else UNKNOWN
+
     label = rf"\mathrm{{{name}}}"
     return _built_in(name, label, exponent, expected, True, counts_bonds=True, **traits)
 
@@ -250,16 +254,19 @@ R = _built_in(
 RHO = _built_in("rho", r"\rho", r"s/\nu", _resistivity_exponent, bonds_in_tail=lambda size: 1)
 # Its exponent is that of its exponential, the typical conductance.
 LN_G = _built_in("ln_g", r"\ln g", "t'", _conductance_exponent, of=_logarithm, logarithmic=True)
-BACKBONE = _count(
-    "backbone", "d_B", lambda *_: (BACKBONE_DIMENSION, 0.0), dissected=0, at_bars="resonant"
-)
+BACKBONE = _count("backbone", "d_B", BACKBONE_DIMENSION_IN, dissected=0, at_bars="resonant")
 RED = _count(
-    "red", r"1/\nu", lambda *_: (1 / NU, 0.0), dissected=1, may_vanish=True, at_corners="slow"
+    "red",
+    r"1/\nu",
+    {d: (1 / nu, error / nu**2) for d, (nu, error) in NU_IN.items()},
+    dissected=1,
+    may_vanish=True,
+    at_corners="slow",
 )
 PATH = _count(
     "path",
     r"d_{\min}",
-    lambda *_: PATH_DIMENSION,
+    PATH_DIMENSION_IN,
     dissected=2,
     at_corners="resonant",
     at_bars="resonant",

@@ -10,7 +10,7 @@ from gpu_perc.errors import InputError
 from gpu_perc.model import composite
 from gpu_perc.model.base import Model
 from gpu_perc.model.built_in import BuiltIn
-from gpu_perc.model.keywords import THRESHOLD, Setting
+from gpu_perc.model.keywords import ONSET, THRESHOLD, Setting
 from gpu_perc.model.lattice_keywords import (
     DILUTION,
     LATTICE,
@@ -107,8 +107,14 @@ class OnLattice(BuiltIn):
         return self.p is not None
 
     @property
+    def is_at_onset(self) -> bool:
+        return self.p == ONSET
+
+    @property
     def each_p(self) -> tuple[float, ...]:
-        """The one p, or the probabilities of the bonds."""
+        """The one p, or the probabilities of the bonds. At the onset, about that of the samples."""
+        if self.is_at_onset:
+            return (rough_threshold(self.cell, self.dilution),)
         return tuple(self.probabilities or [cast(float, self.p)])
 
     @property
@@ -174,7 +180,7 @@ class OnLattice(BuiltIn):
 
     @functools.cached_property
     def family(self) -> Self:
-        return replace(self, p=1.0) if self.has_one_p else self
+        return replace(self, p=1.0) if isinstance(self.p, float) else self
 
     # Its stream.
 
@@ -235,7 +241,7 @@ class OnLattice(BuiltIn):
         if not self.has_one_p:
             return [f"probabilities={as_text(self.each_p, 9)}"]
         words = ["site"] if self.of_sites else []
-        return words if self == self.at_threshold else [*words, f"p={self.p:.9g}"]
+        return words if self == self.at_threshold else [*words, f"p={as_text(self.p, 9)}"]
 
     def _lattice_heading(self, where: str, scanned: str) -> str:
         name = str(self.lattice)

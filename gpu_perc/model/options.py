@@ -89,6 +89,10 @@ class SweepOptions(RunOptions, total=False):
     group_size: Annotated[Count, Option(
         None, "N", "int or str", "The samples of a group, which gives one row of the table.",
         "1e6 for a triangle without --condition, and otherwise 1e3")]
+    budget: Annotated[float | str | None, Option(
+        None, "TIME", "float or str",
+        "In the place of --samples, about how long to run, in seconds or as in 5m. The sizes are "
+        "timed, and share it so that an exponent's error is least.")]
     max_time: Annotated[float | str | None, Option(
         None, "TIME", "float or str",
         "Stop after this time, in seconds or as in 12h. The same call then goes on.")]

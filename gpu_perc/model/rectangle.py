@@ -18,7 +18,9 @@ from gpu_perc.model.keywords import Setting
 from gpu_perc.model.lattice_keywords import numbered
 from gpu_perc.model.measures import Traits
 from gpu_perc.model.on_lattice import ANISOTROPIC, LatticeTheory, OnLattice
+from gpu_perc.model.onset import AtOnset
 from gpu_perc.model.outcomes import AT_BARS, SHORT, WITH_SHORTS, Outcomes
+from gpu_perc.model.theory import Theory
 from gpu_perc.model.triangle import anisotropy_correction, critical_angle
 from gpu_perc.networks.lattice import upright
 from gpu_perc.networks.limits import MAX_DECADES, MAX_DECADES_BESIDE_PERFECT
@@ -86,7 +88,7 @@ class _CutTheory(BoxTheory["Rectangle"]):
         return cardy(self.model.aspect * first[0] / second[1])
 
     def terminal_correction(self, traits: Traits) -> str:
-        return traits.at_bars
+        return traits.at_bars if self.model.dimension == 2 else ""
 
 
 @documented
@@ -112,10 +114,11 @@ class Rectangle(Box):
     @property
     def is_plane(self) -> bool:
         """Whether it is a plane network, and not cut from a block of cells."""
-        return self.lattice == "square" and not self.law.has_perfect and not self.has_site_values
+        is_plain = not (self.law.has_perfect or self.has_site_values or self.is_at_onset)
+        return self.lattice == "square" and is_plain
 
     @property
-    def is_dissected(self) -> bool:
+    def is_traced(self) -> bool:
         return self.is_plane
 
     @property
@@ -123,7 +126,9 @@ class Rectangle(Box):
         return WITH_SHORTS if self.law.has_perfect else AT_BARS
 
     @property
-    def theory(self) -> _PlaneTheory | _CutTheory:
+    def theory(self) -> Theory:
+        if self.is_at_onset:
+            return AtOnset(self, _CutTheory(self))
         return _PlaneTheory(self) if self.is_plane else _CutTheory(self)
 
     @property

@@ -11,10 +11,12 @@ UNKNOWN = (math.nan, math.nan)  # a value and its error
 NU = 4 / 3
 # t' = zeta / nu and its error: Grassberger 1999, as equation 2.9 of the paper quotes it.
 PUBLISHED_T = (0.9825, 0.0008)
-# The bonds of the backbone grow as L to this power (Nolin, Qian, Sun and Zhuang, arXiv 2309.05050).
-BACKBONE_DIMENSION = 1.6433331633
-# A shortest path grows as L to this power (Zhou, Yang, Deng and Ziff, arXiv 1112.3428).
-PATH_DIMENSION = (1.13077, 0.00002)
+# The bonds of the backbone grow as L to this power (Nolin, Qian, Sun and Zhuang, arXiv 2309.05050;
+# in three dimensions Rintoul and Nakanishi, J. Phys. A 27, 5445, 1994).
+BACKBONE_DIMENSION_IN = {2: (1.6433331633, 0.0), 3: (1.855, 0.015)}
+# A shortest path grows as L to this power (Zhou, Yang, Deng and Ziff, arXiv 1112.3428; in three
+# dimensions Xu, Wang, Lv and Deng, arXiv 1310.5399).
+PATH_DIMENSION_IN = {2: (1.13077, 0.00002), 3: (1.3755, 0.0003)}
 # By the dimension. In three, 1 / nu = 1.1410(15) is from Wang, Zhou, Zhang, Garoni and Deng (arXiv
 # 1302.0421), and t / nu from Batrouni, Hansen and Larson (cond-mat/9508041).
 NU_IN = {2: (NU, 0.0), 3: (1 / 1.1410, 0.0015 / 1.1410**2)}

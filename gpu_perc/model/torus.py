@@ -13,7 +13,9 @@ from typing import TYPE_CHECKING
 from gpu_perc.errors import InputError
 from gpu_perc.model.box import Box, BoxTheory
 from gpu_perc.model.built_in import documented
+from gpu_perc.model.onset import AtOnset
 from gpu_perc.model.outcomes import WINDINGS
+from gpu_perc.model.theory import Theory
 
 if TYPE_CHECKING:
     from gpu_perc.networks.box import TorusNetwork
@@ -54,14 +56,19 @@ class _Theory(BoxTheory["Torus"]):
     def limit_of_p(self, event: str) -> float | None:
         if not self.critical:
             return None
-        if not self.is_isotropic or not 1 / _LONGEST <= self.model.aspect <= _LONGEST:
+        if not self.is_isotropic:
             return math.nan
         first, second = (complex(*each) for each in self.model.axes)
-        return pinson(second / first / self.model.aspect)[event]
+        ratio = second / first / self.model.aspect
+        ratio = complex(ratio.real, abs(ratio.imag))  # a mirror image has the same chances
+        is_compact = 1 / _LONGEST <= round(abs(ratio), 6) <= _LONGEST and ratio.imag > 0.7 * abs(
+            ratio
+        )
+        return pinson(ratio)[event] if is_compact else math.nan
 
     @property
     def matching_events(self) -> tuple[str, ...]:
-        return ("full", "any") if self.model.dimension == 2 and not self.model.own else ()
+        return ("full", "any") if self.is_one_sheet else ()
 
 
 @documented
@@ -87,8 +94,8 @@ class Torus(Box):
     outcomes = WINDINGS
 
     @property
-    def theory(self) -> _Theory:
-        return _Theory(self)
+    def theory(self) -> Theory:
+        return AtOnset(self, _Theory(self)) if self.is_at_onset else _Theory(self)
 
     @property
     def components(self) -> tuple[str, ...]:

@@ -171,7 +171,7 @@ class Triangle(OnLattice):
 
     shape = "triangle"
     outcomes = AT_CORNERS
-    is_dissected = True
+    is_traced = True
     has_clusters = False  # a sample is drawn only near its corners, unless they connect
 
     def _settled(self) -> Mapping[str, object]:
@@ -197,6 +197,11 @@ class Triangle(OnLattice):
             raise InputError(
                 "a triangle lies on the triangular or the square lattice, and not on "
                 f"{self.cell.name}. Use --shape torus or --shape rectangle."
+            )
+        if self.is_at_onset:
+            raise InputError(
+                "--p onset fills a sample until it joins two plates or wraps. Use --shape "
+                "rectangle or --shape torus."
             )
         return settled | {"lattice": lattice, "p": settled_p(self.cell, self.dilution, self.p)}
 

@@ -47,8 +47,6 @@ LATTICES = {
         *("3.12.12", "4.6.12", "4.8.8", "3.4.6.4", "3.3.3.3.6", "3.3.4.3.4", "3.3.3.4.4"),
     )
 }
-# No turn by less than half a circle maps it on itself, so its clusters are stretched.
-STRETCHED = LATTICES["3.3.3.4.4"]
 
 
 def is_built_in(lattice: Lattice) -> bool:

@@ -37,7 +37,8 @@ class _Others(TypedDict, total=False):
         None, "L,L,...", "int, list or str",
         "The sizes L, from 1 to 16384: a list, 2,4,8,...,64, or start:stop:step.", "2,4,8,...,256")]
     samples: Annotated[Count, Option(
-        None, "N", "int or str", "How many samples to draw at each size.",
+        None, "N", "int, dict or str",
+        "How many samples to draw at each size. Each size may have its own, as in 8:1e6,16:2e5.",
         "2e7 for a triangle without --condition, and otherwise 2e4")]
     overwrite: Annotated[bool, Option(
         False, "", "bool", "Replace a file that exists. An input is never replaced.")]

@@ -50,7 +50,9 @@ TABLES = {
     ),
     "exponents": Table(exponent_table, sheets.exponents, "a finished group"),
     "joint": Table(
-        joint_table, sheets.joint, "two geometries at threshold, as --lattice square has"
+        joint_table,
+        sheets.joint,
+        "two geometries of one dimension at threshold, as --lattice square has",
     ),
 }
 

@@ -274,6 +274,10 @@ def panels_of(study: Study, options: FitOptions) -> Iterator[tuple[str, Panel]]:
         in_scan = not model.theory.critical and any(model in scan.models for scan in scans)
         if not in_scan and any(at.events.any() for at in by_size):
             yield _name("averages", model), partial(panels.averages, by_size=by_size)
+            for fit in exponents(study, options):
+                if (fit.model, fit.name) == (model, "p_c") and model.is_at_onset:
+                    panel = partial(panels.onset, by_size=by_size, threshold=fit.found)
+                    yield _name("onset", model), panel
             for each in (each for each in model.numbers if each.traits.bins):
                 panel = partial(panels.histogram, by_size=by_size, measure=each)
                 yield _name(f"histogram {each.name}", model), panel

@@ -2,21 +2,27 @@
 
 from collections.abc import Iterable, Sequence
 from itertools import count
+from typing import cast
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
+from matplotlib.typing import ColorType
 
+from gpu_perc.analysis import onsets
 from gpu_perc.analysis.averages.estimates import Estimates
 from gpu_perc.analysis.averages.tails import CONFIDENCE, verdict
 from gpu_perc.analysis.corners import RATIO_LABEL
+from gpu_perc.analysis.fitting.forms import Extrapolation
 from gpu_perc.model.base import Model
 from gpu_perc.model.clusters import LARGEST, SIZES
 from gpu_perc.model.measures import RHO, SIGMA, Measure, P
+from gpu_perc.model.onset import P_ONSET
+from gpu_perc.model.theory import NU_IN
 from gpu_perc.model.triangle import THREE_POINT_RATIO, corner_dimension
 from gpu_perc.report import frames
-from gpu_perc.report.canvas import limit_marks, marks
+from gpu_perc.report.canvas import colour, limit_marks, marks
 from gpu_perc.report.layout import symbol, symbol_of
 from gpu_perc.report.rounding import with_error
 from gpu_perc.report.titles import label_of
@@ -25,7 +31,10 @@ from gpu_perc.report.titles import label_of
 def draw_averages(
     axes: Axes, x: Sequence[float], every: Sequence[Estimates], k: int, style: dict[str, object]
 ) -> None:
-    """Observable k against x. A count of all or nothing is drawn as its limit, with an arrow."""
+    """Observable k against x. A count of all or nothing has a bar to its limit.
+
+    A logarithmic axis cannot show 0, and has an arrow down from the limit instead.
+    """
     rows = [
         (place, at.values[k], at.errors[k], bool(warning), lower, upper)
         for place, at in zip(x, every, strict=True)
@@ -39,21 +48,19 @@ def draw_averages(
     if linear:  # where a limit lies too close to 0 or 1 to be told from it
         close = (upper - lower < 0.01) | (value == 0) & np.isnan(lower)
         lower[close], upper[close], doubtful[close] = np.nan, np.nan, False
-    known = np.isnan(lower) & ((value > 0) | linear)
-    if known.any() or not np.isnan(lower).all():
-        parts = place[known], value[known], error[known]
-        frames.points(axes, *parts, style, doubtful[known] > 0, ls="-", lw=0.4)
-    for which, bound, side, arrow in (
-        (lower == 0, upper, "upper", 11),
-        (upper == 1, lower, "lower", 10),
-    ):
+    known, is_bounded = (value > 0) | linear, ~np.isnan(lower)
+    if known.any() or is_bounded.any():
+        parts = place[known], value[known], np.where(is_bounded, 0, error)[known]
+        frames.points(axes, *parts, style, ((doubtful > 0) & ~is_bounded)[known], ls="-", lw=0.4)
+    bars, hue = known & is_bounded, cast("ColorType", style["color"])
+    axes.vlines(place[bars], lower[bars], upper[bars], lw=0.8, colors=hue)
+    for which, bound, side in ((lower == 0, upper, "upper"), (upper == 1, lower, "lower")):
         if which.any():
-            for marker in ("_", arrow):
-                axes.plot(
-                    place[which], bound[which], ls="", marker=marker, ms=6, color=style["color"]
-                )
+            markers: tuple[str | int, ...] = ("_",) if known[which].all() else ("_", 11)
+            for marker in markers:
+                axes.plot(place[which], bound[which], ls="", marker=marker, ms=6, color=hue)
             label = f"{side} limit ({CONFIDENCE:.0%})"
-            axes.plot([], [], ls="", marker=arrow, color="0.25", label=label)
+            axes.plot([], [], ls="", marker=markers[-1], color="0.25", label=label)
 
 
 def averages(axes: Axes, by_size: Sequence[Estimates]) -> None:
@@ -126,6 +133,24 @@ def cluster_sizes(axes: Axes, by_size: Sequence[Estimates]) -> None:
         x, middle = middles[shown], len(shown) // 2
         line = values[middle] * (x / x[middle]) ** -tau
         axes.plot(x, line, color="0.35", lw=0.8, zorder=0, label=rf"expected $\tau$ = {tau:.4g}")
+    frames.legend(axes, model)
+
+
+def onset(axes: Axes, by_size: Sequence[Estimates], threshold: Extrapolation | None) -> None:
+    """The mean onset against the power of L with which it tends to the threshold."""
+    model, series = by_size[0].model, onsets.means(by_size)
+    power = -1 / NU_IN[model.dimension][0]
+    style = marks(0) | {"label": "mean onset"}
+    frames.points(axes, series.sizes**power, series.logs, series.errors, style)
+    if threshold:
+        x = np.linspace(1e-9, threshold.fits[0].smallest ** power, 200)
+        axes.plot(x, threshold.fits[0].curve(x ** (1 / power)), ":", color=colour(0), lw=1)
+        value = with_error(threshold.value, threshold.error) + frames.DAGGER * bool(
+            threshold.warnings
+        )
+        style = limit_marks(0) | {"label": f"$p_c$ = {value}"}
+        frames.points(axes, 0, threshold.value, threshold.error, style)
+    axes.set(xlabel=r"$L^{-1/\nu}$", ylabel=f"${P_ONSET.label}$")
     frames.legend(axes, model)
 
 

@@ -231,7 +231,7 @@ def _parse_marks(given: object, model: Model) -> list[str]:
         return [_CLUSTERS]
     if names and not model.outcomes.pairs:
         raise InputError("these marks need terminals, and a torus has none. Try --mark clusters.")
-    if names and not model.is_dissected:
+    if names and not model.is_traced:
         raise InputError(
             "these marks are for triangles and the square lattice's rectangles. Try --mark "
             "clusters."

@@ -9,7 +9,7 @@ from gpu_perc.analysis.averages.runs import Observable
 from gpu_perc.analysis.fitting.outcome import Exponent
 from gpu_perc.analysis.scans.points import Points, Scan, Transition
 from gpu_perc.analysis.scans.unaided import Unaided
-from gpu_perc.arrays import Floats
+from gpu_perc.arrays import Bools, Floats
 from gpu_perc.model.base import Model
 from gpu_perc.model.box import ASPECT
 from gpu_perc.model.effective_medium import effective_medium, has_a_medium, wiener_bounds
@@ -21,6 +21,8 @@ from gpu_perc.report.layout import symbol_of
 from gpu_perc.report.panels import draw_averages
 from gpu_perc.report.rounding import with_error
 
+_NEAR = 0.3  # of the threshold's value
+_SETTLED = 0.15  # the slope against ln L below which an average is that of the bulk
 _THEORY: dict[str, Any] = {"color": "0.35", "lw": 0.8, "zorder": 0}
 
 
@@ -111,6 +113,17 @@ def beyond(scan: Scan, observable: Observable, threshold: float) -> Points:
     return points[side * points.distances > 1e-9]
 
 
+def _in_the_scaling_range(points: Points) -> Bools:
+    """Those near the threshold whose size is so large that a smaller one gives about the same."""
+    sizes, logs, threshold = points.series.sizes, points.series.logs, abs(points.about.threshold)
+    scales = np.zeros(len(points), bool)
+    for place in set(points.places[np.abs(points.distances) <= _NEAR * threshold]):
+        own = np.flatnonzero(points.places == place)
+        if len(two := own[np.argsort(sizes[own])][-2:]) == 2:
+            scales[two[1]] = np.ptp(logs[two]) < _SETTLED * np.ptp(np.log(sizes[two]))
+    return scales
+
+
 def power_law(axes: Axes, scan: Scan, points: Points, exponent: Exponent, is_known: bool) -> None:
     """An average against the distance from the threshold. The line has the exponent's slope."""
     parameter, distances, values = (
@@ -139,10 +152,10 @@ def power_law(axes: Axes, scan: Scan, points: Points, exponent: Exponent, is_kno
     if estimate := exponent.found:
         value = with_error(estimate.value, estimate.error) + frames.DAGGER * bool(estimate.warnings)
         slope, label = estimate.value, f"slope ${exponent.name}$ = {value}, from the collapse"
-    if np.isfinite(slope):  # through the largest size where it is farthest from the threshold
-        last, bounds = np.lexsort((distances, points.series.sizes))[-1], axes.get_ylim()
-        x = np.array([distances.min(), distances.max()])
-        axes.plot(x, values[last] * (x / distances[last]) ** slope, label=label, **_THEORY)
+    if np.isfinite(slope) and len(set(distances[scales := _in_the_scaling_range(points)])) > 1:
+        x, bounds = np.array([distances[scales].min(), distances[scales].max()]), axes.get_ylim()
+        amplitude = np.exp(np.mean(np.log(values / distances**slope)[scales]))
+        axes.plot(x, amplitude * x**slope, label=label, **_THEORY)
         axes.set_ylim(bottom=bounds[0])
     whose = "known" if is_known else "fitted"
     axes.plot(

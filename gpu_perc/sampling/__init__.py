@@ -20,7 +20,7 @@ def sampler_of(stream: Stream) -> Sampler:
         return FunctionSampler(stream)
     if model.components:
         return TorusSampler(stream)
-    return PlaneSampler(stream) if model.is_dissected else BarSampler(stream)
+    return PlaneSampler(stream) if model.is_traced else BarSampler(stream)
 
 
 def observed(backend: Backend, stream: Stream, first: int, count: int, stop: Stop) -> Observations:

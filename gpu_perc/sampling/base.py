@@ -5,16 +5,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gpu_perc.arrays import Bools
+from gpu_perc.arrays import Bools, Floats
 from gpu_perc.backends.base import INDEX_BLOCK, Backend, Stop
 from gpu_perc.backends.batches import Drawn, Results
+from gpu_perc.backends.bitmaps import search_bytes
 from gpu_perc.backends.packing import FOUND_WORDS
 from gpu_perc.model.base import Model
+from gpu_perc.model.box import CERTAIN
+from gpu_perc.model.onset import P_ONSET
 from gpu_perc.model.stream import Stream
 from gpu_perc.model.tally import Tally
 from gpu_perc.reductions import choose, reduction_of
 from gpu_perc.reductions.base import Load
-from gpu_perc.sampling import clusters
+from gpu_perc.sampling import clusters, onsets
 from gpu_perc.sampling.observations import Observations
 
 _MOST_HELD = 2**17  # samples of a slice, where the connected ones are held in memory
@@ -85,11 +88,16 @@ class KernelSampler(Sampler):
 
     @property
     def _is_labelled(self) -> bool:
-        return bool(self.stream.clusters) or not self._is_solved
+        """Between plates, the search for the onset tells all that happens."""
+        is_told = self._is_solved or (self.stream.model.is_at_onset and bool(self.stream.pairs))
+        return bool(self.stream.clusters) or not is_told
 
     def _loads(self) -> list[Load]:
-        loads = [Load.of(self.stream)] if self._is_solved else []
-        return [*loads, Load.of_anatomy(self.stream)] if self.stream.anatomy else loads
+        return [Load.of(self.stream)] if self._is_solved else []
+
+    @property
+    def _search_seconds(self) -> float:
+        return onsets.search_seconds(self.stream) if self.stream.model.is_at_onset else 0
 
     def check(self) -> None:
         reduction_of(self.stream)
@@ -102,12 +110,14 @@ class KernelSampler(Sampler):
     @property
     def seconds(self) -> float:
         labelling = clusters.labelling_seconds(self.stream) if self._is_labelled else 0
-        return labelling + sum(choose(load).seconds(load) for load in self._loads())
+        solving = sum(choose(load).seconds(load) for load in self._loads())
+        return self._search_seconds + labelling + solving
 
     @property
     def memory(self) -> int:
         labelling = clusters.plan_for(self.stream).memory if self._is_labelled else 0
-        return max([labelling, *(choose(load).memory(load) for load in self._loads())])
+        search = search_bytes(self.stream) if self.stream.model.is_at_onset else 0
+        return max([search, labelling, *(choose(load).memory(load) for load in self._loads())])
 
     @property
     def together(self) -> int:
@@ -116,18 +126,9 @@ class KernelSampler(Sampler):
     def __str__(self) -> str:
         return str(self.stream.network)
 
-    def every_sample(self, edges: Sequence[int]) -> tuple[list[Tally], Drawn]:
-        """Tallies that only count them, and the batch of all."""
-        high, low = divmod(edges[0], INDEX_BLOCK)
-        words = np.zeros((edges[-1] - edges[0], FOUND_WORDS), np.uint32)
-        words[:, 0] = low + np.arange(len(words))
-        return list(map(Tally, np.diff(edges).tolist())), Drawn(self.stream, high, words)
-
     @abstractmethod
-    def solved(
-        self, backend: Backend, edges: Sequence[int], stop: Stop
-    ) -> tuple[list[Tally], Observations]:
-        """As `observe`, with the conductances and without the clusters."""
+    def solved(self, batch: Drawn, backend: Backend, stop: Stop) -> Observations:
+        """The samples that conduct, with all that is measured with the conductances."""
 
     def events_in(self, results: Results) -> dict[str, Bools]:
         """From the results of a labelling."""
@@ -136,16 +137,21 @@ class KernelSampler(Sampler):
     def observe(
         self, backend: Backend, edges: Sequence[int], stop: Stop
     ) -> tuple[list[Tally], Observations]:
-        if not self._is_labelled:
-            return self.solved(backend, edges, stop)
-        tallies, batch = self.every_sample(edges)
-        share = clusters.labelling_seconds(self.stream) / self.seconds
-        results = clusters.labelled(batch, backend, stop.part(share))
+        stream, (high, low) = self.stream, divmod(edges[0], INDEX_BLOCK)
+        batch = Drawn(stream, high, np.zeros((edges[-1] - edges[0], FOUND_WORDS), np.uint32))
+        batch.found[:, 0], batch.found[:, 1] = low + np.arange(len(batch)), 1
+        numbers, total = dict[str, Floats](), self.seconds
+        if stream.model.is_at_onset:
+            batch, links = onsets.at_onset(batch, backend, stop.part(self._search_seconds / total))
+            numbers[P_ONSET.name] = links.onset[:, 0] / CERTAIN
+        if self._is_labelled:
+            share = clusters.labelling_seconds(stream) / total
+            links = clusters.labelled(batch, backend, stop.part(share))
+            numbers |= clusters.values_of(stream, links)
         if self._is_solved:
-            solved = self.solved(backend, edges, stop.part(1 - share))[1]
-            samples = solved.among(edges[0], edges[-1])
+            samples = self.solved(batch, backend, stop.part(1 - stop.done))
+            samples = samples.among(edges[0], edges[-1]) if numbers else samples
         else:
-            indices = np.arange(edges[0], edges[-1], dtype=np.uint64)
-            samples = Observations(indices, self.events_in(results), {})
-        samples.values.update(clusters.values_of(self.stream, results))
-        return tallies, samples
+            samples = Observations(batch.indices, self.events_in(links), {})
+        samples.values.update(numbers)
+        return list(map(Tally, np.diff(edges).tolist())), samples

@@ -1,13 +1,14 @@
 """Films and the rectangles of any lattice, of which the kernels draw and reduce every sample."""
 
-from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from gpu_perc.backends.base import Backend, Stop
+from gpu_perc.backends.batches import Drawn
 from gpu_perc.model.outcomes import SHORT
-from gpu_perc.model.tally import Tally
 from gpu_perc.reductions.driver import reduce
+from gpu_perc.sampling import anatomy
 from gpu_perc.sampling.base import KernelSampler
 from gpu_perc.sampling.observations import Observations
 
@@ -18,11 +19,14 @@ class BarSampler(KernelSampler):
         """Only a reduction tells whether perfect conductors alone join the plates."""
         return self.stream.solves or SHORT in self.stream.events
 
-    def solved(
-        self, backend: Backend, edges: Sequence[int], stop: Stop
-    ) -> tuple[list[Tally], Observations]:
-        tallies, batch = self.every_sample(edges)
-        g = np.asarray(reduce(batch, backend, stop).conductances[:, 0])
+    @property
+    def seconds(self) -> float:
+        return super().seconds + anatomy.seconds(self.stream)
+
+    def solved(self, batch: Drawn, backend: Backend, stop: Stop) -> Observations:
+        share = anatomy.seconds(self.stream) / self.seconds
+        g = np.asarray(reduce(batch, backend, stop.part(1 - share)).conductances[:, :1])
         kept = np.flatnonzero(g)
-        indices, links = kept.astype(np.uint64) + np.uint64(edges[0]), np.ones((len(kept), 1), bool)
-        return tallies, Observations.of_pairs(self.stream, indices, links, g[kept, None])
+        batch, links = replace(batch, found=batch.found[kept]), np.ones((len(kept), 1), bool)
+        parts = anatomy.of_drawn(batch, backend, stop.part(share))[:, None]
+        return Observations.of_pairs(self.stream, batch.indices, links, g[kept], parts)

@@ -21,6 +21,9 @@ class PlaneSampler(KernelSampler):
         """Without conductances a triangle needs only its screen, and `solved` stops there."""
         return self.stream.solves or self.stream.network.screened
 
+    def _loads(self) -> list[Load]:
+        return super()._loads() + ([Load.of_anatomy(self.stream)] if self.stream.anatomy else [])
+
     @property
     def _is_plain(self) -> bool:
         """Whether it has only P and Gamma, which the kernels can add up."""
@@ -52,14 +55,23 @@ class PlaneSampler(KernelSampler):
                 return backend.tally(reduction.plan(load), self.stream, edges, stop)
         return super().tally(backend, edges, stop)
 
-    def solved(
+    def observe(
         self, backend: Backend, edges: Sequence[int], stop: Stop
     ) -> tuple[list[Tally], Observations]:
-        """The tallies of the attempts, and the connected samples."""
-        stream = self.stream
-        pairs, high = stream.model.outcomes.pairs, edges[0] // INDEX_BLOCK
-        tallies, words = backend.screen(stream, edges, stop.part(0.1))
-        words = words[np.argsort(words[:, 0])]
+        """A triangle's tallies have its attempts."""
+        if not self.stream.network.screened:
+            return super().observe(backend, edges, stop)
+        tallies, words = backend.screen(self.stream, edges, stop.part(0.1))
+        batch = Drawn(self.stream, edges[0] // INDEX_BLOCK, words[np.argsort(words[:, 0])])
+        return tallies, self.solved(batch, backend, stop.part(0.9))
+
+    def solved(self, batch: Drawn, backend: Backend, stop: Stop) -> Observations:
+        stream, pairs, high, words = (
+            self.stream,
+            self.stream.model.outcomes.pairs,
+            batch.high,
+            batch.found,
+        )
         links = (words[:, 1:2] >> np.arange(len(pairs), dtype=np.uint32) & 1).astype(bool)
         wanted = links & np.isin(pairs, stream.pairs)
         wanted &= stream.solves
@@ -69,7 +81,7 @@ class PlaneSampler(KernelSampler):
                 links.sum(axis=1) > 1
             )  # a lone pair's dissection gives the very same conductance
         g, anatomy = np.zeros(links.shape), None
-        share = stop.part(0.3 if stream.anatomy else 0.9)
+        share = stop.part(0.3 if stream.anatomy else 1)
         g[apart] = reduce(Drawn(stream, high, words[apart]), backend, share).conductances[
             :, : len(pairs)
         ]
@@ -86,6 +98,5 @@ class PlaneSampler(KernelSampler):
         # Where no screen has seen a sample, only its conductance tells whether it is connected.
         links &= (g > 0) | ~wanted
         kept = links.any(axis=1)
-        indices = words[kept, 0].astype(np.uint64) + np.uint64(high * INDEX_BLOCK)
         anatomy = None if anatomy is None else anatomy[kept]
-        return tallies, Observations.of_pairs(stream, indices, links[kept], g[kept], anatomy)
+        return Observations.of_pairs(stream, batch.indices[kept], links[kept], g[kept], anatomy)

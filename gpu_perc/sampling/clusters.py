@@ -5,12 +5,11 @@ from typing import Any
 import numpy as np
 
 from gpu_perc.arrays import Floats
-from gpu_perc.backends.base import Backend, Dispatch, Outgrown, Plan, Stop
+from gpu_perc.backends.base import Backend, Dispatch, Plan, Stop
 from gpu_perc.backends.batches import Drawn, Results
 from gpu_perc.backends.bitmaps import labelling_bytes, pack_bitmap
 from gpu_perc.backends.cuda.rows import Blocks, Rows
 from gpu_perc.backends.numpy.labelling import label_boxes, label_films
-from gpu_perc.errors import TooLarge
 from gpu_perc.model import clusters
 from gpu_perc.model.stream import Stream
 from gpu_perc.networks.film import FilmNetwork
@@ -44,11 +43,7 @@ def labelling_seconds(stream: Stream) -> float:
 
 def labelled(batch: Drawn, backend: Backend, stop: Stop) -> Results:
     results, plan = room_for(batch.stream, len(batch)), plan_for(batch.stream)
-    try:
-        if len(batch):
-            backend.run(plan, batch, results, stop)
-    except Outgrown as error:
-        raise TooLarge(str(batch.network), *error.args, plan.memory) from None
+    backend.run_explaining(plan, batch, results, stop)
     return results
 
 

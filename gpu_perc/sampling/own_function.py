@@ -20,6 +20,7 @@ from gpu_perc.backends.numpy.labelling import label_graph, label_pixels
 from gpu_perc.errors import DrawError, InputError
 from gpu_perc.model.base import Model
 from gpu_perc.model.function import SIGMA_IF_CONNECTED, OwnFunction
+from gpu_perc.model.measures import ANATOMY
 from gpu_perc.model.stream import Stream
 from gpu_perc.model.tally import Tally
 from gpu_perc.networks.graph import Bundle
@@ -28,7 +29,7 @@ from gpu_perc.reductions import choose
 from gpu_perc.reductions.base import Load, Reduction, able
 from gpu_perc.reductions.driver import reduce
 from gpu_perc.reductions.sparse import worth_of_a_cut
-from gpu_perc.sampling import clusters, own_draws
+from gpu_perc.sampling import anatomy, clusters, own_draws
 from gpu_perc.sampling.base import Sampler
 from gpu_perc.sampling.observations import Observations
 from gpu_perc.sampling.own_draws import Draw
@@ -67,10 +68,15 @@ class FunctionSampler(Sampler):
         columns = [name for each in self.stream.model.numbers for name in each.columns]
         g, numbers = np.zeros(count), np.zeros((count, len(columns)))
         factors, labels = np.ones(count), clusters.room_for(self.stream, count)
+        parts = np.zeros((count, 1, len(ANATOMY) if self.stream.anatomy else 0))
         for batch in self._batches(backend, first, numbers, stop):
             places = [index - first for index in batch]
             if self.stream.solves:
                 g[places] = self._conductances(batch, backend, Stop(stop))
+            for index, sample in batch.items() if self.stream.anatomy else ():
+                if 0 < g[index - first] < np.inf:
+                    stack = sample.stack("auto").surveyed()
+                    parts[index - first] = anatomy.of_a_sample(stack, self.stream, backend, stop)
             if self.stream.clusters or not self.stream.solves:
                 for place, sample in zip(places, batch.values(), strict=True):
                     self._label(first + place, sample, labels[place : place + 1])
@@ -84,7 +90,7 @@ class FunctionSampler(Sampler):
             raise DrawError(f"{own_draws.which(self.stream, first + k)} {cause}", index=first + k)
         indices = np.arange(first, first + count, dtype=np.uint64)  # all, since each has numbers
         links = g[:, None] > 0 if self.stream.solves else labels.wound_axes > 0
-        samples = Observations.of_pairs(self.stream, indices, links, g[:, None])
+        samples = Observations.of_pairs(self.stream, indices, links, g[:, None], parts)
         samples.values.update(clusters.values_of(self.stream, labels))
         samples.values[SIGMA_IF_CONNECTED.column("AB")] = sigma
         samples.values.update(zip(columns, numbers.T, strict=True))

@@ -1,15 +1,13 @@
 """From the results of a stream's tori to their events, conductivities and tallies."""
 
-from collections.abc import Sequence
 from typing import cast
 
 import numpy as np
 
 from gpu_perc.arrays import Bools
 from gpu_perc.backends.base import Backend, Stop
-from gpu_perc.backends.batches import Results
+from gpu_perc.backends.batches import Drawn, Results
 from gpu_perc.model.measures import SIGMA
-from gpu_perc.model.tally import Tally
 from gpu_perc.networks.box import TorusNetwork
 from gpu_perc.reductions.driver import reduce
 from gpu_perc.sampling.base import KernelSampler
@@ -26,12 +24,10 @@ class TorusSampler(KernelSampler):
             "all": axes == 2**self.stream.model.dimension - 1,
         }
 
-    def solved(
-        self, backend: Backend, edges: Sequence[int], stop: Stop
-    ) -> tuple[list[Tally], Observations]:
+    def solved(self, batch: Drawn, backend: Backend, stop: Stop) -> Observations:
         """The samples in which a loop winds."""
         network = cast(TorusNetwork, self.stream.network)
-        (tallies, batch), dimension = self.every_sample(edges), self.stream.model.dimension
+        dimension = self.stream.model.dimension
         results = reduce(batch, backend, stop)
         wraps = np.flatnonzero(results.spanned)
         events = {name: happens[wraps] for name, happens in self.events_in(results).items()}
@@ -39,4 +35,4 @@ class TorusSampler(KernelSampler):
         trace = np.asarray(sum(tensor[:, k] for k in (0, 1, 3)[:dimension]))
         columns = map(SIGMA.column, self.stream.components)
         values = dict(zip(columns, (trace / dimension, *tensor.T), strict=True))
-        return tallies, Observations(wraps.astype(np.uint64) + np.uint64(edges[0]), events, values)
+        return Observations(batch.indices[wraps], events, values)

@@ -20,7 +20,7 @@ from gpu_perc.model.stream import Stream
 from gpu_perc.model.tally import Tally, count_of
 from gpu_perc.sweeping import matching
 from gpu_perc.sweeping.plan import Plan
-from gpu_perc.sweeping.request import PAPER_SIZES, Request, usual_samples_and_group
+from gpu_perc.sweeping.request import PAPER_SIZES, Request
 from gpu_perc.sweeping.unfinished import Unfinished
 from gpu_perc.table.identity import rows_by_stream
 from gpu_perc.table.layout import Layout
@@ -44,8 +44,8 @@ def _note_defaults(file: str, request: Request, rows: pd.DataFrame) -> None:
     """A file gives the model, but never the sizes or the samples."""
     most = int((rows["group"] * rows["group_size"] + rows["samples"]).max())
     held = {"sizes": sorted(set(rows["L"])), "samples": [most]}
-    usual = {"sizes": list(PAPER_SIZES), "samples": [request.samples]}
-    if held["sizes"] == usual["sizes"][: len(held["sizes"])] and most == request.samples:
+    usual = {"sizes": list(PAPER_SIZES), "samples": [max(request.samples.values())]}
+    if held["sizes"] == usual["sizes"][: len(held["sizes"])] and [most] == usual["samples"]:
         return  # as after the defaults were stopped
     if others := [name for name in request.left_out if held[name] != usual[name]]:
         theirs, ours = (
@@ -104,13 +104,14 @@ class GroupPlan(Plan):
         # Sizes that are new to the file may have groups of their own size.
         group_size = request.group_size or matching.settled(file, "--group-size", None, sizes)
         group_size = group_size or self.unfinished.group_size_of(self.streams)
-        self.group_size = group_size or usual_samples_and_group(self.streams[0])[1]
+        self.group_size = group_size or request.usual_group_size
         if self._rows and sizes != {self.group_size}:
             raise matching.conflict(file, "--group-size", sizes, self.group_size)
         may_redo = asked.measures or asked.clusters or (asked.solves and not solved.all())
         for stream in self._rows if may_redo else ():  # nor may a row come back shorter
             ends = table[["group", "samples"]].iloc[self._dealt(stream)].to_numpy()
-            self.samples = int(np.max(ends @ [self.group_size, 1], initial=self.samples))
+            most = np.max(ends @ [self.group_size, 1], initial=self.samples[stream.size])
+            self.samples[stream.size] = int(most)
 
     def _dealt(self, stream: Stream) -> Ints:
         """The positions of the file's rows whose groups this sweep asks for."""
@@ -126,7 +127,7 @@ class GroupPlan(Plan):
             return self._table[name].to_numpy()[rows]
 
         group = column("group")
-        done = column("samples") >= self._lengths(group)
+        done = column("samples") >= self._lengths(stream, group)
         if self._asked.solves:  # a group that was run without something is run again
             done &= is_solved(self._table)[rows]
         for measure in self._asked.clusters:
@@ -138,8 +139,8 @@ class GroupPlan(Plan):
                 done &= ~np.isnan(column(each.column(pair))) | (column(count_of(pair)) < 2)
         return np.sort(group[done])
 
-    def _lengths(self, groups: Ints) -> Ints:
-        return np.minimum(self.group_size, self.samples - groups * self.group_size)
+    def _lengths(self, stream: Stream, groups: Ints) -> Ints:
+        return np.minimum(self.group_size, self.samples[stream.size] - groups * self.group_size)
 
     def pending(self, stream: Stream) -> Iterator[tuple[int, int]]:
         """The ranges of indices to compute. A short group is computed again whole."""
@@ -148,7 +149,7 @@ class GroupPlan(Plan):
         for gap in np.flatnonzero(np.diff(bounds) > 1):
             for group in groups[int(bounds[gap]) + 1 : int(bounds[gap + 1])]:
                 first = group * self.group_size
-                yield first + begun.get(group, Tally()).samples, first + self.length(group)
+                yield first + begun.get(group, Tally()).samples, first + self.length(stream, group)
 
     def begun(self, stream: Stream) -> dict[int, Tally]:
         """The first samples of the groups that a stopped sweep has left unfinished."""
@@ -157,13 +158,13 @@ class GroupPlan(Plan):
         return {
             group: tally
             for group, tally in held.items()
-            if group in groups and group not in done and tally.samples < self.length(group)
+            if group in groups and group not in done and tally.samples < self.length(stream, group)
         }
 
     def pending_samples(self, stream: Stream) -> int:
-        total = self.dealt_before(stream, self.samples)
+        total = self.dealt_before(stream, self.samples[stream.size])
         total -= sum(tally.samples for tally in self.begun(stream).values())
-        return total - int(self._lengths(self._done(stream)).sum())
+        return total - int(self._lengths(stream, self._done(stream)).sum())
 
     @cached_property
     def held(self) -> Bools:
@@ -182,7 +183,8 @@ class Groups:
     """Puts the groups of one stream together from slices, which may come in any order."""
 
     def __init__(self, plan: GroupPlan, stream: Stream) -> None:
-        self._plan, self._rows = plan, RowMaker(plan.layout, stream, plan.group_size)
+        self._plan, self._stream = plan, stream
+        self._rows = RowMaker(plan.layout, stream, plan.group_size)
         self.begun = plan.begun(stream)  # each unfinished group's samples, up to its first gap
         self._early: dict[int, Tally] = {}  # the parts behind a gap, by their first index
 
@@ -194,7 +196,7 @@ class Groups:
             total = self.begun.pop(group, Tally())
             while total.samples < size and (index := group * size + total.samples) in self._early:
                 total = total + self._early.pop(index) if total.samples else self._early.pop(index)
-            if total.samples == self._plan.length(group):
+            if total.samples == self._plan.length(self._stream, group):
                 rows.append(self._rows.row(group, total))
             elif total.samples:
                 self.begun[group] = total

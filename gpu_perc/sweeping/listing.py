@@ -13,7 +13,7 @@ from gpu_perc.model.stream import Stream
 from gpu_perc.sampling.observations import Observations
 from gpu_perc.sweeping import matching
 from gpu_perc.sweeping.plan import Plan
-from gpu_perc.sweeping.request import Request, usual_samples_and_group
+from gpu_perc.sweeping.request import Request
 from gpu_perc.sweeping.scheduling import Finished
 from gpu_perc.table.sample_file import columns_of_the_model
 from gpu_perc.table.sample_journal import SampleJournal
@@ -31,7 +31,7 @@ class ListPlan(Plan):
         file, seeds = str(journal and journal.path), set(held.get("seed", ()))
         self.seed = self._seed_or_a_new_one(matching.settled(file, "--seed", request.seed, seeds))
         self.streams = [replace(stream, seed=self.seed) for stream in request.streams]
-        self.group_size = request.group_size or usual_samples_and_group(self.streams[0])[1]
+        self.group_size = request.group_size or request.usual_group_size
         self.first_rows: dict[Stream, pd.DataFrame] = {}  # of the streams that the file has
         self._starts: dict[Stream, int] = {}
         if journal:
@@ -70,15 +70,15 @@ class ListPlan(Plan):
         return bool(self._starts)
 
     def pending(self, stream: Stream) -> Iterator[tuple[int, int]]:
-        start, ranges = self._starts.get(stream, 0), iter([(0, self.samples)])
+        start, ranges = self._starts.get(stream, 0), iter([(0, self.samples[stream.size])])
         if self.shard[1] > 1:
             size = self.group_size
-            ranges = ((k * size, k * size + self.length(k)) for k in self.groups(stream))
+            ranges = ((k * size, k * size + self.length(stream, k)) for k in self.groups(stream))
         return ((max(first, start), end) for first, end in ranges if end > start)
 
     def pending_samples(self, stream: Stream) -> int:
-        start = self._starts.get(stream, 0)
-        return self.dealt_before(stream, self.samples) - self.dealt_before(stream, start)
+        start, end = self._starts.get(stream, 0), self.samples[stream.size]
+        return self.dealt_before(stream, end) - self.dealt_before(stream, start)
 
     def longest_slice(self, stream: Stream) -> int:
         if self._keeps_all or not stream.rarely_connects:

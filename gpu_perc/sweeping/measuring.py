@@ -8,7 +8,6 @@ from gpu_perc.errors import InputError, ResultsNotice
 from gpu_perc.model.base import Model
 from gpu_perc.model.clusters import OF_CLUSTERS, offered_for
 from gpu_perc.model.measures import (
-    ANATOMY,
     BUILT_IN,
     MEASURES,
     Measure,
@@ -40,11 +39,6 @@ def _obstacle(measure: Measure, model: Model, solves: bool) -> str:
         )
     if not solves:
         return f"{name} is found with the conductance. Leave out one of it and --no-conductance."
-    if measure in ANATOMY and not model.is_dissected:
-        return (
-            f"{name} is for triangles, and for rectangles on the square lattice. For {model}, take "
-            "R, ln_g or a measure of your own."
-        )
     if SHORT in model.outcomes.events and measure != R:
         return (
             f"{name} has no value where perfect conductors join the bars. Leave it out: R is "

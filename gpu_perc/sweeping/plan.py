@@ -17,7 +17,7 @@ class Plan(ABC):
     group_size: int
 
     def __init__(self, request: Request) -> None:
-        self.samples, self.shard = request.samples, request.shard
+        self.samples, self.shard = dict(request.samples), request.shard
 
     def _seed_or_a_new_one(self, seed: int | None) -> int:
         if seed is None and self.shard[1] > 1:
@@ -27,15 +27,16 @@ class Plan(ABC):
     def groups(self, stream: Stream) -> range:
         """Those of this shard. The size shifts the deal, so that few groups are spread out too."""
         k, n = self.shard
-        return range((k - 1 - stream.size.bit_length()) % n, -(-self.samples // self.group_size), n)
+        count = -(-self.samples[stream.size] // self.group_size)
+        return range((k - 1 - stream.size.bit_length()) % n, count, n)
 
-    def length(self, group: int) -> int:
-        return min(self.group_size, self.samples - group * self.group_size)
+    def length(self, stream: Stream, group: int) -> int:
+        return min(self.group_size, self.samples[stream.size] - group * self.group_size)
 
     def dealt_before(self, stream: Stream, index: int) -> int:
         """How many of this shard's samples have a lower index."""
         groups = self.groups(stream)
-        group, within = divmod(min(index, self.samples), self.group_size)
+        group, within = divmod(min(index, self.samples[stream.size]), self.group_size)
         whole = len(range(groups.start, group, groups.step))
         return whole * self.group_size + (within if group in groups else 0)
 

@@ -17,7 +17,7 @@ from gpu_perc.model.function import OwnFunction
 from gpu_perc.model.outcomes import event_named
 from gpu_perc.model.sources import files_of_a_model
 from gpu_perc.model.stream import CONDITION_FREE, GENERATORS, MAX_SEED, MAX_SIZE, Stream
-from gpu_perc.options.parsing import choice, real_numbers, whole_number
+from gpu_perc.options.parsing import choice, items, real_numbers, seconds, whole_number
 from gpu_perc.reductions import CHOICES
 from gpu_perc.sampling import agreement, sampler_of
 from gpu_perc.sweeping.measuring import parse_measures
@@ -38,6 +38,24 @@ def parse_sizes(sizes: object) -> list[int]:
     given = PAPER_SIZES if sizes is None else real_numbers(sizes, "--sizes")
     rounded = (f"{size:.12g}" for size in given)
     return sorted({whole_number(size, "each of --sizes", 1, MAX_SIZE) for size in rounded})
+
+
+def _count(samples: object) -> int:
+    return whole_number(samples, "--samples", 1, MAX_SAMPLES)
+
+
+def _samples_by_size(samples: object, sizes: object) -> dict[int, int]:
+    """From a dict, or from text such as 8:1e6,16:2e5. It is empty for a single number."""
+    if isinstance(samples, str) and ":" in samples:
+        pairs = [str(each).partition(":")[::2] for each in items(samples, "--samples")]
+    else:
+        pairs = list(samples.items()) if isinstance(samples, Mapping) else []
+    by_size = {whole_number(x, "a size in --samples", 1, MAX_SIZE): _count(n) for x, n in pairs}
+    if len(by_size) < len(pairs):
+        raise InputError("--samples names a size twice. Give each size one count.")
+    if by_size and sizes is not None and parse_sizes(sizes) != sorted(by_size):
+        raise InputError("--samples names other sizes than --sizes does. Leave out --sizes.")
+    return by_size
 
 
 def parse_condition(condition: object, model: Model) -> str:
@@ -67,12 +85,13 @@ class Request:
     """The options of a sweep, checked. A file fills in the seed and the group size if it can."""
 
     streams: list[Stream]  # with a stand-in seed
-    samples: int
+    samples: Mapping[int, int]  # by size
     group_size: int | None
     seed: int | None
     shard: tuple[int, int]
     names_control: bool = True  # whether --p or the like is given. Or else it is at threshold
     left_out: tuple[str, ...] = ()  # of "sizes" and "samples", which then have their defaults
+    budget: float | None = None  # in seconds, from which budget.py finds the samples
 
     @classmethod
     def of(cls, options: Mapping[str, object], out: Path | None = None) -> "Request":
@@ -93,6 +112,7 @@ class Request:
         *,
         sizes: object = None,
         samples: object = None,
+        budget: object = None,
         group_size: object = None,
         seed: object = None,
         rng: object = None,
@@ -104,7 +124,14 @@ class Request:
         **others: object,
     ) -> "Request":
         """Options that have no say in the samples are ignored."""
-        kinds = {(model.is_dissected, model.outcomes): model for model in models}.values()
+        if budget is not None and (samples is not None or shard is not None):
+            rival = "--shard" if samples is None else "--samples"
+            raise InputError(
+                f"--budget chooses the samples, so it cannot go with {rival}. Leave one out."
+            )
+        if by_size := _samples_by_size(samples, sizes):
+            sizes = list(by_size)
+        kinds = {(model.is_traced, model.outcomes): model for model in models}.values()
         (corners,) = {parse_condition(condition, model) for model in kinds}
         kind = parse_generator(rng), corners
         method = choice(reduction, "--reduction", CHOICES)
@@ -114,7 +141,7 @@ class Request:
         settled = [
             sampler_of(Stream(x, smallest, given_seed or 0, *kind)).settled() for x in models
         ]
-        unlike = {(type(x), x.is_dissected, x.outcomes, x.numbers): x for x in settled}
+        unlike = {(type(x), x.is_traced, x.outcomes, x.numbers): x for x in settled}
         measured = parse_measures(measure, list(unlike.values()), solves := bool(conductance))
         for model in sorted(settled, key=lambda model: model.order):
             own = [
@@ -129,20 +156,28 @@ class Request:
         for distortion in filter(None, dict.fromkeys(distortions)):
             warnings.warn(distortion, ResultsNotice, stacklevel=4)
         left_out = tuple(x for x, y in (("sizes", sizes), ("samples", samples)) if y is None)
-        if samples is None:
-            samples = usual_samples_and_group(streams[0])[0]
+        if not by_size:
+            samples = usual_samples_and_group(streams[0])[0] if samples is None else samples
+            by_size = dict.fromkeys(parse_sizes(sizes), _count(samples))
         control, is_whole = models[0].control, bool(models_given(others.get("lattice")))
         return cls(
             streams,
-            whole_number(samples, "--samples", 1, MAX_SAMPLES),
+            by_size,
             None
             if group_size is None
             else whole_number(group_size, "--group-size", 1, MAX_SAMPLES),
             given_seed,
             _parse_shard(shard),
             not control or others.get(control.name) is not None or is_whole,
-            left_out,
+            left_out if budget is None else (),
+            None if budget is None else seconds(budget, "--budget"),
         )
+
+    @property
+    def usual_group_size(self) -> int:
+        """Where each size has its own count, the small sizes must not flood the table."""
+        usual, counts = usual_samples_and_group(self.streams[0])[1], {*self.samples.values()}
+        return max(usual, 10 ** len(str(max(counts))) // 1000 if len(counts) > 1 else 0)
 
     @property
     def job(self) -> Job:
@@ -152,8 +187,8 @@ class Request:
             for stream in self.streams:
                 agreement.prepare(backend, stream)
 
-        seconds = self.samples * sum(sampler_of(x).seconds for x in self.streams) / self.shard[1]
-        return Job(seconds, prepare)
+        work = sum(self.samples[x.size] * sampler_of(x).seconds for x in self.streams)
+        return Job(self.budget or work / self.shard[1], prepare)
 
 
 def usual_samples_and_group(stream: Stream) -> tuple[int, int]:

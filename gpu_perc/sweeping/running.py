@@ -50,7 +50,7 @@ def run(
     deadline = time.monotonic() + (max_seconds or float("inf"))
     with contextlib.ExitStack() as stack:
         stack.callback(workers.close)
-        streams = [with_fingerprint(stream, request.samples) for stream in request.streams]
+        streams = [with_fingerprint(x, request.samples[x.size]) for x in request.streams]
         request = replace(request, streams=streams)
         workers.prepare(streams)
         unfinished, layout = Unfinished(), layout_for(streams)
@@ -130,9 +130,10 @@ def _too_short(plan: GroupPlan, gained: int, seconds: float) -> str:
             "No group was finished in this time, and no sample was saved, so the same command "
             "would get no further. Raise --max-time, or start afresh with a smaller --group-size."
         )
+    length = max(plan.length(stream, 0) for stream in plan.streams)
     return (
         f"No group was finished in this time, since one takes about "
-        f"{plan.length(0) * seconds / gained:.2g} s. Its {gained:,} new samples are saved, and the "
+        f"{length * seconds / gained:.2g} s. Its {gained:,} new samples are saved, and the "
         "same command goes on from them. A longer --max-time, or a fresh start with a smaller "
         "--group-size, gives rows sooner."
     )

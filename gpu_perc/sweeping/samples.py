@@ -4,8 +4,9 @@ import contextlib
 import os
 import time
 import warnings
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Unpack, cast
 
@@ -20,6 +21,7 @@ from gpu_perc.options import Count, Numbers, public
 from gpu_perc.options.parsing import seconds
 from gpu_perc.sampling import listed
 from gpu_perc.sampling.fingerprinting import with_fingerprint
+from gpu_perc.sweeping.budget import budgeted
 from gpu_perc.sweeping.hiring import workers_for
 from gpu_perc.sweeping.listing import ListPlan, in_order
 from gpu_perc.sweeping.observer import Observer
@@ -34,7 +36,7 @@ from gpu_perc.table.sample_journal import SampleJournal
 def connected_samples(
     lattice: LatticeOrModels = None,
     sizes: Numbers = None,
-    samples: Count = None,
+    samples: Count | Mapping[int, float] = None,
     *,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
@@ -116,6 +118,7 @@ def _tables(
         journal = None
         if path:
             journal = stack.enter_context(contextlib.closing(SampleJournal(path, overwrite)))
+        request = budgeted(request, partial(workers_for, request, options, client, True))
         workers = workers_for(request, options, client, is_watched=given is not None)
         stack.callback(workers.close)
         request = replace(request, streams=[with_fingerprint(x, 1) for x in request.streams])

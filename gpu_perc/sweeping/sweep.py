@@ -3,6 +3,8 @@
 import contextlib
 import os
 import warnings
+from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Unpack
 
@@ -14,6 +16,7 @@ from gpu_perc.model.options import LatticeOrModels, SweepOptions
 from gpu_perc.model.sources import files_of_a_model
 from gpu_perc.options import Count, Numbers, public
 from gpu_perc.options.parsing import seconds
+from gpu_perc.sweeping.budget import budgeted
 from gpu_perc.sweeping.hiring import workers_for
 from gpu_perc.sweeping.inheriting import completed
 from gpu_perc.sweeping.observer import Observer
@@ -27,7 +30,7 @@ from gpu_perc.table.journal import Journal
 def sweep(
     lattice: LatticeOrModels = None,
     sizes: Numbers = None,
-    samples: Count = None,
+    samples: Count | Mapping[int, float] = None,
     *,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
@@ -64,8 +67,8 @@ def sweep(
         components. With perfect conductors, `P_short` and `R_AB` take the place of `Gamma_AB`.
         A measure of clusters adds its mean over all samples, and its `sd_`.
         A film or a function has a column for each parameter, and one for each further number.
-        In its `attrs`, "backend" says what ran and why, and "complete" is False if the sweep
-        was stopped.
+        In its `attrs`, "backend" says what ran and why, "samples" has their number at each size,
+        and "complete" is False if the sweep was stopped.
 
     Raises
     ------
@@ -99,6 +102,7 @@ def sweep(
             journal = stack.enter_context(contextlib.closing(Journal(path, overwrite)))
             given = completed(given, rows_by_stream(journal.table))
         request = Request.of(given, path)
+        request = budgeted(request, partial(workers_for, request, options, client, True))
         workers = workers_for(request, options, client, is_watched=observer is not None)
         outcome = run(request, workers, journal, limit, observer)
     if not outcome.complete and observer is None:
@@ -109,5 +113,6 @@ def sweep(
         complete=outcome.complete,
         groups_in_file=outcome.groups_in_file,
         advice=outcome.advice,
+        samples=dict(request.samples),
     )
     return outcome.table

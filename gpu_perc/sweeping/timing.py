@@ -28,5 +28,9 @@ class _Stopwatch(Observer):
 def samples_per_second(workers: Workers, stream: Stream, seconds: float) -> float:
     """Closes `workers`."""
     watch = _Stopwatch(seconds)
-    run(Request([stream], MAX_SAMPLES, MAX_SAMPLES, 1, (1, 1)), workers, observer=watch)
+    run(
+        Request([stream], {stream.size: MAX_SAMPLES}, MAX_SAMPLES, 1, (1, 1)),
+        workers,
+        observer=watch,
+    )
     return sum(watch.samples[1:]) / (watch.times[-1] - watch.times[0])

@@ -45,7 +45,7 @@ struct DrawnCells : DrawnBox {
         GP_UNROLL
         for (u32 k = 0; k < 4; ++k) {
           if (k < draw.count)
-            put(first + u64(k) * span + word, below(x[k] >> 1, U(draw.threshold[k])));
+            put(first + u64(k) * span + word, below(x[k] >> 1, U(draw.limit(k, onset))));
         }
       });
     }

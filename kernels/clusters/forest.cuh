@@ -18,6 +18,12 @@ struct Pair {
   u32 a, b;
 };
 
+// What a bond does: it joins two trees, or closes a loop with so many turns.
+struct Closure {
+  bool joins;
+  int loop;
+};
+
 struct Forest {
   Member* members;
 
@@ -57,21 +63,16 @@ struct Forest {
     return {member, copy};
   }
 
-  // By a bond from a to b that passes through so many faces. Returns whether they were apart.
-  GP_FN bool join_through(u32 a, u32 b, int turns) const {
+  // By a bond from a to b that passes through so many faces.
+  GP_FN Closure join_through(u32 a, u32 b, int turns) const {
 #pragma unroll 1
     while (true) {
       const Member from = seen_from_root(a), to = seen_from_root(b);
-      if (from.parent == to.parent) return false;
       const u32 shift = from.count + turns - to.count, moved = greatest(from.parent, to.parent);
+      if (from.parent == to.parent) return {false, int(shift)};
       const Member below{least(from.parent, to.parent), moved == to.parent ? shift : -shift};
-      if (atomic::exchange_if(members + moved, Member{moved, 0}, below)) return true;
+      if (atomic::exchange_if(members + moved, Member{moved, 0}, below)) return {true, 0};
     }
-  }
-
-  // Those of the loop that such a bond closes within a tree.
-  GP_FN int turns_of_loop(u32 a, u32 b, int turns) const {
-    return int(seen_from_root(a).count + turns - seen_from_root(b).count);
   }
 
  private:

@@ -1,59 +1,10 @@
-// The clusters of a box, step by step. In a step a thread pool does the same to many items, in any
-// order. cpu/one_thread.hpp or cuda/atomics.cuh must be included first.
+// The clusters of a box, step by step, from where runs.cuh ends.
 #pragma once
 
-#include "../networks/box.cuh"
 #include "census.cuh"
-#include "forest.cuh"
+#include "runs.cuh"
 
 namespace gp::clusters {
-
-// One of the bonds of a cell.
-struct InnerBond {
-  u32 start, end;  // its sites, each within its cell
-  int offset;      // to the number of the end's cell
-  u32 makes_runs;  // whether it is the one that leads its site to the same in the next cell
-};
-
-constexpr u32 kFirstPlate = kNone - 1;
-
-struct OuterBond {
-  Winding winding;
-  u32 bit;      // in the planes of the bonds
-  u32 ends[2];  // their bits in the planes of the sites, or kFirstPlate, or one more for the second
-};
-
-// Filled by gpu_perc/backends/bitmaps.py. A plane has a bit for each cell.
-struct alignas(8) Bitmap {
-  u32 span;          // the words of a plane
-  u32 row_words;     // after so many words, the generator's counter begins anew at the next 2**16
-  u32 sites, bonds;  // of one cell
-  u32 site_count;    // of the whole sample, without the plates
-  u32 draw_count, outer_count;
-  u32 axes;       // of a torus; 0 between plates
-  u32 tables[4];  // where each begins, in bytes from here
-
-  GP_FN const OuterBond* outer() const { return table<OuterBond>(0); }
-  GP_FN const InnerBond* inner() const { return table<InnerBond>(1); }
-  // The `first` of each is the number of a plane. Those of the sites come after those of the bonds.
-  GP_FN const Draw* draws() const { return table<Draw>(2); }
-  // The planes of the bonds that are inner, and then of the sites that belong to the sample.
-  GP_FN const u32* masks() const { return table<u32>(3); }
-
- private:
-  template <class T>
-  GP_FN const T* table(u32 k) const {
-    return reinterpret_cast<const T*>(reinterpret_cast<const char*>(this) + tables[k]);
-  }
-};
-
-// One word of a site's plane.
-struct Runs {
-  u32 occupied, starts;
-  u32 before;  // the number of its first run, less one
-
-  GP_FN u32 run_at(u32 bit) const { return before + count_bits(starts << (31 - bit)); }
-};
 
 // An outer bond in one sample.
 struct Crossing {
@@ -62,62 +13,46 @@ struct Crossing {
   u32 joins;     // whether it has joined two trees
 };
 
-enum Step : u32 {
-  kDraw,
-  kPlantRuns,
-  kJoinRuns,
-  kListCrossings,
+enum LabellingStep : u32 {
+  kListCrossings = kJoined,
   kJoinCrossings,  // this and the next two are taken for each axis
   kFollowLoops,
   kPartCrossings,
   kWeigh,
   kCount,
-  kDone,
 };
+static_assert(kCount + 1 == kDone);
 
-// The arena begins with this. The first two members of the forest are the plates.
-struct alignas(32) State {
-  Step step;
+struct Labels : RunState {
+  static constexpr bool kHasWindow = false;
+
   u32 axis;
-  u32 member_count;
-  u32* present;  // the planes of the bonds
-  Runs* runs;    // with a spare entry at each end
   Crossing* crossings;
-  Forest forest;
   Loops loops;
   Census census;
 
-  // One member's work. gpu_perc/backends/bitmaps.py knows how many bytes this takes.
-  GP_FN void begin(const Batch& batch) {
-    const Bitmap& map = *static_cast<const Bitmap*>(batch.tables);
+  // One member's work.
+  GP_FN void begin(const Batch& batch, u32 sample) {
     *this = {};
-    member_count = 2;
+    limit = batch.found[sample].onset();
     crossings = reinterpret_cast<Crossing*>(this + 1);
-    forest.members = reinterpret_cast<Member*>(crossings + map.outer_count);
-    runs = reinterpret_cast<Runs*>(forest.members + 2 + map.site_count) + 1;
-    present = reinterpret_cast<u32*>(runs + u64(map.sites) * map.span + 1);
+    lay_out(bitmap_of(batch), crossings + bitmap_of(batch).outer_count);
   }
 };
 
 template <class Pool>
-class Labelling {
+class Labelling : JoiningRuns<Pool, Labels> {
+  using Base = JoiningRuns<Pool, Labels>;
+  using Base::own_, Base::pool_, Base::batch_, Base::map_, Base::sample_, Base::go_on,
+      Base::member_at;
+
  public:
-  GP_FN Labelling(State& state, Pool& pool, const Batch& batch, u32 sample)
-      : own_(state),
-        pool_(pool),
-        batch_(batch),
-        map_(*static_cast<const Bitmap*>(batch.tables)),
-        sample_(sample) {}
+  using Base::Base;
+  using State = Labels;
 
   // Repeat it until kDone.
   GP_FN void take_a_step() const {
     switch (own_.step) {
-      case kDraw:
-        return batch_.s.threefry ? draw<Threefry>() : draw<Philox>();
-      case kPlantRuns:
-        return plant_runs();
-      case kJoinRuns:
-        return join_runs();
       case kListCrossings:
         return list_crossings();
       case kJoinCrossings:
@@ -128,116 +63,26 @@ class Labelling {
         return part_crossings();
       case kWeigh:
         return weigh();
-      default:
+      case kCount:
         return count();
+      default:
+        return Base::take_a_first_step();
     }
   }
 
  private:
   static constexpr u32 kCounted = 32;  // the members that are one item
 
-  GP_FN void go_on() const { own_.step = Step(own_.step + 1); }
-
-  template <class Rng>
-  GP_STAGE void draw() const {
-    const u32 key[4] = {batch_.s.key[0], batch_.s.key[1], batch_.s.key[2], batch_.s.key[3]};
-    const u32 high = batch_.high, low = batch_.found[sample_].low, span = map_.span;
-    const auto work = [&](u32 word) {
-      const u32 first = (word / map_.row_words << 16) + 32 * (word % map_.row_words);
-#pragma unroll 1
-      for (const Draw* draw = map_.draws(); draw < map_.draws() + map_.draw_count; ++draw) {
-        u32 bits[4] = {-draw->is_certain, -draw->is_certain, -draw->is_certain, -draw->is_certain};
-        if (!draw->is_certain) {
-          each_bit([&](auto cell, auto put) GP_INLINE {
-            using U = decltype(cell);
-            U x[4] = {cell + U(first), U(draw->second), U(high), U(low)};
-            Rng::mix(x, key);
-            GP_UNROLL
-            for (u32 k = 0; k < 4; ++k) put(bits[k], below(x[k] >> 1, U(draw->threshold[k])));
-          });
-        }
-        GP_UNROLL
-        for (u32 k = 0; k < 4; ++k) {
-          if (k < draw->count) keep(draw->first + k, word, bits[k]);
-        }
-      }
-#pragma unroll 1
-      for (u32 k = 0; k < map_.bonds; ++k) {
-        if (!map_.inner()[k].makes_runs) continue;
-        Runs& runs = own_.runs[map_.inner()[k].start * span + word];
-        runs.starts &= ~((inner_bonds(k, word) & runs.occupied) << 1);
-      }
-#pragma unroll 1
-      for (u32 site = 0; site < map_.sites; ++site) {
-        Runs& runs = own_.runs[site * span + word];
-        runs.before = atomic::add(&own_.member_count, count_bits(runs.starts)) - 1;
-      }
-    };
-    pool_.each(span, work, [&] { go_on(); }, 32 * map_.draw_count);
-  }
-
-  GP_FN void keep(u32 plane, u32 word, u32 bits) const {
-    if (plane < map_.bonds) return void(own_.present[plane * map_.span + word] = bits);
-    Runs& runs = own_.runs[(plane - map_.bonds) * map_.span + word];
-    runs.occupied = runs.starts = bits & map_.masks()[plane * map_.span + word];
-  }
-
-  GP_FN u32 inner_bonds(u32 k, u32 word) const {
-    return own_.present[k * map_.span + word] & map_.masks()[k * map_.span + word];
-  }
-
-  GP_STAGE void plant_runs() const {
-    Member* const members = own_.forest.members;
-    pool_.each(own_.member_count, [=](u32 n) { members[n] = {n, 0}; }, [&] { go_on(); });
-  }
-
-  GP_STAGE void join_runs() const {
-    const Forest forest = own_.forest;
-    const Runs* const all = own_.runs;
-    const u32 span = map_.span, kinds = map_.bonds;
-    const auto of_a_word = [&](u32 word, Joins& joins) GP_INLINE {
-#pragma unroll 1
-      for (u32 k = 0; k < kinds; ++k) {
-        const InnerBond kind = map_.inner()[k];
-        const Runs from = all[kind.start * span + word];
-        u32 bonds = inner_bonds(k, word) & from.occupied & (kind.makes_runs ? 1u << 31 : kNone);
-        if (!bonds) continue;
-        const Runs* const beyond = all + (kind.end * span + word) + (kind.offset >> 5);
-        const u32 shift = kind.offset & 31;
-        bonds &= u32((u64(beyond[1].occupied) << 32 | beyond[0].occupied) >> shift);
-        const u32 starts = u32((u64(beyond[1].starts) << 32 | beyond[0].starts) >> shift);
-        bonds &= ~(bonds << 1) | from.starts | starts;
-        joins.make_room(32);
-#pragma unroll 1
-        for (; bonds; bonds &= bonds - 1) {
-          const u32 bit = lowest_bit(bonds);
-          joins.add({from.run_at(bit), beyond[(bit + shift) / 32].run_at((bit + shift) % 32)});
-        }
-      }
-    };
-    const auto work = [&](u32 item) {
-      Joins joins(forest);
-#pragma unroll 1
-      for (u32 word = kWords * item; word < least(span, kWords * (item + 1)); ++word)
-        of_a_word(word, joins);
-      joins.finish();
-    };
-    pool_.each((span + kWords - 1) / kWords, work, [&] { go_on(); }, 32 * kWords * kinds);
-  }
-
-  // For the end of an outer bond, or kNone if that site is empty.
-  GP_FN u32 root_at(u32 bit) const {
-    if (bit >= kFirstPlate) return bit - kFirstPlate;
-    const Runs runs = own_.runs[bit / 32];
-    return runs.occupied >> bit % 32 & 1 ? own_.forest.root(runs.run_at(bit % 32)) : kNone;
-  }
-
   GP_STAGE void list_crossings() const {
     const auto work = [&](u32 n) {
       const OuterBond bond = map_.outer()[n];
-      const u32 a = bit_at(own_.present, bond.bit) ? root_at(bond.ends[0]) : kNone;
-      const u32 b = a == kNone ? kNone : root_at(bond.ends[1]);
-      own_.crossings[n] = {{b == kNone ? kNone : a, b}, 0, true};
+      const u32 a = bit_at(own_.present, bond.bit) ? member_at(bond.ends[0]) : kNone;
+      const u32 b = a == kNone ? kNone : member_at(bond.ends[1]);
+      const bool conducts = b != kNone;
+      own_.crossings[n] = {
+          {conducts ? own_.forest.root(a) : kNone, conducts ? own_.forest.root(b) : kNone},
+          0,
+          true};
     };
     pool_.each(map_.outer_count, work, [&] { go_on(); }, 4);
   }
@@ -255,7 +100,7 @@ class Labelling {
   // Each axis takes the bonds that the first has taken, so the others close the same loops.
   GP_STAGE void join_crossings() const {
     const auto work = [&](Crossing& x, int turns) {
-      x.joins = x.joins && own_.forest.join_through(x.ends[0], x.ends[1], turns);
+      x.joins = x.joins && own_.forest.join_through(x.ends[0], x.ends[1], turns).joins;
     };
     each_crossing(work, [&] {
       if (map_.axes) return go_on();
@@ -267,7 +112,7 @@ class Labelling {
     const bool is_last = own_.axis + 1 == map_.axes;
     const auto work = [&](Crossing& x, int turns) {
       if (x.joins) return;
-      const Winding own = own_.forest.turns_of_loop(x.ends[0], x.ends[1], turns);
+      const Winding own = own_.forest.join_through(x.ends[0], x.ends[1], turns).loop;
       x.loop += own * (Winding(1) << kWindingBits * own_.axis);
       if (is_last && x.loop) own_.loops.note(x.loop);
     };
@@ -276,10 +121,10 @@ class Labelling {
     });
   }
 
-  GP_FN void finish_events(u32 axes, u32 spanned, Step next) const {
+  GP_FN void finish_events(u32 axes, u32 spanned, u32 next) const {
     batch_.row(sample_)[kWoundAxes] = axes;
     batch_.row(sample_)[kSpanned] = spanned;
-    own_.step = wants_a_census(batch_) ? next : kDone;
+    own_.step = wants_a_census(batch_) ? next : u32(kDone);
   }
 
   // Only the roots at their ends have been changed.
@@ -328,12 +173,6 @@ class Labelling {
     };
     pool_.each((total + kCounted - 1) / kCounted, work, then, kCounted);
   }
-
-  State& own_;
-  Pool& pool_;
-  const Batch& batch_;
-  const Bitmap& map_;
-  const u32 sample_;
 };
 
 }  // namespace gp::clusters

@@ -1,5 +1,6 @@
 // The Python module. It is built once for each instruction set, so that no function compiled for
 // a wider set can be linked into a narrower one. gpu_perc/backends/cpu.py is its only caller.
+#include "anatomy.hpp"
 #include "cumulative.hpp"
 #include "labelling.hpp"
 #include "lists.hpp"
@@ -51,6 +52,16 @@ nb::tuple list_bonds(Packed<Batch> batch, Array<long long, -1, 2> ends, Array<do
   return nb::make_tuple(list.nodes, list.count);
 }
 
+// Returns the bonds of the backbone, the red ones, and those of a shortest path.
+nb::tuple dissect_list(Array<const long long, -1, 2> ends, u32 nodes, nb::tuple how,
+                       nb::handle control) {
+  anatomy::Counts counts;
+  unlocked(how, control, [&](Method, Stop stop) {
+    counts = anatomy::of_a_list(ends.data(), ends.shape(0), nodes, stop);
+  });
+  return nb::make_tuple(counts.backbone, counts.red, counts.path);
+}
+
 void cumulative_currents(Packed<Batch> batch, Array<double, -1, -1> at_terminals, u32 counted,
                          nb::tuple how, nb::handle control) {
   unlocked(how, control, [&](Method method, Stop stop) {
@@ -97,7 +108,10 @@ GP_MODULE(GP_MODULE_NAME, m) {
   m.def("multigrid_graphs", &reduce<multigrid::OnHost<multigrid::finest::graphs>>);
   m.def("multigrid_tori", &reduce<multigrid::OnHost<multigrid::finest::tori>>);
   m.def("multigrid_boxes", &reduce<multigrid::OnHost<multigrid::finest::boxes>>);
-  m.def("label_boxes", &reduce<clusters::OnHost>);
+  m.def("label_boxes", &reduce<clusters::OnHost<clusters::Labelling>>);
+  m.def("find_onsets", &reduce<clusters::OnHost<clusters::OnsetSearch>>);
+  m.def("dissect_boxes", &reduce<anatomy::OfBoxes>);
+  m.def("dissect_list", &dissect_list);
   m.def("sparse_labelled_films", &reduce<Sparse<assemblies::labelled_films>>);
   m.def("list_box", &list_bonds<list_box>);
   m.def("list_film", &list_bonds<list_film>);

@@ -2,7 +2,7 @@
 // joined, which makes a torus, or a sample between two plates is cut from it.
 #pragma once
 
-#include "../scalar.cuh"
+#include "../lattice.cuh"
 
 namespace gp {
 
@@ -72,8 +72,17 @@ struct Draw {
   u32 second;        // word of the counter
   u32 first, count;  // the planes that it fills: the word at which they begin, and how many
   u32 is_certain;
-  u32 threshold[4];
+  u32 threshold[4];  // or kNone, for the onset of each sample
+
+  GP_FN u32 limit(u32 k, u32 onset) const { return threshold[k] == kNone ? onset : threshold[k]; }
 };
+
+// The 31 random bits that decide the k-th of these.
+GP_FN u32 drawn_bits(const Stream& s, u32 cell, const Draw& draw, u32 k, u32 high, u32 low) {
+  u32 x[4] = {cell, draw.second, high, low};
+  s.threefry ? Threefry::mix(x, s.key) : Philox::mix(x, s.key);
+  return (k & 2 ? (k & 1 ? x[3] : x[2]) : k & 1 ? x[1] : x[0]) >> 1;
+}
 
 // A plane has a bit for each cell. Each site of a cell has one for each of these.
 enum Role : u32 {

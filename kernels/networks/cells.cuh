@@ -14,17 +14,20 @@ struct DrawnBox {
   const Box& box;
   const Stream& s;
   u32 high, low;  // its index
+  u32 onset;
 
   GP_FN DrawnBox(const Batch& batch, u32 n)
-      : box(box_of(batch)), s(batch.s), high(batch.high), low(batch.found[n].low) {}
+      : box(box_of(batch)),
+        s(batch.s),
+        high(batch.high),
+        low(batch.found[n].low),
+        onset(batch.found[n].onset()) {}
 
   // Of bond or site k of a cell. `first` is the first Draw of either.
   GP_FN bool is_present(u32 first, u32 cell, u32 k) const {
     const Draw& draw = box.draws()[first + k / 4];
-    if (draw.is_certain) return true;
-    u32 x[4] = {cell, draw.second, high, low};
-    s.threefry ? Threefry::mix(x, s.key) : Philox::mix(x, s.key);
-    return (k & 2 ? (k & 1 ? x[3] : x[2]) : k & 1 ? x[1] : x[0]) >> 1 < draw.threshold[k % 4];
+    return draw.is_certain ||
+           drawn_bits(s, cell, draw, k % 4, high, low) < draw.limit(k % 4, onset);
   }
 
   // Of the bond along an arm, given that it conducts. Two half sites lie in series between two

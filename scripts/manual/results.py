@@ -9,7 +9,7 @@ from functools import partial
 from typing import cast
 
 import pandas as pd
-from campaigns import DATA, conductivity, corners, quoting, shapes, sticks, tori
+from campaigns import DATA, conductivity, corners, quoting, shapes, space, sticks, tori
 
 import gpu_perc
 from gpu_perc.analysis.averages.study import Study
@@ -23,7 +23,7 @@ from gpu_perc.report.rounding import number, with_error
 from gpu_perc.report.sheets import expectation, measured, records
 
 PAGE, README = DATA.parent / "results.md", DATA.parents[1] / "README.md"
-HEADLINE = r"t' = 0\.\d+\(\d+\)"
+HEADLINES = {"quoted": r"t' = 0\.\d+\(\d+\)", "space": r"t / nu = 2\.\d+\(\d+\)"}
 
 
 def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -113,6 +113,24 @@ def of_tori() -> dict[str, str]:
     return {"tori": beside_theory("lattice", found, found["model"].str.removeprefix("torus "))}
 
 
+def of_space() -> dict[str, str]:
+    study = Study.of(list(space.FILES.values()))
+    names = {"t/nu from R_AB controlled": "t / nu", "red_AB freed": "1 / nu of the red bonds"}
+    names |= {"p_c": "p_c", "nu": "nu"}
+    found = gpu_perc.analyze(study).query("observable in @names")
+    labels = (
+        f"{'sites' if 'site' in row['model'] else 'bonds'}: {names[row['observable']]}"
+        + ("" if row["reliable"] else " (not reliable)")
+        for row in records(found)
+    )
+    (joint,) = records(gpu_perc.joint_conductivity(study).query("observable == 't/nu controlled'"))
+    parts = f"{joint['statistical']:.5f} is statistical, and {joint['systematic']:.5f} systematic"
+    quoted = (
+        f"**t / nu = {with_error(joint['exponent'], joint['error'])}**. Of its error, {parts}.\n"
+    )
+    return {"space": quoted, "cubes": beside_theory("", found, labels)}
+
+
 def of_sticks() -> dict[str, str]:
     found = gpu_perc.analyze(sticks.FINE).set_index("observable")
     names = {"density_c": "the threshold", "nu": "nu", "t/nu": "t'", "t": "t"}
@@ -134,7 +152,7 @@ def figures(study: Study, triangles: Study, scan: Study) -> None:
 def main() -> None:
     study, scan = squares(), Study.of(shapes.FOLDER / "scan.csv")
     parts = of_t(study) | of_corners(Study.of(sorted(corners.FOLDER.glob("*.csv")))) | of_tori()
-    parts |= of_sticks()
+    parts |= of_sticks() | of_space()
     (nu,) = records(gpu_perc.analyze(scan).query("observable == 'nu'"))
     parts["nu"] = f"It gives nu = {measured(nu, 'exponent')}, {nu['sigmas']:+.1f} sigma from 4/3.\n"
     page = PAGE.read_text()
@@ -142,7 +160,10 @@ def main() -> None:
         start = page.index(mark := f"<!-- {name} -->\n") + len(mark)
         page = page[:start] + part + re.sub(r"\A(.+\n)*", "", page[start:])
     PAGE.write_text(page)
-    README.write_text(re.sub(HEADLINE, parts["quoted"].strip("*\n"), README.read_text()))
+    readme = README.read_text()
+    for name, headline in HEADLINES.items():
+        readme = re.sub(headline, parts[name].split("**")[1], readme)
+    README.write_text(readme)
     figures(study, Study.of(sorted(shapes.FOLDER.glob("angles-*.csv"))), scan)
 
 

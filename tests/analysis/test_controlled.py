@@ -64,7 +64,8 @@ def test_each_exponent_stands_beside_its_known_value(squares):
 @pytest.mark.slow
 def test_the_error_of_the_paths_exponent_is_carried(squares, monkeypatch):
     def fit(value, error):
-        monkeypatch.setattr(measures, "PATH_DIMENSION", (value, error))
+        monkeypatch.setattr(controlled, "_WELL_KNOWN", 1)
+        monkeypatch.setitem(measures.PATH_DIMENSION_IN, 2, (value, error))
         return (
             gpu_perc.analyze(squares.table, max_size=256)
             .set_index("observable")

@@ -218,7 +218,7 @@ def test_each_parameter_can_be_scanned(compiled, name, values):
         ({"density": 5}, "use `shape` sticks or"),
         ({"shape": "sticks", "density": -1}, "from 0 to 1000"),
         ({"shape": "sticks", "density": 5, "spread": 2}, "from 0 to 1,"),
-        ({"shape": "sticks", "measure": "red"}, "take R, ln_g"),
+        ({"shape": "sticks", "density": "onset"}, "only lattices"),
         ({"shape": "spheres", "sizes": 700}, "Use smaller `sizes`"),
         ({"shape": "discs", "reduction": "dense"}, "`reduction` sparse"),
     ],

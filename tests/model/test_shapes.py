@@ -196,7 +196,7 @@ def test_samples_and_show_know_rectangles(cli):
     [
         ("--shape rectangle --condition AB", "corners of a triangle"),
         ("--shape rectangle --angles 60,60,60", "use --shape triangle"),
-        ("--shape rectangle --lattice triangular --measure red", "square lattice"),
+        ("--p onset", "--shape rectangle"),
         ("--shape rectangle --aspect 0", "length over height"),
         ("--shape rectangle --aspect 1/4 --sizes 8192", "past the limit"),
         ("--aspect 2", "use --shape rectangle"),

@@ -190,11 +190,29 @@ def test_a_scan_has_the_figure_for_t_and_collapses_within_the_window(compiled):
     np.testing.assert_allclose(
         axes.containers[1][0].get_xydata().astype(float), np.c_[sigma.p - 0.5, sigma.value]
     )
-    (line,) = (x for x in axes.lines if "slope" in x.get_label())
-    assert np.polyfit(*np.log(line.get_data()), 1)[0] == pytest.approx(1.31)
+    assert not any("slope" in x.get_label() for x in axes.lines)  # no two points scale
     collapse = figures["collapse-torus-square"]
     assert max(abs(x[0].get_xdata()).max() for x in collapse.axes[0].containers) <= 1
     assert "known $p_c$ = 0.5" in legend_of(collapse)[1]
+
+
+def test_the_line_of_t_passes_only_through_points_that_scale(compiled):
+    p = [0.505, 0.58, 0.6, 0.64, 0.9]
+    runs = gpu_perc.sweep(shape="torus", p=p, sizes=[24, 48], samples=150, seed=1)
+    axes = gpu_perc.plot(runs, only="power-law")["power-law-t-torus-square"].axes[0]
+    (line,) = (x for x in axes.lines if "slope" in x.get_label())
+    assert np.polyfit(*np.log(line.get_data()), 1)[0] == pytest.approx(1.31)
+    assert line.get_xdata() == pytest.approx([0.08, 0.14])
+    sigma = gpu_perc.averages(runs).query("observable == 'sigma' and L == 48 and p == 0.6")
+    assert np.interp(0.1, *line.get_data()) == pytest.approx(sigma["value"].item(), rel=0.05)
+
+
+def test_all_of_forty_samples_lie_above_thirty_nine(compiled):
+    runs = gpu_perc.sweep(shape="rectangle", p="0.5:0.8:0.02", sizes=8, samples=40, seed=1)
+    chances = gpu_perc.averages(runs).query("observable == 'P_AB'")["value"].tolist()
+    (axes,) = gpu_perc.plot(runs, only="scan-P").popitem()[1].axes
+    drawn = {y for each in axes.containers for y in each[0].get_ydata()}
+    assert {39 / 40, 1} <= drawn == {*chances}
 
 
 def test_options_set_the_title_the_limits_and_the_scales(cli):

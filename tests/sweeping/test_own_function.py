@@ -102,8 +102,7 @@ def test_further_numbers_are_averaged_over_all_samples(compiled):
         x = rng.normal(-3, 1)
         return np.full((1, 1), float(x < -3)), {"x": x, "sites": L * L}
 
-    with pytest.warns(gpu_perc.ResultsNotice, match="gives R, ln_g, largest, .* no backbone, red"):
-        runs = gpu_perc.sweep(draw=draw, sizes=2, samples=50, seed=1, measure="all")
+    runs = gpu_perc.sweep(draw=draw, sizes=2, samples=50, seed=1, measure="all")
     drawn = [specified_generator(1, 2, [], index).normal(-3, 1) for index in range(50)]
     found = gpu_perc.averages(runs).set_index("observable")
     assert found.value["x"] == pytest.approx(np.mean(drawn)) and found.value["sites"] == 4

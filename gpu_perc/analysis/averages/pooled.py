@@ -90,6 +90,8 @@ class Pooled(Estimates):
 
     def _is_exact(self, k: int) -> bool:
         traits = self.observables[k].measure.traits
+        if self.model.is_at_onset and traits.is_probability:  # which it has by definition
+            return self.observables[k].events[0] in ("AB", "x", "any") and not self.misses[k]
         if not self.model.is_certain or np.isnan(self.values[k]):
             return False
         if traits.of_clusters:

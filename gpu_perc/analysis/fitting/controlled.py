@@ -28,6 +28,7 @@ from gpu_perc.model.measures import COUNTS, GAMMA, LN_G, Measure, R, Traits, cov
 from gpu_perc.model.tally import count_of
 from gpu_perc.table.grouping import alike
 
+_WELL_KNOWN = 5e-4  # the greatest error of a control's exponent
 _SUM_OF_LOGS = Measure("sum", None, "z", traits=Traits(logarithmic=True))
 
 
@@ -176,7 +177,8 @@ def controlled_exponents(study: Study, options: FitOptions) -> list[Exponent]:
     exponents: list[Exponent] = []
     for model, by_size in study.models.items():
         held = {each.measure for each in by_size[0].observables}
-        controls = [each for each in COUNTS if each in held]
+        counts = [each for each in COUNTS if each in held]
+        controls = [each for each in counts if each.expected(model, "")[1] <= _WELL_KNOWN]
         if not controls or model.theory.why_no_exponents:
             continue
         # R follows the counts most closely, but under disorder only ln g has mild tails.
@@ -185,7 +187,7 @@ def controlled_exponents(study: Study, options: FitOptions) -> list[Exponent]:
         for pairs in model.mirrors:
             fits = [
                 controlled_exponent(study, model, pairs, measure, others, options)
-                for measure in (conduction, *controls)
+                for measure in (conduction, *counts)
                 if (others := [each for each in controls if each != measure])
             ]
             freed = [each for each in fits[1:] if each]

@@ -96,10 +96,19 @@ class Form:
     terms: Callable[[Floats, Floats], list[Floats]]
     grid: tuple[float, ...] = (0.0,)  # the values of q to try
     sought: int = 0  # the coefficient that the fit is for
+    exact: int = 0  # so many of a limit's first terms are known, and count as no correction
 
     def for_a_limit(self) -> "Form":
         """For a quantity that tends to a constant: its logarithm takes the exponent's place."""
         return Form(self.name, lambda L, q: self.terms(L, q)[1:], self.grid, -1)
+
+    def for_a_shifted_limit(self, power: float) -> "Form":
+        """For a constant that is approached as L**-power, with these corrections to that."""
+
+        def terms(sizes: Floats, q: Floats) -> list[Floats]:
+            return [sizes**-power * x for x in (sizes**0, *self.terms(sizes, q)[1:])]
+
+        return Form(self.name, terms, self.grid, -1, exact=1)
 
     def leading_with(self, term: Callable[[Floats], Floats]) -> "Form":
         """For the coefficient of another function than -ln L."""
@@ -132,7 +141,7 @@ class Form:
         def correction(size: float) -> float:
             ends = self.design(np.array([size / 2, size]), q)[0]
             if self.sought:
-                return float(ends[1, :-1] @ coefficients[:-1])
+                return float(ends[1, self.exact : -1] @ coefficients[self.exact : -1])
             change = ends[1] - ends[0]
             return float(change[1:] @ coefficients[1:] / change[0])
 

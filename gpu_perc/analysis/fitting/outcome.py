@@ -11,7 +11,7 @@ from gpu_perc.analysis.averages.series import Series
 from gpu_perc.analysis.fit_options import FitOptions
 from gpu_perc.analysis.fitting.forms import Extrapolation, NoFit
 from gpu_perc.model.base import Model
-from gpu_perc.model.measures import Measure, Traits
+from gpu_perc.model.measures import GAMMA, LN_G, SIGMA, Measure, R, Traits
 from gpu_perc.model.parameters import Curve
 
 COLUMNS = [
@@ -62,6 +62,33 @@ class Exponent:
     @property
     def traits(self) -> Traits:
         return self.measure.traits if self.measure else Traits()
+
+    @property
+    def gives_t_over_nu(self) -> bool:
+        """Whether it is that, or is the t' of a conductance, which is d - 2 less."""
+        is_conduction = self.measure in (SIGMA, GAMMA, R, LN_G) and self.has_a_law
+        return is_conduction and not self.model.theory.is_a_critical_composite
+
+    def t_over_nu(self) -> "Exponent":
+        """The row that gives t / nu from this one."""
+        more = 0 if self.measure == SIGMA else self.model.dimension - 2
+
+        def shifted(estimate: Extrapolation) -> Extrapolation:
+            fits, checks = (
+                [replace(fit, exponent=fit.exponent + more) for fit in each]
+                for each in (estimate.fits, estimate.checks)
+            )
+            return replace(estimate, value=estimate.value + more, fits=fits, checks=checks)
+
+        return replace(
+            self,
+            row_name=f"t/nu from {self.name}",
+            expected=(self.expected[0] + more, self.expected[1]),
+            found=self.found and shifted(self.found),
+            refit=lambda options: shifted(self.refit(options)),
+            measure=None,
+            controls=(),
+        )
 
     @property
     def reliable(self) -> bool:

@@ -17,6 +17,12 @@ from gpu_perc.arrays import Floats
 from gpu_perc.model.measures import P
 
 _FEWEST_ROOTS = 3
+# By whether the lattice is built in. A user's may have bonds that cross. The root then still holds
+# (Xu, Wang, Hu and Deng, arXiv 2010.02887), but its corrections may be slower.
+_CORRECTIONS = {
+    True: (powers(4), powers(3), powers(4, 6)),
+    False: (powers(4), powers(3), powers(2.4), powers(2.4, 4)),
+}
 
 
 def rough_threshold(scan: Scan, known: Transition, options: FitOptions) -> Extrapolation:
@@ -65,7 +71,7 @@ def matching_threshold(scan: Scan, known: Transition, options: FitOptions) -> Ex
     roots = []
     every = scan.every
     for size in sorted({at.size for at in every}):
-        width = known.window * size ** (-1 / known.nu)
+        width = known.window * known.unit * size ** (-1 / known.nu)
         own = [at for at in every if at.size == size and all(map(at.usable, names))]
         k = [every[0].names.index(name) for name in names]
         centre = min(own, key=lambda at: abs(at.values[k].sum() - 1), default=None)
@@ -90,7 +96,7 @@ def matching_threshold(scan: Scan, known: Transition, options: FitOptions) -> Ex
             Step(finer=True),
         )
     series = Series.joined(roots)
-    forms = [form.for_a_limit() for form in (powers(4), powers(3), powers(4, 6))]
+    forms = [form.for_a_limit() for form in _CORRECTIONS[scan.model.theory.guides_scans]]
     estimate = averaging.average(averaging.candidates(series, forms))
     warnings = marks.of_the_roots(estimate, len(series), int(series.sizes[-1]))
     return replace(estimate, notes=["From the root of P_full = 1 - P_any."], warnings=warnings)

@@ -1,5 +1,6 @@
 """The rows that a scan adds to the exponents."""
 
+import contextlib
 import functools
 import re
 from collections.abc import Callable
@@ -137,6 +138,8 @@ def resistivity_of(scan: Scan) -> Observable | None:
 def _without_theory(scan: Scan, fits: Unaided | NoFit) -> list[_Row]:
     expected, name = _expected(scan), f"{scan.curve.parameter.name}_c"
 
+    is_of_p = re.fullmatch(r"p\d*_c", name)
+
     def found() -> Unaided:
         if isinstance(fits, NoFit):
             raise fits
@@ -146,9 +149,15 @@ def _without_theory(scan: Scan, fits: Unaided | NoFit) -> list[_Row]:
     def power(observable: Observable, note: str) -> Extrapolation:
         return replace(found().power(observable), notes=[note] if note else [])
 
+    def threshold(options: FitOptions) -> Extrapolation:
+        if scan.model.theory.matching_events and is_of_p and not options.no_theory:
+            with contextlib.suppress(NoFit):
+                return crossing.matching_threshold(scan, found().about, options)
+        return found().threshold()
+
     rows: list[_Row] = [
         ("nu", expected["nu"], lambda _: found().nu()),
-        (name, expected["threshold"], lambda _: found().threshold()),
+        (name, expected["threshold"], threshold),
     ]
     if sigma := conductivity_of(scan):
         note = (

@@ -52,7 +52,7 @@ MODULES = {
     **{
         f"multigrid:{kind}": (f"multigrid_{kind}",) for kind in ("grids", "graphs", "tori", "boxes")
     },
-    "label_boxes": ("label_boxes",),
+    "label_boxes": ("label_boxes", "find_onsets"),
     "results": ("tally_samples", "place_conductances"),
     "survey": ("survey_networks", "scale_networks"),
 }

@@ -30,8 +30,12 @@ class Samples:
 
     @classmethod
     def of(cls, batch: Drawn, stop: Stop) -> "Samples":
-        indices = batch.found[:, 0].astype(np.uint64) + np.uint64(batch.high << 32)
-        return cls(batch.stream, indices, batch.found[:, 2:], stop)
+        return cls(batch.stream, batch.indices, batch.found[:, 2:], stop)
+
+    @property
+    def onsets(self) -> Words:
+        """As limits. A box has no corners, and keeps its onset in the place of the first."""
+        return self.attempts[:, 0]
 
     def __len__(self) -> int:
         return len(self.indices)

@@ -4,23 +4,33 @@ from typing import cast
 
 import numpy as np
 
-from gpu_perc.arrays import Bools, Floats, Ints
+from gpu_perc.arrays import Bools, Floats, Ints, Words
 from gpu_perc.backends.numpy.bonds import Samples
-from gpu_perc.model.box import CERTAIN, Box, Draws
+from gpu_perc.model.box import AT_ONSET, CERTAIN, Box, Draws
 from gpu_perc.model.stream import MAX_ATTEMPTS
 from gpu_perc.networks.box import BoxNetwork
 
+NEVER = np.uint32(CERTAIN + 1)
 
-def _present(samples: Samples, draws: Draws, cells: int) -> Bools:
-    """As (n, bonds or sites of a cell, cells)."""
-    present = np.ones((len(samples), len(draws.limits), cells), bool)
+
+def least_limits(samples: Samples, draws: Draws, cells: int) -> Words:
+    """The least limit of the onset with which each is present, as (n, those of a cell, cells).
+
+    One that has a probability of its own is always present, or `NEVER`.
+    """
+    least = np.zeros((len(samples), len(draws.limits), cells), np.uint32)
     who, cell = np.arange(len(samples))[:, None], np.arange(cells)
     for first in range(0, len(draws.limits), 4):
-        if min(own := draws.limits[first : first + 4]) < CERTAIN:
+        if {*(own := draws.limits[first : first + 4])} != {CERTAIN}:
             words = samples.draw(who, cell, np.full(1, draws.second + first // 4, np.uint32))
-            for k, threshold in enumerate(own):
-                present[:, first + k] = words[k] >> 1 < threshold
-    return present
+            for k, limit in enumerate(own):
+                bits = words[k] >> 1
+                least[:, first + k] = bits + 1 if limit == AT_ONSET else NEVER * (bits >= limit)
+    return least
+
+
+def _present(samples: Samples, draws: Draws, cells: int) -> Bools:
+    return least_limits(samples, draws, cells) <= samples.onsets[:, None, None]
 
 
 def occupied_sites(samples: Samples) -> Bools:

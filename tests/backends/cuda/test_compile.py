@@ -21,6 +21,7 @@ def test_every_kernel_compiles_without_spills(nvrtc, nvrtc_version, age):
     assert {path.stem for path in kernel_folder().glob("cuda/*.cu")} == {
         name.partition(":")[0] for name in MODULES
     }
+    pooled = "multigrid", "label", "find"
     for module, kernels in MODULES.items():
         compiled = nvrtc.compile_for(capability, cuda_source(module))
         assert set(ptx.kernels(compiled.ptx)) == set(kernels)
@@ -28,7 +29,7 @@ def test_every_kernel_compiles_without_spills(nvrtc, nvrtc_version, age):
         for name, registers in compiled.registers.items():
             threads = {
                 "sparse": 32 * rows_a_multiprocessor(capability),
-                "multigrid": POOL_THREADS * POOLS_A_MULTIPROCESSOR,
+                **dict.fromkeys(pooled, POOL_THREADS * POOLS_A_MULTIPROCESSOR),
             }.get(name.partition("_")[0], 768)
             assert registers * threads <= 2**16
         # Without a rounding of its own, the assembler would be free to fuse a product with a sum.

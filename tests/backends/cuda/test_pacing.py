@@ -28,7 +28,9 @@ LANES = 28 * 1024
 def modelled_slices(samples, seconds_of, slices=60):
     """The samples and the seconds of each slice, with two of them under way."""
     plan = GroupPlan(
-        Request([samples], 10**15, 10**9, 1, (1, 1)), table_of([], layout_for([samples])), ""
+        Request([samples], {samples.size: 10**15}, 10**9, 1, (1, 1)),
+        table_of([], layout_for([samples])),
+        "",
     )
     slicer, gpu = Slicer(plan, samples), Taker(2**31, 1.0, LANES)
     counts = []
