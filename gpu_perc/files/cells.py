@@ -127,7 +127,7 @@ def _as_csv(lines: Strings, separator: str) -> Strings:
             words = pc.ascii_split_whitespace(pc.ascii_trim_whitespace(lines))
             lines = pc.binary_join_element_wise(pc.binary_join(words, " "), "\n", "")
     elif b'"' in signs and b' "' in signs:
-        lines = pc.replace_substring_regex(lines, rf'(^|{mark}) +"', r'\1"')
+        lines = pc.replace_substring_regex(lines, rf'(^|{mark}) *("(?:[^"]|"")*)', r"\1\2")
     if b"(" in signs and matching(lines, rf"\([^()]*({mark}|\().*\)").any():
         bare = rf'[^{mark}"(\n]*'
         cell = rf"(^|{mark})(?:{_QUOTED}|({bare}(?:{_TUPLE}{bare})+))"

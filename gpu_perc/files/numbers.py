@@ -90,7 +90,8 @@ def _of_a_chunk(strings: Strings, decimal: str) -> Floats:
     if not decimal or not _has(strings, _OTHER[decimal]):
         plain = pc.replace_substring(strings, ",", ".") if _has(strings, ",") else strings
         if (is_empty := pc.equal(plain, "")).true_count:
-            plain = pc.if_else(is_empty, None, plain)
+            # Not by `if_else` with None: on a slice, Arrow 17 then reads beyond the cells' bytes.
+            plain = plain.take(pa.array(np.arange(len(plain)), mask=np.asarray(is_empty)))
         with contextlib.suppress(pa.ArrowInvalid):
             return np.asarray(pc.cast(plain, pa.float64()).to_numpy(zero_copy_only=False))
     encoded = pc.dictionary_encode(strings)

@@ -5,11 +5,11 @@ import io
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from gpu_perc import InputError
-from gpu_perc.files import cells
+from gpu_perc.files import cells, numbers
 from gpu_perc.text import as_utf8
 
 WORDS = st.text('ab1.,;|\t "é\n', max_size=5).map(lambda text: f"x{text}y")
@@ -22,6 +22,7 @@ WORDS = st.text('ab1.,;|\t "é\n', max_size=5).map(lambda text: f"x{text}y")
     quoting=st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]),
     encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"]),
 )
+@example(rows=[['x, "y']], separator=",", quoting=csv.QUOTE_MINIMAL, encoding="utf-8")
 def test_any_csv_is_read_back(rows, separator, quoting, encoding):
     csv.writer(text := io.StringIO(), delimiter=separator, quoting=quoting).writerows(rows)
     found = cells.Cells(as_utf8(text.getvalue().encode(encoding)), separator=separator)
@@ -58,3 +59,10 @@ def test_numbers_come_back_in_any_spelling_or_are_refused(seed, marks, digits):
 )
 def test_quotes_and_brackets_hold_a_cell_together(line, expected):
     assert cells.split_line(line, ",") == expected
+
+
+def test_a_later_column_with_empty_cells_is_read_from_its_own_bytes(monkeypatch):
+    """Reading other bytes mostly ends in the slow way, which would hide the fault."""
+    column = cells.Cells(b"386,2\n70,\n12,3.5\n").column(1)
+    monkeypatch.delattr(numbers, "number_in")
+    np.testing.assert_array_equal(numbers.numbers_in(column), [2, np.nan, 3.5])
