@@ -12,12 +12,13 @@ from typing import NamedTuple
 from gpu_perc.analysis.fit_options import FitOptions
 from gpu_perc.model.base import Model
 from gpu_perc.model.stream import MAX_SIZE
+from gpu_perc.options.parsing import as_a_size
 
 
 class Step(NamedTuple):
     """A further run. What it leaves open stays as in the runs so far."""
 
-    sizes: tuple[int, ...] = ()
+    sizes: tuple[float, ...] = ()
     samples: float = 0  # at least so many
     factor: float = 1  # or so many times those that were run
     finer: bool = False  # whether a scan needs more values near its threshold
@@ -68,8 +69,8 @@ MORE_SAMPLES = Step(factor=10)
 
 def more_sizes(
     model: Model,
-    held: list[int],
-    thin: tuple[int, ...],
+    held: list[float],
+    thin: tuple[float, ...],
     options: FitOptions,
     count: int,
     span: int,
@@ -82,22 +83,29 @@ def more_sizes(
     if options.min_size or options.max_size:
         return refit(min_size=None, max_size=None)
     # Halves and doubles of the sizes that are there keep the shape, wherever those do.
-    unit = next((size for size in (*held, *thin) if size > 1 and not model.distortion([size])), 2)
-    while unit % 2 == 0 and unit > 2 and not model.distortion([unit // 2]):
+    unit = next(
+        (size for size in (*held, *thin) if size > 1 and not model.distortion([int(size)])), 2
+    )
+    while unit % 2 == 0 and unit > 2 and not model.distortion([int(unit // 2)]):
         unit //= 2
-    sizes, added = [size for size in held if size > 1], list[int]()
-    for size in (unit << k for k in range(MAX_SIZE.bit_length()) if unit << k <= MAX_SIZE):
+    sizes, added = [size for size in held if size > 1], list[float]()
+    for size in _doubles(unit):
         if len(sizes) >= count and max(sizes) >= max(reach, span * min(sizes)):
             break
-        if model.height(size) != 1 and size not in sizes:  # a chain's samples are all alike
+        if model.height(int(size)) != 1 and size not in sizes:  # a chain's samples are all alike
             sizes.append(size)
             added.append(size)
     return Step(tuple(added), factor=10 if {*added} & {*thin} or not added else 1)
 
 
-def larger_sizes(largest: int, options: FitOptions, factor: float) -> Step | Refit:
+def larger_sizes(largest: float, options: FitOptions, factor: float) -> Step | Refit:
     """For sizes in the fit that are larger by this factor."""
     if options.max_size and options.max_size < factor * largest:
         return refit(max_size=None)
-    doubled = (largest << k for k in range(1, MAX_SIZE.bit_length()) if 2 ** (k - 1) < factor)
-    return Step(sizes) if (sizes := tuple(x for x in doubled if x <= MAX_SIZE)) else MORE_SAMPLES
+    doubled = tuple(size for size in _doubles(2 * largest) if size < 2 * factor * largest)
+    return Step(doubled) if doubled else MORE_SAMPLES
+
+
+def _doubles(first: float) -> list[float]:
+    sizes = (as_a_size(first * 2**k) for k in range(MAX_SIZE.bit_length()))
+    return [size for size in sizes if size <= MAX_SIZE]

@@ -161,7 +161,7 @@ class Subject:
             models = [(critical or self.model).options]
         run: dict[str, object] = {"sizes": ",".join(map(str, sizes)), "samples": samples}
         if self._is_uneven:
-            run = {"samples": ",".join(f"{x}:{self._uneven(step, x)}" for x in map(int, sizes))}
+            run = {"samples": ",".join(f"{x}:{self._uneven(step, x)}" for x in sizes)}
         run |= {"seed": int(last["seed"])} | (
             {"rng": last["rng"]} if last["rng"] != GENERATORS[0] else {}
         )
@@ -206,7 +206,7 @@ class Subject:
         """Whether each size has its own count, as with --budget. A stopped run has two at most."""
         return self._done.nunique() > 2 and not self.model.outcomes.conditions
 
-    def _uneven(self, step: Step, size: int) -> int:
+    def _uneven(self, step: Step, size: float) -> int:
         """A new size gets about the time of the largest so far."""
         done = self._done
         share = min(1, done.index[-1] / size) ** self.model.dimension
@@ -239,7 +239,7 @@ def _all_of(steps: Sequence[Step], held: Sequence[float]) -> Step:
     """The one step that does all that these do. A step without sizes is for those that are held."""
     sizes = {size for step in steps for size in step.sizes}
     if sizes and not all(step.sizes for step in steps):
-        sizes |= {int(size) for size in held}
+        sizes |= {*held}
     return steps[0]._replace(
         sizes=tuple(sorted(sizes)),
         samples=max(step.samples for step in steps),

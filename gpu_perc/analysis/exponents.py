@@ -6,7 +6,7 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from gpu_perc.analysis import clusters
+from gpu_perc.analysis import bulk, clusters
 from gpu_perc.analysis.advice import Note, Step
 from gpu_perc.analysis.averages.estimates import Estimates
 from gpu_perc.analysis.averages.runs import Observable
@@ -23,12 +23,13 @@ from gpu_perc.analysis.fitting.outcome import Exponent, exponent_rows
 from gpu_perc.analysis.onsets import onset_rows
 from gpu_perc.analysis.scans.results import beside_a_threshold, results_of, scans_of
 from gpu_perc.model.base import Model
-from gpu_perc.model.box import Box
+from gpu_perc.model.built_in import BuiltIn
 from gpu_perc.model.measures import SIGMA, P, name_and_event
 from gpu_perc.model.outcomes import SHORT
 from gpu_perc.model.theory import UNKNOWN
 from gpu_perc.options import FitChoices, public
 
+_NEAR = 0.1  # the surplus within which a model may have been meant to be at threshold
 _BESIDE = "A power law holds only at the threshold, where the scan's rows give it."
 
 
@@ -41,8 +42,10 @@ def analyze(*results: Sources, **options: Unpack[FitChoices]) -> pd.DataFrame:
     The row "sigma" has t / nu, and a row such as "P_limit" has what a P tends to.
     The measures of clusters give "d_f", "tau", "beta/nu" and "gamma/nu" with their usual signs, and
     the limits "Binder" and "clusters_limit".
-    A run at the onset gives "p_c", "nu" and "t". In three dimensions t' is t / nu - 1, and each row
-    that has it is followed by one such as "t/nu from R_AB".
+    Above threshold, "sigma_limit" is the conductivity of the bulk. With real units it is followed
+    by "sheet_resistance_limit" in ohms, or by "conductivity_limit" in S/m.
+    A run at the onset gives "p_c" or "density_c", "nu" and "t". In three dimensions t' is
+    t / nu - 1, and each row that has it is followed by one such as "t/nu from R_AB".
     Each further measure gets its own exponent. Those whose exponents are known also serve as
     control variates for t', in a row such as "R_AB controlled". In a row such as "red_AB freed",
     one of them is fitted with the others as its controls, which tests the method.
@@ -94,8 +97,11 @@ def exponents(study: Study, options: FitOptions) -> list[Exponent]:
             theory = model.theory
             why = theory.why_no_exponent(observable.measure, observable.events[0])
             is_lone = model not in scanned and theory.at_threshold not in study.models
-            if why and is_lone and theory.at_threshold and not theory.critical_share:
+            is_near = isinstance(model, BuiltIn) and abs(model.surplus) < _NEAR
+            if why and is_lone and is_near and theory.at_threshold and not theory.critical_share:
                 return Note(why, Step(at_threshold=True))
+            if not why and bulk.is_above_threshold(model, study.models[model]):
+                why = "Above threshold there is no power law."
             return Note(_BESIDE if model in beside else why)
 
         fits = [
@@ -116,11 +122,13 @@ def exponents(study: Study, options: FitOptions) -> list[Exponent]:
         fits += controlled_exponents(study, options)
         fits = [row for each in fits for row in _with_t_over_nu(each)]
         for model in study.models:
-            if isinstance(model, Box) and model.is_at_onset:
+            if model.is_at_onset:
                 fits += onset_rows(study, model, [x for x in fits if x.model == model], options)
         for scan in scans_of(study):
-            fits += results_of(study, scan, options)
-        return fits
+            rows = results_of(study, scan, options)
+            is_in_the_bulk = all(bulk.has_settled(study.models[model]) for model in scan.models)
+            fits += [] if is_in_the_bulk and not any(each.found for each in rows) else rows
+        return [*fits, *bulk.bulk_rows(study, options)]
 
     return study.once(("exponents", options), fit)
 

@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 
 from gpu_perc.errors import InputError
-from gpu_perc.options.parsing import choice, items, real_number, whole_number
+from gpu_perc.options.parsing import as_a_size, choice, items, real_number
 
 METHODS = ("default", "two-fits", "paper")
 FREE, LOG = "free", "log"  # a power that is fitted, and the term ln(L)/L
@@ -15,8 +15,8 @@ _MOST_CORRECTIONS = 5
 @dataclass(frozen=True)
 class FitOptions:
     method: str = "default"
-    min_size: int | None = None
-    max_size: int | None = None
+    min_size: float | None = None
+    max_size: float | None = None
     # The corrections to scaling: powers of 1/L, FREE and LOG.
     corrections: tuple[float | str, ...] | None = None
     no_theory: bool = False  # whether even a lattice's scan is fitted from its data alone
@@ -32,7 +32,7 @@ class FitOptions:
         **_: object,
     ) -> "FitOptions":
         low, high = (
-            None if size is None else whole_number(size, name, 1, 2**31)
+            None if size is None else _size(size, name)
             for size, name in ((min_size, "--min-size"), (max_size, "--max-size"))
         )
         if low and high and low > high:
@@ -48,6 +48,12 @@ class FitOptions:
     @property
     def sizes(self) -> tuple[float, float]:
         return self.min_size or 0, self.max_size or math.inf
+
+
+def _size(given: object, name: str) -> float:
+    if (size := real_number(given, name)) < 1:
+        raise InputError(f"{name} must be a size from 1 on, not {given}.")
+    return as_a_size(size)
 
 
 def _corrections(text: object) -> tuple[float | str, ...]:

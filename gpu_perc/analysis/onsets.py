@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -15,16 +16,20 @@ from gpu_perc.analysis.fitting import methods
 from gpu_perc.analysis.fitting.forms import Extrapolation, NoFit
 from gpu_perc.analysis.fitting.known_corrections import Quantity
 from gpu_perc.analysis.fitting.outcome import Exponent
-from gpu_perc.model.box import Box
+from gpu_perc.model.base import Model
 from gpu_perc.model.measures import SIGMA, TRACE, P
-from gpu_perc.model.onset import P_ONSET
+from gpu_perc.model.onset import P_ONSET, AtOnset
 from gpu_perc.model.theory import NU_IN, UNKNOWN
-from gpu_perc.networks.lattice import known_threshold
 
 # The variance of a squared deviation, in units of its squared mean: a little more than a normal
 # law's 2. It counts as so many groups beside those that have been run.
 _USUAL_EXCESS, _USUAL_GROUPS = 2.5, 20
 _Refit = Callable[[FitOptions], Extrapolation]
+
+
+def threshold_name(model: Model) -> str:
+    """That of its row."""
+    return f"{model.control.name if model.control else 'p'}_c"
 
 
 def means(by_size: Sequence[Estimates]) -> Series:
@@ -65,7 +70,7 @@ def _product(a: Extrapolation, b: Extrapolation) -> Extrapolation:
 
 
 def onset_rows(
-    study: Study, model: Box, fitted: Sequence[Exponent], options: FitOptions
+    study: Study, model: Model, fitted: Sequence[Exponent], options: FitOptions
 ) -> Iterator[Exponent]:
     """`fitted` are the other exponents of this model."""
     by_size, (nu, nu_error) = study.models[model], NU_IN[model.dimension]
@@ -95,10 +100,8 @@ def onset_rows(
         own = Exponent(model, name, "default", None, expected, remark=Note(remark), refit=refit)
         return own.fitted(options)
 
-    known = known_threshold(model.cell, model.dilution)
-    yield row(
-        "p_c", (known, 0.0) if known else UNKNOWN, "The mean onset, at infinite size.", threshold
-    )
+    known, remark = cast(AtOnset, model.theory).threshold, "The mean onset, at infinite size."
+    yield row(threshold_name(model), (known, 0.0) if known > 0 else UNKNOWN, remark, threshold)
     yield row("nu", (nu, nu_error), "From the scatter of the onset.", exponent)
     ratios = [each for each in fitted if each.found and each.gives_t_over_nu]
     if ratios:

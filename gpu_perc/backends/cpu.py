@@ -106,6 +106,12 @@ class CpuBackend(Backend):
         nodes, bonds = getattr(self._kernels, kernel)(packed.bytes, *room, method, stop)
         return nodes, bonds
 
+    def list_junctions(
+        self, film: Array, numbers: Floats, pairs: Ints, meetings: Floats, stop: Stop
+    ) -> int:
+        """Fills the last two arrays, as far as they have room. Returns the number of all."""
+        return int(self._kernels.list_junctions(film, numbers, pairs, meetings, (0, 0, 1), stop))
+
     def dissect_list(self, ends: Ints, nodes: int, stop: Stop) -> tuple[int, ...]:
         """The bonds of the backbone between the nodes 0 and 1, the red ones, and a path's."""
         return tuple(self._kernels.dissect_list(ends, nodes, (0, 0, 1), stop))

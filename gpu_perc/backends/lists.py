@@ -14,7 +14,7 @@ from gpu_perc.backends.batches import Batch, Drawn
 from gpu_perc.backends.cpu import CpuBackend
 from gpu_perc.backends.numpy.bonds import Samples
 from gpu_perc.backends.numpy.eliminations import bonds_of
-from gpu_perc.backends.numpy.films import Objects
+from gpu_perc.backends.numpy.films import placed_in
 from gpu_perc.networks.box import BoxNetwork
 from gpu_perc.networks.film import FilmNetwork
 from gpu_perc.networks.grid import GridBetweenPlates
@@ -40,8 +40,9 @@ def listed(sample: Batch, host: Backend, stop: Stop) -> BondList:
     ):
         return _by_the_kernels(sample, host, stop)
     if isinstance(network, FilmNetwork):
-        film = Objects.of(Samples.of(cast(Drawn, sample), stop)).resistors(network.wired)
-        return BondList(film.ends.T, film.g, np.zeros(0, int), 2 + len(film.places), 2)
+        film = placed_in(Samples.of(cast(Drawn, sample), stop)).resistors()
+        none = np.zeros(0, int)
+        return BondList(film.ends.T, film.g, none, film.sites, network.terminals, film.windings)
     g = bonds_of(sample, stop)[0]
     places = np.nonzero(g)
     windings = None if network.terminals else cast(BoxNetwork, network).windings(places[0])
@@ -63,8 +64,9 @@ def _by_the_kernels(sample: Batch, kernels: CpuBackend, stop: Stop) -> BondList:
             break
         room = count
     ends, g, places = ends[:count], g[:count], places[:count]
-    if is_a_film:
-        return BondList(ends, g, places, nodes, 2)
+    if isinstance(network, FilmNetwork):
+        steps = windings[:count, : network.dimension] if is_periodic else None
+        return BondList(ends, g, places, nodes, network.terminals, steps)
     extents = cast(BoxNetwork, network).extents
     nearness = np.repeat(_morton_codes(extents), (nodes - 2) // math.prod(extents))
     if is_periodic:

@@ -12,9 +12,9 @@ from gpu_perc.arrays import Array, Indices, Words, address_of, as_doubles, is_on
 from gpu_perc.backends.base import INDEX_BLOCK, Dispatch, Plan
 from gpu_perc.backends.batches import Batch, Drawn, Results
 from gpu_perc.backends.boxes import pack_box
+from gpu_perc.backends.films import Drawing
 from gpu_perc.model.box import Box
 from gpu_perc.model.disorder import KINDS
-from gpu_perc.model.film import Film
 from gpu_perc.model.measures import GAMMA
 from gpu_perc.model.on_lattice import OnLattice
 from gpu_perc.model.stream import Stream
@@ -46,7 +46,6 @@ STREAM = np.dtype(
     ]
 )
 GRAPH = np.dtype([("tables", "u8", len(Tables._fields)), ("counts", "u4", 8)])
-FILM = np.dtype([("reals", "f8", 3), ("counts", "u4", 6)])
 _BATCH_WORDS = (
     "type",
     "of_pixels",
@@ -132,8 +131,8 @@ class Packed:
             self._set(tables=self.address(pack_box(network, box, with_roles)))
             if isinstance(network, Raster):
                 self._set(held=self.address(network.held), held_count=len(network.held))
-        elif isinstance(network, FilmNetwork):
-            self._set(tables=self.address(_pack_film(model, network.side)))
+        elif isinstance(network, FilmNetwork) and isinstance(self._batch, Drawn):
+            self._set(tables=self.address(Drawing.of(self._batch.stream).packed))
         return self
 
     def _set_values(self, stack: Stack, doubles: bool) -> None:
@@ -198,7 +197,7 @@ def pack(stream: Stream) -> NDArray[np.void]:
     packed["parameter"] = (*model.law.drawn, 0.0, 0.0, 0.0)[:3]
     packed["pairs"] = sum(1 << model.outcomes.pairs.index(pair) for pair in stream.pairs)
     if isinstance(model, OnLattice) and isinstance(stream.network, PlaneNetwork):
-        last, no_cell = stream.size - 1, 0xFFFFFFFF
+        last, no_cell = stream.side - 1, 0xFFFFFFFF
         packed["threshold"] = stream.limits
         packed["forced"] = (last << 16, last) if model.corner_bonds == "conducting" else no_cell
         packed["condition"] = sum(1 << corner for corner in stream.conditioned_corners)
@@ -206,14 +205,6 @@ def pack(stream: Stream) -> NDArray[np.void]:
         packed["directions"] = 3 if stream.limits[2] else 2
         packed["size"], packed["height"] = stream.plane.outline
     return packed
-
-
-@lru_cache(maxsize=256)
-def _pack_film(film: Film, side: int) -> NDArray[np.uint8]:
-    limits, of_sticks = np.array(film.count_limits, np.uint32), film.shape == "sticks"
-    counts = film.alignment < 0, of_sticks, film.dimension, side**film.dimension, len(limits), 0
-    head = np.array([((film.wire, film.log_width, film.arc), counts)], FILM)
-    return np.concatenate([head.view(np.uint8), limits.view(np.uint8)])
 
 
 def split_edges(edges: Sequence[int]) -> tuple[int, int, Words]:

@@ -21,7 +21,7 @@ _SIZES = "16,32,64"
 @o.taking("lattice", ..., "overwrite", ShowOptions)
 def show(
     size: Annotated[
-        str | None, o.option("L", "Up to 2048.  [default: 64]", "--size", "--sizes")
+        str | None, o.option("L", "Up to 2048.  [default: 64, and 4 for rods]", "--size", "--sizes")
     ] = None,
     seed: o.FixedSeed = "1",
     index: Annotated[str | None, o.option("N", "[default: the first connected sample]")] = None,

@@ -12,6 +12,8 @@ from gpu_perc.model.disorder import Disorder
 from gpu_perc.model.keywords import Setting, is_a_number
 from gpu_perc.model.outcomes import Outcomes
 from gpu_perc.model.theory import Theory
+from gpu_perc.networks.limits import MAX_SIDE
+from gpu_perc.options.parsing import whole_number
 
 if TYPE_CHECKING:
     from gpu_perc.model.measures import Measure
@@ -137,6 +139,10 @@ class Model(ABC):
         """Whether all its samples have the same bonds, apart from their values."""
         return False
 
+    def checked_size(self, size: object, name: str) -> float:
+        """The size L that a user has given as the option of this name."""
+        return whole_number(size, name, 1, MAX_SIDE)
+
     def height(self, size: int) -> int:
         """The second size, H, if it has one; otherwise 0."""
         return 0
@@ -157,8 +163,13 @@ class Model(ABC):
         """The components of the conductivity that each sample gives. The trace has no name."""
         return ()
 
-    def full_conductance(self, size: int) -> float | None:
+    def full_conductance(self, size: float) -> float | None:
         """Where sigma is the mean conductance between bars over some number, that number."""
+        return None
+
+    @property
+    def unit_of_sigma(self) -> float | None:
+        """In siemens for a sheet, and otherwise in siemens a metre; if it has real units."""
         return None
 
     @property

@@ -12,10 +12,11 @@ from gpu_perc.model.keywords import ONSET, THRESHOLD, Number, Word
 from gpu_perc.model.lattice_keywords import DILUTIONS, probability, settled_p
 from gpu_perc.model.measures import Measure
 from gpu_perc.model.on_lattice import LatticeTheory, OnLattice
-from gpu_perc.model.onset import P_ONSET
+from gpu_perc.model.onset import P_ONSET, AtOnset
 from gpu_perc.model.parameters import SHARE, Parameter
+from gpu_perc.model.theory import Theory
 from gpu_perc.model.triangle import anisotropy_correction
-from gpu_perc.networks.lattice import Lattice, topology
+from gpu_perc.networks.lattice import Lattice, known_threshold, topology
 from gpu_perc.networks.lattices import lattice_named
 from gpu_perc.networks.limits import MAX_BONDS, MAX_SIDE, MAX_SITES
 from gpu_perc.networks.symmetry import is_in_one_piece, turns_into_itself
@@ -185,6 +186,11 @@ class Box(OnLattice):
     @property
     def numbers(self) -> tuple[Measure, ...]:
         return (P_ONSET,) if self.is_at_onset else ()
+
+    def _with_onset(self, usual: Theory) -> Theory:
+        if not self.is_at_onset:
+            return usual
+        return AtOnset(self, usual, known_threshold(self.cell, self.dilution) or math.nan)
 
     # Its stream.
 

@@ -147,6 +147,16 @@ class BuiltIn(Model):
         """The least and the greatest log10 g of a bond."""
         return self.law.log_range
 
+    @property
+    def is_graded(self) -> bool:
+        """Whether the bonds have values all over that range, and not just two."""
+        return self.law.kind not in ("unit", "binary")
+
+    @property
+    def has_perfect(self) -> bool:
+        """Whether some bonds are perfect conductors."""
+        return self.law.has_perfect
+
     # Its name and its title.
 
     @abstractmethod

@@ -98,7 +98,7 @@ class OwnFunction(Named):
     def dimension(self) -> int:
         return self.space
 
-    def full_conductance(self, size: int) -> float:
+    def full_conductance(self, size: float) -> float:
         return float(size ** (self.space - 2))
 
     @property

@@ -11,6 +11,7 @@ from typing import TypeAlias, TypeGuard
 from gpu_perc.errors import InputError
 from gpu_perc.options.declaring import Option, flag_of
 from gpu_perc.options.parsing import as_text, choice, items, real_number, real_numbers, truth
+from gpu_perc.options.units import DIMENSIONS, Amount, amount, amounts, unit_of
 
 # The value of a parameter. That of a user's function may also be whole, or a truth value.
 Setting: TypeAlias = float | str | None
@@ -132,3 +133,40 @@ class Number(Keyword):
 
     def rounded(self, number: float) -> float:
         return float(f"{number:.{_DIGITS}g}")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Dimensional(Number):
+    """A number that may have a unit. Its limits then hold for the plain number that it gives."""
+
+    units: tuple[str, ...]  # the entries of `DIMENSIONS` that it may be
+    needs_a_unit: bool = False
+
+    def listed(self, given: object) -> Sequence[object]:
+        return amounts(given, self.flag, self.words)
+
+    def checked(self, value: object) -> float | str:
+        if word := self._word(value):
+            return word
+        number = amount(value, self.flag, self.units)
+        if self.needs_a_unit and (not unit_of(number) or number <= 0):
+            raise InputError(
+                f"{self.flag} must be {DIMENSIONS[self.units[0]]}, with its unit and above 0; not "
+                f"{value}."
+            )
+        if isinstance(number, Amount):
+            return Amount(self.rounded(number), number.unit)
+        return super().checked(number)
+
+    def written(self, value: object) -> Mapping[str, Setting]:
+        if isinstance(value, Amount):
+            return {self.name: float(value), f"{self.name}_unit": value.unit}
+        return super().written(value)
+
+    def read(self, entries: Mapping[str, Setting]) -> object:
+        value, unit = entries.get(self.name), entries.get(f"{self.name}_unit")
+        return Amount(value, str(unit)) if unit and is_a_number(value) else value
+
+    def title(self, value: object, scanned: str) -> str:
+        words = f"{float(value):g} {value.unit}" if isinstance(value, Amount) else value
+        return super().title(words, scanned)

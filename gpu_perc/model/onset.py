@@ -1,13 +1,10 @@
 """Samples that are filled until they first conduct: the event-based ensemble."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
+from gpu_perc.model.base import Model
 from gpu_perc.model.measures import Measure, Traits
 from gpu_perc.model.theory import Theory
-
-if TYPE_CHECKING:
-    from gpu_perc.model.box import Box
 
 _TRAITS = Traits(True, over_all_samples=True, of_clusters=True, is_fitted=False)
 P_ONSET = Measure("p_onset", None, r"p_{\rm onset}", traits=_TRAITS)
@@ -17,13 +14,14 @@ P_ONSET = Measure("p_onset", None, r"p_{\rm onset}", traits=_TRAITS)
 class AtOnset(Theory):
     """Each sample is critical, wherever the threshold lies."""
 
-    model: "Box"
-    usual: Theory  # that of the same box at a fixed p
+    model: Model
+    usual: Theory  # that of the same model at a fixed p or density
+    threshold: float  # which is NaN unless it is known
 
     universal = critical = True
 
     @property
-    def at_threshold(self) -> "Box":
+    def at_threshold(self) -> Model:
         return self.model
 
     def slow_correction(self, pair: str, size: float) -> float:

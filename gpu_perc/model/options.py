@@ -36,7 +36,7 @@ class ModelOptions(GeneratorOption, total=False):
         None, "NAME", "str",
         f"One of {', '.join(SHAPES)}. A triangle conducts between its corners. A rectangle, which "
         "lies between two bars or plates, and a torus are L unit cells long. The others lie at "
-        "random in a box of side L between two bars.",
+        "random in a box of side L.",
         "triangle if the lattice has one, and otherwise rectangle")]
     aspect: Annotated[Numbers, KEYWORDS["aspect"].option]
     dilution: Annotated[str | None, KEYWORDS["dilution"].option]
@@ -50,6 +50,14 @@ class ModelOptions(GeneratorOption, total=False):
     wire: Annotated[Numbers, KEYWORDS["wire"].option]
     spread: Annotated[Numbers, KEYWORDS["spread"].option]
     alignment: Annotated[Numbers, KEYWORDS["alignment"].option]
+    diameter: Annotated[Numbers, KEYWORDS["diameter"].option]
+    tunnelling: Annotated[Numbers, KEYWORDS["tunnelling"].option]
+    cutoff: Annotated[Numbers, KEYWORDS["cutoff"].option]
+    contact: Annotated[Numbers, KEYWORDS["contact"].option]
+    periodic: Annotated[bool, KEYWORDS["periodic"].option]
+    length: Annotated[Numbers, KEYWORDS["length"].option]
+    junction: Annotated[Numbers, KEYWORDS["junction"].option]
+    resistivity: Annotated[Numbers, KEYWORDS["resistivity"].option]
     condition: Annotated[str | None, Option(
         None, "CORNERS", "str",
         "Two or all of the corners, by their letters. The region of each is redrawn until the "

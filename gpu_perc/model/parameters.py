@@ -20,6 +20,7 @@ class Parameter:
     rank: int = 0  # where several vary, the scans go along the lowest
     logarithmic: bool = False
     only_values: bool = False  # whether it sets only the bonds' values, of the very same samples
+    unit: str = ""  # in which it was given
 
     def of(self, model: Model) -> float | None:
         """Its value, or None for a model that lacks it."""
@@ -36,7 +37,7 @@ class Parameter:
 
     def options(self, model: Model, values: Sequence[float]) -> list[dict[str, object]]:
         """Those of the sweeps that give the model these values. Mostly one sweep does."""
-        return [model.options | {self.name: as_a_range(values)}]
+        return [model.options | {self.name: as_a_range(values) + self.unit}]
 
 
 @functools.cache

@@ -18,7 +18,6 @@ from gpu_perc.model.keywords import Setting
 from gpu_perc.model.lattice_keywords import numbered
 from gpu_perc.model.measures import Traits
 from gpu_perc.model.on_lattice import ANISOTROPIC, LatticeTheory, OnLattice
-from gpu_perc.model.onset import AtOnset
 from gpu_perc.model.outcomes import AT_BARS, SHORT, WITH_SHORTS, Outcomes
 from gpu_perc.model.theory import Theory
 from gpu_perc.model.triangle import anisotropy_correction, critical_angle
@@ -128,7 +127,7 @@ class Rectangle(Box):
     @property
     def theory(self) -> Theory:
         if self.is_at_onset:
-            return AtOnset(self, _CutTheory(self))
+            return self._with_onset(_CutTheory(self))
         return _PlaneTheory(self) if self.is_plane else _CutTheory(self)
 
     @property
@@ -166,11 +165,11 @@ class Rectangle(Box):
             )
         return self._checked(self._cut(size), size)
 
-    def full_conductance(self, size: int) -> float:
+    def full_conductance(self, size: float) -> float:
         """The cross-section over the length, so that sigma is that of a torus."""
         if self.is_plane:
-            return self.height(size) / (size + self.of_sites)
-        cut = self._cut(size)
+            return self.height(int(size)) / (size + self.of_sites)
+        cut = self._cut(int(size))
         along, *across = cut.sides
         return math.prod(cut.height * side for side in across) / (cut.gap * along)
 

@@ -5,9 +5,10 @@ from collections.abc import Mapping
 from gpu_perc.errors import InputError
 from gpu_perc.model.base import Model
 from gpu_perc.model.built_in import BuiltIn
-from gpu_perc.model.film import OBJECTS, Film
+from gpu_perc.model.film import Film
 from gpu_perc.model.function import OwnFunction
 from gpu_perc.model.keywords import Setting
+from gpu_perc.model.objects import OBJECTS
 from gpu_perc.model.rectangle import Rectangle
 from gpu_perc.model.torus import Torus
 from gpu_perc.model.triangle import Triangle

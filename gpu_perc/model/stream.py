@@ -36,7 +36,7 @@ MAX_SEED = 2**63 - 1
 @dataclass(frozen=True)
 class Stream:
     model: Model
-    size: int
+    size: float  # an int, unless it is a film's and not whole
     seed: int
     rng: str = "philox"
     condition: str = "none"
@@ -57,6 +57,16 @@ class Stream:
         """The model, where it is known to lie on a lattice."""
         return cast(OnLattice, self.model)
 
+    @property
+    def side(self) -> int:
+        """Its size in whole cells."""
+        return math.ceil(self.size)
+
+    @property
+    def _size_of_its_model(self) -> int:
+        """Only a model that takes any other size is ever given one."""
+        return cast(int, self.size)
+
     @cached_property
     def limits(self) -> tuple[int, ...]:
         return self.on_lattice.limits
@@ -64,13 +74,13 @@ class Stream:
     @cached_property
     def key(self) -> tuple[int, ...]:
         """The key of its generator of random numbers."""
-        own = self.model.key_words(self.size, self.condition)
+        own = self.model.key_words(self._size_of_its_model, self.condition)
         text = " ".join(map(str, ("gpu-perc", STREAM_VERSION, self.rng, self.seed, *own)))
         return struct.unpack("<4I", hashlib.sha256(text.encode()).digest()[:16])
 
     @cached_property
     def network(self) -> "BaseNetwork":
-        return self.built_in.network(self.size)
+        return self.built_in.network(self._size_of_its_model)
 
     @property
     def plane(self) -> "PlaneNetwork":
@@ -83,7 +93,7 @@ class Stream:
 
     @property
     def region(self) -> int:
-        return self.on_lattice.region(self.size)
+        return self.on_lattice.region(self.side)
 
     @cached_property
     def conditioned_corners(self) -> tuple[int, ...]:
@@ -147,7 +157,7 @@ class Stream:
     def check(self) -> None:
         """Refuses what would never end."""
         for corner in self.conditioned_corners:
-            if self.on_lattice.log_attempts(self.size, corner) > math.log(MAX_ATTEMPTS):
+            if self.on_lattice.log_attempts(self.side, corner) > math.log(MAX_ATTEMPTS):
                 raise self.too_rare()
 
     def too_rare(self) -> InputError:

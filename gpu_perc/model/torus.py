@@ -12,8 +12,7 @@ from typing import TYPE_CHECKING
 
 from gpu_perc.errors import InputError
 from gpu_perc.model.box import Box, BoxTheory
-from gpu_perc.model.built_in import documented
-from gpu_perc.model.onset import AtOnset
+from gpu_perc.model.built_in import BuiltIn, documented
 from gpu_perc.model.outcomes import WINDINGS
 from gpu_perc.model.theory import Theory
 
@@ -23,6 +22,20 @@ if TYPE_CHECKING:
 MAX_DECADES, MAX_CONTRAST = 30, 1e20  # of the disorder: see `TorusNetwork.widest_range`
 _LONGEST = 5  # the aspect up to which the sums of `pinson` hold to six decimals
 COMPONENTS = ("xx", "yy", "xy", "zz", "xz", "yz")
+
+
+def components_in(dimension: int) -> tuple[str, ...]:
+    """Of the conductivity. The trace comes first, and has no name."""
+    return "", *COMPONENTS[: dimension * (dimension + 1) // 2]
+
+
+def check_contrast(model: BuiltIn, contrast: float) -> None:
+    if max(map(abs, model.log_range)) > MAX_DECADES or contrast > MAX_CONTRAST:
+        raise InputError(
+            f"the bonds of {model} are too wide for an exact result on a torus. The limits are "
+            f"lognormal:10, powerlaw:0.66 and a contrast of {MAX_CONTRAST:g}. "
+            + ("Use --shape rectangle." if model.shape == "torus" else "Leave out --periodic.")
+        )
 
 
 def pinson(ratio: complex) -> dict[str, float]:
@@ -95,23 +108,17 @@ class Torus(Box):
 
     @property
     def theory(self) -> Theory:
-        return AtOnset(self, _Theory(self)) if self.is_at_onset else _Theory(self)
+        return self._with_onset(_Theory(self))
 
     @property
     def components(self) -> tuple[str, ...]:
-        return "", *COMPONENTS[: self.dimension * (self.dimension + 1) // 2]
+        return components_in(self.dimension)
 
     def network(self, size: int) -> "TorusNetwork":
         from gpu_perc.networks.box import TorusNetwork  # late, since it brings in NumPy
 
         factors = [bond.conductance for bond in self.cell.bonds]
-        contrast = self.law.contrast * max(factors) / min(factors)
-        if max(map(abs, self.log_range)) > MAX_DECADES or contrast > MAX_CONTRAST:
-            raise InputError(
-                f"--disorder {self.disorder} is too wide for an exact result on a torus. The "
-                f"limits are lognormal:10, powerlaw:0.66 and a contrast of {MAX_CONTRAST:g}. Use "
-                "--shape rectangle."
-            )
+        check_contrast(self, self.law.contrast * max(factors) / min(factors))
         extents = size, *[self._checked_height(size)] * (self.dimension - 1)
         return self._checked(TorusNetwork(self.cell, extents), size)
 

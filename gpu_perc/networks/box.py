@@ -132,17 +132,6 @@ class TorusNetwork(BoxNetwork):
         """The torus' periods, as the columns of a matrix."""
         return np.asarray(np.transpose(self.lattice.vectors) * self.extents)
 
-    def tensor(self, losses: Any) -> Any:
-        """The conductivity from S, both as (n, ENTRIES): A S A^T / det A, with the periods A."""
-        a = self.periods
-        entries, volume = ENTRIES[: len(a) * (len(a) + 1) // 2], abs(determinant(a))
-
-        def entry(i: int, j: int) -> Any:
-            factors = [a[i, k] * a[j, m] + (k != m) * a[i, m] * a[j, k] for k, m in entries]
-            return sum(float(x) / volume * losses[:, n] for n, x in enumerate(factors) if x)
-
-        return module_of(losses).stack([entry(*each) for each in entries], axis=1)
-
     @property
     def cells(self) -> int:
         return self.sites
@@ -158,3 +147,14 @@ class TorusNetwork(BoxNetwork):
 
     def __str__(self) -> str:
         return f"a torus of {' by '.join(f'{each:,}' for each in self.extents)} cells"
+
+
+def tensor_of(a: Floats, losses: Any) -> Any:
+    """The conductivity from S, both as (n, ENTRIES): A S A^T / det A, with the periods A."""
+    entries, volume = ENTRIES[: len(a) * (len(a) + 1) // 2], abs(determinant(a))
+
+    def entry(i: int, j: int) -> Any:
+        factors = [a[i, k] * a[j, m] + (k != m) * a[i, m] * a[j, k] for k, m in entries]
+        return sum(float(x) / volume * losses[:, n] for n, x in enumerate(factors) if x)
+
+    return module_of(losses).stack([entry(*each) for each in entries], axis=1)

@@ -1,4 +1,4 @@
-"""A film: sticks, discs or spheres that lie at random in a box, between two bars or plates.
+"""A film: objects that lie at random in a box, between two bars or plates or on a torus.
 
 Each sample has bonds of its own, so this knows only how many to expect.
 """
@@ -6,7 +6,9 @@ Each sample has bonds of its own, so this knows only how many to expect.
 import math
 from dataclasses import dataclass
 
-from gpu_perc.arrays import Ints
+import numpy as np
+
+from gpu_perc.arrays import Floats, Ints
 from gpu_perc.networks.base import BaseNetwork
 
 
@@ -14,7 +16,7 @@ from gpu_perc.networks.base import BaseNetwork
 class FilmNetwork(BaseNetwork):
     shape: str
     dimension: int
-    side: int
+    side: float
     objects: float  # on average
     neighbours: float  # of an object, on average
     wired: bool  # whether the sites are the points at which sticks touch, and not the objects
@@ -38,6 +40,12 @@ class FilmNetwork(BaseNetwork):
         return 1.5 if self.wired else self.neighbours / 2
 
     @property
+    def search_bytes(self) -> int:
+        """For its objects, their sorted copy, and the lists of a search among them."""
+        each = 32 * self.dimension + 48 + 6 * self.neighbours
+        return 256 * int(256 + (each * self.objects + 4 * (self.side + 1) ** self.dimension) / 256)
+
+    @property
     def array_shape(self) -> tuple[int, ...]:
         raise NotImplementedError("each sample has its own")
 
@@ -49,3 +57,16 @@ class FilmNetwork(BaseNetwork):
 
     def __str__(self) -> str:
         return f"a box of side {self.side:,} with {self.objects:,.0f} {self.shape}"
+
+
+class PeriodicFilm(FilmNetwork):
+    terminals = 0
+
+    @property
+    def seams(self) -> int:
+        """An object reaches about a unit of length across a face."""
+        return math.ceil(self.dimension * self.cells / self.side / 4)
+
+    @property
+    def periods(self) -> Floats:
+        return self.side * np.eye(self.dimension)

@@ -11,6 +11,7 @@ import numpy as np
 
 from gpu_perc.arrays import Array, Floats, Ints, Words
 from gpu_perc.networks.base import BaseNetwork
+from gpu_perc.networks.box import TorusNetwork
 
 
 class Tables(NamedTuple):
@@ -116,13 +117,44 @@ class WoundGraph(GraphNetwork):
     """A graph on a torus. It has no terminals, but its tables begin with two unused ones."""
 
     steps: Ints = field(kw_only=True)  # how often each bond passes through the faces, by axis
+    sides: Floats = field(kw_only=True)  # of its box
     field_axis: int = 0
 
+    widest_range = TorusNetwork.widest_range
+
     @classmethod
-    def of(cls, graph: GraphNetwork, steps: Ints, field_axis: int) -> "WoundGraph":
+    def of(
+        cls, graph: GraphNetwork, steps: Ints, field_axis: int, sides: Floats | None = None
+    ) -> "WoundGraph":
         packed = steps @ (1 << 21 * np.arange(steps.shape[1]))  # as a `Winding` of the kernels
         tables = graph.tables._replace(windings=packed.view(np.uint32))
-        return cls(tables, 0, graph.most_arcs, graph.separators, steps=steps, field_axis=field_axis)
+        parts = tables, 0, graph.most_arcs, graph.separators, graph.positions, graph.unordered
+        sides = np.ones(steps.shape[1]) if sides is None else sides
+        return cls(*parts, steps=steps, sides=sides, field_axis=field_axis)
+
+    @property
+    def periods(self) -> Floats:
+        return np.diag(self.sides)
+
+    @cached_property
+    def seams(self) -> int:
+        return int(np.count_nonzero(self.steps.any(axis=1)) / max(1, self.bonds_a_cell))
+
+    def windings(self, bonds: Ints) -> Ints:
+        return self.steps[bonds]
+
+
+@dataclass(frozen=True)
+class WoundList:
+    """The bonds of a graph on a torus, without any tables."""
+
+    pairs: Ints  # (2, bonds)
+    steps: Ints
+    sites: int
+    field_axis: int = 0
+
+    def ends(self, bonds: Ints) -> Ints:
+        return self.pairs[:, bonds]
 
     def windings(self, bonds: Ints) -> Ints:
         return self.steps[bonds]

@@ -46,6 +46,11 @@ def real_number(value: object, name: str) -> float:
     return number
 
 
+def as_a_size(number: float) -> float:
+    """An int if it is whole, so that it is printed and counted as one."""
+    return int(number) if number == int(number) else float(number)
+
+
 def items(value: object, name: str) -> list[object]:
     """One value, a collection, or text with commas, as a list that is not empty."""
     parts: list[object]

@@ -55,9 +55,9 @@ class Load:
                 model.surplus,
                 samples.reduction,
                 model.log_range,
-                graded=model.law.kind not in ("unit", "binary"),
+                graded=model.is_graded,
                 of_sites=model.of_sites,
-                perfect=model.law.has_perfect,
+                perfect=model.has_perfect,
             )
         most = round(math.log10(samples.contrast) / 2, 6)
         return cls(

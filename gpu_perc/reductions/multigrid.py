@@ -3,14 +3,15 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import cast
 
 from gpu_perc.backends.base import Backend, Dispatch, Plan, Stop
 from gpu_perc.backends.batches import Batch, Layout, Results
 from gpu_perc.errors import InputError
 from gpu_perc.networks.box import TorusNetwork
 from gpu_perc.networks.cut import CutNetwork
-from gpu_perc.networks.film import FilmNetwork
-from gpu_perc.networks.graph import Graphs
+from gpu_perc.networks.film import FilmNetwork, PeriodicFilm
+from gpu_perc.networks.graph import Graphs, WoundGraph
 from gpu_perc.networks.limits import (
     MAX_MULTIGRID_DECADES,
     MAX_MULTIGRID_TERMINALS,
@@ -81,7 +82,7 @@ class Multigrid(Reduction):
         """Whether each sample is first turned into a graph."""
         network = load.network
         if isinstance(network, Graphs):
-            return load.perfect
+            return load.perfect or not network.terminals
         if isinstance(network, CutNetwork) and network.plates_may_touch:
             return True
         if isinstance(network, Raster) and not network.is_plain:
@@ -192,7 +193,8 @@ def _has_a_mesh(load: Load) -> bool:
 
 def _axes(load: Load) -> int:
     """The number of axes along which it solves."""
-    return len(load.network.extents) if isinstance(load.network, TorusNetwork) else 1
+    is_a_torus = isinstance(network := load.network, TorusNetwork | PeriodicFilm | WoundGraph)
+    return len(cast(TorusNetwork, network).periods) if is_a_torus else 1
 
 
 def _solves(load: Load) -> float:

@@ -93,10 +93,13 @@ class Sparse(Reduction):
                 3000 * network.cells**0.5 + (30 + 48 * share * network.bonds_a_cell) * network.cells
             )
             assembly += 400 * len(network.lattice.bonds) + 13_000 * len(network.lattice.sites)
+        elif isinstance(network, FilmNetwork):  # whose bonds also lie in the arena
+            each_bond = 40 if network.terminals else 80
+            assembly = (
+                network.search_bytes + each_bond * share * network.bonds_a_cell * network.cells
+            )
         else:
             assembly = 130 * network.cells
-            if isinstance(network, FilmNetwork):  # whose bonds also lie in the arena
-                assembly += (8 + 40 * share) * network.bonds_a_cell * network.cells
         fronts += 60 * network.terminals**2
         wanted = GENEROSITY * (32_000 + assembly + each * share * network.cells + fronts)
         return max(LEAST_ARENA, 256 * math.ceil(wanted / 256))

@@ -17,8 +17,8 @@ from gpu_perc.model.measures import ANATOMY
 from gpu_perc.networks.base import BaseNetwork
 from gpu_perc.networks.box import ENTRIES, TorusNetwork
 from gpu_perc.networks.cut import CutNetwork
-from gpu_perc.networks.film import FilmNetwork
-from gpu_perc.networks.graph import Graphs
+from gpu_perc.networks.film import FilmNetwork, PeriodicFilm
+from gpu_perc.networks.graph import Graphs, WoundGraph
 from gpu_perc.networks.grid import GridBetweenPlates, PeriodicGrid
 from gpu_perc.networks.lattice import is_a_grid
 from gpu_perc.networks.plane import PlaneNetwork, RectangleNetwork, TriangleNetwork
@@ -93,6 +93,9 @@ SPARSE: DispatchTable = {
     (_DRAWN, TorusNetwork): [Dispatch("sparse_boxes", Rows, numpy.sparse_tori, _WOUND, roles=True)],
     (_DRAWN, CutNetwork): [Dispatch("sparse_boxes", Rows, numpy.sparse_cuts, _PAIRS, roles=True)],
     (_DRAWN, FilmNetwork): [Dispatch("sparse_films", Rows, films.sparse_films, _PAIRS)],
+    (_DRAWN, PeriodicFilm): [
+        Dispatch("sparse_periodic_films", Rows, films.sparse_periodic_films, _WOUND)
+    ],
     (Source.DISSECTED, PlaneNetwork): [
         _with_fields("sparse_anatomies", Rows, numpy.sparse_anatomies, _DISSECTED)
     ],
@@ -105,6 +108,7 @@ SPARSE: DispatchTable = {
         _with_fields("sparse_tori", Rows, numpy.sparse_tori, _WOUND, roles=True)
     ],
     (_GIVEN, Graphs): [_OF_GRAPHS],
+    (_GIVEN, WoundGraph): [_with_fields("sparse_wound_graphs", Rows, numpy.sparse_wound, _WOUND)],
     (_GIVEN, Raster): [_OF_GRAPHS],  # which is prepared as a graph
 }
 MULTIGRID: DispatchTable = {

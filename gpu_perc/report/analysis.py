@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from gpu_perc.analysis import bulk
 from gpu_perc.analysis.averages.by_size import averages
 from gpu_perc.analysis.averages.effective import effective_exponents
 from gpu_perc.analysis.averages.generators import compare_generators
@@ -18,6 +19,7 @@ from gpu_perc.analysis.joint import joint_table
 from gpu_perc.analysis.scans.results import beside_a_threshold
 from gpu_perc.model.built_in import BuiltIn
 from gpu_perc.model.parameters import curves
+from gpu_perc.options.parsing import as_a_size
 from gpu_perc.report import sheets
 from gpu_perc.report.layout import Sheet, as_latex, as_pages
 from gpu_perc.report.titles import title_of
@@ -62,7 +64,7 @@ def as_json(table: pd.DataFrame) -> str:
         if isinstance(value, float) and not math.isfinite(value):
             return None
         if isinstance(value, float) and name in ("dof", "L_min", "L_max"):
-            return int(value)
+            return as_a_size(value)
         return None if value == "" else value
 
     rows = [{name: plain(name, x) for name, x in row.items()} for row in sheets.records(table)]
@@ -86,7 +88,9 @@ def _worth_reading(effective: pd.DataFrame, study: Study, options: FitOptions) -
 def _averages_count(study: Study, exponents: pd.DataFrame) -> bool:
     """They are all that some runs give, and what a scan of the bonds' values is run for."""
     of_values = any(curve.parameter.only_values for curve in curves(study.models))
-    return of_values or bool(exponents["exponent"].isna().all())
+    return of_values or bool(
+        exponents["exponent"][exponents["observable"] != bulk.NAME].isna().all()
+    )
 
 
 def report(

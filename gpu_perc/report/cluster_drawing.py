@@ -5,7 +5,7 @@ from typing import cast
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.collections import EllipseCollection, LineCollection
+from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 
@@ -14,15 +14,17 @@ from gpu_perc.backends.base import Stop
 from gpu_perc.backends.numpy import draw
 from gpu_perc.backends.numpy.bonds import Samples
 from gpu_perc.backends.numpy.boxes import drawn_bonds
-from gpu_perc.backends.numpy.films import Objects
+from gpu_perc.backends.numpy.films import placed_in
 from gpu_perc.backends.numpy.star_mesh import clusters_of
 from gpu_perc.errors import InputError
 from gpu_perc.model.film import Film
 from gpu_perc.model.function import OwnFunction
 from gpu_perc.model.stream import Stream
 from gpu_perc.networks.box import BoxNetwork
+from gpu_perc.networks.placed import Placed
 from gpu_perc.report import strokes
 from gpu_perc.report.box_drawing import geometry
+from gpu_perc.report.film_drawing import MANY, balls, line_width
 from gpu_perc.report.layout import as_label
 from gpu_perc.sampling import own_draws
 from gpu_perc.solving.network import Network
@@ -30,7 +32,6 @@ from gpu_perc.solving.network import Network
 _LARGEST = "#12306b"
 _OTHERS = colormaps["tab20"](np.arange(2, 20))
 _SHOWN_IN_SPACE = 4  # more would hide each other in projection
-_MANY = 5000  # things, from which they are saved as pixels
 
 
 def _coloured(axes: Axes, clusters: Ints, sizes: Ints, is_deep: bool) -> tuple[Ints, Floats]:
@@ -54,7 +55,7 @@ def _draw_lines(axes: Axes, lines: Floats, clusters: Ints, sizes: Ints, width: f
     shown, colours = _coloured(axes, clusters, sizes, lines.shape[-1] == 3)
     flat = list(lines[shown] @ strokes.PROJECTION[: lines.shape[-1]])
     drawn = LineCollection(flat, colors=colours, lw=width, capstyle="round")
-    axes.add_collection(drawn).set_rasterized(len(flat) > _MANY)
+    axes.add_collection(drawn).set_rasterized(len(flat) > MANY)
     axes.autoscale_view()
 
 
@@ -79,24 +80,25 @@ def _draw_lattice(axes: Axes, sample: Samples) -> None:
     strokes.draw_box(axes, sides, bool(network.terminals))
 
 
-def _draw_film(axes: Axes, sample: Samples) -> None:
-    objects, side = Objects.of(sample), sample.stream.size
-    ends, (count, dimension) = objects.resistors(at_points=False).ends, objects.centres.shape
-    clusters = clusters_of(ends[:, ends.min(axis=0) > 1] - 2, count)
-    if objects.arms is not None:
-        lines = objects.centres[:, None] + objects.arms[:, None] * [[-1], [1]]
-        _draw_lines(axes, lines, clusters, np.bincount(clusters), min(1.2, 20 / side))
+def _draw_objects(axes: Axes, placed: Placed) -> None:
+    capsules, film = placed.capsules, placed.resistors(at_points=False)
+    of_wires = clusters_of(film.ends[:, film.ends.min(axis=0) > 1] - 2, film.sites - 2)
+    clusters, sizes = (
+        of_wires[placed.wires.owners] if placed.wires else of_wires,
+        np.bincount(of_wires),
+    )
+    if capsules.arms.any():
+        _draw_lines(axes, capsules.segments, clusters, sizes, line_width(capsules))
     else:
-        shown, colours = _coloured(axes, clusters, np.bincount(clusters), dimension == 3)
-        centres = objects.centres[shown] @ strokes.PROJECTION[:dimension]
-        discs = EllipseCollection(1, 1, 0, units="xy", offsets=centres, color=colours, lw=0)
-        discs.set(offset_transform=axes.transData, alpha=1 if dimension == 2 else 0.5)
-        axes.add_collection(discs).set_rasterized(count > _MANY)
-    strokes.draw_box(axes, side * np.eye(dimension), plates=True)
+        shown, colours = _coloured(axes, clusters, sizes, is_deep := len(capsules.box) == 3)
+        balls(axes, capsules, shown, color=colours, alpha=0.5 if is_deep else 1)
+    strokes.draw_box(axes, np.diag(capsules.box), plates=not capsules.periodic)
 
 
 def _draw_own(axes: Axes, sample: own_draws.Draw) -> None:
     """A volume shows its middle slice, with the clusters of the whole."""
+    if sample.objects:
+        return _draw_objects(axes, sample.objects.placed)
     if sample.g is not None:
         network = cast(Network, sample.given)
         if network.positions is None:
@@ -119,8 +121,9 @@ def draw_clusters(stream: Stream, index: int, caption: str) -> Figure:
     if isinstance(stream.model, OwnFunction):
         _draw_own(axes, own_draws.draw(stream, index))
         figure.supxlabel(as_label(caption), size=9)
+    elif isinstance(stream.model, Film):
+        _draw_objects(axes, placed_in(draw(stream, index, 1, Stop())))
     else:
-        of_a_model = _draw_film if isinstance(stream.model, Film) else _draw_lattice
-        of_a_model(axes, draw(stream, index, 1, Stop()))
+        _draw_lattice(axes, draw(stream, index, 1, Stop()))
     strokes.add_legend(figure)
     return figure

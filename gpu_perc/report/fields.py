@@ -14,8 +14,9 @@ from gpu_perc.errors import InputError
 from gpu_perc.options import Numbers, public
 from gpu_perc.options.parsing import items
 from gpu_perc.report import canvas, image_fields
+from gpu_perc.report.film_drawing import draw_objects
 from gpu_perc.report.rounding import holding
-from gpu_perc.report.strokes import CURRENT_COLOURS
+from gpu_perc.report.strokes import CURRENT_COLOURS, add_legend
 from gpu_perc.solving.images import parse_pixel_size
 from gpu_perc.solving.network import Network
 from gpu_perc.solving.solution import Solution
@@ -42,7 +43,8 @@ def plot_fields(
         From `solve` with `fields=True` or `cumulative=True`, for one sample. With both, the
         cumulative current is drawn.
     network : Network, optional
-        The graph that was solved. An image needs none.
+        The graph that was solved. An image needs none. A network of objects is drawn as those,
+        with the current on them.
     positions : array of shape (sites, 2), optional
         Where the graph's sites are drawn. Further columns are ignored. The default is the
         network's own.
@@ -79,8 +81,13 @@ def plot_fields(
     if found.cumulative is not None or len(found.terminals or ()) > 2:
         label = f"{len(found.terminals or ()):,} terminals"
     with canvas.styled():
-        if shown.ndim == 1:
-            figure: Figure = canvas.Sketch((7.4 if found.cumulative is None else 4.4, 3.4))
+        if network and network.objects and positions is None and found.cumulative is None:
+            _checked(found, network, None)
+            drawn = draw_objects(network.objects, found, label)
+            add_legend(drawn, "outside lower center")
+            figure: Figure = drawn
+        elif shown.ndim == 1:
+            figure = canvas.Sketch((7.4 if found.cumulative is None else 4.4, 3.4))
             _draw_graph(figure, found, *_checked(found, network, positions))
         else:
             figure = _draw_image(found, pixel_size, unit)

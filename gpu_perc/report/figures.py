@@ -13,13 +13,15 @@ from typing import TypeAlias, Unpack
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gpu_perc.analysis import corners
+from gpu_perc.analysis import bulk, corners
 from gpu_perc.analysis.averages.study import Sources, Study
 from gpu_perc.analysis.exponents import exponents
 from gpu_perc.analysis.fit_options import FitOptions
 from gpu_perc.analysis.fitting import marks, methods
 from gpu_perc.analysis.fitting.forms import Extrapolation, NoFit
 from gpu_perc.analysis.fitting.outcome import Exponent
+from gpu_perc.analysis.onsets import threshold_name
+from gpu_perc.analysis.real_units import RealUnit
 from gpu_perc.analysis.scans.points import Points, Scan, Transition
 from gpu_perc.analysis.scans.results import (
     beside_a_threshold,
@@ -38,8 +40,8 @@ from gpu_perc.model.clusters import CHI, LARGEST, SIZES, STRENGTH, SUSCEPTIBILIT
 from gpu_perc.model.measures import GAMMA, RHO, SIGMA, P
 from gpu_perc.model.parameters import parameter_of
 from gpu_perc.options import PlotOptions, public
-from gpu_perc.options.parsing import choice
-from gpu_perc.report import canvas, fit_panels, panels, scan_panels
+from gpu_perc.options.parsing import as_a_size, choice
+from gpu_perc.report import bulk_panels, canvas, fit_panels, panels, scan_panels
 from gpu_perc.report.framing import Frame
 
 Panel: TypeAlias = Callable[[Axes], None]
@@ -153,7 +155,7 @@ def _by_smallest_size(each: Exponent, options: FitOptions) -> dict[float, Extrap
     sizes = series.sizes[: len(series) - fewest + 1].tolist()
     for size in sizes[:: -(-len(sizes) // _MOST_REFITS)]:
         with contextlib.suppress(NoFit):
-            refits[size] = each.refit(replace(options, min_size=int(size)))
+            refits[size] = each.refit(replace(options, min_size=as_a_size(size)))
     return refits
 
 
@@ -227,7 +229,7 @@ def _power_laws(
     scan: Scan, every: list[Exponent], options: FitOptions
 ) -> Iterator[tuple[str, Panel]]:
     """The usual figures for t and for s."""
-    own = {each.name: each for each in every if each.curve == scan.curve}
+    own = {each.name: each for each in every if each.curve == scan.curve and each.title}
     fitted = next((x.found for name, x in own.items() if name.endswith("_c")), None)
     known = None if options.no_theory else scan.threshold
     if (threshold := known or (fitted.value if fitted else None)) is None:
@@ -248,7 +250,14 @@ def _power_laws(
 
 def panels_of(study: Study, options: FitOptions) -> Iterator[tuple[str, Panel]]:
     scans, beside = scans_of(study), beside_a_threshold(study, options)
+    limits = {
+        x.model: x.found for x in exponents(study, options) if x.name == bulk.NAME and x.found
+    }
     for scan in scans:
+        unit, name = RealUnit.of(scan.model), scan.curve.name.replace("...", "")
+        if unit and conductivity_of(scan) and any(at.events.any() for at in scan.every):
+            real = partial(bulk_panels.in_real_units, scan=scan, unit=unit, limits=limits)
+            yield _name(f"scan {unit.name}", name), real
         yield from _scan_panels(scan)
         if known := guide(scan, options):
             yield from _known_collapses(scan, known, options)
@@ -265,7 +274,7 @@ def panels_of(study: Study, options: FitOptions) -> Iterator[tuple[str, Panel]]:
         if each.expected[0] != 0  # such a P has a limit instead
     ]
     yield from _exponent_panels(drawable, options)
-    if not drawable and not scans:
+    if not drawable and not scans and not limits:
         notice = (
             "effective exponents need two well-sampled sizes at threshold: plotted the averages."
         )
@@ -274,8 +283,11 @@ def panels_of(study: Study, options: FitOptions) -> Iterator[tuple[str, Panel]]:
         in_scan = not model.theory.critical and any(model in scan.models for scan in scans)
         if not in_scan and any(at.events.any() for at in by_size):
             yield _name("averages", model), partial(panels.averages, by_size=by_size)
+            if model in limits:
+                panel = partial(bulk_panels.limit, by_size=by_size, bulk=limits[model])
+                yield _name("bulk", model), panel
             for fit in exponents(study, options):
-                if (fit.model, fit.name) == (model, "p_c") and model.is_at_onset:
+                if model.is_at_onset and (fit.model, fit.name) == (model, threshold_name(model)):
                     panel = partial(panels.onset, by_size=by_size, threshold=fit.found)
                     yield _name("onset", model), panel
             for each in (each for each in model.numbers if each.traits.bins):

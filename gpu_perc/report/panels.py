@@ -148,7 +148,7 @@ def onset(axes: Axes, by_size: Sequence[Estimates], threshold: Extrapolation | N
         value = with_error(threshold.value, threshold.error) + frames.DAGGER * bool(
             threshold.warnings
         )
-        style = limit_marks(0) | {"label": f"$p_c$ = {value}"}
+        style = limit_marks(0) | {"label": f"threshold {value}"}
         frames.points(axes, 0, threshold.value, threshold.error, style)
     axes.set(xlabel=r"$L^{-1/\nu}$", ylabel=f"${P_ONSET.label}$")
     frames.legend(axes, model)

@@ -26,7 +26,7 @@ from gpu_perc.model.stream import MAX_SEED, Stream
 from gpu_perc.networks.box import BoxNetwork
 from gpu_perc.networks.lattices import OWN_NAME, is_built_in, lattice_named
 from gpu_perc.options import public
-from gpu_perc.options.parsing import choice, items, whole_number
+from gpu_perc.options.parsing import choice, items, real_number, whole_number
 from gpu_perc.report import canvas
 from gpu_perc.report.box_drawing import draw_box
 from gpu_perc.report.cluster_drawing import draw_clusters
@@ -40,7 +40,7 @@ from gpu_perc.sweeping.request import Request
 from gpu_perc.sweeping.versions import check_listed
 from gpu_perc.table.sample_file import options_of_sample
 
-MAX_SIZE = 2048
+MAX_SIZE, _USUAL_SIZE, _USUAL_OF_RODS = 2048, 64, 4
 _BESIDE_A_FILE = {"p", "density", "draw", "parameters", "dimension"}  # the keywords with --from
 _CLUSTERS = "clusters"
 _MOST_AT_ONCE = 2**18  # samples, in the search for a connected one
@@ -50,7 +50,7 @@ SEARCHED = {"plain": 2**24, "conditioned": 2**10}
 @public
 def show(
     lattice: LatticeOrModels = None,
-    size: int | str | None = None,
+    size: float | str | None = None,
     *,
     seed: int | str = 1,
     index: int | str | None = None,
@@ -71,8 +71,8 @@ def show(
         The name of a lattice, or your own. By default it is triangular for a triangle, and
         otherwise square. In its place you may give a whole model, such as `Torus("cubic", p=0.3)`,
         and then none of its keywords.
-    size : int, optional
-        The size L, up to 2048. The default is 64.
+    size : int or float, optional
+        The size L, up to 2048. The default is 64, and 4 for rods.
     seed : int, default 1
         A whole number. The same seed gives the same samples as in `sweep`.
     index : int, optional
@@ -113,10 +113,8 @@ def show(
         unwanted = given_keywords(options).keys() - _BESIDE_A_FILE or options["condition"]
         if unwanted or models_given(lattice) or (cell and is_built_in(cell)):
             raise InputError("--from gives the model and the condition. Leave out their options.")
-        wanted_index, wanted_size = (
-            None if x is None else whole_number(x, name, 0, MAX_SEED)
-            for x, name in ((index, "--index"), (size, "--size"))
-        )
+        wanted_index = None if index is None else whole_number(index, "--index", 0, MAX_SEED)
+        wanted_size = None if size is None else real_number(size, "--size")
         listed, rows = options_of_sample(source, wanted_index, wanted_size, _wanted_values(options))
         if ("parameters" in listed) != (options["draw"] is not None):
             raise InputError("--from needs --draw if its samples are a function's, and only then.")
@@ -144,7 +142,9 @@ def show(
         raise InputError(
             "a picture shows one sample. Give each parameter, such as --p, a single value."
         )
-    size = whole_number(64 if size is None else size, "the --size of a picture", 1, MAX_SIZE)
+    size = models[0].checked_size(_usual_size(models[0]) if size is None else size, "--size")
+    if size > MAX_SIZE:
+        raise InputError(f"the --size of a picture must be from 1 to {MAX_SIZE:,}, not {size}.")
     request = Request.parse(models, sizes=size, seed=seed, **options)
     stream = replace(request.streams[0], seed=request.seed or 0)
     outcomes, pairs = stream.model.outcomes, stream.model.outcomes.pairs
@@ -173,6 +173,10 @@ def show(
     if path:
         canvas.save(figure, path)
     return figure
+
+
+def _usual_size(model: Model) -> int:
+    return _USUAL_OF_RODS if model.shape == "rods" else _USUAL_SIZE
 
 
 def _check_function(listed: dict[str, Any], rows: pd.DataFrame, backend: str) -> None:

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from gpu_perc.analysis.corners import RATIO_TITLE
+from gpu_perc.analysis.real_units import UNITS
 from gpu_perc.model.measures import MEASURES, RHO, SIGMA, name_and_event
 from gpu_perc.report.layout import DOUBT, Sheet, is_ours
 from gpu_perc.report.rounding import MISSING, limit, number, with_error
@@ -18,6 +19,7 @@ PAPER_METHOD_NOTE = (
     "The paper's method allows for one correction to scaling, and its errors are often too small. "
     "Quote the default method."
 )
+_OF_THE_BULK = [f"{name}_limit" for name in (SIGMA.name, *UNITS)]
 _EXPONENT_OF = {
     "P": "eta for P",
     "Gamma": "t' for Gamma",
@@ -86,17 +88,19 @@ def _of_a_scan(name: str, parameter: str, rows: list[Any]) -> Iterator[Sheet]:
     """For each observable, a line for each value of the parameter and a column for each size."""
     shown = [each for each in _observables(rows) if not _is_derived(each)]
     if parameter != "aspect":  # the conductivity comes first
-        shown.sort(key=lambda each: each != SIGMA.name)
+        shown.sort(key=lambda each: (each not in UNITS, each != SIGMA.name))
     for observable in shown:
         own = [row for row in rows if row["observable"] == observable]
         if len(shown) > 1 and all((row["value"], row["error"]) == (1, 0) for row in own):
             continue  # as for P in a full lattice
-        cells = {(row[parameter], f"L = {row['L']}"): measured(row, "value") for row in own}
-        columns = [f"L = {size}" for size in sorted({row["L"] for row in own})]
+        cells = {(row[parameter], f"L = {row['L']:g}"): measured(row, "value") for row in own}
+        columns = [f"L = {size:g}" for size in sorted({row["L"] for row in own})]
         if parameter == "aspect" and any(row["expected"] > 0 for row in own):
             cells |= {(row[parameter], "Cardy"): f"{row['expected']:.6f}" for row in own}
             columns.append("Cardy")
-        sheet = _grid(f"{observable} against {parameter}: {name}", parameter, cells, columns)
+        heading = _with_its_unit(observable) if own[0]["unit"] else observable
+        title, unit = f"{heading} against {parameter}: {name}", own[0]["scanned_unit"]
+        sheet = _grid(title, f"{parameter} ({unit})" if unit else parameter, cells, columns)
         sheet.notes = _notes(
             sorted(own, key=lambda row: row["L"]),
             lambda row: str(row["L"]),
@@ -112,10 +116,10 @@ def _histograms(model: str, rows: list[Any]) -> Iterator[Sheet]:
         own = [row for row in rows if row["histogram"] == name]
         bins = (int(name_and_event(row["observable"])[1]) for row in own)
         cells = {
-            (float(k), f"L = {row['L']}"): measured(row, "value")
+            (float(k), f"L = {row['L']:g}"): measured(row, "value")
             for k, row in zip(bins, own, strict=True)
         }
-        columns = [f"L = {size}" for size in sorted({row["L"] for row in own})]
+        columns = [f"L = {size:g}" for size in sorted({row["L"] for row in own})]
         yield _grid(f"The histogram {name}: {model}", "bin", cells, columns)
 
 
@@ -126,8 +130,9 @@ def averages(table: pd.DataFrame) -> Iterator[Sheet]:
     at_threshold = table["scanned"].isin(["p", "density"]) & (table["scan"] == table["model"])
     for model, rows in _by_model(table[(table["scan"] == "") | at_threshold]):
         sheet = _by_size(f"Averages: {model}", rows, "value")
-        own = (row for row in rows if not _is_derived(row["observable"]))
-        sheet.notes = _notes(own, lambda row: f"{row['observable']} at L = {row['L']}")
+        own = (row for row in rows if not _is_derived(row["observable"]) and not row["unit"])
+        sheet.notes = _notes(own, lambda row: f"{row['observable']} at L = {row['L']:g}")
+        sheet.notes += {f"{x['observable']} is in {x['unit']}." for x in rows if x["unit"]}
         sheet.advice = _advice(rows)
         sheet.notes += dict.fromkeys(
             f"{row['observable']} tends to {row['expected_by']}'s value, {row['expected']:.6f}."
@@ -180,6 +185,8 @@ def exponents(table: pd.DataFrame) -> Iterator[Sheet]:
     """A sheet for each model. The models with no exponent at all share one, with only notes."""
     header = ["", "value", "expected", "sigmas", "stat.", "syst.", "L_min", "omega", "chi2/dof"]
     without: list[Any] = []
+    is_bulk = table["observable"].isin(_OF_THE_BULK)
+    bulk, table = records(table[is_bulk]), table[~is_bulk]
     for model, rows in _by_model(table):
         if all(row["reason"] for row in rows):
             without += rows
@@ -210,6 +217,37 @@ def exponents(table: pd.DataFrame) -> Iterator[Sheet]:
                 f"{'; '.join(places) if len(places) < 4 else f'{len(places)} models'}: {reason}"
             )
         yield Sheet("No exponents", header, [], notes, advice=_advice(without, _OF_AN_EXPONENT))
+    if bulk:
+        yield _of_the_bulk(bulk)
+
+
+def _of_the_bulk(rows: list[Any]) -> Sheet:
+    """A line for each model. The title has what their names share."""
+    cells = {(row["model"], row["observable"]): measured(row, "exponent") for row in rows}
+    models, names = (list(dict.fromkeys(each)) for each in zip(*cells, strict=True))
+    common = [x for x in models[0].split() if all(x in each.split() for each in models)]
+
+    def short(model: str) -> str:
+        return " ".join(word for word in model.split() if word not in common)
+
+    lines = [[short(x), *(cells.get((x, name), MISSING) for name in names)] for x in models]
+    header = ["", *(_with_its_unit(name.removesuffix("_limit")) for name in names)]
+    own = [row for row in rows if row["observable"] == _OF_THE_BULK[0]]
+    notes, advice = (
+        _notes(own, lambda row: short(row["model"]) or "sigma"),
+        _advice(own, _OF_AN_EXPONENT),
+    )
+    return Sheet(
+        f"The bulk value, at infinite L: {' '.join(common)}".strip(": "),
+        header,
+        lines,
+        notes,
+        advice=advice,
+    )
+
+
+def _with_its_unit(name: str) -> str:
+    return f"{name} ({UNITS[name]})" if name in UNITS else name
 
 
 def joint(table: pd.DataFrame) -> Iterator[Sheet]:

@@ -32,7 +32,9 @@ def sketch(
 
 def add_legend(
     figure: canvas.Sketch,
-    place: Literal["outside upper center", "upper right"] = "outside upper center",
+    place: Literal[
+        "outside upper center", "outside lower center", "upper right"
+    ] = "outside upper center",
 ) -> None:
     if count := sum(len(axes.get_legend_handles_labels()[1]) for axes in figure.axes):
         columns = 1 if place == "upper right" else min(count, int(figure.get_figwidth() / 2.2))

@@ -17,6 +17,7 @@ from gpu_perc.backends.numpy.eliminations import in_parts
 from gpu_perc.model.measures import ANATOMY
 from gpu_perc.model.stream import Stream
 from gpu_perc.networks.cut import CutNetwork
+from gpu_perc.networks.limits import SHORT_CIRCUIT
 from gpu_perc.networks.stack import Stack
 from gpu_perc.reductions.driver import reduce
 
@@ -37,7 +38,8 @@ def _counts(bonds: BondList, host: Backend, stop: Stop) -> tuple[int, ...]:
 
 def _moments(bonds: BondList, backend: Backend, stop: Stop) -> tuple[float, float]:
     graph = graph_of(bonds.ends, bonds.nodes, [np.array([0]), np.array([1])], None, stop)
-    solved = reduce(Stack(graph, bonds.g[None], fields=True).surveyed(), backend, stop)
+    g = np.where(bonds.g > SHORT_CIRCUIT, np.inf, bonds.g)
+    solved = reduce(Stack(graph, g[None], fields=True).surveyed(), backend, stop)
     shares = solved.current[0] / solved.conductances[0, 0]
     return np.sum(shares**4), np.sum(shares**6)
 

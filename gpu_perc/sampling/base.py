@@ -8,10 +8,8 @@ import numpy as np
 from gpu_perc.arrays import Bools, Floats
 from gpu_perc.backends.base import INDEX_BLOCK, Backend, Stop
 from gpu_perc.backends.batches import Drawn, Results
-from gpu_perc.backends.bitmaps import search_bytes
 from gpu_perc.backends.packing import FOUND_WORDS
 from gpu_perc.model.base import Model
-from gpu_perc.model.box import CERTAIN
 from gpu_perc.model.onset import P_ONSET
 from gpu_perc.model.stream import Stream
 from gpu_perc.model.tally import Tally
@@ -116,7 +114,7 @@ class KernelSampler(Sampler):
     @property
     def memory(self) -> int:
         labelling = clusters.plan_for(self.stream).memory if self._is_labelled else 0
-        search = search_bytes(self.stream) if self.stream.model.is_at_onset else 0
+        search = onsets.search_bytes(self.stream) if self.stream.model.is_at_onset else 0
         return max([search, labelling, *(choose(load).memory(load) for load in self._loads())])
 
     @property
@@ -142,8 +140,8 @@ class KernelSampler(Sampler):
         batch.found[:, 0], batch.found[:, 1] = low + np.arange(len(batch)), 1
         numbers, total = dict[str, Floats](), self.seconds
         if stream.model.is_at_onset:
-            batch, links = onsets.at_onset(batch, backend, stop.part(self._search_seconds / total))
-            numbers[P_ONSET.name] = links.onset[:, 0] / CERTAIN
+            own = stop.part(self._search_seconds / total)
+            batch, links, numbers[P_ONSET.name] = onsets.at_onset(batch, backend, own)
         if self._is_labelled:
             share = clusters.labelling_seconds(stream) / total
             links = clusters.labelled(batch, backend, stop.part(share))

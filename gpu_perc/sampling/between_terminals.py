@@ -32,13 +32,13 @@ class PlaneSampler(KernelSampler):
     @property
     def seconds(self) -> float:
         if self.stream.rarely_connects:  # which is the screen's time
-            return 1.5e-8 * min(self.stream.size.bit_length(), 7)
+            return 1.5e-8 * min(self.stream.side.bit_length(), 7)
         return super().seconds
 
     @property
     def together(self) -> int:
         if self.stream.conditioned_corners:  # each keeps a lane busy for long
-            return min(512, 2**19 // self.stream.size)
+            return min(512, 2**19 // self.stream.side)
         return 64 if self.stream.rarely_connects else super().together
 
     @property
@@ -46,7 +46,7 @@ class PlaneSampler(KernelSampler):
         if self._is_plain:
             return INDEX_BLOCK
         # Where it is rare, under one sample in L / 4 is connected.
-        return super().most * (max(1, self.stream.size // 4) if self.stream.rarely_connects else 1)
+        return super().most * (max(1, self.stream.side // 4) if self.stream.rarely_connects else 1)
 
     def tally(self, backend: Backend, edges: Sequence[int], stop: Stop) -> list[Tally]:
         reduction, load = reduction_of(self.stream, backend), Load.of(self.stream)

@@ -28,10 +28,7 @@ def room_for(stream: Stream, samples: int) -> Results:
 def plan_for(stream: Stream) -> Plan:
     if not isinstance(film := stream.network, FilmNetwork):
         return Plan(_OF_BOXES, labelling_bytes(stream), 1)
-    each = 56 + 6 * film.neighbours * (not stream.clusters)
-    return Plan(
-        _OF_FILMS, 256 * int(256 + (each * film.objects + 4 * film.side**film.dimension) / 256), 1
-    )
+    return Plan(_OF_FILMS, film.search_bytes, 1)
 
 
 def labelling_seconds(stream: Stream) -> float:

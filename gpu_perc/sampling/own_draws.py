@@ -20,7 +20,7 @@ from gpu_perc.networks.grid import Grid
 from gpu_perc.networks.stack import Stack
 from gpu_perc.sampling.seeding import generators
 from gpu_perc.solving.images import Image, grid_of, pixel_name
-from gpu_perc.solving.network import IS_DRAWN, Network, analysed, values_of
+from gpu_perc.solving.network import IS_DRAWN, Network, Objects, analysed, values_of
 
 LARGEST = 1e150  # of a conductance or a further number, whose squares are summed
 _RETURNS = (
@@ -43,17 +43,25 @@ class Draw(NamedTuple):
     def number_names(self) -> tuple[str, ...]:
         return tuple(self.numbers)
 
+    @property
+    def objects(self) -> Objects | None:
+        return self.given.objects if isinstance(self.given, Network) else None
+
     def shape_factor(self, stream: Stream) -> float:
         """The conductivity over the conductance: the length along the current over the area.
 
-        A graph is taken to fill a box of side L. In a space of fewer dimensions than an array has
-        axes, its shortest sides across the current are a film's thickness, and do not count.
+        A graph is taken to fill a box of side L, unless its objects have a box. In a space of fewer
+        dimensions than a sample has axes, its shortest sides across the current are a film's
+        thickness, and do not count.
         """
         across = [float(stream.size)] * (stream.model.dimension - 1)
-        if not isinstance(grid := self.network, Grid):
+        if self.objects:
+            along, *sides = self.objects.sides.tolist()
+        elif isinstance(grid := self.network, Grid):
+            along, *sides = (n * side for n, side in zip(grid.extents, grid.sides, strict=True))
+        else:
             return stream.size / math.prod(across)
-        along, *sides = (n * side for n, side in zip(grid.extents, grid.sides, strict=True))
-        return along / math.prod([*sorted(sides, reverse=True), *across][: len(across)])
+        return float(along) / math.prod([*sorted(sides, reverse=True), *across][: len(across)])
 
     def stack(self, reduction: str) -> Stack:
         """A stack of this sample alone."""
@@ -176,6 +184,8 @@ def settled(stream: Stream) -> OwnFunction:
             "numpy.random or random themselves. Hand that on as seed= or rng= to any library."
         )
     positions = getattr(first.given, "positions", None)
+    if first.objects:
+        model = replace(model, space=model.space or len(first.objects.sides))
     if not model.space and positions is not None and positions.shape[1] == 3:
         raise InputError(
             f"the sites of {model} have three coordinates, and sigma depends on the dimension. "

@@ -16,7 +16,7 @@ from gpu_perc.arrays import Floats
 from gpu_perc.backends.base import Backend, Stop
 from gpu_perc.backends.batches import Results
 from gpu_perc.backends.graphs import ordered
-from gpu_perc.backends.numpy.labelling import label_graph, label_pixels
+from gpu_perc.backends.numpy.labelling import label_graph, label_objects, label_pixels
 from gpu_perc.errors import DrawError, InputError
 from gpu_perc.model.base import Model
 from gpu_perc.model.function import SIGMA_IF_CONNECTED, OwnFunction
@@ -75,12 +75,17 @@ class FunctionSampler(Sampler):
                 g[places] = self._conductances(batch, backend, Stop(stop))
             for index, sample in batch.items() if self.stream.anatomy else ():
                 if 0 < g[index - first] < np.inf:
+                    if not sample.network.terminals:
+                        cause = "it is periodic, and this --measure needs plates. Leave it out."
+                        raise own_draws.refusal(self.stream, index, cause)
                     stack = sample.stack("auto").surveyed()
                     parts[index - first] = anatomy.of_a_sample(stack, self.stream, backend, stop)
             if self.stream.clusters or not self.stream.solves:
                 for place, sample in zip(places, batch.values(), strict=True):
                     self._label(first + place, sample, labels[place : place + 1])
-            factors[places] = batch[min(batch)].shape_factor(self.stream)  # a batch has one shape
+            is_alike = not any(each.objects for each in batch.values())  # as images of a batch are
+            shaped = [batch[min(batch)]] if is_alike else batch.values()
+            factors[places] = [each.shape_factor(self.stream) for each in shaped]
             stop.report((max(places) + 1) / count)
         sigma = g * factors
         in_range = (g > 1 / own_draws.LARGEST) & (np.maximum(g, sigma) < own_draws.LARGEST)
@@ -104,6 +109,10 @@ class FunctionSampler(Sampler):
             raise own_draws.refusal(self.stream, index, cause)
         if sample.g is None:
             return label_pixels(values, out)
+        if objects := sample.objects:
+            label_objects(replace(objects.placed, g=values[: len(objects.placed.g)]), out)
+            out.wound_axes[:] %= 2  # only the current along x counts
+            return
         graph = cast(Network, sample.given)
         label_graph(graph.bonds, values, graph.sites, list(graph.terminals), out)
 
@@ -176,7 +185,7 @@ class _Usual(NamedTuple):
         network, values = sample.network, sample.values
         if self.reduction.is_iterative or values.ndim != self.axes:
             return None
-        if values.size > self.entries:
+        if values.size > self.entries or not network.terminals:
             return None
         if network.of_pixels:  # images of one shape share their grid
             return id(network), values.dtype

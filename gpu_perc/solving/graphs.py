@@ -25,7 +25,7 @@ from gpu_perc.networks.graph import Bundle, GraphNetwork
 from gpu_perc.networks.stack import Stack
 from gpu_perc.options import SolveOptions
 from gpu_perc.solving.cumulative import cumulative
-from gpu_perc.solving.network import Network, analysed, analysis_seconds, values_of
+from gpu_perc.solving.network import Network, analysed, analysis_seconds, is_periodic, values_of
 from gpu_perc.solving.sharing import reduce_stack
 from gpu_perc.solving.solution import Solution
 from gpu_perc.solving.terminals import BoundaryCondition, ByTerminal
@@ -49,6 +49,8 @@ class Wanted:
 def of_stack(
     stack: Stack, names: list[Hashable], wanted: Wanted, options: SolveOptions
 ) -> Solution:
+    if not stack.network.terminals:
+        return _of_a_torus(stack, wanted, options)
     progress, count, first = Progress(options["progress"]), len(stack), stack
     if wanted.fields or wanted.boundaries:
         boundary = BoundaryCondition.of(wanted.potentials, wanted.currents, names)
@@ -75,6 +77,22 @@ def of_stack(
     with on_its_device(pairs):
         sites, bonds = map(module_of(pairs).asarray, maps)
     return replace(solution, cumulative=sites, cumulative_bonds=bonds)
+
+
+def _of_a_torus(stack: Stack, wanted: Wanted, options: SolveOptions) -> Solution:
+    if wanted.boundaries or wanted.cumulative:
+        raise InputError(
+            "potentials, currents and cumulative need terminals, and this is periodic."
+        )
+    reduced = reduce_stack(replace(stack, fields=wanted.fields), options)
+    solution, results = reduced.with_tensor(), reduced.results
+    if not wanted.fields:
+        return solution
+    return replace(solution, potential=results.potential, current=results.current)
+
+
+def _in_its_box(solution: Solution, network: Network) -> Solution:
+    return replace(solution, box=network.objects.sides.tolist()) if network.objects else solution
 
 
 def _of_pairs(results: Results) -> tuple[Floats, Floats, Floats]:
@@ -111,7 +129,7 @@ def of_graph(
         return f"g{index if g.ndim == 1 else [sample, *index]}"
 
     stack = Stack(_analysed([network], options)[0], g[None] if g.ndim == 1 else g, entry_name=name)
-    solution = of_stack(stack, network.terminal_names, wanted, options)
+    solution = _in_its_box(of_stack(stack, network.terminal_names, wanted, options), network)
     return solution._part(one_sample, 0) if g.ndim == 1 else solution
 
 
@@ -136,6 +154,7 @@ def of_graphs(
         whole = of_stack(stack, networks[members[0]].terminal_names, wanted, own)
         for k, samples in zip(members, rows, strict=True):
             part = _unpadded(whole[samples], graphs[k], networks[k].terminal_names)
+            part = _in_its_box(part, networks[k])
             solutions[k] = part._part(one_sample, 0) if values[k].ndim == 1 else part
     return [solutions[k] for k in range(len(networks))]
 
@@ -145,7 +164,7 @@ def _alike(networks: Sequence[Network], alone: bool, by_names: bool) -> Iterator
 
     def terminals(k: int) -> str:
         names = networks[k].terminal_names
-        return str(k if alone else names if by_names else len(names))
+        return str((k,) if alone or is_periodic(networks[k]) else names if by_names else len(names))
 
     sizes = [64 + len(each.bonds) + each.sites for each in networks]
     order = sorted(range(len(networks)), key=lambda k: (terminals(k), -sizes[k]))

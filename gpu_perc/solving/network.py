@@ -2,20 +2,33 @@
 
 from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from contextvars import ContextVar
-from typing import Any, TypeAlias, cast
+from typing import Any, NamedTuple, TypeAlias, cast
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from gpu_perc.arrays import Floats, Ints, as_array, from_pandas, on_the_host
+from gpu_perc.arrays import Floats, Ints, as_array, on_the_host
 from gpu_perc.backends.base import Stop
 from gpu_perc.backends.graphs import graph_of
 from gpu_perc.errors import InputError
-from gpu_perc.networks.graph import GraphNetwork
-from gpu_perc.networks.limits import MAX_BONDS, MAX_SITES, MAX_TERMINALS
+from gpu_perc.networks.graph import GraphNetwork, WoundGraph
+from gpu_perc.networks.limits import MAX_SITES, PERFECT
+from gpu_perc.networks.placed import Placed, Resistors
+from gpu_perc.options import public
 from gpu_perc.options.parsing import whole_number
 from gpu_perc.solving.both_ways import parse_both_ways
 from gpu_perc.solving.foreign import Converted, of_matrix, of_networkx
+from gpu_perc.solving.objects import place
+from gpu_perc.solving.sites import (
+    any_array,
+    checked_bonds,
+    frozen,
+    named_terminals,
+    numbered,
+    numbers_of,
+    title_of,
+    whole_numbers,
+)
 
 # One site or several, by their numbers or names, or a Boolean for each site.
 Sites: TypeAlias = Hashable | Collection[Hashable] | ArrayLike
@@ -24,6 +37,19 @@ Positions: TypeAlias = ArrayLike | Mapping[Any, ArrayLike]
 
 # Whether a sweep is drawing a sample. By chance that may have no site at a terminal, or no sites.
 IS_DRAWN = ContextVar("is_drawn", default=False)
+
+
+class Objects(NamedTuple):
+    """What a network keeps of the objects that it was made from."""
+
+    placed: Placed
+    resistors: Resistors
+    corners: Floats  # of the user's box
+    unit: float  # of the lengths in `placed` and `resistors`, whose origin is the lower corner
+
+    @property
+    def sides(self) -> Floats:
+        return np.asarray(self.corners[1] - self.corners[0])
 
 
 class Network:
@@ -76,6 +102,7 @@ class Network:
     # Each is checked as it is set, and may then be given in any form that the arguments have.
     terminals: tuple[Ints, ...]
     positions: Floats | None
+    objects: Objects | None = None  # those that it was made from
 
     def __init__(
         self,
@@ -104,12 +131,14 @@ class Network:
         self.g: Floats | None = given.g
         self._doubt = given.doubt
         self.bonds: Ints = given.bonds
-        named = {"source": source, "sink": sink} if terminals is None else _named(terminals)
+        named = (
+            {"source": source, "sink": sink} if terminals is None else named_terminals(terminals)
+        )
         if self.names:
-            numbers = _numbers_of(self.names)
-            named = {key: _numbered(x, _title(key), numbers) for key, x in named.items()}
+            numbers = numbers_of(self.names)
+            named = {key: numbered(x, title_of(key), numbers) for key, x in named.items()}
         if sites is None:
-            arrays = map(_as_array, named.values())
+            arrays = map(any_array, named.values())
             masks = [len(x) for x in arrays if x.dtype == bool and x.ndim == 1]
             sites = min(
                 MAX_SITES,
@@ -121,11 +150,88 @@ class Network:
         self._set_positions(positions)
         self._check()
 
+    @staticmethod
+    @public
+    def from_objects(
+        start: ArrayLike,
+        end: ArrayLike,
+        *,
+        box: ArrayLike,
+        diameter: ArrayLike = 0.0,
+        tunnelling: float = 0.0,
+        cutoff: float | None = None,
+        wire: float = 0.0,
+        junction: float = 1.0,
+        contact: float | None = None,
+        periodic: bool = False,
+        id: ArrayLike | None = None,
+    ) -> "Network":
+        """The network of your own wires, rods or balls, which conduct where they touch.
+
+        Each object is a segment with a thickness. All lengths have one unit, and all resistances
+        have one. The sites 0 and 1 are the plates, and the others are the wires in their order.
+        With `wire` they are the points at which those are touched. The bonds are the junctions,
+        then the contacts with the plates, and then the pieces of wire.
+
+        Parameters
+        ----------
+        start : array of shape (n, 2) or (n, 3)
+            One end of each segment.
+        end : array of the same shape
+            The other ends. Equal ends make a ball.
+        box : float or array
+            The side of a box that begins at the origin, its side along each axis, or its lower
+            and its upper corner. The plates lie on its faces along x. A segment that lies wholly
+            outside it touches nothing.
+        diameter : float or array of shape (n,), default 0
+            The thickness of all segments, or of each.
+        tunnelling : float, default 0
+            Across a gap, a junction's resistance grows by the factor exp(2 gap / tunnelling).
+        cutoff : float, optional
+            The widest gap of a junction. The default is ten times `tunnelling`.
+        wire : float, default 0
+            The resistance of a unit length of wire.
+        junction : float, default 1
+            The resistance between two objects that touch.
+        contact : float, optional
+            The resistance between a plate and an object that reaches it, which may be 0. The
+            default is that of a junction.
+        periodic : bool, default False
+            Whether the box is one period of an endless pattern, and has no plates. Two segments
+            meet by the nearest images of their centres, so keep them shorter than half a side.
+        id : array of shape (n,), optional
+            The segments with one id form a curved wire, and each starts where the one before it
+            ends. Two wires have a junction wherever they come nearest, and none has one with
+            itself. The wires are numbered by rising id.
+
+        Returns
+        -------
+        Network
+            It has its values `g` and its `positions`. Its `Solution` has a `conductivity`, and if
+            it is periodic a `tensor`.
+
+        Raises
+        ------
+        InputError
+            If a shape is wrong, a number is negative or not finite, or a wire is broken.
+
+        Examples
+        --------
+        >>> start, end = [[-1, 0], [1, 2]], [[2, 2], [4, 0]]
+        >>> crossed = gpu_perc.Network.from_objects(start, end, box=3, junction=40, contact=5)
+        >>> round(1 / gpu_perc.solve(crossed).conductance, 9)
+        50.0
+        """
+        placed, corners, unit = place(**locals())
+        return network_of(placed, corners, unit)
+
     def __setattr__(self, name: str, value: object) -> None:
         if name == "sites":
             self._set("sites", whole_number(value, "sites", 0 if IS_DRAWN.get() else 1, MAX_SITES))
         elif name == "bonds":
-            self._set("bonds", _frozen(_bonds(value)))
+            if self.objects:
+                raise InputError("these bonds follow from objects. Make a new Network of them.")
+            self._set("bonds", frozen(checked_bonds(value)))
         elif name == "positions":
             self._set_positions(value)
         elif name == "terminals":
@@ -139,13 +245,13 @@ class Network:
         self._analysed: GraphNetwork | None = None
 
     def _set_positions(self, given: object) -> None:
-        self._set("positions", None if given is None else _frozen(self._positions(given)))
+        self._set("positions", None if given is None else frozen(self._positions(given)))
 
     def _set_terminals(self, given: object) -> None:
-        named = _named(given)
+        named = named_terminals(given)
         by_name = not all(isinstance(each, np.ndarray) for each in named.values())
-        numbers = _numbers_of(self.names or ()) if by_name else {}
-        sites = tuple(self._terminal(x, _title(key), numbers) for key, x in named.items())
+        numbers = numbers_of(self.names or ()) if by_name else {}
+        sites = tuple(self._terminal(x, title_of(key), numbers) for key, x in named.items())
         self._set("terminals", sites)
         self.terminal_names = list(named)
 
@@ -181,10 +287,10 @@ class Network:
         sites = np.sort(np.concatenate(self.terminals))
         if sites.max(initial=-1) >= self.sites:
             for key, own in zip(self.terminal_names, self.terminals, strict=True):
-                self._check_range(own, _title(key))
+                self._check_range(own, title_of(key))
         for site in sites[1:][sites[1:] == sites[:-1]][:1]:
             named = zip(self.terminal_names, self.terminals, strict=True)
-            first, second, *_ = (_title(key) for key, own in named if site in own)
+            first, second, *_ = (title_of(key) for key, own in named if site in own)
             raise InputError(
                 f"site {self.names[site] if self.names else site} is in both the {first} and the "
                 f"{second}. Take it out of one."
@@ -212,8 +318,8 @@ class Network:
     def _terminal(self, given: Any, name: str, numbers: dict[Hashable, int]) -> Ints:
         """Where sites have names, only an array holds their numbers, as the attribute does."""
         if self.names and not isinstance(given, np.ndarray):
-            given = _numbered(given, name, numbers)
-        array = _as_array(given)
+            given = numbered(given, name, numbers)
+        array = any_array(given)
         if array.dtype == bool:
             if array.shape != (self.sites,):
                 raise InputError(
@@ -221,10 +327,10 @@ class Network:
                     f"{self.sites:,} sites."
                 )
             array = np.flatnonzero(array)
-        sites = _whole_numbers(array, name).ravel()
+        sites = whole_numbers(array, name).ravel()
         _refuse_empty(sites, name)
         self._check_range(sites, name)
-        return _frozen(np.unique(sites) if len(sites) > 1 else sites)
+        return frozen(np.unique(sites) if len(sites) > 1 else sites)
 
 
 def _refuse_empty(sites: Ints, name: str) -> None:
@@ -236,7 +342,10 @@ def analysed(network: Network, stop: Stop) -> GraphNetwork:
     if not network._analysed:
         network._check()
         parts = network.bonds, network.sites, network.terminals, network.positions
-        network._analysed = graph_of(*parts, stop)
+        graph = graph_of(*parts, stop)
+        if (objects := network.objects) and objects.resistors.windings is not None:
+            graph = WoundGraph.of(graph, objects.resistors.windings, 0, objects.sides)
+        network._analysed = graph
     return network._analysed
 
 
@@ -261,89 +370,18 @@ def named_network(
     return network
 
 
-def _frozen(array: NDArray[Any]) -> NDArray[Any]:
-    array.flags.writeable = False  # the analysis would not follow a change
-    return array
+def network_of(
+    placed: Placed, corners: Floats, unit: float = 1.0, at_points: bool | None = None
+) -> Network:
+    resistors = placed.resistors(at_points)
+    plates = np.tile(corners.mean(axis=0), (2, 1))
+    plates[:, 0] = corners[:, 0]
+    positions = np.r_[plates, corners[0] + unit * resistors.places]
+    network = Network(resistors.ends.T, 0, 1, positions=positions, sites=resistors.sites)
+    network.g = np.where(resistors.g == PERFECT, np.inf, resistors.g)
+    network.objects = Objects(placed, resistors, corners, unit)
+    return network
 
 
-def _title(key: Hashable) -> str:
-    return str(key) if key in ("source", "sink") else f"terminal {key!r}"
-
-
-def _named(terminals: Any) -> dict[Hashable, Any]:
-    """Those of a list are named by their places in it."""
-    if isinstance(terminals, str | set | frozenset) or not np.iterable(terminals):
-        raise InputError("terminals must be a list or a dict, with the sites of each terminal.")
-    named = dict(terminals if isinstance(terminals, Mapping) else enumerate(on_the_host(terminals)))
-    if not 2 <= len(named) <= MAX_TERMINALS:
-        raise InputError(
-            f"there are {len(named):,} terminals. Give from 2 to {MAX_TERMINALS:,}, with the sites "
-            "of each."
-        )
-    return named
-
-
-def _as_array(given: Any) -> Any:
-    given = list(given) if isinstance(given, set | frozenset) else from_pandas(on_the_host(given))
-    try:
-        return np.asarray(given)
-    except ValueError:
-        return np.array(None)
-
-
-def _bonds(given: Any) -> Ints:
-    array = _as_array(given)
-    if array.ndim == 2 and array.shape[1] == 3:
-        raise InputError(
-            f"bonds has the shape {array.shape}. If its columns are (from, to, value), give the "
-            "first two here, and the values to solve as g. If it is a matrix, make it sparse."
-            + (" Transpose it if its rows are the two ends." if len(array) == 2 else "")
-        )
-    if array.dtype.kind in "OUS" and array.ndim == 2:
-        raise InputError(
-            "bonds must have the numbers of sites, and it has names. Number them, or give a graph "
-            "of networkx, or read a file with read_network."
-        )
-    bonds = _whole_numbers(array, "bonds") if array.size else np.empty((0, 2), np.int64)
-    if bonds.ndim != 2 or bonds.shape[1] != 2 or len(bonds) > MAX_BONDS:
-        fix = "Transpose it." if bonds.shape[:1] == (2,) else "Give two sites a bond."
-        raise InputError(
-            f"bonds must have the shape (m, 2) with m up to {MAX_BONDS:,}, not {bonds.shape}. {fix}"
-        )
-    return bonds
-
-
-def _whole_numbers(given: Any, name: str) -> Ints:
-    array = np.atleast_1d(_as_array(given))
-    if array.dtype.kind not in "iuf":
-        raise InputError(f"{name} must be one array of the numbers of sites, and no {array.dtype}.")
-    if (
-        array.dtype.kind == "f"
-        and (odd := ~(np.abs(array) < 2**62) | (array != array.round())).any()
-    ):
-        index = np.argwhere(odd)[0].tolist()
-        raise InputError(f"{name}{index} is {array[*index]}. Give each site as a whole number.")
-    return np.array(array, np.int64, order="C")
-
-
-def _numbers_of(names: Iterable[Hashable]) -> dict[Hashable, int]:
-    return {name: number for number, name in enumerate(names)}
-
-
-def _numbered(terminal: Any, name: str, numbers: dict[Hashable, int]) -> Any:
-    """An array of numbers, or of Booleans. A tuple may be one node, as in a grid."""
-    is_one = isinstance(terminal, Hashable) and terminal in numbers
-    several = isinstance(terminal, Iterable) and not isinstance(terminal, str) and not is_one
-    if several and hasattr(terminal, "items") and _are_booleans([x for _, x in terminal.items()]):
-        terminal = [node for node, is_in in terminal.items() if is_in]  # by its keys, not its order
-    nodes = list(terminal) if several else [terminal]
-    if _are_booleans(nodes) and not any(_are_booleans([node]) for node in numbers):
-        return np.array(nodes)  # which Python would take for the nodes 0 and 1
-    for node in nodes:
-        if not isinstance(node, Hashable) or node not in numbers:
-            raise InputError(f"{name} has {node!r}, which is no node of the graph. Correct it.")
-    return np.array([numbers[node] for node in nodes], np.int64)
-
-
-def _are_booleans(items: list[Any]) -> bool:
-    return bool(items) and all(isinstance(each, bool | np.bool_) for each in items)
+def is_periodic(network: Network) -> bool:
+    return bool(network.objects and network.objects.placed.capsules.periodic)

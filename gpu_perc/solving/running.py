@@ -17,7 +17,8 @@ from gpu_perc.backends.cuda import CudaBackend
 from gpu_perc.backends.graphs import share_crossed
 from gpu_perc.errors import InputError, ResultsNotice, TooLarge
 from gpu_perc.machine import LITTLE_MEMORY, free_memory, thread_count, within_memory
-from gpu_perc.networks.box import ENTRIES
+from gpu_perc.networks.box import ENTRIES, TorusNetwork, tensor_of
+from gpu_perc.networks.graph import WoundGraph
 from gpu_perc.networks.limits import LEAST_TOLERANCE
 from gpu_perc.networks.plane import TriangleNetwork
 from gpu_perc.networks.stack import CACHED_ENTRIES, Stack
@@ -56,6 +57,21 @@ class Solved(NamedTuple):
         if "lower" in results.layout:
             lower, upper = results.lower[:, axis], results.upper[:, axis]
         return Solution(conductance, lower=lower, upper=upper, reduction=self.reduction.name)
+
+    def with_tensor(self) -> Solution:
+        """Of a torus. Two axes' errors bound that of their cross term (Cauchy and Schwarz)."""
+        torus, results = cast(TorusNetwork | WoundGraph, self.stack.network), self.results
+        sides, module = torus.periods.diagonal(), module_of(results.rows)
+        tensor, error = module.zeros((2, len(results), len(sides), len(sides)))
+        if "lower" in results.layout:  # the bounds of a short circuit are both infinite
+            roots = module.sqrt(results.upper.clip(0, 1e300) - results.lower.clip(0, 1e300))
+        entries = tensor_of(torus.periods, results.conductances).T
+        for entry, (i, j) in zip(entries, ENTRIES, strict=False):
+            tensor[:, i, j] = tensor[:, j, i] = entry
+            if "lower" in results.layout:
+                factor = float(sides[i] * sides[j] / sides.prod())
+                error[:, i, j] = error[:, j, i] = roots[:, i] * roots[:, j] * factor
+        return replace(self.bounded(torus.field_axis), tensor=tensor, tensor_error=error)
 
 
 def with_options(stack: Stack, options: SolveOptions) -> Stack:

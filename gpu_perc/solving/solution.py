@@ -1,5 +1,6 @@
 """What has been found for a user's own graph or image, and what follows from that."""
 
+import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
@@ -80,6 +81,9 @@ class Solution:
         For a graph, that sum for the size of each bond's current.
     pairs : tuple, optional
         What it keeps for the three matrices.
+    box : list, optional
+        For a network of objects, the sides of its box. It then has a `conductivity` too, and if it
+        is periodic a `tensor`. Each cluster's potential is then free by a constant.
 
     Examples
     --------
@@ -102,6 +106,7 @@ class Solution:
     cumulative: Floats | None = None
     cumulative_bonds: Floats | None = None
     pairs: tuple[Floats, Floats, Floats] | None = field(default=None, repr=False, compare=False)
+    box: list[float] | None = None
 
     @cached_property
     def resistance(self) -> Floats | None:
@@ -136,6 +141,8 @@ class Solution:
 
     @property
     def conductivity(self) -> Numbers | None:
+        if self.box:
+            return self.conductance * (self.box[0] / math.prod(self.box[1:]))
         if self.contents is None:
             return None
         if self.tensor is None:

@@ -7,11 +7,10 @@ from typing import Any, TypeAlias, Unpack, cast, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpu_perc.arrays import as_array, module_of, on_its_device, one_sample
+from gpu_perc.arrays import as_array, on_its_device, one_sample
 from gpu_perc.errors import InputError
 from gpu_perc.machine import within_memory
-from gpu_perc.networks.box import ENTRIES
-from gpu_perc.networks.grid import Grid, PeriodicGrid
+from gpu_perc.networks.grid import Grid
 from gpu_perc.options import Numbers, SolveOptions, public
 from gpu_perc.options.declaring import flag_of
 from gpu_perc.solving.contents import Contents
@@ -242,24 +241,9 @@ def _check_map(image: Image, place: Place, has_terminals: bool) -> None:
         )
 
 
-def _with_tensor(reduced: Solved) -> Solution:
-    """Two axes' errors bound that of their cross term, by the inequality of Cauchy and Schwarz."""
-    grid = cast(PeriodicGrid, reduced.stack.network)
-    results, dimension = reduced.results, len(grid.extents)
-    tensor, error = module_of(results.rows).zeros((2, len(results), dimension, dimension))
-    if "lower" in results.layout:  # the bounds of a short circuit are both infinite
-        roots = module_of(error).sqrt(results.upper.clip(0, 1e300) - results.lower.clip(0, 1e300))
-    for entry, (i, j) in zip(grid.tensor(results.conductances).T, ENTRIES, strict=False):
-        tensor[:, i, j] = tensor[:, j, i] = entry
-        if "lower" in results.layout:
-            factor = float(grid.periods[i, i] * grid.periods[j, j] / grid.periods.diagonal().prod())
-            error[:, i, j] = error[:, j, i] = roots[:, i] * roots[:, j] * factor
-    return replace(reduced.bounded(grid.field_axis), tensor=tensor, tensor_error=error)
-
-
 def _of_grid(reduced: Solved) -> Solution:
     grid, results = cast(Grid, reduced.stack.network), reduced.results
-    solution = reduced.bounded() if grid.terminals else _with_tensor(reduced)
+    solution = reduced.bounded() if grid.terminals else reduced.with_tensor()
     if not results.has_fields:
         return solution
     potential = results.potential

@@ -18,6 +18,7 @@ from gpu_perc.model.measures import (
 )
 from gpu_perc.model.stream import Stream
 from gpu_perc.model.tally import Tally, count_of
+from gpu_perc.options.parsing import as_a_size
 from gpu_perc.sweeping import matching
 from gpu_perc.sweeping.plan import Plan
 from gpu_perc.sweeping.request import PAPER_SIZES, Request
@@ -43,7 +44,10 @@ def _note_other_values(file: str, held: list[Stream], asked: list[Stream]) -> No
 def _note_defaults(file: str, request: Request, rows: pd.DataFrame) -> None:
     """A file gives the model, but never the sizes or the samples."""
     most = int((rows["group"] * rows["group_size"] + rows["samples"]).max())
-    held = {"sizes": sorted(set(rows["L"])), "samples": [most]}
+    held: dict[str, list[float]] = {
+        "sizes": sorted({*map(as_a_size, rows["L"])}),
+        "samples": [most],
+    }
     usual = {"sizes": list(PAPER_SIZES), "samples": [max(request.samples.values())]}
     if held["sizes"] == usual["sizes"][: len(held["sizes"])] and [most] == usual["samples"]:
         return  # as after the defaults were stopped

@@ -83,7 +83,7 @@ class ListPlan(Plan):
     def longest_slice(self, stream: Stream) -> int:
         if self._keeps_all or not stream.rarely_connects:
             return _MOST_ROWS
-        return _MOST_ROWS * max(1, stream.size // 4)  # under one sample in L / 4 is connected
+        return _MOST_ROWS * max(1, stream.side // 4)  # under one sample in L / 4 is connected
 
     def table_of(self, done: Listed) -> pd.DataFrame:
         stream, samples = done.stream, Observations.joined([x for part in done.parts for x in part])

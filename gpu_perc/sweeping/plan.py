@@ -28,7 +28,7 @@ class Plan(ABC):
         """Those of this shard. The size shifts the deal, so that few groups are spread out too."""
         k, n = self.shard
         count = -(-self.samples[stream.size] // self.group_size)
-        return range((k - 1 - stream.size.bit_length()) % n, count, n)
+        return range((k - 1 - stream.side.bit_length()) % n, count, n)
 
     def length(self, stream: Stream, group: int) -> int:
         return min(self.group_size, self.samples[stream.size] - group * self.group_size)

@@ -16,8 +16,9 @@ from gpu_perc.model.choosing import models_from_options, models_given
 from gpu_perc.model.function import OwnFunction
 from gpu_perc.model.outcomes import event_named
 from gpu_perc.model.sources import files_of_a_model
-from gpu_perc.model.stream import CONDITION_FREE, GENERATORS, MAX_SEED, MAX_SIZE, Stream
-from gpu_perc.options.parsing import choice, items, real_numbers, seconds, whole_number
+from gpu_perc.model.stream import CONDITION_FREE, GENERATORS, MAX_SEED, Stream
+from gpu_perc.options.parsing import choice, items, seconds, whole_number
+from gpu_perc.options.units import amounts, unit_of
 from gpu_perc.reductions import CHOICES
 from gpu_perc.sampling import agreement, sampler_of
 from gpu_perc.sweeping.measuring import parse_measures
@@ -34,26 +35,26 @@ def new_seed() -> int:
     return 10**9 + secrets.randbelow(9 * 10**9)
 
 
-def parse_sizes(sizes: object) -> list[int]:
-    given = PAPER_SIZES if sizes is None else real_numbers(sizes, "--sizes")
-    rounded = (f"{size:.12g}" for size in given)
-    return sorted({whole_number(size, "each of --sizes", 1, MAX_SIZE) for size in rounded})
+def parse_sizes(sizes: object, model: Model) -> list[float]:
+    given = PAPER_SIZES if sizes is None else amounts(sizes, "--sizes")
+    texts = (size if unit_of(size) else f"{size:.12g}" for size in given)
+    return sorted({model.checked_size(size, "each of --sizes") for size in texts})
 
 
 def _count(samples: object) -> int:
     return whole_number(samples, "--samples", 1, MAX_SAMPLES)
 
 
-def _samples_by_size(samples: object, sizes: object) -> dict[int, int]:
+def _samples_by_size(samples: object, sizes: object, model: Model) -> dict[float, int]:
     """From a dict, or from text such as 8:1e6,16:2e5. It is empty for a single number."""
     if isinstance(samples, str) and ":" in samples:
         pairs = [str(each).partition(":")[::2] for each in items(samples, "--samples")]
     else:
         pairs = list(samples.items()) if isinstance(samples, Mapping) else []
-    by_size = {whole_number(x, "a size in --samples", 1, MAX_SIZE): _count(n) for x, n in pairs}
+    by_size = {model.checked_size(x, "a size in --samples"): _count(n) for x, n in pairs}
     if len(by_size) < len(pairs):
         raise InputError("--samples names a size twice. Give each size one count.")
-    if by_size and sizes is not None and parse_sizes(sizes) != sorted(by_size):
+    if by_size and sizes is not None and parse_sizes(sizes, model) != sorted(by_size):
         raise InputError("--samples names other sizes than --sizes does. Leave out --sizes.")
     return by_size
 
@@ -85,7 +86,7 @@ class Request:
     """The options of a sweep, checked. A file fills in the seed and the group size if it can."""
 
     streams: list[Stream]  # with a stand-in seed
-    samples: Mapping[int, int]  # by size
+    samples: Mapping[float, int]  # by size
     group_size: int | None
     seed: int | None
     shard: tuple[int, int]
@@ -129,36 +130,35 @@ class Request:
             raise InputError(
                 f"--budget chooses the samples, so it cannot go with {rival}. Leave one out."
             )
-        if by_size := _samples_by_size(samples, sizes):
+        if by_size := _samples_by_size(samples, sizes, models[0]):
             sizes = list(by_size)
+        sizes_of = {model: parse_sizes(sizes, model) for model in models}
         kinds = {(model.is_traced, model.outcomes): model for model in models}.values()
         (corners,) = {parse_condition(condition, model) for model in kinds}
         kind = parse_generator(rng), corners
         method = choice(reduction, "--reduction", CHOICES)
         given_seed = None if seed is None else whole_number(seed, "--seed", 0, MAX_SEED)
         streams = []
-        smallest = parse_sizes(sizes)[0]
+        every_size = sorted({size for own in sizes_of.values() for size in own})
         settled = [
-            sampler_of(Stream(x, smallest, given_seed or 0, *kind)).settled() for x in models
+            sampler_of(Stream(x, sizes_of[x][0], given_seed or 0, *kind)).settled() for x in models
         ]
         unlike = {(type(x), x.is_traced, x.outcomes, x.numbers): x for x in settled}
         measured = parse_measures(measure, list(unlike.values()), solves := bool(conductance))
-        for model in sorted(settled, key=lambda model: model.order):
-            own = [
-                Stream(model, size, 0, *kind, method, *measured, solves)
-                for size in parse_sizes(sizes)
-            ]
+        by_model = zip(settled, map(sizes_of.__getitem__, models), strict=True)
+        for model, own_sizes in sorted(by_model, key=lambda each: each[0].order):
+            own = [Stream(model, size, 0, *kind, method, *measured, solves) for size in own_sizes]
             for stream in own:
                 sampler_of(stream).check()
             streams += own
         check_names([*{stream.model for stream in streams}], *measured)
-        distortions = (model.distortion(parse_sizes(sizes)) for model in models)
+        distortions = (model.distortion(map(int, every_size)) for model in models)
         for distortion in filter(None, dict.fromkeys(distortions)):
             warnings.warn(distortion, ResultsNotice, stacklevel=4)
         left_out = tuple(x for x, y in (("sizes", sizes), ("samples", samples)) if y is None)
         if not by_size:
             samples = usual_samples_and_group(streams[0])[0] if samples is None else samples
-            by_size = dict.fromkeys(parse_sizes(sizes), _count(samples))
+            by_size = dict.fromkeys(every_size, _count(samples))
         control, is_whole = models[0].control, bool(models_given(others.get("lattice")))
         return cls(
             streams,

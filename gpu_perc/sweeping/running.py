@@ -100,7 +100,7 @@ def run(
 
 def _note_a_long_job(slicers: list[Slicer], workers: Workers) -> None:
     """The times are those of a processor's cores."""
-    days: Counter[int] = Counter()
+    days: Counter[float] = Counter()
     for slicer in (each for each in slicers if each.left):
         seconds = slicer.left * sampler_of(slicer.stream).seconds
         days.update(

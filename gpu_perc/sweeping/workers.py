@@ -96,7 +96,7 @@ def taker_for(backend: Backend) -> Taker:
 class Threads:
     def __init__(self, backend: Backend, threads: int, description: str = "") -> None:
         self._backend, self._threads, self.description = backend, threads, description
-        self._counts: dict[tuple[Model, int], int] = {}
+        self._counts: dict[tuple[Model, float], int] = {}
         self._stop = Stop()
         self._stops = WeakKeyDictionary[object, Stop]()  # of the slices, by their futures
         self._pool: ThreadPoolExecutor | None = None

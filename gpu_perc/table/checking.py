@@ -9,6 +9,7 @@ from gpu_perc.arrays import Bools, Floats, Ints
 from gpu_perc.errors import InputError
 from gpu_perc.model.base import Model
 from gpu_perc.model.clusters import columns_of, offered_for
+from gpu_perc.model.film import Film
 from gpu_perc.model.fingerprint import WELL_FORMED
 from gpu_perc.model.function import SIGMA_IF_CONNECTED, OwnFunction
 from gpu_perc.model.measures import GAMMA, SIGMA, P, covariances
@@ -78,6 +79,8 @@ def _check_model(table: pd.DataFrame, layout: Layout, model: Model, rows: Ints) 
         if not good.all():
             require(table.iloc[rows], good, cause)
 
+    if not isinstance(model, Film):
+        require_here(own("L") % 1 == 0, "L is {L}, which is no whole number")
     solved = is_solved(table)[rows]
     allowed = table["condition"].iloc[rows].isin((CONDITION_FREE, *model.outcomes.conditions))
     require_here(allowed.to_numpy(), f"{model} has no condition '{{condition}}'")

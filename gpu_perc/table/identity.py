@@ -19,6 +19,7 @@ from gpu_perc.model.keywords import Setting
 from gpu_perc.model.named import spelled
 from gpu_perc.model.shapes import model_described
 from gpu_perc.model.stream import Stream
+from gpu_perc.options.parsing import as_a_size
 from gpu_perc.table.grouping import alike
 from gpu_perc.table.layout import MODEL, NOTES, NOTHING, STREAM, shown_of
 
@@ -66,7 +67,9 @@ def model_of(row: Record) -> Model:
 
 
 def stream_of(row: Record) -> Stream:
-    return Stream(model_of(row), int(row["L"]), int(row["seed"]), row["rng"], row["condition"])
+    return Stream(
+        model_of(row), as_a_size(row["L"]), int(row["seed"]), row["rng"], row["condition"]
+    )
 
 
 def rows_by_stream(table: pd.DataFrame) -> dict[Stream, Ints]:

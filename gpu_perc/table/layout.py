@@ -210,8 +210,8 @@ class Layout:
 
 
 _WIDEST = Layout(frozenset(_FIRST_SHOWN), EVENTS, _COMPONENTS, (), frozenset(), *[True] * 4)
-# The columns of whole numbers.
-WHOLE = {*NEVER_EMPTY, "H", UNSOLVED, *_WIDEST.counts, *_WIDEST.attempts}
+# The columns of whole numbers. So is L, unless a film has another.
+WHOLE = {*NEVER_EMPTY} - {"L"} | {"H", UNSOLVED, *_WIDEST.counts, *_WIDEST.attempts}
 # Beside the columns, those of a table of samples, and those that say where a row came from.
 _TAKEN = {name.lower() for name in (*_WIDEST.columns, "model", "index", "source", "line")}
 

@@ -14,9 +14,9 @@ from typing import cast
 from gpu_perc.errors import InputError
 from gpu_perc.model.base import Model
 from gpu_perc.model.box import ON_SITES
-from gpu_perc.model.film import OBJECTS
 from gpu_perc.model.keywords import THRESHOLD
 from gpu_perc.model.lattice_keywords import DILUTIONS
+from gpu_perc.model.objects import OBJECTS
 from gpu_perc.model.on_lattice import ANISOTROPIC, OnLattice
 from gpu_perc.model.rectangle import Rectangle
 from gpu_perc.model.shapes import SHAPES

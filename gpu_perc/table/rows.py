@@ -63,7 +63,7 @@ class RowMaker:
             "format": FORMAT,
             "condition": stream.condition,
             "L": stream.size,
-            "H": stream.model.height(stream.size) or None,
+            "H": stream.model.height(stream.side) or None,
             "seed": stream.seed,
             "group_size": group_size,
             "rng": stream.rng,
@@ -97,6 +97,7 @@ def with_types(table: pd.DataFrame) -> pd.DataFrame:
     columns = dict(table.items())
     for name in Layout.of(table).columns:
         is_whole = name in WHOLE and not columns[name].hasnans
+        is_whole |= name == "L" and not np.any(columns[name].to_numpy(float) % 1)
         wanted = _TEXT_TYPE if name in WORDS else np.dtype("int64" if is_whole else "float64")
         if isinstance(words := columns[name].array, pd.Categorical):  # far faster than `astype`
             spelled = words.categories.astype(wanted).array.take(words.codes)

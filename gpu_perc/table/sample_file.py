@@ -147,7 +147,7 @@ def _has(row: Record, wanted: Mapping[str, object]) -> bool:
 
 
 def options_of_sample(
-    samples: object, index: int | None, size: int | None, values: Mapping[str, object]
+    samples: object, index: int | None, size: float | None, values: Mapping[str, object]
 ) -> tuple[dict[str, Any], pd.DataFrame]:
     """The arguments of `show` for this sample of the file; by default for its first.
 

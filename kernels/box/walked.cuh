@@ -157,28 +157,11 @@ struct Walked {
     for (u32 plate = 0; plate < Strands::kFirst; ++plate) strands[plate].name = plate | kWide;
   }
 
-  // The first node of its piece. It adds the node's image, as seen from there.
-  static GP_FN u32 first_of(Strands strands, u32 node, Winding& image) {
-#pragma unroll 1
-    while (strands[node].link != node) {
-      Strand &own = strands[node], &next = strands[own.link];
-      image += own.image += next.image;
-      node = own.link = next.link;
-    }
-    return node;
-  }
-
   // Joins the pieces at its ends. If they are one already, it returns by how much it does not fit.
   GP_FN Winding join(Strands strands, const Strand& own) const {
     const u32 cell = strands[own.from].cell;
-    Winding near = own.wraps ? box.follow(cell, box.where(cell), arm_of(own)).winding : 0;
-    Winding far = 0;
-    const u32 first = first_of(strands, own.from, near), second = first_of(strands, own.to, far);
-    if (first == second) return near - far;
-    Strand& later = strands[greatest(first, second)];
-    later.link = least(first, second);
-    later.image = first < second ? near - far : far - near;
-    return 0;
+    const Winding step = own.wraps ? box.follow(cell, box.where(cell), arm_of(own)).winding : 0;
+    return gp::join_pieces(strands, own.from, own.to, step);
   }
 
   GP_STAGE void join_pieces(Arena& a) const {
@@ -275,25 +258,14 @@ struct Walked {
     return sum;
   }
 
-  // Chains to the same node share a slot.
   GP_STAGE void link_nodes(Arena& a) const {
     Wrapping& w = a.wrapping;
     const Strands strands(a, box);
-    const auto hold = [&](u32 name, u32 other, double g) {
-      if (is_wide(name)) return;
-      Node& node = a.at<Node>(a.mesh.nodes)[name];
-      const warp::Eight held(node.to);
-      const u32 slot = lowest_bit(held.matches(other) | held.matches(kNone) << kSlots) % kSlots;
-      node.to[slot] = other;
-      node.g[slot] += g;
-    };
     const auto work = [&](Strand& own, u32 n) {
       if (own.from == kNone) return;
       const u32 near = near_name(strands, own);
       const u32 far = own.arms[0] = own.is_wound ? add_ghost(a, own) : strands[own.to].name;
-      hold(near, far, own.g);
-      hold(far, near, own.g);
-      if (!is_wide(near) || !is_wide(far)) return;
+      if (hold_bond(a, near, far, own.g)) return;
       u32& head = a.at<u32>(w.heads)[number_of(near)];
       own.link = head;
       head = n;
@@ -313,41 +285,16 @@ struct Walked {
     const Step step = box.follow(from.cell, box.where(from.cell), arm_of(own));
     const Winding winding = (own.is_turned ? -1 : 1) * (from.image + step.winding - to.image);
     a.at<Ghost>(w.ghosts)[w.named_ghosts] = {winding,
-                                             number_of(own.is_turned ? from.name : to.name)};
-    add_loop(w, along(winding, 0), along(winding, 1), along(winding, 2));
+                                             number_of(own.is_turned ? from.name : to.name), kNone};
+    add_loop(w, winding);
     return (w.seams + w.named_ghosts++) | kWide;
-  }
-
-  static GP_FN void add_loop(Wrapping& w, long long x, long long y, long long z) {
-    w.wound_axes |= (x != 0) | (y != 0) << 1 | (z != 0) << 2;
-    if (w.spanned == 0) {
-      w.first[0] = x;
-      w.first[1] = y;
-      w.first[2] = z;
-      w.spanned = 1;
-    } else if (w.spanned == 1) {
-      w.normal[0] = w.first[1] * z - w.first[2] * y;
-      w.normal[1] = w.first[2] * x - w.first[0] * z;
-      w.normal[2] = w.first[0] * y - w.first[1] * x;
-      w.spanned += (w.normal[0] | w.normal[1] | w.normal[2]) != 0;
-    } else if (w.normal[0] * x + w.normal[1] * y + w.normal[2] * z) {
-      w.spanned = 3;
-    }
   }
 };
 
 template <class Cells>
 GP_FN void work_on_last_mesh(Arena& a, const Walked<Cells>& source) {
   if (!source.box.periodic) return warp::alone([&] { Elimination(a).finish(); });
-  const WoundMesh mesh(a, source.box.dimension);
-  if (a.stage == kLastMesh) return mesh.open();
-  if (a.stage == kFold) return mesh.fold();
-  if (a.stage == kWind) return mesh.eliminate();
-  if constexpr (Cells::kGivesFields) {
-    if (a.stage == kFindImbalance) return mesh.find_imbalance(source.field_axis);
-    if (a.stage == kPassImbalance) return mesh.pass_imbalance();
-    a.stage == kUnwind ? mesh.unwind() : mesh.spread_drops(source.field_axis);
-  }
+  WoundMesh(a, source.box.dimension).work<Cells::kGivesFields>(source.field_axis);
 }
 
 }  // namespace gp

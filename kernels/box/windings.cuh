@@ -15,11 +15,58 @@ namespace gp {
 // and the number of directions that the loops span.
 constexpr u32 kComponents = 6, kWoundAxes = 6, kSpanned = 7;
 
-// A terminal that stands for a seam node as seen across the torus, at the end of one wound bond.
+// A terminal that stands for a seam node as seen across the torus, at the end of wound bonds.
 struct Ghost {
-  Winding winding;  // of that bond
+  Winding winding;  // of those bonds
   u32 seam;         // the node's number
+  u32 next;         // another ghost of that node, where they are chained
 };
+
+// A forest of pieces. Each of the `sites` has a `link` towards the first site of its piece, and an
+// `image`: the copy of the torus in which it lies, as seen from the end of that link.
+//
+// This returns the first site of a piece, and adds the site's image as seen from there.
+template <class Sites>
+GP_FN u32 first_of(Sites sites, u32 site, Winding& image) {
+#pragma unroll 1
+  while (sites[site].link != site) {
+    auto &own = sites[site], &next = sites[own.link];
+    image += own.image += next.image;
+    site = own.link = next.link;
+  }
+  return site;
+}
+
+// Joins the pieces at the ends of a bond. If they are one, it returns by how much it does not fit.
+template <class Sites>
+GP_FN Winding join_pieces(Sites sites, u32 from, u32 to, Winding step) {
+  Winding near = step, far = 0;
+  const u32 first = first_of(sites, from, near), second = first_of(sites, to, far);
+  if (first == second) return near - far;
+  auto& later = sites[greatest(first, second)];
+  later.link = least(first, second);
+  later.image = first < second ? near - far : far - near;
+  return 0;
+}
+
+// Notes the axes along which a loop winds, and the directions that all loops span.
+GP_FN void add_loop(Wrapping& w, Winding winding) {
+  const long long x = along(winding, 0), y = along(winding, 1), z = along(winding, 2);
+  w.wound_axes |= (x != 0) | (y != 0) << 1 | (z != 0) << 2;
+  if (w.spanned == 0) {
+    w.first[0] = x;
+    w.first[1] = y;
+    w.first[2] = z;
+    w.spanned = 1;
+  } else if (w.spanned == 1) {
+    w.normal[0] = w.first[1] * z - w.first[2] * y;
+    w.normal[1] = w.first[2] * x - w.first[0] * z;
+    w.normal[2] = w.first[0] * y - w.first[1] * x;
+    w.spanned += (w.normal[0] | w.normal[1] | w.normal[2]) != 0;
+  } else if (w.normal[0] * x + w.normal[1] * y + w.normal[2] * z) {
+    w.spanned = 3;
+  }
+}
 
 // A number of 32 digits, as the sum of two.
 struct Long {
@@ -52,6 +99,19 @@ class WoundMesh : OpenFront {
   static GP_FN u32 stride_for(u32 seams) { return (seams + 7) / 8 * 8; }
   static GP_FN u32 rows_for(u32 seams, u32 dimension) {
     return (1 + dimension) * seams + 1 + kComponents;
+  }
+
+  // A piece of the stages from kLastMesh on. For the fields, the potential falls along this axis.
+  template <bool GivesFields>
+  GP_FN void work(u32 axis) const {
+    if (a_.stage == kLastMesh) return open();
+    if (a_.stage == kFold) return fold();
+    if (a_.stage == kWind) return eliminate();
+    if constexpr (GivesFields) {
+      if (a_.stage == kFindImbalance) return find_imbalance(axis);
+      if (a_.stage == kPassImbalance) return pass_imbalance();
+      a_.stage == kUnwind ? unwind() : spread_drops(axis);
+    }
   }
 
   GP_STAGE void open() const {
@@ -173,7 +233,7 @@ class WoundMesh : OpenFront {
   GP_FN Long* potentials() const { return reinterpret_cast<Long*>(losses(0)); }
   GP_FN Long* imbalances() const { return potentials() + seams_; }
   GP_FN Ghost terminal(u32 n) const {
-    return n < seams_ ? Ghost{0, n} : a_.at<Ghost>(a_.wrapping.ghosts)[n - seams_];
+    return n < seams_ ? Ghost{0, n, kNone} : a_.at<Ghost>(a_.wrapping.ghosts)[n - seams_];
   }
 
   // One lane does visit(row, column, g) for a piece of the root front's bonds.

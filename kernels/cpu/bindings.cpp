@@ -52,6 +52,17 @@ nb::tuple list_bonds(Packed<Batch> batch, Array<long long, -1, 2> ends, Array<do
   return nb::make_tuple(list.nodes, list.count);
 }
 
+// Returns their number.
+u64 list_junctions(Packed<Film> film, Array<const double, -1, -1> numbers,
+                   Array<long long, -1, 2> pairs, Array<double, -1, 3> meetings, nb::tuple how,
+                   nb::handle control) {
+  JunctionList list{pairs.shape(0), pairs.data(), meetings.data()};
+  unlocked(how, control, [&](Method, Stop stop) {
+    list.find(unpack<Film>(film), numbers.data(), numbers.shape(1), stop);
+  });
+  return list.count;
+}
+
 // Returns the bonds of the backbone, the red ones, and those of a shortest path.
 nb::tuple dissect_list(Array<const long long, -1, 2> ends, u32 nodes, nb::tuple how,
                        nb::handle control) {
@@ -101,6 +112,9 @@ GP_MODULE(GP_MODULE_NAME, m) {
   m.def("sparse_graphs", &reduce<Sparse<assemblies::graphs>>);
   m.def("sparse_grids", &reduce<Sparse<assemblies::grids>>);
   m.def("sparse_films", &reduce<Sparse<assemblies::films>>);
+  m.def("sparse_periodic_films", &reduce<Sparse<assemblies::periodic_films>>);
+  m.def("sparse_invaded_films", &reduce<Sparse<assemblies::invaded_films>>);
+  m.def("sparse_wound_graphs", &reduce<Sparse<assemblies::wound_graphs>>);
   m.def("sparse_boxes", &reduce<Sparse<assemblies::boxes>>);
   m.def("sparse_tori", &reduce<Sparse<assemblies::tori>>);
   m.def("sparse_cells", &reduce<Sparse<assemblies::cells>>);
@@ -115,6 +129,7 @@ GP_MODULE(GP_MODULE_NAME, m) {
   m.def("sparse_labelled_films", &reduce<Sparse<assemblies::labelled_films>>);
   m.def("list_box", &list_bonds<list_box>);
   m.def("list_film", &list_bonds<list_film>);
+  m.def("list_junctions", &list_junctions);
   m.def("cumulative_currents", &cumulative_currents);
   m.attr("tile") = Cumulative::kTile;
   m.def("instruction_sets", &instruction_sets, "Those that this processor runs, widest first.");

@@ -55,27 +55,65 @@ inline void list_box(BondList& list, const Batch& batch, Method, Stop stop) {
   list.add_all(Cells<false>(batch, 0), value, straight, stop);
 }
 
-// The mesh that the sparse reduction would begin with.
+// The mesh that the sparse reduction would begin with. Points at one place become one node.
 inline void list_film(BondList& list, const Batch& batch, Method method, Stop stop) {
   const Scattered film = assemblies::films(batch, 0);
   Sparse<assemblies::films> reduction(method);
-  Arena& a = reduction.run(film, kSmallStars, stop);
-  const bool is_joined = a.stage != kDone;
-  list.nodes = is_joined ? a.mesh.node_count : 2;
+  Arena& a = reduction.run(film, film.film().periodic ? kListBonds : kSmallStars, stop);
+  list.nodes = a.stage == kDone ? 2 : a.mesh.node_count;
+  const Resistors resistors(a, batch, 0);
   for (u32 node = 2; node < list.nodes; ++node) {
-    const u32 name = a.at<u32>(a.mesh.list)[node - 2];
-    if (is_wide(name)) {
-      film.each_wide_bond(a, name,
-                          [&](u32 other, double g, u32) { list.add(number_of(other), node, g); });
-      continue;
-    }
-    const Node& own = a.at<Node>(a.mesh.nodes)[node];
-    for (u32 slot = 0; slot < kSlots; ++slot) {
-      const u32 other = own.to[slot];
-      if (other != kNone && (is_wide(other) || other < name))
-        list.add(number_of(other), node, own.g[slot]);
-    }
+    resistors.each_bond(node, [&](u32 other, double g, Winding winding) {
+      const u32 first = resistors.first_at(other), second = resistors.first_at(node);
+      if (first != second) list.add(first, second, g, 0, -winding);
+    });
   }
 }
+
+// The junctions of a user's objects. It counts all, and keeps those for which it has room.
+struct JunctionList {
+  u64 room;
+  long long* pairs;  // the lower number first
+  double* meetings;  // for each, where it lies along both objects, and its gap
+  u64 count = 0;
+
+  // `numbers` has the arrays of Shapes, one behind the other.
+  void find(const Film& film, const double* numbers, u32 objects, Stop stop) {
+    const u64 stride = (objects + kSpareEntries) / 8 * 8;
+    const u64 bytes = (sizeof(Arena) + 16384 + stride * (16 * film.numbers() + 24)) / 256 * 256;
+    Block block;
+    Arena& a = *new (block.renew(bytes)) Arena{};
+    a.bytes = bytes;
+    a.begin(kStart);
+    Objects& own = a.objects;
+    own.count = objects;
+    own.stride = stride;
+    own.shapes = a.take(8 * stride * film.numbers());
+    own.places = a.take(4 * stride);
+    for (u32 k = 0; k < film.numbers(); ++k)
+      std::copy_n(numbers + u64(k) * objects, objects, Shapes(a, film).array(k));
+    const Sorter sorter(a, film);
+    for (sorter.begin(); a.stage != kFindFirsts; stop.check()) sorter.sort();
+    own.arcs = a.take(0);
+    const Neighbours neighbours(a, film);
+    const Shapes s(a, film);
+    for (u32 n = 0; n < objects; ++n) {
+      if (n % 256 == 0) stop.check();
+      Neighbours::Progress p{0, 0};
+      if (neighbours.add(n, p, n) == kNone) throw TooLarge{a.used};
+      for (u32 arc = 0; arc < p.arcs; ++arc, ++count) {
+        if (count >= room) continue;
+        const u32 other = a.at<u32>(own.arcs)[arc];
+        const bool is_first = sorter.number_of(n) < sorter.number_of(other);
+        const Meeting meeting = s.meeting(is_first ? n : other, is_first ? other : n);
+        pairs[2 * count + !is_first] = sorter.number_of(n);
+        pairs[2 * count + is_first] = sorter.number_of(other);
+        meetings[3 * count] = meeting.along;
+        meetings[3 * count + 1] = meeting.other;
+        meetings[3 * count + 2] = meeting.gap;
+      }
+    }
+  }
+};
 
 }  // namespace gp

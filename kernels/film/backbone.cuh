@@ -3,22 +3,24 @@
 // Without wire, only those count that lie on a path from bar to bar which touches no object twice.
 // A depth-first search finds them (Hopcroft and Tarjan). It comes to the first bar from the second,
 // and drops each branch that has no contact with anything before the object that it hangs from.
-// With wire, such a branch may touch that stick at two points and carry current, so all stay.
+// With wire, such a branch may touch that object at two points and carry current, so all stay.
 #pragma once
 
 #include "../sparse/nodes.cuh"
-#include "objects.cuh"
+#include "shapes.cuh"
 
 namespace gp {
 
+// With wire, a node is a point of a segment.
+struct TouchedPoint {
+  double along;  // from -1 at one end to 1 at the other
+  u32 object;
+};
+
 class Backbone {
  public:
-  GP_FN Backbone(Arena& a, const Batch& batch)
-      : a_(a),
-        own_(a.objects),
-        film_(*static_cast<const Film*>(batch.tables)),
-        side_(batch.s.size),
-        names_(a.at<u32>(a.objects.names)) {}
+  GP_FN Backbone(Arena& a, const Film& film)
+      : a_(a), own_(a.objects), film_(film), names_(a.at<u32>(a.objects.names)) {}
 
   // One lane's work.
   GP_FN void begin() const {
@@ -91,23 +93,27 @@ class Backbone {
     own_.kept_count = height;
   }
 
-  // The box is taken in narrow strips, so that what lies close also lies close in the memory. With
-  // wire, a stick's name is that of its first point.
+  // The cells are taken in narrow strips, so that what lies close also lies close in the memory.
+  // Sorted objects keep their order. With wire, an object's name is that of its first point.
   GP_STAGE void name_nodes() const {
-    const u32 lines = film_.cells / side_, strips = (side_ + kStrip - 1) / kStrip;
+    const u32 side = film_.side, lines = film_.cells / side, strips = (side + kStrip - 1) / kStrip;
     const auto work = [&](u32 begin, u32 end) {
       warp::alone([&] {
         u32 *const kept = a_.at<u32>(own_.kept), count = own_.kept_count;
         const u32 *const places = a_.at<u32>(own_.places), reached = own_.reached, before = count;
+        const auto keep = [&](u32 first, u32 last) {
 #pragma unroll 1
-        for (u32 run = begin; run < end; ++run) {
-          const u32 first = run / lines * kStrip;
-          const u32* const firsts = a_.at<u32>(own_.firsts) + run % lines * side_;
-#pragma unroll 1
-          for (u32 n = firsts[first], last = firsts[least(side_, first + kStrip)]; n < last; ++n) {
+          for (u32 n = first; n < last; ++n) {
             const u32 place = kept[count] = least(places[n], reached);
             count += names_[place] != kNone;
           }
+        };
+        if (film_.sorts) keep(begin, end);
+#pragma unroll 1
+        for (u32 run = begin; !film_.sorts && run < end; ++run) {
+          const u32 first = run / lines * kStrip;
+          const u32* const firsts = a_.at<u32>(own_.firsts) + run % lines * side;
+          keep(firsts[first], firsts[least(side, first + kStrip)]);
         }
 #pragma unroll 1
         for (u32 k = before; k < count; ++k) name(kept[k]);
@@ -119,8 +125,8 @@ class Backbone {
       lay_out_mesh(a_, 2, false);
       if (film_.wire) own_.points = a_.take(sizeof(TouchedPoint) * a_.mesh.node_count);
     };
-    const u32 each = kStrip * (1 + own_.count / film_.cells);
-    a_.next_piece(lines * strips, work, then, 1 + kPiece / each);
+    const u32 each = film_.sorts ? 1 : kStrip * (1 + own_.count / film_.cells);
+    a_.next_piece(film_.sorts ? own_.count : lines * strips, work, then, 1 + kPiece / each);
   }
 
  private:
@@ -152,7 +158,6 @@ class Backbone {
   Arena& a_;
   Objects& own_;
   const Film& film_;
-  const u32 side_;
   u32* const names_;
 };
 

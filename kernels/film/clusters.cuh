@@ -1,4 +1,5 @@
-// The clusters of a film. Without a census, the search from the first bar is all that is needed.
+// The clusters of a film. Between bars and without a census, the search from the first bar is all
+// that is needed.
 #pragma once
 
 #include "../clusters/census.cuh"
@@ -10,9 +11,10 @@ namespace gp {
 struct LabelledFilm : Scattered {
   GP_FN void enter(Arena& a) const {
     if (a.stage == kTakeStock) return warp::alone([&] { finish(a, true); });
-    if (a.stage < kFindFirsts || !clusters::wants_a_census(batch)) return Scattered::enter(a);
+    const bool takes_all = film().periodic || clusters::wants_a_census(batch);
+    if (a.stage < kFindFirsts || !takes_all) return search(a);
     if (a.stage == kFindFirsts) return warp::alone([&] { begin(a); });
-    Contacts(a, batch).by_kind([&](auto kind) { search<decltype(kind)>(a); });
+    label(a);
   }
 
  private:
@@ -26,38 +28,39 @@ struct LabelledFilm : Scattered {
 
   static GP_FN Progress& progress(Arena& a) { return *a.at<Progress>(a.objects.kept); }
 
-  static GP_FN void finish(Arena& a, bool is_joined) {
-    a.results[clusters::kWoundAxes] = is_joined;
-    a.results[clusters::kSpanned] = 0;
+  GP_FN void finish(Arena& a, bool is_joined) const {
+    a.results[clusters::kWoundAxes] = film().periodic ? a.wrapping.wound_axes : is_joined;
+    a.results[clusters::kSpanned] = film().periodic ? a.wrapping.spanned : 0;
     a.stage = kDone;
   }
 
-  static GP_FN void begin(Arena& a) {
+  GP_FN void begin(Arena& a) const {
     Objects& own = a.objects;
     a.stage = kFollowObjects;
     own.kept = a.take(sizeof(Progress));
     own.queue = a.take(4ull * own.stride);
+    own.images = a.take(sizeof(Winding) * own.count * film().periodic);
     own.arcs = a.take(0);
+    a.wrapping = {};
     own.reached = own.joined = 0;
     if (a.stage != kOutgrown) progress(a) = {};
   }
 
   // All lanes test the candidates that may touch one object, and one lane notes those that do.
-  template <class Kind>
-  GP_STAGE void search(Arena& a) const {
-    const Contacts contacts(a, batch);
+  GP_STAGE void label(Arena& a) const {
+    const Neighbours neighbours(a, film());
     Objects& own = a.objects;
 #pragma unroll 1
-    for (u32 spent = 0; spent < Contacts::kTestsInAPiece;) {
+    for (Neighbours::Progress p{0, 0}; p.spent < Neighbours::kTestsInAPiece; p.arcs = 0) {
       if (a.cursor == own.reached) warp::alone([&] { next_cluster(a); });
       if (a.stage == kDone) return;
-      const u32 object = a.at<u32>(own.queue)[a.cursor], bars = contacts.bars_of(object);
-      u32 count = 0;
-      if (!contacts.add_contacts<Kind>(object, count, spent)) return;
+      const u32 object = a.at<u32>(own.queue)[a.cursor], bars = neighbours.add(object, p);
+      if (bars == kNone) return;
       warp::alone([&] {
+        if (film().periodic) lay_out(a, object, bars, p.arcs);
         u32 *const places = a.at<u32>(own.places), reached = own.reached;
 #pragma unroll 1
-        for (u32 n = 0; n < count; ++n) {
+        for (u32 n = 0; n < p.arcs; ++n) {
           const u32 other = a.at<u32>(own.queue)[reached] = a.at<u32>(own.arcs)[n];
           reached += places[other] == kNone;
           places[other] = 0;
@@ -66,6 +69,20 @@ struct LabelledFilm : Scattered {
         progress(a).bars |= bars;
         ++a.cursor;
       });
+    }
+  }
+
+  // One lane's work. Each new neighbour gets its copy of the torus, and a known one may close a
+  // loop.
+  GP_FN void lay_out(Arena& a, u32 object, bool crosses, u32 arcs) const {
+    Winding* const images = a.at<Winding>(a.objects.images);
+#pragma unroll 1
+    for (u32 n = 0; n < arcs; ++n) {
+      const u32 other = a.at<u32>(a.objects.arcs)[n];
+      const Winding image =
+          images[object] + (crosses ? Shapes(a, film()).step(object, other).as_winding() : 0);
+      if (a.at<u32>(a.objects.places)[other] == kNone) images[other] = image;
+      if (image != images[other]) add_loop(a.wrapping, image - images[other]);
     }
   }
 
@@ -78,12 +95,13 @@ struct LabelledFilm : Scattered {
     p.census.squares += u64(size) * size;
     own.joined |= p.bars == 3;
     if (own.reached == own.count) {
-      p.census.write(batch.row(sample), own.count);
+      if (clusters::wants_a_census(batch)) p.census.write(batch.row(sample), own.count);
       return finish(a, own.joined);
     }
 #pragma unroll 1
     while (places[p.seed] != kNone) ++p.seed;
     places[p.seed] = p.bars = 0;
+    if (film().periodic) a.at<Winding>(own.images)[p.seed] = 0;
     a.at<u32>(own.queue)[p.first = own.reached++] = p.seed;
   }
 };

@@ -28,11 +28,18 @@ enum Stage : u32 {
   kClearMarks,
   kMarkCells,
   kDrawObjects,
-  kStretchSticks,
+  kTurnRods,
+  kStretchObjects,
+  kSurveyObjects,
+  kClearBins,
+  kFillBins,
+  kAddUpBins,
+  kMoveObjects,
   kFindFirsts,
   kFollowObjects,
   kTakeStock,
   kValueJunctions,
+  kListBonds,
   kForgetSites,  // search.cuh is the assembly of any graph, and ../box/walked.cuh that of a box
   kDrawCells,
   kPruneArms,
@@ -43,6 +50,12 @@ enum Stage : u32 {
   kNameNodes,
   kBuildNodes,
   kLinkNodes,
+  kUnroll,  // unrolled.cuh is the assembly of any list of bonds on a torus
+  kJoinSites,
+  kFindSeams,
+  kNameSites,
+  kClearNodes,
+  kLinkSites,
   // The elimination.
   kSmallStars,  // small_stars.cuh
   kDropNodes,
@@ -133,28 +146,40 @@ struct Anatomy {
 };
 
 struct Objects {
-  u64 firsts;       // for each cell its first object, and then the number of all
-  u64 words;        // room for the random words of one piece
-  u64 shapes;       // the arrays of Shapes
-  u64 places;       // for each object its place, or kNone until it is reached. At first, its mark
-  u64 queue;        // for each place, its object
-  u64 starts;       // for each place, its first arc
-  u64 arcs;         // for each arc, the place to which it leads
-  u64 names;        // for each place the name of its node, or kNone if it has none
-  u64 kept;         // the places that have nodes, in the order of those
-  u64 path;         // of the search for those
-  u64 points;       // with wire, a TouchedPoint for each node
-  double reach[2];  // the farthest that an object reaches from its centre, along x and along y
-  u32 count;        // of the objects
-  u32 stride;       // between the arrays of Shapes
-  u32 mark;         // the last one that was seen
-  u32 reached;      // the length of `queue`
-  u32 arc_count;    // that of `arcs`
-  u32 most_arcs;    // of one object
-  u32 joined;       // whether the second bar has been reached
-  u32 kept_count;   // the length of `kept`
-  u32 depth;        // that of `path`
-  u32 step[3];      // the next on it
+  u64 firsts;      // for each cell or bin its first object, and then the number of all
+  u64 words;       // room for the random words of one piece
+  u64 shapes;      // the arrays of Shapes
+  u64 unsorted;    // the same before the objects were sorted
+  u64 bins;        // the Bins of each class
+  u64 ranks;       // for each object before the sorting, where it goes
+  u64 numbers;     // and for each after it, where it came from
+  u64 places;      // for each object its place, or kNone until it is reached. At first, its mark
+  u64 queue;       // for each place, its object
+  u64 starts;      // for each place, its first arc
+  u64 arcs;        // for each arc, the place to which it leads
+  u64 names;       // for each place the name of its node, or kNone if it has none
+  u64 kept;        // the places that have nodes, in the order of those
+  u64 path;        // of the search for those
+  u64 points;      // with wire, a TouchedPoint for each node
+  u64 bonds;       // of a periodic film, a WoundBond for each
+  u64 images;      // and for each object, the copy of the torus in which it is laid out
+  u64 heap;        // the objects that wait for a higher `level`, from its entry 1 on
+  u32 waiting;     // their number
+  u32 level;       // the objects that count, in a film that is filled to its onset
+  u32 classes;     // the length of `bins`
+  u32 bin_count;   // of all classes
+  u32 bond_count;  // the length of `bonds`
+  u32 sites;       // the number above their ends
+  u32 count;       // of the objects
+  u32 stride;      // between the arrays of Shapes
+  u32 mark;        // the last one that was seen
+  u32 reached;     // the length of `queue`
+  u32 arc_count;   // that of `arcs`
+  u32 most_arcs;   // of one object
+  u32 joined;      // whether the second bar has been reached
+  u32 kept_count;  // the length of `kept`
+  u32 depth;       // that of `path`
+  u32 step[3];     // the next on it
 };
 
 struct Search {
@@ -175,7 +200,7 @@ struct Ends {
   u32 boundary;  // the number of the one whose fields are being found
 };
 
-// The assembly of a box.
+// The assembly of a box. In unrolled.cuh, `places` has the sites, and `strands` chains the bonds.
 struct Wrapping {
   u64 planes;                     // those of the bonds, and then twice those of the sites
   u64 places;                     // for each site that has been seen, its Strand

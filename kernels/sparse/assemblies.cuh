@@ -4,6 +4,7 @@
 #include "../anatomy/dissection.cuh"
 #include "../box/walked.cuh"
 #include "../film/clusters.cuh"
+#include "../film/onset.cuh"
 #include "../networks/grid.cuh"
 #include "search.cuh"
 
@@ -22,9 +23,17 @@ GP_FN Traced<Given> planes(const Batch& batch, u32 n) { return {{batch.plane(n)}
 
 GP_FN Searched<Listed> graphs(const Batch& batch, u32 n) { return {{batch, n}, batch, n}; }
 
+GP_FN Unrolled<WoundBonds> wound_graphs(const Batch& batch, u32 n) {
+  return {{{batch, n}, batch, n}};
+}
+
 GP_FN Searched<Pixels> grids(const Batch& batch, u32 n) { return {{batch, n, false}, batch, n}; }
 
 GP_FN Scattered films(const Batch& batch, u32 n) { return {batch, n}; }
+
+GP_FN Unrolled<FilmBonds> periodic_films(const Batch& batch, u32 n) { return {{{batch, n}}}; }
+
+GP_FN InvadedFilm invaded_films(const Batch& batch, u32 n) { return {{batch, n}}; }
 
 GP_FN LabelledFilm labelled_films(const Batch& batch, u32 n) { return {{batch, n}}; }
 

@@ -41,6 +41,21 @@ GP_FN void lay_out_mesh(Arena& a, u32 terminals, bool wants_fields) {
   mesh.potentials = a.take(8 * count);
 }
 
+// One lane's work. Parallel bonds share a slot. Returns false if both ends are wide.
+GP_FN bool hold_bond(Arena& a, u32 first, u32 second, double g) {
+  const auto hold = [&](u32 name, u32 other) {
+    if (is_wide(name)) return;
+    Node& node = a.at<Node>(a.mesh.nodes)[name];
+    const warp::Eight held(node.to);
+    const u32 slot = lowest_bit(held.matches(other) | held.matches(kNone) << kSlots) % kSlots;
+    node.to[slot] = other;
+    node.g[slot] += g;
+  };
+  hold(first, second);
+  hold(second, first);
+  return !is_wide(first) || !is_wide(second);
+}
+
 // After back-substitution: the fall of the potential between two nodes that have a bond,
 // and are not both wide. One of the two has noted it, and the other has 0 or has lost the bond.
 GP_FN double drop_between(Arena& a, u32 from, u32 to) {

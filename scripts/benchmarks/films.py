@@ -3,6 +3,7 @@
 The peer is a careful script: SciPy's KDTree, the spanning cluster, and CHOLMOD.
 """
 
+import json
 import math
 import statistics
 import subprocess
@@ -19,14 +20,14 @@ from benchmarks import peers
 from benchmarks.networks import ONE_THREAD
 from benchmarks.runs import best_of, timed
 from gpu_perc.arrays import Floats, Ints
-from gpu_perc.model.film import OBJECTS
+from gpu_perc.model.objects import OBJECTS
 
-_PEAK = r"""import re, sys, time, gpu_perc
+_PEAK = r"""import json, re, sys, time, gpu_perc
 def read(name):
     return int(re.search(name + r":\s+(\d+)", open("/proc/self/status").read())[1]) * 1024
 def sweep(size, samples):
-    gpu_perc.sweep(shape=sys.argv[1], sizes=size, samples=samples, seed=1, threads=1, backend="cpu")
-sweep(4, 10)
+    gpu_perc.sweep(**json.loads(sys.argv[1]), sizes=size, samples=samples, seed=1, threads=1)
+sweep(2, 10)
 before, start = read("VmRSS"), time.perf_counter()
 sweep(*sys.argv[2:])
 print(time.perf_counter() - start, read("VmHWM") - before)"""
@@ -95,17 +96,18 @@ def _compare(shape: str, objects: int, factor: float = 1, wire: float = 0) -> No
 
 
 def films(_: Path) -> None:
-    for shape in OBJECTS:
+    for shape in ("sticks", "discs", "spheres"):
         for objects in (10**4, 10**5):
             _compare(shape, objects)
     for objects in (10**4, 10**5):
         _compare("sticks", objects, 2, 1)
 
 
-def _an_object(shape: str, objects: int) -> tuple[float, float]:
+def cost_of_an_object(model: dict[str, Any], side: float, objects: int) -> tuple[float, float]:
     """Its seconds and its bytes."""
-    side, count = _side(shape, OBJECTS[shape].threshold, objects), max(20, 5 * 10**7 // objects)
-    command = [sys.executable, "-c", _PEAK, shape, str(side), str(count)]
+    count = max(8, 2 * 10**7 // objects)
+    options = json.dumps(model | {"backend": "cpu"})
+    command = [sys.executable, "-c", _PEAK, options, str(side), str(count)]
     seconds, memory = map(float, subprocess.check_output(command).split())
     return seconds / count / objects, memory / objects
 
@@ -113,7 +115,8 @@ def _an_object(shape: str, objects: int) -> tuple[float, float]:
 def larger_films(_: Path) -> None:
     for shape in ("sticks", "discs"):
         counts = 10**5, 10**6, 10**7
-        turns = [[_an_object(shape, objects) for objects in counts] for _turn in range(3)]
+        cases = [({"shape": shape}, _side(shape, OBJECTS[shape].threshold, n), n) for n in counts]
+        turns = [[cost_of_an_object(*case) for case in cases] for _turn in range(3)]
         for objects, (seconds, memory) in zip(counts, np.median(turns, axis=0), strict=True):
             print(f"{shape}, {objects} objects: {seconds * 1e9:.0f} ns and {memory:.0f} bytes each")
 

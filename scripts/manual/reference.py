@@ -3,6 +3,7 @@
 import inspect
 import re
 from collections.abc import Iterator
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -49,7 +50,8 @@ def _section(name: str, thing: Any) -> Iterator[str]:
 
 def page() -> str:
     names = sorted(gpu_perc.__all__, key=lambda name: (name[0].isupper(), name != "sweep", name))
-    parts = (part for name in names for part in _section(name, getattr(gpu_perc, name)))
+    names.insert(1 + names.index("Network"), "Network.from_objects")
+    parts = (part for name in names for part in _section(name, attrgetter(name)(gpu_perc)))
     return _INTRODUCTION + "\n" + "\n\n".join(parts) + "\n"
 
 

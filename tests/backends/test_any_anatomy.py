@@ -10,7 +10,7 @@ import gpu_perc
 from gpu_perc import Film, Rectangle, backends
 from gpu_perc.backends.base import Stop
 from gpu_perc.backends.numpy import draw
-from gpu_perc.backends.numpy.films import Objects
+from gpu_perc.backends.numpy.films import placed_in
 from gpu_perc.model.measures import BUILT_IN
 from gpu_perc.model.stream import Stream
 from gpu_perc.networks.lattices import LATTICES
@@ -33,7 +33,7 @@ def named(ends, values):
 
 def bonds_of(stream, index):
     if isinstance(stream.model, Film):
-        film = Objects.of(draw(stream, index, 1, Stop())).resistors(stream.model.wire > 0)
+        film = placed_in(draw(stream, index, 1, Stop())).resistors()
         return named(film.ends.T.tolist(), film.g)
     bonds = oracle_boxes.specified_rectangle(stream, index)
     ends = [(a + 2 if a >= 0 else w[0] < 0, b + 2 if b >= 0 else w[0] > 0) for a, b, w, _ in bonds]
@@ -47,6 +47,7 @@ def bonds_of(stream, index):
         (Rectangle("kagome", 0.75, dilution="site"), 3),
         (Film("discs", 2), 4),
         (Film("spheres", 1), 3),
+        (Film("rods", 6, diameter=0.2, wire=1), 2),
         (Film("sticks", 7, wire=0.5, disorder="lognormal:1"), 2),
     ],
     ids=str,

@@ -1,4 +1,4 @@
-"""Sticks, discs and spheres."""
+"""Sticks, discs, spheres and rods between bars."""
 
 from concurrent.futures import ThreadPoolExecutor
 
@@ -14,7 +14,7 @@ from gpu_perc import InputError, backends
 from gpu_perc.backends.base import Stop
 from gpu_perc.backends.cuda import rows
 from gpu_perc.backends.numpy import draw
-from gpu_perc.backends.numpy.films import Objects
+from gpu_perc.backends.numpy.films import capsules_of
 from gpu_perc.reductions import sparse as sparse_reduction
 
 from oracle_films import Film
@@ -38,6 +38,14 @@ CASES = [
     stream(1, shape="discs"),
     stream(5, shape="discs", density=2, disorder="uniform:0.5:2", rng="threefry"),
     stream(3, shape="spheres", density=1.3),
+    stream(2, shape="rods", density=8, diameter=0.15, wire=2, contact=0),
+    stream(2, shape="rods", density=5, diameter=0.05, tunnelling=0.03, spread=0.5, contact=3),
+    stream(2, shape="rods", density=6, diameter=0.3, alignment=1, wire=1, disorder="lognormal:1"),
+    stream(2, shape="rods", density=7, diameter=0.25, alignment=-1, wire=1, rng="threefry"),
+    stream(3, shape="sticks", density=4, diameter=0.1, cutoff=0.1, wire=0.5),
+    stream(3, shape="sticks", density=4, alignment=1, tunnelling=0.1, cutoff=0.4, wire=0.5),
+    stream(5, shape="discs", density=0.9, tunnelling=0.05, contact=0),
+    stream(7, shape="spheres", density=0.1, tunnelling=0.3, cutoff=1.2),
 ]
 FIRST = 2**32 + 5
 
@@ -155,7 +163,7 @@ def test_the_averages_are_those_of_the_independent_program(compiled, row):
 
 def test_the_sticks_have_the_spread_and_the_alignment_that_were_asked_for():
     samples = stream(60, shape="sticks", density=10, spread=0.5, alignment=2 / 3)
-    objects = Objects.of(draw(samples, 0, 1, Stop()))
+    objects = capsules_of(draw(samples, 0, 1, Stop()))
     lengths, angles = 2 * np.hypot(*objects.arms.T), np.arctan2(*objects.arms.T[::-1])
     assert len(lengths) == pytest.approx(36_000, abs=3 * 190)
     assert (lengths.mean(), lengths.std()) == pytest.approx((1, 0.5), abs=0.012)
@@ -216,9 +224,15 @@ def test_each_parameter_can_be_scanned(compiled, name, values):
         ({"shape": "discs", "wire": 1}, "`wire` has no meaning with `shape` discs"),
         ({"shape": "sticks", "p": 0.5}, "`p` has no meaning with `shape` sticks"),
         ({"density": 5}, "use `shape` sticks or"),
-        ({"shape": "sticks", "density": -1}, "from 0 to 1000"),
+        ({"shape": "sticks", "density": -1}, "from 0 to 100000"),
         ({"shape": "sticks", "density": 5, "spread": 2}, "from 0 to 1,"),
-        ({"shape": "sticks", "density": "onset"}, "only lattices"),
+        ({"shape": "sticks", "density": "onset", "alignment": 1}, "never touch"),
+        ({"shape": "rods", "density": 5}, "Give `diameter`"),
+        ({"shape": "rods", "diameter": 0.1}, "threshold of these rods is not known"),
+        ({"shape": "discs", "diameter": 0.1, "density": 1}, "is the unit of length"),
+        ({"shape": "discs", "periodic": True, "contact": 0}, "it has no bars"),
+        ({"shape": "discs", "density": 1, "tunnelling": 0.01, "cutoff": 1}, "up to 50 times"),
+        ({"shape": "sticks", "density": 50, "spread": 1, "contact": 0}, "shorts them"),
         ({"shape": "spheres", "sizes": 700}, "Use smaller `sizes`"),
         ({"shape": "discs", "reduction": "dense"}, "`reduction` sparse"),
     ],

@@ -14,7 +14,7 @@ import gpu_perc
 from gpu_perc import backends
 from gpu_perc.backends.base import Stop
 from gpu_perc.model.torus import pinson
-from gpu_perc.networks.box import TorusNetwork
+from gpu_perc.networks.box import TorusNetwork, tensor_of
 from gpu_perc.networks.lattices import LATTICES
 from gpu_perc.networks.stack import Stack
 from gpu_perc.reductions.driver import reduce
@@ -141,7 +141,7 @@ def test_a_missing_bond_lowers_sigma_as_theory_says(compiled, lattice, size):
     g = np.ones((1 + len(network.lattice.bonds), network.bonds))
     for k in range(1, len(g)):
         g[k, (k - 1) * network.unit_cells] = 0
-    tensor = network.tensor(results(lattice, network.extents, g).conductances)
+    tensor = tensor_of(network.periods, results(lattice, network.extents, g).conductances)
     sigma = tensor[:, [0, 1, 3][: len(network.extents)]].mean(axis=1)
     z = {"square": 4, "triangular": 6, "honeycomb": 3, "kagome": 4, "cubic": 6}[lattice]
     assert (1 - sigma[1:].mean() / sigma[0]) * network.bonds == pytest.approx(z / (z - 2), rel=2e-3)
@@ -163,8 +163,9 @@ def test_the_dual_has_the_inverse_tensor_turned(length, height, width, seed):
     dual = 1 / np.array([np.roll(g[1], -1, axis=0), np.roll(g[0], -1, axis=1)])
     network = TorusNetwork(LATTICES["square"], (length, height))
     stack = Stack(network, np.array([g.ravel(), dual.ravel()])).surveyed()
-    (xx, yy, xy), turned = network.tensor(
-        reduce(stack, backends.choose("auto", job=backends.Job(0)).backend, Stop()).conductances
+    (xx, yy, xy), turned = tensor_of(
+        network.periods,
+        reduce(stack, backends.choose("auto", job=backends.Job(0)).backend, Stop()).conductances,
     )
     expected = np.array([xx, yy, xy]) / (xx * yy - xy**2)
     np.testing.assert_allclose(turned, expected, atol=1e-8 * expected.max())

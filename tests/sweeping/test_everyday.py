@@ -133,7 +133,7 @@ def test_repeated_lists_add_up_and_other_options_say_that_the_last_counts(cli):
     ],
 )
 def test_sizes_as_people_write_them(text, sizes):
-    assert parse_sizes(text) == sizes
+    assert parse_sizes(text, gpu_perc.Triangle()) == sizes
 
 
 def test_a_list_of_p_may_begin_at_zero():
@@ -146,4 +146,4 @@ def test_a_list_of_p_may_begin_at_zero():
 @pytest.mark.parametrize("text", ["2,4,...,64", "2,4,8,...,60", "4,...,8", "2,4,8,...", "4:8:1.5"])
 def test_a_list_that_could_mean_two_things_or_none_is_refused(text):
     with pytest.raises(gpu_perc.InputError, match="--sizes"):
-        parse_sizes(text)
+        parse_sizes(text, gpu_perc.Triangle())

@@ -51,7 +51,7 @@ def test_a_damaged_row_deep_in_a_file_is_named(mixed):
 def test_a_table_is_spelled_like_its_rows(numbers):
     layout = Layout.of_models([gpu_perc.Triangle()])
     blank = {name: "word" if name in WORDS else 2**62 for name in layout.columns}
-    reals = set(layout.columns) - WHOLE - WORDS
+    reals = set(layout.columns) - WHOLE - WORDS - {"L"}
     rows = [
         tuple((blank | {"n_AB": None} | dict.fromkeys(reals, x + 0.0 if x == x else None)).values())
         for x in numbers

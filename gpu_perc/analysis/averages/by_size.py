@@ -11,7 +11,8 @@ from gpu_perc.analysis.averages.estimates import Estimates
 from gpu_perc.analysis.averages.study import Sources, Study
 from gpu_perc.analysis.averages.tails import verdict
 from gpu_perc.analysis.commands import Subject, advice_for
-from gpu_perc.model.measures import P, name_and_event
+from gpu_perc.analysis.real_units import UNITS, RealUnit
+from gpu_perc.model.measures import SIGMA, P, name_and_event
 from gpu_perc.model.parameters import OF_DISORDER, curves, values_of
 from gpu_perc.model.triangle import ANGLE_NAMES
 from gpu_perc.options import ModelChoice, public
@@ -42,6 +43,8 @@ _COLUMNS = [
     "expected_by",
     "advice",
     "histogram",
+    "unit",
+    "scanned_unit",
 ]
 
 
@@ -51,7 +54,8 @@ def averages(*results: Sources, **options: Unpack[ModelChoice]) -> pd.DataFrame:
 
     P is the probability that terminals are connected, and Gamma their mean conductance when they
     are. Pairs that a mirror maps on each other are pooled. A rectangle's sigma is G over the
-    conductance of the full lattice of unit bonds, and a torus has that of its tensor.
+    conductance of the full lattice of unit bonds, and a torus has that of its tensor. A film in
+    real units also has its sheet_resistance in ohms, or its conductivity in S/m.
 
     Returns
     -------
@@ -68,7 +72,8 @@ def averages(*results: Sources, **options: Unpack[ModelChoice]) -> pd.DataFrame:
         `p3`, the `angle_` columns, `aspect`, a composite's `share` and `contrast`, and a disorder's
         `width` or `alpha`. Models that differ in just one of these numbers have the same name in
         `scan`, and `scanned` says which number that is. The parameters of a film, a function or a
-        table follow, under their own names.
+        table follow, under their own names. `unit` is that of the value, and `scanned_unit` that
+        of the scanned number, if they have one.
 
     Raises
     ------
@@ -83,7 +88,11 @@ def averages(*results: Sources, **options: Unpack[ModelChoice]) -> pd.DataFrame:
     """
     models = (study := Study.of(*results, **options)).models
     scans = {
-        model: {"scan": curve.name, "scanned": _column(curve.parameter.name)}
+        model: {
+            "scan": curve.name,
+            "scanned": _column(curve.parameter.name),
+            "scanned_unit": curve.parameter.unit,
+        }
         for curve in curves(models)
         for model in curve.models
     }
@@ -93,7 +102,10 @@ def averages(*results: Sources, **options: Unpack[ModelChoice]) -> pd.DataFrame:
         numbers |= {_column(name): x for name, x in (model.settings | values_of(model)).items()}
         columns |= dict.fromkeys(numbers)
         same = {name: x for name, x in numbers.items() if x is not None}
-        same |= {"model": str(model), **scans.get(model, {"scan": "", "scanned": ""})}
+        same |= {
+            "model": str(model),
+            **scans.get(model, {"scan": "", "scanned": "", "scanned_unit": ""}),
+        }
         limits = {P.column(x): model.theory.limit_of_p(x) for x in model.outcomes.events}
         own: list[dict[str, Any]] = [
             dict(zip(_OF_A_ROW, each, strict=True), L=at.size)
@@ -108,6 +120,7 @@ def averages(*results: Sources, **options: Unpack[ModelChoice]) -> pd.DataFrame:
             asked.append((subject, row["note"] if is_advised else Note(row["note"].text)))
             expected = limits.get(row["observable"]) or np.nan
             source = model.theory.limits_by if expected > 0 else ""
+            row["unit"] = UNITS.get(row["observable"], "") if model.unit_of_sigma else ""
             row["histogram"] = bins.get(row["observable"], "")
             rows.append(same | row | {"expected": expected, "expected_by": source})
     for row, (_, note), advice in zip(rows, asked, advice_for(asked), strict=True):
@@ -132,6 +145,9 @@ def _rows(at: Estimates) -> Iterator[tuple[object, ...]]:
             at.error_from[k],
         )
         yield name, at.values[k], error, *counts, warning, not warning, lower, upper
+        if name == SIGMA.name and (unit := RealUnit.of(at.model)):
+            converted = unit.converted(at.values[k], error)
+            yield unit.name, *converted, *counts, warning, not warning, np.nan, np.nan
         if at.observables[k].measure.traits.is_conductance:
             pair = at.observables[k].events[0]
             product = at.product({P.column(pair): 1, name: 1}) if at.events[k] else (0, np.nan)

@@ -18,6 +18,7 @@ from gpu_perc.files.tables import OwnTable, read_table
 from gpu_perc.model.base import Model
 from gpu_perc.model.measures import TRACE, own_number
 from gpu_perc.model.named import Tabulated
+from gpu_perc.options.parsing import as_a_size
 from gpu_perc.table.reading import Source
 from gpu_perc.text import as_utf8
 
@@ -29,7 +30,7 @@ class Given(Estimates):
     """`rows` has the `_COLUMNS` of each observable. The last two are NaN if they are not known."""
 
     def __init__(self, model: Model, size: float, wanted: list[Observable], rows: Floats) -> None:
-        super().__init__(model, int(size) if size.is_integer() else size, wanted)
+        super().__init__(model, as_a_size(size), wanted)
         self.values, self.errors, samples, self.spreads = rows.T
         self.samples = self.terms = self.events = np.where(np.isnan(self.values), 0, samples)
         self.steadied_errors, self.covariance = self.errors, np.diag(self.errors**2)

@@ -20,6 +20,7 @@ from gpu_perc.model.measures import GAMMA, Measure, P, in_their_order
 from gpu_perc.model.outcomes import SHORT
 from gpu_perc.model.parameters import curves
 from gpu_perc.model.tally import count_of
+from gpu_perc.options.parsing import as_a_size
 from gpu_perc.table.grouping import alike
 from gpu_perc.table.identity import model_of
 from gpu_perc.table.layout import MODEL, UNSOLVED, WORDS, Layout
@@ -36,7 +37,7 @@ _Observed = tuple[Sequence[Measure], list[str], list[Measure]]
 class Pooled(Estimates):
     """From the runs of one model at one size."""
 
-    def __init__(self, model: Model, size: int, runs: list[Run]) -> None:
+    def __init__(self, model: Model, size: float, runs: list[Run]) -> None:
         super().__init__(model, size, runs[0].wanted)
         self._runs = runs
         is_p = np.array([each.is_probability for each in self.observables])
@@ -134,10 +135,10 @@ def by_size_of(
     model: Model, wanted: list[Observable], columns: dict[str, Floats], parts: Sequence[Ints]
 ) -> list[Estimates]:
     """Each part has the positions of one run's rows, which share their size and their condition."""
-    runs: dict[int, list[Run]] = {}
+    runs: dict[float, list[Run]] = {}
     for rows in parts:
         own = {name: column[rows] for name, column in columns.items()}
-        if full := model.full_conductance(size := int(own["L"][0])):
+        if full := model.full_conductance(size := as_a_size(own["L"][0])):
             own |= sigma_between_bars(own, model.outcomes.conducts, full)
             own |= rho_between_bars(own, model.outcomes.conducts, full)
         runs.setdefault(size, []).append(Run(model, wanted, own))

@@ -6,6 +6,7 @@ import pandas as pd
 
 from gpu_perc.analysis.averages.study import Study
 from gpu_perc.options import public
+from gpu_perc.options.parsing import as_a_size
 from gpu_perc.table.duplicates import Overlap
 from gpu_perc.table.identity import model_of
 from gpu_perc.table.layout import MODEL, STREAM
@@ -48,7 +49,7 @@ def status(*results: Source | Iterable[Source]) -> pd.DataFrame:
 
 def _of(study: Study) -> pd.DataFrame:
     precision = {
-        (model, int(at.size)): {
+        (model, at.size): {
             each.name: error / scale if scale > 0 else float("nan")
             for each, scale, error in zip(at.observables, at.scales, at.errors, strict=True)
             if not each.is_component
@@ -58,7 +59,7 @@ def _of(study: Study) -> pd.DataFrame:
     }
     rows = {}
     for _, part in study.table.groupby([*MODEL, "L"], dropna=False):
-        key = model_of(part.iloc[0].to_dict()), int(part["L"].iloc[0])
+        key = model_of(part.iloc[0].to_dict()), as_a_size(part["L"].iloc[0])
         groups = part.groupby([*STREAM, "group_size"], dropna=False)["group"]
         rows[key] = {
             "model": str(key[0]),

@@ -26,7 +26,7 @@ class Verdict(NamedTuple):
 
 
 def _more(at: Estimates, k: int, factor: float) -> Step:
-    return Step((int(at.size),), samples=max(100, factor * at.samples[k]))
+    return Step((at.size,), samples=max(100, factor * at.samples[k]))
 
 
 def until_seen(at: Estimates, k: int) -> Step | None:

@@ -25,6 +25,7 @@ from gpu_perc.model import composite
 from gpu_perc.model.base import Model
 from gpu_perc.model.parameters import Parameter
 from gpu_perc.model.theory import NU_IN
+from gpu_perc.options.parsing import as_a_size
 
 # A reliable fit has so many sizes, spans this factor in L, and reaches this size.
 TRUSTED_SIZES, TRUSTED_SPAN, TRUSTED_LARGEST = 5, 16, 32
@@ -46,9 +47,15 @@ def is_short(series: Series) -> bool:
 
 
 def more_sizes(model: Model, series: Series, options: FitOptions, count: int = 0) -> Step | Refit:
-    held, count = list(map(int, series.sizes)), max(count, TRUSTED_SIZES)
+    held, count = list(map(as_a_size, series.sizes)), max(count, TRUSTED_SIZES)
     return advice.more_sizes(
-        model, held, tuple(map(int, series.thin)), options, count, TRUSTED_SPAN, TRUSTED_LARGEST
+        model,
+        held,
+        tuple(map(as_a_size, series.thin)),
+        options,
+        count,
+        TRUSTED_SPAN,
+        TRUSTED_LARGEST,
     )
 
 
@@ -64,7 +71,7 @@ def of_the_model(
         beyond = [at.size for at in by_size if at.size > heavy[-1]]
         fix = tails.against_a_tail(next(at for at in by_size if at.size == heavy[-1]), k)
         if len(beyond) >= TRUSTED_SIZES and beyond[-1] >= TRUSTED_SPAN * beyond[0]:
-            fix = Note("", refit(min_size=int(beyond[0])))
+            fix = Note("", refit(min_size=beyond[0]))
         elif beyond:
             factor = max(2, TRUSTED_SPAN * beyond[0] / beyond[-1])
             larger = advice.larger_sizes(int(beyond[-1]), FitOptions(), factor)
@@ -111,7 +118,7 @@ def _still_drifts(series: Series) -> bool:
 def of_the_default_fit(
     estimate: Extrapolation, series: Series, options: FitOptions, quantity: Quantity
 ) -> list[Note]:
-    model, largest, warnings = quantity.model, int(series.sizes[-1]), list(quantity.warnings)
+    model, largest, warnings = quantity.model, as_a_size(series.sizes[-1]), list(quantity.warnings)
     if distortion := model.distortion(map(int, series.sizes)):
         warnings.append(Note(distortion.partition(": choose")[0] + "."))
     if is_short(series):

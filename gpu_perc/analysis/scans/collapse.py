@@ -25,6 +25,7 @@ from gpu_perc.analysis.fitting.least_squares import LeastSquares
 from gpu_perc.analysis.fitting.two_fits import combined
 from gpu_perc.analysis.scans.points import Points, Scan, Transition
 from gpu_perc.arrays import Floats
+from gpu_perc.options.parsing import as_a_size
 
 FEWEST_SIZES = 4
 TOO_NOISY = Note("The averages are too noisy to fix nu.", MORE_SAMPLES)
@@ -118,7 +119,7 @@ def _threshold(scan: Scan, points: Points, nu: float, options: FitOptions) -> Ex
 
 
 def what_is_missing(scan: Scan, about: Transition, options: FitOptions) -> NoFit:
-    if len(sizes := list(map(int, scan.sizes_run(options)))) < FEWEST_SIZES:
+    if len(sizes := list(map(as_a_size, scan.sizes_run(options)))) < FEWEST_SIZES:
         trusted = marks.TRUSTED_SIZES, marks.TRUSTED_SPAN, marks.TRUSTED_LARGEST
         fix = more_sizes(scan.model, sizes, (), options, *trusted)
         return NoFit(f"The fit needs {FEWEST_SIZES} sizes and has {len(sizes)}.", fix)

@@ -35,7 +35,10 @@ _WAYS_IN = (
     "tori",
     "cells",
     "films",
+    "periodic_films",
     "labelled_films",
+    "invaded_films",
+    "wound_graphs",
 )
 _WALKS = "philox", "threefry", "philox_sites", "threefry_sites"
 # The kernels of each file of kernels/cuda/. A file is compiled when a job first needs it.

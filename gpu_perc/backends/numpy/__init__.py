@@ -12,9 +12,11 @@ from gpu_perc.backends.base import Backend, Plan, Stop
 from gpu_perc.backends.batches import Batch, Results
 from gpu_perc.backends.numpy.bonds import Samples
 from gpu_perc.backends.numpy.eliminations import in_parts
+from gpu_perc.backends.numpy.films import onset_of
 from gpu_perc.backends.numpy.onsets import onsets_of
 from gpu_perc.backends.numpy.screen import screen, surviving_attempts
 from gpu_perc.model.box import CERTAIN
+from gpu_perc.model.film import Film
 from gpu_perc.model.stream import Stream
 from gpu_perc.model.tally import Tally, attempts_of
 from gpu_perc.networks.stack import Stack
@@ -26,7 +28,9 @@ def draw(stream: Stream, first: int, count: int, stop: Stop) -> Samples:
     samples = Samples(stream, indices, np.zeros((count, 3), np.uint32), stop)
     for corner in stream.conditioned_corners:
         samples.attempts[:, corner] = surviving_attempts(samples, corner)
-    if stream.model.is_at_onset:
+    if stream.model.is_at_onset and isinstance(stream.model, Film):
+        samples.onsets[:] = [onset_of(samples[k : k + 1]) for k in range(count)]
+    elif stream.model.is_at_onset:
         samples.onsets[:] = np.minimum(onsets_of(samples), CERTAIN)
     return samples
 

@@ -34,7 +34,7 @@ class Samples:
 
     @property
     def onsets(self) -> Words:
-        """As limits. A box has no corners, and keeps its onset in the place of the first."""
+        """A box's as limits, and a film's as counts. They stand in the first corner's place."""
         return self.attempts[:, 0]
 
     def __len__(self) -> int:

@@ -29,7 +29,7 @@ def corner_labels(labels: NDArray[np.int32]) -> NDArray[np.int32]:
 
 
 def links_by_labelling(samples: Samples) -> Bools:
-    size = samples.stream.size
+    size = samples.stream.side
     links = [np.zeros((0, 3), bool)]
     for batch in samples.batches(size**2):
         corners = corner_labels(label_sites(batch.triangle(size)))
@@ -39,7 +39,7 @@ def links_by_labelling(samples: Samples) -> Bools:
 
 def reaches(samples: Samples, corner: int, side: int) -> Bools:
     """Whether the corner reaches the far side of the triangle of this side at that corner."""
-    shift = samples.stream.size - side
+    shift = samples.stream.side - side
     origin = ((0, shift), (shift, 0), (0, 0))[corner]
     along = np.arange(side + 1)
     far_i, far_j = ((along, 0 * along), (0 * along, along), (along, side - along))[corner]

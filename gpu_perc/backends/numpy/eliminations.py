@@ -1,7 +1,7 @@
 """The dense and the sparse reduction of each kind of batch. Each fills results that are 0."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from gpu_perc.backends.numpy.terminals import between_pairs, driven
 from gpu_perc.backends.numpy.torus import reduce_tori
 from gpu_perc.networks.boundaries import BoundaryConditions
 from gpu_perc.networks.box import BoxNetwork
+from gpu_perc.networks.graph import WoundGraph, WoundList
 from gpu_perc.networks.stack import Stack
 
 # The cells of the samples that each takes fastest at once.
@@ -109,3 +110,11 @@ def sparse_searched(stack: Stack, out: Results, stop: Stop, plan: Plan) -> None:
 def sparse_tori(batch: Batch, out: Results, stop: Stop, plan: Plan) -> None:
     for part, own, done in in_parts(batch, out, stop, _SPARSE):
         reduce_tori(part.network, bonds_of(part, done), own, done)
+
+
+def sparse_wound(stack: Stack, out: Results, stop: Stop, plan: Plan) -> None:
+    """The two terminals with which the tables of a graph begin are its first sites."""
+    graph = cast(WoundGraph, stack.network)
+    bonds = WoundList(graph.ends(np.arange(graph.bonds)), graph.steps, graph.sites)
+    for part, own, done in in_parts(stack, out, stop, _SPARSE):
+        reduce_tori(bonds, bonds_of(part, done), own, done)

@@ -10,10 +10,11 @@ from gpu_perc.backends.batches import Drawn, Results
 from gpu_perc.backends.numpy.bonds import Samples
 from gpu_perc.backends.numpy.boxes import occupied_sites
 from gpu_perc.backends.numpy.eliminations import bonds_of, in_parts
-from gpu_perc.backends.numpy.films import Objects
+from gpu_perc.backends.numpy.films import placed_in
 from gpu_perc.backends.numpy.star_mesh import clusters_of
 from gpu_perc.backends.numpy.torus import laid_out, note_loops
 from gpu_perc.networks.box import BoxNetwork
+from gpu_perc.networks.placed import Placed
 
 _CELLS_AT_ONCE = 2**18
 
@@ -67,10 +68,19 @@ def label_boxes(batch: Drawn, out: Results, stop: Stop, plan: Plan) -> None:
             note_sizes(np.bincount(clusters_of(ends, sites)[occupied[n]]), sites, row)
 
 
+def label_objects(placed: Placed, out: Results) -> None:
+    """A cluster's size counts its wires."""
+    film = placed.resistors(at_points=False)
+    ends, wires = film.ends[:, film.g > 0], film.sites - 2
+    if film.windings is None:
+        return _between_plates(ends, np.arange(film.sites) > 1, wires, out)
+    note_loops(laid_out(ends, film.windings[film.g > 0], film.sites)[1], out)
+    note_sizes(np.bincount(clusters_of(ends, film.sites)[2:]), wires, out)
+
+
 def label_films(batch: Drawn, out: Results, stop: Stop, plan: Plan) -> None:
     for part, own, done in in_parts(batch, out, stop, 1):
-        film = Objects.of(Samples.of(part, done)).resistors(at_points=False)
-        _between_plates(film.ends, np.arange(2 + len(film.places)) > 1, len(film.places), own)
+        label_objects(placed_in(Samples.of(part, done)), own)
 
 
 def label_graph(bonds: Ints, g: Floats, sites: int, terminals: list[Ints], out: Results) -> None:

@@ -16,6 +16,7 @@ from gpu_perc.backends.base import Stop
 from gpu_perc.backends.batches import Results
 from gpu_perc.backends.numpy.star_mesh import Step, clusters_of, eliminate, undo
 from gpu_perc.networks.box import ENTRIES, TorusNetwork
+from gpu_perc.networks.graph import WoundList
 
 _SETTLED, _MOST_ROUNDS = 2.0**-50, 10  # as in kernels/box/windings.cuh
 
@@ -108,7 +109,7 @@ class _WoundMesh:
         return np.sum(changes, axis=0), drops
 
 
-def reduce_tori(network: TorusNetwork, g: Floats, out: Results, stop: Stop) -> None:
+def reduce_tori(network: TorusNetwork | WoundList, g: Floats, out: Results, stop: Stop) -> None:
     """For conductances (n, bonds) near 1, and results that are 0."""
     if fields := out.has_fields:
         out.potential[:] = np.nan

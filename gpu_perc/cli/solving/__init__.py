@@ -1,4 +1,4 @@
-"""The command that solves a user's own images and lists of bonds."""
+"""The command that solves a user's own images, lists of bonds and tables of objects."""
 
 import os
 import re
@@ -16,6 +16,7 @@ _Text = str | None
 _OF_BOTH = "values", "header"
 _OF_LISTS = "columns", "comments", "both_ways"
 _OF_TERMINALS = "potentials", "currents", "cumulative"
+_OF_OBJECTS = "box", "diameter", "tunnelling", "cutoff", "wire", "junction", "contact"
 _OF_RASTERS = "neighbours", "mean"
 _OF_IMAGES = "conducting", "volume", "pixel_size", "crop", "index", "raw", "dataset", "channels"
 
@@ -26,7 +27,7 @@ def solve(
         list[Path],
         typer.Argument(
             metavar="FILE...",
-            help="Images, arrays, text grids, folders of slices, or lists of bonds.",
+            help="Images, arrays, text grids, folders of slices, lists of bonds or of objects.",
             readable=False,
         ),
     ],
@@ -55,7 +56,8 @@ def solve(
         ),
     ] = None,
     periodic: Annotated[
-        bool, typer.Option("--periodic", help="Give the tensor of an endless pattern of the image.")
+        bool,
+        typer.Option("--periodic", help="Give the tensor of the sample as an endless pattern."),
     ] = False,
     volume: Annotated[
         bool,
@@ -150,6 +152,37 @@ def solve(
     positions: Annotated[
         Path | None, o.option("FILE", "Each site with its x and y, for --plot.")
     ] = None,
+    objects: Annotated[
+        bool,
+        typer.Option(
+            "--objects",
+            help="The file lists wires, rods or balls, in columns such as x1,y1,x2,y2,diameter,id.",
+        ),
+    ] = False,
+    box: Annotated[
+        _Text,
+        o.option(
+            "SIDES",
+            "The objects' box, with plates along x: 100, or 100,80, or two corners 5,5:95,75.",
+        ),
+    ] = None,
+    diameter: Annotated[_Text, o.option("D", "That of all objects.  [default: 0]")] = None,
+    tunnelling: Annotated[
+        _Text, o.option("LENGTH", "A junction across a gap conducts exp(-2 gap / LENGTH).")
+    ] = None,
+    cutoff: Annotated[
+        _Text, o.option("GAP", "The widest such gap.  [default: ten times --tunnelling]")
+    ] = None,
+    wire: Annotated[
+        _Text,
+        o.option("R", "The resistance of a unit length of wire, as in 8ohm/um.  [default: 0]"),
+    ] = None,
+    junction: Annotated[
+        _Text, o.option("R", "The resistance between two objects, as in 40ohm.  [default: 1]")
+    ] = None,
+    contact: Annotated[
+        _Text, o.option("R", "That between an object and a plate.  [default: a junction's]")
+    ] = None,
     fields: Annotated[
         Path | None,
         o.option(
@@ -174,7 +207,7 @@ def solve(
     ] = "table",
     **options: Any,
 ) -> None:
-    """The conductance of your own images, volumes or graphs, with their potentials and currents."""
+    """The conductance of your own images, volumes, graphs or wires, with their fields."""
     given = dict(locals())
     from gpu_perc.cli.solving.outputs import Outputs
 
@@ -183,6 +216,14 @@ def solve(
     fields, plot, cumulative = _expanded(fields, plot, cumulative)
     outputs = Outputs(fields, plot, cumulative, options.pop("overwrite"))
     given["axis"] = None if axis == "0" else axis
+    if objects:
+        from gpu_perc.cli.solving.objects import of_objects
+
+        others = *_OF_BOTH, *_OF_LISTS, *_OF_TERMINALS, *_OF_RASTERS, *_OF_IMAGES
+        ends = "source", "sink", "terminals", "positions", "blocks", "axis"
+        _refuse("images or lists of bonds, and not for --objects", given, *others, *ends)
+        return of_objects(files, given, outputs, options).show(form)
+    _refuse("a table of objects, which needs --objects", given, *_OF_OBJECTS)
     if terminals is None:
         _refuse("many terminals, which need --terminals", given, *_OF_TERMINALS, *_OF_RASTERS)
     else:
@@ -195,8 +236,8 @@ def solve(
     if source is not None or (terminals is not None and not labels):
         from gpu_perc.cli.solving.graphs import of_graphs
 
-        others = *_OF_IMAGES, *_OF_RASTERS, "periodic", "blocks", "axis"
-        _refuse("images, and no list of bonds", given, *others)
+        of_grids = *_OF_IMAGES, *_OF_RASTERS, "periodic", "blocks", "axis"
+        _refuse("images, and no list of bonds", given, *of_grids)
         reading = {x: given[x] for x in ("source", "sink", "terminals", *_OF_BOTH, *_OF_LISTS)}
         options |= _wanted(given, outputs, str)
         return of_graphs(files, reading, _expanded(positions)[0], outputs, options).show(form)

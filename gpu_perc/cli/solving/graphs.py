@@ -54,7 +54,7 @@ def of_graphs(
                 solution, network, points, out=outputs.plot, overwrite=outputs.overwrite
             )
         sizes = {"file": str(path), "sites": network.sites, "bonds": len(network.bonds)}
-        rows.append(sizes | _with_resistance(solution) | bounds_of(solution))
+        rows.append(sizes | with_resistance(solution) | bounds_of(solution))
         solved.append(({"file": str(path)}, solution))
     if reading["terminals"] is not None:
         return Pairs(solved)
@@ -62,7 +62,7 @@ def of_graphs(
     return Table(title, rows, ["The unit is that of the file."])
 
 
-def _with_resistance(solution: Solution) -> dict[str, Bounded]:
+def with_resistance(solution: Solution) -> dict[str, Bounded]:
     values = solution.conductance, solution.upper, solution.lower, solution.error
     g, upper, lower, error = (float(present(each)) for each in values)
     r, least, most = (1 / x if x else math.inf for x in (g, upper, lower))

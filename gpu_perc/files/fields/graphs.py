@@ -18,9 +18,11 @@ _COLUMNS = "first", "second", "conductance", "current", "potential_first", "pote
 
 
 def write_graph_fields(path: Path, network: Network, solution: Solution) -> None:
-    sites, bonds, g = list(map(str, network.names or ())), network.bonds, np.asarray(network.g)
+    sites = list(map(str, network.names or range(network.sites)))
+    bonds, g = network.bonds, np.asarray(network.g)
     if path.suffix.lower() == ".npz":
         arrays: dict[str, Any] = {"sites": sites, "bonds": bonds, "g": g}
+        arrays |= {} if network.positions is None else {"positions": network.positions}
         arrays |= {
             name: getattr(solution, name) for name in ("conductance", "potential", "current")
         }
