@@ -9,7 +9,8 @@ nav:
       - Results: results.md
   - Guides:
       - Any lattice in any box: lattices.md
-      - Films, and models of your own: models.md
+      - Films and composites of wires: films.md
+      - Models of your own: models.md
       - Your own images and graphs: networks.md
       - Many terminals: terminals.md
       - From a tomogram to its tortuosity: tomogram.md

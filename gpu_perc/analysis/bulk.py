@@ -30,9 +30,17 @@ _AVERAGED = 0.25
 _SETTLED = 0.25  # the share by which sigma at the largest size may still differ from its limit
 
 
+def place_of_sigma(at: Estimates) -> int:
+    return at.names.index(at.model.quoted_sigma)
+
+
 def _scatter(at: Estimates) -> float:
-    k = at.names.index(SIGMA.name)
-    return float(np.sqrt(at.spreads[k]) / at.values[k]) if at.events[k] > 1 else math.inf
+    k = place_of_sigma(at)
+    return (
+        float(np.sqrt(at.spreads[k]) / at.values[k])
+        if at.events[k] > 1 and at.values[k]
+        else math.inf
+    )
 
 
 def is_above_threshold(model: Model, by_size: Sequence[Estimates]) -> bool:
@@ -45,7 +53,7 @@ def is_above_threshold(model: Model, by_size: Sequence[Estimates]) -> bool:
         return isinstance(model, BuiltIn) and model.surplus > 0
     if len(run) < 2 or _scatter(last := run[-1]) > _AVERAGED:
         return False
-    first, k = run[-2], last.names.index(SIGMA.name)
+    first, k = run[-2], place_of_sigma(last)
     factor = last.size / first.size
     falls = last.values[k] < first.values[k] * factor**-_SETTLED
     return not falls and _scatter(last) < _scatter(first) * factor**-_SETTLED
@@ -59,7 +67,7 @@ def has_settled(by_size: Sequence[Estimates]) -> bool:
 
 def _solved(by_size: Sequence[Estimates]) -> list[Estimates]:
     has_sigma = (at for at in by_size if SIGMA.name in at.names)
-    return [at for at in has_sigma if at.samples[at.names.index(SIGMA.name)] > 0]
+    return [at for at in has_sigma if at.samples[place_of_sigma(at)] > 0]
 
 
 def limit(model: Model, by_size: Sequence[Estimates], options: FitOptions) -> Extrapolation:
@@ -68,7 +76,7 @@ def limit(model: Model, by_size: Sequence[Estimates], options: FitOptions) -> Ex
     last_rough = max((at.size for at in run if _scatter(at) > _AVERAGED), default=1)
     averaged = [at for at in run if at.size > last_rough]
     corrections = (model.dimension,) if model.components else (1, 2)
-    logs = Series.of_product(averaged, {SIGMA.name: -1})
+    logs = Series.of_product(averaged, {model.quoted_sigma: -1})
     if len(logs) <= len(corrections):
         raise _too_small(model, run, averaged, len(corrections) + 2, options)
     last, relative = float(np.exp(-logs.logs[-1])), np.exp(logs.logs - logs.logs[-1])
@@ -83,12 +91,13 @@ def limit(model: Model, by_size: Sequence[Estimates], options: FitOptions) -> Ex
     warnings = []
     if fit.p_value < FAILED_FIT:
         warnings.append(Note("The corrections do not describe these sizes.", larger))
-    k = averaged[-1].names.index(SIGMA.name)
+    k = place_of_sigma(averaged[-1])
     warnings += [tails.verdict(at, k)[0] for at in averaged if at.size >= fit.smallest]
     shown = replace(fit, curve=lambda sizes: np.log(last / fit.curve(sizes)))
     estimate = Extrapolation(fit.exponent, 0, 0, 0, [shown], omega=corrections[0])
     estimate = estimate.with_errors(statistical, systematic).times(last / fit.exponent**2)
-    return replace(estimate, warnings=[*dict.fromkeys(filter(None, warnings))])
+    notes = [f"It is the limit of {model.quoted_sigma}."] * (model.quoted_sigma != SIGMA.name)
+    return replace(estimate, warnings=[*dict.fromkeys(filter(None, warnings))], notes=notes)
 
 
 def _too_small(
@@ -114,7 +123,7 @@ def bulk_rows(study: Study, options: FitOptions) -> Iterator[Exponent]:
     scans = {model: curve for curve in curves(study.models) for model in curve.models}
     for model in (x for x in study.models if x in above):
         by_size, curve = study.models[model], scans.get(model)
-        if all(at.exact[at.names.index(SIGMA.name)] for at in _solved(by_size)):
+        if all(at.exact[place_of_sigma(at)] for at in _solved(by_size)):
             continue
 
         def fit(options: FitOptions, model: Model = model) -> Extrapolation:

@@ -88,7 +88,12 @@ def onset_rows(
         return methods.extrapolate(series.between(*options.sizes), options, quantity)
 
     def threshold(options: FitOptions) -> Extrapolation:
-        return fit(shifts, Quantity(model, lambda form: form.for_a_shifted_limit(1 / nu)), options)
+        """A density is fitted in units of about its own size, as a p is."""
+        unit = float(shifts.logs[-1:].max(initial=1))
+        relative = shifts.mapped(shifts.logs / unit, np.full(len(shifts), 1 / unit))
+        limit = fit(relative, Quantity(model, lambda x: x.for_a_shifted_limit(1 / nu)), options)
+        fits = [replace(x, curve=lambda at, x=x: unit * x.curve(at)) for x in limit.fits]  # type: ignore[misc]
+        return replace(limit.times(unit), fits=fits)
 
     def exponent(options: FitOptions) -> Extrapolation:
         inverse = fit(scatter, Quantity(model), options)

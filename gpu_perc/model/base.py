@@ -168,6 +168,11 @@ class Model(ABC):
         return None
 
     @property
+    def quoted_sigma(self) -> str:
+        """The observable that gives its bulk value, and its value in real units."""
+        return "sigma"
+
+    @property
     def unit_of_sigma(self) -> float | None:
         """In siemens for a sheet, and otherwise in siemens a metre; if it has real units."""
         return None

@@ -146,6 +146,11 @@ class Film(BuiltIn):
             raise InputError(f"in units of an object and a junction, {error}") from None
 
     @property
+    def quoted_sigma(self) -> str:
+        """It is that along x, as between bars."""
+        return "sigma_xx" if self.periodic and self.alignment else "sigma"
+
+    @property
     def unit_of_sigma(self) -> float | None:
         return self.scale.sigma
 

@@ -1,4 +1,4 @@
-"""Objects in a box. docs/models.md has the rules.
+"""Objects in a box. docs/films.md has the rules.
 
 Each object is a capsule: the points within a radius of a segment.
 """

@@ -33,7 +33,8 @@ class FilmNetwork(BaseNetwork):
 
     @property
     def breadth(self) -> int:
-        return math.ceil(math.pow(self.cells, 1 - 1 / self.dimension))
+        """The more neighbours, the more of the objects near a plane have a path through it."""
+        return 1 + int(0.65 * -math.expm1(-self.neighbours / 10) * self.objects / self.side)
 
     @property
     def bonds_a_cell(self) -> float:
@@ -64,8 +65,7 @@ class PeriodicFilm(FilmNetwork):
 
     @property
     def seams(self) -> int:
-        """An object reaches about a unit of length across a face."""
-        return math.ceil(self.dimension * self.cells / self.side / 4)
+        return self.dimension * self.breadth
 
     @property
     def periods(self) -> Floats:

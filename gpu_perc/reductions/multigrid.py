@@ -208,6 +208,8 @@ def _iterations(load: Load) -> float:
     """Those of one solve: about one for each digit, and more in a tangled or uneven medium."""
     tangled = 0 if load.of_sites else (1 - max(0.0, load.surplus)) ** 2
     uneven = 0.008 * load.decades**2 if load.graded else 0.055 * load.decades
+    if isinstance(film := load.network, FilmNetwork) and (film.wired or load.graded):
+        uneven += 1  # in pieces of wire and in tunnelling, strong bonds lie among weak ones
     return -math.log10(load.tolerance) * (1 + tangled) * (1 + uneven)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from gpu_perc.analysis.averages.estimates import Estimates
+from gpu_perc.analysis.bulk import place_of_sigma
 from gpu_perc.analysis.fitting.forms import Extrapolation
 from gpu_perc.analysis.real_units import RealUnit
 from gpu_perc.analysis.scans.points import Scan
@@ -23,7 +24,7 @@ def _converted(unit: RealUnit | None, values: Sequence[tuple[float, float]]) -> 
 
 
 def _sigmas(every: Sequence[Estimates]) -> list[tuple[float, float]]:
-    return [(at.values[k := at.names.index(SIGMA.name)], at.errors[k]) for at in every]
+    return [(at.values[k := place_of_sigma(at)], at.errors[k]) for at in every]
 
 
 def _conducting(every: Sequence[Estimates]) -> list[Estimates]:

@@ -36,7 +36,7 @@ from gpu_perc.table.sample_journal import SampleJournal
 def connected_samples(
     lattice: LatticeOrModels = None,
     sizes: Numbers = None,
-    samples: Count | Mapping[int, float] = None,
+    samples: Count | Mapping[int, float] | Mapping[float, float] = None,
     *,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,

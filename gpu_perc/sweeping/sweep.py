@@ -30,7 +30,7 @@ from gpu_perc.table.journal import Journal
 def sweep(
     lattice: LatticeOrModels = None,
     sizes: Numbers = None,
-    samples: Count | Mapping[int, float] = None,
+    samples: Count | Mapping[int, float] | Mapping[float, float] = None,
     *,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,

@@ -89,6 +89,7 @@ def _large_graph(sites: int) -> Job:
 
 
 _CUBIC = {"shape": "rectangle", "lattice": "cubic"}
+_RODS = {"shape": "rods", "diameter": 0.1, "density": "onset", "periodic": True}
 WORKLOADS = [
     _sweeps("triangles, L = 256", 1024, sizes=256),
     _sweeps("connected triangles, L = 16", 16, sizes=16, condition="AB"),
@@ -100,6 +101,7 @@ WORKLOADS = [
     _sweeps("tori, L = 64", 1, shape="torus", sizes=64),
     _sweeps("their clusters", 1, shape="torus", sizes=64, measure="all", conductance=False),
     _sweeps("sticks, L = 16", 1, shape="sticks", sizes=16),
+    _sweeps("periodic rods at the onset", 1, **_RODS, sizes=4),
     Workload("a stack of 128 x 128", "images", 1, 2**15, _images),
     Workload("a stack on one graph", "samples", 1, 2**15, _values_on_a_graph),
     Workload("a large graph", "sites", 2**10, 2**22, _large_graph),

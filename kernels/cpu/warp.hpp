@@ -189,6 +189,27 @@ GP_FN u32 gather_lanes(u32 begin, u32 end, u32 skipped, u32* out, u32 count, Tes
   return count;
 }
 
+GP_FN Real load_at(const double* from, const u32* places) {
+  Real loaded;
+  for (u32 k = 0; k < kRealLanes; ++k) loaded[k] = from[places[k]];
+  return loaded;
+}
+
+template <class Test>
+GP_FN u32 keep_lanes(u32* list, u32 begin, u32 end, Test test) {
+  u32 count = begin;
+  for (; begin < end; begin += kRealLanes) {
+    u32 own[kRealLanes];
+    for (u32 k = 0; k < kRealLanes; ++k) own[k] = list[least(begin + k, end - 1)];
+    const u32 bits = test(own) & first_lanes(least(kRealLanes, end - begin));
+    for (u32 k = 0; k < kRealLanes; ++k) {
+      list[count] = own[k];
+      count += bits >> k & 1;
+    }
+  }
+  return count;
+}
+
 template <class NodeAt, class Neighbours, class Work>
 GP_FN void in_order(u32 count, u32*, NodeAt node_at, Neighbours neighbours, Work work) {
   for (u32 turn = 0; turn < count; ++turn) {

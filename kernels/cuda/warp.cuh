@@ -135,6 +135,17 @@ GP_FN u32 gather_lanes(u32 begin, u32 end, u32 skipped, u32* out, u32 count, Tes
   return count;
 }
 
+// Each column has its own place.
+GP_FN Real load_at(const double* from, const u32* places) { return from[*places]; }
+
+// Keeps those of these entries that pass a test, and returns their new end. test(entries) has a bit
+// for each column. The list needs one spare place.
+template <class Test>
+GP_FN u32 keep_lanes(u32* list, u32 begin, u32 end, Test test) {
+  meet();
+  return gather(begin, end, list, begin, [&](u32 n) { return test(list + n) ? list[n] : kNone; });
+}
+
 // Eight words that are searched at once.
 struct Eight {
   uint4 low, high;

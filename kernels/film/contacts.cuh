@@ -45,18 +45,24 @@ class Contacts {
     });
   }
 
-  GP_STAGE void follow() const {
+  GP_FN void follow() const {
+    Neighbours(a_, film_).by_kind([&](auto kind) { follow_as<decltype(kind)::kKind>(); });
+  }
+
+ private:
+  template <Neighbours::Kind kind>
+  GP_STAGE void follow_as() const {
     const Neighbours neighbours(a_, film_);
     u32 *const arcs = a_.at<u32>(own_.arcs), *const starts = a_.at<u32>(own_.starts);
     u32 place = a_.cursor, most = own_.most_arcs;
     Neighbours::Progress p{own_.arc_count, 0};
-    const bool fetches = kFetchesAhead && own_.count > kFewObjects && film_.numbers() == 2;
+    const bool fetches = kFetchesAhead && kind == Neighbours::kDiscs && own_.count > kFewObjects;
     while (place < own_.reached && p.spent < Neighbours::kTestsInAPiece) {
 #pragma unroll 1
       for (const u32 end = own_.reached; place < end && p.spent < Neighbours::kTestsInAPiece;
            ++place) {
         if (fetches) fetch_for(place, end);
-        const u32 first = p.arcs, bars = neighbours.add(a_.at<u32>(own_.queue)[place], p);
+        const u32 first = p.arcs, bars = neighbours.add_as<kind>(a_.at<u32>(own_.queue)[place], p);
         if (bars == kNone) return;
         if (bars) {
           warp::alone([&] {
@@ -81,7 +87,6 @@ class Contacts {
     });
   }
 
- private:
   GP_FN void begin() const {
     own_.queue = a_.take(4ull * own_.stride);
     own_.starts = a_.take(4ull * own_.stride);

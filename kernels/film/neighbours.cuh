@@ -1,7 +1,7 @@
 // The objects with which one object has junctions.
 //
 // All lanes test the objects in the nearby bins at once. For balls, and for sticks without a width,
-// that test is exact. Of other capsules it lets a few more pass, whose gaps are then found.
+// that test is exact. Of other capsules it lets some more pass, whose gaps are then found.
 #pragma once
 
 #include "bins.cuh"
@@ -10,8 +10,7 @@ namespace gp {
 
 class Neighbours {
  public:
-  GP_FN Neighbours(Arena& a, const Film& film)
-      : a_(a), own_(a.objects), film_(film), s_(a, film), kind_(kind_of(film)) {}
+  GP_FN Neighbours(Arena& a, const Film& film) : a_(a), own_(a.objects), film_(film), s_(a, film) {}
 
   struct Progress {
     u32 arcs;   // the length of their list
@@ -23,19 +22,43 @@ class Neighbours {
   // returns bit 1 if a junction lies across a face. It returns kNone if the arena has no room.
   // The objects before `from` are left out.
   GP_FN u32 add(u32 n, Progress& p, u32 from = 0) const {
+    u32 bars;
+    by_kind([&](auto kind) GP_INLINE { bars = add_as<decltype(kind)::kKind>(n, p, from); });
+    return bars;
+  }
+
+  enum Kind { kSticks, kDiscs, kSpheres, kFlatCapsules, kCapsules };
+  template <Kind kind>
+  struct Named {
+    static constexpr Kind kKind = kind;
+  };
+
+  // Calls work(named) with a type that names the kind of the objects.
+  template <class Work>
+  GP_FN void by_kind(Work work) const {
+    if (film_.dimension == 3)
+      return film_.has_arms ? work(Named<kCapsules>{}) : work(Named<kSpheres>{});
+    if (!film_.has_arms) return work(Named<kDiscs>{});
+    const bool is_wide = film_.has_radii || film_.radius + film_.cutoff > 0;
+    is_wide ? work(Named<kFlatCapsules>{}) : work(Named<kSticks>{});
+  }
+
+  // `add` for one kind of objects.
+  template <Kind kind>
+  GP_FN u32 add_as(u32 n, Progress& p, u32 from = 0) const {
     u32 bars = film_.periodic ? 0 : s_.bars_of(n);
+    const Bins* bins = &Sorter(a_, film_).bins(0);
 #pragma unroll 1
-    for (u32 k = 0; k < own_.classes; ++k) {
-      const Bins& bins = Sorter(a_, film_).bins(k);
-      if (!bins.objects) continue;
+    for (const Bins* const end = bins + own_.classes; bins < end; ++bins) {
+      if (!bins->objects) continue;
       // A bit for each axis along which it is near a face. Each subset of these is one image.
-      const u32 near = film_.periodic ? near_faces(n, bins) : 0;
+      const u32 near = film_.periodic ? near_faces(n, *bins) : 0;
 #pragma unroll 1
       for (u32 faces = near;; faces = (faces - 1) & near) {
         const u32 first = p.arcs;
-        if (!add_candidates(n, from, bins, faces, p)) return kNone;
-        if (kind_ >= kFlatCapsules || near || (kind_ == kSticks && bars && !film_.periodic))
-          p.arcs = with_junctions(n, faces, first, p.arcs);
+        if (!add_candidates<kind>(n, from, *bins, faces, p)) return kNone;
+        if (kind >= kFlatCapsules || near || (kind == kSticks && bars && !film_.periodic))
+          p.arcs = with_junctions(n, faces, first, p.arcs, kind >= kFlatCapsules);
         if (!faces) break;
         if (p.arcs > first) bars = 2;
       }
@@ -66,15 +89,8 @@ class Neighbours {
   }
 
  private:
-  enum Kind { kSticks, kDiscs, kSpheres, kFlatCapsules, kCapsules };
   static constexpr u32 kMostArcs = 1u << 31;
   static constexpr double kMargin = 0x1p-30;  // for the rounding of a test
-
-  static GP_FN Kind kind_of(const Film& film) {
-    if (film.dimension == 3) return film.has_arms ? kCapsules : kSpheres;
-    if (!film.has_arms) return kDiscs;
-    return film.has_radii || film.radius + film.cutoff > 0 ? kFlatCapsules : kSticks;
-  }
 
   // The greatest distance between the segments of a junction.
   GP_FN double range(u32 n, const Bins& bins) const {
@@ -99,31 +115,21 @@ class Neighbours {
     return {of(faces & 1, side.x), of(faces & 2, side.y), of(faces & 4, side.z)};
   }
 
-  GP_FN bool add_candidates(u32 n, u32 from, const Bins& bins, u32 faces, Progress& p) const {
-    const Vector c = faces ? s_.centre(n) - step_across(n, faces) * film_.box : s_.centre(n);
-    switch (kind_) {
-      case kSticks:
-        return add_as<kSticks>(n, from, c, bins, p);
-      case kDiscs:
-        return add_as<kDiscs>(n, from, c, bins, p);
-      case kSpheres:
-        return add_as<kSpheres>(n, from, c, bins, p);
-      case kFlatCapsules:
-        return add_as<kFlatCapsules>(n, from, c, bins, p);
-      default:
-        return add_as<kCapsules>(n, from, c, bins, p);
-    }
-  }
-
-  // The object's centre is taken to be c.
+  // Among the images across these faces.
   template <Kind kind>
-  GP_FN bool add_as(u32 n, u32 from, Vector c, const Bins& bins, Progress& p) const {
+  GP_FN bool add_candidates(u32 n, u32 from, const Bins& bins, u32 faces, Progress& p) const {
     using warp::negatives, warp::Real, warp::size;
     constexpr bool kIsFlat = kind != kSpheres && kind != kCapsules;
     constexpr u32 kArms = kIsFlat ? 2 : 3;
-    const Vector u = kind == kDiscs || kind == kSpheres ? Vector{} : s_.arm(n);
+    const auto own = [&](u32 first) GP_INLINE {
+      return Vector{s_.array(first)[n], s_.array(first + 1)[n],
+                    kIsFlat ? 0 : s_.array(2 + first)[n]};
+    };
+    const Vector c = faces ? own(0) - step_across(n, faces) * film_.box : own(0);
+    const Vector u = kind == kDiscs || kind == kSpheres ? Vector{} : own(kArms);
     const double half = kind >= kFlatCapsules ? sqrt(dot(u, u)) : 0;
-    const double near = range(n, bins) + (kind >= kFlatCapsules ? kMargin : 0);
+    const double near =
+        (kind == kSticks ? 0 : range(n, bins)) + (kind >= kFlatCapsules ? kMargin : 0);
     const double far = (half + bins.half + near) * (half + bins.half + near);
     const double own_room = near * half + kTiny, its_room = near * bins.half + kTiny;
     const double volume = near * half * bins.half + kTiny;
@@ -134,9 +140,9 @@ class Neighbours {
         return negatives(x * x + y * y - far);
       } else if constexpr (kIsFlat) {  // each segment must reach the other's line
         const Real vx = its(kArms), vy = its(kArms + 1), area = size(u.x * vy - u.y * vx);
-        const Real own = size(x * u.y - y * u.x) - area, theirs = size(x * vy - y * vx) - area;
-        if constexpr (kind == kSticks) return negatives(own) & negatives(theirs);
-        return negatives(own - own_room) & negatives(theirs - its_room) &
+        const Real mine = size(x * u.y - y * u.x) - area, theirs = size(x * vy - y * vx) - area;
+        if constexpr (kind == kSticks) return negatives(mine) & negatives(theirs);
+        return negatives(mine - own_room) & negatives(theirs - its_room) &
                negatives(x * x + y * y - far);
       } else {
         const Real z = its(2) - c.z;
@@ -149,6 +155,7 @@ class Neighbours {
       }
     };
     const Vector span = u.sizes() + bins.reach + (near + kMargin), low = c - span, high = c + span;
+    const u32 before = p.arcs;
     const u32 first_j = bins.along(1, low.y), last_j = bins.along(1, high.y);
     const u32 first = kIsFlat ? first_j : bins.along(2, low.z);
     const u32 last = kIsFlat ? last_j : bins.along(2, high.z);
@@ -166,12 +173,38 @@ class Neighbours {
         p.spent += 32 + (end - begin);
       }
     }
+    if constexpr (kind == kCapsules) p.arcs = within_reach(c, u, near, before, p.arcs);
     return true;
   }
+
+  // Keeps those of these arcs whose segments may come near the one with the centre c and the arm u.
+  // It bounds their distance along the common normal, and across each segment within their plane.
+  GP_FN u32 within_reach(Vector c, Vector u, double near, u32 first, u32 end) const {
+    using warp::negatives, warp::Real, warp::size;
+    const double uu = dot(u, u);
+    return warp::keep_lanes(a_.at<u32>(own_.arcs), first, end, [&](const u32* others) GP_INLINE {
+      const auto its = [&](u32 number)
+                           GP_INLINE { return warp::load_at(s_.array(number), others); };
+      const Real x = its(0) - c.x, y = its(1) - c.y, z = its(2) - c.z;
+      const Real vx = its(3), vy = its(4), vz = its(5), vv = vx * vx + vy * vy + vz * vz;
+      const Real nx = u.y * vz - u.z * vy, ny = u.z * vx - u.x * vz, nz = u.x * vy - u.y * vx;
+      const Real wx = y * nz - z * ny, wy = z * nx - x * nz, wz = x * ny - y * nx;
+      const Real area = nx * nx + ny * ny + nz * nz, apart = x * nx + y * ny + z * nz;
+      const Real room = near * near * area - apart * apart;
+      const auto reaches = [&](Real aside, auto squared) GP_INLINE {
+        const Real beyond = size(aside) - area;
+        return negatives(beyond * size(beyond) - room * squared);
+      };
+      return negatives(area - kNearlyParallel * uu * vv - kTiny) |
+             (negatives(-room) & reaches(wx * vx + wy * vy + wz * vz, vv) &
+              reaches(wx * u.x + wy * u.y + wz * u.z, uu));
+    });
+  }
+  static constexpr double kNearlyParallel = 1e-10;  // the square of an angle, which rounding spoils
   static constexpr double kTiny = 1e-300;
 
   // Keeps those of these arcs that are junctions, with the nearest image.
-  GP_FN u32 with_junctions(u32 n, u32 faces, u32 first, u32 end) const {
+  GP_STAGE u32 with_junctions(u32 n, u32 faces, u32 first, u32 end, bool needs_gaps) const {
     u32* const arcs = a_.at<u32>(own_.arcs);
     warp::meet();
     return warp::gather(first, end, arcs, first, [&](u32 arc) {
@@ -179,7 +212,7 @@ class Neighbours {
       if (film_.periodic) {
         const Vector off = s_.step(n, other) - step_across(n, faces);
         if (dot(off, off) > 0) return kNone;
-        if (kind_ < kFlatCapsules) return other;
+        if (!needs_gaps) return other;
       }
       return s_.is_a_junction(s_.meeting(n, other)) ? other : kNone;
     });
@@ -189,7 +222,6 @@ class Neighbours {
   Objects& own_;
   const Film& film_;
   const Shapes s_;
-  const Kind kind_;
 };
 
 }  // namespace gp

@@ -20,7 +20,7 @@ from benchmarks.runs import best_of, timed
 from gpu_perc.arrays import Floats, Ints
 
 # By the diameter: about the threshold, and the pieces of a rod with which the peer is fastest.
-RODS = {0.1: (8.6, 3), 0.02: (42.0, 6), 0.002: (355.0, 16)}
+RODS = {0.1: (8.27, 2), 0.02: (40.6, 5), 0.002: (338.0, 10)}
 
 
 def _dot(a: Floats, b: Floats) -> Floats:
@@ -83,7 +83,7 @@ def _compare(objects: int, diameter: float, density: float, tunnelling: float, p
         for _ in range(count):
             by_script(*_drawn(rng, density, side), side, diameter, tunnelling, (pieces, solver))
 
-    solvers = [partial(peers.hypre, residual=1e-8)] * is_dense
+    solvers: list[peers.Solver] = [partial(peers.hypre, residual=1e-8)] * is_dense
     solvers += [peers.cholmod] * (not is_dense or objects <= 10**4)
     turns = 2 if objects < 10**6 else 1
     ours, *theirs = best_of(turns, sweep, *(partial(timed, script, each) for each in solvers))
@@ -131,10 +131,8 @@ def own_objects(_: Path) -> None:
 
         assert math.isclose(ours(), script(), rel_tol=1e-6)
         mine, theirs = best_of(3, partial(timed, ours), partial(timed, script))
-        print(
-            f"diameter {diameter}, {factor} times the threshold: {mine * 1e3:.0f} ms, {theirs / mine:.1f} times",
-            flush=True,
-        )
+        name = f"diameter {diameter}, {factor} times the threshold"
+        print(f"{name}: {mine * 1e3:.0f} ms, {theirs / mine:.1f} times", flush=True)
 
 
 def periodic_films(_: Path) -> None:
@@ -144,11 +142,11 @@ def periodic_films(_: Path) -> None:
         (gpu_perc.Film("sticks"), 133, 40),
         (gpu_perc.Film("discs"), 264, 40),
         (gpu_perc.Film("spheres"), 53, 60),
-        (gpu_perc.Film("rods", 42, diameter=0.02), 13, 20),
+        (gpu_perc.Film("rods", 40.6, diameter=0.02), 13, 20),
         (gpu_perc.Film("sticks", 11, wire=1), 30, 10),
         (gpu_perc.Film("sticks", 30, wire=4), 3, 50),
         (gpu_perc.Film("sticks", 30, wire=4), 10, 5),
-        (gpu_perc.Film("rods", 126, diameter=0.02), 4, 10),
+        (gpu_perc.Film("rods", 122, diameter=0.02), 4, 10),
         (gpu_perc.Film("rods", 20, diameter=0.02, tunnelling=0.01), 8, 5),
     ]
     for film, size, samples in films:

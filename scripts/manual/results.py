@@ -9,15 +9,17 @@ from functools import partial
 from typing import cast
 
 import pandas as pd
-from campaigns import DATA, conductivity, corners, quoting, shapes, space, sticks, tori
+from campaigns import DATA, conductivity, corners, quoting, rods, shapes, space, sticks, tori
+from matplotlib.axes import Axes
 
 import gpu_perc
 from gpu_perc.analysis.averages.study import Study
 from gpu_perc.analysis.exponents import exponents
 from gpu_perc.analysis.fit_options import FitOptions
+from gpu_perc.model.objects import OBJECTS
 from gpu_perc.model.on_lattice import OnLattice
 from gpu_perc.model.triangle import CORNERS
-from gpu_perc.report import canvas
+from gpu_perc.report import canvas, frames
 from gpu_perc.report.figures import panels_of, side_by_side, stability_panel
 from gpu_perc.report.rounding import number, with_error
 from gpu_perc.report.sheets import expectation, measured, records
@@ -137,6 +139,31 @@ def of_sticks() -> dict[str, str]:
     return {"sticks": beside_theory("", found.loc[list(names)], names.values())}
 
 
+def of_rods() -> dict[str, str]:
+    """This also draws their figure."""
+    rows, points = [], []
+    for diameter, file in rods.FILES.items():
+        (found,) = records(gpu_perc.analyze(file).query("observable == 'density_c'"))
+        value, error = found["exponent"], found["error"]
+        excluded = OBJECTS["rods"].excluded(diameter)
+        points.append((diameter, value * excluded, error * excluded))
+        rows.append(
+            [diameter, found["L_max"], with_error(value, error), with_error(*points[-1][1:])]
+        )
+
+    def panel(axes: Axes) -> None:
+        diameters, products, errors = zip(*points, strict=True)
+        axes.set(
+            xscale="log", xlabel="diameter over length", ylabel="threshold times excluded volume"
+        )
+        frames.points(axes, diameters, products, errors, canvas.marks(0))
+        frames.expected_line(axes, 1, 0, "")
+
+    canvas.save(side_by_side([panel]), PAGE.parent / "figures" / "rods.svg")
+    header = ["diameter", "largest L", "threshold", "times the excluded volume"]
+    return {"rods": markdown(header, ([x, f"{size:g}", *rest] for x, size, *rest in rows))}
+
+
 def figures(study: Study, triangles: Study, scan: Study) -> None:
     options = FitOptions.parse(corrections=quoting.CORRECTIONS, min_size=quoting.SMALLEST)
     controlled = [each for each in exponents(study, options) if each.name == "R_AB controlled"]
@@ -152,7 +179,7 @@ def figures(study: Study, triangles: Study, scan: Study) -> None:
 def main() -> None:
     study, scan = squares(), Study.of(shapes.FOLDER / "scan.csv")
     parts = of_t(study) | of_corners(Study.of(sorted(corners.FOLDER.glob("*.csv")))) | of_tori()
-    parts |= of_sticks() | of_space()
+    parts |= of_sticks() | of_rods() | of_space()
     (nu,) = records(gpu_perc.analyze(scan).query("observable == 'nu'"))
     parts["nu"] = f"It gives nu = {measured(nu, 'exponent')}, {nu['sigmas']:+.1f} sigma from 4/3.\n"
     page = PAGE.read_text()

@@ -12,7 +12,7 @@ from gpu_perc.analysis.averages.study import Sources, Study
 from gpu_perc.analysis.averages.tails import verdict
 from gpu_perc.analysis.commands import Subject, advice_for
 from gpu_perc.analysis.real_units import UNITS, RealUnit
-from gpu_perc.model.measures import SIGMA, P, name_and_event
+from gpu_perc.model.measures import P, name_and_event
 from gpu_perc.model.parameters import OF_DISORDER, curves, values_of
 from gpu_perc.model.triangle import ANGLE_NAMES
 from gpu_perc.options import ModelChoice, public
@@ -145,7 +145,7 @@ def _rows(at: Estimates) -> Iterator[tuple[object, ...]]:
             at.error_from[k],
         )
         yield name, at.values[k], error, *counts, warning, not warning, lower, upper
-        if name == SIGMA.name and (unit := RealUnit.of(at.model)):
+        if name == at.model.quoted_sigma and (unit := RealUnit.of(at.model)):
             converted = unit.converted(at.values[k], error)
             yield unit.name, *converted, *counts, warning, not warning, np.nan, np.nan
         if at.observables[k].measure.traits.is_conductance:
