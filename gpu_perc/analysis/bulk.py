@@ -14,7 +14,7 @@ from gpu_perc.analysis.averages.study import Study
 from gpu_perc.analysis.fit_options import FitOptions
 from gpu_perc.analysis.fitting.forms import FAILED_FIT, Extrapolation, NoFit, powers
 from gpu_perc.analysis.fitting.outcome import Exponent
-from gpu_perc.analysis.real_units import RealUnit
+from gpu_perc.analysis.real_units import UNITS, RealUnit
 from gpu_perc.model.base import Model
 from gpu_perc.model.built_in import BuiltIn
 from gpu_perc.model.measures import SIGMA
@@ -24,6 +24,7 @@ from gpu_perc.model.theory import UNKNOWN
 from gpu_perc.options.parsing import as_a_size
 
 NAME = "sigma_limit"
+ROWS = NAME, *(f"{name}_limit" for name in UNITS)
 # The scatter of sigma between the samples, over its mean, below which a box averages over many
 # correlation lengths. At threshold it is about 1.
 _AVERAGED = 0.25

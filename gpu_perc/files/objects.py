@@ -16,6 +16,7 @@ from gpu_perc.options.units import Amount, amount
 # The marks that tell the two ends of a segment apart, as in x1 and x2.
 _ENDS = ("1", "2"), ("0", "1"), ("start", "end"), ("begin", "end"), ("a", "b")
 _IDS = "id", "wire", "wireid", "fiber", "fiberid", "fibre", "fibreid"
+_TOTALS = "total", "totals", "sum", "mean", "average", "sd", "min", "max"
 _UNIT = re.compile(r"(.*?)\s*(?:[(\[](.*)[)\]]|[_ /]([nuµμmc]?m|px|pixels?))?\s*")
 _COLUMNS = (
     "Name its columns in a first row: x1, y1, x2, y2 for segments; x, y for balls; or id, x, y "
@@ -47,6 +48,7 @@ def in_unit(length: float, unit: str, name: str) -> float:
 def read_objects(path: Path) -> Table:
     with naming(path):
         listing = listing_of(Cells(text_of(path)), header=True)
+        _refuse_totals(listing)
         columns = _Columns(listing)
         if ends := next((x for x in _ENDS if all(columns.axes(mark) for mark in x)), None):
             if columns.axes(ends[0], "z") != columns.axes(ends[1], "z"):
@@ -62,6 +64,13 @@ def read_objects(path: Path) -> Table:
         ids = columns.words(*_IDS)
         table = Table(start, end, diameter, ids, columns.unit or "", columns.unused)
         return table if ends or ids is None else _along_wires(table, ids)
+
+
+def _refuse_totals(listing: Listing) -> None:
+    """Spreadsheets and ImageJ may end a table with rows that would pass for objects."""
+    for row in map(listing.row, range(max(0, len(listing.rows) - 5), len(listing.rows))):
+        for word in (cell for cell in row.cells if cell.lower().strip(": ") in _TOTALS):
+            raise InputError(f"line {row.line} is a row '{word}', and no object. Delete it.")
 
 
 def _along_wires(points: Table, ids: Array) -> Table:

@@ -45,10 +45,6 @@ class FilmTheory(Theory):
             f"{at_threshold.options.get('density', at_threshold.density)}."
         )
 
-    @property
-    def matching_events(self) -> tuple[str, ...]:
-        return ("full", "any") if self.model.periodic and self.model.dimension == 2 else ()
-
     def exact_eta(self, event: str) -> float | None:
         return 0.0 if self.critical and not self.model.periodic else None
 

@@ -89,7 +89,7 @@ def _averages_count(study: Study, exponents: pd.DataFrame) -> bool:
     """They are all that some runs give, and what a scan of the bonds' values is run for."""
     of_values = any(curve.parameter.only_values for curve in curves(study.models))
     return of_values or bool(
-        exponents["exponent"][exponents["observable"] != bulk.NAME].isna().all()
+        exponents["exponent"][~exponents["observable"].isin(bulk.ROWS)].isna().all()
     )
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from gpu_perc.analysis.bulk import ROWS as BULK_ROWS
 from gpu_perc.analysis.corners import RATIO_TITLE
 from gpu_perc.analysis.real_units import UNITS
 from gpu_perc.model.measures import MEASURES, RHO, SIGMA, name_and_event
@@ -19,7 +20,6 @@ PAPER_METHOD_NOTE = (
     "The paper's method allows for one correction to scaling, and its errors are often too small. "
     "Quote the default method."
 )
-_OF_THE_BULK = [f"{name}_limit" for name in (SIGMA.name, *UNITS)]
 _EXPONENT_OF = {
     "P": "eta for P",
     "Gamma": "t' for Gamma",
@@ -185,7 +185,7 @@ def exponents(table: pd.DataFrame) -> Iterator[Sheet]:
     """A sheet for each model. The models with no exponent at all share one, with only notes."""
     header = ["", "value", "expected", "sigmas", "stat.", "syst.", "L_min", "omega", "chi2/dof"]
     without: list[Any] = []
-    is_bulk = table["observable"].isin(_OF_THE_BULK)
+    is_bulk = table["observable"].isin(BULK_ROWS)
     bulk, table = records(table[is_bulk]), table[~is_bulk]
     for model, rows in _by_model(table):
         if all(row["reason"] for row in rows):
@@ -232,7 +232,7 @@ def _of_the_bulk(rows: list[Any]) -> Sheet:
 
     lines = [[short(x), *(cells.get((x, name), MISSING) for name in names)] for x in models]
     header = ["", *(_with_its_unit(name.removesuffix("_limit")) for name in names)]
-    own = [row for row in rows if row["observable"] == _OF_THE_BULK[0]]
+    own = [row for row in rows if row["observable"] == BULK_ROWS[0]]
     notes, advice = (
         _notes(own, lambda row: short(row["model"]) or "sigma"),
         _advice(own, _OF_AN_EXPONENT),

@@ -23,6 +23,7 @@ from gpu_perc.model.parameters import values_of
 from gpu_perc.model.shapes import values_described
 from gpu_perc.networks.lattice import as_words
 from gpu_perc.options.parsing import real_number
+from gpu_perc.options.units import DIMENSIONS, amount, unit_of
 from gpu_perc.table import older
 from gpu_perc.table.identity import Record, decoded, encoded, identity_of, settings_in
 from gpu_perc.table.layout import MODEL
@@ -139,7 +140,10 @@ def _has(row: Record, wanted: Mapping[str, object]) -> bool:
         own["p"] = real_number(options["p"], "p")
     for parameter, value in wanted.items():
         if isinstance(held := own.get(parameter), int | float):
-            if not abs(held - real_number(value, f"--{parameter}")) <= 1e-7 * max(1, abs(held)):
+            number = amount(value, f"--{parameter}", [*DIMENSIONS])
+            if unit_of(number) not in ("", unit_of(getattr(model, parameter, None))):
+                return False
+            if not abs(held - number) <= 1e-7 * max(1, abs(held)):
                 return False
         elif held != value:
             return False

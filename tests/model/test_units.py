@@ -98,6 +98,14 @@ def test_the_tables_and_the_figure_have_the_sheet_resistance_against_the_given_d
     assert (axes.get_xlabel(), axes.get_ylabel()) == ("density (1/um^2)", "sheet resistance (ohm)")
 
 
+def test_a_sample_of_a_file_is_chosen_by_its_density_with_the_unit(compiled):
+    model = {"shape": "sticks", "length": "20um", "density": "0.02,0.03/um^2"}
+    rows = pd.concat(gpu_perc.connected_samples(sizes=3, samples=3, seed=1, **model))
+    assert "density=0.03/um^2" in gpu_perc.show(source=rows, density="0.03/um^2").get_label()
+    with pytest.raises(InputError, match="no such sample"):
+        gpu_perc.show(source=rows, density="0.03/mm^2")
+
+
 def test_an_aligned_film_has_the_sheet_resistance_along_the_current(compiled):
     runs = gpu_perc.sweep(
         Film("sticks", 20, alignment=0.5, periodic=True, junction="5ohm"), "4,6", 30, seed=1

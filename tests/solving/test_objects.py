@@ -223,6 +223,7 @@ def test_the_command_reads_a_table_of_wires(cli, tmp_path, text, options):
         ("x,y,d\n0,0,1\n", "--box 3 --diameter 1", "has its own diameters"),
         ("x,y,d (nm)\n0,0,1\n", "--box 3", "the coordinates have no unit"),
         ("x,y,d\n0,0,1\n", "--box 3 --contact 5ohm", "all with units"),
+        ("id,x,y,d\na,0,0,1\nTotal,0,0,1\n", "--box 3", "line 3 is a row 'Total'"),
         ("x,y,d\n0,0,1\n", "", "needs the --box"),
     ],
 )
