@@ -52,11 +52,11 @@ class Neighbours {
     for (const Bins* const end = bins + own_.classes; bins < end; ++bins) {
       if (!bins->objects) continue;
       // A bit for each axis along which it is near a face. Each subset of these is one image.
-      const u32 near = film_.periodic ? near_faces(n, *bins) : 0;
+      const u32 near = film_.periodic ? near_faces(afresh(n), *bins) : 0;
 #pragma unroll 1
       for (u32 faces = near;; faces = (faces - 1) & near) {
         const u32 first = p.arcs;
-        if (!add_candidates<kind>(n, from, *bins, faces, p)) return kNone;
+        if (!add_candidates<kind>(afresh(n), from, *bins, faces, p)) return kNone;
         if (kind >= kFlatCapsules || near || (kind == kSticks && bars && !film_.periodic))
           p.arcs = with_junctions(n, faces, first, p.arcs, kind >= kFlatCapsules);
         if (!faces) break;
@@ -210,11 +210,11 @@ class Neighbours {
     return warp::gather(first, end, arcs, first, [&](u32 arc) {
       const u32 other = arcs[arc];
       if (film_.periodic) {
-        const Vector off = s_.step(n, other) - step_across(n, faces);
+        const Vector off = s_.step(afresh(n), other) - step_across(afresh(n), afresh(faces));
         if (dot(off, off) > 0) return kNone;
         if (!needs_gaps) return other;
       }
-      return s_.is_a_junction(s_.meeting(n, other)) ? other : kNone;
+      return s_.is_a_junction(s_.meeting(afresh(n), other)) ? other : kNone;
     });
   }
 

@@ -112,17 +112,19 @@ class Shapes {
   // of their overlap. Either order of the objects gives the same bits.
   GP_FN Meeting meeting(u32 own, u32 other) const {
     const u32 a = least(own, other), b = greatest(own, other);
-    const Vector d = centre(b) - centre(a) + step(a, b) * film_.box, u = arm(a), v = arm(b);
+    const Vector d = between(a, b), u = arm(a), v = arm(b);
     const Vector normal = cross(u, v);
     const double uu = dot(u, u), uv = dot(u, v), vv = dot(v, v), area = dot(normal, normal);
-    const double ud = dot(u, d);
+    const double ud = dot(u, d), vd = dot(v, d);
     double s = area > kParallel * uu * vv ? clamped(dot(cross(d, v), normal), area)
                                           : (clamped(ud - uv, uu) + clamped(ud + uv, uu)) / 2;
-    const double t = clamped(s * uv - dot(v, d), vv);
+    const double t = clamped(s * uv - vd, vv);
     s = clamped(ud + t * uv, uu);
-    const Vector rest = d + v * t - u * s;
+    // A GPU reads the vectors again, since it has no registers to keep them through the divisions.
+    const Vector first = arm(afresh(a)) * s;
+    const Vector rest = between(afresh(a), afresh(b)) + arm(afresh(b)) * t - first;
     const double gap = sqrt(dot(rest, rest)) - (radius(a) + radius(b));
-    return {a == own ? s : t, a == own ? t : s, gap, first_[a] + s * u.x + rest.x / 2};
+    return {a == own ? s : t, a == own ? t : s, gap, first_[a] + first.x + rest.x / 2};
   }
 
   // In the plane, the bars cover what lies beyond them.
@@ -133,6 +135,10 @@ class Shapes {
 
  private:
   static constexpr double kParallel = 1e-22;  // the square of an angle
+
+  GP_FN Vector between(u32 a, u32 b) const {
+    return centre(b) - centre(a) + step(a, b) * film_.box;
+  }
 
   // x / y within -1 and 1, or 0 if y is 0.
   static GP_FN double clamped(double x, double y) {

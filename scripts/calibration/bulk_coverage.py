@@ -20,7 +20,7 @@ _LOGNORMAL, _EVEN = "lognormal:1.5", "binary:1:25:0.5"
 # A model, its sizes, and its bulk value or else a torus with its size.
 CASES: list[tuple[Model, tuple[float, ...], float | tuple[Model, float]]] = [
     (Rectangle(p=1, disorder=_LOGNORMAL), (8, 16, 32, 64), 1.0),
-    (Rectangle(p=1, disorder=_EVEN), (8, 16, 32), 5.0),
+    (Rectangle(p=1, disorder=_EVEN), (16, 32, 64), 5.0),
     (Torus(p=1, disorder=_LOGNORMAL), (8, 16, 32), 1.0),
     (Rectangle(p=0.65), (8, 16, 32, 64, 128), (Torus(p=0.65), 200)),
     (Rectangle("cubic", 0.5), (4, 8, 12, 16), (Torus("cubic", 0.5), 32)),
@@ -48,8 +48,8 @@ def fits(seeds: range) -> Iterator[pd.DataFrame]:
             samples = {size: int(40 * (sizes[-1] / size) ** 2) for size in sizes}
             found = gpu_perc.analyze(gpu_perc.sweep(model, samples=samples, seed=seed))
             row = found[found["observable"] == "sigma_limit"]
-            sigmas = (row["exponent"] - value) / np.hypot(row["error"], error)
-            yield row.assign(sigmas=sigmas, error=row["error"] / value, kind="bulk")
+            both = np.hypot(row["error"], error) / value
+            yield row.assign(exponent=row["exponent"] / value, expected=1, error=both, kind="bulk")
 
 
 if __name__ == "__main__":
