@@ -46,23 +46,33 @@ class Contacts {
   }
 
   GP_FN void follow() const {
-    Neighbours(a_, film_).by_kind([&](auto kind) { follow_as<decltype(kind)::kKind>(); });
+    const Neighbours neighbours(a_, film_);
+    neighbours.by_kind([&](auto named) {
+      constexpr auto kind = decltype(named)::kKind;
+      if constexpr (kind < Neighbours::kFlatCapsules) {
+        if (neighbours.is_plain()) return follow_as<kind, true>();
+      }
+      follow_as<kind, false>();
+    });
   }
 
  private:
-  template <Neighbours::Kind kind>
+  template <Neighbours::Kind kind, bool kIsPlain>
   GP_STAGE void follow_as() const {
     const Neighbours neighbours(a_, film_);
     u32 *const arcs = a_.at<u32>(own_.arcs), *const starts = a_.at<u32>(own_.starts);
     u32 place = a_.cursor, most = own_.most_arcs;
     Neighbours::Progress p{own_.arc_count, 0};
+    const Bins& cells = Sorter(a_, film_).bins(0);
     const bool fetches = kFetchesAhead && kind == Neighbours::kDiscs && own_.count > kFewObjects;
     while (place < own_.reached && p.spent < Neighbours::kTestsInAPiece) {
 #pragma unroll 1
       for (const u32 end = own_.reached; place < end && p.spent < Neighbours::kTestsInAPiece;
            ++place) {
         if (fetches) fetch_for(place, end);
-        const u32 first = p.arcs, bars = neighbours.add_as<kind>(a_.at<u32>(own_.queue)[place], p);
+        const u32 first = p.arcs, n = a_.at<u32>(own_.queue)[place];
+        const u32 bars =
+            kIsPlain ? neighbours.add_in_cells<kind>(n, p, cells) : neighbours.add_as<kind>(n, p);
         if (bars == kNone) return;
         if (bars) {
           warp::alone([&] {

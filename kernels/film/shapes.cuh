@@ -90,7 +90,9 @@ class Shapes {
 
   // Bit k: the object reaches bar k.
   GP_FN u32 bars_of(u32 n) const {
-    const double reach = (film_.has_arms ? fabs(arms(0)[n]) : 0) + radius(n);
+    return bars_within(n, (film_.has_arms ? fabs(arms(0)[n]) : 0) + radius(n));
+  }
+  GP_FN u32 bars_within(u32 n, double reach) const {
     return (first_[n] < reach) | (first_[n] + reach > film_.box.x) << 1;
   }
 
