@@ -1,19 +1,24 @@
 """The onset against Newman and Ziff's method, and the measures of clusters against cc3d."""
 
 import itertools
+import math
 import subprocess
+import time
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 import gpu_perc
 from benchmarks import baselines
+from benchmarks.networks import ONE_THREAD
 from benchmarks.runs import best_of, timed
 from gpu_perc.backends.bitmaps import labelling_bytes, search_bytes
 from gpu_perc.model.base import Model
 from gpu_perc.model.stream import Stream
+from gpu_perc.report.rounding import with_error
 
 _SITES = 2 * 10**7  # of one timing
 _EVERY = "largest,second,clusters,chi,sizes"
@@ -29,10 +34,15 @@ def _ours(
     return timed(sweep, measure=measure, conductance=solves, group_size=samples) / samples
 
 
-def _peer(program: Path, model: gpu_perc.Rectangle, size: int, samples: int) -> float:
+def _by_the_peer(program: Path, model: gpu_perc.Rectangle, size: int, samples: int) -> list[float]:
+    """The seconds of one sample, and the mean and the variance of the onset."""
     steps = itertools.chain(*(bond.step for bond in model.cell.bonds))
     words = program, f"{model.dilution}s", size, samples, model.dimension, *steps
-    return float(subprocess.check_output(list(map(str, words))).split()[0])
+    return list(map(float, subprocess.check_output(list(map(str, words))).split()))
+
+
+def _peer(program: Path, model: gpu_perc.Rectangle, size: int, samples: int) -> float:
+    return _by_the_peer(program, model, size, samples)[0]
 
 
 def _cpyrcolate(size: int) -> float:
@@ -74,6 +84,33 @@ def onsets(folder: Path) -> None:
     print(f"square bonds, L = 320: {peer / ours:.0f} x cpyrcolate")
 
 
+def unknown_threshold(folder: Path) -> None:
+    """Ours is from a short run at the onset and a scan. The peer then gets the same time."""
+
+    def threshold(p: Any, sizes: list[int], budget: float) -> tuple[float, float]:
+        models = [gpu_perc.Torus(THREE_SHELLS, x, dilution="site") for x in p]
+        runs = gpu_perc.sweep(models, sizes, budget=budget, seed=1, conductance=False, **ONE_THREAD)
+        (row,) = gpu_perc.analyze(runs).query("observable == 'p_c'").to_dict("records")
+        return row["exponent"], row["error"]
+
+    start = time.perf_counter()
+    rough, _ = threshold(["onset"], [8, 16, 32, 64, 128], 3)
+    ours = threshold(round(rough, 4) + np.arange(-2, 3) * 0.002, [16, 24, 32, 48, 64], 70)
+    seconds, sizes = time.perf_counter() - start, 2 ** np.arange(4, 10)
+    program = baselines.build("newman_ziff.cpp", folder / "newman_ziff")
+    model, points = gpu_perc.Rectangle(THREE_SHELLS, "onset", dilution="site"), []
+    for size in sizes.tolist():
+        samples = int(seconds / len(sizes) / _peer(program, model, size, _SITES // 4 // size**2))
+        _, mean, variance = _by_the_peer(program, model, size, samples)
+        points.append((mean, math.sqrt(variance / samples)))
+    means, errors = np.transpose(points)
+    weights = np.linalg.pinv(sizes[:, None] ** np.array([0, -0.75, -1.75]) / errors[:, None])[0]
+    print(
+        f"in {seconds:.0f} s: {with_error(*ours)}; Newman and Ziff, with no systematic error: "
+        f"{with_error(weights @ (means / errors), float(np.linalg.norm(weights)))}"
+    )
+
+
 def _cc3d(size: int, p: float) -> tuple[object, ...]:
     import cc3d
 
@@ -108,4 +145,4 @@ def clusters(_: Path) -> None:
         print(f"{each}, L = {size}: over the time of the conductance, {'; '.join(shares)}")
 
 
-PARTS = onsets, clusters
+PARTS = onsets, unknown_threshold, clusters

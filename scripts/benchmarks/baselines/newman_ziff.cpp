@@ -1,7 +1,7 @@
 // Newman and Ziff's method, stopped when the plates are joined. The lattice has one site a cell.
 //
 // Usage: newman_ziff sites|bonds L SAMPLES DIMENSION STEP...   (each step has DIMENSION numbers)
-// It prints the seconds of one sample, and the mean share that was added.
+// It prints the seconds of one sample, and the mean and the variance of the share that was added.
 #include <algorithm>
 #include <chrono>
 #include <cstdint>
@@ -105,12 +105,15 @@ int main(int count, char** words) {
   };
   const auto add_bond = [&](Bond bond) { join(root(bond.a), root(bond.b)); };
   const auto begin = std::chrono::steady_clock::now();
-  double total = 0;
+  double total = 0, squares = 0;
   for (int n = 0; n < samples; ++n) {
     parents = start;
-    total += of_sites ? fill(sites, plates[0], plates[1], add_site)
-                      : fill(bonds, plates[0], plates[1], add_bond);
+    const double share = of_sites ? fill(sites, plates[0], plates[1], add_site)
+                                  : fill(bonds, plates[0], plates[1], add_bond);
+    total += share;
+    squares += share * share;
   }
   const std::chrono::duration<double> time = std::chrono::steady_clock::now() - begin;
-  printf("%.9g %.9g\n", time.count() / samples, total / samples);
+  const double mean = total / samples;
+  printf("%.9g %.9g %.9g\n", time.count() / samples, mean, squares / samples - mean * mean);
 }
