@@ -69,10 +69,15 @@ def test_a_function_off_threshold_is_marked(compiled, p, words):
     assert rows.reliable.tolist() == [not words] * 2
 
 
-@pytest.mark.parametrize("density", [5.6372858, 12])
-def test_sticks_with_a_spread_are_marked_off_threshold(compiled, density):
-    found = exponents(shape="sticks", spread=0.2, density=density, sizes="2,4,8,16", samples=2000)
+def test_sticks_with_a_spread_are_marked_off_threshold(compiled):
+    found = exponents(shape="sticks", spread=0.2, density=5.6372858, sizes="2,4,8,16", samples=2000)
     assert "off threshold" in found.note["Gamma_AB"] and not found.reliable.any()
+
+
+def test_far_above_threshold_they_have_a_bulk_value_and_no_exponent(compiled):
+    found = exponents(shape="sticks", spread=0.2, density=12, sizes="2,4,8,16,32", samples=200)
+    assert found.reason["Gamma_AB"] == "Above threshold there is no power law."
+    assert found.exponent.dropna().index.tolist() == ["sigma_limit"]
 
 
 SWITCHES = [

@@ -76,7 +76,8 @@ def test_a_high_contrast_has_both_exponents_and_a_low_one_neither():
     assert "no single power law" in found.reason["ln_g_AB"] and "P_AB" not in found.index
     options |= {"sizes": 2, "samples": 20}
     for law, needs in (("1:9:0.5", "contrast of at least"), ("1e9:1:0.3", "needs the share 0.5.")):
-        reasons = gpu_perc.analyze(sweep(f"binary:{law}", **options)).reason
+        reasons = by_name(gpu_perc.analyze(sweep(f"binary:{law}", **options))).reason
+        assert "The limit needs 3 sizes" in reasons.pop("sigma_limit")
         assert reasons.str.contains(needs).all() and not reasons.str.contains("--p").any()
 
 

@@ -83,6 +83,16 @@ MODELS = st.one_of(
         spread=SHARE,
         alignment=st.floats(-1, 1),
     ),
+    st.builds(
+        Film,
+        st.just("rods"),
+        st.sampled_from(["onset", 2, "3%", "0.5/µm^3"]),
+        length=st.just("2um"),
+        diameter=st.floats(0.1, 0.3) | st.floats(200, 500).map("{}nm".format),
+        tunnelling=st.sampled_from([0, "5nm"]),
+        junction=st.sampled_from([None, "3Mohm", "3mohm"]),
+        periodic=st.booleans(),
+    ),
 )
 FUNCTIONS = st.dictionaries(st.sampled_from(["p", "H", "notes", "width"]), SETTINGS).map(
     lambda parameters: of_a_function(tiles, parameters, 2)[0]
