@@ -145,6 +145,15 @@ def test_a_curved_wire_has_its_whole_length_and_a_junction_at_each_crossing():
     assert 1 / found.conductance == pytest.approx(length - loop + 1 / (1 / loop + 1 / bypass))
 
 
+@pytest.mark.parametrize("corner", [0, 0.1, -7.3])
+def test_a_thin_wire_that_was_cut_off_at_the_plates_reaches_them(corner):
+    start, end = np.array([[[0, 0.2], [0.3, 0.9]], [[0.3, 0.9], [0.7, 0.5]]]) + corner
+    box = np.array([[0, 0], [0.7, 1]]) + corner
+    assert gpu_perc.solve(Network.from_objects(start, end, box=box)).conductance == pytest.approx(
+        1 / 3
+    )
+
+
 def _rods(rng, size, periodic=False):
     start = size * rng.random((rng.poisson(6 * size**3), 3))
     arms = rng.normal(size=start.shape)
