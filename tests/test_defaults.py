@@ -56,17 +56,36 @@ def exponents(**options):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("p", "words"), [(0.6, "P_AB rises"), (0.58, "P_AB falls"), (0.592746, ""), (1, "settled")]
+    ("p", "words"), [(0.6, "P_AB rises"), (0.58, "P_AB falls"), (0.592746, "")]
 )
 def test_a_function_off_threshold_is_marked(compiled, p, words):
     def draw(rng, L):
         return (rng.random((L, L)) < p) * rng.uniform(1, 2, (L, L))
 
-    found = exponents(draw=draw, sizes="4,8,16,32,64,128", samples=200 if p == 1 else 5000)
+    found = exponents(draw=draw, sizes="4,8,16,32,64,128", samples=5000)
     rows = found.loc[["Gamma_AB", "sigma"]]
     assert rows.note.str.contains(words).all()
     assert rows.note.str.contains("off threshold").tolist() == [bool(words)] * 2
     assert rows.reliable.tolist() == [not words] * 2
+
+
+@pytest.mark.parametrize("low", [1, 2])
+def test_a_function_far_above_threshold_has_no_exponent(compiled, low):
+    found = exponents(
+        draw=lambda rng, L: rng.uniform(low, 2, (L, L)), sizes="4,8,16,32", samples=99
+    )
+    assert set(found.reason[["Gamma_AB", "sigma"]]) == {"Above threshold there is no power law."}
+    if low == 1:  # between the harmonic mean and the arithmetic one
+        assert 1 / np.log(2) < found.exponent["sigma_limit"] < 1.5
+
+
+def test_one_that_always_conducts_and_never_averages_is_marked(compiled):
+    def draw(rng, L):
+        return np.full((L, L), rng.lognormal(0, 0.4))
+
+    found = exponents(draw=draw, sizes="2,4,8,16,32", samples=400)
+    assert "off threshold: every sample conducts, and sigma has settled" in found.note["sigma"]
+    assert not found.reliable["sigma"]
 
 
 def test_sticks_with_a_spread_are_marked_off_threshold(compiled):

@@ -29,6 +29,7 @@ ROWS = NAME, *(f"{name}_limit" for name in UNITS)
 # correlation lengths. At threshold it is about 1.
 _AVERAGED = 0.25
 _SETTLED = 0.25  # the share by which sigma at the largest size may still differ from its limit
+_ROUNDING = 1e-9  # a scatter that is none
 
 
 def place_of_sigma(at: Estimates) -> int:
@@ -57,7 +58,7 @@ def is_above_threshold(model: Model, by_size: Sequence[Estimates]) -> bool:
     first, k = run[-2], place_of_sigma(last)
     factor = last.size / first.size
     falls = last.values[k] < first.values[k] * factor**-_SETTLED
-    return not falls and _scatter(last) < _scatter(first) * factor**-_SETTLED
+    return not falls and _scatter(last) <= _scatter(first) * factor**-_SETTLED + _ROUNDING
 
 
 def has_settled(by_size: Sequence[Estimates]) -> bool:
@@ -124,8 +125,8 @@ def bulk_rows(study: Study, options: FitOptions) -> Iterator[Exponent]:
     scans = {model: curve for curve in curves(study.models) for model in curve.models}
     for model in (x for x in study.models if x in above):
         by_size, curve = study.models[model], scans.get(model)
-        if all(at.exact[place_of_sigma(at)] for at in _solved(by_size)):
-            continue
+        if all(_scatter(at) < _ROUNDING for at in _solved(by_size)):
+            continue  # all samples are alike, and the averages say all
 
         def fit(options: FitOptions, model: Model = model) -> Extrapolation:
             return limit(model, study.models[model], options)

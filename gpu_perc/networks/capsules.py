@@ -58,7 +58,7 @@ class Capsules:
         return np.asarray(self.periodic * ((twice < -self.box) * 1 - (twice > self.box)))
 
     def contacts(self) -> Contacts:
-        """Each lies at the point of the segment that is nearest to the bar. To end on it will do."""
+        """Each lies at the segment's point that is nearest to the bar. To end on it will do."""
         x, arms = self.centres[:, 0], self.arms[:, 0]
         distances = np.array([-x, self.box[0] - x])
         reach = (np.abs(arms) + self.radii + self.slack) * (not self.periodic)

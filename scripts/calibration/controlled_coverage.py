@@ -63,7 +63,7 @@ def synthetic(
     noise = rng.multivariate_normal(np.zeros(len(MEASURES)), scatter, len(rows)).T / np.sqrt(n)
     columns, curves = {"n_AB": n}, []
     for k, measure in enumerate(MEASURES):
-        exponent = t if measure == R else measure.expected(None, "AB")[0]  # type: ignore[arg-type]
+        exponent = t if measure == R else measure.expected(gpu_perc.Rectangle(), "AB")[0]
         correction = CORRECTIONS[kind](sizes, rng.uniform(-0.5, 0.5), rng.uniform(-1, 1))
         constant = rng.uniform(-0.5, 0.5) * (system == "corners")
         curves.append(sizes**exponent * np.exp(correction) + constant)

@@ -142,7 +142,8 @@ def case(sweep, name, reason, analysis="", slow=True):
             "L = 64 has fewer",
         ),
         case(f"--shape rectangle --p 0.47:0.53:0.01 {FIVE} --samples 30", "nu", "too noisy"),
-        case(f"{TORUS} --probabilities 0.3,0.4:1:0.1 {FIVE}", "p2_c", "too noisy to fix"),
+        case(f"{TORUS} --probabilities 0.3,0.4:1:0.1 {FIVE}", "t/nu", "too noisy to fix"),
+        case(f"{TORUS} --probabilities 0.3,0.4:1:0.1 {FIVE}", "p2_c", "values of p2 close"),
         case(
             f"{BARS} --disorder binary:inf:1:0.2,0.35,0.5,0.65,0.8 {FIVE} --samples 500",
             "s",

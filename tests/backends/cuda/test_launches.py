@@ -93,12 +93,20 @@ def test_every_kernel_is_clean_in_short_launches(emulated, monkeypatch, compiled
     for lattice in ("square", "kagome"):
         assert_like_numpy(stream(3, shape="torus", lattice=lattice, reduction="multigrid"), 6)
     assert_like_numpy(stream(3, shape="rectangle", lattice="kagome", reduction="multigrid"), 6)
-    measured = {"sizes": 12, "samples": 12, "condition": "AB", "measure": "all", "seed": 1}
-    pd.testing.assert_frame_equal(
-        gpu_perc.sweep(**measured, backend="cuda", reduce_on="card"),
-        gpu_perc.sweep(**measured, backend="numpy"),
-        rtol=1e-9,
-    )
+    rods = gpu_perc.Film("rods", "onset", diameter=0.2, periodic=True, wire=1)
+    for measured in (
+        {"sizes": 12, "samples": 12, "condition": "AB", "measure": "all"},
+        {"lattice": "cubic", "p": "onset", "sizes": 4, "samples": 5, "measure": "largest,chi"},
+        {"lattice": rods, "sizes": 2.5, "samples": 3, "measure": "largest,chi"},
+    ):
+        pd.testing.assert_frame_equal(
+            gpu_perc.sweep(**measured, seed=1, backend="cuda", reduce_on="card"),
+            gpu_perc.sweep(**measured, seed=1, backend="numpy"),
+            rtol=1e-9,
+        )
+    discs = np.c_[np.arange(4), np.zeros(4)]
+    chain = gpu_perc.Network.from_objects(discs, discs, box=4, diameter=1.1, periodic=True)
+    assert gpu_perc.solve(chain, reduce_on="card").conductance == pytest.approx(1 / 4)
     assert {launch.name for launch in machine.launches} >= {*gpus.KERNELS} - {"mix_counters"}
 
 
