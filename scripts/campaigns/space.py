@@ -1,9 +1,10 @@
 """The campaign for t / nu in three dimensions. Run it again to resume.
 
-This plan and its rule were fixed before its first sample.
+This plan and its rule were fixed before its first sample, but for the number of rounds. That was
+raised once, from 16, which had left the error 0.0019.
 
 1. The systems are cubes of the cubic lattice between plates, at the onset, once with random bonds
-   and once with random sites. Each has 16 equal rounds of about a core-minute, in which every size
+   and once with random sites. Each has 64 equal rounds of about a core-minute, in which every size
    gets about the same time. Every group counts.
 2. Each system's value is the row "t/nu from R_AB controlled" of `gpu-perc analyze` with its default
    method. Its control variate is the shortest path, whose exponent's error is part of the row's.
@@ -16,7 +17,7 @@ import gpu_perc
 from campaigns import DATA, rounds_left
 
 FILES = {dilution: DATA / "space" / f"{dilution}.csv" for dilution in ("bond", "site")}
-ROUNDS, SEED = 16, 71
+ROUNDS, SEED = 64, 71
 SIZES = 3, 4, 6, 8, 12, 16, 24, 32, 48, 64
 
 
