@@ -93,6 +93,7 @@ def test_sticks_with_a_spread_are_marked_off_threshold(compiled):
     assert "off threshold" in found.note["Gamma_AB"] and not found.reliable.any()
 
 
+@pytest.mark.slow
 def test_far_above_threshold_they_have_a_bulk_value_and_no_exponent(compiled):
     found = exponents(shape="sticks", spread=0.2, density=12, sizes="2,4,8,16,32", samples=200)
     assert found.reason["Gamma_AB"] == "Above threshold there is no power law."

@@ -137,6 +137,7 @@ def test_the_controlled_errors_cover_the_truth():
 
 
 @pytest.mark.parametrize("system", ["bonds", "sites"])
+@pytest.mark.slow
 def test_between_bars_the_plain_errors_hold_at_high_precision(system):
     rows = gpu_perc.read_results(conductivity.FOLDER / f"{system}.csv")
     found = gpu_perc.analyze(rows[rows.group < 12]).set_index("observable")

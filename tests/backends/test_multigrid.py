@@ -221,6 +221,7 @@ def everything(found):
 
 
 @pytest.mark.parametrize("periodic", [False, True])
+@pytest.mark.slow
 def test_threads_and_instruction_sets_change_no_bit(compiled, monkeypatch, periodic):
     pixels = np.where(blobs((70, 64, 81), 0.4), 1, 0.01) * blobs((70, 64, 81), 0.8, 2)
     options = {"volume": True, "periodic": periodic, "fields": True, "reduction": "multigrid"}

@@ -213,6 +213,7 @@ def test_the_largest_cell_runs_and_is_read_back(cli):
     )
 
 
+@pytest.mark.slow
 def test_all_kinds_of_rows_share_one_file(cli):
     runs = [
         "torus --aspect 2",

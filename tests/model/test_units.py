@@ -136,6 +136,7 @@ def test_each_new_parameter_can_be_scanned(compiled, scanned):
     assert any("sheet_resistance" in name for name in gpu_perc.plot(runs))
 
 
+@pytest.mark.slow
 def test_sizes_that_are_not_whole_go_through_every_command(compiled, cli):
     model = "--shape rods --diameter 0.2 --density onset --seed 1 --group-size 20"
     run = f"{model} --sizes 2,2.5,3.25,4.5 --measure R,path,largest"
@@ -161,6 +162,7 @@ def test_sizes_that_are_not_whole_go_through_every_command(compiled, cli):
         gpu_perc.sweep(sizes=2.5)
 
 
+@pytest.mark.slow
 def test_the_onsets_of_sticks_give_their_threshold_and_pinsons_limits_hold_there(compiled):
     run = {"shape": "sticks", "periodic": True, "seed": 1, "conductance": False}
     onsets = gpu_perc.sweep(

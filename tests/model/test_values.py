@@ -102,6 +102,7 @@ FUNCTIONS = st.dictionaries(st.sampled_from(["p", "H", "notes", "width"]), SETTI
 @pytest.mark.filterwarnings("ignore:.*(heights are rounded|share no size)")
 @hypothesis.settings(max_examples=60)
 @hypothesis.given(st.lists(MODELS | FUNCTIONS, min_size=1, max_size=3, unique=True))
+@pytest.mark.slow
 def test_random_models_come_back_from_a_file(compiled, models):
     tables = [gpu_perc.sweep(model, 2, 2, seed=1, threads=1) for model in models]
     gpu_perc.merge(tables, out="runs.csv", overwrite=True)

@@ -116,6 +116,7 @@ def test_a_tidied_graph_goes_on(draw):
 
 
 @given(st.integers(0, 10**6), st.sampled_from(["pixel", "shape", "sides", "type", "rounding"]))
+@pytest.mark.slow
 def test_an_image_is_refused_just_if_it_conducts_otherwise(seed, change):
     shape = np.random.default_rng(seed).integers(2, 9, 2 + seed % 2)
 
