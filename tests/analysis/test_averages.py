@@ -146,6 +146,7 @@ def test_an_error_is_that_of_the_samples_and_the_groups_check_it(compiled):
     assert found.error["sigma_xx"] == pytest.approx(drifting.sigma_xx.sem(), rel=0.1)
 
 
+@pytest.mark.slow
 def test_a_lone_sample_keeps_its_digits_and_an_untested_fit_no_chi_square(cli, compiled):
     out = cli("sweep --shape torus --p 1 --disorder uniform:20:40 --sizes 3 --samples 1").out
     assert f"{gpu_perc.read_results('runs.csv').sigma.item():.6g}(?)!" in out

@@ -329,6 +329,7 @@ LABELS = [
     label=st.sampled_from(LABELS),
     name=st.sampled_from(["weight", "conductance", "resistance"]),
 )
+@pytest.mark.slow
 def test_a_random_graph_comes_back_the_same_or_is_refused(seed, writer, label, name):
     rng = np.random.default_rng(seed)
     graph = nx.gnm_random_graph(sites := int(rng.integers(4, 13)), rng.integers(3, 2 * sites), seed)

@@ -79,6 +79,7 @@ def test_a_wrong_unit_is_refused_by_name(changes, message):
         )
 
 
+@pytest.mark.slow
 def test_the_tables_and_the_figure_have_the_sheet_resistance_against_the_given_density(
     compiled, cli
 ):
@@ -128,6 +129,7 @@ def test_a_composite_has_its_conductivity_in_siemens_a_metre(compiled):
     [{"tunnelling": "0,2,4nm"}, {"cutoff": "1,2nm"}, {"junction": "10,20ohm"}, {"contact": "0,1"}],
     ids=str,
 )
+@pytest.mark.slow
 def test_each_new_parameter_can_be_scanned(compiled, scanned):
     runs = gpu_perc.sweep(
         shape="sticks", density=9, sizes=3, samples=20, seed=1, **SILVER | scanned

@@ -43,6 +43,7 @@ def test_a_cluster_gives_the_local_result(client, cli):
         assert gpu_perc.sweep(**options, client=client).equals(gpu_perc.sweep(**options))
 
 
+@pytest.mark.slow
 def test_a_killed_worker_loses_nothing_and_tasks_stay_bounded(client):
     class Killer(Observer):
         def __init__(self):

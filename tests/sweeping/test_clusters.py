@@ -134,6 +134,7 @@ def test_a_damaged_column_is_refused():
             averages(runs.assign(**change))
 
 
+@pytest.mark.slow
 def test_the_exponents_have_their_usual_names_and_signs(cli):
     options = "--sizes 4,8,16,32,64 --samples 4000 --seed 1"
     cli(f"sweep --shape torus --measure all --no-conductance {options}")

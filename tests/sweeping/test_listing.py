@@ -47,6 +47,7 @@ def test_all_samples_give_the_averages_of_the_sweep(compiled, name):
 
 @hypothesis.settings(max_examples=15)
 @hypothesis.given(st.floats(0, 1), st.booleans(), st.sampled_from([None, "2/3"]))
+@pytest.mark.slow
 def test_a_file_cut_at_any_byte_resumes_to_the_whole(compiled, share, every, shard):
     options = {"all": every, "shard": shard, "group_size": 30, "angles": "80,60,40"}
     listed(**options, out="whole.csv", overwrite=True)

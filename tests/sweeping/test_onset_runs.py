@@ -26,6 +26,7 @@ SHELLS = cell_of((1, 0), (0, 1), (1, 1), (1, -1), (2, 0), (0, 2))
 SHELLS_THRESHOLD = 0.2891226  # of its sites (Xun, Hao and Ziff, arXiv 2010.02895)
 
 
+@pytest.mark.slow
 def test_a_run_at_the_onset_is_resumed_shown_and_drawn(cli):
     line = "sweep --shape torus --p onset --sizes 2,4,8 --seed 1 --group-size 50"
     cli(f"{line} --samples 70 --no-conductance")
@@ -66,6 +67,7 @@ def test_one_run_gives_the_threshold_and_the_exponents_of_an_unknown_cell():
     assert (fits["error"] < [1e-3, 0.1, 0.1]).all()
 
 
+@pytest.mark.slow
 def test_each_row_of_conduction_in_space_gives_t_over_nu():
     options = {"sizes": [2, 3, 4, 6, 8], "samples": 1500, "seed": 1}
     between = gpu_perc.sweep(Rectangle("cubic", "onset"), measure="R,path,backbone", **options)

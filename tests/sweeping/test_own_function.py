@@ -275,6 +275,7 @@ def test_parameters_keep_their_types_and_their_text(compiled):
     assert len(pd.read_csv("runs.csv")) == 1
 
 
+@pytest.mark.slow
 def test_all_formats_merge_and_resume_together(compiled, cli):
     gpu_perc.sweep(**SQUARE, samples=10, group_size=5, out="own.csv")
     files = ["own.csv", *(here(DATA / f"pinned-format-{n}.csv") for n in (1, 2, 3, 4))]
