@@ -80,7 +80,7 @@ def limit(model: Model, by_size: Sequence[Estimates], options: FitOptions) -> Ex
     corrections = (model.dimension,) if model.components else (1, 2)
     logs = Series.of_product(averaged, {model.quoted_sigma: -1})
     if len(logs) <= len(corrections):
-        raise _too_small(model, run, averaged, len(corrections) + 2, options)
+        raise _too_small(model, run, averaged, len(corrections) + 1, options)
     last, relative = float(np.exp(-logs.logs[-1])), np.exp(logs.logs - logs.logs[-1])
     series = logs.mapped(relative, relative)
     fit = powers(*corrections).for_a_limit().best_range(series)
@@ -105,17 +105,17 @@ def limit(model: Model, by_size: Sequence[Estimates], options: FitOptions) -> Ex
 def _too_small(
     model: Model, run: list[Estimates], averaged: list[Estimates], count: int, options: FitOptions
 ) -> NoFit:
-    """The scatter falls as the root of the volume."""
-    why = f"The limit needs {count - 1} sizes whose samples scatter by under {_AVERAGED:.0%}"
+    """The fit needs `count` sizes. The scatter falls as the root of the volume."""
+    why = f"The limit needs {count} sizes whose samples scatter by under {_AVERAGED:.0%}"
     if options.min_size or options.max_size:
         return NoFit(f"{why}.", refit(min_size=None, max_size=None))
-    if len(averaged) >= count - 1:
+    if len(averaged) >= count:
         return NoFit("The limit needs more samples.", MORE_SAMPLES)
     largest = run[-1]
     growth = (min(_scatter(largest), 2) / _AVERAGED) ** (2 / model.dimension)
     first = largest.size * 2 ** max(0, math.ceil(math.log2(growth))) if growth else largest.size
     first = averaged[0].size if averaged else first
-    sizes = [as_a_size(first * 2**k) for k in range(count - 1) if first * 2**k <= MAX_SIZE]
+    sizes = [as_a_size(first * 2**k) for k in range(count) if first * 2**k <= MAX_SIZE]
     return NoFit(f"{why}, which here begin near L = {first}.", Step(tuple(sizes)))
 
 

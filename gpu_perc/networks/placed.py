@@ -43,21 +43,21 @@ class Placed:
     wire: float  # the resistance of a unit length
     wires: Wires | None = None  # by default each object is one
 
+    @property
+    def owners(self) -> Ints:
+        """The wire of each object."""
+        return self.wires.owners if self.wires else np.arange(len(self.capsules))
+
     def resistors(self, at_points: bool | None = None) -> Resistors:
         """The sites are the points at which the wires are touched, or else the wires themselves.
 
         By default they are points only if the wires have a resistance.
         """
         is_cut = self.wire > 0 if at_points is None else at_points
-        capsules, junctions, contacts, wires = (
-            self.capsules,
-            self.junctions,
-            self.contacts,
-            self.wires,
-        )
+        capsules, junctions, contacts = self.capsules, self.junctions, self.contacts
         touched = np.r_[junctions.pairs.ravel(), contacts.objects]
         if not is_cut:
-            owners = wires.owners if wires else np.arange(len(capsules))
+            owners = self.owners
             objects = np.flatnonzero(np.diff(owners, prepend=-1))
             sites, places, along = owners[touched], capsules.centres[objects], None
             pieces, lengths = np.zeros((2, 0), int), np.zeros(0)
@@ -86,10 +86,8 @@ class Placed:
             owners, distances = wires.owners[touched], distances + wires.starts[touched]
         order = np.argsort(distances)
         order = order[np.argsort(owners[order], kind="stable")]
-        is_on, lengths = (
-            np.diff(owners[order], prepend=-1) == 0,
-            np.diff(distances[order], prepend=0),
-        )
+        is_on = np.diff(owners[order], prepend=-1) == 0
+        lengths = np.diff(distances[order], prepend=0)
         is_new = ~is_on | (lengths > 0)
         sites = np.empty_like(order)
         sites[order] = np.cumsum(is_new) - 1

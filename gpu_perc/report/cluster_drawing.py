@@ -83,10 +83,7 @@ def _draw_lattice(axes: Axes, sample: Samples) -> None:
 def _draw_objects(axes: Axes, placed: Placed) -> None:
     capsules, film = placed.capsules, placed.resistors(at_points=False)
     of_wires = clusters_of(film.ends[:, film.ends.min(axis=0) > 1] - 2, film.sites - 2)
-    clusters, sizes = (
-        of_wires[placed.wires.owners] if placed.wires else of_wires,
-        np.bincount(of_wires),
-    )
+    clusters, sizes = of_wires[placed.owners], np.bincount(of_wires)
     if capsules.arms.any():
         _draw_lines(axes, capsules.segments, clusters, sizes, line_width(capsules))
     else:

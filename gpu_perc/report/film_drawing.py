@@ -58,8 +58,7 @@ def line_width(capsules: Capsules) -> float:
 
 def draw_objects(objects: Objects, solution: Solution, caption: str) -> Sketch:
     capsules, resistors, total = objects.placed.capsules, objects.resistors, solution.conductance
-    wires, is_deep, many = objects.placed.wires, len(capsules.box) == 3, len(capsules) > MANY
-    owners = wires.owners if wires else np.arange(len(capsules))
+    owners, is_deep, many = objects.placed.owners, len(capsules.box) == 3, len(capsules) > MANY
     is_reached = ~np.isnan(on_the_host(solution.potential)[2:])
     joined, is_a_ball = (
         np.isin(owners, owners[resistors.objects[is_reached]]),
